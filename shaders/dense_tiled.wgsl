@@ -1,0 +1,160 @@
+// Forward and backward pass for hardware. A workgroup takes a tile of LANES rows, one for each
+// invocation. Layer by layer it stages their inputs and derivatives in workgroup memory, and each
+// invocation adds the tile's product to the few blocks of the gradient that it owns.
+
+struct Outcome {
+    gradient: Network,
+    // Ones and zeros.
+    masses: vec3f,
+    receipt: u32,
+}
+
+// Block number `lane + LANES · i` of a layer is the invocation's i-th, and it owns the biases of
+// block `lane`.
+struct Share {
+    blocks: array<mat4x4f, OWNED>,
+    biases: vec4f,
+}
+
+var<workgroup> staged_deltas: array<array<vec4f, WIDTH>, LANES>;
+var<workgroup> staged_inputs: array<array<vec4f, STAGED>, LANES>;
+
+// The barrier lets the last product finish before anything is overwritten.
+fn stage_deltas(lane: u32, given: Units) {
+    var deltas = given;
+    workgroupBarrier();
+    for (var o = 0u; o < WIDTH; o++) {
+        staged_deltas[lane][o] = deltas[o];
+    }
+}
+
+// The tile's sum of one block of staged derivatives, in a fixed order.
+fn column_sum(lane: u32) -> vec4f {
+    var sum = vec4f();
+    for (var row = 0u; row < LANES; row++) {
+        sum += staged_deltas[row][min(lane, WIDTH - 1u)];
+    }
+    return sum;
+}
+
+// Adds the staged tile of a layer with `inputs` blocks of inputs.
+fn add_tile(lane: u32, inputs: u32, given: Share) -> Share {
+    var share = given;
+    workgroupBarrier();
+    for (var i = 0u; i < OWNED; i++) {
+        let block = min(lane + LANES * i, WIDTH * inputs - 1u);
+        var sum = share.blocks[i];
+        for (var row = 0u; row < LANES; row++) {
+            sum += outer(staged_deltas[row][block / inputs], staged_inputs[row][block % inputs]);
+        }
+        share.blocks[i] = sum;
+    }
+    share.biases += column_sum(lane);
+    return share;
+}
+
+fn add_first(lane: u32, deltas: Units, given: Inputs, share: Share) -> Share {
+    var inputs = given;
+    stage_deltas(lane, deltas);
+    for (var i = 0u; i < INPUTS; i++) {
+        staged_inputs[lane][i] = inputs[i];
+    }
+    return add_tile(lane, INPUTS, share);
+}
+
+fn add_hidden(lane: u32, deltas: Units, given: Units, share: Share) -> Share {
+    var inputs = given;
+    stage_deltas(lane, deltas);
+    for (var i = 0u; i < WIDTH; i++) {
+        staged_inputs[lane][i] = inputs[i];
+    }
+    return add_tile(lane, WIDTH, share);
+}
+
+fn last_weights(lane: u32, pull: f32, given: Units) -> vec4f {
+    var products = given;
+    for (var i = 0u; i < WIDTH; i++) {
+        products[i] *= pull;
+    }
+    stage_deltas(lane, products);
+    workgroupBarrier();
+    return column_sum(lane);
+}
+
+fn write_first(job: u32, lane: u32, given: Share) {
+    var share = given;
+    for (var i = 0u; i < OWNED; i++) {
+        let block = lane + LANES * i;
+        if block < WIDTH * INPUTS {
+            outcomes[job].gradient.first.weights[block / INPUTS][block % INPUTS] = share.blocks[i];
+        }
+    }
+    if lane < WIDTH {
+        outcomes[job].gradient.first.biases[lane] = share.biases;
+    }
+}
+
+fn write_hidden(job: u32, lane: u32, layer: u32, given: Share) {
+    var share = given;
+    for (var i = 0u; i < OWNED; i++) {
+        let block = lane + LANES * i;
+        if block < WIDTH * WIDTH {
+            outcomes[job].gradient.hidden[layer].weights[block / WIDTH][block % WIDTH] = share.blocks[i];
+        }
+    }
+    if lane < WIDTH {
+        outcomes[job].gradient.hidden[layer].biases[lane] = share.biases;
+    }
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let job = jobs.list[group.x];
+    // FXC allows no return before a barrier, so a job for another page runs with no rows.
+    let count = select(0u, job.span.count, on_page(job.span));
+    var shares: array<Share, 4>;
+    var last = vec4f();
+    // Ones, zeros, the last bias's gradient and the rows done.
+    var totals = vec4f();
+    for (var first = 0u; first < count; first += LANES) {
+        let net = open_network(job.network);
+        let inside = first + lane < count;
+        let row = read_row(job.span.start - page.first + select(0u, first + lane, inside));
+        let trace = forward(net, row.inputs);
+        let terms = weighted_terms(trace.logit, select(0.0, row.weight, inside), job.span.factor);
+        last += last_weights(lane, terms.z, trace.layers[DEPTH - 1u]);
+        var deltas = last_backward(net, terms.z, trace.layers[DEPTH - 1u]);
+        if DEPTH > 3u {
+            shares[3] = add_hidden(lane, deltas, trace.layers[2], shares[3]);
+            deltas = hidden_backward(net, 2u, deltas, trace.layers[2]);
+        }
+        if DEPTH > 2u {
+            shares[2] = add_hidden(lane, deltas, trace.layers[1], shares[2]);
+            deltas = hidden_backward(net, 1u, deltas, trace.layers[1]);
+        }
+        if DEPTH > 1u {
+            shares[1] = add_hidden(lane, deltas, trace.layers[0], shares[1]);
+            deltas = hidden_backward(net, 0u, deltas, trace.layers[0]);
+        }
+        shares[0] = add_first(lane, deltas, row.inputs, shares[0]);
+        totals += vec4f(terms, f32(inside));
+    }
+    workgroupBarrier();
+    staged_deltas[lane][0] = totals;
+    workgroupBarrier();
+    if count > 0u {
+        write_first(group.x, lane, shares[0]);
+        if DEPTH > 1u { write_hidden(group.x, lane, 0u, shares[1]); }
+        if DEPTH > 2u { write_hidden(group.x, lane, 1u, shares[2]); }
+        if DEPTH > 3u { write_hidden(group.x, lane, 2u, shares[3]); }
+        if lane < WIDTH {
+            outcomes[group.x].gradient.last[lane] = last;
+        }
+        if lane == 0u {
+            let sums = column_sum(0u);
+            outcomes[group.x].gradient.bias = vec4f(sums.z, 0.0, 0.0, 0.0);
+            outcomes[group.x].masses = sums.xyz;
+            outcomes[group.x].receipt = jobs.stamp + u32(sums.w);
+        }
+    }
+}

@@ -1,0 +1,88 @@
+// Monte-Carlo of the whole chain: draw a hypothesis and each sensor's reading, quantize with
+// dither, count and decide. Each invocation runs a few trials.
+
+struct Job {
+    key: vec2u,
+    first_trial: u32,
+    trials: u32,
+    k: u32,
+    threshold: u32,
+    prior: f32,
+    flip: f32,
+    // Under each hypothesis, the scaled reading is location + scale · noise.
+    location: vec2f,
+    scale: vec2f,
+    squash: f32,
+    noise_shape: f32,
+    // The quantizer's pieces in the table, each (start, anchor, logit at the anchor, slope).
+    first_line: u32,
+    lines: u32,
+}
+
+struct Outcome {
+    errors: u32,
+    receipt: u32,
+}
+
+// A trained quantizer is certain almost everywhere and has few pieces, which then stay in
+// registers. With HELD = 1 each reading searches the table.
+var<private> held: array<vec4f, HELD>;
+
+fn line_at(job: Job, input: f32) -> vec4f {
+    var line = held[0];
+    if HELD > 1u {
+        for (var i = 0u; i < HELD; i++) {
+            line = select(line, held[i], input >= held[i].x);
+        }
+        return line;
+    }
+    var index = job.first_line;
+    for (var left = job.lines; left > 1u; left -= left >> 1u) {
+        let middle = index + (left >> 1u);
+        let candidate = texel(middle);
+        index = select(index, middle, input >= candidate.x);
+        line = select(line, candidate, input >= candidate.x);
+    }
+    return line;
+}
+
+// The bit that reaches the centre. One draw serves the dither and the link.
+fn received_bit(job: Job, reading: f32, dither: f32) -> u32 {
+    let input = quotient(reading, 1.0 + job.squash * abs(reading));
+    let line = line_at(job, input);
+    let logit = line.z + line.w * (input - line.y);
+    let odds = exponential(max(-abs(logit), -80.0));
+    let unlikely = dither * (1.0 + odds) < job.flip + (1.0 - job.flip) * odds;
+    return u32((logit > 0.0) != unlikely);
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= jobs.count {
+        return;
+    }
+    let job = jobs.list[id.x];
+    for (var i = 0u; i < HELD; i++) {
+        held[i] = texel(job.first_line + min(i, job.lines - 1u));
+    }
+    var errors = 0u;
+    var done = 0u;
+    for (var index = 0u; index < job.trials; index++) {
+        let trial = Trial(job.key, job.first_trial + index);
+        let event = uniforms(random_words(trial, 0u)).x <= job.prior;
+        let location = select(job.location.x, job.location.y, event);
+        let scale = select(job.scale.x, job.scale.y, event);
+        var ones = 0u;
+        var sensor = 0u;
+        for (; sensor < job.k; sensor += 2u) {
+            let counter = 1u + sensor * NOISE_COUNTERS;
+            let dithers = uniforms(random_words(trial, counter));
+            let readings = location + scale * draw_noise(job.noise_shape, trial, counter + 1u);
+            ones += received_bit(job, readings.x, dithers.x);
+            ones += received_bit(job, readings.y, dithers.y) & u32(sensor + 1u < job.k);
+        }
+        errors += u32((ones >= job.threshold) != event);
+        done += u32(sensor >= job.k);
+    }
+    outcomes[id.x] = Outcome(errors, jobs.stamp + done);
+}

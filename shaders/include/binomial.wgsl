@@ -1,0 +1,67 @@
+// Binomial probabilities in f32, by Loader's saddle-point form: no two large terms cancel.
+
+// Stands for the logarithm of zero, since infinities are not portable.
+const LN_ZERO = -1e30;
+
+// A sensor's chance of a one, p, and of a zero, q. Two texels of the table.
+struct Coin {
+    // Each is raised to a floor, and `lift` is the logarithm of the factor by which it was.
+    p: f32,
+    q: f32,
+    lift_p: f32,
+    lift_q: f32,
+    // p = coarse / 128 + fine, with a whole `coarse`.
+    coarse: f32,
+    fine: f32,
+    ln_prior: f32,
+    unused: f32,
+}
+
+fn read_coin(pair: u32, hypothesis: u32) -> Coin {
+    let a = texel(4u * pair + 2u * hypothesis);
+    let b = texel(4u * pair + 2u * hypothesis + 1u);
+    return Coin(a.x, a.y, a.z, a.w, b.x, b.y, b.z, b.w);
+}
+
+// ones − k·p. The bulk is taken in integers, as f32 would lose a whole count at ten million.
+fn excess_of(coin: Coin, k: u32, ones: u32) -> f32 {
+    return f32(i32(128u * ones) - i32(k * u32(coin.coarse))) * 0.0078125 - f32(k) * coin.fine;
+}
+
+// ln(1 + x). The built-in logarithm has only an absolute accuracy near 1.
+fn ln_one_plus(x: f32) -> f32 {
+    let near = clamp(x, -0.25, 0.25);
+    let v = quotient(near, 2.0 + near);
+    let s = v * v;
+    let series = v * (2.0 + s * (0.66666667 + s * (0.4 + s * 0.28571429)));
+    return select(ln(max(1.0 + x, 1e-30)), series, abs(x) < 0.25);
+}
+
+// ln n! less Stirling's approximation of it, for n ≥ 1.
+fn stirling_error(n: f32) -> f32 {
+    let r = quotient(1.0, n);
+    let s = r * r;
+    return select(r * (0.08333333 - s * (0.00277778 - s * 0.00069)), 0.08106147, n < 1.5);
+}
+
+// x·ln(x / mean) − excess, where excess = x − mean.
+fn deviance(x: f32, mean: f32, excess: f32, lift: f32) -> f32 {
+    let v = quotient(excess, x + mean);
+    let s = v * v;
+    let high = 0.07692308 + s * (0.06666667 + s * (0.05882353 + s * (0.05263158 + s * 0.0615)));
+    let odd = 0.33333333 + s * (0.2 + s * (0.14285714 + s * (0.11111111 + s * (0.09090909 + s * high))));
+    let far = x * (ln(quotient(max(x, 1.0), mean)) + lift) - excess;
+    return select(far, v * (excess + 2.0 * x * s * odd), s < 0.25);
+}
+
+// ln P(`ones` ones and `zeros` zeros, in any order).
+fn ln_mass(coin: Coin, ones: f32, zeros: f32, excess: f32) -> f32 {
+    let k = ones + zeros;
+    let x = max(ones, 1.0);
+    let y = max(zeros, 1.0);
+    let width = 0.5 * ln(quotient(k, 6.2831853 * x * y));
+    let ways = stirling_error(k) - stirling_error(x) - stirling_error(y) + width;
+    return select(ways, 0.0, min(ones, zeros) == 0.0)
+        - deviance(ones, k * coin.p, excess, coin.lift_p)
+        - deviance(zeros, k * coin.q, -excess, coin.lift_q);
+}

@@ -1,0 +1,61 @@
+// Noise of unit scale. Twin of `Noise::draw` in src/source/model.rs.
+
+// sin(x·π/2) on [0, 1]. The built-in may be off by 2⁻¹¹, which would cut off Cauchy's tails.
+fn quarter_sines(x: vec2f) -> vec2f {
+    let angle = x * 1.57079633;
+    let s = angle * angle;
+    let high = -1.98412698e-4 + s * (2.75573192e-6 - s * 2.50521084e-8);
+    return angle * (1.0 + s * (-0.166666667 + s * (8.33333333e-3 + s * high)));
+}
+
+// Box and Muller's transform, on one quadrant with random signs.
+fn normals(words: vec2u) -> vec2f {
+    let u = uniforms(words);
+    let radius = sqrt(max(-2.0 * ln(u.x), 0.0));
+    return with_signs(radius * quarter_sines(vec2f(u.y, 1.0 - u.y)), words);
+}
+
+// Marsaglia and Tsang's rejection method. All eight tries fail less than once in 10¹⁰ draws.
+fn gammas(shape: f32, trial: Trial, counter: u32) -> vec2f {
+    let d = shape - 0.33333333;
+    var draws = vec2f(-1.0);
+    for (var used = 0u; used < NOISE_COUNTERS && min(draws.x, draws.y) < 0.0; used += 2u) {
+        let y = normals(random_words(trial, counter + used)) * inverseSqrt(9.0 * d);
+        let tests = uniforms(random_words(trial, counter + used + 1u));
+        // ln(1 + y) less its first three terms, which cancel for a large shape.
+        let series = y * y * y * y * (-0.25 + y * (0.2 + y * (-0.16666667 + y * 0.14285714)));
+        let base = max(1.0 + y, vec2f(1e-20));
+        let whole = vec2f(ln(base.x), ln(base.y)) - y * (1.0 + y * (-0.5 + y * 0.33333333));
+        let bound = 3.0 * d * select(whole, series, abs(y) < vec2f(0.1));
+        let accepted = (vec2f(ln(tests.x), ln(tests.y)) < bound) & (draws < vec2f());
+        // A y below −1 gives a negative draw, which counts as none.
+        draws = select(draws, d * (1.0 + y) * (1.0 + y) * (1.0 + y), accepted);
+    }
+    return draws;
+}
+
+// Two draws, from the NOISE_COUNTERS counters that start at `counter`.
+fn draw_noise(shape: f32, trial: Trial, counter: u32) -> vec2f {
+    let words = random_words(trial, counter);
+    let u = uniforms(words);
+    switch NOISE {
+        case 1u: {
+            return with_signs(vec2f(ln(u.x), ln(u.y)), words);
+        }
+        case 2u: {
+            let cosines = quarter_sines(1.0 - u);
+            let sines = quarter_sines(u);
+            return with_signs(vec2f(quotient(cosines.x, sines.x), quotient(cosines.y, sines.y)), words);
+        }
+        case 3u: {
+            let bursts = uniforms(random_words(trial, counter + 1u)) < vec2f(0.1);
+            return normals(words) * select(vec2f(1.0), vec2f(10.0), bursts);
+        }
+        case 4u: {
+            return gammas(shape, trial, counter);
+        }
+        default: {
+            return normals(words);
+        }
+    }
+}

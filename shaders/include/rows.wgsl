@@ -1,0 +1,33 @@
+// Weighted observations, and what each one adds to a sum.
+
+// Consecutive rows, and the factor by which each one's gradient is weighted.
+struct Span {
+    sample: u32,
+    start: u32,
+    count: u32,
+    factor: u32,
+}
+
+// The rows whose jobs this dispatch does. The table holds them and one span's worth more.
+struct Page {
+    first: u32,
+    end: u32,
+}
+
+@group(0) @binding(3) var<uniform> page: Page;
+
+fn on_page(span: Span) -> bool {
+    return span.start >= page.first && span.start < page.end;
+}
+
+// w·σ(z), w·σ(−z), and w times the span's factor: σ′(z), σ(z) or σ(−z).
+fn weighted_terms(logit: f32, weight: f32, factor: u32) -> vec3f {
+    let size = abs(logit);
+    let odds = select(exponential(-min(size, CERTAIN)), 0.0, size > CERTAIN);
+    let likely = quotient(1.0, 1.0 + odds);
+    let major = weight * likely;
+    let minor = major * odds;
+    let ones = select(minor, major, logit > 0.0);
+    let zeros = select(major, minor, logit > 0.0);
+    return vec3f(ones, zeros, select(select(zeros, ones, factor == 1u), minor * likely, factor == 0u));
+}

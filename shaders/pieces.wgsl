@@ -1,0 +1,47 @@
+// Forward and backward sums for a scalar ReLU network. Each invocation takes one segment:
+// sorted observations on which the logit is a straight line.
+
+struct Job {
+    span: Span,
+    anchor: f32,
+    // The logit at the anchor.
+    value: f32,
+    slope: f32,
+}
+
+struct Outcome {
+    ones: f32,
+    zeros: f32,
+    // Σ w·factor and Σ w·factor·(x − anchor), from which the host gets the whole gradient.
+    pull: f32,
+    moment: f32,
+    receipt: u32,
+}
+
+fn terms(job: Job, row: vec2f, inside: bool) -> vec4f {
+    let offset = row.x - job.anchor;
+    let weight = select(0.0, row.y, inside);
+    let sums = weighted_terms(job.value + job.slope * offset, weight, job.span.factor);
+    return vec4f(sums, sums.z * offset);
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= jobs.count {
+        return;
+    }
+    let job = jobs.list[id.x];
+    if !on_page(job.span) {
+        return;
+    }
+    let start = job.span.start - page.first;
+    let end = start + job.span.count;
+    var sums = vec4f();
+    // A texel holds two rows, and the span may begin or end between them.
+    var row = start & ~1u;
+    for (; row < end; row += 2u) {
+        let pair = texel(row >> 1u);
+        sums += terms(job, pair.xy, row >= start) + terms(job, pair.zw, row + 1u < end);
+    }
+    outcomes[id.x] = Outcome(sums.x, sums.y, sums.z, sums.w, jobs.stamp + min(row, end) - start);
+}

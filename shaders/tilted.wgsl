@@ -1,0 +1,61 @@
+// Importance sampling of P(count ≥ threshold). Bits are drawn at a rate that makes the threshold
+// typical, and each hit is weighted back. Each invocation runs a few trials.
+
+struct Job {
+    key: vec2u,
+    first_trial: u32,
+    trials: u32,
+    k: u32,
+    threshold: u32,
+    // The tilted rate is numerator / 2^digits, with an even number of digits.
+    numerator: u32,
+    digits: u32,
+    // A count's weight is exp(−tilt · (count − anchor)); the host holds the anchor's own weight.
+    anchor: u32,
+    tilt: f32,
+}
+
+struct Outcome {
+    sum: f32,
+    squares: f32,
+    hits: u32,
+    receipt: u32,
+}
+
+// Thirty-two sensors' bits at once. From the rate's lowest digit up, a one ORs in a random word
+// and a zero ANDs it, which halves the rate so far and adds half the digit.
+fn tilted_bits(job: Job, trial: Trial, counter: u32) -> u32 {
+    var bits = 0u;
+    for (var digit = 0u; digit < job.digits; digit += 2u) {
+        let words = random_words(trial, counter + digit);
+        bits = select(bits & words.x, bits | words.x, ((job.numerator >> digit) & 1u) == 1u);
+        bits = select(bits & words.y, bits | words.y, ((job.numerator >> digit) & 2u) == 2u);
+    }
+    return bits;
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= jobs.count {
+        return;
+    }
+    let job = jobs.list[id.x];
+    var outcome = Outcome(0.0, 0.0, 0u, jobs.stamp);
+    for (var index = 0u; index < job.trials; index++) {
+        let trial = Trial(job.key, job.first_trial + index);
+        var ones = 0u;
+        var sensor = 0u;
+        for (; sensor < job.k; sensor += 32u) {
+            let spare = 32u - min(job.k - sensor, 32u);
+            ones += countOneBits(tilted_bits(job, trial, sensor) >> spare);
+        }
+        let hit = ones >= job.threshold;
+        let ln_weight = clamp(-job.tilt * (f32(ones) - f32(job.anchor)), -40.0, 40.0);
+        let weight = select(0.0, exponential(ln_weight), hit);
+        outcome.sum += weight;
+        outcome.squares += weight * weight;
+        outcome.hits += u32(hit);
+        outcome.receipt += u32(sensor >= job.k);
+    }
+    outcomes[id.x] = outcome;
+}

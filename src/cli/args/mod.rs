@@ -1,0 +1,236 @@
+//! Flags that several commands share.
+
+mod source;
+
+pub use source::{Columns, SourceArgs, report_notes};
+
+use super::console::{self, Rows};
+use crate::design::{Recipe, Sampling, Settings};
+use crate::engine::{self, Description, Engine};
+use crate::error::{Error, Result, require};
+use crate::estimate::simulate::{Kind, Rules};
+use crate::estimate::sizing::check_target;
+use crate::math::fusion::Goal;
+use crate::network::Activation;
+use crate::report::Format;
+use crate::source::Split;
+use crate::storage::AtomicFile;
+use crate::sweep::list;
+use std::path::Path;
+
+/// One flag's values. Through the alias clap takes them as one value, which a later use of the
+/// flag replaces.
+pub type List<T> = Vec<T>;
+
+/// Parses names separated by commas, dropping repeats.
+pub fn names<T: PartialEq>(text: &str, parse: impl Fn(&str) -> Result<T>) -> Result<Vec<T>> {
+    let mut items = Vec::new();
+    for name in text.split(',') {
+        let item = parse(name.trim())?;
+        if !items.contains(&item) {
+            items.push(item);
+        }
+    }
+    Ok(items)
+}
+
+pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
+    let known = || T::value_variants().iter().filter_map(|v| Some(v.to_possible_value()?.get_name().to_string())).collect::<Vec<_>>();
+    names(text, |name| T::from_str(name, true).map_err(|_| Error::input(format!("{name:?} is not one of {}", known().join(", ")))))
+}
+
+/// A whole number, which may be written as `1e6`.
+pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
+    let whole = text.parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0);
+    let count = whole.ok_or_else(|| Error::input("give a whole number that is not negative"))?;
+    T::try_from(count as u64).map_err(|_| Error::input("the number is too large; see the limits in --help"))
+}
+
+/// The value of a flag that only `sweep` takes a list for.
+pub fn single<T: Copy>(flag: &str, values: &Option<List<T>>) -> Result<Option<T>> {
+    require!(values.as_ref().is_none_or(|values| values.len() == 1), "this command takes one value for {flag}; `sweep` takes a list");
+    Ok(values.as_ref().map(|values| values[0]))
+}
+
+/// Fails now, rather than after the work, if `out` cannot be written or would replace an input.
+pub fn check_output<'a>(out: &Path, inputs: impl IntoIterator<Item = &'a Path>) -> Result<()> {
+    let target = out.canonicalize().ok();
+    require!(
+        target.is_none() || inputs.into_iter().all(|input| input.canonicalize().ok() != target),
+        "--out {out:?} would replace an input file; give another name"
+    );
+    AtomicFile::create(out).map(drop)
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Every command", next_display_order = 900)]
+pub struct Common {
+    /// auto, gpu, cpu, or an adapter's index or name
+    #[arg(long, global = true, default_value = "auto")]
+    pub device: String,
+    /// How to print the results
+    #[arg(long, global = true, value_enum, default_value_t, ignore_case = true)]
+    pub format: Format,
+    /// The same seed, build and device give the same rows; a list for sweep [default: 0]
+    #[arg(long, alias = "seeds", global = true, value_name = "N", value_parser = list::seeds, allow_hyphen_values = true)]
+    pub seed: Option<List<u64>>,
+    /// P(H1), whatever the class sizes; a list for sweep [default: 0.5, or the design's]
+    #[arg(long, alias = "priors", global = true, value_name = "P", value_parser = list::numbers, allow_hyphen_values = true)]
+    pub prior: Option<List<f64>>,
+    /// Show no progress
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+}
+
+impl Common {
+    pub fn check(&self) -> Result<()> {
+        self.prior.iter().flatten().try_for_each(|&prior| Goal { prior, ..Goal::default() }.check())
+    }
+
+    pub fn note(&self, line: impl std::fmt::Display) {
+        if !self.quiet {
+            console::say(line);
+        }
+    }
+
+    pub fn open_engine(&self) -> Result<Box<dyn Engine>> {
+        let engine = engine::open(&self.device)?;
+        let fell_back = engine.description().kind == "native" && !self.device.trim().eq_ignore_ascii_case("cpu");
+        self.note(format_args!("device: {}{}", engine.description(), if fell_back { ", as no GPU adapter was found" } else { "" }));
+        Ok(engine)
+    }
+
+    /// For commands that compute in f64 on the host. A device that was named must still exist.
+    pub fn host(&self) -> Result<Description> {
+        if self.device != "auto" {
+            engine::open(&self.device)?;
+        }
+        Ok(engine::Cpu::default().description().clone())
+    }
+
+    pub fn rows(&self, device: &Description, columns: &[&'static str]) -> Rows {
+        Rows::new(self.format, device, columns)
+    }
+
+    /// `settings` with the one prior and seed that were given.
+    pub fn applied_to(&self, settings: Settings) -> Result<Settings> {
+        let (prior, seed) = (single("--prior", &self.prior)?, single("--seed", &self.seed)?);
+        let settings = Settings { prior: prior.unwrap_or(settings.prior), seed: seed.unwrap_or(settings.seed), ..settings };
+        settings.check().map(|()| settings)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Network")]
+pub struct GoalArgs {
+    /// Minimise misses at a network false-alarm rate of at most P
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    pfa: Option<f64>,
+    /// The chance that the link inverts a bit, below 0.5
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    flip: Option<f64>,
+    /// Find the fewest sensors whose error (with --pfa, miss rate) is at most P
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    pub target_error: Option<f64>,
+}
+
+impl GoalArgs {
+    pub fn applied_to(&self, settings: Settings) -> Result<Settings> {
+        self.target_error.map(check_target).transpose()?;
+        Ok(Settings { false_alarm_limit: self.pfa.or(settings.false_alarm_limit), flip: self.flip.unwrap_or(settings.flip), ..settings })
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Training")]
+pub struct TrainingArgs {
+    /// How to train
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    recipe: Recipe,
+    /// The quantizer's hidden layers: up to 4, of up to 48 units
+    #[arg(long, value_name = "LIST", default_value = "20,20,20", value_parser = widths)]
+    hidden: List<usize>,
+    /// The quantizer's activation function
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    activation: Activation,
+    /// Observations to train on for each hypothesis, up to 67108864 [default: 1048576; 50000 for the paper's recipe]
+    #[arg(long, value_name = "N", value_parser = count::<usize>)]
+    samples: Option<usize>,
+    /// How to draw from a model [default: stratified; iid for the paper's recipe]
+    #[arg(long, value_enum, ignore_case = true, conflicts_with = "data")]
+    sampling: Option<Sampling>,
+    /// The share of a recording kept from training, to measure on [default: 0.5 for one feature, else 0.2]
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true, requires = "data")]
+    holdout: Option<f64>,
+    /// Which rows to hold out [default: random]
+    #[arg(long, value_enum, ignore_case = true, requires = "data")]
+    split: Option<Split>,
+}
+
+fn widths(text: &str) -> Result<Vec<usize>> {
+    text.split(',').map(|units| count(units.trim())).collect()
+}
+
+impl TrainingArgs {
+    pub fn settings(&self, k: u32) -> Settings {
+        let Self { recipe, activation, samples, sampling, holdout, .. } = *self;
+        let (hidden, split) = (self.hidden.clone(), self.split.unwrap_or_default());
+        Settings { k, recipe, hidden, activation, samples, sampling, holdout, split, ..Settings::default() }
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Simulation (it stops at the first rule that holds; with none, at ±5%)")]
+pub struct SimulationArgs {
+    /// The kind of Monte-Carlo simulation
+    #[arg(long, value_enum, value_name = "KIND", default_value_t, ignore_case = true)]
+    mc: Kind,
+    /// Stop after N trials, up to 2e9
+    #[arg(long, value_name = "N", value_parser = count::<u32>)]
+    trials: Option<u32>,
+    /// Stop once N errors are seen
+    #[arg(long, value_name = "N", value_parser = count::<u32>)]
+    errors: Option<u32>,
+    /// Stop once the 95% interval is within this share of the estimate
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true)]
+    precision: Option<f64>,
+}
+
+impl SimulationArgs {
+    pub fn rules(&self) -> Rules {
+        Rules { kind: self.mc, trials: self.trials, errors: self.errors, precision: self.precision }
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Sizes {
+    /// The numbers of sensors, up to 10000000, such as 1:1:50,100,1000
+    #[arg(long, value_name = "LIST", value_parser = list::sensors, allow_hyphen_values = true, overrides_with = "k_max")]
+    k: Option<List<u32>>,
+    /// Every number of sensors from 1 to N
+    #[arg(long, value_name = "N", value_parser = up_to, allow_hyphen_values = true)]
+    k_max: Option<List<u32>>,
+}
+
+fn up_to(text: &str) -> Result<Vec<u32>> {
+    list::sensors(&format!("1:1:{}", one_size(text)?))
+}
+
+pub fn one_size(text: &str) -> Result<u32> {
+    let sizes = list::sensors(text)?;
+    require!(sizes.len() == 1, "give one number of sensors here");
+    Ok(sizes[0])
+}
+
+impl Sizes {
+    /// In the order given; empty if there were none.
+    pub fn given(&self) -> Vec<u32> {
+        self.k.clone().or(self.k_max.clone()).unwrap_or_default()
+    }
+
+    pub fn rising(&self) -> Vec<u32> {
+        let mut sizes = self.given();
+        sizes.sort_unstable();
+        sizes
+    }
+}

@@ -1,0 +1,75 @@
+//! `ddq-gpu bench`.
+
+use super::args::{self, Common, List};
+use super::console::{self, Progress};
+use crate::api::Device;
+use crate::bench::{Bench, Workload};
+use crate::error::Result;
+use crate::report::Format;
+use crate::storage;
+use std::path::PathBuf;
+use std::time::{Duration, Instant};
+
+/// Check, then time, each workload on the GPU and on the CPU engine
+#[derive(clap::Args)]
+#[command(after_help = "Examples:\n  ddq-gpu bench\n  ddq-gpu bench --device 1 --workloads pieces,dense --format json")]
+pub struct Args {
+    /// The workloads to run
+    #[arg(long, value_name = "LIST", default_value = "pieces,dense,forward,binomial,montecarlo", value_parser = args::choices::<Workload>)]
+    workloads: List<Workload>,
+    /// Write the workloads' inputs and answers as JSON, for other programs to time
+    #[arg(long, value_name = "FILE")]
+    workloads_out: Option<PathBuf>,
+}
+
+#[derive(serde::Serialize)]
+struct Timed {
+    workload: Workload,
+    engine: &'static str,
+    items_per_second: f64,
+    ratio_to_cpu: f64,
+    check: &'static str,
+}
+
+/// The best rate of at least three runs and half a second.
+fn rate(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<f64> {
+    bench.run(device, workload, true)?;
+    let (began, mut best, mut runs) = (Instant::now(), Duration::MAX, 0);
+    while runs < 3 || began.elapsed() < Duration::from_millis(500) {
+        let started = Instant::now();
+        bench.run(device, workload, false)?;
+        (best, runs) = (best.min(started.elapsed()), runs + 1);
+    }
+    Ok((bench.items(workload) as f64 / best.as_secs_f64()).round())
+}
+
+pub fn run(args: Args, common: &Common) -> Result<()> {
+    let mut engines = vec![("cpu", Device::open("cpu")?)];
+    let chosen = Device(common.open_engine()?);
+    let description = chosen.0.description().clone();
+    if description.kind != "native" {
+        engines.insert(0, ("gpu", chosen));
+    }
+    let mut progress = Progress::new(args.workloads.len(), "workloads", common.quiet);
+    let mut bench = Bench::new(1 << 20)?;
+    if let Some(path) = &args.workloads_out {
+        storage::write(path, bench.describe().to_string().as_bytes())?;
+    }
+    engines.iter_mut().try_for_each(|(_, device)| bench.load(device))?;
+    let mut rows = Vec::new();
+    for &workload in &args.workloads {
+        let rates = engines.iter_mut().map(|(_, device)| rate(&mut bench, device, workload)).collect::<Result<Vec<_>>>()?;
+        for (&(engine, _), &items_per_second) in engines.iter().zip(&rates) {
+            let ratio_to_cpu = (1e3 * items_per_second / rates[rates.len() - 1]).round() / 1e3;
+            rows.push(Timed { workload, engine, items_per_second, ratio_to_cpu, check: "passed" });
+        }
+        progress.advance();
+    }
+    drop(progress);
+    if common.format == Format::Table {
+        let line = |(engine, device): &(&str, Device)| format!("{engine}: {}, {}\n", device.0.description(), device.0.description().driver);
+        let (os, arch) = (std::env::consts::OS, std::env::consts::ARCH);
+        console::print(&format!("{} on {os} {arch}\n{}\n", storage::PROGRAM, engines.iter().map(line).collect::<String>()))?;
+    }
+    common.rows(&description, &["workload", "engine", "items_per_second", "ratio_to_cpu", "check"]).print(rows)
+}

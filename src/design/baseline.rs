@@ -1,0 +1,111 @@
+//! The one-bit baselines. Unlike the learner, they may know the model.
+
+use super::curve::Curve;
+use super::tune::Tuning;
+use crate::math::fusion::{Goal, Rule};
+use crate::math::logs::ln_add;
+use crate::math::solve::{boundary, cheapest};
+use crate::math::special::ln_normal_tail;
+use crate::math::Rates;
+use crate::network::Pieces;
+use crate::source::Densities;
+use std::sync::Arc;
+
+const NODES: usize = 4096;
+
+/// The curve of the likelihood ratio, on which the best identical quantizer lies.
+pub fn likelihood_curve(densities: &Densities) -> Curve {
+    let nodes = densities.nodes(NODES);
+    let ratios: Vec<_> = nodes.iter().map(|&x| (x, densities.ln_likelihood_ratio(x))).collect();
+    // Where the ratio never falls the reading is as good a score, and also splits a flat ratio.
+    let score = match ratios.windows(2).all(|pair| pair[1].1 >= pair[0].1 - 1e-9 * (1.0 + pair[0].1.abs())) {
+        true => Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x))),
+        false => Pieces::through(ratios.into_iter()),
+    };
+    Curve::smooth(score, &nodes, Arc::new(*densities), 5e-5)
+}
+
+/// Each sensor takes its own MAP decision, and more than half of the votes decide H1.
+pub fn majority(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
+    let alone = curve.tune(&Goal { prior: goal.prior, ..Goal::default() }, 1);
+    Tuning { rule: Rule { k, threshold: k / 2 + 1 }, ..alone }
+}
+
+/// The cut that would be best if the count were Gaussian, with the best exact rule for it.
+pub fn gaussian_approximation(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
+    let fineness = if curve.ln_slopes.is_empty() { 1 } else { 256 };
+    let position = |step: u32| f64::from(step) / f64::from(fineness);
+    let quantile = goal.false_alarm_limit.map(|limit| boundary(-40.0, 40.0, |z| ln_normal_tail(z) <= limit.ln()));
+    let cost = |step| gaussian_ln_cost(curve.between(position(step)).rates, goal, quantile, k);
+    curve.tuning_at(position(cheapest(0, curve.last() * fineness, 48, cost)), goal, k)
+}
+
+/// The cost of the best real threshold on a Gaussian count. Under a false-alarm limit, that lies
+/// `quantile` standard deviations above H0's mean.
+fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) -> f64 {
+    let rates = goal.received(rates);
+    let gap = (rates[1].ln_excess_over(rates[0]) + 0.5 * f64::from(k).ln()).exp();
+    // The floor keeps the squares of the scores finite.
+    let [s0, s1] = rates.map(|rate| (0.5 * (rate.ln_one + rate.ln_zero)).exp().max(1e-70));
+    let miss = |score: f64| ln_normal_tail((gap - score * s0) / s1);
+    if let Some(quantile) = quantile {
+        return miss(quantile);
+    }
+    // The weighted densities cross where a quadratic in H0's score is zero.
+    let priors = goal.ln_priors();
+    let (lean, ratio, reach) = (2.0 * (priors[0] - priors[1] + (s1 / s0).ln()), s0 / s1, gap / s1);
+    let root = (reach * reach + lean * (1.0 - ratio * ratio)).sqrt();
+    let score = (reach * reach + lean) / (reach * ratio + root);
+    let blind = priors[0].min(priors[1]);
+    if score.is_finite() { ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score)).min(blind) } else { blind }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::math::Rate;
+    use crate::source::Model;
+    use crate::testing::{assert_close, optimum_reference};
+
+    #[test]
+    fn the_optimum_matches_the_reference_table() {
+        for row in optimum_reference() {
+            let goal = Goal { prior: row.prior, ..Goal::default() };
+            let tuning = likelihood_curve(&row.model.at(row.snr_db).unwrap()).tune(&goal, row.k);
+            let found = goal.errors(tuning.rates, tuning.rule).total.log10();
+            assert!((found - row.log10_pe).abs() < 2e-3 + 1e-5 * found.abs(), "{row:?}: {found}");
+        }
+    }
+
+    #[test]
+    fn an_even_network_does_not_cut_at_zero() {
+        let (curve, goal) = (likelihood_curve(&Model::Gaussian.at(0.0).unwrap()), Goal::default());
+        assert_close(curve.tune(&goal, 20).cut.abs(), 0.06543, 1e-4);
+        let vote = majority(&curve, &goal, 20);
+        assert_close(vote.cut, 0.0, 1e-5);
+        assert_close(vote.ln_cost(&goal).exp(), 2.3186e-4, 2e-8);
+    }
+
+    #[test]
+    fn a_false_alarm_limit_or_a_noisy_link_matches_a_scan_of_cuts() {
+        let curve = likelihood_curve(&Model::Energy(10).at(0.0).unwrap());
+        let noisy = Goal { flip: 0.05, prior: 0.2, ..Goal::default() };
+        for goal in [noisy, Goal { false_alarm_limit: Some(1e-3), ..noisy }] {
+            let cost = |step: u32| curve.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
+            let scanned = (0..16 * curve.last()).map(cost).fold(0.0, f64::min);
+            assert_close(curve.tune(&goal, 20).ln_cost(&goal), scanned, 2e-3);
+        }
+    }
+
+    #[test]
+    fn the_gaussian_cost_is_the_least_over_thresholds() {
+        let (goal, rates) = (Goal { prior: 0.2, ..Goal::default() }, [0.1, 0.6].map(Rate::new));
+        let cost = |step: i32| {
+            let count = f64::from(step) * 1e-3;
+            0.8 * ln_normal_tail((count - 2.0) / 1.8f64.sqrt()).exp()
+                + 0.2 * ln_normal_tail((12.0 - count) / 4.8f64.sqrt()).exp()
+        };
+        let scanned = (2000..12_000).map(cost).fold(1.0, f64::min);
+        assert_close(gaussian_ln_cost(rates, &goal, None, 20), scanned.ln(), 1e-6);
+    }
+}

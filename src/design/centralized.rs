@@ -1,0 +1,170 @@
+//! The error of a centre that sees every reading unquantized.
+
+use crate::math::fusion::{Errors, Goal};
+use crate::math::logs::{LogSum, ln_add, ln_sub};
+use crate::math::solve::{bisect, boundary};
+use crate::math::{Rate, Rates};
+use crate::source::{Densities, Tails};
+use rustfft::num_complex::Complex64;
+use rustfft::{Fft, FftPlanner};
+use std::sync::Arc;
+
+const CELLS: usize = 4096;
+const LATTICE: usize = 1 << 15;
+
+/// A narrow interval of readings.
+#[derive(Clone, Copy)]
+struct Cell {
+    /// Under H0.
+    ln_mass: f64,
+    ln_ratio: f64,
+}
+
+pub struct Centralized {
+    densities: Densities,
+    cells: Vec<Cell>,
+    fft: Arc<dyn Fft<f64>>,
+}
+
+/// One reading's log likelihood ratio, with H0's masses multiplied by the ratio to a power.
+struct Tilted {
+    power: f64,
+    ln_total: f64,
+    masses: Vec<f64>,
+    mean: f64,
+}
+
+impl Centralized {
+    pub fn new(densities: &Densities) -> Self {
+        let inner = densities.nodes(CELLS).into_iter().map(|x| [0, 1].map(|h| densities.above(h, x)));
+        let [all, none] = [1.0, 0.0].map(|share| [Rate::new(share); 2]);
+        let tails: Vec<_> = [all].into_iter().chain(inner).chain([none]).collect();
+        let cell = |pair: &[Rates]| {
+            let [h0, h1] = [0, 1].map(|h| pair[0][h].ln_excess_over(pair[1][h]));
+            Cell { ln_mass: h0, ln_ratio: h1 - h0 }
+        };
+        let cells = tails.windows(2).map(cell).filter(|cell| cell.ln_ratio.is_finite()).collect();
+        Self { densities: *densities, cells, fft: FftPlanner::new().plan_fft_forward(LATTICE) }
+    }
+
+    /// The link's flips do not apply, since no bits are sent.
+    pub fn errors(&self, goal: &Goal, k: u32) -> Errors {
+        match self.densities.of_sufficient_statistic(k) {
+            Some(statistic) => closed_form(&statistic, goal),
+            None => self.numerical(goal, k),
+        }
+    }
+
+    fn tilt(&self, power: f64) -> Tilted {
+        let ln_masses = self.cells.iter().map(|cell| cell.ln_mass + power * cell.ln_ratio);
+        let peak = ln_masses.clone().fold(f64::NEG_INFINITY, f64::max);
+        let mut masses: Vec<_> = ln_masses.map(|ln_mass| (ln_mass - peak).exp()).collect();
+        let total: f64 = masses.iter().sum();
+        masses.iter_mut().for_each(|mass| *mass /= total);
+        let mean = masses.iter().zip(&self.cells).map(|(mass, cell)| mass * cell.ln_ratio).sum();
+        Tilted { power, ln_total: peak + total.ln(), masses, mean }
+    }
+
+    /// Convolves K tilted ratios on a lattice. The tilt centres the sum on the decision
+    /// threshold, where rounding in the FFT would otherwise drown the tails.
+    fn numerical(&self, goal: &Goal, k: u32) -> Errors {
+        let (n, priors) = (f64::from(k), goal.ln_priors());
+        let past = |power| {
+            let law = self.tilt(power);
+            match goal.false_alarm_limit {
+                None => n * law.mean >= priors[0] - priors[1],
+                Some(limit) => n * (law.ln_total - power * law.mean) <= limit.ln(),
+            }
+        };
+        let law = self.tilt(bisect(0.0, 1.0, 8 + k.ilog2() / 2, past)[1]);
+        let (spacing, sums) = self.convolve(&law, k);
+
+        // From the top down, the lattice's points go to H1 until the threshold is met.
+        let (mut false_alarm, mut miss) = (f64::NEG_INFINITY, LogSum::default());
+        for (index, &mass) in sums.iter().enumerate().rev() {
+            if mass < 1e-14 {
+                continue;
+            }
+            let ln_ratio = n * law.mean + (index as f64 - (LATTICE / 2) as f64) * spacing;
+            let ln_h0 = mass.ln() + n * law.ln_total - law.power * ln_ratio;
+            let ln_taken = match goal.false_alarm_limit {
+                None if ln_ratio >= priors[0] - priors[1] => ln_h0,
+                None => f64::NEG_INFINITY,
+                Some(limit) => ln_h0.min(ln_sub(limit.ln(), false_alarm + 1e-15)),
+            };
+            false_alarm = ln_add(false_alarm, ln_taken);
+            miss.add(ln_sub(ln_h0, ln_taken) + ln_ratio, 1.0);
+        }
+        goal.combine(false_alarm.min(0.0), miss.ln().min(0.0))
+    }
+
+    /// The lattice's spacing, and the law of the sum of `k` with its mean in the middle.
+    fn convolve(&self, law: &Tilted, k: u32) -> (f64, Vec<f64>) {
+        let cells = self.cells.iter().zip(&law.masses).filter(|(_, mass)| **mass > 1e-18);
+        let cells = cells.map(|(cell, &mass)| (cell.ln_ratio - law.mean, mass));
+        let variance: f64 = cells.clone().map(|(gap, mass)| mass * gap * gap).sum();
+        let range = cells.clone().map(|(gap, _)| gap.abs()).fold(0.0, f64::max);
+        let reach = (1.1 * f64::from(k) * range).min(8.0 * (f64::from(k) * variance).sqrt() + 2.0 * range);
+        let spacing = 2.0 * reach / LATTICE as f64;
+        let mut spectrum = vec![Complex64::ZERO; LATTICE];
+        for (gap, mass) in cells {
+            // Sharing each mass between two points keeps the mean.
+            let position = gap / spacing + LATTICE as f64;
+            spectrum[position as usize % LATTICE].re += mass * (1.0 - position.fract());
+            spectrum[(position as usize + 1) % LATTICE].re += mass * position.fract();
+        }
+        self.fft.process(&mut spectrum);
+        let negligible = (-80.0 / f64::from(k)).exp();
+        for value in &mut spectrum {
+            *value = if value.norm_sqr() < negligible { Complex64::ZERO } else { value.powu(k).conj() };
+        }
+        self.fft.process(&mut spectrum);
+        spectrum.rotate_left(LATTICE / 2);
+        (spacing, spectrum.iter().map(|value| value.re / LATTICE as f64).collect())
+    }
+}
+
+/// The errors of a threshold on a statistic whose likelihood ratio rises.
+fn closed_form(statistic: &Densities, goal: &Goal) -> Errors {
+    let priors = goal.ln_priors();
+    let past = |x: f64| match goal.false_alarm_limit {
+        None => statistic.ln_likelihood_ratio(x) >= priors[0] - priors[1],
+        Some(limit) => statistic.above(0, x).ln_one <= limit.ln(),
+    };
+    let cut = boundary(-60.0, 60.0, |turn| past(turn.sinh())).sinh();
+    goal.combine(statistic.above(0, cut).ln_one, statistic.above(1, cut).ln_zero)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::source::Model;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_gaussian_error_is_a_normal_tail() {
+        let centre = Centralized::new(&Model::Gaussian.at(0.0).unwrap());
+        assert_close(centre.errors(&Goal::default(), 1600).total.ln(), -804.608_442_013_753_8, 1e-8);
+    }
+
+    #[test]
+    fn the_lattice_agrees_with_every_closed_form() {
+        let skewed = Goal { prior: 0.1, ..Goal::default() };
+        for model in [Model::Gaussian, Model::Variance, Model::Energy(10)] {
+            let centre = Centralized::new(&model.at(-2.0).unwrap());
+            for goal in [skewed, Goal { false_alarm_limit: Some(1e-3), ..skewed }] {
+                for k in [1, 2, 21, 1000] {
+                    let exact = goal.cost(centre.errors(&goal, k)).ln();
+                    assert_close(goal.cost(centre.numerical(&goal, k)).ln(), exact, 1e-3 + 2e-5 * -exact);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn one_reading_errs_as_its_sign_does() {
+        let error = |model: Model| Centralized::new(&model.at(0.0).unwrap()).errors(&Goal::default(), 1).total;
+        assert_close(error(Model::Cauchy).probability(), 0.25, 1e-5);
+        assert_close(error(Model::Laplace).probability(), 0.5 * (-2f64.sqrt()).exp(), 1e-5);
+    }
+}

@@ -1,0 +1,220 @@
+//! Gradient descent on one quantizer, and on a batch of them in step.
+
+use super::curve::Curve;
+use super::pass::{Exchange, Loaded, Pass, Path};
+use crate::engine::{Engine, Factor, Span};
+use crate::error::Result;
+use crate::math::fusion::Goal;
+use crate::math::logs::ln_add;
+use crate::math::random::{Generator, Stream};
+use crate::math::{Rate, Rates};
+use crate::network::{Adam, Network, Pieces, Shape};
+use crate::source::{Run, Sample};
+use rand::seq::SliceRandom;
+use rayon::prelude::*;
+
+/// With this many designs, the host updates one half while the device works on the other.
+/// With fewer, a second submission for each step costs more than it hides.
+const OVERLAP_FROM: usize = 6;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Objective {
+    /// With the hypotheses weighted alike, so the logit learns the likelihood ratio.
+    CrossEntropy,
+    LnError,
+    Error,
+}
+
+/// A number of steps, over which the learning rate moves along a straight line.
+#[derive(Clone, Copy, Debug)]
+pub struct Phase {
+    pub objective: Objective,
+    pub steps: usize,
+    pub rates: [f64; 2],
+    pub weight_decay: f64,
+    /// Mini-batches of each hypothesis in one step.
+    pub batches: usize,
+}
+
+/// The sensors send a one with probability σ(gain · (logit − cut)).
+#[derive(Clone, Copy, Debug)]
+pub struct Aim {
+    pub cut: f64,
+    pub gain: f64,
+    /// What a phase's learning rate is multiplied by.
+    pub pace: f64,
+}
+
+pub struct Learner<'a> {
+    pub sample: &'a Sample,
+    pub goal: Goal,
+    pub k: u32,
+    pub network: Network,
+    pub aim: Aim,
+    /// The loss of each step on the error, and the number of steps of any kind.
+    pub ln_losses: Vec<f64>,
+    pub steps: usize,
+    loaded: Loaded<'a>,
+    /// The network with its aim folded into the last layer.
+    aimed: Network,
+    adam: Adam,
+    pass: Pass,
+    rng: Generator,
+    /// Each hypothesis's mini-batches in this epoch's order, and how many are used up.
+    order: [(Vec<usize>, usize); 2],
+}
+
+impl AsMut<Pass> for Learner<'_> {
+    fn as_mut(&mut self) -> &mut Pass {
+        &mut self.pass
+    }
+}
+
+impl<'a> Learner<'a> {
+    /// `index` is the sample's place among those loaded.
+    pub fn new(sample: &'a Sample, index: u32, shape: Shape, goal: Goal, k: u32, stream: Stream) -> Self {
+        let mut rng = stream.rng();
+        let network = Network::random(shape, &mut rng);
+        Self {
+            sample,
+            goal,
+            k,
+            aimed: network.clone(),
+            network,
+            aim: Aim { cut: 0.0, gain: 1.0, pace: 1.0 },
+            ln_losses: Vec::new(),
+            steps: 0,
+            loaded: Loaded { index, records: &sample.records, bound: sample.scaling[0].bound() },
+            adam: Adam::new(shape.parameter_count()),
+            pass: Pass::new(shape, Path::fastest(&shape)),
+            rng,
+            order: [0, 1].map(|h| ((0..sample.batches[h].len()).collect(), 0)),
+        }
+    }
+
+    /// Takes a new aim, and forgets the gradients of the old one.
+    pub fn take_aim(&mut self, aim: Aim) {
+        self.aim = aim;
+        self.adam = Adam::new(self.network.parameters.len());
+    }
+
+    /// The network that the sensors would run now.
+    pub fn aimed(&mut self) -> &Network {
+        self.aimed.parameters.copy_from_slice(&self.network.parameters);
+        self.aimed.rescale(self.aim.gain, -self.aim.gain * self.aim.cut);
+        &self.aimed
+    }
+
+    fn begin(&mut self) {
+        self.aimed();
+        self.pass.begin(&self.aimed, self.loaded);
+    }
+
+    fn add(&mut self, hypothesis: usize, run: Run, factor: Factor) {
+        self.pass.add(self.loaded, hypothesis, run, factor);
+    }
+
+    fn plan(&mut self, phase: &Phase) {
+        self.begin();
+        for (h, class_factor) in [Factor::Ones, Factor::Zeros].into_iter().enumerate() {
+            let factor = if phase.objective == Objective::CrossEntropy { class_factor } else { Factor::Slope };
+            let (batches, everything) = (&self.sample.batches[h], phase.batches >= self.order[h].0.len());
+            for batch in 0..phase.batches.min(batches.len()) {
+                let (order, used) = &mut self.order[h];
+                if *used == 0 && !everything {
+                    order.shuffle(&mut self.rng);
+                }
+                let batch = if everything { batch } else { order[*used] };
+                *used = (*used + 1) % order.len();
+                batches[batch].iter().for_each(|&run| self.add(h, run, factor));
+            }
+        }
+    }
+
+    /// The logarithms of the last pass's masses of ones and zeros. Counted observations get half
+    /// a count each way.
+    fn masses(&self) -> [[f64; 2]; 2] {
+        let half = if self.sample.histogram.is_some() { f64::NEG_INFINITY } else { 0.5f64.ln() };
+        self.pass.masses().map(|pair| pair.map(|mass| ln_add(mass, half)))
+    }
+
+    fn learn(&mut self, phase: &Phase, step: usize) {
+        let masses = self.masses();
+        let totals = masses.map(|[ones, zeros]| ln_add(ones, zeros));
+        let gradient = if phase.objective == Objective::CrossEntropy {
+            self.pass.gradient(totals.map(|total| -total), [0.5, -0.5])
+        } else {
+            let loss = self.goal.loss(masses.map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite()), self.k);
+            self.ln_losses.push(loss.ln_value);
+            // The logit of γ moves by Σ w·σ′·dz over the ones, plus the same over the zeros.
+            let ln_loss = if phase.objective == Objective::Error { loss.ln_value } else { 0.0 };
+            self.pass.gradient(masses.map(|[ones, zeros]| ln_add(-ones, -zeros) + ln_loss), loss.slopes)
+        };
+        gradient[self.network.shape.last_layer().range()].iter_mut().for_each(|slope| *slope *= self.aim.gain as f32);
+        // Adam squares each slope, which must stay finite.
+        if gradient.iter().fold(true, |sound, slope| sound & (slope.abs() < 1e18)) {
+            let [from, to] = phase.rates;
+            let rate = self.aim.pace * (from + (to - from) * step as f64 / phase.steps as f64);
+            self.adam.step(&mut self.network.parameters, gradient, rate, phase.weight_decay);
+        }
+        self.steps += 1;
+    }
+
+    /// The network's logits on some of the sample's rows, before any aim.
+    pub fn logits(&self, engine: &mut dyn Engine, start: u32, count: u32) -> Result<Vec<f32>> {
+        let mut logits = Vec::new();
+        engine.logits(&self.network, Span { sample: self.loaded.index, start, count, factor: 0 }, &mut logits)?;
+        Ok(logits)
+    }
+
+    /// The rates of every cut through the logit, over the whole sample.
+    pub fn curve(&self, engine: &mut dyn Engine) -> Result<Curve> {
+        if let Some(histogram) = &self.sample.histogram {
+            return Ok(Curve::of_histogram(Pieces::of(&self.network, self.loaded.bound), histogram));
+        }
+        // A recorded sample holds all of H0's rows, then all of H1's.
+        let [h0, h1] = [0, 1].map(|h| self.sample.count(h) as u32);
+        Ok(Curve::of_scores([self.logits(engine, 0, h0)?, self.logits(engine, h0, h1)?]))
+    }
+}
+
+/// Takes every learner through `phase`, with one submission a step for each half of a large batch.
+pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner], phase: Phase) -> Result<()> {
+    let advance = |group: &mut [Learner], step: usize| {
+        group.par_iter_mut().for_each(|learner| {
+            if step > 0 {
+                learner.learn(&phase, step - 1);
+            }
+            if step < phase.steps {
+                learner.plan(&phase);
+            }
+        });
+    };
+    learners.iter_mut().for_each(|learner| learner.ln_losses.reserve(phase.steps));
+    let count = learners.len();
+    let (first, second) = learners.split_at_mut(if count >= OVERLAP_FROM { count / 2 } else { count });
+    let mut exchange = Exchange::default();
+    advance(first, 0);
+    for step in 0..phase.steps {
+        exchange.run(engine, first, &mut || advance(second, step))?;
+        exchange.run(engine, second, &mut || advance(first, step + 1))?;
+    }
+    advance(second, phase.steps);
+    Ok(())
+}
+
+/// Each learner's rates as aimed, over its whole sample.
+pub fn whole_sample_rates(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<Vec<Rates>> {
+    let mut exchange = Exchange::default();
+    let mut rates_of = |learner: &mut Learner| {
+        let sample = learner.sample;
+        learner.begin();
+        (0..2).for_each(|h| sample.runs(h).for_each(|run| learner.add(h, run, Factor::Slope)));
+        exchange.run(engine, std::slice::from_mut(learner), &mut || ())?;
+        let rates = learner.masses().map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite());
+        // A whole sample's jobs take far more memory than a step's.
+        learner.pass = Pass::new(learner.network.shape, Path::fastest(&learner.network.shape));
+        Ok(rates)
+    };
+    learners.iter_mut().map(&mut rates_of).collect()
+}

@@ -1,0 +1,24 @@
+//! Trains the quantizer, tunes its cut and trains the detector. Also the baselines and the
+//! design file.
+
+pub mod baseline;
+pub mod centralized;
+mod curve;
+mod detector;
+mod file;
+mod learner;
+pub mod pass;
+
+mod recipe;
+mod scorer;
+mod settings;
+mod train;
+mod tune;
+
+pub use curve::Curve;
+pub use detector::Detector;
+pub use file::{Design, Quantizer};
+pub use scorer::Scorer;
+pub use settings::{Recipe, Sampling, Settings};
+pub use train::{DetectorTraining, Task, Trained, train};
+pub use tune::Tuning;

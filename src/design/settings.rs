@@ -1,0 +1,119 @@
+//! What to train, and how.
+
+use crate::error::{Result, require};
+use crate::math::fusion::{Goal, check_sensors};
+use crate::network::{Activation, Shape};
+use crate::source::Split;
+use serde::{Deserialize, Serialize};
+use std::ops::RangeInclusive;
+
+const SAMPLES: RangeInclusive<usize> = 100..=1 << 26;
+
+/// How the two networks are trained.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Recipe {
+    /// Cross-entropy, then ln Pe with a search over the bias and a rising gain
+    #[default]
+    Default,
+    /// As published: Pe itself, Adam at 1e-4, 500 epochs
+    Paper,
+}
+
+/// How observations are drawn from a model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Sampling {
+    /// One weighted draw from each stratum, far into the tails
+    Stratified,
+    /// Independent draws, as a real sensor gives
+    Iid,
+}
+
+/// The settings of one training run. Start from `Settings::default()` and set what differs.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct Settings {
+    /// The number of sensors. 20 by default.
+    pub k: u32,
+    /// P(H1), whatever the class sizes. 0.5 by default.
+    pub prior: f64,
+    /// With a limit on the network's false-alarm rate, misses are minimised instead of errors.
+    pub false_alarm_limit: Option<f64>,
+    /// The chance that the link inverts a bit.
+    pub flip: f64,
+    /// How to train.
+    pub recipe: Recipe,
+    /// The quantizer's hidden layers: 1 to 4 of 1 to 48 units. Three of 20 by default.
+    pub hidden: Vec<usize>,
+    /// The quantizer's activation function.
+    pub activation: Activation,
+    /// Observations to train on for each hypothesis: exactly for a model, at most for a recording.
+    /// `None` is 2²⁰, or 50,000 for the paper's recipe.
+    pub samples: Option<usize>,
+    /// `None` is stratified, or independent for the paper's recipe.
+    pub sampling: Option<Sampling>,
+    /// The share of a recording that is kept from training, to measure the error on. `None` is
+    /// 0.5 for one feature and 0.2 for more.
+    pub holdout: Option<f64>,
+    /// Which rows are held out.
+    pub split: Split,
+    /// The same seed, build and device give the same design.
+    pub seed: u64,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        let Goal { prior, flip, false_alarm_limit } = Goal::default();
+        Self {
+            k: 20,
+            prior,
+            false_alarm_limit,
+            flip,
+            recipe: Recipe::Default,
+            hidden: vec![20; 3],
+            activation: Activation::Relu,
+            samples: None,
+            sampling: None,
+            holdout: None,
+            split: Split::Random,
+            seed: 0,
+        }
+    }
+}
+
+impl Settings {
+    pub(crate) fn check(&self) -> Result<()> {
+        check_sensors(self.k)?;
+        self.goal().check()?;
+        self.shape(1)?;
+        let (samples, holdout, (fewest, most)) = (self.samples(), self.holdout(1), SAMPLES.into_inner());
+        require!(SAMPLES.contains(&samples), "--samples is {samples}; give {fewest} to {most}");
+        require!((0.0..1.0).contains(&holdout), "--holdout is {holdout}; give 0 or more, and less than 1");
+        Ok(())
+    }
+
+    pub(crate) fn goal(&self) -> Goal {
+        Goal { prior: self.prior, flip: self.flip, false_alarm_limit: self.false_alarm_limit }
+    }
+
+    pub(crate) fn shape(&self, features: usize) -> Result<Shape> {
+        Shape::new(features, &self.hidden, 1, self.activation)
+    }
+
+    pub(crate) fn samples(&self) -> usize {
+        self.samples.unwrap_or(if self.recipe == Recipe::Paper { 50_000 } else { 1 << 20 })
+    }
+
+    pub(crate) fn sampling(&self) -> Sampling {
+        let usual = if self.recipe == Recipe::Paper { Sampling::Iid } else { Sampling::Stratified };
+        self.sampling.unwrap_or(usual)
+    }
+
+    /// One cut needs few rows to place, while a network of many inputs needs all it can get.
+    pub(crate) fn holdout(&self, features: usize) -> f64 {
+        self.holdout.unwrap_or(if features == 1 || self.split == Split::Alternate { 0.5 } else { 0.2 })
+    }
+}

@@ -1,0 +1,152 @@
+//! Trains a batch of quantizers, from sources to operating curves.
+
+use super::curve::Curve;
+use super::detector::Detector;
+use super::file::Quantizer;
+use super::learner::{Learner, whole_sample_rates};
+use super::recipe::PAPER_EPOCHS;
+use super::scorer::Scorer;
+use super::settings::{Recipe, Sampling, Settings};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::math::Rates;
+use crate::math::fusion::Posterior;
+use crate::math::random::Stream;
+use crate::network::Scaling;
+use crate::source::{Recording, Sample, Source};
+
+/// One design to train.
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub source: Source,
+    pub settings: Settings,
+}
+
+pub struct Trained {
+    pub task: Task,
+    /// Its logit gives the `learned` quantizer, and a cut through it a `tuned` one.
+    pub scorer: Scorer,
+    /// The learned quantizer's rates on the training observations.
+    pub rates: Rates,
+    /// The rates of every cut on the training observations.
+    pub curve: Curve,
+    /// What to measure the error on: the model, or the rows held out, or else the training rows.
+    pub test: Source,
+    /// Training observations of each hypothesis.
+    pub observations: [usize; 2],
+    pub steps: usize,
+    /// The logarithm of the loss at each step that minimised the error.
+    pub ln_losses: Vec<f64>,
+}
+
+impl Task {
+    /// Randomness from the seed and the task's own values, never from its place in a batch.
+    pub fn stream(&self) -> Stream {
+        let (model, snr_db) = self.source.columns();
+        let stream = Stream::new(self.settings.seed).named(&model);
+        stream.with(snr_db.map_or(0, f64::to_bits)).with(self.settings.prior.to_bits())
+    }
+
+    /// The observations to train on, and the source to test on.
+    fn prepare(&self) -> Result<(Sample, Source)> {
+        let (settings, stream) = (&self.settings, self.stream().named("sample"));
+        let (recipe, count) = (settings.recipe, settings.samples());
+        let recorded = |recording: &Recording, scaling| {
+            Sample::recorded(recording, scaling, recipe.batch(false), recipe.validation_share(), stream)
+        };
+        match &self.source {
+            Source::Model { densities, .. } => {
+                // The paper feeds the network the reading itself.
+                let scaled = recipe != Recipe::Paper;
+                if settings.sampling() == Sampling::Stratified {
+                    let sample = Sample::stratified(densities, count, recipe.batch(true), scaled, stream);
+                    return Ok((sample, self.source.clone()));
+                }
+                let [h0, h1] = [0, 1].map(|h| densities.draw(h, count, stream.with(h as u64)));
+                let drawn = Recording::from_values(1, h0, h1)?;
+                let scaling = if scaled { drawn.scaling() } else { vec![Scaling::IDENTITY] };
+                Ok((recorded(&drawn, scaling), self.source.clone()))
+            }
+            Source::Recording(recording) => {
+                recording.check_varies()?;
+                let holdout = settings.holdout(recording.features());
+                // Every prior of one seed holds out the same rows.
+                let (kept, held) = recording.split(settings.split, holdout, count, Stream::new(settings.seed))?;
+                Ok((recorded(&kept, kept.scaling()), Source::Recording(held.unwrap_or(kept))))
+            }
+        }
+    }
+}
+
+/// Trains tasks that differ in nothing but their model, SNR, prior and seed. Each result is what
+/// that task alone would give.
+pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
+    // From inside the pool, a step hands work to other threads without waking them each time.
+    rayon::scope(|_| {
+        tasks.iter().try_for_each(|task| task.settings.check())?;
+        let prepared = tasks.iter().map(Task::prepare).collect::<Result<Vec<_>>>()?;
+        engine.load(&Vec::from_iter(prepared.iter().map(|(sample, _)| sample.records.clone())))?;
+        let mut learners = Vec::new();
+        for ((index, task), (sample, _)) in (0..).zip(tasks).zip(&prepared) {
+            let (settings, stream) = (&task.settings, task.stream().named("quantizer"));
+            let shape = settings.shape(task.source.features())?;
+            learners.push(Learner::new(sample, index, shape, settings.goal(), settings.k, stream));
+        }
+        tasks[0].settings.recipe.follow(engine, &mut learners)?;
+
+        let rates = whole_sample_rates(engine, &mut learners)?;
+        let mut trained = Vec::new();
+        for (((mut learner, rates), task), (sample, test)) in learners.into_iter().zip(rates).zip(tasks).zip(&prepared) {
+            learner.network = learner.aimed().clone();
+            trained.push(Trained {
+                task: task.clone(),
+                curve: learner.curve(engine)?,
+                scorer: Scorer { scaling: sample.scaling.clone(), network: learner.network },
+                rates,
+                test: test.clone(),
+                observations: [0, 1].map(|h| sample.count(h)),
+                steps: learner.steps,
+                ln_losses: learner.ln_losses,
+            });
+        }
+        engine.load(&[])?;
+        Ok(trained)
+    })
+}
+
+/// A trained detector, and the loss on its way.
+pub struct DetectorTraining {
+    recipe: Recipe,
+    detector: Detector,
+    pub losses: Vec<f64>,
+}
+
+impl Trained {
+    /// The second stage. The paper has no tuned quantizer, so that one's is always the default.
+    pub fn train_detector(&self, quantizer: Quantizer) -> DetectorTraining {
+        let (settings, stream) = (&self.task.settings, self.task.stream().named("detector"));
+        let recipe = if quantizer == Quantizer::Learned { settings.recipe } else { Recipe::Default };
+        let rates = self.rates;
+        let (detector, losses) = match recipe {
+            Recipe::Paper => Detector::published(rates, &settings.goal(), settings.k, self.steps, stream),
+            Recipe::Default => (Detector::tempered(settings.goal().posterior(rates), settings.k, stream), vec![]),
+        };
+        DetectorTraining { recipe, detector, losses }
+    }
+
+    /// The mean of the paper's loss over each epoch.
+    pub fn epoch_losses(&self) -> Vec<f64> {
+        let mean = |epoch: &[f64]| epoch.iter().map(|ln| ln.exp()).sum::<f64>() / epoch.len() as f64;
+        self.ln_losses.chunks(self.ln_losses.len().div_ceil(PAPER_EPOCHS).max(1)).map(mean).collect()
+    }
+}
+
+impl DetectorTraining {
+    /// The detector for `k` sensors with this posterior. The paper uses one for every K.
+    pub fn for_network(&self, posterior: Posterior, k: u32) -> Detector {
+        match self.recipe {
+            Recipe::Paper => self.detector.clone(),
+            Recipe::Default => self.detector.fitted(posterior, k),
+        }
+    }
+}

@@ -1,0 +1,60 @@
+//! Twin of `direct.wgsl`, with one trial in each lane.
+
+use crate::engine::Chain;
+use crate::math::lanes::{Floats, LANES, exp, indices, load, splat};
+use crate::math::random::{Trials, uniform};
+use crate::source::Noise;
+use fearless_simd::prelude::*;
+
+/// Up to this many pieces, comparing every lane with each is faster than a search for each lane.
+const FEW_LINES: usize = 24;
+
+#[inline(always)]
+fn logit<S: Simd>(lines: &[[f32; 4]], input: Floats<S>) -> Floats<S> {
+    if lines.len() > FEW_LINES {
+        let at = |x: f32| {
+            let [_, anchor, value, slope] = lines[lines[1..].partition_point(|line| line[0] <= x)];
+            value + slope * (x - anchor)
+        };
+        return load(input.simd, &<[f32; LANES]>::from(input).map(at));
+    }
+    let mut logit = (input - lines[0][1]).mul_add(lines[0][3], lines[0][2]);
+    for &[start, anchor, value, slope] in &lines[1..] {
+        logit = input.simd_ge(start).select((input - anchor).mul_add(slope, value), logit);
+    }
+    logit
+}
+
+/// 1 where a one reaches the centre, else 0.
+#[inline(always)]
+fn received_bit<S: Simd>(chain: &Chain, lines: &[[f32; 4]], reading: Floats<S>, dither: Floats<S>) -> Floats<S> {
+    let logit = logit(lines, reading / reading.abs().mul_add(chain.squash, 1.0));
+    let odds = exp(-logit.abs());
+    let unlikely = (dither * (odds + 1.0)).simd_lt(odds.mul_add(1.0 - chain.flip, chain.flip));
+    (logit.simd_gt(0.0) ^ unlikely).select(splat(odds.simd, 1.0), splat(odds.simd, 0.0))
+}
+
+/// The number of errors.
+#[inline(always)]
+pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[[f32; 4]], chain: &Chain) -> u32 {
+    let lines = &lines[chain.first_line as usize..][..chain.lines as usize];
+    let mut errors = 0;
+    for done in (0..chain.trials).step_by(LANES) {
+        let trials = Trials { key: chain.key, index: indices(simd) + (chain.first_trial + done) };
+        let event = uniform(trials.words(0)[0]).simd_le(chain.prior);
+        let location = event.select(splat(simd, chain.location[1]), splat(simd, chain.location[0]));
+        let scale = event.select(splat(simd, chain.scale[1]), splat(simd, chain.scale[0]));
+        let mut ones = splat(simd, 0.0);
+        for sensor in (0..chain.k).step_by(2) {
+            let counter = 1 + sensor * Noise::COUNTERS;
+            let (dithers, draws) = (trials.words(counter), noise.draw(trials, counter + 1));
+            ones += received_bit(chain, lines, draws[0].mul_add(scale, location), uniform(dithers[0]));
+            if sensor + 1 < chain.k {
+                ones += received_bit(chain, lines, draws[1].mul_add(scale, location), uniform(dithers[1]));
+            }
+        }
+        let wrong = (ones.simd_ge(chain.threshold as f32) ^ event) & indices(simd).simd_lt(chain.trials - done);
+        errors += wrong.to_bitmask().count_ones();
+    }
+    errors
+}

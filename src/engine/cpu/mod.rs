@@ -1,0 +1,152 @@
+//! The native engine: SIMD twins of the kernels, on every core. Work is cut into parts of fixed
+//! size and summed in order, so results do not depend on the number of threads.
+
+mod direct;
+mod divergence;
+mod fusion;
+mod rows;
+mod tilted;
+
+use super::jobs::*;
+use super::{Description, Engine, Meanwhile};
+use crate::error::Result;
+use crate::math::lanes::{LANES, instruction_set, with_simd};
+use crate::network::{Network, Shape};
+use crate::source::{Noise, Records};
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// Rows that one thread takes through a dense network at a time.
+const DENSE_ROWS: u32 = 4096;
+/// Parts of a dense pass whose gradients are held at once.
+const DENSE_WINDOW: usize = 256;
+/// Sensor readings, or calls of the random generator, that one thread takes at a time.
+const THREAD_DRAWS: u32 = 1 << 16;
+
+pub struct Cpu {
+    description: Description,
+    samples: Vec<Arc<Records>>,
+    // Kept between calls, so that a training step allocates nothing.
+    parts: Vec<(usize, Stretch)>,
+    partial_sums: Vec<f32>,
+}
+
+impl Default for Cpu {
+    fn default() -> Self {
+        let description = Description {
+            name: format!("CPU engine ({})", instruction_set()),
+            backend: "cpu".into(),
+            kind: "native".into(),
+            driver: format!("{} threads", rayon::current_num_threads()),
+        };
+        Self { description, samples: vec![], parts: vec![], partial_sums: vec![] }
+    }
+}
+
+/// Trials for one thread: whole vectors of them.
+fn trials_per_part(draws: u32) -> u32 {
+    THREAD_DRAWS.div_ceil(draws).next_multiple_of(LANES as u32)
+}
+
+impl Engine for Cpu {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn load(&mut self, samples: &[Arc<Records>]) -> Result<()> {
+        self.samples = samples.to_vec();
+        Ok(())
+    }
+
+    fn piece_sums(&mut self, segments: &[Segment], sums: &mut Vec<PieceSums>, meanwhile: Meanwhile) -> Result<()> {
+        sums.resize(segments.len(), PieceSums::default());
+        let sum = |(sums, segments): (&mut [PieceSums], &[Segment])| {
+            with_simd!(simd => for (sums, segment) in sums.iter_mut().zip(segments) {
+                *sums = rows::pieces(simd, &self.samples[segment.span.sample as usize], segment);
+            })
+        };
+        rayon::join(|| sums.par_chunks_mut(512).zip(segments.par_chunks(512)).for_each(sum), meanwhile);
+        Ok(())
+    }
+
+    fn dense_sums(
+        &mut self,
+        shape: &Shape,
+        parameters: &[f32],
+        stretches: &[Stretch],
+        sums: &mut Vec<f64>,
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
+        let count = shape.parameter_count();
+        sums.clear();
+        sums.resize(stretches.len() * (count + 2), 0.0);
+        self.parts.clear();
+        for (owner, stretch) in stretches.iter().enumerate() {
+            let spans = stretch.span.parts(DENSE_ROWS);
+            self.parts.extend(spans.map(|span| (owner, Stretch { span, ..*stretch })));
+        }
+        let work = || {
+            for window in self.parts.chunks(DENSE_WINDOW) {
+                self.partial_sums.resize(window.len() * (count + 2), 0.0);
+                self.partial_sums.par_chunks_mut(count + 2).zip(window).for_each(|(sums, (_, part))| {
+                    let parameters = &parameters[part.network as usize * count..][..count];
+                    rows::dense(shape, parameters, &self.samples[part.span.sample as usize], part.span, sums);
+                });
+                for (partial, (owner, _)) in self.partial_sums.chunks(count + 2).zip(window) {
+                    let totals = sums[owner * (count + 2)..].iter_mut();
+                    totals.zip(partial).for_each(|(total, &part)| *total += f64::from(part));
+                }
+            }
+        };
+        rayon::join(work, meanwhile);
+        Ok(())
+    }
+
+    fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()> {
+        let (records, parameters) = (&self.samples[span.sample as usize], Vec::from_iter(network.rounded()));
+        logits.resize(span.count as usize, 0.0);
+        let rows = records.slice(span.start, span.count).par_chunks(DENSE_ROWS as usize * records.stride());
+        logits.par_chunks_mut(DENSE_ROWS as usize).zip(rows).for_each(|(logits, rows)| {
+            rows::forward(&network.shape, &parameters, rows, logits);
+        });
+        Ok(())
+    }
+
+    fn fusion(&mut self, pairs: &[Pair], queries: &[Query], sums: &mut Vec<FusionSums>) -> Result<()> {
+        let coins: Vec<_> = pairs.iter().map(Pair::coins).collect();
+        sums.resize(queries.len(), FusionSums::default());
+        sums.par_chunks_mut(1024).zip(queries.par_chunks(1024)).for_each(|(sums, queries)| {
+            with_simd!(simd => for (sums, queries) in sums.chunks_mut(LANES).zip(queries.chunks(LANES)) {
+                fusion::fusion(simd, &coins, queries, sums);
+            })
+        });
+        Ok(())
+    }
+
+    fn divergences(&mut self, pairs: &[Pair], runs: &[CountRun], ln_sums: &mut Vec<f64>) -> Result<()> {
+        let sum = |run: &CountRun| divergence::divergence(&pairs[run.pair as usize], run);
+        runs.par_iter().map(sum).collect_into_vec(ln_sums);
+        Ok(())
+    }
+
+    fn direct(&mut self, noise: Noise, lines: &[[f32; 4]], chains: &[Chain], errors: &mut Vec<u32>) -> Result<()> {
+        let simulate = |chain: &Chain| {
+            let parts = chain.parts(trials_per_part(chain.k)).par_bridge();
+            parts.map(|part| with_simd!(simd => direct::direct(simd, noise, lines, &part))).sum()
+        };
+        chains.par_iter().map(simulate).collect_into_vec(errors);
+        Ok(())
+    }
+
+    fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()> {
+        let simulate = |tilt: &Tilt| {
+            let parts: Vec<_> = tilt.parts(trials_per_part(tilt.draws())).collect();
+            let each = parts.par_iter().map(|part| with_simd!(simd => tilted::tilted(simd, part)));
+            let mut total = TiltSums::default();
+            each.collect::<Vec<_>>().into_iter().for_each(|part| total += part);
+            total
+        };
+        tilts.par_iter().map(simulate).collect_into_vec(sums);
+        Ok(())
+    }
+}

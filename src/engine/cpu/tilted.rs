@@ -1,0 +1,33 @@
+//! Twin of `tilted.wgsl`, with one trial in each lane.
+
+use crate::engine::{Tilt, TiltSums};
+use crate::math::lanes::{Floats, LANES, Words, exp, indices, splat};
+use crate::math::random::Trials;
+use fearless_simd::prelude::*;
+
+#[inline(always)]
+pub fn tilted<S: Simd>(simd: S, job: &Tilt) -> TiltSums {
+    let mut sums = TiltSums::default();
+    for done in (0..job.trials).step_by(LANES) {
+        let trials = Trials { key: job.key, index: indices(simd) + (job.first_trial + done) };
+        let mut ones = Words::splat(simd, 0);
+        for sensor in (0..job.k).step_by(32) {
+            let mut bits = Words::splat(simd, 0);
+            for digit in (0..job.digits).step_by(2) {
+                for (place, word) in (digit..).zip(trials.words(sensor + digit)) {
+                    bits = if (job.numerator >> place) & 1 == 1 { bits | word } else { bits & word };
+                }
+            }
+            ones += (bits >> (32 - (job.k - sensor).min(32))).count_ones();
+        }
+        let hit = ones.simd_ge(job.threshold) & indices(simd).simd_lt(job.trials - done);
+        let excess = ones.cast_signed().to_float::<Floats<S>>() - job.anchor as f32;
+        let weight = hit.select(exp((excess * -job.tilt).max(-40.0).min(40.0)), splat(simd, 0.0));
+        sums += TiltSums {
+            sum: weight.reduce_sum().into(),
+            squares: (weight * weight).reduce_sum().into(),
+            hits: hit.to_bitmask().count_ones(),
+        };
+    }
+    sums
+}

@@ -1,0 +1,118 @@
+//! The `Network` struct of `network.wgsl`: flat parameters padded into 4×4 blocks.
+
+use crate::network::{Activation, Shape};
+
+pub const UNIFORM_BYTES: usize = 64 << 10;
+
+/// What the dense kernels are specialised to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Blocks {
+    pub features: usize,
+    /// Blocks of four units in the widest hidden layer.
+    pub width: usize,
+    pub depth: usize,
+    pub tanh: bool,
+}
+
+impl Blocks {
+    pub fn of(shape: &Shape) -> Self {
+        Self {
+            features: shape.inputs(),
+            width: shape.hidden().iter().map(|units| units.div_ceil(4)).fold(1, usize::max),
+            depth: shape.hidden().len(),
+            tanh: shape.activation == Activation::Tanh,
+        }
+    }
+
+    pub fn inputs(self) -> usize {
+        self.features.div_ceil(4)
+    }
+
+    /// The length of the array of layers between hidden ones. WGSL has no empty arrays.
+    pub fn hidden(self) -> usize {
+        (self.depth - 1).max(1)
+    }
+
+    /// Where the layer's weights begin, in floats; its biases follow them.
+    pub fn offset(self, layer: usize) -> usize {
+        let size = |inputs: usize| self.width * (16 * inputs + 4);
+        match layer {
+            0 => 0,
+            _ if layer < self.depth => size(self.inputs()) + (layer - 1) * size(self.width),
+            _ => size(self.inputs()) + self.hidden() * size(self.width),
+        }
+    }
+
+    pub fn floats(self) -> usize {
+        self.offset(self.depth) + 4 * self.width + 4
+    }
+
+    pub fn networks_per_binding(self) -> usize {
+        UNIFORM_BYTES / (4 * self.floats())
+    }
+
+    /// The place of each flat parameter of a network with one output.
+    fn places(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
+        shape.layers().enumerate().flat_map(move |(index, layer)| {
+            let inputs = if index == 0 { self.inputs() } else { self.width };
+            let place = move |flat: usize| {
+                let (i, o) = (flat / layer.outputs, flat % layer.outputs);
+                match (index == self.depth, i == layer.inputs) {
+                    (true, false) => i,
+                    (true, true) => 4 * self.width,
+                    (false, false) => 16 * (o / 4 * inputs + i / 4) + 4 * (i % 4) + o % 4,
+                    (false, true) => 16 * self.width * inputs + o,
+                }
+            };
+            (0..layer.range().len()).map(move |flat| self.offset(index) + place(flat))
+        })
+    }
+}
+
+/// Converts between flat and padded parameters, in buffers that it keeps.
+#[derive(Default)]
+pub struct Packer {
+    shape: Option<Shape>,
+    places: Vec<usize>,
+    weights: Vec<f32>,
+    totals: Vec<f32>,
+}
+
+impl Packer {
+    pub fn pack(&mut self, shape: &Shape, flat: impl Iterator<Item = f32>) -> (&[u8], Unpacker<'_>) {
+        let blocks = Blocks::of(shape);
+        if self.shape.replace(*shape) != Some(*shape) {
+            self.places = blocks.places(shape).collect();
+            self.totals = vec![0.0; blocks.floats() + 4];
+        }
+        self.weights.clear();
+        let mut start = 0;
+        for (index, value) in (0..self.places.len()).cycle().zip(flat) {
+            if index == 0 {
+                start = self.weights.len();
+                self.weights.resize(start + blocks.floats(), 0.0);
+            }
+            self.weights[start + self.places[index]] = value;
+        }
+        (bytemuck::cast_slice(&self.weights), Unpacker { places: &self.places, totals: &mut self.totals })
+    }
+}
+
+pub struct Unpacker<'a> {
+    places: &'a [usize],
+    totals: &'a mut [f32],
+}
+
+impl Unpacker<'_> {
+    /// Adds a job's outcomes to `sums`: the flat gradient, then the ones and the zeros.
+    pub fn add(&mut self, outcomes: &[f32], sums: &mut [f64]) {
+        let masses = self.totals.len() - 4;
+        self.totals.fill(0.0);
+        for outcome in outcomes.chunks_exact(self.totals.len()) {
+            self.totals.iter_mut().zip(&outcome[..masses + 2]).for_each(|(total, part)| *total += part);
+        }
+        for (sum, &place) in sums.iter_mut().zip(self.places.iter().chain(&[masses, masses + 1])) {
+            *sum += f64::from(self.totals[place]);
+        }
+    }
+}

@@ -1,0 +1,69 @@
+//! Turns wgpu's callbacks and panics into errors.
+
+use crate::error::{Error, ErrorKind, Result};
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::{Arc, Mutex, PoisonError};
+
+/// The first failure that a device reported.
+#[derive(Clone, Default)]
+pub struct Fault(Arc<Mutex<Option<Error>>>);
+
+pub fn device_error(cause: impl std::fmt::Display) -> Error {
+    let remedy = "run the command again, or use --device cpu";
+    Error::new(ErrorKind::Device, format!("the GPU failed ({cause}); {remedy}"))
+}
+
+fn error_from(cause: wgpu::Error) -> Error {
+    match cause {
+        wgpu::Error::OutOfMemory { .. } => Error::new(
+            ErrorKind::OutOfMemory,
+            "the GPU is out of memory; lower --samples, free the GPU or use --device cpu",
+        ),
+        other => device_error(other.to_string().split_whitespace().collect::<Vec<_>>().join(" ")),
+    }
+}
+
+impl Fault {
+    pub fn watching(device: &wgpu::Device) -> Self {
+        let fault = Self::default();
+        let (errors, losses) = (fault.clone(), fault.clone());
+        device.on_uncaptured_error(Arc::new(move |cause| errors.record(error_from(cause))));
+        device.set_device_lost_callback(move |reason, _| {
+            losses.record(device_error(format!("the device was lost: {reason:?}")));
+        });
+        fault
+    }
+
+    pub fn record(&self, error: Error) {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner).clone().map_or(Ok(()), Err)
+    }
+
+    /// Runs calls into wgpu, some of which panic once the device is lost.
+    pub fn guard<T>(&self, calls: impl FnOnce() -> Result<T>) -> Result<T> {
+        self.check()?;
+        let result = catch_unwind(AssertUnwindSafe(calls));
+        self.check()?;
+        result.unwrap_or_else(|_| Err(device_error("the device stopped answering"))).inspect_err(|error| {
+            // Buffers may be left mapped or unmapped, so the queue cannot be used again.
+            if error.kind() == ErrorKind::Device {
+                self.record(error.clone());
+            }
+        })
+    }
+
+    /// Creates resources. Running out of memory here leaves the device usable.
+    pub fn allocating<T>(&self, device: &wgpu::Device, create: impl FnOnce() -> T) -> Result<T> {
+        self.guard(|| {
+            // Whatever is built on a failed allocation fails validation too.
+            let follow_on = device.push_error_scope(wgpu::ErrorFilter::Validation);
+            let memory = device.push_error_scope(wgpu::ErrorFilter::OutOfMemory);
+            let created = create();
+            let causes = [pollster::block_on(memory.pop()), pollster::block_on(follow_on.pop())];
+            causes.into_iter().flatten().next().map_or(Ok(created), |cause| Err(error_from(cause)))
+        })
+    }
+}

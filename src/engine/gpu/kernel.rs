@@ -1,0 +1,157 @@
+//! Each kernel's source, size constants and geometry.
+
+use super::blocks::Blocks;
+use crate::engine::CERTAIN;
+use crate::network::Shape;
+use crate::source::{Noise, Records};
+use std::fmt::Write;
+
+pub const TABLE_WIDTH: usize = 2048;
+/// Rows for each invocation of the forward kernel.
+pub const LANE_ROWS: usize = 64;
+/// The most pieces that the direct kernel keeps in registers.
+pub const HELD_LINES: u32 = 6;
+/// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
+const LOOP_BUDGET: usize = 60_000;
+
+macro_rules! shaders {
+    ($($name:literal),+) => {
+        concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+)
+    };
+}
+
+pub const ELEMENTARY: &str = shaders!("include/elementary");
+
+/// The kind of adapter that a kernel is built for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Profile {
+    Hardware,
+    Software,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Kernel {
+    Pieces,
+    Forward(Blocks),
+    Dense(Blocks),
+    Fusion,
+    Divergence,
+    Direct { noise: u32, held: bool },
+    Tilted,
+}
+
+/// How a kernel's jobs map to workgroups and outcomes.
+#[derive(Clone, Copy, Debug)]
+pub struct Geometry {
+    pub lanes: usize,
+    pub jobs_per_group: usize,
+    pub outcomes_per_job: usize,
+    /// The last word is the receipt.
+    pub outcome_words: usize,
+}
+
+impl Kernel {
+    /// Every kernel with its name, the dense ones for each of `shapes`.
+    pub fn all(shapes: &[Shape]) -> Vec<(String, Self)> {
+        let mut all = vec![("pieces".into(), Self::Pieces)];
+        for shape in shapes {
+            let hidden: String = shape.hidden().iter().map(|units| format!("-{units}")).collect();
+            let name = format!("{}{hidden} {:?}", shape.inputs(), shape.activation).to_lowercase();
+            all.push((format!("forward {name}"), Self::Forward(Blocks::of(shape))));
+            all.push((format!("dense {name}"), Self::Dense(Blocks::of(shape))));
+        }
+        all.extend([("fusion".into(), Self::Fusion), ("divergence".into(), Self::Divergence)]);
+        for (name, noise) in Noise::FAMILIES {
+            for (lookup, held) in [("held", true), ("table", false)] {
+                let kernel = Self::Direct { noise: noise.shader_case().0, held };
+                all.push((format!("direct {name} {lookup}"), kernel));
+            }
+        }
+        all.push(("tilted".into(), Self::Tilted));
+        all
+    }
+
+    pub fn geometry(self, profile: Profile) -> Geometry {
+        let each = |outcome_words| Geometry { lanes: 64, jobs_per_group: 64, outcomes_per_job: 1, outcome_words };
+        // Eight invocations fill lavapipe's vectors, and 32 rows of the widest tile fill
+        // three quarters of the default workgroup memory.
+        let lanes = if profile == Profile::Software { 8 } else { 32 };
+        let shared = |outcomes_per_job, outcome_words| Geometry { lanes, jobs_per_group: 1, outcomes_per_job, outcome_words };
+        match self {
+            Self::Pieces => each(5),
+            Self::Forward(_) => shared(lanes, LANE_ROWS + 1),
+            Self::Dense(blocks) if profile == Profile::Software => shared(lanes, blocks.floats() + 4),
+            Self::Dense(blocks) => shared(1, blocks.floats() + 4),
+            Self::Fusion => each(6),
+            Self::Divergence | Self::Direct { .. } => each(2),
+            Self::Tilted => each(4),
+        }
+    }
+
+    /// The most rows in one job of a dense kernel, should none of its loops be unrolled.
+    pub fn rows_per_job(self, profile: Profile) -> u32 {
+        let lanes = self.geometry(profile).lanes;
+        let Self::Dense(blocks) = self else { return (lanes * LANE_ROWS) as u32 };
+        let pass = blocks.width * (blocks.inputs() + 3 + (blocks.depth - 1) * (blocks.width + 2));
+        let (loops, most) = match profile {
+            Profile::Software => (3 * pass, 512),
+            Profile::Hardware => (3 * pass + (blocks.depth + 1) * (owned(blocks) + 1) * (lanes + 2), 32),
+        };
+        (lanes * (LOOP_BUDGET / loops).min(most)) as u32
+    }
+
+    /// The WGSL: size constants, shared includes and the kernel's own file.
+    pub fn source(self, profile: Profile) -> String {
+        let mut constants = vec![("TABLE_WIDTH", TABLE_WIDTH), ("LANES", self.geometry(profile).lanes)];
+        if let Self::Forward(blocks) | Self::Dense(blocks) = self {
+            constants.extend([
+                ("INPUTS", blocks.inputs()),
+                ("ROW_TEXELS", Records::stride_for(blocks.features) / 4),
+                ("WIDTH", blocks.width),
+                ("DEPTH", blocks.depth),
+                ("HIDDEN", blocks.hidden()),
+                ("TANH", blocks.tanh.into()),
+                ("NETWORKS", blocks.networks_per_binding()),
+                ("LANE_ROWS", LANE_ROWS),
+                ("STAGED", blocks.width.max(blocks.inputs())),
+                ("OWNED", owned(blocks)),
+            ]);
+        }
+        if let Self::Direct { noise, held } = self {
+            constants.extend([
+                ("NOISE", noise as usize),
+                ("NOISE_COUNTERS", Noise::COUNTERS as usize),
+                ("HELD", if held { HELD_LINES as usize } else { 1 }),
+            ]);
+        }
+        let body = match (self, profile) {
+            (Self::Pieces, _) => shaders!("include/rows", "pieces"),
+            (Self::Forward(_), Profile::Software) => {
+                shaders!("include/rows", "include/network", "include/weights_resident", "forward")
+            }
+            (Self::Forward(_), Profile::Hardware) => {
+                shaders!("include/rows", "include/network", "include/weights_uniform", "forward")
+            }
+            (Self::Dense(_), Profile::Software) => {
+                shaders!("include/rows", "include/network", "include/weights_resident", "dense_resident")
+            }
+            (Self::Dense(_), Profile::Hardware) => {
+                shaders!("include/rows", "include/network", "include/weights_uniform", "dense_tiled")
+            }
+            (Self::Fusion, _) => shaders!("include/binomial", "fusion"),
+            (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
+            (Self::Direct { .. }, _) => shaders!("include/random", "include/noise", "direct"),
+            (Self::Tilted, _) => shaders!("include/random", "tilted"),
+        };
+        let mut source = format!("const CERTAIN = {CERTAIN:?};\n");
+        for (name, value) in constants {
+            let _ = writeln!(source, "const {name} = {value}u;");
+        }
+        source + ELEMENTARY + shaders!("include/job") + body
+    }
+}
+
+/// The blocks of one layer's gradient that each of the tiled kernel's 32 invocations owns.
+fn owned(blocks: Blocks) -> usize {
+    (blocks.width * blocks.width.max(blocks.inputs())).div_ceil(32)
+}

@@ -1,0 +1,177 @@
+//! The engine on wgpu: splits each operation into the kernels' jobs and gathers their outcomes.
+
+mod adapter;
+mod blocks;
+mod fault;
+mod kernel;
+mod pages;
+mod queue;
+mod resources;
+#[cfg(test)]
+mod tests;
+
+pub use adapter::{Adapter, adapters, none_found};
+pub use kernel::{Kernel, Profile};
+
+use super::jobs::*;
+use super::{Description, Engine, Meanwhile};
+use crate::error::Result;
+use crate::network::{Network, Shape};
+use crate::source::{Noise, Records};
+use blocks::{Blocks, Packer};
+use bytemuck::cast_slice;
+use kernel::{HELD_LINES, LANE_ROWS};
+use pages::Pages;
+use queue::{Lookup, Queue};
+use std::sync::Arc;
+
+/// Sensor readings, or calls of the random generator, for one invocation: enough to outweigh
+/// reading its job.
+const INVOCATION_DRAWS: u32 = 2048;
+/// The most Monte-Carlo jobs that are listed at once.
+const LISTED_JOBS: usize = 1 << 15;
+
+pub struct Gpu {
+    description: Description,
+    queue: Queue,
+    pages: Pages,
+    // Kept between calls, so that a training step allocates nothing.
+    packer: Packer,
+    segments: Vec<Segment>,
+    stretches: Vec<Stretch>,
+    owners: Vec<usize>,
+}
+
+impl Gpu {
+    fn new(description: Description, queue: Queue) -> Self {
+        let (pages, packer) = Default::default();
+        Self { description, queue, pages, packer, segments: vec![], stretches: vec![], owners: vec![] }
+    }
+
+    /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
+    fn run_owned<J: queue::Job>(
+        &mut self,
+        kernel: Kernel,
+        table: &[u8],
+        mut jobs: impl Iterator<Item = (usize, J)>,
+        mut take: impl FnMut(usize, &[u32]),
+    ) -> Result<()> {
+        loop {
+            let (owners, listed): (Vec<_>, Vec<_>) = jobs.by_ref().take(LISTED_JOBS).unzip();
+            if listed.is_empty() {
+                return Ok(());
+            }
+            let take = |job: usize, outcome: &[u32]| take(owners[job], outcome);
+            self.queue.run(kernel, Lookup::Table(table), &listed, &mut || (), take)?;
+        }
+    }
+}
+
+fn coins(pairs: &[Pair]) -> Vec<[Coin; 2]> {
+    pairs.iter().map(Pair::coins).collect()
+}
+
+impl Engine for Gpu {
+    fn description(&self) -> &Description {
+        &self.description
+    }
+
+    fn load(&mut self, samples: &[Arc<Records>]) -> Result<()> {
+        self.pages.load(&self.queue, samples)
+    }
+
+    fn piece_sums(&mut self, segments: &[Segment], sums: &mut Vec<PieceSums>, meanwhile: Meanwhile) -> Result<()> {
+        self.segments.clear();
+        self.segments.extend(segments.iter().map(|s| Segment { span: self.pages.locate(s.span), ..*s }));
+        sums.clear();
+        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
+        self.queue.run(Kernel::Pieces, self.pages.lookup(&[]), &self.segments, meanwhile, take)
+    }
+
+    fn dense_sums(
+        &mut self,
+        shape: &Shape,
+        parameters: &[f32],
+        stretches: &[Stretch],
+        sums: &mut Vec<f64>,
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
+        let (blocks, count) = (Blocks::of(shape), shape.parameter_count());
+        let (kernel, capacity) = (Kernel::Dense(blocks), blocks.networks_per_binding());
+        let most_rows = kernel.rows_per_job(self.queue.profile);
+        sums.clear();
+        sums.resize(stretches.len() * (count + 2), 0.0);
+        for (window, networks) in parameters.chunks(capacity * count).enumerate() {
+            self.stretches.clear();
+            self.owners.clear();
+            for (owner, stretch) in stretches.iter().enumerate() {
+                if stretch.network as usize / capacity == window {
+                    let network = stretch.network % capacity as u32;
+                    let spans = self.pages.locate(stretch.span).parts(most_rows);
+                    self.stretches.extend(spans.map(|span| Stretch { span, network }));
+                    self.owners.resize(self.stretches.len(), owner);
+                }
+            }
+            let (weights, mut unpacker) = self.packer.pack(shape, networks.iter().copied());
+            let take = |job: usize, outcome: &[u32]| {
+                unpacker.add(cast_slice(outcome), &mut sums[self.owners[job] * (count + 2)..]);
+            };
+            let once: Meanwhile = if window == 0 { &mut *meanwhile } else { &mut || () };
+            self.queue.run(kernel, self.pages.lookup(weights), &self.stretches, once, take)?;
+        }
+        Ok(())
+    }
+
+    fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()> {
+        let kernel = Kernel::Forward(Blocks::of(&network.shape));
+        let spans = self.pages.locate(span).parts(kernel.rows_per_job(self.queue.profile));
+        self.stretches.clear();
+        self.stretches.extend(spans.map(|span| Stretch { span, network: 0 }));
+        logits.clear();
+        let take = |_, outcome: &[u32]| {
+            for lane in outcome.chunks_exact(LANE_ROWS + 1) {
+                logits.extend_from_slice(cast_slice(&lane[..LANE_ROWS]));
+            }
+        };
+        let (weights, _) = self.packer.pack(&network.shape, network.rounded());
+        self.queue.run(kernel, self.pages.lookup(weights), &self.stretches, &mut || (), take)?;
+        logits.truncate(span.count as usize);
+        Ok(())
+    }
+
+    fn fusion(&mut self, pairs: &[Pair], queries: &[Query], sums: &mut Vec<FusionSums>) -> Result<()> {
+        sums.clear();
+        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..5])[0]);
+        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&coins(pairs))), queries, &mut || (), take)
+    }
+
+    fn divergences(&mut self, pairs: &[Pair], runs: &[CountRun], ln_sums: &mut Vec<f64>) -> Result<()> {
+        ln_sums.clear();
+        let take = |_, outcome: &[u32]| ln_sums.push(widen_ln(f32::from_bits(outcome[0])));
+        self.queue.run(Kernel::Divergence, Lookup::Table(cast_slice(&coins(pairs))), runs, &mut || (), take)
+    }
+
+    fn direct(&mut self, noise: Noise, lines: &[[f32; 4]], chains: &[Chain], errors: &mut Vec<u32>) -> Result<()> {
+        *errors = vec![0; chains.len()];
+        for held in [true, false] {
+            let suited = chains.iter().enumerate().filter(|(_, c)| (c.lines <= HELD_LINES) == held);
+            let jobs = suited.flat_map(|(owner, chain)| {
+                chain.parts((INVOCATION_DRAWS / (chain.k + 8)).max(1)).map(move |job| (owner, job))
+            });
+            let kernel = Kernel::Direct { noise: noise.shader_case().0, held };
+            self.run_owned(kernel, cast_slice(lines), jobs, |owner, out| errors[owner] += out[0])?;
+        }
+        Ok(())
+    }
+
+    fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()> {
+        *sums = vec![TiltSums::default(); tilts.len()];
+        let jobs = tilts.iter().enumerate().flat_map(|(owner, tilt)| {
+            tilt.parts(INVOCATION_DRAWS.div_ceil(4 * tilt.draws())).map(move |job| (owner, job))
+        });
+        self.run_owned(Kernel::Tilted, &[], jobs, |owner, outcome| {
+            let float = |word: usize| f64::from(f32::from_bits(outcome[word]));
+            sums[owner] += TiltSums { sum: float(0), squares: float(1), hits: outcome[2] };
+        })
+    }
+}

@@ -1,0 +1,69 @@
+//! Observations on the device, in textures of at most 128 MiB.
+
+use super::kernel::TABLE_WIDTH;
+use super::queue::{Lookup, Queue};
+use crate::engine::Span;
+use crate::error::Result;
+use crate::source::Records;
+use std::sync::Arc;
+
+const ROW_FLOATS: usize = 4 * TABLE_WIDTH;
+const PAGE_FLOATS: usize = 4096 * ROW_FLOATS;
+const UPLOAD_FLOATS: usize = 128 * ROW_FLOATS;
+/// No job has more rows, so with this overlap each lies on the page of its first row.
+const OVERLAP_ROWS: usize = 4096;
+
+#[derive(Default)]
+pub struct Pages {
+    /// Each sample's first row among all those loaded.
+    firsts: Vec<u32>,
+    groups: Vec<wgpu::BindGroup>,
+}
+
+impl Pages {
+    pub fn locate(&self, span: Span) -> Span {
+        Span { start: self.firsts[span.sample as usize] + span.start, ..span }
+    }
+
+    pub fn lookup<'a>(&'a self, weights: &'a [u8]) -> Lookup<'a> {
+        Lookup::Pages { groups: &self.groups, weights }
+    }
+
+    pub fn load(&mut self, queue: &Queue, samples: &[Arc<Records>]) -> Result<()> {
+        *self = Self::default();
+        queue.finish()?;
+        let Some(stride) = samples.first().map(|sample| sample.stride()) else { return Ok(()) };
+        let mut rows = 0;
+        for sample in samples {
+            self.firsts.push(rows as u32);
+            // Scalar rows pair up in a texel. Starting each sample on a new one keeps the order of
+            // its sums, and so its results, the same in any batch.
+            rows += sample.rows().next_multiple_of(2);
+        }
+        let own = (PAGE_FLOATS / stride - OVERLAP_ROWS) & !1;
+        let mut chunk = Vec::new();
+        for first in (0..rows).step_by(own) {
+            let floats = ((rows - first).min(own + OVERLAP_ROWS) * stride).next_multiple_of(ROW_FLOATS);
+            let (texture, group) = queue.create_page(floats / ROW_FLOATS, [first, first + own])?;
+            for offset in (0..floats).step_by(UPLOAD_FLOATS) {
+                chunk.clear();
+                chunk.resize(UPLOAD_FLOATS.min(floats - offset), 0.0f32);
+                self.copy(samples, first * stride + offset, &mut chunk);
+                queue.write_rows(&texture, offset / ROW_FLOATS, bytemuck::cast_slice(&chunk))?;
+            }
+            self.groups.push(group);
+        }
+        Ok(())
+    }
+
+    /// Fills `chunk` from the samples laid end to end, starting `offset` floats in.
+    fn copy(&self, samples: &[Arc<Records>], offset: usize, chunk: &mut [f32]) {
+        for (sample, &first) in samples.iter().zip(&self.firsts) {
+            let start = first as usize * sample.stride();
+            let (from, to) = (start.max(offset), (start + sample.values.len()).min(offset + chunk.len()));
+            if from < to {
+                chunk[from - offset..to - offset].copy_from_slice(&sample.values[from - start..to - start]);
+            }
+        }
+    }
+}

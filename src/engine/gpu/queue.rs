@@ -1,0 +1,249 @@
+//! Submits jobs and reads back their outcomes, in portions that a display watchdog tolerates.
+
+use super::fault::{Fault, device_error};
+use super::kernel::{Kernel, Profile};
+use super::resources::*;
+use crate::engine::{Chain, CountRun, Meanwhile, Query, Segment, Stretch, Tilt};
+use crate::error::{Result, require};
+use bytemuck::{Pod, cast_slice};
+use std::collections::HashMap;
+use std::time::Instant;
+
+/// Display drivers reset after about two seconds.
+const SUBMISSION_SECONDS: f64 = 0.1;
+/// The cost of a submission before any speed is known.
+const LEAST_BUDGET: f64 = 65_536.0;
+/// `count` and `stamp` in `job.wgsl`.
+pub const HEADER_BYTES: usize = 8;
+
+pub trait Job: Pod {
+    /// What the receipts must add up to.
+    fn items(&self) -> u32;
+
+    /// The work, in any unit that is the same for all of a kernel's jobs.
+    fn cost(&self) -> f32 {
+        self.items() as f32
+    }
+}
+
+macro_rules! job {
+    ($type:ty, |$job:ident| $items:expr $(, $cost:expr)?) => {
+        impl Job for $type {
+            fn items(&self) -> u32 {
+                let $job = self;
+                $items
+            }
+            $(fn cost(&self) -> f32 {
+                let $job = self;
+                $cost
+            })?
+        }
+    };
+}
+job!(Segment, |job| job.span.count);
+job!(Stretch, |job| job.span.count);
+job!(CountRun, |job| job.count);
+job!(Query, |_job| 1, 4.0 + (_job.k as f32).sqrt() / 8.0);
+job!(Chain, |job| job.trials, job.trials as f32 * job.k as f32);
+job!(Tilt, |job| job.trials, job.trials as f32 * job.draws() as f32);
+
+/// What a kernel's `table` is.
+#[derive(Clone, Copy)]
+pub enum Lookup<'a> {
+    Table(&'a [u8]),
+    Pages { groups: &'a [wgpu::BindGroup], weights: &'a [u8] },
+}
+
+struct Pipeline {
+    inner: wgpu::ComputePipeline,
+    /// The cost that last took about `SUBMISSION_SECONDS`.
+    budget: f64,
+}
+
+pub struct Queue {
+    pub profile: Profile,
+    pub device: wgpu::Device,
+    /// Changes each kernel's source before it is compiled.
+    pub rewrite: fn(String) -> String,
+    queue: wgpu::Queue,
+    fault: Fault,
+    resources: Resources,
+    table: (wgpu::Texture, wgpu::BindGroup),
+    pipelines: HashMap<Kernel, Pipeline>,
+    stamp: u32,
+}
+
+impl Queue {
+    pub fn new(device: wgpu::Device, queue: wgpu::Queue, profile: Profile) -> Result<Self> {
+        let fault = Fault::watching(&device);
+        let (resources, table) = fault.allocating(&device, || {
+            let resources = Resources::new(&device);
+            let table = resources.page(&device, TABLE_BYTES / TABLE_ROW_BYTES, [0, 0]);
+            resources.upload.map_async(wgpu::MapMode::Write, .., |_| ());
+            (resources, table)
+        })?;
+        let (pipelines, rewrite) = (HashMap::new(), |source| source);
+        let queue = Self { profile, device, rewrite, queue, fault, resources, table, pipelines, stamp: 0 };
+        queue.finish()?;
+        Ok(queue)
+    }
+
+    pub fn create_page(&self, height: usize, rows: [usize; 2]) -> Result<(wgpu::Texture, wgpu::BindGroup)> {
+        self.fault.allocating(&self.device, || self.resources.page(&self.device, height, rows))
+    }
+
+    pub fn write_rows(&self, texture: &wgpu::Texture, first: usize, bytes: &[u8]) -> Result<()> {
+        let origin = wgpu::Origin3d { x: 0, y: first as u32, z: 0 };
+        let target = wgpu::TexelCopyTextureInfo { origin, ..texture.as_image_copy() };
+        let size = extent(bytes.len() / TABLE_ROW_BYTES);
+        self.fault.allocating(&self.device, || self.queue.write_texture(target, bytes, row_layout(0), size))?;
+        self.finish()
+    }
+
+    /// Completes pending writes and frees what was dropped.
+    pub fn finish(&self) -> Result<()> {
+        self.fault.guard(|| {
+            self.queue.submit([]);
+            self.wait()
+        })
+    }
+
+    fn wait(&self) -> Result<()> {
+        self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(device_error)
+    }
+
+    /// Runs `jobs` and hands `take` each one's index and outcomes, in order.
+    pub fn run<J: Job>(
+        &mut self,
+        kernel: Kernel,
+        lookup: Lookup,
+        jobs: &[J],
+        meanwhile: Meanwhile,
+        mut take: impl FnMut(usize, &[u32]),
+    ) -> Result<()> {
+        if let Lookup::Table(table) = lookup {
+            require!(table.len() <= TABLE_BYTES, "the network has too many pieces; use fewer units");
+        }
+        let geometry = kernel.geometry(self.profile);
+        let words = geometry.outcomes_per_job * geometry.outcome_words;
+        let most = ((JOB_BYTES - HEADER_BYTES) / size_of::<J>()).min(OUTCOME_BYTES / (4 * words));
+        let mut done = 0;
+        while done < jobs.len() {
+            let budget = self.pipeline(kernel)?.budget;
+            let (mut end, mut cost) = (done, 0.0);
+            while end < jobs.len().min(done + most) && cost < budget {
+                let group = &jobs[end..jobs.len().min(done + most).min(end + geometry.jobs_per_group)];
+                cost += f64::from(group.iter().map(Job::cost).sum::<f32>());
+                end += group.len();
+            }
+            let (portion, started) = (&jobs[done..end], Instant::now());
+            // Stamps lie further apart than any job has items.
+            self.stamp = self.stamp.wrapping_add(0x9e37_79b9);
+            self.fault.guard(|| self.submit(kernel, lookup, portion, words))?;
+            if done == 0 {
+meanwhile();
+}
+            self.fault.guard(|| {
+                self.wait()?;
+                let bytes = ..(4 * words * portion.len()) as u64;
+                let view = self.resources.readback.get_mapped_range(bytes).map_err(device_error)?;
+                let outcomes = cast_slice::<u8, u32>(&view).chunks_exact(words);
+                for ((index, job), outcome) in (done..).zip(portion).zip(outcomes) {
+                    let receipts = (1..=geometry.outcomes_per_job).map(|i| outcome[i * geometry.outcome_words - 1]);
+                    let items: u64 = receipts.map(|r| u64::from(r.wrapping_sub(self.stamp))).sum();
+                    if items != u64::from(job.items()) {
+                        return Err(device_error("a kernel did not finish its work"));
+                    }
+                    take(index, outcome);
+                }
+                drop(view);
+                self.resources.readback.unmap();
+                Ok(())
+            })?;
+            let speed = cost / started.elapsed().as_secs_f64();
+            self.pipeline(kernel)?.budget = (speed * SUBMISSION_SECONDS).max(LEAST_BUDGET);
+            done = end;
+        }
+        if jobs.is_empty() {
+meanwhile();
+}
+        Ok(())
+    }
+
+    fn submit<J: Job>(&self, kernel: Kernel, lookup: Lookup, jobs: &[J], words: usize) -> Result<()> {
+        let Resources { upload, readback, outcomes, .. } = &self.resources;
+        let (groups, side) = match lookup {
+            Lookup::Table(table) => (std::slice::from_ref(&self.table.1), table),
+            Lookup::Pages { groups, weights } => (groups, weights),
+        };
+        let header = [jobs.len() as u32, self.stamp];
+        let mut view = upload.get_mapped_range_mut(..).map_err(device_error)?;
+        for (offset, bytes) in [(0, cast_slice(&header)), (HEADER_BYTES, cast_slice(jobs)), (JOB_BYTES, side)] {
+            view.slice(offset..offset + bytes.len()).copy_from_slice(bytes);
+        }
+        drop(view);
+        upload.unmap();
+
+        let mut encoder = self.device.create_command_encoder(&Default::default());
+        encoder.copy_buffer_to_buffer(upload, 0, &self.resources.jobs, 0, (HEADER_BYTES + size_of_val(jobs)) as u64);
+        match lookup {
+            _ if side.is_empty() => {}
+            Lookup::Table(_) => encoder.copy_buffer_to_texture(
+                wgpu::TexelCopyBufferInfo { buffer: upload, layout: row_layout(JOB_BYTES) },
+                self.table.0.as_image_copy(),
+                extent(side.len().div_ceil(TABLE_ROW_BYTES)),
+            ),
+            Lookup::Pages { .. } => {
+                encoder.copy_buffer_to_buffer(upload, JOB_BYTES as u64, &self.resources.weights, 0, side.len() as u64);
+            }
+        }
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        pass.set_pipeline(&self.pipelines[&kernel].inner);
+        for group in groups {
+            pass.set_bind_group(0, group, &[]);
+            pass.dispatch_workgroups(jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group) as u32, 1, 1);
+        }
+        drop(pass);
+        let bytes = (4 * words * jobs.len()) as u64;
+        encoder.copy_buffer_to_buffer(outcomes, 0, readback, 0, bytes);
+        self.queue.submit([encoder.finish()]);
+        // A mapping that fails shows when its range is asked for.
+        readback.map_async(wgpu::MapMode::Read, ..bytes, |_| ());
+        upload.map_async(wgpu::MapMode::Write, .., |_| ());
+        Ok(())
+    }
+
+    fn pipeline(&mut self, kernel: Kernel) -> Result<&mut Pipeline> {
+        use std::collections::hash_map::Entry;
+        match self.pipelines.entry(kernel) {
+            Entry::Occupied(known) => Ok(known.into_mut()),
+            Entry::Vacant(new) => {
+                let source = (self.rewrite)(kernel.source(self.profile));
+                let compile = || compile(&self.device, &self.resources.layout, source);
+                let inner = self.fault.allocating(&self.device, compile)?;
+                Ok(new.insert(Pipeline { inner, budget: LEAST_BUDGET }))
+            }
+        }
+    }
+}
+
+fn compile(device: &wgpu::Device, layout: &wgpu::BindGroupLayout, source: String) -> wgpu::ComputePipeline {
+    let shader = wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) };
+    // SAFETY: the kernels are the crate's own. Their loops are bounded by constants or by counts
+    // that this module's callers cap, and their indices stay within the buffers that `run` sizes
+    // its portions to. wgpu's own checks would stop the dense kernels' loops from being unrolled.
+    let module = unsafe { device.create_shader_module_trusted(shader, wgpu::ShaderRuntimeChecks::unchecked()) };
+    let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
+        label: None,
+        bind_group_layouts: &[Some(layout)],
+        immediate_size: 0,
+    });
+    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+        label: None,
+        layout: Some(&layout),
+        module: &module,
+        entry_point: None,
+        compilation_options: wgpu::PipelineCompilationOptions { zero_initialize_workgroup_memory: false, ..Default::default() },
+        cache: None,
+    })
+}

@@ -1,0 +1,156 @@
+//! Turns networks into rows: exact errors, intervals, the detector's KL and simulation.
+
+use super::exact;
+use super::measure::{Measured, Testbed};
+use super::row::Row;
+use super::simulate::{Point, Rules, simulate};
+use super::sizing::fewest_sensors;
+use super::warning::Warning;
+use crate::design::{Design, Detector, Quantizer, Task};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::math::Rates;
+use crate::math::fusion::{Errors, Goal, Rule};
+use rayon::prelude::*;
+
+/// One quantizer and rule, on one testbed.
+pub struct Case<'a> {
+    pub method: &'a str,
+    pub testbed: &'a Testbed,
+    /// `None` for the learned quantizer, which dithers.
+    pub cut: Option<f64>,
+    pub measured: Measured,
+    pub rule: Rule,
+    /// A detector whose KL divergence is wanted.
+    pub detector: Option<Box<Detector>>,
+    /// Errors that no threshold on the count describes.
+    pub irregular: Option<Errors>,
+    pub simulated: bool,
+}
+
+#[derive(Default)]
+pub struct Assessment {
+    pub rows: Vec<Row>,
+    pub warnings: Vec<Warning>,
+}
+
+impl<'a> Case<'a> {
+    pub fn new(method: &'a str, testbed: &'a Testbed, cut: Option<f64>, measured: Measured, rule: Rule) -> Self {
+        Self { method, testbed, cut, measured, rule, detector: None, irregular: None, simulated: false }
+    }
+
+    /// Lets `detector` decide in place of the rule.
+    pub fn decide_by(&mut self, detector: &Detector, goal: &Goal) {
+        let (k, alarms) = (self.rule.k, detector.alarms(self.rule.k));
+        self.rule.threshold = alarms.first().map_or(k + 1, |counts| counts.start);
+        if alarms.first().is_some_and(|counts| counts.end <= k) {
+            self.irregular = Some(exact::errors_of_alarms(goal, self.measured.rates, k, &alarms));
+        }
+    }
+
+    /// The logarithms of the cost, and of its interval's upper end, on the host.
+    pub fn ln_cost(&self, goal: &Goal, upper_end: bool) -> f64 {
+        let worst = || self.measured.corners().map(|corners| corners[1]);
+        let rates = if upper_end { worst().unwrap_or(self.measured.rates) } else { self.measured.rates };
+        goal.cost(self.irregular.unwrap_or_else(|| goal.errors(rates, self.rule))).ln()
+    }
+}
+
+/// One row for each case. The task gives the rows' labels, the goal and the randomness.
+pub fn assess(engine: &mut dyn Engine, task: &Task, rules: &Rules, cases: &[Case]) -> Result<Vec<Row>> {
+    let goal = task.settings.goal();
+    let mut rows: Vec<_> = cases.iter().map(|case| Row::new(task, case.method, case.rule.k)).collect();
+    let networks: Vec<_> = cases.iter().map(|case| (case.measured.rates, case.rule)).collect();
+    let fused = exact::fuse(engine, &goal, &networks)?;
+    for ((row, case), fused) in rows.iter_mut().zip(cases).zip(&fused) {
+        let errors = case.irregular.unwrap_or(fused.errors);
+        row.threshold = Some(case.rule.threshold);
+        row.set_rates(case.measured.rates);
+        row.set_errors(errors);
+        if case.measured.counts.is_none() {
+            // On a model the rates are exact, so the interval is the figure itself.
+            [row.log10_pe_lo, row.log10_pe_hi] = [row.log10_pe; 2];
+        }
+    }
+
+    let bounded = |(index, case): (usize, &Case)| Some((index, case.measured.corners().filter(|_| case.irregular.is_none())?));
+    let corners: Vec<(usize, [Rates; 2])> = cases.par_iter().enumerate().filter_map(bounded).collect();
+    let networks: Vec<_> = corners.iter().flat_map(|&(i, ends)| ends.map(|rates| (rates, cases[i].rule))).collect();
+    for ((index, _), ends) in corners.iter().zip(exact::fuse(engine, &goal, &networks)?.chunks(2)) {
+        rows[*index].set_interval([ends[0].errors, ends[1].errors]);
+    }
+
+    let with_detector = cases.iter().enumerate();
+    let (indices, detectors): (Vec<_>, Vec<_>) =
+        with_detector.filter_map(|(i, case)| Some((i, (case.detector.as_deref()?, case.measured.rates, case.rule.k)))).unzip();
+    for (index, divergence) in indices.into_iter().zip(exact::divergences(engine, &goal, &detectors)?) {
+        rows[index].set_divergence(divergence);
+    }
+
+    let wanted = (0..cases.len()).filter(|&i| cases[i].simulated && cases[i].irregular.is_none());
+    let sensors: Vec<_> = wanted.map(|i| (i, cases[i].testbed.sensor(cases[i].cut))).collect();
+    let points = sensors.iter().map(|(index, sensor)| {
+        let Case { method, measured, rule, .. } = cases[*index];
+        let stream = task.stream().named(method).with(rule.k.into());
+        Point { rule, rates: measured.rates, exact: fused[*index].errors, sensor: sensor.as_ref(), stream }
+    });
+    for ((index, _), simulated) in sensors.iter().zip(simulate(engine, &goal, rules, &points.collect::<Vec<_>>())?) {
+        simulated.into_iter().for_each(|simulated| rows[*index].set_simulated(simulated));
+    }
+    Ok(rows)
+}
+
+/// What to evaluate a saved design at.
+pub struct Request<'a> {
+    pub quantizers: &'a [Quantizer],
+    /// With none, the fewest sensors that reach the target.
+    pub ks: &'a [u32],
+    /// The sizes among `ks` to simulate, rising.
+    pub simulated: &'a [u32],
+    pub target: Option<f64>,
+    pub rules: Rules,
+}
+
+/// A design's rows on `task.source`, under the goal of `task.settings`. Its rule comes from its
+/// training rates, never from the source.
+pub fn evaluate(engine: &mut dyn Engine, design: &Design, task: &Task, request: &Request) -> Result<Assessment> {
+    design.check_features(task.source.features())?;
+    let (goal, testbed) = (task.settings.goal(), Testbed::new(&design.scorer, &task.source));
+    let mut assessment = Assessment { rows: Vec::new(), warnings: Vec::from_iter(testbed.warning()) };
+    for &quantizer in request.quantizers {
+        let (method, cut) = match quantizer {
+            Quantizer::Learned => ("learned", None),
+            Quantizer::Tuned => ("tuned", Some(design.cut)),
+        };
+        let measured = testbed.measure(cut);
+        let rule = |k| design.rule(quantizer, &goal, k);
+        let mut needed = |rates: Rates, upper_end| {
+            let fewest = fewest_sensors(request.target?, false, |k| goal.cost(goal.errors(rates, rule(k))).ln());
+            assessment.warnings.extend(fewest.is_none().then_some(Warning::TargetUnreached { upper_end }));
+            fewest
+        };
+        let k_needed = needed(measured.rates, false);
+        let k_needed_hi = measured.corners().filter(|_| k_needed.is_some()).and_then(|ends| needed(ends[1], true));
+        let case = |&k: &u32| Case {
+            detector: (k == design.settings.k).then(|| design.detector(quantizer).into()),
+            simulated: request.ks.is_empty() || request.simulated.binary_search(&k).is_ok(),
+            ..Case::new(method, &testbed, cut, measured, rule(k))
+        };
+        let alone = [k_needed.unwrap_or(design.settings.k)];
+        let cases: Vec<_> = if request.ks.is_empty() { &alone[..] } else { request.ks }.iter().map(case).collect();
+        let rows = assess(engine, task, &request.rules, &cases)?;
+        if Some(&quantizer) == request.quantizers.last() {
+            assessment.warnings.extend(measured.warning());
+            assessment.warnings.extend(limit_warning(&goal, &rows));
+        }
+        assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));
+    }
+    assessment.warnings.dedup();
+    Ok(assessment)
+}
+
+fn limit_warning(goal: &Goal, rows: &[Row]) -> Option<Warning> {
+    let rate = 10f64.powf(rows.iter().filter_map(|row| row.log10_pfa).reduce(f64::max)?);
+    let limit = goal.false_alarm_limit?;
+    (rate > 1.001 * limit).then_some(Warning::LimitExceeded { rate, limit })
+}

@@ -1,0 +1,110 @@
+//! The network's error as measured on rows of simultaneous readings, and why it may differ from
+//! the prediction.
+
+use super::warning::Warning;
+use crate::design::{Design, Quantizer};
+use crate::math::binomial::{ln_at_least, ln_fewer_than};
+use crate::math::fusion::{Goal, Rule};
+use crate::math::random::{Generator, Stream};
+use crate::math::Rate;
+use crate::source::Recording;
+use rand::RngExt;
+
+/// A finding must be this unlikely by chance to be reported.
+const SIGNIFICANCE: f64 = 1e-4;
+
+/// The bit that a sensor with this logit sends.
+pub fn draw_bit(design: &Design, quantizer: Quantizer, logit: f64, rng: &mut Generator) -> bool {
+    rng.random::<f64>() < design.probability_of_logit(quantizer, logit)
+}
+
+/// The bits of one hypothesis's rows.
+struct Bits {
+    rows: u32,
+    ones_by_sensor: Vec<u32>,
+    rows_by_count: Vec<u32>,
+}
+
+impl Bits {
+    fn rates(&self) -> impl Iterator<Item = f64> + '_ {
+        self.ones_by_sensor.iter().map(|&ones| f64::from(ones) / f64::from(self.rows))
+    }
+
+    fn mean_rate(&self) -> f64 {
+        self.rates().sum::<f64>() / self.ones_by_sensor.len() as f64
+    }
+
+    /// The mean correlation between two sensors, from how far the count's variance exceeds theirs.
+    fn correlation(&self) -> Option<f64> {
+        let (rows, mean) = (f64::from(self.rows), self.rates().sum::<f64>());
+        let square = |(count, &seen): (u32, &u32)| f64::from(seen) * (f64::from(count) - mean).powi(2);
+        let variance = (0..).zip(&self.rows_by_count).map(square).sum::<f64>() / rows;
+        let own: f64 = self.rates().map(|p| p * (1.0 - p)).sum();
+        let own_squared: f64 = self.rates().map(|p| (p * (1.0 - p)).powi(2)).sum();
+        let most = self.rates().map(|p| (p * (1.0 - p)).sqrt()).sum::<f64>().powi(2) - own;
+        // Summed over rows and pairs, the products of deviations would be 0 give or take `chance`.
+        // The constant allows for their heavy tail when ones are rare.
+        let (products, chance) = (0.5 * rows * (variance - own), (0.5 * rows * (own * own - own_squared)).sqrt());
+        Some((variance - own) / most).filter(|r| r.abs() > 0.02 && products.abs() > 4.5 * chance + 5.0)
+    }
+
+    /// The sensors with the fewest and the most ones, if chance does not explain the gap.
+    fn extremes(&self) -> Option<[usize; 2]> {
+        let sensors = 0..self.ones_by_sensor.len();
+        let ones = |&sensor: &usize| self.ones_by_sensor[sensor];
+        let (low, high) = (sensors.clone().min_by_key(ones)?, sensors.clone().max_by_key(ones)?);
+        let logit = |sensor| Rate::new(f64::from(ones(sensor)) / f64::from(self.rows)).with_half_counts(self.rows as usize).logit();
+        let odd = |sensor| ln_surprise(self.rows, ones(sensor), self.mean_rate()) + (sensors.len() as f64).ln() < SIGNIFICANCE.ln();
+        ((odd(&low) || odd(&high)) && logit(&high) - logit(&low) > 0.2).then_some([low, high])
+    }
+}
+
+/// The logarithm of the chance of a count at least this far to its side.
+fn ln_surprise(trials: u32, seen: u32, rate: f64) -> f64 {
+    let rate = Rate::new(rate.min(1.0));
+    ln_at_least(trials, seen, rate).min(ln_fewer_than(trials, seen + 1, rate))
+}
+
+/// The error of `rule` on a recording whose columns are its sensors, weighted by the prior.
+pub fn measure(
+    design: &Design,
+    quantizer: Quantizer,
+    recording: &Recording,
+    goal: &Goal,
+    rule: Rule,
+    stream: Stream,
+) -> (f64, Vec<Warning>) {
+    let (sensors, mut rng) = (rule.k as usize, stream.rng());
+    let bits = [0, 1].map(|h| {
+        let rows = recording.row_count(h) as u32;
+        let mut bits = Bits { rows, ones_by_sensor: vec![0; sensors], rows_by_count: vec![0; sensors + 1] };
+        for row in design.scorer.logits(recording.count(h), |i| recording.observation(h, i)).chunks(sensors) {
+            let mut count = 0;
+            for (ones, &logit) in bits.ones_by_sensor.iter_mut().zip(row) {
+                let bit = draw_bit(design, quantizer, logit, &mut rng) != rng.random_bool(goal.flip);
+                *ones += u32::from(bit);
+                count += usize::from(bit);
+            }
+            bits.rows_by_count[count] += 1;
+        }
+        bits
+    });
+    let alarms = |h: usize| bits[h].rows_by_count[rule.threshold as usize..].iter().sum::<u32>();
+    let wrong = [alarms(0), bits[1].rows - alarms(1)];
+    let predicted = Goal { flip: 0.0, ..*goal }.errors([0, 1].map(|h| Rate::new(bits[h].mean_rate())), rule);
+    let expected = [predicted.false_alarm, predicted.miss].map(|error| error.probability());
+    let seen = [0, 1].map(|h| f64::from(wrong[h]) / f64::from(bits[h].rows));
+    let measured = (1.0 - goal.prior) * seen[0] + goal.prior * seen[1];
+
+    let broken = |h: usize| ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln() && (seen[h] / expected[h]).ln().abs() > 0.1;
+    let mut warnings = Vec::new();
+    if broken(0) || broken(1) {
+        warnings.push(Warning::PredictionBroken { predicted: predicted.total.probability(), measured });
+    }
+    for (hypothesis, bits) in bits.iter().enumerate() {
+        warnings.extend(bits.correlation().map(|correlation| Warning::CorrelatedSensors { hypothesis, correlation }));
+        let named = |sensor: usize| (recording.names[sensor].clone(), f64::from(bits.ones_by_sensor[sensor]) / f64::from(bits.rows));
+        warnings.extend(bits.extremes().map(|ends| Warning::UnequalSensors { hypothesis, extremes: ends.map(named) }));
+    }
+    (measured, warnings)
+}

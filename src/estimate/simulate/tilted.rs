@@ -1,0 +1,102 @@
+//! Importance sampling of the two tails of the count, one for each kind of error.
+
+use super::{Point, Round, Simulation, Tally};
+use crate::engine::{Engine, Tilt, TiltSums};
+use crate::error::Result;
+use crate::math::fusion::Goal;
+use crate::math::interval::{Z_95, clopper_pearson};
+use crate::math::logs::{ln_add, ln_sub};
+use crate::math::random::Stream;
+use crate::math::{LogProb, Rate};
+
+/// The prior times P(count ≥ threshold).
+struct Tail {
+    job: Tilt,
+    /// The prior times the weight of the job's anchor.
+    ln_scale: f64,
+    /// Its part of the point's trials.
+    share: f64,
+    trials: u32,
+    sums: TiltSums,
+}
+
+impl Tail {
+    fn new(ln_prior: f64, rate: Rate, k: u32, threshold: u32, stream: Stream) -> Self {
+        let n = f64::from(k);
+        let anchor = threshold.max((n * rate.one()).round() as u32);
+        let wanted = (f64::from(anchor) / n).clamp(0.25 / n, 1.0 - 0.25 / n);
+        // Enough digits to put the mean count within a quarter of a deviation of the anchor.
+        let deviation = (wanted * (1.0 - wanted) / n).sqrt();
+        let digits = ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(Tilt::MAX_DIGITS);
+        let whole = f64::from(1 << digits);
+        let numerator = (wanted * whole).round().clamp(1.0, whole - 1.0);
+        let tilted = Rate::new(numerator / whole);
+        let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one) + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
+        let job = Tilt {
+            key: stream.key(),
+            first_trial: 0,
+            trials: 0,
+            k,
+            threshold,
+            numerator: numerator as u32,
+            digits,
+            anchor,
+            tilt: (tilted.logit() - rate.logit()) as f32,
+        };
+        Self { job, ln_scale: ln_prior + ln_weight, share: 1.0, trials: 0, sums: TiltSums::default() }
+    }
+}
+
+pub struct Tilted {
+    tails: Vec<Tail>,
+}
+
+impl Simulation for Tilted {
+    fn new(goal: &Goal, point: &Point) -> Self {
+        let ([h0, h1], priors) = (goal.received(point.rates).map(Rate::finite), goal.ln_priors());
+        let (k, threshold) = (point.rule.k, point.rule.threshold);
+        // A miss is a false alarm of the opposite bit. A threshold past k is never reached.
+        let sides = [(h0, threshold), (h1.inverted(), k + 1 - threshold)].into_iter().enumerate();
+        let tail = |(h, (rate, threshold))| Tail::new(priors[h], rate, k, threshold, point.stream.with(h as u64));
+        let mut tails: Vec<_> = sides.filter(|(_, side)| side.1 <= k).map(tail).collect();
+        if let [false_alarm, _] = &mut tails[..] {
+            let share = (priors[0] + point.exact.false_alarm.ln() - point.exact.total.ln()).exp();
+            false_alarm.share = if share >= 0.1 { share.min(0.9) } else { 0.1 };
+        }
+        Self { tails }
+    }
+
+    fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
+        let (mut jobs, mut sums) = (Vec::new(), Vec::new());
+        for Round { state, done, trials } in &mut *rounds {
+            let (mut left, others) = (*done + *trials, state.tails.len() as u32 - 1);
+            for (place, tail) in (0..).zip(&mut state.tails) {
+                let until = ((f64::from(left) * tail.share) as u32).clamp(1, left + place - others);
+                jobs.push(Tilt { first_trial: tail.trials, trials: until - tail.trials, ..tail.job });
+                (tail.trials, left) = (until, left - until);
+            }
+        }
+        engine.tilted(&jobs, &mut sums)?;
+        let tails = rounds.iter_mut().flat_map(|round| &mut round.state.tails);
+        tails.zip(sums).for_each(|(tail, sums)| tail.sums += sums);
+        Ok(())
+    }
+
+    fn tally(&self, _: u32) -> Tally {
+        let [mut ln_mean, mut ln_variance, mut ln_unseen] = [f64::NEG_INFINITY; 3];
+        for Tail { ln_scale, trials, sums, .. } in &self.tails {
+            let (n, mean) = (f64::from(*trials), sums.sum / f64::from(*trials));
+            ln_mean = ln_add(ln_mean, ln_scale + mean.ln());
+            let variance = (sums.squares / n - mean * mean).max(0.0) / n;
+            ln_variance = ln_add(ln_variance, 2.0 * ln_scale + variance.ln());
+            if sums.hits == 0 {
+                ln_unseen = ln_add(ln_unseen, ln_scale + clopper_pearson(0.0, *trials)[1].ln_one);
+            }
+        }
+        let ln_margin = Z_95.ln() + 0.5 * ln_variance;
+        let high = LogProb(ln_add(ln_add(ln_mean, ln_margin), ln_unseen).min(0.0));
+        let errors = self.tails.iter().map(|tail| tail.sums.hits).sum();
+        let estimate = if errors == 0 { high } else { LogProb(ln_mean.min(0.0)) };
+        Tally { estimate, interval: [LogProb(ln_sub(ln_mean, ln_margin).min(0.0)), high], errors }
+    }
+}

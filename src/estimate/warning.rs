@@ -1,0 +1,70 @@
+//! Reasons to trust a figure less, each with its cause and remedy.
+
+use crate::math::fusion::MAX_SENSORS;
+use std::fmt;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Warning {
+    /// The sensor's wrong bits under each hypothesis.
+    FewErrors { wrong: [f64; 2] },
+    Autocorrelated(f64),
+    NothingHeldOut,
+    /// The mean correlation between two sensors' bits, under one hypothesis.
+    CorrelatedSensors { hypothesis: usize, correlation: f64 },
+    /// The sensors that send ones least and most often, under one hypothesis.
+    UnequalSensors { hypothesis: usize, extremes: [(String, f64); 2] },
+    PredictionBroken { predicted: f64, measured: f64 },
+    LimitExceeded { rate: f64, limit: f64 },
+    TargetUnreached { upper_end: bool },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::FewErrors { wrong: [h0, h1] } => write!(
+                f,
+                "the figures rest on few observed errors ({h0} wrong bits under H0, {h1} under H1); \
+                 quote the interval's upper end, or record more rows"
+            ),
+            Self::Autocorrelated(correlation) => write!(
+                f,
+                "neighbouring rows are autocorrelated ({correlation:.2}), so each counts for about \
+                 {:.2} of an independent one and the interval is too narrow; thin the rows, and \
+                 hold out with --split contiguous or test on another recording",
+                (1.0 - correlation) / (1.0 + correlation)
+            ),
+            Self::NothingHeldOut => f.write_str(
+                "no rows were held out, so the figures come from the training rows and are \
+                 optimistic; run `evaluate` on other rows",
+            ),
+            Self::CorrelatedSensors { hypothesis, correlation } => write!(
+                f,
+                "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
+                 and the prediction assumes independence; trust measured_pe, or move the sensors apart"
+            ),
+            Self::UnequalSensors { hypothesis, extremes: [(low, least), (high, most)] } => write!(
+                f,
+                "under H{hypothesis} the sensors are unequal: {low:?} sends a one in {least:.3} of \
+                 the rows and {high:?} in {most:.3}, and the prediction assumes identical sensors; \
+                 trust measured_pe, or calibrate them"
+            ),
+            Self::PredictionBroken { predicted, measured } => write!(
+                f,
+                "the measured error is {measured:.3e} and the predicted one {predicted:.3e}, which \
+                 chance does not explain; the sensors are not independent and identical, so do not \
+                 carry the prediction to other K"
+            ),
+            Self::LimitExceeded { rate, limit } => write!(
+                f,
+                "the false-alarm rate on the test observations is {rate:.2e}, above the limit of \
+                 {limit:e}; see its interval, and train with a lower --pfa or on more rows"
+            ),
+            Self::TargetUnreached { upper_end } => write!(
+                f,
+                "{} does not reach the target error with up to {MAX_SENSORS} sensors; {}",
+                if *upper_end { "the interval's upper end" } else { "the network" },
+                if *upper_end { "record more rows" } else { "raise the target or improve the sensors" }
+            ),
+        }
+    }
+}

@@ -1,0 +1,85 @@
+//! Binomial probabilities in f64, by Loader's saddle-point form.
+
+use super::logs::ln_complement;
+use super::rate::Rate;
+use super::special::{deviance, stirling_error};
+use std::f64::consts::TAU;
+
+/// ln P(count = `ones`) among `k` bits.
+pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
+    let (n, x) = (f64::from(k), f64::from(ones));
+    if ones == 0 || ones == k {
+        return n * if ones == 0 { rate.ln_zero } else { rate.ln_one };
+    }
+    let spread = |count: f64, ln: f64| deviance(count, n * ln.exp(), n.ln() + ln);
+    stirling_error(n) - stirling_error(x) - stirling_error(n - x)
+        + 0.5 * (n / (TAU * x * (n - x))).ln()
+        - spread(x, rate.ln_one)
+        - spread(n - x, rate.ln_zero)
+}
+
+/// ln P(count ≥ `threshold`). It sums only the terms that matter, about √k at most.
+pub fn ln_at_least(k: u32, threshold: u32, rate: Rate) -> f64 {
+    if threshold == 0 || threshold > k {
+        return if threshold == 0 { 0.0 } else { f64::NEG_INFINITY };
+    }
+    if f64::from(threshold) > f64::from(k) * rate.one() {
+        ln_falling_tail(k, threshold, rate)
+    } else {
+        ln_complement(ln_falling_tail(k, k + 1 - threshold, rate.inverted()))
+    }
+}
+
+/// ln P(count < `threshold`), for a threshold of at most k + 1.
+pub fn ln_fewer_than(k: u32, threshold: u32, rate: Rate) -> f64 {
+    ln_at_least(k, k + 1 - threshold, rate.inverted())
+}
+
+/// d ln P(count ≥ `threshold`) / d logit γ, given that tail's logarithm.
+pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
+    if threshold == 0 || ln_tail == f64::NEG_INFINITY {
+        return 0.0;
+    }
+    f64::from(threshold) * (rate.ln_zero + ln_mass(k, threshold, rate) - ln_tail).exp()
+}
+
+fn ln_falling_tail(k: u32, from: u32, rate: Rate) -> f64 {
+    let odds = rate.logit().exp();
+    let (mut term, mut sum) = (1.0, 1.0);
+    for count in from..k {
+        term *= odds * f64::from(k - count) / f64::from(count + 1);
+        sum += term;
+        if term < 1e-17 * sum {
+            break;
+        }
+    }
+    ln_mass(k, from, rate) + sum.ln()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn deep_tail_does_not_underflow() {
+        assert_close(ln_at_least(205, 200, Rate::new(0.01)), -899.3056, 1e-4);
+    }
+
+    #[test]
+    fn tails_match_pascals_triangle() {
+        let mut masses = vec![1.0];
+        for k in 1..=40 {
+            masses.push(0.0);
+            for j in (0..masses.len()).rev() {
+                masses[j] = 0.7 * masses[j] + if j > 0 { 0.3 * masses[j - 1] } else { 0.0 };
+            }
+            for t in 1..=k {
+                let (below, above) = masses.split_at(t as usize);
+                let ln = |part: &[f64]| part.iter().sum::<f64>().ln();
+                assert_close(ln_at_least(k, t, Rate::new(0.3)), ln(above), 1e-11);
+                assert_close(ln_fewer_than(k, t, Rate::new(0.3)), ln(below), 1e-11);
+            }
+        }
+    }
+}

@@ -1,0 +1,46 @@
+//! Confidence intervals for a probability.
+
+use super::binomial::{ln_at_least, ln_fewer_than};
+use super::rate::Rate;
+use super::solve::bisect;
+
+/// The normal quantile of a two-sided 95% interval.
+pub const Z_95: f64 = 1.959_963_984_540_054;
+
+/// The Clopper–Pearson 95% interval for the rate behind `ones` in `trials`. With no ones, or no
+/// zeros, it is the one-sided 95% bound. A fractional count, as a dithered quantizer gives, is
+/// rounded outwards.
+pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
+    let (fewest, most) = (ones.floor() as u32, (ones.ceil() as u32).min(trials));
+    let ln_risk = if most == 0 || fewest == trials { 0.05f64 } else { 0.025 }.ln();
+    let solve = |past: &dyn Fn(Rate) -> bool| {
+        Rate::from_logit(bisect(-30.0, 30.0, 45, |logit| past(Rate::from_logit(logit)))[0])
+    };
+    let low = || solve(&|rate| ln_at_least(trials, fewest, rate) > ln_risk);
+    let high = || solve(&|rate| ln_fewer_than(trials, most + 1, rate) < ln_risk);
+    [
+        if fewest == 0 { Rate::new(0.0) } else { low() },
+        if most == trials { Rate::new(1.0) } else { high() },
+    ]
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn no_event_gives_the_one_sided_bound() {
+        let [low, high] = clopper_pearson(0.0, 10_000);
+        assert_eq!(low.one(), 0.0);
+        assert_close(high.one(), 2.9953e-4, 1e-8);
+        assert_close(clopper_pearson(10_000.0, 10_000)[0].zero(), 2.9953e-4, 1e-8);
+    }
+
+    #[test]
+    fn matches_beta_quantiles() {
+        let [low, high] = clopper_pearson(5.0, 20);
+        assert_close(low.one(), 0.086_571_47, 1e-7);
+        assert_close(high.one(), 0.491_045_87, 1e-7);
+    }
+}

@@ -1,0 +1,102 @@
+//! The chance that a sensor sends a one.
+
+use super::logs::{ln_add, ln_complement, ln_sigmoid, ln_sub};
+use serde::{Deserialize, Serialize};
+
+/// The paper's γ. Both γ and 1 − γ are kept as logarithms, since either can underflow.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Rate {
+    pub ln_one: f64,
+    pub ln_zero: f64,
+}
+
+/// γ under H0 and under H1.
+pub type Rates = [Rate; 2];
+
+impl Rate {
+    pub fn new(one: f64) -> Self {
+        Self { ln_one: one.ln(), ln_zero: (-one).ln_1p() }
+    }
+
+    pub fn from_logit(logit: f64) -> Self {
+        Self { ln_one: ln_sigmoid(logit), ln_zero: ln_sigmoid(-logit) }
+    }
+
+    /// The share of ones, from the logarithms of the two unnormalised masses.
+    pub fn from_masses(ln_ones: f64, ln_zeros: f64) -> Self {
+        Self::from_logit(ln_ones - ln_zeros)
+    }
+
+    /// P(X > x) for a law that is symmetric about 0, from ln P(X > |x|).
+    pub fn symmetric(x: f64, ln_tail: f64) -> Self {
+        let side = Self { ln_one: ln_tail, ln_zero: ln_complement(ln_tail) };
+        if x >= 0.0 { side } else { side.inverted() }
+    }
+
+    /// The logarithm of this rate less a `smaller` one, from whichever ends keep their digits.
+    pub fn ln_excess_over(self, smaller: Self) -> f64 {
+        if self.ln_one < smaller.ln_zero {
+            ln_sub(self.ln_one, smaller.ln_one)
+        } else {
+            ln_sub(smaller.ln_zero, self.ln_zero)
+        }
+    }
+
+    pub fn one(self) -> f64 {
+        self.ln_one.exp()
+    }
+
+    pub fn zero(self) -> f64 {
+        self.ln_zero.exp()
+    }
+
+    pub fn logit(self) -> f64 {
+        self.ln_one - self.ln_zero
+    }
+
+    /// The nearest rate whose logarithms are finite, as JSON and interpolation need.
+    pub fn finite(self) -> Self {
+        Self { ln_one: self.ln_one.max(-1e12), ln_zero: self.ln_zero.max(-1e12) }
+    }
+
+    /// The rate of the opposite bit.
+    pub fn inverted(self) -> Self {
+        Self { ln_one: self.ln_zero, ln_zero: self.ln_one }
+    }
+
+    /// Adds half a count to each outcome of `rows` observations, so that a clean split does not
+    /// claim an error of zero.
+    pub fn with_half_counts(self, rows: usize) -> Self {
+        let half = (0.5 / rows as f64).ln();
+        Self::from_masses(ln_add(self.ln_one, half), ln_add(self.ln_zero, half))
+    }
+
+    /// The rate after a link that inverts each bit with probability `flip`.
+    pub fn through_link(self, flip: f64) -> Self {
+        if flip == 0.0 {
+            return self;
+        }
+        let mix = |ln: f64| (flip + (1.0 - 2.0 * flip) * ln.exp()).ln();
+        Self { ln_one: mix(self.ln_one), ln_zero: mix(self.ln_zero) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn half_counts_and_flips_match_arithmetic() {
+        assert_close(Rate::new(0.0).with_half_counts(9).one(), 0.05, 1e-15);
+        assert_close(Rate::new(0.3).with_half_counts(10).zero(), 7.5 / 11.0, 1e-15);
+        assert_close(Rate::new(0.2).through_link(0.1).one(), 0.26, 1e-15);
+    }
+
+    #[test]
+    fn masses_keep_both_ends() {
+        let rate = Rate::from_masses(-5.0, -3005.0);
+        assert_eq!((rate.one(), rate.ln_zero), (1.0, -3000.0));
+        assert_eq!(Rate::from_masses(f64::NEG_INFINITY, -1.0), Rate::new(0.0));
+    }
+}

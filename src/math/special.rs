@@ -1,0 +1,104 @@
+//! Normal and gamma laws in the log domain. Library versions underflow in the tails we need.
+
+use super::logs::{ln_add, ln_complement};
+use super::rate::Rate;
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, TAU};
+
+const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
+
+pub fn ln_normal_density(x: f64) -> f64 {
+    -0.5 * x * x - LN_SQRT_TAU
+}
+
+/// ln P(N(0, 1) > x).
+pub fn ln_normal_tail(x: f64) -> f64 {
+    if x < 0.0 {
+        ln_complement(ln_normal_tail(-x))
+    } else if x < 30.0 {
+        (0.5 * libm::erfc(x * FRAC_1_SQRT_2)).ln()
+    } else {
+        let mills = (1..=8).rev().fold(x, |rest, n| x + f64::from(n) / rest);
+        ln_normal_density(x) - mills.ln()
+    }
+}
+
+/// ln n! less Stirling's approximation of it.
+pub fn stirling_error(n: f64) -> f64 {
+    if n < 16.0 {
+        return libm::lgamma(n + 1.0) - (n + 0.5) * n.ln() + n - LN_SQRT_TAU;
+    }
+    let s = 1.0 / (n * n);
+    (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s / 1680.0))) / n
+}
+
+/// x ln(x / mean) + mean − x, without cancellation near the mean.
+pub fn deviance(x: f64, mean: f64, ln_mean: f64) -> f64 {
+    let excess = x - mean;
+    if excess.abs() < 0.5 * mean {
+        x * (excess / mean).ln_1p() - excess
+    } else {
+        x * (x.ln() - ln_mean) - excess
+    }
+}
+
+/// The log density of Gamma(shape, 1).
+pub fn ln_gamma_density(shape: f64, x: f64) -> f64 {
+    if x <= 0.0 {
+        return f64::NEG_INFINITY;
+    }
+    let ln_x = x.ln();
+    0.5 * (shape / TAU).ln() - stirling_error(shape) - deviance(shape, x, ln_x) - ln_x
+}
+
+/// P(Gamma(shape, 1) > x) for a `shape` that is a multiple of one half.
+pub fn gamma_above(shape: f64, x: f64) -> Rate {
+    if x <= 0.0 || x == f64::INFINITY {
+        return Rate::new(if x <= 0.0 { 1.0 } else { 0.0 });
+    }
+    // The density is the Poisson probability of shape − 1 events; sum away from the mode.
+    let upper = x > shape;
+    let (mut events, mut term) = if upper { (shape - 1.0, 1.0) } else { (shape, x / shape) };
+    let mut sum = 0.0;
+    while events >= 0.0 && term > 1e-17 * sum {
+        sum += term;
+        term *= if upper { events / x } else { x / (events + 1.0) };
+        events += if upper { -1.0 } else { 1.0 };
+    }
+    let mut ln_one = ln_gamma_density(shape, x) + sum.ln();
+    if events == -0.5 {
+        // What is left is Gamma(1/2), half the square of a normal.
+        ln_one = ln_add(ln_one, LN_2 + ln_normal_tail((2.0 * x).sqrt()));
+    }
+    let side = Rate { ln_one, ln_zero: ln_complement(ln_one) };
+    if upper { side } else { side.inverted() }
+}
+
+pub fn normal_above(x: f64) -> Rate {
+    Rate::symmetric(x, ln_normal_tail(x.abs()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    // Expected values are from mpmath at 40 digits.
+    #[test]
+    fn normal_tail_matches_high_precision_values() {
+        assert_close(ln_normal_tail(1.0).exp(), 0.158_655_253_931_457, 1e-15);
+        assert_close(ln_normal_tail(-1.0).exp(), 0.841_344_746_068_543, 1e-15);
+        assert_close(ln_normal_tail(40.0), -804.6084420137538, 1e-10);
+        assert_eq!(ln_normal_tail(f64::INFINITY), f64::NEG_INFINITY);
+    }
+
+    #[test]
+    fn gamma_tails_match_high_precision_values() {
+        assert_close(gamma_above(1.0, 3.0).ln_one, -3.0, 1e-13);
+        // The 95% points of chi-squared with one and with five degrees of freedom.
+        assert_close(gamma_above(0.5, 3.841_458_820_694_124 / 2.0).one(), 0.05, 1e-14);
+        assert_close(gamma_above(2.5, 11.070_497_693_516_35 / 2.0).one(), 0.05, 1e-14);
+        assert_close(gamma_above(10.0, 2000.0).ln_one, -1944.3891974568223, 1e-9);
+        assert_close(gamma_above(1000.0, 10.0).ln_zero, -3619.5330453507495, 1e-9);
+        assert_close(gamma_above(1e4, 9990.0).ln_one, -0.6189351472810177, 1e-10);
+    }
+}

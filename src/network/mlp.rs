@@ -1,0 +1,261 @@
+//! A network's shape and its flat parameters.
+
+use crate::error::{Error, Result, require};
+use crate::math::lanes::with_simd;
+use crate::math::random::Generator;
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+use std::ops::Range;
+
+pub const MAX_INPUTS: usize = 32;
+/// With `MAX_WIDTH`, what one 64 KiB uniform binding and 16 KiB of workgroup memory hold.
+pub const MAX_DEPTH: usize = 4;
+pub const MAX_WIDTH: usize = 48;
+
+/// The hidden layers' activation function.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Activation {
+    /// max(0, x)
+    #[default]
+    Relu,
+    /// The hyperbolic tangent
+    Tanh,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct Shape {
+    /// Inputs, hidden widths and outputs, then zeros.
+    widths: [usize; MAX_DEPTH + 2],
+    depth: usize,
+    pub activation: Activation,
+}
+
+/// Where one layer lies in the flat parameters: a row of `outputs` weights for each input, then
+/// a row of biases.
+#[derive(Clone, Copy, Debug)]
+pub struct Layer {
+    pub inputs: usize,
+    pub outputs: usize,
+    pub offset: usize,
+}
+
+impl Layer {
+    pub fn weight(self, input: usize, output: usize) -> usize {
+        self.offset + input * self.outputs + output
+    }
+
+    pub fn bias(self, output: usize) -> usize {
+        self.weight(self.inputs, output)
+    }
+
+    pub fn range(self) -> Range<usize> {
+        self.offset..self.bias(self.outputs)
+    }
+
+    /// Sets `output` to the layer's values before the activation.
+    #[inline(always)]
+    pub fn apply(self, parameters: &[f64], input: &[f64], output: &mut [f64]) {
+        let output = &mut output[..self.outputs];
+        output.copy_from_slice(&parameters[self.bias(0)..self.bias(self.outputs)]);
+        for (row, &x) in parameters[self.range()].chunks_exact(self.outputs).zip(&input[..self.inputs]) {
+            for (sum, weight) in output.iter_mut().zip(row) {
+                *sum += weight * x;
+            }
+        }
+    }
+}
+
+impl Shape {
+    /// The paper's detector.
+    pub const DETECTOR: Self =
+        Self { widths: [1, 30, 30, 30, 2, 0], depth: 3, activation: Activation::Relu };
+
+    pub fn new(inputs: usize, hidden: &[usize], outputs: usize, activation: Activation) -> Result<Self> {
+        require!(
+            (1..=MAX_INPUTS).contains(&inputs),
+            "a network takes 1 to {MAX_INPUTS} features, not {inputs}; choose them with --features"
+        );
+        require!(
+            (1..=MAX_DEPTH).contains(&hidden.len())
+                && hidden.iter().all(|width| (1..=MAX_WIDTH).contains(width)),
+            "the hidden layers are {hidden:?}; give 1 to {MAX_DEPTH} layers of 1 to {MAX_WIDTH} units"
+        );
+        require!((1..=2).contains(&outputs), "a network has 1 or 2 outputs, not {outputs}");
+        let mut widths = [0; MAX_DEPTH + 2];
+        widths[0] = inputs;
+        widths[1..=hidden.len()].copy_from_slice(hidden);
+        widths[hidden.len() + 1] = outputs;
+        Ok(Self { widths, depth: hidden.len(), activation })
+    }
+
+    pub fn inputs(&self) -> usize {
+        self.widths[0]
+    }
+
+    pub fn hidden(&self) -> &[usize] {
+        &self.widths[1..=self.depth]
+    }
+
+    pub fn outputs(&self) -> usize {
+        self.widths[self.depth + 1]
+    }
+
+    pub fn layer(&self, index: usize) -> Layer {
+        let offset = self.widths[..=index].windows(2).map(|pair| (pair[0] + 1) * pair[1]).sum();
+        Layer { inputs: self.widths[index], outputs: self.widths[index + 1], offset }
+    }
+
+    pub fn layers(&self) -> impl Iterator<Item = Layer> + '_ {
+        (0..=self.depth).map(|index| self.layer(index))
+    }
+
+    pub fn last_layer(&self) -> Layer {
+        self.layer(self.depth)
+    }
+
+    pub fn parameter_count(&self) -> usize {
+        self.last_layer().range().end
+    }
+
+    /// Whether the network is exactly a piecewise-linear function of one input.
+    pub fn is_piecewise_linear(&self) -> bool {
+        self.inputs() == 1 && self.activation == Activation::Relu
+    }
+}
+
+/// A network that gives one logit: its only output, or the second less the first, which is what
+/// a softmax over two outputs amounts to.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(into = "StoredNetwork", try_from = "StoredNetwork")]
+pub struct Network {
+    pub shape: Shape,
+    pub parameters: Vec<f64>,
+}
+
+/// Collapses the last layer's values to the logit.
+#[inline(always)]
+pub fn logit_of(outputs: &[f64]) -> f64 {
+    if let [h0, h1] = outputs { h1 - h0 } else { outputs[0] }
+}
+
+impl Network {
+    /// PyTorch's default: weights and biases uniform within ±1/√inputs.
+    pub fn random(shape: Shape, rng: &mut Generator) -> Self {
+        let mut parameters = Vec::with_capacity(shape.parameter_count());
+        for layer in shape.layers() {
+            let bound = (layer.inputs as f64).sqrt().recip();
+            parameters.extend(layer.range().map(|_| rng.random_range(-bound..bound)));
+        }
+        Self { shape, parameters }
+    }
+
+    pub fn logit(&self, input: &[f64]) -> f64 {
+        with_simd!(_ => self.logit_inlined(input))
+    }
+
+    #[inline(always)]
+    fn logit_inlined(&self, input: &[f64]) -> f64 {
+        let (mut values, mut sums) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+        values[..input.len()].copy_from_slice(input);
+        for layer in self.shape.layers() {
+            layer.apply(&self.parameters, &values, &mut sums);
+            for (value, sum) in values.iter_mut().zip(&sums[..layer.outputs]) {
+                *value = match self.shape.activation {
+                    Activation::Relu => sum.max(0.0),
+                    Activation::Tanh => sum.tanh(),
+                };
+            }
+        }
+        logit_of(&sums[..self.shape.outputs()])
+    }
+
+    /// Replaces the logit z by `gain · z + offset`.
+    pub fn rescale(&mut self, gain: f64, offset: f64) {
+        let last = self.shape.last_layer();
+        self.parameters[last.range()].iter_mut().for_each(|parameter| *parameter *= gain);
+        self.parameters[last.bias(last.outputs - 1)] += offset;
+    }
+
+    /// The parameters as the kernels take them.
+    pub fn rounded(&self) -> impl Iterator<Item = f32> + '_ {
+        self.parameters.iter().map(|&parameter| parameter as f32)
+    }
+
+    /// One row of weights for each of the layer's outputs.
+    pub fn weight_rows(&self, layer: Layer) -> Vec<Vec<f64>> {
+        let row = |o| (0..layer.inputs).map(|i| self.parameters[layer.weight(i, o)]).collect();
+        (0..layer.outputs).map(row).collect()
+    }
+
+    pub fn biases(&self, layer: Layer) -> &[f64] {
+        &self.parameters[layer.bias(0)..layer.range().end]
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredNetwork {
+    activation: Activation,
+    layers: Vec<StoredLayer>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredLayer {
+    weights: Vec<Vec<f64>>,
+    biases: Vec<f64>,
+}
+
+impl From<Network> for StoredNetwork {
+    fn from(network: Network) -> Self {
+        let store = |layer| StoredLayer {
+            weights: network.weight_rows(layer),
+            biases: network.biases(layer).to_vec(),
+        };
+        Self { activation: network.shape.activation, layers: network.shape.layers().map(store).collect() }
+    }
+}
+
+impl TryFrom<StoredNetwork> for Network {
+    type Error = Error;
+
+    fn try_from(StoredNetwork { activation, layers }: StoredNetwork) -> Result<Self> {
+        let mut widths: Vec<_> = layers.iter().map(|layer| layer.biases.len()).collect();
+        let outputs = widths.pop().unwrap_or(0);
+        let inputs = layers.first().and_then(|layer| layer.weights.first()).map_or(0, Vec::len);
+        let shape = Shape::new(inputs, &widths, outputs, activation)?;
+        let mut parameters = Vec::new();
+        for (layer, stored) in shape.layers().zip(&layers) {
+            require!(
+                stored.weights.len() == layer.outputs
+                    && stored.weights.iter().all(|row| row.len() == layer.inputs),
+                "a layer's weights do not fit its neighbours"
+            );
+            for input in 0..layer.inputs {
+                parameters.extend(stored.weights.iter().map(|row| row[input]));
+            }
+            parameters.extend(&stored.biases);
+        }
+        require!(parameters.iter().all(|p| p.abs() < 1e30), "a weight is beyond 1e30");
+        Ok(Self { shape, parameters })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn a_stored_network_computes_what_its_weights_say() {
+        let text = r#"{"activation":"relu","layers":[
+            {"weights":[[1.0,2.0],[-1.0,0.5]],"biases":[0.5,-1.0]},
+            {"weights":[[1.0,7.0],[3.0,9.0]],"biases":[1.0,0.0]}]}"#;
+        let mut network: Network = serde_json::from_str(text).unwrap();
+        assert_close(network.logit(&[1.0, 1.0]), 3.0 * 3.5 - (3.5 + 1.0), 1e-15);
+        let again = serde_json::from_str(&serde_json::to_string(&network).unwrap()).unwrap();
+        assert_eq!(network, again);
+        network.rescale(2.0, -2.0);
+        assert_close(network.logit(&[1.0, 1.0]), 10.0, 1e-15);
+    }
+}

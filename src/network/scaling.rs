@@ -1,0 +1,48 @@
+//! The map from a reading to a network input.
+
+use serde::{Deserialize, Serialize};
+
+/// v = (x − centre) / scale, then v / (1 + squash · |v|). The squash bounds heavy tails, keeps
+/// their order and needs no libm.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Scaling {
+    pub centre: f64,
+    pub scale: f64,
+    pub squash: f64,
+}
+
+impl Scaling {
+    pub const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, squash: 0.0 };
+    const SQUASH: f64 = 0.25;
+    /// Keeps unsquashed inputs, and what the network makes of them, finite in f32.
+    const REACH: f64 = 1e15;
+
+    /// Centres between the two hypotheses' medians and scales by their spread, given each one's
+    /// quartiles. `spread` serves where most readings are equal.
+    pub fn from_quartiles([h0, h1]: [[f64; 3]; 2], spread: impl FnOnce(f64) -> f64) -> Self {
+        let half_gap = |low: f64, high: f64| 0.5 * high - 0.5 * low;
+        let centre = 0.5 * h0[1] + 0.5 * h1[1];
+        // A normal's quartiles are 1.35 standard deviations apart.
+        let deviation = half_gap(h0[0], h0[2]) / 1.35 + half_gap(h1[0], h1[2]) / 1.35;
+        let mut scale = deviation.max(half_gap(h0[1], h1[1]).abs());
+        if !scale.is_normal() {
+            scale = spread(centre);
+        }
+        Self { centre, scale: if scale.is_normal() { scale } else { 1.0 }, squash: Self::SQUASH }
+    }
+
+    pub fn apply(self, x: f64) -> f64 {
+        let v = ((x - self.centre) / self.scale).clamp(-Self::REACH, Self::REACH);
+        v / (1.0 + self.squash * v.abs())
+    }
+
+    /// The reading that gives `input`; infinite at and beyond the squash's bound.
+    pub fn invert(self, input: f64) -> f64 {
+        self.centre + self.scale * input / (1.0 - self.squash * input.abs()).max(0.0)
+    }
+
+    /// The inputs' bound. Without a squash, the range in which knots are looked for.
+    pub fn bound(self) -> f64 {
+        self.squash.recip().min(1e6)
+    }
+}

@@ -1,0 +1,18 @@
+/* The chance of a one for the reading x[0 .. DDQ_FEATURES - 1]. */
+static inline float ddq_probability(const $reading *x)
+{
+    float logit = ddq_logit(x), odds = ddq_decay(logit);
+    return (logit > 0.0f ? 1.0f : odds) / (1.0f + odds);
+}
+
+/* The dither's state. Give each sensor its own value at start-up, such as its serial number. */
+static unsigned long ddq_dither = 1;
+
+/* The bit that a sensor sends: 1 with that chance. */
+static inline int ddq_quantize(const $reading *x)
+{
+    unsigned long word = ddq_dither = (ddq_dither + 0x9e3779b9ul) & 0xfffffffful;
+    word = ((word ^ (word >> 16)) * 0x85ebca6bul) & 0xfffffffful;
+    word = ((word ^ (word >> 13)) * 0xc2b2ae35ul) & 0xfffffffful;
+    return ((float)(word >> 9) + 0.5f) / 8388608.0f < ddq_probability(x);
+}

@@ -1,0 +1,18 @@
+/* The $kind one-bit quantizer and its counting rule, exported by $program.
+ * C99. It allocates nothing and calls no library. */
+#ifndef DDQ_DESIGN_H
+#define DDQ_DESIGN_H
+
+#define DDQ_FEATURES $features
+#define DDQ_FEATURE_NAMES { $names }
+#define DDQ_SENSORS $sensorsu
+#define DDQ_THRESHOLD $thresholdu
+
+$quantizer
+/* 1 if the event happened, given how many of the DDQ_SENSORS sensors sent a one. */
+static inline int ddq_decide(unsigned ones)
+{
+    return ones + 1ul > DDQ_THRESHOLD;
+}
+
+#endif

@@ -1,0 +1,23 @@
+//! A design as code for other tools.
+
+mod c;
+mod onnx;
+
+use crate::design::{Design, Quantizer};
+
+/// One of a design's quantizers, to be exported.
+pub struct Export<'a> {
+    pub design: &'a Design,
+    pub quantizer: Quantizer,
+    /// Whether readings arrive as f64 rather than f32.
+    pub double: bool,
+}
+
+impl Export<'_> {
+    /// A feature whose spread f32 cannot resolve to a thousandth.
+    pub fn feature_beyond_float(&self) -> Option<&str> {
+        let mut features = self.design.features.iter().zip(&self.design.scorer.scaling);
+        let beyond = features.find(|(_, s)| s.centre.abs() > 1e4 * s.scale || !(1e-30..1e30).contains(&s.scale));
+        beyond.filter(|_| !self.double).map(|(name, _)| name.as_str())
+    }
+}

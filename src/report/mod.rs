@@ -1,0 +1,10 @@
+//! Tables, plots and exports.
+
+pub mod export;
+mod output;
+pub mod plot;
+mod summary;
+mod text;
+
+pub use output::{Format, Output};
+pub use summary::Summary;

@@ -1,0 +1,203 @@
+//! Line charts side by side with one legend, and saving any drawing.
+
+use super::axis::{Axis, Scale};
+use crate::error::{Error, Result};
+use crate::storage;
+use plotters::coord::Shift;
+use plotters::element::DashedPathElement;
+use plotters::prelude::*;
+use plotters::style::text_anchor::{HPos, Pos, VPos};
+use resvg::{tiny_skia, usvg};
+use std::path::Path;
+
+// Plotters rounds to whole units, so the canvas is drawn large and shown at a quarter of the size.
+pub const PANEL: (u32, u32) = (2200, 1700);
+pub const FONT: (&str, u32) = ("DejaVu Sans, Verdana, sans-serif", 66);
+const LEGEND_LINE: u32 = 90;
+
+/// Okabe and Ito's colours, which readers with colour blindness can tell apart.
+pub const COLOURS: [RGBColor; 7] = [
+    RGBColor(0, 114, 178),
+    RGBColor(213, 94, 0),
+    RGBColor(0, 158, 115),
+    RGBColor(204, 121, 167),
+    RGBColor(230, 159, 0),
+    RGBColor(86, 180, 233),
+    RGBColor(40, 40, 40),
+];
+pub const INK: RGBColor = COLOURS[6];
+
+pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
+pub type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Axis, Axis>>;
+pub type Drawn<T = ()> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Stroke {
+    Solid,
+    /// Wide and pale, to lie under the lines that are compared with it.
+    Wide,
+    /// The lengths of a dash and of a gap.
+    Dashed(u32, u32),
+    Circles,
+    /// For upper bounds.
+    Triangles,
+    /// A polygon.
+    Shaded,
+}
+
+#[derive(Clone)]
+pub struct Series {
+    pub colour: RGBColor,
+    pub stroke: Stroke,
+    pub points: Vec<(f64, f64)>,
+}
+
+pub struct Panel {
+    pub title: String,
+    pub x: (String, Scale),
+    pub y: (String, Scale),
+    pub series: Vec<Series>,
+}
+
+#[derive(Default)]
+pub struct Figure {
+    pub panels: Vec<Panel>,
+    pub legend: Vec<(String, RGBColor, Stroke)>,
+}
+
+impl Panel {
+    pub fn new(title: impl Into<String>, x: (&str, Scale), y: (&str, Scale)) -> Self {
+        Self { title: title.into(), x: (x.0.into(), x.1), y: (y.0.into(), y.1), series: Vec::new() }
+    }
+
+    /// Points that are not finite are left out.
+    pub fn add(&mut self, colour: RGBColor, stroke: Stroke, points: impl IntoIterator<Item = (f64, f64)>) {
+        let points = points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collect();
+        self.series.push(Series { colour, stroke, points });
+    }
+
+    fn draw(&self, area: &Area) -> Drawn {
+        let points = || self.series.iter().flat_map(|series| &series.points);
+        let x = Axis::over(self.x.1, points().map(|point| point.0), 0.02);
+        let y = Axis::over(self.y.1, points().map(|point| point.1), 0.04);
+        let chart = frame(area, &self.title, [(&self.x.0, x), (&self.y.0, y)])?;
+        let (left, top) = area.get_base_pixel();
+        for series in &self.series {
+            let pixels = series.points.iter().map(|point| chart.backend_coord(point));
+            stroke(area, series.colour, series.stroke, pixels.map(|(x, y)| (x - left, y - top)).collect())?;
+        }
+        Ok(())
+    }
+}
+
+/// Draws a chart's title, axes and grid.
+pub fn frame<'a, 'b>(area: &'a Area<'b>, title: &str, [x, y]: [(&str, Axis); 2]) -> Drawn<Chart<'a, 'b>> {
+    let longest = y.1.ticks().iter().map(|&tick| y.1.label(tick).chars().count()).fold(3, usize::max);
+    let mut chart = ChartBuilder::on(area)
+        .caption(title, FONT)
+        .margin(40)
+        .margin_right(90)
+        .x_label_area_size(190)
+        .y_label_area_size(130 + 33 * longest as u32)
+        .build_cartesian_2d(x.1, y.1)?;
+    chart
+        .configure_mesh()
+        .bold_line_style(RGBColor(228, 228, 228).stroke_width(3))
+        .axis_style(INK.stroke_width(3))
+        .set_all_tick_mark_size(14)
+        .label_style(FONT)
+        .x_desc(x.0)
+        .y_desc(y.0)
+        .draw()?;
+    Ok(chart)
+}
+
+fn stroke(area: &Area, colour: RGBColor, stroke: Stroke, pixels: Vec<(i32, i32)>) -> Drawn {
+    let pen = colour.stroke_width(6);
+    match stroke {
+        Stroke::Shaded => area.draw(&Polygon::new(pixels, colour.mix(0.22))),
+        Stroke::Triangles => pixels.iter().try_for_each(|&(x, y)| {
+            area.draw(&PathElement::new([(x, y + 20), (x - 18, y - 12), (x + 18, y - 12), (x, y + 20)], colour.stroke_width(5)))
+        }),
+        _ if stroke == Stroke::Circles || pixels.len() == 1 => {
+            pixels.iter().try_for_each(|&pixel| area.draw(&Circle::new(pixel, 16, colour.stroke_width(5))))
+        }
+        Stroke::Wide => area.draw(&PathElement::new(pixels, colour.mix(0.28).stroke_width(26))),
+        Stroke::Dashed(dash, gap) => area.draw(&DashedPathElement::new(pixels, dash, gap, pen)),
+        _ => area.draw(&PathElement::new(pixels, pen)),
+    }
+}
+
+impl Figure {
+    pub fn key(&mut self, label: impl Into<String>, colour: RGBColor, stroke: Stroke) {
+        let entry = (label.into(), colour, stroke);
+        if !self.legend.contains(&entry) {
+            self.legend.push(entry);
+        }
+    }
+
+    pub fn save(&self, folder: &Path, name: &str) -> Result<()> {
+        let width = PANEL.0 * self.panels.len().max(1) as u32;
+        let mut pen = (180, 40);
+        let mut place = |label: &str| {
+            let room = 220 + 30 * label.chars().count() as i32;
+            if pen.0 + room > width as i32 {
+                pen = (180, pen.1 + LEGEND_LINE as i32);
+            }
+            pen.0 += room;
+            (pen.0 - room, pen.1)
+        };
+        let places: Vec<_> = self.legend.iter().map(|entry| place(&entry.0)).collect();
+        save(folder, name, (width, PANEL.1 + pen.1 as u32 + 70), |canvas| {
+            let (panels, legend) = canvas.split_vertically(PANEL.1);
+            panels.split_evenly((1, self.panels.len().max(1))).iter().zip(&self.panels).try_for_each(|(area, panel)| panel.draw(area))?;
+            for ((label, colour, style), (x, y)) in self.legend.iter().zip(places) {
+                let sample = match style {
+                    Stroke::Circles | Stroke::Triangles => vec![(x + 60, y)],
+                    Stroke::Shaded => vec![(x, y - 20), (x + 120, y - 20), (x + 120, y + 20), (x, y + 20)],
+                    _ => vec![(x, y), (x + 120, y)],
+                };
+                stroke(&legend, *colour, *style, sample)?;
+                let font = TextStyle::from(FONT).pos(Pos::new(HPos::Left, VPos::Center));
+                legend.draw_text(label, &font, (x + 140, y))?;
+            }
+            Ok(())
+        })
+    }
+}
+
+/// A cluster node may have no fonts at all.
+struct BundledFont;
+
+impl usvg::FontResolver for BundledFont {
+    fn select_font(&self, _: &usvg::Font) -> Option<usvg::FontKey> {
+        Some(usvg::FontKey(0))
+    }
+
+    fn select_fallback(&self, _: char, _: &usvg::Font, _: &[usvg::FontKey]) -> Option<usvg::FontKey> {
+        None
+    }
+
+    fn load(&self, _: usvg::FontKey) -> Option<usvg::FontData> {
+        Some(usvg::FontData::new(dejavu::sans::regular(), 0))
+    }
+}
+
+/// Writes `name.svg` and `name.png`.
+pub fn save(folder: &Path, name: &str, size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<()> {
+    let [svg_path, png_path] = ["svg", "png"].map(|extension| folder.join(format!("{name}.{extension}")));
+    let mut svg = String::new();
+    let canvas = SVGBackend::with_string(&mut svg, size).into_drawing_area();
+    let drawn = canvas.fill(&WHITE).and_then(|()| draw(&canvas)).and_then(|()| canvas.present());
+    drop(canvas);
+    drawn.map_err(|cause| Error::writing(&svg_path, cause))?;
+    let dimensions = |scale: u32| format!("width=\"{}\" height=\"{}\"", size.0 / scale, size.1 / scale);
+    let svg = svg.replacen(&dimensions(1), &(dimensions(4) + " stroke-linejoin=\"round\""), 1);
+    storage::write(&svg_path, svg.as_bytes())?;
+
+    let resolvers = usvg::Resolvers { font: &BundledFont, ..Default::default() };
+    let tree = usvg::Tree::from_str(&svg, &Default::default(), &resolvers).map_err(|cause| Error::writing(&png_path, cause))?;
+    let mut pixels = tiny_skia::Pixmap::new(size.0 / 2, size.1 / 2).ok_or_else(|| Error::writing(&png_path, "it has no area"))?;
+    resvg::render(&tree, tiny_skia::Transform::from_scale(2.0, 2.0), &mut pixels.as_mut());
+    storage::write(&png_path, &pixels.encode_png().map_err(|cause| Error::writing(&png_path, cause))?)
+}

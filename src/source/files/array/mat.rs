@@ -1,0 +1,161 @@
+//! MATLAB's level 5 format, which versions 5 to 7 write: a list of tagged elements, one for
+//! each variable and each perhaps compressed.
+//!
+//! The `matfile` crate is not used because it holds the whole file and every unpacked variable
+//! in memory, with no bound.
+
+use std::fs::File;
+use std::io::{BufReader, Read, Seek, SeekFrom};
+
+use flate2::bufread::ZlibDecoder;
+
+use super::super::limits::MAX_ARRAYS;
+use super::{Array, ByteOrder, Container, Content, Element, bytes, damaged};
+use crate::error::{Result, require};
+
+const FILE_HEADER_BYTES: u64 = 128;
+const TAG_BYTES: u64 = 8;
+const MATRIX: u32 = 14;
+const COMPRESSED: u32 = 15;
+const COMPLEX_FLAG: u32 = 0x800;
+const OPAQUE_CLASS: u32 = 17;
+/// The most bytes of flags, dimensions or name; real ones have a few dozen.
+const MAX_FIELD_BYTES: u32 = 4096;
+
+pub struct Mat<'a> {
+    file: &'a File,
+    order: ByteOrder,
+}
+
+struct Tag {
+    kind: u32,
+    length: u32,
+    /// The length with its padding.
+    padded: u64,
+}
+
+struct Variable<'a> {
+    array: Array,
+    elements: Box<dyn Read + 'a>,
+    end: u64,
+}
+
+impl<'a> Mat<'a> {
+    pub fn new(file: &'a File, order: ByteOrder) -> Self {
+        Self { file, order }
+    }
+
+    fn size(&self) -> Result<u64> {
+        Ok(self.file.metadata().map_err(damaged)?.len())
+    }
+
+    fn tag(&self, reader: &mut impl Read) -> Result<Tag> {
+        let first = self.order.word(bytes(reader)?);
+        // Data of up to 4 bytes takes the place of the length, which moves into the first word.
+        match first >> 16 {
+            0 => {
+                let length = self.order.word(bytes(reader)?);
+                Ok(Tag { kind: first, length, padded: u64::from(length).next_multiple_of(8) })
+            }
+            length @ 1..=4 => Ok(Tag { kind: first & 0xffff, length, padded: 4 }),
+            _ => Err(damaged("a tag is not valid")),
+        }
+    }
+
+    fn field(&self, reader: &mut impl Read) -> Result<Vec<u8>> {
+        let tag = self.tag(reader)?;
+        if tag.length > MAX_FIELD_BYTES {
+            return Err(damaged(format!("a variable's header claims {} bytes", tag.length)));
+        }
+        let mut field = vec![0; tag.padded as usize];
+        reader.read_exact(&mut field).map_err(damaged)?;
+        field.truncate(tag.length as usize);
+        Ok(field)
+    }
+
+    fn words(&self, reader: &mut impl Read) -> Result<Vec<u32>> {
+        Ok(self.field(reader)?.as_chunks().0.iter().map(|&word| self.order.word(word)).collect())
+    }
+
+    fn variable(&self, place: u64) -> Result<Variable<'a>> {
+        let mut file = self.file;
+        file.seek(SeekFrom::Start(place)).map_err(damaged)?;
+        let mut tag = self.tag(&mut file)?;
+        let end = place + TAG_BYTES + u64::from(tag.length);
+        if end > self.size()? {
+            return Err(damaged(format!("a variable claims {} bytes", tag.length)));
+        }
+        let stored = BufReader::new(file.take(tag.length.into()));
+        let mut elements: Box<dyn Read> = if tag.kind == COMPRESSED {
+            let mut unpacked = ZlibDecoder::new(stored);
+            tag = self.tag(&mut unpacked)?;
+            Box::new(unpacked)
+        } else {
+            Box::new(stored)
+        };
+        if tag.kind != MATRIX {
+            return Err(damaged(format!("no variable starts at byte {place}")));
+        }
+        let array = self.header(&mut elements, place)?;
+        Ok(Variable { array, elements, end })
+    }
+
+    /// Reads up to the first element of a real array.
+    fn header(&self, reader: &mut impl Read, place: u64) -> Result<Array> {
+        let flags = self.words(reader)?.first().copied().unwrap_or_default();
+        let class = flags & 0xff;
+        let shape = if class == OPAQUE_CLASS { Vec::new() } else { self.words(reader)? };
+        let mut array = Array {
+            name: String::from_utf8_lossy(&self.field(reader)?).into(),
+            place,
+            shape: shape.into_iter().map(u64::from).collect(),
+            column_major: true,
+            content: Content::Sparse,
+        };
+        array.content = match class {
+            1 => Content::Other("a cell array"),
+            2 => Content::Other("a struct"),
+            4 => Content::Other("text"),
+            5 => Content::Sparse,
+            6..=15 if flags & COMPLEX_FLAG != 0 => Content::Complex,
+            6..=15 => Content::Real(self.element(reader, &array)?),
+            _ => Content::Other("a table or another object"),
+        };
+        Ok(array)
+    }
+
+    /// The stored type, which need not be the class: whole doubles are often saved as bytes.
+    fn element(&self, reader: &mut impl Read, array: &Array) -> Result<Element> {
+        const CODES: [&str; 14] =
+            ["", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8"];
+        let tag = self.tag(reader)?;
+        CODES
+            .get(tag.kind as usize)
+            .and_then(|code| Element::new(code, self.order))
+            .filter(|e| array.count().saturating_mul(e.size as u64) == u64::from(tag.length))
+            .ok_or_else(|| damaged(format!("the data does not fit {}", array.describe())))
+    }
+}
+
+impl Container for Mat<'_> {
+    fn arrays(&mut self) -> Result<Vec<Array>> {
+        let mut arrays = Vec::new();
+        let mut place = FILE_HEADER_BYTES;
+        while place + TAG_BYTES <= self.size()? {
+            require!(
+                arrays.len() < MAX_ARRAYS,
+                "holds more than the limit of {MAX_ARRAYS} arrays; save the one to read on its own"
+            );
+            let variable = self.variable(place)?;
+            place = variable.end;
+            arrays.push(variable.array);
+        }
+        // MATLAB keeps the insides of objects in a variable without a name.
+        arrays.retain(|array| !array.name.is_empty());
+        Ok(arrays)
+    }
+
+    fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>> {
+        Ok(self.variable(place)?.elements)
+    }
+}

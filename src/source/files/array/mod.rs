@@ -1,0 +1,254 @@
+//! Reads a table from a file of numeric arrays.
+
+mod element;
+mod mat;
+mod npy;
+mod npz;
+
+use std::io::{self, Read};
+
+use super::columns::{self, Column, Kind};
+use super::labels::Labels;
+use super::limits::{self, MAX_COLUMNS, MAX_FILE_BYTES};
+use super::phrase::{list, quote};
+use super::{Dialect, Rows, Selection};
+use crate::error::{Error, Result, require};
+pub use element::ByteOrder;
+use element::Element;
+pub use mat::Mat;
+pub use npy::Npy;
+pub use npz::Npz;
+
+/// A file that holds one or more arrays.
+pub trait Container {
+    fn arrays(&mut self) -> Result<Vec<Array>>;
+
+    /// The elements of the array with this [`Array::place`].
+    fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>>;
+
+    /// How many bytes follow the array's header, where that is known without unpacking them.
+    fn stored_bytes(&mut self, _place: u64) -> Result<Option<u64>> {
+        Ok(None)
+    }
+}
+
+/// What an array's header claims.
+pub struct Array {
+    name: String,
+    place: u64,
+    shape: Vec<u64>,
+    column_major: bool,
+    content: Content,
+}
+
+enum Content {
+    Real(Element),
+    Complex,
+    Sparse,
+    /// Anything but numbers, as a noun phrase.
+    Other(&'static str),
+}
+
+impl Array {
+    fn count(&self) -> u64 {
+        self.shape.iter().fold(1, |count, &length| count.saturating_mul(length))
+    }
+
+    fn is_vector(&self) -> bool {
+        self.shape.len() < 2 || self.shape.contains(&1)
+    }
+
+    fn describe(&self) -> String {
+        let lengths: Vec<_> = self.shape.iter().map(u64::to_string).collect();
+        let shape = match self.content {
+            Content::Other(what) => what.into(),
+            _ if lengths.is_empty() => "scalar".into(),
+            _ => lengths.join("x"),
+        };
+        let name = if self.name.is_empty() { "the array".into() } else { quote(&self.name) };
+        format!("{name} ({shape})")
+    }
+
+    /// The element type, if this is a vector or matrix that can be read.
+    fn element(&self) -> Result<Element> {
+        let problem = match self.content {
+            Content::Complex => "is complex; save its magnitude, or its two parts as columns",
+            Content::Sparse => "is sparse; save full() of it",
+            Content::Other(_) => "is not a plain array of numbers; save its numbers as one",
+            _ if self.shape.len() > 2 => {
+                "has more than 2 dimensions; reshape it to one row per observation"
+            }
+            _ if self.count() == 0 => "is empty; check the code that saved it",
+            Content::Real(element) => return Ok(element),
+        };
+        Err(Error::input(format!("{} {problem}", self.describe())))
+    }
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    Error::input(format!("is damaged or cut short ({cause}); copy or save it again"))
+}
+
+fn bytes<const N: usize>(reader: &mut impl Read) -> Result<[u8; N]> {
+    let mut bytes = [0; N];
+    reader.read_exact(&mut bytes).map_err(damaged)?;
+    Ok(bytes)
+}
+
+fn named<'a>(arrays: &'a [Array], name: &str) -> Option<&'a Array> {
+    match columns::matches(arrays.iter().map(|array| array.name.as_str()), name)[..] {
+        [index] if !arrays[index].name.is_empty() => Some(&arrays[index]),
+        _ => None,
+    }
+}
+
+/// The array of features: the one named, or else the only one that could be meant.
+fn pick<'a>(
+    arrays: &'a [Array],
+    wanted: Option<&str>,
+    labels: Option<&Array>,
+    notes: &mut Vec<String>,
+) -> Result<&'a Array> {
+    require!(!arrays.is_empty(), "holds no arrays; check the code that saved it");
+    let all = list(arrays.iter().map(Array::describe));
+    if let Some(wanted) = wanted.filter(|_| !arrays[0].name.is_empty()) {
+        return named(arrays, wanted).ok_or_else(|| {
+            Error::input(format!("has no array {} for --variable; it holds {all}", quote(wanted)))
+        });
+    }
+    let mut candidates: Vec<_> =
+        arrays.iter().filter(|array| labels.is_none_or(|l| l.place != array.place)).collect();
+    require!(!candidates.is_empty(), "holds only the labels, {all}; check --label");
+    let several = candidates.len() > 1;
+    if several {
+        // A workspace often has a sample rate or a description beside the data.
+        candidates.retain(|array| array.count() > 1 && !matches!(array.content, Content::Other(_)));
+    }
+    require!(candidates.len() == 1, "holds {all}; choose one with --variable");
+    if several {
+        let chosen = quote(&candidates[0].name);
+        notes.push(format!("reading {chosen} out of {all}; --variable chooses another"));
+    }
+    Ok(candidates[0])
+}
+
+/// Makes sure that the file holds all that the header claims, without keeping any of it.
+fn verify(container: &mut impl Container, array: &Array) -> Result<()> {
+    let needed = array.count().saturating_mul(array.element()?.size as u64);
+    require!(
+        needed <= MAX_FILE_BYTES,
+        "{} is larger than the limit of {} GiB; save a part of it",
+        array.describe(),
+        MAX_FILE_BYTES >> 30
+    );
+    // Reading past the last element reaches the checksum of a compressed stream.
+    const SLACK: u64 = 64;
+    let held = match container.stored_bytes(array.place)? {
+        Some(held) => held,
+        None => {
+            let mut elements = container.elements(array.place)?.take(needed + SLACK);
+            io::copy(&mut elements, &mut io::sink()).map_err(damaged)?
+        }
+    };
+    let array = array.describe();
+    if held < needed {
+        return Err(damaged(format!("{array} needs {needed} bytes but has {held}")));
+    }
+    // MATLAB pads to a multiple of 8 bytes.
+    require!(
+        held - needed < 8,
+        "has more data than {array} needs, as when arrays are appended; save them as one array"
+    );
+    Ok(())
+}
+
+fn visit(container: &mut impl Container, array: &Array, each: impl FnMut(f64)) -> Result<()> {
+    let elements = container.elements(array.place)?;
+    array.element()?.decode(elements, array.count(), each).map_err(damaged)
+}
+
+pub fn read(
+    mut container: impl Container,
+    dialect: &Dialect,
+    selection: &Selection,
+) -> Result<Rows> {
+    let arrays = container.arrays()?;
+    let label_array = selection.label.as_ref().and_then(|name| named(&arrays, name));
+    let mut notes = Vec::new();
+    let array = pick(&arrays, dialect.variable.as_deref(), label_array, &mut notes)?;
+    array.element()?;
+    let (height, width, column_major) = match array.shape[..] {
+        [_, _] if array.is_vector() => (array.count(), 1, true),
+        [rows, columns] if dialect.transpose => (columns, rows, !array.column_major),
+        [rows, columns] => (rows, columns, array.column_major),
+        _ => (array.count(), 1, true),
+    };
+    let hint =
+        if width > height { ", or use --transpose if each column is an observation" } else { "" };
+    require!(
+        width <= MAX_COLUMNS as u64,
+        "{} has more than the limit of {MAX_COLUMNS} columns; save fewer{hint}",
+        array.describe()
+    );
+    let width = width as usize;
+
+    let mut within = selection.clone();
+    if let Some(labels) = label_array {
+        within.label = None;
+        labels.element()?;
+        require!(labels.place != array.place, "--label and --variable name the same array");
+        require!(
+            labels.is_vector() && labels.count() == height,
+            "{} is not one label for each of the {height} observations in {}; \
+             check --label and --transpose",
+            labels.describe(),
+            array.describe()
+        );
+    }
+    let column = |index| Column { name: columns::placeholder(index), kind: Kind::Numeric };
+    let mut choice = columns::choose(&(0..width).map(column).collect::<Vec<_>>(), &within, hint)?;
+    let features = choice.features.len();
+    limits::check(height, features)?;
+    for array in [Some(array), label_array].into_iter().flatten() {
+        verify(&mut container, array)?;
+    }
+    let height = height as usize;
+    if width > height {
+        notes.push(format!(
+            "{} is read as {height} observations of {width} columns; --transpose swaps them",
+            array.describe()
+        ));
+    }
+
+    let mut slots = vec![None; width];
+    for (slot, &column) in choice.features.iter().enumerate() {
+        slots[column] = Some(slot);
+    }
+    let mut values = limits::reserve(height * features)?;
+    values.resize(height * features, f64::NAN);
+    let mut classes = limits::reserve(if selection.label.is_some() { height } else { 0 })?;
+    let mut labels = Labels::new(&selection.positive);
+    let (mut row, mut column) = (0, 0);
+    visit(&mut container, array, |value| {
+        match slots[column] {
+            Some(slot) if value.is_finite() => values[row * features + slot] = value,
+            None if choice.label == Some(column) => classes.push(labels.of_number(value)),
+            _ => {}
+        }
+        (row, column) = match column_major {
+            true if row + 1 < height => (row + 1, column),
+            true => (0, column + 1),
+            false if column + 1 < width => (row, column + 1),
+            false => (row + 1, 0),
+        };
+    })?;
+    if let Some(array) = label_array {
+        visit(&mut container, array, |value| classes.push(labels.of_number(value)))?;
+    }
+    if let Some(name) = &selection.label {
+        labels.finish(&choice.label.map_or(name.clone(), columns::placeholder), &mut notes)?;
+    }
+    choice.warn_of_clocks(&values);
+    notes.append(&mut choice.notes);
+    Ok(Rows { names: choice.names, values, classes, notes })
+}

@@ -1,0 +1,53 @@
+//! NumPy's .npz format: a zip archive of .npy files.
+
+use std::fs::File;
+use std::io::{BufReader, Read};
+
+use zip::ZipArchive;
+
+use super::super::limits::MAX_ARRAYS;
+use super::{Array, Container, damaged, npy};
+use crate::error::{Result, require};
+
+pub struct Npz<'a>(ZipArchive<BufReader<&'a File>>);
+
+impl<'a> Npz<'a> {
+    pub fn open(file: &'a File) -> Result<Self> {
+        let archive = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+        require!(
+            archive.len() <= MAX_ARRAYS,
+            "holds more than the limit of {MAX_ARRAYS} arrays; save the one to read on its own"
+        );
+        Ok(Self(archive))
+    }
+}
+
+impl Container for Npz<'_> {
+    fn arrays(&mut self) -> Result<Vec<Array>> {
+        let names = self.0.file_names().map(|name| name.map(String::from).map_err(damaged));
+        let names = names.collect::<Result<Vec<_>>>()?;
+        let has = |wanted| names.iter().any(|name| name == wanted);
+        require!(
+            !(has("format.npy") && has("shape.npy") && has("data.npy")),
+            "holds a SciPy sparse matrix; save its toarray() with numpy.save"
+        );
+        let mut arrays = Vec::new();
+        for (index, name) in names.iter().enumerate() {
+            if let Some(name) = name.strip_suffix(".npy") {
+                let header = npy::header(&mut self.0.by_index(index).map_err(damaged)?)?;
+                arrays.push(Array { name: name.into(), place: index as u64, ..header });
+            }
+        }
+        require!(
+            !arrays.is_empty(),
+            "is a zip archive without .npy arrays; unpack it, or save a spreadsheet as CSV"
+        );
+        Ok(arrays)
+    }
+
+    fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>> {
+        let mut entry = self.0.by_index(place as usize).map_err(damaged)?;
+        npy::header(&mut entry)?;
+        Ok(Box::new(entry))
+    }
+}

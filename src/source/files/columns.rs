@@ -1,0 +1,225 @@
+//! Decides which columns are the features and the label, for every format.
+
+use super::Selection;
+use super::phrase::{list, quote};
+use crate::error::{Error, Result, require};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Kind {
+    Numeric,
+    Text,
+    Empty,
+    /// R's row names or the index that pandas writes.
+    RowNames,
+}
+
+pub struct Column {
+    pub name: String,
+    pub kind: Kind,
+}
+
+/// The name of a column that the file does not name.
+pub fn placeholder(index: usize) -> String {
+    format!("column {}", index + 1)
+}
+
+fn is_placeholder(name: &str) -> bool {
+    name.strip_prefix("column ").is_some_and(|number| number.parse::<usize>().is_ok())
+}
+
+pub struct Choice {
+    pub features: Vec<usize>,
+    pub label: Option<usize>,
+    /// Whether the features are all the numeric columns, rather than ones asked for by name.
+    pub by_default: bool,
+    pub names: Vec<String>,
+    pub notes: Vec<String>,
+}
+
+/// The positions of the names that match `wanted` most closely.
+pub fn matches<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Vec<usize> {
+    let spellings: [fn(&str) -> String; 3] = [
+        |name| name.into(),
+        |name| name.to_lowercase(),
+        |name| name.to_lowercase().replace('_', " "),
+    ];
+    let found = spellings.into_iter().map(|spell| -> Vec<usize> {
+        let wanted = spell(wanted.trim());
+        names.clone().enumerate().filter(|(_, name)| spell(name) == wanted).map(|m| m.0).collect()
+    });
+    found.into_iter().find(|found| !found.is_empty()).unwrap_or_default()
+}
+
+fn named(columns: &[Column], wanted: &str) -> Vec<usize> {
+    matches(columns.iter().map(|column| column.name.as_str()), wanted)
+}
+
+fn listing(columns: &[Column]) -> String {
+    if columns.iter().all(|column| is_placeholder(&column.name)) {
+        return format!("the columns have no names, so give a number from 1 to {}", columns.len());
+    }
+    format!("the columns are {}", list(columns.iter().map(|column| quote(&column.name))))
+}
+
+fn find(columns: &[Column], wanted: &str, flag: &str, notes: &mut Vec<String>) -> Result<usize> {
+    let number = wanted.trim().parse::<usize>().ok().filter(|n| (1..=columns.len()).contains(n));
+    let shown = quote(wanted);
+    match (named(columns, wanted).as_slice(), number) {
+        (&[index], Some(number)) if index + 1 != number => {
+            notes.push(format!(
+                "{flag} {shown} is taken as the name of column {}, not as a column number",
+                index + 1
+            ));
+            Ok(index)
+        }
+        (&[index], _) => Ok(index),
+        (_, Some(number)) => Ok(number - 1),
+        ([], None) => {
+            Err(Error::input(format!("has no column {shown} for {flag}; {}", listing(columns))))
+        }
+        (several, None) => Err(Error::input(format!(
+            "columns {} are all named {shown}; give {flag} the number of one",
+            list(several.iter().map(|index| (index + 1).to_string()))
+        ))),
+    }
+}
+
+/// Applies the selection. `hint` ends the message about too many features.
+pub fn choose(columns: &[Column], selection: &Selection, hint: &str) -> Result<Choice> {
+    let mut notes = Vec::new();
+    let label = selection.label.as_ref().map(|name| find(columns, name, "--label", &mut notes));
+    let label = label.transpose()?;
+    let mut features = Vec::new();
+    for wanted in &selection.features {
+        let index = find(columns, wanted, "--features", &mut notes)?;
+        let name = quote(&columns[index].name);
+        require!(Some(index) != label, "{name} is the label; take it out of --features");
+        require!(!features.contains(&index), "--features has {name} twice; name it once");
+        features.push(index);
+    }
+    if features.is_empty() {
+        features = preferred(columns, &selection.preferred, label).unwrap_or_default();
+    }
+    let by_default = features.is_empty();
+    if by_default {
+        features = numeric(columns, label, &mut notes)?;
+        stand_in(columns, &features, &selection.preferred, &mut notes)?;
+    }
+    require!(
+        features.len() <= selection.max_features,
+        "{} features are more than the limit of {}; choose some with --features{hint}; {}",
+        features.len(),
+        selection.max_features,
+        listing(columns)
+    );
+    let names = features.iter().map(|&index| columns[index].name.clone()).collect();
+    Ok(Choice { features, label, by_default, names, notes })
+}
+
+fn preferred(columns: &[Column], names: &[String], label: Option<usize>) -> Option<Vec<usize>> {
+    let mut features = Vec::new();
+    for name in names {
+        match named(columns, name)[..] {
+            [index] if Some(index) != label && !features.contains(&index) => features.push(index),
+            _ => return None,
+        }
+    }
+    Some(features)
+}
+
+fn numeric(
+    columns: &[Column],
+    label: Option<usize>,
+    notes: &mut Vec<String>,
+) -> Result<Vec<usize>> {
+    let others = || (0..columns.len()).filter(|&index| Some(index) != label);
+    let features: Vec<_> = others().filter(|&index| columns[index].kind == Kind::Numeric).collect();
+    let left_out = list(others().filter_map(|index| {
+        let reason = match columns[index].kind {
+            Kind::Numeric => return None,
+            Kind::Text => "text or dates",
+            Kind::Empty => "no values",
+            Kind::RowNames => "row names",
+        };
+        Some(format!("{} ({reason})", quote(&columns[index].name)))
+    }));
+    require!(others().count() > 0, "has only the label column; check --label and --delimiter");
+    require!(
+        !features.is_empty(),
+        "has no column of numbers to use as a feature, only {left_out}; \
+         check --delimiter and --skip-lines, or name a column with --features"
+    );
+    if !left_out.is_empty() {
+        notes.push(format!("left out {left_out}; --features chooses the columns"));
+    }
+    Ok(features)
+}
+
+/// Checks that the numeric columns can take the place of `expected` ones that were not found.
+fn stand_in(
+    columns: &[Column],
+    features: &[usize],
+    expected: &[String],
+    notes: &mut Vec<String>,
+) -> Result<()> {
+    if expected.is_empty() {
+        return Ok(());
+    }
+    let wanted = list(expected.iter().map(|name| quote(name)));
+    require!(
+        features.len() == expected.len(),
+        "does not have the expected features {wanted}; choose {} with --features; {}",
+        expected.len(),
+        listing(columns)
+    );
+    let names = || features.iter().map(|&index| &columns[index].name);
+    let real = |name: &String| !is_placeholder(name);
+    if names().any(real) && expected.iter().any(real) && names().ne(expected) {
+        notes.push(format!(
+            "using {} in place of {wanted}; --features chooses other columns or another order",
+            list(names().map(|name| quote(name)))
+        ));
+    }
+    Ok(())
+}
+
+impl Choice {
+    /// Warns of default features that tell when a row was taken rather than what was measured.
+    /// Where the classes come in blocks, such a column separates them perfectly and falsely.
+    pub fn warn_of_clocks(&mut self, values: &[f64]) {
+        const NAMES: [&str; 8] = ["id", "index", "row", "time", "timestamp", "date", "epoch", "t"];
+        if !self.by_default {
+            return;
+        }
+        for (index, name) in self.names.iter().enumerate() {
+            let column = values.iter().skip(index).step_by(self.names.len()).copied();
+            if NAMES.iter().any(|known| name.eq_ignore_ascii_case(known)) || is_clock(column) {
+                self.notes.push(format!(
+                    "{} looks like a row number or a timestamp but is used as a feature; \
+                     leave it out with --features",
+                    quote(name)
+                ));
+            }
+        }
+    }
+}
+
+fn is_clock(column: impl Iterator<Item = f64>) -> bool {
+    const UNIX_TIME_IN_2001: f64 = 1e9;
+    let mut column = column.filter(|value| !value.is_nan());
+    let Some(first) = column.next() else { return false };
+    let (mut last, mut steps, mut rises, mut unit_steps) = (first, 0, 0, 0);
+    for value in column {
+        if value < last {
+            return false;
+        }
+        steps += 1;
+        rises += usize::from(value > last);
+        unit_steps += usize::from(value == last + 1.0);
+        last = value;
+    }
+    // A few measurements rise by chance, so weaker signs need more rows.
+    (steps >= 3 && unit_steps == steps)
+        || (steps >= 3 && rises > 0 && first >= UNIX_TIME_IN_2001)
+        || (steps >= 9 && rises == steps)
+}

@@ -1,0 +1,66 @@
+//! Reads observations from delimited text, NumPy and MATLAB files.
+
+mod array;
+mod columns;
+mod dialect;
+mod input;
+mod labels;
+mod limits;
+mod number;
+mod phrase;
+#[cfg(test)]
+mod tests;
+mod text;
+
+use std::path::Path;
+
+use crate::error::{Error, Result};
+pub use dialect::Dialect;
+use input::Format;
+
+/// Which columns of a file to read, and what its labels mean.
+#[derive(Clone, Debug, Default)]
+pub struct Selection {
+    /// Columns by name or by number from 1. Empty means `preferred`, or else every numeric
+    /// column but the label.
+    pub features: Vec<String>,
+    /// The features that a saved design was trained on.
+    pub preferred: Vec<String>,
+    /// The column that holds the class, or a vector beside the features in an array file.
+    pub label: Option<String>,
+    /// The labels that mean H1. Not needed for 0/1 and true/false.
+    pub positive: Vec<String>,
+    /// The most features that the caller can use.
+    pub max_features: usize,
+}
+
+/// The selected part of a file, in file order.
+#[derive(Debug)]
+pub struct Rows {
+    /// The name of each feature.
+    pub names: Vec<String>,
+    /// `names.len()` values a row. A missing or non-finite cell is NaN.
+    pub values: Vec<f64>,
+    /// Whether each row is H1, or `None` where its label is missing. Empty without a label.
+    pub classes: Vec<Option<bool>>,
+    /// Warnings for the user, each starting with the file's name.
+    pub notes: Vec<String>,
+}
+
+/// Reads a file, or standard input for `-`, whose format is told from its content.
+pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<Rows> {
+    let (file, format) = input::open(path)?;
+    let rows = match format {
+        Format::Text => text::read(&file, dialect, selection),
+        Format::Npy => array::read(array::Npy(&file), dialect, selection),
+        Format::Npz => array::Npz::open(&file).and_then(|z| array::read(z, dialect, selection)),
+        Format::Mat(order) => array::read(array::Mat::new(&file, order), dialect, selection),
+        Format::Refused(reason) => Err(Error::input(reason)),
+    };
+    let source = if input::is_stdin(path) { "standard input".into() } else { format!("{path:?}") };
+    let mut rows = rows.map_err(|error| Error::input(format!("{source}: {error}")))?;
+    for note in &mut rows.notes {
+        *note = format!("{source}: {note}");
+    }
+    Ok(rows)
+}

@@ -1,0 +1,101 @@
+//! Writers of the binary formats.
+
+use std::io::{Cursor, Write};
+
+use flate2::Compression;
+use flate2::write::ZlibEncoder;
+use zip::write::SimpleFileOptions;
+use zip::{CompressionMethod, ZipWriter};
+
+pub fn doubles(values: &[f64]) -> Vec<u8> {
+    values.iter().flat_map(|value| value.to_le_bytes()).collect()
+}
+
+pub fn npy(dtype: &str, fortran: bool, shape: &str, data: &[u8]) -> Vec<u8> {
+    let order = if fortran { "True" } else { "False" };
+    let header = format!("{{'descr': '{dtype}', 'fortran_order': {order}, 'shape': {shape}, }} \n");
+    [b"\x93NUMPY\x01\x00", &(header.len() as u16).to_le_bytes()[..], header.as_bytes(), data]
+        .concat()
+}
+
+pub fn zip(entries: &[(&str, &[u8])], method: CompressionMethod) -> Vec<u8> {
+    let mut writer = ZipWriter::new(Cursor::new(Vec::new()));
+    for (name, bytes) in entries {
+        writer.start_file(*name, SimpleFileOptions::default().compression_method(method)).unwrap();
+        writer.write_all(bytes).unwrap();
+    }
+    writer.finish().unwrap().into_inner()
+}
+
+pub const DOUBLE_CLASS: u32 = 6;
+pub const DOUBLE_TYPE: u32 = 9;
+pub const BYTE_TYPE: u32 = 2;
+
+#[derive(Clone, Copy)]
+pub struct Mat {
+    pub big_endian: bool,
+    pub compressed: bool,
+}
+
+impl Mat {
+    pub const PLAIN: Self = Self { big_endian: false, compressed: false };
+    pub const PACKED: Self = Self { big_endian: false, compressed: true };
+
+    fn words(self, words: &[u32]) -> Vec<u8> {
+        let bytes = if self.big_endian { u32::to_be_bytes } else { u32::to_le_bytes };
+        words.iter().copied().flat_map(bytes).collect()
+    }
+
+    /// An element whose tag claims `length` bytes.
+    fn element(self, kind: u32, length: u32, data: &[u8]) -> Vec<u8> {
+        let tag = match length {
+            1..=4 => self.words(&[length << 16 | kind]),
+            _ => self.words(&[kind, length]),
+        };
+        let mut element = [&tag, data].concat();
+        element.resize(element.len().next_multiple_of(8), 0);
+        element
+    }
+
+    pub fn variable(
+        self,
+        name: &str,
+        flags: u32,
+        shape: &[u32],
+        kind: u32,
+        data: &[u8],
+    ) -> Vec<u8> {
+        self.wrap(name, flags, shape, &self.element(kind, data.len() as u32, data))
+    }
+
+    pub fn matrix(self, name: &str, shape: &[u32], values: &[f64]) -> Vec<u8> {
+        let bytes = if self.big_endian { f64::to_be_bytes } else { f64::to_le_bytes };
+        let data: Vec<_> = values.iter().copied().flat_map(bytes).collect();
+        self.variable(name, DOUBLE_CLASS, shape, DOUBLE_TYPE, &data)
+    }
+
+    /// A vector whose shape and tag agree on `count` doubles, and which holds one.
+    pub fn hollow(self, count: u32) -> Vec<u8> {
+        self.wrap("x", DOUBLE_CLASS, &[count, 1], &self.element(DOUBLE_TYPE, count * 8, &[0; 8]))
+    }
+
+    fn wrap(self, name: &str, flags: u32, shape: &[u32], real: &[u8]) -> Vec<u8> {
+        let field = |kind, data: &[u8]| self.element(kind, data.len() as u32, data);
+        let flags = field(6, &self.words(&[flags, 0]));
+        let body =
+            [&flags, &field(5, &self.words(shape)), &field(1, name.as_bytes()), real].concat();
+        let matrix = field(14, &body);
+        if !self.compressed {
+            return matrix;
+        }
+        let mut encoder = ZlibEncoder::new(Vec::new(), Compression::fast());
+        encoder.write_all(&matrix).unwrap();
+        let packed = encoder.finish().unwrap();
+        [self.words(&[15, packed.len() as u32]), packed].concat()
+    }
+
+    pub fn file(self, variables: &[Vec<u8>]) -> Vec<u8> {
+        let mark = if self.big_endian { b"\x01\x00MI" } else { b"\x00\x01IM" };
+        [format!("{:124}", "MATLAB 5.0 MAT-file").as_bytes(), mark, &variables.concat()].concat()
+    }
+}

@@ -1,0 +1,92 @@
+use super::{noted, refused, rows};
+
+const TABLE: &str = "when,Temp,CO2_ppm,state\n2020-01-01,20.5,400,ON\n2020-01-02,19,450,off\n";
+
+#[test]
+fn columns_by_name_or_number() {
+    for flags in ["--features co2~PPM,~TEMP", "--features 3,2", "--preferred CO2_ppm,temp"] {
+        let rows = rows(TABLE, flags);
+        assert_eq!(rows.names, ["CO2_ppm", "Temp"]);
+        assert_eq!(rows.values, [400.0, 20.5, 450.0, 19.0]);
+        assert!(rows.notes.is_empty() && rows.classes.is_empty());
+    }
+    assert_eq!(rows("x,X\n1,2\n", "--features X").values, [2.0]);
+    assert_eq!(rows("5,6,7\n", "--preferred column~3,column~1").values, [7.0, 5.0]);
+}
+
+#[test]
+fn a_wrong_selection_names_the_fix() {
+    refused(TABLE, "--features light", &["\"light\"", "\"when\", \"Temp\", \"CO2_ppm\""]);
+    refused("1.5,2\n", "--label 3", &["from 1 to 2"]);
+    refused(TABLE, "--features 2 --label temp", &["is the label"]);
+    refused(TABLE, "--features 2,temp", &["twice"]);
+    refused("a,a\n1,2\n", "--features a", &["columns 1, 2"]);
+    refused("9,8,7,6,5,4,3,2,1\n", "", &["limit of 8", "--features"]);
+    refused("a,b\nx,y\n", "", &["no column of numbers"]);
+}
+
+#[test]
+fn defaults_are_the_numeric_columns() {
+    let rows = rows(TABLE, "--label state --positive on");
+    assert_eq!(rows.names, ["Temp", "CO2_ppm"]);
+    assert_eq!(rows.classes, [Some(true), Some(false)]);
+    noted(&rows, "left out \"when\"");
+}
+
+#[test]
+fn a_column_that_starts_late_is_still_a_default() {
+    for early in ["", "off"] {
+        let text = format!("a,b\n{}{}", format!("1,{early}\n").repeat(1200), "1,2\n".repeat(1300));
+        if early.is_empty() {
+            let rows = rows(text, "");
+            assert!(rows.values[1].is_nan());
+            assert_eq!(rows.values[4998..], [1.0, 2.0]);
+        } else {
+            refused(text, "", &["line 2", "\"off\""]);
+        }
+    }
+}
+
+#[test]
+fn other_columns_stand_in_for_preferred_ones_only_by_count() {
+    noted(&rows(TABLE, "--preferred a,b"), "in place of \"a\", \"b\"");
+    assert!(rows("1.5,2\n", "--preferred a,b").notes.iter().all(|n| !n.contains("in place")));
+    assert_eq!(rows("1,2.5\n", "--preferred column~1 --label 1").values, [2.5]);
+    refused(TABLE, "--preferred temp,b,c", &["\"b\"", "--features"]);
+}
+
+#[test]
+fn row_numbers_and_timestamps_are_kept_with_a_warning() {
+    let text = "n,at,x\n1,1700000000,5\n2,1700000030,3\n3,1700000030,4\n4,1700000090,1\n";
+    let read = rows(text, "");
+    assert_eq!((read.names.len(), read.notes.len()), (3, 2));
+    noted(&read, "\"n\" looks like");
+    noted(&read, "\"at\" looks like");
+    assert!(rows(text, "--features n").notes.is_empty());
+}
+
+fn labelled(labels: &[&str]) -> String {
+    labels.iter().fold("x;y\n".into(), |text, label| text + "0.5;" + label + "\n")
+}
+
+#[test]
+fn binary_labels_need_no_positive() {
+    let read = rows(labelled(&["1", "0.0", "1e0", "TRUE", "False", "", "NA"]), "--label y");
+    let (h1, h0) = (Some(true), Some(false));
+    assert_eq!(read.classes, [h1, h0, h1, h1, h0, None, None]);
+    assert_eq!(rows(labelled(&["0", "1"]), "--label y --positive 0").classes, [h1, h0]);
+}
+
+#[test]
+fn other_labels_need_positive() {
+    let (h1, h0) = (Some(true), Some(false));
+    let text = labelled(&["Fire", "none", "FIRE", "2.0"]);
+    refused(&text, "--label y", &["\"Fire\", \"none\", \"2.0\"", "--positive"]);
+    refused(&text, "--label y --positive smoke", &["\"smoke\"", "\"Fire\""]);
+    let read = rows(&text, "--label y --positive fire,2,smoke");
+    assert_eq!(read.classes, [h1, h0, h1, h1]);
+    noted(&read, "\"smoke\"");
+    noted(&rows(&text, "--label y --positive fire"), "all count as H0");
+    refused(labelled(&["-1", "1"]), "--label y", &["--positive"]);
+    assert_eq!(rows(labelled(&["+", "-"]), "--label y --positive +").classes, [h1, h0]);
+}

@@ -1,0 +1,115 @@
+//! Decodes a text file into lines, whatever its encoding and line ends.
+
+use std::fs::File;
+use std::io::{self, BufRead, BufReader, Read, Seek};
+
+use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
+
+use super::super::input;
+use super::super::limits::MAX_LINE_BYTES;
+use crate::error::{Error, Result, require};
+
+const BUFFER_BYTES: usize = 1 << 16;
+
+fn unreadable(cause: io::Error) -> Error {
+    Error::input(format!("reading failed: {cause}; check the disk or share that holds it"))
+}
+
+pub struct Lines<'a> {
+    reader: BufReader<Box<dyn Read + 'a>>,
+    bytes: Vec<u8>,
+    after_cr: bool,
+    /// The number of the last line read, from 1.
+    pub number: u64,
+    /// The first line that was not UTF-8 and was taken to be Windows-1252.
+    pub first_guessed: Option<u64>,
+}
+
+impl<'a> Lines<'a> {
+    pub fn open(file: &'a File, stated: Option<&'static Encoding>) -> Result<Self> {
+        let head = input::head(file).map_err(unreadable)?;
+        let decoder = DecodeReaderBytesBuilder::new()
+            .encoding(stated.or_else(|| unmarked_utf16(&head)))
+            .bom_override(true)
+            .utf8_passthru(true)
+            .strip_bom(true)
+            .build(file);
+        let reader = BufReader::with_capacity(BUFFER_BYTES, Box::new(decoder) as Box<dyn Read>);
+        Ok(Self { reader, bytes: Vec::new(), after_cr: false, number: 0, first_guessed: None })
+    }
+
+    /// Appends the next line, without its end, to `text`. False at the end of the file.
+    pub fn append(&mut self, text: &mut String) -> Result<bool> {
+        if !self.next_bytes()? {
+            return Ok(false);
+        }
+        self.number += 1;
+        require!(
+            memchr::memchr(0, &self.bytes).is_none(),
+            "line {} holds a zero byte, so this is damaged or not text; \
+             save it as CSV, .npy, .npz or .mat, or give its --encoding",
+            self.number
+        );
+        match str::from_utf8(&self.bytes) {
+            Ok(line) => text.push_str(line),
+            Err(_) => {
+                self.first_guessed.get_or_insert(self.number);
+                text.push_str(&WINDOWS_1252.decode_without_bom_handling(&self.bytes).0);
+            }
+        }
+        Ok(true)
+    }
+
+    fn next_bytes(&mut self) -> Result<bool> {
+        self.bytes.clear();
+        loop {
+            let buffer = self.reader.fill_buf().map_err(unreadable)?;
+            let Some(&first) = buffer.first() else { return Ok(!self.bytes.is_empty()) };
+            if std::mem::take(&mut self.after_cr) && first == b'\n' {
+                self.reader.consume(1);
+                continue;
+            }
+            let end = memchr::memchr2(b'\n', b'\r', buffer);
+            let length = end.unwrap_or(buffer.len());
+            require!(
+                self.bytes.len() + length <= MAX_LINE_BYTES,
+                "line {} is longer than the limit of {} MiB; write one observation on each line",
+                self.number + 1,
+                MAX_LINE_BYTES >> 20
+            );
+            self.bytes.extend_from_slice(&buffer[..length]);
+            self.after_cr = buffer.get(length) == Some(&b'\r');
+            self.reader.consume(length + usize::from(end.is_some()));
+            if end.is_some() {
+                return Ok(true);
+            }
+        }
+    }
+}
+
+/// Digits and delimiters are ASCII, so in UTF-16 they put a zero in every other byte.
+fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+    let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
+    [(1, UTF_16LE), (0, UTF_16BE)]
+        .into_iter()
+        .find(|&(start, _)| zeros(start) * 4 > head.len())
+        .map(|(_, encoding)| encoding)
+}
+
+/// An upper bound on the number of lines that are not empty, from one quick pass.
+pub fn most_lines(mut file: &File) -> Result<u64> {
+    let is_end = |byte: u8| (byte == b'\n') | (byte == b'\r');
+    file.rewind().map_err(unreadable)?;
+    let mut reader = BufReader::with_capacity(BUFFER_BYTES, file);
+    let mut count = 0;
+    loop {
+        let buffer = reader.fill_buf().map_err(unreadable)?;
+        let Some(rest) = buffer.get(1..) else { return Ok(count) };
+        let starts = buffer.iter().zip(rest).map(|(&a, &b)| u32::from(is_end(a) & !is_end(b)));
+        // One more, in case a line starts with the buffer.
+        count += u64::from(starts.sum::<u32>()) + 1;
+        let length = buffer.len();
+        reader.consume(length);
+    }
+}

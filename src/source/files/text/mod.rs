@@ -1,0 +1,278 @@
+//! Reads a table from delimited text.
+//!
+//! The first rows settle how the file is written. The whole file is then streamed, and only the
+//! selected cells are kept.
+
+mod header;
+mod lines;
+mod records;
+mod sample;
+
+use std::fs::File;
+
+use super::columns::{self, Choice, Column, Kind};
+use super::labels::Labels;
+use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
+use super::phrase::quote;
+use super::{Dialect, Rows, Selection, limits};
+use crate::error::{Error, Result, require};
+use header::Header;
+use records::{Record, Records};
+use sample::Sample;
+
+pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Rows> {
+    require!(
+        !dialect.transpose,
+        "is text, and --transpose is for .mat, .npy and .npz; write one observation on each line"
+    );
+    let sample = Sample::detect(file, dialect, selection)?;
+    let header = header::find(&sample, dialect, selection)?;
+    let decimal = dialect.decimal.or_else(|| sample.decimal(header.first_line));
+    let table = Table { file, dialect, selection, sample, header, decimal };
+
+    let mut numbers = EitherMark::new();
+    let mut tallies = vec![Tally::default(); table.sample.width];
+    for row in table.sampled_rows() {
+        for (tally, cell) in tallies.iter_mut().zip(row.cells()) {
+            tally.add(numbers.value(cell));
+        }
+    }
+    let choice = table.choose(&tallies)?;
+    let features = choice.features.clone();
+    let rows = table.load(choice, &mut tallies)?;
+    // A column can look empty or textual in the sample and still be numeric over the whole file.
+    let choice = table.choose(&tallies)?;
+    if choice.features == features {
+        return Ok(rows);
+    }
+    drop(rows);
+    table.load(choice, &mut tallies)
+}
+
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    numbers: u64,
+    words: u64,
+}
+
+impl Tally {
+    fn add(&mut self, value: Value) {
+        match value {
+            Value::Number(_) => self.numbers += 1,
+            Value::Text => self.words += 1,
+            Value::Missing => {}
+        }
+    }
+
+    fn kind(self) -> Kind {
+        match (self.numbers, self.words) {
+            (0, 0) => Kind::Empty,
+            (numbers, words) if numbers >= words => Kind::Numeric,
+            _ => Kind::Text,
+        }
+    }
+}
+
+struct Table<'a> {
+    file: &'a File,
+    dialect: &'a Dialect,
+    selection: &'a Selection,
+    sample: Sample,
+    header: Header,
+    /// `None` if neither a flag nor a cell tells.
+    decimal: Option<Decimal>,
+}
+
+impl Table<'_> {
+    fn sampled_rows(&self) -> impl Iterator<Item = &Record> {
+        self.sample.rows().filter(|row| row.line >= self.header.first_line)
+    }
+
+    fn records(&self) -> Result<Records<'_>> {
+        Records::open(self.file, self.dialect, self.sample.delimiter, self.header.first_line - 1)
+    }
+
+    fn name(&self, column: usize) -> String {
+        match self.header.names[column].as_str() {
+            "" => columns::placeholder(column),
+            name => name.into(),
+        }
+    }
+
+    fn choose(&self, tallies: &[Tally]) -> Result<Choice> {
+        let columns = tallies.iter().enumerate().map(|(index, tally)| {
+            let is_row_names = index == 0 && self.header.has_row_names;
+            let kind = if is_row_names { Kind::RowNames } else { tally.kind() };
+            Column { name: self.name(index), kind }
+        });
+        columns::choose(&columns.collect::<Vec<_>>(), self.selection, "").map_err(|error| {
+            // Names in another code page come out garbled, and then match nothing.
+            match self.records().map(|records| records.lines.first_guessed) {
+                Ok(Some(line)) => Error::input(format!("{error}; {}", guessed_encoding(line))),
+                _ => error,
+            }
+        })
+    }
+
+    /// At least the number of rows, and within the limits. Rows are counted exactly, which is
+    /// slower, only if the number of lines is past a limit.
+    fn capacity(&self, features: usize) -> Result<usize> {
+        let mut rows = lines::most_lines(self.file)?;
+        if limits::check(rows, features).is_err() {
+            let (mut records, mut record) = (self.records()?, Record::default());
+            rows = 0;
+            while records.read(&mut record)? {
+                self.check_width(&record)?;
+                rows += 1;
+                limits::check(rows, features)?;
+            }
+        }
+        Ok(rows as usize)
+    }
+
+    /// Reads every row, and adds the columns that the defaults leave out to `tallies`.
+    fn load(&self, mut choice: Choice, tallies: &mut [Tally]) -> Result<Rows> {
+        let capacity = self.capacity(choice.features.len())?;
+        let mut values = limits::reserve(capacity * choice.features.len())?;
+        let mut classes = limits::reserve(if choice.label.is_some() { capacity } else { 0 })?;
+        let mut labels = Labels::new(&self.selection.positive);
+        let stated = self.dialect.decimal.is_some();
+        let mut numbers = Numbers::new(self.decimal.unwrap_or(Decimal::Point), stated);
+        let mut either = EitherMark::new();
+        let mut notes = self.header.notes.clone();
+        let left_out: Vec<_> = (0..tallies.len())
+            .filter(|c| {
+                choice.by_default && !choice.features.contains(c) && choice.label != Some(*c)
+            })
+            .collect();
+        for &column in &left_out {
+            tallies[column] = Tally::default();
+        }
+
+        let mut records = self.records()?;
+        let (mut row, mut next) = (Record::default(), Record::default());
+        let mut comment_among_rows = 0;
+        let mut more = records.read(&mut next)?;
+        while more {
+            std::mem::swap(&mut row, &mut next);
+            comment_among_rows = records.last_comment;
+            more = records.read(&mut next)?;
+            if !more && choice.label != Some(0) && self.is_summary(&row) {
+                notes.push(format!(
+                    "skipped the last row, {} on line {}, as a summary; rename it if it is data",
+                    quote(row.cell(0)),
+                    row.line
+                ));
+                break;
+            }
+            self.check_width(&row)?;
+            for &column in &choice.features {
+                values.push(match numbers.value(row.cell(column)) {
+                    Value::Number(number) => number,
+                    Value::Missing => f64::NAN,
+                    Value::Text => return Err(self.not_a_number(&row, column)),
+                });
+            }
+            if let Some(column) = choice.label {
+                classes.push(labels.of_text(row.cell(column), &mut numbers));
+            }
+            for &column in &left_out {
+                tallies[column].add(either.value(row.cell(column)));
+            }
+        }
+        values.shrink_to_fit();
+
+        if let Some(column) = choice.label {
+            labels.finish(&self.name(column), &mut notes)?;
+        }
+        if comment_among_rows > 0 {
+            notes.push(format!(
+                "skipped comments among the rows, the last on line {comment_among_rows}; \
+                 put the first cell in quotes if such a line is data"
+            ));
+        }
+        if values.len() > 1 && values.len() == choice.features.len() {
+            notes.push(
+                "its one row is one observation; put each observation on its own line".into(),
+            );
+        }
+        notes.extend(records.lines.first_guessed.map(guessed_encoding));
+        notes.extend(self.guessed_decimal(&choice));
+        choice.warn_of_clocks(&values);
+        notes.append(&mut choice.notes);
+        Ok(Rows { names: choice.names, values, classes, notes })
+    }
+
+    /// Whether a row is a spreadsheet's totals, by a first cell unlike those above it.
+    fn is_summary(&self, row: &Record) -> bool {
+        const WORDS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+        let starts_so = |row: &Record| {
+            WORDS.iter().any(|word| row.cell(0).trim_end_matches(':').eq_ignore_ascii_case(word))
+        };
+        starts_so(row)
+            && row.line > self.header.first_line
+            && !self.sampled_rows().any(|other| other.line < row.line && starts_so(other))
+    }
+
+    /// Files with semicolons often come from places where 1.234 is more than a thousand.
+    fn guessed_decimal(&self, choice: &Choice) -> Option<String> {
+        if self.decimal.is_some() || self.sample.delimiter != b';' {
+            return None;
+        }
+        let mut cells =
+            self.sampled_rows().flat_map(|row| choice.features.iter().map(|&c| row.cell(c)));
+        let cell = quote(cells.find(|cell| cell.contains('.'))?);
+        Some(format!(
+            "took the point in {cell} as decimal; if it groups thousands, use --decimal comma"
+        ))
+    }
+
+    fn check_width(&self, row: &Record) -> Result<()> {
+        require!(
+            row.fits(self.sample.width),
+            "line {} has {} cells where the table has {}: {}; \
+             correct the line, or check --delimiter{}",
+            row.line,
+            row.len(),
+            self.sample.width,
+            quote(&row.text),
+            self.top_hint(row)
+        );
+        Ok(())
+    }
+
+    fn not_a_number(&self, row: &Record, column: usize) -> Error {
+        let cell = row.cell(column);
+        let problem = match (EitherMark::new().is_number(cell), proven_mark(cell)) {
+            (true, None) if self.dialect.decimal.is_none() => {
+                "could have a decimal mark or a thousands separator; \
+                 name the decimal mark with --decimal point or --decimal comma"
+            }
+            (_, Some(Decimal::Comma)) => {
+                "has a decimal comma where a point is expected; correct it, or use --decimal comma"
+            }
+            (_, Some(Decimal::Point)) => {
+                "has a decimal point where a comma is expected; correct it, or use --decimal point"
+            }
+            _ => {
+                "is not a number; correct it, write NA if it is missing, \
+                 or leave the column out with --features"
+            }
+        };
+        let (name, hint) = (quote(&self.name(column)), self.top_hint(row));
+        Error::input(format!("line {}: {} in {name} {problem}{hint}", row.line, quote(cell)))
+    }
+
+    /// A bad line near the top may belong to a header that was not recognised.
+    fn top_hint(&self, row: &Record) -> &'static str {
+        if row.line < self.header.first_line + 3 {
+            "; if the table starts elsewhere, use --skip-lines and --header"
+        } else {
+            ""
+        }
+    }
+}
+
+fn guessed_encoding(line: u64) -> String {
+    format!("line {line} is not UTF-8 and was read as Windows-1252; --encoding names another")
+}

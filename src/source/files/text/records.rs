@@ -1,0 +1,233 @@
+//! Splits lines into cells, passing over comments and empty rows.
+//!
+//! The `csv` crate is not used because it cannot split at runs of spaces or allow a space before
+//! a quote, and because one unclosed quote makes it take the rest of the file as a cell.
+
+use std::fs::File;
+use std::ops::Range;
+
+use super::super::Dialect;
+use super::super::limits::{MAX_COLUMNS, MAX_LINE_BYTES};
+use super::super::number::is_spreadsheet_error;
+use super::lines::Lines;
+use crate::error::{Error, Result, require};
+
+/// As a delimiter, any run of spaces and tabs.
+pub const SPACES: u8 = b' ';
+const MAX_LINES_IN_ROW: u64 = 100;
+
+#[derive(Clone)]
+struct Cell {
+    span: Range<usize>,
+    quoted: bool,
+    /// Whether the span is in [`Record::unescaped`] rather than in the line.
+    copied: bool,
+}
+
+#[derive(Clone, Default)]
+pub struct Record {
+    /// The line on which the record starts.
+    pub line: u64,
+    pub text: String,
+    cells: Vec<Cell>,
+    unescaped: String,
+}
+
+/// Byte-order marks are padding too: joining files leaves them inside the text.
+fn is_padding(c: char) -> bool {
+    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
+}
+
+impl Record {
+    /// One line as a record, if its quotes close.
+    pub fn parse(line: u64, text: &str, delimiter: u8) -> Option<Self> {
+        let mut record = Self { line, text: text.into(), ..Self::default() };
+        record.split(delimiter).ok()?.then_some(record)
+    }
+
+    pub fn len(&self) -> usize {
+        self.cells.len()
+    }
+
+    /// The trimmed cell, which is blank past the end of the record.
+    pub fn cell(&self, index: usize) -> &str {
+        let Some(cell) = self.cells.get(index) else { return "" };
+        let text = if cell.copied { &self.unescaped } else { &self.text };
+        &text[cell.span.clone()]
+    }
+
+    pub fn cells(&self) -> impl Iterator<Item = &str> + Clone {
+        (0..self.len()).map(|index| self.cell(index))
+    }
+
+    pub fn is_quoted(&self, index: usize) -> bool {
+        self.cells.get(index).is_some_and(|cell| cell.quoted)
+    }
+
+    /// The number of cells up to the last that is not blank.
+    pub fn filled(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.span.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// Whether this is a row of a table `width` wide, perhaps with trailing delimiters.
+    pub fn fits(&self, width: usize) -> bool {
+        self.len() >= width && self.filled() <= width
+    }
+
+    /// Finds the cells. False if the text ends inside quotes.
+    fn split(&mut self, delimiter: u8) -> Result<bool> {
+        self.cells.clear();
+        let bytes = self.text.as_bytes();
+        let ends_cell = |byte: u8| byte == delimiter || (delimiter == SPACES && byte == b'\t');
+        let is_gap = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
+        let cell_end = |from: usize| {
+            bytes[from..].iter().position(|&byte| ends_cell(byte)).map_or(bytes.len(), |n| from + n)
+        };
+        let mut start = 0;
+        while start <= bytes.len() {
+            start += bytes[start..].iter().take_while(|&&byte| is_gap(byte)).count();
+            if delimiter == SPACES && start == bytes.len() {
+                break;
+            }
+            let mut end = cell_end(start);
+            let mut cell = Cell { span: start..end, quoted: false, copied: false };
+            if bytes.get(start) == Some(&b'"') {
+                let Some(close) = closing_quote(bytes, start + 1) else { return Ok(false) };
+                let after = cell_end(close + 1);
+                if self.text[close + 1..after].chars().all(is_padding) {
+                    cell = Cell { span: start + 1..close, quoted: true, copied: false };
+                    end = after;
+                } else if bytes[start..close].contains(&b'\n') {
+                    // Two stray quotes would otherwise swallow the rows between them.
+                    return Err(self.unclosed());
+                }
+            }
+            cell.span = trim(&self.text, cell.span);
+            require!(
+                self.cells.len() < MAX_COLUMNS,
+                "line {} has more than the limit of {MAX_COLUMNS} columns; \
+                 write one observation on each line",
+                self.line
+            );
+            self.cells.push(cell);
+            start = end + 1;
+        }
+        self.unescape();
+        Ok(true)
+    }
+
+    /// Points each cell that has doubled quotes at a plain copy.
+    fn unescape(&mut self) {
+        self.unescaped.clear();
+        for cell in self.cells.iter_mut().filter(|cell| cell.quoted) {
+            if self.text[cell.span.clone()].contains('"') {
+                let plain = self.text[cell.span.clone()].replace("\"\"", "\"");
+                cell.span = self.unescaped.len()..self.unescaped.len() + plain.len();
+                cell.copied = true;
+                self.unescaped.push_str(&plain);
+            }
+        }
+    }
+
+    fn unclosed(&self) -> Error {
+        Error::input(format!("line {} opens a quote that is not closed; close it", self.line))
+    }
+}
+
+fn closing_quote(bytes: &[u8], mut from: usize) -> Option<usize> {
+    loop {
+        let at = from + memchr::memchr(b'"', &bytes[from..])?;
+        if bytes.get(at + 1) != Some(&b'"') {
+            return Some(at);
+        }
+        from = at + 2;
+    }
+}
+
+fn trim(text: &str, span: Range<usize>) -> Range<usize> {
+    if let [first, .., last] | [first @ last] = &text.as_bytes()[span.clone()]
+        && first.is_ascii_graphic()
+        && last.is_ascii_graphic()
+    {
+        return span;
+    }
+    let rest = text[span.clone()].trim_start_matches(is_padding);
+    let start = span.end - rest.len();
+    start..start + rest.trim_end_matches(is_padding).len()
+}
+
+/// What follows the marker, if the line is a comment. A row may start with #N/A.
+fn comment(line: &str) -> Option<&str> {
+    let line = line.trim_start_matches(is_padding);
+    let rest = line.strip_prefix(['#', '%']).or_else(|| line.strip_prefix("```"))?;
+    let first_cell = line.split([',', ';', '|', '\t', ' ']).next()?;
+    (!is_spreadsheet_error(first_cell)).then_some(rest)
+}
+
+/// The delimiter that Excel's `sep=;` line declares.
+fn declaration(line: &str) -> Option<u8> {
+    let (key, value) = line.trim_start_matches('"').split_at_checked(4)?;
+    let (&mark, rest) = value.as_bytes().split_first()?;
+    let valid = key.eq_ignore_ascii_case("sep=")
+        && (mark.is_ascii_punctuation() || mark == b'\t' || mark == b' ')
+        && mark != b'"'
+        && rest.iter().all(|&byte| byte == mark || byte == b'"' || byte == b' ');
+    valid.then_some(mark)
+}
+
+pub struct Records<'a> {
+    pub lines: Lines<'a>,
+    delimiter: u8,
+    started: bool,
+    pub declared: Option<u8>,
+    /// The last comment above the first record, which may hold column names, with its line.
+    pub top_comment: Option<(u64, String)>,
+    /// The line of the last comment passed over.
+    pub last_comment: u64,
+}
+
+impl<'a> Records<'a> {
+    /// Starts after the first `skip` lines.
+    pub fn open(file: &'a File, dialect: &Dialect, delimiter: u8, skip: u64) -> Result<Self> {
+        let mut lines = Lines::open(file, dialect.encoding)?;
+        while lines.number < skip && lines.append(&mut String::new())? {}
+        let (declared, top_comment) = (None, None);
+        Ok(Self { lines, delimiter, started: false, declared, top_comment, last_comment: 0 })
+    }
+
+    /// Reads the next record that has any content. False at the end of the file.
+    pub fn read(&mut self, record: &mut Record) -> Result<bool> {
+        loop {
+            record.text.clear();
+            if !self.lines.append(&mut record.text)? {
+                return Ok(false);
+            }
+            record.line = self.lines.number;
+            if let Some(text) = comment(&record.text) {
+                self.last_comment = record.line;
+                if !self.started {
+                    self.top_comment = Some((record.line, text.into()));
+                }
+                continue;
+            }
+            if !self.started
+                && let Some(delimiter) = declaration(&record.text)
+            {
+                self.declared = Some(delimiter);
+                continue;
+            }
+            while !record.split(self.delimiter)? {
+                record.text.push('\n');
+                let may_grow = self.lines.number - record.line < MAX_LINES_IN_ROW
+                    && record.text.len() < MAX_LINE_BYTES;
+                if !(may_grow && self.lines.append(&mut record.text)?) {
+                    return Err(record.unclosed());
+                }
+            }
+            if record.filled() > 0 {
+                self.started = true;
+                return Ok(true);
+            }
+        }
+    }
+}

@@ -1,0 +1,196 @@
+//! Tells the delimiter, the width and the decimal mark from the first rows.
+
+use std::collections::BTreeMap;
+use std::fs::File;
+
+use super::super::number::{Decimal, EitherMark, Value, proven_mark};
+use super::super::phrase::quote;
+use super::super::{Dialect, Selection};
+use super::records::{Record, Records, SPACES};
+use crate::error::{Error, Result};
+
+const MAX_RECORDS: usize = 1000;
+const MAX_BYTES: usize = 2 << 20;
+/// In order of preference, for a file that several fit equally well.
+const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', SPACES];
+
+/// The start of a file, split at one delimiter.
+pub struct Sample {
+    pub delimiter: u8,
+    pub records: Vec<Record>,
+    pub top_comment: Option<(u64, String)>,
+    /// The number of columns, not counting those that trailing delimiters make.
+    pub width: usize,
+    declared: Option<u8>,
+    /// What ended the sample early. It counts only if this delimiter is the right one.
+    failure: Option<Error>,
+}
+
+/// How well a delimiter explains a sample; the fields are in order of weight.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+struct Score {
+    has_numbers: bool,
+    /// Most rows have no other delimiter left inside their cells.
+    clean: bool,
+    /// The digits that end up in numbers, in rows of the usual width.
+    digits: usize,
+}
+
+impl Sample {
+    pub fn detect(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Self> {
+        let take = |delimiter| Self::take(file, dialect, delimiter);
+        let mut best = take(dialect.delimiter.unwrap_or(DELIMITERS[0]))?;
+        if let Some(delimiter) = dialect.delimiter.or(best.declared) {
+            return take(delimiter)?.checked();
+        }
+        let mut best_score = best.score();
+        let mut failure = None;
+        for delimiter in &DELIMITERS[1..] {
+            if *delimiter == SPACES && best_score.has_numbers && best.has_phrases_between_tabs() {
+                continue;
+            }
+            let sample = take(*delimiter)?;
+            let score = sample.score();
+            failure = failure.or(sample.failure.clone());
+            if score > best_score {
+                (best, best_score) = (sample, score);
+            }
+        }
+        if !best_score.has_numbers {
+            best.failure = best.failure.or(failure);
+        }
+        if let Some(pair) = best.pair_of_integers() {
+            let split = take(b',')?;
+            if split.has_two_columns(pair, dialect, selection)? {
+                return split.checked();
+            }
+        }
+        best.checked()
+    }
+
+    fn take(file: &File, dialect: &Dialect, delimiter: u8) -> Result<Self> {
+        let mut reader = Records::open(file, dialect, delimiter, dialect.skip_lines)?;
+        let (mut records, mut record) = (Vec::new(), Record::default());
+        let (mut bytes, mut failure) = (0, None);
+        while records.len() < MAX_RECORDS && bytes < MAX_BYTES {
+            match reader.read(&mut record) {
+                Ok(true) => records.push(record.clone()),
+                end => {
+                    failure = end.err();
+                    break;
+                }
+            }
+            bytes += record.text.len();
+        }
+        let Records { top_comment, declared, .. } = reader;
+        Ok(Self { delimiter, width: width(&records), records, top_comment, declared, failure })
+    }
+
+    fn checked(mut self) -> Result<Self> {
+        self.failure.take().map_or(Ok(self), Err)
+    }
+
+    /// The records that have the table's width.
+    pub fn rows(&self) -> impl Iterator<Item = &Record> {
+        self.records.iter().filter(|record| record.fits(self.width))
+    }
+
+    fn score(&self) -> Score {
+        let mut numbers = EitherMark::new();
+        let (mut digits, mut unclean_rows) = (0, 0);
+        for row in self.rows() {
+            let mut unclean = false;
+            for (index, cell) in row.cells().enumerate() {
+                let quoted = row.is_quoted(index);
+                if !numbers.is_number(cell) {
+                    unclean |= !quoted && cell.contains(['\t', ';', ',', '|']);
+                } else if quoted || row.len() > 1 || !is_grouped(cell) {
+                    digits += cell.chars().filter(|c| c.is_numeric()).count();
+                }
+            }
+            unclean_rows += usize::from(unclean);
+        }
+        Score { has_numbers: digits > 0, clean: unclean_rows * 2 <= self.rows().count(), digits }
+    }
+
+    /// Whether cells such as "Room 101" would fall apart if spaces were delimiters as well.
+    fn has_phrases_between_tabs(&self) -> bool {
+        let mut numbers = EitherMark::new();
+        let mut cells = self.rows().skip(1).flat_map(Record::cells);
+        self.delimiter == b'\t'
+            && self.width > 1
+            && cells.any(|cell| {
+                cell.contains(' ') && cell.split(' ').any(|word| numbers.value(word) == Value::Text)
+            })
+    }
+
+    /// A line such as `1,5`, if the sample was taken to be a single column.
+    fn pair_of_integers(&self) -> Option<&Record> {
+        let mut numbers = EitherMark::new();
+        self.rows().find(|row| {
+            row.len() == 1
+                && !row.is_quoted(0)
+                && row.text.contains(',')
+                && numbers.is_number(row.cell(0))
+        })
+    }
+
+    /// Whether lines such as `pair` are two columns, as in this sample, or one decimal number.
+    fn has_two_columns(
+        &self,
+        pair: &Record,
+        dialect: &Dialect,
+        wanted: &Selection,
+    ) -> Result<bool> {
+        let mut numbers = EitherMark::new();
+        let above =
+            self.records.iter().take_while(|r| !r.cells().any(|c| numbers.is_number(c))).count();
+        let mut rows = self.records[above..].iter().zip(1..);
+        let header = self.records[..above].last().filter(|_| dialect.header != Some(false));
+        let commented = self.top_comment.as_ref().is_some_and(|(_, text)| {
+            text.split(',').map(|name| name.split_whitespace().count()).eq([1, 1])
+        });
+        // R would write its row names 1, 2, 3 under a header with one name.
+        let counts_rows = rows.all(|(row, n)| row.len() == 2 && row.cell(0).parse() == Ok(n));
+        match (dialect.decimal, header.map(Record::filled)) {
+            (Some(Decimal::Comma), _) => Ok(false),
+            (_, Some(2)) => Ok(true),
+            (_, Some(1)) if !counts_rows => Ok(false),
+            (Some(Decimal::Point), _) => Ok(true),
+            _ if commented || wanted.label.is_some() => Ok(true),
+            _ => Err(Error::input(format!(
+                "line {}, {}, could be two columns or one number with a decimal comma; \
+                 say which with --delimiter comma or --decimal comma",
+                pair.line,
+                quote(&pair.text)
+            ))),
+        }
+    }
+
+    /// The decimal mark that most cells from `first_line` on prove, if any cell proves one.
+    pub fn decimal(&self, first_line: u64) -> Option<Decimal> {
+        let cells = self.rows().filter(|row| row.line >= first_line).flat_map(Record::cells);
+        let marks: Vec<_> = cells.filter_map(proven_mark).collect();
+        let commas = marks.iter().filter(|&&mark| mark == Decimal::Comma).count();
+        let mark = if commas * 2 > marks.len() { Decimal::Comma } else { Decimal::Point };
+        (!marks.is_empty()).then_some(mark)
+    }
+}
+
+/// A whole line such as `1.234,0` or `12 345` is far more often two cells than one number.
+fn is_grouped(number: &str) -> bool {
+    number.contains(' ') || number.matches([',', '.']).count() > 1
+}
+
+/// The commonest length of the records that hold a number, less the cells that are always blank.
+fn width(records: &[Record]) -> usize {
+    let mut numbers = EitherMark::new();
+    let mut counts = BTreeMap::new();
+    for record in records {
+        let has_number = record.cells().any(|cell| numbers.is_number(cell));
+        *counts.entry((has_number, record.len())).or_insert(0) += 1;
+    }
+    let commonest = counts.into_iter().max_by_key(|&((has_number, _), count)| (has_number, count));
+    let length = commonest.map_or(0, |((_, length), _)| length);
+    length.min(records.iter().map(Record::filled).max().unwrap_or(0))
+}

@@ -1,0 +1,173 @@
+//! Stratified draws with importance weights, which reach tails that plain draws never visit.
+
+use super::densities::{Densities, Tails};
+use super::sample::{Records, Run, Sample};
+use crate::math::Rate;
+use crate::math::logs::{LogSum, ln_add};
+use crate::math::random::Stream;
+use crate::network::Scaling;
+use rand::RngExt;
+use rayon::prelude::*;
+use std::sync::Arc;
+
+/// The range of the weights within one run, in nats.
+const TIER: f64 = 16.0;
+const HISTOGRAM_EDGES: usize = 2048;
+
+/// Equal shares of the gaps between a model's nodes.
+struct Strata<'a> {
+    densities: &'a Densities,
+    nodes: Vec<f64>,
+}
+
+impl Strata<'_> {
+    /// The reading at `share` of the way through the strata, and its weight's logarithm.
+    fn at(&self, hypothesis: usize, share: f64) -> (f64, f64) {
+        let position = share * (self.nodes.len() - 1) as f64;
+        let cell = (position as usize).min(self.nodes.len() - 2);
+        let width = self.nodes[cell + 1] - self.nodes[cell];
+        let x = self.nodes[cell] + width * (position - cell as f64);
+        (x, self.densities.ln_density(hypothesis, x) + width.ln())
+    }
+
+    /// The weighted quartiles of a small pilot sample.
+    fn quartiles(&self, hypothesis: usize) -> [f64; 3] {
+        let pilot: Vec<_> =
+            (0..4096).map(|i| self.at(hypothesis, (f64::from(i) + 0.5) / 4096.0)).collect();
+        let total: f64 = pilot.iter().map(|(_, ln_weight)| ln_weight.exp()).sum();
+        [0.25, 0.5, 0.75].map(|share| {
+            let mut left = share * total;
+            let past = |(_, ln_weight): &&(f64, f64)| {
+                left -= ln_weight.exp();
+                left <= 0.0
+            };
+            pilot.iter().find(past).map_or(0.0, |draw| draw.0)
+        })
+    }
+}
+
+impl Sample {
+    /// One draw from each of at least `count` strata for each hypothesis. Every mini-batch takes
+    /// every m-th stratum, so it is sorted and stratified itself.
+    pub fn stratified(
+        densities: &Densities,
+        count: usize,
+        batch: usize,
+        scaled: bool,
+        stream: Stream,
+    ) -> Self {
+        let strata = Strata { densities, nodes: densities.nodes(1) };
+        let scaling = match scaled {
+            true => Scaling::from_quartiles([0, 1].map(|h| strata.quartiles(h)), |_| 1.0),
+            false => Scaling::IDENTITY,
+        };
+        let batches = count.div_ceil(batch);
+        let size = count.div_ceil(batches);
+        let mut values = vec![0.0; 2 * batches * size * 2];
+        let fill = |(index, rows): (usize, &mut [[f32; 2]])| {
+            let (mut rng, mut runs) = (stream.with(index as u64).rng(), Vec::<Run>::new());
+            for (i, row) in rows.iter_mut().enumerate() {
+                let stratum = (i * batches + index % batches) as f64 + rng.random::<f64>();
+                let (x, ln_weight) = strata.at(index / batches, stratum / (batches * size) as f64);
+                let ln_scale = (ln_weight / TIER).ceil() * TIER;
+                *row = [scaling.apply(x) as f32, ((ln_weight - ln_scale) as f32).exp()];
+                match runs.last_mut() {
+                    Some(run) if run.ln_scale == ln_scale => run.count += 1,
+                    _ => runs.push(Run { start: (index * size + i) as u32, count: 1, ln_scale }),
+                }
+            }
+            runs
+        };
+        let rows = values.as_chunks_mut().0.par_chunks_mut(size);
+        let mut h0: Vec<_> = rows.enumerate().map(fill).collect();
+        let h1 = h0.split_off(batches);
+        let records = Records { features: 1, values };
+        Self {
+            scaling: vec![scaling],
+            histogram: Some(Arc::new(Histogram::new(&records, [&h0, &h1], size))),
+            records: Arc::new(records),
+            batches: [h0, h1],
+            validation: [Run { start: 0, count: 0, ln_scale: 0.0 }; 2],
+        }
+    }
+}
+
+/// The distribution of a sample's network inputs, from its observations and weights alone.
+#[derive(Debug)]
+pub struct Histogram {
+    pub edges: Vec<f64>,
+    /// The logit of the weight above each edge, by hypothesis.
+    logits: [Vec<f64>; 2],
+    strata: usize,
+}
+
+impl Histogram {
+    /// A bound on a logit's error: from interpolating, and from the stratum that an edge cuts.
+    pub fn logit_error(&self) -> f64 {
+        1e-4 + 100.0 / self.strata as f64
+    }
+
+    fn new(records: &Records, batches: [&Vec<Vec<Run>>; 2], size: usize) -> Self {
+        let pairs = records.scalars(0, size as u32).windows(2);
+        let middle = |pair: &[[f32; 2]]| 0.5 * (f64::from(pair[0][0]) + f64::from(pair[1][0]));
+        let mut edges: Vec<_> = pairs.step_by(size.div_ceil(HISTOGRAM_EDGES)).map(middle).collect();
+        edges.dedup();
+        let logits = |h: usize| {
+            let mut bins = vec![LogSum::default(); edges.len() + 1];
+            for batch in batches[h] {
+                let mut bin = 0;
+                for run in batch {
+                    for &[input, weight] in records.scalars(run.start, run.count) {
+                        while edges.get(bin).is_some_and(|&edge| edge < f64::from(input)) {
+                            bin += 1;
+                        }
+                        bins[bin].add(run.ln_scale, weight.into());
+                    }
+                }
+            }
+            let running = |sum: &mut f64, bin: &LogSum| {
+                *sum = ln_add(*sum, bin.ln());
+                Some(*sum)
+            };
+            let above: Vec<_> = bins[1..].iter().rev().scan(f64::NEG_INFINITY, running).collect();
+            let below = bins.iter().scan(f64::NEG_INFINITY, running);
+            let logit = |(above, below): (&f64, f64)| Rate::from_masses(*above, below).finite().logit();
+            above.iter().rev().zip(below).map(logit).collect()
+        };
+        let (h0, h1) = rayon::join(|| logits(0), || logits(1));
+        Self { edges, logits: [h0, h1], strata: records.rows() / 2 }
+    }
+}
+
+impl Tails for Histogram {
+    fn above(&self, hypothesis: usize, input: f64) -> Rate {
+        let (edges, logits) = (&self.edges, &self.logits[hypothesis]);
+        let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
+        let left = right.saturating_sub(1);
+        let share = ((input - edges[left]) / (edges[right] - edges[left])).max(0.0).min(1.0);
+        Rate::from_logit(logits[left] + share * (logits[right] - logits[left]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::source::model::EVERY_MODEL;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn the_sample_has_the_models_tails() {
+        for (model, snr_db) in EVERY_MODEL[..7].iter().flat_map(|m| [(m, -30.0), (m, 20.0)]) {
+            let densities = model.at(snr_db).unwrap();
+            let sample = Sample::stratified(&densities, 1 << 17, 2048, true, Stream::new(1));
+            assert_eq!([sample.count(0), sample.count(1)], [1 << 17; 2]);
+            let histogram = sample.histogram.as_ref().unwrap();
+            // The last reading lies deep in H0's tail at 20 dB.
+            for x in [(0, -1.0), (0, 2.0), (1, -0.5)].map(|(h, at)| densities.quantile(h, at)) {
+                let expected = densities.above(0, x).logit();
+                let found = histogram.above(0, sample.scaling[0].apply(x)).logit();
+                assert_close(found, expected, 1e-3 * (1.0 + expected.abs()));
+            }
+        }
+    }
+}

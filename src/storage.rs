@@ -1,0 +1,133 @@
+//! Atomic writes, and JSON files that carry their format's name and version.
+
+use crate::error::{Error, Result, require};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use std::fs::{self, File};
+use std::io::{self, BufWriter, Read, Write};
+use std::path::{Path, PathBuf};
+use tempfile::NamedTempFile;
+
+pub const PROGRAM: &str = concat!("ddq-gpu ", env!("CARGO_PKG_VERSION"));
+/// What the name of a file starts with until it is complete.
+pub const PARTIAL: &str = ".partial-";
+const MAX_JSON_BYTES: u64 = 256 << 20;
+
+/// A file that takes its name only once it is whole and on the disk.
+pub struct AtomicFile {
+    path: PathBuf,
+    target: PathBuf,
+    partial: NamedTempFile,
+}
+
+impl AtomicFile {
+    pub fn create(path: &Path) -> Result<Self> {
+        // Following a link keeps it a link.
+        let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        require!(!target.is_dir(), "{path:?} is a folder; give the name of a file");
+        let mut builder = tempfile::Builder::new();
+        #[cfg(unix)]
+        builder.permissions(std::os::unix::fs::PermissionsExt::from_mode(0o666));
+        let partial = match target.parent().filter(|_| !is_special(&target)) {
+            Some(folder) => {
+                let missing = !folder.as_os_str().is_empty() && !folder.is_dir();
+                require!(!missing, "cannot write {path:?}: there is no folder {folder:?}; create it first");
+                builder.prefix(PARTIAL).tempfile_in(folder)
+            }
+            None => tempfile::Builder::new().tempfile(),
+        };
+        let partial = partial.map_err(|cause| Error::writing(path, cause.kind()))?;
+        Ok(Self { path: path.into(), target, partial })
+    }
+
+    pub fn writer(&self) -> BufWriter<&File> {
+        BufWriter::with_capacity(1 << 16, self.partial.as_file())
+    }
+
+    pub fn commit(self) -> Result<()> {
+        let Self { path, target, partial } = self;
+        let commit = || {
+            if is_special(&target) {
+                return io::copy(&mut partial.reopen()?, &mut File::create(&target)?).map(drop);
+            }
+            partial.as_file().sync_all()?;
+            partial.persist(&target).map(drop).map_err(|failure| failure.error)
+        };
+        commit().map_err(|cause| Error::writing(&path, cause))
+    }
+}
+
+/// A device or a pipe, which must be written to and not replaced.
+fn is_special(path: &Path) -> bool {
+    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+}
+
+pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    let file = AtomicFile::create(path)?;
+    let mut writer = file.writer();
+    writer.write_all(bytes).and_then(|()| writer.flush()).map_err(|cause| Error::writing(path, cause))?;
+    drop(writer);
+    file.commit()
+}
+
+/// The rows with a header.
+pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> io::Result<Vec<u8>> {
+    let mut table = csv::Writer::from_writer(Vec::new());
+    rows.into_iter().try_for_each(|row| table.serialize(row))?;
+    table.into_inner().map_err(csv::IntoInnerError::into_error)
+}
+
+pub fn create_folder(path: &Path) -> Result<()> {
+    require!(!path.is_file(), "{path:?} is a file; give the name of a folder");
+    fs::create_dir_all(path).map_err(|cause| Error::writing(path, cause))
+}
+
+pub struct Format {
+    pub name: &'static str,
+    /// The version that is written, and the newest that is read.
+    pub version: u32,
+    /// What to do about a damaged file.
+    pub remedy: &'static str,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Versioned<T> {
+    format: String,
+    version: u32,
+    #[serde(flatten)]
+    content: T,
+}
+
+impl Format {
+    pub fn write(&self, path: &Path, content: &impl Serialize) -> Result<()> {
+        let versioned = Versioned { format: self.name.into(), version: self.version, content };
+        let text = serde_json::to_string_pretty(&versioned).map_err(|cause| Error::writing(path, cause))?;
+        write(path, (text + "\n").as_bytes())
+    }
+
+    pub fn read<T: DeserializeOwned>(&self, path: &Path, check: impl Fn(&T) -> Result<()>) -> Result<T> {
+        let Self { name, version, remedy } = self;
+        let mut bytes = Vec::new();
+        let file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
+        require!(
+            file.metadata().is_ok_and(|metadata| metadata.len() <= MAX_JSON_BYTES),
+            "{path:?} is too large to be a {name} file; check the order of the arguments"
+        );
+        file.take(MAX_JSON_BYTES).read_to_end(&mut bytes).map_err(|cause| Error::reading(path, cause))?;
+        // An editor or a shell may have saved it again with a byte-order mark, or as UTF-16.
+        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+        let damaged = |cause: &dyn std::fmt::Display| {
+            Error::input(format!("{path:?} is truncated, damaged or no {name} file ({cause}); restore it or {remedy}"))
+        };
+        let header: Versioned<()> = serde_json::from_str(&text).map_err(|cause| damaged(&cause))?;
+        require!(header.format == *name, "{path:?} is a {:?} file; give a {name} file", header.format);
+        require!(
+            header.version <= *version,
+            "{path:?} has the newer format version {}, and this program reads up to {version}; upgrade ddq-gpu",
+            header.version
+        );
+        let content = serde_json::from_str(&text).map_err(|cause| damaged(&cause))?;
+        check(&content).map_err(|cause| damaged(&cause))?;
+        Ok(content)
+    }
+}

@@ -1,0 +1,152 @@
+//! A sweep on disk. `docs/formats.md` describes the layout.
+
+use super::plan::{Plan, Shard};
+use crate::engine::Description;
+use crate::error::{Error, Result, require};
+use crate::estimate::Row;
+use crate::storage::{self, AtomicFile, Format};
+use serde::{Deserialize, Serialize};
+use std::collections::BTreeSet;
+use std::fs::{self, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+const FORMAT: Format = Format { name: "ddq-gpu sweep", version: 1, remedy: "use a new folder" };
+pub const RUN: &str = "run.json";
+pub const RESULTS: &str = "results.csv";
+
+#[derive(Serialize, Deserialize)]
+struct Run {
+    /// Those that began the sweep.
+    program: String,
+    device: Description,
+    plan: Plan,
+}
+
+pub struct Folder {
+    pub path: PathBuf,
+    pub plan: Plan,
+    pub device: Description,
+    /// The system releases it however the process ends.
+    lock: Option<File>,
+}
+
+/// A cell's file, known to be whole.
+pub struct Stored {
+    pub device: String,
+    pub table: Vec<u8>,
+}
+
+impl Folder {
+    /// Opens a sweep to read it.
+    pub fn existing(path: &Path) -> Result<Self> {
+        require!(path.join(RUN).is_file(), "{path:?} is no sweep folder, as it has no {RUN}; check the path");
+        let Run { plan, device, .. } = FORMAT.read(&path.join(RUN), |run: &Run| run.plan.check())?;
+        Ok(Self { path: path.into(), plan, device, lock: None })
+    }
+
+    /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
+    pub fn claim(path: &Path, plan: &Plan, shard: Shard, device: &Description) -> Result<Self> {
+        if !path.join(RUN).exists() {
+            require!(!path.join(RESULTS).exists(), "{path:?} holds a {RESULTS} that no sweep wrote; move it or use another folder");
+            storage::create_folder(path)?;
+            let run = Run { program: storage::PROGRAM.into(), device: device.clone(), plan: plan.clone() };
+            FORMAT.write(&path.join(RUN), &run)?;
+        }
+        let mut folder = Self::existing(path)?;
+        if let Some(differences) = folder.plan.differences(plan, ["there", "here"]) {
+            let remedy = "repeat its settings to resume it, or use another folder";
+            return Err(Error::input(format!("{path:?} holds a sweep with other settings; {remedy}:{differences}")));
+        }
+        folder.lock = Some(folder.lock(shard)?);
+        if shard == Shard::WHOLE {
+            folder.remove_partial_files();
+        }
+        Ok(folder)
+    }
+
+    fn lock(&self, shard: Shard) -> Result<File> {
+        storage::create_folder(&self.path.join("shards"))?;
+        let take = |shard: Shard| {
+            let path = self.path.join(format!("shards/{}-of-{}", shard.index, shard.count));
+            let file = File::options().append(true).create(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
+            // A file system without locks is no reason to stop: every write is atomic anyway.
+            require!(
+                !matches!(file.try_lock(), Err(TryLockError::WouldBlock)),
+                "another process is writing the same cells (shard {shard}) to {:?}; wait for it, or stop it and run this again",
+                self.path
+            );
+            Ok(file)
+        };
+        let own = take(shard)?;
+        let mut rivals = self.shards().into_iter().filter(|other| *other != shard && other.overlaps(shard));
+        rivals.try_for_each(|rival| take(rival).map(drop))?;
+        Ok(own)
+    }
+
+    /// The shards that have been started here.
+    pub fn shards(&self) -> Vec<Shard> {
+        let entries = fs::read_dir(self.path.join("shards")).into_iter().flatten().flatten();
+        entries.filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok()).collect()
+    }
+
+    /// Clears away what a killed writer left.
+    fn remove_partial_files(&self) {
+        let entries = |path: &Path| fs::read_dir(path).into_iter().flatten().flatten();
+        let folders = entries(&self.path.join("cells")).map(|entry| entry.path()).chain([self.path.clone()]);
+        for entry in folders.flat_map(|folder| entries(&folder)) {
+            if entry.file_name().to_string_lossy().starts_with(storage::PARTIAL) {
+                // One that cannot be removed does no harm.
+                let _ = fs::remove_file(entry.path());
+            }
+        }
+    }
+
+    pub fn cell_path(&self, index: usize) -> PathBuf {
+        self.path.join(format!("cells/{}/{index}.csv", index / 1000))
+    }
+
+    pub fn write_rows(&self, index: usize, rows: &[Row], device: &Description) -> Result<()> {
+        let table = storage::csv(rows).map_err(|cause| Error::writing(&self.cell_path(index), cause))?;
+        self.write_cell(index, &Stored { device: device.to_string().replace('\n', " "), table })
+    }
+
+    pub fn write_cell(&self, index: usize, Stored { device, table }: &Stored) -> Result<()> {
+        let path = self.cell_path(index);
+        path.parent().map(storage::create_folder).transpose()?;
+        let heading = format!("{}{device}\n", heading(index, table));
+        storage::write(&path, &[heading.as_bytes(), table].concat())
+    }
+
+    /// `None` if the cell is missing, truncated, changed or another cell's.
+    pub fn read_cell(&self, index: usize) -> Option<Stored> {
+        let mut bytes = fs::read(self.cell_path(index)).ok()?;
+        let table = bytes.split_off(bytes.iter().position(|&byte| byte == b'\n')? + 1);
+        let device = str::from_utf8(&bytes).ok()?.strip_prefix(&heading(index, &table))?.trim_end().into();
+        let (first, cell): (Row, _) = (csv::Reader::from_reader(&table[..]).deserialize().next()?.ok()?, self.plan.cell(index));
+        let same_model = cell.model.is_none_or(|(model, snr_db)| (model.to_string(), Some(snr_db)) == (first.model, first.snr_db));
+        (same_model && (first.prior, first.seed) == (cell.prior, cell.seed)).then_some(Stored { device, table })
+    }
+
+    /// Writes results.csv from the cells that are stored, and shows each one to `each`. Returns
+    /// the devices that computed them.
+    pub fn collect(&self, mut each: impl FnMut(usize, &[Row]) -> Result<()>) -> Result<BTreeSet<String>> {
+        let path = self.path.join(RESULTS);
+        let (file, mut devices) = (AtomicFile::create(&path)?, BTreeSet::new());
+        let mut results = csv::Writer::from_writer(file.writer());
+        for (index, stored) in (0..self.plan.cell_count()).filter_map(|i| Some((i, self.read_cell(i)?))) {
+            let rows: csv::Result<Vec<Row>> = csv::Reader::from_reader(&stored.table[..]).deserialize().collect();
+            let rows = rows.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
+            rows.iter().try_for_each(|row| results.serialize(row)).map_err(|cause| Error::writing(&path, cause))?;
+            each(index, &rows)?;
+            devices.insert(stored.device);
+        }
+        results.flush().map_err(|cause| Error::writing(&path, cause))?;
+        drop(results);
+        file.commit()?;
+        Ok(devices)
+    }
+}
+
+fn heading(index: usize, table: &[u8]) -> String {
+    format!("# cell {index}, crc32 {:08x}, from ", crc32fast::hash(table))
+}
