@@ -75,19 +75,30 @@ impl Device {
     pub fn train(&mut self, source: &Source, settings: &Settings) -> Result<Trained> {
         let task = Task { source: source.0.clone(), settings: settings.clone() };
         let trained = design::train(&mut *self.0, &[task])?.remove(0);
-        Ok(Trained { design: Design::new(&trained, self.0.description()).0, test: Source(trained.test) })
+        Ok(Trained {
+            design: Design::new(&trained, self.0.description()).0,
+            test: Source(trained.test),
+        })
     }
 
     /// The errors of `k` sensors that observe `source`. The rule comes from the design's training,
     /// so a source unlike that one shows what the mismatch costs.
-    pub fn evaluate(&mut self, design: &Design, quantizer: Quantizer, source: &Source, k: u32) -> Result<Evaluation> {
+    pub fn evaluate(
+        &mut self,
+        design: &Design,
+        quantizer: Quantizer,
+        source: &Source,
+        k: u32,
+    ) -> Result<Evaluation> {
         check_sensors(k)?;
         let task = Task { source: source.0.clone(), settings: design.settings.clone() };
         let rules = Rules { kind: Kind::Off, ..Rules::default() };
-        let request = Request { quantizers: &[quantizer], ks: &[k], simulated: &[], target: None, rules };
+        let request =
+            Request { quantizers: &[quantizer], ks: &[k], simulated: &[], target: None, rules };
         let found = estimate::evaluate(&mut *self.0, design, &task, &request)?;
         let row = &found.rows[0];
-        let probability = |log10: Option<f64>| log10.map_or(LogProb::ZERO, |log10| LogProb(log10 * LN_10));
+        let probability =
+            |log10: Option<f64>| log10.map_or(LogProb::ZERO, |log10| LogProb(log10 * LN_10));
         Ok(Evaluation {
             gammas: [row.gamma0, row.gamma1].map(Option::unwrap_or_default),
             threshold: row.threshold.unwrap_or_default(),

@@ -31,7 +31,10 @@ impl AtomicFile {
         let partial = match target.parent().filter(|_| !is_special(&target)) {
             Some(folder) => {
                 let missing = !folder.as_os_str().is_empty() && !folder.is_dir();
-                require!(!missing, "cannot write {path:?}: there is no folder {folder:?}; create it first");
+                require!(
+                    !missing,
+                    "cannot write {path:?}: there is no folder {folder:?}; create it first"
+                );
                 builder.prefix(PARTIAL).tempfile_in(folder)
             }
             None => tempfile::Builder::new().tempfile(),
@@ -65,7 +68,10 @@ fn is_special(path: &Path) -> bool {
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
     let file = AtomicFile::create(path)?;
     let mut writer = file.writer();
-    writer.write_all(bytes).and_then(|()| writer.flush()).map_err(|cause| Error::writing(path, cause))?;
+    writer
+        .write_all(bytes)
+        .and_then(|()| writer.flush())
+        .map_err(|cause| Error::writing(path, cause))?;
     drop(writer);
     file.commit()
 }
@@ -101,11 +107,16 @@ struct Versioned<T> {
 impl Format {
     pub fn write(&self, path: &Path, content: &impl Serialize) -> Result<()> {
         let versioned = Versioned { format: self.name.into(), version: self.version, content };
-        let text = serde_json::to_string_pretty(&versioned).map_err(|cause| Error::writing(path, cause))?;
+        let text = serde_json::to_string_pretty(&versioned)
+            .map_err(|cause| Error::writing(path, cause))?;
         write(path, (text + "\n").as_bytes())
     }
 
-    pub fn read<T: DeserializeOwned>(&self, path: &Path, check: impl Fn(&T) -> Result<()>) -> Result<T> {
+    pub fn read<T: DeserializeOwned>(
+        &self,
+        path: &Path,
+        check: impl Fn(&T) -> Result<()>,
+    ) -> Result<T> {
         let Self { name, version, remedy } = self;
         let mut bytes = Vec::new();
         let file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
@@ -113,14 +124,22 @@ impl Format {
             file.metadata().is_ok_and(|metadata| metadata.len() <= MAX_JSON_BYTES),
             "{path:?} is too large to be a {name} file; check the order of the arguments"
         );
-        file.take(MAX_JSON_BYTES).read_to_end(&mut bytes).map_err(|cause| Error::reading(path, cause))?;
+        file.take(MAX_JSON_BYTES)
+            .read_to_end(&mut bytes)
+            .map_err(|cause| Error::reading(path, cause))?;
         // An editor or a shell may have saved it again with a byte-order mark, or as UTF-16.
         let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
         let damaged = |cause: &dyn std::fmt::Display| {
-            Error::input(format!("{path:?} is truncated, damaged or no {name} file ({cause}); restore it or {remedy}"))
+            Error::input(format!(
+                "{path:?} is truncated, damaged or no {name} file ({cause}); restore it or {remedy}"
+            ))
         };
         let header: Versioned<()> = serde_json::from_str(&text).map_err(|cause| damaged(&cause))?;
-        require!(header.format == *name, "{path:?} is a {:?} file; give a {name} file", header.format);
+        require!(
+            header.format == *name,
+            "{path:?} is a {:?} file; give a {name} file",
+            header.format
+        );
         require!(
             header.version <= *version,
             "{path:?} has the newer format version {}, and this program reads up to {version}; upgrade ddq-gpu",

@@ -40,10 +40,24 @@ impl Gradient {
         network.rescale(gain, -gain * network.logit(&[0.1]));
         network.parameters = network.rounded().map(f64::from).collect();
 
-        let side = |h: u32| reference::sums(&network, records.slice(h * count as u32, count as u32), 2, Factor::Slope);
+        let side = |h: u32| {
+            reference::sums(
+                &network,
+                records.slice(h * count as u32, count as u32),
+                2,
+                Factor::Slope,
+            )
+        };
         let sides: [_; 2] = rayon::join(|| side(0), || side(1)).into();
-        let loss = Goal::default().loss(sides.each_ref().map(|s| Rate::from_masses(s.masses[0].ln(), s.masses[1].ln())), k);
-        let part = |h: usize, i: usize| loss.slopes[h] * sides[h].gradient[i] * sides[h].masses.map(f64::recip).iter().sum::<f64>();
+        let loss = Goal::default().loss(
+            sides.each_ref().map(|s| Rate::from_masses(s.masses[0].ln(), s.masses[1].ln())),
+            k,
+        );
+        let part = |h: usize, i: usize| {
+            loss.slopes[h]
+                * sides[h].gradient[i]
+                * sides[h].masses.map(f64::recip).iter().sum::<f64>()
+        };
         Ok(Self {
             passes: [Path::Dense, Path::Pieces].map(|path| Pass::new(network.shape, path)),
             exchange: Exchange::default(),
@@ -58,29 +72,50 @@ impl Gradient {
     }
 
     /// Whether ln Pe and its gradient came out right.
-    pub fn backward(&mut self, engine: &mut dyn Engine, by_pieces: bool, check: bool) -> Result<bool> {
-        let (pass, count) = (&mut self.passes[usize::from(by_pieces)], self.records.rows() as u32 / 2);
+    pub fn backward(
+        &mut self,
+        engine: &mut dyn Engine,
+        by_pieces: bool,
+        check: bool,
+    ) -> Result<bool> {
+        let (pass, count) =
+            (&mut self.passes[usize::from(by_pieces)], self.records.rows() as u32 / 2);
         let loaded = Loaded { index: 0, records: &self.records, bound: 8.0 };
         pass.begin(&self.network, loaded);
-        (0..2).for_each(|h| pass.add(loaded, h, Run { start: h as u32 * count, count, ln_scale: 0.0 }, Factor::Slope));
+        (0..2).for_each(|h| {
+            pass.add(
+                loaded,
+                h,
+                Run { start: h as u32 * count, count, ln_scale: 0.0 },
+                Factor::Slope,
+            )
+        });
         self.exchange.run(engine, std::slice::from_mut(pass), &mut || ())?;
         let masses = pass.masses();
-        let loss = Goal::default().loss(masses.map(|[ones, zeros]| Rate::from_masses(ones, zeros)), self.k);
-        let gradient = pass.gradient(masses.map(|[ones, zeros]| ln_add(-ones, -zeros)), loss.slopes);
+        let loss = Goal::default()
+            .loss(masses.map(|[ones, zeros]| Rate::from_masses(ones, zeros)), self.k);
+        let gradient =
+            pass.gradient(masses.map(|[ones, zeros]| ln_add(-ones, -zeros)), loss.slopes);
         let error = || relative_error(gradient.iter().map(|&slope| slope.into()), &self.gradient);
         Ok(!check || (loss.ln_value - self.ln_error).abs() < 1e-4 && error() < 1e-3)
     }
 
     pub fn forward(&mut self, engine: &mut dyn Engine, check: bool) -> Result<bool> {
         let count = self.records.rows() as u32;
-        engine.logits(&self.network, Span { sample: 0, start: 0, count, factor: 0 }, &mut self.logits)?;
-        let mean = || self.logits.iter().map(|&logit| f64::from(logit)).sum::<f64>() / f64::from(count);
+        engine.logits(
+            &self.network,
+            Span { sample: 0, start: 0, count, factor: 0 },
+            &mut self.logits,
+        )?;
+        let mean =
+            || self.logits.iter().map(|&logit| f64::from(logit)).sum::<f64>() / f64::from(count);
         Ok(!check || (mean() - self.mean_logit).abs() < 1e-4)
     }
 
     pub fn describe(&self) -> Value {
         let slopes = Network { parameters: self.gradient.clone(), ..self.network };
-        let by_layer = |layer| [slopes.weight_rows(layer).concat(), slopes.biases(layer).to_vec()].concat();
+        let by_layer =
+            |layer| [slopes.weight_rows(layer).concat(), slopes.biases(layer).to_vec()].concat();
         json!({
             "layers": super::layers(&self.network),
             "per_hypothesis": self.records.rows() / 2,

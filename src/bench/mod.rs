@@ -53,11 +53,14 @@ pub struct Bench {
 impl Bench {
     /// With `observations` of each hypothesis for the network's workloads.
     pub fn new(observations: usize) -> Result<Self> {
-        let task = Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
+        let task =
+            Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
         let trained = design::train(&mut crate::engine::Cpu::default(), &[task])?.remove(0);
         let (goal, testbed) = (Goal::default(), Testbed::new(&trained.scorer, &trained.test));
         let rule = goal.rule(trained.rates, K);
-        let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0].map(Rate::new);
+        let pair = |i: u32| {
+            [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0].map(Rate::new)
+        };
         Ok(Self {
             gradient: Gradient::new(observations, K)?,
             pairs: (0..100).map(pair).collect(),
@@ -89,42 +92,67 @@ impl Bench {
     pub fn run(&mut self, device: &mut Device, workload: Workload, check: bool) -> Result<()> {
         let (engine, goal) = (&mut *device.0, Goal::default());
         let right = match workload {
-            Workload::Pieces | Workload::Dense => self.gradient.backward(engine, workload == Workload::Pieces, check)?,
+            Workload::Pieces | Workload::Dense => {
+                self.gradient.backward(engine, workload == Workload::Pieces, check)?
+            }
             Workload::Forward => self.gradient.forward(engine, check)?,
             Workload::Binomial => {
                 self.queries.clear();
                 for (pair, &rates) in (0..).zip(&self.pairs) {
                     let posterior = goal.posterior(rates);
-                    self.queries.extend((1..K_MAX + 1).map(|k| Query { pair, k, threshold: posterior.threshold(k) }));
+                    self.queries.extend((1..K_MAX + 1).map(|k| Query {
+                        pair,
+                        k,
+                        threshold: posterior.threshold(k),
+                    }));
                 }
-                let pairs: Vec<_> = self.pairs.iter().map(|&rates| Pair::new(rates, &goal)).collect();
+                let pairs: Vec<_> =
+                    self.pairs.iter().map(|&rates| Pair::new(rates, &goal)).collect();
                 engine.fusion(&pairs, &self.queries, &mut self.sums)?;
-                let close = |(sums, exact): (&FusionSums, f64)| (f64::from(sums.ln_error) - exact).abs() < 4.6e-4 - 2e-6 * exact;
+                let close = |(sums, exact): (&FusionSums, f64)| {
+                    (f64::from(sums.ln_error) - exact).abs() < 4.6e-4 - 2e-6 * exact
+                };
                 !check || self.sums.iter().zip(self.exact_errors().concat()).all(close)
             }
             Workload::Montecarlo => {
-                let chain = Chain { trials: TRIALS, ..self.sensor.chain(&goal, self.rule, Stream::new(0)) };
+                let chain =
+                    Chain { trials: TRIALS, ..self.sensor.chain(&goal, self.rule, Stream::new(0)) };
                 let (mut errors, expected) = (Vec::new(), self.error * f64::from(TRIALS));
-                engine.direct(self.sensor.densities.noise, &self.sensor.lines, &[chain], &mut errors)?;
+                engine.direct(
+                    self.sensor.densities.noise,
+                    &self.sensor.lines,
+                    &[chain],
+                    &mut errors,
+                )?;
                 (f64::from(errors[0]) - expected).abs() < 5.0 * expected.sqrt()
             }
         };
         let wrong = || {
             let device = engine.description();
-            Error::new(ErrorKind::Device, format!("{device} gives wrong results for {workload:?}; use --device cpu, and report this with the output of `ddq-gpu devices`"))
+            Error::new(
+                ErrorKind::Device,
+                format!(
+                    "{device} gives wrong results for {workload:?}; use --device cpu, and report this with the output of `ddq-gpu devices`"
+                ),
+            )
         };
         if right { Ok(()) } else { Err(wrong()) }
     }
 
     fn exact_errors(&self) -> Vec<Vec<f64>> {
         let goal = Goal::default();
-        let every_k = |&rates: &Rates| (1..=K_MAX).map(|k| goal.errors(rates, goal.rule(rates, k)).total.ln()).collect();
+        let every_k = |&rates: &Rates| {
+            (1..=K_MAX).map(|k| goal.errors(rates, goal.rule(rates, k)).total.ln()).collect()
+        };
         self.pairs.iter().map(every_k).collect()
     }
 
     /// The inputs and answers, for the peer programs in `benches/peers`.
     pub(crate) fn describe(&self) -> Value {
-        let (gammas, scaling) = (|h: usize| Vec::from_iter(self.pairs.iter().map(|rates| rates[h].one())), self.trained.scorer.scaling[0]);
+        let (gammas, scaling) = (
+            |h: usize| Vec::from_iter(self.pairs.iter().map(|rates| rates[h].one())),
+            self.trained.scorer.scaling[0],
+        );
         json!({
             "gradient": self.gradient.describe(),
             "binomial": {"gamma0": gammas(0), "gamma1": gammas(1), "k_max": K_MAX, "ln_pe": self.exact_errors()},
@@ -149,7 +177,8 @@ fn layers(network: &Network) -> Value {
 
 /// The name and WGSL of every kernel that hardware runs, for the paper's two shapes.
 pub fn hardware_shaders() -> Result<Vec<(String, String)>> {
-    let [quantizer, detector] = [20, 30].map(|units| Shape::new(1, &[units; 3], 1, Activation::Relu));
+    let [quantizer, detector] =
+        [20, 30].map(|units| Shape::new(1, &[units; 3], 1, Activation::Relu));
     let kernels = Kernel::all(&[quantizer?, detector?]).into_iter();
     Ok(kernels.map(|(name, kernel)| (name, kernel.source(Profile::Hardware))).collect())
 }

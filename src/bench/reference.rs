@@ -18,15 +18,25 @@ pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> S
     let (layers, parameters) = (Vec::from_iter(network.shape.layers()), &network.parameters);
     let tanh = network.shape.activation == Activation::Tanh;
     let mut sums = Sums { masses: [0.0; 2], logits: 0.0, gradient: vec![0.0; parameters.len()] };
-    let mut values: Vec<_> = layers.iter().map(|layer| vec![0.0; layer.inputs]).chain([vec![0.0]]).collect();
+    let mut values: Vec<_> =
+        layers.iter().map(|layer| vec![0.0; layer.inputs]).chain([vec![0.0]]).collect();
     let mut deltas = values.clone();
     for row in rows.chunks(stride) {
         values[0].iter_mut().zip(row).for_each(|(value, &input)| *value = input.into());
         for (index, layer) in layers.iter().enumerate() {
             for o in 0..layer.outputs {
-                let products = values[index].iter().enumerate().map(|(i, x)| x * parameters[layer.weight(i, o)]);
+                let products = values[index]
+                    .iter()
+                    .enumerate()
+                    .map(|(i, x)| x * parameters[layer.weight(i, o)]);
                 let sum = parameters[layer.bias(o)] + products.sum::<f64>();
-                values[index + 1][o] = if index + 1 == layers.len() { sum } else if tanh { sum.tanh() } else { sum.max(0.0) };
+                values[index + 1][o] = if index + 1 == layers.len() {
+                    sum
+                } else if tanh {
+                    sum.tanh()
+                } else {
+                    sum.max(0.0)
+                };
             }
         }
         let (logit, weight) = (values[layers.len()][0], f64::from(row[stride - 1]));
@@ -38,9 +48,13 @@ pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> S
             let (below, above) = deltas.split_at_mut(index + 1);
             for (i, &x) in values[index].iter().chain(&[1.0]).enumerate() {
                 let own = layer.weight(i, 0)..layer.weight(i + 1, 0);
-                sums.gradient[own.clone()].iter_mut().zip(&above[0]).for_each(|(slope, delta)| *slope += x * delta);
+                sums.gradient[own.clone()]
+                    .iter_mut()
+                    .zip(&above[0])
+                    .for_each(|(slope, delta)| *slope += x * delta);
                 if let Some(delta) = below[index].get_mut(i) {
-                    let back: f64 = parameters[own].iter().zip(&above[0]).map(|(w, delta)| w * delta).sum();
+                    let back: f64 =
+                        parameters[own].iter().zip(&above[0]).map(|(w, delta)| w * delta).sum();
                     *delta = back * if tanh { 1.0 - x * x } else { f64::from(x > 0.0) };
                 }
             }

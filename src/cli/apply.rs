@@ -47,25 +47,42 @@ struct Decided {
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let (design, quantizer, host) = (Design::load(&args.design)?, args.quantizer, common.host()?);
     let settings = common.applied_to(design.settings.clone())?;
-    let rows = files::read(&args.file, &args.columns.dialect, &args.columns.selection(&design.features))?;
+    let rows =
+        files::read(&args.file, &args.columns.dialect, &args.columns.selection(&design.features))?;
     let (width, pooled) = (rows.names.len(), args.columns.sensors.is_some());
     let (features, sensors) = if pooled { (1, width) } else { (width, 1) };
     design.check_features(features)?;
     let complete = |row: &[f64]| row.iter().all(|value| value.is_finite());
     common.note(format_args!("read {} rows of {:?}", rows.values.len() / width, rows.names));
-    report_notes(&rows.notes, rows.values.chunks(width).filter(|row| !complete(row)).count(), "will get empty results");
+    report_notes(
+        &rows.notes,
+        rows.values.chunks(width).filter(|row| !complete(row)).count(),
+        "will get empty results",
+    );
 
     let (goal, k) = (settings.goal(), sensors as u32);
-    let (rule, truth) = (design.rule(quantizer, &goal, k), goal.posterior(design.fusion(quantizer).rates));
+    let (rule, truth) =
+        (design.rule(quantizer, &goal, k), goal.posterior(design.fusion(quantizer).rates));
     // The detector knows only the network that it was trained for.
-    let detector = (k == design.settings.k && goal == design.settings.goal()).then(|| design.detector(quantizer));
-    let posterior = |count: f64| sigmoid(detector.as_ref().map_or(truth.logit(k.into(), count), |d| d.pieces.at(count / f64::from(k))));
+    let detector = (k == design.settings.k && goal == design.settings.goal())
+        .then(|| design.detector(quantizer));
+    let posterior = |count: f64| {
+        sigmoid(
+            detector
+                .as_ref()
+                .map_or(truth.logit(k.into(), count), |d| d.pieces.at(count / f64::from(k))),
+        )
+    };
 
-    let mut output = common.rows(&host, if pooled { &["count", "posterior", "decision"] } else { &["probability", "bit", "logit"] });
+    let mut output = common.rows(
+        &host,
+        if pooled { &["count", "posterior", "decision"] } else { &["probability", "bit", "logit"] },
+    );
     let mut rng = Stream::new(settings.seed).named("dither").rng();
     let mut bit = |logit: f64| draw_bit(&design, quantizer, logit, &mut rng);
     for chunk in rows.values.chunks(CHUNK.div_ceil(sensors) * width) {
-        let logits = design.scorer.logits(chunk.len() / features, |i| &chunk[i * features..][..features]);
+        let logits =
+            design.scorer.logits(chunk.len() / features, |i| &chunk[i * features..][..features]);
         for (row, logits) in chunk.chunks(width).zip(logits.chunks(sensors)) {
             match (pooled, complete(row)) {
                 (false, false) => output.add([Sent::default()]),
@@ -78,7 +95,11 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
                 (true, true) => {
                     let count: u32 = logits.iter().map(|&logit| u32::from(bit(logit))).sum();
                     let decision = Some((count >= rule.threshold).into());
-                    output.add([Decided { count: Some(count), posterior: Some(posterior(count.into())), decision }])
+                    output.add([Decided {
+                        count: Some(count),
+                        posterior: Some(posterior(count.into())),
+                        decision,
+                    }])
                 }
             }?;
         }

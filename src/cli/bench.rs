@@ -12,7 +12,9 @@ use std::time::{Duration, Instant};
 
 /// Check, then time, each workload on the GPU and on the CPU engine
 #[derive(clap::Args)]
-#[command(after_help = "Examples:\n  ddq-gpu bench\n  ddq-gpu bench --device 1 --workloads pieces,dense --format json")]
+#[command(
+    after_help = "Examples:\n  ddq-gpu bench\n  ddq-gpu bench --device 1 --workloads pieces,dense --format json"
+)]
 pub struct Args {
     /// The workloads to run
     #[arg(long, value_name = "LIST", default_value = "pieces,dense,forward,binomial,montecarlo", value_parser = args::choices::<Workload>)]
@@ -58,7 +60,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     engines.iter_mut().try_for_each(|(_, device)| bench.load(device))?;
     let mut rows = Vec::new();
     for &workload in &args.workloads {
-        let rates = engines.iter_mut().map(|(_, device)| rate(&mut bench, device, workload)).collect::<Result<Vec<_>>>()?;
+        let rates = engines
+            .iter_mut()
+            .map(|(_, device)| rate(&mut bench, device, workload))
+            .collect::<Result<Vec<_>>>()?;
         for (&(engine, _), &items_per_second) in engines.iter().zip(&rates) {
             let ratio_to_cpu = (1e3 * items_per_second / rates[rates.len() - 1]).round() / 1e3;
             rows.push(Timed { workload, engine, items_per_second, ratio_to_cpu, check: "passed" });
@@ -67,9 +72,17 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
     drop(progress);
     if common.format == Format::Table {
-        let line = |(engine, device): &(&str, Device)| format!("{engine}: {}, {}\n", device.0.description(), device.0.description().driver);
+        let line = |(engine, device): &(&str, Device)| {
+            format!("{engine}: {}, {}\n", device.0.description(), device.0.description().driver)
+        };
         let (os, arch) = (std::env::consts::OS, std::env::consts::ARCH);
-        console::print(&format!("{} on {os} {arch}\n{}\n", storage::PROGRAM, engines.iter().map(line).collect::<String>()))?;
+        console::print(&format!(
+            "{} on {os} {arch}\n{}\n",
+            storage::PROGRAM,
+            engines.iter().map(line).collect::<String>()
+        ))?;
     }
-    common.rows(&description, &["workload", "engine", "items_per_second", "ratio_to_cpu", "check"]).print(rows)
+    common
+        .rows(&description, &["workload", "engine", "items_per_second", "ratio_to_cpu", "check"])
+        .print(rows)
 }

@@ -12,36 +12,62 @@ const MAX_BYTES: u64 = 16 << 20;
 pub fn expand(mut arguments: Vec<OsString>, root: &clap::Command) -> Result<Vec<OsString>> {
     let lenient = root.clone().ignore_errors(true).try_get_matches_from(&arguments).ok();
     let sweep = lenient.as_ref().and_then(|matches| matches.subcommand_matches("sweep"));
-    let Some(path) = sweep.and_then(|matches| matches.get_one::<PathBuf>("grid")) else { return Ok(arguments) };
+    let Some(path) = sweep.and_then(|matches| matches.get_one::<PathBuf>("grid")) else {
+        return Ok(arguments);
+    };
     let commands = root.find_subcommand("sweep").into_iter().chain([root]);
-    let known: Vec<_> = commands.flat_map(clap::Command::get_arguments).filter(|flag| flag.get_id() != "grid").collect();
+    let known: Vec<_> = commands
+        .flat_map(clap::Command::get_arguments)
+        .filter(|flag| flag.get_id() != "grid")
+        .collect();
     let mut expanded = vec![arguments.remove(0), "sweep".into()];
     for (key, value) in read(path)? {
         let name = key.to_lowercase().replace('_', "-");
         let long = |flag: &clap::Arg| flag.get_long().unwrap_or("file").to_string();
-        let named = |flag: &&&clap::Arg| long(flag) == name || flag.get_all_aliases().is_some_and(|all| all.contains(&&*name));
+        let named = |flag: &&&clap::Arg| {
+            long(flag) == name || flag.get_all_aliases().is_some_and(|all| all.contains(&&*name))
+        };
         let Some(flag) = known.iter().find(named) else {
             let names: Vec<_> = known.iter().map(|flag| long(flag)).collect();
-            return Err(Error::input(format!("{path:?} has the unknown key {key:?}; use the names of sweep's flags: {}", names.join(", "))));
+            return Err(Error::input(format!(
+                "{path:?} has the unknown key {key:?}; use the names of sweep's flags: {}",
+                names.join(", ")
+            )));
         };
-        let text = text(&value).ok_or_else(|| Error::input(format!("{path:?}: give {key:?} a number, a string or a list of them")))?;
+        let text = text(&value).ok_or_else(|| {
+            Error::input(format!("{path:?}: give {key:?} a number, a string or a list of them"))
+        })?;
         expanded.extend(match (flag.get_long(), value) {
             (None, _) => Some(text.into()),
-            (Some(long), Value::Boolean(on)) if !flag.get_action().takes_values() => on.then(|| format!("--{long}").into()),
+            (Some(long), Value::Boolean(on)) if !flag.get_action().takes_values() => {
+                on.then(|| format!("--{long}").into())
+            }
             (Some(long), _) => Some(format!("--{long}={text}").into()),
         });
     }
     let command = arguments.iter().position(|argument| argument == "sweep");
-    expanded.extend(arguments.into_iter().enumerate().filter(|(place, _)| Some(*place) != command).map(|entry| entry.1));
+    expanded.extend(
+        arguments
+            .into_iter()
+            .enumerate()
+            .filter(|(place, _)| Some(*place) != command)
+            .map(|entry| entry.1),
+    );
     Ok(expanded)
 }
 
 fn read(path: &Path) -> Result<toml::Table> {
     let mut bytes = Vec::new();
-    let file = std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
-    require!(file.map_err(|cause| Error::reading(path, cause))? < MAX_BYTES as usize, "{path:?} is over 16 MiB; use ranges such as \"0:0.1:10\"");
+    let file =
+        std::fs::File::open(path).and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes));
+    require!(
+        file.map_err(|cause| Error::reading(path, cause))? < MAX_BYTES as usize,
+        "{path:?} is over 16 MiB; use ranges such as \"0:0.1:10\""
+    );
     let parsed = encoding_rs::UTF_8.decode(&bytes).0.parse();
-    parsed.map_err(|cause| Error::input(format!("{path:?} is not valid TOML; put ranges and names in quotes. {cause}")))
+    parsed.map_err(|cause| {
+        Error::input(format!("{path:?} is not valid TOML; put ranges and names in quotes. {cause}"))
+    })
 }
 
 fn text(value: &Value) -> Option<String> {

@@ -46,7 +46,10 @@ pub fn handle_signals_and_panics() {
     // handler a signal still ends it, only without the advice.
     let _ = ctrlc::set_handler(|| {
         let line_break = if io::stderr().is_terminal() { "\n" } else { "" };
-        say(format_args!("{line_break}interrupted{}", ON_INTERRUPT.get().map_or("", String::as_str)));
+        say(format_args!(
+            "{line_break}interrupted{}",
+            ON_INTERRUPT.get().map_or("", String::as_str)
+        ));
         // SAFETY: `_exit` takes no pointer and does not return. `process::exit` would run the GPU
         // driver's destructors while other threads are still inside it.
         unsafe { libc::_exit(130) }
@@ -67,12 +70,19 @@ pub fn handle_signals_and_panics() {
 }
 
 fn output_error(cause: io::Error) -> Error {
-    let kind = if cause.kind() == io::ErrorKind::BrokenPipe { ErrorKind::ClosedPipe } else { ErrorKind::Output };
+    let kind = if cause.kind() == io::ErrorKind::BrokenPipe {
+        ErrorKind::ClosedPipe
+    } else {
+        ErrorKind::Output
+    };
     Error::new(kind, format!("cannot write to standard output: {cause}; check the free disk space"))
 }
 
 pub fn print(text: &str) -> Result<()> {
-    io::stdout().write_all(text.as_bytes()).and_then(|()| io::stdout().flush()).map_err(output_error)
+    io::stdout()
+        .write_all(text.as_bytes())
+        .and_then(|()| io::stdout().flush())
+        .map_err(output_error)
 }
 
 /// Rows on standard output.
@@ -111,8 +121,11 @@ impl Progress {
         let bar = if drawn { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };
         bar.set_length(total as u64);
         if drawn {
-            let template = ProgressStyle::with_template("{spinner} [{bar:30}] {msg}, {elapsed} so far");
-            bar.set_style(template.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "));
+            let template =
+                ProgressStyle::with_template("{spinner} [{bar:30}] {msg}, {elapsed} so far");
+            bar.set_style(
+                template.unwrap_or_else(|_| ProgressStyle::default_bar()).progress_chars("=> "),
+            );
             bar.set_message(format!("0/{total} {unit}"));
             bar.enable_steady_tick(Duration::from_millis(200));
         }
@@ -121,7 +134,8 @@ impl Progress {
 
     pub fn advance(&mut self) {
         self.bar.inc(1);
-        let (done, total, elapsed) = (self.bar.position(), self.bar.length().unwrap_or(0), self.bar.elapsed());
+        let (done, total, elapsed) =
+            (self.bar.position(), self.bar.length().unwrap_or(0), self.bar.elapsed());
         // Work finishes in bursts, so the mean over the whole run predicts best.
         let left = HumanDuration(elapsed.mul_f64(total.saturating_sub(done) as f64 / done as f64));
         let left = if done < total { format!(", about {left} left") } else { String::new() };

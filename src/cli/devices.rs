@@ -16,7 +16,16 @@ struct Listed<'a> {
 
 pub fn run(common: &Common) -> Result<()> {
     let (chosen, host) = (crate::engine::open(&common.device)?, common.host()?);
-    let adapters = gpu::adapters().iter().enumerate().map(|(index, adapter)| (Some(index), &adapter.description));
-    let rows = adapters.chain([(None, &host)]).map(|(index, d)| Listed { index, name: &d.name, backend: &d.backend, kind: &d.kind, driver: &d.driver });
+    let adapters = gpu::adapters()
+        .iter()
+        .enumerate()
+        .map(|(index, adapter)| (Some(index), &adapter.description));
+    let rows = adapters.chain([(None, &host)]).map(|(index, d)| Listed {
+        index,
+        name: &d.name,
+        backend: &d.backend,
+        kind: &d.kind,
+        driver: &d.driver,
+    });
     common.rows(chosen.description(), &["index", "name", "backend", "kind", "driver"]).print(rows)
 }

@@ -47,8 +47,14 @@ fn sources(args: &Args, design: &Design, recording: Option<Recording>) -> Result
         Error::input("the design was trained on a recording; say what to evaluate it on: FILE with --label, --h0 and --h1, or --model")
     })?;
     let snrs_db = args.source.snr.clone().unwrap_or(vec![design.training.snr_db.unwrap_or(0.0)]);
-    require!(models.len() * snrs_db.len() <= MAX_VALUES, "give at most {MAX_VALUES} pairs of a model and an SNR");
-    models.iter().flat_map(|&model| snrs_db.iter().map(move |&snr_db| Source::model(model, snr_db))).collect()
+    require!(
+        models.len() * snrs_db.len() <= MAX_VALUES,
+        "give at most {MAX_VALUES} pairs of a model and an SNR"
+    );
+    models
+        .iter()
+        .flat_map(|&model| snrs_db.iter().map(move |&snr_db| Source::model(model, snr_db)))
+        .collect()
 }
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
@@ -70,23 +76,31 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     // A short list is simulated whole, as is one for which a stop rule was asked.
     let asked = rules != Default::default() || ks.len() <= 100;
     let simulated = if asked { rising } else { landmarks(&rising) };
-    let request = Request { quantizers: &[args.quantizer], ks: &ks, simulated: &simulated, target, rules };
+    let request =
+        Request { quantizers: &[args.quantizer], ks: &ks, simulated: &simulated, target, rules };
 
     let mut engine = common.open_engine()?;
-    let tasks: Vec<_> = sources.into_iter().map(|source| Task { source, settings: settings.clone() }).collect();
+    let tasks: Vec<_> =
+        sources.into_iter().map(|source| Task { source, settings: settings.clone() }).collect();
     let (named, simulation) = match &tasks[0].source {
-        Source::Model { .. } => (&["model", "snr_db", "k"][..], &["mc_log10_pe", "mc_log10_lo", "mc_log10_hi", "mc_kind"][..]),
+        Source::Model { .. } => (
+            &["model", "snr_db", "k"][..],
+            &["mc_log10_pe", "mc_log10_lo", "mc_log10_hi", "mc_kind"][..],
+        ),
         Source::Recording(_) => (&["k"][..], &["measured_pe"][..]),
     };
-    let mut output = common.rows(engine.description(), &[named, &columns(&tasks[0]), simulation].concat());
+    let mut output =
+        common.rows(engine.description(), &[named, &columns(&tasks[0]), simulation].concat());
     for (place, task) in tasks.iter().enumerate() {
         let mut found = estimate::evaluate(&mut *engine, &design, task, &request)?;
         if let Source::Recording(recording) = &task.source
-            && let Some(row) = found.rows.iter_mut().find(|row| Some(row.k as usize) == recording.sensors())
+            && let Some(row) =
+                found.rows.iter_mut().find(|row| Some(row.k as usize) == recording.sensors())
         {
             let goal = settings.goal();
             let rule = design.rule(args.quantizer, &goal, row.k);
-            let (measured, warnings) = sensors::measure(&design, args.quantizer, recording, &goal, rule, task.stream());
+            let (measured, warnings) =
+                sensors::measure(&design, args.quantizer, recording, &goal, rule, task.stream());
             row.measured_pe = Some(measured);
             found.warnings.extend(warnings);
         }
@@ -105,7 +119,14 @@ pub fn columns(task: &Task) -> Vec<&'static str> {
         (Source::Model { .. }, None) => &["log10_pe"],
         (Source::Model { .. }, Some(_)) => &["log10_pfa", "log10_pmiss", "log10_pe"],
         (Source::Recording(_), None) => &["log10_pe", "log10_pe_lo", "log10_pe_hi"],
-        (Source::Recording(_), Some(_)) => &["log10_pfa", "log10_pfa_lo", "log10_pfa_hi", "log10_pmiss", "log10_pmiss_lo", "log10_pmiss_hi"],
+        (Source::Recording(_), Some(_)) => &[
+            "log10_pfa",
+            "log10_pfa_lo",
+            "log10_pfa_hi",
+            "log10_pmiss",
+            "log10_pmiss_lo",
+            "log10_pmiss_hi",
+        ],
     };
     [&["gamma0", "gamma1", "threshold"], figures, &["k_needed", "k_needed_hi"]].concat()
 }

@@ -46,11 +46,16 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let design = Design::load(&args.design)?;
     check_output(&args.out, [args.design.as_path()])?;
     if common.applied_to(design.settings.clone())?.prior != design.settings.prior {
-        console::warn(format_args!("the export keeps the design's prior of {}; train again for another", design.settings.prior));
+        console::warn(format_args!(
+            "the export keeps the design's prior of {}; train again for another",
+            design.settings.prior
+        ));
     }
     let export = Export { design: &design, quantizer: args.quantizer, double: args.double };
     if let Some(name) = export.feature_beyond_float() {
-        console::warn(format_args!("a float cannot resolve the readings of {name:?}; add --double, or shift and scale them before training"));
+        console::warn(format_args!(
+            "a float cannot resolve the readings of {name:?}; add --double, or shift and scale them before training"
+        ));
     }
     let bytes = match args.to {
         Target::C => export.c_header(&args.prefix)?.into_bytes(),

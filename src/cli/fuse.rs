@@ -62,21 +62,28 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         console::warn("gamma0 is above gamma1, so zeros favour H1 and the threshold counts zeros");
     }
     let needed = |target| {
-        let fewest = fewest_sensors(target, false, |k| goal.cost(goal.errors(rates, goal.rule(rates, k))).ln());
-        fewest.ok_or_else(|| Error::input(Warning::TargetUnreached { upper_end: false }.to_string()))
+        let fewest = fewest_sensors(target, false, |k| {
+            goal.cost(goal.errors(rates, goal.rule(rates, k))).ln()
+        });
+        fewest
+            .ok_or_else(|| Error::input(Warning::TargetUnreached { upper_end: false }.to_string()))
     };
     let (mut ks, k_needed) = (args.sizes.given(), args.goal.target_error.map(needed).transpose()?);
     ks.extend(k_needed.filter(|_| ks.is_empty()));
     require!(!ks.is_empty(), "say how many sensors with --k, or find out with --target-error");
     let network = |&k: &u32| {
         let threshold = args.threshold.unwrap_or_else(|| goal.rule(rates, k).threshold);
-        require!(threshold <= k + 1, "--threshold is {threshold} but K is {k}; give 0 to K + 1, which never decides H1");
+        require!(
+            threshold <= k + 1,
+            "--threshold is {threshold} but K is {k}; give 0 to K + 1, which never decides H1"
+        );
         Ok((rates, Rule { k, threshold }))
     };
     let networks = ks.iter().map(network).collect::<Result<Vec<_>>>()?;
     if let Some(folder) = &args.plots {
         let Rule { k, threshold } = networks[0].1;
-        let mut row = Row { k, threshold: Some(threshold), method: "given".into(), ..Row::default() };
+        let mut row =
+            Row { k, threshold: Some(threshold), method: "given".into(), ..Row::default() };
         row.set_rates(rates.map(Rate::finite));
         storage::create_folder(folder)?;
         plot::errors::roc(&goal, &[vec![row]]).save(folder, "roc")?;
@@ -84,11 +91,30 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
 
     let mut engine = common.open_engine()?;
     let fused = exact::fuse(&mut *engine, &goal, &networks)?;
-    let rows = fused.iter().zip(&networks).map(|(exact::Fused { errors, slopes }, &(_, Rule { k, threshold }))| {
-        let [log10_pe, log10_pfa, log10_pmiss] = [errors.total, errors.false_alarm, errors.miss].map(log10);
-        let [slope0, slope1] = slopes.map(|slope| log10_pe.and(rounded(if reversed { -slope } else { slope })));
-        let counts = if reversed { "zeros" } else { "ones" };
-        Fused { k, threshold, log10_pe, log10_pfa, log10_pmiss, counts, slope0, slope1, k_needed }
-    });
-    common.rows(engine.description(), &["k", "threshold", "log10_pe", "log10_pfa", "log10_pmiss", "k_needed"]).print(rows)
+    let rows = fused.iter().zip(&networks).map(
+        |(exact::Fused { errors, slopes }, &(_, Rule { k, threshold }))| {
+            let [log10_pe, log10_pfa, log10_pmiss] =
+                [errors.total, errors.false_alarm, errors.miss].map(log10);
+            let [slope0, slope1] =
+                slopes.map(|slope| log10_pe.and(rounded(if reversed { -slope } else { slope })));
+            let counts = if reversed { "zeros" } else { "ones" };
+            Fused {
+                k,
+                threshold,
+                log10_pe,
+                log10_pfa,
+                log10_pmiss,
+                counts,
+                slope0,
+                slope1,
+                k_needed,
+            }
+        },
+    );
+    common
+        .rows(
+            engine.description(),
+            &["k", "threshold", "log10_pe", "log10_pfa", "log10_pmiss", "k_needed"],
+        )
+        .print(rows)
 }

@@ -23,5 +23,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     common.host()?;
     console::on_interrupt("; the shards are untouched, and the same command resumes".into());
     let folder = merge(&args.folders, &args.out)?;
-    publish(&folder, Shard::WHOLE, Screen::new(&folder.plan, Shard::WHOLE, common.format, &folder.device), common)
+    publish(
+        &folder,
+        Shard::WHOLE,
+        Screen::new(&folder.plan, Shard::WHOLE, common.format, &folder.device),
+        common,
+    )
 }

@@ -50,7 +50,9 @@ enum Command {
     Devices,
     /// Print a shell's completion script
     #[command(after_help = "Example:\n  source <(ddq-gpu completions bash)")]
-    Completions { shell: clap_complete::Shell },
+    Completions {
+        shell: clap_complete::Shell,
+    },
 }
 
 /// Runs the command line.
@@ -66,7 +68,8 @@ pub fn main() -> ExitCode {
 }
 
 fn run() -> Result<()> {
-    let Cli { command, common } = Cli::parse_from(config::expand(std::env::args_os().collect(), &Cli::command())?);
+    let Cli { command, common } =
+        Cli::parse_from(config::expand(std::env::args_os().collect(), &Cli::command())?);
     common.check()?;
     match command {
         Command::Sweep(args) => sweep::run(*args, &common),
@@ -94,11 +97,17 @@ mod tests {
     #[test]
     fn the_command_reference_names_every_flag() {
         Cli::command().debug_assert();
-        let manual = [include_str!("../../docs/commands.md"), include_str!("../../docs/data-files.md")].concat();
+        let manual =
+            [include_str!("../../docs/commands.md"), include_str!("../../docs/data-files.md")]
+                .concat();
         let root = Cli::command();
         for command in root.get_subcommands().chain([&root]) {
             for flag in command.get_arguments().filter_map(clap::Arg::get_long) {
-                assert!(manual.contains(&format!("`--{flag}")), "--{flag} of {}", command.get_name());
+                assert!(
+                    manual.contains(&format!("`--{flag}")),
+                    "--{flag} of {}",
+                    command.get_name()
+                );
             }
         }
     }

@@ -19,7 +19,9 @@ const FORMAT: Format = Format { name: "ddq-gpu paper", version: 1, remedy: "use 
 
 /// Repeat the paper's experiment, beside the optimum and the default recipe
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  ddq-gpu paper --out paper\n\nWithout --k or --k-max, K runs from 1 to 50.")]
+#[command(
+    after_help = "Example:\n  ddq-gpu paper --out paper\n\nWithout --k or --k-max, K runs from 1 to 50."
+)]
 pub struct Args {
     /// The folder for the rows, the losses and the figures
     #[arg(long, value_name = "DIR")]
@@ -40,7 +42,10 @@ struct Epoch {
 fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
     let training = common.applied_to(Settings::default())?;
     let ours = Plan {
-        source: Observations::Models { models: vec![Model::Gaussian], snrs_db: vec![-5.0, 0.0, 5.0] },
+        source: Observations::Models {
+            models: vec![Model::Gaussian],
+            snrs_db: vec![-5.0, 0.0, 5.0],
+        },
         priors: vec![training.prior],
         seeds: vec![training.seed],
         k: Some(args.sizes.rising()).filter(|ks| !ks.is_empty()).unwrap_or((1..=50).collect()),
@@ -50,7 +55,10 @@ fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
         simulation: Rules { kind: Kind::Off, ..Rules::default() },
         training,
     };
-    require!(ours.k.iter().all(|&k| k <= MAX_DIRECT_SENSORS), "the paper's simulation takes K up to {MAX_DIRECT_SENSORS}; for more use `sweep --recipe paper`");
+    require!(
+        ours.k.iter().all(|&k| k <= MAX_DIRECT_SENSORS),
+        "the paper's simulation takes K up to {MAX_DIRECT_SENSORS}; for more use `sweep --recipe paper`"
+    );
     let published = Plan {
         methods: vec![Method::Learned],
         detector: Decider::Neural,
@@ -64,13 +72,21 @@ fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let ([published, ours], out) = (plans(&args, common)?, args.out.as_path());
     let occupied = [RUN, RESULTS].iter().any(|name| out.join(name).exists());
-    require!(!occupied || FORMAT.read(&out.join(RUN), |_: &serde_json::Value| Ok(())).is_ok(), "{out:?} holds other results; use another folder");
+    require!(
+        !occupied || FORMAT.read(&out.join(RUN), |_: &serde_json::Value| Ok(())).is_ok(),
+        "{out:?} holds other results; use another folder"
+    );
     let mut engine = common.open_engine()?;
     let device = engine.description().clone();
     storage::create_folder(out)?;
-    FORMAT.write(&out.join(RUN), &json!({"program": storage::PROGRAM, "device": device, "plans": [published, ours]}))?;
+    FORMAT.write(
+        &out.join(RUN),
+        &json!({"program": storage::PROGRAM, "device": device, "plans": [published, ours]}),
+    )?;
 
-    let tasks = (0..published.cell_count()).map(|index| published.task(index, None)).collect::<Result<Vec<_>>>()?;
+    let tasks = (0..published.cell_count())
+        .map(|index| published.task(index, None))
+        .collect::<Result<Vec<_>>>()?;
     let mut progress = Progress::new(2 * tasks.len(), "designs", common.quiet);
     let (mut cells, mut designs, mut losses) = (Vec::new(), Vec::new(), Vec::new());
     for trained in design::train(&mut *engine, &tasks)? {
@@ -80,25 +96,37 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         designs.push(design);
         progress.advance();
     }
-    Sweep { plan: &ours, recording: None, shard: Shard::WHOLE, folder: None, batch: None }.run(&mut *engine, |event| {
-        if let Event::Finished { index, rows, .. } = event {
-            cells[index].extend_from_slice(rows);
-            cells[index].sort_by_key(|row| row.k);
-            progress.advance();
-        }
-        Ok(())
-    })?;
+    Sweep { plan: &ours, recording: None, shard: Shard::WHOLE, folder: None, batch: None }.run(
+        &mut *engine,
+        |event| {
+            if let Event::Finished { index, rows, .. } = event {
+                cells[index].extend_from_slice(rows);
+                cells[index].sort_by_key(|row| row.k);
+                progress.advance();
+            }
+            Ok(())
+        },
+    )?;
     drop(progress);
 
     write_csv(&out.join(RESULTS), cells.iter().flatten())?;
     let epochs = losses.iter().flat_map(|&(snr_db, [ref quantizer, ref detector])| {
         let both = (1..).zip(quantizer.iter().zip(detector));
-        both.map(move |(epoch, (&quantizer_loss, &detector_loss))| Epoch { snr_db, epoch, quantizer_loss, detector_loss })
+        both.map(move |(epoch, (&quantizer_loss, &detector_loss))| Epoch {
+            snr_db,
+            epoch,
+            quantizer_loss,
+            detector_loss,
+        })
     });
     write_csv(&out.join("losses.csv"), epochs)?;
     plot::errors::losses(&losses).save(out, "training-loss")?;
-    plot::errors::against_k("gaussian model", &ours.training.goal(), &cells).save(out, "error-vs-k")?;
-    plot::design::quantizers(&Vec::from_iter(designs.iter().zip(tasks.iter().map(|task| &task.source)))).save(out, "quantizer")?;
+    plot::errors::against_k("gaussian model", &ours.training.goal(), &cells)
+        .save(out, "error-vs-k")?;
+    plot::design::quantizers(&Vec::from_iter(
+        designs.iter().zip(tasks.iter().map(|task| &task.source)),
+    ))
+    .save(out, "quantizer")?;
     plot::design::detectors(&Vec::from_iter(&designs)).save(out, "detector")?;
 
     let shown = Plan { methods: [&published.methods[..], &ours.methods].concat(), ..published };

@@ -65,7 +65,10 @@ fn plan(args: &Args, common: &Common, recording: Option<&Recording>) -> Result<P
     let source = recording.map(Observations::of).unwrap_or_else(|| {
         let mut snrs_db = args.source.snr.clone().unwrap_or(vec![-5.0, 0.0, 5.0]);
         snrs_db.sort_by(f64::total_cmp);
-        Observations::Models { models: args.source.model.clone().unwrap_or(vec![Model::Gaussian]), snrs_db }
+        Observations::Models {
+            models: args.source.model.clone().unwrap_or(vec![Model::Gaussian]),
+            snrs_db,
+        }
     });
     let usual = [Method::Learned, Method::Tuned, Method::Optimal];
     let training = args.goal.applied_to(args.training.settings(args.k_train))?;
@@ -74,7 +77,10 @@ fn plan(args: &Args, common: &Common, recording: Option<&Recording>) -> Result<P
     let plan = Plan {
         source,
         k: args.sizes.rising(),
-        methods: args.methods.clone().unwrap_or(usual[..if recording.is_some() { 2 } else { 3 }].into()),
+        methods: args
+            .methods
+            .clone()
+            .unwrap_or(usual[..if recording.is_some() { 2 } else { 3 }].into()),
         detector: args.detector,
         target_error: args.goal.target_error,
         training: Settings { prior: priors[0], seed: seeds[0], ..training },
@@ -87,9 +93,13 @@ fn plan(args: &Args, common: &Common, recording: Option<&Recording>) -> Result<P
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let recording = args.source.recording(common, &[])?;
-    let (plan, shard) = (plan(&args, common, recording.as_ref())?, args.shard.unwrap_or(Shard::WHOLE));
+    let (plan, shard) =
+        (plan(&args, common, recording.as_ref())?, args.shard.unwrap_or(Shard::WHOLE));
     let batch = args.batch.map(usize::from);
-    require!(batch.is_none_or(|cells| cells * plan.training.samples() <= 1 << 30), "a batch holds up to 2^30 observations of each hypothesis; lower --batch");
+    require!(
+        batch.is_none_or(|cells| cells * plan.training.samples() <= 1 << 30),
+        "a batch holds up to 2^30 observations of each hypothesis; lower --batch"
+    );
     if args.dry_run {
         return dry_run(&plan, shard, common);
     }
@@ -99,18 +109,32 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
     let mut engine = common.open_engine()?;
     let device = engine.description().clone();
-    let folder = args.out.as_ref().map(|out| Folder::claim(out, &plan, shard, &device)).transpose()?;
-    let advice = folder.as_ref().map(|f| format!("; the finished cells are kept in {:?}, and the same command resumes", f.path));
-    console::on_interrupt(advice.clone().unwrap_or("; with --out DIR a sweep keeps its finished cells and can resume".into()));
+    let folder =
+        args.out.as_ref().map(|out| Folder::claim(out, &plan, shard, &device)).transpose()?;
+    let advice = folder.as_ref().map(|f| {
+        format!("; the finished cells are kept in {:?}, and the same command resumes", f.path)
+    });
+    console::on_interrupt(
+        advice
+            .clone()
+            .unwrap_or("; with --out DIR a sweep keeps its finished cells and can resume".into()),
+    );
 
     let mut screen = Screen::new(&plan, shard, common.format, &device);
     let (mut progress, mut warned) = (Progress::new(0, "", true), OncePerKind::default());
-    let sweep = Sweep { plan: &plan, recording: recording.as_ref(), shard, folder: folder.as_ref(), batch };
+    let sweep =
+        Sweep { plan: &plan, recording: recording.as_ref(), shard, folder: folder.as_ref(), batch };
     let finished = sweep.run(&mut *engine, |event| {
         match event {
             Event::Planned { to_do, stored, damaged } => {
-                (damaged > 0).then(|| console::warn(format_args!("{damaged} stored cells are truncated or damaged, and will be redone")));
-                (stored > 0).then(|| common.note(format_args!("resuming: {stored} cells are stored, {to_do} to do")));
+                (damaged > 0).then(|| {
+                    console::warn(format_args!(
+                        "{damaged} stored cells are truncated or damaged, and will be redone"
+                    ))
+                });
+                (stored > 0).then(|| {
+                    common.note(format_args!("resuming: {stored} cells are stored, {to_do} to do"))
+                });
                 progress = Progress::new(to_do, "cells", common.quiet);
             }
             Event::Finished { index, rows, warnings } => {
@@ -120,7 +144,11 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
                 })?;
                 progress.advance();
             }
-            Event::Shrunk(size) => progress.aside(|| console::warn(format_args!("the GPU ran out of memory; going on with batches of {size}"))),
+            Event::Shrunk(size) => progress.aside(|| {
+                console::warn(format_args!(
+                    "the GPU ran out of memory; going on with batches of {size}"
+                ))
+            }),
         }
         Ok(())
     });
@@ -130,7 +158,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         None => screen.finish(),
     });
     finished.map_err(|error| match (advice, error.kind()) {
-        (Some(advice), ErrorKind::Output | ErrorKind::Device | ErrorKind::OutOfMemory) => Error::new(error.kind(), format!("{error}{advice}")),
+        (Some(advice), ErrorKind::Output | ErrorKind::Device | ErrorKind::OutOfMemory) => {
+            Error::new(error.kind(), format!("{error}{advice}"))
+        }
         _ => error,
     })
 }
@@ -148,9 +178,17 @@ pub fn publish(folder: &Folder, shard: Shard, mut screen: Screen, common: &Commo
     })?;
     shown.and_then(|()| screen.finish())?;
     if devices.len() > 1 {
-        console::warn(format_args!("the cells come from several devices, {devices:?}, whose last digits differ; for identical files use one"));
+        console::warn(format_args!(
+            "the cells come from several devices, {devices:?}, whose last digits differ; for identical files use one"
+        ));
     }
-    let also = if plots.is_none() { "; `ddq-gpu merge` joins the shards" } else if folder.plan.k.is_empty() { "" } else { " and the plots beside it" };
+    let also = if plots.is_none() {
+        "; `ddq-gpu merge` joins the shards"
+    } else if folder.plan.k.is_empty() {
+        ""
+    } else {
+        " and the plots beside it"
+    };
     common.note(format_args!("wrote {:?}{also}", folder.path.join(RESULTS)));
     Ok(())
 }
@@ -163,7 +201,11 @@ pub enum Screen<'a> {
 
 impl<'a> Screen<'a> {
     pub fn new(plan: &'a Plan, shard: Shard, format: Format, device: &Description) -> Self {
-        if format == Format::Table { Self::Summary(Summary::new(plan, shard)) } else { Self::Rows(Rows::new(format, device, &[])) }
+        if format == Format::Table {
+            Self::Summary(Summary::new(plan, shard))
+        } else {
+            Self::Rows(Rows::new(format, device, &[]))
+        }
     }
 
     pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
@@ -195,6 +237,16 @@ fn dry_run(plan: &Plan, shard: Shard, common: &Common) -> Result<()> {
     }
     let ([models, priors, snrs, seeds], cells) = (plan.axes(), shard.cells(plan).len());
     let rows = cells * plan.rows_per_cell();
-    let size = Size { models, priors, snrs, seeds, cells, rows, disk_mb: (rows * BYTES_PER_ROW + cells * 2048).div_ceil(1_000_000) };
-    common.rows(&common.host()?, &["models", "priors", "snrs", "seeds", "cells", "rows", "disk_mb"]).print([size])
+    let size = Size {
+        models,
+        priors,
+        snrs,
+        seeds,
+        cells,
+        rows,
+        disk_mb: (rows * BYTES_PER_ROW + cells * 2048).div_ceil(1_000_000),
+    };
+    common
+        .rows(&common.host()?, &["models", "priors", "snrs", "seeds", "cells", "rows", "disk_mb"])
+        .print([size])
 }

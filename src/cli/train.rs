@@ -40,11 +40,14 @@ pub struct Args {
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let settings = args.training.settings(args.k.unwrap_or(Settings::default().k));
     let mut settings = common.applied_to(args.goal.applied_to(settings)?)?;
-    let (model, snr_db) = (args::single("--model", &args.source.model)?, args::single("--snr", &args.source.snr)?);
+    let (model, snr_db) =
+        (args::single("--model", &args.source.model)?, args::single("--snr", &args.source.snr)?);
     let model = Source::model(model.unwrap_or(Model::Gaussian), snr_db.unwrap_or(0.0))?;
     args::check_output(&args.out, args.source.files())?;
     let recording = args.source.recording(common, &[])?;
-    if let Some(sensors) = recording.as_ref().and_then(Recording::sensors).filter(|_| args.k.is_none()) {
+    if let Some(sensors) =
+        recording.as_ref().and_then(Recording::sensors).filter(|_| args.k.is_none())
+    {
         settings.k = sensors as u32;
     }
     let task = Task { source: recording.map_or(model, Source::Recording), settings };
@@ -56,14 +59,21 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let (mut design, _) = Design::new(&trained, engine.description());
     drop(progress);
     // The name alone, as a design is passed on and a path would tell of its owner's disk.
-    design.training.files = args.source.files().filter_map(|path| Some(path.file_name()?.to_string_lossy().into())).collect();
+    design.training.files = args
+        .source
+        .files()
+        .filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
+        .collect();
     design.save(&args.out)?;
 
     if let Source::Recording(test) = &trained.test {
         let ([h0, h1], held) = (trained.observations, [0, 1].map(|h| test.count(h)));
         match task.settings.holdout == Some(0.0) {
             true => console::warn(Warning::NothingHeldOut),
-            false => common.note(format_args!("trained on {h0} + {h1} observations; the figures come from the other {} + {}", held[0], held[1])),
+            false => common.note(format_args!(
+                "trained on {h0} + {h1} observations; the figures come from the other {} + {}",
+                held[0], held[1]
+            )),
         }
     }
     let test = Task { source: trained.test, ..task };
@@ -80,5 +90,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         draw(folder, &design, &test, &found.rows)?;
     }
     common.note(format_args!("wrote {:?}", args.out));
-    common.rows(engine.description(), &[&["k", "method"], &columns(&test)[..], &["log10_detector_kl"]].concat()).print(&found.rows)
+    common
+        .rows(
+            engine.description(),
+            &[&["k", "method"], &columns(&test)[..], &["log10_detector_kl"]].concat(),
+        )
+        .print(&found.rows)
 }

@@ -2,11 +2,11 @@
 
 use super::curve::Curve;
 use super::tune::Tuning;
+use crate::math::Rates;
 use crate::math::fusion::{Goal, Rule};
 use crate::math::logs::ln_add;
 use crate::math::solve::{boundary, cheapest};
 use crate::math::special::ln_normal_tail;
-use crate::math::Rates;
 use crate::network::Pieces;
 use crate::source::Densities;
 use std::sync::Arc;
@@ -18,10 +18,12 @@ pub fn likelihood_curve(densities: &Densities) -> Curve {
     let nodes = densities.nodes(NODES);
     let ratios: Vec<_> = nodes.iter().map(|&x| (x, densities.ln_likelihood_ratio(x))).collect();
     // Where the ratio never falls the reading is as good a score, and also splits a flat ratio.
-    let score = match ratios.windows(2).all(|pair| pair[1].1 >= pair[0].1 - 1e-9 * (1.0 + pair[0].1.abs())) {
-        true => Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x))),
-        false => Pieces::through(ratios.into_iter()),
-    };
+    let score =
+        match ratios.windows(2).all(|pair| pair[1].1 >= pair[0].1 - 1e-9 * (1.0 + pair[0].1.abs()))
+        {
+            true => Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x))),
+            false => Pieces::through(ratios.into_iter()),
+        };
     Curve::smooth(score, &nodes, Arc::new(*densities), 5e-5)
 }
 
@@ -35,7 +37,9 @@ pub fn majority(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
 pub fn gaussian_approximation(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
     let fineness = if curve.ln_slopes.is_empty() { 1 } else { 256 };
     let position = |step: u32| f64::from(step) / f64::from(fineness);
-    let quantile = goal.false_alarm_limit.map(|limit| boundary(-40.0, 40.0, |z| ln_normal_tail(z) <= limit.ln()));
+    let quantile = goal
+        .false_alarm_limit
+        .map(|limit| boundary(-40.0, 40.0, |z| ln_normal_tail(z) <= limit.ln()));
     let cost = |step| gaussian_ln_cost(curve.between(position(step)).rates, goal, quantile, k);
     curve.tuning_at(position(cheapest(0, curve.last() * fineness, 48, cost)), goal, k)
 }
@@ -57,7 +61,11 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
     let root = (reach * reach + lean * (1.0 - ratio * ratio)).sqrt();
     let score = (reach * reach + lean) / (reach * ratio + root);
     let blind = priors[0].min(priors[1]);
-    if score.is_finite() { ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score)).min(blind) } else { blind }
+    if score.is_finite() {
+        ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score)).min(blind)
+    } else {
+        blind
+    }
 }
 
 #[cfg(test)]
@@ -91,7 +99,8 @@ mod tests {
         let curve = likelihood_curve(&Model::Energy(10).at(0.0).unwrap());
         let noisy = Goal { flip: 0.05, prior: 0.2, ..Goal::default() };
         for goal in [noisy, Goal { false_alarm_limit: Some(1e-3), ..noisy }] {
-            let cost = |step: u32| curve.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
+            let cost =
+                |step: u32| curve.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
             let scanned = (0..16 * curve.last()).map(cost).fold(0.0, f64::min);
             assert_close(curve.tune(&goal, 20).ln_cost(&goal), scanned, 2e-3);
         }

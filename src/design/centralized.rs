@@ -36,7 +36,8 @@ struct Tilted {
 
 impl Centralized {
     pub fn new(densities: &Densities) -> Self {
-        let inner = densities.nodes(CELLS).into_iter().map(|x| [0, 1].map(|h| densities.above(h, x)));
+        let inner =
+            densities.nodes(CELLS).into_iter().map(|x| [0, 1].map(|h| densities.above(h, x)));
         let [all, none] = [1.0, 0.0].map(|share| [Rate::new(share); 2]);
         let tails: Vec<_> = [all].into_iter().chain(inner).chain([none]).collect();
         let cell = |pair: &[Rates]| {
@@ -104,7 +105,8 @@ impl Centralized {
         let cells = cells.map(|(cell, &mass)| (cell.ln_ratio - law.mean, mass));
         let variance: f64 = cells.clone().map(|(gap, mass)| mass * gap * gap).sum();
         let range = cells.clone().map(|(gap, _)| gap.abs()).fold(0.0, f64::max);
-        let reach = (1.1 * f64::from(k) * range).min(8.0 * (f64::from(k) * variance).sqrt() + 2.0 * range);
+        let reach =
+            (1.1 * f64::from(k) * range).min(8.0 * (f64::from(k) * variance).sqrt() + 2.0 * range);
         let spacing = 2.0 * reach / LATTICE as f64;
         let mut spectrum = vec![Complex64::ZERO; LATTICE];
         for (gap, mass) in cells {
@@ -116,7 +118,8 @@ impl Centralized {
         self.fft.process(&mut spectrum);
         let negligible = (-80.0 / f64::from(k)).exp();
         for value in &mut spectrum {
-            *value = if value.norm_sqr() < negligible { Complex64::ZERO } else { value.powu(k).conj() };
+            *value =
+                if value.norm_sqr() < negligible { Complex64::ZERO } else { value.powu(k).conj() };
         }
         self.fft.process(&mut spectrum);
         spectrum.rotate_left(LATTICE / 2);
@@ -144,7 +147,11 @@ mod tests {
     #[test]
     fn the_gaussian_error_is_a_normal_tail() {
         let centre = Centralized::new(&Model::Gaussian.at(0.0).unwrap());
-        assert_close(centre.errors(&Goal::default(), 1600).total.ln(), -804.608_442_013_753_8, 1e-8);
+        assert_close(
+            centre.errors(&Goal::default(), 1600).total.ln(),
+            -804.608_442_013_753_8,
+            1e-8,
+        );
     }
 
     #[test]
@@ -155,7 +162,11 @@ mod tests {
             for goal in [skewed, Goal { false_alarm_limit: Some(1e-3), ..skewed }] {
                 for k in [1, 2, 21, 1000] {
                     let exact = goal.cost(centre.errors(&goal, k)).ln();
-                    assert_close(goal.cost(centre.numerical(&goal, k)).ln(), exact, 1e-3 + 2e-5 * -exact);
+                    assert_close(
+                        goal.cost(centre.numerical(&goal, k)).ln(),
+                        exact,
+                        1e-3 + 2e-5 * -exact,
+                    );
                 }
             }
         }
@@ -163,7 +174,9 @@ mod tests {
 
     #[test]
     fn one_reading_errs_as_its_sign_does() {
-        let error = |model: Model| Centralized::new(&model.at(0.0).unwrap()).errors(&Goal::default(), 1).total;
+        let error = |model: Model| {
+            Centralized::new(&model.at(0.0).unwrap()).errors(&Goal::default(), 1).total
+        };
         assert_close(error(Model::Cauchy).probability(), 0.25, 1e-5);
         assert_close(error(Model::Laplace).probability(), 0.5 * (-2f64.sqrt()).exp(), 1e-5);
     }

@@ -25,6 +25,8 @@ pub struct Curve {
     pub points: Vec<Point>,
     /// ln(dγ1/dγ0) at each point of a smooth curve; empty for counted observations.
     pub ln_slopes: Vec<f64>,
+    /// For counted observations, each point's rates with the counting noise smoothed out.
+    pub blurred: Vec<Rates>,
     /// How far the logit of γ0 may be off, which a false-alarm limit must allow for.
     pub slack: f64,
     continuum: Option<Continuum>,
@@ -36,7 +38,12 @@ impl Curve {
     }
 
     /// The curve of `score`, tabulated at its values on `nodes` and at its own knots.
-    pub fn smooth(score: Pieces, nodes: &[f64], tails: Arc<dyn Tails + Send + Sync>, slack: f64) -> Self {
+    pub fn smooth(
+        score: Pieces,
+        nodes: &[f64],
+        tails: Arc<dyn Tails + Send + Sync>,
+        slack: f64,
+    ) -> Self {
         let mut cuts: Vec<_> = nodes.iter().map(|&x| score.at(x)).collect();
         for (line, start, _) in score.spans().skip(1) {
             // On a flat piece the rates jump, so take a cut on either side of it.
@@ -46,7 +53,8 @@ impl Curve {
         }
         cuts.sort_by(f64::total_cmp);
         cuts.dedup_by(|a, b| *a - *b < 1e-10 * (1.0 + b.abs()));
-        let point = |&cut: &f64| Point { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) };
+        let point =
+            |&cut: &f64| Point { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) };
         let mut points: Vec<_> = cuts.iter().map(point).collect();
         let fallback = points[points.len() / 2];
         points.retain(|point| point.rates.iter().all(|rate| rate.logit().abs() < 1e11));
@@ -55,12 +63,20 @@ impl Curve {
             points.push(fallback);
         }
         let ln_slope = |i: usize| {
-            let (before, after) = (points[i.saturating_sub(1)], points[(i + 1).min(points.len() - 1)]);
-            let [h0, h1] = [0, 1].map(|h| before.rates[h].ln_excess_over(after.rates[h]).max(-1e12));
+            let (before, after) =
+                (points[i.saturating_sub(1)], points[(i + 1).min(points.len() - 1)]);
+            let [h0, h1] =
+                [0, 1].map(|h| before.rates[h].ln_excess_over(after.rates[h]).max(-1e12));
             h1 - h0
         };
         let ln_slopes = (0..points.len()).map(ln_slope).collect();
-        Self { points, ln_slopes, slack, continuum: Some(Continuum { score, tails }) }
+        Self {
+            points,
+            ln_slopes,
+            blurred: Vec::new(),
+            slack,
+            continuum: Some(Continuum { score, tails }),
+        }
     }
 
     /// The corners of the staircase that counted observations give, with half a count added to
@@ -85,13 +101,16 @@ impl Curve {
             }
         }
         let step = corners.len().div_ceil(MAX_CORNERS).max(1);
-        let mut points: Vec<_> = corners.into_iter().step_by(step).map(|(cut, below)| point(cut, below)).collect();
+        let mut points: Vec<_> =
+            corners.into_iter().step_by(step).map(|(cut, below)| point(cut, below)).collect();
         if points.is_empty() {
             // No cut favours H1, so the sensors always send zero and the prior decides.
             let never = point(0.0, [h0.len(), h1.len()]).rates[0];
             points.push(Point { cut: f64::from(h0[h0.len() - 1]) + 1.0, rates: [never; 2] });
         }
-        Self { points, ln_slopes: Vec::new(), slack: 0.0, continuum: None }
+        let [h0, h1] = scores.each_ref().map(|side| blurred(side, &points));
+        let blurred = h0.into_iter().zip(h1).map(Rates::from).collect();
+        Self { points, ln_slopes: Vec::new(), blurred, slack: 0.0, continuum: None }
     }
 
     pub fn score(&self) -> Option<&Pieces> {
@@ -122,13 +141,36 @@ impl Curve {
     /// How far the cut moves, near `cut`, for the rates' logits to move by one.
     pub fn width_at(&self, cut: f64) -> f64 {
         let level = |point: &Point| 0.5 * (point.rates[0].logit() + point.rates[1].logit());
-        let here = self.points[self.points.partition_point(|p| p.cut < cut).min(self.points.len() - 1)];
+        let here =
+            self.points[self.points.partition_point(|p| p.cut < cut).min(self.points.len() - 1)];
         let low = self.points.partition_point(|p| level(p) > level(&here) + 0.25).saturating_sub(1);
-        let high = self.points.partition_point(|p| level(p) > level(&here) - 0.25).min(self.points.len() - 1);
+        let high = self
+            .points
+            .partition_point(|p| level(p) > level(&here) - 0.25)
+            .min(self.points.len() - 1);
         let (low, high) = (&self.points[low], &self.points[high]);
         let width = (high.cut - low.cut) / (level(low) - level(high));
         if width > 0.0 && width.is_finite() { width.max(1e-6) } else { 1.0 }
     }
+}
+
+/// The share of the rising `scores` above each point's cut, averaged over nearby cuts.
+fn blurred(scores: &[f32], points: &[Point]) -> Vec<Rate> {
+    let count = scores.len() as f64;
+    let spread = f64::from(scores[scores.len() * 3 / 4] - scores[scores.len() / 4]);
+    // The width that suits a distribution function shrinks with the cube root of the count.
+    let width = spread / count.cbrt();
+    // The quantiles of a logistic law.
+    let shifts =
+        Vec::from_iter((0..16).map(|i| width * Rate::new((f64::from(i) + 0.5) / 16.0).logit()));
+    let rate = |point: &Point| {
+        let below = |shift: &f64| {
+            scores.partition_point(|&score| f64::from(score) <= point.cut + shift) as f64
+        };
+        let zeros = shifts.iter().map(below).sum::<f64>() / shifts.len() as f64;
+        Rate::from_masses((count - zeros + 0.5).ln(), (zeros + 0.5).ln())
+    };
+    points.iter().map(rate).collect()
 }
 
 #[cfg(test)]

@@ -2,11 +2,11 @@
 //! inputs, so it trains on the host.
 
 use crate::engine::{CountRun, MAX_RUN_COUNTS, parts};
-use crate::math::{Rate, Rates};
 use crate::math::binomial::ln_mass;
 use crate::math::fusion::{Goal, Posterior};
 use crate::math::logs::{ln_add, ln_sigmoid, sigmoid};
 use crate::math::random::Stream;
+use crate::math::{Rate, Rates};
 use crate::network::{Adam, Network, Pieces, Shape, Tape};
 use std::ops::Range;
 
@@ -37,19 +37,32 @@ impl Detector {
         let balance = f64::from(posterior.threshold(k).min(k)) / f64::from(k);
         let lesson = |step: usize| {
             let mean = step as f64 / (Tape::TILE - 1) as f64;
-            Lesson { mean: mean as f32, logit: 3.0 * (mean - balance), weight: 1.0 / Tape::TILE as f64 }
+            Lesson {
+                mean: mean as f32,
+                logit: 3.0 * (mean - balance),
+                weight: 1.0 / Tape::TILE as f64,
+            }
         };
         let lessons: Vec<_> = (0..Tape::TILE).map(lesson).collect();
         Self::descend(&lessons, 800, [5e-3, 0.0], stream, |_| ())
     }
 
     /// The paper's second stage. `losses` gets the KL divergence at each step.
-    pub fn published(rates: Rates, goal: &Goal, k: u32, steps: usize, stream: Stream) -> (Self, Vec<f64>) {
-        let (posterior, received, priors) = (goal.posterior(rates), goal.received(rates), goal.ln_priors());
+    pub fn published(
+        rates: Rates,
+        goal: &Goal,
+        k: u32,
+        steps: usize,
+        stream: Stream,
+    ) -> (Self, Vec<f64>) {
+        let (posterior, received, priors) =
+            (goal.posterior(rates), goal.received(rates), goal.ln_priors());
         let near = |rate: &Rate| {
             let (n, p) = (f64::from(k), rate.one());
             let stride = ((n * p * (1.0 - p)).sqrt() / 10.0).floor().max(1.0);
-            let count = move |i: u32| (n * p + stride * (f64::from(i) - f64::from(MOST_COUNTS / 4))).clamp(0.0, n);
+            let count = move |i: u32| {
+                (n * p + stride * (f64::from(i) - f64::from(MOST_COUNTS / 4))).clamp(0.0, n)
+            };
             (0..MOST_COUNTS / 2).map(move |i| (count(i) as u32, stride))
         };
         let mut counts: Vec<_> = match k < MOST_COUNTS {
@@ -68,7 +81,13 @@ impl Detector {
     }
 
     /// Adam on Σ weight · KL. It reports the loss 500 times.
-    fn descend(lessons: &[Lesson], steps: usize, rates: [f64; 2], stream: Stream, mut report: impl FnMut(f64)) -> Self {
+    fn descend(
+        lessons: &[Lesson],
+        steps: usize,
+        rates: [f64; 2],
+        stream: Stream,
+        mut report: impl FnMut(f64),
+    ) -> Self {
         let shape = Shape::DETECTOR;
         let mut network = Network::random(shape, &mut stream.rng());
         let (mut adam, mut tape) = (Adam::new(shape.parameter_count()), Tape::default());
@@ -79,7 +98,8 @@ impl Detector {
             tape.reset(&shape);
             let mut loss = (step % steps.div_ceil(500) == 0).then_some(0.0);
             for tile in lessons.chunks(Tape::TILE) {
-                let mut slopes = tape.forward(&shape, &rounded, tile.len(), |row, _| tile[row].mean);
+                let mut slopes =
+                    tape.forward(&shape, &rounded, tile.len(), |row, _| tile[row].mean);
                 for (slope, lesson) in slopes.iter_mut().zip(tile) {
                     let logit = f64::from(*slope);
                     loss = loss.map(|sum| sum + lesson.weight * divergence(lesson.logit, logit));
@@ -102,14 +122,17 @@ impl Detector {
     pub fn fitted(&self, posterior: Posterior, k: u32) -> Self {
         let threshold = posterior.threshold(k).min(k);
         let stride = (0.25 / posterior.slope().abs()).clamp(1.0, f64::from(k).sqrt()) as u32;
-        let counts = (threshold.saturating_sub(16 * stride)..=(threshold + 16 * stride).min(k)).step_by(stride as usize);
+        let counts = (threshold.saturating_sub(16 * stride)..=(threshold + 16 * stride).min(k))
+            .step_by(stride as usize);
         let lesson = |count: u32| {
             let logit = posterior.logit(k.into(), count.into());
             (self.pieces.at(f64::from(count) / f64::from(k)), logit, 1.0 / (0.01 + logit * logit))
         };
         let lessons: Vec<_> = counts.map(lesson).collect();
         let total: f64 = lessons.iter().map(|lesson| lesson.2).sum();
-        let mean = |term: &dyn Fn(f64, f64) -> f64| lessons.iter().map(|&(x, y, w)| w * term(x, y)).sum::<f64>() / total;
+        let mean = |term: &dyn Fn(f64, f64) -> f64| {
+            lessons.iter().map(|&(x, y, w)| w * term(x, y)).sum::<f64>() / total
+        };
         let (x0, y0) = (mean(&|x, _| x), mean(&|_, y| y));
         let gain = mean(&|x, y| (x - x0) * (y - y0)) / mean(&|x, _| (x - x0) * (x - x0));
         let gain = if gain.is_finite() { gain } else { 0.0 };
@@ -120,14 +143,23 @@ impl Detector {
 
     /// The counts that it decides H1 on.
     pub fn alarms(&self, k: u32) -> Vec<Range<u32>> {
-        let first_past = |mean: f64| ((mean * f64::from(k)).floor() + 1.0).clamp(0.0, f64::from(k + 1)) as u32;
+        let first_past =
+            |mean: f64| ((mean * f64::from(k)).floor() + 1.0).clamp(0.0, f64::from(k + 1)) as u32;
         let region = self.pieces.above(0.0);
         let inside = region.stretches().filter(|stretch| stretch.2);
-        inside.map(|(start, end, _)| first_past(start)..first_past(end)).filter(|counts| !counts.is_empty()).collect()
+        inside
+            .map(|(start, end, _)| first_past(start)..first_past(end))
+            .filter(|counts| !counts.is_empty())
+            .collect()
     }
 
     /// Jobs for the engine whose sum is the KL divergence from `posterior`.
-    pub fn divergence_runs(&self, posterior: Posterior, k: u32, pair: u32) -> impl Iterator<Item = CountRun> + '_ {
+    pub fn divergence_runs(
+        &self,
+        posterior: Posterior,
+        k: u32,
+        pair: u32,
+    ) -> impl Iterator<Item = CountRun> + '_ {
         let n = f64::from(k);
         let first_from = move |mean: f64| (mean * n).ceil().clamp(0.0, n + 1.0) as u32;
         self.pieces.lines.iter().enumerate().flat_map(move |(index, line)| {

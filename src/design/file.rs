@@ -6,16 +6,17 @@ use super::settings::Settings;
 use super::train::{DetectorTraining, Trained};
 use crate::engine::Description;
 use crate::error::{Result, require};
-use crate::math::{Rate, Rates};
 use crate::math::fusion::{Goal, Rule};
 use crate::math::logs::{ln_add, sigmoid};
+use crate::math::{Rate, Rates};
 use crate::network::Network;
 use crate::source::Source;
 use crate::storage::{self, Format};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-const FORMAT: Format = Format { name: "ddq-gpu design", version: 1, remedy: "train the design again" };
+const FORMAT: Format =
+    Format { name: "ddq-gpu design", version: 1, remedy: "train the design again" };
 
 /// Which of a design's two quantizers to use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -69,7 +70,8 @@ impl Design {
         let (goal, k) = (settings.goal(), settings.k);
         let tuning = trained.curve.tune(&goal, k);
         let train = |quantizer| trained.train_detector(quantizer);
-        let (learned, tuned) = rayon::join(|| train(Quantizer::Learned), || train(Quantizer::Tuned));
+        let (learned, tuned) =
+            rayon::join(|| train(Quantizer::Learned), || train(Quantizer::Tuned));
         let fusion = |rates, detector: &DetectorTraining| Fusion {
             rates,
             threshold: goal.rule(rates, k).threshold,
@@ -88,7 +90,9 @@ impl Design {
                 program: storage::PROGRAM.into(),
             },
             features: match source {
-                Source::Recording(recording) if recording.sensors().is_none() => recording.names.clone(),
+                Source::Recording(recording) if recording.sensors().is_none() => {
+                    recording.names.clone()
+                }
                 _ => vec!["x".into()],
             },
             scorer: trained.scorer.clone(),
@@ -171,7 +175,9 @@ impl Design {
         let Scorer { scaling, network } = &self.scorer;
         let features = self.features.len();
         require!(
-            network.shape.inputs() == features && scaling.len() == features && network.shape.outputs() == 1,
+            network.shape.inputs() == features
+                && scaling.len() == features
+                && network.shape.outputs() == 1,
             "its features, scaling and network do not fit each other"
         );
         require!(
@@ -179,10 +185,18 @@ impl Design {
             "a scale is not positive, or a squash not between 0 and 1"
         );
         for Fusion { rates, threshold, detector } in [&self.learned, &self.tuned] {
-            let sound = |rate: &Rate| ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate;
+            let sound = |rate: &Rate| {
+                ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate
+            };
             require!(rates.iter().all(sound), "a rate and its complement do not add up to 1");
-            require!(*threshold <= self.settings.k + 1, "a threshold exceeds the number of sensors");
-            require!(detector.shape.is_piecewise_linear(), "a detector is not a ReLU network of one input");
+            require!(
+                *threshold <= self.settings.k + 1,
+                "a threshold exceeds the number of sensors"
+            );
+            require!(
+                detector.shape.is_piecewise_linear(),
+                "a detector is not a ReLU network of one input"
+            );
         }
         Ok(())
     }

@@ -25,7 +25,8 @@ pub enum Objective {
     Error,
 }
 
-/// A number of steps, over which the learning rate moves along a straight line.
+/// A number of steps, over which the learning rate moves along a straight line. With none, the
+/// learner rests.
 #[derive(Clone, Copy, Debug)]
 pub struct Phase {
     pub objective: Objective,
@@ -34,6 +35,16 @@ pub struct Phase {
     pub weight_decay: f64,
     /// Mini-batches of each hypothesis in one step.
     pub batches: usize,
+}
+
+impl Phase {
+    pub const REST: Self = Self {
+        objective: Objective::CrossEntropy,
+        steps: 0,
+        rates: [0.0; 2],
+        weight_decay: 0.0,
+        batches: 1,
+    };
 }
 
 /// The sensors send a one with probability σ(gain · (logit − cut)).
@@ -51,6 +62,7 @@ pub struct Learner<'a> {
     pub k: u32,
     pub network: Network,
     pub aim: Aim,
+    pub phase: Phase,
     /// The loss of each step on the error, and the number of steps of any kind.
     pub ln_losses: Vec<f64>,
     pub steps: usize,
@@ -72,7 +84,14 @@ impl AsMut<Pass> for Learner<'_> {
 
 impl<'a> Learner<'a> {
     /// `index` is the sample's place among those loaded.
-    pub fn new(sample: &'a Sample, index: u32, shape: Shape, goal: Goal, k: u32, stream: Stream) -> Self {
+    pub fn new(
+        sample: &'a Sample,
+        index: u32,
+        shape: Shape,
+        goal: Goal,
+        k: u32,
+        stream: Stream,
+    ) -> Self {
         let mut rng = stream.rng();
         let network = Network::random(shape, &mut rng);
         Self {
@@ -82,13 +101,15 @@ impl<'a> Learner<'a> {
             aimed: network.clone(),
             network,
             aim: Aim { cut: 0.0, gain: 1.0, pace: 1.0 },
+            phase: Phase::REST,
             ln_losses: Vec::new(),
             steps: 0,
             loaded: Loaded { index, records: &sample.records, bound: sample.scaling[0].bound() },
             adam: Adam::new(shape.parameter_count()),
             pass: Pass::new(shape, Path::fastest(&shape)),
             rng,
-            order: [0, 1].map(|h| ((0..sample.batches[h].len()).collect(), 0)),
+            order: [0, 1]
+                .map(|h| ((0..sample.batches[h].len() - sample.validation[h]).collect(), 0)),
         }
     }
 
@@ -96,6 +117,11 @@ impl<'a> Learner<'a> {
     pub fn take_aim(&mut self, aim: Aim) {
         self.aim = aim;
         self.adam = Adam::new(self.network.parameters.len());
+    }
+
+    /// Trains on the validation rows too from now on.
+    pub fn use_every_row(&mut self) {
+        self.order = [0, 1].map(|h| ((0..self.sample.batches[h].len()).collect(), 0));
     }
 
     /// The network that the sensors would run now.
@@ -114,12 +140,18 @@ impl<'a> Learner<'a> {
         self.pass.add(self.loaded, hypothesis, run, factor);
     }
 
-    fn plan(&mut self, phase: &Phase) {
+    fn plan(&mut self) {
+        let phase = self.phase;
         self.begin();
         for (h, class_factor) in [Factor::Ones, Factor::Zeros].into_iter().enumerate() {
-            let factor = if phase.objective == Objective::CrossEntropy { class_factor } else { Factor::Slope };
-            let (batches, everything) = (&self.sample.batches[h], phase.batches >= self.order[h].0.len());
-            for batch in 0..phase.batches.min(batches.len()) {
+            let factor = if phase.objective == Objective::CrossEntropy {
+                class_factor
+            } else {
+                Factor::Slope
+            };
+            let (batches, everything) =
+                (&self.sample.batches[h], phase.batches >= self.order[h].0.len());
+            for batch in 0..phase.batches.min(self.order[h].0.len()) {
                 let (order, used) = &mut self.order[h];
                 if *used == 0 && !everything {
                     order.shuffle(&mut self.rng);
@@ -138,19 +170,24 @@ impl<'a> Learner<'a> {
         self.pass.masses().map(|pair| pair.map(|mass| ln_add(mass, half)))
     }
 
-    fn learn(&mut self, phase: &Phase, step: usize) {
-        let masses = self.masses();
+    fn learn(&mut self, step: usize) {
+        let (phase, masses) = (self.phase, self.masses());
         let totals = masses.map(|[ones, zeros]| ln_add(ones, zeros));
         let gradient = if phase.objective == Objective::CrossEntropy {
             self.pass.gradient(totals.map(|total| -total), [0.5, -0.5])
         } else {
-            let loss = self.goal.loss(masses.map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite()), self.k);
+            let loss = self
+                .goal
+                .loss(masses.map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite()), self.k);
             self.ln_losses.push(loss.ln_value);
             // The logit of γ moves by Σ w·σ′·dz over the ones, plus the same over the zeros.
             let ln_loss = if phase.objective == Objective::Error { loss.ln_value } else { 0.0 };
-            self.pass.gradient(masses.map(|[ones, zeros]| ln_add(-ones, -zeros) + ln_loss), loss.slopes)
+            self.pass
+                .gradient(masses.map(|[ones, zeros]| ln_add(-ones, -zeros) + ln_loss), loss.slopes)
         };
-        gradient[self.network.shape.last_layer().range()].iter_mut().for_each(|slope| *slope *= self.aim.gain as f32);
+        gradient[self.network.shape.last_layer().range()]
+            .iter_mut()
+            .for_each(|slope| *slope *= self.aim.gain as f32);
         // Adam squares each slope, which must stay finite.
         if gradient.iter().fold(true, |sound, slope| sound & (slope.abs() < 1e18)) {
             let [from, to] = phase.rates;
@@ -163,14 +200,21 @@ impl<'a> Learner<'a> {
     /// The network's logits on some of the sample's rows, before any aim.
     pub fn logits(&self, engine: &mut dyn Engine, start: u32, count: u32) -> Result<Vec<f32>> {
         let mut logits = Vec::new();
-        engine.logits(&self.network, Span { sample: self.loaded.index, start, count, factor: 0 }, &mut logits)?;
+        engine.logits(
+            &self.network,
+            Span { sample: self.loaded.index, start, count, factor: 0 },
+            &mut logits,
+        )?;
         Ok(logits)
     }
 
     /// The rates of every cut through the logit, over the whole sample.
     pub fn curve(&self, engine: &mut dyn Engine) -> Result<Curve> {
         if let Some(histogram) = &self.sample.histogram {
-            return Ok(Curve::of_histogram(Pieces::of(&self.network, self.loaded.bound), histogram));
+            return Ok(Curve::of_histogram(
+                Pieces::of(&self.network, self.loaded.bound),
+                histogram,
+            ));
         }
         // A recorded sample holds all of H0's rows, then all of H1's.
         let [h0, h1] = [0, 1].map(|h| self.sample.count(h) as u32);
@@ -178,28 +222,28 @@ impl<'a> Learner<'a> {
     }
 }
 
-/// Takes every learner through `phase`, with one submission a step for each half of a large batch.
-pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner], phase: Phase) -> Result<()> {
+/// Takes every learner through its phase, with one submission a step for each half of a large batch.
+pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let advance = |group: &mut [Learner], step: usize| {
         group.par_iter_mut().for_each(|learner| {
-            if step > 0 {
-                learner.learn(&phase, step - 1);
+            if (1..=learner.phase.steps).contains(&step) {
+                learner.learn(step - 1);
             }
-            if step < phase.steps {
-                learner.plan(&phase);
-            }
+            if step < learner.phase.steps { learner.plan() } else { learner.pass.clear() }
         });
     };
-    learners.iter_mut().for_each(|learner| learner.ln_losses.reserve(phase.steps));
-    let count = learners.len();
-    let (first, second) = learners.split_at_mut(if count >= OVERLAP_FROM { count / 2 } else { count });
+    learners.iter_mut().for_each(|learner| learner.ln_losses.reserve(learner.phase.steps));
+    let (count, steps) =
+        (learners.len(), learners.iter().map(|learner| learner.phase.steps).fold(0, usize::max));
+    let (first, second) =
+        learners.split_at_mut(if count >= OVERLAP_FROM { count / 2 } else { count });
     let mut exchange = Exchange::default();
     advance(first, 0);
-    for step in 0..phase.steps {
+    for step in 0..steps {
         exchange.run(engine, first, &mut || advance(second, step))?;
         exchange.run(engine, second, &mut || advance(first, step + 1))?;
     }
-    advance(second, phase.steps);
+    advance(second, steps);
     Ok(())
 }
 

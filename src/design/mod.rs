@@ -12,11 +12,15 @@ pub mod pass;
 mod recipe;
 mod scorer;
 mod settings;
+#[cfg(test)]
+mod tests;
 mod train;
 mod tune;
 
 pub use curve::Curve;
 pub use detector::Detector;
+#[cfg(test)]
+pub use detector::divergence;
 pub use file::{Design, Quantizer};
 pub use scorer::Scorer;
 pub use settings::{Recipe, Sampling, Settings};

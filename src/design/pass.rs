@@ -1,6 +1,8 @@
 //! One forward and backward pass of a quantizer over chosen observations, by either path.
 
-use crate::engine::{Engine, Factor, MAX_SEGMENT_ROWS, Meanwhile, PieceSums, Segment, Span, Stretch};
+use crate::engine::{
+    Engine, Factor, MAX_SEGMENT_ROWS, Meanwhile, PieceSums, Segment, Span, Stretch,
+};
 use crate::error::Result;
 use crate::math::logs::LogSum;
 use crate::network::{KnotFinder, Network, Pieces, Shape, Tape};
@@ -8,7 +10,7 @@ use crate::source::{Records, Run};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Path {
-    /// For scalar ReLU networks, whose inputs lie within ±bound.
+    /// For scalar ReLU networks.
     Pieces,
     Dense,
 }
@@ -59,31 +61,58 @@ pub struct Pass {
 impl Pass {
     pub fn new(shape: Shape, path: Path) -> Self {
         let (finder, pieces, tape) = Default::default();
-        let (parameters, owners, segments, piece_sums, centroids, spans, dense_sums) = Default::default();
-        let gradient = vec![0.0; shape.parameter_count()];
-        Self { shape, path, parameters, owners, gradient, finder, pieces, segments, piece_sums, centroids, tape, spans, dense_sums }
+        let (owners, segments, piece_sums, centroids, spans, dense_sums) = Default::default();
+        let [parameters, gradient] = [(); 2].map(|()| vec![0.0; shape.parameter_count()]);
+        Self {
+            shape,
+            path,
+            parameters,
+            owners,
+            gradient,
+            finder,
+            pieces,
+            segments,
+            piece_sums,
+            centroids,
+            tape,
+            spans,
+            dense_sums,
+        }
+    }
+
+    /// Leaves the pass with nothing for the engine to do.
+    pub fn clear(&mut self) {
+        self.owners.clear();
+        self.segments.clear();
+        self.spans.clear();
     }
 
     /// Begins a pass of `network`, with no rows yet.
     pub fn begin(&mut self, network: &Network, loaded: Loaded) {
         self.parameters.clear();
         self.parameters.extend(network.rounded());
-        self.owners.clear();
-        self.segments.clear();
-        self.spans.clear();
+        self.clear();
         if self.path == Path::Pieces {
             self.finder.find(network, loaded.bound, &mut self.pieces);
         }
     }
 
     pub fn add(&mut self, loaded: Loaded, hypothesis: usize, run: Run, factor: Factor) {
-        let mut rest = Span { sample: loaded.index, start: run.start, count: run.count, factor: factor as u32 };
+        let mut rest = Span {
+            sample: loaded.index,
+            start: run.start,
+            count: run.count,
+            factor: factor as u32,
+        };
         let owner = Owner { hypothesis, ln_scale: run.ln_scale, piece: 0 };
         if self.path == Path::Dense {
             match self.spans.last_mut().zip(self.owners.last()) {
                 Some((span, last))
                     if (span.start + span.count, last.hypothesis, last.ln_scale)
-                        == (run.start, hypothesis, run.ln_scale) => span.count += run.count,
+                        == (run.start, hypothesis, run.ln_scale) =>
+                {
+                    span.count += run.count
+                }
                 _ => {
                     self.spans.push(rest);
                     self.owners.push(owner);
@@ -111,7 +140,9 @@ impl Pass {
         let (mut sums, count) = ([[LogSum::default(); 2]; 2], self.gradient.len());
         for (job, owner) in self.owners.iter().enumerate() {
             let masses = match self.path {
-                Path::Pieces => [self.piece_sums[job].ones, self.piece_sums[job].zeros].map(f64::from),
+                Path::Pieces => {
+                    [self.piece_sums[job].ones, self.piece_sums[job].zeros].map(f64::from)
+                }
                 Path::Dense => [0, 1].map(|i| self.dense_sums[job * (count + 2) + count + i]),
             };
             for (sum, mass) in sums[owner.hypothesis].iter_mut().zip(masses) {
@@ -135,15 +166,21 @@ impl Pass {
         };
         if self.path == Path::Dense {
             self.gradient.fill(0.0);
-            for (owner, sums) in self.owners.iter().zip(self.dense_sums.chunks(self.gradient.len() + 2)) {
+            for (owner, sums) in
+                self.owners.iter().zip(self.dense_sums.chunks(self.gradient.len() + 2))
+            {
                 let gain = gain(owner);
-                self.gradient.iter_mut().zip(sums).for_each(|(total, sum)| *total += (gain * sum) as f32);
+                self.gradient
+                    .iter_mut()
+                    .zip(sums)
+                    .for_each(|(total, sum)| *total += (gain * sum) as f32);
             }
             return &mut self.gradient;
         }
         self.centroids.clear();
         self.centroids.resize(2 * self.pieces.lines.len(), [0.0; 2]);
-        for ((owner, segment), sums) in self.owners.iter().zip(&self.segments).zip(&self.piece_sums) {
+        for ((owner, segment), sums) in self.owners.iter().zip(&self.segments).zip(&self.piece_sums)
+        {
             let (gain, pull) = (gain(owner), f64::from(sums.pull));
             let centroid = &mut self.centroids[2 * owner.piece + owner.hypothesis];
             centroid[0] += gain * pull;
@@ -161,7 +198,8 @@ impl Pass {
         for tile in self.centroids.chunks(Tape::TILE) {
             let input = |row: usize, _| (tile[row][1] / tile[row][0]) as f32;
             self.tape.forward(&self.shape, &self.parameters, tile.len(), input);
-            let pulls: [f32; Tape::TILE] = std::array::from_fn(|row| tile.get(row).map_or(0.0, |c| c[0] as f32));
+            let pulls: [f32; Tape::TILE] =
+                std::array::from_fn(|row| tile.get(row).map_or(0.0, |c| c[0] as f32));
             self.tape.backward(&self.shape, &self.parameters, &pulls);
         }
         self.tape.read_gradient(&mut self.gradient);
@@ -185,8 +223,14 @@ pub struct Exchange {
 }
 
 impl Exchange {
-    pub fn run(&mut self, engine: &mut dyn Engine, passes: &mut [impl AsMut<Pass>], meanwhile: Meanwhile) -> Result<()> {
-        let Some((shape, path)) = passes.first_mut().map(|p| (p.as_mut().shape, p.as_mut().path)) else {
+    pub fn run(
+        &mut self,
+        engine: &mut dyn Engine,
+        passes: &mut [impl AsMut<Pass>],
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
+        let Some((shape, path)) = passes.first_mut().map(|p| (p.as_mut().shape, p.as_mut().path))
+        else {
             meanwhile();
             return Ok(());
         };
@@ -206,10 +250,20 @@ impl Exchange {
             self.stretches.extend(pass.spans.iter().map(|&span| Stretch { span, network }));
             self.parameters.extend(&pass.parameters);
         }
-        engine.dense_sums(&shape, &self.parameters, &self.stretches, &mut self.dense_sums, meanwhile)?;
+        engine.dense_sums(
+            &shape,
+            &self.parameters,
+            &self.stretches,
+            &mut self.dense_sums,
+            meanwhile,
+        )?;
         let mut rest = &self.dense_sums[..];
         for pass in passes.iter_mut().map(AsMut::as_mut) {
-            hand_over(&mut rest, pass.owners.len() * (pass.gradient.len() + 2), &mut pass.dense_sums);
+            hand_over(
+                &mut rest,
+                pass.owners.len() * (pass.gradient.len() + 2),
+                &mut pass.dense_sums,
+            );
         }
         Ok(())
     }

@@ -11,22 +11,18 @@ use crate::network::Network;
 
 pub const PAPER_EPOCHS: usize = 500;
 
-pub fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).map_or(usual, |text| text.parse().unwrap())
-}
-
 impl Recipe {
     /// Observations of each hypothesis in a mini-batch.
     pub(super) fn batch(self, stratified: bool) -> usize {
         match self {
             Self::Paper => 1000,
             Self::Default if stratified => 2048,
-            Self::Default => knob("BATCH", 128.0) as usize,
+            Self::Default => 128,
         }
     }
 
     pub(super) fn validation_share(self) -> f64 {
-        if self == Self::Paper { 0.0 } else { knob("VAL", 0.15) }
+        if self == Self::Paper { 0.0 } else { 0.15 }
     }
 
     /// Leaves each learner with its final network and aim.
@@ -44,10 +40,19 @@ impl Recipe {
     }
 }
 
+fn together(engine: &mut dyn Engine, learners: &mut [Learner], phase: Phase) -> Result<()> {
+    learners.iter_mut().for_each(|learner| learner.phase = phase);
+    descend(engine, learners)
+}
+
 fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let batches = learners[0].sample.batches.iter().map(Vec::len).fold(1, usize::max);
     let steps = PAPER_EPOCHS * batches;
-    descend(engine, learners, Phase { objective: Objective::Error, steps, rates: [1e-4; 2], weight_decay: 0.0, batches: 1 })?;
+    together(
+        engine,
+        learners,
+        Phase { objective: Objective::Error, steps, rates: [1e-4; 2], ..Phase::REST },
+    )?;
     // The error is the same for the opposite bit, and by convention a one favours H1.
     for (rates, learner) in whole_sample_rates(engine, learners)?.into_iter().zip(learners) {
         if is_reversed(rates) {
@@ -68,74 +73,90 @@ fn aim(curve: &Curve, learner: &mut Learner, sharpness: f64) -> f64 {
     tuning.ln_cost(&learner.goal)
 }
 
-/// Each learner's best network so far.
-struct Best(Vec<(f64, Network)>);
+/// A learner's best network so far.
+struct Best {
+    loss: f64,
+    network: Network,
+    steps: usize,
+}
 
 impl Best {
-    fn new(learners: &[Learner]) -> Self {
-        Self(learners.iter().map(|learner| (f64::INFINITY, learner.network.clone())).collect())
+    fn of(learner: &Learner, loss: f64) -> Self {
+        Self { loss, network: learner.network.clone(), steps: learner.steps }
     }
 
-    fn offer(&mut self, index: usize, loss: f64, network: &Network) {
-        if loss < self.0[index].0 {
-            self.0[index] = (loss, network.clone());
+    fn offer(&mut self, learner: &Learner, loss: f64) {
+        if loss < self.loss {
+            *self = Self::of(learner, loss);
         }
-    }
-
-    fn restore(&self, learners: &mut [Learner]) {
-        learners.iter_mut().zip(&self.0).for_each(|(learner, best)| learner.network = best.1.clone());
     }
 }
 
 /// Stratified observations have no counting noise, so nothing can be overfitted.
 fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let phase = |objective, steps, rates| Phase { objective, steps, rates, weight_decay: 0.0, batches: 1 };
-    descend(engine, learners, phase(Objective::CrossEntropy, knob("CS", 500.0) as usize, [knob("CR", 1e-2), 0.0]))?;
-    let mut best = Best::new(learners);
-    let sharpnesses = [2.0, 4.0, 8.0, 16.0];
-    for round in 0..=sharpnesses.len() {
-        let sharpness = sharpnesses.get(round);
-        for (index, learner) in learners.iter_mut().enumerate() {
-            let ln_cost = aim(&learner.curve(engine)?, learner, *sharpness.unwrap_or(&1.0));
-            if knob("TRACE", 0.0) > 0.0 { eprintln!("{index} {round} {ln_cost} {:?}", learner.aim); }
-            best.offer(index, ln_cost, &learner.network);
+    together(engine, learners, Phase { steps: 500, rates: [1e-2, 0.0], ..Phase::REST })?;
+    let mut bests: Vec<_> =
+        learners.iter().map(|learner| Best::of(learner, f64::INFINITY)).collect();
+    // The last round only scores what the one before it learned.
+    for (sharpness, steps) in [(2.0, 200), (4.0, 200), (8.0, 200), (16.0, 200), (16.0, 0)] {
+        for (learner, best) in learners.iter_mut().zip(&mut bests) {
+            let ln_cost = aim(&learner.curve(engine)?, learner, sharpness);
+            best.offer(learner, ln_cost);
         }
-        if sharpness.is_some() {
-            descend(engine, learners, phase(Objective::LnError, knob("LS", 200.0) as usize, [knob("LR", 2e-3), 0.0]))?;
-        }
+        let phase =
+            Phase { objective: Objective::LnError, steps, rates: [2e-3, 0.0], ..Phase::REST };
+        together(engine, learners, phase)?;
     }
-    best.restore(learners);
+    learners.iter_mut().zip(bests).for_each(|(learner, best)| learner.network = best.network);
     Ok(())
 }
 
-/// The cross-entropy on the validation rows, or minus the number of steps where there are none.
+/// The cross-entropy on the validation rows. With too few rows to spare any it is 0, which ends
+/// training early.
 fn validation_loss(engine: &mut dyn Engine, learner: &Learner) -> Result<f64> {
-    if !learner.sample.has_validation() {
-        return Ok(-(learner.steps as f64));
-    }
     let mut loss = 0.0;
-    for (run, sign) in learner.sample.validation.iter().zip([-1.0, 1.0]) {
-        let logits = learner.logits(engine, run.start, run.count)?;
-        loss -= logits.iter().map(|&logit| ln_sigmoid(sign * f64::from(logit))).sum::<f64>() / f64::from(run.count);
+    for (h, sign) in [-1.0, 1.0].into_iter().enumerate() {
+        let Some((start, count)) = learner.sample.validation_rows(h) else { return Ok(0.0) };
+        let logits = learner.logits(engine, start, count)?;
+        loss -= logits.iter().map(|&logit| ln_sigmoid(sign * f64::from(logit))).sum::<f64>()
+            / f64::from(count);
     }
     Ok(loss)
 }
 
-/// Counted observations can be memorised, so validation rows choose where training stops.
+/// Counted observations can be memorised, so validation rows choose how long to train. The loss
+/// stays cross-entropy: ln Pe attends only to the few rows near the cut, and did worse on new ones.
 fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let rounds = 40;
-    let mut best = Best::new(learners);
-    let steps = knob("DS", 200.0) as usize;
-    for round in 0..rounds {
-        let rate = |round: usize| knob("DR", 1e-2) * (1.0 - round as f64 / rounds as f64);
-        let phase = Phase { objective: Objective::CrossEntropy, steps, rates: [rate(round), rate(round + 1)], weight_decay: knob("WD", 0.1), batches: 1 };
-        descend(engine, learners, phase)?;
-        for (index, learner) in learners.iter().enumerate() {
-            let loss = validation_loss(engine, learner)?;
-            if knob("TRACE", 0.0) > 0.0 { eprintln!("{index} {round} {loss}"); }
-            best.offer(index, loss, &learner.network);
+    const RATE: f64 = 1e-2;
+    let sample = learners[0].sample;
+    let rows = sample.count(0) + sample.count(1);
+    // One input has little to learn, and every wiggle that it learns is a spurious interval.
+    let decay = if sample.records.features == 1 { 1.0 } else { 0.2 };
+    let phase = Phase {
+        rates: [RATE; 2],
+        weight_decay: decay * (1e4 / rows as f64).min(1.0),
+        batches: (rows >> 16).clamp(1, 8),
+        ..Phase::REST
+    };
+    let mut bests: Vec<_> =
+        learners.iter().map(|learner| Best::of(learner, f64::INFINITY)).collect();
+    for round in 1..=40 {
+        for (learner, best) in learners.iter_mut().zip(&bests) {
+            let patient = learner.steps < 3 * best.steps + 500;
+            learner.phase = Phase { steps: if patient { 10 * round } else { 0 }, ..phase };
+        }
+        descend(engine, learners)?;
+        for (learner, best) in learners.iter().zip(&mut bests).filter(|pair| pair.0.phase.steps > 0)
+        {
+            best.offer(learner, validation_loss(engine, learner)?);
         }
     }
-    best.restore(learners);
-    Ok(())
+    // From the best network, anneal on every row for a time in proportion to what it took.
+    for (learner, best) in learners.iter_mut().zip(bests) {
+        learner.network = best.network;
+        learner.use_every_row();
+        let steps = (4 * best.steps).clamp(200, 32_000 / phase.batches);
+        learner.phase = Phase { steps, rates: [RATE, 0.0], ..phase };
+    }
+    descend(engine, learners)
 }

@@ -21,7 +21,11 @@ impl Scorer {
     }
 
     /// The logits of `count` readings, on every core.
-    pub fn logits<'a>(&self, count: usize, reading: impl Fn(usize) -> &'a [f64] + Sync) -> Vec<f64> {
+    pub fn logits<'a>(
+        &self,
+        count: usize,
+        reading: impl Fn(usize) -> &'a [f64] + Sync,
+    ) -> Vec<f64> {
         (0..count).into_par_iter().with_min_len(1024).map(|i| self.logit(reading(i))).collect()
     }
 

@@ -56,7 +56,7 @@ pub struct Settings {
     /// `None` is stratified, or independent for the paper's recipe.
     pub sampling: Option<Sampling>,
     /// The share of a recording that is kept from training, to measure the error on. `None` is
-    /// 0.5 for one feature and 0.2 for more.
+    /// 0.25, or 0.5 for the alternate split.
     pub holdout: Option<f64>,
     /// Which rows are held out.
     pub split: Split,
@@ -89,9 +89,13 @@ impl Settings {
         check_sensors(self.k)?;
         self.goal().check()?;
         self.shape(1)?;
-        let (samples, holdout, (fewest, most)) = (self.samples(), self.holdout(1), SAMPLES.into_inner());
+        let (samples, holdout, (fewest, most)) =
+            (self.samples(), self.holdout(), SAMPLES.into_inner());
         require!(SAMPLES.contains(&samples), "--samples is {samples}; give {fewest} to {most}");
-        require!((0.0..1.0).contains(&holdout), "--holdout is {holdout}; give 0 or more, and less than 1");
+        require!(
+            (0.0..1.0).contains(&holdout),
+            "--holdout is {holdout}; give 0 or more, and less than 1"
+        );
         Ok(())
     }
 
@@ -112,8 +116,7 @@ impl Settings {
         self.sampling.unwrap_or(usual)
     }
 
-    /// One cut needs few rows to place, while a network of many inputs needs all it can get.
-    pub(crate) fn holdout(&self, features: usize) -> f64 {
-        self.holdout.unwrap_or(if features == 1 || self.split == Split::Alternate { 0.5 } else { 0.2 })
+    pub(crate) fn holdout(&self) -> f64 {
+        self.holdout.unwrap_or(if self.split == Split::Alternate { 0.5 } else { 0.25 })
     }
 }

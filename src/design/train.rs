@@ -52,14 +52,21 @@ impl Task {
         let (settings, stream) = (&self.settings, self.stream().named("sample"));
         let (recipe, count) = (settings.recipe, settings.samples());
         let recorded = |recording: &Recording, scaling| {
-            Sample::recorded(recording, scaling, recipe.batch(false), recipe.validation_share(), stream)
+            Sample::recorded(
+                recording,
+                scaling,
+                recipe.batch(false),
+                recipe.validation_share(),
+                stream,
+            )
         };
         match &self.source {
             Source::Model { densities, .. } => {
                 // The paper feeds the network the reading itself.
                 let scaled = recipe != Recipe::Paper;
                 if settings.sampling() == Sampling::Stratified {
-                    let sample = Sample::stratified(densities, count, recipe.batch(true), scaled, stream);
+                    let sample =
+                        Sample::stratified(densities, count, recipe.batch(true), scaled, stream);
                     return Ok((sample, self.source.clone()));
                 }
                 let [h0, h1] = [0, 1].map(|h| densities.draw(h, count, stream.with(h as u64)));
@@ -69,9 +76,10 @@ impl Task {
             }
             Source::Recording(recording) => {
                 recording.check_varies()?;
-                let holdout = settings.holdout(recording.features());
+                let holdout = settings.holdout();
                 // Every prior of one seed holds out the same rows.
-                let (kept, held) = recording.split(settings.split, holdout, count, Stream::new(settings.seed))?;
+                let (kept, held) =
+                    recording.split(settings.split, holdout, count, Stream::new(settings.seed))?;
                 Ok((recorded(&kept, kept.scaling()), Source::Recording(held.unwrap_or(kept))))
             }
         }
@@ -96,7 +104,9 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
 
         let rates = whole_sample_rates(engine, &mut learners)?;
         let mut trained = Vec::new();
-        for (((mut learner, rates), task), (sample, test)) in learners.into_iter().zip(rates).zip(tasks).zip(&prepared) {
+        for (((mut learner, rates), task), (sample, test)) in
+            learners.into_iter().zip(rates).zip(tasks).zip(&prepared)
+        {
             learner.network = learner.aimed().clone();
             trained.push(Trained {
                 task: task.clone(),
@@ -125,19 +135,28 @@ impl Trained {
     /// The second stage. The paper has no tuned quantizer, so that one's is always the default.
     pub fn train_detector(&self, quantizer: Quantizer) -> DetectorTraining {
         let (settings, stream) = (&self.task.settings, self.task.stream().named("detector"));
-        let recipe = if quantizer == Quantizer::Learned { settings.recipe } else { Recipe::Default };
+        let recipe =
+            if quantizer == Quantizer::Learned { settings.recipe } else { Recipe::Default };
         let rates = self.rates;
         let (detector, losses) = match recipe {
-            Recipe::Paper => Detector::published(rates, &settings.goal(), settings.k, self.steps, stream),
-            Recipe::Default => (Detector::tempered(settings.goal().posterior(rates), settings.k, stream), vec![]),
+            Recipe::Paper => {
+                Detector::published(rates, &settings.goal(), settings.k, self.steps, stream)
+            }
+            Recipe::Default => {
+                (Detector::tempered(settings.goal().posterior(rates), settings.k, stream), vec![])
+            }
         };
         DetectorTraining { recipe, detector, losses }
     }
 
     /// The mean of the paper's loss over each epoch.
     pub fn epoch_losses(&self) -> Vec<f64> {
-        let mean = |epoch: &[f64]| epoch.iter().map(|ln| ln.exp()).sum::<f64>() / epoch.len() as f64;
-        self.ln_losses.chunks(self.ln_losses.len().div_ceil(PAPER_EPOCHS).max(1)).map(mean).collect()
+        let mean =
+            |epoch: &[f64]| epoch.iter().map(|ln| ln.exp()).sum::<f64>() / epoch.len() as f64;
+        self.ln_losses
+            .chunks(self.ln_losses.len().div_ceil(PAPER_EPOCHS).max(1))
+            .map(mean)
+            .collect()
     }
 }
 

@@ -25,7 +25,10 @@ impl Curve {
     /// on a smooth envelope, so a smooth curve is searched by threshold.
     pub fn tune(&self, goal: &Goal, k: u32) -> Tuning {
         if self.ln_slopes.is_empty() {
-            let cost = |index: u32| self.tuning_at(index.into(), goal, k).ln_cost(goal);
+            let cost = |index: u32| {
+                let rule = goal.rule(self.points[index as usize].rates, k);
+                goal.cost(goal.errors(self.blurred[index as usize], rule)).ln()
+            };
             return self.tuning_at(cheapest(0, self.last(), 256, cost).into(), goal, k);
         }
         let floor = |threshold| match goal.false_alarm_limit {
@@ -53,7 +56,8 @@ impl Curve {
     fn balance(&self, goal: &Goal, Rule { k, threshold }: Rule) -> f64 {
         let evidence = |index: u32| {
             let posterior = goal.posterior(self.points[index as usize].rates);
-            self.ln_slopes[index as usize] + posterior.logit(f64::from(k - 1), f64::from(threshold - 1))
+            self.ln_slopes[index as usize]
+                + posterior.logit(f64::from(k - 1), f64::from(threshold - 1))
         };
         let right = first_integer(0, self.last(), |index| evidence(index) >= 0.0);
         let left = right.saturating_sub(1);

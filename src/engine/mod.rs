@@ -27,7 +27,12 @@ pub trait Engine: Send {
     /// Replaces the samples that spans refer to. They all have the same number of features.
     fn load(&mut self, samples: &[Arc<Records>]) -> Result<()>;
 
-    fn piece_sums(&mut self, segments: &[Segment], sums: &mut Vec<PieceSums>, meanwhile: Meanwhile) -> Result<()>;
+    fn piece_sums(
+        &mut self,
+        segments: &[Segment],
+        sums: &mut Vec<PieceSums>,
+        meanwhile: Meanwhile,
+    ) -> Result<()>;
 
     /// For each stretch: the gradient of Σ w·factor·logit, then Σ w·σ(z) and Σ w·σ(−z).
     /// `parameters` holds the networks one after another.
@@ -44,13 +49,29 @@ pub trait Engine: Send {
     fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()>;
 
     /// Takes at most [`MAX_PAIRS`] pairs, as does `divergences`.
-    fn fusion(&mut self, pairs: &[Pair], queries: &[Query], sums: &mut Vec<FusionSums>) -> Result<()>;
+    fn fusion(
+        &mut self,
+        pairs: &[Pair],
+        queries: &[Query],
+        sums: &mut Vec<FusionSums>,
+    ) -> Result<()>;
 
     /// The logarithm of each run's part of the KL divergence.
-    fn divergences(&mut self, pairs: &[Pair], runs: &[CountRun], ln_sums: &mut Vec<f64>) -> Result<()>;
+    fn divergences(
+        &mut self,
+        pairs: &[Pair],
+        runs: &[CountRun],
+        ln_sums: &mut Vec<f64>,
+    ) -> Result<()>;
 
     /// The errors in each chain's trials.
-    fn direct(&mut self, noise: Noise, lines: &[[f32; 4]], chains: &[Chain], errors: &mut Vec<u32>) -> Result<()>;
+    fn direct(
+        &mut self,
+        noise: Noise,
+        lines: &[[f32; 4]],
+        chains: &[Chain],
+        errors: &mut Vec<u32>,
+    ) -> Result<()>;
 
     fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()>;
 }

@@ -35,8 +35,23 @@ pub struct Assessment {
 }
 
 impl<'a> Case<'a> {
-    pub fn new(method: &'a str, testbed: &'a Testbed, cut: Option<f64>, measured: Measured, rule: Rule) -> Self {
-        Self { method, testbed, cut, measured, rule, detector: None, irregular: None, simulated: false }
+    pub fn new(
+        method: &'a str,
+        testbed: &'a Testbed,
+        cut: Option<f64>,
+        measured: Measured,
+        rule: Rule,
+    ) -> Self {
+        Self {
+            method,
+            testbed,
+            cut,
+            measured,
+            rule,
+            detector: None,
+            irregular: None,
+            simulated: false,
+        }
     }
 
     /// Lets `detector` decide in place of the rule.
@@ -51,15 +66,22 @@ impl<'a> Case<'a> {
     /// The logarithms of the cost, and of its interval's upper end, on the host.
     pub fn ln_cost(&self, goal: &Goal, upper_end: bool) -> f64 {
         let worst = || self.measured.corners().map(|corners| corners[1]);
-        let rates = if upper_end { worst().unwrap_or(self.measured.rates) } else { self.measured.rates };
+        let rates =
+            if upper_end { worst().unwrap_or(self.measured.rates) } else { self.measured.rates };
         goal.cost(self.irregular.unwrap_or_else(|| goal.errors(rates, self.rule))).ln()
     }
 }
 
 /// One row for each case. The task gives the rows' labels, the goal and the randomness.
-pub fn assess(engine: &mut dyn Engine, task: &Task, rules: &Rules, cases: &[Case]) -> Result<Vec<Row>> {
+pub fn assess(
+    engine: &mut dyn Engine,
+    task: &Task,
+    rules: &Rules,
+    cases: &[Case],
+) -> Result<Vec<Row>> {
     let goal = task.settings.goal();
-    let mut rows: Vec<_> = cases.iter().map(|case| Row::new(task, case.method, case.rule.k)).collect();
+    let mut rows: Vec<_> =
+        cases.iter().map(|case| Row::new(task, case.method, case.rule.k)).collect();
     let networks: Vec<_> = cases.iter().map(|case| (case.measured.rates, case.rule)).collect();
     let fused = exact::fuse(engine, &goal, &networks)?;
     for ((row, case), fused) in rows.iter_mut().zip(cases).zip(&fused) {
@@ -73,17 +95,26 @@ pub fn assess(engine: &mut dyn Engine, task: &Task, rules: &Rules, cases: &[Case
         }
     }
 
-    let bounded = |(index, case): (usize, &Case)| Some((index, case.measured.corners().filter(|_| case.irregular.is_none())?));
-    let corners: Vec<(usize, [Rates; 2])> = cases.par_iter().enumerate().filter_map(bounded).collect();
-    let networks: Vec<_> = corners.iter().flat_map(|&(i, ends)| ends.map(|rates| (rates, cases[i].rule))).collect();
+    let bounded = |(index, case): (usize, &Case)| {
+        Some((index, case.measured.corners().filter(|_| case.irregular.is_none())?))
+    };
+    let corners: Vec<(usize, [Rates; 2])> =
+        cases.par_iter().enumerate().filter_map(bounded).collect();
+    let networks: Vec<_> =
+        corners.iter().flat_map(|&(i, ends)| ends.map(|rates| (rates, cases[i].rule))).collect();
     for ((index, _), ends) in corners.iter().zip(exact::fuse(engine, &goal, &networks)?.chunks(2)) {
         rows[*index].set_interval([ends[0].errors, ends[1].errors]);
     }
 
     let with_detector = cases.iter().enumerate();
-    let (indices, detectors): (Vec<_>, Vec<_>) =
-        with_detector.filter_map(|(i, case)| Some((i, (case.detector.as_deref()?, case.measured.rates, case.rule.k)))).unzip();
-    for (index, divergence) in indices.into_iter().zip(exact::divergences(engine, &goal, &detectors)?) {
+    let (indices, detectors): (Vec<_>, Vec<_>) = with_detector
+        .filter_map(|(i, case)| {
+            Some((i, (case.detector.as_deref()?, case.measured.rates, case.rule.k)))
+        })
+        .unzip();
+    for (index, divergence) in
+        indices.into_iter().zip(exact::divergences(engine, &goal, &detectors)?)
+    {
         rows[index].set_divergence(divergence);
     }
 
@@ -92,9 +123,17 @@ pub fn assess(engine: &mut dyn Engine, task: &Task, rules: &Rules, cases: &[Case
     let points = sensors.iter().map(|(index, sensor)| {
         let Case { method, measured, rule, .. } = cases[*index];
         let stream = task.stream().named(method).with(rule.k.into());
-        Point { rule, rates: measured.rates, exact: fused[*index].errors, sensor: sensor.as_ref(), stream }
+        Point {
+            rule,
+            rates: measured.rates,
+            exact: fused[*index].errors,
+            sensor: sensor.as_ref(),
+            stream,
+        }
     });
-    for ((index, _), simulated) in sensors.iter().zip(simulate(engine, &goal, rules, &points.collect::<Vec<_>>())?) {
+    for ((index, _), simulated) in
+        sensors.iter().zip(simulate(engine, &goal, rules, &points.collect::<Vec<_>>())?)
+    {
         simulated.into_iter().for_each(|simulated| rows[*index].set_simulated(simulated));
     }
     Ok(rows)
@@ -113,10 +152,16 @@ pub struct Request<'a> {
 
 /// A design's rows on `task.source`, under the goal of `task.settings`. Its rule comes from its
 /// training rates, never from the source.
-pub fn evaluate(engine: &mut dyn Engine, design: &Design, task: &Task, request: &Request) -> Result<Assessment> {
+pub fn evaluate(
+    engine: &mut dyn Engine,
+    design: &Design,
+    task: &Task,
+    request: &Request,
+) -> Result<Assessment> {
     design.check_features(task.source.features())?;
     let (goal, testbed) = (task.settings.goal(), Testbed::new(&design.scorer, &task.source));
-    let mut assessment = Assessment { rows: Vec::new(), warnings: Vec::from_iter(testbed.warning()) };
+    let mut assessment =
+        Assessment { rows: Vec::new(), warnings: Vec::from_iter(testbed.warning()) };
     for &quantizer in request.quantizers {
         let (method, cut) = match quantizer {
             Quantizer::Learned => ("learned", None),
@@ -125,19 +170,27 @@ pub fn evaluate(engine: &mut dyn Engine, design: &Design, task: &Task, request: 
         let measured = testbed.measure(cut);
         let rule = |k| design.rule(quantizer, &goal, k);
         let mut needed = |rates: Rates, upper_end| {
-            let fewest = fewest_sensors(request.target?, false, |k| goal.cost(goal.errors(rates, rule(k))).ln());
-            assessment.warnings.extend(fewest.is_none().then_some(Warning::TargetUnreached { upper_end }));
+            let fewest = fewest_sensors(request.target?, false, |k| {
+                goal.cost(goal.errors(rates, rule(k))).ln()
+            });
+            assessment
+                .warnings
+                .extend(fewest.is_none().then_some(Warning::TargetUnreached { upper_end }));
             fewest
         };
         let k_needed = needed(measured.rates, false);
-        let k_needed_hi = measured.corners().filter(|_| k_needed.is_some()).and_then(|ends| needed(ends[1], true));
+        let k_needed_hi = measured
+            .corners()
+            .filter(|_| k_needed.is_some())
+            .and_then(|ends| needed(ends[1], true));
         let case = |&k: &u32| Case {
             detector: (k == design.settings.k).then(|| design.detector(quantizer).into()),
             simulated: request.ks.is_empty() || request.simulated.binary_search(&k).is_ok(),
             ..Case::new(method, &testbed, cut, measured, rule(k))
         };
         let alone = [k_needed.unwrap_or(design.settings.k)];
-        let cases: Vec<_> = if request.ks.is_empty() { &alone[..] } else { request.ks }.iter().map(case).collect();
+        let cases: Vec<_> =
+            if request.ks.is_empty() { &alone[..] } else { request.ks }.iter().map(case).collect();
         let rows = assess(engine, task, &request.rules, &cases)?;
         if Some(&quantizer) == request.quantizers.last() {
             assessment.warnings.extend(measured.warning());

@@ -17,19 +17,27 @@ pub struct Fused {
 }
 
 /// The errors of each network, given the rates that its sensors send and its rule.
-pub fn fuse(engine: &mut dyn Engine, goal: &Goal, networks: &[(Rates, Rule)]) -> Result<Vec<Fused>> {
+pub fn fuse(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    networks: &[(Rates, Rule)],
+) -> Result<Vec<Fused>> {
     let (mut fused, mut sums) = (Vec::with_capacity(networks.len()), Vec::new());
     for networks in networks.chunks(MAX_PAIRS) {
         let (mut pairs, mut queries) = (Vec::new(), Vec::with_capacity(networks.len()));
         for alike in networks.chunk_by(|a, b| a.0 == b.0) {
             let pair = pairs.len() as u32;
-            queries.extend(alike.iter().map(|&(_, Rule { k, threshold })| Query { pair, k, threshold }));
+            queries.extend(alike.iter().map(|&(_, Rule { k, threshold })| Query {
+                pair,
+                k,
+                threshold,
+            }));
             pairs.push(Pair::new(alike[0].0, goal));
         }
         engine.fusion(&pairs, &queries, &mut sums)?;
         fused.extend(sums.iter().zip(networks).map(|(sums, (rates, _))| {
-            let [total, false_alarm, miss] =
-                [sums.ln_error, sums.ln_false_alarm, sums.ln_miss].map(|ln| LogProb(widen_ln(ln).min(0.0)));
+            let [total, false_alarm, miss] = [sums.ln_error, sums.ln_false_alarm, sums.ln_miss]
+                .map(|ln| LogProb(widen_ln(ln).min(0.0)));
             let slopes = goal.sent_slopes(*rates, [sums.slope0, sums.slope1].map(f64::from));
             Fused { errors: Errors { total, false_alarm, miss }, slopes }
         }));
@@ -40,7 +48,10 @@ pub fn fuse(engine: &mut dyn Engine, goal: &Goal, networks: &[(Rates, Rule)]) ->
 /// The errors of a detector that decides H1 on the given rising ranges of counts.
 pub fn errors_of_alarms(goal: &Goal, rates: Rates, k: u32, alarms: &[Range<u32>]) -> Errors {
     let rates = goal.received(rates);
-    let from = |h: usize, count| Rate { ln_one: ln_at_least(k, count, rates[h]), ln_zero: ln_fewer_than(k, count, rates[h]) };
+    let from = |h: usize, count| Rate {
+        ln_one: ln_at_least(k, count, rates[h]),
+        ln_zero: ln_fewer_than(k, count, rates[h]),
+    };
     let within = |h, start, end| from(h, start).ln_excess_over(from(h, end));
     let (mut false_alarm, mut miss, mut quiet_from) = (f64::NEG_INFINITY, f64::NEG_INFINITY, 0);
     for counts in alarms.iter().chain([&(k + 1..k + 1)]) {
@@ -52,7 +63,11 @@ pub fn errors_of_alarms(goal: &Goal, rates: Rates, k: u32, alarms: &[Range<u32>]
 }
 
 /// The paper's KL divergence of each detector from the true posterior of `k` sensors with `rates`.
-pub fn divergences(engine: &mut dyn Engine, goal: &Goal, detectors: &[(&Detector, Rates, u32)]) -> Result<Vec<LogProb>> {
+pub fn divergences(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    detectors: &[(&Detector, Rates, u32)],
+) -> Result<Vec<LogProb>> {
     let (mut divergences, mut ln_sums) = (Vec::new(), Vec::new());
     for detectors in detectors.chunks(256) {
         let (mut pairs, mut runs) = (Vec::new(), Vec::new());

@@ -41,21 +41,32 @@ impl Measured {
 
 /// A score, and the observations that it is tested on.
 pub enum Testbed {
-    Model { densities: Densities, scaling: Scaling, score: Pieces },
+    Model {
+        densities: Densities,
+        scaling: Scaling,
+        score: Pieces,
+    },
     /// The logits of each hypothesis in rising order, and how alike neighbouring rows were.
-    Rows { logits: [Vec<f64>; 2], autocorrelation: f64 },
+    Rows {
+        logits: [Vec<f64>; 2],
+        autocorrelation: f64,
+    },
 }
 
 impl Testbed {
     pub fn new(scorer: &Scorer, source: &Source) -> Self {
         match source {
-            Source::Model { densities, .. } => {
-                Self::Model { densities: *densities, scaling: scorer.scaling[0], score: scorer.pieces() }
-            }
+            Source::Model { densities, .. } => Self::Model {
+                densities: *densities,
+                scaling: scorer.scaling[0],
+                score: scorer.pieces(),
+            },
             Source::Recording(recording) => {
-                let mut logits = [0, 1].map(|h| scorer.logits(recording.count(h), |i| recording.observation(h, i)));
+                let mut logits = [0, 1]
+                    .map(|h| scorer.logits(recording.count(h), |i| recording.observation(h, i)));
                 let lag = recording.sensors().unwrap_or(1);
-                let autocorrelation = logits.iter().map(|side| autocorrelation(side, lag)).fold(0.0, f64::max);
+                let autocorrelation =
+                    logits.iter().map(|side| autocorrelation(side, lag)).fold(0.0, f64::max);
                 logits.iter_mut().for_each(|side| side.sort_unstable_by(f64::total_cmp));
                 Self::Rows { logits, autocorrelation }
             }
@@ -77,7 +88,9 @@ impl Testbed {
                 let ones = match cut {
                     Some(cut) => (side.len() - side.partition_point(|&logit| logit <= cut)) as f64,
                     // Without rounding, a sum of 1e-30 would widen the interval as a whole one does.
-                    None => (side.iter().map(|&logit| sigmoid(logit)).sum::<f64>() * 1e3).round() / 1e3,
+                    None => {
+                        (side.iter().map(|&logit| sigmoid(logit)).sum::<f64>() * 1e3).round() / 1e3
+                    }
                 };
                 (ones, side.len())
             })),
@@ -92,7 +105,9 @@ impl Testbed {
 
     pub fn warning(&self) -> Option<Warning> {
         match *self {
-            Self::Rows { autocorrelation, .. } if autocorrelation > 0.0 => Some(Warning::Autocorrelated(autocorrelation)),
+            Self::Rows { autocorrelation, .. } if autocorrelation > 0.0 => {
+                Some(Warning::Autocorrelated(autocorrelation))
+            }
             _ => None,
         }
     }
@@ -104,10 +119,13 @@ fn autocorrelation(logits: &[f64], lag: usize) -> f64 {
     let mut pilot: Vec<_> = logits.iter().step_by(logits.len().div_ceil(4096)).copied().collect();
     pilot.sort_unstable_by(f64::total_cmp);
     // Where most logits tie at the top, the highest value below them divides the rows.
-    let below_top = pilot.partition_point(|&logit| logit < pilot[pilot.len() - 1]).saturating_sub(1);
+    let below_top =
+        pilot.partition_point(|&logit| logit < pilot[pilot.len() - 1]).saturating_sub(1);
     let median = pilot[(pilot.len() / 2).min(below_top)];
     let high = logits.iter().filter(|&&logit| logit > median).count() as f64;
-    let both = logits.iter().zip(logits.iter().skip(lag)).filter(|(a, b)| a.min(**b) > median).count() as f64;
+    let both =
+        logits.iter().zip(logits.iter().skip(lag)).filter(|(a, b)| a.min(**b) > median).count()
+            as f64;
     let (count, share) = (logits.len() as f64, high / logits.len() as f64);
     let correlation = (both / count - share * share) / (share * (1.0 - share));
     if correlation > 0.3f64.max(4.0 / high.min(count - high).sqrt()) { correlation } else { 0.0 }
@@ -123,8 +141,12 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
     ];
     let mut breaks = densities.nodes(2048);
     let (low, high) = (breaks[0], breaks[breaks.len() - 1]);
-    let levels = (-24..=24).map(f64::from).chain((5..40).flat_map(|power| [-1.0, 1.0].map(|s| s * 2f64.powi(power))));
-    let inputs = levels.flat_map(|level| score.above(level).edges).chain(score.lines.iter().skip(1).map(|line| line.start));
+    let levels = (-24..=24)
+        .map(f64::from)
+        .chain((5..40).flat_map(|power| [-1.0, 1.0].map(|s| s * 2f64.powi(power))));
+    let inputs = levels
+        .flat_map(|level| score.above(level).edges)
+        .chain(score.lines.iter().skip(1).map(|line| line.start));
     breaks.extend(inputs.map(|input| scaling.invert(input)).filter(|x| (low..high).contains(x)));
     breaks.sort_by(f64::total_cmp);
     [0, 1].map(|h| {
@@ -134,7 +156,9 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
             masses[0].add(ln_mass + ln_sigmoid(logit), 1.0);
             masses[1].add(ln_mass + ln_sigmoid(-logit), 1.0);
         };
-        for (cell, (place, weight)) in breaks.windows(2).flat_map(|cell| RULE.map(|node| (cell, node))) {
+        for (cell, (place, weight)) in
+            breaks.windows(2).flat_map(|cell| RULE.map(|node| (cell, node)))
+        {
             let x = cell[0] + place * (cell[1] - cell[0]);
             add(x, densities.ln_density(h, x) + (weight * (cell[1] - cell[0])).ln());
         }
@@ -153,17 +177,26 @@ mod tests {
     use crate::testing::assert_close;
 
     fn sloped(model: Model, snr_db: f64, slope: f64) -> Testbed {
-        let score = Pieces::through([(-1e6, -1e6 * slope), (0.0, 0.0), (1e6, 1e6 * slope)].into_iter());
+        let score =
+            Pieces::through([(-1e6, -1e6 * slope), (0.0, 0.0), (1e6, 1e6 * slope)].into_iter());
         Testbed::Model { densities: model.at(snr_db).unwrap(), scaling: Scaling::IDENTITY, score }
     }
 
     #[test]
     fn quadrature_matches_known_means() {
         // E σ(X) for X ~ N(1, 1), from mpmath.
-        assert_close(sloped(Model::Gaussian, 0.0, 1.0).measure(None).rates[1].one(), 0.696_734_670_143_683, 1e-9);
+        assert_close(
+            sloped(Model::Gaussian, 0.0, 1.0).measure(None).rates[1].one(),
+            0.696_734_670_143_683,
+            1e-9,
+        );
         for model in [Model::Gaussian, Model::Cauchy, Model::Impulsive] {
             let step = sloped(model, 20.0, 1e7);
-            assert_close(step.measure(None).rates[0].ln_one, step.measure(Some(0.0)).rates[0].ln_one, 1e-6);
+            assert_close(
+                step.measure(None).rates[0].ln_one,
+                step.measure(Some(0.0)).rates[0].ln_one,
+                1e-6,
+            );
         }
     }
 
@@ -174,8 +207,15 @@ mod tests {
         for k in [20, 1000] {
             let error = |rates| goal.errors(rates, goal.rule(truth, k)).total;
             let covers = |&seed: &u64| {
-                let ones = |h| densities.draw(h, 2000, Stream::new(seed).with(h as u64)).iter().filter(|&&x| x > 0.1).count();
-                let [best, worst] = Measured::counted([0, 1].map(|h| (ones(h) as f64, 2000))).corners().unwrap();
+                let ones = |h| {
+                    densities
+                        .draw(h, 2000, Stream::new(seed).with(h as u64))
+                        .iter()
+                        .filter(|&&x| x > 0.1)
+                        .count()
+                };
+                let [best, worst] =
+                    Measured::counted([0, 1].map(|h| (ones(h) as f64, 2000))).corners().unwrap();
                 error(best) <= error(truth) && error(truth) <= error(worst)
             };
             assert!((0..200).filter(covers).count() >= 180);
@@ -193,7 +233,8 @@ mod tests {
     #[test]
     fn slow_drift_is_autocorrelated_and_noise_is_not() {
         let noise = Model::Gaussian.at(0.0).unwrap().draw(0, 2000, Stream::new(1));
-        let drift: Vec<_> = (0..2000).map(|i| (f64::from(i) / 50.0).sin() + 0.2 * noise[i as usize]).collect();
+        let drift: Vec<_> =
+            (0..2000).map(|i| (f64::from(i) / 50.0).sin() + 0.2 * noise[i as usize]).collect();
         assert_eq!(autocorrelation(&noise, 1), 0.0);
         assert!(autocorrelation(&drift, 1) > 0.7);
     }

@@ -49,7 +49,9 @@ pub struct Row {
 pub fn rounded(value: f64) -> Option<f64> {
     let scale = 10f64.powi(8 - value.abs().max(1e-14).log10().floor().min(8.0) as i32);
     // Adding zero turns −0 into 0.
-    value.is_finite().then(|| if value.abs() < 1e-14 { value } else { (value * scale).round() / scale } + 0.0)
+    value
+        .is_finite()
+        .then(|| if value.abs() < 1e-14 { value } else { (value * scale).round() / scale } + 0.0)
 }
 
 pub fn log10(probability: LogProb) -> Option<f64> {
@@ -60,7 +62,16 @@ impl Row {
     pub fn new(task: &Task, method: &str, k: u32) -> Self {
         let ((model, snr_db), settings) = (task.source.columns(), &task.settings);
         let recipe = ["learned", "tuned"].contains(&method).then_some(settings.recipe);
-        Self { model, snr_db, k, method: method.into(), recipe, prior: settings.prior, seed: settings.seed, ..Self::default() }
+        Self {
+            model,
+            snr_db,
+            k,
+            method: method.into(),
+            recipe,
+            prior: settings.prior,
+            seed: settings.seed,
+            ..Self::default()
+        }
     }
 
     pub fn set_rates(&mut self, rates: Rates) {
@@ -86,6 +97,7 @@ impl Row {
     }
 
     pub fn set_divergence(&mut self, divergence: LogProb) {
-        (self.detector_kl, self.log10_detector_kl) = (Some(divergence.probability()), log10(divergence));
+        (self.detector_kl, self.log10_detector_kl) =
+            (Some(divergence.probability()), log10(divergence));
     }
 }

@@ -3,10 +3,10 @@
 
 use super::warning::Warning;
 use crate::design::{Design, Quantizer};
+use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::fusion::{Goal, Rule};
 use crate::math::random::{Generator, Stream};
-use crate::math::Rate;
 use crate::source::Recording;
 use rand::RngExt;
 
@@ -37,15 +37,18 @@ impl Bits {
     /// The mean correlation between two sensors, from how far the count's variance exceeds theirs.
     fn correlation(&self) -> Option<f64> {
         let (rows, mean) = (f64::from(self.rows), self.rates().sum::<f64>());
-        let square = |(count, &seen): (u32, &u32)| f64::from(seen) * (f64::from(count) - mean).powi(2);
+        let square =
+            |(count, &seen): (u32, &u32)| f64::from(seen) * (f64::from(count) - mean).powi(2);
         let variance = (0..).zip(&self.rows_by_count).map(square).sum::<f64>() / rows;
         let own: f64 = self.rates().map(|p| p * (1.0 - p)).sum();
         let own_squared: f64 = self.rates().map(|p| (p * (1.0 - p)).powi(2)).sum();
         let most = self.rates().map(|p| (p * (1.0 - p)).sqrt()).sum::<f64>().powi(2) - own;
         // Summed over rows and pairs, the products of deviations would be 0 give or take `chance`.
         // The constant allows for their heavy tail when ones are rare.
-        let (products, chance) = (0.5 * rows * (variance - own), (0.5 * rows * (own * own - own_squared)).sqrt());
-        Some((variance - own) / most).filter(|r| r.abs() > 0.02 && products.abs() > 4.5 * chance + 5.0)
+        let (products, chance) =
+            (0.5 * rows * (variance - own), (0.5 * rows * (own * own - own_squared)).sqrt());
+        Some((variance - own) / most)
+            .filter(|r| r.abs() > 0.02 && products.abs() > 4.5 * chance + 5.0)
     }
 
     /// The sensors with the fewest and the most ones, if chance does not explain the gap.
@@ -53,8 +56,15 @@ impl Bits {
         let sensors = 0..self.ones_by_sensor.len();
         let ones = |&sensor: &usize| self.ones_by_sensor[sensor];
         let (low, high) = (sensors.clone().min_by_key(ones)?, sensors.clone().max_by_key(ones)?);
-        let logit = |sensor| Rate::new(f64::from(ones(sensor)) / f64::from(self.rows)).with_half_counts(self.rows as usize).logit();
-        let odd = |sensor| ln_surprise(self.rows, ones(sensor), self.mean_rate()) + (sensors.len() as f64).ln() < SIGNIFICANCE.ln();
+        let logit = |sensor| {
+            Rate::new(f64::from(ones(sensor)) / f64::from(self.rows))
+                .with_half_counts(self.rows as usize)
+                .logit()
+        };
+        let odd = |sensor| {
+            ln_surprise(self.rows, ones(sensor), self.mean_rate()) + (sensors.len() as f64).ln()
+                < SIGNIFICANCE.ln()
+        };
         ((odd(&low) || odd(&high)) && logit(&high) - logit(&low) > 0.2).then_some([low, high])
     }
 }
@@ -77,11 +87,17 @@ pub fn measure(
     let (sensors, mut rng) = (rule.k as usize, stream.rng());
     let bits = [0, 1].map(|h| {
         let rows = recording.row_count(h) as u32;
-        let mut bits = Bits { rows, ones_by_sensor: vec![0; sensors], rows_by_count: vec![0; sensors + 1] };
-        for row in design.scorer.logits(recording.count(h), |i| recording.observation(h, i)).chunks(sensors) {
+        let mut bits =
+            Bits { rows, ones_by_sensor: vec![0; sensors], rows_by_count: vec![0; sensors + 1] };
+        for row in design
+            .scorer
+            .logits(recording.count(h), |i| recording.observation(h, i))
+            .chunks(sensors)
+        {
             let mut count = 0;
             for (ones, &logit) in bits.ones_by_sensor.iter_mut().zip(row) {
-                let bit = draw_bit(design, quantizer, logit, &mut rng) != rng.random_bool(goal.flip);
+                let bit =
+                    draw_bit(design, quantizer, logit, &mut rng) != rng.random_bool(goal.flip);
                 *ones += u32::from(bit);
                 count += usize::from(bit);
             }
@@ -91,20 +107,36 @@ pub fn measure(
     });
     let alarms = |h: usize| bits[h].rows_by_count[rule.threshold as usize..].iter().sum::<u32>();
     let wrong = [alarms(0), bits[1].rows - alarms(1)];
-    let predicted = Goal { flip: 0.0, ..*goal }.errors([0, 1].map(|h| Rate::new(bits[h].mean_rate())), rule);
+    let predicted =
+        Goal { flip: 0.0, ..*goal }.errors([0, 1].map(|h| Rate::new(bits[h].mean_rate())), rule);
     let expected = [predicted.false_alarm, predicted.miss].map(|error| error.probability());
     let seen = [0, 1].map(|h| f64::from(wrong[h]) / f64::from(bits[h].rows));
     let measured = (1.0 - goal.prior) * seen[0] + goal.prior * seen[1];
 
-    let broken = |h: usize| ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln() && (seen[h] / expected[h]).ln().abs() > 0.1;
+    let broken = |h: usize| {
+        ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln()
+            && (seen[h] / expected[h]).ln().abs() > 0.1
+    };
     let mut warnings = Vec::new();
     if broken(0) || broken(1) {
-        warnings.push(Warning::PredictionBroken { predicted: predicted.total.probability(), measured });
+        warnings
+            .push(Warning::PredictionBroken { predicted: predicted.total.probability(), measured });
     }
     for (hypothesis, bits) in bits.iter().enumerate() {
-        warnings.extend(bits.correlation().map(|correlation| Warning::CorrelatedSensors { hypothesis, correlation }));
-        let named = |sensor: usize| (recording.names[sensor].clone(), f64::from(bits.ones_by_sensor[sensor]) / f64::from(bits.rows));
-        warnings.extend(bits.extremes().map(|ends| Warning::UnequalSensors { hypothesis, extremes: ends.map(named) }));
+        warnings.extend(
+            bits.correlation()
+                .map(|correlation| Warning::CorrelatedSensors { hypothesis, correlation }),
+        );
+        let named = |sensor: usize| {
+            (
+                recording.names[sensor].clone(),
+                f64::from(bits.ones_by_sensor[sensor]) / f64::from(bits.rows),
+            )
+        };
+        warnings.extend(
+            bits.extremes()
+                .map(|ends| Warning::UnequalSensors { hypothesis, extremes: ends.map(named) }),
+        );
     }
     (measured, warnings)
 }

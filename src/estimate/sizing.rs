@@ -9,7 +9,10 @@ use crate::math::solve::first_integer;
 const SCAN: u32 = 4096;
 
 pub fn check_target(target: f64) -> Result<()> {
-    require!(target > 0.0 && target < 1.0, "the target error is {target}; give a probability between 0 and 1");
+    require!(
+        target > 0.0 && target < 1.0,
+        "the target error is {target}; give a probability between 0 and 1"
+    );
     Ok(())
 }
 

@@ -6,16 +6,32 @@ use std::fmt;
 #[derive(Clone, Debug, PartialEq)]
 pub enum Warning {
     /// The sensor's wrong bits under each hypothesis.
-    FewErrors { wrong: [f64; 2] },
+    FewErrors {
+        wrong: [f64; 2],
+    },
     Autocorrelated(f64),
     NothingHeldOut,
     /// The mean correlation between two sensors' bits, under one hypothesis.
-    CorrelatedSensors { hypothesis: usize, correlation: f64 },
+    CorrelatedSensors {
+        hypothesis: usize,
+        correlation: f64,
+    },
     /// The sensors that send ones least and most often, under one hypothesis.
-    UnequalSensors { hypothesis: usize, extremes: [(String, f64); 2] },
-    PredictionBroken { predicted: f64, measured: f64 },
-    LimitExceeded { rate: f64, limit: f64 },
-    TargetUnreached { upper_end: bool },
+    UnequalSensors {
+        hypothesis: usize,
+        extremes: [(String, f64); 2],
+    },
+    PredictionBroken {
+        predicted: f64,
+        measured: f64,
+    },
+    LimitExceeded {
+        rate: f64,
+        limit: f64,
+    },
+    TargetUnreached {
+        upper_end: bool,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -63,7 +79,11 @@ impl fmt::Display for Warning {
                 f,
                 "{} does not reach the target error with up to {MAX_SENSORS} sensors; {}",
                 if *upper_end { "the interval's upper end" } else { "the network" },
-                if *upper_end { "record more rows" } else { "raise the target or improve the sensors" }
+                if *upper_end {
+                    "record more rows"
+                } else {
+                    "raise the target or improve the sensors"
+                }
             ),
         }
     }

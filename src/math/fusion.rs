@@ -178,7 +178,8 @@ impl Goal {
         let fall = tail_slope(k, k + 1 - rule.threshold, received[1].inverted(), ln_miss);
         let (ln_value, shares) = match self.false_alarm_limit {
             None => {
-                let share = |h: usize, ln: f64| (self.ln_priors()[h] + ln - errors.total.ln()).exp();
+                let share =
+                    |h: usize, ln: f64| (self.ln_priors()[h] + ln - errors.total.ln()).exp();
                 (errors.total.ln(), [share(0, ln_false_alarm), share(1, ln_miss)])
             }
             Some(limit) => {

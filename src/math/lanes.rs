@@ -86,7 +86,8 @@ pub fn ln<S: Simd>(x: Floats<S>) -> Floats<S> {
 #[inline(always)]
 pub fn quarter_sine<S: Simd>(x: Floats<S>) -> Floats<S> {
     let angle = x * std::f32::consts::FRAC_PI_2;
-    let series = [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0];
+    let series =
+        [1.0, -1.0 / 6.0, 1.0 / 120.0, -1.0 / 5040.0, 1.0 / 362_880.0, -1.0 / 39_916_800.0];
     angle * polynomial(angle * angle, series)
 }
 

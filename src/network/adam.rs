@@ -27,7 +27,9 @@ impl Adam {
         let stride = rate as f32 / (1.0 - MEAN_DECAY.powi(self.steps));
         let unbias = (1.0 - SQUARE_DECAY.powi(self.steps)).recip();
         let moments = self.mean.iter_mut().zip(&mut self.square);
-        for ((parameter, &slope), (mean, square)) in parameters.iter_mut().zip(gradient).zip(moments) {
+        for ((parameter, &slope), (mean, square)) in
+            parameters.iter_mut().zip(gradient).zip(moments)
+        {
             // The tiny terms keep a dead unit's moments from decaying into slow subnormals.
             *mean = MEAN_DECAY * *mean + (1.0 - MEAN_DECAY) * slope + 1e-30;
             *square = SQUARE_DECAY * *square + (1.0 - SQUARE_DECAY) * slope * slope + 1e-30;

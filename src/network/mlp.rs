@@ -13,7 +13,9 @@ pub const MAX_DEPTH: usize = 4;
 pub const MAX_WIDTH: usize = 48;
 
 /// The hidden layers' activation function.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize, clap::ValueEnum,
+)]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Activation {
@@ -59,7 +61,9 @@ impl Layer {
     pub fn apply(self, parameters: &[f64], input: &[f64], output: &mut [f64]) {
         let output = &mut output[..self.outputs];
         output.copy_from_slice(&parameters[self.bias(0)..self.bias(self.outputs)]);
-        for (row, &x) in parameters[self.range()].chunks_exact(self.outputs).zip(&input[..self.inputs]) {
+        for (row, &x) in
+            parameters[self.range()].chunks_exact(self.outputs).zip(&input[..self.inputs])
+        {
             for (sum, weight) in output.iter_mut().zip(row) {
                 *sum += weight * x;
             }
@@ -72,7 +76,12 @@ impl Shape {
     pub const DETECTOR: Self =
         Self { widths: [1, 30, 30, 30, 2, 0], depth: 3, activation: Activation::Relu };
 
-    pub fn new(inputs: usize, hidden: &[usize], outputs: usize, activation: Activation) -> Result<Self> {
+    pub fn new(
+        inputs: usize,
+        hidden: &[usize],
+        outputs: usize,
+        activation: Activation,
+    ) -> Result<Self> {
         require!(
             (1..=MAX_INPUTS).contains(&inputs),
             "a network takes 1 to {MAX_INPUTS} features, not {inputs}; choose them with --features"
@@ -212,7 +221,10 @@ impl From<Network> for StoredNetwork {
             weights: network.weight_rows(layer),
             biases: network.biases(layer).to_vec(),
         };
-        Self { activation: network.shape.activation, layers: network.shape.layers().map(store).collect() }
+        Self {
+            activation: network.shape.activation,
+            layers: network.shape.layers().map(store).collect(),
+        }
     }
 }
 

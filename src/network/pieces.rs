@@ -100,7 +100,8 @@ impl Pieces {
 
     /// `gain` times the function, plus `offset`.
     pub fn rescaled(&self, gain: f64, offset: f64) -> Self {
-        let rescale = |l: &Line| Line { value: gain * l.value + offset, slope: gain * l.slope, ..*l };
+        let rescale =
+            |l: &Line| Line { value: gain * l.value + offset, slope: gain * l.slope, ..*l };
         Self { lines: self.lines.iter().map(rescale).collect(), ends: self.ends }
     }
 

@@ -86,7 +86,8 @@ impl Tape {
         for (index, layer) in shape.layers().enumerate() {
             let (inputs, rest) = values.split_at_mut(layer.inputs + 1);
             let activation = (index < shape.hidden().len()).then_some(shape.activation);
-            let pass = Pass { simd, layer, weights: &parameters[layer.range()], groups: self.groups };
+            let pass =
+                Pass { simd, layer, weights: &parameters[layer.range()], groups: self.groups };
             let whole = layer.outputs / BLOCK * BLOCK;
             for first in (0..whole).step_by(BLOCK) {
                 pass.forward::<BLOCK>(first, inputs, rest, activation);
@@ -106,7 +107,8 @@ impl Tape {
             let start = end - layer.inputs - 1;
             let (below, above) = self.deltas[start..].split_at_mut(layer.inputs + 1);
             let (inputs, above) = (&self.values[start..end], &above[..layer.outputs]);
-            let pass = Pass { simd, layer, weights: &parameters[layer.range()], groups: self.groups };
+            let pass =
+                Pass { simd, layer, weights: &parameters[layer.range()], groups: self.groups };
             pass.accumulate(inputs, above, &mut self.gradient[layer.range()]);
             if index > 0 {
                 let whole = layer.inputs / BLOCK * BLOCK;
@@ -189,7 +191,6 @@ impl<S: Simd> Pass<'_, S> {
         }
     }
 
-
     #[inline(always)]
     fn accumulate(&self, inputs: &[Unit], above: &[Unit], gradient: &mut [Sum]) {
         match self.groups {
@@ -199,7 +200,12 @@ impl<S: Simd> Pass<'_, S> {
     }
 
     #[inline(always)]
-    fn accumulate_groups<const N: usize>(&self, inputs: &[Unit], above: &[Unit], gradient: &mut [Sum]) {
+    fn accumulate_groups<const N: usize>(
+        &self,
+        inputs: &[Unit],
+        above: &[Unit],
+        gradient: &mut [Sum],
+    ) {
         for (input, row) in inputs.iter().zip(gradient.chunks_exact_mut(above.len())) {
             let mut x = [splat(self.simd, 0.0); N];
             for (x, lanes) in x.iter_mut().zip(&input.0[..self.groups]) {

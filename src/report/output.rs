@@ -35,9 +35,17 @@ impl<W: Write> Output<W> {
     /// A table shows only `columns`; the other formats have them all.
     pub fn new(writer: W, format: Format, device: &Description, columns: &[&'static str]) -> Self {
         match format {
-            Format::Table => Self::Table(Table { writer, columns: columns.into(), preview: Vec::new(), widths: None }),
+            Format::Table => Self::Table(Table {
+                writer,
+                columns: columns.into(),
+                preview: Vec::new(),
+                widths: None,
+            }),
             Format::Csv => Self::Csv(csv::Writer::from_writer(writer).into()),
-            Format::Json => Self::Json { writer, opening: Some(format!("{{\"device\": {}, \"rows\": [", serde_json::json!(device))) },
+            Format::Json => Self::Json {
+                writer,
+                opening: Some(format!("{{\"device\": {}, \"rows\": [", serde_json::json!(device))),
+            },
         }
     }
 
@@ -59,7 +67,10 @@ impl<W: Write> Output<W> {
         match self {
             Self::Table(mut table) => table.show_preview().and_then(|()| table.writer.flush()),
             Self::Csv(mut writer) => writer.flush(),
-            Self::Json { mut writer, opening } => writeln!(writer, "{}\n]}}", opening.unwrap_or_default()).and_then(|()| writer.flush()),
+            Self::Json { mut writer, opening } => {
+                writeln!(writer, "{}\n]}}", opening.unwrap_or_default())
+                    .and_then(|()| writer.flush())
+            }
         }
     }
 }
@@ -69,7 +80,12 @@ impl<W: Write> Table<W> {
         let cell = |&column: &&str| match text::cell(column, &row[column]) {
             bound if column == "mc_log10_pe" && row["mc_errors"] == 0 => format!("<{bound}"),
             // These are empty only for a probability of exactly zero.
-            empty if empty.is_empty() && ["log10_pe", "log10_pfa", "log10_pmiss"].contains(&column) => "0".into(),
+            empty
+                if empty.is_empty()
+                    && ["log10_pe", "log10_pfa", "log10_pmiss"].contains(&column) =>
+            {
+                "0".into()
+            }
             cell => cell,
         };
         let cells = self.columns.iter().map(cell).collect::<Vec<_>>();
@@ -86,7 +102,8 @@ impl<W: Write> Table<W> {
         }
         let mut lines = std::mem::take(&mut self.preview);
         let complete = lines.len() < PREVIEW_ROWS;
-        let used: Vec<_> = text::widths(&lines).iter().map(|&width| width > 0 || !complete).collect();
+        let used: Vec<_> =
+            text::widths(&lines).iter().map(|&width| width > 0 || !complete).collect();
         lines.insert(0, self.columns.iter().map(|name| name.replace("log10_", "")).collect());
         for line in &mut lines {
             let mut used = used.iter();

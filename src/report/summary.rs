@@ -27,7 +27,8 @@ impl<'a> Summary<'a> {
             let room = SHORT / cells.len();
             ks = thinned(&landmarks(&ks), room);
             let nearest = ks.iter_mut().rev().skip(1).min_by_key(|k| k.abs_diff(plan.training.k));
-            if let Some(nearest) = nearest.filter(|_| landmarks(&plan.k).contains(&plan.training.k)) {
+            if let Some(nearest) = nearest.filter(|_| landmarks(&plan.k).contains(&plan.training.k))
+            {
                 *nearest = plan.training.k;
             }
         }
@@ -36,7 +37,13 @@ impl<'a> Summary<'a> {
 
     /// The method whose simulation and interval are shown.
     fn lead(&self) -> Method {
-        if self.plan.training.recipe == Recipe::Default && self.plan.methods.contains(&Method::Tuned) { Method::Tuned } else { self.plan.methods[0] }
+        if self.plan.training.recipe == Recipe::Default
+            && self.plan.methods.contains(&Method::Tuned)
+        {
+            Method::Tuned
+        } else {
+            self.plan.methods[0]
+        }
     }
 
     pub fn add(&mut self, index: usize, rows: &[Row]) {
@@ -46,8 +53,13 @@ impl<'a> Summary<'a> {
         }
         let ([models, priors, _, seeds], lead) = (self.plan.axes(), self.lead());
         let limited = self.plan.training.false_alarm_limit.is_some();
-        let shown = |log10: Option<f64>, decimals| log10.map_or("0".into(), |log10| probability(log10, decimals));
-        for line in rows.chunks(self.plan.methods.len()).filter(|line| self.ks.is_empty() || self.ks.contains(&line[0].k)) {
+        let shown = |log10: Option<f64>, decimals| {
+            log10.map_or("0".into(), |log10| probability(log10, decimals))
+        };
+        for line in rows
+            .chunks(self.plan.methods.len())
+            .filter(|line| self.ks.is_empty() || self.ks.contains(&line[0].k))
+        {
             let row = line.iter().find(|row| row.method == lead.name()).unwrap_or(&line[0]);
             let when = |varies: bool, text: String| if varies { text } else { String::new() };
             let mut cells = vec![
@@ -57,17 +69,29 @@ impl<'a> Summary<'a> {
                 when(seeds > 1, row.seed.to_string()),
                 when(!self.ks.is_empty(), row.k.to_string()),
             ];
-            cells.extend(line.iter().map(|row| match (self.ks.is_empty(), row.k_needed, row.k_needed_hi) {
-                (true, Some(k), Some(high)) => format!("{k} ({high})"),
-                (true, k, _) => k.map_or("none".into(), |k| k.to_string()),
-                _ => shown(if limited { row.log10_pmiss } else { row.log10_pe }, 2),
+            cells.extend(line.iter().map(|row| {
+                match (self.ks.is_empty(), row.k_needed, row.k_needed_hi) {
+                    (true, Some(k), Some(high)) => format!("{k} ({high})"),
+                    (true, k, _) => k.map_or("none".into(), |k| k.to_string()),
+                    _ => shown(if limited { row.log10_pmiss } else { row.log10_pe }, 2),
+                }
             }));
-            let (low, high) = if limited { (row.log10_pmiss_lo, row.log10_pmiss_hi) } else { (row.log10_pe_lo, row.log10_pe_hi) };
+            let (low, high) = if limited {
+                (row.log10_pmiss_lo, row.log10_pmiss_hi)
+            } else {
+                (row.log10_pe_lo, row.log10_pe_hi)
+            };
             let range = |low, high| format!("{} to {}", shown(low, 1), shown(high, 1));
             let kind = if row.mc_kind == Some(Kind::Direct) { "direct" } else { "tilted" };
             cells.extend([
                 when(row.snr_db.is_none() && !self.ks.is_empty(), range(low, high)),
-                when(row.mc_kind.is_some() && row.snr_db.is_some() && !limited && !self.ks.is_empty(), format!("{} {kind}", range(row.mc_log10_lo, row.mc_log10_hi))),
+                when(
+                    row.mc_kind.is_some()
+                        && row.snr_db.is_some()
+                        && !limited
+                        && !self.ks.is_empty(),
+                    format!("{} {kind}", range(row.mc_log10_lo, row.mc_log10_hi)),
+                ),
                 when(!self.ks.is_empty(), row.k_needed.map(|k| k.to_string()).unwrap_or_default()),
             ]);
             self.lines.push(cells);
@@ -76,10 +100,22 @@ impl<'a> Summary<'a> {
 
     pub fn text(&self) -> String {
         let (plan, lead) = (self.plan, self.lead().name());
-        let names = ["model", "prior", "snr_db", "seed", "k"].into_iter().chain(plan.methods.iter().map(|m| m.name()));
-        let extras = [format!("{lead}, 95% interval"), format!("{lead}, simulated (95%)"), format!("{lead}, k_needed")];
+        let names = ["model", "prior", "snr_db", "seed", "k"]
+            .into_iter()
+            .chain(plan.methods.iter().map(|m| m.name()));
+        let extras = [
+            format!("{lead}, 95% interval"),
+            format!("{lead}, simulated (95%)"),
+            format!("{lead}, k_needed"),
+        ];
         let used = widths(&self.lines);
-        let kept = |line: &Vec<String>| line.iter().zip(&used).filter(|(_, width)| **width > 0).map(|(cell, _)| cell.clone()).collect();
+        let kept = |line: &Vec<String>| {
+            line.iter()
+                .zip(&used)
+                .filter(|(_, width)| **width > 0)
+                .map(|(cell, _)| cell.clone())
+                .collect()
+        };
         let header = names.map(String::from).chain(extras).collect();
         let lines: Vec<Vec<_>> = [&header].into_iter().chain(&self.lines).map(kept).collect();
         let mut text = match (plan.k.is_empty(), plan.training.false_alarm_limit) {
@@ -87,14 +123,19 @@ impl<'a> Summary<'a> {
                 "Sensors needed (and for the interval's upper end)\n".into()
             }
             (true, _) => "Sensors needed\n".into(),
-            (_, Some(limit)) => format!("Miss probability at a false-alarm limit of {}\n", number(limit)),
+            (_, Some(limit)) => {
+                format!("Miss probability at a false-alarm limit of {}\n", number(limit))
+            }
             _ => "Error probability\n".to_string(),
         };
         let widths = widths(&lines);
         text.extend(lines.iter().map(|line| aligned(line, &widths) + "\n"));
         let shown = self.lines.len() * plan.methods.len();
         if shown < self.rows_seen {
-            text += &format!("{shown} of {} rows are shown; --out and --format csv give them all.\n", self.rows_seen);
+            text += &format!(
+                "{shown} of {} rows are shown; --out and --format csv give them all.\n",
+                self.rows_seen
+            );
         }
         text
     }

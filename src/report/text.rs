@@ -7,7 +7,8 @@ pub fn probability(log10: f64, decimals: usize) -> String {
     if log10 >= -2.0 {
         return format!("{:.*}", decimals + if log10 >= -1.0 { 1 } else { 2 }, 10f64.powf(log10));
     }
-    let (mut exponent, mut digits) = (log10.floor(), format!("{:.decimals$}", 10f64.powf(log10 - log10.floor())));
+    let (mut exponent, mut digits) =
+        (log10.floor(), format!("{:.decimals$}", 10f64.powf(log10 - log10.floor())));
     if digits.starts_with("10") {
         (exponent, digits) = (exponent + 1.0, format!("{:.decimals$}", 1.0));
     }
@@ -17,7 +18,11 @@ pub fn probability(log10: f64, decimals: usize) -> String {
 /// Six significant digits at most.
 pub fn number(value: f64) -> String {
     let short = format!("{value:.5e}").parse().unwrap_or(value);
-    if value != 0.0 && !(1e-4..1e7).contains(&value.abs()) { format!("{value:.3e}") } else { format!("{short}") }
+    if value != 0.0 && !(1e-4..1e7).contains(&value.abs()) {
+        format!("{value:.3e}")
+    } else {
+        format!("{short}")
+    }
 }
 
 /// A table's cell for a column's value.
@@ -35,12 +40,14 @@ pub fn cell(column: &str, value: &Value) -> String {
 
 /// The width of each column.
 pub fn widths(lines: &[Vec<String>]) -> Vec<usize> {
-    let width = |column: usize| lines.iter().map(|line| line[column].chars().count()).fold(0, usize::max);
+    let width =
+        |column: usize| lines.iter().map(|line| line[column].chars().count()).fold(0, usize::max);
     (0..lines.first().map_or(0, Vec::len)).map(width).collect()
 }
 
 pub fn aligned(cells: &[String], widths: &[usize]) -> String {
-    let padded: Vec<_> = cells.iter().zip(widths).map(|(cell, width)| format!("{cell:>width$}")).collect();
+    let padded: Vec<_> =
+        cells.iter().zip(widths).map(|(cell, width)| format!("{cell:>width$}")).collect();
     padded.join("  ").trim_end().into()
 }
 
@@ -54,6 +61,9 @@ mod tests {
         assert_eq!(probability(-11_271.145_56, 2), "7.15e-11272");
         assert_eq!(probability(-400.000_01, 2), "1.00e-400");
         assert_eq!([probability(-0.799_55, 2), probability(-1.67, 2)], ["0.159", "0.0214"]);
-        assert_eq!([number(0.158_655_25), number(-5.0), number(2.5e-9)], ["0.158655", "-5", "2.500e-9"]);
+        assert_eq!(
+            [number(0.158_655_25), number(-5.0), number(2.5e-9)],
+            ["0.158655", "-5", "2.500e-9"]
+        );
     }
 }

@@ -84,9 +84,11 @@ impl Densities {
             Noise::Normal if self.scale[0] == self.scale[1] => {
                 Some(Self { scale: self.scale.map(|scale| scale / k.sqrt()), ..*self })
             }
-            Noise::Normal if self.location == [0.0; 2] => {
-                Some(Self { noise: Noise::Gamma(k / 2.0), scale: self.scale.map(|s| s * s), ..*self })
-            }
+            Noise::Normal if self.location == [0.0; 2] => Some(Self {
+                noise: Noise::Gamma(k / 2.0),
+                scale: self.scale.map(|s| s * s),
+                ..*self
+            }),
             Noise::Gamma(shape) => Some(Self { noise: Noise::Gamma(shape * k), ..*self }),
             _ => None,
         }
@@ -160,9 +162,10 @@ impl Noise {
             Self::Normal => ln_normal_density(x),
             Self::Laplace => -x.abs() - LN_2,
             Self::Cauchy => -(PI * (1.0 + x * x)).ln(),
-            Self::Bursts => {
-                ln_add(0.9f64.ln() + ln_normal_density(x), 0.01f64.ln() + ln_normal_density(x / 10.0))
-            }
+            Self::Bursts => ln_add(
+                0.9f64.ln() + ln_normal_density(x),
+                0.01f64.ln() + ln_normal_density(x / 10.0),
+            ),
             Self::Gamma(shape) => ln_gamma_density(shape, x),
         }
     }

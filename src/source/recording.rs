@@ -53,7 +53,10 @@ impl Recording {
 
     /// Takes `features` values for each observation.
     pub fn from_values(features: usize, h0: Vec<f64>, h1: Vec<f64>) -> Result<Self> {
-        require!((1..=MAX_INPUTS).contains(&features), "give 1 to {MAX_INPUTS} features, not {features}");
+        require!(
+            (1..=MAX_INPUTS).contains(&features),
+            "give 1 to {MAX_INPUTS} features, not {features}"
+        );
         require!(
             h0.len().is_multiple_of(features) && h1.len().is_multiple_of(features),
             "{} and {} values are not both whole rows of {features}",
@@ -152,7 +155,9 @@ impl Recording {
             });
             Scaling::from_quartiles(quartiles, |centre| {
                 let gaps = (0..2).flat_map(|h| self.column(h, feature)).map(|x| (x - centre).abs());
-                let (sum, count) = gaps.filter(|&gap| gap > 0.0).fold((0.0, 0.0), |(s, n), gap| (s + gap, n + 1.0));
+                let (sum, count) = gaps
+                    .filter(|&gap| gap > 0.0)
+                    .fold((0.0, 0.0), |(s, n), gap| (s + gap, n + 1.0));
                 sum / count
             })
         };
@@ -179,7 +184,9 @@ impl Recording {
             let most = (most / self.sensors().unwrap_or(1)).max(2);
             let keeping = (count - holding).clamp(2, most);
             let mut keep: Vec<_> = match split {
-                Split::Alternate if keeping == count.div_ceil(2) => (0..count).map(|i| i % 2 == 0).collect(),
+                Split::Alternate if keeping == count.div_ceil(2) => {
+                    (0..count).map(|i| i % 2 == 0).collect()
+                }
                 Split::Alternate => (0..count).map(|i| i * keeping % count < keeping).collect(),
                 Split::Random | Split::Contiguous => (0..count).map(|i| i < keeping).collect(),
             };
@@ -241,7 +248,10 @@ mod tests {
     fn sensors_are_pooled_after_rows_are_split() {
         let values = || (0..12).map(f64::from).collect();
         let recording = Recording::from_values(3, values(), values()).unwrap().pooled();
-        assert_eq!(parts(&recording, Split::Alternate, 0.5, 100)[1], [3.0, 4.0, 5.0, 9.0, 10.0, 11.0]);
+        assert_eq!(
+            parts(&recording, Split::Alternate, 0.5, 100)[1],
+            [3.0, 4.0, 5.0, 9.0, 10.0, 11.0]
+        );
     }
 
     #[test]
@@ -249,6 +259,8 @@ mod tests {
         let h0 = vec![1.0, f64::NAN, 2.0, 3.0];
         let recording = Recording::from_values(2, h0, vec![f64::INFINITY, 0.0, 2.0, 5.0]).unwrap();
         assert_eq!((recording.dropped, recording.observation(0, 0)), (2, &[2.0, 3.0][..]));
-        assert!(recording.check_varies().unwrap_err().to_string().contains("\"column 1\" is constant"));
+        assert!(
+            recording.check_varies().unwrap_err().to_string().contains("\"column 1\" is constant")
+        );
     }
 }

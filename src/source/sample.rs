@@ -65,8 +65,8 @@ pub struct Sample {
     pub records: Arc<Records>,
     /// Each hypothesis's mini-batches.
     pub batches: [Vec<Vec<Run>>; 2],
-    /// Rows that no gradient is taken on. Empty runs where there are none.
-    pub validation: [Run; 2],
+    /// How many of each hypothesis's last mini-batches are for validation.
+    pub validation: [usize; 2],
     /// Present where the observations are stratified, and so free of counting noise.
     pub histogram: Option<Arc<Histogram>>,
 }
@@ -99,9 +99,12 @@ impl Sample {
             indices.shuffle(&mut rng);
             let held = (indices.len() as f64 * validation_share) as usize;
             let (validation, fit) = indices.split_at_mut(held);
-            let size = fit.len().div_ceil(fit.len().div_ceil(batch));
-            let batches = fit.chunks_mut(size).map(|chunk| vec![append(chunk, h)]).collect();
-            (batches, append(validation, h))
+            let [fit, validation] = [fit, validation].map(|part| {
+                let size = part.len().div_ceil(part.len().div_ceil(batch).max(1)).max(1);
+                Vec::from_iter(part.chunks_mut(size).map(|chunk| vec![append(chunk, h)]))
+            });
+            let held = validation.len();
+            ([fit, validation].concat(), held)
         });
         Self {
             scaling,
@@ -114,15 +117,17 @@ impl Sample {
 
     /// All of a hypothesis's runs, validation included.
     pub fn runs(&self, hypothesis: usize) -> impl Iterator<Item = Run> + '_ {
-        let runs = self.batches[hypothesis].iter().flatten().chain([&self.validation[hypothesis]]);
-        runs.copied().filter(|run| run.count > 0)
+        self.batches[hypothesis].iter().flatten().copied()
     }
 
     pub fn count(&self, hypothesis: usize) -> usize {
         self.runs(hypothesis).map(|run| run.count as usize).sum()
     }
 
-    pub fn has_validation(&self) -> bool {
-        self.validation.iter().all(|run| run.count > 0)
+    /// A hypothesis's validation rows, which are consecutive, as (start, count).
+    pub fn validation_rows(&self, hypothesis: usize) -> Option<(u32, u32)> {
+        let batches = &self.batches[hypothesis];
+        let runs = batches[batches.len() - self.validation[hypothesis]..].concat();
+        Some((runs.first()?.start, runs.iter().map(|run| run.count).sum()))
     }
 }

@@ -87,7 +87,7 @@ impl Sample {
             histogram: Some(Arc::new(Histogram::new(&records, [&h0, &h1], size))),
             records: Arc::new(records),
             batches: [h0, h1],
-            validation: [Run { start: 0, count: 0, ln_scale: 0.0 }; 2],
+            validation: [0; 2],
         }
     }
 }
@@ -131,7 +131,8 @@ impl Histogram {
             };
             let above: Vec<_> = bins[1..].iter().rev().scan(f64::NEG_INFINITY, running).collect();
             let below = bins.iter().scan(f64::NEG_INFINITY, running);
-            let logit = |(above, below): (&f64, f64)| Rate::from_masses(*above, below).finite().logit();
+            let logit =
+                |(above, below): (&f64, f64)| Rate::from_masses(*above, below).finite().logit();
             above.iter().rev().zip(below).map(logit).collect()
         };
         let (h0, h1) = rayon::join(|| logits(0), || logits(1));

@@ -24,25 +24,47 @@ struct Family<'a> {
 
 /// How one method gets from K to a network.
 enum Maker<'a> {
-    Learned { trained: &'a Trained, testbed: &'a Testbed, measured: Measured, detector: Option<DetectorTraining> },
-    Cut { family: &'a Family<'a>, choose: fn(&Curve, &Goal, u32) -> Tuning, detector: Option<DetectorTraining> },
+    Learned {
+        trained: &'a Trained,
+        testbed: &'a Testbed,
+        measured: Measured,
+        detector: Option<DetectorTraining>,
+    },
+    Cut {
+        family: &'a Family<'a>,
+        choose: fn(&Curve, &Goal, u32) -> Tuning,
+        detector: Option<DetectorTraining>,
+    },
     Centralized(Centralized),
 }
 
 /// Whether the plan's rows need a trained quantizer.
 pub fn needs_training(plan: &Plan, source: &Source) -> bool {
-    matches!(source, Source::Recording(_)) || plan.methods.iter().any(|method| *method <= Method::Tuned)
+    matches!(source, Source::Recording(_))
+        || plan.methods.iter().any(|method| *method <= Method::Tuned)
 }
 
 impl Maker<'_> {
     fn case(&self, method: Method, goal: &Goal, k: u32, simulated: bool) -> Option<Case<'_>> {
         let (mut case, training_rates, detector) = match self {
-            Self::Learned { trained, testbed, measured, detector } => {
-                (Case::new(method.name(), testbed, None, *measured, goal.rule(trained.rates, k)), trained.rates, detector)
-            }
+            Self::Learned { trained, testbed, measured, detector } => (
+                Case::new(method.name(), testbed, None, *measured, goal.rule(trained.rates, k)),
+                trained.rates,
+                detector,
+            ),
             Self::Cut { family, choose, detector } => {
                 let Tuning { cut, rates, rule } = choose(family.curve, goal, k);
-                (Case::new(method.name(), &family.testbed, Some(cut), family.testbed.measure(Some(cut)), rule), rates, detector)
+                (
+                    Case::new(
+                        method.name(),
+                        &family.testbed,
+                        Some(cut),
+                        family.testbed.measure(Some(cut)),
+                        rule,
+                    ),
+                    rates,
+                    detector,
+                )
             }
             Self::Centralized(_) => return None,
         };
@@ -57,11 +79,20 @@ impl Maker<'_> {
     fn ln_cost(&self, method: Method, goal: &Goal, k: u32, upper_end: bool) -> f64 {
         match self {
             Self::Centralized(centre) => goal.cost(centre.errors(goal, k)).ln(),
-            _ => self.case(method, goal, k, false).map_or(0.0, |case| case.ln_cost(goal, upper_end)),
+            _ => {
+                self.case(method, goal, k, false).map_or(0.0, |case| case.ln_cost(goal, upper_end))
+            }
         }
     }
 
-    fn rows(&self, engine: &mut dyn Engine, plan: &Plan, task: &Task, method: Method, ks: &[u32]) -> Result<Vec<Row>> {
+    fn rows(
+        &self,
+        engine: &mut dyn Engine,
+        plan: &Plan,
+        task: &Task,
+        method: Method,
+        ks: &[u32],
+    ) -> Result<Vec<Row>> {
         let goal = task.settings.goal();
         if let Self::Centralized(centre) = self {
             let row = |&k: &u32| {
@@ -82,7 +113,12 @@ impl Maker<'_> {
 }
 
 /// The cell's rows, by K and then by method. `trained` is there if `needs_training`.
-pub fn rows(engine: &mut dyn Engine, plan: &Plan, task: &Task, trained: Option<&Trained>) -> Result<Assessment> {
+pub fn rows(
+    engine: &mut dyn Engine,
+    plan: &Plan,
+    task: &Task,
+    trained: Option<&Trained>,
+) -> Result<Assessment> {
     let goal = task.settings.goal();
     let densities = match &task.source {
         Source::Model { densities, .. } => Some(densities),
@@ -90,19 +126,34 @@ pub fn rows(engine: &mut dyn Engine, plan: &Plan, task: &Task, trained: Option<&
     };
     let likelihood = densities.map(baseline::likelihood_curve);
     let known = likelihood.as_ref().zip(densities).and_then(|(curve, &densities)| {
-        let testbed = Testbed::Model { densities, scaling: Scaling::IDENTITY, score: curve.score()?.clone() };
+        let testbed =
+            Testbed::Model { densities, scaling: Scaling::IDENTITY, score: curve.score()?.clone() };
         Some(Family { curve, testbed })
     });
-    let learned = trained.map(|t| Family { curve: &t.curve, testbed: Testbed::new(&t.scorer, &t.test) });
-    let detector = |quantizer| trained.filter(|_| plan.detector == Decider::Neural).map(|t| t.train_detector(quantizer));
+    let learned =
+        trained.map(|t| Family { curve: &t.curve, testbed: Testbed::new(&t.scorer, &t.test) });
+    let detector = |quantizer| {
+        trained.filter(|_| plan.detector == Decider::Neural).map(|t| t.train_detector(quantizer))
+    };
     // On a recording the baselines cut the learned score, the only one there is.
-    let baseline = |choose| Some(Maker::Cut { family: known.as_ref().or(learned.as_ref())?, choose, detector: None });
+    let baseline = |choose| {
+        Some(Maker::Cut { family: known.as_ref().or(learned.as_ref())?, choose, detector: None })
+    };
     let maker = |method| match method {
         Method::Learned => {
             let testbed = &learned.as_ref()?.testbed;
-            Some(Maker::Learned { trained: trained?, testbed, measured: testbed.measure(None), detector: detector(Quantizer::Learned) })
+            Some(Maker::Learned {
+                trained: trained?,
+                testbed,
+                measured: testbed.measure(None),
+                detector: detector(Quantizer::Learned),
+            })
         }
-        Method::Tuned => Some(Maker::Cut { family: learned.as_ref()?, choose: Curve::tune, detector: detector(Quantizer::Tuned) }),
+        Method::Tuned => Some(Maker::Cut {
+            family: learned.as_ref()?,
+            choose: Curve::tune,
+            detector: detector(Quantizer::Tuned),
+        }),
         Method::Optimal => baseline(Curve::tune),
         Method::Majority => baseline(baseline::majority),
         Method::GaussianApprox => baseline(baseline::gaussian_approximation),
@@ -112,20 +163,32 @@ pub fn rows(engine: &mut dyn Engine, plan: &Plan, task: &Task, trained: Option<&
     let mut assessment = Assessment::default();
     if let Some(Family { curve, testbed }) = &learned {
         let cut = curve.tune(&goal, task.settings.k).cut;
-        assessment.warnings.extend(testbed.warning().into_iter().chain(testbed.measure(Some(cut)).warning()));
+        assessment
+            .warnings
+            .extend(testbed.warning().into_iter().chain(testbed.measure(Some(cut)).warning()));
     }
     for &method in &plan.methods {
         let maker = maker(method).expect("the plan was checked against its source");
         let mut needed = |upper_end| {
             let monotone = [Method::Optimal, Method::Centralized].contains(&method);
-            let fewest = fewest_sensors(plan.target_error?, monotone, |k| maker.ln_cost(method, &goal, k, upper_end));
-            assessment.warnings.extend(fewest.is_none().then_some(Warning::TargetUnreached { upper_end }));
+            let fewest = fewest_sensors(plan.target_error?, monotone, |k| {
+                maker.ln_cost(method, &goal, k, upper_end)
+            });
+            assessment
+                .warnings
+                .extend(fewest.is_none().then_some(Warning::TargetUnreached { upper_end }));
             fewest
         };
         let k_needed = needed(false);
         let k_needed_hi = k_needed.filter(|_| densities.is_none()).and_then(|_| needed(true));
         let alone = [k_needed.unwrap_or(task.settings.k)];
-        let rows = maker.rows(engine, plan, task, method, if plan.k.is_empty() { &alone } else { &plan.k })?;
+        let rows = maker.rows(
+            engine,
+            plan,
+            task,
+            method,
+            if plan.k.is_empty() { &alone } else { &plan.k },
+        )?;
         assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));
     }
     if !plan.k.is_empty() {

@@ -39,23 +39,36 @@ pub struct Stored {
 impl Folder {
     /// Opens a sweep to read it.
     pub fn existing(path: &Path) -> Result<Self> {
-        require!(path.join(RUN).is_file(), "{path:?} is no sweep folder, as it has no {RUN}; check the path");
-        let Run { plan, device, .. } = FORMAT.read(&path.join(RUN), |run: &Run| run.plan.check())?;
+        require!(
+            path.join(RUN).is_file(),
+            "{path:?} is no sweep folder, as it has no {RUN}; check the path"
+        );
+        let Run { plan, device, .. } =
+            FORMAT.read(&path.join(RUN), |run: &Run| run.plan.check())?;
         Ok(Self { path: path.into(), plan, device, lock: None })
     }
 
     /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
     pub fn claim(path: &Path, plan: &Plan, shard: Shard, device: &Description) -> Result<Self> {
         if !path.join(RUN).exists() {
-            require!(!path.join(RESULTS).exists(), "{path:?} holds a {RESULTS} that no sweep wrote; move it or use another folder");
+            require!(
+                !path.join(RESULTS).exists(),
+                "{path:?} holds a {RESULTS} that no sweep wrote; move it or use another folder"
+            );
             storage::create_folder(path)?;
-            let run = Run { program: storage::PROGRAM.into(), device: device.clone(), plan: plan.clone() };
+            let run = Run {
+                program: storage::PROGRAM.into(),
+                device: device.clone(),
+                plan: plan.clone(),
+            };
             FORMAT.write(&path.join(RUN), &run)?;
         }
         let mut folder = Self::existing(path)?;
         if let Some(differences) = folder.plan.differences(plan, ["there", "here"]) {
             let remedy = "repeat its settings to resume it, or use another folder";
-            return Err(Error::input(format!("{path:?} holds a sweep with other settings; {remedy}:{differences}")));
+            return Err(Error::input(format!(
+                "{path:?} holds a sweep with other settings; {remedy}:{differences}"
+            )));
         }
         folder.lock = Some(folder.lock(shard)?);
         if shard == Shard::WHOLE {
@@ -68,7 +81,11 @@ impl Folder {
         storage::create_folder(&self.path.join("shards"))?;
         let take = |shard: Shard| {
             let path = self.path.join(format!("shards/{}-of-{}", shard.index, shard.count));
-            let file = File::options().append(true).create(true).open(&path).map_err(|cause| Error::writing(&path, cause))?;
+            let file = File::options()
+                .append(true)
+                .create(true)
+                .open(&path)
+                .map_err(|cause| Error::writing(&path, cause))?;
             // A file system without locks is no reason to stop: every write is atomic anyway.
             require!(
                 !matches!(file.try_lock(), Err(TryLockError::WouldBlock)),
@@ -78,7 +95,8 @@ impl Folder {
             Ok(file)
         };
         let own = take(shard)?;
-        let mut rivals = self.shards().into_iter().filter(|other| *other != shard && other.overlaps(shard));
+        let mut rivals =
+            self.shards().into_iter().filter(|other| *other != shard && other.overlaps(shard));
         rivals.try_for_each(|rival| take(rival).map(drop))?;
         Ok(own)
     }
@@ -86,13 +104,16 @@ impl Folder {
     /// The shards that have been started here.
     pub fn shards(&self) -> Vec<Shard> {
         let entries = fs::read_dir(self.path.join("shards")).into_iter().flatten().flatten();
-        entries.filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok()).collect()
+        entries
+            .filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok())
+            .collect()
     }
 
     /// Clears away what a killed writer left.
     fn remove_partial_files(&self) {
         let entries = |path: &Path| fs::read_dir(path).into_iter().flatten().flatten();
-        let folders = entries(&self.path.join("cells")).map(|entry| entry.path()).chain([self.path.clone()]);
+        let folders =
+            entries(&self.path.join("cells")).map(|entry| entry.path()).chain([self.path.clone()]);
         for entry in folders.flat_map(|folder| entries(&folder)) {
             if entry.file_name().to_string_lossy().starts_with(storage::PARTIAL) {
                 // One that cannot be removed does no harm.
@@ -106,7 +127,8 @@ impl Folder {
     }
 
     pub fn write_rows(&self, index: usize, rows: &[Row], device: &Description) -> Result<()> {
-        let table = storage::csv(rows).map_err(|cause| Error::writing(&self.cell_path(index), cause))?;
+        let table =
+            storage::csv(rows).map_err(|cause| Error::writing(&self.cell_path(index), cause))?;
         self.write_cell(index, &Stored { device: device.to_string().replace('\n', " "), table })
     }
 
@@ -121,22 +143,37 @@ impl Folder {
     pub fn read_cell(&self, index: usize) -> Option<Stored> {
         let mut bytes = fs::read(self.cell_path(index)).ok()?;
         let table = bytes.split_off(bytes.iter().position(|&byte| byte == b'\n')? + 1);
-        let device = str::from_utf8(&bytes).ok()?.strip_prefix(&heading(index, &table))?.trim_end().into();
-        let (first, cell): (Row, _) = (csv::Reader::from_reader(&table[..]).deserialize().next()?.ok()?, self.plan.cell(index));
-        let same_model = cell.model.is_none_or(|(model, snr_db)| (model.to_string(), Some(snr_db)) == (first.model, first.snr_db));
-        (same_model && (first.prior, first.seed) == (cell.prior, cell.seed)).then_some(Stored { device, table })
+        let device =
+            str::from_utf8(&bytes).ok()?.strip_prefix(&heading(index, &table))?.trim_end().into();
+        let (first, cell): (Row, _) = (
+            csv::Reader::from_reader(&table[..]).deserialize().next()?.ok()?,
+            self.plan.cell(index),
+        );
+        let same_model = cell.model.is_none_or(|(model, snr_db)| {
+            (model.to_string(), Some(snr_db)) == (first.model, first.snr_db)
+        });
+        (same_model && (first.prior, first.seed) == (cell.prior, cell.seed))
+            .then_some(Stored { device, table })
     }
 
     /// Writes results.csv from the cells that are stored, and shows each one to `each`. Returns
     /// the devices that computed them.
-    pub fn collect(&self, mut each: impl FnMut(usize, &[Row]) -> Result<()>) -> Result<BTreeSet<String>> {
+    pub fn collect(
+        &self,
+        mut each: impl FnMut(usize, &[Row]) -> Result<()>,
+    ) -> Result<BTreeSet<String>> {
         let path = self.path.join(RESULTS);
         let (file, mut devices) = (AtomicFile::create(&path)?, BTreeSet::new());
         let mut results = csv::Writer::from_writer(file.writer());
-        for (index, stored) in (0..self.plan.cell_count()).filter_map(|i| Some((i, self.read_cell(i)?))) {
-            let rows: csv::Result<Vec<Row>> = csv::Reader::from_reader(&stored.table[..]).deserialize().collect();
+        for (index, stored) in
+            (0..self.plan.cell_count()).filter_map(|i| Some((i, self.read_cell(i)?)))
+        {
+            let rows: csv::Result<Vec<Row>> =
+                csv::Reader::from_reader(&stored.table[..]).deserialize().collect();
             let rows = rows.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
-            rows.iter().try_for_each(|row| results.serialize(row)).map_err(|cause| Error::writing(&path, cause))?;
+            rows.iter()
+                .try_for_each(|row| results.serialize(row))
+                .map_err(|cause| Error::writing(&path, cause))?;
             each(index, &rows)?;
             devices.insert(stored.device);
         }

@@ -10,14 +10,20 @@ pub const MAX_VALUES: usize = 1_000_000;
 pub fn numbers(text: &str) -> Result<Vec<f64>> {
     let ranges = text.split(',').map(range).collect::<Result<Vec<_>>>()?;
     let count: f64 = ranges.iter().map(|range| range.count).sum();
-    require!(count <= MAX_VALUES as f64, "the list has {count:.0} values, and the limit is {MAX_VALUES}; use a larger step");
+    require!(
+        count <= MAX_VALUES as f64,
+        "the list has {count:.0} values, and the limit is {MAX_VALUES}; use a larger step"
+    );
     let mut seen = HashSet::new();
     Ok(ranges.iter().flat_map(Range::values).filter(|value| seen.insert(value.to_bits())).collect())
 }
 
 pub fn sensors(text: &str) -> Result<Vec<u32>> {
     let whole = |k: f64| {
-        require!(k.fract() == 0.0 && (0.0..=MAX_SENSORS.into()).contains(&k), "K is {k}; give a whole number from 1 to {MAX_SENSORS}");
+        require!(
+            k.fract() == 0.0 && (0.0..=MAX_SENSORS.into()).contains(&k),
+            "K is {k}; give a whole number from 1 to {MAX_SENSORS}"
+        );
         check_sensors(k as u32).map(|()| k as u32)
     };
     numbers(text)?.into_iter().map(whole).collect()
@@ -28,7 +34,10 @@ pub fn seeds(text: &str) -> Result<Vec<u64>> {
         return Ok(vec![seed]);
     }
     let whole = |seed: f64| {
-        require!(seed.fract() == 0.0 && (0.0..1e15).contains(&seed), "a seed is {seed}; give whole numbers from 0, below 1e15 in a list");
+        require!(
+            seed.fract() == 0.0 && (0.0..1e15).contains(&seed),
+            "a seed is {seed}; give whole numbers from 0, below 1e15 in a list"
+        );
         Ok(seed as u64)
     };
     numbers(text)?.into_iter().map(whole).collect()
@@ -42,24 +51,31 @@ struct Range {
 
 fn range(text: &str) -> Result<Range> {
     let number = |text: &str| {
-        let value = text.trim().replace('−', "-").parse::<f64>().ok().filter(|value| value.is_finite());
+        let value =
+            text.trim().replace('−', "-").parse::<f64>().ok().filter(|value| value.is_finite());
         value.ok_or_else(|| Error::input(format!("{text:?} is not a finite number; give values or start:step:stop ranges, with commas between")))
     };
     match text.split(':').map(number).collect::<Result<Vec<_>>>()?[..] {
         [start] => Ok(Range { start, step: 0.0, count: 1.0 }),
         [start, step, stop] => {
-            require!(stop >= start, "the range {text:?} runs backward; put the lower end first, as start:step:stop");
+            require!(
+                stop >= start,
+                "the range {text:?} runs backward; put the lower end first, as start:step:stop"
+            );
             require!(step > 0.0, "the range {text:?} is empty; give a step above 0");
             Ok(Range { start, step, count: ((stop - start) / step + 1e-9).floor() + 1.0 })
         }
-        _ => Err(Error::input(format!("{text:?} is no range; write start:step:stop, such as 1:1:10"))),
+        _ => Err(Error::input(format!(
+            "{text:?} is no range; write start:step:stop, such as 1:1:10"
+        ))),
     }
 }
 
 impl Range {
     /// Rounded to the decimals that were typed, so a value is the same however it was reached.
     fn values(&self) -> impl Iterator<Item = f64> + '_ {
-        let decimals = |value: f64| value.to_string().split_once('.').map_or(0, |parts| parts.1.len());
+        let decimals =
+            |value: f64| value.to_string().split_once('.').map_or(0, |parts| parts.1.len());
         let decimals = decimals(self.start).max(decimals(self.step));
         (0..self.count as u32).map(move |i| {
             let value = self.start + f64::from(i) * self.step;
@@ -75,7 +91,11 @@ pub fn compact(ks: &[u32]) -> String {
     while let [first, others @ ..] = rest {
         let step = others.first().map_or(0, |next| next.saturating_sub(*first));
         let run = rest.windows(2).take_while(|pair| step > 0 && pair[1] == pair[0] + step).count();
-        parts.push(if run >= 2 { format!("{first}:{step}:{}", rest[run]) } else { first.to_string() });
+        parts.push(if run >= 2 {
+            format!("{first}:{step}:{}", rest[run])
+        } else {
+            first.to_string()
+        });
         rest = &rest[if run >= 2 { run + 1 } else { 1 }..];
     }
     parts.join(",")
@@ -119,7 +139,14 @@ mod tests {
 
     #[test]
     fn bad_lists_name_their_fault() {
-        for (text, fault) in [("", "finite"), ("nan", "finite"), ("5:1:-5", "backward"), ("0:0:1", "empty"), ("1:5", "no range"), ("0:1e-12:10", "limit")] {
+        for (text, fault) in [
+            ("", "finite"),
+            ("nan", "finite"),
+            ("5:1:-5", "backward"),
+            ("0:0:1", "empty"),
+            ("1:5", "no range"),
+            ("0:1e-12:10", "limit"),
+        ] {
             assert!(numbers(text).unwrap_err().to_string().contains(fault), "{text}");
         }
         assert!(["0", "1.5", "-1", "1e8"].iter().all(|text| sensors(text).is_err()));

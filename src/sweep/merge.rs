@@ -26,8 +26,10 @@ pub fn merge(inputs: &[PathBuf], out: &Path) -> Result<Folder> {
     let shards: Vec<_> = folders.iter().map(Folder::shards).collect();
     let find = |index: usize| {
         // Asking its own shard first spares a large merge from asking every folder for every cell.
-        let owns = |place: &usize| shards[*place].iter().any(|shard| index % shard.count == shard.index);
-        let places = (0..folders.len()).filter(owns).chain((0..folders.len()).filter(|place| !owns(place)));
+        let owns =
+            |place: &usize| shards[*place].iter().any(|shard| index % shard.count == shard.index);
+        let places =
+            (0..folders.len()).filter(owns).chain((0..folders.len()).filter(|place| !owns(place)));
         places.into_iter().find_map(|place| folders[place].read_cell(index))
     };
     let cells = 0..first.plan.cell_count();
@@ -44,12 +46,21 @@ pub fn merge(inputs: &[PathBuf], out: &Path) -> Result<Folder> {
 }
 
 fn incomplete(missing: &[usize], cells: usize, count: usize, absent: &[&PathBuf]) -> Error {
-    let mut faults: Vec<_> = absent.iter().take(20).map(|path| format!("there is no folder {path:?}")).collect();
+    let mut faults: Vec<_> =
+        absent.iter().take(20).map(|path| format!("there is no folder {path:?}")).collect();
     let shards: BTreeSet<_> = missing.iter().map(|index| index % count).collect();
-    let names: Vec<_> = shards.iter().take(50).map(|&index| Shard { index, count }.to_string()).collect();
+    let names: Vec<_> =
+        shards.iter().take(50).map(|&index| Shard { index, count }.to_string()).collect();
     if !missing.is_empty() {
         let more = if shards.len() > names.len() { " and more" } else { "" };
-        faults.push(format!("{} of {cells} cells are missing or damaged, from shard {}{more}", missing.len(), names.join(", ")));
+        faults.push(format!(
+            "{} of {cells} cells are missing or damaged, from shard {}{more}",
+            missing.len(),
+            names.join(", ")
+        ));
     }
-    Error::input(format!("{}; run the missing shards with --shard, and list every shard's folder", faults.join(", and ")))
+    Error::input(format!(
+        "{}; run the missing shards with --shard, and list every shard's folder",
+        faults.join(", and ")
+    ))
 }

@@ -16,7 +16,9 @@ pub const MAX_CELLS: usize = 10_000_000;
 /// A cell's rows are held in memory.
 pub const MAX_SIZES: usize = 100_000;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
+)]
 #[serde(rename_all = "kebab-case")]
 pub enum Method {
     /// The probabilistic network, as trained at one K
@@ -60,15 +62,26 @@ pub enum Decider {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum Observations {
-    Models { models: Vec<Model>, snrs_db: Vec<f64> },
+    Models {
+        models: Vec<Model>,
+        snrs_db: Vec<f64>,
+    },
     /// By content, so that the files may move between machines.
-    Recording { features: Vec<String>, observations: [usize; 2], checksum: u32 },
+    Recording {
+        features: Vec<String>,
+        observations: [usize; 2],
+        checksum: u32,
+    },
 }
 
 impl Observations {
     pub fn of(recording: &Recording) -> Self {
         let observations = [0, 1].map(|h| recording.count(h));
-        Self::Recording { features: recording.names.clone(), observations, checksum: recording.fingerprint() }
+        Self::Recording {
+            features: recording.names.clone(),
+            observations,
+            checksum: recording.fingerprint(),
+        }
     }
 }
 
@@ -98,7 +111,11 @@ mod compact {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u32>, D::Error> {
         let text = String::deserialize(deserializer)?;
-        if text.is_empty() { Ok(Vec::new()) } else { super::list::sensors(&text).map_err(D::Error::custom) }
+        if text.is_empty() {
+            Ok(Vec::new())
+        } else {
+            super::list::sensors(&text).map_err(D::Error::custom)
+        }
     }
 }
 
@@ -113,10 +130,23 @@ pub struct Cell {
 impl Plan {
     pub fn check(&self) -> Result<()> {
         let cells = self.axes().iter().map(|&length| length as f64).product::<f64>();
-        require!((1.0..=MAX_CELLS as f64).contains(&cells), "the grid has {cells:.0} cells, and the limit is {MAX_CELLS}; use fewer values or split it");
-        require!(self.k.len() <= MAX_SIZES, "the sweep has {} values of K, and the limit is {MAX_SIZES}; use a range with a step, such as --k 1000:1000:1000000", self.k.len());
-        require!(!self.k.is_empty() || self.target_error.is_some(), "say which network sizes to sweep with --k-max, --k or --target-error");
-        require!(self.k.is_sorted() && !self.methods.is_empty(), "the sizes must rise and the methods not be empty");
+        require!(
+            (1.0..=MAX_CELLS as f64).contains(&cells),
+            "the grid has {cells:.0} cells, and the limit is {MAX_CELLS}; use fewer values or split it"
+        );
+        require!(
+            self.k.len() <= MAX_SIZES,
+            "the sweep has {} values of K, and the limit is {MAX_SIZES}; use a range with a step, such as --k 1000:1000:1000000",
+            self.k.len()
+        );
+        require!(
+            !self.k.is_empty() || self.target_error.is_some(),
+            "say which network sizes to sweep with --k-max, --k or --target-error"
+        );
+        require!(
+            self.k.is_sorted() && !self.methods.is_empty(),
+            "the sizes must rise and the methods not be empty"
+        );
         self.training.check()?;
         self.target_error.map(check_target).transpose()?;
         self.priors.iter().try_for_each(|&prior| Goal { prior, ..Goal::default() }.check())?;
@@ -130,7 +160,10 @@ impl Plan {
             return snrs_db.iter().try_for_each(|&snr_db| models[0].at(snr_db).map(drop));
         }
         require!(
-            !self.methods.iter().any(|method| [Method::Optimal, Method::Centralized].contains(method)),
+            !self
+                .methods
+                .iter()
+                .any(|method| [Method::Optimal, Method::Centralized].contains(method)),
             "optimal and centralized need a model's densities, which a recording lacks; leave them out of --methods"
         );
         Ok(())
@@ -156,17 +189,25 @@ impl Plan {
     pub fn cell(&self, index: usize) -> Cell {
         let [_, priors, snrs, seeds] = self.axes();
         let model = match &self.source {
-            Observations::Models { models, snrs_db } => Some((models[index / (seeds * snrs * priors)], snrs_db[index / seeds % snrs])),
+            Observations::Models { models, snrs_db } => {
+                Some((models[index / (seeds * snrs * priors)], snrs_db[index / seeds % snrs]))
+            }
             Observations::Recording { .. } => None,
         };
-        Cell { model, prior: self.priors[index / (seeds * snrs) % priors], seed: self.seeds[index % seeds] }
+        Cell {
+            model,
+            prior: self.priors[index / (seeds * snrs) % priors],
+            seed: self.seeds[index % seeds],
+        }
     }
 
     pub fn task(&self, index: usize, recording: Option<&Recording>) -> Result<Task> {
         let Cell { model, prior, seed } = self.cell(index);
         let source = match model {
             Some((model, snr_db)) => Source::model(model, snr_db)?,
-            None => Source::Recording(recording.expect("a plan on a recording is run with it").clone()),
+            None => {
+                Source::Recording(recording.expect("a plan on a recording is run with it").clone())
+            }
         };
         Ok(Task { source, settings: Settings { prior, seed, ..self.training.clone() } })
     }
@@ -177,17 +218,26 @@ impl Plan {
         let [a, b] = [self, other].map(|plan| serde_json::to_value(plan).unwrap_or_default());
         compare("", &a, &b, &mut found);
         let shown = |value: &Value| match value.to_string() {
-            text if text.chars().count() > 70 => text.chars().take(60).collect::<String>() + "... and more",
+            text if text.chars().count() > 70 => {
+                text.chars().take(60).collect::<String>() + "... and more"
+            }
             text => text,
         };
         // The first cell's prior and seed are repeated under `training`.
         found.retain(|(name, ..)| !["training.prior", "training.seed"].contains(&name.as_str()));
-        let line = |(name, a, b): &(String, &Value, &Value)| format!("\n  {name} is {} {} and {} {}", shown(a), places[0], shown(b), places[1]);
+        let line = |(name, a, b): &(String, &Value, &Value)| {
+            format!("\n  {name} is {} {} and {} {}", shown(a), places[0], shown(b), places[1])
+        };
         (!found.is_empty()).then(|| found.iter().map(line).collect())
     }
 }
 
-fn compare<'a>(name: &str, a: &'a Value, b: &'a Value, found: &mut Vec<(String, &'a Value, &'a Value)>) {
+fn compare<'a>(
+    name: &str,
+    a: &'a Value,
+    b: &'a Value,
+    found: &mut Vec<(String, &'a Value, &'a Value)>,
+) {
     match (a, b) {
         (Value::Object(left), Value::Object(right)) if left.keys().eq(right.keys()) => {
             for (key, value) in left {
@@ -226,9 +276,17 @@ impl FromStr for Shard {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let numbers = text.split_once('/').and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
-        let shard = numbers.filter(|(index, count)| index < count && *count <= MAX_CELLS).map(|(index, count)| Self { index, count });
-        shard.ok_or_else(|| Error::input(format!("{text:?} is no shard; write I/N with I from 0 to N-1, such as 0/3")))
+        let numbers = text
+            .split_once('/')
+            .and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
+        let shard = numbers
+            .filter(|(index, count)| index < count && *count <= MAX_CELLS)
+            .map(|(index, count)| Self { index, count });
+        shard.ok_or_else(|| {
+            Error::input(format!(
+                "{text:?} is no shard; write I/N with I from 0 to N-1, such as 0/3"
+            ))
+        })
     }
 }
 

@@ -11,8 +11,16 @@ use crate::source::Recording;
 
 pub enum Event<'a> {
     /// The cells to compute, those stored already, and how many of the former were found damaged.
-    Planned { to_do: usize, stored: usize, damaged: usize },
-    Finished { index: usize, rows: &'a [Row], warnings: &'a [Warning] },
+    Planned {
+        to_do: usize,
+        stored: usize,
+        damaged: usize,
+    },
+    Finished {
+        index: usize,
+        rows: &'a [Row],
+        warnings: &'a [Warning],
+    },
     /// The device ran out of memory, and batches now hold this many cells.
     Shrunk(usize),
 }
@@ -29,16 +37,26 @@ pub struct Sweep<'a> {
 
 impl Sweep<'_> {
     /// Computes the shard's cells that are not stored yet, in rising order.
-    pub fn run(&self, engine: &mut dyn Engine, mut report: impl FnMut(Event) -> Result<()>) -> Result<()> {
+    pub fn run(
+        &self,
+        engine: &mut dyn Engine,
+        mut report: impl FnMut(Event) -> Result<()>,
+    ) -> Result<()> {
         let cells = self.shard.cells(self.plan);
         let all = cells.len();
-        let to_do: Vec<_> = cells.filter(|&index| self.folder.is_none_or(|f| f.read_cell(index).is_none())).collect();
-        let damaged = to_do.iter().filter(|&&index| self.folder.is_some_and(|f| f.cell_path(index).exists())).count();
+        let to_do: Vec<_> = cells
+            .filter(|&index| self.folder.is_none_or(|f| f.read_cell(index).is_none()))
+            .collect();
+        let damaged = to_do
+            .iter()
+            .filter(|&&index| self.folder.is_some_and(|f| f.cell_path(index).exists()))
+            .count();
         report(Event::Planned { to_do: to_do.len(), stored: all - to_do.len(), damaged })?;
 
         // Each cell of the usual size holds 16 MiB of observations.
         let usual: usize = if engine.description().is_hardware_gpu() { 16 } else { 4 };
-        let mut size = self.batch.unwrap_or(((usual << 20) / self.plan.training.samples()).clamp(1, usual));
+        let mut size =
+            self.batch.unwrap_or(((usual << 20) / self.plan.training.samples()).clamp(1, usual));
         let mut done = 0;
         while done < to_do.len() {
             let batch = &to_do[done..to_do.len().min(done + size)];
@@ -53,9 +71,22 @@ impl Sweep<'_> {
         Ok(())
     }
 
-    fn run_batch(&self, engine: &mut dyn Engine, batch: &[usize], done: &mut usize, report: &mut impl FnMut(Event) -> Result<()>) -> Result<()> {
-        let tasks = batch.iter().map(|&index| self.plan.task(index, self.recording)).collect::<Result<Vec<_>>>()?;
-        let trained = if cell::needs_training(self.plan, &tasks[0].source) { train(engine, &tasks)? } else { Vec::new() };
+    fn run_batch(
+        &self,
+        engine: &mut dyn Engine,
+        batch: &[usize],
+        done: &mut usize,
+        report: &mut impl FnMut(Event) -> Result<()>,
+    ) -> Result<()> {
+        let tasks = batch
+            .iter()
+            .map(|&index| self.plan.task(index, self.recording))
+            .collect::<Result<Vec<_>>>()?;
+        let trained = if cell::needs_training(self.plan, &tasks[0].source) {
+            train(engine, &tasks)?
+        } else {
+            Vec::new()
+        };
         for (place, (&index, task)) in batch.iter().zip(&tasks).enumerate() {
             let found = cell::rows(engine, self.plan, task, trained.get(place))?;
             if let Some(folder) = self.folder {

@@ -35,20 +35,32 @@ pub fn names<T: PartialEq>(text: &str, parse: impl Fn(&str) -> Result<T>) -> Res
 }
 
 pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
-    let known = || T::value_variants().iter().filter_map(|v| Some(v.to_possible_value()?.get_name().to_string())).collect::<Vec<_>>();
-    names(text, |name| T::from_str(name, true).map_err(|_| Error::input(format!("{name:?} is not one of {}", known().join(", ")))))
+    let known = || {
+        T::value_variants()
+            .iter()
+            .filter_map(|v| Some(v.to_possible_value()?.get_name().to_string()))
+            .collect::<Vec<_>>()
+    };
+    names(text, |name| {
+        T::from_str(name, true)
+            .map_err(|_| Error::input(format!("{name:?} is not one of {}", known().join(", "))))
+    })
 }
 
 /// A whole number, which may be written as `1e6`.
 pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
     let whole = text.parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0);
     let count = whole.ok_or_else(|| Error::input("give a whole number that is not negative"))?;
-    T::try_from(count as u64).map_err(|_| Error::input("the number is too large; see the limits in --help"))
+    T::try_from(count as u64)
+        .map_err(|_| Error::input("the number is too large; see the limits in --help"))
 }
 
 /// The value of a flag that only `sweep` takes a list for.
 pub fn single<T: Copy>(flag: &str, values: &Option<List<T>>) -> Result<Option<T>> {
-    require!(values.as_ref().is_none_or(|values| values.len() == 1), "this command takes one value for {flag}; `sweep` takes a list");
+    require!(
+        values.as_ref().is_none_or(|values| values.len() == 1),
+        "this command takes one value for {flag}; `sweep` takes a list"
+    );
     Ok(values.as_ref().map(|values| values[0]))
 }
 
@@ -95,8 +107,13 @@ impl Common {
 
     pub fn open_engine(&self) -> Result<Box<dyn Engine>> {
         let engine = engine::open(&self.device)?;
-        let fell_back = engine.description().kind == "native" && !self.device.trim().eq_ignore_ascii_case("cpu");
-        self.note(format_args!("device: {}{}", engine.description(), if fell_back { ", as no GPU adapter was found" } else { "" }));
+        let fell_back = engine.description().kind == "native"
+            && !self.device.trim().eq_ignore_ascii_case("cpu");
+        self.note(format_args!(
+            "device: {}{}",
+            engine.description(),
+            if fell_back { ", as no GPU adapter was found" } else { "" }
+        ));
         Ok(engine)
     }
 
@@ -115,7 +132,11 @@ impl Common {
     /// `settings` with the one prior and seed that were given.
     pub fn applied_to(&self, settings: Settings) -> Result<Settings> {
         let (prior, seed) = (single("--prior", &self.prior)?, single("--seed", &self.seed)?);
-        let settings = Settings { prior: prior.unwrap_or(settings.prior), seed: seed.unwrap_or(settings.seed), ..settings };
+        let settings = Settings {
+            prior: prior.unwrap_or(settings.prior),
+            seed: seed.unwrap_or(settings.seed),
+            ..settings
+        };
         settings.check().map(|()| settings)
     }
 }
@@ -137,7 +158,11 @@ pub struct GoalArgs {
 impl GoalArgs {
     pub fn applied_to(&self, settings: Settings) -> Result<Settings> {
         self.target_error.map(check_target).transpose()?;
-        Ok(Settings { false_alarm_limit: self.pfa.or(settings.false_alarm_limit), flip: self.flip.unwrap_or(settings.flip), ..settings })
+        Ok(Settings {
+            false_alarm_limit: self.pfa.or(settings.false_alarm_limit),
+            flip: self.flip.unwrap_or(settings.flip),
+            ..settings
+        })
     }
 }
 
@@ -159,7 +184,7 @@ pub struct TrainingArgs {
     /// How to draw from a model [default: stratified; iid for the paper's recipe]
     #[arg(long, value_enum, ignore_case = true, conflicts_with = "data")]
     sampling: Option<Sampling>,
-    /// The share of a recording kept from training, to measure on [default: 0.5 for one feature, else 0.2]
+    /// The share of a recording kept from training, to measure on [default: 0.25; 0.5 for --split alternate]
     #[arg(long, value_name = "SHARE", allow_hyphen_values = true, requires = "data")]
     holdout: Option<f64>,
     /// Which rows to hold out [default: random]
@@ -175,12 +200,24 @@ impl TrainingArgs {
     pub fn settings(&self, k: u32) -> Settings {
         let Self { recipe, activation, samples, sampling, holdout, .. } = *self;
         let (hidden, split) = (self.hidden.clone(), self.split.unwrap_or_default());
-        Settings { k, recipe, hidden, activation, samples, sampling, holdout, split, ..Settings::default() }
+        Settings {
+            k,
+            recipe,
+            hidden,
+            activation,
+            samples,
+            sampling,
+            holdout,
+            split,
+            ..Settings::default()
+        }
     }
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Simulation (it stops at the first rule that holds; with none, at ±5%)")]
+#[command(
+    next_help_heading = "Simulation (it stops at the first rule that holds; with none, at ±5%)"
+)]
 pub struct SimulationArgs {
     /// The kind of Monte-Carlo simulation
     #[arg(long, value_enum, value_name = "KIND", default_value_t, ignore_case = true)]

@@ -86,20 +86,36 @@ impl SourceArgs {
         let (selection, dialect) = (self.columns.selection(preferred), &self.columns.dialect);
         let recording = match self.files().collect::<Vec<_>>()[..] {
             [file] => {
-                require!(self.label.is_some(), "say which column of {file:?} holds the class with --label, or give one file for each class with --h0 and --h1");
+                require!(
+                    self.label.is_some(),
+                    "say which column of {file:?} holds the class with --label, or give one file for each class with --h0 and --h1"
+                );
                 let positive = self.positive.clone().unwrap_or_default();
-                Recording::read_labelled(file, dialect, &Selection { label: self.label.clone(), positive, ..selection })?
+                Recording::read_labelled(
+                    file,
+                    dialect,
+                    &Selection { label: self.label.clone(), positive, ..selection },
+                )?
             }
             [h0, h1] => {
-                require!(h0 != h1, "--h0 and --h1 are both {h0:?}; give one file without the event and one with it");
+                require!(
+                    h0 != h1,
+                    "--h0 and --h1 are both {h0:?}; give one file without the event and one with it"
+                );
                 Recording::read_pair([h0, h1], dialect, &selection)?
             }
             _ => return Ok(None),
         };
         let recording = if self.columns.sensors.is_some() { recording.pooled() } else { recording };
-        let (kind, names) = (if recording.sensors().is_some() { "sensors" } else { "features" }, format!("{:?}", recording.names));
+        let (kind, names) = (
+            if recording.sensors().is_some() { "sensors" } else { "features" },
+            format!("{:?}", recording.names),
+        );
         let (h0, h1) = (recording.row_count(0), recording.row_count(1));
-        common.note(format_args!("read {h0} rows of H0 and {h1} of H1; {kind}: {}", &names[1..names.len() - 1]));
+        common.note(format_args!(
+            "read {h0} rows of H0 and {h1} of H1; {kind}: {}",
+            &names[1..names.len() - 1]
+        ));
         report_notes(&recording.notes, recording.dropped, "will be left out");
         Ok(Some(recording))
     }

@@ -27,7 +27,12 @@ fn logit<S: Simd>(lines: &[[f32; 4]], input: Floats<S>) -> Floats<S> {
 
 /// 1 where a one reaches the centre, else 0.
 #[inline(always)]
-fn received_bit<S: Simd>(chain: &Chain, lines: &[[f32; 4]], reading: Floats<S>, dither: Floats<S>) -> Floats<S> {
+fn received_bit<S: Simd>(
+    chain: &Chain,
+    lines: &[[f32; 4]],
+    reading: Floats<S>,
+    dither: Floats<S>,
+) -> Floats<S> {
     let logit = logit(lines, reading / reading.abs().mul_add(chain.squash, 1.0));
     let odds = exp(-logit.abs());
     let unlikely = (dither * (odds + 1.0)).simd_lt(odds.mul_add(1.0 - chain.flip, chain.flip));
@@ -48,12 +53,19 @@ pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[[f32; 4]], chain: &Chain)
         for sensor in (0..chain.k).step_by(2) {
             let counter = 1 + sensor * Noise::COUNTERS;
             let (dithers, draws) = (trials.words(counter), noise.draw(trials, counter + 1));
-            ones += received_bit(chain, lines, draws[0].mul_add(scale, location), uniform(dithers[0]));
+            ones +=
+                received_bit(chain, lines, draws[0].mul_add(scale, location), uniform(dithers[0]));
             if sensor + 1 < chain.k {
-                ones += received_bit(chain, lines, draws[1].mul_add(scale, location), uniform(dithers[1]));
+                ones += received_bit(
+                    chain,
+                    lines,
+                    draws[1].mul_add(scale, location),
+                    uniform(dithers[1]),
+                );
             }
         }
-        let wrong = (ones.simd_ge(chain.threshold as f32) ^ event) & indices(simd).simd_lt(chain.trials - done);
+        let wrong = (ones.simd_ge(chain.threshold as f32) ^ event)
+            & indices(simd).simd_lt(chain.trials - done);
         errors += wrong.to_bitmask().count_ones();
     }
     errors

@@ -27,7 +27,11 @@ fn ln_relative_divergence(truth: f64, gap: f64) -> f64 {
     } else if gap < 30.0 {
         (gap.exp_m1() * ln_ratio(p * gap.exp_m1()) - gap).ln()
     } else {
-        let ln_softplus = if logit > 0.0 { (-ln_sigmoid(-logit)).ln() } else { logit + ln_ratio(logit.exp()).ln() };
+        let ln_softplus = if logit > 0.0 {
+            (-ln_sigmoid(-logit)).ln()
+        } else {
+            logit + ln_ratio(logit.exp()).ln()
+        };
         let ln_first = ln_softplus - ln_sigmoid(truth);
         ln_first + ln_complement((gap + ln_ratio(truth.exp()) / (1.0 - p)).ln() - ln_first)
     }

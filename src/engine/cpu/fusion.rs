@@ -50,9 +50,23 @@ fn stirling_error<S: Simd>(n: Floats<S>) -> Floats<S> {
 }
 
 #[inline(always)]
-fn deviance<S: Simd>(x: Floats<S>, mean: Floats<S>, excess: Floats<S>, lift: Floats<S>) -> Floats<S> {
+fn deviance<S: Simd>(
+    x: Floats<S>,
+    mean: Floats<S>,
+    excess: Floats<S>,
+    lift: Floats<S>,
+) -> Floats<S> {
     const ODD: [f32; 10] = [
-        1.0 / 3.0, 1.0 / 5.0, 1.0 / 7.0, 1.0 / 9.0, 1.0 / 11.0, 1.0 / 13.0, 1.0 / 15.0, 1.0 / 17.0, 1.0 / 19.0, 0.0615,
+        1.0 / 3.0,
+        1.0 / 5.0,
+        1.0 / 7.0,
+        1.0 / 9.0,
+        1.0 / 11.0,
+        1.0 / 13.0,
+        1.0 / 15.0,
+        1.0 / 17.0,
+        1.0 / 19.0,
+        0.0615,
     ];
     let v = excess / (x + mean);
     let (s, near) = (v * v, (v * v).simd_lt(0.25));
@@ -64,7 +78,12 @@ fn deviance<S: Simd>(x: Floats<S>, mean: Floats<S>, excess: Floats<S>, lift: Flo
 }
 
 #[inline(always)]
-fn ln_mass<S: Simd>(coin: &Coins<S>, ones: Floats<S>, zeros: Floats<S>, excess: Floats<S>) -> Floats<S> {
+fn ln_mass<S: Simd>(
+    coin: &Coins<S>,
+    ones: Floats<S>,
+    zeros: Floats<S>,
+    excess: Floats<S>,
+) -> Floats<S> {
     let (k, x, y) = (ones + zeros, ones.max(1.0), zeros.max(1.0));
     let width = ln(k / (x * y * std::f32::consts::TAU)) * 0.5;
     let ways = stirling_error(k) - stirling_error(x) - stirling_error(y) + width;

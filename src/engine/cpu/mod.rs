@@ -58,14 +58,22 @@ impl Engine for Cpu {
         Ok(())
     }
 
-    fn piece_sums(&mut self, segments: &[Segment], sums: &mut Vec<PieceSums>, meanwhile: Meanwhile) -> Result<()> {
+    fn piece_sums(
+        &mut self,
+        segments: &[Segment],
+        sums: &mut Vec<PieceSums>,
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
         sums.resize(segments.len(), PieceSums::default());
         let sum = |(sums, segments): (&mut [PieceSums], &[Segment])| {
             with_simd!(simd => for (sums, segment) in sums.iter_mut().zip(segments) {
                 *sums = rows::pieces(simd, &self.samples[segment.span.sample as usize], segment);
             })
         };
-        rayon::join(|| sums.par_chunks_mut(512).zip(segments.par_chunks(512)).for_each(sum), meanwhile);
+        rayon::join(
+            || sums.par_chunks_mut(512).zip(segments.par_chunks(512)).for_each(sum),
+            meanwhile,
+        );
         Ok(())
     }
 
@@ -88,10 +96,18 @@ impl Engine for Cpu {
         let work = || {
             for window in self.parts.chunks(DENSE_WINDOW) {
                 self.partial_sums.resize(window.len() * (count + 2), 0.0);
-                self.partial_sums.par_chunks_mut(count + 2).zip(window).for_each(|(sums, (_, part))| {
-                    let parameters = &parameters[part.network as usize * count..][..count];
-                    rows::dense(shape, parameters, &self.samples[part.span.sample as usize], part.span, sums);
-                });
+                self.partial_sums.par_chunks_mut(count + 2).zip(window).for_each(
+                    |(sums, (_, part))| {
+                        let parameters = &parameters[part.network as usize * count..][..count];
+                        rows::dense(
+                            shape,
+                            parameters,
+                            &self.samples[part.span.sample as usize],
+                            part.span,
+                            sums,
+                        );
+                    },
+                );
                 for (partial, (owner, _)) in self.partial_sums.chunks(count + 2).zip(window) {
                     let totals = sums[owner * (count + 2)..].iter_mut();
                     totals.zip(partial).for_each(|(total, &part)| *total += f64::from(part));
@@ -103,16 +119,24 @@ impl Engine for Cpu {
     }
 
     fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()> {
-        let (records, parameters) = (&self.samples[span.sample as usize], Vec::from_iter(network.rounded()));
+        let (records, parameters) =
+            (&self.samples[span.sample as usize], Vec::from_iter(network.rounded()));
         logits.resize(span.count as usize, 0.0);
-        let rows = records.slice(span.start, span.count).par_chunks(DENSE_ROWS as usize * records.stride());
+        let rows = records
+            .slice(span.start, span.count)
+            .par_chunks(DENSE_ROWS as usize * records.stride());
         logits.par_chunks_mut(DENSE_ROWS as usize).zip(rows).for_each(|(logits, rows)| {
             rows::forward(&network.shape, &parameters, rows, logits);
         });
         Ok(())
     }
 
-    fn fusion(&mut self, pairs: &[Pair], queries: &[Query], sums: &mut Vec<FusionSums>) -> Result<()> {
+    fn fusion(
+        &mut self,
+        pairs: &[Pair],
+        queries: &[Query],
+        sums: &mut Vec<FusionSums>,
+    ) -> Result<()> {
         let coins: Vec<_> = pairs.iter().map(Pair::coins).collect();
         sums.resize(queries.len(), FusionSums::default());
         sums.par_chunks_mut(1024).zip(queries.par_chunks(1024)).for_each(|(sums, queries)| {
@@ -123,13 +147,24 @@ impl Engine for Cpu {
         Ok(())
     }
 
-    fn divergences(&mut self, pairs: &[Pair], runs: &[CountRun], ln_sums: &mut Vec<f64>) -> Result<()> {
+    fn divergences(
+        &mut self,
+        pairs: &[Pair],
+        runs: &[CountRun],
+        ln_sums: &mut Vec<f64>,
+    ) -> Result<()> {
         let sum = |run: &CountRun| divergence::divergence(&pairs[run.pair as usize], run);
         runs.par_iter().map(sum).collect_into_vec(ln_sums);
         Ok(())
     }
 
-    fn direct(&mut self, noise: Noise, lines: &[[f32; 4]], chains: &[Chain], errors: &mut Vec<u32>) -> Result<()> {
+    fn direct(
+        &mut self,
+        noise: Noise,
+        lines: &[[f32; 4]],
+        chains: &[Chain],
+        errors: &mut Vec<u32>,
+    ) -> Result<()> {
         let simulate = |chain: &Chain| {
             let parts = chain.parts(trials_per_part(chain.k)).par_bridge();
             parts.map(|part| with_simd!(simd => direct::direct(simd, noise, lines, &part))).sum()

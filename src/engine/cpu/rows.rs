@@ -30,7 +30,8 @@ fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> 
 
 #[inline(always)]
 pub fn pieces<S: Simd>(simd: S, records: &Records, segment: &Segment) -> PieceSums {
-    let (whole, rest) = records.scalars(segment.span.start, segment.span.count).as_chunks::<LANES>();
+    let (whole, rest) =
+        records.scalars(segment.span.start, segment.span.count).as_chunks::<LANES>();
     let mut padded = [[segment.anchor, 0.0]; LANES];
     padded[..rest.len()].copy_from_slice(rest);
     let mut sums = [splat(simd, 0.0); 4];
@@ -55,7 +56,8 @@ pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f3
     TAPE.with_borrow_mut(|tape| {
         tape.reset(shape);
         for (logits, rows) in logits.chunks_mut(Tape::TILE).zip(rows.chunks(Tape::TILE * stride)) {
-            let tile = tape.forward(shape, parameters, logits.len(), |row, i| rows[row * stride + i]);
+            let tile =
+                tape.forward(shape, parameters, logits.len(), |row, i| rows[row * stride + i]);
             logits.copy_from_slice(&tile[..logits.len()]);
         }
     });

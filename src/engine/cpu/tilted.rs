@@ -15,7 +15,8 @@ pub fn tilted<S: Simd>(simd: S, job: &Tilt) -> TiltSums {
             let mut bits = Words::splat(simd, 0);
             for digit in (0..job.digits).step_by(2) {
                 for (place, word) in (digit..).zip(trials.words(sensor + digit)) {
-                    bits = if (job.numerator >> place) & 1 == 1 { bits | word } else { bits & word };
+                    bits =
+                        if (job.numerator >> place) & 1 == 1 { bits | word } else { bits & word };
                 }
             }
             ones += (bits >> (32 - (job.k - sensor).min(32))).count_ones();

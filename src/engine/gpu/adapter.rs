@@ -66,10 +66,14 @@ impl Adapter {
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) = pollster::block_on(self.inner.request_device(&settings)).map_err(|cause| {
-            let remedy = "choose another with --device, or use --device cpu";
-            Error::new(ErrorKind::Device, format!("cannot open {}: {cause}; {remedy}", self.description))
-        })?;
+        let (device, queue) =
+            pollster::block_on(self.inner.request_device(&settings)).map_err(|cause| {
+                let remedy = "choose another with --device, or use --device cpu";
+                Error::new(
+                    ErrorKind::Device,
+                    format!("cannot open {}: {cause}; {remedy}", self.description),
+                )
+            })?;
         Ok(Gpu::new(self.description.clone(), Queue::new(device, queue, profile)?))
     }
 }

@@ -79,7 +79,11 @@ pub struct Packer {
 }
 
 impl Packer {
-    pub fn pack(&mut self, shape: &Shape, flat: impl Iterator<Item = f32>) -> (&[u8], Unpacker<'_>) {
+    pub fn pack(
+        &mut self,
+        shape: &Shape,
+        flat: impl Iterator<Item = f32>,
+    ) -> (&[u8], Unpacker<'_>) {
         let blocks = Blocks::of(shape);
         if self.shape.replace(*shape) != Some(*shape) {
             self.places = blocks.places(shape).collect();
@@ -94,7 +98,10 @@ impl Packer {
             }
             self.weights[start + self.places[index]] = value;
         }
-        (bytemuck::cast_slice(&self.weights), Unpacker { places: &self.places, totals: &mut self.totals })
+        (
+            bytemuck::cast_slice(&self.weights),
+            Unpacker { places: &self.places, totals: &mut self.totals },
+        )
     }
 }
 
@@ -109,7 +116,10 @@ impl Unpacker<'_> {
         let masses = self.totals.len() - 4;
         self.totals.fill(0.0);
         for outcome in outcomes.chunks_exact(self.totals.len()) {
-            self.totals.iter_mut().zip(&outcome[..masses + 2]).for_each(|(total, part)| *total += part);
+            self.totals
+                .iter_mut()
+                .zip(&outcome[..masses + 2])
+                .for_each(|(total, part)| *total += part);
         }
         for (sum, &place) in sums.iter_mut().zip(self.places.iter().chain(&[masses, masses + 1])) {
             *sum += f64::from(self.totals[place]);

@@ -13,12 +13,14 @@ pub fn device_error(cause: impl std::fmt::Display) -> Error {
     Error::new(ErrorKind::Device, format!("the GPU failed ({cause}); {remedy}"))
 }
 
+pub fn out_of_memory() -> Error {
+    let remedy = "lower --samples, free the GPU or use --device cpu";
+    Error::new(ErrorKind::OutOfMemory, format!("the GPU is out of memory; {remedy}"))
+}
+
 fn error_from(cause: wgpu::Error) -> Error {
     match cause {
-        wgpu::Error::OutOfMemory { .. } => Error::new(
-            ErrorKind::OutOfMemory,
-            "the GPU is out of memory; lower --samples, free the GPU or use --device cpu",
-        ),
+        wgpu::Error::OutOfMemory { .. } => out_of_memory(),
         other => device_error(other.to_string().split_whitespace().collect::<Vec<_>>().join(" ")),
     }
 }
@@ -47,12 +49,14 @@ impl Fault {
         self.check()?;
         let result = catch_unwind(AssertUnwindSafe(calls));
         self.check()?;
-        result.unwrap_or_else(|_| Err(device_error("the device stopped answering"))).inspect_err(|error| {
-            // Buffers may be left mapped or unmapped, so the queue cannot be used again.
-            if error.kind() == ErrorKind::Device {
-                self.record(error.clone());
-            }
-        })
+        result.unwrap_or_else(|_| Err(device_error("the device stopped answering"))).inspect_err(
+            |error| {
+                // Buffers may be left mapped or unmapped, so the queue cannot be used again.
+                if error.kind() == ErrorKind::Device {
+                    self.record(error.clone());
+                }
+            },
+        )
     }
 
     /// Creates resources. Running out of memory here leaves the device usable.

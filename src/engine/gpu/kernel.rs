@@ -72,15 +72,27 @@ impl Kernel {
     }
 
     pub fn geometry(self, profile: Profile) -> Geometry {
-        let each = |outcome_words| Geometry { lanes: 64, jobs_per_group: 64, outcomes_per_job: 1, outcome_words };
+        let each = |outcome_words| Geometry {
+            lanes: 64,
+            jobs_per_group: 64,
+            outcomes_per_job: 1,
+            outcome_words,
+        };
         // Eight invocations fill lavapipe's vectors, and 32 rows of the widest tile fill
         // three quarters of the default workgroup memory.
         let lanes = if profile == Profile::Software { 8 } else { 32 };
-        let shared = |outcomes_per_job, outcome_words| Geometry { lanes, jobs_per_group: 1, outcomes_per_job, outcome_words };
+        let shared = |outcomes_per_job, outcome_words| Geometry {
+            lanes,
+            jobs_per_group: 1,
+            outcomes_per_job,
+            outcome_words,
+        };
         match self {
             Self::Pieces => each(5),
             Self::Forward(_) => shared(lanes, LANE_ROWS + 1),
-            Self::Dense(blocks) if profile == Profile::Software => shared(lanes, blocks.floats() + 4),
+            Self::Dense(blocks) if profile == Profile::Software => {
+                shared(lanes, blocks.floats() + 4)
+            }
             Self::Dense(blocks) => shared(1, blocks.floats() + 4),
             Self::Fusion => each(6),
             Self::Divergence | Self::Direct { .. } => each(2),
@@ -95,14 +107,17 @@ impl Kernel {
         let pass = blocks.width * (blocks.inputs() + 3 + (blocks.depth - 1) * (blocks.width + 2));
         let (loops, most) = match profile {
             Profile::Software => (3 * pass, 512),
-            Profile::Hardware => (3 * pass + (blocks.depth + 1) * (owned(blocks) + 1) * (lanes + 2), 32),
+            Profile::Hardware => {
+                (3 * pass + (blocks.depth + 1) * (owned(blocks) + 1) * (lanes + 2), 32)
+            }
         };
         (lanes * (LOOP_BUDGET / loops).min(most)) as u32
     }
 
     /// The WGSL: size constants, shared includes and the kernel's own file.
     pub fn source(self, profile: Profile) -> String {
-        let mut constants = vec![("TABLE_WIDTH", TABLE_WIDTH), ("LANES", self.geometry(profile).lanes)];
+        let mut constants =
+            vec![("TABLE_WIDTH", TABLE_WIDTH), ("LANES", self.geometry(profile).lanes)];
         if let Self::Forward(blocks) | Self::Dense(blocks) = self {
             constants.extend([
                 ("INPUTS", blocks.inputs()),
@@ -133,10 +148,20 @@ impl Kernel {
                 shaders!("include/rows", "include/network", "include/weights_uniform", "forward")
             }
             (Self::Dense(_), Profile::Software) => {
-                shaders!("include/rows", "include/network", "include/weights_resident", "dense_resident")
+                shaders!(
+                    "include/rows",
+                    "include/network",
+                    "include/weights_resident",
+                    "dense_resident"
+                )
             }
             (Self::Dense(_), Profile::Hardware) => {
-                shaders!("include/rows", "include/network", "include/weights_uniform", "dense_tiled")
+                shaders!(
+                    "include/rows",
+                    "include/network",
+                    "include/weights_uniform",
+                    "dense_tiled"
+                )
             }
             (Self::Fusion, _) => shaders!("include/binomial", "fusion"),
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),

@@ -11,6 +11,8 @@ mod resources;
 mod tests;
 
 pub use adapter::{Adapter, adapters, none_found};
+#[cfg(test)]
+pub use kernel::ELEMENTARY;
 pub use kernel::{Kernel, Profile};
 
 use super::jobs::*;
@@ -45,7 +47,15 @@ pub struct Gpu {
 impl Gpu {
     fn new(description: Description, queue: Queue) -> Self {
         let (pages, packer) = Default::default();
-        Self { description, queue, pages, packer, segments: vec![], stretches: vec![], owners: vec![] }
+        Self {
+            description,
+            queue,
+            pages,
+            packer,
+            segments: vec![],
+            stretches: vec![],
+            owners: vec![],
+        }
     }
 
     /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
@@ -80,9 +90,15 @@ impl Engine for Gpu {
         self.pages.load(&self.queue, samples)
     }
 
-    fn piece_sums(&mut self, segments: &[Segment], sums: &mut Vec<PieceSums>, meanwhile: Meanwhile) -> Result<()> {
+    fn piece_sums(
+        &mut self,
+        segments: &[Segment],
+        sums: &mut Vec<PieceSums>,
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
         self.segments.clear();
-        self.segments.extend(segments.iter().map(|s| Segment { span: self.pages.locate(s.span), ..*s }));
+        self.segments
+            .extend(segments.iter().map(|s| Segment { span: self.pages.locate(s.span), ..*s }));
         sums.clear();
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
         self.queue.run(Kernel::Pieces, self.pages.lookup(&[]), &self.segments, meanwhile, take)
@@ -139,19 +155,47 @@ impl Engine for Gpu {
         Ok(())
     }
 
-    fn fusion(&mut self, pairs: &[Pair], queries: &[Query], sums: &mut Vec<FusionSums>) -> Result<()> {
+    fn fusion(
+        &mut self,
+        pairs: &[Pair],
+        queries: &[Query],
+        sums: &mut Vec<FusionSums>,
+    ) -> Result<()> {
         sums.clear();
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..5])[0]);
-        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&coins(pairs))), queries, &mut || (), take)
+        self.queue.run(
+            Kernel::Fusion,
+            Lookup::Table(cast_slice(&coins(pairs))),
+            queries,
+            &mut || (),
+            take,
+        )
     }
 
-    fn divergences(&mut self, pairs: &[Pair], runs: &[CountRun], ln_sums: &mut Vec<f64>) -> Result<()> {
+    fn divergences(
+        &mut self,
+        pairs: &[Pair],
+        runs: &[CountRun],
+        ln_sums: &mut Vec<f64>,
+    ) -> Result<()> {
         ln_sums.clear();
         let take = |_, outcome: &[u32]| ln_sums.push(widen_ln(f32::from_bits(outcome[0])));
-        self.queue.run(Kernel::Divergence, Lookup::Table(cast_slice(&coins(pairs))), runs, &mut || (), take)
+        self.queue.run(
+            Kernel::Divergence,
+            Lookup::Table(cast_slice(&coins(pairs))),
+            runs,
+            &mut || (),
+            take,
+        )
     }
 
-    fn direct(&mut self, noise: Noise, lines: &[[f32; 4]], chains: &[Chain], errors: &mut Vec<u32>) -> Result<()> {
+    fn direct(
+        &mut self,
+        noise: Noise,
+        lines: &[[f32; 4]],
+        chains: &[Chain],
+        errors: &mut Vec<u32>,
+    ) -> Result<()> {
         *errors = vec![0; chains.len()];
         for held in [true, false] {
             let suited = chains.iter().enumerate().filter(|(_, c)| (c.lines <= HELD_LINES) == held);

@@ -18,6 +18,8 @@ pub struct Pages {
     /// Each sample's first row among all those loaded.
     firsts: Vec<u32>,
     groups: Vec<wgpu::BindGroup>,
+    #[cfg(test)]
+    pub room: Option<usize>,
 }
 
 impl Pages {
@@ -30,7 +32,8 @@ impl Pages {
     }
 
     pub fn load(&mut self, queue: &Queue, samples: &[Arc<Records>]) -> Result<()> {
-        *self = Self::default();
+        self.firsts.clear();
+        self.groups.clear();
         queue.finish()?;
         let Some(stride) = samples.first().map(|sample| sample.stride()) else { return Ok(()) };
         let mut rows = 0;
@@ -40,10 +43,15 @@ impl Pages {
             // its sums, and so its results, the same in any batch.
             rows += sample.rows().next_multiple_of(2);
         }
+        #[cfg(test)]
+        if self.room.is_some_and(|room| rows > room) {
+            return Err(super::fault::out_of_memory());
+        }
         let own = (PAGE_FLOATS / stride - OVERLAP_ROWS) & !1;
         let mut chunk = Vec::new();
         for first in (0..rows).step_by(own) {
-            let floats = ((rows - first).min(own + OVERLAP_ROWS) * stride).next_multiple_of(ROW_FLOATS);
+            let floats =
+                ((rows - first).min(own + OVERLAP_ROWS) * stride).next_multiple_of(ROW_FLOATS);
             let (texture, group) = queue.create_page(floats / ROW_FLOATS, [first, first + own])?;
             for offset in (0..floats).step_by(UPLOAD_FLOATS) {
                 chunk.clear();
@@ -60,9 +68,11 @@ impl Pages {
     fn copy(&self, samples: &[Arc<Records>], offset: usize, chunk: &mut [f32]) {
         for (sample, &first) in samples.iter().zip(&self.firsts) {
             let start = first as usize * sample.stride();
-            let (from, to) = (start.max(offset), (start + sample.values.len()).min(offset + chunk.len()));
+            let (from, to) =
+                (start.max(offset), (start + sample.values.len()).min(offset + chunk.len()));
             if from < to {
-                chunk[from - offset..to - offset].copy_from_slice(&sample.values[from - start..to - start]);
+                chunk[from - offset..to - offset]
+                    .copy_from_slice(&sample.values[from - start..to - start]);
             }
         }
     }

@@ -83,12 +83,17 @@ impl Queue {
             (resources, table)
         })?;
         let (pipelines, rewrite) = (HashMap::new(), |source| source);
-        let queue = Self { profile, device, rewrite, queue, fault, resources, table, pipelines, stamp: 0 };
+        let queue =
+            Self { profile, device, rewrite, queue, fault, resources, table, pipelines, stamp: 0 };
         queue.finish()?;
         Ok(queue)
     }
 
-    pub fn create_page(&self, height: usize, rows: [usize; 2]) -> Result<(wgpu::Texture, wgpu::BindGroup)> {
+    pub fn create_page(
+        &self,
+        height: usize,
+        rows: [usize; 2],
+    ) -> Result<(wgpu::Texture, wgpu::BindGroup)> {
         self.fault.allocating(&self.device, || self.resources.page(&self.device, height, rows))
     }
 
@@ -96,7 +101,9 @@ impl Queue {
         let origin = wgpu::Origin3d { x: 0, y: first as u32, z: 0 };
         let target = wgpu::TexelCopyTextureInfo { origin, ..texture.as_image_copy() };
         let size = extent(bytes.len() / TABLE_ROW_BYTES);
-        self.fault.allocating(&self.device, || self.queue.write_texture(target, bytes, row_layout(0), size))?;
+        self.fault.allocating(&self.device, || {
+            self.queue.write_texture(target, bytes, row_layout(0), size)
+        })?;
         self.finish()
     }
 
@@ -122,7 +129,10 @@ impl Queue {
         mut take: impl FnMut(usize, &[u32]),
     ) -> Result<()> {
         if let Lookup::Table(table) = lookup {
-            require!(table.len() <= TABLE_BYTES, "the network has too many pieces; use fewer units");
+            require!(
+                table.len() <= TABLE_BYTES,
+                "the network has too many pieces; use fewer units"
+            );
         }
         let geometry = kernel.geometry(self.profile);
         let words = geometry.outcomes_per_job * geometry.outcome_words;
@@ -132,7 +142,8 @@ impl Queue {
             let budget = self.pipeline(kernel)?.budget;
             let (mut end, mut cost) = (done, 0.0);
             while end < jobs.len().min(done + most) && cost < budget {
-                let group = &jobs[end..jobs.len().min(done + most).min(end + geometry.jobs_per_group)];
+                let group =
+                    &jobs[end..jobs.len().min(done + most).min(end + geometry.jobs_per_group)];
                 cost += f64::from(group.iter().map(Job::cost).sum::<f32>());
                 end += group.len();
             }
@@ -141,15 +152,16 @@ impl Queue {
             self.stamp = self.stamp.wrapping_add(0x9e37_79b9);
             self.fault.guard(|| self.submit(kernel, lookup, portion, words))?;
             if done == 0 {
-meanwhile();
-}
+                meanwhile();
+            }
             self.fault.guard(|| {
                 self.wait()?;
                 let bytes = ..(4 * words * portion.len()) as u64;
                 let view = self.resources.readback.get_mapped_range(bytes).map_err(device_error)?;
                 let outcomes = cast_slice::<u8, u32>(&view).chunks_exact(words);
                 for ((index, job), outcome) in (done..).zip(portion).zip(outcomes) {
-                    let receipts = (1..=geometry.outcomes_per_job).map(|i| outcome[i * geometry.outcome_words - 1]);
+                    let receipts = (1..=geometry.outcomes_per_job)
+                        .map(|i| outcome[i * geometry.outcome_words - 1]);
                     let items: u64 = receipts.map(|r| u64::from(r.wrapping_sub(self.stamp))).sum();
                     if items != u64::from(job.items()) {
                         return Err(device_error("a kernel did not finish its work"));
@@ -165,12 +177,18 @@ meanwhile();
             done = end;
         }
         if jobs.is_empty() {
-meanwhile();
-}
+            meanwhile();
+        }
         Ok(())
     }
 
-    fn submit<J: Job>(&self, kernel: Kernel, lookup: Lookup, jobs: &[J], words: usize) -> Result<()> {
+    fn submit<J: Job>(
+        &self,
+        kernel: Kernel,
+        lookup: Lookup,
+        jobs: &[J],
+        words: usize,
+    ) -> Result<()> {
         let Resources { upload, readback, outcomes, .. } = &self.resources;
         let (groups, side) = match lookup {
             Lookup::Table(table) => (std::slice::from_ref(&self.table.1), table),
@@ -178,14 +196,22 @@ meanwhile();
         };
         let header = [jobs.len() as u32, self.stamp];
         let mut view = upload.get_mapped_range_mut(..).map_err(device_error)?;
-        for (offset, bytes) in [(0, cast_slice(&header)), (HEADER_BYTES, cast_slice(jobs)), (JOB_BYTES, side)] {
+        for (offset, bytes) in
+            [(0, cast_slice(&header)), (HEADER_BYTES, cast_slice(jobs)), (JOB_BYTES, side)]
+        {
             view.slice(offset..offset + bytes.len()).copy_from_slice(bytes);
         }
         drop(view);
         upload.unmap();
 
         let mut encoder = self.device.create_command_encoder(&Default::default());
-        encoder.copy_buffer_to_buffer(upload, 0, &self.resources.jobs, 0, (HEADER_BYTES + size_of_val(jobs)) as u64);
+        encoder.copy_buffer_to_buffer(
+            upload,
+            0,
+            &self.resources.jobs,
+            0,
+            (HEADER_BYTES + size_of_val(jobs)) as u64,
+        );
         match lookup {
             _ if side.is_empty() => {}
             Lookup::Table(_) => encoder.copy_buffer_to_texture(
@@ -194,14 +220,24 @@ meanwhile();
                 extent(side.len().div_ceil(TABLE_ROW_BYTES)),
             ),
             Lookup::Pages { .. } => {
-                encoder.copy_buffer_to_buffer(upload, JOB_BYTES as u64, &self.resources.weights, 0, side.len() as u64);
+                encoder.copy_buffer_to_buffer(
+                    upload,
+                    JOB_BYTES as u64,
+                    &self.resources.weights,
+                    0,
+                    side.len() as u64,
+                );
             }
         }
         let mut pass = encoder.begin_compute_pass(&Default::default());
         pass.set_pipeline(&self.pipelines[&kernel].inner);
         for group in groups {
             pass.set_bind_group(0, group, &[]);
-            pass.dispatch_workgroups(jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group) as u32, 1, 1);
+            pass.dispatch_workgroups(
+                jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group) as u32,
+                1,
+                1,
+            );
         }
         drop(pass);
         let bytes = (4 * words * jobs.len()) as u64;
@@ -227,12 +263,21 @@ meanwhile();
     }
 }
 
-fn compile(device: &wgpu::Device, layout: &wgpu::BindGroupLayout, source: String) -> wgpu::ComputePipeline {
-    let shader = wgpu::ShaderModuleDescriptor { label: None, source: wgpu::ShaderSource::Wgsl(source.into()) };
+fn compile(
+    device: &wgpu::Device,
+    layout: &wgpu::BindGroupLayout,
+    source: String,
+) -> wgpu::ComputePipeline {
+    let shader = wgpu::ShaderModuleDescriptor {
+        label: None,
+        source: wgpu::ShaderSource::Wgsl(source.into()),
+    };
     // SAFETY: the kernels are the crate's own. Their loops are bounded by constants or by counts
     // that this module's callers cap, and their indices stay within the buffers that `run` sizes
     // its portions to. wgpu's own checks would stop the dense kernels' loops from being unrolled.
-    let module = unsafe { device.create_shader_module_trusted(shader, wgpu::ShaderRuntimeChecks::unchecked()) };
+    let module = unsafe {
+        device.create_shader_module_trusted(shader, wgpu::ShaderRuntimeChecks::unchecked())
+    };
     let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
         label: None,
         bind_group_layouts: &[Some(layout)],
@@ -243,7 +288,10 @@ fn compile(device: &wgpu::Device, layout: &wgpu::BindGroupLayout, source: String
         layout: Some(&layout),
         module: &module,
         entry_point: None,
-        compilation_options: wgpu::PipelineCompilationOptions { zero_initialize_workgroup_memory: false, ..Default::default() },
+        compilation_options: wgpu::PipelineCompilationOptions {
+            zero_initialize_workgroup_memory: false,
+            ..Default::default()
+        },
         cache: None,
     })
 }

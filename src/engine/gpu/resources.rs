@@ -22,7 +22,8 @@ pub struct Resources {
 
 impl Resources {
     pub fn new(device: &wgpu::Device) -> Self {
-        let binding = |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
+        let binding =
+            |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
         let types = [
             binding(BufferBindingType::Storage { read_only: true }),
             binding(BufferBindingType::Storage { read_only: false }),
@@ -35,14 +36,23 @@ impl Resources {
             binding(BufferBindingType::Uniform),
         ];
         let visibility = wgpu::ShaderStages::COMPUTE;
-        let entry = |(binding, ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
+        let entry =
+            |(binding, ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
         let entries: Vec<_> = (0..).zip(types).map(entry).collect();
         let buffer = |bytes: usize, usage| {
             let size = bytes as u64;
-            device.create_buffer(&wgpu::BufferDescriptor { label: None, size, usage, mapped_at_creation: false })
+            device.create_buffer(&wgpu::BufferDescriptor {
+                label: None,
+                size,
+                usage,
+                mapped_at_creation: false,
+            })
         };
         Self {
-            layout: device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor { label: None, entries: &entries }),
+            layout: device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+                label: None,
+                entries: &entries,
+            }),
             upload: buffer(JOB_BYTES + TABLE_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
             jobs: buffer(JOB_BYTES, Usage::STORAGE | Usage::COPY_DST),
             weights: buffer(UNIFORM_BYTES, Usage::UNIFORM | Usage::COPY_DST),
@@ -52,7 +62,12 @@ impl Resources {
     }
 
     /// A texture, and a bind group with it for the jobs that start within `rows`.
-    pub fn page(&self, device: &wgpu::Device, height: usize, rows: [usize; 2]) -> (wgpu::Texture, wgpu::BindGroup) {
+    pub fn page(
+        &self,
+        device: &wgpu::Device,
+        height: usize,
+        rows: [usize; 2],
+    ) -> (wgpu::Texture, wgpu::BindGroup) {
         let texture = device.create_texture(&wgpu::TextureDescriptor {
             label: None,
             size: extent(height),
@@ -79,7 +94,11 @@ impl Resources {
         ];
         let entry = |(binding, resource)| wgpu::BindGroupEntry { binding, resource };
         let entries: Vec<_> = (0..).zip(resources).map(entry).collect();
-        let group = device.create_bind_group(&wgpu::BindGroupDescriptor { label: None, layout: &self.layout, entries: &entries });
+        let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
+            label: None,
+            layout: &self.layout,
+            entries: &entries,
+        });
         (texture, group)
     }
 }
@@ -91,5 +110,9 @@ pub fn extent(height: usize) -> wgpu::Extent3d {
 
 /// Whole rows of a table that start `offset` bytes into a buffer.
 pub fn row_layout(offset: usize) -> wgpu::TexelCopyBufferLayout {
-    wgpu::TexelCopyBufferLayout { offset: offset as u64, bytes_per_row: Some(TABLE_ROW_BYTES as u32), rows_per_image: None }
+    wgpu::TexelCopyBufferLayout {
+        offset: offset as u64,
+        bytes_per_row: Some(TABLE_ROW_BYTES as u32),
+        rows_per_image: None,
+    }
 }

@@ -27,13 +27,15 @@ pub struct Sensor {
 impl Sensor {
     /// With a cut the bit is `score > cut`; without, it is drawn with probability σ(score).
     pub fn new(densities: &Densities, scaling: Scaling, score: &Pieces, cut: Option<f64>) -> Self {
-        let certain = |start: f64, one: bool| [start.max(-1e30), 0.0, if one { 60.0 } else { -60.0 }, 0.0];
+        let certain =
+            |start: f64, one: bool| [start.max(-1e30), 0.0, if one { 60.0 } else { -60.0 }, 0.0];
         let mut lines = Vec::new();
         if let Some(cut) = cut {
             lines.extend(score.above(cut).stretches().map(|(start, _, one)| certain(start, one)));
         } else {
             for (line, start, end) in score.spans() {
-                let crossings = [-SATURATED, SATURATED].map(|level| line.anchor + (level - line.value) / line.slope);
+                let crossings = [-SATURATED, SATURATED]
+                    .map(|level| line.anchor + (level - line.value) / line.slope);
                 let mut breaks = vec![start, end];
                 breaks.extend(crossings.iter().filter(|&&x| x > start && x < end));
                 breaks.sort_by(f64::total_cmp);
@@ -41,7 +43,11 @@ impl Sensor {
                     let middle = line.at(0.5 * (pair[0] + pair[1]));
                     let anchor = f64::from(line.anchor.clamp(pair[0], pair[1]) as f32);
                     let soft = [pair[0], anchor, line.at(anchor), line.slope];
-                    lines.push(if middle.abs() < SATURATED { soft } else { certain(pair[0], middle > 0.0) });
+                    lines.push(if middle.abs() < SATURATED {
+                        soft
+                    } else {
+                        certain(pair[0], middle > 0.0)
+                    });
                 }
             }
             lines.dedup_by(|a, b| a[1..] == b[1..]);
@@ -86,15 +92,27 @@ pub struct Direct {
 impl Simulation for Direct {
     fn new(goal: &Goal, point: &Point) -> Self {
         let sensor = point.sensor.expect("only points with a sensor are simulated directly");
-        Self { sensor: sensor.clone(), chain: sensor.chain(goal, point.rule, point.stream), errors: 0 }
+        Self {
+            sensor: sensor.clone(),
+            chain: sensor.chain(goal, point.rule, point.stream),
+            errors: 0,
+        }
     }
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
         let noise = |round: &Round<Self>| round.state.sensor.densities.noise;
-        for rounds in rounds.chunk_by_mut(|a, b| noise(a) == noise(b)).flat_map(|alike| alike.chunks_mut(CHAINS_AT_ONCE)) {
+        for rounds in rounds
+            .chunk_by_mut(|a, b| noise(a) == noise(b))
+            .flat_map(|alike| alike.chunks_mut(CHAINS_AT_ONCE))
+        {
             let (mut lines, mut chains, mut errors) = (Vec::new(), Vec::new(), Vec::new());
             for Round { state, done, trials } in &*rounds {
-                chains.push(Chain { first_trial: *done, trials: *trials, first_line: lines.len() as u32, ..state.chain });
+                chains.push(Chain {
+                    first_trial: *done,
+                    trials: *trials,
+                    first_line: lines.len() as u32,
+                    ..state.chain
+                });
                 lines.extend(&state.sensor.lines);
             }
             engine.direct(noise(&rounds[0]), &lines, &chains, &mut errors)?;
@@ -106,6 +124,10 @@ impl Simulation for Direct {
     fn tally(&self, trials: u32) -> Tally {
         let interval = clopper_pearson(self.errors.into(), trials).map(|rate| LogProb(rate.ln_one));
         let share = LogProb((f64::from(self.errors) / f64::from(trials)).ln());
-        Tally { estimate: if self.errors == 0 { interval[1] } else { share }, interval, errors: self.errors }
+        Tally {
+            estimate: if self.errors == 0 { interval[1] } else { share },
+            interval,
+            errors: self.errors,
+        }
     }
 }

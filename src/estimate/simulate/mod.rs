@@ -99,12 +99,24 @@ trait Simulation: Sized {
 impl Rules {
     /// `largest` is the largest K that will be asked for.
     pub fn check(&self, on_model: bool, largest: u32) -> Result<()> {
-        require!(self.trials.is_none_or(|n| (2..=MAX_TRIALS).contains(&n)), "give --trials from 2 to {MAX_TRIALS}, or --mc off");
+        require!(
+            self.trials.is_none_or(|n| (2..=MAX_TRIALS).contains(&n)),
+            "give --trials from 2 to {MAX_TRIALS}, or --mc off"
+        );
         require!(self.errors != Some(0), "--errors is 0; give 1 or more");
-        require!(self.precision.is_none_or(|p| p > 0.0 && p < 1.0), "give --precision between 0 and 1, such as 0.05");
+        require!(
+            self.precision.is_none_or(|p| p > 0.0 && p < 1.0),
+            "give --precision between 0 and 1, such as 0.05"
+        );
         if self.kind == Kind::Direct {
-            require!(on_model, "direct simulation draws from a model; on a recording use --mc tilted");
-            require!(largest <= MAX_DIRECT_SENSORS, "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use --mc auto");
+            require!(
+                on_model,
+                "direct simulation draws from a model; on a recording use --mc tilted"
+            );
+            require!(
+                largest <= MAX_DIRECT_SENSORS,
+                "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use --mc auto"
+            );
         }
         Ok(())
     }
@@ -116,13 +128,16 @@ impl Rules {
             Kind::Direct => (10_000_000 / k).clamp(10_000, 1_000_000),
             _ => (200_000_000 / k).min(200_000),
         };
-        self.trials.unwrap_or(usual * if self.errors.is_some() || self.precision.is_some() { 100 } else { 1 })
+        self.trials.unwrap_or(
+            usual * if self.errors.is_some() || self.precision.is_some() { 100 } else { 1 },
+        )
     }
 
     fn kind_for(&self, point: &Point) -> Kind {
         let k = point.rule.k;
         let possible = point.sensor.is_some() && k <= MAX_DIRECT_SENSORS;
-        let expected = point.exact.total.probability() * f64::from(self.most_trials(Kind::Direct, k));
+        let expected =
+            point.exact.total.probability() * f64::from(self.most_trials(Kind::Direct, k));
         match self.kind {
             Kind::Direct if possible => Kind::Direct,
             Kind::Auto if possible && expected >= ENOUGH_ERRORS => Kind::Direct,
@@ -136,19 +151,33 @@ impl Rules {
     fn next(&self, tally: &Tally, done: u32, most: u32) -> std::result::Result<u32, Stop> {
         let usual = (self.trials.is_none() && self.errors.is_none()).then_some(USUAL_PRECISION);
         let width = (tally.interval[1].ln() - tally.estimate.ln()).exp_m1();
-        let for_precision = self.precision.or(usual).filter(|_| tally.errors > 0).map(|wanted| (width / wanted).powi(2));
+        let for_precision = self
+            .precision
+            .or(usual)
+            .filter(|_| tally.errors > 0)
+            .map(|wanted| (width / wanted).powi(2));
         let for_errors = self.errors.map(|wanted| f64::from(wanted) / f64::from(tally.errors));
         let growths = [(for_errors, Stop::Errors), (for_precision, Stop::Precision)];
-        if let Some((_, stop)) = growths.iter().find(|(growth, _)| growth.is_some_and(|g| g <= 1.0)) {
+        if let Some((_, stop)) = growths.iter().find(|(growth, _)| growth.is_some_and(|g| g <= 1.0))
+        {
             return Err(*stop);
         }
         let growth = growths.iter().filter_map(|entry| entry.0).fold(8.0, f64::min);
-        if done < most { Ok(((f64::from(done) * growth * 1.05) as u32).min(most)) } else { Err(Stop::Trials) }
+        if done < most {
+            Ok(((f64::from(done) * growth * 1.05) as u32).min(most))
+        } else {
+            Err(Stop::Trials)
+        }
     }
 }
 
 /// Each point's estimate; `None` where it is not simulated.
-pub fn simulate(engine: &mut dyn Engine, goal: &Goal, rules: &Rules, points: &[Point]) -> Result<Vec<Option<Simulated>>> {
+pub fn simulate(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    rules: &Rules,
+    points: &[Point],
+) -> Result<Vec<Option<Simulated>>> {
     let mut results = vec![None; points.len()];
     run::<direct::Direct>(engine, goal, rules, Kind::Direct, points, &mut results)?;
     run::<tilted::Tilted>(engine, goal, rules, Kind::Tilted, points, &mut results)?;
@@ -166,16 +195,25 @@ fn run<T: Simulation>(
     let most = |index: usize| rules.most_trials(kind, points[index].rule.k);
     let suited = points.iter().enumerate().filter(|(_, point)| rules.kind_for(point) == kind);
     // The point, its state, the trials done and the trials to have done after this round.
-    let mut running: Vec<_> = suited.map(|(index, point)| (index, T::new(goal, point), 0, FIRST_ROUND.min(most(index)))).collect();
+    let mut running: Vec<_> = suited
+        .map(|(index, point)| (index, T::new(goal, point), 0, FIRST_ROUND.min(most(index))))
+        .collect();
     while !running.is_empty() {
-        let rounds = running.iter_mut().map(|(_, state, done, until)| Round { state, done: *done, trials: *until - *done });
+        let rounds = running.iter_mut().map(|(_, state, done, until)| Round {
+            state,
+            done: *done,
+            trials: *until - *done,
+        });
         T::advance(engine, &mut rounds.collect::<Vec<_>>())?;
         running.retain_mut(|(index, state, done, until)| {
             *done = *until;
             let tally @ Tally { estimate, interval, errors } = state.tally(*done);
             match rules.next(&tally, *done, most(*index)) {
                 Ok(next) => *until = next,
-                Err(stop) => results[*index] = Some(Simulated { estimate, interval, trials: *done, errors, kind, stop }),
+                Err(stop) => {
+                    results[*index] =
+                        Some(Simulated { estimate, interval, trials: *done, errors, kind, stop })
+                }
             }
             results[*index].is_none()
         });

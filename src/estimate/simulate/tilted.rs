@@ -27,11 +27,13 @@ impl Tail {
         let wanted = (f64::from(anchor) / n).clamp(0.25 / n, 1.0 - 0.25 / n);
         // Enough digits to put the mean count within a quarter of a deviation of the anchor.
         let deviation = (wanted * (1.0 - wanted) / n).sqrt();
-        let digits = ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(Tilt::MAX_DIGITS);
+        let digits =
+            ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(Tilt::MAX_DIGITS);
         let whole = f64::from(1 << digits);
         let numerator = (wanted * whole).round().clamp(1.0, whole - 1.0);
         let tilted = Rate::new(numerator / whole);
-        let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one) + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
+        let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one)
+            + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
         let job = Tilt {
             key: stream.key(),
             first_trial: 0,
@@ -43,7 +45,13 @@ impl Tail {
             anchor,
             tilt: (tilted.logit() - rate.logit()) as f32,
         };
-        Self { job, ln_scale: ln_prior + ln_weight, share: 1.0, trials: 0, sums: TiltSums::default() }
+        Self {
+            job,
+            ln_scale: ln_prior + ln_weight,
+            share: 1.0,
+            trials: 0,
+            sums: TiltSums::default(),
+        }
     }
 }
 
@@ -57,7 +65,9 @@ impl Simulation for Tilted {
         let (k, threshold) = (point.rule.k, point.rule.threshold);
         // A miss is a false alarm of the opposite bit. A threshold past k is never reached.
         let sides = [(h0, threshold), (h1.inverted(), k + 1 - threshold)].into_iter().enumerate();
-        let tail = |(h, (rate, threshold))| Tail::new(priors[h], rate, k, threshold, point.stream.with(h as u64));
+        let tail = |(h, (rate, threshold))| {
+            Tail::new(priors[h], rate, k, threshold, point.stream.with(h as u64))
+        };
         let mut tails: Vec<_> = sides.filter(|(_, side)| side.1 <= k).map(tail).collect();
         if let [false_alarm, _] = &mut tails[..] {
             let share = (priors[0] + point.exact.false_alarm.ln() - point.exact.total.ln()).exp();
@@ -72,7 +82,11 @@ impl Simulation for Tilted {
             let (mut left, others) = (*done + *trials, state.tails.len() as u32 - 1);
             for (place, tail) in (0..).zip(&mut state.tails) {
                 let until = ((f64::from(left) * tail.share) as u32).clamp(1, left + place - others);
-                jobs.push(Tilt { first_trial: tail.trials, trials: until - tail.trials, ..tail.job });
+                jobs.push(Tilt {
+                    first_trial: tail.trials,
+                    trials: until - tail.trials,
+                    ..tail.job
+                });
                 (tail.trials, left) = (until, left - until);
             }
         }

@@ -76,7 +76,8 @@ fn certain_and_useless_sensors() {
 #[test]
 fn slopes_match_finite_differences() {
     let noisy = Goal { prior: 0.2, flip: 0.05, false_alarm_limit: None };
-    for (goal, logits) in [(Goal::default(), [-1.3, 2.0]), (noisy, [-3.0, 0.4]), (noisy, [1.0, -0.7])]
+    for (goal, logits) in
+        [(Goal::default(), [-1.3, 2.0]), (noisy, [-3.0, 0.4]), (noisy, [1.0, -0.7])]
     {
         let loss = |logits: [f64; 2]| goal.loss(logits.map(Rate::from_logit), 21);
         for h in 0..2 {

@@ -16,7 +16,8 @@ const DITHER: &str = include_str!("c/dither.h");
 /// or look like a comment.
 fn string_literal(text: &str) -> String {
     let plain = |byte: u8| byte.is_ascii_alphanumeric() || b" _-+.,:;()[]%#=".contains(&byte);
-    let escaped = |byte: u8| if plain(byte) { char::from(byte).to_string() } else { format!("\\{byte:03o}") };
+    let escaped =
+        |byte: u8| if plain(byte) { char::from(byte).to_string() } else { format!("\\{byte:03o}") };
     format!("\"{}\"", text.bytes().take(1000).map(escaped).collect::<String>())
 }
 
@@ -28,7 +29,8 @@ fn float(value: f64) -> String {
 
 fn array(kind: &str, name: &str, literals: impl Iterator<Item = String>) -> String {
     let literals: Vec<_> = literals.collect();
-    let lines: String = literals.chunks(6).map(|line| format!("    {},\n", line.join(", "))).collect();
+    let lines: String =
+        literals.chunks(6).map(|line| format!("    {},\n", line.join(", "))).collect();
     format!("static const {kind} ddq_{name}[{}] = {{\n{lines}}};\n", literals.len())
 }
 
@@ -36,13 +38,16 @@ impl Export<'_> {
     pub fn c_header(&self, prefix: &str) -> Result<String> {
         let stem = prefix.strip_suffix('_').unwrap_or(prefix);
         require!(
-            stem.starts_with(|c: char| c.is_ascii_alphabetic()) && stem.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'),
+            stem.starts_with(|c: char| c.is_ascii_alphabetic())
+                && stem.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'),
             "the prefix {prefix:?} is no C name; use a letter, then letters, digits or underscores"
         );
         let design = self.design;
         let quantizer = match self.quantizer {
             Quantizer::Tuned if design.features.len() == 1 => self.comparisons(),
-            Quantizer::Tuned => self.network() + &quantize(&format!("ddq_logit(x) > {}", float(design.cut))),
+            Quantizer::Tuned => {
+                self.network() + &quantize(&format!("ddq_logit(x) > {}", float(design.cut)))
+            }
             Quantizer::Learned => self.network() + DITHER,
         };
         let names: Vec<_> = design.features.iter().map(|name| string_literal(name)).collect();
@@ -54,9 +59,15 @@ impl Export<'_> {
             .replace("$features", &design.features.len().to_string())
             .replace("$sensors", &design.settings.k.to_string())
             .replace("$threshold", &design.threshold(self.quantizer).to_string());
-        let rename = |text: &str| text.split("DDQ_").map(|part| part.replace("ddq_", &format!("{stem}_"))).collect::<Vec<_>>();
+        let rename = |text: &str| {
+            text.split("DDQ_")
+                .map(|part| part.replace("ddq_", &format!("{stem}_")))
+                .collect::<Vec<_>>()
+        };
         // The names go in last, so that nothing in them is taken for a placeholder.
-        Ok(rename(&header).join(&format!("{}_", stem.to_uppercase())).replace("$names", &names.join(", \\\n    ")))
+        Ok(rename(&header)
+            .join(&format!("{}_", stem.to_uppercase()))
+            .replace("$names", &names.join(", \\\n    ")))
     }
 
     fn reading(&self, value: f64) -> String {
@@ -65,38 +76,54 @@ impl Export<'_> {
 
     fn comparisons(&self) -> String {
         let scorer = &self.design.scorer;
-        let region = scorer.pieces().above(self.design.cut).mapped(|input| scorer.scaling[0].invert(input));
+        let region =
+            scorer.pieces().above(self.design.cut).mapped(|input| scorer.scaling[0].invert(input));
         let test = |(start, end, _): (f64, f64, bool)| match (start.is_finite(), end.is_finite()) {
-            (true, true) => format!("(x[0] > {} && x[0] < {})", self.reading(start), self.reading(end)),
+            (true, true) => {
+                format!("(x[0] > {} && x[0] < {})", self.reading(start), self.reading(end))
+            }
             (true, false) => format!("x[0] > {}", self.reading(start)),
             (false, true) => format!("x[0] < {}", self.reading(end)),
             (false, false) => "((void)x, 1)".into(),
         };
-        let tests: Vec<_> = region.stretches().filter(|&(start, end, one)| one && start < end).map(test).collect();
-        quantize(&if tests.is_empty() { "((void)x, 0)".into() } else { tests.join("\n        || ") })
+        let tests: Vec<_> =
+            region.stretches().filter(|&(start, end, one)| one && start < end).map(test).collect();
+        quantize(&if tests.is_empty() {
+            "((void)x, 0)".into()
+        } else {
+            tests.join("\n        || ")
+        })
     }
 
     fn network(&self) -> String {
         let (scaling, network) = (&self.design.scorer.scaling, &self.design.scorer.network);
         let shape = &network.shape;
         let widths = shape.layers().map(|layer| layer.inputs).chain([1]);
-        let unit = |layer: Layer, o| (0..=layer.inputs).map(move |i| float(network.parameters[layer.weight(i, o)]));
-        let weights = shape.layers().flat_map(|layer| (0..layer.outputs).flat_map(move |o| unit(layer, o)));
+        let unit = |layer: Layer, o| {
+            (0..=layer.inputs).map(move |i| float(network.parameters[layer.weight(i, o)]))
+        };
+        let weights =
+            shape.layers().flat_map(|layer| (0..layer.outputs).flat_map(move |o| unit(layer, o)));
         let tables = [
             array("$reading", "centres", scaling.iter().map(|s| self.reading(s.centre))),
             array("$reading", "scales", scaling.iter().map(|s| self.reading(s.scale))),
             array("float", "squashes", scaling.iter().map(|s| float(s.squash))),
             array("unsigned char", "widths", widths.map(|width| width.to_string())),
-            "/* For each unit in turn, its weights and then its bias. */\n".to_string() + &array("float", "weights", weights),
+            "/* For each unit in turn, its weights and then its bias. */\n".to_string()
+                + &array("float", "weights", weights),
         ];
         let tanh = shape.activation == Activation::Tanh;
         let activation = match tanh {
             true => "(sum > 0.0f ? 1.0f : -1.0f) * (2.0f / (1.0f + ddq_decay(2.0f * sum)) - 1.0f)",
             false => "sum > 0.0f ? sum : 0.0f",
         };
-        let exponential = if tanh || self.quantizer == Quantizer::Learned { EXPONENTIAL } else { "" };
+        let exponential =
+            if tanh || self.quantizer == Quantizer::Learned { EXPONENTIAL } else { "" };
         let code = NETWORK
-            .replace("$widest", &shape.layers().map(|layer| layer.inputs).fold(1, usize::max).to_string())
+            .replace(
+                "$widest",
+                &shape.layers().map(|layer| layer.inputs).fold(1, usize::max).to_string(),
+            )
             .replace("$layers", &shape.layers().count().to_string())
             .replace("$activation", activation);
         tables.join("\n") + "\n" + exponential + &code
@@ -104,5 +131,7 @@ impl Export<'_> {
 }
 
 fn quantize(test: &str) -> String {
-    format!("/* The bit that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1]. */\nstatic inline int ddq_quantize(const $reading *x)\n{{\n    return {test};\n}}\n")
+    format!(
+        "/* The bit that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1]. */\nstatic inline int ddq_quantize(const $reading *x)\n{{\n    return {test};\n}}\n"
+    )
 }

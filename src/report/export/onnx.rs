@@ -7,11 +7,16 @@ use super::Export;
 use crate::design::Quantizer;
 use crate::network::{Activation, Network, Scaling};
 use prost::Message;
-use proto::{Attribute, DOUBLE, Dimension, Entry, FLOAT, Graph, Model, Node, OperatorSet, Tensor, ValueInfo};
+use proto::{
+    Attribute, DOUBLE, Dimension, Entry, FLOAT, Graph, Model, Node, OperatorSet, Tensor, ValueInfo,
+};
 
 impl Graph {
     fn constant(&mut self, dims: &[usize], values: impl IntoIterator<Item = f64>) -> String {
-        let (name, dims) = (format!("constant{}", self.initializer.len()), dims.iter().map(|&d| d as i64).collect());
+        let (name, dims) = (
+            format!("constant{}", self.initializer.len()),
+            dims.iter().map(|&d| d as i64).collect(),
+        );
         let raw_data = values.into_iter().flat_map(f64::to_le_bytes).collect();
         self.initializer.push(Tensor { dims, data_type: DOUBLE, name: name.clone(), raw_data });
         name
@@ -20,36 +25,64 @@ impl Graph {
     fn apply(&mut self, operator: &str, inputs: &[&str]) -> String {
         let name = format!("value{}", self.node.len());
         let input = inputs.iter().map(|input| input.to_string()).collect();
-        self.node.push(Node { input, output: vec![name.clone()], op_type: operator.into(), attribute: vec![] });
+        self.node.push(Node {
+            input,
+            output: vec![name.clone()],
+            op_type: operator.into(),
+            attribute: vec![],
+        });
         name
     }
 
-    fn with(&mut self, operator: &str, input: &str, dims: &[usize], values: impl IntoIterator<Item = f64>) -> String {
+    fn with(
+        &mut self,
+        operator: &str,
+        input: &str,
+        dims: &[usize],
+        values: impl IntoIterator<Item = f64>,
+    ) -> String {
         let constant = self.constant(dims, values);
         self.apply(operator, &[input, &constant])
     }
 
     fn cast(&mut self, input: &str, to: i32, name: &str) -> String {
         let attribute = vec![Attribute::integer("to", to.into())];
-        self.node.push(Node { input: vec![input.into()], output: vec![name.into()], op_type: "Cast".into(), attribute });
+        self.node.push(Node {
+            input: vec![input.into()],
+            output: vec![name.into()],
+            op_type: "Cast".into(),
+            attribute,
+        });
         name.into()
     }
 
     fn emit(&mut self, input: &str, name: &str, kind: i32, rows: &str) {
         self.cast(input, kind, name);
-        self.output.push(ValueInfo::tensor(name, kind, [Dimension::named(rows), Dimension::fixed(1)]));
+        self.output.push(ValueInfo::tensor(
+            name,
+            kind,
+            [Dimension::named(rows), Dimension::fixed(1)],
+        ));
     }
 
     fn logit(&mut self, mut values: String, network: &Network) -> String {
         for (index, layer) in network.shape.layers().enumerate() {
             if index > 0 {
-                values = self.apply(if network.shape.activation == Activation::Tanh { "Tanh" } else { "Relu" }, &[&values]);
+                values = self.apply(
+                    if network.shape.activation == Activation::Tanh { "Tanh" } else { "Relu" },
+                    &[&values],
+                );
             }
             let weights = network.parameters[layer.offset..layer.bias(0)].iter().copied();
             values = self.with("MatMul", &values, &[layer.inputs, layer.outputs], weights);
-            values = self.with("Add", &values, &[layer.outputs], network.biases(layer).iter().copied());
+            values =
+                self.with("Add", &values, &[layer.outputs], network.biases(layer).iter().copied());
         }
-        if network.shape.outputs() == 2 { self.with("MatMul", &values, &[2, 1], [-1.0, 1.0]) } else { values }
+        if network.shape.outputs() == 2 {
+            self.with("MatMul", &values, &[2, 1], [-1.0, 1.0])
+        } else {
+            values
+        }
     }
 }
 
@@ -60,7 +93,11 @@ impl Export<'_> {
         let mut graph = Graph { name: "design".into(), ..Graph::default() };
         let each = |field: fn(&Scaling) -> f64| design.scorer.scaling.iter().map(field);
 
-        graph.input.push(ValueInfo::tensor("x", kind, [Dimension::named("readings"), Dimension::fixed(features)]));
+        graph.input.push(ValueInfo::tensor(
+            "x",
+            kind,
+            [Dimension::named("readings"), Dimension::fixed(features)],
+        ));
         let x = graph.cast("x", DOUBLE, "reading");
         let centred = graph.with("Sub", &x, &[features], each(|s| s.centre));
         let scaled = graph.with("Div", &centred, &[features], each(|s| s.scale));
@@ -76,10 +113,19 @@ impl Export<'_> {
         graph.emit(&probability, "probability", kind, "readings");
         graph.emit(&logit, "logit", kind, "readings");
 
-        graph.input.push(ValueInfo::tensor("count", kind, [Dimension::named("counts"), Dimension::fixed(1)]));
+        graph.input.push(ValueInfo::tensor(
+            "count",
+            kind,
+            [Dimension::named("counts"), Dimension::fixed(1)],
+        ));
         // An initializer of the same name makes the input optional, for those who only quantize.
         let raw_data = vec![0; if self.double { 8 } else { 4 }];
-        graph.initializer.push(Tensor { dims: vec![1, 1], data_type: kind, name: "count".into(), raw_data });
+        graph.initializer.push(Tensor {
+            dims: vec![1, 1],
+            data_type: kind,
+            name: "count".into(),
+            raw_data,
+        });
         let count = graph.cast("count", DOUBLE, "ones");
         let mean = graph.with("Div", &count, &[], [design.settings.k.into()]);
         let logit = graph.logit(mean, &fusion.detector);

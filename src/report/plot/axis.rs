@@ -21,10 +21,15 @@ impl Axis {
     /// Spans the finite `values`, with `margin` of their span to spare at each end.
     pub fn over(scale: Scale, values: impl Iterator<Item = f64>, margin: f64) -> Self {
         let extend = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
-        let (low, high) = values.filter(|v| v.is_finite()).fold((f64::INFINITY, f64::NEG_INFINITY), extend);
+        let (low, high) =
+            values.filter(|v| v.is_finite()).fold((f64::INFINITY, f64::NEG_INFINITY), extend);
         let range = match high - low {
-            span if span > 1e-9 * high.abs() && span > 1e-290 => low - margin * span..high + margin * span,
-            span if span.is_finite() => low - 0.5 * low.abs().clamp(0.1, 2.0)..high + 0.5 * low.abs().clamp(0.1, 2.0),
+            span if span > 1e-9 * high.abs() && span > 1e-290 => {
+                low - margin * span..high + margin * span
+            }
+            span if span.is_finite() => {
+                low - 0.5 * low.abs().clamp(0.1, 2.0)..high + 0.5 * low.abs().clamp(0.1, 2.0)
+            }
             _ => 0.0..1.0,
         };
         Self { scale, range }
@@ -37,8 +42,12 @@ impl Axis {
             Scale::Linear => round_numbers(start, end, 0.0),
             Scale::Log if end - start >= 2.5 => round_numbers(start, end, 1.0),
             Scale::Log if end - start >= 0.9 => {
-                let decade = |power: i64| [1f64, 2.0, 5.0].map(|digit| power as f64 + digit.log10());
-                (start.floor() as i64..=end as i64).flat_map(decade).filter(|tick| (start..=end).contains(tick)).collect()
+                let decade =
+                    |power: i64| [1f64, 2.0, 5.0].map(|digit| power as f64 + digit.log10());
+                (start.floor() as i64..=end as i64)
+                    .flat_map(decade)
+                    .filter(|tick| (start..=end).contains(tick))
+                    .collect()
             }
             Scale::Log => {
                 let power = start.floor();
@@ -55,11 +64,22 @@ impl Axis {
                 format!("{:e}", format!("{tick:.10e}").parse().unwrap_or(tick))
             }
             Scale::Linear => format!("{}", format!("{tick:.10e}").parse().unwrap_or(tick)),
-            Scale::Log if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) => number(10f64.powf(tick)),
+            Scale::Log if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) => {
+                number(10f64.powf(tick))
+            }
             Scale::Log => {
-                let raised = |c: char| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻');
-                let (digits, exponent) = (number(10f64.powf(tick - power)), power.to_string().chars().map(raised).collect::<String>());
-                if digits == "1" { format!("10{exponent}") } else { format!("{digits}×10{exponent}") }
+                let raised = |c: char| {
+                    "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻')
+                };
+                let (digits, exponent) = (
+                    number(10f64.powf(tick - power)),
+                    power.to_string().chars().map(raised).collect::<String>(),
+                );
+                if digits == "1" {
+                    format!("10{exponent}")
+                } else {
+                    format!("{digits}×10{exponent}")
+                }
             }
         };
         text.replace('-', "−")
@@ -70,7 +90,12 @@ impl Axis {
 fn round_numbers(start: f64, end: f64, least_step: f64) -> Vec<f64> {
     let rough = (end - start) / 7.0;
     let unit = 10f64.powf(rough.log10().floor());
-    let step = [1.0, 2.0, 5.0].map(|digit| digit * unit).into_iter().find(|&step| step >= rough).unwrap_or(10.0 * unit).max(least_step);
+    let step = [1.0, 2.0, 5.0]
+        .map(|digit| digit * unit)
+        .into_iter()
+        .find(|&step| step >= rough)
+        .unwrap_or(10.0 * unit)
+        .max(least_step);
     ((start / step).ceil() as i64..=(end / step).floor() as i64).map(|i| i as f64 * step).collect()
 }
 
@@ -110,8 +135,14 @@ mod tests {
     #[test]
     fn ticks_are_round_at_any_depth() {
         assert_eq!(labels(Scale::Log, -1300.0..5.0)[..2], ["10⁻¹²⁰⁰", "10⁻¹⁰⁰⁰"]);
-        assert_eq!(labels(Scale::Log, -400.1..-399.0), ["10⁻⁴⁰⁰", "2×10⁻⁴⁰⁰", "5×10⁻⁴⁰⁰", "10⁻³⁹⁹"]);
+        assert_eq!(
+            labels(Scale::Log, -400.1..-399.0),
+            ["10⁻⁴⁰⁰", "2×10⁻⁴⁰⁰", "5×10⁻⁴⁰⁰", "10⁻³⁹⁹"]
+        );
         assert_eq!(labels(Scale::Log, -0.01..0.2), ["1", "1.1", "1.2", "1.3", "1.4", "1.5"]);
-        assert_eq!(labels(Scale::Linear, -0.35..0.31), ["−0.3", "−0.2", "−0.1", "0", "0.1", "0.2", "0.3"]);
+        assert_eq!(
+            labels(Scale::Linear, -0.35..0.31),
+            ["−0.3", "−0.2", "−0.1", "0", "0.1", "0.2", "0.3"]
+        );
     }
 }

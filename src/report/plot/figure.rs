@@ -52,6 +52,7 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
 }
 
+#[derive(Clone)]
 pub struct Panel {
     pub title: String,
     pub x: (String, Scale),
@@ -71,7 +72,12 @@ impl Panel {
     }
 
     /// Points that are not finite are left out.
-    pub fn add(&mut self, colour: RGBColor, stroke: Stroke, points: impl IntoIterator<Item = (f64, f64)>) {
+    pub fn add(
+        &mut self,
+        colour: RGBColor,
+        stroke: Stroke,
+        points: impl IntoIterator<Item = (f64, f64)>,
+    ) {
         let points = points.into_iter().filter(|(x, y)| x.is_finite() && y.is_finite()).collect();
         self.series.push(Series { colour, stroke, points });
     }
@@ -84,15 +90,23 @@ impl Panel {
         let (left, top) = area.get_base_pixel();
         for series in &self.series {
             let pixels = series.points.iter().map(|point| chart.backend_coord(point));
-            stroke(area, series.colour, series.stroke, pixels.map(|(x, y)| (x - left, y - top)).collect())?;
+            let mut pixels: Vec<_> = pixels.map(|(x, y)| (x - left, y - top)).rev().collect();
+            // Between points this close, rounding would make a straight line wobble.
+            pixels.dedup_by(|a, b| (a.0 - b.0).abs().max((a.1 - b.1).abs()) < 10);
+            stroke(area, series.colour, series.stroke, pixels)?;
         }
         Ok(())
     }
 }
 
 /// Draws a chart's title, axes and grid.
-pub fn frame<'a, 'b>(area: &'a Area<'b>, title: &str, [x, y]: [(&str, Axis); 2]) -> Drawn<Chart<'a, 'b>> {
-    let longest = y.1.ticks().iter().map(|&tick| y.1.label(tick).chars().count()).fold(3, usize::max);
+pub fn frame<'a, 'b>(
+    area: &'a Area<'b>,
+    title: &str,
+    [x, y]: [(&str, Axis); 2],
+) -> Drawn<Chart<'a, 'b>> {
+    let longest =
+        y.1.ticks().iter().map(|&tick| y.1.label(tick).chars().count()).fold(3, usize::max);
     let mut chart = ChartBuilder::on(area)
         .caption(title, FONT)
         .margin(40)
@@ -117,11 +131,14 @@ fn stroke(area: &Area, colour: RGBColor, stroke: Stroke, pixels: Vec<(i32, i32)>
     match stroke {
         Stroke::Shaded => area.draw(&Polygon::new(pixels, colour.mix(0.22))),
         Stroke::Triangles => pixels.iter().try_for_each(|&(x, y)| {
-            area.draw(&PathElement::new([(x, y + 20), (x - 18, y - 12), (x + 18, y - 12), (x, y + 20)], colour.stroke_width(5)))
+            area.draw(&PathElement::new(
+                [(x, y + 20), (x - 18, y - 12), (x + 18, y - 12), (x, y + 20)],
+                colour.stroke_width(5),
+            ))
         }),
-        _ if stroke == Stroke::Circles || pixels.len() == 1 => {
-            pixels.iter().try_for_each(|&pixel| area.draw(&Circle::new(pixel, 16, colour.stroke_width(5))))
-        }
+        _ if stroke == Stroke::Circles || pixels.len() == 1 => pixels
+            .iter()
+            .try_for_each(|&pixel| area.draw(&Circle::new(pixel, 16, colour.stroke_width(5)))),
         Stroke::Wide => area.draw(&PathElement::new(pixels, colour.mix(0.28).stroke_width(26))),
         Stroke::Dashed(dash, gap) => area.draw(&DashedPathElement::new(pixels, dash, gap, pen)),
         _ => area.draw(&PathElement::new(pixels, pen)),
@@ -150,11 +167,17 @@ impl Figure {
         let places: Vec<_> = self.legend.iter().map(|entry| place(&entry.0)).collect();
         save(folder, name, (width, PANEL.1 + pen.1 as u32 + 70), |canvas| {
             let (panels, legend) = canvas.split_vertically(PANEL.1);
-            panels.split_evenly((1, self.panels.len().max(1))).iter().zip(&self.panels).try_for_each(|(area, panel)| panel.draw(area))?;
+            panels
+                .split_evenly((1, self.panels.len().max(1)))
+                .iter()
+                .zip(&self.panels)
+                .try_for_each(|(area, panel)| panel.draw(area))?;
             for ((label, colour, style), (x, y)) in self.legend.iter().zip(places) {
                 let sample = match style {
                     Stroke::Circles | Stroke::Triangles => vec![(x + 60, y)],
-                    Stroke::Shaded => vec![(x, y - 20), (x + 120, y - 20), (x + 120, y + 20), (x, y + 20)],
+                    Stroke::Shaded => {
+                        vec![(x, y - 20), (x + 120, y - 20), (x + 120, y + 20), (x, y + 20)]
+                    }
                     _ => vec![(x, y), (x + 120, y)],
                 };
                 stroke(&legend, *colour, *style, sample)?;
@@ -174,7 +197,12 @@ impl usvg::FontResolver for BundledFont {
         Some(usvg::FontKey(0))
     }
 
-    fn select_fallback(&self, _: char, _: &usvg::Font, _: &[usvg::FontKey]) -> Option<usvg::FontKey> {
+    fn select_fallback(
+        &self,
+        _: char,
+        _: &usvg::Font,
+        _: &[usvg::FontKey],
+    ) -> Option<usvg::FontKey> {
         None
     }
 
@@ -184,20 +212,32 @@ impl usvg::FontResolver for BundledFont {
 }
 
 /// Writes `name.svg` and `name.png`.
-pub fn save(folder: &Path, name: &str, size: (u32, u32), draw: impl FnOnce(&Area) -> Drawn) -> Result<()> {
-    let [svg_path, png_path] = ["svg", "png"].map(|extension| folder.join(format!("{name}.{extension}")));
+pub fn save(
+    folder: &Path,
+    name: &str,
+    size: (u32, u32),
+    draw: impl FnOnce(&Area) -> Drawn,
+) -> Result<()> {
+    let [svg_path, png_path] =
+        ["svg", "png"].map(|extension| folder.join(format!("{name}.{extension}")));
     let mut svg = String::new();
     let canvas = SVGBackend::with_string(&mut svg, size).into_drawing_area();
     let drawn = canvas.fill(&WHITE).and_then(|()| draw(&canvas)).and_then(|()| canvas.present());
     drop(canvas);
     drawn.map_err(|cause| Error::writing(&svg_path, cause))?;
-    let dimensions = |scale: u32| format!("width=\"{}\" height=\"{}\"", size.0 / scale, size.1 / scale);
+    let dimensions =
+        |scale: u32| format!("width=\"{}\" height=\"{}\"", size.0 / scale, size.1 / scale);
     let svg = svg.replacen(&dimensions(1), &(dimensions(4) + " stroke-linejoin=\"round\""), 1);
     storage::write(&svg_path, svg.as_bytes())?;
 
     let resolvers = usvg::Resolvers { font: &BundledFont, ..Default::default() };
-    let tree = usvg::Tree::from_str(&svg, &Default::default(), &resolvers).map_err(|cause| Error::writing(&png_path, cause))?;
-    let mut pixels = tiny_skia::Pixmap::new(size.0 / 2, size.1 / 2).ok_or_else(|| Error::writing(&png_path, "it has no area"))?;
+    let tree = usvg::Tree::from_str(&svg, &Default::default(), &resolvers)
+        .map_err(|cause| Error::writing(&png_path, cause))?;
+    let mut pixels = tiny_skia::Pixmap::new(size.0 / 2, size.1 / 2)
+        .ok_or_else(|| Error::writing(&png_path, "it has no area"))?;
     resvg::render(&tree, tiny_skia::Transform::from_scale(2.0, 2.0), &mut pixels.as_mut());
-    storage::write(&png_path, &pixels.encode_png().map_err(|cause| Error::writing(&png_path, cause))?)
+    storage::write(
+        &png_path,
+        &pixels.encode_png().map_err(|cause| Error::writing(&png_path, cause))?,
+    )
 }

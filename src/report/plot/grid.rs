@@ -47,14 +47,20 @@ impl<'a> GridPlots<'a> {
     pub fn new(plan: &'a Plan, folder: &'a Path) -> Self {
         let snrs = Vec::from_iter(0..plan.axes()[2]);
         let with_landmarks = |mut ks: Vec<u32>| {
-            ks.extend(landmarks(&plan.k).into_iter().chain(plan.k.iter().copied().find(|&k| k == plan.training.k)));
+            ks.extend(
+                landmarks(&plan.k)
+                    .into_iter()
+                    .chain(plan.k.iter().copied().find(|&k| k == plan.training.k)),
+            );
             ks.sort_unstable();
             ks.dedup();
             ks
         };
-        let ends = plan.k.first().zip(plan.k.last()).map_or([1.0; 2], |(&a, &b)| [a, b].map(f64::from));
+        let ends =
+            plan.k.first().zip(plan.k.last()).map_or([1.0; 2], |(&a, &b)| [a, b].map(f64::from));
         let spaced = |i: usize| ends[0] * (ends[1] / ends[0]).powf(i as f64 / GRID_SIZES as f64);
-        let listed = |wanted: f64| plan.k.get(plan.k.partition_point(|&k| f64::from(k) < wanted)).copied();
+        let listed =
+            |wanted: f64| plan.k.get(plan.k.partition_point(|&k| f64::from(k) < wanted)).copied();
         Self {
             plan,
             folder,
@@ -76,17 +82,31 @@ impl<'a> GridPlots<'a> {
         }
         let goal = Goal { prior: rows[0].prior, ..self.plan.training.goal() };
         if seed == 0 && self.curve_snrs.contains(&snr) {
-            self.curves.push(rows.iter().filter(|row| self.curve_ks.binary_search(&row.k).is_ok()).cloned().collect());
+            self.curves.push(
+                rows.iter()
+                    .filter(|row| self.curve_ks.binary_search(&row.k).is_ok())
+                    .cloned()
+                    .collect(),
+            );
         }
         if self.grid_snrs.contains(&snr) {
             if seed == 0 {
                 let empty = Spread { low: f64::INFINITY, mean: 0.0, high: f64::NEG_INFINITY };
-                self.grid.push((rows[0].snr_db.unwrap_or(0.0), vec![empty; self.grid_ks.len() * self.plan.methods.len()]));
+                self.grid.push((
+                    rows[0].snr_db.unwrap_or(0.0),
+                    vec![empty; self.grid_ks.len() * self.plan.methods.len()],
+                ));
             }
             let kept = rows.iter().filter(|row| self.grid_ks.binary_search(&row.k).is_ok());
-            for (spread, row) in self.grid.last_mut().into_iter().flat_map(|last| &mut last.1).zip(kept) {
+            for (spread, row) in
+                self.grid.last_mut().into_iter().flat_map(|last| &mut last.1).zip(kept)
+            {
                 let value = (Cost::of_goal(&goal).of)(row)[0].unwrap_or(f64::NAN);
-                *spread = Spread { low: spread.low.min(value), mean: spread.mean + value / seeds as f64, high: spread.high.max(value) };
+                *spread = Spread {
+                    low: spread.low.min(value),
+                    mean: spread.mean + value / seeds as f64,
+                    high: spread.high.max(value),
+                };
             }
         }
         if (snr, seed) == (snrs - 1, seeds - 1) {
@@ -103,14 +123,21 @@ impl<'a> GridPlots<'a> {
 
     fn save(&self, model: &str, goal: &Goal) -> Result<()> {
         let ([models, priors, snrs, seeds], methods) = (self.plan.axes(), &self.plan.methods);
-        let (mut title, mut suffix) = (if model == "data" { "recording".into() } else { format!("{model} model") }, String::new());
+        let (mut title, mut suffix) = (
+            if model == "data" { "recording".into() } else { format!("{model} model") },
+            String::new(),
+        );
         if models > 1 {
             suffix += &format!("-{}", model.replace(':', ""));
         }
         if priors > 1 {
             suffix += &format!("-prior{:?}", goal.prior);
         }
-        for (name, value, usual) in [("prior", goal.prior, 0.5), ("flips", goal.flip, 0.0), ("Pfa ≤", goal.false_alarm_limit.unwrap_or(1.0), 1.0)] {
+        for (name, value, usual) in [
+            ("prior", goal.prior, 0.5),
+            ("flips", goal.flip, 0.0),
+            ("Pfa ≤", goal.false_alarm_limit.unwrap_or(1.0), 1.0),
+        ] {
             if value != usual {
                 title += &format!(", {name} {}", number(value));
             }
@@ -118,17 +145,32 @@ impl<'a> GridPlots<'a> {
         against_k(&title, goal, &self.curves).save(self.folder, &format!("error-vs-k{suffix}"))?;
         if goal.false_alarm_limit.is_some() {
             let k = self.curve_ks.iter().min_by_key(|k| k.abs_diff(self.plan.training.k));
-            let at_k = |rows: &Vec<Row>| rows.iter().filter(|row| Some(&row.k) == k).cloned().collect();
-            roc(goal, &Vec::from_iter(self.curves.iter().map(at_k))).save(self.folder, &format!("roc{suffix}"))?;
+            let at_k =
+                |rows: &Vec<Row>| rows.iter().filter(|row| Some(&row.k) == k).cloned().collect();
+            roc(goal, &Vec::from_iter(self.curves.iter().map(at_k)))
+                .save(self.folder, &format!("roc{suffix}"))?;
         }
-        let (cost, lead) = (Cost::of_goal(goal), methods.iter().position(|&method| method == Method::Tuned).unwrap_or(0));
+        let (cost, lead) = (
+            Cost::of_goal(goal),
+            methods.iter().position(|&method| method == Method::Tuned).unwrap_or(0),
+        );
         if snrs >= GRID_FROM {
             self.against_snr(&title, cost).save(self.folder, &format!("error-vs-snr{suffix}"))?;
         }
         if snrs >= GRID_FROM && self.grid_ks.len() > 1 {
-            let (title, snrs) = (format!("{title}, {}", methods[lead].name()), Vec::from_iter(self.grid.iter().map(|entry| entry.0)));
+            let (title, snrs) = (
+                format!("{title}, {}", methods[lead].name()),
+                Vec::from_iter(self.grid.iter().map(|entry| entry.0)),
+            );
             let mean = |snr, k| self.spread(snr, k, lead).mean;
-            heat_map(self.folder, &format!("heat-map{suffix}"), [&title, cost.symbol], &snrs, &self.grid_ks, mean)?;
+            heat_map(
+                self.folder,
+                &format!("heat-map{suffix}"),
+                [&title, cost.symbol],
+                &snrs,
+                &self.grid_ks,
+                mean,
+            )?;
         }
         if seeds > 1 {
             self.over_seeds(&title, cost).save(self.folder, &format!("seed-spread{suffix}"))?;
@@ -151,12 +193,24 @@ impl<'a> GridPlots<'a> {
         let mut figure = Figure::default();
         let mut panel = Panel::new(title, ("SNR (dB)", Scale::Linear), (cost.name, Scale::Log));
         let exponent = format!("−log10 {}", cost.symbol);
-        let mut depths = Panel::new("the same, by exponent", ("SNR (dB)", Scale::Linear), (&exponent, Scale::Log));
+        let mut depths = Panel::new(
+            "the same, by exponent",
+            ("SNR (dB)", Scale::Linear),
+            (&exponent, Scale::Log),
+        );
         for ((place, k), colour) in self.chosen_sizes().zip(COLOURS) {
             figure.key(format!("K = {k}"), colour, Stroke::Shaded);
             for (method, _, stroke) in self.strokes() {
-                let points = self.grid.iter().enumerate().map(|(snr, entry)| (entry.0, self.spread(snr, place, method).mean));
-                depths.add(colour, stroke, points.clone().map(|(snr_db, log10)| (snr_db, (-log10).log10())));
+                let points = self
+                    .grid
+                    .iter()
+                    .enumerate()
+                    .map(|(snr, entry)| (entry.0, self.spread(snr, place, method).mean));
+                depths.add(
+                    colour,
+                    stroke,
+                    points.clone().map(|(snr_db, log10)| (snr_db, (-log10).log10())),
+                );
                 panel.add(colour, stroke, points);
             }
         }
@@ -169,15 +223,32 @@ impl<'a> GridPlots<'a> {
         let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::Log) };
         let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol, self.plan.seeds.len());
         let mut panel = Panel::new(title, x, (&y, Scale::Log));
-        let gap = |snr, k, method| self.spread(snr, k, method).high - self.spread(snr, k, method).low;
-        for (method, name, stroke) in self.strokes().filter(|entry| !by_snr || self.plan.methods[entry.0] <= Method::Tuned) {
+        let gap =
+            |snr, k, method| self.spread(snr, k, method).high - self.spread(snr, k, method).low;
+        for (method, name, stroke) in
+            self.strokes().filter(|entry| !by_snr || self.plan.methods[entry.0] <= Method::Tuned)
+        {
             figure.key(name, INK, stroke);
             if !by_snr {
-                panel.add(INK, stroke, self.grid_ks.iter().enumerate().map(|(place, &k)| (f64::from(k).log10(), gap(0, place, method))));
+                panel.add(
+                    INK,
+                    stroke,
+                    self.grid_ks
+                        .iter()
+                        .enumerate()
+                        .map(|(place, &k)| (f64::from(k).log10(), gap(0, place, method))),
+                );
                 continue;
             }
             for ((place, k), colour) in self.chosen_sizes().zip(COLOURS) {
-                panel.add(colour, stroke, self.grid.iter().enumerate().map(|(snr, entry)| (entry.0, gap(snr, place, method))));
+                panel.add(
+                    colour,
+                    stroke,
+                    self.grid
+                        .iter()
+                        .enumerate()
+                        .map(|(snr, entry)| (entry.0, gap(snr, place, method))),
+                );
                 figure.key(format!("K = {k}"), colour, Stroke::Shaded);
             }
         }

@@ -1,0 +1,200 @@
+//! Training, against the reference optimum.
+
+use super::*;
+use crate::engine::Engine;
+use crate::engine::tests::{USUAL, on};
+use crate::estimate::Testbed;
+use crate::estimate::exact::errors_of_alarms;
+use crate::math::fusion::Goal;
+use crate::math::random::Stream;
+use crate::network::Activation;
+use crate::source::{Model, Recording, Source};
+use crate::testing::{assert_close, optimum_reference};
+
+fn task(model: Model, snr_db: f64, settings: &Settings) -> Task {
+    Task { source: Source::model(model, snr_db).unwrap(), settings: settings.clone() }
+}
+
+/// The logarithm of the true cost at `k`, of the tuned quantizer or of the learned one.
+fn ln_cost(trained: &Trained, quantizer: Quantizer, k: u32) -> f64 {
+    let (goal, testbed) =
+        (trained.task.settings.goal(), Testbed::new(&trained.scorer, &trained.test));
+    let tuning = trained.curve.tune(&goal, k);
+    let (cut, rule) = match quantizer {
+        Quantizer::Tuned => (Some(tuning.cut), tuning.rule),
+        Quantizer::Learned => (None, goal.rule(trained.rates, k)),
+    };
+    let errors = goal.errors(testbed.measure(cut).rates, rule);
+    assert!(goal.false_alarm_limit.is_none_or(|limit| errors.false_alarm.probability() <= limit));
+    goal.cost(errors).ln()
+}
+
+fn ln_optimum(task: &Task) -> f64 {
+    let Source::Model { densities, .. } = &task.source else { panic!("no model") };
+    let goal = task.settings.goal();
+    baseline::likelihood_curve(densities).tune(&goal, task.settings.k).ln_cost(&goal)
+}
+
+/// Asserts that the cost is no lower than the optimum but for rounding, and at most `excess` above.
+#[track_caller]
+fn assert_near(ln_found: f64, ln_optimum: f64, excess: f64) {
+    let gap = ln_found - ln_optimum;
+    assert!(gap <= excess && gap >= -5e-4 + 2e-6 * ln_optimum, "{ln_found} beside {ln_optimum}");
+}
+
+fn train_one(engine: &mut dyn Engine, task: Task) -> Trained {
+    train(engine, &[task]).unwrap().remove(0)
+}
+
+#[test]
+fn the_default_recipe_reaches_every_reference_optimum() {
+    let reference = optimum_reference();
+    let cells: Vec<_> = reference
+        .chunk_by(|a, b| (a.model, a.snr_db, a.prior) == (b.model, b.snr_db, b.prior))
+        .collect();
+    on(USUAL, |engine| {
+        for cells in cells.chunks(8) {
+            let settings = |prior| Settings { prior, ..Settings::default() };
+            let tasks: Vec<_> = cells
+                .iter()
+                .map(|rows| task(rows[0].model, rows[0].snr_db, &settings(rows[0].prior)))
+                .collect();
+            for (trained, rows) in train(engine, &tasks).unwrap().iter().zip(cells) {
+                for row in *rows {
+                    println!("{row:?}");
+                    let (optimum, gaussian) =
+                        (row.log10_pe * std::f64::consts::LN_10, row.model == Model::Gaussian);
+                    let excess = 1.02f64.ln().max(-optimum * if gaussian { 2e-4 } else { 5e-3 });
+                    assert_near(ln_cost(trained, Quantizer::Tuned, row.k), optimum, excess);
+                    if row.k == 20 {
+                        assert_near(
+                            ln_cost(trained, Quantizer::Learned, 20),
+                            optimum,
+                            if gaussian { 1.02f64.ln() } else { excess },
+                        );
+                    }
+                }
+            }
+        }
+    });
+}
+
+#[test]
+fn other_sizes_goals_and_networks_come_close_too() {
+    let usual = Settings::default;
+    let limited = Settings { false_alarm_limit: Some(1e-3), ..usual() };
+    let cases = [
+        (task(Model::Gaussian, 0.0, &Settings { k: 1000, ..usual() }), 1.1),
+        (task(Model::Gaussian, -5.0, &limited), 1.02),
+        (task(Model::Gaussian, 0.0, &limited), 1.02),
+        (task(Model::Energy(10), -5.0, &limited), 1.02),
+        (task(Model::Energy(10), 0.0, &limited), 1.02),
+        (task(Model::Variance, 5.0, &Settings { flip: 0.05, ..usual() }), 1.02),
+        (
+            task(
+                Model::Cauchy,
+                0.0,
+                &Settings { hidden: vec![5, 7], activation: Activation::Tanh, ..usual() },
+            ),
+            1.02,
+        ),
+        (
+            task(
+                Model::Variance,
+                0.0,
+                &Settings { sampling: Some(Sampling::Iid), samples: Some(100_000), ..usual() },
+            ),
+            1.02,
+        ),
+    ];
+    on(&["cpu"], |engine| {
+        for (task, ratio) in &cases {
+            println!("{task:?}");
+            let trained = train_one(engine, task.clone());
+            for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
+                assert_near(
+                    ln_cost(&trained, quantizer, task.settings.k),
+                    ln_optimum(task),
+                    f64::ln(*ratio),
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn the_papers_recipe_converges_at_0_db() {
+    let task =
+        task(Model::Gaussian, 0.0, &Settings { recipe: Recipe::Paper, ..Settings::default() });
+    on(&["cpu"], |engine| {
+        let trained = train_one(engine, task.clone());
+        assert_eq!((trained.steps, trained.epoch_losses().len()), (25_000, 500));
+        assert_near(ln_cost(&trained, Quantizer::Learned, 20), ln_optimum(&task), 0.1);
+        let losses = trained.train_detector(Quantizer::Learned).losses;
+        assert!(losses[0] > 0.1 && losses[499] < 1e-4, "{losses:?}");
+    });
+}
+
+#[test]
+fn the_neural_detector_is_within_one_percent_of_map() {
+    for (seed, prior) in [(0, 0.5), (1, 0.5), (2, 0.1), (3, 0.1)] {
+        let goal = Goal { prior, ..Goal::default() };
+        for gammas in [[0.143, 0.825], [0.287, 0.713], [0.03, 0.55]] {
+            let rates = gammas.map(crate::math::Rate::new);
+            let detector = Detector::tempered(goal.posterior(rates), 20, Stream::new(seed));
+            for k in [1, 20, 100, 1000] {
+                let errors = errors_of_alarms(
+                    &goal,
+                    rates,
+                    k,
+                    &detector.fitted(goal.posterior(rates), k).alarms(k),
+                );
+                assert_near(errors.total.ln(), goal.loss(rates, k).ln_value, 1.01f64.ln());
+            }
+        }
+    }
+}
+
+#[test]
+fn a_design_is_the_same_alone_and_in_any_batch() {
+    let small = Settings { samples: Some(301), hidden: vec![5, 7], ..Settings::default() };
+    let counted = Settings { sampling: Some(Sampling::Iid), ..small.clone() };
+    for settings in [small, counted] {
+        let tasks: Vec<_> = (0..7).map(|i| task(Model::Laplace, f64::from(i), &settings)).collect();
+        on(USUAL, |engine| {
+            let together = train(engine, &tasks).unwrap();
+            for index in [1, 6] {
+                assert_eq!(train_one(engine, tasks[index].clone()).scorer, together[index].scorer);
+            }
+        });
+    }
+}
+
+/// Rows of two features: the first shifts with the hypothesis, and the second spreads.
+fn two_features(change: impl Fn(f64) -> f64) -> Task {
+    let rows = |h| {
+        let [a, b] = [Model::Gaussian, Model::Variance].map(|m| {
+            m.at(0.0).unwrap().draw(h, 4000, Stream::new(1).named(&m.to_string()).with(h as u64))
+        });
+        a.into_iter()
+            .zip(b)
+            .flat_map(|(a, b)| [change(a), 3.0 * b * if h == 1 { 2.0 } else { 1.0 }])
+            .collect()
+    };
+    Task {
+        source: Source::Recording(Recording::from_values(2, rows(0), rows(1)).unwrap()),
+        settings: Settings { hidden: vec![8, 8], ..Settings::default() },
+    }
+}
+
+#[test]
+fn a_vector_design_uses_every_feature_whatever_its_units() {
+    on(USUAL, |engine| {
+        let changes: [fn(f64) -> f64; 3] = [|x| x, |x| x * 1e-10, |x| x + 1e9];
+        let costs = changes
+            .map(|change| ln_cost(&train_one(engine, two_features(change)), Quantizer::Tuned, 20));
+        // The first feature alone cannot do better than −8.7.
+        assert!(costs[0] < -10.0, "{costs:?}");
+        costs.iter().for_each(|&cost| assert_close(cost, costs[0], 0.5));
+    });
+}

@@ -1,0 +1,225 @@
+//! The shaders' source, and the queue's guards.
+
+use super::queue::HEADER_BYTES;
+use super::*;
+use crate::engine::tests::open_gpu;
+use crate::error::ErrorKind;
+use crate::math::Rate;
+use crate::math::fusion::Goal;
+use crate::network::Activation;
+use naga::back::{hlsl, msl, spv};
+use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
+use naga::{Module, TypeInner};
+use std::mem::offset_of;
+
+impl Gpu {
+    pub fn rewriting(mut self, rewrite: fn(String) -> String) -> Self {
+        self.queue.rewrite = rewrite;
+        self
+    }
+
+    /// Makes loading more than `rows` fail, as on a GPU that is nearly full.
+    pub fn with_room_for(mut self, rows: usize) -> Self {
+        self.pages.room = Some(rows);
+        self
+    }
+
+    /// Returns a function that destroys the device.
+    pub fn destroyer(&self) -> impl Fn() + use<> {
+        let device = self.queue.device.clone();
+        move || device.destroy()
+    }
+}
+
+fn every_shader() -> impl Iterator<Item = (String, Kernel, Profile)> {
+    let shapes = [
+        (1, &[20; 3][..], Activation::Relu),
+        (32, &[48; 4], Activation::Tanh),
+        (4, &[1], Activation::Relu),
+    ];
+    let kernels =
+        Kernel::all(&shapes.map(|(inputs, hidden, activation)| {
+            Shape::new(inputs, hidden, 1, activation).unwrap()
+        }));
+    kernels.into_iter().flat_map(|(name, kernel)| {
+        [Profile::Hardware, Profile::Software].map(|profile| (name.clone(), kernel, profile))
+    })
+}
+
+/// Validates with no optional capability.
+fn validated(kernel: Kernel, profile: Profile) -> (Module, ModuleInfo) {
+    let source = kernel.source(profile);
+    let module = naga::front::wgsl::parse_str(&source)
+        .unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
+    let info =
+        Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
+    (module, info)
+}
+
+/// A struct's members with their offsets, and its size.
+fn layout<'a>(module: &'a Module, name: &str) -> (Vec<(&'a str, usize)>, usize) {
+    let (_, found) =
+        module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap();
+    let TypeInner::Struct { members, span } = &found.inner else { panic!("{name} is no struct") };
+    (
+        members
+            .iter()
+            .map(|member| (member.name.as_deref().unwrap(), member.offset as usize))
+            .collect(),
+        *span as usize,
+    )
+}
+
+#[test]
+fn every_shader_translates_for_vulkan_metal_and_dx12() {
+    for (name, kernel, profile) in every_shader() {
+        let (module, info) = validated(kernel, profile);
+        assert!(
+            spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100,
+            "{name}"
+        );
+        let options = msl::Options { lang_version: (2, 0), ..Default::default() };
+        let (metal, translation) =
+            msl::write_string(&module, &info, &options, &Default::default()).unwrap();
+        assert!(
+            metal.contains("kernel void") && translation.entry_point_names[0].is_ok(),
+            "{name}"
+        );
+        let mut direct3d = String::new();
+        hlsl::Writer::new(&mut direct3d, &Default::default(), &Default::default())
+            .write(&module, &info, None)
+            .unwrap();
+        assert!(direct3d.contains("[numthreads("), "{name}");
+    }
+}
+
+#[test]
+fn shared_structs_have_the_same_layout_in_rust() {
+    macro_rules! same {
+        ($kernel:expr, $name:literal, $type:ty { $($field:ident),+ } $(+ $receipt:literal)?) => {{
+            let (module, _) = validated($kernel, Profile::Hardware);
+            let fields = vec![$((stringify!($field), offset_of!($type, $field))),+ $(, ($receipt, size_of::<$type>()))?];
+            let extra = 4 * (fields.len() - [$(stringify!($field)),+].len());
+            assert_eq!(layout(&module, $name), (fields, size_of::<$type>() + extra));
+        }};
+    }
+    let dense = Kernel::Dense(Blocks { features: 1, width: 5, depth: 3, tanh: false });
+    same!(Kernel::Pieces, "Span", Span { sample, start, count, factor });
+    same!(Kernel::Pieces, "Job", Segment { span, anchor, value, slope });
+    same!(Kernel::Pieces, "Outcome", PieceSums { ones, zeros, pull, moment } + "receipt");
+    same!(dense, "Job", Stretch { span, network });
+    same!(Kernel::Fusion, "Coin", Coin { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused });
+    same!(Kernel::Fusion, "Job", Query { pair, k, threshold });
+    same!(
+        Kernel::Fusion,
+        "Outcome",
+        FusionSums { ln_error, ln_false_alarm, ln_miss, slope0, slope1 } + "receipt"
+    );
+    same!(
+        Kernel::Divergence,
+        "Job",
+        CountRun { pair, k, first, count, truth, truth_slope, gap, gap_slope }
+    );
+    same!(
+        Kernel::Tilted,
+        "Job",
+        Tilt { key, first_trial, trials, k, threshold, numerator, digits, anchor, tilt }
+    );
+    same!(
+        Kernel::Direct { noise: 0, held: true },
+        "Job",
+        Chain {
+            key,
+            first_trial,
+            trials,
+            k,
+            threshold,
+            prior,
+            flip,
+            location,
+            scale,
+            squash,
+            noise_shape,
+            first_line,
+            lines
+        }
+    );
+}
+
+#[test]
+fn outcomes_and_networks_have_the_sizes_that_the_host_assumes() {
+    for (name, kernel, profile) in every_shader() {
+        let (module, _) = validated(kernel, profile);
+        let ((members, size), words) =
+            (layout(&module, "Outcome"), kernel.geometry(profile).outcome_words);
+        assert_eq!(
+            (members.last(), size),
+            (Some(&("receipt", 4 * words - 4)), 4 * words),
+            "{name}"
+        );
+        assert_eq!(
+            layout(&module, "Jobs").0,
+            [("count", 0), ("stamp", 4), ("list", HEADER_BYTES)],
+            "{name}"
+        );
+        if let Kernel::Dense(blocks) = kernel {
+            let (members, size) = layout(&module, "Network");
+            assert_eq!(
+                (members[2], size),
+                (("last", 4 * blocks.offset(blocks.depth)), 4 * blocks.floats())
+            );
+        }
+    }
+}
+
+#[test]
+fn kernels_reach_inexact_built_ins_only_through_the_wrappers() {
+    use naga::MathFunction::{Cos, Exp, Exp2, Log, Log2, Pow, Sin, Tan, Tanh};
+    for (name, kernel, profile) in every_shader() {
+        let (module, info) = validated(kernel, profile);
+        let helpers = module.functions.iter().map(|(handle, function)| (function, &info[handle]));
+        for (function, info) in
+            helpers.chain([(&module.entry_points[0].function, info.get_entry_point(0))])
+        {
+            let inexact =
+                function.expressions.iter().any(|(handle, expression)| match expression {
+                    naga::Expression::Math { fun, .. } => {
+                        [Log, Log2, Exp, Exp2, Pow, Sin, Cos, Tan, Tanh].contains(fun)
+                    }
+                    naga::Expression::Binary { op: naga::BinaryOperator::Divide, .. } => {
+                        info[handle].ty.inner_with(&module.types).scalar_kind()
+                            == Some(naga::ScalarKind::Float)
+                    }
+                    _ => false,
+                });
+            assert_eq!(
+                inexact,
+                ELEMENTARY.contains(&format!("fn {}(", function.name.as_ref().unwrap())),
+                "{name}: {:?}",
+                function.name
+            );
+        }
+    }
+}
+
+fn fuse_once(gpu: &mut Gpu) -> Result<()> {
+    let pair = Pair::new([0.1, 0.9].map(Rate::new), &Goal::default());
+    gpu.fusion(&[pair], &[Query { pair: 0, k: 20, threshold: 10 }], &mut Vec::new())
+}
+
+#[test]
+fn a_kernel_that_skips_its_work_is_caught() {
+    let mut gpu = open_gpu(Profile::Software)
+        .rewriting(|source| source.replace("id.x >= jobs.count", "id.x + 1u >= jobs.count"));
+    assert!(fuse_once(&mut gpu).unwrap_err().to_string().contains("did not finish"));
+}
+
+#[test]
+fn a_destroyed_device_is_an_error_from_then_on() {
+    let mut gpu = open_gpu(Profile::Software);
+    fuse_once(&mut gpu).unwrap();
+    gpu.destroyer()();
+    for _ in 0..2 {
+        assert_eq!(fuse_once(&mut gpu).unwrap_err().kind(), ErrorKind::Device);
+    }
+}

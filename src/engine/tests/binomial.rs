@@ -1,0 +1,159 @@
+use super::{STRICT, on};
+use crate::design::Detector;
+use crate::design::divergence;
+use crate::estimate::exact::{divergences, fuse};
+use crate::math::Rate;
+use crate::math::binomial::ln_mass;
+use crate::math::fusion::{Goal, Rule};
+use crate::math::logs::{ln_add, ln_sum};
+use crate::math::random::Stream;
+use crate::network::{Network, Shape};
+use crate::testing::{assert_close, enumerate_patterns, fusion_reference};
+use rand::RngExt;
+
+#[test]
+fn fusion_matches_the_reference_table() {
+    on(STRICT, |engine| {
+        for row in fusion_reference() {
+            let (goal, rule) = (
+                Goal { prior: row.prior, ..Goal::default() },
+                Rule { k: row.k, threshold: row.threshold },
+            );
+            row.assert_matches(
+                fuse(engine, &goal, &[(row.rates(), rule)]).unwrap()[0].errors,
+                2e-4,
+                2e-6,
+            );
+        }
+    });
+}
+
+#[test]
+fn fusion_matches_f64_up_to_ten_million_sensors() {
+    let (goal, mut rng) = (Goal { prior: 0.3, ..Goal::default() }, Stream::new(7).rng());
+    let mut networks = Vec::new();
+    for case in 0..3001 {
+        let k = 10f64.powf(rng.random_range(0.0..7.02)).min(1e7) as u32;
+        let first = rng.random_range(-1.0..1.0f64) * [2.0, 15.0, 300.0][case % 3];
+        let rates = [first, first + 10f64.powf(rng.random_range(-4.0..2.0))].map(Rate::from_logit);
+        let mean = f64::from(k) * rates[0].one();
+        let near_mean =
+            (mean + rng.random_range(-3.0..3.0) * (mean * rates[0].zero()).sqrt()) as u32;
+        let threshold =
+            [goal.rule(rates, k).threshold, near_mean.min(k), rng.random_range(0..=k + 1)]
+                [case / 3 % 3];
+        networks.push((rates, Rule { k, threshold }));
+    }
+    for (gammas, threshold) in [[0.0, 1.0], [0.0, 0.0], [1.0, 1.0], [1.0, 0.0]]
+        .into_iter()
+        .flat_map(|g| [0, 1, 5, 6].map(|t| (g, t)))
+    {
+        networks.push((gammas.map(Rate::new), Rule { k: 5, threshold }));
+    }
+    on(STRICT, |engine| {
+        for (fused, &(rates, rule)) in fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
+        {
+            let [found, exact] = [fused.errors, goal.errors(rates, rule)]
+                .map(|e| [e.total, e.false_alarm, e.miss].map(|p| p.log10()));
+            let close = |i: usize| {
+                found[i] == exact[i]
+                    || (found[i] - exact[i]).abs() < 2e-4 - 2e-6 * exact[i].max(-1e20)
+            };
+            assert!((0..3).all(close), "{rates:?} {rule:?}: {found:?} is not {exact:?}");
+        }
+    });
+}
+
+#[test]
+fn fusion_slopes_match_the_loss() {
+    let goal = Goal { prior: 0.2, flip: 0.03, ..Goal::default() };
+    let cases = [
+        ([0.1, 0.8], 1),
+        ([0.1, 0.8], 20),
+        ([0.3, 0.35], 7),
+        ([0.48, 0.5], 1000),
+        ([1e-4, 0.01], 5000),
+    ];
+    on(STRICT, |engine| {
+        for (rates, k) in cases.map(|(gammas, k)| (gammas.map(Rate::new), k)) {
+            let found = fuse(engine, &goal, &[(rates, goal.rule(rates, k))]).unwrap()[0].slopes;
+            for (found, exact) in found.into_iter().zip(goal.loss(rates, k).slopes) {
+                assert_close(found, exact, 2e-4 * exact.abs() + 1e-9);
+            }
+        }
+    });
+}
+
+#[test]
+fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
+    let (gammas, goal) =
+        ([0.1, 0.7], Goal { prior: 0.4, flip: 0.05, false_alarm_limit: Some(0.01) });
+    on(super::USUAL, |engine| {
+        for k in 1..=10 {
+            let patterns: Vec<_> =
+                enumerate_patterns(&vec![gammas; k as usize], goal.flip).collect();
+            let alarms = |h: usize, t: u32| {
+                patterns.iter().filter(|p| p.0 >= t).map(|p| p.1[h]).sum::<f64>()
+            };
+            let threshold = (0..).find(|&t| alarms(0, t) <= 0.01).unwrap();
+            let rates = gammas.map(Rate::new);
+            assert_eq!(goal.rule(rates, k), Rule { k, threshold });
+            let errors = fuse(engine, &goal, &[(rates, Rule { k, threshold })]).unwrap()[0].errors;
+            assert_close(errors.false_alarm.probability(), alarms(0, threshold), 1e-7);
+            assert_close(errors.miss.probability(), 1.0 - alarms(1, threshold), 1e-5);
+        }
+    });
+}
+
+#[test]
+fn divergence_matches_its_definition() {
+    let goal = Goal { prior: 0.3, ..Goal::default() };
+    let (rates, priors) = ([0.2, 0.7].map(Rate::new), goal.ln_priors());
+    let posterior = goal.posterior(rates);
+    let untrained = Detector::new(Network::random(Shape::DETECTOR, &mut Stream::new(1).rng()));
+    let mut wrong = untrained.network.clone();
+    wrong.rescale(-900.0, 20.0);
+    let tempered = Detector::tempered(posterior, 20, Stream::new(1));
+    for k in [1, 20, 333] {
+        for detector in [
+            &untrained,
+            &Detector::new(wrong.clone()),
+            &tempered,
+            &tempered.fitted(posterior, k.max(2) + 1),
+        ] {
+            let term = |count: u32| {
+                let kl = divergence(
+                    posterior.logit(k.into(), count.into()),
+                    detector.network.logit(&[f64::from(count) / f64::from(k)]),
+                );
+                ln_add(
+                    priors[0] + ln_mass(k, count, rates[0]),
+                    priors[1] + ln_mass(k, count, rates[1]),
+                ) + kl.ln()
+            };
+            let exact = ln_sum((0..=k).map(term));
+            on(STRICT, |engine| {
+                assert_close(
+                    divergences(engine, &goal, &[(detector, rates, k)]).unwrap()[0].ln(),
+                    exact,
+                    1e-3,
+                )
+            });
+        }
+    }
+}
+
+#[test]
+fn divergence_stays_of_the_order_of_the_error_at_ten_million_sensors() {
+    let (goal, rates, k) = (Goal::default(), [0.2, 0.7].map(Rate::new), 10_000_000);
+    let detector = Detector::tempered(goal.posterior(rates), k, Stream::new(1))
+        .fitted(goal.posterior(rates), k);
+    let ln_error = goal.loss(rates, k).ln_value;
+    on(super::USUAL, |engine| {
+        let ln_divergence = divergences(engine, &goal, &[(&detector, rates, k)]).unwrap()[0].ln();
+        assert!(
+            ln_divergence < ln_error && ln_divergence > 1.01 * ln_error,
+            "{ln_divergence} beside {ln_error}"
+        );
+    });
+}

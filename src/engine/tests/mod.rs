@@ -1,0 +1,73 @@
+//! Every engine against plain f64 references. They fail, and never skip, without an adapter.
+
+mod binomial;
+mod rows;
+mod simulation;
+
+use super::gpu::{self, Gpu, Profile};
+use super::{Cpu, Engine};
+use std::sync::{Mutex, OnceLock, PoisonError};
+
+/// `log`, `exp` and division, each wrong by as much as the WGSL specification allows. Which way
+/// they err is set by `sign`, an expression in the bits of their result.
+fn worst_case(sign: &str) -> String {
+    format!(
+        "fn off(value: f32, ulps: f32) -> f32 {{
+            let bits = bitcast<u32>(value);
+            return value + ({sign}) * ulps * bitcast<f32>(bits & 0x7f800000u) * 0x1p-23f;
+        }}
+        fn ln(x: f32) -> f32 {{
+            let absolute = log(x) + (off(1.0 + x, 4.0) - (1.0 + x)) * select(1.0, 0.5, x >= 1.0);
+            return select(off(log(x), 3.0), absolute, x >= 0.5 && x < 2.0);
+        }}
+        fn exponential(x: f32) -> f32 {{ return off(exp(x), 3.0 + 2.0 * abs(x)); }}
+        fn quotient(a: f32, b: f32) -> f32 {{ return off(a / b, 2.5); }}\n"
+    )
+}
+
+pub fn open_gpu(profile: Profile) -> Gpu {
+    let adapter =
+        gpu::adapters().first().expect("no GPU adapter; scripts/test.sh installs lavapipe");
+    adapter.open_as(profile).unwrap()
+}
+
+fn perturbed(rewrite: fn(String) -> String) -> Box<dyn Engine> {
+    Box::new(open_gpu(Profile::Software).rewriting(rewrite))
+}
+
+type Shared = (&'static str, Mutex<Box<dyn Engine>>);
+
+/// One of each for the whole test run, since devices and kernels are slow to make.
+fn engines() -> &'static [Shared] {
+    static ENGINES: OnceLock<Vec<Shared>> = OnceLock::new();
+    ENGINES.get_or_init(|| {
+        let engines: [(_, Box<dyn Engine>); 6] = [
+            ("cpu", Box::new(Cpu::default())),
+            ("software", Box::new(open_gpu(Profile::Software))),
+            ("hardware", Box::new(open_gpu(Profile::Hardware))),
+            ("high", perturbed(|source| source.replace(gpu::ELEMENTARY, &worst_case("1.0")))),
+            ("low", perturbed(|source| source.replace(gpu::ELEMENTARY, &worst_case("-1.0")))),
+            (
+                "erratic",
+                perturbed(|source| {
+                    source.replace(gpu::ELEMENTARY, &worst_case("f32(bits & 2u) - 1.0"))
+                }),
+            ),
+        ];
+        engines.map(|(name, engine)| (name, Mutex::new(engine))).into()
+    })
+}
+
+/// Runs `test` on the named engines.
+pub fn on(names: &[&str], mut test: impl FnMut(&mut dyn Engine)) {
+    for name in names {
+        let (_, engine) = engines().iter().find(|entry| entry.0 == *name).unwrap();
+        println!("on the {name} engine");
+        test(&mut **engine.lock().unwrap_or_else(PoisonError::into_inner));
+    }
+}
+
+/// The engines as users get them on a machine without a GPU.
+pub const USUAL: &[&str] = &["cpu", "software"];
+/// Those, and the kernels with worst-case arithmetic.
+pub const STRICT: &[&str] = &["cpu", "software", "high", "low", "erratic"];

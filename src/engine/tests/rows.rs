@@ -1,0 +1,217 @@
+use super::{STRICT, USUAL, on};
+use crate::bench::reference::{self, relative_error};
+use crate::design::pass::{Exchange, Loaded, Pass, Path};
+use crate::engine::{Cpu, Engine, Factor, Span};
+use crate::math::lanes::tests::FORCED;
+use crate::math::random::Stream;
+use crate::network::{Activation, Network, Shape};
+use crate::source::{Records, Run};
+use crate::testing::assert_close;
+use rand::RngExt;
+use std::sync::Arc;
+
+fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -> Network {
+    let mut network = Network::random(
+        Shape::new(inputs, hidden, 1, activation).unwrap(),
+        &mut Stream::new(seed).rng(),
+    );
+    network.rescale(8.0, 0.0);
+    network.parameters = network.rounded().map(f64::from).collect();
+    network
+}
+
+/// Random rows whose first input rises.
+fn records(features: usize, rows: u32) -> Arc<Records> {
+    let (mut records, mut rng) =
+        (Records::with_capacity(features, rows as usize), Stream::new(2).rng());
+    for row in 0..rows {
+        let (first, weight) =
+            (6.0 * f64::from(row) / f64::from(rows) - 3.0, rng.random_range(0.1..1.0));
+        records.push(
+            [first].into_iter().chain((1..features).map(|_| rng.random_range(-2.0..2.0))),
+            weight,
+        );
+    }
+    Arc::new(records)
+}
+
+/// Runs the networks in one batch on sample `index`, and gives each one's masses and gradient.
+fn passes(
+    engine: &mut dyn Engine,
+    networks: &[Network],
+    (index, records): (u32, &Records),
+    run: Run,
+    path: Path,
+    factor: Factor,
+) -> Vec<([f64; 2], Vec<f32>)> {
+    let loaded = Loaded { index, records, bound: 4.0 };
+    let planned = |network: &Network| {
+        let mut pass = Pass::new(network.shape, path);
+        pass.begin(network, loaded);
+        pass.add(loaded, 0, run, factor);
+        pass
+    };
+    let (mut passes, mut calls) = (Vec::from_iter(networks.iter().map(planned)), 0);
+    Exchange::default().run(engine, &mut passes, &mut || calls += 1).unwrap();
+    assert_eq!(calls, 1);
+    passes
+        .iter_mut()
+        .map(|pass| (pass.masses()[0], pass.gradient([0.0; 2], [1.0; 2]).to_vec()))
+        .collect()
+}
+
+fn check(engine: &mut dyn Engine, networks: &[Network], path: Path, count: u32, factor: Factor) {
+    // The first sample and the odd start put the rows at an awkward place in the texture.
+    let samples = [3, count + 5].map(|rows| records(networks[0].shape.inputs(), rows));
+    engine.load(&samples).unwrap();
+    let (records, run) = (&*samples[1], Run { start: 3, count, ln_scale: 0.0 });
+    for (network, (masses, gradient)) in
+        networks.iter().zip(passes(engine, networks, (1, records), run, path, factor))
+    {
+        let exact = reference::sums(network, records.slice(3, count), records.stride(), factor);
+        (0..2).for_each(|bit| assert_close(masses[bit], exact.masses[bit].ln(), 2e-5));
+        assert_close(
+            relative_error(gradient.into_iter().map(f64::from), &exact.gradient),
+            0.0,
+            1e-4,
+        );
+    }
+}
+
+#[test]
+fn the_reference_gradient_matches_finite_differences() {
+    for activation in [Activation::Relu, Activation::Tanh] {
+        let (network, records) = (network(3, &[5, 4], activation, 1), records(3, 50));
+        let sums = |network: &Network| reference::sums(network, &records.values, 4, Factor::Slope);
+        let difference = |index: usize| {
+            let ones = |step: f64| {
+                let mut moved = network.clone();
+                moved.parameters[index] += step;
+                sums(&moved).masses[0]
+            };
+            (ones(1e-7) - ones(-1e-7)) / 2e-7
+        };
+        assert_close(
+            relative_error((0..network.parameters.len()).map(difference), &sums(&network).gradient),
+            0.0,
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn pieces_match_the_reference() {
+    let networks = [1, 2, 3].map(|seed| network(1, &[20; 3], Activation::Relu, seed));
+    on(STRICT, |engine| {
+        for (count, factor) in
+            [(1, Factor::Slope), (63, Factor::Ones), (1001, Factor::Zeros), (20_011, Factor::Slope)]
+        {
+            check(engine, &networks, Path::Pieces, count, factor);
+        }
+        check(
+            engine,
+            &[network(1, &[48; 4], Activation::Relu, 1)],
+            Path::Pieces,
+            777,
+            Factor::Slope,
+        );
+    });
+}
+
+#[test]
+fn dense_kernels_match_the_reference_on_the_papers_shape() {
+    // More networks than one uniform binding holds.
+    let networks: Vec<_> =
+        (0..18).map(|seed| network(1, &[20; 3], Activation::Relu, seed)).collect();
+    on(&["cpu", "software", "hardware"], |engine| {
+        check(engine, &networks, Path::Dense, 33, Factor::Ones);
+        for (count, factor) in [(1, Factor::Zeros), (4099, Factor::Slope)] {
+            check(engine, &networks[..1], Path::Dense, count, factor);
+        }
+    });
+}
+
+fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Activation) {
+    let network = network(inputs, hidden, activation, 5);
+    on(engines, |engine| {
+        check(engine, std::slice::from_ref(&network), Path::Dense, 1037, Factor::Slope);
+        let (records, mut logits) = (records(inputs, 1042), Vec::new());
+        engine
+            .logits(&network, Span { sample: 1, start: 1, count: 1041, factor: 0 }, &mut logits)
+            .unwrap();
+        let exact = |row: &[f32]| {
+            network.logit(&Vec::from_iter(row[..inputs].iter().map(|&x| f64::from(x))))
+        };
+        let exact: Vec<_> = records.slice(1, 1041).chunks(records.stride()).map(exact).collect();
+        assert_eq!(logits.len(), exact.len());
+        assert_close(relative_error(logits.into_iter().map(f64::from), &exact), 0.0, 2e-5);
+    });
+}
+
+#[test]
+fn dense_kernels_match_the_reference_on_odd_shapes() {
+    check_shape(&[STRICT, &["hardware"]].concat(), 3, &[5, 7], Activation::Tanh);
+    check_shape(&["cpu", "software", "hardware"], 4, &[1], Activation::Relu);
+    check_shape(&["cpu", "software", "hardware"], 1, &[3, 2, 4, 1], Activation::Tanh);
+}
+
+#[test]
+fn dense_kernels_match_the_reference_on_the_largest_shape() {
+    check_shape(&["cpu", "software", "hardware"], 32, &[48; 4], Activation::Relu);
+}
+
+#[test]
+fn fifty_million_observations_give_the_right_rate() {
+    const ROWS: u32 = 50_000_000;
+    // A logit of z = x, on inputs spread evenly over −3 to 1, has a mean σ(z) in closed form.
+    let shape = Shape::new(1, &[1], 1, Activation::Relu).unwrap();
+    let network = [Network { shape, parameters: vec![1.0, 4.0, 1.0, -4.0] }];
+    let exact = (1f64.exp().ln_1p() - (-3f64).exp().ln_1p()) / 4.0;
+    let mut values = vec![1.0; 2 * ROWS as usize];
+    (0..ROWS).for_each(|row| {
+        values[2 * row as usize] = (4.0 * (f64::from(row) + 0.5) / f64::from(ROWS) - 3.0) as f32
+    });
+    let records = Arc::new(Records { features: 1, values });
+    on(USUAL, |engine| {
+        engine.load(std::slice::from_ref(&records)).unwrap();
+        for path in [Path::Pieces, Path::Dense] {
+            let run = Run { start: 0, count: ROWS, ln_scale: 0.0 };
+            let (masses, _) =
+                passes(engine, &network, (0, &records), run, path, Factor::Slope).remove(0);
+            assert_close(masses[0].exp() / f64::from(ROWS), exact, 1e-6);
+        }
+        engine.load(&[]).unwrap();
+    });
+}
+
+#[test]
+fn the_cpu_engine_gives_the_same_bits_on_any_number_of_threads() {
+    let (records, networks) = (records(1, 300_001), [network(1, &[20; 3], Activation::Relu, 1)]);
+    let results = |threads| {
+        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+            let (mut engine, run) =
+                (Cpu::default(), Run { start: 0, count: 300_001, ln_scale: 0.0 });
+            engine.load(std::slice::from_ref(&records)).unwrap();
+            [Path::Pieces, Path::Dense]
+                .map(|path| passes(&mut engine, &networks, (0, &records), run, path, Factor::Slope))
+        })
+    };
+    assert_eq!(results(1), results(5));
+}
+
+#[test]
+fn the_cpu_engine_works_on_the_baseline_instruction_set() {
+    let pool = rayon::ThreadPoolBuilder::new()
+        .start_handler(|_| FORCED.set(Some(fearless_simd::Level::baseline())));
+    pool.build().unwrap().install(|| {
+        for path in [Path::Pieces, Path::Dense] {
+            check(
+                &mut Cpu::default(),
+                &[network(1, &[20; 3], Activation::Relu, 1)],
+                path,
+                1001,
+                Factor::Slope,
+            );
+        }
+    });
+}

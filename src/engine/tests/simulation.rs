@@ -1,0 +1,147 @@
+use super::{STRICT, on};
+use crate::engine::{Chain, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, Tilt};
+use crate::estimate::Testbed;
+use crate::estimate::simulate::Sensor;
+use crate::math::Rate;
+use crate::math::binomial::ln_at_least;
+use crate::math::fusion::{Goal, Rule};
+use crate::math::random::Stream;
+use crate::math::special::normal_above;
+use crate::network::{Pieces, Scaling};
+use crate::source::Model;
+use crate::source::model::EVERY_MODEL;
+
+fn errors(engine: &mut dyn Engine, sensor: &Sensor, chain: Chain) -> f64 {
+    let mut errors = Vec::new();
+    engine.direct(sensor.densities.noise, &sensor.lines, &[chain], &mut errors).unwrap();
+    errors[0].into()
+}
+
+#[track_caller]
+fn assert_likely(seen: f64, trials: u32, chance: f64) {
+    let expected = f64::from(trials) * chance;
+    assert!(
+        (seen - expected).abs() <= 4.5 * (expected * (1.0 - chance)).sqrt() + 1.0,
+        "{seen} for {expected}"
+    );
+}
+
+/// One sensor under H0 that errs exactly when its reading is above `cut`.
+fn exceeding(model: Model, cut: f64, trials: u32) -> (Sensor, Chain) {
+    let reading = Pieces::through([(-1e9, -1e9), (0.0, 0.0), (1e9, 1e9)].into_iter());
+    let sensor = Sensor::new(&model.at(0.0).unwrap(), Scaling::IDENTITY, &reading, Some(cut));
+    let chain = sensor.chain(
+        &Goal { prior: 0.0, ..Goal::default() },
+        Rule { k: 1, threshold: 1 },
+        Stream::new(4),
+    );
+    (sensor, Chain { trials, ..chain })
+}
+
+#[test]
+fn every_sampler_passes_a_chi_squared_test() {
+    const TRIALS: u32 = 100_000;
+    let scores = [-3.3, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5, 3.3];
+    on(STRICT, |engine| {
+        for model in EVERY_MODEL {
+            // Every cut sees the same draws, so the differences are a histogram.
+            let above = |score: f64| {
+                let (sensor, chain) =
+                    exceeding(model, model.at(0.0).unwrap().quantile(0, score), TRIALS);
+                (errors(engine, &sensor, chain), f64::from(TRIALS) * normal_above(score).one())
+            };
+            let tails: Vec<_> = [(TRIALS.into(), TRIALS.into())]
+                .into_iter()
+                .chain(scores.map(above))
+                .chain([(0.0, 0.0)])
+                .collect();
+            let term = |pair: &[(f64, f64)]| {
+                (pair[0].0 - pair[1].0 - pair[0].1 + pair[1].1).powi(2) / (pair[0].1 - pair[1].1)
+            };
+            // The 99.99% point with eleven degrees of freedom.
+            let statistic: f64 = tails.windows(2).map(term).sum();
+            assert!(statistic < 37.4, "{model}: {statistic}");
+        }
+    });
+}
+
+#[test]
+fn normals_reach_beyond_six_sigma() {
+    // The first trial of this stream whose reading does, found by a search of them all.
+    const TRIAL: u32 = 3_216_868_474;
+    // H0's mean is −1.
+    let (sensor, chain) = exceeding(Model::Gaussian, 5.0, 1);
+    on(STRICT, |engine| {
+        assert_eq!(errors(engine, &sensor, Chain { first_trial: TRIAL, ..chain }), 1.0)
+    });
+}
+
+#[test]
+fn the_whole_chain_errs_as_often_as_the_exact_figure() {
+    let goal = Goal { prior: 0.3, flip: 0.05, ..Goal::default() };
+    let scaling = Scaling { centre: 0.2, scale: 1.5, squash: 0.25 };
+    // A soft score of 2, 12 or 200 pieces, which takes each way of finding a reading's piece.
+    let wavy = |pieces: i32| {
+        Pieces::through(
+            (0..=pieces)
+                .map(|i| 8.0 * f64::from(i) / f64::from(pieces) - 4.0)
+                .map(|x| (x, 2.0 * x + (5.0 * x).sin())),
+        )
+    };
+    let cases = [
+        (Model::Gaussian, -3.0, 2, 7, 50_001),
+        (Model::Cauchy, 0.0, 12, 4, 50_001),
+        (Model::Energy(1), -15.0, 200, MAX_DIRECT_SENSORS, 1001),
+    ];
+    on(STRICT, |engine| {
+        for (model, snr_db, pieces, k, trials) in cases {
+            let testbed = Testbed::Model {
+                densities: model.at(snr_db).unwrap(),
+                scaling,
+                score: wavy(pieces),
+            };
+            let (rates, sensor) = (testbed.measure(None).rates, testbed.sensor(None).unwrap());
+            let rule = goal.rule(rates, k);
+            let chain = Chain { trials, ..sensor.chain(&goal, rule, Stream::new(9)) };
+            assert_likely(
+                errors(engine, &sensor, chain),
+                trials,
+                goal.errors(rates, rule).total.probability(),
+            );
+        }
+    });
+}
+
+#[test]
+fn tilted_bits_are_binomial_and_the_same_on_every_engine() {
+    let job = |k, threshold, numerator, digits, trials| Tilt {
+        key: [1, 2],
+        first_trial: 5,
+        trials,
+        k,
+        threshold,
+        numerator,
+        digits,
+        anchor: threshold,
+        tilt: 0.01,
+    };
+    let jobs = [
+        job(1, 1, 1, 2, 10_001),
+        job(45, 20, 101, 8, 10_001),
+        job(MAX_TILTED_SENSORS, 30, 5001, Tilt::MAX_DIGITS, 201),
+    ];
+    let mut first = None;
+    on(super::USUAL, |engine| {
+        let mut sums = Vec::new();
+        engine.tilted(&jobs, &mut sums).unwrap();
+        for ((job, sums), other) in jobs.iter().zip(&sums).zip(first.get_or_insert(sums.clone())) {
+            let rate = Rate::new(f64::from(job.numerator) / f64::from(1 << job.digits));
+            assert_likely(
+                sums.hits.into(),
+                job.trials,
+                ln_at_least(job.k, job.threshold, rate).exp(),
+            );
+            assert!(sums.hits == other.hits && (sums.sum / other.sum - 1.0).abs() < 1e-5);
+        }
+    });
+}

@@ -1,0 +1,131 @@
+//! Sweeps that meet faults, and then resume.
+
+use super::*;
+use crate::design::Settings;
+use crate::engine::gpu::Profile;
+use crate::engine::tests::open_gpu;
+use crate::engine::{Cpu, Engine};
+use crate::error::{ErrorKind, Result};
+use crate::estimate::simulate::Rules;
+use crate::source::Model;
+use std::fs;
+use std::path::Path;
+
+fn plan() -> Plan {
+    Plan {
+        source: Observations::Models {
+            models: vec![Model::Gaussian],
+            snrs_db: vec![-3.0, 0.0, 3.0],
+        },
+        priors: vec![0.5],
+        seeds: vec![0, 1],
+        k: vec![1, 20],
+        methods: vec![Method::Tuned, Method::Optimal],
+        detector: Decider::Map,
+        target_error: None,
+        training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
+        simulation: Rules { trials: Some(1000), ..Rules::default() },
+    }
+}
+
+/// Runs the plan in `path`, and returns results.csv.
+fn sweep(
+    engine: &mut dyn Engine,
+    path: &Path,
+    batch: usize,
+    mut watch: impl FnMut(&Event),
+) -> Result<Vec<u8>> {
+    let plan = plan();
+    let folder = Folder::claim(path, &plan, Shard::WHOLE, engine.description())?;
+    let sweep = Sweep {
+        plan: &plan,
+        recording: None,
+        shard: Shard::WHOLE,
+        folder: Some(&folder),
+        batch: Some(batch),
+    };
+    sweep.run(engine, |event| {
+        watch(&event);
+        Ok(())
+    })?;
+    folder.collect(|_, _| Ok(()))?;
+    Ok(fs::read(path.join(RESULTS)).unwrap())
+}
+
+fn undisturbed(engine: &mut dyn Engine) -> Vec<u8> {
+    sweep(engine, tempfile::tempdir().unwrap().path(), 6, |_| ()).unwrap()
+}
+
+/// Resumes, and returns results.csv with the cells that were computed.
+fn resume(engine: &mut dyn Engine, path: &Path) -> (Vec<u8>, Vec<usize>) {
+    let mut computed = Vec::new();
+    let results = sweep(engine, path, 3, |event| {
+        if let Event::Finished { index, .. } = event {
+            computed.push(*index);
+        }
+    });
+    (results.unwrap(), computed)
+}
+
+#[test]
+fn a_destroyed_device_leaves_the_folder_resumable() {
+    let (folder, mut doomed) = (tempfile::tempdir().unwrap(), open_gpu(Profile::Software));
+    let destroy = doomed.destroyer();
+    let failure = sweep(&mut doomed, folder.path(), 2, |event| {
+        if matches!(event, Event::Finished { index: 1, .. }) {
+            destroy();
+        }
+    });
+    assert_eq!(failure.unwrap_err().kind(), ErrorKind::Device);
+    let mut fresh = open_gpu(Profile::Software);
+    assert_eq!(resume(&mut fresh, folder.path()), (undisturbed(&mut fresh), vec![2, 3, 4, 5]));
+}
+
+#[test]
+fn exhausted_memory_shrinks_the_batch() {
+    let (folder, mut sizes) = (tempfile::tempdir().unwrap(), Vec::new());
+    let mut cramped = open_gpu(Profile::Software).with_room_for(2 * 2 * 2048);
+    let results = sweep(&mut cramped, folder.path(), 6, |event| {
+        if let Event::Shrunk(size) = event {
+            sizes.push(*size);
+        }
+    });
+    assert_eq!(
+        (results.unwrap(), sizes),
+        (undisturbed(&mut open_gpu(Profile::Software)), vec![3, 1])
+    );
+    let failure =
+        sweep(&mut cramped.with_room_for(100), tempfile::tempdir().unwrap().path(), 6, |_| ());
+    assert_eq!(failure.unwrap_err().kind(), ErrorKind::OutOfMemory);
+}
+
+#[test]
+fn damaged_cells_are_redone_and_no_others() {
+    let (folder, mut engine) = (tempfile::tempdir().unwrap(), Cpu::default());
+    let expected = sweep(&mut engine, folder.path(), 4, |_| ()).unwrap();
+    let cell = |index: usize| folder.path().join(format!("cells/0/{index}.csv"));
+    let whole = fs::read_to_string(cell(0)).unwrap();
+    fs::write(cell(0), &whole[..=whole.trim_end().rfind('\n').unwrap()]).unwrap();
+    fs::write(cell(2), fs::read_to_string(cell(2)).unwrap().replacen("0.1", "0.2", 1)).unwrap();
+    fs::copy(cell(1), cell(3)).unwrap();
+    fs::write(cell(5), "").unwrap();
+    assert_eq!(resume(&mut engine, folder.path()), (expected, vec![0, 2, 3, 5]));
+}
+
+#[test]
+fn only_writers_of_the_same_cells_exclude_each_other() {
+    let (folder, engine) = (tempfile::tempdir().unwrap(), Cpu::default());
+    let claim = |shard: &str| {
+        Folder::claim(folder.path(), &plan(), shard.parse().unwrap(), engine.description())
+    };
+    let first = claim("0/2").unwrap();
+    for rival in ["0/2", "2/4", "1/3", "0/1"] {
+        assert!(
+            claim(rival).is_err_and(|error| error.to_string().contains("another process")),
+            "{rival}"
+        );
+    }
+    assert!(claim("1/2").is_ok() && claim("3/4").is_ok());
+    drop(first);
+    assert!(claim("0/1").is_ok());
+}

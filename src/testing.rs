@@ -1,0 +1,85 @@
+//! What the unit tests share.
+
+use crate::math::fusion::Errors;
+use crate::math::{Rate, Rates};
+use crate::source::Model;
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+
+/// Fails for NaN. Equal infinities are close.
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    let close = found == expected || (found - expected).abs() <= tolerance;
+    assert!(close, "{found} is not within {tolerance:e} of {expected}");
+}
+
+/// Every vector of received bits, as its count of ones and its chance under each hypothesis.
+pub fn enumerate_patterns(
+    sensors: &[[f64; 2]],
+    flip: f64,
+) -> impl Iterator<Item = (u32, [f64; 2])> + '_ {
+    (0..1u32 << sensors.len()).map(move |bits| {
+        let chance = |h: usize| {
+            let each = sensors.iter().enumerate().map(|(sensor, gammas)| {
+                let sent = if bits >> sensor & 1 == 1 { gammas[h] } else { 1.0 - gammas[h] };
+                sent * (1.0 - flip) + (1.0 - sent) * flip
+            });
+            each.product()
+        };
+        (bits.count_ones(), [chance(0), chance(1)])
+    })
+}
+
+fn table<T: DeserializeOwned>(text: &str) -> Vec<T> {
+    let rows: Vec<_> =
+        csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect();
+    assert!(rows.len() >= 20);
+    rows
+}
+
+#[derive(Debug, Deserialize)]
+pub struct FusionRow {
+    pub k: u32,
+    gamma0: f64,
+    gamma1: f64,
+    pub prior: f64,
+    pub rule: String,
+    pub threshold: u32,
+    log10_pe: Option<f64>,
+    log10_pfa: Option<f64>,
+    log10_pmiss: Option<f64>,
+}
+
+impl FusionRow {
+    pub fn rates(&self) -> Rates {
+        [self.gamma0, self.gamma1].map(Rate::new)
+    }
+
+    #[track_caller]
+    pub fn assert_matches(&self, errors: Errors, absolute: f64, relative: f64) {
+        let found = [errors.total, errors.false_alarm, errors.miss];
+        for (found, expected) in
+            found.into_iter().zip([self.log10_pe, self.log10_pfa, self.log10_pmiss])
+        {
+            let tolerance = absolute + relative * expected.unwrap_or(0.0).abs();
+            assert_close(found.log10(), expected.unwrap_or(f64::NEG_INFINITY), tolerance);
+        }
+    }
+}
+
+pub fn fusion_reference() -> Vec<FusionRow> {
+    table(include_str!("../tests/reference/fusion.csv"))
+}
+
+#[derive(Debug, Deserialize)]
+pub struct OptimumRow {
+    pub model: Model,
+    pub snr_db: f64,
+    pub prior: f64,
+    pub k: u32,
+    pub log10_pe: f64,
+}
+
+pub fn optimum_reference() -> Vec<OptimumRow> {
+    table(include_str!("../tests/reference/optimum.csv"))
+}

@@ -1,0 +1,90 @@
+use crate::workspace::{Workspace, stderr};
+use std::io::Read;
+use std::process::Stdio;
+
+#[test]
+fn bad_flags_exit_2_with_the_cause() {
+    let here = Workspace::new();
+    for (arguments, cause) in [
+        ("sweep --k-max 0", "K is 0"),
+        ("sweep --k 0", "K is 0"),
+        ("sweep --k 5 --k-train -1", "K is -1"),
+        ("sweep", "--k-max"),
+        ("sweep --k 5 --prior 1", "prior is 1"),
+        ("sweep --k 5 --prior -0.1", "prior is -0.1"),
+        ("sweep --k 5 --prior NaN", "not a finite number"),
+        ("sweep --k 5 --snr nan", "not a finite number"),
+        ("sweep --k 5 --snr 5:1:-5", "backward"),
+        ("sweep --k 5 --snr 0:0:5", "empty"),
+        ("sweep --k 5 --snr 0:1e-12:10", "limit is 1000000"),
+        ("sweep --k 5 --snr 0:1e-4:10 --seed 0:1:999", "limit is 10000000"),
+        ("sweep --k-max 1000000", "limit is 100000"),
+        ("sweep --k 5 --snr 21", "-30 to 20 dB"),
+        ("sweep --k 5 --model rayleigh", "gaussian, laplace"),
+        ("sweep --k 5 --methods best", "learned, tuned"),
+        ("sweep --k 5 --device quantum", "no device \"quantum\""),
+        ("sweep --k 5 --shard 3/3", "0 to N-1"),
+        ("sweep --k 5 --hidden 49", "1 to 48"),
+        ("sweep --k 5 --pfa 0", "false-alarm limit"),
+        ("sweep --k 5 --flip 0.5", "less than 0.5"),
+        ("sweep --k 5 --trials 0", "--trials"),
+        ("sweep --k 5000 --mc direct", "up to 2000"),
+        ("train absent.csv --label 1 --out d.json", "absent.csv"),
+        ("train --out absent/d.json", "no folder"),
+        ("train --snr 0,5 --out d.json", "one value"),
+        ("apply absent.json absent.csv", "absent.json"),
+        ("fuse --gamma0 NaN --gamma1 0.5 --k 3", "--gamma0 is NaN"),
+        ("fuse --gamma0 0.1 --gamma1 0.5 --k 3 --threshold 5", "K is 3"),
+        ("fuse --gamma0 0.5 --gamma1 0.5 --target-error 0.1", "does not reach"),
+        ("merge absent --out all", "no folder"),
+    ] {
+        here.refuses(arguments, cause);
+    }
+    assert_eq!(std::fs::read_dir(here.path("")).unwrap().count(), 0);
+}
+
+#[test]
+fn bad_recordings_exit_2_with_the_cause() {
+    let here = Workspace::new();
+    let rows = |row: fn(u32) -> String| format!("level,flat,event\n{}", (0..20).map(row).collect::<String>());
+    here.write("good.csv", rows(|i| format!("{i}.5,7,{}\n", i % 2)));
+    here.write("one.csv", rows(|i| format!("{i}.5,7,1\n")));
+    here.write("ragged.csv", rows(|i| if i == 9 { "1,0\n".into() } else { format!("{i}.5,7,{}\n", i % 2) }));
+    for (arguments, cause) in [
+        ("one.csv --label event", "one class"),
+        ("good.csv --label event", "\"flat\" is constant"),
+        ("good.csv --label state", "\"level\", \"flat\", \"event\""),
+        ("ragged.csv --label event", "line 11"),
+        ("good.csv", "--label"),
+    ] {
+        here.refuses(&format!("train {arguments} --out d.json"), cause);
+    }
+    here.refuses("train good.csv --label event --features level --out good.csv", "replace an input");
+    here.refuses("sweep good.csv --label event --features level --k 3 --methods optimal", "densities");
+}
+
+#[test]
+fn a_closed_pipe_ends_quietly() {
+    for format in ["table", "csv", "json"] {
+        let here = Workspace::new();
+        let mut command = here.command(&format!("fuse --gamma0 0.1 --gamma1 0.9 --k-max 100000 --quiet --format {format}"));
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
+        let output = child.wait_with_output().unwrap();
+        assert_eq!((output.status.code(), stderr(&output).as_str()), (Some(0), ""));
+    }
+}
+
+#[test]
+#[cfg(target_os = "linux")]
+fn without_a_driver_auto_uses_the_cpu_engine_and_gpu_fails() {
+    let run = |device: &str| {
+        let here = Workspace::new();
+        let mut command = here.command(&format!("fuse --gamma0 0.1 --gamma1 0.9 --k 3 --device {device}"));
+        let output = command.env("VK_ICD_FILENAMES", "/absent").env("VK_DRIVER_FILES", "/absent").output().unwrap();
+        (output.status.code(), stderr(&output))
+    };
+    let (auto, gpu) = (run("auto"), run("gpu"));
+    assert!(auto.0 == Some(0) && auto.1.contains("CPU engine") && auto.1.contains("no GPU adapter"), "{auto:?}");
+    assert!(gpu.0 == Some(1) && gpu.1.contains("--device cpu"), "{gpu:?}");
+}

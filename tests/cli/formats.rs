@@ -1,0 +1,54 @@
+//! Files of every released format version must keep opening. Never regenerate a fixture: add one.
+
+use crate::workspace::{Workspace, assert_close, number};
+
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+const DESIGN_V1: &str = include_str!("../fixtures/design-v1.json");
+const SWEEP_V1: &str = "sweep --snr 0,3 --k 1,20 --samples 2048 --hidden 4 --trials 1000";
+
+#[test]
+fn a_version_1_design_opens() {
+    let here = Workspace::new();
+    here.write("d.json", DESIGN_V1);
+    let row = here.rows("evaluate d.json").remove(0);
+    assert_close(number(&row, "log10_pe"), -3.77631, 1e-3);
+    assert!(number(&row, "detector_kl") < 1e-5);
+    here.write("x.txt", "-0.5\n0.5\n");
+    assert_eq!(Vec::from_iter(here.rows("apply d.json x.txt").iter().map(|row| number(row, "bit"))), [0.0, 1.0]);
+    here.write("marked.json", format!("\u{feff}{DESIGN_V1}"));
+    assert_eq!(here.rows("evaluate marked.json")[0], row);
+}
+
+#[test]
+fn a_truncated_newer_or_inconsistent_design_is_refused() {
+    let here = Workspace::new();
+    for (text, cause) in [
+        (DESIGN_V1[..DESIGN_V1.len() / 2].to_string(), "truncated"),
+        (DESIGN_V1.replace("\"version\": 1", "\"version\": 999"), "newer format version 999"),
+        (DESIGN_V1.replace("\"k\": 20", "\"k\": 2"), "threshold exceeds"),
+        (DESIGN_V1.replace("\"x\"", "\"x\", \"y\""), "do not fit"),
+    ] {
+        here.write("d.json", text);
+        here.refuses("evaluate d.json", cause);
+    }
+}
+
+#[test]
+fn a_version_1_sweep_opens_whole_and_resumes() {
+    let here = Workspace::new();
+    std::fs::create_dir_all(here.path("old/cells/0")).unwrap();
+    for name in ["run.json", "cells/0/0.csv", "cells/0/1.csv"] {
+        std::fs::copy(format!("{FIXTURES}/sweep-v1/{name}"), here.path(&format!("old/{name}"))).unwrap();
+    }
+    let merged = here.rows("merge old --out copy");
+    let (resumed, said) = here.report(&format!("{SWEEP_V1} --out old"));
+    assert!(said.contains("2 cells are stored, 0 to do") && merged.len() == 12 && merged == resumed, "{said}");
+    let stored = here.read("old/cells/0/0.csv");
+    let mut table = csv::ReaderBuilder::new().comment(Some(b'#')).from_reader(stored.as_bytes());
+    let columns = table.headers().unwrap().clone();
+    for (record, row) in table.records().zip(&merged) {
+        for (column, cell) in columns.iter().zip(&record.unwrap()) {
+            assert_eq!(row[column].to_string().trim_matches('"').replace("null", ""), cell, "{column}");
+        }
+    }
+}

@@ -1,0 +1,92 @@
+//! A temporary folder to run commands in.
+
+use rand::{RngExt, SeedableRng};
+use serde_json::Value;
+use std::path::PathBuf;
+use std::process::{Command, Output};
+
+pub struct Workspace(tempfile::TempDir);
+
+pub fn stderr(output: &Output) -> String {
+    String::from_utf8_lossy(&output.stderr).into()
+}
+
+/// NaN for an empty cell, which fails every comparison.
+pub fn number(row: &Value, column: &str) -> f64 {
+    row[column].as_f64().unwrap_or(f64::NAN)
+}
+
+#[track_caller]
+pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
+    assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
+}
+
+pub fn normals(seed: u64) -> impl FnMut() -> f64 {
+    let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
+    move || (-2.0 * (1.0 - rng.random::<f64>()).ln()).sqrt() * (std::f64::consts::TAU * rng.random::<f64>()).cos()
+}
+
+impl Workspace {
+    pub fn new() -> Self {
+        Self(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) {
+        std::fs::write(self.path(name), content).unwrap();
+    }
+
+    pub fn read(&self, name: &str) -> String {
+        std::fs::read_to_string(self.path(name)).unwrap()
+    }
+
+    /// Writes `rows` of the cells that `row(event)` gives, and a column `event` of alternating labels.
+    pub fn write_labelled(&self, name: &str, header: &str, rows: usize, mut row: impl FnMut(f64) -> Vec<f64>) {
+        let line = |index: usize| {
+            let cells: String = row((index % 2) as f64).iter().map(|&cell| format!("{},", f64::from(cell as f32))).collect();
+            format!("{cells}{}\n", index % 2)
+        };
+        self.write(name, format!("{header},event\n{}", (0..rows).map(line).collect::<String>()));
+    }
+
+    pub fn program(&self, program: &str, arguments: &str) -> Command {
+        let mut command = Command::new(program);
+        command.current_dir(self.0.path()).args(arguments.split_whitespace());
+        command
+    }
+
+    /// It runs on the CPU engine unless the arguments name a device.
+    pub fn command(&self, arguments: &str) -> Command {
+        self.program(env!("CARGO_BIN_EXE_ddq-gpu"), &format!("--device cpu {arguments}"))
+    }
+
+    #[track_caller]
+    pub fn run(&self, arguments: &str) -> Output {
+        let output = self.command(arguments).output().unwrap();
+        assert!(output.status.success(), "{arguments}: {}", stderr(&output));
+        output
+    }
+
+    /// The rows, and what was said on standard error.
+    #[track_caller]
+    pub fn report(&self, arguments: &str) -> (Vec<Value>, String) {
+        let output = self.run(&format!("{arguments} --format json"));
+        let mut report: Value = serde_json::from_slice(&output.stdout).unwrap();
+        (serde_json::from_value(report["rows"].take()).unwrap(), stderr(&output))
+    }
+
+    #[track_caller]
+    pub fn rows(&self, arguments: &str) -> Vec<Value> {
+        self.report(arguments).0
+    }
+
+    /// Asserts that the command exits with 2 and names `cause`.
+    #[track_caller]
+    pub fn refuses(&self, arguments: &str, cause: &str) {
+        let output = self.command(arguments).output().unwrap();
+        assert!(output.status.code() == Some(2) && stderr(&output).contains(cause), "{arguments}: {output:?}");
+    }
+}
