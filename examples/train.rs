@@ -10,7 +10,8 @@ fn main() -> ddq_gpu::Result<()> {
     settings.k = 50;
     let trained = device.train(&Source::model(Model::Impulsive, -5.0)?, &settings)?;
 
-    let sources = [("as trained", trained.test), ("Gaussian", Source::model(Model::Gaussian, -5.0)?)];
+    let sources =
+        [("as trained", trained.test), ("Gaussian", Source::model(Model::Gaussian, -5.0)?)];
     for (name, source) in &sources {
         let evaluation = device.evaluate(&trained.design, Quantizer::Tuned, source, settings.k)?;
         println!("{name}: log10 Pe = {:.3}", evaluation.error.log10());

@@ -1,12 +1,5 @@
-// Forward and backward pass for software adapters. Each invocation keeps a whole gradient of its
-// own, which a CPU holds in cache and a GPU would spill. The host adds up the invocations.
-
-struct Outcome {
-    gradient: Network,
-    // Ones and zeros.
-    masses: vec3f,
-    receipt: u32,
-}
+// Forward and backward pass for small networks on software adapters. Each invocation keeps a whole
+// gradient, which a CPU holds in cache and a GPU would spill. The host adds up the invocations.
 
 var<private> gradient: Network;
 

@@ -2,13 +2,6 @@
 // invocation. Layer by layer it stages their inputs and derivatives in workgroup memory, and each
 // invocation adds the tile's product to the few blocks of the gradient that it owns.
 
-struct Outcome {
-    gradient: Network,
-    // Ones and zeros.
-    masses: vec3f,
-    receipt: u32,
-}
-
 // Block number `lane + LANES · i` of a layer is the invocation's i-th, and it owns the biases of
 // block `lane`.
 struct Share {

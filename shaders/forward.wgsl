@@ -1,10 +1,5 @@
 // The logit of each row. An invocation takes LANE_ROWS consecutive ones.
 
-struct Outcome {
-    logits: array<f32, LANE_ROWS>,
-    receipt: u32,
-}
-
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let job = jobs.list[group.x];

@@ -1,4 +1,4 @@
-// Weights for hardware, which reads a uniform through its scalar cache at no cost in registers.
+// Weights read in place. Hardware reads a uniform through its scalar cache, at no cost in registers.
 
 @group(0) @binding(4) var<uniform> networks: array<Network, NETWORKS>;
 

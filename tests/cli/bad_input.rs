@@ -46,10 +46,15 @@ fn bad_flags_exit_2_with_the_cause() {
 #[test]
 fn bad_recordings_exit_2_with_the_cause() {
     let here = Workspace::new();
-    let rows = |row: fn(u32) -> String| format!("level,flat,event\n{}", (0..20).map(row).collect::<String>());
+    let rows = |row: fn(u32) -> String| {
+        format!("level,flat,event\n{}", (0..20).map(row).collect::<String>())
+    };
     here.write("good.csv", rows(|i| format!("{i}.5,7,{}\n", i % 2)));
     here.write("one.csv", rows(|i| format!("{i}.5,7,1\n")));
-    here.write("ragged.csv", rows(|i| if i == 9 { "1,0\n".into() } else { format!("{i}.5,7,{}\n", i % 2) }));
+    here.write(
+        "ragged.csv",
+        rows(|i| if i == 9 { "1,0\n".into() } else { format!("{i}.5,7,{}\n", i % 2) }),
+    );
     for (arguments, cause) in [
         ("one.csv --label event", "one class"),
         ("good.csv --label event", "\"flat\" is constant"),
@@ -59,15 +64,23 @@ fn bad_recordings_exit_2_with_the_cause() {
     ] {
         here.refuses(&format!("train {arguments} --out d.json"), cause);
     }
-    here.refuses("train good.csv --label event --features level --out good.csv", "replace an input");
-    here.refuses("sweep good.csv --label event --features level --k 3 --methods optimal", "densities");
+    here.refuses(
+        "train good.csv --label event --features level --out good.csv",
+        "replace an input",
+    );
+    here.refuses(
+        "sweep good.csv --label event --features level --k 3 --methods optimal",
+        "densities",
+    );
 }
 
 #[test]
 fn a_closed_pipe_ends_quietly() {
     for format in ["table", "csv", "json"] {
         let here = Workspace::new();
-        let mut command = here.command(&format!("fuse --gamma0 0.1 --gamma1 0.9 --k-max 100000 --quiet --format {format}"));
+        let mut command = here.command(&format!(
+            "fuse --gamma0 0.1 --gamma1 0.9 --k-max 100000 --quiet --format {format}"
+        ));
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
         let output = child.wait_with_output().unwrap();
@@ -80,11 +93,19 @@ fn a_closed_pipe_ends_quietly() {
 fn without_a_driver_auto_uses_the_cpu_engine_and_gpu_fails() {
     let run = |device: &str| {
         let here = Workspace::new();
-        let mut command = here.command(&format!("fuse --gamma0 0.1 --gamma1 0.9 --k 3 --device {device}"));
-        let output = command.env("VK_ICD_FILENAMES", "/absent").env("VK_DRIVER_FILES", "/absent").output().unwrap();
+        let mut command =
+            here.command(&format!("fuse --gamma0 0.1 --gamma1 0.9 --k 3 --device {device}"));
+        let output = command
+            .env("VK_ICD_FILENAMES", "/absent")
+            .env("VK_DRIVER_FILES", "/absent")
+            .output()
+            .unwrap();
         (output.status.code(), stderr(&output))
     };
     let (auto, gpu) = (run("auto"), run("gpu"));
-    assert!(auto.0 == Some(0) && auto.1.contains("CPU engine") && auto.1.contains("no GPU adapter"), "{auto:?}");
+    assert!(
+        auto.0 == Some(0) && auto.1.contains("CPU engine") && auto.1.contains("no GPU adapter"),
+        "{auto:?}"
+    );
     assert!(gpu.0 == Some(1) && gpu.1.contains("--device cpu"), "{gpu:?}");
 }

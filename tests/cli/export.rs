@@ -24,18 +24,31 @@ int main(void) {
 "#;
 
 /// Exports d.json, and gives what the driver prints for random rows beside what `apply` does.
-fn compile_and_run(here: &Workspace, features: usize, quantizer: &str) -> (Vec<String>, Vec<serde_json::Value>) {
+fn compile_and_run(
+    here: &Workspace,
+    features: usize,
+    quantizer: &str,
+) -> (Vec<String>, Vec<serde_json::Value>) {
     let mut noise = normals(9);
-    let row = |_| (0..features).map(|_| format!("{} ", f64::from(3.0 * noise() as f32))).collect::<String>() + "\n";
+    let row = |_| {
+        (0..features).map(|_| format!("{} ", f64::from(3.0 * noise() as f32))).collect::<String>()
+            + "\n"
+    };
     here.write("rows.txt", (0..ROWS).map(row).collect::<String>());
     here.write("main.c", DRIVER);
     here.run(&format!("export d.json --to c --quantizer {quantizer} --out design.h"));
     here.run("export d.json --to c --quantizer learned --double --prefix other_ --out other.h");
     // Without -lm, a call into libm would not link.
-    let built = here.program("cc", "-std=c99 -Wall -Wextra -Werror -pedantic -fno-builtin -O1 main.c -o main").output().unwrap();
+    let built = here
+        .program("cc", "-std=c99 -Wall -Wextra -Werror -pedantic -fno-builtin -O1 main.c -o main")
+        .output()
+        .unwrap();
     assert!(built.status.success(), "{}", stderr(&built));
     let printed = String::from_utf8(here.program("./main", "").output().unwrap().stdout).unwrap();
-    (printed.split('|').map(String::from).collect(), here.rows(&format!("apply d.json rows.txt --quantizer {quantizer}")))
+    (
+        printed.split('|').map(String::from).collect(),
+        here.rows(&format!("apply d.json rows.txt --quantizer {quantizer}")),
+    )
 }
 
 /// Returns the first feature's name as C sees it.
@@ -47,7 +60,11 @@ fn assert_same_bits(here: &Workspace, features: usize) -> String {
     assert!(printed[2].len() == ROWS && printed[2].contains('0') && printed[2].contains('1'));
     for (bit, row) in printed[2].bytes().zip(&applied) {
         // Logits span thousands, so this is within a few roundings of the cut.
-        assert!(row["bit"] == bit - b'0' || (number(row, "logit") - number(&design, "cut")).abs() < 2e-3, "{row}");
+        assert!(
+            row["bit"] == bit - b'0'
+                || (number(row, "logit") - number(&design, "cut")).abs() < 2e-3,
+            "{row}"
+        );
     }
     printed[0].clone()
 }
@@ -68,7 +85,9 @@ fn a_vector_design_gives_the_same_bits_and_its_names_stay_text() {
     for activation in ["relu", "tanh"] {
         let (here, mut noise) = (Workspace::new(), normals(4));
         let header = format!("\"{}\",b,c", name.replace('"', "\"\""));
-        here.write_labelled("log.csv", &header, 2000, |event| vec![event + noise(), (1.0 + 2.0 * event) * noise(), noise()]);
+        here.write_labelled("log.csv", &header, 2000, |event| {
+            vec![event + noise(), (1.0 + 2.0 * event) * noise(), noise()]
+        });
         here.run(&format!("train log.csv --label event --activation {activation} --out d.json"));
         assert_eq!(assert_same_bits(&here, 3), name);
         here.refuses("export d.json --to c --prefix a;b --out bad.h", "no C name");
@@ -81,8 +100,15 @@ fn the_learned_quantizer_dithers_at_its_probability() {
     // Cut short, the paper's recipe leaves a soft quantizer.
     here.run("train --recipe paper --samples 1000 --out d.json");
     let (printed, applied) = compile_and_run(&here, 1, "learned");
-    let pairs = printed[2].bytes().zip(&applied).map(|(bit, row)| (f64::from(bit - b'0'), number(row, "probability")));
+    let pairs = printed[2]
+        .bytes()
+        .zip(&applied)
+        .map(|(bit, row)| (f64::from(bit - b'0'), number(row, "probability")));
     let soft: Vec<_> = pairs.filter(|pair| (0.05..0.45).contains(&pair.1)).collect();
     assert!(soft.len() > 5000);
-    assert_close(soft.iter().map(|(bit, probability)| bit - probability).sum::<f64>() / soft.len() as f64, 0.0, 0.015);
+    assert_close(
+        soft.iter().map(|(bit, probability)| bit - probability).sum::<f64>() / soft.len() as f64,
+        0.0,
+        0.015,
+    );
 }

@@ -14,7 +14,10 @@ fn a_version_1_design_opens() {
     assert_close(number(&row, "log10_pe"), -3.77631, 1e-3);
     assert!(number(&row, "detector_kl") < 1e-5);
     here.write("x.txt", "-0.5\n0.5\n");
-    assert_eq!(Vec::from_iter(here.rows("apply d.json x.txt").iter().map(|row| number(row, "bit"))), [0.0, 1.0]);
+    assert_eq!(
+        Vec::from_iter(here.rows("apply d.json x.txt").iter().map(|row| number(row, "bit"))),
+        [0.0, 1.0]
+    );
     here.write("marked.json", format!("\u{feff}{DESIGN_V1}"));
     assert_eq!(here.rows("evaluate marked.json")[0], row);
 }
@@ -38,17 +41,25 @@ fn a_version_1_sweep_opens_whole_and_resumes() {
     let here = Workspace::new();
     std::fs::create_dir_all(here.path("old/cells/0")).unwrap();
     for name in ["run.json", "cells/0/0.csv", "cells/0/1.csv"] {
-        std::fs::copy(format!("{FIXTURES}/sweep-v1/{name}"), here.path(&format!("old/{name}"))).unwrap();
+        std::fs::copy(format!("{FIXTURES}/sweep-v1/{name}"), here.path(&format!("old/{name}")))
+            .unwrap();
     }
     let merged = here.rows("merge old --out copy");
     let (resumed, said) = here.report(&format!("{SWEEP_V1} --out old"));
-    assert!(said.contains("2 cells are stored, 0 to do") && merged.len() == 12 && merged == resumed, "{said}");
+    assert!(
+        said.contains("2 cells are stored, 0 to do") && merged.len() == 12 && merged == resumed,
+        "{said}"
+    );
     let stored = here.read("old/cells/0/0.csv");
     let mut table = csv::ReaderBuilder::new().comment(Some(b'#')).from_reader(stored.as_bytes());
     let columns = table.headers().unwrap().clone();
     for (record, row) in table.records().zip(&merged) {
         for (column, cell) in columns.iter().zip(&record.unwrap()) {
-            assert_eq!(row[column].to_string().trim_matches('"').replace("null", ""), cell, "{column}");
+            assert_eq!(
+                row[column].to_string().trim_matches('"').replace("null", ""),
+                cell,
+                "{column}"
+            );
         }
     }
 }

@@ -8,15 +8,23 @@ const LONG: &str = "sweep --snr -10:0.1:10 --k 1,20 --samples 2048 --hidden 6 --
 
 /// When each stored cell was written.
 fn cells(here: &Workspace, folder: &str) -> HashMap<String, SystemTime> {
-    let entries = std::fs::read_dir(here.path(folder).join("cells/0")).into_iter().flatten().flatten();
-    let stamped = entries.filter_map(|e| Some((e.file_name().into_string().ok()?, e.metadata().ok()?.modified().ok()?)));
+    let entries =
+        std::fs::read_dir(here.path(folder).join("cells/0")).into_iter().flatten().flatten();
+    let stamped = entries.filter_map(|e| {
+        Some((e.file_name().into_string().ok()?, e.metadata().ok()?.modified().ok()?))
+    });
     stamped.filter(|(name, _)| name.ends_with(".csv")).collect()
 }
 
 /// Starts the long sweep, and returns once it has stored a new cell.
 fn start(here: &Workspace, folder: &str) -> Child {
     let stored = cells(here, folder).len();
-    let mut child = here.command(&format!("{LONG} --out {folder}")).stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
+    let mut child = here
+        .command(&format!("{LONG} --out {folder}"))
+        .stdout(Stdio::null())
+        .stderr(Stdio::piped())
+        .spawn()
+        .unwrap();
     while cells(here, folder).len() == stored && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(1));
     }
@@ -32,7 +40,10 @@ fn merged_shards_and_a_grid_file_give_the_same_bytes() {
     }
     here.write("grid.toml", "models = ['gaussian', 'energy:4']\nsnr = '-4:2:2'\nseed = [0, 1]\nk_max = 9\nsamples = 2048\nhidden = [6]\ntrials = 500\nquiet = true");
     for shard in 0..3 {
-        here.run(&format!("sweep --grid grid.toml --k 1,5,20 --shard {shard}/3 --batch {} --out s{shard}", shard + 1));
+        here.run(&format!(
+            "sweep --grid grid.toml --k 1,5,20 --shard {shard}/3 --batch {} --out s{shard}",
+            shard + 1
+        ));
     }
     here.refuses("merge s0 s2 --out all", "shard 1/3");
     here.run(&format!("{GRID} --k 7 --shard 1/3 --out other"));
@@ -42,9 +53,15 @@ fn merged_shards_and_a_grid_file_give_the_same_bytes() {
     assert_eq!(here.read("all/results.csv"), here.read("whole/results.csv"));
 
     // A cell's rows depend on its own values, not on the grid around it.
-    let alone = String::from_utf8(here.run(&format!("{GRID} --model energy:4 --snr 0 --seed 1 --format csv")).stdout).unwrap();
+    let alone = String::from_utf8(
+        here.run(&format!("{GRID} --model energy:4 --snr 0 --seed 1 --format csv")).stdout,
+    )
+    .unwrap();
     assert!(here.read("whole/results.csv").contains(alone.split_once('\n').unwrap().1));
-    here.refuses(&format!("{GRID} --flip 0.1 --out whole"), "training.flip is 0.0 there and 0.1 here");
+    here.refuses(
+        &format!("{GRID} --flip 0.1 --out whole"),
+        "training.flip is 0.0 there and 0.1 here",
+    );
     assert_eq!(here.rows(&format!("{GRID} --dry-run --out nowhere"))[0]["rows"], 16 * 9);
     assert!(!here.path("nowhere").exists());
 }
@@ -74,13 +91,19 @@ fn a_signal_keeps_the_finished_cells_and_a_second_writer_is_refused() {
     let here = Workspace::new();
     for signal in ["INT", "TERM"] {
         let child = start(&here, "grid");
-        let send = |signal: &str| here.program("sh", "-c").arg(format!("kill -{signal} {}", child.id())).status().unwrap();
+        let send = |signal: &str| {
+            here.program("sh", "-c").arg(format!("kill -{signal} {}", child.id())).status().unwrap()
+        };
         send("STOP");
         here.refuses(&format!("{LONG} --out grid"), "another process");
         send(signal);
         send("CONT");
         let output = child.wait_with_output().unwrap();
-        assert!(output.status.code() == Some(130) && stderr(&output).contains("the same command resumes"), "{output:?}");
+        assert!(
+            output.status.code() == Some(130)
+                && stderr(&output).contains("the same command resumes"),
+            "{output:?}"
+        );
     }
 }
 
@@ -91,9 +114,19 @@ fn a_write_that_fails_leaves_the_folder_resumable() {
     // Two or four KiB, by the shell: room for run.json, but not for a cell.
     let grid = format!("{GRID} --k-max 30 --device cpu");
     let limited = format!("ulimit -f 4; exec \"$0\" {grid} --out full");
-    let output = here.program("sh", "-c").args([&limited, env!("CARGO_BIN_EXE_ddq-gpu")]).output().unwrap();
+    let output =
+        here.program("sh", "-c").args([&limited, env!("CARGO_BIN_EXE_ddq-gpu")]).output().unwrap();
     let said = stderr(&output);
-    assert!(output.status.code() == Some(1) && said.contains("0.csv") && said.contains("free disk space") && said.contains("resumes"), "{output:?}");
+    assert!(
+        output.status.code() == Some(1)
+            && said.contains("0.csv")
+            && said.contains("free disk space")
+            && said.contains("resumes"),
+        "{output:?}"
+    );
     here.run(&format!("{grid} --out full"));
-    assert_eq!(here.read("full/results.csv").as_bytes(), here.run(&format!("{grid} --format csv")).stdout);
+    assert_eq!(
+        here.read("full/results.csv").as_bytes(),
+        here.run(&format!("{grid} --format csv")).stdout
+    );
 }

@@ -5,8 +5,14 @@ const SIGN: &str = "--gamma0 0.158655253931457 --gamma1 0.841344746068543";
 #[test]
 fn the_main_job_runs_on_the_gpu_and_leaves_its_files() {
     let here = Workspace::new();
-    let table = String::from_utf8(here.run("sweep --k-max 1000 --out results --device gpu").stdout).unwrap();
-    assert!(table.contains("7.48e-139") && table.lines().count() < 24 && table.lines().all(|line| line.len() <= 80), "{table}");
+    let table = String::from_utf8(here.run("sweep --k-max 1000 --out results --device gpu").stdout)
+        .unwrap();
+    assert!(
+        table.contains("7.48e-139")
+            && table.lines().count() < 24
+            && table.lines().all(|line| line.len() <= 80),
+        "{table}"
+    );
     assert!(here.read("results/error-vs-k.svg").contains("10⁻⁴⁰⁰"));
     assert!(std::fs::read(here.path("results/error-vs-k.png")).unwrap().starts_with(b"\x89PNG"));
     assert_eq!(here.read("results/results.csv").lines().count(), 9001);
@@ -14,11 +20,18 @@ fn the_main_job_runs_on_the_gpu_and_leaves_its_files() {
     let rows = here.rows("sweep --k-max 1000 --out results --device gpu");
     assert_eq!(rows.iter().filter(|row| row["mc_kind"].is_string()).count(), 3 * 3 * 12);
     for row in &rows {
-        assert!(row["mc_kind"].is_null() || (number(row, "mc_log10_pe") - number(row, "log10_pe")).abs() < 0.1, "{row}");
+        assert!(
+            row["mc_kind"].is_null()
+                || (number(row, "mc_log10_pe") - number(row, "log10_pe")).abs() < 0.1,
+            "{row}"
+        );
     }
     for methods in rows.chunks(3) {
         let [learned, tuned, optimal] = [0, 1, 2].map(|i| number(&methods[i], "log10_pe"));
-        assert!(learned.min(tuned) > optimal - 2e-4 + 2e-6 * optimal && tuned < optimal + 0.0086, "{methods:?}");
+        assert!(
+            learned.min(tuned) > optimal - 2e-4 + 2e-6 * optimal && tuned < optimal + 0.0086,
+            "{methods:?}"
+        );
     }
 }
 
@@ -31,7 +44,11 @@ fn every_method_gives_a_finite_figure_at_both_ends_of_the_snr_range() {
     for methods in rows.chunks(6) {
         let errors: Vec<_> = methods.iter().map(|row| number(row, "log10_pe")).collect();
         let floor = |error: f64| error - 2e-4 + 2e-5 * error;
-        assert!(errors[1] >= floor(errors[0]) && errors[2..].iter().all(|&error| error >= floor(errors[1]) && error < 0.0), "{methods:#?}");
+        assert!(
+            errors[1] >= floor(errors[0])
+                && errors[2..].iter().all(|&error| error >= floor(errors[1]) && error < 0.0),
+            "{methods:#?}"
+        );
         assert!(methods[1..].iter().all(|row| number(row, "mc_log10_hi") <= 0.0), "{methods:#?}");
     }
 }
@@ -42,11 +59,22 @@ fn fuse_handles_certain_equal_and_reversed_sensors() {
     for device in ["cpu", "gpu"] {
         let fuse = |flags: &str| here.rows(&format!("fuse {flags} --device {device}")).remove(0);
         assert!(fuse("--gamma0 0 --gamma1 1 --k 5")["log10_pe"].is_null());
-        assert_close(number(&fuse("--gamma0 0 --gamma1 0.5 --k 5"), "log10_pe"), -6.0 * 2f64.log10(), 1e-5);
-        assert_close(number(&fuse("--gamma0 0.4 --gamma1 0.4 --k 5 --prior 0.1"), "log10_pe"), -1.0, 1e-5);
+        assert_close(
+            number(&fuse("--gamma0 0 --gamma1 0.5 --k 5"), "log10_pe"),
+            -6.0 * 2f64.log10(),
+            1e-5,
+        );
+        assert_close(
+            number(&fuse("--gamma0 0.4 --gamma1 0.4 --k 5 --prior 0.1"), "log10_pe"),
+            -1.0,
+            1e-5,
+        );
         let reversed = fuse("--gamma0 0.9 --gamma1 0.1 --k 3");
         assert_close(number(&reversed, "log10_pe"), 0.028f64.log10(), 1e-5);
-        assert_eq!((&reversed["counts"], &fuse(&format!("{SIGN} --target-error 2e-4"))["k"]), (&"zeros".into(), &21.into()));
+        assert_eq!(
+            (&reversed["counts"], &fuse(&format!("{SIGN} --target-error 2e-4"))["k"]),
+            (&"zeros".into(), &21.into())
+        );
     }
 }
 
@@ -55,23 +83,37 @@ fn a_design_is_evaluated_under_mismatch_with_its_rule_fixed() {
     let here = Workspace::new();
     let trained = here.rows("train --snr 0 --k 21 --out d.json --plots plots --target-error 2e-4");
     assert_eq!([&trained[0]["method"], &trained[1]["method"]], ["learned", "tuned"]);
-    assert!(trained.iter().all(|row| number(row, "detector_kl") < 1e-5 && row["threshold"] == 11 && row["k_needed"] == 21));
-    assert!(["quantizer", "detector", "roc"].iter().all(|name| here.path(&format!("plots/{name}.png")).is_file()));
+    assert!(trained.iter().all(|row| number(row, "detector_kl") < 1e-5
+        && row["threshold"] == 11
+        && row["k_needed"] == 21));
+    assert!(
+        ["quantizer", "detector", "roc"]
+            .iter()
+            .all(|name| here.path(&format!("plots/{name}.png")).is_file())
+    );
     // The cut is at 0, so under Cauchy noise each bit is wrong a quarter of the time.
     let mismatched = here.rows("evaluate d.json --model cauchy --k 3 --trials 200000").remove(0);
     assert_close(number(&mismatched, "log10_pe"), (10.0f64 / 64.0).log10(), 1e-3);
     assert_close(number(&mismatched, "mc_log10_pe"), (10.0f64 / 64.0).log10(), 0.01);
-    assert_eq!((&mismatched["mc_trials"], &mismatched["mc_stop"]), (&200_000.into(), &"trials".into()));
+    assert_eq!(
+        (&mismatched["mc_trials"], &mismatched["mc_stop"]),
+        (&200_000.into(), &"trials".into())
+    );
 }
 
 #[test]
 fn the_neural_detector_and_a_noisy_link_agree_with_the_exact_figures() {
     let here = Workspace::new();
-    let sweep = |detector| here.rows(&format!("sweep --snr -5 --k 20,100,1000 --prior 0.1 --flip 0.05 --methods learned,tuned --detector {detector}"));
+    let sweep = |detector| {
+        here.rows(&format!("sweep --snr -5 --k 20,100,1000 --prior 0.1 --flip 0.05 --methods learned,tuned --detector {detector}"))
+    };
     for (map, neural) in sweep("map").iter().zip(&sweep("neural")) {
         assert_close(number(neural, "log10_pe"), number(map, "log10_pe"), 1.01f64.log10());
         assert_close(number(neural, "mc_log10_pe"), number(neural, "log10_pe"), 0.05);
-        assert!(map["detector_kl"].is_null() && number(neural, "log10_detector_kl") < number(neural, "log10_pe"));
+        assert!(
+            map["detector_kl"].is_null()
+                && number(neural, "log10_detector_kl") < number(neural, "log10_pe")
+        );
     }
 }
 
@@ -79,7 +121,11 @@ fn the_neural_detector_and_a_noisy_link_agree_with_the_exact_figures() {
 fn a_false_alarm_limit_is_kept_and_plotted() {
     let here = Workspace::new();
     let rows = here.rows("sweep --snr 0 --k 5,20 --pfa 1e-3 --target-error 1e-6 --out np");
-    assert!(rows.iter().all(|row| number(row, "log10_pfa") <= -3.0 && (25.0..40.0).contains(&number(row, "k_needed"))), "{rows:#?}");
+    assert!(
+        rows.iter().all(|row| number(row, "log10_pfa") <= -3.0
+            && (25.0..40.0).contains(&number(row, "k_needed"))),
+        "{rows:#?}"
+    );
     assert!(here.read("np/roc.svg").contains("false-alarm limit"));
 }
 
@@ -92,7 +138,11 @@ fn the_paper_command_draws_its_figures() {
     assert!(published.len() == 6 && published.iter().all(|row| row["mc_trials"] == 10_000));
     assert_close(number(published[3], "log10_pe"), -3.72, 0.06);
     assert_eq!(here.read("paper/losses.csv").lines().count(), 1 + 3 * 500);
-    assert!(["training-loss", "error-vs-k", "quantizer", "detector"].iter().all(|name| here.path(&format!("paper/{name}.svg")).is_file()));
+    assert!(
+        ["training-loss", "error-vs-k", "quantizer", "detector"]
+            .iter()
+            .all(|name| here.path(&format!("paper/{name}.svg")).is_file())
+    );
 }
 
 #[test]

@@ -6,32 +6,59 @@ fn a_recording_gives_an_interval_around_the_designs_true_error() {
     let (here, mut noise) = (Workspace::new(), normals(1));
     here.write_labelled("log.csv", "level", 8000, |event| vec![2.0 * event - 1.0 + noise()]);
     here.write("log.csv", here.read("log.csv") + "NaN,1\n,0\n0.5,\n");
-    let (rows, said) = here.report("train log.csv --label event --out d.json --target-error 1e-6 --plots plots");
-    assert!(said.contains("4000 rows of H0 and 4000 of H1; features: \"level\"") && said.contains("3 rows have a missing"), "{said}");
+    let (rows, said) =
+        here.report("train log.csv --label event --out d.json --target-error 1e-6 --plots plots");
+    assert!(
+        said.contains("4000 rows of H0 and 4000 of H1; features: \"level\"")
+            && said.contains("3 rows have a missing"),
+        "{said}"
+    );
     let truth = number(&here.rows("evaluate d.json --model gaussian --snr 0")[0], "log10_pe");
-    assert!(number(&rows[1], "log10_pe_lo") < truth && truth < number(&rows[1], "log10_pe_hi") && truth < -3.5, "{truth} {rows:#?}");
+    assert!(
+        number(&rows[1], "log10_pe_lo") < truth
+            && truth < number(&rows[1], "log10_pe_hi")
+            && truth < -3.5,
+        "{truth} {rows:#?}"
+    );
     assert!(number(&rows[1], "k_needed") < number(&rows[1], "k_needed_hi"));
-    let swept = here.rows("sweep log.csv --label event --k 20 --methods tuned,majority --out swept");
+    let swept =
+        here.rows("sweep log.csv --label event --k 20 --methods tuned,majority --out swept");
     assert_eq!(swept[0]["log10_pe_hi"], rows[1]["log10_pe_hi"]);
 
     let applied = here.rows("apply d.json log.csv");
     assert!(applied.len() == 8003 && applied[8000]["bit"].is_null());
     let ones = applied[..8000].iter().skip(1).step_by(2).map(|row| number(row, "bit")).sum::<f64>();
     assert_close(ones / 4000.0, number(&rows[1], "gamma1"), 0.03);
-    let piped = here.command("apply d.json - --format csv").stdin(Stdio::from(std::fs::File::open(here.path("log.csv")).unwrap())).output().unwrap();
-    assert_eq!(piped.stdout, here.run("apply d.json log.csv --format csv").stdout, "{}", stderr(&piped));
+    let piped = here
+        .command("apply d.json - --format csv")
+        .stdin(Stdio::from(std::fs::File::open(here.path("log.csv")).unwrap()))
+        .output()
+        .unwrap();
+    assert_eq!(
+        piped.stdout,
+        here.run("apply d.json log.csv --format csv").stdout,
+        "{}",
+        stderr(&piped)
+    );
 }
 
 #[test]
 fn separated_classes_give_a_bound_and_the_lower_one_may_be_h1() {
     let here = Workspace::new();
     let mut noise = normals(2);
-    let mut column = |mean: f64| (0..400).map(|_| format!("{:e}\n", 1e-10 * (mean + noise()))).collect::<String>();
+    let mut column = |mean: f64| {
+        (0..400).map(|_| format!("{:e}\n", 1e-10 * (mean + noise()))).collect::<String>()
+    };
     here.write("off.dat", column(50.0));
     here.write("on.dat", column(10.0));
-    let (rows, said) = here.report("train --h0 off.dat --h1 on.dat --split alternate --k 1 --out d.json");
+    let (rows, said) =
+        here.report("train --h0 off.dat --h1 on.dat --split alternate --k 1 --out d.json");
     assert_close(number(&rows[1], "log10_pe"), (0.5f64 / 201.0).log10(), 1e-5);
-    assert!(rows[1]["log10_pe_lo"].is_null() && number(&rows[1], "log10_pe_hi") > -2.0 && said.contains("few observed errors"));
+    assert!(
+        rows[1]["log10_pe_lo"].is_null()
+            && number(&rows[1], "log10_pe_hi") > -2.0
+            && said.contains("few observed errors")
+    );
 }
 
 #[test]
@@ -40,7 +67,9 @@ fn only_correlated_or_unequal_sensors_are_warned_of() {
     let mut room = |name, shared: f64, deaf: f64| {
         here.write_labelled(name, "a,b,c,d,e", 6000, |event| {
             let common = shared * noise();
-            [deaf, 1.0, 1.0, 1.0, 1.0].map(|gain| gain * 2.0 * event - 1.0 + common + noise()).into()
+            [deaf, 1.0, 1.0, 1.0, 1.0]
+                .map(|gain| gain * 2.0 * event - 1.0 + common + noise())
+                .into()
         });
     };
     room("apart.csv", 0.0, 1.0);
@@ -51,12 +80,23 @@ fn only_correlated_or_unequal_sensors_are_warned_of() {
     let evaluate = |name| here.report(&format!("evaluate d.json {name} {flags}"));
     let (apart, close, deaf) = (evaluate("apart.csv"), evaluate("close.csv"), evaluate("deaf.csv"));
     assert!(!apart.1.contains("warning"), "{}", apart.1);
-    assert_close(number(&apart.0[0], "measured_pe"), 10f64.powf(number(&apart.0[0], "log10_pe")), 0.007);
-    assert!(close.1.contains("are correlated") && close.1.contains("chance does not explain") && !close.1.contains("unequal"), "{}", close.1);
+    assert_close(
+        number(&apart.0[0], "measured_pe"),
+        10f64.powf(number(&apart.0[0], "log10_pe")),
+        0.007,
+    );
+    assert!(
+        close.1.contains("are correlated")
+            && close.1.contains("chance does not explain")
+            && !close.1.contains("unequal"),
+        "{}",
+        close.1
+    );
     assert!(deaf.1.contains("unequal: \"a\"") && !deaf.1.contains("are correlated"), "{}", deaf.1);
 
     let decided = here.rows("apply d.json close.csv --sensors a,b,c,d,e");
-    let wrong = decided.iter().enumerate().filter(|(index, row)| row["decision"] != index % 2).count();
+    let wrong =
+        decided.iter().enumerate().filter(|(index, row)| row["decision"] != index % 2).count();
     assert_close(wrong as f64 / 6000.0, number(&close.0[0], "measured_pe"), 1e-12);
     assert!(decided.iter().all(|row| (number(row, "posterior") > 0.5) == (row["decision"] == 1)));
 }

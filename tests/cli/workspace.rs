@@ -18,12 +18,18 @@ pub fn number(row: &Value, column: &str) -> f64 {
 
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
-    assert!((found - expected).abs() <= tolerance, "{found} is not within {tolerance} of {expected}");
+    assert!(
+        (found - expected).abs() <= tolerance,
+        "{found} is not within {tolerance} of {expected}"
+    );
 }
 
 pub fn normals(seed: u64) -> impl FnMut() -> f64 {
     let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
-    move || (-2.0 * (1.0 - rng.random::<f64>()).ln()).sqrt() * (std::f64::consts::TAU * rng.random::<f64>()).cos()
+    move || {
+        (-2.0 * (1.0 - rng.random::<f64>()).ln()).sqrt()
+            * (std::f64::consts::TAU * rng.random::<f64>()).cos()
+    }
 }
 
 impl Workspace {
@@ -44,9 +50,18 @@ impl Workspace {
     }
 
     /// Writes `rows` of the cells that `row(event)` gives, and a column `event` of alternating labels.
-    pub fn write_labelled(&self, name: &str, header: &str, rows: usize, mut row: impl FnMut(f64) -> Vec<f64>) {
+    pub fn write_labelled(
+        &self,
+        name: &str,
+        header: &str,
+        rows: usize,
+        mut row: impl FnMut(f64) -> Vec<f64>,
+    ) {
         let line = |index: usize| {
-            let cells: String = row((index % 2) as f64).iter().map(|&cell| format!("{},", f64::from(cell as f32))).collect();
+            let cells: String = row((index % 2) as f64)
+                .iter()
+                .map(|&cell| format!("{},", f64::from(cell as f32)))
+                .collect();
             format!("{cells}{}\n", index % 2)
         };
         self.write(name, format!("{header},event\n{}", (0..rows).map(line).collect::<String>()));
@@ -87,6 +102,9 @@ impl Workspace {
     #[track_caller]
     pub fn refuses(&self, arguments: &str, cause: &str) {
         let output = self.command(arguments).output().unwrap();
-        assert!(output.status.code() == Some(2) && stderr(&output).contains(cause), "{arguments}: {output:?}");
+        assert!(
+            output.status.code() == Some(2) && stderr(&output).contains(cause),
+            "{arguments}: {output:?}"
+        );
     }
 }

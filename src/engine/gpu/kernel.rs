@@ -20,6 +20,16 @@ macro_rules! shaders {
     };
 }
 
+macro_rules! network {
+    ($($include:literal),+; $kernel:literal) => {
+        concat!(
+            shaders!("include/rows", "include/network"),
+            $(include_str!(concat!("../../../shaders/include/", $include, ".wgsl")),)+
+            shaders!($kernel),
+        )
+    };
+}
+
 pub const ELEMENTARY: &str = shaders!("include/elementary");
 
 /// The kind of adapter that a kernel is built for.
@@ -27,6 +37,13 @@ pub const ELEMENTARY: &str = shaders!("include/elementary");
 pub enum Profile {
     Hardware,
     Software,
+}
+
+/// How a dense kernel is written. `docs/architecture.md` compares them.
+enum Form {
+    Tiled,
+    Resident,
+    Looped,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -71,6 +88,17 @@ impl Kernel {
         all
     }
 
+    fn form(self, profile: Profile) -> Form {
+        match (self, profile) {
+            (_, Profile::Hardware) => Form::Tiled,
+            // Up to the paper's quantizer, the speed of unrolled code repays compiling it.
+            (Self::Forward(blocks) | Self::Dense(blocks), _) if blocks.floats() > 1000 => {
+                Form::Looped
+            }
+            _ => Form::Resident,
+        }
+    }
+
     pub fn geometry(self, profile: Profile) -> Geometry {
         let each = |outcome_words| Geometry {
             lanes: 64,
@@ -105,11 +133,10 @@ impl Kernel {
         let lanes = self.geometry(profile).lanes;
         let Self::Dense(blocks) = self else { return (lanes * LANE_ROWS) as u32 };
         let pass = blocks.width * (blocks.inputs() + 3 + (blocks.depth - 1) * (blocks.width + 2));
-        let (loops, most) = match profile {
-            Profile::Software => (3 * pass, 512),
-            Profile::Hardware => {
-                (3 * pass + (blocks.depth + 1) * (owned(blocks) + 1) * (lanes + 2), 32)
-            }
+        let (loops, most) = match self.form(profile) {
+            Form::Resident => (3 * pass, 512),
+            Form::Looped => (3 * pass, 4),
+            Form::Tiled => (3 * pass + (blocks.depth + 1) * (owned(blocks) + 1) * (lanes + 2), 32),
         };
         (lanes * (LOOP_BUDGET / loops).min(most)) as u32
     }
@@ -139,29 +166,25 @@ impl Kernel {
                 ("HELD", if held { HELD_LINES as usize } else { 1 }),
             ]);
         }
-        let body = match (self, profile) {
+        let body = match (self, self.form(profile)) {
             (Self::Pieces, _) => shaders!("include/rows", "pieces"),
-            (Self::Forward(_), Profile::Software) => {
-                shaders!("include/rows", "include/network", "include/weights_resident", "forward")
+            (Self::Forward(_), Form::Tiled) => {
+                network!("weights_uniform", "unrolled", "logits"; "forward")
             }
-            (Self::Forward(_), Profile::Hardware) => {
-                shaders!("include/rows", "include/network", "include/weights_uniform", "forward")
+            (Self::Forward(_), Form::Resident) => {
+                network!("weights_resident", "unrolled", "logits"; "forward")
             }
-            (Self::Dense(_), Profile::Software) => {
-                shaders!(
-                    "include/rows",
-                    "include/network",
-                    "include/weights_resident",
-                    "dense_resident"
-                )
+            (Self::Forward(_), Form::Looped) => {
+                network!("weights_uniform", "looped", "logits"; "forward_looped")
             }
-            (Self::Dense(_), Profile::Hardware) => {
-                shaders!(
-                    "include/rows",
-                    "include/network",
-                    "include/weights_uniform",
-                    "dense_tiled"
-                )
+            (Self::Dense(_), Form::Tiled) => {
+                network!("weights_uniform", "unrolled", "gradient"; "dense_tiled")
+            }
+            (Self::Dense(_), Form::Resident) => {
+                network!("weights_resident", "unrolled", "gradient"; "dense_resident")
+            }
+            (Self::Dense(_), Form::Looped) => {
+                network!("weights_uniform", "looped", "gradient"; "dense_looped")
             }
             (Self::Fusion, _) => shaders!("include/binomial", "fusion"),
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),

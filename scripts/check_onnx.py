@@ -1,0 +1,68 @@
+"""Compares ONNX exports, run by onnxruntime, with `ddq-gpu apply`."""
+
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import onnx
+import onnxruntime
+
+import ddq
+
+TOLERANCE = 1e-5
+SENSORS = 20
+RANDOM = np.random.default_rng(1)
+
+
+def gap(outputs: list[np.ndarray], rows: list[ddq.Row], columns: list[str]) -> float:
+    """Returns the largest difference between the model's outputs and the rows' columns."""
+    expected = np.array([[row[column] for column in columns] for row in rows])
+    return float(np.max(np.abs(np.hstack(outputs) - expected)))
+
+
+def compare(design: Path, features: int, flags: list[str], double: bool) -> float:
+    """Returns the largest difference for one export."""
+    model, readings = design.with_name("design.onnx"), design.with_name("readings.npy")
+    ddq.rows("export", design, "--to", "onnx", "--out", model, *flags, *["--double"] * double)
+    onnx.checker.check_model(model, full_check=True)
+    session = onnxruntime.InferenceSession(model)
+    kind = np.float64 if double else np.float32
+
+    x = RANDOM.normal(0, 2, (20_000, features)).astype(kind)
+    np.save(readings, x)
+    applied = ddq.rows("apply", design, readings, *flags)
+    gaps = [gap(session.run(["probability"], {"x": x}), applied, ["probability"])]
+    if features == 1:
+        networks = RANDOM.normal(RANDOM.normal(0, 1, (2000, 1)), 1, (2000, SENSORS))
+        np.save(readings, networks)
+        columns = ",".join(str(column + 1) for column in range(SENSORS))
+        applied = ddq.rows("apply", design, readings, "--sensors", columns, *flags)
+        counts = np.array([[row["count"]] for row in applied], kind)
+        names = ["posterior", "decision"]
+        gaps.append(gap(session.run(names, {"x": x[:0], "count": counts}), applied, names))
+    return float(np.max(gaps))
+
+
+def main() -> None:
+    """Checks scalar and vector designs, with each quantizer."""
+    checks = ddq.Checks()
+    with TemporaryDirectory() as folder:
+        design, h0, h1 = (Path(folder, name) for name in ("design.json", "h0.npy", "h1.npy"))
+        np.save(h0, RANDOM.normal(0, 1, (2000, 3)))
+        np.save(h1, RANDOM.normal([1, 0, 0], [1, 3, 1], (2000, 3)))
+        sources: dict[str, tuple[int, list[object]]] = {
+            "cauchy": (1, ["--model", "cauchy"]),
+            "paper": (1, ["--recipe", "paper", "--samples", 2000]),
+            "vector relu": (3, ["--h0", h0, "--h1", h1]),
+            "vector tanh": (3, ["--h0", h0, "--h1", h1, "--activation", "tanh"]),
+        }
+        for name, (features, source) in sources.items():
+            ddq.rows("train", *source, "--device", "cpu", "--out", design)
+            for quantizer, double in (("tuned", False), ("learned", False), ("learned", True)):
+                found = compare(design, features, ["--quantizer", quantizer], double)
+                checks.expect(found <= TOLERANCE, f"{name}, {quantizer}: off by {found:.1e}")
+    checks.finish()
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,48 @@
+# shellcheck shell=bash
+# What the scripts share. They source it, and then run from the top of the checkout.
+
+set -euo pipefail
+cd "$(dirname "${BASH_SOURCE[0]}")/.."
+target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
+
+# Installs those of the Debian packages that are missing.
+install_packages() {
+    local missing=() package as_root=()
+    for package in "$@"; do
+        dpkg-query --show --showformat '${Status}' "$package" 2>/dev/null | grep -q 'ok installed' ||
+            missing+=("$package")
+    done
+    ((${#missing[@]})) || return 0
+    if ! command -v apt-get >/dev/null; then
+        echo "error: this needs what Debian packages as ${missing[*]}; install it and run this again" >&2
+        exit 1
+    fi
+    ((EUID == 0)) || as_root=(sudo)
+    echo "installing ${missing[*]}" >&2
+    "${as_root[@]}" apt-get update -qq >&2
+    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+        apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
+}
+
+# Sets `venv` to a Python environment named $1 that holds the requirements in the file $2.
+python_environment() {
+    venv=$target/$1-venv
+    python3 -c 'import ensurepip' 2>/dev/null || install_packages python3 python3-venv
+    [[ -x $venv/bin/pip ]] || python3 -m venv "$venv"
+    "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$2" >&2
+}
+
+# Sets DDQ_GPU to a release build, unless it names a binary already.
+find_binary() {
+    if [[ -z ${DDQ_GPU:-} ]]; then
+        cargo build --release --locked >&2
+        DDQ_GPU=$target/release/ddq-gpu
+    fi
+    export DDQ_GPU
+}
+
+# Sets `scratch` to a folder that is removed on exit.
+scratch_folder() {
+    scratch=$(mktemp -d)
+    trap 'rm -rf "$scratch"' EXIT
+}

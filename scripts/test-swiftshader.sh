@@ -1,0 +1,10 @@
+#!/usr/bin/env bash
+# Runs the kernel tests on a second Vulkan driver: the SwiftShader in Debian's chromium.
+source "$(dirname "$0")/lib.sh"
+
+install_packages chromium libvulkan1
+export VK_ICD_FILENAMES=/usr/lib/chromium/vk_swiftshader_icd.json
+export VK_DRIVER_FILES=$VK_ICD_FILENAMES
+cargo test --locked --no-run
+"$target/debug/ddq-gpu" devices | grep SwiftShader
+cargo test --locked --lib engine:: -- "$@"

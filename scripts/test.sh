@@ -1,0 +1,9 @@
+#!/usr/bin/env bash
+# Runs every test, on the first GPU adapter. It installs lavapipe if there is none.
+# Arguments go to `cargo test`.
+source "$(dirname "$0")/lib.sh"
+
+command -v cc >/dev/null || install_packages gcc libc6-dev
+cargo test --locked --no-run
+"$target/debug/ddq-gpu" devices --device gpu 2>/dev/null || install_packages mesa-vulkan-drivers libvulkan1
+cargo test --locked "$@"

@@ -1,0 +1,7 @@
+// What a dense kernel gives. Padding in the gradient is never read.
+struct Outcome {
+    gradient: Network,
+    // Ones and zeros.
+    masses: vec3f,
+    receipt: u32,
+}
