@@ -37,9 +37,9 @@ def compare(design: Path, features: int, flags: list[str], double: bool) -> floa
         np.save(readings, networks)
         columns = ",".join(str(column + 1) for column in range(SENSORS))
         applied = ddq.rows("apply", design, readings, "--sensors", columns, *flags)
-        counts = np.array([[row["count"]] for row in applied], kind)
+        counts = [row["count"] for row in applied]
         names = ["posterior", "decision"]
-        gaps.append(gap(session.run(names, {"x": x[:0], "count": counts}), applied, names))
+        gaps.append(gap([table[counts] for table in session.run(names, {"x": x})], applied, names))
     return float(np.max(gaps))
 
 

@@ -11,6 +11,8 @@ struct Share {
 
 var<workgroup> staged_deltas: array<array<vec4f, WIDTH>, LANES>;
 var<workgroup> staged_inputs: array<array<vec4f, STAGED>, LANES>;
+// Loops run to this and not to LANES. Unrolled, they would hold a whole tile in registers.
+var<private> staged_rows: u32;
 
 // The barrier lets the last product finish before anything is overwritten.
 fn stage_deltas(lane: u32, given: Units) {
@@ -24,7 +26,7 @@ fn stage_deltas(lane: u32, given: Units) {
 // The tile's sum of one block of staged derivatives, in a fixed order.
 fn column_sum(lane: u32) -> vec4f {
     var sum = vec4f();
-    for (var row = 0u; row < LANES; row++) {
+    for (var row = 0u; row < staged_rows; row++) {
         sum += staged_deltas[row][min(lane, WIDTH - 1u)];
     }
     return sum;
@@ -37,7 +39,7 @@ fn add_tile(lane: u32, inputs: u32, given: Share) -> Share {
     for (var i = 0u; i < OWNED; i++) {
         let block = min(lane + LANES * i, WIDTH * inputs - 1u);
         var sum = share.blocks[i];
-        for (var row = 0u; row < LANES; row++) {
+        for (var row = 0u; row < staged_rows; row++) {
             sum += outer(staged_deltas[row][block / inputs], staged_inputs[row][block % inputs]);
         }
         share.blocks[i] = sum;
@@ -111,29 +113,34 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     var totals = vec4f();
     for (var first = 0u; first < count; first += LANES) {
         let net = open_network(job.network);
-        let inside = first + lane < count;
+        staged_rows = min(count - first, LANES);
+        let inside = lane < staged_rows;
         let row = read_row(job.span.start - page.first + select(0u, first + lane, inside));
         let trace = forward(net, row.inputs);
         let terms = weighted_terms(trace.logit, select(0.0, row.weight, inside), job.span.factor);
         last += last_weights(lane, terms.z, trace.layers[DEPTH - 1u]);
-        var deltas = last_backward(net, terms.z, trace.layers[DEPTH - 1u]);
+        // The same network, by an index that the compiler cannot tell is the same. Otherwise it
+        // keeps every weight from the forward pass in registers, and spills.
+        let back = net + (first >> 31u);
+        var deltas = last_backward(back, terms.z, trace.layers[DEPTH - 1u]);
         if DEPTH > 3u {
             shares[3] = add_hidden(lane, deltas, trace.layers[2], shares[3]);
-            deltas = hidden_backward(net, 2u, deltas, trace.layers[2]);
+            deltas = hidden_backward(back, 2u, deltas, trace.layers[2]);
         }
         if DEPTH > 2u {
             shares[2] = add_hidden(lane, deltas, trace.layers[1], shares[2]);
-            deltas = hidden_backward(net, 1u, deltas, trace.layers[1]);
+            deltas = hidden_backward(back, 1u, deltas, trace.layers[1]);
         }
         if DEPTH > 1u {
             shares[1] = add_hidden(lane, deltas, trace.layers[0], shares[1]);
-            deltas = hidden_backward(net, 0u, deltas, trace.layers[0]);
+            deltas = hidden_backward(back, 0u, deltas, trace.layers[0]);
         }
         shares[0] = add_first(lane, deltas, row.inputs, shares[0]);
         totals += vec4f(terms, f32(inside));
     }
     workgroupBarrier();
     staged_deltas[lane][0] = totals;
+    staged_rows = min(count, LANES);
     workgroupBarrier();
     if count > 0u {
         write_first(group.x, lane, shares[0]);

@@ -59,7 +59,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
     let bytes = match args.to {
         Target::C => export.c_header(&args.prefix)?.into_bytes(),
-        Target::Onnx => export.onnx(),
+        Target::Onnx => export.onnx()?,
     };
     storage::write(&args.out, &bytes)?;
     common.note(format_args!("wrote {:?}", args.out));

@@ -89,6 +89,8 @@ fn a_vector_design_gives_the_same_bits_and_its_names_stay_text() {
             vec![event + noise(), (1.0 + 2.0 * event) * noise(), noise()]
         });
         here.run(&format!("train log.csv --label event --activation {activation} --out d.json"));
+        // The reader turns a line break in a name into a space, but an edited design may hold one.
+        here.write("d.json", here.read("d.json").replace("<c> #error", "<c>\\n#error"));
         assert_eq!(assert_same_bits(&here, 3), name);
         here.refuses("export d.json --to c --prefix a;b --out bad.h", "no C name");
     }

@@ -120,12 +120,12 @@ fn the_neural_detector_and_a_noisy_link_agree_with_the_exact_figures() {
 #[test]
 fn a_false_alarm_limit_is_kept_and_plotted() {
     let here = Workspace::new();
-    let rows = here.rows("sweep --snr 0 --k 5,20 --pfa 1e-3 --target-error 1e-6 --out np");
-    assert!(
-        rows.iter().all(|row| number(row, "log10_pfa") <= -3.0
-            && (25.0..40.0).contains(&number(row, "k_needed"))),
-        "{rows:#?}"
-    );
+    let rows = here.rows("sweep --snr 0 --k-max 40 --pfa 1e-3 --target-error 1e-6 --out np");
+    assert!(rows.iter().all(|row| row["log10_pfa"].is_null() || number(row, "log10_pfa") <= -3.0));
+    for method in ["learned", "tuned", "optimal"] {
+        let first = rows.iter().find(|row| row["method"] == method && number(row, "log10_pmiss") <= -6.0).unwrap();
+        assert_eq!(first["k"], first["k_needed"]);
+    }
     assert!(here.read("np/roc.svg").contains("false-alarm limit"));
 }
 

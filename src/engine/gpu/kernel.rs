@@ -106,9 +106,12 @@ impl Kernel {
             outcomes_per_job: 1,
             outcome_words,
         };
-        // Eight invocations fill lavapipe's vectors, and 32 rows of the widest tile fill
-        // three quarters of the default workgroup memory.
-        let lanes = if profile == Profile::Software { 8 } else { 32 };
+        let lanes = match self {
+            // They fill lavapipe's vectors.
+            _ if profile == Profile::Software => 8,
+            Self::Dense(blocks) => tile_rows(blocks),
+            _ => 64,
+        };
         let shared = |outcomes_per_job, outcome_words| Geometry {
             lanes,
             jobs_per_group: 1,
@@ -199,7 +202,19 @@ impl Kernel {
     }
 }
 
-/// The blocks of one layer's gradient that each of the tiled kernel's 32 invocations owns.
+/// The blocks of weights in the largest layer.
+fn layer_blocks(blocks: Blocks) -> usize {
+    blocks.width * blocks.width.max(blocks.inputs())
+}
+
+/// The tiled kernel's invocations: enough to own one block of a layer each, if a tile of that many
+/// rows fits the default 16 KiB of workgroup memory.
+fn tile_rows(blocks: Blocks) -> usize {
+    let row_bytes = 16 * (blocks.width + blocks.width.max(blocks.inputs()));
+    if layer_blocks(blocks) > 32 && 64 * row_bytes <= 16 << 10 { 64 } else { 32 }
+}
+
+/// The blocks of one layer's gradient that each of them owns.
 fn owned(blocks: Blocks) -> usize {
-    (blocks.width * blocks.width.max(blocks.inputs())).div_ceil(32)
+    layer_blocks(blocks).div_ceil(tile_rows(blocks))
 }

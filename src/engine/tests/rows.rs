@@ -159,9 +159,10 @@ fn dense_kernels_match_the_reference_on_odd_shapes() {
 fn dense_kernels_match_the_reference_on_the_largest_shape() {
     check_shape(USUAL, 32, &[48; 4], Activation::Relu);
     check_shape(USUAL, 1, &[33, 5], Activation::Tanh);
-    // lavapipe takes minutes to compile the hardware kernel for that. This one fills as much
-    // workgroup memory, and also gives each invocation several blocks.
+    // lavapipe takes minutes to compile the hardware kernel for that. These fill as much
+    // workgroup memory, with several blocks for each invocation or with twice the invocations.
     check_shape(&["hardware"], 32, &[48], Activation::Relu);
+    check_shape(&["hardware"], 30, &[30], Activation::Relu);
 }
 
 #[test]

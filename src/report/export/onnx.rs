@@ -5,11 +5,15 @@ mod proto;
 
 use super::Export;
 use crate::design::Quantizer;
+use crate::error::{Result, require};
 use crate::network::{Activation, Network, Scaling};
 use prost::Message;
 use proto::{
     Attribute, DOUBLE, Dimension, Entry, FLOAT, Graph, Model, Node, OperatorSet, Tensor, ValueInfo,
 };
+
+/// The runtime holds the detector's activations for every count at once.
+const MAX_SENSORS: u32 = 1_000_000;
 
 impl Graph {
     fn constant(&mut self, dims: &[usize], values: impl IntoIterator<Item = f64>) -> String {
@@ -87,7 +91,9 @@ impl Graph {
 }
 
 impl Export<'_> {
-    pub fn onnx(&self) -> Vec<u8> {
+    pub fn onnx(&self) -> Result<Vec<u8>> {
+        let k = self.design.settings.k;
+        require!(k <= MAX_SENSORS, "the design is for {k} sensors, and ONNX takes up to {MAX_SENSORS}; use --to c");
         let (design, kind) = (self.design, if self.double { DOUBLE } else { FLOAT });
         let (fusion, features) = (design.fusion(self.quantizer), design.features.len());
         let mut graph = Graph { name: "design".into(), ..Graph::default() };
@@ -113,20 +119,11 @@ impl Export<'_> {
         graph.emit(&probability, "probability", kind, "readings");
         graph.emit(&logit, "logit", kind, "readings");
 
-        graph.input.push(ValueInfo::tensor(
-            "count",
-            kind,
-            [Dimension::named("counts"), Dimension::fixed(1)],
-        ));
-        // An initializer of the same name makes the input optional, for those who only quantize.
-        let raw_data = vec![0; if self.double { 8 } else { 4 }];
-        graph.initializer.push(Tensor {
-            dims: vec![1, 1],
-            data_type: kind,
-            name: "count".into(),
-            raw_data,
-        });
-        let count = graph.cast("count", DOUBLE, "ones");
+        // The detector has only K + 1 possible inputs, so it runs on them all and needs none given.
+        let ends = [0, design.settings.k + 1, 1].map(|end| graph.constant(&[], [end.into()]));
+        let counts = graph.apply("Range", &ends.each_ref().map(String::as_str));
+        let row = graph.with("Mul", &counts, &[1, 1], [1.0]);
+        let count = graph.apply("Transpose", &[&row]);
         let mean = graph.with("Div", &count, &[], [design.settings.k.into()]);
         let logit = graph.logit(mean, &fusion.detector);
         let posterior = graph.apply("Sigmoid", &[&logit]);
@@ -146,6 +143,6 @@ impl Export<'_> {
             opset_import: vec![OperatorSet { version: 14 }],
             metadata_props: facts.map(|(key, value)| Entry { key: key.into(), value }).into(),
         };
-        model.encode_to_vec()
+        Ok(model.encode_to_vec())
     }
 }
