@@ -24,7 +24,15 @@ fn add_hidden(net: u32, layer: u32, given_deltas: Units, given: Units) -> Units 
             gradient.hidden[layer].weights[o][i] += outer(deltas[o], inputs[i]);
         }
     }
-    return hidden_backward(net, layer, given_deltas, given);
+    var below: Units;
+    for (var i = 0u; i < WIDTH; i++) {
+        var sums = vec4f();
+        for (var o = 0u; o < WIDTH; o++) {
+            sums += deltas[o] * networks[net].hidden[layer].weights[o][i];
+        }
+        below[i] = through_activation(sums, inputs[i]);
+    }
+    return below;
 }
 
 fn add_last(net: u32, pull: f32, given: Units) -> Units {

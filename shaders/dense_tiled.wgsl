@@ -66,6 +66,22 @@ fn add_hidden(lane: u32, deltas: Units, given: Units, share: Share) -> Share {
     return add_tile(lane, WIDTH, share);
 }
 
+// The derivatives of the layer below hidden layer `layer`. Reading that layer's own, and its inputs,
+// back from the tile frees their registers during the product.
+fn staged_backward(lane: u32, net: u32, layer: u32) -> Units {
+    var deltas: Units;
+    for (var o = 0u; o < WIDTH; o++) {
+        let above = staged_deltas[lane][o];
+        for (var i = 0u; i < WIDTH; i++) {
+            deltas[i] += above * networks[net].hidden[layer].weights[o][i];
+        }
+    }
+    for (var i = 0u; i < WIDTH; i++) {
+        deltas[i] = through_activation(deltas[i], staged_inputs[lane][i]);
+    }
+    return deltas;
+}
+
 fn last_weights(lane: u32, pull: f32, given: Units) -> vec4f {
     var products = given;
     for (var i = 0u; i < WIDTH; i++) {
@@ -125,15 +141,15 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         var deltas = last_backward(back, terms.z, trace.layers[DEPTH - 1u]);
         if DEPTH > 3u {
             shares[3] = add_hidden(lane, deltas, trace.layers[2], shares[3]);
-            deltas = hidden_backward(back, 2u, deltas, trace.layers[2]);
+            deltas = staged_backward(lane, back, 2u);
         }
         if DEPTH > 2u {
             shares[2] = add_hidden(lane, deltas, trace.layers[1], shares[2]);
-            deltas = hidden_backward(back, 1u, deltas, trace.layers[1]);
+            deltas = staged_backward(lane, back, 1u);
         }
         if DEPTH > 1u {
             shares[1] = add_hidden(lane, deltas, trace.layers[0], shares[1]);
-            deltas = hidden_backward(back, 0u, deltas, trace.layers[0]);
+            deltas = staged_backward(lane, back, 0u);
         }
         shares[0] = add_first(lane, deltas, row.inputs, shares[0]);
         totals += vec4f(terms, f32(inside));

@@ -11,7 +11,7 @@ Variant = tuple[str, Callable[[], Json]]
 
 REPEATS = 3
 # Millisecond workloads need many more repeats than that to show their best.
-MIN_SECONDS = 0.5
+MIN_SECONDS = 1.0
 
 
 @dataclass(frozen=True)

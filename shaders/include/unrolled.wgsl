@@ -58,18 +58,3 @@ fn last_backward(net: u32, pull: f32, given: Units) -> Units {
     }
     return deltas;
 }
-
-// The same for the layer below hidden layer `layer`, given that one's derivatives.
-fn hidden_backward(net: u32, layer: u32, given_above: Units, given: Units) -> Units {
-    var above = given_above;
-    var values = given;
-    var deltas: Units;
-    for (var i = 0u; i < WIDTH; i++) {
-        var sums = vec4f();
-        for (var o = 0u; o < WIDTH; o++) {
-            sums += above[o] * networks[net].hidden[layer].weights[o][i];
-        }
-        deltas[i] = through_activation(sums, values[i]);
-    }
-    return deltas;
-}

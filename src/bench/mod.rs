@@ -16,6 +16,7 @@ use crate::math::{Rate, Rates};
 use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Source};
 use gradient::Gradient;
+use rayon::prelude::*;
 use serde_json::{Value, json};
 
 const K: u32 = 20;
@@ -42,7 +43,6 @@ pub enum Workload {
 pub struct Bench {
     gradient: Gradient,
     pairs: Vec<Rates>,
-    queries: Vec<Query>,
     sums: Vec<FusionSums>,
     trained: design::Trained,
     sensor: Sensor,
@@ -64,7 +64,6 @@ impl Bench {
         Ok(Self {
             gradient: Gradient::new(observations, K)?,
             pairs: (0..100).map(pair).collect(),
-            queries: Vec::new(),
             sums: Vec::new(),
             sensor: testbed.sensor(None).expect("the source is a model"),
             error: goal.errors(testbed.measure(None).rates, rule).total.probability(),
@@ -97,18 +96,20 @@ impl Bench {
             }
             Workload::Forward => self.gradient.forward(engine, check)?,
             Workload::Binomial => {
-                self.queries.clear();
-                for (pair, &rates) in (0..).zip(&self.pairs) {
-                    let posterior = goal.posterior(rates);
-                    self.queries.extend((1..K_MAX + 1).map(|k| Query {
-                        pair,
-                        k,
-                        threshold: posterior.threshold(k),
-                    }));
-                }
+                let cover = |(pair, &rates): (usize, &Rates)| {
+                    let (posterior, mut queries) = (goal.posterior(rates), Vec::new());
+                    Query::cover(
+                        pair as u32,
+                        (1..K_MAX + 1).map(|k| Rule { k, threshold: posterior.threshold(k) }),
+                        &mut queries,
+                    );
+                    queries
+                };
+                let queries =
+                    self.pairs.par_iter().enumerate().map(cover).collect::<Vec<_>>().concat();
                 let pairs: Vec<_> =
                     self.pairs.iter().map(|&rates| Pair::new(rates, &goal)).collect();
-                engine.fusion(&pairs, &self.queries, &mut self.sums)?;
+                engine.fusion(&pairs, &queries, &mut self.sums)?;
                 let close = |(sums, exact): (&FusionSums, f64)| {
                     (f64::from(sums.ln_error) - exact).abs() < 4.6e-4 - 2e-6 * exact
                 };

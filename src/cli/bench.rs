@@ -33,11 +33,11 @@ struct Timed {
     check: &'static str,
 }
 
-/// The best rate of at least three runs and half a second.
+/// The best rate of at least three runs and a second.
 fn rate(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<f64> {
     bench.run(device, workload, true)?;
     let (began, mut best, mut runs) = (Instant::now(), Duration::MAX, 0);
-    while runs < 3 || began.elapsed() < Duration::from_millis(500) {
+    while runs < 3 || began.elapsed() < Duration::from_secs(1) {
         let started = Instant::now();
         bench.run(device, workload, false)?;
         (best, runs) = (best.min(started.elapsed()), runs + 1);

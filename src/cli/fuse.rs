@@ -71,17 +71,17 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let (mut ks, k_needed) = (args.sizes.given(), args.goal.target_error.map(needed).transpose()?);
     ks.extend(k_needed.filter(|_| ks.is_empty()));
     require!(!ks.is_empty(), "say how many sensors with --k, or find out with --target-error");
-    let network = |&k: &u32| {
+    let rule = |&k: &u32| {
         let threshold = args.threshold.unwrap_or_else(|| goal.rule(rates, k).threshold);
         require!(
             threshold <= k + 1,
             "--threshold is {threshold} but K is {k}; give 0 to K + 1, which never decides H1"
         );
-        Ok((rates, Rule { k, threshold }))
+        Ok(Rule { k, threshold })
     };
-    let networks = ks.iter().map(network).collect::<Result<Vec<_>>>()?;
+    let rules = ks.iter().map(rule).collect::<Result<Vec<_>>>()?;
     if let Some(folder) = &args.plots {
-        let Rule { k, threshold } = networks[0].1;
+        let Rule { k, threshold } = rules[0];
         let mut row =
             Row { k, threshold: Some(threshold), method: "given".into(), ..Row::default() };
         row.set_rates(rates.map(Rate::finite));
@@ -90,9 +90,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
 
     let mut engine = common.open_engine()?;
-    let fused = exact::fuse(&mut *engine, &goal, &networks)?;
-    let rows = fused.iter().zip(&networks).map(
-        |(exact::Fused { errors, slopes }, &(_, Rule { k, threshold }))| {
+    let fused = exact::fuse_sizes(&mut *engine, &goal, rates, &rules)?;
+    let rows = fused.iter().zip(&rules).map(
+        |(exact::Fused { errors, slopes }, &Rule { k, threshold })| {
             let [log10_pe, log10_pfa, log10_pmiss] =
                 [errors.total, errors.false_alarm, errors.miss].map(log10);
             let [slope0, slope1] =

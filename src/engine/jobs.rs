@@ -3,7 +3,7 @@
 
 use crate::math::Rate;
 use crate::math::Rates;
-use crate::math::fusion::Goal;
+use crate::math::fusion::{Goal, Rule};
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
 
@@ -141,6 +141,38 @@ pub struct Query {
     pub pair: u32,
     pub k: u32,
     pub threshold: u32,
+    pub count: u32,
+    pub drops: u32,
+}
+
+impl Query {
+    pub const MAX_COUNT: u32 = 32;
+    /// Beyond it, summing afresh for every size could pass lavapipe's loop limit.
+    const MAX_RUN_SENSORS: u32 = 100_000;
+
+    pub fn single(pair: u32, Rule { k, threshold }: Rule) -> Self {
+        Self { pair, k, threshold, count: 1, drops: 0 }
+    }
+
+    /// Appends queries for `rules`, joining those that add one sensor at a time.
+    pub fn cover(pair: u32, mut rules: impl Iterator<Item = Rule>, queries: &mut Vec<Self>) {
+        let Some(mut run) = rules.next().map(|rule| Self::single(pair, rule)) else { return };
+        for Rule { k, threshold } in rules {
+            let rise = threshold.wrapping_sub(run.threshold);
+            if k == run.k + 1
+                && rise <= 1
+                && run.count < Self::MAX_COUNT
+                && k <= Self::MAX_RUN_SENSORS
+            {
+                run =
+                    Self { pair, k, threshold, count: run.count + 1, drops: run.drops << 1 | rise };
+            } else {
+                queries
+                    .push(std::mem::replace(&mut run, Self::single(pair, Rule { k, threshold })));
+            }
+        }
+        queries.push(run);
+    }
 }
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]

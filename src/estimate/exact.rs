@@ -1,7 +1,7 @@
 //! Binomial sums on the engine.
 
 use crate::design::Detector;
-use crate::engine::{Engine, MAX_PAIRS, Pair, Query, widen_ln};
+use crate::engine::{Engine, FusionSums, MAX_PAIRS, Pair, Query, widen_ln};
 use crate::error::Result;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::fusion::{Errors, Goal, Rule};
@@ -16,7 +16,17 @@ pub struct Fused {
     pub slopes: [f64; 2],
 }
 
-/// The errors of each network, given the rates that its sensors send and its rule.
+impl Fused {
+    fn new(sums: &FusionSums, goal: &Goal, rates: Rates) -> Self {
+        let lns = [sums.ln_error, sums.ln_false_alarm, sums.ln_miss];
+        let [total, false_alarm, miss] = lns.map(|ln| LogProb(widen_ln(ln).min(0.0)));
+        let slopes = goal.sent_slopes(rates, [sums.slope0, sums.slope1].map(f64::from));
+        Self { errors: Errors { total, false_alarm, miss }, slopes }
+    }
+}
+
+/// The errors of each network, given the rates that its sensors send and its rule. Each is summed
+/// on its own, so not even its last digit depends on the others.
 pub fn fuse(
     engine: &mut dyn Engine,
     goal: &Goal,
@@ -24,25 +34,27 @@ pub fn fuse(
 ) -> Result<Vec<Fused>> {
     let (mut fused, mut sums) = (Vec::with_capacity(networks.len()), Vec::new());
     for networks in networks.chunks(MAX_PAIRS) {
-        let (mut pairs, mut queries) = (Vec::new(), Vec::with_capacity(networks.len()));
-        for alike in networks.chunk_by(|a, b| a.0 == b.0) {
-            let pair = pairs.len() as u32;
-            queries.extend(alike.iter().map(|&(_, Rule { k, threshold })| Query {
-                pair,
-                k,
-                threshold,
-            }));
-            pairs.push(Pair::new(alike[0].0, goal));
-        }
+        let job = |(pair, &(rates, rule))| (Pair::new(rates, goal), Query::single(pair, rule));
+        let (pairs, queries): (Vec<_>, Vec<_>) = (0..).zip(networks).map(job).unzip();
         engine.fusion(&pairs, &queries, &mut sums)?;
-        fused.extend(sums.iter().zip(networks).map(|(sums, (rates, _))| {
-            let [total, false_alarm, miss] = [sums.ln_error, sums.ln_false_alarm, sums.ln_miss]
-                .map(|ln| LogProb(widen_ln(ln).min(0.0)));
-            let slopes = goal.sent_slopes(*rates, [sums.slope0, sums.slope1].map(f64::from));
-            Fused { errors: Errors { total, false_alarm, miss }, slopes }
-        }));
+        fused.extend(
+            sums.iter().zip(networks).map(|(sums, network)| Fused::new(sums, goal, network.0)),
+        );
     }
     Ok(fused)
+}
+
+/// The same for many rules on one pair of rates. Consecutive sizes share most of their work.
+pub fn fuse_sizes(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    rates: Rates,
+    rules: &[Rule],
+) -> Result<Vec<Fused>> {
+    let (mut queries, mut sums) = (Vec::new(), Vec::new());
+    Query::cover(0, rules.iter().copied(), &mut queries);
+    engine.fusion(&[Pair::new(rates, goal)], &queries, &mut sums)?;
+    Ok(sums.iter().map(|sums| Fused::new(sums, goal, rates)).collect())
 }
 
 /// The errors of a detector that decides H1 on the given rising ranges of counts.

@@ -73,11 +73,13 @@ impl Posterior {
     }
 
     /// The least count whose posterior favours H1. A tie goes to H1, as in the paper.
+    #[inline]
     pub fn threshold(self, k: u32) -> u32 {
         let (n, slope) = (f64::from(k), self.slope());
         if slope > 0.0 && slope.is_finite() {
             // The slack keeps a tie on the same side whichever way the logarithms rounded.
-            ((-self.logit(n, 0.0) / slope - 1e-7).ceil() as u32).min(k + 1)
+            let balance = -(self.ln_prior_odds + n * self.per_zero) * slope.recip();
+            ((balance + (1.0 - 1e-7)) as u32).min(k + 1)
         } else if slope == f64::INFINITY {
             first_integer(0, k + 1, |ones| self.logit(n, f64::from(ones)) >= 0.0)
         } else if self.ln_prior_odds >= 0.0 {

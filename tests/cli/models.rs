@@ -123,7 +123,10 @@ fn a_false_alarm_limit_is_kept_and_plotted() {
     let rows = here.rows("sweep --snr 0 --k-max 40 --pfa 1e-3 --target-error 1e-6 --out np");
     assert!(rows.iter().all(|row| row["log10_pfa"].is_null() || number(row, "log10_pfa") <= -3.0));
     for method in ["learned", "tuned", "optimal"] {
-        let first = rows.iter().find(|row| row["method"] == method && number(row, "log10_pmiss") <= -6.0).unwrap();
+        let first = rows
+            .iter()
+            .find(|row| row["method"] == method && number(row, "log10_pmiss") <= -6.0)
+            .unwrap();
         assert_eq!(first["k"], first["k_needed"]);
     }
     assert!(here.read("np/roc.svg").contains("false-alarm limit"));

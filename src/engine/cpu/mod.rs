@@ -138,12 +138,14 @@ impl Engine for Cpu {
         sums: &mut Vec<FusionSums>,
     ) -> Result<()> {
         let coins: Vec<_> = pairs.iter().map(Pair::coins).collect();
-        sums.resize(queries.len(), FusionSums::default());
-        sums.par_chunks_mut(1024).zip(queries.par_chunks(1024)).for_each(|(sums, queries)| {
-            with_simd!(simd => for (sums, queries) in sums.chunks_mut(LANES).zip(queries.chunks(LANES)) {
-                fusion::fusion(simd, &coins, queries, sums);
-            })
-        });
+        let sizes = |queries: &[Query]| queries.iter().map(|query| query.count as usize).sum();
+        sums.resize(sizes(queries), FusionSums::default());
+        let mut rest = &mut sums[..];
+        let own = |queries| rest.split_off_mut(..sizes(queries)).map(|sums| (queries, sums));
+        let parts: Vec<_> = queries.chunks(LANES).filter_map(own).collect();
+        parts.into_par_iter().for_each(
+            |(queries, sums)| with_simd!(simd => fusion::fusion(simd, &coins, queries, sums)),
+        );
         Ok(())
     }
 

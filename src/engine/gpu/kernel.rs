@@ -1,7 +1,7 @@
 //! Each kernel's source, size constants and geometry.
 
 use super::blocks::Blocks;
-use crate::engine::CERTAIN;
+use crate::engine::{CERTAIN, Query};
 use crate::network::Shape;
 use crate::source::{Noise, Records};
 use std::fmt::Write;
@@ -51,9 +51,13 @@ pub enum Kernel {
     Pieces,
     Forward(Blocks),
     Dense(Blocks),
-    Fusion,
+    /// For up to this many sizes in a job.
+    Fusion(u32),
     Divergence,
-    Direct { noise: u32, held: bool },
+    Direct {
+        noise: u32,
+        held: bool,
+    },
     Tilted,
 }
 
@@ -77,7 +81,8 @@ impl Kernel {
             all.push((format!("forward {name}"), Self::Forward(Blocks::of(shape))));
             all.push((format!("dense {name}"), Self::Dense(Blocks::of(shape))));
         }
-        all.extend([("fusion".into(), Self::Fusion), ("divergence".into(), Self::Divergence)]);
+        all.extend([1, Query::MAX_COUNT].map(|run| (format!("fusion {run}"), Self::Fusion(run))));
+        all.push(("divergence".into(), Self::Divergence));
         for (name, noise) in Noise::FAMILIES {
             for (lookup, held) in [("held", true), ("table", false)] {
                 let kernel = Self::Direct { noise: noise.shader_case().0, held };
@@ -125,7 +130,7 @@ impl Kernel {
                 shared(lanes, blocks.floats() + 4)
             }
             Self::Dense(blocks) => shared(1, blocks.floats() + 4),
-            Self::Fusion => each(6),
+            Self::Fusion(run) => each(5 * run as usize + 1),
             Self::Divergence | Self::Direct { .. } => each(2),
             Self::Tilted => each(4),
         }
@@ -162,6 +167,9 @@ impl Kernel {
                 ("OWNED", owned(blocks)),
             ]);
         }
+        if let Self::Fusion(run) = self {
+            constants.push(("RUN", run as usize));
+        }
         if let Self::Direct { noise, held } = self {
             constants.extend([
                 ("NOISE", noise as usize),
@@ -189,7 +197,7 @@ impl Kernel {
             (Self::Dense(_), Form::Looped) => {
                 network!("weights_uniform", "looped", "gradient"; "dense_looped")
             }
-            (Self::Fusion, _) => shaders!("include/binomial", "fusion"),
+            (Self::Fusion(_), _) => shaders!("include/binomial", "fusion"),
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
             (Self::Direct { .. }, _) => shaders!("include/random", "include/noise", "direct"),
             (Self::Tilted, _) => shaders!("include/random", "tilted"),

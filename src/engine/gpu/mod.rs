@@ -162,9 +162,12 @@ impl Engine for Gpu {
         sums: &mut Vec<FusionSums>,
     ) -> Result<()> {
         sums.clear();
-        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..5])[0]);
+        let run = if queries.iter().all(|query| query.count == 1) { 1 } else { Query::MAX_COUNT };
+        let take = |job: usize, outcome: &[u32]| {
+            sums.extend_from_slice(cast_slice(&outcome[..5 * queries[job].count as usize]))
+        };
         self.queue.run(
-            Kernel::Fusion,
+            Kernel::Fusion(run),
             Lookup::Table(cast_slice(&coins(pairs))),
             queries,
             &mut || (),

@@ -43,7 +43,7 @@ macro_rules! job {
 job!(Segment, |job| job.span.count);
 job!(Stretch, |job| job.span.count);
 job!(CountRun, |job| job.count);
-job!(Query, |_job| 1, 4.0 + (_job.k as f32).sqrt() / 8.0);
+job!(Query, |job| job.count, 4.0 + job.count as f32 + (job.k as f32).sqrt() / 8.0);
 job!(Chain, |job| job.trials, job.trials as f32 * job.k as f32);
 job!(Tilt, |job| job.trials, job.trials as f32 * job.draws() as f32);
 

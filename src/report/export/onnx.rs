@@ -93,7 +93,10 @@ impl Graph {
 impl Export<'_> {
     pub fn onnx(&self) -> Result<Vec<u8>> {
         let k = self.design.settings.k;
-        require!(k <= MAX_SENSORS, "the design is for {k} sensors, and ONNX takes up to {MAX_SENSORS}; use --to c");
+        require!(
+            k <= MAX_SENSORS,
+            "the design is for {k} sensors, and ONNX takes up to {MAX_SENSORS}; use --to c"
+        );
         let (design, kind) = (self.design, if self.double { DOUBLE } else { FLOAT });
         let (fusion, features) = (design.fusion(self.quantizer), design.features.len());
         let mut graph = Graph { name: "design".into(), ..Graph::default() };
