@@ -136,9 +136,10 @@ impl Progress {
         self.bar.inc(1);
         let (done, total, elapsed) =
             (self.bar.position(), self.bar.length().unwrap_or(0), self.bar.elapsed());
-        // Work finishes in bursts, so the mean over the whole run predicts best.
+        // Work finishes in batches, so only the mean over at least one of them predicts anything.
         let left = HumanDuration(elapsed.mul_f64(total.saturating_sub(done) as f64 / done as f64));
-        let left = if done < total { format!(", about {left} left") } else { String::new() };
+        let left =
+            if (4..total).contains(&done) { format!(", about {left} left") } else { String::new() };
         let message = format!("{done}/{total} {}{left}", self.unit);
         let pause = (elapsed / 10).clamp(Duration::from_secs(1), Duration::from_secs(60));
         if self.last_line.is_some_and(|last| done == total || last.elapsed() >= pause) {

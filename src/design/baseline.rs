@@ -52,20 +52,20 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
     // The floor keeps the squares of the scores finite.
     let [s0, s1] = rates.map(|rate| (0.5 * (rate.ln_one + rate.ln_zero)).exp().max(1e-70));
     let miss = |score: f64| ln_normal_tail((gap - score * s0) / s1);
+    // A count is whole, so no threshold is nearer its ends than a half. Without this, a cut that
+    // is almost never passed would seem to tell the hypotheses apart by its tiny variances.
+    let n = f64::from(k);
+    let [least, most] =
+        [0.5 - n * rates[0].one(), n * rates[0].zero() - 0.5].map(|count| count / (s0 * n.sqrt()));
     if let Some(quantile) = quantile {
-        return miss(quantile);
+        return if quantile > most { quantile - most } else { miss(quantile.max(least)) };
     }
     // The weighted densities cross where a quadratic in H0's score is zero.
     let priors = goal.ln_priors();
     let (lean, ratio, reach) = (2.0 * (priors[0] - priors[1] + (s1 / s0).ln()), s0 / s1, gap / s1);
     let root = (reach * reach + lean * (1.0 - ratio * ratio)).sqrt();
-    let score = (reach * reach + lean) / (reach * ratio + root);
-    let blind = priors[0].min(priors[1]);
-    if score.is_finite() {
-        ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score)).min(blind)
-    } else {
-        blind
-    }
+    let score = ((reach * reach + lean) / (reach * ratio + root)).max(least).min(most);
+    ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score))
 }
 
 #[cfg(test)]
@@ -103,6 +103,19 @@ mod tests {
                 |step: u32| curve.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
             let scanned = (0..16 * curve.last()).map(cost).fold(0.0, f64::min);
             assert_close(curve.tune(&goal, 20).ln_cost(&goal), scanned, 2e-3);
+        }
+    }
+
+    #[test]
+    fn the_gaussian_approximation_does_not_degenerate_for_weak_sensors() {
+        let (curve, goal) =
+            (likelihood_curve(&Model::Gaussian.at(-10.0).unwrap()), Goal::default());
+        for k in [1, 2, 3, 20] {
+            assert_close(
+                gaussian_approximation(&curve, &goal, k).ln_cost(&goal),
+                curve.tune(&goal, k).ln_cost(&goal),
+                0.08,
+            );
         }
     }
 

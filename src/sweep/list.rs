@@ -113,10 +113,10 @@ pub fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 /// axis alike.
 pub fn landmarks(ks: &[u32]) -> Vec<u32> {
     let (Some(&last), true) = (ks.last(), ks.len() > 12) else { return ks.to_vec() };
-    let series = (0..7).flat_map(|power| [1, 2, 5].map(|digit| digit * 10u32.pow(power)));
-    let small = thinned(&series.filter(|&k| k >= ks[0] && k < last / 5).collect::<Vec<_>>(), 7);
-    let (steps, from) = (if small.len() > 4 { 5 } else { 10 }, ks[0] - 1);
-    let even = (1..=steps).map(|i| from + (last - from) * i / steps);
+    let series = (0..8).flat_map(|power| [1, 2, 5].map(|digit| digit * 10u32.pow(power)));
+    let step = series.clone().find(|step| 8 * step > last - ks[0]).unwrap_or(last);
+    let small = thinned(&series.filter(|&k| k >= ks[0] && k < step).collect::<Vec<_>>(), 7);
+    let even = (ks[0].next_multiple_of(step)..last).step_by(step as usize).chain([ks[0], last]);
     let listed = |wanted: u32| ks[ks.partition_point(|&k| k < wanted)];
     let mut chosen: Vec<_> = small.into_iter().chain(even).map(listed).collect();
     chosen.sort_unstable();

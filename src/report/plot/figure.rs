@@ -13,7 +13,7 @@ use std::path::Path;
 // Plotters rounds to whole units, so the canvas is drawn large and shown at a quarter of the size.
 pub const PANEL: (u32, u32) = (2200, 1700);
 pub const FONT: (&str, u32) = ("DejaVu Sans, Verdana, sans-serif", 66);
-const LEGEND_LINE: u32 = 90;
+const LEGEND_LINE: u32 = 92;
 
 /// Okabe and Ito's colours, which readers with colour blindness can tell apart.
 pub const COLOURS: [RGBColor; 7] = [
@@ -165,7 +165,7 @@ impl Figure {
             (pen.0 - room, pen.1)
         };
         let places: Vec<_> = self.legend.iter().map(|entry| place(&entry.0)).collect();
-        save(folder, name, (width, PANEL.1 + pen.1 as u32 + 70), |canvas| {
+        save(folder, name, (width, PANEL.1 + pen.1 as u32 + 72), |canvas| {
             let (panels, legend) = canvas.split_vertically(PANEL.1);
             panels
                 .split_evenly((1, self.panels.len().max(1)))
@@ -235,6 +235,7 @@ pub fn save(
         .map_err(|cause| Error::writing(&png_path, cause))?;
     let mut pixels = tiny_skia::Pixmap::new(size.0 / 2, size.1 / 2)
         .ok_or_else(|| Error::writing(&png_path, "it has no area"))?;
+    pixels.fill(tiny_skia::Color::WHITE);
     resvg::render(&tree, tiny_skia::Transform::from_scale(2.0, 2.0), &mut pixels.as_mut());
     storage::write(
         &png_path,
