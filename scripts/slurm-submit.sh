@@ -21,8 +21,8 @@ if ! binary=$(command -v "${DDQ_GPU:-ddq-gpu}"); then
     exit 2
 fi
 
-# A mistake in the flags shows here, and not after a wait in the queue.
-"$binary" sweep "$@" --dry-run --device cpu >&2
+# A mistake in the flags, or a folder of another sweep, shows here, and not after a wait in the queue.
+"$binary" sweep "$@" --dry-run --device cpu --out "$out" >&2 </dev/null
 mkdir -p "$out/logs"
 # Slurm reads % in a log's name as a pattern.
 logs=${out//%/%%}/logs

@@ -23,7 +23,13 @@ pub struct AtomicFile {
 impl AtomicFile {
     pub fn create(path: &Path) -> Result<Self> {
         // Following a link keeps it a link.
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
+        let follow = |path: &PathBuf| {
+            Some(path.parent()?.join(fs::read_link(path).ok()?)).filter(|_| !is_special(path))
+        };
+        let target = std::iter::successors(Some(path.to_path_buf()), follow)
+            .take(40)
+            .last()
+            .unwrap_or_default();
         require!(!target.is_dir(), "{path:?} is a folder; give the name of a file");
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
@@ -51,7 +57,14 @@ impl AtomicFile {
         let Self { path, target, partial } = self;
         let commit = || {
             if is_special(&target) {
-                return io::copy(&mut partial.reopen()?, &mut File::create(&target)?).map(drop);
+                return io::copy(
+                    &mut partial.reopen()?,
+                    &mut File::options().append(true).open(&target)?,
+                )
+                .map(drop);
+            }
+            if let Ok(replaced) = fs::metadata(&target) {
+                partial.as_file().set_permissions(replaced.permissions())?;
             }
             partial.as_file().sync_all()?;
             partial.persist(&target).map(drop).map_err(|failure| failure.error)
@@ -60,9 +73,12 @@ impl AtomicFile {
     }
 }
 
-/// A device or a pipe, which must be written to and not replaced.
+/// A device, a pipe or an open descriptor, which must be written to and not replaced.
 fn is_special(path: &Path) -> bool {
-    fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
+    let descriptor = ["/dev/stdout", "/dev/stderr", "/dev/fd", "/proc"]
+        .iter()
+        .any(|name| path.starts_with(name));
+    descriptor || fs::metadata(path).is_ok_and(|metadata| !metadata.is_file())
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {

@@ -94,9 +94,10 @@ def _binomial(spec: Json, chunk: int) -> Run:
     blocks = fusion.blocks(spec, chunk)
 
     # One device is enough: XLA's thread pool runs the independent blocks side by side.
-    @jax.jit
-    def run(gammas: Array, table: Array) -> Array:
+    def every_block(gammas: Array, table: Array) -> Array:
         return [fusion.ln_errors(jnp, gammas[:, pairs], table, terms) for pairs, terms in blocks]
+
+    run = jax.jit(every_block)
 
     gammas = jnp.asarray(fusion.pairs(spec))
     table = jnp.asarray(fusion.ln_factorials(spec["k_max"]))

@@ -38,7 +38,7 @@ pub fn expand(mut arguments: Vec<OsString>, root: &clap::Command) -> Result<Vec<
             Error::input(format!("{path:?}: give {key:?} a number, a string or a list of them"))
         })?;
         expanded.extend(match (flag.get_long(), value) {
-            (None, _) => Some(text.into()),
+            (None, _) => sweep.is_some_and(|typed| !typed.contains_id("file")).then(|| text.into()),
             (Some(long), Value::Boolean(on)) if !flag.get_action().takes_values() => {
                 on.then(|| format!("--{long}").into())
             }

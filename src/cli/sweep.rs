@@ -5,7 +5,7 @@ use super::console::{self, OncePerKind, Progress, Rows};
 use crate::design::Settings;
 use crate::engine::Description;
 use crate::error::{Error, ErrorKind, Result, require};
-use crate::estimate::{Row, Warning};
+use crate::estimate::Row;
 use crate::report::plot::GridPlots;
 use crate::report::{Format, Summary};
 use crate::source::{Model, Recording};
@@ -101,12 +101,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         "a batch holds up to 2^30 observations of each hypothesis; lower --batch"
     );
     if args.dry_run {
+        args.out.as_ref().map(|out| Folder::check_plan(out, &plan)).transpose()?;
         return dry_run(&plan, shard, common);
     }
-    if let Some(recording) = &recording {
-        recording.check_varies()?;
-        (plan.training.holdout == Some(0.0)).then(|| console::warn(Warning::NothingHeldOut));
-    }
+    recording.as_ref().map(Recording::check_varies).transpose()?;
     let mut engine = common.open_engine()?;
     let device = engine.description().clone();
     let folder =

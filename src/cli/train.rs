@@ -43,6 +43,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let (model, snr_db) =
         (args::single("--model", &args.source.model)?, args::single("--snr", &args.source.snr)?);
     let model = Source::model(model.unwrap_or(Model::Gaussian), snr_db.unwrap_or(0.0))?;
+    args.plots.as_deref().map(storage::create_folder).transpose()?;
     args::check_output(&args.out, args.source.files())?;
     let recording = args.source.recording(common, &[])?;
     if let Some(sensors) =
@@ -51,7 +52,6 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         settings.k = sensors as u32;
     }
     let task = Task { source: recording.map_or(model, Source::Recording), settings };
-    args.plots.as_deref().map(storage::create_folder).transpose()?;
 
     let mut engine = common.open_engine()?;
     let progress = Progress::new(1, "designs", common.quiet);
@@ -68,7 +68,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
 
     if let Source::Recording(test) = &trained.test {
         let ([h0, h1], held) = (trained.observations, [0, 1].map(|h| test.count(h)));
-        match task.settings.holdout == Some(0.0) {
+        match trained.seen {
             true => console::warn(Warning::NothingHeldOut),
             false => common.note(format_args!(
                 "trained on {h0} + {h1} observations; the figures come from the other {} + {}",

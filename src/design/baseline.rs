@@ -2,11 +2,11 @@
 
 use super::curve::Curve;
 use super::tune::Tuning;
-use crate::math::Rates;
 use crate::math::fusion::{Goal, Rule};
 use crate::math::logs::ln_add;
 use crate::math::solve::{boundary, cheapest};
 use crate::math::special::ln_normal_tail;
+use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 use crate::source::Densities;
 use std::sync::Arc;
@@ -30,7 +30,14 @@ pub fn likelihood_curve(densities: &Densities) -> Curve {
 /// Each sensor takes its own MAP decision, and more than half of the votes decide H1.
 pub fn majority(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
     let alone = curve.tune(&Goal { prior: goal.prior, ..Goal::default() }, 1);
-    Tuning { rule: Rule { k, threshold: k / 2 + 1 }, ..alone }
+    let rule = Rule { k, threshold: k / 2 + 1 };
+    // The prior may outweigh any reading, and then a sensor always votes the same way.
+    let constant = |cut, one| Tuning { cut, rates: [Rate::new(one); 2], rule };
+    match alone.rule.threshold {
+        0 => constant(f64::NEG_INFINITY, 1.0),
+        1 => Tuning { rule, ..alone },
+        _ => constant(f64::INFINITY, 0.0),
+    }
 }
 
 /// The cut that would be best if the count were Gaussian, with the best exact rule for it.
@@ -71,7 +78,6 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::Rate;
     use crate::source::Model;
     use crate::testing::{assert_close, optimum_reference};
 
@@ -115,6 +121,38 @@ mod tests {
                 gaussian_approximation(&curve, &goal, k).ln_cost(&goal),
                 curve.tune(&goal, k).ln_cost(&goal),
                 0.08,
+            );
+        }
+    }
+
+    #[test]
+    fn sensors_that_the_prior_outweighs_never_vote_h1() {
+        let goal = Goal { prior: 1e-4, ..Goal::default() };
+        let scores = [0.0, 1.0].map(|mean| (0..100).map(|i| mean + i as f32 / 50.0).collect());
+        for curve in
+            [likelihood_curve(&Model::Cauchy.at(-10.0).unwrap()), Curve::of_scores(scores, false)]
+        {
+            assert_close(majority(&curve, &goal, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
+        }
+    }
+
+    #[test]
+    fn one_sensor_under_a_tight_or_loose_limit_is_as_good_as_its_reading() {
+        for (model, snr_db, limit) in [
+            (Model::Cauchy, 20.0, 1e-4),
+            (Model::Impulsive, 0.0, 1e-4),
+            (Model::Variance, 0.0, 0.99),
+        ] {
+            let (densities, goal) = (
+                model.at(snr_db).unwrap(),
+                Goal { false_alarm_limit: Some(limit), ..Goal::default() },
+            );
+            let unquantized =
+                crate::design::centralized::Centralized::new(&densities).errors(&goal, 1).miss.ln();
+            assert_close(
+                likelihood_curve(&densities).tune(&goal, 1).ln_cost(&goal),
+                unquantized,
+                0.01,
             );
         }
     }

@@ -1,5 +1,6 @@
 //! One sensor's operating curve: its two rates at every cut through a score.
 
+use crate::math::interval::upper_bound;
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 use crate::source::{Histogram, Tails};
@@ -52,6 +53,12 @@ impl Curve {
             cuts.extend([knot - hair, knot + hair]);
         }
         cuts.sort_by(f64::total_cmp);
+        // Towards a peak or a trough of the score, a rate shrinks to nothing between two nodes.
+        let (low, high) = (cuts[0], cuts[cuts.len() - 1]);
+        for gap in (1..80).map(|step| (high - low) * 0.75f64.powi(step)) {
+            cuts.extend([low + gap, high - gap]);
+        }
+        cuts.sort_by(f64::total_cmp);
         cuts.dedup_by(|a, b| *a - *b < 1e-10 * (1.0 + b.abs()));
         let point =
             |&cut: &f64| Point { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) };
@@ -81,7 +88,8 @@ impl Curve {
 
     /// The corners of the staircase that counted observations give, with half a count added to
     /// each outcome. Any other cut errs more under one hypothesis and no less under the other.
-    pub fn of_scores(mut scores: [Vec<f32>; 2]) -> Self {
+    /// With `cautious`, γ0 is raised to its upper bound, for keeping a false-alarm limit.
+    pub fn of_scores(mut scores: [Vec<f32>; 2], cautious: bool) -> Self {
         scores.iter_mut().for_each(|side| side.sort_unstable_by(f32::total_cmp));
         let [h0, h1] = &scores;
         let point = |cut: f64, below: [usize; 2]| {
@@ -89,7 +97,10 @@ impl Curve {
                 let (zeros, ones) = (below[h] as f64, (scores[h].len() - below[h]) as f64);
                 Rate::from_masses((ones + 0.5).ln(), (zeros + 0.5).ln())
             };
-            Point { cut, rates: [rate(0), rate(1)] }
+            Point {
+                cut,
+                rates: [if cautious { upper_bound(rate(0), h0.len()) } else { rate(0) }, rate(1)],
+            }
         };
         // A corner has an H0 score just below it and an H1 score just above.
         let (mut corners, mut below) = (Vec::new(), [0, 0]);
@@ -180,7 +191,7 @@ mod tests {
 
     #[test]
     fn corners_lie_between_unequal_scores() {
-        let curve = Curve::of_scores([vec![2.0, 0.0, 1.0, 4.0], vec![5.0, 2.0, 3.0]]);
+        let curve = Curve::of_scores([vec![2.0, 0.0, 1.0, 4.0], vec![5.0, 2.0, 3.0]], false);
         assert_eq!(Vec::from_iter(curve.points.iter().map(|point| point.cut)), [1.5, 2.5, 4.5]);
         assert_close(curve.points[1].rates[0].one(), 1.5 / 5.0, 1e-15);
         assert_close(curve.points[1].rates[1].one(), 2.5 / 4.0, 1e-15);
@@ -188,7 +199,7 @@ mod tests {
 
     #[test]
     fn a_useless_score_claims_nothing() {
-        let [h0, h1] = Curve::of_scores([vec![1.0; 50], vec![1.0; 5]]).points[0].rates;
+        let [h0, h1] = Curve::of_scores([vec![1.0; 50], vec![1.0; 5]], false).points[0].rates;
         assert_eq!(h0, h1);
     }
 }

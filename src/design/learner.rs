@@ -5,6 +5,7 @@ use super::pass::{Exchange, Loaded, Pass, Path};
 use crate::engine::{Engine, Factor, Span};
 use crate::error::Result;
 use crate::math::fusion::Goal;
+use crate::math::interval::upper_bound;
 use crate::math::logs::ln_add;
 use crate::math::random::{Generator, Stream};
 use crate::math::{Rate, Rates};
@@ -208,6 +209,11 @@ impl<'a> Learner<'a> {
         Ok(logits)
     }
 
+    /// Whether a false-alarm limit must allow for the counting noise in γ0.
+    fn is_cautious(&self) -> bool {
+        self.goal.false_alarm_limit.is_some() && self.sample.histogram.is_none()
+    }
+
     /// The rates of every cut through the logit, over the whole sample.
     pub fn curve(&self, engine: &mut dyn Engine) -> Result<Curve> {
         if let Some(histogram) = &self.sample.histogram {
@@ -218,7 +224,10 @@ impl<'a> Learner<'a> {
         }
         // A recorded sample holds all of H0's rows, then all of H1's.
         let [h0, h1] = [0, 1].map(|h| self.sample.count(h) as u32);
-        Ok(Curve::of_scores([self.logits(engine, 0, h0)?, self.logits(engine, h0, h1)?]))
+        Ok(Curve::of_scores(
+            [self.logits(engine, 0, h0)?, self.logits(engine, h0, h1)?],
+            self.is_cautious(),
+        ))
     }
 }
 
@@ -255,7 +264,11 @@ pub fn whole_sample_rates(engine: &mut dyn Engine, learners: &mut [Learner]) -> 
         learner.begin();
         (0..2).for_each(|h| sample.runs(h).for_each(|run| learner.add(h, run, Factor::Slope)));
         exchange.run(engine, std::slice::from_mut(learner), &mut || ())?;
-        let rates = learner.masses().map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite());
+        let mut rates =
+            learner.masses().map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite());
+        if learner.is_cautious() {
+            rates[0] = upper_bound(rates[0], sample.count(0));
+        }
         // A whole sample's jobs take far more memory than a step's.
         learner.pass = Pass::new(learner.network.shape, Path::fastest(&learner.network.shape));
         Ok(rates)

@@ -32,6 +32,8 @@ pub struct Trained {
     pub curve: Curve,
     /// What to measure the error on: the model, or the rows held out, or else the training rows.
     pub test: Source,
+    /// Whether `test` is the training rows.
+    pub seen: bool,
     /// Training observations of each hypothesis.
     pub observations: [usize; 2],
     pub steps: usize,
@@ -47,8 +49,8 @@ impl Task {
         stream.with(snr_db.map_or(0, f64::to_bits)).with(self.settings.prior.to_bits())
     }
 
-    /// The observations to train on, and the source to test on.
-    fn prepare(&self) -> Result<(Sample, Source)> {
+    /// The observations to train on, the source to test on, and whether those are the same.
+    fn prepare(&self) -> Result<(Sample, Source, bool)> {
         let (settings, stream) = (&self.settings, self.stream().named("sample"));
         let (recipe, count) = (settings.recipe, settings.samples());
         let recorded = |recording: &Recording, scaling| {
@@ -67,12 +69,12 @@ impl Task {
                 if settings.sampling() == Sampling::Stratified {
                     let sample =
                         Sample::stratified(densities, count, recipe.batch(true), scaled, stream);
-                    return Ok((sample, self.source.clone()));
+                    return Ok((sample, self.source.clone(), false));
                 }
                 let [h0, h1] = [0, 1].map(|h| densities.draw(h, count, stream.with(h as u64)));
                 let drawn = Recording::from_values(1, h0, h1)?;
                 let scaling = if scaled { drawn.scaling() } else { vec![Scaling::IDENTITY] };
-                Ok((recorded(&drawn, scaling), self.source.clone()))
+                Ok((recorded(&drawn, scaling), self.source.clone(), false))
             }
             Source::Recording(recording) => {
                 recording.check_varies()?;
@@ -80,7 +82,8 @@ impl Task {
                 // Every prior of one seed holds out the same rows.
                 let (kept, held) =
                     recording.split(settings.split, holdout, count, Stream::new(settings.seed))?;
-                Ok((recorded(&kept, kept.scaling()), Source::Recording(held.unwrap_or(kept))))
+                let (sample, seen) = (recorded(&kept, kept.scaling()), held.is_none());
+                Ok((sample, Source::Recording(held.unwrap_or(kept)), seen))
             }
         }
     }
@@ -93,9 +96,9 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
     rayon::scope(|_| {
         tasks.iter().try_for_each(|task| task.settings.check())?;
         let prepared = tasks.iter().map(Task::prepare).collect::<Result<Vec<_>>>()?;
-        engine.load(&Vec::from_iter(prepared.iter().map(|(sample, _)| sample.records.clone())))?;
+        engine.load(&Vec::from_iter(prepared.iter().map(|(sample, ..)| sample.records.clone())))?;
         let mut learners = Vec::new();
-        for ((index, task), (sample, _)) in (0..).zip(tasks).zip(&prepared) {
+        for ((index, task), (sample, ..)) in (0..).zip(tasks).zip(&prepared) {
             let (settings, stream) = (&task.settings, task.stream().named("quantizer"));
             let shape = settings.shape(task.source.features())?;
             learners.push(Learner::new(sample, index, shape, settings.goal(), settings.k, stream));
@@ -104,7 +107,7 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
 
         let rates = whole_sample_rates(engine, &mut learners)?;
         let mut trained = Vec::new();
-        for (((mut learner, rates), task), (sample, test)) in
+        for (((mut learner, rates), task), (sample, test, seen)) in
             learners.into_iter().zip(rates).zip(tasks).zip(&prepared)
         {
             learner.network = learner.aimed().clone();
@@ -114,6 +117,7 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
                 scorer: Scorer { scaling: sample.scaling.clone(), network: learner.network },
                 rates,
                 test: test.clone(),
+                seen: *seen,
                 observations: [0, 1].map(|h| sample.count(h)),
                 steps: learner.steps,
                 ln_losses: learner.ln_losses,

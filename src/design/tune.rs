@@ -1,6 +1,6 @@
 //! The best cut and counting rule on a curve, for one number of sensors.
 
-use super::curve::Curve;
+use super::curve::{Curve, Point};
 use crate::math::binomial::ln_at_least;
 use crate::math::fusion::{Goal, Rule};
 use crate::math::solve::{bisect, cheapest, first_integer};
@@ -26,14 +26,18 @@ impl Curve {
     pub fn tune(&self, goal: &Goal, k: u32) -> Tuning {
         if self.ln_slopes.is_empty() {
             let cost = |index: u32| {
-                let rule = goal.rule(self.points[index as usize].rates, k);
+                let mut rule = goal.rule(self.points[index as usize].rates, k);
+                if goal.false_alarm_limit.is_none() {
+                    // Rules that ignore the bits all cost the same, whatever the cut.
+                    rule.threshold = rule.threshold.clamp(1, k);
+                }
                 goal.cost(goal.errors(self.blurred[index as usize], rule)).ln()
             };
             return self.tuning_at(cheapest(0, self.last(), 256, cost).into(), goal, k);
         }
         let floor = |threshold| match goal.false_alarm_limit {
             None => self.balance(goal, Rule { k, threshold }),
-            Some(limit) => self.meet_limit(goal, Rule { k, threshold }, limit),
+            Some(limit) => self.meet_limit(goal, Rule { k, threshold }, limit, Self::between),
         };
         let cost = |threshold| {
             let rates = self.between(floor(threshold)).rates;
@@ -44,7 +48,12 @@ impl Curve {
                 _ => goal.cost(errors).ln(),
             }
         };
-        self.tuning_at(floor(cheapest(1, k, 16, cost)), goal, k)
+        let threshold = cheapest(1, k, 16, cost);
+        let position = match goal.false_alarm_limit {
+            None => floor(threshold),
+            Some(limit) => self.meet_limit(goal, Rule { k, threshold }, limit, Self::exactly),
+        };
+        self.tuning_at(position, goal, k)
     }
 
     pub fn tuning_at(&self, position: f64, goal: &Goal, k: u32) -> Tuning {
@@ -66,9 +75,15 @@ impl Curve {
     }
 
     /// The lowest cut that keeps false alarms within `limit`.
-    fn meet_limit(&self, goal: &Goal, Rule { k, threshold }: Rule, limit: f64) -> f64 {
+    fn meet_limit(
+        &self,
+        goal: &Goal,
+        Rule { k, threshold }: Rule,
+        limit: f64,
+        point: fn(&Self, f64) -> Point,
+    ) -> f64 {
         let within = |position: f64| {
-            let idle = Rate::from_logit(self.between(position).rates[0].logit() + self.slack);
+            let idle = Rate::from_logit(point(self, position).rates[0].logit() + self.slack);
             ln_at_least(k, threshold, idle.through_link(goal.flip)) <= limit.ln()
         };
         bisect(0.0, self.last().into(), 30, within)[1]

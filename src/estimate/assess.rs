@@ -195,6 +195,11 @@ pub fn evaluate(
         if Some(&quantizer) == request.quantizers.last() {
             assessment.warnings.extend(measured.warning());
             assessment.warnings.extend(limit_warning(&goal, &rows));
+            let blind = cases
+                .iter()
+                .map(|case| case.rule)
+                .find(|rule| !(1..=rule.k).contains(&rule.threshold));
+            assessment.warnings.extend(blind.map(Warning::Blind));
         }
         assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));
     }
@@ -202,8 +207,14 @@ pub fn evaluate(
     Ok(assessment)
 }
 
-fn limit_warning(goal: &Goal, rows: &[Row]) -> Option<Warning> {
-    let rate = 10f64.powf(rows.iter().filter_map(|row| row.log10_pfa).reduce(f64::max)?);
-    let limit = goal.false_alarm_limit?;
-    (rate > 1.001 * limit).then_some(Warning::LimitExceeded { rate, limit })
+/// Names the row that breaks the goal's false-alarm limit the most, if any does.
+pub fn limit_warning(goal: &Goal, rows: &[Row]) -> Option<Warning> {
+    let rates = rows.iter().filter_map(|row| Some((10f64.powf(row.log10_pfa?), row)));
+    let ((rate, row), limit) = (rates.max_by(|a, b| a.0.total_cmp(&b.0))?, goal.false_alarm_limit?);
+    (rate > 1.001 * limit).then(|| Warning::LimitExceeded {
+        method: row.method.clone(),
+        k: row.k,
+        rate,
+        limit,
+    })
 }

@@ -9,7 +9,7 @@ pub mod simulate;
 pub mod sizing;
 mod warning;
 
-pub use assess::{Assessment, Case, Request, assess, evaluate};
+pub use assess::{Assessment, Case, Request, assess, evaluate, limit_warning};
 pub use measure::{Measured, Testbed};
 pub use row::Row;
 pub use warning::Warning;

@@ -1,6 +1,6 @@
 //! Reasons to trust a figure less, each with its cause and remedy.
 
-use crate::math::fusion::MAX_SENSORS;
+use crate::math::fusion::{MAX_SENSORS, Rule};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -26,9 +26,13 @@ pub enum Warning {
         measured: f64,
     },
     LimitExceeded {
+        method: String,
+        k: u32,
         rate: f64,
         limit: f64,
     },
+    /// A rule that ignores the bits.
+    Blind(Rule),
     TargetUnreached {
         upper_end: bool,
     },
@@ -70,10 +74,16 @@ impl fmt::Display for Warning {
                  chance does not explain; the sensors are not independent and identical, so do not \
                  carry the prediction to other K"
             ),
-            Self::LimitExceeded { rate, limit } => write!(
+            Self::Blind(Rule { k, threshold }) => write!(
                 f,
-                "the false-alarm rate on the test observations is {rate:.2e}, above the limit of \
-                 {limit:e}; see its interval, and train with a lower --pfa or on more rows"
+                "with K = {k} the network {} decides H1, as no count of ones can outweigh the prior \
+                 or keep the false-alarm limit; use more sensors",
+                if *threshold == 0 { "always" } else { "never" }
+            ),
+            Self::LimitExceeded { method, k, rate, limit } => write!(
+                f,
+                "the false-alarm rate of {method} at K = {k} is {rate:.2e}, above the limit of \
+                 {limit:e}; see log10_pfa, and train with a lower --pfa or on more observations"
             ),
             Self::TargetUnreached { upper_end } => write!(
                 f,

@@ -24,6 +24,13 @@ pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
     ]
 }
 
+/// Wilson's one-sided 95% upper bound on a `rate` seen in `rows` trials, in closed form.
+pub fn upper_bound(rate: Rate, rows: usize) -> Rate {
+    let spread = 1.644_853_627f64.powi(2) / rows as f64;
+    let reach = (spread * (rate.one() * rate.zero() + spread / 4.0)).sqrt();
+    Rate::new((rate.one() + spread / 2.0 + reach) / (1.0 + spread))
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -35,6 +42,16 @@ mod tests {
         assert_eq!(low.one(), 0.0);
         assert_close(high.one(), 2.9953e-4, 1e-8);
         assert_close(clopper_pearson(10_000.0, 10_000)[0].zero(), 2.9953e-4, 1e-8);
+    }
+
+    #[test]
+    fn the_upper_bound_lies_1_645_of_its_own_deviations_above() {
+        let bound = upper_bound(Rate::new(0.1), 200);
+        assert_close(
+            (bound.one() - 0.1) / (bound.one() * bound.zero() / 200.0).sqrt(),
+            1.644_853_627,
+            1e-9,
+        );
     }
 
     #[test]

@@ -21,14 +21,15 @@ impl Scaling {
     /// quartiles. `spread` serves where most readings are equal.
     pub fn from_quartiles([h0, h1]: [[f64; 3]; 2], spread: impl FnOnce(f64) -> f64) -> Self {
         let half_gap = |low: f64, high: f64| 0.5 * high - 0.5 * low;
+        let usable = |scale: f64| scale > 0.0 && scale.is_finite();
         let centre = 0.5 * h0[1] + 0.5 * h1[1];
         // A normal's quartiles are 1.35 standard deviations apart.
         let deviation = half_gap(h0[0], h0[2]) / 1.35 + half_gap(h1[0], h1[2]) / 1.35;
         let mut scale = deviation.max(half_gap(h0[1], h1[1]).abs());
-        if !scale.is_normal() {
+        if !usable(scale) {
             scale = spread(centre);
         }
-        Self { centre, scale: if scale.is_normal() { scale } else { 1.0 }, squash: Self::SQUASH }
+        Self { centre, scale: if usable(scale) { scale } else { 1.0 }, squash: Self::SQUASH }
     }
 
     pub fn apply(self, x: f64) -> f64 {

@@ -99,6 +99,9 @@ impl<'a> Summary<'a> {
     }
 
     pub fn text(&self) -> String {
+        if self.cells.is_empty() {
+            return "This shard has no cells, as there are more shards than cells.\n".into();
+        }
         let (plan, lead) = (self.plan, self.lead().name());
         let names = ["model", "prior", "snr_db", "seed", "k"]
             .into_iter()

@@ -48,7 +48,12 @@ impl Recording {
     pub fn read_pair(paths: [&Path; 2], dialect: &Dialect, selection: &Selection) -> Result<Self> {
         let h0 = files::read(paths[0], dialect, selection)?;
         let alike = Selection { preferred: h0.names.clone(), ..selection.clone() };
-        Self::from_pair(h0, files::read(paths[1], dialect, &alike)?)
+        let mut h1 = files::read(paths[1], dialect, &alike)?;
+        if h1.names.len() == h0.names.len() && h1.names != h0.names {
+            let (a, b) = (&h0.names, &h1.names);
+            h1.notes.push(format!("{a:?} of the H0 file is compared with {b:?} of the H1 file; if that is wrong, choose columns by name with --features"));
+        }
+        Self::from_pair(h0, h1)
     }
 
     /// Takes `features` values for each observation.
@@ -165,7 +170,7 @@ impl Recording {
     }
 
     /// The rows to train on, at most `most` observations of each class, and the rest. Where
-    /// nothing is held out, the second part is `None`.
+    /// that lacks a class, it is `None`.
     pub fn split(
         &self,
         split: Split,
@@ -204,7 +209,8 @@ impl Recording {
             notes: Vec::new(),
             ..*self
         };
-        Ok((part(kept), (holdout > 0.0).then(|| part(held))))
+        let testable = held.iter().all(|rows| !rows.is_empty());
+        Ok((part(kept), testable.then(|| part(held))))
     }
 
     /// A checksum of the observations and their classes.

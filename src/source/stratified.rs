@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 /// The range of the weights within one run, in nats.
 const TIER: f64 = 16.0;
-const HISTOGRAM_EDGES: usize = 2048;
+const HISTOGRAM_EDGES: usize = 4096;
 
 /// Equal shares of the gaps between a model's nodes.
 struct Strata<'a> {
@@ -82,9 +82,15 @@ impl Sample {
         let mut h0: Vec<_> = rows.enumerate().map(fill).collect();
         let h1 = h0.split_off(batches);
         let records = Records { features: 1, values };
+        // An edge inside a stratum would put all of its weight on one side, an error that counts
+        // K times over in ln Pe.
+        let boundaries = (1..batches * size).step_by(count.div_ceil(HISTOGRAM_EDGES));
+        let edges = boundaries
+            .map(|i| scaling.apply(strata.at(0, i as f64 / (batches * size) as f64).0))
+            .collect();
         Self {
             scaling: vec![scaling],
-            histogram: Some(Arc::new(Histogram::new(&records, [&h0, &h1], size))),
+            histogram: Some(Arc::new(Histogram::new(&records, [&h0, &h1], edges))),
             records: Arc::new(records),
             batches: [h0, h1],
             validation: [0; 2],
@@ -102,15 +108,12 @@ pub struct Histogram {
 }
 
 impl Histogram {
-    /// A bound on a logit's error: from interpolating, and from the stratum that an edge cuts.
+    /// A bound on a logit's error: from interpolating, and from the width of the strata.
     pub fn logit_error(&self) -> f64 {
         1e-4 + 100.0 / self.strata as f64
     }
 
-    fn new(records: &Records, batches: [&Vec<Vec<Run>>; 2], size: usize) -> Self {
-        let pairs = records.scalars(0, size as u32).windows(2);
-        let middle = |pair: &[[f32; 2]]| 0.5 * (f64::from(pair[0][0]) + f64::from(pair[1][0]));
-        let mut edges: Vec<_> = pairs.step_by(size.div_ceil(HISTOGRAM_EDGES)).map(middle).collect();
+    fn new(records: &Records, batches: [&Vec<Vec<Run>>; 2], mut edges: Vec<f64>) -> Self {
         edges.dedup();
         let logits = |h: usize| {
             let mut bins = vec![LogSum::default(); edges.len() + 1];
@@ -145,7 +148,11 @@ impl Tails for Histogram {
         let (edges, logits) = (&self.edges, &self.logits[hypothesis]);
         let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
         let left = right.saturating_sub(1);
-        let share = ((input - edges[left]) / (edges[right] - edges[left])).max(0.0).min(1.0);
+        let share = if left == right {
+            0.0
+        } else {
+            ((input - edges[left]) / (edges[right] - edges[left])).min(1.0)
+        };
         Rate::from_logit(logits[left] + share * (logits[right] - logits[left]))
     }
 }

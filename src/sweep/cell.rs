@@ -7,7 +7,7 @@ use crate::design::{Curve, DetectorTraining, Quantizer, Task, Trained, Tuning, b
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::sizing::fewest_sensors;
-use crate::estimate::{Assessment, Case, Measured, Row, Testbed, Warning, assess};
+use crate::estimate::{Assessment, Case, Measured, Row, Testbed, Warning, assess, limit_warning};
 use crate::math::fusion::Goal;
 use crate::network::Scaling;
 use crate::source::Source;
@@ -191,6 +191,10 @@ pub fn rows(
         )?;
         assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));
     }
+    assessment
+        .warnings
+        .extend(trained.is_some_and(|trained| trained.seen).then_some(Warning::NothingHeldOut));
+    assessment.warnings.extend(limit_warning(&goal, &assessment.rows));
     if !plan.k.is_empty() {
         assessment.rows.sort_by_key(|row| row.k);
     }

@@ -48,13 +48,30 @@ impl Folder {
         Ok(Self { path: path.into(), plan, device, lock: None })
     }
 
-    /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
-    pub fn claim(path: &Path, plan: &Plan, shard: Shard, device: &Description) -> Result<Self> {
+    /// Refuses a folder that holds anything but this plan's results.
+    pub fn check_plan(path: &Path, plan: &Plan) -> Result<()> {
         if !path.join(RUN).exists() {
             require!(
                 !path.join(RESULTS).exists(),
                 "{path:?} holds a {RESULTS} that no sweep wrote; move it or use another folder"
             );
+            return Ok(());
+        }
+        Self::existing(path)?.plan.differences(plan, ["there", "here"]).map_or(
+            Ok(()),
+            |differences| {
+                let remedy = "repeat its settings to resume it, or use another folder";
+                Err(Error::input(format!(
+                    "{path:?} holds a sweep with other settings; {remedy}:{differences}"
+                )))
+            },
+        )
+    }
+
+    /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
+    pub fn claim(path: &Path, plan: &Plan, shard: Shard, device: &Description) -> Result<Self> {
+        Self::check_plan(path, plan)?;
+        if !path.join(RUN).exists() {
             storage::create_folder(path)?;
             let run = Run {
                 program: storage::PROGRAM.into(),
@@ -64,12 +81,6 @@ impl Folder {
             FORMAT.write(&path.join(RUN), &run)?;
         }
         let mut folder = Self::existing(path)?;
-        if let Some(differences) = folder.plan.differences(plan, ["there", "here"]) {
-            let remedy = "repeat its settings to resume it, or use another folder";
-            return Err(Error::input(format!(
-                "{path:?} holds a sweep with other settings; {remedy}:{differences}"
-            )));
-        }
         folder.lock = Some(folder.lock(shard)?);
         if shard == Shard::WHOLE {
             folder.remove_partial_files();

@@ -75,6 +75,25 @@ fn bad_recordings_exit_2_with_the_cause() {
 }
 
 #[test]
+#[cfg(unix)]
+fn replacing_a_file_keeps_its_permissions_its_links_and_what_was_appended_to() {
+    use std::os::unix::fs::{PermissionsExt, symlink};
+    let here = Workspace::new();
+    here.write("d.json", include_str!("../fixtures/design-v1.json"));
+    here.write("private.h", "");
+    std::fs::set_permissions(here.path("private.h"), PermissionsExt::from_mode(0o600)).unwrap();
+    symlink("target.h", here.path("link.h")).unwrap();
+    for name in ["private.h", "link.h"] {
+        here.run(&format!("export d.json --to c --out {name}"));
+    }
+    assert_eq!(here.path("private.h").metadata().unwrap().permissions().mode() & 0o777, 0o600);
+    here.write("log", "precious\n");
+    let log = std::fs::File::options().append(true).open(here.path("log")).unwrap();
+    here.command("export d.json --quiet --to c --out /dev/stdout").stdout(log).status().unwrap();
+    assert_eq!(here.read("log"), format!("precious\n{}", here.read("target.h")));
+}
+
+#[test]
 fn a_closed_pipe_ends_quietly() {
     for format in ["table", "csv", "json"] {
         let here = Workspace::new();

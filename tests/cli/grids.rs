@@ -64,6 +64,7 @@ fn merged_shards_and_a_grid_file_give_the_same_bytes() {
     );
     assert_eq!(here.rows(&format!("{GRID} --dry-run --out nowhere"))[0]["rows"], 16 * 9);
     assert!(!here.path("nowhere").exists());
+    here.refuses(&format!("{GRID} --k 7 --dry-run --out whole"), "other settings");
 }
 
 #[test]

@@ -62,6 +62,39 @@ fn separated_classes_give_a_bound_and_the_lower_one_may_be_h1() {
 }
 
 #[test]
+fn a_false_alarm_limit_on_a_recording_has_a_margin() {
+    let (here, mut noise) = (Workspace::new(), normals(5));
+    let kept = (0..10).filter(|_| {
+        here.write_labelled("log.csv", "level", 2000, |event| vec![2.0 * event - 1.0 + noise()]);
+        let reported =
+            here.rows("train log.csv --label event --pfa 1e-3 --k 100 --out d.json").remove(1);
+        assert!(number(&reported, "log10_pfa_lo") < number(&reported, "log10_pfa_hi"));
+        number(&here.rows("evaluate d.json --model gaussian --mc off")[0], "log10_pfa") <= -3.0
+    });
+    assert!(kept.count() >= 8);
+    let said = here.report("sweep --snr 0 --k 5 --pfa 1e-3 --methods majority").1;
+    assert!(said.contains("majority at K = 5 is 3.10e-2, above the limit"), "{said}");
+}
+
+#[test]
+fn surprising_set_ups_are_warned_of() {
+    let (here, mut noise) = (Workspace::new(), normals(6));
+    here.write_labelled("h0.csv", "a,b", 400, |event| vec![event + noise(), noise()]);
+    here.write("h1.csv", here.read("h0.csv").replacen("a,b", "b,a", 1));
+    for (flags, warning) in [
+        ("--h0 h0.csv --h1 h1.csv --features 1", "[\"a\"] of the H0 file is compared with [\"b\"]"),
+        ("h0.csv --label event --k 1 --prior 1e-4", "never decides H1"),
+        ("h0.csv --label event --holdout 0", "no rows were held out"),
+        ("h0.csv --label event --holdout 0 --samples 100", "come from the other 100 + 100"),
+    ] {
+        let said = here.report(&format!("train {flags} --out new/d.json --plots new")).1;
+        assert!(said.contains(warning), "{flags}: {said}");
+    }
+    here.write("grid.toml", "file = 'absent.csv'\nlabel = 'event'\nk = 3");
+    assert_eq!(here.rows("sweep --grid grid.toml h0.csv --dry-run")[0]["cells"], 1);
+}
+
+#[test]
 fn only_correlated_or_unequal_sensors_are_warned_of() {
     let (here, mut noise) = (Workspace::new(), normals(3));
     let mut room = |name, shared: f64, deaf: f64| {

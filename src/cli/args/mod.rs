@@ -83,7 +83,7 @@ pub struct Common {
     /// How to print the results
     #[arg(long, global = true, value_enum, default_value_t, ignore_case = true)]
     pub format: Format,
-    /// The same seed, build and device give the same rows; a list for sweep [default: 0]
+    /// The same seed, build and device give the same rows; a list for sweep [default: 0, or the design's]
     #[arg(long, alias = "seeds", global = true, value_name = "N", value_parser = list::seeds, allow_hyphen_values = true)]
     pub seed: Option<List<u64>>,
     /// P(H1), whatever the class sizes; a list for sweep [default: 0.5, or the design's]
