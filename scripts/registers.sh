@@ -6,6 +6,6 @@ source "$(dirname "$0")/lib.sh"
 
 install_packages mesa-vulkan-drivers libvulkan1
 drivers=(/usr/share/vulkan/icd.d/radeon_icd*.json)
-RADV_FORCE_FAMILY=${1:-navi21} NODEVICE_SELECT=1 \
+RADV_FORCE_FAMILY=${1:-navi21} \
     VK_ICD_FILENAMES=${drivers[0]} VK_DRIVER_FILES=${drivers[0]} \
     cargo test --locked --quiet --bench registers

@@ -3,8 +3,6 @@
 # Arguments go to `cargo test`.
 source "$(dirname "$0")/lib.sh"
 
-# Without a display session, Mesa's device-select layer prints an error that does not matter.
-export NODEVICE_SELECT=1
 command -v cc >/dev/null || install_packages gcc libc6-dev
 cargo test --locked --no-run
 "$target/debug/ddq-gpu" devices --device gpu 2>/dev/null || install_packages mesa-vulkan-drivers libvulkan1

@@ -93,8 +93,13 @@ impl Device {
         check_sensors(k)?;
         let task = Task { source: source.0.clone(), settings: design.settings.clone() };
         let rules = Rules { kind: Kind::Off, ..Rules::default() };
-        let request =
-            Request { quantizers: &[quantizer], ks: &[k], simulated: &[], target: None, rules };
+        let request = Request {
+            quantizers: &[quantizer],
+            ks: &[k],
+            simulated: &[],
+            log10_target: None,
+            rules,
+        };
         let found = estimate::evaluate(&mut *self.0, design, &task, &request)?;
         let row = &found.rows[0];
         let probability =

@@ -147,7 +147,7 @@ impl Format {
         let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
         let damaged = |cause: &dyn std::fmt::Display| {
             Error::input(format!(
-                "{path:?} is truncated, damaged or no {name} file ({cause}); restore it or {remedy}"
+                "{path:?} is truncated, damaged or no {name} file ({cause}); check the path, restore it or {remedy}"
             ))
         };
         let header: Versioned<()> = serde_json::from_str(&text).map_err(|cause| damaged(&cause))?;

@@ -28,7 +28,7 @@ pub struct Args {
 struct Timed {
     workload: Workload,
     engine: &'static str,
-    items_per_second: f64,
+    items_per_second: u64,
     ratio_to_cpu: f64,
     check: &'static str,
 }
@@ -42,7 +42,7 @@ fn rate(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<f6
         bench.run(device, workload, false)?;
         (best, runs) = (best.min(started.elapsed()), runs + 1);
     }
-    Ok((bench.items(workload) as f64 / best.as_secs_f64()).round())
+    Ok(bench.items(workload) as f64 / best.as_secs_f64())
 }
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
@@ -64,9 +64,15 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             .iter_mut()
             .map(|(_, device)| rate(&mut bench, device, workload))
             .collect::<Result<Vec<_>>>()?;
-        for (&(engine, _), &items_per_second) in engines.iter().zip(&rates) {
-            let ratio_to_cpu = (1e3 * items_per_second / rates[rates.len() - 1]).round() / 1e3;
-            rows.push(Timed { workload, engine, items_per_second, ratio_to_cpu, check: "passed" });
+        for (&(engine, _), &rate) in engines.iter().zip(&rates) {
+            let ratio_to_cpu = (1e3 * rate / rates[rates.len() - 1]).round() / 1e3;
+            rows.push(Timed {
+                workload,
+                engine,
+                items_per_second: rate as u64,
+                ratio_to_cpu,
+                check: "passed",
+            });
         }
         progress.advance();
     }

@@ -4,7 +4,7 @@ use crate::engine::Description;
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::Warning;
 use crate::report::{Format, Output};
-use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
+use indicatif::{HumanDuration, ProgressBar, ProgressDrawTarget, ProgressStyle};
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
 use std::sync::OnceLock;
@@ -118,8 +118,9 @@ pub struct Progress {
 impl Progress {
     pub fn new(total: usize, unit: &'static str, quiet: bool) -> Self {
         let drawn = !quiet && io::stderr().is_terminal();
-        let bar = if drawn { ProgressBar::new(total as u64) } else { ProgressBar::hidden() };
-        bar.set_length(total as u64);
+        let target =
+            if drawn { ProgressDrawTarget::stderr() } else { ProgressDrawTarget::hidden() };
+        let bar = ProgressBar::with_draw_target(Some(total as u64), target);
         if drawn {
             let template =
                 ProgressStyle::with_template("{spinner} [{bar:30}] {msg}, {elapsed} so far");

@@ -59,12 +59,12 @@ fn sources(args: &Args, design: &Design, recording: Option<Recording>) -> Result
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let design = Design::load(&args.design)?;
-    let settings = common.applied_to(args.goal.applied_to(design.settings.clone())?)?;
+    let settings = common.applied_to(args.goal.applied_to(design.settings.clone()))?;
     let recording = args.source.recording(common, &design.features)?;
-    let (mut ks, target) = (args.sizes.given(), args.goal.target_error);
+    let (mut ks, log10_target) = (args.sizes.given(), args.goal.log10_target);
     match recording.as_ref().and_then(Recording::sensors).map(|sensors| sensors as u32) {
         Some(sensors) if !ks.contains(&sensors) => ks.insert(0, sensors),
-        None if ks.is_empty() && target.is_none() => ks.push(settings.k),
+        None if ks.is_empty() && log10_target.is_none() => ks.push(settings.k),
         _ => {}
     }
     let (rules, mut rising) = (args.simulation.rules(), ks.clone());
@@ -76,8 +76,13 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     // A short list is simulated whole, as is one for which a stop rule was asked.
     let asked = rules != Default::default() || ks.len() <= 100;
     let simulated = if asked { rising } else { landmarks(&rising) };
-    let request =
-        Request { quantizers: &[args.quantizer], ks: &ks, simulated: &simulated, target, rules };
+    let request = Request {
+        quantizers: &[args.quantizer],
+        ks: &ks,
+        simulated: &simulated,
+        log10_target,
+        rules,
+    };
 
     let mut engine = common.open_engine()?;
     let tasks: Vec<_> =

@@ -28,7 +28,7 @@ pub struct Args {
     #[command(flatten)]
     sizes: Sizes,
     /// Decide H1 on at least T ones, instead of by the best rule
-    #[arg(long, value_name = "T", value_parser = args::count::<u32>, allow_hyphen_values = true, conflicts_with_all = ["pfa", "target_error"])]
+    #[arg(long, value_name = "T", value_parser = args::count::<u32>, allow_hyphen_values = true, conflicts_with_all = ["pfa", "log10_target"])]
     threshold: Option<u32>,
     /// A folder for a plot of the ROC at the first K
     #[arg(long, value_name = "DIR")]
@@ -54,7 +54,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     for (flag, gamma) in [("--gamma0", args.gamma0), ("--gamma1", args.gamma1)] {
         require!((0.0..=1.0).contains(&gamma), "{flag} is {gamma}; give a probability from 0 to 1");
     }
-    let goal = common.applied_to(args.goal.applied_to(Settings::default())?)?.goal();
+    let goal = common.applied_to(args.goal.applied_to(Settings::default()))?.goal();
     let sent = [args.gamma0, args.gamma1].map(Rate::new);
     let reversed = args.threshold.is_none() && is_reversed(sent);
     let rates = if reversed { sent.map(Rate::inverted) } else { sent };
@@ -68,7 +68,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         fewest
             .ok_or_else(|| Error::input(Warning::TargetUnreached { upper_end: false }.to_string()))
     };
-    let (mut ks, k_needed) = (args.sizes.given(), args.goal.target_error.map(needed).transpose()?);
+    let (mut ks, k_needed) = (args.sizes.given(), args.goal.log10_target.map(needed).transpose()?);
     ks.extend(k_needed.filter(|_| ks.is_empty()));
     require!(!ks.is_empty(), "say how many sensors with --k, or find out with --target-error");
     let rule = |&k: &u32| {
@@ -80,6 +80,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         Ok(Rule { k, threshold })
     };
     let rules = ks.iter().map(rule).collect::<Result<Vec<_>>>()?;
+    if let Some(&rule) = rules.iter().find(|rule| args.threshold.is_none() && rule.is_blind()) {
+        console::warn(Warning::Blind(rule));
+    }
     if let Some(folder) = &args.plots {
         let Rule { k, threshold } = rules[0];
         let mut row =

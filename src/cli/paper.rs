@@ -51,7 +51,7 @@ fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
         k: Some(args.sizes.rising()).filter(|ks| !ks.is_empty()).unwrap_or((1..=50).collect()),
         methods: vec![Method::Tuned, Method::GaussianApprox, Method::Optimal],
         detector: Decider::Map,
-        target_error: None,
+        log10_target_error: None,
         simulation: Rules { kind: Kind::Off, ..Rules::default() },
         training,
     };

@@ -19,7 +19,7 @@ const BYTES_PER_ROW: usize = 420;
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ddq-gpu sweep --k-max 1000 --out results
-  ddq-gpu sweep --model laplace,cauchy --snr -10:1:10 --k 1:1:50 --seed 0:1:4 --out grid
+  ddq-gpu sweep --model laplace,cauchy --snr -10:1:10 --k 1:1:50 --seed 0:1:4 --out heavy-tails
   ddq-gpu sweep --model energy:10 --snr -5,0 --k-max 100 --pfa 1e-3
   ddq-gpu sweep readings.csv --label event --target-error 1e-6
 
@@ -71,7 +71,7 @@ fn plan(args: &Args, common: &Common, recording: Option<&Recording>) -> Result<P
         }
     });
     let usual = [Method::Learned, Method::Tuned, Method::Optimal];
-    let training = args.goal.applied_to(args.training.settings(args.k_train))?;
+    let training = args.goal.applied_to(args.training.settings(args.k_train));
     let priors = common.prior.clone().unwrap_or(vec![training.prior]);
     let seeds = common.seed.clone().unwrap_or(vec![training.seed]);
     let plan = Plan {
@@ -82,7 +82,7 @@ fn plan(args: &Args, common: &Common, recording: Option<&Recording>) -> Result<P
             .clone()
             .unwrap_or(usual[..if recording.is_some() { 2 } else { 3 }].into()),
         detector: args.detector,
-        target_error: args.goal.target_error,
+        log10_target_error: args.goal.log10_target,
         training: Settings { prior: priors[0], seed: seeds[0], ..training },
         simulation: args.simulation.rules(),
         priors,

@@ -39,7 +39,7 @@ pub struct Args {
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let settings = args.training.settings(args.k.unwrap_or(Settings::default().k));
-    let mut settings = common.applied_to(args.goal.applied_to(settings)?)?;
+    let mut settings = common.applied_to(args.goal.applied_to(settings))?;
     let (model, snr_db) =
         (args::single("--model", &args.source.model)?, args::single("--snr", &args.source.snr)?);
     let model = Source::model(model.unwrap_or(Model::Gaussian), snr_db.unwrap_or(0.0))?;
@@ -81,11 +81,15 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         quantizers: &[Quantizer::Learned, Quantizer::Tuned],
         ks: &[test.settings.k],
         simulated: &[],
-        target: args.goal.target_error,
+        log10_target: args.goal.log10_target,
         rules: Rules { kind: Kind::Off, ..Rules::default() },
     };
     let found = estimate::evaluate(&mut *engine, &design, &test, &request)?;
     found.warnings.iter().for_each(console::warn);
+    let (k, needed) = (test.settings.k, found.rows[1].k_needed_hi.or(found.rows[1].k_needed));
+    if let Some(needed) = needed.filter(|&needed| needed > k) {
+        common.note(format_args!("the design's rule is for {k} sensors; for the target, train again with --k {needed} or more"));
+    }
     if let Some(folder) = &args.plots {
         draw(folder, &design, &test, &found.rows)?;
     }

@@ -78,6 +78,7 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::design::centralized::Centralized;
     use crate::source::Model;
     use crate::testing::{assert_close, optimum_reference};
 
@@ -147,14 +148,20 @@ mod tests {
                 model.at(snr_db).unwrap(),
                 Goal { false_alarm_limit: Some(limit), ..Goal::default() },
             );
-            let unquantized =
-                crate::design::centralized::Centralized::new(&densities).errors(&goal, 1).miss.ln();
+            let unquantized = Centralized::new(&densities).errors(&goal, 1).miss.ln();
             assert_close(
                 likelihood_curve(&densities).tune(&goal, 1).ln_cost(&goal),
                 unquantized,
                 0.01,
             );
         }
+    }
+
+    #[test]
+    fn the_optimum_is_found_between_far_apart_nodes() {
+        let (densities, goal) = (Model::Energy(100_000).at(20.0).unwrap(), Goal::default());
+        let unquantized = Centralized::new(&densities).errors(&goal, 1).total.ln();
+        assert_close(likelihood_curve(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
     }
 
     #[test]

@@ -163,7 +163,8 @@ impl Design {
     pub(crate) fn check_features(&self, given: usize) -> Result<()> {
         require!(
             given == self.features.len(),
-            "the design reads {} features {:?} but was given {given}; choose them with --features",
+            "the design reads {} features {:?} but was given {given}; name a recording's columns with \
+             --features (a model, or a column of --sensors, is one feature)",
             self.features.len(),
             self.features
         );

@@ -50,7 +50,7 @@ impl Curve {
         };
         let threshold = cheapest(1, k, 16, cost);
         let position = match goal.false_alarm_limit {
-            None => floor(threshold),
+            None => self.polish(floor(threshold), goal, Rule { k, threshold }),
             Some(limit) => self.meet_limit(goal, Rule { k, threshold }, limit, Self::exactly),
         };
         self.tuning_at(position, goal, k)
@@ -72,6 +72,19 @@ impl Curve {
         let left = right.saturating_sub(1);
         let share = evidence(left) / (evidence(left) - evidence(right));
         f64::from(left) + f64::from(right - left) * if share >= 0.0 { share.min(1.0) } else { 1.0 }
+    }
+
+    /// Searches the true cost near `position`, where a valley is much narrower than the table's steps.
+    fn polish(&self, position: f64, goal: &Goal, rule: Rule) -> f64 {
+        const STEPS: u32 = 1 << 22;
+        let (low, high) = ((position - 2.0).max(0.0), (position + 2.0).min(self.last().into()));
+        let span =
+            |h: usize| self.between(low).rates[h].logit() - self.between(high).rates[h].logit();
+        if f64::from(rule.k) * span(0).max(span(1)) < 200.0 {
+            return position;
+        }
+        let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);
+        at(cheapest(0, STEPS, 8, |step| goal.errors(self.exactly(at(step)).rates, rule).total.ln()))
     }
 
     /// The lowest cut that keeps false alarms within `limit`.

@@ -146,7 +146,7 @@ pub struct Request<'a> {
     pub ks: &'a [u32],
     /// The sizes among `ks` to simulate, rising.
     pub simulated: &'a [u32],
-    pub target: Option<f64>,
+    pub log10_target: Option<f64>,
     pub rules: Rules,
 }
 
@@ -170,7 +170,7 @@ pub fn evaluate(
         let measured = testbed.measure(cut);
         let rule = |k| design.rule(quantizer, &goal, k);
         let mut needed = |rates: Rates, upper_end| {
-            let fewest = fewest_sensors(request.target?, false, |k| {
+            let fewest = fewest_sensors(request.log10_target?, false, |k| {
                 goal.cost(goal.errors(rates, rule(k))).ln()
             });
             assessment
@@ -195,10 +195,7 @@ pub fn evaluate(
         if Some(&quantizer) == request.quantizers.last() {
             assessment.warnings.extend(measured.warning());
             assessment.warnings.extend(limit_warning(&goal, &rows));
-            let blind = cases
-                .iter()
-                .map(|case| case.rule)
-                .find(|rule| !(1..=rule.k).contains(&rule.threshold));
+            let blind = cases.iter().map(|case| case.rule).find(Rule::is_blind);
             assessment.warnings.extend(blind.map(Warning::Blind));
         }
         assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));

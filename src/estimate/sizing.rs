@@ -8,19 +8,27 @@ use crate::math::solve::first_integer;
 /// smallest, and those just below where bisection ends.
 const SCAN: u32 = 4096;
 
-pub fn check_target(target: f64) -> Result<()> {
+/// The base-10 logarithm of a target error, which may be written as 1e-1000.
+pub fn parse_target(text: &str) -> Result<f64> {
+    let (digits, exponent) = text.trim().split_once(['e', 'E']).unwrap_or((text.trim(), "0"));
+    let parts = digits.parse::<f64>().ok().zip(exponent.parse::<i32>().ok());
+    let log10 = parts.map_or(f64::NAN, |(digits, exponent)| digits.log10() + f64::from(exponent));
     require!(
-        target > 0.0 && target < 1.0,
-        "the target error is {target}; give a probability between 0 and 1"
+        log10 < 0.0 && log10.is_finite(),
+        "the target error is {text}; give a probability between 0 and 1, such as 1e-6"
     );
-    Ok(())
+    Ok(log10)
 }
 
-/// The least K whose `ln_cost` is at most `target`. Where it is known to be `monotone`, bisection
+/// The least K whose `ln_cost` is at most the target. Where it is known to be `monotone`, bisection
 /// is enough.
-pub fn fewest_sensors(target: f64, monotone: bool, ln_cost: impl Fn(u32) -> f64) -> Option<u32> {
+pub fn fewest_sensors(
+    log10_target: f64,
+    monotone: bool,
+    ln_cost: impl Fn(u32) -> f64,
+) -> Option<u32> {
     // The slack admits an error that equals the target but for rounding.
-    let reaches = |k: u32| ln_cost(k) <= target.ln() + 1e-12;
+    let reaches = |k: u32| ln_cost(k) <= log10_target * std::f64::consts::LN_10 + 1e-12;
     let scan = if monotone { 1 } else { SCAN };
     if let Some(k) = (1..=scan).find(|&k| reaches(k)) {
         return Some(k);
@@ -52,9 +60,20 @@ mod tests {
             let rates = gammas.map(Rate::new);
             let ln_cost = |k| goal.cost(goal.errors(rates, goal.rule(rates, k))).ln();
             let scanned = (1..).find(|&k| ln_cost(k) <= f64::ln(target));
-            assert_eq!(fewest_sensors(target, false, ln_cost), scanned);
+            assert_eq!(fewest_sensors(f64::log10(target), false, ln_cost), scanned);
             assert!(target != 2e-4 || scanned == Some(21));
         }
-        assert_eq!(fewest_sensors(0.1, true, |_| -1.0), None);
+        assert_eq!(fewest_sensors(-1.0, true, |_| -1.0), None);
+    }
+
+    #[test]
+    fn a_target_may_lie_below_what_f64_holds() {
+        assert_eq!(
+            ["1e-1000", "10E-4", "0.01"].map(|text| parse_target(text).unwrap()),
+            [-1000.0, -3.0, -2.0]
+        );
+        assert!(
+            ["0", "1", "-0.1", "NaN", "1e", "5%"].iter().all(|text| parse_target(text).is_err())
+        );
     }
 }

@@ -11,6 +11,7 @@ pub enum Warning {
     },
     Autocorrelated(f64),
     NothingHeldOut,
+    LuckySize,
     /// The mean correlation between two sensors' bits, under one hypothesis.
     CorrelatedSensors {
         hypothesis: usize,
@@ -53,6 +54,10 @@ impl fmt::Display for Warning {
                  hold out with --split contiguous or test on another recording",
                 (1.0 - correlation) / (1.0 + correlation)
             ),
+            Self::LuckySize => f.write_str(
+                "on a recording each K has its own cut and its own counting noise, so the first \
+                 one to reach the target is partly luck; add a margin, and check with `train --k`",
+            ),
             Self::NothingHeldOut => f.write_str(
                 "no rows were held out, so the figures come from the training rows and are \
                  optimistic; run `evaluate` on other rows",
@@ -83,7 +88,7 @@ impl fmt::Display for Warning {
             Self::LimitExceeded { method, k, rate, limit } => write!(
                 f,
                 "the false-alarm rate of {method} at K = {k} is {rate:.2e}, above the limit of \
-                 {limit:e}; see log10_pfa, and train with a lower --pfa or on more observations"
+                 {limit:e}; see its interval, and train with a lower --pfa or on more observations"
             ),
             Self::TargetUnreached { upper_end } => write!(
                 f,

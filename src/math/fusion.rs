@@ -38,6 +38,13 @@ pub struct Rule {
     pub threshold: u32,
 }
 
+impl Rule {
+    /// Whether it decides the same whatever the count.
+    pub fn is_blind(&self) -> bool {
+        !(1..=self.k).contains(&self.threshold)
+    }
+}
+
 /// How often a network errs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Errors {
@@ -106,7 +113,7 @@ impl Goal {
         if let Some(limit) = false_alarm_limit {
             require!(
                 limit > 0.0 && limit < 1.0,
-                "the false-alarm limit is {limit}; give a probability between 0 and 1"
+                "the false-alarm limit is {limit}; give a probability between 1e-308 and 1"
             );
         }
         Ok(())

@@ -23,6 +23,10 @@ impl<'a> Summary<'a> {
     pub fn new(plan: &'a Plan, shard: Shard) -> Self {
         let (mut cells, mut ks) = (Vec::from_iter(shard.cells(plan)), plan.k.clone());
         if cells.len() * ks.len().max(1) > WHOLE {
+            let seed = cells[0] % plan.seeds.len();
+            if cells.len() > SHORT / 3 {
+                cells.retain(|index| index % plan.seeds.len() == seed);
+            }
             cells = thinned(&cells, SHORT / ks.len().clamp(1, 3));
             let room = SHORT / cells.len();
             ks = thinned(&landmarks(&ks), room);
@@ -81,7 +85,7 @@ impl<'a> Summary<'a> {
             } else {
                 (row.log10_pe_lo, row.log10_pe_hi)
             };
-            let range = |low, high| format!("{} to {}", shown(low, 1), shown(high, 1));
+            let range = |low, high| format!("{} to {}", shown(low, 2), shown(high, 2));
             let kind = if row.mc_kind == Some(Kind::Direct) { "direct" } else { "tilted" };
             cells.extend([
                 when(row.snr_db.is_none() && !self.ks.is_empty(), range(low, high)),
@@ -136,7 +140,7 @@ impl<'a> Summary<'a> {
         let shown = self.lines.len() * plan.methods.len();
         if shown < self.rows_seen {
             text += &format!(
-                "{shown} of {} rows are shown; --out and --format csv give them all.\n",
+                "These are {shown} of {} figures. CSV and JSON hold them all.\n",
                 self.rows_seen
             );
         }

@@ -167,11 +167,14 @@ pub fn rows(
             .warnings
             .extend(testbed.warning().into_iter().chain(testbed.measure(Some(cut)).warning()));
     }
+    if densities.is_none() && plan.log10_target_error.is_some() {
+        assessment.warnings.push(Warning::LuckySize);
+    }
     for &method in &plan.methods {
         let maker = maker(method).expect("the plan was checked against its source");
         let mut needed = |upper_end| {
             let monotone = [Method::Optimal, Method::Centralized].contains(&method);
-            let fewest = fewest_sensors(plan.target_error?, monotone, |k| {
+            let fewest = fewest_sensors(plan.log10_target_error?, monotone, |k| {
                 maker.ln_cost(method, &goal, k, upper_end)
             });
             assessment

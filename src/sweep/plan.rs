@@ -4,7 +4,6 @@ use super::list;
 use crate::design::{Settings, Task};
 use crate::error::{Error, Result, require};
 use crate::estimate::simulate::Rules;
-use crate::estimate::sizing::check_target;
 use crate::math::fusion::Goal;
 use crate::source::{Model, Recording, Source};
 use serde::{Deserialize, Serialize};
@@ -96,7 +95,7 @@ pub struct Plan {
     pub k: Vec<u32>,
     pub methods: Vec<Method>,
     pub detector: Decider,
-    pub target_error: Option<f64>,
+    pub log10_target_error: Option<f64>,
     /// Each cell replaces the prior and the seed.
     pub training: Settings,
     pub simulation: Rules,
@@ -140,7 +139,7 @@ impl Plan {
             self.k.len()
         );
         require!(
-            !self.k.is_empty() || self.target_error.is_some(),
+            !self.k.is_empty() || self.log10_target_error.is_some(),
             "say which network sizes to sweep with --k-max, --k or --target-error"
         );
         require!(
@@ -148,7 +147,6 @@ impl Plan {
             "the sizes must rise and the methods not be empty"
         );
         self.training.check()?;
-        self.target_error.map(check_target).transpose()?;
         self.priors.iter().try_for_each(|&prior| Goal { prior, ..Goal::default() }.check())?;
         let on_model = matches!(self.source, Observations::Models { .. });
         self.simulation.check(on_model, self.k.last().map_or(1, |&k| k))?;

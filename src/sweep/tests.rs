@@ -22,7 +22,7 @@ fn plan() -> Plan {
         k: vec![1, 20],
         methods: vec![Method::Tuned, Method::Optimal],
         detector: Decider::Map,
-        target_error: None,
+        log10_target_error: None,
         training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
         simulation: Rules { trials: Some(1000), ..Rules::default() },
     }

@@ -9,7 +9,7 @@ use crate::design::{Recipe, Sampling, Settings};
 use crate::engine::{self, Description, Engine};
 use crate::error::{Error, Result, require};
 use crate::estimate::simulate::{Kind, Rules};
-use crate::estimate::sizing::check_target;
+use crate::estimate::sizing::parse_target;
 use crate::math::fusion::Goal;
 use crate::network::Activation;
 use crate::report::Format;
@@ -107,13 +107,15 @@ impl Common {
 
     pub fn open_engine(&self) -> Result<Box<dyn Engine>> {
         let engine = engine::open(&self.device)?;
-        let fell_back = engine.description().kind == "native"
-            && !self.device.trim().eq_ignore_ascii_case("cpu");
-        self.note(format_args!(
-            "device: {}{}",
-            engine.description(),
-            if fell_back { ", as no GPU adapter was found" } else { "" }
-        ));
+        let remark = match (
+            engine.description().kind.as_str(),
+            self.device.trim().eq_ignore_ascii_case("auto"),
+        ) {
+            ("native", true) => ", as no GPU adapter was found",
+            ("software", true) => "; --device cpu is faster",
+            _ => "",
+        };
+        self.note(format_args!("device: {}{remark}", engine.description()));
         Ok(engine)
     }
 
@@ -151,18 +153,14 @@ pub struct GoalArgs {
     #[arg(long, value_name = "P", allow_hyphen_values = true)]
     flip: Option<f64>,
     /// Find the fewest sensors whose error (with --pfa, miss rate) is at most P
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    pub target_error: Option<f64>,
+    #[arg(long = "target-error", value_name = "P", value_parser = parse_target, allow_hyphen_values = true)]
+    pub log10_target: Option<f64>,
 }
 
 impl GoalArgs {
-    pub fn applied_to(&self, settings: Settings) -> Result<Settings> {
-        self.target_error.map(check_target).transpose()?;
-        Ok(Settings {
-            false_alarm_limit: self.pfa.or(settings.false_alarm_limit),
-            flip: self.flip.unwrap_or(settings.flip),
-            ..settings
-        })
+    pub fn applied_to(&self, settings: Settings) -> Settings {
+        let false_alarm_limit = self.pfa.or(settings.false_alarm_limit);
+        Settings { false_alarm_limit, flip: self.flip.unwrap_or(settings.flip), ..settings }
     }
 }
 

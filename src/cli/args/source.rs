@@ -46,7 +46,7 @@ impl Columns {
 pub struct SourceArgs {
     /// A labelled recording: text, .npy, .npz or .mat; - for standard input
     file: Option<PathBuf>,
-    /// gaussian, laplace, cauchy, impulsive, variance or energy:N; sweep and evaluate take a list [default: gaussian]
+    /// gaussian, laplace, cauchy, impulsive, variance or energy:N; sweep and evaluate take a list [default: gaussian, or the design's]
     #[arg(long, alias = "models", value_name = "NAME", value_parser = |text: &str| names(text, str::parse::<Model>), conflicts_with = "data")]
     pub model: Option<List<Model>>,
     /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list

@@ -1,6 +1,5 @@
 //! Axes with round ticks.
 
-use crate::report::text::number;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use std::ops::Range;
 
@@ -61,18 +60,18 @@ impl Axis {
         let power = (tick + 1e-9).floor();
         let text = match self.scale {
             Scale::Linear if tick != 0.0 && !(1e-4..1e7).contains(&tick.abs()) => {
-                format!("{:e}", format!("{tick:.10e}").parse().unwrap_or(tick))
+                format!("{:e}", trimmed(tick))
             }
-            Scale::Linear => format!("{}", format!("{tick:.10e}").parse().unwrap_or(tick)),
+            Scale::Linear => trimmed(tick).to_string(),
             Scale::Log if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) => {
-                number(10f64.powf(tick))
+                trimmed(10f64.powf(tick)).to_string()
             }
             Scale::Log => {
                 let raised = |c: char| {
                     "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻')
                 };
                 let (digits, exponent) = (
-                    number(10f64.powf(tick - power)),
+                    trimmed(10f64.powf(tick - power)).to_string(),
                     power.to_string().chars().map(raised).collect::<String>(),
                 );
                 if digits == "1" {
@@ -84,6 +83,11 @@ impl Axis {
         };
         text.replace('-', "−")
     }
+}
+
+/// Without the rounding error in its last digits.
+fn trimmed(value: f64) -> f64 {
+    format!("{value:.8e}").parse().unwrap_or(value)
 }
 
 /// Up to eight multiples of 1, 2 or 5 times a power of ten, at least `least_step` apart.

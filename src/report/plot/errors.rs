@@ -74,7 +74,7 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
         (&ratio, Scale::Log),
     );
     for (rows, colour) in cells.iter().zip(COLOURS) {
-        figure.key(snr_label(rows[0].snr_db), colour, Stroke::Shaded);
+        figure.key(snr_label(rows[0].snr_db), colour, Stroke::Swatch);
     }
     for (rows, colour) in cells.iter().zip(COLOURS) {
         let optimal: Vec<_> = rows.iter().filter(|row| row.method == "optimal").collect();
@@ -90,7 +90,7 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
                     Stroke::Shaded,
                     own.iter().filter_map(|row| point(row, 2)).chain(lows),
                 );
-                figure.legend[0].0 = "95% interval of tuned".into();
+                figure.legend[0] = ("95% interval of tuned".into(), colour, Stroke::Shaded);
             }
             errors.add(colour, stroke, own.iter().filter_map(|row| point(row, 0)));
             figure.key(label, INK, stroke);
@@ -152,7 +152,7 @@ pub fn roc(goal: &Goal, cells: &[Vec<Row>]) -> Figure {
     );
     for (rows, colour) in cells.iter().zip(COLOURS) {
         if rows[0].snr_db.is_some() {
-            figure.key(snr_label(rows[0].snr_db), colour, Stroke::Shaded);
+            figure.key(snr_label(rows[0].snr_db), colour, Stroke::Swatch);
         }
         for (label, stroke, own) in by_method(rows) {
             let Row {

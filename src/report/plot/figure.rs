@@ -41,8 +41,10 @@ pub enum Stroke {
     Circles,
     /// For upper bounds.
     Triangles,
-    /// A polygon.
+    /// A pale polygon.
     Shaded,
+    /// A legend's sample of a colour alone.
+    Swatch,
 }
 
 #[derive(Clone)]
@@ -130,6 +132,7 @@ fn stroke(area: &Area, colour: RGBColor, stroke: Stroke, pixels: Vec<(i32, i32)>
     let pen = colour.stroke_width(6);
     match stroke {
         Stroke::Shaded => area.draw(&Polygon::new(pixels, colour.mix(0.22))),
+        Stroke::Swatch => area.draw(&Polygon::new(pixels, colour)),
         Stroke::Triangles => pixels.iter().try_for_each(|&(x, y)| {
             area.draw(&PathElement::new(
                 [(x, y + 20), (x - 18, y - 12), (x + 18, y - 12), (x, y + 20)],
@@ -175,7 +178,7 @@ impl Figure {
             for ((label, colour, style), (x, y)) in self.legend.iter().zip(places) {
                 let sample = match style {
                     Stroke::Circles | Stroke::Triangles => vec![(x + 60, y)],
-                    Stroke::Shaded => {
+                    Stroke::Shaded | Stroke::Swatch => {
                         vec![(x, y - 20), (x + 120, y - 20), (x + 120, y + 20), (x, y + 20)]
                     }
                     _ => vec![(x, y), (x + 120, y)],

@@ -199,7 +199,7 @@ impl<'a> GridPlots<'a> {
             (&exponent, Scale::Log),
         );
         for ((place, k), colour) in self.chosen_sizes().zip(COLOURS) {
-            figure.key(format!("K = {k}"), colour, Stroke::Shaded);
+            figure.key(format!("K = {k}"), colour, Stroke::Swatch);
             for (method, _, stroke) in self.strokes() {
                 let points = self
                     .grid
@@ -249,7 +249,7 @@ impl<'a> GridPlots<'a> {
                         .enumerate()
                         .map(|(snr, entry)| (entry.0, gap(snr, place, method))),
                 );
-                figure.key(format!("K = {k}"), colour, Stroke::Shaded);
+                figure.key(format!("K = {k}"), colour, Stroke::Swatch);
             }
         }
         Figure { panels: vec![panel], ..figure }

@@ -5,7 +5,8 @@ static inline float ddq_probability(const $reading *x)
     return (logit > 0.0f ? 1.0f : odds) / (1.0f + odds);
 }
 
-/* The dither's state. Give each sensor its own value at start-up, such as its serial number. */
+/* The dither's state. Give each sensor its own value at start-up, such as its serial number.
+ * Each C file has its own copy, so set it in the one that calls ddq_quantize. */
 static unsigned long ddq_dither = 1;
 
 /* The bit that a sensor sends: 1 with that chance. */
