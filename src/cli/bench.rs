@@ -33,11 +33,13 @@ struct Timed {
     check: &'static str,
 }
 
-/// The best rate of at least three runs and a second.
+/// Rounds lie apart in time, so a busy spell on a shared machine spoils only some of them.
+const ROUNDS: usize = 4;
+
+/// The best rate in at least two runs and a quarter of a second.
 fn rate(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<f64> {
-    bench.run(device, workload, true)?;
     let (began, mut best, mut runs) = (Instant::now(), Duration::MAX, 0);
-    while runs < 3 || began.elapsed() < Duration::from_secs(1) {
+    while runs < 2 || began.elapsed() < Duration::from_millis(250) {
         let started = Instant::now();
         bench.run(device, workload, false)?;
         (best, runs) = (best.min(started.elapsed()), runs + 1);
@@ -52,19 +54,27 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     if description.kind != "native" {
         engines.insert(0, ("gpu", chosen));
     }
-    let mut progress = Progress::new(args.workloads.len(), "workloads", common.quiet);
+    let mut progress = Progress::new(ROUNDS, "rounds", common.quiet);
     let mut bench = Bench::new(1 << 20)?;
     if let Some(path) = &args.workloads_out {
         storage::write(path, bench.describe().to_string().as_bytes())?;
     }
     engines.iter_mut().try_for_each(|(_, device)| bench.load(device))?;
+    let mut rates = vec![vec![0.0; engines.len()]; args.workloads.len()];
+    for round in 0..ROUNDS {
+        for (&workload, rates) in args.workloads.iter().zip(&mut rates) {
+            for ((_, device), best) in engines.iter_mut().zip(rates) {
+                if round == 0 {
+                    bench.run(device, workload, true)?;
+                }
+                *best = rate(&mut bench, device, workload)?.max(*best);
+            }
+        }
+        progress.advance();
+    }
     let mut rows = Vec::new();
-    for &workload in &args.workloads {
-        let rates = engines
-            .iter_mut()
-            .map(|(_, device)| rate(&mut bench, device, workload))
-            .collect::<Result<Vec<_>>>()?;
-        for (&(engine, _), &rate) in engines.iter().zip(&rates) {
+    for (&workload, rates) in args.workloads.iter().zip(&rates) {
+        for (&(engine, _), &rate) in engines.iter().zip(rates) {
             let ratio_to_cpu = (1e3 * rate / rates[rates.len() - 1]).round() / 1e3;
             rows.push(Timed {
                 workload,
@@ -74,7 +84,6 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
                 check: "passed",
             });
         }
-        progress.advance();
     }
     drop(progress);
     if common.format == Format::Table {
