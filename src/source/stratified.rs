@@ -14,26 +14,44 @@ use std::sync::Arc;
 const TIER: f64 = 16.0;
 const HISTOGRAM_EDGES: usize = 4096;
 
-/// Equal shares of the gaps between a model's nodes.
+/// Equal shares of the gaps between a model's nodes. No stratum straddles a node, where its weight
+/// would be off by the ratio of the two gaps.
 struct Strata<'a> {
     densities: &'a Densities,
     nodes: Vec<f64>,
+    count: usize,
 }
 
-impl Strata<'_> {
-    /// The reading at `share` of the way through the strata, and its weight's logarithm.
-    fn at(&self, hypothesis: usize, share: f64) -> (f64, f64) {
-        let position = share * (self.nodes.len() - 1) as f64;
-        let cell = (position as usize).min(self.nodes.len() - 2);
-        let width = self.nodes[cell + 1] - self.nodes[cell];
-        let x = self.nodes[cell] + width * (position - cell as f64);
+impl<'a> Strata<'a> {
+    fn new(densities: &'a Densities, count: usize) -> Self {
+        let nodes = densities.nodes(1);
+        Self {
+            densities,
+            nodes: nodes.iter().step_by(nodes.len().div_ceil(count)).copied().collect(),
+            count,
+        }
+    }
+
+    /// A stratum's start and width.
+    fn bounds(&self, stratum: usize) -> (f64, f64) {
+        let gaps = self.nodes.len() - 1;
+        let gap = ((stratum + 1) * gaps - 1) / self.count;
+        let (first, end) = (gap * self.count / gaps, (gap + 1) * self.count / gaps);
+        let width = (self.nodes[gap + 1] - self.nodes[gap]) / (end - first) as f64;
+        (self.nodes[gap] + width * (stratum - first) as f64, width)
+    }
+
+    /// The reading at `share` of the way through a stratum, and its weight's logarithm.
+    fn at(&self, hypothesis: usize, stratum: usize, share: f64) -> (f64, f64) {
+        let (start, width) = self.bounds(stratum);
+        let x = start + width * share;
         (x, self.densities.ln_density(hypothesis, x) + width.ln())
     }
 
     /// The weighted quartiles of a small pilot sample.
     fn quartiles(&self, hypothesis: usize) -> [f64; 3] {
-        let pilot: Vec<_> =
-            (0..4096).map(|i| self.at(hypothesis, (f64::from(i) + 0.5) / 4096.0)).collect();
+        let coarse = Strata { nodes: self.nodes.clone(), count: 4096, ..*self };
+        let pilot: Vec<_> = (0..coarse.count).map(|i| coarse.at(hypothesis, i, 0.5)).collect();
         let total: f64 = pilot.iter().map(|(_, ln_weight)| ln_weight.exp()).sum();
         [0.25, 0.5, 0.75].map(|share| {
             let mut left = share * total;
@@ -56,19 +74,19 @@ impl Sample {
         scaled: bool,
         stream: Stream,
     ) -> Self {
-        let strata = Strata { densities, nodes: densities.nodes(1) };
+        let batches = count.div_ceil(batch);
+        let size = count.div_ceil(batches);
+        let strata = Strata::new(densities, batches * size);
         let scaling = match scaled {
             true => Scaling::from_quartiles([0, 1].map(|h| strata.quartiles(h)), |_| 1.0),
             false => Scaling::IDENTITY,
         };
-        let batches = count.div_ceil(batch);
-        let size = count.div_ceil(batches);
         let mut values = vec![0.0; 2 * batches * size * 2];
         let fill = |(index, rows): (usize, &mut [[f32; 2]])| {
             let (mut rng, mut runs) = (stream.with(index as u64).rng(), Vec::<Run>::new());
             for (i, row) in rows.iter_mut().enumerate() {
-                let stratum = (i * batches + index % batches) as f64 + rng.random::<f64>();
-                let (x, ln_weight) = strata.at(index / batches, stratum / (batches * size) as f64);
+                let (x, ln_weight) =
+                    strata.at(index / batches, i * batches + index % batches, rng.random());
                 let ln_scale = (ln_weight / TIER).ceil() * TIER;
                 *row = [scaling.apply(x) as f32, ((ln_weight - ln_scale) as f32).exp()];
                 match runs.last_mut() {
@@ -85,9 +103,7 @@ impl Sample {
         // An edge inside a stratum would put all of its weight on one side, an error that counts
         // K times over in ln Pe.
         let boundaries = (1..batches * size).step_by(count.div_ceil(HISTOGRAM_EDGES));
-        let edges = boundaries
-            .map(|i| scaling.apply(strata.at(0, i as f64 / (batches * size) as f64).0))
-            .collect();
+        let edges = boundaries.map(|i| scaling.apply(strata.bounds(i).0)).collect();
         Self {
             scaling: vec![scaling],
             histogram: Some(Arc::new(Histogram::new(&records, [&h0, &h1], edges))),
@@ -160,8 +176,19 @@ impl Tails for Histogram {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::source::model::EVERY_MODEL;
+    use crate::source::model::{EVERY_MODEL, Model};
     use crate::testing::assert_close;
+
+    #[test]
+    fn a_narrow_gap_between_nodes_adds_no_error() {
+        // At this SNR the two hypotheses' quantiles nearly coincide.
+        let densities = Model::Gaussian.at(-1.1).unwrap();
+        let sample = Sample::stratified(&densities, 1 << 20, 2048, true, Stream::new(1));
+        for (h, x) in (-20..=20).flat_map(|i| [0, 1].map(|h| (h, f64::from(i) / 200.0))) {
+            let found = sample.histogram.as_ref().unwrap().above(h, sample.scaling[0].apply(x));
+            assert_close(found.logit(), densities.above(h, x).logit(), 1e-5);
+        }
+    }
 
     #[test]
     fn the_sample_has_the_models_tails() {
