@@ -13,7 +13,7 @@ use crate::sweep::{Decider, Event, Folder, Method, Observations, Plan, RESULTS, 
 use std::path::PathBuf;
 
 /// What a row takes on disk, in its cell and in results.csv together.
-const BYTES_PER_ROW: usize = 420;
+const BYTES_PER_ROW: usize = 350;
 
 /// Train, then give the error against the number of sensors and the SNR
 #[derive(clap::Args)]
