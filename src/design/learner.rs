@@ -53,8 +53,6 @@ impl Phase {
 pub struct Aim {
     pub cut: f64,
     pub gain: f64,
-    /// What a phase's learning rate is multiplied by.
-    pub pace: f64,
 }
 
 pub struct Learner<'a> {
@@ -101,7 +99,7 @@ impl<'a> Learner<'a> {
             k,
             aimed: network.clone(),
             network,
-            aim: Aim { cut: 0.0, gain: 1.0, pace: 1.0 },
+            aim: Aim { cut: 0.0, gain: 1.0 },
             phase: Phase::REST,
             ln_losses: Vec::new(),
             steps: 0,
@@ -192,7 +190,9 @@ impl<'a> Learner<'a> {
         // Adam squares each slope, which must stay finite.
         if gradient.iter().fold(true, |sound, slope| sound & (slope.abs() < 1e18)) {
             let [from, to] = phase.rates;
-            let rate = self.aim.pace * (from + (to - from) * step as f64 / phase.steps as f64);
+            // A step must move the logit by less than the soft edge is wide.
+            let pace = self.aim.gain.recip().min(1.0);
+            let rate = pace * (from + (to - from) * step as f64 / phase.steps as f64);
             self.adam.step(&mut self.network.parameters, gradient, rate, phase.weight_decay);
         }
         self.steps += 1;

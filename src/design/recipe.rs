@@ -68,8 +68,7 @@ fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
 fn aim(curve: &Curve, learner: &mut Learner, sharpness: f64) -> f64 {
     let tuning = curve.tune(&learner.goal, learner.k);
     let gain = sharpness / curve.width_at(tuning.cut);
-    // A step must move the logit by less than the soft edge is wide.
-    learner.take_aim(Aim { cut: tuning.cut, gain, pace: gain.recip().min(1.0) });
+    learner.take_aim(Aim { cut: tuning.cut, gain });
     tuning.ln_cost(&learner.goal)
 }
 
