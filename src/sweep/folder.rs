@@ -79,6 +79,8 @@ impl Folder {
                 plan: plan.clone(),
             };
             FORMAT.write(&path.join(RUN), &run)?;
+            // Another sweep may have started here at the same moment.
+            Self::check_plan(path, plan)?;
         }
         let mut folder = Self::existing(path)?;
         folder.lock = Some(folder.lock(shard)?);
