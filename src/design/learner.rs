@@ -214,6 +214,11 @@ impl<'a> Learner<'a> {
         self.goal.false_alarm_limit.is_some() && self.sample.histogram.is_none()
     }
 
+    /// The whole sample's `rates`, with the margin on γ0 that choosing a rule needs.
+    pub fn with_margin(&self, [h0, h1]: Rates) -> Rates {
+        [if self.is_cautious() { upper_bound(h0, self.sample.count(0)) } else { h0 }, h1]
+    }
+
     /// The rates of every cut through the logit, over the whole sample.
     pub fn curve(&self, engine: &mut dyn Engine) -> Result<Curve> {
         if let Some(histogram) = &self.sample.histogram {
@@ -264,11 +269,7 @@ pub fn whole_sample_rates(engine: &mut dyn Engine, learners: &mut [Learner]) -> 
         learner.begin();
         (0..2).for_each(|h| sample.runs(h).for_each(|run| learner.add(h, run, Factor::Slope)));
         exchange.run(engine, std::slice::from_mut(learner), &mut || ())?;
-        let mut rates =
-            learner.masses().map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite());
-        if learner.is_cautious() {
-            rates[0] = upper_bound(rates[0], sample.count(0));
-        }
+        let rates = learner.masses().map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite());
         // A whole sample's jobs take far more memory than a step's.
         learner.pass = Pass::new(learner.network.shape, Path::fastest(&learner.network.shape));
         Ok(rates)

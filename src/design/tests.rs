@@ -136,6 +136,26 @@ fn the_papers_recipe_converges_at_0_db() {
 }
 
 #[test]
+fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
+    let rows = |shift: f64| Vec::from_iter((0..200).map(|row| f64::from(row) / 200.0 + shift));
+    let source = Source::Recording(Recording::from_values(1, rows(0.0), rows(0.01)).unwrap());
+    for seed in 0..4 {
+        let (recipe, false_alarm_limit) = (Recipe::Paper, Some(0.1));
+        let settings =
+            Settings { recipe, false_alarm_limit, holdout: Some(0.0), seed, ..Settings::default() };
+        let trained = train_one(
+            &mut crate::engine::Cpu::default(),
+            Task { source: source.clone(), settings },
+        );
+        let [h0, h1] = Testbed::new(&trained.scorer, &source).measure(None).rates;
+        assert!(
+            h0.one() < h1.one() && trained.rates[0].one() > h1.one(),
+            "seed {seed}: {h0:?} {h1:?}"
+        );
+    }
+}
+
+#[test]
 fn the_neural_detector_is_within_one_percent_of_map() {
     for (seed, prior) in [(0, 0.5), (1, 0.5), (2, 0.1), (3, 0.1)] {
         let goal = Goal { prior, ..Goal::default() };

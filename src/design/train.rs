@@ -110,6 +110,7 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
         for (((mut learner, rates), task), (sample, test, seen)) in
             learners.into_iter().zip(rates).zip(tasks).zip(&prepared)
         {
+            let rates = learner.with_margin(rates);
             learner.network = learner.aimed().clone();
             trained.push(Trained {
                 task: task.clone(),
