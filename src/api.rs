@@ -4,7 +4,7 @@ use crate::design::{self, Design, Quantizer, Settings, Task};
 use crate::engine::{self, Engine};
 use crate::error::Result;
 use crate::estimate::simulate::{Kind, Rules};
-use crate::estimate::{self, Request};
+use crate::estimate::{self, ErrorTable, Request};
 use crate::math::LogProb;
 use crate::math::fusion::check_sensors;
 use crate::source::{self, Model, Recording};
@@ -113,6 +113,28 @@ impl Device {
             miss: probability(row.log10_pmiss),
             warnings: found.warnings.iter().map(ToString::to_string).collect(),
         })
+    }
+
+    /// The error of the MAP rule for every number of sensors up to `k_max`, and for each pair of
+    /// `gammas`: the chance that a sensor sends a one under H0 and under H1. `prior` is P(H1).
+    ///
+    /// It takes up to a million pairs and a million sensors, and 100 million entries. Each is within
+    /// 2e-4 + 2e-6·|value| in log10. A pair with a gamma within 1e-6 of 0 or 1 takes much longer.
+    ///
+    /// ```
+    /// let mut device = ddq_gpu::Device::open("auto")?;
+    /// let table = device.error_table(&[[0.1, 0.9], [0.2, 0.7]], 0.5, 1000)?;
+    /// // Two or three of three sensors are wrong: 3 · 0.1² · 0.9 + 0.1³.
+    /// assert!((table.error(0, 3).unwrap().probability() - 0.028).abs() < 2e-5);
+    /// # Ok::<(), ddq_gpu::Error>(())
+    /// ```
+    pub fn error_table(
+        &mut self,
+        gammas: &[[f64; 2]],
+        prior: f64,
+        k_max: u32,
+    ) -> Result<ErrorTable> {
+        ErrorTable::new(&mut *self.0, gammas, prior, k_max)
     }
 }
 

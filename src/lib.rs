@@ -35,6 +35,7 @@ mod testing;
 pub use api::{Device, Evaluation, Source, Trained};
 pub use design::{Design, Quantizer, Recipe, Sampling, Settings};
 pub use error::{Error, ErrorKind, Result};
+pub use estimate::ErrorTable;
 pub use math::LogProb;
 pub use network::Activation;
 pub use source::{Model, Split};

@@ -40,12 +40,12 @@ fn table<T: DeserializeOwned>(text: &str) -> Vec<T> {
 #[derive(Debug, Deserialize)]
 pub struct FusionRow {
     pub k: u32,
-    gamma0: f64,
-    gamma1: f64,
+    pub gamma0: f64,
+    pub gamma1: f64,
     pub prior: f64,
     pub rule: String,
     pub threshold: u32,
-    log10_pe: Option<f64>,
+    pub log10_pe: Option<f64>,
     log10_pfa: Option<f64>,
     log10_pmiss: Option<f64>,
 }

@@ -5,18 +5,17 @@ pub mod reference;
 
 use crate::api::Device;
 use crate::design::{self, Settings, Task};
+use crate::engine::Chain;
 use crate::engine::gpu::{Kernel, Profile};
-use crate::engine::{Chain, FusionSums, Pair, Query};
 use crate::error::{Error, ErrorKind, Result};
-use crate::estimate::Testbed;
 use crate::estimate::simulate::Sensor;
+use crate::estimate::{ErrorTable, Testbed};
+use crate::math::Rate;
 use crate::math::fusion::{Goal, Rule};
 use crate::math::random::Stream;
-use crate::math::{Rate, Rates};
 use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Source};
 use gradient::Gradient;
-use rayon::prelude::*;
 use serde_json::{Value, json};
 
 const K: u32 = 20;
@@ -42,8 +41,7 @@ pub enum Workload {
 /// The workloads' inputs and answers.
 pub struct Bench {
     gradient: Gradient,
-    pairs: Vec<Rates>,
-    sums: Vec<FusionSums>,
+    gammas: Vec<[f64; 2]>,
     trained: design::Trained,
     sensor: Sensor,
     rule: Rule,
@@ -58,13 +56,10 @@ impl Bench {
         let trained = design::train(&mut crate::engine::Cpu::default(), &[task])?.remove(0);
         let (goal, testbed) = (Goal::default(), Testbed::new(&trained.scorer, &trained.test));
         let rule = goal.rule(trained.rates, K);
-        let pair = |i: u32| {
-            [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0].map(Rate::new)
-        };
+        let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0];
         Ok(Self {
             gradient: Gradient::new(observations, K)?,
-            pairs: (0..100).map(pair).collect(),
-            sums: Vec::new(),
+            gammas: (0..100).map(pair).collect(),
             sensor: testbed.sensor(None).expect("the source is a model"),
             error: goal.errors(testbed.measure(None).rates, rule).total.probability(),
             rule,
@@ -75,7 +70,7 @@ impl Bench {
     /// Observations, sums or sensor readings in one run.
     pub fn items(&self, workload: Workload) -> usize {
         match workload {
-            Workload::Binomial => self.pairs.len() * K_MAX as usize,
+            Workload::Binomial => self.gammas.len() * K_MAX as usize,
             Workload::Montecarlo => (TRIALS * K) as usize,
             _ => self.gradient.records.rows(),
         }
@@ -96,24 +91,15 @@ impl Bench {
             }
             Workload::Forward => self.gradient.forward(engine, check)?,
             Workload::Binomial => {
-                let cover = |(pair, &rates): (usize, &Rates)| {
-                    let (posterior, mut queries) = (goal.posterior(rates), Vec::new());
-                    Query::cover(
-                        pair as u32,
-                        (1..K_MAX + 1).map(|k| Rule { k, threshold: posterior.threshold(k) }),
-                        &mut queries,
-                    );
-                    queries
+                let table = ErrorTable::new(engine, &self.gammas, goal.prior, K_MAX)?;
+                let close = |(pair, exact): (usize, &Vec<f64>)| {
+                    (1..).zip(exact).all(|(k, exact)| {
+                        let found = table.error(pair, k);
+                        found
+                            .is_some_and(|found| (found.ln() - exact).abs() < 4.6e-4 - 2e-6 * exact)
+                    })
                 };
-                let queries =
-                    self.pairs.par_iter().enumerate().map(cover).collect::<Vec<_>>().concat();
-                let pairs: Vec<_> =
-                    self.pairs.iter().map(|&rates| Pair::new(rates, &goal)).collect();
-                engine.fusion(&pairs, &queries, &mut self.sums)?;
-                let close = |(sums, exact): (&FusionSums, f64)| {
-                    (f64::from(sums.ln_error) - exact).abs() < 4.6e-4 - 2e-6 * exact
-                };
-                !check || self.sums.iter().zip(self.exact_errors().concat()).all(close)
+                !check || self.exact_errors().iter().enumerate().all(close)
             }
             Workload::Montecarlo => {
                 let chain =
@@ -142,16 +128,17 @@ impl Bench {
 
     fn exact_errors(&self) -> Vec<Vec<f64>> {
         let goal = Goal::default();
-        let every_k = |&rates: &Rates| {
+        let every_k = |gammas: &[f64; 2]| {
+            let rates = gammas.map(Rate::new);
             (1..=K_MAX).map(|k| goal.errors(rates, goal.rule(rates, k)).total.ln()).collect()
         };
-        self.pairs.iter().map(every_k).collect()
+        self.gammas.iter().map(every_k).collect()
     }
 
     /// The inputs and answers, for the peer programs in `benches/peers`.
     pub(crate) fn describe(&self) -> Value {
         let (gammas, scaling) = (
-            |h: usize| Vec::from_iter(self.pairs.iter().map(|rates| rates[h].one())),
+            |h: usize| Vec::from_iter(self.gammas.iter().map(|gammas| gammas[h])),
             self.trained.scorer.scaling[0],
         );
         json!({

@@ -93,7 +93,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
 
     let mut engine = common.open_engine()?;
-    let fused = exact::fuse_sizes(&mut *engine, &goal, rates, &rules)?;
+    let networks: Vec<_> = rules.iter().map(|&rule| (rates, rule)).collect();
+    let fused = exact::fuse(&mut *engine, &goal, &networks)?;
     let rows = fused.iter().zip(&rules).map(
         |(exact::Fused { errors, slopes }, &Rule { k, threshold })| {
             let [log10_pe, log10_pfa, log10_pmiss] =

@@ -113,15 +113,20 @@ impl Coin {
     const LIFT_OF_ZERO: f64 = 1e22;
 
     fn new(rate: Rate, ln_prior: f64) -> Self {
-        let (p, q) = (rate.one(), rate.zero());
         let lift = |ln: f64| (Self::FLOOR.ln() - ln).clamp(0.0, Self::LIFT_OF_ZERO) as f32;
-        let coarse = (128.0 * p).round();
+        let coin = Self::unlifted(rate.one(), rate.zero(), ln_prior);
+        Self { lift_p: lift(rate.ln_one), lift_q: lift(rate.ln_zero), ..coin }
+    }
+
+    /// Right as it is for chances above the floor.
+    pub(super) fn unlifted(p: f64, q: f64, ln_prior: f64) -> Self {
+        let coarse = f64::from((128.0 * p + 0.5) as u8);
         let fine = if p < 0.5 { p - coarse / 128.0 } else { 1.0 - coarse / 128.0 - q };
         Self {
             p: p.max(Self::FLOOR) as f32,
             q: q.max(Self::FLOOR) as f32,
-            lift_p: lift(rate.ln_one),
-            lift_q: lift(rate.ln_zero),
+            lift_p: 0.0,
+            lift_q: 0.0,
             coarse: coarse as f32,
             fine: fine as f32,
             ln_prior: ln_prior as f32,
@@ -141,37 +146,11 @@ pub struct Query {
     pub pair: u32,
     pub k: u32,
     pub threshold: u32,
-    pub count: u32,
-    pub drops: u32,
 }
 
 impl Query {
-    pub const MAX_COUNT: u32 = 32;
-    /// Beyond it, summing afresh for every size could pass lavapipe's loop limit.
-    const MAX_RUN_SENSORS: u32 = 100_000;
-
-    pub fn single(pair: u32, Rule { k, threshold }: Rule) -> Self {
-        Self { pair, k, threshold, count: 1, drops: 0 }
-    }
-
-    /// Appends queries for `rules`, joining those that add one sensor at a time.
-    pub fn cover(pair: u32, mut rules: impl Iterator<Item = Rule>, queries: &mut Vec<Self>) {
-        let Some(mut run) = rules.next().map(|rule| Self::single(pair, rule)) else { return };
-        for Rule { k, threshold } in rules {
-            let rise = threshold.wrapping_sub(run.threshold);
-            if k == run.k + 1
-                && rise <= 1
-                && run.count < Self::MAX_COUNT
-                && k <= Self::MAX_RUN_SENSORS
-            {
-                run =
-                    Self { pair, k, threshold, count: run.count + 1, drops: run.drops << 1 | rise };
-            } else {
-                queries
-                    .push(std::mem::replace(&mut run, Self::single(pair, Rule { k, threshold })));
-            }
-        }
-        queries.push(run);
+    pub fn new(pair: u32, Rule { k, threshold }: Rule) -> Self {
+        Self { pair, k, threshold }
     }
 }
 
@@ -183,6 +162,13 @@ pub struct FusionSums {
     pub ln_miss: f32,
     pub slope0: f32,
     pub slope1: f32,
+}
+
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct Rungs {
+    pub top: Query,
+    pub count: u32,
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

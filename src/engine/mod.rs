@@ -3,11 +3,13 @@
 mod cpu;
 pub mod gpu;
 mod jobs;
+mod ladder;
 #[cfg(test)]
 pub mod tests;
 
 pub use cpu::Cpu;
 pub use jobs::*;
+pub use ladder::{Ladder, LnErrors};
 
 use crate::error::{Error, Result};
 use crate::network::{Network, Shape};
@@ -48,14 +50,16 @@ pub trait Engine: Send {
     /// The logit of each row of `span`.
     fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()>;
 
-    /// One entry for each size in each query. It takes at most [`MAX_PAIRS`] pairs, as does
-    /// `divergences`.
+    /// It takes at most [`MAX_PAIRS`] pairs, as does `divergences`.
     fn fusion(
         &mut self,
         pairs: &[Pair],
         queries: &[Query],
         sums: &mut Vec<FusionSums>,
     ) -> Result<()>;
+
+    /// The MAP error of each ladder at every size up to `k_max`.
+    fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors>;
 
     /// The logarithm of each run's part of the KL divergence.
     fn divergences(

@@ -34,7 +34,7 @@ pub fn fuse(
 ) -> Result<Vec<Fused>> {
     let (mut fused, mut sums) = (Vec::with_capacity(networks.len()), Vec::new());
     for networks in networks.chunks(MAX_PAIRS) {
-        let job = |(pair, &(rates, rule))| (Pair::new(rates, goal), Query::single(pair, rule));
+        let job = |(pair, &(rates, rule))| (Pair::new(rates, goal), Query::new(pair, rule));
         let (pairs, queries): (Vec<_>, Vec<_>) = (0..).zip(networks).map(job).unzip();
         engine.fusion(&pairs, &queries, &mut sums)?;
         fused.extend(
@@ -42,19 +42,6 @@ pub fn fuse(
         );
     }
     Ok(fused)
-}
-
-/// The same for many rules on one pair of rates. Consecutive sizes share most of their work.
-pub fn fuse_sizes(
-    engine: &mut dyn Engine,
-    goal: &Goal,
-    rates: Rates,
-    rules: &[Rule],
-) -> Result<Vec<Fused>> {
-    let (mut queries, mut sums) = (Vec::new(), Vec::new());
-    Query::cover(0, rules.iter().copied(), &mut queries);
-    engine.fusion(&[Pair::new(rates, goal)], &queries, &mut sums)?;
-    Ok(sums.iter().map(|sums| Fused::new(sums, goal, rates)).collect())
 }
 
 /// The errors of a detector that decides H1 on the given rising ranges of counts.

@@ -7,9 +7,11 @@ pub mod row;
 pub mod sensors;
 pub mod simulate;
 pub mod sizing;
+mod table;
 mod warning;
 
 pub use assess::{Assessment, Case, Request, assess, evaluate, limit_warning};
 pub use measure::{Measured, Testbed};
 pub use row::Row;
+pub use table::ErrorTable;
 pub use warning::Warning;

@@ -1,15 +1,15 @@
-//! Twin of `fusion.wgsl` and `include/binomial.wgsl`, which give the reasons for each step.
+//! Twin of `fusion.wgsl` and its includes, which give the reasons for each step.
 
 use crate::engine::{Coin, FusionSums, Query};
-use crate::math::lanes::{Floats, LANES, Lanes, Words, exp, ln, load, polynomial, splat};
-use fearless_simd::{mask32x16, prelude::*};
+use crate::math::lanes::{Floats, LANES, Words, exp, ln, load, polynomial, splat};
+use fearless_simd::prelude::*;
 
 const LN_ZERO: f32 = -1e30;
 
 /// One coin in each lane.
-struct Coins<S: Simd> {
-    p: Floats<S>,
-    q: Floats<S>,
+pub struct Coins<S: Simd> {
+    pub p: Floats<S>,
+    pub q: Floats<S>,
     lift_p: Floats<S>,
     lift_q: Floats<S>,
     coarse: Floats<S>,
@@ -17,23 +17,24 @@ struct Coins<S: Simd> {
     ln_prior: Floats<S>,
 }
 
+/// The coins of hypothesis `h`.
 #[inline(always)]
-fn gather<S: Simd>(simd: S, coins: &[[Coin; 2]], pairs: &[u32; LANES], h: usize) -> Coins<S> {
-    let fields = |pair: u32| bytemuck::cast_ref::<Coin, [f32; 8]>(&coins[pair as usize][h]);
+pub fn gather<S: Simd>(simd: S, coins: &[&[Coin; 2]; LANES], h: usize) -> Coins<S> {
+    let mut fields = [[0.0; LANES]; 7];
+    for (lane, pair) in coins.iter().enumerate() {
+        let values: [f32; 8] = bytemuck::cast(pair[h]);
+        fields.iter_mut().zip(values).for_each(|(field, value)| field[lane] = value);
+    }
     let mut all = [splat(simd, 0.0); 7];
-    let shared = pairs.iter().fold(true, |same, &pair| same & (pair == pairs[0]));
-    for (index, field) in all.iter_mut().enumerate() {
-        *field = match shared {
-            true => splat(simd, fields(pairs[0])[index]),
-            false => load(simd, &pairs.map(|pair| fields(pair)[index])),
-        };
+    for (vector, field) in all.iter_mut().zip(&fields) {
+        *vector = load(simd, field);
     }
     let [p, q, lift_p, lift_q, coarse, fine, ln_prior] = all;
     Coins { p, q, lift_p, lift_q, coarse, fine, ln_prior }
 }
 
 #[inline(always)]
-fn float<S: Simd>(words: Words<S>) -> Floats<S> {
+pub fn float<S: Simd>(words: Words<S>) -> Floats<S> {
     words.cast_signed().to_float()
 }
 
@@ -132,90 +133,39 @@ fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) ->
     [within.select(tail[0], fixed), within.select(tail[1], zero)]
 }
 
-/// A tail as sensors are taken away.
-#[derive(Clone, Copy)]
-struct Walk<S: Simd> {
-    ln_summed: Floats<S>,
-    slope: Floats<S>,
-    moved: Floats<S>,
-    growth: Floats<S>,
-}
-
-impl<S: Simd> Walk<S> {
-    /// Starts again from a summed tail, in the lanes that are `stale`.
-    #[inline(always)]
-    fn restart(&mut self, stale: mask32x16<S>, [ln_summed, slope]: [Floats<S>; 2]) {
-        self.ln_summed = stale.select(ln_summed, self.ln_summed);
-        self.slope = stale.select(slope, self.slope);
-        self.moved = stale.select(splat(slope.simd, 0.0), self.moved);
-        self.growth = stale.select(splat(slope.simd, 1.0), self.growth);
-    }
-
-    #[inline(always)]
-    fn step(&mut self, [p, q]: [Floats<S>; 2], k: Floats<S>, edge: Floats<S>, drop: mask32x16<S>) {
-        let share = self.slope / (k * drop.select(p, q));
-        let factor = (drop.select(share, -share) + 1.0).max(1e-3);
-        let inverse = splat(k.simd, 1.0) / factor;
-        let spoilt = self.slope.simd_lt(1e-3) | p.min(q).simd_lt(1e-20);
-        self.growth = spoilt.select(splat(k.simd, 1e3), (self.growth * inverse).max(1.0));
-        self.slope = drop.select(edge - 1.0, k - edge) * (share * inverse);
-        self.moved += ln(factor);
-    }
-}
-
 /// The fields of `FusionSums`.
 #[inline(always)]
-fn combined<S: Simd>(ln_priors: [Floats<S>; 2], upper: &Walk<S>, lower: &Walk<S>) -> [Lanes; 5] {
-    let (ln_false_alarm, ln_miss) = (upper.ln_summed + upper.moved, lower.ln_summed + lower.moved);
-    let (a, b) = (ln_priors[0] + ln_false_alarm, ln_priors[1] + ln_miss);
+pub fn fused<S: Simd>(
+    idle: &Coins<S>,
+    busy: &Coins<S>,
+    k: Words<S>,
+    threshold: Words<S>,
+) -> [Floats<S>; 5] {
+    let (false_alarm, miss) = (tail(idle, k, threshold, true), tail(busy, k, threshold, false));
+    let (a, b) = (idle.ln_prior + false_alarm[0], busy.ln_prior + miss[0]);
     let odds = exp((-(a - b).abs()).max(-60.0));
-    let major = splat(a.simd, 1.0) / (odds + 1.0);
-    let slope0 = upper.slope * a.simd_gt(b).select(major, major * odds);
-    let slope1 = -lower.slope * a.simd_gt(b).select(major * odds, major);
+    let major = splat(k.simd, 1.0) / (odds + 1.0);
     [
-        (a.max(b) + ln_one_plus(odds)).into(),
-        ln_false_alarm.into(),
-        ln_miss.into(),
-        slope0.into(),
-        slope1.into(),
+        a.max(b) + ln_one_plus(odds),
+        false_alarm[0],
+        miss[0],
+        false_alarm[1] * a.simd_gt(b).select(major, major * odds),
+        -miss[1] * a.simd_gt(b).select(major * odds, major),
     ]
 }
 
 /// Takes up to `LANES` queries.
 #[inline(always)]
 pub fn fusion<S: Simd>(simd: S, coins: &[[Coin; 2]], queries: &[Query], sums: &mut [FusionSums]) {
-    let mut fields = [[0; LANES]; 5];
-    for lane in 0..LANES {
-        let query: [u32; 5] = bytemuck::cast(*queries.get(lane).unwrap_or(&queries[0]));
-        fields.iter_mut().zip(query).for_each(|(field, value)| field[lane] = value);
-    }
-    let words = |field: usize| Words::load_array(simd, fields[field]);
-    let (mut k, mut threshold, count, drops) = (words(1), words(2), words(3), words(4));
-    let (idle, busy) = (gather(simd, coins, &fields[0], 0), gather(simd, coins, &fields[0], 1));
-    let zero = splat(simd, 0.0);
-    let mut upper = Walk { ln_summed: zero, slope: zero, moved: zero, growth: splat(simd, 1e3) };
-    let mut lower = upper;
-    for done in 0..queries.iter().map(|query| query.count).fold(0, u32::max) {
-        let worn = upper.growth.max(lower.growth).simd_gt(8.0)
-            | upper.moved.max(lower.moved).simd_gt(64.0);
-        let stale = worn & count.simd_gt(done);
-        if stale.any_true() {
-            upper.restart(stale, tail(&idle, k, threshold, true));
-            lower.restart(stale, tail(&busy, k, threshold, false));
-        }
-        let (found, mut end) = (combined([idle.ln_prior, busy.ln_prior], &upper, &lower), 0);
-        for (lane, query) in queries.iter().enumerate().take(LANES) {
-            end += query.count as usize;
-            if done < query.count {
-                sums[end - 1 - done as usize] =
-                    bytemuck::cast(found.each_ref().map(|field| field[lane]));
-            }
-        }
-        // A lane that has finished stays at a size that is safe to sum.
-        let going = count.simd_gt(done + 1);
-        let drop = ((drops >> done) & 1).simd_eq(1);
-        upper.step([idle.p, idle.q], float(k), float(threshold), drop);
-        lower.step([busy.q, busy.p], float(k), float(k + 1 - threshold), !drop);
-        (k, threshold) = (going.select(k - 1, k), drop.select(threshold - 1, threshold));
+    let queries: [_; LANES] = std::array::from_fn(|lane| queries.get(lane).unwrap_or(&queries[0]));
+    let coins = queries.map(|query| &coins[query.pair as usize]);
+    let found = fused(
+        &gather(simd, &coins, 0),
+        &gather(simd, &coins, 1),
+        Words::load_array(simd, queries.map(|query| query.k)),
+        Words::load_array(simd, queries.map(|query| query.threshold)),
+    );
+    for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
+        *sums = bytemuck::cast(found.each_ref().map(|field| field[lane]));
     }
 }

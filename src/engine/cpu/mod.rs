@@ -4,11 +4,12 @@
 mod direct;
 mod divergence;
 mod fusion;
+mod ladder;
 mod rows;
 mod tilted;
 
 use super::jobs::*;
-use super::{Description, Engine, Meanwhile};
+use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
 use crate::error::Result;
 use crate::math::lanes::{LANES, instruction_set, with_simd};
 use crate::network::{Network, Shape};
@@ -138,15 +139,15 @@ impl Engine for Cpu {
         sums: &mut Vec<FusionSums>,
     ) -> Result<()> {
         let coins: Vec<_> = pairs.iter().map(Pair::coins).collect();
-        let sizes = |queries: &[Query]| queries.iter().map(|query| query.count as usize).sum();
-        sums.resize(sizes(queries), FusionSums::default());
-        let mut rest = &mut sums[..];
-        let own = |queries| rest.split_off_mut(..sizes(queries)).map(|sums| (queries, sums));
-        let parts: Vec<_> = queries.chunks(LANES).filter_map(own).collect();
-        parts.into_par_iter().for_each(
-            |(queries, sums)| with_simd!(simd => fusion::fusion(simd, &coins, queries, sums)),
+        sums.resize(queries.len(), FusionSums::default());
+        sums.par_chunks_mut(LANES).zip(queries.par_chunks(LANES)).for_each(
+            |(sums, queries)| with_simd!(simd => fusion::fusion(simd, &coins, queries, sums)),
         );
         Ok(())
+    }
+
+    fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
+        Ok(ladder::ladders(ladders, k_max))
     }
 
     fn divergences(

@@ -1,7 +1,7 @@
 //! Each kernel's source, size constants and geometry.
 
 use super::blocks::Blocks;
-use crate::engine::{CERTAIN, Query};
+use crate::engine::{CERTAIN, Ladder};
 use crate::network::Shape;
 use crate::source::{Noise, Records};
 use std::fmt::Write;
@@ -11,6 +11,8 @@ pub const TABLE_WIDTH: usize = 2048;
 pub const LANE_ROWS: usize = 64;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
+/// The most sizes for each invocation of the ladder kernel.
+pub const LADDER_RUN: u32 = 128;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
 const LOOP_BUDGET: usize = 60_000;
 
@@ -51,13 +53,10 @@ pub enum Kernel {
     Pieces,
     Forward(Blocks),
     Dense(Blocks),
-    /// For up to this many sizes in a job.
-    Fusion(u32),
+    Fusion,
+    Ladder,
     Divergence,
-    Direct {
-        noise: u32,
-        held: bool,
-    },
+    Direct { noise: u32, held: bool },
     Tilted,
 }
 
@@ -81,7 +80,8 @@ impl Kernel {
             all.push((format!("forward {name}"), Self::Forward(Blocks::of(shape))));
             all.push((format!("dense {name}"), Self::Dense(Blocks::of(shape))));
         }
-        all.extend([1, Query::MAX_COUNT].map(|run| (format!("fusion {run}"), Self::Fusion(run))));
+        all.push(("fusion".into(), Self::Fusion));
+        all.push(("ladder".into(), Self::Ladder));
         all.push(("divergence".into(), Self::Divergence));
         for (name, noise) in Noise::FAMILIES {
             for (lookup, held) in [("held", true), ("table", false)] {
@@ -130,7 +130,8 @@ impl Kernel {
                 shared(lanes, blocks.floats() + 4)
             }
             Self::Dense(blocks) => shared(1, blocks.floats() + 4),
-            Self::Fusion(run) => each(5 * run as usize + 1),
+            Self::Fusion => each(6),
+            Self::Ladder => each(LADDER_RUN as usize + 4),
             Self::Divergence | Self::Direct { .. } => each(2),
             Self::Tilted => each(4),
         }
@@ -167,8 +168,8 @@ impl Kernel {
                 ("OWNED", owned(blocks)),
             ]);
         }
-        if let Self::Fusion(run) = self {
-            constants.push(("RUN", run as usize));
+        if self == Self::Ladder {
+            constants.extend([("RUN", LADDER_RUN as usize), ("BLOCK", Ladder::BLOCK)]);
         }
         if let Self::Direct { noise, held } = self {
             constants.extend([
@@ -197,7 +198,8 @@ impl Kernel {
             (Self::Dense(_), Form::Looped) => {
                 network!("weights_uniform", "looped", "gradient"; "dense_looped")
             }
-            (Self::Fusion(_), _) => shaders!("include/binomial", "fusion"),
+            (Self::Fusion, _) => shaders!("include/binomial", "include/tails", "fusion"),
+            (Self::Ladder, _) => shaders!("include/binomial", "include/tails", "ladder"),
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
             (Self::Direct { .. }, _) => shaders!("include/random", "include/noise", "direct"),
             (Self::Tilted, _) => shaders!("include/random", "tilted"),

@@ -16,13 +16,13 @@ pub use kernel::ELEMENTARY;
 pub use kernel::{Kernel, Profile};
 
 use super::jobs::*;
-use super::{Description, Engine, Meanwhile};
+use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
 use crate::error::Result;
 use crate::network::{Network, Shape};
 use crate::source::{Noise, Records};
 use blocks::{Blocks, Packer};
 use bytemuck::cast_slice;
-use kernel::{HELD_LINES, LANE_ROWS};
+use kernel::{HELD_LINES, LADDER_RUN, LANE_ROWS};
 use pages::Pages;
 use queue::{Lookup, Queue};
 use std::sync::Arc;
@@ -59,12 +59,12 @@ impl Gpu {
     }
 
     /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
-    fn run_owned<J: queue::Job>(
+    fn run_owned<O: Copy, J: queue::Job>(
         &mut self,
         kernel: Kernel,
         table: &[u8],
-        mut jobs: impl Iterator<Item = (usize, J)>,
-        mut take: impl FnMut(usize, &[u32]),
+        mut jobs: impl Iterator<Item = (O, J)>,
+        mut take: impl FnMut(O, &[u32]),
     ) -> Result<()> {
         loop {
             let (owners, listed): (Vec<_>, Vec<_>) = jobs.by_ref().take(LISTED_JOBS).unzip();
@@ -162,17 +162,30 @@ impl Engine for Gpu {
         sums: &mut Vec<FusionSums>,
     ) -> Result<()> {
         sums.clear();
-        let run = if queries.iter().all(|query| query.count == 1) { 1 } else { Query::MAX_COUNT };
-        let take = |job: usize, outcome: &[u32]| {
-            sums.extend_from_slice(cast_slice(&outcome[..5 * queries[job].count as usize]))
-        };
-        self.queue.run(
-            Kernel::Fusion(run),
-            Lookup::Table(cast_slice(&coins(pairs))),
-            queries,
-            &mut || (),
-            take,
-        )
+        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..5])[0]);
+        let coins = coins(pairs);
+        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&coins)), queries, &mut || (), take)
+    }
+
+    fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
+        let height = Ladder::height(k_max);
+        let mut values = vec![0.0; ladders.len() * height as usize];
+        let parts = values.chunks_mut(MAX_PAIRS * height as usize);
+        for (ladders, values) in ladders.chunks(MAX_PAIRS).zip(parts) {
+            let coins: Vec<_> = ladders.iter().map(|ladder| ladder.coins).collect();
+            // Neighbouring invocations take runs of the same length.
+            let jobs = Ladder::runs(height, LADDER_RUN).flat_map(|run| {
+                (0..).zip(ladders).map(move |(pair, ladder)| {
+                    let top = Query::new(pair, ladder.rule(run.end));
+                    let place = (pair * height + run.start) as usize;
+                    ((place, run.len()), Rungs { top, count: run.len() as u32 })
+                })
+            });
+            self.run_owned(Kernel::Ladder, cast_slice(&coins), jobs, |(place, count), outcome| {
+                values[place..][..count].copy_from_slice(cast_slice(&outcome[..count]));
+            })?;
+        }
+        Ok(LnErrors::new(values, height, 1))
     }
 
     fn divergences(

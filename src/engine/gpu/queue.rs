@@ -3,7 +3,7 @@
 use super::fault::{Fault, device_error};
 use super::kernel::{Kernel, Profile};
 use super::resources::*;
-use crate::engine::{Chain, CountRun, Meanwhile, Query, Segment, Stretch, Tilt};
+use crate::engine::{Chain, CountRun, Meanwhile, Query, Rungs, Segment, Stretch, Tilt};
 use crate::error::{Result, require};
 use bytemuck::{Pod, cast_slice};
 use std::collections::HashMap;
@@ -43,9 +43,19 @@ macro_rules! job {
 job!(Segment, |job| job.span.count);
 job!(Stretch, |job| job.span.count);
 job!(CountRun, |job| job.count);
-job!(Query, |job| job.count, 4.0 + job.count as f32 + (job.k as f32).sqrt() / 8.0);
+job!(Rungs, |job| job.count, (job.count as f32 + (job.top.k as f32).sqrt()) / 8.0);
 job!(Chain, |job| job.trials, job.trials as f32 * job.k as f32);
 job!(Tilt, |job| job.trials, job.trials as f32 * job.draws() as f32);
+
+impl Job for Query {
+    fn items(&self) -> u32 {
+        1
+    }
+
+    fn cost(&self) -> f32 {
+        5.0 + (self.k as f32).sqrt() / 8.0
+    }
+}
 
 /// What a kernel's `table` is.
 #[derive(Clone, Copy)]

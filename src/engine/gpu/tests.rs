@@ -108,13 +108,10 @@ fn shared_structs_have_the_same_layout_in_rust() {
     same!(Kernel::Pieces, "Job", Segment { span, anchor, value, slope });
     same!(Kernel::Pieces, "Outcome", PieceSums { ones, zeros, pull, moment } + "receipt");
     same!(dense, "Job", Stretch { span, network });
-    same!(Kernel::Fusion(1), "Coin", Coin { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused });
-    same!(Kernel::Fusion(1), "Job", Query { pair, k, threshold, count, drops });
-    same!(
-        Kernel::Fusion(1),
-        "Sums",
-        FusionSums { ln_error, ln_false_alarm, ln_miss, slope0, slope1 }
-    );
+    same!(Kernel::Fusion, "Coin", Coin { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused });
+    same!(Kernel::Fusion, "Query", Query { pair, k, threshold });
+    same!(Kernel::Ladder, "Job", Rungs { top, count });
+    same!(Kernel::Fusion, "Sums", FusionSums { ln_error, ln_false_alarm, ln_miss, slope0, slope1 });
     same!(
         Kernel::Divergence,
         "Job",
@@ -204,7 +201,7 @@ fn kernels_reach_inexact_built_ins_only_through_the_wrappers() {
 
 fn fuse_once(gpu: &mut Gpu) -> Result<()> {
     let pair = Pair::new([0.1, 0.9].map(Rate::new), &Goal::default());
-    gpu.fusion(&[pair], &[Query::single(0, Rule { k: 20, threshold: 10 })], &mut Vec::new())
+    gpu.fusion(&[pair], &[Query::new(0, Rule { k: 20, threshold: 10 })], &mut Vec::new())
 }
 
 #[test]

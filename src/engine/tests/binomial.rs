@@ -1,7 +1,7 @@
 use super::{STRICT, on};
 use crate::design::Detector;
 use crate::design::divergence;
-use crate::estimate::exact::{divergences, fuse, fuse_sizes};
+use crate::estimate::exact::{divergences, fuse};
 use crate::math::binomial::ln_mass;
 use crate::math::fusion::{Errors, Goal, Rule};
 use crate::math::logs::{ln_add, ln_sum};
@@ -63,55 +63,6 @@ fn fusion_matches_f64_up_to_ten_million_sensors() {
         for (fused, &(rates, rule)) in fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
         {
             assert_matches_f64(fused.errors, &goal, rates, rule);
-        }
-    });
-}
-
-#[test]
-fn runs_of_sizes_match_f64() {
-    let (goal, mut rng) = (Goal { prior: 0.3, ..Goal::default() }, Stream::new(8).rng());
-    let mut cases = Vec::new();
-    for case in 0..150 {
-        let first = rng.random_range(-1.0..1.0f64) * [1.0, 6.0, 80.0][case % 3];
-        let rates = [first, first + 10f64.powf(rng.random_range(-2.0..1.3))].map(Rate::from_logit);
-        let start = [1, 1, 200, 99_950][case % 4];
-        let (limited, fixed) = (
-            Goal { false_alarm_limit: Some(1e-4), ..goal },
-            goal.rule(rates, start + 35).threshold,
-        );
-        let threshold = |k: u32| match case % 5 {
-            0 => limited.rule(rates, k).threshold,
-            1 => fixed.min(k + 1),
-            2 => k / 2 + 1,
-            _ => goal.rule(rates, k).threshold,
-        };
-        cases.push((
-            rates,
-            Vec::from_iter((start..start + 70).map(|k| Rule { k, threshold: threshold(k) })),
-        ));
-    }
-    cases.push((
-        [0.0, 1.0].map(Rate::new),
-        Vec::from_iter((1..40).map(|k| Rule { k, threshold: 2 })),
-    ));
-    on(STRICT, |engine| {
-        for (rates, rules) in &cases {
-            let runs = fuse_sizes(engine, &goal, *rates, rules).unwrap();
-            let singles =
-                fuse(engine, &goal, &Vec::from_iter(rules.iter().map(|&rule| (*rates, rule))))
-                    .unwrap();
-            assert_eq!(runs.len(), rules.len());
-            for ((run, single), &rule) in runs.iter().zip(singles).zip(rules) {
-                assert_matches_f64(run.errors, &goal, *rates, rule);
-                let tolerance = 1e-3 - 1e-5 * run.errors.total.ln().max(-1e20);
-                (0..2).for_each(|h| {
-                    assert_close(
-                        run.slopes[h],
-                        single.slopes[h],
-                        tolerance * (1.0 + single.slopes[h].abs()),
-                    )
-                });
-            }
         }
     });
 }
