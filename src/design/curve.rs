@@ -1,6 +1,6 @@
 //! One sensor's operating curve: its two rates at every cut through a score.
 
-use crate::math::interval::upper_bound;
+use crate::math::interval::with_margin;
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 use crate::source::{Histogram, Tails};
@@ -97,10 +97,8 @@ impl Curve {
                 let (zeros, ones) = (below[h] as f64, (scores[h].len() - below[h]) as f64);
                 Rate::from_masses((ones + 0.5).ln(), (zeros + 0.5).ln())
             };
-            Point {
-                cut,
-                rates: [if cautious { upper_bound(rate(0), h0.len()) } else { rate(0) }, rate(1)],
-            }
+            let rates = [rate(0), rate(1)];
+            Point { cut, rates: if cautious { with_margin(rates, h0.len()) } else { rates } }
         };
         // A corner has an H0 score just below it and an H1 score just above.
         let (mut corners, mut below) = (Vec::new(), [0, 0]);

@@ -5,7 +5,7 @@ use super::pass::{Exchange, Loaded, Pass, Path};
 use crate::engine::{Engine, Factor, Span};
 use crate::error::Result;
 use crate::math::fusion::Goal;
-use crate::math::interval::upper_bound;
+use crate::math::interval::with_margin;
 use crate::math::logs::ln_add;
 use crate::math::random::{Generator, Stream};
 use crate::math::{Rate, Rates};
@@ -214,9 +214,9 @@ impl<'a> Learner<'a> {
         self.goal.false_alarm_limit.is_some() && self.sample.histogram.is_none()
     }
 
-    /// The whole sample's `rates`, with the margin on γ0 that choosing a rule needs.
-    pub fn with_margin(&self, [h0, h1]: Rates) -> Rates {
-        [if self.is_cautious() { upper_bound(h0, self.sample.count(0)) } else { h0 }, h1]
+    /// The whole sample's `rates`, with any margin that choosing a rule needs.
+    pub fn with_margin(&self, rates: Rates) -> Rates {
+        if self.is_cautious() { with_margin(rates, self.sample.count(0)) } else { rates }
     }
 
     /// The rates of every cut through the logit, over the whole sample.

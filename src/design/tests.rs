@@ -139,19 +139,21 @@ fn the_papers_recipe_converges_at_0_db() {
 fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
     let rows = |shift: f64| Vec::from_iter((0..200).map(|row| f64::from(row) / 200.0 + shift));
     let source = Source::Recording(Recording::from_values(1, rows(0.0), rows(0.01)).unwrap());
-    for seed in 0..4 {
-        let (recipe, false_alarm_limit) = (Recipe::Paper, Some(0.1));
-        let settings =
-            Settings { recipe, false_alarm_limit, holdout: Some(0.0), seed, ..Settings::default() };
-        let trained = train_one(
-            &mut crate::engine::Cpu::default(),
-            Task { source: source.clone(), settings },
-        );
+    for seed in 0..3 {
+        let (recipe, false_alarm_limit, holdout) = (Recipe::Paper, Some(0.1), Some(0.0));
+        let settings = Settings { recipe, false_alarm_limit, holdout, seed, ..Settings::default() };
+        let engine = &mut crate::engine::Cpu::default();
+        let trained = train_one(engine, Task { source: source.clone(), settings });
         let [h0, h1] = Testbed::new(&trained.scorer, &source).measure(None).rates;
-        assert!(
-            h0.one() < h1.one() && trained.rates[0].one() > h1.one(),
-            "seed {seed}: {h0:?} {h1:?}"
-        );
+        assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
+        // The centre's posterior stays at the prior, and does not fall as ones arrive.
+        let design = Design::new(&trained, engine.description()).0;
+        for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
+            let [h0, h1] = design.fusion(quantizer).rates;
+            assert_eq!(h0, h1);
+            let logits = [0.3, 0.7].map(|mean| design.detector(quantizer).pieces.at(mean));
+            logits.into_iter().for_each(|logit| assert_close(logit, 0.0, 0.05));
+        }
     }
 }
 

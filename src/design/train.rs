@@ -26,7 +26,7 @@ pub struct Trained {
     pub task: Task,
     /// Its logit gives the `learned` quantizer, and a cut through it a `tuned` one.
     pub scorer: Scorer,
-    /// The learned quantizer's rates on the training observations.
+    /// The learned quantizer's rates on the training observations, with a false-alarm limit's margin.
     pub rates: Rates,
     /// The rates of every cut on the training observations.
     pub curve: Curve,

@@ -1,7 +1,7 @@
 //! Confidence intervals for a probability.
 
 use super::binomial::{ln_at_least, ln_fewer_than};
-use super::rate::Rate;
+use super::rate::{Rate, Rates};
 use super::solve::bisect;
 
 /// The normal quantile of a two-sided 95% interval.
@@ -25,10 +25,17 @@ pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
 }
 
 /// Wilson's one-sided 95% upper bound on a `rate` seen in `rows` trials, in closed form.
-pub fn upper_bound(rate: Rate, rows: usize) -> Rate {
+fn upper_bound(rate: Rate, rows: usize) -> Rate {
     let spread = 1.644_853_627f64.powi(2) / rows as f64;
     let reach = (spread * (rate.one() * rate.zero() + spread / 4.0)).sqrt();
     Rate::new((rate.one() + spread / 2.0 + reach) / (1.0 + spread))
+}
+
+/// `rates` with γ0, seen in `rows` trials, raised to its upper bound. If that passes γ1 it takes γ1
+/// along: the bit is then not known to tell anything, and must not seem to favour H0.
+pub fn with_margin([h0, h1]: Rates, rows: usize) -> Rates {
+    let h0 = upper_bound(h0, rows);
+    [h0, if h1.logit() < h0.logit() { h0 } else { h1 }]
 }
 
 #[cfg(test)]
