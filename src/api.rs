@@ -118,8 +118,9 @@ impl Device {
     /// The error of the MAP rule for every number of sensors up to `k_max`, and for each pair of
     /// `gammas`: the chance that a sensor sends a one under H0 and under H1. `prior` is P(H1).
     ///
-    /// It takes up to a million pairs and a million sensors, and 100 million entries. Each is within
-    /// 2e-4 + 2e-6·|value| in log10. A pair with a gamma within 1e-6 of 0 or 1 takes much longer.
+    /// It takes up to a million pairs, a million sensors and 100 million entries, of 4 bytes each.
+    /// An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the device and
+    /// on `k_max`. A pair with a gamma within 1e-6 of 0 or 1 takes much longer than the others.
     ///
     /// ```
     /// let mut device = ddq_gpu::Device::open("auto")?;

@@ -118,7 +118,7 @@ impl Coin {
         Self { lift_p: lift(rate.ln_one), lift_q: lift(rate.ln_zero), ..coin }
     }
 
-    /// Right as it is for chances above the floor.
+    /// The coin without its lifts, which are zero for chances above the floor.
     pub(super) fn unlifted(p: f64, q: f64, ln_prior: f64) -> Self {
         let coarse = f64::from((128.0 * p + 0.5) as u8);
         let fine = if p < 0.5 { p - coarse / 128.0 } else { 1.0 - coarse / 128.0 - q };

@@ -41,11 +41,12 @@ impl Ladder {
         k_max.next_multiple_of(Self::BLOCK as u32)
     }
 
-    /// Splits `height` sizes into runs of at most `longest`. A run inherits the rounding of its
-    /// largest size's logarithm, so it must not reach down to much smaller ones.
-    pub fn runs(height: u32, longest: u32) -> impl Iterator<Item = Range<u32>> {
+    /// Splits `height` sizes into runs of whole blocks, none above `LONGEST`. A run's sizes inherit
+    /// the rounding of its largest logarithm, so runs are short where the logarithms are small.
+    pub fn runs<const LONGEST: u32>(height: u32) -> impl Iterator<Item = Range<u32>> {
+        const { assert!(LONGEST >= 32 && (LONGEST as usize).is_multiple_of(Self::BLOCK)) };
         let from = move |start: u32| {
-            (start < height).then(|| start..height.min(start + (3 * start).clamp(32, longest)))
+            (start < height).then(|| start..height.min(start + (3 * start).clamp(32, LONGEST)))
         };
         std::iter::successors(from(0), move |run| from(run.end))
     }
@@ -53,7 +54,7 @@ impl Ladder {
 
 /// ln Pe by pair and size, laid out as the engine writes it fastest: a tile of pairs side by side
 /// for each size in turn, then the next tile.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct LnErrors {
     pub values: Vec<f32>,
     height: u32,

@@ -50,7 +50,8 @@ pub trait Engine: Send {
     /// The logit of each row of `span`.
     fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()>;
 
-    /// It takes at most [`MAX_PAIRS`] pairs, as does `divergences`.
+    /// The errors and gradient of each query. It takes at most [`MAX_PAIRS`] pairs, as does
+    /// `divergences`.
     fn fusion(
         &mut self,
         pairs: &[Pair],

@@ -5,13 +5,14 @@ use crate::engine::{Engine, Ladder, LnErrors, MAX_PAIRS};
 use crate::error::{Result, require};
 use crate::math::fusion::{Goal, is_reversed};
 use crate::math::{LogProb, Rate};
+use std::fmt;
 
 /// The most pairs, and the largest K.
 const MAX_SIDE: usize = 1_000_000;
 const MAX_ENTRIES: u64 = 100_000_000;
 
 /// What [`Device::error_table`](crate::Device::error_table) gives.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct ErrorTable {
     pairs: usize,
     k_max: u32,
@@ -56,6 +57,13 @@ impl ErrorTable {
                 errors.values[place] = fused.errors.total.ln() as f32;
             }
         }
+    }
+}
+
+impl fmt::Debug for ErrorTable {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = f.debug_struct("ErrorTable");
+        fields.field("pairs", &self.pairs).field("k_max", &self.k_max).finish_non_exhaustive()
     }
 }
 

@@ -21,15 +21,16 @@ pub fn ladders(ladders: &[Ladder], k_max: u32) -> LnErrors {
     let tiles = rows.spare_capacity_mut()[..count].chunks_mut(height as usize);
     let mut runs = Vec::new();
     for (mut rest, ladders) in tiles.zip(ladders.chunks(LANES)) {
-        for run in Ladder::runs(height, RUN) {
+        for run in Ladder::runs::<RUN>(height) {
             let own;
             (own, rest) = rest.split_at_mut(run.len());
-            assert!(own.len() % Ladder::BLOCK == 0 && rest.is_empty() == (run.end == height));
+            assert!(own.len().is_multiple_of(Ladder::BLOCK));
             runs.push((ladders, run.end, own));
         }
+        assert!(rest.is_empty());
     }
     runs.sort_by_key(|run| std::cmp::Reverse(run.2.len()));
-    share(runs.into_iter(), |(ladders, k, rows)| with_simd!(simd => climb(simd, ladders, k, rows)));
+    share(runs, |(ladders, k, rows)| with_simd!(simd => climb(simd, ladders, k, rows)));
     // SAFETY: the runs cover the first `count` rows in whole blocks, `share` has passed each to
     // `climb`, and that writes every row of every block.
     unsafe { rows.set_len(count) };
@@ -38,17 +39,18 @@ pub fn ladders(ladders: &[Ladder], k_max: u32) -> LnErrors {
 
 /// Does `work` on each part, on the pool and on this thread too. With `par_iter` this thread would
 /// sleep, and waking it takes as long as a small table does.
-fn share<T>(parts: impl Iterator<Item = T> + Send, work: impl Fn(T) + Sync) {
-    let parts = Mutex::new(parts);
+fn share<T: Send>(parts: Vec<T>, work: impl Fn(T) + Sync) {
+    let threads = rayon::current_num_threads().min(parts.len());
+    let parts = Mutex::new(parts.into_iter());
     let next = || parts.lock().unwrap_or_else(std::sync::PoisonError::into_inner).next();
     let drain = || std::iter::from_fn(next).for_each(&work);
     rayon::in_place_scope(|scope| {
-        (1..rayon::current_num_threads()).for_each(|_| scope.spawn(|_| drain()));
+        (1..threads).for_each(|_| scope.spawn(|_| drain()));
         drain();
     });
 }
 
-/// `offset` + ln x to within 7e-5, for x ≥ 1. Even so it takes a third of the time.
+/// `offset` + ln x to within 7e-5, for x ≥ 1. It needs no division, unlike `lanes::ln`.
 #[inline(always)]
 fn rough_ln<S: Simd>(x: Floats<S>, offset: Floats<S>) -> Floats<S> {
     // A float's bits are a piecewise-linear logarithm. A quartic in its mantissa adds the bend.
@@ -97,10 +99,16 @@ fn climb<S: Simd>(simd: S, ladders: &[Ladder], k: u32, rows: &mut [MaybeUninit<L
         }
         let exponent = error.bitcast::<Words<S>>() >> 23;
         let scale: Floats<S> = ((Words::splat(simd, 254) - exponent) << 23).bitcast();
-        (error, for_h0, for_h1) = (scale * error, scale * for_h0, scale * for_h1);
+        (error, for_h0, for_h1) = (scale * error, flushed(scale * for_h0), flushed(scale * for_h1));
         doublings += float(exponent - 127);
         size -= Ladder::BLOCK as f32;
     }
+}
+
+/// Zero for an amount too small to count, which would otherwise decay through the slow subnormals.
+#[inline(always)]
+fn flushed<S: Simd>(amount: Floats<S>) -> Floats<S> {
+    amount.simd_lt(1e-15).select(splat(amount.simd, 0.0), amount)
 }
 
 #[inline(always)]

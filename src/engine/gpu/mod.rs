@@ -30,7 +30,7 @@ use std::sync::Arc;
 /// Sensor readings, or calls of the random generator, for one invocation: enough to outweigh
 /// reading its job.
 const INVOCATION_DRAWS: u32 = 2048;
-/// The most Monte-Carlo jobs that are listed at once.
+/// The most jobs that `run_owned` lists at once.
 const LISTED_JOBS: usize = 1 << 15;
 
 pub struct Gpu {
@@ -170,11 +170,11 @@ impl Engine for Gpu {
     fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
         let height = Ladder::height(k_max);
         let mut values = vec![0.0; ladders.len() * height as usize];
-        let parts = values.chunks_mut(MAX_PAIRS * height as usize);
+        let parts = values.chunks_mut(MAX_PAIRS.saturating_mul(height as usize));
         for (ladders, values) in ladders.chunks(MAX_PAIRS).zip(parts) {
             let coins: Vec<_> = ladders.iter().map(|ladder| ladder.coins).collect();
             // Neighbouring invocations take runs of the same length.
-            let jobs = Ladder::runs(height, LADDER_RUN).flat_map(|run| {
+            let jobs = Ladder::runs::<LADDER_RUN>(height).flat_map(|run| {
                 (0..).zip(ladders).map(move |(pair, ladder)| {
                     let top = Query::new(pair, ladder.rule(run.end));
                     let place = (pair * height + run.start) as usize;
