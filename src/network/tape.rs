@@ -57,7 +57,10 @@ impl Tape {
                 *value = if row < count { input(row, feature) } else { 0.0 };
             }
         }
-        with_simd!(simd => self.forward_layers(simd, shape, parameters));
+        with_simd!(simd => match self.abreast(simd) {
+            1 => self.forward_layers::<_, 1>(simd, shape, parameters),
+            _ => self.forward_layers::<_, GROUPS>(simd, shape, parameters),
+        });
         let output = |back: usize| self.values[self.values.len() - back].0.as_flattened();
         let (last, two) = (output(1), shape.outputs() == 2);
         std::array::from_fn(|row| if two { last[row] - output(2)[row] } else { last[row] })
@@ -71,7 +74,10 @@ impl Tape {
                 *delta = slopes.get(row).map_or(0.0, |slope| sign * slope);
             }
         }
-        with_simd!(simd => self.backward_layers(simd, shape, parameters));
+        with_simd!(simd => match self.abreast(simd) {
+            1 => self.backward_layers::<_, 1>(simd, shape, parameters),
+            _ => self.backward_layers::<_, GROUPS>(simd, shape, parameters),
+        });
     }
 
     pub fn read_gradient(&self, gradient: &mut [f32]) {
@@ -80,14 +86,30 @@ impl Tape {
         });
     }
 
+    /// The groups to work on together. Where one register holds a whole group, as with AVX-512, a
+    /// block of one group has too few sums to keep the multipliers busy.
     #[inline(always)]
-    fn forward_layers<S: Simd>(&mut self, simd: S, shape: &Shape, parameters: &[f32]) {
+    fn abreast<S: Simd>(&self, _: S) -> usize {
+        if size_of::<S::f32s>() == size_of::<Lanes>() && self.groups > 2 { GROUPS } else { 1 }
+    }
+
+    #[inline(always)]
+    fn forward_layers<S: Simd, const G: usize>(
+        &mut self,
+        simd: S,
+        shape: &Shape,
+        parameters: &[f32],
+    ) {
         let mut values = &mut self.values[..];
         for (index, layer) in shape.layers().enumerate() {
             let (inputs, rest) = values.split_at_mut(layer.inputs + 1);
             let activation = (index < shape.hidden().len()).then_some(shape.activation);
-            let pass =
-                Pass { simd, layer, weights: &parameters[layer.range()], groups: self.groups };
+            let pass = Pass::<S, G> {
+                simd,
+                layer,
+                weights: &parameters[layer.range()],
+                groups: self.groups,
+            };
             let whole = layer.outputs / BLOCK * BLOCK;
             for first in (0..whole).step_by(BLOCK) {
                 pass.forward::<BLOCK>(first, inputs, rest, activation);
@@ -100,15 +122,24 @@ impl Tape {
     }
 
     #[inline(always)]
-    fn backward_layers<S: Simd>(&mut self, simd: S, shape: &Shape, parameters: &[f32]) {
+    fn backward_layers<S: Simd, const G: usize>(
+        &mut self,
+        simd: S,
+        shape: &Shape,
+        parameters: &[f32],
+    ) {
         let mut end = self.values.len() - shape.outputs();
         for index in (0..=shape.hidden().len()).rev() {
             let layer = shape.layer(index);
             let start = end - layer.inputs - 1;
             let (below, above) = self.deltas[start..].split_at_mut(layer.inputs + 1);
             let (inputs, above) = (&self.values[start..end], &above[..layer.outputs]);
-            let pass =
-                Pass { simd, layer, weights: &parameters[layer.range()], groups: self.groups };
+            let pass = Pass::<S, G> {
+                simd,
+                layer,
+                weights: &parameters[layer.range()],
+                groups: self.groups,
+            };
             pass.accumulate(inputs, above, &mut self.gradient[layer.range()]);
             if index > 0 {
                 let whole = layer.inputs / BLOCK * BLOCK;
@@ -124,14 +155,15 @@ impl Tape {
     }
 }
 
-struct Pass<'a, S> {
+/// One layer's work, on `G` groups at a time.
+struct Pass<'a, S, const G: usize> {
     simd: S,
     layer: Layer,
     weights: &'a [f32],
     groups: usize,
 }
 
-impl<S: Simd> Pass<'_, S> {
+impl<S: Simd, const G: usize> Pass<'_, S, G> {
     #[inline(always)]
     fn forward<const N: usize>(
         &self,
@@ -140,22 +172,32 @@ impl<S: Simd> Pass<'_, S> {
         outputs: &mut [Unit],
         activation: Option<Activation>,
     ) {
-        for group in 0..self.groups.min(GROUPS) {
-            let mut sums = [splat(self.simd, 0.0); N];
+        let outputs = &mut outputs[first..][..N];
+        for set in 0..self.groups.div_ceil(G).min(GROUPS / G) {
+            let mut sums = [[splat(self.simd, 0.0); G]; N];
             for (index, input) in inputs.iter().enumerate() {
-                let x = load(self.simd, &input.0[group]);
                 let row = &self.weights[index * self.layer.outputs + first..][..N];
-                for n in 0..N {
-                    sums[n] = x.mul_add(row[n], sums[n]);
+                for g in 0..G {
+                    let x = load(self.simd, &input.0[set * G + g]);
+                    for n in 0..N {
+                        sums[n][g] = x.mul_add(row[n], sums[n][g]);
+                    }
                 }
             }
-            for (output, sum) in outputs[first..].iter_mut().zip(sums) {
-                let value = match activation {
-                    None => sum,
-                    Some(Activation::Relu) => sum.max(0.0),
-                    Some(Activation::Tanh) => tanh(sum),
-                };
-                value.store_array(&mut output.0[group]);
+            let relu = activation == Some(Activation::Relu);
+            for n in 0..N {
+                for g in 0..G {
+                    let value = if relu { sums[n][g].max(0.0) } else { sums[n][g] };
+                    value.store_array(&mut outputs[n].0[set * G + g]);
+                }
+            }
+        }
+        // Apart from the loop above, which it would make spill its sums.
+        if activation == Some(Activation::Tanh) {
+            for output in outputs {
+                for lanes in &mut output.0[..self.groups] {
+                    tanh(load(self.simd, lanes)).store_array(lanes);
+                }
             }
         }
     }
@@ -172,51 +214,78 @@ impl<S: Simd> Pass<'_, S> {
         let zero = splat(self.simd, 0.0);
         let rows: [&[f32]; N] =
             std::array::from_fn(|n| &self.weights[(first + n) * above.len()..][..above.len()]);
-        for group in 0..self.groups.min(GROUPS) {
-            let mut sums = [zero; N];
+        let (inputs, below) = (&inputs[first..][..N], &mut below[first..][..N]);
+        for set in 0..self.groups.div_ceil(G).min(GROUPS / G) {
+            let mut sums = [[zero; G]; N];
             for (output, delta) in above.iter().enumerate() {
-                let delta = load(self.simd, &delta.0[group]);
-                for n in 0..N {
-                    sums[n] = delta.mul_add(rows[n][output], sums[n]);
+                for g in 0..G {
+                    let delta = load(self.simd, &delta.0[set * G + g]);
+                    for n in 0..N {
+                        sums[n][g] = delta.mul_add(rows[n][output], sums[n][g]);
+                    }
                 }
             }
             for n in 0..N {
-                let value = load(self.simd, &inputs[first + n].0[group]);
-                let delta = match activation {
-                    Activation::Relu => value.simd_gt(0.0).select(sums[n], zero),
-                    Activation::Tanh => sums[n] - sums[n] * value * value,
-                };
-                delta.store_array(&mut below[first + n].0[group]);
+                for (group, sum) in (set * G..).zip(sums[n]) {
+                    let value = load(self.simd, &inputs[n].0[group]);
+                    let delta = match activation {
+                        Activation::Relu => value.simd_gt(0.0).select(sum, zero),
+                        Activation::Tanh => sum - sum * value * value,
+                    };
+                    delta.store_array(&mut below[n].0[group]);
+                }
             }
         }
     }
 
     #[inline(always)]
     fn accumulate(&self, inputs: &[Unit], above: &[Unit], gradient: &mut [Sum]) {
-        match self.groups {
-            0..=2 => self.accumulate_groups::<2>(inputs, above, gradient),
-            _ => self.accumulate_groups::<GROUPS>(inputs, above, gradient),
+        if self.groups <= 2 {
+            return self.accumulate_units::<1, 2>(inputs, above, gradient);
         }
+        let whole = inputs.len() / G * G;
+        let (blocked, rest) = gradient.split_at_mut(whole * above.len());
+        self.accumulate_units::<G, GROUPS>(&inputs[..whole], above, blocked);
+        self.accumulate_units::<1, GROUPS>(&inputs[whole..], above, rest);
     }
 
+    /// Holds the first `USED` groups of `N` inputs in registers, and passes the deltas over them.
     #[inline(always)]
-    fn accumulate_groups<const N: usize>(
+    fn accumulate_units<const N: usize, const USED: usize>(
         &self,
         inputs: &[Unit],
         above: &[Unit],
         gradient: &mut [Sum],
     ) {
-        for (input, row) in inputs.iter().zip(gradient.chunks_exact_mut(above.len())) {
-            let mut x = [splat(self.simd, 0.0); N];
-            for (x, lanes) in x.iter_mut().zip(&input.0[..self.groups]) {
-                *x = load(self.simd, lanes);
-            }
-            for (sum, delta) in row.iter_mut().zip(above) {
-                let mut total = load(self.simd, &sum.0);
-                for (x, lanes) in x.iter().zip(&delta.0) {
-                    total = x.mul_add(load(self.simd, lanes), total);
+        let blocks = inputs.as_chunks::<N>().0.iter();
+        for (inputs, mut rows) in blocks.zip(gradient.chunks_exact_mut(N * above.len())) {
+            let mut x = [[splat(self.simd, 0.0); USED]; N];
+            for n in 0..N {
+                for g in 0..USED {
+                    if g < self.groups {
+                        x[n][g] = load(self.simd, &inputs[n].0[g]);
+                    }
                 }
-                total.store_array(&mut sum.0);
+            }
+            let rows: [&mut [Sum]; N] = std::array::from_fn(|_| {
+                let row;
+                (row, rows) = std::mem::take(&mut rows).split_at_mut(above.len());
+                row
+            });
+            for output in 0..above.len() {
+                let mut totals = [splat(self.simd, 0.0); N];
+                for n in 0..N {
+                    totals[n] = load(self.simd, &rows[n][output].0);
+                }
+                for g in 0..USED {
+                    let delta = load(self.simd, &above[output].0[g]);
+                    for n in 0..N {
+                        totals[n] = x[n][g].mul_add(delta, totals[n]);
+                    }
+                }
+                for n in 0..N {
+                    totals[n].store_array(&mut rows[n][output].0);
+                }
             }
         }
     }

@@ -4,7 +4,7 @@ use crate::design::pass::{Exchange, Loaded, Pass, Path};
 use crate::engine::{Cpu, Engine, Factor, Span};
 use crate::math::lanes::tests::FORCED;
 use crate::math::random::Stream;
-use crate::network::{Activation, Network, Shape};
+use crate::network::{Activation, Network, Shape, Tape};
 use crate::source::{Records, Run};
 use crate::testing::assert_close;
 use rand::RngExt;
@@ -202,6 +202,16 @@ fn the_cpu_engine_gives_the_same_bits_on_any_number_of_threads() {
         })
     };
     assert_eq!(results(1), results(5));
+}
+
+#[test]
+fn the_cpu_engine_takes_a_tile_however_full() {
+    for activation in [Activation::Relu, Activation::Tanh] {
+        let networks = [network(3, &[9, 6], activation, 1)];
+        for count in 1..=2 * Tape::TILE as u32 {
+            check(&mut Cpu::default(), &networks, Path::Dense, count, Factor::Slope);
+        }
+    }
 }
 
 #[test]
