@@ -56,6 +56,15 @@ fn received_bit(job: Job, reading: f32, dither: f32) -> u32 {
     return u32((logit > 0.0) != unlikely);
 }
 
+// The first counter of the pair that starts at `sensor`. It gives the dithers; the noise follows.
+fn pair_counter(sensor: u32) -> u32 {
+    return 1u + sensor * NOISE_COUNTERS;
+}
+
+fn pair_noise(job: Job, index: u32, sensor: u32) -> vec2f {
+    return draw_noise(job.noise_shape, Trial(job.key, job.first_trial + index), pair_counter(sensor) + 1u);
+}
+
 @compute @workgroup_size(LANES)
 fn main(@builtin(global_invocation_id) id: vec3u) {
     if id.x >= jobs.count {
@@ -65,6 +74,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     for (var i = 0u; i < HELD; i++) {
         held[i] = texel(job.first_line + min(i, job.lines - 1u));
     }
+    // Noise is drawn one pair ahead, so that drawing overlaps with quantizing.
+    var noise = pair_noise(job, 0u, 0u);
     var errors = 0u;
     var done = 0u;
     for (var index = 0u; index < job.trials; index++) {
@@ -75,9 +86,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         var ones = 0u;
         var sensor = 0u;
         for (; sensor < job.k; sensor += 2u) {
-            let counter = 1u + sensor * NOISE_COUNTERS;
-            let dithers = uniforms(random_words(trial, counter));
-            let readings = location + scale * draw_noise(job.noise_shape, trial, counter + 1u);
+            let dithers = uniforms(random_words(trial, pair_counter(sensor)));
+            let readings = location + scale * noise;
+            let last = sensor + 2u >= job.k;
+            noise = pair_noise(job, index + u32(last), select(sensor + 2u, 0u, last));
             ones += received_bit(job, readings.x, dithers.x);
             ones += received_bit(job, readings.y, dithers.y) & u32(sensor + 1u < job.k);
         }

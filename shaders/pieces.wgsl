@@ -37,11 +37,14 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let start = job.span.start - page.first;
     let end = start + job.span.count;
     var sums = vec4f();
-    // A texel holds two rows, and the span may begin or end between them.
+    // A texel holds two rows, and the span may begin or end between them. Two are fetched at a
+    // time, so that their latencies overlap.
     var row = start & ~1u;
-    for (; row < end; row += 2u) {
+    for (; row < end; row += 4u) {
         let pair = texel(row >> 1u);
+        let next = texel(min(row + 2u, end - 1u) >> 1u);
         sums += terms(job, pair.xy, row >= start) + terms(job, pair.zw, row + 1u < end);
+        sums += terms(job, next.xy, row + 2u < end) + terms(job, next.zw, row + 3u < end);
     }
     outcomes[id.x] = Outcome(sums.x, sums.y, sums.z, sums.w, jobs.stamp + min(row, end) - start);
 }

@@ -77,6 +77,21 @@ fn normals_reach_beyond_six_sigma() {
 }
 
 #[test]
+fn a_trial_comes_out_the_same_alone_as_among_others() {
+    on(super::USUAL, |engine| {
+        for (model, k) in [(Model::Gaussian, 1), (Model::Gaussian, 4), (Model::Energy(1), 5)] {
+            let (sensor, chain) = exceeding(model, model.at(0.0).unwrap().quantile(0, 0.0), 200);
+            let whole = Chain { k, threshold: k.div_ceil(2), ..chain };
+            let (alone, mut each) = (Vec::from_iter(whole.parts(1)), Vec::new());
+            engine.direct(sensor.densities.noise, &sensor.lines, &alone, &mut each).unwrap();
+            let total: u32 = each.iter().sum();
+            assert!((50..170).contains(&total), "{total}");
+            assert_eq!(errors(engine, &sensor, whole), f64::from(total));
+        }
+    });
+}
+
+#[test]
 fn the_whole_chain_errs_as_often_as_the_exact_figure() {
     let goal = Goal { prior: 0.3, flip: 0.05, ..Goal::default() };
     let scaling = Scaling { centre: 0.2, scale: 1.5, squash: 0.25 };
