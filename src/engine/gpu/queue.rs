@@ -7,10 +7,12 @@ use crate::engine::{Chain, CountRun, Meanwhile, Query, Rungs, Segment, Stretch, 
 use crate::error::{Result, require};
 use bytemuck::{Pod, cast_slice};
 use std::collections::HashMap;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 /// Display drivers reset after about two seconds.
 const SUBMISSION_SECONDS: f64 = 0.1;
+/// How long to poll before sleeping. A training step can be over sooner than a thread wakes.
+const POLLING: Duration = Duration::from_millis(1);
 /// The cost of a submission before any speed is known.
 const LEAST_BUDGET: f64 = 65_536.0;
 /// `count` and `stamp` in `job.wgsl`.
@@ -126,7 +128,11 @@ impl Queue {
     }
 
     fn wait(&self) -> Result<()> {
-        self.device.poll(wgpu::PollType::wait_indefinitely()).map(drop).map_err(device_error)
+        let (started, poll) = (Instant::now(), |how| self.device.poll(how).map_err(device_error));
+        while started.elapsed() < POLLING && !poll(wgpu::PollType::Poll)?.is_queue_empty() {
+            std::thread::yield_now();
+        }
+        poll(wgpu::PollType::wait_indefinitely()).map(drop)
     }
 
     /// Runs `jobs` and hands `take` each one's index and outcomes, in order.
