@@ -179,15 +179,15 @@ impl<S: Simd, const G: usize> Pass<'_, S, G> {
                 let row = &self.weights[index * self.layer.outputs + first..][..N];
                 for g in 0..G {
                     let x = load(self.simd, &input.0[set * G + g]);
-                    for n in 0..N {
-                        sums[n][g] = x.mul_add(row[n], sums[n][g]);
+                    for (sums, &weight) in sums.iter_mut().zip(row) {
+                        sums[g] = x.mul_add(weight, sums[g]);
                     }
                 }
             }
             let relu = activation == Some(Activation::Relu);
             for n in 0..N {
-                for g in 0..G {
-                    let value = if relu { sums[n][g].max(0.0) } else { sums[n][g] };
+                for (g, &sum) in sums[n].iter().enumerate() {
+                    let value = if relu { sum.max(0.0) } else { sum };
                     value.store_array(&mut outputs[n].0[set * G + g]);
                 }
             }
@@ -220,8 +220,8 @@ impl<S: Simd, const G: usize> Pass<'_, S, G> {
             for (output, delta) in above.iter().enumerate() {
                 for g in 0..G {
                     let delta = load(self.simd, &delta.0[set * G + g]);
-                    for n in 0..N {
-                        sums[n][g] = delta.mul_add(rows[n][output], sums[n][g]);
+                    for (sums, row) in sums.iter_mut().zip(&rows) {
+                        sums[g] = delta.mul_add(row[output], sums[g]);
                     }
                 }
             }
@@ -257,14 +257,12 @@ impl<S: Simd, const G: usize> Pass<'_, S, G> {
         above: &[Unit],
         gradient: &mut [Sum],
     ) {
-        let blocks = inputs.as_chunks::<N>().0.iter();
+        let (zero, blocks) = (splat(self.simd, 0.0), inputs.as_chunks::<N>().0.iter());
         for (inputs, mut rows) in blocks.zip(gradient.chunks_exact_mut(N * above.len())) {
-            let mut x = [[splat(self.simd, 0.0); USED]; N];
-            for n in 0..N {
-                for g in 0..USED {
-                    if g < self.groups {
-                        x[n][g] = load(self.simd, &inputs[n].0[g]);
-                    }
+            let mut x = [[zero; N]; USED];
+            for (g, x) in x.iter_mut().enumerate() {
+                for n in 0..N {
+                    x[n] = if g < self.groups { load(self.simd, &inputs[n].0[g]) } else { zero };
                 }
             }
             let rows: [&mut [Sum]; N] = std::array::from_fn(|_| {
@@ -273,14 +271,14 @@ impl<S: Simd, const G: usize> Pass<'_, S, G> {
                 row
             });
             for output in 0..above.len() {
-                let mut totals = [splat(self.simd, 0.0); N];
+                let mut totals = [zero; N];
                 for n in 0..N {
                     totals[n] = load(self.simd, &rows[n][output].0);
                 }
-                for g in 0..USED {
+                for (g, x) in x.iter().enumerate() {
                     let delta = load(self.simd, &above[output].0[g]);
                     for n in 0..N {
-                        totals[n] = x[n][g].mul_add(delta, totals[n]);
+                        totals[n] = x[n].mul_add(delta, totals[n]);
                     }
                 }
                 for n in 0..N {
