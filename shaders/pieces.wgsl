@@ -37,8 +37,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let start = job.span.start - page.first;
     let end = start + job.span.count;
     var sums = vec4f();
-    // A texel holds two rows, and the span may begin or end between them. Two are fetched at a
-    // time, so that their latencies overlap.
+    // A texel holds two rows, and the span may begin or end between them. Two texels are fetched
+    // at a time, so that their latencies overlap.
     var row = start & ~1u;
     for (; row < end; row += 4u) {
         let pair = texel(row >> 1u);
