@@ -8,6 +8,10 @@ pub enum Scale {
     Linear,
     /// Values are base-10 logarithms, and are labelled as what they are logarithms of.
     Log,
+    /// Linear, with ticks at whole numbers only.
+    Count,
+    /// Logarithmic, with ticks at whole numbers only.
+    LogCount,
 }
 
 #[derive(Clone, Debug)]
@@ -39,6 +43,12 @@ impl Axis {
         match self.scale {
             _ if start == end => Vec::new(),
             Scale::Linear => round_numbers(start, end, 0.0),
+            Scale::Count => round_numbers(start, end, 1.0),
+            Scale::LogCount => {
+                let mut ticks = Self { scale: Scale::Log, range: start..end }.ticks();
+                ticks.retain(|&tick| trimmed(10f64.powf(tick)).fract() == 0.0);
+                ticks
+            }
             Scale::Log if end - start >= 2.5 => round_numbers(start, end, 1.0),
             Scale::Log if end - start >= 0.9 => {
                 let decade =
@@ -59,14 +69,16 @@ impl Axis {
     pub fn label(&self, tick: f64) -> String {
         let power = (tick + 1e-9).floor();
         let text = match self.scale {
-            Scale::Linear if tick != 0.0 && !(1e-4..1e7).contains(&tick.abs()) => {
+            Scale::Linear | Scale::Count if tick != 0.0 && !(1e-4..1e7).contains(&tick.abs()) => {
                 format!("{:e}", trimmed(tick))
             }
-            Scale::Linear => trimmed(tick).to_string(),
-            Scale::Log if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) => {
+            Scale::Linear | Scale::Count => trimmed(tick).to_string(),
+            Scale::Log | Scale::LogCount
+                if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) =>
+            {
                 trimmed(10f64.powf(tick)).to_string()
             }
-            Scale::Log => {
+            Scale::Log | Scale::LogCount => {
                 let raised = |c: char| {
                     "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻')
                 };
@@ -134,6 +146,13 @@ mod tests {
     fn labels(scale: Scale, range: Range<f64>) -> Vec<String> {
         let axis = Axis { scale, range };
         axis.ticks().iter().map(|&tick| axis.label(tick)).collect()
+    }
+
+    #[test]
+    fn no_tick_lies_at_a_part_of_a_sensor() {
+        assert_eq!(labels(Scale::Count, 0.9..3.1), ["1", "2", "3"]);
+        assert_eq!(labels(Scale::LogCount, -0.5..1.5), ["1", "2", "5", "10", "20"]);
+        assert_eq!(labels(Scale::LogCount, -0.15..0.45), ["1", "2"]);
     }
 
     #[test]

@@ -4,100 +4,151 @@ use super::axis::Scale;
 use super::errors::snr_label;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use crate::design::{Design, Quantizer};
+use crate::math::Rate;
 use crate::math::logs::sigmoid;
-use crate::source::{Recording, Source};
+use crate::source::{Densities, Source, Tails};
 
 const POINTS: usize = 600;
 const BINS: usize = 60;
+/// An edge is shown if this share of a hypothesis's ones or zeros lies beyond it.
+const TELLING_SHARE: f64 = 1e-4;
 
-/// A range that holds nearly all of both hypotheses, and the two densities on it.
-type Shapes = ([f64; 2], [Vec<(f64, f64)>; 2]);
+/// What the quantizer's panels are drawn over. A scalar design's axis is the reading, and a vector
+/// one's is its logit.
+enum Population<'a> {
+    Model(&'a Densities),
+    /// Each hypothesis's values, in rising order.
+    Values([Vec<f64>; 2]),
+}
 
 fn along([low, high]: [f64; 2], steps: usize) -> impl Iterator<Item = f64> + Clone {
     (0..=steps).map(move |i| low + (high - low) * i as f64 / steps as f64)
 }
 
-/// From the 5% and 95% points of each hypothesis.
-fn widened([h0, h1]: [[f64; 2]; 2]) -> [f64; 2] {
-    let (low, high) = (h0[0].min(h1[0]), h0[1].max(h1[1]));
-    let margin = if high > low { 0.25 * (high - low) } else { 1.0 };
+fn widened([low, high]: [f64; 2], share: f64) -> [f64; 2] {
+    let margin = if high > low { share * (high - low) } else { 1.0 };
     [low - margin, high + margin]
 }
 
-fn histograms(mut values: [Vec<f64>; 2]) -> Shapes {
-    values.iter_mut().for_each(|side| side.sort_unstable_by(f64::total_cmp));
-    let range = widened(
-        [0, 1].map(|h| [1, 19].map(|twentieth| values[h][values[h].len() * twentieth / 20])),
-    );
-    let outline = |side: &Vec<f64>| {
-        let below = |x: f64| side.partition_point(|&value| value < x) as f64 / side.len() as f64;
+impl<'a> Population<'a> {
+    fn new(design: &Design, source: &'a Source) -> Self {
+        let recording = match source {
+            Source::Model { densities, .. } => return Self::Model(densities),
+            Source::Recording(recording) => recording,
+        };
+        Self::Values([0, 1].map(|h| {
+            let mut values = match recording.features() {
+                1 => (0..recording.count(h)).map(|i| recording.observation(h, i)[0]).collect(),
+                _ => design.scorer.logits(recording.count(h), |i| recording.observation(h, i)),
+            };
+            values.sort_unstable_by(f64::total_cmp);
+            values
+        }))
+    }
+
+    /// A range that holds nearly all of both hypotheses.
+    fn bulk(&self) -> [f64; 2] {
+        // The 5% and 95% points.
+        let [h0, h1] = [0, 1].map(|h| match self {
+            Self::Model(densities) => [-1.645, 1.645].map(|score| densities.quantile(h, score)),
+            Self::Values(values) => [1, 19].map(|share| values[h][values[h].len() * share / 20]),
+        });
+        widened([h0[0].min(h1[0]), h0[1].max(h1[1])], 0.25)
+    }
+
+    /// The hypothesis's density over `range`, in any unit.
+    fn outline(&self, h: usize, range: [f64; 2]) -> Vec<(f64, f64)> {
+        if let Self::Model(densities) = self {
+            return along(range, POINTS).map(|x| (x, densities.ln_density(h, x).exp())).collect();
+        }
         let bins = along(range, BINS).zip(along(range, BINS).skip(1));
-        bins.flat_map(|(a, b)| [a, b].map(|x| (x, below(b) - below(a)))).collect()
-    };
-    (range, values.each_ref().map(outline))
+        bins.flat_map(|(a, b)| [a, b].map(|x| (x, self.above(h, a).one() - self.above(h, b).one())))
+            .collect()
+    }
+
+    /// The range that also holds each of the tuned quantizer's edges that matters, if `bulk` does not.
+    fn with_far_edges(&self, design: &Design) -> Option<[f64; 2]> {
+        let scorer = &design.scorer;
+        if design.features.len() > 1 {
+            return None;
+        }
+        let region = scorer.pieces().above(design.cut).mapped(|x| scorer.scaling[0].invert(x));
+        let rarer_bit = self.rates(&region).map(|rate| rate.ln_one.min(rate.ln_zero));
+        let bulk = self.bulk();
+        let mut range = bulk;
+        for &edge in region.edges.iter().filter(|edge| edge.is_finite()) {
+            let matters = (0..2).any(|h| {
+                let tail = self.above(h, edge);
+                tail.ln_one.min(tail.ln_zero) > rarer_bit[h] + TELLING_SHARE.ln()
+            });
+            if matters {
+                range = [range[0].min(edge), range[1].max(edge)];
+            }
+        }
+        (range != bulk).then(|| widened(range, 0.15))
+    }
 }
 
-/// A scalar design's axis is the reading; a vector one's is its logit.
-fn recorded(design: &Design, recording: &Recording) -> Shapes {
-    histograms([0, 1].map(|h| match recording.features() {
-        1 => (0..recording.count(h)).map(|i| recording.observation(h, i)[0]).collect(),
-        _ => design.scorer.logits(recording.count(h), |i| recording.observation(h, i)),
-    }))
+impl Tails for Population<'_> {
+    fn above(&self, h: usize, x: f64) -> Rate {
+        match self {
+            Self::Model(densities) => densities.above(h, x),
+            Self::Values(values) => {
+                let below = values[h].partition_point(|&value| value < x);
+                Rate::new(1.0 - below as f64 / values[h].len() as f64)
+            }
+        }
+    }
 }
 
-/// The chance of a one over the two densities, a panel for each design.
+/// The chance of a one over the two densities: a panel for each design, and a wider one beside it
+/// where an edge lies far out in a tail.
 pub fn quantizers(designs: &[(&Design, &Source)]) -> Figure {
     let mut figure = Figure::default();
     for &(design, source) in designs {
-        let (range, shapes) = match source {
-            Source::Model { densities, .. } => {
-                let range = widened(
-                    [0, 1].map(|h| [-1.645, 1.645].map(|score| densities.quantile(h, score))),
-                );
-                (
-                    range,
-                    [0, 1].map(|h| {
-                        along(range, POINTS)
-                            .map(|x| (x, densities.ln_density(h, x).exp()))
-                            .collect()
-                    }),
-                )
-            }
-            Source::Recording(recording) => recorded(design, recording),
-        };
-        let scalar = design.features.len() == 1;
-        let name: String = design.features[0]
-            .chars()
-            .filter(|c| !c.is_control() && *c < '\u{fffe}')
-            .take(50)
-            .collect();
-        let x = (if scalar { name.as_str() } else { "the network's logit" }, Scale::Linear);
-        let mut panel = Panel::new(
-            snr_label(source.columns().1),
-            x,
-            ("G(x), the chance of a one", Scale::Linear),
-        );
-        let peak = shapes.iter().flatten().map(|point| point.1).fold(0.0, f64::max);
-        for (h, shape) in shapes.iter().enumerate() {
-            let scaled = shape.iter().map(|&(x, density)| (x, 0.8 * density / peak));
-            panel.add(COLOURS[h], Stroke::Shaded, scaled.chain([(range[1], 0.0), (range[0], 0.0)]));
-            figure.key(format!("density under H{h}, rescaled"), COLOURS[h], Stroke::Shaded);
+        let population = Population::new(design, source);
+        let title = snr_label(source.columns().1);
+        add_quantizer(&mut figure, title.clone(), design, &population, population.bulk());
+        if let Some(range) = population.with_far_edges(design) {
+            let title = format!("{title}, out to the furthest edge");
+            add_quantizer(&mut figure, title, design, &population, range);
         }
-        for (label, quantizer, colour, stroke) in [
-            ("tuned", Quantizer::Tuned, COLOURS[2], Stroke::Wide),
-            ("learned", Quantizer::Learned, INK, Stroke::Solid),
-        ] {
-            let logit = |x: f64| if scalar { design.scorer.logit(&[x]) } else { x };
-            panel.add(
-                colour,
-                stroke,
-                along(range, POINTS).map(|x| (x, design.probability_of_logit(quantizer, logit(x)))),
-            );
-            figure.key(label, colour, stroke);
-        }
-        figure.panels.push(panel);
     }
     figure
+}
+
+fn add_quantizer(
+    figure: &mut Figure,
+    title: String,
+    design: &Design,
+    population: &Population,
+    range: [f64; 2],
+) {
+    let scalar = design.features.len() == 1;
+    let printable = design.features[0].chars().filter(|c| !c.is_control() && *c < '\u{fffe}');
+    let name: String =
+        if scalar { printable.take(50).collect() } else { "the network's logit".into() };
+    let mut panel =
+        Panel::new(title, (&name, Scale::Linear), ("G(x), the chance of a one", Scale::Linear));
+    let outlines = [0, 1].map(|h| population.outline(h, range));
+    let peak = outlines.iter().flatten().map(|point| point.1).fold(0.0, f64::max);
+    for (h, outline) in outlines.iter().enumerate() {
+        let scaled = outline.iter().map(|&(x, density)| (x, 0.8 * density / peak));
+        panel.add(COLOURS[h], Stroke::Shaded, scaled.chain([(range[1], 0.0), (range[0], 0.0)]));
+        figure.key(format!("density under H{h}, rescaled"), COLOURS[h], Stroke::Shaded);
+    }
+    for (label, quantizer, colour, stroke) in [
+        ("tuned", Quantizer::Tuned, COLOURS[2], Stroke::Wide),
+        ("learned", Quantizer::Learned, INK, Stroke::Solid),
+    ] {
+        let chances = along(range, POINTS).map(|x| {
+            let logit = if scalar { design.scorer.logit(&[x]) } else { x };
+            (x, design.probability_of_logit(quantizer, logit))
+        });
+        panel.add(colour, stroke, chances);
+        figure.key(label, colour, stroke);
+    }
+    figure.panels.push(panel);
 }
 
 /// The learned quantizer's detector beside the true posterior of its training rates.
@@ -113,7 +164,7 @@ pub fn detectors(designs: &[&Design]) -> Figure {
         let counts = along(range, ((range[1] - range[0]) as usize).min(60)).map(f64::round);
         let title = format!("{}, K = {k}", snr_label(design.training.snr_db));
         let mut panel =
-            Panel::new(title, ("count of ones", Scale::Linear), ("P(H1 | count)", Scale::Linear));
+            Panel::new(title, ("count of ones", Scale::Count), ("P(H1 | count)", Scale::Linear));
         panel.add(
             COLOURS[0],
             Stroke::Wide,

@@ -66,11 +66,11 @@ fn by_method(rows: &[Row]) -> impl Iterator<Item = (String, Stroke, Vec<&Row>)> 
 /// the ratio to the optimum.
 pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
     let (cost, mut figure) = (Cost::of_goal(goal), Figure::default());
-    let mut errors = Panel::new(title, ("sensors K", Scale::Linear), (cost.name, Scale::Log));
+    let mut errors = Panel::new(title, ("sensors K", Scale::Count), (cost.name, Scale::Log));
     let ratio = format!("{0} / optimal {0}", cost.symbol);
     let mut ratios = Panel::new(
         "distance from the best identical quantizer",
-        ("sensors K", Scale::Linear),
+        ("sensors K", Scale::Count),
         (&ratio, Scale::Log),
     );
     for (rows, colour) in cells.iter().zip(COLOURS) {
@@ -207,7 +207,7 @@ pub fn losses(cells: &[(Option<f64>, [Vec<f64>; 2])]) -> Figure {
             .into_iter()
             .enumerate()
     {
-        let mut panel = Panel::new(title, ("epoch", Scale::Linear), (loss, Scale::Log));
+        let mut panel = Panel::new(title, ("epoch", Scale::Count), (loss, Scale::Log));
         for ((snr_db, losses), colour) in cells.iter().zip(COLOURS) {
             panel.add(
                 colour,

@@ -149,10 +149,12 @@ fn stroke(area: &Area, colour: RGBColor, stroke: Stroke, pixels: Vec<(i32, i32)>
 }
 
 impl Figure {
+    /// Adds an entry to the legend, once. The colours come first, and then the strokes.
     pub fn key(&mut self, label: impl Into<String>, colour: RGBColor, stroke: Stroke) {
         let entry = (label.into(), colour, stroke);
         if !self.legend.contains(&entry) {
             self.legend.push(entry);
+            self.legend.sort_by_key(|&(_, _, stroke)| stroke != Stroke::Swatch);
         }
     }
 
@@ -231,6 +233,8 @@ pub fn save(
     let dimensions =
         |scale: u32| format!("width=\"{}\" height=\"{}\"", size.0 / scale, size.1 / scale);
     let svg = svg.replacen(&dimensions(1), &(dimensions(4) + " stroke-linejoin=\"round\""), 1);
+    // Smoothed edges would let a hairline of the cell below show between a heat map's cells.
+    let svg = svg.replace("<rect ", "<rect shape-rendering=\"crispEdges\" ");
     storage::write(&svg_path, svg.as_bytes())?;
 
     let resolvers = usvg::Resolvers { font: &BundledFont, ..Default::default() };

@@ -166,7 +166,7 @@ impl<'a> GridPlots<'a> {
             heat_map(
                 self.folder,
                 &format!("heat-map{suffix}"),
-                [&title, cost.symbol],
+                [&title, cost.name],
                 &snrs,
                 &self.grid_ks,
                 mean,
@@ -220,7 +220,7 @@ impl<'a> GridPlots<'a> {
 
     fn over_seeds(&self, title: &str, cost: Cost) -> Figure {
         let (mut figure, by_snr) = (Figure::default(), self.grid.len() > 1);
-        let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::Log) };
+        let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::LogCount) };
         let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol, self.plan.seeds.len());
         let mut panel = Panel::new(title, x, (&y, Scale::Log));
         let gap =

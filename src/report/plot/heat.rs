@@ -10,8 +10,9 @@ use std::path::Path;
 const RAMP: [[f64; 3]; 5] =
     [[253., 231., 37.], [94., 201., 98.], [33., 145., 140.], [59., 82., 139.], [68., 1., 84.]];
 
+/// Darkest at 0.
 fn colour(share: f64) -> RGBColor {
-    let position = share.clamp(0.0, 1.0) * 4.0;
+    let position = (1.0 - share).clamp(0.0, 1.0) * 4.0;
     let left = (position as usize).min(3);
     let [r, g, b] = [0, 1, 2].map(|c| {
         (RAMP[left][c] + (position - left as f64) * (RAMP[left + 1][c] - RAMP[left][c])) as u8
@@ -29,8 +30,16 @@ fn boundaries(centres: &[f64]) -> Vec<f64> {
     [first].into_iter().chain(middles).chain([last]).collect()
 }
 
-/// `log10(snr, k)` takes indices. Errors span thousands of decades, so the colour follows the
-/// logarithm of the exponent.
+/// The colour bar's axis. Errors span thousands of decades, and the deepest quarter of the cells
+/// would leave one colour for the rest, so past twelve decades they share the darkest.
+fn colour_axis(mut log10s: Vec<f64>) -> Axis {
+    log10s.retain(|log10| log10.is_finite());
+    log10s.sort_by(f64::total_cmp);
+    let floor = log10s.get(log10s.len() / 4).map_or(0.0, |quartile| quartile.floor().min(-12.0));
+    Axis::over(Scale::Log, log10s.into_iter().map(|log10| log10.max(floor)), 0.0)
+}
+
+/// `log10(snr, k)` takes indices. The colour is linear in it.
 pub fn heat_map(
     folder: &Path,
     name: &str,
@@ -42,27 +51,31 @@ pub fn heat_map(
     let (xs, ys) =
         (boundaries(snrs), boundaries(&Vec::from_iter(ks.iter().map(|&k| f64::from(k).log10()))));
     let cells = || (0..snrs.len()).flat_map(|x| (0..ks.len()).map(move |y| (x, y)));
-    let depth = |(x, y)| (-log10(x, y)).max(1e-3).log10();
-    let depths = Axis::over(Scale::Log, cells().map(depth), 0.0);
-    let (low, span) = (depths.range.start, depths.range.end - depths.range.start);
+    let colours = colour_axis(cells().map(|(x, y)| log10(x, y)).collect());
+    let low = colours.range.start;
+    let span = colours.range.end - low;
+    let clipped = cells().any(|(x, y)| log10(x, y) < low);
+    let caption = match clipped {
+        true => format!("{quantity} (darkest: {} or less)", colours.label(low)),
+        false => quantity.into(),
+    };
     let axis = |scale, edges: &[f64]| Axis::over(scale, edges.iter().copied(), 0.0);
-    save(folder, name, (PANEL.0 + 600, PANEL.1), |canvas| {
+    save(folder, name, (PANEL.0 + 660, PANEL.1), |canvas| {
         let (map, bar) = canvas.split_horizontally(PANEL.0);
         let chart = frame(
             &map,
             title,
-            [("SNR (dB)", axis(Scale::Linear, &xs)), ("sensors K", axis(Scale::Log, &ys))],
+            [("SNR (dB)", axis(Scale::Linear, &xs)), ("sensors K", axis(Scale::LogCount, &ys))],
         )?;
         let area = chart.plotting_area();
-        for (x, y) in cells().filter(|&cell| depth(cell).is_finite()) {
+        for (x, y) in cells().filter(|&(x, y)| log10(x, y).is_finite()) {
             // Each cell reaches under the next, or seams would show between them.
             let corners =
                 [(xs[x], ys[y]), (xs[(x + 2).min(snrs.len())], ys[(y + 2).min(ks.len())])];
-            area.draw(&Rectangle::new(corners, colour((depth((x, y)) - low) / span).filled()))?;
+            area.draw(&Rectangle::new(corners, colour((log10(x, y) - low) / span).filled()))?;
         }
         let blank = Axis { scale: Scale::Linear, range: 0.1..0.1 };
-        let chart =
-            frame(&bar, " ", [("", blank), (&format!("−log10 {quantity}"), depths.clone())])?;
+        let chart = frame(&bar, " ", [("", blank), (&caption, colours.clone())])?;
         let (left, right) = (
             chart.plotting_area().get_pixel_range().0.start,
             chart.plotting_area().get_pixel_range().0.end,
@@ -75,4 +88,15 @@ pub fn heat_map(
             ))
         })
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_colours_span_the_errors_down_to_the_deepest_quarter() {
+        assert_eq!(colour_axis(vec![-0.5, -9.0, f64::NAN, -2.0]).range, -9.0..-0.5);
+        assert_eq!(colour_axis(vec![-1.0, -4000.0, -5.0, -39.5]).range, -40.0..-1.0);
+    }
 }
