@@ -3,7 +3,7 @@
 use crate::math::fusion::{Errors, Goal};
 use crate::math::logs::{LogSum, ln_add, ln_sub};
 use crate::math::solve::{bisect, boundary};
-use crate::math::{Rate, Rates};
+use crate::math::special::ln_normal_tail;
 use crate::source::{Densities, Tails};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
@@ -11,8 +11,10 @@ use std::sync::Arc;
 
 const CELLS: usize = 4096;
 const LATTICE: usize = 1 << 15;
+/// Past this many readings the lattice grows coarse, and the saddle point is good to a thousandth.
+const MOST_CONVOLVED: u32 = 1000;
 
-/// A narrow interval of readings.
+/// A node of the quadrature over the readings, or a far tail.
 #[derive(Clone, Copy)]
 struct Cell {
     /// Under H0.
@@ -36,15 +38,25 @@ struct Tilted {
 
 impl Centralized {
     pub fn new(densities: &Densities) -> Self {
-        let inner =
-            densities.nodes(CELLS).into_iter().map(|x| [0, 1].map(|h| densities.above(h, x)));
-        let [all, none] = [1.0, 0.0].map(|share| [Rate::new(share); 2]);
-        let tails: Vec<_> = [all].into_iter().chain(inner).chain([none]).collect();
-        let cell = |pair: &[Rates]| {
-            let [h0, h1] = [0, 1].map(|h| pair[0][h].ln_excess_over(pair[1][h]));
-            Cell { ln_mass: h0, ln_ratio: h1 - h0 }
-        };
-        let cells = tails.windows(2).map(cell).filter(|cell| cell.ln_ratio.is_finite()).collect();
+        let mut edges = densities.nodes(CELLS);
+        let [low, high] = [edges[0], edges[edges.len() - 1]];
+        // A density may have a corner at its location.
+        edges.extend(densities.location.iter().filter(|&&x| x > low && x < high));
+        edges.sort_by(f64::total_cmp);
+        // Two-point Gauss–Legendre. One point to a cell would lose a share of each reading's
+        // information, and that loss counts K times.
+        let places = [-1.0, 1.0].map(|side| 0.5 + side / 12f64.sqrt());
+        let mut ln_masses = Vec::new();
+        for pair in edges.windows(2) {
+            let width = pair[1] - pair[0];
+            for x in places.map(|place| pair[0] + place * width) {
+                ln_masses.push([0, 1].map(|h| densities.ln_density(h, x) + (0.5 * width).ln()));
+            }
+        }
+        ln_masses.push([0, 1].map(|h| densities.above(h, low).ln_zero));
+        ln_masses.push([0, 1].map(|h| densities.above(h, high).ln_one));
+        let cells = ln_masses.into_iter().map(|[h0, h1]| Cell { ln_mass: h0, ln_ratio: h1 - h0 });
+        let cells = cells.filter(|cell| cell.ln_ratio.is_finite()).collect();
         Self { densities: *densities, cells, fft: FftPlanner::new().plan_fft_forward(LATTICE) }
     }
 
@@ -66,9 +78,52 @@ impl Centralized {
         Tilted { power, ln_total: peak + total.ln(), masses, mean }
     }
 
+    fn numerical(&self, goal: &Goal, k: u32) -> Errors {
+        if k <= MOST_CONVOLVED { self.on_lattice(goal, k) } else { self.by_saddle_point(goal, k) }
+    }
+
+    fn by_saddle_point(&self, goal: &Goal, k: u32) -> Errors {
+        let n = f64::from(k);
+        let priors = goal.ln_priors();
+        let past = |power| {
+            let law = self.tilt(power);
+            match goal.false_alarm_limit {
+                None => n * law.mean >= priors[0] - priors[1],
+                Some(limit) => ln_normal_tail(self.normal_score(&law, 0.0, n)) <= limit.ln(),
+            }
+        };
+        // Beyond these tilts one hypothesis is all but always decided.
+        const TILTS: [f64; 2] = [-2.0, 3.0];
+        let past_at = TILTS.map(past);
+        if past_at[0] || !past_at[1] {
+            return self.on_lattice(goal, k);
+        }
+        let law = self.tilt(bisect(TILTS[0], TILTS[1], 44, past)[1]);
+        let [idle, busy] = [0.0, 1.0].map(|own_power| self.normal_score(&law, own_power, n));
+        goal.combine(ln_normal_tail(idle), ln_normal_tail(-busy))
+    }
+
+    /// The normal score of `n` times the law's mean, as a value of the sum of `n` ratios, under the
+    /// hypothesis that the tilt `own_power` gives. It is Barndorff-Nielsen's form of the saddle point.
+    fn normal_score(&self, law: &Tilted, own_power: f64, n: f64) -> f64 {
+        let moment = |order: i32| -> f64 {
+            let cells = self.cells.iter().zip(&law.masses);
+            cells.map(|(cell, mass)| mass * (cell.ln_ratio - law.mean).powi(order)).sum()
+        };
+        let power = law.power - own_power;
+        let variance = moment(2);
+        let standardized = power * (n * variance).sqrt();
+        if standardized.abs() < 0.1 {
+            // Near the mean the general form is 0 / 0.
+            return standardized + moment(3) / (6.0 * variance * (n * variance).sqrt());
+        }
+        let root = (2.0 * n * (power * law.mean - law.ln_total)).sqrt().copysign(power);
+        root + (standardized / root).ln() / root
+    }
+
     /// Convolves K tilted ratios on a lattice. The tilt centres the sum on the decision
     /// threshold, where rounding in the FFT would otherwise drown the tails.
-    fn numerical(&self, goal: &Goal, k: u32) -> Errors {
+    fn on_lattice(&self, goal: &Goal, k: u32) -> Errors {
         let (n, priors) = (f64::from(k), goal.ln_priors());
         let past = |power| {
             let law = self.tilt(power);
@@ -155,18 +210,30 @@ mod tests {
     }
 
     #[test]
-    fn the_lattice_agrees_with_every_closed_form() {
+    fn the_numerical_sums_agree_with_every_closed_form() {
         let skewed = Goal { prior: 0.1, ..Goal::default() };
         for model in [Model::Gaussian, Model::Variance, Model::Energy(10)] {
             let centre = Centralized::new(&model.at(-2.0).unwrap());
             for goal in [skewed, Goal { false_alarm_limit: Some(1e-3), ..skewed }] {
-                for k in [1, 2, 21, 1000] {
+                for k in [1, 2, 21, 1000, 1001, 100_000, 10_000_000] {
                     let exact = goal.cost(centre.errors(&goal, k)).ln();
-                    assert_close(
-                        goal.cost(centre.numerical(&goal, k)).ln(),
-                        exact,
-                        1e-3 + 2e-5 * -exact,
-                    );
+                    assert_close(goal.cost(centre.numerical(&goal, k)).ln(), exact, 2e-3);
+                }
+            }
+        }
+    }
+
+    #[test]
+    fn the_lattice_and_the_saddle_point_meet() {
+        let skewed = Goal { prior: 1e-3, ..Goal::default() };
+        let limited = [1e-6, 0.5].map(|limit| Goal { false_alarm_limit: Some(limit), ..skewed });
+        for model in [Model::Laplace, Model::Cauchy, Model::Impulsive] {
+            for snr_db in [-30.0, -10.0, 0.0, 20.0] {
+                let centre = Centralized::new(&model.at(snr_db).unwrap());
+                for goal in [skewed, limited[0], limited[1]] {
+                    let convolved = goal.cost(centre.on_lattice(&goal, MOST_CONVOLVED)).ln();
+                    let found = goal.cost(centre.by_saddle_point(&goal, MOST_CONVOLVED)).ln();
+                    assert_close(found, convolved, 1e-3 - 3e-7 * convolved);
                 }
             }
         }
