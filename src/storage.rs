@@ -54,23 +54,61 @@ impl AtomicFile {
     }
 
     pub fn commit(self) -> Result<()> {
-        let Self { path, target, partial } = self;
-        let commit = || {
-            if is_special(&target) {
-                return io::copy(
-                    &mut partial.reopen()?,
-                    &mut File::options().append(true).open(&target)?,
-                )
-                .map(drop);
-            }
-            if let Ok(replaced) = fs::metadata(&target) {
-                partial.as_file().set_permissions(replaced.permissions())?;
-            }
-            partial.as_file().sync_all()?;
-            partial.persist(&target).map(drop).map_err(|failure| failure.error)
-        };
-        commit().map_err(|cause| Error::writing(&path, cause))
+        self.commit_as(Existing::Replace)
     }
+
+    fn commit_as(self, existing: Existing) -> Result<()> {
+        let path = self.path.clone();
+        self.move_into_place(existing).map_err(|cause| Error::writing(&path, cause))
+    }
+
+    fn move_into_place(self, existing: Existing) -> io::Result<()> {
+        let Self { target, partial, .. } = self;
+        if is_special(&target) {
+            let mut stream = File::options().append(true).open(&target)?;
+            return io::copy(&mut partial.reopen()?, &mut stream).map(drop);
+        }
+        if let Ok(replaced) = fs::metadata(&target) {
+            partial.as_file().set_permissions(replaced.permissions())?;
+        }
+        partial.as_file().sync_all()?;
+        let renamed = match existing {
+            Existing::Replace => partial.persist(&target),
+            Existing::Keep => match partial.persist_noclobber(&target) {
+                Err(_) if target.exists() => return Ok(()),
+                // Some file systems cannot rename without replacing.
+                renamed => renamed.or_else(|failure| failure.file.persist(&target)),
+            },
+        };
+        renamed.map_err(|failure| failure.error)?;
+        sync_entry(&target);
+        Ok(())
+    }
+}
+
+/// What to do about a file that has the name already.
+#[derive(Clone, Copy)]
+pub enum Existing {
+    Replace,
+    Keep,
+}
+
+/// Puts a new name on the disk, by syncing the folder that holds it. Many file systems cannot, and
+/// the file is whole either way, so a failure is no error.
+fn sync_entry(path: &Path) {
+    let folder = path.parent().filter(|folder| !folder.as_os_str().is_empty());
+    let mut options = File::options();
+    options.read(true);
+    #[cfg(windows)]
+    {
+        const FILE_FLAG_BACKUP_SEMANTICS: u32 = 0x0200_0000;
+        std::os::windows::fs::OpenOptionsExt::custom_flags(
+            &mut options,
+            FILE_FLAG_BACKUP_SEMANTICS,
+        )
+        .write(true);
+    }
+    let _ = options.open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all());
 }
 
 /// A device, a pipe or an open descriptor, which must be written to and not replaced.
@@ -82,6 +120,10 @@ fn is_special(path: &Path) -> bool {
 }
 
 pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
+    write_as(path, bytes, Existing::Replace)
+}
+
+fn write_as(path: &Path, bytes: &[u8], existing: Existing) -> Result<()> {
     let file = AtomicFile::create(path)?;
     let mut writer = file.writer();
     writer
@@ -89,7 +131,7 @@ pub fn write(path: &Path, bytes: &[u8]) -> Result<()> {
         .and_then(|()| writer.flush())
         .map_err(|cause| Error::writing(path, cause))?;
     drop(writer);
-    file.commit()
+    file.commit_as(existing)
 }
 
 /// The rows with a header.
@@ -101,7 +143,11 @@ pub fn csv(rows: impl IntoIterator<Item = impl Serialize>) -> io::Result<Vec<u8>
 
 pub fn create_folder(path: &Path) -> Result<()> {
     require!(!path.is_file(), "{path:?} is a file; give the name of a folder");
-    fs::create_dir_all(path).map_err(|cause| Error::writing(path, cause))
+    let missing = |folder: &&Path| !folder.as_os_str().is_empty() && !folder.exists();
+    let new: Vec<_> = path.ancestors().take_while(missing).collect();
+    fs::create_dir_all(path).map_err(|cause| Error::writing(path, cause))?;
+    new.into_iter().for_each(sync_entry);
+    Ok(())
 }
 
 pub struct Format {
@@ -121,11 +167,11 @@ struct Versioned<T> {
 }
 
 impl Format {
-    pub fn write(&self, path: &Path, content: &impl Serialize) -> Result<()> {
+    pub fn write(&self, path: &Path, content: &impl Serialize, existing: Existing) -> Result<()> {
         let versioned = Versioned { format: self.name.into(), version: self.version, content };
         let text = serde_json::to_string_pretty(&versioned)
             .map_err(|cause| Error::writing(path, cause))?;
-        write(path, (text + "\n").as_bytes())
+        write_as(path, (text + "\n").as_bytes(), existing)
     }
 
     pub fn read<T: DeserializeOwned>(

@@ -9,7 +9,7 @@ use crate::error::{Error, Result, require};
 use crate::estimate::simulate::{Kind, Rules};
 use crate::report::plot;
 use crate::source::Model;
-use crate::storage::{self, Format};
+use crate::storage::{self, Existing, Format};
 use crate::sweep::{Decider, Event, Method, Observations, Plan, RESULTS, RUN, Shard, Sweep, cell};
 use serde::Serialize;
 use serde_json::json;
@@ -82,6 +82,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     FORMAT.write(
         &out.join(RUN),
         &json!({"program": storage::PROGRAM, "device": device, "plans": [published, ours]}),
+        Existing::Replace,
     )?;
 
     let tasks = (0..published.cell_count())

@@ -11,7 +11,7 @@ use crate::math::logs::{ln_add, sigmoid};
 use crate::math::{Rate, Rates};
 use crate::network::Network;
 use crate::source::Source;
-use crate::storage::{self, Format};
+use crate::storage::{self, Existing, Format};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -110,7 +110,7 @@ impl Design {
 
     /// Writes the design as JSON. An existing file is replaced whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        FORMAT.write(path.as_ref(), self)
+        FORMAT.write(path.as_ref(), self, Existing::Replace)
     }
 
     /// The names of the features that the quantizer reads, in order.

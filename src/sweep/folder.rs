@@ -1,13 +1,14 @@
 //! A sweep on disk. `docs/formats.md` describes the layout.
 
+use super::lock::{self, Lock};
 use super::plan::{Plan, Shard};
 use crate::engine::Description;
 use crate::error::{Error, Result, require};
 use crate::estimate::Row;
-use crate::storage::{self, AtomicFile, Format};
+use crate::storage::{self, AtomicFile, Existing, Format};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
-use std::fs::{self, File, TryLockError};
+use std::fs;
 use std::path::{Path, PathBuf};
 
 const FORMAT: Format = Format { name: "ddq-gpu sweep", version: 1, remedy: "use a new folder" };
@@ -26,8 +27,8 @@ pub struct Folder {
     pub path: PathBuf,
     pub plan: Plan,
     pub device: Description,
-    /// The system releases it however the process ends.
-    lock: Option<File>,
+    /// Held by a writer.
+    lock: Option<Lock>,
 }
 
 /// A cell's file, known to be whole.
@@ -71,55 +72,30 @@ impl Folder {
     /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
     pub fn claim(path: &Path, plan: &Plan, shard: Shard, device: &Description) -> Result<Self> {
         Self::check_plan(path, plan)?;
+        storage::create_folder(path)?;
+        let lock = Lock::take(path, shard)?;
         if !path.join(RUN).exists() {
-            storage::create_folder(path)?;
             let run = Run {
                 program: storage::PROGRAM.into(),
                 device: device.clone(),
                 plan: plan.clone(),
             };
-            FORMAT.write(&path.join(RUN), &run)?;
-            // Another sweep may have started here at the same moment.
-            Self::check_plan(path, plan)?;
+            FORMAT.write(&path.join(RUN), &run, Existing::Keep)?;
         }
+        // Another sweep may have started here at the same moment.
+        Self::check_plan(path, plan)?;
         let mut folder = Self::existing(path)?;
-        folder.lock = Some(folder.lock(shard)?);
-        if shard == Shard::WHOLE {
+        // Only the sole writer knows that no partial file is still being written.
+        if shard == Shard::WHOLE && lock.is_enforced() {
             folder.remove_partial_files();
         }
+        folder.lock = Some(lock);
         Ok(folder)
-    }
-
-    fn lock(&self, shard: Shard) -> Result<File> {
-        storage::create_folder(&self.path.join("shards"))?;
-        let take = |shard: Shard| {
-            let path = self.path.join(format!("shards/{}-of-{}", shard.index, shard.count));
-            let file = File::options()
-                .append(true)
-                .create(true)
-                .open(&path)
-                .map_err(|cause| Error::writing(&path, cause))?;
-            // A file system without locks is no reason to stop: every write is atomic anyway.
-            require!(
-                !matches!(file.try_lock(), Err(TryLockError::WouldBlock)),
-                "another process is writing the same cells (shard {shard}) to {:?}; wait for it, or stop it and run this again",
-                self.path
-            );
-            Ok(file)
-        };
-        let own = take(shard)?;
-        let mut rivals =
-            self.shards().into_iter().filter(|other| *other != shard && other.overlaps(shard));
-        rivals.try_for_each(|rival| take(rival).map(drop))?;
-        Ok(own)
     }
 
     /// The shards that have been started here.
     pub fn shards(&self) -> Vec<Shard> {
-        let entries = fs::read_dir(self.path.join("shards")).into_iter().flatten().flatten();
-        entries
-            .filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok())
-            .collect()
+        lock::started_shards(&self.path)
     }
 
     /// Clears away what a killed writer left.

@@ -3,6 +3,7 @@
 pub mod cell;
 mod folder;
 pub mod list;
+mod lock;
 mod merge;
 mod plan;
 mod run;

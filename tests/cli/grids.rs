@@ -131,3 +131,67 @@ fn a_write_that_fails_leaves_the_folder_resumable() {
         here.run(&format!("{grid} --format csv")).stdout
     );
 }
+
+#[test]
+fn of_two_sweeps_started_at_once_on_one_folder_none_harms_the_other() {
+    let here = Workspace::new();
+    let expected = |flags: &str| here.run(&format!("{GRID} {flags} --format csv")).stdout;
+    for (round, rival) in ["", "--flip 0.1", "", "--flip 0.1"].into_iter().enumerate() {
+        let children = ["", rival].map(|flags| {
+            let mut command = here.command(&format!("{GRID} {flags} --out both{round}"));
+            (flags, command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap())
+        });
+        let mut finished = 0;
+        for (flags, output) in
+            children.map(|(flags, child)| (flags, child.wait_with_output().unwrap()))
+        {
+            if output.status.success() {
+                finished += 1;
+                assert_eq!(
+                    here.read(&format!("both{round}/results.csv")).as_bytes(),
+                    expected(flags)
+                );
+            } else {
+                let said = stderr(&output);
+                let refused = said.contains("another process") || said.contains("other settings");
+                assert!(output.status.code() == Some(2) && refused, "{output:?}");
+            }
+        }
+        assert!(finished > 0);
+    }
+}
+
+/// Makes `flock` fail as on a file system without locks, and logs each sync.
+#[cfg(target_os = "linux")]
+const WITHOUT_LOCKS: &str = r#"
+#include <errno.h>
+#include <stdio.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <unistd.h>
+int flock(int file, int how) { errno = ENOLCK; return -1; }
+int fsync(int file) {
+    struct stat status;
+    fstat(file, &status);
+    fputs(S_ISDIR(status.st_mode) ? "synced a folder\n" : "synced a file\n", stderr);
+    return syscall(SYS_fsync, file);
+}
+"#;
+
+#[test]
+#[cfg(target_os = "linux")]
+fn without_locks_partial_files_are_left_alone_and_each_file_has_its_folder_synced() {
+    let here = Workspace::new();
+    here.write("shim.c", WITHOUT_LOCKS);
+    assert!(here.program("cc", "-shared -fPIC shim.c -o shim.so").status().unwrap().success());
+    std::fs::create_dir(here.path("grid")).unwrap();
+    here.write("grid/.partial-rival", "still being written");
+    let sweep = "sweep --snr 0 --k 5 --methods optimal --out grid";
+    let output = here.command(sweep).env("LD_PRELOAD", here.path("shim.so")).output().unwrap();
+    assert!(output.status.success() && here.path("grid/.partial-rival").exists(), "{output:?}");
+    let said = stderr(&output);
+    // run.json, the cell, results.csv and a plot in two formats.
+    assert_eq!(said.matches("synced a file\nsynced a folder").count(), 5, "{said}");
+    here.run(sweep);
+    assert!(!here.path("grid/.partial-rival").exists());
+}
