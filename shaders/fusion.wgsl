@@ -1,9 +1,16 @@
-// The exact errors of a counting rule and their gradient. Each invocation takes one network.
+// The series of a counting rule's two tails. Each invocation takes one network. The host multiplies
+// each by its first term, in f64: that term's logarithm can run to millions, where f32 is off by 1.
 
 alias Job = Query;
 
+struct TailSum {
+    sum: f32,
+    upward: u32,
+}
+
 struct Outcome {
-    sums: Sums,
+    // Under H0 and under H1.
+    tails: array<TailSum, 2>,
     receipt: u32,
 }
 
@@ -13,6 +20,9 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let job = jobs.list[id.x];
-    let found = fused(read_coin(job.pair, 0u), read_coin(job.pair, 1u), job);
-    outcomes[id.x] = Outcome(found.sums, jobs.stamp + u32(found.converged));
+    let threshold = clamp(job.threshold, 1u, job.k);
+    let idle = tail_series(read_coin(job.pair, 0u), job.k, threshold);
+    let busy = tail_series(read_coin(job.pair, 1u), job.k, threshold);
+    let tails = array(TailSum(idle.sum, u32(idle.upward)), TailSum(busy.sum, u32(busy.upward)));
+    outcomes[id.x] = Outcome(tails, jobs.stamp + u32(idle.converged && busy.converged));
 }

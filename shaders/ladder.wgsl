@@ -60,15 +60,15 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
 
     // The slopes are k·p·q times A and B, in units of the error.
     let k = f32(job.top.k);
-    let a = quotient(top.sums.slope0, k * idle.p * idle.q);
-    let b = quotient(-top.sums.slope1, k * busy.p * busy.q);
+    let a = quotient(top.slope0, k * idle.p * idle.q);
+    let b = quotient(-top.slope1, k * busy.p * busy.q);
     let amounts = max(vec2f(b * busy.p - a * idle.p, a * idle.q - b * busy.q), vec2f());
     var rung = Rung(1.0, amounts.x, amounts.y, k - 1.0, f32(job.top.threshold) - 1.0);
     let both = vec2f(idle.p * busy.p, idle.q * busy.q);
     var doublings = 0u;
     var done = 0u;
     while done < job.count {
-        let ln_unit = top.sums.ln_error + 0.69314718 * f32(doublings);
+        let ln_unit = top.ln_error + 0.69314718 * f32(doublings);
         for (var quad = 0u; quad < BLOCK / 4u; quad++) {
             let second = climbed(rung, both);
             let third = climbed(second, both);

@@ -95,26 +95,16 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let mut engine = common.open_engine()?;
     let networks: Vec<_> = rules.iter().map(|&rule| (rates, rule)).collect();
     let fused = exact::fuse(&mut *engine, &goal, &networks)?;
-    let rows = fused.iter().zip(&rules).map(
-        |(exact::Fused { errors, slopes }, &Rule { k, threshold })| {
-            let [log10_pe, log10_pfa, log10_pmiss] =
-                [errors.total, errors.false_alarm, errors.miss].map(log10);
-            let [slope0, slope1] =
-                slopes.map(|slope| log10_pe.and(rounded(if reversed { -slope } else { slope })));
-            let counts = if reversed { "zeros" } else { "ones" };
-            Fused {
-                k,
-                threshold,
-                log10_pe,
-                log10_pfa,
-                log10_pmiss,
-                counts,
-                slope0,
-                slope1,
-                k_needed,
-            }
-        },
-    );
+    let rows = fused.iter().zip(&rules).map(|(&errors, &rule)| {
+        let Rule { k, threshold } = rule;
+        let slopes = goal.slopes(rates, rule, errors);
+        let [log10_pe, log10_pfa, log10_pmiss] =
+            [errors.total, errors.false_alarm, errors.miss].map(log10);
+        let [slope0, slope1] =
+            slopes.map(|slope| log10_pe.and(rounded(if reversed { -slope } else { slope })));
+        let counts = if reversed { "zeros" } else { "ones" };
+        Fused { k, threshold, log10_pe, log10_pfa, log10_pmiss, counts, slope0, slope1, k_needed }
+    });
     common
         .rows(
             engine.description(),

@@ -3,7 +3,9 @@
 
 use crate::math::Rate;
 use crate::math::Rates;
+use crate::math::binomial::ln_mass;
 use crate::math::fusion::{Goal, Rule};
+use crate::math::logs::ln_complement;
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
 
@@ -156,12 +158,24 @@ impl Query {
 
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
-pub struct FusionSums {
-    pub ln_error: f32,
-    pub ln_false_alarm: f32,
-    pub ln_miss: f32,
-    pub slope0: f32,
-    pub slope1: f32,
+pub struct TailSum {
+    /// In units of the first term.
+    pub sum: f32,
+    /// 1 if the terms run up from the threshold, 0 if down from the count below it.
+    pub upward: u32,
+}
+
+impl TailSum {
+    /// P(count ≥ threshold), and its complement, for bits that are ones at `rate`.
+    pub fn tail(self, rate: Rate, rule: Rule) -> Rate {
+        if rule.is_blind() {
+            return Rate::new(if rule.threshold == 0 { 1.0 } else { 0.0 });
+        }
+        let first = rule.threshold - 1 + self.upward;
+        let ln_side = (ln_mass(rule.k, first, rate) + f64::from(self.sum).ln()).min(0.0);
+        let side = Rate { ln_one: ln_side, ln_zero: ln_complement(ln_side) };
+        if self.upward == 1 { side } else { side.inverted() }
+    }
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

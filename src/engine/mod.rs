@@ -50,13 +50,13 @@ pub trait Engine: Send {
     /// The logit of each row of `span`.
     fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()>;
 
-    /// The errors and gradient of each query. It takes at most [`MAX_PAIRS`] pairs, as does
+    /// The series of each query's tail under H0 and under H1. It takes at most [`MAX_PAIRS`] pairs, as does
     /// `divergences`.
     fn fusion(
         &mut self,
         pairs: &[Pair],
         queries: &[Query],
-        sums: &mut Vec<FusionSums>,
+        sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()>;
 
     /// The MAP error of each ladder at every size up to `k_max`.

@@ -85,7 +85,7 @@ pub fn assess(
     let networks: Vec<_> = cases.iter().map(|case| (case.measured.rates, case.rule)).collect();
     let fused = exact::fuse(engine, &goal, &networks)?;
     for ((row, case), fused) in rows.iter_mut().zip(cases).zip(&fused) {
-        let errors = case.irregular.unwrap_or(fused.errors);
+        let errors = case.irregular.unwrap_or(*fused);
         row.threshold = Some(case.rule.threshold);
         row.set_rates(case.measured.rates);
         row.set_errors(errors);
@@ -103,7 +103,7 @@ pub fn assess(
     let networks: Vec<_> =
         corners.iter().flat_map(|&(i, ends)| ends.map(|rates| (rates, cases[i].rule))).collect();
     for ((index, _), ends) in corners.iter().zip(exact::fuse(engine, &goal, &networks)?.chunks(2)) {
-        rows[*index].set_interval([ends[0].errors, ends[1].errors]);
+        rows[*index].set_interval([ends[0], ends[1]]);
     }
 
     let with_detector = cases.iter().enumerate();
@@ -123,13 +123,7 @@ pub fn assess(
     let points = sensors.iter().map(|(index, sensor)| {
         let Case { method, measured, rule, .. } = cases[*index];
         let stream = task.stream().named(method).with(rule.k.into());
-        Point {
-            rule,
-            rates: measured.rates,
-            exact: fused[*index].errors,
-            sensor: sensor.as_ref(),
-            stream,
-        }
+        Point { rule, rates: measured.rates, exact: fused[*index], sensor: sensor.as_ref(), stream }
     });
     for ((index, _), simulated) in
         sensors.iter().zip(simulate(engine, &goal, rules, &points.collect::<Vec<_>>())?)

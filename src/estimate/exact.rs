@@ -1,29 +1,15 @@
 //! Binomial sums on the engine.
 
 use crate::design::Detector;
-use crate::engine::{Engine, FusionSums, MAX_PAIRS, Pair, Query, widen_ln};
+use crate::engine::{CountRun, Engine, MAX_PAIRS, Pair, Query, TailSum};
 use crate::error::Result;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
+use crate::math::divergence::CountLogits;
 use crate::math::fusion::{Errors, Goal, Rule};
 use crate::math::logs::{ln_add, ln_sum};
 use crate::math::{LogProb, Rate, Rates};
+use rayon::prelude::*;
 use std::ops::Range;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Fused {
-    pub errors: Errors,
-    /// The derivatives of ln Pe by the logits of the rates that the sensors send.
-    pub slopes: [f64; 2],
-}
-
-impl Fused {
-    fn new(sums: &FusionSums, goal: &Goal, rates: Rates) -> Self {
-        let lns = [sums.ln_error, sums.ln_false_alarm, sums.ln_miss];
-        let [total, false_alarm, miss] = lns.map(|ln| LogProb(widen_ln(ln).min(0.0)));
-        let slopes = goal.sent_slopes(rates, [sums.slope0, sums.slope1].map(f64::from));
-        Self { errors: Errors { total, false_alarm, miss }, slopes }
-    }
-}
 
 /// The errors of each network, given the rates that its sensors send and its rule. Each is summed
 /// on its own, so not even its last digit depends on the others.
@@ -31,17 +17,22 @@ pub fn fuse(
     engine: &mut dyn Engine,
     goal: &Goal,
     networks: &[(Rates, Rule)],
-) -> Result<Vec<Fused>> {
-    let (mut fused, mut sums) = (Vec::with_capacity(networks.len()), Vec::new());
+) -> Result<Vec<Errors>> {
+    let mut errors = Vec::with_capacity(networks.len());
+    let mut sums = Vec::new();
     for networks in networks.chunks(MAX_PAIRS) {
         let job = |(pair, &(rates, rule))| (Pair::new(rates, goal), Query::new(pair, rule));
         let (pairs, queries): (Vec<_>, Vec<_>) = (0..).zip(networks).map(job).unzip();
         engine.fusion(&pairs, &queries, &mut sums)?;
-        fused.extend(
-            sums.iter().zip(networks).map(|(sums, network)| Fused::new(sums, goal, network.0)),
-        );
+        let each = (&pairs, networks, &sums).into_par_iter().with_min_len(1024);
+        errors.par_extend(each.map(|(pair, &(_, rule), sums)| finish(goal, pair, rule, sums)));
     }
-    Ok(fused)
+    Ok(errors)
+}
+
+fn finish(goal: &Goal, pair: &Pair, rule: Rule, sums: &[TailSum; 2]) -> Errors {
+    let [idle, busy] = [0, 1].map(|h| sums[h].tail(pair.rates[h], rule));
+    goal.combine(idle.ln_one, busy.ln_zero)
 }
 
 /// The errors of a detector that decides H1 on the given rising ranges of counts.
@@ -67,19 +58,51 @@ pub fn divergences(
     goal: &Goal,
     detectors: &[(&Detector, Rates, u32)],
 ) -> Result<Vec<LogProb>> {
-    let (mut divergences, mut ln_sums) = (Vec::new(), Vec::new());
+    let mut divergences = Vec::new();
+    let mut ln_sums = Vec::new();
     for detectors in detectors.chunks(256) {
-        let (mut pairs, mut runs) = (Vec::new(), Vec::new());
+        let mut pairs = Vec::new();
+        let mut runs = Vec::new();
         for (pair, &(detector, rates, k)) in (0..).zip(detectors) {
             let rates = rates.map(Rate::finite);
-            let posterior = goal.posterior(rates);
-            runs.extend(detector.divergence_runs(posterior, k, pair));
+            runs.extend(detector.divergence_runs(goal.posterior(rates), k, pair));
             pairs.push(Pair::new(rates, goal));
         }
         engine.divergences(&pairs, &runs, &mut ln_sums)?;
-        let mut ln_sums = ln_sums.iter().copied();
-        let total = |own: &[_]| LogProb(ln_sum(ln_sums.by_ref().take(own.len())));
-        divergences.extend(runs.chunk_by(|a, b| a.pair == b.pair).map(total));
+        let mut rest = &ln_sums[..];
+        for (runs, &(detector, rates, _)) in runs.chunk_by(|a, b| a.pair == b.pair).zip(detectors) {
+            let own;
+            (own, rest) = rest.split_at(runs.len());
+            divergences.push(total_divergence(goal, detector, rates.map(Rate::finite), runs, own));
+        }
     }
     Ok(divergences)
+}
+
+/// Adds up a detector's runs. Those that matter and whose logarithms are too large for f32 to hold
+/// three decimals are summed again in f64.
+fn total_divergence(
+    goal: &Goal,
+    detector: &Detector,
+    rates: Rates,
+    runs: &[CountRun],
+    ln_sums: &[f64],
+) -> LogProb {
+    const NEGLIGIBLE: f64 = 25.0;
+    let largest = ln_sums.iter().copied().fold(f64::NEG_INFINITY, f64::max);
+    let posterior = goal.posterior(rates);
+    let terms = runs.iter().zip(ln_sums).map(|(run, &ln_run)| {
+        let rounding = 2e-6 * (ln_run.abs() + f64::from(run.truth.abs() + run.gap.abs()));
+        if ln_run.is_infinite() || rounding < 5e-4 || ln_run + 2.0 * rounding < largest - NEGLIGIBLE
+        {
+            return ln_run;
+        }
+        ln_sum((run.first..run.first + run.count).map(|ones| {
+            let truth = posterior.logit(run.k.into(), ones.into());
+            let gap = detector.pieces.at(f64::from(ones) / f64::from(run.k)) - truth;
+            let logits = CountLogits { k: run.k, ones, truth, gap };
+            logits.ln_divergence(goal.received(rates), goal.ln_priors())
+        }))
+    });
+    LogProb(ln_sum(terms))
 }

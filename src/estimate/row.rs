@@ -45,9 +45,10 @@ pub struct Row {
     pub seed: u64,
 }
 
-/// Drops the digits that no kernel computes, which keeps large grids small.
+/// Keeps nine digits, and never fewer than six decimals: those are a logarithm's leading digits.
+/// Dropping the rest keeps large grids small.
 pub fn rounded(value: f64) -> Option<f64> {
-    let scale = 10f64.powi(8 - value.abs().max(1e-14).log10().floor().min(8.0) as i32);
+    let scale = 10f64.powi(8 - value.abs().max(1e-14).log10().floor().min(2.0) as i32);
     // Adding zero turns −0 into 0.
     value
         .is_finite()

@@ -54,7 +54,7 @@ impl ErrorTable {
             let fused = exact::fuse(engine, &goal, &networks)?;
             for ((index, (_, rule)), fused) in indices.into_iter().zip(networks).zip(fused) {
                 let place = errors.place(index, rule.k);
-                errors.values[place] = fused.errors.total.ln() as f32;
+                errors.values[place] = fused.total.ln() as f32;
             }
         }
     }

@@ -39,6 +39,11 @@ pub struct Rule {
 }
 
 impl Rule {
+    /// More than half of the bits.
+    pub fn majority(k: u32) -> Self {
+        Self { k, threshold: k / 2 + 1 }
+    }
+
     /// Whether it decides the same whatever the count.
     pub fn is_blind(&self) -> bool {
         !(1..=self.k).contains(&self.threshold)
@@ -190,27 +195,41 @@ impl Goal {
             None => self.rule(rates, k),
             Some(limit) => self.rule_nearest_limit(rates, k, limit),
         };
-        let (errors, received) = (self.errors(rates, rule), self.received(rates));
-        let (ln_false_alarm, ln_miss) = (errors.false_alarm.ln(), errors.miss.ln());
-        let rise = tail_slope(k, rule.threshold, received[0], ln_false_alarm);
-        let fall = tail_slope(k, k + 1 - rule.threshold, received[1].inverted(), ln_miss);
-        let (ln_value, shares) = match self.false_alarm_limit {
-            None => {
-                let share =
-                    |h: usize, ln: f64| (self.ln_priors()[h] + ln - errors.total.ln()).exp();
-                (errors.total.ln(), [share(0, ln_false_alarm), share(1, ln_miss)])
-            }
-            Some(limit) => {
-                // The misses that it would cost to meet the limit by shifting both logits alike.
-                let price = fall / rise.max(1e-9);
-                (ln_miss + price * (ln_false_alarm - limit.ln()), [price, 1.0])
-            }
+        let errors = self.errors(rates, rule);
+        let Some(limit) = self.false_alarm_limit else {
+            return Loss { ln_value: errors.total.ln(), slopes: self.slopes(rates, rule, errors) };
         };
-        Loss { ln_value, slopes: self.sent_slopes(rates, [shares[0] * rise, -shares[1] * fall]) }
+        let [rise, fall] = self.tail_slopes(rates, rule, errors);
+        // The misses that it would cost to meet the limit by shifting both logits alike.
+        let price = fall / rise.max(1e-9);
+        Loss {
+            ln_value: errors.miss.ln() + price * (errors.false_alarm.ln() - limit.ln()),
+            slopes: self.sent_slopes(rates, [price * rise, -fall]),
+        }
+    }
+
+    /// The derivatives of ln Pe by the logits of the sent `rates`, given the `errors` of `rule`.
+    pub fn slopes(&self, rates: Rates, rule: Rule, errors: Errors) -> [f64; 2] {
+        let [rise, fall] = self.tail_slopes(rates, rule, errors);
+        let priors = self.ln_priors();
+        let share = |h: usize, error: LogProb| (priors[h] + error.ln() - errors.total.ln()).exp();
+        self.sent_slopes(
+            rates,
+            [share(0, errors.false_alarm) * rise, -share(1, errors.miss) * fall],
+        )
+    }
+
+    /// How fast ln Pfa rises and ln Pmiss falls with the logits of the received rates.
+    fn tail_slopes(&self, rates: Rates, Rule { k, threshold }: Rule, errors: Errors) -> [f64; 2] {
+        let [h0, h1] = self.received(rates);
+        [
+            tail_slope(k, threshold, h0, errors.false_alarm.ln()),
+            tail_slope(k, k + 1 - threshold, h1.inverted(), errors.miss.ln()),
+        ]
     }
 
     /// Turns derivatives by the logits of the received rates into ones by those of the sent `rates`.
-    pub fn sent_slopes(&self, rates: Rates, slopes: [f64; 2]) -> [f64; 2] {
+    fn sent_slopes(&self, rates: Rates, slopes: [f64; 2]) -> [f64; 2] {
         if self.flip == 0.0 {
             return slopes;
         }

@@ -1,6 +1,7 @@
 //! Probabilities, binomial tails, the fusion rule and random bits. No I/O.
 
 pub mod binomial;
+pub mod divergence;
 pub mod fusion;
 pub mod interval;
 pub mod lanes;

@@ -1,6 +1,6 @@
 //! Twin of `fusion.wgsl` and its includes, which give the reasons for each step.
 
-use crate::engine::{Coin, FusionSums, Query};
+use crate::engine::{Coin, Query, TailSum};
 use crate::math::lanes::{Floats, LANES, Words, exp, ln, load, polynomial, splat};
 use fearless_simd::prelude::*;
 
@@ -93,23 +93,28 @@ fn ln_mass<S: Simd>(
         - deviance(zeros, k * coin.q, -excess, coin.lift_q)
 }
 
-/// The logarithm of a tail and the size of its slope.
+/// One tail's series in each lane.
+struct Series<S: Simd> {
+    sum: Floats<S>,
+    /// The threshold less the mean count.
+    excess: Floats<S>,
+}
+
+/// `threshold` is 1 to `k`. The series runs upward where the excess is above a half.
 #[inline(always)]
-fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) -> [Floats<S>; 2] {
-    let (zero, one) = (splat(k.simd, 0.0), splat(k.simd, 1.0));
-    let threshold = wanted.max(1).min(k);
+fn tail_series<S: Simd>(coin: &Coins<S>, k: Words<S>, threshold: Words<S>) -> Series<S> {
+    let zero = splat(k.simd, 0.0);
+    let one = splat(k.simd, 1.0);
     let coarse = coin.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
     let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * coin.fine;
     let upward = excess.simd_gt(0.5);
-    let back = upward.select(zero, one);
-    let ones = float(threshold) - back;
-    let zeros = float(k) - ones;
-    let ln_first = ln_mass(coin, ones, zeros, excess - back);
-
-    let (count, room) = (upward.select(ones, zeros), upward.select(zeros, ones));
+    let count = upward.select(float(threshold), float(k + 1 - threshold));
+    let room = float(k) - count;
     let q = upward.select(coin.q, coin.p);
     let ahead = upward.select(excess, one - excess) + q;
-    let (mut term, mut sum, mut step) = (room.min(1.0), one, 0.0);
+    let mut term = room.min(1.0);
+    let mut sum = one;
+    let mut step = 0.0;
     while term.simd_gt(0.0).any_true() {
         let fall = ((ahead + step) / (q * (count + (step + 1.0)))).min(1.0);
         term -= term * fall;
@@ -117,8 +122,22 @@ fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) ->
         step += 1.0;
         term = (term.simd_le(fall * sum * 2e-6) | room.simd_le(step)).select(zero, term);
     }
+    Series { sum, excess }
+}
 
-    let (ln_side, slope) = (ln_first + ln(sum), count * q / sum);
+/// The logarithm of a tail and the size of its slope.
+#[inline(always)]
+fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) -> [Floats<S>; 2] {
+    let zero = splat(k.simd, 0.0);
+    let one = splat(k.simd, 1.0);
+    let threshold = wanted.max(1).min(k);
+    let Series { sum, excess } = tail_series(coin, k, threshold);
+    let upward = excess.simd_gt(0.5);
+    let back = upward.select(zero, one);
+    let ones = float(threshold) - back;
+    let zeros = float(k) - ones;
+    let ln_side = ln_mass(coin, ones, zeros, excess - back) + ln(sum);
+    let slope = upward.select(ones * coin.q, zeros * coin.p) / sum;
     let summed = if upper { upward } else { !upward };
     let mut tail = [ln_side.min(0.0), slope];
     if !summed.all_true() {
@@ -133,22 +152,20 @@ fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) ->
     [within.select(tail[0], fixed), within.select(tail[1], zero)]
 }
 
-/// The fields of `FusionSums`.
+/// ln Pe, and its derivatives by the logits of the two rates.
 #[inline(always)]
 pub fn fused<S: Simd>(
     idle: &Coins<S>,
     busy: &Coins<S>,
     k: Words<S>,
     threshold: Words<S>,
-) -> [Floats<S>; 5] {
+) -> [Floats<S>; 3] {
     let (false_alarm, miss) = (tail(idle, k, threshold, true), tail(busy, k, threshold, false));
     let (a, b) = (idle.ln_prior + false_alarm[0], busy.ln_prior + miss[0]);
     let odds = exp((-(a - b).abs()).max(-60.0));
     let major = splat(k.simd, 1.0) / (odds + 1.0);
     [
         a.max(b) + ln_one_plus(odds),
-        false_alarm[0],
-        miss[0],
         false_alarm[1] * a.simd_gt(b).select(major, major * odds),
         -miss[1] * a.simd_gt(b).select(major * odds, major),
     ]
@@ -156,16 +173,15 @@ pub fn fused<S: Simd>(
 
 /// Takes up to `LANES` queries.
 #[inline(always)]
-pub fn fusion<S: Simd>(simd: S, coins: &[[Coin; 2]], queries: &[Query], sums: &mut [FusionSums]) {
+pub fn fusion<S: Simd>(simd: S, coins: &[[Coin; 2]], queries: &[Query], sums: &mut [[TailSum; 2]]) {
     let queries: [_; LANES] = std::array::from_fn(|lane| queries.get(lane).unwrap_or(&queries[0]));
     let coins = queries.map(|query| &coins[query.pair as usize]);
-    let found = fused(
-        &gather(simd, &coins, 0),
-        &gather(simd, &coins, 1),
-        Words::load_array(simd, queries.map(|query| query.k)),
-        Words::load_array(simd, queries.map(|query| query.threshold)),
-    );
-    for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
-        *sums = bytemuck::cast(found.each_ref().map(|field| field[lane]));
+    let k = Words::load_array(simd, queries.map(|query| query.k));
+    let threshold = Words::load_array(simd, queries.map(|query| query.threshold)).max(1).min(k);
+    for h in 0..2 {
+        let Series { sum, excess } = tail_series(&gather(simd, &coins, h), k, threshold);
+        for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
+            sums[h] = TailSum { sum: sum[lane], upward: u32::from(excess[lane] > 0.5) };
+        }
     }
 }

@@ -68,7 +68,7 @@ fn climb<S: Simd>(simd: S, ladders: &[Ladder], k: u32, rows: &mut [MaybeUninit<L
     let coins = ladders.map(|ladder| &ladder.coins);
     let (idle, busy) = (gather(simd, &coins, 0), gather(simd, &coins, 1));
     let threshold = Words::load_array(simd, ladders.map(|ladder| ladder.rule(k).threshold));
-    let [ln_top, _, _, slope0, slope1] = fused(&idle, &busy, Words::splat(simd, k), threshold);
+    let [ln_top, slope0, slope1] = fused(&idle, &busy, Words::splat(simd, k), threshold);
 
     let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
     let a = slope0 / (idle.p * idle.q * k as f32);

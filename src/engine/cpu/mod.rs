@@ -136,10 +136,10 @@ impl Engine for Cpu {
         &mut self,
         pairs: &[Pair],
         queries: &[Query],
-        sums: &mut Vec<FusionSums>,
+        sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
         let coins: Vec<_> = pairs.iter().map(Pair::coins).collect();
-        sums.resize(queries.len(), FusionSums::default());
+        sums.resize(queries.len(), Default::default());
         sums.par_chunks_mut(LANES).zip(queries.par_chunks(LANES)).for_each(
             |(sums, queries)| with_simd!(simd => fusion::fusion(simd, &coins, queries, sums)),
         );

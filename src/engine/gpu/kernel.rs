@@ -130,7 +130,7 @@ impl Kernel {
                 shared(lanes, blocks.floats() + 4)
             }
             Self::Dense(blocks) => shared(1, blocks.floats() + 4),
-            Self::Fusion => each(6),
+            Self::Fusion => each(5),
             Self::Ladder => each(LADDER_RUN as usize + 4),
             Self::Divergence | Self::Direct { .. } => each(2),
             Self::Tilted => each(4),
@@ -199,7 +199,9 @@ impl Kernel {
                 network!("weights_uniform", "looped", "gradient"; "dense_looped")
             }
             (Self::Fusion, _) => shaders!("include/binomial", "include/tails", "fusion"),
-            (Self::Ladder, _) => shaders!("include/binomial", "include/tails", "ladder"),
+            (Self::Ladder, _) => {
+                shaders!("include/binomial", "include/tails", "include/errors", "ladder")
+            }
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
             (Self::Direct { .. }, _) => shaders!("include/random", "include/noise", "direct"),
             (Self::Tilted, _) => shaders!("include/random", "tilted"),

@@ -159,10 +159,10 @@ impl Engine for Gpu {
         &mut self,
         pairs: &[Pair],
         queries: &[Query],
-        sums: &mut Vec<FusionSums>,
+        sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
         sums.clear();
-        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..5])[0]);
+        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
         let coins = coins(pairs);
         self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&coins)), queries, &mut || (), take)
     }

@@ -111,7 +111,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
     same!(Kernel::Fusion, "Coin", Coin { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused });
     same!(Kernel::Fusion, "Query", Query { pair, k, threshold });
     same!(Kernel::Ladder, "Job", Rungs { top, count });
-    same!(Kernel::Fusion, "Sums", FusionSums { ln_error, ln_false_alarm, ln_miss, slope0, slope1 });
+    same!(Kernel::Fusion, "TailSum", TailSum { sum, upward });
     same!(
         Kernel::Divergence,
         "Job",

@@ -14,9 +14,7 @@ use rand::RngExt;
 fn assert_matches_f64(errors: Errors, goal: &Goal, rates: Rates, rule: Rule) {
     let [found, exact] = [errors, goal.errors(rates, rule)]
         .map(|e| [e.total, e.false_alarm, e.miss].map(|p| p.log10()));
-    let close = |i: usize| {
-        found[i] == exact[i] || (found[i] - exact[i]).abs() < 2e-4 - 2e-6 * exact[i].max(-1e20)
-    };
+    let close = |i: usize| found[i] == exact[i] || (found[i] - exact[i]).abs() < 1e-4;
     assert!((0..3).all(close), "{rates:?} {rule:?}: {found:?} is not {exact:?}");
 }
 
@@ -28,11 +26,7 @@ fn fusion_matches_the_reference_table() {
                 Goal { prior: row.prior, ..Goal::default() },
                 Rule { k: row.k, threshold: row.threshold },
             );
-            row.assert_matches(
-                fuse(engine, &goal, &[(row.rates(), rule)]).unwrap()[0].errors,
-                2e-4,
-                2e-6,
-            );
+            row.assert_matches(fuse(engine, &goal, &[(row.rates(), rule)]).unwrap()[0], 1e-4, 0.0);
         }
     });
 }
@@ -62,13 +56,13 @@ fn fusion_matches_f64_up_to_ten_million_sensors() {
     on(STRICT, |engine| {
         for (fused, &(rates, rule)) in fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
         {
-            assert_matches_f64(fused.errors, &goal, rates, rule);
+            assert_matches_f64(*fused, &goal, rates, rule);
         }
     });
 }
 
 #[test]
-fn fusion_slopes_match_the_loss() {
+fn fusion_slopes_match_finite_differences() {
     let goal = Goal { prior: 0.2, flip: 0.03, ..Goal::default() };
     let cases = [
         ([0.1, 0.8], 1),
@@ -79,9 +73,16 @@ fn fusion_slopes_match_the_loss() {
     ];
     on(STRICT, |engine| {
         for (rates, k) in cases.map(|(gammas, k)| (gammas.map(Rate::new), k)) {
-            let found = fuse(engine, &goal, &[(rates, goal.rule(rates, k))]).unwrap()[0].slopes;
-            for (found, exact) in found.into_iter().zip(goal.loss(rates, k).slopes) {
-                assert_close(found, exact, 2e-4 * exact.abs() + 1e-9);
+            let rule = goal.rule(rates, k);
+            let found = goal.slopes(rates, rule, fuse(engine, &goal, &[(rates, rule)]).unwrap()[0]);
+            for h in 0..2 {
+                let moved = |step: f64| {
+                    let mut rates = rates;
+                    rates[h] = Rate::from_logit(rates[h].logit() + step);
+                    goal.errors(rates, rule).total.ln()
+                };
+                let exact = (moved(1e-5) - moved(-1e-5)) / 2e-5;
+                assert_close(found[h], exact, 2e-4 * exact.abs() + 1e-9);
             }
         }
     });
@@ -101,7 +102,7 @@ fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
             let threshold = (0..).find(|&t| alarms(0, t) <= 0.01).unwrap();
             let rates = gammas.map(Rate::new);
             assert_eq!(goal.rule(rates, k), Rule { k, threshold });
-            let errors = fuse(engine, &goal, &[(rates, Rule { k, threshold })]).unwrap()[0].errors;
+            let errors = fuse(engine, &goal, &[(rates, Rule { k, threshold })]).unwrap()[0];
             assert_close(errors.false_alarm.probability(), alarms(0, threshold), 1e-7);
             assert_close(errors.miss.probability(), 1.0 - alarms(1, threshold), 1e-5);
         }
@@ -158,5 +159,26 @@ fn divergence_stays_of_the_order_of_the_error_at_ten_million_sensors() {
             ln_divergence < ln_error && ln_divergence > 1.01 * ln_error,
             "{ln_divergence} beside {ln_error}"
         );
+    });
+}
+
+#[test]
+fn divergence_keeps_its_digits_at_a_million_sensors() {
+    let goal = Goal::default();
+    let rates = [0.2, 0.7].map(Rate::new);
+    let posterior = goal.posterior(rates);
+    let k = 1_000_000;
+    let mut detector = Detector::tempered(posterior, k, Stream::new(1)).fitted(posterior, k);
+    detector.pieces = detector.pieces.rescaled(1.0, 0.5);
+    // Further from the decision, each term has lost more than a factor of e^100.
+    let decision = posterior.threshold(k);
+    let exact = ln_sum((decision - 100..decision + 100).map(|count| {
+        let logit = detector.pieces.at(f64::from(count) / f64::from(k));
+        let chance = ln_add(ln_mass(k, count, rates[0]), ln_mass(k, count, rates[1])) - 2f64.ln();
+        chance + divergence(posterior.logit(k.into(), count.into()), logit).ln()
+    }));
+    on(super::USUAL, |engine| {
+        let found = divergences(engine, &goal, &[(&detector, rates, k)]).unwrap()[0];
+        assert_close(found.ln(), exact, 1e-3);
     });
 }

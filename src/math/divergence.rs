@@ -1,0 +1,48 @@
+//! A detector's KL divergence from the true posterior, one count at a time.
+
+use super::Rates;
+use super::binomial::ln_mass;
+use super::logs::{ln_complement, ln_sigmoid, sigmoid};
+
+/// The logits of the true posterior and of a detector, at one count of ones among `k`.
+pub struct CountLogits {
+    pub k: u32,
+    pub ones: u32,
+    pub truth: f64,
+    /// The detector's logit less the true one.
+    pub gap: f64,
+}
+
+impl CountLogits {
+    /// The logarithm of the divergence at this count times the count's chance, given the rates
+    /// that reach the centre.
+    pub fn ln_divergence(&self, rates: Rates, ln_priors: [f64; 2]) -> f64 {
+        let unlikely = usize::from(self.truth < 0.0);
+        let gap = if self.truth < 0.0 { self.gap } else { -self.gap };
+        let ln_joint = ln_priors[unlikely] + ln_mass(self.k, self.ones, rates[unlikely]);
+        ln_joint + ln_relative_divergence(-self.truth.abs(), gap)
+    }
+}
+
+/// ln(1 + x) / x.
+fn ln_ratio(x: f64) -> f64 {
+    if x == 0.0 { 1.0 } else { x.ln_1p() / x }
+}
+
+/// ln(KL / p), where p = σ(truth) ≤ 1/2.
+fn ln_relative_divergence(truth: f64, gap: f64) -> f64 {
+    let (p, logit) = (sigmoid(truth), truth + gap);
+    if gap.abs() < 1e-5 {
+        (0.5 * (1.0 - p) * gap * gap).ln()
+    } else if gap < 30.0 {
+        (gap.exp_m1() * ln_ratio(p * gap.exp_m1()) - gap).ln()
+    } else {
+        let ln_softplus = if logit > 0.0 {
+            (-ln_sigmoid(-logit)).ln()
+        } else {
+            logit + ln_ratio(logit.exp()).ln()
+        };
+        let ln_first = ln_softplus - ln_sigmoid(truth);
+        ln_first + ln_complement((gap + ln_ratio(truth.exp()) / (1.0 - p)).ln() - ln_first)
+    }
+}
