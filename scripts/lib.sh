@@ -5,7 +5,8 @@ set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 # Without a display session, Mesa's device-select layer prints an error that does not matter.
-export NODEVICE_SELECT=1
+# The layer stays on for a user who selects a device through it.
+[[ -n ${MESA_VK_DEVICE_SELECT:-}${DRI_PRIME:-} ]] || export NODEVICE_SELECT=1
 
 # Installs those of the Debian packages that are missing.
 install_packages() {

@@ -1,10 +1,10 @@
 //! The public face of the library.
 
 use crate::design::{self, Design, Quantizer, Settings, Task};
-use crate::engine::{self, Engine};
+use crate::engine::{self, Engine, Opened};
 use crate::error::Result;
 use crate::estimate::simulate::{Kind, Rules};
-use crate::estimate::{self, ErrorTable, Request};
+use crate::estimate::{self, ErrorTable, Request, Warning};
 use crate::math::LogProb;
 use crate::math::fusion::check_sensors;
 use crate::source::{self, Model, Recording};
@@ -58,25 +58,39 @@ pub struct Evaluation {
 }
 
 /// A GPU, or the native CPU engine. Keep it for as long as there is work: it holds compiled kernels.
-pub struct Device(pub(crate) Box<dyn Engine>);
+pub struct Device {
+    pub(crate) engine: Box<dyn Engine>,
+    passed_over: Vec<String>,
+}
 
 impl Device {
-    /// Opens `"auto"`, `"gpu"`, `"cpu"`, an adapter's index or a part of its name.
+    /// Opens `"auto"`, `"gpu"`, `"hardware"`, `"cpu"`, `"pci:BUS_ID"`, an adapter's index or a part
+    /// of its name.
     pub fn open(choice: &str) -> Result<Self> {
-        engine::open(choice).map(Self)
+        engine::open(choice, None).map(Self::from_opened)
+    }
+
+    pub(crate) fn from_opened(Opened { engine, passed_over }: Opened) -> Self {
+        Self { engine, passed_over }
+    }
+
+    /// Each adapter that would have been preferred to this one, with the reason against it.
+    pub fn passed_over(&self) -> &[String] {
+        &self.passed_over
     }
 
     /// The adapter's name.
     pub fn name(&self) -> &str {
-        &self.0.description().name
+        &self.engine.description().name
     }
 
     /// Trains a quantizer and a detector.
     pub fn train(&mut self, source: &Source, settings: &Settings) -> Result<Trained> {
         let task = Task { source: source.0.clone(), settings: settings.clone() };
-        let trained = design::train(&mut *self.0, &[task])?.remove(0);
+        let trained = design::train(&mut *self.engine, &[task])?.remove(0);
         Ok(Trained {
-            design: Design::new(&trained, self.0.description()).0,
+            design: Design::new(&trained, self.engine.description()).0,
+            warnings: Warning::of_training(&trained).iter().map(Warning::to_string).collect(),
             test: Source(trained.test),
         })
     }
@@ -100,7 +114,7 @@ impl Device {
             log10_target: None,
             rules,
         };
-        let found = estimate::evaluate(&mut *self.0, design, &task, &request)?;
+        let found = estimate::evaluate(&mut *self.engine, design, &task, &request)?;
         let row = &found.rows[0];
         let probability =
             |log10: Option<f64>| log10.map_or(LogProb::ZERO, |log10| LogProb(log10 * LN_10));
@@ -135,7 +149,7 @@ impl Device {
         prior: f64,
         k_max: u32,
     ) -> Result<ErrorTable> {
-        ErrorTable::new(&mut *self.0, gammas, prior, k_max)
+        ErrorTable::new(&mut *self.engine, gammas, prior, k_max)
     }
 }
 

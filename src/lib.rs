@@ -45,4 +45,5 @@ pub use source::{Model, Split};
 pub mod internal {
     pub use crate::bench::{Bench, Workload, hardware_shaders};
     pub use crate::cli::main;
+    pub use crate::engine::gpu::mesa_selects_a_device;
 }

@@ -5,8 +5,8 @@ pub mod reference;
 
 use crate::api::Device;
 use crate::design::{self, Settings, Task};
-use crate::engine::Chain;
-use crate::engine::gpu::{Kernel, Profile};
+use crate::engine::gpu::Kernel;
+use crate::engine::{Chain, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::simulate::Sensor;
 use crate::estimate::{ErrorTable, Testbed};
@@ -78,13 +78,13 @@ impl Bench {
 
     /// Puts the observations on `device`, which must precede `run`.
     pub fn load(&self, device: &mut Device) -> Result<()> {
-        device.0.load(std::slice::from_ref(&self.gradient.records))
+        device.engine.load(std::slice::from_ref(&self.gradient.records))
     }
 
     /// Does the workload once, host work and readback included. With `check`, a wrong answer is
     /// an error.
     pub fn run(&mut self, device: &mut Device, workload: Workload, check: bool) -> Result<()> {
-        let (engine, goal) = (&mut *device.0, Goal::default());
+        let (engine, goal) = (&mut *device.engine, Goal::default());
         let right = match workload {
             Workload::Pieces | Workload::Dense => {
                 self.gradient.backward(engine, workload == Workload::Pieces, check)?

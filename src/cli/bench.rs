@@ -49,8 +49,8 @@ fn rate(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<f6
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let mut engines = vec![("cpu", Device::open("cpu")?)];
-    let chosen = Device(common.open_engine()?);
-    let description = chosen.0.description().clone();
+    let chosen = Device::from_opened(common.open()?);
+    let description = chosen.engine.description().clone();
     if description.kind != "native" {
         engines.insert(0, ("gpu", chosen));
     }
@@ -88,7 +88,11 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     drop(progress);
     if common.format == Format::Table {
         let line = |(engine, device): &(&str, Device)| {
-            format!("{engine}: {}, {}\n", device.0.description(), device.0.description().driver)
+            format!(
+                "{engine}: {}, {}\n",
+                device.engine.description(),
+                device.engine.description().driver
+            )
         };
         let (os, arch) = (std::env::consts::OS, std::env::consts::ARCH);
         console::print(&format!(

@@ -1,7 +1,7 @@
 //! `ddq-gpu devices`.
 
 use super::args::Common;
-use crate::engine::gpu;
+use crate::engine::{Cpu, Description, Engine, gpu};
 use crate::error::Result;
 
 #[derive(serde::Serialize)]
@@ -12,20 +12,26 @@ struct Listed<'a> {
     backend: &'a str,
     kind: &'a str,
     driver: &'a str,
+    pci: Option<String>,
+}
+
+impl<'a> Listed<'a> {
+    fn new(description: &'a Description) -> Self {
+        let Description { name, backend, kind, driver, .. } = description;
+        Self { index: None, name, backend, kind, driver, pci: None }
+    }
 }
 
 pub fn run(common: &Common) -> Result<()> {
-    let (chosen, host) = (crate::engine::open(&common.device)?, common.host()?);
-    let adapters = gpu::adapters()
-        .iter()
-        .enumerate()
-        .map(|(index, adapter)| (Some(index), &adapter.description));
-    let rows = adapters.chain([(None, &host)]).map(|(index, d)| Listed {
-        index,
-        name: &d.name,
-        backend: &d.backend,
-        kind: &d.kind,
-        driver: &d.driver,
+    let chosen = common.open_quietly()?.engine;
+    let cpu = Cpu::default();
+    let adapters = gpu::adapters().iter().enumerate().map(|(index, adapter)| Listed {
+        index: Some(index),
+        pci: adapter.pci.map(|address| address.to_string()),
+        ..Listed::new(&adapter.description)
     });
-    common.rows(chosen.description(), &["index", "name", "backend", "kind", "driver"]).print(rows)
+    let columns = ["index", "name", "backend", "kind", "driver", "pci"];
+    common
+        .rows(chosen.description(), &columns)
+        .print(adapters.chain([Listed::new(cpu.description())]))
 }

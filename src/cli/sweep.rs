@@ -142,9 +142,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
                 })?;
                 progress.advance();
             }
-            Event::Shrunk(size) => progress.aside(|| {
+            Event::Shrunk { size } => progress.aside(|| {
                 console::warn(format_args!(
-                    "the GPU ran out of memory; going on with batches of {size}"
+                    "the batch does not fit in memory; going on with batches of {size}"
                 ))
             }),
         }

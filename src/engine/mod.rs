@@ -1,21 +1,23 @@
 //! Batched operations, with a GPU and a native CPU engine behind them. Nothing above knows wgpu.
 
+mod choice;
 mod cpu;
+mod description;
 pub mod gpu;
 mod jobs;
 mod ladder;
 #[cfg(test)]
 pub mod tests;
 
+pub use choice::{Opened, open};
 pub use cpu::Cpu;
+pub use description::{Description, Profile};
 pub use jobs::*;
 pub use ladder::{Ladder, LnErrors};
 
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::network::{Network, Shape};
 use crate::source::{Noise, Records};
-use serde::{Deserialize, Serialize};
-use std::fmt;
 use std::sync::Arc;
 
 /// Host work to do while the engine runs.
@@ -80,58 +82,4 @@ pub trait Engine: Send {
     ) -> Result<()>;
 
     fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()>;
-}
-
-/// What an engine runs on.
-#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Description {
-    pub name: String,
-    /// vulkan, metal, dx12 or cpu.
-    pub backend: String,
-    /// discrete, integrated, virtual, software, other or native.
-    pub kind: String,
-    pub driver: String,
-}
-
-impl Description {
-    pub fn is_hardware_gpu(&self) -> bool {
-        !["software", "native"].contains(&self.kind.as_str())
-    }
-}
-
-impl fmt::Display for Description {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{} ({}, {})", self.name, self.backend, self.kind)
-    }
-}
-
-/// Opens `auto`, `gpu`, `cpu`, an adapter's index or a part of its name.
-pub fn open(choice: &str) -> Result<Box<dyn Engine>> {
-    let wanted = choice.trim().to_lowercase();
-    if wanted == "cpu" {
-        return Ok(Box::new(Cpu::default()));
-    }
-    let adapters = gpu::adapters();
-    let named = |adapter: &&gpu::Adapter| adapter.description.name.to_lowercase().contains(&wanted);
-    let adapter = match (wanted.as_str(), wanted.parse::<usize>()) {
-        ("auto", _) => {
-            let gpu = adapters.iter().find_map(|adapter| adapter.open().ok());
-            return Ok(gpu.map_or_else(|| Box::new(Cpu::default()) as _, |gpu| Box::new(gpu) as _));
-        }
-        ("gpu", _) => {
-            return match adapters.first() {
-                Some(adapter) => Ok(Box::new(adapter.open()?)),
-                None => Err(gpu::none_found()),
-            };
-        }
-        (_, Ok(index)) if index < adapters.len() => adapters.get(index),
-        // A model number, such as 4090, is a name.
-        _ => adapters.iter().find(named).filter(|_| wanted.len() > 1),
-    };
-    let adapter = adapter.ok_or_else(|| {
-        let listed = adapters.iter().enumerate();
-        let known: String = listed.map(|(i, a)| format!(", {i} for {}", a.description)).collect();
-        Error::input(format!("there is no device {choice:?}; use auto, gpu, cpu{known}"))
-    })?;
-    Ok(Box::new(adapter.open()?))
 }

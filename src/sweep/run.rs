@@ -4,7 +4,7 @@ use super::cell;
 use super::folder::Folder;
 use super::plan::{Plan, Shard};
 use crate::design::train;
-use crate::engine::Engine;
+use crate::engine::{Engine, Profile};
 use crate::error::{ErrorKind, Result};
 use crate::estimate::{Row, Warning};
 use crate::source::Recording;
@@ -21,8 +21,10 @@ pub enum Event<'a> {
         rows: &'a [Row],
         warnings: &'a [Warning],
     },
-    /// The device ran out of memory, and batches now hold this many cells.
-    Shrunk(usize),
+    /// The device or the host lacked the memory, and batches now hold `size` cells.
+    Shrunk {
+        size: usize,
+    },
 }
 
 pub struct Sweep<'a> {
@@ -54,7 +56,7 @@ impl Sweep<'_> {
         report(Event::Planned { to_do: to_do.len(), stored: all - to_do.len(), damaged })?;
 
         // Each cell of the usual size holds 16 MiB of observations.
-        let usual: usize = if engine.description().is_hardware_gpu() { 16 } else { 4 };
+        let usual: usize = if engine.description().profile() == Profile::Hardware { 16 } else { 4 };
         let mut size =
             self.batch.unwrap_or(((usual << 20) / self.plan.training.samples()).clamp(1, usual));
         let mut done = 0;
@@ -63,7 +65,7 @@ impl Sweep<'_> {
             match self.run_batch(engine, batch, &mut done, &mut report) {
                 Err(error) if error.kind() == ErrorKind::OutOfMemory && batch.len() > 1 => {
                     size = batch.len() / 2;
-                    report(Event::Shrunk(size))?;
+                    report(Event::Shrunk { size })?;
                 }
                 result => result?,
             }

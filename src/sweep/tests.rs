@@ -2,12 +2,17 @@
 
 use super::*;
 use crate::design::Settings;
-use crate::engine::gpu::Profile;
-use crate::engine::tests::open_gpu;
-use crate::engine::{Cpu, Engine};
+use crate::engine::tests::{USUAL, on, open_gpu};
+use crate::engine::{Cpu, Engine, Profile};
 use crate::error::{ErrorKind, Result};
-use crate::estimate::simulate::Rules;
-use crate::source::Model;
+use crate::estimate::Row;
+use crate::estimate::simulate::{Kind, Rules};
+use crate::math::random::Stream;
+use crate::source::model::EVERY_MODEL;
+use crate::source::{Model, Source};
+use crate::testing::scan::Scan;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
 use std::fs;
 use std::path::Path;
 
@@ -86,7 +91,7 @@ fn exhausted_memory_shrinks_the_batch() {
     let (folder, mut sizes) = (tempfile::tempdir().unwrap(), Vec::new());
     let mut cramped = open_gpu(Profile::Software).with_room_for(2 * 2 * 2048);
     let results = sweep(&mut cramped, folder.path(), 6, |event| {
-        if let Event::Shrunk(size) = event {
+        if let Event::Shrunk { size, .. } = event {
             sizes.push(*size);
         }
     });
@@ -97,6 +102,21 @@ fn exhausted_memory_shrinks_the_batch() {
     let failure =
         sweep(&mut cramped.with_room_for(100), tempfile::tempdir().unwrap().path(), 6, |_| ());
     assert_eq!(failure.unwrap_err().kind(), ErrorKind::OutOfMemory);
+}
+
+#[test]
+fn a_device_lost_for_lack_of_memory_is_opened_again_for_half_the_batch() {
+    let folder = tempfile::tempdir().unwrap();
+    let mut gpu = open_gpu(Profile::Software);
+    let exhaust = gpu.exhauster();
+    let mut sizes = Vec::new();
+    let results = sweep(&mut gpu, folder.path(), 4, |event| match event {
+        Event::Finished { index: 0, .. } => exhaust(),
+        Event::Shrunk { size, .. } => sizes.push(*size),
+        _ => {}
+    });
+    assert_eq!(results.unwrap(), undisturbed(&mut gpu));
+    assert_eq!(sizes, [2]);
 }
 
 #[test]

@@ -6,7 +6,7 @@ pub use source::{Columns, SourceArgs, report_notes};
 
 use super::console::{self, Rows};
 use crate::design::{Recipe, Sampling, Settings};
-use crate::engine::{self, Description, Engine};
+use crate::engine::{self, Description, Engine, Opened, Profile};
 use crate::error::{Error, Result, require};
 use crate::estimate::simulate::{Kind, Rules};
 use crate::estimate::sizing::parse_target;
@@ -74,12 +74,23 @@ pub fn check_output<'a>(out: &Path, inputs: impl IntoIterator<Item = &'a Path>) 
     AtomicFile::create(out).map(drop)
 }
 
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
+enum Kernels {
+    #[default]
+    Auto,
+    Hardware,
+    Software,
+}
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Every command", next_display_order = 900)]
 pub struct Common {
-    /// auto, gpu, cpu, or an adapter's index or name
+    /// auto, gpu, hardware, cpu, pci:BUS_ID, or an adapter's index or name
     #[arg(long, global = true, default_value = "auto")]
     pub device: String,
+    /// The kernel variants and batch sizes of this kind of adapter, on any adapter
+    #[arg(long, global = true, value_enum, default_value_t, ignore_case = true)]
+    kernels: Kernels,
     /// How to print the results
     #[arg(long, global = true, value_enum, default_value_t, ignore_case = true)]
     pub format: Format,
@@ -105,24 +116,40 @@ impl Common {
         }
     }
 
-    pub fn open_engine(&self) -> Result<Box<dyn Engine>> {
-        let engine = engine::open(&self.device)?;
-        let remark = match (
-            engine.description().kind.as_str(),
-            self.device.trim().eq_ignore_ascii_case("auto"),
-        ) {
-            ("native", true) => ", as no GPU adapter was found",
-            ("software", true) => "; --device cpu is faster",
+    /// Opens the device, and warns of each adapter that was passed over.
+    pub fn open_quietly(&self) -> Result<Opened> {
+        let profile = match self.kernels {
+            Kernels::Auto => None,
+            Kernels::Hardware => Some(Profile::Hardware),
+            Kernels::Software => Some(Profile::Software),
+        };
+        let opened = engine::open(&self.device, profile)?;
+        opened.passed_over.iter().for_each(console::warn);
+        Ok(opened)
+    }
+
+    /// Opens the device, and says which it is.
+    pub fn open(&self) -> Result<Opened> {
+        let opened = self.open_quietly()?;
+        let description = opened.engine.description();
+        let remark = match description.kind.as_str() {
+            _ if !self.device.trim().eq_ignore_ascii_case("auto") => "",
+            "native" if opened.passed_over.is_empty() => ", as no GPU adapter was found",
+            "software" => "; --device cpu is faster",
             _ => "",
         };
-        self.note(format_args!("device: {}{remark}", engine.description()));
-        Ok(engine)
+        self.note(format_args!("device: {description}{remark}"));
+        Ok(opened)
+    }
+
+    pub fn open_engine(&self) -> Result<Box<dyn Engine>> {
+        Ok(self.open()?.engine)
     }
 
     /// For commands that compute in f64 on the host. A device that was named must still exist.
     pub fn host(&self) -> Result<Description> {
         if self.device != "auto" {
-            engine::open(&self.device)?;
+            self.open_quietly()?;
         }
         Ok(engine::Cpu::default().description().clone())
     }

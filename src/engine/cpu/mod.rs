@@ -39,6 +39,7 @@ impl Default for Cpu {
             backend: "cpu".into(),
             kind: "native".into(),
             driver: format!("{} threads", rayon::current_num_threads()),
+            kernels: None,
         };
         Self { description, samples: vec![], parts: vec![], partial_sums: vec![] }
     }

@@ -1,12 +1,17 @@
 //! Finds and opens adapters.
 
+use super::Gpu;
+use super::blocks::UNIFORM_BYTES;
+use super::kernel::TABLE_WIDTH;
+use super::pci::PciAddress;
 use super::queue::Queue;
-use super::{Gpu, Profile};
-use crate::engine::Description;
+use super::resources::OUTCOME_BYTES;
+use crate::engine::{Description, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use std::sync::{Mutex, OnceLock, PoisonError};
-use wgpu::DeviceType;
+use wgpu::{DeviceType, Limits};
 
+/// The fastest first.
 const KINDS: [(DeviceType, &str); 5] = [
     (DeviceType::DiscreteGpu, "discrete"),
     (DeviceType::IntegratedGpu, "integrated"),
@@ -14,13 +19,24 @@ const KINDS: [(DeviceType, &str); 5] = [
     (DeviceType::Other, "other"),
     (DeviceType::Cpu, "software"),
 ];
+/// The height of a page of 128 MiB.
+const TALLEST_PAGE: u32 = 4096;
 
+#[derive(Clone)]
 pub struct Adapter {
     pub description: Description,
+    pub pci: Option<PciAddress>,
+    /// What it offers.
+    pub limits: Limits,
     inner: wgpu::Adapter,
 }
 
-/// Every adapter, the fastest kind first.
+/// Whether the user has chosen an adapter through Mesa's device-select layer, which lists it first.
+pub fn mesa_selects_a_device() -> bool {
+    ["MESA_VK_DEVICE_SELECT", "DRI_PRIME"].iter().any(|name| std::env::var_os(name).is_some())
+}
+
+/// Every adapter: one that the user selected through Mesa, then the fastest kind first.
 pub fn adapters() -> &'static [Adapter] {
     // One instance serves the process: some Vulkan loaders crash when two are made at once.
     static ADAPTERS: OnceLock<Vec<Adapter>> = OnceLock::new();
@@ -29,51 +45,82 @@ pub fn adapters() -> &'static [Adapter] {
         settings.flags = wgpu::InstanceFlags::empty();
         let instance = wgpu::Instance::new(settings.with_env());
         let found = pollster::block_on(instance.enumerate_adapters(wgpu::Backends::PRIMARY));
-        let describe = |kind: &str, inner: &wgpu::Adapter| {
-            let info = inner.get_info();
-            let description = Description {
-                name: info.name,
-                backend: info.backend.to_string(),
-                kind: kind.into(),
-                driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
-            };
-            Adapter { description, inner: inner.clone() }
-        };
-        let of_kind = |(device_type, kind): (DeviceType, &'static str)| {
-            let matching = found.iter().filter(move |a| a.get_info().device_type == device_type);
-            matching.map(move |inner| describe(kind, inner))
-        };
-        KINDS.into_iter().flat_map(of_kind).collect()
+        let mut adapters: Vec<_> = found.into_iter().map(Adapter::new).collect();
+        let selected = usize::from(mesa_selects_a_device()).min(adapters.len());
+        adapters[selected..].sort_by_key(|adapter| {
+            KINDS.iter().position(|(_, kind)| *kind == adapter.description.kind)
+        });
+        adapters
     })
 }
 
-pub fn none_found() -> Error {
-    let remedy = "install a driver (on Debian, mesa-vulkan-drivers) or use --device cpu";
-    Error::new(ErrorKind::Device, format!("no Vulkan, Metal or DX12 adapter was found; {remedy}"))
-}
-
 impl Adapter {
-    pub fn open(&self) -> Result<Gpu> {
-        let hardware = self.description.is_hardware_gpu();
-        self.open_as(if hardware { Profile::Hardware } else { Profile::Software })
+    fn new(inner: wgpu::Adapter) -> Self {
+        let info = inner.get_info();
+        let kind = KINDS.iter().find(|(device_type, _)| *device_type == info.device_type);
+        let description = Description {
+            name: info.name,
+            backend: info.backend.to_string(),
+            kind: kind.map_or("other", |(_, kind)| kind).into(),
+            driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
+            kernels: None,
+        };
+        Self {
+            description,
+            pci: info.device_pci_bus_id.parse().ok(),
+            limits: inner.limits(),
+            inner,
+        }
     }
 
-    /// Asks for wgpu's default limits and no optional feature, so that what runs here runs anywhere.
-    pub fn open_as(&self, profile: Profile) -> Result<Gpu> {
+    /// Without a `profile`, it gets the kernels of its own kind.
+    pub fn open(&self, profile: Option<Profile>) -> Result<Gpu> {
+        let mut adapter = self.clone();
+        adapter.description.kernels =
+            profile.filter(|&wanted| wanted != self.description.profile());
+        let queue = adapter.open_queue()?;
+        Ok(Gpu::new(adapter, queue))
+    }
+
+    pub(super) fn open_queue(&self) -> Result<Queue> {
         static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
         let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
         let settings = wgpu::DeviceDescriptor {
+            required_limits: self.required_limits()?,
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
-        let (device, queue) =
-            pollster::block_on(self.inner.request_device(&settings)).map_err(|cause| {
-                let remedy = "choose another with --device, or use --device cpu";
-                Error::new(
-                    ErrorKind::Device,
-                    format!("cannot open {}: {cause}; {remedy}", self.description),
-                )
-            })?;
-        Ok(Gpu::new(self.description.clone(), Queue::new(device, queue, profile)?))
+        let (device, queue) = pollster::block_on(self.inner.request_device(&settings))
+            .map_err(|cause| Error::new(ErrorKind::Device, cause.to_string()))?;
+        Queue::new(device, queue, self.description.profile())
+    }
+
+    /// What the kernels use, and of everything else no more than the adapter has. wgpu holds a
+    /// device to what was asked for, so a test on any adapter shows that this is enough.
+    fn required_limits(&self) -> Result<Limits> {
+        let texture_side = self.limits.max_texture_dimension_2d;
+        let required = Limits {
+            max_texture_dimension_2d: texture_side.clamp(TABLE_WIDTH as u32, TALLEST_PAGE),
+            max_sampled_textures_per_shader_stage: 1,
+            max_storage_buffers_per_shader_stage: 2,
+            max_uniform_buffers_per_shader_stage: 2,
+            max_buffer_size: OUTCOME_BYTES as u64,
+            max_storage_buffer_binding_size: OUTCOME_BYTES as u64,
+            max_uniform_buffer_binding_size: UNIFORM_BYTES as u64,
+            max_compute_workgroup_storage_size: 16 << 10,
+            max_compute_invocations_per_workgroup: 64,
+            max_compute_workgroup_size_x: 64,
+            max_compute_workgroups_per_dimension: 65_535,
+            ..Limits::downlevel_defaults().or_worse_values_from(&self.limits)
+        };
+        let mut lacking = Vec::new();
+        required.check_limits_with_fail_fn(&self.limits, false, |name, needed, offered| {
+            lacking.push(format!("its {name} is {offered}, and the kernels need {needed}"));
+        });
+        if lacking.is_empty() {
+            Ok(required)
+        } else {
+            Err(Error::new(ErrorKind::Device, lacking.join("; ")))
+        }
     }
 }

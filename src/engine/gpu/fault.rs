@@ -25,13 +25,21 @@ fn error_from(cause: wgpu::Error) -> Error {
     }
 }
 
+/// wgpu gives the device up when one of its own allocations fails, and says so only in words.
+pub fn loss(reason: wgpu::DeviceLostReason, message: &str) -> Error {
+    if message.to_lowercase().contains("out of memory") {
+        return out_of_memory();
+    }
+    device_error(format!("the device was lost: {reason:?}"))
+}
+
 impl Fault {
     pub fn watching(device: &wgpu::Device) -> Self {
         let fault = Self::default();
         let (errors, losses) = (fault.clone(), fault.clone());
         device.on_uncaptured_error(Arc::new(move |cause| errors.record(error_from(cause))));
-        device.set_device_lost_callback(move |reason, _| {
-            losses.record(device_error(format!("the device was lost: {reason:?}")));
+        device.set_device_lost_callback(move |reason, message| {
+            losses.record(loss(reason, &message));
         });
         fault
     }

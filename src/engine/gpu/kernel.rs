@@ -1,7 +1,7 @@
 //! Each kernel's source, size constants and geometry.
 
 use super::blocks::Blocks;
-use crate::engine::{CERTAIN, Ladder};
+use crate::engine::{CERTAIN, Ladder, Profile};
 use crate::network::Shape;
 use crate::source::{Noise, Records};
 use std::fmt::Write;
@@ -33,13 +33,6 @@ macro_rules! network {
 }
 
 pub const ELEMENTARY: &str = shaders!("include/elementary");
-
-/// The kind of adapter that a kernel is built for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Profile {
-    Hardware,
-    Software,
-}
 
 /// How a dense kernel is written. `docs/architecture.md` compares them.
 enum Form {

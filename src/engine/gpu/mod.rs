@@ -5,15 +5,17 @@ mod blocks;
 mod fault;
 mod kernel;
 mod pages;
+mod pci;
 mod queue;
 mod resources;
 #[cfg(test)]
 mod tests;
 
-pub use adapter::{Adapter, adapters, none_found};
+pub use adapter::{Adapter, adapters, mesa_selects_a_device};
 #[cfg(test)]
 pub use kernel::ELEMENTARY;
-pub use kernel::{Kernel, Profile};
+pub use kernel::Kernel;
+pub use pci::PciAddress;
 
 use super::jobs::*;
 use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
@@ -34,7 +36,7 @@ const INVOCATION_DRAWS: u32 = 2048;
 const LISTED_JOBS: usize = 1 << 15;
 
 pub struct Gpu {
-    description: Description,
+    adapter: Adapter,
     queue: Queue,
     pages: Pages,
     // Kept between calls, so that a training step allocates nothing.
@@ -45,17 +47,9 @@ pub struct Gpu {
 }
 
 impl Gpu {
-    fn new(description: Description, queue: Queue) -> Self {
+    fn new(adapter: Adapter, queue: Queue) -> Self {
         let (pages, packer) = Default::default();
-        Self {
-            description,
-            queue,
-            pages,
-            packer,
-            segments: vec![],
-            stretches: vec![],
-            owners: vec![],
-        }
+        Self { adapter, queue, pages, packer, segments: vec![], stretches: vec![], owners: vec![] }
     }
 
     /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
@@ -83,10 +77,14 @@ fn coins(pairs: &[Pair]) -> Vec<[Coin; 2]> {
 
 impl Engine for Gpu {
     fn description(&self) -> &Description {
-        &self.description
+        &self.adapter.description
     }
 
     fn load(&mut self, samples: &[Arc<Records>]) -> Result<()> {
+        self.pages.clear();
+        if self.queue.was_lost_for_lack_of_memory() {
+            self.queue = self.adapter.open_queue().map_err(|_| fault::out_of_memory())?;
+        }
         self.pages.load(&self.queue, samples)
     }
 

@@ -2,14 +2,14 @@
 
 use super::kernel::TABLE_WIDTH;
 use super::queue::{Lookup, Queue};
+use super::resources::UPLOAD_BYTES;
 use crate::engine::Span;
 use crate::error::Result;
 use crate::source::Records;
 use std::sync::Arc;
 
 const ROW_FLOATS: usize = 4 * TABLE_WIDTH;
-const PAGE_FLOATS: usize = 4096 * ROW_FLOATS;
-const UPLOAD_FLOATS: usize = 128 * ROW_FLOATS;
+const UPLOAD_FLOATS: usize = UPLOAD_BYTES / 4;
 /// No job has more rows, so with this overlap each lies on the page of its first row.
 const OVERLAP_ROWS: usize = 4096;
 
@@ -31,9 +31,13 @@ impl Pages {
         Lookup::Pages { groups: &self.groups, weights }
     }
 
-    pub fn load(&mut self, queue: &Queue, samples: &[Arc<Records>]) -> Result<()> {
+    pub fn clear(&mut self) {
         self.firsts.clear();
         self.groups.clear();
+    }
+
+    /// Follows `clear`.
+    pub fn load(&mut self, queue: &Queue, samples: &[Arc<Records>]) -> Result<()> {
         queue.finish()?;
         let Some(stride) = samples.first().map(|sample| sample.stride()) else { return Ok(()) };
         let mut rows = 0;
@@ -47,19 +51,20 @@ impl Pages {
         if self.room.is_some_and(|room| rows > room) {
             return Err(super::fault::out_of_memory());
         }
-        let own = (PAGE_FLOATS / stride - OVERLAP_ROWS) & !1;
+        let page_floats = queue.device.limits().max_texture_dimension_2d as usize * ROW_FLOATS;
+        let own = (page_floats / stride - OVERLAP_ROWS) & !1;
         let mut chunk = Vec::new();
         for first in (0..rows).step_by(own) {
             let floats =
                 ((rows - first).min(own + OVERLAP_ROWS) * stride).next_multiple_of(ROW_FLOATS);
-            let (texture, group) = queue.create_page(floats / ROW_FLOATS, [first, first + own])?;
+            let page = queue.create_page(floats / ROW_FLOATS, first..first + own)?;
             for offset in (0..floats).step_by(UPLOAD_FLOATS) {
                 chunk.clear();
                 chunk.resize(UPLOAD_FLOATS.min(floats - offset), 0.0f32);
                 self.copy(samples, first * stride + offset, &mut chunk);
-                queue.write_rows(&texture, offset / ROW_FLOATS, bytemuck::cast_slice(&chunk))?;
+                queue.write_rows(&page, offset / ROW_FLOATS, bytemuck::cast_slice(&chunk))?;
             }
-            self.groups.push(group);
+            self.groups.push(page.group);
         }
         Ok(())
     }

@@ -1,12 +1,13 @@
 //! Submits jobs and reads back their outcomes, in portions that a display watchdog tolerates.
 
 use super::fault::{Fault, device_error};
-use super::kernel::{Kernel, Profile};
+use super::kernel::Kernel;
 use super::resources::*;
-use crate::engine::{Chain, CountRun, Meanwhile, Query, Rungs, Segment, Stretch, Tilt};
-use crate::error::{Result, require};
+use crate::engine::{Chain, CountRun, Meanwhile, Profile, Query, Rungs, Segment, Stretch, Tilt};
+use crate::error::{ErrorKind, Result, require};
 use bytemuck::{Pod, cast_slice};
 use std::collections::HashMap;
+use std::ops::Range;
 use std::time::{Duration, Instant};
 
 /// Display drivers reset after about two seconds.
@@ -78,9 +79,9 @@ pub struct Queue {
     /// Changes each kernel's source before it is compiled.
     pub rewrite: fn(String) -> String,
     queue: wgpu::Queue,
-    fault: Fault,
+    pub fault: Fault,
     resources: Resources,
-    table: (wgpu::Texture, wgpu::BindGroup),
+    table: Page,
     pipelines: HashMap<Kernel, Pipeline>,
     stamp: u32,
 }
@@ -90,7 +91,7 @@ impl Queue {
         let fault = Fault::watching(&device);
         let (resources, table) = fault.allocating(&device, || {
             let resources = Resources::new(&device);
-            let table = resources.page(&device, TABLE_BYTES / TABLE_ROW_BYTES, [0, 0]);
+            let table = resources.page(&device, TABLE_BYTES / TABLE_ROW_BYTES);
             resources.upload.map_async(wgpu::MapMode::Write, .., |_| ());
             (resources, table)
         })?;
@@ -101,22 +102,52 @@ impl Queue {
         Ok(queue)
     }
 
-    pub fn create_page(
-        &self,
-        height: usize,
-        rows: [usize; 2],
-    ) -> Result<(wgpu::Texture, wgpu::BindGroup)> {
-        self.fault.allocating(&self.device, || self.resources.page(&self.device, height, rows))
+    pub fn was_lost_for_lack_of_memory(&self) -> bool {
+        self.fault.check().is_err_and(|error| error.kind() == ErrorKind::OutOfMemory)
     }
 
-    pub fn write_rows(&self, texture: &wgpu::Texture, first: usize, bytes: &[u8]) -> Result<()> {
-        let origin = wgpu::Origin3d { x: 0, y: first as u32, z: 0 };
-        let target = wgpu::TexelCopyTextureInfo { origin, ..texture.as_image_copy() };
-        let size = extent(bytes.len() / TABLE_ROW_BYTES);
-        self.fault.allocating(&self.device, || {
-            self.queue.write_texture(target, bytes, row_layout(0), size)
+    /// A page for the jobs that start within `rows`.
+    pub fn create_page(&self, height: usize, rows: Range<usize>) -> Result<Page> {
+        let page =
+            self.fault.allocating(&self.device, || self.resources.page(&self.device, height))?;
+        let bounds = [rows.start as u32, rows.end as u32];
+        self.upload(cast_slice(&bounds), |encoder, upload| {
+            encoder.copy_buffer_to_buffer(upload, 0, &page.bounds, 0, size_of_val(&bounds) as u64);
         })?;
-        self.finish()
+        Ok(page)
+    }
+
+    /// Writes whole rows of the page's texture, `UPLOAD_BYTES` at most.
+    pub fn write_rows(&self, page: &Page, first: usize, bytes: &[u8]) -> Result<()> {
+        self.upload(bytes, |encoder, upload| {
+            let origin = wgpu::Origin3d { x: 0, y: first as u32, z: 0 };
+            encoder.copy_buffer_to_texture(
+                wgpu::TexelCopyBufferInfo { buffer: upload, layout: row_layout(0) },
+                wgpu::TexelCopyTextureInfo { origin, ..page.texture.as_image_copy() },
+                extent(bytes.len() / TABLE_ROW_BYTES),
+            );
+        })
+    }
+
+    /// Puts `bytes` in the upload buffer and runs `copy` from there. wgpu's own writes would
+    /// allocate a staging buffer, and lose the device if that failed.
+    fn upload(
+        &self,
+        bytes: &[u8],
+        copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
+    ) -> Result<()> {
+        let upload = &self.resources.upload;
+        self.fault.guard(|| {
+            let mut view = upload.get_mapped_range_mut(..).map_err(device_error)?;
+            view.slice(..bytes.len()).copy_from_slice(bytes);
+            drop(view);
+            upload.unmap();
+            let mut encoder = self.device.create_command_encoder(&Default::default());
+            copy(&mut encoder, upload);
+            self.queue.submit([encoder.finish()]);
+            upload.map_async(wgpu::MapMode::Write, .., |_| ());
+            self.wait()
+        })
     }
 
     /// Completes pending writes and frees what was dropped.
@@ -207,7 +238,7 @@ impl Queue {
     ) -> Result<()> {
         let Resources { upload, readback, outcomes, .. } = &self.resources;
         let (groups, side) = match lookup {
-            Lookup::Table(table) => (std::slice::from_ref(&self.table.1), table),
+            Lookup::Table(table) => (std::slice::from_ref(&self.table.group), table),
             Lookup::Pages { groups, weights } => (groups, weights),
         };
         let header = [jobs.len() as u32, self.stamp];
@@ -232,7 +263,7 @@ impl Queue {
             _ if side.is_empty() => {}
             Lookup::Table(_) => encoder.copy_buffer_to_texture(
                 wgpu::TexelCopyBufferInfo { buffer: upload, layout: row_layout(JOB_BYTES) },
-                self.table.0.as_image_copy(),
+                self.table.texture.as_image_copy(),
                 extent(side.len().div_ceil(TABLE_ROW_BYTES)),
             ),
             Lookup::Pages { .. } => {

@@ -2,13 +2,21 @@
 
 use super::blocks::UNIFORM_BYTES;
 use super::kernel::TABLE_WIDTH;
-use wgpu::util::DeviceExt;
 use wgpu::{BindingType, BufferBindingType, BufferUsages as Usage};
 
 pub const JOB_BYTES: usize = 2 << 20;
 pub const OUTCOME_BYTES: usize = 8 << 20;
 pub const TABLE_ROW_BYTES: usize = 16 * TABLE_WIDTH;
 pub const TABLE_BYTES: usize = 64 * TABLE_ROW_BYTES;
+pub const UPLOAD_BYTES: usize = JOB_BYTES + TABLE_BYTES;
+
+/// A texture of observations or a lookup table, and the bind group that holds it.
+pub struct Page {
+    pub texture: wgpu::Texture,
+    /// The first row, and the one past the last, at which its jobs start.
+    pub bounds: wgpu::Buffer,
+    pub group: wgpu::BindGroup,
+}
 
 pub struct Resources {
     pub layout: wgpu::BindGroupLayout,
@@ -53,7 +61,7 @@ impl Resources {
                 label: None,
                 entries: &entries,
             }),
-            upload: buffer(JOB_BYTES + TABLE_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
+            upload: buffer(UPLOAD_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
             jobs: buffer(JOB_BYTES, Usage::STORAGE | Usage::COPY_DST),
             weights: buffer(UNIFORM_BYTES, Usage::UNIFORM | Usage::COPY_DST),
             outcomes: buffer(OUTCOME_BYTES, Usage::STORAGE | Usage::COPY_SRC),
@@ -61,13 +69,7 @@ impl Resources {
         }
     }
 
-    /// A texture, and a bind group with it for the jobs that start within `rows`.
-    pub fn page(
-        &self,
-        device: &wgpu::Device,
-        height: usize,
-        rows: [usize; 2],
-    ) -> (wgpu::Texture, wgpu::BindGroup) {
+    pub fn page(&self, device: &wgpu::Device, height: usize) -> Page {
         let texture = device.create_texture(&wgpu::TextureDescriptor {
             label: None,
             size: extent(height),
@@ -79,17 +81,18 @@ impl Resources {
             view_formats: &[],
             texture_binding_view_dimension: None,
         });
-        let page = device.create_buffer_init(&wgpu::util::BufferInitDescriptor {
+        let bounds = device.create_buffer(&wgpu::BufferDescriptor {
             label: None,
-            contents: bytemuck::cast_slice(&[rows[0] as u32, rows[1] as u32, 0, 0]),
-            usage: Usage::UNIFORM,
+            size: 16,
+            usage: Usage::UNIFORM | Usage::COPY_DST,
+            mapped_at_creation: false,
         });
         let view = texture.create_view(&Default::default());
         let resources = [
             self.jobs.as_entire_binding(),
             self.outcomes.as_entire_binding(),
             wgpu::BindingResource::TextureView(&view),
-            page.as_entire_binding(),
+            bounds.as_entire_binding(),
             self.weights.as_entire_binding(),
         ];
         let entry = |(binding, resource)| wgpu::BindGroupEntry { binding, resource };
@@ -99,7 +102,7 @@ impl Resources {
             layout: &self.layout,
             entries: &entries,
         });
-        (texture, group)
+        Page { texture, bounds, group }
     }
 }
 

@@ -2,6 +2,7 @@
 
 use super::queue::HEADER_BYTES;
 use super::*;
+use crate::engine::Profile;
 use crate::engine::tests::open_gpu;
 use crate::error::ErrorKind;
 use crate::math::Rate;
@@ -22,6 +23,17 @@ impl Gpu {
     pub fn with_room_for(mut self, rows: usize) -> Self {
         self.pages.room = Some(rows);
         self
+    }
+
+    /// Returns a function that loses the device as wgpu does when an allocation of its own fails.
+    pub fn exhauster(&self) -> impl Fn() + use<> {
+        let fault = self.queue.fault.clone();
+        let destroy = self.destroyer();
+        move || {
+            let message = wgpu::hal::DeviceError::OutOfMemory.to_string();
+            fault.record(fault::loss(wgpu::DeviceLostReason::Unknown, &message));
+            destroy();
+        }
     }
 
     /// Returns a function that destroys the device.

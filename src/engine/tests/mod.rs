@@ -5,8 +5,8 @@ mod ladder;
 mod rows;
 mod simulation;
 
-use super::gpu::{self, Gpu, Profile};
-use super::{Cpu, Engine};
+use super::gpu::{self, Gpu};
+use super::{Cpu, Engine, Profile};
 use std::sync::{Mutex, OnceLock, PoisonError};
 
 /// `log`, `exp` and division, each wrong by as much as the WGSL specification allows. Which way
@@ -29,7 +29,7 @@ fn worst_case(sign: &str) -> String {
 pub fn open_gpu(profile: Profile) -> Gpu {
     let adapter =
         gpu::adapters().first().expect("no GPU adapter; scripts/test.sh installs lavapipe");
-    adapter.open_as(profile).unwrap()
+    adapter.open(Some(profile)).unwrap()
 }
 
 fn perturbed(rewrite: fn(String) -> String) -> Box<dyn Engine> {

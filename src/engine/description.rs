@@ -1,0 +1,52 @@
+//! What an engine runs on.
+
+use serde::{Deserialize, Serialize};
+use std::fmt;
+
+/// The kind of adapter that kernels are built and batches are sized for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Profile {
+    Hardware,
+    Software,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Description {
+    pub name: String,
+    /// vulkan, metal, dx12 or cpu.
+    pub backend: String,
+    /// discrete, integrated, virtual, software, other or native.
+    pub kind: String,
+    pub driver: String,
+    /// Present where the kernels are those of the other kind of adapter.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub kernels: Option<Profile>,
+}
+
+impl Description {
+    pub fn is_hardware_gpu(&self) -> bool {
+        !["software", "native"].contains(&self.kind.as_str())
+    }
+
+    /// Whether what is loaded on it is a second copy in the host's memory.
+    pub fn copies_into_host_memory(&self) -> bool {
+        !["discrete", "native"].contains(&self.kind.as_str())
+    }
+
+    pub fn profile(&self) -> Profile {
+        let own = if self.is_hardware_gpu() { Profile::Hardware } else { Profile::Software };
+        self.kernels.unwrap_or(own)
+    }
+}
+
+impl fmt::Display for Description {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let kernels = match self.kernels {
+            None => "",
+            Some(Profile::Hardware) => ", hardware kernels",
+            Some(Profile::Software) => ", software kernels",
+        };
+        write!(f, "{} ({}, {}{kernels})", self.name, self.backend, self.kind)
+    }
+}
