@@ -67,7 +67,7 @@ daemons+=($!)
 await 60 node_is_idle
 
 grid=(--snr -5:2.5:5 --k 1:1:30)
-scripts/slurm-submit.sh 3 "$scratch/a grid" "${grid[@]}"
+scripts/slurm-submit.sh 3 "$scratch/a grid" "${grid[@]}" --device gpu
 "$DDQ_GPU" sweep "${grid[@]}" --device gpu --quiet --out "$scratch/whole" >/dev/null
 await 300 queue_is_empty
 tail -n 2 "$scratch/a grid"/logs/*.log

@@ -7,7 +7,7 @@
 #
 # DIR must be on a file system that the nodes share. Slurm's own SBATCH_PARTITION, SBATCH_ACCOUNT
 # and SBATCH_TIMELIMIT variables apply. DDQ_GPU names the binary, and GPU_REQUEST replaces the
-# sbatch flag that asks for a GPU.
+# sbatch flag that asks for a GPU. A --device among the flags replaces the choice of that GPU.
 set -euo pipefail
 
 if (($# < 3)) || [[ ! $1 =~ ^[1-9][0-9]*$ ]]; then
@@ -27,12 +27,32 @@ mkdir -p "$out/logs"
 # Slurm reads % in a log's name as a pattern.
 logs=${out//%/%%}/logs
 
-# With --device gpu, a node whose driver is missing fails instead of quietly using its CPU.
+# Vulkan ignores CUDA_VISIBLE_DEVICES, so a task names the GPU that Slurm gave it by its PCI address.
+# With --device hardware, a node whose driver is missing fails instead of quietly using its CPU.
 array=$(sbatch --parsable --job-name ddq-sweep --array "0-$((shards - 1))" --requeue \
     "${GPU_REQUEST:---gres=gpu:1}" --cpus-per-task "${CPUS_PER_TASK:-2}" --output "$logs/shard-%a.log" \
     /dev/stdin "$binary" "$shards" "$out" "$@" <<'JOB'
 #!/bin/bash
-exec "$1" sweep --device gpu "${@:4}" \
+device=hardware
+given=${CUDA_VISIBLE_DEVICES:-${ROCR_VISIBLE_DEVICES:-${SLURM_JOB_GPUS:-}}}
+given=${given%%,*}
+if [[ -n $given ]]; then
+    if ! address=$(nvidia-smi --id="$given" --query-gpu=pci.bus_id --format=csv,noheader 2>/dev/null); then
+        # Slurm numbers the GPUs in the order of their addresses, unless it hides all but ours.
+        mapfile -t addresses < <("$1" devices --device cpu --format csv |
+            grep -oE '[0-9a-f]{4,}:[0-9a-f]{2}:[0-9a-f]{2}\.[0-9a-f]$' | LC_ALL=C sort -u)
+        address=
+        if ((${#addresses[@]} > 1)); then
+            [[ $given =~ ^[0-9]+$ ]] && address=${addresses[given]:-}
+            if [[ -z $address ]]; then
+                echo "error: cannot tell which of ${addresses[*]} is Slurm's GPU $given; set ConstrainDevices in cgroup.conf" >&2
+                exit 1
+            fi
+        fi
+    fi
+    [[ -z $address ]] || device=pci:$address
+fi
+exec "$1" sweep --device "$device" "${@:4}" \
     --shard "$SLURM_ARRAY_TASK_ID/$2" --out "$3/shard-$SLURM_ARRAY_TASK_ID"
 JOB
 )
