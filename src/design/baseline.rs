@@ -24,13 +24,13 @@ pub fn likelihood_curve(densities: &Densities) -> Curve {
             true => Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x))),
             false => Pieces::through(ratios.into_iter()),
         };
-    Curve::smooth(score, &nodes, Arc::new(*densities), 5e-5)
+    Curve::smooth(score, &nodes, Arc::new(*densities), 0.0)
 }
 
 /// Each sensor takes its own MAP decision, and more than half of the votes decide H1.
-pub fn majority(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
-    let alone = curve.tune(&Goal { prior: goal.prior, ..Goal::default() }, 1);
-    let rule = Rule { k, threshold: k / 2 + 1 };
+pub fn majority(curve: &Curve, prior: f64, k: u32) -> Tuning {
+    let alone = curve.tune(&Goal { prior, ..Goal::default() }, 1);
+    let rule = Rule::majority(k);
     // The prior may outweigh any reading, and then a sensor always votes the same way.
     let constant = |cut, one| Tuning { cut, rates: [Rate::new(one); 2], rule };
     match alone.rule.threshold {
@@ -80,15 +80,18 @@ mod tests {
     use super::*;
     use crate::design::centralized::Centralized;
     use crate::source::Model;
-    use crate::testing::{assert_close, optimum_reference};
+    use crate::testing::{assert_close, goals_reference, optimum_reference};
 
     #[test]
-    fn the_optimum_matches_the_reference_table() {
-        for row in optimum_reference() {
-            let goal = Goal { prior: row.prior, ..Goal::default() };
-            let tuning = likelihood_curve(&row.model.at(row.snr_db).unwrap()).tune(&goal, row.k);
-            let found = goal.errors(tuning.rates, tuning.rule).total.log10();
-            assert!((found - row.log10_pe).abs() < 2e-3 + 1e-5 * found.abs(), "{row:?}: {found}");
+    fn the_optimum_matches_the_reference_tables() {
+        for (rows, tolerance) in [(optimum_reference(), 2e-3), (goals_reference(), 3e-3)] {
+            for row in rows {
+                let goal = row.goal();
+                let curve = likelihood_curve(&row.model.at(row.snr_db).unwrap());
+                let found = curve.tune(&goal, row.k).ln_cost(&goal) / std::f64::consts::LN_10;
+                let gap = (found - row.log10_cost).abs();
+                assert!(gap < tolerance + 1e-5 * found.abs(), "{row:?}: {found}");
+            }
         }
     }
 
@@ -96,7 +99,7 @@ mod tests {
     fn an_even_network_does_not_cut_at_zero() {
         let (curve, goal) = (likelihood_curve(&Model::Gaussian.at(0.0).unwrap()), Goal::default());
         assert_close(curve.tune(&goal, 20).cut.abs(), 0.06543, 1e-4);
-        let vote = majority(&curve, &goal, 20);
+        let vote = majority(&curve, goal.prior, 20);
         assert_close(vote.cut, 0.0, 1e-5);
         assert_close(vote.ln_cost(&goal).exp(), 2.3186e-4, 2e-8);
     }
@@ -133,7 +136,7 @@ mod tests {
         for curve in
             [likelihood_curve(&Model::Cauchy.at(-10.0).unwrap()), Curve::of_scores(scores, false)]
         {
-            assert_close(majority(&curve, &goal, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
+            assert_close(majority(&curve, goal.prior, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
         }
     }
 

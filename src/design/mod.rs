@@ -25,4 +25,4 @@ pub use file::{Design, Quantizer};
 pub use scorer::Scorer;
 pub use settings::{Recipe, Sampling, Settings};
 pub use train::{DetectorTraining, Task, Trained, train};
-pub use tune::Tuning;
+pub use tune::{Tuner, Tuning};

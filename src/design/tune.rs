@@ -3,8 +3,16 @@
 use super::curve::{Curve, Point};
 use crate::math::binomial::ln_at_least;
 use crate::math::fusion::{Goal, Rule};
+use crate::math::logs::ln_add;
 use crate::math::solve::{bisect, cheapest, first_integer};
 use crate::math::{Rate, Rates};
+use std::ops::RangeInclusive;
+
+/// Thresholds that are tried before the search closes in.
+const FIRST_SCAN: u32 = 16;
+/// How far the logit of a false-alarm rate stays below its limit's, so that the kernels' rounding
+/// cannot show it above.
+const ROUNDING_MARGIN: f64 = 5e-5;
 
 /// Send a one where the score exceeds `cut`, and count the ones by `rule`.
 #[derive(Clone, Copy, Debug)]
@@ -21,84 +29,220 @@ impl Tuning {
 }
 
 impl Curve {
-    /// Over the cut, the cost has one valley for each threshold. The floors of those valleys lie
-    /// on a smooth envelope, so a smooth curve is searched by threshold.
+    /// The best cut and rule for `k` sensors. For many sizes, keep a [`Tuner`].
     pub fn tune(&self, goal: &Goal, k: u32) -> Tuning {
-        if self.ln_slopes.is_empty() {
-            let cost = |index: u32| {
-                let mut rule = goal.rule(self.points[index as usize].rates, k);
-                if goal.false_alarm_limit.is_none() {
-                    // Rules that ignore the bits all cost the same, whatever the cut.
-                    rule.threshold = rule.threshold.clamp(1, k);
-                }
-                goal.cost(goal.errors(self.blurred[index as usize], rule)).ln()
-            };
-            return self.tuning_at(cheapest(0, self.last(), 256, cost).into(), goal, k);
-        }
-        let floor = |threshold| match goal.false_alarm_limit {
-            None => self.balance(goal, Rule { k, threshold }),
-            Some(limit) => self.meet_limit(goal, Rule { k, threshold }, limit, Self::between),
-        };
-        let cost = |threshold| {
-            let rates = self.between(floor(threshold)).rates;
-            let errors = goal.errors(rates, Rule { k, threshold });
-            match goal.false_alarm_limit {
-                // No cut is strict enough for this threshold; a higher one comes closer.
-                Some(limit) if errors.false_alarm.ln() > limit.ln() => f64::from(k + 1 - threshold),
-                _ => goal.cost(errors).ln(),
-            }
-        };
-        let threshold = cheapest(1, k, 16, cost);
-        let position = match goal.false_alarm_limit {
-            None => self.polish(floor(threshold), goal, Rule { k, threshold }),
-            Some(limit) => self.meet_limit(goal, Rule { k, threshold }, limit, Self::exactly),
-        };
-        self.tuning_at(position, goal, k)
+        Tuner::new(self, goal).tune(k)
     }
 
     pub fn tuning_at(&self, position: f64, goal: &Goal, k: u32) -> Tuning {
         let point = self.exactly(position);
         Tuning { cut: point.cut, rates: point.rates, rule: goal.rule(point.rates, k) }
     }
+}
 
-    /// Where a sensor on the cut is evidence for neither hypothesis, given that its bit decides.
-    fn balance(&self, goal: &Goal, Rule { k, threshold }: Rule) -> f64 {
-        let evidence = |index: u32| {
-            let posterior = goal.posterior(self.points[index as usize].rates);
-            self.ln_slopes[index as usize]
-                + posterior.logit(f64::from(k - 1), f64::from(threshold - 1))
-        };
-        let right = first_integer(0, self.last(), |index| evidence(index) >= 0.0);
-        let left = right.saturating_sub(1);
-        let share = evidence(left) / (evidence(left) - evidence(right));
-        f64::from(left) + f64::from(right - left) * if share >= 0.0 { share.min(1.0) } else { 1.0 }
+/// The threshold, as a real number, for which the error is level at one cut: a reading on the cut
+/// is then evidence for neither hypothesis, given that its bit decides. It is linear in K.
+///
+/// With a threshold above the balance, raising the cut raises the error. So the error of a
+/// threshold has a valley wherever the balance falls through it. Over a noisy link that can happen
+/// more than once, and the balance can rise again, so it cannot be bisected as a whole.
+#[derive(Clone, Copy)]
+struct Balance {
+    base: f64,
+    per_sensor: f64,
+}
+
+impl Balance {
+    fn threshold(self, k: u32) -> f64 {
+        self.base + self.per_sensor * f64::from(k)
+    }
+}
+
+/// Consecutive points of a curve over which the balance falls.
+struct Descent {
+    points: RangeInclusive<u32>,
+    /// Those that it falls through.
+    thresholds: RangeInclusive<u32>,
+}
+
+/// A cut, as a fractional index on the curve, and the logarithm of its cost.
+struct Valley {
+    position: f64,
+    ln_cost: f64,
+}
+
+/// Finds the best cut for any K, on one curve and for one goal.
+pub struct Tuner<'a> {
+    curve: &'a Curve,
+    goal: Goal,
+    /// One for each point of a smooth curve.
+    balances: Vec<Balance>,
+    /// The points from which the step to the next may hold the best cut.
+    steps: Vec<u32>,
+    /// The point whose bit has the greatest Bhattacharyya distance.
+    most_telling: u32,
+}
+
+impl<'a> Tuner<'a> {
+    pub fn new(curve: &'a Curve, goal: &Goal) -> Self {
+        let priors = goal.ln_priors();
+        let mut balances = Vec::new();
+        // The best cut's likelihood ratio lies between those of a received zero and a received one.
+        let mut sides = Vec::new();
+        let mut least_overlap = f64::INFINITY;
+        let mut most_telling = 0;
+        for ((index, point), &ln_slope) in (0..).zip(&curve.points).zip(&curve.ln_slopes) {
+            let [h0, h1] = goal.received(point.rates);
+            let per_one = h1.ln_one - h0.ln_one;
+            let per_zero = h1.ln_zero - h0.ln_zero;
+            let per_count = per_one - per_zero;
+            balances.push(Balance {
+                base: (per_one - ln_slope + priors[0] - priors[1]) / per_count,
+                per_sensor: -per_zero / per_count,
+            });
+            let side = i8::from(ln_slope > per_one) - i8::from(ln_slope < per_zero);
+            sides.push((per_count > 1e-12).then_some(side));
+            let overlap = ln_add(0.5 * (h0.ln_one + h1.ln_one), 0.5 * (h0.ln_zero + h1.ln_zero));
+            if per_count > 0.0 && overlap < least_overlap {
+                least_overlap = overlap;
+                most_telling = index;
+            }
+        }
+        let steps = (0..).zip(sides.windows(2)).filter_map(|(index, pair)| {
+            // Both ends on the same side rule the step out.
+            ((pair[0]? + pair[1]?).abs() < 2).then_some(index)
+        });
+        Self { curve, goal: *goal, steps: steps.collect(), balances, most_telling }
     }
 
-    /// Searches the true cost near `position`, where a valley is much narrower than the table's steps.
-    fn polish(&self, position: f64, goal: &Goal, rule: Rule) -> f64 {
+    pub fn tune(&self, k: u32) -> Tuning {
+        let position = match self.goal.false_alarm_limit {
+            _ if self.curve.ln_slopes.is_empty() => self.best_corner(k),
+            None => self.least_error(k),
+            Some(limit) => self.fewest_misses(k, limit),
+        };
+        self.curve.tuning_at(position, &self.goal, k)
+    }
+
+    /// On counted observations: the corner whose smoothed rates cost the least.
+    fn best_corner(&self, k: u32) -> f64 {
+        let Self { curve, goal, .. } = self;
+        let cost = |index: u32| {
+            let mut rule = goal.rule(curve.points[index as usize].rates, k);
+            if goal.false_alarm_limit.is_none() {
+                // Rules that ignore the bits all cost the same, whatever the cut.
+                rule.threshold = rule.threshold.clamp(1, k);
+            }
+            goal.cost(goal.errors(curve.blurred[index as usize], rule)).ln()
+        };
+        cheapest(0, curve.last(), 256, cost).into()
+    }
+
+    /// The best valley, unless a point that lies in none does better: a score may be flat at an
+    /// end, and the prior may outweigh every count.
+    fn least_error(&self, k: u32) -> f64 {
+        let others = [self.most_telling, 0, self.curve.last()].map(f64::from);
+        let mut best = Valley { position: 0.0, ln_cost: f64::INFINITY };
+        for position in self.best_valley(k).into_iter().chain(others) {
+            let rates = self.curve.between(position).rates;
+            let ln_cost = self.goal.errors(rates, self.goal.rule(rates, k)).total.ln();
+            if ln_cost < best.ln_cost - 1e-9 {
+                best = Valley { position, ln_cost };
+            }
+        }
+        best.position
+    }
+
+    /// The floors of the thresholds' valleys lie on a smooth envelope, so the search is by threshold.
+    fn best_valley(&self, k: u32) -> Option<f64> {
+        let descents = self.descents(k);
+        let lowest = descents.iter().map(|descent| *descent.thresholds.start()).min()?;
+        let highest = descents.iter().map(|descent| *descent.thresholds.end()).max()?;
+        let threshold = cheapest(lowest, highest, FIRST_SCAN, |threshold| {
+            let valley = self.deepest_valley(&descents, Rule { k, threshold });
+            valley.map_or(f64::INFINITY, |valley| valley.ln_cost)
+        });
+        let rule = Rule { k, threshold };
+        Some(self.polish(self.deepest_valley(&descents, rule)?.position, rule))
+    }
+
+    fn balance(&self, index: u32, k: u32) -> f64 {
+        self.balances[index as usize].threshold(k)
+    }
+
+    fn descents(&self, k: u32) -> Vec<Descent> {
+        let falls = |index: u32| self.balance(index + 1, k) <= self.balance(index, k);
+        let mut descents = Vec::new();
+        for steps in self.steps.chunk_by(|&a, &b| b == a + 1 && falls(a) && falls(b)) {
+            let points = steps[0]..=steps[steps.len() - 1] + 1;
+            let lowest = self.balance(*points.end(), k).ceil().max(1.0) as u32;
+            let highest = (self.balance(*points.start(), k) as u32).min(k);
+            if lowest <= highest {
+                descents.push(Descent { points, thresholds: lowest..=highest });
+            }
+        }
+        descents
+    }
+
+    fn deepest_valley(&self, descents: &[Descent], rule: Rule) -> Option<Valley> {
+        let crossing = descents.iter().filter(|found| found.thresholds.contains(&rule.threshold));
+        let valleys = crossing.map(|descent| self.valley(descent, rule));
+        valleys.min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
+    }
+
+    fn valley(&self, descent: &Descent, rule: Rule) -> Valley {
+        let excess = |index: u32| self.balance(index, rule.k) - f64::from(rule.threshold);
+        let second = descent.points.start() + 1;
+        let right = first_integer(second, *descent.points.end(), |index| excess(index) <= 0.0);
+        let share = excess(right - 1) / (excess(right - 1) - excess(right));
+        let position = f64::from(right - 1) + if share >= 0.0 { share.min(1.0) } else { 1.0 };
+        let errors = self.goal.errors(self.curve.between(position).rates, rule);
+        Valley { position, ln_cost: errors.total.ln() }
+    }
+
+    /// Searches the true cost near `position`, where the table's steps are too coarse: beside the
+    /// valley's width, or for its slopes to place it.
+    fn polish(&self, position: f64, rule: Rule) -> f64 {
         const STEPS: u32 = 1 << 22;
-        let (low, high) = ((position - 2.0).max(0.0), (position + 2.0).min(self.last().into()));
+        let Self { curve, goal, .. } = self;
+        let low = (position - 2.0).max(0.0);
+        let high = (position + 2.0).min(curve.last().into());
         let span =
-            |h: usize| self.between(low).rates[h].logit() - self.between(high).rates[h].logit();
-        if f64::from(rule.k) * span(0).max(span(1)) < 200.0 {
+            |h: usize| curve.between(low).rates[h].logit() - curve.between(high).rates[h].logit();
+        let bend = (curve.ln_slopes[high as usize] - curve.ln_slopes[low as usize]).abs();
+        if f64::from(rule.k) * span(0).max(span(1)) < 200.0 && bend < 0.2 {
             return position;
         }
         let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);
-        at(cheapest(0, STEPS, 8, |step| goal.errors(self.exactly(at(step)).rates, rule).total.ln()))
+        at(cheapest(0, STEPS, 8, |step| {
+            goal.errors(curve.exactly(at(step)).rates, rule).total.ln()
+        }))
     }
 
-    /// The lowest cut that keeps false alarms within `limit`.
-    fn meet_limit(
-        &self,
-        goal: &Goal,
-        Rule { k, threshold }: Rule,
-        limit: f64,
-        point: fn(&Self, f64) -> Point,
-    ) -> f64 {
-        let within = |position: f64| {
-            let idle = Rate::from_logit(point(self, position).rates[0].logit() + self.slack);
-            ln_at_least(k, threshold, idle.through_link(goal.flip)) <= limit.ln()
-        };
-        bisect(0.0, self.last().into(), 30, within)[1]
+    /// Each threshold takes the lowest cut that keeps the limit.
+    fn fewest_misses(&self, k: u32, limit: f64) -> f64 {
+        let curve = self.curve;
+        // Below this range no cut keeps the limit, and above it even the lowest cut does.
+        let [lowest, highest] = [curve.last(), 0].map(|index| {
+            let point = &curve.points[index as usize];
+            first_integer(1, k, |threshold| self.keeps(limit, point, Rule { k, threshold }))
+        });
+        let threshold = cheapest(lowest, highest.max(lowest), FIRST_SCAN, |threshold| {
+            let rule = Rule { k, threshold };
+            let position = self.lowest_cut(limit, rule, Curve::between);
+            self.goal.errors(curve.between(position).rates, rule).miss.ln()
+        });
+        self.lowest_cut(limit, Rule { k, threshold }, Curve::exactly)
+    }
+
+    fn lowest_cut(&self, limit: f64, rule: Rule, point: fn(&Curve, f64) -> Point) -> f64 {
+        let keeps = |position: f64| self.keeps(limit, &point(self.curve, position), rule);
+        bisect(0.0, self.curve.last().into(), 32, keeps)[1]
+    }
+
+    fn keeps(&self, limit: f64, point: &Point, rule: Rule) -> bool {
+        let idle = Rate::from_logit(point.rates[0].logit() + self.curve.slack);
+        let most = Rate::from_logit(Rate::new(limit).logit() - ROUNDING_MARGIN);
+        ln_at_least(rule.k, rule.threshold, idle.through_link(self.goal.flip)) <= most.ln_one
     }
 }

@@ -28,25 +28,51 @@ pub fn first_integer(mut low: u32, mut high: u32, mut past: impl FnMut(u32) -> b
     low
 }
 
+/// The valleys that `cheapest` follows at a time.
+const VALLEYS: usize = 3;
+
+#[derive(Clone, Copy)]
+struct Tried {
+    point: u32,
+    cost: f64,
+}
+
 /// The integer in `low..=high` with the least cost. It scans `first_scan` evenly spaced points,
-/// then closes in on the best, so it is exact for a cost with one valley.
+/// then closes in on the lowest few valleys among them. A NaN is never the least.
 pub fn cheapest(low: u32, high: u32, first_scan: u32, mut cost: impl FnMut(u32) -> f64) -> u32 {
-    let (mut from, mut to, mut points) = (low, high, first_scan);
-    let mut best = (f64::INFINITY, low);
+    let step = (high - low).div_ceil(first_scan).max(1);
+    let mut untried: Vec<_> = (low..high).step_by(step as usize).chain([high]).collect();
+    let mut tried = Vec::new();
     loop {
-        let step = (to - from).div_ceil(points).max(1);
-        for point in (from..to).step_by(step as usize).chain([to]) {
-            let value = cost(point);
-            if value < best.0 {
-                best = (value, point);
-            }
+        for point in untried.drain(..) {
+            let cost = cost(point);
+            tried.push(Tried { point, cost: if cost.is_nan() { f64::INFINITY } else { cost } });
         }
-        if step == 1 {
-            return best.1;
+        tried.sort_by_key(|entry| entry.point);
+        let valleys = lowest_valleys(&tried);
+        for &valley in &valleys {
+            let around = &tried[valley.saturating_sub(1)..tried.len().min(valley + 2)];
+            let gaps = around.windows(2).filter(|pair| pair[1].point - pair[0].point > 1);
+            untried.extend(gaps.map(|pair| pair[0].point.midpoint(pair[1].point)));
         }
-        (from, to) = (best.1.saturating_sub(step - 1).max(low), (best.1 + step - 1).min(high));
-        points = (first_scan / 3).max(4);
+        if untried.is_empty() {
+            return tried[valleys[0]].point;
+        }
     }
+}
+
+/// The places of the local minima, the lowest first. Level ground counts once, at its start.
+fn lowest_valleys(tried: &[Tried]) -> Vec<usize> {
+    let mut valleys = Vec::new();
+    for (place, here) in tried.iter().enumerate() {
+        let fell = place == 0 || here.cost < tried[place - 1].cost;
+        if fell && tried.get(place + 1).is_none_or(|next| here.cost <= next.cost) {
+            valleys.push(place);
+        }
+    }
+    valleys.sort_by(|&a, &b| tried[a].cost.total_cmp(&tried[b].cost));
+    valleys.truncate(VALLEYS);
+    valleys
 }
 
 #[cfg(test)]
@@ -59,5 +85,13 @@ mod tests {
             let cost = |point: u32| f64::from(point.abs_diff(floor));
             assert_eq!(cheapest(3, floor.max(1000), 16, cost), floor);
         }
+    }
+
+    #[test]
+    fn a_deeper_valley_wins_though_the_scan_favours_another() {
+        // The scan lands on 200, and 30 away from 730.
+        let cost = |point: u32| f64::from((point.abs_diff(200) + 1).min(point.abs_diff(730)));
+        assert_eq!(cheapest(0, 1000, 10, cost), 730);
+        assert_eq!(cheapest(0, 9, 10, |point| if point == 4 { 1.0 } else { f64::NAN }), 4);
     }
 }

@@ -7,8 +7,8 @@ use crate::design::{Curve, DetectorTraining, Quantizer, Task, Trained, Tuning, b
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::sizing::fewest_sensors;
-use crate::estimate::{Assessment, Case, Measured, Row, Testbed, Warning, assess, limit_warning};
-use crate::math::fusion::Goal;
+use crate::estimate::{Assessment, Case, Measured, Row, Testbed, Warning, assess, limit_warnings};
+use crate::math::fusion::{Goal, Rule};
 use crate::network::Scaling;
 use crate::source::Source;
 use rayon::prelude::*;
@@ -22,6 +22,32 @@ struct Family<'a> {
     testbed: Testbed,
 }
 
+/// How a method chooses its cut and rule for each K.
+enum CutChoice<'a> {
+    Best(Tuner<'a>),
+    /// The same cut for every K.
+    Majority(Tuning),
+    GaussianApprox,
+}
+
+impl<'a> CutChoice<'a> {
+    fn of(method: Method, curve: &'a Curve, goal: &Goal) -> Self {
+        match method {
+            Method::Majority => Self::Majority(baseline::majority(curve, goal.prior, 1)),
+            Method::GaussianApprox => Self::GaussianApprox,
+            _ => Self::Best(Tuner::new(curve, goal)),
+        }
+    }
+
+    fn tuning(&self, curve: &Curve, goal: &Goal, k: u32) -> Tuning {
+        match self {
+            Self::Best(tuner) => tuner.tune(k),
+            Self::Majority(alone) => Tuning { rule: Rule::majority(k), ..*alone },
+            Self::GaussianApprox => baseline::gaussian_approximation(curve, goal, k),
+        }
+    }
+}
+
 /// How one method gets from K to a network.
 enum Maker<'a> {
     Learned {
@@ -32,7 +58,7 @@ enum Maker<'a> {
     },
     Cut {
         family: &'a Family<'a>,
-        choose: fn(&Curve, &Goal, u32) -> Tuning,
+        choice: CutChoice<'a>,
         detector: Option<DetectorTraining>,
     },
     Centralized(Centralized),
@@ -52,8 +78,8 @@ impl Maker<'_> {
                 trained.rates,
                 detector,
             ),
-            Self::Cut { family, choose, detector } => {
-                let Tuning { cut, rates, rule } = choose(family.curve, goal, k);
+            Self::Cut { family, choice, detector } => {
+                let Tuning { cut, rates, rule } = choice.tuning(family.curve, goal, k);
                 (
                     Case::new(
                         method.name(),
@@ -135,10 +161,6 @@ pub fn rows(
     let detector = |quantizer| {
         trained.filter(|_| plan.detector == Decider::Neural).map(|t| t.train_detector(quantizer))
     };
-    // On a recording the baselines cut the learned score, the only one there is.
-    let baseline = |choose| {
-        Some(Maker::Cut { family: known.as_ref().or(learned.as_ref())?, choose, detector: None })
-    };
     let maker = |method| match method {
         Method::Learned => {
             let testbed = &learned.as_ref()?.testbed;
@@ -149,14 +171,17 @@ pub fn rows(
                 detector: detector(Quantizer::Learned),
             })
         }
-        Method::Tuned => Some(Maker::Cut {
-            family: learned.as_ref()?,
-            choose: Curve::tune,
-            detector: detector(Quantizer::Tuned),
-        }),
-        Method::Optimal => baseline(Curve::tune),
-        Method::Majority => baseline(baseline::majority),
-        Method::GaussianApprox => baseline(baseline::gaussian_approximation),
+        Method::Tuned => {
+            let family = learned.as_ref()?;
+            let choice = CutChoice::of(method, family.curve, &goal);
+            Some(Maker::Cut { family, choice, detector: detector(Quantizer::Tuned) })
+        }
+        Method::Optimal | Method::Majority | Method::GaussianApprox => {
+            // On a recording the baselines cut the learned score, the only one there is.
+            let family = known.as_ref().or(learned.as_ref())?;
+            let choice = CutChoice::of(method, family.curve, &goal);
+            Some(Maker::Cut { family, choice, detector: None })
+        }
         Method::Centralized => Some(Maker::Centralized(Centralized::new(densities?))),
     };
 

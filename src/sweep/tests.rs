@@ -1,4 +1,4 @@
-//! Sweeps that meet faults, and then resume.
+//! Sweeps that meet faults and then resume, and sweeps of settings drawn at random.
 
 use super::*;
 use crate::design::Settings;
@@ -148,4 +148,81 @@ fn only_writers_of_the_same_cells_exclude_each_other() {
     assert!(claim("1/2").is_ok() && claim("3/4").is_ok());
     drop(first);
     assert!(claim("0/1").is_ok());
+}
+
+/// A one-cell plan with every method, for a model, SNR, prior, link, limit and sizes drawn at random.
+fn drawn_plan(seed: u64) -> Plan {
+    let mut rng = Stream::new(seed).rng();
+    let model = *EVERY_MODEL[..7].choose(&mut rng).unwrap();
+    let snr_db = rng.random_range(-15.0..7.0);
+    let prior = *[1e-4, 0.01, 0.1, 0.5, 0.7, 0.99].choose(&mut rng).unwrap();
+    let flip = *[0.0, 0.0, 1e-3, 0.02, 0.1, 0.3, 0.45].choose(&mut rng).unwrap();
+    let false_alarm_limit = rng.random_bool(0.4).then(|| 10f64.powf(rng.random_range(-7.0..-0.5)));
+    let training = Settings {
+        flip,
+        false_alarm_limit,
+        samples: Some(8192),
+        hidden: vec![8],
+        ..Settings::default()
+    };
+    Plan {
+        source: Observations::Models { models: vec![model], snrs_db: vec![snr_db] },
+        priors: vec![prior],
+        seeds: vec![seed],
+        k: [1..3, 3..9, 9..40, 40..200].map(|sizes| rng.random_range(sizes)).into(),
+        methods: vec![
+            Method::Optimal,
+            Method::Learned,
+            Method::Tuned,
+            Method::Majority,
+            Method::GaussianApprox,
+        ],
+        training,
+        simulation: Rules { kind: Kind::Off, ..Rules::default() },
+        ..plan()
+    }
+}
+
+/// Holds `optimal` to every other method that keeps the goal, and to a plain scan.
+fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
+    let task = plan.task(0, None).unwrap();
+    let Source::Model { densities, .. } = &task.source else { panic!("no model") };
+    let goal = task.settings.goal();
+    let scan = Scan::new(densities);
+    let cost = |row: &Row| match goal.false_alarm_limit {
+        None => row.log10_pe,
+        Some(limit) if row.log10_pfa.is_some_and(|log10| log10 > limit.log10()) => Some(1.0),
+        Some(_) => row.log10_pmiss,
+    };
+    for methods in rows.chunks(plan.methods.len()) {
+        let optimal = cost(&methods[0]).unwrap();
+        let floor = optimal - 1e-4 + 1e-5 * optimal;
+        for row in &methods[1..] {
+            assert!(cost(row).unwrap() >= floor, "{goal:?}: {optimal} is above {row:?}");
+        }
+        if optimal > -290.0 {
+            let scanned = scan.ln_least_cost(&goal, methods[0].k) / std::f64::consts::LN_10;
+            // The scan's cuts are coarser than the search's.
+            let near = (floor..optimal + 0.01 - 0.01 * optimal).contains(&scanned);
+            assert!(near, "{goal:?}: the scan finds {scanned} beside {:?}", methods[0]);
+        }
+    }
+}
+
+#[test]
+fn no_method_and_no_scanned_cut_beats_optimal() {
+    for seed in 0..48 {
+        let plan = drawn_plan(seed);
+        let sweep =
+            Sweep { plan: &plan, recording: None, shard: Shard::WHOLE, folder: None, batch: None };
+        on(&[USUAL[seed as usize % 2]], |engine| {
+            let finished = sweep.run(engine, |event| {
+                if let Event::Finished { rows, .. } = event {
+                    assert_optimal_is_least(&plan, rows);
+                }
+                Ok(())
+            });
+            finished.unwrap();
+        });
+    }
 }

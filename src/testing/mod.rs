@@ -1,6 +1,8 @@
 //! What the unit tests share.
 
-use crate::math::fusion::Errors;
+pub mod scan;
+
+use crate::math::fusion::{Errors, Goal};
 use crate::math::{Rate, Rates};
 use crate::source::Model;
 use serde::Deserialize;
@@ -68,18 +70,36 @@ impl FusionRow {
 }
 
 pub fn fusion_reference() -> Vec<FusionRow> {
-    table(include_str!("../tests/reference/fusion.csv"))
+    table(include_str!("../../tests/reference/fusion.csv"))
 }
 
+/// The least cost of identical one-bit sensors.
 #[derive(Debug, Deserialize)]
 pub struct OptimumRow {
     pub model: Model,
     pub snr_db: f64,
-    pub prior: f64,
+    prior: f64,
+    #[serde(default)]
+    flip: f64,
+    #[serde(default)]
+    pfa: Option<f64>,
     pub k: u32,
-    pub log10_pe: f64,
+    #[serde(alias = "log10_pe")]
+    pub log10_cost: f64,
 }
 
+impl OptimumRow {
+    pub fn goal(&self) -> Goal {
+        Goal { prior: self.prior, flip: self.flip, false_alarm_limit: self.pfa }
+    }
+}
+
+/// With a perfect link and no limit on false alarms; good to 1e-4.
 pub fn optimum_reference() -> Vec<OptimumRow> {
-    table(include_str!("../tests/reference/optimum.csv"))
+    table(include_str!("../../tests/reference/optimum.csv"))
+}
+
+/// With skewed priors, noisy links and false-alarm limits; good to 3e-3.
+pub fn goals_reference() -> Vec<OptimumRow> {
+    table(include_str!("../../tests/reference/goals.csv"))
 }
