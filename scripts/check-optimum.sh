@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Prints how far five seeds end from the errors in tests/reference/optimum.csv.
+# Prints how far five seeds end from the optima in tests/reference.
 #
 #   scripts/check-optimum.sh [DEVICE]
 source "$(dirname "$0")/lib.sh"

@@ -4,6 +4,7 @@ import csv
 import math
 import sys
 from collections import defaultdict
+from dataclasses import dataclass
 from pathlib import Path
 
 import ddq
@@ -11,40 +12,91 @@ import ddq
 TWO_PERCENT = math.log10(1.02)
 
 
-def gaps(cases: list[ddq.Row], *flags: object) -> list[tuple[ddq.Row, float]]:
-    """Returns each row of a sweep over the cases, and how far its log10 Pe is above the optimum."""
-    optimum = {(float(c["prior"]), float(c["snr_db"]), int(c["k"])): c["log10_pe"] for c in cases}
-    lists = [
-        f"--{flag}={','.join({case[column] for case in cases})}"
-        for flag, column in (("model", "model"), ("prior", "prior"), ("snr", "snr_db"), ("k", "k"))
+@dataclass
+class Gap:
+    """How far a row's cost lies above the reference's, in log10."""
+
+    row: ddq.Row
+    optimum: float
+    excess: float
+
+
+def gaps(cases: list[ddq.Row], *flags: object) -> list[Gap]:
+    """Sweeps cases that differ only in K."""
+    optimum = {int(c["k"]): float(c.get("log10_pe") or c["log10_cost"]) for c in cases}
+    first = cases[0]
+    cell = [
+        f"--{name}={first[name]}" for name in ("model", "prior", "flip", "pfa") if first.get(name)
     ]
-    rows = ddq.rows("sweep", *lists, "--seed=0:1:4", "--mc=off", "--device", sys.argv[1], *flags)
-    return [(r, r["log10_pe"] - float(optimum[r["prior"], r["snr_db"], r["k"]])) for r in rows]
+    cell += [f"--snr={first['snr_db']}", f"--k={','.join(map(str, optimum))}"]
+    rows = ddq.rows("sweep", *cell, "--seed=0:1:4", "--mc=off", "--device", sys.argv[1], *flags)
+    cost = "log10_pmiss" if first.get("pfa") else "log10_pe"
+    return [Gap(row, optimum[row["k"]], row[cost] - optimum[row["k"]]) for row in rows]
 
 
-def judge(checks: ddq.Checks, name: str, found: list[tuple[ddq.Row, float]], share: float) -> None:
-    """Checks that each gap is within 2% of Pe or `share` of its logarithm, and not below zero."""
+def percent(log10: float) -> str:
+    """Shows a gap as a share of the optimum."""
+    return f"{10**log10 - 1:.2%}"
+
+
+def judge(checks: ddq.Checks, name: str, found: list[Gap], share: float, slack: float) -> None:
+    """Checks that each gap is within 2% of the cost or `share` of its logarithm.
+
+    No gap may be below zero by more than the reference's own `slack`, which grows with depth.
+    """
     holds = all(
-        -2e-4 + 2e-6 * row["log10_pe"] <= gap <= max(TWO_PERCENT, -share * row["log10_pe"])
-        for row, gap in found
+        -slack + 2e-6 * gap.optimum <= gap.excess <= max(TWO_PERCENT, -share * gap.optimum)
+        for gap in found
     )
-    checks.expect(holds, f"{name}: at most {10 ** max(gap for _, gap in found) - 1:.2%} above")
+    checks.expect(holds, f"{name}: at most {percent(max(gap.excess for gap in found))} above")
+
+
+def cells(table: str) -> list[list[ddq.Row]]:
+    """Reads a reference table, and groups the rows that differ only in K."""
+    groups = defaultdict(list)
+    for case in csv.DictReader(Path(f"tests/reference/{table}.csv").read_text().splitlines()):
+        groups[*(case.get(name) for name in ("model", "snr_db", "prior", "flip", "pfa"))].append(
+            case
+        )
+    return list(groups.values())
+
+
+def check_table(checks: ddq.Checks, table: str, slack: float) -> None:
+    """Checks the three methods on every row of a table."""
+    found = defaultdict(list)
+    for cases in cells(table):
+        for gap in gaps(cases):
+            if gap.row["method"] != "learned" or gap.row["k"] == 20:
+                found[gap.row["model"], gap.row["method"]].append(gap)
+    for (model, method), own in found.items():
+        name = f"{table}.csv, {model}, {method}"
+        if method == "optimal":
+            holds = all(abs(gap.excess) <= 3e-3 - 1e-5 * gap.optimum for gap in own)
+            checks.expect(holds, f"{name}: within {max(abs(g.excess) for g in own):.1e} in log10")
+        else:
+            share = {"learned": 0, "tuned": 2e-4 if model == "gaussian" else 5e-4}[method]
+            judge(checks, name, own, share, slack)
 
 
 def main() -> None:
     """Takes the device as its argument."""
-    checks, groups = ddq.Checks(), defaultdict(list)
-    for case in csv.DictReader(Path("tests/reference/optimum.csv").read_text().splitlines()):
-        groups[case["model"], case["prior"]].append(case)
-    for (model, prior), cases in groups.items():
-        found, gaussian = gaps(cases), model == "gaussian"
-        for method, share in (("learned", 0), ("tuned", 2e-4), ("optimal", 1e-5)):
-            own = [(r, gap) for r, gap in found if r["method"] == method]
-            own = [(r, gap) for r, gap in own if method != "learned" or r["k"] == 20]
-            judge(checks, f"{model}, prior {prior}, {method}", own, share if gaussian else 5e-3)
-    large = [c for c in groups["gaussian", "0.5"] if (c["snr_db"], c["k"]) == ("0", "1000")]
+    checks = ddq.Checks()
+    check_table(checks, "optimum", 2e-4)
+    check_table(checks, "goals", 3e-3)
+    gaussian = {
+        cases[0]["snr_db"]: cases
+        for cases in cells("optimum")
+        if (cases[0]["model"], cases[0]["prior"]) == ("gaussian", "0.5")
+    }
+    large = [case for case in gaussian["0"] if case["k"] == "1000"]
     found = gaps(large, "--k-train=1000", "--methods=learned")
-    judge(checks, "gaussian, learned for 1000 sensors", found, 0)
+    judge(checks, "gaussian, learned for 1000 sensors", found, 0, 2e-4)
+    for snr_db in ("-5", "0", "5"):
+        found = gaps(gaussian[snr_db], "--sampling=iid", "--methods=tuned")
+        for k in (20, 1000):
+            own = [gap.excess for gap in found if gap.row["k"] == k]
+            figure = f"{percent(min(own))} to {percent(max(own))} above"
+            checks.expect(min(own) >= -2e-4, f"gaussian, {snr_db} dB, iid, K = {k}: {figure}")
     checks.finish()
 
 

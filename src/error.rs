@@ -11,7 +11,7 @@ pub enum ErrorKind {
     Input,
     /// Output could not be written.
     Output,
-    /// The GPU has no memory left for this batch.
+    /// The GPU or the host has no memory left for this batch.
     OutOfMemory,
     /// The device was lost or returned incomplete work.
     Device,

@@ -24,6 +24,7 @@ mod engine;
 mod error;
 mod estimate;
 mod math;
+mod memory;
 mod network;
 mod report;
 mod source;

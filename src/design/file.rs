@@ -142,6 +142,11 @@ impl Design {
         }
     }
 
+    /// `None` for the learned quantizer, which dithers.
+    pub(crate) fn cut_of(&self, quantizer: Quantizer) -> Option<f64> {
+        (quantizer == Quantizer::Tuned).then_some(self.cut)
+    }
+
     pub(crate) fn fusion(&self, quantizer: Quantizer) -> &Fusion {
         match quantizer {
             Quantizer::Tuned => &self.tuned,

@@ -6,7 +6,7 @@ use crate::engine::{Engine, Factor, Span};
 use crate::error::Result;
 use crate::math::fusion::Goal;
 use crate::math::interval::with_margin;
-use crate::math::logs::ln_add;
+use crate::math::logs::{LogSum, ln_add};
 use crate::math::random::{Generator, Stream};
 use crate::math::{Rate, Rates};
 use crate::network::{Adam, Network, Pieces, Shape};
@@ -17,6 +17,10 @@ use rayon::prelude::*;
 /// With this many designs, the host updates one half while the device works on the other.
 /// With fewer, a second submission for each step costs more than it hides.
 const OVERLAP_FROM: usize = 6;
+/// A network that is silent on more of the observations than this is dead.
+const DEAD_SHARE: f64 = 0.98;
+/// Mini-batches in one pass over a whole sample. All at once, their jobs could outweigh their rows.
+const BATCHES_AT_ONCE: usize = 256;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Objective {
@@ -53,6 +57,10 @@ impl Phase {
 pub struct Aim {
     pub cut: f64,
     pub gain: f64,
+}
+
+impl Aim {
+    const NONE: Self = Self { cut: 0.0, gain: 1.0 };
 }
 
 pub struct Learner<'a> {
@@ -99,7 +107,7 @@ impl<'a> Learner<'a> {
             k,
             aimed: network.clone(),
             network,
-            aim: Aim { cut: 0.0, gain: 1.0 },
+            aim: Aim::NONE,
             phase: Phase::REST,
             ln_losses: Vec::new(),
             steps: 0,
@@ -107,9 +115,45 @@ impl<'a> Learner<'a> {
             adam: Adam::new(shape.parameter_count()),
             pass: Pass::new(shape, Path::fastest(&shape)),
             rng,
-            order: [0, 1]
-                .map(|h| ((0..sample.batches[h].len() - sample.validation[h]).collect(), 0)),
+            order: Self::training_batches(sample),
         }
+    }
+
+    pub fn draw_weights(&mut self) {
+        self.network = Network::random(self.network.shape, &mut self.rng);
+        self.take_aim(Aim::NONE);
+    }
+
+    /// Starts again from new random weights.
+    pub fn restart(&mut self) {
+        self.draw_weights();
+        self.order = Self::training_batches(self.sample);
+        self.ln_losses.clear();
+        self.steps = 0;
+    }
+
+    fn training_batches(sample: &Sample) -> [(Vec<usize>, usize); 2] {
+        [0, 1].map(|h| ((0..sample.batches[h].len() - sample.validation[h]).collect(), 0))
+    }
+
+    /// Whether the network is silent on nearly all of both hypotheses' weight, in a mini-batch.
+    pub fn is_dead(&self) -> bool {
+        let records = &self.sample.records;
+        self.sample.batches.iter().all(|batches| {
+            let mut silent = LogSum::default();
+            let mut all = LogSum::default();
+            for run in &batches[0] {
+                for row in records.slice(run.start, run.count).chunks(records.stride()) {
+                    let input: Vec<_> = row[..records.features].iter().map(|&x| x.into()).collect();
+                    let weight = row[row.len() - 1].into();
+                    all.add(run.ln_scale, weight);
+                    if self.network.is_silent(&input) {
+                        silent.add(run.ln_scale, weight);
+                    }
+                }
+            }
+            silent.ln() - all.ln() > DEAD_SHARE.ln()
+        })
     }
 
     /// Takes a new aim, and forgets the gradients of the old one.
@@ -162,15 +206,37 @@ impl<'a> Learner<'a> {
         }
     }
 
-    /// The logarithms of the last pass's masses of ones and zeros. Counted observations get half
-    /// a count each way.
-    fn masses(&self) -> [[f64; 2]; 2] {
+    /// A pass's `masses` of ones and zeros, as logarithms. Counted observations get half a count
+    /// each way.
+    fn with_half_counts(&self, masses: [[f64; 2]; 2]) -> [[f64; 2]; 2] {
         let half = if self.sample.histogram.is_some() { f64::NEG_INFINITY } else { 0.5f64.ln() };
-        self.pass.masses().map(|pair| pair.map(|mass| ln_add(mass, half)))
+        masses.map(|pair| pair.map(|mass| ln_add(mass, half)))
+    }
+
+    /// The rates as aimed, over the whole sample.
+    pub fn whole_sample_rates(&mut self, engine: &mut dyn Engine) -> Result<Rates> {
+        let sample = self.sample;
+        let mut exchange = Exchange::default();
+        let mut totals = [[f64::NEG_INFINITY; 2]; 2];
+        for (h, batches) in sample.batches.iter().enumerate() {
+            for batches in batches.chunks(BATCHES_AT_ONCE) {
+                self.begin();
+                batches.iter().flatten().for_each(|&run| self.add(h, run, Factor::Slope));
+                exchange.run(engine, std::slice::from_mut(self), &mut || ())?;
+                let masses = self.pass.masses()[h];
+                totals[h] = [0, 1].map(|bit| ln_add(totals[h][bit], masses[bit]));
+            }
+        }
+        // Those jobs took far more memory than a step's.
+        self.pass = Pass::new(self.network.shape, Path::fastest(&self.network.shape));
+        Ok(self
+            .with_half_counts(totals)
+            .map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite()))
     }
 
     fn learn(&mut self, step: usize) {
-        let (phase, masses) = (self.phase, self.masses());
+        let phase = self.phase;
+        let masses = self.with_half_counts(self.pass.masses());
         let totals = masses.map(|[ones, zeros]| ln_add(ones, zeros));
         let gradient = if phase.objective == Objective::CrossEntropy {
             self.pass.gradient(totals.map(|total| -total), [0.5, -0.5])
@@ -259,20 +325,4 @@ pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> 
     }
     advance(second, steps);
     Ok(())
-}
-
-/// Each learner's rates as aimed, over its whole sample.
-pub fn whole_sample_rates(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<Vec<Rates>> {
-    let mut exchange = Exchange::default();
-    let mut rates_of = |learner: &mut Learner| {
-        let sample = learner.sample;
-        learner.begin();
-        (0..2).for_each(|h| sample.runs(h).for_each(|run| learner.add(h, run, Factor::Slope)));
-        exchange.run(engine, std::slice::from_mut(learner), &mut || ())?;
-        let rates = learner.masses().map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite());
-        // A whole sample's jobs take far more memory than a step's.
-        learner.pass = Pass::new(learner.network.shape, Path::fastest(&learner.network.shape));
-        Ok(rates)
-    };
-    learners.iter_mut().map(&mut rates_of).collect()
 }

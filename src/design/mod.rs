@@ -8,8 +8,8 @@ mod detector;
 mod file;
 mod learner;
 pub mod pass;
-
 mod recipe;
+mod regret;
 mod scorer;
 mod settings;
 #[cfg(test)]
@@ -22,6 +22,7 @@ pub use detector::Detector;
 #[cfg(test)]
 pub use detector::divergence;
 pub use file::{Design, Quantizer};
+pub use recipe::STARTS;
 pub use scorer::Scorer;
 pub use settings::{Recipe, Sampling, Settings};
 pub use train::{DetectorTraining, Task, Trained, train};

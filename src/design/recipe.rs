@@ -1,15 +1,21 @@
 //! The schedules that train a quantizer.
 
 use super::curve::Curve;
-use super::learner::{Aim, Learner, Objective, Phase, descend, whole_sample_rates};
+use super::learner::{Aim, Learner, Objective, Phase, descend};
+use super::regret::Regret;
 use super::settings::Recipe;
+use super::tune::Tuning;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::fusion::is_reversed;
 use crate::math::logs::ln_sigmoid;
+use crate::math::{Rate, Rates};
 use crate::network::Network;
+use rayon::prelude::*;
 
 pub const PAPER_EPOCHS: usize = 500;
+/// The most times that one quantizer is trained. A single hidden unit dies in a third of them.
+pub const STARTS: usize = 10;
 
 impl Recipe {
     /// Observations of each hypothesis in a mini-batch.
@@ -25,19 +31,68 @@ impl Recipe {
         if self == Self::Paper { 0.0 } else { 0.15 }
     }
 
-    /// Leaves each learner with its final network and aim.
+    /// Leaves each learner with its final network. One whose network dies starts again.
     pub(super) fn follow(self, engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-        match self {
-            Self::Paper => return published(engine, learners),
-            Self::Default if learners[0].sample.histogram.is_some() => on_strata(engine, learners)?,
-            Self::Default => on_counts(engine, learners)?,
-        }
+        self.follow_once(engine, learners)?;
         for learner in learners {
-            // A soft edge raises ln Pe by about K / sharpness².
-            aim(&learner.curve(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
+            for _ in 1..STARTS {
+                if !learner.is_dead() {
+                    break;
+                }
+                learner.restart();
+                self.follow_once(engine, std::slice::from_mut(learner))?;
+            }
         }
         Ok(())
     }
+
+    fn follow_once(self, engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
+        match self {
+            Self::Paper => published(engine, learners),
+            Self::Default if learners[0].sample.histogram.is_some() => on_strata(engine, learners),
+            Self::Default => on_counts(engine, learners),
+        }
+    }
+
+    /// Gives the learner its final aim, and returns its rates over the whole sample.
+    pub(super) fn finish(self, engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
+        match self {
+            Self::Paper => orient(engine, learner),
+            Self::Default => sharpen(engine, learner),
+        }
+    }
+}
+
+/// The error is the same for the opposite bit, and by convention a one favours H1.
+fn orient(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
+    let rates = learner.whole_sample_rates(engine)?;
+    if !is_reversed(rates) {
+        return Ok(rates);
+    }
+    learner.network.rescale(-1.0, 0.0);
+    Ok(rates.map(Rate::inverted))
+}
+
+/// Makes the bit nearly a step at the best cut.
+fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
+    // A soft edge raises ln Pe by about K / sharpness².
+    let tuning = aim(&learner.curve(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
+    let mut rates = learner.whole_sample_rates(engine)?;
+    if learner.sample.histogram.is_none() {
+        return Ok(rates);
+    }
+    // It costs more where the logit lingers near the cut, or tips false alarms over their limit.
+    let goal = learner.goal;
+    let ln_hard = tuning.ln_cost(&goal);
+    for _ in 0..2 {
+        let ln_soft = goal.cost(goal.errors(rates, goal.rule(rates, learner.k))).ln();
+        if ln_soft < ln_hard + 2e-3 - 1e-4 * ln_hard {
+            break;
+        }
+        learner.aim.gain *= 8.0;
+        rates = learner.whole_sample_rates(engine)?;
+    }
+    Ok(rates)
 }
 
 fn together(engine: &mut dyn Engine, learners: &mut [Learner], phase: Phase) -> Result<()> {
@@ -52,24 +107,17 @@ fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         engine,
         learners,
         Phase { objective: Objective::Error, steps, rates: [1e-4; 2], ..Phase::REST },
-    )?;
-    // The error is the same for the opposite bit, and by convention a one favours H1.
-    for (rates, learner) in whole_sample_rates(engine, learners)?.into_iter().zip(learners) {
-        if is_reversed(rates) {
-            learner.network.rescale(-1.0, 0.0);
-        }
-    }
-    Ok(())
+    )
 }
 
 /// Moves the bias to the best cut of all, which gradient descent cannot reach across the ridges
 /// between thresholds, and sets the gain so that the logit rises by `sharpness` while the rates'
-/// logits move by one. Returns the logarithm of that cut's cost.
-fn aim(curve: &Curve, learner: &mut Learner, sharpness: f64) -> f64 {
+/// logits move by one.
+fn aim(curve: &Curve, learner: &mut Learner, sharpness: f64) -> Tuning {
     let tuning = curve.tune(&learner.goal, learner.k);
     let gain = sharpness / curve.width_at(tuning.cut);
     learner.take_aim(Aim { cut: tuning.cut, gain });
-    tuning.ln_cost(&learner.goal)
+    tuning
 }
 
 /// A learner's best network so far.
@@ -91,20 +139,74 @@ impl Best {
     }
 }
 
-/// Stratified observations have no counting noise, so nothing can be overfitted.
+/// A stretch of training on strata.
+#[derive(Clone, Copy)]
+enum Round {
+    /// Steps on cross-entropy, which teaches the logit the likelihood ratio at every level.
+    Ratio { steps: usize },
+    /// The same from new weights, in case the old ones are stuck.
+    Afresh { steps: usize },
+    /// Steps on ln Pe, which moves the edges of one cut and bends the logit elsewhere. It helps a
+    /// network that is too small for the whole ratio.
+    Edges { sharpness: f64 },
+}
+
+const ROUNDS: [Round; 8] = [
+    Round::Ratio { steps: 500 },
+    Round::Ratio { steps: 1000 },
+    Round::Ratio { steps: 2500 },
+    Round::Afresh { steps: 3000 },
+    Round::Edges { sharpness: 2.0 },
+    Round::Edges { sharpness: 4.0 },
+    Round::Edges { sharpness: 8.0 },
+    Round::Edges { sharpness: 16.0 },
+];
+
+impl Round {
+    fn prepare(self, engine: &mut dyn Engine, learner: &mut Learner, best: &Best) -> Result<Phase> {
+        let ratio = |steps| Phase { steps, rates: [1e-2, 0.0], ..Phase::REST };
+        Ok(match self {
+            Self::Ratio { steps } => ratio(steps),
+            Self::Afresh { steps } => {
+                learner.draw_weights();
+                ratio(steps)
+            }
+            Self::Edges { sharpness } => {
+                learner.network = best.network.clone();
+                aim(&learner.curve(engine)?, learner, sharpness);
+                Phase {
+                    objective: Objective::LnError,
+                    steps: 200,
+                    rates: [2e-3, 0.0],
+                    ..Phase::REST
+                }
+            }
+        })
+    }
+}
+
+/// Stratified observations have no counting noise, so nothing can be overfitted. A learner goes
+/// through the rounds until its regret is negligible, and keeps the network with the least.
 fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    together(engine, learners, Phase { steps: 500, rates: [1e-2, 0.0], ..Phase::REST })?;
+    let regret = |learner: &Learner| {
+        let histogram = learner.sample.histogram.as_ref().expect("the sample is stratified");
+        Regret::new(histogram, learner.goal, learner.k)
+    };
+    let regrets: Vec<_> = learners.par_iter().map(regret).collect();
     let mut bests: Vec<_> =
         learners.iter().map(|learner| Best::of(learner, f64::INFINITY)).collect();
-    // The last round only scores what the one before it learned.
-    for (sharpness, steps) in [(2.0, 200), (4.0, 200), (8.0, 200), (16.0, 200), (16.0, 0)] {
-        for (learner, best) in learners.iter_mut().zip(&mut bests) {
-            let ln_cost = aim(&learner.curve(engine)?, learner, sharpness);
-            best.offer(learner, ln_cost);
+    for round in ROUNDS {
+        for (learner, best) in learners.iter_mut().zip(&bests) {
+            let done = best.loss <= Regret::NEGLIGIBLE;
+            learner.phase =
+                if done { Phase::REST } else { round.prepare(engine, learner, best)? };
         }
-        let phase =
-            Phase { objective: Objective::LnError, steps, rates: [2e-3, 0.0], ..Phase::REST };
-        together(engine, learners, phase)?;
+        descend(engine, learners)?;
+        for ((learner, best), regret) in learners.iter().zip(&mut bests).zip(&regrets) {
+            if learner.phase.steps > 0 {
+                best.offer(learner, regret.of(&learner.curve(engine)?));
+            }
+        }
     }
     learners.iter_mut().zip(bests).for_each(|(learner, best)| learner.network = best.network);
     Ok(())

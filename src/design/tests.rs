@@ -7,9 +7,11 @@ use crate::estimate::Testbed;
 use crate::estimate::exact::errors_of_alarms;
 use crate::math::fusion::Goal;
 use crate::math::random::Stream;
-use crate::network::Activation;
+use crate::math::{Rate, Rates};
+use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Recording, Source};
-use crate::testing::{assert_close, optimum_reference};
+use crate::testing::scan::Scan;
+use crate::testing::{OptimumRow, assert_close, goals_reference, optimum_reference};
 
 fn task(model: Model, snr_db: f64, settings: &Settings) -> Task {
     Task { source: Source::model(model, snr_db).unwrap(), settings: settings.clone() }
@@ -29,10 +31,10 @@ fn ln_cost(trained: &Trained, quantizer: Quantizer, k: u32) -> f64 {
     goal.cost(errors).ln()
 }
 
+/// By a plain scan, which shares no code with the search that training uses.
 fn ln_optimum(task: &Task) -> f64 {
     let Source::Model { densities, .. } = &task.source else { panic!("no model") };
-    let goal = task.settings.goal();
-    baseline::likelihood_curve(densities).tune(&goal, task.settings.k).ln_cost(&goal)
+    Scan::new(densities).ln_least_cost(&task.settings.goal(), task.settings.k)
 }
 
 /// Asserts that the cost is no lower than the optimum but for rounding, and at most `excess` above.
@@ -46,37 +48,56 @@ fn train_one(engine: &mut dyn Engine, task: Task) -> Trained {
     train(engine, &[task]).unwrap().remove(0)
 }
 
-#[test]
-fn the_default_recipe_reaches_every_reference_optimum() {
-    let reference = optimum_reference();
-    let cells: Vec<_> = reference
-        .chunk_by(|a, b| (a.model, a.snr_db, a.prior) == (b.model, b.snr_db, b.prior))
-        .collect();
+/// Trains for 20 sensors under each row's goal, and holds the cut for the row's K to within 2% of
+/// the optimum or 0.05% of its logarithm; 0.02% on the Gaussian model.
+fn assert_reaches(reference: &[OptimumRow], ln_uncertainty: f64) {
+    let cells =
+        reference.chunk_by(|a, b| (a.model, a.snr_db, a.goal()) == (b.model, b.snr_db, b.goal()));
+    let cells: Vec<_> = cells.collect();
     on(USUAL, |engine| {
-        for cells in cells.chunks(8) {
-            let settings = |prior| Settings { prior, ..Settings::default() };
-            let tasks: Vec<_> = cells
-                .iter()
-                .map(|rows| task(rows[0].model, rows[0].snr_db, &settings(rows[0].prior)))
-                .collect();
-            for (trained, rows) in train(engine, &tasks).unwrap().iter().zip(cells) {
-                for row in *rows {
-                    println!("{row:?}");
-                    let (optimum, gaussian) =
-                        (row.log10_pe * std::f64::consts::LN_10, row.model == Model::Gaussian);
-                    let excess = 1.02f64.ln().max(-optimum * if gaussian { 2e-4 } else { 5e-3 });
-                    assert_near(ln_cost(trained, Quantizer::Tuned, row.k), optimum, excess);
-                    if row.k == 20 {
-                        assert_near(
-                            ln_cost(trained, Quantizer::Learned, 20),
-                            optimum,
-                            if gaussian { 1.02f64.ln() } else { excess },
-                        );
-                    }
+        for rows in &cells {
+            let Goal { prior, flip, false_alarm_limit } = rows[0].goal();
+            let settings = Settings { prior, flip, false_alarm_limit, ..Settings::default() };
+            let trained = train_one(engine, task(rows[0].model, rows[0].snr_db, &settings));
+            for row in *rows {
+                println!("{row:?}");
+                let optimum = row.log10_cost * std::f64::consts::LN_10;
+                let gaussian = row.model == Model::Gaussian;
+                let excess = 1.02f64.ln().max(-optimum * if gaussian { 2e-4 } else { 5e-4 });
+                let tuned = ln_cost(&trained, Quantizer::Tuned, row.k);
+                assert_near(tuned, optimum - ln_uncertainty, excess + ln_uncertainty);
+                if row.k == 20 {
+                    let learned = ln_cost(&trained, Quantizer::Learned, 20);
+                    assert_near(learned, optimum - ln_uncertainty, 1.02f64.ln() + ln_uncertainty);
                 }
             }
         }
     });
+}
+
+#[test]
+fn the_default_recipe_reaches_every_reference_optimum() {
+    assert_reaches(&optimum_reference(), 0.0);
+}
+
+#[test]
+fn the_default_recipe_reaches_the_optimum_of_every_reference_goal() {
+    assert_reaches(&goals_reference(), 3e-3 * std::f64::consts::LN_10);
+}
+
+#[test]
+fn a_network_that_dies_starts_again() {
+    let narrow = Settings { hidden: vec![1], samples: Some(4096), ..Settings::default() };
+    let counted = Settings { sampling: Some(Sampling::Iid), ..narrow.clone() };
+    let published = Settings { recipe: Recipe::Paper, ..narrow.clone() };
+    for settings in [narrow, counted, published] {
+        let seeded = |seed| task(Model::Gaussian, 0.0, &Settings { seed, ..settings.clone() });
+        let tasks: Vec<_> = (0..24).map(seeded).collect();
+        for trained in train(&mut crate::engine::Cpu::default(), &tasks).unwrap() {
+            let error = ln_cost(&trained, Quantizer::Tuned, 20).exp();
+            assert!(error < 0.1 && !trained.dead, "{:?}: {error}", trained.task.settings);
+        }
+    }
 }
 
 #[test]
@@ -157,21 +178,39 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
     }
 }
 
+/// Whether a detector, once fitted to each K, errs within 1% of the MAP rule and gives the true
+/// posterior at every count. Two fitted numbers place the decision, so only the second part needs
+/// a trained network.
+fn follows_the_posterior(detector: &Detector, goal: &Goal, rates: Rates) -> bool {
+    let posterior = goal.posterior(rates);
+    [1, 5, 20, 100, 1000].into_iter().all(|k| {
+        let fitted = detector.fitted(posterior, k);
+        let errors = errors_of_alarms(goal, rates, k, &fitted.alarms(k));
+        let excess = errors.total.ln() - goal.loss(rates, k).ln_value;
+        let logits_agree = (0..=k).all(|count| {
+            let [n, ones] = [k, count].map(f64::from);
+            let evidence = ones * (rates[1].one() / rates[0].one()).ln()
+                + (n - ones) * (rates[1].zero() / rates[0].zero()).ln();
+            let truth = (goal.prior / (1.0 - goal.prior)).ln() + evidence;
+            let gap = fitted.network.logit(&[ones / n]) - truth;
+            gap.abs() < 0.05 + 0.1 * truth.abs()
+        });
+        excess.abs() < 1.01f64.ln() && logits_agree
+    })
+}
+
 #[test]
-fn the_neural_detector_is_within_one_percent_of_map() {
+fn a_trained_detector_follows_the_posterior_and_an_untrained_one_does_not() {
     for (seed, prior) in [(0, 0.5), (1, 0.5), (2, 0.1), (3, 0.1)] {
         let goal = Goal { prior, ..Goal::default() };
         for gammas in [[0.143, 0.825], [0.287, 0.713], [0.03, 0.55]] {
-            let rates = gammas.map(crate::math::Rate::new);
-            let detector = Detector::tempered(goal.posterior(rates), 20, Stream::new(seed));
-            for k in [1, 20, 100, 1000] {
-                let errors = errors_of_alarms(
-                    &goal,
-                    rates,
-                    k,
-                    &detector.fitted(goal.posterior(rates), k).alarms(k),
-                );
-                assert_near(errors.total.ln(), goal.loss(rates, k).ln_value, 1.01f64.ln());
+            let rates = gammas.map(Rate::new);
+            let trained = Detector::tempered(goal.posterior(rates), 20, Stream::new(seed));
+            assert!(follows_the_posterior(&trained, &goal, rates), "{seed}, {gammas:?}");
+            for other in 0..25 {
+                let network =
+                    Network::random(Shape::DETECTOR, &mut Stream::new(seed).with(other).rng());
+                assert!(!follows_the_posterior(&Detector::new(network), &goal, rates));
             }
         }
     }

@@ -3,17 +3,21 @@
 use super::curve::Curve;
 use super::detector::Detector;
 use super::file::Quantizer;
-use super::learner::{Learner, whole_sample_rates};
+use super::learner::Learner;
 use super::recipe::PAPER_EPOCHS;
 use super::scorer::Scorer;
 use super::settings::{Recipe, Sampling, Settings};
-use crate::engine::Engine;
+use crate::engine::{Description, Engine};
 use crate::error::Result;
 use crate::math::Rates;
 use crate::math::fusion::Posterior;
 use crate::math::random::Stream;
+use crate::memory;
 use crate::network::Scaling;
-use crate::source::{Recording, Sample, Source};
+use crate::source::{Recording, Records, Sample, Source};
+
+/// What a batch takes beside its observations: curves, jobs and the threads' own heaps.
+const WORKING_MEMORY: u64 = 64 << 20;
 
 /// One design to train.
 #[derive(Clone, Debug)]
@@ -37,6 +41,8 @@ pub struct Trained {
     /// Training observations of each hypothesis.
     pub observations: [usize; 2],
     pub steps: usize,
+    /// Whether the network died in every start.
+    pub dead: bool,
     /// The logarithm of the loss at each step that minimised the error.
     pub ln_losses: Vec<f64>,
 }
@@ -47,6 +53,25 @@ impl Task {
         let (model, snr_db) = self.source.columns();
         let stream = Stream::new(self.settings.seed).named(&model);
         stream.with(snr_db.map_or(0, f64::to_bits)).with(self.settings.prior.to_bits())
+    }
+
+    /// The most host memory that training it on `device` takes, in bytes.
+    fn memory(&self, device: &Description) -> u64 {
+        let samples = self.settings.samples();
+        let stratified = self.settings.sampling() == Sampling::Stratified;
+        // Beside the rows that the kernels read: the runs of a stratified sample, or else drawn
+        // values, row numbers and logits.
+        let (rows, beside) = match &self.source {
+            Source::Model { densities, .. } if stratified => {
+                (2 * samples, Sample::run_bytes(densities, self.settings.recipe.batch(true)))
+            }
+            Source::Model { .. } => (2 * samples, 20),
+            Source::Recording(recording) => {
+                (recording.count(0).min(samples) + recording.count(1).min(samples), 16)
+            }
+        };
+        let copies = 1 + usize::from(device.copies_into_host_memory());
+        rows as u64 * (copies * 4 * Records::stride_for(self.source.features()) + beside) as u64
     }
 
     /// The observations to train on, the source to test on, and whether those are the same.
@@ -95,6 +120,8 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
     // From inside the pool, a step hands work to other threads without waking them each time.
     rayon::scope(|_| {
         tasks.iter().try_for_each(|task| task.settings.check())?;
+        let observations: u64 = tasks.iter().map(|task| task.memory(engine.description())).sum();
+        memory::check_room(observations + WORKING_MEMORY)?;
         let prepared = tasks.iter().map(Task::prepare).collect::<Result<Vec<_>>>()?;
         engine.load(&Vec::from_iter(prepared.iter().map(|(sample, ..)| sample.records.clone())))?;
         let mut learners = Vec::new();
@@ -105,12 +132,13 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
         }
         tasks[0].settings.recipe.follow(engine, &mut learners)?;
 
-        let rates = whole_sample_rates(engine, &mut learners)?;
         let mut trained = Vec::new();
-        for (((mut learner, rates), task), (sample, test, seen)) in
-            learners.into_iter().zip(rates).zip(tasks).zip(&prepared)
+        for ((mut learner, task), (sample, test, seen)) in
+            learners.into_iter().zip(tasks).zip(&prepared)
         {
+            let rates = task.settings.recipe.finish(engine, &mut learner)?;
             let rates = learner.with_margin(rates);
+            let dead = learner.is_dead();
             learner.network = learner.aimed().clone();
             trained.push(Trained {
                 task: task.clone(),
@@ -121,6 +149,7 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
                 seen: *seen,
                 observations: [0, 1].map(|h| sample.count(h)),
                 steps: learner.steps,
+                dead,
                 ln_losses: learner.ln_losses,
             });
         }

@@ -180,6 +180,22 @@ impl Network {
         logit_of(&sums[..self.shape.outputs()])
     }
 
+    /// Whether some hidden layer has no ReLU that fires on `input`. The logit is then a constant,
+    /// and no gradient reaches the layers below.
+    pub fn is_silent(&self, input: &[f64]) -> bool {
+        if self.shape.activation != Activation::Relu {
+            return false;
+        }
+        let mut values = [0.0; MAX_WIDTH];
+        let mut sums = [0.0; MAX_WIDTH];
+        values[..input.len()].copy_from_slice(input);
+        self.shape.layers().take(self.shape.hidden().len()).any(|layer| {
+            layer.apply(&self.parameters, &values, &mut sums);
+            values = sums.map(|sum| sum.max(0.0));
+            values[..layer.outputs].iter().all(|&value| value == 0.0)
+        })
+    }
+
     /// Replaces the logit z by `gain · z + offset`.
     pub fn rescale(&mut self, gain: f64, offset: f64) {
         let last = self.shape.last_layer();

@@ -5,7 +5,7 @@ use super::sample::{Records, Run, Sample};
 use crate::math::Rate;
 use crate::math::logs::{LogSum, ln_add};
 use crate::math::random::Stream;
-use crate::network::Scaling;
+use crate::network::{Pieces, Scaling};
 use rand::RngExt;
 use rayon::prelude::*;
 use std::sync::Arc;
@@ -13,6 +13,7 @@ use std::sync::Arc;
 /// The range of the weights within one run, in nats.
 const TIER: f64 = 16.0;
 const HISTOGRAM_EDGES: usize = 4096;
+const RATIO_BINS: usize = 1024;
 
 /// Equal shares of the gaps between a model's nodes. No stratum straddles a node, where its weight
 /// would be off by the ratio of the two gaps.
@@ -65,6 +66,15 @@ impl<'a> Strata<'a> {
 }
 
 impl Sample {
+    /// The most bytes that a stratified sample's runs add to each row. A mini-batch has a run for
+    /// each tier that its weights pass through, and the further apart the hypotheses, the more.
+    pub fn run_bytes(densities: &Densities, batch: usize) -> usize {
+        let depth = |h: usize| densities.ln_density(h, densities.quantile(1 - h, 0.0)).abs();
+        let runs = ((2.0 * depth(0).max(depth(1)) / TIER) as usize).min(batch) + 8;
+        // A growing list holds up to twice its length.
+        (2 * size_of::<Run>() * runs).div_ceil(batch)
+    }
+
     /// One draw from each of at least `count` strata for each hypothesis. Every mini-batch takes
     /// every m-th stratum, so it is sorted and stratified itself.
     pub fn stratified(
@@ -127,6 +137,23 @@ impl Histogram {
     /// A bound on a logit's error: from interpolating, and from the width of the strata.
     pub fn logit_error(&self) -> f64 {
         1e-4 + 100.0 / self.strata as f64
+    }
+
+    /// The logarithm of the ratio of the two hypotheses' weights, through some hundreds of bins.
+    pub fn ln_likelihood_ratio(&self) -> Pieces {
+        let stride = self.edges.len().div_ceil(RATIO_BINS);
+        let edges: Vec<_> = self.edges.iter().step_by(stride).copied().collect();
+        let bins = edges.windows(2).map(|bin| {
+            let [h0, h1] =
+                [0, 1].map(|h| self.above(h, bin[0]).ln_excess_over(self.above(h, bin[1])));
+            (bin[0].midpoint(bin[1]), h1 - h0)
+        });
+        let nodes: Vec<_> = bins.filter(|(_, ln_ratio)| ln_ratio.is_finite()).collect();
+        if nodes.len() < 2 {
+            // The hypotheses share no bins, so nothing is known but which lies higher.
+            return Pieces::through([(-1e6, -1e6), (1e6, 1e6)].into_iter());
+        }
+        Pieces::through(nodes.into_iter())
     }
 
     fn new(records: &Records, batches: [&Vec<Vec<Run>>; 2], mut edges: Vec<f64>) -> Self {
