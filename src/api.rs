@@ -35,6 +35,8 @@ pub struct Trained {
     pub design: Design,
     /// What to evaluate it on: the model itself, or the observations that were held out.
     pub test: Source,
+    /// What went wrong in training, to be shown to a person.
+    pub warnings: Vec<String>,
 }
 
 /// How often a network errs.

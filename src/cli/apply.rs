@@ -79,7 +79,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         if pooled { &["count", "posterior", "decision"] } else { &["probability", "bit", "logit"] },
     );
     let mut rng = Stream::new(settings.seed).named("dither").rng();
-    let mut bit = |logit: f64| draw_bit(&design, quantizer, logit, &mut rng);
+    let mut bit = |logit: f64| draw_bit(logit, design.cut_of(quantizer), &mut rng);
     for chunk in rows.values.chunks(CHUNK.div_ceil(sensors) * width) {
         let logits =
             design.scorer.logits(chunk.len() / features, |i| &chunk[i * features..][..features]);

@@ -4,7 +4,7 @@ use super::args::{Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
 use super::console;
 use crate::design::{Design, Quantizer, Task, baseline};
 use crate::error::{Error, Result, require};
-use crate::estimate::{self, Request, Row, sensors};
+use crate::estimate::{self, Request, Row};
 use crate::report::plot;
 use crate::source::{Recording, Source};
 use crate::storage;
@@ -97,18 +97,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let mut output =
         common.rows(engine.description(), &[named, &columns(&tasks[0]), simulation].concat());
     for (place, task) in tasks.iter().enumerate() {
-        let mut found = estimate::evaluate(&mut *engine, &design, task, &request)?;
-        if let Source::Recording(recording) = &task.source
-            && let Some(row) =
-                found.rows.iter_mut().find(|row| Some(row.k as usize) == recording.sensors())
-        {
-            let goal = settings.goal();
-            let rule = design.rule(args.quantizer, &goal, row.k);
-            let (measured, warnings) =
-                sensors::measure(&design, args.quantizer, recording, &goal, rule, task.stream());
-            row.measured_pe = Some(measured);
-            found.warnings.extend(warnings);
-        }
+        let found = estimate::evaluate(&mut *engine, &design, task, &request)?;
         found.warnings.iter().for_each(console::warn);
         if let Some(folder) = args.plots.as_ref().filter(|_| place == 0) {
             draw(folder, &design, task, &found.rows)?;

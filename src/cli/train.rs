@@ -66,6 +66,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         .collect();
     design.save(&args.out)?;
 
+    Warning::of_training(&trained).into_iter().for_each(console::warn);
     if let Source::Recording(test) = &trained.test {
         let ([h0, h1], held) = (trained.observations, [0, 1].map(|h| test.count(h)));
         match trained.seen {
@@ -97,7 +98,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     common
         .rows(
             engine.description(),
-            &[&["k", "method"], &columns(&test)[..], &["log10_detector_kl"]].concat(),
+            &[&["k", "method"], &columns(&test)[..], &["log10_detector_kl", "measured_pe"]]
+                .concat(),
         )
         .print(&found.rows)
 }

@@ -5,7 +5,7 @@ use super::measure::{Measured, Testbed};
 use super::row::Row;
 use super::simulate::{Point, Rules, simulate};
 use super::sizing::fewest_sensors;
-use super::warning::Warning;
+use super::warning::{Breach, Warning};
 use crate::design::{Design, Detector, Quantizer, Task};
 use crate::engine::Engine;
 use crate::error::Result;
@@ -93,6 +93,9 @@ pub fn assess(
             // On a model the rates are exact, so the interval is the figure itself.
             [row.log10_pe_lo, row.log10_pe_hi] = [row.log10_pe; 2];
         }
+        if let Some(rows) = case.testbed.simultaneous().filter(|rows| rows.sensors() == row.k) {
+            row.measured_pe = Some(rows.observe(case.cut, &goal, case.rule, task.stream()).error);
+        }
     }
 
     let bounded = |(index, case): (usize, &Case)| {
@@ -157,10 +160,8 @@ pub fn evaluate(
     let mut assessment =
         Assessment { rows: Vec::new(), warnings: Vec::from_iter(testbed.warning()) };
     for &quantizer in request.quantizers {
-        let (method, cut) = match quantizer {
-            Quantizer::Learned => ("learned", None),
-            Quantizer::Tuned => ("tuned", Some(design.cut)),
-        };
+        let method = if quantizer == Quantizer::Learned { "learned" } else { "tuned" };
+        let cut = design.cut_of(quantizer);
         let measured = testbed.measure(cut);
         let rule = |k| design.rule(quantizer, &goal, k);
         let mut needed = |rates: Rates, upper_end| {
@@ -188,7 +189,11 @@ pub fn evaluate(
         let rows = assess(engine, task, &request.rules, &cases)?;
         if Some(&quantizer) == request.quantizers.last() {
             assessment.warnings.extend(measured.warning());
-            assessment.warnings.extend(limit_warning(&goal, &rows));
+            if let Some(rows) = testbed.simultaneous() {
+                let observed = rows.observe(cut, &goal, rule(rows.sensors()), task.stream());
+                assessment.warnings.extend(observed.warnings);
+            }
+            assessment.warnings.extend(limit_warnings(&goal, &rows));
             let blind = cases.iter().map(|case| case.rule).find(Rule::is_blind);
             assessment.warnings.extend(blind.map(Warning::Blind));
         }
@@ -198,14 +203,17 @@ pub fn evaluate(
     Ok(assessment)
 }
 
-/// Names the row that breaks the goal's false-alarm limit the most, if any does.
-pub fn limit_warning(goal: &Goal, rows: &[Row]) -> Option<Warning> {
+/// Names the row that breaks the goal's false-alarm limit the most: once among the methods that try
+/// to keep it, and once for the majority vote, which does not.
+pub fn limit_warnings(goal: &Goal, rows: &[Row]) -> Vec<Warning> {
+    let (voted, others): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row.method == "majority");
+    let exceeded = worst_breach(goal, &others).map(Warning::LimitExceeded);
+    exceeded.into_iter().chain(worst_breach(goal, &voted).map(Warning::LimitIgnored)).collect()
+}
+
+fn worst_breach(goal: &Goal, rows: &[&Row]) -> Option<Breach> {
+    let limit = goal.false_alarm_limit?;
     let rates = rows.iter().filter_map(|row| Some((10f64.powf(row.log10_pfa?), row)));
-    let ((rate, row), limit) = (rates.max_by(|a, b| a.0.total_cmp(&b.0))?, goal.false_alarm_limit?);
-    (rate > 1.001 * limit).then(|| Warning::LimitExceeded {
-        method: row.method.clone(),
-        k: row.k,
-        rate,
-        limit,
-    })
+    let (rate, row) = rates.max_by(|a, b| a.0.total_cmp(&b.0))?;
+    (rate > 1.001 * limit).then(|| Breach { method: row.method.clone(), k: row.k, rate, limit })
 }

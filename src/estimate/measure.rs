@@ -1,5 +1,6 @@
 //! A quantizer's true rates: by integration on a model, by counting on a recording.
 
+use super::sensors::Simultaneous;
 use super::simulate::Sensor;
 use super::warning::Warning;
 use crate::design::Scorer;
@@ -50,6 +51,7 @@ pub enum Testbed {
     Rows {
         logits: [Vec<f64>; 2],
         autocorrelation: f64,
+        simultaneous: Option<Simultaneous>,
     },
 }
 
@@ -67,8 +69,12 @@ impl Testbed {
                 let lag = recording.sensors().unwrap_or(1);
                 let autocorrelation =
                     logits.iter().map(|side| autocorrelation(side, lag)).fold(0.0, f64::max);
+                let simultaneous = recording.sensors().map(|_| Simultaneous {
+                    names: recording.names.clone(),
+                    logits: logits.clone(),
+                });
                 logits.iter_mut().for_each(|side| side.sort_unstable_by(f64::total_cmp));
-                Self::Rows { logits, autocorrelation }
+                Self::Rows { logits, autocorrelation, simultaneous }
             }
         }
     }
@@ -95,6 +101,12 @@ impl Testbed {
                 (ones, side.len())
             })),
         }
+    }
+
+    /// The rows, if their columns are sensors.
+    pub fn simultaneous(&self) -> Option<&Simultaneous> {
+        let Self::Rows { simultaneous, .. } = self else { return None };
+        simultaneous.as_ref()
     }
 
     /// What direct simulation needs, on a model.

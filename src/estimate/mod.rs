@@ -10,7 +10,7 @@ pub mod sizing;
 mod table;
 mod warning;
 
-pub use assess::{Assessment, Case, Request, assess, evaluate, limit_warning};
+pub use assess::{Assessment, Case, Request, assess, evaluate, limit_warnings};
 pub use measure::{Measured, Testbed};
 pub use row::Row;
 pub use table::ErrorTable;

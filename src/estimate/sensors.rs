@@ -2,20 +2,36 @@
 //! the prediction.
 
 use super::warning::Warning;
-use crate::design::{Design, Quantizer};
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::fusion::{Goal, Rule};
+use crate::math::logs::sigmoid;
 use crate::math::random::{Generator, Stream};
-use crate::source::Recording;
 use rand::RngExt;
 
 /// A finding must be this unlikely by chance to be reported.
 const SIGNIFICANCE: f64 = 1e-4;
 
-/// The bit that a sensor with this logit sends.
-pub fn draw_bit(design: &Design, quantizer: Quantizer, logit: f64, rng: &mut Generator) -> bool {
-    rng.random::<f64>() < design.probability_of_logit(quantizer, logit)
+/// The bit that a sensor with this logit sends: `logit > cut`, or with no cut a one with
+/// probability σ(logit).
+pub fn draw_bit(logit: f64, cut: Option<f64>, rng: &mut Generator) -> bool {
+    rng.random::<f64>() < cut.map_or_else(|| sigmoid(logit), |cut| f64::from(logit > cut))
+}
+
+/// The logits of sensors that read at the same time.
+pub struct Simultaneous {
+    /// One for each sensor.
+    pub names: Vec<String>,
+    /// Each hypothesis's rows, one after another.
+    pub logits: [Vec<f64>; 2],
+}
+
+/// What a network did on the rows.
+pub struct Observed {
+    /// Weighted by the prior.
+    pub error: f64,
+    /// The ways in which the sensors are not independent and identical.
+    pub warnings: Vec<Warning>,
 }
 
 /// The bits of one hypothesis's rows.
@@ -75,68 +91,64 @@ fn ln_surprise(trials: u32, seen: u32, rate: f64) -> f64 {
     ln_at_least(trials, seen, rate).min(ln_fewer_than(trials, seen + 1, rate))
 }
 
-/// The error of `rule` on a recording whose columns are its sensors, weighted by the prior.
-pub fn measure(
-    design: &Design,
-    quantizer: Quantizer,
-    recording: &Recording,
-    goal: &Goal,
-    rule: Rule,
-    stream: Stream,
-) -> (f64, Vec<Warning>) {
-    let (sensors, mut rng) = (rule.k as usize, stream.rng());
-    let bits = [0, 1].map(|h| {
-        let rows = recording.row_count(h) as u32;
-        let mut bits =
-            Bits { rows, ones_by_sensor: vec![0; sensors], rows_by_count: vec![0; sensors + 1] };
-        for row in design
-            .scorer
-            .logits(recording.count(h), |i| recording.observation(h, i))
-            .chunks(sensors)
-        {
+impl Simultaneous {
+    pub fn sensors(&self) -> u32 {
+        self.names.len() as u32
+    }
+
+    /// Runs the network on each row. `rule` is for as many sensors as there are.
+    pub fn observe(&self, cut: Option<f64>, goal: &Goal, rule: Rule, stream: Stream) -> Observed {
+        let mut rng = stream.rng();
+        let bits = [0, 1].map(|h| self.received_bits(h, cut, goal.flip, &mut rng));
+        let alarms =
+            |h: usize| bits[h].rows_by_count[rule.threshold as usize..].iter().sum::<u32>();
+        let wrong = [alarms(0), bits[1].rows - alarms(1)];
+        let seen = [0, 1].map(|h| f64::from(wrong[h]) / f64::from(bits[h].rows));
+        let error = (1.0 - goal.prior) * seen[0] + goal.prior * seen[1];
+
+        let received = [0, 1].map(|h| Rate::new(bits[h].mean_rate()));
+        let predicted = Goal { flip: 0.0, ..*goal }.errors(received, rule);
+        let expected = [predicted.false_alarm, predicted.miss].map(|error| error.probability());
+        let broken = (0..2).any(|h| {
+            ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln()
+                && (seen[h] / expected[h]).ln().abs() > 0.1
+        });
+        let mut warnings = Vec::new();
+        if broken {
+            let predicted = predicted.total.probability();
+            warnings.push(Warning::PredictionBroken { predicted, measured: error });
+        }
+        for (hypothesis, bits) in bits.iter().enumerate() {
+            if let Some(correlation) = bits.correlation() {
+                warnings.push(Warning::CorrelatedSensors { hypothesis, correlation });
+            }
+            if let Some(sensors) = bits.extremes() {
+                let extremes = sensors.map(|sensor| {
+                    let rate = f64::from(bits.ones_by_sensor[sensor]) / f64::from(bits.rows);
+                    (self.names[sensor].clone(), rate)
+                });
+                warnings.push(Warning::UnequalSensors { hypothesis, extremes });
+            }
+        }
+        Observed { error, warnings }
+    }
+
+    fn received_bits(&self, h: usize, cut: Option<f64>, flip: f64, rng: &mut Generator) -> Bits {
+        let sensors = self.names.len();
+        let mut bits = Bits {
+            rows: (self.logits[h].len() / sensors) as u32,
+            ones_by_sensor: vec![0; sensors],
+            rows_by_count: vec![0; sensors + 1],
+        };
+        for row in self.logits[h].chunks(sensors) {
             let mut count = 0;
             for (ones, &logit) in bits.ones_by_sensor.iter_mut().zip(row) {
-                let bit =
-                    draw_bit(design, quantizer, logit, &mut rng) != rng.random_bool(goal.flip);
+                let bit = draw_bit(logit, cut, rng) != rng.random_bool(flip);
                 *ones += u32::from(bit);
                 count += usize::from(bit);
             }
             bits.rows_by_count[count] += 1;
         }
         bits
-    });
-    let alarms = |h: usize| bits[h].rows_by_count[rule.threshold as usize..].iter().sum::<u32>();
-    let wrong = [alarms(0), bits[1].rows - alarms(1)];
-    let predicted =
-        Goal { flip: 0.0, ..*goal }.errors([0, 1].map(|h| Rate::new(bits[h].mean_rate())), rule);
-    let expected = [predicted.false_alarm, predicted.miss].map(|error| error.probability());
-    let seen = [0, 1].map(|h| f64::from(wrong[h]) / f64::from(bits[h].rows));
-    let measured = (1.0 - goal.prior) * seen[0] + goal.prior * seen[1];
-
-    let broken = |h: usize| {
-        ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln()
-            && (seen[h] / expected[h]).ln().abs() > 0.1
-    };
-    let mut warnings = Vec::new();
-    if broken(0) || broken(1) {
-        warnings
-            .push(Warning::PredictionBroken { predicted: predicted.total.probability(), measured });
     }
-    for (hypothesis, bits) in bits.iter().enumerate() {
-        warnings.extend(
-            bits.correlation()
-                .map(|correlation| Warning::CorrelatedSensors { hypothesis, correlation }),
-        );
-        let named = |sensor: usize| {
-            (
-                recording.names[sensor].clone(),
-                f64::from(bits.ones_by_sensor[sensor]) / f64::from(bits.rows),
-            )
-        };
-        warnings.extend(
-            bits.extremes()
-                .map(|ends| Warning::UnequalSensors { hypothesis, extremes: ends.map(named) }),
-        );
-    }
-    (measured, warnings)
 }

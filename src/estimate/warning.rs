@@ -1,5 +1,6 @@
 //! Reasons to trust a figure less, each with its cause and remedy.
 
+use crate::design::{STARTS, Trained};
 use crate::math::fusion::{MAX_SENSORS, Rule};
 use std::fmt;
 
@@ -26,17 +27,48 @@ pub enum Warning {
         predicted: f64,
         measured: f64,
     },
-    LimitExceeded {
-        method: String,
-        k: u32,
-        rate: f64,
-        limit: f64,
+    LimitExceeded(Breach),
+    /// By a method that takes no account of the limit.
+    LimitIgnored(Breach),
+    /// Every start of the training ended with a hidden layer that never fires.
+    DeadNetwork {
+        cell: String,
     },
     /// A rule that ignores the bits.
     Blind(Rule),
     TargetUnreached {
         upper_end: bool,
     },
+}
+
+/// A false-alarm rate above its limit.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Breach {
+    pub method: String,
+    pub k: u32,
+    pub rate: f64,
+    pub limit: f64,
+}
+
+impl fmt::Display for Breach {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let Self { method, k, rate, limit } = self;
+        write!(
+            f,
+            "the false-alarm rate of {method} at K = {k} is {rate:.2e}, above the limit of {limit:e}"
+        )
+    }
+}
+
+impl Warning {
+    /// For a design whose network died.
+    pub fn of_training(trained: &Trained) -> Option<Self> {
+        let (model, snr_db) = trained.task.source.columns();
+        let source =
+            snr_db.map_or("the recording".into(), |snr_db| format!("{model} at {snr_db} dB"));
+        let cell = format!("{source}, seed {}", trained.task.settings.seed);
+        trained.dead.then_some(Self::DeadNetwork { cell })
+    }
 }
 
 impl fmt::Display for Warning {
@@ -85,10 +117,19 @@ impl fmt::Display for Warning {
                  or keep the false-alarm limit; use more sensors",
                 if *threshold == 0 { "always" } else { "never" }
             ),
-            Self::LimitExceeded { method, k, rate, limit } => write!(
+            Self::LimitExceeded(breach) => write!(
                 f,
-                "the false-alarm rate of {method} at K = {k} is {rate:.2e}, above the limit of \
-                 {limit:e}; see its interval, and train with a lower --pfa or on more observations"
+                "{breach}; see its interval, and train with a lower --pfa or on more observations"
+            ),
+            Self::LimitIgnored(breach) => write!(
+                f,
+                "{breach}, as that baseline takes no account of --pfa; do not compare its misses \
+                 with those of the other methods"
+            ),
+            Self::DeadNetwork { cell } => write!(
+                f,
+                "the network died in each of {STARTS} starts ({cell}): a hidden layer never fires, \
+                 so the bit ignores the reading; use more units in --hidden, or --activation tanh"
             ),
             Self::TargetUnreached { upper_end } => write!(
                 f,

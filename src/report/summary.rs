@@ -60,10 +60,9 @@ impl<'a> Summary<'a> {
         let shown = |log10: Option<f64>, decimals| {
             log10.map_or("0".into(), |log10| probability(log10, decimals))
         };
-        for line in rows
-            .chunks(self.plan.methods.len())
-            .filter(|line| self.ks.is_empty() || self.ks.contains(&line[0].k))
-        {
+        for line in rows.chunks(self.plan.methods.len()).filter(|line| {
+            self.ks.is_empty() || self.ks.contains(&line[0].k) || line[0].measured_pe.is_some()
+        }) {
             let row = line.iter().find(|row| row.method == lead.name()).unwrap_or(&line[0]);
             let when = |varies: bool, text: String| if varies { text } else { String::new() };
             let mut cells = vec![
@@ -97,6 +96,9 @@ impl<'a> Summary<'a> {
                     format!("{} {kind}", range(row.mc_log10_lo, row.mc_log10_hi)),
                 ),
                 when(!self.ks.is_empty(), row.k_needed.map(|k| k.to_string()).unwrap_or_default()),
+                row.measured_pe
+                    .map(|error| shown((error > 0.0).then(|| error.log10()), 2))
+                    .unwrap_or_default(),
             ]);
             self.lines.push(cells);
         }
@@ -114,6 +116,7 @@ impl<'a> Summary<'a> {
             format!("{lead}, 95% interval"),
             format!("{lead}, simulated (95%)"),
             format!("{lead}, k_needed"),
+            format!("{lead}, measured_pe"),
         ];
         let used = widths(&self.lines);
         let kept = |line: &Vec<String>| {

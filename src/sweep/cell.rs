@@ -3,7 +3,7 @@
 use super::list::landmarks;
 use super::plan::{Decider, Method, Plan};
 use crate::design::centralized::Centralized;
-use crate::design::{Curve, DetectorTraining, Quantizer, Task, Trained, Tuning, baseline};
+use crate::design::{Curve, DetectorTraining, Quantizer, Task, Trained, Tuner, Tuning, baseline};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::sizing::fewest_sensors;
@@ -186,11 +186,18 @@ pub fn rows(
     };
 
     let mut assessment = Assessment::default();
+    assessment.warnings.extend(trained.and_then(Warning::of_training));
     if let Some(Family { curve, testbed }) = &learned {
         let cut = curve.tune(&goal, task.settings.k).cut;
         assessment
             .warnings
             .extend(testbed.warning().into_iter().chain(testbed.measure(Some(cut)).warning()));
+        if let Some(rows) = testbed.simultaneous() {
+            let Tuning { cut, rule, .. } = curve.tune(&goal, rows.sensors());
+            assessment
+                .warnings
+                .extend(rows.observe(Some(cut), &goal, rule, task.stream()).warnings);
+        }
     }
     if densities.is_none() && plan.log10_target_error.is_some() {
         assessment.warnings.push(Warning::LuckySize);
@@ -222,7 +229,7 @@ pub fn rows(
     assessment
         .warnings
         .extend(trained.is_some_and(|trained| trained.seen).then_some(Warning::NothingHeldOut));
-    assessment.warnings.extend(limit_warning(&goal, &assessment.rows));
+    assessment.warnings.extend(limit_warnings(&goal, &assessment.rows));
     if !plan.k.is_empty() {
         assessment.rows.sort_by_key(|row| row.k);
     }

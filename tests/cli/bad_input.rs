@@ -106,25 +106,3 @@ fn a_closed_pipe_ends_quietly() {
         assert_eq!((output.status.code(), stderr(&output).as_str()), (Some(0), ""));
     }
 }
-
-#[test]
-#[cfg(target_os = "linux")]
-fn without_a_driver_auto_uses_the_cpu_engine_and_gpu_fails() {
-    let run = |device: &str| {
-        let here = Workspace::new();
-        let mut command =
-            here.command(&format!("fuse --gamma0 0.1 --gamma1 0.9 --k 3 --device {device}"));
-        let output = command
-            .env("VK_ICD_FILENAMES", "/absent")
-            .env("VK_DRIVER_FILES", "/absent")
-            .output()
-            .unwrap();
-        (output.status.code(), stderr(&output))
-    };
-    let (auto, gpu) = (run("auto"), run("gpu"));
-    assert!(
-        auto.0 == Some(0) && auto.1.contains("CPU engine") && auto.1.contains("no GPU adapter"),
-        "{auto:?}"
-    );
-    assert!(gpu.0 == Some(1) && gpu.1.contains("--device cpu"), "{gpu:?}");
-}

@@ -1,9 +1,13 @@
 //! The binary, as a user or a script runs it.
 
 mod bad_input;
+mod devices;
 mod export;
 mod formats;
 mod grids;
 mod models;
+mod plots;
 mod recordings;
+#[cfg(unix)]
+mod slurm;
 mod workspace;

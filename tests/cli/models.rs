@@ -1,4 +1,5 @@
 use crate::workspace::{Workspace, assert_close, number};
+use std::collections::HashMap;
 
 const SIGN: &str = "--gamma0 0.158655253931457 --gamma1 0.841344746068543";
 
@@ -28,10 +29,7 @@ fn the_main_job_runs_on_the_gpu_and_leaves_its_files() {
     }
     for methods in rows.chunks(3) {
         let [learned, tuned, optimal] = [0, 1, 2].map(|i| number(&methods[i], "log10_pe"));
-        assert!(
-            learned.min(tuned) > optimal - 2e-4 + 2e-6 * optimal && tuned < optimal + 0.0086,
-            "{methods:?}"
-        );
+        assert!(learned.min(tuned) > optimal - 2e-4 && tuned < optimal + 0.0086, "{methods:?}");
     }
 }
 
@@ -156,4 +154,47 @@ fn bench_devices_and_completions_report() {
     assert!(rows.iter().all(|row| number(row, "items_per_second") > 0.0));
     assert_eq!(here.rows("devices")[0]["index"], 0);
     assert!(String::from_utf8(here.run("completions bash").stdout).unwrap().contains("--k-max"));
+}
+
+#[test]
+fn fuse_prints_true_digits_at_any_depth() {
+    let here = Workspace::new();
+    let mut reference = csv::Reader::from_reader(&include_bytes!("../reference/fusion.csv")[..]);
+    let reference: Vec<HashMap<String, String>> =
+        reference.deserialize().map(Result::unwrap).collect();
+    for device in ["cpu", "gpu"] {
+        for case in &reference {
+            let flags = ["gamma0", "gamma1", "k", "prior", "threshold"];
+            let flags = flags.map(|name| format!("--{name} {}", case[name])).join(" ");
+            let row = here.rows(&format!("fuse {flags} --device {device}")).remove(0);
+            for column in ["log10_pe", "log10_pfa", "log10_pmiss"] {
+                match case[column].parse() {
+                    Ok(expected) => assert_close(number(&row, column), expected, 1e-4),
+                    Err(_) => assert!(row[column].is_null(), "{row}"),
+                }
+            }
+        }
+        let table = here.run(&format!("fuse --gamma0 0.1 --gamma1 0.8 --k 1e7 --device {device}"));
+        assert!(String::from_utf8(table.stdout).unwrap().contains("4.25e-1508655"));
+    }
+}
+
+#[test]
+fn a_skewed_prior_over_a_noisy_link_still_gives_a_design_that_alarms() {
+    let flags = "--model laplace --snr 0 --k 3 --prior 0.01 --flip 0.02";
+    let tuned = Workspace::new().rows(&format!("train {flags} --out d.json")).remove(1);
+    assert_close(number(&tuned, "log10_pe"), -2.24978, 3e-3);
+    assert_eq!(tuned["threshold"], 3);
+}
+
+#[test]
+fn a_network_that_dies_in_every_start_is_warned_of() {
+    let here = Workspace::new();
+    let flags = "--snr 0 --k 20 --hidden 1,1,1,1 --samples 2048";
+    let (rows, said) = here.report(&format!("sweep {flags} --seed 0:1:11 --methods tuned"));
+    let dead = rows.iter().find(|row| number(row, "log10_pe") > -0.31).unwrap();
+    let cell = format!("gaussian at 0 dB, seed {}", dead["seed"]);
+    assert!(said.contains("network died") && said.contains(&cell), "{said}");
+    let said = here.report(&format!("train {flags} --seed {} --out d.json", dead["seed"])).1;
+    assert!(said.contains("network died"), "{said}");
 }

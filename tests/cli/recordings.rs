@@ -74,6 +74,7 @@ fn a_false_alarm_limit_on_a_recording_has_a_margin() {
     assert!(kept.count() >= 8);
     let said = here.report("sweep --snr 0 --k 5 --pfa 1e-3 --methods majority").1;
     assert!(said.contains("majority at K = 5 is 3.10e-2, above the limit"), "{said}");
+    assert!(said.contains("takes no account of --pfa") && !said.contains("more observations"));
 }
 
 #[test]
@@ -132,4 +133,32 @@ fn only_correlated_or_unequal_sensors_are_warned_of() {
         decided.iter().enumerate().filter(|(index, row)| row["decision"] != index % 2).count();
     assert_close(wrong as f64 / 6000.0, number(&close.0[0], "measured_pe"), 1e-12);
     assert!(decided.iter().all(|row| (number(row, "posterior") > 0.5) == (row["decision"] == 1)));
+}
+
+#[test]
+fn training_and_sweeping_check_the_sensors_too() {
+    let here = Workspace::new();
+    let mut noise = normals(4);
+    let flags = "room.csv --label event --sensors a,b,c,d,e,f";
+    for (shared, correlated) in [(1.0, true), (0.0, false)] {
+        here.write_labelled("room.csv", "a,b,c,d,e,f", 3000, |event| {
+            let common = shared * noise();
+            (0..6).map(|_| 1.5 * event + common + noise()).collect()
+        });
+        for command in
+            ["train --out d.json", "sweep --k 6", "train --k 50 --out d.json", "sweep --k 50"]
+        {
+            let (rows, said) = here.report(&format!("{command} {flags}"));
+            for warning in ["are correlated", "chance does not explain"] {
+                assert_eq!(said.contains(warning), correlated, "{command}: {said}");
+            }
+            if correlated && !command.contains("50") {
+                // Even the mean of the six readings errs Q(0.75 / √(7/6)) = 0.244 of the time.
+                assert_close(number(&rows[1], "measured_pe"), 0.26, 0.05);
+                assert!(number(&rows[1], "log10_pe_hi") < 0.2f64.log10());
+                let table = here.run(&format!("{command} {flags}")).stdout;
+                assert!(String::from_utf8(table).unwrap().contains("measured_pe"));
+            }
+        }
+    }
 }
