@@ -8,6 +8,8 @@ mod grids;
 mod models;
 mod plots;
 mod recordings;
+mod release;
+mod release_api;
 #[cfg(unix)]
 mod slurm;
 mod workspace;
