@@ -10,8 +10,8 @@ fn kernels(criterion: &mut Criterion) {
     use Workload::*;
     let mut bench = Bench::new(1 << 20).unwrap();
     for engine in ENGINES {
-        let (mut device, mut group) =
-            (Device::open(engine).unwrap(), criterion.benchmark_group(engine));
+        let mut device = Device::open(engine).unwrap();
+        let mut group = criterion.benchmark_group(engine);
         bench.load(&mut device).unwrap();
         for workload in [Pieces, Dense, Forward, Binomial, Montecarlo] {
             bench.run(&mut device, workload, true).unwrap();

@@ -123,7 +123,8 @@ impl Compiler {
 }
 
 fn main() -> Result<()> {
-    let (compiler, columns) = (Compiler::new()?, [&MUST_BE_ZERO[..], &SHOWN].concat());
+    let compiler = Compiler::new()?;
+    let columns = [&MUST_BE_ZERO[..], &SHOWN].concat();
     println!("| kernel | {} |\n| --- |{}", columns.join(" | "), " ---: |".repeat(columns.len()));
     let mut spilling = Vec::new();
     for (name, wgsl) in ddq_gpu::internal::hardware_shaders()? {

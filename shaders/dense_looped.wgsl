@@ -13,17 +13,17 @@ fn block_through_activation(slopes: mat4x4f, values: mat4x4f) -> mat4x4f {
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let job = jobs.list[group.x];
-    if !on_page(job.span) {
+    if !on_page(job.range) {
         return;
     }
     let part = group.x * LANES + lane;
     let net = open_network(job.network);
     let quad = forward_quad(job, 4u * lane);
     let terms = mat4x3f(
-        weighted_terms(quad.logits.x, quad.weights.x, job.span.factor),
-        weighted_terms(quad.logits.y, quad.weights.y, job.span.factor),
-        weighted_terms(quad.logits.z, quad.weights.z, job.span.factor),
-        weighted_terms(quad.logits.w, quad.weights.w, job.span.factor),
+        weighted_terms(quad.logits.x, quad.weights.x, job.range.factor),
+        weighted_terms(quad.logits.y, quad.weights.y, job.range.factor),
+        weighted_terms(quad.logits.z, quad.weights.z, job.range.factor),
+        weighted_terms(quad.logits.w, quad.weights.w, job.range.factor),
     );
     let pulls = transpose(terms)[2];
 
@@ -61,5 +61,5 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     let totals = terms * vec4f(1.0);
     outcomes[part].gradient.bias = vec4f(totals.z, 0.0, 0.0, 0.0);
     outcomes[part].masses = totals;
-    outcomes[part].receipt = jobs.stamp + quad.rows;
+    outcomes[part].completion = jobs.stamp + quad.rows;
 }

@@ -47,18 +47,18 @@ fn add_last(net: u32, pull: f32, given: Units) -> Units {
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let job = jobs.list[group.x];
-    if !on_page(job.span) {
+    if !on_page(job.range) {
         return;
     }
     let net = open_network(job.network);
     var masses = vec3f();
     var done = 0u;
     // Every lane runs the same number of times, so no sum needs a mask: spare lanes weigh nothing.
-    for (var first = 0u; first < job.span.count; first += LANES) {
-        let inside = first + lane < job.span.count;
-        let row = read_row(job.span.start - page.first + select(0u, first + lane, inside));
+    for (var first = 0u; first < job.range.count; first += LANES) {
+        let inside = first + lane < job.range.count;
+        let row = read_row(job.range.start - page.first + select(0u, first + lane, inside));
         let trace = forward(net, row.inputs);
-        let terms = weighted_terms(trace.logit, select(0.0, row.weight, inside), job.span.factor);
+        let terms = weighted_terms(trace.logit, select(0.0, row.weight, inside), job.range.factor);
         var deltas = add_last(net, terms.z, trace.layers[DEPTH - 1u]);
         if DEPTH > 3u { deltas = add_hidden(net, 2u, deltas, trace.layers[2]); }
         if DEPTH > 2u { deltas = add_hidden(net, 1u, deltas, trace.layers[1]); }

@@ -122,7 +122,7 @@ fn write_hidden(job: u32, lane: u32, layer: u32, given: Share) {
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let job = jobs.list[group.x];
     // FXC allows no return before a barrier, so a job for another page runs with no rows.
-    let count = select(0u, job.span.count, on_page(job.span));
+    let count = select(0u, job.range.count, on_page(job.range));
     var shares: array<Share, 4>;
     var last = vec4f();
     // Ones, zeros, the last bias's gradient and the rows done.
@@ -131,9 +131,9 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         let net = open_network(job.network);
         staged_rows = min(count - first, LANES);
         let inside = lane < staged_rows;
-        let row = read_row(job.span.start - page.first + select(0u, first + lane, inside));
+        let row = read_row(job.range.start - page.first + select(0u, first + lane, inside));
         let trace = forward(net, row.inputs);
-        let terms = weighted_terms(trace.logit, select(0.0, row.weight, inside), job.span.factor);
+        let terms = weighted_terms(trace.logit, select(0.0, row.weight, inside), job.range.factor);
         last += last_weights(lane, terms.z, trace.layers[DEPTH - 1u]);
         // The same network, by an index that the compiler cannot tell is the same. Otherwise it
         // keeps every weight from the forward pass in registers, and spills.
@@ -170,7 +170,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
             let sums = column_sum(0u);
             outcomes[group.x].gradient.bias = vec4f(sums.z, 0.0, 0.0, 0.0);
             outcomes[group.x].masses = sums.xyz;
-            outcomes[group.x].receipt = jobs.stamp + u32(sums.w);
+            outcomes[group.x].completion = jobs.stamp + u32(sums.w);
         }
     }
 }

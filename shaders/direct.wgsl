@@ -21,7 +21,7 @@ struct Job {
 
 struct Outcome {
     errors: u32,
-    receipt: u32,
+    completion: u32,
 }
 
 // A trained quantizer is certain almost everywhere and has few pieces, which then stay in

@@ -16,7 +16,7 @@ struct Job {
 
 struct Outcome {
     ln_sum: f32,
-    receipt: u32,
+    completion: u32,
 }
 
 // ln(1 + x) / x.
@@ -61,10 +61,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     for (; done < job.count; done++) {
         let truth = job.truth + job.truth_slope * f32(done);
         let gap = job.gap + job.gap_slope * f32(done);
-        let coin = read_coin(job.pair, u32(truth < 0.0));
+        let law = read_law(job.pair, u32(truth < 0.0));
         let ones = job.first + done;
-        let ln_term = coin.ln_prior
-            + ln_mass(coin, f32(ones), f32(job.k - ones), excess_of(coin, job.k, ones))
+        let ln_term = law.ln_prior
+            + ln_mass(law, f32(ones), f32(job.k - ones), excess_of(law, job.k, ones))
             + ln_relative_divergence(-abs(truth), select(-gap, gap, truth < 0.0));
         let ratio = exponential(max(-abs(ln_term - scale), -80.0));
         sum = select(sum + ratio, sum * ratio + 1.0, ln_term > scale);

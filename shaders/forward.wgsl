@@ -3,17 +3,17 @@
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     let job = jobs.list[group.x];
-    if !on_page(job.span) {
+    if !on_page(job.range) {
         return;
     }
     let net = open_network(job.network);
-    let first = min(lane * LANE_ROWS, job.span.count);
-    let count = min(job.span.count - first, LANE_ROWS);
+    let first = min(lane * LANE_ROWS, job.range.count);
+    let count = min(job.range.count - first, LANE_ROWS);
     let part = group.x * LANES + lane;
     var done = 0u;
     for (; done < count; done++) {
-        let row = read_row(job.span.start - page.first + first + done);
+        let row = read_row(job.range.start - page.first + first + done);
         outcomes[part].logits[done] = forward(net, row.inputs).logit;
     }
-    outcomes[part].receipt = jobs.stamp + done;
+    outcomes[part].completion = jobs.stamp + done;
 }

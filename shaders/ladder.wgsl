@@ -7,7 +7,7 @@
 // the error is a sum of positive terms. The same two amounts for n − 1 follow from those for n.
 
 struct Job {
-    top: Query,
+    top: FusionJob,
     // A multiple of BLOCK.
     count: u32,
 }
@@ -16,7 +16,7 @@ struct Outcome {
     // From the smallest network up.
     ln_errors: array<vec4f, RUN / 4>,
     unused: vec3u,
-    receipt: u32,
+    completion: u32,
 }
 
 struct Rung {
@@ -54,8 +54,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let job = jobs.list[id.x];
-    let idle = read_coin(job.top.pair, 0u);
-    let busy = read_coin(job.top.pair, 1u);
+    let idle = read_law(job.top.pair, 0u);
+    let busy = read_law(job.top.pair, 1u);
     let top = fused(idle, busy, job.top);
 
     // The slopes are k·p·q times A and B, in units of the error.
@@ -84,5 +84,5 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         rung = Rung(scale * rung.error, scale * rung.for_h0, scale * rung.for_h1, rung.others, rung.ones);
         doublings += exponent - 127u;
     }
-    outcomes[id.x].receipt = jobs.stamp + select(0u, done, top.converged);
+    outcomes[id.x].completion = jobs.stamp + select(0u, done, top.converged);
 }

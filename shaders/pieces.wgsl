@@ -1,8 +1,8 @@
-// Forward and backward sums for a scalar ReLU network. Each invocation takes one segment:
+// Forward and backward sums for a scalar ReLU network. Each invocation takes one job:
 // sorted observations on which the logit is a straight line.
 
 struct Job {
-    span: Span,
+    range: RowRange,
     anchor: f32,
     // The logit at the anchor.
     value: f32,
@@ -15,13 +15,13 @@ struct Outcome {
     // Σ w·factor and Σ w·factor·(x − anchor), from which the host gets the whole gradient.
     pull: f32,
     moment: f32,
-    receipt: u32,
+    completion: u32,
 }
 
 fn terms(job: Job, row: vec2f, inside: bool) -> vec4f {
     let offset = row.x - job.anchor;
     let weight = select(0.0, row.y, inside);
-    let sums = weighted_terms(job.value + job.slope * offset, weight, job.span.factor);
+    let sums = weighted_terms(job.value + job.slope * offset, weight, job.range.factor);
     return vec4f(sums, sums.z * offset);
 }
 
@@ -31,13 +31,13 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         return;
     }
     let job = jobs.list[id.x];
-    if !on_page(job.span) {
+    if !on_page(job.range) {
         return;
     }
-    let start = job.span.start - page.first;
-    let end = start + job.span.count;
+    let start = job.range.start - page.first;
+    let end = start + job.range.count;
     var sums = vec4f();
-    // A texel holds two rows, and the span may begin or end between them. Two texels are fetched
+    // A texel holds two rows, and the range may begin or end between them. Two texels are fetched
     // at a time, so that their latencies overlap.
     var row = start & ~1u;
     for (; row < end; row += 4u) {

@@ -19,7 +19,7 @@ struct Outcome {
     sum: f32,
     squares: f32,
     hits: u32,
-    receipt: u32,
+    completion: u32,
 }
 
 // Thirty-two sensors' bits at once. From the rate's lowest digit up, a one ORs in a random word
@@ -55,7 +55,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         outcome.sum += weight;
         outcome.squares += weight * weight;
         outcome.hits += u32(hit);
-        outcome.receipt += u32(sensor >= job.k);
+        outcome.completion += u32(sensor >= job.k);
     }
     outcomes[id.x] = outcome;
 }

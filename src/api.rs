@@ -3,7 +3,7 @@
 use crate::design::{self, Design, Quantizer, Settings, Task};
 use crate::engine::{self, Engine, Opened};
 use crate::error::Result;
-use crate::estimate::simulate::{Kind, Rules};
+use crate::estimate::simulate::{Simulation, SimulationKind};
 use crate::estimate::{self, ErrorTable, Request, Warning};
 use crate::math::LogProb;
 use crate::math::fusion::check_sensors;
@@ -108,13 +108,13 @@ impl Device {
     ) -> Result<Evaluation> {
         check_sensors(k)?;
         let task = Task { source: source.0.clone(), settings: design.settings.clone() };
-        let rules = Rules { kind: Kind::Off, ..Rules::default() };
+        let rules = Simulation { kind: SimulationKind::Off, ..Simulation::default() };
         let request = Request {
             quantizers: &[quantizer],
             ks: &[k],
             simulated: &[],
             log10_target: None,
-            rules,
+            simulation: rules,
         };
         let found = estimate::evaluate(&mut *self.engine, design, &task, &request)?;
         let row = &found.rows[0];

@@ -150,7 +150,7 @@ pub fn create_folder(path: &Path) -> Result<()> {
     Ok(())
 }
 
-pub struct Format {
+pub struct FileFormat {
     pub name: &'static str,
     /// The version that is written, and the newest that is read.
     pub version: u32,
@@ -166,7 +166,7 @@ struct Versioned<T> {
     content: T,
 }
 
-impl Format {
+impl FileFormat {
     pub fn write(&self, path: &Path, content: &impl Serialize, existing: Existing) -> Result<()> {
         let versioned = Versioned { format: self.name.into(), version: self.version, content };
         let text = serde_json::to_string_pretty(&versioned)

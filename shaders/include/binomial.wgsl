@@ -4,7 +4,7 @@
 const LN_ZERO = -1e30;
 
 // A sensor's chance of a one, p, and of a zero, q. Two texels of the table.
-struct Coin {
+struct Bernoulli {
     // Each is raised to a floor, and `lift` is the logarithm of the factor by which it was.
     p: f32,
     q: f32,
@@ -17,15 +17,15 @@ struct Coin {
     unused: f32,
 }
 
-fn read_coin(pair: u32, hypothesis: u32) -> Coin {
+fn read_law(pair: u32, hypothesis: u32) -> Bernoulli {
     let a = texel(4u * pair + 2u * hypothesis);
     let b = texel(4u * pair + 2u * hypothesis + 1u);
-    return Coin(a.x, a.y, a.z, a.w, b.x, b.y, b.z, b.w);
+    return Bernoulli(a.x, a.y, a.z, a.w, b.x, b.y, b.z, b.w);
 }
 
 // ones − k·p. The bulk is taken in integers, as f32 would lose a whole count at ten million.
-fn excess_of(coin: Coin, k: u32, ones: u32) -> f32 {
-    return f32(i32(128u * ones) - i32(k * u32(coin.coarse))) * 0.0078125 - f32(k) * coin.fine;
+fn excess_of(law: Bernoulli, k: u32, ones: u32) -> f32 {
+    return f32(i32(128u * ones) - i32(k * u32(law.coarse))) * 0.0078125 - f32(k) * law.fine;
 }
 
 // ln(1 + x). The built-in logarithm has only an absolute accuracy near 1.
@@ -55,13 +55,13 @@ fn deviance(x: f32, mean: f32, excess: f32, lift: f32) -> f32 {
 }
 
 // ln P(`ones` ones and `zeros` zeros, in any order).
-fn ln_mass(coin: Coin, ones: f32, zeros: f32, excess: f32) -> f32 {
+fn ln_mass(law: Bernoulli, ones: f32, zeros: f32, excess: f32) -> f32 {
     let k = ones + zeros;
     let x = max(ones, 1.0);
     let y = max(zeros, 1.0);
     let width = 0.5 * ln(quotient(k, 6.2831853 * x * y));
     let ways = stirling_error(k) - stirling_error(x) - stirling_error(y) + width;
     return select(ways, 0.0, min(ones, zeros) == 0.0)
-        - deviance(ones, k * coin.p, excess, coin.lift_p)
-        - deviance(zeros, k * coin.q, -excess, coin.lift_q);
+        - deviance(ones, k * law.p, excess, law.lift_p)
+        - deviance(zeros, k * law.q, -excess, law.lift_q);
 }

@@ -16,17 +16,17 @@ struct Tail {
 }
 
 // P(count ≥ threshold) if `upper`, else P(count < threshold).
-fn tail(coin: Coin, query: Query, upper: bool) -> Tail {
-    let threshold = clamp(query.threshold, 1u, query.k);
-    if threshold != query.threshold {
-        return Tail(select(LN_ZERO, 0.0, upper == (query.threshold == 0u)), 0.0, true);
+fn tail(law: Bernoulli, job: FusionJob, upper: bool) -> Tail {
+    let threshold = clamp(job.threshold, 1u, job.k);
+    if threshold != job.threshold {
+        return Tail(select(LN_ZERO, 0.0, upper == (job.threshold == 0u)), 0.0, true);
     }
-    let series = tail_series(coin, query.k, threshold);
+    let series = tail_series(law, job.k, threshold);
     let first = select(threshold - 1u, threshold, series.upward);
     let ones = f32(first);
-    let zeros = f32(query.k - first);
-    let ln_side = ln_mass(coin, ones, zeros, excess_of(coin, query.k, first)) + ln(series.sum);
-    let slope = quotient(select(zeros * coin.p, ones * coin.q, series.upward), series.sum);
+    let zeros = f32(job.k - first);
+    let ln_side = ln_mass(law, ones, zeros, excess_of(law, job.k, first)) + ln(series.sum);
+    let slope = quotient(select(zeros * law.p, ones * law.q, series.upward), series.sum);
     if series.upward == upper {
         return Tail(min(ln_side, 0.0), slope, series.converged);
     }
@@ -34,9 +34,9 @@ fn tail(coin: Coin, query: Query, upper: bool) -> Tail {
     return Tail(ln_one_plus(-side), quotient(slope * side, max(1.0 - side, 1e-30)), series.converged);
 }
 
-fn fused(idle: Coin, busy: Coin, query: Query) -> Fused {
-    let false_alarm = tail(idle, query, true);
-    let miss = tail(busy, query, false);
+fn fused(idle: Bernoulli, busy: Bernoulli, job: FusionJob) -> Fused {
+    let false_alarm = tail(idle, job, true);
+    let miss = tail(busy, job, false);
     let a = idle.ln_prior + false_alarm.ln_value;
     let b = busy.ln_prior + miss.ln_value;
     let odds = exponential(max(-abs(a - b), -80.0));

@@ -3,5 +3,5 @@ struct Outcome {
     gradient: Network,
     // Ones and zeros.
     masses: vec3f,
-    receipt: u32,
+    completion: u32,
 }

@@ -2,7 +2,7 @@
 
 struct Jobs {
     count: u32,
-    // Differs between submissions. Each outcome ends in a receipt, this plus the items done, so
+    // Differs between submissions. Each outcome ends in a completion, this plus the items done, so
     // the host notices stale results and loops that a driver cut short.
     stamp: u32,
     list: array<Job>,

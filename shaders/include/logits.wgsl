@@ -1,5 +1,5 @@
 // What a forward kernel gives for each invocation.
 struct Outcome {
     logits: array<f32, LANE_ROWS>,
-    receipt: u32,
+    completion: u32,
 }

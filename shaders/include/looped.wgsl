@@ -39,9 +39,9 @@ fn activate_block(sums: mat4x4f) -> mat4x4f {
 
 // Takes the job's rows from `first` through the network, and leaves their activations on the stack.
 fn forward_quad(job: Job, first: u32) -> Quad {
-    let rows = min(job.span.count - min(first, job.span.count), 4u);
+    let rows = min(job.range.count - min(first, job.range.count), 4u);
     let inside = vec4u(0u, 1u, 2u, 3u) < vec4u(rows);
-    let at = job.span.start - page.first + select(vec4u(), first + vec4u(0u, 1u, 2u, 3u), inside);
+    let at = job.range.start - page.first + select(vec4u(), first + vec4u(0u, 1u, 2u, 3u), inside);
     var read = array(read_row(at.x), read_row(at.y), read_row(at.z), read_row(at.w));
     for (var i = 0u; i < INPUTS; i++) {
         inputs[i] = mat4x4f(read[0].inputs[i], read[1].inputs[i], read[2].inputs[i], read[3].inputs[i]);

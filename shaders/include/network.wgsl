@@ -23,7 +23,7 @@ struct Network {
 
 // One workgroup's rows.
 struct Job {
-    span: Span,
+    range: RowRange,
     network: u32,
 }
 

@@ -1,14 +1,14 @@
 // Weighted observations, and what each one adds to a sum.
 
 // Consecutive rows, and the factor by which each one's gradient is weighted.
-struct Span {
+struct RowRange {
     sample: u32,
     start: u32,
     count: u32,
     factor: u32,
 }
 
-// The rows whose jobs this dispatch does. The table holds them and one span's worth more.
+// The rows whose jobs this dispatch does. The table holds them and one range's worth more.
 struct Page {
     first: u32,
     end: u32,
@@ -16,11 +16,11 @@ struct Page {
 
 @group(0) @binding(3) var<uniform> page: Page;
 
-fn on_page(span: Span) -> bool {
-    return span.start >= page.first && span.start < page.end;
+fn on_page(range: RowRange) -> bool {
+    return range.start >= page.first && range.start < page.end;
 }
 
-// w·σ(z), w·σ(−z), and w times the span's factor: σ′(z), σ(z) or σ(−z).
+// w·σ(z), w·σ(−z), and w times the range's factor: σ′(z), σ(z) or σ(−z).
 fn weighted_terms(logit: f32, weight: f32, factor: u32) -> vec3f {
     let size = abs(logit);
     let odds = select(exponential(-min(size, CERTAIN)), 0.0, size > CERTAIN);

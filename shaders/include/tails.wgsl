@@ -1,6 +1,6 @@
 // The series of a binomial tail: the sum of its terms, in units of the first and largest.
 
-struct Query {
+struct FusionJob {
     pair: u32,
     k: u32,
     threshold: u32,
@@ -14,14 +14,14 @@ struct Series {
 }
 
 // Sums the side that falls away from the mean, a few √k terms at most. `threshold` is 1 to k.
-fn tail_series(coin: Coin, k: u32, threshold: u32) -> Series {
-    let excess = excess_of(coin, k, threshold);
+fn tail_series(law: Bernoulli, k: u32, threshold: u32) -> Series {
+    let excess = excess_of(law, k, threshold);
     // Split at half a count, so that the side summed is never close to certain.
     let upward = excess > 0.5;
     // Downward is upward for the opposite bit.
     let count = f32(select(k + 1u - threshold, threshold, upward));
     let room = f32(k) - count;
-    let q = select(coin.p, coin.q, upward);
+    let q = select(law.p, law.q, upward);
     let ahead = select(1.0 - excess, excess, upward) + q;
     var term = 1.0;
     var sum = 1.0;

@@ -2,24 +2,24 @@
 
 use super::reference::{self, relative_error};
 use crate::design::Settings;
-use crate::design::pass::{Exchange, Loaded, Pass, Path};
-use crate::engine::{Engine, Factor, Span};
+use crate::design::gradient::{BatchRunner, GradientBatch, GradientMethod, LoadedSample};
+use crate::engine::{Engine, Factor, RowRange};
 use crate::error::Result;
 use crate::math::Rate;
 use crate::math::fusion::Goal;
-use crate::math::logs::ln_add;
+use crate::math::log_domain::ln_add;
 use crate::math::random::Stream;
 use crate::network::Network;
-use crate::source::{Records, Run};
+use crate::source::{ScaledRange, WeightedRows};
 use serde_json::{Value, json};
 use std::sync::Arc;
 
 pub struct Gradient {
-    pub records: Arc<Records>,
+    pub records: Arc<WeightedRows>,
     network: Network,
     k: u32,
-    passes: [Pass; 2],
-    exchange: Exchange,
+    passes: [GradientBatch; 2],
+    exchange: BatchRunner,
     logits: Vec<f32>,
     ln_error: f64,
     gradient: Vec<f64>,
@@ -28,7 +28,7 @@ pub struct Gradient {
 
 impl Gradient {
     pub fn new(count: usize, k: u32) -> Result<Self> {
-        let mut records = Records::with_capacity(1, 2 * count);
+        let mut records = WeightedRows::with_capacity(1, 2 * count);
         for mean in [-1.0, 1.0] {
             for offset in (0..count).map(|i| 6.0 * (2.0 * (i as f64 + 0.5) / count as f64 - 1.0)) {
                 records.push([mean + offset].into_iter(), (-0.5 * offset * offset).exp() as f32);
@@ -59,8 +59,9 @@ impl Gradient {
                 * sides[h].masses.map(f64::recip).iter().sum::<f64>()
         };
         Ok(Self {
-            passes: [Path::Dense, Path::Pieces].map(|path| Pass::new(network.shape, path)),
-            exchange: Exchange::default(),
+            passes: [GradientMethod::Dense, GradientMethod::Pieces]
+                .map(|path| GradientBatch::new(network.shape, path)),
+            exchange: BatchRunner::default(),
             logits: Vec::new(),
             ln_error: loss.ln_value,
             gradient: (0..network.parameters.len()).map(|i| part(0, i) + part(1, i)).collect(),
@@ -78,15 +79,15 @@ impl Gradient {
         by_pieces: bool,
         check: bool,
     ) -> Result<bool> {
-        let (pass, count) =
-            (&mut self.passes[usize::from(by_pieces)], self.records.rows() as u32 / 2);
-        let loaded = Loaded { index: 0, records: &self.records, bound: 8.0 };
+        let pass = &mut self.passes[usize::from(by_pieces)];
+        let count = self.records.rows() as u32 / 2;
+        let loaded = LoadedSample { index: 0, records: &self.records, bound: 8.0 };
         pass.begin(&self.network, loaded);
         (0..2).for_each(|h| {
             pass.add(
                 loaded,
                 h,
-                Run { start: h as u32 * count, count, ln_scale: 0.0 },
+                ScaledRange { start: h as u32 * count, count, ln_scale: 0.0 },
                 Factor::Slope,
             )
         });
@@ -104,7 +105,7 @@ impl Gradient {
         let count = self.records.rows() as u32;
         engine.logits(
             &self.network,
-            Span { sample: 0, start: 0, count, factor: 0 },
+            RowRange { sample: 0, start: 0, count, factor: 0 },
             &mut self.logits,
         )?;
         let mean =

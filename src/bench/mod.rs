@@ -6,12 +6,12 @@ pub mod reference;
 use crate::api::Device;
 use crate::design::{self, Settings, Task};
 use crate::engine::gpu::Kernel;
-use crate::engine::{Chain, Profile};
+use crate::engine::{DirectJob, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::simulate::Sensor;
-use crate::estimate::{ErrorTable, Testbed};
+use crate::estimate::{ErrorTable, LogitLaw};
 use crate::math::Rate;
-use crate::math::fusion::{Goal, Rule};
+use crate::math::fusion::{CountRule, Goal};
 use crate::math::random::Stream;
 use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Source};
@@ -44,7 +44,7 @@ pub struct Bench {
     gammas: Vec<[f64; 2]>,
     trained: design::Trained,
     sensor: Sensor,
-    rule: Rule,
+    rule: CountRule,
     error: f64,
 }
 
@@ -54,14 +54,15 @@ impl Bench {
         let task =
             Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
         let trained = design::train(&mut crate::engine::Cpu::default(), &[task])?.remove(0);
-        let (goal, testbed) = (Goal::default(), Testbed::new(&trained.scorer, &trained.test));
+        let goal = Goal::default();
+        let logits = LogitLaw::new(&trained.encoder, &trained.test);
         let rule = goal.rule(trained.rates, K);
         let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0];
         Ok(Self {
             gradient: Gradient::new(observations, K)?,
             gammas: (0..100).map(pair).collect(),
-            sensor: testbed.sensor(None).expect("the source is a model"),
-            error: goal.errors(testbed.measure(None).rates, rule).total.probability(),
+            sensor: logits.sensor(None).expect("the source is a model"),
+            error: goal.errors(logits.measure(None).rates, rule).total.probability(),
             rule,
             trained,
         })
@@ -84,7 +85,8 @@ impl Bench {
     /// Does the workload once, host work and readback included. With `check`, a wrong answer is
     /// an error.
     pub fn run(&mut self, device: &mut Device, workload: Workload, check: bool) -> Result<()> {
-        let (engine, goal) = (&mut *device.engine, Goal::default());
+        let engine = &mut *device.engine;
+        let goal = Goal::default();
         let right = match workload {
             Workload::Pieces | Workload::Dense => {
                 self.gradient.backward(engine, workload == Workload::Pieces, check)?
@@ -102,9 +104,12 @@ impl Bench {
                 !check || self.exact_errors().iter().enumerate().all(close)
             }
             Workload::Montecarlo => {
-                let chain =
-                    Chain { trials: TRIALS, ..self.sensor.chain(&goal, self.rule, Stream::new(0)) };
-                let (mut errors, expected) = (Vec::new(), self.error * f64::from(TRIALS));
+                let chain = DirectJob {
+                    trials: TRIALS,
+                    ..self.sensor.job(&goal, self.rule, Stream::new(0))
+                };
+                let mut errors = Vec::new();
+                let expected = self.error * f64::from(TRIALS);
                 engine.direct(
                     self.sensor.densities.noise,
                     &self.sensor.lines,
@@ -137,15 +142,13 @@ impl Bench {
 
     /// The inputs and answers, for the peer programs in `benches/peers`.
     pub(crate) fn describe(&self) -> Value {
-        let (gammas, scaling) = (
-            |h: usize| Vec::from_iter(self.gammas.iter().map(|gammas| gammas[h])),
-            self.trained.scorer.scaling[0],
-        );
+        let gammas = |h: usize| Vec::from_iter(self.gammas.iter().map(|gammas| gammas[h]));
+        let scaling = self.trained.encoder.scaling[0];
         json!({
             "gradient": self.gradient.describe(),
             "binomial": {"gamma0": gammas(0), "gamma1": gammas(1), "k_max": K_MAX, "ln_pe": self.exact_errors()},
             "montecarlo": {
-                "layers": layers(&self.trained.scorer.network),
+                "layers": layers(&self.trained.encoder.network),
                 "centre": scaling.centre,
                 "scale": scaling.scale,
                 "limit": scaling.bound(),

@@ -1,7 +1,7 @@
 //! The forward and backward pass in plain f64, one row at a time, to check the kernels against.
 
 use crate::engine::Factor;
-use crate::math::logs::sigmoid;
+use crate::math::log_domain::sigmoid;
 use crate::network::{Activation, Network};
 
 #[derive(Clone, Debug)]
@@ -15,7 +15,8 @@ pub struct Sums {
 
 /// `rows` are `stride` values each: the inputs, any padding and the weight.
 pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> Sums {
-    let (layers, parameters) = (Vec::from_iter(network.shape.layers()), &network.parameters);
+    let layers = Vec::from_iter(network.shape.layers());
+    let parameters = &network.parameters;
     let tanh = network.shape.activation == Activation::Tanh;
     let mut sums = Sums { masses: [0.0; 2], logits: 0.0, gradient: vec![0.0; parameters.len()] };
     let mut values: Vec<_> =
@@ -39,8 +40,10 @@ pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> S
                 };
             }
         }
-        let (logit, weight) = (values[layers.len()][0], f64::from(row[stride - 1]));
-        let (one, zero) = (sigmoid(logit), sigmoid(-logit));
+        let logit = values[layers.len()][0];
+        let weight = f64::from(row[stride - 1]);
+        let one = sigmoid(logit);
+        let zero = sigmoid(-logit);
         sums.masses = [sums.masses[0] + weight * one, sums.masses[1] + weight * zero];
         sums.logits += logit;
         deltas[layers.len()][0] = weight * [one * zero, one, zero][factor as usize];

@@ -3,8 +3,8 @@
 use super::args::{Columns, Common, report_notes};
 use crate::design::{Design, Quantizer};
 use crate::error::Result;
-use crate::estimate::sensors::draw_bit;
-use crate::math::logs::sigmoid;
+use crate::estimate::simultaneous::draw_bit;
+use crate::math::log_domain::sigmoid;
 use crate::math::random::Stream;
 use crate::source::files;
 use serde::Serialize;
@@ -45,11 +45,14 @@ struct Decided {
 }
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
-    let (design, quantizer, host) = (Design::load(&args.design)?, args.quantizer, common.host()?);
+    let design = Design::load(&args.design)?;
+    let quantizer = args.quantizer;
+    let host = common.host()?;
     let settings = common.applied_to(design.settings.clone())?;
     let rows =
         files::read(&args.file, &args.columns.dialect, &args.columns.selection(&design.features))?;
-    let (width, pooled) = (rows.names.len(), args.columns.sensors.is_some());
+    let width = rows.names.len();
+    let pooled = args.columns.sensors.is_some();
     let (features, sensors) = if pooled { (1, width) } else { (width, 1) };
     design.check_features(features)?;
     let complete = |row: &[f64]| row.iter().all(|value| value.is_finite());
@@ -60,9 +63,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         "will get empty results",
     );
 
-    let (goal, k) = (settings.goal(), sensors as u32);
-    let (rule, truth) =
-        (design.rule(quantizer, &goal, k), goal.posterior(design.fusion(quantizer).rates));
+    let goal = settings.goal();
+    let k = sensors as u32;
+    let rule = design.rule(quantizer, &goal, k);
+    let truth = goal.posterior(design.fusion(quantizer).rates);
     // The detector knows only the network that it was trained for.
     let detector = (k == design.settings.k && goal == design.settings.goal())
         .then(|| design.detector(quantizer));
@@ -82,7 +86,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let mut bit = |logit: f64| draw_bit(logit, design.cut_of(quantizer), &mut rng);
     for chunk in rows.values.chunks(CHUNK.div_ceil(sensors) * width) {
         let logits =
-            design.scorer.logits(chunk.len() / features, |i| &chunk[i * features..][..features]);
+            design.encoder.logits(chunk.len() / features, |i| &chunk[i * features..][..features]);
         for (row, logits) in chunk.chunks(width).zip(logits.chunks(sensors)) {
             match (pooled, complete(row)) {
                 (false, false) => output.add([Sent::default()]),

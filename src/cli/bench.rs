@@ -38,11 +38,14 @@ const ROUNDS: usize = 4;
 
 /// The best rate in at least two runs and a quarter of a second.
 fn rate(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<f64> {
-    let (began, mut best, mut runs) = (Instant::now(), Duration::MAX, 0);
+    let began = Instant::now();
+    let mut best = Duration::MAX;
+    let mut runs = 0;
     while runs < 2 || began.elapsed() < Duration::from_millis(250) {
         let started = Instant::now();
         bench.run(device, workload, false)?;
-        (best, runs) = (best.min(started.elapsed()), runs + 1);
+        best = best.min(started.elapsed());
+        runs = runs + 1;
     }
     Ok(bench.items(workload) as f64 / best.as_secs_f64())
 }
@@ -94,7 +97,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
                 device.engine.description().driver
             )
         };
-        let (os, arch) = (std::env::consts::OS, std::env::consts::ARCH);
+        let os = std::env::consts::OS;
+        let arch = std::env::consts::ARCH;
         console::print(&format!(
             "{} on {os} {arch}\n{}\n",
             storage::PROGRAM,

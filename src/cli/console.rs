@@ -135,8 +135,9 @@ impl Progress {
 
     pub fn advance(&mut self) {
         self.bar.inc(1);
-        let (done, total, elapsed) =
-            (self.bar.position(), self.bar.length().unwrap_or(0), self.bar.elapsed());
+        let done = self.bar.position();
+        let total = self.bar.length().unwrap_or(0);
+        let elapsed = self.bar.elapsed();
         // Work finishes in batches, so only the mean over at least one of them predicts anything.
         let left = HumanDuration(elapsed.mul_f64(total.saturating_sub(done) as f64 / done as f64));
         let left =

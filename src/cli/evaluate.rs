@@ -61,13 +61,15 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let design = Design::load(&args.design)?;
     let settings = common.applied_to(args.goal.applied_to(design.settings.clone()))?;
     let recording = args.source.recording(common, &design.features)?;
-    let (mut ks, log10_target) = (args.sizes.given(), args.goal.log10_target);
+    let mut ks = args.sizes.given();
+    let log10_target = args.goal.log10_target;
     match recording.as_ref().and_then(Recording::sensors).map(|sensors| sensors as u32) {
         Some(sensors) if !ks.contains(&sensors) => ks.insert(0, sensors),
         None if ks.is_empty() && log10_target.is_none() => ks.push(settings.k),
         _ => {}
     }
-    let (rules, mut rising) = (args.simulation.rules(), ks.clone());
+    let rules = args.simulation.rules();
+    let mut rising = ks.clone();
     rising.sort_unstable();
     rules.check(recording.is_none(), rising.last().map_or(1, |&k| k))?;
     let sources = sources(&args, &design, recording)?;
@@ -81,7 +83,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         ks: &ks,
         simulated: &simulated,
         log10_target,
-        rules,
+        simulation: rules,
     };
 
     let mut engine = common.open_engine()?;
@@ -129,13 +131,14 @@ pub fn columns(task: &Task) -> Vec<&'static str> {
 pub fn draw(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
     plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
     plot::design::detectors(&[design]).save(folder, "detector")?;
-    let (goal, k) = (task.settings.goal(), rows[0].k);
+    let goal = task.settings.goal();
+    let k = rows[0].k;
     let mut rows: Vec<_> = rows.iter().filter(|row| row.k == k).cloned().collect();
     if let Source::Model { densities, .. } = &task.source {
-        let best = baseline::likelihood_curve(densities).tune(&goal, k);
+        let best = baseline::likelihood_roc(densities).tune(&goal, k);
         let mut row = Row { threshold: Some(best.rule.threshold), ..Row::new(task, "optimal", k) };
         row.set_rates(best.rates);
         rows.push(row);
     }
-    plot::errors::roc(&goal, &[rows]).save(folder, "roc")
+    plot::results::roc(&goal, &[rows]).save(folder, "roc")
 }

@@ -8,7 +8,7 @@ use crate::estimate::row::{log10, rounded};
 use crate::estimate::sizing::fewest_sensors;
 use crate::estimate::{Row, Warning, exact};
 use crate::math::Rate;
-use crate::math::fusion::{Rule, is_reversed};
+use crate::math::fusion::{CountRule, is_reversed};
 use crate::report::plot;
 use crate::storage;
 use std::path::PathBuf;
@@ -68,7 +68,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         fewest
             .ok_or_else(|| Error::input(Warning::TargetUnreached { upper_end: false }.to_string()))
     };
-    let (mut ks, k_needed) = (args.sizes.given(), args.goal.log10_target.map(needed).transpose()?);
+    let mut ks = args.sizes.given();
+    let k_needed = args.goal.log10_target.map(needed).transpose()?;
     ks.extend(k_needed.filter(|_| ks.is_empty()));
     require!(!ks.is_empty(), "say how many sensors with --k, or find out with --target-error");
     let rule = |&k: &u32| {
@@ -77,26 +78,26 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             threshold <= k + 1,
             "--threshold is {threshold} but K is {k}; give 0 to K + 1, which never decides H1"
         );
-        Ok(Rule { k, threshold })
+        Ok(CountRule { k, threshold })
     };
     let rules = ks.iter().map(rule).collect::<Result<Vec<_>>>()?;
     if let Some(&rule) = rules.iter().find(|rule| args.threshold.is_none() && rule.is_blind()) {
         console::warn(Warning::Blind(rule));
     }
     if let Some(folder) = &args.plots {
-        let Rule { k, threshold } = rules[0];
+        let CountRule { k, threshold } = rules[0];
         let mut row =
             Row { k, threshold: Some(threshold), method: "given".into(), ..Row::default() };
         row.set_rates(rates.map(Rate::finite));
         storage::create_folder(folder)?;
-        plot::errors::roc(&goal, &[vec![row]]).save(folder, "roc")?;
+        plot::results::roc(&goal, &[vec![row]]).save(folder, "roc")?;
     }
 
     let mut engine = common.open_engine()?;
     let networks: Vec<_> = rules.iter().map(|&rule| (rates, rule)).collect();
     let fused = exact::fuse(&mut *engine, &goal, &networks)?;
     let rows = fused.iter().zip(&rules).map(|(&errors, &rule)| {
-        let Rule { k, threshold } = rule;
+        let CountRule { k, threshold } = rule;
         let slopes = goal.slopes(rates, rule, errors);
         let [log10_pe, log10_pfa, log10_pmiss] =
             [errors.total, errors.false_alarm, errors.miss].map(log10);

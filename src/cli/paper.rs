@@ -6,16 +6,17 @@ use super::sweep::Screen;
 use crate::design::{self, Design, Recipe, Settings};
 use crate::engine::MAX_DIRECT_SENSORS;
 use crate::error::{Error, Result, require};
-use crate::estimate::simulate::{Kind, Rules};
+use crate::estimate::simulate::{Simulation, SimulationKind};
 use crate::report::plot;
 use crate::source::Model;
-use crate::storage::{self, Existing, Format};
-use crate::sweep::{Decider, Event, Method, Observations, Plan, RESULTS, RUN, Shard, Sweep, cell};
+use crate::storage::{self, Existing, FileFormat};
+use crate::sweep::{Detector, Event, Method, Observations, Plan, RESULTS, RUN, Shard, Sweep, cell};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
-const FORMAT: Format = Format { name: "ddq-gpu paper", version: 1, remedy: "use a new folder" };
+const FORMAT: FileFormat =
+    FileFormat { name: "ddq-gpu paper", version: 1, remedy: "use a new folder" };
 
 /// Repeat the paper's experiment, beside the optimum and the default recipe
 #[derive(clap::Args)]
@@ -50,9 +51,9 @@ fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
         seeds: vec![training.seed],
         k: Some(args.sizes.rising()).filter(|ks| !ks.is_empty()).unwrap_or((1..=50).collect()),
         methods: vec![Method::Tuned, Method::GaussianApprox, Method::Optimal],
-        detector: Decider::Map,
+        detector: Detector::Map,
         log10_target_error: None,
-        simulation: Rules { kind: Kind::Off, ..Rules::default() },
+        simulation: Simulation { kind: SimulationKind::Off, ..Simulation::default() },
         training,
     };
     require!(
@@ -61,8 +62,12 @@ fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
     );
     let published = Plan {
         methods: vec![Method::Learned],
-        detector: Decider::Neural,
-        simulation: Rules { kind: Kind::Direct, trials: Some(10_000), ..Rules::default() },
+        detector: Detector::Neural,
+        simulation: Simulation {
+            kind: SimulationKind::Direct,
+            trials: Some(10_000),
+            ..Simulation::default()
+        },
         training: Settings { recipe: Recipe::Paper, ..ours.training.clone() },
         ..ours.clone()
     };
@@ -70,7 +75,8 @@ fn plans(args: &Args, common: &Common) -> Result<[Plan; 2]> {
 }
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
-    let ([published, ours], out) = (plans(&args, common)?, args.out.as_path());
+    let [published, ours] = plans(&args, common)?;
+    let out = args.out.as_path();
     let occupied = [RUN, RESULTS].iter().any(|name| out.join(name).exists());
     require!(
         !occupied || FORMAT.read(&out.join(RUN), |_: &serde_json::Value| Ok(())).is_ok(),
@@ -89,7 +95,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         .map(|index| published.task(index, None))
         .collect::<Result<Vec<_>>>()?;
     let mut progress = Progress::new(2 * tasks.len(), "designs", common.quiet);
-    let (mut cells, mut designs, mut losses) = (Vec::new(), Vec::new(), Vec::new());
+    let mut cells = Vec::new();
+    let mut designs = Vec::new();
+    let mut losses = Vec::new();
     for trained in design::train(&mut *engine, &tasks)? {
         cells.push(cell::rows(&mut *engine, &published, &trained.task, Some(&trained))?.rows);
         let (design, detector_losses) = Design::new(&trained, &device);
@@ -121,8 +129,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         })
     });
     write_csv(&out.join("losses.csv"), epochs)?;
-    plot::errors::losses(&losses).save(out, "training-loss")?;
-    plot::errors::against_k("gaussian model", &ours.training.goal(), &cells)
+    plot::results::losses(&losses).save(out, "training-loss")?;
+    plot::results::against_k("gaussian model", &ours.training.goal(), &cells)
         .save(out, "error-vs-k")?;
     plot::design::quantizers(&Vec::from_iter(
         designs.iter().zip(tasks.iter().map(|task| &task.source)),

@@ -9,7 +9,7 @@ use crate::estimate::Row;
 use crate::report::plot::GridPlots;
 use crate::report::{Format, Summary};
 use crate::source::{Model, Recording};
-use crate::sweep::{Decider, Event, Folder, Method, Observations, Plan, RESULTS, Shard, Sweep};
+use crate::sweep::{Detector, Event, Folder, Method, Observations, Plan, RESULTS, Shard, Sweep};
 use std::path::PathBuf;
 
 /// What a row takes on disk, in its cell and in results.csv together.
@@ -35,7 +35,7 @@ pub struct Args {
     methods: Option<List<Method>>,
     /// What decides for the learned and tuned quantizers
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
-    detector: Decider,
+    detector: Detector,
     /// The folder for every row and the plots. The same command resumes it
     #[arg(long, value_name = "DIR")]
     out: Option<PathBuf>,
@@ -93,8 +93,8 @@ fn plan(args: &Args, common: &Common, recording: Option<&Recording>) -> Result<P
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let recording = args.source.recording(common, &[])?;
-    let (plan, shard) =
-        (plan(&args, common, recording.as_ref())?, args.shard.unwrap_or(Shard::WHOLE));
+    let plan = plan(&args, common, recording.as_ref())?;
+    let shard = args.shard.unwrap_or(Shard::WHOLE);
     let batch = args.batch.map(usize::from);
     require!(
         batch.is_none_or(|cells| cells * plan.training.samples() <= 1 << 30),
@@ -119,7 +119,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     );
 
     let mut screen = Screen::new(&plan, shard, common.format, &device);
-    let (mut progress, mut warned) = (Progress::new(0, "", true), OncePerKind::default());
+    let mut progress = Progress::new(0, "", true);
+    let mut warned = OncePerKind::default();
     let sweep =
         Sweep { plan: &plan, recording: recording.as_ref(), shard, folder: folder.as_ref(), batch };
     let finished = sweep.run(&mut *engine, |event| {
@@ -233,7 +234,8 @@ fn dry_run(plan: &Plan, shard: Shard, common: &Common) -> Result<()> {
         rows: usize,
         disk_mb: usize,
     }
-    let ([models, priors, snrs, seeds], cells) = (plan.axes(), shard.cells(plan).len());
+    let [models, priors, snrs, seeds] = plan.axes();
+    let cells = shard.cells(plan).len();
     let rows = cells * plan.rows_per_cell();
     let size = Size {
         models,

@@ -5,7 +5,7 @@ use super::console::{self, Progress};
 use super::evaluate::{columns, draw};
 use crate::design::{self, Design, Quantizer, Settings, Task};
 use crate::error::Result;
-use crate::estimate::simulate::{Kind, Rules};
+use crate::estimate::simulate::{Simulation, SimulationKind};
 use crate::estimate::{self, Request, Warning};
 use crate::source::{Model, Recording, Source};
 use crate::storage;
@@ -40,8 +40,8 @@ pub struct Args {
 pub fn run(args: Args, common: &Common) -> Result<()> {
     let settings = args.training.settings(args.k.unwrap_or(Settings::default().k));
     let mut settings = common.applied_to(args.goal.applied_to(settings))?;
-    let (model, snr_db) =
-        (args::single("--model", &args.source.model)?, args::single("--snr", &args.source.snr)?);
+    let model = args::single("--model", &args.source.model)?;
+    let snr_db = args::single("--snr", &args.source.snr)?;
     let model = Source::model(model.unwrap_or(Model::Gaussian), snr_db.unwrap_or(0.0))?;
     args.plots.as_deref().map(storage::create_folder).transpose()?;
     args::check_output(&args.out, args.source.files())?;
@@ -68,7 +68,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
 
     Warning::of_training(&trained).into_iter().for_each(console::warn);
     if let Source::Recording(test) = &trained.test {
-        let ([h0, h1], held) = (trained.observations, [0, 1].map(|h| test.count(h)));
+        let [h0, h1] = trained.observations;
+        let held = [0, 1].map(|h| test.count(h));
         match trained.seen {
             true => console::warn(Warning::NothingHeldOut),
             false => common.note(format_args!(
@@ -83,11 +84,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         ks: &[test.settings.k],
         simulated: &[],
         log10_target: args.goal.log10_target,
-        rules: Rules { kind: Kind::Off, ..Rules::default() },
+        simulation: Simulation { kind: SimulationKind::Off, ..Simulation::default() },
     };
     let found = estimate::evaluate(&mut *engine, &design, &test, &request)?;
     found.warnings.iter().for_each(console::warn);
-    let (k, needed) = (test.settings.k, found.rows[1].k_needed_hi.or(found.rows[1].k_needed));
+    let k = test.settings.k;
+    let needed = found.rows[1].k_needed_hi.or(found.rows[1].k_needed);
     if let Some(needed) = needed.filter(|&needed| needed > k) {
         common.note(format_args!("the design's rule is for {k} sensors; for the target, train again with --k {needed} or more"));
     }

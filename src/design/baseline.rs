@@ -1,10 +1,10 @@
 //! The one-bit baselines. Unlike the learner, they may know the model.
 
-use super::curve::Curve;
-use super::tune::Tuning;
-use crate::math::fusion::{Goal, Rule};
-use crate::math::logs::ln_add;
-use crate::math::solve::{boundary, cheapest};
+use super::cut_search::Tuning;
+use super::roc::Roc;
+use crate::math::fusion::{CountRule, Goal};
+use crate::math::log_domain::ln_add;
+use crate::math::search::{boundary, cheapest};
 use crate::math::special::ln_normal_tail;
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
@@ -13,8 +13,8 @@ use std::sync::Arc;
 
 const NODES: usize = 4096;
 
-/// The curve of the likelihood ratio, on which the best identical quantizer lies.
-pub fn likelihood_curve(densities: &Densities) -> Curve {
+/// The ROC of the likelihood ratio, on which the best identical quantizer lies.
+pub fn likelihood_roc(densities: &Densities) -> Roc {
     let nodes = densities.nodes(NODES);
     let ratios: Vec<_> = nodes.iter().map(|&x| (x, densities.ln_likelihood_ratio(x))).collect();
     // Where the ratio never falls the reading is as good a score, and also splits a flat ratio.
@@ -24,13 +24,13 @@ pub fn likelihood_curve(densities: &Densities) -> Curve {
             true => Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x))),
             false => Pieces::through(ratios.into_iter()),
         };
-    Curve::smooth(score, &nodes, Arc::new(*densities), 0.0)
+    Roc::smooth(score, &nodes, Arc::new(*densities), 0.0)
 }
 
 /// Each sensor takes its own MAP decision, and more than half of the votes decide H1.
-pub fn majority(curve: &Curve, prior: f64, k: u32) -> Tuning {
-    let alone = curve.tune(&Goal { prior, ..Goal::default() }, 1);
-    let rule = Rule::majority(k);
+pub fn majority(roc: &Roc, prior: f64, k: u32) -> Tuning {
+    let alone = roc.tune(&Goal { prior, ..Goal::default() }, 1);
+    let rule = CountRule::majority(k);
     // The prior may outweigh any reading, and then a sensor always votes the same way.
     let constant = |cut, one| Tuning { cut, rates: [Rate::new(one); 2], rule };
     match alone.rule.threshold {
@@ -41,14 +41,14 @@ pub fn majority(curve: &Curve, prior: f64, k: u32) -> Tuning {
 }
 
 /// The cut that would be best if the count were Gaussian, with the best exact rule for it.
-pub fn gaussian_approximation(curve: &Curve, goal: &Goal, k: u32) -> Tuning {
-    let fineness = if curve.ln_slopes.is_empty() { 1 } else { 256 };
+pub fn gaussian_approximation(roc: &Roc, goal: &Goal, k: u32) -> Tuning {
+    let fineness = if roc.ln_slopes.is_empty() { 1 } else { 256 };
     let position = |step: u32| f64::from(step) / f64::from(fineness);
     let quantile = goal
         .false_alarm_limit
         .map(|limit| boundary(-40.0, 40.0, |z| ln_normal_tail(z) <= limit.ln()));
-    let cost = |step| gaussian_ln_cost(curve.between(position(step)).rates, goal, quantile, k);
-    curve.tuning_at(position(cheapest(0, curve.last() * fineness, 48, cost)), goal, k)
+    let cost = |step| gaussian_ln_cost(roc.between(position(step)).rates, goal, quantile, k);
+    roc.tuning_at(position(cheapest(0, roc.last() * fineness, 48, cost)), goal, k)
 }
 
 /// The cost of the best real threshold on a Gaussian count. Under a false-alarm limit, that lies
@@ -69,7 +69,9 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
     }
     // The weighted densities cross where a quadratic in H0's score is zero.
     let priors = goal.ln_priors();
-    let (lean, ratio, reach) = (2.0 * (priors[0] - priors[1] + (s1 / s0).ln()), s0 / s1, gap / s1);
+    let lean = 2.0 * (priors[0] - priors[1] + (s1 / s0).ln());
+    let ratio = s0 / s1;
+    let reach = gap / s1;
     let root = (reach * reach + lean * (1.0 - ratio * ratio)).sqrt();
     let score = ((reach * reach + lean) / (reach * ratio + root)).max(least).min(most);
     ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score))
@@ -87,8 +89,8 @@ mod tests {
         for (rows, tolerance) in [(optimum_reference(), 2e-3), (goals_reference(), 3e-3)] {
             for row in rows {
                 let goal = row.goal();
-                let curve = likelihood_curve(&row.model.at(row.snr_db).unwrap());
-                let found = curve.tune(&goal, row.k).ln_cost(&goal) / std::f64::consts::LN_10;
+                let roc = likelihood_roc(&row.model.at(row.snr_db).unwrap());
+                let found = roc.tune(&goal, row.k).ln_cost(&goal) / std::f64::consts::LN_10;
                 let gap = (found - row.log10_cost).abs();
                 assert!(gap < tolerance + 1e-5 * found.abs(), "{row:?}: {found}");
             }
@@ -97,33 +99,33 @@ mod tests {
 
     #[test]
     fn an_even_network_does_not_cut_at_zero() {
-        let (curve, goal) = (likelihood_curve(&Model::Gaussian.at(0.0).unwrap()), Goal::default());
-        assert_close(curve.tune(&goal, 20).cut.abs(), 0.06543, 1e-4);
-        let vote = majority(&curve, goal.prior, 20);
+        let roc = likelihood_roc(&Model::Gaussian.at(0.0).unwrap());
+        let goal = Goal::default();
+        assert_close(roc.tune(&goal, 20).cut.abs(), 0.06543, 1e-4);
+        let vote = majority(&roc, goal.prior, 20);
         assert_close(vote.cut, 0.0, 1e-5);
         assert_close(vote.ln_cost(&goal).exp(), 2.3186e-4, 2e-8);
     }
 
     #[test]
     fn a_false_alarm_limit_or_a_noisy_link_matches_a_scan_of_cuts() {
-        let curve = likelihood_curve(&Model::Energy(10).at(0.0).unwrap());
+        let roc = likelihood_roc(&Model::Energy(10).at(0.0).unwrap());
         let noisy = Goal { flip: 0.05, prior: 0.2, ..Goal::default() };
         for goal in [noisy, Goal { false_alarm_limit: Some(1e-3), ..noisy }] {
-            let cost =
-                |step: u32| curve.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
-            let scanned = (0..16 * curve.last()).map(cost).fold(0.0, f64::min);
-            assert_close(curve.tune(&goal, 20).ln_cost(&goal), scanned, 2e-3);
+            let cost = |step: u32| roc.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
+            let scanned = (0..16 * roc.last()).map(cost).fold(0.0, f64::min);
+            assert_close(roc.tune(&goal, 20).ln_cost(&goal), scanned, 2e-3);
         }
     }
 
     #[test]
     fn the_gaussian_approximation_does_not_degenerate_for_weak_sensors() {
-        let (curve, goal) =
-            (likelihood_curve(&Model::Gaussian.at(-10.0).unwrap()), Goal::default());
+        let roc = likelihood_roc(&Model::Gaussian.at(-10.0).unwrap());
+        let goal = Goal::default();
         for k in [1, 2, 3, 20] {
             assert_close(
-                gaussian_approximation(&curve, &goal, k).ln_cost(&goal),
-                curve.tune(&goal, k).ln_cost(&goal),
+                gaussian_approximation(&roc, &goal, k).ln_cost(&goal),
+                roc.tune(&goal, k).ln_cost(&goal),
                 0.08,
             );
         }
@@ -133,10 +135,10 @@ mod tests {
     fn sensors_that_the_prior_outweighs_never_vote_h1() {
         let goal = Goal { prior: 1e-4, ..Goal::default() };
         let scores = [0.0, 1.0].map(|mean| (0..100).map(|i| mean + i as f32 / 50.0).collect());
-        for curve in
-            [likelihood_curve(&Model::Cauchy.at(-10.0).unwrap()), Curve::of_scores(scores, false)]
+        for roc in
+            [likelihood_roc(&Model::Cauchy.at(-10.0).unwrap()), Roc::of_scores(scores, false)]
         {
-            assert_close(majority(&curve, goal.prior, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
+            assert_close(majority(&roc, goal.prior, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
         }
     }
 
@@ -147,13 +149,11 @@ mod tests {
             (Model::Impulsive, 0.0, 1e-4),
             (Model::Variance, 0.0, 0.99),
         ] {
-            let (densities, goal) = (
-                model.at(snr_db).unwrap(),
-                Goal { false_alarm_limit: Some(limit), ..Goal::default() },
-            );
+            let densities = model.at(snr_db).unwrap();
+            let goal = Goal { false_alarm_limit: Some(limit), ..Goal::default() };
             let unquantized = Centralized::new(&densities).errors(&goal, 1).miss.ln();
             assert_close(
-                likelihood_curve(&densities).tune(&goal, 1).ln_cost(&goal),
+                likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal),
                 unquantized,
                 0.01,
             );
@@ -162,14 +162,16 @@ mod tests {
 
     #[test]
     fn the_optimum_is_found_between_far_apart_nodes() {
-        let (densities, goal) = (Model::Energy(100_000).at(20.0).unwrap(), Goal::default());
+        let densities = Model::Energy(100_000).at(20.0).unwrap();
+        let goal = Goal::default();
         let unquantized = Centralized::new(&densities).errors(&goal, 1).total.ln();
-        assert_close(likelihood_curve(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
+        assert_close(likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
     }
 
     #[test]
     fn the_gaussian_cost_is_the_least_over_thresholds() {
-        let (goal, rates) = (Goal { prior: 0.2, ..Goal::default() }, [0.1, 0.6].map(Rate::new));
+        let goal = Goal { prior: 0.2, ..Goal::default() };
+        let rates = [0.1, 0.6].map(Rate::new);
         let cost = |step: i32| {
             let count = f64::from(step) * 1e-3;
             0.8 * ln_normal_tail((count - 2.0) / 1.8f64.sqrt()).exp()

@@ -1,8 +1,8 @@
 //! The error of a centre that sees every reading unquantized.
 
 use crate::math::fusion::{Errors, Goal};
-use crate::math::logs::{LogSum, ln_add, ln_sub};
-use crate::math::solve::{bisect, boundary};
+use crate::math::log_domain::{LogSum, ln_add, ln_sub};
+use crate::math::search::{bisect, boundary};
 use crate::math::special::ln_normal_tail;
 use crate::source::{Densities, Tails};
 use rustfft::num_complex::Complex64;
@@ -124,7 +124,8 @@ impl Centralized {
     /// Convolves K tilted ratios on a lattice. The tilt centres the sum on the decision
     /// threshold, where rounding in the FFT would otherwise drown the tails.
     fn on_lattice(&self, goal: &Goal, k: u32) -> Errors {
-        let (n, priors) = (f64::from(k), goal.ln_priors());
+        let n = f64::from(k);
+        let priors = goal.ln_priors();
         let past = |power| {
             let law = self.tilt(power);
             match goal.false_alarm_limit {
@@ -136,7 +137,8 @@ impl Centralized {
         let (spacing, sums) = self.convolve(&law, k);
 
         // From the top down, the lattice's points go to H1 until the threshold is met.
-        let (mut false_alarm, mut miss) = (f64::NEG_INFINITY, LogSum::default());
+        let mut false_alarm = f64::NEG_INFINITY;
+        let mut miss = LogSum::default();
         for (index, &mass) in sums.iter().enumerate().rev() {
             if mass < 1e-14 {
                 continue;

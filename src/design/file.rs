@@ -1,22 +1,22 @@
 //! A finished design, and its file. `docs/formats.md` describes the format.
 
-use super::detector::Detector;
-use super::scorer::Scorer;
+use super::detector::NeuralDetector;
+use super::encoder::Encoder;
 use super::settings::Settings;
 use super::train::{DetectorTraining, Trained};
 use crate::engine::Description;
 use crate::error::{Result, require};
-use crate::math::fusion::{Goal, Rule};
-use crate::math::logs::{ln_add, sigmoid};
+use crate::math::fusion::{CountRule, Goal};
+use crate::math::log_domain::{ln_add, sigmoid};
 use crate::math::{Rate, Rates};
 use crate::network::Network;
 use crate::source::Source;
-use crate::storage::{self, Existing, Format};
+use crate::storage::{self, Existing, FileFormat};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
-const FORMAT: Format =
-    Format { name: "ddq-gpu design", version: 1, remedy: "train the design again" };
+const FORMAT: FileFormat =
+    FileFormat { name: "ddq-gpu design", version: 1, remedy: "train the design again" };
 
 /// Which of a design's two quantizers to use.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
@@ -33,18 +33,18 @@ pub enum Quantizer {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Design {
     pub(crate) settings: Settings,
-    pub(crate) training: Training,
+    pub(crate) training: Provenance,
     /// The names of the columns that it reads.
     pub(crate) features: Vec<String>,
     #[serde(rename = "quantizer")]
-    pub(crate) scorer: Scorer,
+    pub(crate) encoder: Encoder,
     pub(crate) cut: f64,
-    learned: Fusion,
-    tuned: Fusion,
+    learned: Centre,
+    tuned: Centre,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Training {
+pub struct Provenance {
     pub model: String,
     pub snr_db: Option<f64>,
     pub files: Vec<String>,
@@ -56,7 +56,7 @@ pub struct Training {
 
 /// The centre's side of one quantizer.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Fusion {
+pub struct Centre {
     /// On the training observations.
     pub rates: Rates,
     pub threshold: u32,
@@ -66,13 +66,15 @@ pub struct Fusion {
 impl Design {
     /// Also gives the learned quantizer's detector's losses.
     pub(crate) fn new(trained: &Trained, device: &Description) -> (Self, Vec<f64>) {
-        let (settings, source) = (&trained.task.settings, &trained.task.source);
-        let (goal, k) = (settings.goal(), settings.k);
-        let tuning = trained.curve.tune(&goal, k);
+        let settings = &trained.task.settings;
+        let source = &trained.task.source;
+        let goal = settings.goal();
+        let k = settings.k;
+        let tuning = trained.roc.tune(&goal, k);
         let train = |quantizer| trained.train_detector(quantizer);
         let (learned, tuned) =
             rayon::join(|| train(Quantizer::Learned), || train(Quantizer::Tuned));
-        let fusion = |rates, detector: &DetectorTraining| Fusion {
+        let fusion = |rates, detector: &DetectorTraining| Centre {
             rates,
             threshold: goal.rule(rates, k).threshold,
             detector: detector.for_network(goal.posterior(rates), k).network,
@@ -80,7 +82,7 @@ impl Design {
         let (model, snr_db) = source.columns();
         let design = Self {
             settings: settings.clone(),
-            training: Training {
+            training: Provenance {
                 model,
                 snr_db,
                 files: Vec::new(),
@@ -95,7 +97,7 @@ impl Design {
                 }
                 _ => vec!["x".into()],
             },
-            scorer: trained.scorer.clone(),
+            encoder: trained.encoder.clone(),
             cut: tuning.cut,
             learned: fusion(trained.rates, &learned),
             tuned: fusion(tuning.rates, &tuned),
@@ -127,7 +129,7 @@ impl Design {
     pub fn probability(&self, quantizer: Quantizer, reading: &[f64]) -> Result<f64> {
         self.check_features(reading.len())?;
         require!(reading.iter().all(|x| x.is_finite()), "the reading {reading:?} is not finite");
-        Ok(self.probability_of_logit(quantizer, self.scorer.logit(reading)))
+        Ok(self.probability_of_logit(quantizer, self.encoder.logit(reading)))
     }
 
     /// The least count of ones that decides H1, among the sensors that it was trained for.
@@ -147,22 +149,22 @@ impl Design {
         (quantizer == Quantizer::Tuned).then_some(self.cut)
     }
 
-    pub(crate) fn fusion(&self, quantizer: Quantizer) -> &Fusion {
+    pub(crate) fn fusion(&self, quantizer: Quantizer) -> &Centre {
         match quantizer {
             Quantizer::Tuned => &self.tuned,
             Quantizer::Learned => &self.learned,
         }
     }
 
-    pub(crate) fn detector(&self, quantizer: Quantizer) -> Detector {
-        Detector::new(self.fusion(quantizer).detector.clone())
+    pub(crate) fn detector(&self, quantizer: Quantizer) -> NeuralDetector {
+        NeuralDetector::new(self.fusion(quantizer).detector.clone())
     }
 
     /// The rule for `k` sensors, from the training rates alone.
-    pub(crate) fn rule(&self, quantizer: Quantizer, goal: &Goal, k: u32) -> Rule {
-        let Fusion { rates, threshold, .. } = *self.fusion(quantizer);
+    pub(crate) fn rule(&self, quantizer: Quantizer, goal: &Goal, k: u32) -> CountRule {
+        let Centre { rates, threshold, .. } = *self.fusion(quantizer);
         let as_trained = k == self.settings.k && *goal == self.settings.goal();
-        if as_trained { Rule { k, threshold } } else { goal.rule(rates, k) }
+        if as_trained { CountRule { k, threshold } } else { goal.rule(rates, k) }
     }
 
     pub(crate) fn check_features(&self, given: usize) -> Result<()> {
@@ -178,7 +180,7 @@ impl Design {
 
     fn check(&self) -> Result<()> {
         self.settings.check()?;
-        let Scorer { scaling, network } = &self.scorer;
+        let Encoder { scaling, network } = &self.encoder;
         let features = self.features.len();
         require!(
             network.shape.inputs() == features
@@ -190,7 +192,7 @@ impl Design {
             scaling.iter().all(|s| s.scale > 0.0 && (0.0..=1.0).contains(&s.squash)),
             "a scale is not positive, or a squash not between 0 and 1"
         );
-        for Fusion { rates, threshold, detector } in [&self.learned, &self.tuned] {
+        for Centre { rates, threshold, detector } in [&self.learned, &self.tuned] {
             let sound = |rate: &Rate| {
                 ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate
             };

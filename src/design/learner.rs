@@ -1,16 +1,16 @@
 //! Gradient descent on one quantizer, and on a batch of them in step.
 
-use super::curve::Curve;
-use super::pass::{Exchange, Loaded, Pass, Path};
-use crate::engine::{Engine, Factor, Span};
+use super::gradient::{BatchRunner, GradientBatch, GradientMethod, LoadedSample};
+use super::roc::Roc;
+use crate::engine::{Engine, Factor, RowRange};
 use crate::error::Result;
 use crate::math::fusion::Goal;
 use crate::math::interval::with_margin;
-use crate::math::logs::{LogSum, ln_add};
+use crate::math::log_domain::{LogSum, ln_add};
 use crate::math::random::{Generator, Stream};
 use crate::math::{Rate, Rates};
 use crate::network::{Adam, Network, Pieces, Shape};
-use crate::source::{Run, Sample};
+use crate::source::{Sample, ScaledRange};
 use rand::seq::SliceRandom;
 use rayon::prelude::*;
 
@@ -36,7 +36,7 @@ pub enum Objective {
 pub struct Phase {
     pub objective: Objective,
     pub steps: usize,
-    pub rates: [f64; 2],
+    pub learning_rates: [f64; 2],
     pub weight_decay: f64,
     /// Mini-batches of each hypothesis in one step.
     pub batches: usize,
@@ -46,7 +46,7 @@ impl Phase {
     pub const REST: Self = Self {
         objective: Objective::CrossEntropy,
         steps: 0,
-        rates: [0.0; 2],
+        learning_rates: [0.0; 2],
         weight_decay: 0.0,
         batches: 1,
     };
@@ -54,12 +54,12 @@ impl Phase {
 
 /// The sensors send a one with probability σ(gain · (logit − cut)).
 #[derive(Clone, Copy, Debug)]
-pub struct Aim {
+pub struct SoftCut {
     pub cut: f64,
     pub gain: f64,
 }
 
-impl Aim {
+impl SoftCut {
     const NONE: Self = Self { cut: 0.0, gain: 1.0 };
 }
 
@@ -68,23 +68,23 @@ pub struct Learner<'a> {
     pub goal: Goal,
     pub k: u32,
     pub network: Network,
-    pub aim: Aim,
+    pub soft_cut: SoftCut,
     pub phase: Phase,
     /// The loss of each step on the error, and the number of steps of any kind.
     pub ln_losses: Vec<f64>,
     pub steps: usize,
-    loaded: Loaded<'a>,
+    loaded: LoadedSample<'a>,
     /// The network with its aim folded into the last layer.
-    aimed: Network,
+    deployed: Network,
     adam: Adam,
-    pass: Pass,
+    pass: GradientBatch,
     rng: Generator,
     /// Each hypothesis's mini-batches in this epoch's order, and how many are used up.
     order: [(Vec<usize>, usize); 2],
 }
 
-impl AsMut<Pass> for Learner<'_> {
-    fn as_mut(&mut self) -> &mut Pass {
+impl AsMut<GradientBatch> for Learner<'_> {
+    fn as_mut(&mut self) -> &mut GradientBatch {
         &mut self.pass
     }
 }
@@ -105,15 +105,19 @@ impl<'a> Learner<'a> {
             sample,
             goal,
             k,
-            aimed: network.clone(),
+            deployed: network.clone(),
             network,
-            aim: Aim::NONE,
+            soft_cut: SoftCut::NONE,
             phase: Phase::REST,
             ln_losses: Vec::new(),
             steps: 0,
-            loaded: Loaded { index, records: &sample.records, bound: sample.scaling[0].bound() },
+            loaded: LoadedSample {
+                index,
+                records: &sample.records,
+                bound: sample.scaling[0].bound(),
+            },
             adam: Adam::new(shape.parameter_count()),
-            pass: Pass::new(shape, Path::fastest(&shape)),
+            pass: GradientBatch::new(shape, GradientMethod::fastest(&shape)),
             rng,
             order: Self::training_batches(sample),
         }
@@ -121,7 +125,7 @@ impl<'a> Learner<'a> {
 
     pub fn draw_weights(&mut self) {
         self.network = Network::random(self.network.shape, &mut self.rng);
-        self.take_aim(Aim::NONE);
+        self.set_soft_cut(SoftCut::NONE);
     }
 
     /// Starts again from new random weights.
@@ -157,8 +161,8 @@ impl<'a> Learner<'a> {
     }
 
     /// Takes a new aim, and forgets the gradients of the old one.
-    pub fn take_aim(&mut self, aim: Aim) {
-        self.aim = aim;
+    pub fn set_soft_cut(&mut self, soft_cut: SoftCut) {
+        self.soft_cut = soft_cut;
         self.adam = Adam::new(self.network.parameters.len());
     }
 
@@ -168,18 +172,18 @@ impl<'a> Learner<'a> {
     }
 
     /// The network that the sensors would run now.
-    pub fn aimed(&mut self) -> &Network {
-        self.aimed.parameters.copy_from_slice(&self.network.parameters);
-        self.aimed.rescale(self.aim.gain, -self.aim.gain * self.aim.cut);
-        &self.aimed
+    pub fn deployed(&mut self) -> &Network {
+        self.deployed.parameters.copy_from_slice(&self.network.parameters);
+        self.deployed.rescale(self.soft_cut.gain, -self.soft_cut.gain * self.soft_cut.cut);
+        &self.deployed
     }
 
     fn begin(&mut self) {
-        self.aimed();
-        self.pass.begin(&self.aimed, self.loaded);
+        self.deployed();
+        self.pass.begin(&self.deployed, self.loaded);
     }
 
-    fn add(&mut self, hypothesis: usize, run: Run, factor: Factor) {
+    fn add(&mut self, hypothesis: usize, run: ScaledRange, factor: Factor) {
         self.pass.add(self.loaded, hypothesis, run, factor);
     }
 
@@ -192,8 +196,8 @@ impl<'a> Learner<'a> {
             } else {
                 Factor::Slope
             };
-            let (batches, everything) =
-                (&self.sample.batches[h], phase.batches >= self.order[h].0.len());
+            let batches = &self.sample.batches[h];
+            let everything = phase.batches >= self.order[h].0.len();
             for batch in 0..phase.batches.min(self.order[h].0.len()) {
                 let (order, used) = &mut self.order[h];
                 if *used == 0 && !everything {
@@ -213,10 +217,10 @@ impl<'a> Learner<'a> {
         masses.map(|pair| pair.map(|mass| ln_add(mass, half)))
     }
 
-    /// The rates as aimed, over the whole sample.
+    /// The rates as deployed, over the whole sample.
     pub fn whole_sample_rates(&mut self, engine: &mut dyn Engine) -> Result<Rates> {
         let sample = self.sample;
-        let mut exchange = Exchange::default();
+        let mut exchange = BatchRunner::default();
         let mut totals = [[f64::NEG_INFINITY; 2]; 2];
         for (h, batches) in sample.batches.iter().enumerate() {
             for batches in batches.chunks(BATCHES_AT_ONCE) {
@@ -228,7 +232,8 @@ impl<'a> Learner<'a> {
             }
         }
         // Those jobs took far more memory than a step's.
-        self.pass = Pass::new(self.network.shape, Path::fastest(&self.network.shape));
+        self.pass =
+            GradientBatch::new(self.network.shape, GradientMethod::fastest(&self.network.shape));
         Ok(self
             .with_half_counts(totals)
             .map(|[ones, zeros]| Rate::from_masses(ones, zeros).finite()))
@@ -252,12 +257,12 @@ impl<'a> Learner<'a> {
         };
         gradient[self.network.shape.last_layer().range()]
             .iter_mut()
-            .for_each(|slope| *slope *= self.aim.gain as f32);
+            .for_each(|slope| *slope *= self.soft_cut.gain as f32);
         // Adam squares each slope, which must stay finite.
         if gradient.iter().fold(true, |sound, slope| sound & (slope.abs() < 1e18)) {
-            let [from, to] = phase.rates;
+            let [from, to] = phase.learning_rates;
             // A step must move the logit by less than the soft edge is wide.
-            let pace = self.aim.gain.recip().min(1.0);
+            let pace = self.soft_cut.gain.recip().min(1.0);
             let rate = pace * (from + (to - from) * step as f64 / phase.steps as f64);
             self.adam.step(&mut self.network.parameters, gradient, rate, phase.weight_decay);
         }
@@ -269,7 +274,7 @@ impl<'a> Learner<'a> {
         let mut logits = Vec::new();
         engine.logits(
             &self.network,
-            Span { sample: self.loaded.index, start, count, factor: 0 },
+            RowRange { sample: self.loaded.index, start, count, factor: 0 },
             &mut logits,
         )?;
         Ok(logits)
@@ -286,16 +291,13 @@ impl<'a> Learner<'a> {
     }
 
     /// The rates of every cut through the logit, over the whole sample.
-    pub fn curve(&self, engine: &mut dyn Engine) -> Result<Curve> {
+    pub fn roc(&self, engine: &mut dyn Engine) -> Result<Roc> {
         if let Some(histogram) = &self.sample.histogram {
-            return Ok(Curve::of_histogram(
-                Pieces::of(&self.network, self.loaded.bound),
-                histogram,
-            ));
+            return Ok(Roc::of_histogram(Pieces::of(&self.network, self.loaded.bound), histogram));
         }
         // A recorded sample holds all of H0's rows, then all of H1's.
         let [h0, h1] = [0, 1].map(|h| self.sample.count(h) as u32);
-        Ok(Curve::of_scores(
+        Ok(Roc::of_scores(
             [self.logits(engine, 0, h0)?, self.logits(engine, h0, h1)?],
             self.is_cautious(),
         ))
@@ -313,11 +315,11 @@ pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> 
         });
     };
     learners.iter_mut().for_each(|learner| learner.ln_losses.reserve(learner.phase.steps));
-    let (count, steps) =
-        (learners.len(), learners.iter().map(|learner| learner.phase.steps).fold(0, usize::max));
+    let count = learners.len();
+    let steps = learners.iter().map(|learner| learner.phase.steps).fold(0, usize::max);
     let (first, second) =
         learners.split_at_mut(if count >= OVERLAP_FROM { count / 2 } else { count });
-    let mut exchange = Exchange::default();
+    let mut exchange = BatchRunner::default();
     advance(first, 0);
     for step in 0..steps {
         exchange.run(engine, first, &mut || advance(second, step))?;

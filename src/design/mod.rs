@@ -3,27 +3,27 @@
 
 pub mod baseline;
 pub mod centralized;
-mod curve;
+mod cut_search;
 mod detector;
+mod encoder;
 mod file;
+pub mod gradient;
 mod learner;
-pub mod pass;
 mod recipe;
 mod regret;
-mod scorer;
+mod roc;
 mod settings;
 #[cfg(test)]
 mod tests;
 mod train;
-mod tune;
 
-pub use curve::Curve;
-pub use detector::Detector;
+pub use cut_search::{CutSearch, Tuning};
+pub use detector::NeuralDetector;
 #[cfg(test)]
 pub use detector::divergence;
+pub use encoder::Encoder;
 pub use file::{Design, Quantizer};
 pub use recipe::STARTS;
-pub use scorer::Scorer;
+pub use roc::Roc;
 pub use settings::{Recipe, Sampling, Settings};
 pub use train::{DetectorTraining, Task, Trained, train};
-pub use tune::{Tuner, Tuning};

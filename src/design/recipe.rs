@@ -1,14 +1,14 @@
 //! The schedules that train a quantizer.
 
-use super::curve::Curve;
-use super::learner::{Aim, Learner, Objective, Phase, descend};
+use super::cut_search::Tuning;
+use super::learner::{Learner, Objective, Phase, SoftCut, descend};
 use super::regret::Regret;
+use super::roc::Roc;
 use super::settings::Recipe;
-use super::tune::Tuning;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::fusion::is_reversed;
-use crate::math::logs::ln_sigmoid;
+use crate::math::log_domain::ln_sigmoid;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
 use rayon::prelude::*;
@@ -76,7 +76,7 @@ fn orient(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
 /// Makes the bit nearly a step at the best cut.
 fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
     // A soft edge raises ln Pe by about K / sharpness².
-    let tuning = aim(&learner.curve(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
+    let tuning = aim(&learner.roc(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
     let mut rates = learner.whole_sample_rates(engine)?;
     if learner.sample.histogram.is_none() {
         return Ok(rates);
@@ -89,7 +89,7 @@ fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
         if ln_soft < ln_hard + 2e-3 - 1e-4 * ln_hard {
             break;
         }
-        learner.aim.gain *= 8.0;
+        learner.soft_cut.gain *= 8.0;
         rates = learner.whole_sample_rates(engine)?;
     }
     Ok(rates)
@@ -106,17 +106,17 @@ fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     together(
         engine,
         learners,
-        Phase { objective: Objective::Error, steps, rates: [1e-4; 2], ..Phase::REST },
+        Phase { objective: Objective::Error, steps, learning_rates: [1e-4; 2], ..Phase::REST },
     )
 }
 
 /// Moves the bias to the best cut of all, which gradient descent cannot reach across the ridges
 /// between thresholds, and sets the gain so that the logit rises by `sharpness` while the rates'
 /// logits move by one.
-fn aim(curve: &Curve, learner: &mut Learner, sharpness: f64) -> Tuning {
-    let tuning = curve.tune(&learner.goal, learner.k);
-    let gain = sharpness / curve.width_at(tuning.cut);
-    learner.take_aim(Aim { cut: tuning.cut, gain });
+fn aim(roc: &Roc, learner: &mut Learner, sharpness: f64) -> Tuning {
+    let tuning = roc.tune(&learner.goal, learner.k);
+    let gain = sharpness / roc.width_at(tuning.cut);
+    learner.set_soft_cut(SoftCut { cut: tuning.cut, gain });
     tuning
 }
 
@@ -164,7 +164,7 @@ const ROUNDS: [Round; 8] = [
 
 impl Round {
     fn prepare(self, engine: &mut dyn Engine, learner: &mut Learner, best: &Best) -> Result<Phase> {
-        let ratio = |steps| Phase { steps, rates: [1e-2, 0.0], ..Phase::REST };
+        let ratio = |steps| Phase { steps, learning_rates: [1e-2, 0.0], ..Phase::REST };
         Ok(match self {
             Self::Ratio { steps } => ratio(steps),
             Self::Afresh { steps } => {
@@ -173,11 +173,11 @@ impl Round {
             }
             Self::Edges { sharpness } => {
                 learner.network = best.network.clone();
-                aim(&learner.curve(engine)?, learner, sharpness);
+                aim(&learner.roc(engine)?, learner, sharpness);
                 Phase {
                     objective: Objective::LnError,
                     steps: 200,
-                    rates: [2e-3, 0.0],
+                    learning_rates: [2e-3, 0.0],
                     ..Phase::REST
                 }
             }
@@ -204,7 +204,7 @@ fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         descend(engine, learners)?;
         for ((learner, best), regret) in learners.iter().zip(&mut bests).zip(&regrets) {
             if learner.phase.steps > 0 {
-                best.offer(learner, regret.of(&learner.curve(engine)?));
+                best.offer(learner, regret.of(&learner.roc(engine)?));
             }
         }
     }
@@ -228,13 +228,13 @@ fn validation_loss(engine: &mut dyn Engine, learner: &Learner) -> Result<f64> {
 /// Counted observations can be memorised, so validation rows choose how long to train. The loss
 /// stays cross-entropy: ln Pe attends only to the few rows near the cut, and did worse on new ones.
 fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    const RATE: f64 = 1e-2;
+    const LEARNING_RATE: f64 = 1e-2;
     let sample = learners[0].sample;
     let rows = sample.count(0) + sample.count(1);
     // One input has little to learn, and every wiggle that it learns is a spurious interval.
     let decay = if sample.records.features == 1 { 1.0 } else { 0.2 };
     let phase = Phase {
-        rates: [RATE; 2],
+        learning_rates: [LEARNING_RATE; 2],
         weight_decay: decay * (1e4 / rows as f64).min(1.0),
         batches: (rows >> 16).clamp(1, 8),
         ..Phase::REST
@@ -257,7 +257,7 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         learner.network = best.network;
         learner.use_every_row();
         let steps = (4 * best.steps).clamp(200, 32_000 / phase.batches);
-        learner.phase = Phase { steps, rates: [RATE, 0.0], ..phase };
+        learner.phase = Phase { steps, learning_rates: [LEARNING_RATE, 0.0], ..phase };
     }
     descend(engine, learners)
 }

@@ -1,8 +1,8 @@
 //! How much a logit's cuts lose, over sizes of network, by not ordering the readings as their
 //! likelihood ratio does. The ratio is the sample's own, from its observations and weights.
 
-use super::curve::Curve;
-use super::tune::Tuner;
+use super::cut_search::CutSearch;
+use super::roc::Roc;
 use crate::math::fusion::Goal;
 use crate::source::Histogram;
 use std::sync::Arc;
@@ -25,14 +25,14 @@ impl Regret {
 
     pub fn new(histogram: &Arc<Histogram>, goal: Goal, k: u32) -> Self {
         let ratio = histogram.ln_likelihood_ratio();
-        let curve = Curve::smooth(ratio, &[], histogram.clone(), histogram.logit_error());
+        let roc = Roc::smooth(ratio, &[], histogram.clone(), histogram.logit_error());
         let sizes: Vec<_> = [k].into_iter().chain(OTHER_SIZES).collect();
-        Self { goal, ln_least_costs: ln_costs(&curve, &goal, &sizes), sizes }
+        Self { goal, ln_least_costs: ln_costs(&roc, &goal, &sizes), sizes }
     }
 
     /// The loss at the size that is trained for, plus the worst at any other.
-    pub fn of(&self, curve: &Curve) -> f64 {
-        let ln_costs = ln_costs(curve, &self.goal, &self.sizes);
+    pub fn of(&self, roc: &Roc) -> f64 {
+        let ln_costs = ln_costs(roc, &self.goal, &self.sizes);
         let gap = |size: usize| {
             let least = self.ln_least_costs[size];
             (ln_costs[size] - least) / least.abs().max(SHALLOW)
@@ -41,7 +41,7 @@ impl Regret {
     }
 }
 
-fn ln_costs(curve: &Curve, goal: &Goal, sizes: &[u32]) -> Vec<f64> {
-    let tuner = Tuner::new(curve, goal);
+fn ln_costs(roc: &Roc, goal: &Goal, sizes: &[u32]) -> Vec<f64> {
+    let tuner = CutSearch::new(roc, goal);
     sizes.iter().map(|&k| tuner.tune(k).ln_cost(goal)).collect()
 }

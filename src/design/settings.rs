@@ -89,8 +89,9 @@ impl Settings {
         check_sensors(self.k)?;
         self.goal().check()?;
         self.shape(1)?;
-        let (samples, holdout, (fewest, most)) =
-            (self.samples(), self.holdout(), SAMPLES.into_inner());
+        let samples = self.samples();
+        let holdout = self.holdout();
+        let (fewest, most) = SAMPLES.into_inner();
         require!(SAMPLES.contains(&samples), "--samples is {samples}; give {fewest} to {most}");
         require!(
             (0.0..1.0).contains(&holdout),

@@ -1,9 +1,9 @@
-//! Training, against the reference optimum.
+//! Provenance, against the reference optimum.
 
 use super::*;
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
-use crate::estimate::Testbed;
+use crate::estimate::LogitLaw;
 use crate::estimate::exact::errors_of_alarms;
 use crate::math::fusion::Goal;
 use crate::math::random::Stream;
@@ -19,14 +19,14 @@ fn task(model: Model, snr_db: f64, settings: &Settings) -> Task {
 
 /// The logarithm of the true cost at `k`, of the tuned quantizer or of the learned one.
 fn ln_cost(trained: &Trained, quantizer: Quantizer, k: u32) -> f64 {
-    let (goal, testbed) =
-        (trained.task.settings.goal(), Testbed::new(&trained.scorer, &trained.test));
-    let tuning = trained.curve.tune(&goal, k);
+    let goal = trained.task.settings.goal();
+    let logits = LogitLaw::new(&trained.encoder, &trained.test);
+    let tuning = trained.roc.tune(&goal, k);
     let (cut, rule) = match quantizer {
         Quantizer::Tuned => (Some(tuning.cut), tuning.rule),
         Quantizer::Learned => (None, goal.rule(trained.rates, k)),
     };
-    let errors = goal.errors(testbed.measure(cut).rates, rule);
+    let errors = goal.errors(logits.measure(cut).rates, rule);
     assert!(goal.false_alarm_limit.is_none_or(|limit| errors.false_alarm.probability() <= limit));
     goal.cost(errors).ln()
 }
@@ -161,11 +161,13 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
     let rows = |shift: f64| Vec::from_iter((0..200).map(|row| f64::from(row) / 200.0 + shift));
     let source = Source::Recording(Recording::from_values(1, rows(0.0), rows(0.01)).unwrap());
     for seed in 0..3 {
-        let (recipe, false_alarm_limit, holdout) = (Recipe::Paper, Some(0.1), Some(0.0));
+        let recipe = Recipe::Paper;
+        let false_alarm_limit = Some(0.1);
+        let holdout = Some(0.0);
         let settings = Settings { recipe, false_alarm_limit, holdout, seed, ..Settings::default() };
         let engine = &mut crate::engine::Cpu::default();
         let trained = train_one(engine, Task { source: source.clone(), settings });
-        let [h0, h1] = Testbed::new(&trained.scorer, &source).measure(None).rates;
+        let [h0, h1] = LogitLaw::new(&trained.encoder, &source).measure(None).rates;
         assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
         // The centre's posterior stays at the prior, and does not fall as ones arrive.
         let design = Design::new(&trained, engine.description()).0;
@@ -181,7 +183,7 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
 /// Whether a detector, once fitted to each K, errs within 1% of the MAP rule and gives the true
 /// posterior at every count. Two fitted numbers place the decision, so only the second part needs
 /// a trained network.
-fn follows_the_posterior(detector: &Detector, goal: &Goal, rates: Rates) -> bool {
+fn follows_the_posterior(detector: &NeuralDetector, goal: &Goal, rates: Rates) -> bool {
     let posterior = goal.posterior(rates);
     [1, 5, 20, 100, 1000].into_iter().all(|k| {
         let fitted = detector.fitted(posterior, k);
@@ -205,12 +207,12 @@ fn a_trained_detector_follows_the_posterior_and_an_untrained_one_does_not() {
         let goal = Goal { prior, ..Goal::default() };
         for gammas in [[0.143, 0.825], [0.287, 0.713], [0.03, 0.55]] {
             let rates = gammas.map(Rate::new);
-            let trained = Detector::tempered(goal.posterior(rates), 20, Stream::new(seed));
+            let trained = NeuralDetector::tempered(goal.posterior(rates), 20, Stream::new(seed));
             assert!(follows_the_posterior(&trained, &goal, rates), "{seed}, {gammas:?}");
             for other in 0..25 {
                 let network =
                     Network::random(Shape::DETECTOR, &mut Stream::new(seed).with(other).rng());
-                assert!(!follows_the_posterior(&Detector::new(network), &goal, rates));
+                assert!(!follows_the_posterior(&NeuralDetector::new(network), &goal, rates));
             }
         }
     }
@@ -225,7 +227,10 @@ fn a_design_is_the_same_alone_and_in_any_batch() {
         on(USUAL, |engine| {
             let together = train(engine, &tasks).unwrap();
             for index in [1, 6] {
-                assert_eq!(train_one(engine, tasks[index].clone()).scorer, together[index].scorer);
+                assert_eq!(
+                    train_one(engine, tasks[index].clone()).encoder,
+                    together[index].encoder
+                );
             }
         });
     }

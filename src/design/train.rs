@@ -1,11 +1,11 @@
 //! Trains a batch of quantizers, from sources to operating curves.
 
-use super::curve::Curve;
-use super::detector::Detector;
+use super::detector::NeuralDetector;
+use super::encoder::Encoder;
 use super::file::Quantizer;
 use super::learner::Learner;
 use super::recipe::PAPER_EPOCHS;
-use super::scorer::Scorer;
+use super::roc::Roc;
 use super::settings::{Recipe, Sampling, Settings};
 use crate::engine::{Description, Engine};
 use crate::error::Result;
@@ -14,7 +14,7 @@ use crate::math::fusion::Posterior;
 use crate::math::random::Stream;
 use crate::memory;
 use crate::network::Scaling;
-use crate::source::{Recording, Records, Sample, Source};
+use crate::source::{Recording, Sample, Source, WeightedRows};
 
 /// What a batch takes beside its observations: curves, jobs and the threads' own heaps.
 const WORKING_MEMORY: u64 = 64 << 20;
@@ -29,16 +29,16 @@ pub struct Task {
 pub struct Trained {
     pub task: Task,
     /// Its logit gives the `learned` quantizer, and a cut through it a `tuned` one.
-    pub scorer: Scorer,
+    pub encoder: Encoder,
     /// The learned quantizer's rates on the training observations, with a false-alarm limit's margin.
     pub rates: Rates,
     /// The rates of every cut on the training observations.
-    pub curve: Curve,
+    pub roc: Roc,
     /// What to measure the error on: the model, or the rows held out, or else the training rows.
     pub test: Source,
     /// Whether `test` is the training rows.
     pub seen: bool,
-    /// Training observations of each hypothesis.
+    /// Provenance observations of each hypothesis.
     pub observations: [usize; 2],
     pub steps: usize,
     /// Whether the network died in every start.
@@ -63,7 +63,7 @@ impl Task {
         // values, row numbers and logits.
         let (rows, beside) = match &self.source {
             Source::Model { densities, .. } if stratified => {
-                (2 * samples, Sample::run_bytes(densities, self.settings.recipe.batch(true)))
+                (2 * samples, Sample::range_bytes(densities, self.settings.recipe.batch(true)))
             }
             Source::Model { .. } => (2 * samples, 20),
             Source::Recording(recording) => {
@@ -71,13 +71,16 @@ impl Task {
             }
         };
         let copies = 1 + usize::from(device.copies_into_host_memory());
-        rows as u64 * (copies * 4 * Records::stride_for(self.source.features()) + beside) as u64
+        rows as u64
+            * (copies * 4 * WeightedRows::stride_for(self.source.features()) + beside) as u64
     }
 
     /// The observations to train on, the source to test on, and whether those are the same.
     fn prepare(&self) -> Result<(Sample, Source, bool)> {
-        let (settings, stream) = (&self.settings, self.stream().named("sample"));
-        let (recipe, count) = (settings.recipe, settings.samples());
+        let settings = &self.settings;
+        let stream = self.stream().named("sample");
+        let recipe = settings.recipe;
+        let count = settings.samples();
         let recorded = |recording: &Recording, scaling| {
             Sample::recorded(
                 recording,
@@ -107,7 +110,8 @@ impl Task {
                 // Every prior of one seed holds out the same rows.
                 let (kept, held) =
                     recording.split(settings.split, holdout, count, Stream::new(settings.seed))?;
-                let (sample, seen) = (recorded(&kept, kept.scaling()), held.is_none());
+                let sample = recorded(&kept, kept.scaling());
+                let seen = held.is_none();
                 Ok((sample, Source::Recording(held.unwrap_or(kept)), seen))
             }
         }
@@ -126,7 +130,8 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
         engine.load(&Vec::from_iter(prepared.iter().map(|(sample, ..)| sample.records.clone())))?;
         let mut learners = Vec::new();
         for ((index, task), (sample, ..)) in (0..).zip(tasks).zip(&prepared) {
-            let (settings, stream) = (&task.settings, task.stream().named("quantizer"));
+            let settings = &task.settings;
+            let stream = task.stream().named("quantizer");
             let shape = settings.shape(task.source.features())?;
             learners.push(Learner::new(sample, index, shape, settings.goal(), settings.k, stream));
         }
@@ -139,11 +144,11 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
             let rates = task.settings.recipe.finish(engine, &mut learner)?;
             let rates = learner.with_margin(rates);
             let dead = learner.is_dead();
-            learner.network = learner.aimed().clone();
+            learner.network = learner.deployed().clone();
             trained.push(Trained {
                 task: task.clone(),
-                curve: learner.curve(engine)?,
-                scorer: Scorer { scaling: sample.scaling.clone(), network: learner.network },
+                roc: learner.roc(engine)?,
+                encoder: Encoder { scaling: sample.scaling.clone(), network: learner.network },
                 rates,
                 test: test.clone(),
                 seen: *seen,
@@ -161,24 +166,26 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
 /// A trained detector, and the loss on its way.
 pub struct DetectorTraining {
     recipe: Recipe,
-    detector: Detector,
+    detector: NeuralDetector,
     pub losses: Vec<f64>,
 }
 
 impl Trained {
     /// The second stage. The paper has no tuned quantizer, so that one's is always the default.
     pub fn train_detector(&self, quantizer: Quantizer) -> DetectorTraining {
-        let (settings, stream) = (&self.task.settings, self.task.stream().named("detector"));
+        let settings = &self.task.settings;
+        let stream = self.task.stream().named("detector");
         let recipe =
             if quantizer == Quantizer::Learned { settings.recipe } else { Recipe::Default };
         let rates = self.rates;
         let (detector, losses) = match recipe {
             Recipe::Paper => {
-                Detector::published(rates, &settings.goal(), settings.k, self.steps, stream)
+                NeuralDetector::published(rates, &settings.goal(), settings.k, self.steps, stream)
             }
-            Recipe::Default => {
-                (Detector::tempered(settings.goal().posterior(rates), settings.k, stream), vec![])
-            }
+            Recipe::Default => (
+                NeuralDetector::tempered(settings.goal().posterior(rates), settings.k, stream),
+                vec![],
+            ),
         };
         DetectorTraining { recipe, detector, losses }
     }
@@ -196,7 +203,7 @@ impl Trained {
 
 impl DetectorTraining {
     /// The detector for `k` sensors with this posterior. The paper uses one for every K.
-    pub fn for_network(&self, posterior: Posterior, k: u32) -> Detector {
+    pub fn for_network(&self, posterior: Posterior, k: u32) -> NeuralDetector {
         match self.recipe {
             Recipe::Paper => self.detector.clone(),
             Recipe::Default => self.detector.fitted(posterior, k),

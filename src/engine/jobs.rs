@@ -4,16 +4,16 @@
 use crate::math::Rate;
 use crate::math::Rates;
 use crate::math::binomial::ln_mass;
-use crate::math::fusion::{Goal, Rule};
-use crate::math::logs::ln_complement;
+use crate::math::fusion::{CountRule, Goal};
+use crate::math::log_domain::ln_complement;
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
 
 /// A logit beyond which the unlikely bit counts as impossible in training. It keeps every product
 /// clear of subnormals, which are slow where they are not flushed.
 pub const CERTAIN: f32 = 50.0;
-pub const MAX_SEGMENT_ROWS: u32 = 256;
-pub const MAX_RUN_COUNTS: u32 = 64;
+pub const MAX_PIECE_ROWS: u32 = 256;
+pub const MAX_DIVERGENCE_COUNTS: u32 = 64;
 pub const MAX_PAIRS: usize = 1 << 15;
 /// One trial must fit in the 65,535 loop iterations that lavapipe allows an invocation.
 pub const MAX_DIRECT_SENSORS: u32 = 2_000;
@@ -32,7 +32,7 @@ pub enum Factor {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Span {
+pub struct RowRange {
     /// The index of the loaded sample.
     pub sample: u32,
     pub start: u32,
@@ -45,7 +45,7 @@ pub fn parts(range: Range<u32>, most: u32) -> impl Iterator<Item = (u32, u32)> {
     range.clone().step_by(most as usize).map(move |start| (start, most.min(range.end - start)))
 }
 
-impl Span {
+impl RowRange {
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
         let rows = self.start..self.start + self.count;
         parts(rows, most).map(move |(start, count)| Self { start, count, ..self })
@@ -54,8 +54,8 @@ impl Span {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Segment {
-    pub span: Span,
+pub struct PieceJob {
+    pub range: RowRange,
     pub anchor: f32,
     pub value: f32,
     pub slope: f32,
@@ -73,31 +73,31 @@ pub struct PieceSums {
 /// Rows for the dense kernels. Stretches come in rising order of `network`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Stretch {
-    pub span: Span,
+pub struct DenseJob {
+    pub range: RowRange,
     pub network: u32,
 }
 
 /// The rates that reach a fusion centre, and the priors.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Pair {
+pub struct Hypotheses {
     pub rates: Rates,
     pub ln_priors: [f64; 2],
 }
 
-impl Pair {
+impl Hypotheses {
     pub fn new(sent: Rates, goal: &Goal) -> Self {
         Self { rates: goal.received(sent), ln_priors: goal.ln_priors() }
     }
 
-    pub fn coins(&self) -> [Coin; 2] {
-        [0, 1].map(|h| Coin::new(self.rates[h], self.ln_priors[h]))
+    pub fn laws(&self) -> [Bernoulli; 2] {
+        [0, 1].map(|h| Bernoulli::new(self.rates[h], self.ln_priors[h]))
     }
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Coin {
+pub struct Bernoulli {
     pub p: f32,
     pub q: f32,
     pub lift_p: f32,
@@ -108,7 +108,7 @@ pub struct Coin {
     pub unused: f32,
 }
 
-impl Coin {
+impl Bernoulli {
     /// Ten million over this floor is still finite in f32.
     const FLOOR: f64 = 1e-25;
     /// The lift of a rate of zero. Ten million times it is still finite.
@@ -116,11 +116,11 @@ impl Coin {
 
     fn new(rate: Rate, ln_prior: f64) -> Self {
         let lift = |ln: f64| (Self::FLOOR.ln() - ln).clamp(0.0, Self::LIFT_OF_ZERO) as f32;
-        let coin = Self::unlifted(rate.one(), rate.zero(), ln_prior);
-        Self { lift_p: lift(rate.ln_one), lift_q: lift(rate.ln_zero), ..coin }
+        let law = Self::unlifted(rate.one(), rate.zero(), ln_prior);
+        Self { lift_p: lift(rate.ln_one), lift_q: lift(rate.ln_zero), ..law }
     }
 
-    /// The coin without its lifts, which are zero for chances above the floor.
+    /// The law without its lifts, which are zero for chances above the floor.
     pub(super) fn unlifted(p: f64, q: f64, ln_prior: f64) -> Self {
         let coarse = f64::from((128.0 * p + 0.5) as u8);
         let fine = if p < 0.5 { p - coarse / 128.0 } else { 1.0 - coarse / 128.0 - q };
@@ -144,14 +144,14 @@ pub fn widen_ln(ln: f32) -> f64 {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Query {
+pub struct FusionJob {
     pub pair: u32,
     pub k: u32,
     pub threshold: u32,
 }
 
-impl Query {
-    pub fn new(pair: u32, Rule { k, threshold }: Rule) -> Self {
+impl FusionJob {
+    pub fn new(pair: u32, CountRule { k, threshold }: CountRule) -> Self {
         Self { pair, k, threshold }
     }
 }
@@ -167,7 +167,7 @@ pub struct TailSum {
 
 impl TailSum {
     /// P(count ≥ threshold), and its complement, for bits that are ones at `rate`.
-    pub fn tail(self, rate: Rate, rule: Rule) -> Rate {
+    pub fn tail(self, rate: Rate, rule: CountRule) -> Rate {
         if rule.is_blind() {
             return Rate::new(if rule.threshold == 0 { 1.0 } else { 0.0 });
         }
@@ -180,14 +180,14 @@ impl TailSum {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Rungs {
-    pub top: Query,
+pub struct LadderJob {
+    pub top: FusionJob,
     pub count: u32,
 }
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct CountRun {
+pub struct DivergenceJob {
     pub pair: u32,
     pub k: u32,
     pub first: u32,
@@ -200,7 +200,7 @@ pub struct CountRun {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Chain {
+pub struct DirectJob {
     pub key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
@@ -216,7 +216,7 @@ pub struct Chain {
     pub lines: u32,
 }
 
-impl Chain {
+impl DirectJob {
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
         parts(self.first_trial..self.first_trial + self.trials, most)
             .map(move |(first_trial, trials)| Self { first_trial, trials, ..self })
@@ -225,7 +225,7 @@ impl Chain {
 
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
-pub struct Tilt {
+pub struct TiltedJob {
     pub key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
@@ -237,7 +237,7 @@ pub struct Tilt {
     pub tilt: f32,
 }
 
-impl Tilt {
+impl TiltedJob {
     /// With `MAX_TILTED_SENSORS`, it keeps a trial within lavapipe's loop limit.
     pub const MAX_DIGITS: u32 = 24;
 
@@ -253,13 +253,13 @@ impl Tilt {
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub struct TiltSums {
+pub struct TiltedSums {
     pub sum: f64,
     pub squares: f64,
     pub hits: u32,
 }
 
-impl std::ops::AddAssign for TiltSums {
+impl std::ops::AddAssign for TiltedSums {
     fn add_assign(&mut self, other: Self) {
         self.sum += other.sum;
         self.squares += other.squares;

@@ -1,13 +1,13 @@
 //! What the ladder kernel takes and gives. `shaders/ladder.wgsl` explains the method.
 
-use super::Coin;
-use crate::math::fusion::{Posterior, Rule};
+use super::Bernoulli;
+use crate::math::fusion::{CountRule, Posterior};
 use std::ops::Range;
 
 /// A pair of rates whose MAP error is wanted at every size.
 #[derive(Clone, Copy, Debug)]
 pub struct Ladder {
-    pub coins: [Coin; 2],
+    pub laws: [Bernoulli; 2],
     posterior: Posterior,
 }
 
@@ -27,13 +27,13 @@ impl Ladder {
         // Counting zeros errs as often as counting ones would if they favoured H1.
         let gammas = if gammas[0] > gammas[1] { gammas.map(|gamma| 1.0 - gamma) } else { gammas };
         Self {
-            coins: [0, 1].map(|h| Coin::unlifted(gammas[h], 1.0 - gammas[h], ln_priors[h])),
+            laws: [0, 1].map(|h| Bernoulli::unlifted(gammas[h], 1.0 - gammas[h], ln_priors[h])),
             posterior: Posterior::of_gammas(gammas, ln_priors),
         }
     }
 
-    pub fn rule(&self, k: u32) -> Rule {
-        Rule { k, threshold: self.posterior.threshold(k) }
+    pub fn rule(&self, k: u32) -> CountRule {
+        CountRule { k, threshold: self.posterior.threshold(k) }
     }
 
     /// `k_max` rounded up to whole blocks.

@@ -17,7 +17,7 @@ pub use ladder::{Ladder, LnErrors};
 
 use crate::error::Result;
 use crate::network::{Network, Shape};
-use crate::source::{Noise, Records};
+use crate::source::{Noise, WeightedRows};
 use std::sync::Arc;
 
 /// Host work to do while the engine runs.
@@ -28,36 +28,36 @@ pub type Meanwhile<'a> = &'a mut (dyn FnMut() + Send);
 pub trait Engine: Send {
     fn description(&self) -> &Description;
 
-    /// Replaces the samples that spans refer to. They all have the same number of features.
-    fn load(&mut self, samples: &[Arc<Records>]) -> Result<()>;
+    /// Replaces the samples that ranges refer to. They all have the same number of features.
+    fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()>;
 
     fn piece_sums(
         &mut self,
-        segments: &[Segment],
+        jobs: &[PieceJob],
         sums: &mut Vec<PieceSums>,
         meanwhile: Meanwhile,
     ) -> Result<()>;
 
-    /// For each stretch: the gradient of Σ w·factor·logit, then Σ w·σ(z) and Σ w·σ(−z).
+    /// For each job: the gradient of Σ w·factor·logit, then Σ w·σ(z) and Σ w·σ(−z).
     /// `parameters` holds the networks one after another.
     fn dense_sums(
         &mut self,
         shape: &Shape,
         parameters: &[f32],
-        stretches: &[Stretch],
+        jobs: &[DenseJob],
         sums: &mut Vec<f64>,
         meanwhile: Meanwhile,
     ) -> Result<()>;
 
-    /// The logit of each row of `span`.
-    fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()>;
+    /// The logit of each row of `range`.
+    fn logits(&mut self, network: &Network, range: RowRange, logits: &mut Vec<f32>) -> Result<()>;
 
-    /// The series of each query's tail under H0 and under H1. It takes at most [`MAX_PAIRS`] pairs, as does
+    /// The series of each job's tail under H0 and under H1. It takes at most [`MAX_PAIRS`] pairs, as does
     /// `divergences`.
     fn fusion(
         &mut self,
-        pairs: &[Pair],
-        queries: &[Query],
+        pairs: &[Hypotheses],
+        jobs: &[FusionJob],
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()>;
 
@@ -67,8 +67,8 @@ pub trait Engine: Send {
     /// The logarithm of each run's part of the KL divergence.
     fn divergences(
         &mut self,
-        pairs: &[Pair],
-        runs: &[CountRun],
+        pairs: &[Hypotheses],
+        jobs: &[DivergenceJob],
         ln_sums: &mut Vec<f64>,
     ) -> Result<()>;
 
@@ -77,9 +77,9 @@ pub trait Engine: Send {
         &mut self,
         noise: Noise,
         lines: &[[f32; 4]],
-        chains: &[Chain],
+        jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()>;
 
-    fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()>;
+    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()>;
 }

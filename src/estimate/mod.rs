@@ -1,17 +1,17 @@
 //! The error of a given design: exact, simulated, and with intervals.
 
-mod assess;
+mod error_table;
+mod evaluator;
 pub mod exact;
-mod measure;
+mod logit_law;
 pub mod row;
-pub mod sensors;
 pub mod simulate;
+pub mod simultaneous;
 pub mod sizing;
-mod table;
 mod warning;
 
-pub use assess::{Assessment, Case, Request, assess, evaluate, limit_warnings};
-pub use measure::{Measured, Testbed};
+pub use error_table::ErrorTable;
+pub use evaluator::{Assessment, Case, Request, assess, evaluate, limit_warnings};
+pub use logit_law::{LogitLaw, RateEstimate};
 pub use row::Row;
-pub use table::ErrorTable;
 pub use warning::Warning;

@@ -1,6 +1,6 @@
 //! One line of results. `docs/commands.md` describes the columns.
 
-use super::simulate::{Kind, Simulated, Stop};
+use super::simulate::{Simulated, SimulationKind, StopRule};
 use crate::design::{Recipe, Task};
 use crate::math::fusion::Errors;
 use crate::math::{LogProb, Rates};
@@ -31,8 +31,8 @@ pub struct Row {
     pub mc_log10_hi: Option<f64>,
     pub mc_trials: Option<u32>,
     pub mc_errors: Option<u32>,
-    pub mc_kind: Option<Kind>,
-    pub mc_stop: Option<Stop>,
+    pub mc_kind: Option<SimulationKind>,
+    pub mc_stop: Option<StopRule>,
     pub detector_kl: Option<f64>,
     pub log10_detector_kl: Option<f64>,
     pub measured_pe: Option<f64>,
@@ -61,7 +61,8 @@ pub fn log10(probability: LogProb) -> Option<f64> {
 
 impl Row {
     pub fn new(task: &Task, method: &str, k: u32) -> Self {
-        let ((model, snr_db), settings) = (task.source.columns(), &task.settings);
+        let (model, snr_db) = task.source.columns();
+        let settings = &task.settings;
         let recipe = ["learned", "tuned"].contains(&method).then_some(settings.recipe);
         Self {
             model,
@@ -93,12 +94,14 @@ impl Row {
     pub fn set_simulated(&mut self, simulated: Simulated) {
         let Simulated { estimate, interval: [low, high], trials, errors, kind, stop } = simulated;
         [self.mc_log10_pe, self.mc_log10_lo, self.mc_log10_hi] = [estimate, low, high].map(log10);
-        (self.mc_trials, self.mc_errors) = (Some(trials), Some(errors));
-        (self.mc_kind, self.mc_stop) = (Some(kind), Some(stop));
+        self.mc_trials = Some(trials);
+        self.mc_errors = Some(errors);
+        self.mc_kind = Some(kind);
+        self.mc_stop = Some(stop);
     }
 
     pub fn set_divergence(&mut self, divergence: LogProb) {
-        (self.detector_kl, self.log10_detector_kl) =
-            (Some(divergence.probability()), log10(divergence));
+        self.detector_kl = Some(divergence.probability());
+        self.log10_detector_kl = log10(divergence);
     }
 }

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::math::fusion::MAX_SENSORS;
-use crate::math::solve::first_integer;
+use crate::math::search::first_integer;
 
 /// The error need not fall with every added sensor, so this many sizes are tried one by one: the
 /// smallest, and those just below where bisection ends.

@@ -1,7 +1,7 @@
 //! Reasons to trust a figure less, each with its cause and remedy.
 
 use crate::design::{STARTS, Trained};
-use crate::math::fusion::{MAX_SENSORS, Rule};
+use crate::math::fusion::{CountRule, MAX_SENSORS};
 use std::fmt;
 
 #[derive(Clone, Debug, PartialEq)]
@@ -35,7 +35,7 @@ pub enum Warning {
         cell: String,
     },
     /// A rule that ignores the bits.
-    Blind(Rule),
+    Blind(CountRule),
     TargetUnreached {
         upper_end: bool,
     },
@@ -111,7 +111,7 @@ impl fmt::Display for Warning {
                  chance does not explain; the sensors are not independent and identical, so do not \
                  carry the prediction to other K"
             ),
-            Self::Blind(Rule { k, threshold }) => write!(
+            Self::Blind(CountRule { k, threshold }) => write!(
                 f,
                 "with K = {k} the network {} decides H1, as no count of ones can outweigh the prior \
                  or keep the false-alarm limit; use more sensors",

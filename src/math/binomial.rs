@@ -1,13 +1,14 @@
 //! Binomial probabilities in f64, by Loader's saddle-point form.
 
-use super::logs::ln_complement;
+use super::log_domain::ln_complement;
 use super::rate::Rate;
 use super::special::{deviance, stirling_error};
 use std::f64::consts::TAU;
 
 /// ln P(count = `ones`) among `k` bits.
 pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
-    let (n, x) = (f64::from(k), f64::from(ones));
+    let n = f64::from(k);
+    let x = f64::from(ones);
     if ones == 0 || ones == k {
         return n * if ones == 0 { rate.ln_zero } else { rate.ln_one };
     }
@@ -45,7 +46,8 @@ pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
 
 fn ln_falling_tail(k: u32, from: u32, rate: Rate) -> f64 {
     let odds = rate.logit().exp();
-    let (mut term, mut sum) = (1.0, 1.0);
+    let mut term = 1.0;
+    let mut sum = 1.0;
     for count in from..k {
         term *= odds * f64::from(k - count) / f64::from(count + 1);
         sum += term;

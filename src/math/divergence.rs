@@ -2,7 +2,7 @@
 
 use super::Rates;
 use super::binomial::ln_mass;
-use super::logs::{ln_complement, ln_sigmoid, sigmoid};
+use super::log_domain::{ln_complement, ln_sigmoid, sigmoid};
 
 /// The logits of the true posterior and of a detector, at one count of ones among `k`.
 pub struct CountLogits {
@@ -31,7 +31,8 @@ fn ln_ratio(x: f64) -> f64 {
 
 /// ln(KL / p), where p = σ(truth) ≤ 1/2.
 fn ln_relative_divergence(truth: f64, gap: f64) -> f64 {
-    let (p, logit) = (sigmoid(truth), truth + gap);
+    let p = sigmoid(truth);
+    let logit = truth + gap;
     if gap.abs() < 1e-5 {
         (0.5 * (1.0 - p) * gap * gap).ln()
     } else if gap < 30.0 {

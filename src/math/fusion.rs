@@ -1,9 +1,9 @@
 //! The counting rule and the loss: everything between the sensors' rates and the network's error.
 
 use super::binomial::{ln_at_least, ln_fewer_than, tail_slope};
-use super::logs::{LogProb, ln_add};
+use super::log_domain::{LogProb, ln_add};
 use super::rate::{Rate, Rates};
-use super::solve::first_integer;
+use super::search::first_integer;
 use crate::error::{Result, require};
 
 /// The largest network. Counts up to it are exact in the kernels' f32.
@@ -33,12 +33,12 @@ impl Default for Goal {
 
 /// Decide H1 when at least `threshold` of `k` bits are ones. k + 1 means never.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Rule {
+pub struct CountRule {
     pub k: u32,
     pub threshold: u32,
 }
 
-impl Rule {
+impl CountRule {
     /// More than half of the bits.
     pub fn majority(k: u32) -> Self {
         Self { k, threshold: k / 2 + 1 }
@@ -96,7 +96,8 @@ impl Posterior {
     /// The least count whose posterior favours H1. A tie goes to H1, as in the paper.
     #[inline]
     pub fn threshold(self, k: u32) -> u32 {
-        let (n, slope) = (f64::from(k), self.slope());
+        let n = f64::from(k);
+        let slope = self.slope();
         if slope > 0.0 && slope.is_finite() {
             // The slack keeps a tie on the same side whichever way the logarithms rounded.
             let balance = -(self.ln_prior_odds + n * self.per_zero) * slope.recip();
@@ -143,7 +144,8 @@ impl Goal {
     }
 
     pub fn posterior(&self, rates: Rates) -> Posterior {
-        let ([h0, h1], priors) = (self.received(rates), self.ln_priors());
+        let [h0, h1] = self.received(rates);
+        let priors = self.ln_priors();
         Posterior {
             ln_prior_odds: priors[1] - priors[0],
             per_one: h1.ln_one - h0.ln_one,
@@ -152,7 +154,7 @@ impl Goal {
     }
 
     /// The best rule on the count of ones.
-    pub fn rule(&self, rates: Rates, k: u32) -> Rule {
+    pub fn rule(&self, rates: Rates, k: u32) -> CountRule {
         let threshold = match self.false_alarm_limit {
             None => self.posterior(rates).threshold(k),
             Some(limit) => {
@@ -161,7 +163,7 @@ impl Goal {
                 first_integer(1, k + 1, |t| ln_at_least(k, t, idle) <= limit.ln() + 1e-12)
             }
         };
-        Rule { k, threshold }
+        CountRule { k, threshold }
     }
 
     /// Weighs the two kinds of error by the prior.
@@ -175,7 +177,7 @@ impl Goal {
     }
 
     /// The errors of one network, on the host. Batches go through the engine.
-    pub fn errors(&self, rates: Rates, Rule { k, threshold }: Rule) -> Errors {
+    pub fn errors(&self, rates: Rates, CountRule { k, threshold }: CountRule) -> Errors {
         let [h0, h1] = self.received(rates);
         self.combine(ln_at_least(k, threshold, h0), ln_fewer_than(k, threshold, h1))
     }
@@ -209,7 +211,7 @@ impl Goal {
     }
 
     /// The derivatives of ln Pe by the logits of the sent `rates`, given the `errors` of `rule`.
-    pub fn slopes(&self, rates: Rates, rule: Rule, errors: Errors) -> [f64; 2] {
+    pub fn slopes(&self, rates: Rates, rule: CountRule, errors: Errors) -> [f64; 2] {
         let [rise, fall] = self.tail_slopes(rates, rule, errors);
         let priors = self.ln_priors();
         let share = |h: usize, error: LogProb| (priors[h] + error.ln() - errors.total.ln()).exp();
@@ -220,7 +222,12 @@ impl Goal {
     }
 
     /// How fast ln Pfa rises and ln Pmiss falls with the logits of the received rates.
-    fn tail_slopes(&self, rates: Rates, Rule { k, threshold }: Rule, errors: Errors) -> [f64; 2] {
+    fn tail_slopes(
+        &self,
+        rates: Rates,
+        CountRule { k, threshold }: CountRule,
+        errors: Errors,
+    ) -> [f64; 2] {
         let [h0, h1] = self.received(rates);
         [
             tail_slope(k, threshold, h0, errors.false_alarm.ln()),
@@ -238,13 +245,13 @@ impl Goal {
         [0, 1].map(|h| slopes[h] * (1.0 - 2.0 * self.flip) * shrink(rates[h]))
     }
 
-    fn rule_nearest_limit(&self, rates: Rates, k: u32, limit: f64) -> Rule {
+    fn rule_nearest_limit(&self, rates: Rates, k: u32, limit: f64) -> CountRule {
         let idle = rates[0].through_link(self.flip);
         let distance = |t: u32| (ln_at_least(k, t, idle) - limit.ln()).abs();
         let within = self.rule(rates, k).threshold;
         let beyond = (within - 1).max(1);
         let nearer = within <= k && distance(within) < distance(beyond);
-        Rule { k, threshold: if nearer { within } else { beyond } }
+        CountRule { k, threshold: if nearer { within } else { beyond } }
     }
 }
 

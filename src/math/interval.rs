@@ -2,7 +2,7 @@
 
 use super::binomial::{ln_at_least, ln_fewer_than};
 use super::rate::{Rate, Rates};
-use super::solve::bisect;
+use super::search::bisect;
 
 /// The normal quantile of a two-sided 95% interval.
 pub const Z_95: f64 = 1.959_963_984_540_054;
@@ -11,7 +11,8 @@ pub const Z_95: f64 = 1.959_963_984_540_054;
 /// zeros, it is the one-sided 95% bound. A fractional count, as a dithered quantizer gives, is
 /// rounded outwards.
 pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
-    let (fewest, most) = (ones.floor() as u32, (ones.ceil() as u32).min(trials));
+    let fewest = ones.floor() as u32;
+    let most = (ones.ceil() as u32).min(trials);
     let ln_risk = if most == 0 || fewest == trials { 0.05f64 } else { 0.025 }.ln();
     let solve = |past: &dyn Fn(Rate) -> bool| {
         Rate::from_logit(bisect(-30.0, 30.0, 45, |logit| past(Rate::from_logit(logit)))[0])

@@ -4,12 +4,12 @@ pub mod binomial;
 pub mod divergence;
 pub mod fusion;
 pub mod interval;
-pub mod lanes;
-pub mod logs;
+pub mod log_domain;
 pub mod random;
 pub mod rate;
-pub mod solve;
+pub mod search;
+pub mod simd;
 pub mod special;
 
-pub use logs::LogProb;
+pub use log_domain::LogProb;
 pub use rate::{Rate, Rates};

@@ -1,6 +1,6 @@
 //! Random numbers that depend on what they are for, never on the order of work.
 
-use super::lanes::{Floats, Words};
+use super::simd::{Floats, Words};
 use fearless_simd::prelude::*;
 use rand::SeedableRng;
 
@@ -52,7 +52,8 @@ impl<S: Simd> Trials<S> {
     pub fn words(self, counter: u32) -> [Words<S>; 2] {
         let [k0, k1] = self.key;
         let k2 = k0 ^ k1 ^ 0x1bd1_1bda;
-        let (even, odd) = ([13, 15, 26, 6], [17, 29, 16, 24]);
+        let even = [13, 15, 26, 6];
+        let odd = [17, 29, 16, 24];
         let x = [self.index + k0, Words::splat(self.index.simd, counter.wrapping_add(k1))];
         let x = four_rounds(x, even, k1, k2.wrapping_add(1));
         let x = four_rounds(x, odd, k2, k0.wrapping_add(2));
@@ -88,7 +89,7 @@ pub fn signed<S: Simd>(value: Floats<S>, word: Words<S>) -> Floats<S> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::lanes::{indices, with_simd};
+    use crate::math::simd::{indices, with_simd};
 
     #[test]
     fn threefry_gives_the_published_answer() {

@@ -1,6 +1,6 @@
 //! The chance that a sensor sends a one.
 
-use super::logs::{ln_add, ln_complement, ln_sigmoid, ln_sub};
+use super::log_domain::{ln_add, ln_complement, ln_sigmoid, ln_sub};
 use serde::{Deserialize, Serialize};
 
 /// The paper's γ. Both γ and 1 − γ are kept as logarithms, since either can underflow.

@@ -1,6 +1,6 @@
 //! Normal and gamma laws in the log domain. Library versions underflow in the tails we need.
 
-use super::logs::{ln_add, ln_complement};
+use super::log_domain::{ln_add, ln_complement};
 use super::rate::Rate;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, TAU};
 

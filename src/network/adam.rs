@@ -1,6 +1,6 @@
 //! Adam, with PyTorch's default constants and optional decoupled weight decay.
 
-use crate::math::lanes::with_simd;
+use crate::math::simd::with_simd;
 
 const MEAN_DECAY: f32 = 0.9;
 const SQUARE_DECAY: f32 = 0.999;
@@ -17,14 +17,20 @@ impl Adam {
         Self { mean: vec![0.0; parameters], square: vec![0.0; parameters], steps: 0 }
     }
 
-    pub fn step(&mut self, parameters: &mut [f64], gradient: &[f32], rate: f64, decay: f64) {
+    pub fn step(
+        &mut self,
+        parameters: &mut [f64],
+        gradient: &[f32],
+        learning_rate: f64,
+        decay: f64,
+    ) {
         self.steps += 1;
-        with_simd!(_ => self.update(parameters, gradient, rate, 1.0 - rate * decay));
+        with_simd!(_ => self.update(parameters, gradient, learning_rate, 1.0 - learning_rate * decay));
     }
 
     #[inline(always)]
-    fn update(&mut self, parameters: &mut [f64], gradient: &[f32], rate: f64, keep: f64) {
-        let stride = rate as f32 / (1.0 - MEAN_DECAY.powi(self.steps));
+    fn update(&mut self, parameters: &mut [f64], gradient: &[f32], learning_rate: f64, keep: f64) {
+        let stride = learning_rate as f32 / (1.0 - MEAN_DECAY.powi(self.steps));
         let unbias = (1.0 - SQUARE_DECAY.powi(self.steps)).recip();
         let moments = self.mean.iter_mut().zip(&mut self.square);
         for ((parameter, &slope), (mean, square)) in
@@ -46,11 +52,13 @@ mod tests {
 
     #[test]
     fn two_steps_match_the_published_update() {
-        let (mut adam, mut parameters) = (Adam::new(1), [1.0]);
+        let mut adam = Adam::new(1);
+        let mut parameters = [1.0];
         adam.step(&mut parameters, &[2.0], 0.1, 0.0);
         assert_close(parameters[0], 0.9, 1e-6);
         adam.step(&mut parameters, &[-1.0], 0.1, 0.0);
-        let (mean, square) = (0.08 / 0.19, 0.004_996f64 / 0.001_999);
+        let mean = 0.08 / 0.19;
+        let square = 0.004_996f64 / 0.001_999;
         assert_close(parameters[0], 0.9 - 0.1 * mean / square.sqrt(), 1e-6);
     }
 }

@@ -1,8 +1,8 @@
 //! A network's shape and its flat parameters.
 
 use crate::error::{Error, Result, require};
-use crate::math::lanes::with_simd;
 use crate::math::random::Generator;
+use crate::math::simd::with_simd;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -166,7 +166,8 @@ impl Network {
 
     #[inline(always)]
     fn logit_inlined(&self, input: &[f64]) -> f64 {
-        let (mut values, mut sums) = ([0.0; MAX_WIDTH], [0.0; MAX_WIDTH]);
+        let mut values = [0.0; MAX_WIDTH];
+        let mut sums = [0.0; MAX_WIDTH];
         values[..input.len()].copy_from_slice(input);
         for layer in self.shape.layers() {
             layer.apply(&self.parameters, &values, &mut sums);

@@ -1,7 +1,7 @@
 //! A network of one input as a piecewise-linear function.
 
 use super::mlp::{Network, logit_of};
-use crate::math::lanes::with_simd;
+use crate::math::simd::with_simd;
 
 /// Nodes in a network that is not exactly piecewise linear (tanh).
 const TABLE_NODES: usize = 4096;
@@ -108,7 +108,8 @@ impl Pieces {
     /// Where the function exceeds `level`.
     pub fn above(&self, level: f64) -> Region {
         let starts_inside = self.lines[0].at(self.ends[0]) > level;
-        let (mut inside, mut edges) = (starts_inside, Vec::new());
+        let mut inside = starts_inside;
+        let mut edges = Vec::new();
         for (line, start, end) in self.spans() {
             if (line.at(end) > level) != inside {
                 edges.push((line.anchor + (level - line.value) / line.slope).max(start).min(end));
@@ -125,7 +126,8 @@ impl Pieces {
             if x1 > x0 {
                 let (anchor, value) = if x0.abs() < x1.abs() { (x0, z0) } else { (x1, z1) };
                 self.lines.push(Line { start: x0, anchor, value, slope: (z1 - z0) / (x1 - x0) });
-                (x0, z0) = (x1, z1);
+                x0 = x1;
+                z0 = z1;
             }
         }
         self.ends = [self.lines[0].start, x0];

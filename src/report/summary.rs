@@ -3,7 +3,7 @@
 use super::text::{aligned, number, probability, widths};
 use crate::design::Recipe;
 use crate::estimate::Row;
-use crate::estimate::simulate::Kind;
+use crate::estimate::simulate::SimulationKind;
 use crate::sweep::list::{landmarks, thinned};
 use crate::sweep::{Method, Observations, Plan, Shard};
 
@@ -21,7 +21,8 @@ pub struct Summary<'a> {
 
 impl<'a> Summary<'a> {
     pub fn new(plan: &'a Plan, shard: Shard) -> Self {
-        let (mut cells, mut ks) = (Vec::from_iter(shard.cells(plan)), plan.k.clone());
+        let mut cells = Vec::from_iter(shard.cells(plan));
+        let mut ks = plan.k.clone();
         if cells.len() * ks.len().max(1) > WHOLE {
             let seed = cells[0] % plan.seeds.len();
             if cells.len() > SHORT / 3 {
@@ -55,7 +56,8 @@ impl<'a> Summary<'a> {
         if !self.cells.contains(&index) {
             return;
         }
-        let ([models, priors, _, seeds], lead) = (self.plan.axes(), self.lead());
+        let [models, priors, _, seeds] = self.plan.axes();
+        let lead = self.lead();
         let limited = self.plan.training.false_alarm_limit.is_some();
         let shown = |log10: Option<f64>, decimals| {
             log10.map_or("0".into(), |log10| probability(log10, decimals))
@@ -85,7 +87,8 @@ impl<'a> Summary<'a> {
                 (row.log10_pe_lo, row.log10_pe_hi)
             };
             let range = |low, high| format!("{} to {}", shown(low, 2), shown(high, 2));
-            let kind = if row.mc_kind == Some(Kind::Direct) { "direct" } else { "tilted" };
+            let kind =
+                if row.mc_kind == Some(SimulationKind::Direct) { "direct" } else { "tilted" };
             cells.extend([
                 when(row.snr_db.is_none() && !self.ks.is_empty(), range(low, high)),
                 when(
@@ -108,7 +111,8 @@ impl<'a> Summary<'a> {
         if self.cells.is_empty() {
             return "This shard has no cells, as there are more shards than cells.\n".into();
         }
-        let (plan, lead) = (self.plan, self.lead().name());
+        let plan = self.plan;
+        let lead = self.lead().name();
         let names = ["model", "prior", "snr_db", "seed", "k"]
             .into_iter()
             .chain(plan.methods.iter().map(|m| m.name()));

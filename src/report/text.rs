@@ -7,10 +7,11 @@ pub fn probability(log10: f64, decimals: usize) -> String {
     if log10 >= -2.0 {
         return format!("{:.*}", decimals + if log10 >= -1.0 { 1 } else { 2 }, 10f64.powf(log10));
     }
-    let (mut exponent, mut digits) =
-        (log10.floor(), format!("{:.decimals$}", 10f64.powf(log10 - log10.floor())));
+    let mut exponent = log10.floor();
+    let mut digits = format!("{:.decimals$}", 10f64.powf(log10 - log10.floor()));
     if digits.starts_with("10") {
-        (exponent, digits) = (exponent + 1.0, format!("{:.decimals$}", 1.0));
+        exponent = exponent + 1.0;
+        digits = format!("{:.decimals$}", 1.0);
     }
     format!("{digits}e{exponent}")
 }

@@ -1,10 +1,10 @@
 //! A model at one SNR.
 
 use super::model::Noise;
-use crate::math::lanes::{LANES, indices, with_simd};
-use crate::math::logs::ln_add;
+use crate::math::log_domain::ln_add;
 use crate::math::random::{Stream, Trials};
-use crate::math::solve::bisect;
+use crate::math::search::bisect;
+use crate::math::simd::{LANES, indices, with_simd};
 use crate::math::special::normal_above;
 use crate::math::{Rate, Rates};
 use crate::network::Region;
@@ -17,14 +17,16 @@ pub trait Tails {
     /// The chance of falling inside `region`.
     fn rates(&self, region: &Region) -> Rates {
         [0, 1].map(|hypothesis| {
-            let (mut masses, mut before) = ([f64::NEG_INFINITY; 2], Rate::new(1.0));
+            let mut masses = [f64::NEG_INFINITY; 2];
+            let mut before = Rate::new(1.0);
             for (_, end, inside) in region.stretches() {
                 let after = match end.is_finite() {
                     true => self.above(hypothesis, end),
                     false => Rate::new(if end < 0.0 { 1.0 } else { 0.0 }),
                 };
                 let mass = &mut masses[usize::from(inside)];
-                (*mass, before) = (ln_add(*mass, before.ln_excess_over(after)), after);
+                *mass = ln_add(*mass, before.ln_excess_over(after));
+                before = after;
             }
             Rate::from_masses(masses[1], masses[0])
         })
@@ -75,7 +77,8 @@ impl Densities {
         for h in 0..2 {
             let logit = self.above(h, self.quantile(1 - h, 0.0)).logit();
             let [other, _] = bisect(-1e5, 1e5, 50, |score| normal_above(score).logit() <= logit);
-            let (low, high) = ((other - 1.0).min(-Self::REACH), (other + 1.0).max(Self::REACH));
+            let low = (other - 1.0).min(-Self::REACH);
+            let high = (other + 1.0).max(Self::REACH);
             // Half of the quantiles lie within the usual reach, however far off the other is.
             for (low, high) in [(-Self::REACH, Self::REACH), (low, high)] {
                 let steps = Self::QUANTILES / 2;
@@ -87,7 +90,8 @@ impl Densities {
         quantiles.dedup_by(|a, b| *a - *b <= 1e-12 * b.abs().max(1e-3));
         let parts = count.div_ceil(quantiles.len() - 1);
         let fill = |pair: &[f64]| {
-            let (start, width) = (pair[0], pair[1] - pair[0]);
+            let start = pair[0];
+            let width = pair[1] - pair[0];
             (0..parts).map(move |i| start + width * i as f64 / parts as f64)
         };
         quantiles.windows(2).flat_map(fill).chain(quantiles.last().copied()).collect()
@@ -95,7 +99,8 @@ impl Densities {
 
     /// `count` independent readings.
     pub fn draw(&self, hypothesis: usize, count: usize, stream: Stream) -> Vec<f64> {
-        let (location, scale) = (self.location[hypothesis], self.scale[hypothesis]);
+        let location = self.location[hypothesis];
+        let scale = self.scale[hypothesis];
         let mut readings = vec![0.0; count];
         for (first, chunk) in (0..).step_by(LANES).zip(readings.chunks_mut(2 * LANES)) {
             let noise: [[f32; LANES]; 2] = with_simd!(simd => {
@@ -131,7 +136,8 @@ mod tests {
     #[test]
     fn draws_pass_kolmogorov_and_smirnov() {
         for model in EVERY_MODEL {
-            let (densities, count) = (model.at(2.0).unwrap(), 50_001);
+            let densities = model.at(2.0).unwrap();
+            let count = 50_001;
             let mut draws = densities.draw(1, count, Stream::new(3));
             draws.sort_by(f64::total_cmp);
             let gap = |(i, &x): (usize, &f64)| {

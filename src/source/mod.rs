@@ -11,7 +11,7 @@ mod stratified;
 pub use densities::{Densities, Tails};
 pub use model::{Model, Noise};
 pub use recording::{Recording, Split};
-pub use sample::{Records, Run, Sample};
+pub use sample::{Sample, ScaledRange, WeightedRows};
 pub use stratified::Histogram;
 
 /// A model at one SNR, or a recording.

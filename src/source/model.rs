@@ -4,9 +4,9 @@
 use super::densities::Densities;
 use crate::error::{Error, Result, require};
 use crate::math::Rate;
-use crate::math::lanes::{Floats, Words, ln, polynomial, quarter_sine, splat};
-use crate::math::logs::ln_add;
+use crate::math::log_domain::ln_add;
 use crate::math::random::{Trials, signed, uniform};
+use crate::math::simd::{Floats, Words, ln, polynomial, quarter_sine, splat};
 use crate::math::special::{
     gamma_above, ln_gamma_density, ln_normal_density, ln_normal_tail, normal_above,
 };
@@ -204,7 +204,8 @@ impl Noise {
             Self::Laplace => [signed(ln(uniform(a)), a), signed(ln(uniform(b)), b)],
             Self::Cauchy => [cauchy(a), cauchy(b)],
             Self::Bursts => {
-                let (mut draws, picks) = (normals(a, b), trials.words(counter + 1));
+                let mut draws = normals(a, b);
+                let picks = trials.words(counter + 1);
                 for (draw, pick) in draws.iter_mut().zip(picks) {
                     *draw = uniform(pick).simd_lt(0.1).select(*draw * 10.0, *draw);
                 }
@@ -218,7 +219,8 @@ impl Noise {
 /// Box and Muller's transform, on one quadrant with random signs.
 #[inline(always)]
 fn normals<S: Simd>(a: Words<S>, b: Words<S>) -> [Floats<S>; 2] {
-    let (radius, turn) = ((ln(uniform(a)) * -2.0).max(0.0).sqrt(), uniform(b));
+    let radius = (ln(uniform(a)) * -2.0).max(0.0).sqrt();
+    let turn = uniform(b);
     [signed(radius * quarter_sine(turn), a), signed(radius * quarter_sine(-turn + 1.0), b)]
 }
 
@@ -235,7 +237,8 @@ fn gammas<S: Simd>(shape: f32, trials: Trials<S>, counter: u32) -> [Floats<S>; 2
     let mut draws = [splat(trials.index.simd, -1.0); 2];
     for attempt in 0..Noise::COUNTERS / 2 {
         let [a, b] = trials.words(counter + 2 * attempt);
-        let (tries, tests) = (normals(a, b), trials.words(counter + 2 * attempt + 1));
+        let tries = normals(a, b);
+        let tests = trials.words(counter + 2 * attempt + 1);
         for i in 0..2 {
             let y = tries[i] * (9.0 * d).sqrt().recip();
             // ln(1 + y) less its first three terms, which cancel for a large shape.
@@ -281,7 +284,8 @@ mod tests {
         for model in EVERY_MODEL {
             let densities = model.at(3.0).unwrap();
             for score in [-3.0, -0.4, 1.0, 5.0] {
-                let (x, next) = (densities.quantile(1, score), densities.quantile(1, score + 1e-4));
+                let x = densities.quantile(1, score);
+                let next = densities.quantile(1, score + 1e-4);
                 let ln_mass = densities.above(1, x).ln_excess_over(densities.above(1, next));
                 let ln_density = densities.ln_density(1, 0.5 * (x + next));
                 assert_close(ln_mass - (next - x).ln(), ln_density, 1e-5);

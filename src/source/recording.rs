@@ -1,6 +1,6 @@
 //! Labelled observations, as read from files or handed over by a program.
 
-use super::files::{self, Dialect, Rows, Selection};
+use super::files::{self, Dialect, FileRows, Selection};
 use crate::error::{Result, require};
 use crate::math::random::Stream;
 use crate::network::{MAX_INPUTS, Scaling};
@@ -14,7 +14,7 @@ use std::sync::Arc;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Split {
-    /// Rows drawn at random
+    /// FileRows drawn at random
     #[default]
     Random,
     /// The last rows, for a time series
@@ -33,7 +33,7 @@ pub struct Recording {
     rows: [Vec<u32>; 2],
     /// Whether each column is a sensor of its own, rather than a feature.
     pooled: bool,
-    /// Rows left out for a missing cell.
+    /// FileRows left out for a missing cell.
     pub dropped: usize,
     pub notes: Vec<String>,
 }
@@ -50,7 +50,8 @@ impl Recording {
         let alike = Selection { preferred: h0.names.clone(), ..selection.clone() };
         let mut h1 = files::read(paths[1], dialect, &alike)?;
         if h1.names.len() == h0.names.len() && h1.names != h0.names {
-            let (a, b) = (&h0.names, &h1.names);
+            let a = &h0.names;
+            let b = &h1.names;
             h1.notes.push(format!("{a:?} of the H0 file is compared with {b:?} of the H1 file; if that is wrong, choose columns by name with --features"));
         }
         Self::from_pair(h0, h1)
@@ -69,11 +70,12 @@ impl Recording {
             h1.len()
         );
         let names: Vec<_> = (1..=features).map(|number| format!("column {number}")).collect();
-        let rows = |values| Rows { names: names.clone(), values, classes: vec![], notes: vec![] };
+        let rows =
+            |values| FileRows { names: names.clone(), values, classes: vec![], notes: vec![] };
         Self::from_pair(rows(h0), rows(h1))
     }
 
-    fn from_pair(mut h0: Rows, h1: Rows) -> Result<Self> {
+    fn from_pair(mut h0: FileRows, h1: FileRows) -> Result<Self> {
         let width = h0.names.len();
         require!(
             h1.names.len() == width,
@@ -87,7 +89,7 @@ impl Recording {
         Self::from_rows(h0)
     }
 
-    fn from_rows(Rows { names, values, classes, notes }: Rows) -> Result<Self> {
+    fn from_rows(FileRows { names, values, classes, notes }: FileRows) -> Result<Self> {
         let mut rows = [Vec::new(), Vec::new()];
         for (index, (row, class)) in (0..).zip(values.chunks_exact(names.len()).zip(&classes)) {
             if let Some(class) = class.filter(|_| row.iter().all(|value| value.is_finite())) {
@@ -178,9 +180,11 @@ impl Recording {
         most: usize,
         stream: Stream,
     ) -> Result<(Self, Option<Self>)> {
-        let (mut kept, mut held) = ([Vec::new(), Vec::new()], [Vec::new(), Vec::new()]);
+        let mut kept = [Vec::new(), Vec::new()];
+        let mut held = [Vec::new(), Vec::new()];
         for (h, rows) in self.rows.iter().enumerate() {
-            let (count, mut rng) = (rows.len(), stream.with(h as u64).rng());
+            let count = rows.len();
+            let mut rng = stream.with(h as u64).rng();
             require!(
                 count >= 4,
                 "H{h} has only {count} complete rows; training needs 4, and hundreds to be of use"

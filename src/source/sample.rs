@@ -10,12 +10,12 @@ use std::sync::Arc;
 /// Rows of network inputs, each ending in its weight. A scalar row is two values; a longer one is
 /// padded to a multiple of four.
 #[derive(Debug)]
-pub struct Records {
+pub struct WeightedRows {
     pub features: usize,
     pub values: Vec<f32>,
 }
 
-impl Records {
+impl WeightedRows {
     pub fn with_capacity(features: usize, rows: usize) -> Self {
         Self { features, values: Vec::with_capacity(rows * Self::stride_for(features)) }
     }
@@ -52,7 +52,7 @@ impl Records {
 /// Consecutive rows whose weights are all to be multiplied by `exp(ln_scale)`, which lets weights
 /// span more than f32 does. Scalar rows rise within a run.
 #[derive(Clone, Copy, Debug)]
-pub struct Run {
+pub struct ScaledRange {
     pub start: u32,
     pub count: u32,
     pub ln_scale: f64,
@@ -62,9 +62,9 @@ pub struct Run {
 #[derive(Debug)]
 pub struct Sample {
     pub scaling: Vec<Scaling>,
-    pub records: Arc<Records>,
+    pub records: Arc<WeightedRows>,
     /// Each hypothesis's mini-batches.
-    pub batches: [Vec<Vec<Run>>; 2],
+    pub batches: [Vec<Vec<ScaledRange>>; 2],
     /// How many of each hypothesis's last mini-batches are for validation.
     pub validation: [usize; 2],
     /// Present where the observations are stratified, and so free of counting noise.
@@ -81,7 +81,8 @@ impl Sample {
         stream: Stream,
     ) -> Self {
         let features = recording.features();
-        let mut records = Records::with_capacity(features, recording.count(0) + recording.count(1));
+        let mut records =
+            WeightedRows::with_capacity(features, recording.count(0) + recording.count(1));
         let mut rng = stream.rng();
         let mut append = |indices: &mut [u32], h: usize| {
             let row = |index: u32| recording.observation(h, index as usize);
@@ -92,7 +93,7 @@ impl Sample {
             for &index in &*indices {
                 records.push(row(index).iter().zip(&scaling).map(|(&x, s)| s.apply(x)), 1.0);
             }
-            Run { start, count: indices.len() as u32, ln_scale: 0.0 }
+            ScaledRange { start, count: indices.len() as u32, ln_scale: 0.0 }
         };
         let [(batches0, validation0), (batches1, validation1)] = [0, 1].map(|h| {
             let mut indices: Vec<u32> = (0..recording.count(h) as u32).collect();
@@ -116,7 +117,7 @@ impl Sample {
     }
 
     /// All of a hypothesis's runs, validation included.
-    pub fn runs(&self, hypothesis: usize) -> impl Iterator<Item = Run> + '_ {
+    pub fn runs(&self, hypothesis: usize) -> impl Iterator<Item = ScaledRange> + '_ {
         self.batches[hypothesis].iter().flatten().copied()
     }
 

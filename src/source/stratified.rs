@@ -1,9 +1,9 @@
 //! Stratified draws with importance weights, which reach tails that plain draws never visit.
 
 use super::densities::{Densities, Tails};
-use super::sample::{Records, Run, Sample};
+use super::sample::{Sample, ScaledRange, WeightedRows};
 use crate::math::Rate;
-use crate::math::logs::{LogSum, ln_add};
+use crate::math::log_domain::{LogSum, ln_add};
 use crate::math::random::Stream;
 use crate::network::{Pieces, Scaling};
 use rand::RngExt;
@@ -37,7 +37,8 @@ impl<'a> Strata<'a> {
     fn bounds(&self, stratum: usize) -> (f64, f64) {
         let gaps = self.nodes.len() - 1;
         let gap = ((stratum + 1) * gaps - 1) / self.count;
-        let (first, end) = (gap * self.count / gaps, (gap + 1) * self.count / gaps);
+        let first = gap * self.count / gaps;
+        let end = (gap + 1) * self.count / gaps;
         let width = (self.nodes[gap + 1] - self.nodes[gap]) / (end - first) as f64;
         (self.nodes[gap] + width * (stratum - first) as f64, width)
     }
@@ -68,11 +69,11 @@ impl<'a> Strata<'a> {
 impl Sample {
     /// The most bytes that a stratified sample's runs add to each row. A mini-batch has a run for
     /// each tier that its weights pass through, and the further apart the hypotheses, the more.
-    pub fn run_bytes(densities: &Densities, batch: usize) -> usize {
+    pub fn range_bytes(densities: &Densities, batch: usize) -> usize {
         let depth = |h: usize| densities.ln_density(h, densities.quantile(1 - h, 0.0)).abs();
         let runs = ((2.0 * depth(0).max(depth(1)) / TIER) as usize).min(batch) + 8;
         // A growing list holds up to twice its length.
-        (2 * size_of::<Run>() * runs).div_ceil(batch)
+        (2 * size_of::<ScaledRange>() * runs).div_ceil(batch)
     }
 
     /// One draw from each of at least `count` strata for each hypothesis. Every mini-batch takes
@@ -93,7 +94,8 @@ impl Sample {
         };
         let mut values = vec![0.0; 2 * batches * size * 2];
         let fill = |(index, rows): (usize, &mut [[f32; 2]])| {
-            let (mut rng, mut runs) = (stream.with(index as u64).rng(), Vec::<Run>::new());
+            let mut rng = stream.with(index as u64).rng();
+            let mut runs = Vec::<ScaledRange>::new();
             for (i, row) in rows.iter_mut().enumerate() {
                 let (x, ln_weight) =
                     strata.at(index / batches, i * batches + index % batches, rng.random());
@@ -101,7 +103,11 @@ impl Sample {
                 *row = [scaling.apply(x) as f32, ((ln_weight - ln_scale) as f32).exp()];
                 match runs.last_mut() {
                     Some(run) if run.ln_scale == ln_scale => run.count += 1,
-                    _ => runs.push(Run { start: (index * size + i) as u32, count: 1, ln_scale }),
+                    _ => runs.push(ScaledRange {
+                        start: (index * size + i) as u32,
+                        count: 1,
+                        ln_scale,
+                    }),
                 }
             }
             runs
@@ -109,7 +115,7 @@ impl Sample {
         let rows = values.as_chunks_mut().0.par_chunks_mut(size);
         let mut h0: Vec<_> = rows.enumerate().map(fill).collect();
         let h1 = h0.split_off(batches);
-        let records = Records { features: 1, values };
+        let records = WeightedRows { features: 1, values };
         // An edge inside a stratum would put all of its weight on one side, an error that counts
         // K times over in ln Pe.
         let boundaries = (1..batches * size).step_by(count.div_ceil(HISTOGRAM_EDGES));
@@ -156,7 +162,11 @@ impl Histogram {
         Pieces::through(nodes.into_iter())
     }
 
-    fn new(records: &Records, batches: [&Vec<Vec<Run>>; 2], mut edges: Vec<f64>) -> Self {
+    fn new(
+        records: &WeightedRows,
+        batches: [&Vec<Vec<ScaledRange>>; 2],
+        mut edges: Vec<f64>,
+    ) -> Self {
         edges.dedup();
         let logits = |h: usize| {
             let mut bins = vec![LogSum::default(); edges.len() + 1];
@@ -188,7 +198,8 @@ impl Histogram {
 
 impl Tails for Histogram {
     fn above(&self, hypothesis: usize, input: f64) -> Rate {
-        let (edges, logits) = (&self.edges, &self.logits[hypothesis]);
+        let edges = &self.edges;
+        let logits = &self.logits[hypothesis];
         let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
         let left = right.saturating_sub(1);
         let share = if left == right {

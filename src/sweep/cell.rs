@@ -1,14 +1,16 @@
 //! The rows of one cell: every method at every K.
 
 use super::list::landmarks;
-use super::plan::{Decider, Method, Plan};
+use super::plan::{Detector, Method, Plan};
 use crate::design::centralized::Centralized;
-use crate::design::{Curve, DetectorTraining, Quantizer, Task, Trained, Tuner, Tuning, baseline};
+use crate::design::{CutSearch, DetectorTraining, Quantizer, Roc, Task, Trained, Tuning, baseline};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::sizing::fewest_sensors;
-use crate::estimate::{Assessment, Case, Measured, Row, Testbed, Warning, assess, limit_warnings};
-use crate::math::fusion::{Goal, Rule};
+use crate::estimate::{
+    Assessment, Case, LogitLaw, RateEstimate, Row, Warning, assess, limit_warnings,
+};
+use crate::math::fusion::{CountRule, Goal};
 use crate::network::Scaling;
 use crate::source::Source;
 use rayon::prelude::*;
@@ -16,34 +18,34 @@ use rayon::prelude::*;
 /// The detector's KL costs K terms, so above this only the simulated sizes get it.
 const KL_FOR_EVERY_K: u32 = 2000;
 
-/// A score's curve for choosing cuts, and the testbed for scoring them.
+/// A score's ROC for choosing cuts, and the logits for scoring them.
 struct Family<'a> {
-    curve: &'a Curve,
-    testbed: Testbed,
+    roc: &'a Roc,
+    logits: LogitLaw,
 }
 
 /// How a method chooses its cut and rule for each K.
 enum CutChoice<'a> {
-    Best(Tuner<'a>),
+    Best(CutSearch<'a>),
     /// The same cut for every K.
     Majority(Tuning),
     GaussianApprox,
 }
 
 impl<'a> CutChoice<'a> {
-    fn of(method: Method, curve: &'a Curve, goal: &Goal) -> Self {
+    fn of(method: Method, roc: &'a Roc, goal: &Goal) -> Self {
         match method {
-            Method::Majority => Self::Majority(baseline::majority(curve, goal.prior, 1)),
+            Method::Majority => Self::Majority(baseline::majority(roc, goal.prior, 1)),
             Method::GaussianApprox => Self::GaussianApprox,
-            _ => Self::Best(Tuner::new(curve, goal)),
+            _ => Self::Best(CutSearch::new(roc, goal)),
         }
     }
 
-    fn tuning(&self, curve: &Curve, goal: &Goal, k: u32) -> Tuning {
+    fn tuning(&self, roc: &Roc, goal: &Goal, k: u32) -> Tuning {
         match self {
             Self::Best(tuner) => tuner.tune(k),
-            Self::Majority(alone) => Tuning { rule: Rule::majority(k), ..*alone },
-            Self::GaussianApprox => baseline::gaussian_approximation(curve, goal, k),
+            Self::Majority(alone) => Tuning { rule: CountRule::majority(k), ..*alone },
+            Self::GaussianApprox => baseline::gaussian_approximation(roc, goal, k),
         }
     }
 }
@@ -52,8 +54,8 @@ impl<'a> CutChoice<'a> {
 enum Maker<'a> {
     Learned {
         trained: &'a Trained,
-        testbed: &'a Testbed,
-        measured: Measured,
+        logits: &'a LogitLaw,
+        measured: RateEstimate,
         detector: Option<DetectorTraining>,
     },
     Cut {
@@ -73,19 +75,19 @@ pub fn needs_training(plan: &Plan, source: &Source) -> bool {
 impl Maker<'_> {
     fn case(&self, method: Method, goal: &Goal, k: u32, simulated: bool) -> Option<Case<'_>> {
         let (mut case, training_rates, detector) = match self {
-            Self::Learned { trained, testbed, measured, detector } => (
-                Case::new(method.name(), testbed, None, *measured, goal.rule(trained.rates, k)),
+            Self::Learned { trained, logits, measured, detector } => (
+                Case::new(method.name(), logits, None, *measured, goal.rule(trained.rates, k)),
                 trained.rates,
                 detector,
             ),
             Self::Cut { family, choice, detector } => {
-                let Tuning { cut, rates, rule } = choice.tuning(family.curve, goal, k);
+                let Tuning { cut, rates, rule } = choice.tuning(family.roc, goal, k);
                 (
                     Case::new(
                         method.name(),
-                        &family.testbed,
+                        &family.logits,
                         Some(cut),
-                        family.testbed.measure(Some(cut)),
+                        family.logits.measure(Some(cut)),
                         rule,
                     ),
                     rates,
@@ -128,7 +130,8 @@ impl Maker<'_> {
             };
             return Ok(ks.par_iter().map(row).collect());
         }
-        let (simulated, mut rows) = (landmarks(ks), Vec::new());
+        let simulated = landmarks(ks);
+        let mut rows = Vec::new();
         for ks in ks.chunks(1024) {
             let case = |k: &u32| self.case(method, &goal, *k, simulated.contains(k));
             let cases: Vec<_> = ks.par_iter().filter_map(case).collect();
@@ -150,36 +153,36 @@ pub fn rows(
         Source::Model { densities, .. } => Some(densities),
         Source::Recording(_) => None,
     };
-    let likelihood = densities.map(baseline::likelihood_curve);
-    let known = likelihood.as_ref().zip(densities).and_then(|(curve, &densities)| {
-        let testbed =
-            Testbed::Model { densities, scaling: Scaling::IDENTITY, score: curve.score()?.clone() };
-        Some(Family { curve, testbed })
+    let likelihood = densities.map(baseline::likelihood_roc);
+    let known = likelihood.as_ref().zip(densities).and_then(|(roc, &densities)| {
+        let logits =
+            LogitLaw::Model { densities, scaling: Scaling::IDENTITY, score: roc.score()?.clone() };
+        Some(Family { roc, logits })
     });
     let learned =
-        trained.map(|t| Family { curve: &t.curve, testbed: Testbed::new(&t.scorer, &t.test) });
+        trained.map(|t| Family { roc: &t.roc, logits: LogitLaw::new(&t.encoder, &t.test) });
     let detector = |quantizer| {
-        trained.filter(|_| plan.detector == Decider::Neural).map(|t| t.train_detector(quantizer))
+        trained.filter(|_| plan.detector == Detector::Neural).map(|t| t.train_detector(quantizer))
     };
     let maker = |method| match method {
         Method::Learned => {
-            let testbed = &learned.as_ref()?.testbed;
+            let logits = &learned.as_ref()?.logits;
             Some(Maker::Learned {
                 trained: trained?,
-                testbed,
-                measured: testbed.measure(None),
+                logits,
+                measured: logits.measure(None),
                 detector: detector(Quantizer::Learned),
             })
         }
         Method::Tuned => {
             let family = learned.as_ref()?;
-            let choice = CutChoice::of(method, family.curve, &goal);
+            let choice = CutChoice::of(method, family.roc, &goal);
             Some(Maker::Cut { family, choice, detector: detector(Quantizer::Tuned) })
         }
         Method::Optimal | Method::Majority | Method::GaussianApprox => {
             // On a recording the baselines cut the learned score, the only one there is.
             let family = known.as_ref().or(learned.as_ref())?;
-            let choice = CutChoice::of(method, family.curve, &goal);
+            let choice = CutChoice::of(method, family.roc, &goal);
             Some(Maker::Cut { family, choice, detector: None })
         }
         Method::Centralized => Some(Maker::Centralized(Centralized::new(densities?))),
@@ -187,13 +190,13 @@ pub fn rows(
 
     let mut assessment = Assessment::default();
     assessment.warnings.extend(trained.and_then(Warning::of_training));
-    if let Some(Family { curve, testbed }) = &learned {
-        let cut = curve.tune(&goal, task.settings.k).cut;
+    if let Some(Family { roc, logits }) = &learned {
+        let cut = roc.tune(&goal, task.settings.k).cut;
         assessment
             .warnings
-            .extend(testbed.warning().into_iter().chain(testbed.measure(Some(cut)).warning()));
-        if let Some(rows) = testbed.simultaneous() {
-            let Tuning { cut, rule, .. } = curve.tune(&goal, rows.sensors());
+            .extend(logits.warning().into_iter().chain(logits.measure(Some(cut)).warning()));
+        if let Some(rows) = logits.simultaneous() {
+            let Tuning { cut, rule, .. } = roc.tune(&goal, rows.sensors());
             assessment
                 .warnings
                 .extend(rows.observe(Some(cut), &goal, rule, task.stream()).warnings);

@@ -5,18 +5,19 @@ use super::plan::{Plan, Shard};
 use crate::engine::Description;
 use crate::error::{Error, Result, require};
 use crate::estimate::Row;
-use crate::storage::{self, AtomicFile, Existing, Format};
+use crate::storage::{self, AtomicFile, Existing, FileFormat};
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
-const FORMAT: Format = Format { name: "ddq-gpu sweep", version: 1, remedy: "use a new folder" };
+const FORMAT: FileFormat =
+    FileFormat { name: "ddq-gpu sweep", version: 1, remedy: "use a new folder" };
 pub const RUN: &str = "run.json";
 pub const RESULTS: &str = "results.csv";
 
 #[derive(Serialize, Deserialize)]
-struct Run {
+struct Manifest {
     /// Those that began the sweep.
     program: String,
     device: Description,
@@ -32,7 +33,7 @@ pub struct Folder {
 }
 
 /// A cell's file, known to be whole.
-pub struct Stored {
+pub struct StoredCell {
     pub device: String,
     pub table: Vec<u8>,
 }
@@ -44,8 +45,8 @@ impl Folder {
             path.join(RUN).is_file(),
             "{path:?} is no sweep folder, as it has no {RUN}; check the path"
         );
-        let Run { plan, device, .. } =
-            FORMAT.read(&path.join(RUN), |run: &Run| run.plan.check())?;
+        let Manifest { plan, device, .. } =
+            FORMAT.read(&path.join(RUN), |manifest: &Manifest| manifest.plan.check())?;
         Ok(Self { path: path.into(), plan, device, lock: None })
     }
 
@@ -75,12 +76,12 @@ impl Folder {
         storage::create_folder(path)?;
         let lock = Lock::take(path, shard)?;
         if !path.join(RUN).exists() {
-            let run = Run {
+            let manifest = Manifest {
                 program: storage::PROGRAM.into(),
                 device: device.clone(),
                 plan: plan.clone(),
             };
-            FORMAT.write(&path.join(RUN), &run, Existing::Keep)?;
+            FORMAT.write(&path.join(RUN), &manifest, Existing::Keep)?;
         }
         // Another sweep may have started here at the same moment.
         Self::check_plan(path, plan)?;
@@ -118,10 +119,14 @@ impl Folder {
     pub fn write_rows(&self, index: usize, rows: &[Row], device: &Description) -> Result<()> {
         let table =
             storage::csv(rows).map_err(|cause| Error::writing(&self.cell_path(index), cause))?;
-        self.write_cell(index, &Stored { device: device.to_string().replace('\n', " "), table })
+        self.write_cell(index, &StoredCell { device: device.to_string().replace('\n', " "), table })
     }
 
-    pub fn write_cell(&self, index: usize, Stored { device, table }: &Stored) -> Result<()> {
+    pub fn write_cell(
+        &self,
+        index: usize,
+        StoredCell { device, table }: &StoredCell,
+    ) -> Result<()> {
         let path = self.cell_path(index);
         path.parent().map(storage::create_folder).transpose()?;
         let heading = format!("{}{device}\n", heading(index, table));
@@ -129,7 +134,7 @@ impl Folder {
     }
 
     /// `None` if the cell is missing, truncated, changed or another cell's.
-    pub fn read_cell(&self, index: usize) -> Option<Stored> {
+    pub fn read_cell(&self, index: usize) -> Option<StoredCell> {
         let mut bytes = fs::read(self.cell_path(index)).ok()?;
         let table = bytes.split_off(bytes.iter().position(|&byte| byte == b'\n')? + 1);
         let device =
@@ -142,7 +147,7 @@ impl Folder {
             (model.to_string(), Some(snr_db)) == (first.model, first.snr_db)
         });
         (same_model && (first.prior, first.seed) == (cell.prior, cell.seed))
-            .then_some(Stored { device, table })
+            .then_some(StoredCell { device, table })
     }
 
     /// Writes results.csv from the cells that are stored, and shows each one to `each`. Returns
@@ -152,7 +157,8 @@ impl Folder {
         mut each: impl FnMut(usize, &[Row]) -> Result<()>,
     ) -> Result<BTreeSet<String>> {
         let path = self.path.join(RESULTS);
-        let (file, mut devices) = (AtomicFile::create(&path)?, BTreeSet::new());
+        let file = AtomicFile::create(&path)?;
+        let mut devices = BTreeSet::new();
         let mut results = csv::Writer::from_writer(file.writer());
         for (index, stored) in
             (0..self.plan.cell_count()).filter_map(|i| Some((i, self.read_cell(i)?)))

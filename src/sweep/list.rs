@@ -87,7 +87,8 @@ impl Range {
 
 /// The shortest text that `sensors` turns back into `ks`.
 pub fn compact(ks: &[u32]) -> String {
-    let (mut parts, mut rest) = (Vec::new(), ks);
+    let mut parts = Vec::new();
+    let mut rest = ks;
     while let [first, others @ ..] = rest {
         let step = others.first().map_or(0, |next| next.saturating_sub(*first));
         let run = rest.windows(2).take_while(|pair| step > 0 && pair[1] == pair[0] + step).count();

@@ -17,7 +17,8 @@ pub fn merge(inputs: &[PathBuf], out: &Path) -> Result<Folder> {
     for other in &folders[1..] {
         let places = [&first.path, &other.path].map(|path| format!("in {path:?}"));
         if let Some(differences) = first.plan.differences(&other.plan, [&places[0], &places[1]]) {
-            let (a, b) = (&first.path, &other.path);
+            let a = &first.path;
+            let b = &other.path;
             return Err(Error::input(format!(
                 "{b:?} does not match {a:?}; merge only shards of one sweep, or run it again with the same settings:{differences}"
             )));

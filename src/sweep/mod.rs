@@ -12,5 +12,5 @@ mod tests;
 
 pub use folder::{Folder, RESULTS, RUN};
 pub use merge::merge;
-pub use plan::{Decider, Method, Observations, Plan, Shard};
+pub use plan::{Detector, Method, Observations, Plan, Shard};
 pub use run::{Event, Sweep};

@@ -3,7 +3,7 @@
 use super::list;
 use crate::design::{Settings, Task};
 use crate::error::{Error, Result, require};
-use crate::estimate::simulate::Rules;
+use crate::estimate::simulate::Simulation;
 use crate::math::fusion::Goal;
 use crate::source::{Model, Recording, Source};
 use serde::{Deserialize, Serialize};
@@ -50,7 +50,7 @@ impl Method {
 /// What decides for the `learned` and `tuned` quantizers.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
-pub enum Decider {
+pub enum Detector {
     /// The count threshold, in closed form
     #[default]
     Map,
@@ -94,11 +94,11 @@ pub struct Plan {
     #[serde(with = "compact")]
     pub k: Vec<u32>,
     pub methods: Vec<Method>,
-    pub detector: Decider,
+    pub detector: Detector,
     pub log10_target_error: Option<f64>,
     /// Each cell replaces the prior and the seed.
     pub training: Settings,
-    pub simulation: Rules,
+    pub simulation: Simulation,
 }
 
 mod compact {
@@ -151,7 +151,7 @@ impl Plan {
         let on_model = matches!(self.source, Observations::Models { .. });
         self.simulation.check(on_model, self.k.last().map_or(1, |&k| k))?;
         require!(
-            self.detector == Decider::Map || self.training.false_alarm_limit.is_none(),
+            self.detector == Detector::Map || self.training.false_alarm_limit.is_none(),
             "the neural detector decides by the posterior and cannot keep a false-alarm limit; drop --detector neural or --pfa"
         );
         if let Observations::Models { models, snrs_db } = &self.source {
@@ -262,7 +262,8 @@ impl Shard {
     }
 
     pub fn overlaps(self, other: Self) -> bool {
-        let (mut divisor, mut rest) = (self.count, other.count);
+        let mut divisor = self.count;
+        let mut rest = other.count;
         while rest > 0 {
             (divisor, rest) = (rest, divisor % rest);
         }

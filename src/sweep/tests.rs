@@ -6,7 +6,7 @@ use crate::engine::tests::{USUAL, on, open_gpu};
 use crate::engine::{Cpu, Engine, Profile};
 use crate::error::{ErrorKind, Result};
 use crate::estimate::Row;
-use crate::estimate::simulate::{Kind, Rules};
+use crate::estimate::simulate::{Simulation, SimulationKind};
 use crate::math::random::Stream;
 use crate::source::model::EVERY_MODEL;
 use crate::source::{Model, Source};
@@ -26,10 +26,10 @@ fn plan() -> Plan {
         seeds: vec![0, 1],
         k: vec![1, 20],
         methods: vec![Method::Tuned, Method::Optimal],
-        detector: Decider::Map,
+        detector: Detector::Map,
         log10_target_error: None,
         training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
-        simulation: Rules { trials: Some(1000), ..Rules::default() },
+        simulation: Simulation { trials: Some(1000), ..Simulation::default() },
     }
 }
 
@@ -74,7 +74,8 @@ fn resume(engine: &mut dyn Engine, path: &Path) -> (Vec<u8>, Vec<usize>) {
 
 #[test]
 fn a_destroyed_device_leaves_the_folder_resumable() {
-    let (folder, mut doomed) = (tempfile::tempdir().unwrap(), open_gpu(Profile::Software));
+    let folder = tempfile::tempdir().unwrap();
+    let mut doomed = open_gpu(Profile::Software);
     let destroy = doomed.destroyer();
     let failure = sweep(&mut doomed, folder.path(), 2, |event| {
         if matches!(event, Event::Finished { index: 1, .. }) {
@@ -88,7 +89,8 @@ fn a_destroyed_device_leaves_the_folder_resumable() {
 
 #[test]
 fn exhausted_memory_shrinks_the_batch() {
-    let (folder, mut sizes) = (tempfile::tempdir().unwrap(), Vec::new());
+    let folder = tempfile::tempdir().unwrap();
+    let mut sizes = Vec::new();
     let mut cramped = open_gpu(Profile::Software).with_room_for(2 * 2 * 2048);
     let results = sweep(&mut cramped, folder.path(), 6, |event| {
         if let Event::Shrunk { size, .. } = event {
@@ -121,7 +123,8 @@ fn a_device_lost_for_lack_of_memory_is_opened_again_for_half_the_batch() {
 
 #[test]
 fn damaged_cells_are_redone_and_no_others() {
-    let (folder, mut engine) = (tempfile::tempdir().unwrap(), Cpu::default());
+    let folder = tempfile::tempdir().unwrap();
+    let mut engine = Cpu::default();
     let expected = sweep(&mut engine, folder.path(), 4, |_| ()).unwrap();
     let cell = |index: usize| folder.path().join(format!("cells/0/{index}.csv"));
     let whole = fs::read_to_string(cell(0)).unwrap();
@@ -134,7 +137,8 @@ fn damaged_cells_are_redone_and_no_others() {
 
 #[test]
 fn only_writers_of_the_same_cells_exclude_each_other() {
-    let (folder, engine) = (tempfile::tempdir().unwrap(), Cpu::default());
+    let folder = tempfile::tempdir().unwrap();
+    let engine = Cpu::default();
     let claim = |shard: &str| {
         Folder::claim(folder.path(), &plan(), shard.parse().unwrap(), engine.description())
     };
@@ -178,7 +182,7 @@ fn drawn_plan(seed: u64) -> Plan {
             Method::GaussianApprox,
         ],
         training,
-        simulation: Rules { kind: Kind::Off, ..Rules::default() },
+        simulation: Simulation { kind: SimulationKind::Off, ..Simulation::default() },
         ..plan()
     }
 }

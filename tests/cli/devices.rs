@@ -19,7 +19,8 @@ fn without_a_driver_auto_uses_the_cpu_engine_and_gpu_fails() {
             .unwrap();
         (output.status.code(), stderr(&output))
     };
-    let (auto, gpu) = (run("auto"), run("gpu"));
+    let auto = run("auto");
+    let gpu = run("gpu");
     assert!(
         auto.0 == Some(0) && auto.1.contains("CPU engine") && auto.1.contains("no GPU adapter"),
         "{auto:?}"

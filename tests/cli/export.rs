@@ -83,7 +83,8 @@ fn a_scalar_design_becomes_comparisons() {
 fn a_vector_design_gives_the_same_bits_and_its_names_stay_text() {
     let name = "a */ \"b\" \\ ??/ é $names ddq_ <c>\n#error";
     for activation in ["relu", "tanh"] {
-        let (here, mut noise) = (Workspace::new(), normals(4));
+        let here = Workspace::new();
+        let mut noise = normals(4);
         let header = format!("\"{}\",b,c", name.replace('"', "\"\""));
         here.write_labelled("log.csv", &header, 2000, |event| {
             vec![event + noise(), (1.0 + 2.0 * event) * noise(), noise()]

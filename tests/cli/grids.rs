@@ -69,7 +69,8 @@ fn merged_shards_and_a_grid_file_give_the_same_bytes() {
 
 #[test]
 fn a_sweep_killed_twenty_times_ends_the_same_and_repeats_no_cell() {
-    let (here, mut stored) = (Workspace::new(), HashMap::new());
+    let here = Workspace::new();
+    let mut stored = HashMap::new();
     for kill in 0..20 {
         let mut child = start(&here, "killed");
         std::thread::sleep(Duration::from_micros(kill * 7919 % 30_000));

@@ -3,7 +3,8 @@ use std::process::Stdio;
 
 #[test]
 fn a_recording_gives_an_interval_around_the_designs_true_error() {
-    let (here, mut noise) = (Workspace::new(), normals(1));
+    let here = Workspace::new();
+    let mut noise = normals(1);
     here.write_labelled("log.csv", "level", 8000, |event| vec![2.0 * event - 1.0 + noise()]);
     here.write("log.csv", here.read("log.csv") + "NaN,1\n,0\n0.5,\n");
     let (rows, said) =
@@ -63,7 +64,8 @@ fn separated_classes_give_a_bound_and_the_lower_one_may_be_h1() {
 
 #[test]
 fn a_false_alarm_limit_on_a_recording_has_a_margin() {
-    let (here, mut noise) = (Workspace::new(), normals(5));
+    let here = Workspace::new();
+    let mut noise = normals(5);
     let kept = (0..10).filter(|_| {
         here.write_labelled("log.csv", "level", 2000, |event| vec![2.0 * event - 1.0 + noise()]);
         let reported =
@@ -79,7 +81,8 @@ fn a_false_alarm_limit_on_a_recording_has_a_margin() {
 
 #[test]
 fn surprising_set_ups_are_warned_of() {
-    let (here, mut noise) = (Workspace::new(), normals(6));
+    let here = Workspace::new();
+    let mut noise = normals(6);
     here.write_labelled("h0.csv", "a,b", 400, |event| vec![event + noise(), noise()]);
     here.write("h1.csv", here.read("h0.csv").replacen("a,b", "b,a", 1));
     for (flags, warning) in [
@@ -97,7 +100,8 @@ fn surprising_set_ups_are_warned_of() {
 
 #[test]
 fn only_correlated_or_unequal_sensors_are_warned_of() {
-    let (here, mut noise) = (Workspace::new(), normals(3));
+    let here = Workspace::new();
+    let mut noise = normals(3);
     let mut room = |name, shared: f64, deaf: f64| {
         here.write_labelled(name, "a,b,c,d,e", 6000, |event| {
             let common = shared * noise();
@@ -112,7 +116,9 @@ fn only_correlated_or_unequal_sensors_are_warned_of() {
     let flags = "--label event --sensors a,b,c,d,e";
     assert_eq!(here.rows(&format!("train apart.csv {flags} --out d.json"))[1]["k"], 5);
     let evaluate = |name| here.report(&format!("evaluate d.json {name} {flags}"));
-    let (apart, close, deaf) = (evaluate("apart.csv"), evaluate("close.csv"), evaluate("deaf.csv"));
+    let apart = evaluate("apart.csv");
+    let close = evaluate("close.csv");
+    let deaf = evaluate("deaf.csv");
     assert!(!apart.1.contains("warning"), "{}", apart.1);
     assert_close(
         number(&apart.0[0], "measured_pe"),

@@ -8,7 +8,7 @@ use super::console::{self, Rows};
 use crate::design::{Recipe, Sampling, Settings};
 use crate::engine::{self, Description, Engine, Opened, Profile};
 use crate::error::{Error, Result, require};
-use crate::estimate::simulate::{Kind, Rules};
+use crate::estimate::simulate::{Simulation, SimulationKind};
 use crate::estimate::sizing::parse_target;
 use crate::math::fusion::Goal;
 use crate::network::Activation;
@@ -160,7 +160,8 @@ impl Common {
 
     /// `settings` with the one prior and seed that were given.
     pub fn applied_to(&self, settings: Settings) -> Result<Settings> {
-        let (prior, seed) = (single("--prior", &self.prior)?, single("--seed", &self.seed)?);
+        let prior = single("--prior", &self.prior)?;
+        let seed = single("--seed", &self.seed)?;
         let settings = Settings {
             prior: prior.unwrap_or(settings.prior),
             seed: seed.unwrap_or(settings.seed),
@@ -224,7 +225,8 @@ fn widths(text: &str) -> Result<Vec<usize>> {
 impl TrainingArgs {
     pub fn settings(&self, k: u32) -> Settings {
         let Self { recipe, activation, samples, sampling, holdout, .. } = *self;
-        let (hidden, split) = (self.hidden.clone(), self.split.unwrap_or_default());
+        let hidden = self.hidden.clone();
+        let split = self.split.unwrap_or_default();
         Settings {
             k,
             recipe,
@@ -246,7 +248,7 @@ impl TrainingArgs {
 pub struct SimulationArgs {
     /// The kind of Monte-Carlo simulation
     #[arg(long, value_enum, value_name = "KIND", default_value_t, ignore_case = true)]
-    mc: Kind,
+    mc: SimulationKind,
     /// Stop after N trials, up to 2e9
     #[arg(long, value_name = "N", value_parser = count::<u32>)]
     trials: Option<u32>,
@@ -259,8 +261,13 @@ pub struct SimulationArgs {
 }
 
 impl SimulationArgs {
-    pub fn rules(&self) -> Rules {
-        Rules { kind: self.mc, trials: self.trials, errors: self.errors, precision: self.precision }
+    pub fn rules(&self) -> Simulation {
+        Simulation {
+            kind: self.mc,
+            trials: self.trials,
+            errors: self.errors,
+            precision: self.precision,
+        }
     }
 }
 

@@ -83,7 +83,8 @@ impl SourceArgs {
 
     /// Reads the files, if any were given, and says what they held.
     pub fn recording(&self, common: &Common, preferred: &[String]) -> Result<Option<Recording>> {
-        let (selection, dialect) = (self.columns.selection(preferred), &self.columns.dialect);
+        let selection = self.columns.selection(preferred);
+        let dialect = &self.columns.dialect;
         let recording = match self.files().collect::<Vec<_>>()[..] {
             [file] => {
                 require!(
@@ -107,11 +108,10 @@ impl SourceArgs {
             _ => return Ok(None),
         };
         let recording = if self.columns.sensors.is_some() { recording.pooled() } else { recording };
-        let (kind, names) = (
-            if recording.sensors().is_some() { "sensors" } else { "features" },
-            format!("{:?}", recording.names),
-        );
-        let (h0, h1) = (recording.row_count(0), recording.row_count(1));
+        let kind = if recording.sensors().is_some() { "sensors" } else { "features" };
+        let names = format!("{:?}", recording.names);
+        let h0 = recording.row_count(0);
+        let h1 = recording.row_count(1);
         common.note(format_args!(
             "read {h0} rows of H0 and {h1} of H1; {kind}: {}",
             &names[1..names.len() - 1]

@@ -1,8 +1,8 @@
 //! Twin of `direct.wgsl`, with one trial in each lane.
 
-use crate::engine::Chain;
-use crate::math::lanes::{Floats, LANES, exp, indices, load, splat};
+use crate::engine::DirectJob;
 use crate::math::random::{Trials, uniform};
+use crate::math::simd::{Floats, LANES, exp, indices, load, splat};
 use crate::source::Noise;
 use fearless_simd::prelude::*;
 
@@ -28,44 +28,45 @@ fn logit<S: Simd>(lines: &[[f32; 4]], input: Floats<S>) -> Floats<S> {
 /// 1 where a one reaches the centre, else 0.
 #[inline(always)]
 fn received_bit<S: Simd>(
-    chain: &Chain,
+    job: &DirectJob,
     lines: &[[f32; 4]],
     reading: Floats<S>,
     dither: Floats<S>,
 ) -> Floats<S> {
-    let logit = logit(lines, reading / reading.abs().mul_add(chain.squash, 1.0));
+    let logit = logit(lines, reading / reading.abs().mul_add(job.squash, 1.0));
     let odds = exp(-logit.abs());
-    let unlikely = (dither * (odds + 1.0)).simd_lt(odds.mul_add(1.0 - chain.flip, chain.flip));
+    let unlikely = (dither * (odds + 1.0)).simd_lt(odds.mul_add(1.0 - job.flip, job.flip));
     (logit.simd_gt(0.0) ^ unlikely).select(splat(odds.simd, 1.0), splat(odds.simd, 0.0))
 }
 
 /// The number of errors.
 #[inline(always)]
-pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[[f32; 4]], chain: &Chain) -> u32 {
-    let lines = &lines[chain.first_line as usize..][..chain.lines as usize];
+pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[[f32; 4]], job: &DirectJob) -> u32 {
+    let lines = &lines[job.first_line as usize..][..job.lines as usize];
     let mut errors = 0;
-    for done in (0..chain.trials).step_by(LANES) {
-        let trials = Trials { key: chain.key, index: indices(simd) + (chain.first_trial + done) };
-        let event = uniform(trials.words(0)[0]).simd_le(chain.prior);
-        let location = event.select(splat(simd, chain.location[1]), splat(simd, chain.location[0]));
-        let scale = event.select(splat(simd, chain.scale[1]), splat(simd, chain.scale[0]));
+    for done in (0..job.trials).step_by(LANES) {
+        let trials = Trials { key: job.key, index: indices(simd) + (job.first_trial + done) };
+        let event = uniform(trials.words(0)[0]).simd_le(job.prior);
+        let location = event.select(splat(simd, job.location[1]), splat(simd, job.location[0]));
+        let scale = event.select(splat(simd, job.scale[1]), splat(simd, job.scale[0]));
         let mut ones = splat(simd, 0.0);
-        for sensor in (0..chain.k).step_by(2) {
+        for sensor in (0..job.k).step_by(2) {
             let counter = 1 + sensor * Noise::COUNTERS;
-            let (dithers, draws) = (trials.words(counter), noise.draw(trials, counter + 1));
+            let dithers = trials.words(counter);
+            let draws = noise.draw(trials, counter + 1);
             ones +=
-                received_bit(chain, lines, draws[0].mul_add(scale, location), uniform(dithers[0]));
-            if sensor + 1 < chain.k {
+                received_bit(job, lines, draws[0].mul_add(scale, location), uniform(dithers[0]));
+            if sensor + 1 < job.k {
                 ones += received_bit(
-                    chain,
+                    job,
                     lines,
                     draws[1].mul_add(scale, location),
                     uniform(dithers[1]),
                 );
             }
         }
-        let wrong = (ones.simd_ge(chain.threshold as f32) ^ event)
-            & indices(simd).simd_lt(chain.trials - done);
+        let wrong =
+            (ones.simd_ge(job.threshold as f32) ^ event) & indices(simd).simd_lt(job.trials - done);
         errors += wrong.to_bitmask().count_ones();
     }
     errors

@@ -1,13 +1,13 @@
 //! Twin of `fusion.wgsl` and its includes, which give the reasons for each step.
 
-use crate::engine::{Coin, Query, TailSum};
-use crate::math::lanes::{Floats, LANES, Words, exp, ln, load, polynomial, splat};
+use crate::engine::{Bernoulli, FusionJob, TailSum};
+use crate::math::simd::{Floats, LANES, Words, exp, ln, load, polynomial, splat};
 use fearless_simd::prelude::*;
 
 const LN_ZERO: f32 = -1e30;
 
-/// One coin in each lane.
-pub struct Coins<S: Simd> {
+/// One law in each lane.
+pub struct Bernoullis<S: Simd> {
     pub p: Floats<S>,
     pub q: Floats<S>,
     lift_p: Floats<S>,
@@ -17,11 +17,11 @@ pub struct Coins<S: Simd> {
     ln_prior: Floats<S>,
 }
 
-/// The coins of hypothesis `h`.
+/// The laws of hypothesis `h`.
 #[inline(always)]
-pub fn gather<S: Simd>(simd: S, coins: &[&[Coin; 2]; LANES], h: usize) -> Coins<S> {
+pub fn gather<S: Simd>(simd: S, laws: &[&[Bernoulli; 2]; LANES], h: usize) -> Bernoullis<S> {
     let mut fields = [[0.0; LANES]; 7];
-    for (lane, pair) in coins.iter().enumerate() {
+    for (lane, pair) in laws.iter().enumerate() {
         let values: [f32; 8] = bytemuck::cast(pair[h]);
         fields.iter_mut().zip(values).for_each(|(field, value)| field[lane] = value);
     }
@@ -30,7 +30,7 @@ pub fn gather<S: Simd>(simd: S, coins: &[&[Coin; 2]; LANES], h: usize) -> Coins<
         *vector = load(simd, field);
     }
     let [p, q, lift_p, lift_q, coarse, fine, ln_prior] = all;
-    Coins { p, q, lift_p, lift_q, coarse, fine, ln_prior }
+    Bernoullis { p, q, lift_p, lift_q, coarse, fine, ln_prior }
 }
 
 #[inline(always)]
@@ -70,7 +70,8 @@ fn deviance<S: Simd>(
         0.0615,
     ];
     let v = excess / (x + mean);
-    let (s, near) = (v * v, (v * v).simd_lt(0.25));
+    let s = v * v;
+    let near = (v * v).simd_lt(0.25);
     let series = v * ((x + x) * s).mul_add(polynomial(s, ODD), excess);
     if near.all_true() {
         return series;
@@ -80,17 +81,19 @@ fn deviance<S: Simd>(
 
 #[inline(always)]
 fn ln_mass<S: Simd>(
-    coin: &Coins<S>,
+    law: &Bernoullis<S>,
     ones: Floats<S>,
     zeros: Floats<S>,
     excess: Floats<S>,
 ) -> Floats<S> {
-    let (k, x, y) = (ones + zeros, ones.max(1.0), zeros.max(1.0));
+    let k = ones + zeros;
+    let x = ones.max(1.0);
+    let y = zeros.max(1.0);
     let width = ln(k / (x * y * std::f32::consts::TAU)) * 0.5;
     let ways = stirling_error(k) - stirling_error(x) - stirling_error(y) + width;
     ones.min(zeros).simd_eq(0.0).select(splat(k.simd, 0.0), ways)
-        - deviance(ones, k * coin.p, excess, coin.lift_p)
-        - deviance(zeros, k * coin.q, -excess, coin.lift_q)
+        - deviance(ones, k * law.p, excess, law.lift_p)
+        - deviance(zeros, k * law.q, -excess, law.lift_q)
 }
 
 /// One tail's series in each lane.
@@ -102,15 +105,15 @@ struct Series<S: Simd> {
 
 /// `threshold` is 1 to `k`. The series runs upward where the excess is above a half.
 #[inline(always)]
-fn tail_series<S: Simd>(coin: &Coins<S>, k: Words<S>, threshold: Words<S>) -> Series<S> {
+fn tail_series<S: Simd>(law: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> Series<S> {
     let zero = splat(k.simd, 0.0);
     let one = splat(k.simd, 1.0);
-    let coarse = coin.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
-    let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * coin.fine;
+    let coarse = law.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
+    let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * law.fine;
     let upward = excess.simd_gt(0.5);
     let count = upward.select(float(threshold), float(k + 1 - threshold));
     let room = float(k) - count;
-    let q = upward.select(coin.q, coin.p);
+    let q = upward.select(law.q, law.p);
     let ahead = upward.select(excess, one - excess) + q;
     let mut term = room.min(1.0);
     let mut sum = one;
@@ -127,17 +130,22 @@ fn tail_series<S: Simd>(coin: &Coins<S>, k: Words<S>, threshold: Words<S>) -> Se
 
 /// The logarithm of a tail and the size of its slope.
 #[inline(always)]
-fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) -> [Floats<S>; 2] {
+fn tail<S: Simd>(
+    law: &Bernoullis<S>,
+    k: Words<S>,
+    wanted: Words<S>,
+    upper: bool,
+) -> [Floats<S>; 2] {
     let zero = splat(k.simd, 0.0);
     let one = splat(k.simd, 1.0);
     let threshold = wanted.max(1).min(k);
-    let Series { sum, excess } = tail_series(coin, k, threshold);
+    let Series { sum, excess } = tail_series(law, k, threshold);
     let upward = excess.simd_gt(0.5);
     let back = upward.select(zero, one);
     let ones = float(threshold) - back;
     let zeros = float(k) - ones;
-    let ln_side = ln_mass(coin, ones, zeros, excess - back) + ln(sum);
-    let slope = upward.select(ones * coin.q, zeros * coin.p) / sum;
+    let ln_side = ln_mass(law, ones, zeros, excess - back) + ln(sum);
+    let slope = upward.select(ones * law.q, zeros * law.p) / sum;
     let summed = if upper { upward } else { !upward };
     let mut tail = [ln_side.min(0.0), slope];
     if !summed.all_true() {
@@ -145,7 +153,8 @@ fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) ->
         tail[0] = summed.select(tail[0], ln_one_plus(-side));
         tail[1] = summed.select(slope, slope * side / (one - side).max(1e-30));
     }
-    let (always, never) = (zero, splat(k.simd, LN_ZERO));
+    let always = zero;
+    let never = splat(k.simd, LN_ZERO);
     let at_zero = wanted.simd_eq(0);
     let fixed = if upper { at_zero.select(always, never) } else { at_zero.select(never, always) };
     let within = threshold.simd_eq(wanted);
@@ -155,13 +164,15 @@ fn tail<S: Simd>(coin: &Coins<S>, k: Words<S>, wanted: Words<S>, upper: bool) ->
 /// ln Pe, and its derivatives by the logits of the two rates.
 #[inline(always)]
 pub fn fused<S: Simd>(
-    idle: &Coins<S>,
-    busy: &Coins<S>,
+    idle: &Bernoullis<S>,
+    busy: &Bernoullis<S>,
     k: Words<S>,
     threshold: Words<S>,
 ) -> [Floats<S>; 3] {
-    let (false_alarm, miss) = (tail(idle, k, threshold, true), tail(busy, k, threshold, false));
-    let (a, b) = (idle.ln_prior + false_alarm[0], busy.ln_prior + miss[0]);
+    let false_alarm = tail(idle, k, threshold, true);
+    let miss = tail(busy, k, threshold, false);
+    let a = idle.ln_prior + false_alarm[0];
+    let b = busy.ln_prior + miss[0];
     let odds = exp((-(a - b).abs()).max(-60.0));
     let major = splat(k.simd, 1.0) / (odds + 1.0);
     [
@@ -171,15 +182,20 @@ pub fn fused<S: Simd>(
     ]
 }
 
-/// Takes up to `LANES` queries.
+/// Takes up to `LANES` jobs.
 #[inline(always)]
-pub fn fusion<S: Simd>(simd: S, coins: &[[Coin; 2]], queries: &[Query], sums: &mut [[TailSum; 2]]) {
-    let queries: [_; LANES] = std::array::from_fn(|lane| queries.get(lane).unwrap_or(&queries[0]));
-    let coins = queries.map(|query| &coins[query.pair as usize]);
-    let k = Words::load_array(simd, queries.map(|query| query.k));
-    let threshold = Words::load_array(simd, queries.map(|query| query.threshold)).max(1).min(k);
+pub fn fusion<S: Simd>(
+    simd: S,
+    laws: &[[Bernoulli; 2]],
+    jobs: &[FusionJob],
+    sums: &mut [[TailSum; 2]],
+) {
+    let jobs: [_; LANES] = std::array::from_fn(|lane| jobs.get(lane).unwrap_or(&jobs[0]));
+    let laws = jobs.map(|job| &laws[job.pair as usize]);
+    let k = Words::load_array(simd, jobs.map(|job| job.k));
+    let threshold = Words::load_array(simd, jobs.map(|job| job.threshold)).max(1).min(k);
     for h in 0..2 {
-        let Series { sum, excess } = tail_series(&gather(simd, &coins, h), k, threshold);
+        let Series { sum, excess } = tail_series(&gather(simd, &laws, h), k, threshold);
         for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
             sums[h] = TailSum { sum: sum[lane], upward: u32::from(excess[lane] > 0.5) };
         }

@@ -2,7 +2,7 @@
 
 use super::fusion::{float, fused, gather};
 use crate::engine::{Ladder, LnErrors};
-use crate::math::lanes::{Floats, LANES, Lanes, Words, polynomial, splat, with_simd};
+use crate::math::simd::{Floats, LANES, Lanes, Words, polynomial, splat, with_simd};
 use fearless_simd::prelude::*;
 use std::f32::consts::LN_2;
 use std::mem::MaybeUninit;
@@ -50,7 +50,7 @@ fn share<T: Send>(parts: Vec<T>, work: impl Fn(T) + Sync) {
     });
 }
 
-/// `offset` + ln x to within 7e-5, for x ≥ 1. It needs no division, unlike `lanes::ln`.
+/// `offset` + ln x to within 7e-5, for x ≥ 1. It needs no division, unlike `simd::ln`.
 #[inline(always)]
 fn rough_ln<S: Simd>(x: Floats<S>, offset: Floats<S>) -> Floats<S> {
     // A float's bits are a piecewise-linear logarithm. A quartic in its mantissa adds the bend.
@@ -65,19 +65,27 @@ fn rough_ln<S: Simd>(x: Floats<S>, offset: Floats<S>) -> Floats<S> {
 #[inline(always)]
 fn climb<S: Simd>(simd: S, ladders: &[Ladder], k: u32, rows: &mut [MaybeUninit<Lanes>]) {
     let ladders: [_; LANES] = std::array::from_fn(|lane| ladders.get(lane).unwrap_or(&ladders[0]));
-    let coins = ladders.map(|ladder| &ladder.coins);
-    let (idle, busy) = (gather(simd, &coins, 0), gather(simd, &coins, 1));
+    let laws = ladders.map(|ladder| &ladder.laws);
+    let idle = gather(simd, &laws, 0);
+    let busy = gather(simd, &laws, 1);
     let threshold = Words::load_array(simd, ladders.map(|ladder| ladder.rule(k).threshold));
     let [ln_top, slope0, slope1] = fused(&idle, &busy, Words::splat(simd, k), threshold);
 
-    let (zero, one) = (splat(simd, 0.0), splat(simd, 1.0));
+    let zero = splat(simd, 0.0);
+    let one = splat(simd, 1.0);
     let a = slope0 / (idle.p * idle.q * k as f32);
     let b = -slope1 / (busy.p * busy.q * k as f32);
     let mut for_h0 = (b * busy.p - a * idle.p).max(0.0);
     let mut for_h1 = (a * idle.q - b * busy.q).max(0.0);
-    let (mut error, mut ones, mut doublings) = (one, float(threshold) - 1.0, zero);
-    let (p, q) = (idle.p * busy.p, idle.q * busy.q);
-    let (over_p, over_q, p_over_q, q_over_p) = (one / p, one / q, p / q, q / p);
+    let mut error = one;
+    let mut ones = float(threshold) - 1.0;
+    let mut doublings = zero;
+    let p = idle.p * busy.p;
+    let q = idle.q * busy.q;
+    let over_p = one / p;
+    let over_q = one / q;
+    let p_over_q = p / q;
+    let q_over_p = q / p;
     let mut size = k as f32;
     for block in rows.as_chunks_mut::<{ Ladder::BLOCK }>().0.iter_mut().rev() {
         let ln_unit = doublings.mul_add(LN_2, ln_top);
@@ -91,15 +99,15 @@ fn climb<S: Simd>(simd: S, ladders: &[Ladder], k: u32, rows: &mut [MaybeUninit<L
             let lower = signed(gap).simd_lt(0);
             error += signed(for_h0).min(signed(for_h1)).bitcast::<Floats<S>>();
             let share = lower.select(ones, splat(simd, others) - ones) * share;
-            (for_h0, for_h1) = (
-                share * lower.select(for_h0 - for_h1, gap.mul_add(p_over_q, for_h0 * over_q)),
-                share * lower.select(gap.mul_add(-q_over_p, for_h1 * over_p), gap),
-            );
+            for_h0 = share * lower.select(for_h0 - for_h1, gap.mul_add(p_over_q, for_h0 * over_q));
+            for_h1 = share * lower.select(gap.mul_add(-q_over_p, for_h1 * over_p), gap);
             ones -= lower.select(one, zero);
         }
         let exponent = error.bitcast::<Words<S>>() >> 23;
         let scale: Floats<S> = ((Words::splat(simd, 254) - exponent) << 23).bitcast();
-        (error, for_h0, for_h1) = (scale * error, flushed(scale * for_h0), flushed(scale * for_h1));
+        error = scale * error;
+        for_h0 = flushed(scale * for_h0);
+        for_h1 = flushed(scale * for_h1);
         doublings += float(exponent - 127);
         size -= Ladder::BLOCK as f32;
     }

@@ -11,9 +11,9 @@ mod tilted;
 use super::jobs::*;
 use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
 use crate::error::Result;
-use crate::math::lanes::{LANES, instruction_set, with_simd};
+use crate::math::simd::{LANES, instruction_set, with_simd};
 use crate::network::{Network, Shape};
-use crate::source::{Noise, Records};
+use crate::source::{Noise, WeightedRows};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -26,9 +26,9 @@ const THREAD_DRAWS: u32 = 1 << 16;
 
 pub struct Cpu {
     description: Description,
-    samples: Vec<Arc<Records>>,
+    samples: Vec<Arc<WeightedRows>>,
     // Kept between calls, so that a training step allocates nothing.
-    parts: Vec<(usize, Stretch)>,
+    parts: Vec<(usize, DenseJob)>,
     partial_sums: Vec<f32>,
 }
 
@@ -55,27 +55,24 @@ impl Engine for Cpu {
         &self.description
     }
 
-    fn load(&mut self, samples: &[Arc<Records>]) -> Result<()> {
+    fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()> {
         self.samples = samples.to_vec();
         Ok(())
     }
 
     fn piece_sums(
         &mut self,
-        segments: &[Segment],
+        jobs: &[PieceJob],
         sums: &mut Vec<PieceSums>,
         meanwhile: Meanwhile,
     ) -> Result<()> {
-        sums.resize(segments.len(), PieceSums::default());
-        let sum = |(sums, segments): (&mut [PieceSums], &[Segment])| {
-            with_simd!(simd => for (sums, segment) in sums.iter_mut().zip(segments) {
-                *sums = rows::pieces(simd, &self.samples[segment.span.sample as usize], segment);
+        sums.resize(jobs.len(), PieceSums::default());
+        let sum = |(sums, jobs): (&mut [PieceSums], &[PieceJob])| {
+            with_simd!(simd => for (sums, job) in sums.iter_mut().zip(jobs) {
+                *sums = rows::pieces(simd, &self.samples[job.range.sample as usize], job);
             })
         };
-        rayon::join(
-            || sums.par_chunks_mut(512).zip(segments.par_chunks(512)).for_each(sum),
-            meanwhile,
-        );
+        rayon::join(|| sums.par_chunks_mut(512).zip(jobs.par_chunks(512)).for_each(sum), meanwhile);
         Ok(())
     }
 
@@ -83,17 +80,17 @@ impl Engine for Cpu {
         &mut self,
         shape: &Shape,
         parameters: &[f32],
-        stretches: &[Stretch],
+        jobs: &[DenseJob],
         sums: &mut Vec<f64>,
         meanwhile: Meanwhile,
     ) -> Result<()> {
         let count = shape.parameter_count();
         sums.clear();
-        sums.resize(stretches.len() * (count + 2), 0.0);
+        sums.resize(jobs.len() * (count + 2), 0.0);
         self.parts.clear();
-        for (owner, stretch) in stretches.iter().enumerate() {
-            let spans = stretch.span.parts(DENSE_ROWS);
-            self.parts.extend(spans.map(|span| (owner, Stretch { span, ..*stretch })));
+        for (owner, job) in jobs.iter().enumerate() {
+            let ranges = job.range.parts(DENSE_ROWS);
+            self.parts.extend(ranges.map(|range| (owner, DenseJob { range, ..*job })));
         }
         let work = || {
             for window in self.parts.chunks(DENSE_WINDOW) {
@@ -104,8 +101,8 @@ impl Engine for Cpu {
                         rows::dense(
                             shape,
                             parameters,
-                            &self.samples[part.span.sample as usize],
-                            part.span,
+                            &self.samples[part.range.sample as usize],
+                            part.range,
                             sums,
                         );
                     },
@@ -120,12 +117,12 @@ impl Engine for Cpu {
         Ok(())
     }
 
-    fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()> {
-        let (records, parameters) =
-            (&self.samples[span.sample as usize], Vec::from_iter(network.rounded()));
-        logits.resize(span.count as usize, 0.0);
+    fn logits(&mut self, network: &Network, range: RowRange, logits: &mut Vec<f32>) -> Result<()> {
+        let records = &self.samples[range.sample as usize];
+        let parameters = Vec::from_iter(network.rounded());
+        logits.resize(range.count as usize, 0.0);
         let rows = records
-            .slice(span.start, span.count)
+            .slice(range.start, range.count)
             .par_chunks(DENSE_ROWS as usize * records.stride());
         logits.par_chunks_mut(DENSE_ROWS as usize).zip(rows).for_each(|(logits, rows)| {
             rows::forward(&network.shape, &parameters, rows, logits);
@@ -135,15 +132,15 @@ impl Engine for Cpu {
 
     fn fusion(
         &mut self,
-        pairs: &[Pair],
-        queries: &[Query],
+        pairs: &[Hypotheses],
+        jobs: &[FusionJob],
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
-        let coins: Vec<_> = pairs.iter().map(Pair::coins).collect();
-        sums.resize(queries.len(), Default::default());
-        sums.par_chunks_mut(LANES).zip(queries.par_chunks(LANES)).for_each(
-            |(sums, queries)| with_simd!(simd => fusion::fusion(simd, &coins, queries, sums)),
-        );
+        let laws: Vec<_> = pairs.iter().map(Hypotheses::laws).collect();
+        sums.resize(jobs.len(), Default::default());
+        sums.par_chunks_mut(LANES)
+            .zip(jobs.par_chunks(LANES))
+            .for_each(|(sums, jobs)| with_simd!(simd => fusion::fusion(simd, &laws, jobs, sums)));
         Ok(())
     }
 
@@ -153,12 +150,12 @@ impl Engine for Cpu {
 
     fn divergences(
         &mut self,
-        pairs: &[Pair],
-        runs: &[CountRun],
+        pairs: &[Hypotheses],
+        jobs: &[DivergenceJob],
         ln_sums: &mut Vec<f64>,
     ) -> Result<()> {
-        let sum = |run: &CountRun| divergence::divergence(&pairs[run.pair as usize], run);
-        runs.par_iter().map(sum).collect_into_vec(ln_sums);
+        let sum = |job: &DivergenceJob| divergence::divergence(&pairs[job.pair as usize], job);
+        jobs.par_iter().map(sum).collect_into_vec(ln_sums);
         Ok(())
     }
 
@@ -166,26 +163,26 @@ impl Engine for Cpu {
         &mut self,
         noise: Noise,
         lines: &[[f32; 4]],
-        chains: &[Chain],
+        jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {
-        let simulate = |chain: &Chain| {
-            let parts = chain.parts(trials_per_part(chain.k)).par_bridge();
+        let simulate = |job: &DirectJob| {
+            let parts = job.parts(trials_per_part(job.k)).par_bridge();
             parts.map(|part| with_simd!(simd => direct::direct(simd, noise, lines, &part))).sum()
         };
-        chains.par_iter().map(simulate).collect_into_vec(errors);
+        jobs.par_iter().map(simulate).collect_into_vec(errors);
         Ok(())
     }
 
-    fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()> {
-        let simulate = |tilt: &Tilt| {
+    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
+        let simulate = |tilt: &TiltedJob| {
             let parts: Vec<_> = tilt.parts(trials_per_part(tilt.draws())).collect();
             let each = parts.par_iter().map(|part| with_simd!(simd => tilted::tilted(simd, part)));
-            let mut total = TiltSums::default();
+            let mut total = TiltedSums::default();
             each.collect::<Vec<_>>().into_iter().for_each(|part| total += part);
             total
         };
-        tilts.par_iter().map(simulate).collect_into_vec(sums);
+        jobs.par_iter().map(simulate).collect_into_vec(sums);
         Ok(())
     }
 }

@@ -1,9 +1,9 @@
 //! Twins of the kernels that read observations: `pieces`, `forward` and `dense`.
 
-use crate::engine::{CERTAIN, Factor, PieceSums, Segment, Span};
-use crate::math::lanes::{Floats, LANES, exp, load, splat, with_simd};
+use crate::engine::{CERTAIN, Factor, PieceJob, PieceSums, RowRange};
+use crate::math::simd::{Floats, LANES, exp, load, splat, with_simd};
 use crate::network::{Shape, Tape};
-use crate::source::Records;
+use crate::source::WeightedRows;
 use fearless_simd::prelude::*;
 use std::cell::RefCell;
 
@@ -14,12 +14,14 @@ thread_local! {
 /// w·σ(z), w·σ(−z), and w times the factor.
 #[inline(always)]
 fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> [Floats<S>; 3] {
-    let (size, positive) = (logit.abs(), logit.simd_gt(0.0));
+    let size = logit.abs();
+    let positive = logit.simd_gt(0.0);
     let odds = size.simd_gt(CERTAIN).select(splat(logit.simd, 0.0), exp(-size));
     let likely = splat(logit.simd, 1.0) / (odds + 1.0);
     let major = weight * likely;
     let minor = major * odds;
-    let (ones, zeros) = (positive.select(major, minor), positive.select(minor, major));
+    let ones = positive.select(major, minor);
+    let zeros = positive.select(minor, major);
     let pull = match factor {
         _ if factor == Factor::Slope as u32 => minor * likely,
         _ if factor == Factor::Ones as u32 => ones,
@@ -29,18 +31,17 @@ fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> 
 }
 
 #[inline(always)]
-pub fn pieces<S: Simd>(simd: S, records: &Records, segment: &Segment) -> PieceSums {
-    let (whole, rest) =
-        records.scalars(segment.span.start, segment.span.count).as_chunks::<LANES>();
-    let mut padded = [[segment.anchor, 0.0]; LANES];
+pub fn pieces<S: Simd>(simd: S, records: &WeightedRows, job: &PieceJob) -> PieceSums {
+    let (whole, rest) = records.scalars(job.range.start, job.range.count).as_chunks::<LANES>();
+    let mut padded = [[job.anchor, 0.0]; LANES];
     padded[..rest.len()].copy_from_slice(rest);
     let mut sums = [splat(simd, 0.0); 4];
     for index in 0..whole.len() + usize::from(!rest.is_empty()) {
         let halves = whole.get(index).unwrap_or(&padded).as_flattened().as_chunks().0;
         let (inputs, weights) = load(simd, &halves[0]).deinterleave(load(simd, &halves[1]));
-        let offset = inputs - segment.anchor;
-        let logit = offset.mul_add(segment.slope, segment.value);
-        let [ones, zeros, pull] = weighted_terms(logit, weights, segment.span.factor);
+        let offset = inputs - job.anchor;
+        let logit = offset.mul_add(job.slope, job.value);
+        let [ones, zeros, pull] = weighted_terms(logit, weights, job.range.factor);
         sums = [sums[0] + ones, sums[1] + zeros, sums[2] + pull, pull.mul_add(offset, sums[3])];
     }
     PieceSums {
@@ -52,7 +53,7 @@ pub fn pieces<S: Simd>(simd: S, records: &Records, segment: &Segment) -> PieceSu
 }
 
 pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f32]) {
-    let stride = Records::stride_for(shape.inputs());
+    let stride = WeightedRows::stride_for(shape.inputs());
     TAPE.with_borrow_mut(|tape| {
         tape.reset(shape);
         for (logits, rows) in logits.chunks_mut(Tape::TILE).zip(rows.chunks(Tape::TILE * stride)) {
@@ -64,18 +65,24 @@ pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f3
 }
 
 /// Sets `sums` to the gradient, the ones and the zeros.
-pub fn dense(shape: &Shape, parameters: &[f32], records: &Records, span: Span, sums: &mut [f32]) {
+pub fn dense(
+    shape: &Shape,
+    parameters: &[f32],
+    records: &WeightedRows,
+    range: RowRange,
+    sums: &mut [f32],
+) {
     let stride = records.stride();
     let (gradient, masses) = sums.split_at_mut(parameters.len());
     masses.fill(0.0);
     TAPE.with_borrow_mut(|tape| {
         tape.reset(shape);
-        for rows in records.slice(span.start, span.count).chunks(Tape::TILE * stride) {
+        for rows in records.slice(range.start, range.count).chunks(Tape::TILE * stride) {
             let logits = tape.forward(shape, parameters, rows.len() / stride, |row, i| rows[row * stride + i]);
             let mut pulls = [0.0; Tape::TILE];
             pulls.iter_mut().zip(rows.chunks_exact(stride)).for_each(|(w, row)| *w = row[stride - 1]);
             with_simd!(simd => for (pull, logit) in pulls.as_chunks_mut().0.iter_mut().zip(logits.as_chunks().0) {
-                let terms = weighted_terms(load(simd, logit), load(simd, pull), span.factor);
+                let terms = weighted_terms(load(simd, logit), load(simd, pull), range.factor);
                 masses[0] += terms[0].reduce_sum();
                 masses[1] += terms[1].reduce_sum();
                 terms[2].store_array(pull);

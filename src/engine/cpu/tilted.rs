@@ -1,13 +1,13 @@
 //! Twin of `tilted.wgsl`, with one trial in each lane.
 
-use crate::engine::{Tilt, TiltSums};
-use crate::math::lanes::{Floats, LANES, Words, exp, indices, splat};
+use crate::engine::{TiltedJob, TiltedSums};
 use crate::math::random::Trials;
+use crate::math::simd::{Floats, LANES, Words, exp, indices, splat};
 use fearless_simd::prelude::*;
 
 #[inline(always)]
-pub fn tilted<S: Simd>(simd: S, job: &Tilt) -> TiltSums {
-    let mut sums = TiltSums::default();
+pub fn tilted<S: Simd>(simd: S, job: &TiltedJob) -> TiltedSums {
+    let mut sums = TiltedSums::default();
     for done in (0..job.trials).step_by(LANES) {
         let trials = Trials { key: job.key, index: indices(simd) + (job.first_trial + done) };
         let mut ones = Words::splat(simd, 0);
@@ -24,7 +24,7 @@ pub fn tilted<S: Simd>(simd: S, job: &Tilt) -> TiltSums {
         let hit = ones.simd_ge(job.threshold) & indices(simd).simd_lt(job.trials - done);
         let excess = ones.cast_signed().to_float::<Floats<S>>() - job.anchor as f32;
         let weight = hit.select(exp((excess * -job.tilt).max(-40.0).min(40.0)), splat(simd, 0.0));
-        sums += TiltSums {
+        sums += TiltedSums {
             sum: weight.reduce_sum().into(),
             squares: (weight * weight).reduce_sum().into(),
             hits: hit.to_bitmask().count_ones(),

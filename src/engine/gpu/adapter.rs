@@ -1,8 +1,8 @@
 //! Finds and opens adapters.
 
 use super::Gpu;
-use super::blocks::UNIFORM_BYTES;
 use super::kernel::TABLE_WIDTH;
+use super::packed_weights::UNIFORM_BYTES;
 use super::pci::PciAddress;
 use super::queue::Queue;
 use super::resources::OUTCOME_BYTES;

@@ -36,7 +36,8 @@ pub fn loss(reason: wgpu::DeviceLostReason, message: &str) -> Error {
 impl Fault {
     pub fn watching(device: &wgpu::Device) -> Self {
         let fault = Self::default();
-        let (errors, losses) = (fault.clone(), fault.clone());
+        let errors = fault.clone();
+        let losses = fault.clone();
         device.on_uncaptured_error(Arc::new(move |cause| errors.record(error_from(cause))));
         device.set_device_lost_callback(move |reason, message| {
             losses.record(loss(reason, &message));

@@ -1,9 +1,9 @@
 //! Each kernel's source, size constants and geometry.
 
-use super::blocks::Blocks;
+use super::packed_weights::PackedShape;
 use crate::engine::{CERTAIN, Ladder, Profile};
 use crate::network::Shape;
-use crate::source::{Noise, Records};
+use crate::source::{Noise, WeightedRows};
 use std::fmt::Write;
 
 pub const TABLE_WIDTH: usize = 2048;
@@ -44,8 +44,8 @@ enum Form {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kernel {
     Pieces,
-    Forward(Blocks),
-    Dense(Blocks),
+    Forward(PackedShape),
+    Dense(PackedShape),
     Fusion,
     Ladder,
     Divergence,
@@ -59,7 +59,7 @@ pub struct Geometry {
     pub lanes: usize,
     pub jobs_per_group: usize,
     pub outcomes_per_job: usize,
-    /// The last word is the receipt.
+    /// The last word is the completion.
     pub outcome_words: usize,
 }
 
@@ -70,8 +70,8 @@ impl Kernel {
         for shape in shapes {
             let hidden: String = shape.hidden().iter().map(|units| format!("-{units}")).collect();
             let name = format!("{}{hidden} {:?}", shape.inputs(), shape.activation).to_lowercase();
-            all.push((format!("forward {name}"), Self::Forward(Blocks::of(shape))));
-            all.push((format!("dense {name}"), Self::Dense(Blocks::of(shape))));
+            all.push((format!("forward {name}"), Self::Forward(PackedShape::of(shape))));
+            all.push((format!("dense {name}"), Self::Dense(PackedShape::of(shape))));
         }
         all.push(("fusion".into(), Self::Fusion));
         all.push(("ladder".into(), Self::Ladder));
@@ -150,7 +150,7 @@ impl Kernel {
         if let Self::Forward(blocks) | Self::Dense(blocks) = self {
             constants.extend([
                 ("INPUTS", blocks.inputs()),
-                ("ROW_TEXELS", Records::stride_for(blocks.features) / 4),
+                ("ROW_TEXELS", WeightedRows::stride_for(blocks.features) / 4),
                 ("WIDTH", blocks.width),
                 ("DEPTH", blocks.depth),
                 ("HIDDEN", blocks.hidden()),
@@ -208,18 +208,18 @@ impl Kernel {
 }
 
 /// The blocks of weights in the largest layer.
-fn layer_blocks(blocks: Blocks) -> usize {
+fn layer_blocks(blocks: PackedShape) -> usize {
     blocks.width * blocks.width.max(blocks.inputs())
 }
 
 /// The tiled kernel's invocations: enough to own one block of a layer each, if a tile of that many
 /// rows fits the default 16 KiB of workgroup memory.
-fn tile_rows(blocks: Blocks) -> usize {
+fn tile_rows(blocks: PackedShape) -> usize {
     let row_bytes = 16 * (blocks.width + blocks.width.max(blocks.inputs()));
     if layer_blocks(blocks) > 32 && 64 * row_bytes <= 16 << 10 { 64 } else { 32 }
 }
 
 /// The blocks of one layer's gradient that each of them owns.
-fn owned(blocks: Blocks) -> usize {
+fn owned(blocks: PackedShape) -> usize {
     layer_blocks(blocks).div_ceil(tile_rows(blocks))
 }

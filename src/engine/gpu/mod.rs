@@ -1,9 +1,9 @@
 //! The engine on wgpu: splits each operation into the kernels' jobs and gathers their outcomes.
 
 mod adapter;
-mod blocks;
 mod fault;
 mod kernel;
+mod packed_weights;
 mod pages;
 mod pci;
 mod queue;
@@ -21,10 +21,10 @@ use super::jobs::*;
 use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
 use crate::error::Result;
 use crate::network::{Network, Shape};
-use crate::source::{Noise, Records};
-use blocks::{Blocks, Packer};
+use crate::source::{Noise, WeightedRows};
 use bytemuck::cast_slice;
 use kernel::{HELD_LINES, LADDER_RUN, LANE_ROWS};
+use packed_weights::{PackedShape, Packer};
 use pages::Pages;
 use queue::{Lookup, Queue};
 use std::sync::Arc;
@@ -41,15 +41,23 @@ pub struct Gpu {
     pages: Pages,
     // Kept between calls, so that a training step allocates nothing.
     packer: Packer,
-    segments: Vec<Segment>,
-    stretches: Vec<Stretch>,
+    piece_jobs: Vec<PieceJob>,
+    dense_jobs: Vec<DenseJob>,
     owners: Vec<usize>,
 }
 
 impl Gpu {
     fn new(adapter: Adapter, queue: Queue) -> Self {
         let (pages, packer) = Default::default();
-        Self { adapter, queue, pages, packer, segments: vec![], stretches: vec![], owners: vec![] }
+        Self {
+            adapter,
+            queue,
+            pages,
+            packer,
+            piece_jobs: vec![],
+            dense_jobs: vec![],
+            owners: vec![],
+        }
     }
 
     /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
@@ -71,8 +79,8 @@ impl Gpu {
     }
 }
 
-fn coins(pairs: &[Pair]) -> Vec<[Coin; 2]> {
-    pairs.iter().map(Pair::coins).collect()
+fn laws(pairs: &[Hypotheses]) -> Vec<[Bernoulli; 2]> {
+    pairs.iter().map(Hypotheses::laws).collect()
 }
 
 impl Engine for Gpu {
@@ -80,7 +88,7 @@ impl Engine for Gpu {
         &self.adapter.description
     }
 
-    fn load(&mut self, samples: &[Arc<Records>]) -> Result<()> {
+    fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()> {
         self.pages.clear();
         if self.queue.was_lost_for_lack_of_memory() {
             self.queue = self.adapter.open_queue().map_err(|_| fault::out_of_memory())?;
@@ -90,40 +98,43 @@ impl Engine for Gpu {
 
     fn piece_sums(
         &mut self,
-        segments: &[Segment],
+        piece_jobs: &[PieceJob],
         sums: &mut Vec<PieceSums>,
         meanwhile: Meanwhile,
     ) -> Result<()> {
-        self.segments.clear();
-        self.segments
-            .extend(segments.iter().map(|s| Segment { span: self.pages.locate(s.span), ..*s }));
+        self.piece_jobs.clear();
+        self.piece_jobs.extend(
+            piece_jobs.iter().map(|s| PieceJob { range: self.pages.locate(s.range), ..*s }),
+        );
         sums.clear();
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
-        self.queue.run(Kernel::Pieces, self.pages.lookup(&[]), &self.segments, meanwhile, take)
+        self.queue.run(Kernel::Pieces, self.pages.lookup(&[]), &self.piece_jobs, meanwhile, take)
     }
 
     fn dense_sums(
         &mut self,
         shape: &Shape,
         parameters: &[f32],
-        stretches: &[Stretch],
+        dense_jobs: &[DenseJob],
         sums: &mut Vec<f64>,
         meanwhile: Meanwhile,
     ) -> Result<()> {
-        let (blocks, count) = (Blocks::of(shape), shape.parameter_count());
-        let (kernel, capacity) = (Kernel::Dense(blocks), blocks.networks_per_binding());
+        let packed = PackedShape::of(shape);
+        let count = shape.parameter_count();
+        let kernel = Kernel::Dense(packed);
+        let capacity = packed.networks_per_binding();
         let most_rows = kernel.rows_per_job(self.queue.profile);
         sums.clear();
-        sums.resize(stretches.len() * (count + 2), 0.0);
+        sums.resize(dense_jobs.len() * (count + 2), 0.0);
         for (window, networks) in parameters.chunks(capacity * count).enumerate() {
-            self.stretches.clear();
+            self.dense_jobs.clear();
             self.owners.clear();
-            for (owner, stretch) in stretches.iter().enumerate() {
-                if stretch.network as usize / capacity == window {
-                    let network = stretch.network % capacity as u32;
-                    let spans = self.pages.locate(stretch.span).parts(most_rows);
-                    self.stretches.extend(spans.map(|span| Stretch { span, network }));
-                    self.owners.resize(self.stretches.len(), owner);
+            for (owner, job) in dense_jobs.iter().enumerate() {
+                if job.network as usize / capacity == window {
+                    let network = job.network % capacity as u32;
+                    let ranges = self.pages.locate(job.range).parts(most_rows);
+                    self.dense_jobs.extend(ranges.map(|range| DenseJob { range, network }));
+                    self.owners.resize(self.dense_jobs.len(), owner);
                 }
             }
             let (weights, mut unpacker) = self.packer.pack(shape, networks.iter().copied());
@@ -131,16 +142,16 @@ impl Engine for Gpu {
                 unpacker.add(cast_slice(outcome), &mut sums[self.owners[job] * (count + 2)..]);
             };
             let once: Meanwhile = if window == 0 { &mut *meanwhile } else { &mut || () };
-            self.queue.run(kernel, self.pages.lookup(weights), &self.stretches, once, take)?;
+            self.queue.run(kernel, self.pages.lookup(weights), &self.dense_jobs, once, take)?;
         }
         Ok(())
     }
 
-    fn logits(&mut self, network: &Network, span: Span, logits: &mut Vec<f32>) -> Result<()> {
-        let kernel = Kernel::Forward(Blocks::of(&network.shape));
-        let spans = self.pages.locate(span).parts(kernel.rows_per_job(self.queue.profile));
-        self.stretches.clear();
-        self.stretches.extend(spans.map(|span| Stretch { span, network: 0 }));
+    fn logits(&mut self, network: &Network, range: RowRange, logits: &mut Vec<f32>) -> Result<()> {
+        let kernel = Kernel::Forward(PackedShape::of(&network.shape));
+        let ranges = self.pages.locate(range).parts(kernel.rows_per_job(self.queue.profile));
+        self.dense_jobs.clear();
+        self.dense_jobs.extend(ranges.map(|range| DenseJob { range, network: 0 }));
         logits.clear();
         let take = |_, outcome: &[u32]| {
             for lane in outcome.chunks_exact(LANE_ROWS + 1) {
@@ -148,21 +159,21 @@ impl Engine for Gpu {
             }
         };
         let (weights, _) = self.packer.pack(&network.shape, network.rounded());
-        self.queue.run(kernel, self.pages.lookup(weights), &self.stretches, &mut || (), take)?;
-        logits.truncate(span.count as usize);
+        self.queue.run(kernel, self.pages.lookup(weights), &self.dense_jobs, &mut || (), take)?;
+        logits.truncate(range.count as usize);
         Ok(())
     }
 
     fn fusion(
         &mut self,
-        pairs: &[Pair],
-        queries: &[Query],
+        pairs: &[Hypotheses],
+        queries: &[FusionJob],
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
         sums.clear();
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
-        let coins = coins(pairs);
-        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&coins)), queries, &mut || (), take)
+        let laws = laws(pairs);
+        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&laws)), queries, &mut || (), take)
     }
 
     fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
@@ -170,16 +181,16 @@ impl Engine for Gpu {
         let mut values = vec![0.0; ladders.len() * height as usize];
         let parts = values.chunks_mut(MAX_PAIRS.saturating_mul(height as usize));
         for (ladders, values) in ladders.chunks(MAX_PAIRS).zip(parts) {
-            let coins: Vec<_> = ladders.iter().map(|ladder| ladder.coins).collect();
+            let laws: Vec<_> = ladders.iter().map(|ladder| ladder.laws).collect();
             // Neighbouring invocations take runs of the same length.
             let jobs = Ladder::runs::<LADDER_RUN>(height).flat_map(|run| {
                 (0..).zip(ladders).map(move |(pair, ladder)| {
-                    let top = Query::new(pair, ladder.rule(run.end));
+                    let top = FusionJob::new(pair, ladder.rule(run.end));
                     let place = (pair * height + run.start) as usize;
-                    ((place, run.len()), Rungs { top, count: run.len() as u32 })
+                    ((place, run.len()), LadderJob { top, count: run.len() as u32 })
                 })
             });
-            self.run_owned(Kernel::Ladder, cast_slice(&coins), jobs, |(place, count), outcome| {
+            self.run_owned(Kernel::Ladder, cast_slice(&laws), jobs, |(place, count), outcome| {
                 values[place..][..count].copy_from_slice(cast_slice(&outcome[..count]));
             })?;
         }
@@ -188,15 +199,15 @@ impl Engine for Gpu {
 
     fn divergences(
         &mut self,
-        pairs: &[Pair],
-        runs: &[CountRun],
+        pairs: &[Hypotheses],
+        runs: &[DivergenceJob],
         ln_sums: &mut Vec<f64>,
     ) -> Result<()> {
         ln_sums.clear();
         let take = |_, outcome: &[u32]| ln_sums.push(widen_ln(f32::from_bits(outcome[0])));
         self.queue.run(
             Kernel::Divergence,
-            Lookup::Table(cast_slice(&coins(pairs))),
+            Lookup::Table(cast_slice(&laws(pairs))),
             runs,
             &mut || (),
             take,
@@ -207,7 +218,7 @@ impl Engine for Gpu {
         &mut self,
         noise: Noise,
         lines: &[[f32; 4]],
-        chains: &[Chain],
+        chains: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {
         *errors = vec![0; chains.len()];
@@ -222,14 +233,14 @@ impl Engine for Gpu {
         Ok(())
     }
 
-    fn tilted(&mut self, tilts: &[Tilt], sums: &mut Vec<TiltSums>) -> Result<()> {
-        *sums = vec![TiltSums::default(); tilts.len()];
+    fn tilted(&mut self, tilts: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
+        *sums = vec![TiltedSums::default(); tilts.len()];
         let jobs = tilts.iter().enumerate().flat_map(|(owner, tilt)| {
             tilt.parts(INVOCATION_DRAWS.div_ceil(4 * tilt.draws())).map(move |job| (owner, job))
         });
         self.run_owned(Kernel::Tilted, &[], jobs, |owner, outcome| {
             let float = |word: usize| f64::from(f32::from_bits(outcome[word]));
-            sums[owner] += TiltSums { sum: float(0), squares: float(1), hits: outcome[2] };
+            sums[owner] += TiltedSums { sum: float(0), squares: float(1), hits: outcome[2] };
         })
     }
 }

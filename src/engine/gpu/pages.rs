@@ -3,9 +3,9 @@
 use super::kernel::TABLE_WIDTH;
 use super::queue::{Lookup, Queue};
 use super::resources::UPLOAD_BYTES;
-use crate::engine::Span;
+use crate::engine::RowRange;
 use crate::error::Result;
-use crate::source::Records;
+use crate::source::WeightedRows;
 use std::sync::Arc;
 
 const ROW_FLOATS: usize = 4 * TABLE_WIDTH;
@@ -23,8 +23,8 @@ pub struct Pages {
 }
 
 impl Pages {
-    pub fn locate(&self, span: Span) -> Span {
-        Span { start: self.firsts[span.sample as usize] + span.start, ..span }
+    pub fn locate(&self, range: RowRange) -> RowRange {
+        RowRange { start: self.firsts[range.sample as usize] + range.start, ..range }
     }
 
     pub fn lookup<'a>(&'a self, weights: &'a [u8]) -> Lookup<'a> {
@@ -37,7 +37,7 @@ impl Pages {
     }
 
     /// Follows `clear`.
-    pub fn load(&mut self, queue: &Queue, samples: &[Arc<Records>]) -> Result<()> {
+    pub fn load(&mut self, queue: &Queue, samples: &[Arc<WeightedRows>]) -> Result<()> {
         queue.finish()?;
         let Some(stride) = samples.first().map(|sample| sample.stride()) else { return Ok(()) };
         let mut rows = 0;
@@ -70,11 +70,11 @@ impl Pages {
     }
 
     /// Fills `chunk` from the samples laid end to end, starting `offset` floats in.
-    fn copy(&self, samples: &[Arc<Records>], offset: usize, chunk: &mut [f32]) {
+    fn copy(&self, samples: &[Arc<WeightedRows>], offset: usize, chunk: &mut [f32]) {
         for (sample, &first) in samples.iter().zip(&self.firsts) {
             let start = first as usize * sample.stride();
-            let (from, to) =
-                (start.max(offset), (start + sample.values.len()).min(offset + chunk.len()));
+            let from = start.max(offset);
+            let to = (start + sample.values.len()).min(offset + chunk.len());
             if from < to {
                 chunk[from - offset..to - offset]
                     .copy_from_slice(&sample.values[from - start..to - start]);

@@ -3,7 +3,10 @@
 use super::fault::{Fault, device_error};
 use super::kernel::Kernel;
 use super::resources::*;
-use crate::engine::{Chain, CountRun, Meanwhile, Profile, Query, Rungs, Segment, Stretch, Tilt};
+use crate::engine::{
+    DenseJob, DirectJob, DivergenceJob, FusionJob, LadderJob, Meanwhile, PieceJob, Profile,
+    TiltedJob,
+};
 use crate::error::{ErrorKind, Result, require};
 use bytemuck::{Pod, cast_slice};
 use std::collections::HashMap;
@@ -20,7 +23,7 @@ const LEAST_BUDGET: f64 = 65_536.0;
 pub const HEADER_BYTES: usize = 8;
 
 pub trait Job: Pod {
-    /// What the receipts must add up to.
+    /// What the completions must add up to.
     fn items(&self) -> u32;
 
     /// The work, in any unit that is the same for all of a kernel's jobs.
@@ -43,14 +46,14 @@ macro_rules! job {
         }
     };
 }
-job!(Segment, |job| job.span.count);
-job!(Stretch, |job| job.span.count);
-job!(CountRun, |job| job.count);
-job!(Rungs, |job| job.count, (job.count as f32 + (job.top.k as f32).sqrt()) / 8.0);
-job!(Chain, |job| job.trials, job.trials as f32 * job.k as f32);
-job!(Tilt, |job| job.trials, job.trials as f32 * job.draws() as f32);
+job!(PieceJob, |job| job.range.count);
+job!(DenseJob, |job| job.range.count);
+job!(DivergenceJob, |job| job.count);
+job!(LadderJob, |job| job.count, (job.count as f32 + (job.top.k as f32).sqrt()) / 8.0);
+job!(DirectJob, |job| job.trials, job.trials as f32 * job.k as f32);
+job!(TiltedJob, |job| job.trials, job.trials as f32 * job.draws() as f32);
 
-impl Job for Query {
+impl Job for FusionJob {
     fn items(&self) -> u32 {
         1
     }
@@ -95,7 +98,8 @@ impl Queue {
             resources.upload.map_async(wgpu::MapMode::Write, .., |_| ());
             (resources, table)
         })?;
-        let (pipelines, rewrite) = (HashMap::new(), |source| source);
+        let pipelines = HashMap::new();
+        let rewrite = |source| source;
         let queue =
             Self { profile, device, rewrite, queue, fault, resources, table, pipelines, stamp: 0 };
         queue.finish()?;
@@ -159,7 +163,8 @@ impl Queue {
     }
 
     fn wait(&self) -> Result<()> {
-        let (started, poll) = (Instant::now(), |how| self.device.poll(how).map_err(device_error));
+        let started = Instant::now();
+        let poll = |how| self.device.poll(how).map_err(device_error);
         while started.elapsed() < POLLING && !poll(wgpu::PollType::Poll)?.is_queue_empty() {
             std::thread::yield_now();
         }
@@ -187,14 +192,16 @@ impl Queue {
         let mut done = 0;
         while done < jobs.len() {
             let budget = self.pipeline(kernel)?.budget;
-            let (mut end, mut cost) = (done, 0.0);
+            let mut end = done;
+            let mut cost = 0.0;
             while end < jobs.len().min(done + most) && cost < budget {
                 let group =
                     &jobs[end..jobs.len().min(done + most).min(end + geometry.jobs_per_group)];
                 cost += f64::from(group.iter().map(Job::cost).sum::<f32>());
                 end += group.len();
             }
-            let (portion, started) = (&jobs[done..end], Instant::now());
+            let portion = &jobs[done..end];
+            let started = Instant::now();
             // Stamps lie further apart than any job has items.
             self.stamp = self.stamp.wrapping_add(0x9e37_79b9);
             self.fault.guard(|| self.submit(kernel, lookup, portion, words))?;
@@ -207,9 +214,10 @@ impl Queue {
                 let view = self.resources.readback.get_mapped_range(bytes).map_err(device_error)?;
                 let outcomes = cast_slice::<u8, u32>(&view).chunks_exact(words);
                 for ((index, job), outcome) in (done..).zip(portion).zip(outcomes) {
-                    let receipts = (1..=geometry.outcomes_per_job)
+                    let completions = (1..=geometry.outcomes_per_job)
                         .map(|i| outcome[i * geometry.outcome_words - 1]);
-                    let items: u64 = receipts.map(|r| u64::from(r.wrapping_sub(self.stamp))).sum();
+                    let items: u64 =
+                        completions.map(|r| u64::from(r.wrapping_sub(self.stamp))).sum();
                     if items != u64::from(job.items()) {
                         return Err(device_error("a kernel did not finish its work"));
                     }

@@ -1,7 +1,7 @@
 //! The buffers and the one bind group layout that every kernel shares. They are made once.
 
-use super::blocks::UNIFORM_BYTES;
 use super::kernel::TABLE_WIDTH;
+use super::packed_weights::UNIFORM_BYTES;
 use wgpu::{BindingType, BufferBindingType, BufferUsages as Usage};
 
 pub const JOB_BYTES: usize = 2 << 20;

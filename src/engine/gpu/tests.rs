@@ -6,7 +6,7 @@ use crate::engine::Profile;
 use crate::engine::tests::open_gpu;
 use crate::error::ErrorKind;
 use crate::math::Rate;
-use crate::math::fusion::{Goal, Rule};
+use crate::math::fusion::{CountRule, Goal};
 use crate::network::Activation;
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
@@ -108,36 +108,40 @@ fn every_shader_translates_for_vulkan_metal_and_dx12() {
 #[test]
 fn shared_structs_have_the_same_layout_in_rust() {
     macro_rules! same {
-        ($kernel:expr, $name:literal, $type:ty { $($field:ident),+ } $(+ $receipt:literal)?) => {{
+        ($kernel:expr, $name:literal, $type:ty { $($field:ident),+ } $(+ $completion:literal)?) => {{
             let (module, _) = validated($kernel, Profile::Hardware);
-            let fields = vec![$((stringify!($field), offset_of!($type, $field))),+ $(, ($receipt, size_of::<$type>()))?];
+            let fields = vec![$((stringify!($field), offset_of!($type, $field))),+ $(, ($completion, size_of::<$type>()))?];
             let extra = 4 * (fields.len() - [$(stringify!($field)),+].len());
             assert_eq!(layout(&module, $name), (fields, size_of::<$type>() + extra));
         }};
     }
-    let dense = Kernel::Dense(Blocks { features: 1, width: 5, depth: 3, tanh: false });
-    same!(Kernel::Pieces, "Span", Span { sample, start, count, factor });
-    same!(Kernel::Pieces, "Job", Segment { span, anchor, value, slope });
-    same!(Kernel::Pieces, "Outcome", PieceSums { ones, zeros, pull, moment } + "receipt");
-    same!(dense, "Job", Stretch { span, network });
-    same!(Kernel::Fusion, "Coin", Coin { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused });
-    same!(Kernel::Fusion, "Query", Query { pair, k, threshold });
-    same!(Kernel::Ladder, "Job", Rungs { top, count });
+    let dense = Kernel::Dense(PackedShape { features: 1, width: 5, depth: 3, tanh: false });
+    same!(Kernel::Pieces, "RowRange", RowRange { sample, start, count, factor });
+    same!(Kernel::Pieces, "Job", PieceJob { range, anchor, value, slope });
+    same!(Kernel::Pieces, "Outcome", PieceSums { ones, zeros, pull, moment } + "completion");
+    same!(dense, "Job", DenseJob { range, network });
+    same!(
+        Kernel::Fusion,
+        "Bernoulli",
+        Bernoulli { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused }
+    );
+    same!(Kernel::Fusion, "FusionJob", FusionJob { pair, k, threshold });
+    same!(Kernel::Ladder, "Job", LadderJob { top, count });
     same!(Kernel::Fusion, "TailSum", TailSum { sum, upward });
     same!(
         Kernel::Divergence,
         "Job",
-        CountRun { pair, k, first, count, truth, truth_slope, gap, gap_slope }
+        DivergenceJob { pair, k, first, count, truth, truth_slope, gap, gap_slope }
     );
     same!(
         Kernel::Tilted,
         "Job",
-        Tilt { key, first_trial, trials, k, threshold, numerator, digits, anchor, tilt }
+        TiltedJob { key, first_trial, trials, k, threshold, numerator, digits, anchor, tilt }
     );
     same!(
         Kernel::Direct { noise: 0, held: true },
         "Job",
-        Chain {
+        DirectJob {
             key,
             first_trial,
             trials,
@@ -159,11 +163,11 @@ fn shared_structs_have_the_same_layout_in_rust() {
 fn outcomes_and_networks_have_the_sizes_that_the_host_assumes() {
     for (name, kernel, profile) in every_shader() {
         let (module, _) = validated(kernel, profile);
-        let ((members, size), words) =
-            (layout(&module, "Outcome"), kernel.geometry(profile).outcome_words);
+        let (members, size) = layout(&module, "Outcome");
+        let words = kernel.geometry(profile).outcome_words;
         assert_eq!(
             (members.last(), size),
-            (Some(&("receipt", 4 * words - 4)), 4 * words),
+            (Some(&("completion", 4 * words - 4)), 4 * words),
             "{name}"
         );
         assert_eq!(
@@ -212,8 +216,8 @@ fn kernels_reach_inexact_built_ins_only_through_the_wrappers() {
 }
 
 fn fuse_once(gpu: &mut Gpu) -> Result<()> {
-    let pair = Pair::new([0.1, 0.9].map(Rate::new), &Goal::default());
-    gpu.fusion(&[pair], &[Query::new(0, Rule { k: 20, threshold: 10 })], &mut Vec::new())
+    let pair = Hypotheses::new([0.1, 0.9].map(Rate::new), &Goal::default());
+    gpu.fusion(&[pair], &[FusionJob::new(0, CountRule { k: 20, threshold: 10 })], &mut Vec::new())
 }
 
 #[test]

@@ -1,17 +1,17 @@
 use super::{STRICT, on};
-use crate::design::Detector;
+use crate::design::NeuralDetector;
 use crate::design::divergence;
 use crate::estimate::exact::{divergences, fuse};
 use crate::math::binomial::ln_mass;
-use crate::math::fusion::{Errors, Goal, Rule};
-use crate::math::logs::{ln_add, ln_sum};
+use crate::math::fusion::{CountRule, Errors, Goal};
+use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::Stream;
 use crate::math::{Rate, Rates};
 use crate::network::{Network, Shape};
 use crate::testing::{assert_close, enumerate_patterns, fusion_reference};
 use rand::RngExt;
 
-fn assert_matches_f64(errors: Errors, goal: &Goal, rates: Rates, rule: Rule) {
+fn assert_matches_f64(errors: Errors, goal: &Goal, rates: Rates, rule: CountRule) {
     let [found, exact] = [errors, goal.errors(rates, rule)]
         .map(|e| [e.total, e.false_alarm, e.miss].map(|p| p.log10()));
     let close = |i: usize| found[i] == exact[i] || (found[i] - exact[i]).abs() < 1e-4;
@@ -22,10 +22,8 @@ fn assert_matches_f64(errors: Errors, goal: &Goal, rates: Rates, rule: Rule) {
 fn fusion_matches_the_reference_table() {
     on(STRICT, |engine| {
         for row in fusion_reference() {
-            let (goal, rule) = (
-                Goal { prior: row.prior, ..Goal::default() },
-                Rule { k: row.k, threshold: row.threshold },
-            );
+            let goal = Goal { prior: row.prior, ..Goal::default() };
+            let rule = CountRule { k: row.k, threshold: row.threshold };
             row.assert_matches(fuse(engine, &goal, &[(row.rates(), rule)]).unwrap()[0], 1e-4, 0.0);
         }
     });
@@ -33,7 +31,8 @@ fn fusion_matches_the_reference_table() {
 
 #[test]
 fn fusion_matches_f64_up_to_ten_million_sensors() {
-    let (goal, mut rng) = (Goal { prior: 0.3, ..Goal::default() }, Stream::new(7).rng());
+    let goal = Goal { prior: 0.3, ..Goal::default() };
+    let mut rng = Stream::new(7).rng();
     let mut networks = Vec::new();
     for case in 0..3001 {
         let k = 10f64.powf(rng.random_range(0.0..7.02)).min(1e7) as u32;
@@ -45,13 +44,13 @@ fn fusion_matches_f64_up_to_ten_million_sensors() {
         let threshold =
             [goal.rule(rates, k).threshold, near_mean.min(k), rng.random_range(0..=k + 1)]
                 [case / 3 % 3];
-        networks.push((rates, Rule { k, threshold }));
+        networks.push((rates, CountRule { k, threshold }));
     }
     for (gammas, threshold) in [[0.0, 1.0], [0.0, 0.0], [1.0, 1.0], [1.0, 0.0]]
         .into_iter()
         .flat_map(|g| [0, 1, 5, 6].map(|t| (g, t)))
     {
-        networks.push((gammas.map(Rate::new), Rule { k: 5, threshold }));
+        networks.push((gammas.map(Rate::new), CountRule { k: 5, threshold }));
     }
     on(STRICT, |engine| {
         for (fused, &(rates, rule)) in fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
@@ -90,8 +89,8 @@ fn fusion_slopes_match_finite_differences() {
 
 #[test]
 fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
-    let (gammas, goal) =
-        ([0.1, 0.7], Goal { prior: 0.4, flip: 0.05, false_alarm_limit: Some(0.01) });
+    let gammas = [0.1, 0.7];
+    let goal = Goal { prior: 0.4, flip: 0.05, false_alarm_limit: Some(0.01) };
     on(super::USUAL, |engine| {
         for k in 1..=10 {
             let patterns: Vec<_> =
@@ -101,8 +100,8 @@ fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
             };
             let threshold = (0..).find(|&t| alarms(0, t) <= 0.01).unwrap();
             let rates = gammas.map(Rate::new);
-            assert_eq!(goal.rule(rates, k), Rule { k, threshold });
-            let errors = fuse(engine, &goal, &[(rates, Rule { k, threshold })]).unwrap()[0];
+            assert_eq!(goal.rule(rates, k), CountRule { k, threshold });
+            let errors = fuse(engine, &goal, &[(rates, CountRule { k, threshold })]).unwrap()[0];
             assert_close(errors.false_alarm.probability(), alarms(0, threshold), 1e-7);
             assert_close(errors.miss.probability(), 1.0 - alarms(1, threshold), 1e-5);
         }
@@ -112,16 +111,18 @@ fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
 #[test]
 fn divergence_matches_its_definition() {
     let goal = Goal { prior: 0.3, ..Goal::default() };
-    let (rates, priors) = ([0.2, 0.7].map(Rate::new), goal.ln_priors());
+    let rates = [0.2, 0.7].map(Rate::new);
+    let priors = goal.ln_priors();
     let posterior = goal.posterior(rates);
-    let untrained = Detector::new(Network::random(Shape::DETECTOR, &mut Stream::new(1).rng()));
+    let untrained =
+        NeuralDetector::new(Network::random(Shape::DETECTOR, &mut Stream::new(1).rng()));
     let mut wrong = untrained.network.clone();
     wrong.rescale(-900.0, 20.0);
-    let tempered = Detector::tempered(posterior, 20, Stream::new(1));
+    let tempered = NeuralDetector::tempered(posterior, 20, Stream::new(1));
     for k in [1, 20, 333] {
         for detector in [
             &untrained,
-            &Detector::new(wrong.clone()),
+            &NeuralDetector::new(wrong.clone()),
             &tempered,
             &tempered.fitted(posterior, k.max(2) + 1),
         ] {
@@ -149,8 +150,10 @@ fn divergence_matches_its_definition() {
 
 #[test]
 fn divergence_stays_of_the_order_of_the_error_at_ten_million_sensors() {
-    let (goal, rates, k) = (Goal::default(), [0.2, 0.7].map(Rate::new), 10_000_000);
-    let detector = Detector::tempered(goal.posterior(rates), k, Stream::new(1))
+    let goal = Goal::default();
+    let rates = [0.2, 0.7].map(Rate::new);
+    let k = 10_000_000;
+    let detector = NeuralDetector::tempered(goal.posterior(rates), k, Stream::new(1))
         .fitted(goal.posterior(rates), k);
     let ln_error = goal.loss(rates, k).ln_value;
     on(super::USUAL, |engine| {
@@ -168,7 +171,7 @@ fn divergence_keeps_its_digits_at_a_million_sensors() {
     let rates = [0.2, 0.7].map(Rate::new);
     let posterior = goal.posterior(rates);
     let k = 1_000_000;
-    let mut detector = Detector::tempered(posterior, k, Stream::new(1)).fitted(posterior, k);
+    let mut detector = NeuralDetector::tempered(posterior, k, Stream::new(1)).fitted(posterior, k);
     detector.pieces = detector.pieces.rescaled(1.0, 0.5);
     // Further from the decision, each term has lost more than a factor of e^100.
     let decision = posterior.threshold(k);

@@ -4,8 +4,8 @@ use crate::error::ErrorKind;
 use crate::estimate::ErrorTable;
 use crate::math::Rate;
 use crate::math::fusion::Goal;
-use crate::math::lanes::tests::FORCED;
 use crate::math::random::Stream;
+use crate::math::simd::tests::FORCED;
 use crate::testing::{assert_close, enumerate_patterns, fusion_reference};
 use rand::RngExt;
 use std::f64::consts::LN_10;
@@ -85,7 +85,8 @@ fn the_table_matches_the_reference_table() {
     on(STRICT, |engine| {
         for row in fusion_reference().iter().filter(|row| row.rule == "map") {
             let table = ErrorTable::new(engine, &[[row.gamma0, row.gamma1]], row.prior, row.k);
-            let (found, exact) = (table.unwrap().error(0, row.k).unwrap(), row.log10_pe.unwrap());
+            let found = table.unwrap().error(0, row.k).unwrap();
+            let exact = row.log10_pe.unwrap();
             assert_close(found.log10(), exact, 2e-4 - 2e-6 * exact);
         }
     });
@@ -93,7 +94,8 @@ fn the_table_matches_the_reference_table() {
 
 #[test]
 fn small_networks_match_the_best_decision_on_every_pattern() {
-    let (gammas, prior) = ([[0.1, 0.7], [0.9, 0.4], [0.3, 0.3], [0.0, 0.2]], 0.4);
+    let gammas = [[0.1, 0.7], [0.9, 0.4], [0.3, 0.3], [0.0, 0.2]];
+    let prior = 0.4;
     on(USUAL, |engine| {
         let table = ErrorTable::new(engine, &gammas, prior, 11).unwrap();
         for (index, k) in (0..gammas.len()).flat_map(|index| (1..=11).map(move |k| (index, k))) {
@@ -138,7 +140,8 @@ fn the_cpu_engine_needs_neither_threads_nor_wide_vectors() {
 
 #[test]
 fn bad_input_is_refused() {
-    let (engine, one) = (&mut Cpu::default(), vec![[0.1, 0.9]]);
+    let engine = &mut Cpu::default();
+    let one = vec![[0.1, 0.9]];
     for (gammas, prior, k_max, cause) in [
         (vec![[0.1, 0.9], [0.1, f64::NAN]], 0.5, 10, "pair 1"),
         (vec![[-0.1, 0.9]], 0.5, 10, "pair 0"),

@@ -1,11 +1,11 @@
 use super::{STRICT, USUAL, on};
 use crate::bench::reference::{self, relative_error};
-use crate::design::pass::{Exchange, Loaded, Pass, Path};
-use crate::engine::{Cpu, Engine, Factor, Span};
-use crate::math::lanes::tests::FORCED;
+use crate::design::gradient::{BatchRunner, GradientBatch, GradientMethod, LoadedSample};
+use crate::engine::{Cpu, Engine, Factor, RowRange};
 use crate::math::random::Stream;
+use crate::math::simd::tests::FORCED;
 use crate::network::{Activation, Network, Shape, Tape};
-use crate::source::{Records, Run};
+use crate::source::{ScaledRange, WeightedRows};
 use crate::testing::assert_close;
 use rand::RngExt;
 use std::sync::Arc;
@@ -21,12 +21,12 @@ fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -
 }
 
 /// Random rows whose first input rises.
-fn records(features: usize, rows: u32) -> Arc<Records> {
-    let (mut records, mut rng) =
-        (Records::with_capacity(features, rows as usize), Stream::new(2).rng());
+fn records(features: usize, rows: u32) -> Arc<WeightedRows> {
+    let mut records = WeightedRows::with_capacity(features, rows as usize);
+    let mut rng = Stream::new(2).rng();
     for row in 0..rows {
-        let (first, weight) =
-            (6.0 * f64::from(row) / f64::from(rows) - 3.0, rng.random_range(0.1..1.0));
+        let first = 6.0 * f64::from(row) / f64::from(rows) - 3.0;
+        let weight = rng.random_range(0.1..1.0);
         records.push(
             [first].into_iter().chain((1..features).map(|_| rng.random_range(-2.0..2.0))),
             weight,
@@ -39,20 +39,21 @@ fn records(features: usize, rows: u32) -> Arc<Records> {
 fn passes(
     engine: &mut dyn Engine,
     networks: &[Network],
-    (index, records): (u32, &Records),
-    run: Run,
-    path: Path,
+    (index, records): (u32, &WeightedRows),
+    run: ScaledRange,
+    path: GradientMethod,
     factor: Factor,
 ) -> Vec<([f64; 2], Vec<f32>)> {
-    let loaded = Loaded { index, records, bound: 4.0 };
+    let loaded = LoadedSample { index, records, bound: 4.0 };
     let planned = |network: &Network| {
-        let mut pass = Pass::new(network.shape, path);
+        let mut pass = GradientBatch::new(network.shape, path);
         pass.begin(network, loaded);
         pass.add(loaded, 0, run, factor);
         pass
     };
-    let (mut passes, mut calls) = (Vec::from_iter(networks.iter().map(planned)), 0);
-    Exchange::default().run(engine, &mut passes, &mut || calls += 1).unwrap();
+    let mut passes = Vec::from_iter(networks.iter().map(planned));
+    let mut calls = 0;
+    BatchRunner::default().run(engine, &mut passes, &mut || calls += 1).unwrap();
     assert_eq!(calls, 1);
     passes
         .iter_mut()
@@ -60,11 +61,18 @@ fn passes(
         .collect()
 }
 
-fn check(engine: &mut dyn Engine, networks: &[Network], path: Path, count: u32, factor: Factor) {
+fn check(
+    engine: &mut dyn Engine,
+    networks: &[Network],
+    path: GradientMethod,
+    count: u32,
+    factor: Factor,
+) {
     // The first sample and the odd start put the rows at an awkward place in the texture.
     let samples = [3, count + 5].map(|rows| records(networks[0].shape.inputs(), rows));
     engine.load(&samples).unwrap();
-    let (records, run) = (&*samples[1], Run { start: 3, count, ln_scale: 0.0 });
+    let records = &*samples[1];
+    let run = ScaledRange { start: 3, count, ln_scale: 0.0 };
     for (network, (masses, gradient)) in
         networks.iter().zip(passes(engine, networks, (1, records), run, path, factor))
     {
@@ -81,7 +89,8 @@ fn check(engine: &mut dyn Engine, networks: &[Network], path: Path, count: u32, 
 #[test]
 fn the_reference_gradient_matches_finite_differences() {
     for activation in [Activation::Relu, Activation::Tanh] {
-        let (network, records) = (network(3, &[5, 4], activation, 1), records(3, 50));
+        let network = network(3, &[5, 4], activation, 1);
+        let records = records(3, 50);
         let sums = |network: &Network| reference::sums(network, &records.values, 4, Factor::Slope);
         let difference = |index: usize| {
             let ones = |step: f64| {
@@ -106,12 +115,12 @@ fn pieces_match_the_reference() {
         for (count, factor) in
             [(1, Factor::Slope), (63, Factor::Ones), (1001, Factor::Zeros), (20_011, Factor::Slope)]
         {
-            check(engine, &networks, Path::Pieces, count, factor);
+            check(engine, &networks, GradientMethod::Pieces, count, factor);
         }
         check(
             engine,
             &[network(1, &[48; 4], Activation::Relu, 1)],
-            Path::Pieces,
+            GradientMethod::Pieces,
             777,
             Factor::Slope,
         );
@@ -124,9 +133,9 @@ fn dense_kernels_match_the_reference_on_the_papers_shape() {
     let networks: Vec<_> =
         (0..18).map(|seed| network(1, &[20; 3], Activation::Relu, seed)).collect();
     on(&["cpu", "software", "hardware"], |engine| {
-        check(engine, &networks, Path::Dense, 33, Factor::Ones);
+        check(engine, &networks, GradientMethod::Dense, 33, Factor::Ones);
         for (count, factor) in [(1, Factor::Zeros), (4099, Factor::Slope)] {
-            check(engine, &networks[..1], Path::Dense, count, factor);
+            check(engine, &networks[..1], GradientMethod::Dense, count, factor);
         }
     });
 }
@@ -134,10 +143,11 @@ fn dense_kernels_match_the_reference_on_the_papers_shape() {
 fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Activation) {
     let network = network(inputs, hidden, activation, 5);
     on(engines, |engine| {
-        check(engine, std::slice::from_ref(&network), Path::Dense, 1037, Factor::Slope);
-        let (records, mut logits) = (records(inputs, 1042), Vec::new());
+        check(engine, std::slice::from_ref(&network), GradientMethod::Dense, 1037, Factor::Slope);
+        let records = records(inputs, 1042);
+        let mut logits = Vec::new();
         engine
-            .logits(&network, Span { sample: 1, start: 1, count: 1041, factor: 0 }, &mut logits)
+            .logits(&network, RowRange { sample: 1, start: 1, count: 1041, factor: 0 }, &mut logits)
             .unwrap();
         let exact = |row: &[f32]| {
             network.logit(&Vec::from_iter(row[..inputs].iter().map(|&x| f64::from(x))))
@@ -176,11 +186,11 @@ fn fifty_million_observations_give_the_right_rate() {
     (0..ROWS).for_each(|row| {
         values[2 * row as usize] = (4.0 * (f64::from(row) + 0.5) / f64::from(ROWS) - 3.0) as f32
     });
-    let records = Arc::new(Records { features: 1, values });
+    let records = Arc::new(WeightedRows { features: 1, values });
     on(USUAL, |engine| {
         engine.load(std::slice::from_ref(&records)).unwrap();
-        for path in [Path::Pieces, Path::Dense] {
-            let run = Run { start: 0, count: ROWS, ln_scale: 0.0 };
+        for path in [GradientMethod::Pieces, GradientMethod::Dense] {
+            let run = ScaledRange { start: 0, count: ROWS, ln_scale: 0.0 };
             let (masses, _) =
                 passes(engine, &network, (0, &records), run, path, Factor::Slope).remove(0);
             assert_close(masses[0].exp() / f64::from(ROWS), exact, 1e-6);
@@ -191,13 +201,14 @@ fn fifty_million_observations_give_the_right_rate() {
 
 #[test]
 fn the_cpu_engine_gives_the_same_bits_on_any_number_of_threads() {
-    let (records, networks) = (records(1, 300_001), [network(1, &[20; 3], Activation::Relu, 1)]);
+    let records = records(1, 300_001);
+    let networks = [network(1, &[20; 3], Activation::Relu, 1)];
     let results = |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
-            let (mut engine, run) =
-                (Cpu::default(), Run { start: 0, count: 300_001, ln_scale: 0.0 });
+            let mut engine = Cpu::default();
+            let run = ScaledRange { start: 0, count: 300_001, ln_scale: 0.0 };
             engine.load(std::slice::from_ref(&records)).unwrap();
-            [Path::Pieces, Path::Dense]
+            [GradientMethod::Pieces, GradientMethod::Dense]
                 .map(|path| passes(&mut engine, &networks, (0, &records), run, path, Factor::Slope))
         })
     };
@@ -209,7 +220,7 @@ fn the_cpu_engine_takes_a_tile_however_full() {
     for activation in [Activation::Relu, Activation::Tanh] {
         let networks = [network(3, &[9, 6], activation, 1)];
         for count in 1..=2 * Tape::TILE as u32 {
-            check(&mut Cpu::default(), &networks, Path::Dense, count, Factor::Slope);
+            check(&mut Cpu::default(), &networks, GradientMethod::Dense, count, Factor::Slope);
         }
     }
 }
@@ -219,7 +230,7 @@ fn the_cpu_engine_works_on_the_baseline_instruction_set() {
     let pool = rayon::ThreadPoolBuilder::new()
         .start_handler(|_| FORCED.set(Some(fearless_simd::Level::baseline())));
     pool.build().unwrap().install(|| {
-        for path in [Path::Pieces, Path::Dense] {
+        for path in [GradientMethod::Pieces, GradientMethod::Dense] {
             check(
                 &mut Cpu::default(),
                 &[network(1, &[20; 3], Activation::Relu, 1)],

@@ -1,17 +1,17 @@
 use super::{STRICT, on};
-use crate::engine::{Chain, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, Tilt};
-use crate::estimate::Testbed;
+use crate::engine::{DirectJob, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, TiltedJob};
+use crate::estimate::LogitLaw;
 use crate::estimate::simulate::Sensor;
 use crate::math::Rate;
 use crate::math::binomial::ln_at_least;
-use crate::math::fusion::{Goal, Rule};
+use crate::math::fusion::{CountRule, Goal};
 use crate::math::random::Stream;
 use crate::math::special::normal_above;
 use crate::network::{Pieces, Scaling};
 use crate::source::Model;
 use crate::source::model::EVERY_MODEL;
 
-fn errors(engine: &mut dyn Engine, sensor: &Sensor, chain: Chain) -> f64 {
+fn errors(engine: &mut dyn Engine, sensor: &Sensor, chain: DirectJob) -> f64 {
     let mut errors = Vec::new();
     engine.direct(sensor.densities.noise, &sensor.lines, &[chain], &mut errors).unwrap();
     errors[0].into()
@@ -27,15 +27,15 @@ fn assert_likely(seen: f64, trials: u32, chance: f64) {
 }
 
 /// One sensor under H0 that errs exactly when its reading is above `cut`.
-fn exceeding(model: Model, cut: f64, trials: u32) -> (Sensor, Chain) {
+fn exceeding(model: Model, cut: f64, trials: u32) -> (Sensor, DirectJob) {
     let reading = Pieces::through([(-1e9, -1e9), (0.0, 0.0), (1e9, 1e9)].into_iter());
     let sensor = Sensor::new(&model.at(0.0).unwrap(), Scaling::IDENTITY, &reading, Some(cut));
-    let chain = sensor.chain(
+    let chain = sensor.job(
         &Goal { prior: 0.0, ..Goal::default() },
-        Rule { k: 1, threshold: 1 },
+        CountRule { k: 1, threshold: 1 },
         Stream::new(4),
     );
-    (sensor, Chain { trials, ..chain })
+    (sensor, DirectJob { trials, ..chain })
 }
 
 #[test]
@@ -72,7 +72,7 @@ fn normals_reach_beyond_six_sigma() {
     // H0's mean is −1.
     let (sensor, chain) = exceeding(Model::Gaussian, 5.0, 1);
     on(STRICT, |engine| {
-        assert_eq!(errors(engine, &sensor, Chain { first_trial: TRIAL, ..chain }), 1.0)
+        assert_eq!(errors(engine, &sensor, DirectJob { first_trial: TRIAL, ..chain }), 1.0)
     });
 }
 
@@ -81,8 +81,9 @@ fn a_trial_comes_out_the_same_alone_as_among_others() {
     on(super::USUAL, |engine| {
         for (model, k) in [(Model::Gaussian, 1), (Model::Gaussian, 4), (Model::Energy(1), 5)] {
             let (sensor, chain) = exceeding(model, model.at(0.0).unwrap().quantile(0, 0.0), 200);
-            let whole = Chain { k, threshold: k.div_ceil(2), ..chain };
-            let (alone, mut each) = (Vec::from_iter(whole.parts(1)), Vec::new());
+            let whole = DirectJob { k, threshold: k.div_ceil(2), ..chain };
+            let alone = Vec::from_iter(whole.parts(1));
+            let mut each = Vec::new();
             engine.direct(sensor.densities.noise, &sensor.lines, &alone, &mut each).unwrap();
             let total: u32 = each.iter().sum();
             assert!((50..170).contains(&total), "{total}");
@@ -110,14 +111,15 @@ fn the_whole_chain_errs_as_often_as_the_exact_figure() {
     ];
     on(STRICT, |engine| {
         for (model, snr_db, pieces, k, trials) in cases {
-            let testbed = Testbed::Model {
+            let logits = LogitLaw::Model {
                 densities: model.at(snr_db).unwrap(),
                 scaling,
                 score: wavy(pieces),
             };
-            let (rates, sensor) = (testbed.measure(None).rates, testbed.sensor(None).unwrap());
+            let rates = logits.measure(None).rates;
+            let sensor = logits.sensor(None).unwrap();
             let rule = goal.rule(rates, k);
-            let chain = Chain { trials, ..sensor.chain(&goal, rule, Stream::new(9)) };
+            let chain = DirectJob { trials, ..sensor.job(&goal, rule, Stream::new(9)) };
             assert_likely(
                 errors(engine, &sensor, chain),
                 trials,
@@ -129,7 +131,7 @@ fn the_whole_chain_errs_as_often_as_the_exact_figure() {
 
 #[test]
 fn tilted_bits_are_binomial_and_the_same_on_every_engine() {
-    let job = |k, threshold, numerator, digits, trials| Tilt {
+    let job = |k, threshold, numerator, digits, trials| TiltedJob {
         key: [1, 2],
         first_trial: 5,
         trials,
@@ -143,7 +145,7 @@ fn tilted_bits_are_binomial_and_the_same_on_every_engine() {
     let jobs = [
         job(1, 1, 1, 2, 10_001),
         job(45, 20, 101, 8, 10_001),
-        job(MAX_TILTED_SENSORS, 30, 5001, Tilt::MAX_DIGITS, 201),
+        job(MAX_TILTED_SENSORS, 30, 5001, TiltedJob::MAX_DIGITS, 201),
     ];
     let mut first = None;
     on(super::USUAL, |engine| {

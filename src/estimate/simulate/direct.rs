@@ -1,10 +1,10 @@
-//! Simulation of the whole chain.
+//! Estimator of the whole chain.
 
-use super::{Point, Round, Simulation, Tally};
-use crate::engine::{Chain, Engine};
+use super::{Estimator, Experiment, Round, Tally};
+use crate::engine::{DirectJob, Engine};
 use crate::error::Result;
 use crate::math::LogProb;
-use crate::math::fusion::{Goal, Rule};
+use crate::math::fusion::{CountRule, Goal};
 use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
 use crate::network::{Pieces, Scaling};
@@ -64,8 +64,13 @@ impl Sensor {
     }
 
     /// A job with no trials yet, for a table that holds this sensor's lines alone.
-    pub fn chain(&self, goal: &Goal, Rule { k, threshold }: Rule, stream: Stream) -> Chain {
-        Chain {
+    pub fn job(
+        &self,
+        goal: &Goal,
+        CountRule { k, threshold }: CountRule,
+        stream: Stream,
+    ) -> DirectJob {
+        DirectJob {
             key: stream.key(),
             first_trial: 0,
             trials: 0,
@@ -85,16 +90,17 @@ impl Sensor {
 
 pub struct Direct {
     sensor: Sensor,
-    chain: Chain,
+    job: DirectJob,
     errors: u32,
 }
 
-impl Simulation for Direct {
-    fn new(goal: &Goal, point: &Point) -> Self {
-        let sensor = point.sensor.expect("only points with a sensor are simulated directly");
+impl Estimator for Direct {
+    fn new(goal: &Goal, experiment: &Experiment) -> Self {
+        let sensor =
+            experiment.sensor.expect("only experiments with a sensor are simulated directly");
         Self {
             sensor: sensor.clone(),
-            chain: sensor.chain(goal, point.rule, point.stream),
+            job: sensor.job(goal, experiment.rule, experiment.stream),
             errors: 0,
         }
     }
@@ -105,17 +111,19 @@ impl Simulation for Direct {
             .chunk_by_mut(|a, b| noise(a) == noise(b))
             .flat_map(|alike| alike.chunks_mut(CHAINS_AT_ONCE))
         {
-            let (mut lines, mut chains, mut errors) = (Vec::new(), Vec::new(), Vec::new());
+            let mut lines = Vec::new();
+            let mut jobs = Vec::new();
+            let mut errors = Vec::new();
             for Round { state, done, trials } in &*rounds {
-                chains.push(Chain {
+                jobs.push(DirectJob {
                     first_trial: *done,
                     trials: *trials,
                     first_line: lines.len() as u32,
-                    ..state.chain
+                    ..state.job
                 });
                 lines.extend(&state.sensor.lines);
             }
-            engine.direct(noise(&rounds[0]), &lines, &chains, &mut errors)?;
+            engine.direct(noise(&rounds[0]), &lines, &jobs, &mut errors)?;
             rounds.iter_mut().zip(errors).for_each(|(round, errors)| round.state.errors += errors);
         }
         Ok(())

@@ -9,7 +9,7 @@ pub use direct::Sensor;
 
 use crate::engine::{Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS};
 use crate::error::{Result, require};
-use crate::math::fusion::{Errors, Goal, Rule};
+use crate::math::fusion::{CountRule, Errors, Goal};
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rates};
 use serde::{Deserialize, Serialize};
@@ -22,7 +22,7 @@ const ENOUGH_ERRORS: f64 = 100.0;
 
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
 #[serde(rename_all = "lowercase")]
-pub enum Kind {
+pub enum SimulationKind {
     /// Direct where it would see 100 errors, else tilted
     #[default]
     Auto,
@@ -37,16 +37,16 @@ pub enum Kind {
 /// The rule that ended a simulation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Stop {
+pub enum StopRule {
     Trials,
     Errors,
     Precision,
 }
 
-/// A point stops at the first of its rules that holds. With none given, that is ±5%.
+/// A experiment stops at the first of its simulation that holds. With none given, that is ±5%.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Rules {
-    pub kind: Kind,
+pub struct Simulation {
+    pub kind: SimulationKind,
     pub trials: Option<u32>,
     pub errors: Option<u32>,
     /// The 95% interval's half-width, relative to the estimate.
@@ -54,8 +54,8 @@ pub struct Rules {
 }
 
 /// A network to simulate.
-pub struct Point<'a> {
-    pub rule: Rule,
+pub struct Experiment<'a> {
+    pub rule: CountRule,
     /// What the sensors send.
     pub rates: Rates,
     /// Only for choosing the kind of simulation and sharing out trials.
@@ -71,8 +71,8 @@ pub struct Simulated {
     pub interval: [LogProb; 2],
     pub trials: u32,
     pub errors: u32,
-    pub kind: Kind,
-    pub stop: Stop,
+    pub kind: SimulationKind,
+    pub stop: StopRule,
 }
 
 /// Where a simulation stands.
@@ -83,20 +83,20 @@ struct Tally {
     errors: u32,
 }
 
-/// The next trials of one point.
+/// The next trials of one experiment.
 struct Round<'a, T> {
     state: &'a mut T,
     done: u32,
     trials: u32,
 }
 
-trait Simulation: Sized {
-    fn new(goal: &Goal, point: &Point) -> Self;
+trait Estimator: Sized {
+    fn new(goal: &Goal, experiment: &Experiment) -> Self;
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()>;
     fn tally(&self, trials: u32) -> Tally;
 }
 
-impl Rules {
+impl Simulation {
     /// `largest` is the largest K that will be asked for.
     pub fn check(&self, on_model: bool, largest: u32) -> Result<()> {
         require!(
@@ -108,7 +108,7 @@ impl Rules {
             self.precision.is_none_or(|p| p > 0.0 && p < 1.0),
             "give --precision between 0 and 1, such as 0.05"
         );
-        if self.kind == Kind::Direct {
+        if self.kind == SimulationKind::Direct {
             require!(
                 on_model,
                 "direct simulation draws from a model; on a recording use --mc tilted"
@@ -121,11 +121,11 @@ impl Rules {
         Ok(())
     }
 
-    /// Without `--trials`, a point gets a fraction of a second, or a hundred times the trials if
+    /// Without `--trials`, a experiment gets a fraction of a second, or a hundred times the trials if
     /// another rule was asked for.
-    fn most_trials(&self, kind: Kind, k: u32) -> u32 {
+    fn most_trials(&self, kind: SimulationKind, k: u32) -> u32 {
         let usual = match kind {
-            Kind::Direct => (10_000_000 / k).clamp(10_000, 1_000_000),
+            SimulationKind::Direct => (10_000_000 / k).clamp(10_000, 1_000_000),
             _ => (200_000_000 / k).min(200_000),
         };
         self.trials.unwrap_or(
@@ -133,22 +133,22 @@ impl Rules {
         )
     }
 
-    fn kind_for(&self, point: &Point) -> Kind {
-        let k = point.rule.k;
-        let possible = point.sensor.is_some() && k <= MAX_DIRECT_SENSORS;
-        let expected =
-            point.exact.total.probability() * f64::from(self.most_trials(Kind::Direct, k));
+    fn kind_for(&self, experiment: &Experiment) -> SimulationKind {
+        let k = experiment.rule.k;
+        let possible = experiment.sensor.is_some() && k <= MAX_DIRECT_SENSORS;
+        let expected = experiment.exact.total.probability()
+            * f64::from(self.most_trials(SimulationKind::Direct, k));
         match self.kind {
-            Kind::Direct if possible => Kind::Direct,
-            Kind::Auto if possible && expected >= ENOUGH_ERRORS => Kind::Direct,
-            Kind::Off => Kind::Off,
-            _ if k > MAX_TILTED_SENSORS => Kind::Off,
-            _ => Kind::Tilted,
+            SimulationKind::Direct if possible => SimulationKind::Direct,
+            SimulationKind::Auto if possible && expected >= ENOUGH_ERRORS => SimulationKind::Direct,
+            SimulationKind::Off => SimulationKind::Off,
+            _ if k > MAX_TILTED_SENSORS => SimulationKind::Off,
+            _ => SimulationKind::Tilted,
         }
     }
 
     /// The rule that holds, or else the trials to have done after the next round.
-    fn next(&self, tally: &Tally, done: u32, most: u32) -> std::result::Result<u32, Stop> {
+    fn next(&self, tally: &Tally, done: u32, most: u32) -> std::result::Result<u32, StopRule> {
         let usual = (self.trials.is_none() && self.errors.is_none()).then_some(USUAL_PRECISION);
         let width = (tally.interval[1].ln() - tally.estimate.ln()).exp_m1();
         let for_precision = self
@@ -157,7 +157,7 @@ impl Rules {
             .filter(|_| tally.errors > 0)
             .map(|wanted| (width / wanted).powi(2));
         let for_errors = self.errors.map(|wanted| f64::from(wanted) / f64::from(tally.errors));
-        let growths = [(for_errors, Stop::Errors), (for_precision, Stop::Precision)];
+        let growths = [(for_errors, StopRule::Errors), (for_precision, StopRule::Precision)];
         if let Some((_, stop)) = growths.iter().find(|(growth, _)| growth.is_some_and(|g| g <= 1.0))
         {
             return Err(*stop);
@@ -166,37 +166,56 @@ impl Rules {
         if done < most {
             Ok(((f64::from(done) * growth * 1.05) as u32).min(most))
         } else {
-            Err(Stop::Trials)
+            Err(StopRule::Trials)
         }
     }
 }
 
-/// Each point's estimate; `None` where it is not simulated.
+/// Each experiment's estimate; `None` where it is not simulated.
 pub fn simulate(
     engine: &mut dyn Engine,
     goal: &Goal,
-    rules: &Rules,
-    points: &[Point],
+    simulation: &Simulation,
+    experiments: &[Experiment],
 ) -> Result<Vec<Option<Simulated>>> {
-    let mut results = vec![None; points.len()];
-    run::<direct::Direct>(engine, goal, rules, Kind::Direct, points, &mut results)?;
-    run::<tilted::Tilted>(engine, goal, rules, Kind::Tilted, points, &mut results)?;
+    let mut results = vec![None; experiments.len()];
+    run::<direct::Direct>(
+        engine,
+        goal,
+        simulation,
+        SimulationKind::Direct,
+        experiments,
+        &mut results,
+    )?;
+    run::<tilted::Tilted>(
+        engine,
+        goal,
+        simulation,
+        SimulationKind::Tilted,
+        experiments,
+        &mut results,
+    )?;
     Ok(results)
 }
 
-fn run<T: Simulation>(
+fn run<T: Estimator>(
     engine: &mut dyn Engine,
     goal: &Goal,
-    rules: &Rules,
-    kind: Kind,
-    points: &[Point],
+    simulation: &Simulation,
+    kind: SimulationKind,
+    experiments: &[Experiment],
     results: &mut [Option<Simulated>],
 ) -> Result<()> {
-    let most = |index: usize| rules.most_trials(kind, points[index].rule.k);
-    let suited = points.iter().enumerate().filter(|(_, point)| rules.kind_for(point) == kind);
-    // The point, its state, the trials done and the trials to have done after this round.
+    let most = |index: usize| simulation.most_trials(kind, experiments[index].rule.k);
+    let suited = experiments
+        .iter()
+        .enumerate()
+        .filter(|(_, experiment)| simulation.kind_for(experiment) == kind);
+    // The experiment, its state, the trials done and the trials to have done after this round.
     let mut running: Vec<_> = suited
-        .map(|(index, point)| (index, T::new(goal, point), 0, FIRST_ROUND.min(most(index))))
+        .map(|(index, experiment)| {
+            (index, T::new(goal, experiment), 0, FIRST_ROUND.min(most(index)))
+        })
         .collect();
     while !running.is_empty() {
         let rounds = running.iter_mut().map(|(_, state, done, until)| Round {
@@ -208,7 +227,7 @@ fn run<T: Simulation>(
         running.retain_mut(|(index, state, done, until)| {
             *done = *until;
             let tally @ Tally { estimate, interval, errors } = state.tally(*done);
-            match rules.next(&tally, *done, most(*index)) {
+            match simulation.next(&tally, *done, most(*index)) {
                 Ok(next) => *until = next,
                 Err(stop) => {
                     results[*index] =

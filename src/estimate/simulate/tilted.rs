@@ -1,23 +1,23 @@
 //! Importance sampling of the two tails of the count, one for each kind of error.
 
-use super::{Point, Round, Simulation, Tally};
-use crate::engine::{Engine, Tilt, TiltSums};
+use super::{Estimator, Experiment, Round, Tally};
+use crate::engine::{Engine, TiltedJob, TiltedSums};
 use crate::error::Result;
 use crate::math::fusion::Goal;
 use crate::math::interval::{Z_95, clopper_pearson};
-use crate::math::logs::{ln_add, ln_sub};
+use crate::math::log_domain::{ln_add, ln_sub};
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rate};
 
 /// The prior times P(count ≥ threshold).
 struct Tail {
-    job: Tilt,
+    job: TiltedJob,
     /// The prior times the weight of the job's anchor.
     ln_scale: f64,
-    /// Its part of the point's trials.
+    /// Its part of the experiment's trials.
     share: f64,
     trials: u32,
-    sums: TiltSums,
+    sums: TiltedSums,
 }
 
 impl Tail {
@@ -28,13 +28,13 @@ impl Tail {
         // Enough digits to put the mean count within a quarter of a deviation of the anchor.
         let deviation = (wanted * (1.0 - wanted) / n).sqrt();
         let digits =
-            ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(Tilt::MAX_DIGITS);
+            ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(TiltedJob::MAX_DIGITS);
         let whole = f64::from(1 << digits);
         let numerator = (wanted * whole).round().clamp(1.0, whole - 1.0);
         let tilted = Rate::new(numerator / whole);
         let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one)
             + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
-        let job = Tilt {
+        let job = TiltedJob {
             key: stream.key(),
             first_trial: 0,
             trials: 0,
@@ -50,7 +50,7 @@ impl Tail {
             ln_scale: ln_prior + ln_weight,
             share: 1.0,
             trials: 0,
-            sums: TiltSums::default(),
+            sums: TiltedSums::default(),
         }
     }
 }
@@ -59,35 +59,41 @@ pub struct Tilted {
     tails: Vec<Tail>,
 }
 
-impl Simulation for Tilted {
-    fn new(goal: &Goal, point: &Point) -> Self {
-        let ([h0, h1], priors) = (goal.received(point.rates).map(Rate::finite), goal.ln_priors());
-        let (k, threshold) = (point.rule.k, point.rule.threshold);
+impl Estimator for Tilted {
+    fn new(goal: &Goal, experiment: &Experiment) -> Self {
+        let [h0, h1] = goal.received(experiment.rates).map(Rate::finite);
+        let priors = goal.ln_priors();
+        let k = experiment.rule.k;
+        let threshold = experiment.rule.threshold;
         // A miss is a false alarm of the opposite bit. A threshold past k is never reached.
         let sides = [(h0, threshold), (h1.inverted(), k + 1 - threshold)].into_iter().enumerate();
         let tail = |(h, (rate, threshold))| {
-            Tail::new(priors[h], rate, k, threshold, point.stream.with(h as u64))
+            Tail::new(priors[h], rate, k, threshold, experiment.stream.with(h as u64))
         };
         let mut tails: Vec<_> = sides.filter(|(_, side)| side.1 <= k).map(tail).collect();
         if let [false_alarm, _] = &mut tails[..] {
-            let share = (priors[0] + point.exact.false_alarm.ln() - point.exact.total.ln()).exp();
+            let share =
+                (priors[0] + experiment.exact.false_alarm.ln() - experiment.exact.total.ln()).exp();
             false_alarm.share = if share >= 0.1 { share.min(0.9) } else { 0.1 };
         }
         Self { tails }
     }
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
-        let (mut jobs, mut sums) = (Vec::new(), Vec::new());
+        let mut jobs = Vec::new();
+        let mut sums = Vec::new();
         for Round { state, done, trials } in &mut *rounds {
-            let (mut left, others) = (*done + *trials, state.tails.len() as u32 - 1);
+            let mut left = *done + *trials;
+            let others = state.tails.len() as u32 - 1;
             for (place, tail) in (0..).zip(&mut state.tails) {
                 let until = ((f64::from(left) * tail.share) as u32).clamp(1, left + place - others);
-                jobs.push(Tilt {
+                jobs.push(TiltedJob {
                     first_trial: tail.trials,
                     trials: until - tail.trials,
                     ..tail.job
                 });
-                (tail.trials, left) = (until, left - until);
+                tail.trials = until;
+                left = left - until;
             }
         }
         engine.tilted(&jobs, &mut sums)?;
@@ -99,7 +105,8 @@ impl Simulation for Tilted {
     fn tally(&self, _: u32) -> Tally {
         let [mut ln_mean, mut ln_variance, mut ln_unseen] = [f64::NEG_INFINITY; 3];
         for Tail { ln_scale, trials, sums, .. } in &self.tails {
-            let (n, mean) = (f64::from(*trials), sums.sum / f64::from(*trials));
+            let n = f64::from(*trials);
+            let mean = sums.sum / f64::from(*trials);
             ln_mean = ln_add(ln_mean, ln_scale + mean.ln());
             let variance = (sums.squares / n - mean * mean).max(0.0) / n;
             ln_variance = ln_add(ln_variance, 2.0 * ln_scale + variance.ln());

@@ -1,6 +1,6 @@
 use super::*;
 use crate::math::random::Stream;
-use crate::math::solve::boundary;
+use crate::math::search::boundary;
 use crate::math::special::ln_normal_tail;
 use crate::testing::{assert_close, enumerate_patterns, fusion_reference};
 use rand::RngExt;
@@ -19,8 +19,9 @@ fn best_error(sensors: &[[f64; 2]]) -> f64 {
 #[test]
 fn host_sums_match_the_reference_table() {
     for row in fusion_reference() {
-        let (goal, rates) = (Goal { prior: row.prior, ..Goal::default() }, row.rates());
-        let errors = goal.errors(rates, Rule { k: row.k, threshold: row.threshold });
+        let goal = Goal { prior: row.prior, ..Goal::default() };
+        let rates = row.rates();
+        let errors = goal.errors(rates, CountRule { k: row.k, threshold: row.threshold });
         row.assert_matches(errors, 1e-9, 1e-10);
         if row.rule == "map" {
             assert_eq!(goal.rule(rates, row.k).threshold, row.threshold, "{row:?}");
@@ -41,7 +42,8 @@ fn the_count_loses_nothing() {
 #[test]
 fn identical_quantizers_are_not_optimal_for_two_sensors() {
     // P0 = (4/5, 1/5, 0) and P1 = (1/3, 1/3, 1/3), cut after the first or the second letter.
-    let (first, second) = ([0.2, 2.0 / 3.0], [0.0, 1.0 / 3.0]);
+    let first = [0.2, 2.0 / 3.0];
+    let second = [0.0, 1.0 / 3.0];
     assert_close(map_error(first, 2, Goal::default()), 53.0 / 225.0, 1e-15);
     assert_close(map_error(second, 2, Goal::default()), 2.0 / 9.0, 1e-15);
     assert_close(best_error(&[first, second]), 19.0 / 90.0, 1e-15);
@@ -50,7 +52,8 @@ fn identical_quantizers_are_not_optimal_for_two_sensors() {
 /// The decay of the sign quantizer's error per added sensor, at a size where prefactors cancel.
 fn sign_exponent(snr: f64) -> f64 {
     let wrong = ln_normal_tail(snr.sqrt()).exp();
-    let (goal, rates) = (Goal::default(), [wrong, 1.0 - wrong].map(Rate::new));
+    let goal = Goal::default();
+    let rates = [wrong, 1.0 - wrong].map(Rate::new);
     let scaled = |k: u32| goal.loss(rates, k).ln_value + 0.5 * f64::from(k).ln();
     (scaled(4_999_999) - scaled(9_999_999)) / 5e6
 }

@@ -75,9 +75,11 @@ impl Export<'_> {
     }
 
     fn comparisons(&self) -> String {
-        let scorer = &self.design.scorer;
-        let region =
-            scorer.pieces().above(self.design.cut).mapped(|input| scorer.scaling[0].invert(input));
+        let encoder = &self.design.encoder;
+        let region = encoder
+            .pieces()
+            .above(self.design.cut)
+            .mapped(|input| encoder.scaling[0].invert(input));
         let test = |(start, end, _): (f64, f64, bool)| match (start.is_finite(), end.is_finite()) {
             (true, true) => {
                 format!("(x[0] > {} && x[0] < {})", self.reading(start), self.reading(end))
@@ -96,7 +98,8 @@ impl Export<'_> {
     }
 
     fn network(&self) -> String {
-        let (scaling, network) = (&self.design.scorer.scaling, &self.design.scorer.network);
+        let scaling = &self.design.encoder.scaling;
+        let network = &self.design.encoder.network;
         let shape = &network.shape;
         let widths = shape.layers().map(|layer| layer.inputs).chain([1]);
         let unit = |layer: Layer, o| {

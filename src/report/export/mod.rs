@@ -16,7 +16,7 @@ pub struct Export<'a> {
 impl Export<'_> {
     /// A feature whose spread f32 cannot resolve to a thousandth.
     pub fn feature_beyond_float(&self) -> Option<&str> {
-        let mut features = self.design.features.iter().zip(&self.design.scorer.scaling);
+        let mut features = self.design.features.iter().zip(&self.design.encoder.scaling);
         let beyond = features
             .find(|(_, s)| s.centre.abs() > 1e4 * s.scale || !(1e-30..1e30).contains(&s.scale));
         beyond.filter(|_| !self.double).map(|(name, _)| name.as_str())

@@ -17,10 +17,8 @@ const MAX_SENSORS: u32 = 1_000_000;
 
 impl Graph {
     fn constant(&mut self, dims: &[usize], values: impl IntoIterator<Item = f64>) -> String {
-        let (name, dims) = (
-            format!("constant{}", self.initializer.len()),
-            dims.iter().map(|&d| d as i64).collect(),
-        );
+        let name = format!("constant{}", self.initializer.len());
+        let dims = dims.iter().map(|&d| d as i64).collect();
         let raw_data = values.into_iter().flat_map(f64::to_le_bytes).collect();
         self.initializer.push(Tensor { dims, data_type: DOUBLE, name: name.clone(), raw_data });
         name
@@ -97,10 +95,12 @@ impl Export<'_> {
             k <= MAX_SENSORS,
             "the design is for {k} sensors, and ONNX takes up to {MAX_SENSORS}; use --to c"
         );
-        let (design, kind) = (self.design, if self.double { DOUBLE } else { FLOAT });
-        let (fusion, features) = (design.fusion(self.quantizer), design.features.len());
+        let design = self.design;
+        let kind = if self.double { DOUBLE } else { FLOAT };
+        let fusion = design.fusion(self.quantizer);
+        let features = design.features.len();
         let mut graph = Graph { name: "design".into(), ..Graph::default() };
-        let each = |field: fn(&Scaling) -> f64| design.scorer.scaling.iter().map(field);
+        let each = |field: fn(&Scaling) -> f64| design.encoder.scaling.iter().map(field);
 
         graph.input.push(ValueInfo::tensor(
             "x",
@@ -114,7 +114,7 @@ impl Export<'_> {
         let squash = graph.with("Mul", &size, &[features], each(|s| s.squash));
         let divisor = graph.with("Add", &squash, &[], [1.0]);
         let input = graph.apply("Div", &[&scaled, &divisor]);
-        let logit = graph.logit(input, &design.scorer.network);
+        let logit = graph.logit(input, &design.encoder.network);
         let probability = match self.quantizer {
             Quantizer::Tuned => graph.with("Greater", &logit, &[], [design.cut]),
             Quantizer::Learned => graph.apply("Sigmoid", &[&logit]),

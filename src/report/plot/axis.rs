@@ -82,10 +82,8 @@ impl Axis {
                 let raised = |c: char| {
                     "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻')
                 };
-                let (digits, exponent) = (
-                    trimmed(10f64.powf(tick - power)).to_string(),
-                    power.to_string().chars().map(raised).collect::<String>(),
-                );
+                let digits = trimmed(10f64.powf(tick - power)).to_string();
+                let exponent = power.to_string().chars().map(raised).collect::<String>();
                 if digits == "1" {
                     format!("10{exponent}")
                 } else {

@@ -1,11 +1,11 @@
 //! What a design has learned.
 
 use super::axis::Scale;
-use super::errors::snr_label;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
+use super::results::snr_label;
 use crate::design::{Design, Quantizer};
 use crate::math::Rate;
-use crate::math::logs::sigmoid;
+use crate::math::log_domain::sigmoid;
 use crate::source::{Densities, Source, Tails};
 
 const POINTS: usize = 600;
@@ -39,7 +39,7 @@ impl<'a> Population<'a> {
         Self::Values([0, 1].map(|h| {
             let mut values = match recording.features() {
                 1 => (0..recording.count(h)).map(|i| recording.observation(h, i)[0]).collect(),
-                _ => design.scorer.logits(recording.count(h), |i| recording.observation(h, i)),
+                _ => design.encoder.logits(recording.count(h), |i| recording.observation(h, i)),
             };
             values.sort_unstable_by(f64::total_cmp);
             values
@@ -68,11 +68,11 @@ impl<'a> Population<'a> {
 
     /// The range that also holds each of the tuned quantizer's edges that matters, if `bulk` does not.
     fn with_far_edges(&self, design: &Design) -> Option<[f64; 2]> {
-        let scorer = &design.scorer;
+        let encoder = &design.encoder;
         if design.features.len() > 1 {
             return None;
         }
-        let region = scorer.pieces().above(design.cut).mapped(|x| scorer.scaling[0].invert(x));
+        let region = encoder.pieces().above(design.cut).mapped(|x| encoder.scaling[0].invert(x));
         let rarer_bit = self.rates(&region).map(|rate| rate.ln_one.min(rate.ln_zero));
         let bulk = self.bulk();
         let mut range = bulk;
@@ -142,7 +142,7 @@ fn add_quantizer(
         ("learned", Quantizer::Learned, INK, Stroke::Solid),
     ] {
         let chances = along(range, POINTS).map(|x| {
-            let logit = if scalar { design.scorer.logit(&[x]) } else { x };
+            let logit = if scalar { design.encoder.logit(&[x]) } else { x };
             (x, design.probability_of_logit(quantizer, logit))
         });
         panel.add(colour, stroke, chances);
@@ -155,11 +155,12 @@ fn add_quantizer(
 pub fn detectors(designs: &[&Design]) -> Figure {
     let mut figure = Figure::default();
     for design in designs {
-        let (k, detector) = (f64::from(design.settings.k), design.detector(Quantizer::Learned));
+        let k = f64::from(design.settings.k);
+        let detector = design.detector(Quantizer::Learned);
         let truth = design.settings.goal().posterior(design.fusion(Quantizer::Learned).rates);
         // Only the counts near the decision are worth the space.
-        let (centre, reach) =
-            (f64::from(truth.threshold(design.settings.k)), (8.0 / truth.slope().abs()).max(20.0));
+        let centre = f64::from(truth.threshold(design.settings.k));
+        let reach = (8.0 / truth.slope().abs()).max(20.0);
         let range = [(centre - reach).floor().max(0.0), (centre + reach).ceil().min(k)];
         let counts = along(range, ((range[1] - range[0]) as usize).min(60)).map(f64::round);
         let title = format!("{}, K = {k}", snr_label(design.training.snr_db));

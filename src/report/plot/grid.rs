@@ -1,9 +1,9 @@
 //! A sweep's figures, gathered as its cells stream past so that memory does not grow with the grid.
 
 use super::axis::Scale;
-use super::errors::{Cost, STROKES, against_k, roc};
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
-use super::heat::heat_map;
+use super::heat_map::heat_map;
+use super::results::{Cost, STROKES, against_k, roc};
 use crate::error::Result;
 use crate::estimate::Row;
 use crate::math::fusion::Goal;
@@ -76,7 +76,8 @@ impl<'a> GridPlots<'a> {
     /// Takes every cell in order, and saves a model and prior's figures at its last one.
     pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
         let [_, _, snrs, seeds] = self.plan.axes();
-        let (snr, seed) = (index / seeds % snrs, index % seeds);
+        let snr = index / seeds % snrs;
+        let seed = index % seeds;
         if index / (snrs * seeds) >= MOST_GROUPS || self.plan.k.is_empty() {
             return Ok(());
         }
@@ -122,11 +123,10 @@ impl<'a> GridPlots<'a> {
     }
 
     fn save(&self, model: &str, goal: &Goal) -> Result<()> {
-        let ([models, priors, snrs, seeds], methods) = (self.plan.axes(), &self.plan.methods);
-        let (mut title, mut suffix) = (
-            if model == "data" { "recording".into() } else { format!("{model} model") },
-            String::new(),
-        );
+        let [models, priors, snrs, seeds] = self.plan.axes();
+        let methods = &self.plan.methods;
+        let mut title = if model == "data" { "recording".into() } else { format!("{model} model") };
+        let mut suffix = String::new();
         if models > 1 {
             suffix += &format!("-{}", model.replace(':', ""));
         }
@@ -150,18 +150,14 @@ impl<'a> GridPlots<'a> {
             roc(goal, &Vec::from_iter(self.curves.iter().map(at_k)))
                 .save(self.folder, &format!("roc{suffix}"))?;
         }
-        let (cost, lead) = (
-            Cost::of_goal(goal),
-            methods.iter().position(|&method| method == Method::Tuned).unwrap_or(0),
-        );
+        let cost = Cost::of_goal(goal);
+        let lead = methods.iter().position(|&method| method == Method::Tuned).unwrap_or(0);
         if snrs >= GRID_FROM {
             self.against_snr(&title, cost).save(self.folder, &format!("error-vs-snr{suffix}"))?;
         }
         if snrs >= GRID_FROM && self.grid_ks.len() > 1 {
-            let (title, snrs) = (
-                format!("{title}, {}", methods[lead].name()),
-                Vec::from_iter(self.grid.iter().map(|entry| entry.0)),
-            );
+            let title = format!("{title}, {}", methods[lead].name());
+            let snrs = Vec::from_iter(self.grid.iter().map(|entry| entry.0));
             let mean = |snr, k| self.spread(snr, k, lead).mean;
             heat_map(
                 self.folder,
@@ -219,7 +215,8 @@ impl<'a> GridPlots<'a> {
     }
 
     fn over_seeds(&self, title: &str, cost: Cost) -> Figure {
-        let (mut figure, by_snr) = (Figure::default(), self.grid.len() > 1);
+        let mut figure = Figure::default();
+        let by_snr = self.grid.len() > 1;
         let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::LogCount) };
         let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol, self.plan.seeds.len());
         let mut panel = Panel::new(title, x, (&y, Scale::Log));

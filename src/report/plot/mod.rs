@@ -3,9 +3,9 @@
 
 mod axis;
 pub mod design;
-pub mod errors;
 mod figure;
 mod grid;
-mod heat;
+mod heat_map;
+pub mod results;
 
 pub use grid::GridPlots;

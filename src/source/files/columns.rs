@@ -5,7 +5,7 @@ use super::phrase::{list, quote};
 use crate::error::{Error, Result, require};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Kind {
+pub enum ColumnKind {
     Numeric,
     Text,
     Empty,
@@ -15,7 +15,7 @@ pub enum Kind {
 
 pub struct Column {
     pub name: String,
-    pub kind: Kind,
+    pub kind: ColumnKind,
 }
 
 /// The name of a column that the file does not name.
@@ -133,13 +133,14 @@ fn numeric(
     notes: &mut Vec<String>,
 ) -> Result<Vec<usize>> {
     let others = || (0..columns.len()).filter(|&index| Some(index) != label);
-    let features: Vec<_> = others().filter(|&index| columns[index].kind == Kind::Numeric).collect();
+    let features: Vec<_> =
+        others().filter(|&index| columns[index].kind == ColumnKind::Numeric).collect();
     let left_out = list(others().filter_map(|index| {
         let reason = match columns[index].kind {
-            Kind::Numeric => return None,
-            Kind::Text => "text or dates",
-            Kind::Empty => "no values",
-            Kind::RowNames => "row names",
+            ColumnKind::Numeric => return None,
+            ColumnKind::Text => "text or dates",
+            ColumnKind::Empty => "no values",
+            ColumnKind::RowNames => "row names",
         };
         Some(format!("{} ({reason})", quote(&columns[index].name)))
     }));
@@ -208,7 +209,10 @@ fn is_clock(column: impl Iterator<Item = f64>) -> bool {
     const UNIX_TIME_IN_2001: f64 = 1e9;
     let mut column = column.filter(|value| !value.is_nan());
     let Some(first) = column.next() else { return false };
-    let (mut last, mut steps, mut rises, mut unit_steps) = (first, 0, 0, 0);
+    let mut last = first;
+    let mut steps = 0;
+    let mut rises = 0;
+    let mut unit_steps = 0;
     for value in column {
         if value < last {
             return false;

@@ -8,7 +8,7 @@ use super::array::ByteOrder;
 use super::limits::MAX_FILE_BYTES;
 use crate::error::{Error, Result, require};
 
-pub enum Format {
+pub enum Signature {
     Text,
     Npy,
     Npz,
@@ -21,7 +21,7 @@ pub fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
-pub fn open(path: &Path) -> Result<(File, Format)> {
+pub fn open(path: &Path) -> Result<(File, Signature)> {
     let failed = |cause| Error::reading(path, cause);
     let file = if is_stdin(path) {
         require!(!io::stdin().is_terminal(), "standard input is a terminal; pipe a data file in");
@@ -56,7 +56,7 @@ fn spool(mut pipe: impl Read, path: &Path) -> Result<File> {
         let mut file = tempfile::tempfile()?;
         io::copy(&mut pipe.by_ref().take(4096), &mut file)?;
         // An endless device such as /dev/zero is refused on its first bytes, not on a full disk.
-        if !matches!(identify(&head(&file)?), Format::Refused(_)) {
+        if !matches!(identify(&head(&file)?), Signature::Refused(_)) {
             file.seek(io::SeekFrom::End(0))?;
             io::copy(&mut pipe.by_ref().take(MAX_FILE_BYTES), &mut file)?;
         }
@@ -70,13 +70,13 @@ fn spool(mut pipe: impl Read, path: &Path) -> Result<File> {
     })
 }
 
-fn identify(head: &[u8]) -> Format {
+fn identify(head: &[u8]) -> Signature {
     let starts = |magic: &[u8]| head.starts_with(magic);
     let refusal = match head.get(124..128) {
-        _ if starts(b"\x93NUMPY") => return Format::Npy,
-        _ if starts(b"PK\x03\x04") || starts(b"PK\x05\x06") => return Format::Npz,
-        Some(b"\x00\x01IM") => return Format::Mat(ByteOrder::Little),
-        Some(b"\x01\x00MI") => return Format::Mat(ByteOrder::Big),
+        _ if starts(b"\x93NUMPY") => return Signature::Npy,
+        _ if starts(b"PK\x03\x04") || starts(b"PK\x05\x06") => return Signature::Npz,
+        Some(b"\x00\x01IM") => return Signature::Mat(ByteOrder::Little),
+        Some(b"\x01\x00MI") => return Signature::Mat(ByteOrder::Big),
         Some(b"\x00\x02IM" | b"\x02\x00MI") => {
             "is a MATLAB v7.3 (HDF5) file; load it and save it again with save('data.mat', '-v7')"
         }
@@ -97,9 +97,9 @@ fn identify(head: &[u8]) -> Format {
         _ if head.windows(3).any(|bytes| bytes == [0; 3]) => {
             "is binary data of an unknown kind; save it as CSV, .npy, .npz or .mat"
         }
-        _ => return Format::Text,
+        _ => return Signature::Text,
     };
-    Format::Refused(refusal)
+    Signature::Refused(refusal)
 }
 
 /// Version 4 has no signature, only five words: type, rows, columns, is complex, name length.

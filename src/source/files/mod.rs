@@ -16,7 +16,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result};
 pub use dialect::Dialect;
-use input::Format;
+use input::Signature;
 
 /// Which columns of a file to read, and what its labels mean.
 #[derive(Clone, Debug, Default)]
@@ -36,7 +36,7 @@ pub struct Selection {
 
 /// The selected part of a file, in file order.
 #[derive(Debug)]
-pub struct Rows {
+pub struct FileRows {
     /// The name of each feature.
     pub names: Vec<String>,
     /// `names.len()` values a row. A missing or non-finite cell is NaN.
@@ -48,14 +48,14 @@ pub struct Rows {
 }
 
 /// Reads a file, or standard input for `-`, whose format is told from its content.
-pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<Rows> {
+pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     let (file, format) = input::open(path)?;
     let rows = match format {
-        Format::Text => text::read(&file, dialect, selection),
-        Format::Npy => array::read(array::Npy(&file), dialect, selection),
-        Format::Npz => array::Npz::open(&file).and_then(|z| array::read(z, dialect, selection)),
-        Format::Mat(order) => array::read(array::Mat::new(&file, order), dialect, selection),
-        Format::Refused(reason) => Err(Error::input(reason)),
+        Signature::Text => text::read(&file, dialect, selection),
+        Signature::Npy => array::read(array::Npy(&file), dialect, selection),
+        Signature::Npz => array::Npz::open(&file).and_then(|z| array::read(z, dialect, selection)),
+        Signature::Mat(order) => array::read(array::Mat::new(&file, order), dialect, selection),
+        Signature::Refused(reason) => Err(Error::input(reason)),
     };
     let source = if input::is_stdin(path) { "standard input".into() } else { format!("{path:?}") };
     let mut rows = rows.map_err(|error| Error::input(format!("{source}: {error}")))?;

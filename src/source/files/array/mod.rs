@@ -7,11 +7,11 @@ mod npz;
 
 use std::io::{self, Read};
 
-use super::columns::{self, Column, Kind};
+use super::columns::{self, Column, ColumnKind};
 use super::labels::Labels;
 use super::limits::{self, MAX_COLUMNS, MAX_FILE_BYTES};
 use super::phrase::{list, quote};
-use super::{Dialect, Rows, Selection};
+use super::{Dialect, FileRows, Selection};
 use crate::error::{Error, Result, require};
 pub use element::ByteOrder;
 use element::Element;
@@ -171,7 +171,7 @@ pub fn read(
     mut container: impl Container,
     dialect: &Dialect,
     selection: &Selection,
-) -> Result<Rows> {
+) -> Result<FileRows> {
     let arrays = container.arrays()?;
     let label_array = selection.label.as_ref().and_then(|name| named(&arrays, name));
     let mut notes = Vec::new();
@@ -205,7 +205,7 @@ pub fn read(
             array.describe()
         );
     }
-    let column = |index| Column { name: columns::placeholder(index), kind: Kind::Numeric };
+    let column = |index| Column { name: columns::placeholder(index), kind: ColumnKind::Numeric };
     let mut choice = columns::choose(&(0..width).map(column).collect::<Vec<_>>(), &within, hint)?;
     let features = choice.features.len();
     limits::check(height, features)?;
@@ -228,7 +228,8 @@ pub fn read(
     values.resize(height * features, f64::NAN);
     let mut classes = limits::reserve(if selection.label.is_some() { height } else { 0 })?;
     let mut labels = Labels::new(&selection.positive);
-    let (mut row, mut column) = (0, 0);
+    let mut row = 0;
+    let mut column = 0;
     visit(&mut container, array, |value| {
         match slots[column] {
             Some(slot) if value.is_finite() => values[row * features + slot] = value,
@@ -250,5 +251,5 @@ pub fn read(
     }
     choice.warn_of_clocks(&values);
     notes.append(&mut choice.notes);
-    Ok(Rows { names: choice.names, values, classes, notes })
+    Ok(FileRows { names: choice.names, values, classes, notes })
 }

@@ -10,7 +10,7 @@ use std::io::Write;
 
 use clap::Parser;
 
-use super::{Dialect, Rows, Selection, read};
+use super::{Dialect, FileRows, Selection, read};
 use crate::error::{ErrorKind, Result};
 
 #[derive(Parser)]
@@ -28,7 +28,7 @@ struct Flags {
 }
 
 /// Reads the bytes as a file. In `flags`, a tilde stands for a space inside a value.
-fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<Rows> {
+fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes.as_ref()).unwrap();
     let words = ["test"].into_iter().chain(flags.split_whitespace()).map(|w| w.replace('~', " "));
@@ -42,7 +42,7 @@ fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<Rows> {
 }
 
 #[track_caller]
-fn rows(bytes: impl AsRef<[u8]>, flags: &str) -> Rows {
+fn rows(bytes: impl AsRef<[u8]>, flags: &str) -> FileRows {
     match attempt(&bytes, flags) {
         Ok(rows) => rows,
         Err(error) => panic!("{:?}: {error}", String::from_utf8_lossy(bytes.as_ref())),
@@ -59,11 +59,11 @@ fn refused(bytes: impl AsRef<[u8]>, flags: &str, parts: &[&str]) {
 }
 
 #[track_caller]
-fn noted(rows: &Rows, part: &str) {
+fn noted(rows: &FileRows, part: &str) {
     assert!(rows.notes.iter().any(|note| note.contains(part)), "no {part:?} in {:?}", rows.notes);
 }
 
 /// The values with `None` for NaN, so that they can be compared.
-fn present(rows: &Rows) -> Vec<Option<f64>> {
+fn present(rows: &FileRows) -> Vec<Option<f64>> {
     rows.values.iter().map(|&value| (!value.is_nan()).then_some(value)).collect()
 }

@@ -72,14 +72,16 @@ fn labelled(labels: &[&str]) -> String {
 #[test]
 fn binary_labels_need_no_positive() {
     let read = rows(labelled(&["1", "0.0", "1e0", "TRUE", "False", "", "NA"]), "--label y");
-    let (h1, h0) = (Some(true), Some(false));
+    let h1 = Some(true);
+    let h0 = Some(false);
     assert_eq!(read.classes, [h1, h0, h1, h1, h0, None, None]);
     assert_eq!(rows(labelled(&["0", "1"]), "--label y --positive 0").classes, [h1, h0]);
 }
 
 #[test]
 fn other_labels_need_positive() {
-    let (h1, h0) = (Some(true), Some(false));
+    let h1 = Some(true);
+    let h0 = Some(false);
     let text = labelled(&["Fire", "none", "FIRE", "2.0"]);
     refused(&text, "--label y", &["\"Fire\", \"none\", \"2.0\"", "--positive"]);
     refused(&text, "--label y --positive smoke", &["\"smoke\"", "\"Fire\""]);

@@ -7,8 +7,8 @@ use super::super::columns::matches;
 use super::super::number::{EitherMark, Value};
 use super::super::phrase::quote;
 use super::super::{Dialect, Selection};
+use super::preview::Preview;
 use super::records::{Record, SPACES};
-use super::sample::Sample;
 use crate::error::{Result, require};
 
 pub struct Header {
@@ -20,19 +20,19 @@ pub struct Header {
     pub notes: Vec<String>,
 }
 
-/// The records of a sample, judged against the columns that hold numbers.
+/// The records of a preview, judged against the columns that hold numbers.
 struct Top<'a> {
-    sample: &'a Sample,
+    preview: &'a Preview,
     numeric: Vec<usize>,
     /// The names that the user asked for; a row that has one is the header.
     wanted: Vec<&'a String>,
 }
 
-pub fn find(sample: &Sample, dialect: &Dialect, selection: &Selection) -> Result<Header> {
+pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Result<Header> {
     const NO_ROWS: &str = "has no rows of data; check the export that wrote it, and --skip-lines";
-    let records = &sample.records;
+    let records = &preview.records;
     require!(!records.is_empty(), "{NO_ROWS}");
-    let top = Top::new(sample, selection);
+    let top = Top::new(preview, selection);
     let mut notes = Vec::new();
     let mut at = if dialect.header == Some(false) { None } else { top.names_row() };
     let mut start = match at {
@@ -48,7 +48,8 @@ pub fn find(sample: &Sample, dialect: &Dialect, selection: &Selection) -> Result
             None => top.has_numbers_as_names(start, &mut notes)?,
         };
         if is_header {
-            (at, start) = (Some(start), start + 1);
+            at = Some(start);
+            start = start + 1;
         }
     }
     require!(start < records.len(), "{NO_ROWS}");
@@ -74,14 +75,14 @@ pub fn find(sample: &Sample, dialect: &Dialect, selection: &Selection) -> Result
         let rows = &records[start..];
         // Trailing delimiters can make a header that is one name short look complete.
         let one_cell_short = header.len() + 1 == rows[0].len();
-        if !header.fits(sample.width) || (one_cell_short && header.filled() < sample.width) {
+        if !header.fits(preview.width) || (one_cell_short && header.filled() < preview.width) {
             require!(
-                header.filled() + 1 == sample.width && starts_with_row_names(rows),
+                header.filled() + 1 == preview.width && starts_with_row_names(rows),
                 "line {} has {} names but the rows have {} cells; name every column, \
                  check --delimiter, or pass over the line with --skip-lines {0}",
                 header.line,
                 header.filled(),
-                sample.width
+                preview.width
             );
             names.insert(0, String::new());
         } else if one_cell_short && rows[0].is_quoted(0) && starts_with_row_names(rows) {
@@ -91,9 +92,9 @@ pub fn find(sample: &Sample, dialect: &Dialect, selection: &Selection) -> Result
                     .into(),
             );
         }
-        has_row_names = sample.width > 1 && matches!(names[0].as_str(), "" | "Unnamed: 0");
+        has_row_names = preview.width > 1 && matches!(names[0].as_str(), "" | "Unnamed: 0");
     }
-    names.resize(sample.width, String::new());
+    names.resize(preview.width, String::new());
     Ok(Header { names, has_row_names, first_line: records[start].line, notes })
 }
 
@@ -108,11 +109,11 @@ fn starts_with_row_names(rows: &[Record]) -> bool {
 }
 
 impl<'a> Top<'a> {
-    fn new(sample: &'a Sample, selection: &'a Selection) -> Self {
+    fn new(preview: &'a Preview, selection: &'a Selection) -> Self {
         let mut numbers = EitherMark::new();
         // Numbers less words, in the rows that have a number.
-        let mut balance = vec![None; sample.width];
-        for row in sample.rows() {
+        let mut balance = vec![None; preview.width];
+        for row in preview.rows() {
             let values: Vec<_> = row.cells().map(|cell| numbers.value(cell)).collect();
             if values.iter().any(|value| matches!(value, Value::Number(_))) {
                 for (balance, value) in balance.iter_mut().zip(values) {
@@ -124,10 +125,10 @@ impl<'a> Top<'a> {
                 }
             }
         }
-        let numeric = (0..sample.width).filter(|&column| balance[column] >= Some(0)).collect();
+        let numeric = (0..preview.width).filter(|&column| balance[column] >= Some(0)).collect();
         let wanted = selection.features.iter().chain(&selection.label).chain(&selection.preferred);
         let wanted = wanted.filter(|name| numbers.value(name.trim()) == Value::Text).collect();
-        Self { sample, numeric, wanted }
+        Self { preview, numeric, wanted }
     }
 
     /// How many numbers and how many words a record has in the numeric columns.
@@ -148,7 +149,7 @@ impl<'a> Top<'a> {
 
     /// A header typed with spaces above rows written with tabs, split as it was meant.
     fn respaced(&self, record: &Record) -> Record {
-        let Sample { delimiter, width, .. } = *self.sample;
+        let Preview { delimiter, width, .. } = *self.preview;
         Record::parse(record.line, &record.text, SPACES)
             .filter(|split| delimiter == b'\t' && !record.fits(width) && split.len() == width)
             .unwrap_or_else(|| record.clone())
@@ -159,19 +160,19 @@ impl<'a> Top<'a> {
         let (count, words) = self.census(record);
         let is_sparse_row =
             count > 0 && words == 0 && !record.cell(0).starts_with(char::is_alphabetic);
-        record.fits(self.sample.width) && (count * 2 > self.numeric.len() || is_sparse_row)
+        record.fits(self.preview.width) && (count * 2 > self.numeric.len() || is_sparse_row)
     }
 
     fn is_title(&self, record: &Record) -> bool {
         let mut numbers = EitherMark::new();
-        let width = self.sample.width;
+        let width = self.preview.width;
         let starts_with_word = numbers.value(record.cell(0)) == Value::Text;
         let is_padded = width > 2 && record.filled() == 1 && self.numeric.first() == Some(&0);
         starts_with_word && (is_padded || (!record.fits(width) && self.census(record).0 == 0))
     }
 
     fn could_be_names(&self, record: &Record) -> bool {
-        let Sample { delimiter, width, .. } = *self.sample;
+        let Preview { delimiter, width, .. } = *self.preview;
         let record = self.respaced(record);
         let named = record.cells().filter(|cell| !cell.is_empty()).count();
         if record.fits(width) {
@@ -189,7 +190,7 @@ impl<'a> Top<'a> {
         let (count, words) = self.census(record);
         let bracketed = record.cells().any(|cell| cell.starts_with(['[', '(']));
         let numeral = record.cells().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
-        record.fits(self.sample.width)
+        record.fits(self.preview.width)
             && count == 0
             && words > 0
             && !numeral
@@ -198,7 +199,7 @@ impl<'a> Top<'a> {
 
     /// The best row of names in the last block of such rows above the data.
     fn names_row(&self) -> Option<usize> {
-        let Sample { records, width, .. } = self.sample;
+        let Preview { records, width, .. } = self.preview;
         if self.numeric.is_empty() {
             return records.iter().position(|record| record.fits(*width));
         }
@@ -222,13 +223,13 @@ impl<'a> Top<'a> {
 
     /// The names in a comment such as NumPy's `# a,b`.
     fn commented_names(&self, dialect: &Dialect) -> Option<Record> {
-        let (line, text) = self.sample.top_comment.as_ref()?;
+        let (line, text) = self.preview.top_comment.as_ref()?;
         let mut numbers = EitherMark::new();
-        let names = self.respaced(&Record::parse(*line, text, self.sample.delimiter)?);
-        let is_sentence = self.sample.width == 1 && text.trim().contains(' ');
+        let names = self.respaced(&Record::parse(*line, text, self.preview.delimiter)?);
+        let is_sentence = self.preview.width == 1 && text.trim().contains(' ');
         let plausible = dialect.header != Some(false)
-            && names.fits(self.sample.width)
-            && names.filled() == self.sample.width
+            && names.fits(self.preview.width)
+            && names.filled() == self.preview.width
             && !names.cells().any(|name| numbers.is_number(name))
             && (!is_sentence || self.has_wanted_name(&names));
         plausible.then_some(names)
@@ -236,7 +237,8 @@ impl<'a> Top<'a> {
 
     /// Whether the first row is a header although it holds numbers, as pandas' `0,1,2` does.
     fn has_numbers_as_names(&self, start: usize, notes: &mut Vec<String>) -> Result<bool> {
-        let (first, rest) = (&self.sample.records[start], &self.sample.records[start + 1..]);
+        let first = &self.preview.records[start];
+        let rest = &self.preview.records[start + 1..];
         if self.has_wanted_name(first) && !rest.iter().any(|row| self.has_wanted_name(row)) {
             return Ok(true);
         }

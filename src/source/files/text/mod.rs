@@ -5,34 +5,34 @@
 
 mod header;
 mod lines;
+mod preview;
 mod records;
-mod sample;
 
 use std::fs::File;
 
-use super::columns::{self, Choice, Column, Kind};
+use super::columns::{self, Choice, Column, ColumnKind};
 use super::labels::Labels;
 use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
 use super::phrase::quote;
-use super::{Dialect, Rows, Selection, limits};
+use super::{Dialect, FileRows, Selection, limits};
 use crate::error::{Error, Result, require};
 use header::Header;
-use records::{Record, Records};
-use sample::Sample;
+use preview::Preview;
+use records::{Record, RecordReader};
 
-pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Rows> {
+pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     require!(
         !dialect.transpose,
         "is text, and --transpose is for .mat, .npy and .npz; write one observation on each line"
     );
-    let sample = Sample::detect(file, dialect, selection)?;
-    let header = header::find(&sample, dialect, selection)?;
-    let decimal = dialect.decimal.or_else(|| sample.decimal(header.first_line));
-    let table = Table { file, dialect, selection, sample, header, decimal };
+    let preview = Preview::detect(file, dialect, selection)?;
+    let header = header::find(&preview, dialect, selection)?;
+    let decimal = dialect.decimal.or_else(|| preview.decimal(header.first_line));
+    let table = Table { file, dialect, selection, preview, header, decimal };
 
     let mut numbers = EitherMark::new();
-    let mut tallies = vec![Tally::default(); table.sample.width];
-    for row in table.sampled_rows() {
+    let mut tallies = vec![Tally::default(); table.preview.width];
+    for row in table.previewed_rows() {
         for (tally, cell) in tallies.iter_mut().zip(row.cells()) {
             tally.add(numbers.value(cell));
         }
@@ -40,7 +40,7 @@ pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Row
     let choice = table.choose(&tallies)?;
     let features = choice.features.clone();
     let rows = table.load(choice, &mut tallies)?;
-    // A column can look empty or textual in the sample and still be numeric over the whole file.
+    // A column can look empty or textual in the preview and still be numeric over the whole file.
     let choice = table.choose(&tallies)?;
     if choice.features == features {
         return Ok(rows);
@@ -64,11 +64,11 @@ impl Tally {
         }
     }
 
-    fn kind(self) -> Kind {
+    fn kind(self) -> ColumnKind {
         match (self.numbers, self.words) {
-            (0, 0) => Kind::Empty,
-            (numbers, words) if numbers >= words => Kind::Numeric,
-            _ => Kind::Text,
+            (0, 0) => ColumnKind::Empty,
+            (numbers, words) if numbers >= words => ColumnKind::Numeric,
+            _ => ColumnKind::Text,
         }
     }
 }
@@ -77,19 +77,24 @@ struct Table<'a> {
     file: &'a File,
     dialect: &'a Dialect,
     selection: &'a Selection,
-    sample: Sample,
+    preview: Preview,
     header: Header,
     /// `None` if neither a flag nor a cell tells.
     decimal: Option<Decimal>,
 }
 
 impl Table<'_> {
-    fn sampled_rows(&self) -> impl Iterator<Item = &Record> {
-        self.sample.rows().filter(|row| row.line >= self.header.first_line)
+    fn previewed_rows(&self) -> impl Iterator<Item = &Record> {
+        self.preview.rows().filter(|row| row.line >= self.header.first_line)
     }
 
-    fn records(&self) -> Result<Records<'_>> {
-        Records::open(self.file, self.dialect, self.sample.delimiter, self.header.first_line - 1)
+    fn records(&self) -> Result<RecordReader<'_>> {
+        RecordReader::open(
+            self.file,
+            self.dialect,
+            self.preview.delimiter,
+            self.header.first_line - 1,
+        )
     }
 
     fn name(&self, column: usize) -> String {
@@ -102,7 +107,7 @@ impl Table<'_> {
     fn choose(&self, tallies: &[Tally]) -> Result<Choice> {
         let columns = tallies.iter().enumerate().map(|(index, tally)| {
             let is_row_names = index == 0 && self.header.has_row_names;
-            let kind = if is_row_names { Kind::RowNames } else { tally.kind() };
+            let kind = if is_row_names { ColumnKind::RowNames } else { tally.kind() };
             Column { name: self.name(index), kind }
         });
         columns::choose(&columns.collect::<Vec<_>>(), self.selection, "").map_err(|error| {
@@ -114,12 +119,13 @@ impl Table<'_> {
         })
     }
 
-    /// At least the number of rows, and within the limits. Rows are counted exactly, which is
+    /// At least the number of rows, and within the limits. FileRows are counted exactly, which is
     /// slower, only if the number of lines is past a limit.
     fn capacity(&self, features: usize) -> Result<usize> {
         let mut rows = lines::most_lines(self.file)?;
         if limits::check(rows, features).is_err() {
-            let (mut records, mut record) = (self.records()?, Record::default());
+            let mut records = self.records()?;
+            let mut record = Record::default();
             rows = 0;
             while records.read(&mut record)? {
                 self.check_width(&record)?;
@@ -131,7 +137,7 @@ impl Table<'_> {
     }
 
     /// Reads every row, and adds the columns that the defaults leave out to `tallies`.
-    fn load(&self, mut choice: Choice, tallies: &mut [Tally]) -> Result<Rows> {
+    fn load(&self, mut choice: Choice, tallies: &mut [Tally]) -> Result<FileRows> {
         let capacity = self.capacity(choice.features.len())?;
         let mut values = limits::reserve(capacity * choice.features.len())?;
         let mut classes = limits::reserve(if choice.label.is_some() { capacity } else { 0 })?;
@@ -150,7 +156,8 @@ impl Table<'_> {
         }
 
         let mut records = self.records()?;
-        let (mut row, mut next) = (Record::default(), Record::default());
+        let mut row = Record::default();
+        let mut next = Record::default();
         let mut comment_among_rows = 0;
         let mut more = records.read(&mut next)?;
         while more {
@@ -200,7 +207,7 @@ impl Table<'_> {
         notes.extend(self.guessed_decimal(&choice));
         choice.warn_of_clocks(&values);
         notes.append(&mut choice.notes);
-        Ok(Rows { names: choice.names, values, classes, notes })
+        Ok(FileRows { names: choice.names, values, classes, notes })
     }
 
     /// Whether a row is a spreadsheet's totals, by a first cell unlike those above it.
@@ -211,16 +218,16 @@ impl Table<'_> {
         };
         starts_so(row)
             && row.line > self.header.first_line
-            && !self.sampled_rows().any(|other| other.line < row.line && starts_so(other))
+            && !self.previewed_rows().any(|other| other.line < row.line && starts_so(other))
     }
 
     /// Files with semicolons often come from places where 1.234 is more than a thousand.
     fn guessed_decimal(&self, choice: &Choice) -> Option<String> {
-        if self.decimal.is_some() || self.sample.delimiter != b';' {
+        if self.decimal.is_some() || self.preview.delimiter != b';' {
             return None;
         }
         let mut cells =
-            self.sampled_rows().flat_map(|row| choice.features.iter().map(|&c| row.cell(c)));
+            self.previewed_rows().flat_map(|row| choice.features.iter().map(|&c| row.cell(c)));
         let cell = quote(cells.find(|cell| cell.contains('.'))?);
         Some(format!(
             "took the point in {cell} as decimal; if it groups thousands, use --decimal comma"
@@ -229,12 +236,12 @@ impl Table<'_> {
 
     fn check_width(&self, row: &Record) -> Result<()> {
         require!(
-            row.fits(self.sample.width),
+            row.fits(self.preview.width),
             "line {} has {} cells where the table has {}: {}; \
              correct the line, or check --delimiter{}",
             row.line,
             row.len(),
-            self.sample.width,
+            self.preview.width,
             quote(&row.text),
             self.top_hint(row)
         );
@@ -259,7 +266,8 @@ impl Table<'_> {
                  or leave the column out with --features"
             }
         };
-        let (name, hint) = (quote(&self.name(column)), self.top_hint(row));
+        let name = quote(&self.name(column));
+        let hint = self.top_hint(row);
         Error::input(format!("line {}: {} in {name} {problem}{hint}", row.line, quote(cell)))
     }
 

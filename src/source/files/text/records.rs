@@ -175,7 +175,7 @@ fn declaration(line: &str) -> Option<u8> {
     valid.then_some(mark)
 }
 
-pub struct Records<'a> {
+pub struct RecordReader<'a> {
     pub lines: Lines<'a>,
     delimiter: u8,
     started: bool,
@@ -186,12 +186,13 @@ pub struct Records<'a> {
     pub last_comment: u64,
 }
 
-impl<'a> Records<'a> {
+impl<'a> RecordReader<'a> {
     /// Starts after the first `skip` lines.
     pub fn open(file: &'a File, dialect: &Dialect, delimiter: u8, skip: u64) -> Result<Self> {
         let mut lines = Lines::open(file, dialect.encoding)?;
         while lines.number < skip && lines.append(&mut String::new())? {}
-        let (declared, top_comment) = (None, None);
+        let declared = None;
+        let top_comment = None;
         Ok(Self { lines, delimiter, started: false, declared, top_comment, last_comment: 0 })
     }
 

@@ -1,4 +1,4 @@
-//! One sensor's operating curve: its two rates at every cut through a score.
+//! One sensor's operating ROC: its two rates at every cut through a score.
 
 use crate::math::interval::with_margin;
 use crate::math::{Rate, Rates};
@@ -10,7 +10,7 @@ use std::sync::Arc;
 const MAX_CORNERS: usize = 16_384;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Point {
+pub struct OperatingPoint {
     pub cut: f64,
     pub rates: Rates,
 }
@@ -22,9 +22,9 @@ struct Continuum {
 }
 
 /// Points in rising order of cut, and so in falling order of rate.
-pub struct Curve {
-    pub points: Vec<Point>,
-    /// ln(dγ1/dγ0) at each point of a smooth curve; empty for counted observations.
+pub struct Roc {
+    pub points: Vec<OperatingPoint>,
+    /// ln(dγ1/dγ0) at each point of a smooth ROC; empty for counted observations.
     pub ln_slopes: Vec<f64>,
     /// For counted observations, each point's rates with the counting noise smoothed out.
     pub blurred: Vec<Rates>,
@@ -33,12 +33,12 @@ pub struct Curve {
     continuum: Option<Continuum>,
 }
 
-impl Curve {
+impl Roc {
     pub fn of_histogram(score: Pieces, histogram: &Arc<Histogram>) -> Self {
         Self::smooth(score, &histogram.edges, histogram.clone(), histogram.logit_error())
     }
 
-    /// The curve of `score`, tabulated at its values on `nodes` and at its own knots.
+    /// The ROC of `score`, tabulated at its values on `nodes` and at its own knots.
     pub fn smooth(
         score: Pieces,
         nodes: &[f64],
@@ -54,14 +54,17 @@ impl Curve {
         }
         cuts.sort_by(f64::total_cmp);
         // Towards a peak or a trough of the score, a rate shrinks to nothing between two nodes.
-        let (low, high) = (cuts[0], cuts[cuts.len() - 1]);
+        let low = cuts[0];
+        let high = cuts[cuts.len() - 1];
         for gap in (1..80).map(|step| (high - low) * 0.75f64.powi(step)) {
             cuts.extend([low + gap, high - gap]);
         }
         cuts.sort_by(f64::total_cmp);
         cuts.dedup_by(|a, b| *a - *b < 1e-10 * (1.0 + b.abs()));
-        let point =
-            |&cut: &f64| Point { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) };
+        let point = |&cut: &f64| OperatingPoint {
+            cut,
+            rates: tails.rates(&score.above(cut)).map(Rate::finite),
+        };
         let mut points: Vec<_> = cuts.iter().map(point).collect();
         let fallback = points[points.len() / 2];
         points.retain(|point| point.rates.iter().all(|rate| rate.logit().abs() < 1e11));
@@ -70,8 +73,8 @@ impl Curve {
             points.push(fallback);
         }
         let ln_slope = |i: usize| {
-            let (before, after) =
-                (points[i.saturating_sub(1)], points[(i + 1).min(points.len() - 1)]);
+            let before = points[i.saturating_sub(1)];
+            let after = points[(i + 1).min(points.len() - 1)];
             let [h0, h1] =
                 [0, 1].map(|h| before.rates[h].ln_excess_over(after.rates[h]).max(-1e12));
             h1 - h0
@@ -94,14 +97,19 @@ impl Curve {
         let [h0, h1] = &scores;
         let point = |cut: f64, below: [usize; 2]| {
             let rate = |h: usize| {
-                let (zeros, ones) = (below[h] as f64, (scores[h].len() - below[h]) as f64);
+                let zeros = below[h] as f64;
+                let ones = (scores[h].len() - below[h]) as f64;
                 Rate::from_masses((ones + 0.5).ln(), (zeros + 0.5).ln())
             };
             let rates = [rate(0), rate(1)];
-            Point { cut, rates: if cautious { with_margin(rates, h0.len()) } else { rates } }
+            OperatingPoint {
+                cut,
+                rates: if cautious { with_margin(rates, h0.len()) } else { rates },
+            }
         };
         // A corner has an H0 score just below it and an H1 score just above.
-        let (mut corners, mut below) = (Vec::new(), [0, 0]);
+        let mut corners = Vec::new();
+        let mut below = [0, 0];
         for (index, &upper) in h1.iter().enumerate() {
             let passed = h0[below[0]..].iter().take_while(|&&score| score < upper).count();
             below = [below[0] + passed, index];
@@ -115,7 +123,8 @@ impl Curve {
         if points.is_empty() {
             // No cut favours H1, so the sensors always send zero and the prior decides.
             let never = point(0.0, [h0.len(), h1.len()]).rates[0];
-            points.push(Point { cut: f64::from(h0[h0.len() - 1]) + 1.0, rates: [never; 2] });
+            points
+                .push(OperatingPoint { cut: f64::from(h0[h0.len() - 1]) + 1.0, rates: [never; 2] });
         }
         let [h0, h1] = scores.each_ref().map(|side| blurred(side, &points));
         let blurred = h0.into_iter().zip(h1).map(Rates::from).collect();
@@ -131,25 +140,27 @@ impl Curve {
     }
 
     /// The point at a fractional index, interpolated.
-    pub fn between(&self, position: f64) -> Point {
+    pub fn between(&self, position: f64) -> OperatingPoint {
         let left = (position as usize).min(self.points.len() - 1);
-        let (a, share) = (self.points[left], position - left as f64);
+        let a = self.points[left];
+        let share = position - left as f64;
         let Some(b) = self.points.get(left + 1).filter(|_| share > 0.0) else { return a };
         let mix = |a: f64, b: f64| a + share * (b - a);
         let rate = |h: usize| Rate::from_logit(mix(a.rates[h].logit(), b.rates[h].logit()));
-        Point { cut: mix(a.cut, b.cut), rates: [rate(0), rate(1)] }
+        OperatingPoint { cut: mix(a.cut, b.cut), rates: [rate(0), rate(1)] }
     }
 
     /// The point at a fractional index, with the rates that its cut really has.
-    pub fn exactly(&self, position: f64) -> Point {
+    pub fn exactly(&self, position: f64) -> OperatingPoint {
         let point = self.between(position);
         let Some(Continuum { score, tails }) = &self.continuum else { return point };
-        Point { rates: tails.rates(&score.above(point.cut)).map(Rate::finite), ..point }
+        OperatingPoint { rates: tails.rates(&score.above(point.cut)).map(Rate::finite), ..point }
     }
 
     /// How far the cut moves, near `cut`, for the rates' logits to move by one.
     pub fn width_at(&self, cut: f64) -> f64 {
-        let level = |point: &Point| 0.5 * (point.rates[0].logit() + point.rates[1].logit());
+        let level =
+            |point: &OperatingPoint| 0.5 * (point.rates[0].logit() + point.rates[1].logit());
         let here =
             self.points[self.points.partition_point(|p| p.cut < cut).min(self.points.len() - 1)];
         let low = self.points.partition_point(|p| level(p) > level(&here) + 0.25).saturating_sub(1);
@@ -157,14 +168,15 @@ impl Curve {
             .points
             .partition_point(|p| level(p) > level(&here) - 0.25)
             .min(self.points.len() - 1);
-        let (low, high) = (&self.points[low], &self.points[high]);
+        let low = &self.points[low];
+        let high = &self.points[high];
         let width = (high.cut - low.cut) / (level(low) - level(high));
         if width > 0.0 && width.is_finite() { width.max(1e-6) } else { 1.0 }
     }
 }
 
 /// The share of the rising `scores` above each point's cut, averaged over nearby cuts.
-fn blurred(scores: &[f32], points: &[Point]) -> Vec<Rate> {
+fn blurred(scores: &[f32], points: &[OperatingPoint]) -> Vec<Rate> {
     let count = scores.len() as f64;
     let spread = f64::from(scores[scores.len() * 3 / 4] - scores[scores.len() / 4]);
     // The width that suits a distribution function shrinks with the cube root of the count.
@@ -172,7 +184,7 @@ fn blurred(scores: &[f32], points: &[Point]) -> Vec<Rate> {
     // The quantiles of a logistic law.
     let shifts =
         Vec::from_iter((0..16).map(|i| width * Rate::new((f64::from(i) + 0.5) / 16.0).logit()));
-    let rate = |point: &Point| {
+    let rate = |point: &OperatingPoint| {
         let below = |shift: &f64| {
             scores.partition_point(|&score| f64::from(score) <= point.cut + shift) as f64
         };
@@ -189,15 +201,15 @@ mod tests {
 
     #[test]
     fn corners_lie_between_unequal_scores() {
-        let curve = Curve::of_scores([vec![2.0, 0.0, 1.0, 4.0], vec![5.0, 2.0, 3.0]], false);
-        assert_eq!(Vec::from_iter(curve.points.iter().map(|point| point.cut)), [1.5, 2.5, 4.5]);
-        assert_close(curve.points[1].rates[0].one(), 1.5 / 5.0, 1e-15);
-        assert_close(curve.points[1].rates[1].one(), 2.5 / 4.0, 1e-15);
+        let roc = Roc::of_scores([vec![2.0, 0.0, 1.0, 4.0], vec![5.0, 2.0, 3.0]], false);
+        assert_eq!(Vec::from_iter(roc.points.iter().map(|point| point.cut)), [1.5, 2.5, 4.5]);
+        assert_close(roc.points[1].rates[0].one(), 1.5 / 5.0, 1e-15);
+        assert_close(roc.points[1].rates[1].one(), 2.5 / 4.0, 1e-15);
     }
 
     #[test]
     fn a_useless_score_claims_nothing() {
-        let [h0, h1] = Curve::of_scores([vec![1.0; 50], vec![1.0; 5]], false).points[0].rates;
+        let [h0, h1] = Roc::of_scores([vec![1.0; 50], vec![1.0; 5]], false).points[0].rates;
         assert_eq!(h0, h1);
     }
 }

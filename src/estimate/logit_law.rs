@@ -1,11 +1,11 @@
 //! A quantizer's true rates: by integration on a model, by counting on a recording.
 
-use super::sensors::Simultaneous;
 use super::simulate::Sensor;
+use super::simultaneous::Simultaneous;
 use super::warning::Warning;
-use crate::design::Scorer;
+use crate::design::Encoder;
 use crate::math::interval::clopper_pearson;
-use crate::math::logs::{LogSum, ln_sigmoid, sigmoid};
+use crate::math::log_domain::{LogSum, ln_sigmoid, sigmoid};
 use crate::math::{Rate, Rates};
 use crate::network::{Pieces, Scaling};
 use crate::source::{Densities, Source, Tails};
@@ -14,13 +14,13 @@ use crate::source::{Densities, Source, Tails};
 const FEW_ERRORS: f64 = 10.0;
 
 #[derive(Clone, Copy, Debug)]
-pub struct Measured {
+pub struct RateEstimate {
     pub rates: Rates,
     /// On a recording, the ones and the observations under each hypothesis.
     pub counts: Option<[(f64, usize); 2]>,
 }
 
-impl Measured {
+impl RateEstimate {
     fn counted(counts: [(f64, usize); 2]) -> Self {
         let rates = counts.map(|(ones, all)| Rate::new(ones / all as f64).with_half_counts(all));
         Self { rates, counts: Some(counts) }
@@ -41,7 +41,7 @@ impl Measured {
 }
 
 /// A score, and the observations that it is tested on.
-pub enum Testbed {
+pub enum LogitLaw {
     Model {
         densities: Densities,
         scaling: Scaling,
@@ -55,17 +55,17 @@ pub enum Testbed {
     },
 }
 
-impl Testbed {
-    pub fn new(scorer: &Scorer, source: &Source) -> Self {
+impl LogitLaw {
+    pub fn new(encoder: &Encoder, source: &Source) -> Self {
         match source {
             Source::Model { densities, .. } => Self::Model {
                 densities: *densities,
-                scaling: scorer.scaling[0],
-                score: scorer.pieces(),
+                scaling: encoder.scaling[0],
+                score: encoder.pieces(),
             },
             Source::Recording(recording) => {
                 let mut logits = [0, 1]
-                    .map(|h| scorer.logits(recording.count(h), |i| recording.observation(h, i)));
+                    .map(|h| encoder.logits(recording.count(h), |i| recording.observation(h, i)));
                 let lag = recording.sensors().unwrap_or(1);
                 let autocorrelation =
                     logits.iter().map(|side| autocorrelation(side, lag)).fold(0.0, f64::max);
@@ -80,16 +80,16 @@ impl Testbed {
     }
 
     /// The rates of the bit `score > cut`, or with no cut of a bit drawn with probability σ(score).
-    pub fn measure(&self, cut: Option<f64>) -> Measured {
+    pub fn measure(&self, cut: Option<f64>) -> RateEstimate {
         match (self, cut) {
             (Self::Model { densities, scaling, score }, Some(cut)) => {
                 let region = score.above(cut).mapped(|input| scaling.invert(input));
-                Measured { rates: densities.rates(&region), counts: None }
+                RateEstimate { rates: densities.rates(&region), counts: None }
             }
             (Self::Model { densities, scaling, score }, None) => {
-                Measured { rates: integrate(densities, *scaling, score), counts: None }
+                RateEstimate { rates: integrate(densities, *scaling, score), counts: None }
             }
-            (Self::Rows { logits, .. }, _) => Measured::counted([0, 1].map(|h| {
+            (Self::Rows { logits, .. }, _) => RateEstimate::counted([0, 1].map(|h| {
                 let side = &logits[h];
                 let ones = match cut {
                     Some(cut) => (side.len() - side.partition_point(|&logit| logit <= cut)) as f64,
@@ -138,7 +138,8 @@ fn autocorrelation(logits: &[f64], lag: usize) -> f64 {
     let both =
         logits.iter().zip(logits.iter().skip(lag)).filter(|(a, b)| a.min(**b) > median).count()
             as f64;
-    let (count, share) = (logits.len() as f64, high / logits.len() as f64);
+    let count = logits.len() as f64;
+    let share = high / logits.len() as f64;
     let correlation = (both / count - share * share) / (share * (1.0 - share));
     if correlation > 0.3f64.max(4.0 / high.min(count - high).sqrt()) { correlation } else { 0.0 }
 }
@@ -152,7 +153,8 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
         (0.930_568_155_797_026_3, 0.173_927_422_568_727),
     ];
     let mut breaks = densities.nodes(2048);
-    let (low, high) = (breaks[0], breaks[breaks.len() - 1]);
+    let low = breaks[0];
+    let high = breaks[breaks.len() - 1];
     let levels = (-24..=24)
         .map(f64::from)
         .chain((5..40).flat_map(|power| [-1.0, 1.0].map(|s| s * 2f64.powi(power))));
@@ -188,10 +190,10 @@ mod tests {
     use crate::source::Model;
     use crate::testing::assert_close;
 
-    fn sloped(model: Model, snr_db: f64, slope: f64) -> Testbed {
+    fn sloped(model: Model, snr_db: f64, slope: f64) -> LogitLaw {
         let score =
             Pieces::through([(-1e6, -1e6 * slope), (0.0, 0.0), (1e6, 1e6 * slope)].into_iter());
-        Testbed::Model { densities: model.at(snr_db).unwrap(), scaling: Scaling::IDENTITY, score }
+        LogitLaw::Model { densities: model.at(snr_db).unwrap(), scaling: Scaling::IDENTITY, score }
     }
 
     #[test]
@@ -214,7 +216,8 @@ mod tests {
 
     #[test]
     fn intervals_cover_the_true_error() {
-        let (goal, densities) = (Goal::default(), Model::Gaussian.at(0.0).unwrap());
+        let goal = Goal::default();
+        let densities = Model::Gaussian.at(0.0).unwrap();
         let truth = sloped(Model::Gaussian, 0.0, 1.0).measure(Some(0.1)).rates;
         for k in [20, 1000] {
             let error = |rates| goal.errors(rates, goal.rule(truth, k)).total;
@@ -226,8 +229,9 @@ mod tests {
                         .filter(|&&x| x > 0.1)
                         .count()
                 };
-                let [best, worst] =
-                    Measured::counted([0, 1].map(|h| (ones(h) as f64, 2000))).corners().unwrap();
+                let [best, worst] = RateEstimate::counted([0, 1].map(|h| (ones(h) as f64, 2000)))
+                    .corners()
+                    .unwrap();
                 error(best) <= error(truth) && error(truth) <= error(worst)
             };
             assert!((0..200).filter(covers).count() >= 180);
@@ -236,7 +240,7 @@ mod tests {
 
     #[test]
     fn a_clean_split_gives_a_bound_and_a_warning() {
-        let measured = Measured::counted([(0.0, 100), (100.0, 100)]);
+        let measured = RateEstimate::counted([(0.0, 100), (100.0, 100)]);
         assert_close(measured.rates[0].one(), 0.5 / 101.0, 1e-15);
         assert_close(measured.corners().unwrap()[1][0].one(), 1.0 - 0.05f64.powf(0.01), 1e-9);
         assert_eq!(measured.warning(), Some(Warning::FewErrors { wrong: [0.0; 2] }));

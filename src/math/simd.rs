@@ -15,7 +15,7 @@ pub type Lanes = [f32; LANES];
 /// Runs the expression with the best instruction set found at run time.
 macro_rules! with_simd {
     ($simd:pat => $work:expr) => {
-        fearless_simd::dispatch!($crate::math::lanes::level(), $simd => $work)
+        fearless_simd::dispatch!($crate::math::simd::level(), $simd => $work)
     };
 }
 pub(crate) use with_simd;
@@ -106,7 +106,8 @@ pub mod tests {
     fn functions_match_f64() {
         for step in 1..=2000 {
             let t = step as f32 / 2000.0;
-            let (power, positive) = (t * 80.0 - 60.0, (t * 100.0 - 50.0).exp());
+            let power = t * 80.0 - 60.0;
+            let positive = (t * 100.0 - 50.0).exp();
             let [e, l, s] = with_simd!(simd => {
                 let at = |x| splat(simd, x);
                 [exp(at(power))[0], ln(at(positive))[0], quarter_sine(at(t))[0]].map(f64::from)

@@ -6,7 +6,7 @@ pub const UNIFORM_BYTES: usize = 64 << 10;
 
 /// What the dense kernels are specialised to.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Blocks {
+pub struct PackedShape {
     pub features: usize,
     /// Blocks of four units in the widest hidden layer.
     pub width: usize,
@@ -14,7 +14,7 @@ pub struct Blocks {
     pub tanh: bool,
 }
 
-impl Blocks {
+impl PackedShape {
     pub fn of(shape: &Shape) -> Self {
         Self {
             features: shape.inputs(),
@@ -56,7 +56,8 @@ impl Blocks {
         shape.layers().enumerate().flat_map(move |(index, layer)| {
             let inputs = if index == 0 { self.inputs() } else { self.width };
             let place = move |flat: usize| {
-                let (i, o) = (flat / layer.outputs, flat % layer.outputs);
+                let i = flat / layer.outputs;
+                let o = flat % layer.outputs;
                 match (index == self.depth, i == layer.inputs) {
                     (true, false) => i,
                     (true, true) => 4 * self.width,
@@ -84,17 +85,17 @@ impl Packer {
         shape: &Shape,
         flat: impl Iterator<Item = f32>,
     ) -> (&[u8], Unpacker<'_>) {
-        let blocks = Blocks::of(shape);
+        let packed = PackedShape::of(shape);
         if self.shape.replace(*shape) != Some(*shape) {
-            self.places = blocks.places(shape).collect();
-            self.totals = vec![0.0; blocks.floats() + 4];
+            self.places = packed.places(shape).collect();
+            self.totals = vec![0.0; packed.floats() + 4];
         }
         self.weights.clear();
         let mut start = 0;
         for (index, value) in (0..self.places.len()).cycle().zip(flat) {
             if index == 0 {
                 start = self.weights.len();
-                self.weights.resize(start + blocks.floats(), 0.0);
+                self.weights.resize(start + packed.floats(), 0.0);
             }
             self.weights[start + self.places[index]] = value;
         }

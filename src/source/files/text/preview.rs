@@ -6,7 +6,7 @@ use std::fs::File;
 use super::super::number::{Decimal, EitherMark, Value, proven_mark};
 use super::super::phrase::quote;
 use super::super::{Dialect, Selection};
-use super::records::{Record, Records, SPACES};
+use super::records::{Record, RecordReader, SPACES};
 use crate::error::{Error, Result};
 
 const MAX_RECORDS: usize = 1000;
@@ -15,18 +15,18 @@ const MAX_BYTES: usize = 2 << 20;
 const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', SPACES];
 
 /// The start of a file, split at one delimiter.
-pub struct Sample {
+pub struct Preview {
     pub delimiter: u8,
     pub records: Vec<Record>,
     pub top_comment: Option<(u64, String)>,
     /// The number of columns, not counting those that trailing delimiters make.
     pub width: usize,
     declared: Option<u8>,
-    /// What ended the sample early. It counts only if this delimiter is the right one.
+    /// What ended the preview early. It counts only if this delimiter is the right one.
     failure: Option<Error>,
 }
 
-/// How well a delimiter explains a sample; the fields are in order of weight.
+/// How well a delimiter explains a preview; the fields are in order of weight.
 #[derive(Clone, Copy, PartialEq, PartialOrd)]
 struct Score {
     has_numbers: bool,
@@ -36,7 +36,7 @@ struct Score {
     digits: usize,
 }
 
-impl Sample {
+impl Preview {
     pub fn detect(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Self> {
         let take = |delimiter| Self::take(file, dialect, delimiter);
         let mut best = take(dialect.delimiter.unwrap_or(DELIMITERS[0]))?;
@@ -49,11 +49,12 @@ impl Sample {
             if *delimiter == SPACES && best_score.has_numbers && best.has_phrases_between_tabs() {
                 continue;
             }
-            let sample = take(*delimiter)?;
-            let score = sample.score();
-            failure = failure.or(sample.failure.clone());
+            let preview = take(*delimiter)?;
+            let score = preview.score();
+            failure = failure.or(preview.failure.clone());
             if score > best_score {
-                (best, best_score) = (sample, score);
+                best = preview;
+                best_score = score;
             }
         }
         if !best_score.has_numbers {
@@ -69,9 +70,11 @@ impl Sample {
     }
 
     fn take(file: &File, dialect: &Dialect, delimiter: u8) -> Result<Self> {
-        let mut reader = Records::open(file, dialect, delimiter, dialect.skip_lines)?;
-        let (mut records, mut record) = (Vec::new(), Record::default());
-        let (mut bytes, mut failure) = (0, None);
+        let mut reader = RecordReader::open(file, dialect, delimiter, dialect.skip_lines)?;
+        let mut records = Vec::new();
+        let mut record = Record::default();
+        let mut bytes = 0;
+        let mut failure = None;
         while records.len() < MAX_RECORDS && bytes < MAX_BYTES {
             match reader.read(&mut record) {
                 Ok(true) => records.push(record.clone()),
@@ -82,7 +85,7 @@ impl Sample {
             }
             bytes += record.text.len();
         }
-        let Records { top_comment, declared, .. } = reader;
+        let RecordReader { top_comment, declared, .. } = reader;
         Ok(Self { delimiter, width: width(&records), records, top_comment, declared, failure })
     }
 
@@ -97,7 +100,8 @@ impl Sample {
 
     fn score(&self) -> Score {
         let mut numbers = EitherMark::new();
-        let (mut digits, mut unclean_rows) = (0, 0);
+        let mut digits = 0;
+        let mut unclean_rows = 0;
         for row in self.rows() {
             let mut unclean = false;
             for (index, cell) in row.cells().enumerate() {
@@ -124,7 +128,7 @@ impl Sample {
             })
     }
 
-    /// A line such as `1,5`, if the sample was taken to be a single column.
+    /// A line such as `1,5`, if the preview was taken to be a single column.
     fn pair_of_integers(&self) -> Option<&Record> {
         let mut numbers = EitherMark::new();
         self.rows().find(|row| {
@@ -135,7 +139,7 @@ impl Sample {
         })
     }
 
-    /// Whether lines such as `pair` are two columns, as in this sample, or one decimal number.
+    /// Whether lines such as `pair` are two columns, as in this preview, or one decimal number.
     fn has_two_columns(
         &self,
         pair: &Record,

@@ -1,7 +1,7 @@
 //! Forward and backward passes in f32 over sixteen inputs at a time, one in each SIMD lane.
 
 use super::mlp::{Activation, Layer, Shape};
-use crate::math::lanes::{Floats, LANES, Lanes, exp, load, polynomial, splat, with_simd};
+use crate::math::simd::{Floats, LANES, Lanes, exp, load, polynomial, splat, with_simd};
 use fearless_simd::prelude::*;
 
 /// Units worked on together: eight AVX2 accumulators, enough to hide the latency of a multiply-add.
@@ -62,7 +62,8 @@ impl Tape {
             _ => self.forward_layers::<_, GROUPS>(simd, shape, parameters),
         });
         let output = |back: usize| self.values[self.values.len() - back].0.as_flattened();
-        let (last, two) = (output(1), shape.outputs() == 2);
+        let last = output(1);
+        let two = shape.outputs() == 2;
         std::array::from_fn(|row| if two { last[row] - output(2)[row] } else { last[row] })
     }
 
@@ -104,7 +105,7 @@ impl Tape {
         for (index, layer) in shape.layers().enumerate() {
             let (inputs, rest) = values.split_at_mut(layer.inputs + 1);
             let activation = (index < shape.hidden().len()).then_some(shape.activation);
-            let pass = Pass::<S, G> {
+            let pass = LayerWork::<S, G> {
                 simd,
                 layer,
                 weights: &parameters[layer.range()],
@@ -133,8 +134,9 @@ impl Tape {
             let layer = shape.layer(index);
             let start = end - layer.inputs - 1;
             let (below, above) = self.deltas[start..].split_at_mut(layer.inputs + 1);
-            let (inputs, above) = (&self.values[start..end], &above[..layer.outputs]);
-            let pass = Pass::<S, G> {
+            let inputs = &self.values[start..end];
+            let above = &above[..layer.outputs];
+            let pass = LayerWork::<S, G> {
                 simd,
                 layer,
                 weights: &parameters[layer.range()],
@@ -156,14 +158,14 @@ impl Tape {
 }
 
 /// One layer's work, on `G` groups at a time.
-struct Pass<'a, S, const G: usize> {
+struct LayerWork<'a, S, const G: usize> {
     simd: S,
     layer: Layer,
     weights: &'a [f32],
     groups: usize,
 }
 
-impl<S: Simd, const G: usize> Pass<'_, S, G> {
+impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
     #[inline(always)]
     fn forward<const N: usize>(
         &self,
@@ -214,7 +216,8 @@ impl<S: Simd, const G: usize> Pass<'_, S, G> {
         let zero = splat(self.simd, 0.0);
         let rows: [&[f32]; N] =
             std::array::from_fn(|n| &self.weights[(first + n) * above.len()..][..above.len()]);
-        let (inputs, below) = (&inputs[first..][..N], &mut below[first..][..N]);
+        let inputs = &inputs[first..][..N];
+        let below = &mut below[first..][..N];
         for set in 0..self.groups.div_ceil(G).min(GROUPS / G) {
             let mut sums = [[zero; G]; N];
             for (output, delta) in above.iter().enumerate() {
@@ -257,7 +260,8 @@ impl<S: Simd, const G: usize> Pass<'_, S, G> {
         above: &[Unit],
         gradient: &mut [Sum],
     ) {
-        let (zero, blocks) = (splat(self.simd, 0.0), inputs.as_chunks::<N>().0.iter());
+        let zero = splat(self.simd, 0.0);
+        let blocks = inputs.as_chunks::<N>().0.iter();
         for (inputs, mut rows) in blocks.zip(gradient.chunks_exact_mut(N * above.len())) {
             let mut x = [[zero; N]; USED];
             for (g, x) in x.iter_mut().enumerate() {

@@ -5,7 +5,7 @@ use super::figure::{COLOURS, Figure, INK, Panel, Series, Stroke};
 use crate::design::Recipe;
 use crate::estimate::Row;
 use crate::math::Rate;
-use crate::math::fusion::{Goal, Rule};
+use crate::math::fusion::{CountRule, Goal};
 use crate::report::text::number;
 use crate::sweep::list::thinned;
 
@@ -65,7 +65,8 @@ fn by_method(rows: &[Row]) -> impl Iterator<Item = (String, Stroke, Vec<&Row>)> 
 /// The error against K for a few cells. Beside it is a close-up of a long sweep's start, or else
 /// the ratio to the optimum.
 pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
-    let (cost, mut figure) = (Cost::of_goal(goal), Figure::default());
+    let cost = Cost::of_goal(goal);
+    let mut figure = Figure::default();
     let mut errors = Panel::new(title, ("sensors K", Scale::Count), (cost.name, Scale::Log));
     let ratio = format!("{0} / optimal {0}", cost.symbol);
     let mut ratios = Panel::new(
@@ -124,9 +125,8 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
         series: errors.series.iter().map(early).collect(),
         ..errors.clone()
     };
-    let (long, lines) = (cells[0].iter().any(|row| row.k > 100), |panel: &Panel| {
-        panel.series.iter().filter(|s| s.points.len() > 4).count()
-    });
+    let long = cells[0].iter().any(|row| row.k > 100);
+    let lines = |panel: &Panel| panel.series.iter().filter(|s| s.points.len() > 4).count();
     figure.panels.push(errors);
     if long && lines(&close_up) > 0 {
         figure.panels.push(close_up);
@@ -144,7 +144,8 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
 
 /// The network's miss rate against its false-alarm rate over every threshold, for rows of one K.
 pub fn roc(goal: &Goal, cells: &[Vec<Row>]) -> Figure {
-    let (mut figure, k) = (Figure::default(), cells[0][0].k);
+    let mut figure = Figure::default();
+    let k = cells[0][0].k;
     let mut panel = Panel::new(
         format!("ROC of {k} sensors"),
         ("false-alarm probability", Scale::Log),
@@ -166,7 +167,8 @@ pub fn roc(goal: &Goal, cells: &[Vec<Row>]) -> Figure {
                 continue;
             };
             let point = |threshold| {
-                let errors = goal.errors([h0, h1].map(Rate::from_logit), Rule { k, threshold });
+                let errors =
+                    goal.errors([h0, h1].map(Rate::from_logit), CountRule { k, threshold });
                 (errors.false_alarm.log10(), errors.miss.log10())
             };
             // Far from the operating point the curve would dwarf everything near it.

@@ -4,8 +4,8 @@
 use super::warning::Warning;
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
-use crate::math::fusion::{Goal, Rule};
-use crate::math::logs::sigmoid;
+use crate::math::fusion::{CountRule, Goal};
+use crate::math::log_domain::sigmoid;
 use crate::math::random::{Generator, Stream};
 use rand::RngExt;
 
@@ -52,7 +52,8 @@ impl Bits {
 
     /// The mean correlation between two sensors, from how far the count's variance exceeds theirs.
     fn correlation(&self) -> Option<f64> {
-        let (rows, mean) = (f64::from(self.rows), self.rates().sum::<f64>());
+        let rows = f64::from(self.rows);
+        let mean = self.rates().sum::<f64>();
         let square =
             |(count, &seen): (u32, &u32)| f64::from(seen) * (f64::from(count) - mean).powi(2);
         let variance = (0..).zip(&self.rows_by_count).map(square).sum::<f64>() / rows;
@@ -61,8 +62,8 @@ impl Bits {
         let most = self.rates().map(|p| (p * (1.0 - p)).sqrt()).sum::<f64>().powi(2) - own;
         // Summed over rows and pairs, the products of deviations would be 0 give or take `chance`.
         // The constant allows for their heavy tail when ones are rare.
-        let (products, chance) =
-            (0.5 * rows * (variance - own), (0.5 * rows * (own * own - own_squared)).sqrt());
+        let products = 0.5 * rows * (variance - own);
+        let chance = (0.5 * rows * (own * own - own_squared)).sqrt();
         Some((variance - own) / most)
             .filter(|r| r.abs() > 0.02 && products.abs() > 4.5 * chance + 5.0)
     }
@@ -71,7 +72,8 @@ impl Bits {
     fn extremes(&self) -> Option<[usize; 2]> {
         let sensors = 0..self.ones_by_sensor.len();
         let ones = |&sensor: &usize| self.ones_by_sensor[sensor];
-        let (low, high) = (sensors.clone().min_by_key(ones)?, sensors.clone().max_by_key(ones)?);
+        let low = sensors.clone().min_by_key(ones)?;
+        let high = sensors.clone().max_by_key(ones)?;
         let logit = |sensor| {
             Rate::new(f64::from(ones(sensor)) / f64::from(self.rows))
                 .with_half_counts(self.rows as usize)
@@ -97,7 +99,13 @@ impl Simultaneous {
     }
 
     /// Runs the network on each row. `rule` is for as many sensors as there are.
-    pub fn observe(&self, cut: Option<f64>, goal: &Goal, rule: Rule, stream: Stream) -> Observed {
+    pub fn observe(
+        &self,
+        cut: Option<f64>,
+        goal: &Goal,
+        rule: CountRule,
+        stream: Stream,
+    ) -> Observed {
         let mut rng = stream.rng();
         let bits = [0, 1].map(|h| self.received_bits(h, cut, goal.flip, &mut rng));
         let alarms =

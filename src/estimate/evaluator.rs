@@ -1,28 +1,28 @@
 //! Turns networks into rows: exact errors, intervals, the detector's KL and simulation.
 
 use super::exact;
-use super::measure::{Measured, Testbed};
+use super::logit_law::{LogitLaw, RateEstimate};
 use super::row::Row;
-use super::simulate::{Point, Rules, simulate};
+use super::simulate::{Experiment, Simulation, simulate};
 use super::sizing::fewest_sensors;
 use super::warning::{Breach, Warning};
-use crate::design::{Design, Detector, Quantizer, Task};
+use crate::design::{Design, NeuralDetector, Quantizer, Task};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::Rates;
-use crate::math::fusion::{Errors, Goal, Rule};
+use crate::math::fusion::{CountRule, Errors, Goal};
 use rayon::prelude::*;
 
-/// One quantizer and rule, on one testbed.
+/// One quantizer and rule, on one logits.
 pub struct Case<'a> {
     pub method: &'a str,
-    pub testbed: &'a Testbed,
+    pub logits: &'a LogitLaw,
     /// `None` for the learned quantizer, which dithers.
     pub cut: Option<f64>,
-    pub measured: Measured,
-    pub rule: Rule,
+    pub measured: RateEstimate,
+    pub rule: CountRule,
     /// A detector whose KL divergence is wanted.
-    pub detector: Option<Box<Detector>>,
+    pub detector: Option<Box<NeuralDetector>>,
     /// Errors that no threshold on the count describes.
     pub irregular: Option<Errors>,
     pub simulated: bool,
@@ -37,14 +37,14 @@ pub struct Assessment {
 impl<'a> Case<'a> {
     pub fn new(
         method: &'a str,
-        testbed: &'a Testbed,
+        logits: &'a LogitLaw,
         cut: Option<f64>,
-        measured: Measured,
-        rule: Rule,
+        measured: RateEstimate,
+        rule: CountRule,
     ) -> Self {
         Self {
             method,
-            testbed,
+            logits,
             cut,
             measured,
             rule,
@@ -55,8 +55,9 @@ impl<'a> Case<'a> {
     }
 
     /// Lets `detector` decide in place of the rule.
-    pub fn decide_by(&mut self, detector: &Detector, goal: &Goal) {
-        let (k, alarms) = (self.rule.k, detector.alarms(self.rule.k));
+    pub fn decide_by(&mut self, detector: &NeuralDetector, goal: &Goal) {
+        let k = self.rule.k;
+        let alarms = detector.alarms(self.rule.k);
         self.rule.threshold = alarms.first().map_or(k + 1, |counts| counts.start);
         if alarms.first().is_some_and(|counts| counts.end <= k) {
             self.irregular = Some(exact::errors_of_alarms(goal, self.measured.rates, k, &alarms));
@@ -76,7 +77,7 @@ impl<'a> Case<'a> {
 pub fn assess(
     engine: &mut dyn Engine,
     task: &Task,
-    rules: &Rules,
+    simulation: &Simulation,
     cases: &[Case],
 ) -> Result<Vec<Row>> {
     let goal = task.settings.goal();
@@ -93,7 +94,7 @@ pub fn assess(
             // On a model the rates are exact, so the interval is the figure itself.
             [row.log10_pe_lo, row.log10_pe_hi] = [row.log10_pe; 2];
         }
-        if let Some(rows) = case.testbed.simultaneous().filter(|rows| rows.sensors() == row.k) {
+        if let Some(rows) = case.logits.simultaneous().filter(|rows| rows.sensors() == row.k) {
             row.measured_pe = Some(rows.observe(case.cut, &goal, case.rule, task.stream()).error);
         }
     }
@@ -122,14 +123,20 @@ pub fn assess(
     }
 
     let wanted = (0..cases.len()).filter(|&i| cases[i].simulated && cases[i].irregular.is_none());
-    let sensors: Vec<_> = wanted.map(|i| (i, cases[i].testbed.sensor(cases[i].cut))).collect();
+    let sensors: Vec<_> = wanted.map(|i| (i, cases[i].logits.sensor(cases[i].cut))).collect();
     let points = sensors.iter().map(|(index, sensor)| {
         let Case { method, measured, rule, .. } = cases[*index];
         let stream = task.stream().named(method).with(rule.k.into());
-        Point { rule, rates: measured.rates, exact: fused[*index], sensor: sensor.as_ref(), stream }
+        Experiment {
+            rule,
+            rates: measured.rates,
+            exact: fused[*index],
+            sensor: sensor.as_ref(),
+            stream,
+        }
     });
     for ((index, _), simulated) in
-        sensors.iter().zip(simulate(engine, &goal, rules, &points.collect::<Vec<_>>())?)
+        sensors.iter().zip(simulate(engine, &goal, simulation, &points.collect::<Vec<_>>())?)
     {
         simulated.into_iter().for_each(|simulated| rows[*index].set_simulated(simulated));
     }
@@ -144,7 +151,7 @@ pub struct Request<'a> {
     /// The sizes among `ks` to simulate, rising.
     pub simulated: &'a [u32],
     pub log10_target: Option<f64>,
-    pub rules: Rules,
+    pub simulation: Simulation,
 }
 
 /// A design's rows on `task.source`, under the goal of `task.settings`. Its rule comes from its
@@ -156,13 +163,14 @@ pub fn evaluate(
     request: &Request,
 ) -> Result<Assessment> {
     design.check_features(task.source.features())?;
-    let (goal, testbed) = (task.settings.goal(), Testbed::new(&design.scorer, &task.source));
+    let goal = task.settings.goal();
+    let logits = LogitLaw::new(&design.encoder, &task.source);
     let mut assessment =
-        Assessment { rows: Vec::new(), warnings: Vec::from_iter(testbed.warning()) };
+        Assessment { rows: Vec::new(), warnings: Vec::from_iter(logits.warning()) };
     for &quantizer in request.quantizers {
         let method = if quantizer == Quantizer::Learned { "learned" } else { "tuned" };
         let cut = design.cut_of(quantizer);
-        let measured = testbed.measure(cut);
+        let measured = logits.measure(cut);
         let rule = |k| design.rule(quantizer, &goal, k);
         let mut needed = |rates: Rates, upper_end| {
             let fewest = fewest_sensors(request.log10_target?, false, |k| {
@@ -181,20 +189,20 @@ pub fn evaluate(
         let case = |&k: &u32| Case {
             detector: (k == design.settings.k).then(|| design.detector(quantizer).into()),
             simulated: request.ks.is_empty() || request.simulated.binary_search(&k).is_ok(),
-            ..Case::new(method, &testbed, cut, measured, rule(k))
+            ..Case::new(method, &logits, cut, measured, rule(k))
         };
         let alone = [k_needed.unwrap_or(design.settings.k)];
         let cases: Vec<_> =
             if request.ks.is_empty() { &alone[..] } else { request.ks }.iter().map(case).collect();
-        let rows = assess(engine, task, &request.rules, &cases)?;
+        let rows = assess(engine, task, &request.simulation, &cases)?;
         if Some(&quantizer) == request.quantizers.last() {
             assessment.warnings.extend(measured.warning());
-            if let Some(rows) = testbed.simultaneous() {
+            if let Some(rows) = logits.simultaneous() {
                 let observed = rows.observe(cut, &goal, rule(rows.sensors()), task.stream());
                 assessment.warnings.extend(observed.warnings);
             }
             assessment.warnings.extend(limit_warnings(&goal, &rows));
-            let blind = cases.iter().map(|case| case.rule).find(Rule::is_blind);
+            let blind = cases.iter().map(|case| case.rule).find(CountRule::is_blind);
             assessment.warnings.extend(blind.map(Warning::Blind));
         }
         assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));

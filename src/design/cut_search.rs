@@ -1,10 +1,10 @@
-//! The best cut and counting rule on a curve, for one number of sensors.
+//! The best cut and counting rule on a ROC, for one number of sensors.
 
-use super::curve::{Curve, Point};
+use super::roc::{OperatingPoint, Roc};
 use crate::math::binomial::ln_at_least;
-use crate::math::fusion::{Goal, Rule};
-use crate::math::logs::ln_add;
-use crate::math::solve::{bisect, cheapest, first_integer};
+use crate::math::fusion::{CountRule, Goal};
+use crate::math::log_domain::ln_add;
+use crate::math::search::{bisect, cheapest, first_integer};
 use crate::math::{Rate, Rates};
 use std::ops::RangeInclusive;
 
@@ -19,7 +19,7 @@ const ROUNDING_MARGIN: f64 = 5e-5;
 pub struct Tuning {
     pub cut: f64,
     pub rates: Rates,
-    pub rule: Rule,
+    pub rule: CountRule,
 }
 
 impl Tuning {
@@ -28,10 +28,10 @@ impl Tuning {
     }
 }
 
-impl Curve {
-    /// The best cut and rule for `k` sensors. For many sizes, keep a [`Tuner`].
+impl Roc {
+    /// The best cut and rule for `k` sensors. For many sizes, keep a [`CutSearch`].
     pub fn tune(&self, goal: &Goal, k: u32) -> Tuning {
-        Tuner::new(self, goal).tune(k)
+        CutSearch::new(self, goal).tune(k)
     }
 
     pub fn tuning_at(&self, position: f64, goal: &Goal, k: u32) -> Tuning {
@@ -58,24 +58,24 @@ impl Balance {
     }
 }
 
-/// Consecutive points of a curve over which the balance falls.
+/// Consecutive points of a ROC over which the balance falls.
 struct Descent {
     points: RangeInclusive<u32>,
     /// Those that it falls through.
     thresholds: RangeInclusive<u32>,
 }
 
-/// A cut, as a fractional index on the curve, and the logarithm of its cost.
+/// A cut, as a fractional index on the ROC, and the logarithm of its cost.
 struct Valley {
     position: f64,
     ln_cost: f64,
 }
 
-/// Finds the best cut for any K, on one curve and for one goal.
-pub struct Tuner<'a> {
-    curve: &'a Curve,
+/// Finds the best cut for any K, on one ROC and for one goal.
+pub struct CutSearch<'a> {
+    roc: &'a Roc,
     goal: Goal,
-    /// One for each point of a smooth curve.
+    /// One for each point of a smooth ROC.
     balances: Vec<Balance>,
     /// The points from which the step to the next may hold the best cut.
     steps: Vec<u32>,
@@ -83,15 +83,15 @@ pub struct Tuner<'a> {
     most_telling: u32,
 }
 
-impl<'a> Tuner<'a> {
-    pub fn new(curve: &'a Curve, goal: &Goal) -> Self {
+impl<'a> CutSearch<'a> {
+    pub fn new(roc: &'a Roc, goal: &Goal) -> Self {
         let priors = goal.ln_priors();
         let mut balances = Vec::new();
         // The best cut's likelihood ratio lies between those of a received zero and a received one.
         let mut sides = Vec::new();
         let mut least_overlap = f64::INFINITY;
         let mut most_telling = 0;
-        for ((index, point), &ln_slope) in (0..).zip(&curve.points).zip(&curve.ln_slopes) {
+        for ((index, point), &ln_slope) in (0..).zip(&roc.points).zip(&roc.ln_slopes) {
             let [h0, h1] = goal.received(point.rates);
             let per_one = h1.ln_one - h0.ln_one;
             let per_zero = h1.ln_zero - h0.ln_zero;
@@ -112,39 +112,39 @@ impl<'a> Tuner<'a> {
             // Both ends on the same side rule the step out.
             ((pair[0]? + pair[1]?).abs() < 2).then_some(index)
         });
-        Self { curve, goal: *goal, steps: steps.collect(), balances, most_telling }
+        Self { roc, goal: *goal, steps: steps.collect(), balances, most_telling }
     }
 
     pub fn tune(&self, k: u32) -> Tuning {
         let position = match self.goal.false_alarm_limit {
-            _ if self.curve.ln_slopes.is_empty() => self.best_corner(k),
+            _ if self.roc.ln_slopes.is_empty() => self.best_corner(k),
             None => self.least_error(k),
             Some(limit) => self.fewest_misses(k, limit),
         };
-        self.curve.tuning_at(position, &self.goal, k)
+        self.roc.tuning_at(position, &self.goal, k)
     }
 
     /// On counted observations: the corner whose smoothed rates cost the least.
     fn best_corner(&self, k: u32) -> f64 {
-        let Self { curve, goal, .. } = self;
+        let Self { roc, goal, .. } = self;
         let cost = |index: u32| {
-            let mut rule = goal.rule(curve.points[index as usize].rates, k);
+            let mut rule = goal.rule(roc.points[index as usize].rates, k);
             if goal.false_alarm_limit.is_none() {
-                // Rules that ignore the bits all cost the same, whatever the cut.
+                // Simulation that ignore the bits all cost the same, whatever the cut.
                 rule.threshold = rule.threshold.clamp(1, k);
             }
-            goal.cost(goal.errors(curve.blurred[index as usize], rule)).ln()
+            goal.cost(goal.errors(roc.blurred[index as usize], rule)).ln()
         };
-        cheapest(0, curve.last(), 256, cost).into()
+        cheapest(0, roc.last(), 256, cost).into()
     }
 
     /// The best valley, unless a point that lies in none does better: a score may be flat at an
     /// end, and the prior may outweigh every count.
     fn least_error(&self, k: u32) -> f64 {
-        let others = [self.most_telling, 0, self.curve.last()].map(f64::from);
+        let others = [self.most_telling, 0, self.roc.last()].map(f64::from);
         let mut best = Valley { position: 0.0, ln_cost: f64::INFINITY };
         for position in self.best_valley(k).into_iter().chain(others) {
-            let rates = self.curve.between(position).rates;
+            let rates = self.roc.between(position).rates;
             let ln_cost = self.goal.errors(rates, self.goal.rule(rates, k)).total.ln();
             if ln_cost < best.ln_cost - 1e-9 {
                 best = Valley { position, ln_cost };
@@ -159,10 +159,10 @@ impl<'a> Tuner<'a> {
         let lowest = descents.iter().map(|descent| *descent.thresholds.start()).min()?;
         let highest = descents.iter().map(|descent| *descent.thresholds.end()).max()?;
         let threshold = cheapest(lowest, highest, FIRST_SCAN, |threshold| {
-            let valley = self.deepest_valley(&descents, Rule { k, threshold });
+            let valley = self.deepest_valley(&descents, CountRule { k, threshold });
             valley.map_or(f64::INFINITY, |valley| valley.ln_cost)
         });
-        let rule = Rule { k, threshold };
+        let rule = CountRule { k, threshold };
         Some(self.polish(self.deepest_valley(&descents, rule)?.position, rule))
     }
 
@@ -184,64 +184,67 @@ impl<'a> Tuner<'a> {
         descents
     }
 
-    fn deepest_valley(&self, descents: &[Descent], rule: Rule) -> Option<Valley> {
+    fn deepest_valley(&self, descents: &[Descent], rule: CountRule) -> Option<Valley> {
         let crossing = descents.iter().filter(|found| found.thresholds.contains(&rule.threshold));
         let valleys = crossing.map(|descent| self.valley(descent, rule));
         valleys.min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
     }
 
-    fn valley(&self, descent: &Descent, rule: Rule) -> Valley {
+    fn valley(&self, descent: &Descent, rule: CountRule) -> Valley {
         let excess = |index: u32| self.balance(index, rule.k) - f64::from(rule.threshold);
         let second = descent.points.start() + 1;
         let right = first_integer(second, *descent.points.end(), |index| excess(index) <= 0.0);
         let share = excess(right - 1) / (excess(right - 1) - excess(right));
         let position = f64::from(right - 1) + if share >= 0.0 { share.min(1.0) } else { 1.0 };
-        let errors = self.goal.errors(self.curve.between(position).rates, rule);
+        let errors = self.goal.errors(self.roc.between(position).rates, rule);
         Valley { position, ln_cost: errors.total.ln() }
     }
 
     /// Searches the true cost near `position`, where the table's steps are too coarse: beside the
     /// valley's width, or for its slopes to place it.
-    fn polish(&self, position: f64, rule: Rule) -> f64 {
+    fn polish(&self, position: f64, rule: CountRule) -> f64 {
         const STEPS: u32 = 1 << 22;
-        let Self { curve, goal, .. } = self;
+        let Self { roc, goal, .. } = self;
         let low = (position - 2.0).max(0.0);
-        let high = (position + 2.0).min(curve.last().into());
+        let high = (position + 2.0).min(roc.last().into());
         let span =
-            |h: usize| curve.between(low).rates[h].logit() - curve.between(high).rates[h].logit();
-        let bend = (curve.ln_slopes[high as usize] - curve.ln_slopes[low as usize]).abs();
+            |h: usize| roc.between(low).rates[h].logit() - roc.between(high).rates[h].logit();
+        let bend = (roc.ln_slopes[high as usize] - roc.ln_slopes[low as usize]).abs();
         if f64::from(rule.k) * span(0).max(span(1)) < 200.0 && bend < 0.2 {
             return position;
         }
         let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);
-        at(cheapest(0, STEPS, 8, |step| {
-            goal.errors(curve.exactly(at(step)).rates, rule).total.ln()
-        }))
+        at(cheapest(0, STEPS, 8, |step| goal.errors(roc.exactly(at(step)).rates, rule).total.ln()))
     }
 
     /// Each threshold takes the lowest cut that keeps the limit.
     fn fewest_misses(&self, k: u32, limit: f64) -> f64 {
-        let curve = self.curve;
+        let roc = self.roc;
         // Below this range no cut keeps the limit, and above it even the lowest cut does.
-        let [lowest, highest] = [curve.last(), 0].map(|index| {
-            let point = &curve.points[index as usize];
-            first_integer(1, k, |threshold| self.keeps(limit, point, Rule { k, threshold }))
+        let [lowest, highest] = [roc.last(), 0].map(|index| {
+            let point = &roc.points[index as usize];
+            first_integer(1, k, |threshold| self.keeps(limit, point, CountRule { k, threshold }))
         });
         let threshold = cheapest(lowest, highest.max(lowest), FIRST_SCAN, |threshold| {
-            let rule = Rule { k, threshold };
-            let position = self.lowest_cut(limit, rule, Curve::between);
-            self.goal.errors(curve.between(position).rates, rule).miss.ln()
+            let rule = CountRule { k, threshold };
+            let position = self.lowest_cut(limit, rule, Roc::between);
+            self.goal.errors(roc.between(position).rates, rule).miss.ln()
         });
-        self.lowest_cut(limit, Rule { k, threshold }, Curve::exactly)
+        self.lowest_cut(limit, CountRule { k, threshold }, Roc::exactly)
     }
 
-    fn lowest_cut(&self, limit: f64, rule: Rule, point: fn(&Curve, f64) -> Point) -> f64 {
-        let keeps = |position: f64| self.keeps(limit, &point(self.curve, position), rule);
-        bisect(0.0, self.curve.last().into(), 32, keeps)[1]
+    fn lowest_cut(
+        &self,
+        limit: f64,
+        rule: CountRule,
+        point: fn(&Roc, f64) -> OperatingPoint,
+    ) -> f64 {
+        let keeps = |position: f64| self.keeps(limit, &point(self.roc, position), rule);
+        bisect(0.0, self.roc.last().into(), 32, keeps)[1]
     }
 
-    fn keeps(&self, limit: f64, point: &Point, rule: Rule) -> bool {
-        let idle = Rate::from_logit(point.rates[0].logit() + self.curve.slack);
+    fn keeps(&self, limit: f64, point: &OperatingPoint, rule: CountRule) -> bool {
+        let idle = Rate::from_logit(point.rates[0].logit() + self.roc.slack);
         let most = Rate::from_logit(Rate::new(limit).logit() - ROUNDING_MARGIN);
         ln_at_least(rule.k, rule.threshold, idle.through_link(self.goal.flip)) <= most.ln_one
     }

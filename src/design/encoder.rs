@@ -5,13 +5,13 @@ use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Scorer {
+pub struct Encoder {
     /// One for each feature.
     pub scaling: Vec<Scaling>,
     pub network: Network,
 }
 
-impl Scorer {
+impl Encoder {
     pub fn logit(&self, reading: &[f64]) -> f64 {
         let mut inputs = [0.0; MAX_INPUTS];
         for ((input, &x), scaling) in inputs.iter_mut().zip(reading).zip(&self.scaling) {

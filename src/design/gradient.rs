@@ -1,21 +1,21 @@
 //! One forward and backward pass of a quantizer over chosen observations, by either path.
 
 use crate::engine::{
-    Engine, Factor, MAX_SEGMENT_ROWS, Meanwhile, PieceSums, Segment, Span, Stretch,
+    DenseJob, Engine, Factor, MAX_PIECE_ROWS, Meanwhile, PieceJob, PieceSums, RowRange,
 };
 use crate::error::Result;
-use crate::math::logs::LogSum;
+use crate::math::log_domain::LogSum;
 use crate::network::{KnotFinder, Network, Pieces, Shape, Tape};
-use crate::source::{Records, Run};
+use crate::source::{ScaledRange, WeightedRows};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Path {
+pub enum GradientMethod {
     /// For scalar ReLU networks.
     Pieces,
     Dense,
 }
 
-impl Path {
+impl GradientMethod {
     pub fn fastest(shape: &Shape) -> Self {
         if shape.is_piecewise_linear() { Self::Pieces } else { Self::Dense }
     }
@@ -31,37 +31,37 @@ struct Owner {
 
 /// The rows of one loaded sample.
 #[derive(Clone, Copy)]
-pub struct Loaded<'a> {
+pub struct LoadedSample<'a> {
     pub index: u32,
-    pub records: &'a Records,
+    pub records: &'a WeightedRows,
     /// No scalar input lies beyond it.
     pub bound: f64,
 }
 
 /// It keeps its buffers, so a training step allocates nothing once they have grown.
-pub struct Pass {
+pub struct GradientBatch {
     shape: Shape,
-    path: Path,
+    path: GradientMethod,
     parameters: Vec<f32>,
     owners: Vec<Owner>,
     gradient: Vec<f32>,
 
     finder: KnotFinder,
     pieces: Pieces,
-    segments: Vec<Segment>,
+    piece_jobs: Vec<PieceJob>,
     piece_sums: Vec<PieceSums>,
     /// For each piece and hypothesis, the total pull and its first moment.
     centroids: Vec<[f64; 2]>,
     tape: Tape,
 
-    spans: Vec<Span>,
+    ranges: Vec<RowRange>,
     dense_sums: Vec<f64>,
 }
 
-impl Pass {
-    pub fn new(shape: Shape, path: Path) -> Self {
+impl GradientBatch {
+    pub fn new(shape: Shape, path: GradientMethod) -> Self {
         let (finder, pieces, tape) = Default::default();
-        let (owners, segments, piece_sums, centroids, spans, dense_sums) = Default::default();
+        let (owners, piece_jobs, piece_sums, centroids, ranges, dense_sums) = Default::default();
         let [parameters, gradient] = [(); 2].map(|()| vec![0.0; shape.parameter_count()]);
         Self {
             shape,
@@ -71,11 +71,11 @@ impl Pass {
             gradient,
             finder,
             pieces,
-            segments,
+            piece_jobs,
             piece_sums,
             centroids,
             tape,
-            spans,
+            ranges,
             dense_sums,
         }
     }
@@ -83,38 +83,44 @@ impl Pass {
     /// Leaves the pass with nothing for the engine to do.
     pub fn clear(&mut self) {
         self.owners.clear();
-        self.segments.clear();
-        self.spans.clear();
+        self.piece_jobs.clear();
+        self.ranges.clear();
     }
 
     /// Begins a pass of `network`, with no rows yet.
-    pub fn begin(&mut self, network: &Network, loaded: Loaded) {
+    pub fn begin(&mut self, network: &Network, loaded: LoadedSample) {
         self.parameters.clear();
         self.parameters.extend(network.rounded());
         self.clear();
-        if self.path == Path::Pieces {
+        if self.path == GradientMethod::Pieces {
             self.finder.find(network, loaded.bound, &mut self.pieces);
         }
     }
 
-    pub fn add(&mut self, loaded: Loaded, hypothesis: usize, run: Run, factor: Factor) {
-        let mut rest = Span {
+    pub fn add(
+        &mut self,
+        loaded: LoadedSample,
+        hypothesis: usize,
+        run: ScaledRange,
+        factor: Factor,
+    ) {
+        let mut rest = RowRange {
             sample: loaded.index,
             start: run.start,
             count: run.count,
             factor: factor as u32,
         };
         let owner = Owner { hypothesis, ln_scale: run.ln_scale, piece: 0 };
-        if self.path == Path::Dense {
-            match self.spans.last_mut().zip(self.owners.last()) {
-                Some((span, last))
-                    if (span.start + span.count, last.hypothesis, last.ln_scale)
+        if self.path == GradientMethod::Dense {
+            match self.ranges.last_mut().zip(self.owners.last()) {
+                Some((range, last))
+                    if (range.start + range.count, last.hypothesis, last.ln_scale)
                         == (run.start, hypothesis, run.ln_scale) =>
                 {
-                    span.count += run.count
+                    range.count += run.count
                 }
                 _ => {
-                    self.spans.push(rest);
+                    self.ranges.push(rest);
                     self.owners.push(owner);
                 }
             }
@@ -123,27 +129,33 @@ impl Pass {
         while rest.count > 0 {
             let rows = loaded.records.scalars(rest.start, rest.count);
             let piece = self.pieces.index_of(rows[0][0].into());
-            let (line, end) = (self.pieces.lines[piece], self.pieces.end_of(piece));
+            let line = self.pieces.lines[piece];
+            let end = self.pieces.end_of(piece);
             let count = 1 + rows[1..].partition_point(|row| f64::from(row[0]) < end) as u32;
-            for span in (Span { count, ..rest }).parts(MAX_SEGMENT_ROWS) {
-                let anchor = rows[(span.start - rest.start) as usize][0];
-                let (value, slope) = (line.at(anchor.into()) as f32, line.slope as f32);
-                self.segments.push(Segment { span, anchor, value, slope });
+            for range in (RowRange { count, ..rest }).parts(MAX_PIECE_ROWS) {
+                let anchor = rows[(range.start - rest.start) as usize][0];
+                let value = line.at(anchor.into()) as f32;
+                let slope = line.slope as f32;
+                self.piece_jobs.push(PieceJob { range, anchor, value, slope });
                 self.owners.push(Owner { piece, ..owner });
             }
-            (rest.start, rest.count) = (rest.start + count, rest.count - count);
+            rest.start = rest.start + count;
+            rest.count = rest.count - count;
         }
     }
 
     /// The logarithms of Σ w·σ(z) and Σ w·σ(−z), for each hypothesis.
     pub fn masses(&self) -> [[f64; 2]; 2] {
-        let (mut sums, count) = ([[LogSum::default(); 2]; 2], self.gradient.len());
+        let mut sums = [[LogSum::default(); 2]; 2];
+        let count = self.gradient.len();
         for (job, owner) in self.owners.iter().enumerate() {
             let masses = match self.path {
-                Path::Pieces => {
+                GradientMethod::Pieces => {
                     [self.piece_sums[job].ones, self.piece_sums[job].zeros].map(f64::from)
                 }
-                Path::Dense => [0, 1].map(|i| self.dense_sums[job * (count + 2) + count + i]),
+                GradientMethod::Dense => {
+                    [0, 1].map(|i| self.dense_sums[job * (count + 2) + count + i])
+                }
             };
             for (sum, mass) in sums[owner.hypothesis].iter_mut().zip(masses) {
                 sum.add(owner.ln_scale, mass);
@@ -164,7 +176,7 @@ impl Pass {
             }
             known.1 * signed_gains[owner.hypothesis]
         };
-        if self.path == Path::Dense {
+        if self.path == GradientMethod::Dense {
             self.gradient.fill(0.0);
             for (owner, sums) in
                 self.owners.iter().zip(self.dense_sums.chunks(self.gradient.len() + 2))
@@ -179,12 +191,12 @@ impl Pass {
         }
         self.centroids.clear();
         self.centroids.resize(2 * self.pieces.lines.len(), [0.0; 2]);
-        for ((owner, segment), sums) in self.owners.iter().zip(&self.segments).zip(&self.piece_sums)
-        {
-            let (gain, pull) = (gain(owner), f64::from(sums.pull));
+        for ((owner, job), sums) in self.owners.iter().zip(&self.piece_jobs).zip(&self.piece_sums) {
+            let gain = gain(owner);
+            let pull = f64::from(sums.pull);
             let centroid = &mut self.centroids[2 * owner.piece + owner.hypothesis];
             centroid[0] += gain * pull;
-            centroid[1] += gain * (pull * f64::from(segment.anchor) + f64::from(sums.moment));
+            centroid[1] += gain * (pull * f64::from(job.anchor) + f64::from(sums.moment));
         }
         self.push_back();
         &mut self.gradient
@@ -206,27 +218,27 @@ impl Pass {
     }
 }
 
-impl AsMut<Pass> for Pass {
-    fn as_mut(&mut self) -> &mut Pass {
+impl AsMut<GradientBatch> for GradientBatch {
+    fn as_mut(&mut self) -> &mut GradientBatch {
         self
     }
 }
 
 /// Runs a batch of passes, all of one shape and path, in one call of the engine.
 #[derive(Default)]
-pub struct Exchange {
-    segments: Vec<Segment>,
+pub struct BatchRunner {
+    piece_jobs: Vec<PieceJob>,
     piece_sums: Vec<PieceSums>,
-    stretches: Vec<Stretch>,
+    dense_jobs: Vec<DenseJob>,
     parameters: Vec<f32>,
     dense_sums: Vec<f64>,
 }
 
-impl Exchange {
+impl BatchRunner {
     pub fn run(
         &mut self,
         engine: &mut dyn Engine,
-        passes: &mut [impl AsMut<Pass>],
+        passes: &mut [impl AsMut<GradientBatch>],
         meanwhile: Meanwhile,
     ) -> Result<()> {
         let Some((shape, path)) = passes.first_mut().map(|p| (p.as_mut().shape, p.as_mut().path))
@@ -234,26 +246,26 @@ impl Exchange {
             meanwhile();
             return Ok(());
         };
-        if path == Path::Pieces {
-            self.segments.clear();
-            passes.iter_mut().for_each(|pass| self.segments.extend(&pass.as_mut().segments));
-            engine.piece_sums(&self.segments, &mut self.piece_sums, meanwhile)?;
+        if path == GradientMethod::Pieces {
+            self.piece_jobs.clear();
+            passes.iter_mut().for_each(|pass| self.piece_jobs.extend(&pass.as_mut().piece_jobs));
+            engine.piece_sums(&self.piece_jobs, &mut self.piece_sums, meanwhile)?;
             let mut rest = &self.piece_sums[..];
             for pass in passes.iter_mut().map(AsMut::as_mut) {
                 hand_over(&mut rest, pass.owners.len(), &mut pass.piece_sums);
             }
             return Ok(());
         }
-        self.stretches.clear();
+        self.dense_jobs.clear();
         self.parameters.clear();
         for (network, pass) in (0..).zip(passes.iter_mut().map(AsMut::as_mut)) {
-            self.stretches.extend(pass.spans.iter().map(|&span| Stretch { span, network }));
+            self.dense_jobs.extend(pass.ranges.iter().map(|&range| DenseJob { range, network }));
             self.parameters.extend(&pass.parameters);
         }
         engine.dense_sums(
             &shape,
             &self.parameters,
-            &self.stretches,
+            &self.dense_jobs,
             &mut self.dense_sums,
             meanwhile,
         )?;

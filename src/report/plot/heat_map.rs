@@ -23,10 +23,8 @@ fn colour(share: f64) -> RGBColor {
 /// The boundaries of the cells around two or more rising `centres`.
 fn boundaries(centres: &[f64]) -> Vec<f64> {
     let middles: Vec<_> = centres.windows(2).map(|pair| 0.5 * (pair[0] + pair[1])).collect();
-    let (first, last) = (
-        2.0 * centres[0] - middles[0],
-        2.0 * centres[centres.len() - 1] - middles[middles.len() - 1],
-    );
+    let first = 2.0 * centres[0] - middles[0];
+    let last = 2.0 * centres[centres.len() - 1] - middles[middles.len() - 1];
     [first].into_iter().chain(middles).chain([last]).collect()
 }
 
@@ -48,8 +46,8 @@ pub fn heat_map(
     ks: &[u32],
     log10: impl Fn(usize, usize) -> f64,
 ) -> Result<()> {
-    let (xs, ys) =
-        (boundaries(snrs), boundaries(&Vec::from_iter(ks.iter().map(|&k| f64::from(k).log10()))));
+    let xs = boundaries(snrs);
+    let ys = boundaries(&Vec::from_iter(ks.iter().map(|&k| f64::from(k).log10())));
     let cells = || (0..snrs.len()).flat_map(|x| (0..ks.len()).map(move |y| (x, y)));
     let colours = colour_axis(cells().map(|(x, y)| log10(x, y)).collect());
     let low = colours.range.start;
@@ -76,10 +74,8 @@ pub fn heat_map(
         }
         let blank = Axis { scale: Scale::Linear, range: 0.1..0.1 };
         let chart = frame(&bar, " ", [("", blank), (&caption, colours.clone())])?;
-        let (left, right) = (
-            chart.plotting_area().get_pixel_range().0.start,
-            chart.plotting_area().get_pixel_range().0.end,
-        );
+        let left = chart.plotting_area().get_pixel_range().0.start;
+        let right = chart.plotting_area().get_pixel_range().0.end;
         let height = |share: f64| chart.backend_coord(&(0.1, low + share.min(1.0) * span)).1;
         (0..100).map(|step| f64::from(step) / 100.0).try_for_each(|share| {
             canvas.draw(&Rectangle::new(
