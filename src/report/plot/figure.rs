@@ -1,13 +1,11 @@
-//! Line charts side by side with one legend, and saving any drawing.
+//! Line charts side by side with one legend.
 
 use super::axis::{Axis, Scale};
-use crate::error::{Error, Result};
-use crate::storage;
-use plotters::coord::Shift;
+use super::canvas::{Area, Canvas, Drawn, save};
+use crate::error::Result;
 use plotters::element::DashedPathElement;
 use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
-use resvg::{tiny_skia, usvg};
 use std::path::Path;
 
 // Plotters rounds to whole units, so the canvas is drawn large and shown at a quarter of the size.
@@ -27,9 +25,7 @@ pub const COLOURS: [RGBColor; 7] = [
 ];
 pub const INK: RGBColor = COLOURS[6];
 
-pub type Area<'a> = DrawingArea<SVGBackend<'a>, Shift>;
-pub type Chart<'a, 'b> = ChartContext<'a, SVGBackend<'b>, Cartesian2d<Axis, Axis>>;
-pub type Drawn<T = ()> = std::result::Result<T, DrawingAreaErrorKind<std::io::Error>>;
+pub type Chart<'a, 'b> = ChartContext<'a, Canvas<'b>, Cartesian2d<Axis, Axis>>;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Stroke {
@@ -192,60 +188,4 @@ impl Figure {
             Ok(())
         })
     }
-}
-
-/// A cluster node may have no fonts at all.
-struct BundledFont;
-
-impl usvg::FontResolver for BundledFont {
-    fn select_font(&self, _: &usvg::Font) -> Option<usvg::FontKey> {
-        Some(usvg::FontKey(0))
-    }
-
-    fn select_fallback(
-        &self,
-        _: char,
-        _: &usvg::Font,
-        _: &[usvg::FontKey],
-    ) -> Option<usvg::FontKey> {
-        None
-    }
-
-    fn load(&self, _: usvg::FontKey) -> Option<usvg::FontData> {
-        Some(usvg::FontData::new(dejavu::sans::regular(), 0))
-    }
-}
-
-/// Writes `name.svg` and `name.png`.
-pub fn save(
-    folder: &Path,
-    name: &str,
-    size: (u32, u32),
-    draw: impl FnOnce(&Area) -> Drawn,
-) -> Result<()> {
-    let [svg_path, png_path] =
-        ["svg", "png"].map(|extension| folder.join(format!("{name}.{extension}")));
-    let mut svg = String::new();
-    let canvas = SVGBackend::with_string(&mut svg, size).into_drawing_area();
-    let drawn = canvas.fill(&WHITE).and_then(|()| draw(&canvas)).and_then(|()| canvas.present());
-    drop(canvas);
-    drawn.map_err(|cause| Error::writing(&svg_path, cause))?;
-    let dimensions =
-        |scale: u32| format!("width=\"{}\" height=\"{}\"", size.0 / scale, size.1 / scale);
-    let svg = svg.replacen(&dimensions(1), &(dimensions(4) + " stroke-linejoin=\"round\""), 1);
-    // Smoothed edges would let a hairline of the cell below show between a heat map's cells.
-    let svg = svg.replace("<rect ", "<rect shape-rendering=\"crispEdges\" ");
-    storage::write(&svg_path, svg.as_bytes())?;
-
-    let resolvers = usvg::Resolvers { font: &BundledFont, ..Default::default() };
-    let tree = usvg::Tree::from_str(&svg, &Default::default(), &resolvers)
-        .map_err(|cause| Error::writing(&png_path, cause))?;
-    let mut pixels = tiny_skia::Pixmap::new(size.0 / 2, size.1 / 2)
-        .ok_or_else(|| Error::writing(&png_path, "it has no area"))?;
-    pixels.fill(tiny_skia::Color::WHITE);
-    resvg::render(&tree, tiny_skia::Transform::from_scale(2.0, 2.0), &mut pixels.as_mut());
-    storage::write(
-        &png_path,
-        &pixels.encode_png().map_err(|cause| Error::writing(&png_path, cause))?,
-    )
 }

@@ -1,7 +1,8 @@
 //! A heat map of the error over SNR and K.
 
 use super::axis::{Axis, Scale};
-use super::figure::{PANEL, frame, save};
+use super::canvas::save;
+use super::figure::{PANEL, frame};
 use crate::error::Result;
 use plotters::prelude::*;
 use std::path::Path;

@@ -2,10 +2,13 @@
 //! curve underflows.
 
 mod axis;
+mod canvas;
 pub mod design;
 mod figure;
 mod grid;
 mod heat_map;
+mod lettering;
+mod raster;
 pub mod results;
 
 pub use grid::GridPlots;
