@@ -1,7 +1,8 @@
 //! Criterion benchmarks of the workloads that `ddq-gpu bench` reports, and of a whole training run.
 
 use criterion::{Criterion, Throughput, criterion_group, criterion_main};
-use ddq_gpu::internal::{Bench, Workload};
+use ddq_gpu::internal::Bench;
+use ddq_gpu::ops::Workload;
 use ddq_gpu::{Device, Model, Settings, Source};
 
 const ENGINES: [&str; 2] = ["gpu", "cpu"];
@@ -14,11 +15,11 @@ fn kernels(criterion: &mut Criterion) {
         let mut group = criterion.benchmark_group(engine);
         bench.load(&mut device).unwrap();
         for workload in [Pieces, Dense, Forward, Binomial, Montecarlo] {
-            bench.run(&mut device, workload, true).unwrap();
+            bench.check(&mut device, workload).unwrap();
             group.throughput(Throughput::Elements(bench.items(workload) as u64));
             let name = format!("{workload:?}").to_lowercase();
             group.bench_function(name, |timer| {
-                timer.iter(|| bench.run(&mut device, workload, false).unwrap())
+                timer.iter(|| bench.run(&mut device, workload).unwrap())
             });
         }
     }

@@ -1,7 +1,8 @@
 //! The crate's one error type.
 
-use std::fmt;
-use std::path::Path;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 /// The broad cause of an [`Error`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -17,49 +18,86 @@ pub enum ErrorKind {
     Device,
     /// The reader of standard output went away.
     ClosedPipe,
+    /// An [`Observer`](crate::ops::Observer) asked to stop.
+    Cancelled,
 }
 
-/// A failure, with a message that gives its cause and its remedy.
-#[derive(Clone, Debug)]
-pub struct Error {
-    kind: ErrorKind,
-    message: String,
-}
+/// A failure. Its message gives the cause and the remedy, and
+/// [`source`](std::error::Error::source) gives any error of the system or of a parser behind it.
+#[derive(Clone, Debug, thiserror::Error)]
+#[error(transparent)]
+pub struct Error(Arc<Cause>);
 
 /// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
+pub(crate) type Underlying = Box<dyn std::error::Error + Send + Sync>;
+
+#[derive(Debug, thiserror::Error)]
+pub(crate) enum Cause {
+    #[error("{message}")]
+    Stated { kind: ErrorKind, message: String },
+    #[error("cannot read {path:?}: {source}; check the path and its permissions")]
+    Reading { path: PathBuf, source: Underlying },
+    #[error(
+        "cannot write {path:?}: {source}; check the path, its permissions and the free disk space"
+    )]
+    Writing { path: PathBuf, source: Underlying },
+    #[error(
+        "{path:?} is truncated, damaged or no {format} file ({source}); check the path, restore it or {remedy}"
+    )]
+    Damaged { path: PathBuf, format: &'static str, remedy: &'static str, source: Underlying },
+    #[error("the GPU failed ({0}); run the command again, or use --device cpu")]
+    Gpu(#[source] Underlying),
+    #[error("the GPU is out of memory; lower --samples, free the GPU or use --device cpu")]
+    GpuMemory,
+    #[error("{source}; the finished cells are kept in {path:?}, and the same command resumes")]
+    Resumable { path: PathBuf, source: Error },
+    #[error("the work was cancelled")]
+    Cancelled,
+}
+
+// An error never changes once it is made, so no panic can leave it half changed.
+impl UnwindSafe for Error {}
+impl RefUnwindSafe for Error {}
+
 impl Error {
-    /// The broad cause.
-    pub fn kind(&self) -> ErrorKind {
-        self.kind
+    /// An error of a program's own, such as an [`Observer`](crate::ops::Observer) returns.
+    pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
+        Cause::Stated { kind, message: message.into() }.into_error()
     }
 
-    pub(crate) fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Self { kind, message: message.into() }
+    /// The broad cause.
+    pub fn kind(&self) -> ErrorKind {
+        match &*self.0 {
+            Cause::Stated { kind, .. } => *kind,
+            Cause::Reading { .. } | Cause::Damaged { .. } => ErrorKind::Input,
+            Cause::Writing { .. } => ErrorKind::Output,
+            Cause::Gpu(_) => ErrorKind::Device,
+            Cause::GpuMemory => ErrorKind::OutOfMemory,
+            Cause::Resumable { source, .. } => source.kind(),
+            Cause::Cancelled => ErrorKind::Cancelled,
+        }
     }
 
     pub(crate) fn input(message: impl Into<String>) -> Self {
         Self::new(ErrorKind::Input, message)
     }
 
-    pub(crate) fn reading(path: &Path, cause: impl fmt::Display) -> Self {
-        Self::input(format!("cannot read {path:?}: {cause}; check the path and its permissions"))
+    pub(crate) fn reading(path: &Path, source: impl Into<Underlying>) -> Self {
+        Cause::Reading { path: path.into(), source: source.into() }.into_error()
     }
 
-    pub(crate) fn writing(path: &Path, cause: impl fmt::Display) -> Self {
-        let remedy = "check the path, its permissions and the free disk space";
-        Self::new(ErrorKind::Output, format!("cannot write {path:?}: {cause}; {remedy}"))
-    }
-}
-
-impl fmt::Display for Error {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        f.write_str(&self.message)
+    pub(crate) fn writing(path: &Path, source: impl Into<Underlying>) -> Self {
+        Cause::Writing { path: path.into(), source: source.into() }.into_error()
     }
 }
 
-impl std::error::Error for Error {}
+impl Cause {
+    pub fn into_error(self) -> Error {
+        Error(Arc::new(self))
+    }
+}
 
 /// Returns an [`ErrorKind::Input`] error with the formatted message unless the condition holds.
 /// A comparison with NaN does not hold.

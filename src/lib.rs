@@ -13,38 +13,47 @@
 //! assert!((evaluation.error.probability() / 1.6737e-4 - 1.0).abs() < 0.02);
 //! # Ok::<(), ddq_gpu::Error>(())
 //! ```
+//!
+//! [`ops`] has all that the `ddq-gpu` command can do: sweeps, baselines, simulation, sizing, data
+//! files, plots and exports. The library prints nothing. The default feature `cli` builds the
+//! command; without it, clap is not needed.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
-mod api;
 mod bench;
-mod cli;
 mod design;
+mod device;
 mod engine;
 mod error;
 mod estimate;
 mod math;
 mod memory;
 mod network;
+pub mod ops;
+pub mod parse;
 mod report;
 mod source;
 mod storage;
 mod sweep;
 #[cfg(test)]
 mod testing;
+mod warning;
 
-pub use api::{Device, Evaluation, Source, Trained};
 pub use design::{Design, Quantizer, Recipe, Sampling, Settings};
+pub use device::{Device, Evaluation, ListedDevice, Trained};
+pub use engine::{Description, Profile};
 pub use error::{Error, ErrorKind, Result};
-pub use estimate::ErrorTable;
+pub use estimate::simulate::{Simulation, SimulationKind, StopRule};
+pub use estimate::{ErrorTable, Method, Row};
 pub use math::LogProb;
 pub use network::Activation;
-pub use source::{Model, Split};
+pub use source::{Model, Recording, Source, Split};
+pub use warning::Warning;
 
 /// For this package's own binary and benchmarks. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
-    pub use crate::bench::{Bench, Workload, hardware_shaders};
-    pub use crate::cli::main;
+    pub use crate::bench::{Bench, hardware_shaders};
     pub use crate::engine::gpu::mesa_selects_a_device;
+    pub use crate::report::text::{aligned, drop_empty_columns, number, probability, widths};
 }

@@ -1,6 +1,6 @@
 //! Atomic writes, and JSON files that carry their format's name and version.
 
-use crate::error::{Error, Result, require};
+use crate::error::{Cause, Error, Result, Underlying, require};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
@@ -22,14 +22,7 @@ pub struct AtomicFile {
 
 impl AtomicFile {
     pub fn create(path: &Path) -> Result<Self> {
-        // Following a link keeps it a link.
-        let follow = |path: &PathBuf| {
-            Some(path.parent()?.join(fs::read_link(path).ok()?)).filter(|_| !is_special(path))
-        };
-        let target = std::iter::successors(Some(path.to_path_buf()), follow)
-            .take(40)
-            .last()
-            .unwrap_or_default();
+        let target = followed(path);
         require!(!target.is_dir(), "{path:?} is a folder; give the name of a file");
         let mut builder = tempfile::Builder::new();
         #[cfg(unix)]
@@ -45,7 +38,9 @@ impl AtomicFile {
             }
             None => tempfile::Builder::new().tempfile(),
         };
-        let partial = partial.map_err(|cause| Error::writing(path, cause.kind()))?;
+        // The cause's own message would name the partial file.
+        let partial =
+            partial.map_err(|cause| Error::writing(path, io::Error::from(cause.kind())))?;
         Ok(Self { path: path.into(), target, partial })
     }
 
@@ -109,6 +104,29 @@ fn sync_entry(path: &Path) {
         .write(true);
     }
     let _ = options.open(folder.unwrap_or(Path::new("."))).and_then(|folder| folder.sync_all());
+}
+
+/// Where the links at `path` lead. Writing there keeps a link a link.
+fn followed(path: &Path) -> PathBuf {
+    const MOST_LINKS: usize = 40;
+    let mut target = path.to_path_buf();
+    for _ in 1..MOST_LINKS {
+        match (target.parent(), fs::read_link(&target)) {
+            (Some(folder), Ok(next)) if !is_special(&target) => target = folder.join(next),
+            _ => break,
+        }
+    }
+    target
+}
+
+/// Fails now, rather than after the work, if `out` cannot be written or would replace an input.
+pub fn check_output(out: &Path, inputs: &[PathBuf]) -> Result<()> {
+    let target = out.canonicalize().ok();
+    require!(
+        target.is_none() || inputs.iter().all(|input| input.canonicalize().ok() != target),
+        "--out {out:?} would replace an input file; give another name"
+    );
+    AtomicFile::create(out).map(drop)
 }
 
 /// A device, a pipe or an open descriptor, which must be written to and not replaced.
@@ -179,7 +197,7 @@ impl FileFormat {
         path: &Path,
         check: impl Fn(&T) -> Result<()>,
     ) -> Result<T> {
-        let Self { name, version, remedy } = self;
+        let Self { name, version, .. } = self;
         let mut bytes = Vec::new();
         let file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
         require!(
@@ -191,12 +209,8 @@ impl FileFormat {
             .map_err(|cause| Error::reading(path, cause))?;
         // An editor or a shell may have saved it again with a byte-order mark, or as UTF-16.
         let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
-        let damaged = |cause: &dyn std::fmt::Display| {
-            Error::input(format!(
-                "{path:?} is truncated, damaged or no {name} file ({cause}); check the path, restore it or {remedy}"
-            ))
-        };
-        let header: Versioned<()> = serde_json::from_str(&text).map_err(|cause| damaged(&cause))?;
+        let header: Versioned<()> =
+            serde_json::from_str(&text).map_err(|cause| self.damaged(path, cause))?;
         require!(
             header.format == *name,
             "{path:?} is a {:?} file; give a {name} file",
@@ -207,8 +221,13 @@ impl FileFormat {
             "{path:?} has the newer format version {}, and this program reads up to {version}; upgrade ddq-gpu",
             header.version
         );
-        let content = serde_json::from_str(&text).map_err(|cause| damaged(&cause))?;
-        check(&content).map_err(|cause| damaged(&cause))?;
+        let content = serde_json::from_str(&text).map_err(|cause| self.damaged(path, cause))?;
+        check(&content).map_err(|cause| self.damaged(path, cause))?;
         Ok(content)
+    }
+
+    fn damaged(&self, path: &Path, source: impl Into<Underlying>) -> Error {
+        let Self { name: format, remedy, .. } = *self;
+        Cause::Damaged { path: path.into(), format, remedy, source: source.into() }.into_error()
     }
 }

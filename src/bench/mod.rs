@@ -3,15 +3,17 @@
 mod gradient;
 pub mod reference;
 
-use crate::api::Device;
-use crate::design::{self, Settings, Task};
+use crate::design::gradient::GradientMethod;
+use crate::design::{self, BitRule, Settings, Task};
+use crate::device::Device;
 use crate::engine::gpu::Kernel;
 use crate::engine::{DirectJob, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::simulate::Sensor;
 use crate::estimate::{ErrorTable, LogitLaw};
 use crate::math::Rate;
-use crate::math::fusion::{CountRule, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Source};
@@ -23,8 +25,10 @@ const K_MAX: u32 = 1000;
 const TRIALS: u32 = 1 << 20;
 
 /// What is timed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Workload {
     /// ln Pe and its gradient, by the piecewise-linear path
     Pieces,
@@ -42,10 +46,13 @@ pub enum Workload {
 pub struct Bench {
     gradient: Gradient,
     gammas: Vec<[f64; 2]>,
-    trained: design::Trained,
+    trained: design::TrainedQuantizer,
     sensor: Sensor,
     rule: CountRule,
     error: f64,
+    // The latest answers.
+    table: Option<ErrorTable>,
+    errors_seen: Vec<u32>,
 }
 
 impl Bench {
@@ -61,10 +68,12 @@ impl Bench {
         Ok(Self {
             gradient: Gradient::new(observations, K)?,
             gammas: (0..100).map(pair).collect(),
-            sensor: logits.sensor(None).expect("the source is a model"),
-            error: goal.errors(logits.measure(None).rates, rule).total.probability(),
+            sensor: logits.sensor(BitRule::Dither).expect("the source is a model"),
+            error: goal.errors(logits.rates(BitRule::Dither).rates, rule).total.probability(),
             rule,
             trained,
+            table: None,
+            errors_seen: Vec::new(),
         })
     }
 
@@ -73,71 +82,79 @@ impl Bench {
         match workload {
             Workload::Binomial => self.gammas.len() * K_MAX as usize,
             Workload::Montecarlo => (TRIALS * K) as usize,
-            _ => self.gradient.records.rows(),
+            _ => self.gradient.sample.count(),
         }
     }
 
     /// Puts the observations on `device`, which must precede `run`.
     pub fn load(&self, device: &mut Device) -> Result<()> {
-        device.engine.load(std::slice::from_ref(&self.gradient.records))
+        device.engine.load(std::slice::from_ref(&self.gradient.sample))
     }
 
-    /// Does the workload once, host work and readback included. With `check`, a wrong answer is
-    /// an error.
-    pub fn run(&mut self, device: &mut Device, workload: Workload, check: bool) -> Result<()> {
+    /// Does the workload once, host work and readback included, and keeps its answer.
+    pub fn run(&mut self, device: &mut Device, workload: Workload) -> Result<()> {
         let engine = &mut *device.engine;
         let goal = Goal::default();
-        let right = match workload {
-            Workload::Pieces | Workload::Dense => {
-                self.gradient.backward(engine, workload == Workload::Pieces, check)?
-            }
-            Workload::Forward => self.gradient.forward(engine, check)?,
+        match workload {
+            Workload::Pieces => self.gradient.backward(engine, GradientMethod::Pieces)?,
+            Workload::Dense => self.gradient.backward(engine, GradientMethod::Dense)?,
+            Workload::Forward => self.gradient.forward(engine)?,
             Workload::Binomial => {
-                let table = ErrorTable::new(engine, &self.gammas, goal.prior, K_MAX)?;
-                let close = |(pair, exact): (usize, &Vec<f64>)| {
-                    (1..).zip(exact).all(|(k, exact)| {
-                        let found = table.error(pair, k);
-                        found
-                            .is_some_and(|found| (found.ln() - exact).abs() < 4.6e-4 - 2e-6 * exact)
-                    })
-                };
-                !check || self.exact_errors().iter().enumerate().all(close)
+                // The last table's memory is free for the next.
+                self.table = None;
+                self.table = Some(ErrorTable::new(engine, &self.gammas, goal.prior, K_MAX)?);
             }
             Workload::Montecarlo => {
-                let chain = DirectJob {
+                let job = DirectJob {
                     trials: TRIALS,
                     ..self.sensor.job(&goal, self.rule, Stream::new(0))
                 };
-                let mut errors = Vec::new();
-                let expected = self.error * f64::from(TRIALS);
                 engine.direct(
-                    self.sensor.densities.noise,
+                    self.sensor.noise,
                     &self.sensor.lines,
-                    &[chain],
-                    &mut errors,
+                    &[job],
+                    &mut self.errors_seen,
                 )?;
-                (f64::from(errors[0]) - expected).abs() < 5.0 * expected.sqrt()
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs the workload, and fails if its answer is wrong.
+    pub fn check(&mut self, device: &mut Device, workload: Workload) -> Result<()> {
+        self.run(device, workload)?;
+        let right = match workload {
+            Workload::Pieces | Workload::Dense => self.gradient.backward_was_right(),
+            Workload::Forward => self.gradient.forward_was_right(),
+            Workload::Binomial => self.table.as_ref().is_some_and(|table| self.is_right(table)),
+            Workload::Montecarlo => {
+                let expected = self.error * f64::from(TRIALS);
+                (f64::from(self.errors_seen[0]) - expected).abs() < 5.0 * expected.sqrt()
             }
         };
-        let wrong = || {
-            let device = engine.description();
-            Error::new(
-                ErrorKind::Device,
-                format!(
-                    "{device} gives wrong results for {workload:?}; use --device cpu, and report this with the output of `ddq-gpu devices`"
-                ),
-            )
-        };
-        if right { Ok(()) } else { Err(wrong()) }
+        if right {
+            return Ok(());
+        }
+        let remedy = "use --device cpu, and report this with the output of `ddq-gpu devices`";
+        let message =
+            format!("{} gives wrong results for {workload:?}; {remedy}", device.description());
+        Err(Error::new(ErrorKind::Device, message))
+    }
+
+    fn is_right(&self, table: &ErrorTable) -> bool {
+        self.exact_errors().iter().enumerate().all(|(pair, ln_errors)| {
+            (1..).zip(ln_errors).all(|(k, exact)| {
+                table
+                    .error(pair, k)
+                    .is_some_and(|found| (found.ln() - exact).abs() < 4.6e-4 - 2e-6 * exact)
+            })
+        })
     }
 
     fn exact_errors(&self) -> Vec<Vec<f64>> {
         let goal = Goal::default();
-        let every_k = |gammas: &[f64; 2]| {
-            let rates = gammas.map(Rate::new);
-            (1..=K_MAX).map(|k| goal.errors(rates, goal.rule(rates, k)).total.ln()).collect()
-        };
-        self.gammas.iter().map(every_k).collect()
+        let pairs = self.gammas.iter().map(|gammas| gammas.map(Rate::new));
+        pairs.map(|rates| (1..=K_MAX).map(|k| goal.ln_least_cost(rates, k)).collect()).collect()
     }
 
     /// The inputs and answers, for the peer programs in `benches/peers`.

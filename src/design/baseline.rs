@@ -1,8 +1,9 @@
 //! The one-bit baselines. Unlike the learner, they may know the model.
 
 use super::cut_search::Tuning;
-use super::roc::Roc;
-use crate::math::fusion::{CountRule, Goal};
+use super::roc::{Basis, Roc};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::search::{boundary, cheapest};
 use crate::math::special::ln_normal_tail;
@@ -16,14 +17,15 @@ const NODES: usize = 4096;
 /// The ROC of the likelihood ratio, on which the best identical quantizer lies.
 pub fn likelihood_roc(densities: &Densities) -> Roc {
     let nodes = densities.nodes(NODES);
-    let ratios: Vec<_> = nodes.iter().map(|&x| (x, densities.ln_likelihood_ratio(x))).collect();
-    // Where the ratio never falls the reading is as good a score, and also splits a flat ratio.
-    let score =
-        match ratios.windows(2).all(|pair| pair[1].1 >= pair[0].1 - 1e-9 * (1.0 + pair[0].1.abs()))
-        {
-            true => Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x))),
-            false => Pieces::through(ratios.into_iter()),
-        };
+    let ratios: Vec<_> = nodes.iter().map(|&x| densities.ln_likelihood_ratio(x)).collect();
+    let never_falls =
+        ratios.windows(2).all(|pair| pair[1] >= pair[0] - 1e-9 * (1.0 + pair[0].abs()));
+    let score = if never_falls {
+        // The reading is then as good a score, and also splits a flat ratio.
+        Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x)))
+    } else {
+        Pieces::through(nodes.iter().copied().zip(ratios))
+    };
     Roc::smooth(score, &nodes, Arc::new(*densities), 0.0)
 }
 
@@ -42,7 +44,10 @@ pub fn majority(roc: &Roc, prior: f64, k: u32) -> Tuning {
 
 /// The cut that would be best if the count were Gaussian, with the best exact rule for it.
 pub fn gaussian_approximation(roc: &Roc, goal: &Goal, k: u32) -> Tuning {
-    let fineness = if roc.ln_slopes.is_empty() { 1 } else { 256 };
+    let fineness = match roc.basis {
+        Basis::Counted { .. } => 1,
+        Basis::Smooth(_) => 256,
+    };
     let position = |step: u32| f64::from(step) / f64::from(fineness);
     let quantile = goal
         .false_alarm_limit
@@ -81,6 +86,7 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
 mod tests {
     use super::*;
     use crate::design::centralized::Centralized;
+    use crate::math::interval::Margin;
     use crate::source::Model;
     use crate::testing::{assert_close, goals_reference, optimum_reference};
 
@@ -135,9 +141,10 @@ mod tests {
     fn sensors_that_the_prior_outweighs_never_vote_h1() {
         let goal = Goal { prior: 1e-4, ..Goal::default() };
         let scores = [0.0, 1.0].map(|mean| (0..100).map(|i| mean + i as f32 / 50.0).collect());
-        for roc in
-            [likelihood_roc(&Model::Cauchy.at(-10.0).unwrap()), Roc::of_scores(scores, false)]
-        {
+        for roc in [
+            likelihood_roc(&Model::Cauchy.at(-10.0).unwrap()),
+            Roc::of_scores(scores, Margin::None),
+        ] {
             assert_close(majority(&roc, goal.prior, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
         }
     }

@@ -1,6 +1,6 @@
 //! The error of a centre that sees every reading unquantized.
 
-use crate::math::fusion::{Errors, Goal};
+use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{LogSum, ln_add, ln_sub};
 use crate::math::search::{bisect, boundary};
 use crate::math::special::ln_normal_tail;
@@ -41,7 +41,7 @@ impl Centralized {
         let mut edges = densities.nodes(CELLS);
         let [low, high] = [edges[0], edges[edges.len() - 1]];
         // A density may have a corner at its location.
-        edges.extend(densities.location.iter().filter(|&&x| x > low && x < high));
+        edges.extend(densities.0.iter().map(|law| law.location).filter(|&x| x > low && x < high));
         edges.sort_by(f64::total_cmp);
         // Two-point Gauss–Legendre. One point to a cell would lose a share of each reading's
         // information, and that loss counts K times.
@@ -50,7 +50,7 @@ impl Centralized {
         for pair in edges.windows(2) {
             let width = pair[1] - pair[0];
             for x in places.map(|place| pair[0] + place * width) {
-                ln_masses.push([0, 1].map(|h| densities.ln_density(h, x) + (0.5 * width).ln()));
+                ln_masses.push([0, 1].map(|h| densities[h].ln_density(x) + (0.5 * width).ln()));
             }
         }
         ln_masses.push([0, 1].map(|h| densities.above(h, low).ln_zero));

@@ -1,8 +1,9 @@
 //! The best cut and counting rule on a ROC, for one number of sensors.
 
-use super::roc::{OperatingPoint, Roc};
+use super::roc::{Basis, OperatingPoint, Roc};
 use crate::math::binomial::ln_at_least;
-use crate::math::fusion::{CountRule, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::search::{bisect, cheapest, first_integer};
 use crate::math::{Rate, Rates};
@@ -75,7 +76,62 @@ struct Valley {
 pub struct CutSearch<'a> {
     roc: &'a Roc,
     goal: Goal,
-    /// One for each point of a smooth ROC.
+    strategy: Strategy<'a>,
+}
+
+enum Strategy<'a> {
+    /// On counted observations, with each corner's smoothed rates.
+    Corners(&'a [Rates]),
+    Valleys(Valleys<'a>),
+    Limit(LimitSearch<'a>),
+}
+
+impl<'a> CutSearch<'a> {
+    pub fn new(roc: &'a Roc, goal: &Goal) -> Self {
+        let strategy = match (&roc.basis, goal.false_alarm_limit) {
+            (Basis::Counted { blurred }, _) => Strategy::Corners(blurred),
+            (Basis::Smooth(smooth), None) => {
+                Strategy::Valleys(Valleys::new(roc, &smooth.ln_slopes, goal))
+            }
+            (Basis::Smooth(smooth), Some(limit)) => Strategy::Limit(LimitSearch {
+                roc,
+                goal: *goal,
+                slack: smooth.slack,
+                ln_limit: Rate::from_logit(Rate::new(limit).logit() - ROUNDING_MARGIN).ln_one,
+            }),
+        };
+        Self { roc, goal: *goal, strategy }
+    }
+
+    pub fn tune(&self, k: u32) -> Tuning {
+        let position = match &self.strategy {
+            Strategy::Corners(blurred) => self.best_corner(blurred, k),
+            Strategy::Valleys(valleys) => valleys.least_error(k),
+            Strategy::Limit(search) => search.fewest_misses(k),
+        };
+        self.roc.tuning_at(position, &self.goal, k)
+    }
+
+    fn best_corner(&self, blurred: &[Rates], k: u32) -> f64 {
+        let Self { roc, goal, .. } = self;
+        let best = cheapest(0, roc.last(), 256, |index| {
+            let mut rule = goal.rule(roc.points[index as usize].rates, k);
+            if goal.false_alarm_limit.is_none() {
+                // Rules that ignore the bits all cost the same, whatever the cut.
+                rule.threshold = rule.threshold.clamp(1, k);
+            }
+            goal.cost(goal.errors(blurred[index as usize], rule)).ln()
+        });
+        best.into()
+    }
+}
+
+/// The search for the least error on a smooth ROC.
+struct Valleys<'a> {
+    roc: &'a Roc,
+    ln_slopes: &'a [f64],
+    goal: Goal,
+    /// One for each point.
     balances: Vec<Balance>,
     /// The points from which the step to the next may hold the best cut.
     steps: Vec<u32>,
@@ -83,15 +139,16 @@ pub struct CutSearch<'a> {
     most_telling: u32,
 }
 
-impl<'a> CutSearch<'a> {
-    pub fn new(roc: &'a Roc, goal: &Goal) -> Self {
+impl<'a> Valleys<'a> {
+    fn new(roc: &'a Roc, ln_slopes: &'a [f64], goal: &Goal) -> Self {
         let priors = goal.ln_priors();
         let mut balances = Vec::new();
         // The best cut's likelihood ratio lies between those of a received zero and a received one.
+        // Each point's is below them (−1), between (0) or above (1), unless its bit tells nothing.
         let mut sides = Vec::new();
         let mut least_overlap = f64::INFINITY;
         let mut most_telling = 0;
-        for ((index, point), &ln_slope) in (0..).zip(&roc.points).zip(&roc.ln_slopes) {
+        for ((index, point), &ln_slope) in (0..).zip(&roc.points).zip(ln_slopes) {
             let [h0, h1] = goal.received(point.rates);
             let per_one = h1.ln_one - h0.ln_one;
             let per_zero = h1.ln_zero - h0.ln_zero;
@@ -112,30 +169,7 @@ impl<'a> CutSearch<'a> {
             // Both ends on the same side rule the step out.
             ((pair[0]? + pair[1]?).abs() < 2).then_some(index)
         });
-        Self { roc, goal: *goal, steps: steps.collect(), balances, most_telling }
-    }
-
-    pub fn tune(&self, k: u32) -> Tuning {
-        let position = match self.goal.false_alarm_limit {
-            _ if self.roc.ln_slopes.is_empty() => self.best_corner(k),
-            None => self.least_error(k),
-            Some(limit) => self.fewest_misses(k, limit),
-        };
-        self.roc.tuning_at(position, &self.goal, k)
-    }
-
-    /// On counted observations: the corner whose smoothed rates cost the least.
-    fn best_corner(&self, k: u32) -> f64 {
-        let Self { roc, goal, .. } = self;
-        let cost = |index: u32| {
-            let mut rule = goal.rule(roc.points[index as usize].rates, k);
-            if goal.false_alarm_limit.is_none() {
-                // Simulation that ignore the bits all cost the same, whatever the cut.
-                rule.threshold = rule.threshold.clamp(1, k);
-            }
-            goal.cost(goal.errors(roc.blurred[index as usize], rule)).ln()
-        };
-        cheapest(0, roc.last(), 256, cost).into()
+        Self { roc, ln_slopes, goal: *goal, steps: steps.collect(), balances, most_telling }
     }
 
     /// The best valley, unless a point that lies in none does better: a score may be flat at an
@@ -209,43 +243,49 @@ impl<'a> CutSearch<'a> {
         let high = (position + 2.0).min(roc.last().into());
         let span =
             |h: usize| roc.between(low).rates[h].logit() - roc.between(high).rates[h].logit();
-        let bend = (roc.ln_slopes[high as usize] - roc.ln_slopes[low as usize]).abs();
+        let bend = (self.ln_slopes[high as usize] - self.ln_slopes[low as usize]).abs();
         if f64::from(rule.k) * span(0).max(span(1)) < 200.0 && bend < 0.2 {
             return position;
         }
         let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);
         at(cheapest(0, STEPS, 8, |step| goal.errors(roc.exactly(at(step)).rates, rule).total.ln()))
     }
+}
 
-    /// Each threshold takes the lowest cut that keeps the limit.
-    fn fewest_misses(&self, k: u32, limit: f64) -> f64 {
+/// The search for the fewest misses on a smooth ROC. Each threshold takes the lowest cut that keeps
+/// the false-alarm limit.
+struct LimitSearch<'a> {
+    roc: &'a Roc,
+    goal: Goal,
+    /// Added to the logit of γ0.
+    slack: f64,
+    ln_limit: f64,
+}
+
+impl LimitSearch<'_> {
+    fn fewest_misses(&self, k: u32) -> f64 {
         let roc = self.roc;
         // Below this range no cut keeps the limit, and above it even the lowest cut does.
         let [lowest, highest] = [roc.last(), 0].map(|index| {
             let point = &roc.points[index as usize];
-            first_integer(1, k, |threshold| self.keeps(limit, point, CountRule { k, threshold }))
+            first_integer(1, k, |threshold| self.keeps(point, CountRule { k, threshold }))
         });
         let threshold = cheapest(lowest, highest.max(lowest), FIRST_SCAN, |threshold| {
             let rule = CountRule { k, threshold };
-            let position = self.lowest_cut(limit, rule, Roc::between);
+            let position = self.lowest_cut(rule, Roc::between);
             self.goal.errors(roc.between(position).rates, rule).miss.ln()
         });
-        self.lowest_cut(limit, CountRule { k, threshold }, Roc::exactly)
+        self.lowest_cut(CountRule { k, threshold }, Roc::exactly)
     }
 
-    fn lowest_cut(
-        &self,
-        limit: f64,
-        rule: CountRule,
-        point: fn(&Roc, f64) -> OperatingPoint,
-    ) -> f64 {
-        let keeps = |position: f64| self.keeps(limit, &point(self.roc, position), rule);
-        bisect(0.0, self.roc.last().into(), 32, keeps)[1]
+    fn lowest_cut(&self, rule: CountRule, point: fn(&Roc, f64) -> OperatingPoint) -> f64 {
+        bisect(0.0, self.roc.last().into(), 32, |position| {
+            self.keeps(&point(self.roc, position), rule)
+        })[1]
     }
 
-    fn keeps(&self, limit: f64, point: &OperatingPoint, rule: CountRule) -> bool {
-        let idle = Rate::from_logit(point.rates[0].logit() + self.roc.slack);
-        let most = Rate::from_logit(Rate::new(limit).logit() - ROUNDING_MARGIN);
-        ln_at_least(rule.k, rule.threshold, idle.through_link(self.goal.flip)) <= most.ln_one
+    fn keeps(&self, point: &OperatingPoint, rule: CountRule) -> bool {
+        let idle = Rate::from_logit(point.rates[0].logit() + self.slack);
+        ln_at_least(rule.k, rule.threshold, idle.through_link(self.goal.flip)) <= self.ln_limit
     }
 }

@@ -2,21 +2,37 @@
 //! inputs, so it trains on the host.
 
 use crate::engine::{DivergenceJob, MAX_DIVERGENCE_COUNTS, parts};
+use crate::math::Rates;
 use crate::math::binomial::ln_mass;
-use crate::math::fusion::{Goal, Posterior};
+use crate::math::count_rule::Posterior;
+use crate::math::goal::Goal;
 use crate::math::log_domain::{ln_add, ln_sigmoid, sigmoid};
 use crate::math::random::Stream;
-use crate::math::{Rate, Rates};
 use crate::network::{Adam, Network, Pieces, Shape, Tape};
 use std::ops::Range;
 
 /// The paper's recipe trains on at most this many counts, the likeliest under either hypothesis.
 const MOST_COUNTS: u32 = 256;
+/// How often the loss is recorded in one training.
+const RECORDED_LOSSES: usize = 500;
 
 /// One input, with the true logit there and its weight in the loss.
 struct Example {
     mean: f32,
     logit: f64,
+    weight: f64,
+}
+
+/// A count of ones that stands for `stride` neighbouring ones.
+struct SampledCount {
+    ones: u32,
+    stride: f64,
+}
+
+/// One count in the fit of the output's gain and bias.
+struct FitPoint {
+    output: f64,
+    truth: f64,
     weight: f64,
 }
 
@@ -26,82 +42,69 @@ pub struct NeuralDetector {
     pub pieces: Pieces,
 }
 
-impl NeuralDetector {
-    pub fn new(network: Network) -> Self {
-        Self { pieces: Pieces::of(&network, 1.0), network }
-    }
+/// A detector as training leaves it, and the KL divergence on its way.
+pub struct TrainedDetector {
+    pub detector: NeuralDetector,
+    target: Target,
+    pub losses: Vec<f64>,
+}
 
+/// What a detector was taught.
+#[derive(Clone, Copy)]
+enum Target {
+    TruePosterior,
+    TemperedPosterior,
+}
+
+impl TrainedDetector {
     /// Minimises the KL divergence on every mean alike, from a posterior tempered so that none is
-    /// certain. `fitted` then undoes the tempering for any K.
+    /// certain. `for_network` undoes the tempering for any K.
     pub fn tempered(posterior: Posterior, k: u32, stream: Stream) -> Self {
         let balance = f64::from(posterior.threshold(k).min(k)) / f64::from(k);
-        let example = |step: usize| {
+        let mut examples = Vec::new();
+        for step in 0..Tape::TILE {
             let mean = step as f64 / (Tape::TILE - 1) as f64;
-            Example {
-                mean: mean as f32,
-                logit: 3.0 * (mean - balance),
-                weight: 1.0 / Tape::TILE as f64,
-            }
-        };
-        let examples: Vec<_> = (0..Tape::TILE).map(example).collect();
-        Self::descend(&examples, 800, [5e-3, 0.0], stream, |_| ())
+            let logit = 3.0 * (mean - balance);
+            examples.push(Example { mean: mean as f32, logit, weight: 1.0 / Tape::TILE as f64 });
+        }
+        Self::descend(Target::TemperedPosterior, &examples, 800, stream)
     }
 
-    /// The paper's second stage. `losses` gets the KL divergence at each step.
-    pub fn published(
-        rates: Rates,
-        goal: &Goal,
-        k: u32,
-        steps: usize,
-        stream: Stream,
-    ) -> (Self, Vec<f64>) {
+    /// The paper's second stage.
+    pub fn published(rates: Rates, goal: &Goal, k: u32, steps: usize, stream: Stream) -> Self {
         let posterior = goal.posterior(rates);
         let received = goal.received(rates);
         let priors = goal.ln_priors();
-        let near = |rate: &Rate| {
-            let n = f64::from(k);
-            let p = rate.one();
-            let stride = ((n * p * (1.0 - p)).sqrt() / 10.0).floor().max(1.0);
-            let count = move |i: u32| {
-                (n * p + stride * (f64::from(i) - f64::from(MOST_COUNTS / 4))).clamp(0.0, n)
-            };
-            (0..MOST_COUNTS / 2).map(move |i| (count(i) as u32, stride))
-        };
-        let mut counts: Vec<_> = match k < MOST_COUNTS {
-            true => (0..=k).map(|count| (count, 1.0)).collect(),
-            false => received.iter().flat_map(near).collect(),
-        };
-        counts.sort_by_key(|entry| entry.0);
-        counts.dedup_by_key(|entry| entry.0);
-        let example = |&(count, stride): &(u32, f64)| {
-            let [h0, h1] = [0, 1].map(|h| priors[h] + ln_mass(k, count, received[h]));
-            let logit = posterior.logit(k.into(), count.into());
-            Example { mean: count as f32 / k as f32, logit, weight: stride * ln_add(h0, h1).exp() }
-        };
-        let examples = Vec::from_iter(counts.iter().map(example));
-        let mut losses = Vec::new();
-        (Self::descend(&examples, steps, [1e-4; 2], stream, |loss| losses.push(loss)), losses)
+        let mut examples = Vec::new();
+        for SampledCount { ones, stride } in likely_counts(received, k) {
+            let [h0, h1] = [0, 1].map(|h| priors[h] + ln_mass(k, ones, received[h]));
+            examples.push(Example {
+                mean: ones as f32 / k as f32,
+                logit: posterior.logit(k.into(), ones.into()),
+                weight: stride * ln_add(h0, h1).exp(),
+            });
+        }
+        Self::descend(Target::TruePosterior, &examples, steps, stream)
     }
 
-    /// Adam on Σ weight · KL. It reports the loss 500 times.
-    fn descend(
-        examples: &[Example],
-        steps: usize,
-        rates: [f64; 2],
-        stream: Stream,
-        mut report: impl FnMut(f64),
-    ) -> Self {
+    /// Adam on Σ weight · KL.
+    fn descend(target: Target, examples: &[Example], steps: usize, stream: Stream) -> Self {
+        let [first_rate, last_rate] = match target {
+            Target::TruePosterior => [1e-4; 2],
+            Target::TemperedPosterior => [5e-3, 0.0],
+        };
         let shape = Shape::DETECTOR;
         let mut network = Network::random(shape, &mut stream.rng());
         let mut adam = Adam::new(shape.parameter_count());
         let mut tape = Tape::default();
         let mut rounded = Vec::new();
         let mut gradient = vec![0.0; shape.parameter_count()];
+        let mut losses = Vec::new();
         for step in 0..steps {
             rounded.clear();
             rounded.extend(network.rounded());
             tape.reset(&shape);
-            let mut loss = (step % steps.div_ceil(500) == 0).then_some(0.0);
+            let mut loss = (step % steps.div_ceil(RECORDED_LOSSES) == 0).then_some(0.0);
             for tile in examples.chunks(Tape::TILE) {
                 let mut slopes =
                     tape.forward(&shape, &rounded, tile.len(), |row, _| tile[row].mean);
@@ -115,11 +118,49 @@ impl NeuralDetector {
                 tape.backward(&shape, &rounded, &slopes[..tile.len()]);
             }
             tape.read_gradient(&mut gradient);
-            let rate = rates[0] + (rates[1] - rates[0]) * step as f64 / steps as f64;
-            adam.step(&mut network.parameters, &gradient, rate, 0.0);
-            loss.map(&mut report);
+            let learning_rate = first_rate + (last_rate - first_rate) * step as f64 / steps as f64;
+            adam.step(&mut network.parameters, &gradient, learning_rate, 0.0);
+            losses.extend(loss);
         }
-        Self::new(network)
+        Self { detector: NeuralDetector::new(network), target, losses }
+    }
+
+    /// The detector for `k` sensors with this posterior. The paper uses one for every K.
+    pub fn for_network(&self, posterior: Posterior, k: u32) -> NeuralDetector {
+        match self.target {
+            Target::TruePosterior => self.detector.clone(),
+            Target::TemperedPosterior => self.detector.fitted(posterior, k),
+        }
+    }
+}
+
+/// Every count of a small network, or else a grid around each hypothesis's mean.
+fn likely_counts(received: Rates, k: u32) -> Vec<SampledCount> {
+    if k < MOST_COUNTS {
+        return (0..=k).map(|ones| SampledCount { ones, stride: 1.0 }).collect();
+    }
+    let n = f64::from(k);
+    let mut counts = Vec::new();
+    for p in received.map(|rate| rate.one()) {
+        let stride = ((n * p * (1.0 - p)).sqrt() / 10.0).floor().max(1.0);
+        for step in 0..MOST_COUNTS / 2 {
+            let ones = n * p + stride * (f64::from(step) - f64::from(MOST_COUNTS / 4));
+            counts.push(SampledCount { ones: ones.clamp(0.0, n) as u32, stride });
+        }
+    }
+    counts.sort_by_key(|count| count.ones);
+    counts.dedup_by_key(|count| count.ones);
+    counts
+}
+
+fn weighted_mean(points: &[FitPoint], term: impl Fn(&FitPoint) -> f64) -> f64 {
+    let total: f64 = points.iter().map(|point| point.weight).sum();
+    points.iter().map(|point| point.weight * term(point)).sum::<f64>() / total
+}
+
+impl NeuralDetector {
+    pub fn new(network: Network) -> Self {
+        Self { pieces: Pieces::of(&network, 1.0), network }
     }
 
     /// Refits the output's gain and bias by weighted least squares on the counts nearest the
@@ -127,63 +168,62 @@ impl NeuralDetector {
     pub fn fitted(&self, posterior: Posterior, k: u32) -> Self {
         let threshold = posterior.threshold(k).min(k);
         let stride = (0.25 / posterior.slope().abs()).clamp(1.0, f64::from(k).sqrt()) as u32;
-        let counts = (threshold.saturating_sub(16 * stride)..=(threshold + 16 * stride).min(k))
-            .step_by(stride as usize);
-        let example = |count: u32| {
-            let logit = posterior.logit(k.into(), count.into());
-            (self.pieces.at(f64::from(count) / f64::from(k)), logit, 1.0 / (0.01 + logit * logit))
-        };
-        let examples: Vec<_> = counts.map(example).collect();
-        let total: f64 = examples.iter().map(|example| example.2).sum();
-        let mean = |term: &dyn Fn(f64, f64) -> f64| {
-            examples.iter().map(|&(x, y, w)| w * term(x, y)).sum::<f64>() / total
-        };
-        let x0 = mean(&|x, _| x);
-        let y0 = mean(&|_, y| y);
-        let gain = mean(&|x, y| (x - x0) * (y - y0)) / mean(&|x, _| (x - x0) * (x - x0));
-        let gain = if gain.is_finite() { gain } else { 0.0 };
+        let counts = threshold.saturating_sub(16 * stride)..=(threshold + 16 * stride).min(k);
+        let mut points = Vec::new();
+        for ones in counts.step_by(stride as usize) {
+            let truth = posterior.logit(k.into(), ones.into());
+            let output = self.pieces.at(f64::from(ones) / f64::from(k));
+            points.push(FitPoint { output, truth, weight: 1.0 / (0.01 + truth * truth) });
+        }
+        let output = weighted_mean(&points, |point| point.output);
+        let truth = weighted_mean(&points, |point| point.truth);
+        let covariance =
+            weighted_mean(&points, |point| (point.output - output) * (point.truth - truth));
+        let variance =
+            weighted_mean(&points, |point| (point.output - output) * (point.output - output));
+        let gain = Some(covariance / variance).filter(|gain| gain.is_finite()).unwrap_or(0.0);
+        let offset = truth - gain * output;
         let mut network = self.network.clone();
-        network.rescale(gain, y0 - gain * x0);
-        Self { network, pieces: self.pieces.rescaled(gain, y0 - gain * x0) }
+        network.rescale(gain, offset);
+        Self { network, pieces: self.pieces.rescaled(gain, offset) }
     }
 
-    /// The counts that it decides H1 on.
+    /// The counts that it decides H1 on, in rising order.
     pub fn alarms(&self, k: u32) -> Vec<Range<u32>> {
-        let first_past =
-            |mean: f64| ((mean * f64::from(k)).floor() + 1.0).clamp(0.0, f64::from(k + 1)) as u32;
-        let region = self.pieces.above(0.0);
-        let inside = region.stretches().filter(|stretch| stretch.2);
-        inside
-            .map(|(start, end, _)| first_past(start)..first_past(end))
-            .filter(|counts| !counts.is_empty())
-            .collect()
+        let n = f64::from(k);
+        let mut alarms = Vec::new();
+        for means in self.pieces.above(0.0).intervals().filter(|interval| interval.inside) {
+            let [start, end] = [means.start, means.end]
+                .map(|mean| ((mean * n).floor() + 1.0).clamp(0.0, n + 1.0) as u32);
+            if start < end {
+                alarms.push(start..end);
+            }
+        }
+        alarms
     }
 
     /// Jobs for the engine whose sum is the KL divergence from `posterior`.
-    pub fn divergence_jobs(
-        &self,
-        posterior: Posterior,
-        k: u32,
-        pair: u32,
-    ) -> impl Iterator<Item = DivergenceJob> + '_ {
+    pub fn divergence_jobs(&self, posterior: Posterior, k: u32, pair: u32) -> Vec<DivergenceJob> {
         let n = f64::from(k);
-        let first_from = move |mean: f64| (mean * n).ceil().clamp(0.0, n + 1.0) as u32;
-        self.pieces.lines.iter().enumerate().flat_map(move |(index, line)| {
-            let counts = first_from(line.start)..first_from(self.pieces.end_of(index));
-            parts(counts, MAX_DIVERGENCE_COUNTS).map(move |(first, count)| {
-                let truth = posterior.logit(n, first.into());
-                DivergenceJob {
+        let mut jobs = Vec::new();
+        for (index, line) in self.pieces.lines.iter().enumerate() {
+            let [start, end] = [line.start, self.pieces.end_of(index)]
+                .map(|mean| (mean * n).ceil().clamp(0.0, n + 1.0) as u32);
+            for counts in parts(start..end, MAX_DIVERGENCE_COUNTS) {
+                let truth = posterior.logit(n, counts.start.into());
+                jobs.push(DivergenceJob {
                     pair,
                     k,
-                    first,
-                    count,
+                    first: counts.start,
+                    count: counts.len() as u32,
                     truth: truth as f32,
                     truth_slope: posterior.slope() as f32,
-                    gap: (line.at(f64::from(first) / n) - truth) as f32,
+                    gap: (line.at(f64::from(counts.start) / n) - truth) as f32,
                     gap_slope: (line.slope / n - posterior.slope()) as f32,
-                }
-            })
-        })
+                });
+            }
+        }
+        jobs
     }
 }
 

@@ -1,6 +1,6 @@
 //! The quantizer's network with its input scaling: from a reading to a logit, in f64.
 
-use crate::network::{MAX_INPUTS, Network, Pieces, Scaling};
+use crate::network::{MAX_INPUTS, Network, Pieces, Region, Scaling};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -27,6 +27,11 @@ impl Encoder {
         reading: impl Fn(usize) -> &'a [f64] + Sync,
     ) -> Vec<f64> {
         (0..count).into_par_iter().with_min_len(1024).map(|i| self.logit(reading(i))).collect()
+    }
+
+    /// The scalar readings whose logit exceeds `cut`.
+    pub fn readings_above(&self, cut: f64) -> Region {
+        self.pieces().above(cut).mapped(|input| self.scaling[0].invert(input))
     }
 
     /// The logit of a scalar quantizer as a function of the scaled reading.

@@ -1,33 +1,24 @@
 //! A finished design, and its file. `docs/formats.md` describes the format.
 
-use super::detector::NeuralDetector;
+use super::detector::{NeuralDetector, TrainedDetector};
 use super::encoder::Encoder;
+use super::quantizer::{BitRule, Quantizer, TrainedRule};
 use super::settings::Settings;
-use super::train::{DetectorTraining, Trained};
+use super::train::TrainedQuantizer;
 use crate::engine::Description;
 use crate::error::{Result, require};
-use crate::math::fusion::{CountRule, Goal};
-use crate::math::log_domain::{ln_add, sigmoid};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
+use crate::math::log_domain::ln_add;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
-use crate::source::Source;
+use crate::source::ColumnRole;
 use crate::storage::{self, Existing, FileFormat};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 const FORMAT: FileFormat =
     FileFormat { name: "ddq-gpu design", version: 1, remedy: "train the design again" };
-
-/// Which of a design's two quantizers to use.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
-#[non_exhaustive]
-pub enum Quantizer {
-    /// The bit is 1 where the logit exceeds a cut
-    #[default]
-    Tuned,
-    /// The bit is 1 with the network's probability
-    Learned,
-}
 
 /// A quantizer for the sensors and a rule for the fusion centre, with how they were trained.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -63,46 +54,77 @@ pub struct Centre {
     pub detector: Network,
 }
 
-impl Design {
-    /// Also gives the learned quantizer's detector's losses.
-    pub(crate) fn new(trained: &Trained, device: &Description) -> (Self, Vec<f64>) {
-        let settings = &trained.task.settings;
+impl Provenance {
+    fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
         let source = &trained.task.source;
+        let paths = source.recording().into_iter().flat_map(|recording| &recording.files);
+        Self {
+            model: source.name(),
+            snr_db: source.snr_db(),
+            // The name alone, as a design is passed on and a path would tell of its owner's disk.
+            files: paths
+                .filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
+                .collect(),
+            observations: trained.observations,
+            steps: trained.steps,
+            device: device.to_string(),
+            program: storage::PROGRAM.into(),
+        }
+    }
+}
+
+impl Centre {
+    fn new(settings: &Settings, rates: Rates, detector: &TrainedDetector) -> Self {
         let goal = settings.goal();
-        let k = settings.k;
-        let tuning = trained.roc.tune(&goal, k);
-        let train = |quantizer| trained.train_detector(quantizer);
-        let (learned, tuned) =
-            rayon::join(|| train(Quantizer::Learned), || train(Quantizer::Tuned));
-        let fusion = |rates, detector: &DetectorTraining| Centre {
+        Self {
             rates,
-            threshold: goal.rule(rates, k).threshold,
-            detector: detector.for_network(goal.posterior(rates), k).network,
+            threshold: goal.rule(rates, settings.k).threshold,
+            detector: detector.for_network(goal.posterior(rates), settings.k).network,
+        }
+    }
+
+    fn check(&self, k: u32) -> Result<()> {
+        require!(self.rates.iter().all(is_sound), "a rate and its complement do not add up to 1");
+        require!(self.threshold <= k + 1, "a threshold exceeds the number of sensors");
+        require!(
+            self.detector.shape.is_piecewise_linear(),
+            "a detector is not a ReLU network of one input"
+        );
+        Ok(())
+    }
+}
+
+fn is_sound(rate: &Rate) -> bool {
+    ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate
+}
+
+impl Design {
+    /// Trains the two detectors, and puts them together with the quantizer.
+    pub(crate) fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
+        Self::with_detectors(trained, device, &trained.train_detectors())
+    }
+
+    /// `detectors` are the learned quantizer's and the tuned one's.
+    pub(crate) fn with_detectors(
+        trained: &TrainedQuantizer,
+        device: &Description,
+        [learned, tuned]: &[TrainedDetector; 2],
+    ) -> Self {
+        let settings = &trained.task.settings;
+        let tuning = trained.roc.tune(&settings.goal(), settings.k);
+        let features = match trained.task.source.recording() {
+            Some(recording) if recording.role == ColumnRole::Features => recording.names.clone(),
+            _ => vec!["x".into()],
         };
-        let (model, snr_db) = source.columns();
-        let design = Self {
+        Self {
             settings: settings.clone(),
-            training: Provenance {
-                model,
-                snr_db,
-                files: Vec::new(),
-                observations: trained.observations,
-                steps: trained.steps,
-                device: device.to_string(),
-                program: storage::PROGRAM.into(),
-            },
-            features: match source {
-                Source::Recording(recording) if recording.sensors().is_none() => {
-                    recording.names.clone()
-                }
-                _ => vec!["x".into()],
-            },
+            training: Provenance::new(trained, device),
+            features,
             encoder: trained.encoder.clone(),
             cut: tuning.cut,
-            learned: fusion(trained.rates, &learned),
-            tuned: fusion(tuning.rates, &tuned),
-        };
-        (design, learned.losses)
+            learned: Centre::new(settings, trained.rates, learned),
+            tuned: Centre::new(settings, tuning.rates, tuned),
+        }
     }
 
     /// Reads a design that this or any earlier release saved.
@@ -129,27 +151,22 @@ impl Design {
     pub fn probability(&self, quantizer: Quantizer, reading: &[f64]) -> Result<f64> {
         self.check_features(reading.len())?;
         require!(reading.iter().all(|x| x.is_finite()), "the reading {reading:?} is not finite");
-        Ok(self.probability_of_logit(quantizer, self.encoder.logit(reading)))
+        Ok(self.bit_rule(quantizer).probability(self.encoder.logit(reading)))
     }
 
     /// The least count of ones that decides H1, among the sensors that it was trained for.
     pub fn threshold(&self, quantizer: Quantizer) -> u32 {
-        self.fusion(quantizer).threshold
+        self.centre(quantizer).threshold
     }
 
-    pub(crate) fn probability_of_logit(&self, quantizer: Quantizer, logit: f64) -> f64 {
+    pub(crate) fn bit_rule(&self, quantizer: Quantizer) -> BitRule {
         match quantizer {
-            Quantizer::Tuned => f64::from(logit > self.cut),
-            Quantizer::Learned => sigmoid(logit),
+            Quantizer::Tuned => BitRule::Cut(self.cut),
+            Quantizer::Learned => BitRule::Dither,
         }
     }
 
-    /// `None` for the learned quantizer, which dithers.
-    pub(crate) fn cut_of(&self, quantizer: Quantizer) -> Option<f64> {
-        (quantizer == Quantizer::Tuned).then_some(self.cut)
-    }
-
-    pub(crate) fn fusion(&self, quantizer: Quantizer) -> &Centre {
+    pub(crate) fn centre(&self, quantizer: Quantizer) -> &Centre {
         match quantizer {
             Quantizer::Tuned => &self.tuned,
             Quantizer::Learned => &self.learned,
@@ -157,14 +174,17 @@ impl Design {
     }
 
     pub(crate) fn detector(&self, quantizer: Quantizer) -> NeuralDetector {
-        NeuralDetector::new(self.fusion(quantizer).detector.clone())
+        NeuralDetector::new(self.centre(quantizer).detector.clone())
     }
 
-    /// The rule for `k` sensors, from the training rates alone.
-    pub(crate) fn rule(&self, quantizer: Quantizer, goal: &Goal, k: u32) -> CountRule {
-        let Centre { rates, threshold, .. } = *self.fusion(quantizer);
-        let as_trained = k == self.settings.k && *goal == self.settings.goal();
-        if as_trained { CountRule { k, threshold } } else { goal.rule(rates, k) }
+    pub(crate) fn rule(&self, quantizer: Quantizer, goal: &Goal) -> TrainedRule {
+        let Centre { rates, threshold, .. } = *self.centre(quantizer);
+        let stored = CountRule { k: self.settings.k, threshold };
+        TrainedRule {
+            goal: *goal,
+            rates,
+            stored: (*goal == self.settings.goal()).then_some(stored),
+        }
     }
 
     pub(crate) fn check_features(&self, given: usize) -> Result<()> {
@@ -192,20 +212,7 @@ impl Design {
             scaling.iter().all(|s| s.scale > 0.0 && (0.0..=1.0).contains(&s.squash)),
             "a scale is not positive, or a squash not between 0 and 1"
         );
-        for Centre { rates, threshold, detector } in [&self.learned, &self.tuned] {
-            let sound = |rate: &Rate| {
-                ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate
-            };
-            require!(rates.iter().all(sound), "a rate and its complement do not add up to 1");
-            require!(
-                *threshold <= self.settings.k + 1,
-                "a threshold exceeds the number of sensors"
-            );
-            require!(
-                detector.shape.is_piecewise_linear(),
-                "a detector is not a ReLU network of one input"
-            );
-        }
-        Ok(())
+        self.learned.check(self.settings.k)?;
+        self.tuned.check(self.settings.k)
     }
 }

@@ -1,9 +1,11 @@
-//! One forward and backward pass of a quantizer over chosen observations, by either path.
+//! The gradient of a quantizer over chosen observations: the jobs that the engine is given, and how
+//! their sums are put together.
 
 use crate::engine::{
     DenseJob, Engine, Factor, MAX_PIECE_ROWS, Meanwhile, PieceJob, PieceSums, RowRange,
 };
 use crate::error::Result;
+use crate::math::Masses;
 use crate::math::log_domain::LogSum;
 use crate::network::{KnotFinder, Network, Pieces, Shape, Tape};
 use crate::source::{ScaledRange, WeightedRows};
@@ -22,26 +24,61 @@ impl GradientMethod {
 }
 
 /// What a job's sums belong to.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq)]
 struct Owner {
     hypothesis: usize,
     ln_scale: f64,
     piece: usize,
 }
 
+/// What some rows on one piece add to the gradient by their logits, and that sum's first moment.
+#[derive(Clone, Copy, Default)]
+struct Centroid {
+    pull: f64,
+    moment: f64,
+}
+
+/// The factor `signed · exp(ln)` on one hypothesis's part of the gradient.
+#[derive(Clone, Copy)]
+pub struct Gain {
+    pub ln: f64,
+    pub signed: f64,
+}
+
+/// Gives each job its factor. Neighbouring jobs mostly share one, so the last is remembered.
+struct JobGains {
+    gains: [Gain; 2],
+    last_ln: f64,
+    last_value: f64,
+}
+
+impl JobGains {
+    fn of(&mut self, owner: &Owner) -> f64 {
+        let gain = self.gains[owner.hypothesis];
+        let ln = owner.ln_scale + gain.ln;
+        if ln != self.last_ln {
+            self.last_ln = ln;
+            // Rows this far above the total have no pull, and infinity times zero is NaN.
+            self.last_value = ln.min(200.0).exp();
+        }
+        self.last_value * gain.signed
+    }
+}
+
 /// The rows of one loaded sample.
 #[derive(Clone, Copy)]
 pub struct LoadedSample<'a> {
     pub index: u32,
-    pub records: &'a WeightedRows,
+    pub rows: &'a WeightedRows,
     /// No scalar input lies beyond it.
     pub bound: f64,
 }
 
-/// It keeps its buffers, so a training step allocates nothing once they have grown.
+/// One network's forward and backward pass over some rows. It keeps its buffers,
+/// so a training step allocates nothing once they have grown.
 pub struct GradientBatch {
     shape: Shape,
-    path: GradientMethod,
+    method: GradientMethod,
     parameters: Vec<f32>,
     owners: Vec<Owner>,
     gradient: Vec<f32>,
@@ -50,8 +87,8 @@ pub struct GradientBatch {
     pieces: Pieces,
     piece_jobs: Vec<PieceJob>,
     piece_sums: Vec<PieceSums>,
-    /// For each piece and hypothesis, the total pull and its first moment.
-    centroids: Vec<[f64; 2]>,
+    /// One for each piece and hypothesis.
+    centroids: Vec<Centroid>,
     tape: Tape,
 
     ranges: Vec<RowRange>,
@@ -59,40 +96,37 @@ pub struct GradientBatch {
 }
 
 impl GradientBatch {
-    pub fn new(shape: Shape, path: GradientMethod) -> Self {
-        let (finder, pieces, tape) = Default::default();
-        let (owners, piece_jobs, piece_sums, centroids, ranges, dense_sums) = Default::default();
-        let [parameters, gradient] = [(); 2].map(|()| vec![0.0; shape.parameter_count()]);
+    pub fn new(shape: Shape, method: GradientMethod) -> Self {
         Self {
             shape,
-            path,
-            parameters,
-            owners,
-            gradient,
-            finder,
-            pieces,
-            piece_jobs,
-            piece_sums,
-            centroids,
-            tape,
-            ranges,
-            dense_sums,
+            method,
+            parameters: vec![0.0; shape.parameter_count()],
+            owners: Vec::new(),
+            gradient: vec![0.0; shape.parameter_count()],
+            finder: KnotFinder::default(),
+            pieces: Pieces::default(),
+            piece_jobs: Vec::new(),
+            piece_sums: Vec::new(),
+            centroids: Vec::new(),
+            tape: Tape::default(),
+            ranges: Vec::new(),
+            dense_sums: Vec::new(),
         }
     }
 
-    /// Leaves the pass with nothing for the engine to do.
+    /// Leaves the batch with nothing for the engine to do.
     pub fn clear(&mut self) {
         self.owners.clear();
         self.piece_jobs.clear();
         self.ranges.clear();
     }
 
-    /// Begins a pass of `network`, with no rows yet.
+    /// Begins a batch of `network`, with no rows yet.
     pub fn begin(&mut self, network: &Network, loaded: LoadedSample) {
         self.parameters.clear();
         self.parameters.extend(network.rounded());
         self.clear();
-        if self.path == GradientMethod::Pieces {
+        if self.method == GradientMethod::Pieces {
             self.finder.find(network, loaded.bound, &mut self.pieces);
         }
     }
@@ -101,33 +135,33 @@ impl GradientBatch {
         &mut self,
         loaded: LoadedSample,
         hypothesis: usize,
-        run: ScaledRange,
+        rows: ScaledRange,
         factor: Factor,
     ) {
-        let mut rest = RowRange {
-            sample: loaded.index,
-            start: run.start,
-            count: run.count,
-            factor: factor as u32,
-        };
-        let owner = Owner { hypothesis, ln_scale: run.ln_scale, piece: 0 };
-        if self.path == GradientMethod::Dense {
-            match self.ranges.last_mut().zip(self.owners.last()) {
-                Some((range, last))
-                    if (range.start + range.count, last.hypothesis, last.ln_scale)
-                        == (run.start, hypothesis, run.ln_scale) =>
-                {
-                    range.count += run.count
-                }
-                _ => {
-                    self.ranges.push(rest);
-                    self.owners.push(owner);
-                }
-            }
-            return;
+        let ScaledRange { start, count, ln_scale } = rows;
+        let range = RowRange { sample: loaded.index, start, count, factor: factor as u32 };
+        let owner = Owner { hypothesis, ln_scale, piece: 0 };
+        match self.method {
+            GradientMethod::Pieces => self.add_by_pieces(loaded.rows, range, owner),
+            GradientMethod::Dense => self.add_dense(range, owner),
         }
+    }
+
+    fn add_dense(&mut self, range: RowRange, owner: Owner) {
+        if let Some(last) = self.ranges.last_mut()
+            && last.start + last.count == range.start
+            && self.owners.last() == Some(&owner)
+        {
+            last.count += range.count;
+        } else {
+            self.ranges.push(range);
+            self.owners.push(owner);
+        }
+    }
+
+    fn add_by_pieces(&mut self, sample: &WeightedRows, mut rest: RowRange, owner: Owner) {
         while rest.count > 0 {
-            let rows = loaded.records.scalars(rest.start, rest.count);
+            let rows = sample.scalars(rest.start, rest.count);
             let piece = self.pieces.index_of(rows[0][0].into());
             let line = self.pieces.lines[piece];
             let end = self.pieces.end_of(piece);
@@ -135,21 +169,20 @@ impl GradientBatch {
             for range in (RowRange { count, ..rest }).parts(MAX_PIECE_ROWS) {
                 let anchor = rows[(range.start - rest.start) as usize][0];
                 let value = line.at(anchor.into()) as f32;
-                let slope = line.slope as f32;
-                self.piece_jobs.push(PieceJob { range, anchor, value, slope });
+                self.piece_jobs.push(PieceJob { range, anchor, value, slope: line.slope as f32 });
                 self.owners.push(Owner { piece, ..owner });
             }
-            rest.start = rest.start + count;
-            rest.count = rest.count - count;
+            rest.start += count;
+            rest.count -= count;
         }
     }
 
-    /// The logarithms of Σ w·σ(z) and Σ w·σ(−z), for each hypothesis.
-    pub fn masses(&self) -> [[f64; 2]; 2] {
+    /// Σ w·σ(z) and Σ w·σ(−z), for each hypothesis.
+    pub fn masses(&self) -> [Masses; 2] {
         let mut sums = [[LogSum::default(); 2]; 2];
         let count = self.gradient.len();
         for (job, owner) in self.owners.iter().enumerate() {
-            let masses = match self.path {
+            let masses = match self.method {
                 GradientMethod::Pieces => {
                     [self.piece_sums[job].ones, self.piece_sums[job].zeros].map(f64::from)
                 }
@@ -161,57 +194,56 @@ impl GradientBatch {
                 sum.add(owner.ln_scale, mass);
             }
         }
-        sums.map(|pair| pair.map(LogSum::ln))
+        sums.map(|[ones, zeros]| Masses { ln_ones: ones.ln(), ln_zeros: zeros.ln() })
     }
 
-    /// The gradient of Σ w·factor·z, with each hypothesis's sum multiplied by the exponential of
-    /// its `ln_gains` and by its `signed_gains`.
-    pub fn gradient(&mut self, ln_gains: [f64; 2], signed_gains: [f64; 2]) -> &mut [f32] {
-        let mut known = (f64::NAN, 0.0);
-        let mut gain = |owner: &Owner| {
-            let ln_gain = owner.ln_scale + ln_gains[owner.hypothesis];
-            if ln_gain != known.0 {
-                // A run this far above the total has no pull, and infinity times zero is NaN.
-                known = (ln_gain, ln_gain.min(200.0).exp());
+    /// The gradient of Σ w·factor·z, with each hypothesis's sum multiplied by its gain.
+    pub fn gradient(&mut self, gains: [Gain; 2]) -> &mut [f32] {
+        let gains = JobGains { gains, last_ln: f64::NAN, last_value: 0.0 };
+        match self.method {
+            GradientMethod::Pieces => {
+                self.find_centroids(gains);
+                self.backpropagate_centroids();
             }
-            known.1 * signed_gains[owner.hypothesis]
-        };
-        if self.path == GradientMethod::Dense {
-            self.gradient.fill(0.0);
-            for (owner, sums) in
-                self.owners.iter().zip(self.dense_sums.chunks(self.gradient.len() + 2))
-            {
-                let gain = gain(owner);
-                self.gradient
-                    .iter_mut()
-                    .zip(sums)
-                    .for_each(|(total, sum)| *total += (gain * sum) as f32);
-            }
-            return &mut self.gradient;
+            GradientMethod::Dense => self.add_up_dense(gains),
         }
+        &mut self.gradient
+    }
+
+    fn add_up_dense(&mut self, mut gains: JobGains) {
+        self.gradient.fill(0.0);
+        for (owner, sums) in self.owners.iter().zip(self.dense_sums.chunks(self.gradient.len() + 2))
+        {
+            let gain = gains.of(owner);
+            for (total, sum) in self.gradient.iter_mut().zip(sums) {
+                *total += (gain * sum) as f32;
+            }
+        }
+    }
+
+    fn find_centroids(&mut self, mut gains: JobGains) {
         self.centroids.clear();
-        self.centroids.resize(2 * self.pieces.lines.len(), [0.0; 2]);
+        self.centroids.resize(2 * self.pieces.lines.len(), Centroid::default());
         for ((owner, job), sums) in self.owners.iter().zip(&self.piece_jobs).zip(&self.piece_sums) {
-            let gain = gain(owner);
+            let gain = gains.of(owner);
             let pull = f64::from(sums.pull);
             let centroid = &mut self.centroids[2 * owner.piece + owner.hypothesis];
-            centroid[0] += gain * pull;
-            centroid[1] += gain * (pull * f64::from(job.anchor) + f64::from(sums.moment));
+            centroid.pull += gain * pull;
+            centroid.moment += gain * (pull * f64::from(job.anchor) + f64::from(sums.moment));
         }
-        self.push_back();
-        &mut self.gradient
     }
 
     /// On one piece the logit's gradient is linear in the input, so all of a piece's rows pull
     /// as one row at their centroid would.
-    fn push_back(&mut self) {
-        self.centroids.retain(|centroid| centroid[0].abs() > 1e-25);
+    fn backpropagate_centroids(&mut self) {
+        self.centroids.retain(|centroid| centroid.pull.abs() > 1e-25);
         self.tape.reset(&self.shape);
         for tile in self.centroids.chunks(Tape::TILE) {
-            let input = |row: usize, _| (tile[row][1] / tile[row][0]) as f32;
+            let input = |row: usize, _| (tile[row].moment / tile[row].pull) as f32;
             self.tape.forward(&self.shape, &self.parameters, tile.len(), input);
-            let pulls: [f32; Tape::TILE] =
-                std::array::from_fn(|row| tile.get(row).map_or(0.0, |c| c[0] as f32));
+            let pulls: [f32; Tape::TILE] = std::array::from_fn(|row| {
+                tile.get(row).map_or(0.0, |centroid| centroid.pull as f32)
+            });
             self.tape.backward(&self.shape, &self.parameters, &pulls);
         }
         self.tape.read_gradient(&mut self.gradient);
@@ -224,7 +256,7 @@ impl AsMut<GradientBatch> for GradientBatch {
     }
 }
 
-/// Runs a batch of passes, all of one shape and path, in one call of the engine.
+/// Runs several networks' batches, all of one shape and method, in one call of the engine.
 #[derive(Default)]
 pub struct BatchRunner {
     piece_jobs: Vec<PieceJob>,
@@ -238,30 +270,48 @@ impl BatchRunner {
     pub fn run(
         &mut self,
         engine: &mut dyn Engine,
-        passes: &mut [impl AsMut<GradientBatch>],
+        batches: &mut [impl AsMut<GradientBatch>],
         meanwhile: Meanwhile,
     ) -> Result<()> {
-        let Some((shape, path)) = passes.first_mut().map(|p| (p.as_mut().shape, p.as_mut().path))
-        else {
-            meanwhile();
-            return Ok(());
-        };
-        if path == GradientMethod::Pieces {
-            self.piece_jobs.clear();
-            passes.iter_mut().for_each(|pass| self.piece_jobs.extend(&pass.as_mut().piece_jobs));
-            engine.piece_sums(&self.piece_jobs, &mut self.piece_sums, meanwhile)?;
-            let mut rest = &self.piece_sums[..];
-            for pass in passes.iter_mut().map(AsMut::as_mut) {
-                hand_over(&mut rest, pass.owners.len(), &mut pass.piece_sums);
-            }
-            return Ok(());
+        match batches.first_mut().map(|batch| batch.as_mut().method) {
+            Some(GradientMethod::Pieces) => self.run_pieces(engine, batches, meanwhile)?,
+            Some(GradientMethod::Dense) => self.run_dense(engine, batches, meanwhile)?,
+            None => meanwhile(),
         }
+        Ok(())
+    }
+
+    fn run_pieces(
+        &mut self,
+        engine: &mut dyn Engine,
+        batches: &mut [impl AsMut<GradientBatch>],
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
+        self.piece_jobs.clear();
+        for batch in batches.iter_mut().map(AsMut::as_mut) {
+            self.piece_jobs.extend(&batch.piece_jobs);
+        }
+        engine.piece_sums(&self.piece_jobs, &mut self.piece_sums, meanwhile)?;
+        let mut rest = &self.piece_sums[..];
+        for batch in batches.iter_mut().map(AsMut::as_mut) {
+            hand_over(&mut rest, batch.owners.len(), &mut batch.piece_sums);
+        }
+        Ok(())
+    }
+
+    fn run_dense(
+        &mut self,
+        engine: &mut dyn Engine,
+        batches: &mut [impl AsMut<GradientBatch>],
+        meanwhile: Meanwhile,
+    ) -> Result<()> {
         self.dense_jobs.clear();
         self.parameters.clear();
-        for (network, pass) in (0..).zip(passes.iter_mut().map(AsMut::as_mut)) {
-            self.dense_jobs.extend(pass.ranges.iter().map(|&range| DenseJob { range, network }));
-            self.parameters.extend(&pass.parameters);
+        for (network, batch) in (0..).zip(batches.iter_mut().map(AsMut::as_mut)) {
+            self.dense_jobs.extend(batch.ranges.iter().map(|&range| DenseJob { range, network }));
+            self.parameters.extend(&batch.parameters);
         }
+        let shape = batches[0].as_mut().shape;
         engine.dense_sums(
             &shape,
             &self.parameters,
@@ -270,12 +320,9 @@ impl BatchRunner {
             meanwhile,
         )?;
         let mut rest = &self.dense_sums[..];
-        for pass in passes.iter_mut().map(AsMut::as_mut) {
-            hand_over(
-                &mut rest,
-                pass.owners.len() * (pass.gradient.len() + 2),
-                &mut pass.dense_sums,
-            );
+        for batch in batches.iter_mut().map(AsMut::as_mut) {
+            let count = batch.owners.len() * (shape.parameter_count() + 2);
+            hand_over(&mut rest, count, &mut batch.dense_sums);
         }
         Ok(())
     }

@@ -9,21 +9,24 @@ mod encoder;
 mod file;
 pub mod gradient;
 mod learner;
+mod quantizer;
 mod recipe;
 mod regret;
 mod roc;
 mod settings;
+mod task;
 #[cfg(test)]
 mod tests;
 mod train;
 
 pub use cut_search::{CutSearch, Tuning};
-pub use detector::NeuralDetector;
 #[cfg(test)]
 pub use detector::divergence;
+pub use detector::{NeuralDetector, TrainedDetector};
 pub use encoder::Encoder;
-pub use file::{Design, Quantizer};
-pub use recipe::STARTS;
+pub use file::Design;
+pub use quantizer::{BitRule, Quantizer, TrainedRule};
 pub use roc::Roc;
 pub use settings::{Recipe, Sampling, Settings};
-pub use train::{DetectorTraining, Task, Trained, train};
+pub use task::{Task, TestedOn};
+pub use train::{TrainedQuantizer, train};

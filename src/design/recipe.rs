@@ -4,10 +4,10 @@ use super::cut_search::Tuning;
 use super::learner::{Learner, Objective, Phase, SoftCut, descend};
 use super::regret::Regret;
 use super::roc::Roc;
-use super::settings::Recipe;
+use super::settings::{Recipe, Sampling};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::math::fusion::is_reversed;
+use crate::math::count_rule::is_reversed;
 use crate::math::log_domain::ln_sigmoid;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
@@ -18,12 +18,12 @@ pub const PAPER_EPOCHS: usize = 500;
 pub const STARTS: usize = 10;
 
 impl Recipe {
-    /// Observations of each hypothesis in a mini-batch.
-    pub(super) fn batch(self, stratified: bool) -> usize {
-        match self {
-            Self::Paper => 1000,
-            Self::Default if stratified => 2048,
-            Self::Default => 128,
+    /// Observations of each hypothesis in a mini-batch. A recording's count as independent draws.
+    pub(super) fn batch(self, sampling: Sampling) -> usize {
+        match (self, sampling) {
+            (Self::Paper, _) => 1000,
+            (Self::Default, Sampling::Stratified) => 2048,
+            (Self::Default, Sampling::Iid) => 128,
         }
     }
 
@@ -54,7 +54,7 @@ impl Recipe {
         }
     }
 
-    /// Gives the learner its final aim, and returns its rates over the whole sample.
+    /// Gives the learner its final soft cut, and returns its rates over the whole sample.
     pub(super) fn finish(self, engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
         match self {
             Self::Paper => orient(engine, learner),
@@ -76,7 +76,7 @@ fn orient(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
 /// Makes the bit nearly a step at the best cut.
 fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
     // A soft edge raises ln Pe by about K / sharpness².
-    let tuning = aim(&learner.roc(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
+    let tuning = cut_softly(&learner.roc(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
     let mut rates = learner.whole_sample_rates(engine)?;
     if learner.sample.histogram.is_none() {
         return Ok(rates);
@@ -113,7 +113,7 @@ fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
 /// Moves the bias to the best cut of all, which gradient descent cannot reach across the ridges
 /// between thresholds, and sets the gain so that the logit rises by `sharpness` while the rates'
 /// logits move by one.
-fn aim(roc: &Roc, learner: &mut Learner, sharpness: f64) -> Tuning {
+fn cut_softly(roc: &Roc, learner: &mut Learner, sharpness: f64) -> Tuning {
     let tuning = roc.tune(&learner.goal, learner.k);
     let gain = sharpness / roc.width_at(tuning.cut);
     learner.set_soft_cut(SoftCut { cut: tuning.cut, gain });
@@ -173,7 +173,7 @@ impl Round {
             }
             Self::Edges { sharpness } => {
                 learner.network = best.network.clone();
-                aim(&learner.roc(engine)?, learner, sharpness);
+                cut_softly(&learner.roc(engine)?, learner, sharpness);
                 Phase {
                     objective: Objective::LnError,
                     steps: 200,
@@ -185,14 +185,15 @@ impl Round {
     }
 }
 
+fn regret_for(learner: &Learner) -> Regret {
+    let histogram = learner.sample.histogram.as_ref().expect("the sample is stratified");
+    Regret::new(histogram, learner.goal, learner.k)
+}
+
 /// Stratified observations have no counting noise, so nothing can be overfitted. A learner goes
 /// through the rounds until its regret is negligible, and keeps the network with the least.
 fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let regret = |learner: &Learner| {
-        let histogram = learner.sample.histogram.as_ref().expect("the sample is stratified");
-        Regret::new(histogram, learner.goal, learner.k)
-    };
-    let regrets: Vec<_> = learners.par_iter().map(regret).collect();
+    let regrets: Vec<_> = learners.par_iter().map(regret_for).collect();
     let mut bests: Vec<_> =
         learners.iter().map(|learner| Best::of(learner, f64::INFINITY)).collect();
     for round in ROUNDS {
@@ -217,10 +218,10 @@ fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
 fn validation_loss(engine: &mut dyn Engine, learner: &Learner) -> Result<f64> {
     let mut loss = 0.0;
     for (h, sign) in [-1.0, 1.0].into_iter().enumerate() {
-        let Some((start, count)) = learner.sample.validation_rows(h) else { return Ok(0.0) };
-        let logits = learner.logits(engine, start, count)?;
-        loss -= logits.iter().map(|&logit| ln_sigmoid(sign * f64::from(logit))).sum::<f64>()
-            / f64::from(count);
+        let Some(rows) = learner.sample.validation_rows(h) else { return Ok(0.0) };
+        let logits = learner.logits(engine, rows)?;
+        let sum: f64 = logits.iter().map(|&logit| ln_sigmoid(sign * f64::from(logit))).sum();
+        loss -= sum / logits.len() as f64;
     }
     Ok(loss)
 }
@@ -232,7 +233,7 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let sample = learners[0].sample;
     let rows = sample.count(0) + sample.count(1);
     // One input has little to learn, and every wiggle that it learns is a spurious interval.
-    let decay = if sample.records.features == 1 { 1.0 } else { 0.2 };
+    let decay = if sample.rows.features == 1 { 1.0 } else { 0.2 };
     let phase = Phase {
         learning_rates: [LEARNING_RATE; 2],
         weight_decay: decay * (1e4 / rows as f64).min(1.0),

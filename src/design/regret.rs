@@ -3,7 +3,7 @@
 
 use super::cut_search::CutSearch;
 use super::roc::Roc;
-use crate::math::fusion::Goal;
+use crate::math::goal::Goal;
 use crate::source::Histogram;
 use std::sync::Arc;
 

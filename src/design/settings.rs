@@ -1,7 +1,8 @@
 //! What to train, and how.
 
 use crate::error::{Result, require};
-use crate::math::fusion::{Goal, check_sensors};
+use crate::math::count_rule::check_sensors;
+use crate::math::goal::Goal;
 use crate::network::{Activation, Shape};
 use crate::source::Split;
 use serde::{Deserialize, Serialize};
@@ -10,7 +11,8 @@ use std::ops::RangeInclusive;
 const SAMPLES: RangeInclusive<usize> = 100..=1 << 26;
 
 /// How the two networks are trained.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Recipe {
@@ -22,7 +24,8 @@ pub enum Recipe {
 }
 
 /// How observations are drawn from a model.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Sampling {

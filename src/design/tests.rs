@@ -1,11 +1,11 @@
-//! Provenance, against the reference optimum.
+//! Training, against the reference optimum.
 
 use super::*;
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
 use crate::estimate::LogitLaw;
 use crate::estimate::exact::errors_of_alarms;
-use crate::math::fusion::Goal;
+use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::{Rate, Rates};
 use crate::network::{Activation, Network, Shape};
@@ -18,22 +18,22 @@ fn task(model: Model, snr_db: f64, settings: &Settings) -> Task {
 }
 
 /// The logarithm of the true cost at `k`, of the tuned quantizer or of the learned one.
-fn ln_cost(trained: &Trained, quantizer: Quantizer, k: u32) -> f64 {
+fn ln_cost(trained: &TrainedQuantizer, quantizer: Quantizer, k: u32) -> f64 {
     let goal = trained.task.settings.goal();
     let logits = LogitLaw::new(&trained.encoder, &trained.test);
     let tuning = trained.roc.tune(&goal, k);
-    let (cut, rule) = match quantizer {
-        Quantizer::Tuned => (Some(tuning.cut), tuning.rule),
-        Quantizer::Learned => (None, goal.rule(trained.rates, k)),
+    let (bit, rule) = match quantizer {
+        Quantizer::Tuned => (BitRule::Cut(tuning.cut), tuning.rule),
+        Quantizer::Learned => (BitRule::Dither, goal.rule(trained.rates, k)),
     };
-    let errors = goal.errors(logits.measure(cut).rates, rule);
+    let errors = goal.errors(logits.rates(bit).rates, rule);
     assert!(goal.false_alarm_limit.is_none_or(|limit| errors.false_alarm.probability() <= limit));
     goal.cost(errors).ln()
 }
 
 /// By a plain scan, which shares no code with the search that training uses.
 fn ln_optimum(task: &Task) -> f64 {
-    let Source::Model { densities, .. } = &task.source else { panic!("no model") };
+    let densities = task.source.densities().unwrap();
     Scan::new(densities).ln_least_cost(&task.settings.goal(), task.settings.k)
 }
 
@@ -44,7 +44,7 @@ fn assert_near(ln_found: f64, ln_optimum: f64, excess: f64) {
     assert!(gap <= excess && gap >= -5e-4 + 2e-6 * ln_optimum, "{ln_found} beside {ln_optimum}");
 }
 
-fn train_one(engine: &mut dyn Engine, task: Task) -> Trained {
+fn train_one(engine: &mut dyn Engine, task: Task) -> TrainedQuantizer {
     train(engine, &[task]).unwrap().remove(0)
 }
 
@@ -159,7 +159,7 @@ fn the_papers_recipe_converges_at_0_db() {
 #[test]
 fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
     let rows = |shift: f64| Vec::from_iter((0..200).map(|row| f64::from(row) / 200.0 + shift));
-    let source = Source::Recording(Recording::from_values(1, rows(0.0), rows(0.01)).unwrap());
+    let source = Source::recorded(Recording::from_values(1, rows(0.0), rows(0.01)).unwrap());
     for seed in 0..3 {
         let recipe = Recipe::Paper;
         let false_alarm_limit = Some(0.1);
@@ -167,12 +167,12 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
         let settings = Settings { recipe, false_alarm_limit, holdout, seed, ..Settings::default() };
         let engine = &mut crate::engine::Cpu::default();
         let trained = train_one(engine, Task { source: source.clone(), settings });
-        let [h0, h1] = LogitLaw::new(&trained.encoder, &source).measure(None).rates;
+        let [h0, h1] = LogitLaw::new(&trained.encoder, &source).rates(BitRule::Dither).rates;
         assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
         // The centre's posterior stays at the prior, and does not fall as ones arrive.
-        let design = Design::new(&trained, engine.description()).0;
+        let design = Design::new(&trained, engine.description());
         for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
-            let [h0, h1] = design.fusion(quantizer).rates;
+            let [h0, h1] = design.centre(quantizer).rates;
             assert_eq!(h0, h1);
             let logits = [0.3, 0.7].map(|mean| design.detector(quantizer).pieces.at(mean));
             logits.into_iter().for_each(|logit| assert_close(logit, 0.0, 0.05));
@@ -207,7 +207,8 @@ fn a_trained_detector_follows_the_posterior_and_an_untrained_one_does_not() {
         let goal = Goal { prior, ..Goal::default() };
         for gammas in [[0.143, 0.825], [0.287, 0.713], [0.03, 0.55]] {
             let rates = gammas.map(Rate::new);
-            let trained = NeuralDetector::tempered(goal.posterior(rates), 20, Stream::new(seed));
+            let trained =
+                TrainedDetector::tempered(goal.posterior(rates), 20, Stream::new(seed)).detector;
             assert!(follows_the_posterior(&trained, &goal, rates), "{seed}, {gammas:?}");
             for other in 0..25 {
                 let network =
@@ -240,7 +241,7 @@ fn a_design_is_the_same_alone_and_in_any_batch() {
 fn two_features(change: impl Fn(f64) -> f64) -> Task {
     let rows = |h| {
         let [a, b] = [Model::Gaussian, Model::Variance].map(|m| {
-            m.at(0.0).unwrap().draw(h, 4000, Stream::new(1).named(&m.to_string()).with(h as u64))
+            m.at(0.0).unwrap()[h].draw(4000, Stream::new(1).named(&m.to_string()).with(h as u64))
         });
         a.into_iter()
             .zip(b)
@@ -248,7 +249,7 @@ fn two_features(change: impl Fn(f64) -> f64) -> Task {
             .collect()
     };
     Task {
-        source: Source::Recording(Recording::from_values(2, rows(0), rows(1)).unwrap()),
+        source: Source::recorded(Recording::from_values(2, rows(0), rows(1)).unwrap()),
         settings: Settings { hidden: vec![8, 8], ..Settings::default() },
     }
 }

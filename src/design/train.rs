@@ -1,32 +1,24 @@
-//! Trains a batch of quantizers, from sources to operating curves.
+//! Trains a batch of quantizers, from sources to ROCs.
 
-use super::detector::NeuralDetector;
+use super::detector::TrainedDetector;
 use super::encoder::Encoder;
-use super::file::Quantizer;
 use super::learner::Learner;
-use super::recipe::PAPER_EPOCHS;
+use super::quantizer::Quantizer;
+use super::recipe::{PAPER_EPOCHS, STARTS};
 use super::roc::Roc;
-use super::settings::{Recipe, Sampling, Settings};
-use crate::engine::{Description, Engine};
+use super::settings::Recipe;
+use super::task::{Prepared, Task, TestedOn};
+use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::Rates;
-use crate::math::fusion::Posterior;
-use crate::math::random::Stream;
 use crate::memory;
-use crate::network::Scaling;
-use crate::source::{Recording, Sample, Source, WeightedRows};
+use crate::source::Source;
+use crate::warning::Warning;
 
-/// What a batch takes beside its observations: curves, jobs and the threads' own heaps.
+/// What a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
 const WORKING_MEMORY: u64 = 64 << 20;
 
-/// One design to train.
-#[derive(Clone, Debug)]
-pub struct Task {
-    pub source: Source,
-    pub settings: Settings,
-}
-
-pub struct Trained {
+pub struct TrainedQuantizer {
     pub task: Task,
     /// Its logit gives the `learned` quantizer, and a cut through it a `tuned` one.
     pub encoder: Encoder,
@@ -34,11 +26,10 @@ pub struct Trained {
     pub rates: Rates,
     /// The rates of every cut on the training observations.
     pub roc: Roc,
-    /// What to measure the error on: the model, or the rows held out, or else the training rows.
+    /// What to measure the error on.
     pub test: Source,
-    /// Whether `test` is the training rows.
-    pub seen: bool,
-    /// Provenance observations of each hypothesis.
+    pub tested_on: TestedOn,
+    /// Training observations of each hypothesis.
     pub observations: [usize; 2],
     pub steps: usize,
     /// Whether the network died in every start.
@@ -47,166 +38,98 @@ pub struct Trained {
     pub ln_losses: Vec<f64>,
 }
 
-impl Task {
-    /// Randomness from the seed and the task's own values, never from its place in a batch.
-    pub fn stream(&self) -> Stream {
-        let (model, snr_db) = self.source.columns();
-        let stream = Stream::new(self.settings.seed).named(&model);
-        stream.with(snr_db.map_or(0, f64::to_bits)).with(self.settings.prior.to_bits())
-    }
-
-    /// The most host memory that training it on `device` takes, in bytes.
-    fn memory(&self, device: &Description) -> u64 {
-        let samples = self.settings.samples();
-        let stratified = self.settings.sampling() == Sampling::Stratified;
-        // Beside the rows that the kernels read: the runs of a stratified sample, or else drawn
-        // values, row numbers and logits.
-        let (rows, beside) = match &self.source {
-            Source::Model { densities, .. } if stratified => {
-                (2 * samples, Sample::range_bytes(densities, self.settings.recipe.batch(true)))
-            }
-            Source::Model { .. } => (2 * samples, 20),
-            Source::Recording(recording) => {
-                (recording.count(0).min(samples) + recording.count(1).min(samples), 16)
-            }
-        };
-        let copies = 1 + usize::from(device.copies_into_host_memory());
-        rows as u64
-            * (copies * 4 * WeightedRows::stride_for(self.source.features()) + beside) as u64
-    }
-
-    /// The observations to train on, the source to test on, and whether those are the same.
-    fn prepare(&self) -> Result<(Sample, Source, bool)> {
-        let settings = &self.settings;
-        let stream = self.stream().named("sample");
-        let recipe = settings.recipe;
-        let count = settings.samples();
-        let recorded = |recording: &Recording, scaling| {
-            Sample::recorded(
-                recording,
-                scaling,
-                recipe.batch(false),
-                recipe.validation_share(),
-                stream,
-            )
-        };
-        match &self.source {
-            Source::Model { densities, .. } => {
-                // The paper feeds the network the reading itself.
-                let scaled = recipe != Recipe::Paper;
-                if settings.sampling() == Sampling::Stratified {
-                    let sample =
-                        Sample::stratified(densities, count, recipe.batch(true), scaled, stream);
-                    return Ok((sample, self.source.clone(), false));
-                }
-                let [h0, h1] = [0, 1].map(|h| densities.draw(h, count, stream.with(h as u64)));
-                let drawn = Recording::from_values(1, h0, h1)?;
-                let scaling = if scaled { drawn.scaling() } else { vec![Scaling::IDENTITY] };
-                Ok((recorded(&drawn, scaling), self.source.clone(), false))
-            }
-            Source::Recording(recording) => {
-                recording.check_varies()?;
-                let holdout = settings.holdout();
-                // Every prior of one seed holds out the same rows.
-                let (kept, held) =
-                    recording.split(settings.split, holdout, count, Stream::new(settings.seed))?;
-                let sample = recorded(&kept, kept.scaling());
-                let seen = held.is_none();
-                Ok((sample, Source::Recording(held.unwrap_or(kept)), seen))
-            }
-        }
-    }
-}
-
 /// Trains tasks that differ in nothing but their model, SNR, prior and seed. Each result is what
 /// that task alone would give.
-pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<Trained>> {
+pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
+    tasks.iter().try_for_each(|task| task.settings.check())?;
+    let observations: u64 = tasks.iter().map(|task| task.memory(engine.description())).sum();
+    memory::check_room(observations + WORKING_MEMORY)?;
     // From inside the pool, a step hands work to other threads without waking them each time.
-    rayon::scope(|_| {
-        tasks.iter().try_for_each(|task| task.settings.check())?;
-        let observations: u64 = tasks.iter().map(|task| task.memory(engine.description())).sum();
-        memory::check_room(observations + WORKING_MEMORY)?;
-        let prepared = tasks.iter().map(Task::prepare).collect::<Result<Vec<_>>>()?;
-        engine.load(&Vec::from_iter(prepared.iter().map(|(sample, ..)| sample.records.clone())))?;
-        let mut learners = Vec::new();
-        for ((index, task), (sample, ..)) in (0..).zip(tasks).zip(&prepared) {
-            let settings = &task.settings;
-            let stream = task.stream().named("quantizer");
-            let shape = settings.shape(task.source.features())?;
-            learners.push(Learner::new(sample, index, shape, settings.goal(), settings.k, stream));
-        }
-        tasks[0].settings.recipe.follow(engine, &mut learners)?;
+    rayon::scope(|_| train_in_pool(engine, tasks))
+}
 
-        let mut trained = Vec::new();
-        for ((mut learner, task), (sample, test, seen)) in
-            learners.into_iter().zip(tasks).zip(&prepared)
-        {
-            let rates = task.settings.recipe.finish(engine, &mut learner)?;
-            let rates = learner.with_margin(rates);
-            let dead = learner.is_dead();
-            learner.network = learner.deployed().clone();
-            trained.push(Trained {
-                task: task.clone(),
-                roc: learner.roc(engine)?,
-                encoder: Encoder { scaling: sample.scaling.clone(), network: learner.network },
-                rates,
-                test: test.clone(),
-                seen: *seen,
-                observations: [0, 1].map(|h| sample.count(h)),
-                steps: learner.steps,
-                dead,
-                ln_losses: learner.ln_losses,
-            });
-        }
-        engine.load(&[])?;
-        Ok(trained)
+fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
+    let prepared = tasks.iter().map(Task::prepare).collect::<Result<Vec<_>>>()?;
+    engine.load(&Vec::from_iter(prepared.iter().map(|prepared| prepared.sample.rows.clone())))?;
+    let mut learners = Vec::new();
+    for (index, task) in tasks.iter().enumerate() {
+        learners.push(Learner::new(task, &prepared[index].sample, index as u32)?);
+    }
+    tasks[0].settings.recipe.follow(engine, &mut learners)?;
+    let mut trained = Vec::new();
+    for (index, learner) in learners.into_iter().enumerate() {
+        trained.push(finish(engine, &tasks[index], &prepared[index], learner)?);
+    }
+    engine.load(&[])?;
+    Ok(trained)
+}
+
+fn finish(
+    engine: &mut dyn Engine,
+    task: &Task,
+    prepared: &Prepared,
+    mut learner: Learner,
+) -> Result<TrainedQuantizer> {
+    let rates = task.settings.recipe.finish(engine, &mut learner)?;
+    let dead = learner.is_dead();
+    learner.network = learner.deployed().clone();
+    Ok(TrainedQuantizer {
+        task: task.clone(),
+        rates: learner.margin().applied_to(rates),
+        roc: learner.roc(engine)?,
+        encoder: Encoder { scaling: prepared.sample.scaling.clone(), network: learner.network },
+        test: prepared.test.clone(),
+        tested_on: prepared.tested_on,
+        observations: [0, 1].map(|h| prepared.sample.count(h)),
+        steps: learner.steps,
+        dead,
+        ln_losses: learner.ln_losses,
     })
 }
 
-/// A trained detector, and the loss on its way.
-pub struct DetectorTraining {
-    recipe: Recipe,
-    detector: NeuralDetector,
-    pub losses: Vec<f64>,
-}
-
-impl Trained {
+impl TrainedQuantizer {
     /// The second stage. The paper has no tuned quantizer, so that one's is always the default.
-    pub fn train_detector(&self, quantizer: Quantizer) -> DetectorTraining {
+    pub fn train_detector(&self, quantizer: Quantizer) -> TrainedDetector {
         let settings = &self.task.settings;
+        let goal = settings.goal();
         let stream = self.task.stream().named("detector");
-        let recipe =
-            if quantizer == Quantizer::Learned { settings.recipe } else { Recipe::Default };
-        let rates = self.rates;
-        let (detector, losses) = match recipe {
-            Recipe::Paper => {
-                NeuralDetector::published(rates, &settings.goal(), settings.k, self.steps, stream)
-            }
-            Recipe::Default => (
-                NeuralDetector::tempered(settings.goal().posterior(rates), settings.k, stream),
-                vec![],
-            ),
-        };
-        DetectorTraining { recipe, detector, losses }
+        if settings.recipe == Recipe::Paper && quantizer == Quantizer::Learned {
+            TrainedDetector::published(self.rates, &goal, settings.k, self.steps, stream)
+        } else {
+            TrainedDetector::tempered(goal.posterior(self.rates), settings.k, stream)
+        }
+    }
+
+    /// For the learned quantizer and for the tuned one.
+    pub fn train_detectors(&self) -> [TrainedDetector; 2] {
+        rayon::join(
+            || self.train_detector(Quantizer::Learned),
+            || self.train_detector(Quantizer::Tuned),
+        )
+        .into()
     }
 
     /// The mean of the paper's loss over each epoch.
     pub fn epoch_losses(&self) -> Vec<f64> {
-        let mean =
-            |epoch: &[f64]| epoch.iter().map(|ln| ln.exp()).sum::<f64>() / epoch.len() as f64;
-        self.ln_losses
-            .chunks(self.ln_losses.len().div_ceil(PAPER_EPOCHS).max(1))
-            .map(mean)
+        let epochs = self.ln_losses.chunks(self.ln_losses.len().div_ceil(PAPER_EPOCHS).max(1));
+        epochs
+            .map(|epoch| epoch.iter().map(|ln| ln.exp()).sum::<f64>() / epoch.len() as f64)
             .collect()
     }
-}
 
-impl DetectorTraining {
-    /// The detector for `k` sensors with this posterior. The paper uses one for every K.
-    pub fn for_network(&self, posterior: Posterior, k: u32) -> NeuralDetector {
-        match self.recipe {
-            Recipe::Paper => self.detector.clone(),
-            Recipe::Default => self.detector.fitted(posterior, k),
+    pub fn warnings(&self) -> Vec<Warning> {
+        let mut warnings = Vec::new();
+        if self.dead {
+            let source = match self.task.source.snr_db() {
+                Some(snr_db) => format!("{} at {snr_db} dB", self.task.source.name()),
+                None => "the recording".into(),
+            };
+            let cell = format!("{source}, seed {}", self.task.settings.seed);
+            warnings.push(Warning::DeadNetwork { cell, starts: STARTS });
         }
+        if self.tested_on == TestedOn::TrainingRows {
+            warnings.push(Warning::NothingHeldOut);
+        }
+        warnings
     }
 }

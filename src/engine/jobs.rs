@@ -1,10 +1,11 @@
-//! What the engines take and give. The `repr(C)` structs are shared with the shaders, which
-//! document their fields.
+//! What the engines take and give. Each `repr(C)` struct has a twin in a shader, and a test holds
+//! their layouts together.
 
 use crate::math::Rate;
 use crate::math::Rates;
 use crate::math::binomial::ln_mass;
-use crate::math::fusion::{CountRule, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::log_domain::ln_complement;
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
@@ -30,51 +31,71 @@ pub enum Factor {
     Zeros = 2,
 }
 
+/// Consecutive rows of a loaded sample. Twin of `RowRange` in `include/rows.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct RowRange {
-    /// The index of the loaded sample.
+    /// The index of the sample.
     pub sample: u32,
+    /// In rows.
     pub start: u32,
     pub count: u32,
+    /// A `Factor`.
     pub factor: u32,
 }
 
-/// `range` in parts of at most `most`, as (start, count).
-pub fn parts(range: Range<u32>, most: u32) -> impl Iterator<Item = (u32, u32)> {
-    range.clone().step_by(most as usize).map(move |start| (start, most.min(range.end - start)))
+/// `range` in parts of at most `most`.
+pub fn parts(range: Range<u32>, most: u32) -> impl Iterator<Item = Range<u32>> {
+    range
+        .clone()
+        .step_by(most as usize)
+        .map(move |start| start..start + most.min(range.end - start))
 }
 
 impl RowRange {
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
         let rows = self.start..self.start + self.count;
-        parts(rows, most).map(move |(start, count)| Self { start, count, ..self })
+        parts(rows, most).map(move |part| Self {
+            start: part.start,
+            count: part.len() as u32,
+            ..self
+        })
     }
 }
 
+/// Sorted scalar rows on which the logit is a straight line. Twin of `Job` in `pieces.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct PieceJob {
     pub range: RowRange,
+    /// A network input.
     pub anchor: f32,
+    /// The logit at the anchor, in nats.
     pub value: f32,
+    /// In nats for each unit of input.
     pub slope: f32,
 }
 
+/// In units of the rows' weights. Twin of `Outcome` in `pieces.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct PieceSums {
+    /// Σ w·σ(z).
     pub ones: f32,
+    /// Σ w·σ(−z).
     pub zeros: f32,
+    /// Σ w·factor.
     pub pull: f32,
+    /// Σ w·factor·(input − anchor).
     pub moment: f32,
 }
 
-/// Rows for the dense kernels. Stretches come in rising order of `network`.
+/// Rows to take through a whole network. Twin of `Job` in `include/network.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DenseJob {
     pub range: RowRange,
+    /// Its index in the batch. Jobs come in rising order of it.
     pub network: u32,
 }
 
@@ -95,16 +116,23 @@ impl Hypotheses {
     }
 }
 
+/// The law of a received bit under one hypothesis. Twin of `Bernoulli` in `include/binomial.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Bernoulli {
+    /// The chance of a one, raised to a floor.
     pub p: f32,
+    /// That of a zero.
     pub q: f32,
+    /// By how much `p` was raised, in nats.
     pub lift_p: f32,
     pub lift_q: f32,
+    /// A whole number, with p = coarse / 128 + fine.
     pub coarse: f32,
     pub fine: f32,
+    /// The hypothesis's prior, in nats.
     pub ln_prior: f32,
+    /// Fills the second texel.
     pub unused: f32,
 }
 
@@ -142,11 +170,15 @@ pub fn widen_ln(ln: f32) -> f64 {
     if ln < -1e21 { f64::NEG_INFINITY } else { ln.into() }
 }
 
+/// One count rule. Twin of `FusionJob` in `include/tails.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct FusionJob {
+    /// The index of its `Hypotheses`.
     pub pair: u32,
+    /// In sensors.
     pub k: u32,
+    /// In ones.
     pub threshold: u32,
 }
 
@@ -156,6 +188,7 @@ impl FusionJob {
     }
 }
 
+/// The series of one binomial tail. Twin of `TailSum` in `fusion.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct TailSum {
@@ -178,62 +211,100 @@ impl TailSum {
     }
 }
 
+/// Consecutive sizes of network. Twin of `Job` in `ladder.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct LadderJob {
+    /// The largest.
     pub top: FusionJob,
+    /// How many sizes, from there down.
     pub count: u32,
 }
 
+/// Counts of ones on which a detector's logit is a straight line. Twin of `Job` in `divergence.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DivergenceJob {
+    /// The index of its `Hypotheses`.
     pub pair: u32,
     pub k: u32,
+    /// The first count of ones.
     pub first: u32,
+    /// How many counts follow from there.
     pub count: u32,
+    /// The true posterior's logit at the first count, in nats.
     pub truth: f32,
+    /// Its rise for each further one.
     pub truth_slope: f32,
+    /// The detector's logit less the true one, at the first count.
     pub gap: f32,
     pub gap_slope: f32,
 }
 
+/// Trials of the whole chain, from readings to the decision. Twin of `Job` in `direct.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DirectJob {
+    /// The random generator's.
     pub key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
     pub k: u32,
     pub threshold: u32,
+    /// P(H1).
     pub prior: f32,
+    /// The chance that the link inverts a bit.
     pub flip: f32,
+    /// Under each hypothesis, the scaled reading is location + scale · noise.
     pub location: [f32; 2],
     pub scale: [f32; 2],
+    /// As in `Scaling`.
     pub squash: f32,
+    /// The noise's parameter.
     pub noise_shape: f32,
+    /// Where the quantizer's `TableLine`s start in the table.
     pub first_line: u32,
     pub lines: u32,
 }
 
+/// One piece of a quantizer's logit: a texel of the table in `direct.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct TableLine {
+    /// The network input from which it holds.
+    pub start: f32,
+    pub anchor: f32,
+    /// The logit at the anchor, in nats.
+    pub value: f32,
+    pub slope: f32,
+}
+
 impl DirectJob {
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
-        parts(self.first_trial..self.first_trial + self.trials, most)
-            .map(move |(first_trial, trials)| Self { first_trial, trials, ..self })
+        parts(self.first_trial..self.first_trial + self.trials, most).map(move |part| Self {
+            first_trial: part.start,
+            trials: part.len() as u32,
+            ..self
+        })
     }
 }
 
+/// Trials of one tail, with bits drawn at a tilted rate. Twin of `Job` in `tilted.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct TiltedJob {
+    /// The random generator's.
     pub key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
     pub k: u32,
     pub threshold: u32,
+    /// A bit is a one with probability numerator / 2^digits.
     pub numerator: u32,
     pub digits: u32,
+    /// The count whose weight is 1.
     pub anchor: u32,
+    /// How far the weight falls for each further one, in nats.
     pub tilt: f32,
 }
 
@@ -242,8 +313,11 @@ impl TiltedJob {
     pub const MAX_DIGITS: u32 = 24;
 
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
-        parts(self.first_trial..self.first_trial + self.trials, most)
-            .map(move |(first_trial, trials)| Self { first_trial, trials, ..self })
+        parts(self.first_trial..self.first_trial + self.trials, most).map(move |part| Self {
+            first_trial: part.start,
+            trials: part.len() as u32,
+            ..self
+        })
     }
 
     /// Calls of the random generator in one trial.

@@ -1,7 +1,7 @@
 //! What the ladder kernel takes and gives. `shaders/ladder.wgsl` explains the method.
 
 use super::Bernoulli;
-use crate::math::fusion::{CountRule, Posterior};
+use crate::math::count_rule::{CountRule, Posterior};
 use std::ops::Range;
 
 /// A pair of rates whose MAP error is wanted at every size.

@@ -52,8 +52,8 @@ pub trait Engine: Send {
     /// The logit of each row of `range`.
     fn logits(&mut self, network: &Network, range: RowRange, logits: &mut Vec<f32>) -> Result<()>;
 
-    /// The series of each job's tail under H0 and under H1. It takes at most [`MAX_PAIRS`] pairs, as does
-    /// `divergences`.
+    /// The series of each job's tail under H0 and under H1. It takes at most [`MAX_PAIRS`] pairs,
+    /// as does `divergences`.
     fn fusion(
         &mut self,
         pairs: &[Hypotheses],
@@ -64,7 +64,7 @@ pub trait Engine: Send {
     /// The MAP error of each ladder at every size up to `k_max`.
     fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors>;
 
-    /// The logarithm of each run's part of the KL divergence.
+    /// The logarithm of each job's part of the KL divergence.
     fn divergences(
         &mut self,
         pairs: &[Hypotheses],
@@ -72,11 +72,11 @@ pub trait Engine: Send {
         ln_sums: &mut Vec<f64>,
     ) -> Result<()>;
 
-    /// The errors in each chain's trials.
+    /// The errors in each job's trials.
     fn direct(
         &mut self,
         noise: Noise,
-        lines: &[[f32; 4]],
+        lines: &[TableLine],
         jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()>;

@@ -1,9 +1,10 @@
 //! The MAP error of many kinds of sensor, at every size of network.
 
-use super::exact;
+use super::exact::{self, FusionQuery};
 use crate::engine::{Engine, Ladder, LnErrors, MAX_PAIRS};
 use crate::error::{Result, require};
-use crate::math::fusion::{Goal, is_reversed};
+use crate::math::count_rule::is_reversed;
+use crate::math::goal::Goal;
 use crate::math::{LogProb, Rate};
 use std::fmt;
 
@@ -44,15 +45,17 @@ impl ErrorTable {
         let mut left = unsuited.flat_map(|(index, pair)| {
             let rates = pair.map(Rate::new);
             let rates = if is_reversed(rates) { rates.map(Rate::inverted) } else { rates };
-            (1..=k_max).map(move |k| (index, (rates, goal.rule(rates, k))))
+            (1..=k_max).map(move |k| (index, FusionQuery { rates, rule: goal.rule(rates, k) }))
         });
         loop {
-            let (indices, networks): (Vec<_>, Vec<_>) = left.by_ref().take(MAX_PAIRS).unzip();
-            if networks.is_empty() {
+            let (indices, queries): (Vec<_>, Vec<_>) = left.by_ref().take(MAX_PAIRS).unzip();
+            if queries.is_empty() {
                 return Ok(Self { pairs: gammas.len(), k_max, errors });
             }
-            let fused = exact::fuse(engine, &goal, &networks)?;
-            for ((index, (_, rule)), fused) in indices.into_iter().zip(networks).zip(fused) {
+            let fused = exact::fuse(engine, &goal, &queries)?;
+            for ((index, FusionQuery { rule, .. }), fused) in
+                indices.into_iter().zip(queries).zip(fused)
+            {
                 let place = errors.place(index, rule.k);
                 errors.values[place] = fused.total.ln() as f32;
             }

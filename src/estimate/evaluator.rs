@@ -1,227 +1,332 @@
-//! Turns networks into rows: exact errors, intervals, the detector's KL and simulation.
+//! Turns schemes into rows and warnings. Every operation's figures on a source come from here.
 
-use super::exact;
-use super::logit_law::{LogitLaw, RateEstimate};
+use super::exact::{self, DetectorQuery, FusionQuery};
+use super::logit_law::LogitLaw;
+use super::method::Method;
 use super::row::Row;
+use super::scheme::{Bound, OneBit, Scheme};
 use super::simulate::{Experiment, Simulation, simulate};
-use super::sizing::fewest_sensors;
-use super::warning::{Breach, Warning};
-use crate::design::{Design, NeuralDetector, Quantizer, Task};
+use super::sizing::{Trend, fewest_sensors};
+use super::system::System;
+use crate::design::centralized::Centralized;
+use crate::design::{Design, Quantizer, Task};
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::math::Rates;
-use crate::math::fusion::{CountRule, Errors, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::{Errors, Goal};
+use crate::warning::Warning;
 use rayon::prelude::*;
 
-/// One quantizer and rule, on one logits.
-pub struct Case<'a> {
-    pub method: &'a str,
-    pub logits: &'a LogitLaw,
-    /// `None` for the learned quantizer, which dithers.
-    pub cut: Option<f64>,
-    pub measured: RateEstimate,
-    pub rule: CountRule,
-    /// A detector whose KL divergence is wanted.
-    pub detector: Option<Box<NeuralDetector>>,
-    /// Errors that no threshold on the count describes.
-    pub irregular: Option<Errors>,
-    pub simulated: bool,
+/// The detector's KL divergence costs K terms, so above this only a few sizes get it.
+const DIVERGENCE_FOR_EVERY_K: u32 = 2000;
+/// Systems that are held and summed together.
+const SYSTEMS_AT_ONCE: usize = 1024;
+
+pub struct Evaluator<'a> {
+    /// It gives the rows' labels, the goal and the randomness.
+    pub task: &'a Task,
+    /// With none, each scheme gets the fewest sensors that reach the target.
+    pub sizes: &'a [u32],
+    /// Those among `sizes` to simulate, rising.
+    pub simulated: &'a [u32],
+    pub log10_target_error: Option<f64>,
+    pub simulation: Simulation,
 }
 
 #[derive(Default)]
-pub struct Assessment {
+pub struct Evaluated {
+    /// By size, and then by scheme.
     pub rows: Vec<Row>,
     pub warnings: Vec<Warning>,
 }
 
-impl<'a> Case<'a> {
-    pub fn new(
-        method: &'a str,
-        logits: &'a LogitLaw,
-        cut: Option<f64>,
-        measured: RateEstimate,
-        rule: CountRule,
-    ) -> Self {
-        Self {
-            method,
-            logits,
-            cut,
-            measured,
-            rule,
-            detector: None,
-            irregular: None,
-            simulated: false,
-        }
-    }
-
-    /// Lets `detector` decide in place of the rule.
-    pub fn decide_by(&mut self, detector: &NeuralDetector, goal: &Goal) {
-        let k = self.rule.k;
-        let alarms = detector.alarms(self.rule.k);
-        self.rule.threshold = alarms.first().map_or(k + 1, |counts| counts.start);
-        if alarms.first().is_some_and(|counts| counts.end <= k) {
-            self.irregular = Some(exact::errors_of_alarms(goal, self.measured.rates, k, &alarms));
-        }
-    }
-
-    /// The logarithms of the cost, and of its interval's upper end, on the host.
-    pub fn ln_cost(&self, goal: &Goal, upper_end: bool) -> f64 {
-        let worst = || self.measured.corners().map(|corners| corners[1]);
-        let rates =
-            if upper_end { worst().unwrap_or(self.measured.rates) } else { self.measured.rates };
-        goal.cost(self.irregular.unwrap_or_else(|| goal.errors(rates, self.rule))).ln()
-    }
+/// The fewest sensors that reach the target.
+#[derive(Default)]
+struct Needed {
+    estimate: Option<u32>,
+    /// On a recording.
+    upper_end: Option<u32>,
 }
 
-/// One row for each case. The task gives the rows' labels, the goal and the randomness.
-pub fn assess(
-    engine: &mut dyn Engine,
-    task: &Task,
-    simulation: &Simulation,
-    cases: &[Case],
-) -> Result<Vec<Row>> {
-    let goal = task.settings.goal();
-    let mut rows: Vec<_> =
-        cases.iter().map(|case| Row::new(task, case.method, case.rule.k)).collect();
-    let networks: Vec<_> = cases.iter().map(|case| (case.measured.rates, case.rule)).collect();
-    let fused = exact::fuse(engine, &goal, &networks)?;
-    for ((row, case), fused) in rows.iter_mut().zip(cases).zip(&fused) {
-        let errors = case.irregular.unwrap_or(*fused);
-        row.threshold = Some(case.rule.threshold);
-        row.set_rates(case.measured.rates);
-        row.set_errors(errors);
-        if case.measured.counts.is_none() {
-            // On a model the rates are exact, so the interval is the figure itself.
-            [row.log10_pe_lo, row.log10_pe_hi] = [row.log10_pe; 2];
-        }
-        if let Some(rows) = case.logits.simultaneous().filter(|rows| rows.sensors() == row.k) {
-            row.measured_pe = Some(rows.observe(case.cut, &goal, case.rule, task.stream()).error);
-        }
+impl Evaluator<'_> {
+    /// A saved design on the task's source, under the task's goal.
+    pub fn design(
+        &self,
+        engine: &mut dyn Engine,
+        design: &Design,
+        quantizers: &[Quantizer],
+    ) -> Result<Evaluated> {
+        design.check_features(self.task.source.features())?;
+        let logits = LogitLaw::new(&design.encoder, &self.task.source);
+        let schemes = quantizers.iter().map(|&quantizer| {
+            Scheme::OneBit(OneBit::of_design(design, quantizer, &logits, &self.goal()).into())
+        });
+        self.schemes(engine, &Vec::from_iter(schemes))
     }
 
-    let bounded = |(index, case): (usize, &Case)| {
-        Some((index, case.measured.corners().filter(|_| case.irregular.is_none())?))
-    };
-    let corners: Vec<(usize, [Rates; 2])> =
-        cases.par_iter().enumerate().filter_map(bounded).collect();
-    let networks: Vec<_> =
-        corners.iter().flat_map(|&(i, ends)| ends.map(|rates| (rates, cases[i].rule))).collect();
-    for ((index, _), ends) in corners.iter().zip(exact::fuse(engine, &goal, &networks)?.chunks(2)) {
-        rows[*index].set_interval([ends[0], ends[1]]);
-    }
-
-    let with_detector = cases.iter().enumerate();
-    let (indices, detectors): (Vec<_>, Vec<_>) = with_detector
-        .filter_map(|(i, case)| {
-            Some((i, (case.detector.as_deref()?, case.measured.rates, case.rule.k)))
-        })
-        .unzip();
-    for (index, divergence) in
-        indices.into_iter().zip(exact::divergences(engine, &goal, &detectors)?)
-    {
-        rows[index].set_divergence(divergence);
-    }
-
-    let wanted = (0..cases.len()).filter(|&i| cases[i].simulated && cases[i].irregular.is_none());
-    let sensors: Vec<_> = wanted.map(|i| (i, cases[i].logits.sensor(cases[i].cut))).collect();
-    let points = sensors.iter().map(|(index, sensor)| {
-        let Case { method, measured, rule, .. } = cases[*index];
-        let stream = task.stream().named(method).with(rule.k.into());
-        Experiment {
-            rule,
-            rates: measured.rates,
-            exact: fused[*index],
-            sensor: sensor.as_ref(),
-            stream,
-        }
-    });
-    for ((index, _), simulated) in
-        sensors.iter().zip(simulate(engine, &goal, simulation, &points.collect::<Vec<_>>())?)
-    {
-        simulated.into_iter().for_each(|simulated| rows[*index].set_simulated(simulated));
-    }
-    Ok(rows)
-}
-
-/// What to evaluate a saved design at.
-pub struct Request<'a> {
-    pub quantizers: &'a [Quantizer],
-    /// With none, the fewest sensors that reach the target.
-    pub ks: &'a [u32],
-    /// The sizes among `ks` to simulate, rising.
-    pub simulated: &'a [u32],
-    pub log10_target: Option<f64>,
-    pub simulation: Simulation,
-}
-
-/// A design's rows on `task.source`, under the goal of `task.settings`. Its rule comes from its
-/// training rates, never from the source.
-pub fn evaluate(
-    engine: &mut dyn Engine,
-    design: &Design,
-    task: &Task,
-    request: &Request,
-) -> Result<Assessment> {
-    design.check_features(task.source.features())?;
-    let goal = task.settings.goal();
-    let logits = LogitLaw::new(&design.encoder, &task.source);
-    let mut assessment =
-        Assessment { rows: Vec::new(), warnings: Vec::from_iter(logits.warning()) };
-    for &quantizer in request.quantizers {
-        let method = if quantizer == Quantizer::Learned { "learned" } else { "tuned" };
-        let cut = design.cut_of(quantizer);
-        let measured = logits.measure(cut);
-        let rule = |k| design.rule(quantizer, &goal, k);
-        let mut needed = |rates: Rates, upper_end| {
-            let fewest = fewest_sensors(request.log10_target?, false, |k| {
-                goal.cost(goal.errors(rates, rule(k))).ln()
-            });
-            assessment
-                .warnings
-                .extend(fewest.is_none().then_some(Warning::TargetUnreached { upper_end }));
-            fewest
-        };
-        let k_needed = needed(measured.rates, false);
-        let k_needed_hi = measured
-            .corners()
-            .filter(|_| k_needed.is_some())
-            .and_then(|ends| needed(ends[1], true));
-        let case = |&k: &u32| Case {
-            detector: (k == design.settings.k).then(|| design.detector(quantizer).into()),
-            simulated: request.ks.is_empty() || request.simulated.binary_search(&k).is_ok(),
-            ..Case::new(method, &logits, cut, measured, rule(k))
-        };
-        let alone = [k_needed.unwrap_or(design.settings.k)];
-        let cases: Vec<_> =
-            if request.ks.is_empty() { &alone[..] } else { request.ks }.iter().map(case).collect();
-        let rows = assess(engine, task, &request.simulation, &cases)?;
-        if Some(&quantizer) == request.quantizers.last() {
-            assessment.warnings.extend(measured.warning());
-            if let Some(rows) = logits.simultaneous() {
-                let observed = rows.observe(cut, &goal, rule(rows.sensors()), task.stream());
-                assessment.warnings.extend(observed.warnings);
+    pub fn schemes(&self, engine: &mut dyn Engine, schemes: &[Scheme]) -> Result<Evaluated> {
+        let lead = &schemes[Method::lead(schemes.iter().map(Scheme::method))];
+        let mut warnings =
+            lead.one_bit().map(|lead| self.recording_warnings(lead)).unwrap_or_default();
+        let mut by_scheme = Vec::new();
+        for scheme in schemes {
+            let needed = self.sensors_needed(scheme, &mut warnings);
+            let alone = [needed.estimate.unwrap_or(self.task.settings.k)];
+            let sizes = if self.sizes.is_empty() { &alone } else { self.sizes };
+            let mut rows = match scheme {
+                Scheme::OneBit(one_bit) => {
+                    self.one_bit_rows(engine, scheme.method(), one_bit, sizes)?
+                }
+                Scheme::Centralized(centre) => self.centralized_rows(centre, sizes),
+            };
+            for row in &mut rows {
+                row.k_needed = needed.estimate;
+                row.k_needed_hi = needed.upper_end;
             }
-            assessment.warnings.extend(limit_warnings(&goal, &rows));
-            let blind = cases.iter().map(|case| case.rule).find(CountRule::is_blind);
-            assessment.warnings.extend(blind.map(Warning::Blind));
+            by_scheme.push(rows.into_iter());
         }
-        assessment.rows.extend(rows.into_iter().map(|row| Row { k_needed, k_needed_hi, ..row }));
+        let mut rows = Vec::with_capacity(schemes.len() * self.sizes.len());
+        for _ in 0..self.sizes.len().max(1) {
+            rows.extend(by_scheme.iter_mut().filter_map(Iterator::next));
+        }
+        warnings.extend(self.limit_warnings(&rows));
+        warnings.extend(blind_warning(&rows, lead.method()));
+        Ok(Evaluated { rows, warnings })
     }
-    assessment.warnings.dedup();
-    Ok(assessment)
+
+    fn goal(&self) -> Goal {
+        self.task.settings.goal()
+    }
+
+    fn is_simulated(&self, k: u32) -> bool {
+        self.sizes.is_empty() || self.simulated.binary_search(&k).is_ok()
+    }
+
+    fn sensors_needed(&self, scheme: &Scheme, warnings: &mut Vec<Warning>) -> Needed {
+        let Some(target) = self.log10_target_error else { return Needed::default() };
+        let goal = self.goal();
+        let trend = if scheme.method().is_optimum() { Trend::Falling } else { Trend::Uneven };
+        let estimate = fewest_sensors(target, trend, |k| scheme.ln_cost(&goal, k, Bound::Estimate));
+        let mut needed = Needed { estimate, upper_end: None };
+        if needed.estimate.is_none() {
+            add_once(warnings, Warning::TargetUnreached);
+        } else if let Some(counted) = scheme.one_bit().filter(|one_bit| one_bit.logits.is_counted())
+        {
+            if counted.cuts_anew() {
+                add_once(warnings, Warning::LuckySize);
+            }
+            needed.upper_end =
+                fewest_sensors(target, trend, |k| scheme.ln_cost(&goal, k, Bound::UpperEnd));
+            if needed.upper_end.is_none() {
+                add_once(warnings, Warning::TargetUncertain);
+            }
+        }
+        needed
+    }
+
+    fn centralized_rows(&self, centre: &Centralized, sizes: &[u32]) -> Vec<Row> {
+        let rows = sizes.par_iter().map(|&k| {
+            let mut row = Row::new(self.task, Method::Centralized, k);
+            row.set_errors(centre.errors(&self.goal(), k));
+            row
+        });
+        rows.collect()
+    }
+
+    fn one_bit_rows(
+        &self,
+        engine: &mut dyn Engine,
+        method: Method,
+        scheme: &OneBit,
+        sizes: &[u32],
+    ) -> Result<Vec<Row>> {
+        let mut all = Vec::with_capacity(sizes.len());
+        for sizes in sizes.chunks(SYSTEMS_AT_ONCE) {
+            let systems: Vec<_> = sizes.par_iter().map(|&k| scheme.system(k)).collect();
+            let errors = self.exact_errors(engine, &systems)?;
+            let mut rows: Vec<_> = systems
+                .iter()
+                .zip(&errors)
+                .map(|(system, &errors)| self.row(method, system, errors))
+                .collect();
+            self.add_intervals(engine, &systems, &mut rows)?;
+            self.add_divergences(engine, &systems, &mut rows)?;
+            self.add_simulations(engine, &systems, &errors, &mut rows)?;
+            all.append(&mut rows);
+        }
+        Ok(all)
+    }
+
+    fn exact_errors(&self, engine: &mut dyn Engine, systems: &[System]) -> Result<Vec<Errors>> {
+        let goal = self.goal();
+        let networks = systems.iter().filter_map(|system| {
+            Some(FusionQuery { rates: system.sensors.estimate.rates, rule: system.count_rule()? })
+        });
+        let mut fused = exact::fuse(engine, &goal, &Vec::from_iter(networks))?.into_iter();
+        // The engine sums thresholds, and the host any other rule.
+        let errors = systems.iter().map(|system| {
+            let on_engine = system.count_rule().and_then(|_| fused.next());
+            on_engine.unwrap_or_else(|| system.errors(&goal, system.sensors.estimate.rates))
+        });
+        Ok(errors.collect())
+    }
+
+    fn row(&self, method: Method, system: &System, errors: Errors) -> Row {
+        let sensors = &system.sensors;
+        let mut row = Row::new(self.task, method, sensors.count);
+        row.threshold = Some(system.fusion.threshold());
+        row.set_rates(sensors.estimate.rates);
+        row.set_errors(errors);
+        if !sensors.logits.is_counted() {
+            // On a model the rates are exact, so the interval is the figure itself.
+            row.log10_pe_lo = row.log10_pe;
+            row.log10_pe_hi = row.log10_pe;
+        }
+        if let Some(rows) =
+            sensors.logits.simultaneous().filter(|rows| rows.sensors() == sensors.count)
+            && let Some(rule) = system.count_rule()
+        {
+            row.measured_pe =
+                Some(rows.observe(sensors.bit, &self.goal(), rule, self.task.stream()).error);
+        }
+        row
+    }
+
+    fn add_intervals(
+        &self,
+        engine: &mut dyn Engine,
+        systems: &[System],
+        rows: &mut [Row],
+    ) -> Result<()> {
+        let bounded = systems.par_iter().zip(rows).filter_map(|(system, row)| {
+            let rule = system.count_rule()?;
+            let bounds = system.sensors.estimate.bounds()?;
+            Some((row, [bounds.best, bounds.worst].map(|rates| FusionQuery { rates, rule })))
+        });
+        let (rows, networks): (Vec<_>, Vec<_>) = bounded.unzip();
+        let ends = exact::fuse(engine, &self.goal(), networks.as_flattened())?;
+        for (row, &ends) in rows.into_iter().zip(ends.as_chunks().0) {
+            row.set_interval(ends);
+        }
+        Ok(())
+    }
+
+    fn add_divergences(
+        &self,
+        engine: &mut dyn Engine,
+        systems: &[System],
+        rows: &mut [Row],
+    ) -> Result<()> {
+        let mut queries = Vec::new();
+        let mut owners = Vec::new();
+        for (system, row) in systems.iter().zip(rows) {
+            let k = system.sensors.count;
+            let affordable =
+                k <= DIVERGENCE_FOR_EVERY_K || k == self.task.settings.k || self.is_simulated(k);
+            if let Some(detector) = system.detector.as_deref().filter(|_| affordable) {
+                queries.push(DetectorQuery { detector, rates: system.sensors.estimate.rates, k });
+                owners.push(row);
+            }
+        }
+        for (row, divergence) in
+            owners.into_iter().zip(exact::divergences(engine, &self.goal(), &queries)?)
+        {
+            row.set_divergence(divergence);
+        }
+        Ok(())
+    }
+
+    fn add_simulations(
+        &self,
+        engine: &mut dyn Engine,
+        systems: &[System],
+        errors: &[Errors],
+        rows: &mut [Row],
+    ) -> Result<()> {
+        let mut experiments = Vec::new();
+        let mut owners = Vec::new();
+        for ((system, &exact), row) in systems.iter().zip(errors).zip(rows) {
+            let Some(rule) = system.count_rule().filter(|rule| self.is_simulated(rule.k)) else {
+                continue;
+            };
+            experiments.push(Experiment {
+                rule,
+                rates: system.sensors.estimate.rates,
+                exact,
+                sensor: system.sensors.logits.sensor(system.sensors.bit),
+                stream: self.task.stream().named(row.method.name()).with(rule.k.into()),
+            });
+            owners.push(row);
+        }
+        let results = simulate(engine, &self.goal(), &self.simulation, &experiments)?;
+        for (row, simulated) in owners.into_iter().zip(results) {
+            simulated.into_iter().for_each(|simulated| row.set_simulated(simulated));
+        }
+        Ok(())
+    }
+
+    /// The ways in which a recording is too small, or its rows or sensors not independent.
+    fn recording_warnings(&self, scheme: &OneBit) -> Vec<Warning> {
+        if !scheme.logits.is_counted() {
+            return Vec::new();
+        }
+        let mut warnings = Vec::from_iter(scheme.logits.warning());
+        warnings.extend(scheme.system(self.task.settings.k).sensors.estimate.warning());
+        if let Some(rows) = scheme.logits.simultaneous() {
+            let system = scheme.system(rows.sensors());
+            let rule = CountRule { k: rows.sensors(), threshold: system.fusion.threshold() };
+            warnings.extend(
+                rows.observe(system.sensors.bit, &self.goal(), rule, self.task.stream()).warnings,
+            );
+        }
+        warnings
+    }
+
+    /// Names the row that breaks the false-alarm limit the most: once among the methods that try to
+    /// keep it, and once for the majority vote, which does not.
+    fn limit_warnings(&self, rows: &[Row]) -> Vec<Warning> {
+        let Some(limit) = self.goal().false_alarm_limit else { return Vec::new() };
+        let breaches = rows.iter().filter(|row| false_alarm(row) > 1.001 * limit);
+        let (voted, others): (Vec<_>, Vec<_>) =
+            breaches.partition(|row| row.method == Method::Majority);
+        let mut warnings = Vec::new();
+        for group in [others, voted] {
+            let worst = group.into_iter().max_by(|a, b| false_alarm(a).total_cmp(&false_alarm(b)));
+            warnings.extend(worst.map(|row| {
+                let false_alarm = false_alarm(row);
+                match row.method {
+                    Method::Majority => Warning::LimitIgnored { k: row.k, false_alarm, limit },
+                    method => Warning::LimitExceeded {
+                        method: method.name(),
+                        k: row.k,
+                        false_alarm,
+                        limit,
+                    },
+                }
+            }));
+        }
+        warnings
+    }
 }
 
-/// Names the row that breaks the goal's false-alarm limit the most: once among the methods that try
-/// to keep it, and once for the majority vote, which does not.
-pub fn limit_warnings(goal: &Goal, rows: &[Row]) -> Vec<Warning> {
-    let (voted, others): (Vec<_>, Vec<_>) = rows.iter().partition(|row| row.method == "majority");
-    let exceeded = worst_breach(goal, &others).map(Warning::LimitExceeded);
-    exceeded.into_iter().chain(worst_breach(goal, &voted).map(Warning::LimitIgnored)).collect()
+fn false_alarm(row: &Row) -> f64 {
+    row.log10_pfa.map_or(0.0, |log10| 10f64.powf(log10))
 }
 
-fn worst_breach(goal: &Goal, rows: &[&Row]) -> Option<Breach> {
-    let limit = goal.false_alarm_limit?;
-    let rates = rows.iter().filter_map(|row| Some((10f64.powf(row.log10_pfa?), row)));
-    let (rate, row) = rates.max_by(|a, b| a.0.total_cmp(&b.0))?;
-    (rate > 1.001 * limit).then(|| Breach { method: row.method.clone(), k: row.k, rate, limit })
+fn blind_warning(rows: &[Row], method: Method) -> Option<Warning> {
+    let own = rows.iter().filter(|row| row.method == method);
+    blindness(own.filter_map(|row| Some(CountRule { k: row.k, threshold: row.threshold? })))
+}
+
+/// For the first of the best `rules` that ignores the bits.
+pub fn blindness(mut rules: impl Iterator<Item = CountRule>) -> Option<Warning> {
+    rules
+        .find(CountRule::is_blind)
+        .map(|CountRule { k, threshold }| Warning::Blind { k, threshold })
+}
+
+fn add_once(warnings: &mut Vec<Warning>, warning: Warning) {
+    if !warnings.contains(&warning) {
+        warnings.push(warning);
+    }
 }

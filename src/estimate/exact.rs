@@ -4,29 +4,41 @@ use crate::design::NeuralDetector;
 use crate::engine::{DivergenceJob, Engine, FusionJob, Hypotheses, MAX_PAIRS, TailSum};
 use crate::error::Result;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
+use crate::math::count_rule::CountRule;
 use crate::math::divergence::CountLogits;
-use crate::math::fusion::{CountRule, Errors, Goal};
+use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::{LogProb, Rate, Rates};
 use rayon::prelude::*;
 use std::ops::Range;
 
-/// The errors of each network, given the rates that its sensors send and its rule. Each is summed
-/// on its own, so not even its last digit depends on the others.
-pub fn fuse(
-    engine: &mut dyn Engine,
-    goal: &Goal,
-    networks: &[(Rates, CountRule)],
-) -> Result<Vec<Errors>> {
-    let mut errors = Vec::with_capacity(networks.len());
+/// A count rule, and the rates that its sensors send.
+#[derive(Clone, Copy, Debug)]
+pub struct FusionQuery {
+    pub rates: Rates,
+    pub rule: CountRule,
+}
+
+/// A detector for `k` sensors, and the rates that they send.
+pub struct DetectorQuery<'a> {
+    pub detector: &'a NeuralDetector,
+    pub rates: Rates,
+    pub k: u32,
+}
+
+/// The errors of each query. Each is summed on its own, so not even its last digit depends on the
+/// others.
+pub fn fuse(engine: &mut dyn Engine, goal: &Goal, queries: &[FusionQuery]) -> Result<Vec<Errors>> {
+    let mut errors = Vec::with_capacity(queries.len());
     let mut sums = Vec::new();
-    for networks in networks.chunks(MAX_PAIRS) {
-        let job =
-            |(pair, &(rates, rule))| (Hypotheses::new(rates, goal), FusionJob::new(pair, rule));
-        let (pairs, jobs): (Vec<_>, Vec<_>) = (0..).zip(networks).map(job).unzip();
+    for queries in queries.chunks(MAX_PAIRS) {
+        let pairs: Vec<_> =
+            queries.iter().map(|query| Hypotheses::new(query.rates, goal)).collect();
+        let jobs: Vec<_> =
+            (0..).zip(queries).map(|(pair, query)| FusionJob::new(pair, query.rule)).collect();
         engine.fusion(&pairs, &jobs, &mut sums)?;
-        let each = (&pairs, networks, &sums).into_par_iter().with_min_len(1024);
-        errors.par_extend(each.map(|(pair, &(_, rule), sums)| finish(goal, pair, rule, sums)));
+        let each = (&pairs, queries, &sums).into_par_iter().with_min_len(1024);
+        errors.par_extend(each.map(|(pair, query, sums)| finish(goal, pair, query.rule, sums)));
     }
     Ok(errors)
 }
@@ -38,45 +50,55 @@ fn finish(goal: &Goal, pair: &Hypotheses, rule: CountRule, sums: &[TailSum; 2]) 
 
 /// The errors of a detector that decides H1 on the given rising ranges of counts.
 pub fn errors_of_alarms(goal: &Goal, rates: Rates, k: u32, alarms: &[Range<u32>]) -> Errors {
-    let rates = goal.received(rates);
-    let from = |h: usize, count| Rate {
-        ln_one: ln_at_least(k, count, rates[h]),
-        ln_zero: ln_fewer_than(k, count, rates[h]),
-    };
-    let within = |h, start, end| from(h, start).ln_excess_over(from(h, end));
+    let [idle, busy] = goal.received(rates);
     let mut false_alarm = f64::NEG_INFINITY;
     let mut miss = f64::NEG_INFINITY;
     let mut quiet_from = 0;
     for counts in alarms.iter().chain([&(k + 1..k + 1)]) {
-        miss = ln_add(miss, within(1, quiet_from, counts.start));
-        false_alarm = ln_add(false_alarm, within(0, counts.start, counts.end));
+        miss = ln_add(miss, ln_within(k, quiet_from..counts.start, busy));
+        false_alarm = ln_add(false_alarm, ln_within(k, counts.clone(), idle));
         quiet_from = counts.end;
     }
     goal.combine(false_alarm, miss)
 }
 
-/// The paper's KL divergence of each detector from the true posterior of `k` sensors with `rates`.
+/// ln P(the count of `k` bits lies in `counts`).
+fn ln_within(k: u32, counts: Range<u32>, rate: Rate) -> f64 {
+    let [from, past] = [counts.start, counts.end].map(|count| Rate {
+        ln_one: ln_at_least(k, count, rate),
+        ln_zero: ln_fewer_than(k, count, rate),
+    });
+    from.ln_excess_over(past)
+}
+
+/// The paper's KL divergence of each detector from the true posterior.
 pub fn divergences(
     engine: &mut dyn Engine,
     goal: &Goal,
-    detectors: &[(&NeuralDetector, Rates, u32)],
+    queries: &[DetectorQuery],
 ) -> Result<Vec<LogProb>> {
     let mut divergences = Vec::new();
     let mut ln_sums = Vec::new();
-    for detectors in detectors.chunks(256) {
+    for queries in queries.chunks(256) {
         let mut pairs = Vec::new();
         let mut jobs = Vec::new();
-        for (pair, &(detector, rates, k)) in (0..).zip(detectors) {
-            let rates = rates.map(Rate::finite);
-            jobs.extend(detector.divergence_jobs(goal.posterior(rates), k, pair));
+        for (pair, query) in (0..).zip(queries) {
+            let rates = query.rates.map(Rate::finite);
+            jobs.extend(query.detector.divergence_jobs(goal.posterior(rates), query.k, pair));
             pairs.push(Hypotheses::new(rates, goal));
         }
         engine.divergences(&pairs, &jobs, &mut ln_sums)?;
         let mut rest = &ln_sums[..];
-        for (jobs, &(detector, rates, _)) in jobs.chunk_by(|a, b| a.pair == b.pair).zip(detectors) {
+        for (jobs, query) in jobs.chunk_by(|a, b| a.pair == b.pair).zip(queries) {
             let own;
             (own, rest) = rest.split_at(jobs.len());
-            divergences.push(total_divergence(goal, detector, rates.map(Rate::finite), jobs, own));
+            divergences.push(total_divergence(
+                goal,
+                query.detector,
+                query.rates.map(Rate::finite),
+                jobs,
+                own,
+            ));
         }
     }
     Ok(divergences)
@@ -94,16 +116,18 @@ fn total_divergence(
     const NEGLIGIBLE: f64 = 25.0;
     let largest = ln_sums.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let posterior = goal.posterior(rates);
-    let terms = jobs.iter().zip(ln_sums).map(|(run, &ln_run)| {
-        let rounding = 2e-6 * (ln_run.abs() + f64::from(run.truth.abs() + run.gap.abs()));
-        if ln_run.is_infinite() || rounding < 5e-4 || ln_run + 2.0 * rounding < largest - NEGLIGIBLE
+    let terms = jobs.iter().zip(ln_sums).map(|(job, &ln_part)| {
+        let rounding = 2e-6 * (ln_part.abs() + f64::from(job.truth.abs() + job.gap.abs()));
+        if ln_part.is_infinite()
+            || rounding < 5e-4
+            || ln_part + 2.0 * rounding < largest - NEGLIGIBLE
         {
-            return ln_run;
+            return ln_part;
         }
-        ln_sum((run.first..run.first + run.count).map(|ones| {
-            let truth = posterior.logit(run.k.into(), ones.into());
-            let gap = detector.pieces.at(f64::from(ones) / f64::from(run.k)) - truth;
-            let logits = CountLogits { k: run.k, ones, truth, gap };
+        ln_sum((job.first..job.first + job.count).map(|ones| {
+            let truth = posterior.logit(job.k.into(), ones.into());
+            let gap = detector.pieces.at(f64::from(ones) / f64::from(job.k)) - truth;
+            let logits = CountLogits { k: job.k, ones, truth, gap };
             logits.ln_divergence(goal.received(rates), goal.ln_priors())
         }))
     });

@@ -1,47 +1,83 @@
 //! One line of results. `docs/commands.md` describes the columns.
 
+use super::method::Method;
 use super::simulate::{Simulated, SimulationKind, StopRule};
 use crate::design::{Recipe, Task};
-use crate::math::fusion::Errors;
+use crate::math::goal::Errors;
 use crate::math::{LogProb, Rates};
 use serde::{Deserialize, Serialize};
 
-/// An empty `log10_*` cell is a probability of zero, or a figure that does not apply.
+/// The figures of one method at one size of network. Its fields are the CSV's columns, in order. A
+/// `log10_*` of `None` is a probability of zero, or a figure that does not apply.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(default)]
+#[non_exhaustive]
 pub struct Row {
+    /// The model, or `data` for a recording.
     pub model: String,
+    /// The model's SNR.
     pub snr_db: Option<f64>,
+    /// The number of sensors.
     pub k: u32,
-    pub method: String,
+    /// How the quantizer and the rule were found.
+    pub method: Method,
+    /// The chance that a sensor sends a one under H0, before the link.
     pub gamma0: Option<f64>,
+    /// The same under H1.
     pub gamma1: Option<f64>,
+    /// The least count of ones that decides H1. K + 1 means never.
     pub threshold: Option<u32>,
+    /// The error, weighted by the prior.
     pub log10_pe: Option<f64>,
+    /// The lower end of its 95% interval.
     pub log10_pe_lo: Option<f64>,
+    /// The upper end.
     pub log10_pe_hi: Option<f64>,
+    /// The chance of deciding H1 under H0.
     pub log10_pfa: Option<f64>,
+    /// The lower end of its 95% interval.
     pub log10_pfa_lo: Option<f64>,
+    /// The upper end.
     pub log10_pfa_hi: Option<f64>,
+    /// The chance of deciding H0 under H1.
     pub log10_pmiss: Option<f64>,
+    /// The lower end of its 95% interval.
     pub log10_pmiss_lo: Option<f64>,
+    /// The upper end.
     pub log10_pmiss_hi: Option<f64>,
+    /// The simulated error; its upper bound if no trial erred.
     pub mc_log10_pe: Option<f64>,
+    /// The lower end of its 95% interval.
     pub mc_log10_lo: Option<f64>,
+    /// The upper end.
     pub mc_log10_hi: Option<f64>,
+    /// The trials that were simulated.
     pub mc_trials: Option<u32>,
+    /// Those that erred.
     pub mc_errors: Option<u32>,
+    /// Direct or tilted.
     pub mc_kind: Option<SimulationKind>,
+    /// What ended the simulation.
     pub mc_stop: Option<StopRule>,
+    /// The neural detector's KL divergence from the true posterior, in nats.
     pub detector_kl: Option<f64>,
+    /// Its logarithm, which does not underflow.
     pub log10_detector_kl: Option<f64>,
+    /// The error on rows of simultaneous readings.
     pub measured_pe: Option<f64>,
+    /// The fewest sensors that reach the target error.
     pub k_needed: Option<u32>,
+    /// Those that the interval's upper end needs, on a recording.
     pub k_needed_hi: Option<u32>,
+    /// ln(γ0 / (1 − γ0)), which keeps its digits where γ0 rounds to 0 or 1.
     pub logit_gamma0: Option<f64>,
+    /// The same for γ1.
     pub logit_gamma1: Option<f64>,
+    /// How the quantizer was trained, if it was.
     pub recipe: Option<Recipe>,
+    /// P(H1).
     pub prior: f64,
+    /// The seed.
     pub seed: u64,
 }
 
@@ -60,38 +96,35 @@ pub fn log10(probability: LogProb) -> Option<f64> {
 }
 
 impl Row {
-    pub fn new(task: &Task, method: &str, k: u32) -> Self {
-        let (model, snr_db) = task.source.columns();
-        let settings = &task.settings;
-        let recipe = ["learned", "tuned"].contains(&method).then_some(settings.recipe);
+    pub(crate) fn new(task: &Task, method: Method, k: u32) -> Self {
         Self {
-            model,
-            snr_db,
+            model: task.source.name(),
+            snr_db: task.source.snr_db(),
             k,
-            method: method.into(),
-            recipe,
-            prior: settings.prior,
-            seed: settings.seed,
+            method,
+            recipe: method.is_trained().then_some(task.settings.recipe),
+            prior: task.settings.prior,
+            seed: task.settings.seed,
             ..Self::default()
         }
     }
 
-    pub fn set_rates(&mut self, rates: Rates) {
+    pub(crate) fn set_rates(&mut self, rates: Rates) {
         [self.gamma0, self.gamma1] = rates.map(|rate| Some(rate.one()));
         [self.logit_gamma0, self.logit_gamma1] = rates.map(|rate| rounded(rate.logit()));
     }
 
-    pub fn set_errors(&mut self, Errors { total, false_alarm, miss }: Errors) {
+    pub(crate) fn set_errors(&mut self, Errors { total, false_alarm, miss }: Errors) {
         [self.log10_pe, self.log10_pfa, self.log10_pmiss] = [total, false_alarm, miss].map(log10);
     }
 
-    pub fn set_interval(&mut self, [low, high]: [Errors; 2]) {
+    pub(crate) fn set_interval(&mut self, [low, high]: [Errors; 2]) {
         [self.log10_pe_lo, self.log10_pe_hi] = [low.total, high.total].map(log10);
         [self.log10_pfa_lo, self.log10_pfa_hi] = [low.false_alarm, high.false_alarm].map(log10);
         [self.log10_pmiss_lo, self.log10_pmiss_hi] = [low.miss, high.miss].map(log10);
     }
 
-    pub fn set_simulated(&mut self, simulated: Simulated) {
+    pub(crate) fn set_simulated(&mut self, simulated: Simulated) {
         let Simulated { estimate, interval: [low, high], trials, errors, kind, stop } = simulated;
         [self.mc_log10_pe, self.mc_log10_lo, self.mc_log10_hi] = [estimate, low, high].map(log10);
         self.mc_trials = Some(trials);
@@ -100,7 +133,7 @@ impl Row {
         self.mc_stop = Some(stop);
     }
 
-    pub fn set_divergence(&mut self, divergence: LogProb) {
+    pub(crate) fn set_divergence(&mut self, divergence: LogProb) {
         self.detector_kl = Some(divergence.probability());
         self.log10_detector_kl = log10(divergence);
     }

@@ -1,22 +1,17 @@
 //! The network's error as measured on rows of simultaneous readings, and why it may differ from
 //! the prediction.
 
-use super::warning::Warning;
+use crate::design::BitRule;
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
-use crate::math::fusion::{CountRule, Goal};
-use crate::math::log_domain::sigmoid;
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::random::{Generator, Stream};
+use crate::warning::Warning;
 use rand::RngExt;
 
 /// A finding must be this unlikely by chance to be reported.
 const SIGNIFICANCE: f64 = 1e-4;
-
-/// The bit that a sensor with this logit sends: `logit > cut`, or with no cut a one with
-/// probability σ(logit).
-pub fn draw_bit(logit: f64, cut: Option<f64>, rng: &mut Generator) -> bool {
-    rng.random::<f64>() < cut.map_or_else(|| sigmoid(logit), |cut| f64::from(logit > cut))
-}
 
 /// The logits of sensors that read at the same time.
 pub struct Simultaneous {
@@ -42,8 +37,12 @@ struct Bits {
 }
 
 impl Bits {
+    fn rate(&self, sensor: usize) -> f64 {
+        f64::from(self.ones_by_sensor[sensor]) / f64::from(self.rows)
+    }
+
     fn rates(&self) -> impl Iterator<Item = f64> + '_ {
-        self.ones_by_sensor.iter().map(|&ones| f64::from(ones) / f64::from(self.rows))
+        (0..self.ones_by_sensor.len()).map(|sensor| self.rate(sensor))
     }
 
     fn mean_rate(&self) -> f64 {
@@ -71,19 +70,18 @@ impl Bits {
     /// The sensors with the fewest and the most ones, if chance does not explain the gap.
     fn extremes(&self) -> Option<[usize; 2]> {
         let sensors = 0..self.ones_by_sensor.len();
-        let ones = |&sensor: &usize| self.ones_by_sensor[sensor];
-        let low = sensors.clone().min_by_key(ones)?;
-        let high = sensors.clone().max_by_key(ones)?;
-        let logit = |sensor| {
-            Rate::new(f64::from(ones(sensor)) / f64::from(self.rows))
-                .with_half_counts(self.rows as usize)
-                .logit()
-        };
-        let odd = |sensor| {
-            ln_surprise(self.rows, ones(sensor), self.mean_rate()) + (sensors.len() as f64).ln()
-                < SIGNIFICANCE.ln()
-        };
-        ((odd(&low) || odd(&high)) && logit(&high) - logit(&low) > 0.2).then_some([low, high])
+        let low = sensors.clone().min_by_key(|&sensor| self.ones_by_sensor[sensor])?;
+        let high = sensors.max_by_key(|&sensor| self.ones_by_sensor[sensor])?;
+        let [least, most] = [low, high].map(|sensor| {
+            Rate::new(self.rate(sensor)).with_half_counts(self.rows as usize).logit()
+        });
+        ((self.is_outlier(low) || self.is_outlier(high)) && most - least > 0.2)
+            .then_some([low, high])
+    }
+
+    fn is_outlier(&self, sensor: usize) -> bool {
+        let ln_chance = ln_surprise(self.rows, self.ones_by_sensor[sensor], self.mean_rate());
+        ln_chance + (self.ones_by_sensor.len() as f64).ln() < SIGNIFICANCE.ln()
     }
 }
 
@@ -99,15 +97,9 @@ impl Simultaneous {
     }
 
     /// Runs the network on each row. `rule` is for as many sensors as there are.
-    pub fn observe(
-        &self,
-        cut: Option<f64>,
-        goal: &Goal,
-        rule: CountRule,
-        stream: Stream,
-    ) -> Observed {
+    pub fn observe(&self, bit: BitRule, goal: &Goal, rule: CountRule, stream: Stream) -> Observed {
         let mut rng = stream.rng();
-        let bits = [0, 1].map(|h| self.received_bits(h, cut, goal.flip, &mut rng));
+        let bits = [0, 1].map(|h| self.received_bits(h, bit, goal.flip, &mut rng));
         let alarms =
             |h: usize| bits[h].rows_by_count[rule.threshold as usize..].iter().sum::<u32>();
         let wrong = [alarms(0), bits[1].rows - alarms(1)];
@@ -131,17 +123,15 @@ impl Simultaneous {
                 warnings.push(Warning::CorrelatedSensors { hypothesis, correlation });
             }
             if let Some(sensors) = bits.extremes() {
-                let extremes = sensors.map(|sensor| {
-                    let rate = f64::from(bits.ones_by_sensor[sensor]) / f64::from(bits.rows);
-                    (self.names[sensor].clone(), rate)
-                });
-                warnings.push(Warning::UnequalSensors { hypothesis, extremes });
+                let names = sensors.map(|sensor| self.names[sensor].clone());
+                let gammas = sensors.map(|sensor| bits.rate(sensor));
+                warnings.push(Warning::UnequalSensors { hypothesis, names, gammas });
             }
         }
         Observed { error, warnings }
     }
 
-    fn received_bits(&self, h: usize, cut: Option<f64>, flip: f64, rng: &mut Generator) -> Bits {
+    fn received_bits(&self, h: usize, bit: BitRule, flip: f64, rng: &mut Generator) -> Bits {
         let sensors = self.names.len();
         let mut bits = Bits {
             rows: (self.logits[h].len() / sensors) as u32,
@@ -151,9 +141,9 @@ impl Simultaneous {
         for row in self.logits[h].chunks(sensors) {
             let mut count = 0;
             for (ones, &logit) in bits.ones_by_sensor.iter_mut().zip(row) {
-                let bit = draw_bit(logit, cut, rng) != rng.random_bool(flip);
-                *ones += u32::from(bit);
-                count += usize::from(bit);
+                let one = bit.draw(logit, rng) != rng.random_bool(flip);
+                *ones += u32::from(one);
+                count += usize::from(one);
             }
             bits.rows_by_count[count] += 1;
         }

@@ -1,35 +1,39 @@
 //! The fewest sensors that reach a target error.
 
 use crate::error::{Result, require};
-use crate::math::fusion::MAX_SENSORS;
+use crate::math::count_rule::MAX_SENSORS;
 use crate::math::search::first_integer;
 
 /// The error need not fall with every added sensor, so this many sizes are tried one by one: the
 /// smallest, and those just below where bisection ends.
 const SCAN: u32 = 4096;
 
-/// The base-10 logarithm of a target error, which may be written as 1e-1000.
-pub fn parse_target(text: &str) -> Result<f64> {
-    let (digits, exponent) = text.trim().split_once(['e', 'E']).unwrap_or((text.trim(), "0"));
-    let parts = digits.parse::<f64>().ok().zip(exponent.parse::<i32>().ok());
-    let log10 = parts.map_or(f64::NAN, |(digits, exponent)| digits.log10() + f64::from(exponent));
+pub fn check_target(log10_target: Option<f64>) -> Result<()> {
+    let log10 = log10_target.unwrap_or(-1.0);
     require!(
         log10 < 0.0 && log10.is_finite(),
-        "the target error is {text}; give a probability between 0 and 1, such as 1e-6"
+        "the target error's logarithm is {log10}; give a finite one below 0, such as -6"
     );
-    Ok(log10)
+    Ok(())
 }
 
-/// The least K whose `ln_cost` is at most the target. Where it is known to be `monotone`, bisection
-/// is enough.
+/// What is known of the cost as K grows.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Trend {
+    /// It never rises, so bisection is enough.
+    Falling,
+    Uneven,
+}
+
+/// The least K whose `ln_cost` is at most the target.
 pub fn fewest_sensors(
     log10_target: f64,
-    monotone: bool,
+    trend: Trend,
     ln_cost: impl Fn(u32) -> f64,
 ) -> Option<u32> {
     // The slack admits an error that equals the target but for rounding.
     let reaches = |k: u32| ln_cost(k) <= log10_target * std::f64::consts::LN_10 + 1e-12;
-    let scan = if monotone { 1 } else { SCAN };
+    let scan = if trend == Trend::Falling { 1 } else { SCAN };
     if let Some(k) = (1..=scan).find(|&k| reaches(k)) {
         return Some(k);
     }
@@ -46,7 +50,7 @@ pub fn fewest_sensors(
 mod tests {
     use super::*;
     use crate::math::Rate;
-    use crate::math::fusion::Goal;
+    use crate::math::goal::Goal;
 
     #[test]
     fn agrees_with_a_scan_over_k() {
@@ -60,20 +64,9 @@ mod tests {
             let rates = gammas.map(Rate::new);
             let ln_cost = |k| goal.cost(goal.errors(rates, goal.rule(rates, k))).ln();
             let scanned = (1..).find(|&k| ln_cost(k) <= f64::ln(target));
-            assert_eq!(fewest_sensors(f64::log10(target), false, ln_cost), scanned);
+            assert_eq!(fewest_sensors(f64::log10(target), Trend::Uneven, ln_cost), scanned);
             assert!(target != 2e-4 || scanned == Some(21));
         }
-        assert_eq!(fewest_sensors(-1.0, true, |_| -1.0), None);
-    }
-
-    #[test]
-    fn a_target_may_lie_below_what_f64_holds() {
-        assert_eq!(
-            ["1e-1000", "10E-4", "0.01"].map(|text| parse_target(text).unwrap()),
-            [-1000.0, -3.0, -2.0]
-        );
-        assert!(
-            ["0", "1", "-0.1", "NaN", "1e", "5%"].iter().all(|text| parse_target(text).is_err())
-        );
+        assert_eq!(fewest_sensors(-1.0, Trend::Falling, |_| -1.0), None);
     }
 }

@@ -14,15 +14,18 @@ pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
     let fewest = ones.floor() as u32;
     let most = (ones.ceil() as u32).min(trials);
     let ln_risk = if most == 0 || fewest == trials { 0.05f64 } else { 0.025 }.ln();
-    let solve = |past: &dyn Fn(Rate) -> bool| {
-        Rate::from_logit(bisect(-30.0, 30.0, 45, |logit| past(Rate::from_logit(logit)))[0])
-    };
-    let low = || solve(&|rate| ln_at_least(trials, fewest, rate) > ln_risk);
-    let high = || solve(&|rate| ln_fewer_than(trials, most + 1, rate) < ln_risk);
-    [
-        if fewest == 0 { Rate::new(0.0) } else { low() },
-        if most == trials { Rate::new(1.0) } else { high() },
-    ]
+    let mut interval = [Rate::new(0.0), Rate::new(1.0)];
+    if fewest > 0 {
+        interval[0] = last_rate_before(|rate| ln_at_least(trials, fewest, rate) > ln_risk);
+    }
+    if most < trials {
+        interval[1] = last_rate_before(|rate| ln_fewer_than(trials, most + 1, rate) < ln_risk);
+    }
+    interval
+}
+
+fn last_rate_before(past: impl Fn(Rate) -> bool) -> Rate {
+    Rate::from_logit(bisect(-30.0, 30.0, 45, |logit| past(Rate::from_logit(logit)))[0])
 }
 
 /// Wilson's one-sided 95% upper bound on a `rate` seen in `rows` trials, in closed form.
@@ -32,11 +35,24 @@ fn upper_bound(rate: Rate, rows: usize) -> Rate {
     Rate::new((rate.one() + spread / 2.0 + reach) / (1.0 + spread))
 }
 
-/// `rates` with γ0, seen in `rows` trials, raised to its upper bound. If that passes γ1 it takes γ1
-/// along: the bit is then not known to tell anything, and must not seem to favour H0.
-pub fn with_margin([h0, h1]: Rates, rows: usize) -> Rates {
-    let h0 = upper_bound(h0, rows);
-    [h0, if h1.logit() < h0.logit() { h0 } else { h1 }]
+/// What is added to a counted γ0 before a rule is chosen.
+#[derive(Clone, Copy, Debug)]
+pub enum Margin {
+    None,
+    /// Up to its bound, given the rows that it was seen in, so that a false-alarm limit is kept.
+    UpperBound {
+        rows: usize,
+    },
+}
+
+impl Margin {
+    /// If γ0 passes γ1 it takes γ1 along: the bit is then not known to tell anything, and must not
+    /// seem to favour H0.
+    pub fn applied_to(self, [h0, h1]: Rates) -> Rates {
+        let Self::UpperBound { rows } = self else { return [h0, h1] };
+        let h0 = upper_bound(h0, rows);
+        [h0, if h1.logit() < h0.logit() { h0 } else { h1 }]
+    }
 }
 
 #[cfg(test)]

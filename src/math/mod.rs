@@ -1,15 +1,18 @@
 //! Probabilities, binomial tails, the fusion rule and random bits. No I/O.
 
 pub mod binomial;
+pub mod count_rule;
 pub mod divergence;
-pub mod fusion;
+pub mod goal;
 pub mod interval;
 pub mod log_domain;
+mod loss;
 pub mod random;
 pub mod rate;
 pub mod search;
 pub mod simd;
 pub mod special;
+pub mod thinning;
 
 pub use log_domain::LogProb;
-pub use rate::{Rate, Rates};
+pub use rate::{Masses, Rate, Rates};

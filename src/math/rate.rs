@@ -13,6 +13,37 @@ pub struct Rate {
 /// γ under H0 and under H1.
 pub type Rates = [Rate; 2];
 
+/// The weight of the observations that gave a one and of those that gave a zero, as logarithms.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Masses {
+    pub ln_ones: f64,
+    pub ln_zeros: f64,
+}
+
+impl Masses {
+    pub const NONE: Self = Self { ln_ones: f64::NEG_INFINITY, ln_zeros: f64::NEG_INFINITY };
+
+    pub fn plus(self, other: Self) -> Self {
+        Self {
+            ln_ones: ln_add(self.ln_ones, other.ln_ones),
+            ln_zeros: ln_add(self.ln_zeros, other.ln_zeros),
+        }
+    }
+
+    pub fn ln_total(self) -> f64 {
+        ln_add(self.ln_ones, self.ln_zeros)
+    }
+
+    pub fn rate(self) -> Rate {
+        Rate::from_masses(self.ln_ones, self.ln_zeros).finite()
+    }
+
+    /// ln(1/ones + 1/zeros): how far the rate's logit moves as weight passes from zeros to ones.
+    pub fn ln_sensitivity(self) -> f64 {
+        ln_add(-self.ln_ones, -self.ln_zeros)
+    }
+}
+
 impl Rate {
     pub fn new(one: f64) -> Self {
         Self { ln_one: one.ln(), ln_zero: (-one).ln_1p() }

@@ -40,13 +40,28 @@ pub struct Region {
     pub edges: Vec<f64>,
 }
 
+/// A part of the real line that lies wholly inside a region, or wholly outside.
+#[derive(Clone, Copy, Debug)]
+pub struct Interval {
+    pub start: f64,
+    pub end: f64,
+    pub inside: bool,
+}
+
+/// A line, and the finite inputs between which it holds.
+pub struct BoundedLine<'a> {
+    pub line: &'a Line,
+    pub start: f64,
+    pub end: f64,
+}
+
 impl Region {
-    /// Each stretch of the real line as (start, end, inside).
-    pub fn stretches(&self) -> impl Iterator<Item = (f64, f64, bool)> + '_ {
-        (0..=self.edges.len()).map(|i| {
-            let start = i.checked_sub(1).map_or(f64::NEG_INFINITY, |before| self.edges[before]);
-            let end = self.edges.get(i).copied().unwrap_or(f64::INFINITY);
-            (start, end, self.starts_inside == (i % 2 == 0))
+    /// The real line from left to right, cut at the edges.
+    pub fn intervals(&self) -> impl Iterator<Item = Interval> + '_ {
+        (0..=self.edges.len()).map(|i| Interval {
+            start: i.checked_sub(1).map_or(f64::NEG_INFINITY, |before| self.edges[before]),
+            end: self.edges.get(i).copied().unwrap_or(f64::INFINITY),
+            inside: self.starts_inside == (i % 2 == 0),
         })
     }
 
@@ -91,11 +106,14 @@ impl Pieces {
         self.lines.get(index + 1).map_or(f64::INFINITY, |line| line.start)
     }
 
-    /// Each piece with its start and end, within the inputs that the pieces were found between.
-    pub fn spans(&self) -> impl Iterator<Item = (&Line, f64, f64)> {
+    /// Each piece, within the inputs that the pieces were found between.
+    pub fn bounded_lines(&self) -> impl Iterator<Item = BoundedLine<'_>> {
         let [low, high] = self.ends;
-        let lines = self.lines.iter().enumerate();
-        lines.map(move |(i, line)| (line, line.start.max(low), self.end_of(i).min(high)))
+        self.lines.iter().enumerate().map(move |(index, line)| BoundedLine {
+            line,
+            start: line.start.max(low),
+            end: self.end_of(index).min(high),
+        })
     }
 
     /// `gain` times the function, plus `offset`.
@@ -110,7 +128,7 @@ impl Pieces {
         let starts_inside = self.lines[0].at(self.ends[0]) > level;
         let mut inside = starts_inside;
         let mut edges = Vec::new();
-        for (line, start, end) in self.spans() {
+        for BoundedLine { line, start, end } in self.bounded_lines() {
             if (line.at(end) > level) != inside {
                 edges.push((line.anchor + (level - line.value) / line.slope).max(start).min(end));
                 inside = !inside;

@@ -1,10 +1,8 @@
-//! Tables, plots and exports.
+//! Plots, exports and the summary of a sweep.
 
 pub mod export;
-mod output;
 pub mod plot;
 mod summary;
-mod text;
+pub mod text;
 
-pub use output::{Format, Output};
 pub use summary::Summary;

@@ -1,7 +1,5 @@
 //! Numbers and columns for people to read.
 
-use serde_json::Value;
-
 /// A probability from its base-10 logarithm, such as `7.5e-139`.
 pub fn probability(log10: f64, decimals: usize) -> String {
     if log10 >= -2.0 {
@@ -10,7 +8,7 @@ pub fn probability(log10: f64, decimals: usize) -> String {
     let mut exponent = log10.floor();
     let mut digits = format!("{:.decimals$}", 10f64.powf(log10 - log10.floor()));
     if digits.starts_with("10") {
-        exponent = exponent + 1.0;
+        exponent += 1.0;
         digits = format!("{:.decimals$}", 1.0);
     }
     format!("{digits}e{exponent}")
@@ -26,19 +24,6 @@ pub fn number(value: f64) -> String {
     }
 }
 
-/// A table's cell for a column's value.
-pub fn cell(column: &str, value: &Value) -> String {
-    match value {
-        Value::Null => String::new(),
-        Value::String(text) => text.chars().filter(|c| !c.is_control()).collect(),
-        Value::Number(n) if n.is_f64() => {
-            let value = n.as_f64().unwrap_or(f64::NAN);
-            if column.contains("log10_") { probability(value, 2) } else { number(value) }
-        }
-        other => other.to_string(),
-    }
-}
-
 /// The width of each column.
 pub fn widths(lines: &[Vec<String>]) -> Vec<usize> {
     let width =
@@ -46,6 +31,16 @@ pub fn widths(lines: &[Vec<String>]) -> Vec<usize> {
     (0..lines.first().map_or(0, Vec::len)).map(width).collect()
 }
 
+/// Removes the columns that are empty in every line below the header.
+pub fn drop_empty_columns(lines: &mut [Vec<String>]) {
+    let widths = widths(&lines[1..]);
+    for line in lines {
+        let mut widths = widths.iter();
+        line.retain(|_| widths.next().is_some_and(|&width| width > 0));
+    }
+}
+
+/// One line of a table, with each cell set to the right of its column.
 pub fn aligned(cells: &[String], widths: &[usize]) -> String {
     let padded: Vec<_> =
         cells.iter().zip(widths).map(|(cell, width)| format!("{cell:>width$}")).collect();

@@ -1,124 +1,105 @@
-//! A model at one SNR.
+//! A model at one SNR: a distribution for each hypothesis.
 
-use super::model::Noise;
-use crate::math::log_domain::ln_add;
-use crate::math::random::{Stream, Trials};
+use super::distribution::Distribution;
+use super::noise::Noise;
+use super::tails::Tails;
+use crate::math::Rate;
 use crate::math::search::bisect;
-use crate::math::simd::{LANES, indices, with_simd};
 use crate::math::special::normal_above;
-use crate::math::{Rate, Rates};
-use crate::network::Region;
+use std::ops::Index;
 
-/// The distribution of a scalar under each hypothesis.
-pub trait Tails {
-    /// P(X > x | hypothesis), for a finite x.
-    fn above(&self, hypothesis: usize, x: f64) -> Rate;
+/// The normal score out to which each hypothesis is followed, at least.
+const REACH: f64 = 7.0;
+/// Steps between the quantiles that `nodes` solves for, in each range that it follows.
+const QUANTILE_STEPS: usize = 64;
 
-    /// The chance of falling inside `region`.
-    fn rates(&self, region: &Region) -> Rates {
-        [0, 1].map(|hypothesis| {
-            let mut masses = [f64::NEG_INFINITY; 2];
-            let mut before = Rate::new(1.0);
-            for (_, end, inside) in region.stretches() {
-                let after = match end.is_finite() {
-                    true => self.above(hypothesis, end),
-                    false => Rate::new(if end < 0.0 { 1.0 } else { 0.0 }),
-                };
-                let mass = &mut masses[usize::from(inside)];
-                *mass = ln_add(*mass, before.ln_excess_over(after));
-                before = after;
-            }
-            Rate::from_masses(masses[1], masses[0])
-        })
-    }
-}
-
-/// Under hypothesis h, a reading is `location[h] + scale[h] · noise`.
+/// Indexed by hypothesis.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Densities {
-    pub noise: Noise,
-    pub location: [f64; 2],
-    pub scale: [f64; 2],
+pub struct Densities(pub [Distribution; 2]);
+
+impl Index<usize> for Densities {
+    type Output = Distribution;
+
+    fn index(&self, hypothesis: usize) -> &Distribution {
+        &self.0[hypothesis]
+    }
 }
 
 impl Tails for Densities {
     fn above(&self, hypothesis: usize, x: f64) -> Rate {
-        self.noise.above((x - self.location[hypothesis]) / self.scale[hypothesis])
+        self[hypothesis].above(x)
     }
 }
 
 impl Densities {
-    /// The normal score out to which each hypothesis is followed, at least.
-    const REACH: f64 = 7.0;
-    /// Quantiles of each hypothesis that `nodes` solves for; it fills the gaps evenly.
-    const QUANTILES: usize = 128;
-
-    pub fn ln_density(&self, hypothesis: usize, x: f64) -> f64 {
-        let scale = self.scale[hypothesis];
-        self.noise.ln_density((x - self.location[hypothesis]) / scale) - scale.ln()
-    }
-
     pub fn ln_likelihood_ratio(&self, x: f64) -> f64 {
-        self.ln_density(1, x) - self.ln_density(0, x)
+        self[1].ln_density(x) - self[0].ln_density(x)
     }
 
-    /// The reading that has as much of the hypothesis above it as a normal has above `score`.
-    pub fn quantile(&self, hypothesis: usize, score: f64) -> f64 {
-        let logit = normal_above(score).logit();
-        // Bisecting asinh of the noise spans Cauchy's tails and still resolves values near 0.
-        let [_, turn] = bisect(-60.0, 60.0, 60, |t| self.noise.above(t.sinh()).logit() <= logit);
-        self.location[hypothesis] + self.scale[hypothesis] * turn.sinh()
-    }
-
-    /// About `count` rising readings that resolve both hypotheses: their quantiles at evenly
-    /// spaced normal scores, each followed into its tail past the other's median.
+    /// About `count` rising readings that resolve both hypotheses: their quantiles, with the gaps
+    /// filled evenly.
     pub fn nodes(&self, count: usize) -> Vec<f64> {
+        let quantiles = self.quantiles();
+        let parts = count.div_ceil(quantiles.len() - 1);
+        let mut nodes = Vec::new();
+        for pair in quantiles.windows(2) {
+            let width = pair[1] - pair[0];
+            nodes.extend((0..parts).map(|i| pair[0] + width * i as f64 / parts as f64));
+        }
+        nodes.extend(quantiles.last());
+        nodes
+    }
+
+    /// At evenly spaced normal scores, with each hypothesis followed past the other's median.
+    fn quantiles(&self) -> Vec<f64> {
         let mut quantiles = Vec::new();
         for h in 0..2 {
-            let logit = self.above(h, self.quantile(1 - h, 0.0)).logit();
+            let logit = self[h].above(self[1 - h].quantile(0.0)).logit();
             let [other, _] = bisect(-1e5, 1e5, 50, |score| normal_above(score).logit() <= logit);
-            let low = (other - 1.0).min(-Self::REACH);
-            let high = (other + 1.0).max(Self::REACH);
+            let past_the_other = [(other - 1.0).min(-REACH), (other + 1.0).max(REACH)];
             // Half of the quantiles lie within the usual reach, however far off the other is.
-            for (low, high) in [(-Self::REACH, Self::REACH), (low, high)] {
-                let steps = Self::QUANTILES / 2;
-                let score = |i| low + (high - low) * i as f64 / steps as f64;
-                quantiles.extend((0..=steps).map(|i| self.quantile(h, score(i))));
+            for [low, high] in [[-REACH, REACH], past_the_other] {
+                for step in 0..=QUANTILE_STEPS {
+                    let score = low + (high - low) * step as f64 / QUANTILE_STEPS as f64;
+                    quantiles.push(self[h].quantile(score));
+                }
             }
         }
         quantiles.sort_by(f64::total_cmp);
         quantiles.dedup_by(|a, b| *a - *b <= 1e-12 * b.abs().max(1e-3));
-        let parts = count.div_ceil(quantiles.len() - 1);
-        let fill = |pair: &[f64]| {
-            let start = pair[0];
-            let width = pair[1] - pair[0];
-            (0..parts).map(move |i| start + width * i as f64 / parts as f64)
-        };
-        quantiles.windows(2).flat_map(fill).chain(quantiles.last().copied()).collect()
+        quantiles
     }
 
-    /// `count` independent readings.
-    pub fn draw(&self, hypothesis: usize, count: usize, stream: Stream) -> Vec<f64> {
-        let location = self.location[hypothesis];
-        let scale = self.scale[hypothesis];
-        let mut readings = vec![0.0; count];
-        for (first, chunk) in (0..).step_by(LANES).zip(readings.chunks_mut(2 * LANES)) {
-            let noise: [[f32; LANES]; 2] = with_simd!(simd => {
-                let trials = Trials { key: stream.key(), index: indices(simd) + first as u32 };
-                let [a, b] = self.noise.draw(trials, 0);
-                [a.into(), b.into()]
-            });
-            for (reading, &noise) in chunk.iter_mut().zip(noise.as_flattened()) {
-                *reading = location + scale * f64::from(noise);
+    /// The densities of a sufficient statistic of `k` readings, where they have a closed form.
+    /// Their likelihood ratio rises.
+    pub fn of_sufficient_statistic(&self, k: u32) -> Option<Self> {
+        let k = f64::from(k);
+        let [h0, h1] = self.0;
+        let statistic = match (h0.noise, h1.noise) {
+            // The mean.
+            (Noise::Normal, Noise::Normal) if h0.scale == h1.scale => {
+                self.0.map(|law| Distribution { scale: law.scale / k.sqrt(), ..law })
             }
-        }
-        readings
+            // Half the sum of squares.
+            (Noise::Normal, Noise::Normal) if h0.location == 0.0 && h1.location == 0.0 => {
+                let noise = Noise::Gamma(k / 2.0);
+                self.0.map(|law| Distribution { noise, scale: law.scale * law.scale, ..law })
+            }
+            // The sum.
+            (Noise::Gamma(shape), _) if h0.noise == h1.noise => {
+                self.0.map(|law| Distribution { noise: Noise::Gamma(shape * k), ..law })
+            }
+            _ => return None,
+        };
+        Some(Self(statistic))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::math::random::Stream;
+    use crate::network::Region;
     use crate::source::Model;
     use crate::source::model::EVERY_MODEL;
     use crate::testing::assert_close;
@@ -138,7 +119,7 @@ mod tests {
         for model in EVERY_MODEL {
             let densities = model.at(2.0).unwrap();
             let count = 50_001;
-            let mut draws = densities.draw(1, count, Stream::new(3));
+            let mut draws = densities[1].draw(count, Stream::new(3));
             draws.sort_by(f64::total_cmp);
             let gap = |(i, &x): (usize, &f64)| {
                 (densities.above(1, x).zero() - (i as f64 + 0.5) / count as f64).abs()

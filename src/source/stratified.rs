@@ -1,219 +1,154 @@
 //! Stratified draws with importance weights, which reach tails that plain draws never visit.
 
-use super::densities::{Densities, Tails};
-use super::sample::{Sample, ScaledRange, WeightedRows};
-use crate::math::Rate;
-use crate::math::log_domain::{LogSum, ln_add};
+use super::densities::Densities;
+use super::histogram::Histogram;
+use super::sample::{MiniBatch, Sample};
+use super::weighted_rows::{ScaledRange, WeightedRows};
 use crate::math::random::Stream;
-use crate::network::{Pieces, Scaling};
+use crate::network::Scaling;
 use rand::RngExt;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The range of the weights within one run, in nats.
+/// How far the weights within one range of rows may differ, in nats.
 const TIER: f64 = 16.0;
 const HISTOGRAM_EDGES: usize = 4096;
-const RATIO_BINS: usize = 1024;
 
 /// Equal shares of the gaps between a model's nodes. No stratum straddles a node, where its weight
-/// would be off by the ratio of the two gaps.
-struct Strata<'a> {
+/// would be off by the ratio of the two gaps. Mini-batch b takes strata b, b + `batches`, and so
+/// on, so it is sorted and stratified itself.
+#[derive(Clone)]
+pub struct Strata<'a> {
     densities: &'a Densities,
     nodes: Vec<f64>,
     count: usize,
+    batches: usize,
+    /// The strata between two edges of the histogram.
+    per_bin: usize,
+}
+
+struct Stratum {
+    start: f64,
+    width: f64,
+}
+
+struct Draw {
+    reading: f64,
+    ln_weight: f64,
 }
 
 impl<'a> Strata<'a> {
-    fn new(densities: &'a Densities, count: usize) -> Self {
+    /// At least `wanted` strata, in equal mini-batches of at most `batch`.
+    pub fn new(densities: &'a Densities, wanted: usize, batch: usize) -> Self {
+        let batches = wanted.div_ceil(batch);
+        let count = wanted.next_multiple_of(batches);
         let nodes = densities.nodes(1);
         Self {
             densities,
             nodes: nodes.iter().step_by(nodes.len().div_ceil(count)).copied().collect(),
             count,
+            batches,
+            per_bin: wanted.div_ceil(HISTOGRAM_EDGES),
         }
     }
 
-    /// A stratum's start and width.
-    fn bounds(&self, stratum: usize) -> (f64, f64) {
-        let gaps = self.nodes.len() - 1;
-        let gap = ((stratum + 1) * gaps - 1) / self.count;
-        let first = gap * self.count / gaps;
-        let end = (gap + 1) * self.count / gaps;
-        let width = (self.nodes[gap + 1] - self.nodes[gap]) / (end - first) as f64;
-        (self.nodes[gap] + width * (stratum - first) as f64, width)
-    }
-
-    /// The reading at `share` of the way through a stratum, and its weight's logarithm.
-    fn at(&self, hypothesis: usize, stratum: usize, share: f64) -> (f64, f64) {
-        let (start, width) = self.bounds(stratum);
-        let x = start + width * share;
-        (x, self.densities.ln_density(hypothesis, x) + width.ln())
-    }
-
-    /// The weighted quartiles of a small pilot sample.
-    fn quartiles(&self, hypothesis: usize) -> [f64; 3] {
-        let coarse = Strata { nodes: self.nodes.clone(), count: 4096, ..*self };
-        let pilot: Vec<_> = (0..coarse.count).map(|i| coarse.at(hypothesis, i, 0.5)).collect();
-        let total: f64 = pilot.iter().map(|(_, ln_weight)| ln_weight.exp()).sum();
-        [0.25, 0.5, 0.75].map(|share| {
-            let mut left = share * total;
-            let past = |(_, ln_weight): &&(f64, f64)| {
-                left -= ln_weight.exp();
-                left <= 0.0
-            };
-            pilot.iter().find(past).map_or(0.0, |draw| draw.0)
-        })
-    }
-}
-
-impl Sample {
-    /// The most bytes that a stratified sample's runs add to each row. A mini-batch has a run for
+    /// The most bytes that a sample's lists of ranges add to each row. A mini-batch has a range for
     /// each tier that its weights pass through, and the further apart the hypotheses, the more.
     pub fn range_bytes(densities: &Densities, batch: usize) -> usize {
-        let depth = |h: usize| densities.ln_density(h, densities.quantile(1 - h, 0.0)).abs();
-        let runs = ((2.0 * depth(0).max(depth(1)) / TIER) as usize).min(batch) + 8;
+        let depths = [0, 1].map(|h| densities[h].ln_density(densities[1 - h].quantile(0.0)).abs());
+        let ranges = ((2.0 * depths[0].max(depths[1]) / TIER) as usize).min(batch) + 8;
         // A growing list holds up to twice its length.
-        (2 * size_of::<ScaledRange>() * runs).div_ceil(batch)
+        (2 * size_of::<ScaledRange>() * ranges).div_ceil(batch)
     }
 
-    /// One draw from each of at least `count` strata for each hypothesis. Every mini-batch takes
-    /// every m-th stratum, so it is sorted and stratified itself.
-    pub fn stratified(
-        densities: &Densities,
-        count: usize,
-        batch: usize,
-        scaled: bool,
-        stream: Stream,
-    ) -> Self {
-        let batches = count.div_ceil(batch);
-        let size = count.div_ceil(batches);
-        let strata = Strata::new(densities, batches * size);
-        let scaling = match scaled {
-            true => Scaling::from_quartiles([0, 1].map(|h| strata.quartiles(h)), |_| 1.0),
-            false => Scaling::IDENTITY,
-        };
-        let mut values = vec![0.0; 2 * batches * size * 2];
-        let fill = |(index, rows): (usize, &mut [[f32; 2]])| {
-            let mut rng = stream.with(index as u64).rng();
-            let mut runs = Vec::<ScaledRange>::new();
-            for (i, row) in rows.iter_mut().enumerate() {
-                let (x, ln_weight) =
-                    strata.at(index / batches, i * batches + index % batches, rng.random());
-                let ln_scale = (ln_weight / TIER).ceil() * TIER;
-                *row = [scaling.apply(x) as f32, ((ln_weight - ln_scale) as f32).exp()];
-                match runs.last_mut() {
-                    Some(run) if run.ln_scale == ln_scale => run.count += 1,
-                    _ => runs.push(ScaledRange {
-                        start: (index * size + i) as u32,
-                        count: 1,
-                        ln_scale,
-                    }),
-                }
-            }
-            runs
-        };
-        let rows = values.as_chunks_mut().0.par_chunks_mut(size);
-        let mut h0: Vec<_> = rows.enumerate().map(fill).collect();
-        let h1 = h0.split_off(batches);
-        let records = WeightedRows { features: 1, values };
+    /// From the weighted quartiles of a small pilot sample.
+    pub fn scaling(&self) -> Scaling {
+        let pilot = Self { count: 4096, ..self.clone() };
+        Scaling::from_quartiles([0, 1].map(|h| pilot.quartiles(h)), |_| 1.0)
+    }
+
+    /// One draw from each stratum for each hypothesis.
+    pub fn sample(&self, scaling: Scaling, stream: Stream) -> Sample {
+        let mut values = vec![0.0; 4 * self.count];
+        let each = values.as_chunks_mut().0.par_chunks_mut(self.count / self.batches).enumerate();
+        let mut h0: Vec<_> =
+            each.map(|(index, rows)| self.fill(index, rows, scaling, stream)).collect();
+        let h1 = h0.split_off(self.batches);
+        let batches = [h0, h1];
+        let rows = WeightedRows { features: 1, values };
         // An edge inside a stratum would put all of its weight on one side, an error that counts
         // K times over in ln Pe.
-        let boundaries = (1..batches * size).step_by(count.div_ceil(HISTOGRAM_EDGES));
-        let edges = boundaries.map(|i| scaling.apply(strata.bounds(i).0)).collect();
-        Self {
+        let boundaries = (1..self.count).step_by(self.per_bin);
+        let edges = boundaries.map(|index| scaling.apply(self.stratum(index).start)).collect();
+        Sample {
             scaling: vec![scaling],
-            histogram: Some(Arc::new(Histogram::new(&records, [&h0, &h1], edges))),
-            records: Arc::new(records),
-            batches: [h0, h1],
+            histogram: Some(Arc::new(Histogram::new(&rows, &batches, edges))),
+            rows: Arc::new(rows),
+            batches,
             validation: [0; 2],
         }
     }
-}
 
-/// The distribution of a sample's network inputs, from its observations and weights alone.
-#[derive(Debug)]
-pub struct Histogram {
-    pub edges: Vec<f64>,
-    /// The logit of the weight above each edge, by hypothesis.
-    logits: [Vec<f64>; 2],
-    strata: usize,
-}
-
-impl Histogram {
-    /// A bound on a logit's error: from interpolating, and from the width of the strata.
-    pub fn logit_error(&self) -> f64 {
-        1e-4 + 100.0 / self.strata as f64
-    }
-
-    /// The logarithm of the ratio of the two hypotheses' weights, through some hundreds of bins.
-    pub fn ln_likelihood_ratio(&self) -> Pieces {
-        let stride = self.edges.len().div_ceil(RATIO_BINS);
-        let edges: Vec<_> = self.edges.iter().step_by(stride).copied().collect();
-        let bins = edges.windows(2).map(|bin| {
-            let [h0, h1] =
-                [0, 1].map(|h| self.above(h, bin[0]).ln_excess_over(self.above(h, bin[1])));
-            (bin[0].midpoint(bin[1]), h1 - h0)
-        });
-        let nodes: Vec<_> = bins.filter(|(_, ln_ratio)| ln_ratio.is_finite()).collect();
-        if nodes.len() < 2 {
-            // The hypotheses share no bins, so nothing is known but which lies higher.
-            return Pieces::through([(-1e6, -1e6), (1e6, 1e6)].into_iter());
-        }
-        Pieces::through(nodes.into_iter())
-    }
-
-    fn new(
-        records: &WeightedRows,
-        batches: [&Vec<Vec<ScaledRange>>; 2],
-        mut edges: Vec<f64>,
-    ) -> Self {
-        edges.dedup();
-        let logits = |h: usize| {
-            let mut bins = vec![LogSum::default(); edges.len() + 1];
-            for batch in batches[h] {
-                let mut bin = 0;
-                for run in batch {
-                    for &[input, weight] in records.scalars(run.start, run.count) {
-                        while edges.get(bin).is_some_and(|&edge| edge < f64::from(input)) {
-                            bin += 1;
-                        }
-                        bins[bin].add(run.ln_scale, weight.into());
-                    }
-                }
+    /// Draws mini-batch `index` into `rows`. H1's mini-batches follow H0's.
+    fn fill(
+        &self,
+        index: usize,
+        rows: &mut [[f32; 2]],
+        scaling: Scaling,
+        stream: Stream,
+    ) -> MiniBatch {
+        let hypothesis = index / self.batches;
+        let first_row = index * rows.len();
+        let mut rng = stream.with(index as u64).rng();
+        let mut ranges = MiniBatch::new();
+        for (i, row) in rows.iter_mut().enumerate() {
+            let stratum = i * self.batches + index % self.batches;
+            let Draw { reading, ln_weight } = self.draw(hypothesis, stratum, rng.random());
+            let ln_scale = (ln_weight / TIER).ceil() * TIER;
+            *row = [scaling.apply(reading) as f32, ((ln_weight - ln_scale) as f32).exp()];
+            match ranges.last_mut() {
+                Some(range) if range.ln_scale == ln_scale => range.count += 1,
+                _ => ranges.push(ScaledRange { start: (first_row + i) as u32, count: 1, ln_scale }),
             }
-            let running = |sum: &mut f64, bin: &LogSum| {
-                *sum = ln_add(*sum, bin.ln());
-                Some(*sum)
-            };
-            let above: Vec<_> = bins[1..].iter().rev().scan(f64::NEG_INFINITY, running).collect();
-            let below = bins.iter().scan(f64::NEG_INFINITY, running);
-            let logit =
-                |(above, below): (&f64, f64)| Rate::from_masses(*above, below).finite().logit();
-            above.iter().rev().zip(below).map(logit).collect()
-        };
-        let (h0, h1) = rayon::join(|| logits(0), || logits(1));
-        Self { edges, logits: [h0, h1], strata: records.rows() / 2 }
+        }
+        ranges
     }
-}
 
-impl Tails for Histogram {
-    fn above(&self, hypothesis: usize, input: f64) -> Rate {
-        let edges = &self.edges;
-        let logits = &self.logits[hypothesis];
-        let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
-        let left = right.saturating_sub(1);
-        let share = if left == right {
-            0.0
-        } else {
-            ((input - edges[left]) / (edges[right] - edges[left])).min(1.0)
-        };
-        Rate::from_logit(logits[left] + share * (logits[right] - logits[left]))
+    fn stratum(&self, index: usize) -> Stratum {
+        let gaps = self.nodes.len() - 1;
+        let gap = ((index + 1) * gaps - 1) / self.count;
+        let first = gap * self.count / gaps;
+        let end = (gap + 1) * self.count / gaps;
+        let width = (self.nodes[gap + 1] - self.nodes[gap]) / (end - first) as f64;
+        Stratum { start: self.nodes[gap] + width * (index - first) as f64, width }
+    }
+
+    /// At `share` of the way through a stratum.
+    fn draw(&self, hypothesis: usize, stratum: usize, share: f64) -> Draw {
+        let Stratum { start, width } = self.stratum(stratum);
+        let reading = start + width * share;
+        Draw { reading, ln_weight: self.densities[hypothesis].ln_density(reading) + width.ln() }
+    }
+
+    fn quartiles(&self, hypothesis: usize) -> [f64; 3] {
+        let draws: Vec<_> =
+            (0..self.count).map(|index| self.draw(hypothesis, index, 0.5)).collect();
+        let total: f64 = draws.iter().map(|draw| draw.ln_weight.exp()).sum();
+        [0.25, 0.5, 0.75].map(|share| {
+            let mut left = share * total;
+            let past = draws.iter().find(|draw| {
+                left -= draw.ln_weight.exp();
+                left <= 0.0
+            });
+            past.map_or(0.0, |draw| draw.reading)
+        })
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::source::Tails;
     use crate::source::model::{EVERY_MODEL, Model};
     use crate::testing::assert_close;
 
@@ -221,7 +156,8 @@ mod tests {
     fn a_narrow_gap_between_nodes_adds_no_error() {
         // At this SNR the two hypotheses' quantiles nearly coincide.
         let densities = Model::Gaussian.at(-1.1).unwrap();
-        let sample = Sample::stratified(&densities, 1 << 20, 2048, true, Stream::new(1));
+        let strata = Strata::new(&densities, 1 << 20, 2048);
+        let sample = strata.sample(strata.scaling(), Stream::new(1));
         for (h, x) in (-20..=20).flat_map(|i| [0, 1].map(|h| (h, f64::from(i) / 200.0))) {
             let found = sample.histogram.as_ref().unwrap().above(h, sample.scaling[0].apply(x));
             assert_close(found.logit(), densities.above(h, x).logit(), 1e-5);
@@ -232,11 +168,12 @@ mod tests {
     fn the_sample_has_the_models_tails() {
         for (model, snr_db) in EVERY_MODEL[..7].iter().flat_map(|m| [(m, -30.0), (m, 20.0)]) {
             let densities = model.at(snr_db).unwrap();
-            let sample = Sample::stratified(&densities, 1 << 17, 2048, true, Stream::new(1));
+            let strata = Strata::new(&densities, 1 << 17, 2048);
+            let sample = strata.sample(strata.scaling(), Stream::new(1));
             assert_eq!([sample.count(0), sample.count(1)], [1 << 17; 2]);
             let histogram = sample.histogram.as_ref().unwrap();
             // The last reading lies deep in H0's tail at 20 dB.
-            for x in [(0, -1.0), (0, 2.0), (1, -0.5)].map(|(h, at)| densities.quantile(h, at)) {
+            for x in [(0, -1.0), (0, 2.0), (1, -0.5)].map(|(h, at)| densities[h].quantile(at)) {
                 let expected = densities.above(0, x).logit();
                 let found = histogram.above(0, sample.scaling[0].apply(x)).logit();
                 assert_close(found, expected, 1e-3 * (1.0 + expected.abs()));

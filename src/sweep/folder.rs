@@ -1,11 +1,13 @@
 //! A sweep on disk. `docs/formats.md` describes the layout.
 
 use super::lock::{self, Lock};
-use super::plan::{Plan, Shard};
+use super::plan::Plan;
+use super::shard::Shard;
 use crate::engine::Description;
 use crate::error::{Error, Result, require};
 use crate::estimate::Row;
 use crate::storage::{self, AtomicFile, Existing, FileFormat};
+use crate::warning::Warning;
 use serde::{Deserialize, Serialize};
 use std::collections::BTreeSet;
 use std::fs;
@@ -27,7 +29,9 @@ struct Manifest {
 pub struct Folder {
     pub path: PathBuf,
     pub plan: Plan,
+    /// The device and the program that began the sweep.
     pub device: Description,
+    pub program: String,
     /// Held by a writer.
     lock: Option<Lock>,
 }
@@ -45,9 +49,9 @@ impl Folder {
             path.join(RUN).is_file(),
             "{path:?} is no sweep folder, as it has no {RUN}; check the path"
         );
-        let Manifest { plan, device, .. } =
+        let Manifest { plan, device, program } =
             FORMAT.read(&path.join(RUN), |manifest: &Manifest| manifest.plan.check())?;
-        Ok(Self { path: path.into(), plan, device, lock: None })
+        Ok(Self { path: path.into(), plan, device, program, lock: None })
     }
 
     /// Refuses a folder that holds anything but this plan's results.
@@ -59,28 +63,31 @@ impl Folder {
             );
             return Ok(());
         }
-        Self::existing(path)?.plan.differences(plan, ["there", "here"]).map_or(
-            Ok(()),
-            |differences| {
-                let remedy = "repeat its settings to resume it, or use another folder";
-                Err(Error::input(format!(
-                    "{path:?} holds a sweep with other settings; {remedy}:{differences}"
-                )))
-            },
-        )
+        let Some(differences) = Self::existing(path)?.plan.differences(plan, ["there", "here"])
+        else {
+            return Ok(());
+        };
+        let remedy = "repeat its settings to resume it, or use another folder";
+        Err(Error::input(format!(
+            "{path:?} holds a sweep with other settings; {remedy}:{differences}"
+        )))
     }
 
     /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
-    pub fn claim(path: &Path, plan: &Plan, shard: Shard, device: &Description) -> Result<Self> {
+    /// A new folder records `device` and `program`.
+    pub fn claim(
+        path: &Path,
+        plan: &Plan,
+        shard: Shard,
+        device: &Description,
+        program: &str,
+    ) -> Result<Self> {
         Self::check_plan(path, plan)?;
         storage::create_folder(path)?;
         let lock = Lock::take(path, shard)?;
         if !path.join(RUN).exists() {
-            let manifest = Manifest {
-                program: storage::PROGRAM.into(),
-                device: device.clone(),
-                plan: plan.clone(),
-            };
+            let manifest =
+                Manifest { program: program.into(), device: device.clone(), plan: plan.clone() };
             FORMAT.write(&path.join(RUN), &manifest, Existing::Keep)?;
         }
         // Another sweep may have started here at the same moment.
@@ -92,6 +99,12 @@ impl Folder {
         }
         folder.lock = Some(lock);
         Ok(folder)
+    }
+
+    /// For cells of `program` that join those stored here.
+    pub fn program_warning(&self, program: &str) -> Option<Warning> {
+        (self.program != program)
+            .then(|| Warning::MixedPrograms { first: self.program.clone(), other: program.into() })
     }
 
     /// The shards that have been started here.
@@ -139,15 +152,8 @@ impl Folder {
         let table = bytes.split_off(bytes.iter().position(|&byte| byte == b'\n')? + 1);
         let device =
             str::from_utf8(&bytes).ok()?.strip_prefix(&heading(index, &table))?.trim_end().into();
-        let (first, cell): (Row, _) = (
-            csv::Reader::from_reader(&table[..]).deserialize().next()?.ok()?,
-            self.plan.cell(index),
-        );
-        let same_model = cell.model.is_none_or(|(model, snr_db)| {
-            (model.to_string(), Some(snr_db)) == (first.model, first.snr_db)
-        });
-        (same_model && (first.prior, first.seed) == (cell.prior, cell.seed))
-            .then_some(StoredCell { device, table })
+        let first: Row = csv::Reader::from_reader(&table[..]).deserialize().next()?.ok()?;
+        self.plan.is_of_cell(&first, index).then_some(StoredCell { device, table })
     }
 
     /// Writes results.csv from the cells that are stored, and shows each one to `each`. Returns

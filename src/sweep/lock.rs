@@ -1,6 +1,6 @@
 //! Keeps two processes from writing the same cells of a sweep folder.
 
-use super::plan::Shard;
+use super::shard::Shard;
 use crate::error::{Error, Result};
 use crate::storage;
 use std::fs::{self, File, TryLockError};

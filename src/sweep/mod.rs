@@ -2,15 +2,16 @@
 
 pub mod cell;
 mod folder;
-pub mod list;
 mod lock;
 mod merge;
 mod plan;
 mod run;
+mod shard;
 #[cfg(test)]
 mod tests;
 
 pub use folder::{Folder, RESULTS, RUN};
 pub use merge::merge;
-pub use plan::{Detector, Method, Observations, Plan, Shard};
-pub use run::{Event, Sweep};
+pub use plan::{Detector, Plan, SourceList};
+pub use run::{CellRunner, Event};
+pub use shard::Shard;

@@ -1,55 +1,25 @@
 //! What a sweep computes. Two runs with equal plans give equal rows.
 
-use super::list;
 use crate::design::{Settings, Task};
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
-use crate::math::fusion::Goal;
+use crate::estimate::sizing::check_target;
+use crate::estimate::{Method, Row};
+use crate::math::count_rule::check_sensors;
+use crate::math::goal::Goal;
 use crate::source::{Model, Recording, Source};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
-use std::fmt;
-use std::str::FromStr;
 
 pub const MAX_CELLS: usize = 10_000_000;
 /// A cell's rows are held in memory.
 pub const MAX_SIZES: usize = 100_000;
 
-#[derive(
-    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize, clap::ValueEnum,
-)]
-#[serde(rename_all = "kebab-case")]
-pub enum Method {
-    /// The probabilistic network, as trained at one K
-    Learned,
-    /// The same network with a hard cut chosen for each K
-    Tuned,
-    /// The best identical quantizer, from the model's likelihood ratio
-    Optimal,
-    /// Each sensor's own MAP decision, then a vote
-    Majority,
-    /// The cut that would be best if the count were Gaussian
-    GaussianApprox,
-    /// No quantization
-    Centralized,
-}
-
-impl Method {
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Learned => "learned",
-            Self::Tuned => "tuned",
-            Self::Optimal => "optimal",
-            Self::Majority => "majority",
-            Self::GaussianApprox => "gaussian-approx",
-            Self::Centralized => "centralized",
-        }
-    }
-}
-
 /// What decides for the `learned` and `tuned` quantizers.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Detector {
     /// The count threshold, in closed form
     #[default]
@@ -58,9 +28,10 @@ pub enum Detector {
     Neural,
 }
 
+/// What the cells observe.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
-pub enum Observations {
+pub enum SourceList {
     Models {
         models: Vec<Model>,
         snrs_db: Vec<f64>,
@@ -73,7 +44,7 @@ pub enum Observations {
     },
 }
 
-impl Observations {
+impl SourceList {
     pub fn of(recording: &Recording) -> Self {
         let observations = [0, 1].map(|h| recording.count(h));
         Self::Recording {
@@ -87,7 +58,7 @@ impl Observations {
 /// The cells are numbered with the seed varying fastest, then the SNR, the prior and the model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
-    pub source: Observations,
+    pub source: SourceList,
     pub priors: Vec<f64>,
     pub seeds: Vec<u64>,
     /// Rising. Empty for the fewest sensors that reach the target.
@@ -105,7 +76,7 @@ mod compact {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
     pub fn serialize<S: Serializer>(ks: &[u32], serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&super::list::compact(ks))
+        serializer.serialize_str(&crate::parse::compact(ks))
     }
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u32>, D::Error> {
@@ -113,22 +84,44 @@ mod compact {
         if text.is_empty() {
             Ok(Vec::new())
         } else {
-            super::list::sensors(&text).map_err(D::Error::custom)
+            crate::parse::sensors(&text).map_err(D::Error::custom)
         }
     }
 }
 
-/// The values that name a cell.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Cell {
-    pub model: Option<(Model, f64)>,
-    pub prior: f64,
-    pub seed: u64,
+/// The lengths of a grid's axes.
+#[derive(Clone, Copy, Debug)]
+pub struct Axes {
+    pub models: usize,
+    pub priors: usize,
+    pub snrs: usize,
+    pub seeds: usize,
+}
+
+/// Where a cell lies along each axis.
+pub struct Place {
+    pub model: usize,
+    pub prior: usize,
+    pub snr: usize,
+    pub seed: usize,
+}
+
+impl Axes {
+    pub fn place_of(self, cell: usize) -> Place {
+        Place {
+            model: cell / (self.seeds * self.snrs * self.priors),
+            prior: cell / (self.seeds * self.snrs) % self.priors,
+            snr: cell / self.seeds % self.snrs,
+            seed: cell % self.seeds,
+        }
+    }
 }
 
 impl Plan {
     pub fn check(&self) -> Result<()> {
-        let cells = self.axes().iter().map(|&length| length as f64).product::<f64>();
+        let Axes { models, priors, snrs, seeds } = self.axes();
+        let cells: f64 =
+            [models, priors, snrs, seeds].iter().map(|&length| length as f64).product();
         require!(
             (1.0..=MAX_CELLS as f64).contains(&cells),
             "the grid has {cells:.0} cells, and the limit is {MAX_CELLS}; use fewer values or split it"
@@ -146,151 +139,106 @@ impl Plan {
             self.k.is_sorted() && !self.methods.is_empty(),
             "the sizes must rise and the methods not be empty"
         );
+        self.k.iter().try_for_each(|&k| check_sensors(k))?;
         self.training.check()?;
+        check_target(self.log10_target_error)?;
         self.priors.iter().try_for_each(|&prior| Goal { prior, ..Goal::default() }.check())?;
-        let on_model = matches!(self.source, Observations::Models { .. });
-        self.simulation.check(on_model, self.k.last().map_or(1, |&k| k))?;
+        self.simulation.check(self.k.last().map_or(1, |&k| k))?;
         require!(
             self.detector == Detector::Map || self.training.false_alarm_limit.is_none(),
             "the neural detector decides by the posterior and cannot keep a false-alarm limit; drop --detector neural or --pfa"
         );
-        if let Observations::Models { models, snrs_db } = &self.source {
+        if let SourceList::Models { models, snrs_db } = &self.source {
+            models.iter().try_for_each(|model| model.at(0.0).map(drop))?;
             return snrs_db.iter().try_for_each(|&snr_db| models[0].at(snr_db).map(drop));
         }
+        self.simulation.check_on_recording()?;
         require!(
-            !self
-                .methods
-                .iter()
-                .any(|method| [Method::Optimal, Method::Centralized].contains(method)),
+            !self.methods.iter().any(|method| method.is_optimum()),
             "optimal and centralized need a model's densities, which a recording lacks; leave them out of --methods"
         );
         Ok(())
     }
 
-    /// The numbers of models, priors, SNRs and seeds.
-    pub fn axes(&self) -> [usize; 4] {
-        let (models, snrs) = match &self.source {
-            Observations::Models { models, snrs_db } => (models.len(), snrs_db.len()),
-            Observations::Recording { .. } => (1, 1),
-        };
-        [models, self.priors.len(), snrs, self.seeds.len()]
+    pub fn axes(&self) -> Axes {
+        let mut axes =
+            Axes { models: 1, priors: self.priors.len(), snrs: 1, seeds: self.seeds.len() };
+        if let SourceList::Models { models, snrs_db } = &self.source {
+            axes.models = models.len();
+            axes.snrs = snrs_db.len();
+        }
+        axes
     }
 
     pub fn cell_count(&self) -> usize {
-        self.axes().iter().product()
+        let Axes { models, priors, snrs, seeds } = self.axes();
+        models * priors * snrs * seeds
     }
 
     pub fn rows_per_cell(&self) -> usize {
         self.k.len().max(1) * self.methods.len()
     }
 
-    pub fn cell(&self, index: usize) -> Cell {
-        let [_, priors, snrs, seeds] = self.axes();
-        let model = match &self.source {
-            Observations::Models { models, snrs_db } => {
-                Some((models[index / (seeds * snrs * priors)], snrs_db[index / seeds % snrs]))
+    /// Whether `row` has the values that name cell `index`.
+    pub fn is_of_cell(&self, row: &Row, index: usize) -> bool {
+        let place = self.axes().place_of(index);
+        let same_source = match &self.source {
+            SourceList::Models { models, snrs_db } => {
+                row.model == models[place.model].to_string()
+                    && row.snr_db == Some(snrs_db[place.snr])
             }
-            Observations::Recording { .. } => None,
+            SourceList::Recording { .. } => true,
         };
-        Cell {
-            model,
-            prior: self.priors[index / (seeds * snrs) % priors],
-            seed: self.seeds[index % seeds],
-        }
+        same_source && row.prior == self.priors[place.prior] && row.seed == self.seeds[place.seed]
     }
 
     pub fn task(&self, index: usize, recording: Option<&Recording>) -> Result<Task> {
-        let Cell { model, prior, seed } = self.cell(index);
-        let source = match model {
-            Some((model, snr_db)) => Source::model(model, snr_db)?,
-            None => {
-                Source::Recording(recording.expect("a plan on a recording is run with it").clone())
+        let place = self.axes().place_of(index);
+        let source = match &self.source {
+            SourceList::Models { models, snrs_db } => {
+                Source::model(models[place.model], snrs_db[place.snr])?
+            }
+            SourceList::Recording { .. } => {
+                Source::recorded(recording.expect("a plan on a recording is run with it").clone())
             }
         };
+        let prior = self.priors[place.prior];
+        let seed = self.seeds[place.seed];
         Ok(Task { source, settings: Settings { prior, seed, ..self.training.clone() } })
     }
 
-    /// Each setting that differs from `other`'s, in words.
+    /// A line for each setting that differs from `other`'s. `places` say where each plan is from.
     pub fn differences(&self, other: &Self, places: [&str; 2]) -> Option<String> {
-        let mut found = Vec::new();
-        let [a, b] = [self, other].map(|plan| serde_json::to_value(plan).unwrap_or_default());
-        compare("", &a, &b, &mut found);
-        let shown = |value: &Value| match value.to_string() {
-            text if text.chars().count() > 70 => {
-                text.chars().take(60).collect::<String>() + "... and more"
-            }
-            text => text,
-        };
-        // The first cell's prior and seed are repeated under `training`.
-        found.retain(|(name, ..)| !["training.prior", "training.seed"].contains(&name.as_str()));
-        let line = |(name, a, b): &(String, &Value, &Value)| {
-            format!("\n  {name} is {} {} and {} {}", shown(a), places[0], shown(b), places[1])
-        };
-        (!found.is_empty()).then(|| found.iter().map(line).collect())
+        let [own, other] = [self, other].map(|plan| serde_json::to_value(plan).unwrap_or_default());
+        let mut lines = String::new();
+        compare("", [&own, &other], places, &mut lines);
+        (!lines.is_empty()).then_some(lines)
     }
 }
 
-fn compare<'a>(
-    name: &str,
-    a: &'a Value,
-    b: &'a Value,
-    found: &mut Vec<(String, &'a Value, &'a Value)>,
-) {
-    match (a, b) {
-        (Value::Object(left), Value::Object(right)) if left.keys().eq(right.keys()) => {
+fn compare(name: &str, values: [&Value; 2], places: [&str; 2], lines: &mut String) {
+    match values {
+        [Value::Object(left), Value::Object(right)] if left.keys().eq(right.keys()) => {
             for (key, value) in left {
-                compare(format!("{name}.{key}").trim_start_matches('.'), value, &right[key], found);
+                let name = format!("{name}.{key}");
+                compare(name.trim_start_matches('.'), [value, &right[key]], places, lines);
             }
         }
-        _ if a != b => found.push((name.into(), a, b)),
+        // These repeat the first cell's prior and seed.
+        _ if ["training.prior", "training.seed"].contains(&name) => {}
+        [left, right] if left != right => {
+            let [left, right] = values.map(shortened);
+            *lines += &format!("\n  {name} is {left} {} and {right} {}", places[0], places[1]);
+        }
         _ => {}
     }
 }
 
-/// Every `count`-th cell, from cell `index`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Shard {
-    pub index: usize,
-    pub count: usize,
-}
-
-impl Shard {
-    pub const WHOLE: Self = Self { index: 0, count: 1 };
-
-    pub fn cells(self, plan: &Plan) -> impl ExactSizeIterator<Item = usize> + use<> {
-        (self.index..plan.cell_count().max(self.index)).step_by(self.count)
-    }
-
-    pub fn overlaps(self, other: Self) -> bool {
-        let mut divisor = self.count;
-        let mut rest = other.count;
-        while rest > 0 {
-            (divisor, rest) = (rest, divisor % rest);
-        }
-        self.index % divisor == other.index % divisor
-    }
-}
-
-impl FromStr for Shard {
-    type Err = Error;
-
-    fn from_str(text: &str) -> Result<Self> {
-        let numbers = text
-            .split_once('/')
-            .and_then(|(i, n)| i.trim().parse().ok().zip(n.trim().parse().ok()));
-        let shard = numbers
-            .filter(|(index, count)| index < count && *count <= MAX_CELLS)
-            .map(|(index, count)| Self { index, count });
-        shard.ok_or_else(|| {
-            Error::input(format!(
-                "{text:?} is no shard; write I/N with I from 0 to N-1, such as 0/3"
-            ))
-        })
-    }
-}
-
-impl fmt::Display for Shard {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}/{}", self.index, self.count)
+fn shortened(value: &Value) -> String {
+    let text = value.to_string();
+    if text.chars().count() > 70 {
+        text.chars().take(60).collect::<String>() + "... and more"
+    } else {
+        text
     }
 }

@@ -2,12 +2,14 @@
 
 use super::cell;
 use super::folder::Folder;
-use super::plan::{Plan, Shard};
+use super::plan::Plan;
+use super::shard::Shard;
 use crate::design::train;
 use crate::engine::{Engine, Profile};
 use crate::error::{ErrorKind, Result};
-use crate::estimate::{Row, Warning};
+use crate::estimate::Row;
 use crate::source::Recording;
+use crate::warning::Warning;
 
 pub enum Event<'a> {
     /// The cells to compute, those stored already, and how many of the former were found damaged.
@@ -27,7 +29,7 @@ pub enum Event<'a> {
     },
 }
 
-pub struct Sweep<'a> {
+pub struct CellRunner<'a> {
     pub plan: &'a Plan,
     pub recording: Option<&'a Recording>,
     pub shard: Shard,
@@ -37,7 +39,7 @@ pub struct Sweep<'a> {
     pub batch: Option<usize>,
 }
 
-impl Sweep<'_> {
+impl CellRunner<'_> {
     /// Computes the shard's cells that are not stored yet, in rising order.
     pub fn run(
         &self,

@@ -5,11 +5,12 @@ use crate::design::Settings;
 use crate::engine::tests::{USUAL, on, open_gpu};
 use crate::engine::{Cpu, Engine, Profile};
 use crate::error::{ErrorKind, Result};
-use crate::estimate::Row;
 use crate::estimate::simulate::{Simulation, SimulationKind};
+use crate::estimate::{Method, Row};
 use crate::math::random::Stream;
+use crate::source::Model;
 use crate::source::model::EVERY_MODEL;
-use crate::source::{Model, Source};
+use crate::storage::PROGRAM;
 use crate::testing::scan::Scan;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -18,10 +19,7 @@ use std::path::Path;
 
 fn plan() -> Plan {
     Plan {
-        source: Observations::Models {
-            models: vec![Model::Gaussian],
-            snrs_db: vec![-3.0, 0.0, 3.0],
-        },
+        source: SourceList::Models { models: vec![Model::Gaussian], snrs_db: vec![-3.0, 0.0, 3.0] },
         priors: vec![0.5],
         seeds: vec![0, 1],
         k: vec![1, 20],
@@ -41,8 +39,8 @@ fn sweep(
     mut watch: impl FnMut(&Event),
 ) -> Result<Vec<u8>> {
     let plan = plan();
-    let folder = Folder::claim(path, &plan, Shard::WHOLE, engine.description())?;
-    let sweep = Sweep {
+    let folder = Folder::claim(path, &plan, Shard::WHOLE, engine.description(), PROGRAM)?;
+    let sweep = CellRunner {
         plan: &plan,
         recording: None,
         shard: Shard::WHOLE,
@@ -140,7 +138,7 @@ fn only_writers_of_the_same_cells_exclude_each_other() {
     let folder = tempfile::tempdir().unwrap();
     let engine = Cpu::default();
     let claim = |shard: &str| {
-        Folder::claim(folder.path(), &plan(), shard.parse().unwrap(), engine.description())
+        Folder::claim(folder.path(), &plan(), shard.parse().unwrap(), engine.description(), PROGRAM)
     };
     let first = claim("0/2").unwrap();
     for rival in ["0/2", "2/4", "1/3", "0/1"] {
@@ -170,7 +168,7 @@ fn drawn_plan(seed: u64) -> Plan {
         ..Settings::default()
     };
     Plan {
-        source: Observations::Models { models: vec![model], snrs_db: vec![snr_db] },
+        source: SourceList::Models { models: vec![model], snrs_db: vec![snr_db] },
         priors: vec![prior],
         seeds: vec![seed],
         k: [1..3, 3..9, 9..40, 40..200].map(|sizes| rng.random_range(sizes)).into(),
@@ -190,7 +188,7 @@ fn drawn_plan(seed: u64) -> Plan {
 /// Holds `optimal` to every other method that keeps the goal, and to a plain scan.
 fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
     let task = plan.task(0, None).unwrap();
-    let Source::Model { densities, .. } = &task.source else { panic!("no model") };
+    let densities = task.source.densities().unwrap();
     let goal = task.settings.goal();
     let scan = Scan::new(densities);
     let cost = |row: &Row| match goal.false_alarm_limit {
@@ -217,8 +215,13 @@ fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
 fn no_method_and_no_scanned_cut_beats_optimal() {
     for seed in 0..48 {
         let plan = drawn_plan(seed);
-        let sweep =
-            Sweep { plan: &plan, recording: None, shard: Shard::WHOLE, folder: None, batch: None };
+        let sweep = CellRunner {
+            plan: &plan,
+            recording: None,
+            shard: Shard::WHOLE,
+            folder: None,
+            batch: None,
+        };
         on(&[USUAL[seed as usize % 2]], |engine| {
             let finished = sweep.run(engine, |event| {
                 if let Event::Finished { rows, .. } = event {

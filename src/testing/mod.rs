@@ -2,7 +2,7 @@
 
 pub mod scan;
 
-use crate::math::fusion::{Errors, Goal};
+use crate::math::goal::{Errors, Goal};
 use crate::math::{Rate, Rates};
 use crate::source::Model;
 use serde::Deserialize;

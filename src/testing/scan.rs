@@ -1,7 +1,7 @@
 //! The best identical quantizer by brute force: every count threshold against every cut through
 //! narrow cells in likelihood-ratio order. Of the product it uses only a model's tails.
 
-use crate::math::fusion::Goal;
+use crate::math::goal::Goal;
 use crate::source::{Densities, Tails};
 
 /// Cells around each hypothesis.
@@ -23,7 +23,7 @@ impl Scan {
     pub fn new(densities: &Densities) -> Self {
         let mut edges = Vec::new();
         for h in 0..2 {
-            let [low, middle, high] = [-1.0, 0.0, 1.0].map(|score| densities.quantile(h, score));
+            let [low, middle, high] = [-1.0, 0.0, 1.0].map(|score| densities[h].quantile(score));
             let spread =
                 |i: i32| (16.0 * f64::from(i) / f64::from(CELLS)).sinh() * 0.5 * (high - low);
             edges.extend((-CELLS / 2..=CELLS / 2).map(|i| middle + spread(i)));

@@ -1,6 +1,6 @@
 //! Twin of `direct.wgsl`, with one trial in each lane.
 
-use crate::engine::DirectJob;
+use crate::engine::{DirectJob, TableLine};
 use crate::math::random::{Trials, uniform};
 use crate::math::simd::{Floats, LANES, exp, indices, load, splat};
 use crate::source::Noise;
@@ -10,16 +10,17 @@ use fearless_simd::prelude::*;
 const FEW_LINES: usize = 24;
 
 #[inline(always)]
-fn logit<S: Simd>(lines: &[[f32; 4]], input: Floats<S>) -> Floats<S> {
+fn logit<S: Simd>(lines: &[TableLine], input: Floats<S>) -> Floats<S> {
     if lines.len() > FEW_LINES {
         let at = |x: f32| {
-            let [_, anchor, value, slope] = lines[lines[1..].partition_point(|line| line[0] <= x)];
+            let TableLine { anchor, value, slope, .. } =
+                lines[lines[1..].partition_point(|line| line.start <= x)];
             value + slope * (x - anchor)
         };
         return load(input.simd, &<[f32; LANES]>::from(input).map(at));
     }
-    let mut logit = (input - lines[0][1]).mul_add(lines[0][3], lines[0][2]);
-    for &[start, anchor, value, slope] in &lines[1..] {
+    let mut logit = (input - lines[0].anchor).mul_add(lines[0].slope, lines[0].value);
+    for &TableLine { start, anchor, value, slope } in &lines[1..] {
         logit = input.simd_ge(start).select((input - anchor).mul_add(slope, value), logit);
     }
     logit
@@ -29,7 +30,7 @@ fn logit<S: Simd>(lines: &[[f32; 4]], input: Floats<S>) -> Floats<S> {
 #[inline(always)]
 fn received_bit<S: Simd>(
     job: &DirectJob,
-    lines: &[[f32; 4]],
+    lines: &[TableLine],
     reading: Floats<S>,
     dither: Floats<S>,
 ) -> Floats<S> {
@@ -41,7 +42,7 @@ fn received_bit<S: Simd>(
 
 /// The number of errors.
 #[inline(always)]
-pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[[f32; 4]], job: &DirectJob) -> u32 {
+pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[TableLine], job: &DirectJob) -> u32 {
     let lines = &lines[job.first_line as usize..][..job.lines as usize];
     let mut errors = 0;
     for done in (0..job.trials).step_by(LANES) {

@@ -28,7 +28,7 @@ pub struct Cpu {
     description: Description,
     samples: Vec<Arc<WeightedRows>>,
     // Kept between calls, so that a training step allocates nothing.
-    parts: Vec<(usize, DenseJob)>,
+    parts: Vec<DensePart>,
     partial_sums: Vec<f32>,
 }
 
@@ -42,6 +42,33 @@ impl Default for Cpu {
             kernels: None,
         };
         Self { description, samples: vec![], parts: vec![], partial_sums: vec![] }
+    }
+}
+
+/// As much of a dense job as one thread takes.
+struct DensePart {
+    /// The index of the whole job.
+    owner: usize,
+    job: DenseJob,
+}
+
+impl Cpu {
+    /// Runs `self.parts`, and adds each one's sums to its owner's.
+    fn add_up_parts(&mut self, shape: &Shape, parameters: &[f32], sums: &mut [f64]) {
+        let count = shape.parameter_count();
+        for window in self.parts.chunks(DENSE_WINDOW) {
+            self.partial_sums.resize(window.len() * (count + 2), 0.0);
+            self.partial_sums.par_chunks_mut(count + 2).zip(window).for_each(|(sums, part)| {
+                let DenseJob { range, network } = part.job;
+                let parameters = &parameters[network as usize * count..][..count];
+                rows::dense(shape, parameters, &self.samples[range.sample as usize], range, sums);
+            });
+            for (partial, part) in self.partial_sums.chunks(count + 2).zip(window) {
+                for (total, &sum) in sums[part.owner * (count + 2)..].iter_mut().zip(partial) {
+                    *total += f64::from(sum);
+                }
+            }
+        }
     }
 }
 
@@ -90,40 +117,20 @@ impl Engine for Cpu {
         self.parts.clear();
         for (owner, job) in jobs.iter().enumerate() {
             let ranges = job.range.parts(DENSE_ROWS);
-            self.parts.extend(ranges.map(|range| (owner, DenseJob { range, ..*job })));
+            self.parts
+                .extend(ranges.map(|range| DensePart { owner, job: DenseJob { range, ..*job } }));
         }
-        let work = || {
-            for window in self.parts.chunks(DENSE_WINDOW) {
-                self.partial_sums.resize(window.len() * (count + 2), 0.0);
-                self.partial_sums.par_chunks_mut(count + 2).zip(window).for_each(
-                    |(sums, (_, part))| {
-                        let parameters = &parameters[part.network as usize * count..][..count];
-                        rows::dense(
-                            shape,
-                            parameters,
-                            &self.samples[part.range.sample as usize],
-                            part.range,
-                            sums,
-                        );
-                    },
-                );
-                for (partial, (owner, _)) in self.partial_sums.chunks(count + 2).zip(window) {
-                    let totals = sums[owner * (count + 2)..].iter_mut();
-                    totals.zip(partial).for_each(|(total, &part)| *total += f64::from(part));
-                }
-            }
-        };
-        rayon::join(work, meanwhile);
+        rayon::join(|| self.add_up_parts(shape, parameters, sums), meanwhile);
         Ok(())
     }
 
     fn logits(&mut self, network: &Network, range: RowRange, logits: &mut Vec<f32>) -> Result<()> {
-        let records = &self.samples[range.sample as usize];
+        let sample = &self.samples[range.sample as usize];
         let parameters = Vec::from_iter(network.rounded());
         logits.resize(range.count as usize, 0.0);
-        let rows = records
+        let rows = sample
             .slice(range.start, range.count)
-            .par_chunks(DENSE_ROWS as usize * records.stride());
+            .par_chunks(DENSE_ROWS as usize * sample.stride());
         logits.par_chunks_mut(DENSE_ROWS as usize).zip(rows).for_each(|(logits, rows)| {
             rows::forward(&network.shape, &parameters, rows, logits);
         });
@@ -162,7 +169,7 @@ impl Engine for Cpu {
     fn direct(
         &mut self,
         noise: Noise,
-        lines: &[[f32; 4]],
+        lines: &[TableLine],
         jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {

@@ -31,8 +31,8 @@ fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> 
 }
 
 #[inline(always)]
-pub fn pieces<S: Simd>(simd: S, records: &WeightedRows, job: &PieceJob) -> PieceSums {
-    let (whole, rest) = records.scalars(job.range.start, job.range.count).as_chunks::<LANES>();
+pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceSums {
+    let (whole, rest) = sample.scalars(job.range.start, job.range.count).as_chunks::<LANES>();
     let mut padded = [[job.anchor, 0.0]; LANES];
     padded[..rest.len()].copy_from_slice(rest);
     let mut sums = [splat(simd, 0.0); 4];
@@ -68,16 +68,16 @@ pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f3
 pub fn dense(
     shape: &Shape,
     parameters: &[f32],
-    records: &WeightedRows,
+    sample: &WeightedRows,
     range: RowRange,
     sums: &mut [f32],
 ) {
-    let stride = records.stride();
+    let stride = sample.stride();
     let (gradient, masses) = sums.split_at_mut(parameters.len());
     masses.fill(0.0);
     TAPE.with_borrow_mut(|tape| {
         tape.reset(shape);
-        for rows in records.slice(range.start, range.count).chunks(Tape::TILE * stride) {
+        for rows in sample.slice(range.start, range.count).chunks(Tape::TILE * stride) {
             let logits = tape.forward(shape, parameters, rows.len() / stride, |row, i| rows[row * stride + i]);
             let mut pulls = [0.0; Tape::TILE];
             pulls.iter_mut().zip(rows.chunks_exact(stride)).for_each(|(w, row)| *w = row[stride - 1]);

@@ -86,6 +86,7 @@ impl Adapter {
         static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
         let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
         let settings = wgpu::DeviceDescriptor {
+            label: Some("ddq-gpu"),
             required_limits: self.required_limits()?,
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()

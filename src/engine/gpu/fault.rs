@@ -1,6 +1,6 @@
 //! Turns wgpu's callbacks and panics into errors.
 
-use crate::error::{Error, ErrorKind, Result};
+use crate::error::{Cause, Error, ErrorKind, Result, Underlying};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::{Arc, Mutex, PoisonError};
 
@@ -8,14 +8,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 #[derive(Clone, Default)]
 pub struct Fault(Arc<Mutex<Option<Error>>>);
 
-pub fn device_error(cause: impl std::fmt::Display) -> Error {
-    let remedy = "run the command again, or use --device cpu";
-    Error::new(ErrorKind::Device, format!("the GPU failed ({cause}); {remedy}"))
+pub fn device_error(cause: impl Into<Underlying>) -> Error {
+    Cause::Gpu(cause.into()).into_error()
 }
 
 pub fn out_of_memory() -> Error {
-    let remedy = "lower --samples, free the GPU or use --device cpu";
-    Error::new(ErrorKind::OutOfMemory, format!("the GPU is out of memory; {remedy}"))
+    Cause::GpuMemory.into_error()
 }
 
 fn error_from(cause: wgpu::Error) -> Error {
@@ -56,16 +54,16 @@ impl Fault {
     /// Runs calls into wgpu, some of which panic once the device is lost.
     pub fn guard<T>(&self, calls: impl FnOnce() -> Result<T>) -> Result<T> {
         self.check()?;
-        let result = catch_unwind(AssertUnwindSafe(calls));
+        let outcome = catch_unwind(AssertUnwindSafe(calls));
         self.check()?;
-        result.unwrap_or_else(|_| Err(device_error("the device stopped answering"))).inspect_err(
-            |error| {
-                // Buffers may be left mapped or unmapped, so the queue cannot be used again.
-                if error.kind() == ErrorKind::Device {
-                    self.record(error.clone());
-                }
-            },
-        )
+        let result = outcome.unwrap_or_else(|_| Err(device_error("the device stopped answering")));
+        if let Err(error) = &result
+            && error.kind() == ErrorKind::Device
+        {
+            // Buffers may be left mapped or unmapped, so the queue cannot be used again.
+            self.record(error.clone());
+        }
+        result
     }
 
     /// Creates resources. Running out of memory here leaves the device usable.

@@ -63,6 +63,17 @@ pub struct Geometry {
     pub outcome_words: usize,
 }
 
+impl Geometry {
+    fn job_per_invocation(outcome_words: usize) -> Self {
+        Self { lanes: 64, jobs_per_group: 64, outcomes_per_job: 1, outcome_words }
+    }
+
+    /// With an outcome from each invocation.
+    fn job_per_group(lanes: usize, outcome_words: usize) -> Self {
+        Self { lanes, jobs_per_group: 1, outcomes_per_job: lanes, outcome_words }
+    }
+}
+
 impl Kernel {
     /// Every kernel with its name, the dense ones for each of `shapes`.
     pub fn all(shapes: &[Shape]) -> Vec<(String, Self)> {
@@ -78,7 +89,7 @@ impl Kernel {
         all.push(("divergence".into(), Self::Divergence));
         for (name, noise) in Noise::FAMILIES {
             for (lookup, held) in [("held", true), ("table", false)] {
-                let kernel = Self::Direct { noise: noise.shader_case().0, held };
+                let kernel = Self::Direct { noise: noise.shader_case(), held };
                 all.push((format!("direct {name} {lookup}"), kernel));
             }
         }
@@ -86,11 +97,25 @@ impl Kernel {
         all
     }
 
+    /// What GPU debuggers show.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Pieces => "pieces",
+            Self::Forward(_) => "forward",
+            Self::Dense(_) => "dense",
+            Self::Fusion => "fusion",
+            Self::Ladder => "ladder",
+            Self::Divergence => "divergence",
+            Self::Direct { .. } => "direct",
+            Self::Tilted => "tilted",
+        }
+    }
+
     fn form(self, profile: Profile) -> Form {
         match (self, profile) {
             (_, Profile::Hardware) => Form::Tiled,
             // Up to the paper's quantizer, the speed of unrolled code repays compiling it.
-            (Self::Forward(blocks) | Self::Dense(blocks), _) if blocks.floats() > 1000 => {
+            (Self::Forward(packed) | Self::Dense(packed), _) if packed.floats() > 1000 => {
                 Form::Looped
             }
             _ => Form::Resident,
@@ -98,47 +123,37 @@ impl Kernel {
     }
 
     pub fn geometry(self, profile: Profile) -> Geometry {
-        let each = |outcome_words| Geometry {
-            lanes: 64,
-            jobs_per_group: 64,
-            outcomes_per_job: 1,
-            outcome_words,
-        };
-        let lanes = match self {
-            // They fill lavapipe's vectors.
-            _ if profile == Profile::Software => 8,
-            Self::Dense(blocks) => tile_rows(blocks),
-            _ => 64,
-        };
-        let shared = |outcomes_per_job, outcome_words| Geometry {
-            lanes,
-            jobs_per_group: 1,
-            outcomes_per_job,
-            outcome_words,
-        };
-        match self {
-            Self::Pieces => each(5),
-            Self::Forward(_) => shared(lanes, LANE_ROWS + 1),
-            Self::Dense(blocks) if profile == Profile::Software => {
-                shared(lanes, blocks.floats() + 4)
+        // Eight invocations fill lavapipe's vectors.
+        const SOFTWARE_LANES: usize = 8;
+        match (self, profile) {
+            (Self::Pieces | Self::Fusion, _) => Geometry::job_per_invocation(5),
+            (Self::Ladder, _) => Geometry::job_per_invocation(LADDER_RUN as usize + 4),
+            (Self::Divergence | Self::Direct { .. }, _) => Geometry::job_per_invocation(2),
+            (Self::Tilted, _) => Geometry::job_per_invocation(4),
+            (Self::Forward(_), Profile::Software) => {
+                Geometry::job_per_group(SOFTWARE_LANES, LANE_ROWS + 1)
             }
-            Self::Dense(blocks) => shared(1, blocks.floats() + 4),
-            Self::Fusion => each(5),
-            Self::Ladder => each(LADDER_RUN as usize + 4),
-            Self::Divergence | Self::Direct { .. } => each(2),
-            Self::Tilted => each(4),
+            (Self::Forward(_), Profile::Hardware) => Geometry::job_per_group(64, LANE_ROWS + 1),
+            (Self::Dense(packed), Profile::Software) => {
+                Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
+            }
+            // Its invocations add up one outcome between them.
+            (Self::Dense(packed), Profile::Hardware) => Geometry {
+                outcomes_per_job: 1,
+                ..Geometry::job_per_group(tile_rows(packed), packed.floats() + 4)
+            },
         }
     }
 
     /// The most rows in one job of a dense kernel, should none of its loops be unrolled.
     pub fn rows_per_job(self, profile: Profile) -> u32 {
         let lanes = self.geometry(profile).lanes;
-        let Self::Dense(blocks) = self else { return (lanes * LANE_ROWS) as u32 };
-        let pass = blocks.width * (blocks.inputs() + 3 + (blocks.depth - 1) * (blocks.width + 2));
+        let Self::Dense(packed) = self else { return (lanes * LANE_ROWS) as u32 };
+        let pass = packed.width * (packed.inputs() + 3 + (packed.depth - 1) * (packed.width + 2));
         let (loops, most) = match self.form(profile) {
             Form::Resident => (3 * pass, 512),
             Form::Looped => (3 * pass, 4),
-            Form::Tiled => (3 * pass + (blocks.depth + 1) * (owned(blocks) + 1) * (lanes + 2), 32),
+            Form::Tiled => (3 * pass + (packed.depth + 1) * (owned(packed) + 1) * (lanes + 2), 32),
         };
         (lanes * (LOOP_BUDGET / loops).min(most)) as u32
     }
@@ -147,18 +162,18 @@ impl Kernel {
     pub fn source(self, profile: Profile) -> String {
         let mut constants =
             vec![("TABLE_WIDTH", TABLE_WIDTH), ("LANES", self.geometry(profile).lanes)];
-        if let Self::Forward(blocks) | Self::Dense(blocks) = self {
+        if let Self::Forward(packed) | Self::Dense(packed) = self {
             constants.extend([
-                ("INPUTS", blocks.inputs()),
-                ("ROW_TEXELS", WeightedRows::stride_for(blocks.features) / 4),
-                ("WIDTH", blocks.width),
-                ("DEPTH", blocks.depth),
-                ("HIDDEN", blocks.hidden()),
-                ("TANH", blocks.tanh.into()),
-                ("NETWORKS", blocks.networks_per_binding()),
+                ("INPUTS", packed.inputs()),
+                ("ROW_TEXELS", WeightedRows::stride_for(packed.features) / 4),
+                ("WIDTH", packed.width),
+                ("DEPTH", packed.depth),
+                ("HIDDEN", packed.hidden()),
+                ("TANH", packed.tanh.into()),
+                ("NETWORKS", packed.networks_per_binding()),
                 ("LANE_ROWS", LANE_ROWS),
-                ("STAGED", blocks.width.max(blocks.inputs())),
-                ("OWNED", owned(blocks)),
+                ("STAGED", packed.width.max(packed.inputs())),
+                ("OWNED", owned(packed)),
             ]);
         }
         if self == Self::Ladder {
@@ -208,18 +223,18 @@ impl Kernel {
 }
 
 /// The blocks of weights in the largest layer.
-fn layer_blocks(blocks: PackedShape) -> usize {
-    blocks.width * blocks.width.max(blocks.inputs())
+fn layer_blocks(packed: PackedShape) -> usize {
+    packed.width * packed.width.max(packed.inputs())
 }
 
 /// The tiled kernel's invocations: enough to own one block of a layer each, if a tile of that many
 /// rows fits the default 16 KiB of workgroup memory.
-fn tile_rows(blocks: PackedShape) -> usize {
-    let row_bytes = 16 * (blocks.width + blocks.width.max(blocks.inputs()));
-    if layer_blocks(blocks) > 32 && 64 * row_bytes <= 16 << 10 { 64 } else { 32 }
+fn tile_rows(packed: PackedShape) -> usize {
+    let row_bytes = 16 * (packed.width + packed.width.max(packed.inputs()));
+    if layer_blocks(packed) > 32 && 64 * row_bytes <= 16 << 10 { 64 } else { 32 }
 }
 
 /// The blocks of one layer's gradient that each of them owns.
-fn owned(blocks: PackedShape) -> usize {
-    layer_blocks(blocks).div_ceil(tile_rows(blocks))
+fn owned(packed: PackedShape) -> usize {
+    layer_blocks(packed).div_ceil(tile_rows(packed))
 }

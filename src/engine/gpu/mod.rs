@@ -48,12 +48,11 @@ pub struct Gpu {
 
 impl Gpu {
     fn new(adapter: Adapter, queue: Queue) -> Self {
-        let (pages, packer) = Default::default();
         Self {
             adapter,
             queue,
-            pages,
-            packer,
+            pages: Pages::default(),
+            packer: Packer::default(),
             piece_jobs: vec![],
             dense_jobs: vec![],
             owners: vec![],
@@ -167,13 +166,13 @@ impl Engine for Gpu {
     fn fusion(
         &mut self,
         pairs: &[Hypotheses],
-        queries: &[FusionJob],
+        jobs: &[FusionJob],
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
         sums.clear();
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
         let laws = laws(pairs);
-        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&laws)), queries, &mut || (), take)
+        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&laws)), jobs, &mut || (), take)
     }
 
     fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
@@ -187,11 +186,11 @@ impl Engine for Gpu {
                 (0..).zip(ladders).map(move |(pair, ladder)| {
                     let top = FusionJob::new(pair, ladder.rule(run.end));
                     let place = (pair * height + run.start) as usize;
-                    ((place, run.len()), LadderJob { top, count: run.len() as u32 })
+                    ([place, place + run.len()], LadderJob { top, count: run.len() as u32 })
                 })
             });
-            self.run_owned(Kernel::Ladder, cast_slice(&laws), jobs, |(place, count), outcome| {
-                values[place..][..count].copy_from_slice(cast_slice(&outcome[..count]));
+            self.run_owned(Kernel::Ladder, cast_slice(&laws), jobs, |[start, end], outcome| {
+                values[start..end].copy_from_slice(cast_slice(&outcome[..end - start]));
             })?;
         }
         Ok(LnErrors::new(values, height, 1))
@@ -200,7 +199,7 @@ impl Engine for Gpu {
     fn divergences(
         &mut self,
         pairs: &[Hypotheses],
-        runs: &[DivergenceJob],
+        jobs: &[DivergenceJob],
         ln_sums: &mut Vec<f64>,
     ) -> Result<()> {
         ln_sums.clear();
@@ -208,7 +207,7 @@ impl Engine for Gpu {
         self.queue.run(
             Kernel::Divergence,
             Lookup::Table(cast_slice(&laws(pairs))),
-            runs,
+            jobs,
             &mut || (),
             take,
         )
@@ -217,28 +216,29 @@ impl Engine for Gpu {
     fn direct(
         &mut self,
         noise: Noise,
-        lines: &[[f32; 4]],
-        chains: &[DirectJob],
+        lines: &[TableLine],
+        jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {
-        *errors = vec![0; chains.len()];
+        *errors = vec![0; jobs.len()];
         for held in [true, false] {
-            let suited = chains.iter().enumerate().filter(|(_, c)| (c.lines <= HELD_LINES) == held);
-            let jobs = suited.flat_map(|(owner, chain)| {
-                chain.parts((INVOCATION_DRAWS / (chain.k + 8)).max(1)).map(move |job| (owner, job))
+            let suited =
+                jobs.iter().enumerate().filter(|(_, job)| (job.lines <= HELD_LINES) == held);
+            let parts = suited.flat_map(|(owner, whole)| {
+                whole.parts((INVOCATION_DRAWS / (whole.k + 8)).max(1)).map(move |job| (owner, job))
             });
-            let kernel = Kernel::Direct { noise: noise.shader_case().0, held };
-            self.run_owned(kernel, cast_slice(lines), jobs, |owner, out| errors[owner] += out[0])?;
+            let kernel = Kernel::Direct { noise: noise.shader_case(), held };
+            self.run_owned(kernel, cast_slice(lines), parts, |owner, out| errors[owner] += out[0])?;
         }
         Ok(())
     }
 
-    fn tilted(&mut self, tilts: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
-        *sums = vec![TiltedSums::default(); tilts.len()];
-        let jobs = tilts.iter().enumerate().flat_map(|(owner, tilt)| {
-            tilt.parts(INVOCATION_DRAWS.div_ceil(4 * tilt.draws())).map(move |job| (owner, job))
+    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
+        *sums = vec![TiltedSums::default(); jobs.len()];
+        let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
+            whole.parts(INVOCATION_DRAWS.div_ceil(4 * whole.draws())).map(move |job| (owner, job))
         });
-        self.run_owned(Kernel::Tilted, &[], jobs, |owner, outcome| {
+        self.run_owned(Kernel::Tilted, &[], parts, |owner, outcome| {
             let float = |word: usize| f64::from(f32::from_bits(outcome[word]));
             sums[owner] += TiltedSums { sum: float(0), squares: float(1), hits: outcome[2] };
         })

@@ -45,7 +45,7 @@ impl Pages {
             self.firsts.push(rows as u32);
             // Scalar rows pair up in a texel. Starting each sample on a new one keeps the order of
             // its sums, and so its results, the same in any batch.
-            rows += sample.rows().next_multiple_of(2);
+            rows += sample.count().next_multiple_of(2);
         }
         #[cfg(test)]
         if self.room.is_some_and(|room| rows > room) {

@@ -1,7 +1,7 @@
 //! Submits jobs and reads back their outcomes, in portions that a display watchdog tolerates.
 
 use super::fault::{Fault, device_error};
-use super::kernel::Kernel;
+use super::kernel::{Geometry, Kernel};
 use super::resources::*;
 use crate::engine::{
     DenseJob, DirectJob, DivergenceJob, FusionJob, LadderJob, Meanwhile, PieceJob, Profile,
@@ -32,26 +32,53 @@ pub trait Job: Pod {
     }
 }
 
-macro_rules! job {
-    ($type:ty, |$job:ident| $items:expr $(, $cost:expr)?) => {
-        impl Job for $type {
-            fn items(&self) -> u32 {
-                let $job = self;
-                $items
-            }
-            $(fn cost(&self) -> f32 {
-                let $job = self;
-                $cost
-            })?
-        }
-    };
+impl Job for PieceJob {
+    fn items(&self) -> u32 {
+        self.range.count
+    }
 }
-job!(PieceJob, |job| job.range.count);
-job!(DenseJob, |job| job.range.count);
-job!(DivergenceJob, |job| job.count);
-job!(LadderJob, |job| job.count, (job.count as f32 + (job.top.k as f32).sqrt()) / 8.0);
-job!(DirectJob, |job| job.trials, job.trials as f32 * job.k as f32);
-job!(TiltedJob, |job| job.trials, job.trials as f32 * job.draws() as f32);
+
+impl Job for DenseJob {
+    fn items(&self) -> u32 {
+        self.range.count
+    }
+}
+
+impl Job for DivergenceJob {
+    fn items(&self) -> u32 {
+        self.count
+    }
+}
+
+impl Job for LadderJob {
+    fn items(&self) -> u32 {
+        self.count
+    }
+
+    fn cost(&self) -> f32 {
+        (self.count as f32 + (self.top.k as f32).sqrt()) / 8.0
+    }
+}
+
+impl Job for DirectJob {
+    fn items(&self) -> u32 {
+        self.trials
+    }
+
+    fn cost(&self) -> f32 {
+        self.trials as f32 * self.k as f32
+    }
+}
+
+impl Job for TiltedJob {
+    fn items(&self) -> u32 {
+        self.trials
+    }
+
+    fn cost(&self) -> f32 {
+        self.trials as f32 * self.draws() as f32
+    }
+}
 
 impl Job for FusionJob {
     fn items(&self) -> u32 {
@@ -94,7 +121,7 @@ impl Queue {
         let fault = Fault::watching(&device);
         let (resources, table) = fault.allocating(&device, || {
             let resources = Resources::new(&device);
-            let table = resources.page(&device, TABLE_BYTES / TABLE_ROW_BYTES);
+            let table = resources.page(&device, "lookup table", TABLE_BYTES / TABLE_ROW_BYTES);
             resources.upload.map_async(wgpu::MapMode::Write, .., |_| ());
             (resources, table)
         })?;
@@ -112,8 +139,9 @@ impl Queue {
 
     /// A page for the jobs that start within `rows`.
     pub fn create_page(&self, height: usize, rows: Range<usize>) -> Result<Page> {
-        let page =
-            self.fault.allocating(&self.device, || self.resources.page(&self.device, height))?;
+        let page = self.fault.allocating(&self.device, || {
+            self.resources.page(&self.device, "observations", height)
+        })?;
         let bounds = [rows.start as u32, rows.end as u32];
         self.upload(cast_slice(&bounds), |encoder, upload| {
             encoder.copy_buffer_to_buffer(upload, 0, &page.bounds, 0, size_of_val(&bounds) as u64);
@@ -146,12 +174,16 @@ impl Queue {
             view.slice(..bytes.len()).copy_from_slice(bytes);
             drop(view);
             upload.unmap();
-            let mut encoder = self.device.create_command_encoder(&Default::default());
+            let mut encoder = self.encoder("upload");
             copy(&mut encoder, upload);
             self.queue.submit([encoder.finish()]);
             upload.map_async(wgpu::MapMode::Write, .., |_| ());
             self.wait()
         })
+    }
+
+    fn encoder(&self, label: &str) -> wgpu::CommandEncoder {
+        self.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some(label) })
     }
 
     /// Completes pending writes and frees what was dropped.
@@ -209,23 +241,7 @@ impl Queue {
                 meanwhile();
             }
             self.fault.guard(|| {
-                self.wait()?;
-                let bytes = ..(4 * words * portion.len()) as u64;
-                let view = self.resources.readback.get_mapped_range(bytes).map_err(device_error)?;
-                let outcomes = cast_slice::<u8, u32>(&view).chunks_exact(words);
-                for ((index, job), outcome) in (done..).zip(portion).zip(outcomes) {
-                    let completions = (1..=geometry.outcomes_per_job)
-                        .map(|i| outcome[i * geometry.outcome_words - 1]);
-                    let items: u64 =
-                        completions.map(|r| u64::from(r.wrapping_sub(self.stamp))).sum();
-                    if items != u64::from(job.items()) {
-                        return Err(device_error("a kernel did not finish its work"));
-                    }
-                    take(index, outcome);
-                }
-                drop(view);
-                self.resources.readback.unmap();
-                Ok(())
+                self.read_back(portion, geometry, |index, outcome| take(done + index, outcome))
             })?;
             let speed = cost / started.elapsed().as_secs_f64();
             self.pipeline(kernel)?.budget = (speed * SUBMISSION_SECONDS).max(LEAST_BUDGET);
@@ -234,6 +250,32 @@ impl Queue {
         if jobs.is_empty() {
             meanwhile();
         }
+        Ok(())
+    }
+
+    /// Waits for the submission of `jobs`, and hands on each one's outcomes if it did all its items.
+    fn read_back<J: Job>(
+        &self,
+        jobs: &[J],
+        geometry: Geometry,
+        mut take: impl FnMut(usize, &[u32]),
+    ) -> Result<()> {
+        self.wait()?;
+        let words = geometry.outcomes_per_job * geometry.outcome_words;
+        let bytes = ..(4 * words * jobs.len()) as u64;
+        let view = self.resources.readback.get_mapped_range(bytes).map_err(device_error)?;
+        for (index, outcomes) in cast_slice::<u8, u32>(&view).chunks_exact(words).enumerate() {
+            let mut items = 0;
+            for outcome in outcomes.chunks_exact(geometry.outcome_words) {
+                items += u64::from(outcome[outcome.len() - 1].wrapping_sub(self.stamp));
+            }
+            if items != u64::from(jobs[index].items()) {
+                return Err(device_error("a kernel did not finish its work"));
+            }
+            take(index, outcomes);
+        }
+        drop(view);
+        self.resources.readback.unmap();
         Ok(())
     }
 
@@ -259,7 +301,7 @@ impl Queue {
         drop(view);
         upload.unmap();
 
-        let mut encoder = self.device.create_command_encoder(&Default::default());
+        let mut encoder = self.encoder(kernel.name());
         encoder.copy_buffer_to_buffer(
             upload,
             0,
@@ -284,7 +326,10 @@ impl Queue {
                 );
             }
         }
-        let mut pass = encoder.begin_compute_pass(&Default::default());
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
+            label: Some(kernel.name()),
+            timestamp_writes: None,
+        });
         pass.set_pipeline(&self.pipelines[&kernel].inner);
         for group in groups {
             pass.set_bind_group(0, group, &[]);
@@ -310,7 +355,8 @@ impl Queue {
             Entry::Occupied(known) => Ok(known.into_mut()),
             Entry::Vacant(new) => {
                 let source = (self.rewrite)(kernel.source(self.profile));
-                let compile = || compile(&self.device, &self.resources.layout, source);
+                let compile =
+                    || compile(&self.device, &self.resources.layout, kernel.name(), source);
                 let inner = self.fault.allocating(&self.device, compile)?;
                 Ok(new.insert(Pipeline { inner, budget: LEAST_BUDGET }))
             }
@@ -321,10 +367,11 @@ impl Queue {
 fn compile(
     device: &wgpu::Device,
     layout: &wgpu::BindGroupLayout,
+    label: &str,
     source: String,
 ) -> wgpu::ComputePipeline {
     let shader = wgpu::ShaderModuleDescriptor {
-        label: None,
+        label: Some(label),
         source: wgpu::ShaderSource::Wgsl(source.into()),
     };
     // SAFETY: the kernels are the crate's own. Their loops are bounded by constants or by counts
@@ -334,12 +381,12 @@ fn compile(
         device.create_shader_module_trusted(shader, wgpu::ShaderRuntimeChecks::unchecked())
     };
     let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-        label: None,
+        label: Some(label),
         bind_group_layouts: &[Some(layout)],
         immediate_size: 0,
     });
     device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-        label: None,
+        label: Some(label),
         layout: Some(&layout),
         module: &module,
         entry_point: None,

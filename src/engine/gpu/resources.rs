@@ -30,48 +30,19 @@ pub struct Resources {
 
 impl Resources {
     pub fn new(device: &wgpu::Device) -> Self {
-        let binding =
-            |ty| BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None };
-        let types = [
-            binding(BufferBindingType::Storage { read_only: true }),
-            binding(BufferBindingType::Storage { read_only: false }),
-            BindingType::Texture {
-                sample_type: wgpu::TextureSampleType::Float { filterable: false },
-                view_dimension: wgpu::TextureViewDimension::D2,
-                multisampled: false,
-            },
-            binding(BufferBindingType::Uniform),
-            binding(BufferBindingType::Uniform),
-        ];
-        let visibility = wgpu::ShaderStages::COMPUTE;
-        let entry =
-            |(binding, ty)| wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None };
-        let entries: Vec<_> = (0..).zip(types).map(entry).collect();
-        let buffer = |bytes: usize, usage| {
-            let size = bytes as u64;
-            device.create_buffer(&wgpu::BufferDescriptor {
-                label: None,
-                size,
-                usage,
-                mapped_at_creation: false,
-            })
-        };
         Self {
-            layout: device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-                label: None,
-                entries: &entries,
-            }),
-            upload: buffer(UPLOAD_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
-            jobs: buffer(JOB_BYTES, Usage::STORAGE | Usage::COPY_DST),
-            weights: buffer(UNIFORM_BYTES, Usage::UNIFORM | Usage::COPY_DST),
-            outcomes: buffer(OUTCOME_BYTES, Usage::STORAGE | Usage::COPY_SRC),
-            readback: buffer(OUTCOME_BYTES, Usage::MAP_READ | Usage::COPY_DST),
+            layout: layout(device),
+            upload: buffer(device, "upload", UPLOAD_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
+            jobs: buffer(device, "jobs", JOB_BYTES, Usage::STORAGE | Usage::COPY_DST),
+            weights: buffer(device, "weights", UNIFORM_BYTES, Usage::UNIFORM | Usage::COPY_DST),
+            outcomes: buffer(device, "outcomes", OUTCOME_BYTES, Usage::STORAGE | Usage::COPY_SRC),
+            readback: buffer(device, "readback", OUTCOME_BYTES, Usage::MAP_READ | Usage::COPY_DST),
         }
     }
 
-    pub fn page(&self, device: &wgpu::Device, height: usize) -> Page {
+    pub fn page(&self, device: &wgpu::Device, label: &str, height: usize) -> Page {
         let texture = device.create_texture(&wgpu::TextureDescriptor {
-            label: None,
+            label: Some(label),
             size: extent(height),
             mip_level_count: 1,
             sample_count: 1,
@@ -81,13 +52,9 @@ impl Resources {
             view_formats: &[],
             texture_binding_view_dimension: None,
         });
-        let bounds = device.create_buffer(&wgpu::BufferDescriptor {
-            label: None,
-            size: 16,
-            usage: Usage::UNIFORM | Usage::COPY_DST,
-            mapped_at_creation: false,
-        });
-        let view = texture.create_view(&Default::default());
+        let bounds = buffer(device, "page bounds", 16, Usage::UNIFORM | Usage::COPY_DST);
+        let view = texture
+            .create_view(&wgpu::TextureViewDescriptor { label: Some(label), ..Default::default() });
         let resources = [
             self.jobs.as_entire_binding(),
             self.outcomes.as_entire_binding(),
@@ -98,12 +65,49 @@ impl Resources {
         let entry = |(binding, resource)| wgpu::BindGroupEntry { binding, resource };
         let entries: Vec<_> = (0..).zip(resources).map(entry).collect();
         let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: None,
+            label: Some(label),
             layout: &self.layout,
             entries: &entries,
         });
         Page { texture, bounds, group }
     }
+}
+
+fn buffer(device: &wgpu::Device, label: &str, bytes: usize, usage: Usage) -> wgpu::Buffer {
+    device.create_buffer(&wgpu::BufferDescriptor {
+        label: Some(label),
+        size: bytes as u64,
+        usage,
+        mapped_at_creation: false,
+    })
+}
+
+fn buffer_binding(ty: BufferBindingType) -> BindingType {
+    BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None }
+}
+
+/// Jobs, outcomes, the table, its bounds and the weights.
+fn layout(device: &wgpu::Device) -> wgpu::BindGroupLayout {
+    let types = [
+        buffer_binding(BufferBindingType::Storage { read_only: true }),
+        buffer_binding(BufferBindingType::Storage { read_only: false }),
+        BindingType::Texture {
+            sample_type: wgpu::TextureSampleType::Float { filterable: false },
+            view_dimension: wgpu::TextureViewDimension::D2,
+            multisampled: false,
+        },
+        buffer_binding(BufferBindingType::Uniform),
+        buffer_binding(BufferBindingType::Uniform),
+    ];
+    let mut entries = Vec::new();
+    for (binding, ty) in (0..).zip(types) {
+        let visibility = wgpu::ShaderStages::COMPUTE;
+        entries.push(wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None });
+    }
+    device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
+        label: Some("every kernel's bindings"),
+        entries: &entries,
+    })
 }
 
 /// `height` whole rows of a table.

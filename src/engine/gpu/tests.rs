@@ -6,7 +6,8 @@ use crate::engine::Profile;
 use crate::engine::tests::open_gpu;
 use crate::error::ErrorKind;
 use crate::math::Rate;
-use crate::math::fusion::{CountRule, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::network::Activation;
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
@@ -175,11 +176,11 @@ fn outcomes_and_networks_have_the_sizes_that_the_host_assumes() {
             [("count", 0), ("stamp", 4), ("list", HEADER_BYTES)],
             "{name}"
         );
-        if let Kernel::Dense(blocks) = kernel {
+        if let Kernel::Dense(packed) = kernel {
             let (members, size) = layout(&module, "Network");
             assert_eq!(
                 (members[2], size),
-                (("last", 4 * blocks.offset(blocks.depth)), 4 * blocks.floats())
+                (("last", 4 * packed.offset(packed.depth)), 4 * packed.floats())
             );
         }
     }

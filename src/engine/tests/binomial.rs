@@ -1,9 +1,10 @@
 use super::{STRICT, on};
-use crate::design::NeuralDetector;
 use crate::design::divergence;
-use crate::estimate::exact::{divergences, fuse};
+use crate::design::{NeuralDetector, TrainedDetector};
+use crate::estimate::exact::{DetectorQuery, FusionQuery, divergences, fuse};
 use crate::math::binomial::ln_mass;
-use crate::math::fusion::{CountRule, Errors, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::Stream;
 use crate::math::{Rate, Rates};
@@ -24,7 +25,11 @@ fn fusion_matches_the_reference_table() {
         for row in fusion_reference() {
             let goal = Goal { prior: row.prior, ..Goal::default() };
             let rule = CountRule { k: row.k, threshold: row.threshold };
-            row.assert_matches(fuse(engine, &goal, &[(row.rates(), rule)]).unwrap()[0], 1e-4, 0.0);
+            row.assert_matches(
+                fuse(engine, &goal, &[FusionQuery { rates: row.rates(), rule }]).unwrap()[0],
+                1e-4,
+                0.0,
+            );
         }
     });
 }
@@ -44,16 +49,20 @@ fn fusion_matches_f64_up_to_ten_million_sensors() {
         let threshold =
             [goal.rule(rates, k).threshold, near_mean.min(k), rng.random_range(0..=k + 1)]
                 [case / 3 % 3];
-        networks.push((rates, CountRule { k, threshold }));
+        networks.push(FusionQuery { rates, rule: CountRule { k, threshold } });
     }
     for (gammas, threshold) in [[0.0, 1.0], [0.0, 0.0], [1.0, 1.0], [1.0, 0.0]]
         .into_iter()
         .flat_map(|g| [0, 1, 5, 6].map(|t| (g, t)))
     {
-        networks.push((gammas.map(Rate::new), CountRule { k: 5, threshold }));
+        networks.push(FusionQuery {
+            rates: gammas.map(Rate::new),
+            rule: CountRule { k: 5, threshold },
+        });
     }
     on(STRICT, |engine| {
-        for (fused, &(rates, rule)) in fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
+        for (fused, &FusionQuery { rates, rule }) in
+            fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
         {
             assert_matches_f64(*fused, &goal, rates, rule);
         }
@@ -73,7 +82,11 @@ fn fusion_slopes_match_finite_differences() {
     on(STRICT, |engine| {
         for (rates, k) in cases.map(|(gammas, k)| (gammas.map(Rate::new), k)) {
             let rule = goal.rule(rates, k);
-            let found = goal.slopes(rates, rule, fuse(engine, &goal, &[(rates, rule)]).unwrap()[0]);
+            let found = goal.slopes(
+                rates,
+                rule,
+                fuse(engine, &goal, &[FusionQuery { rates, rule }]).unwrap()[0],
+            );
             for h in 0..2 {
                 let moved = |step: f64| {
                     let mut rates = rates;
@@ -101,7 +114,9 @@ fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
             let threshold = (0..).find(|&t| alarms(0, t) <= 0.01).unwrap();
             let rates = gammas.map(Rate::new);
             assert_eq!(goal.rule(rates, k), CountRule { k, threshold });
-            let errors = fuse(engine, &goal, &[(rates, CountRule { k, threshold })]).unwrap()[0];
+            let errors =
+                fuse(engine, &goal, &[FusionQuery { rates, rule: CountRule { k, threshold } }])
+                    .unwrap()[0];
             assert_close(errors.false_alarm.probability(), alarms(0, threshold), 1e-7);
             assert_close(errors.miss.probability(), 1.0 - alarms(1, threshold), 1e-5);
         }
@@ -118,7 +133,7 @@ fn divergence_matches_its_definition() {
         NeuralDetector::new(Network::random(Shape::DETECTOR, &mut Stream::new(1).rng()));
     let mut wrong = untrained.network.clone();
     wrong.rescale(-900.0, 20.0);
-    let tempered = NeuralDetector::tempered(posterior, 20, Stream::new(1));
+    let tempered = TrainedDetector::tempered(posterior, 20, Stream::new(1)).detector;
     for k in [1, 20, 333] {
         for detector in [
             &untrained,
@@ -139,7 +154,8 @@ fn divergence_matches_its_definition() {
             let exact = ln_sum((0..=k).map(term));
             on(STRICT, |engine| {
                 assert_close(
-                    divergences(engine, &goal, &[(detector, rates, k)]).unwrap()[0].ln(),
+                    divergences(engine, &goal, &[DetectorQuery { detector, rates, k }]).unwrap()[0]
+                        .ln(),
                     exact,
                     1e-3,
                 )
@@ -153,11 +169,15 @@ fn divergence_stays_of_the_order_of_the_error_at_ten_million_sensors() {
     let goal = Goal::default();
     let rates = [0.2, 0.7].map(Rate::new);
     let k = 10_000_000;
-    let detector = NeuralDetector::tempered(goal.posterior(rates), k, Stream::new(1))
+    let detector = TrainedDetector::tempered(goal.posterior(rates), k, Stream::new(1))
+        .detector
         .fitted(goal.posterior(rates), k);
     let ln_error = goal.loss(rates, k).ln_value;
     on(super::USUAL, |engine| {
-        let ln_divergence = divergences(engine, &goal, &[(&detector, rates, k)]).unwrap()[0].ln();
+        let ln_divergence =
+            divergences(engine, &goal, &[DetectorQuery { detector: &detector, rates, k }]).unwrap()
+                [0]
+            .ln();
         assert!(
             ln_divergence < ln_error && ln_divergence > 1.01 * ln_error,
             "{ln_divergence} beside {ln_error}"
@@ -171,7 +191,8 @@ fn divergence_keeps_its_digits_at_a_million_sensors() {
     let rates = [0.2, 0.7].map(Rate::new);
     let posterior = goal.posterior(rates);
     let k = 1_000_000;
-    let mut detector = NeuralDetector::tempered(posterior, k, Stream::new(1)).fitted(posterior, k);
+    let mut detector =
+        TrainedDetector::tempered(posterior, k, Stream::new(1)).detector.fitted(posterior, k);
     detector.pieces = detector.pieces.rescaled(1.0, 0.5);
     // Further from the decision, each term has lost more than a factor of e^100.
     let decision = posterior.threshold(k);
@@ -181,7 +202,8 @@ fn divergence_keeps_its_digits_at_a_million_sensors() {
         chance + divergence(posterior.logit(k.into(), count.into()), logit).ln()
     }));
     on(super::USUAL, |engine| {
-        let found = divergences(engine, &goal, &[(&detector, rates, k)]).unwrap()[0];
+        let found = divergences(engine, &goal, &[DetectorQuery { detector: &detector, rates, k }])
+            .unwrap()[0];
         assert_close(found.ln(), exact, 1e-3);
     });
 }

@@ -3,7 +3,7 @@ use crate::engine::{Cpu, Ladder, MAX_PAIRS};
 use crate::error::ErrorKind;
 use crate::estimate::ErrorTable;
 use crate::math::Rate;
-use crate::math::fusion::Goal;
+use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::simd::tests::FORCED;
 use crate::testing::{assert_close, enumerate_patterns, fusion_reference};

@@ -1,6 +1,6 @@
 use super::{STRICT, USUAL, on};
 use crate::bench::reference::{self, relative_error};
-use crate::design::gradient::{BatchRunner, GradientBatch, GradientMethod, LoadedSample};
+use crate::design::gradient::{BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample};
 use crate::engine::{Cpu, Engine, Factor, RowRange};
 use crate::math::random::Stream;
 use crate::math::simd::tests::FORCED;
@@ -21,30 +21,30 @@ fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -
 }
 
 /// Random rows whose first input rises.
-fn records(features: usize, rows: u32) -> Arc<WeightedRows> {
-    let mut records = WeightedRows::with_capacity(features, rows as usize);
+fn rising_rows(features: usize, rows: u32) -> Arc<WeightedRows> {
+    let mut sample = WeightedRows::with_capacity(features, rows as usize);
     let mut rng = Stream::new(2).rng();
     for row in 0..rows {
         let first = 6.0 * f64::from(row) / f64::from(rows) - 3.0;
         let weight = rng.random_range(0.1..1.0);
-        records.push(
+        sample.push(
             [first].into_iter().chain((1..features).map(|_| rng.random_range(-2.0..2.0))),
             weight,
         );
     }
-    Arc::new(records)
+    Arc::new(sample)
 }
 
 /// Runs the networks in one batch on sample `index`, and gives each one's masses and gradient.
 fn passes(
     engine: &mut dyn Engine,
     networks: &[Network],
-    (index, records): (u32, &WeightedRows),
+    (index, sample): (u32, &WeightedRows),
     run: ScaledRange,
     path: GradientMethod,
     factor: Factor,
 ) -> Vec<([f64; 2], Vec<f32>)> {
-    let loaded = LoadedSample { index, records, bound: 4.0 };
+    let loaded = LoadedSample { index, rows: sample, bound: 4.0 };
     let planned = |network: &Network| {
         let mut pass = GradientBatch::new(network.shape, path);
         pass.begin(network, loaded);
@@ -57,7 +57,13 @@ fn passes(
     assert_eq!(calls, 1);
     passes
         .iter_mut()
-        .map(|pass| (pass.masses()[0], pass.gradient([0.0; 2], [1.0; 2]).to_vec()))
+        .map(|pass| {
+            let [masses, _] = pass.masses();
+            (
+                [masses.ln_ones, masses.ln_zeros],
+                pass.gradient([Gain { ln: 0.0, signed: 1.0 }; 2]).to_vec(),
+            )
+        })
         .collect()
 }
 
@@ -69,14 +75,14 @@ fn check(
     factor: Factor,
 ) {
     // The first sample and the odd start put the rows at an awkward place in the texture.
-    let samples = [3, count + 5].map(|rows| records(networks[0].shape.inputs(), rows));
+    let samples = [3, count + 5].map(|rows| rising_rows(networks[0].shape.inputs(), rows));
     engine.load(&samples).unwrap();
-    let records = &*samples[1];
+    let sample = &*samples[1];
     let run = ScaledRange { start: 3, count, ln_scale: 0.0 };
     for (network, (masses, gradient)) in
-        networks.iter().zip(passes(engine, networks, (1, records), run, path, factor))
+        networks.iter().zip(passes(engine, networks, (1, sample), run, path, factor))
     {
-        let exact = reference::sums(network, records.slice(3, count), records.stride(), factor);
+        let exact = reference::sums(network, sample.slice(3, count), sample.stride(), factor);
         (0..2).for_each(|bit| assert_close(masses[bit], exact.masses[bit].ln(), 2e-5));
         assert_close(
             relative_error(gradient.into_iter().map(f64::from), &exact.gradient),
@@ -90,8 +96,8 @@ fn check(
 fn the_reference_gradient_matches_finite_differences() {
     for activation in [Activation::Relu, Activation::Tanh] {
         let network = network(3, &[5, 4], activation, 1);
-        let records = records(3, 50);
-        let sums = |network: &Network| reference::sums(network, &records.values, 4, Factor::Slope);
+        let sample = rising_rows(3, 50);
+        let sums = |network: &Network| reference::sums(network, &sample.values, 4, Factor::Slope);
         let difference = |index: usize| {
             let ones = |step: f64| {
                 let mut moved = network.clone();
@@ -144,7 +150,7 @@ fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Ac
     let network = network(inputs, hidden, activation, 5);
     on(engines, |engine| {
         check(engine, std::slice::from_ref(&network), GradientMethod::Dense, 1037, Factor::Slope);
-        let records = records(inputs, 1042);
+        let sample = rising_rows(inputs, 1042);
         let mut logits = Vec::new();
         engine
             .logits(&network, RowRange { sample: 1, start: 1, count: 1041, factor: 0 }, &mut logits)
@@ -152,7 +158,7 @@ fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Ac
         let exact = |row: &[f32]| {
             network.logit(&Vec::from_iter(row[..inputs].iter().map(|&x| f64::from(x))))
         };
-        let exact: Vec<_> = records.slice(1, 1041).chunks(records.stride()).map(exact).collect();
+        let exact: Vec<_> = sample.slice(1, 1041).chunks(sample.stride()).map(exact).collect();
         assert_eq!(logits.len(), exact.len());
         assert_close(relative_error(logits.into_iter().map(f64::from), &exact), 0.0, 2e-5);
     });
@@ -186,13 +192,13 @@ fn fifty_million_observations_give_the_right_rate() {
     (0..ROWS).for_each(|row| {
         values[2 * row as usize] = (4.0 * (f64::from(row) + 0.5) / f64::from(ROWS) - 3.0) as f32
     });
-    let records = Arc::new(WeightedRows { features: 1, values });
+    let sample = Arc::new(WeightedRows { features: 1, values });
     on(USUAL, |engine| {
-        engine.load(std::slice::from_ref(&records)).unwrap();
+        engine.load(std::slice::from_ref(&sample)).unwrap();
         for path in [GradientMethod::Pieces, GradientMethod::Dense] {
             let run = ScaledRange { start: 0, count: ROWS, ln_scale: 0.0 };
             let (masses, _) =
-                passes(engine, &network, (0, &records), run, path, Factor::Slope).remove(0);
+                passes(engine, &network, (0, &sample), run, path, Factor::Slope).remove(0);
             assert_close(masses[0].exp() / f64::from(ROWS), exact, 1e-6);
         }
         engine.load(&[]).unwrap();
@@ -201,15 +207,15 @@ fn fifty_million_observations_give_the_right_rate() {
 
 #[test]
 fn the_cpu_engine_gives_the_same_bits_on_any_number_of_threads() {
-    let records = records(1, 300_001);
+    let sample = rising_rows(1, 300_001);
     let networks = [network(1, &[20; 3], Activation::Relu, 1)];
     let results = |threads| {
         rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
             let mut engine = Cpu::default();
             let run = ScaledRange { start: 0, count: 300_001, ln_scale: 0.0 };
-            engine.load(std::slice::from_ref(&records)).unwrap();
+            engine.load(std::slice::from_ref(&sample)).unwrap();
             [GradientMethod::Pieces, GradientMethod::Dense]
-                .map(|path| passes(&mut engine, &networks, (0, &records), run, path, Factor::Slope))
+                .map(|path| passes(&mut engine, &networks, (0, &sample), run, path, Factor::Slope))
         })
     };
     assert_eq!(results(1), results(5));

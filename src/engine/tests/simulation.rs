@@ -1,19 +1,21 @@
 use super::{STRICT, on};
+use crate::design::BitRule;
 use crate::engine::{DirectJob, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, TiltedJob};
 use crate::estimate::LogitLaw;
 use crate::estimate::simulate::Sensor;
 use crate::math::Rate;
 use crate::math::binomial::ln_at_least;
-use crate::math::fusion::{CountRule, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::special::normal_above;
 use crate::network::{Pieces, Scaling};
 use crate::source::Model;
 use crate::source::model::EVERY_MODEL;
 
-fn errors(engine: &mut dyn Engine, sensor: &Sensor, chain: DirectJob) -> f64 {
+fn errors(engine: &mut dyn Engine, sensor: &Sensor, job: DirectJob) -> f64 {
     let mut errors = Vec::new();
-    engine.direct(sensor.densities.noise, &sensor.lines, &[chain], &mut errors).unwrap();
+    engine.direct(sensor.noise, &sensor.lines, &[job], &mut errors).unwrap();
     errors[0].into()
 }
 
@@ -29,13 +31,14 @@ fn assert_likely(seen: f64, trials: u32, chance: f64) {
 /// One sensor under H0 that errs exactly when its reading is above `cut`.
 fn exceeding(model: Model, cut: f64, trials: u32) -> (Sensor, DirectJob) {
     let reading = Pieces::through([(-1e9, -1e9), (0.0, 0.0), (1e9, 1e9)].into_iter());
-    let sensor = Sensor::new(&model.at(0.0).unwrap(), Scaling::IDENTITY, &reading, Some(cut));
-    let chain = sensor.job(
+    let sensor =
+        Sensor::new(&model.at(0.0).unwrap(), Scaling::IDENTITY, &reading, BitRule::Cut(cut));
+    let job = sensor.job(
         &Goal { prior: 0.0, ..Goal::default() },
         CountRule { k: 1, threshold: 1 },
         Stream::new(4),
     );
-    (sensor, DirectJob { trials, ..chain })
+    (sensor, DirectJob { trials, ..job })
 }
 
 #[test]
@@ -46,9 +49,9 @@ fn every_sampler_passes_a_chi_squared_test() {
         for model in EVERY_MODEL {
             // Every cut sees the same draws, so the differences are a histogram.
             let above = |score: f64| {
-                let (sensor, chain) =
-                    exceeding(model, model.at(0.0).unwrap().quantile(0, score), TRIALS);
-                (errors(engine, &sensor, chain), f64::from(TRIALS) * normal_above(score).one())
+                let (sensor, job) =
+                    exceeding(model, model.at(0.0).unwrap()[0].quantile(score), TRIALS);
+                (errors(engine, &sensor, job), f64::from(TRIALS) * normal_above(score).one())
             };
             let tails: Vec<_> = [(TRIALS.into(), TRIALS.into())]
                 .into_iter()
@@ -70,9 +73,9 @@ fn normals_reach_beyond_six_sigma() {
     // The first trial of this stream whose reading does, found by a search of them all.
     const TRIAL: u32 = 3_216_868_474;
     // H0's mean is −1.
-    let (sensor, chain) = exceeding(Model::Gaussian, 5.0, 1);
+    let (sensor, job) = exceeding(Model::Gaussian, 5.0, 1);
     on(STRICT, |engine| {
-        assert_eq!(errors(engine, &sensor, DirectJob { first_trial: TRIAL, ..chain }), 1.0)
+        assert_eq!(errors(engine, &sensor, DirectJob { first_trial: TRIAL, ..job }), 1.0)
     });
 }
 
@@ -80,11 +83,11 @@ fn normals_reach_beyond_six_sigma() {
 fn a_trial_comes_out_the_same_alone_as_among_others() {
     on(super::USUAL, |engine| {
         for (model, k) in [(Model::Gaussian, 1), (Model::Gaussian, 4), (Model::Energy(1), 5)] {
-            let (sensor, chain) = exceeding(model, model.at(0.0).unwrap().quantile(0, 0.0), 200);
-            let whole = DirectJob { k, threshold: k.div_ceil(2), ..chain };
+            let (sensor, job) = exceeding(model, model.at(0.0).unwrap()[0].quantile(0.0), 200);
+            let whole = DirectJob { k, threshold: k.div_ceil(2), ..job };
             let alone = Vec::from_iter(whole.parts(1));
             let mut each = Vec::new();
-            engine.direct(sensor.densities.noise, &sensor.lines, &alone, &mut each).unwrap();
+            engine.direct(sensor.noise, &sensor.lines, &alone, &mut each).unwrap();
             let total: u32 = each.iter().sum();
             assert!((50..170).contains(&total), "{total}");
             assert_eq!(errors(engine, &sensor, whole), f64::from(total));
@@ -116,12 +119,12 @@ fn the_whole_chain_errs_as_often_as_the_exact_figure() {
                 scaling,
                 score: wavy(pieces),
             };
-            let rates = logits.measure(None).rates;
-            let sensor = logits.sensor(None).unwrap();
+            let rates = logits.rates(BitRule::Dither).rates;
+            let sensor = logits.sensor(BitRule::Dither).unwrap();
             let rule = goal.rule(rates, k);
-            let chain = DirectJob { trials, ..sensor.job(&goal, rule, Stream::new(9)) };
+            let job = DirectJob { trials, ..sensor.job(&goal, rule, Stream::new(9)) };
             assert_likely(
-                errors(engine, &sensor, chain),
+                errors(engine, &sensor, job),
                 trials,
                 goal.errors(rates, rule).total.probability(),
             );

@@ -1,65 +1,87 @@
-//! Estimator of the whole chain.
+//! Simulation of the whole chain.
 
-use super::{Estimator, Experiment, Round, Tally};
-use crate::engine::{DirectJob, Engine};
+use super::{Estimator, Experiment, Round, SimulationKind, Tally};
+use crate::design::BitRule;
+use crate::engine::{DirectJob, Engine, TableLine};
 use crate::error::Result;
 use crate::math::LogProb;
-use crate::math::fusion::{CountRule, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
-use crate::network::{Pieces, Scaling};
-use crate::source::Densities;
+use crate::network::{BoundedLine, Pieces, Scaling};
+use crate::source::{Densities, Noise};
 
 /// No dither is small enough to send the unlikely bit beyond this logit.
 const SATURATED: f64 = 23.0;
-/// Chains whose pieces are sent together. Even tabulated networks then fit the engine's table.
-const CHAINS_AT_ONCE: usize = 24;
+/// Jobs whose pieces are sent together. Even tabulated networks then fit the engine's table.
+const JOBS_AT_ONCE: usize = 24;
 
 /// A model's readings and a quantizer, as the kernel takes them.
 #[derive(Clone, Debug)]
 pub struct Sensor {
-    pub densities: Densities,
-    squash: f64,
-    /// (start, anchor, logit at the anchor, slope).
-    pub lines: Vec<[f32; 4]>,
+    pub noise: Noise,
+    /// Of the scaled reading, under each hypothesis.
+    location: [f32; 2],
+    scale: [f32; 2],
+    squash: f32,
+    pub lines: Vec<TableLine>,
+}
+
+/// A piece on which the bit is always `one`.
+fn certain(start: f64, one: bool) -> TableLine {
+    let value = if one { 60.0 } else { -60.0 };
+    TableLine { start: start.max(-1e30) as f32, anchor: 0.0, value, slope: 0.0 }
+}
+
+/// The pieces of a dithered bit. Most are certain, and those merge into a few.
+fn dithered(score: &Pieces) -> Vec<TableLine> {
+    let mut lines = Vec::new();
+    for BoundedLine { line, start, end } in score.bounded_lines() {
+        let crossings =
+            [-SATURATED, SATURATED].map(|level| line.anchor + (level - line.value) / line.slope);
+        let mut breaks = vec![start, end];
+        breaks.extend(crossings.iter().filter(|&&x| x > start && x < end));
+        breaks.sort_by(f64::total_cmp);
+        for pair in breaks.windows(2) {
+            let middle = line.at(0.5 * (pair[0] + pair[1]));
+            if middle.abs() < SATURATED {
+                let anchor = line.anchor.clamp(pair[0], pair[1]) as f32;
+                let value = line.at(anchor.into()) as f32;
+                lines.push(TableLine {
+                    start: pair[0] as f32,
+                    anchor,
+                    value,
+                    slope: line.slope as f32,
+                });
+            } else {
+                lines.push(certain(pair[0], middle > 0.0));
+            }
+        }
+    }
+    lines.dedup_by(|a, b| a.anchor == b.anchor && a.value == b.value && a.slope == b.slope);
+    lines
 }
 
 impl Sensor {
-    /// With a cut the bit is `score > cut`; without, it is drawn with probability σ(score).
-    pub fn new(densities: &Densities, scaling: Scaling, score: &Pieces, cut: Option<f64>) -> Self {
-        let certain =
-            |start: f64, one: bool| [start.max(-1e30), 0.0, if one { 60.0 } else { -60.0 }, 0.0];
-        let mut lines = Vec::new();
-        if let Some(cut) = cut {
-            lines.extend(score.above(cut).stretches().map(|(start, _, one)| certain(start, one)));
-        } else {
-            for (line, start, end) in score.spans() {
-                let crossings = [-SATURATED, SATURATED]
-                    .map(|level| line.anchor + (level - line.value) / line.slope);
-                let mut breaks = vec![start, end];
-                breaks.extend(crossings.iter().filter(|&&x| x > start && x < end));
-                breaks.sort_by(f64::total_cmp);
-                for pair in breaks.windows(2) {
-                    let middle = line.at(0.5 * (pair[0] + pair[1]));
-                    let anchor = f64::from(line.anchor.clamp(pair[0], pair[1]) as f32);
-                    let soft = [pair[0], anchor, line.at(anchor), line.slope];
-                    lines.push(if middle.abs() < SATURATED {
-                        soft
-                    } else {
-                        certain(pair[0], middle > 0.0)
-                    });
-                }
-            }
-            lines.dedup_by(|a, b| a[1..] == b[1..]);
-        }
+    /// Both hypotheses must have the same noise.
+    pub fn new(densities: &Densities, scaling: Scaling, score: &Pieces, bit: BitRule) -> Self {
+        let lines = match bit {
+            BitRule::Cut(cut) => score
+                .above(cut)
+                .intervals()
+                .map(|interval| certain(interval.start, interval.inside))
+                .collect(),
+            BitRule::Dither => dithered(score),
+        };
         Self {
-            densities: Densities {
-                location: densities.location.map(|x| (x - scaling.centre) / scaling.scale),
-                scale: densities.scale.map(|scale| scale / scaling.scale),
-                ..*densities
-            },
-            squash: scaling.squash,
-            lines: lines.iter().map(|line| line.map(|value| value as f32)).collect(),
+            noise: densities[0].noise,
+            location: densities
+                .0
+                .map(|law| ((law.location - scaling.centre) / scaling.scale) as f32),
+            scale: densities.0.map(|law| (law.scale / scaling.scale) as f32),
+            squash: scaling.squash as f32,
+            lines,
         }
     }
 
@@ -78,10 +100,10 @@ impl Sensor {
             threshold,
             prior: goal.prior as f32,
             flip: goal.flip as f32,
-            location: self.densities.location.map(|x| x as f32),
-            scale: self.densities.scale.map(|x| x as f32),
-            squash: self.squash as f32,
-            noise_shape: self.densities.noise.shader_case().1,
+            location: self.location,
+            scale: self.scale,
+            squash: self.squash,
+            noise_shape: self.noise.shader_parameter(),
             first_line: 0,
             lines: self.lines.len() as u32,
         }
@@ -95,9 +117,13 @@ pub struct Direct {
 }
 
 impl Estimator for Direct {
+    const KIND: SimulationKind = SimulationKind::Direct;
+
     fn new(goal: &Goal, experiment: &Experiment) -> Self {
-        let sensor =
-            experiment.sensor.expect("only experiments with a sensor are simulated directly");
+        let sensor = experiment
+            .sensor
+            .as_ref()
+            .expect("only experiments with a sensor are simulated directly");
         Self {
             sensor: sensor.clone(),
             job: sensor.job(goal, experiment.rule, experiment.stream),
@@ -106,10 +132,10 @@ impl Estimator for Direct {
     }
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
-        let noise = |round: &Round<Self>| round.state.sensor.densities.noise;
+        let noise = |round: &Round<Self>| round.state.sensor.noise;
         for rounds in rounds
             .chunk_by_mut(|a, b| noise(a) == noise(b))
-            .flat_map(|alike| alike.chunks_mut(CHAINS_AT_ONCE))
+            .flat_map(|alike| alike.chunks_mut(JOBS_AT_ONCE))
         {
             let mut lines = Vec::new();
             let mut jobs = Vec::new();

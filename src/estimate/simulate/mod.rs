@@ -9,7 +9,8 @@ pub use direct::Sensor;
 
 use crate::engine::{Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS};
 use crate::error::{Result, require};
-use crate::math::fusion::{CountRule, Errors, Goal};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::{Errors, Goal};
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rates};
 use serde::{Deserialize, Serialize};
@@ -20,8 +21,11 @@ const USUAL_PRECISION: f64 = 0.05;
 /// `auto` simulates directly where it expects at least this many errors.
 const ENOUGH_ERRORS: f64 = 100.0;
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize, clap::ValueEnum)]
+/// How the error is simulated.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum SimulationKind {
     /// Direct where it would see 100 errors, else tilted
     #[default]
@@ -34,33 +38,42 @@ pub enum SimulationKind {
     Off,
 }
 
-/// The rule that ended a simulation.
+/// What ended a simulation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum StopRule {
+    /// It used up its trials.
     Trials,
+    /// It saw enough errors.
     Errors,
+    /// Its interval is narrow enough.
     Precision,
 }
 
-/// A experiment stops at the first of its simulation that holds. With none given, that is ±5%.
+/// How to simulate. Each network stops at the first rule that holds; with none given, at ±5%.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Simulation {
+    /// Directly, tilted or not at all.
     pub kind: SimulationKind,
+    /// Stop after this many trials.
     pub trials: Option<u32>,
+    /// Stop once this many errors are seen.
     pub errors: Option<u32>,
-    /// The 95% interval's half-width, relative to the estimate.
+    /// Stop once the 95% interval is within this share of the estimate.
     pub precision: Option<f64>,
 }
 
 /// A network to simulate.
-pub struct Experiment<'a> {
+pub struct Experiment {
     pub rule: CountRule,
     /// What the sensors send.
     pub rates: Rates,
     /// Only for choosing the kind of simulation and sharing out trials.
     pub exact: Errors,
-    pub sensor: Option<&'a Sensor>,
+    /// On a model.
+    pub sensor: Option<Sensor>,
     pub stream: Stream,
 }
 
@@ -90,15 +103,35 @@ struct Round<'a, T> {
     trials: u32,
 }
 
+/// An experiment that has not stopped yet.
+struct Running<T> {
+    index: usize,
+    state: T,
+    done: u32,
+    /// The trials to have done after this round.
+    until: u32,
+    most: u32,
+}
+
+enum Next {
+    RunUntil(u32),
+    Stop(StopRule),
+}
+
 trait Estimator: Sized {
+    const KIND: SimulationKind;
+
     fn new(goal: &Goal, experiment: &Experiment) -> Self;
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()>;
     fn tally(&self, trials: u32) -> Tally;
 }
 
 impl Simulation {
+    pub(crate) const OFF: Self =
+        Self { kind: SimulationKind::Off, trials: None, errors: None, precision: None };
+
     /// `largest` is the largest K that will be asked for.
-    pub fn check(&self, on_model: bool, largest: u32) -> Result<()> {
+    pub(crate) fn check(&self, largest: u32) -> Result<()> {
         require!(
             self.trials.is_none_or(|n| (2..=MAX_TRIALS).contains(&n)),
             "give --trials from 2 to {MAX_TRIALS}, or --mc off"
@@ -108,20 +141,22 @@ impl Simulation {
             self.precision.is_none_or(|p| p > 0.0 && p < 1.0),
             "give --precision between 0 and 1, such as 0.05"
         );
-        if self.kind == SimulationKind::Direct {
-            require!(
-                on_model,
-                "direct simulation draws from a model; on a recording use --mc tilted"
-            );
-            require!(
-                largest <= MAX_DIRECT_SENSORS,
-                "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use --mc auto"
-            );
-        }
+        require!(
+            self.kind != SimulationKind::Direct || largest <= MAX_DIRECT_SENSORS,
+            "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use --mc auto"
+        );
         Ok(())
     }
 
-    /// Without `--trials`, a experiment gets a fraction of a second, or a hundred times the trials if
+    pub(crate) fn check_on_recording(&self) -> Result<()> {
+        require!(
+            self.kind != SimulationKind::Direct,
+            "direct simulation draws from a model; on a recording use --mc tilted"
+        );
+        Ok(())
+    }
+
+    /// Without `--trials`, an experiment gets a fraction of a second, or a hundred times the trials if
     /// another rule was asked for.
     fn most_trials(&self, kind: SimulationKind, k: u32) -> u32 {
         let usual = match kind {
@@ -147,26 +182,23 @@ impl Simulation {
         }
     }
 
-    /// The rule that holds, or else the trials to have done after the next round.
-    fn next(&self, tally: &Tally, done: u32, most: u32) -> std::result::Result<u32, StopRule> {
+    fn next(&self, tally: &Tally, done: u32, most: u32) -> Next {
         let usual = (self.trials.is_none() && self.errors.is_none()).then_some(USUAL_PRECISION);
+        let precision = self.precision.or(usual).filter(|_| tally.errors > 0);
         let width = (tally.interval[1].ln() - tally.estimate.ln()).exp_m1();
-        let for_precision = self
-            .precision
-            .or(usual)
-            .filter(|_| tally.errors > 0)
-            .map(|wanted| (width / wanted).powi(2));
-        let for_errors = self.errors.map(|wanted| f64::from(wanted) / f64::from(tally.errors));
-        let growths = [(for_errors, StopRule::Errors), (for_precision, StopRule::Precision)];
-        if let Some((_, stop)) = growths.iter().find(|(growth, _)| growth.is_some_and(|g| g <= 1.0))
-        {
-            return Err(*stop);
-        }
-        let growth = growths.iter().filter_map(|entry| entry.0).fold(8.0, f64::min);
-        if done < most {
-            Ok(((f64::from(done) * growth * 1.05) as u32).min(most))
+        // By what factor the trials must grow for each rule to hold.
+        let for_errors =
+            self.errors.map_or(f64::INFINITY, |wanted| f64::from(wanted) / f64::from(tally.errors));
+        let for_precision = precision.map_or(f64::INFINITY, |wanted| (width / wanted).powi(2));
+        if for_errors <= 1.0 {
+            Next::Stop(StopRule::Errors)
+        } else if for_precision <= 1.0 {
+            Next::Stop(StopRule::Precision)
+        } else if done >= most {
+            Next::Stop(StopRule::Trials)
         } else {
-            Err(StopRule::Trials)
+            let growth = for_errors.min(for_precision).min(8.0);
+            Next::RunUntil(((f64::from(done) * growth * 1.05) as u32).min(most))
         }
     }
 }
@@ -179,63 +211,53 @@ pub fn simulate(
     experiments: &[Experiment],
 ) -> Result<Vec<Option<Simulated>>> {
     let mut results = vec![None; experiments.len()];
-    run::<direct::Direct>(
-        engine,
-        goal,
-        simulation,
-        SimulationKind::Direct,
-        experiments,
-        &mut results,
-    )?;
-    run::<tilted::Tilted>(
-        engine,
-        goal,
-        simulation,
-        SimulationKind::Tilted,
-        experiments,
-        &mut results,
-    )?;
+    run::<direct::Direct>(engine, goal, simulation, experiments, &mut results)?;
+    run::<tilted::Tilted>(engine, goal, simulation, experiments, &mut results)?;
     Ok(results)
 }
 
+/// Fills in the results of the experiments that are `T`'s kind.
 fn run<T: Estimator>(
     engine: &mut dyn Engine,
     goal: &Goal,
     simulation: &Simulation,
-    kind: SimulationKind,
     experiments: &[Experiment],
     results: &mut [Option<Simulated>],
 ) -> Result<()> {
-    let most = |index: usize| simulation.most_trials(kind, experiments[index].rule.k);
-    let suited = experiments
-        .iter()
-        .enumerate()
-        .filter(|(_, experiment)| simulation.kind_for(experiment) == kind);
-    // The experiment, its state, the trials done and the trials to have done after this round.
-    let mut running: Vec<_> = suited
-        .map(|(index, experiment)| {
-            (index, T::new(goal, experiment), 0, FIRST_ROUND.min(most(index)))
-        })
-        .collect();
+    let mut running = Vec::new();
+    for (index, experiment) in experiments.iter().enumerate() {
+        if simulation.kind_for(experiment) == T::KIND {
+            let most = simulation.most_trials(T::KIND, experiment.rule.k);
+            let state = T::new(goal, experiment);
+            running.push(Running { index, state, done: 0, until: FIRST_ROUND.min(most), most });
+        }
+    }
     while !running.is_empty() {
-        let rounds = running.iter_mut().map(|(_, state, done, until)| Round {
-            state,
-            done: *done,
-            trials: *until - *done,
+        let rounds = running.iter_mut().map(|one| Round {
+            state: &mut one.state,
+            done: one.done,
+            trials: one.until - one.done,
         });
         T::advance(engine, &mut rounds.collect::<Vec<_>>())?;
-        running.retain_mut(|(index, state, done, until)| {
-            *done = *until;
-            let tally @ Tally { estimate, interval, errors } = state.tally(*done);
-            match simulation.next(&tally, *done, most(*index)) {
-                Ok(next) => *until = next,
-                Err(stop) => {
-                    results[*index] =
-                        Some(Simulated { estimate, interval, trials: *done, errors, kind, stop })
+        for one in &mut running {
+            one.done = one.until;
+            let tally = one.state.tally(one.done);
+            match simulation.next(&tally, one.done, one.most) {
+                Next::RunUntil(trials) => one.until = trials,
+                Next::Stop(stop) => {
+                    let Tally { estimate, interval, errors } = tally;
+                    results[one.index] = Some(Simulated {
+                        estimate,
+                        interval,
+                        trials: one.done,
+                        errors,
+                        kind: T::KIND,
+                        stop,
+                    });
                 }
             }
-            results[*index].is_none()
-        });
+        }
+        running.retain(|one| results[one.index].is_none());
     }
     Ok(())
 }

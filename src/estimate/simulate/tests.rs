@@ -1,4 +1,5 @@
 use super::*;
+use crate::design::BitRule;
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
 use crate::estimate::LogitLaw;
@@ -21,17 +22,12 @@ fn signs(
         score,
     };
     let goal = Goal::default();
-    let rates = logits.measure(Some(0.0)).rates;
-    let sensor = logits.sensor(Some(0.0));
+    let rates = logits.rates(BitRule::Cut(0.0)).rates;
+    let sensor = logits.sensor(BitRule::Cut(0.0));
     let rule = CountRule { k, threshold };
     let exact = goal.errors(rates, rule);
-    let experiment = |seed| Experiment {
-        rule,
-        rates,
-        exact,
-        sensor: sensor.as_ref(),
-        stream: Stream::new(seed),
-    };
+    let experiment =
+        |seed| Experiment { rule, rates, exact, sensor: sensor.clone(), stream: Stream::new(seed) };
     let simulated =
         simulate(engine, &goal, &simulation, &Vec::from_iter((0..seeds).map(experiment))).unwrap();
     (exact.total, simulated.into_iter().map(Option::unwrap).collect())

@@ -1,9 +1,10 @@
 //! Importance sampling of the two tails of the count, one for each kind of error.
 
-use super::{Estimator, Experiment, Round, Tally};
+use super::{Estimator, Experiment, Round, SimulationKind, Tally};
 use crate::engine::{Engine, TiltedJob, TiltedSums};
 use crate::error::Result;
-use crate::math::fusion::Goal;
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
 use crate::math::interval::{Z_95, clopper_pearson};
 use crate::math::log_domain::{ln_add, ln_sub};
 use crate::math::random::Stream;
@@ -60,20 +61,29 @@ pub struct Tilted {
 }
 
 impl Estimator for Tilted {
+    const KIND: SimulationKind = SimulationKind::Tilted;
+
     fn new(goal: &Goal, experiment: &Experiment) -> Self {
         let [h0, h1] = goal.received(experiment.rates).map(Rate::finite);
         let priors = goal.ln_priors();
-        let k = experiment.rule.k;
-        let threshold = experiment.rule.threshold;
-        // A miss is a false alarm of the opposite bit. A threshold past k is never reached.
-        let sides = [(h0, threshold), (h1.inverted(), k + 1 - threshold)].into_iter().enumerate();
-        let tail = |(h, (rate, threshold))| {
-            Tail::new(priors[h], rate, k, threshold, experiment.stream.with(h as u64))
-        };
-        let mut tails: Vec<_> = sides.filter(|(_, side)| side.1 <= k).map(tail).collect();
+        let CountRule { k, threshold } = experiment.rule;
+        // A miss is a false alarm of the opposite bit.
+        let rates = [h0, h1.inverted()];
+        let thresholds = [threshold, k + 1 - threshold];
+        let mut tails = Vec::new();
+        // A threshold past k is never reached.
+        for h in (0..2).filter(|&h| thresholds[h] <= k) {
+            tails.push(Tail::new(
+                priors[h],
+                rates[h],
+                k,
+                thresholds[h],
+                experiment.stream.with(h as u64),
+            ));
+        }
         if let [false_alarm, _] = &mut tails[..] {
-            let share =
-                (priors[0] + experiment.exact.false_alarm.ln() - experiment.exact.total.ln()).exp();
+            let exact = experiment.exact;
+            let share = (priors[0] + exact.false_alarm.ln() - exact.total.ln()).exp();
             false_alarm.share = if share >= 0.1 { share.min(0.9) } else { 0.1 };
         }
         Self { tails }
@@ -93,7 +103,7 @@ impl Estimator for Tilted {
                     ..tail.job
                 });
                 tail.trials = until;
-                left = left - until;
+                left -= until;
             }
         }
         engine.tilted(&jobs, &mut sums)?;

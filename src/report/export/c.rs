@@ -1,9 +1,9 @@
 //! One C99 header that allocates nothing and calls no library.
 
-use super::Export;
+use super::Exporter;
 use crate::design::Quantizer;
 use crate::error::{Result, require};
-use crate::network::{Activation, Layer};
+use crate::network::{Activation, Interval};
 use crate::storage::PROGRAM;
 
 // In the templates, `ddq_` and `DDQ_` become the prefix, and `$name` a part built here.
@@ -34,7 +34,7 @@ fn array(kind: &str, name: &str, literals: impl Iterator<Item = String>) -> Stri
     format!("static const {kind} ddq_{name}[{}] = {{\n{lines}}};\n", literals.len())
 }
 
-impl Export<'_> {
+impl Exporter<'_> {
     pub fn c_header(&self, prefix: &str) -> Result<String> {
         let stem = prefix.strip_suffix('_').unwrap_or(prefix);
         require!(
@@ -75,21 +75,10 @@ impl Export<'_> {
     }
 
     fn comparisons(&self) -> String {
-        let encoder = &self.design.encoder;
-        let region = encoder
-            .pieces()
-            .above(self.design.cut)
-            .mapped(|input| encoder.scaling[0].invert(input));
-        let test = |(start, end, _): (f64, f64, bool)| match (start.is_finite(), end.is_finite()) {
-            (true, true) => {
-                format!("(x[0] > {} && x[0] < {})", self.reading(start), self.reading(end))
-            }
-            (true, false) => format!("x[0] > {}", self.reading(start)),
-            (false, true) => format!("x[0] < {}", self.reading(end)),
-            (false, false) => "((void)x, 1)".into(),
-        };
-        let tests: Vec<_> =
-            region.stretches().filter(|&(start, end, one)| one && start < end).map(test).collect();
+        let region = self.design.encoder.readings_above(self.design.cut);
+        let ones =
+            region.intervals().filter(|interval| interval.inside && interval.start < interval.end);
+        let tests: Vec<_> = ones.map(|interval| self.is_within(interval)).collect();
         quantize(&if tests.is_empty() {
             "((void)x, 0)".into()
         } else {
@@ -97,23 +86,38 @@ impl Export<'_> {
         })
     }
 
+    fn is_within(&self, Interval { start, end, .. }: Interval) -> String {
+        match (start.is_finite(), end.is_finite()) {
+            (true, true) => {
+                format!("(x[0] > {} && x[0] < {})", self.reading(start), self.reading(end))
+            }
+            (true, false) => format!("x[0] > {}", self.reading(start)),
+            (false, true) => format!("x[0] < {}", self.reading(end)),
+            (false, false) => "((void)x, 1)".into(),
+        }
+    }
+
     fn network(&self) -> String {
         let scaling = &self.design.encoder.scaling;
         let network = &self.design.encoder.network;
         let shape = &network.shape;
         let widths = shape.layers().map(|layer| layer.inputs).chain([1]);
-        let unit = |layer: Layer, o| {
-            (0..=layer.inputs).map(move |i| float(network.parameters[layer.weight(i, o)]))
-        };
-        let weights =
-            shape.layers().flat_map(|layer| (0..layer.outputs).flat_map(move |o| unit(layer, o)));
+        let mut weights = Vec::new();
+        for layer in shape.layers() {
+            for unit in 0..layer.outputs {
+                weights.extend(
+                    (0..=layer.inputs)
+                        .map(|input| float(network.parameters[layer.weight(input, unit)])),
+                );
+            }
+        }
         let tables = [
             array("$reading", "centres", scaling.iter().map(|s| self.reading(s.centre))),
             array("$reading", "scales", scaling.iter().map(|s| self.reading(s.scale))),
             array("float", "squashes", scaling.iter().map(|s| float(s.squash))),
             array("unsigned char", "widths", widths.map(|width| width.to_string())),
             "/* For each unit in turn, its weights and then its bias. */\n".to_string()
-                + &array("float", "weights", weights),
+                + &array("float", "weights", weights.into_iter()),
         ];
         let tanh = shape.activation == Activation::Tanh;
         let activation = match tanh {

@@ -6,14 +6,14 @@ mod onnx;
 use crate::design::{Design, Quantizer};
 
 /// One of a design's quantizers, to be exported.
-pub struct Export<'a> {
+pub struct Exporter<'a> {
     pub design: &'a Design,
     pub quantizer: Quantizer,
     /// Whether readings arrive as f64 rather than f32.
     pub double: bool,
 }
 
-impl Export<'_> {
+impl Exporter<'_> {
     /// A feature whose spread f32 cannot resolve to a thousandth.
     pub fn feature_beyond_float(&self) -> Option<&str> {
         let mut features = self.design.features.iter().zip(&self.design.encoder.scaling);

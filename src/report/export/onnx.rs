@@ -3,10 +3,10 @@
 
 mod proto;
 
-use super::Export;
+use super::Exporter;
 use crate::design::Quantizer;
 use crate::error::{Result, require};
-use crate::network::{Activation, Network, Scaling};
+use crate::network::{Activation, Network};
 use prost::Message;
 use proto::{
     Attribute, DOUBLE, Dimension, Entry, FLOAT, Graph, Model, Node, OperatorSet, Tensor, ValueInfo,
@@ -88,56 +88,20 @@ impl Graph {
     }
 }
 
-impl Export<'_> {
+impl Exporter<'_> {
     pub fn onnx(&self) -> Result<Vec<u8>> {
         let k = self.design.settings.k;
         require!(
             k <= MAX_SENSORS,
             "the design is for {k} sensors, and ONNX takes up to {MAX_SENSORS}; use --to c"
         );
-        let design = self.design;
-        let kind = if self.double { DOUBLE } else { FLOAT };
-        let fusion = design.fusion(self.quantizer);
-        let features = design.features.len();
         let mut graph = Graph { name: "design".into(), ..Graph::default() };
-        let each = |field: fn(&Scaling) -> f64| design.encoder.scaling.iter().map(field);
-
-        graph.input.push(ValueInfo::tensor(
-            "x",
-            kind,
-            [Dimension::named("readings"), Dimension::fixed(features)],
-        ));
-        let x = graph.cast("x", DOUBLE, "reading");
-        let centred = graph.with("Sub", &x, &[features], each(|s| s.centre));
-        let scaled = graph.with("Div", &centred, &[features], each(|s| s.scale));
-        let size = graph.apply("Abs", &[&scaled]);
-        let squash = graph.with("Mul", &size, &[features], each(|s| s.squash));
-        let divisor = graph.with("Add", &squash, &[], [1.0]);
-        let input = graph.apply("Div", &[&scaled, &divisor]);
-        let logit = graph.logit(input, &design.encoder.network);
-        let probability = match self.quantizer {
-            Quantizer::Tuned => graph.with("Greater", &logit, &[], [design.cut]),
-            Quantizer::Learned => graph.apply("Sigmoid", &[&logit]),
-        };
-        graph.emit(&probability, "probability", kind, "readings");
-        graph.emit(&logit, "logit", kind, "readings");
-
-        // The detector has only K + 1 possible inputs, so it runs on them all and needs none given.
-        let ends = [0, design.settings.k + 1, 1].map(|end| graph.constant(&[], [end.into()]));
-        let counts = graph.apply("Range", &ends.each_ref().map(String::as_str));
-        let row = graph.with("Mul", &counts, &[1, 1], [1.0]);
-        let count = graph.apply("Transpose", &[&row]);
-        let mean = graph.with("Div", &count, &[], [design.settings.k.into()]);
-        let logit = graph.logit(mean, &fusion.detector);
-        let posterior = graph.apply("Sigmoid", &[&logit]);
-        graph.emit(&posterior, "posterior", kind, "counts");
-        let decision = graph.with("Greater", &count, &[], [f64::from(fusion.threshold) - 0.5]);
-        graph.emit(&decision, "decision", kind, "counts");
-
+        self.add_quantizer(&mut graph);
+        self.add_centre(&mut graph);
         let facts = [
-            ("features", serde_json::json!(design.features).to_string()),
-            ("sensors", design.settings.k.to_string()),
-            ("threshold", fusion.threshold.to_string()),
+            ("features", serde_json::json!(self.design.features).to_string()),
+            ("sensors", k.to_string()),
+            ("threshold", self.design.threshold(self.quantizer).to_string()),
         ];
         let model = Model {
             ir_version: 7,
@@ -147,5 +111,47 @@ impl Export<'_> {
             metadata_props: facts.map(|(key, value)| Entry { key: key.into(), value }).into(),
         };
         Ok(model.encode_to_vec())
+    }
+
+    /// Of the input and the outputs.
+    fn element_type(&self) -> i32 {
+        if self.double { DOUBLE } else { FLOAT }
+    }
+
+    fn add_quantizer(&self, graph: &mut Graph) {
+        let scaling = &self.design.encoder.scaling;
+        let features = scaling.len();
+        let shape = [Dimension::named("readings"), Dimension::fixed(features)];
+        graph.input.push(ValueInfo::tensor("x", self.element_type(), shape));
+        let x = graph.cast("x", DOUBLE, "reading");
+        let centred = graph.with("Sub", &x, &[features], scaling.iter().map(|s| s.centre));
+        let scaled = graph.with("Div", &centred, &[features], scaling.iter().map(|s| s.scale));
+        let size = graph.apply("Abs", &[&scaled]);
+        let squash = graph.with("Mul", &size, &[features], scaling.iter().map(|s| s.squash));
+        let divisor = graph.with("Add", &squash, &[], [1.0]);
+        let input = graph.apply("Div", &[&scaled, &divisor]);
+        let logit = graph.logit(input, &self.design.encoder.network);
+        let probability = match self.quantizer {
+            Quantizer::Tuned => graph.with("Greater", &logit, &[], [self.design.cut]),
+            Quantizer::Learned => graph.apply("Sigmoid", &[&logit]),
+        };
+        graph.emit(&probability, "probability", self.element_type(), "readings");
+        graph.emit(&logit, "logit", self.element_type(), "readings");
+    }
+
+    /// The detector has only K + 1 possible inputs, so it runs on them all and needs none given.
+    fn add_centre(&self, graph: &mut Graph) {
+        let k = self.design.settings.k;
+        let centre = self.design.centre(self.quantizer);
+        let ends = [0, k + 1, 1].map(|end| graph.constant(&[], [end.into()]));
+        let counts = graph.apply("Range", &ends.each_ref().map(String::as_str));
+        let row = graph.with("Mul", &counts, &[1, 1], [1.0]);
+        let count = graph.apply("Transpose", &[&row]);
+        let mean = graph.with("Div", &count, &[], [k.into()]);
+        let logit = graph.logit(mean, &centre.detector);
+        let posterior = graph.apply("Sigmoid", &[&logit]);
+        graph.emit(&posterior, "posterior", self.element_type(), "counts");
+        let decision = graph.with("Greater", &count, &[], [f64::from(centre.threshold) - 0.5]);
+        graph.emit(&decision, "decision", self.element_type(), "counts");
     }
 }

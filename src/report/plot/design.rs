@@ -6,7 +6,7 @@ use super::results::snr_label;
 use crate::design::{Design, Quantizer};
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
-use crate::source::{Densities, Source, Tails};
+use crate::source::{Densities, Origin, Source, Tails};
 
 const POINTS: usize = 600;
 const BINS: usize = 60;
@@ -32,9 +32,9 @@ fn widened([low, high]: [f64; 2], share: f64) -> [f64; 2] {
 
 impl<'a> Population<'a> {
     fn new(design: &Design, source: &'a Source) -> Self {
-        let recording = match source {
-            Source::Model { densities, .. } => return Self::Model(densities),
-            Source::Recording(recording) => recording,
+        let recording = match &source.origin {
+            Origin::Model { densities, .. } => return Self::Model(densities),
+            Origin::Recording(recording) => recording,
         };
         Self::Values([0, 1].map(|h| {
             let mut values = match recording.features() {
@@ -50,7 +50,7 @@ impl<'a> Population<'a> {
     fn bulk(&self) -> [f64; 2] {
         // The 5% and 95% points.
         let [h0, h1] = [0, 1].map(|h| match self {
-            Self::Model(densities) => [-1.645, 1.645].map(|score| densities.quantile(h, score)),
+            Self::Model(densities) => [-1.645, 1.645].map(|score| densities[h].quantile(score)),
             Self::Values(values) => [1, 19].map(|share| values[h][values[h].len() * share / 20]),
         });
         widened([h0[0].min(h1[0]), h0[1].max(h1[1])], 0.25)
@@ -59,7 +59,7 @@ impl<'a> Population<'a> {
     /// The hypothesis's density over `range`, in any unit.
     fn outline(&self, h: usize, range: [f64; 2]) -> Vec<(f64, f64)> {
         if let Self::Model(densities) = self {
-            return along(range, POINTS).map(|x| (x, densities.ln_density(h, x).exp())).collect();
+            return along(range, POINTS).map(|x| (x, densities[h].ln_density(x).exp())).collect();
         }
         let bins = along(range, BINS).zip(along(range, BINS).skip(1));
         bins.flat_map(|(a, b)| [a, b].map(|x| (x, self.above(h, a).one() - self.above(h, b).one())))
@@ -68,11 +68,10 @@ impl<'a> Population<'a> {
 
     /// The range that also holds each of the tuned quantizer's edges that matters, if `bulk` does not.
     fn with_far_edges(&self, design: &Design) -> Option<[f64; 2]> {
-        let encoder = &design.encoder;
         if design.features.len() > 1 {
             return None;
         }
-        let region = encoder.pieces().above(design.cut).mapped(|x| encoder.scaling[0].invert(x));
+        let region = design.encoder.readings_above(design.cut);
         let rarer_bit = self.rates(&region).map(|rate| rate.ln_one.min(rate.ln_zero));
         let bulk = self.bulk();
         let mut range = bulk;
@@ -107,7 +106,7 @@ pub fn quantizers(designs: &[(&Design, &Source)]) -> Figure {
     let mut figure = Figure::default();
     for &(design, source) in designs {
         let population = Population::new(design, source);
-        let title = snr_label(source.columns().1);
+        let title = snr_label(source.snr_db());
         add_quantizer(&mut figure, title.clone(), design, &population, population.bulk());
         if let Some(range) = population.with_far_edges(design) {
             let title = format!("{title}, out to the furthest edge");
@@ -143,7 +142,7 @@ fn add_quantizer(
     ] {
         let chances = along(range, POINTS).map(|x| {
             let logit = if scalar { design.encoder.logit(&[x]) } else { x };
-            (x, design.probability_of_logit(quantizer, logit))
+            (x, design.bit_rule(quantizer).probability(logit))
         });
         panel.add(colour, stroke, chances);
         figure.key(label, colour, stroke);
@@ -157,7 +156,7 @@ pub fn detectors(designs: &[&Design]) -> Figure {
     for design in designs {
         let k = f64::from(design.settings.k);
         let detector = design.detector(Quantizer::Learned);
-        let truth = design.settings.goal().posterior(design.fusion(Quantizer::Learned).rates);
+        let truth = design.settings.goal().posterior(design.centre(Quantizer::Learned).rates);
         // Only the counts near the decision are worth the space.
         let centre = f64::from(truth.threshold(design.settings.k));
         let reach = (8.0 / truth.slope().abs()).max(20.0);

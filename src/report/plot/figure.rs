@@ -8,10 +8,12 @@ use plotters::prelude::*;
 use plotters::style::text_anchor::{HPos, Pos, VPos};
 use std::path::Path;
 
-// Plotters rounds to whole units, so the canvas is drawn large and shown at a quarter of the size.
+/// Width and height, in the canvas's units.
 pub const PANEL: (u32, u32) = (2200, 1700);
 pub const FONT: (&str, u32) = ("DejaVu Sans, Verdana, sans-serif", 66);
-const LEGEND_LINE: u32 = 92;
+const LEGEND_LEFT: i32 = 180;
+const LEGEND_TOP: i32 = 40;
+const LEGEND_LINE: i32 = 92;
 
 /// Okabe and Ito's colours, which readers with colour blindness can tell apart.
 pub const COLOURS: [RGBColor; 7] = [
@@ -50,23 +52,53 @@ pub struct Series {
     pub points: Vec<(f64, f64)>,
 }
 
+/// What an axis shows.
+#[derive(Clone)]
+struct Quantity {
+    name: String,
+    scale: Scale,
+}
+
+#[derive(PartialEq)]
+pub struct LegendEntry {
+    label: String,
+    colour: RGBColor,
+    stroke: Stroke,
+}
+
 #[derive(Clone)]
 pub struct Panel {
     pub title: String,
-    pub x: (String, Scale),
-    pub y: (String, Scale),
+    x: Quantity,
+    y: Quantity,
     pub series: Vec<Series>,
 }
 
 #[derive(Default)]
 pub struct Figure {
     pub panels: Vec<Panel>,
-    pub legend: Vec<(String, RGBColor, Stroke)>,
+    pub legend: Vec<LegendEntry>,
 }
 
 impl Panel {
+    /// Each axis is given as its name and scale.
     pub fn new(title: impl Into<String>, x: (&str, Scale), y: (&str, Scale)) -> Self {
-        Self { title: title.into(), x: (x.0.into(), x.1), y: (y.0.into(), y.1), series: Vec::new() }
+        let [x, y] = [x, y].map(|(name, scale)| Quantity { name: name.into(), scale });
+        Self { title: title.into(), x, y, series: Vec::new() }
+    }
+
+    /// The same panel under another title, with only the points up to `last_x`.
+    pub fn close_up(&self, title: String, last_x: f64) -> Self {
+        let mut panel = Self { title, ..self.clone() };
+        for series in &mut panel.series {
+            series.points.retain(|&(x, _)| x <= last_x);
+        }
+        panel
+    }
+
+    /// The series with enough points to read as a line.
+    pub fn lines(&self) -> usize {
+        self.series.iter().filter(|series| series.points.len() > 4).count()
     }
 
     /// Points that are not finite are left out.
@@ -82,9 +114,9 @@ impl Panel {
 
     fn draw(&self, area: &Area) -> Drawn {
         let points = || self.series.iter().flat_map(|series| &series.points);
-        let x = Axis::over(self.x.1, points().map(|point| point.0), 0.02);
-        let y = Axis::over(self.y.1, points().map(|point| point.1), 0.04);
-        let chart = frame(area, &self.title, [(&self.x.0, x), (&self.y.0, y)])?;
+        let x = Axis::over(self.x.scale, points().map(|point| point.0), 0.02);
+        let y = Axis::over(self.y.scale, points().map(|point| point.1), 0.04);
+        let chart = frame(area, &self.title, [(&self.x.name, x), (&self.y.name, y)])?;
         let (left, top) = area.get_base_pixel();
         for series in &self.series {
             let pixels = series.points.iter().map(|point| chart.backend_coord(point));
@@ -97,29 +129,28 @@ impl Panel {
     }
 }
 
-/// Draws a chart's title, axes and grid.
+/// Draws a chart's title, axes and grid. Each axis comes with its name.
 pub fn frame<'a, 'b>(
     area: &'a Area<'b>,
     title: &str,
-    [x, y]: [(&str, Axis); 2],
+    [(x_name, x), (y_name, y)]: [(&str, Axis); 2],
 ) -> Drawn<Chart<'a, 'b>> {
-    let longest =
-        y.1.ticks().iter().map(|&tick| y.1.label(tick).chars().count()).fold(3, usize::max);
+    let longest = y.ticks().iter().map(|&tick| y.label(tick).chars().count()).fold(3, usize::max);
     let mut chart = ChartBuilder::on(area)
         .caption(title, FONT)
         .margin(40)
         .margin_right(90)
         .x_label_area_size(190)
         .y_label_area_size(130 + 33 * longest as u32)
-        .build_cartesian_2d(x.1, y.1)?;
+        .build_cartesian_2d(x, y)?;
     chart
         .configure_mesh()
         .bold_line_style(RGBColor(228, 228, 228).stroke_width(3))
         .axis_style(INK.stroke_width(3))
         .set_all_tick_mark_size(14)
         .label_style(FONT)
-        .x_desc(x.0)
-        .y_desc(y.0)
+        .x_desc(x_name)
+        .y_desc(y_name)
         .draw()?;
     Ok(chart)
 }
@@ -144,48 +175,63 @@ fn stroke(area: &Area, colour: RGBColor, stroke: Stroke, pixels: Vec<(i32, i32)>
     }
 }
 
+impl LegendEntry {
+    /// With its sample's left end at (x, y).
+    fn draw(&self, area: &Area, (x, y): (i32, i32)) -> Drawn {
+        let sample = match self.stroke {
+            Stroke::Circles | Stroke::Triangles => vec![(x + 60, y)],
+            Stroke::Shaded | Stroke::Swatch => {
+                vec![(x, y - 20), (x + 120, y - 20), (x + 120, y + 20), (x, y + 20)]
+            }
+            _ => vec![(x, y), (x + 120, y)],
+        };
+        stroke(area, self.colour, self.stroke, sample)?;
+        let font = TextStyle::from(FONT).pos(Pos::new(HPos::Left, VPos::Center));
+        area.draw_text(&self.label, &font, (x + 140, y))
+    }
+}
+
 impl Figure {
     /// Adds an entry to the legend, once. The colours come first, and then the strokes.
     pub fn key(&mut self, label: impl Into<String>, colour: RGBColor, stroke: Stroke) {
-        let entry = (label.into(), colour, stroke);
+        let entry = LegendEntry { label: label.into(), colour, stroke };
         if !self.legend.contains(&entry) {
             self.legend.push(entry);
-            self.legend.sort_by_key(|&(_, _, stroke)| stroke != Stroke::Swatch);
+            self.legend.sort_by_key(|entry| entry.stroke != Stroke::Swatch);
         }
     }
 
     pub fn save(&self, folder: &Path, name: &str) -> Result<()> {
-        let width = PANEL.0 * self.panels.len().max(1) as u32;
-        let mut pen = (180, 40);
-        let mut place = |label: &str| {
-            let room = 220 + 30 * label.chars().count() as i32;
-            if pen.0 + room > width as i32 {
-                pen = (180, pen.1 + LEGEND_LINE as i32);
-            }
-            pen.0 += room;
-            (pen.0 - room, pen.1)
-        };
-        let places: Vec<_> = self.legend.iter().map(|entry| place(&entry.0)).collect();
-        save(folder, name, (width, PANEL.1 + pen.1 as u32 + 72), |canvas| {
+        let columns = self.panels.len().max(1);
+        let width = PANEL.0 * columns as u32;
+        let places = self.legend_places(width as i32);
+        let last_line = places.last().map_or(LEGEND_TOP, |&(_, y)| y);
+        save(folder, name, (width, PANEL.1 + last_line as u32 + 72), |canvas| {
             let (panels, legend) = canvas.split_vertically(PANEL.1);
-            panels
-                .split_evenly((1, self.panels.len().max(1)))
-                .iter()
-                .zip(&self.panels)
-                .try_for_each(|(area, panel)| panel.draw(area))?;
-            for ((label, colour, style), (x, y)) in self.legend.iter().zip(places) {
-                let sample = match style {
-                    Stroke::Circles | Stroke::Triangles => vec![(x + 60, y)],
-                    Stroke::Shaded | Stroke::Swatch => {
-                        vec![(x, y - 20), (x + 120, y - 20), (x + 120, y + 20), (x, y + 20)]
-                    }
-                    _ => vec![(x, y), (x + 120, y)],
-                };
-                stroke(&legend, *colour, *style, sample)?;
-                let font = TextStyle::from(FONT).pos(Pos::new(HPos::Left, VPos::Center));
-                legend.draw_text(label, &font, (x + 140, y))?;
+            for (area, panel) in panels.split_evenly((1, columns)).iter().zip(&self.panels) {
+                panel.draw(area)?;
             }
-            Ok(())
+            self.legend
+                .iter()
+                .zip(&places)
+                .try_for_each(|(entry, &place)| entry.draw(&legend, place))
         })
+    }
+
+    /// Sets the entries in lines, as words are.
+    fn legend_places(&self, width: i32) -> Vec<(i32, i32)> {
+        let mut places = Vec::new();
+        let mut x = LEGEND_LEFT;
+        let mut y = LEGEND_TOP;
+        for entry in &self.legend {
+            let room = 220 + 30 * entry.label.chars().count() as i32;
+            if x + room > width {
+                x = LEGEND_LEFT;
+                y += LEGEND_LINE;
+            }
+            places.push((x, y));
+            x += room;
+        }
+        places
     }
 }

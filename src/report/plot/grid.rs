@@ -3,13 +3,14 @@
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use super::heat_map::heat_map;
-use super::results::{Cost, STROKES, against_k, roc};
+use super::results::{Cost, STROKES, against_k};
+use super::roc;
 use crate::error::Result;
-use crate::estimate::Row;
-use crate::math::fusion::Goal;
+use crate::estimate::{Method, Row};
+use crate::math::goal::Goal;
+use crate::math::thinning::{landmarks, thinned};
 use crate::report::text::number;
-use crate::sweep::list::{landmarks, thinned};
-use crate::sweep::{Method, Plan};
+use crate::sweep::Plan;
 use std::path::Path;
 
 /// Pairs of a model and a prior that get figures.
@@ -39,35 +40,85 @@ pub struct GridPlots<'a> {
     grid_ks: Vec<u32>,
     /// The first seed's rows at each of `curve_snrs`.
     curves: Vec<Vec<Row>>,
-    /// Each of `grid_snrs` in dB, with its spreads by K and then by method.
-    grid: Vec<(f64, Vec<Spread>)>,
+    /// One for each of `grid_snrs`.
+    grid: Vec<SnrColumn>,
+}
+
+struct SnrColumn {
+    snr_db: f64,
+    /// By K, and then by method.
+    spreads: Vec<Spread>,
+}
+
+/// A method that the plan has, and how it is drawn.
+struct DrawnMethod {
+    /// In the plan's list.
+    place: usize,
+    method: Method,
+    stroke: Stroke,
+}
+
+impl Spread {
+    const EMPTY: Self = Self { low: f64::INFINITY, mean: 0.0, high: f64::NEG_INFINITY };
+
+    /// Takes in one of `seeds` values.
+    fn add(&mut self, value: f64, seeds: usize) {
+        self.low = self.low.min(value);
+        self.mean += value / seeds as f64;
+        self.high = self.high.max(value);
+    }
+
+    fn width(self) -> f64 {
+        self.high - self.low
+    }
+}
+
+/// `ks`, with the sizes that are simulated and the one that was trained for.
+fn with_landmarks(plan: &Plan, mut ks: Vec<u32>) -> Vec<u32> {
+    ks.extend(landmarks(&plan.k));
+    ks.extend(plan.k.iter().find(|&&k| k == plan.training.k));
+    ks.sort_unstable();
+    ks.dedup();
+    ks
+}
+
+/// Some of the rising `ks`, evenly spaced on a logarithmic axis.
+fn geometric(ks: &[u32]) -> Vec<u32> {
+    let [first, last] = [ks.first(), ks.last()].map(|end| end.map_or(1.0, |&k| f64::from(k)));
+    let wanted = (0..GRID_SIZES).map(|i| first * (last / first).powf(i as f64 / GRID_SIZES as f64));
+    wanted
+        .filter_map(|wanted| ks.get(ks.partition_point(|&k| f64::from(k) < wanted)).copied())
+        .collect()
+}
+
+fn rows_at<'a>(ks: &'a [u32], rows: &'a [Row]) -> impl Iterator<Item = &'a Row> {
+    rows.iter().filter(|row| ks.binary_search(&row.k).is_ok())
+}
+
+fn title(model: &str, goal: &Goal) -> String {
+    let mut title = if model == "data" { "recording".into() } else { format!("{model} model") };
+    if goal.prior != 0.5 {
+        title += &format!(", prior {}", number(goal.prior));
+    }
+    if goal.flip != 0.0 {
+        title += &format!(", flips {}", number(goal.flip));
+    }
+    if let Some(limit) = goal.false_alarm_limit {
+        title += &format!(", Pfa ≤ {}", number(limit));
+    }
+    title
 }
 
 impl<'a> GridPlots<'a> {
     pub fn new(plan: &'a Plan, folder: &'a Path) -> Self {
-        let snrs = Vec::from_iter(0..plan.axes()[2]);
-        let with_landmarks = |mut ks: Vec<u32>| {
-            ks.extend(
-                landmarks(&plan.k)
-                    .into_iter()
-                    .chain(plan.k.iter().copied().find(|&k| k == plan.training.k)),
-            );
-            ks.sort_unstable();
-            ks.dedup();
-            ks
-        };
-        let ends =
-            plan.k.first().zip(plan.k.last()).map_or([1.0; 2], |(&a, &b)| [a, b].map(f64::from));
-        let spaced = |i: usize| ends[0] * (ends[1] / ends[0]).powf(i as f64 / GRID_SIZES as f64);
-        let listed =
-            |wanted: f64| plan.k.get(plan.k.partition_point(|&k| f64::from(k) < wanted)).copied();
+        let snrs = Vec::from_iter(0..plan.axes().snrs);
         Self {
             plan,
             folder,
             curve_snrs: thinned(&snrs, CURVE_SNRS),
             grid_snrs: thinned(&snrs, GRID_SNRS),
-            curve_ks: with_landmarks(thinned(&plan.k, CURVE_SIZES)),
-            grid_ks: with_landmarks((0..GRID_SIZES).map(spaced).filter_map(listed).collect()),
+            curve_ks: with_landmarks(plan, thinned(&plan.k, CURVE_SIZES)),
+            grid_ks: with_landmarks(plan, geometric(&plan.k)),
             curves: Vec::new(),
             grid: Vec::new(),
         }
@@ -75,42 +126,26 @@ impl<'a> GridPlots<'a> {
 
     /// Takes every cell in order, and saves a model and prior's figures at its last one.
     pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
-        let [_, _, snrs, seeds] = self.plan.axes();
-        let snr = index / seeds % snrs;
-        let seed = index % seeds;
-        if index / (snrs * seeds) >= MOST_GROUPS || self.plan.k.is_empty() {
+        let axes = self.plan.axes();
+        let place = axes.place_of(index);
+        if index / (axes.snrs * axes.seeds) >= MOST_GROUPS || self.plan.k.is_empty() {
             return Ok(());
         }
         let goal = Goal { prior: rows[0].prior, ..self.plan.training.goal() };
-        if seed == 0 && self.curve_snrs.contains(&snr) {
-            self.curves.push(
-                rows.iter()
-                    .filter(|row| self.curve_ks.binary_search(&row.k).is_ok())
-                    .cloned()
-                    .collect(),
-            );
+        if place.seed == 0 && self.curve_snrs.contains(&place.snr) {
+            self.curves.push(rows_at(&self.curve_ks, rows).cloned().collect());
         }
-        if self.grid_snrs.contains(&snr) {
-            if seed == 0 {
-                let empty = Spread { low: f64::INFINITY, mean: 0.0, high: f64::NEG_INFINITY };
-                self.grid.push((
-                    rows[0].snr_db.unwrap_or(0.0),
-                    vec![empty; self.grid_ks.len() * self.plan.methods.len()],
-                ));
+        if self.grid_snrs.contains(&place.snr) {
+            if place.seed == 0 {
+                let spreads = vec![Spread::EMPTY; self.grid_ks.len() * self.plan.methods.len()];
+                self.grid.push(SnrColumn { snr_db: rows[0].snr_db.unwrap_or(0.0), spreads });
             }
-            let kept = rows.iter().filter(|row| self.grid_ks.binary_search(&row.k).is_ok());
-            for (spread, row) in
-                self.grid.last_mut().into_iter().flat_map(|last| &mut last.1).zip(kept)
-            {
-                let value = (Cost::of_goal(&goal).of)(row)[0].unwrap_or(f64::NAN);
-                *spread = Spread {
-                    low: spread.low.min(value),
-                    mean: spread.mean + value / seeds as f64,
-                    high: spread.high.max(value),
-                };
+            let spreads = self.grid.last_mut().into_iter().flat_map(|column| &mut column.spreads);
+            for (spread, row) in spreads.zip(rows_at(&self.grid_ks, rows)) {
+                spread.add(Cost::of_goal(&goal).log10(row).unwrap_or(f64::NAN), axes.seeds);
             }
         }
-        if (snr, seed) == (snrs - 1, seeds - 1) {
+        if place.snr + 1 == axes.snrs && place.seed + 1 == axes.seeds {
             self.save(&rows[0].model, &goal)?;
             self.curves.clear();
             self.grid.clear();
@@ -118,135 +153,140 @@ impl<'a> GridPlots<'a> {
         Ok(())
     }
 
+    /// It takes places in `grid`, in `grid_ks` and in the plan's methods.
     fn spread(&self, snr: usize, k: usize, method: usize) -> Spread {
-        self.grid[snr].1[k * self.plan.methods.len() + method]
+        self.grid[snr].spreads[k * self.plan.methods.len() + method]
+    }
+
+    /// What tells this model and prior's files from the others'.
+    fn suffix(&self, model: &str, goal: &Goal) -> String {
+        let axes = self.plan.axes();
+        let mut suffix = String::new();
+        if axes.models > 1 {
+            suffix += &format!("-{}", model.replace(':', ""));
+        }
+        if axes.priors > 1 {
+            suffix += &format!("-prior{:?}", goal.prior);
+        }
+        suffix
     }
 
     fn save(&self, model: &str, goal: &Goal) -> Result<()> {
-        let [models, priors, snrs, seeds] = self.plan.axes();
-        let methods = &self.plan.methods;
-        let mut title = if model == "data" { "recording".into() } else { format!("{model} model") };
-        let mut suffix = String::new();
-        if models > 1 {
-            suffix += &format!("-{}", model.replace(':', ""));
-        }
-        if priors > 1 {
-            suffix += &format!("-prior{:?}", goal.prior);
-        }
-        for (name, value, usual) in [
-            ("prior", goal.prior, 0.5),
-            ("flips", goal.flip, 0.0),
-            ("Pfa ≤", goal.false_alarm_limit.unwrap_or(1.0), 1.0),
-        ] {
-            if value != usual {
-                title += &format!(", {name} {}", number(value));
-            }
-        }
+        let axes = self.plan.axes();
+        let title = title(model, goal);
+        let suffix = self.suffix(model, goal);
+        let cost = Cost::of_goal(goal);
         against_k(&title, goal, &self.curves).save(self.folder, &format!("error-vs-k{suffix}"))?;
         if goal.false_alarm_limit.is_some() {
-            let k = self.curve_ks.iter().min_by_key(|k| k.abs_diff(self.plan.training.k));
-            let at_k =
-                |rows: &Vec<Row>| rows.iter().filter(|row| Some(&row.k) == k).cloned().collect();
-            roc(goal, &Vec::from_iter(self.curves.iter().map(at_k)))
-                .save(self.folder, &format!("roc{suffix}"))?;
+            self.roc(goal).save(self.folder, &format!("roc{suffix}"))?;
         }
-        let cost = Cost::of_goal(goal);
-        let lead = methods.iter().position(|&method| method == Method::Tuned).unwrap_or(0);
-        if snrs >= GRID_FROM {
+        if axes.snrs >= GRID_FROM {
             self.against_snr(&title, cost).save(self.folder, &format!("error-vs-snr{suffix}"))?;
         }
-        if snrs >= GRID_FROM && self.grid_ks.len() > 1 {
-            let title = format!("{title}, {}", methods[lead].name());
-            let snrs = Vec::from_iter(self.grid.iter().map(|entry| entry.0));
-            let mean = |snr, k| self.spread(snr, k, lead).mean;
-            heat_map(
-                self.folder,
-                &format!("heat-map{suffix}"),
-                [&title, cost.name],
-                &snrs,
-                &self.grid_ks,
-                mean,
-            )?;
+        if axes.snrs >= GRID_FROM && self.grid_ks.len() > 1 {
+            self.save_heat_map(&format!("heat-map{suffix}"), &title, cost)?;
         }
-        if seeds > 1 {
+        if axes.seeds > 1 {
             self.over_seeds(&title, cost).save(self.folder, &format!("seed-spread{suffix}"))?;
         }
         Ok(())
     }
 
-    /// The places in `grid_ks` of a few sizes.
+    /// At the K nearest the one that was trained for.
+    fn roc(&self, goal: &Goal) -> Figure {
+        let nearest =
+            self.curve_ks.iter().copied().min_by_key(|k| k.abs_diff(self.plan.training.k));
+        let cells =
+            self.curves.iter().map(|rows| rows_at(nearest.as_slice(), rows).cloned().collect());
+        roc::of_rows(goal, &Vec::from_iter(cells))
+    }
+
+    fn save_heat_map(&self, name: &str, title: &str, cost: Cost) -> Result<()> {
+        let lead = Method::lead(self.plan.methods.iter().copied());
+        let title = format!("{title}, {}", self.plan.methods[lead].name());
+        let snrs = Vec::from_iter(self.grid.iter().map(|column| column.snr_db));
+        heat_map(self.folder, name, [&title, cost.name()], &snrs, &self.grid_ks, |snr, k| {
+            self.spread(snr, k, lead).mean
+        })
+    }
+
+    /// A few sizes, each with its place in `grid_ks`.
     fn chosen_sizes(&self) -> impl Iterator<Item = (usize, u32)> + '_ {
         let chosen = thinned(&landmarks(&self.plan.k), 6);
         self.grid_ks.iter().copied().enumerate().filter(move |(_, k)| chosen.contains(k))
     }
 
-    fn strokes(&self) -> impl Iterator<Item = (usize, &'static str, Stroke)> + '_ {
-        let place = |name| self.plan.methods.iter().position(|method| method.name() == name);
-        STROKES.into_iter().filter_map(move |(name, stroke)| Some((place(name)?, name, stroke)))
+    fn drawn_methods(&self) -> impl Iterator<Item = DrawnMethod> + '_ {
+        STROKES.into_iter().filter_map(|(method, stroke)| {
+            Some(DrawnMethod {
+                place: self.plan.methods.iter().position(|&own| own == method)?,
+                method,
+                stroke,
+            })
+        })
+    }
+
+    /// One K and method's spread at each SNR in dB.
+    fn along_snr(&self, k: usize, method: usize) -> impl Iterator<Item = (f64, Spread)> + '_ {
+        (0..self.grid.len()).map(move |snr| (self.grid[snr].snr_db, self.spread(snr, k, method)))
     }
 
     fn against_snr(&self, title: &str, cost: Cost) -> Figure {
         let mut figure = Figure::default();
-        let mut panel = Panel::new(title, ("SNR (dB)", Scale::Linear), (cost.name, Scale::Log));
-        let exponent = format!("−log10 {}", cost.symbol);
-        let mut depths = Panel::new(
-            "the same, by exponent",
-            ("SNR (dB)", Scale::Linear),
-            (&exponent, Scale::Log),
-        );
-        for ((place, k), colour) in self.chosen_sizes().zip(COLOURS) {
+        let snr = ("SNR (dB)", Scale::Linear);
+        let mut errors = Panel::new(title, snr, (cost.name(), Scale::Log));
+        let exponent = format!("−log10 {}", cost.symbol());
+        let mut depths = Panel::new("the same, by exponent", snr, (&exponent, Scale::Log));
+        for ((size, k), colour) in self.chosen_sizes().zip(COLOURS) {
             figure.key(format!("K = {k}"), colour, Stroke::Swatch);
-            for (method, _, stroke) in self.strokes() {
-                let points = self
-                    .grid
-                    .iter()
-                    .enumerate()
-                    .map(|(snr, entry)| (entry.0, self.spread(snr, place, method).mean));
+            for DrawnMethod { place, stroke, .. } in self.drawn_methods() {
+                let means: Vec<_> = self
+                    .along_snr(size, place)
+                    .map(|(snr_db, spread)| (snr_db, spread.mean))
+                    .collect();
                 depths.add(
                     colour,
                     stroke,
-                    points.clone().map(|(snr_db, log10)| (snr_db, (-log10).log10())),
+                    means.iter().map(|&(snr_db, log10)| (snr_db, (-log10).log10())),
                 );
-                panel.add(colour, stroke, points);
+                errors.add(colour, stroke, means);
             }
         }
-        self.strokes().for_each(|(_, name, stroke)| figure.key(name, INK, stroke));
-        Figure { panels: vec![panel, depths], ..figure }
+        for DrawnMethod { method, stroke, .. } in self.drawn_methods() {
+            figure.key(method.name(), INK, stroke);
+        }
+        Figure { panels: vec![errors, depths], ..figure }
     }
 
+    /// Against the SNR if there are several, and else against K.
     fn over_seeds(&self, title: &str, cost: Cost) -> Figure {
         let mut figure = Figure::default();
         let by_snr = self.grid.len() > 1;
         let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::LogCount) };
-        let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol, self.plan.seeds.len());
+        let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol(), self.plan.seeds.len());
         let mut panel = Panel::new(title, x, (&y, Scale::Log));
-        let gap =
-            |snr, k, method| self.spread(snr, k, method).high - self.spread(snr, k, method).low;
-        for (method, name, stroke) in
-            self.strokes().filter(|entry| !by_snr || self.plan.methods[entry.0] <= Method::Tuned)
-        {
-            figure.key(name, INK, stroke);
+        for DrawnMethod { place, method, stroke } in self.drawn_methods() {
             if !by_snr {
+                figure.key(method.name(), INK, stroke);
+                let sizes = self.grid_ks.iter().enumerate();
                 panel.add(
                     INK,
                     stroke,
-                    self.grid_ks
-                        .iter()
-                        .enumerate()
-                        .map(|(place, &k)| (f64::from(k).log10(), gap(0, place, method))),
+                    sizes.map(|(size, &k)| {
+                        (f64::from(k).log10(), self.spread(0, size, place).width())
+                    }),
                 );
-                continue;
-            }
-            for ((place, k), colour) in self.chosen_sizes().zip(COLOURS) {
-                panel.add(
-                    colour,
-                    stroke,
-                    self.grid
-                        .iter()
-                        .enumerate()
-                        .map(|(snr, entry)| (entry.0, gap(snr, place, method))),
-                );
-                figure.key(format!("K = {k}"), colour, Stroke::Swatch);
+            } else if method.is_trained() {
+                figure.key(method.name(), INK, stroke);
+                for ((size, k), colour) in self.chosen_sizes().zip(COLOURS) {
+                    panel.add(
+                        colour,
+                        stroke,
+                        self.along_snr(size, place)
+                            .map(|(snr_db, spread)| (snr_db, spread.width())),
+                    );
+                    figure.key(format!("K = {k}"), colour, Stroke::Swatch);
+                }
             }
         }
         Figure { panels: vec![panel], ..figure }

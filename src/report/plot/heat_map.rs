@@ -1,10 +1,11 @@
 //! A heat map of the error over SNR and K.
 
 use super::axis::{Axis, Scale};
-use super::canvas::save;
+use super::canvas::{Area, Drawn, save};
 use super::figure::{PANEL, frame};
 use crate::error::Result;
 use plotters::prelude::*;
+use std::ops::Range;
 use std::path::Path;
 
 /// Five stops along the viridis colour map.
@@ -58,33 +59,38 @@ pub fn heat_map(
         true => format!("{quantity} (darkest: {} or less)", colours.label(low)),
         false => quantity.into(),
     };
-    let axis = |scale, edges: &[f64]| Axis::over(scale, edges.iter().copied(), 0.0);
     save(folder, name, (PANEL.0 + 660, PANEL.1), |canvas| {
         let (map, bar) = canvas.split_horizontally(PANEL.0);
-        let chart = frame(
-            &map,
-            title,
-            [("SNR (dB)", axis(Scale::Linear, &xs)), ("sensors K", axis(Scale::LogCount, &ys))],
-        )?;
-        let area = chart.plotting_area();
+        let snr_axis = Axis::over(Scale::Linear, xs.iter().copied(), 0.0);
+        let k_axis = Axis::over(Scale::LogCount, ys.iter().copied(), 0.0);
+        let chart = frame(&map, title, [("SNR (dB)", snr_axis), ("sensors K", k_axis)])?;
         for (x, y) in cells().filter(|&(x, y)| log10(x, y).is_finite()) {
             // Each cell reaches under the next, or seams would show between them.
             let corners =
                 [(xs[x], ys[y]), (xs[(x + 2).min(snrs.len())], ys[(y + 2).min(ks.len())])];
-            area.draw(&Rectangle::new(corners, colour((log10(x, y) - low) / span).filled()))?;
+            chart
+                .plotting_area()
+                .draw(&Rectangle::new(corners, colour((log10(x, y) - low) / span).filled()))?;
         }
-        let blank = Axis { scale: Scale::Linear, range: 0.1..0.1 };
-        let chart = frame(&bar, " ", [("", blank), (&caption, colours.clone())])?;
-        let left = chart.plotting_area().get_pixel_range().0.start;
-        let right = chart.plotting_area().get_pixel_range().0.end;
-        let height = |share: f64| chart.backend_coord(&(0.1, low + share.min(1.0) * span)).1;
-        (0..100).map(|step| f64::from(step) / 100.0).try_for_each(|share| {
-            canvas.draw(&Rectangle::new(
-                [(left, height(share)), (right, height(share + 0.02))],
-                colour(share).filled(),
-            ))
-        })
+        draw_colour_bar(canvas, &bar, &caption, &colours)
     })
+}
+
+/// In `bar`, a part of `canvas`.
+fn draw_colour_bar(canvas: &Area, bar: &Area, caption: &str, colours: &Axis) -> Drawn {
+    let blank = Axis { scale: Scale::Linear, range: 0.1..0.1 };
+    let chart = frame(bar, " ", [("", blank), (caption, colours.clone())])?;
+    let (across, _) = chart.plotting_area().get_pixel_range();
+    let Range { start, end } = colours.range;
+    for share in (0..100).map(|step| f64::from(step) / 100.0) {
+        let [bottom, top] = [share, share + 0.02]
+            .map(|share| chart.backend_coord(&(0.1, start + share.min(1.0) * (end - start))).1);
+        canvas.draw(&Rectangle::new(
+            [(across.start, bottom), (across.end, top)],
+            colour(share).filled(),
+        ))?;
+    }
+    Ok(())
 }
 
 #[cfg(test)]

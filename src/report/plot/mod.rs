@@ -10,5 +10,6 @@ mod heat_map;
 mod lettering;
 mod raster;
 pub mod results;
+pub mod roc;
 
 pub use grid::GridPlots;

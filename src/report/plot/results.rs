@@ -1,49 +1,54 @@
 //! Figures drawn from result rows.
 
 use super::axis::Scale;
-use super::figure::{COLOURS, Figure, INK, Panel, Series, Stroke};
+use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use crate::design::Recipe;
-use crate::estimate::Row;
-use crate::math::Rate;
-use crate::math::fusion::{CountRule, Goal};
+use crate::estimate::{Method, Row};
+use crate::math::goal::Goal;
 use crate::report::text::number;
-use crate::sweep::list::thinned;
+use plotters::style::RGBColor;
 
 /// Each method's stroke, from the bottom of a drawing to its top.
-pub const STROKES: [(&str, Stroke); 7] = [
-    ("given", Stroke::Solid),
-    ("optimal", Stroke::Wide),
-    ("centralized", Stroke::Dashed(90, 24)),
-    ("majority", Stroke::Dashed(8, 16)),
-    ("gaussian-approx", Stroke::Dashed(18, 14)),
-    ("learned", Stroke::Dashed(44, 22)),
-    ("tuned", Stroke::Solid),
+pub const STROKES: [(Method, Stroke); 6] = [
+    (Method::Optimal, Stroke::Wide),
+    (Method::Centralized, Stroke::Dashed(90, 24)),
+    (Method::Majority, Stroke::Dashed(8, 16)),
+    (Method::GaussianApprox, Stroke::Dashed(18, 14)),
+    (Method::Learned, Stroke::Dashed(44, 22)),
+    (Method::Tuned, Stroke::Solid),
 ];
 
+/// The sensors that the close-up of a long sweep shows.
 const CLOSE_UP: f64 = 30.0;
 
 /// What a goal minimises.
-#[derive(Clone, Copy)]
-pub struct Cost {
-    pub name: &'static str,
-    pub symbol: &'static str,
-    /// The logarithms of the figure and of its interval's ends.
-    pub of: fn(&Row) -> [Option<f64>; 3],
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Cost {
+    Error,
+    Miss,
 }
 
 impl Cost {
     pub fn of_goal(goal: &Goal) -> Self {
-        match goal.false_alarm_limit {
-            None => Self {
-                name: "error probability",
-                symbol: "Pe",
-                of: |r| [r.log10_pe, r.log10_pe_lo, r.log10_pe_hi],
-            },
-            Some(_) => Self {
-                name: "miss probability",
-                symbol: "Pmiss",
-                of: |r| [r.log10_pmiss, r.log10_pmiss_lo, r.log10_pmiss_hi],
-            },
+        if goal.false_alarm_limit.is_some() { Self::Miss } else { Self::Error }
+    }
+
+    pub fn name(self) -> &'static str {
+        if self == Self::Miss { "miss probability" } else { "error probability" }
+    }
+
+    pub fn symbol(self) -> &'static str {
+        if self == Self::Miss { "Pmiss" } else { "Pe" }
+    }
+
+    pub fn log10(self, row: &Row) -> Option<f64> {
+        if self == Self::Miss { row.log10_pmiss } else { row.log10_pe }
+    }
+
+    fn log10_interval(self, row: &Row) -> [Option<f64>; 2] {
+        match self {
+            Self::Error => [row.log10_pe_lo, row.log10_pe_hi],
+            Self::Miss => [row.log10_pmiss_lo, row.log10_pmiss_hi],
         }
     }
 }
@@ -52,13 +57,21 @@ pub fn snr_label(snr_db: Option<f64>) -> String {
     snr_db.map_or("recording".into(), |snr_db| format!("{} dB", number(snr_db).replace('-', "−")))
 }
 
-/// The rows of each method, with its name and stroke.
-fn by_method(rows: &[Row]) -> impl Iterator<Item = (String, Stroke, Vec<&Row>)> {
+/// One method's rows in a cell.
+pub struct MethodRows<'a> {
+    pub method: Method,
+    pub label: String,
+    pub stroke: Stroke,
+    pub rows: Vec<&'a Row>,
+}
+
+/// In the order of drawing.
+pub fn by_method(cell: &[Row]) -> impl Iterator<Item = MethodRows<'_>> {
     STROKES.into_iter().filter_map(move |(method, stroke)| {
-        let own: Vec<_> = rows.iter().filter(|row| row.method == method).collect();
+        let rows: Vec<_> = cell.iter().filter(|row| row.method == method).collect();
         let suffix =
-            if own.first()?.recipe == Some(Recipe::Paper) { ", paper's recipe" } else { "" };
-        Some((format!("{method}{suffix}"), stroke, own))
+            if rows.first()?.recipe == Some(Recipe::Paper) { ", paper's recipe" } else { "" };
+        Some(MethodRows { method, label: format!("{}{suffix}", method.name()), stroke, rows })
     })
 }
 
@@ -67,158 +80,114 @@ fn by_method(rows: &[Row]) -> impl Iterator<Item = (String, Stroke, Vec<&Row>)> 
 pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
     let cost = Cost::of_goal(goal);
     let mut figure = Figure::default();
-    let mut errors = Panel::new(title, ("sensors K", Scale::Count), (cost.name, Scale::Log));
-    let ratio = format!("{0} / optimal {0}", cost.symbol);
-    let mut ratios = Panel::new(
-        "distance from the best identical quantizer",
-        ("sensors K", Scale::Count),
-        (&ratio, Scale::Log),
-    );
-    for (rows, colour) in cells.iter().zip(COLOURS) {
-        figure.key(snr_label(rows[0].snr_db), colour, Stroke::Swatch);
-    }
-    for (rows, colour) in cells.iter().zip(COLOURS) {
-        let optimal: Vec<_> = rows.iter().filter(|row| row.method == "optimal").collect();
-        for (label, stroke, own) in by_method(rows) {
-            let point = |row: &&Row, end: usize| Some((f64::from(row.k), (cost.of)(row)[end]?));
-            if own[0].snr_db.is_none() && own[0].method == "tuned" {
-                // An interval that reaches zero is drawn down to the lowest figure.
-                let floor = own.iter().flat_map(|row| (cost.of)(row)).flatten().fold(0.0, f64::min);
-                let lows =
-                    own.iter().rev().map(|row| point(row, 1).unwrap_or((row.k.into(), floor)));
-                errors.add(
-                    colour,
-                    Stroke::Shaded,
-                    own.iter().filter_map(|row| point(row, 2)).chain(lows),
-                );
-                figure.legend[0] = ("95% interval of tuned".into(), colour, Stroke::Shaded);
+    let mut errors = Panel::new(title, ("sensors K", Scale::Count), (cost.name(), Scale::Log));
+    for (cell, colour) in cells.iter().zip(COLOURS) {
+        match cell[0].snr_db {
+            None if cell.iter().any(|row| row.method == Method::Tuned) => {
+                figure.key("95% interval of tuned", colour, Stroke::Shaded);
             }
-            errors.add(colour, stroke, own.iter().filter_map(|row| point(row, 0)));
-            figure.key(label, INK, stroke);
-            if own[0].method != "centralized" {
-                let ratio = |(row, best): (&&Row, &&Row)| {
-                    Some((f64::from(row.k), point(row, 0)?.1 - point(best, 0)?.1))
-                };
-                ratios.add(colour, stroke, own.iter().zip(&optimal).filter_map(ratio));
+            snr_db => figure.key(snr_label(snr_db), colour, Stroke::Swatch),
+        }
+        for MethodRows { method, label, stroke, rows } in by_method(cell) {
+            if cell[0].snr_db.is_none() && method == Method::Tuned {
+                errors.add(colour, Stroke::Shaded, band(cost, &rows));
             }
-        }
-    }
-    for (rows, colour) in cells.iter().zip(COLOURS).filter(|_| goal.false_alarm_limit.is_none()) {
-        // The topmost method that was simulated.
-        let simulated =
-            by_method(rows).filter(|(.., own)| own.iter().any(|row| row.mc_kind.is_some())).last();
-        for row in simulated.iter().flat_map(|(.., own)| own).filter(|row| row.mc_kind.is_some()) {
-            let (label, stroke) = match row.mc_errors {
-                Some(0) => ("no error seen: upper bound".into(), Stroke::Triangles),
-                _ => (format!("{}, simulated", row.method), Stroke::Circles),
-            };
-            errors.add(colour, stroke, row.mc_log10_pe.map(|log10| (row.k.into(), log10)));
-            figure.key(label, INK, stroke);
-        }
-    }
-    let early = |series: &Series| Series {
-        points: series.points.iter().copied().filter(|p| p.0 <= CLOSE_UP).collect(),
-        ..*series
-    };
-    let close_up = Panel {
-        title: format!("up to {CLOSE_UP} sensors"),
-        series: errors.series.iter().map(early).collect(),
-        ..errors.clone()
-    };
-    let long = cells[0].iter().any(|row| row.k > 100);
-    let lines = |panel: &Panel| panel.series.iter().filter(|s| s.points.len() > 4).count();
-    figure.panels.push(errors);
-    if long && lines(&close_up) > 0 {
-        figure.panels.push(close_up);
-    } else if lines(&ratios) > cells.len() {
-        // An unseen point at 1.02 keeps rounding noise from filling the axis.
-        ratios.add(
-            INK,
-            Stroke::Shaded,
-            ratios.series[0].points.first().map(|point| (point.0, 1.02f64.log10())),
-        );
-        figure.panels.push(ratios);
-    }
-    figure
-}
-
-/// The network's miss rate against its false-alarm rate over every threshold, for rows of one K.
-pub fn roc(goal: &Goal, cells: &[Vec<Row>]) -> Figure {
-    let mut figure = Figure::default();
-    let k = cells[0][0].k;
-    let mut panel = Panel::new(
-        format!("ROC of {k} sensors"),
-        ("false-alarm probability", Scale::Log),
-        ("miss probability", Scale::Log),
-    );
-    for (rows, colour) in cells.iter().zip(COLOURS) {
-        if rows[0].snr_db.is_some() {
-            figure.key(snr_label(rows[0].snr_db), colour, Stroke::Swatch);
-        }
-        for (label, stroke, own) in by_method(rows) {
-            let Row {
-                logit_gamma0: Some(h0),
-                logit_gamma1: Some(h1),
-                threshold: Some(chosen),
-                k,
-                ..
-            } = *own[0]
-            else {
-                continue;
-            };
-            let point = |threshold| {
-                let errors =
-                    goal.errors([h0, h1].map(Rate::from_logit), CountRule { k, threshold });
-                (errors.false_alarm.log10(), errors.miss.log10())
-            };
-            // Far from the operating point the curve would dwarf everything near it.
-            let depth = 3.0 * point(chosen).0.min(-1.0);
-            let near: Vec<_> =
-                (1..=k).take_while(|&t| t <= chosen || point(t).0 >= depth).collect();
-            let from =
-                chosen.saturating_sub(2 * (near.len() as u32).saturating_sub(chosen) + 2) as usize;
-            panel.add(
+            errors.add(
                 colour,
                 stroke,
-                thinned(&near[from.min(near.len())..], 300).into_iter().map(point),
+                rows.iter().filter_map(|row| Some((row.k.into(), cost.log10(row)?))),
             );
-            panel.add(colour, Stroke::Circles, [point(chosen)]);
             figure.key(label, INK, stroke);
         }
     }
-    figure.key("the threshold in use", INK, Stroke::Circles);
-    if let Some(limit) = goal.false_alarm_limit {
-        let lowest = panel
-            .series
-            .iter()
-            .flat_map(|series| &series.points)
-            .map(|point| point.1)
-            .fold(0.0, f64::min);
-        panel.add(INK, Stroke::Dashed(4, 20), [(limit.log10(), lowest), (limit.log10(), 0.0)]);
-        figure.key("false-alarm limit", INK, Stroke::Dashed(4, 20));
+    if cost == Cost::Error {
+        for (cell, colour) in cells.iter().zip(COLOURS) {
+            add_simulated(&mut figure, &mut errors, cell, colour);
+        }
     }
-    figure.panels.push(panel);
+    let close_up = errors.close_up(format!("up to {CLOSE_UP} sensors"), CLOSE_UP);
+    figure.panels.push(errors);
+    if cells[0].iter().any(|row| row.k > 100) && close_up.lines() > 0 {
+        figure.panels.push(close_up);
+    } else {
+        figure.panels.extend(ratios_to_optimum(cost, cells));
+    }
     figure
 }
 
-/// Each cell's loss over the epochs, for the quantizer and for the detector.
-pub fn losses(cells: &[(Option<f64>, [Vec<f64>; 2])]) -> Figure {
-    let mut figure = Figure::default();
-    for (stage, (title, loss)) in
-        [("quantizer", "Pe of the mini-batch"), ("detector", "KL divergence")]
-            .into_iter()
-            .enumerate()
-    {
-        let mut panel = Panel::new(title, ("epoch", Scale::Count), (loss, Scale::Log));
-        for ((snr_db, losses), colour) in cells.iter().zip(COLOURS) {
-            panel.add(
-                colour,
-                Stroke::Solid,
-                (1..).map(f64::from).zip(losses[stage].iter().map(|loss| loss.log10())),
-            );
-            figure.key(snr_label(*snr_db), colour, Stroke::Solid);
+/// The outline of the rows' intervals. One that reaches zero is drawn down to the lowest figure.
+fn band(cost: Cost, rows: &[&Row]) -> Vec<(f64, f64)> {
+    let figures =
+        rows.iter().flat_map(|row| cost.log10_interval(row).into_iter().chain([cost.log10(row)]));
+    let floor = figures.flatten().fold(0.0, f64::min);
+    let highs = rows.iter().filter_map(|row| Some((row.k.into(), cost.log10_interval(row)[1]?)));
+    let lows =
+        rows.iter().rev().map(|row| (row.k.into(), cost.log10_interval(row)[0].unwrap_or(floor)));
+    highs.chain(lows).collect()
+}
+
+/// Marks the simulations of the topmost method that has any.
+fn add_simulated(figure: &mut Figure, panel: &mut Panel, cell: &[Row], colour: RGBColor) {
+    let simulated = by_method(cell).filter(|own| own.rows.iter().any(|row| row.mc_kind.is_some()));
+    let Some(MethodRows { method, rows, .. }) = simulated.last() else { return };
+    for row in rows.iter().filter(|row| row.mc_kind.is_some()) {
+        let point = row.mc_log10_pe.map(|log10| (row.k.into(), log10));
+        if row.mc_errors == Some(0) {
+            panel.add(colour, Stroke::Triangles, point);
+            figure.key("no error seen: upper bound", INK, Stroke::Triangles);
+        } else {
+            panel.add(colour, Stroke::Circles, point);
+            figure.key(format!("{}, simulated", method.name()), INK, Stroke::Circles);
         }
-        figure.panels.push(panel);
     }
-    figure
+}
+
+/// `None` unless some method besides `optimal` gives a line.
+fn ratios_to_optimum(cost: Cost, cells: &[Vec<Row>]) -> Option<Panel> {
+    let mut panel = Panel::new(
+        "distance from the best identical quantizer",
+        ("sensors K", Scale::Count),
+        (&format!("{0} / optimal {0}", cost.symbol()), Scale::Log),
+    );
+    for (cell, colour) in cells.iter().zip(COLOURS) {
+        for own in by_method(cell).filter(|own| own.method != Method::Centralized) {
+            let optimal = cell.iter().filter(|row| row.method == Method::Optimal);
+            let pairs = own.rows.iter().zip(optimal);
+            let ratios = pairs.filter_map(|(row, best)| {
+                Some((row.k.into(), cost.log10(row)? - cost.log10(best)?))
+            });
+            panel.add(colour, own.stroke, ratios);
+        }
+    }
+    if panel.lines() <= cells.len() {
+        return None;
+    }
+    // An unseen point at 1.02 keeps rounding noise from filling the axis.
+    let unseen = panel.series[0].points.first().map(|&(k, _)| (k, 1.02f64.log10()));
+    panel.add(INK, Stroke::Shaded, unseen);
+    Some(panel)
+}
+
+/// The paper's two losses in one cell, for each epoch.
+pub struct Losses {
+    pub snr_db: Option<f64>,
+    pub quantizer: Vec<f64>,
+    pub detector: Vec<f64>,
+}
+
+pub fn losses(cells: &[Losses]) -> Figure {
+    let mut figure = Figure::default();
+    let epoch = ("epoch", Scale::Count);
+    let mut quantizer = Panel::new("quantizer", epoch, ("Pe of the mini-batch", Scale::Log));
+    let mut detector = Panel::new("detector", epoch, ("KL divergence", Scale::Log));
+    for (cell, colour) in cells.iter().zip(COLOURS) {
+        quantizer.add(colour, Stroke::Solid, by_epoch(&cell.quantizer));
+        detector.add(colour, Stroke::Solid, by_epoch(&cell.detector));
+        figure.key(snr_label(cell.snr_db), colour, Stroke::Solid);
+    }
+    Figure { panels: vec![quantizer, detector], ..figure }
+}
+
+fn by_epoch(losses: &[f64]) -> impl Iterator<Item = (f64, f64)> {
+    (1..).map(f64::from).zip(losses.iter().map(|loss| loss.log10()))
 }

@@ -14,9 +14,10 @@ mod text;
 
 use std::path::Path;
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, require};
 pub use dialect::Dialect;
 use input::Signature;
+pub use number::Decimal;
 
 /// Which columns of a file to read, and what its labels mean.
 #[derive(Clone, Debug, Default)]
@@ -47,8 +48,38 @@ pub struct FileRows {
     pub notes: Vec<String>,
 }
 
+impl FileRows {
+    /// Joins the rows of H0 and those of H1, and labels them so.
+    pub fn of_classes(mut h0: Self, h1: Self) -> Result<Self> {
+        let width = h0.names.len();
+        require!(
+            h1.names.len() == width,
+            "the H0 file has {width} features and the H1 file {}; choose them with --features",
+            h1.names.len()
+        );
+        h0.classes = vec![Some(false); h0.values.len() / width];
+        h0.values.extend(h1.values);
+        h0.classes.resize(h0.values.len() / width, Some(true));
+        h0.notes.extend(h1.notes);
+        if h1.names != h0.names {
+            h0.notes.push(format!(
+                "{:?} of the H0 file is compared with {:?} of the H1 file; if that is wrong, choose \
+                 columns by name with --features",
+                h0.names, h1.names
+            ));
+        }
+        Ok(h0)
+    }
+}
+
+/// Whether a row has no missing cell.
+pub fn is_complete(row: &[f64]) -> bool {
+    row.iter().all(|value| value.is_finite())
+}
+
 /// Reads a file, or standard input for `-`, whose format is told from its content.
 pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+    dialect.check()?;
     let (file, format) = input::open(path)?;
     let rows = match format {
         Signature::Text => text::read(&file, dialect, selection),

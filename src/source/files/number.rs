@@ -1,10 +1,15 @@
 //! The spellings of numbers and of missing values.
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+/// The mark before a number's fraction.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
 pub enum Decimal {
-    #[value(alias = ".", alias = "dot")]
+    /// 1.5
+    #[cfg_attr(feature = "cli", value(alias = ".", alias = "dot"))]
     Point,
-    #[value(alias = ",")]
+    /// 1,5
+    #[cfg_attr(feature = "cli", value(alias = ","))]
     Comma,
 }
 

@@ -8,37 +8,41 @@ mod text;
 
 use std::io::Write;
 
-use clap::Parser;
-
-use super::{Dialect, FileRows, Selection, read};
+use super::{Decimal, Dialect, FileRows, Selection, read};
 use crate::error::{ErrorKind, Result};
-
-#[derive(Parser)]
-struct Flags {
-    #[command(flatten)]
-    dialect: Dialect,
-    #[arg(long, value_delimiter = ',')]
-    features: Vec<String>,
-    #[arg(long, value_delimiter = ',')]
-    preferred: Vec<String>,
-    #[arg(long)]
-    label: Option<String>,
-    #[arg(long, value_delimiter = ',')]
-    positive: Vec<String>,
-}
 
 /// Reads the bytes as a file. In `flags`, a tilde stands for a space inside a value.
 fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes.as_ref()).unwrap();
-    let words = ["test"].into_iter().chain(flags.split_whitespace()).map(|w| w.replace('~', " "));
-    let Flags { dialect, features, preferred, label, positive } =
-        Flags::try_parse_from(words).unwrap();
-    read(
-        file.path(),
-        &dialect,
-        &Selection { features, preferred, label, positive, max_features: 8 },
-    )
+    let mut dialect = Dialect::default();
+    let mut selection = Selection { max_features: 8, ..Selection::default() };
+    let mut words = flags.split_whitespace().map(|word| word.replace('~', " "));
+    while let Some(flag) = words.next() {
+        if flag == "--transpose" {
+            dialect.transpose = true;
+            continue;
+        }
+        let value = words.next().unwrap();
+        let list = Vec::from_iter(value.split(',').map(String::from));
+        match flag.as_str() {
+            "--delimiter" => dialect.delimiter = Some(value),
+            "--decimal" => {
+                dialect.decimal =
+                    Some(if value == "comma" { Decimal::Comma } else { Decimal::Point })
+            }
+            "--header" => dialect.header = Some(value == "yes"),
+            "--encoding" => dialect.encoding = Some(value),
+            "--skip-lines" => dialect.skip_lines = value.parse().unwrap(),
+            "--variable" => dialect.variable = Some(value),
+            "--features" => selection.features = list,
+            "--preferred" => selection.preferred = list,
+            "--label" => selection.label = Some(value),
+            "--positive" => selection.positive = list,
+            _ => panic!("there is no flag {flag}"),
+        }
+    }
+    read(file.path(), &dialect, &selection)
 }
 
 #[track_caller]

@@ -28,6 +28,12 @@ struct Top<'a> {
     wanted: Vec<&'a String>,
 }
 
+/// What a record has in the numeric columns.
+struct Census {
+    numbers: usize,
+    words: usize,
+}
+
 pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Result<Header> {
     const NO_ROWS: &str = "has no rows of data; check the export that wrote it, and --skip-lines";
     let records = &preview.records;
@@ -49,7 +55,7 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
         };
         if is_header {
             at = Some(start);
-            start = start + 1;
+            start += 1;
         }
     }
     require!(start < records.len(), "{NO_ROWS}");
@@ -131,16 +137,17 @@ impl<'a> Top<'a> {
         Self { preview, numeric, wanted }
     }
 
-    /// How many numbers and how many words a record has in the numeric columns.
-    fn census(&self, record: &Record) -> (usize, usize) {
-        let mut numbers = EitherMark::new();
-        self.numeric.iter().fold((0, 0), |(count, words), &column| {
-            match numbers.value(record.cell(column)) {
-                Value::Number(_) => (count + 1, words),
-                Value::Text => (count, words + 1),
-                Value::Missing => (count, words),
+    fn census(&self, record: &Record) -> Census {
+        let mut marks = EitherMark::new();
+        let mut census = Census { numbers: 0, words: 0 };
+        for &column in &self.numeric {
+            match marks.value(record.cell(column)) {
+                Value::Number(_) => census.numbers += 1,
+                Value::Text => census.words += 1,
+                Value::Missing => {}
             }
-        })
+        }
+        census
     }
 
     fn has_wanted_name(&self, record: &Record) -> bool {
@@ -157,7 +164,7 @@ impl<'a> Top<'a> {
 
     /// A line such as `Rate,100,,,` has a number too, but starts with a word and has few.
     fn is_data(&self, record: &Record) -> bool {
-        let (count, words) = self.census(record);
+        let Census { numbers: count, words } = self.census(record);
         let is_sparse_row =
             count > 0 && words == 0 && !record.cell(0).starts_with(char::is_alphabetic);
         record.fits(self.preview.width) && (count * 2 > self.numeric.len() || is_sparse_row)
@@ -168,7 +175,7 @@ impl<'a> Top<'a> {
         let width = self.preview.width;
         let starts_with_word = numbers.value(record.cell(0)) == Value::Text;
         let is_padded = width > 2 && record.filled() == 1 && self.numeric.first() == Some(&0);
-        starts_with_word && (is_padded || (!record.fits(width) && self.census(record).0 == 0))
+        starts_with_word && (is_padded || (!record.fits(width) && self.census(record).numbers == 0))
     }
 
     fn could_be_names(&self, record: &Record) -> bool {
@@ -176,7 +183,7 @@ impl<'a> Top<'a> {
         let record = self.respaced(record);
         let named = record.cells().filter(|cell| !cell.is_empty()).count();
         if record.fits(width) {
-            let (count, words) = self.census(&record);
+            let Census { numbers: count, words } = self.census(&record);
             return count == 0 && words > 0 && named * 2 >= width;
         }
         // A line of the wrong length is a title, unless it is plainly a list.
@@ -187,7 +194,7 @@ impl<'a> Top<'a> {
 
     /// With one numeric column, a word under the header is more likely a bad value than a unit.
     fn is_units(&self, record: &Record) -> bool {
-        let (count, words) = self.census(record);
+        let Census { numbers: count, words } = self.census(record);
         let bracketed = record.cells().any(|cell| cell.starts_with(['[', '(']));
         let numeral = record.cells().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
         record.fits(self.preview.width)
@@ -245,7 +252,7 @@ impl<'a> Top<'a> {
         let indexed = first.cell(0).is_empty() && starts_with_row_names(rest);
         let cells = first.cells().skip(usize::from(indexed));
         let counted = cells.zip(0..).take_while(|(cell, n)| *cell == n.to_string()).count();
-        if counted == 0 || self.census(first).0 > counted {
+        if counted == 0 || self.census(first).numbers > counted {
             return Ok(false);
         }
         let message = format!(

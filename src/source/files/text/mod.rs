@@ -119,7 +119,7 @@ impl Table<'_> {
         })
     }
 
-    /// At least the number of rows, and within the limits. FileRows are counted exactly, which is
+    /// At least the number of rows, and within the limits. Rows are counted exactly, which is
     /// slower, only if the number of lines is past a limit.
     fn capacity(&self, features: usize) -> Result<usize> {
         let mut rows = lines::most_lines(self.file)?;

@@ -39,8 +39,9 @@ struct Score {
 impl Preview {
     pub fn detect(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Self> {
         let take = |delimiter| Self::take(file, dialect, delimiter);
-        let mut best = take(dialect.delimiter.unwrap_or(DELIMITERS[0]))?;
-        if let Some(delimiter) = dialect.delimiter.or(best.declared) {
+        let stated = dialect.delimiter_byte()?;
+        let mut best = take(stated.unwrap_or(DELIMITERS[0]))?;
+        if let Some(delimiter) = stated.or(best.declared) {
             return take(delimiter)?.checked();
         }
         let mut best_score = best.score();

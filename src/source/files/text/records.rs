@@ -189,7 +189,7 @@ pub struct RecordReader<'a> {
 impl<'a> RecordReader<'a> {
     /// Starts after the first `skip` lines.
     pub fn open(file: &'a File, dialect: &Dialect, delimiter: u8, skip: u64) -> Result<Self> {
-        let mut lines = Lines::open(file, dialect.encoding)?;
+        let mut lines = Lines::open(file, dialect.text_encoding()?)?;
         while lines.number < skip && lines.append(&mut String::new())? {}
         let declared = None;
         let top_comment = None;

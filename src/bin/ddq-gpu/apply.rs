@@ -1,0 +1,42 @@
+//! `ddq-gpu apply`.
+
+use crate::args::{ColumnArgs, Common};
+use crate::console;
+use ddq_gpu::ops::{Apply, Outcomes};
+use ddq_gpu::{Design, Quantizer, Result};
+use std::path::PathBuf;
+
+/// Run a saved design on each row of a file
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ddq-gpu apply design.json readings.csv --format csv
+  ddq-gpu apply design.json room.csv --sensors north,south,east,west")]
+pub struct Args {
+    /// The design file
+    design: PathBuf,
+    /// The readings: text, .npy, .npz or .mat; - for standard input
+    file: PathBuf,
+    /// Which of the design's quantizers
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    quantizer: Quantizer,
+    #[command(flatten)]
+    columns: ColumnArgs,
+}
+
+pub fn run(args: Args, common: &Common) -> Result<()> {
+    let mut apply = Apply::new(Design::load(&args.design)?, args.file);
+    apply.quantizer = args.quantizer;
+    apply.columns = args.columns.columns();
+    apply.prior = common.one_prior()?;
+    apply.seed = common.one_seed()?;
+    let host = common.host()?;
+    let report = apply.run()?;
+    common.note(format_args!("read {} rows of {:?}", report.rows, report.columns));
+    report.warnings.iter().for_each(console::warn);
+    match report.outcomes() {
+        Outcomes::Bits(bits) => common.rows(&host, &["probability", "bit", "logit"]).print(bits),
+        Outcomes::Decisions(decisions) => {
+            common.rows(&host, &["count", "posterior", "decision"]).print(decisions)
+        }
+    }
+}

@@ -1,0 +1,270 @@
+//! Flags that several commands share.
+
+mod source;
+
+pub use source::{ColumnArgs, SourceArgs};
+
+use crate::bad_input;
+use crate::console::{self, Rows};
+use crate::output::Format;
+use ddq_gpu::{
+    Activation, Description, Device, Profile, Recipe, Result, Sampling, Settings, Simulation,
+    SimulationKind, Split, parse,
+};
+
+/// One flag's values. Through the alias clap takes them as one value, which a later use of the
+/// flag replaces.
+pub type List<T> = Vec<T>;
+
+/// Parses names separated by commas, dropping repeats.
+pub fn names<T: PartialEq>(text: &str, parse: impl Fn(&str) -> Result<T>) -> Result<Vec<T>> {
+    let mut items = Vec::new();
+    for name in text.split(',') {
+        let item = parse(name.trim())?;
+        if !items.contains(&item) {
+            items.push(item);
+        }
+    }
+    Ok(items)
+}
+
+pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
+    names(text, |name| {
+        T::from_str(name, true).map_err(|_| {
+            let values = T::value_variants().iter().filter_map(T::to_possible_value);
+            let known = Vec::from_iter(values.map(|value| value.get_name().to_string()));
+            bad_input(format!("{name:?} is not one of {}", known.join(", ")))
+        })
+    })
+}
+
+fn priors(text: &str) -> Result<Vec<f64>> {
+    let priors = parse::numbers(text)?;
+    match priors.iter().find(|&&prior| prior <= 0.0 || prior >= 1.0) {
+        Some(prior) => Err(bad_input(format!("the prior is {prior}; give P(H1) between 0 and 1"))),
+        None => Ok(priors),
+    }
+}
+
+/// A whole number, which may be written as `1e6`.
+pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
+    let whole = text.parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0);
+    let count = whole.ok_or_else(|| bad_input("give a whole number that is not negative"))?;
+    T::try_from(count as u64)
+        .map_err(|_| bad_input("the number is too large; see the limits in --help"))
+}
+
+/// The value of a flag that only `sweep` takes a list for.
+pub fn single<T: Copy>(flag: &str, values: &Option<List<T>>) -> Result<Option<T>> {
+    match values.as_deref() {
+        None => Ok(None),
+        Some(&[value]) => Ok(Some(value)),
+        Some(_) => {
+            Err(bad_input(format!("this command takes one value for {flag}; `sweep` takes a list")))
+        }
+    }
+}
+
+#[derive(Clone, Copy, Default)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+enum Kernels {
+    #[default]
+    Auto,
+    Hardware,
+    Software,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Every command", next_display_order = 900)]
+pub struct Common {
+    /// auto, gpu, hardware, cpu, pci:BUS_ID, or an adapter's index or name
+    #[arg(long, global = true, default_value = "auto")]
+    pub device: String,
+    /// The kernel variants and batch sizes of this kind of adapter, on any adapter
+    #[arg(long, global = true, value_enum, default_value_t, ignore_case = true)]
+    kernels: Kernels,
+    /// How to print the results
+    #[arg(long, global = true, value_enum, default_value_t, ignore_case = true)]
+    pub format: Format,
+    /// The same seed, build and device give the same rows; a list for sweep [default: 0, or the design's]
+    #[arg(long, alias = "seeds", global = true, value_name = "N", value_parser = parse::seeds, allow_hyphen_values = true)]
+    pub seed: Option<List<u64>>,
+    /// P(H1), whatever the class sizes; a list for sweep [default: 0.5, or the design's]
+    #[arg(long, alias = "priors", global = true, value_name = "P", value_parser = priors, allow_hyphen_values = true)]
+    pub prior: Option<List<f64>>,
+    /// Show no progress
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
+}
+
+impl Common {
+    pub fn note(&self, line: impl std::fmt::Display) {
+        if !self.quiet {
+            console::say(line);
+        }
+    }
+
+    /// Opens the device, and warns of each adapter that was passed over.
+    pub fn open_quietly(&self) -> Result<Device> {
+        let kernels = match self.kernels {
+            Kernels::Auto => None,
+            Kernels::Hardware => Some(Profile::Hardware),
+            Kernels::Software => Some(Profile::Software),
+        };
+        let device = Device::open_with(&self.device, kernels)?;
+        device.passed_over().iter().for_each(console::warn);
+        Ok(device)
+    }
+
+    /// Opens the device, and says which it is.
+    pub fn open(&self) -> Result<Device> {
+        let device = self.open_quietly()?;
+        let remark = match device.description().kind.as_str() {
+            _ if !self.device.trim().eq_ignore_ascii_case("auto") => "",
+            "native" if device.passed_over().is_empty() => ", as no GPU adapter was found",
+            "software" => "; --device cpu is faster",
+            _ => "",
+        };
+        self.note(format_args!("device: {}{remark}", device.description()));
+        Ok(device)
+    }
+
+    /// For commands that compute in f64 on the host. A device that was named must still exist.
+    pub fn host(&self) -> Result<Description> {
+        if self.device != "auto" {
+            self.open_quietly()?;
+        }
+        Ok(Device::open("cpu")?.description().clone())
+    }
+
+    pub fn rows(&self, device: &Description, columns: &[&'static str]) -> Rows {
+        Rows::new(self.format, device, columns)
+    }
+
+    pub fn one_prior(&self) -> Result<Option<f64>> {
+        single("--prior", &self.prior)
+    }
+
+    pub fn one_seed(&self) -> Result<Option<u64>> {
+        single("--seed", &self.seed)
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Network")]
+pub struct GoalArgs {
+    /// Minimise misses at a network false-alarm rate of at most P
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    pub pfa: Option<f64>,
+    /// The chance that the link inverts a bit, below 0.5
+    #[arg(long, value_name = "P", allow_hyphen_values = true)]
+    pub flip: Option<f64>,
+    /// Find the fewest sensors whose error (with --pfa, miss rate) is at most P
+    #[arg(long = "target-error", value_name = "P", value_parser = parse::log10_target_error, allow_hyphen_values = true)]
+    pub log10_target: Option<f64>,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Training")]
+pub struct TrainingArgs {
+    /// How to train
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    recipe: Recipe,
+    /// The quantizer's hidden layers: up to 4, of up to 48 units
+    #[arg(long, value_name = "LIST", default_value = "20,20,20", value_parser = widths)]
+    hidden: List<usize>,
+    /// The quantizer's activation function
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    activation: Activation,
+    /// Observations to train on for each hypothesis, up to 67108864 [default: 1048576; 50000 for the paper's recipe]
+    #[arg(long, value_name = "N", value_parser = count::<usize>)]
+    samples: Option<usize>,
+    /// How to draw from a model [default: stratified; iid for the paper's recipe]
+    #[arg(long, value_enum, ignore_case = true, conflicts_with = "data")]
+    sampling: Option<Sampling>,
+    /// The share of a recording kept from training, to measure on [default: 0.25; 0.5 for --split alternate]
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true, requires = "data")]
+    holdout: Option<f64>,
+    /// Which rows to hold out [default: random]
+    #[arg(long, value_enum, ignore_case = true, requires = "data")]
+    split: Option<Split>,
+}
+
+fn widths(text: &str) -> Result<Vec<usize>> {
+    text.split(',').map(|units| count(units.trim())).collect()
+}
+
+impl TrainingArgs {
+    pub fn settings(&self, k: u32, goal: &GoalArgs) -> Settings {
+        let mut settings = Settings::default();
+        settings.k = k;
+        settings.false_alarm_limit = goal.pfa;
+        settings.flip = goal.flip.unwrap_or(settings.flip);
+        settings.recipe = self.recipe;
+        settings.hidden = self.hidden.clone();
+        settings.activation = self.activation;
+        settings.samples = self.samples;
+        settings.sampling = self.sampling;
+        settings.holdout = self.holdout;
+        settings.split = self.split.unwrap_or_default();
+        settings
+    }
+}
+
+#[derive(clap::Args)]
+#[command(
+    next_help_heading = "Simulation (it stops at the first rule that holds; with none, at ±5%)"
+)]
+pub struct SimulationArgs {
+    /// The kind of Monte-Carlo simulation
+    #[arg(long, value_enum, value_name = "KIND", default_value_t, ignore_case = true)]
+    mc: SimulationKind,
+    /// Stop after N trials, up to 2e9
+    #[arg(long, value_name = "N", value_parser = count::<u32>)]
+    trials: Option<u32>,
+    /// Stop once N errors are seen
+    #[arg(long, value_name = "N", value_parser = count::<u32>)]
+    errors: Option<u32>,
+    /// Stop once the 95% interval is within this share of the estimate
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true)]
+    precision: Option<f64>,
+}
+
+impl SimulationArgs {
+    pub fn settings(&self) -> Simulation {
+        let mut simulation = Simulation::default();
+        simulation.kind = self.mc;
+        simulation.trials = self.trials;
+        simulation.errors = self.errors;
+        simulation.precision = self.precision;
+        simulation
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Sizes {
+    /// The numbers of sensors, up to 10000000, such as 1:1:50,100,1000
+    #[arg(long, value_name = "LIST", value_parser = parse::sensors, allow_hyphen_values = true, overrides_with = "k_max")]
+    k: Option<List<u32>>,
+    /// Every number of sensors from 1 to N
+    #[arg(long, value_name = "N", value_parser = up_to, allow_hyphen_values = true)]
+    k_max: Option<List<u32>>,
+}
+
+fn up_to(text: &str) -> Result<Vec<u32>> {
+    parse::sensors(&format!("1:1:{}", one_size(text)?))
+}
+
+pub fn one_size(text: &str) -> Result<u32> {
+    let [k] = parse::sensors(text)?[..] else {
+        return Err(bad_input("give one number of sensors here"));
+    };
+    Ok(k)
+}
+
+impl Sizes {
+    /// In the order given; empty if there were none.
+    pub fn given(&self) -> Vec<u32> {
+        self.k.clone().or(self.k_max.clone()).unwrap_or_default()
+    }
+}

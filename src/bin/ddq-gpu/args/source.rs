@@ -1,0 +1,125 @@
+//! The flags that say where observations come from.
+
+use super::{Common, List, names};
+use crate::{bad_input, console};
+use clap::builder::BoolishValueParser;
+use ddq_gpu::ops::{ColumnRole, Columns, Decimal, Read};
+use ddq_gpu::{Model, Recording, Result, parse};
+use std::path::PathBuf;
+
+// Set on each flag: `next_help_heading` would also claim the flags declared after these.
+const FORMAT: &str = "File format";
+
+fn texts(text: &str) -> Result<Vec<String>> {
+    Ok(text.split(',').map(String::from).collect())
+}
+
+#[derive(clap::Args)]
+pub struct ColumnArgs {
+    /// The columns to read, by name or number from 1 [default: the design's, or all numeric ones]
+    #[arg(long, value_name = "COLUMNS", value_parser = texts, allow_hyphen_values = true)]
+    features: Option<List<String>>,
+    /// Columns of simultaneous readings, one for each sensor
+    #[arg(long, value_name = "COLUMNS", value_parser = texts, allow_hyphen_values = true, conflicts_with = "features")]
+    sensors: Option<List<String>>,
+    /// What separates cells: comma, semicolon, tab, space or one character [default: detected]
+    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    delimiter: Option<String>,
+    /// The decimal mark; the other mark may then group thousands [default: detected]
+    #[arg(long, help_heading = FORMAT, value_name = "MARK", ignore_case = true)]
+    decimal: Option<Decimal>,
+    /// Whether the table starts with a row of column names [default: detected]
+    #[arg(long, help_heading = FORMAT, value_name = "yes|no", hide_possible_values = true)]
+    #[arg(value_parser = BoolishValueParser::new())]
+    header: Option<bool>,
+    /// The text encoding, such as utf-16le, windows-1251 or shift_jis [default: detected]
+    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    encoding: Option<String>,
+    /// Lines to pass over at the top of a text file
+    #[arg(long, help_heading = FORMAT, value_name = "N", default_value_t = 0)]
+    skip_lines: u64,
+    /// The array to read from a .mat or .npz file that holds several
+    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    variable: Option<String>,
+    /// Take each column of a .mat, .npy or .npz matrix as one observation
+    #[arg(long, help_heading = FORMAT)]
+    transpose: bool,
+}
+
+impl ColumnArgs {
+    pub fn columns(&self) -> Columns {
+        let mut columns = Columns::default();
+        columns.names = self.sensors.clone().or(self.features.clone()).unwrap_or_default();
+        columns.role =
+            if self.sensors.is_some() { ColumnRole::Sensors } else { ColumnRole::Features };
+        columns.dialect.delimiter = self.delimiter.clone();
+        columns.dialect.decimal = self.decimal;
+        columns.dialect.header = self.header;
+        columns.dialect.encoding = self.encoding.clone();
+        columns.dialect.skip_lines = self.skip_lines;
+        columns.dialect.variable = self.variable.clone();
+        columns.dialect.transpose = self.transpose;
+        columns
+    }
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Observations")]
+#[command(group(clap::ArgGroup::new("data").args(["file", "h0"])))]
+#[command(group(clap::ArgGroup::new("columns").args(["features", "sensors"]).requires("data")))]
+pub struct SourceArgs {
+    /// A labelled recording: text, .npy, .npz or .mat; - for standard input
+    file: Option<PathBuf>,
+    /// gaussian, laplace, cauchy, impulsive, variance or energy:N; sweep and evaluate take a list [default: gaussian, or the design's]
+    #[arg(long, alias = "models", value_name = "NAME", value_parser = |text: &str| names(text, str::parse::<Model>), conflicts_with = "data")]
+    pub model: Option<List<Model>>,
+    /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list
+    #[arg(long, alias = "snrs", value_name = "DB", value_parser = parse::numbers, allow_hyphen_values = true, conflicts_with = "data")]
+    pub snr: Option<List<f64>>,
+    /// The column of FILE that says whether the event happened
+    #[arg(long, value_name = "COLUMN", requires = "file", conflicts_with = "h0")]
+    label: Option<String>,
+    /// The labels that mean H1; 0/1 and true/false need none
+    #[arg(long, value_name = "LABELS", value_parser = texts, allow_hyphen_values = true, requires = "label")]
+    positive: Option<List<String>>,
+    /// A recording without the event
+    #[arg(long, value_name = "FILE", requires = "h1")]
+    h0: Option<PathBuf>,
+    /// A recording with the event
+    #[arg(long, value_name = "FILE", requires = "h0", conflicts_with = "file")]
+    h1: Option<PathBuf>,
+    #[command(flatten)]
+    columns: ColumnArgs,
+}
+
+impl SourceArgs {
+    /// Reads the files, if any were given, and says what they held. `expected` are a design's features.
+    pub fn recording(&self, common: &Common, expected: &[String]) -> Result<Option<Recording>> {
+        let Some(mut read) = self.request()? else { return Ok(None) };
+        read.positive = self.positive.clone().unwrap_or_default();
+        read.columns = self.columns.columns();
+        read.expected = expected.into();
+        let report = read.run()?;
+        let recording = report.recording;
+        let [h0, h1] = recording.rows();
+        let role = if recording.sensors().is_some() { "sensors" } else { "features" };
+        let names =
+            Vec::from_iter(recording.columns().iter().map(|name| format!("{name:?}"))).join(", ");
+        common.note(format_args!("read {h0} rows of H0 and {h1} of H1; {role}: {names}"));
+        report.warnings.iter().for_each(console::warn);
+        Ok(Some(recording))
+    }
+
+    fn request(&self) -> Result<Option<Read>> {
+        if let Some((h0, h1)) = self.h0.as_ref().zip(self.h1.as_ref()) {
+            return Ok(Some(Read::pair(h0, h1)));
+        }
+        let Some(file) = &self.file else { return Ok(None) };
+        let label = self.label.as_ref().ok_or_else(|| {
+            bad_input(format!(
+                "say which column of {file:?} holds the class with --label, or give one file for each class with --h0 and --h1"
+            ))
+        })?;
+        Ok(Some(Read::labelled(file, label)))
+    }
+}

@@ -1,0 +1,89 @@
+//! `sweep --grid FILE`: flags from a TOML file.
+
+use crate::bad_input;
+use ddq_gpu::Result;
+use std::ffi::OsString;
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use toml::Value;
+
+const MAX_BYTES: u64 = 16 << 20;
+
+/// Puts the file's flags first, so that those typed beside it win.
+pub fn expand(mut typed: Vec<OsString>, root: &clap::Command) -> Result<Vec<OsString>> {
+    let lenient = root.clone().ignore_errors(true).try_get_matches_from(&typed).ok();
+    let Some(sweep) = lenient.as_ref().and_then(|matches| matches.subcommand_matches("sweep"))
+    else {
+        return Ok(typed);
+    };
+    let Some(path) = sweep.get_one::<PathBuf>("grid") else { return Ok(typed) };
+    let commands = root.find_subcommand("sweep").into_iter().chain([root]);
+    let known: Vec<_> = commands
+        .flat_map(clap::Command::get_arguments)
+        .filter(|flag| flag.get_id() != "grid")
+        .collect();
+    let mut expanded = vec![typed.remove(0), "sweep".into()];
+    for (key, value) in read(path)? {
+        let flag = find(&known, &key, path)?;
+        let text = text(&value).ok_or_else(|| {
+            bad_input(format!("{path:?}: give {key:?} a number, a string or a list of them"))
+        })?;
+        expanded.extend(match (flag.get_long(), value) {
+            (None, _) => (!sweep.contains_id("file")).then(|| text.into()),
+            (Some(long), Value::Boolean(on)) if !flag.get_action().takes_values() => {
+                on.then(|| format!("--{long}").into())
+            }
+            (Some(long), _) => Some(format!("--{long}={text}").into()),
+        });
+    }
+    if let Some(command) = typed.iter().position(|argument| argument == "sweep") {
+        typed.remove(command);
+    }
+    expanded.extend(typed);
+    Ok(expanded)
+}
+
+/// The one argument without a flag is the recording.
+fn key_of(flag: &clap::Arg) -> &str {
+    flag.get_long().unwrap_or("file")
+}
+
+fn find<'a>(known: &[&'a clap::Arg], key: &str, path: &Path) -> Result<&'a clap::Arg> {
+    let name = key.to_lowercase().replace('_', "-");
+    let found = known.iter().find(|flag| {
+        key_of(flag) == name || flag.get_all_aliases().is_some_and(|all| all.contains(&&*name))
+    });
+    found.copied().ok_or_else(|| {
+        let names = Vec::from_iter(known.iter().map(|flag| key_of(flag))).join(", ");
+        bad_input(format!(
+            "{path:?} has the unknown key {key:?}; use the names of sweep's flags: {names}"
+        ))
+    })
+}
+
+fn read(path: &Path) -> Result<toml::Table> {
+    let mut bytes = Vec::new();
+    let length = std::fs::File::open(path)
+        .and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes))
+        .map_err(|cause| {
+            bad_input(format!("cannot read {path:?}: {cause}; check the path and its permissions"))
+        })?;
+    if length >= MAX_BYTES as usize {
+        return Err(bad_input(format!("{path:?} is over 16 MiB; use ranges such as \"0:0.1:10\"")));
+    }
+    let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+    text.parse().map_err(|cause| {
+        bad_input(format!("{path:?} is not valid TOML; put ranges and names in quotes. {cause}"))
+    })
+}
+
+fn text(value: &Value) -> Option<String> {
+    match value {
+        Value::String(text) => Some(text.clone()),
+        Value::Integer(number) => Some(number.to_string()),
+        Value::Float(number) => Some(number.to_string()),
+        Value::Boolean(on) => Some(on.to_string()),
+        Value::Array(items) => Some(items.iter().map(text).collect::<Option<Vec<_>>>()?.join(",")),
+        Value::Datetime(_) | Value::Table(_) => None,
+    }
+}

@@ -1,0 +1,89 @@
+//! Standard output for results, standard error for everything else.
+
+use crate::output::{Format, Output};
+use ddq_gpu::{Description, Error, ErrorKind, Result};
+use std::fmt::Display;
+use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::sync::OnceLock;
+
+static ON_INTERRUPT: OnceLock<String> = OnceLock::new();
+
+/// A line on standard error. Unlike `eprintln!` it does not panic if that is closed.
+pub fn say(line: impl Display) {
+    let _ = writeln!(io::stderr(), "{line}");
+}
+
+pub fn warn(warning: impl Display) {
+    say(format_args!("warning: {warning}"));
+}
+
+/// What to say if the user interrupts from now on.
+pub fn on_interrupt(advice: String) {
+    ON_INTERRUPT.get_or_init(|| advice);
+}
+
+pub fn handle_signals_and_panics() {
+    // Every file is written atomically, so the process may end at any instant. Without the
+    // handler a signal still ends it, only without the advice.
+    let _ = ctrlc::set_handler(|| {
+        let line_break = if io::stderr().is_terminal() { "\n" } else { "" };
+        say(format_args!(
+            "{line_break}interrupted{}",
+            ON_INTERRUPT.get().map_or("", String::as_str)
+        ));
+        // SAFETY: `_exit` takes no pointer and does not return. `process::exit` would run the GPU
+        // driver's destructors while other threads are still inside it.
+        unsafe { libc::_exit(130) }
+    });
+    #[cfg(unix)]
+    // SAFETY: ignoring a signal installs no code. A write past `ulimit -f` then fails with an
+    // error, as on a full disk, instead of killing the process.
+    unsafe {
+        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+    }
+    // wgpu panics when the device is lost. The engine catches that and reports it as an error.
+    let usual = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !panic.location().is_some_and(|place| place.file().contains("wgpu")) {
+            usual(panic);
+        }
+    }));
+}
+
+fn output_error(cause: io::Error) -> Error {
+    let kind = if cause.kind() == io::ErrorKind::BrokenPipe {
+        ErrorKind::ClosedPipe
+    } else {
+        ErrorKind::Output
+    };
+    Error::new(kind, format!("cannot write to standard output: {cause}; check the free disk space"))
+}
+
+pub fn print(text: &str) -> Result<()> {
+    io::stdout()
+        .write_all(text.as_bytes())
+        .and_then(|()| io::stdout().flush())
+        .map_err(output_error)
+}
+
+/// Rows on standard output.
+pub struct Rows(Output<BufWriter<Stdout>>);
+
+impl Rows {
+    pub fn new(format: Format, device: &Description, columns: &[&'static str]) -> Self {
+        Self(Output::new(BufWriter::new(io::stdout()), format, device, columns))
+    }
+
+    pub fn add(&mut self, rows: impl IntoIterator<Item = impl serde::Serialize>) -> Result<()> {
+        rows.into_iter().try_for_each(|row| self.0.row(&row)).map_err(output_error)
+    }
+
+    pub fn finish(self) -> Result<()> {
+        self.0.finish().map_err(output_error)
+    }
+
+    pub fn print(mut self, rows: impl IntoIterator<Item = impl serde::Serialize>) -> Result<()> {
+        self.add(rows)?;
+        self.finish()
+    }
+}

@@ -1,0 +1,86 @@
+//! `ddq-gpu evaluate`.
+
+use crate::args::{Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
+use crate::screen::{Layout, Screen};
+use ddq_gpu::ops::Evaluate;
+use ddq_gpu::{Design, Quantizer, Recording, Result};
+use std::path::PathBuf;
+
+/// Give a saved design's error on any model or recording, its rule fixed by training
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ddq-gpu evaluate design.json --model cauchy --snr -5:5:5 --k 10,20,100
+  ddq-gpu evaluate design.json later.csv --label event --target-error 1e-6
+  ddq-gpu evaluate design.json room.csv --label event --sensors north,south,east,west
+
+The model, SNR, K, prior, --pfa and --flip default to the design's own.")]
+pub struct Args {
+    /// The design file
+    design: PathBuf,
+    #[command(flatten)]
+    sizes: Sizes,
+    /// Which of the design's quantizers
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    quantizer: Quantizer,
+    /// A folder for plots of the quantizer, the detector and the ROC, on the first source
+    #[arg(long, value_name = "DIR")]
+    plots: Option<PathBuf>,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    goal: GoalArgs,
+    #[command(flatten)]
+    simulation: SimulationArgs,
+}
+
+pub fn run(args: Args, common: &Common) -> Result<()> {
+    let mut evaluate = Evaluate::new(Design::load(&args.design)?);
+    evaluate.quantizer = args.quantizer;
+    evaluate.prior = common.one_prior()?;
+    evaluate.seed = common.one_seed()?;
+    evaluate.recording = args.source.recording(common, evaluate.design.features())?;
+    evaluate.models = args.source.model.unwrap_or_default();
+    evaluate.snrs_db = args.source.snr.unwrap_or_default();
+    evaluate.k = args.sizes.given();
+    evaluate.false_alarm_limit = args.goal.pfa;
+    evaluate.flip = args.goal.flip;
+    evaluate.log10_target_error = args.goal.log10_target;
+    evaluate.simulation = args.simulation.settings();
+    evaluate.plots = args.plots;
+    evaluate.keep_rows = false;
+
+    let limit = args.goal.pfa.or(evaluate.design.settings().false_alarm_limit);
+    let figures = design_columns(evaluate.recording.as_ref(), limit);
+    let columns = match evaluate.recording {
+        Some(_) => [&["k"], &figures[..], &["measured_pe"]].concat(),
+        None => {
+            let simulated = ["mc_log10_pe", "mc_log10_lo", "mc_log10_hi", "mc_kind"];
+            [&["model", "snr_db", "k"], &figures[..], &simulated].concat()
+        }
+    };
+    let mut device = common.open()?;
+    let mut screen = Screen::new(common, Layout::Columns(columns));
+    evaluate.run(&mut device, &mut screen)?;
+    screen.finish(device.description())
+}
+
+/// The table's columns for a design's figures.
+pub fn design_columns(
+    recording: Option<&Recording>,
+    false_alarm_limit: Option<f64>,
+) -> Vec<&'static str> {
+    let figures: &[_] = match (recording, false_alarm_limit) {
+        (None, None) => &["log10_pe"],
+        (None, Some(_)) => &["log10_pfa", "log10_pmiss", "log10_pe"],
+        (Some(_), None) => &["log10_pe", "log10_pe_lo", "log10_pe_hi"],
+        (Some(_), Some(_)) => &[
+            "log10_pfa",
+            "log10_pfa_lo",
+            "log10_pfa_hi",
+            "log10_pmiss",
+            "log10_pmiss_lo",
+            "log10_pmiss_hi",
+        ],
+    };
+    [&["gamma0", "gamma1", "threshold"], figures, &["k_needed", "k_needed_hi"]].concat()
+}

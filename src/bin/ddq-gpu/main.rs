@@ -1,0 +1,131 @@
+//! The `ddq-gpu` command: one file for each subcommand, which parses, calls the library and prints.
+
+#![warn(clippy::undocumented_unsafe_blocks)]
+
+mod apply;
+mod args;
+mod bench;
+mod config;
+mod console;
+mod devices;
+mod evaluate;
+mod export;
+mod fuse;
+mod merge;
+mod output;
+mod paper;
+mod progress;
+mod screen;
+mod sweep;
+mod train;
+
+use args::Common;
+use clap::{CommandFactory, Parser, Subcommand};
+use ddq_gpu::{Error, ErrorKind, Result};
+use std::process::ExitCode;
+
+/// Learns one-bit quantizers for distributed detection, and says how often the network will err.
+#[derive(Parser)]
+#[command(name = "ddq-gpu", version, max_term_width = 100, args_override_self = true)]
+#[command(after_help = "Examples:
+  ddq-gpu sweep --k-max 1000 --out results
+  ddq-gpu train readings.csv --label event --out design.json
+  ddq-gpu export design.json --to c --out design.h
+
+Lists take values and inclusive ranges: --snr -5:5:5, --k 1:1:50,100,1000.")]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+    #[command(flatten)]
+    common: Common,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Sweep(Box<sweep::Args>),
+    Train(Box<train::Args>),
+    Evaluate(Box<evaluate::Args>),
+    Apply(apply::Args),
+    Fuse(fuse::Args),
+    Export(export::Args),
+    Paper(paper::Args),
+    Merge(merge::Args),
+    Bench(bench::Args),
+    /// List the GPU adapters
+    Devices,
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(ddq-gpu completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+/// A fault in the arguments, which exits with 2.
+fn bad_input(message: impl Into<String>) -> Error {
+    Error::new(ErrorKind::Input, message)
+}
+
+fn main() -> ExitCode {
+    // Without a display session, Mesa's device-select layer prints an error that does not matter.
+    // The layer stays on for a user who selects a device through it.
+    let headless = cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none();
+    if headless && !ddq_gpu::internal::mesa_selects_a_device() {
+        // SAFETY: no other thread exists yet that could read the environment.
+        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
+    }
+    console::handle_signals_and_panics();
+    match run() {
+        Err(error) if error.kind() != ErrorKind::ClosedPipe => {
+            console::say(format_args!("error: {error}"));
+            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+        }
+        _ => ExitCode::SUCCESS,
+    }
+}
+
+fn run() -> Result<()> {
+    let Cli { command, common } =
+        Cli::parse_from(config::expand(std::env::args_os().collect(), &Cli::command())?);
+    match command {
+        Command::Sweep(args) => sweep::run(*args, &common),
+        Command::Train(args) => train::run(*args, &common),
+        Command::Evaluate(args) => evaluate::run(*args, &common),
+        Command::Apply(args) => apply::run(args, &common),
+        Command::Fuse(args) => fuse::run(args, &common),
+        Command::Export(args) => export::run(args, &common),
+        Command::Paper(args) => paper::run(args, &common),
+        Command::Merge(args) => merge::run(args, &common),
+        Command::Bench(args) => bench::run(args, &common),
+        Command::Devices => devices::run(&common),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "ddq-gpu", &mut script);
+            console::print(&String::from_utf8_lossy(&script))
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_command_reference_names_every_flag() {
+        Cli::command().debug_assert();
+        let manual = [
+            include_str!("../../../docs/commands.md"),
+            include_str!("../../../docs/data-files.md"),
+        ]
+        .concat();
+        let root = Cli::command();
+        for command in root.get_subcommands().chain([&root]) {
+            for flag in command.get_arguments().filter_map(clap::Arg::get_long) {
+                assert!(
+                    manual.contains(&format!("`--{flag}")),
+                    "--{flag} of {}",
+                    command.get_name()
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+//! Shows what an operation reports while it runs.
+
+use crate::args::Common;
+use crate::console::{self, Rows};
+use crate::output::Format;
+use crate::progress::{Meter, aside};
+use ddq_gpu::ops::{Observer, Progress, SweepReport};
+use ddq_gpu::{Description, Result, Row, Warning};
+use std::ops::ControlFlow;
+
+pub struct Screen<'a> {
+    common: &'a Common,
+    layout: Layout,
+    meter: Option<Meter>,
+    /// Begun with the first rows, or at the end.
+    output: Option<Rows>,
+}
+
+/// What the table format shows. CSV and JSON always hold every row and column.
+pub enum Layout {
+    /// These columns of every row.
+    Columns(Vec<&'static str>),
+    /// The report's summary.
+    Summary,
+}
+
+impl<'a> Screen<'a> {
+    pub fn new(common: &'a Common, layout: Layout) -> Self {
+        Self { common, layout, meter: None, output: None }
+    }
+
+    fn shows_summary(&self) -> bool {
+        matches!(self.layout, Layout::Summary) && self.common.format == Format::Table
+    }
+
+    fn take_output(&mut self, device: &Description) -> Rows {
+        let columns = if let Layout::Columns(columns) = &self.layout { &columns[..] } else { &[] };
+        self.output.take().unwrap_or_else(|| self.common.rows(device, columns))
+    }
+
+    pub fn finish(mut self, device: &Description) -> Result<()> {
+        self.take_output(device).finish()
+    }
+
+    /// `device` serves if no rows came.
+    pub fn finish_sweep(self, report: &SweepReport, device: &Description) -> Result<()> {
+        if self.shows_summary() { console::print(&report.summary) } else { self.finish(device) }
+    }
+}
+
+impl Observer for Screen<'_> {
+    fn progress(&mut self, progress: Progress) -> ControlFlow<()> {
+        let Progress { done, total, stored, .. } = progress;
+        if done == 0 && stored > 0 {
+            self.common.note(format_args!("resuming: {stored} cells are stored, {total} to do"));
+        }
+        match &mut self.meter {
+            Some(meter) => meter.show(progress),
+            None if !self.common.quiet => self.meter = Some(Meter::new(progress)),
+            None => {}
+        }
+        if done == total {
+            self.meter = None;
+        }
+        ControlFlow::Continue(())
+    }
+
+    fn warning(&mut self, warning: &Warning) {
+        aside(self.meter.as_ref(), || console::warn(warning));
+    }
+
+    fn rows(&mut self, rows: &[Row], device: &Description) -> Result<()> {
+        if self.shows_summary() {
+            return Ok(());
+        }
+        let output = self.take_output(device);
+        let output = self.output.insert(output);
+        aside(self.meter.as_ref(), || output.add(rows))
+    }
+}

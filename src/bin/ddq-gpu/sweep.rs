@@ -1,0 +1,107 @@
+//! `ddq-gpu sweep`.
+
+use crate::args::{self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArgs, TrainingArgs};
+use crate::console;
+use crate::screen::{Layout, Screen};
+use ddq_gpu::ops::{Detector, Shard, Sweep, SweepReport};
+use ddq_gpu::{Method, Result};
+use std::path::PathBuf;
+
+/// Train, then give the error against the number of sensors and the SNR
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ddq-gpu sweep --k-max 1000 --out results
+  ddq-gpu sweep --model laplace,cauchy --snr -10:1:10 --k 1:1:50 --seed 0:1:4 --out heavy-tails
+  ddq-gpu sweep --model energy:10 --snr -5,0 --k-max 100 --pfa 1e-3
+  ddq-gpu sweep readings.csv --label event --target-error 1e-6
+
+Without --snr, a model is swept at -5, 0 and 5 dB.")]
+pub struct Args {
+    #[command(flatten)]
+    sizes: Sizes,
+    /// The number of sensors that the quantizer is trained for
+    #[arg(long, value_name = "K", default_value = "20", value_parser = args::one_size, allow_hyphen_values = true)]
+    k_train: u32,
+    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized [default: the first three; on a recording, two]
+    #[arg(long, value_name = "LIST", value_parser = args::choices::<Method>)]
+    methods: Option<List<Method>>,
+    /// What decides for the learned and tuned quantizers
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    detector: Detector,
+    /// The folder for every row and the plots. The same command resumes it
+    #[arg(long, value_name = "DIR")]
+    out: Option<PathBuf>,
+    /// Compute only every N-th cell, from cell I; `merge` joins the shards
+    #[arg(long, value_name = "I/N")]
+    shard: Option<Shard>,
+    /// A TOML file of these flags. Flags typed beside it win
+    #[arg(long, alias = "config", value_name = "FILE")]
+    grid: Option<PathBuf>,
+    /// Show the grid's size and stop
+    #[arg(long)]
+    dry_run: bool,
+    /// Cells trained together; it changes speed and memory, never the rows [default: 16 on a hardware GPU, else 4]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    batch: Option<u16>,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    goal: GoalArgs,
+    #[command(flatten)]
+    training: TrainingArgs,
+    #[command(flatten)]
+    simulation: SimulationArgs,
+}
+
+fn request(args: Args, common: &Common) -> Result<Sweep> {
+    let mut sweep = Sweep::default();
+    sweep.recording = args.source.recording(common, &[])?;
+    sweep.models = args.source.model.unwrap_or_default();
+    sweep.snrs_db = args.source.snr.unwrap_or_default();
+    sweep.priors = common.prior.clone().unwrap_or_default();
+    sweep.seeds = common.seed.clone().unwrap_or_default();
+    sweep.k = args.sizes.given();
+    sweep.methods = args.methods.unwrap_or_default();
+    sweep.detector = args.detector;
+    sweep.log10_target_error = args.goal.log10_target;
+    sweep.training = args.training.settings(args.k_train, &args.goal);
+    sweep.simulation = args.simulation.settings();
+    sweep.out = args.out;
+    sweep.shard = args.shard.unwrap_or_default();
+    sweep.batch = args.batch.map(usize::from);
+    sweep.keep_rows = false;
+    Ok(sweep)
+}
+
+pub fn run(args: Args, common: &Common) -> Result<()> {
+    let dry_run = args.dry_run;
+    let sweep = request(args, common)?;
+    if dry_run {
+        let columns = ["models", "priors", "snrs", "seeds", "cells", "rows", "disk_mb"];
+        let size = sweep.size()?;
+        return common.rows(&common.host()?, &columns).print([size]);
+    }
+    let mut device = common.open()?;
+    console::on_interrupt(match &sweep.out {
+        Some(out) => {
+            format!("; the finished cells are kept in {out:?}, and the same command resumes")
+        }
+        None => "; with --out DIR a sweep keeps its finished cells and can resume".into(),
+    });
+    let mut screen = Screen::new(common, Layout::Summary);
+    let report = sweep.run(&mut device, &mut screen)?;
+    screen.finish_sweep(&report, device.description())?;
+    note_files(common, &report, sweep.shard);
+    Ok(())
+}
+
+/// Says what was written, if anything was.
+pub fn note_files(common: &Common, report: &SweepReport, shard: Shard) {
+    let Some(results) = &report.results else { return };
+    let also = match report.plotted {
+        true => " and the plots beside it",
+        false if shard != Shard::WHOLE => "; `ddq-gpu merge` joins the shards",
+        false => "",
+    };
+    common.note(format_args!("wrote {results:?}{also}"));
+}

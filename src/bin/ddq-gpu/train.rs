@@ -1,0 +1,79 @@
+//! `ddq-gpu train`.
+
+use crate::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
+use crate::evaluate::design_columns;
+use crate::screen::{Layout, Screen};
+use ddq_gpu::ops::{Train, TrainReport};
+use ddq_gpu::{Model, Result, Source};
+use std::path::PathBuf;
+
+/// Train a quantizer and a detector, and save the design
+#[derive(clap::Args)]
+#[command(after_help = "Examples:
+  ddq-gpu train --model laplace --snr 0 --out design.json
+  ddq-gpu train readings.csv --label event --features level,pitch --out design.json
+  ddq-gpu train --h0 idle.npy --h1 busy.npy --k 50 --pfa 1e-3 --out design.json
+
+Without --snr, a model is trained at 0 dB.")]
+pub struct Args {
+    /// The number of sensors [default: 20, or as many as --sensors names]
+    #[arg(long, value_parser = args::one_size, allow_hyphen_values = true)]
+    k: Option<u32>,
+    /// The design file to write
+    #[arg(long, value_name = "DESIGN")]
+    out: PathBuf,
+    /// A folder for plots of the quantizer, the detector and the ROC
+    #[arg(long, value_name = "DIR")]
+    plots: Option<PathBuf>,
+    #[command(flatten)]
+    source: SourceArgs,
+    #[command(flatten)]
+    goal: GoalArgs,
+    #[command(flatten)]
+    training: TrainingArgs,
+}
+
+fn source(args: &SourceArgs, common: &Common) -> Result<Source> {
+    if let Some(recording) = args.recording(common, &[])? {
+        return Ok(Source::recorded(recording));
+    }
+    let model = args::single("--model", &args.model)?.unwrap_or(Model::Gaussian);
+    Source::model(model, args::single("--snr", &args.snr)?.unwrap_or(0.0))
+}
+
+pub fn run(args: Args, common: &Common) -> Result<()> {
+    let mut train = Train::new(source(&args.source, common)?);
+    train.settings = args.training.settings(args.k.unwrap_or(train.settings.k), &args.goal);
+    train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
+    train.settings.seed = common.one_seed()?.unwrap_or(train.settings.seed);
+    train.log10_target_error = args.goal.log10_target;
+    train.out = Some(args.out.clone());
+    train.plots = args.plots;
+
+    let figures = design_columns(train.source.recording(), args.goal.pfa);
+    let columns = [&["k", "method"], &figures[..], &["log10_detector_kl", "measured_pe"]].concat();
+    let mut device = common.open()?;
+    let mut screen = Screen::new(common, Layout::Columns(columns));
+    let report = train.run(&mut device, &mut screen)?;
+    note_figures(common, &report);
+    common.note(format_args!("wrote {:?}", args.out));
+    screen.finish(device.description())
+}
+
+/// Says where the figures come from, and whether the design has sensors enough.
+fn note_figures(common: &Common, report: &TrainReport) {
+    if let Some([other_h0, other_h1]) = report.held_out {
+        let [h0, h1] = report.trained_on;
+        common.note(format_args!(
+            "trained on {h0} + {h1} observations; the figures come from the other {other_h0} + {other_h1}"
+        ));
+    }
+    let k = report.tuned.k;
+    if let Some(needed) =
+        report.tuned.k_needed_hi.or(report.tuned.k_needed).filter(|&needed| needed > k)
+    {
+        common.note(format_args!(
+            "the design's rule is for {k} sensors; for the target, train again with --k {needed} or more"
+        ));
+    }
+}

@@ -1,0 +1,116 @@
+//! One design to train, and the observations that it is trained and tested on.
+
+use super::settings::{Recipe, Sampling, Settings};
+use crate::engine::Description;
+use crate::error::Result;
+use crate::math::random::Stream;
+use crate::network::Scaling;
+use crate::source::{Densities, Origin, Recording, Sample, Source, Strata, WeightedRows};
+
+#[derive(Clone, Debug)]
+pub struct Task {
+    pub source: Source,
+    pub settings: Settings,
+}
+
+/// Where a trained quantizer's figures come from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum TestedOn {
+    Model,
+    HeldOutRows,
+    TrainingRows,
+}
+
+pub struct Prepared {
+    pub sample: Sample,
+    pub test: Source,
+    pub tested_on: TestedOn,
+}
+
+impl Task {
+    /// Randomness from the seed and the task's own values, never from its place in a batch.
+    pub fn stream(&self) -> Stream {
+        Stream::new(self.settings.seed)
+            .named(&self.source.name())
+            .with(self.source.snr_db().map_or(0, f64::to_bits))
+            .with(self.settings.prior.to_bits())
+    }
+
+    /// The most host memory that training it on `device` takes, in bytes.
+    pub(super) fn memory(&self, device: &Description) -> u64 {
+        let samples = self.settings.samples();
+        let rows = match self.source.recording() {
+            Some(recording) => recording.count(0).min(samples) + recording.count(1).min(samples),
+            None => 2 * samples,
+        };
+        // Beside the rows that the kernels read: the ranges of a stratified sample, or else drawn
+        // values, row numbers and logits.
+        let beside = match (self.source.densities(), self.settings.sampling()) {
+            (Some(densities), Sampling::Stratified) => {
+                Strata::range_bytes(densities, self.settings.recipe.batch(Sampling::Stratified))
+            }
+            (Some(_), Sampling::Iid) => 20,
+            (None, _) => 16,
+        };
+        let copies = 1 + usize::from(device.copies_into_host_memory());
+        rows as u64
+            * (copies * 4 * WeightedRows::stride_for(self.source.features()) + beside) as u64
+    }
+
+    pub(super) fn prepare(&self) -> Result<Prepared> {
+        match &self.source.origin {
+            Origin::Model { densities, .. } => Ok(Prepared {
+                sample: self.draw(densities)?,
+                test: self.source.clone(),
+                tested_on: TestedOn::Model,
+            }),
+            Origin::Recording(recording) => self.hold_out(recording),
+        }
+    }
+
+    fn draw(&self, densities: &Densities) -> Result<Sample> {
+        let count = self.settings.samples();
+        let recipe = self.settings.recipe;
+        let stream = self.stream().named("sample");
+        // The paper feeds the network the reading itself.
+        let unscaled = (recipe == Recipe::Paper).then_some(Scaling::IDENTITY);
+        if self.settings.sampling() == Sampling::Stratified {
+            let strata = Strata::new(densities, count, recipe.batch(Sampling::Stratified));
+            return Ok(strata.sample(unscaled.unwrap_or_else(|| strata.scaling()), stream));
+        }
+        let [h0, h1] = [0, 1].map(|h| densities[h].draw(count, stream.with(h as u64)));
+        let drawn = Recording::from_values(1, h0, h1)?;
+        Ok(self
+            .in_batches(&drawn, unscaled.map_or_else(|| drawn.scaling(), |scaling| vec![scaling])))
+    }
+
+    fn hold_out(&self, recording: &Recording) -> Result<Prepared> {
+        let settings = &self.settings;
+        recording.check_varies()?;
+        // Every prior of one seed holds out the same rows.
+        let stream = Stream::new(settings.seed);
+        let parts =
+            recording.split(settings.split, settings.holdout(), settings.samples(), stream)?;
+        Ok(Prepared {
+            sample: self.in_batches(&parts.training, parts.training.scaling()),
+            tested_on: if parts.held_out.is_some() {
+                TestedOn::HeldOutRows
+            } else {
+                TestedOn::TrainingRows
+            },
+            test: Source::recorded(parts.held_out.unwrap_or(parts.training)),
+        })
+    }
+
+    fn in_batches(&self, recording: &Recording, scaling: Vec<Scaling>) -> Sample {
+        let recipe = self.settings.recipe;
+        let stream = self.stream().named("sample");
+        Sample::recorded(
+            recording,
+            scaling,
+            recipe.batch(Sampling::Iid),
+            recipe.validation_share(),
+            stream,
+        )
+    }
+}

@@ -1,0 +1,186 @@
+//! A device, and the short way to train and evaluate on it.
+
+use crate::design::{self, Design, Quantizer, Settings, Task};
+use crate::engine::{self, Cpu, Description, Engine, Opened, Profile, gpu};
+use crate::error::Result;
+use crate::estimate::simulate::Simulation;
+use crate::estimate::{ErrorTable, Evaluator};
+use crate::math::LogProb;
+use crate::math::count_rule::check_sensors;
+use crate::source::Source;
+use crate::warning::Warning;
+use std::f64::consts::LN_10;
+
+/// What [`Device::train`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Trained {
+    /// The quantizer and the detector.
+    pub design: Design,
+    /// What to evaluate it on: the model itself, or the observations that were held out.
+    pub test: Source,
+    /// What went wrong in training, to be shown to a person.
+    pub warnings: Vec<String>,
+}
+
+/// How often a network errs.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Evaluation {
+    /// The chance that a sensor sends a one, under H0 and under H1.
+    pub gammas: [f64; 2],
+    /// The least count of ones that decides H1.
+    pub threshold: u32,
+    /// The chance of a wrong decision, weighted by the design's prior.
+    pub error: LogProb,
+    /// The ends of the error's 95% interval. On a model both equal `error`.
+    pub interval: [LogProb; 2],
+    /// The chance of deciding H1 under H0.
+    pub false_alarm: LogProb,
+    /// The chance of deciding H0 under H1.
+    pub miss: LogProb,
+    /// Reasons to trust these figures less, to be shown to a person.
+    pub warnings: Vec<String>,
+}
+
+/// An entry of [`Device::list`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ListedDevice {
+    /// What [`Device::open`] takes for it. The CPU engine, which is no adapter, has none.
+    pub index: Option<usize>,
+    /// Its address on the PCI bus, where the driver gives one.
+    pub pci: Option<String>,
+    /// Its name and kind.
+    pub description: Description,
+}
+
+/// A GPU, or the native CPU engine. Keep it for as long as there is work: it holds compiled kernels.
+pub struct Device {
+    pub(crate) engine: Box<dyn Engine>,
+    passed_over: Vec<String>,
+}
+
+impl Device {
+    /// Opens `"auto"`, `"gpu"`, `"hardware"`, `"cpu"`, `"pci:BUS_ID"`, an adapter's index or a part
+    /// of its name.
+    pub fn open(choice: &str) -> Result<Self> {
+        Self::open_with(choice, None)
+    }
+
+    /// The same, with the kernels and batch sizes of a kind of adapter that need not be its own.
+    pub fn open_with(choice: &str, kernels: Option<Profile>) -> Result<Self> {
+        let Opened { engine, passed_over } = engine::open(choice, kernels)?;
+        Ok(Self { engine, passed_over })
+    }
+
+    /// Every adapter, and then the CPU engine.
+    pub fn list() -> Vec<ListedDevice> {
+        let mut listed = Vec::new();
+        for (index, adapter) in gpu::adapters().iter().enumerate() {
+            let pci = adapter.pci.map(|address| address.to_string());
+            listed.push(ListedDevice {
+                index: Some(index),
+                pci,
+                description: adapter.description.clone(),
+            });
+        }
+        listed.push(ListedDevice {
+            index: None,
+            pci: None,
+            description: Cpu::default().description().clone(),
+        });
+        listed
+    }
+
+    /// What it runs on.
+    pub fn description(&self) -> &Description {
+        self.engine.description()
+    }
+
+    /// Each adapter that would have been preferred to this one, with the reason against it.
+    pub fn passed_over(&self) -> &[String] {
+        &self.passed_over
+    }
+
+    /// The adapter's name.
+    pub fn name(&self) -> &str {
+        &self.engine.description().name
+    }
+
+    /// Trains a quantizer and a detector. [`ops::Train`](crate::ops::Train) also evaluates, saves
+    /// and plots.
+    pub fn train(&mut self, source: &Source, settings: &Settings) -> Result<Trained> {
+        let task = Task { source: source.clone(), settings: settings.clone() };
+        let trained = design::train(&mut *self.engine, &[task])?.remove(0);
+        Ok(Trained {
+            design: Design::new(&trained, self.description()),
+            warnings: trained.warnings().iter().map(Warning::to_string).collect(),
+            test: trained.test,
+        })
+    }
+
+    /// The errors of `k` sensors that observe `source`. The rule comes from the design's training,
+    /// so a source unlike that one shows what the mismatch costs.
+    pub fn evaluate(
+        &mut self,
+        design: &Design,
+        quantizer: Quantizer,
+        source: &Source,
+        k: u32,
+    ) -> Result<Evaluation> {
+        check_sensors(k)?;
+        let task = Task { source: source.clone(), settings: design.settings.clone() };
+        let evaluator = Evaluator {
+            task: &task,
+            sizes: &[k],
+            simulated: &[],
+            log10_target_error: None,
+            simulation: Simulation::OFF,
+        };
+        let found = evaluator.design(&mut *self.engine, design, &[quantizer])?;
+        let row = &found.rows[0];
+        Ok(Evaluation {
+            gammas: [row.gamma0, row.gamma1].map(Option::unwrap_or_default),
+            threshold: row.threshold.unwrap_or_default(),
+            error: probability(row.log10_pe),
+            interval: [row.log10_pe_lo, row.log10_pe_hi].map(probability),
+            false_alarm: probability(row.log10_pfa),
+            miss: probability(row.log10_pmiss),
+            warnings: found.warnings.iter().map(ToString::to_string).collect(),
+        })
+    }
+
+    /// The error of the MAP rule for every number of sensors up to `k_max`, and for each pair of
+    /// `gammas`: the chance that a sensor sends a one under H0 and under H1. `prior` is P(H1).
+    ///
+    /// It takes up to a million pairs, a million sensors and 100 million entries, of 4 bytes each.
+    /// An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the device and
+    /// on `k_max`. A pair with a gamma within 1e-6 of 0 or 1 takes much longer than the others.
+    ///
+    /// ```
+    /// let mut device = ddq_gpu::Device::open("auto")?;
+    /// let table = device.error_table(&[[0.1, 0.9], [0.2, 0.7]], 0.5, 1000)?;
+    /// // Two or three of three sensors are wrong: 3 · 0.1² · 0.9 + 0.1³.
+    /// assert!((table.error(0, 3).unwrap().probability() - 0.028).abs() < 2e-5);
+    /// # Ok::<(), ddq_gpu::Error>(())
+    /// ```
+    pub fn error_table(
+        &mut self,
+        gammas: &[[f64; 2]],
+        prior: f64,
+        k_max: u32,
+    ) -> Result<ErrorTable> {
+        ErrorTable::new(&mut *self.engine, gammas, prior, k_max)
+    }
+}
+
+fn probability(log10: Option<f64>) -> LogProb {
+    log10.map_or(LogProb::ZERO, |log10| LogProb(log10 * LN_10))
+}
+
+impl std::fmt::Debug for Device {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.debug_tuple("Device").field(&self.name()).finish()
+    }
+}

@@ -1,0 +1,185 @@
+//! How each method gets from a number of sensors to a system.
+
+use super::logit_law::LogitLaw;
+use super::method::Method;
+use super::rate_estimate::{RateBounds, RateEstimate};
+use super::system::{FusionRule, SensorGroup, System};
+use crate::design::centralized::Centralized;
+use crate::design::{
+    BitRule, CutSearch, Design, NeuralDetector, Quantizer, Roc, TrainedDetector, TrainedRule,
+    Tuning, baseline,
+};
+use crate::math::Rates;
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
+
+pub enum Scheme<'a> {
+    OneBit(Box<OneBit<'a>>),
+    /// No quantizer: the centre sees every reading.
+    Centralized(Centralized),
+}
+
+/// Identical one-bit sensors, and a rule on their count.
+pub struct OneBit<'a> {
+    method: Method,
+    goal: Goal,
+    pub logits: &'a LogitLaw,
+    choice: Choice<'a>,
+    detector: DetectorRole,
+}
+
+/// How the quantizer and the rule are chosen for each K.
+enum Choice<'a> {
+    Fixed(FixedQuantizer),
+    BestCut(CutSearch<'a>),
+    /// One sensor's own best cut.
+    Majority(Tuning),
+    GaussianApprox(&'a Roc),
+}
+
+/// One that is the same at every K, and so is measured once.
+struct FixedQuantizer {
+    bit: BitRule,
+    estimate: RateEstimate,
+    bounds: Option<RateBounds>,
+    rule: TrainedRule,
+}
+
+enum DetectorRole {
+    Absent,
+    /// A design's, which gives the posterior at the design's K while the threshold decides.
+    Reports {
+        k: u32,
+        detector: NeuralDetector,
+    },
+    Decides(TrainedDetector),
+}
+
+/// Which figure of a recording's interval.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Bound {
+    Estimate,
+    UpperEnd,
+}
+
+impl<'a> OneBit<'a> {
+    /// A saved design's quantizer, under any goal.
+    pub fn of_design(
+        design: &Design,
+        quantizer: Quantizer,
+        logits: &'a LogitLaw,
+        goal: &Goal,
+    ) -> Self {
+        let detector =
+            DetectorRole::Reports { k: design.settings.k, detector: design.detector(quantizer) };
+        let fixed = Self::fixed(
+            quantizer.into(),
+            logits,
+            design.bit_rule(quantizer),
+            design.rule(quantizer, goal),
+        );
+        Self { detector, ..fixed }
+    }
+
+    /// The same bit at every K.
+    pub fn fixed(method: Method, logits: &'a LogitLaw, bit: BitRule, rule: TrainedRule) -> Self {
+        let estimate = logits.rates(bit);
+        let choice =
+            Choice::Fixed(FixedQuantizer { bit, estimate, bounds: estimate.bounds(), rule });
+        Self { method, goal: rule.goal, logits, choice, detector: DetectorRole::Absent }
+    }
+
+    /// A cut that the method chooses on `roc`, and that is then tested on `logits`.
+    pub fn cutting(method: Method, roc: &'a Roc, logits: &'a LogitLaw, goal: &Goal) -> Self {
+        let choice = match method {
+            Method::Majority => Choice::Majority(baseline::majority(roc, goal.prior, 1)),
+            Method::GaussianApprox => Choice::GaussianApprox(roc),
+            _ => Choice::BestCut(CutSearch::new(roc, goal)),
+        };
+        Self { method, goal: *goal, logits, choice, detector: DetectorRole::Absent }
+    }
+
+    /// Lets a neural detector decide in place of the threshold.
+    pub fn decide_by(&mut self, detector: TrainedDetector) {
+        self.detector = DetectorRole::Decides(detector);
+    }
+
+    /// Whether each K has a cut of its own.
+    pub fn cuts_anew(&self) -> bool {
+        matches!(self.choice, Choice::BestCut(_) | Choice::GaussianApprox(_))
+    }
+
+    pub fn system(&self, k: u32) -> System<'a> {
+        let tuning = match &self.choice {
+            Choice::Fixed(fixed) => {
+                let sensors = SensorGroup {
+                    count: k,
+                    logits: self.logits,
+                    bit: fixed.bit,
+                    estimate: fixed.estimate,
+                };
+                return self.with_centre(sensors, fixed.rule.for_sensors(k), fixed.rule.rates);
+            }
+            Choice::BestCut(search) => search.tune(k),
+            Choice::Majority(alone) => Tuning { rule: CountRule::majority(k), ..*alone },
+            Choice::GaussianApprox(roc) => baseline::gaussian_approximation(roc, &self.goal, k),
+        };
+        let bit = BitRule::Cut(tuning.cut);
+        let sensors =
+            SensorGroup { count: k, logits: self.logits, bit, estimate: self.logits.rates(bit) };
+        self.with_centre(sensors, tuning.rule, tuning.rates)
+    }
+
+    fn with_centre(
+        &self,
+        sensors: SensorGroup<'a>,
+        rule: CountRule,
+        training_rates: Rates,
+    ) -> System<'a> {
+        let mut system =
+            System { sensors, fusion: FusionRule::Threshold(rule.threshold), detector: None };
+        match &self.detector {
+            DetectorRole::Reports { k, detector } if *k == rule.k => {
+                system.detector = Some(detector.clone().into());
+            }
+            DetectorRole::Decides(trained) => {
+                let detector = trained.for_network(self.goal.posterior(training_rates), rule.k);
+                system.fusion = FusionRule::of_detector(&detector, rule.k);
+                system.detector = Some(detector.into());
+            }
+            DetectorRole::Reports { .. } | DetectorRole::Absent => {}
+        }
+        system
+    }
+
+    fn ln_cost(&self, k: u32, bound: Bound) -> f64 {
+        let system = self.system(k);
+        let estimate = system.sensors.estimate;
+        let bounds = match &self.choice {
+            _ if bound == Bound::Estimate || system.count_rule().is_none() => None,
+            Choice::Fixed(fixed) => fixed.bounds,
+            _ => estimate.bounds(),
+        };
+        let rates = bounds.map_or(estimate.rates, |bounds| bounds.worst);
+        self.goal.cost(system.errors(&self.goal, rates)).ln()
+    }
+}
+
+impl<'a> Scheme<'a> {
+    pub fn method(&self) -> Method {
+        self.one_bit().map_or(Method::Centralized, |scheme| scheme.method)
+    }
+
+    pub fn one_bit(&self) -> Option<&OneBit<'a>> {
+        let Self::OneBit(scheme) = self else { return None };
+        Some(scheme)
+    }
+
+    /// The logarithm of the goal's cost with `k` sensors, on the host.
+    pub fn ln_cost(&self, goal: &Goal, k: u32, bound: Bound) -> f64 {
+        match self {
+            Self::OneBit(scheme) => scheme.ln_cost(k, bound),
+            Self::Centralized(centre) => goal.cost(centre.errors(goal, k)).ln(),
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! The paper's loss: the network's error under the best count rule, and its gradient by the
+//! sensors' two rates.
+
+use super::binomial::{ln_at_least, tail_slope};
+use super::count_rule::{CountRule, is_reversed};
+use super::goal::{Errors, Goal};
+use super::log_domain::LogProb;
+use super::rate::{Rate, Rates};
+
+/// The training loss and its derivatives by the logits of the sensors' two rates.
+#[derive(Clone, Copy, Debug)]
+pub struct Loss {
+    pub ln_value: f64,
+    pub slopes: [f64; 2],
+}
+
+impl Goal {
+    /// The logarithm of the cost under the best rule, and its gradient.
+    pub fn loss(&self, rates: Rates, k: u32) -> Loss {
+        if is_reversed(rates) {
+            let loss = self.loss(rates.map(Rate::inverted), k);
+            return Loss { slopes: loss.slopes.map(|slope| -slope), ..loss };
+        }
+        let rule = match self.false_alarm_limit {
+            None => self.rule(rates, k),
+            Some(limit) => self.rule_nearest_limit(rates, k, limit),
+        };
+        let errors = self.errors(rates, rule);
+        let Some(limit) = self.false_alarm_limit else {
+            return Loss { ln_value: errors.total.ln(), slopes: self.slopes(rates, rule, errors) };
+        };
+        let [rise, fall] = self.tail_slopes(rates, rule, errors);
+        // The misses that it would cost to meet the limit by shifting both logits alike.
+        let price = fall / rise.max(1e-9);
+        Loss {
+            ln_value: errors.miss.ln() + price * (errors.false_alarm.ln() - limit.ln()),
+            slopes: self.sent_slopes(rates, [price * rise, -fall]),
+        }
+    }
+
+    /// The derivatives of ln Pe by the logits of the sent `rates`, given the `errors` of `rule`.
+    pub fn slopes(&self, rates: Rates, rule: CountRule, errors: Errors) -> [f64; 2] {
+        let [rise, fall] = self.tail_slopes(rates, rule, errors);
+        let priors = self.ln_priors();
+        let share = |h: usize, error: LogProb| (priors[h] + error.ln() - errors.total.ln()).exp();
+        self.sent_slopes(
+            rates,
+            [share(0, errors.false_alarm) * rise, -share(1, errors.miss) * fall],
+        )
+    }
+
+    /// How fast ln Pfa rises and ln Pmiss falls with the logits of the received rates.
+    fn tail_slopes(
+        &self,
+        rates: Rates,
+        CountRule { k, threshold }: CountRule,
+        errors: Errors,
+    ) -> [f64; 2] {
+        let [h0, h1] = self.received(rates);
+        [
+            tail_slope(k, threshold, h0, errors.false_alarm.ln()),
+            tail_slope(k, k + 1 - threshold, h1.inverted(), errors.miss.ln()),
+        ]
+    }
+
+    /// Turns derivatives by the logits of the received rates into ones by those of the sent `rates`.
+    fn sent_slopes(&self, rates: Rates, slopes: [f64; 2]) -> [f64; 2] {
+        if self.flip == 0.0 {
+            return slopes;
+        }
+        let spread = |rate: Rate| rate.ln_one + rate.ln_zero;
+        let shrink = |rate: Rate| (spread(rate) - spread(rate.through_link(self.flip))).exp();
+        [0, 1].map(|h| slopes[h] * (1.0 - 2.0 * self.flip) * shrink(rates[h]))
+    }
+
+    fn rule_nearest_limit(&self, rates: Rates, k: u32, limit: f64) -> CountRule {
+        let idle = rates[0].through_link(self.flip);
+        let distance = |t: u32| (ln_at_least(k, t, idle) - limit.ln()).abs();
+        let within = self.rule(rates, k).threshold;
+        let beyond = (within - 1).max(1);
+        let nearer = within <= k && distance(within) < distance(beyond);
+        CountRule { k, threshold: if nearer { within } else { beyond } }
+    }
+}

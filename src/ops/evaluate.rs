@@ -1,0 +1,225 @@
+//! Evaluates a design.
+
+use super::observer::{Observer, Reporter};
+use crate::design::{Design, Quantizer, Settings, Task, baseline};
+use crate::device::Device;
+use crate::error::{Error, Result, require};
+use crate::estimate::simulate::Simulation;
+use crate::estimate::sizing::check_target;
+use crate::estimate::{Evaluator, Method, Row};
+use crate::math::count_rule::check_sensors;
+use crate::math::thinning::landmarks;
+use crate::parse::MAX_VALUES;
+use crate::report::plot;
+use crate::source::{Model, Recording, Source};
+use crate::storage;
+use crate::warning::Warning;
+use std::path::{Path, PathBuf};
+
+/// A list of up to this many sizes is simulated whole.
+const SHORT_LIST: usize = 100;
+
+/// Gives a design's error on any models or recording. Its rule comes from its training, so a source
+/// unlike that one shows what the mismatch costs. What is left unset is the design's own.
+///
+/// ```
+/// use ddq_gpu::{Device, Model, Settings, Source, ops::Evaluate};
+///
+/// let mut device = Device::open("auto")?;
+/// let mut settings = Settings::default();
+/// settings.k = 3;
+/// let design = device.train(&Source::model(Model::Gaussian, 0.0)?, &settings)?.design;
+/// let mut evaluate = Evaluate::new(design);
+/// evaluate.models = vec![Model::Cauchy];
+/// let report = evaluate.run(&mut device, &mut ())?;
+/// // Each bit is wrong a quarter of the time, and two of three are in 10 of 64 cases.
+/// assert!((report.rows[0].log10_pe.unwrap() - (10f64 / 64.0).log10()).abs() < 1e-3);
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Evaluate {
+    /// What to evaluate.
+    pub design: Design,
+    /// Which of its quantizers.
+    pub quantizer: Quantizer,
+    /// Observations to evaluate on, in place of models.
+    pub recording: Option<Recording>,
+    /// Each is evaluated at each SNR.
+    pub models: Vec<Model>,
+    /// In dB.
+    pub snrs_db: Vec<f64>,
+    /// The numbers of sensors. With none and a target error, the fewest that reach it.
+    pub k: Vec<u32>,
+    /// P(H1).
+    pub prior: Option<f64>,
+    /// Minimise misses at a false-alarm rate of at most this.
+    pub false_alarm_limit: Option<f64>,
+    /// The chance that the link inverts a bit.
+    pub flip: Option<f64>,
+    /// For the simulation.
+    pub seed: Option<u64>,
+    /// Also find the fewest sensors that reach this error, or with a limit this miss rate.
+    pub log10_target_error: Option<f64>,
+    /// How to simulate.
+    pub simulation: Simulation,
+    /// A folder for plots of the quantizer, the detector and the ROC, on the first source.
+    pub plots: Option<PathBuf>,
+    /// Whether the report holds the rows, as by default. An observer gets them either way.
+    pub keep_rows: bool,
+}
+
+/// What [`Evaluate`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct EvaluateReport {
+    /// By model, SNR and K.
+    pub rows: Vec<Row>,
+    /// Reasons to trust them less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Evaluate {
+    /// Of the tuned quantizer, as it was trained.
+    pub fn new(design: Design) -> Self {
+        Self {
+            design,
+            quantizer: Quantizer::Tuned,
+            recording: None,
+            models: Vec::new(),
+            snrs_db: Vec::new(),
+            k: Vec::new(),
+            prior: None,
+            false_alarm_limit: None,
+            flip: None,
+            seed: None,
+            log10_target_error: None,
+            simulation: Simulation::default(),
+            plots: None,
+            keep_rows: true,
+        }
+    }
+
+    /// Evaluates each source in turn.
+    pub fn run(&self, device: &mut Device, observer: &mut dyn Observer) -> Result<EvaluateReport> {
+        let settings = self.settings()?;
+        let sizes = self.sizes();
+        let simulated = self.simulated(&sizes)?;
+        let sources = self.sources()?;
+        self.design.check_features(sources[0].features())?;
+        self.plots.as_deref().map(storage::create_folder).transpose()?;
+
+        let mut reporter = Reporter::new(observer);
+        let mut rows = Vec::new();
+        reporter.begin(sources.len(), "sources")?;
+        for (place, source) in sources.into_iter().enumerate() {
+            let task = Task { source, settings: settings.clone() };
+            let evaluator = Evaluator {
+                task: &task,
+                sizes: &sizes,
+                simulated: &simulated,
+                log10_target_error: self.log10_target_error,
+                simulation: self.simulation,
+            };
+            let mut found =
+                evaluator.design(&mut *device.engine, &self.design, &[self.quantizer])?;
+            reporter.warn(found.warnings);
+            if let Some(folder) = self.plots.as_ref().filter(|_| place == 0) {
+                draw_design(folder, &self.design, &task, &found.rows)?;
+            }
+            reporter.observer.rows(&found.rows, device.description())?;
+            if self.keep_rows {
+                rows.append(&mut found.rows);
+            }
+            reporter.advance()?;
+        }
+        Ok(EvaluateReport { rows, warnings: reporter.warnings })
+    }
+
+    fn settings(&self) -> Result<Settings> {
+        let own = &self.design.settings;
+        let settings = Settings {
+            prior: self.prior.unwrap_or(own.prior),
+            false_alarm_limit: self.false_alarm_limit.or(own.false_alarm_limit),
+            flip: self.flip.unwrap_or(own.flip),
+            seed: self.seed.unwrap_or(own.seed),
+            ..own.clone()
+        };
+        settings.check()?;
+        check_target(self.log10_target_error)?;
+        Ok(settings)
+    }
+
+    /// Simultaneous readings always get a row for their own number of sensors.
+    fn sizes(&self) -> Vec<u32> {
+        let mut sizes = self.k.clone();
+        match self.recording.as_ref().and_then(Recording::sensors).map(|sensors| sensors as u32) {
+            Some(sensors) if !sizes.contains(&sensors) => sizes.insert(0, sensors),
+            None if sizes.is_empty() && self.log10_target_error.is_none() => {
+                sizes.push(self.design.settings.k)
+            }
+            _ => {}
+        }
+        sizes
+    }
+
+    /// A short list is simulated whole, as is one for which a stop rule was asked.
+    fn simulated(&self, sizes: &[u32]) -> Result<Vec<u32>> {
+        sizes.iter().try_for_each(|&k| check_sensors(k))?;
+        let mut rising = sizes.to_vec();
+        rising.sort_unstable();
+        if self.recording.is_some() {
+            self.simulation.check_on_recording()?;
+        }
+        self.simulation.check(rising.last().map_or(1, |&k| k))?;
+        let whole = self.simulation != Simulation::default() || sizes.len() <= SHORT_LIST;
+        Ok(if whole { rising } else { landmarks(&rising) })
+    }
+
+    fn sources(&self) -> Result<Vec<Source>> {
+        if let Some(recording) = &self.recording {
+            require!(
+                self.models.is_empty() && self.snrs_db.is_empty(),
+                "give a recording, or models and SNRs, but not both"
+            );
+            return Ok(vec![Source::recorded(recording.clone())]);
+        }
+        let training = &self.design.training;
+        let mut models = self.models.clone();
+        if models.is_empty() {
+            models.push(training.model.parse().map_err(|_| {
+                Error::input(
+                    "the design was trained on a recording; say what to evaluate it on: FILE with \
+                     --label, --h0 and --h1, or --model",
+                )
+            })?);
+        }
+        let own_snr = [training.snr_db.unwrap_or(0.0)];
+        let snrs_db = if self.snrs_db.is_empty() { &own_snr } else { &self.snrs_db[..] };
+        require!(
+            models.len() * snrs_db.len() <= MAX_VALUES,
+            "give at most {MAX_VALUES} pairs of a model and an SNR"
+        );
+        models
+            .iter()
+            .flat_map(|&model| snrs_db.iter().map(move |&snr_db| Source::model(model, snr_db)))
+            .collect()
+    }
+}
+
+/// Plots a design on `task`, with the ROC at the first row's K.
+pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
+    plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
+    plot::design::detectors(&[design]).save(folder, "detector")?;
+    let goal = task.settings.goal();
+    let k = rows[0].k;
+    let mut rows: Vec<_> = rows.iter().filter(|row| row.k == k).cloned().collect();
+    if let Some(densities) = task.source.densities() {
+        let best = baseline::likelihood_roc(densities).tune(&goal, k);
+        let mut row =
+            Row { threshold: Some(best.rule.threshold), ..Row::new(task, Method::Optimal, k) };
+        row.set_rates(best.rates);
+        rows.push(row);
+    }
+    plot::roc::of_rows(&goal, &[rows]).save(folder, "roc")
+}

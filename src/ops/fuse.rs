@@ -1,0 +1,197 @@
+//! The error of sensors whose rates are known.
+
+use crate::device::Device;
+use crate::error::{Error, Result, require};
+use crate::estimate::blindness;
+use crate::estimate::exact::{self, FusionQuery};
+use crate::estimate::row::{log10, rounded};
+use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
+use crate::math::count_rule::{CountRule, check_sensors};
+use crate::math::goal::{Errors, Goal};
+use crate::math::{Rate, Rates};
+use crate::report::plot;
+use crate::storage;
+use crate::warning::Warning;
+use serde::Serialize;
+use std::path::PathBuf;
+
+/// Gives the exact error of counting the bits of identical sensors.
+///
+/// ```
+/// let mut fuse = ddq_gpu::ops::Fuse::new(0.1, 0.9);
+/// fuse.k = vec![3];
+/// let report = fuse.run(&mut ddq_gpu::Device::open("auto")?)?;
+/// // Two or three of three sensors are wrong: 3 · 0.1² · 0.9 + 0.1³.
+/// assert!((report.rows[0].log10_pe.unwrap() - 0.028f64.log10()).abs() < 1e-5);
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Fuse {
+    /// The chance that a sensor sends a one without the event.
+    pub gamma0: f64,
+    /// The chance that it sends a one with the event.
+    pub gamma1: f64,
+    /// The numbers of sensors. With none, the fewest that reach the target error.
+    pub k: Vec<u32>,
+    /// Decide H1 on at least this many ones, instead of by the best rule.
+    pub threshold: Option<u32>,
+    /// P(H1). 0.5 by default.
+    pub prior: f64,
+    /// Minimise misses at a false-alarm rate of at most this.
+    pub false_alarm_limit: Option<f64>,
+    /// The chance that the link inverts a bit.
+    pub flip: f64,
+    /// Find the fewest sensors that reach this error, or with a limit this miss rate.
+    pub log10_target_error: Option<f64>,
+    /// A folder for a plot of the ROC at the first K.
+    pub plots: Option<PathBuf>,
+}
+
+/// What [`Fuse`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct FuseReport {
+    /// One for each K, in the order given.
+    pub rows: Vec<FusedRow>,
+    /// What may surprise about the rule.
+    pub warnings: Vec<Warning>,
+}
+
+/// One network's errors. A `log10_*` of `None` is a probability of zero.
+#[derive(Clone, Debug, PartialEq, Serialize)]
+#[non_exhaustive]
+pub struct FusedRow {
+    /// The number of sensors.
+    pub k: u32,
+    /// The least count that decides H1. K + 1 means never.
+    pub threshold: u32,
+    /// The error, weighted by the prior.
+    pub log10_pe: Option<f64>,
+    /// The chance of deciding H1 under H0.
+    pub log10_pfa: Option<f64>,
+    /// The chance of deciding H0 under H1.
+    pub log10_pmiss: Option<f64>,
+    /// `ones`, or `zeros` where γ0 exceeds γ1 and the threshold counts those.
+    pub counts: &'static str,
+    /// The derivative of ln Pe by the logit of γ0.
+    pub slope0: Option<f64>,
+    /// The same for γ1.
+    pub slope1: Option<f64>,
+    /// The fewest sensors that reach the target error.
+    pub k_needed: Option<u32>,
+}
+
+impl Fuse {
+    /// With equal priors and a perfect link.
+    pub fn new(gamma0: f64, gamma1: f64) -> Self {
+        let Goal { prior, flip, false_alarm_limit } = Goal::default();
+        Self {
+            gamma0,
+            gamma1,
+            k: Vec::new(),
+            threshold: None,
+            prior,
+            false_alarm_limit,
+            flip,
+            log10_target_error: None,
+            plots: None,
+        }
+    }
+
+    /// Sums the errors.
+    pub fn run(&self, device: &mut Device) -> Result<FuseReport> {
+        self.check()?;
+        let goal = self.goal();
+        let rates = self.counted_rates();
+        let k_needed =
+            self.log10_target_error.map(|target| self.sensors_needed(target)).transpose()?;
+        let sizes = if self.k.is_empty() { k_needed.as_slice() } else { &self.k };
+        let queries = sizes.iter().map(|&k| Ok(FusionQuery { rates, rule: self.rule(k, rates)? }));
+        let queries = queries.collect::<Result<Vec<_>>>()?;
+        if let Some(folder) = &self.plots {
+            storage::create_folder(folder)?;
+            plot::roc::of_rates(&goal, rates, queries[0].rule).save(folder, "roc")?;
+        }
+        let mut warnings = Vec::from_iter(self.counts_zeros().then_some(Warning::CountsZeros));
+        if self.threshold.is_none() {
+            warnings.extend(blindness(queries.iter().map(|query| query.rule)));
+        }
+        let errors = exact::fuse(&mut *device.engine, &goal, &queries)?;
+        let rows =
+            queries.iter().zip(errors).map(|(query, errors)| self.row(query, errors, k_needed));
+        Ok(FuseReport { rows: rows.collect(), warnings })
+    }
+
+    fn check(&self) -> Result<()> {
+        for (flag, gamma) in [("--gamma0", self.gamma0), ("--gamma1", self.gamma1)] {
+            require!(
+                (0.0..=1.0).contains(&gamma),
+                "{flag} is {gamma}; give a probability from 0 to 1"
+            );
+        }
+        self.goal().check()?;
+        check_target(self.log10_target_error)?;
+        require!(
+            !self.k.is_empty() || self.log10_target_error.is_some(),
+            "say how many sensors with --k, or find out with --target-error"
+        );
+        require!(
+            self.threshold.is_none()
+                || self.false_alarm_limit.or(self.log10_target_error).is_none(),
+            "--pfa and --target-error choose the rule themselves; leave out --threshold"
+        );
+        self.k.iter().try_for_each(|&k| check_sensors(k))
+    }
+
+    fn goal(&self) -> Goal {
+        Goal { prior: self.prior, flip: self.flip, false_alarm_limit: self.false_alarm_limit }
+    }
+
+    fn sent_rates(&self) -> Rates {
+        [self.gamma0, self.gamma1].map(Rate::new)
+    }
+
+    fn counts_zeros(&self) -> bool {
+        self.threshold.is_none() && self.gamma0 > self.gamma1
+    }
+
+    /// The rates of the bit that the threshold counts.
+    fn counted_rates(&self) -> Rates {
+        if self.counts_zeros() { self.sent_rates().map(Rate::inverted) } else { self.sent_rates() }
+    }
+
+    fn sensors_needed(&self, log10_target: f64) -> Result<u32> {
+        let goal = self.goal();
+        let rates = self.counted_rates();
+        fewest_sensors(log10_target, Trend::Uneven, |k| goal.ln_least_cost(rates, k))
+            .ok_or_else(|| Error::input(Warning::TargetUnreached.to_string()))
+    }
+
+    fn rule(&self, k: u32, rates: Rates) -> Result<CountRule> {
+        let Some(threshold) = self.threshold else { return Ok(self.goal().rule(rates, k)) };
+        require!(
+            threshold <= k + 1,
+            "--threshold is {threshold} but K is {k}; give 0 to K + 1, which never decides H1"
+        );
+        Ok(CountRule { k, threshold })
+    }
+
+    fn row(&self, query: &FusionQuery, errors: Errors, k_needed: Option<u32>) -> FusedRow {
+        let log10_pe = log10(errors.total);
+        let sign = if self.counts_zeros() { -1.0 } else { 1.0 };
+        let slopes = self.goal().slopes(query.rates, query.rule, errors);
+        let [slope0, slope1] = slopes.map(|slope| log10_pe.and(rounded(sign * slope)));
+        FusedRow {
+            k: query.rule.k,
+            threshold: query.rule.threshold,
+            log10_pe,
+            log10_pfa: log10(errors.false_alarm),
+            log10_pmiss: log10(errors.miss),
+            counts: if self.counts_zeros() { "zeros" } else { "ones" },
+            slope0,
+            slope1,
+            k_needed,
+        }
+    }
+}

@@ -1,0 +1,48 @@
+//! Everything that the `ddq-gpu` command can do, as requests with typed reports.
+//!
+//! Make a request with `new` or `default`, set the fields that differ, and `run` it. Each report
+//! lists its warnings. Nothing is printed: pass an [`Observer`] to follow long work or to stop it,
+//! or `&mut ()` for neither.
+//!
+//! | Request | What it does |
+//! | --- | --- |
+//! | [`Read`] | Reads a recording from text, NumPy or MATLAB files |
+//! | [`Train`] | Trains a design, and evaluates, saves and plots it |
+//! | [`Evaluate`] | Gives a design's error on any model or recording |
+//! | [`Apply`] | Runs a design on each row of a file |
+//! | [`Export`] | Writes a design as C or ONNX |
+//! | [`Sweep`] | Gives the error of trained quantizers and baselines over a grid |
+//! | [`Merge`] | Joins a sweep's shards |
+//! | [`Fuse`] | Gives the exact error of sensors whose rates are known |
+//! | [`Paper`] | Repeats the paper's experiment |
+//! | [`Benchmark`] | Checks and times the kernels |
+//!
+//! `docs/commands.md` states the limits. Messages name a setting by its flag.
+
+mod apply;
+mod benchmark;
+mod evaluate;
+mod export;
+mod fuse;
+mod merge;
+mod observer;
+mod paper;
+mod read;
+mod sweep;
+mod train;
+
+pub use crate::bench::Workload;
+pub use crate::source::ColumnRole;
+pub use crate::source::files::{Decimal, Dialect};
+pub use crate::sweep::{Detector, Shard};
+pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
+pub use benchmark::{Benchmark, BenchmarkReport, Timing};
+pub use evaluate::{Evaluate, EvaluateReport};
+pub use export::{Export, ExportFormat, ExportReport};
+pub use fuse::{Fuse, FuseReport, FusedRow};
+pub use merge::Merge;
+pub use observer::{Observer, Progress};
+pub use paper::Paper;
+pub use read::{Columns, Read, ReadReport};
+pub use sweep::{Sweep, SweepReport, SweepSize};
+pub use train::{Train, TrainReport};

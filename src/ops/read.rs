@@ -1,0 +1,144 @@
+//! Reads a recording.
+
+use crate::error::{Result, require};
+use crate::network::MAX_INPUTS;
+use crate::source::files::{self, Dialect, FileRows, Selection};
+use crate::source::{ColumnRole, Recording};
+use crate::warning::Warning;
+use std::path::{Path, PathBuf};
+
+const MAX_SENSOR_COLUMNS: usize = 4096;
+
+/// Which columns of a file to read, and how it is written.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Columns {
+    /// By name, or by number from 1. With none, a design's own features or else every numeric column.
+    pub names: Vec<String>,
+    /// Whether they are one sensor's features, or sensors.
+    pub role: ColumnRole,
+    /// What the content leaves open.
+    pub dialect: Dialect,
+}
+
+impl Columns {
+    pub(super) fn selection(&self, expected: &[String]) -> Selection {
+        Selection {
+            features: self.names.clone(),
+            preferred: expected.into(),
+            max_features: if self.role == ColumnRole::Sensors {
+                MAX_SENSOR_COLUMNS
+            } else {
+                MAX_INPUTS
+            },
+            ..Selection::default()
+        }
+    }
+}
+
+/// Reads labelled observations from text, .npy, .npz or .mat files. `-` is standard input.
+///
+/// ```
+/// let read = ddq_gpu::ops::Read::labelled("examples/pump.csv", "fault").run()?;
+/// assert_eq!(read.recording.columns(), ["vibration", "temperature"]);
+/// assert_eq!(read.recording.rows(), [2418, 1582]);
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Read {
+    files: Files,
+    /// The labels that mean H1. 0/1 and true/false need none.
+    pub positive: Vec<String>,
+    /// What to read.
+    pub columns: Columns,
+    /// The features of the design that the recording is for, which serve if `columns` names none.
+    pub expected: Vec<String>,
+}
+
+#[derive(Clone, Debug)]
+enum Files {
+    Labelled { path: PathBuf, label: String },
+    OnePerClass([PathBuf; 2]),
+}
+
+/// What [`Read`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReadReport {
+    /// The complete rows.
+    pub recording: Recording,
+    /// What was assumed, skipped or left out.
+    pub warnings: Vec<Warning>,
+}
+
+impl Read {
+    /// One file, in which the column `label` gives each row's class.
+    pub fn labelled(path: impl Into<PathBuf>, label: impl Into<String>) -> Self {
+        Self::new(Files::Labelled { path: path.into(), label: label.into() })
+    }
+
+    /// One file without the event, and one with it. The second one's columns are matched by name.
+    pub fn pair(h0: impl Into<PathBuf>, h1: impl Into<PathBuf>) -> Self {
+        Self::new(Files::OnePerClass([h0.into(), h1.into()]))
+    }
+
+    fn new(files: Files) -> Self {
+        Self { files, positive: Vec::new(), columns: Columns::default(), expected: Vec::new() }
+    }
+
+    /// Reads the files.
+    pub fn run(&self) -> Result<ReadReport> {
+        let mut rows = match &self.files {
+            Files::Labelled { path, label } => self.read_labelled(path, label)?,
+            Files::OnePerClass([h0, h1]) => self.read_pair(h0, h1)?,
+        };
+        let notes = std::mem::take(&mut rows.notes);
+        let all = rows.classes.len();
+        let mut recording = Recording::from_rows(rows)?;
+        recording.role = self.columns.role;
+        recording.files = match &self.files {
+            Files::Labelled { path, .. } => vec![path.clone()],
+            Files::OnePerClass(paths) => paths.to_vec(),
+        };
+        let incomplete = all - recording.rows().iter().sum::<usize>();
+        Ok(ReadReport {
+            recording,
+            warnings: reading_warnings(notes, incomplete, "will be left out"),
+        })
+    }
+
+    fn read_labelled(&self, path: &Path, label: &str) -> Result<FileRows> {
+        let selection = Selection {
+            label: Some(label.into()),
+            positive: self.positive.clone(),
+            ..self.columns.selection(&self.expected)
+        };
+        files::read(path, &self.columns.dialect, &selection)
+    }
+
+    fn read_pair(&self, h0: &Path, h1: &Path) -> Result<FileRows> {
+        require!(
+            h0 != h1,
+            "--h0 and --h1 are both {h0:?}; give one file without the event and one with it"
+        );
+        let dialect = &self.columns.dialect;
+        let h0 = files::read(h0, dialect, &self.columns.selection(&self.expected))?;
+        let h1 = files::read(h1, dialect, &self.columns.selection(&h0.names))?;
+        FileRows::of_classes(h0, h1)
+    }
+}
+
+/// The reader's notes, and what becomes of the `incomplete` rows.
+pub(super) fn reading_warnings(
+    mut notes: Vec<String>,
+    incomplete: usize,
+    fate: &str,
+) -> Vec<Warning> {
+    if incomplete > 0 {
+        let rows =
+            if incomplete == 1 { "1 row has".into() } else { format!("{incomplete} rows have") };
+        notes.push(format!("{rows} a missing or non-finite cell, and {fate}"));
+    }
+    notes.into_iter().map(|message| Warning::Reading { message }).collect()
+}

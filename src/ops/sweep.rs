@@ -1,0 +1,325 @@
+//! Runs a grid.
+
+use super::observer::{Observer, Reporter};
+use crate::design::Settings;
+use crate::device::Device;
+use crate::engine::Description;
+use crate::error::{Cause, Error, ErrorKind, Result, require};
+use crate::estimate::simulate::Simulation;
+use crate::estimate::{Method, Row};
+use crate::report::Summary;
+use crate::report::plot::GridPlots;
+use crate::source::{Model, Recording};
+use crate::storage::PROGRAM;
+use crate::sweep::{CellRunner, Detector, Event, Folder, Plan, RESULTS, Shard, SourceList};
+use crate::warning::Warning;
+use serde::Serialize;
+use std::path::PathBuf;
+
+/// What a row takes on disk, in its cell and in results.csv together.
+const BYTES_PER_ROW: usize = 350;
+const MAX_BATCH: usize = 256;
+
+/// Trains a quantizer for each combination of model, SNR, prior and seed, and gives its error and
+/// that of the baselines against the number of sensors.
+///
+/// ```
+/// use ddq_gpu::{Device, Method, ops::Sweep};
+///
+/// let mut sweep = Sweep::default();
+/// sweep.snrs_db = vec![0.0];
+/// sweep.k = vec![1000];
+/// sweep.methods = vec![Method::Tuned, Method::Optimal];
+/// let report = sweep.run(&mut Device::open("auto")?, &mut ())?;
+/// assert!(report.rows.iter().all(|row| (row.log10_pe.unwrap() + 138.126).abs() < 1e-3));
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Sweep {
+    /// Observations to train on, in place of models.
+    pub recording: Option<Recording>,
+    /// With none, the Gaussian model.
+    pub models: Vec<Model>,
+    /// With none, −5, 0 and 5 dB.
+    pub snrs_db: Vec<f64>,
+    /// With none, that of `training`.
+    pub priors: Vec<f64>,
+    /// With none, that of `training`.
+    pub seeds: Vec<u64>,
+    /// The numbers of sensors. With none, the fewest that reach the target error.
+    pub k: Vec<u32>,
+    /// With none, learned, tuned and on a model optimal.
+    pub methods: Vec<Method>,
+    /// What decides for the learned and tuned quantizers.
+    pub detector: Detector,
+    /// Find the fewest sensors that reach this error, or with a false-alarm limit this miss rate.
+    pub log10_target_error: Option<f64>,
+    /// The goal and the recipe. Its `k` is the size that is trained for.
+    pub training: Settings,
+    /// How about a dozen of the sizes are simulated.
+    pub simulation: Simulation,
+    /// A folder for every row and the plots. The same request resumes it.
+    pub out: Option<PathBuf>,
+    /// The cells to compute. [`Merge`](super::Merge) joins the shards.
+    pub shard: Shard,
+    /// Cells trained together, up to 256. It changes speed and memory, never the rows.
+    pub batch: Option<usize>,
+    /// Whether the report holds the rows, as by default. Without them, memory does not grow with
+    /// the grid; an observer gets them either way.
+    pub keep_rows: bool,
+}
+
+/// What [`Sweep`], [`Merge`](super::Merge) and [`Paper`](super::Paper) give.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SweepReport {
+    /// By model, prior, SNR, seed, K and method.
+    pub rows: Vec<Row>,
+    /// A table of some of them that fits on a screen.
+    pub summary: String,
+    /// The file that holds them all, if there is a folder.
+    pub results: Option<PathBuf>,
+    /// Whether plots were drawn beside that file.
+    pub plotted: bool,
+    /// Reasons to trust the rows less. Those of the cells are given once for each kind.
+    pub warnings: Vec<Warning>,
+}
+
+/// How large a sweep is.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct SweepSize {
+    /// The length of the axis of models.
+    pub models: usize,
+    /// That of priors.
+    pub priors: usize,
+    /// That of SNRs.
+    pub snrs: usize,
+    /// That of seeds.
+    pub seeds: usize,
+    /// The cells in the shard.
+    pub cells: usize,
+    /// Their rows.
+    pub rows: usize,
+    /// About how much disk space those take.
+    pub disk_mb: usize,
+}
+
+impl Default for Sweep {
+    fn default() -> Self {
+        Self {
+            recording: None,
+            models: Vec::new(),
+            snrs_db: Vec::new(),
+            priors: Vec::new(),
+            seeds: Vec::new(),
+            k: Vec::new(),
+            methods: Vec::new(),
+            detector: Detector::Map,
+            log10_target_error: None,
+            training: Settings::default(),
+            simulation: Simulation::default(),
+            out: None,
+            shard: Shard::WHOLE,
+            batch: None,
+            keep_rows: true,
+        }
+    }
+}
+
+/// The values in the order given, each once, or else the `usual` ones.
+fn distinct_or<T: Copy, Key: Eq + std::hash::Hash>(
+    given: &[T],
+    usual: &[T],
+    key: impl Fn(T) -> Key,
+) -> Vec<T> {
+    let mut seen = std::collections::HashSet::new();
+    let values = if given.is_empty() { usual } else { given };
+    values.iter().copied().filter(|&value| seen.insert(key(value))).collect()
+}
+
+impl Sweep {
+    /// Checks the request and its folder, and computes nothing.
+    pub fn size(&self) -> Result<SweepSize> {
+        let plan = self.plan()?;
+        self.out.as_ref().map(|out| Folder::check_plan(out, &plan)).transpose()?;
+        let axes = plan.axes();
+        let cells = self.shard.cells(&plan).len();
+        let rows = cells * plan.rows_per_cell();
+        Ok(SweepSize {
+            models: axes.models,
+            priors: axes.priors,
+            snrs: axes.snrs,
+            seeds: axes.seeds,
+            cells,
+            rows,
+            disk_mb: (rows * BYTES_PER_ROW + cells * 2048).div_ceil(1_000_000),
+        })
+    }
+
+    /// Computes the cells that are not stored yet, and reports on all of the shard's.
+    pub fn run(&self, device: &mut Device, observer: &mut dyn Observer) -> Result<SweepReport> {
+        let plan = self.plan()?;
+        self.recording.as_ref().map(Recording::check_varies).transpose()?;
+        let description = device.description().clone();
+        let mut results = Results::new(&plan, self.shard, &description, observer);
+        results.rows = self.keep_rows.then(Vec::new);
+        let Some(out) = &self.out else {
+            self.run_cells(device, &plan, None, &mut results)?;
+            return Ok(results.into_report());
+        };
+        let folder = Folder::claim(out, &plan, self.shard, &description, PROGRAM)?;
+        results.reporter.warn(folder.program_warning(PROGRAM));
+        let finished = self.run_cells(device, &plan, Some(&folder), &mut results);
+        finished.and_then(|()| results.publish(&folder)).map_err(|error| resumable(error, &folder))
+    }
+
+    pub(super) fn plan(&self) -> Result<Plan> {
+        let usual_methods = [Method::Learned, Method::Tuned, Method::Optimal];
+        let usual_methods = &usual_methods[..if self.recording.is_some() { 2 } else { 3 }];
+        let priors = distinct_or(&self.priors, &[self.training.prior], f64::to_bits);
+        let seeds = distinct_or(&self.seeds, &[self.training.seed], |seed| seed);
+        let mut k = self.k.clone();
+        k.sort_unstable();
+        k.dedup();
+        let plan = Plan {
+            source: self.sources()?,
+            k,
+            methods: distinct_or(&self.methods, usual_methods, Method::name),
+            detector: self.detector,
+            log10_target_error: self.log10_target_error,
+            training: Settings { prior: priors[0], seed: seeds[0], ..self.training.clone() },
+            simulation: self.simulation,
+            priors,
+            seeds,
+        };
+        plan.check()?;
+        if let Some(cells) = self.batch {
+            require!((1..=MAX_BATCH).contains(&cells), "--batch is {cells}; give 1 to {MAX_BATCH}");
+            require!(
+                cells * plan.training.samples() <= 1 << 30,
+                "a batch holds up to 2^30 observations of each hypothesis; lower --batch"
+            );
+        }
+        Ok(plan)
+    }
+
+    fn sources(&self) -> Result<SourceList> {
+        if let Some(recording) = &self.recording {
+            require!(
+                self.models.is_empty() && self.snrs_db.is_empty(),
+                "give a recording, or models and SNRs, but not both"
+            );
+            return Ok(SourceList::of(recording));
+        }
+        let mut snrs_db =
+            distinct_or(&self.snrs_db, &[-5.0, 0.0, 5.0], |snr_db| (snr_db + 0.0).to_bits());
+        snrs_db.sort_by(f64::total_cmp);
+        Ok(SourceList::Models {
+            models: distinct_or(&self.models, &[Model::Gaussian], String::from),
+            snrs_db,
+        })
+    }
+
+    /// Without a folder, each cell's rows go to `results` as they come.
+    fn run_cells(
+        &self,
+        device: &mut Device,
+        plan: &Plan,
+        folder: Option<&Folder>,
+        results: &mut Results,
+    ) -> Result<()> {
+        let recording = self.recording.as_ref();
+        let runner = CellRunner { plan, recording, shard: self.shard, folder, batch: self.batch };
+        runner.run(&mut *device.engine, |event| match event {
+            Event::Planned { to_do, stored, damaged } => {
+                results
+                    .reporter
+                    .warn((damaged > 0).then_some(Warning::DamagedCells { count: damaged }));
+                results.reporter.resume(to_do, stored, "cells")
+            }
+            Event::Finished { index, rows, warnings } => {
+                results.reporter.warn_once(warnings);
+                if folder.is_none() {
+                    results.add(index, rows)?;
+                }
+                results.reporter.advance()
+            }
+            Event::Shrunk { size } => {
+                results.reporter.warn([Warning::BatchShrunk { size }]);
+                Ok(())
+            }
+        })
+    }
+}
+
+/// Adds that nothing is lost, to a failure that may pass.
+fn resumable(error: Error, folder: &Folder) -> Error {
+    match error.kind() {
+        ErrorKind::Output | ErrorKind::Device | ErrorKind::OutOfMemory | ErrorKind::Cancelled => {
+            Cause::Resumable { path: folder.path.clone(), source: error }.into_error()
+        }
+        ErrorKind::Input | ErrorKind::ClosedPipe => error,
+    }
+}
+
+/// Gathers a shard's cells into a report, and passes them on to the observer.
+pub(super) struct Results<'a> {
+    pub reporter: Reporter<'a>,
+    /// `None` where they are not kept.
+    pub rows: Option<Vec<Row>>,
+    shard: Shard,
+    device: &'a Description,
+    summary: Summary<'a>,
+}
+
+impl<'a> Results<'a> {
+    pub fn new(
+        plan: &'a Plan,
+        shard: Shard,
+        device: &'a Description,
+        observer: &'a mut dyn Observer,
+    ) -> Self {
+        let summary = Summary::new(plan, shard);
+        Self { reporter: Reporter::new(observer), rows: Some(Vec::new()), shard, device, summary }
+    }
+
+    pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
+        self.summary.add(index, rows);
+        if let Some(kept) = &mut self.rows {
+            kept.extend_from_slice(rows);
+        }
+        self.reporter.observer.rows(rows, self.device)
+    }
+
+    pub fn into_report(self) -> SweepReport {
+        SweepReport {
+            rows: self.rows.unwrap_or_default(),
+            summary: self.summary.text(),
+            results: None,
+            plotted: false,
+            warnings: self.reporter.warnings,
+        }
+    }
+
+    /// Writes the folder's results.csv and, for a whole grid, its plots.
+    pub fn publish(mut self, folder: &Folder) -> Result<SweepReport> {
+        let whole = self.shard == Shard::WHOLE;
+        let mut plots = whole.then(|| GridPlots::new(&folder.plan, &folder.path));
+        // The folder is finished even if the observer takes no more rows.
+        let mut observed = Ok(());
+        let devices = folder.collect(|index, rows| {
+            if observed.is_ok() && self.shard.holds(index) {
+                observed = self.add(index, rows);
+            }
+            plots.as_mut().map_or(Ok(()), |plots| plots.add(index, rows))
+        })?;
+        observed?;
+        if devices.len() > 1 {
+            self.reporter.warn([Warning::MixedDevices { devices: devices.into_iter().collect() }]);
+        }
+        let plotted = whole && !folder.plan.k.is_empty();
+        Ok(SweepReport { results: Some(folder.path.join(RESULTS)), plotted, ..self.into_report() })
+    }
+}

@@ -1,0 +1,125 @@
+//! Trains one design.
+
+use super::evaluate::draw_design;
+use super::observer::{Observer, Reporter};
+use crate::design::{self, Design, Quantizer, Settings, Task, TestedOn};
+use crate::device::Device;
+use crate::error::Result;
+use crate::estimate::simulate::Simulation;
+use crate::estimate::sizing::check_target;
+use crate::estimate::{Evaluator, Row};
+use crate::source::{Recording, Source};
+use crate::storage;
+use crate::warning::Warning;
+use std::path::PathBuf;
+
+/// Trains a quantizer and a detector, and evaluates them on the model or on held-out rows.
+///
+/// ```
+/// use ddq_gpu::{Device, Model, Source, ops::Train};
+///
+/// let mut train = Train::new(Source::model(Model::Gaussian, 0.0)?);
+/// train.log10_target_error = Some(2e-4f64.log10());
+/// let report = train.run(&mut Device::open("auto")?, &mut ())?;
+/// assert!((report.tuned.log10_pe.unwrap() + 3.776).abs() < 0.01);
+/// assert_eq!(report.tuned.k_needed, Some(20));
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Train {
+    /// What to learn from.
+    pub source: Source,
+    /// The network, the goal and the recipe.
+    pub settings: Settings,
+    /// Also find the fewest sensors whose error, or with a false-alarm limit whose miss rate, is at
+    /// most this.
+    pub log10_target_error: Option<f64>,
+    /// The design file to write. It is checked before the training starts.
+    pub out: Option<PathBuf>,
+    /// A folder for plots of the quantizer, the detector and the ROC.
+    pub plots: Option<PathBuf>,
+}
+
+/// What [`Train`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct TrainReport {
+    /// The quantizer and the detector.
+    pub design: Design,
+    /// The figures of the quantizer that dithers.
+    pub learned: Row,
+    /// Those of the one that cuts.
+    pub tuned: Row,
+    /// What the figures come from.
+    pub test: Source,
+    /// The observations of each hypothesis that it was trained on.
+    pub trained_on: [usize; 2],
+    /// Those of a recording that were held out, if any were.
+    pub held_out: Option<[usize; 2]>,
+    /// Reasons to trust the figures less.
+    pub warnings: Vec<Warning>,
+}
+
+impl Train {
+    /// With the default settings, and for simultaneous readings as many sensors as they have.
+    pub fn new(source: Source) -> Self {
+        let mut settings = Settings::default();
+        if let Some(sensors) = source.recording().and_then(Recording::sensors) {
+            settings.k = sensors as u32;
+        }
+        Self { source, settings, log10_target_error: None, out: None, plots: None }
+    }
+
+    /// Trains, saves, evaluates and plots.
+    pub fn run(&self, device: &mut Device, observer: &mut dyn Observer) -> Result<TrainReport> {
+        self.check()?;
+        let mut reporter = Reporter::new(observer);
+        reporter.begin(1, "designs")?;
+        let task = Task { source: self.source.clone(), settings: self.settings.clone() };
+        let trained = design::train(&mut *device.engine, &[task])?.remove(0);
+        let design = Design::new(&trained, device.description());
+        self.out.as_ref().map(|out| design.save(out)).transpose()?;
+        reporter.advance()?;
+        reporter.warn(trained.warnings());
+
+        let test = Task { source: trained.test, settings: self.settings.clone() };
+        let evaluator = Evaluator {
+            task: &test,
+            sizes: &[self.settings.k],
+            simulated: &[],
+            log10_target_error: self.log10_target_error,
+            simulation: Simulation::OFF,
+        };
+        let found = evaluator.design(
+            &mut *device.engine,
+            &design,
+            &[Quantizer::Learned, Quantizer::Tuned],
+        )?;
+        reporter.warn(found.warnings);
+        if let Some(folder) = &self.plots {
+            draw_design(folder, &design, &test, &found.rows)?;
+        }
+        reporter.observer.rows(&found.rows, device.description())?;
+        let held_out =
+            test.source.recording().filter(|_| trained.tested_on == TestedOn::HeldOutRows);
+        Ok(TrainReport {
+            design,
+            learned: found.rows[0].clone(),
+            tuned: found.rows[1].clone(),
+            trained_on: trained.observations,
+            held_out: held_out.map(|recording| [0, 1].map(|h| recording.count(h))),
+            test: test.source,
+            warnings: reporter.warnings,
+        })
+    }
+
+    fn check(&self) -> Result<()> {
+        self.settings.check()?;
+        check_target(self.log10_target_error)?;
+        // The design may go into the folder of the plots.
+        self.plots.as_deref().map(storage::create_folder).transpose()?;
+        let inputs = self.source.recording().map_or(&[][..], |recording| &recording.files);
+        self.out.as_ref().map_or(Ok(()), |out| storage::check_output(out, inputs))
+    }
+}

@@ -1,0 +1,181 @@
+//! Numbers as the command line and grid files write them.
+//!
+//! A list holds values and inclusive `start:step:stop` ranges, with commas between.
+//!
+//! ```
+//! assert_eq!(ddq_gpu::parse::numbers("-10,0:0.1:0.2")?, [-10.0, 0.0, 0.1, 0.2]);
+//! assert_eq!(ddq_gpu::parse::log10_target_error("1e-1000")?, -1000.0);
+//! # Ok::<(), ddq_gpu::Error>(())
+//! ```
+
+use crate::error::{Error, Result, require};
+use crate::math::count_rule::{MAX_SENSORS, check_sensors};
+use std::collections::HashSet;
+
+pub(crate) const MAX_VALUES: usize = 1_000_000;
+
+/// The values in the order given, each once.
+pub fn numbers(text: &str) -> Result<Vec<f64>> {
+    let ranges = text.split(',').map(range).collect::<Result<Vec<_>>>()?;
+    let count: f64 = ranges.iter().map(|range| range.count).sum();
+    require!(
+        count <= MAX_VALUES as f64,
+        "the list has {count:.0} values, and the limit is {MAX_VALUES}; use a larger step"
+    );
+    let mut seen = HashSet::new();
+    Ok(ranges.iter().flat_map(Range::values).filter(|value| seen.insert(value.to_bits())).collect())
+}
+
+/// A list of numbers of sensors.
+pub fn sensors(text: &str) -> Result<Vec<u32>> {
+    let mut sizes = Vec::new();
+    for k in numbers(text)? {
+        require!(
+            k.fract() == 0.0 && (0.0..=MAX_SENSORS.into()).contains(&k),
+            "K is {k}; give a whole number from 1 to {MAX_SENSORS}"
+        );
+        check_sensors(k as u32)?;
+        sizes.push(k as u32);
+    }
+    Ok(sizes)
+}
+
+/// One seed, or a list of seeds below 1e15.
+pub fn seeds(text: &str) -> Result<Vec<u64>> {
+    if let Ok(seed) = text.trim().parse() {
+        return Ok(vec![seed]);
+    }
+    let mut seeds = Vec::new();
+    for seed in numbers(text)? {
+        require!(
+            seed.fract() == 0.0 && (0.0..1e15).contains(&seed),
+            "a seed is {seed}; give whole numbers from 0, below 1e15 in a list"
+        );
+        seeds.push(seed as u64);
+    }
+    Ok(seeds)
+}
+
+/// The base-10 logarithm of a target error, which may be written as 1e-1000.
+pub fn log10_target_error(text: &str) -> Result<f64> {
+    let (digits, exponent) = text.trim().split_once(['e', 'E']).unwrap_or((text.trim(), "0"));
+    let parts = digits.parse::<f64>().ok().zip(exponent.parse::<i32>().ok());
+    let log10 = parts.map_or(f64::NAN, |(digits, exponent)| digits.log10() + f64::from(exponent));
+    require!(
+        log10 < 0.0 && log10.is_finite(),
+        "the target error is {text}; give a probability between 0 and 1, such as 1e-6"
+    );
+    Ok(log10)
+}
+
+struct Range {
+    start: f64,
+    step: f64,
+    count: f64,
+}
+
+fn number(text: &str) -> Result<f64> {
+    let value = text.trim().replace('−', "-").parse::<f64>().ok().filter(|value| value.is_finite());
+    value.ok_or_else(|| {
+        Error::input(format!(
+            "{text:?} is not a finite number; give values or start:step:stop ranges, with commas between"
+        ))
+    })
+}
+
+fn range(text: &str) -> Result<Range> {
+    match text.split(':').map(number).collect::<Result<Vec<_>>>()?[..] {
+        [start] => Ok(Range { start, step: 0.0, count: 1.0 }),
+        [start, step, stop] => {
+            require!(
+                stop >= start,
+                "the range {text:?} runs backward; put the lower end first, as start:step:stop"
+            );
+            require!(step > 0.0, "the range {text:?} is empty; give a step above 0");
+            Ok(Range { start, step, count: ((stop - start) / step + 1e-9).floor() + 1.0 })
+        }
+        _ => Err(Error::input(format!(
+            "{text:?} is no range; write start:step:stop, such as 1:1:10"
+        ))),
+    }
+}
+
+impl Range {
+    /// Rounded to the decimals that were typed, so a value is the same however it was reached.
+    fn values(&self) -> impl Iterator<Item = f64> + '_ {
+        let decimals =
+            |value: f64| value.to_string().split_once('.').map_or(0, |parts| parts.1.len());
+        let decimals = decimals(self.start).max(decimals(self.step));
+        (0..self.count as u32).map(move |i| {
+            let value = self.start + f64::from(i) * self.step;
+            // Adding zero turns −0 into 0.
+            format!("{value:.decimals$}").parse().unwrap_or(value) + 0.0
+        })
+    }
+}
+
+/// The shortest text that `sensors` turns back into `ks`.
+pub(crate) fn compact(ks: &[u32]) -> String {
+    let mut parts = Vec::new();
+    let mut rest = ks;
+    while let [first, others @ ..] = rest {
+        let step = others.first().map_or(0, |next| next.saturating_sub(*first));
+        let run = rest.windows(2).take_while(|pair| step > 0 && pair[1] == pair[0] + step).count();
+        parts.push(if run >= 2 {
+            format!("{first}:{step}:{}", rest[run])
+        } else {
+            first.to_string()
+        });
+        rest = &rest[if run >= 2 { run + 1 } else { 1 }..];
+    }
+    parts.join(",")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn ranges_include_their_end() {
+        assert_eq!(numbers("-5:5:5").unwrap(), [-5.0, 0.0, 5.0]);
+        assert_eq!(numbers("-10,-3,0:0.1:0.3").unwrap(), [-10.0, -3.0, 0.0, 0.1, 0.2, 0.3]);
+        let fine = numbers("-20:0.1:10").unwrap();
+        assert_eq!((fine.len(), fine[200].to_bits(), fine[203]), (301, 0, 0.3));
+        assert_eq!(sensors("1:1:3,2,1e3").unwrap(), [1, 2, 3, 1000]);
+    }
+
+    #[test]
+    fn bad_lists_name_their_fault() {
+        for (text, fault) in [
+            ("", "finite"),
+            ("nan", "finite"),
+            ("5:1:-5", "backward"),
+            ("0:0:1", "empty"),
+            ("1:5", "no range"),
+            ("0:1e-12:10", "limit"),
+        ] {
+            assert!(numbers(text).unwrap_err().to_string().contains(fault), "{text}");
+        }
+        assert!(["0", "1.5", "-1", "1e8"].iter().all(|text| sensors(text).is_err()));
+    }
+
+    #[test]
+    fn a_target_may_lie_below_what_f64_holds() {
+        assert_eq!(
+            ["1e-1000", "10E-4", "0.01"].map(|text| log10_target_error(text).unwrap()),
+            [-1000.0, -3.0, -2.0]
+        );
+        assert!(
+            ["0", "1", "-0.1", "NaN", "1e", "5%"]
+                .iter()
+                .all(|text| log10_target_error(text).is_err())
+        );
+    }
+
+    #[test]
+    fn compact_text_round_trips() {
+        for text in ["1:1:50,100,1000", "7", "1,2", "5:5:20,21:1:23"] {
+            assert_eq!(compact(&sensors(text).unwrap()), text);
+        }
+    }
+}

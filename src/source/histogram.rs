@@ -1,0 +1,106 @@
+//! The distribution of a stratified sample, from its observations and weights alone.
+
+use super::tails::Tails;
+use super::weighted_rows::{ScaledRange, WeightedRows};
+use crate::math::Rate;
+use crate::math::log_domain::{LogSum, ln_add};
+use crate::network::Pieces;
+
+const RATIO_BINS: usize = 1024;
+
+/// Over the network's input.
+#[derive(Debug)]
+pub struct Histogram {
+    pub edges: Vec<f64>,
+    /// The logit of the weight above each edge, by hypothesis.
+    logits: [Vec<f64>; 2],
+    strata: usize,
+}
+
+impl Histogram {
+    /// A bound on a logit's error: from interpolating, and from the width of the strata.
+    pub fn logit_error(&self) -> f64 {
+        1e-4 + 100.0 / self.strata as f64
+    }
+
+    /// The logarithm of the ratio of the two hypotheses' weights, through some hundreds of bins.
+    pub fn ln_likelihood_ratio(&self) -> Pieces {
+        let stride = self.edges.len().div_ceil(RATIO_BINS);
+        let edges: Vec<_> = self.edges.iter().step_by(stride).copied().collect();
+        let bins = edges.windows(2).map(|bin| {
+            let [h0, h1] =
+                [0, 1].map(|h| self.above(h, bin[0]).ln_excess_over(self.above(h, bin[1])));
+            (bin[0].midpoint(bin[1]), h1 - h0)
+        });
+        let nodes: Vec<_> = bins.filter(|(_, ln_ratio)| ln_ratio.is_finite()).collect();
+        if nodes.len() < 2 {
+            // The hypotheses share no bins, so nothing is known but which lies higher.
+            return Pieces::through([(-1e6, -1e6), (1e6, 1e6)].into_iter());
+        }
+        Pieces::through(nodes.into_iter())
+    }
+
+    /// `batches` are each hypothesis's mini-batches, whose rows rise.
+    pub fn new(
+        rows: &WeightedRows,
+        batches: &[Vec<Vec<ScaledRange>>; 2],
+        mut edges: Vec<f64>,
+    ) -> Self {
+        edges.dedup();
+        let (h0, h1) = rayon::join(
+            || logits_above(&binned(rows, &batches[0], &edges)),
+            || logits_above(&binned(rows, &batches[1], &edges)),
+        );
+        Self { edges, logits: [h0, h1], strata: rows.count() / 2 }
+    }
+}
+
+impl Tails for Histogram {
+    fn above(&self, hypothesis: usize, input: f64) -> Rate {
+        let edges = &self.edges;
+        let logits = &self.logits[hypothesis];
+        let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
+        let left = right.saturating_sub(1);
+        let share = if left == right {
+            0.0
+        } else {
+            ((input - edges[left]) / (edges[right] - edges[left])).min(1.0)
+        };
+        Rate::from_logit(logits[left] + share * (logits[right] - logits[left]))
+    }
+}
+
+/// The weight below the first edge, between each two, and above the last.
+fn binned(rows: &WeightedRows, batches: &[Vec<ScaledRange>], edges: &[f64]) -> Vec<LogSum> {
+    let mut bins = vec![LogSum::default(); edges.len() + 1];
+    for batch in batches {
+        let mut bin = 0;
+        for range in batch {
+            for &[input, weight] in rows.scalars(range.start, range.count) {
+                while edges.get(bin).is_some_and(|&edge| edge < f64::from(input)) {
+                    bin += 1;
+                }
+                bins[bin].add(range.ln_scale, weight.into());
+            }
+        }
+    }
+    bins
+}
+
+/// The logit of the weight above each edge.
+fn logits_above(bins: &[LogSum]) -> Vec<f64> {
+    let above = running_sums(bins[1..].iter().rev());
+    let below = running_sums(bins.iter());
+    let sides = above.into_iter().rev().zip(below);
+    sides.map(|(above, below)| Rate::from_masses(above, below).finite().logit()).collect()
+}
+
+fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<f64> {
+    let mut ln_sum = f64::NEG_INFINITY;
+    let mut ln_sums = Vec::new();
+    for bin in bins {
+        ln_sum = ln_add(ln_sum, bin.ln());
+        ln_sums.push(ln_sum);
+    }
+    ln_sums
+}

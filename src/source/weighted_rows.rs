@@ -1,0 +1,52 @@
+//! Weighted observations, laid out as the kernels read them.
+
+/// Rows of network inputs, each ending in its weight. A scalar row is two values; a longer one is
+/// padded to a multiple of four.
+#[derive(Debug)]
+pub struct WeightedRows {
+    pub features: usize,
+    pub values: Vec<f32>,
+}
+
+impl WeightedRows {
+    pub fn with_capacity(features: usize, rows: usize) -> Self {
+        Self { features, values: Vec::with_capacity(rows * Self::stride_for(features)) }
+    }
+
+    pub fn stride_for(features: usize) -> usize {
+        if features == 1 { 2 } else { (features + 1).next_multiple_of(4) }
+    }
+
+    pub fn stride(&self) -> usize {
+        Self::stride_for(self.features)
+    }
+
+    pub fn count(&self) -> usize {
+        self.values.len() / self.stride()
+    }
+
+    pub fn push(&mut self, inputs: impl Iterator<Item = f64>, weight: f32) {
+        let end = self.values.len() + self.stride();
+        self.values.extend(inputs.map(|input| input as f32));
+        self.values.resize(end - 1, 0.0);
+        self.values.push(weight);
+    }
+
+    pub fn slice(&self, start: u32, count: u32) -> &[f32] {
+        &self.values[start as usize * self.stride()..][..count as usize * self.stride()]
+    }
+
+    /// Scalar rows as [input, weight].
+    pub fn scalars(&self, start: u32, count: u32) -> &[[f32; 2]] {
+        self.slice(start, count).as_chunks().0
+    }
+}
+
+/// Consecutive rows whose weights are all to be multiplied by `exp(ln_scale)`, which lets weights
+/// span more than f32 does. Scalar rows rise within a range.
+#[derive(Clone, Copy, Debug)]
+pub struct ScaledRange {
+    pub start: u32,
+    pub count: u32,
+    pub ln_scale: f64,
+}

@@ -1,0 +1,239 @@
+//! What a person should be told beside the results, each with its cause and remedy.
+
+use crate::math::count_rule::MAX_SENSORS;
+use std::fmt;
+
+/// A reason to trust a result less, or to look at the input again. Show it with `Display`.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Warning {
+    /// A file was read in a way that may not be meant.
+    #[non_exhaustive]
+    Reading {
+        /// What was assumed, skipped or left out.
+        message: String,
+    },
+    /// So few bits were wrong that a rate is uncertain by a factor of two or more.
+    #[non_exhaustive]
+    FewErrors {
+        /// The sensor's wrong bits under each hypothesis.
+        wrong: [f64; 2],
+    },
+    /// Neighbouring rows are alike, so intervals are too narrow.
+    #[non_exhaustive]
+    Autocorrelated {
+        /// Of being above the median, from one row to the next.
+        correlation: f64,
+    },
+    /// The figures come from the training rows.
+    NothingHeldOut,
+    /// The size that first reaches a target on a recording owes something to chance.
+    LuckySize,
+    /// Simultaneous sensors are not independent.
+    #[non_exhaustive]
+    CorrelatedSensors {
+        /// 0 or 1.
+        hypothesis: usize,
+        /// The mean over pairs of sensors.
+        correlation: f64,
+    },
+    /// Simultaneous sensors are not identical.
+    #[non_exhaustive]
+    UnequalSensors {
+        /// 0 or 1.
+        hypothesis: usize,
+        /// The sensors that send a one least and most often.
+        names: [String; 2],
+        /// How often they do.
+        gammas: [f64; 2],
+    },
+    /// Simultaneous sensors do not err as independent, identical ones would.
+    #[non_exhaustive]
+    PredictionBroken {
+        /// The error from the sensors' mean rates.
+        predicted: f64,
+        /// The error on the rows.
+        measured: f64,
+    },
+    /// A rule that was chosen to keep a false-alarm limit breaks it.
+    #[non_exhaustive]
+    LimitExceeded {
+        /// The method's name.
+        method: &'static str,
+        /// The size at which it breaks the limit the most.
+        k: u32,
+        /// Its false-alarm rate there.
+        false_alarm: f64,
+        /// The limit.
+        limit: f64,
+    },
+    /// The majority vote, which takes no account of a false-alarm limit, breaks it.
+    #[non_exhaustive]
+    LimitIgnored {
+        /// The size at which it breaks the limit the most.
+        k: u32,
+        /// Its false-alarm rate there.
+        false_alarm: f64,
+        /// The limit.
+        limit: f64,
+    },
+    /// Every start of the training ended with a hidden layer that never fires.
+    #[non_exhaustive]
+    DeadNetwork {
+        /// The source and seed.
+        cell: String,
+        /// How many starts there were.
+        starts: usize,
+    },
+    /// The best rule ignores the bits.
+    #[non_exhaustive]
+    Blind {
+        /// The first size at which it does.
+        k: u32,
+        /// 0 for always H1, and `k` + 1 for never.
+        threshold: u32,
+    },
+    /// No number of sensors reaches the target error.
+    TargetUnreached,
+    /// The estimate reaches the target error, but the upper end of its interval does not.
+    TargetUncertain,
+    /// Zeros favour H1, so the threshold counts those.
+    CountsZeros,
+    /// Stored cells fail their checksum, and are computed again.
+    #[non_exhaustive]
+    DamagedCells {
+        /// How many.
+        count: usize,
+    },
+    /// The batch did not fit in memory.
+    #[non_exhaustive]
+    BatchShrunk {
+        /// The cells in a batch from now on.
+        size: usize,
+    },
+    /// A sweep's cells come from several devices.
+    #[non_exhaustive]
+    MixedDevices {
+        /// Their names.
+        devices: Vec<String>,
+    },
+    /// A sweep holds cells of two versions of the program.
+    #[non_exhaustive]
+    MixedPrograms {
+        /// The one that began it.
+        first: String,
+        /// The one that goes on.
+        other: String,
+    },
+    /// An export's `float` cannot resolve a feature.
+    #[non_exhaustive]
+    BeyondFloat {
+        /// The feature's name.
+        feature: String,
+    },
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Reading { message } => f.write_str(message),
+            Self::FewErrors { wrong: [h0, h1] } => write!(
+                f,
+                "the figures rest on few observed errors ({h0} wrong bits under H0, {h1} under H1); \
+                 quote the interval's upper end, or record more rows"
+            ),
+            Self::Autocorrelated { correlation } => write!(
+                f,
+                "neighbouring rows are autocorrelated ({correlation:.2}), so each counts for about \
+                 {:.2} of an independent one and the interval is too narrow; thin the rows, and \
+                 hold out with --split contiguous or test on another recording",
+                (1.0 - correlation) / (1.0 + correlation)
+            ),
+            Self::LuckySize => f.write_str(
+                "on a recording each K has its own cut and its own counting noise, so the first \
+                 one to reach the target is partly luck; add a margin, and check with `train --k`",
+            ),
+            Self::NothingHeldOut => f.write_str(
+                "no rows were held out, so the figures come from the training rows and are \
+                 optimistic; run `evaluate` on other rows",
+            ),
+            Self::CorrelatedSensors { hypothesis, correlation } => write!(
+                f,
+                "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
+                 and the prediction assumes independence; trust measured_pe, or move the sensors apart"
+            ),
+            Self::UnequalSensors { hypothesis, names: [low, high], gammas: [least, most] } => {
+                write!(
+                    f,
+                    "under H{hypothesis} the sensors are unequal: {low:?} sends a one in {least:.3} of \
+                 the rows and {high:?} in {most:.3}, and the prediction assumes identical sensors; \
+                 trust measured_pe, or calibrate them"
+                )
+            }
+            Self::PredictionBroken { predicted, measured } => write!(
+                f,
+                "the measured error is {measured:.3e} and the predicted one {predicted:.3e}, which \
+                 chance does not explain; the sensors are not independent and identical, so do not \
+                 carry the prediction to other K"
+            ),
+            Self::Blind { k, threshold } => write!(
+                f,
+                "with K = {k} the network {} decides H1, as no count of ones can outweigh the prior \
+                 or keep the false-alarm limit; use more sensors",
+                if *threshold == 0 { "always" } else { "never" }
+            ),
+            Self::LimitExceeded { method, k, false_alarm, limit } => write!(
+                f,
+                "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
+                 {limit:e}; see its interval, and train with a lower --pfa or on more observations"
+            ),
+            Self::LimitIgnored { k, false_alarm, limit } => write!(
+                f,
+                "the false-alarm rate of majority at K = {k} is {false_alarm:.2e}, above the limit of \
+                 {limit:e}, as that baseline takes no account of --pfa; do not compare its misses \
+                 with those of the other methods"
+            ),
+            Self::DeadNetwork { cell, starts } => write!(
+                f,
+                "the network died in each of {starts} starts ({cell}): a hidden layer never fires, \
+                 so the bit ignores the reading; use more units in --hidden, or --activation tanh"
+            ),
+            Self::TargetUnreached => write!(
+                f,
+                "the network does not reach the target error with up to {MAX_SENSORS} sensors; \
+                 raise the target or improve the sensors"
+            ),
+            Self::TargetUncertain => write!(
+                f,
+                "the interval's upper end does not reach the target error with up to {MAX_SENSORS} \
+                 sensors; record more rows"
+            ),
+            Self::CountsZeros => f.write_str(
+                "gamma0 is above gamma1, so zeros favour H1 and the threshold counts zeros",
+            ),
+            Self::DamagedCells { count } => {
+                write!(f, "{count} stored cells are truncated or damaged, and will be redone")
+            }
+            Self::BatchShrunk { size } => {
+                write!(f, "the batch does not fit in memory; going on with batches of {size}")
+            }
+            Self::MixedDevices { devices } => write!(
+                f,
+                "the cells come from several devices, {devices:?}, whose last digits differ; for \
+                 identical files use one"
+            ),
+            Self::MixedPrograms { first, other } => write!(
+                f,
+                "the sweep was begun by {} and goes on with {}, a program whose figures may differ; \
+                 the stored cells are kept, so for one program's figures use a new folder",
+                first.escape_debug(),
+                other.escape_debug()
+            ),
+            Self::BeyondFloat { feature } => write!(
+                f,
+                "a float cannot resolve the readings of {feature:?}; add --double, or shift and \
+                 scale them before training"
+            ),
+        }
+    }
+}
