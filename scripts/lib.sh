@@ -35,6 +35,14 @@ python_environment() {
     "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$2" >&2
 }
 
+# Runs a cargo command on the release build, whose dependencies the main job has compiled already.
+# This crate alone is compiled again, with its assertions and overflow checks on.
+cargo_checked() {
+    local ours=profile.release.package.ddq-gpu
+    cargo --config "$ours.debug-assertions=true" --config "$ours.overflow-checks=true" \
+        --config "$ours.opt-level=2" "$1" --release --locked "${@:2}"
+}
+
 # Sets DDQ_GPU to a release build, unless it names a binary already.
 find_binary() {
     if [[ -z ${DDQ_GPU:-} ]]; then

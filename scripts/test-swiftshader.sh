@@ -5,6 +5,6 @@ source "$(dirname "$0")/lib.sh"
 install_packages chromium libvulkan1
 export VK_ICD_FILENAMES=/usr/lib/chromium/vk_swiftshader_icd.json
 export VK_DRIVER_FILES=$VK_ICD_FILENAMES
-cargo test --locked --no-run
-"$target/debug/ddq-gpu" devices | grep SwiftShader
-cargo test --locked --lib engine:: -- "$@"
+cargo_checked test --no-run
+"$target/release/ddq-gpu" devices | grep SwiftShader
+cargo_checked test --lib engine:: -- "$@"

@@ -4,6 +4,6 @@
 source "$(dirname "$0")/lib.sh"
 
 command -v cc >/dev/null || install_packages gcc libc6-dev
-cargo test --locked --no-run
-"$target/debug/ddq-gpu" devices --device gpu 2>/dev/null || install_packages mesa-vulkan-drivers libvulkan1
-cargo test --locked "$@"
+cargo_checked test --no-run
+"$target/release/ddq-gpu" devices --device gpu 2>/dev/null || install_packages mesa-vulkan-drivers libvulkan1
+cargo_checked test "$@"
