@@ -1,4 +1,4 @@
-// Noise of unit scale. Twin of `Noise::draw` in src/source/model.rs.
+// Noise of unit scale. Twin of `Noise::draw` in src/source/noise.rs.
 
 // sin(x·π/2) on [0, 1]. The built-in may be off by 2⁻¹¹, which would cut off Cauchy's tails.
 fn quarter_sines(x: vec2f) -> vec2f {
@@ -33,6 +33,9 @@ fn gammas(shape: f32, trial: Trial, counter: u32) -> vec2f {
     }
     return draws;
 }
+
+// The cases of `draw_noise`.
+const_assert NOISE < 5u;
 
 // Two draws, from the NOISE_COUNTERS counters that start at `counter`.
 fn draw_noise(shape: f32, trial: Trial, counter: u32) -> vec2f {

@@ -4,7 +4,7 @@ use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{LogSum, ln_add, ln_sub};
 use crate::math::search::{bisect, boundary};
 use crate::math::special::ln_normal_tail;
-use crate::source::{Densities, Tails};
+use crate::source::{Densities, Survival};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;

@@ -3,7 +3,7 @@
 use crate::math::interval::Margin;
 use crate::math::{Rate, Rates};
 use crate::network::{BoundedLine, Pieces};
-use crate::source::{Histogram, Tails};
+use crate::source::{Histogram, Survival};
 use std::sync::Arc;
 
 /// More corners than this differ by less than their counting noise.
@@ -34,7 +34,7 @@ pub enum Basis {
 
 pub struct Smooth {
     pub score: Pieces,
-    tails: Arc<dyn Tails + Send + Sync>,
+    tails: Arc<dyn Survival + Send + Sync>,
     /// ln(dγ1/dγ0) at each point.
     pub ln_slopes: Vec<f64>,
     /// How far the logit of γ0 may be off, which a false-alarm limit must allow for.
@@ -63,7 +63,7 @@ impl Roc {
     pub fn smooth(
         score: Pieces,
         nodes: &[f64],
-        tails: Arc<dyn Tails + Send + Sync>,
+        tails: Arc<dyn Survival + Send + Sync>,
         slack: f64,
     ) -> Self {
         let mut points = Vec::new();

@@ -10,7 +10,7 @@ use crate::math::random::Stream;
 use crate::math::{Rate, Rates};
 use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Recording, Source};
-use crate::testing::scan::Scan;
+use crate::testing::brute_force::Scan;
 use crate::testing::{OptimumRow, assert_close, goals_reference, optimum_reference};
 
 fn task(model: Model, snr_db: f64, settings: &Settings) -> Task {

@@ -318,7 +318,7 @@ fn blind_warning(rows: &[Row], method: Method) -> Option<Warning> {
     blindness(own.filter_map(|row| Some(CountRule { k: row.k, threshold: row.threshold? })))
 }
 
-/// For the first of the best `rules` that ignores the bits.
+/// A warning for the first of `rules` that ignores the bits.
 pub fn blindness(mut rules: impl Iterator<Item = CountRule>) -> Option<Warning> {
     rules
         .find(CountRule::is_blind)

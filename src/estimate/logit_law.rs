@@ -1,14 +1,14 @@
 //! The distribution of a quantizer's logit under each hypothesis, and the rates that follow from it:
 //! by integration on a model, by counting on a recording.
 
+use super::measured_error::Simultaneous;
 use super::rate_estimate::{BitCount, RateEstimate};
 use super::simulate::Sensor;
-use super::simultaneous::Simultaneous;
 use crate::design::{BitRule, Encoder};
 use crate::math::log_domain::{LogSum, ln_sigmoid, sigmoid};
 use crate::math::{Rate, Rates};
 use crate::network::{Pieces, Scaling};
-use crate::source::{Densities, Origin, Recording, Source, Tails};
+use crate::source::{Densities, Origin, Recording, Source, Survival};
 use crate::warning::Warning;
 
 pub enum LogitLaw {

@@ -4,12 +4,12 @@ mod error_table;
 mod evaluator;
 pub mod exact;
 mod logit_law;
+mod measured_error;
 mod method;
 mod rate_estimate;
 pub mod row;
 mod scheme;
 pub mod simulate;
-mod simultaneous;
 pub mod sizing;
 mod system;
 

@@ -12,7 +12,7 @@ pub mod rate;
 pub mod search;
 pub mod simd;
 pub mod special;
-pub mod thinning;
+pub mod subsample;
 
 pub use log_domain::LogProb;
 pub use rate::{Masses, Rate, Rates};

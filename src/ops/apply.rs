@@ -81,7 +81,7 @@ pub struct SentBit {
     pub probability: Option<f64>,
     /// What it sends.
     pub bit: Option<u8>,
-    /// The network's output.
+    /// The MLP's output.
     pub logit: Option<f64>,
 }
 
@@ -146,7 +146,7 @@ impl Apply {
 }
 
 impl ApplyReport {
-    /// The same each time.
+    /// One outcome for each row. Every call gives the same ones.
     pub fn outcomes(&self) -> Outcomes<'_> {
         let bit = self.design.bit_rule(self.quantizer);
         if self.role == ColumnRole::Sensors {

@@ -8,7 +8,7 @@ use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
 use crate::estimate::{Evaluator, Method, Row};
 use crate::math::count_rule::check_sensors;
-use crate::math::thinning::landmarks;
+use crate::math::subsample::landmarks;
 use crate::parse::MAX_VALUES;
 use crate::report::plot;
 use crate::source::{Model, Recording, Source};
@@ -163,7 +163,7 @@ impl Evaluate {
         sizes
     }
 
-    /// A short list is simulated whole, as is one for which a stop rule was asked.
+    /// A short list is simulated whole, as is one whose simulation is not the default.
     fn simulated(&self, sizes: &[u32]) -> Result<Vec<u32>> {
         sizes.iter().try_for_each(|&k| check_sensors(k))?;
         let mut rising = sizes.to_vec();

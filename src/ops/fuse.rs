@@ -42,7 +42,8 @@ pub struct Fuse {
     pub false_alarm_limit: Option<f64>,
     /// The chance that the link inverts a bit.
     pub flip: f64,
-    /// Find the fewest sensors that reach this error, or with a limit this miss rate.
+    /// Find the fewest sensors that reach this error, or with a limit this miss rate. A target that
+    /// no network reaches is an error.
     pub log10_target_error: Option<f64>,
     /// A folder for a plot of the ROC at the first K.
     pub plots: Option<PathBuf>,

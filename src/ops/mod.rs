@@ -1,8 +1,8 @@
 //! Everything that the `ddq-gpu` command can do, as requests with typed reports.
 //!
-//! Make a request with `new` or `default`, set the fields that differ, and `run` it. Each report
-//! lists its warnings. Nothing is printed: pass an [`Observer`] to follow long work or to stop it,
-//! or `&mut ()` for neither.
+//! Make a request with `new` or `default`, set the fields that differ, and `run` it. Warnings come
+//! in the report, and nothing is printed. The long operations take an [`Observer`], to follow the
+//! work or to stop it; `&mut ()` does neither.
 //!
 //! | Request | What it does |
 //! | --- | --- |

@@ -32,6 +32,7 @@ use std::ops::ControlFlow;
 pub trait Observer {
     /// Called before the work and after each unit of it. `Break` ends the operation with
     /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled); a sweep's folder can then be resumed.
+    /// `Merge` has no units, and does not call this.
     fn progress(&mut self, _progress: Progress) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }

@@ -49,7 +49,7 @@ pub struct Sweep {
     pub seeds: Vec<u64>,
     /// The numbers of sensors. With none, the fewest that reach the target error.
     pub k: Vec<u32>,
-    /// With none, learned, tuned and on a model optimal.
+    /// With none: `Learned`, `Tuned` and, on a model, `Optimal`.
     pub methods: Vec<Method>,
     /// What decides for the learned and tuned quantizers.
     pub detector: Detector,
@@ -57,7 +57,7 @@ pub struct Sweep {
     pub log10_target_error: Option<f64>,
     /// The goal and the recipe. Its `k` is the size that is trained for.
     pub training: Settings,
-    /// How about a dozen of the sizes are simulated.
+    /// How to simulate. About a dozen values of K are simulated.
     pub simulation: Simulation,
     /// A folder for every row and the plots. The same request resumes it.
     pub out: Option<PathBuf>,
@@ -254,7 +254,7 @@ impl Sweep {
     }
 }
 
-/// Adds that nothing is lost, to a failure that may pass.
+/// Tells the user that the sweep can resume, if the failure may pass.
 fn resumable(error: Error, folder: &Folder) -> Error {
     match error.kind() {
         ErrorKind::Output | ErrorKind::Device | ErrorKind::OutOfMemory | ErrorKind::Cancelled => {

@@ -30,7 +30,7 @@ use std::path::PathBuf;
 pub struct Train {
     /// What to learn from.
     pub source: Source,
-    /// The network, the goal and the recipe.
+    /// The number of sensors, the MLP, the goal and the recipe.
     pub settings: Settings,
     /// Also find the fewest sensors whose error, or with a false-alarm limit whose miss rate, is at
     /// most this.

@@ -4,7 +4,7 @@ use super::text::{aligned, drop_empty_columns, number, probability, widths};
 use crate::design::Recipe;
 use crate::estimate::simulate::SimulationKind;
 use crate::estimate::{Method, Row};
-use crate::math::thinning::{landmarks, thinned};
+use crate::math::subsample::{landmarks, thinned};
 use crate::sweep::{Plan, Shard, SourceList};
 
 /// A sweep of up to this many lines is shown whole, and a longer one is cut to `SHORT`.

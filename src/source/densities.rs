@@ -2,7 +2,7 @@
 
 use super::distribution::Distribution;
 use super::noise::Noise;
-use super::tails::Tails;
+use super::survival::Survival;
 use crate::math::Rate;
 use crate::math::search::bisect;
 use crate::math::special::normal_above;
@@ -25,7 +25,7 @@ impl Index<usize> for Densities {
     }
 }
 
-impl Tails for Densities {
+impl Survival for Densities {
     fn above(&self, hypothesis: usize, x: f64) -> Rate {
         self[hypothesis].above(x)
     }

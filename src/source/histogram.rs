@@ -1,6 +1,6 @@
 //! The distribution of a stratified sample, from its observations and weights alone.
 
-use super::tails::Tails;
+use super::survival::Survival;
 use super::weighted_rows::{ScaledRange, WeightedRows};
 use crate::math::Rate;
 use crate::math::log_domain::{LogSum, ln_add};
@@ -55,7 +55,7 @@ impl Histogram {
     }
 }
 
-impl Tails for Histogram {
+impl Survival for Histogram {
     fn above(&self, hypothesis: usize, input: f64) -> Rate {
         let edges = &self.edges;
         let logits = &self.logits[hypothesis];

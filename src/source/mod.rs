@@ -10,7 +10,7 @@ mod noise;
 mod recording;
 mod sample;
 mod stratified;
-mod tails;
+mod survival;
 mod weighted_rows;
 
 pub use densities::Densities;
@@ -20,7 +20,7 @@ pub use noise::Noise;
 pub use recording::{ColumnRole, Recording, Split};
 pub use sample::Sample;
 pub use stratified::Strata;
-pub use tails::Tails;
+pub use survival::Survival;
 pub use weighted_rows::{ScaledRange, WeightedRows};
 
 use crate::error::Result;

@@ -119,7 +119,7 @@ pub const EVERY_MODEL: [Model; 8] = {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::source::Tails;
+    use crate::source::Survival;
     use crate::testing::assert_close;
 
     #[test]

@@ -148,7 +148,7 @@ impl<'a> Strata<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::source::Tails;
+    use crate::source::Survival;
     use crate::source::model::{EVERY_MODEL, Model};
     use crate::testing::assert_close;
 

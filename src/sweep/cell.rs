@@ -6,7 +6,7 @@ use crate::design::{BitRule, Quantizer, Roc, Task, TrainedQuantizer, TrainedRule
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::{Evaluated, Evaluator, LogitLaw, Method, OneBit, Scheme};
-use crate::math::thinning::landmarks;
+use crate::math::subsample::landmarks;
 use crate::network::Scaling;
 use crate::source::{Densities, Source};
 

@@ -11,7 +11,7 @@ use crate::math::random::Stream;
 use crate::source::Model;
 use crate::source::model::EVERY_MODEL;
 use crate::storage::PROGRAM;
-use crate::testing::scan::Scan;
+use crate::testing::brute_force::Scan;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use std::fs;

@@ -1,6 +1,6 @@
 //! What the unit tests share.
 
-pub mod scan;
+pub mod brute_force;
 
 use crate::math::goal::{Errors, Goal};
 use crate::math::{Rate, Rates};

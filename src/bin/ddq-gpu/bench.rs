@@ -2,8 +2,8 @@
 
 use crate::args::{self, Common, List};
 use crate::console;
-use crate::output::Format;
-use crate::screen::{Layout, Screen};
+use crate::observer::{Layout, Screen};
+use crate::row_format::Format;
 use ddq_gpu::Result;
 use ddq_gpu::ops::{Benchmark, Workload};
 use std::env::consts::{ARCH, OS};

@@ -1,6 +1,6 @@
 //! Standard output for results, standard error for everything else.
 
-use crate::output::{Format, Output};
+use crate::row_format::{Format, Output};
 use ddq_gpu::{Description, Error, ErrorKind, Result};
 use std::fmt::Display;
 use std::io::{self, BufWriter, IsTerminal, Stdout, Write};

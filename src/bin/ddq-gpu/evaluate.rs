@@ -1,7 +1,7 @@
 //! `ddq-gpu evaluate`.
 
 use crate::args::{Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
-use crate::screen::{Layout, Screen};
+use crate::observer::{Layout, Screen};
 use ddq_gpu::ops::Evaluate;
 use ddq_gpu::{Design, Quantizer, Recording, Result};
 use std::path::PathBuf;

@@ -12,10 +12,10 @@ mod evaluate;
 mod export;
 mod fuse;
 mod merge;
-mod output;
+mod observer;
 mod paper;
 mod progress;
-mod screen;
+mod row_format;
 mod sweep;
 mod train;
 

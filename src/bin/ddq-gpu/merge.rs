@@ -2,7 +2,7 @@
 
 use crate::args::Common;
 use crate::console;
-use crate::screen::{Layout, Screen};
+use crate::observer::{Layout, Screen};
 use crate::sweep::note_files;
 use ddq_gpu::Result;
 use ddq_gpu::ops::{Merge, Shard};

@@ -1,7 +1,7 @@
 //! `ddq-gpu paper`.
 
 use crate::args::{Common, Sizes};
-use crate::screen::{Layout, Screen};
+use crate::observer::{Layout, Screen};
 use crate::sweep::note_files;
 use ddq_gpu::Result;
 use ddq_gpu::ops::{Paper, Shard};

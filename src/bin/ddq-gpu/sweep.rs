@@ -2,7 +2,7 @@
 
 use crate::args::{self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArgs, TrainingArgs};
 use crate::console;
-use crate::screen::{Layout, Screen};
+use crate::observer::{Layout, Screen};
 use ddq_gpu::ops::{Detector, Shard, Sweep, SweepReport};
 use ddq_gpu::{Method, Result};
 use std::path::PathBuf;

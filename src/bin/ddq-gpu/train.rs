@@ -2,7 +2,7 @@
 
 use crate::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
 use crate::evaluate::design_columns;
-use crate::screen::{Layout, Screen};
+use crate::observer::{Layout, Screen};
 use ddq_gpu::ops::{Train, TrainReport};
 use ddq_gpu::{Model, Result, Source};
 use std::path::PathBuf;

@@ -6,7 +6,7 @@ use super::results::snr_label;
 use crate::design::{Design, Quantizer};
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
-use crate::source::{Densities, Origin, Source, Tails};
+use crate::source::{Densities, Origin, Source, Survival};
 
 const POINTS: usize = 600;
 const BINS: usize = 60;
@@ -88,7 +88,7 @@ impl<'a> Population<'a> {
     }
 }
 
-impl Tails for Population<'_> {
+impl Survival for Population<'_> {
     fn above(&self, h: usize, x: f64) -> Rate {
         match self {
             Self::Model(densities) => densities.above(h, x),

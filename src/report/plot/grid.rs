@@ -8,7 +8,7 @@ use super::roc;
 use crate::error::Result;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
-use crate::math::thinning::{landmarks, thinned};
+use crate::math::subsample::{landmarks, thinned};
 use crate::report::text::number;
 use crate::sweep::Plan;
 use std::path::Path;

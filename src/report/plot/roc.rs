@@ -6,7 +6,7 @@ use super::results::{MethodRows, by_method, snr_label};
 use crate::estimate::Row;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
-use crate::math::thinning::thinned;
+use crate::math::subsample::thinned;
 use crate::math::{Rate, Rates};
 use plotters::style::RGBColor;
 

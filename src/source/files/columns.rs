@@ -1,7 +1,7 @@
 //! Decides which columns are the features and the label, for every format.
 
 use super::Selection;
-use super::phrase::{list, quote};
+use super::quoting::{list, quote};
 use crate::error::{Error, Result, require};
 
 #[derive(Clone, Copy, PartialEq, Eq)]

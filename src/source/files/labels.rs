@@ -1,7 +1,7 @@
 //! Turns labels into classes.
 
 use super::number::{Decimal, Numbers, Value, is_missing};
-use super::phrase::{MAX_ITEMS, list, quote};
+use super::quoting::{MAX_ITEMS, list, quote};
 use crate::error::{Result, require};
 
 /// A label without its spelling: 1, 1.0 and TRUE are one key.

@@ -7,7 +7,7 @@ mod input;
 mod labels;
 mod limits;
 mod number;
-mod phrase;
+mod quoting;
 #[cfg(test)]
 mod tests;
 mod text;

@@ -6,7 +6,7 @@ pub use source::{ColumnArgs, SourceArgs};
 
 use crate::bad_input;
 use crate::console::{self, Rows};
-use crate::output::Format;
+use crate::row_format::Format;
 use ddq_gpu::{
     Activation, Description, Device, Profile, Recipe, Result, Sampling, Settings, Simulation,
     SimulationKind, Split, parse,

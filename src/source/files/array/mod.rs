@@ -10,7 +10,7 @@ use std::io::{self, Read};
 use super::columns::{self, Column, ColumnKind};
 use super::labels::Labels;
 use super::limits::{self, MAX_COLUMNS, MAX_FILE_BYTES};
-use super::phrase::{list, quote};
+use super::quoting::{list, quote};
 use super::{Dialect, FileRows, Selection};
 use crate::error::{Error, Result, require};
 pub use element::ByteOrder;

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 
 use super::super::columns::matches;
 use super::super::number::{EitherMark, Value};
-use super::super::phrase::quote;
+use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
 use super::preview::Preview;
 use super::records::{Record, SPACES};

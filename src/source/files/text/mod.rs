@@ -13,7 +13,7 @@ use std::fs::File;
 use super::columns::{self, Choice, Column, ColumnKind};
 use super::labels::Labels;
 use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
-use super::phrase::quote;
+use super::quoting::quote;
 use super::{Dialect, FileRows, Selection, limits};
 use crate::error::{Error, Result, require};
 use header::Header;

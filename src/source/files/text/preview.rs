@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::fs::File;
 
 use super::super::number::{Decimal, EitherMark, Value, proven_mark};
-use super::super::phrase::quote;
+use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
 use super::records::{Record, RecordReader, SPACES};
 use crate::error::{Error, Result};

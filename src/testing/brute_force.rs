@@ -2,7 +2,7 @@
 //! narrow cells in likelihood-ratio order. Of the product it uses only a model's tails.
 
 use crate::math::goal::Goal;
-use crate::source::{Densities, Tails};
+use crate::source::{Densities, Survival};
 
 /// Cells around each hypothesis.
 const CELLS: i32 = 6000;

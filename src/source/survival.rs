@@ -1,11 +1,11 @@
-//! What a cut's rates follow from, whether a model or a sample stands behind it.
+//! The survival function, from which a cut's rates follow, whether a model or a sample stands behind it.
 
 use crate::math::log_domain::ln_add;
 use crate::math::{Masses, Rate, Rates};
 use crate::network::{Interval, Region};
 
 /// The distribution of a scalar under each hypothesis.
-pub trait Tails {
+pub trait Survival {
     /// P(X > x | hypothesis), for a finite x.
     fn above(&self, hypothesis: usize, x: f64) -> Rate;
 

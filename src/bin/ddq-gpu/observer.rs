@@ -2,8 +2,8 @@
 
 use crate::args::Common;
 use crate::console::{self, Rows};
-use crate::output::Format;
 use crate::progress::{Meter, aside};
+use crate::row_format::Format;
 use ddq_gpu::ops::{Observer, Progress, SweepReport};
 use ddq_gpu::{Description, Result, Row, Warning};
 use std::ops::ControlFlow;
