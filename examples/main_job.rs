@@ -17,7 +17,11 @@ fn main() -> ddq_gpu::Result<()> {
     let reached =
         report.rows.iter().find(|row| row.method == Method::Tuned && row.log10_pe < Some(-9.0));
     if let Some(row) = reached {
-        println!("At -5 dB, {} sensors err less than once in a billion.", row.k);
+        println!(
+            "At {} dB, {} sensors err less than once in a billion.",
+            row.snr_db.unwrap_or_default(),
+            row.k
+        );
     }
     Ok(())
 }

@@ -131,6 +131,14 @@ pub enum Warning {
         /// The feature's name.
         feature: String,
     },
+    /// The design misses the target error.
+    #[non_exhaustive]
+    TooFewSensors {
+        /// The sensors that its rule is for.
+        k: u32,
+        /// Those that the target takes.
+        needed: u32,
+    },
 }
 
 impl fmt::Display for Warning {
@@ -228,6 +236,11 @@ impl fmt::Display for Warning {
                  the stored cells are kept, so for one program's figures use a new folder",
                 first.escape_debug(),
                 other.escape_debug()
+            ),
+            Self::TooFewSensors { k, needed } => write!(
+                f,
+                "the design's rule is for {k} sensors; for the target, train again with --k \
+                 {needed} or more"
             ),
             Self::BeyondFloat { feature } => write!(
                 f,

@@ -274,6 +274,8 @@ impl Evaluator<'_> {
         warnings.extend(scheme.system(self.task.settings.k).sensors.estimate.warning());
         if let Some(rows) = scheme.logits.simultaneous() {
             let system = scheme.system(rows.sensors());
+            // Any threshold shows whether the sensors are independent, so a neural detector that
+            // keeps to none is stood in for by its lowest alarm.
             let rule = CountRule { k: rows.sensors(), threshold: system.fusion.threshold() };
             warnings.extend(
                 rows.observe(system.sensors.bit, &self.goal(), rule, self.task.stream()).warnings,

@@ -66,6 +66,7 @@ pub struct ApplyReport {
 }
 
 /// One outcome for each row, in order.
+#[non_exhaustive]
 pub enum Outcomes<'a> {
     /// Where a row is one sensor's reading.
     Bits(Box<dyn Iterator<Item = SentBit> + 'a>),

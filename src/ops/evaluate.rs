@@ -49,7 +49,8 @@ pub struct Evaluate {
     pub models: Vec<Model>,
     /// In dB.
     pub snrs_db: Vec<f64>,
-    /// The numbers of sensors. With none and a target error, the fewest that reach it.
+    /// The numbers of sensors. With none and a target error, the fewest that reach it. Simultaneous
+    /// readings add their own number, which then counts as given.
     pub k: Vec<u32>,
     /// P(H1).
     pub prior: Option<f64>,

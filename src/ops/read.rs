@@ -119,6 +119,10 @@ impl Read {
 
     fn read_pair(&self, h0: &Path, h1: &Path) -> Result<FileRows> {
         require!(
+            self.positive.is_empty(),
+            "--positive chooses among labels, and a file for each class has none; leave it out"
+        );
+        require!(
             h0 != h1,
             "--h0 and --h1 are both {h0:?}; give one file without the event and one with it"
         );

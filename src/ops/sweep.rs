@@ -161,7 +161,6 @@ impl Sweep {
     /// Computes the cells that are not stored yet, and reports on all of the shard's.
     pub fn run(&self, device: &mut Device, observer: &mut dyn Observer) -> Result<SweepReport> {
         let plan = self.plan()?;
-        self.recording.as_ref().map(Recording::check_varies).transpose()?;
         let description = device.description().clone();
         let mut results = Results::new(&plan, self.shard, &description, observer);
         results.rows = self.keep_rows.then(Vec::new);
@@ -195,6 +194,7 @@ impl Sweep {
             seeds,
         };
         plan.check()?;
+        self.recording.as_ref().map(Recording::check_varies).transpose()?;
         if let Some(cells) = self.batch {
             require!((1..=MAX_BATCH).contains(&cells), "--batch is {cells}; give 1 to {MAX_BATCH}");
             require!(

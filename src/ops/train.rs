@@ -79,8 +79,8 @@ impl Train {
         let task = Task { source: self.source.clone(), settings: self.settings.clone() };
         let trained = design::train(&mut *device.engine, &[task])?.remove(0);
         let design = Design::new(&trained, device.description());
-        self.out.as_ref().map(|out| design.save(out)).transpose()?;
         reporter.advance()?;
+        self.out.as_ref().map(|out| design.save(out)).transpose()?;
         reporter.warn(trained.warnings());
 
         let test = Task { source: trained.test, settings: self.settings.clone() };
@@ -97,6 +97,7 @@ impl Train {
             &[Quantizer::Learned, Quantizer::Tuned],
         )?;
         reporter.warn(found.warnings);
+        reporter.warn(shortfall(&found.rows[1]));
         if let Some(folder) = &self.plots {
             draw_design(folder, &design, &test, &found.rows)?;
         }
@@ -122,4 +123,10 @@ impl Train {
         let inputs = self.source.recording().map_or(&[][..], |recording| &recording.files);
         self.out.as_ref().map_or(Ok(()), |out| storage::check_output(out, inputs))
     }
+}
+
+/// A warning if the target error takes more sensors than the design has.
+fn shortfall(row: &Row) -> Option<Warning> {
+    let needed = row.k_needed_hi.or(row.k_needed)?;
+    (needed > row.k).then_some(Warning::TooFewSensors { k: row.k, needed })
 }

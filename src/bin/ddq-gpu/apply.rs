@@ -38,5 +38,6 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         Outcomes::Decisions(decisions) => {
             common.rows(&host, &["count", "posterior", "decision"]).print(decisions)
         }
+        _ => unreachable!("the command asks only for features or for sensors"),
     }
 }

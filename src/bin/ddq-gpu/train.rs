@@ -60,20 +60,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     screen.finish(device.description())
 }
 
-/// Says where the figures come from, and whether the design has sensors enough.
+/// Says where the figures come from.
 fn note_figures(common: &Common, report: &TrainReport) {
     if let Some([other_h0, other_h1]) = report.held_out {
         let [h0, h1] = report.trained_on;
         common.note(format_args!(
             "trained on {h0} + {h1} observations; the figures come from the other {other_h0} + {other_h1}"
-        ));
-    }
-    let k = report.tuned.k;
-    if let Some(needed) =
-        report.tuned.k_needed_hi.or(report.tuned.k_needed).filter(|&needed| needed > k)
-    {
-        common.note(format_args!(
-            "the design's rule is for {k} sensors; for the target, train again with --k {needed} or more"
         ));
     }
 }
