@@ -155,8 +155,7 @@ impl Device {
     /// `gammas`: the chance that a sensor sends a one under H0 and under H1. `prior` is P(H1).
     ///
     /// It takes up to a million pairs, a million sensors and 100 million entries, of 4 bytes each.
-    /// An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the device and
-    /// on `k_max`. A pair with a gamma within 1e-6 of 0 or 1 takes much longer than the others.
+    /// An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the device.
     ///
     /// ```
     /// let mut device = ddq_gpu::Device::open("auto")?;

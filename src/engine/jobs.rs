@@ -144,19 +144,15 @@ impl Bernoulli {
 
     fn new(rate: Rate, ln_prior: f64) -> Self {
         let lift = |ln: f64| (Self::FLOOR.ln() - ln).clamp(0.0, Self::LIFT_OF_ZERO) as f32;
-        let law = Self::unlifted(rate.one(), rate.zero(), ln_prior);
-        Self { lift_p: lift(rate.ln_one), lift_q: lift(rate.ln_zero), ..law }
-    }
-
-    /// The law without its lifts, which are zero for chances above the floor.
-    pub(super) fn unlifted(p: f64, q: f64, ln_prior: f64) -> Self {
+        let p = rate.one();
+        let q = rate.zero();
         let coarse = f64::from((128.0 * p + 0.5) as u8);
         let fine = if p < 0.5 { p - coarse / 128.0 } else { 1.0 - coarse / 128.0 - q };
         Self {
             p: p.max(Self::FLOOR) as f32,
             q: q.max(Self::FLOOR) as f32,
-            lift_p: 0.0,
-            lift_q: 0.0,
+            lift_p: lift(rate.ln_one),
+            lift_q: lift(rate.ln_zero),
             coarse: coarse as f32,
             fine: fine as f32,
             ln_prior: ln_prior as f32,
@@ -209,16 +205,6 @@ impl TailSum {
         let side = Rate { ln_one: ln_side, ln_zero: ln_complement(ln_side) };
         if self.upward == 1 { side } else { side.inverted() }
     }
-}
-
-/// Consecutive sizes of network. Twin of `Job` in `ladder.wgsl`.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct LadderJob {
-    /// The largest.
-    pub top: FusionJob,
-    /// How many sizes, from there down.
-    pub count: u32,
 }
 
 /// Counts of ones on which a detector's logit is a straight line. Twin of `Job` in `divergence.wgsl`.

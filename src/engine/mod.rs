@@ -5,7 +5,6 @@ mod cpu;
 mod description;
 pub mod gpu;
 mod jobs;
-mod ladder;
 #[cfg(test)]
 pub mod tests;
 
@@ -13,7 +12,6 @@ pub use choice::{Opened, open};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
 pub use jobs::*;
-pub use ladder::{Ladder, LnErrors};
 
 use crate::error::Result;
 use crate::network::{Network, Shape};
@@ -60,9 +58,6 @@ pub trait Engine: Send {
         jobs: &[FusionJob],
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()>;
-
-    /// The MAP error of each ladder at every size up to `k_max`.
-    fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors>;
 
     /// The logarithm of each job's part of the KL divergence.
     fn divergences(

@@ -1,9 +1,9 @@
 //! The MAP error of many kinds of sensor, at every size of network.
 
 use super::exact::{self, FusionQuery};
-use crate::engine::{Engine, Ladder, LnErrors, MAX_PAIRS};
+use crate::engine::{Engine, MAX_PAIRS};
 use crate::error::{Result, require};
-use crate::math::count_rule::is_reversed;
+use crate::math::count_rule::{CountRule, is_reversed};
 use crate::math::goal::Goal;
 use crate::math::{LogProb, Rate};
 use std::fmt;
@@ -17,14 +17,15 @@ const MAX_ENTRIES: u64 = 100_000_000;
 pub struct ErrorTable {
     pairs: usize,
     k_max: u32,
-    errors: LnErrors,
+    /// By pair, and then by K.
+    ln_errors: Vec<f32>,
 }
 
 impl ErrorTable {
     /// The error of `k` sensors with the rates at index `pair`, or `None` outside the table.
     pub fn error(&self, pair: usize, k: u32) -> Option<LogProb> {
         let inside = pair < self.pairs && (1..=self.k_max).contains(&k);
-        inside.then(|| LogProb(self.errors.values[self.errors.place(pair, k)].into()))
+        inside.then(|| LogProb(self.ln_errors[pair * self.k_max as usize + k as usize - 1].into()))
     }
 
     pub(crate) fn new(
@@ -36,30 +37,23 @@ impl ErrorTable {
         let goal = Goal { prior, ..Goal::default() };
         goal.check()?;
         check(gammas, k_max)?;
-        let ln_priors = goal.ln_priors();
-        // A pair that the ladder cannot take holds its place, and is summed afresh for each K.
-        let ladder =
-            |&pair| Ladder::new(if Ladder::suits(pair) { pair } else { [0.5; 2] }, ln_priors);
-        let mut errors = engine.ladders(&Vec::from_iter(gammas.iter().map(ladder)), k_max)?;
-        let unsuited = gammas.iter().enumerate().filter(|(_, pair)| !Ladder::suits(**pair));
-        let mut left = unsuited.flat_map(|(index, pair)| {
+        let mut left = gammas.iter().flat_map(|pair| {
             let rates = pair.map(Rate::new);
             let rates = if is_reversed(rates) { rates.map(Rate::inverted) } else { rates };
-            (1..=k_max).map(move |k| (index, FusionQuery { rates, rule: goal.rule(rates, k) }))
+            let posterior = goal.posterior(rates);
+            (1..=k_max).map(move |k| FusionQuery {
+                rates,
+                rule: CountRule { k, threshold: posterior.threshold(k) },
+            })
         });
-        loop {
-            let (indices, queries): (Vec<_>, Vec<_>) = left.by_ref().take(MAX_PAIRS).unzip();
-            if queries.is_empty() {
-                return Ok(Self { pairs: gammas.len(), k_max, errors });
-            }
+        let entries = gammas.len() * k_max as usize;
+        let mut ln_errors = Vec::with_capacity(entries);
+        while ln_errors.len() < entries {
+            let queries = Vec::from_iter(left.by_ref().take(MAX_PAIRS));
             let fused = exact::fuse(engine, &goal, &queries)?;
-            for ((index, FusionQuery { rule, .. }), fused) in
-                indices.into_iter().zip(queries).zip(fused)
-            {
-                let place = errors.place(index, rule.k);
-                errors.values[place] = fused.total.ln() as f32;
-            }
+            ln_errors.extend(fused.iter().map(|errors| errors.total.ln() as f32));
         }
+        Ok(Self { pairs: gammas.len(), k_max, ln_errors })
     }
 }
 

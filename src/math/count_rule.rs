@@ -50,15 +50,6 @@ impl Posterior {
         }
     }
 
-    /// For chances of a one that lie well inside 0 and 1, and so need not be kept as logarithms.
-    pub fn of_gammas([p0, p1]: [f64; 2], ln_priors: [f64; 2]) -> Self {
-        Self {
-            ln_prior_odds: ln_priors[1] - ln_priors[0],
-            per_one: (p1 / p0).ln(),
-            per_zero: ((1.0 - p1) / (1.0 - p0)).ln(),
-        }
-    }
-
     pub fn logit(self, k: f64, ones: f64) -> f64 {
         // A bit that never occurs has an infinite weight, and 0 · ∞ must count as 0.
         let evidence = |bits: f64, weight: f64| if bits == 0.0 { 0.0 } else { bits * weight };

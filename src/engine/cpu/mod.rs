@@ -4,12 +4,11 @@
 mod direct;
 mod divergence;
 mod fusion;
-mod ladder;
 mod rows;
 mod tilted;
 
 use super::jobs::*;
-use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
+use super::{Description, Engine, Meanwhile};
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
 use crate::network::{Network, Shape};
@@ -149,10 +148,6 @@ impl Engine for Cpu {
             .zip(jobs.par_chunks(LANES))
             .for_each(|(sums, jobs)| with_simd!(simd => fusion::fusion(simd, &laws, jobs, sums)));
         Ok(())
-    }
-
-    fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
-        Ok(ladder::ladders(ladders, k_max))
     }
 
     fn divergences(

@@ -1,7 +1,7 @@
 //! Each kernel's source, size constants and geometry.
 
 use super::packed_weights::PackedShape;
-use crate::engine::{CERTAIN, Ladder, Profile};
+use crate::engine::{CERTAIN, Profile};
 use crate::network::Shape;
 use crate::source::{Noise, WeightedRows};
 use std::fmt::Write;
@@ -11,8 +11,6 @@ pub const TABLE_WIDTH: usize = 2048;
 pub const LANE_ROWS: usize = 64;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
-/// The most sizes for each invocation of the ladder kernel.
-pub const LADDER_RUN: u32 = 128;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
 const LOOP_BUDGET: usize = 60_000;
 
@@ -47,7 +45,6 @@ pub enum Kernel {
     Forward(PackedShape),
     Dense(PackedShape),
     Fusion,
-    Ladder,
     Divergence,
     Direct { noise: u32, held: bool },
     Tilted,
@@ -85,7 +82,6 @@ impl Kernel {
             all.push((format!("dense {name}"), Self::Dense(PackedShape::of(shape))));
         }
         all.push(("fusion".into(), Self::Fusion));
-        all.push(("ladder".into(), Self::Ladder));
         all.push(("divergence".into(), Self::Divergence));
         for (name, noise) in Noise::FAMILIES {
             for (lookup, held) in [("held", true), ("table", false)] {
@@ -104,7 +100,6 @@ impl Kernel {
             Self::Forward(_) => "forward",
             Self::Dense(_) => "dense",
             Self::Fusion => "fusion",
-            Self::Ladder => "ladder",
             Self::Divergence => "divergence",
             Self::Direct { .. } => "direct",
             Self::Tilted => "tilted",
@@ -127,7 +122,6 @@ impl Kernel {
         const SOFTWARE_LANES: usize = 8;
         match (self, profile) {
             (Self::Pieces | Self::Fusion, _) => Geometry::job_per_invocation(5),
-            (Self::Ladder, _) => Geometry::job_per_invocation(LADDER_RUN as usize + 4),
             (Self::Divergence | Self::Direct { .. }, _) => Geometry::job_per_invocation(2),
             (Self::Tilted, _) => Geometry::job_per_invocation(4),
             (Self::Forward(_), Profile::Software) => {
@@ -176,9 +170,6 @@ impl Kernel {
                 ("OWNED", owned(packed)),
             ]);
         }
-        if self == Self::Ladder {
-            constants.extend([("RUN", LADDER_RUN as usize), ("BLOCK", Ladder::BLOCK)]);
-        }
         if let Self::Direct { noise, held } = self {
             constants.extend([
                 ("NOISE", noise as usize),
@@ -207,9 +198,6 @@ impl Kernel {
                 network!("weights_uniform", "looped", "gradient"; "dense_looped")
             }
             (Self::Fusion, _) => shaders!("include/binomial", "include/tails", "fusion"),
-            (Self::Ladder, _) => {
-                shaders!("include/binomial", "include/tails", "include/errors", "ladder")
-            }
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
             (Self::Direct { .. }, _) => shaders!("include/random", "include/noise", "direct"),
             (Self::Tilted, _) => shaders!("include/random", "tilted"),

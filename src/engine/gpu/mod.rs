@@ -18,12 +18,12 @@ pub use kernel::Kernel;
 pub use pci::PciAddress;
 
 use super::jobs::*;
-use super::{Description, Engine, Ladder, LnErrors, Meanwhile};
+use super::{Description, Engine, Meanwhile};
 use crate::error::Result;
 use crate::network::{Network, Shape};
 use crate::source::{Noise, WeightedRows};
 use bytemuck::cast_slice;
-use kernel::{HELD_LINES, LADDER_RUN, LANE_ROWS};
+use kernel::{HELD_LINES, LANE_ROWS};
 use packed_weights::{PackedShape, Packer};
 use pages::Pages;
 use queue::{Lookup, Queue};
@@ -173,27 +173,6 @@ impl Engine for Gpu {
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
         let laws = laws(pairs);
         self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&laws)), jobs, &mut || (), take)
-    }
-
-    fn ladders(&mut self, ladders: &[Ladder], k_max: u32) -> Result<LnErrors> {
-        let height = Ladder::height(k_max);
-        let mut values = vec![0.0; ladders.len() * height as usize];
-        let parts = values.chunks_mut(MAX_PAIRS.saturating_mul(height as usize));
-        for (ladders, values) in ladders.chunks(MAX_PAIRS).zip(parts) {
-            let laws: Vec<_> = ladders.iter().map(|ladder| ladder.laws).collect();
-            // Neighbouring invocations take runs of the same length.
-            let jobs = Ladder::runs::<LADDER_RUN>(height).flat_map(|run| {
-                (0..).zip(ladders).map(move |(pair, ladder)| {
-                    let top = FusionJob::new(pair, ladder.rule(run.end));
-                    let place = (pair * height + run.start) as usize;
-                    ([place, place + run.len()], LadderJob { top, count: run.len() as u32 })
-                })
-            });
-            self.run_owned(Kernel::Ladder, cast_slice(&laws), jobs, |[start, end], outcome| {
-                values[start..end].copy_from_slice(cast_slice(&outcome[..end - start]));
-            })?;
-        }
-        Ok(LnErrors::new(values, height, 1))
     }
 
     fn divergences(

@@ -4,8 +4,7 @@ use super::fault::{Fault, device_error};
 use super::kernel::{Geometry, Kernel};
 use super::resources::*;
 use crate::engine::{
-    DenseJob, DirectJob, DivergenceJob, FusionJob, LadderJob, Meanwhile, PieceJob, Profile,
-    TiltedJob,
+    DenseJob, DirectJob, DivergenceJob, FusionJob, Meanwhile, PieceJob, Profile, TiltedJob,
 };
 use crate::error::{ErrorKind, Result, require};
 use bytemuck::{Pod, cast_slice};
@@ -47,16 +46,6 @@ impl Job for DenseJob {
 impl Job for DivergenceJob {
     fn items(&self) -> u32 {
         self.count
-    }
-}
-
-impl Job for LadderJob {
-    fn items(&self) -> u32 {
-        self.count
-    }
-
-    fn cost(&self) -> f32 {
-        (self.count as f32 + (self.top.k as f32).sqrt()) / 8.0
     }
 }
 

@@ -127,7 +127,6 @@ fn shared_structs_have_the_same_layout_in_rust() {
         Bernoulli { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused }
     );
     same!(Kernel::Fusion, "FusionJob", FusionJob { pair, k, threshold });
-    same!(Kernel::Ladder, "Job", LadderJob { top, count });
     same!(Kernel::Fusion, "TailSum", TailSum { sum, upward });
     same!(
         Kernel::Divergence,

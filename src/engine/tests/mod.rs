@@ -1,7 +1,7 @@
 //! Every engine against plain f64 references. They fail, and never skip, without an adapter.
 
 mod binomial;
-mod ladder;
+mod error_table;
 mod rows;
 mod simulation;
 

@@ -1,5 +1,5 @@
 use super::{STRICT, USUAL, on};
-use crate::engine::{Cpu, Ladder, MAX_PAIRS};
+use crate::engine::{Cpu, MAX_PAIRS};
 use crate::error::ErrorKind;
 use crate::estimate::ErrorTable;
 use crate::math::Rate;
@@ -30,7 +30,7 @@ fn assert_matches_f64(gammas: &[[f64; 2]], prior: f64, ks: &[u32]) {
     });
 }
 
-/// Strong and weak sensors, rare and common ones, either way round, some too extreme for a ladder.
+/// Strong and weak sensors, rare and common ones, either way round.
 fn random_pairs(count: usize, seed: u64) -> Vec<[f64; 2]> {
     let mut rng = Stream::new(seed).rng();
     let pair = |case: usize| {
@@ -54,7 +54,7 @@ fn every_size_matches_f64() {
 
 #[test]
 fn the_ends_of_the_rates_range_match_f64() {
-    let least = 1.001 * Ladder::LEAST_CHANCE;
+    let least = 1e-6;
     let ends =
         [0.0, 1e-200, 0.9 * least, least, 3.0 * least, 0.5, 1.0 - 3.0 * least, 1.0 - least, 1.0];
     let gammas = Vec::from_iter(ends.iter().flat_map(|&first| ends.map(|second| [first, second])));
