@@ -8,7 +8,6 @@ use super::scheme::{Bound, OneBit, Scheme};
 use super::simulate::{Experiment, Simulation, simulate};
 use super::sizing::{Trend, fewest_sensors};
 use super::system::System;
-use crate::design::centralized::Centralized;
 use crate::design::{Design, Quantizer, Task};
 use crate::engine::Engine;
 use crate::error::Result;
@@ -20,7 +19,7 @@ use rayon::prelude::*;
 /// The detector's KL divergence costs K terms, so above this only a few sizes get it.
 const DIVERGENCE_FOR_EVERY_K: u32 = 2000;
 /// Systems that are held and summed together.
-const SYSTEMS_AT_ONCE: usize = 1024;
+const SYSTEMS_AT_ONCE: usize = 4096;
 
 pub struct Evaluator<'a> {
     /// It gives the rows' labels, the goal and the randomness.
@@ -48,6 +47,12 @@ struct Needed {
     upper_end: Option<u32>,
 }
 
+/// One row to compute.
+struct Wanted<'a, 'b> {
+    scheme: &'a Scheme<'b>,
+    k: u32,
+}
+
 impl Evaluator<'_> {
     /// A saved design on the task's source, under the task's goal.
     pub fn design(
@@ -68,26 +73,23 @@ impl Evaluator<'_> {
         let lead = &schemes[Method::lead(schemes.iter().map(Scheme::method))];
         let mut warnings =
             lead.one_bit().map(|lead| self.recording_warnings(lead)).unwrap_or_default();
-        let mut by_scheme = Vec::new();
-        for scheme in schemes {
-            let needed = self.sensors_needed(scheme, &mut warnings);
-            let alone = [needed.estimate.unwrap_or(self.task.settings.k)];
-            let sizes = if self.sizes.is_empty() { &alone } else { self.sizes };
-            let mut rows = match scheme {
-                Scheme::OneBit(one_bit) => {
-                    self.one_bit_rows(engine, scheme.method(), one_bit, sizes)?
-                }
-                Scheme::Centralized(centre) => self.centralized_rows(centre, sizes),
-            };
-            for row in &mut rows {
-                row.k_needed = needed.estimate;
-                row.k_needed_hi = needed.upper_end;
+        let needs: Vec<_> =
+            schemes.iter().map(|scheme| self.sensors_needed(scheme, &mut warnings)).collect();
+        let mut wanted = Vec::new();
+        for place in 0..self.sizes.len().max(1) {
+            for (scheme, needed) in schemes.iter().zip(&needs) {
+                let k = self.sizes.get(place).copied().or(needed.estimate);
+                wanted.push(Wanted { scheme, k: k.unwrap_or(self.task.settings.k) });
             }
-            by_scheme.push(rows.into_iter());
         }
-        let mut rows = Vec::with_capacity(schemes.len() * self.sizes.len());
-        for _ in 0..self.sizes.len().max(1) {
-            rows.extend(by_scheme.iter_mut().filter_map(Iterator::next));
+        let mut rows = Vec::new();
+        for wanted in wanted.chunks(SYSTEMS_AT_ONCE) {
+            let mut more = self.rows(engine, wanted)?;
+            if rows.is_empty() { rows = more } else { rows.append(&mut more) }
+        }
+        for (row, needed) in rows.iter_mut().zip(needs.iter().cycle()) {
+            row.k_needed = needed.estimate;
+            row.k_needed_hi = needed.upper_end;
         }
         warnings.extend(self.limit_warnings(&rows));
         warnings.extend(blind_warning(&rows, lead.method()));
@@ -124,37 +126,31 @@ impl Evaluator<'_> {
         needed
     }
 
-    fn centralized_rows(&self, centre: &Centralized, sizes: &[u32]) -> Vec<Row> {
-        let rows = sizes.par_iter().map(|&k| {
-            let mut row = Row::new(self.task, Method::Centralized, k);
-            row.set_errors(centre.errors(&self.goal(), k));
-            row
-        });
-        rows.collect()
+    /// The one-bit schemes share each call of the engine.
+    fn rows(&self, engine: &mut dyn Engine, wanted: &[Wanted]) -> Result<Vec<Row>> {
+        let one_bit =
+            wanted.par_iter().filter_map(|wanted| Some(wanted.scheme.one_bit()?.system(wanted.k)));
+        let systems: Vec<_> = one_bit.collect();
+        let errors = self.exact_errors(engine, &systems)?;
+        let mut rows: Vec<_> =
+            systems.iter().zip(&errors).map(|(system, &errors)| self.row(system, errors)).collect();
+        self.add_intervals(engine, &systems, &mut rows)?;
+        self.add_divergences(engine, &systems, &mut rows)?;
+        self.add_simulations(engine, &systems, &errors, &mut rows)?;
+        if rows.len() == wanted.len() {
+            return Ok(rows);
+        }
+        let centralized: Vec<_> =
+            wanted.par_iter().map(|wanted| self.centralized_row(wanted)).collect();
+        let mut one_bit = rows.into_iter();
+        Ok(centralized.into_iter().filter_map(|row| row.or_else(|| one_bit.next())).collect())
     }
 
-    fn one_bit_rows(
-        &self,
-        engine: &mut dyn Engine,
-        method: Method,
-        scheme: &OneBit,
-        sizes: &[u32],
-    ) -> Result<Vec<Row>> {
-        let mut all = Vec::with_capacity(sizes.len());
-        for sizes in sizes.chunks(SYSTEMS_AT_ONCE) {
-            let systems: Vec<_> = sizes.par_iter().map(|&k| scheme.system(k)).collect();
-            let errors = self.exact_errors(engine, &systems)?;
-            let mut rows: Vec<_> = systems
-                .iter()
-                .zip(&errors)
-                .map(|(system, &errors)| self.row(method, system, errors))
-                .collect();
-            self.add_intervals(engine, &systems, &mut rows)?;
-            self.add_divergences(engine, &systems, &mut rows)?;
-            self.add_simulations(engine, &systems, &errors, &mut rows)?;
-            all.append(&mut rows);
-        }
-        Ok(all)
+    fn centralized_row(&self, wanted: &Wanted) -> Option<Row> {
+        let Scheme::Centralized(centre) = wanted.scheme else { return None };
+        let mut row = Row::new(self.task, Method::Centralized, wanted.k);
+        row.set_errors(centre.errors(&self.goal(), wanted.k));
+        Some(row)
     }
 
     fn exact_errors(&self, engine: &mut dyn Engine, systems: &[System]) -> Result<Vec<Errors>> {
@@ -171,9 +167,9 @@ impl Evaluator<'_> {
         Ok(errors.collect())
     }
 
-    fn row(&self, method: Method, system: &System, errors: Errors) -> Row {
+    fn row(&self, system: &System, errors: Errors) -> Row {
         let sensors = &system.sensors;
-        let mut row = Row::new(self.task, method, sensors.count);
+        let mut row = Row::new(self.task, system.method, sensors.count);
         row.threshold = Some(system.fusion.threshold());
         row.set_rates(sensors.estimate.rates);
         row.set_errors(errors);
@@ -198,6 +194,9 @@ impl Evaluator<'_> {
         systems: &[System],
         rows: &mut [Row],
     ) -> Result<()> {
+        if systems.iter().all(|system| system.sensors.estimate.counts.is_none()) {
+            return Ok(());
+        }
         let bounded = systems.par_iter().zip(rows).filter_map(|(system, row)| {
             let rule = system.count_rule()?;
             let bounds = system.sensors.estimate.bounds()?;

@@ -136,8 +136,12 @@ impl<'a> OneBit<'a> {
         rule: CountRule,
         training_rates: Rates,
     ) -> System<'a> {
-        let mut system =
-            System { sensors, fusion: FusionRule::Threshold(rule.threshold), detector: None };
+        let mut system = System {
+            method: self.method,
+            sensors,
+            fusion: FusionRule::Threshold(rule.threshold),
+            detector: None,
+        };
         match &self.detector {
             DetectorRole::Reports { k, detector } if *k == rule.k => {
                 system.detector = Some(detector.clone().into());

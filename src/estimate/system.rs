@@ -2,6 +2,7 @@
 
 use super::exact::errors_of_alarms;
 use super::logit_law::LogitLaw;
+use super::method::Method;
 use super::rate_estimate::RateEstimate;
 use crate::design::{BitRule, NeuralDetector};
 use crate::math::Rates;
@@ -28,6 +29,8 @@ pub enum FusionRule {
 }
 
 pub struct System<'a> {
+    /// How it was found.
+    pub method: Method,
     pub sensors: SensorGroup<'a>,
     pub fusion: FusionRule,
     /// What gives the posterior, where a neural detector does.
