@@ -18,6 +18,7 @@ mod task;
 #[cfg(test)]
 mod tests;
 mod train;
+mod valleys;
 
 pub use cut_search::{CutSearch, Tuning};
 #[cfg(test)]

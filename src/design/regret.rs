@@ -43,5 +43,5 @@ impl Regret {
 
 fn ln_costs(roc: &Roc, goal: &Goal, sizes: &[u32]) -> Vec<f64> {
     let tuner = CutSearch::new(roc, goal);
-    sizes.iter().map(|&k| tuner.tune(k).ln_cost(goal)).collect()
+    sizes.iter().map(|&k| tuner.tune_alone(k).ln_cost(goal)).collect()
 }

@@ -119,22 +119,38 @@ impl Roc {
 
     /// The point at a fractional index, interpolated.
     pub fn between(&self, position: f64) -> OperatingPoint {
-        let index = (position as usize).min(self.points.len() - 1);
-        let left = self.points[index];
-        let share = position - index as f64;
-        let Some(right) = self.points.get(index + 1).filter(|_| share > 0.0) else { return left };
-        let logits = [0, 1].map(|h| mixed(left.rates[h].logit(), right.rates[h].logit(), share));
+        let index = position as usize;
+        if position == index as f64 {
+            return self.points[index.min(self.points.len() - 1)];
+        }
         OperatingPoint {
-            cut: mixed(left.cut, right.cut, share),
-            rates: logits.map(Rate::from_logit),
+            cut: self.interpolate(position, |point| point.cut),
+            rates: self.logits_between(position).map(Rate::from_logit),
         }
     }
 
     /// The point at a fractional index, with the rates that its cut really has.
     pub fn exactly(&self, position: f64) -> OperatingPoint {
-        let point = self.between(position);
-        let Basis::Smooth(Smooth { score, tails, .. }) = &self.basis else { return point };
-        OperatingPoint { rates: tails.rates(&score.above(point.cut)).map(Rate::finite), ..point }
+        let Basis::Smooth(Smooth { score, tails, .. }) = &self.basis else {
+            return self.between(position);
+        };
+        let cut = self.interpolate(position, |point| point.cut);
+        OperatingPoint { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) }
+    }
+
+    /// The logits of the rates at a fractional index.
+    pub fn logits_between(&self, position: f64) -> [f64; 2] {
+        [0, 1].map(|h| self.interpolate(position, |point| point.rates[h].logit()))
+    }
+
+    fn interpolate(&self, position: f64, value: impl Fn(&OperatingPoint) -> f64) -> f64 {
+        let index = (position as usize).min(self.points.len() - 1);
+        let left = value(&self.points[index]);
+        let share = position - index as f64;
+        match self.points.get(index + 1) {
+            Some(right) if share > 0.0 => left + share * (value(right) - left),
+            _ => left,
+        }
     }
 
     /// How far the cut moves, near `cut`, for the rates' logits to move by one.
@@ -149,10 +165,6 @@ impl Roc {
         let width = (high.cut - low.cut) / (low.mean_logit() - high.mean_logit());
         if width > 0.0 && width.is_finite() { width.max(1e-6) } else { 1.0 }
     }
-}
-
-fn mixed(from: f64, to: f64, share: f64) -> f64 {
-    from + share * (to - from)
 }
 
 /// In rising order.

@@ -5,7 +5,7 @@ use super::measured_error::Simultaneous;
 use super::rate_estimate::{BitCount, RateEstimate};
 use super::simulate::Sensor;
 use crate::design::{BitRule, Encoder};
-use crate::math::log_domain::{LogSum, ln_sigmoid, sigmoid};
+use crate::math::log_domain::{LogSum, sigmoid};
 use crate::math::{Rate, Rates};
 use crate::network::{Pieces, Scaling};
 use crate::source::{Densities, Origin, Recording, Source, Survival};
@@ -137,25 +137,25 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
     let edges = smooth_cells(densities, scaling, score);
     let low = edges[0];
     let high = edges[edges.len() - 1];
-    densities.0.map(|distribution| {
-        let mut ones = LogSum::default();
-        let mut zeros = LogSum::default();
-        let mut add = |x: f64, ln_mass: f64| {
-            let logit = score.at(scaling.apply(x));
-            ones.add(ln_mass + ln_sigmoid(logit), 1.0);
-            zeros.add(ln_mass + ln_sigmoid(-logit), 1.0);
-        };
-        for cell in edges.windows(2) {
-            let width = cell[1] - cell[0];
-            for (place, weight) in PLACES.into_iter().zip(WEIGHTS) {
-                let x = cell[0] + place * width;
-                add(x, distribution.ln_density(x) + (weight * width).ln());
-            }
+    let mut ones = [LogSum::default(); 2];
+    let mut zeros = [LogSum::default(); 2];
+    let mut add = |x: f64, ln_densities: [f64; 2], width: f64| {
+        let bit = Rate::from_logit(score.at(scaling.apply(x)));
+        for h in 0..2 {
+            ones[h].add(ln_densities[h] + bit.ln_one, width);
+            zeros[h].add(ln_densities[h] + bit.ln_zero, width);
         }
-        add(low, distribution.above(low).ln_zero);
-        add(high, distribution.above(high).ln_one);
-        Rate::from_masses(ones.ln(), zeros.ln())
-    })
+    };
+    for cell in edges.windows(2) {
+        let width = cell[1] - cell[0];
+        for (place, weight) in PLACES.into_iter().zip(WEIGHTS) {
+            let x = cell[0] + place * width;
+            add(x, densities.0.map(|law| law.ln_density(x)), weight * width);
+        }
+    }
+    add(low, densities.0.map(|law| law.above(low).ln_zero), 1.0);
+    add(high, densities.0.map(|law| law.above(high).ln_one), 1.0);
+    [0, 1].map(|h| Rate::from_masses(ones[h].ln(), zeros[h].ln()))
 }
 
 /// The edges of cells of readings in which both the densities and σ(score) are smooth.

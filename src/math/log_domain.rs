@@ -2,6 +2,9 @@
 
 use std::f64::consts::{LN_2, LN_10};
 
+/// The exponential of less than minus this is zero, and libm is slow to say so.
+const UNDERFLOW: f64 = 746.0;
+
 /// A probability held as its natural logarithm, so that it cannot underflow.
 #[derive(Clone, Copy, Debug, PartialEq, PartialOrd)]
 pub struct LogProb(pub(crate) f64);
@@ -43,7 +46,7 @@ pub fn ln_complement(a: f64) -> f64 {
 
 /// ln(1 / (1 + e⁻ᶻ)).
 pub fn ln_sigmoid(z: f64) -> f64 {
-    z.min(0.0) - (-z.abs()).exp().ln_1p()
+    if z.abs() > UNDERFLOW { z.min(0.0) } else { z.min(0.0) - (-z.abs()).exp().ln_1p() }
 }
 
 pub fn sigmoid(z: f64) -> f64 {
@@ -65,7 +68,7 @@ impl Default for LogSum {
 
 impl LogSum {
     pub fn add(&mut self, scale: f64, value: f64) {
-        if value == 0.0 || scale == f64::NEG_INFINITY {
+        if value == 0.0 || scale == f64::NEG_INFINITY || scale < self.scale - UNDERFLOW {
         } else if scale == self.scale {
             self.value += value;
         } else if scale < self.scale {

@@ -50,7 +50,8 @@ impl Rate {
     }
 
     pub fn from_logit(logit: f64) -> Self {
-        Self { ln_one: ln_sigmoid(logit), ln_zero: ln_sigmoid(-logit) }
+        let ln_likelier = ln_sigmoid(logit.abs());
+        Self { ln_one: ln_likelier + logit.min(0.0), ln_zero: ln_likelier - logit.max(0.0) }
     }
 
     /// The share of ones, from the logarithms of the two unnormalised masses.

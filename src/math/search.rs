@@ -39,7 +39,17 @@ struct Tried {
 
 /// The integer in `low..=high` with the least cost. It scans `first_scan` evenly spaced points,
 /// then closes in on the lowest few valleys among them. A NaN is never the least.
-pub fn cheapest(low: u32, high: u32, first_scan: u32, mut cost: impl FnMut(u32) -> f64) -> u32 {
+pub fn cheapest(low: u32, high: u32, first_scan: u32, cost: impl FnMut(u32) -> f64) -> u32 {
+    local_minima(low, high, first_scan, cost)[0]
+}
+
+/// The floors of the valleys that `cheapest` follows, the lowest first. There is at least one.
+pub fn local_minima(
+    low: u32,
+    high: u32,
+    first_scan: u32,
+    mut cost: impl FnMut(u32) -> f64,
+) -> Vec<u32> {
     let step = (high - low).div_ceil(first_scan).max(1);
     let mut untried: Vec<_> = (low..high).step_by(step as usize).chain([high]).collect();
     let mut tried = Vec::new();
@@ -56,7 +66,7 @@ pub fn cheapest(low: u32, high: u32, first_scan: u32, mut cost: impl FnMut(u32) 
             untried.extend(gaps.map(|pair| pair[0].point.midpoint(pair[1].point)));
         }
         if untried.is_empty() {
-            return tried[valleys[0]].point;
+            return valleys.iter().map(|&valley| tried[valley].point).collect();
         }
     }
 }

@@ -1,7 +1,9 @@
 //! A network of one input as a piecewise-linear function.
 
 use super::mlp::{Network, logit_of};
+use crate::math::search::first_integer;
 use crate::math::simd::with_simd;
+use std::ops::Range;
 
 /// Nodes in a network that is not exactly piecewise linear (tanh).
 const TABLE_NODES: usize = 4096;
@@ -29,6 +31,8 @@ pub struct Pieces {
     pub lines: Vec<Line>,
     /// The inputs between which they were found.
     ends: [f64; 2],
+    /// The ranges of lines over which the function only rises or only falls.
+    monotone: Vec<Range<usize>>,
 }
 
 /// A union of intervals.
@@ -108,19 +112,24 @@ impl Pieces {
 
     /// Each piece, within the inputs that the pieces were found between.
     pub fn bounded_lines(&self) -> impl Iterator<Item = BoundedLine<'_>> {
+        (0..self.lines.len()).map(|index| self.bounded_line(index))
+    }
+
+    fn bounded_line(&self, index: usize) -> BoundedLine<'_> {
         let [low, high] = self.ends;
-        self.lines.iter().enumerate().map(move |(index, line)| BoundedLine {
-            line,
-            start: line.start.max(low),
-            end: self.end_of(index).min(high),
-        })
+        let line = &self.lines[index];
+        BoundedLine { line, start: line.start.max(low), end: self.end_of(index).min(high) }
     }
 
     /// `gain` times the function, plus `offset`.
     pub fn rescaled(&self, gain: f64, offset: f64) -> Self {
         let rescale =
             |l: &Line| Line { value: gain * l.value + offset, slope: gain * l.slope, ..*l };
-        Self { lines: self.lines.iter().map(rescale).collect(), ends: self.ends }
+        Self {
+            lines: self.lines.iter().map(rescale).collect(),
+            ends: self.ends,
+            monotone: self.monotone.clone(),
+        }
     }
 
     /// Where the function exceeds `level`.
@@ -128,8 +137,15 @@ impl Pieces {
         let starts_inside = self.lines[0].at(self.ends[0]) > level;
         let mut inside = starts_inside;
         let mut edges = Vec::new();
-        for BoundedLine { line, start, end } in self.bounded_lines() {
-            if (line.at(end) > level) != inside {
+        for lines in &self.monotone {
+            let has_crossed = |index: u32| {
+                let BoundedLine { line, end, .. } = self.bounded_line(index as usize);
+                (line.at(end) > level) != inside
+            };
+            let last = lines.end as u32 - 1;
+            if has_crossed(last) {
+                let crossing = first_integer(lines.start as u32, last, has_crossed);
+                let BoundedLine { line, start, end } = self.bounded_line(crossing as usize);
                 edges.push((line.anchor + (level - line.value) / line.slope).max(start).min(end));
                 inside = !inside;
             }
@@ -150,6 +166,12 @@ impl Pieces {
         }
         self.ends = [self.lines[0].start, x0];
         self.lines[0].start = f64::NEG_INFINITY;
+        self.monotone.clear();
+        let mut first = 0;
+        for alike in self.lines.chunk_by(|a, b| (a.slope > 0.0) == (b.slope > 0.0)) {
+            self.monotone.push(first..first + alike.len());
+            first += alike.len();
+        }
     }
 }
 

@@ -28,6 +28,9 @@ impl Distribution {
 
     /// The reading that has as much above it as a normal has above `score`.
     pub fn quantile(&self, score: f64) -> f64 {
+        if self.noise == Noise::Normal {
+            return self.location + self.scale * score;
+        }
         let logit = normal_above(score).logit();
         // Bisecting asinh of the noise spans Cauchy's tails and still resolves values near 0.
         let [_, turn] = bisect(-60.0, 60.0, 60, |t| self.noise.above(t.sinh()).logit() <= logit);

@@ -11,6 +11,12 @@ pub trait Survival {
 
     /// The chance of falling inside `region`.
     fn rates(&self, region: &Region) -> Rates {
+        if let [edge] = region.edges[..]
+            && edge.is_finite()
+        {
+            let above = [0, 1].map(|hypothesis| self.above(hypothesis, edge));
+            return if region.starts_inside { above.map(Rate::inverted) } else { above };
+        }
         [0, 1].map(|hypothesis| {
             let mut masses = Masses::NONE;
             let mut before = Rate::new(1.0);

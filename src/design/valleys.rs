@@ -1,0 +1,302 @@
+//! The search for the cut with the least error, on a smooth ROC.
+
+use super::roc::Roc;
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
+use crate::math::log_domain::ln_add;
+use crate::math::search::{cheapest, first_integer, local_minima};
+use std::ops::RangeInclusive;
+use std::sync::OnceLock;
+
+/// Thresholds that are tried before the search closes in.
+pub const FIRST_SCAN: u32 = 16;
+/// Sizes that are searched in full, once. A size between two of them starts from their valleys, so
+/// its cut does not depend on which other sizes are asked for.
+const ANCHORS: [u32; 8] = [32, 64, 128, 256, 512, 1024, 2048, 4096];
+/// Between anchors, a start this many counts from a threshold already found leads to the same one.
+const SAME_VALLEY: u32 = 3;
+
+/// The threshold, as a real number, for which the error is level at one cut: a reading on the cut
+/// is then evidence for neither hypothesis, given that its bit decides. It is linear in K.
+///
+/// With a threshold above the balance, raising the cut raises the error. So the error of a
+/// threshold has a valley wherever the balance falls through it. Over a noisy link that can happen
+/// more than once, and the balance can rise again, so it cannot be bisected as a whole.
+#[derive(Clone, Copy)]
+struct Balance {
+    base: f64,
+    per_sensor: f64,
+}
+
+impl Balance {
+    fn threshold(self, k: u32) -> f64 {
+        self.base + self.per_sensor * f64::from(k)
+    }
+}
+
+/// Consecutive points of a ROC over which the balance falls.
+struct Descent {
+    points: RangeInclusive<u32>,
+    /// Those that it falls through.
+    thresholds: RangeInclusive<u32>,
+}
+
+/// A cut, as a fractional index on the ROC, with its threshold and the logarithm of its cost.
+#[derive(Clone, Copy)]
+struct Valley {
+    position: f64,
+    threshold: u32,
+    ln_cost: f64,
+}
+
+pub struct Valleys<'a> {
+    roc: &'a Roc,
+    ln_slopes: &'a [f64],
+    goal: Goal,
+    /// One for each point.
+    balances: Vec<Balance>,
+    /// The points from which the step to the next may hold the best cut.
+    steps: Vec<u32>,
+    /// The point whose bit has the greatest Bhattacharyya distance.
+    most_telling: u32,
+    /// The valleys at each of `ANCHORS`; none if a cut outside them does better.
+    anchors: [OnceLock<Vec<Valley>>; ANCHORS.len()],
+}
+
+impl<'a> Valleys<'a> {
+    pub fn new(roc: &'a Roc, ln_slopes: &'a [f64], goal: &Goal) -> Self {
+        let priors = goal.ln_priors();
+        let mut balances = Vec::new();
+        // The best cut's likelihood ratio lies between those of a received zero and a received one.
+        // Each point's is below them (−1), between (0) or above (1), unless its bit tells nothing.
+        let mut sides = Vec::new();
+        let mut least_overlap = f64::INFINITY;
+        let mut most_telling = 0;
+        for ((index, point), &ln_slope) in (0..).zip(&roc.points).zip(ln_slopes) {
+            let [h0, h1] = goal.received(point.rates);
+            let per_one = h1.ln_one - h0.ln_one;
+            let per_zero = h1.ln_zero - h0.ln_zero;
+            let per_count = per_one - per_zero;
+            balances.push(Balance {
+                base: (per_one - ln_slope + priors[0] - priors[1]) / per_count,
+                per_sensor: -per_zero / per_count,
+            });
+            let side = i8::from(ln_slope > per_one) - i8::from(ln_slope < per_zero);
+            sides.push((per_count > 1e-12).then_some(side));
+            let overlap = ln_add(0.5 * (h0.ln_one + h1.ln_one), 0.5 * (h0.ln_zero + h1.ln_zero));
+            if per_count > 0.0 && overlap < least_overlap {
+                least_overlap = overlap;
+                most_telling = index;
+            }
+        }
+        let steps = (0..).zip(sides.windows(2)).filter_map(|(index, pair)| {
+            // Both ends on the same side rule the step out.
+            ((pair[0]? + pair[1]?).abs() < 2).then_some(index)
+        });
+        Self {
+            roc,
+            ln_slopes,
+            goal: *goal,
+            steps: steps.collect(),
+            balances,
+            most_telling,
+            anchors: Default::default(),
+        }
+    }
+
+    /// The position of the best cut, by a search over every threshold.
+    pub fn least_error(&self, k: u32) -> f64 {
+        self.best_of(self.valleys(k).first().copied(), k)
+    }
+
+    /// The same in a tenth of the time, once the anchors around `k` have been searched.
+    pub fn least_error_from_anchors(&self, k: u32) -> f64 {
+        match self.follow_anchors(k) {
+            Some(valley) => {
+                self.polish(valley.position, CountRule { k, threshold: valley.threshold })
+            }
+            None => self.least_error(k),
+        }
+    }
+
+    /// The best valley, unless a point that lies in none does better: a score may be flat at an
+    /// end, and the prior may outweigh every count.
+    fn best_of(&self, valley: Option<Valley>, k: u32) -> f64 {
+        let polished = valley.map(|valley| {
+            self.polish(valley.position, CountRule { k, threshold: valley.threshold })
+        });
+        let others = [self.most_telling, 0, self.roc.last()].map(f64::from);
+        let mut best_position = 0.0;
+        let mut ln_least = f64::INFINITY;
+        for position in polished.into_iter().chain(others) {
+            let ln_cost = self.goal.ln_least_cost(self.roc.between(position).rates, k);
+            if ln_cost < ln_least - 1e-9 {
+                best_position = position;
+                ln_least = ln_cost;
+            }
+        }
+        best_position
+    }
+
+    fn anchor(&self, index: usize) -> &[Valley] {
+        self.anchors[index].get_or_init(|| {
+            let k = ANCHORS[index];
+            let valleys = self.valleys(k);
+            let Some(&lowest) = valleys.first() else { return valleys };
+            // Polishing moves a cut by two points at most.
+            let holds = (self.best_of(Some(lowest), k) - lowest.position).abs() <= 2.0;
+            if holds { valleys } else { Vec::new() }
+        })
+    }
+
+    /// The lowest valley that those of the two nearest anchors lead to.
+    fn follow_anchors(&self, k: u32) -> Option<Valley> {
+        let above = ANCHORS.iter().position(|&anchor| anchor >= k)?;
+        let [lower, upper] = [above.checked_sub(1)?, above].map(|index| self.anchor(index));
+        if lower.is_empty() || upper.is_empty() {
+            return None;
+        }
+        let mut found: Vec<Valley> = Vec::new();
+        for start in upper.iter().chain(lower) {
+            let threshold = (self.balance(start.position as u32, k).round() as u32).clamp(1, k);
+            if found.iter().all(|known| known.threshold.abs_diff(threshold) > SAME_VALLEY) {
+                found.push(
+                    self.descend(self.valley_near(start.position, CountRule { k, threshold })?, k)?,
+                );
+            }
+        }
+        found.into_iter().min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
+    }
+
+    /// Moves the threshold one count at a time for as long as the error falls. `None` if a
+    /// threshold on the way has no valley.
+    fn descend(&self, start: Valley, k: u32) -> Option<Valley> {
+        let mut best = start;
+        for step in [-1, 1] {
+            while let Some(threshold) =
+                best.threshold.checked_add_signed(step).filter(|next| (1..=k).contains(next))
+            {
+                let next = self.valley_near(best.position, CountRule { k, threshold })?;
+                if next.ln_cost < best.ln_cost { best = next } else { break }
+            }
+            if best.threshold != start.threshold {
+                break;
+            }
+        }
+        Some(best)
+    }
+
+    /// The valley that the rule's error falls towards from `position`.
+    fn valley_near(&self, position: f64, rule: CountRule) -> Option<Valley> {
+        let is_past = |index: u32| self.balance(index, rule.k) <= f64::from(rule.threshold);
+        let here = position as u32;
+        let right = match is_past(here) {
+            true => (0..here).rev().find(|&index| !is_past(index))? + 1,
+            false => (here..=self.roc.last()).find(|&index| is_past(index))?,
+        };
+        self.steps.binary_search(&(right - 1)).ok()?;
+        Some(self.valley_before(right, rule))
+    }
+
+    /// The lowest first. The floors of the thresholds' valleys lie on a smooth envelope, so the
+    /// search is by threshold.
+    fn valleys(&self, k: u32) -> Vec<Valley> {
+        let descents = self.descents(k);
+        let lowest = descents.iter().map(|descent| *descent.thresholds.start()).min();
+        let highest = descents.iter().map(|descent| *descent.thresholds.end()).max();
+        let Some((lowest, highest)) = lowest.zip(highest) else { return Vec::new() };
+        let deepest = |threshold| self.deepest_valley(&descents, CountRule { k, threshold });
+        let thresholds = local_minima(lowest, highest, FIRST_SCAN, |threshold| {
+            deepest(threshold).map_or(f64::INFINITY, |valley| valley.ln_cost)
+        });
+        thresholds.into_iter().filter_map(deepest).collect()
+    }
+
+    fn balance(&self, index: u32, k: u32) -> f64 {
+        self.balances[index as usize].threshold(k)
+    }
+
+    fn descents(&self, k: u32) -> Vec<Descent> {
+        let falls = |index: u32| self.balance(index + 1, k) <= self.balance(index, k);
+        let mut descents = Vec::new();
+        for steps in self.steps.chunk_by(|&a, &b| b == a + 1 && falls(a) && falls(b)) {
+            let points = steps[0]..=steps[steps.len() - 1] + 1;
+            let lowest = self.balance(*points.end(), k).ceil().max(1.0) as u32;
+            let highest = (self.balance(*points.start(), k) as u32).min(k);
+            if lowest <= highest {
+                descents.push(Descent { points, thresholds: lowest..=highest });
+            }
+        }
+        descents
+    }
+
+    fn deepest_valley(&self, descents: &[Descent], rule: CountRule) -> Option<Valley> {
+        let crossing = descents.iter().filter(|found| found.thresholds.contains(&rule.threshold));
+        let valleys = crossing.map(|descent| self.valley(descent, rule));
+        valleys.min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
+    }
+
+    fn valley(&self, descent: &Descent, rule: CountRule) -> Valley {
+        let right = first_integer(descent.points.start() + 1, *descent.points.end(), |index| {
+            self.balance(index, rule.k) <= f64::from(rule.threshold)
+        });
+        self.valley_before(right, rule)
+    }
+
+    /// Where the balance passes the threshold, in the step that ends at point `right`.
+    fn valley_before(&self, right: u32, rule: CountRule) -> Valley {
+        let excess = |index: u32| self.balance(index, rule.k) - f64::from(rule.threshold);
+        let share = excess(right - 1) / (excess(right - 1) - excess(right));
+        let position = f64::from(right - 1) + if share >= 0.0 { share.min(1.0) } else { 1.0 };
+        let errors = self.goal.errors(self.roc.between(position).rates, rule);
+        Valley { position, threshold: rule.threshold, ln_cost: errors.total.ln() }
+    }
+
+    /// Searches the true cost near `position`, where the table's steps are too coarse: beside the
+    /// valley's width, or for its slopes to place it.
+    fn polish(&self, position: f64, rule: CountRule) -> f64 {
+        const STEPS: u32 = 1 << 22;
+        let Self { roc, goal, .. } = self;
+        let low = (position - 2.0).max(0.0);
+        let high = (position + 2.0).min(roc.last().into());
+        let span = |h: usize| roc.logits_between(low)[h] - roc.logits_between(high)[h];
+        let bend = (self.ln_slopes[high as usize] - self.ln_slopes[low as usize]).abs();
+        if f64::from(rule.k) * span(0).max(span(1)) < 200.0 && bend < 0.2 {
+            return position;
+        }
+        let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);
+        at(cheapest(0, STEPS, 8, |step| goal.errors(roc.exactly(at(step)).rates, rule).total.ln()))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use crate::design::CutSearch;
+    use crate::design::baseline::likelihood_roc;
+    use crate::math::goal::Goal;
+    use crate::math::random::Stream;
+    use crate::source::model::EVERY_MODEL;
+    use rand::RngExt;
+    use rand::seq::IndexedRandom;
+
+    #[test]
+    fn starting_from_anchors_loses_nothing_to_the_full_search() {
+        let mut rng = Stream::new(4).rng();
+        for model in EVERY_MODEL[..7].repeat(6) {
+            let snr_db = rng.random_range(-25.0..15.0);
+            let prior = *[1e-4, 0.1, 0.5, 0.99].choose(&mut rng).unwrap();
+            let flip = *[0.0, 0.0, 1e-3, 0.05, 0.3].choose(&mut rng).unwrap();
+            let goal = Goal { prior, flip, false_alarm_limit: None };
+            let roc = likelihood_roc(&model.at(snr_db).unwrap());
+            let search = CutSearch::new(&roc, &goal);
+            for k in (33..140).step_by(3).chain((140..4200).step_by(151)) {
+                let [quick, full] =
+                    [search.tune(k), search.tune_alone(k)].map(|found| found.ln_cost(&goal));
+                assert!(
+                    quick < full + 1e-4 - 1e-6 * full,
+                    "{model} at {snr_db} dB, {goal:?}, K = {k}: {quick}, {full}"
+                );
+            }
+        }
+    }
+}
