@@ -41,6 +41,9 @@ impl Compiler {
             Type::SAMPLED_IMAGE,
             Type::UNIFORM_BUFFER,
             Type::UNIFORM_BUFFER,
+            Type::STORAGE_BUFFER,
+            Type::STORAGE_BUFFER,
+            Type::UNIFORM_BUFFER_DYNAMIC,
         ];
         let binding = |(index, kind)| {
             vk::DescriptorSetLayoutBinding::default()

@@ -21,12 +21,6 @@ struct Network {
     bias: vec4f,
 }
 
-// One workgroup's rows.
-struct Job {
-    range: RowRange,
-    network: u32,
-}
-
 struct Row {
     inputs: Inputs,
     weight: f32,

@@ -1,38 +1,23 @@
 //! Gradient descent on one quantizer, and on a batch of them in step.
 
-use super::gradient::{BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample};
+use super::gradient::{GradientBatch, GradientMethod};
 use super::roc::Roc;
 use super::task::Task;
-use crate::engine::{Engine, Factor, RowRange};
+use super::{device_steps, host_steps};
+use crate::engine::{CERTAIN, Engine, MAX_STEP_BATCHES, Objective, RowRange};
 use crate::error::Result;
+use crate::math::Rates;
 use crate::math::goal::Goal;
 use crate::math::interval::Margin;
-use crate::math::log_domain::LogSum;
+use crate::math::log_domain::ln_sum;
 use crate::math::random::Generator;
-use crate::math::{Masses, Rates};
 use crate::network::{Adam, Network, Pieces};
-use crate::source::{Sample, ScaledRange};
+use crate::source::{Sample, Survival};
 use rand::seq::SliceRandom;
-use rayon::prelude::*;
 use std::ops::Range;
 
-/// With this many designs, the host updates one half while the device works on the other.
-/// With fewer, a second submission for each step costs more than it hides.
-const OVERLAP_FROM: usize = 6;
 /// A network that is silent on more of the observations than this is dead.
 const DEAD_SHARE: f64 = 0.98;
-/// Mini-batches in one pass over a whole sample. All at once, their jobs could outweigh their rows.
-const BATCHES_AT_ONCE: usize = 256;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Objective {
-    /// With the hypotheses weighted alike, so the logit learns the likelihood ratio.
-    CrossEntropy,
-    /// The logarithm of the paper's loss, which `math/loss.rs` gives.
-    LnError,
-    /// The paper's loss itself.
-    Error,
-}
 
 /// A number of steps, over which the learning rate moves along a straight line. With none, the
 /// learner rests.
@@ -78,13 +63,17 @@ pub struct Learner<'a> {
     pub ln_losses: Vec<f64>,
     /// Of any kind.
     pub steps: usize,
-    loaded: LoadedSample<'a>,
+    /// The ROC of `network`, where it is known already. Whoever changes the network clears it.
+    pub known_roc: Option<Roc>,
+    /// The sample's place among those loaded.
+    pub(super) index: u32,
     /// The network with its soft cut folded into the last layer.
-    deployed: Network,
-    adam: Adam,
-    batch: GradientBatch,
+    pub(super) deployed: Network,
+    pub(super) adam: Adam,
+    pub(super) batch: GradientBatch,
     rng: Generator,
     epochs: [Epoch; 2],
+    latest_batches: [usize; MAX_STEP_BATCHES / 2],
 }
 
 /// One hypothesis's mini-batches in their present order.
@@ -100,7 +89,7 @@ impl Epoch {
 
     /// Leaves out the mini-batches that are for validation.
     fn for_training(sample: &Sample) -> [Self; 2] {
-        [0, 1].map(|h| Self::new(sample.batches[h].len() - sample.validation[h]))
+        [0, 1].map(|h| Self::new(sample.training_batches(h)))
     }
 
     fn next(&mut self, rng: &mut Generator) -> usize {
@@ -110,12 +99,6 @@ impl Epoch {
         let batch = self.order[self.used];
         self.used = (self.used + 1) % self.order.len();
         batch
-    }
-}
-
-impl AsMut<GradientBatch> for Learner<'_> {
-    fn as_mut(&mut self) -> &mut GradientBatch {
-        &mut self.batch
     }
 }
 
@@ -135,16 +118,19 @@ impl<'a> Learner<'a> {
             phase: Phase::REST,
             ln_losses: Vec::new(),
             steps: 0,
-            loaded: LoadedSample { index, rows: &sample.rows, bound: sample.scaling[0].bound() },
+            known_roc: None,
+            index,
             adam: Adam::new(shape.parameter_count()),
             batch: GradientBatch::new(shape, GradientMethod::fastest(&shape)),
             rng,
             epochs: Epoch::for_training(sample),
+            latest_batches: Default::default(),
         })
     }
 
     pub fn draw_weights(&mut self) {
         self.network = Network::random(self.network.shape, &mut self.rng);
+        self.known_roc = None;
         self.set_soft_cut(SoftCut::NONE);
     }
 
@@ -158,27 +144,67 @@ impl<'a> Learner<'a> {
 
     /// Whether the network is silent on nearly all of both hypotheses' weight, in a mini-batch.
     pub fn is_dead(&self) -> bool {
-        self.sample
-            .batches
-            .iter()
-            .all(|batches| self.ln_silent_share(&batches[0]) > DEAD_SHARE.ln())
+        !(0..2).any(|h| self.fires_under(h))
     }
 
-    fn ln_silent_share(&self, ranges: &[ScaledRange]) -> f64 {
-        let rows = &self.sample.rows;
-        let mut silent = LogSum::default();
-        let mut all = LogSum::default();
-        for range in ranges {
-            for row in rows.slice(range.start, range.count).chunks(rows.stride()) {
-                let input: Vec<_> = row[..rows.features].iter().map(|&x| x.into()).collect();
-                let weight = row[row.len() - 1].into();
-                all.add(range.ln_scale, weight);
-                if self.network.is_silent(&input) {
-                    silent.add(range.ln_scale, weight);
-                }
+    fn fires_under(&self, hypothesis: usize) -> bool {
+        let observations = self.sample.first_batch(hypothesis);
+        let ln_total = ln_sum(observations.iter().map(|observation| observation.ln_weight));
+        let mut firing = 0.0;
+        observations.iter().any(|observation| {
+            let share = (observation.ln_weight - ln_total).exp();
+            // Rows far out in the tails cannot tip the balance.
+            if share > 1e-6 && !self.network.is_silent(&observation.inputs) {
+                firing += share;
             }
+            firing >= 1.0 - DEAD_SHARE
+        })
+    }
+
+    /// A hypothesis's mini-batches in each step of the phase.
+    pub(super) fn batches_in_step(&self, hypothesis: usize) -> usize {
+        self.phase.batches.min(self.epochs[hypothesis].order.len())
+    }
+
+    /// The mini-batch at `place` among those, which are asked for in order and H0's first.
+    pub(super) fn next_batch(&mut self, hypothesis: usize, place: usize) -> usize {
+        let epoch = &mut self.epochs[hypothesis];
+        if self.phase.batches >= epoch.order.len() {
+            return place;
         }
-        silent.ln() - all.ln()
+        // On strata both hypotheses take the same ones. Their pulls then cancel row by row where
+        // the logit is right, which takes most of the noise out of the gradient.
+        if hypothesis == 1 && self.sample.histogram.is_some() {
+            return self.latest_batches[place];
+        }
+        self.latest_batches[place] = epoch.next(&mut self.rng);
+        self.latest_batches[place]
+    }
+
+    pub(super) fn learning_rate(&self, step: usize) -> f64 {
+        let [from, to] = self.phase.learning_rates;
+        // A step must move the logit by less than the soft edge is wide.
+        let pace = self.soft_cut.gain.recip().min(1.0);
+        pace * (from + (to - from) * step as f64 / self.phase.steps as f64)
+    }
+
+    /// The rates as deployed, over the whole sample.
+    pub fn whole_sample_rates(&mut self, engine: &mut dyn Engine) -> Result<Rates> {
+        let Some(histogram) = &self.sample.histogram else { return self.summed_rates(engine) };
+        let bound = self.sample.scaling[0].bound();
+        let logit = Pieces::of(self.deployed(), bound);
+        Ok(histogram.dithered_rates(&logit, CERTAIN.into()))
+    }
+
+    /// Folds the soft cut into the network for good, and gives the ROC of the result.
+    pub fn deploy(&mut self, engine: &mut dyn Engine) -> Result<Roc> {
+        let SoftCut { cut, gain } = self.soft_cut;
+        self.network = self.deployed().clone();
+        self.soft_cut = SoftCut::NONE;
+        match self.known_roc.take().and_then(|roc| roc.rescaled(gain, -gain * cut)) {
+            Some(roc) => Ok(roc),
+            None => self.roc(engine),
+        }
     }
 
     /// Takes a new soft cut, and forgets the gradients of the old one.
@@ -189,7 +215,7 @@ impl<'a> Learner<'a> {
 
     /// Trains on the validation rows too from now on.
     pub fn use_every_row(&mut self) {
-        self.epochs = [0, 1].map(|h| Epoch::new(self.sample.batches[h].len()));
+        self.epochs = [0, 1].map(|h| Epoch::new(self.sample.batches(h)));
     }
 
     /// The network that the sensors would run now.
@@ -199,118 +225,10 @@ impl<'a> Learner<'a> {
         &self.deployed
     }
 
-    fn begin(&mut self) {
-        self.deployed();
-        self.batch.begin(&self.deployed, self.loaded);
-    }
-
-    fn add(&mut self, hypothesis: usize, mini_batch: usize, factor: Factor) {
-        for &range in &self.sample.batches[hypothesis][mini_batch] {
-            self.batch.add(self.loaded, hypothesis, range, factor);
-        }
-    }
-
-    /// Lists the next step's jobs.
-    fn plan(&mut self) {
-        self.begin();
-        let factors = match self.phase.objective {
-            Objective::CrossEntropy => [Factor::Ones, Factor::Zeros],
-            Objective::LnError | Objective::Error => [Factor::Slope; 2],
-        };
-        for (h, factor) in factors.into_iter().enumerate() {
-            let available = self.epochs[h].order.len();
-            if self.phase.batches >= available {
-                (0..available).for_each(|mini_batch| self.add(h, mini_batch, factor));
-                continue;
-            }
-            for _ in 0..self.phase.batches {
-                let mini_batch = self.epochs[h].next(&mut self.rng);
-                self.add(h, mini_batch, factor);
-            }
-        }
-    }
-
-    /// Counted observations get half a count each way.
-    fn with_half_counts(&self, masses: [Masses; 2]) -> [Masses; 2] {
-        if self.sample.histogram.is_some() {
-            return masses;
-        }
-        masses.map(|masses| masses.plus(Masses { ln_ones: 0.5f64.ln(), ln_zeros: 0.5f64.ln() }))
-    }
-
-    /// The rates as deployed, over the whole sample.
-    pub fn whole_sample_rates(&mut self, engine: &mut dyn Engine) -> Result<Rates> {
-        let mut runner = BatchRunner::default();
-        let mut totals = [Masses::NONE; 2];
-        for (h, total) in totals.iter_mut().enumerate() {
-            let count = self.sample.batches[h].len();
-            for first in (0..count).step_by(BATCHES_AT_ONCE) {
-                self.begin();
-                for mini_batch in first..count.min(first + BATCHES_AT_ONCE) {
-                    self.add(h, mini_batch, Factor::Slope);
-                }
-                runner.run(engine, std::slice::from_mut(self), &mut || ())?;
-                *total = total.plus(self.batch.masses()[h]);
-            }
-        }
-        // Those jobs took far more memory than a step's.
-        let shape = self.network.shape;
-        self.batch = GradientBatch::new(shape, GradientMethod::fastest(&shape));
-        Ok(self.with_half_counts(totals).map(Masses::rate))
-    }
-
-    /// What turns the engine's sums into the gradient of the phase's objective.
-    fn gains(&mut self) -> [Gain; 2] {
-        let masses = self.with_half_counts(self.batch.masses());
-        if self.phase.objective == Objective::CrossEntropy {
-            return [0, 1].map(|h| Gain { ln: -masses[h].ln_total(), signed: [0.5, -0.5][h] });
-        }
-        let loss = self.goal.loss(masses.map(Masses::rate), self.k);
-        self.ln_losses.push(loss.ln_value);
-        let ln_loss = if self.phase.objective == Objective::Error { loss.ln_value } else { 0.0 };
-        [0, 1].map(|h| Gain { ln: masses[h].ln_sensitivity() + ln_loss, signed: loss.slopes[h] })
-    }
-
-    /// Updates the network from the sums of step `step` of the phase.
-    fn learn(&mut self, step: usize) {
-        let phase = self.phase;
-        let gains = self.gains();
-        let gradient = self.batch.gradient(gains);
-        for slope in &mut gradient[self.network.shape.last_layer().range()] {
-            *slope *= self.soft_cut.gain as f32;
-        }
-        // Adam squares each slope, which must stay finite.
-        if gradient.iter().fold(true, |sound, slope| sound & (slope.abs() < 1e18)) {
-            let [from, to] = phase.learning_rates;
-            // A step must move the logit by less than the soft edge is wide.
-            let pace = self.soft_cut.gain.recip().min(1.0);
-            let learning_rate = pace * (from + (to - from) * step as f64 / phase.steps as f64);
-            self.adam.step(
-                &mut self.network.parameters,
-                gradient,
-                learning_rate,
-                phase.weight_decay,
-            );
-        }
-        self.steps += 1;
-    }
-
-    /// Learns from the step before `step`, and plans that one, as far as the phase has them.
-    fn advance_to(&mut self, step: usize) {
-        if (1..=self.phase.steps).contains(&step) {
-            self.learn(step - 1);
-        }
-        if step < self.phase.steps { self.plan() } else { self.batch.clear() }
-    }
-
     /// The network's logits on some of the sample's rows, before any soft cut.
     pub fn logits(&self, engine: &mut dyn Engine, rows: Range<u32>) -> Result<Vec<f32>> {
-        let range = RowRange {
-            sample: self.loaded.index,
-            start: rows.start,
-            count: rows.len() as u32,
-            factor: 0,
-        };
+        let range =
+            RowRange { sample: self.index, start: rows.start, count: rows.len() as u32, factor: 0 };
         let mut logits = Vec::new();
         engine.logits(&self.network, range, &mut logits)?;
         Ok(logits)
@@ -328,7 +246,10 @@ impl<'a> Learner<'a> {
     /// The rates of every cut through the logit, over the whole sample.
     pub fn roc(&self, engine: &mut dyn Engine) -> Result<Roc> {
         if let Some(histogram) = &self.sample.histogram {
-            return Ok(Roc::of_histogram(Pieces::of(&self.network, self.loaded.bound), histogram));
+            return Ok(Roc::of_histogram(
+                Pieces::of(&self.network, self.sample.scaling[0].bound()),
+                histogram,
+            ));
         }
         // A recorded sample holds all of H0's rows, then all of H1's.
         let [h0, h1] = [0, 1].map(|h| self.sample.count(h) as u32);
@@ -337,23 +258,14 @@ impl<'a> Learner<'a> {
     }
 }
 
-/// Takes every learner through its phase, with one submission a step for each half of a large batch.
+/// Takes every learner through its phase.
 pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    learners.iter_mut().for_each(|learner| learner.ln_losses.reserve(learner.phase.steps));
-    let count = learners.len();
-    let steps = learners.iter().map(|learner| learner.phase.steps).fold(0, usize::max);
-    let (first, second) =
-        learners.split_at_mut(if count >= OVERLAP_FROM { count / 2 } else { count });
-    let mut runner = BatchRunner::default();
-    advance_all(first, 0);
-    for step in 0..steps {
-        runner.run(engine, first, &mut || advance_all(second, step))?;
-        runner.run(engine, second, &mut || advance_all(first, step + 1))?;
+    for learner in learners.iter_mut().filter(|learner| learner.phase.steps > 0) {
+        learner.ln_losses.reserve(learner.phase.steps);
+        learner.known_roc = None;
     }
-    advance_all(second, steps);
-    Ok(())
-}
-
-fn advance_all(learners: &mut [Learner], step: usize) {
-    learners.par_iter_mut().for_each(|learner| learner.advance_to(step));
+    match engine.trainer() {
+        Some(trainer) => device_steps::descend(trainer, learners),
+        None => host_steps::descend(engine, learners),
+    }
 }

@@ -5,15 +5,18 @@ pub mod baseline;
 pub mod centralized;
 mod cut_search;
 mod detector;
+mod device_steps;
 mod encoder;
 mod file;
 pub mod gradient;
+mod host_steps;
 mod learner;
 mod quantizer;
 mod recipe;
 mod regret;
 mod roc;
 mod settings;
+mod tabulate;
 mod task;
 #[cfg(test)]
 mod tests;

@@ -1,11 +1,11 @@
 //! The schedules that train a quantizer.
 
 use super::cut_search::Tuning;
-use super::learner::{Learner, Objective, Phase, SoftCut, descend};
+use super::learner::{Learner, Phase, SoftCut, descend};
 use super::regret::Regret;
 use super::roc::Roc;
 use super::settings::{Recipe, Sampling};
-use crate::engine::Engine;
+use crate::engine::{Engine, MAX_STEP_BATCHES, Objective};
 use crate::error::Result;
 use crate::math::count_rule::is_reversed;
 use crate::math::log_domain::ln_sigmoid;
@@ -22,7 +22,7 @@ impl Recipe {
     pub(super) fn batch(self, sampling: Sampling) -> usize {
         match (self, sampling) {
             (Self::Paper, _) => 1000,
-            (Self::Default, Sampling::Stratified) => 2048,
+            (Self::Default, Sampling::Stratified) => 512,
             (Self::Default, Sampling::Iid) => 128,
         }
     }
@@ -75,8 +75,10 @@ fn orient(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
 
 /// Makes the bit nearly a step at the best cut.
 fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
+    let roc = learner.known_roc.take().map_or_else(|| learner.roc(engine), Ok)?;
     // A soft edge raises ln Pe by about K / sharpness².
-    let tuning = cut_softly(&learner.roc(engine)?, learner, 100.0 * f64::from(learner.k).sqrt());
+    let tuning = cut_softly(&roc, learner, 100.0 * f64::from(learner.k).sqrt());
+    learner.known_roc = Some(roc);
     let mut rates = learner.whole_sample_rates(engine)?;
     if learner.sample.histogram.is_none() {
         return Ok(rates);
@@ -101,7 +103,7 @@ fn together(engine: &mut dyn Engine, learners: &mut [Learner], phase: Phase) -> 
 }
 
 fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let batches = learners[0].sample.batches.iter().map(Vec::len).fold(1, usize::max);
+    let batches = learners[0].sample.batches(0).max(learners[0].sample.batches(1));
     let steps = PAPER_EPOCHS * batches;
     together(
         engine,
@@ -125,16 +127,18 @@ struct Best {
     loss: f64,
     network: Network,
     steps: usize,
+    /// On strata.
+    roc: Option<Roc>,
 }
 
 impl Best {
     fn of(learner: &Learner, loss: f64) -> Self {
-        Self { loss, network: learner.network.clone(), steps: learner.steps }
+        Self { loss, network: learner.network.clone(), steps: learner.steps, roc: None }
     }
 
-    fn offer(&mut self, learner: &Learner, loss: f64) {
+    fn offer(&mut self, learner: &Learner, loss: f64, roc: Option<Roc>) {
         if loss < self.loss {
-            *self = Self::of(learner, loss);
+            *self = Self { roc, ..Self::of(learner, loss) };
         }
     }
 }
@@ -205,11 +209,15 @@ fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         descend(engine, learners)?;
         for ((learner, best), regret) in learners.iter().zip(&mut bests).zip(&regrets) {
             if learner.phase.steps > 0 {
-                best.offer(learner, regret.of(&learner.roc(engine)?));
+                let roc = learner.roc(engine)?;
+                best.offer(learner, regret.of(&roc), Some(roc));
             }
         }
     }
-    learners.iter_mut().zip(bests).for_each(|(learner, best)| learner.network = best.network);
+    for (learner, best) in learners.iter_mut().zip(bests) {
+        learner.network = best.network;
+        learner.known_roc = best.roc;
+    }
     Ok(())
 }
 
@@ -233,11 +241,11 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let sample = learners[0].sample;
     let rows = sample.count(0) + sample.count(1);
     // One input has little to learn, and every wiggle that it learns is a spurious interval.
-    let decay = if sample.rows.features == 1 { 1.0 } else { 0.2 };
+    let decay = if sample.scaling.len() == 1 { 1.0 } else { 0.2 };
     let phase = Phase {
         learning_rates: [LEARNING_RATE; 2],
         weight_decay: decay * (1e4 / rows as f64).min(1.0),
-        batches: (rows >> 16).clamp(1, 8),
+        batches: (rows >> 16).clamp(1, MAX_STEP_BATCHES / 2),
         ..Phase::REST
     };
     let mut bests: Vec<_> =
@@ -250,7 +258,7 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         descend(engine, learners)?;
         for (learner, best) in learners.iter().zip(&mut bests).filter(|pair| pair.0.phase.steps > 0)
         {
-            best.offer(learner, validation_loss(engine, learner)?);
+            best.offer(learner, validation_loss(engine, learner)?, None);
         }
     }
     // From the best network, anneal on every row for a time in proportion to what it took.

@@ -107,6 +107,14 @@ impl Roc {
         Self { points, basis: Basis::Counted { blurred } }
     }
 
+    /// The same smooth ROC for `gain` times its score plus `offset`, with a positive gain.
+    pub fn rescaled(mut self, gain: f64, offset: f64) -> Option<Self> {
+        let Basis::Smooth(smooth) = &mut self.basis else { return None };
+        smooth.score = smooth.score.rescaled(gain, offset);
+        self.points.iter_mut().for_each(|point| point.cut = gain * point.cut + offset);
+        Some(self)
+    }
+
     /// The score that a smooth ROC cuts.
     pub fn score(&self) -> Option<&Pieces> {
         let Basis::Smooth(smooth) = &self.basis else { return None };

@@ -1,11 +1,18 @@
 //! One design to train, and the observations that it is trained and tested on.
 
 use super::settings::{Recipe, Sampling, Settings};
-use crate::engine::Description;
+use super::tabulate;
+use crate::engine::{Description, Engine, Profile};
 use crate::error::Result;
 use crate::math::random::Stream;
 use crate::network::Scaling;
-use crate::source::{Densities, Origin, Recording, Sample, Source, Strata, WeightedRows};
+use crate::source::{
+    Densities, Observations, Origin, Recording, Sample, Source, Strata, WeightedRows,
+};
+use std::sync::Arc;
+
+/// What a sample that the kernels draw takes on the host: its bands, its histogram and its ROCs.
+const DRAWN_MEMORY: u64 = 2 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Task {
@@ -36,8 +43,15 @@ impl Task {
             .with(self.settings.prior.to_bits())
     }
 
+    pub fn is_stratified(&self) -> bool {
+        self.source.densities().is_some() && self.settings.sampling() == Sampling::Stratified
+    }
+
     /// The most host memory that training it on `device` takes, in bytes.
     pub(super) fn memory(&self, device: &Description) -> u64 {
+        if self.is_stratified() && device.profile() == Profile::Hardware {
+            return DRAWN_MEMORY;
+        }
         let samples = self.settings.samples();
         let rows = match self.source.recording() {
             Some(recording) => recording.count(0).min(samples) + recording.count(1).min(samples),
@@ -57,10 +71,10 @@ impl Task {
             * (copies * 4 * WeightedRows::stride_for(self.source.features()) + beside) as u64
     }
 
-    pub(super) fn prepare(&self) -> Result<Prepared> {
+    pub(super) fn prepare(&self, engine: &mut dyn Engine) -> Result<Prepared> {
         match &self.source.origin {
             Origin::Model { densities, .. } => Ok(Prepared {
-                sample: self.draw(densities)?,
+                sample: self.draw(engine, densities)?,
                 test: self.source.clone(),
                 tested_on: TestedOn::Model,
             }),
@@ -68,15 +82,23 @@ impl Task {
         }
     }
 
-    fn draw(&self, densities: &Densities) -> Result<Sample> {
+    fn draw(&self, engine: &mut dyn Engine, densities: &Densities) -> Result<Sample> {
         let count = self.settings.samples();
         let recipe = self.settings.recipe;
         let stream = self.stream().named("sample");
         // The paper feeds the network the reading itself.
         let unscaled = (recipe == Recipe::Paper).then_some(Scaling::IDENTITY);
         if self.settings.sampling() == Sampling::Stratified {
-            let strata = Strata::new(densities, count, recipe.batch(Sampling::Stratified));
-            return Ok(strata.sample(unscaled.unwrap_or_else(|| strata.scaling()), stream));
+            let strata =
+                Strata::new(densities, count, recipe.batch(Sampling::Stratified), unscaled, stream);
+            return Ok(Sample {
+                scaling: vec![strata.scaling],
+                histogram: Some(Arc::new(tabulate::histogram(engine, &strata)?)),
+                observations: match engine.trainer() {
+                    Some(_) => Observations::Drawn(strata),
+                    None => Observations::Stored(strata.store()),
+                },
+            });
         }
         let [h0, h1] = [0, 1].map(|h| densities[h].draw(count, stream.with(h as u64)));
         let drawn = Recording::from_values(1, h0, h1)?;

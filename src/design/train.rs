@@ -12,7 +12,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::Rates;
 use crate::memory;
-use crate::source::Source;
+use crate::source::{Observations, Source};
 use crate::warning::Warning;
 
 /// What a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
@@ -49,8 +49,8 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuant
 }
 
 fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
-    let prepared = tasks.iter().map(Task::prepare).collect::<Result<Vec<_>>>()?;
-    engine.load(&Vec::from_iter(prepared.iter().map(|prepared| prepared.sample.rows.clone())))?;
+    let prepared = tasks.iter().map(|task| task.prepare(engine)).collect::<Result<Vec<_>>>()?;
+    load(engine, &prepared)?;
     let mut learners = Vec::new();
     for (index, task) in tasks.iter().enumerate() {
         learners.push(Learner::new(task, &prepared[index].sample, index as u32)?);
@@ -64,6 +64,22 @@ fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQ
     Ok(trained)
 }
 
+/// The samples of one batch are all stored, or all drawn.
+fn load(engine: &mut dyn Engine, prepared: &[Prepared]) -> Result<()> {
+    let mut stored = Vec::new();
+    let mut drawn = Vec::new();
+    for Prepared { sample, .. } in prepared {
+        match &sample.observations {
+            Observations::Stored(rows) => stored.push(rows.rows.clone()),
+            Observations::Drawn(strata) => drawn.push(strata),
+        }
+    }
+    match engine.trainer() {
+        Some(trainer) if stored.is_empty() => trainer.load_strata(&drawn),
+        _ => engine.load(&stored),
+    }
+}
+
 fn finish(
     engine: &mut dyn Engine,
     task: &Task,
@@ -72,11 +88,11 @@ fn finish(
 ) -> Result<TrainedQuantizer> {
     let rates = task.settings.recipe.finish(engine, &mut learner)?;
     let dead = learner.is_dead();
-    learner.network = learner.deployed().clone();
+    let roc = learner.deploy(engine)?;
     Ok(TrainedQuantizer {
         task: task.clone(),
         rates: learner.margin().applied_to(rates),
-        roc: learner.roc(engine)?,
+        roc,
         encoder: Encoder { scaling: prepared.sample.scaling.clone(), network: learner.network },
         test: prepared.test.clone(),
         tested_on: prepared.tested_on,

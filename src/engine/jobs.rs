@@ -7,6 +7,7 @@ use crate::math::binomial::ln_mass;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_complement;
+use crate::source::Band;
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
 
@@ -90,7 +91,7 @@ pub struct PieceSums {
     pub moment: f32,
 }
 
-/// Rows to take through a whole network. Twin of `Job` in `include/network.wgsl`.
+/// Rows to take through a whole network. Twin of `Job` in `include/dense_job.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DenseJob {
@@ -325,4 +326,33 @@ impl std::ops::AddAssign for TiltedSums {
         self.squares += other.squares;
         self.hits += other.hits;
     }
+}
+
+/// Some strata of one band, to draw from and add up. Twin of `Job` in `strata.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct BandJob {
+    pub band: Band,
+    /// The random generator's.
+    pub key: [u32; 2],
+    /// The band's place in its sample.
+    pub index: u32,
+    pub first_stratum: u32,
+    pub count: u32,
+    /// In the whole band.
+    pub strata: u32,
+}
+
+impl BandJob {
+    /// More would lose digits in f32.
+    pub const MAX_STRATA: u32 = 512;
+}
+
+/// The weight of a job's draws is `sum · exp(ln_unit)`, times the band's own scale. Twin of
+/// `Outcome` in `strata.wgsl`.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct BandSum {
+    pub ln_unit: f32,
+    pub sum: f32,
 }

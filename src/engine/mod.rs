@@ -7,16 +7,19 @@ pub mod gpu;
 mod jobs;
 #[cfg(test)]
 pub mod tests;
+mod trainer;
 
 pub use choice::{Opened, open};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
 pub use jobs::*;
+pub use trainer::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, TraineeState, Trainer};
 
 use crate::error::Result;
 use crate::network::{Network, Shape};
 use crate::source::{Noise, WeightedRows};
 use std::sync::Arc;
+use std::time::Duration;
 
 /// Host work to do while the engine runs.
 pub type Meanwhile<'a> = &'a mut (dyn FnMut() + Send);
@@ -28,6 +31,23 @@ pub trait Engine: Send {
 
     /// Replaces the samples that ranges refer to. They all have the same number of features.
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()>;
+
+    /// `None` where the host takes each step, from `piece_sums` or `dense_sums`.
+    fn trainer(&mut self) -> Option<&mut dyn Trainer> {
+        None
+    }
+
+    /// How many times it has handed work to a device.
+    fn submissions(&self) -> u64 {
+        0
+    }
+
+    /// The time that it has spent waiting for a device.
+    fn waited(&self) -> Duration {
+        Duration::ZERO
+    }
+
+    fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()>;
 
     fn piece_sums(
         &mut self,

@@ -50,11 +50,17 @@ impl<S: Simd> Trials<S> {
     /// Threefry2x32-20 of (trial, `counter`).
     #[inline(always)]
     pub fn words(self, counter: u32) -> [Words<S>; 2] {
+        self.words_at(Words::splat(self.index.simd, counter))
+    }
+
+    /// The same with a counter for each lane.
+    #[inline(always)]
+    pub fn words_at(self, counters: Words<S>) -> [Words<S>; 2] {
         let [k0, k1] = self.key;
         let k2 = k0 ^ k1 ^ 0x1bd1_1bda;
         let even = [13, 15, 26, 6];
         let odd = [17, 29, 16, 24];
-        let x = [self.index + k0, Words::splat(self.index.simd, counter.wrapping_add(k1))];
+        let x = [self.index + k0, counters + k1];
         let x = four_rounds(x, even, k1, k2.wrapping_add(1));
         let x = four_rounds(x, odd, k2, k0.wrapping_add(2));
         let x = four_rounds(x, even, k0, k1.wrapping_add(3));

@@ -7,9 +7,20 @@ const SQUARE_DECAY: f32 = 0.999;
 const EPSILON: f32 = 1e-8;
 
 pub struct Adam {
-    mean: Vec<f32>,
-    square: Vec<f32>,
+    pub mean: Vec<f32>,
+    pub square: Vec<f32>,
     steps: i32,
+}
+
+/// The numbers of one step that are the same for every parameter.
+#[derive(Clone, Copy)]
+pub struct StepSizes {
+    /// The learning rate, corrected for the mean's bias.
+    pub stride: f32,
+    /// The correction of the square's bias.
+    pub unbias: f32,
+    /// What weight decay leaves of a parameter.
+    pub keep: f64,
 }
 
 impl Adam {
@@ -24,14 +35,24 @@ impl Adam {
         learning_rate: f64,
         decay: f64,
     ) {
-        self.steps += 1;
-        with_simd!(_ => self.update(parameters, gradient, learning_rate, 1.0 - learning_rate * decay));
+        let sizes = self.begin_step(learning_rate, decay);
+        with_simd!(_ => self.update(parameters, gradient, sizes));
     }
 
+    /// Counts a step, which the caller then takes.
+    pub fn begin_step(&mut self, learning_rate: f64, decay: f64) -> StepSizes {
+        self.steps += 1;
+        StepSizes {
+            stride: learning_rate as f32 / (1.0 - MEAN_DECAY.powi(self.steps)),
+            unbias: (1.0 - SQUARE_DECAY.powi(self.steps)).recip(),
+            keep: 1.0 - learning_rate * decay,
+        }
+    }
+
+    /// Twin of `adam.wgsl`.
     #[inline(always)]
-    fn update(&mut self, parameters: &mut [f64], gradient: &[f32], learning_rate: f64, keep: f64) {
-        let stride = learning_rate as f32 / (1.0 - MEAN_DECAY.powi(self.steps));
-        let unbias = (1.0 - SQUARE_DECAY.powi(self.steps)).recip();
+    fn update(&mut self, parameters: &mut [f64], gradient: &[f32], sizes: StepSizes) {
+        let StepSizes { stride, unbias, keep } = sizes;
         let moments = self.mean.iter_mut().zip(&mut self.square);
         for ((parameter, &slope), (mean, square)) in
             parameters.iter_mut().zip(gradient).zip(moments)

@@ -11,14 +11,15 @@ use crate::report::Summary;
 use crate::report::plot::GridPlots;
 use crate::source::{Model, Recording};
 use crate::storage::PROGRAM;
-use crate::sweep::{CellRunner, Detector, Event, Folder, Plan, RESULTS, Shard, SourceList};
+use crate::sweep::{
+    CellRunner, Detector, Event, Folder, MAX_BATCH, Plan, RESULTS, Shard, SourceList,
+};
 use crate::warning::Warning;
 use serde::Serialize;
 use std::path::PathBuf;
 
 /// What a row takes on disk, in its cell and in results.csv together.
 const BYTES_PER_ROW: usize = 350;
-const MAX_BATCH: usize = 256;
 
 /// Trains a quantizer for each combination of model, SNR, prior and seed, and gives its error and
 /// that of the baselines against the number of sensors.

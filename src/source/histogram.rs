@@ -1,7 +1,6 @@
 //! The distribution of a stratified sample, from its observations and weights alone.
 
 use super::survival::Survival;
-use super::weighted_rows::{ScaledRange, WeightedRows};
 use crate::math::Rate;
 use crate::math::log_domain::{LogSum, ln_add};
 use crate::network::Pieces;
@@ -40,18 +39,10 @@ impl Histogram {
         Pieces::through(nodes.into_iter())
     }
 
-    /// `batches` are each hypothesis's mini-batches, whose rows rise.
-    pub fn new(
-        rows: &WeightedRows,
-        batches: &[Vec<Vec<ScaledRange>>; 2],
-        mut edges: Vec<f64>,
-    ) -> Self {
-        edges.dedup();
-        let (h0, h1) = rayon::join(
-            || logits_above(&binned(rows, &batches[0], &edges)),
-            || logits_above(&binned(rows, &batches[1], &edges)),
-        );
-        Self { edges, logits: [h0, h1], strata: rows.count() / 2 }
+    /// From the `strata` draws of each hypothesis: their weight below the first edge, between each
+    /// two, and above the last.
+    pub fn new(edges: Vec<f64>, bins: &[Vec<LogSum>; 2], strata: usize) -> Self {
+        Self { edges, logits: bins.each_ref().map(|bins| logits_above(bins)), strata }
     }
 }
 
@@ -68,23 +59,6 @@ impl Survival for Histogram {
         };
         Rate::from_logit(logits[left] + share * (logits[right] - logits[left]))
     }
-}
-
-/// The weight below the first edge, between each two, and above the last.
-fn binned(rows: &WeightedRows, batches: &[Vec<ScaledRange>], edges: &[f64]) -> Vec<LogSum> {
-    let mut bins = vec![LogSum::default(); edges.len() + 1];
-    for batch in batches {
-        let mut bin = 0;
-        for range in batch {
-            for &[input, weight] in rows.scalars(range.start, range.count) {
-                while edges.get(bin).is_some_and(|&edge| edge < f64::from(input)) {
-                    bin += 1;
-                }
-                bins[bin].add(range.ln_scale, weight.into());
-            }
-        }
-    }
-    bins
 }
 
 /// The logit of the weight above each edge.

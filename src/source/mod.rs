@@ -1,6 +1,7 @@
 //! Where observations come from: named models and recordings. Both yield a [`Sample`], which is
 //! all that the learner sees.
 
+mod band;
 mod densities;
 mod distribution;
 pub mod files;
@@ -13,12 +14,13 @@ mod stratified;
 mod survival;
 mod weighted_rows;
 
+pub use band::Band;
 pub use densities::Densities;
 pub use histogram::Histogram;
 pub use model::Model;
 pub use noise::Noise;
 pub use recording::{ColumnRole, Recording, Split};
-pub use sample::Sample;
+pub use sample::{Observations, Sample, StoredRows};
 pub use stratified::Strata;
 pub use survival::Survival;
 pub use weighted_rows::{ScaledRange, WeightedRows};

@@ -2,6 +2,7 @@
 
 use super::histogram::Histogram;
 use super::recording::Recording;
+use super::stratified::Strata;
 use super::weighted_rows::{ScaledRange, WeightedRows};
 use crate::math::random::Stream;
 use crate::network::Scaling;
@@ -15,13 +16,31 @@ pub type MiniBatch = Vec<ScaledRange>;
 #[derive(Debug)]
 pub struct Sample {
     pub scaling: Vec<Scaling>,
+    pub observations: Observations,
+    /// Present where the observations are stratified, and so free of counting noise.
+    pub histogram: Option<Arc<Histogram>>,
+}
+
+#[derive(Debug)]
+pub enum Observations {
+    Stored(StoredRows),
+    /// A kernel draws them as each step needs them.
+    Drawn(Strata),
+}
+
+#[derive(Debug)]
+pub struct StoredRows {
     pub rows: Arc<WeightedRows>,
     /// Each hypothesis's mini-batches.
     pub batches: [Vec<MiniBatch>; 2],
     /// How many of each hypothesis's last mini-batches are for validation.
     pub validation: [usize; 2],
-    /// Present where the observations are stratified, and so free of counting noise.
-    pub histogram: Option<Arc<Histogram>>,
+}
+
+/// One observation, for the host to look at.
+pub struct Observation {
+    pub inputs: Vec<f64>,
+    pub ln_weight: f64,
 }
 
 impl Sample {
@@ -49,20 +68,72 @@ impl Sample {
                 batches[h].push(vec![append(&mut rows, recording, &scaling, h, chunk)]);
             }
         }
-        Self { scaling, rows: Arc::new(rows), batches, validation, histogram: None }
+        let stored = StoredRows { rows: Arc::new(rows), batches, validation };
+        Self { scaling, observations: Observations::Stored(stored), histogram: None }
+    }
+
+    /// The rows, unless a kernel draws them.
+    pub fn stored(&self) -> Option<&StoredRows> {
+        let Observations::Stored(stored) = &self.observations else { return None };
+        Some(stored)
     }
 
     /// A hypothesis's observations, validation included.
     pub fn count(&self, hypothesis: usize) -> usize {
-        self.batches[hypothesis].iter().flatten().map(|range| range.count as usize).sum()
+        match &self.observations {
+            Observations::Stored(stored) => {
+                stored.batches[hypothesis].iter().flatten().map(|range| range.count as usize).sum()
+            }
+            Observations::Drawn(strata) => strata.count(),
+        }
+    }
+
+    /// A hypothesis's mini-batches, validation included.
+    pub fn batches(&self, hypothesis: usize) -> usize {
+        match &self.observations {
+            Observations::Stored(stored) => stored.batches[hypothesis].len(),
+            Observations::Drawn(strata) => strata.batches(),
+        }
+    }
+
+    /// Those that are not for validation. They come first.
+    pub fn training_batches(&self, hypothesis: usize) -> usize {
+        self.batches(hypothesis) - self.stored().map_or(0, |stored| stored.validation[hypothesis])
     }
 
     /// A hypothesis's validation rows, which are consecutive.
     pub fn validation_rows(&self, hypothesis: usize) -> Option<Range<u32>> {
-        let batches = &self.batches[hypothesis];
-        let ranges = batches[batches.len() - self.validation[hypothesis]..].concat();
+        let ranges =
+            self.stored()?.batches[hypothesis][self.training_batches(hypothesis)..].concat();
         let last = ranges.last()?;
         Some(ranges[0].start..last.start + last.count)
+    }
+
+    /// One mini-batch of a hypothesis. Rows that are not stored lie at their bands' middles.
+    pub fn first_batch(&self, hypothesis: usize) -> Vec<Observation> {
+        let mut observations = Vec::new();
+        match &self.observations {
+            Observations::Stored(StoredRows { rows, batches, .. }) => {
+                for range in &batches[hypothesis][0] {
+                    for row in rows.slice(range.start, range.count).chunks(rows.stride()) {
+                        observations.push(Observation {
+                            inputs: row[..rows.features].iter().map(|&x| x.into()).collect(),
+                            ln_weight: range.ln_scale + f64::from(row[row.len() - 1]).ln(),
+                        });
+                    }
+                }
+            }
+            Observations::Drawn(strata) => {
+                let first_band = strata.draw(hypothesis, 0).first_band as usize;
+                for band in &strata.bands[first_band..][..strata.sections as usize] {
+                    observations.push(Observation {
+                        inputs: vec![band.input_at(0.5)],
+                        ln_weight: band.ln_weight_at(0.5),
+                    });
+                }
+            }
+        }
+        observations
     }
 }
 

@@ -1,54 +1,122 @@
 //! Stratified draws with importance weights, which reach tails that plain draws never visit.
 
+use super::band::{Band, Bands, TIER};
 use super::densities::Densities;
-use super::histogram::Histogram;
-use super::sample::{MiniBatch, Sample};
+use super::sample::{MiniBatch, StoredRows};
 use super::weighted_rows::{ScaledRange, WeightedRows};
-use crate::math::random::Stream;
+use crate::math::random::{Stream, Trials};
+use crate::math::simd::{LANES, Lanes, indices, with_simd};
 use crate::network::Scaling;
-use rand::RngExt;
+use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// How far the weights within one range of rows may differ, in nats.
-const TIER: f64 = 16.0;
-const HISTOGRAM_EDGES: usize = 4096;
+/// About as many bands as a large sample has for each hypothesis. They are its histogram's bins.
+const BANDS: usize = 4096;
+/// The readings from which a sample's quartiles are estimated.
+const PILOT: usize = 4096;
 
-/// Equal shares of the gaps between a model's nodes. No stratum straddles a node, where its weight
-/// would be off by the ratio of the two gaps. Mini-batch b takes strata b, b + `batches`, and so
-/// on, so it is sorted and stratified itself.
-#[derive(Clone)]
-pub struct Strata<'a> {
-    densities: &'a Densities,
-    nodes: Vec<f64>,
-    count: usize,
-    batches: usize,
-    /// The strata between two edges of the histogram.
-    per_bin: usize,
+/// A sample as the rule for drawing it, which takes kilobytes however many observations it gives.
+///
+/// The readings are cut into one section for each row of a mini-batch, each section into equal
+/// bands, and each band into equal strata. A mini-batch takes the same stratum of the same band of
+/// every section, so it is sorted and stratified itself, and its weights add up to about 1.
+#[derive(Debug)]
+pub struct Strata {
+    pub scaling: Scaling,
+    /// By hypothesis, then by place within a section, then by section.
+    pub bands: Vec<Band>,
+    pub sections: u32,
+    bands_per_section: u32,
+    pub strata_per_band: u32,
+    /// The random generator's.
+    pub key: [u32; 2],
+    /// Where each band starts, in rising order, as the network's input.
+    pub starts: Vec<f64>,
 }
 
-struct Stratum {
-    start: f64,
-    width: f64,
+/// Where a mini-batch comes from.
+#[derive(Clone, Copy)]
+pub struct Draw {
+    /// One band for each section follows from it.
+    pub first_band: u32,
+    pub stratum: u32,
 }
 
-struct Draw {
-    reading: f64,
-    ln_weight: f64,
+/// The ends of `count` intervals that share the gaps between `nodes` about equally. None straddles
+/// a node, where its weight would be off by the ratio of the two gaps.
+fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
+    let nodes = Vec::from_iter(nodes.iter().step_by(nodes.len().div_ceil(count)).copied());
+    let gaps = nodes.len() - 1;
+    let mut ends = Vec::with_capacity(count + 1);
+    for (gap, pair) in nodes.windows(2).enumerate() {
+        let parts = (gap + 1) * count / gaps - gap * count / gaps;
+        ends.extend(
+            (0..parts).map(|part| pair[0] + (pair[1] - pair[0]) * part as f64 / parts as f64),
+        );
+    }
+    ends.push(nodes[gaps]);
+    ends
 }
 
-impl<'a> Strata<'a> {
-    /// At least `wanted` strata, in equal mini-batches of at most `batch`.
-    pub fn new(densities: &'a Densities, wanted: usize, batch: usize) -> Self {
-        let batches = wanted.div_ceil(batch);
-        let count = wanted.next_multiple_of(batches);
+/// From the weighted quartiles of a small pilot sample.
+fn scaling_for(densities: &Densities, nodes: &[f64]) -> Scaling {
+    let ends = subdivided(nodes, PILOT);
+    let quartiles = densities.0.map(|law| {
+        let mut below = 0.0;
+        let mut totals = Vec::with_capacity(PILOT);
+        for pair in ends.windows(2) {
+            below += law.ln_density(pair[0].midpoint(pair[1])).exp() * (pair[1] - pair[0]);
+            totals.push(below);
+        }
+        [0.25, 0.5, 0.75].map(|share| {
+            let index = totals.partition_point(|&total| total < share * below).min(PILOT - 1);
+            ends[index].midpoint(ends[index + 1])
+        })
+    });
+    Scaling::from_quartiles(quartiles, |_| 1.0)
+}
+
+impl Strata {
+    /// At least `wanted` strata for each hypothesis, in equal mini-batches of at most `batch`.
+    /// Without a `scaling`, it finds one from the sample's quartiles.
+    pub fn new(
+        densities: &Densities,
+        wanted: usize,
+        batch: usize,
+        scaling: Option<Scaling>,
+        stream: Stream,
+    ) -> Self {
+        let fewest_batches = wanted.div_ceil(batch);
+        let bands_per_section = fewest_batches.min(BANDS.div_ceil(batch));
+        let strata_per_band = fewest_batches.div_ceil(bands_per_section);
+        let sections = wanted.div_ceil(bands_per_section * strata_per_band);
         let nodes = densities.nodes(1);
+        let scaling = scaling.unwrap_or_else(|| scaling_for(densities, &nodes));
+        let mut bands = vec![Band::default(); 2 * bands_per_section * sections];
+        let mut starts = Vec::with_capacity(bands_per_section * sections);
+        for (section, ends) in subdivided(&nodes, sections).windows(2).enumerate() {
+            let ln_width = (ends[1] - ends[0]).ln();
+            let width = (ends[1] - ends[0]) / bands_per_section as f64;
+            for place in 0..bands_per_section {
+                let readings =
+                    [0.0, 0.5, 1.0].map(|share| ends[0] + width * (place as f64 + share));
+                starts.push(scaling.apply(readings[0]));
+                for h in 0..2 {
+                    let ln_weights = readings.map(|x| densities[h].ln_density(x) + ln_width);
+                    bands[(h * bands_per_section + place) * sections + section] =
+                        Band::new(readings[0], readings[2], ln_weights, scaling);
+                }
+            }
+        }
         Self {
-            densities,
-            nodes: nodes.iter().step_by(nodes.len().div_ceil(count)).copied().collect(),
-            count,
-            batches,
-            per_bin: wanted.div_ceil(HISTOGRAM_EDGES),
+            scaling,
+            bands,
+            sections: sections as u32,
+            bands_per_section: bands_per_section as u32,
+            strata_per_band: strata_per_band as u32,
+            key: stream.key(),
+            starts,
         }
     }
 
@@ -61,123 +129,87 @@ impl<'a> Strata<'a> {
         (2 * size_of::<ScaledRange>() * ranges).div_ceil(batch)
     }
 
-    /// From the weighted quartiles of a small pilot sample.
-    pub fn scaling(&self) -> Scaling {
-        let pilot = Self { count: 4096, ..self.clone() };
-        Scaling::from_quartiles([0, 1].map(|h| pilot.quartiles(h)), |_| 1.0)
+    /// For each hypothesis.
+    pub fn batches(&self) -> usize {
+        (self.bands_per_section * self.strata_per_band) as usize
     }
 
-    /// One draw from each stratum for each hypothesis.
-    pub fn sample(&self, scaling: Scaling, stream: Stream) -> Sample {
-        let mut values = vec![0.0; 4 * self.count];
-        let each = values.as_chunks_mut().0.par_chunks_mut(self.count / self.batches).enumerate();
-        let mut h0: Vec<_> =
-            each.map(|(index, rows)| self.fill(index, rows, scaling, stream)).collect();
-        let h1 = h0.split_off(self.batches);
-        let batches = [h0, h1];
-        let rows = WeightedRows { features: 1, values };
-        // An edge inside a stratum would put all of its weight on one side, an error that counts
-        // K times over in ln Pe.
-        let boundaries = (1..self.count).step_by(self.per_bin);
-        let edges = boundaries.map(|index| scaling.apply(self.stratum(index).start)).collect();
-        Sample {
-            scaling: vec![scaling],
-            histogram: Some(Arc::new(Histogram::new(&rows, &batches, edges))),
-            rows: Arc::new(rows),
+    /// Observations of each hypothesis.
+    pub fn count(&self) -> usize {
+        self.batches() * self.sections as usize
+    }
+
+    pub fn draw(&self, hypothesis: usize, mini_batch: usize) -> Draw {
+        let place = mini_batch as u32 / self.strata_per_band;
+        Draw {
+            first_band: (hypothesis as u32 * self.bands_per_section + place) * self.sections,
+            stratum: mini_batch as u32 % self.strata_per_band,
+        }
+    }
+
+    /// The indices of a hypothesis's bands, in rising order of reading.
+    pub fn rising_bands(&self, hypothesis: usize) -> impl Iterator<Item = usize> {
+        let places = self.bands_per_section as usize;
+        let sections = self.sections as usize;
+        (0..sections).flat_map(move |section| {
+            (0..places).map(move |place| (hypothesis * places + place) * sections + section)
+        })
+    }
+
+    /// Draws every observation, for an engine whose steps the host plans.
+    pub fn store(&self) -> StoredRows {
+        let sections = self.sections as usize;
+        let mut values = vec![0.0; 4 * self.count()];
+        let each_place =
+            values.as_chunks_mut().0.par_chunks_mut(self.strata_per_band as usize * sections);
+        each_place
+            .enumerate()
+            .for_each(|(place, rows)| with_simd!(simd => self.fill(simd, place * sections, rows)));
+        let batches =
+            [0, 1].map(|h| (0..self.batches()).map(|index| self.ranges(h, index)).collect());
+        StoredRows {
+            rows: Arc::new(WeightedRows { features: 1, values }),
             batches,
             validation: [0; 2],
         }
     }
 
-    /// Draws mini-batch `index` into `rows`. H1's mini-batches follow H0's.
-    fn fill(
-        &self,
-        index: usize,
-        rows: &mut [[f32; 2]],
-        scaling: Scaling,
-        stream: Stream,
-    ) -> MiniBatch {
-        let hypothesis = index / self.batches;
-        let first_row = index * rows.len();
-        let mut rng = stream.with(index as u64).rng();
-        let mut ranges = MiniBatch::new();
-        for (i, row) in rows.iter_mut().enumerate() {
-            let stratum = i * self.batches + index % self.batches;
-            let Draw { reading, ln_weight } = self.draw(hypothesis, stratum, rng.random());
-            let ln_scale = (ln_weight / TIER).ceil() * TIER;
-            *row = [scaling.apply(reading) as f32, ((ln_weight - ln_scale) as f32).exp()];
-            match ranges.last_mut() {
-                Some(range) if range.ln_scale == ln_scale => range.count += 1,
-                _ => ranges.push(ScaledRange { start: (first_row + i) as u32, count: 1, ln_scale }),
+    /// Draws the mini-batches whose bands begin at `first_band`, one after another.
+    #[inline(always)]
+    fn fill<S: Simd>(&self, simd: S, first_band: usize, rows: &mut [[f32; 2]]) {
+        let sections = self.sections as usize;
+        let mut vectors = Vec::new();
+        for bands in self.bands[first_band..][..sections].chunks(LANES) {
+            vectors.push(Bands::gather(simd, bands));
+        }
+        for (stratum, mini_batch) in (0..).zip(rows.chunks_mut(sections)) {
+            let mut index = indices(simd) + first_band as u32;
+            for (bands, rows) in vectors.iter().zip(mini_batch.chunks_mut(LANES)) {
+                let [inputs, weights] =
+                    bands.draw(Trials { key: self.key, index }, stratum, self.strata_per_band);
+                let (low, high) = inputs.interleave(weights);
+                let drawn: [Lanes; 2] = [low.into(), high.into()];
+                let rows = rows.as_flattened_mut();
+                rows.copy_from_slice(&drawn.as_flattened()[..rows.len()]);
+                index += LANES as u32;
             }
+        }
+    }
+
+    /// A stored mini-batch's rows, tier by tier. H1's mini-batches follow H0's.
+    fn ranges(&self, hypothesis: usize, mini_batch: usize) -> MiniBatch {
+        let first_band = self.draw(hypothesis, mini_batch).first_band as usize;
+        let bands = &self.bands[first_band..][..self.sections as usize];
+        let mut start = (hypothesis * self.batches() + mini_batch) as u32 * self.sections;
+        let mut ranges = MiniBatch::new();
+        for tier in bands.chunk_by(|a, b| a.ln_scale == b.ln_scale) {
+            ranges.push(ScaledRange {
+                start,
+                count: tier.len() as u32,
+                ln_scale: tier[0].ln_scale.into(),
+            });
+            start += tier.len() as u32;
         }
         ranges
-    }
-
-    fn stratum(&self, index: usize) -> Stratum {
-        let gaps = self.nodes.len() - 1;
-        let gap = ((index + 1) * gaps - 1) / self.count;
-        let first = gap * self.count / gaps;
-        let end = (gap + 1) * self.count / gaps;
-        let width = (self.nodes[gap + 1] - self.nodes[gap]) / (end - first) as f64;
-        Stratum { start: self.nodes[gap] + width * (index - first) as f64, width }
-    }
-
-    /// At `share` of the way through a stratum.
-    fn draw(&self, hypothesis: usize, stratum: usize, share: f64) -> Draw {
-        let Stratum { start, width } = self.stratum(stratum);
-        let reading = start + width * share;
-        Draw { reading, ln_weight: self.densities[hypothesis].ln_density(reading) + width.ln() }
-    }
-
-    fn quartiles(&self, hypothesis: usize) -> [f64; 3] {
-        let draws: Vec<_> =
-            (0..self.count).map(|index| self.draw(hypothesis, index, 0.5)).collect();
-        let total: f64 = draws.iter().map(|draw| draw.ln_weight.exp()).sum();
-        [0.25, 0.5, 0.75].map(|share| {
-            let mut left = share * total;
-            let past = draws.iter().find(|draw| {
-                left -= draw.ln_weight.exp();
-                left <= 0.0
-            });
-            past.map_or(0.0, |draw| draw.reading)
-        })
-    }
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::source::Survival;
-    use crate::source::model::{EVERY_MODEL, Model};
-    use crate::testing::assert_close;
-
-    #[test]
-    fn a_narrow_gap_between_nodes_adds_no_error() {
-        // At this SNR the two hypotheses' quantiles nearly coincide.
-        let densities = Model::Gaussian.at(-1.1).unwrap();
-        let strata = Strata::new(&densities, 1 << 20, 2048);
-        let sample = strata.sample(strata.scaling(), Stream::new(1));
-        for (h, x) in (-20..=20).flat_map(|i| [0, 1].map(|h| (h, f64::from(i) / 200.0))) {
-            let found = sample.histogram.as_ref().unwrap().above(h, sample.scaling[0].apply(x));
-            assert_close(found.logit(), densities.above(h, x).logit(), 1e-5);
-        }
-    }
-
-    #[test]
-    fn the_sample_has_the_models_tails() {
-        for (model, snr_db) in EVERY_MODEL[..7].iter().flat_map(|m| [(m, -30.0), (m, 20.0)]) {
-            let densities = model.at(snr_db).unwrap();
-            let strata = Strata::new(&densities, 1 << 17, 2048);
-            let sample = strata.sample(strata.scaling(), Stream::new(1));
-            assert_eq!([sample.count(0), sample.count(1)], [1 << 17; 2]);
-            let histogram = sample.histogram.as_ref().unwrap();
-            // The last reading lies deep in H0's tail at 20 dB.
-            for x in [(0, -1.0), (0, 2.0), (1, -0.5)].map(|(h, at)| densities[h].quantile(at)) {
-                let expected = densities.above(0, x).logit();
-                let found = histogram.above(0, sample.scaling[0].apply(x)).logit();
-                assert_close(found, expected, 1e-3 * (1.0 + expected.abs()));
-            }
-        }
     }
 }

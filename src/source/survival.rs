@@ -1,13 +1,30 @@
 //! The survival function, from which a cut's rates follow, whether a model or a sample stands behind it.
 
-use crate::math::log_domain::ln_add;
+use crate::math::log_domain::{LogSum, ln_add, sigmoid};
 use crate::math::{Masses, Rate, Rates};
-use crate::network::{Interval, Region};
+use crate::network::{Interval, Pieces, Region};
 
 /// The distribution of a scalar under each hypothesis.
 pub trait Survival {
     /// P(X > x | hypothesis), for a finite x.
     fn above(&self, hypothesis: usize, x: f64) -> Rate;
+
+    /// The rates of a bit that is a one with probability σ(`logit`), which is a cut at a level drawn
+    /// from the logistic law. Levels beyond ±`reach` are left out.
+    fn dithered_rates(&self, logit: &Pieces, reach: f64) -> Rates {
+        const STEP: f64 = 0.25;
+        let mut ones = [LogSum::default(); 2];
+        let mut zeros = [LogSum::default(); 2];
+        let steps = (reach / STEP) as i32;
+        for level in (-steps..steps).map(|step| (f64::from(step) + 0.5) * STEP) {
+            let density = sigmoid(level) * sigmoid(-level);
+            for (h, rate) in self.rates(&logit.above(level)).into_iter().enumerate() {
+                ones[h].add(rate.ln_one, density);
+                zeros[h].add(rate.ln_zero, density);
+            }
+        }
+        [0, 1].map(|h| Rate::from_masses(ones[h].ln(), zeros[h].ln()).finite())
+    }
 
     /// The chance of falling inside `region`.
     fn rates(&self, region: &Region) -> Rates {

@@ -13,5 +13,5 @@ mod tests;
 pub use folder::{Folder, RESULTS, RUN};
 pub use merge::merge;
 pub use plan::{Detector, Plan, SourceList};
-pub use run::{CellRunner, Event};
+pub use run::{CellRunner, Event, MAX_BATCH};
 pub use shard::Shard;

@@ -5,11 +5,13 @@ use super::folder::Folder;
 use super::plan::Plan;
 use super::shard::Shard;
 use crate::design::train;
-use crate::engine::{Engine, Profile};
+use crate::engine::{Description, Engine, Profile};
 use crate::error::{ErrorKind, Result};
 use crate::estimate::Row;
 use crate::source::Recording;
 use crate::warning::Warning;
+
+pub const MAX_BATCH: usize = 256;
 
 pub enum Event<'a> {
     /// The cells to compute, those stored already, and how many of the former were found damaged.
@@ -57,10 +59,7 @@ impl CellRunner<'_> {
             .count();
         report(Event::Planned { to_do: to_do.len(), stored: all - to_do.len(), damaged })?;
 
-        // Each cell of the usual size holds 16 MiB of observations.
-        let usual: usize = if engine.description().profile() == Profile::Hardware { 16 } else { 4 };
-        let mut size =
-            self.batch.unwrap_or(((usual << 20) / self.plan.training.samples()).clamp(1, usual));
+        let mut size = self.batch.map_or_else(|| self.usual_batch(engine.description()), Ok)?;
         let mut done = 0;
         while done < to_do.len() {
             let batch = &to_do[done..to_do.len().min(done + size)];
@@ -73,6 +72,18 @@ impl CellRunner<'_> {
             }
         }
         Ok(())
+    }
+
+    /// The cells to train together. The batch is halved if the device lacks the memory.
+    fn usual_batch(&self, device: &Description) -> Result<usize> {
+        let is_hardware = device.profile() == Profile::Hardware;
+        if is_hardware && self.plan.task(0, self.recording)?.is_stratified() {
+            // The kernels draw these cells' observations, so they hold next to no memory.
+            return Ok(MAX_BATCH);
+        }
+        // Each cell of the usual size holds 16 MiB of observations.
+        let usual: usize = if is_hardware { 16 } else { 4 };
+        Ok(((usual << 20) / self.plan.training.samples()).clamp(1, usual))
     }
 
     fn run_batch(

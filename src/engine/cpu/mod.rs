@@ -5,6 +5,7 @@ mod direct;
 mod divergence;
 mod fusion;
 mod rows;
+mod strata;
 mod tilted;
 
 use super::jobs::*;
@@ -83,6 +84,12 @@ impl Engine for Cpu {
 
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()> {
         self.samples = samples.to_vec();
+        Ok(())
+    }
+
+    fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()> {
+        let each = jobs.par_iter().with_min_len(256);
+        each.map(|job| with_simd!(simd => strata::band_sum(simd, job))).collect_into_vec(sums);
         Ok(())
     }
 

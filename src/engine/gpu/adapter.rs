@@ -5,7 +5,7 @@ use super::kernel::TABLE_WIDTH;
 use super::packed_weights::UNIFORM_BYTES;
 use super::pci::PciAddress;
 use super::queue::Queue;
-use super::resources::OUTCOME_BYTES;
+use super::resources::PARTIAL_BYTES;
 use crate::engine::{Description, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use std::sync::{Mutex, OnceLock, PoisonError};
@@ -103,10 +103,11 @@ impl Adapter {
         let required = Limits {
             max_texture_dimension_2d: texture_side.clamp(TABLE_WIDTH as u32, TALLEST_PAGE),
             max_sampled_textures_per_shader_stage: 1,
-            max_storage_buffers_per_shader_stage: 2,
+            max_storage_buffers_per_shader_stage: 4,
+            max_dynamic_uniform_buffers_per_pipeline_layout: 1,
             max_uniform_buffers_per_shader_stage: 2,
-            max_buffer_size: OUTCOME_BYTES as u64,
-            max_storage_buffer_binding_size: OUTCOME_BYTES as u64,
+            max_buffer_size: PARTIAL_BYTES as u64,
+            max_storage_buffer_binding_size: PARTIAL_BYTES as u64,
             max_uniform_buffer_binding_size: UNIFORM_BYTES as u64,
             max_compute_workgroup_storage_size: 16 << 10,
             max_compute_invocations_per_workgroup: 64,

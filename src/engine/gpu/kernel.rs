@@ -1,7 +1,7 @@
 //! Each kernel's source, size constants and geometry.
 
 use super::packed_weights::PackedShape;
-use crate::engine::{CERTAIN, Profile};
+use crate::engine::{CERTAIN, MAX_STEP_BATCHES, Profile};
 use crate::network::Shape;
 use crate::source::{Noise, WeightedRows};
 use std::fmt::Write;
@@ -11,6 +11,8 @@ pub const TABLE_WIDTH: usize = 2048;
 pub const LANE_ROWS: usize = 64;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
+/// The most workgroups that share a mini-batch.
+pub const PARTS: usize = 16;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
 const LOOP_BUDGET: usize = 60_000;
 
@@ -41,9 +43,13 @@ enum Form {
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kernel {
+    Strata,
     Pieces,
     Forward(PackedShape),
     Dense(PackedShape),
+    StepGradient { packed: PackedShape, drawn: bool },
+    StepLoss(PackedShape),
+    StepAdam(PackedShape),
     Fusion,
     Divergence,
     Direct { noise: u32, held: bool },
@@ -74,12 +80,23 @@ impl Geometry {
 impl Kernel {
     /// Every kernel with its name, the dense ones for each of `shapes`.
     pub fn all(shapes: &[Shape]) -> Vec<(String, Self)> {
-        let mut all = vec![("pieces".into(), Self::Pieces)];
+        let mut all = vec![("strata".into(), Self::Strata), ("pieces".into(), Self::Pieces)];
         for shape in shapes {
             let hidden: String = shape.hidden().iter().map(|units| format!("-{units}")).collect();
             let name = format!("{}{hidden} {:?}", shape.inputs(), shape.activation).to_lowercase();
-            all.push((format!("forward {name}"), Self::Forward(PackedShape::of(shape))));
-            all.push((format!("dense {name}"), Self::Dense(PackedShape::of(shape))));
+            let packed = PackedShape::of(shape);
+            let mut kernels = vec![
+                Self::Forward(packed),
+                Self::Dense(packed),
+                Self::StepGradient { packed, drawn: false },
+            ];
+            kernels.extend(
+                (packed.features == 1).then_some(Self::StepGradient { packed, drawn: true }),
+            );
+            kernels.extend([Self::StepLoss(packed), Self::StepAdam(packed)]);
+            all.extend(
+                kernels.into_iter().map(|kernel| (format!("{} {name}", kernel.name()), kernel)),
+            );
         }
         all.push(("fusion".into(), Self::Fusion));
         all.push(("divergence".into(), Self::Divergence));
@@ -96,6 +113,11 @@ impl Kernel {
     /// What GPU debuggers show.
     pub fn name(self) -> &'static str {
         match self {
+            Self::Strata => "strata",
+            Self::StepGradient { drawn: false, .. } => "step_gradient",
+            Self::StepGradient { drawn: true, .. } => "step_gradient, drawn",
+            Self::StepLoss(_) => "step_loss",
+            Self::StepAdam(_) => "step_adam",
             Self::Pieces => "pieces",
             Self::Forward(_) => "forward",
             Self::Dense(_) => "dense",
@@ -103,6 +125,18 @@ impl Kernel {
             Self::Divergence => "divergence",
             Self::Direct { .. } => "direct",
             Self::Tilted => "tilted",
+        }
+    }
+
+    /// The shape that it is compiled for, if it handles a network.
+    pub fn packed(self) -> Option<PackedShape> {
+        match self {
+            Self::Forward(packed)
+            | Self::Dense(packed)
+            | Self::StepGradient { packed, .. }
+            | Self::StepLoss(packed)
+            | Self::StepAdam(packed) => Some(packed),
+            _ => None,
         }
     }
 
@@ -123,7 +157,11 @@ impl Kernel {
         match (self, profile) {
             (Self::Pieces | Self::Fusion, _) => Geometry::job_per_invocation(5),
             (Self::Divergence | Self::Direct { .. }, _) => Geometry::job_per_invocation(2),
+            (Self::Strata, _) => Geometry::job_per_invocation(3),
             (Self::Tilted, _) => Geometry::job_per_invocation(4),
+            (Self::StepLoss(packed) | Self::StepAdam(packed), _) => {
+                Geometry::job_per_invocation(packed.floats() + 4)
+            }
             (Self::Forward(_), Profile::Software) => {
                 Geometry::job_per_group(SOFTWARE_LANES, LANE_ROWS + 1)
             }
@@ -132,10 +170,12 @@ impl Kernel {
                 Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
             }
             // Its invocations add up one outcome between them.
-            (Self::Dense(packed), Profile::Hardware) => Geometry {
-                outcomes_per_job: 1,
-                ..Geometry::job_per_group(tile_rows(packed), packed.floats() + 4)
-            },
+            (Self::Dense(packed), Profile::Hardware) | (Self::StepGradient { packed, .. }, _) => {
+                Geometry {
+                    outcomes_per_job: 1,
+                    ..Geometry::job_per_group(tile_rows(packed), packed.floats() + 4)
+                }
+            }
         }
     }
 
@@ -156,7 +196,7 @@ impl Kernel {
     pub fn source(self, profile: Profile) -> String {
         let mut constants =
             vec![("TABLE_WIDTH", TABLE_WIDTH), ("LANES", self.geometry(profile).lanes)];
-        if let Self::Forward(packed) | Self::Dense(packed) = self {
+        if let Some(packed) = self.packed() {
             constants.extend([
                 ("INPUTS", packed.inputs()),
                 ("ROW_TEXELS", WeightedRows::stride_for(packed.features) / 4),
@@ -168,7 +208,14 @@ impl Kernel {
                 ("LANE_ROWS", LANE_ROWS),
                 ("STAGED", packed.width.max(packed.inputs())),
                 ("OWNED", owned(packed)),
+                ("TILE", tile_rows(packed)),
+                ("QUADS", packed.floats() / 4),
+                ("PARTS", PARTS),
+                ("STEP_BATCHES", MAX_STEP_BATCHES),
             ]);
+        }
+        if let Self::StepGradient { drawn, .. } = self {
+            constants.push(("DRAWN", drawn.into()));
         }
         if let Self::Direct { noise, held } = self {
             constants.extend([
@@ -178,24 +225,37 @@ impl Kernel {
             ]);
         }
         let body = match (self, self.form(profile)) {
+            (Self::Strata, _) => shaders!("include/random", "include/band", "strata"),
+            (Self::StepGradient { .. }, _) => {
+                network!("step", "random", "band", "unrolled", "gradient", "tiled"; "step_gradient")
+            }
+            (Self::StepLoss(_), _) => shaders!(
+                "include/step",
+                "include/step_update",
+                "include/binomial",
+                "include/tails",
+                "include/rule_error",
+                "step_loss"
+            ),
+            (Self::StepAdam(_), _) => shaders!("include/step", "include/step_update", "step_adam"),
             (Self::Pieces, _) => shaders!("include/rows", "pieces"),
             (Self::Forward(_), Form::Tiled) => {
-                network!("weights_uniform", "unrolled", "logits"; "forward")
+                network!("dense_job", "weights_uniform", "unrolled", "logits"; "forward")
             }
             (Self::Forward(_), Form::Resident) => {
-                network!("weights_resident", "unrolled", "logits"; "forward")
+                network!("dense_job", "weights_resident", "unrolled", "logits"; "forward")
             }
             (Self::Forward(_), Form::Looped) => {
-                network!("weights_uniform", "looped", "logits"; "forward_looped")
+                network!("dense_job", "weights_uniform", "looped", "logits"; "forward_looped")
             }
             (Self::Dense(_), Form::Tiled) => {
-                network!("weights_uniform", "unrolled", "gradient"; "dense_tiled")
+                network!("dense_job", "weights_uniform", "unrolled", "gradient", "tiled"; "dense_tiled")
             }
             (Self::Dense(_), Form::Resident) => {
-                network!("weights_resident", "unrolled", "gradient"; "dense_resident")
+                network!("dense_job", "weights_resident", "unrolled", "gradient"; "dense_resident")
             }
             (Self::Dense(_), Form::Looped) => {
-                network!("weights_uniform", "looped", "gradient"; "dense_looped")
+                network!("dense_job", "weights_uniform", "looped", "gradient"; "dense_looped")
             }
             (Self::Fusion, _) => shaders!("include/binomial", "include/tails", "fusion"),
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
@@ -217,7 +277,7 @@ fn layer_blocks(packed: PackedShape) -> usize {
 
 /// The tiled kernel's invocations: enough to own one block of a layer each, if a tile of that many
 /// rows fits the default 16 KiB of workgroup memory.
-fn tile_rows(packed: PackedShape) -> usize {
+pub fn tile_rows(packed: PackedShape) -> usize {
     let row_bytes = 16 * (packed.width + packed.width.max(packed.inputs()));
     if layer_blocks(packed) > 32 && 64 * row_bytes <= 16 << 10 { 64 } else { 32 }
 }

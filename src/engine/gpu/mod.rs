@@ -1,6 +1,8 @@
 //! The engine on wgpu: splits each operation into the kernels' jobs and gathers their outcomes.
 
 mod adapter;
+mod compile;
+mod cost;
 mod fault;
 mod kernel;
 mod packed_weights;
@@ -10,6 +12,8 @@ mod queue;
 mod resources;
 #[cfg(test)]
 mod tests;
+mod training;
+mod training_buffers;
 
 pub use adapter::{Adapter, adapters, mesa_selects_a_device};
 #[cfg(test)]
@@ -18,7 +22,7 @@ pub use kernel::Kernel;
 pub use pci::PciAddress;
 
 use super::jobs::*;
-use super::{Description, Engine, Meanwhile};
+use super::{Description, Engine, Meanwhile, Profile, Trainer};
 use crate::error::Result;
 use crate::network::{Network, Shape};
 use crate::source::{Noise, WeightedRows};
@@ -28,6 +32,8 @@ use packed_weights::{PackedShape, Packer};
 use pages::Pages;
 use queue::{Lookup, Queue};
 use std::sync::Arc;
+use std::time::Duration;
+use training_buffers::TrainingBuffers;
 
 /// Sensor readings, or calls of the random generator, for one invocation: enough to outweigh
 /// reading its job.
@@ -39,6 +45,10 @@ pub struct Gpu {
     adapter: Adapter,
     queue: Queue,
     pages: Pages,
+    /// Whether the pages hold bands to draw from, rather than rows.
+    drawn: bool,
+    /// Made for the first descent on the loaded samples.
+    training: Option<TrainingBuffers>,
     // Kept between calls, so that a training step allocates nothing.
     packer: Packer,
     piece_jobs: Vec<PieceJob>,
@@ -52,6 +62,8 @@ impl Gpu {
             adapter,
             queue,
             pages: Pages::default(),
+            drawn: false,
+            training: None,
             packer: Packer::default(),
             piece_jobs: vec![],
             dense_jobs: vec![],
@@ -59,8 +71,25 @@ impl Gpu {
         }
     }
 
+    /// A batch of training begins with this, so that a smaller one can follow one that failed.
+    fn reopen_if_exhausted(&mut self) -> Result<()> {
+        if self.queue.was_lost_for_lack_of_memory() {
+            self.pages.clear();
+            self.training = None;
+            self.queue = self.adapter.open_queue().map_err(|_| fault::out_of_memory())?;
+        }
+        Ok(())
+    }
+
+    fn load_pages(&mut self, stride: usize, samples: &[&[f32]]) -> Result<()> {
+        self.pages.clear();
+        self.training = None;
+        self.reopen_if_exhausted()?;
+        self.pages.load(&self.queue, stride, samples)
+    }
+
     /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
-    fn run_owned<O: Copy, J: queue::Job>(
+    fn run_owned<O: Copy, J: cost::Job>(
         &mut self,
         kernel: Kernel,
         table: &[u8],
@@ -88,11 +117,28 @@ impl Engine for Gpu {
     }
 
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()> {
-        self.pages.clear();
-        if self.queue.was_lost_for_lack_of_memory() {
-            self.queue = self.adapter.open_queue().map_err(|_| fault::out_of_memory())?;
-        }
-        self.pages.load(&self.queue, samples)
+        self.drawn = false;
+        let stride = samples.first().map_or(2, |sample| sample.stride());
+        self.load_pages(stride, &Vec::from_iter(samples.iter().map(|sample| &sample.values[..])))
+    }
+
+    fn trainer(&mut self) -> Option<&mut dyn Trainer> {
+        (self.queue.profile == Profile::Hardware).then_some(self)
+    }
+
+    fn submissions(&self) -> u64 {
+        self.queue.submissions.get()
+    }
+
+    fn waited(&self) -> Duration {
+        self.queue.waited.get()
+    }
+
+    fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()> {
+        self.reopen_if_exhausted()?;
+        sums.clear();
+        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..2])[0]);
+        self.queue.run(Kernel::Strata, Lookup::Table(&[]), jobs, &mut || (), take)
     }
 
     fn piece_sums(

@@ -52,7 +52,7 @@ impl PackedShape {
     }
 
     /// The place of each flat parameter of a network with one output.
-    fn places(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
+    pub fn places(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
         shape.layers().enumerate().flat_map(move |(index, layer)| {
             let inputs = if index == 0 { self.inputs() } else { self.width };
             let place = move |flat: usize| {

@@ -2,11 +2,9 @@
 
 use super::kernel::TABLE_WIDTH;
 use super::queue::{Lookup, Queue};
-use super::resources::UPLOAD_BYTES;
+use super::resources::{Page, UPLOAD_BYTES};
 use crate::engine::RowRange;
 use crate::error::Result;
-use crate::source::WeightedRows;
-use std::sync::Arc;
 
 const ROW_FLOATS: usize = 4 * TABLE_WIDTH;
 const UPLOAD_FLOATS: usize = UPLOAD_BYTES / 4;
@@ -17,35 +15,38 @@ const OVERLAP_ROWS: usize = 4096;
 pub struct Pages {
     /// Each sample's first row among all those loaded.
     firsts: Vec<u32>,
-    groups: Vec<wgpu::BindGroup>,
+    pub pages: Vec<Page>,
     #[cfg(test)]
     pub room: Option<usize>,
 }
 
 impl Pages {
     pub fn locate(&self, range: RowRange) -> RowRange {
-        RowRange { start: self.firsts[range.sample as usize] + range.start, ..range }
+        RowRange { start: self.first_row(range.sample) + range.start, ..range }
+    }
+
+    pub fn first_row(&self, sample: u32) -> u32 {
+        self.firsts[sample as usize]
     }
 
     pub fn lookup<'a>(&'a self, weights: &'a [u8]) -> Lookup<'a> {
-        Lookup::Pages { groups: &self.groups, weights }
+        Lookup::Pages { pages: &self.pages, weights }
     }
 
     pub fn clear(&mut self) {
         self.firsts.clear();
-        self.groups.clear();
+        self.pages.clear();
     }
 
-    /// Follows `clear`.
-    pub fn load(&mut self, queue: &Queue, samples: &[Arc<WeightedRows>]) -> Result<()> {
+    /// Follows `clear`. Each sample is rows of `stride` values.
+    pub fn load(&mut self, queue: &Queue, stride: usize, samples: &[&[f32]]) -> Result<()> {
         queue.finish()?;
-        let Some(stride) = samples.first().map(|sample| sample.stride()) else { return Ok(()) };
         let mut rows = 0;
         for sample in samples {
             self.firsts.push(rows as u32);
             // Scalar rows pair up in a texel. Starting each sample on a new one keeps the order of
             // its sums, and so its results, the same in any batch.
-            rows += sample.count().next_multiple_of(2);
+            rows += (sample.len() / stride).next_multiple_of(2);
         }
         #[cfg(test)]
         if self.room.is_some_and(|room| rows > room) {
@@ -61,23 +62,23 @@ impl Pages {
             for offset in (0..floats).step_by(UPLOAD_FLOATS) {
                 chunk.clear();
                 chunk.resize(UPLOAD_FLOATS.min(floats - offset), 0.0f32);
-                self.copy(samples, first * stride + offset, &mut chunk);
+                self.copy(stride, samples, first * stride + offset, &mut chunk);
                 queue.write_rows(&page, offset / ROW_FLOATS, bytemuck::cast_slice(&chunk))?;
             }
-            self.groups.push(page.group);
+            self.pages.push(page);
         }
         Ok(())
     }
 
     /// Fills `chunk` from the samples laid end to end, starting `offset` floats in.
-    fn copy(&self, samples: &[Arc<WeightedRows>], offset: usize, chunk: &mut [f32]) {
+    fn copy(&self, stride: usize, samples: &[&[f32]], offset: usize, chunk: &mut [f32]) {
         for (sample, &first) in samples.iter().zip(&self.firsts) {
-            let start = first as usize * sample.stride();
+            let start = first as usize * stride;
             let from = start.max(offset);
-            let to = (start + sample.values.len()).min(offset + chunk.len());
+            let to = (start + sample.len()).min(offset + chunk.len());
             if from < to {
                 chunk[from - offset..to - offset]
-                    .copy_from_slice(&sample.values[from - start..to - start]);
+                    .copy_from_slice(&sample[from - start..to - start]);
             }
         }
     }

@@ -1,95 +1,39 @@
 //! Submits jobs and reads back their outcomes, in portions that a display watchdog tolerates.
 
+use super::compile::compile;
+use super::cost::Job;
 use super::fault::{Fault, device_error};
 use super::kernel::{Geometry, Kernel};
 use super::resources::*;
-use crate::engine::{
-    DenseJob, DirectJob, DivergenceJob, FusionJob, Meanwhile, PieceJob, Profile, TiltedJob,
-};
+use crate::engine::{Meanwhile, Profile};
 use crate::error::{ErrorKind, Result, require};
-use bytemuck::{Pod, cast_slice};
+use bytemuck::cast_slice;
+use std::cell::Cell;
 use std::collections::HashMap;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
 /// Display drivers reset after about two seconds.
-const SUBMISSION_SECONDS: f64 = 0.1;
-/// How long to poll before sleeping. A training step can be over sooner than a thread wakes.
+pub const SUBMISSION_SECONDS: f64 = 0.1;
+/// How long to poll before sleeping, where the host takes each training step. One can be over
+/// sooner than a thread wakes.
 const POLLING: Duration = Duration::from_millis(1);
 /// The cost of a submission before any speed is known.
 const LEAST_BUDGET: f64 = 65_536.0;
 /// `count` and `stamp` in `job.wgsl`.
 pub const HEADER_BYTES: usize = 8;
 
-pub trait Job: Pod {
-    /// What the completions must add up to.
-    fn items(&self) -> u32;
-
-    /// The work, in any unit that is the same for all of a kernel's jobs.
-    fn cost(&self) -> f32 {
-        self.items() as f32
-    }
-}
-
-impl Job for PieceJob {
-    fn items(&self) -> u32 {
-        self.range.count
-    }
-}
-
-impl Job for DenseJob {
-    fn items(&self) -> u32 {
-        self.range.count
-    }
-}
-
-impl Job for DivergenceJob {
-    fn items(&self) -> u32 {
-        self.count
-    }
-}
-
-impl Job for DirectJob {
-    fn items(&self) -> u32 {
-        self.trials
-    }
-
-    fn cost(&self) -> f32 {
-        self.trials as f32 * self.k as f32
-    }
-}
-
-impl Job for TiltedJob {
-    fn items(&self) -> u32 {
-        self.trials
-    }
-
-    fn cost(&self) -> f32 {
-        self.trials as f32 * self.draws() as f32
-    }
-}
-
-impl Job for FusionJob {
-    fn items(&self) -> u32 {
-        1
-    }
-
-    fn cost(&self) -> f32 {
-        5.0 + (self.k as f32).sqrt() / 8.0
-    }
-}
-
 /// What a kernel's `table` is.
 #[derive(Clone, Copy)]
 pub enum Lookup<'a> {
     Table(&'a [u8]),
-    Pages { groups: &'a [wgpu::BindGroup], weights: &'a [u8] },
+    Pages { pages: &'a [Page], weights: &'a [u8] },
 }
 
-struct Pipeline {
-    inner: wgpu::ComputePipeline,
+pub struct Pipeline {
+    pub inner: wgpu::ComputePipeline,
     /// The cost that last took about `SUBMISSION_SECONDS`.
-    budget: f64,
+    pub budget: f64,
 }
 
 pub struct Queue {
@@ -99,10 +43,12 @@ pub struct Queue {
     pub rewrite: fn(String) -> String,
     queue: wgpu::Queue,
     pub fault: Fault,
-    resources: Resources,
+    pub resources: Resources,
     table: Page,
     pipelines: HashMap<Kernel, Pipeline>,
     stamp: u32,
+    pub submissions: Cell<u64>,
+    pub waited: Cell<Duration>,
 }
 
 impl Queue {
@@ -116,8 +62,19 @@ impl Queue {
         })?;
         let pipelines = HashMap::new();
         let rewrite = |source| source;
-        let queue =
-            Self { profile, device, rewrite, queue, fault, resources, table, pipelines, stamp: 0 };
+        let queue = Self {
+            profile,
+            device,
+            rewrite,
+            queue,
+            fault,
+            resources,
+            table,
+            pipelines,
+            stamp: 0,
+            submissions: Cell::default(),
+            waited: Cell::default(),
+        };
         queue.finish()?;
         Ok(queue)
     }
@@ -152,20 +109,17 @@ impl Queue {
 
     /// Puts `bytes` in the upload buffer and runs `copy` from there. wgpu's own writes would
     /// allocate a staging buffer, and lose the device if that failed.
-    fn upload(
+    pub fn upload(
         &self,
         bytes: &[u8],
         copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
     ) -> Result<()> {
         let upload = &self.resources.upload;
         self.fault.guard(|| {
-            let mut view = upload.get_mapped_range_mut(..).map_err(device_error)?;
-            view.slice(..bytes.len()).copy_from_slice(bytes);
-            drop(view);
-            upload.unmap();
+            self.fill_upload(&[(0, bytes)])?;
             let mut encoder = self.encoder("upload");
             copy(&mut encoder, upload);
-            self.queue.submit([encoder.finish()]);
+            self.hand_over(encoder);
             upload.map_async(wgpu::MapMode::Write, .., |_| ());
             self.wait()
         })
@@ -173,6 +127,54 @@ impl Queue {
 
     fn encoder(&self, label: &str) -> wgpu::CommandEncoder {
         self.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some(label) })
+    }
+
+    fn hand_over(&self, encoder: wgpu::CommandEncoder) {
+        self.submissions.update(|count| count + 1);
+        self.queue.submit([encoder.finish()]);
+    }
+
+    /// One that lies further from the last than any job has items.
+    pub fn next_stamp(&mut self) -> u32 {
+        self.stamp = self.stamp.wrapping_add(0x9e37_79b9);
+        self.stamp
+    }
+
+    /// One submission, whose commands are the caller's. Each of `uploads` goes to its offset in the
+    /// upload buffer, and `read` gets the first `read_bytes` of the readback buffer.
+    pub fn exchange<T>(
+        &self,
+        label: &str,
+        uploads: &[(usize, &[u8])],
+        record: impl FnOnce(&mut wgpu::CommandEncoder),
+        read_bytes: usize,
+        read: impl FnOnce(&[u8]) -> Result<T>,
+    ) -> Result<T> {
+        let Resources { upload, readback, .. } = &self.resources;
+        self.fault.guard(|| {
+            self.fill_upload(uploads)?;
+            let mut encoder = self.encoder(label);
+            record(&mut encoder);
+            self.hand_over(encoder);
+            readback.map_async(wgpu::MapMode::Read, ..read_bytes as u64, |_| ());
+            upload.map_async(wgpu::MapMode::Write, .., |_| ());
+            self.wait()?;
+            let found =
+                read(&readback.get_mapped_range(..read_bytes as u64).map_err(device_error)?)?;
+            readback.unmap();
+            Ok(found)
+        })
+    }
+
+    /// Writes each slice at its offset, and unmaps the buffer for the device.
+    fn fill_upload(&self, uploads: &[(usize, &[u8])]) -> Result<()> {
+        let mut view = self.resources.upload.get_mapped_range_mut(..).map_err(device_error)?;
+        for &(offset, bytes) in uploads {
+            view.slice(offset..offset + bytes.len()).copy_from_slice(bytes);
+        }
+        drop(view);
+        self.resources.upload.unmap();
+        Ok(())
     }
 
     /// Completes pending writes and frees what was dropped.
@@ -186,10 +188,15 @@ impl Queue {
     fn wait(&self) -> Result<()> {
         let started = Instant::now();
         let poll = |how| self.device.poll(how).map_err(device_error);
-        while started.elapsed() < POLLING && !poll(wgpu::PollType::Poll)?.is_queue_empty() {
+        while self.profile == Profile::Software
+            && started.elapsed() < POLLING
+            && !poll(wgpu::PollType::Poll)?.is_queue_empty()
+        {
             std::thread::yield_now();
         }
-        poll(wgpu::PollType::wait_indefinitely()).map(drop)
+        poll(wgpu::PollType::wait_indefinitely())?;
+        self.waited.update(|waited| waited + started.elapsed());
+        Ok(())
     }
 
     /// Runs `jobs` and hands `take` each one's index and outcomes, in order.
@@ -223,8 +230,7 @@ impl Queue {
             }
             let portion = &jobs[done..end];
             let started = Instant::now();
-            // Stamps lie further apart than any job has items.
-            self.stamp = self.stamp.wrapping_add(0x9e37_79b9);
+            self.next_stamp();
             self.fault.guard(|| self.submit(kernel, lookup, portion, words))?;
             if done == 0 {
                 meanwhile();
@@ -276,19 +282,16 @@ impl Queue {
         words: usize,
     ) -> Result<()> {
         let Resources { upload, readback, outcomes, .. } = &self.resources;
-        let (groups, side) = match lookup {
-            Lookup::Table(table) => (std::slice::from_ref(&self.table.group), table),
-            Lookup::Pages { groups, weights } => (groups, weights),
+        let (pages, side) = match lookup {
+            Lookup::Table(table) => (std::slice::from_ref(&self.table), table),
+            Lookup::Pages { pages, weights } => (pages, weights),
         };
         let header = [jobs.len() as u32, self.stamp];
-        let mut view = upload.get_mapped_range_mut(..).map_err(device_error)?;
-        for (offset, bytes) in
-            [(0, cast_slice(&header)), (HEADER_BYTES, cast_slice(jobs)), (JOB_BYTES, side)]
-        {
-            view.slice(offset..offset + bytes.len()).copy_from_slice(bytes);
-        }
-        drop(view);
-        upload.unmap();
+        self.fill_upload(&[
+            (0, cast_slice(&header)),
+            (HEADER_BYTES, cast_slice(jobs)),
+            (JOB_BYTES, side),
+        ])?;
 
         let mut encoder = self.encoder(kernel.name());
         encoder.copy_buffer_to_buffer(
@@ -320,8 +323,8 @@ impl Queue {
             timestamp_writes: None,
         });
         pass.set_pipeline(&self.pipelines[&kernel].inner);
-        for group in groups {
-            pass.set_bind_group(0, group, &[]);
+        for page in pages {
+            pass.set_bind_group(0, &page.group, &[]);
             pass.dispatch_workgroups(
                 jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group) as u32,
                 1,
@@ -331,58 +334,25 @@ impl Queue {
         drop(pass);
         let bytes = (4 * words * jobs.len()) as u64;
         encoder.copy_buffer_to_buffer(outcomes, 0, readback, 0, bytes);
-        self.queue.submit([encoder.finish()]);
+        self.hand_over(encoder);
         // A mapping that fails shows when its range is asked for.
         readback.map_async(wgpu::MapMode::Read, ..bytes, |_| ());
         upload.map_async(wgpu::MapMode::Write, .., |_| ());
         Ok(())
     }
 
-    fn pipeline(&mut self, kernel: Kernel) -> Result<&mut Pipeline> {
+    pub fn pipeline(&mut self, kernel: Kernel) -> Result<&mut Pipeline> {
         use std::collections::hash_map::Entry;
         match self.pipelines.entry(kernel) {
             Entry::Occupied(known) => Ok(known.into_mut()),
             Entry::Vacant(new) => {
                 let source = (self.rewrite)(kernel.source(self.profile));
-                let compile =
-                    || compile(&self.device, &self.resources.layout, kernel.name(), source);
+                let compile = || {
+                    compile(&self.device, self.resources.layout_of(kernel), kernel.name(), source)
+                };
                 let inner = self.fault.allocating(&self.device, compile)?;
                 Ok(new.insert(Pipeline { inner, budget: LEAST_BUDGET }))
             }
         }
     }
-}
-
-fn compile(
-    device: &wgpu::Device,
-    layout: &wgpu::BindGroupLayout,
-    label: &str,
-    source: String,
-) -> wgpu::ComputePipeline {
-    let shader = wgpu::ShaderModuleDescriptor {
-        label: Some(label),
-        source: wgpu::ShaderSource::Wgsl(source.into()),
-    };
-    // SAFETY: the kernels are the crate's own. Their loops are bounded by constants or by counts
-    // that this module's callers cap, and their indices stay within the buffers that `run` sizes
-    // its portions to. wgpu's own checks would stop the dense kernels' loops from being unrolled.
-    let module = unsafe {
-        device.create_shader_module_trusted(shader, wgpu::ShaderRuntimeChecks::unchecked())
-    };
-    let layout = device.create_pipeline_layout(&wgpu::PipelineLayoutDescriptor {
-        label: Some(label),
-        bind_group_layouts: &[Some(layout)],
-        immediate_size: 0,
-    });
-    device.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-        label: Some(label),
-        layout: Some(&layout),
-        module: &module,
-        entry_point: None,
-        compilation_options: wgpu::PipelineCompilationOptions {
-            zero_initialize_workgroup_memory: false,
-            ..Default::default()
-        },
-        cache: None,
-    })
 }

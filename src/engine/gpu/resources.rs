@@ -1,6 +1,6 @@
-//! The buffers and the one bind group layout that every kernel shares. They are made once.
+//! The buffers and the bind group layouts that the kernels share. They are made once.
 
-use super::kernel::TABLE_WIDTH;
+use super::kernel::{Kernel, TABLE_WIDTH};
 use super::packed_weights::UNIFORM_BYTES;
 use wgpu::{BindingType, BufferBindingType, BufferUsages as Usage};
 
@@ -8,18 +8,25 @@ pub const JOB_BYTES: usize = 2 << 20;
 pub const OUTCOME_BYTES: usize = 8 << 20;
 pub const TABLE_ROW_BYTES: usize = 16 * TABLE_WIDTH;
 pub const TABLE_BYTES: usize = 64 * TABLE_ROW_BYTES;
-pub const UPLOAD_BYTES: usize = JOB_BYTES + TABLE_BYTES;
+/// What an upload holds beside its jobs: a table, weights or the state of training.
+pub const SIDE_BYTES: usize = 2 * TABLE_BYTES;
+pub const UPLOAD_BYTES: usize = JOB_BYTES + SIDE_BYTES;
+/// The largest buffer, which holds a training step's partial gradients.
+pub const PARTIAL_BYTES: usize = 64 << 20;
 
 /// A texture of observations or a lookup table, and the bind group that holds it.
 pub struct Page {
     pub texture: wgpu::Texture,
+    pub view: wgpu::TextureView,
     /// The first row, and the one past the last, at which its jobs start.
     pub bounds: wgpu::Buffer,
     pub group: wgpu::BindGroup,
 }
 
 pub struct Resources {
-    pub layout: wgpu::BindGroupLayout,
+    layout: wgpu::BindGroupLayout,
+    pub step_gradient_layout: wgpu::BindGroupLayout,
+    pub step_update_layout: wgpu::BindGroupLayout,
     /// The jobs, then the table or the weights. It is mapped between submissions.
     pub upload: wgpu::Buffer,
     pub jobs: wgpu::Buffer,
@@ -31,12 +38,30 @@ pub struct Resources {
 impl Resources {
     pub fn new(device: &wgpu::Device) -> Self {
         Self {
-            layout: layout(device),
+            layout: layout(device, "jobs", &[JOBS, OUTCOMES, TABLE, PAGE, WEIGHTS]),
+            step_gradient_layout: layout(
+                device,
+                "step gradient",
+                &[JOBS, OUTCOMES, TABLE, PAGE, READ_NETWORKS, STEP_INDEX],
+            ),
+            step_update_layout: layout(
+                device,
+                "step update",
+                &[JOBS, OUTCOMES, NETWORKS, REPORTS, STEP_INDEX],
+            ),
             upload: buffer(device, "upload", UPLOAD_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
             jobs: buffer(device, "jobs", JOB_BYTES, Usage::STORAGE | Usage::COPY_DST),
             weights: buffer(device, "weights", UNIFORM_BYTES, Usage::UNIFORM | Usage::COPY_DST),
             outcomes: buffer(device, "outcomes", OUTCOME_BYTES, Usage::STORAGE | Usage::COPY_SRC),
             readback: buffer(device, "readback", OUTCOME_BYTES, Usage::MAP_READ | Usage::COPY_DST),
+        }
+    }
+
+    pub fn layout_of(&self, kernel: Kernel) -> &wgpu::BindGroupLayout {
+        match kernel {
+            Kernel::StepGradient { .. } => &self.step_gradient_layout,
+            Kernel::StepLoss(_) | Kernel::StepAdam(_) => &self.step_update_layout,
+            _ => &self.layout,
         }
     }
 
@@ -55,25 +80,23 @@ impl Resources {
         let bounds = buffer(device, "page bounds", 16, Usage::UNIFORM | Usage::COPY_DST);
         let view = texture
             .create_view(&wgpu::TextureViewDescriptor { label: Some(label), ..Default::default() });
-        let resources = [
-            self.jobs.as_entire_binding(),
-            self.outcomes.as_entire_binding(),
-            wgpu::BindingResource::TextureView(&view),
-            bounds.as_entire_binding(),
-            self.weights.as_entire_binding(),
-        ];
-        let entry = |(binding, resource)| wgpu::BindGroupEntry { binding, resource };
-        let entries: Vec<_> = (0..).zip(resources).map(entry).collect();
-        let group = device.create_bind_group(&wgpu::BindGroupDescriptor {
-            label: Some(label),
-            layout: &self.layout,
-            entries: &entries,
-        });
-        Page { texture, bounds, group }
+        let group = bind_group(
+            device,
+            label,
+            &self.layout,
+            [
+                (JOBS, self.jobs.as_entire_binding()),
+                (OUTCOMES, self.outcomes.as_entire_binding()),
+                (TABLE, wgpu::BindingResource::TextureView(&view)),
+                (PAGE, bounds.as_entire_binding()),
+                (WEIGHTS, self.weights.as_entire_binding()),
+            ],
+        );
+        Page { texture, view, bounds, group }
     }
 }
 
-fn buffer(device: &wgpu::Device, label: &str, bytes: usize, usage: Usage) -> wgpu::Buffer {
+pub fn buffer(device: &wgpu::Device, label: &str, bytes: usize, usage: Usage) -> wgpu::Buffer {
     device.create_buffer(&wgpu::BufferDescriptor {
         label: Some(label),
         size: bytes as u64,
@@ -82,30 +105,58 @@ fn buffer(device: &wgpu::Device, label: &str, bytes: usize, usage: Usage) -> wgp
     })
 }
 
-fn buffer_binding(ty: BufferBindingType) -> BindingType {
-    BindingType::Buffer { ty, has_dynamic_offset: false, min_binding_size: None }
+/// A binding's number in the shaders, and its kind.
+#[derive(Clone, Copy)]
+pub struct Binding(u32, BindingType);
+
+const fn in_buffer(ty: BufferBindingType, has_dynamic_offset: bool) -> BindingType {
+    BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None }
 }
 
-/// Jobs, outcomes, the table, its bounds and the weights.
-fn layout(device: &wgpu::Device) -> wgpu::BindGroupLayout {
-    let types = [
-        buffer_binding(BufferBindingType::Storage { read_only: true }),
-        buffer_binding(BufferBindingType::Storage { read_only: false }),
-        BindingType::Texture {
-            sample_type: wgpu::TextureSampleType::Float { filterable: false },
-            view_dimension: wgpu::TextureViewDimension::D2,
-            multisampled: false,
-        },
-        buffer_binding(BufferBindingType::Uniform),
-        buffer_binding(BufferBindingType::Uniform),
-    ];
-    let mut entries = Vec::new();
-    for (binding, ty) in (0..).zip(types) {
-        let visibility = wgpu::ShaderStages::COMPUTE;
-        entries.push(wgpu::BindGroupLayoutEntry { binding, visibility, ty, count: None });
-    }
+const READ: BindingType = in_buffer(BufferBindingType::Storage { read_only: true }, false);
+const WRITTEN: BindingType = in_buffer(BufferBindingType::Storage { read_only: false }, false);
+const UNIFORM: BindingType = in_buffer(BufferBindingType::Uniform, false);
+const TEXTURE: BindingType = BindingType::Texture {
+    sample_type: wgpu::TextureSampleType::Float { filterable: false },
+    view_dimension: wgpu::TextureViewDimension::D2,
+    multisampled: false,
+};
+
+pub const JOBS: Binding = Binding(0, READ);
+pub const OUTCOMES: Binding = Binding(1, WRITTEN);
+pub const TABLE: Binding = Binding(2, TEXTURE);
+pub const PAGE: Binding = Binding(3, UNIFORM);
+const WEIGHTS: Binding = Binding(4, UNIFORM);
+pub const READ_NETWORKS: Binding = Binding(5, READ);
+pub const NETWORKS: Binding = Binding(5, WRITTEN);
+pub const REPORTS: Binding = Binding(6, WRITTEN);
+pub const STEP_INDEX: Binding = Binding(7, in_buffer(BufferBindingType::Uniform, true));
+
+fn layout(device: &wgpu::Device, label: &str, bindings: &[Binding]) -> wgpu::BindGroupLayout {
+    let visibility = wgpu::ShaderStages::COMPUTE;
+    let entries = bindings.iter().map(|&Binding(binding, ty)| wgpu::BindGroupLayoutEntry {
+        binding,
+        visibility,
+        ty,
+        count: None,
+    });
     device.create_bind_group_layout(&wgpu::BindGroupLayoutDescriptor {
-        label: Some("every kernel's bindings"),
+        label: Some(label),
+        entries: &Vec::from_iter(entries),
+    })
+}
+
+pub fn bind_group<const N: usize>(
+    device: &wgpu::Device,
+    label: &str,
+    layout: &wgpu::BindGroupLayout,
+    resources: [(Binding, wgpu::BindingResource); N],
+) -> wgpu::BindGroup {
+    let entries =
+        resources.map(|(Binding(binding, _), resource)| wgpu::BindGroupEntry { binding, resource });
+    device.create_bind_group(&wgpu::BindGroupDescriptor {
+        label: Some(label),
+        layout,
         entries: &entries,
     })
 }

@@ -1,0 +1,279 @@
+//! Schedules training steps on the device, many to a submission. The parameters and Adam's moments
+//! go up with a descent's first submission, and come back with its last.
+
+use super::Gpu;
+use super::fault::device_error;
+use super::kernel::{Kernel, PARTS, tile_rows};
+use super::packed_weights::PackedShape;
+use super::queue::{HEADER_BYTES, SUBMISSION_SECONDS};
+use super::resources::{JOB_BYTES, PARTIAL_BYTES, Resources, SIDE_BYTES};
+use super::training_buffers::{Dispatch, MAX_STEPS, REPORT_BYTES, StepDispatches, TrainingBuffers};
+use crate::engine::{Profile, Step, Trainee, Trainer};
+use crate::error::Result;
+use crate::network::Shape;
+use crate::source::{Band, Strata};
+use bytemuck::{Pod, Zeroable, cast_slice};
+use std::time::Instant;
+
+/// The parameters, and Adam's mean and square.
+const VECTORS_PER_LEARNER: usize = 3;
+const MAX_JOBS: usize = (JOB_BYTES - HEADER_BYTES) / size_of::<StepJob>();
+const _: () = assert!(MAX_JOBS * size_of::<Report>() <= REPORT_BYTES);
+
+/// A step with its places on the device. Twin of `Job` in `include/step.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct StepJob {
+    pub network: u32,
+    pub first_row: u32,
+    pub first_outcome: u32,
+    pub batches: u32,
+    pub step: Step,
+}
+
+/// Twin of `Report` in `include/step.wgsl`.
+#[derive(Clone, Copy, Pod, Zeroable)]
+#[repr(C)]
+pub struct Report {
+    pub gains: [f32; 2],
+    pub ln_loss: f32,
+    pub completion: u32,
+}
+
+/// Trainees whose state is on the device together.
+struct Descent<'a, 'b> {
+    trainees: &'a mut [&'b mut dyn Trainee],
+    packed: PackedShape,
+    /// Where each flat parameter lies in a padded network.
+    places: &'a [usize],
+    /// The steps that each has taken.
+    taken: Vec<usize>,
+    /// The most that any of them has in a step.
+    batches: usize,
+    rows: usize,
+}
+
+/// Some of a descent's trainees, and how many steps each takes.
+struct Submission {
+    trainees: Vec<usize>,
+    steps: usize,
+}
+
+impl Descent<'_, '_> {
+    fn steps_left(&self, trainee: usize) -> usize {
+        self.trainees[trainee].steps() - self.taken[trainee]
+    }
+
+    /// As many trainees abreast as `budget` rows allow, and then as many steps. Those furthest from
+    /// the end go first, so that the last submissions are wide too.
+    fn next_submission(&self, budget: f64) -> Option<Submission> {
+        let jobs = (budget as usize / self.rows).clamp(1, MAX_JOBS);
+        let mut trainees =
+            Vec::from_iter((0..self.taken.len()).filter(|&index| self.steps_left(index) > 0));
+        trainees.sort_by_key(|&index| std::cmp::Reverse(self.steps_left(index)));
+        trainees.truncate(jobs);
+        let steps = self.steps_left(*trainees.last()?).min(jobs / trainees.len()).min(MAX_STEPS);
+        Some(Submission { trainees, steps })
+    }
+
+    fn is_finished(&self) -> bool {
+        (0..self.taken.len()).all(|index| self.steps_left(index) == 0)
+    }
+
+    fn state_floats(&self) -> usize {
+        (1 + VECTORS_PER_LEARNER * self.trainees.len()) * self.packed.floats()
+    }
+
+    /// The contents of `TrainingBuffers::networks`.
+    fn pack(&mut self) -> Vec<f32> {
+        let floats = self.packed.floats();
+        let mut values = vec![0.0; self.state_floats()];
+        let (mask, states) = values.split_at_mut(floats);
+        self.places.iter().for_each(|&place| mask[place] = 1.0);
+        for (trainee, values) in
+            self.trainees.iter_mut().zip(states.chunks_mut(VECTORS_PER_LEARNER * floats))
+        {
+            let state = trainee.state();
+            for (flat, &place) in self.places.iter().enumerate() {
+                values[place] = state.parameters[flat] as f32;
+                values[floats + place] = state.adam.mean[flat];
+                values[2 * floats + place] = state.adam.square[flat];
+            }
+        }
+        values
+    }
+
+    fn unpack(&mut self, values: &[f32]) {
+        let floats = self.packed.floats();
+        for (trainee, values) in
+            self.trainees.iter_mut().zip(values[floats..].chunks(VECTORS_PER_LEARNER * floats))
+        {
+            let state = trainee.state();
+            for (flat, &place) in self.places.iter().enumerate() {
+                state.parameters[flat] = values[place].into();
+                state.adam.mean[flat] = values[floats + place];
+                state.adam.square[flat] = values[2 * floats + place];
+            }
+        }
+    }
+
+    /// Hands each trainee its losses, if every job did all of its rows.
+    fn record(
+        &mut self,
+        submission: &Submission,
+        jobs: &[StepJob],
+        reports: &[Report],
+        stamp: u32,
+    ) -> Result<()> {
+        for ((job, report), &trainee) in
+            jobs.iter().zip(reports).zip(submission.trainees.iter().cycle())
+        {
+            if report.completion.wrapping_sub(stamp) != job.step.rows() {
+                return Err(device_error("a kernel did not finish its work"));
+            }
+            self.trainees[trainee].record(report.ln_loss.into());
+        }
+        Ok(())
+    }
+}
+
+impl Trainer for Gpu {
+    fn load_strata(&mut self, samples: &[&Strata]) -> Result<()> {
+        self.drawn = true;
+        let bands = samples.iter().map(|strata| cast_slice(&strata.bands));
+        self.load_pages(size_of::<Band>() / 4, &Vec::from_iter(bands))
+    }
+
+    fn descend(&mut self, shape: &Shape, trainees: &mut [&mut dyn Trainee]) -> Result<()> {
+        let Some(batches) = trainees.iter().map(|trainee| trainee.batches_per_step()).max() else {
+            return Ok(());
+        };
+        let rows = trainees.iter().map(|trainee| trainee.rows_per_step()).fold(1, usize::max);
+        let packed = PackedShape::of(shape);
+        let places = Vec::from_iter(packed.places(shape));
+        let partial_bytes = batches * PARTS * 4 * (packed.floats() + 4);
+        let state_room = (SIDE_BYTES / (4 * packed.floats()) - 1) / VECTORS_PER_LEARNER;
+        let together = trainees.len().min(state_room).min(PARTIAL_BYTES / partial_bytes);
+        let buffers = match self
+            .training
+            .take()
+            .filter(|made| made.partial_bytes >= together * partial_bytes)
+        {
+            Some(made) => made,
+            None => TrainingBuffers::new(&self.queue, &self.pages, together * partial_bytes)?,
+        };
+        for trainees in trainees.chunks_mut(together) {
+            let taken = vec![0; trainees.len()];
+            self.run_descent(
+                &buffers,
+                Descent { trainees, packed, places: &places, taken, batches, rows },
+            )?;
+        }
+        self.training = Some(buffers);
+        Ok(())
+    }
+}
+
+impl Gpu {
+    fn run_descent(&mut self, buffers: &TrainingBuffers, mut descent: Descent) -> Result<()> {
+        let gradient = Kernel::StepGradient { packed: descent.packed, drawn: self.drawn };
+        let mut unsent = descent.pack();
+        while let Some(submission) = descent.next_submission(self.queue.pipeline(gradient)?.budget)
+        {
+            let jobs = self.plan(&mut descent, &submission);
+            let dispatches = self.dispatches(gradient, &descent, &submission, &jobs)?;
+            let stamp = self.queue.next_stamp();
+            let header = [submission.trainees.len() as u32, stamp];
+            let state = std::mem::take(&mut unsent);
+            let report_bytes = jobs.len() * size_of::<Report>();
+            let returned_bytes = if descent.is_finished() { 4 * descent.state_floats() } else { 0 };
+            let Resources { upload, readback, jobs: job_buffer, .. } = &self.queue.resources;
+            let started = Instant::now();
+            self.queue.exchange(
+                "training steps",
+                &[
+                    (0, cast_slice(&header)),
+                    (HEADER_BYTES, cast_slice(&jobs)),
+                    (JOB_BYTES, cast_slice(&state)),
+                ],
+                |encoder| {
+                    copy(encoder, upload, 0, job_buffer, 0, HEADER_BYTES + size_of_val(&jobs[..]));
+                    copy(encoder, upload, JOB_BYTES, &buffers.networks, 0, size_of_val(&state[..]));
+                    buffers.record_steps(encoder, &dispatches, submission.steps);
+                    copy(encoder, &buffers.reports, 0, readback, 0, report_bytes);
+                    copy(encoder, &buffers.networks, 0, readback, report_bytes, returned_bytes);
+                },
+                report_bytes + returned_bytes,
+                |bytes| {
+                    let (reports, state) = bytes.split_at(report_bytes);
+                    if !state.is_empty() {
+                        descent.unpack(cast_slice(state));
+                    }
+                    descent.record(&submission, &jobs, cast_slice(reports), stamp)
+                },
+            )?;
+            let speed = (jobs.len() * descent.rows) as f64 / started.elapsed().as_secs_f64();
+            self.queue.pipeline(gradient)?.budget = speed * SUBMISSION_SECONDS;
+        }
+        Ok(())
+    }
+
+    /// The submission's jobs, by step and then by trainee.
+    fn plan(&self, descent: &mut Descent, submission: &Submission) -> Vec<StepJob> {
+        let mut jobs = Vec::with_capacity(submission.steps * submission.trainees.len());
+        for _ in 0..submission.steps {
+            for (place, &trainee) in submission.trainees.iter().enumerate() {
+                let step = descent.trainees[trainee].plan(descent.taken[trainee]);
+                descent.taken[trainee] += 1;
+                jobs.push(StepJob {
+                    network: (1 + VECTORS_PER_LEARNER * trainee) as u32,
+                    first_row: self.pages.first_row(step.sample),
+                    first_outcome: (place * descent.batches * PARTS) as u32,
+                    batches: step.used_batches().count() as u32,
+                    step,
+                });
+            }
+        }
+        jobs
+    }
+
+    fn dispatches(
+        &mut self,
+        gradient: Kernel,
+        descent: &Descent,
+        submission: &Submission,
+        jobs: &[StepJob],
+    ) -> Result<StepDispatches> {
+        let packed = descent.packed;
+        let learners = submission.trainees.len();
+        let batches = jobs.iter().flat_map(|job| job.step.used_batches());
+        let most_rows = batches.map(|batch| batch.count as usize).fold(1, usize::max);
+        let parts = most_rows.div_ceil(tile_rows(packed)).min(PARTS);
+        let lanes = Kernel::StepAdam(packed).geometry(Profile::Hardware).lanes;
+        Ok(StepDispatches {
+            gradient: self.dispatch(gradient, [parts, descent.batches, learners])?,
+            loss: self.dispatch(Kernel::StepLoss(packed), [learners.div_ceil(lanes), 1, 1])?,
+            adam: self.dispatch(
+                Kernel::StepAdam(packed),
+                [packed.floats().div_ceil(4 * lanes), learners, 1],
+            )?,
+        })
+    }
+
+    fn dispatch(&mut self, kernel: Kernel, workgroups: [usize; 3]) -> Result<Dispatch> {
+        Ok(Dispatch { pipeline: self.queue.pipeline(kernel)?.inner.clone(), workgroups })
+    }
+}
+
+fn copy(
+    encoder: &mut wgpu::CommandEncoder,
+    from: &wgpu::Buffer,
+    from_offset: usize,
+    to: &wgpu::Buffer,
+    to_offset: usize,
+    bytes: usize,
+) {
+    if bytes > 0 {
+        encoder.copy_buffer_to_buffer(from, from_offset as u64, to, to_offset as u64, bytes as u64);
+    }
+}

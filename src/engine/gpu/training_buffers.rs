@@ -1,0 +1,142 @@
+//! What training keeps on the device, and the commands of its steps.
+
+use super::pages::Pages;
+use super::queue::Queue;
+use super::resources::*;
+use crate::error::Result;
+use wgpu::BufferUsages as Usage;
+
+/// The most steps in one submission. A narrow step takes longer than its rows suggest, so this also
+/// keeps a small batch clear of the watchdog.
+pub const MAX_STEPS: usize = 512;
+/// Between two values of `step_index`. No adapter needs more.
+const STEP_INDEX_STRIDE: usize = 256;
+/// Room for a report on as many jobs as a submission holds.
+pub const REPORT_BYTES: usize = 128 << 10;
+
+pub struct TrainingBuffers {
+    /// A mask of the parameters, then each learner's parameters and Adam's two moments.
+    pub networks: wgpu::Buffer,
+    pub reports: wgpu::Buffer,
+    pub partial_bytes: usize,
+    step_indices: wgpu::Buffer,
+    /// One for each page.
+    gradient_groups: Vec<wgpu::BindGroup>,
+    update_group: wgpu::BindGroup,
+}
+
+/// A kernel with the workgroups of one step.
+pub struct Dispatch {
+    pub pipeline: wgpu::ComputePipeline,
+    pub workgroups: [usize; 3],
+}
+
+pub struct StepDispatches {
+    pub gradient: Dispatch,
+    pub loss: Dispatch,
+    pub adam: Dispatch,
+}
+
+impl TrainingBuffers {
+    pub fn new(queue: &Queue, pages: &Pages, partial_bytes: usize) -> Result<Self> {
+        let buffers =
+            queue.fault.allocating(&queue.device, || Self::create(queue, pages, partial_bytes))?;
+        let mut indices = vec![0u32; MAX_STEPS * STEP_INDEX_STRIDE / 4];
+        for (step, words) in (0..).zip(indices.chunks_mut(STEP_INDEX_STRIDE / 4)) {
+            words[0] = step;
+        }
+        queue.upload(bytemuck::cast_slice(&indices), |encoder, upload| {
+            encoder.copy_buffer_to_buffer(
+                upload,
+                0,
+                &buffers.step_indices,
+                0,
+                buffers.step_indices.size(),
+            );
+        })?;
+        Ok(buffers)
+    }
+
+    fn create(queue: &Queue, pages: &Pages, partial_bytes: usize) -> Self {
+        let Queue { device, resources, .. } = queue;
+        let networks = buffer(
+            device,
+            "networks",
+            SIDE_BYTES,
+            Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST,
+        );
+        let reports =
+            buffer(device, "step reports", REPORT_BYTES, Usage::STORAGE | Usage::COPY_SRC);
+        let partials = buffer(device, "partial gradients", partial_bytes, Usage::STORAGE);
+        let step_indices = buffer(
+            device,
+            "step indices",
+            MAX_STEPS * STEP_INDEX_STRIDE,
+            Usage::UNIFORM | Usage::COPY_DST,
+        );
+        let step_index = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
+            buffer: &step_indices,
+            offset: 0,
+            size: wgpu::BufferSize::new(16),
+        });
+        let mut gradient_groups = Vec::new();
+        for page in &pages.pages {
+            gradient_groups.push(bind_group(
+                device,
+                "step gradient",
+                &resources.step_gradient_layout,
+                [
+                    (JOBS, resources.jobs.as_entire_binding()),
+                    (OUTCOMES, partials.as_entire_binding()),
+                    (TABLE, wgpu::BindingResource::TextureView(&page.view)),
+                    (PAGE, page.bounds.as_entire_binding()),
+                    (READ_NETWORKS, networks.as_entire_binding()),
+                    (STEP_INDEX, step_index.clone()),
+                ],
+            ));
+        }
+        let update_group = bind_group(
+            device,
+            "step update",
+            &resources.step_update_layout,
+            [
+                (JOBS, resources.jobs.as_entire_binding()),
+                (OUTCOMES, partials.as_entire_binding()),
+                (NETWORKS, networks.as_entire_binding()),
+                (REPORTS, reports.as_entire_binding()),
+                (STEP_INDEX, step_index),
+            ],
+        );
+        Self { networks, reports, partial_bytes, step_indices, gradient_groups, update_group }
+    }
+
+    pub fn record_steps(
+        &self,
+        encoder: &mut wgpu::CommandEncoder,
+        dispatches: &StepDispatches,
+        steps: usize,
+    ) {
+        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
+            label: Some("training steps"),
+            timestamp_writes: None,
+        });
+        for step in 0..steps {
+            let offset = [(step * STEP_INDEX_STRIDE) as u32];
+            for group in &self.gradient_groups {
+                pass.set_bind_group(0, group, &offset);
+                dispatches.gradient.record(&mut pass);
+            }
+            pass.set_bind_group(0, &self.update_group, &offset);
+            dispatches.loss.record(&mut pass);
+            dispatches.adam.record(&mut pass);
+        }
+    }
+}
+
+impl Dispatch {
+    fn record(&self, pass: &mut wgpu::ComputePass) {
+        let [x, y, z] = self.workgroups.map(|count| count as u32);
+        pass.set_pipeline(&self.pipeline);
+        pass.dispatch_workgroups(x, y, z);
+    }
+}
