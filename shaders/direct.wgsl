@@ -1,5 +1,5 @@
 // Monte-Carlo of the whole chain: draw a hypothesis and each sensor's reading, quantize with
-// dither, count and decide. Each invocation runs a few trials.
+// dither, count and decide. A workgroup shares a job's trials.
 
 struct Job {
     key: vec2u,
@@ -66,19 +66,16 @@ fn pair_noise(job: Job, index: u32, sensor: u32) -> vec2f {
 }
 
 @compute @workgroup_size(LANES)
-fn main(@builtin(global_invocation_id) id: vec3u) {
-    if id.x >= jobs.count {
-        return;
-    }
-    let job = jobs.list[id.x];
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let job = jobs.list[group.x];
     for (var i = 0u; i < HELD; i++) {
         held[i] = texel(job.first_line + min(i, job.lines - 1u));
     }
     // Noise is drawn one pair ahead, so that drawing overlaps with quantizing.
-    var noise = pair_noise(job, 0u, 0u);
+    var noise = pair_noise(job, lane, 0u);
     var errors = 0u;
     var done = 0u;
-    for (var index = 0u; index < job.trials; index++) {
+    for (var index = lane; index < job.trials; index += LANES) {
         let trial = Trial(job.key, job.first_trial + index);
         let event = uniforms(random_words(trial, 0u)).x <= job.prior;
         let location = select(job.location.x, job.location.y, event);
@@ -89,12 +86,12 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
             let dithers = uniforms(random_words(trial, pair_counter(sensor)));
             let readings = location + scale * noise;
             let last = sensor + 2u >= job.k;
-            noise = pair_noise(job, index + u32(last), select(sensor + 2u, 0u, last));
+            noise = pair_noise(job, index + LANES * u32(last), select(sensor + 2u, 0u, last));
             ones += received_bit(job, readings.x, dithers.x);
             ones += received_bit(job, readings.y, dithers.y) & u32(sensor + 1u < job.k);
         }
         errors += u32((ones >= job.threshold) != event);
         done += u32(sensor >= job.k);
     }
-    outcomes[id.x] = Outcome(errors, jobs.stamp + done);
+    outcomes[group.x * LANES + lane] = Outcome(errors, jobs.stamp + done);
 }

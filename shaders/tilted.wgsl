@@ -1,5 +1,5 @@
 // Importance sampling of P(count ≥ threshold). Bits are drawn at a rate that makes the threshold
-// typical, and each hit is weighted back. Each invocation runs a few trials.
+// typical, and each hit is weighted back. A workgroup shares a job's trials.
 
 struct Job {
     key: vec2u,
@@ -35,13 +35,10 @@ fn tilted_bits(job: Job, trial: Trial, counter: u32) -> u32 {
 }
 
 @compute @workgroup_size(LANES)
-fn main(@builtin(global_invocation_id) id: vec3u) {
-    if id.x >= jobs.count {
-        return;
-    }
-    let job = jobs.list[id.x];
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    let job = jobs.list[group.x];
     var outcome = Outcome(0.0, 0.0, 0u, jobs.stamp);
-    for (var index = 0u; index < job.trials; index++) {
+    for (var index = lane; index < job.trials; index += LANES) {
         let trial = Trial(job.key, job.first_trial + index);
         var ones = 0u;
         var sensor = 0u;
@@ -57,5 +54,5 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
         outcome.hits += u32(hit);
         outcome.completion += u32(sensor >= job.k);
     }
-    outcomes[id.x] = outcome;
+    outcomes[group.x * LANES + lane] = outcome;
 }

@@ -11,6 +11,8 @@ pub const TABLE_WIDTH: usize = 2048;
 pub const LANE_ROWS: usize = 64;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
+/// The invocations that share a job of simulation.
+pub const TRIAL_LANES: u32 = 64;
 /// The most workgroups that share a mini-batch.
 pub const PARTS: usize = 16;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
@@ -156,9 +158,10 @@ impl Kernel {
         const SOFTWARE_LANES: usize = 8;
         match (self, profile) {
             (Self::Pieces | Self::Fusion, _) => Geometry::job_per_invocation(5),
-            (Self::Divergence | Self::Direct { .. }, _) => Geometry::job_per_invocation(2),
+            (Self::Divergence, _) => Geometry::job_per_invocation(2),
+            (Self::Direct { .. }, _) => Geometry::job_per_group(TRIAL_LANES as usize, 2),
             (Self::Strata, _) => Geometry::job_per_invocation(3),
-            (Self::Tilted, _) => Geometry::job_per_invocation(4),
+            (Self::Tilted, _) => Geometry::job_per_group(TRIAL_LANES as usize, 4),
             (Self::StepLoss(packed) | Self::StepAdam(packed), _) => {
                 Geometry::job_per_invocation(packed.floats() + 4)
             }

@@ -27,7 +27,7 @@ use crate::error::Result;
 use crate::network::{Network, Shape};
 use crate::source::{Noise, WeightedRows};
 use bytemuck::cast_slice;
-use kernel::{HELD_LINES, LANE_ROWS};
+use kernel::{HELD_LINES, LANE_ROWS, TRIAL_LANES};
 use packed_weights::{PackedShape, Packer};
 use pages::Pages;
 use queue::{Lookup, Queue};
@@ -250,10 +250,14 @@ impl Engine for Gpu {
             let suited =
                 jobs.iter().enumerate().filter(|(_, job)| (job.lines <= HELD_LINES) == held);
             let parts = suited.flat_map(|(owner, whole)| {
-                whole.parts((INVOCATION_DRAWS / (whole.k + 8)).max(1)).map(move |job| (owner, job))
+                whole
+                    .parts(TRIAL_LANES * (INVOCATION_DRAWS / (whole.k + 8)).max(1))
+                    .map(move |job| (owner, job))
             });
             let kernel = Kernel::Direct { noise: noise.shader_case(), held };
-            self.run_owned(kernel, cast_slice(lines), parts, |owner, out| errors[owner] += out[0])?;
+            self.run_owned(kernel, cast_slice(lines), parts, |owner, outcomes| {
+                errors[owner] += outcomes.iter().step_by(2).sum::<u32>();
+            })?;
         }
         Ok(())
     }
@@ -261,11 +265,15 @@ impl Engine for Gpu {
     fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
         *sums = vec![TiltedSums::default(); jobs.len()];
         let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
-            whole.parts(INVOCATION_DRAWS.div_ceil(4 * whole.draws())).map(move |job| (owner, job))
+            whole
+                .parts(TRIAL_LANES * INVOCATION_DRAWS.div_ceil(4 * whole.draws()))
+                .map(move |job| (owner, job))
         });
-        self.run_owned(Kernel::Tilted, &[], parts, |owner, outcome| {
-            let float = |word: usize| f64::from(f32::from_bits(outcome[word]));
-            sums[owner] += TiltedSums { sum: float(0), squares: float(1), hits: outcome[2] };
+        self.run_owned(Kernel::Tilted, &[], parts, |owner, outcomes| {
+            for &[sum, squares, hits, _] in outcomes.as_chunks().0 {
+                let [sum, squares] = [sum, squares].map(|bits| f64::from(f32::from_bits(bits)));
+                sums[owner] += TiltedSums { sum, squares, hits };
+            }
         })
     }
 }
