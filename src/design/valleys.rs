@@ -55,8 +55,8 @@ pub struct Valleys<'a> {
     goal: Goal,
     /// One for each point.
     balances: Vec<Balance>,
-    /// The points from which the step to the next may hold the best cut.
-    steps: Vec<u32>,
+    /// Consecutive points between which the best cut may lie.
+    candidates: Vec<RangeInclusive<u32>>,
     /// The point whose bit has the greatest Bhattacharyya distance.
     most_telling: u32,
     /// The valleys at each of `ANCHORS`; none if a cut outside them does better.
@@ -93,11 +93,13 @@ impl<'a> Valleys<'a> {
             // Both ends on the same side rule the step out.
             ((pair[0]? + pair[1]?).abs() < 2).then_some(index)
         });
+        let steps = Vec::from_iter(steps);
+        let runs = steps.chunk_by(|&a, &b| b == a + 1);
         Self {
             roc,
             ln_slopes,
             goal: *goal,
-            steps: steps.collect(),
+            candidates: runs.map(|run| run[0]..=run[run.len() - 1] + 1).collect(),
             balances,
             most_telling,
             anchors: Default::default(),
@@ -194,8 +196,9 @@ impl<'a> Valleys<'a> {
             true => (0..here).rev().find(|&index| !is_past(index))? + 1,
             false => (here..=self.roc.last()).find(|&index| is_past(index))?,
         };
-        self.steps.binary_search(&(right - 1)).ok()?;
-        Some(self.valley_before(right, rule))
+        let is_candidate =
+            self.candidates.iter().any(|points| *points.start() < right && right <= *points.end());
+        is_candidate.then(|| self.valley_before(right, rule))
     }
 
     /// The lowest first. The floors of the thresholds' valleys lie on a smooth envelope, so the
@@ -217,17 +220,29 @@ impl<'a> Valleys<'a> {
     }
 
     fn descents(&self, k: u32) -> Vec<Descent> {
-        let falls = |index: u32| self.balance(index + 1, k) <= self.balance(index, k);
         let mut descents = Vec::new();
-        for steps in self.steps.chunk_by(|&a, &b| b == a + 1 && falls(a) && falls(b)) {
-            let points = steps[0]..=steps[steps.len() - 1] + 1;
-            let lowest = self.balance(*points.end(), k).ceil().max(1.0) as u32;
-            let highest = (self.balance(*points.start(), k) as u32).min(k);
-            if lowest <= highest {
-                descents.push(Descent { points, thresholds: lowest..=highest });
+        for points in &self.candidates {
+            let mut first = *points.start();
+            let mut before = self.balance(first, k);
+            for index in first + 1..=*points.end() {
+                let here = self.balance(index, k);
+                if here > before {
+                    descents.extend(self.descent(first..=index - 1, k));
+                    first = index;
+                }
+                before = here;
             }
+            descents.extend(self.descent(first..=*points.end(), k));
         }
         descents
+    }
+
+    /// `None` if the balance falls through no threshold over `points`.
+    fn descent(&self, points: RangeInclusive<u32>, k: u32) -> Option<Descent> {
+        let lowest = self.balance(*points.end(), k).ceil().max(1.0) as u32;
+        let highest = (self.balance(*points.start(), k) as u32).min(k);
+        (points.start() < points.end() && lowest <= highest)
+            .then_some(Descent { points, thresholds: lowest..=highest })
     }
 
     fn deepest_valley(&self, descents: &[Descent], rule: CountRule) -> Option<Valley> {

@@ -51,7 +51,7 @@ fn ln_falling_tail(k: u32, from: u32, rate: Rate) -> f64 {
     for count in from..k {
         term *= odds * f64::from(k - count) / f64::from(count + 1);
         sum += term;
-        if term < 1e-17 * sum {
+        if term < 1e-14 * sum {
             break;
         }
     }

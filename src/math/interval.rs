@@ -1,8 +1,7 @@
 //! Confidence intervals for a probability.
 
-use super::binomial::{ln_at_least, ln_fewer_than};
+use super::binomial::{ln_at_least, tail_slope};
 use super::rate::{Rate, Rates};
-use super::search::bisect;
 
 /// The normal quantile of a two-sided 95% interval.
 pub const Z_95: f64 = 1.959_963_984_540_054;
@@ -14,18 +13,26 @@ pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
     let fewest = ones.floor() as u32;
     let most = (ones.ceil() as u32).min(trials);
     let ln_risk = if most == 0 || fewest == trials { 0.05f64 } else { 0.025 }.ln();
-    let mut interval = [Rate::new(0.0), Rate::new(1.0)];
-    if fewest > 0 {
-        interval[0] = last_rate_before(|rate| ln_at_least(trials, fewest, rate) > ln_risk);
-    }
-    if most < trials {
-        interval[1] = last_rate_before(|rate| ln_fewer_than(trials, most + 1, rate) < ln_risk);
-    }
-    interval
+    [lower_bound(fewest, trials, ln_risk), lower_bound(trials - most, trials, ln_risk).inverted()]
 }
 
-fn last_rate_before(past: impl Fn(Rate) -> bool) -> Rate {
-    Rate::from_logit(bisect(-30.0, 30.0, 45, |logit| past(Rate::from_logit(logit)))[0])
+/// The rate at which `ones` or more have the chance `ln_risk`. That chance's logarithm is concave
+/// in the rate's logit, so Newton's method closes in from below.
+fn lower_bound(ones: u32, trials: u32, ln_risk: f64) -> Rate {
+    if ones == 0 {
+        return Rate::new(0.0);
+    }
+    let mut logit = Rate::new((f64::from(ones) - 0.5) / f64::from(trials)).logit();
+    for _ in 0..50 {
+        let rate = Rate::from_logit(logit);
+        let ln_tail = ln_at_least(trials, ones, rate);
+        let step = (ln_risk - ln_tail) / tail_slope(trials, ones, rate, ln_tail);
+        logit += step;
+        if step.abs() < 1e-9 {
+            break;
+        }
+    }
+    Rate::from_logit(logit)
 }
 
 /// Wilson's one-sided 95% upper bound on a `rate` seen in `rows` trials, in closed form.

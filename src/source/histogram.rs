@@ -1,8 +1,8 @@
 //! The distribution of a stratified sample, from its observations and weights alone.
 
 use super::survival::Survival;
-use crate::math::Rate;
 use crate::math::log_domain::{LogSum, ln_add};
+use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 
 const RATIO_BINS: usize = 1024;
@@ -39,17 +39,9 @@ impl Histogram {
         Pieces::through(nodes.into_iter())
     }
 
-    /// From the `strata` draws of each hypothesis: their weight below the first edge, between each
-    /// two, and above the last.
-    pub fn new(edges: Vec<f64>, bins: &[Vec<LogSum>; 2], strata: usize) -> Self {
-        Self { edges, logits: bins.each_ref().map(|bins| logits_above(bins)), strata }
-    }
-}
-
-impl Survival for Histogram {
-    fn above(&self, hypothesis: usize, input: f64) -> Rate {
+    /// Under each hypothesis, interpolated between the edges.
+    fn logits_above(&self, input: f64) -> [f64; 2] {
         let edges = &self.edges;
-        let logits = &self.logits[hypothesis];
         let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
         let left = right.saturating_sub(1);
         let share = if left == right {
@@ -57,16 +49,32 @@ impl Survival for Histogram {
         } else {
             ((input - edges[left]) / (edges[right] - edges[left])).min(1.0)
         };
-        Rate::from_logit(logits[left] + share * (logits[right] - logits[left]))
+        self.logits.each_ref().map(|logits| logits[left] + share * (logits[right] - logits[left]))
+    }
+
+    /// From the `strata` draws of each hypothesis: their weight below the first edge, between each
+    /// two, and above the last.
+    pub fn new(edges: Vec<f64>, bins: &[Vec<LogSum>; 2], strata: usize) -> Self {
+        Self { edges, logits: bins.each_ref().map(|bins| logits_at_edges(bins)), strata }
+    }
+}
+
+impl Survival for Histogram {
+    fn above(&self, hypothesis: usize, input: f64) -> Rate {
+        Rate::from_logit(self.logits_above(input)[hypothesis])
+    }
+
+    fn rates_above(&self, input: f64) -> Rates {
+        self.logits_above(input).map(Rate::from_logit)
     }
 }
 
 /// The logit of the weight above each edge.
-fn logits_above(bins: &[LogSum]) -> Vec<f64> {
+fn logits_at_edges(bins: &[LogSum]) -> Vec<f64> {
     let above = running_sums(bins[1..].iter().rev());
     let below = running_sums(bins.iter());
     let sides = above.into_iter().rev().zip(below);
-    sides.map(|(above, below)| Rate::from_masses(above, below).finite().logit()).collect()
+    sides.map(|(above, below)| (above - below).clamp(-1e12, 1e12)).collect()
 }
 
 fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<f64> {

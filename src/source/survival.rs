@@ -9,6 +9,11 @@ pub trait Survival {
     /// P(X > x | hypothesis), for a finite x.
     fn above(&self, hypothesis: usize, x: f64) -> Rate;
 
+    /// That under each hypothesis.
+    fn rates_above(&self, x: f64) -> Rates {
+        [0, 1].map(|hypothesis| self.above(hypothesis, x))
+    }
+
     /// The rates of a bit that is a one with probability σ(`logit`), which is a cut at a level drawn
     /// from the logistic law. Levels beyond ±`reach` are left out.
     fn dithered_rates(&self, logit: &Pieces, reach: f64) -> Rates {
@@ -31,7 +36,7 @@ pub trait Survival {
         if let [edge] = region.edges[..]
             && edge.is_finite()
         {
-            let above = [0, 1].map(|hypothesis| self.above(hypothesis, edge));
+            let above = self.rates_above(edge);
             return if region.starts_inside { above.map(Rate::inverted) } else { above };
         }
         [0, 1].map(|hypothesis| {
