@@ -168,7 +168,9 @@ const ROUNDS: [Round; 8] = [
 
 impl Round {
     fn prepare(self, engine: &mut dyn Engine, learner: &mut Learner, best: &Best) -> Result<Phase> {
-        let ratio = |steps| Phase { steps, learning_rates: [1e-2, 0.0], ..Phase::REST };
+        // A ratio that the first round did not learn has fine detail, which a wider step sees better.
+        let batches = if learner.steps == 0 { 1 } else { 4 };
+        let ratio = |steps| Phase { steps, learning_rates: [1e-2, 0.0], batches, ..Phase::REST };
         Ok(match self {
             Self::Ratio { steps } => ratio(steps),
             Self::Afresh { steps } => {
@@ -182,6 +184,7 @@ impl Round {
                     objective: Objective::LnError,
                     steps: 200,
                     learning_rates: [2e-3, 0.0],
+                    batches,
                     ..Phase::REST
                 }
             }
