@@ -10,6 +10,7 @@ use crate::error::{ErrorKind, Result};
 use crate::estimate::Row;
 use crate::source::Recording;
 use crate::warning::Warning;
+use std::panic::resume_unwind;
 
 pub const MAX_BATCH: usize = 256;
 
@@ -102,13 +103,25 @@ impl CellRunner<'_> {
         } else {
             Vec::new()
         };
-        for (place, (&index, task)) in batch.iter().zip(&tasks).enumerate() {
-            let found = cell::rows(engine, self.plan, task, trained.get(place))?;
-            if let Some(folder) = self.folder {
-                folder.write_rows(index, &found.rows, engine.description())?;
-            }
+        let device = engine.description().clone();
+        let mut found = cell::rows(engine, self.plan, &tasks[0], trained.first())?;
+        for (place, &index) in batch.iter().enumerate() {
+            // The engine goes on to the next cell while this one reaches the disk.
+            let (written, next) = std::thread::scope(|scope| {
+                let writer = self
+                    .folder
+                    .map(|folder| scope.spawn(|| folder.write_rows(index, &found.rows, &device)));
+                let next = tasks
+                    .get(place + 1)
+                    .map(|task| cell::rows(engine, self.plan, task, trained.get(place + 1)));
+                let written =
+                    writer.map(|writer| writer.join().unwrap_or_else(|panic| resume_unwind(panic)));
+                (written, next)
+            });
+            written.transpose()?;
             *done += 1;
             report(Event::Finished { index, rows: &found.rows, warnings: &found.warnings })?;
+            found = next.transpose()?.unwrap_or_default();
         }
         Ok(())
     }
