@@ -7,6 +7,7 @@ mod cut_search;
 mod detector;
 mod device_steps;
 mod encoder;
+mod engine_logits;
 mod file;
 pub mod gradient;
 mod host_steps;

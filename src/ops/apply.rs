@@ -2,6 +2,7 @@
 
 use super::read::{Columns, reading_warnings};
 use crate::design::{BitRule, Design, NeuralDetector, Quantizer, Settings};
+use crate::device::Device;
 use crate::error::Result;
 use crate::math::count_rule::{CountRule, Posterior};
 use crate::math::log_domain::sigmoid;
@@ -14,8 +15,10 @@ use std::path::PathBuf;
 
 /// Readings whose logits are held at once.
 const CHUNK: usize = 1 << 16;
+/// With fewer readings, the host is done before a device is open.
+const LARGE: usize = 1 << 20;
 
-/// Runs a design on each row of a file, on the host.
+/// Runs a design on each row of a file: on the host, or after [`ApplyReport::compute_on`] on a device.
 ///
 /// ```
 /// use ddq_gpu::ops::{Apply, Outcomes};
@@ -63,6 +66,8 @@ pub struct ApplyReport {
     settings: Settings,
     role: ColumnRole,
     values: Vec<f64>,
+    /// Each reading's, once a device has computed them.
+    logits: Option<Vec<f64>>,
 }
 
 /// One outcome for each row, in order.
@@ -142,11 +147,26 @@ impl Apply {
             settings,
             role: self.columns.role,
             values: read.values,
+            logits: None,
         })
     }
 }
 
 impl ApplyReport {
+    /// Whether there are readings enough for a device to be faster than the host.
+    pub fn is_large(&self) -> bool {
+        self.values.len() / self.design.features.len() >= LARGE
+    }
+
+    /// Computes every logit now, in f32. Those near the cut are computed again in f64, so the bits
+    /// are the host's, and the other logits have about six digits.
+    pub fn compute_on(&mut self, device: &mut Device) -> Result<()> {
+        let bit = self.design.bit_rule(self.quantizer);
+        self.logits =
+            Some(self.design.encoder.logits_on(&mut *device.engine, &self.values, bit)?);
+        Ok(())
+    }
+
     /// One outcome for each row. Every call gives the same ones.
     pub fn outcomes(&self) -> Outcomes<'_> {
         let bit = self.design.bit_rule(self.quantizer);
@@ -172,16 +192,22 @@ impl ApplyReport {
         let features = self.design.features.len();
         let sensors = width / features;
         let mut rng = Stream::new(self.settings.seed).named("dither").rng();
-        Box::new(self.values.chunks(CHUNK.div_ceil(sensors) * width).flat_map(move |chunk| {
-            let logits = self
-                .design
-                .encoder
-                .logits(chunk.len() / features, |i| &chunk[i * features..][..features]);
-            let rows = chunk.chunks(width).zip(logits.chunks(sensors));
-            Vec::from_iter(rows.map(|(row, logits)| {
-                if is_complete(row) { outcome(logits, &mut rng) } else { T::default() }
-            }))
-        }))
+        let chunk_rows = CHUNK.div_ceil(sensors);
+        Box::new(self.values.chunks(chunk_rows * width).enumerate().flat_map(
+            move |(index, chunk)| {
+                let count = chunk.len() / features;
+                let logits = match &self.logits {
+                    Some(known) => known[index * chunk_rows * sensors..][..count].to_vec(),
+                    None => {
+                        self.design.encoder.logits(count, |i| &chunk[i * features..][..features])
+                    }
+                };
+                let rows = chunk.chunks(width).zip(logits.chunks(sensors));
+                Vec::from_iter(rows.map(|(row, logits)| {
+                    if is_complete(row) { outcome(logits, &mut rng) } else { T::default() }
+                }))
+            },
+        ))
     }
 }
 

@@ -29,14 +29,19 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     apply.columns = args.columns.columns();
     apply.prior = common.one_prior()?;
     apply.seed = common.one_seed()?;
-    let host = common.host()?;
-    let report = apply.run()?;
+    let mut device = common.host()?;
+    let mut report = apply.run()?;
     common.note(format_args!("read {} rows of {:?}", report.rows, report.columns));
     report.warnings.iter().for_each(console::warn);
+    if report.is_large() {
+        let mut opened = common.open()?;
+        report.compute_on(&mut opened)?;
+        device = opened.description().clone();
+    }
     match report.outcomes() {
-        Outcomes::Bits(bits) => common.rows(&host, &["probability", "bit", "logit"]).print(bits),
+        Outcomes::Bits(bits) => common.rows(&device, &["probability", "bit", "logit"]).print(bits),
         Outcomes::Decisions(decisions) => {
-            common.rows(&host, &["count", "posterior", "decision"]).print(decisions)
+            common.rows(&device, &["count", "posterior", "decision"]).print(decisions)
         }
         _ => unreachable!("the command asks only for features or for sensors"),
     }
