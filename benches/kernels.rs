@@ -14,7 +14,7 @@ fn kernels(criterion: &mut Criterion) {
         let mut device = Device::open(engine).unwrap();
         let mut group = criterion.benchmark_group(engine);
         bench.load(&mut device).unwrap();
-        for workload in [Pieces, Dense, Forward, Binomial, Montecarlo] {
+        for workload in [Pieces, Dense, Forward, Binomial, Montecarlo, Fusion] {
             bench.check(&mut device, workload).unwrap();
             group.throughput(Throughput::Elements(bench.items(workload) as u64));
             let name = format!("{workload:?}").to_lowercase();

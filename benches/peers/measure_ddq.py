@@ -11,7 +11,10 @@ from workloads import Json
 
 def bench(binary: str, workloads_path: Path) -> Json | None:
     """Runs the kernel benchmarks, which check themselves and write the peers' inputs."""
-    finished = processes.run(binary, "bench", "--format", "json", "--workloads-out", workloads_path)
+    kernels = "--workloads=pieces,dense,forward,binomial,montecarlo"
+    finished = processes.run(
+        binary, "bench", kernels, "--format", "json", "--workloads-out", workloads_path
+    )
     return finished.json() if finished else None
 
 

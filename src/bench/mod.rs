@@ -1,19 +1,21 @@
 //! Fixed workloads, each with an answer in f64 to check an engine against before it is timed.
 
 mod gradient;
+mod jobs;
 pub mod reference;
 
 use crate::design::gradient::GradientMethod;
-use crate::design::{self, BitRule, Settings, Task};
+use crate::design::{self, BitRule, CutSearch, Settings, Task};
 use crate::device::Device;
 use crate::engine::gpu::Kernel;
 use crate::engine::{DirectJob, Profile};
 use crate::error::{Error, ErrorKind, Result};
+use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::simulate::Sensor;
 use crate::estimate::{ErrorTable, LogitLaw};
 use crate::math::Rate;
 use crate::math::count_rule::CountRule;
-use crate::math::goal::Goal;
+use crate::math::goal::{Errors, Goal};
 use crate::math::random::Stream;
 use crate::network::{Activation, Network, Shape};
 use crate::source::{Model, Source};
@@ -40,6 +42,19 @@ pub enum Workload {
     Binomial,
     /// The whole chain with a trained network
     Montecarlo,
+    /// Both tails of 3000 networks, as a cell of the main job sums them
+    Fusion,
+    /// A whole default training on the Gaussian model
+    Train,
+    /// A whole sweep of 64 SNRs to K = 1000
+    Grid,
+}
+
+impl Workload {
+    /// Those that replace the observations on the device.
+    pub(crate) fn is_whole_job(self) -> bool {
+        matches!(self, Self::Train | Self::Grid)
+    }
 }
 
 /// The workloads' inputs and answers.
@@ -50,9 +65,12 @@ pub struct Bench {
     sensor: Sensor,
     rule: CountRule,
     error: f64,
+    networks: Vec<FusionQuery>,
     // The latest answers.
     table: Option<ErrorTable>,
     errors_seen: Vec<u32>,
+    fused: Vec<Errors>,
+    job_was_right: bool,
 }
 
 impl Bench {
@@ -65,7 +83,15 @@ impl Bench {
         let logits = LogitLaw::new(&trained.encoder, &trained.test);
         let rule = goal.rule(trained.rates, K);
         let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0];
+        let search = CutSearch::new(&trained.roc, &goal);
+        let tunings = (1..=K_MAX).flat_map(|k| [search.tune(k); 3]);
+        let networks =
+            tunings.map(|tuning| FusionQuery { rates: tuning.rates, rule: tuning.rule }).collect();
+        drop(search);
         Ok(Self {
+            networks,
+            fused: Vec::new(),
+            job_was_right: false,
             gradient: Gradient::new(observations, K)?,
             gammas: (0..100).map(pair).collect(),
             sensor: logits.sensor(BitRule::Dither).expect("the source is a model"),
@@ -77,16 +103,19 @@ impl Bench {
         })
     }
 
-    /// Observations, sums or sensor readings in one run.
+    /// Observations, sums, sensor readings, training steps or rows in one run.
     pub fn items(&self, workload: Workload) -> usize {
         match workload {
             Workload::Binomial => self.gammas.len() * K_MAX as usize,
             Workload::Montecarlo => (TRIALS * K) as usize,
-            _ => self.gradient.sample.count(),
+            Workload::Fusion => self.networks.len(),
+            Workload::Train => self.trained.steps,
+            Workload::Grid => jobs::GRID_ROWS,
+            Workload::Pieces | Workload::Dense | Workload::Forward => self.gradient.sample.count(),
         }
     }
 
-    /// Puts the observations on `device`, which must precede `run`.
+    /// Puts the observations on `device`, which must precede `run` and follow a whole job.
     pub fn load(&self, device: &mut Device) -> Result<()> {
         device.engine.load(std::slice::from_ref(&self.gradient.sample))
     }
@@ -99,6 +128,9 @@ impl Bench {
             Workload::Pieces => self.gradient.backward(engine, GradientMethod::Pieces)?,
             Workload::Dense => self.gradient.backward(engine, GradientMethod::Dense)?,
             Workload::Forward => self.gradient.forward(engine)?,
+            Workload::Fusion => self.fused = exact::fuse(engine, &goal, &self.networks)?,
+            Workload::Train => self.job_was_right = jobs::train(engine)?,
+            Workload::Grid => self.job_was_right = jobs::grid(engine)?,
             Workload::Binomial => {
                 // The last table's memory is free for the next.
                 self.table = None;
@@ -124,6 +156,11 @@ impl Bench {
     pub fn check(&mut self, device: &mut Device, workload: Workload) -> Result<()> {
         self.run(device, workload)?;
         let right = match workload {
+            Workload::Train | Workload::Grid => self.job_was_right,
+            Workload::Fusion => self.networks.iter().zip(&self.fused).all(|(network, found)| {
+                let exact = Goal::default().errors(network.rates, network.rule);
+                (found.total.log10() - exact.total.log10()).abs() < 1e-4
+            }),
             Workload::Pieces | Workload::Dense => self.gradient.backward_was_right(),
             Workload::Forward => self.gradient.forward_was_right(),
             Workload::Binomial => self.table.as_ref().is_some_and(|table| self.is_right(table)),

@@ -16,7 +16,7 @@ use std::path::PathBuf;
 )]
 pub struct Args {
     /// The workloads to run
-    #[arg(long, value_name = "LIST", default_value = "pieces,dense,forward,binomial,montecarlo", value_parser = args::choices::<Workload>)]
+    #[arg(long, value_name = "LIST", default_value = "pieces,dense,forward,binomial,montecarlo,fusion,train,grid", value_parser = args::choices::<Workload>)]
     workloads: List<Workload>,
     /// Write the workloads' inputs and answers as JSON, for other programs to time
     #[arg(long, value_name = "FILE")]
@@ -37,6 +37,15 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         heading += &format!("cpu: {}, {}\n\n", report.cpu, report.cpu.driver);
         console::print(&heading)?;
     }
-    let columns = ["workload", "engine", "items_per_second", "ratio_to_cpu", "check"];
+    let columns = [
+        "workload",
+        "engine",
+        "items_per_second",
+        "ratio_to_cpu",
+        "check",
+        "seconds",
+        "submissions",
+        "host_share",
+    ];
     common.rows(device.description(), &columns).print(report.rows)
 }

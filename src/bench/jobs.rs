@@ -1,0 +1,55 @@
+//! The workloads that are whole jobs, as `train` and `sweep` run them.
+
+use crate::design::{self, Design, Settings, Task};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::estimate::Method;
+use crate::estimate::simulate::Simulation;
+use crate::source::{Model, Source};
+use crate::sweep::{CellRunner, Detector, Event, Plan, Shard, SourceList};
+
+pub const GRID_CELLS: usize = 64;
+pub const GRID_ROWS: usize = GRID_CELLS * 3 * 1000;
+/// The optimum at 0 dB for 20 sensors, from `tests/reference/optimum.csv`.
+const OPTIMAL_ERROR: f64 = 1.6737e-4;
+
+/// Trains the default design at 0 dB, and says whether it is within 2% of the optimum.
+pub fn train(engine: &mut dyn Engine) -> Result<bool> {
+    let task = Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
+    let trained = design::train(engine, &[task])?.remove(0);
+    let design = Design::new(&trained, engine.description());
+    let rates = design.centre(design::Quantizer::Tuned).rates;
+    let error = design.settings.goal().ln_least_cost(rates, design.settings.k).exp();
+    Ok((error / OPTIMAL_ERROR - 1.0).abs() < 0.02)
+}
+
+/// Runs `sweep --snr -12:0.25:3.75 --k-max 1000`, and says whether `tuned` is within 2% of
+/// `optimal` in every row.
+pub fn grid(engine: &mut dyn Engine) -> Result<bool> {
+    let training = Settings::default();
+    let snrs_db = (0..GRID_CELLS).map(|step| 0.25 * step as f64 - 12.0).collect();
+    let plan = Plan {
+        source: SourceList::Models { models: vec![Model::Gaussian], snrs_db },
+        priors: vec![training.prior],
+        seeds: vec![training.seed],
+        k: (1..=1000).collect(),
+        methods: vec![Method::Learned, Method::Tuned, Method::Optimal],
+        detector: Detector::Map,
+        log10_target_error: None,
+        training,
+        simulation: Simulation::default(),
+    };
+    let runner =
+        CellRunner { plan: &plan, recording: None, shard: Shard::WHOLE, folder: None, batch: None };
+    let mut is_right = true;
+    runner.run(engine, |event| {
+        if let Event::Finished { rows, .. } = event {
+            for [_, tuned, optimal] in rows.as_chunks().0 {
+                let gap = tuned.log10_pe.zip(optimal.log10_pe).map(|(a, b)| (a - b).abs());
+                is_right &= gap.is_some_and(|gap| gap < 1.02f64.log10());
+            }
+        }
+        Ok(())
+    })?;
+    Ok(is_right)
+}
