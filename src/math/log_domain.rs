@@ -78,6 +78,10 @@ impl LogSum {
         }
     }
 
+    pub fn add_sum(&mut self, other: Self) {
+        self.add(other.scale, other.value);
+    }
+
     pub fn ln(self) -> f64 {
         self.scale + self.value.ln()
     }

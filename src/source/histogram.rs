@@ -1,7 +1,7 @@
 //! The distribution of a stratified sample, from its observations and weights alone.
 
 use super::survival::Survival;
-use crate::math::log_domain::{LogSum, ln_add};
+use crate::math::log_domain::LogSum;
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 
@@ -78,11 +78,11 @@ fn logits_at_edges(bins: &[LogSum]) -> Vec<f64> {
 }
 
 fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<f64> {
-    let mut ln_sum = f64::NEG_INFINITY;
+    let mut sum = LogSum::default();
     let mut ln_sums = Vec::new();
-    for bin in bins {
-        ln_sum = ln_add(ln_sum, bin.ln());
-        ln_sums.push(ln_sum);
+    for &bin in bins {
+        sum.add_sum(bin);
+        ln_sums.push(sum.ln());
     }
     ln_sums
 }
