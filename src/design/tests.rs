@@ -86,6 +86,29 @@ fn the_default_recipe_reaches_the_optimum_of_every_reference_goal() {
 }
 
 #[test]
+fn steps_on_the_device_end_where_those_on_the_host_do() {
+    let small = Settings { hidden: vec![5, 7], samples: Some(200), ..Settings::default() };
+    let paper = Settings { recipe: Recipe::Paper, flip: 0.02, ..small };
+    let strata = Settings {
+        sampling: Some(Sampling::Stratified),
+        false_alarm_limit: Some(0.01),
+        ..paper.clone()
+    };
+    for settings in [paper, strata] {
+        let task = task(Model::Gaussian, 0.0, &settings);
+        let on_host = train_one(&mut crate::engine::Cpu::default(), task.clone());
+        on(&["hardware"], |engine| {
+            let on_device = train_one(engine, task.clone());
+            assert_eq!([on_device.steps, on_device.ln_losses.len()], [500; 2]);
+            assert!(on_device.ln_losses[499] < on_device.ln_losses[0]);
+            for (&found, &expected) in on_device.ln_losses.iter().zip(&on_host.ln_losses) {
+                assert_close(found, expected, 1e-3);
+            }
+        });
+    }
+}
+
+#[test]
 fn a_network_that_dies_starts_again() {
     let narrow = Settings { hidden: vec![1], samples: Some(4096), ..Settings::default() };
     let counted = Settings { sampling: Some(Sampling::Iid), ..narrow.clone() };
@@ -225,7 +248,7 @@ fn a_design_is_the_same_alone_and_in_any_batch() {
     let counted = Settings { sampling: Some(Sampling::Iid), ..small.clone() };
     for settings in [small, counted] {
         let tasks: Vec<_> = (0..7).map(|i| task(Model::Laplace, f64::from(i), &settings)).collect();
-        on(USUAL, |engine| {
+        on(&["cpu", "software", "hardware"], |engine| {
             let together = train(engine, &tasks).unwrap();
             for index in [1, 6] {
                 assert_eq!(

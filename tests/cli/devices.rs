@@ -99,6 +99,37 @@ fn the_tutorial_runs_on_the_hardware_kernels() {
 }
 
 #[test]
+fn bench_reports_a_jobs_submissions_on_the_adapter_alone() {
+    let rows = Workspace::new().rows("bench --workloads fusion,train --device gpu");
+    assert_eq!(Vec::from_iter(rows.iter().map(|row| &row["engine"])), ["gpu", "cpu", "gpu", "cpu"]);
+    assert_eq!(rows[0]["submissions"], 1);
+    assert!((0.0..=1.0).contains(&number(&rows[2], "host_share")), "{}", rows[2]);
+    assert!(rows[3]["submissions"].is_null() && rows[3]["check"] == "passed");
+}
+
+#[test]
+fn a_large_file_gets_the_bits_that_its_parts_do() {
+    let here = Workspace::new();
+    here.write("design.json", include_str!("../fixtures/design-v1.json"));
+    let part: String = (0..1024).map(|row| format!("{}\n", f64::from(row - 500) / 250.0)).collect();
+    here.write("part.txt", &part);
+    here.write("large.txt", &part.repeat(1024));
+    let bits = |file: &str| {
+        let output = here
+            .command(&format!("apply design.json {file} --device gpu --format csv"))
+            .output()
+            .unwrap();
+        let printed = String::from_utf8(output.stdout.clone()).unwrap();
+        let bits: String =
+            printed.lines().skip(1).filter_map(|line| line.split(',').nth(1)).collect();
+        (bits, stderr(&output).contains("device: "))
+    };
+    let (expected, part_used_device) = bits("part.txt");
+    assert!(expected.contains("01") && !part_used_device);
+    assert!(bits("large.txt") == (expected.repeat(1024), true));
+}
+
+#[test]
 #[cfg(target_os = "linux")]
 fn a_job_too_large_for_the_hosts_memory_shrinks_or_is_refused() {
     let here = Workspace::new();

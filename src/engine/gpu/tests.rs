@@ -1,14 +1,16 @@
 //! The shaders' source, and the queue's guards.
 
 use super::queue::HEADER_BYTES;
+use super::training::{Report, StepJob};
 use super::*;
-use crate::engine::Profile;
 use crate::engine::tests::open_gpu;
+use crate::engine::{Profile, Step, StepBatch};
 use crate::error::ErrorKind;
 use crate::math::Rate;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::network::Activation;
+use crate::source::Band;
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{Module, TypeInner};
@@ -126,6 +128,34 @@ fn shared_structs_have_the_same_layout_in_rust() {
         "Bernoulli",
         Bernoulli { p, q, lift_p, lift_q, coarse, fine, ln_prior, unused }
     );
+    same!(Kernel::Strata, "Band", Band { start, width, squash, ln_scale, ln_weight, unused });
+    same!(Kernel::Strata, "Job", BandJob { band, key, index, first_stratum, count, strata });
+    same!(Kernel::Strata, "Outcome", BandSum { ln_unit, sum } + "completion");
+    let adam = Kernel::StepAdam(dense.packed().unwrap());
+    same!(adam, "MiniBatch", StepBatch { start, count, hypothesis, stratum });
+    same!(
+        adam,
+        "Step",
+        Step {
+            sample,
+            key,
+            strata_per_band,
+            cut,
+            gain,
+            objective,
+            k,
+            ln_priors,
+            flip,
+            ln_limit,
+            pseudo_count,
+            stride,
+            unbias,
+            keep,
+            batches
+        }
+    );
+    same!(adam, "Job", StepJob { network, first_row, first_outcome, batches, step });
+    same!(adam, "Report", Report { gains, ln_loss, completion });
     same!(Kernel::Fusion, "FusionJob", FusionJob { pair, k, threshold });
     same!(Kernel::Fusion, "TailSum", TailSum { sum, upward });
     same!(

@@ -4,6 +4,7 @@ mod binomial;
 mod error_table;
 mod rows;
 mod simulation;
+mod training;
 
 use super::gpu::{self, Gpu};
 use super::{Cpu, Engine, Profile};
@@ -36,24 +37,24 @@ fn perturbed(rewrite: fn(String) -> String) -> Box<dyn Engine> {
     Box::new(open_gpu(Profile::Software).rewriting(rewrite))
 }
 
+fn erratic(source: String) -> String {
+    source.replace(gpu::ELEMENTARY, &worst_case("f32(bits & 2u) - 1.0"))
+}
+
 type Shared = (&'static str, Mutex<Box<dyn Engine>>);
 
 /// One of each for the whole test run, since devices and kernels are slow to make.
 fn engines() -> &'static [Shared] {
     static ENGINES: OnceLock<Vec<Shared>> = OnceLock::new();
     ENGINES.get_or_init(|| {
-        let engines: [(_, Box<dyn Engine>); 6] = [
+        let engines: [(_, Box<dyn Engine>); 7] = [
             ("cpu", Box::new(Cpu::default())),
             ("software", Box::new(open_gpu(Profile::Software))),
             ("hardware", Box::new(open_gpu(Profile::Hardware))),
             ("high", perturbed(|source| source.replace(gpu::ELEMENTARY, &worst_case("1.0")))),
             ("low", perturbed(|source| source.replace(gpu::ELEMENTARY, &worst_case("-1.0")))),
-            (
-                "erratic",
-                perturbed(|source| {
-                    source.replace(gpu::ELEMENTARY, &worst_case("f32(bits & 2u) - 1.0"))
-                }),
-            ),
+            ("erratic", perturbed(erratic)),
+            ("erratic hardware", Box::new(open_gpu(Profile::Hardware).rewriting(erratic))),
         ];
         engines.map(|(name, engine)| (name, Mutex::new(engine))).into()
     })

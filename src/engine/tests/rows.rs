@@ -10,7 +10,7 @@ use crate::testing::assert_close;
 use rand::RngExt;
 use std::sync::Arc;
 
-fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -> Network {
+pub fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -> Network {
     let mut network = Network::random(
         Shape::new(inputs, hidden, 1, activation).unwrap(),
         &mut Stream::new(seed).rng(),
@@ -21,7 +21,7 @@ fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -
 }
 
 /// Random rows whose first input rises.
-fn rising_rows(features: usize, rows: u32) -> Arc<WeightedRows> {
+pub fn rising_rows(features: usize, rows: u32) -> Arc<WeightedRows> {
     let mut sample = WeightedRows::with_capacity(features, rows as usize);
     let mut rng = Stream::new(2).rng();
     for row in 0..rows {
