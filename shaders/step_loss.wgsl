@@ -144,7 +144,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let sent0 = chances_of(masses.xy, totals.x);
     let sent1 = chances_of(masses.zw, totals.y);
     let loss = loss_of(sent0, sent1, goal);
-    let size = select(1.0, exponential(clamp(loss.ln_value, -80.0, 10.0)), objective == ERROR);
+    // Far from a false-alarm limit the loss can exceed 1 by any factor. The cap keeps the gains finite.
+    let size = select(1.0, exponential(clamp(loss.ln_value, -80.0, 20.0)), objective == ERROR);
     let gains = size * loss.slopes * vec2f(sensitivity(sent0, totals.x), sensitivity(sent1, totals.y));
     reports[job] = Report(gains, loss.ln_value, jobs.stamp + select(0u, rows, loss.converged));
 }

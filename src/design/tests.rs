@@ -248,7 +248,7 @@ fn a_design_is_the_same_alone_and_in_any_batch() {
     let counted = Settings { sampling: Some(Sampling::Iid), ..small.clone() };
     for settings in [small, counted] {
         let tasks: Vec<_> = (0..7).map(|i| task(Model::Laplace, f64::from(i), &settings)).collect();
-        on(&["cpu", "software", "hardware"], |engine| {
+        on(USUAL, |engine| {
             let together = train(engine, &tasks).unwrap();
             for index in [1, 6] {
                 assert_eq!(
@@ -256,6 +256,19 @@ fn a_design_is_the_same_alone_and_in_any_batch() {
                     together[index].encoder
                 );
             }
+        });
+    }
+}
+
+#[test]
+fn a_design_trained_on_the_device_is_the_same_alone_and_in_any_batch() {
+    let drawn = Settings { samples: Some(301), hidden: vec![5, 7], ..Settings::default() };
+    let stored = Settings { recipe: Recipe::Paper, ..drawn.clone() };
+    for settings in [drawn, stored] {
+        let tasks = [-3.0, 0.0, 2.0].map(|snr_db| task(Model::Gaussian, snr_db, &settings));
+        on(&["hardware"], |engine| {
+            let together = train(engine, &tasks).unwrap();
+            assert_eq!(train_one(engine, tasks[1].clone()).encoder, together[1].encoder);
         });
     }
 }

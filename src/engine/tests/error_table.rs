@@ -1,4 +1,7 @@
-use super::{STRICT, USUAL, on};
+//! The table's own bookkeeping. `binomial.rs` holds its kernel to worst-case arithmetic and to ten
+//! million sensors.
+
+use super::{USUAL, on};
 use crate::engine::{Cpu, MAX_PAIRS};
 use crate::error::ErrorKind;
 use crate::estimate::ErrorTable;
@@ -17,7 +20,7 @@ fn assert_matches_f64(gammas: &[[f64; 2]], prior: f64, ks: &[u32]) {
         Vec::from_iter(ks.iter().map(|&k| goal.loss(pair.map(Rate::new), k).ln_value / LN_10))
     };
     let exact: Vec<_> = gammas.iter().map(every_k).collect();
-    on(STRICT, |engine| {
+    on(USUAL, |engine| {
         let table = ErrorTable::new(engine, gammas, prior, ks[ks.len() - 1]).unwrap();
         for (index, (pair, exact)) in gammas.iter().zip(&exact).enumerate() {
             for (&k, &exact) in ks.iter().zip(exact) {
@@ -65,7 +68,7 @@ fn the_ends_of_the_rates_range_match_f64() {
 
 #[test]
 fn large_networks_match_f64() {
-    let ks = Vec::from_iter((1..=1_000_000).step_by(997).chain([1_000_000]));
+    let ks = Vec::from_iter((1..=100_000).step_by(997).chain([100_000]));
     assert_matches_f64(
         &[
             [0.499, 0.501],
@@ -82,8 +85,8 @@ fn large_networks_match_f64() {
 
 #[test]
 fn the_table_matches_the_reference_table() {
-    on(STRICT, |engine| {
-        for row in fusion_reference().iter().filter(|row| row.rule == "map") {
+    on(USUAL, |engine| {
+        for row in fusion_reference().iter().filter(|row| row.rule == "map" && row.k <= 100_000) {
             let table = ErrorTable::new(engine, &[[row.gamma0, row.gamma1]], row.prior, row.k);
             let found = table.unwrap().error(0, row.k).unwrap();
             let exact = row.log10_pe.unwrap();

@@ -108,7 +108,8 @@ impl Case {
                 Objective::CrossEntropy => [0.5, -0.5][h] / (ones + zeros),
                 Objective::LnError => loss.slopes[h] * (1.0 / ones + 1.0 / zeros),
                 Objective::Error => {
-                    loss.slopes[h] * (1.0 / ones + 1.0 / zeros) * loss.ln_value.exp()
+                    // The kernel caps the loss's size.
+                    loss.slopes[h] * (1.0 / ones + 1.0 / zeros) * loss.ln_value.min(20.0).exp()
                 }
             };
             gradient
