@@ -35,12 +35,17 @@ impl Tape {
 
     /// Prepares for `shape` and clears the gradient.
     pub fn reset(&mut self, shape: &Shape) {
+        self.reset_for_forward(shape);
+        self.deltas.resize(self.values.len(), Unit::default());
+        self.gradient.clear();
+        self.gradient.resize(shape.parameter_count(), Sum::default());
+    }
+
+    /// Prepares for forward passes alone.
+    pub fn reset_for_forward(&mut self, shape: &Shape) {
         let units = shape.layers().map(|layer| layer.inputs + 1).sum::<usize>() + shape.outputs();
         self.values.clear();
         self.values.resize(units, Unit([[1.0; LANES]; GROUPS]));
-        self.deltas.resize(units, Unit::default());
-        self.gradient.clear();
-        self.gradient.resize(shape.parameter_count(), Sum::default());
     }
 
     /// The logits of the first `count` inputs, which `input(row, feature)` gives.
@@ -53,18 +58,21 @@ impl Tape {
     ) -> [f32; Self::TILE] {
         self.groups = count.div_ceil(LANES);
         for (feature, unit) in self.values[..shape.inputs()].iter_mut().enumerate() {
-            for (row, value) in unit.0.as_flattened_mut().iter_mut().enumerate() {
-                *value = if row < count { input(row, feature) } else { 0.0 };
-            }
+            let (used, spare) = unit.0.as_flattened_mut().split_at_mut(count);
+            used.iter_mut().enumerate().for_each(|(row, value)| *value = input(row, feature));
+            spare.fill(0.0);
         }
         with_simd!(simd => match self.abreast(simd) {
             1 => self.forward_layers::<_, 1>(simd, shape, parameters),
             _ => self.forward_layers::<_, GROUPS>(simd, shape, parameters),
         });
         let output = |back: usize| self.values[self.values.len() - back].0.as_flattened();
-        let last = output(1);
-        let two = shape.outputs() == 2;
-        std::array::from_fn(|row| if two { last[row] - output(2)[row] } else { last[row] })
+        let mut logits = [0.0; Self::TILE];
+        logits.copy_from_slice(output(1));
+        if shape.outputs() == 2 {
+            logits.iter_mut().zip(output(2)).for_each(|(logit, first)| *logit -= first);
+        }
+        logits
     }
 
     /// Adds the gradient of Σ `slopes[row]` · logit, for the inputs of the last `forward`.

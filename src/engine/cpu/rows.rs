@@ -55,7 +55,7 @@ pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceS
 pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f32]) {
     let stride = WeightedRows::stride_for(shape.inputs());
     TAPE.with_borrow_mut(|tape| {
-        tape.reset(shape);
+        tape.reset_for_forward(shape);
         for (logits, rows) in logits.chunks_mut(Tape::TILE).zip(rows.chunks(Tape::TILE * stride)) {
             let tile =
                 tape.forward(shape, parameters, logits.len(), |row, i| rows[row * stride + i]);
