@@ -165,7 +165,7 @@ impl GradientBatch {
             let piece = self.pieces.index_of(rows[0][0].into());
             let line = self.pieces.lines[piece];
             let end = self.pieces.end_of(piece);
-            let count = 1 + rows[1..].partition_point(|row| f64::from(row[0]) < end) as u32;
+            let count = 1 + rows_below(&rows[1..], end) as u32;
             for range in (RowRange { count, ..rest }).parts(MAX_PIECE_ROWS) {
                 let anchor = rows[(range.start - rest.start) as usize][0];
                 let value = line.at(anchor.into()) as f32;
@@ -248,6 +248,17 @@ impl GradientBatch {
         }
         self.tape.read_gradient(&mut self.gradient);
     }
+}
+
+/// How many of the rising `rows` lie below `end`. A mini-batch has a few on each piece, and reading
+/// those in order is faster than bisecting rows that are not in the cache yet.
+fn rows_below(rows: &[[f32; 2]], end: f64) -> usize {
+    const NEAR: usize = 32;
+    let is_below = |row: &[f32; 2]| f64::from(row[0]) < end;
+    let (near, far) = rows.split_at(rows.len().min(NEAR));
+    near.iter()
+        .position(|row| !is_below(row))
+        .unwrap_or_else(|| near.len() + far.partition_point(is_below))
 }
 
 impl AsMut<GradientBatch> for GradientBatch {
