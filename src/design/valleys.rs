@@ -1,6 +1,7 @@
 //! The search for the cut with the least error, on a smooth ROC.
 
 use super::roc::Roc;
+use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
@@ -53,6 +54,7 @@ pub struct Valleys<'a> {
     roc: &'a Roc,
     ln_slopes: &'a [f64],
     goal: Goal,
+    ln_priors: [f64; 2],
     /// One for each point.
     balances: Vec<Balance>,
     /// Consecutive points between which the best cut may lie.
@@ -99,6 +101,7 @@ impl<'a> Valleys<'a> {
             roc,
             ln_slopes,
             goal: *goal,
+            ln_priors: priors,
             candidates: runs.map(|run| run[0]..=run[run.len() - 1] + 1).collect(),
             balances,
             most_telling,
@@ -263,8 +266,12 @@ impl<'a> Valleys<'a> {
         let excess = |index: u32| self.balance(index, rule.k) - f64::from(rule.threshold);
         let share = excess(right - 1) / (excess(right - 1) - excess(right));
         let position = f64::from(right - 1) + if share >= 0.0 { share.min(1.0) } else { 1.0 };
-        let errors = self.goal.errors(self.roc.between(position).rates, rule);
-        Valley { position, threshold: rule.threshold, ln_cost: errors.total.ln() }
+        let [idle, busy] = self.goal.received(self.roc.between(position).rates);
+        let ln_cost = ln_add(
+            self.ln_priors[0] + ln_at_least(rule.k, rule.threshold, idle),
+            self.ln_priors[1] + ln_fewer_than(rule.k, rule.threshold, busy),
+        );
+        Valley { position, threshold: rule.threshold, ln_cost }
     }
 
     /// Searches the true cost near `position`, where the table's steps are too coarse: beside the

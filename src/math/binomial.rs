@@ -7,16 +7,39 @@ use std::f64::consts::TAU;
 
 /// ln P(count = `ones`) among `k` bits.
 pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
+    ln_scaled_mass(k, ones, Chances::of(rate), 1.0)
+}
+
+/// A rate with its two chances, which cost an exponential each.
+#[derive(Clone, Copy)]
+struct Chances {
+    rate: Rate,
+    one: f64,
+    zero: f64,
+}
+
+impl Chances {
+    fn of(rate: Rate) -> Self {
+        Self { rate, one: rate.one(), zero: rate.zero() }
+    }
+
+    fn inverted(self) -> Self {
+        Self { rate: self.rate.inverted(), one: self.zero, zero: self.one }
+    }
+}
+
+/// The logarithm of `factor` times the mass.
+fn ln_scaled_mass(k: u32, ones: u32, chances: Chances, factor: f64) -> f64 {
     let n = f64::from(k);
     let x = f64::from(ones);
     if ones == 0 || ones == k {
-        return n * if ones == 0 { rate.ln_zero } else { rate.ln_one };
+        return n * if ones == 0 { chances.rate.ln_zero } else { chances.rate.ln_one }
+            + factor.ln();
     }
-    let spread = |count: f64, ln: f64| deviance(count, n * ln.exp(), n.ln() + ln);
     stirling_error(n) - stirling_error(x) - stirling_error(n - x)
-        + 0.5 * (n / (TAU * x * (n - x))).ln()
-        - spread(x, rate.ln_one)
-        - spread(n - x, rate.ln_zero)
+        + (factor * (n / (TAU * x * (n - x))).sqrt()).ln()
+        - deviance(x, n * chances.one, || (x / n).ln() - chances.rate.ln_one)
+        - deviance(n - x, n * chances.zero, || ((n - x) / n).ln() - chances.rate.ln_zero)
 }
 
 /// ln P(count ≥ `threshold`). It sums only the terms that matter, about √k at most.
@@ -24,10 +47,11 @@ pub fn ln_at_least(k: u32, threshold: u32, rate: Rate) -> f64 {
     if threshold == 0 || threshold > k {
         return if threshold == 0 { 0.0 } else { f64::NEG_INFINITY };
     }
-    if f64::from(threshold) > f64::from(k) * rate.one() {
-        ln_falling_tail(k, threshold, rate)
+    let chances = Chances::of(rate);
+    if f64::from(threshold) > f64::from(k) * chances.one {
+        ln_falling_tail(k, threshold, chances)
     } else {
-        ln_complement(ln_falling_tail(k, k + 1 - threshold, rate.inverted()))
+        ln_complement(ln_falling_tail(k, k + 1 - threshold, chances.inverted()))
     }
 }
 
@@ -44,8 +68,8 @@ pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
     f64::from(threshold) * (rate.ln_zero + ln_mass(k, threshold, rate) - ln_tail).exp()
 }
 
-fn ln_falling_tail(k: u32, from: u32, rate: Rate) -> f64 {
-    let odds = rate.logit().exp();
+fn ln_falling_tail(k: u32, from: u32, chances: Chances) -> f64 {
+    let odds = chances.one / chances.zero;
     let mut term = 1.0;
     let mut sum = 1.0;
     for count in from..k {
@@ -55,7 +79,7 @@ fn ln_falling_tail(k: u32, from: u32, rate: Rate) -> f64 {
             break;
         }
     }
-    ln_mass(k, from, rate) + sum.ln()
+    ln_scaled_mass(k, from, chances, sum)
 }
 
 #[cfg(test)]

@@ -31,13 +31,14 @@ pub fn stirling_error(n: f64) -> f64 {
     (1.0 / 12.0 - s * (1.0 / 360.0 - s * (1.0 / 1260.0 - s / 1680.0))) / n
 }
 
-/// x ln(x / mean) + mean − x, without cancellation near the mean.
-pub fn deviance(x: f64, mean: f64, ln_mean: f64) -> f64 {
+/// x ln(x / mean) + mean − x, without cancellation near the mean. `ln_ratio` gives ln(x / mean)
+/// further off, where the mean may have underflowed.
+pub fn deviance(x: f64, mean: f64, ln_ratio: impl FnOnce() -> f64) -> f64 {
     let excess = x - mean;
     if excess.abs() < 0.5 * mean {
         x * (excess / mean).ln_1p() - excess
     } else {
-        x * (x.ln() - ln_mean) - excess
+        x * ln_ratio() - excess
     }
 }
 
@@ -47,7 +48,10 @@ pub fn ln_gamma_density(shape: f64, x: f64) -> f64 {
         return f64::NEG_INFINITY;
     }
     let ln_x = x.ln();
-    0.5 * (shape / TAU).ln() - stirling_error(shape) - deviance(shape, x, ln_x) - ln_x
+    0.5 * (shape / TAU).ln()
+        - stirling_error(shape)
+        - deviance(shape, x, || shape.ln() - ln_x)
+        - ln_x
 }
 
 /// P(Gamma(shape, 1) > x) for a `shape` that is a multiple of one half.
