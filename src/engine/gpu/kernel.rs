@@ -13,8 +13,8 @@ pub const LANE_ROWS: usize = 64;
 pub const HELD_LINES: u32 = 6;
 /// The invocations that share a job of simulation.
 pub const TRIAL_LANES: u32 = 64;
-/// The most workgroups that share a mini-batch.
-pub const PARTS: usize = 16;
+/// The most workgroups that share a mini-batch. Each writes a whole gradient, for Adam to read.
+pub const PARTS: usize = 8;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
 const LOOP_BUDGET: usize = 60_000;
 

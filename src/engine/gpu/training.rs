@@ -17,6 +17,8 @@ use std::time::Instant;
 
 /// The parameters, and Adam's mean and square.
 const VECTORS_PER_LEARNER: usize = 3;
+/// How far one step may overrun a submission's usual time before its learners are split up.
+const OVERRUN: usize = 4;
 const MAX_JOBS: usize = (JOB_BYTES - HEADER_BYTES) / size_of::<StepJob>();
 const _: () = assert!(MAX_JOBS * size_of::<Report>() <= REPORT_BYTES);
 
@@ -71,8 +73,9 @@ impl Descent<'_, '_> {
         let mut trainees =
             Vec::from_iter((0..self.taken.len()).filter(|&index| self.steps_left(index) > 0));
         trainees.sort_by_key(|&index| std::cmp::Reverse(self.steps_left(index)));
-        trainees.truncate(jobs);
-        let steps = self.steps_left(*trainees.last()?).min(jobs / trainees.len()).min(MAX_STEPS);
+        trainees.truncate((OVERRUN * jobs).min(MAX_JOBS));
+        let steps =
+            self.steps_left(*trainees.last()?).min((jobs / trainees.len()).max(1)).min(MAX_STEPS);
         Some(Submission { trainees, steps })
     }
 
