@@ -113,7 +113,7 @@ fn a_large_file_gets_the_bits_that_its_parts_do() {
     here.write("design.json", include_str!("../fixtures/design-v1.json"));
     let part: String = (0..1024).map(|row| format!("{}\n", f64::from(row - 500) / 250.0)).collect();
     here.write("part.txt", &part);
-    here.write("large.txt", &part.repeat(1024));
+    here.write("large.txt", part.repeat(1024));
     let bits = |file: &str| {
         let output = here
             .command(&format!("apply design.json {file} --device gpu --format csv"))

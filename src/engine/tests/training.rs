@@ -160,7 +160,7 @@ fn assert_first_steps_match(engine: &mut dyn Engine, mut cases: Vec<Case>) {
         if gradient.iter().all(|slope| slope.abs() < 1e-20) {
             assert!(found.iter().all(|slope| slope.abs() < 1e-19));
         } else {
-            assert_close(relative_error(found.into_iter(), &gradient), 0.0, 5e-3);
+            assert_close(relative_error(found, &gradient), 0.0, 5e-3);
             compared += 1;
         }
     }
