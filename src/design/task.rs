@@ -1,5 +1,6 @@
 //! One design to train, and the observations that it is trained and tested on.
 
+use super::recipe::PAPER_EPOCHS;
 use super::settings::{Recipe, Sampling, Settings};
 use super::tabulate;
 use crate::engine::{Description, Engine, Profile};
@@ -48,7 +49,15 @@ impl Task {
     }
 
     /// The most host memory that training it on `device` takes, in bytes.
-    pub(super) fn memory(&self, device: &Description) -> u64 {
+    pub fn memory(&self, device: &Description) -> u64 {
+        let Settings { recipe, .. } = self.settings;
+        let batches = self.settings.samples().div_ceil(recipe.batch(self.settings.sampling()));
+        // Each hypothesis's order of mini-batches, and the paper's loss at each step.
+        let entries = batches * if recipe == Recipe::Paper { 2 + PAPER_EPOCHS } else { 2 };
+        self.sample_memory(device) + 8 * entries as u64
+    }
+
+    fn sample_memory(&self, device: &Description) -> u64 {
         if self.is_stratified() && device.profile() == Profile::Hardware {
             return DRAWN_MEMORY;
         }
@@ -134,5 +143,32 @@ impl Task {
             recipe.validation_share(),
             stream,
         )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Cpu;
+    use crate::source::Model;
+
+    #[test]
+    fn a_drawn_sample_is_small_but_the_papers_losses_still_count() {
+        let device = Description {
+            kernels: Some(Profile::Hardware),
+            ..Cpu::default().description().clone()
+        };
+        let memory = |recipe| {
+            let settings = Settings {
+                recipe,
+                sampling: Some(Sampling::Stratified),
+                samples: Some(60_000_000),
+                ..Settings::default()
+            };
+            Task { source: Source::model(Model::Gaussian, 0.0).unwrap(), settings }.memory(&device)
+        };
+        assert!(memory(Recipe::Default) < 5 << 20);
+        // 500 epochs of 60,000 steps, at 8 bytes each.
+        assert!(memory(Recipe::Paper) > 240_000_000);
     }
 }

@@ -13,6 +13,8 @@ use crate::warning::Warning;
 use std::panic::resume_unwind;
 
 pub const MAX_BATCH: usize = 256;
+/// The most host memory for a batch of drawn samples, unless `--batch` asks for more.
+const BATCH_MEMORY: u64 = 640 << 20;
 
 pub enum Event<'a> {
     /// The cells to compute, those stored already, and how many of the former were found damaged.
@@ -78,9 +80,10 @@ impl CellRunner<'_> {
     /// The cells to train together. The batch is halved if the device lacks the memory.
     fn usual_batch(&self, device: &Description) -> Result<usize> {
         let is_hardware = device.profile() == Profile::Hardware;
-        if is_hardware && self.plan.task(0, self.recording)?.is_stratified() {
-            // The kernels draw these cells' observations, so they hold next to no memory.
-            return Ok(MAX_BATCH);
+        let task = self.plan.task(0, self.recording)?;
+        if is_hardware && task.is_stratified() {
+            // The kernels draw these cells' observations, so they hold little memory.
+            return Ok(((BATCH_MEMORY / task.memory(device)) as usize).clamp(1, MAX_BATCH));
         }
         // Each cell of the usual size holds 16 MiB of observations.
         let usual: usize = if is_hardware { 16 } else { 4 };
