@@ -30,7 +30,8 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let job = job_of(id.y);
     let network = jobs.list[job].network;
     let found = gradient_of(job, quad);
-    // Padding must stay zero, and a slope's square must stay finite.
+    // Padding must stay zero, and a slope's square must stay finite. The host would skip the whole
+    // step for such a slope; here that parameter alone stays.
     let moves = (networks[0][quad] > vec4f()) & (abs(found) < vec4f(1e18));
     let slope = select(vec4f(), found, moves);
     // The tiny terms keep a dead unit's moments from decaying into slow subnormals.

@@ -65,6 +65,10 @@ impl Trainee for Learner<'_> {
         (0..2).map(|h| self.batches_in_step(h) * self.step_batch(h, 0).count as usize).sum()
     }
 
+    fn sensors_in_loss(&self) -> u32 {
+        if self.phase.objective == Objective::CrossEntropy { 0 } else { self.k }
+    }
+
     fn plan(&mut self, step: usize) -> Step {
         let sizes = self.adam.begin_step(self.learning_rate(step), self.phase.weight_decay);
         let mut planned = Step {

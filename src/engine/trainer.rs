@@ -87,8 +87,11 @@ pub trait Trainee {
     /// The mini-batches in each of them.
     fn batches_per_step(&self) -> usize;
 
-    /// The most rows in each of them.
+    /// About how many rows each has, for sizing submissions.
     fn rows_per_step(&self) -> usize;
+
+    /// The sensors whose binomial tails each one sums: 0 on cross-entropy.
+    fn sensors_in_loss(&self) -> u32;
 
     /// Asked once for each step, in order, and before the earlier ones have been taken.
     fn plan(&mut self, step: usize) -> Step;

@@ -66,7 +66,8 @@ impl Descent<'_, '_> {
         self.trainees[trainee].steps() - self.taken[trainee]
     }
 
-    /// As many trainees abreast as `budget` rows allow, and then as many steps. Those furthest from
+    /// As many trainees abreast as `OVERRUN` budgets of rows allow, and as many steps as one does.
+    /// Those furthest from
     /// the end go first, so that the last submissions are wide too.
     fn next_submission(&self, budget: f64) -> Option<Submission> {
         let jobs = (budget as usize / self.rows).clamp(1, MAX_JOBS);
@@ -74,9 +75,18 @@ impl Descent<'_, '_> {
             Vec::from_iter((0..self.taken.len()).filter(|&index| self.steps_left(index) > 0));
         trainees.sort_by_key(|&index| std::cmp::Reverse(self.steps_left(index)));
         trainees.truncate((OVERRUN * jobs).min(MAX_JOBS));
-        let steps =
-            self.steps_left(*trainees.last()?).min((jobs / trainees.len()).max(1)).min(MAX_STEPS);
+        let steps = self
+            .steps_left(*trainees.last()?)
+            .min((jobs / trainees.len()).max(1))
+            .min(self.most_steps());
         Some(Submission { trainees, steps })
+    }
+
+    /// One invocation sums a few √K terms of each loss in turn, however few rows the step has.
+    fn most_steps(&self) -> usize {
+        let sensors =
+            self.trainees.iter().map(|trainee| trainee.sensors_in_loss()).fold(0, u32::max);
+        MAX_STEPS / (1 + sensors.isqrt() as usize / 64)
     }
 
     fn is_finished(&self) -> bool {

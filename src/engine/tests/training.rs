@@ -48,6 +48,10 @@ impl Trainee for Case {
         self.step.rows() as usize
     }
 
+    fn sensors_in_loss(&self) -> u32 {
+        self.step.k
+    }
+
     fn plan(&mut self, _: usize) -> Step {
         let sizes = self.adam.begin_step(LEARNING_RATE, DECAY);
         Step { stride: sizes.stride, unbias: sizes.unbias, keep: sizes.keep as f32, ..self.step }
