@@ -43,11 +43,11 @@ pub struct Draw {
     pub stratum: u32,
 }
 
-/// The ends of `count` intervals that share the gaps between `nodes` about equally. None straddles
-/// a node, where its weight would be off by the ratio of the two gaps.
+/// The ends of `count` intervals that share the gaps between `nodes` about equally. Unless they are
+/// fewer than the gaps, none straddles a node, where a density may have a kink.
 fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
-    let nodes = Vec::from_iter(nodes.iter().step_by(nodes.len().div_ceil(count)).copied());
-    let gaps = nodes.len() - 1;
+    let gaps = (nodes.len() - 1).min(count);
+    let nodes = Vec::from_iter((0..=gaps).map(|gap| nodes[gap * (nodes.len() - 1) / gaps]));
     let mut ends = Vec::with_capacity(count + 1);
     for (gap, pair) in nodes.windows(2).enumerate() {
         let parts = (gap + 1) * count / gaps - gap * count / gaps;
