@@ -5,6 +5,7 @@ use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
 use crate::estimate::LogitLaw;
 use crate::estimate::exact::errors_of_alarms;
+use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::{Rate, Rates};
@@ -83,6 +84,19 @@ fn the_default_recipe_reaches_every_reference_optimum() {
 #[test]
 fn the_default_recipe_reaches_the_optimum_of_every_reference_goal() {
     assert_reaches(&goals_reference(), 3e-3 * std::f64::consts::LN_10);
+}
+
+#[test]
+fn a_thousand_sensors_reach_the_optimum_where_the_hypotheses_quantiles_coincide() {
+    for snr_db in [-2.3, -0.1, 1.6, 3.0] {
+        let task = task(Model::Gaussian, snr_db, &Settings::default());
+        // By symmetry, an odd network is best with the cut at 0 and a majority vote.
+        let densities = *task.source.densities().unwrap();
+        let rates = [0, 1].map(|h| densities[h].above(0.0));
+        let optimum = Goal::default().errors(rates, CountRule::majority(871)).total.ln();
+        let trained = train_one(&mut crate::engine::Cpu::default(), task);
+        assert_near(ln_cost(&trained, Quantizer::Tuned, 871), optimum, 2e-4);
+    }
 }
 
 #[test]

@@ -48,9 +48,12 @@ pub struct Draw {
 fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
     let gaps = (nodes.len() - 1).min(count);
     let nodes = Vec::from_iter((0..=gaps).map(|gap| nodes[gap * (nodes.len() - 1) / gaps]));
+    // What is left over goes to the middle gaps, where cuts lie and K multiplies the error.
+    let first_favoured = (gaps - count % gaps) / 2;
+    let favoured = first_favoured..first_favoured + count % gaps;
     let mut ends = Vec::with_capacity(count + 1);
     for (gap, pair) in nodes.windows(2).enumerate() {
-        let parts = (gap + 1) * count / gaps - gap * count / gaps;
+        let parts = count / gaps + usize::from(favoured.contains(&gap));
         ends.extend(
             (0..parts).map(|part| pair[0] + (pair[1] - pair[0]) * part as f64 / parts as f64),
         );
