@@ -160,20 +160,26 @@ impl GradientBatch {
     }
 
     fn add_by_pieces(&mut self, sample: &WeightedRows, mut rest: RowRange, owner: Owner) {
-        while rest.count > 0 {
-            let rows = sample.scalars(rest.start, rest.count);
-            let piece = self.pieces.index_of(rows[0][0].into());
-            let line = self.pieces.lines[piece];
-            let end = self.pieces.end_of(piece);
-            let count = 1 + rows_below(&rows[1..], end) as u32;
-            for range in (RowRange { count, ..rest }).parts(MAX_PIECE_ROWS) {
-                let anchor = rows[(range.start - rest.start) as usize][0];
-                let value = line.at(anchor.into()) as f32;
-                self.piece_jobs.push(PieceJob { range, anchor, value, slope: line.slope as f32 });
-                self.owners.push(Owner { piece, ..owner });
+        let mut rows = sample.scalars(rest.start, rest.count);
+        // Touching each cache line first lets the misses overlap.
+        std::hint::black_box(rows.iter().step_by(8).fold(0, |bits, row| bits ^ row[0].to_bits()));
+        let mut piece = rows.first().map_or(0, |row| self.pieces.index_of(row[0].into()));
+        while let [[anchor, _], others @ ..] = rows {
+            while self.pieces.end_of(piece) <= f64::from(*anchor) {
+                piece += 1;
             }
-            rest.start += count;
-            rest.count -= count;
+            let line = &self.pieces.lines[piece];
+            let within_reach = &others[..others.len().min(MAX_PIECE_ROWS as usize - 1)];
+            let count = 1 + rows_below(within_reach, self.pieces.end_of(piece));
+            self.piece_jobs.push(PieceJob {
+                range: RowRange { count: count as u32, ..rest },
+                anchor: *anchor,
+                value: line.at(f64::from(*anchor)) as f32,
+                slope: line.slope as f32,
+            });
+            self.owners.push(Owner { piece, ..owner });
+            rest.start += count as u32;
+            rows = &rows[count..];
         }
     }
 
@@ -250,15 +256,16 @@ impl GradientBatch {
     }
 }
 
-/// How many of the rising `rows` lie below `end`. A mini-batch has a few on each piece, and reading
-/// those in order is faster than bisecting rows that are not in the cache yet.
+/// How many of the rising `rows` lie below `end`. A mini-batch has a few on each piece, and counting
+/// those without a branch is faster than bisecting rows that are not in the cache yet.
 fn rows_below(rows: &[[f32; 2]], end: f64) -> usize {
-    const NEAR: usize = 32;
+    const NEAR: usize = 16;
     let is_below = |row: &[f32; 2]| f64::from(row[0]) < end;
-    let (near, far) = rows.split_at(rows.len().min(NEAR));
-    near.iter()
-        .position(|row| !is_below(row))
-        .unwrap_or_else(|| near.len() + far.partition_point(is_below))
+    let Some((near, far)) = rows.split_first_chunk::<NEAR>() else {
+        return rows.partition_point(is_below);
+    };
+    let below = near.iter().filter(|row| is_below(row)).count();
+    if below < NEAR { below } else { NEAR + far.partition_point(is_below) }
 }
 
 impl AsMut<GradientBatch> for GradientBatch {

@@ -133,8 +133,18 @@ impl<'a> Learner<'a> {
     }
 }
 
-/// Takes every learner through its phase, with one submission a step for each half of a large batch.
+/// Takes every learner through its phase.
 pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
+    let Some(forks) = learners.iter().map(|_| engine.fork()).collect::<Option<Vec<_>>>() else {
+        return in_step(engine, learners);
+    };
+    // Each then keeps to one core and its cache, and waits for no other.
+    let each = learners.par_chunks_mut(1).zip(forks).with_max_len(1);
+    each.try_for_each(|(learner, mut fork)| in_step(&mut *fork, learner))
+}
+
+/// With one submission a step for each half of a large batch.
+fn in_step(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let count = learners.len();
     let steps = learners.iter().map(|learner| learner.phase.steps).fold(0, usize::max);
     let (first, second) =

@@ -37,6 +37,11 @@ pub trait Engine: Send {
         None
     }
 
+    /// Another engine on the same samples, where one costs nothing to make.
+    fn fork(&self) -> Option<Box<dyn Engine>> {
+        None
+    }
+
     /// How many times it has handed work to a device.
     fn submissions(&self) -> u64 {
         0

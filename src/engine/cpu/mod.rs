@@ -21,6 +21,8 @@ use std::sync::Arc;
 const DENSE_ROWS: u32 = 4096;
 /// Parts of a dense pass whose gradients are held at once.
 const DENSE_WINDOW: usize = 256;
+/// Jobs on linear pieces that one thread takes at a time: all those of a usual step.
+const THREAD_PIECES: usize = 2048;
 /// Sensor readings, or calls of the random generator, that one thread takes at a time.
 const THREAD_DRAWS: u32 = 1 << 16;
 
@@ -87,6 +89,10 @@ impl Engine for Cpu {
         Ok(())
     }
 
+    fn fork(&self) -> Option<Box<dyn Engine>> {
+        Some(Box::new(Self { samples: self.samples.clone(), ..Self::default() }))
+    }
+
     fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()> {
         let each = jobs.par_iter().with_min_len(256);
         each.map(|job| with_simd!(simd => strata::band_sum(simd, job))).collect_into_vec(sums);
@@ -105,7 +111,9 @@ impl Engine for Cpu {
                 *sums = rows::pieces(simd, &self.samples[job.range.sample as usize], job);
             })
         };
-        rayon::join(|| sums.par_chunks_mut(512).zip(jobs.par_chunks(512)).for_each(sum), meanwhile);
+        let parts = sums.par_chunks_mut(THREAD_PIECES).zip(jobs.par_chunks(THREAD_PIECES));
+        parts.for_each(sum);
+        meanwhile();
         Ok(())
     }
 

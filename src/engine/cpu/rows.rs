@@ -1,7 +1,7 @@
 //! Twins of the kernels that read observations: `pieces`, `forward` and `dense`.
 
 use crate::engine::{CERTAIN, Factor, PieceJob, PieceSums, RowRange};
-use crate::math::simd::{Floats, LANES, exp, load, splat, with_simd};
+use crate::math::simd::{Floats, LANES, exp, indices, load, splat, with_simd};
 use crate::network::{Shape, Tape};
 use crate::source::WeightedRows;
 use fearless_simd::prelude::*;
@@ -32,13 +32,26 @@ fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> 
 
 #[inline(always)]
 pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceSums {
-    let (whole, rest) = sample.scalars(job.range.start, job.range.count).as_chunks::<LANES>();
-    let mut padded = [[job.anchor, 0.0]; LANES];
-    padded[..rest.len()].copy_from_slice(rest);
+    let RowRange { start, count, .. } = job.range;
+    // Reading on past the job's rows, and giving those no weight, is faster than copying its last.
+    let onward = sample.scalars(start, sample.count() as u32 - start);
     let mut sums = [splat(simd, 0.0); 4];
-    for index in 0..whole.len() + usize::from(!rest.is_empty()) {
-        let halves = whole.get(index).unwrap_or(&padded).as_flattened().as_chunks().0;
+    for done in (0..count).step_by(LANES) {
+        let rest = &onward[done as usize..];
+        let mut padded;
+        let rows = match rest.first_chunk::<LANES>() {
+            Some(rows) => rows,
+            None => {
+                padded = [[job.anchor, 0.0]; LANES];
+                padded[..rest.len()].copy_from_slice(rest);
+                &padded
+            }
+        };
+        let halves = rows.as_flattened().as_chunks().0;
         let (inputs, weights) = load(simd, &halves[0]).deinterleave(load(simd, &halves[1]));
+        let own = indices(simd).simd_lt(count - done);
+        let inputs = own.select(inputs, splat(simd, job.anchor));
+        let weights = own.select(weights, splat(simd, 0.0));
         let offset = inputs - job.anchor;
         let logit = offset.mul_add(job.slope, job.value);
         let [ones, zeros, pull] = weighted_terms(logit, weights, job.range.factor);
