@@ -1,12 +1,14 @@
 //! Probabilities, binomial tails, the fusion rule and random bits. No I/O.
 
 pub mod binomial;
+pub mod chebyshev;
 pub mod count_rule;
 pub mod divergence;
 pub mod goal;
 pub mod interval;
 pub mod log_domain;
 mod loss;
+pub mod quadrature;
 pub mod random;
 pub mod rate;
 pub mod search;

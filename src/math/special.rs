@@ -1,4 +1,4 @@
-//! Normal and gamma laws in the log domain. Library versions underflow in the tails we need.
+//! Normal, gamma and noncentral laws in the log domain. Library versions underflow in the tails we need.
 
 use super::log_domain::{ln_add, ln_complement};
 use super::rate::Rate;
@@ -54,6 +54,42 @@ pub fn ln_gamma_density(shape: f64, x: f64) -> f64 {
         - ln_x
 }
 
+/// The log density of the energy of `n` complex samples of unit noise, plus a signal whose own energy
+/// is `signal`. Twice that energy is noncentral χ².
+pub fn ln_noncentral_density(n: f64, signal: f64, x: f64) -> f64 {
+    let order = n - 1.0;
+    let argument = 2.0 * (signal * x).sqrt();
+    let size = (order * order + argument * argument).sqrt();
+    if size < 50.0 {
+        // The Bessel function's power series.
+        let mut term = 1.0;
+        let mut sum = 1.0;
+        let mut count = 1.0;
+        while term > 1e-15 * sum {
+            term *= signal * x / (count * (order + count));
+            sum += term;
+            count += 1.0;
+        }
+        return ln_gamma_density(n, x) - signal + sum.ln();
+    }
+    // Debye's expansion of it, with the exponents' large parts cancelled beforehand.
+    const POLYNOMIALS: [(f64, &[f64]); 4] = [
+        (24.0, &[3.0, -5.0]),
+        (1152.0, &[81.0, -462.0, 385.0]),
+        (414_720.0, &[30_375.0, -369_603.0, 765_765.0, -425_425.0]),
+        (39_813_120.0, &[4_465_125.0, -94_121_676.0, 349_922_430.0, -446_185_740.0, 185_910_725.0]),
+    ];
+    let square = (order / size).powi(2);
+    let mut correction = 0.0;
+    for (divisor, terms) in POLYNOMIALS.iter().rev() {
+        let polynomial = terms.iter().rev().fold(0.0, |sum, term| sum * square + term);
+        correction = (correction + polynomial / divisor) / size;
+    }
+    -(x.sqrt() - signal.sqrt()).powi(2)
+        + order * (order / (size + argument) + (2.0 * x / (order + size)).ln())
+        + ((1.0 + correction) / (TAU * size).sqrt()).ln()
+}
+
 /// P(Gamma(shape, 1) > x) for a `shape` that is a multiple of one half.
 pub fn gamma_above(shape: f64, x: f64) -> Rate {
     if x <= 0.0 || x == f64::INFINITY {
@@ -104,5 +140,20 @@ mod tests {
         assert_close(gamma_above(10.0, 2000.0).ln_one, -1944.3891974568223, 1e-9);
         assert_close(gamma_above(1000.0, 10.0).ln_zero, -3619.5330453507495, 1e-9);
         assert_close(gamma_above(1e4, 9990.0).ln_one, -0.6189351472810177, 1e-10);
+    }
+
+    #[test]
+    fn the_noncentral_density_matches_high_precision_values() {
+        for ([n, signal, x], expected) in [
+            ([1.0, 10.0, 7.0], -2.58672662945),
+            ([1.0, 30.0, 22.0], -3.50518478899),
+            ([5.0, 0.01, 3.0], -1.78760767225),
+            ([51.0, 2.0, 40.0], -4.48794064711),
+            ([40.0, 200.0, 300.0], -7.76439220080),
+            ([100000.0, 100.0, 100500.0], -7.47667173920),
+            ([3.0, 10000000.0, 10009000.0], -11.34797460849),
+        ] {
+            assert_close(ln_noncentral_density(n, signal, x), expected, 2e-9);
+        }
     }
 }
