@@ -9,14 +9,15 @@ struct Job {
     threshold: u32,
     prior: f32,
     flip: f32,
-    // Under each hypothesis, the scaled reading is location + scale · noise.
+    // Under each hypothesis, the scaled reading is location + scale · draw.
     location: vec2f,
     scale: vec2f,
+    parameters: SamplerParameters,
     squash: f32,
-    noise_shape: f32,
     // The quantizer's pieces in the table, each (start, anchor, logit at the anchor, slope).
     first_line: u32,
     lines: u32,
+    unused: u32,
 }
 
 struct Outcome {
@@ -56,13 +57,17 @@ fn received_bit(job: Job, reading: f32, dither: f32) -> u32 {
     return u32((logit > 0.0) != unlikely);
 }
 
-// The first counter of the pair that starts at `sensor`. It gives the dithers; the noise follows.
+// The first counter of the pair that starts at `sensor`. It gives the dithers; the readings follow.
 fn pair_counter(sensor: u32) -> u32 {
     return 1u + sensor * NOISE_COUNTERS;
 }
 
-fn pair_noise(job: Job, index: u32, sensor: u32) -> vec2f {
-    return draw_noise(job.noise_shape, Trial(job.key, job.first_trial + index), pair_counter(sensor) + 1u);
+fn draw_pair(job: Job, index: u32, sensor: u32, event: bool) -> vec2f {
+    return draw_readings(job.parameters, Trial(job.key, job.first_trial + index), pair_counter(sensor) + 1u, event);
+}
+
+fn draw_event(job: Job, index: u32) -> bool {
+    return uniforms(random_words(Trial(job.key, job.first_trial + index), 0u)).x <= job.prior;
 }
 
 @compute @workgroup_size(LANES)
@@ -71,22 +76,25 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     for (var i = 0u; i < HELD; i++) {
         held[i] = texel(job.first_line + min(i, job.lines - 1u));
     }
-    // Noise is drawn one pair ahead, so that drawing overlaps with quantizing.
-    var noise = pair_noise(job, lane, 0u);
+    // Readings are drawn one pair ahead, so that drawing overlaps with quantizing.
+    var next_event = draw_event(job, lane);
+    var draws = draw_pair(job, lane, 0u, next_event);
     var errors = 0u;
     var done = 0u;
     for (var index = lane; index < job.trials; index += LANES) {
         let trial = Trial(job.key, job.first_trial + index);
-        let event = uniforms(random_words(trial, 0u)).x <= job.prior;
+        let event = next_event;
+        next_event = draw_event(job, index + LANES);
         let location = select(job.location.x, job.location.y, event);
         let scale = select(job.scale.x, job.scale.y, event);
         var ones = 0u;
         var sensor = 0u;
         for (; sensor < job.k; sensor += 2u) {
             let dithers = uniforms(random_words(trial, pair_counter(sensor)));
-            let readings = location + scale * noise;
+            let readings = location + scale * draws;
             let last = sensor + 2u >= job.k;
-            noise = pair_noise(job, index + LANES * u32(last), select(sensor + 2u, 0u, last));
+            let next_sensor = select(sensor + 2u, 0u, last);
+            draws = draw_pair(job, index + LANES * u32(last), next_sensor, select(event, next_event, last));
             ones += received_bit(job, readings.x, dithers.x);
             ones += received_bit(job, readings.y, dithers.y) & u32(sensor + 1u < job.k);
         }

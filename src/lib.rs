@@ -47,7 +47,7 @@ pub use estimate::simulate::{Simulation, SimulationKind, StopRule};
 pub use estimate::{ErrorTable, Method, Row};
 pub use math::LogProb;
 pub use network::Activation;
-pub use source::{Model, Recording, Source, Split};
+pub use source::{DensityTable, Fading, Model, Recording, Source, Split};
 pub use warning::Warning;
 
 /// For this package's own binary and benchmarks. It may change in any release.

@@ -1,6 +1,7 @@
 //! Numbers as the command line and grid files write them.
 //!
-//! A list holds values and inclusive `start:step:stop` ranges, with commas between.
+//! A list holds values and inclusive `start:step:stop` ranges, with commas between. A step such as
+//! `x10` multiplies.
 //!
 //! ```
 //! assert_eq!(ddq_gpu::parse::numbers("-10,0:0.1:0.2")?, [-10.0, 0.0, 0.1, 0.2]);
@@ -40,6 +41,19 @@ pub fn sensors(text: &str) -> Result<Vec<u32>> {
     Ok(sizes)
 }
 
+/// A list of counts of ones.
+pub fn thresholds(text: &str) -> Result<Vec<u32>> {
+    let mut counts = Vec::new();
+    for count in numbers(text)? {
+        require!(
+            count.fract() == 0.0 && (0.0..=f64::from(MAX_SENSORS + 1)).contains(&count),
+            "a threshold is {count}; give a whole number from 0 to K + 1"
+        );
+        counts.push(count as u32);
+    }
+    Ok(counts)
+}
+
 /// One seed, or a list of seeds below 1e15.
 pub fn seeds(text: &str) -> Result<Vec<u64>> {
     if let Ok(seed) = text.trim().parse() {
@@ -70,8 +84,14 @@ pub fn log10_target_error(text: &str) -> Result<f64> {
 
 struct Range {
     start: f64,
-    step: f64,
+    step: Step,
     count: f64,
+}
+
+#[derive(Clone, Copy)]
+enum Step {
+    Add(f64),
+    Multiply(f64),
 }
 
 fn number(text: &str) -> Result<f64> {
@@ -84,15 +104,30 @@ fn number(text: &str) -> Result<f64> {
 }
 
 fn range(text: &str) -> Result<Range> {
+    if let [start, step, stop] = Vec::from_iter(text.split(':'))[..]
+        && let Some(factor) = step.trim().strip_prefix(['x', 'X'])
+    {
+        let [start, factor, stop] = [number(start)?, number(factor)?, number(stop)?];
+        require!(
+            start > 0.0 && factor > 1.0 && stop >= start,
+            "the range {text:?} does not rise; start above 0 and multiply by more than 1, as in 1e-4:x10:0.1"
+        );
+        let count = ((stop.ln() - start.ln()) / factor.ln() + 1e-9).floor() + 1.0;
+        return Ok(Range { start, step: Step::Multiply(factor), count });
+    }
     match text.split(':').map(number).collect::<Result<Vec<_>>>()?[..] {
-        [start] => Ok(Range { start, step: 0.0, count: 1.0 }),
+        [start] => Ok(Range { start, step: Step::Add(0.0), count: 1.0 }),
         [start, step, stop] => {
             require!(
                 stop >= start,
                 "the range {text:?} runs backward; put the lower end first, as start:step:stop"
             );
             require!(step > 0.0, "the range {text:?} is empty; give a step above 0");
-            Ok(Range { start, step, count: ((stop - start) / step + 1e-9).floor() + 1.0 })
+            Ok(Range {
+                start,
+                step: Step::Add(step),
+                count: ((stop - start) / step + 1e-9).floor() + 1.0,
+            })
         }
         _ => Err(Error::input(format!(
             "{text:?} is no range; write start:step:stop, such as 1:1:10"
@@ -101,17 +136,28 @@ fn range(text: &str) -> Result<Range> {
 }
 
 impl Range {
-    /// Rounded to the decimals that were typed, so a value is the same however it was reached.
     fn values(&self) -> impl Iterator<Item = f64> + '_ {
-        let decimals =
-            |value: f64| value.to_string().split_once('.').map_or(0, |parts| parts.1.len());
-        let decimals = decimals(self.start).max(decimals(self.step));
-        (0..self.count as u32).map(move |i| {
-            let value = self.start + f64::from(i) * self.step;
-            // Adding zero turns −0 into 0.
-            format!("{value:.decimals$}").parse().unwrap_or(value) + 0.0
-        })
+        (0..self.count as u32).map(|index| self.value(index.into()))
     }
+
+    /// Rounded to the decimals that were typed, so a value is the same however it was reached.
+    fn value(&self, index: f64) -> f64 {
+        let text = match self.step {
+            Step::Add(step) => {
+                let decimals = decimals(self.start).max(decimals(step));
+                format!("{:.decimals$}", self.start + index * step)
+            }
+            Step::Multiply(factor) => {
+                format!("{:.7e}", (self.start.ln() + index * factor.ln()).exp())
+            }
+        };
+        // Adding zero turns −0 into 0.
+        text.parse().unwrap_or(f64::NAN) + 0.0
+    }
+}
+
+fn decimals(value: f64) -> usize {
+    value.to_string().split_once('.').map_or(0, |parts| parts.1.len())
 }
 
 /// The shortest text that `sensors` turns back into `ks`.
@@ -141,6 +187,10 @@ mod tests {
         assert_eq!(numbers("-10,-3,0:0.1:0.3").unwrap(), [-10.0, -3.0, 0.0, 0.1, 0.2, 0.3]);
         let fine = numbers("-20:0.1:10").unwrap();
         assert_eq!((fine.len(), fine[200].to_bits(), fine[203]), (301, 0, 0.3));
+        assert_eq!(
+            numbers("1e-4:x10:0.1,1:x1.5:3").unwrap(),
+            [1e-4, 1e-3, 1e-2, 0.1, 1.0, 1.5, 2.25]
+        );
         assert_eq!(sensors("1:1:3,2,1e3").unwrap(), [1, 2, 3, 1000]);
     }
 
@@ -152,6 +202,7 @@ mod tests {
             ("5:1:-5", "backward"),
             ("0:0:1", "empty"),
             ("1:5", "no range"),
+            ("0:x2:5", "does not rise"),
             ("0:1e-12:10", "limit"),
         ] {
             assert!(numbers(text).unwrap_err().to_string().contains(fault), "{text}");

@@ -59,7 +59,19 @@ pub enum Warning {
     #[non_exhaustive]
     LimitExceeded {
         /// The method's name.
-        method: &'static str,
+        method: String,
+        /// The size at which it breaks the limit the most.
+        k: u32,
+        /// Its false-alarm rate there.
+        false_alarm: f64,
+        /// The limit.
+        limit: f64,
+    },
+    /// No cut lets a fixed rule keep a false-alarm limit.
+    #[non_exhaustive]
+    LimitOutOfReach {
+        /// The method's name.
+        method: String,
         /// The size at which it breaks the limit the most.
         k: u32,
         /// Its false-alarm rate there.
@@ -97,6 +109,18 @@ pub enum Warning {
     TargetUnreached,
     /// The estimate reaches the target error, but the upper end of its interval does not.
     TargetUncertain,
+    /// The SNR that reaches the target error lies outside the models' range.
+    #[non_exhaustive]
+    SnrOutOfRange {
+        /// The method's name.
+        method: String,
+        /// The number of sensors.
+        k: u32,
+        /// The end of the range that it lies beyond.
+        snr_db: f64,
+    },
+    /// SNRs were given to a sweep that solves for the SNR.
+    SnrsUnused,
     /// Zeros favour H1, so the threshold counts those.
     CountsZeros,
     /// Stored cells fail their checksum, and are computed again.
@@ -195,6 +219,25 @@ impl fmt::Display for Warning {
                 "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
                  {limit:e}; see its interval, and train with a lower --pfa or on more observations"
             ),
+            Self::LimitOutOfReach { method, k, false_alarm, limit } => write!(
+                f,
+                "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
+                 {limit:e}, as flipped bits or too few rows leave no cut that surely keeps it; use a \
+                 rule that needs more ones"
+            ),
+            Self::SnrOutOfRange { method, k, snr_db } if *snr_db > 0.0 => write!(
+                f,
+                "{method} with K = {k} does not reach the target error at {snr_db} dB, the highest \
+                 SNR, so its snr_needed_db is empty; raise the target or use more sensors"
+            ),
+            Self::SnrOutOfRange { method, k, snr_db } => write!(
+                f,
+                "{method} with K = {k} reaches the target error at {snr_db} dB, the lowest SNR, so \
+                 its snr_needed_db is an upper bound; lower the target to see more"
+            ),
+            Self::SnrsUnused => {
+                f.write_str("--solve snr searches every SNR, so --snr has no effect; leave it out")
+            }
             Self::LimitIgnored { k, false_alarm, limit } => write!(
                 f,
                 "the false-alarm rate of majority at K = {k} is {false_alarm:.2e}, above the limit of \

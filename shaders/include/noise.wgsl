@@ -34,9 +34,6 @@ fn gammas(shape: f32, trial: Trial, counter: u32) -> vec2f {
     return draws;
 }
 
-// The cases of `draw_noise`.
-const_assert NOISE < 5u;
-
 // Two draws, from the NOISE_COUNTERS counters that start at `counter`.
 fn draw_noise(shape: f32, trial: Trial, counter: u32) -> vec2f {
     let words = random_words(trial, counter);

@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::estimate::Method;
 use crate::estimate::simulate::Simulation;
 use crate::source::{Model, Source};
-use crate::sweep::{CellRunner, Detector, Event, Plan, Shard, SourceList};
+use crate::sweep::{CellRunner, Detector, Event, Inputs, Plan, Shard, Solve, SourceList};
 
 pub const GRID_CELLS: usize = 64;
 pub const GRID_ROWS: usize = GRID_CELLS * 3 * 1000;
@@ -29,18 +29,25 @@ pub fn grid(engine: &mut dyn Engine) -> Result<bool> {
     let training = Settings::default();
     let snrs_db = (0..GRID_CELLS).map(|step| 0.25 * step as f64 - 12.0).collect();
     let plan = Plan {
-        source: SourceList::Models { models: vec![Model::Gaussian], snrs_db },
+        source: SourceList::Models { fadings: Vec::new(), models: vec![Model::Gaussian], snrs_db },
         priors: vec![training.prior],
         seeds: vec![training.seed],
         k: (1..=1000).collect(),
         methods: vec![Method::Learned, Method::Tuned, Method::Optimal],
         detector: Detector::Map,
         log10_target_error: None,
+        solve: Solve::K,
+        false_alarm_limits: Vec::new(),
         training,
         simulation: Simulation::default(),
     };
-    let runner =
-        CellRunner { plan: &plan, recording: None, shard: Shard::WHOLE, folder: None, batch: None };
+    let runner = CellRunner {
+        plan: &plan,
+        inputs: Inputs::default(),
+        shard: Shard::WHOLE,
+        folder: None,
+        batch: None,
+    };
     let mut is_right = true;
     runner.run(engine, |event| {
         if let Event::Finished { rows, .. } = event {

@@ -142,7 +142,7 @@ impl Bench {
                     ..self.sensor.job(&goal, self.rule, Stream::new(0))
                 };
                 engine.direct(
-                    self.sensor.noise,
+                    &self.sensor.sampler,
                     &self.sensor.lines,
                     &[job],
                     &mut self.errors_seen,

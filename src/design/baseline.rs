@@ -5,6 +5,7 @@ use super::roc::{Basis, Roc};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
+use crate::math::rate::finite_ratio;
 use crate::math::search::{boundary, cheapest};
 use crate::math::special::ln_normal_tail;
 use crate::math::{Rate, Rates};
@@ -16,17 +17,58 @@ const NODES: usize = 4096;
 
 /// The ROC of the likelihood ratio, on which the best identical quantizer lies.
 pub fn likelihood_roc(densities: &Densities) -> Roc {
-    let nodes = densities.nodes(NODES);
-    let ratios: Vec<_> = nodes.iter().map(|&x| densities.ln_likelihood_ratio(x)).collect();
-    let never_falls =
-        ratios.windows(2).all(|pair| pair[1] >= pair[0] - 1e-9 * (1.0 + pair[0].abs()));
-    let score = if never_falls {
+    let mut nodes = densities.nodes(NODES);
+    let mut ratios = ln_ratios(densities, &nodes);
+    let score = if never_falls(&ratios) {
         // The reading is then as good a score, and also splits a flat ratio.
-        Pieces::through([nodes[0], nodes[nodes.len() - 1]].into_iter().map(|x| (x, x)))
+        nodes.extend(far_nodes(densities, nodes[nodes.len() - 1]));
+        let ends = [nodes[0], nodes[nodes.len() - 1]];
+        let frame = densities.frame();
+        Pieces::through(ends.into_iter().map(|x| (x, (x - frame.centre) / frame.scale)))
     } else {
+        if densities.table().is_some() {
+            // A slight tilt lets a cut split a stretch where the ratio is flat.
+            for (index, ratio) in ratios.iter_mut().enumerate() {
+                *ratio += 1e-6 * index as f64 / nodes.len() as f64;
+            }
+        } else if ratios[ratios.len() - 1] >= ratios.iter().copied().fold(0.0, f64::max) - 1e-6 {
+            let far = far_nodes(densities, nodes[nodes.len() - 1].max(-nodes[0]));
+            // Such a model is symmetric, and its ratio rises in both tails.
+            nodes = far.iter().rev().map(|x| -x).chain(nodes).chain(far.clone()).collect();
+            ratios = ln_ratios(densities, &nodes);
+        }
         Pieces::through(nodes.iter().copied().zip(ratios))
     };
-    Roc::smooth(score, &nodes, Arc::new(*densities), 0.0)
+    Roc::smooth(score, &nodes, Arc::new(densities.clone()), 0.0)
+}
+
+/// Where neither hypothesis gives readings, the ratio goes on from before.
+fn ln_ratios(densities: &Densities, nodes: &[f64]) -> Vec<f64> {
+    let ratios = nodes.iter().map(|&x| finite_ratio(densities.ln_likelihood_ratio(x)));
+    let mut ratios = Vec::from_iter(ratios);
+    let mut known = ratios.iter().copied().find(|ratio| !ratio.is_nan()).unwrap_or(0.0);
+    for ratio in &mut ratios {
+        known = if ratio.is_nan() { known } else { *ratio };
+        *ratio = known;
+    }
+    ratios
+}
+
+/// But for the error of a tabulated density.
+fn never_falls(ratios: &[f64]) -> bool {
+    let mut highest = ratios[0];
+    ratios.iter().all(|&ratio| {
+        highest = highest.max(ratio);
+        ratio >= highest - 1e-7 * (1.0 + highest.abs())
+    })
+}
+
+/// Rising readings above `last`, as far into H0's tail as a false-alarm limit can put a cut.
+fn far_nodes(densities: &Densities, last: f64) -> Vec<f64> {
+    let mut nodes = Vec::from_iter((8..=39).map(|score| densities[0].quantile(score.into())));
+    nodes.retain(|&x| x > last);
+    nodes.dedup();
+    nodes
 }
 
 /// Each sensor takes its own MAP decision, and more than half of the votes decide H1.

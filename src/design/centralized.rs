@@ -40,9 +40,10 @@ impl Centralized {
     pub fn new(densities: &Densities) -> Self {
         let mut edges = densities.nodes(CELLS);
         let [low, high] = [edges[0], edges[edges.len() - 1]];
-        // A density may have a corner at its location.
-        edges.extend(densities.0.iter().map(|law| law.location).filter(|&x| x > low && x < high));
+        let corners = densities.0.iter().flat_map(|law| law.corners());
+        edges.extend(corners.filter(|&&x| x > low && x < high));
         edges.sort_by(f64::total_cmp);
+        edges.dedup();
         // Two-point Gauss–Legendre. One point to a cell would lose a share of each reading's
         // information, and that loss counts K times.
         let places = [-1.0, 1.0].map(|side| 0.5 + side / 12f64.sqrt());
@@ -56,14 +57,20 @@ impl Centralized {
         ln_masses.push([0, 1].map(|h| densities.above(h, low).ln_zero));
         ln_masses.push([0, 1].map(|h| densities.above(h, high).ln_one));
         let cells = ln_masses.into_iter().map(|[h0, h1]| Cell { ln_mass: h0, ln_ratio: h1 - h0 });
+        // A reading that one hypothesis cannot give settles the matter, and so adds to neither error.
         let cells = cells.filter(|cell| cell.ln_ratio.is_finite()).collect();
-        Self { densities: *densities, cells, fft: FftPlanner::new().plan_fft_forward(LATTICE) }
+        Self {
+            densities: densities.clone(),
+            cells,
+            fft: FftPlanner::new().plan_fft_forward(LATTICE),
+        }
     }
 
     /// The link's flips do not apply, since no bits are sent.
     pub fn errors(&self, goal: &Goal, k: u32) -> Errors {
         match self.densities.of_sufficient_statistic(k) {
             Some(statistic) => closed_form(&statistic, goal),
+            None if self.cells.is_empty() => goal.combine(f64::NEG_INFINITY, f64::NEG_INFINITY),
             None => self.numerical(goal, k),
         }
     }
@@ -164,7 +171,7 @@ impl Centralized {
         let range = cells.clone().map(|(gap, _)| gap.abs()).fold(0.0, f64::max);
         let reach =
             (1.1 * f64::from(k) * range).min(8.0 * (f64::from(k) * variance).sqrt() + 2.0 * range);
-        let spacing = 2.0 * reach / LATTICE as f64;
+        let spacing = 2.0 * reach.max(1e-9) / LATTICE as f64;
         let mut spectrum = vec![Complex64::ZERO; LATTICE];
         for (gap, mass) in cells {
             // Sharing each mass between two points keeps the mean.

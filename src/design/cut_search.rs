@@ -85,6 +85,31 @@ impl<'a> CutSearch<'a> {
         self.roc.tuning_at(position, &self.goal, k)
     }
 
+    /// The best cut for a rule that is given. If none keeps a false-alarm limit, it is the highest.
+    pub fn for_rule(&self, rule: CountRule) -> Tuning {
+        // A rule that never decides H1 has no best cut, and gets that of the nearest one that does.
+        let nearest = CountRule { threshold: rule.threshold.min(rule.k), ..rule };
+        let position = match &self.strategy {
+            Strategy::Corners(blurred) => self.best_corner_for(blurred, nearest).into(),
+            Strategy::Valleys(valleys) => valleys.least_error_of(nearest),
+            Strategy::Limit(search) => search.lowest_cut(nearest, Roc::exactly),
+        };
+        let point = self.roc.exactly(position);
+        Tuning { cut: point.cut, rates: point.rates, rule }
+    }
+
+    fn best_corner_for(&self, blurred: &[Rates], rule: CountRule) -> u32 {
+        let Self { roc, goal, .. } = self;
+        let Some(limit) = goal.false_alarm_limit else {
+            return cheapest(0, roc.last(), 256, |index| {
+                goal.errors(blurred[index as usize], rule).total.ln()
+            });
+        };
+        first_integer(0, roc.last(), |index| {
+            goal.errors(roc.points[index as usize].rates, rule).false_alarm.ln() <= limit.ln()
+        })
+    }
+
     fn best_corner(&self, blurred: &[Rates], k: u32) -> f64 {
         let Self { roc, goal, .. } = self;
         let best = cheapest(0, roc.last(), 256, |index| {

@@ -12,7 +12,7 @@ use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
-use crate::source::ColumnRole;
+use crate::source::{ColumnRole, DensityTable, Fading};
 use crate::storage::{self, Existing, FileFormat};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
@@ -38,6 +38,8 @@ pub struct Design {
 pub struct Provenance {
     pub model: String,
     pub snr_db: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fading: Option<Fading>,
     pub files: Vec<String>,
     pub observations: [usize; 2],
     pub steps: usize,
@@ -59,9 +61,11 @@ impl Provenance {
         let source = &trained.task.source;
         let paths = source.recording().into_iter().flat_map(|recording| &recording.files);
         Self {
-            model: source.name(),
+            // Files go by their names alone, as a design is passed on and a path would tell of its
+            // owner's disk.
+            model: source.density_table().map_or_else(|| source.name(), DensityTable::short_name),
             snr_db: source.snr_db(),
-            // The name alone, as a design is passed on and a path would tell of its owner's disk.
+            fading: source.fading(),
             files: paths
                 .filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
                 .collect(),

@@ -1,6 +1,8 @@
 //! One sensor's ROC: its two rates at every cut through a score.
 
 use crate::math::interval::Margin;
+use crate::math::rate::{CERTAIN_LOGIT, logit_between};
+use crate::math::subsample::thinned;
 use crate::math::{Rate, Rates};
 use crate::network::{BoundedLine, Pieces};
 use crate::source::{Histogram, Survival};
@@ -8,6 +10,8 @@ use std::sync::Arc;
 
 /// More corners than this differ by less than their counting noise.
 const MAX_CORNERS: usize = 16_384;
+/// Only a large table of densities offers more cuts than this.
+const MAX_CUTS: usize = 16_384;
 
 #[derive(Clone, Copy, Debug)]
 pub struct OperatingPoint {
@@ -74,7 +78,10 @@ impl Roc {
             });
         }
         let fallback = points[points.len() / 2];
-        points.retain(|point| point.rates.iter().all(|rate| rate.logit().abs() < 1e11));
+        // A bit that is always a one under H0, or never under H1, cannot favour H1.
+        points.retain(|point| {
+            point.rates[0].logit() < CERTAIN_LOGIT && point.rates[1].logit() > -CERTAIN_LOGIT
+        });
         points.dedup_by(|a, b| (0..2).all(|h| a.rates[h].logit() >= b.rates[h].logit() - 1e-9));
         if points.is_empty() {
             points.push(fallback);
@@ -132,7 +139,7 @@ impl Roc {
             return self.points[index.min(self.points.len() - 1)];
         }
         OperatingPoint {
-            cut: self.interpolate(position, |point| point.cut),
+            cut: self.cut_between(position),
             rates: self.logits_between(position).map(Rate::from_logit),
         }
     }
@@ -142,23 +149,36 @@ impl Roc {
         let Basis::Smooth(Smooth { score, tails, .. }) = &self.basis else {
             return self.between(position);
         };
-        let cut = self.interpolate(position, |point| point.cut);
+        let cut = self.cut_between(position);
         OperatingPoint { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) }
     }
 
     /// The logits of the rates at a fractional index.
     pub fn logits_between(&self, position: f64) -> [f64; 2] {
-        [0, 1].map(|h| self.interpolate(position, |point| point.rates[h].logit()))
+        let ([left, right], share) = self.around(position);
+        [0, 1].map(|h| logit_between(left.rates[h].logit(), right.rates[h].logit(), share))
     }
 
-    fn interpolate(&self, position: f64, value: impl Fn(&OperatingPoint) -> f64) -> f64 {
-        let index = (position as usize).min(self.points.len() - 1);
-        let left = value(&self.points[index]);
-        let share = position - index as f64;
-        match self.points.get(index + 1) {
-            Some(right) if share > 0.0 => left + share * (value(right) - left),
-            _ => left,
-        }
+    fn cut_between(&self, position: f64) -> f64 {
+        let ([left, right], share) = self.around(position);
+        left.cut + share * (right.cut - left.cut)
+    }
+
+    /// The points on either side of a fractional index, and how far it lies from the first.
+    fn around(&self, position: f64) -> ([&OperatingPoint; 2], f64) {
+        let last = self.points.len() - 1;
+        let index = (position as usize).min(last);
+        ([&self.points[index], &self.points[last.min(index + 1)]], position - index as f64)
+    }
+
+    /// The cuts beyond which a bit is no more certain: the highest that every reading under H1
+    /// passes, and the lowest that none under H0 does. Most models have neither.
+    pub fn certain_points(&self) -> impl Iterator<Item = u32> + use<> {
+        let all_pass = self.points.partition_point(|point| point.rates[1].logit() > CERTAIN_LOGIT);
+        let some_pass =
+            self.points.partition_point(|point| point.rates[0].logit() > -CERTAIN_LOGIT);
+        let ends = [all_pass.checked_sub(1), (some_pass < self.points.len()).then_some(some_pass)];
+        ends.into_iter().flatten().map(|index| index as u32)
     }
 
     /// How far the cut moves, near `cut`, for the rates' logits to move by one.
@@ -193,7 +213,7 @@ fn cuts_to_tabulate(score: &Pieces, nodes: &[f64]) -> Vec<f64> {
     }
     cuts.sort_by(f64::total_cmp);
     cuts.dedup_by(|a, b| *a - *b < 1e-10 * (1.0 + b.abs()));
-    cuts
+    thinned(&cuts, MAX_CUTS)
 }
 
 /// From the point's two neighbours.

@@ -38,10 +38,7 @@ pub struct Prepared {
 impl Task {
     /// Randomness from the seed and the task's own values, never from its place in a batch.
     pub fn stream(&self) -> Stream {
-        Stream::new(self.settings.seed)
-            .named(&self.source.name())
-            .with(self.source.snr_db().map_or(0, f64::to_bits))
-            .with(self.settings.prior.to_bits())
+        self.source.stream(Stream::new(self.settings.seed)).with(self.settings.prior.to_bits())
     }
 
     pub fn is_stratified(&self) -> bool {
@@ -109,7 +106,7 @@ impl Task {
                 },
             });
         }
-        let [h0, h1] = [0, 1].map(|h| densities[h].draw(count, stream.with(h as u64)));
+        let [h0, h1] = [0, 1].map(|h| densities.draw(h, count, stream.with(h as u64)));
         let drawn = Recording::from_values(1, h0, h1)?;
         Ok(self
             .in_batches(&drawn, unscaled.map_or_else(|| drawn.scaling(), |scaling| vec![scaling])))

@@ -91,7 +91,7 @@ fn a_thousand_sensors_reach_the_optimum_where_the_hypotheses_quantiles_coincide(
     for snr_db in [-2.3, -0.1, 1.6, 3.0] {
         let task = task(Model::Gaussian, snr_db, &Settings::default());
         // By symmetry, an odd network is best with the cut at 0 and a majority vote.
-        let densities = *task.source.densities().unwrap();
+        let densities = task.source.densities().unwrap().clone();
         let rates = [0, 1].map(|h| densities[h].above(0.0));
         let optimum = Goal::default().errors(rates, CountRule::majority(871)).total.ln();
         let trained = train_one(&mut crate::engine::Cpu::default(), task);
@@ -291,7 +291,7 @@ fn a_design_trained_on_the_device_is_the_same_alone_and_in_any_batch() {
 fn two_features(change: impl Fn(f64) -> f64) -> Task {
     let rows = |h| {
         let [a, b] = [Model::Gaussian, Model::Variance].map(|m| {
-            m.at(0.0).unwrap()[h].draw(4000, Stream::new(1).named(&m.to_string()).with(h as u64))
+            m.at(0.0).unwrap().draw(h, 4000, Stream::new(1).named(&m.to_string()).with(h as u64))
         });
         a.into_iter()
             .zip(b)

@@ -38,7 +38,7 @@ pub struct TrainedQuantizer {
     pub ln_losses: Vec<f64>,
 }
 
-/// Trains tasks that differ in nothing but their model, SNR, prior and seed. Each result is what
+/// Trains tasks that differ in nothing but their model, prior, false-alarm limit and seed. Each result is what
 /// that task alone would give.
 pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
     tasks.iter().try_for_each(|task| task.settings.check())?;
@@ -136,9 +136,11 @@ impl TrainedQuantizer {
     pub fn warnings(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if self.dead {
+            let name = self.task.source.name();
             let source = match self.task.source.snr_db() {
-                Some(snr_db) => format!("{} at {snr_db} dB", self.task.source.name()),
-                None => "the recording".into(),
+                Some(snr_db) => format!("{name} at {snr_db} dB"),
+                None if self.task.source.recording().is_some() => "the recording".into(),
+                None => format!("{name:?}"),
             };
             let cell = format!("{source}, seed {}", self.task.settings.seed);
             warnings.push(Warning::DeadNetwork { cell, starts: STARTS });

@@ -1,6 +1,7 @@
 //! The search for the cut with the least error, on a smooth ROC.
 
 use super::roc::Roc;
+use crate::math::Rates;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
@@ -59,10 +60,18 @@ pub struct Valleys<'a> {
     balances: Vec<Balance>,
     /// Consecutive points between which the best cut may lie.
     candidates: Vec<RangeInclusive<u32>>,
+    /// Those whose bits tell anything, where the best cut for a given rule may lie.
+    informative: Vec<RangeInclusive<u32>>,
     /// The point whose bit has the greatest Bhattacharyya distance.
     most_telling: u32,
     /// The valleys at each of `ANCHORS`; none if a cut outside them does better.
     anchors: [OnceLock<Vec<Valley>>; ANCHORS.len()],
+}
+
+/// The ranges of points that are joined by the steps that `are_kept`.
+fn runs(are_kept: impl Iterator<Item = bool>) -> Vec<RangeInclusive<u32>> {
+    let steps = Vec::from_iter((0..).zip(are_kept).filter_map(|(step, kept)| kept.then_some(step)));
+    steps.chunk_by(|&a, &b| b == a + 1).map(|run| run[0]..=run[run.len() - 1] + 1).collect()
 }
 
 impl<'a> Valleys<'a> {
@@ -91,18 +100,15 @@ impl<'a> Valleys<'a> {
                 most_telling = index;
             }
         }
-        let steps = (0..).zip(sides.windows(2)).filter_map(|(index, pair)| {
-            // Both ends on the same side rule the step out.
-            ((pair[0]? + pair[1]?).abs() < 2).then_some(index)
-        });
-        let steps = Vec::from_iter(steps);
-        let runs = steps.chunk_by(|&a, &b| b == a + 1);
+        let side_sums = sides.windows(2).map(|pair| Some(pair[0]? + pair[1]?));
         Self {
             roc,
             ln_slopes,
             goal: *goal,
             ln_priors: priors,
-            candidates: runs.map(|run| run[0]..=run[run.len() - 1] + 1).collect(),
+            // Both ends on the same side rule a step out.
+            candidates: runs(side_sums.clone().map(|sum| sum.is_some_and(|sum| sum.abs() < 2))),
+            informative: runs(side_sums.map(|sum| sum.is_some())),
             balances,
             most_telling,
             anchors: Default::default(),
@@ -124,17 +130,28 @@ impl<'a> Valleys<'a> {
         }
     }
 
-    /// The best valley, unless a point that lies in none does better: a score may be flat at an
-    /// end, and the prior may outweigh every count.
+    /// The position of the best cut for one rule.
+    pub fn least_error_of(&self, rule: CountRule) -> f64 {
+        let valley = self.deepest_valley(&self.descents(&self.informative, rule.k), rule);
+        self.least_of(valley, rule.k, |rates| self.goal.errors(rates, rule).total.ln())
+    }
+
     fn best_of(&self, valley: Option<Valley>, k: u32) -> f64 {
+        self.least_of(valley, k, |rates| self.goal.ln_least_cost(rates, k))
+    }
+
+    /// The best valley, unless a point that lies in none does better: a score may be flat at an
+    /// end, a density may end, and the prior may outweigh every count.
+    fn least_of(&self, valley: Option<Valley>, k: u32, ln_cost: impl Fn(Rates) -> f64) -> f64 {
         let polished = valley.map(|valley| {
             self.polish(valley.position, CountRule { k, threshold: valley.threshold })
         });
-        let others = [self.most_telling, 0, self.roc.last()].map(f64::from);
+        let others =
+            [self.most_telling, 0, self.roc.last()].into_iter().chain(self.roc.certain_points());
         let mut best_position = 0.0;
         let mut ln_least = f64::INFINITY;
-        for position in polished.into_iter().chain(others) {
-            let ln_cost = self.goal.ln_least_cost(self.roc.between(position).rates, k);
+        for position in polished.into_iter().chain(others.map(f64::from)) {
+            let ln_cost = ln_cost(self.roc.between(position).rates);
             if ln_cost < ln_least - 1e-9 {
                 best_position = position;
                 ln_least = ln_cost;
@@ -207,7 +224,7 @@ impl<'a> Valleys<'a> {
     /// The lowest first. The floors of the thresholds' valleys lie on a smooth envelope, so the
     /// search is by threshold.
     fn valleys(&self, k: u32) -> Vec<Valley> {
-        let descents = self.descents(k);
+        let descents = self.descents(&self.candidates, k);
         let lowest = descents.iter().map(|descent| *descent.thresholds.start()).min();
         let highest = descents.iter().map(|descent| *descent.thresholds.end()).max();
         let Some((lowest, highest)) = lowest.zip(highest) else { return Vec::new() };
@@ -222,9 +239,9 @@ impl<'a> Valleys<'a> {
         self.balances[index as usize].threshold(k)
     }
 
-    fn descents(&self, k: u32) -> Vec<Descent> {
+    fn descents(&self, within: &[RangeInclusive<u32>], k: u32) -> Vec<Descent> {
         let mut descents = Vec::new();
-        for points in &self.candidates {
+        for points in within {
             let mut first = *points.start();
             let mut before = self.balance(first, k);
             for index in first + 1..=*points.end() {
@@ -295,6 +312,7 @@ impl<'a> Valleys<'a> {
 mod tests {
     use crate::design::CutSearch;
     use crate::design::baseline::likelihood_roc;
+    use crate::math::count_rule::CountRule;
     use crate::math::goal::Goal;
     use crate::math::random::Stream;
     use crate::source::model::EVERY_MODEL;
@@ -317,6 +335,35 @@ mod tests {
                 assert!(
                     quick < full + 1e-4 - 1e-6 * full,
                     "{model} at {snr_db} dB, {goal:?}, K = {k}: {quick}, {full}"
+                );
+            }
+        }
+    }
+
+    #[test]
+    fn a_fixed_rule_gets_the_best_cut_of_a_plain_scan() {
+        let mut rng = Stream::new(5).rng();
+        for model in EVERY_MODEL[..7].repeat(4) {
+            let snr_db = rng.random_range(-25.0..10.0);
+            let goal = Goal {
+                prior: *[0.05, 0.5, 0.9].choose(&mut rng).unwrap(),
+                flip: *[0.0, 0.0, 1e-5, 0.1].choose(&mut rng).unwrap(),
+                false_alarm_limit: *[None, None, Some(0.02)].choose(&mut rng).unwrap(),
+            };
+            let roc = likelihood_roc(&model.at(snr_db).unwrap());
+            let k = *[1, 2, 7, 40, 300].choose(&mut rng).unwrap();
+            for threshold in [1, rng.random_range(1..=k), k] {
+                let rule = CountRule { k, threshold };
+                let errors = roc.points.iter().map(|point| goal.errors(point.rates, rule));
+                let limit = goal.false_alarm_limit.unwrap_or(1.0).ln() - 1e-2;
+                let allowed = errors.filter(|errors| {
+                    goal.false_alarm_limit.is_none() || errors.false_alarm.ln() <= limit
+                });
+                let scanned = allowed.map(|errors| goal.cost(errors).ln()).fold(0.0, f64::min);
+                let found = CutSearch::new(&roc, &goal).for_rule(rule).ln_cost(&goal);
+                assert!(
+                    found < scanned + 1e-4,
+                    "{model} at {snr_db} dB, {goal:?}, {rule:?}: {found}, {scanned}"
                 );
             }
         }

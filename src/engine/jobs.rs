@@ -7,7 +7,7 @@ use crate::math::binomial::ln_mass;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_complement;
-use crate::source::Band;
+use crate::source::{Band, SamplerParameters};
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
 
@@ -19,6 +19,8 @@ pub const MAX_DIVERGENCE_COUNTS: u32 = 64;
 pub const MAX_PAIRS: usize = 1 << 15;
 /// One trial must fit in the 65,535 loop iterations that lavapipe allows an invocation.
 pub const MAX_DIRECT_SENSORS: u32 = 2_000;
+/// In one call of `direct`. They fit the kernel's table beside the largest table of densities.
+pub const MAX_TABLE_LINES: usize = 120_000;
 pub const MAX_TILTED_SENSORS: u32 = 100_000;
 
 /// What weights each row's gradient.
@@ -242,16 +244,17 @@ pub struct DirectJob {
     pub prior: f32,
     /// The chance that the link inverts a bit.
     pub flip: f32,
-    /// Under each hypothesis, the scaled reading is location + scale · noise.
+    /// Under each hypothesis, the scaled reading is location + scale · draw.
     pub location: [f32; 2],
     pub scale: [f32; 2],
+    pub parameters: SamplerParameters,
     /// As in `Scaling`.
     pub squash: f32,
-    /// The noise's parameter.
-    pub noise_shape: f32,
     /// Where the quantizer's `TableLine`s start in the table.
     pub first_line: u32,
     pub lines: u32,
+    /// Fills the last eight bytes.
+    pub unused: u32,
 }
 
 /// One piece of a quantizer's logit: a texel of the table in `direct.wgsl`.

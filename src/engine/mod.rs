@@ -17,7 +17,7 @@ pub use trainer::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, Trainee
 
 use crate::error::Result;
 use crate::network::{Network, Shape};
-use crate::source::{Noise, WeightedRows};
+use crate::source::{Sampler, WeightedRows};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -95,7 +95,7 @@ pub trait Engine: Send {
     /// The errors in each job's trials.
     fn direct(
         &mut self,
-        noise: Noise,
+        sampler: &Sampler,
         lines: &[TableLine],
         jobs: &[DirectJob],
         errors: &mut Vec<u32>,

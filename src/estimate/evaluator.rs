@@ -15,6 +15,7 @@ use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
 use crate::warning::Warning;
 use rayon::prelude::*;
+use std::mem::discriminant;
 
 /// The detector's KL divergence costs K terms, so above this only a few sizes get it.
 const DIVERGENCE_FOR_EVERY_K: u32 = 2000;
@@ -64,7 +65,7 @@ impl Evaluator<'_> {
         design.check_features(self.task.source.features())?;
         let logits = LogitLaw::new(&design.encoder, &self.task.source);
         let schemes = quantizers.iter().map(|&quantizer| {
-            Scheme::OneBit(OneBit::of_design(design, quantizer, &logits, &self.goal()).into())
+            Scheme::from(OneBit::of_design(design, quantizer, &logits, &self.goal()))
         });
         self.schemes(engine, &Vec::from_iter(schemes))
     }
@@ -253,7 +254,7 @@ impl Evaluator<'_> {
                 rates: system.sensors.estimate.rates,
                 exact,
                 sensor: system.sensors.logits.sensor(system.sensors.bit),
-                stream: self.task.stream().named(row.method.name()).with(rule.k.into()),
+                stream: self.task.stream().named(&row.method.to_string()).with(rule.k.into()),
             });
             owners.push(row);
         }
@@ -283,28 +284,26 @@ impl Evaluator<'_> {
         warnings
     }
 
-    /// Names the row that breaks the false-alarm limit the most: once among the methods that try to
-    /// keep it, and once for the majority vote, which does not.
+    /// For each way to break the false-alarm limit, names the row that breaks it the most.
     fn limit_warnings(&self, rows: &[Row]) -> Vec<Warning> {
         let Some(limit) = self.goal().false_alarm_limit else { return Vec::new() };
-        let breaches = rows.iter().filter(|row| false_alarm(row) > 1.001 * limit);
-        let (voted, others): (Vec<_>, Vec<_>) =
-            breaches.partition(|row| row.method == Method::Majority);
+        let mut breaches =
+            Vec::from_iter(rows.iter().filter(|row| false_alarm(row) > 1.001 * limit));
+        breaches.sort_by(|a, b| false_alarm(b).total_cmp(&false_alarm(a)));
         let mut warnings = Vec::new();
-        for group in [others, voted] {
-            let worst = group.into_iter().max_by(|a, b| false_alarm(a).total_cmp(&false_alarm(b)));
-            warnings.extend(worst.map(|row| {
-                let false_alarm = false_alarm(row);
-                match row.method {
-                    Method::Majority => Warning::LimitIgnored { k: row.k, false_alarm, limit },
-                    method => Warning::LimitExceeded {
-                        method: method.name(),
-                        k: row.k,
-                        false_alarm,
-                        limit,
-                    },
+        for row in breaches {
+            let Row { k, method, .. } = *row;
+            let false_alarm = false_alarm(row);
+            let warning = match method {
+                Method::Majority => Warning::LimitIgnored { k, false_alarm, limit },
+                _ if method.has_fixed_rule() => {
+                    Warning::LimitOutOfReach { method: method.to_string(), k, false_alarm, limit }
                 }
-            }));
+                _ => Warning::LimitExceeded { method: method.to_string(), k, false_alarm, limit },
+            };
+            if warnings.iter().all(|known| discriminant(known) != discriminant(&warning)) {
+                warnings.push(warning);
+            }
         }
         warnings
     }
@@ -315,7 +314,7 @@ fn false_alarm(row: &Row) -> f64 {
 }
 
 fn blind_warning(rows: &[Row], method: Method) -> Option<Warning> {
-    let own = rows.iter().filter(|row| row.method == method);
+    let own = rows.iter().filter(|row| row.method == method && !method.has_fixed_rule());
     blindness(own.filter_map(|row| Some(CountRule { k: row.k, threshold: row.threshold? })))
 }
 

@@ -31,7 +31,7 @@ impl LogitLaw {
     pub fn new(encoder: &Encoder, source: &Source) -> Self {
         match &source.origin {
             Origin::Model { densities, .. } => Self::Model {
-                densities: *densities,
+                densities: densities.clone(),
                 scaling: encoder.scaling[0],
                 score: encoder.pieces(),
             },
@@ -80,7 +80,7 @@ impl LogitLaw {
     /// What direct simulation needs, on a model.
     pub fn sensor(&self, bit: BitRule) -> Option<Sensor> {
         let Self::Model { densities, scaling, score } = self else { return None };
-        Some(Sensor::new(densities, *scaling, score, bit))
+        Some(Sensor::new(densities, *scaling, score, bit)).filter(Sensor::fits_the_kernel)
     }
 
     pub fn warning(&self) -> Option<Warning> {
@@ -150,11 +150,11 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
         let width = cell[1] - cell[0];
         for (place, weight) in PLACES.into_iter().zip(WEIGHTS) {
             let x = cell[0] + place * width;
-            add(x, densities.0.map(|law| law.ln_density(x)), weight * width);
+            add(x, densities.ln_densities(x), weight * width);
         }
     }
-    add(low, densities.0.map(|law| law.above(low).ln_zero), 1.0);
-    add(high, densities.0.map(|law| law.above(high).ln_one), 1.0);
+    add(low, densities.rates_above(low).map(|rate| rate.ln_zero), 1.0);
+    add(high, densities.rates_above(high).map(|rate| rate.ln_one), 1.0);
     [0, 1].map(|h| Rate::from_masses(ones[h].ln(), zeros[h].ln()))
 }
 
@@ -204,7 +204,7 @@ mod tests {
 
     #[test]
     fn slow_drift_is_autocorrelated_and_noise_is_not() {
-        let noise = Model::Gaussian.at(0.0).unwrap()[0].draw(2000, Stream::new(1));
+        let noise = Model::Gaussian.at(0.0).unwrap().draw(0, 2000, Stream::new(1));
         let drift: Vec<_> =
             (0..2000).map(|i| (f64::from(i) / 50.0).sin() + 0.2 * noise[i as usize]).collect();
         assert_eq!(autocorrelation(&noise, 1), None);

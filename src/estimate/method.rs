@@ -1,40 +1,74 @@
 //! The ways to a network that results compare.
 
 use crate::design::Quantizer;
+use crate::error::{Error, Result, require};
+use crate::math::count_rule::{CountRule, MAX_SENSORS};
 use serde::{Deserialize, Serialize};
+use std::fmt;
+use std::str::FromStr;
 
-/// How a row's quantizer and rule were found.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
-#[serde(rename_all = "kebab-case")]
+/// How a row's quantizer and rule were found. It is shown and parsed as `--methods` writes it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
 #[non_exhaustive]
 pub enum Method {
-    /// The probabilistic network, as trained at one K
+    /// The probabilistic network, as trained at one K.
     Learned,
-    /// The same network with a hard cut chosen for each K
+    /// The same network with a hard cut chosen for each K.
     #[default]
     Tuned,
-    /// The best identical quantizer, from the model's likelihood ratio
+    /// The best identical quantizer, from the model's likelihood ratio.
     Optimal,
-    /// Each sensor's own MAP decision, then a vote
+    /// Each sensor's own MAP decision, then a vote.
     Majority,
-    /// The cut that would be best if the count were Gaussian
+    /// The cut that would be best if the count were Gaussian.
     GaussianApprox,
-    /// No quantization
+    /// No quantization.
     Centralized,
+    /// A single one decides H1, with the best cut for that rule.
+    Or,
+    /// Only K ones do.
+    And,
+    /// At least this many do, so fewer sensors never decide H1.
+    Votes(u32),
 }
 
+const NAMES: [(&str, Method); 8] = [
+    ("learned", Method::Learned),
+    ("tuned", Method::Tuned),
+    ("optimal", Method::Optimal),
+    ("majority", Method::Majority),
+    ("gaussian-approx", Method::GaussianApprox),
+    ("centralized", Method::Centralized),
+    ("or", Method::Or),
+    ("and", Method::And),
+];
+
 impl Method {
-    /// As the `method` column and `--methods` write it.
-    pub fn name(self) -> &'static str {
-        match self {
-            Self::Learned => "learned",
-            Self::Tuned => "tuned",
-            Self::Optimal => "optimal",
-            Self::Majority => "majority",
-            Self::GaussianApprox => "gaussian-approx",
-            Self::Centralized => "centralized",
-        }
+    /// `largest` is the largest K that it will meet.
+    pub(crate) fn check(self, largest: u32) -> Result<()> {
+        let Self::Votes(votes) = self else { return Ok(()) };
+        require!(votes > 0, "votes:0 always decides H1; give N of 1 or more");
+        require!(
+            votes <= largest,
+            "{self} needs more ones than there are sensors, as K is at most {largest}; lower N or raise K"
+        );
+        Ok(())
+    }
+
+    /// The rule of a method that does not choose one.
+    pub(crate) fn fixed_rule(self, k: u32) -> Option<CountRule> {
+        let threshold = match self {
+            Self::Or => 1,
+            Self::And => k,
+            Self::Votes(votes) => votes.min(k + 1),
+            _ => return None,
+        };
+        Some(CountRule { k, threshold })
+    }
+
+    pub(crate) fn has_fixed_rule(self) -> bool {
+        self.fixed_rule(1).is_some()
     }
 
     pub(crate) fn is_trained(self) -> bool {
@@ -58,5 +92,43 @@ impl From<Quantizer> for Method {
             Quantizer::Learned => Self::Learned,
             Quantizer::Tuned => Self::Tuned,
         }
+    }
+}
+
+impl FromStr for Method {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self> {
+        let name = text.trim().to_ascii_lowercase();
+        let votes = name.strip_prefix("votes:").and_then(|n| n.parse().ok()).map(Self::Votes);
+        let method = NAMES.iter().find(|(known, _)| *known == name).map(|entry| entry.1).or(votes);
+        let method = method.ok_or_else(|| {
+            let names = NAMES.map(|entry| entry.0).join(", ");
+            Error::input(format!("{text:?} is not one of {names}, votes:N"))
+        })?;
+        method.check(MAX_SENSORS).map(|()| method)
+    }
+}
+
+impl fmt::Display for Method {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::Votes(votes) => write!(f, "votes:{votes}"),
+            _ => NAMES.iter().filter(|entry| entry.1 == *self).try_for_each(|e| f.write_str(e.0)),
+        }
+    }
+}
+
+impl From<Method> for String {
+    fn from(method: Method) -> Self {
+        method.to_string()
+    }
+}
+
+impl TryFrom<String> for Method {
+    type Error = Error;
+
+    fn try_from(text: String) -> Result<Self> {
+        text.parse()
     }
 }

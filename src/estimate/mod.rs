@@ -18,4 +18,4 @@ pub use evaluator::{Evaluated, Evaluator, blindness};
 pub use logit_law::LogitLaw;
 pub use method::Method;
 pub use row::Row;
-pub use scheme::{OneBit, Scheme};
+pub use scheme::{Bound, OneBit, Scheme};

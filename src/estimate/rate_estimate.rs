@@ -70,7 +70,7 @@ mod tests {
         for k in [20, 1000] {
             let covering = (0..200).filter(|&seed| {
                 let counts = [0, 1].map(|h| {
-                    let readings = densities[h].draw(2000, Stream::new(seed).with(h as u64));
+                    let readings = densities.draw(h, 2000, Stream::new(seed).with(h as u64));
                     let ones = readings.iter().filter(|&&x| x > 0.1).count();
                     BitCount { ones: ones as f64, observations: 2000 }
                 });

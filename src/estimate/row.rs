@@ -5,6 +5,7 @@ use super::simulate::{Simulated, SimulationKind, StopRule};
 use crate::design::{Recipe, Task};
 use crate::math::goal::Errors;
 use crate::math::{LogProb, Rates};
+use crate::source::{Fading, RECORDING};
 use serde::{Deserialize, Serialize};
 
 /// The figures of one method at one size of network. Its fields are the CSV's columns, in order. A
@@ -79,6 +80,12 @@ pub struct Row {
     pub prior: f64,
     /// The seed.
     pub seed: u64,
+    /// The model's fading, if it has any.
+    pub fading: Option<Fading>,
+    /// The limit on the network's false-alarm rate.
+    pub pfa_limit: Option<f64>,
+    /// The least SNR that reaches the target error. The row's other figures are at that SNR.
+    pub snr_needed_db: Option<f64>,
 }
 
 /// Keeps nine digits, and never fewer than six decimals: those are a logarithm's leading digits.
@@ -105,8 +112,14 @@ impl Row {
             recipe: method.is_trained().then_some(task.settings.recipe),
             prior: task.settings.prior,
             seed: task.settings.seed,
+            fading: task.source.fading(),
+            pfa_limit: task.settings.false_alarm_limit,
             ..Self::default()
         }
+    }
+
+    pub(crate) fn is_on_recording(&self) -> bool {
+        self.model == RECORDING
     }
 
     pub(crate) fn set_rates(&mut self, rates: Rates) {

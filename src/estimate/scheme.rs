@@ -120,7 +120,10 @@ impl<'a> OneBit<'a> {
                 };
                 return self.with_centre(sensors, fixed.rule.for_sensors(k), fixed.rule.rates);
             }
-            Choice::BestCut(search) => search.tune(k),
+            Choice::BestCut(search) => match self.method.fixed_rule(k) {
+                Some(rule) => search.for_rule(rule),
+                None => search.tune(k),
+            },
             Choice::Majority(alone) => Tuning { rule: CountRule::majority(k), ..*alone },
             Choice::GaussianApprox(roc) => baseline::gaussian_approximation(roc, &self.goal, k),
         };
@@ -166,6 +169,12 @@ impl<'a> OneBit<'a> {
         };
         let rates = bounds.map_or(estimate.rates, |bounds| bounds.worst);
         self.goal.cost(system.errors(&self.goal, rates)).ln()
+    }
+}
+
+impl<'a> From<OneBit<'a>> for Scheme<'a> {
+    fn from(scheme: OneBit<'a>) -> Self {
+        Self::OneBit(scheme.into())
     }
 }
 

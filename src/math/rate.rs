@@ -113,6 +113,26 @@ impl Rate {
     }
 }
 
+/// A logit beyond this stands for a rate of exactly 0 or 1.
+pub const CERTAIN_LOGIT: f64 = 1e11;
+
+/// The logit `share` of the way from `high` down to `low`. Next to a rate of 0 or 1 it is the rate
+/// itself that moves evenly, as it does where a density ends.
+#[inline]
+pub fn logit_between(high: f64, low: f64, share: f64) -> f64 {
+    match [high > CERTAIN_LOGIT, low < -CERTAIN_LOGIT] {
+        [false, true] if high > -CERTAIN_LOGIT => (high + (-share).ln_1p()).max(low),
+        [true, false] if low < CERTAIN_LOGIT => (low - share.ln()).min(high),
+        _ => high + share * (low - high),
+    }
+}
+
+/// A log likelihood ratio, with a finite stand-in where one hypothesis is impossible. It lies beyond
+/// the ratio of any two numbers in f64.
+pub fn finite_ratio(ln_ratio: f64) -> f64 {
+    if ln_ratio.is_infinite() { 1500f64.copysign(ln_ratio) } else { ln_ratio }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;

@@ -1,17 +1,18 @@
 //! Evaluates a design.
 
 use super::observer::{Observer, Reporter};
+use super::sources::Given;
 use crate::design::{Design, Quantizer, Settings, Task, baseline};
 use crate::device::Device;
 use crate::error::{Error, Result, require};
 use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
-use crate::estimate::{Evaluator, Method, Row};
+use crate::estimate::{Evaluator, Row};
 use crate::math::count_rule::check_sensors;
 use crate::math::subsample::landmarks;
 use crate::parse::MAX_VALUES;
 use crate::report::plot;
-use crate::source::{Model, Recording, Source};
+use crate::source::{DensityTable, Fading, Model, Recording, Source};
 use crate::storage;
 use crate::warning::Warning;
 use std::path::{Path, PathBuf};
@@ -45,8 +46,12 @@ pub struct Evaluate {
     pub quantizer: Quantizer,
     /// Observations to evaluate on, in place of models.
     pub recording: Option<Recording>,
-    /// Each is evaluated at each SNR.
+    /// Densities to evaluate on, in place of named models.
+    pub tables: Vec<DensityTable>,
+    /// Each is evaluated under each fading, at each SNR.
     pub models: Vec<Model>,
+    /// With none, a model that can fade gets the design's own.
+    pub fadings: Vec<Fading>,
     /// In dB.
     pub snrs_db: Vec<f64>,
     /// The numbers of sensors. With none and a target error, the fewest that reach it. Simultaneous
@@ -74,7 +79,7 @@ pub struct Evaluate {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EvaluateReport {
-    /// By model, SNR and K.
+    /// By model, fading, SNR and K.
     pub rows: Vec<Row>,
     /// Reasons to trust them less.
     pub warnings: Vec<Warning>,
@@ -87,7 +92,9 @@ impl Evaluate {
             design,
             quantizer: Quantizer::Tuned,
             recording: None,
+            tables: Vec::new(),
             models: Vec::new(),
+            fadings: Vec::new(),
             snrs_db: Vec::new(),
             k: Vec::new(),
             prior: None,
@@ -178,33 +185,40 @@ impl Evaluate {
     }
 
     fn sources(&self) -> Result<Vec<Source>> {
+        let Self { tables, models, fadings, snrs_db, .. } = self;
+        Given { recording: self.recording.as_ref(), tables, models, fadings, snrs_db }.check()?;
         if let Some(recording) = &self.recording {
-            require!(
-                self.models.is_empty() && self.snrs_db.is_empty(),
-                "give a recording, or models and SNRs, but not both"
-            );
             return Ok(vec![Source::recorded(recording.clone())]);
         }
+        if !tables.is_empty() {
+            return Ok(tables.iter().cloned().map(Source::table).collect());
+        }
         let training = &self.design.training;
-        let mut models = self.models.clone();
+        let mut models = models.clone();
         if models.is_empty() {
             models.push(training.model.parse().map_err(|_| {
                 Error::input(
-                    "the design was trained on a recording; say what to evaluate it on: FILE with \
-                     --label, --h0 and --h1, or --model",
+                    "the design was trained on a recording or a table; say what to evaluate it on: \
+                     FILE with --label, --h0 and --h1, or --model",
                 )
             })?);
         }
         let own_snr = [training.snr_db.unwrap_or(0.0)];
-        let snrs_db = if self.snrs_db.is_empty() { &own_snr } else { &self.snrs_db[..] };
+        let snrs_db = if snrs_db.is_empty() { &own_snr } else { &snrs_db[..] };
         require!(
-            models.len() * snrs_db.len() <= MAX_VALUES,
-            "give at most {MAX_VALUES} pairs of a model and an SNR"
+            models.len() * fadings.len().max(1) * snrs_db.len() <= MAX_VALUES,
+            "give at most {MAX_VALUES} combinations of a model, a fading and an SNR"
         );
-        models
-            .iter()
-            .flat_map(|&model| snrs_db.iter().map(move |&snr_db| Source::model(model, snr_db)))
-            .collect()
+        let mut sources = Vec::new();
+        for model in models {
+            let own_fading = [training.fading.filter(|_| model.can_fade()).unwrap_or_default()];
+            for &fading in if fadings.is_empty() { &own_fading } else { &fadings[..] } {
+                for &snr_db in snrs_db {
+                    sources.push(Source::faded(model, fading, snr_db)?);
+                }
+            }
+        }
+        Ok(sources)
     }
 }
 
@@ -212,15 +226,7 @@ impl Evaluate {
 pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
     plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
     plot::design::detectors(&[design]).save(folder, "detector")?;
-    let goal = task.settings.goal();
-    let k = rows[0].k;
-    let mut rows: Vec<_> = rows.iter().filter(|row| row.k == k).cloned().collect();
-    if let Some(densities) = task.source.densities() {
-        let best = baseline::likelihood_roc(densities).tune(&goal, k);
-        let mut row =
-            Row { threshold: Some(best.rule.threshold), ..Row::new(task, Method::Optimal, k) };
-        row.set_rates(best.rates);
-        rows.push(row);
-    }
-    plot::roc::of_rows(&goal, &[rows]).save(folder, "roc")
+    let rows = rows.iter().filter(|row| row.k == rows[0].k).cloned().collect();
+    let best = task.source.densities().map(baseline::likelihood_roc);
+    plot::roc::of_rows(&task.settings.goal(), &[rows], best.as_ref()).save(folder, "roc")
 }

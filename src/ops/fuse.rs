@@ -9,6 +9,7 @@ use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
 use crate::math::count_rule::{CountRule, check_sensors};
 use crate::math::goal::{Errors, Goal};
 use crate::math::{Rate, Rates};
+use crate::parse::MAX_VALUES;
 use crate::report::plot;
 use crate::storage;
 use crate::warning::Warning;
@@ -34,12 +35,13 @@ pub struct Fuse {
     pub gamma1: f64,
     /// The numbers of sensors. With none, the fewest that reach the target error.
     pub k: Vec<u32>,
-    /// Decide H1 on at least this many ones, instead of by the best rule.
-    pub threshold: Option<u32>,
+    /// Decide H1 on at least so many ones, instead of by the best rule. Each gives a row for every K
+    /// that it does not exceed by more than 1.
+    pub thresholds: Vec<u32>,
     /// P(H1). 0.5 by default.
     pub prior: f64,
-    /// Minimise misses at a false-alarm rate of at most this.
-    pub false_alarm_limit: Option<f64>,
+    /// Minimise misses at a false-alarm rate of at most this, for each in turn.
+    pub false_alarm_limits: Vec<f64>,
     /// The chance that the link inverts a bit.
     pub flip: f64,
     /// Find the fewest sensors that reach this error, or with a limit this miss rate. A target that
@@ -53,7 +55,7 @@ pub struct Fuse {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FuseReport {
-    /// One for each K, in the order given.
+    /// By false-alarm limit, K and threshold, each in the order given.
     pub rows: Vec<FusedRow>,
     /// What may surprise about the rule.
     pub warnings: Vec<Warning>,
@@ -81,19 +83,28 @@ pub struct FusedRow {
     pub slope1: Option<f64>,
     /// The fewest sensors that reach the target error.
     pub k_needed: Option<u32>,
+    /// The limit on the false-alarm rate.
+    pub pfa_limit: Option<f64>,
+}
+
+/// A row to sum.
+struct Wanted {
+    goal: Goal,
+    rule: CountRule,
+    k_needed: Option<u32>,
 }
 
 impl Fuse {
     /// With equal priors and a perfect link.
     pub fn new(gamma0: f64, gamma1: f64) -> Self {
-        let Goal { prior, flip, false_alarm_limit } = Goal::default();
+        let Goal { prior, flip, .. } = Goal::default();
         Self {
             gamma0,
             gamma1,
             k: Vec::new(),
-            threshold: None,
+            thresholds: Vec::new(),
             prior,
-            false_alarm_limit,
+            false_alarm_limits: Vec::new(),
             flip,
             log10_target_error: None,
             plots: None,
@@ -103,25 +114,45 @@ impl Fuse {
     /// Sums the errors.
     pub fn run(&self, device: &mut Device) -> Result<FuseReport> {
         self.check()?;
-        let goal = self.goal();
         let rates = self.counted_rates();
-        let k_needed =
-            self.log10_target_error.map(|target| self.sensors_needed(target)).transpose()?;
-        let sizes = if self.k.is_empty() { k_needed.as_slice() } else { &self.k };
-        let queries = sizes.iter().map(|&k| Ok(FusionQuery { rates, rule: self.rule(k, rates)? }));
-        let queries = queries.collect::<Result<Vec<_>>>()?;
+        let wanted = self.wanted()?;
         if let Some(folder) = &self.plots {
             storage::create_folder(folder)?;
-            plot::roc::of_rates(&goal, rates, queries[0].rule).save(folder, "roc")?;
+            plot::roc::of_rates(&wanted[0].goal, rates, wanted[0].rule).save(folder, "roc")?;
         }
         let mut warnings = Vec::from_iter(self.counts_zeros().then_some(Warning::CountsZeros));
-        if self.threshold.is_none() {
-            warnings.extend(blindness(queries.iter().map(|query| query.rule)));
+        if self.thresholds.is_empty() {
+            warnings.extend(blindness(wanted.iter().map(|row| row.rule)));
         }
-        let errors = exact::fuse(&mut *device.engine, &goal, &queries)?;
-        let rows =
-            queries.iter().zip(errors).map(|(query, errors)| self.row(query, errors, k_needed));
+        let queries =
+            Vec::from_iter(wanted.iter().map(|row| FusionQuery { rates, rule: row.rule }));
+        // The goals differ only in their limits, which the rules have met already.
+        let errors = exact::fuse(&mut *device.engine, &wanted[0].goal, &queries)?;
+        let rows = wanted.iter().zip(errors).map(|(wanted, errors)| self.row(wanted, errors));
         Ok(FuseReport { rows: rows.collect(), warnings })
+    }
+
+    fn wanted(&self) -> Result<Vec<Wanted>> {
+        let mut wanted = Vec::new();
+        for goal in self.goals() {
+            let k_needed = self
+                .log10_target_error
+                .map(|target| self.sensors_needed(&goal, target))
+                .transpose()?;
+            for &k in if self.k.is_empty() { k_needed.as_slice() } else { &self.k } {
+                if self.thresholds.is_empty() {
+                    wanted.push(Wanted {
+                        goal,
+                        rule: goal.rule(self.counted_rates(), k),
+                        k_needed,
+                    });
+                }
+                for &threshold in self.thresholds.iter().filter(|&&threshold| threshold <= k + 1) {
+                    wanted.push(Wanted { goal, rule: CountRule { k, threshold }, k_needed });
+                }
+            }
+        }
+        Ok(wanted)
     }
 
     fn check(&self) -> Result<()> {
@@ -131,22 +162,43 @@ impl Fuse {
                 "{flag} is {gamma}; give a probability from 0 to 1"
             );
         }
-        self.goal().check()?;
+        self.goals().iter().try_for_each(Goal::check)?;
         check_target(self.log10_target_error)?;
         require!(
             !self.k.is_empty() || self.log10_target_error.is_some(),
             "say how many sensors with --k, or find out with --target-error"
         );
         require!(
-            self.threshold.is_none()
-                || self.false_alarm_limit.or(self.log10_target_error).is_none(),
+            self.thresholds.is_empty()
+                || (self.false_alarm_limits.is_empty() && self.log10_target_error.is_none()),
             "--pfa and --target-error choose the rule themselves; leave out --threshold"
         );
-        self.k.iter().try_for_each(|&k| check_sensors(k))
+        self.k.iter().try_for_each(|&k| check_sensors(k))?;
+        let largest = self.k.iter().copied().fold(0, u32::max);
+        for &threshold in &self.thresholds {
+            require!(
+                threshold <= largest + 1,
+                "--threshold is {threshold} but K is at most {largest}; give 0 to K + 1, which never decides H1"
+            );
+        }
+        let rules = self.thresholds.len().max(self.false_alarm_limits.len()).max(1);
+        require!(
+            self.k.len().saturating_mul(rules) <= MAX_VALUES,
+            "the lists make more than {MAX_VALUES} rows; use fewer values"
+        );
+        Ok(())
     }
 
-    fn goal(&self) -> Goal {
-        Goal { prior: self.prior, flip: self.flip, false_alarm_limit: self.false_alarm_limit }
+    /// One for each false-alarm limit, or else one with none.
+    fn goals(&self) -> Vec<Goal> {
+        let goal = Goal { prior: self.prior, flip: self.flip, false_alarm_limit: None };
+        if self.false_alarm_limits.is_empty() {
+            return vec![goal];
+        }
+        self.false_alarm_limits
+            .iter()
+            .map(|&limit| Goal { false_alarm_limit: Some(limit), ..goal })
+            .collect()
     }
 
     fn sent_rates(&self) -> Rates {
@@ -154,7 +206,7 @@ impl Fuse {
     }
 
     fn counts_zeros(&self) -> bool {
-        self.threshold.is_none() && self.gamma0 > self.gamma1
+        self.thresholds.is_empty() && self.gamma0 > self.gamma1
     }
 
     /// The rates of the bit that the threshold counts.
@@ -162,30 +214,20 @@ impl Fuse {
         if self.counts_zeros() { self.sent_rates().map(Rate::inverted) } else { self.sent_rates() }
     }
 
-    fn sensors_needed(&self, log10_target: f64) -> Result<u32> {
-        let goal = self.goal();
+    fn sensors_needed(&self, goal: &Goal, log10_target: f64) -> Result<u32> {
         let rates = self.counted_rates();
         fewest_sensors(log10_target, Trend::Uneven, |k| goal.ln_least_cost(rates, k))
             .ok_or_else(|| Error::input(Warning::TargetUnreached.to_string()))
     }
 
-    fn rule(&self, k: u32, rates: Rates) -> Result<CountRule> {
-        let Some(threshold) = self.threshold else { return Ok(self.goal().rule(rates, k)) };
-        require!(
-            threshold <= k + 1,
-            "--threshold is {threshold} but K is {k}; give 0 to K + 1, which never decides H1"
-        );
-        Ok(CountRule { k, threshold })
-    }
-
-    fn row(&self, query: &FusionQuery, errors: Errors, k_needed: Option<u32>) -> FusedRow {
+    fn row(&self, &Wanted { goal, rule, k_needed }: &Wanted, errors: Errors) -> FusedRow {
         let log10_pe = log10(errors.total);
         let sign = if self.counts_zeros() { -1.0 } else { 1.0 };
-        let slopes = self.goal().slopes(query.rates, query.rule, errors);
+        let slopes = goal.slopes(self.counted_rates(), rule, errors);
         let [slope0, slope1] = slopes.map(|slope| log10_pe.and(rounded(sign * slope)));
         FusedRow {
-            k: query.rule.k,
-            threshold: query.rule.threshold,
+            k: rule.k,
+            threshold: rule.threshold,
             log10_pe,
             log10_pfa: log10(errors.false_alarm),
             log10_pmiss: log10(errors.miss),
@@ -193,6 +235,7 @@ impl Fuse {
             slope0,
             slope1,
             k_needed,
+            pfa_limit: goal.false_alarm_limit,
         }
     }
 }

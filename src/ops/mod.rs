@@ -28,13 +28,14 @@ mod merge;
 mod observer;
 mod paper;
 mod read;
+mod sources;
 mod sweep;
 mod train;
 
 pub use crate::bench::Workload;
 pub use crate::source::ColumnRole;
 pub use crate::source::files::{Decimal, Dialect};
-pub use crate::sweep::{Detector, Shard};
+pub use crate::sweep::{Detector, Shard, Solve};
 pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
 pub use benchmark::{Benchmark, BenchmarkReport, Timing};
 pub use evaluate::{Evaluate, EvaluateReport};

@@ -11,7 +11,7 @@ use crate::estimate::{Method, Row};
 use crate::report::plot;
 use crate::report::plot::results::Losses;
 use crate::storage::{self, Existing, FileFormat};
-use crate::sweep::{CellRunner, Detector, Event, Plan, RESULTS, RUN, Shard, cell};
+use crate::sweep::{CellRunner, Detector, Event, Inputs, Plan, RESULTS, RUN, Shard, cell::Cell};
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
@@ -134,13 +134,11 @@ impl Paper {
 
 impl Cells {
     fn published(device: &mut Device, plan: &Plan, reporter: &mut Reporter) -> Result<Self> {
-        let tasks =
-            (0..plan.cell_count()).map(|index| plan.task(index, None)).collect::<Result<_>>()?;
+        let tasks = (0..plan.cell_count())
+            .map(|index| plan.task(index, Inputs::default()))
+            .collect::<Result<_>>()?;
         let mut cells = Self { tasks, ..Self::default() };
         for trained in design::train(&mut *device.engine, &cells.tasks)? {
-            let evaluated = cell::rows(&mut *device.engine, plan, &trained.task, Some(&trained))?;
-            reporter.warn_once(&evaluated.warnings);
-            cells.rows.push(evaluated.rows);
             let detectors = trained.train_detectors();
             cells.designs.push(Design::with_detectors(&trained, device.description(), &detectors));
             let [learned, _] = detectors;
@@ -150,6 +148,10 @@ impl Cells {
                 quantizer: trained.epoch_losses(),
                 detector: learned.losses,
             });
+            let cell = Cell::new(plan, trained.task.clone(), Some(trained));
+            let evaluated = cell.rows(&mut *device.engine, plan)?;
+            reporter.warn_once(&evaluated.warnings);
+            cells.rows.push(evaluated.rows);
             reporter.advance()?;
         }
         Ok(cells)
@@ -161,8 +163,13 @@ impl Cells {
         plan: &Plan,
         reporter: &mut Reporter,
     ) -> Result<()> {
-        let runner =
-            CellRunner { plan, recording: None, shard: Shard::WHOLE, folder: None, batch: None };
+        let runner = CellRunner {
+            plan,
+            inputs: Inputs::default(),
+            shard: Shard::WHOLE,
+            folder: None,
+            batch: None,
+        };
         runner.run(&mut *device.engine, |event| {
             let Event::Finished { index, rows, warnings } = event else { return Ok(()) };
             reporter.warn_once(warnings);

@@ -1,6 +1,7 @@
 //! Runs a grid.
 
 use super::observer::{Observer, Reporter};
+use super::sources::Given;
 use crate::design::Settings;
 use crate::device::Device;
 use crate::engine::Description;
@@ -9,10 +10,10 @@ use crate::estimate::simulate::Simulation;
 use crate::estimate::{Method, Row};
 use crate::report::Summary;
 use crate::report::plot::GridPlots;
-use crate::source::{Model, Recording};
+use crate::source::{DensityTable, Fading, Model, Recording};
 use crate::storage::PROGRAM;
 use crate::sweep::{
-    CellRunner, Detector, Event, Folder, MAX_BATCH, Plan, RESULTS, Shard, SourceList,
+    CellRunner, Detector, Event, Folder, Inputs, MAX_BATCH, Plan, RESULTS, Shard, Solve, SourceList,
 };
 use crate::warning::Warning;
 use serde::Serialize;
@@ -21,8 +22,8 @@ use std::path::PathBuf;
 /// What a row takes on disk, in its cell and in results.csv together.
 const BYTES_PER_ROW: usize = 350;
 
-/// Trains a quantizer for each combination of model, SNR, prior and seed, and gives its error and
-/// that of the baselines against the number of sensors.
+/// Trains a quantizer for each combination of model, prior, fading, false-alarm limit, SNR and
+/// seed, and gives its error and that of the baselines against the number of sensors.
 ///
 /// ```
 /// use ddq_gpu::{Device, Method, ops::Sweep};
@@ -40,22 +41,30 @@ const BYTES_PER_ROW: usize = 350;
 pub struct Sweep {
     /// Observations to train on, in place of models.
     pub recording: Option<Recording>,
+    /// Densities to train on, in place of named models.
+    pub tables: Vec<DensityTable>,
     /// With none, the Gaussian model.
     pub models: Vec<Model>,
+    /// Each model is swept under each.
+    pub fadings: Vec<Fading>,
     /// With none, −5, 0 and 5 dB.
     pub snrs_db: Vec<f64>,
     /// With none, that of `training`.
     pub priors: Vec<f64>,
+    /// With none, that of `training`. Each has its own cuts, so together they trace the true ROC.
+    pub false_alarm_limits: Vec<f64>,
     /// With none, that of `training`.
     pub seeds: Vec<u64>,
     /// The numbers of sensors. With none, the fewest that reach the target error.
     pub k: Vec<u32>,
-    /// With none: `Learned`, `Tuned` and, on a model, `Optimal`.
+    /// With none: `Learned`, `Tuned` and, on a model, `Optimal`. When solving for the SNR, `Optimal`.
     pub methods: Vec<Method>,
     /// What decides for the learned and tuned quantizers.
     pub detector: Detector,
     /// Find the fewest sensors that reach this error, or with a false-alarm limit this miss rate.
     pub log10_target_error: Option<f64>,
+    /// Whether sensors or the SNR are to reach that target.
+    pub solve: Solve,
     /// The goal and the recipe. Its `k` is the size that is trained for.
     pub training: Settings,
     /// How to simulate. About a dozen values of K are simulated.
@@ -75,7 +84,7 @@ pub struct Sweep {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SweepReport {
-    /// By model, prior, SNR, seed, K and method.
+    /// By model, prior, fading, false-alarm limit, SNR, seed, K and method.
     pub rows: Vec<Row>,
     /// A table of some of them that fits on a screen.
     pub summary: String,
@@ -105,13 +114,20 @@ pub struct SweepSize {
     pub rows: usize,
     /// About how much disk space those take.
     pub disk_mb: usize,
+    /// The length of the axis of fadings.
+    pub fadings: usize,
+    /// That of false-alarm limits.
+    pub pfa_limits: usize,
 }
 
 impl Default for Sweep {
     fn default() -> Self {
         Self {
             recording: None,
+            tables: Vec::new(),
             models: Vec::new(),
+            fadings: Vec::new(),
+            false_alarm_limits: Vec::new(),
             snrs_db: Vec::new(),
             priors: Vec::new(),
             seeds: Vec::new(),
@@ -119,6 +135,7 @@ impl Default for Sweep {
             methods: Vec::new(),
             detector: Detector::Map,
             log10_target_error: None,
+            solve: Solve::K,
             training: Settings::default(),
             simulation: Simulation::default(),
             out: None,
@@ -156,6 +173,8 @@ impl Sweep {
             cells,
             rows,
             disk_mb: (rows * BYTES_PER_ROW + cells * 2048).div_ceil(1_000_000),
+            fadings: axes.fadings,
+            pfa_limits: axes.limits,
         })
     }
 
@@ -165,6 +184,8 @@ impl Sweep {
         let description = device.description().clone();
         let mut results = Results::new(&plan, self.shard, &description, observer);
         results.rows = self.keep_rows.then(Vec::new);
+        let has_unused_snrs = self.solve == Solve::Snr && !self.snrs_db.is_empty();
+        results.reporter.warn(has_unused_snrs.then_some(Warning::SnrsUnused));
         let Some(out) = &self.out else {
             self.run_cells(device, &plan, None, &mut results)?;
             return Ok(results.into_report());
@@ -176,8 +197,15 @@ impl Sweep {
     }
 
     pub(super) fn plan(&self) -> Result<Plan> {
-        let usual_methods = [Method::Learned, Method::Tuned, Method::Optimal];
-        let usual_methods = &usual_methods[..if self.recording.is_some() { 2 } else { 3 }];
+        let usual_methods: &[_] = match self.solve {
+            _ if self.recording.is_some() => &[Method::Learned, Method::Tuned],
+            Solve::K => &[Method::Learned, Method::Tuned, Method::Optimal],
+            Solve::Snr => &[Method::Optimal],
+        };
+        let usual_limit = self.training.false_alarm_limit;
+        let mut limits =
+            distinct_or(&self.false_alarm_limits, usual_limit.as_slice(), f64::to_bits);
+        limits.sort_by(f64::total_cmp);
         let priors = distinct_or(&self.priors, &[self.training.prior], f64::to_bits);
         let seeds = distinct_or(&self.seeds, &[self.training.seed], |seed| seed);
         let mut k = self.k.clone();
@@ -186,10 +214,17 @@ impl Sweep {
         let plan = Plan {
             source: self.sources()?,
             k,
-            methods: distinct_or(&self.methods, usual_methods, Method::name),
+            methods: distinct_or(&self.methods, usual_methods, |method| method),
             detector: self.detector,
             log10_target_error: self.log10_target_error,
-            training: Settings { prior: priors[0], seed: seeds[0], ..self.training.clone() },
+            solve: self.solve,
+            training: Settings {
+                prior: priors[0],
+                false_alarm_limit: limits.first().copied(),
+                seed: seeds[0],
+                ..self.training.clone()
+            },
+            false_alarm_limits: if limits.len() > 1 { limits } else { Vec::new() },
             simulation: self.simulation,
             priors,
             seeds,
@@ -207,19 +242,22 @@ impl Sweep {
     }
 
     fn sources(&self) -> Result<SourceList> {
+        let Self { tables, models, fadings, snrs_db, .. } = self;
+        Given { recording: self.recording.as_ref(), tables, models, fadings, snrs_db }.check()?;
         if let Some(recording) = &self.recording {
-            require!(
-                self.models.is_empty() && self.snrs_db.is_empty(),
-                "give a recording, or models and SNRs, but not both"
-            );
-            return Ok(SourceList::of(recording));
+            return Ok(SourceList::of_recording(recording));
+        }
+        if !tables.is_empty() {
+            return Ok(SourceList::of_tables(tables));
         }
         let mut snrs_db =
-            distinct_or(&self.snrs_db, &[-5.0, 0.0, 5.0], |snr_db| (snr_db + 0.0).to_bits());
+            distinct_or(snrs_db, &[-5.0, 0.0, 5.0], |snr_db| (snr_db + 0.0).to_bits());
         snrs_db.sort_by(f64::total_cmp);
+        let fadings = distinct_or(fadings, &[], String::from);
         Ok(SourceList::Models {
-            models: distinct_or(&self.models, &[Model::Gaussian], String::from),
-            snrs_db,
+            models: distinct_or(models, &[Model::Gaussian], String::from),
+            snrs_db: if self.solve == Solve::Snr { Vec::new() } else { snrs_db },
+            fadings: if fadings == [Fading::None] { Vec::new() } else { fadings },
         })
     }
 
@@ -231,8 +269,8 @@ impl Sweep {
         folder: Option<&Folder>,
         results: &mut Results,
     ) -> Result<()> {
-        let recording = self.recording.as_ref();
-        let runner = CellRunner { plan, recording, shard: self.shard, folder, batch: self.batch };
+        let inputs = Inputs { recording: self.recording.as_ref(), tables: &self.tables };
+        let runner = CellRunner { plan, inputs, shard: self.shard, folder, batch: self.batch };
         runner.run(&mut *device.engine, |event| match event {
             Event::Planned { to_do, stored, damaged } => {
                 results

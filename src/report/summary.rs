@@ -1,11 +1,11 @@
 //! A sweep on one screen: a few cells and sizes, with the methods side by side.
 
-use super::text::{aligned, drop_empty_columns, number, probability, widths};
+use super::text::{aligned, drop_empty_columns, number, printable, probability, widths};
 use crate::design::Recipe;
 use crate::estimate::simulate::SimulationKind;
 use crate::estimate::{Method, Row};
 use crate::math::subsample::{landmarks, thinned};
-use crate::sweep::{Plan, Shard, SourceList};
+use crate::sweep::{Plan, Shard, Solve};
 
 /// A sweep of up to this many lines is shown whole, and a longer one is cut to `SHORT`.
 const WHOLE: usize = 40;
@@ -84,9 +84,11 @@ impl<'a> Summary<'a> {
     fn labels(&self, row: &Row) -> Vec<String> {
         let axes = self.plan.axes();
         let labels = [
-            (axes.models > 1).then(|| row.model.clone()),
+            (axes.models > 1).then(|| printable(&row.model)),
             (axes.priors > 1).then(|| number(row.prior)),
-            row.snr_db.map(number),
+            (axes.fadings > 1).then(|| row.fading.unwrap_or_default().to_string()),
+            row.pfa_limit.filter(|_| axes.limits > 1).map(number),
+            row.snr_db.filter(|_| self.plan.solve == Solve::K).map(number),
             (axes.seeds > 1).then(|| row.seed.to_string()),
             (!self.ks.is_empty()).then(|| row.k.to_string()),
         ];
@@ -94,6 +96,9 @@ impl<'a> Summary<'a> {
     }
 
     fn figure(&self, row: &Row) -> String {
+        if self.plan.solve == Solve::Snr {
+            return row.snr_needed_db.map_or("none".into(), |snr_db| format!("{snr_db:.2}"));
+        }
         if !self.ks.is_empty() {
             return shown(if self.has_limit() { row.log10_pmiss } else { row.log10_pe });
         }
@@ -107,10 +112,10 @@ impl<'a> Summary<'a> {
     /// The interval, the simulation, the sensors needed and the measured error.
     fn remarks(&self, row: &Row) -> [Option<String>; 4] {
         let measured = row.measured_pe.map(|error| shown((error > 0.0).then(|| error.log10())));
-        if self.ks.is_empty() {
+        if self.ks.is_empty() || self.plan.solve == Solve::Snr {
             return [None, None, None, measured];
         }
-        let on_model = row.snr_db.is_some();
+        let on_model = !row.is_on_recording();
         let interval = match self.has_limit() {
             true => range(row.log10_pmiss_lo, row.log10_pmiss_hi),
             false => range(row.log10_pe_lo, row.log10_pe_hi),
@@ -124,21 +129,25 @@ impl<'a> Summary<'a> {
 
     fn header(&self) -> Vec<String> {
         let methods = &self.plan.methods;
-        let lead = methods[self.lead()].name();
-        let mut header = Vec::from(["model", "prior", "snr_db", "seed", "k"].map(String::from));
-        header.extend(methods.iter().map(|method| method.name().into()));
+        let lead = methods[self.lead()];
+        let mut header = Vec::from(
+            ["model", "prior", "fading", "pfa_limit", "snr_db", "seed", "k"].map(String::from),
+        );
+        header.extend(methods.iter().map(Method::to_string));
         let remarks = ["95% interval", "simulated (95%)", "k_needed", "measured_pe"];
         header.extend(remarks.map(|remark| format!("{lead}, {remark}")));
         header
     }
 
     fn title(&self) -> String {
-        let on_recording = matches!(self.plan.source, SourceList::Recording { .. });
+        let on_recording = self.plan.source.is_recording();
         match self.plan.training.false_alarm_limit {
             _ if self.ks.is_empty() && on_recording => {
                 "Sensors needed (and for the interval's upper end)".into()
             }
             _ if self.ks.is_empty() => "Sensors needed".into(),
+            _ if self.plan.solve == Solve::Snr => "SNR needed, in dB".into(),
+            Some(_) if self.plan.axes().limits > 1 => "Miss probability".into(),
             Some(limit) => format!("Miss probability at a false-alarm limit of {}", number(limit)),
             None => "Error probability".into(),
         }

@@ -24,6 +24,11 @@ pub fn number(value: f64) -> String {
     }
 }
 
+/// A user's text, without what a terminal would obey or XML cannot hold.
+pub fn printable(text: &str) -> String {
+    text.chars().filter(|c| !c.is_control() && *c < '\u{fffe}').collect()
+}
+
 /// The width of each column.
 pub fn widths(lines: &[Vec<String>]) -> Vec<usize> {
     let width =

@@ -30,7 +30,13 @@ pub struct Band {
 impl Band {
     /// For the readings from `start` to `end`. `ln_weights` are those at the start, middle and end.
     pub fn new(start: f64, end: f64, ln_weights: [f64; 3], scaling: Scaling) -> Self {
-        let [first, middle, last] = ln_weights.map(|ln| ln.max(-1e12));
+        let [first, middle, last] = match ln_weights.map(|ln| ln.max(-1e12)) {
+            // This deep f32 cannot hold a tier, so the weight is level, at a value that it does hold.
+            [_, middle, _] if middle < -1e8 => {
+                [f64::from(((middle / TIER).ceil() * TIER) as f32); 3]
+            }
+            ln_weights => ln_weights,
+        };
         let ln_scale = ((first.max(middle).max(last) / TIER).ceil() * TIER) as f32;
         let bend = 2.0 * (first - 2.0 * middle + last);
         Self {

@@ -1,20 +1,27 @@
 //! A model at one SNR: a distribution for each hypothesis.
 
-use super::distribution::Distribution;
+use super::distribution::{Distribution, Scaled};
 use super::noise::Noise;
+use super::sampler::Sampler;
 use super::survival::Survival;
+use super::table::DensityTable;
 use crate::math::Rate;
+use crate::math::random::{Stream, Trials};
 use crate::math::search::bisect;
+use crate::math::simd::{LANES, indices, splat, with_simd};
 use crate::math::special::normal_above;
+use crate::network::Scaling;
 use std::ops::Index;
 
 /// The normal score out to which each hypothesis is followed, at least.
 const REACH: f64 = 7.0;
 /// Steps between the quantiles that `nodes` solves for, in each range that it follows.
 const QUANTILE_STEPS: usize = 64;
+/// With the quantiles, this many points of a table still fit among the sections of a sample.
+const FEW_POINTS: usize = 240;
 
 /// Indexed by hypothesis.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug)]
 pub struct Densities(pub [Distribution; 2]);
 
 impl Index<usize> for Densities {
@@ -32,12 +39,71 @@ impl Survival for Densities {
 }
 
 impl Densities {
+    pub fn scaled(laws: [Scaled; 2]) -> Self {
+        Self(laws.map(Distribution::Scaled))
+    }
+
+    pub fn of_table(table: &DensityTable) -> Self {
+        Self([0, 1].map(|hypothesis| Distribution::Table { table: table.clone(), hypothesis }))
+    }
+
+    pub fn table(&self) -> Option<&DensityTable> {
+        let Distribution::Table { table, .. } = &self[0] else { return None };
+        Some(table)
+    }
+
+    /// Units in which f32 resolves the readings. Those of a named model do already.
+    pub fn frame(&self) -> Scaling {
+        self.table().map_or(Scaling::IDENTITY, DensityTable::frame)
+    }
+
+    /// Under each hypothesis.
+    pub fn ln_densities(&self, x: f64) -> [f64; 2] {
+        [self[0].ln_density(x), self[1].ln_density(x)]
+    }
+
+    pub fn sampler(&self) -> Sampler {
+        match &self[1] {
+            Distribution::Scaled(law) => Sampler::Noise(law.noise),
+            Distribution::Signal(law) => Sampler::Signal(law.signal),
+            Distribution::Table { table, .. } => Sampler::Table(table.alias_points()),
+        }
+    }
+
+    /// What turns one of the sampler's draws into a reading: `centre + scale · draw`.
+    pub fn placement(&self, hypothesis: usize) -> Scaling {
+        match &self[hypothesis] {
+            Distribution::Scaled(law) => {
+                Scaling { centre: law.location, scale: law.scale, squash: 0.0 }
+            }
+            _ => self.frame(),
+        }
+    }
+
+    /// `count` independent readings.
+    pub fn draw(&self, hypothesis: usize, count: usize, stream: Stream) -> Vec<f64> {
+        let sampler = self.sampler();
+        let placement = self.placement(hypothesis);
+        let mut readings = vec![0.0; count];
+        for (first, chunk) in (0..).step_by(LANES).zip(readings.chunks_mut(2 * LANES)) {
+            let draws: [[f32; LANES]; 2] = with_simd!(simd => {
+                let trials = Trials { key: stream.key(), index: indices(simd) + first as u32 };
+                let [a, b] = sampler.draw(trials, 0, splat(simd, hypothesis as f32));
+                [a.into(), b.into()]
+            });
+            for (reading, &draw) in chunk.iter_mut().zip(draws.as_flattened()) {
+                *reading = placement.invert(draw.into());
+            }
+        }
+        readings
+    }
+
     pub fn ln_likelihood_ratio(&self, x: f64) -> f64 {
         self[1].ln_density(x) - self[0].ln_density(x)
     }
 
     /// About `count` rising readings that resolve both hypotheses: their quantiles, with the gaps
-    /// filled evenly.
+    /// filled evenly. A table adds its own points, unless `count` is 1 and they are many.
     pub fn nodes(&self, count: usize) -> Vec<f64> {
         let quantiles = self.quantiles();
         let parts = count.div_ceil(quantiles.len() - 1);
@@ -47,7 +113,25 @@ impl Densities {
             nodes.extend((0..parts).map(|i| pair[0] + width * i as f64 / parts as f64));
         }
         nodes.extend(quantiles.last());
+        if let Some(table) =
+            self.table().filter(|table| count > 1 || table.points().len() <= FEW_POINTS)
+        {
+            let points = table.points();
+            nodes.retain(|&x| x > points[0] && x < points[points.len() - 1]);
+            nodes.extend(points);
+            self.sort_apart(&mut nodes);
+        }
         nodes
+    }
+
+    /// Sorts readings, and drops those that rounding alone tells from the one before.
+    fn sort_apart(&self, readings: &mut Vec<f64>) {
+        let frame = self.frame();
+        readings.sort_by(f64::total_cmp);
+        readings.dedup_by(|a, b| {
+            let size = (*b - frame.centre).abs().max(1e-3 * frame.scale);
+            *a - *b <= (1e-12 * size).max(1e-14 * b.abs())
+        });
     }
 
     /// At evenly spaced normal scores, with each hypothesis followed past the other's median.
@@ -65,8 +149,7 @@ impl Densities {
                 }
             }
         }
-        quantiles.sort_by(f64::total_cmp);
-        quantiles.dedup_by(|a, b| *a - *b <= 1e-12 * b.abs().max(1e-3));
+        self.sort_apart(&mut quantiles);
         quantiles
     }
 
@@ -74,35 +157,33 @@ impl Densities {
     /// Their likelihood ratio rises.
     pub fn of_sufficient_statistic(&self, k: u32) -> Option<Self> {
         let k = f64::from(k);
-        let [h0, h1] = self.0;
+        let [Distribution::Scaled(h0), Distribution::Scaled(h1)] = self.0 else { return None };
         let statistic = match (h0.noise, h1.noise) {
             // The mean.
             (Noise::Normal, Noise::Normal) if h0.scale == h1.scale => {
-                self.0.map(|law| Distribution { scale: law.scale / k.sqrt(), ..law })
+                [h0, h1].map(|law| Scaled { scale: law.scale / k.sqrt(), ..law })
             }
             // Half the sum of squares.
             (Noise::Normal, Noise::Normal) if h0.location == 0.0 && h1.location == 0.0 => {
                 let noise = Noise::Gamma(k / 2.0);
-                self.0.map(|law| Distribution { noise, scale: law.scale * law.scale, ..law })
+                [h0, h1].map(|law| Scaled { noise, scale: law.scale * law.scale, ..law })
             }
             // The sum.
             (Noise::Gamma(shape), _) if h0.noise == h1.noise => {
-                self.0.map(|law| Distribution { noise: Noise::Gamma(shape * k), ..law })
+                [h0, h1].map(|law| Scaled { noise: Noise::Gamma(shape * k), ..law })
             }
             _ => return None,
         };
-        Some(Self(statistic))
+        Some(Self::scaled(statistic))
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::math::random::Stream;
     use crate::network::Region;
     use crate::source::Model;
-    use crate::source::model::EVERY_MODEL;
-    use crate::testing::assert_close;
+    use crate::testing::{assert_close, every_source};
 
     #[test]
     fn a_region_has_the_mass_of_its_intervals() {
@@ -116,10 +197,9 @@ mod tests {
 
     #[test]
     fn draws_pass_kolmogorov_and_smirnov() {
-        for model in EVERY_MODEL {
-            let densities = model.at(2.0).unwrap();
+        for (model, densities) in every_source(2.0) {
             let count = 50_001;
-            let mut draws = densities[1].draw(count, Stream::new(3));
+            let mut draws = densities.draw(1, count, Stream::new(3));
             draws.sort_by(f64::total_cmp);
             let gap = |(i, &x): (usize, &f64)| {
                 (densities.above(1, x).zero() - (i as f64 + 0.5) / count as f64).abs()

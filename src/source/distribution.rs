@@ -1,16 +1,24 @@
 //! The law of a reading under one hypothesis.
 
 use super::noise::Noise;
+use super::signal::SignalLaw;
+use super::table::DensityTable;
 use crate::math::Rate;
-use crate::math::random::{Stream, Trials};
 use crate::math::search::bisect;
-use crate::math::simd::{LANES, indices, with_simd};
 use crate::math::special::normal_above;
+use std::sync::Arc;
 
-/// A reading is `location + scale · noise`. Only the simulation kernel and the closed forms of
-/// sufficient statistics look at the fields; all else needs just the four methods.
+/// Only the samplers and the closed forms of sufficient statistics look at the variants.
+#[derive(Clone, Debug)]
+pub enum Distribution {
+    Scaled(Scaled),
+    Signal(Arc<SignalLaw>),
+    Table { table: DensityTable, hypothesis: usize },
+}
+
+/// A reading is `location + scale · noise`.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub struct Distribution {
+pub struct Scaled {
     pub noise: Noise,
     pub location: f64,
     pub scale: f64,
@@ -18,38 +26,55 @@ pub struct Distribution {
 
 impl Distribution {
     pub fn ln_density(&self, x: f64) -> f64 {
-        self.noise.ln_density((x - self.location) / self.scale) - self.scale.ln()
+        match self {
+            Self::Scaled(law) => {
+                law.noise.ln_density((x - law.location) / law.scale) - law.scale.ln()
+            }
+            Self::Signal(law) => law.ln_density(x),
+            Self::Table { table, hypothesis } => table.ln_density(*hypothesis, x),
+        }
     }
 
     /// P(reading > x), for a finite x.
     pub fn above(&self, x: f64) -> Rate {
-        self.noise.above((x - self.location) / self.scale)
+        match self {
+            Self::Scaled(law) => law.noise.above((x - law.location) / law.scale),
+            Self::Signal(law) => law.above(x),
+            Self::Table { table, hypothesis } => table.above(*hypothesis, x),
+        }
     }
 
     /// The reading that has as much above it as a normal has above `score`.
     pub fn quantile(&self, score: f64) -> f64 {
-        if self.noise == Noise::Normal {
-            return self.location + self.scale * score;
-        }
+        let [location, scale] = match self {
+            Self::Scaled(law) if law.noise == Noise::Normal => {
+                return law.location + law.scale * score;
+            }
+            Self::Scaled(law) => [law.location, law.scale],
+            Self::Signal(_) => [0.0, 1.0],
+            Self::Table { table, .. } => [table.frame().centre, table.frame().scale],
+        };
         let logit = normal_above(score).logit();
-        // Bisecting asinh of the noise spans Cauchy's tails and still resolves values near 0.
-        let [_, turn] = bisect(-60.0, 60.0, 60, |t| self.noise.above(t.sinh()).logit() <= logit);
-        self.location + self.scale * turn.sinh()
+        // Bisecting an asinh spans Cauchy's tails and still resolves values near 0.
+        let reading = |turn: f64| location + scale * turn.sinh();
+        reading(bisect(-60.0, 60.0, 60, |turn| self.above(reading(turn)).logit() <= logit)[1])
     }
 
-    /// `count` independent readings.
-    pub fn draw(&self, count: usize, stream: Stream) -> Vec<f64> {
-        let mut readings = vec![0.0; count];
-        for (first, chunk) in (0..).step_by(LANES).zip(readings.chunks_mut(2 * LANES)) {
-            let noise: [[f32; LANES]; 2] = with_simd!(simd => {
-                let trials = Trials { key: stream.key(), index: indices(simd) + first as u32 };
-                let [a, b] = self.noise.draw(trials, 0);
-                [a.into(), b.into()]
-            });
-            for (reading, &noise) in chunk.iter_mut().zip(noise.as_flattened()) {
-                *reading = self.location + self.scale * f64::from(noise);
-            }
+    /// The log density at the start, middle and end of a narrow interval, for a parabola to pass
+    /// through. A table may have corners and zeros there, so it gives its mean throughout.
+    pub fn ln_densities_over(&self, start: f64, end: f64) -> [f64; 3] {
+        if let Self::Table { .. } = self {
+            return [self.above(start).ln_excess_over(self.above(end)) - (end - start).ln(); 3];
         }
-        readings
+        [start, start.midpoint(end), end].map(|x| self.ln_density(x))
+    }
+
+    /// The readings at which the density may have a corner, in rising order.
+    pub fn corners(&self) -> &[f64] {
+        match self {
+            Self::Scaled(law) => std::slice::from_ref(&law.location),
+            Self::Signal(_) => &[],
+            Self::Table { table, .. } => table.points(),
+        }
     }
 }

@@ -2,6 +2,7 @@
 
 use super::survival::Survival;
 use crate::math::log_domain::LogSum;
+use crate::math::rate::{finite_ratio, logit_between};
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 
@@ -31,7 +32,9 @@ impl Histogram {
                 [0, 1].map(|h| self.above(h, bin[0]).ln_excess_over(self.above(h, bin[1])));
             (bin[0].midpoint(bin[1]), h1 - h0)
         });
-        let nodes: Vec<_> = bins.filter(|(_, ln_ratio)| ln_ratio.is_finite()).collect();
+        let known = bins.filter(|(_, ln_ratio)| !ln_ratio.is_nan());
+        let nodes: Vec<_> =
+            known.map(|(input, ln_ratio)| (input, finite_ratio(ln_ratio))).collect();
         if nodes.len() < 2 {
             // The hypotheses share no bins, so nothing is known but which lies higher.
             return Pieces::through([(-1e6, -1e6), (1e6, 1e6)].into_iter());
@@ -49,7 +52,7 @@ impl Histogram {
         } else {
             ((input - edges[left]) / (edges[right] - edges[left])).min(1.0)
         };
-        self.logits.each_ref().map(|logits| logits[left] + share * (logits[right] - logits[left]))
+        self.logits.each_ref().map(|logits| logit_between(logits[left], logits[right], share))
     }
 
     /// From the `strata` draws of each hypothesis: their weight below the first edge, between each

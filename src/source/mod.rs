@@ -1,33 +1,43 @@
-//! Where observations come from: named models and recordings. Both yield a [`Sample`], which is
+//! Where observations come from: named models, tables of densities and recordings. Each yields a [`Sample`], which is
 //! all that the learner sees.
 
+mod alias;
 mod band;
 mod densities;
 mod distribution;
+mod energy_law;
+mod fading;
 pub mod files;
 mod histogram;
 pub mod model;
 mod noise;
 mod recording;
 mod sample;
+mod sampler;
+mod signal;
 mod stratified;
 mod survival;
+pub mod table;
 mod weighted_rows;
 
 pub use band::Band;
 pub use densities::Densities;
+pub use fading::Fading;
 pub use histogram::Histogram;
 pub use model::Model;
 pub use noise::Noise;
 pub use recording::{ColumnRole, Recording, Split};
 pub use sample::{Observations, Sample, StoredRows};
+pub use sampler::{Sampler, SamplerCase, SamplerParameters};
 pub use stratified::Strata;
 pub use survival::Survival;
+pub use table::DensityTable;
 pub use weighted_rows::{ScaledRange, WeightedRows};
 
 use crate::error::Result;
+use crate::math::random::Stream;
 
-/// Observations under each hypothesis: from a named model, or your own.
+/// Observations under each hypothesis: from a model, or your own.
 #[derive(Clone, Debug)]
 pub struct Source {
     pub(crate) origin: Origin,
@@ -35,16 +45,41 @@ pub struct Source {
 
 #[derive(Clone, Debug)]
 pub enum Origin {
-    Model { model: Model, snr_db: f64, densities: Densities },
+    /// `named` is `None` for a table.
+    Model {
+        named: Option<NamedModel>,
+        densities: Densities,
+    },
     Recording(Recording),
 }
+
+#[derive(Clone, Copy, Debug)]
+pub struct NamedModel {
+    pub model: Model,
+    pub fading: Fading,
+    pub snr_db: f64,
+}
+
+/// What the `model` column says of a recording.
+pub const RECORDING: &str = "data";
 
 impl Source {
     /// A model at an SNR from −30 to 20 dB.
     pub fn model(model: Model, snr_db: f64) -> Result<Self> {
-        let densities = model.at(snr_db)?;
+        Self::faded(model, Fading::None, snr_db)
+    }
+
+    /// The same under fading, which [`Model::Tone`], [`Model::Energy`] and [`Model::Variance`] allow.
+    pub fn faded(model: Model, fading: Fading, snr_db: f64) -> Result<Self> {
+        let densities = model.faded(fading, snr_db)?;
         // Adding zero turns −0 into 0, so that both name the same cell.
-        Ok(Self { origin: Origin::Model { model, snr_db: snr_db + 0.0, densities } })
+        let named = Some(NamedModel { model, fading, snr_db: snr_db + 0.0 });
+        Ok(Self { origin: Origin::Model { named, densities } })
+    }
+
+    /// Your own densities as a model, which has no SNR.
+    pub fn table(table: DensityTable) -> Self {
+        Self { origin: Origin::Model { named: None, densities: Densities::of_table(&table) } }
     }
 
     /// Rows of `features` values each, recorded without the event (`h0`) and with it (`h1`). A row
@@ -69,17 +104,38 @@ impl Source {
         Some(densities)
     }
 
+    pub(crate) fn named(&self) -> Option<NamedModel> {
+        let Origin::Model { named, .. } = self.origin else { return None };
+        named
+    }
+
+    pub(crate) fn density_table(&self) -> Option<&DensityTable> {
+        self.densities()?.table()
+    }
+
     pub(crate) fn snr_db(&self) -> Option<f64> {
-        let Origin::Model { snr_db, .. } = self.origin else { return None };
-        Some(snr_db)
+        self.named().map(|named| named.snr_db)
+    }
+
+    pub(crate) fn fading(&self) -> Option<Fading> {
+        self.named()?.fading.if_any()
     }
 
     /// What the `model` column says.
     pub(crate) fn name(&self) -> String {
-        match &self.origin {
-            Origin::Model { model, .. } => model.to_string(),
-            Origin::Recording(_) => "data".into(),
+        match self.named() {
+            Some(named) => named.model.to_string(),
+            None => self.density_table().map_or(RECORDING, DensityTable::name).into(),
         }
+    }
+
+    /// The sub-stream of its own values. A table's is that of its content, wherever the file lies.
+    pub(crate) fn stream(&self, stream: Stream) -> Stream {
+        if let Some(table) = self.density_table() {
+            return stream.with(table.checksum().into());
+        }
+        let stream = stream.named(&self.name()).with(self.snr_db().map_or(0, f64::to_bits));
+        self.fading().map_or(stream, |fading| stream.named(&fading.to_string()))
     }
 
     pub(crate) fn features(&self) -> usize {

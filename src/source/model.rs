@@ -1,16 +1,19 @@
-//! The named models. To add one, give it a variant, a name and a case in `Model::at`.
+//! The named models. To add one, give it a variant, a name and a case in `Model::faded`.
 
 use super::densities::Densities;
-use super::distribution::Distribution;
+use super::distribution::{Distribution, Scaled};
+use super::fading::Fading;
 use super::noise::Noise;
+use super::signal::{Signal, SignalLaw, Waveform};
 use crate::error::{Error, Result, require};
 use serde::{Deserialize, Serialize};
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::fmt;
 use std::ops::RangeInclusive;
 use std::str::FromStr;
+use std::sync::Arc;
 
-const SNR_RANGE_DB: RangeInclusive<f64> = -30.0..=20.0;
+pub const SNR_RANGE_DB: RangeInclusive<f64> = -30.0..=20.0;
 const MAX_ENERGY_SAMPLES: u32 = 100_000;
 
 /// A pair of densities, one for each hypothesis, with SNR = 1/σ².
@@ -30,6 +33,9 @@ pub enum Model {
     Variance,
     /// Gamma(N, 1) against Gamma(N, 1 + SNR): the energy of N complex samples.
     Energy(u32),
+    /// The energy of N complex samples, with a signal of constant power under H1. The SNR is that of
+    /// each sample.
+    Tone(u32),
 }
 
 const NAMES: [(&str, Model); 5] = [
@@ -41,35 +47,68 @@ const NAMES: [(&str, Model); 5] = [
 ];
 
 impl Model {
+    /// Without fading.
     pub(crate) fn at(self, snr_db: f64) -> Result<Densities> {
-        let (low, high) = SNR_RANGE_DB.into_inner();
-        require!(SNR_RANGE_DB.contains(&snr_db), "the SNR is {snr_db} dB; give {low} to {high} dB");
+        self.faded(Fading::None, snr_db)
+    }
+
+    /// It is cheap, as a law with no closed form is tabulated only when it is used.
+    pub(crate) fn faded(self, fading: Fading, snr_db: f64) -> Result<Densities> {
+        self.check(fading, snr_db)?;
         let snr = 10f64.powf(snr_db / 10.0);
+        let signal = |waveform| in_noise(Signal { waveform, snr, fading });
         Ok(match self {
             Self::Gaussian => shifted(Noise::Normal, 1.0 / snr.sqrt()),
             Self::Laplace => shifted(Noise::Laplace, FRAC_1_SQRT_2 / snr.sqrt()),
             Self::Cauchy => shifted(Noise::Cauchy, 1.0 / snr.sqrt()),
             Self::Impulsive => shifted(Noise::Bursts, 10.9f64.sqrt().recip() / snr.sqrt()),
-            Self::Variance => stretched(Noise::Normal, (1.0 + snr).sqrt()),
-            Self::Energy(n) => {
-                require!(
-                    (1..=MAX_ENERGY_SAMPLES).contains(&n),
-                    "energy:N sums N samples; give N from 1 to {MAX_ENERGY_SAMPLES}, not {n}"
-                );
+            Self::Variance if fading == Fading::None => {
+                stretched(Noise::Normal, (1.0 + snr).sqrt())
+            }
+            Self::Variance => signal(Waveform::Amplitude),
+            Self::Energy(n) if fading == Fading::None => {
                 stretched(Noise::Gamma(n.into()), 1.0 + snr)
             }
+            Self::Energy(n) => signal(Waveform::Energy(n)),
+            Self::Tone(n) => signal(Waveform::Tone(n)),
         })
     }
+
+    pub(crate) fn can_fade(self) -> bool {
+        matches!(self, Self::Variance | Self::Energy(_) | Self::Tone(_))
+    }
+
+    fn check(self, fading: Fading, snr_db: f64) -> Result<()> {
+        let (low, high) = SNR_RANGE_DB.into_inner();
+        require!(SNR_RANGE_DB.contains(&snr_db), "the SNR is {snr_db} dB; give {low} to {high} dB");
+        if let Self::Energy(n) | Self::Tone(n) = self {
+            require!(
+                (1..=MAX_ENERGY_SAMPLES).contains(&n),
+                "{self} sums N samples; give N from 1 to {MAX_ENERGY_SAMPLES}, not {n}"
+            );
+        }
+        require!(
+            fading == Fading::None || self.can_fade(),
+            "the {self} model cannot fade; leave out --fading, or use tone:N, energy:N or variance"
+        );
+        fading.check()
+    }
+}
+
+/// The noise alone under H0.
+fn in_noise(signal: Signal) -> Densities {
+    let noise = Scaled { noise: signal.waveform.noise(), location: 0.0, scale: 1.0 };
+    Densities([Distribution::Scaled(noise), Distribution::Signal(Arc::new(SignalLaw::new(signal)))])
 }
 
 /// The noise around −1 under H0, and around 1 under H1.
 fn shifted(noise: Noise, scale: f64) -> Densities {
-    Densities([-1.0, 1.0].map(|location| Distribution { noise, location, scale }))
+    Densities::scaled([-1.0, 1.0].map(|location| Scaled { noise, location, scale }))
 }
 
 /// The noise itself under H0, and `factor` times it under H1.
 fn stretched(noise: Noise, factor: f64) -> Densities {
-    Densities([1.0, factor].map(|scale| Distribution { noise, location: 0.0, scale }))
+    Densities::scaled([1.0, factor].map(|scale| Scaled { noise, location: 0.0, scale }))
 }
 
 impl FromStr for Model {
@@ -77,11 +116,16 @@ impl FromStr for Model {
 
     fn from_str(text: &str) -> Result<Self> {
         let name = text.trim().to_ascii_lowercase();
-        let energy = name.strip_prefix("energy:").and_then(|n| n.parse().ok()).map(Self::Energy);
-        let model = NAMES.iter().find(|(known, _)| *known == name).map(|entry| entry.1).or(energy);
+        let model = match name.split_once(':').map(|(kind, samples)| (kind, samples.parse())) {
+            Some(("energy", Ok(samples))) => Some(Self::Energy(samples)),
+            Some(("tone", Ok(samples))) => Some(Self::Tone(samples)),
+            _ => NAMES.iter().find(|(known, _)| *known == name).map(|entry| entry.1),
+        };
         let model = model.ok_or_else(|| {
             let names = NAMES.map(|entry| entry.0).join(", ");
-            Error::input(format!("there is no model {text:?}; use {names} or energy:N"))
+            Error::input(format!(
+                "there is no model {text:?}; use {names}, energy:N, tone:N or table:FILE"
+            ))
         })?;
         model.at(0.0).map(|_| model)
     }
@@ -91,6 +135,7 @@ impl fmt::Display for Model {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
             Self::Energy(n) => write!(f, "energy:{n}"),
+            Self::Tone(n) => write!(f, "tone:{n}"),
             _ => NAMES.iter().filter(|entry| entry.1 == *self).try_for_each(|e| f.write_str(e.0)),
         }
     }
@@ -111,16 +156,27 @@ impl TryFrom<String> for Model {
 }
 
 #[cfg(test)]
-pub const EVERY_MODEL: [Model; 8] = {
+pub const EVERY_MODEL: [Model; 10] = {
     use Model::*;
-    [Gaussian, Laplace, Cauchy, Impulsive, Variance, Energy(1), Energy(10), Energy(100_000)]
+    [
+        Gaussian,
+        Laplace,
+        Cauchy,
+        Impulsive,
+        Variance,
+        Energy(1),
+        Energy(10),
+        Energy(100_000),
+        Tone(1),
+        Tone(100_000),
+    ]
 };
 
 #[cfg(test)]
 mod tests {
     use super::*;
     use crate::source::Survival;
-    use crate::testing::assert_close;
+    use crate::testing::{assert_close, every_source};
 
     #[test]
     fn names_round_trip_and_limits_are_stated() {
@@ -135,8 +191,7 @@ mod tests {
 
     #[test]
     fn each_density_is_the_slope_of_its_tail() {
-        for model in EVERY_MODEL {
-            let densities = model.at(3.0).unwrap();
+        for (_, densities) in every_source(3.0) {
             for score in [-3.0, -0.4, 1.0, 5.0] {
                 let x = densities[1].quantile(score);
                 let next = densities[1].quantile(score + 1e-4);

@@ -27,13 +27,8 @@ impl Noise {
     /// Random counters that one call of `draw` may use.
     pub const COUNTERS: u32 = 16;
     /// One law for each case in `noise.wgsl`.
-    pub const FAMILIES: [(&str, Self); 5] = [
-        ("normal", Self::Normal),
-        ("laplace", Self::Laplace),
-        ("cauchy", Self::Cauchy),
-        ("bursts", Self::Bursts),
-        ("gamma", Self::Gamma(1.0)),
-    ];
+    pub const FAMILIES: [Self; 5] =
+        [Self::Normal, Self::Laplace, Self::Cauchy, Self::Bursts, Self::Gamma(1.0)];
 
     pub fn ln_density(self, x: f64) -> f64 {
         match self {
@@ -101,10 +96,28 @@ impl Noise {
 
 /// Box and Muller's transform, on one quadrant with random signs.
 #[inline(always)]
-fn normals<S: Simd>(a: Words<S>, b: Words<S>) -> [Floats<S>; 2] {
+pub fn normals<S: Simd>(a: Words<S>, b: Words<S>) -> [Floats<S>; 2] {
     let radius = (ln(uniform(a)) * -2.0).max(0.0).sqrt();
     let turn = uniform(b);
     [signed(radius * quarter_sine(turn), a), signed(radius * quarter_sine(-turn + 1.0), b)]
+}
+
+/// Twice, the energy of a complex sample of unit noise plus a signal of that energy. It takes two
+/// counters.
+#[inline(always)]
+pub fn complex_energies<S: Simd>(
+    signals: [Floats<S>; 2],
+    trials: Trials<S>,
+    counter: u32,
+) -> [Floats<S>; 2] {
+    let mut energies = signals;
+    for (offset, energy) in (0..).zip(&mut energies) {
+        let [a, b] = trials.words(counter + offset);
+        let [in_phase, quadrature] = normals(a, b);
+        let amplitude = in_phase + (*energy * 2.0).sqrt();
+        *energy = (amplitude * amplitude + quadrature * quadrature) * 0.5;
+    }
+    energies
 }
 
 #[inline(always)]
@@ -115,7 +128,7 @@ fn cauchy<S: Simd>(word: Words<S>) -> Floats<S> {
 
 /// Marsaglia and Tsang's rejection method. All eight tries fail less than once in 10¹⁰ draws.
 #[inline(always)]
-fn gammas<S: Simd>(shape: f32, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
+pub fn gammas<S: Simd>(shape: f32, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
     let d = shape - 1.0 / 3.0;
     let mut draws = [splat(trials.index.simd, -1.0); 2];
     for attempt in 0..Noise::COUNTERS / 2 {

@@ -65,7 +65,7 @@ fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
 /// From the weighted quartiles of a small pilot sample.
 fn scaling_for(densities: &Densities, nodes: &[f64]) -> Scaling {
     let ends = subdivided(nodes, PILOT);
-    let quartiles = densities.0.map(|law| {
+    let quartiles = densities.0.each_ref().map(|law| {
         let mut below = 0.0;
         let mut totals = Vec::with_capacity(PILOT);
         for pair in ends.windows(2) {
@@ -102,13 +102,13 @@ impl Strata {
             let ln_width = (ends[1] - ends[0]).ln();
             let width = (ends[1] - ends[0]) / bands_per_section as f64;
             for place in 0..bands_per_section {
-                let readings =
-                    [0.0, 0.5, 1.0].map(|share| ends[0] + width * (place as f64 + share));
-                starts.push(scaling.apply(readings[0]));
+                let [start, end] = [place, place + 1].map(|place| ends[0] + width * place as f64);
+                starts.push(scaling.apply(start));
                 for h in 0..2 {
-                    let ln_weights = readings.map(|x| densities[h].ln_density(x) + ln_width);
+                    let ln_weights =
+                        densities[h].ln_densities_over(start, end).map(|ln| ln + ln_width);
                     bands[(h * bands_per_section + place) * sections + section] =
-                        Band::new(readings[0], readings[2], ln_weights, scaling);
+                        Band::new(start, end, ln_weights, scaling);
                 }
             }
         }

@@ -9,23 +9,24 @@ use crate::estimate::{Evaluated, Evaluator, LogitLaw, Method, OneBit, Scheme};
 use crate::math::subsample::landmarks;
 use crate::network::Scaling;
 use crate::source::{Densities, Source};
+use std::cell::OnceCell;
 
-/// Whether the plan's rows need a trained quantizer.
-pub fn needs_training(plan: &Plan, source: &Source) -> bool {
-    source.recording().is_some() || plan.methods.iter().any(|method| method.is_trained())
+/// Whether a method's rows need a trained quantizer.
+pub fn needs_training(method: Method, source: &Source) -> bool {
+    source.recording().is_some() || method.is_trained()
 }
 
 /// What a cell's methods are built from.
-struct Cell<'a> {
-    task: &'a Task,
+pub struct Cell {
+    pub task: Task,
     detector: Detector,
-    learned: Option<Learned<'a>>,
-    /// On a model.
-    ratio: Option<LikelihoodRatio>,
+    learned: Option<Learned>,
+    /// On a model, once a baseline has asked for it.
+    ratio: OnceCell<Option<LikelihoodRatio>>,
 }
 
-struct Learned<'a> {
-    trained: &'a TrainedQuantizer,
+struct Learned {
+    trained: TrainedQuantizer,
     logits: LogitLaw,
 }
 
@@ -41,23 +42,61 @@ impl LikelihoodRatio {
         let score = roc.score()?.clone();
         Some(Self {
             roc,
-            logits: LogitLaw::Model { densities: *densities, scaling: Scaling::IDENTITY, score },
+            logits: LogitLaw::Model {
+                densities: densities.clone(),
+                scaling: Scaling::IDENTITY,
+                score,
+            },
         })
     }
 }
 
-impl Cell<'_> {
-    /// `None` if the method needs what the cell lacks.
-    fn scheme(&self, method: Method) -> Option<Scheme<'_>> {
-        let one_bit = match method {
-            Method::Learned => self.trained(Quantizer::Learned)?,
-            Method::Tuned => self.trained(Quantizer::Tuned)?,
-            Method::Optimal | Method::Majority | Method::GaussianApprox => self.baseline(method)?,
-            Method::Centralized => {
-                return Some(Scheme::Centralized(Centralized::new(self.task.source.densities()?)));
-            }
+impl Cell {
+    /// `trained` is there if a method `needs_training`.
+    pub fn new(plan: &Plan, task: Task, trained: Option<TrainedQuantizer>) -> Self {
+        let learned = trained.map(|trained| Learned {
+            logits: LogitLaw::new(&trained.encoder, &trained.test),
+            trained,
+        });
+        Self { task, detector: plan.detector, learned, ratio: OnceCell::new() }
+    }
+
+    /// By K and then by method.
+    pub fn rows(&self, engine: &mut dyn Engine, plan: &Plan) -> Result<Evaluated> {
+        let evaluator = Evaluator {
+            task: &self.task,
+            sizes: &plan.k,
+            simulated: &landmarks(&plan.k),
+            log10_target_error: plan.log10_target_error,
+            simulation: plan.simulation,
         };
-        Some(Scheme::OneBit(one_bit.into()))
+        self.evaluate(engine, &evaluator, &plan.methods)
+    }
+
+    pub fn evaluate(
+        &self,
+        engine: &mut dyn Engine,
+        evaluator: &Evaluator,
+        methods: &[Method],
+    ) -> Result<Evaluated> {
+        let schemes = Vec::from_iter(methods.iter().map(|&method| self.scheme(method)));
+        let mut evaluated = evaluator.schemes(engine, &schemes)?;
+        evaluated
+            .warnings
+            .splice(0..0, self.learned.iter().flat_map(|learned| learned.trained.warnings()));
+        Ok(evaluated)
+    }
+
+    pub fn scheme(&self, method: Method) -> Scheme<'_> {
+        let scheme = match method {
+            Method::Learned => self.trained(Quantizer::Learned).map(Scheme::from),
+            Method::Tuned => self.trained(Quantizer::Tuned).map(Scheme::from),
+            Method::Centralized => {
+                self.task.source.densities().map(Centralized::new).map(Scheme::Centralized)
+            }
+            _ => self.baseline(method).map(Scheme::from),
+        };
+        scheme.expect("the plan was checked against its source")
     }
 
     fn trained(&self, quantizer: Quantizer) -> Option<OneBit<'_>> {
@@ -78,41 +117,13 @@ impl Cell<'_> {
 
     fn baseline(&self, method: Method) -> Option<OneBit<'_>> {
         let goal = self.task.settings.goal();
-        if let Some(LikelihoodRatio { roc, logits }) = &self.ratio {
+        let ratio =
+            self.ratio.get_or_init(|| self.task.source.densities().and_then(LikelihoodRatio::new));
+        if let Some(LikelihoodRatio { roc, logits }) = ratio {
             return Some(OneBit::cutting(method, roc, logits, &goal));
         }
         // On a recording the baselines cut the learned score, the only one there is.
         let Learned { trained, logits } = self.learned.as_ref()?;
         Some(OneBit::cutting(method, &trained.roc, logits, &goal))
     }
-}
-
-/// The cell's rows, by K and then by method. `trained` is there if `needs_training`.
-pub fn rows(
-    engine: &mut dyn Engine,
-    plan: &Plan,
-    task: &Task,
-    trained: Option<&TrainedQuantizer>,
-) -> Result<Evaluated> {
-    let cell = Cell {
-        task,
-        detector: plan.detector,
-        learned: trained.map(|trained| Learned {
-            trained,
-            logits: LogitLaw::new(&trained.encoder, &trained.test),
-        }),
-        ratio: task.source.densities().and_then(LikelihoodRatio::new),
-    };
-    let schemes: Option<Vec<_>> = plan.methods.iter().map(|&method| cell.scheme(method)).collect();
-    let evaluator = Evaluator {
-        task,
-        sizes: &plan.k,
-        simulated: &landmarks(&plan.k),
-        log10_target_error: plan.log10_target_error,
-        simulation: plan.simulation,
-    };
-    let mut evaluated =
-        evaluator.schemes(engine, &schemes.expect("the plan was checked against its source"))?;
-    evaluated.warnings.splice(0..0, trained.into_iter().flat_map(TrainedQuantizer::warnings));
-    Ok(evaluated)
 }

@@ -14,7 +14,7 @@ use std::fs;
 use std::path::{Path, PathBuf};
 
 const FORMAT: FileFormat =
-    FileFormat { name: "ddq-gpu sweep", version: 1, remedy: "use a new folder" };
+    FileFormat { name: "ddq-gpu sweep", version: 2, remedy: "use a new folder" };
 pub const RUN: &str = "run.json";
 pub const RESULTS: &str = "results.csv";
 
@@ -88,7 +88,10 @@ impl Folder {
         if !path.join(RUN).exists() {
             let manifest =
                 Manifest { program: program.into(), device: device.clone(), plan: plan.clone() };
-            FORMAT.write(&path.join(RUN), &manifest, Existing::Keep)?;
+            // Earlier releases can then still open what uses nothing newer.
+            let format =
+                if plan.fits_version_1() { FileFormat { version: 1, ..FORMAT } } else { FORMAT };
+            format.write(&path.join(RUN), &manifest, Existing::Keep)?;
         }
         // Another sweep may have started here at the same moment.
         Self::check_plan(path, plan)?;
@@ -171,7 +174,10 @@ impl Folder {
         {
             let rows: csv::Result<Vec<Row>> =
                 csv::Reader::from_reader(&stored.table[..]).deserialize().collect();
-            let rows = rows.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
+            let mut rows = rows.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
+            // The cells of release 0.1.0 lack this column.
+            let limit = self.plan.false_alarm_limit(self.plan.axes().place_of(index).limit);
+            rows.iter_mut().for_each(|row| row.pfa_limit = limit);
             rows.iter()
                 .try_for_each(|row| results.serialize(row))
                 .map_err(|cause| Error::writing(&path, cause))?;

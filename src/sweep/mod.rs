@@ -1,5 +1,6 @@
 //! Plans a grid, runs its cells, stores them and merges shards.
 
+mod axes;
 pub mod cell;
 mod folder;
 mod lock;
@@ -7,11 +8,15 @@ mod merge;
 mod plan;
 mod run;
 mod shard;
+mod solve;
+mod sources;
 #[cfg(test)]
 mod tests;
 
+pub use axes::Place;
 pub use folder::{Folder, RESULTS, RUN};
 pub use merge::merge;
-pub use plan::{Detector, Plan, SourceList};
+pub use plan::{Detector, Plan, Solve};
 pub use run::{CellRunner, Event, MAX_BATCH};
 pub use shard::Shard;
+pub use sources::{Inputs, SourceList};

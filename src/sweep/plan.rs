@@ -1,13 +1,15 @@
 //! What a sweep computes. Two runs with equal plans give equal rows.
 
+use super::axes::{Axes, Place};
+use super::sources::{Inputs, SourceList};
 use crate::design::{Settings, Task};
 use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
 use crate::estimate::{Method, Row};
-use crate::math::count_rule::check_sensors;
+use crate::math::count_rule::{MAX_SENSORS, check_sensors};
 use crate::math::goal::Goal;
-use crate::source::{Model, Recording, Source};
+use crate::source::{Model, Source};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
@@ -28,34 +30,26 @@ pub enum Detector {
     Neural,
 }
 
-/// What the cells observe.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(untagged)]
-pub enum SourceList {
-    Models {
-        models: Vec<Model>,
-        snrs_db: Vec<f64>,
-    },
-    /// By content, so that the files may move between machines.
-    Recording {
-        features: Vec<String>,
-        observations: [usize; 2],
-        checksum: u32,
-    },
+/// What a target error is reached by.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Solve {
+    /// The fewest sensors, at each SNR
+    #[default]
+    K,
+    /// The least SNR, for each number of sensors
+    Snr,
 }
 
-impl SourceList {
-    pub fn of(recording: &Recording) -> Self {
-        let observations = [0, 1].map(|h| recording.count(h));
-        Self::Recording {
-            features: recording.names.clone(),
-            observations,
-            checksum: recording.fingerprint(),
-        }
+impl Solve {
+    fn is_usual(&self) -> bool {
+        *self == Self::K
     }
 }
 
-/// The cells are numbered with the seed varying fastest, then the SNR, the prior and the model.
+/// What format version 1 lacks is left out where it is not used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     pub source: SourceList,
@@ -67,7 +61,12 @@ pub struct Plan {
     pub methods: Vec<Method>,
     pub detector: Detector,
     pub log10_target_error: Option<f64>,
-    /// Each cell replaces the prior and the seed.
+    #[serde(default, skip_serializing_if = "Solve::is_usual")]
+    pub solve: Solve,
+    /// Two or more, rising. A single one is that of `training`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub false_alarm_limits: Vec<f64>,
+    /// Each cell replaces the prior, the false-alarm limit and the seed.
     pub training: Settings,
     pub simulation: Simulation,
 }
@@ -89,39 +88,9 @@ mod compact {
     }
 }
 
-/// The lengths of a grid's axes.
-#[derive(Clone, Copy, Debug)]
-pub struct Axes {
-    pub models: usize,
-    pub priors: usize,
-    pub snrs: usize,
-    pub seeds: usize,
-}
-
-/// Where a cell lies along each axis.
-pub struct Place {
-    pub model: usize,
-    pub prior: usize,
-    pub snr: usize,
-    pub seed: usize,
-}
-
-impl Axes {
-    pub fn place_of(self, cell: usize) -> Place {
-        Place {
-            model: cell / (self.seeds * self.snrs * self.priors),
-            prior: cell / (self.seeds * self.snrs) % self.priors,
-            snr: cell / self.seeds % self.snrs,
-            seed: cell % self.seeds,
-        }
-    }
-}
-
 impl Plan {
     pub fn check(&self) -> Result<()> {
-        let Axes { models, priors, snrs, seeds } = self.axes();
-        let cells: f64 =
-            [models, priors, snrs, seeds].iter().map(|&length| length as f64).product();
+        let cells: f64 = self.axes().lengths().iter().map(|&length| length as f64).product();
         require!(
             (1.0..=MAX_CELLS as f64).contains(&cells),
             "the grid has {cells:.0} cells, and the limit is {MAX_CELLS}; use fewer values or split it"
@@ -143,68 +112,136 @@ impl Plan {
         self.training.check()?;
         check_target(self.log10_target_error)?;
         self.priors.iter().try_for_each(|&prior| Goal { prior, ..Goal::default() }.check())?;
-        self.simulation.check(self.k.last().map_or(1, |&k| k))?;
+        for &limit in &self.false_alarm_limits {
+            Goal { false_alarm_limit: Some(limit), ..Goal::default() }.check()?;
+        }
+        let largest = self.k.last().copied();
+        self.methods.iter().try_for_each(|method| method.check(largest.unwrap_or(MAX_SENSORS)))?;
+        self.simulation.check(largest.unwrap_or(1))?;
         require!(
             self.detector == Detector::Map || self.training.false_alarm_limit.is_none(),
             "the neural detector decides by the posterior and cannot keep a false-alarm limit; drop --detector neural or --pfa"
         );
-        if let SourceList::Models { models, snrs_db } = &self.source {
-            models.iter().try_for_each(|model| model.at(0.0).map(drop))?;
+        require!(
+            self.solve == Solve::K || (self.log10_target_error.is_some() && largest.is_some()),
+            "--solve snr finds the SNR at which K sensors reach a target; give --target-error and --k"
+        );
+        self.check_source()
+    }
+
+    fn check_source(&self) -> Result<()> {
+        if let SourceList::Models { models, snrs_db, .. } = &self.source {
+            for model in models {
+                for place in 0..self.axes().fadings {
+                    model.faded(self.source.fading(place), 0.0)?;
+                }
+            }
+            require!(
+                snrs_db.is_empty() == (self.solve == Solve::Snr),
+                "the SNRs do not suit --solve"
+            );
             return snrs_db.iter().try_for_each(|&snr_db| models[0].at(snr_db).map(drop));
         }
-        self.simulation.check_on_recording()?;
         require!(
-            !self.methods.iter().any(|method| method.is_optimum()),
-            "optimal and centralized need a model's densities, which a recording lacks; leave them out of --methods"
+            self.solve == Solve::K,
+            "a table or a recording has no SNR to solve for; leave out --solve, or use a named model"
         );
+        if self.source.is_recording() {
+            self.simulation.check_on_recording()?;
+            require!(
+                !self.methods.iter().any(|method| method.is_optimum()),
+                "optimal and centralized need a model's densities, which a recording lacks; leave them out of --methods"
+            );
+        }
         Ok(())
     }
 
+    /// Whether a folder of format version 1 can hold it.
+    pub fn fits_version_1(&self) -> bool {
+        let source_fits = match &self.source {
+            SourceList::Models { models, fadings, .. } => {
+                fadings.is_empty() && !models.iter().any(|model| matches!(model, Model::Tone(_)))
+            }
+            SourceList::Tables { .. } => false,
+            SourceList::Recording { .. } => true,
+        };
+        source_fits
+            && self.false_alarm_limits.is_empty()
+            && self.solve == Solve::K
+            && !self.methods.iter().any(|method| method.has_fixed_rule())
+    }
+
     pub fn axes(&self) -> Axes {
-        let mut axes =
-            Axes { models: 1, priors: self.priors.len(), snrs: 1, seeds: self.seeds.len() };
-        if let SourceList::Models { models, snrs_db } = &self.source {
-            axes.models = models.len();
-            axes.snrs = snrs_db.len();
+        Axes {
+            models: match &self.source {
+                SourceList::Models { models, .. } => models.len(),
+                SourceList::Tables { tables } => tables.len(),
+                SourceList::Recording { .. } => 1,
+            },
+            priors: self.priors.len(),
+            fadings: self.source.fadings().len().max(1),
+            limits: self.false_alarm_limits.len().max(1),
+            snrs: self.source.snrs_db().len().max(1),
+            seeds: self.seeds.len(),
         }
-        axes
     }
 
     pub fn cell_count(&self) -> usize {
-        let Axes { models, priors, snrs, seeds } = self.axes();
-        models * priors * snrs * seeds
+        self.axes().lengths().iter().product()
     }
 
     pub fn rows_per_cell(&self) -> usize {
         self.k.len().max(1) * self.methods.len()
     }
 
+    pub fn false_alarm_limit(&self, place: usize) -> Option<f64> {
+        self.false_alarm_limits.get(place).copied().or(self.training.false_alarm_limit)
+    }
+
+    pub fn settings(&self, place: Place) -> Settings {
+        Settings {
+            prior: self.priors[place.prior],
+            false_alarm_limit: self.false_alarm_limit(place.limit),
+            seed: self.seeds[place.seed],
+            ..self.training.clone()
+        }
+    }
+
     /// Whether `row` has the values that name cell `index`.
     pub fn is_of_cell(&self, row: &Row, index: usize) -> bool {
         let place = self.axes().place_of(index);
         let same_source = match &self.source {
-            SourceList::Models { models, snrs_db } => {
+            SourceList::Models { models, snrs_db, .. } => {
                 row.model == models[place.model].to_string()
-                    && row.snr_db == Some(snrs_db[place.snr])
+                    && row.fading == self.source.fading(place.fading).if_any()
+                    && snrs_db.get(place.snr).is_none_or(|&snr_db| row.snr_db == Some(snr_db))
             }
+            SourceList::Tables { tables } => row.model == tables[place.model].name,
             SourceList::Recording { .. } => true,
         };
-        same_source && row.prior == self.priors[place.prior] && row.seed == self.seeds[place.seed]
+        same_source
+            && row.prior == self.priors[place.prior]
+            && row.seed == self.seeds[place.seed]
+            && self
+                .false_alarm_limits
+                .get(place.limit)
+                .is_none_or(|&limit| row.pfa_limit == Some(limit))
     }
 
-    pub fn task(&self, index: usize, recording: Option<&Recording>) -> Result<Task> {
+    /// A cell that solves for its SNR starts at 0 dB.
+    pub fn task(&self, index: usize, inputs: Inputs) -> Result<Task> {
         let place = self.axes().place_of(index);
         let source = match &self.source {
-            SourceList::Models { models, snrs_db } => {
-                Source::model(models[place.model], snrs_db[place.snr])?
+            SourceList::Models { models, snrs_db, .. } => {
+                let snr_db = snrs_db.get(place.snr).copied().unwrap_or(0.0);
+                Source::faded(models[place.model], self.source.fading(place.fading), snr_db)?
             }
-            SourceList::Recording { .. } => {
-                Source::recorded(recording.expect("a plan on a recording is run with it").clone())
-            }
+            SourceList::Tables { .. } => Source::table(inputs.tables[place.model].clone()),
+            SourceList::Recording { .. } => Source::recorded(
+                inputs.recording.expect("a plan on a recording is run with it").clone(),
+            ),
         };
-        let prior = self.priors[place.prior];
-        let seed = self.seeds[place.seed];
-        Ok(Task { source, settings: Settings { prior, seed, ..self.training.clone() } })
+        Ok(Task { source, settings: self.settings(place) })
     }
 
     /// A line for each setting that differs from `other`'s. `places` say where each plan is from.
@@ -218,10 +255,17 @@ impl Plan {
 
 fn compare(name: &str, values: [&Value; 2], places: [&str; 2], lines: &mut String) {
     match values {
-        [Value::Object(left), Value::Object(right)] if left.keys().eq(right.keys()) => {
-            for (key, value) in left {
+        [Value::Object(left), Value::Object(right)]
+            if left.keys().next() == right.keys().next() =>
+        {
+            for key in left.keys().chain(right.keys().filter(|&key| !left.contains_key(key))) {
                 let name = format!("{name}.{key}");
-                compare(name.trim_start_matches('.'), [value, &right[key]], places, lines);
+                compare(
+                    name.trim_start_matches('.'),
+                    values.map(|value| &value[key]),
+                    places,
+                    lines,
+                );
             }
         }
         // These repeat the first cell's prior and seed.

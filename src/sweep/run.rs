@@ -1,14 +1,15 @@
 //! Runs a plan's cells in batches.
 
-use super::cell;
+use super::cell::{Cell, needs_training};
 use super::folder::Folder;
-use super::plan::Plan;
+use super::plan::{Plan, Solve};
 use super::shard::Shard;
-use crate::design::train;
+use super::solve;
+use super::sources::Inputs;
+use crate::design::{Task, TrainedQuantizer, train};
 use crate::engine::{Description, Engine, Profile};
 use crate::error::{ErrorKind, Result};
-use crate::estimate::Row;
-use crate::source::Recording;
+use crate::estimate::{Evaluated, Row};
 use crate::warning::Warning;
 use std::panic::resume_unwind;
 
@@ -36,7 +37,7 @@ pub enum Event<'a> {
 
 pub struct CellRunner<'a> {
     pub plan: &'a Plan,
-    pub recording: Option<&'a Recording>,
+    pub inputs: Inputs<'a>,
     pub shard: Shard,
     /// Where each cell is stored as it finishes.
     pub folder: Option<&'a Folder>,
@@ -80,7 +81,7 @@ impl CellRunner<'_> {
     /// The cells to train together. The batch is halved if the device lacks the memory.
     fn usual_batch(&self, device: &Description) -> Result<usize> {
         let is_hardware = device.profile() == Profile::Hardware;
-        let task = self.plan.task(0, self.recording)?;
+        let task = self.plan.task(0, self.inputs)?;
         if is_hardware && task.is_stratified() {
             // The kernels draw these cells' observations, so they hold little memory.
             return Ok(((BATCH_MEMORY / task.memory(device)) as usize).clamp(1, MAX_BATCH));
@@ -88,6 +89,18 @@ impl CellRunner<'_> {
         // Each cell of the usual size holds 16 MiB of observations.
         let usual: usize = if is_hardware { 16 } else { 4 };
         Ok(((usual << 20) / self.plan.training.samples()).clamp(1, usual))
+    }
+
+    fn rows(
+        &self,
+        engine: &mut dyn Engine,
+        task: &Task,
+        trained: Option<TrainedQuantizer>,
+    ) -> Result<Evaluated> {
+        match self.plan.solve {
+            Solve::K => Cell::new(self.plan, task.clone(), trained).rows(engine, self.plan),
+            Solve::Snr => solve::rows(engine, self.plan, task),
+        }
     }
 
     fn run_batch(
@@ -99,24 +112,20 @@ impl CellRunner<'_> {
     ) -> Result<()> {
         let tasks = batch
             .iter()
-            .map(|&index| self.plan.task(index, self.recording))
+            .map(|&index| self.plan.task(index, self.inputs))
             .collect::<Result<Vec<_>>>()?;
-        let trained = if cell::needs_training(self.plan, &tasks[0].source) {
-            train(engine, &tasks)?
-        } else {
-            Vec::new()
-        };
+        let is_trained = self.plan.solve == Solve::K
+            && self.plan.methods.iter().any(|&method| needs_training(method, &tasks[0].source));
+        let mut trained = if is_trained { train(engine, &tasks)? } else { Vec::new() }.into_iter();
         let device = engine.description().clone();
-        let mut found = cell::rows(engine, self.plan, &tasks[0], trained.first())?;
+        let mut found = self.rows(engine, &tasks[0], trained.next())?;
         for (place, &index) in batch.iter().enumerate() {
             // The engine goes on to the next cell while this one reaches the disk.
             let (written, next) = std::thread::scope(|scope| {
                 let writer = self
                     .folder
                     .map(|folder| scope.spawn(|| folder.write_rows(index, &found.rows, &device)));
-                let next = tasks
-                    .get(place + 1)
-                    .map(|task| cell::rows(engine, self.plan, task, trained.get(place + 1)));
+                let next = tasks.get(place + 1).map(|task| self.rows(engine, task, trained.next()));
                 let written =
                     writer.map(|writer| writer.join().unwrap_or_else(|panic| resume_unwind(panic)));
                 (written, next)

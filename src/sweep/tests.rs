@@ -19,13 +19,19 @@ use std::path::Path;
 
 fn plan() -> Plan {
     Plan {
-        source: SourceList::Models { models: vec![Model::Gaussian], snrs_db: vec![-3.0, 0.0, 3.0] },
+        source: SourceList::Models {
+            models: vec![Model::Gaussian],
+            snrs_db: vec![-3.0, 0.0, 3.0],
+            fadings: vec![],
+        },
         priors: vec![0.5],
         seeds: vec![0, 1],
         k: vec![1, 20],
         methods: vec![Method::Tuned, Method::Optimal],
         detector: Detector::Map,
         log10_target_error: None,
+        solve: Solve::K,
+        false_alarm_limits: vec![],
         training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
         simulation: Simulation { trials: Some(1000), ..Simulation::default() },
     }
@@ -42,7 +48,7 @@ fn sweep(
     let folder = Folder::claim(path, &plan, Shard::WHOLE, engine.description(), PROGRAM)?;
     let sweep = CellRunner {
         plan: &plan,
-        recording: None,
+        inputs: Inputs::default(),
         shard: Shard::WHOLE,
         folder: Some(&folder),
         batch: Some(batch),
@@ -168,7 +174,7 @@ fn drawn_plan(seed: u64) -> Plan {
         ..Settings::default()
     };
     Plan {
-        source: SourceList::Models { models: vec![model], snrs_db: vec![snr_db] },
+        source: SourceList::Models { models: vec![model], snrs_db: vec![snr_db], fadings: vec![] },
         priors: vec![prior],
         seeds: vec![seed],
         k: [1..3, 3..9, 9..40, 40..200].map(|sizes| rng.random_range(sizes)).into(),
@@ -178,6 +184,8 @@ fn drawn_plan(seed: u64) -> Plan {
             Method::Tuned,
             Method::Majority,
             Method::GaussianApprox,
+            Method::Or,
+            Method::And,
         ],
         training,
         simulation: Simulation { kind: SimulationKind::Off, ..Simulation::default() },
@@ -187,7 +195,7 @@ fn drawn_plan(seed: u64) -> Plan {
 
 /// Holds `optimal` to every other method that keeps the goal, and to a plain scan.
 fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
-    let task = plan.task(0, None).unwrap();
+    let task = plan.task(0, Inputs::default()).unwrap();
     let densities = task.source.densities().unwrap();
     let goal = task.settings.goal();
     let scan = Scan::new(densities);
@@ -217,7 +225,7 @@ fn no_method_and_no_scanned_cut_beats_optimal() {
         let plan = drawn_plan(seed);
         let sweep = CellRunner {
             plan: &plan,
-            recording: None,
+            inputs: Inputs::default(),
             shard: Shard::WHOLE,
             folder: None,
             batch: None,

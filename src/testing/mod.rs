@@ -4,7 +4,8 @@ pub mod brute_force;
 
 use crate::math::goal::{Errors, Goal};
 use crate::math::{Rate, Rates};
-use crate::source::Model;
+use crate::source::model::EVERY_MODEL;
+use crate::source::{Densities, DensityTable, Fading, Model};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
@@ -102,4 +103,28 @@ pub fn optimum_reference() -> Vec<OptimumRow> {
 /// With skewed priors, noisy links and false-alarm limits; good to 3e-3.
 pub fn goals_reference() -> Vec<OptimumRow> {
     table(include_str!("../../tests/reference/goals.csv"))
+}
+
+/// A table whose H1 has a mode on either side of H0's, in small units far from zero.
+pub fn two_modes() -> DensityTable {
+    let steps = Vec::from_iter((-400..=400).map(|step| f64::from(step) / 50.0));
+    let bell = |x: f64| (-0.5 * x * x).exp();
+    let x = Vec::from_iter(steps.iter().map(|x| 3e-9 + 1e-13 * x));
+    let pdf0 = Vec::from_iter(steps.iter().map(|&x| bell(x)));
+    let pdf1 =
+        Vec::from_iter(steps.iter().map(|x| bell(2.0 * x + 3.0) + 2.0 * bell(3.0 * x - 4.0)));
+    DensityTable::new("two modes", &x, &pdf0, &pdf1).unwrap()
+}
+
+/// Every model, each that can fade under every kind of fading, and a table; with their names.
+pub fn every_source(snr_db: f64) -> Vec<(String, Densities)> {
+    let mut sources =
+        Vec::from(EVERY_MODEL.map(|model| (model.to_string(), model.at(snr_db).unwrap())));
+    for model in [Model::Variance, Model::Energy(20), Model::Tone(5)] {
+        for &fading in Fading::FAMILIES[1..].iter().chain(&[Fading::Nakagami(0.5)]) {
+            sources.push((format!("{model}, {fading}"), model.faded(fading, snr_db).unwrap()));
+        }
+    }
+    sources.push(("a table".into(), Densities::of_table(&two_modes())));
+    sources
 }

@@ -63,3 +63,23 @@ fn a_version_1_sweep_opens_whole_and_resumes() {
         }
     }
 }
+
+#[test]
+fn a_version_2_sweep_opens_whole_and_resumes() {
+    let here = Workspace::new();
+    std::fs::create_dir_all(here.path("old/cells/0")).unwrap();
+    for name in ["run.json", "cells/0/0.csv", "cells/0/1.csv"] {
+        std::fs::copy(format!("{FIXTURES}/sweep-v2/{name}"), here.path(&format!("old/{name}")))
+            .unwrap();
+    }
+    let sweep = "sweep --model tone:5 --fading rayleigh --snr 3.0103 --k 5 --pfa 0.01,0.1 --methods or,votes:3 --mc off";
+    let (rows, said) = here.report(&format!("{sweep} --out old"));
+    assert!(
+        said.contains("2 cells are stored, 0 to do") && rows == here.rows("merge old --out copy"),
+        "{said}"
+    );
+    assert_close(number(&rows[1], "log10_pmiss"), -0.81435, 1e-3);
+    assert!(here.read("copy/run.json").contains("\"version\": 2"));
+    here.run("sweep --k 1 --methods optimal --pfa 0.1 --out plain");
+    assert!(here.read("plain/run.json").contains("\"version\": 1"));
+}

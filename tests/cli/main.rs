@@ -7,9 +7,11 @@ mod formats;
 mod grids;
 mod models;
 mod plots;
+mod radio;
 mod recordings;
 mod release;
 mod release_api;
 #[cfg(unix)]
 mod slurm;
+mod tables;
 mod workspace;

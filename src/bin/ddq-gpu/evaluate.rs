@@ -1,6 +1,6 @@
 //! `ddq-gpu evaluate`.
 
-use crate::args::{Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
+use crate::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
 use crate::observer::{Layout, Screen};
 use ddq_gpu::ops::Evaluate;
 use ddq_gpu::{Design, Quantizer, Recording, Result};
@@ -13,7 +13,7 @@ use std::path::PathBuf;
   ddq-gpu evaluate design.json later.csv --label event --target-error 1e-6
   ddq-gpu evaluate design.json room.csv --label event --sensors north,south,east,west
 
-The model, SNR, K, prior, --pfa and --flip default to the design's own.")]
+The model, fading, SNR, K, prior, --pfa and --flip default to the design's own.")]
 pub struct Args {
     /// The design file
     design: PathBuf,
@@ -39,23 +39,25 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     evaluate.prior = common.one_prior()?;
     evaluate.seed = common.one_seed()?;
     evaluate.recording = args.source.recording(common, evaluate.design.features())?;
-    evaluate.models = args.source.model.unwrap_or_default();
+    evaluate.tables = args.source.tables()?;
+    evaluate.models = args.source.models();
+    evaluate.fadings = args.source.fading.unwrap_or_default();
     evaluate.snrs_db = args.source.snr.unwrap_or_default();
     evaluate.k = args.sizes.given();
-    evaluate.false_alarm_limit = args.goal.pfa;
+    evaluate.false_alarm_limit = args::single("--pfa", &args.goal.pfa)?;
     evaluate.flip = args.goal.flip;
     evaluate.log10_target_error = args.goal.log10_target;
     evaluate.simulation = args.simulation.settings();
     evaluate.plots = args.plots;
     evaluate.keep_rows = false;
 
-    let limit = args.goal.pfa.or(evaluate.design.settings().false_alarm_limit);
+    let limit = evaluate.false_alarm_limit.or(evaluate.design.settings().false_alarm_limit);
     let figures = design_columns(evaluate.recording.as_ref(), limit);
     let columns = match evaluate.recording {
         Some(_) => [&["k"], &figures[..], &["measured_pe"]].concat(),
         None => {
             let simulated = ["mc_log10_pe", "mc_log10_lo", "mc_log10_hi", "mc_kind"];
-            [&["model", "snr_db", "k"], &figures[..], &simulated].concat()
+            [&["model", "fading", "snr_db", "k"], &figures[..], &simulated].concat()
         }
     };
     let mut device = common.open()?;

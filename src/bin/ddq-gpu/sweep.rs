@@ -3,7 +3,7 @@
 use crate::args::{self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArgs, TrainingArgs};
 use crate::console;
 use crate::observer::{Layout, Screen};
-use ddq_gpu::ops::{Detector, Shard, Sweep, SweepReport};
+use ddq_gpu::ops::{Detector, Shard, Solve, Sweep, SweepReport};
 use ddq_gpu::{Method, Result};
 use std::path::PathBuf;
 
@@ -13,6 +13,8 @@ use std::path::PathBuf;
   ddq-gpu sweep --k-max 1000 --out results
   ddq-gpu sweep --model laplace,cauchy --snr -10:1:10 --k 1:1:50 --seed 0:1:4 --out heavy-tails
   ddq-gpu sweep --model energy:10 --snr -5,0 --k-max 100 --pfa 1e-3
+  ddq-gpu sweep --model tone:5 --fading rayleigh --snr 3 --k 10 --pfa 1e-4:x2:0.9 --methods or,and,optimal --out roc
+  ddq-gpu sweep --model tone:100 --k 1,10,100 --pfa 0.01 --target-error 0.1 --solve snr
   ddq-gpu sweep readings.csv --label event --target-error 1e-6
 
 Without --snr, a model is swept at -5, 0 and 5 dB.")]
@@ -22,9 +24,12 @@ pub struct Args {
     /// The number of sensors that the quantizer is trained for
     #[arg(long, value_name = "K", default_value = "20", value_parser = args::one_size, allow_hyphen_values = true)]
     k_train: u32,
-    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized [default: the first three; on a recording, two]
-    #[arg(long, value_name = "LIST", value_parser = args::choices::<Method>)]
+    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized, or, and, votes:N [default: the first three; on a recording, two; for --solve snr, optimal]
+    #[arg(long, value_name = "LIST", value_parser = |text: &str| args::names(text, str::parse::<Method>))]
     methods: Option<List<Method>>,
+    /// What to find for --target-error
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    solve: Solve,
     /// What decides for the learned and tuned quantizers
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     detector: Detector,
@@ -40,7 +45,7 @@ pub struct Args {
     /// Show the grid's size and stop
     #[arg(long)]
     dry_run: bool,
-    /// Cells trained together; it changes speed and memory, never the rows [default: 16 on a hardware GPU, else 4]
+    /// Cells trained together; it changes speed and memory, never the rows [default: up to 256 on a hardware GPU, else 4]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
     batch: Option<u16>,
     #[command(flatten)]
@@ -56,7 +61,9 @@ pub struct Args {
 fn request(args: Args, common: &Common) -> Result<Sweep> {
     let mut sweep = Sweep::default();
     sweep.recording = args.source.recording(common, &[])?;
-    sweep.models = args.source.model.unwrap_or_default();
+    sweep.tables = args.source.tables()?;
+    sweep.models = args.source.models();
+    sweep.fadings = args.source.fading.unwrap_or_default();
     sweep.snrs_db = args.source.snr.unwrap_or_default();
     sweep.priors = common.prior.clone().unwrap_or_default();
     sweep.seeds = common.seed.clone().unwrap_or_default();
@@ -65,6 +72,8 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.detector = args.detector;
     sweep.log10_target_error = args.goal.log10_target;
     sweep.training = args.training.settings(args.k_train, &args.goal);
+    sweep.false_alarm_limits = args.goal.pfa.unwrap_or_default();
+    sweep.solve = args.solve;
     sweep.simulation = args.simulation.settings();
     sweep.out = args.out;
     sweep.shard = args.shard.unwrap_or_default();
@@ -77,7 +86,17 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let dry_run = args.dry_run;
     let sweep = request(args, common)?;
     if dry_run {
-        let columns = ["models", "priors", "snrs", "seeds", "cells", "rows", "disk_mb"];
+        let columns = [
+            "models",
+            "priors",
+            "fadings",
+            "pfa_limits",
+            "snrs",
+            "seeds",
+            "cells",
+            "rows",
+            "disk_mb",
+        ];
         let size = sweep.size()?;
         return common.rows(&common.host()?, &columns).print([size]);
     }

@@ -3,8 +3,8 @@
 use crate::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
 use crate::evaluate::design_columns;
 use crate::observer::{Layout, Screen};
+use ddq_gpu::Result;
 use ddq_gpu::ops::{Train, TrainReport};
-use ddq_gpu::{Model, Result, Source};
 use std::path::PathBuf;
 
 /// Train a quantizer and a detector, and save the design
@@ -33,24 +33,17 @@ pub struct Args {
     training: TrainingArgs,
 }
 
-fn source(args: &SourceArgs, common: &Common) -> Result<Source> {
-    if let Some(recording) = args.recording(common, &[])? {
-        return Ok(Source::recorded(recording));
-    }
-    let model = args::single("--model", &args.model)?.unwrap_or(Model::Gaussian);
-    Source::model(model, args::single("--snr", &args.snr)?.unwrap_or(0.0))
-}
-
 pub fn run(args: Args, common: &Common) -> Result<()> {
-    let mut train = Train::new(source(&args.source, common)?);
+    let mut train = Train::new(args.source.single(common)?);
     train.settings = args.training.settings(args.k.unwrap_or(train.settings.k), &args.goal);
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
     train.settings.seed = common.one_seed()?.unwrap_or(train.settings.seed);
+    train.settings.false_alarm_limit = args::single("--pfa", &args.goal.pfa)?;
     train.log10_target_error = args.goal.log10_target;
     train.out = Some(args.out.clone());
     train.plots = args.plots;
 
-    let figures = design_columns(train.source.recording(), args.goal.pfa);
+    let figures = design_columns(train.source.recording(), train.settings.false_alarm_limit);
     let columns = [&["k", "method"], &figures[..], &["log10_detector_kl", "measured_pe"]].concat();
     let mut device = common.open()?;
     let mut screen = Screen::new(common, Layout::Columns(columns));

@@ -3,7 +3,7 @@
 use crate::engine::{DirectJob, TableLine};
 use crate::math::random::{Trials, uniform};
 use crate::math::simd::{Floats, LANES, exp, indices, load, splat};
-use crate::source::Noise;
+use crate::source::{Noise, Sampler};
 use fearless_simd::prelude::*;
 
 /// Up to this many pieces, comparing every lane with each is faster than a search for each lane.
@@ -42,7 +42,7 @@ fn received_bit<S: Simd>(
 
 /// The number of errors.
 #[inline(always)]
-pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[TableLine], job: &DirectJob) -> u32 {
+pub fn direct<S: Simd>(simd: S, sampler: &Sampler, lines: &[TableLine], job: &DirectJob) -> u32 {
     let lines = &lines[job.first_line as usize..][..job.lines as usize];
     let mut errors = 0;
     for done in (0..job.trials).step_by(LANES) {
@@ -50,11 +50,12 @@ pub fn direct<S: Simd>(simd: S, noise: Noise, lines: &[TableLine], job: &DirectJ
         let event = uniform(trials.words(0)[0]).simd_le(job.prior);
         let location = event.select(splat(simd, job.location[1]), splat(simd, job.location[0]));
         let scale = event.select(splat(simd, job.scale[1]), splat(simd, job.scale[0]));
+        let hypothesis = event.select(splat(simd, 1.0), splat(simd, 0.0));
         let mut ones = splat(simd, 0.0);
         for sensor in (0..job.k).step_by(2) {
             let counter = 1 + sensor * Noise::COUNTERS;
             let dithers = trials.words(counter);
-            let draws = noise.draw(trials, counter + 1);
+            let draws = sampler.draw(trials, counter + 1, hypothesis);
             ones +=
                 received_bit(job, lines, draws[0].mul_add(scale, location), uniform(dithers[0]));
             if sensor + 1 < job.k {

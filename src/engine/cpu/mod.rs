@@ -13,7 +13,7 @@ use super::{Description, Engine, Meanwhile};
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
 use crate::network::{Network, Shape};
-use crate::source::{Noise, WeightedRows};
+use crate::source::{Sampler, WeightedRows};
 use rayon::prelude::*;
 use std::sync::Arc;
 
@@ -178,14 +178,14 @@ impl Engine for Cpu {
 
     fn direct(
         &mut self,
-        noise: Noise,
+        sampler: &Sampler,
         lines: &[TableLine],
         jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {
         let simulate = |job: &DirectJob| {
             let parts = job.parts(trials_per_part(job.k)).par_bridge();
-            parts.map(|part| with_simd!(simd => direct::direct(simd, noise, lines, &part))).sum()
+            parts.map(|part| with_simd!(simd => direct::direct(simd, sampler, lines, &part))).sum()
         };
         jobs.par_iter().map(simulate).collect_into_vec(errors);
         Ok(())

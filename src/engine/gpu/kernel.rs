@@ -3,7 +3,7 @@
 use super::packed_weights::PackedShape;
 use crate::engine::{CERTAIN, MAX_STEP_BATCHES, Profile};
 use crate::network::Shape;
-use crate::source::{Noise, WeightedRows};
+use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
 
 pub const TABLE_WIDTH: usize = 2048;
@@ -54,7 +54,7 @@ pub enum Kernel {
     StepAdam(PackedShape),
     Fusion,
     Divergence,
-    Direct { noise: u32, held: bool },
+    Direct { sampler: SamplerCase, held: bool },
     Tilted,
 }
 
@@ -102,9 +102,10 @@ impl Kernel {
         }
         all.push(("fusion".into(), Self::Fusion));
         all.push(("divergence".into(), Self::Divergence));
-        for (name, noise) in Noise::FAMILIES {
+        for sampler in SamplerCase::all() {
+            let name = format!("noise {} fading {}", sampler.noise, sampler.fading);
             for (lookup, held) in [("held", true), ("table", false)] {
-                let kernel = Self::Direct { noise: noise.shader_case(), held };
+                let kernel = Self::Direct { sampler, held };
                 all.push((format!("direct {name} {lookup}"), kernel));
             }
         }
@@ -220,9 +221,10 @@ impl Kernel {
         if let Self::StepGradient { drawn, .. } = self {
             constants.push(("DRAWN", drawn.into()));
         }
-        if let Self::Direct { noise, held } = self {
+        if let Self::Direct { sampler, held } = self {
             constants.extend([
-                ("NOISE", noise as usize),
+                ("NOISE", sampler.noise as usize),
+                ("FADING", sampler.fading as usize),
                 ("NOISE_COUNTERS", Noise::COUNTERS as usize),
                 ("HELD", if held { HELD_LINES as usize } else { 1 }),
             ]);
@@ -262,7 +264,9 @@ impl Kernel {
             }
             (Self::Fusion, _) => shaders!("include/binomial", "include/tails", "fusion"),
             (Self::Divergence, _) => shaders!("include/binomial", "divergence"),
-            (Self::Direct { .. }, _) => shaders!("include/random", "include/noise", "direct"),
+            (Self::Direct { .. }, _) => {
+                shaders!("include/random", "include/noise", "include/reading", "direct")
+            }
             (Self::Tilted, _) => shaders!("include/random", "tilted"),
         };
         let mut source = format!("const CERTAIN = {CERTAIN:?};\n");

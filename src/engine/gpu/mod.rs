@@ -25,7 +25,7 @@ use super::jobs::*;
 use super::{Description, Engine, Meanwhile, Profile, Trainer};
 use crate::error::Result;
 use crate::network::{Network, Shape};
-use crate::source::{Noise, WeightedRows};
+use crate::source::{Sampler, WeightedRows};
 use bytemuck::cast_slice;
 use kernel::{HELD_LINES, LANE_ROWS, TRIAL_LANES};
 use packed_weights::{PackedShape, Packer};
@@ -240,22 +240,23 @@ impl Engine for Gpu {
 
     fn direct(
         &mut self,
-        noise: Noise,
+        sampler: &Sampler,
         lines: &[TableLine],
         jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {
         *errors = vec![0; jobs.len()];
+        let table: Vec<u8> = [cast_slice(sampler.table()), cast_slice(lines)].concat();
         for held in [true, false] {
             let suited =
                 jobs.iter().enumerate().filter(|(_, job)| (job.lines <= HELD_LINES) == held);
             let parts = suited.flat_map(|(owner, whole)| {
-                whole
+                DirectJob { first_line: whole.first_line + sampler.table().len() as u32, ..*whole }
                     .parts(TRIAL_LANES * (INVOCATION_DRAWS / (whole.k + 8)).max(1))
                     .map(move |job| (owner, job))
             });
-            let kernel = Kernel::Direct { noise: noise.shader_case(), held };
-            self.run_owned(kernel, cast_slice(lines), parts, |owner, outcomes| {
+            let kernel = Kernel::Direct { sampler: sampler.case(), held };
+            self.run_owned(kernel, &table, parts, |owner, outcomes| {
                 errors[owner] += outcomes.iter().step_by(2).sum::<u32>();
             })?;
         }

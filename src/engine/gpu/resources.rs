@@ -7,9 +7,9 @@ use wgpu::{BindingType, BufferBindingType, BufferUsages as Usage};
 pub const JOB_BYTES: usize = 2 << 20;
 pub const OUTCOME_BYTES: usize = 8 << 20;
 pub const TABLE_ROW_BYTES: usize = 16 * TABLE_WIDTH;
-pub const TABLE_BYTES: usize = 64 * TABLE_ROW_BYTES;
+pub const TABLE_BYTES: usize = 256 * TABLE_ROW_BYTES;
 /// What an upload holds beside its jobs: a table, weights or the state of training.
-pub const SIDE_BYTES: usize = 2 * TABLE_BYTES;
+pub const SIDE_BYTES: usize = TABLE_BYTES;
 pub const UPLOAD_BYTES: usize = JOB_BYTES + SIDE_BYTES;
 /// The largest buffer, which holds a training step's partial gradients.
 pub const PARTIAL_BYTES: usize = 64 << 20;

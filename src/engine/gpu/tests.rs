@@ -10,7 +10,7 @@ use crate::math::Rate;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::network::Activation;
-use crate::source::Band;
+use crate::source::{Band, SamplerCase};
 use naga::back::{hlsl, msl, spv};
 use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
 use naga::{Module, TypeInner};
@@ -169,7 +169,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
         TiltedJob { key, first_trial, trials, k, threshold, numerator, digits, anchor, tilt }
     );
     same!(
-        Kernel::Direct { noise: 0, held: true },
+        Kernel::Direct { sampler: SamplerCase { noise: 0, fading: 0 }, held: true },
         "Job",
         DirectJob {
             key,
@@ -181,10 +181,11 @@ fn shared_structs_have_the_same_layout_in_rust() {
             flip,
             location,
             scale,
+            parameters,
             squash,
-            noise_shape,
             first_line,
-            lines
+            lines,
+            unused
         }
     );
 }

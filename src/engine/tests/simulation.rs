@@ -10,12 +10,12 @@ use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::special::normal_above;
 use crate::network::{Pieces, Scaling};
-use crate::source::Model;
-use crate::source::model::EVERY_MODEL;
+use crate::source::{Densities, Model};
+use crate::testing::every_source;
 
 fn errors(engine: &mut dyn Engine, sensor: &Sensor, job: DirectJob) -> f64 {
     let mut errors = Vec::new();
-    engine.direct(sensor.noise, &sensor.lines, &[job], &mut errors).unwrap();
+    engine.direct(&sensor.sampler, &sensor.lines, &[job], &mut errors).unwrap();
     errors[0].into()
 }
 
@@ -29,10 +29,9 @@ fn assert_likely(seen: f64, trials: u32, chance: f64) {
 }
 
 /// One sensor under H0 that errs exactly when its reading is above `cut`.
-fn exceeding(model: Model, cut: f64, trials: u32) -> (Sensor, DirectJob) {
+fn exceeding(densities: &Densities, cut: f64, trials: u32) -> (Sensor, DirectJob) {
     let reading = Pieces::through([(-1e9, -1e9), (0.0, 0.0), (1e9, 1e9)].into_iter());
-    let sensor =
-        Sensor::new(&model.at(0.0).unwrap(), Scaling::IDENTITY, &reading, BitRule::Cut(cut));
+    let sensor = Sensor::new(densities, Scaling::IDENTITY, &reading, BitRule::Cut(cut));
     let job = sensor.job(
         &Goal { prior: 0.0, ..Goal::default() },
         CountRule { k: 1, threshold: 1 },
@@ -45,13 +44,17 @@ fn exceeding(model: Model, cut: f64, trials: u32) -> (Sensor, DirectJob) {
 fn every_sampler_passes_a_chi_squared_test() {
     const TRIALS: u32 = 100_000;
     let scores = [-3.3, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5, 3.3];
+    let sources = every_source(3.0);
     on(STRICT, |engine| {
-        for model in EVERY_MODEL {
+        for ((model, densities), h) in sources.iter().flat_map(|source| [(source, 0), (source, 1)])
+        {
             // Every cut sees the same draws, so the differences are a histogram.
             let above = |score: f64| {
-                let (sensor, job) =
-                    exceeding(model, model.at(0.0).unwrap()[0].quantile(score), TRIALS);
-                (errors(engine, &sensor, job), f64::from(TRIALS) * normal_above(score).one())
+                let (sensor, job) = exceeding(densities, densities[h].quantile(score), TRIALS);
+                // Under H1 it is the readings below the cut that err.
+                let errors = errors(engine, &sensor, DirectJob { prior: h as f32, ..job });
+                let seen = if h == 0 { errors } else { f64::from(TRIALS) - errors };
+                (seen, f64::from(TRIALS) * normal_above(score).one())
             };
             let tails: Vec<_> = [(TRIALS.into(), TRIALS.into())]
                 .into_iter()
@@ -63,7 +66,7 @@ fn every_sampler_passes_a_chi_squared_test() {
             };
             // The 99.99% point with eleven degrees of freedom.
             let statistic: f64 = tails.windows(2).map(term).sum();
-            assert!(statistic < 37.4, "{model}: {statistic}");
+            assert!(statistic < 37.4, "{model}, H{h}: {statistic}");
         }
     });
 }
@@ -73,7 +76,7 @@ fn normals_reach_beyond_six_sigma() {
     // The first trial of this stream whose reading does, found by a search of them all.
     const TRIAL: u32 = 3_216_868_474;
     // H0's mean is −1.
-    let (sensor, job) = exceeding(Model::Gaussian, 5.0, 1);
+    let (sensor, job) = exceeding(&Model::Gaussian.at(0.0).unwrap(), 5.0, 1);
     on(STRICT, |engine| {
         assert_eq!(errors(engine, &sensor, DirectJob { first_trial: TRIAL, ..job }), 1.0)
     });
@@ -83,11 +86,12 @@ fn normals_reach_beyond_six_sigma() {
 fn a_trial_comes_out_the_same_alone_as_among_others() {
     on(super::USUAL, |engine| {
         for (model, k) in [(Model::Gaussian, 1), (Model::Gaussian, 4), (Model::Energy(1), 5)] {
-            let (sensor, job) = exceeding(model, model.at(0.0).unwrap()[0].quantile(0.0), 200);
+            let densities = model.at(0.0).unwrap();
+            let (sensor, job) = exceeding(&densities, densities[0].quantile(0.0), 200);
             let whole = DirectJob { k, threshold: k.div_ceil(2), ..job };
             let alone = Vec::from_iter(whole.parts(1));
             let mut each = Vec::new();
-            engine.direct(sensor.noise, &sensor.lines, &alone, &mut each).unwrap();
+            engine.direct(&sensor.sampler, &sensor.lines, &alone, &mut each).unwrap();
             let total: u32 = each.iter().sum();
             assert!((50..170).contains(&total), "{total}");
             assert_eq!(errors(engine, &sensor, whole), f64::from(total));

@@ -2,7 +2,7 @@
 
 use super::{Estimator, Experiment, Round, SimulationKind, Tally};
 use crate::design::BitRule;
-use crate::engine::{DirectJob, Engine, TableLine};
+use crate::engine::{DirectJob, Engine, MAX_TABLE_LINES, TableLine};
 use crate::error::Result;
 use crate::math::LogProb;
 use crate::math::count_rule::CountRule;
@@ -10,17 +10,15 @@ use crate::math::goal::Goal;
 use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
 use crate::network::{BoundedLine, Pieces, Scaling};
-use crate::source::{Densities, Noise};
+use crate::source::{Densities, Sampler};
 
 /// No dither is small enough to send the unlikely bit beyond this logit.
 const SATURATED: f64 = 23.0;
-/// Jobs whose pieces are sent together. Even tabulated networks then fit the engine's table.
-const JOBS_AT_ONCE: usize = 24;
 
 /// A model's readings and a quantizer, as the kernel takes them.
 #[derive(Clone, Debug)]
 pub struct Sensor {
-    pub noise: Noise,
+    pub sampler: Sampler,
     /// Of the scaled reading, under each hypothesis.
     location: [f32; 2],
     scale: [f32; 2],
@@ -31,7 +29,7 @@ pub struct Sensor {
 /// A piece on which the bit is always `one`.
 fn certain(start: f64, one: bool) -> TableLine {
     let value = if one { 60.0 } else { -60.0 };
-    TableLine { start: start.max(-1e30) as f32, anchor: 0.0, value, slope: 0.0 }
+    TableLine { start: start.clamp(-1e30, 1e30) as f32, anchor: 0.0, value, slope: 0.0 }
 }
 
 /// The pieces of a dithered bit. Most are certain, and those merge into a few.
@@ -64,25 +62,32 @@ fn dithered(score: &Pieces) -> Vec<TableLine> {
 }
 
 impl Sensor {
-    /// Both hypotheses must have the same noise.
     pub fn new(densities: &Densities, scaling: Scaling, score: &Pieces, bit: BitRule) -> Self {
-        let lines = match bit {
-            BitRule::Cut(cut) => score
-                .above(cut)
-                .intervals()
-                .map(|interval| certain(interval.start, interval.inside))
-                .collect(),
-            BitRule::Dither => dithered(score),
+        let BitRule::Cut(cut) = bit else {
+            return Self::with_lines(densities, scaling, dithered(score));
         };
+        // A cut needs no more than its edges, in units that f32 resolves.
+        let frame = densities.frame();
+        let region =
+            score.above(cut).mapped(|input| (scaling.invert(input) - frame.centre) / frame.scale);
+        let lines = region.intervals().map(|interval| certain(interval.start, interval.inside));
+        Self::with_lines(densities, frame, lines.collect())
+    }
+
+    fn with_lines(densities: &Densities, scaling: Scaling, lines: Vec<TableLine>) -> Self {
+        let placements = [0, 1].map(|h| densities.placement(h));
         Self {
-            noise: densities[0].noise,
-            location: densities
-                .0
-                .map(|law| ((law.location - scaling.centre) / scaling.scale) as f32),
-            scale: densities.0.map(|law| (law.scale / scaling.scale) as f32),
+            sampler: densities.sampler(),
+            location: placements.map(|law| ((law.centre - scaling.centre) / scaling.scale) as f32),
+            scale: placements.map(|law| (law.scale / scaling.scale) as f32),
             squash: scaling.squash as f32,
             lines,
         }
+    }
+
+    /// Only a cut through a large, ragged table of densities does not.
+    pub fn fits_the_kernel(&self) -> bool {
+        self.lines.len() <= MAX_TABLE_LINES
     }
 
     /// A job with no trials yet, for a table that holds this sensor's lines alone.
@@ -102,10 +107,11 @@ impl Sensor {
             flip: goal.flip as f32,
             location: self.location,
             scale: self.scale,
+            parameters: self.sampler.parameters(),
             squash: self.squash,
-            noise_shape: self.noise.shader_parameter(),
             first_line: 0,
             lines: self.lines.len() as u32,
+            unused: 0,
         }
     }
 }
@@ -132,10 +138,11 @@ impl Estimator for Direct {
     }
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
-        let noise = |round: &Round<Self>| round.state.sensor.noise;
+        let most_lines =
+            rounds.iter().map(|round| round.state.sensor.lines.len()).fold(1, usize::max);
         for rounds in rounds
-            .chunk_by_mut(|a, b| noise(a) == noise(b))
-            .flat_map(|alike| alike.chunks_mut(JOBS_AT_ONCE))
+            .chunk_by_mut(|a, b| a.state.sensor.sampler == b.state.sensor.sampler)
+            .flat_map(|alike| alike.chunks_mut(MAX_TABLE_LINES / most_lines))
         {
             let mut lines = Vec::new();
             let mut jobs = Vec::new();
@@ -149,7 +156,7 @@ impl Estimator for Direct {
                 });
                 lines.extend(&state.sensor.lines);
             }
-            engine.direct(noise(&rounds[0]), &lines, &jobs, &mut errors)?;
+            engine.direct(&rounds[0].state.sensor.sampler, &lines, &jobs, &mut errors)?;
             rounds.iter_mut().zip(errors).for_each(|(round, errors)| round.state.errors += errors);
         }
         Ok(())

@@ -6,6 +6,8 @@ use std::ops::Range;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scale {
     Linear,
+    /// Linear, and always from 0 to 1.
+    Probability,
     /// Values are base-10 logarithms, and are labelled as what they are logarithms of.
     Log,
     /// Linear, with ticks at whole numbers only.
@@ -24,8 +26,12 @@ impl Axis {
     /// Spans the finite `values`, with `margin` of their span to spare at each end.
     pub fn over(scale: Scale, values: impl Iterator<Item = f64>, margin: f64) -> Self {
         let extend = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
-        let (low, high) =
-            values.filter(|v| v.is_finite()).fold((f64::INFINITY, f64::NEG_INFINITY), extend);
+        let least = if scale == Scale::Probability {
+            (0.0, 1.0)
+        } else {
+            (f64::INFINITY, f64::NEG_INFINITY)
+        };
+        let (low, high) = values.filter(|v| v.is_finite()).fold(least, extend);
         let range = match high - low {
             span if span > 1e-9 * high.abs() && span > 1e-290 => {
                 low - margin * span..high + margin * span
@@ -42,7 +48,7 @@ impl Axis {
         let Range { start, end } = self.range;
         match self.scale {
             _ if start == end => Vec::new(),
-            Scale::Linear => round_numbers(start, end, 0.0),
+            Scale::Linear | Scale::Probability => round_numbers(start, end, 0.0),
             Scale::Count => round_numbers(start, end, 1.0),
             Scale::LogCount => {
                 let mut ticks = Self { scale: Scale::Log, range: start..end }.ticks();
@@ -72,7 +78,7 @@ impl Axis {
             Scale::Linear | Scale::Count if tick != 0.0 && !(1e-4..1e7).contains(&tick.abs()) => {
                 format!("{:e}", trimmed(tick))
             }
-            Scale::Linear | Scale::Count => trimmed(tick).to_string(),
+            Scale::Linear | Scale::Probability | Scale::Count => trimmed(tick).to_string(),
             Scale::Log | Scale::LogCount
                 if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) =>
             {

@@ -2,10 +2,11 @@
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
-use super::results::snr_label;
+use super::results::source_label;
 use crate::design::{Design, Quantizer};
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
+use crate::report::text::printable;
 use crate::source::{Densities, Origin, Source, Survival};
 
 const POINTS: usize = 600;
@@ -106,7 +107,7 @@ pub fn quantizers(designs: &[(&Design, &Source)]) -> Figure {
     let mut figure = Figure::default();
     for &(design, source) in designs {
         let population = Population::new(design, source);
-        let title = snr_label(source.snr_db());
+        let title = source_label(&source.name(), source.snr_db());
         add_quantizer(&mut figure, title.clone(), design, &population, population.bulk());
         if let Some(range) = population.with_far_edges(design) {
             let title = format!("{title}, out to the furthest edge");
@@ -124,9 +125,11 @@ fn add_quantizer(
     range: [f64; 2],
 ) {
     let scalar = design.features.len() == 1;
-    let printable = design.features[0].chars().filter(|c| !c.is_control() && *c < '\u{fffe}');
-    let name: String =
-        if scalar { printable.take(50).collect() } else { "the network's logit".into() };
+    let name: String = if scalar {
+        printable(&design.features[0]).chars().take(50).collect()
+    } else {
+        "the network's logit".into()
+    };
     let mut panel =
         Panel::new(title, (&name, Scale::Linear), ("G(x), the chance of a one", Scale::Linear));
     let outlines = [0, 1].map(|h| population.outline(h, range));
@@ -162,7 +165,8 @@ pub fn detectors(designs: &[&Design]) -> Figure {
         let reach = (8.0 / truth.slope().abs()).max(20.0);
         let range = [(centre - reach).floor().max(0.0), (centre + reach).ceil().min(k)];
         let counts = along(range, ((range[1] - range[0]) as usize).min(60)).map(f64::round);
-        let title = format!("{}, K = {k}", snr_label(design.training.snr_db));
+        let title =
+            format!("{}, K = {k}", source_label(&design.training.model, design.training.snr_db));
         let mut panel =
             Panel::new(title, ("count of ones", Scale::Count), ("P(H1 | count)", Scale::Linear));
         panel.add(

@@ -2,19 +2,20 @@
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
+use super::group::{Group, MOST_GROUPS};
 use super::heat_map::heat_map;
-use super::results::{Cost, STROKES, against_k};
+use super::results::{Cost, DrawnMethod, against_k, drawn_methods};
 use super::roc;
+use super::sensing::SensingPlots;
 use crate::error::Result;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
 use crate::math::subsample::{landmarks, thinned};
-use crate::report::text::number;
-use crate::sweep::Plan;
+use crate::sweep::{Plan, Solve};
 use std::path::Path;
 
-/// Pairs of a model and a prior that get figures.
-const MOST_GROUPS: usize = 36;
+/// False-alarm limits that get figures of their own.
+const MOST_LIMITS: usize = 3;
 const CURVE_SNRS: usize = 5;
 const CURVE_SIZES: usize = 2000;
 const GRID_SNRS: usize = 320;
@@ -33,6 +34,11 @@ struct Spread {
 pub struct GridPlots<'a> {
     plan: &'a Plan,
     folder: &'a Path,
+    sensing: SensingPlots<'a>,
+    /// Those that have been drawn.
+    groups: usize,
+    /// Indices of false-alarm limits.
+    limits: Vec<usize>,
     /// Indices of SNRs.
     curve_snrs: Vec<usize>,
     grid_snrs: Vec<usize>,
@@ -48,14 +54,6 @@ struct SnrColumn {
     snr_db: f64,
     /// By K, and then by method.
     spreads: Vec<Spread>,
-}
-
-/// A method that the plan has, and how it is drawn.
-struct DrawnMethod {
-    /// In the plan's list.
-    place: usize,
-    method: Method,
-    stroke: Stroke,
 }
 
 impl Spread {
@@ -95,26 +93,15 @@ fn rows_at<'a>(ks: &'a [u32], rows: &'a [Row]) -> impl Iterator<Item = &'a Row> 
     rows.iter().filter(|row| ks.binary_search(&row.k).is_ok())
 }
 
-fn title(model: &str, goal: &Goal) -> String {
-    let mut title = if model == "data" { "recording".into() } else { format!("{model} model") };
-    if goal.prior != 0.5 {
-        title += &format!(", prior {}", number(goal.prior));
-    }
-    if goal.flip != 0.0 {
-        title += &format!(", flips {}", number(goal.flip));
-    }
-    if let Some(limit) = goal.false_alarm_limit {
-        title += &format!(", Pfa ≤ {}", number(limit));
-    }
-    title
-}
-
 impl<'a> GridPlots<'a> {
     pub fn new(plan: &'a Plan, folder: &'a Path) -> Self {
         let snrs = Vec::from_iter(0..plan.axes().snrs);
         Self {
             plan,
             folder,
+            sensing: SensingPlots::new(plan, folder),
+            groups: 0,
+            limits: thinned(&Vec::from_iter(0..plan.axes().limits), MOST_LIMITS),
             curve_snrs: thinned(&snrs, CURVE_SNRS),
             grid_snrs: thinned(&snrs, GRID_SNRS),
             curve_ks: with_landmarks(plan, thinned(&plan.k, CURVE_SIZES)),
@@ -124,14 +111,21 @@ impl<'a> GridPlots<'a> {
         }
     }
 
-    /// Takes every cell in order, and saves a model and prior's figures at its last one.
+    /// Takes every cell in order, and saves a group's figures at its last one.
     pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
         let axes = self.plan.axes();
         let place = axes.place_of(index);
-        if index / (axes.snrs * axes.seeds) >= MOST_GROUPS || self.plan.k.is_empty() {
+        if self.plan.k.is_empty() {
             return Ok(());
         }
-        let goal = Goal { prior: rows[0].prior, ..self.plan.training.goal() };
+        self.sensing.add(place, rows)?;
+        if self.plan.solve == Solve::Snr
+            || self.groups == MOST_GROUPS
+            || !self.limits.contains(&place.limit)
+        {
+            return Ok(());
+        }
+        let goal = self.plan.settings(place).goal();
         if place.seed == 0 && self.curve_snrs.contains(&place.snr) {
             self.curves.push(rows_at(&self.curve_ks, rows).cloned().collect());
         }
@@ -146,7 +140,9 @@ impl<'a> GridPlots<'a> {
             }
         }
         if place.snr + 1 == axes.snrs && place.seed + 1 == axes.seeds {
-            self.save(&rows[0].model, &goal)?;
+            let group = Group::of_model(self.plan, place, &rows[0].model).under(self.plan, place);
+            self.save(&group, &goal)?;
+            self.groups += 1;
             self.curves.clear();
             self.grid.clear();
         }
@@ -158,36 +154,26 @@ impl<'a> GridPlots<'a> {
         self.grid[snr].spreads[k * self.plan.methods.len() + method]
     }
 
-    /// What tells this model and prior's files from the others'.
-    fn suffix(&self, model: &str, goal: &Goal) -> String {
+    fn save(&self, group: &Group, goal: &Goal) -> Result<()> {
         let axes = self.plan.axes();
-        let mut suffix = String::new();
-        if axes.models > 1 {
-            suffix += &format!("-{}", model.replace(':', ""));
-        }
-        if axes.priors > 1 {
-            suffix += &format!("-prior{:?}", goal.prior);
-        }
-        suffix
-    }
-
-    fn save(&self, model: &str, goal: &Goal) -> Result<()> {
-        let axes = self.plan.axes();
-        let title = title(model, goal);
-        let suffix = self.suffix(model, goal);
+        let Group { title, suffix } = group;
         let cost = Cost::of_goal(goal);
-        against_k(&title, goal, &self.curves).save(self.folder, &format!("error-vs-k{suffix}"))?;
-        if goal.false_alarm_limit.is_some() {
+        if self.curve_ks.len() > 1 || axes.limits == 1 {
+            against_k(title, goal, &self.curves)
+                .save(self.folder, &format!("error-vs-k{suffix}"))?;
+        }
+        // Several limits give the true ROC instead.
+        if goal.false_alarm_limit.is_some() && axes.limits == 1 {
             self.roc(goal).save(self.folder, &format!("roc{suffix}"))?;
         }
         if axes.snrs >= GRID_FROM {
-            self.against_snr(&title, cost).save(self.folder, &format!("error-vs-snr{suffix}"))?;
+            self.against_snr(title, cost).save(self.folder, &format!("error-vs-snr{suffix}"))?;
         }
         if axes.snrs >= GRID_FROM && self.grid_ks.len() > 1 {
-            self.save_heat_map(&format!("heat-map{suffix}"), &title, cost)?;
+            self.save_heat_map(&format!("heat-map{suffix}"), title, cost)?;
         }
         if axes.seeds > 1 {
-            self.over_seeds(&title, cost).save(self.folder, &format!("seed-spread{suffix}"))?;
+            self.over_seeds(title, cost).save(self.folder, &format!("seed-spread{suffix}"))?;
         }
         Ok(())
     }
@@ -198,12 +184,12 @@ impl<'a> GridPlots<'a> {
             self.curve_ks.iter().copied().min_by_key(|k| k.abs_diff(self.plan.training.k));
         let cells =
             self.curves.iter().map(|rows| rows_at(nearest.as_slice(), rows).cloned().collect());
-        roc::of_rows(goal, &Vec::from_iter(cells))
+        roc::of_rows(goal, &Vec::from_iter(cells), None)
     }
 
     fn save_heat_map(&self, name: &str, title: &str, cost: Cost) -> Result<()> {
         let lead = Method::lead(self.plan.methods.iter().copied());
-        let title = format!("{title}, {}", self.plan.methods[lead].name());
+        let title = format!("{title}, {}", self.plan.methods[lead]);
         let snrs = Vec::from_iter(self.grid.iter().map(|column| column.snr_db));
         heat_map(self.folder, name, [&title, cost.name()], &snrs, &self.grid_ks, |snr, k| {
             self.spread(snr, k, lead).mean
@@ -214,16 +200,6 @@ impl<'a> GridPlots<'a> {
     fn chosen_sizes(&self) -> impl Iterator<Item = (usize, u32)> + '_ {
         let chosen = thinned(&landmarks(&self.plan.k), 6);
         self.grid_ks.iter().copied().enumerate().filter(move |(_, k)| chosen.contains(k))
-    }
-
-    fn drawn_methods(&self) -> impl Iterator<Item = DrawnMethod> + '_ {
-        STROKES.into_iter().filter_map(|(method, stroke)| {
-            Some(DrawnMethod {
-                place: self.plan.methods.iter().position(|&own| own == method)?,
-                method,
-                stroke,
-            })
-        })
     }
 
     /// One K and method's spread at each SNR in dB.
@@ -239,7 +215,7 @@ impl<'a> GridPlots<'a> {
         let mut depths = Panel::new("the same, by exponent", snr, (&exponent, Scale::Log));
         for ((size, k), colour) in self.chosen_sizes().zip(COLOURS) {
             figure.key(format!("K = {k}"), colour, Stroke::Swatch);
-            for DrawnMethod { place, stroke, .. } in self.drawn_methods() {
+            for DrawnMethod { place, stroke, .. } in drawn_methods(&self.plan.methods) {
                 let means: Vec<_> = self
                     .along_snr(size, place)
                     .map(|(snr_db, spread)| (snr_db, spread.mean))
@@ -252,8 +228,8 @@ impl<'a> GridPlots<'a> {
                 errors.add(colour, stroke, means);
             }
         }
-        for DrawnMethod { method, stroke, .. } in self.drawn_methods() {
-            figure.key(method.name(), INK, stroke);
+        for DrawnMethod { method, stroke, .. } in drawn_methods(&self.plan.methods) {
+            figure.key(method.to_string(), INK, stroke);
         }
         Figure { panels: vec![errors, depths], ..figure }
     }
@@ -265,9 +241,9 @@ impl<'a> GridPlots<'a> {
         let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::LogCount) };
         let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol(), self.plan.seeds.len());
         let mut panel = Panel::new(title, x, (&y, Scale::Log));
-        for DrawnMethod { place, method, stroke } in self.drawn_methods() {
+        for DrawnMethod { place, method, stroke } in drawn_methods(&self.plan.methods) {
             if !by_snr {
-                figure.key(method.name(), INK, stroke);
+                figure.key(method.to_string(), INK, stroke);
                 let sizes = self.grid_ks.iter().enumerate();
                 panel.add(
                     INK,
@@ -277,7 +253,7 @@ impl<'a> GridPlots<'a> {
                     }),
                 );
             } else if method.is_trained() {
-                figure.key(method.name(), INK, stroke);
+                figure.key(method.to_string(), INK, stroke);
                 for ((size, k), colour) in self.chosen_sizes().zip(COLOURS) {
                     panel.add(
                         colour,

@@ -6,10 +6,12 @@ mod canvas;
 pub mod design;
 mod figure;
 mod grid;
+mod group;
 mod heat_map;
 mod lettering;
 mod raster;
 pub mod results;
 pub mod roc;
+mod sensing;
 
 pub use grid::GridPlots;

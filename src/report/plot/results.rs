@@ -5,18 +5,48 @@ use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use crate::design::Recipe;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
-use crate::report::text::number;
+use crate::report::text::{number, printable};
+use crate::source::{RECORDING, table};
 use plotters::style::RGBColor;
 
 /// Each method's stroke, from the bottom of a drawing to its top.
-pub const STROKES: [(Method, Stroke); 6] = [
+const STROKES: [(Method, Stroke); 8] = [
     (Method::Optimal, Stroke::Wide),
     (Method::Centralized, Stroke::Dashed(90, 24)),
     (Method::Majority, Stroke::Dashed(8, 16)),
     (Method::GaussianApprox, Stroke::Dashed(18, 14)),
+    (Method::Or, Stroke::Dashed(64, 44)),
+    (Method::And, Stroke::Dashed(10, 34)),
     (Method::Learned, Stroke::Dashed(44, 22)),
     (Method::Tuned, Stroke::Solid),
 ];
+/// Each `votes:N` takes the next.
+const VOTE_STROKES: [Stroke; 3] =
+    [Stroke::Dashed(28, 28), Stroke::Dashed(130, 50), Stroke::Dashed(6, 60)];
+
+/// A method, and how it is drawn.
+#[derive(Clone, Copy)]
+pub struct DrawnMethod {
+    /// In the list that it came from.
+    pub place: usize,
+    pub method: Method,
+    pub stroke: Stroke,
+}
+
+/// In the order of drawing.
+pub fn drawn_methods(methods: &[Method]) -> Vec<DrawnMethod> {
+    let votes = methods.iter().copied().filter(|method| matches!(method, Method::Votes(_)));
+    let (under, over) = STROKES.split_at(STROKES.len() - 2);
+    let strokes = under
+        .iter()
+        .copied()
+        .chain(votes.zip(VOTE_STROKES.into_iter().cycle()))
+        .chain(over.iter().copied());
+    let drawn = strokes.filter_map(|(method, stroke)| {
+        Some(DrawnMethod { place: methods.iter().position(|&own| own == method)?, method, stroke })
+    });
+    drawn.collect()
+}
 
 /// The sensors that the close-up of a long sweep shows.
 const CLOSE_UP: f64 = 30.0;
@@ -53,8 +83,26 @@ impl Cost {
     }
 }
 
-pub fn snr_label(snr_db: Option<f64>) -> String {
-    snr_db.map_or("recording".into(), |snr_db| format!("{} dB", number(snr_db).replace('-', "−")))
+pub fn snr_label(snr_db: f64) -> String {
+    format!("{} dB", number(snr_db).replace('-', "−"))
+}
+
+/// From the `model` column.
+pub fn model_label(model: &str) -> String {
+    match model {
+        RECORDING => "recording".into(),
+        // A long path keeps its end.
+        _ if model.starts_with(table::PREFIX) => {
+            let name = printable(model);
+            name.chars().skip(name.chars().count().saturating_sub(36)).collect()
+        }
+        _ => format!("{model} model"),
+    }
+}
+
+/// The SNR, where the source has one.
+pub fn source_label(model: &str, snr_db: Option<f64>) -> String {
+    snr_db.map_or_else(|| model_label(model), snr_label)
 }
 
 /// One method's rows in a cell.
@@ -67,11 +115,12 @@ pub struct MethodRows<'a> {
 
 /// In the order of drawing.
 pub fn by_method(cell: &[Row]) -> impl Iterator<Item = MethodRows<'_>> {
-    STROKES.into_iter().filter_map(move |(method, stroke)| {
+    let first_size = cell.iter().take_while(|row| row.k == cell[0].k);
+    let methods = Vec::from_iter(first_size.map(|row| row.method));
+    drawn_methods(&methods).into_iter().map(move |DrawnMethod { method, stroke, .. }| {
         let rows: Vec<_> = cell.iter().filter(|row| row.method == method).collect();
-        let suffix =
-            if rows.first()?.recipe == Some(Recipe::Paper) { ", paper's recipe" } else { "" };
-        Some(MethodRows { method, label: format!("{}{suffix}", method.name()), stroke, rows })
+        let suffix = if rows[0].recipe == Some(Recipe::Paper) { ", paper's recipe" } else { "" };
+        MethodRows { method, label: format!("{method}{suffix}"), stroke, rows }
     })
 }
 
@@ -82,14 +131,13 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
     let mut figure = Figure::default();
     let mut errors = Panel::new(title, ("sensors K", Scale::Count), (cost.name(), Scale::Log));
     for (cell, colour) in cells.iter().zip(COLOURS) {
-        match cell[0].snr_db {
-            None if cell.iter().any(|row| row.method == Method::Tuned) => {
-                figure.key("95% interval of tuned", colour, Stroke::Shaded);
-            }
-            snr_db => figure.key(snr_label(snr_db), colour, Stroke::Swatch),
+        if cell[0].is_on_recording() && cell.iter().any(|row| row.method == Method::Tuned) {
+            figure.key("95% interval of tuned", colour, Stroke::Shaded);
+        } else {
+            figure.key(source_label(&cell[0].model, cell[0].snr_db), colour, Stroke::Swatch);
         }
         for MethodRows { method, label, stroke, rows } in by_method(cell) {
-            if cell[0].snr_db.is_none() && method == Method::Tuned {
+            if cell[0].is_on_recording() && method == Method::Tuned {
                 errors.add(colour, Stroke::Shaded, band(cost, &rows));
             }
             errors.add(
@@ -137,7 +185,7 @@ fn add_simulated(figure: &mut Figure, panel: &mut Panel, cell: &[Row], colour: R
             figure.key("no error seen: upper bound", INK, Stroke::Triangles);
         } else {
             panel.add(colour, Stroke::Circles, point);
-            figure.key(format!("{}, simulated", method.name()), INK, Stroke::Circles);
+            figure.key(format!("{method}, simulated"), INK, Stroke::Circles);
         }
     }
 }
@@ -183,7 +231,7 @@ pub fn losses(cells: &[Losses]) -> Figure {
     for (cell, colour) in cells.iter().zip(COLOURS) {
         quantizer.add(colour, Stroke::Solid, by_epoch(&cell.quantizer));
         detector.add(colour, Stroke::Solid, by_epoch(&cell.detector));
-        figure.key(snr_label(cell.snr_db), colour, Stroke::Solid);
+        figure.key(cell.snr_db.map(snr_label).unwrap_or_default(), colour, Stroke::Solid);
     }
     Figure { panels: vec![quantizer, detector], ..figure }
 }

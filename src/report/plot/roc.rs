@@ -1,14 +1,19 @@
-//! The network's ROC: its miss rate against its false-alarm rate, over every count threshold.
+//! The ROC of a fixed quantizer: the network's miss rate against its false-alarm rate, over every
+//! count threshold.
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use super::results::{MethodRows, by_method, snr_label};
+use crate::design::Roc;
 use crate::estimate::Row;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::subsample::thinned;
 use crate::math::{Rate, Rates};
 use plotters::style::RGBColor;
+
+/// Limits at which the best quantizer is found anew, besides those of the other curves' corners.
+const ENVELOPE_POINTS: usize = 80;
 
 /// One kind of sensor, and the rule that is in use.
 struct Line<'a> {
@@ -17,21 +22,22 @@ struct Line<'a> {
     rule: CountRule,
 }
 
-/// For cells whose rows are all of one K.
-pub fn of_rows(goal: &Goal, cells: &[Vec<Row>]) -> Figure {
-    let mut figure = empty(cells[0][0].k);
+/// For cells whose rows are all of one K. A baseline would choose another cut at another limit, so
+/// it gets its one point. `best` is the likelihood ratio's ROC, which gives the bound for all cuts.
+pub fn of_rows(goal: &Goal, cells: &[Vec<Row>], best: Option<&Roc>) -> Figure {
+    let k = cells[0][0].k;
+    let mut figure = empty(k);
     for (cell, colour) in cells.iter().zip(COLOURS) {
-        if cell[0].snr_db.is_some() {
-            figure.key(snr_label(cell[0].snr_db), colour, Stroke::Swatch);
+        if let Some(snr_db) = cell[0].snr_db {
+            figure.key(snr_label(snr_db), colour, Stroke::Swatch);
         }
-        for MethodRows { label, stroke, rows, .. } in by_method(cell) {
-            if let Row {
-                logit_gamma0: Some(h0),
-                logit_gamma1: Some(h1),
-                threshold: Some(threshold),
-                k,
-                ..
-            } = *rows[0]
+        for MethodRows { method, label, stroke, rows } in by_method(cell) {
+            let row = rows[0];
+            if !method.is_trained() {
+                figure.panels[0].add(colour, Stroke::Triangles, row.log10_pfa.zip(row.log10_pmiss));
+                figure.key("a baseline, at its own cut", INK, Stroke::Triangles);
+            } else if let (Some(h0), Some(h1), Some(threshold)) =
+                (row.logit_gamma0, row.logit_gamma1, row.threshold)
             {
                 let line = Line {
                     goal,
@@ -39,11 +45,36 @@ pub fn of_rows(goal: &Goal, cells: &[Vec<Row>]) -> Figure {
                     rule: CountRule { k, threshold },
                 };
                 line.add_to(&mut figure.panels[0], colour, stroke);
-                figure.key(label, INK, stroke);
+                figure.key(format!("{label}, its cut fixed"), INK, stroke);
             }
         }
     }
+    if let Some(best) = best {
+        let bound = envelope(best, goal, k, &figure.panels[0]);
+        figure.panels[0].add(COLOURS[2], Stroke::Wide, bound);
+        figure.key("optimal, cut anew at each point", COLOURS[2], Stroke::Wide);
+    }
     finished(figure, goal)
+}
+
+/// The fewest misses of any cut and threshold, over the false-alarm rates that `panel` shows.
+fn envelope(best: &Roc, goal: &Goal, k: u32, panel: &Panel) -> Vec<(f64, f64)> {
+    let shown = panel.series.iter().flat_map(|series| &series.points).map(|&(x, _)| x);
+    let mut limits = Vec::from_iter(shown.filter(|log10| (-300.0..-1e-3).contains(log10)));
+    limits.sort_by(f64::total_cmp);
+    limits.dedup();
+    let lowest = limits.first().copied().unwrap_or(-3.0);
+    let span = limits.last().map_or(2.0, |highest| highest - lowest);
+    limits = thinned(&limits, ENVELOPE_POINTS);
+    limits.extend(
+        (1..ENVELOPE_POINTS).map(|step| lowest + span * step as f64 / ENVELOPE_POINTS as f64),
+    );
+    limits.sort_by(f64::total_cmp);
+    let points = limits.into_iter().map(|log10| {
+        let goal = Goal { false_alarm_limit: Some(10f64.powf(log10)), ..*goal };
+        (log10, best.tune(&goal, k).ln_cost(&goal) / std::f64::consts::LN_10)
+    });
+    points.collect()
 }
 
 /// For sensors whose rates are given.
@@ -99,7 +130,11 @@ impl Line<'_> {
             .collect();
         let above = (near.len() as u32).saturating_sub(chosen);
         let from = (chosen.saturating_sub(2 * above + 2) as usize).min(near.len());
-        panel.add(colour, stroke, thinned(&near[from..], 300).into_iter().map(|t| self.point(t)));
+        let corners =
+            Vec::from_iter(thinned(&near[from..], 300).into_iter().map(|t| self.point(t)));
+        // A straight line between two thresholds would show errors that no rule has.
+        let stairs = corners.windows(2).flat_map(|pair| [pair[0], (pair[0].0, pair[1].1)]);
+        panel.add(colour, stroke, stairs.chain(corners.last().copied()));
         panel.add(colour, Stroke::Circles, [self.point(chosen)]);
     }
 }

@@ -23,7 +23,7 @@ pub fn placeholder(index: usize) -> String {
     format!("column {}", index + 1)
 }
 
-fn is_placeholder(name: &str) -> bool {
+pub fn is_placeholder(name: &str) -> bool {
     name.strip_prefix("column ").is_some_and(|number| number.parse::<usize>().is_ok())
 }
 

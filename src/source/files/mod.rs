@@ -15,6 +15,7 @@ mod text;
 use std::path::Path;
 
 use crate::error::{Error, Result, require};
+pub use columns::is_placeholder;
 pub use dialect::Dialect;
 use input::Signature;
 pub use number::Decimal;

@@ -55,10 +55,10 @@ pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
 }
 
 /// The value of a flag that only `sweep` takes a list for.
-pub fn single<T: Copy>(flag: &str, values: &Option<List<T>>) -> Result<Option<T>> {
+pub fn single<T: Clone>(flag: &str, values: &Option<List<T>>) -> Result<Option<T>> {
     match values.as_deref() {
         None => Ok(None),
-        Some(&[value]) => Ok(Some(value)),
+        Some([value]) => Ok(Some(value.clone())),
         Some(_) => {
             Err(bad_input(format!("this command takes one value for {flag}; `sweep` takes a list")))
         }
@@ -153,9 +153,9 @@ impl Common {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Network")]
 pub struct GoalArgs {
-    /// Minimise misses at a network false-alarm rate of at most P
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    pub pfa: Option<f64>,
+    /// Minimise misses at a network false-alarm rate of at most P; sweep and fuse take a list, such as 1e-4:x2:0.5
+    #[arg(long, value_name = "P", value_parser = parse::numbers, allow_hyphen_values = true)]
+    pub pfa: Option<List<f64>>,
     /// The chance that the link inverts a bit, below 0.5
     #[arg(long, value_name = "P", allow_hyphen_values = true)]
     pub flip: Option<f64>,
@@ -198,7 +198,6 @@ impl TrainingArgs {
     pub fn settings(&self, k: u32, goal: &GoalArgs) -> Settings {
         let mut settings = Settings::default();
         settings.k = k;
-        settings.false_alarm_limit = goal.pfa;
         settings.flip = goal.flip.unwrap_or(settings.flip);
         settings.recipe = self.recipe;
         settings.hidden = self.hidden.clone();

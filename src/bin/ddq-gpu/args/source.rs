@@ -1,17 +1,39 @@
 //! The flags that say where observations come from.
 
-use super::{Common, List, names};
+use super::{Common, List, names, single};
 use crate::{bad_input, console};
 use clap::builder::BoolishValueParser;
 use ddq_gpu::ops::{ColumnRole, Columns, Decimal, Read};
-use ddq_gpu::{Model, Recording, Result, parse};
-use std::path::PathBuf;
+use ddq_gpu::{DensityTable, Fading, Model, Recording, Result, Source, parse};
+use std::path::{Path, PathBuf};
 
 // Set on each flag: `next_help_heading` would also claim the flags declared after these.
 const FORMAT: &str = "File format";
 
 fn texts(text: &str) -> Result<Vec<String>> {
     Ok(text.split(',').map(String::from).collect())
+}
+
+#[derive(Clone, PartialEq)]
+enum ModelName {
+    Named(Model),
+    Table(PathBuf),
+}
+
+fn table_path(name: &str) -> Option<&Path> {
+    let (kind, path) = name.split_once(':')?;
+    kind.eq_ignore_ascii_case("table").then_some(Path::new(path))
+}
+
+fn models(text: &str) -> Result<Vec<ModelName>> {
+    // A file's own name may hold commas.
+    if let Some(path) = table_path(text).filter(|path| path.is_file()) {
+        return Ok(vec![ModelName::Table(path.into())]);
+    }
+    names(text, |name| match table_path(name) {
+        Some(path) => Ok(ModelName::Table(path.into())),
+        None => name.parse().map(ModelName::Named),
+    })
 }
 
 #[derive(clap::Args)]
@@ -70,9 +92,12 @@ impl ColumnArgs {
 pub struct SourceArgs {
     /// A labelled recording: text, .npy, .npz or .mat; - for standard input
     file: Option<PathBuf>,
-    /// gaussian, laplace, cauchy, impulsive, variance or energy:N; sweep and evaluate take a list [default: gaussian, or the design's]
-    #[arg(long, alias = "models", value_name = "NAME", value_parser = |text: &str| names(text, str::parse::<Model>), conflicts_with = "data")]
-    pub model: Option<List<Model>>,
+    /// gaussian, laplace, cauchy, impulsive, variance, energy:N, tone:N or table:FILE; sweep and evaluate take a list [default: gaussian, or the design's]
+    #[arg(long, alias = "models", value_name = "NAME", value_parser = models, conflicts_with = "data")]
+    model: Option<List<ModelName>>,
+    /// rayleigh, nakagami:M, rician:K, lognormal:DB or none, on tone:N, energy:N or variance; sweep and evaluate take a list
+    #[arg(long, alias = "fadings", value_name = "KIND", value_parser = |text: &str| names(text, str::parse::<Fading>))]
+    pub fading: Option<List<Fading>>,
     /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list
     #[arg(long, alias = "snrs", value_name = "DB", value_parser = parse::numbers, allow_hyphen_values = true, conflicts_with = "data")]
     pub snr: Option<List<f64>>,
@@ -93,6 +118,44 @@ pub struct SourceArgs {
 }
 
 impl SourceArgs {
+    /// Those of `--model` that are not tables.
+    pub fn models(&self) -> Vec<Model> {
+        let named = self.model.iter().flatten().filter_map(|name| match name {
+            ModelName::Named(model) => Some(*model),
+            ModelName::Table(_) => None,
+        });
+        named.collect()
+    }
+
+    /// Reads those that are.
+    pub fn tables(&self) -> Result<Vec<DensityTable>> {
+        let tables = self.model.iter().flatten().filter_map(|name| match name {
+            ModelName::Named(_) => None,
+            ModelName::Table(path) => Some(DensityTable::read(path)),
+        });
+        tables.collect()
+    }
+
+    /// The one source that `train` takes.
+    pub fn single(&self, common: &Common) -> Result<Source> {
+        let fading = single("--fading", &self.fading)?.unwrap_or_default();
+        let snr_db = single("--snr", &self.snr)?;
+        match single("--model", &self.model)? {
+            Some(ModelName::Named(model)) => Source::faded(model, fading, snr_db.unwrap_or(0.0)),
+            Some(ModelName::Table(_)) if snr_db.is_some() || fading != Fading::None => {
+                Err(bad_input("a table has no SNR and cannot fade; leave out --snr and --fading"))
+            }
+            Some(ModelName::Table(path)) => DensityTable::read(path).map(Source::table),
+            None => match self.recording(common, &[])? {
+                Some(_) if fading != Fading::None => {
+                    Err(bad_input("a recording cannot fade; leave out --fading"))
+                }
+                Some(recording) => Ok(Source::recorded(recording)),
+                None => Source::faded(Model::Gaussian, fading, snr_db.unwrap_or(0.0)),
+            },
+        }
+    }
+
     /// Reads the files, if any were given, and says what they held. `expected` are a design's features.
     pub fn recording(&self, common: &Common, expected: &[String]) -> Result<Option<Recording>> {
         let Some(mut read) = self.request()? else { return Ok(None) };

@@ -1,0 +1,38 @@
+//! Checks that a request names one kind of source.
+
+use crate::error::{Result, require};
+use crate::source::{DensityTable, Fading, Model, Recording};
+
+/// A request's fields that say what is observed.
+pub(super) struct Given<'a> {
+    pub recording: Option<&'a Recording>,
+    pub tables: &'a [DensityTable],
+    pub models: &'a [Model],
+    pub fadings: &'a [Fading],
+    pub snrs_db: &'a [f64],
+}
+
+impl Given<'_> {
+    pub fn check(&self) -> Result<()> {
+        let fades = self.fadings.iter().any(|&fading| fading != Fading::None);
+        if self.recording.is_some() {
+            require!(
+                self.models.is_empty() && self.tables.is_empty() && self.snrs_db.is_empty(),
+                "give a recording, or models and SNRs, but not both"
+            );
+            require!(!fades, "a recording cannot fade; leave out --fading");
+        }
+        if !self.tables.is_empty() {
+            require!(
+                self.models.is_empty(),
+                "a table has no SNR, so it cannot share a grid with named models; give it a run of its own"
+            );
+            require!(self.snrs_db.is_empty(), "a table has no SNR; leave out --snr");
+            require!(
+                !fades,
+                "a table cannot fade; leave out --fading, or use tone:N, energy:N or variance"
+            );
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,62 @@
+//! What the cells of one figure have in common, as its title and its file's name.
+
+use super::results::model_label;
+use crate::report::text::number;
+use crate::source::table;
+use crate::sweep::{Place, Plan};
+
+/// The groups of cells that get figures.
+pub const MOST_GROUPS: usize = 36;
+
+pub struct Group {
+    pub title: String,
+    /// What tells its files from the other groups'.
+    pub suffix: String,
+}
+
+impl Group {
+    /// The cells of one model and prior. `model` is as the rows have it.
+    pub fn of_model(plan: &Plan, place: Place, model: &str) -> Self {
+        let axes = plan.axes();
+        let prior = plan.priors[place.prior];
+        let mut group = Self { title: model_label(model), suffix: String::new() };
+        if axes.models > 1 && model.starts_with(table::PREFIX) {
+            group.suffix += &format!("-table{}", place.model + 1);
+        } else if axes.models > 1 {
+            group.suffix += &format!("-{}", model.replace(':', ""));
+        }
+        if axes.priors > 1 {
+            group.suffix += &format!("-prior{prior:?}");
+        }
+        if prior != 0.5 {
+            group.title += &format!(", prior {}", number(prior));
+        }
+        if plan.training.flip != 0.0 {
+            group.title += &format!(", flips {}", number(plan.training.flip));
+        }
+        group
+    }
+
+    /// Those among them of one fading and false-alarm limit.
+    pub fn under(mut self, plan: &Plan, place: Place) -> Self {
+        let axes = plan.axes();
+        let fading = plan.source.fading(place.fading);
+        if let Some(fading) = fading.if_any() {
+            self.title += &format!(", {fading}");
+        }
+        if axes.fadings > 1 {
+            self.suffix += &format!("-{}", fading.to_string().replace(':', ""));
+        }
+        if let Some(limit) = plan.false_alarm_limit(place.limit) {
+            self.title += &format!(", {}", limit_label(limit));
+            if axes.limits > 1 {
+                self.suffix += &format!("-pfa{limit:?}");
+            }
+        }
+        self
+    }
+}
+
+pub fn limit_label(limit: f64) -> String {
+    format!("Pfa ≤ {}", number(limit))
+}

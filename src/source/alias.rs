@@ -1,0 +1,57 @@
+//! Draws from a piecewise-linear density in constant time, by Walker's alias method.
+
+use bytemuck::{Pod, Zeroable};
+
+/// A point of the density, and the gap that follows it: a texel for `draw_from_table` in
+/// `reading.wgsl`.
+#[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
+#[repr(C)]
+pub struct AliasPoint {
+    x: f32,
+    /// The share of the gap's area in the triangle that peaks at this end.
+    falling: f32,
+    /// The chance that a draw of this gap stays here.
+    stay: f32,
+    /// The index of the gap that it goes to otherwise.
+    alias: f32,
+}
+
+pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
+    let gaps = x.len() - 1;
+    let mut loads =
+        Vec::from_iter((0..gaps).map(|i| (density[i] + density[i + 1]) * (x[i + 1] - x[i])));
+    let mean = loads.iter().sum::<f64>() / gaps as f64;
+    loads.iter_mut().for_each(|load| *load /= mean);
+    let mut points = Vec::new();
+    for index in 0..=gaps {
+        let both = density[index] + density[gaps.min(index + 1)];
+        let falling = if both > 0.0 { density[index] / both } else { 0.5 };
+        points.push(AliasPoint {
+            x: x[index] as f32,
+            falling: falling as f32,
+            stay: 1.0,
+            alias: 0.0,
+        });
+    }
+    let (mut light, mut heavy): (Vec<_>, Vec<_>) = (0..gaps).partition(|&gap| loads[gap] < 1.0);
+    while let (Some(gap), Some(&donor)) = (light.pop(), heavy.last()) {
+        points[gap].stay = loads[gap] as f32;
+        points[gap].alias = donor as f32;
+        loads[donor] -= 1.0 - loads[gap];
+        if loads[donor] < 1.0 {
+            light.extend(heavy.pop());
+        }
+    }
+    points
+}
+
+/// One draw, from a random word and three uniform draws. Twin of `draw_from_table`.
+#[inline(always)]
+pub fn draw(points: &[AliasPoint], word: u32, [stay, side, depth]: [f32; 3]) -> f32 {
+    let mut gap = word as usize % (points.len() - 1);
+    if stay > points[gap].stay {
+        gap = points[gap].alias as usize;
+    }
+    let share = if side <= points[gap].falling { 1.0 - depth.sqrt() } else { depth.sqrt() };
+    points[gap].x + share * (points[gap + 1].x - points[gap].x)
+}

@@ -1,0 +1,172 @@
+//! How readings are drawn, before their location and scale. Twin of `shaders/include/reading.wgsl`.
+
+use super::alias::{self, AliasPoint};
+use super::fading::Fading;
+use super::noise::{Noise, complex_energies, gammas};
+use super::signal::{Signal, Waveform};
+use crate::math::random::{Trials, uniform};
+use crate::math::simd::{Floats, LANES, load};
+use bytemuck::{Pod, Zeroable};
+use fearless_simd::prelude::*;
+use std::sync::Arc;
+
+/// The gains' counters lie this far above those of the noise.
+const GAIN_COUNTERS: u32 = 1 << 31;
+/// The cases of `reading.wgsl` that follow those of `Noise`.
+const TONE: u32 = 5;
+const TABLE: u32 = 6;
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Sampler {
+    /// The same under both hypotheses.
+    Noise(Noise),
+    /// Noise alone under H0. Under H1 the gain is drawn first, and then the reading.
+    Signal(Signal),
+    /// H0's points, then as many of H1's.
+    Table(Arc<[AliasPoint]>),
+}
+
+/// What a kernel is compiled for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub struct SamplerCase {
+    pub noise: u32,
+    pub fading: u32,
+}
+
+/// What it is given at run time. Twin of `SamplerParameters` in `include/reading.wgsl`.
+#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
+#[repr(C)]
+pub struct SamplerParameters {
+    noise_shape: f32,
+    gain_shape: f32,
+    /// Under H1, as a ratio.
+    snr: f32,
+    /// Of each hypothesis, at the start of the kernel's table.
+    points: u32,
+}
+
+impl SamplerCase {
+    /// Every case that a model can need.
+    pub fn all() -> Vec<Self> {
+        let mut all = Vec::from(Noise::FAMILIES.map(|noise| Sampler::Noise(noise).case()));
+        for waveform in [Waveform::Tone(1), Waveform::Energy(1), Waveform::Amplitude] {
+            for fading in Fading::FAMILIES {
+                let case = Sampler::Signal(Signal { waveform, snr: 1.0, fading }).case();
+                all.extend((!all.contains(&case)).then_some(case));
+            }
+        }
+        all.push(Self { noise: TABLE, fading: 0 });
+        all
+    }
+}
+
+impl Waveform {
+    /// What is read under H0.
+    pub fn noise(self) -> Noise {
+        match self {
+            Self::Tone(samples) | Self::Energy(samples) => Noise::Gamma(samples.into()),
+            Self::Amplitude => Noise::Normal,
+        }
+    }
+}
+
+impl Sampler {
+    pub fn case(&self) -> SamplerCase {
+        match self {
+            Self::Noise(noise) => SamplerCase { noise: noise.shader_case(), fading: 0 },
+            Self::Signal(Signal { waveform: Waveform::Tone(_), fading, .. }) => {
+                SamplerCase { noise: TONE, fading: fading.shader_case() }
+            }
+            Self::Signal(Signal { waveform, fading, .. }) => {
+                SamplerCase { noise: waveform.noise().shader_case(), fading: fading.shader_case() }
+            }
+            Self::Table(_) => SamplerCase { noise: TABLE, fading: 0 },
+        }
+    }
+
+    pub fn parameters(&self) -> SamplerParameters {
+        let none = SamplerParameters::default();
+        match self {
+            Self::Noise(noise) => {
+                SamplerParameters { noise_shape: noise.shader_parameter(), ..none }
+            }
+            Self::Signal(signal) => SamplerParameters {
+                noise_shape: signal.waveform.noise().shader_parameter(),
+                gain_shape: signal.fading.shader_parameter(),
+                snr: signal.snr as f32,
+                ..none
+            },
+            Self::Table(points) => SamplerParameters { points: points.len() as u32 / 2, ..none },
+        }
+    }
+
+    /// What the kernel's table must start with.
+    pub fn table(&self) -> &[AliasPoint] {
+        if let Self::Table(points) = self { points } else { &[] }
+    }
+
+    /// Two draws for each trial, from fewer than twice `Noise::COUNTERS` counters. `event` is 1
+    /// under H1 and 0 under H0.
+    #[inline(always)]
+    pub fn draw<S: Simd>(
+        &self,
+        trials: Trials<S>,
+        counter: u32,
+        event: Floats<S>,
+    ) -> [Floats<S>; 2] {
+        match self {
+            Self::Noise(noise) => noise.draw(trials, counter),
+            Self::Signal(signal) => draw_signal(signal, trials, counter, event),
+            Self::Table(points) => [
+                draw_from_table(points, trials, counter, event),
+                draw_from_table(points, trials, counter + 2, event),
+            ],
+        }
+    }
+}
+
+#[inline(always)]
+fn draw_signal<S: Simd>(
+    signal: &Signal,
+    trials: Trials<S>,
+    counter: u32,
+    event: Floats<S>,
+) -> [Floats<S>; 2] {
+    let gains = signal.fading.draw(trials, counter + GAIN_COUNTERS);
+    let snrs = [gains[0] * event * signal.snr as f32, gains[1] * event * signal.snr as f32];
+    if let Waveform::Tone(samples) = signal.waveform {
+        // Turned so that all of the signal lies in one sample, the others hold noise alone.
+        let samples = samples as f32;
+        let with_signal = complex_energies([snrs[0] * samples, snrs[1] * samples], trials, counter);
+        if samples == 1.0 {
+            return with_signal;
+        }
+        let others = gammas(samples - 1.0, trials, counter + 2);
+        return [with_signal[0] + others[0], with_signal[1] + others[1]];
+    }
+    let mut draws = signal.waveform.noise().draw(trials, counter);
+    for (draw, snr) in draws.iter_mut().zip(snrs) {
+        *draw *=
+            if signal.waveform == Waveform::Amplitude { (snr + 1.0).sqrt() } else { snr + 1.0 };
+    }
+    draws
+}
+
+#[inline(always)]
+fn draw_from_table<S: Simd>(
+    points: &[AliasPoint],
+    trials: Trials<S>,
+    counter: u32,
+    event: Floats<S>,
+) -> Floats<S> {
+    let [word, stay] = trials.words(counter);
+    let [side, depth] = trials.words(counter + 1);
+    let [stay, side, depth] = [uniform(stay), uniform(side), uniform(depth)];
+    let (h0, h1) = points.split_at(points.len() / 2);
+    let mut draws = [0.0; LANES];
+    for (lane, draw) in draws.iter_mut().enumerate() {
+        let own = if event[lane] == 0.0 { h0 } else { h1 };
+        *draw = alias::draw(own, word[lane], [stay[lane], side[lane], depth[lane]]);
+    }
+    load(event.simd, &draws)
+}
