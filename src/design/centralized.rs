@@ -86,7 +86,18 @@ impl Centralized {
     }
 
     fn numerical(&self, goal: &Goal, k: u32) -> Errors {
-        if k <= MOST_CONVOLVED { self.on_lattice(goal, k) } else { self.by_saddle_point(goal, k) }
+        let open = goal.false_alarm_limit.map(|limit| self.without_sure_alarms(limit, k));
+        let centre = open.as_ref().unwrap_or(self);
+        if k <= MOST_CONVOLVED { centre.on_lattice(goal, k) } else { centre.by_saddle_point(goal, k) }
+    }
+
+    /// Leaves out the readings that raise the alarm whatever the others are, and that H0 gives too
+    /// seldom to count against `limit`. Under fading their ratios would dwarf the lattice.
+    fn without_sure_alarms(&self, limit: f64, k: u32) -> Self {
+        let lowest = self.cells.iter().map(|cell| cell.ln_ratio).fold(0.0, f64::min);
+        let sure = 30.0 - limit.ln() - f64::from(k) * lowest;
+        let cells = self.cells.iter().copied().filter(|cell| cell.ln_ratio < sure).collect();
+        Self { densities: self.densities.clone(), cells, fft: self.fft.clone() }
     }
 
     fn by_saddle_point(&self, goal: &Goal, k: u32) -> Errors {

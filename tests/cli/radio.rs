@@ -95,6 +95,15 @@ fn one_sensor_has_the_closed_form_roc_down_to_any_limit() {
 }
 
 #[test]
+fn one_unquantized_sensor_is_no_better_than_its_bit_under_heavy_shadowing() {
+    let rows = Workspace::new().rows(
+        "sweep --model tone:1,tone:100000,variance --fading lognormal:8,lognormal:20 --snr -21,11 --k 1 \
+         --pfa 1e-12,1e-3 --methods or,centralized --mc off",
+    );
+    rows.chunks(2).for_each(|pair| assert_close(cost(&pair[1]), cost(&pair[0]), 2e-3));
+}
+
+#[test]
 fn a_list_of_limits_draws_the_true_roc_and_resumes() {
     let here = Workspace::new();
     let sweep = "sweep --model tone:5 --fading none,rayleigh --snr 0,3 --k 4 --pfa 1e-3:x10:0.1 --samples 20000 --mc off";
