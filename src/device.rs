@@ -27,9 +27,9 @@ pub struct Trained {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Evaluation {
-    /// The chance that a sensor sends a one, under H0 and under H1.
+    /// The chance that a sensor sends a one, under H0 and under H1. Zeros for a weighted design.
     pub gammas: [f64; 2],
-    /// The least count of ones that decides H1.
+    /// The least count of ones that decides H1, or the least sum of weights.
     pub threshold: u32,
     /// The chance of a wrong decision, weighted by the design's prior.
     pub error: LogProb,
@@ -112,11 +112,11 @@ impl Device {
     /// and plots.
     pub fn train(&mut self, source: &Source, settings: &Settings) -> Result<Trained> {
         let task = Task { source: source.clone(), settings: settings.clone() };
-        let trained = design::train(&mut *self.engine, &[task])?.remove(0);
+        let trained = design::train_kinds(&mut *self.engine, &task)?;
         Ok(Trained {
-            design: Design::new(&trained, self.description()),
-            warnings: trained.warnings().iter().map(Warning::to_string).collect(),
-            test: trained.test,
+            design: Design::new(&mut *self.engine, &task, &trained)?,
+            warnings: design::warnings_of(&trained).iter().map(Warning::to_string).collect(),
+            test: design::test_source(&task, &trained),
         })
     }
 
@@ -130,7 +130,7 @@ impl Device {
         k: u32,
     ) -> Result<Evaluation> {
         check_sensors(k)?;
-        let task = Task { source: source.clone(), settings: design.settings.clone() };
+        let task = Task { source: source.clone(), settings: design.settings().clone() };
         let evaluator = Evaluator {
             task: &task,
             sizes: &[k],
@@ -142,7 +142,7 @@ impl Device {
         let row = &found.rows[0];
         Ok(Evaluation {
             gammas: [row.gamma0, row.gamma1].map(Option::unwrap_or_default),
-            threshold: row.threshold.unwrap_or_default(),
+            threshold: row.threshold.unwrap_or_default().try_into().unwrap_or(u32::MAX),
             error: probability(row.log10_pe),
             interval: [row.log10_pe_lo, row.log10_pe_hi].map(probability),
             false_alarm: probability(row.log10_pfa),

@@ -1,6 +1,6 @@
-//! Learns one-bit quantizers for distributed detection, and says how often the network will err.
+//! Learns quantizers for distributed detection, and says how often the network will err.
 //!
-//! K sensors each send one bit and a fusion centre counts the ones. A [`Device`] trains a
+//! K sensors each send a bit or a few, and a fusion centre adds them up. A [`Device`] trains a
 //! [`Design`] on a [`Source`] of observations, and evaluates it on any other.
 //!
 //! ```
@@ -47,7 +47,9 @@ pub use estimate::simulate::{Simulation, SimulationKind, StopRule};
 pub use estimate::{ErrorTable, Method, Row};
 pub use math::LogProb;
 pub use network::Activation;
-pub use source::{DensityTable, Fading, Model, Recording, Source, Split};
+pub use source::{
+    DensityTable, Fading, Model, Recording, SensorKind, SensorNetwork, Source, Split,
+};
 pub use warning::Warning;
 
 /// For this package's own binary and benchmarks. It may change in any release.

@@ -11,20 +11,28 @@
 
 use crate::error::{Error, Result, require};
 use crate::math::count_rule::{MAX_SENSORS, check_sensors};
+use crate::math::weighted::symbols::MAX_LEVELS;
 use std::collections::HashSet;
 
 pub(crate) const MAX_VALUES: usize = 1_000_000;
 
 /// The values in the order given, each once.
 pub fn numbers(text: &str) -> Result<Vec<f64>> {
+    let mut seen = HashSet::new();
+    let mut values = numbers_with_repeats(text)?;
+    values.retain(|value| seen.insert(value.to_bits()));
+    Ok(values)
+}
+
+/// The values in the order given.
+pub fn numbers_with_repeats(text: &str) -> Result<Vec<f64>> {
     let ranges = text.split(',').map(range).collect::<Result<Vec<_>>>()?;
     let count: f64 = ranges.iter().map(|range| range.count).sum();
     require!(
         count <= MAX_VALUES as f64,
         "the list has {count:.0} values, and the limit is {MAX_VALUES}; use a larger step"
     );
-    let mut seen = HashSet::new();
-    Ok(ranges.iter().flat_map(Range::values).filter(|value| seen.insert(value.to_bits())).collect())
+    Ok(ranges.iter().flat_map(Range::values).collect())
 }
 
 /// A list of numbers of sensors.
@@ -39,6 +47,19 @@ pub fn sensors(text: &str) -> Result<Vec<u32>> {
         sizes.push(k as u32);
     }
     Ok(sizes)
+}
+
+/// A list of numbers of levels.
+pub fn levels(text: &str) -> Result<Vec<u32>> {
+    let mut all = Vec::new();
+    for levels in numbers(text)? {
+        require!(
+            levels.fract() == 0.0 && (2.0..=MAX_LEVELS.into()).contains(&levels),
+            "the levels are {levels}; give a whole number from 2 to {MAX_LEVELS}"
+        );
+        all.push(levels as u32);
+    }
+    Ok(all)
 }
 
 /// A list of counts of ones.

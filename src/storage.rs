@@ -184,6 +184,23 @@ struct Versioned<T> {
     content: T,
 }
 
+/// A file of a known format, in a version that can be read.
+pub struct StoredFile<'a> {
+    format: &'a FileFormat,
+    path: &'a Path,
+    pub version: u32,
+    text: String,
+}
+
+impl StoredFile<'_> {
+    pub fn content<T: DeserializeOwned>(&self, check: impl Fn(&T) -> Result<()>) -> Result<T> {
+        let content = serde_json::from_str(&self.text)
+            .map_err(|cause| self.format.damaged(self.path, cause))?;
+        check(&content).map_err(|cause| self.format.damaged(self.path, cause))?;
+        Ok(content)
+    }
+}
+
 impl FileFormat {
     pub fn write(&self, path: &Path, content: &impl Serialize, existing: Existing) -> Result<()> {
         let versioned = Versioned { format: self.name.into(), version: self.version, content };
@@ -197,6 +214,11 @@ impl FileFormat {
         path: &Path,
         check: impl Fn(&T) -> Result<()>,
     ) -> Result<T> {
+        self.open(path)?.content(check)
+    }
+
+    /// Reads a file as far as its version.
+    pub fn open<'a>(&'a self, path: &'a Path) -> Result<StoredFile<'a>> {
         let Self { name, version, .. } = self;
         let mut bytes = Vec::new();
         let file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
@@ -221,9 +243,7 @@ impl FileFormat {
             "{path:?} has the newer format version {}, and this program reads up to {version}; upgrade ddq-gpu",
             header.version
         );
-        let content = serde_json::from_str(&text).map_err(|cause| self.damaged(path, cause))?;
-        check(&content).map_err(|cause| self.damaged(path, cause))?;
-        Ok(content)
+        Ok(StoredFile { format: self, path, version: header.version, text: text.into_owned() })
     }
 
     fn damaged(&self, path: &Path, source: impl Into<Underlying>) -> Error {

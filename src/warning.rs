@@ -1,7 +1,7 @@
 //! What a person should be told beside the results, each with its cause and remedy.
 
-use crate::math::count_rule::MAX_SENSORS;
 use std::fmt;
+use std::mem::discriminant;
 
 /// A reason to trust a result less, or to look at the input again. Show it with `Display`.
 #[derive(Clone, Debug, PartialEq)]
@@ -165,6 +165,15 @@ pub enum Warning {
     },
 }
 
+impl Warning {
+    /// Adds it, unless `warnings` has one of its kind.
+    pub(crate) fn add_once_to(self, warnings: &mut Vec<Self>) {
+        if warnings.iter().all(|known| discriminant(known) != discriminant(&self)) {
+            warnings.push(self);
+        }
+    }
+}
+
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         match self {
@@ -251,13 +260,13 @@ impl fmt::Display for Warning {
             ),
             Self::TargetUnreached => write!(
                 f,
-                "the network does not reach the target error with up to {MAX_SENSORS} sensors; \
+                "the network does not reach the target error with as many sensors as the limit allows; \
                  raise the target or improve the sensors"
             ),
             Self::TargetUncertain => write!(
                 f,
-                "the interval's upper end does not reach the target error with up to {MAX_SENSORS} \
-                 sensors; record more rows"
+                "the interval's upper end does not reach the target error with as many sensors as \
+                 the limit allows; record more rows"
             ),
             Self::CountsZeros => f.write_str(
                 "gamma0 is above gamma1, so zeros favour H1 and the threshold counts zeros",

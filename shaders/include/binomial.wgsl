@@ -28,15 +28,6 @@ fn excess_of(law: Bernoulli, k: u32, ones: u32) -> f32 {
     return f32(i32(128u * ones) - i32(k * u32(law.coarse))) * 0.0078125 - f32(k) * law.fine;
 }
 
-// ln(1 + x). The built-in logarithm has only an absolute accuracy near 1.
-fn ln_one_plus(x: f32) -> f32 {
-    let near = clamp(x, -0.25, 0.25);
-    let v = quotient(near, 2.0 + near);
-    let s = v * v;
-    let series = v * (2.0 + s * (0.66666667 + s * (0.4 + s * 0.28571429)));
-    return select(ln(max(1.0 + x, 1e-30)), series, abs(x) < 0.25);
-}
-
 // ln n! less Stirling's approximation of it, for n ≥ 1.
 fn stirling_error(n: f32) -> f32 {
     let r = quotient(1.0, n);

@@ -1,13 +1,5 @@
 // Noise of unit scale. Twin of `Noise::draw` in src/source/noise.rs.
 
-// sin(x·π/2) on [0, 1]. The built-in may be off by 2⁻¹¹, which would cut off Cauchy's tails.
-fn quarter_sines(x: vec2f) -> vec2f {
-    let angle = x * 1.57079633;
-    let s = angle * angle;
-    let high = -1.98412698e-4 + s * (2.75573192e-6 - s * 2.50521084e-8);
-    return angle * (1.0 + s * (-0.166666667 + s * (8.33333333e-3 + s * high)));
-}
-
 // Box and Muller's transform, on one quadrant with random signs.
 fn normals(words: vec2u) -> vec2f {
     let u = uniforms(words);

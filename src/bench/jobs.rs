@@ -1,6 +1,6 @@
 //! The workloads that are whole jobs, as `train` and `sweep` run them.
 
-use crate::design::{self, Design, Settings, Task};
+use crate::design::{self, CountDesign, Settings, Task};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::Method;
@@ -17,7 +17,7 @@ const OPTIMAL_ERROR: f64 = 1.6737e-4;
 pub fn train(engine: &mut dyn Engine) -> Result<bool> {
     let task = Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
     let trained = design::train(engine, &[task])?.remove(0);
-    let design = Design::new(&trained, engine.description());
+    let design = CountDesign::new(&trained, engine.description());
     let rates = design.centre(design::Quantizer::Tuned).rates;
     let error = design.settings.goal().ln_least_cost(rates, design.settings.k).exp();
     Ok((error / OPTIMAL_ERROR - 1.0).abs() < 0.02)
@@ -37,6 +37,7 @@ pub fn grid(engine: &mut dyn Engine) -> Result<bool> {
         detector: Detector::Map,
         log10_target_error: None,
         solve: Solve::K,
+        levels: Vec::new(),
         false_alarm_limits: Vec::new(),
         training,
         simulation: Simulation::default(),

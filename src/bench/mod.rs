@@ -1,5 +1,6 @@
 //! Fixed workloads, each with an answer in f64 to check an engine against before it is timed.
 
+mod count;
 mod gradient;
 mod jobs;
 pub mod reference;
@@ -12,6 +13,7 @@ use crate::engine::{DirectJob, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::simulate::Sensor;
+use crate::estimate::unequal::KnownKind;
 use crate::estimate::{ErrorTable, LogitLaw};
 use crate::math::Rate;
 use crate::math::count_rule::CountRule;
@@ -48,6 +50,8 @@ pub enum Workload {
     Train,
     /// A whole sweep of 64 SNRs to K = 1000
     Grid,
+    /// Both tails of the count of a million unequal sensors
+    Unequal,
 }
 
 impl Workload {
@@ -66,6 +70,7 @@ pub struct Bench {
     rule: CountRule,
     error: f64,
     networks: Vec<FusionQuery>,
+    unequal: Vec<KnownKind>,
     // The latest answers.
     table: Option<ErrorTable>,
     errors_seen: Vec<u32>,
@@ -90,6 +95,7 @@ impl Bench {
         drop(search);
         Ok(Self {
             networks,
+            unequal: count::kinds(),
             fused: Vec::new(),
             job_was_right: false,
             gradient: Gradient::new(observations, K)?,
@@ -109,6 +115,7 @@ impl Bench {
             Workload::Binomial => self.gammas.len() * K_MAX as usize,
             Workload::Montecarlo => (TRIALS * K) as usize,
             Workload::Fusion => self.networks.len(),
+            Workload::Unequal => self.unequal.len(),
             Workload::Train => self.trained.steps,
             Workload::Grid => jobs::GRID_ROWS,
             Workload::Pieces | Workload::Dense | Workload::Forward => self.gradient.sample.count(),
@@ -131,6 +138,7 @@ impl Bench {
             Workload::Fusion => self.fused = exact::fuse(engine, &goal, &self.networks)?,
             Workload::Train => self.job_was_right = jobs::train(engine)?,
             Workload::Grid => self.job_was_right = jobs::grid(engine)?,
+            Workload::Unequal => self.job_was_right = count::run(engine, &self.unequal)?,
             Workload::Binomial => {
                 // The last table's memory is free for the next.
                 self.table = None;
@@ -156,7 +164,7 @@ impl Bench {
     pub fn check(&mut self, device: &mut Device, workload: Workload) -> Result<()> {
         self.run(device, workload)?;
         let right = match workload {
-            Workload::Train | Workload::Grid => self.job_was_right,
+            Workload::Train | Workload::Grid | Workload::Unequal => self.job_was_right,
             Workload::Fusion => self.networks.iter().zip(&self.fused).all(|(network, found)| {
                 let exact = Goal::default().errors(network.rates, network.rule);
                 (found.total.log10() - exact.total.log10()).abs() < 1e-4
@@ -201,6 +209,7 @@ impl Bench {
         json!({
             "gradient": self.gradient.describe(),
             "binomial": {"gamma0": gammas(0), "gamma1": gammas(1), "k_max": K_MAX, "ln_pe": self.exact_errors()},
+            "unequal": count::describe(),
             "montecarlo": {
                 "layers": layers(&self.trained.encoder.network),
                 "centre": scaling.centre,

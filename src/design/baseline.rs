@@ -200,7 +200,7 @@ mod tests {
         ] {
             let densities = model.at(snr_db).unwrap();
             let goal = Goal { false_alarm_limit: Some(limit), ..Goal::default() };
-            let unquantized = Centralized::new(&densities).errors(&goal, 1).miss.ln();
+            let unquantized = Centralized::new(&[&densities], vec![1]).errors(&goal, 1).miss.ln();
             assert_close(
                 likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal),
                 unquantized,
@@ -213,7 +213,7 @@ mod tests {
     fn the_optimum_is_found_between_far_apart_nodes() {
         let densities = Model::Energy(100_000).at(20.0).unwrap();
         let goal = Goal::default();
-        let unquantized = Centralized::new(&densities).errors(&goal, 1).total.ln();
+        let unquantized = Centralized::new(&[&densities], vec![1]).errors(&goal, 1).total.ln();
         assert_close(likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
     }
 

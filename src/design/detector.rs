@@ -8,6 +8,7 @@ use crate::math::count_rule::Posterior;
 use crate::math::goal::Goal;
 use crate::math::log_domain::{ln_add, ln_sigmoid, sigmoid};
 use crate::math::random::Stream;
+use crate::math::weighted::WeightedRule;
 use crate::network::{Adam, Network, Pieces, Shape, Tape};
 use std::ops::Range;
 
@@ -68,6 +69,18 @@ impl TrainedDetector {
             examples.push(Example { mean: mean as f32, logit, weight: 1.0 / Tape::TILE as f64 });
         }
         Self::descend(Target::TemperedPosterior, &examples, 800, stream)
+    }
+
+    /// For weighted sums, as shares of the greatest. `for_rule` fits it to any network.
+    pub fn for_sums(stream: Stream) -> Self {
+        Self::tempered(Posterior::linear(-500.0, 1.0), 1000, stream)
+    }
+
+    /// The detector on a rule's sum. `None` if no symbol has a weight, or the sums outrun a count.
+    pub fn for_rule(&self, rule: &WeightedRule, goal: &Goal) -> Option<NeuralDetector> {
+        let greatest =
+            u32::try_from(rule.greatest_sum()).ok().filter(|sum| (1..1 << 31).contains(sum))?;
+        Some(self.for_network(rule.posterior(goal.ln_priors()), greatest))
     }
 
     /// The paper's second stage.

@@ -1,5 +1,6 @@
 //! The quantizer's network with its input scaling: from a reading to a logit, in f64.
 
+use crate::error::{Result, require};
 use crate::network::{MAX_INPUTS, Network, Pieces, Region, Scaling};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,22 @@ pub struct Encoder {
 }
 
 impl Encoder {
+    /// Of a stored one, which reads the columns `features`.
+    pub fn check(&self, features: &[String]) -> Result<()> {
+        let Self { scaling, network } = self;
+        require!(
+            network.shape.inputs() == features.len()
+                && scaling.len() == features.len()
+                && network.shape.outputs() == 1,
+            "its features, scaling and network do not fit each other"
+        );
+        require!(
+            scaling.iter().all(|s| s.scale > 0.0 && (0.0..=1.0).contains(&s.squash)),
+            "a scale is not positive, or a squash not between 0 and 1"
+        );
+        Ok(())
+    }
+
     pub fn logit(&self, reading: &[f64]) -> f64 {
         let mut inputs = [0.0; MAX_INPUTS];
         for ((input, &x), scaling) in inputs.iter_mut().zip(reading).zip(&self.scaling) {
@@ -38,4 +55,15 @@ impl Encoder {
     pub fn pieces(&self) -> Pieces {
         Pieces::of(&self.network, self.scaling[0].bound())
     }
+}
+
+/// That a quantizer of the columns `features` is given as many.
+pub fn check_features(features: &[String], given: usize) -> Result<()> {
+    require!(
+        given == features.len(),
+        "the design reads {} features {features:?} but was given {given}; name a recording's columns with \
+         --features (a model, or a column of --sensors, is one feature)",
+        features.len()
+    );
+    Ok(())
 }

@@ -1,7 +1,6 @@
 //! The logits of many readings, from an engine's f32 pass.
 
 use super::encoder::Encoder;
-use super::quantizer::BitRule;
 use crate::engine::{Engine, RowRange};
 use crate::error::Result;
 use crate::source::WeightedRows;
@@ -18,22 +17,22 @@ const SAFETY: f64 = 100.0;
 const DITHER_REACH: f64 = 40.0;
 
 impl Encoder {
-    /// `readings` holds one after another. A logit near enough to the cut for rounding to change
-    /// its `bit` is computed again in f64.
+    /// `readings` holds one after another. A logit near enough to one of `cuts` for rounding to change
+    /// its symbol is computed again in f64. With no cuts the bit is dithered.
     pub fn logits_on(
         &self,
         engine: &mut dyn Engine,
         readings: &[f64],
-        bit: BitRule,
+        cuts: &[f64],
     ) -> Result<Vec<f64>> {
         let features = self.scaling.len();
         let mut logits = Vec::with_capacity(readings.len() / features);
         for readings in readings.chunks(CHUNK * features) {
             let rounded = self.rounded_logits(engine, readings)?;
             let margin = SAFETY * self.largest_rounding(readings, &rounded);
-            let is_clear = |logit: f64| match bit {
-                BitRule::Cut(cut) => (logit - cut).abs() > margin,
-                BitRule::Dither => logit.abs() > DITHER_REACH + margin,
+            let is_clear = |logit: f64| match cuts {
+                [] => logit.abs() > DITHER_REACH + margin,
+                _ => cuts.iter().all(|cut| (logit - cut).abs() > margin),
             };
             logits.par_extend(rounded.par_iter().zip(readings.par_chunks(features)).map(
                 |(&logit, reading)| {
@@ -108,7 +107,7 @@ mod tests {
             (-3000..3000).map(|step: i32| f64::from(step.signum()) * 0.99f64.powi(step.abs()));
         let readings = Vec::from_iter(offsets.flat_map(|offset| [5.0 + offset, 1.0, 2.0]));
         on(&["cpu", "software", "hardware"], |engine| {
-            let logits = encoder.logits_on(engine, &readings, BitRule::Cut(cut)).unwrap();
+            let logits = encoder.logits_on(engine, &readings, &[cut]).unwrap();
             assert_eq!(logits.len(), 6000);
             for (logit, reading) in logits.into_iter().zip(readings.chunks(3)) {
                 let exact = encoder.logit(reading);

@@ -3,6 +3,7 @@
 
 pub mod baseline;
 pub mod centralized;
+mod count_design;
 mod cut_search;
 mod detector;
 mod device_steps;
@@ -12,6 +13,7 @@ mod file;
 pub mod gradient;
 mod host_steps;
 mod learner;
+pub mod levels;
 mod quantizer;
 mod recipe;
 mod regret;
@@ -23,15 +25,18 @@ mod task;
 mod tests;
 mod train;
 mod valleys;
+mod weighted_design;
 
+pub use count_design::CountDesign;
 pub use cut_search::{CutSearch, Tuning};
 #[cfg(test)]
 pub use detector::divergence;
 pub use detector::{NeuralDetector, TrainedDetector};
-pub use encoder::Encoder;
-pub use file::Design;
+pub use encoder::{Encoder, check_features};
+pub use file::{Design, Form};
 pub use quantizer::{BitRule, Quantizer, TrainedRule};
 pub use roc::Roc;
 pub use settings::{Recipe, Sampling, Settings};
-pub use task::{Task, TestedOn};
-pub use train::{TrainedQuantizer, train};
+pub use task::{MAX_BATCH, Task, TestedOn};
+pub use train::{TrainedQuantizer, test_source, train, train_kinds, warnings_of};
+pub use weighted_design::{DesignedKind, WeightedDesign};

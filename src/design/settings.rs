@@ -3,6 +3,8 @@
 use crate::error::{Result, require};
 use crate::math::count_rule::check_sensors;
 use crate::math::goal::Goal;
+use crate::math::weighted::check_weighted_sensors;
+use crate::math::weighted::symbols::check_levels;
 use crate::network::{Activation, Shape};
 use crate::source::Split;
 use serde::{Deserialize, Serialize};
@@ -65,6 +67,17 @@ pub struct Settings {
     pub split: Split,
     /// The same seed, build and device give the same design.
     pub seed: u64,
+    /// The symbols that a sensor can send: 2 to 16, Gray-coded. 2 by default.
+    #[serde(default = "one_bit", skip_serializing_if = "is_one_bit")]
+    pub levels: u32,
+}
+
+fn one_bit() -> u32 {
+    2
+}
+
+fn is_one_bit(levels: &u32) -> bool {
+    *levels == one_bit()
 }
 
 impl Default for Settings {
@@ -83,6 +96,7 @@ impl Default for Settings {
             holdout: None,
             split: Split::Random,
             seed: 0,
+            levels: one_bit(),
         }
     }
 }
@@ -90,6 +104,10 @@ impl Default for Settings {
 impl Settings {
     pub(crate) fn check(&self) -> Result<()> {
         check_sensors(self.k)?;
+        check_levels(self.levels)?;
+        if self.levels > 2 {
+            check_weighted_sensors(self.k.into())?;
+        }
         self.goal().check()?;
         self.shape(1)?;
         let samples = self.samples();

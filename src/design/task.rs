@@ -14,6 +14,9 @@ use std::sync::Arc;
 
 /// What a sample that the kernels draw takes on the host: its bands, its histogram and its ROCs.
 const DRAWN_MEMORY: u64 = 2 << 20;
+pub const MAX_BATCH: usize = 256;
+/// The most host memory for a batch of drawn samples, unless `--batch` asks for more.
+const BATCH_MEMORY: u64 = 640 << 20;
 
 #[derive(Clone, Debug)]
 pub struct Task {
@@ -39,6 +42,43 @@ impl Task {
     /// Randomness from the seed and the task's own values, never from its place in a batch.
     pub fn stream(&self) -> Stream {
         self.source.stream(Stream::new(self.settings.seed)).with(self.settings.prior.to_bits())
+    }
+
+    /// Whether its centre adds weights, rather than counting identical bits.
+    pub fn is_weighted(&self) -> bool {
+        self.settings.levels > 2 || self.source.sensor_network().is_some()
+    }
+
+    /// A task for each kind of sensor, with that kind's source, levels and link.
+    pub fn kinds(&self) -> Vec<Self> {
+        let Some(network) = self.source.sensor_network() else { return vec![self.clone()] };
+        let each = network.kinds().iter().map(|kind| Self {
+            source: kind.source.clone(),
+            settings: Settings {
+                levels: kind.levels.unwrap_or(self.settings.levels),
+                flip: kind.flip.unwrap_or(self.settings.flip),
+                ..self.settings.clone()
+            },
+        });
+        each.collect()
+    }
+
+    /// The proportions of those kinds.
+    pub fn shares(&self) -> Vec<u32> {
+        let network = self.source.sensor_network();
+        network.map_or(vec![1], |network| network.kinds().iter().map(|kind| kind.count).collect())
+    }
+
+    /// How many such tasks to train together on `device`.
+    pub fn usual_batch(&self, device: &Description) -> usize {
+        let is_hardware = device.profile() == Profile::Hardware;
+        if is_hardware && self.is_stratified() {
+            // The kernels draw these tasks' observations, so they hold little memory.
+            return ((BATCH_MEMORY / self.memory(device)) as usize).clamp(1, MAX_BATCH);
+        }
+        // Each task of the usual size holds 16 MiB of observations.
+        let usual: usize = if is_hardware { 16 } else { 4 };
+        ((usual << 20) / self.settings.samples()).clamp(1, usual)
     }
 
     pub fn is_stratified(&self) -> bool {
@@ -85,6 +125,9 @@ impl Task {
                 tested_on: TestedOn::Model,
             }),
             Origin::Recording(recording) => self.hold_out(recording),
+            Origin::Network { .. } => {
+                unreachable!("a network's kinds are trained, each on its own source")
+            }
         }
     }
 

@@ -207,7 +207,7 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
         let [h0, h1] = LogitLaw::new(&trained.encoder, &source).rates(BitRule::Dither).rates;
         assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
         // The centre's posterior stays at the prior, and does not fall as ones arrive.
-        let design = Design::new(&trained, engine.description());
+        let design = CountDesign::new(&trained, engine.description());
         for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
             let [h0, h1] = design.centre(quantizer).rates;
             assert_eq!(h0, h1);

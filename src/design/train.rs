@@ -3,16 +3,18 @@
 use super::detector::TrainedDetector;
 use super::encoder::Encoder;
 use super::learner::Learner;
+use super::levels::{Curve, KindToCut};
 use super::quantizer::Quantizer;
 use super::recipe::{PAPER_EPOCHS, STARTS};
 use super::roc::Roc;
 use super::settings::Recipe;
 use super::task::{Prepared, Task, TestedOn};
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{ErrorKind, Result};
 use crate::math::Rates;
+use crate::math::weighted::check_weighted_sensors;
 use crate::memory;
-use crate::source::{Observations, Source};
+use crate::source::{ColumnRole, Observations, Source};
 use crate::warning::Warning;
 
 /// What a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
@@ -46,6 +48,60 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuant
     memory::check_room(observations + WORKING_MEMORY)?;
     // From inside the pool, a step hands work to other threads without waking them each time.
     rayon::scope(|_| train_in_pool(engine, tasks))
+}
+
+/// Trains a quantizer for each of the task's kinds of sensor. Those on models train together.
+pub fn train_kinds(engine: &mut dyn Engine, task: &Task) -> Result<Vec<TrainedQuantizer>> {
+    task.settings.check()?;
+    if task.is_weighted() {
+        check_weighted_sensors(task.settings.k.into())?;
+    }
+    let kinds = task.kinds();
+    let mut on_models =
+        Vec::from_iter(kinds.iter().filter(|kind| kind.source.recording().is_none()).cloned());
+    let mut from_models = Vec::new();
+    let mut size = on_models.first().map_or(1, |kind| kind.usual_batch(engine.description()));
+    while !on_models.is_empty() {
+        size = size.min(on_models.len());
+        match train(engine, &on_models[..size]) {
+            Err(error) if error.kind() == ErrorKind::OutOfMemory && size > 1 => size /= 2,
+            trained => {
+                from_models.extend(trained?);
+                on_models.drain(..size);
+            }
+        }
+    }
+    let mut from_models = from_models.into_iter();
+    let mut trained = Vec::new();
+    for kind in kinds {
+        // Recordings differ in their features and sizes, which a batch must share.
+        trained.extend(if kind.source.recording().is_some() {
+            train(engine, &[kind])?.pop()
+        } else {
+            from_models.next()
+        });
+    }
+    Ok(trained)
+}
+
+/// What to measure the task's design on: its source, with each recording's held-out rows.
+pub fn test_source(task: &Task, trained: &[TrainedQuantizer]) -> Source {
+    match task.source.sensor_network() {
+        Some(network) => {
+            Source::network(network.observing(trained.iter().map(|kind| kind.test.clone())))
+        }
+        None => trained[0].test.clone(),
+    }
+}
+
+/// Those of every kind, each once.
+pub fn warnings_of(trained: &[TrainedQuantizer]) -> Vec<Warning> {
+    let mut warnings = Vec::new();
+    trained
+        .iter()
+        .flat_map(TrainedQuantizer::warnings)
+        .for_each(|warning| warning.add_once_to(&mut warnings));
+    warnings
 }
 
 fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
@@ -113,6 +169,24 @@ impl TrainedQuantizer {
             TrainedDetector::published(self.rates, &goal, settings.k, self.steps, stream)
         } else {
             TrainedDetector::tempered(goal.posterior(self.rates), settings.k, stream)
+        }
+    }
+
+    /// Its ROC, for several cuts to be found on.
+    pub fn kind_to_cut(&self) -> KindToCut<'_> {
+        let settings = &self.task.settings;
+        KindToCut {
+            curve: Curve::new(&self.roc, self.observations),
+            levels: settings.levels,
+            flip: settings.flip,
+        }
+    }
+
+    /// The names of the columns that it reads.
+    pub fn features(&self) -> Vec<String> {
+        match self.task.source.recording() {
+            Some(recording) if recording.role == ColumnRole::Features => recording.names.clone(),
+            _ => vec!["x".into()],
         }
     }
 

@@ -8,14 +8,18 @@ mod jobs;
 #[cfg(test)]
 pub mod tests;
 mod trainer;
+mod weighted_jobs;
 
 pub use choice::{Opened, open};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
 pub use jobs::*;
 pub use trainer::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, TraineeState, Trainer};
+pub use weighted_jobs::{DirectSumJob, EVENT_BIT, TiltedSumJob};
 
 use crate::error::Result;
+use crate::math::weighted::map_error::Saddle;
+use crate::math::weighted::series::{Series, SeriesSum};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use std::sync::Arc;
@@ -23,6 +27,9 @@ use std::time::Duration;
 
 /// Host work to do while the engine runs.
 pub type Meanwhile<'a> = &'a mut (dyn FnMut() + Send);
+
+/// Takes a job's index, a first trial, and the sums from that trial on.
+pub type TakeSums<'a> = &'a mut dyn FnMut(usize, u32, &[u32]);
 
 /// Each operation fills its output with one entry for each job. A job's result never depends on
 /// the other jobs in the batch, or on the number of threads.
@@ -102,4 +109,22 @@ pub trait Engine: Send {
     ) -> Result<()>;
 
     fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()>;
+
+    /// The sum of each series.
+    fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>>;
+
+    /// What `Saddle::parts` gives for each network.
+    fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>>;
+
+    /// Hands `take` each job's index, and its sensors' sum in each of its trials.
+    fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()>;
+
+    /// The same, with `EVENT_BIT` set in the trials under H1.
+    fn direct_sums(
+        &mut self,
+        sampler: &Sampler,
+        lines: &[TableLine],
+        jobs: &[DirectSumJob],
+        take: TakeSums,
+    ) -> Result<()>;
 }

@@ -6,16 +6,15 @@ use super::method::Method;
 use super::row::Row;
 use super::scheme::{Bound, OneBit, Scheme};
 use super::simulate::{Experiment, Simulation, simulate};
-use super::sizing::{Trend, fewest_sensors};
+use super::sizing::fewest_sensors;
 use super::system::System;
-use crate::design::{Design, Quantizer, Task};
+use crate::design::{Design, Form, Quantizer, Task, check_features};
 use crate::engine::Engine;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
 use crate::warning::Warning;
 use rayon::prelude::*;
-use std::mem::discriminant;
 
 /// The detector's KL divergence costs K terms, so above this only a few sizes get it.
 const DIVERGENCE_FOR_EVERY_K: u32 = 2000;
@@ -62,7 +61,15 @@ impl Evaluator<'_> {
         design: &Design,
         quantizers: &[Quantizer],
     ) -> Result<Evaluated> {
-        design.check_features(self.task.source.features())?;
+        let design = match &design.0 {
+            Form::Count(design) => design,
+            Form::Weighted(design) => return self.weighted_design(engine, design, quantizers),
+        };
+        require!(
+            self.task.source.sensor_network().is_none(),
+            "the design is for identical sensors; evaluate it on a model or a recording, or train it with --network"
+        );
+        check_features(&design.features, self.task.source.features())?;
         let logits = LogitLaw::new(&design.encoder, &self.task.source);
         let schemes = quantizers.iter().map(|&quantizer| {
             Scheme::from(OneBit::of_design(design, quantizer, &logits, &self.goal()))
@@ -72,10 +79,15 @@ impl Evaluator<'_> {
 
     pub fn schemes(&self, engine: &mut dyn Engine, schemes: &[Scheme]) -> Result<Evaluated> {
         let lead = &schemes[Method::lead(schemes.iter().map(Scheme::method))];
-        let mut warnings =
-            lead.one_bit().map(|lead| self.recording_warnings(lead)).unwrap_or_default();
-        let needs: Vec<_> =
-            schemes.iter().map(|scheme| self.sensors_needed(scheme, &mut warnings)).collect();
+        let mut warnings = match lead {
+            Scheme::OneBit(lead) => self.recording_warnings(lead),
+            Scheme::Weighted(weighted) if lead.is_counted() => {
+                self.weighted_warnings(engine, weighted)?
+            }
+            _ => Vec::new(),
+        };
+        let needs = schemes.iter().map(|scheme| self.sensors_needed(engine, scheme, &mut warnings));
+        let needs = needs.collect::<Result<Vec<_>>>()?;
         let mut wanted = Vec::new();
         for place in 0..self.sizes.len().max(1) {
             for (scheme, needed) in schemes.iter().zip(&needs) {
@@ -85,7 +97,7 @@ impl Evaluator<'_> {
         }
         let mut rows = Vec::new();
         for wanted in wanted.chunks(SYSTEMS_AT_ONCE) {
-            let mut more = self.rows(engine, wanted)?;
+            let mut more = self.rows(engine, wanted, lead.method(), &mut warnings)?;
             if rows.is_empty() { rows = more } else { rows.append(&mut more) }
         }
         for (row, needed) in rows.iter_mut().zip(needs.iter().cycle()) {
@@ -97,38 +109,78 @@ impl Evaluator<'_> {
         Ok(Evaluated { rows, warnings })
     }
 
-    fn goal(&self) -> Goal {
+    pub(super) fn goal(&self) -> Goal {
         self.task.settings.goal()
     }
 
-    fn is_simulated(&self, k: u32) -> bool {
+    pub(super) fn is_simulated(&self, k: u32) -> bool {
         self.sizes.is_empty() || self.simulated.binary_search(&k).is_ok()
     }
 
-    fn sensors_needed(&self, scheme: &Scheme, warnings: &mut Vec<Warning>) -> Needed {
-        let Some(target) = self.log10_target_error else { return Needed::default() };
+    fn sensors_needed(
+        &self,
+        engine: &mut dyn Engine,
+        scheme: &Scheme,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Needed> {
+        let Some(target) = self.log10_target_error else { return Ok(Needed::default()) };
         let goal = self.goal();
-        let trend = if scheme.method().is_optimum() { Trend::Falling } else { Trend::Uneven };
-        let estimate = fewest_sensors(target, trend, |k| scheme.ln_cost(&goal, k, Bound::Estimate));
-        let mut needed = Needed { estimate, upper_end: None };
+        let mut fewest = |bound| {
+            fewest_sensors(target, scheme.trend(), |k| scheme.ln_cost(engine, &goal, k, bound))
+        };
+        let mut needed = Needed { estimate: fewest(Bound::Estimate)?, upper_end: None };
         if needed.estimate.is_none() {
-            add_once(warnings, Warning::TargetUnreached);
-        } else if let Some(counted) = scheme.one_bit().filter(|one_bit| one_bit.logits.is_counted())
-        {
-            if counted.cuts_anew() {
-                add_once(warnings, Warning::LuckySize);
+            Warning::TargetUnreached.add_once_to(warnings);
+        } else if scheme.is_counted() {
+            if scheme.cuts_anew() {
+                Warning::LuckySize.add_once_to(warnings);
             }
-            needed.upper_end =
-                fewest_sensors(target, trend, |k| scheme.ln_cost(&goal, k, Bound::UpperEnd));
+            needed.upper_end = fewest(Bound::UpperEnd)?;
             if needed.upper_end.is_none() {
-                add_once(warnings, Warning::TargetUncertain);
+                Warning::TargetUncertain.add_once_to(warnings);
             }
         }
-        needed
+        Ok(needed)
+    }
+
+    /// Each weighted scheme takes all of its sizes together.
+    fn rows(
+        &self,
+        engine: &mut dyn Engine,
+        wanted: &[Wanted],
+        lead: Method,
+        warnings: &mut Vec<Warning>,
+    ) -> Result<Vec<Row>> {
+        let one_bit = self.one_bit_rows(engine, wanted)?;
+        if one_bit.len() == wanted.len() {
+            return Ok(one_bit);
+        }
+        let mut one_bit = one_bit.into_iter();
+        let mut rows: Vec<_> =
+            wanted.par_iter().map(|wanted| self.centralized_row(wanted)).collect();
+        for place in 0..wanted.len() {
+            match wanted[place].scheme {
+                Scheme::OneBit(_) => rows[place] = one_bit.next(),
+                Scheme::Weighted(scheme) if rows[place].is_none() => {
+                    let places = (place..wanted.len())
+                        .filter(|&other| wanted[other].scheme.method() == scheme.method);
+                    let found = self.weighted_rows(
+                        engine,
+                        scheme,
+                        &Vec::from_iter(places.clone().map(|place| wanted[place].k)),
+                    )?;
+                    places.zip(found.rows).for_each(|(place, row)| rows[place] = Some(row));
+                    let own = found.warnings.into_iter().filter(|_| scheme.method == lead);
+                    own.for_each(|warning| warning.add_once_to(warnings));
+                }
+                _ => {}
+            }
+        }
+        Ok(rows.into_iter().flatten().collect())
     }
 
     /// The one-bit schemes share each call of the engine.
-    fn rows(&self, engine: &mut dyn Engine, wanted: &[Wanted]) -> Result<Vec<Row>> {
+    fn one_bit_rows(&self, engine: &mut dyn Engine, wanted: &[Wanted]) -> Result<Vec<Row>> {
         let one_bit =
             wanted.par_iter().filter_map(|wanted| Some(wanted.scheme.one_bit()?.system(wanted.k)));
         let systems: Vec<_> = one_bit.collect();
@@ -138,13 +190,7 @@ impl Evaluator<'_> {
         self.add_intervals(engine, &systems, &mut rows)?;
         self.add_divergences(engine, &systems, &mut rows)?;
         self.add_simulations(engine, &systems, &errors, &mut rows)?;
-        if rows.len() == wanted.len() {
-            return Ok(rows);
-        }
-        let centralized: Vec<_> =
-            wanted.par_iter().map(|wanted| self.centralized_row(wanted)).collect();
-        let mut one_bit = rows.into_iter();
-        Ok(centralized.into_iter().filter_map(|row| row.or_else(|| one_bit.next())).collect())
+        Ok(rows)
     }
 
     fn centralized_row(&self, wanted: &Wanted) -> Option<Row> {
@@ -171,7 +217,8 @@ impl Evaluator<'_> {
     fn row(&self, system: &System, errors: Errors) -> Row {
         let sensors = &system.sensors;
         let mut row = Row::new(self.task, system.method, sensors.count);
-        row.threshold = Some(system.fusion.threshold());
+        row.threshold = Some(system.fusion.threshold().into());
+        row.bits = Some(sensors.count);
         row.set_rates(sensors.estimate.rates);
         row.set_errors(errors);
         if !sensors.logits.is_counted() {
@@ -301,9 +348,7 @@ impl Evaluator<'_> {
                 }
                 _ => Warning::LimitExceeded { method: method.to_string(), k, false_alarm, limit },
             };
-            if warnings.iter().all(|known| discriminant(known) != discriminant(&warning)) {
-                warnings.push(warning);
-            }
+            warning.add_once_to(&mut warnings);
         }
         warnings
     }
@@ -315,7 +360,9 @@ fn false_alarm(row: &Row) -> f64 {
 
 fn blind_warning(rows: &[Row], method: Method) -> Option<Warning> {
     let own = rows.iter().filter(|row| row.method == method && !method.has_fixed_rule());
-    blindness(own.filter_map(|row| Some(CountRule { k: row.k, threshold: row.threshold? })))
+    blindness(own.filter_map(|row| {
+        Some(CountRule { k: row.k, threshold: row.gamma0.and(row.threshold)? as u32 })
+    }))
 }
 
 /// A warning for the first of `rules` that ignores the bits.
@@ -323,10 +370,4 @@ pub fn blindness(mut rules: impl Iterator<Item = CountRule>) -> Option<Warning> 
     rules
         .find(CountRule::is_blind)
         .map(|CountRule { k, threshold }| Warning::Blind { k, threshold })
-}
-
-fn add_once(warnings: &mut Vec<Warning>, warning: Warning) {
-    if !warnings.contains(&warning) {
-        warnings.push(warning);
-    }
 }

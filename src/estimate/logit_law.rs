@@ -36,6 +36,7 @@ impl LogitLaw {
                 score: encoder.pieces(),
             },
             Origin::Recording(recording) => Self::of_rows(encoder, recording),
+            Origin::Network { .. } => unreachable!("each kind of a network has a law of its own"),
         }
     }
 
@@ -81,6 +82,12 @@ impl LogitLaw {
     pub fn sensor(&self, bit: BitRule) -> Option<Sensor> {
         let Self::Model { densities, scaling, score } = self else { return None };
         Some(Sensor::new(densities, *scaling, score, bit)).filter(Sensor::fits_the_kernel)
+    }
+
+    /// The same for several rising cuts. Each line's value is the word that is sent there.
+    pub fn sensor_with_levels(&self, cuts: &[f64]) -> Option<Sensor> {
+        let Self::Model { densities, scaling, score } = self else { return None };
+        Some(Sensor::with_levels(densities, *scaling, score, cuts)).filter(Sensor::fits_the_kernel)
     }
 
     pub fn warning(&self) -> Option<Warning> {

@@ -7,6 +7,8 @@ use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::random::{Generator, Stream};
+use crate::math::weighted::WeightedRule;
+use crate::math::weighted::symbols::{bits, from_gray, gray};
 use crate::warning::Warning;
 use rand::RngExt;
 
@@ -94,6 +96,33 @@ fn ln_surprise(trials: u32, seen: u32, rate: f64) -> f64 {
 impl Simultaneous {
     pub fn sensors(&self) -> u32 {
         self.names.len() as u32
+    }
+
+    /// The error on the rows, weighted by the prior, of sensors that share `cuts` and a weighted rule.
+    pub fn weighted_error(
+        &self,
+        cuts: &[f64],
+        flip: f64,
+        rule: &WeightedRule,
+        prior: f64,
+        stream: Stream,
+    ) -> f64 {
+        let mut rng = stream.rng();
+        let mut weight = |logit: f64| {
+            let mut word = gray(cuts.partition_point(|&cut| logit > cut) as u32);
+            for bit in 0..bits(cuts.len() as u32 + 1) {
+                word ^= u32::from(rng.random_bool(flip)) << bit;
+            }
+            u64::from(rule.weights.symbols()[from_gray(word) as usize])
+        };
+        let alarms = self.logits.each_ref().map(|logits| {
+            let rows = logits.chunks(self.names.len());
+            let count = rows.len() as f64;
+            rows.filter(|row| row.iter().map(|&logit| weight(logit)).sum::<u64>() >= rule.threshold)
+                .count() as f64
+                / count
+        });
+        (1.0 - prior) * alarms[0] + prior * (1.0 - alarms[1])
     }
 
     /// Runs the network on each row. `rule` is for as many sensors as there are.

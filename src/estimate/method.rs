@@ -17,7 +17,8 @@ pub enum Method {
     /// The same network with a hard cut chosen for each K.
     #[default]
     Tuned,
-    /// The best identical quantizer, from the model's likelihood ratio.
+    /// The best identical quantizer, from the model's likelihood ratio. With levels or kinds of sensor
+    /// it is the best that was found, and not proven optimal.
     Optimal,
     /// Each sensor's own MAP decision, then a vote.
     Majority,
@@ -25,6 +26,8 @@ pub enum Method {
     GaussianApprox,
     /// No quantization.
     Centralized,
+    /// Each sensor's own best cut, and the best rule for those: Chair and Varshney's weights.
+    ChairVarshney,
     /// A single one decides H1, with the best cut for that rule.
     Or,
     /// Only K ones do.
@@ -33,13 +36,14 @@ pub enum Method {
     Votes(u32),
 }
 
-const NAMES: [(&str, Method); 8] = [
+const NAMES: [(&str, Method); 9] = [
     ("learned", Method::Learned),
     ("tuned", Method::Tuned),
     ("optimal", Method::Optimal),
     ("majority", Method::Majority),
     ("gaussian-approx", Method::GaussianApprox),
     ("centralized", Method::Centralized),
+    ("chair-varshney", Method::ChairVarshney),
     ("or", Method::Or),
     ("and", Method::And),
 ];
@@ -69,6 +73,11 @@ impl Method {
 
     pub(crate) fn has_fixed_rule(self) -> bool {
         self.fixed_rule(1).is_some()
+    }
+
+    /// Whether it also applies to several levels and to sensors that differ.
+    pub(crate) fn suits_weights(self) -> bool {
+        self.is_trained() || self.is_optimum() || self == Self::ChairVarshney
     }
 
     pub(crate) fn is_trained(self) -> bool {

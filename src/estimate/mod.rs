@@ -11,7 +11,11 @@ pub mod row;
 mod scheme;
 pub mod simulate;
 pub mod sizing;
+mod symbol_estimate;
 mod system;
+pub mod unequal;
+pub mod weighted;
+mod weighted_rows;
 
 pub use error_table::ErrorTable;
 pub use evaluator::{Evaluated, Evaluator, blindness};

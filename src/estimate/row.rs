@@ -26,8 +26,8 @@ pub struct Row {
     pub gamma0: Option<f64>,
     /// The same under H1.
     pub gamma1: Option<f64>,
-    /// The least count of ones that decides H1. K + 1 means never.
-    pub threshold: Option<u32>,
+    /// The least count of ones that decides H1, where K + 1 means never; or the least sum of weights.
+    pub threshold: Option<u64>,
     /// The error, weighted by the prior.
     pub log10_pe: Option<f64>,
     /// The lower end of its 95% interval.
@@ -86,6 +86,12 @@ pub struct Row {
     pub pfa_limit: Option<f64>,
     /// The least SNR that reaches the target error. The row's other figures are at that SNR.
     pub snr_needed_db: Option<f64>,
+    /// The symbols that a sensor can send, unless the kinds differ in that.
+    pub levels: Option<u32>,
+    /// The bits that all sensors together send.
+    pub bits: Option<u32>,
+    /// The centre's weight for each symbol, with spaces between, where all sensors are of one kind.
+    pub weights: Option<String>,
 }
 
 /// Keeps nine digits, and never fewer than six decimals: those are a logarithm's leading digits.
@@ -114,12 +120,13 @@ impl Row {
             seed: task.settings.seed,
             fading: task.source.fading(),
             pfa_limit: task.settings.false_alarm_limit,
+            levels: task.source.sensor_network().is_none().then_some(task.settings.levels),
             ..Self::default()
         }
     }
 
     pub(crate) fn is_on_recording(&self) -> bool {
-        self.model == RECORDING
+        self.model == RECORDING || self.log10_pfa_hi.or(self.log10_pmiss_hi).is_some()
     }
 
     pub(crate) fn set_rates(&mut self, rates: Rates) {

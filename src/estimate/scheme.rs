@@ -3,18 +3,23 @@
 use super::logit_law::LogitLaw;
 use super::method::Method;
 use super::rate_estimate::{RateBounds, RateEstimate};
+use super::sizing::Trend;
 use super::system::{FusionRule, SensorGroup, System};
+use super::weighted::Weighted;
 use crate::design::centralized::Centralized;
 use crate::design::{
-    BitRule, CutSearch, Design, NeuralDetector, Quantizer, Roc, TrainedDetector, TrainedRule,
+    BitRule, CountDesign, CutSearch, NeuralDetector, Quantizer, Roc, TrainedDetector, TrainedRule,
     Tuning, baseline,
 };
+use crate::engine::Engine;
+use crate::error::Result;
 use crate::math::Rates;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 
 pub enum Scheme<'a> {
     OneBit(Box<OneBit<'a>>),
+    Weighted(Box<Weighted<'a>>),
     /// No quantizer: the centre sees every reading.
     Centralized(Centralized),
 }
@@ -34,6 +39,8 @@ enum Choice<'a> {
     BestCut(CutSearch<'a>),
     /// One sensor's own best cut.
     Majority(Tuning),
+    /// The same, with the best rule.
+    OwnCut(Tuning),
     GaussianApprox(&'a Roc),
 }
 
@@ -65,7 +72,7 @@ pub enum Bound {
 impl<'a> OneBit<'a> {
     /// A saved design's quantizer, under any goal.
     pub fn of_design(
-        design: &Design,
+        design: &CountDesign,
         quantizer: Quantizer,
         logits: &'a LogitLaw,
         goal: &Goal,
@@ -93,6 +100,7 @@ impl<'a> OneBit<'a> {
     pub fn cutting(method: Method, roc: &'a Roc, logits: &'a LogitLaw, goal: &Goal) -> Self {
         let choice = match method {
             Method::Majority => Choice::Majority(baseline::majority(roc, goal.prior, 1)),
+            Method::ChairVarshney => Choice::OwnCut(baseline::majority(roc, goal.prior, 1)),
             Method::GaussianApprox => Choice::GaussianApprox(roc),
             _ => Choice::BestCut(CutSearch::new(roc, goal)),
         };
@@ -102,11 +110,6 @@ impl<'a> OneBit<'a> {
     /// Lets a neural detector decide in place of the threshold.
     pub fn decide_by(&mut self, detector: TrainedDetector) {
         self.detector = DetectorRole::Decides(detector);
-    }
-
-    /// Whether each K has a cut of its own.
-    pub fn cuts_anew(&self) -> bool {
-        matches!(self.choice, Choice::BestCut(_) | Choice::GaussianApprox(_))
     }
 
     pub fn system(&self, k: u32) -> System<'a> {
@@ -125,6 +128,7 @@ impl<'a> OneBit<'a> {
                 None => search.tune(k),
             },
             Choice::Majority(alone) => Tuning { rule: CountRule::majority(k), ..*alone },
+            Choice::OwnCut(alone) => Tuning { rule: self.goal.rule(alone.rates, k), ..*alone },
             Choice::GaussianApprox(roc) => baseline::gaussian_approximation(roc, &self.goal, k),
         };
         let bit = BitRule::Cut(tuning.cut);
@@ -180,7 +184,39 @@ impl<'a> From<OneBit<'a>> for Scheme<'a> {
 
 impl<'a> Scheme<'a> {
     pub fn method(&self) -> Method {
-        self.one_bit().map_or(Method::Centralized, |scheme| scheme.method)
+        match self {
+            Self::OneBit(scheme) => scheme.method,
+            Self::Weighted(scheme) => scheme.method,
+            Self::Centralized(_) => Method::Centralized,
+        }
+    }
+
+    pub fn trend(&self) -> Trend {
+        match self {
+            Self::Weighted(_) => Trend::Weighted,
+            _ if self.method().is_optimum() => Trend::Falling,
+            _ => Trend::Uneven,
+        }
+    }
+
+    /// Whether its figures come from counting, and so have intervals.
+    pub fn is_counted(&self) -> bool {
+        match self {
+            Self::OneBit(scheme) => scheme.logits.is_counted(),
+            Self::Weighted(scheme) => scheme.is_counted(),
+            Self::Centralized(_) => false,
+        }
+    }
+
+    /// Whether each K has cuts of its own.
+    pub fn cuts_anew(&self) -> bool {
+        match self {
+            Self::OneBit(scheme) => {
+                matches!(scheme.choice, Choice::BestCut(_) | Choice::GaussianApprox(_))
+            }
+            Self::Weighted(scheme) => scheme.cuts_anew(),
+            Self::Centralized(_) => false,
+        }
     }
 
     pub fn one_bit(&self) -> Option<&OneBit<'a>> {
@@ -188,11 +224,18 @@ impl<'a> Scheme<'a> {
         Some(scheme)
     }
 
-    /// The logarithm of the goal's cost with `k` sensors, on the host.
-    pub fn ln_cost(&self, goal: &Goal, k: u32, bound: Bound) -> f64 {
+    /// The logarithm of the goal's cost with `k` sensors.
+    pub fn ln_cost(
+        &self,
+        engine: &mut dyn Engine,
+        goal: &Goal,
+        k: u32,
+        bound: Bound,
+    ) -> Result<f64> {
         match self {
-            Self::OneBit(scheme) => scheme.ln_cost(k, bound),
-            Self::Centralized(centre) => goal.cost(centre.errors(goal, k)).ln(),
+            Self::OneBit(scheme) => Ok(scheme.ln_cost(k, bound)),
+            Self::Weighted(scheme) => scheme.ln_cost(engine, k, bound),
+            Self::Centralized(centre) => Ok(goal.cost(centre.errors(goal, k)).ln()),
         }
     }
 }

@@ -3,10 +3,7 @@
 use crate::error::{Result, require};
 use crate::math::count_rule::MAX_SENSORS;
 use crate::math::search::first_integer;
-
-/// The error need not fall with every added sensor, so this many sizes are tried one by one: the
-/// smallest, and those just below where bisection ends.
-const SCAN: u32 = 4096;
+use crate::math::weighted::MAX_WEIGHTED_SENSORS;
 
 pub fn check_target(log10_target: Option<f64>) -> Result<()> {
     let log10 = log10_target.unwrap_or(-1.0);
@@ -22,24 +19,44 @@ pub fn check_target(log10_target: Option<f64>) -> Result<()> {
 pub enum Trend {
     /// It never rises, so bisection is enough.
     Falling,
+    /// That of a count.
     Uneven,
+    /// That of a weighted sum, whose finer steps leave it less uneven, and whose K has a lower limit.
+    Weighted,
 }
 
-/// The least K whose `ln_cost` is at most the target.
+/// The least K whose `ln_cost` is at most the target. The error need not fall with every added
+/// sensor, so some sizes are tried one by one: the smallest, and those just below where bisection ends.
 pub fn fewest_sensors(
     log10_target: f64,
     trend: Trend,
-    ln_cost: impl Fn(u32) -> f64,
-) -> Option<u32> {
-    // The slack admits an error that equals the target but for rounding.
-    let reaches = |k: u32| ln_cost(k) <= log10_target * std::f64::consts::LN_10 + 1e-12;
-    let scan = if trend == Trend::Falling { 1 } else { SCAN };
+    mut ln_cost: impl FnMut(u32) -> Result<f64>,
+) -> Result<Option<u32>> {
+    let (scan, most) = match trend {
+        Trend::Falling => (1, MAX_SENSORS),
+        Trend::Uneven => (4096, MAX_SENSORS),
+        Trend::Weighted => (16, MAX_WEIGHTED_SENSORS),
+    };
+    let mut failure = None;
+    let reaches = |k: u32| match ln_cost(k) {
+        // The slack admits an error that equals the target but for rounding.
+        Ok(ln_cost) => ln_cost <= log10_target * std::f64::consts::LN_10 + 1e-12,
+        Err(error) => {
+            failure.get_or_insert(error);
+            true
+        }
+    };
+    let fewest = first_that(scan, most, reaches);
+    failure.map_or(Ok(fewest), Err)
+}
+
+fn first_that(scan: u32, most: u32, mut reaches: impl FnMut(u32) -> bool) -> Option<u32> {
     if let Some(k) = (1..=scan).find(|&k| reaches(k)) {
         return Some(k);
     }
-    let doubled = |&k: &u32| (k < MAX_SENSORS).then(|| (2 * k).min(MAX_SENSORS));
+    let doubled = |&k: &u32| (k < most).then(|| (2 * k).min(most));
     let enough = std::iter::successors(Some(2 * scan), doubled).find(|&k| reaches(k))?;
-    let mut fewest = first_integer(enough / 2, enough, reaches);
+    let mut fewest = first_integer(enough / 2, enough, &mut reaches);
     while let Some(fewer) = (fewest.saturating_sub(scan).max(1)..fewest).find(|&k| reaches(k)) {
         fewest = fewer;
     }
@@ -64,9 +81,12 @@ mod tests {
             let rates = gammas.map(Rate::new);
             let ln_cost = |k| goal.cost(goal.errors(rates, goal.rule(rates, k))).ln();
             let scanned = (1..).find(|&k| ln_cost(k) <= f64::ln(target));
-            assert_eq!(fewest_sensors(f64::log10(target), Trend::Uneven, ln_cost), scanned);
+            assert_eq!(
+                fewest_sensors(f64::log10(target), Trend::Uneven, |k| Ok(ln_cost(k))).unwrap(),
+                scanned
+            );
             assert!(target != 2e-4 || scanned == Some(21));
         }
-        assert_eq!(fewest_sensors(-1.0, Trend::Falling, |_| -1.0), None);
+        assert_eq!(fewest_sensors(-1.0, Trend::Falling, |_| Ok(-1.0)).unwrap(), None);
     }
 }

@@ -50,6 +50,11 @@ impl Posterior {
         }
     }
 
+    /// From its logit at a count of 0, and its rise for each one.
+    pub fn linear(at_zero: f64, per_one: f64) -> Self {
+        Self { ln_prior_odds: at_zero, per_one, per_zero: 0.0 }
+    }
+
     pub fn logit(self, k: f64, ones: f64) -> f64 {
         // A bit that never occurs has an infinite weight, and 0 · ∞ must count as 0.
         let evidence = |bits: f64, weight: f64| if bits == 0.0 { 0.0 } else { bits * weight };

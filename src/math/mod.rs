@@ -3,6 +3,7 @@
 pub mod binomial;
 pub mod chebyshev;
 pub mod count_rule;
+pub mod descent;
 pub mod divergence;
 pub mod goal;
 pub mod interval;
@@ -15,6 +16,7 @@ pub mod search;
 pub mod simd;
 pub mod special;
 pub mod subsample;
+pub mod weighted;
 
 pub use log_domain::LogProb;
 pub use rate::{Masses, Rate, Rates};

@@ -1,15 +1,20 @@
 //! Runs a design on readings.
 
+use super::apply_weighted::{SentSymbol, WeightedCentre, WeightedDecision};
 use super::read::{Columns, reading_warnings};
-use crate::design::{BitRule, Design, NeuralDetector, Quantizer, Settings};
+use crate::design::{
+    BitRule, CountDesign, Design, Encoder, Form, NeuralDetector, Quantizer, Settings,
+    check_features,
+};
 use crate::device::Device;
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::math::count_rule::{CountRule, Posterior};
 use crate::math::log_domain::sigmoid;
 use crate::math::random::{Generator, Stream};
 use crate::source::ColumnRole;
 use crate::source::files::{self, is_complete};
 use crate::warning::Warning;
+use rayon::prelude::*;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -49,6 +54,9 @@ pub struct Apply {
     pub prior: Option<f64>,
     /// For the dither, in place of the design's.
     pub seed: Option<u64>,
+    /// For a design of several kinds, the index of the one that each row is a reading of. If the columns
+    /// are sensors, they are those of each kind in turn.
+    pub kind: Option<usize>,
 }
 
 /// What [`Apply`] gives. The outcomes are computed as they are asked for.
@@ -68,6 +76,10 @@ pub struct ApplyReport {
     values: Vec<f64>,
     /// Each reading's, once a device has computed them.
     logits: Option<Vec<f64>>,
+    /// That of each reading in a row.
+    kinds: Vec<usize>,
+    /// Of a weighted design, where the columns are sensors.
+    centre: Option<WeightedCentre>,
 }
 
 /// One outcome for each row, in order.
@@ -77,6 +89,10 @@ pub enum Outcomes<'a> {
     Bits(Box<dyn Iterator<Item = SentBit> + 'a>),
     /// Where the columns are sensors.
     Decisions(Box<dyn Iterator<Item = Decision> + 'a>),
+    /// Of a weighted design, where a row is one sensor's reading.
+    Symbols(Box<dyn Iterator<Item = SentSymbol> + 'a>),
+    /// Of a weighted design, where the columns are sensors.
+    WeightedDecisions(Box<dyn Iterator<Item = WeightedDecision> + 'a>),
 }
 
 /// What a sensor makes of a reading. A row with a missing cell gives `None` throughout.
@@ -89,6 +105,8 @@ pub struct SentBit {
     pub bit: Option<u8>,
     /// The MLP's output.
     pub logit: Option<f64>,
+    /// The bit again, under the name that designs of more levels use.
+    pub symbol: Option<u8>,
 }
 
 /// What the centre makes of a row. One with a missing cell gives `None` throughout.
@@ -114,29 +132,40 @@ impl Apply {
             columns,
             prior: None,
             seed: None,
+            kind: None,
         }
     }
 
     /// Reads the file.
     pub fn run(&self) -> Result<ApplyReport> {
-        let own = &self.design.settings;
+        let own = self.design.settings();
         let settings = Settings {
             prior: self.prior.unwrap_or(own.prior),
             seed: self.seed.unwrap_or(own.seed),
             ..own.clone()
         };
         settings.check()?;
-        let read = files::read(
-            &self.file,
-            &self.columns.dialect,
-            &self.columns.selection(&self.design.features),
-        )?;
+        let are_sensors = self.columns.role == ColumnRole::Sensors;
+        require!(
+            are_sensors != self.kind.is_some()
+                || (!are_sensors && self.design.trainings().len() == 1),
+            "say whose readings the rows are: one kind's with --kind N, or every sensor's with --sensors"
+        );
+        let kind = self.kind.unwrap_or(0);
+        let features =
+            self.design.weighted_kind(kind)?.map_or(self.design.features(), |kind| &kind.features);
+        let read =
+            files::read(&self.file, &self.columns.dialect, &self.columns.selection(features))?;
         let width = read.names.len();
-        self.design.check_features(if self.columns.role == ColumnRole::Sensors {
-            1
-        } else {
-            width
-        })?;
+        check_features(features, if are_sensors { 1 } else { width })?;
+        let centre = match &self.design.0 {
+            Form::Weighted(design) if are_sensors => {
+                Some(WeightedCentre::new(design, &settings.goal(), width as u32)?)
+            }
+            _ => None,
+        };
+        let kinds =
+            centre.as_ref().map_or(vec![kind; width / features.len()], WeightedCentre::kinds);
         let incomplete = read.values.chunks(width).filter(|row| !is_complete(row)).count();
         Ok(ApplyReport {
             columns: read.names,
@@ -148,39 +177,71 @@ impl Apply {
             role: self.columns.role,
             values: read.values,
             logits: None,
+            kinds,
+            centre,
         })
     }
 }
 
 impl ApplyReport {
-    /// Whether there are readings enough for a device to be faster than the host.
+    /// Whether there are readings enough of one kind for a device to be faster than the host.
     pub fn is_large(&self) -> bool {
-        self.values.len() / self.design.features.len() >= LARGE
+        self.rows * self.kinds.len() >= LARGE && self.is_of_one_kind()
     }
 
-    /// Computes every logit now, in f32. Those near the cut are computed again in f64, so the bits
-    /// are the host's, and the other logits have about six digits.
+    /// Computes every logit now, in f32, if the readings are of one kind. Those near a cut are computed
+    /// again in f64, so the symbols are the host's, and the other logits have about six digits.
     pub fn compute_on(&mut self, device: &mut Device) -> Result<()> {
-        let bit = self.design.bit_rule(self.quantizer);
-        self.logits =
-            Some(self.design.encoder.logits_on(&mut *device.engine, &self.values, bit)?);
+        let cuts = match &self.design.0 {
+            Form::Count(_) if self.quantizer == Quantizer::Learned => &[],
+            Form::Count(design) => std::slice::from_ref(&design.cut),
+            Form::Weighted(design) => &design.kinds[self.kinds[0]].cuts,
+        };
+        if self.is_of_one_kind() {
+            self.logits =
+                Some(self.encoder(0).logits_on(&mut *device.engine, &self.values, cuts)?);
+        }
         Ok(())
     }
 
     /// One outcome for each row. Every call gives the same ones.
     pub fn outcomes(&self) -> Outcomes<'_> {
-        let bit = self.design.bit_rule(self.quantizer);
-        if self.role == ColumnRole::Sensors {
-            let centre = Centre::new(self, bit);
-            return Outcomes::Decisions(
-                self.each_row(move |logits, rng| centre.decide(logits, rng)),
-            );
+        match (&self.design.0, &self.centre) {
+            (Form::Count(design), _) if self.role == ColumnRole::Sensors => {
+                let centre = Centre::new(self, design);
+                Outcomes::Decisions(self.each_row(move |logits, rng| centre.decide(logits, rng)))
+            }
+            (Form::Count(design), _) => {
+                let bit = design.bit_rule(self.quantizer);
+                Outcomes::Bits(self.each_row(move |logits, rng| {
+                    let sent = Some(bit.draw(logits[0], rng).into());
+                    SentBit {
+                        probability: Some(bit.probability(logits[0])),
+                        bit: sent,
+                        logit: Some(logits[0]),
+                        symbol: sent,
+                    }
+                }))
+            }
+            (Form::Weighted(design), Some(centre)) => Outcomes::WeightedDecisions(
+                self.each_row(|logits, _| centre.decide(design, logits)),
+            ),
+            (Form::Weighted(design), None) => Outcomes::Symbols(
+                self.each_row(|logits, _| SentSymbol::new(&design.kinds[self.kinds[0]], logits[0])),
+            ),
         }
-        Outcomes::Bits(self.each_row(move |logits, rng| SentBit {
-            probability: Some(bit.probability(logits[0])),
-            bit: Some(bit.draw(logits[0], rng).into()),
-            logit: Some(logits[0]),
-        }))
+    }
+
+    fn is_of_one_kind(&self) -> bool {
+        self.kinds.iter().all(|&kind| kind == self.kinds[0])
+    }
+
+    /// That of the reading at a place in its row.
+    fn encoder(&self, place: usize) -> &Encoder {
+        match &self.design.0 {
+            Form::Count(design) => &design.encoder,
+            Form::Weighted(design) => &design.kinds[self.kinds[place]].encoder,
+        }
     }
 
     /// The `outcome` of each complete row's logits, and the default for any other row.
@@ -189,17 +250,21 @@ impl ApplyReport {
         outcome: impl Fn(&[f64], &mut Generator) -> T + 'a,
     ) -> Box<dyn Iterator<Item = T> + 'a> {
         let width = self.columns.len();
-        let features = self.design.features.len();
-        let sensors = width / features;
+        let sensors = self.kinds.len();
+        let features = width / sensors;
         let mut rng = Stream::new(self.settings.seed).named("dither").rng();
         let chunk_rows = CHUNK.div_ceil(sensors);
         Box::new(self.values.chunks(chunk_rows * width).enumerate().flat_map(
             move |(index, chunk)| {
-                let count = chunk.len() / features;
                 let logits = match &self.logits {
-                    Some(known) => known[index * chunk_rows * sensors..][..count].to_vec(),
+                    Some(known) => {
+                        known[index * chunk_rows * sensors..][..chunk.len() / features].to_vec()
+                    }
                     None => {
-                        self.design.encoder.logits(count, |i| &chunk[i * features..][..features])
+                        let readings = chunk.par_chunks(features).with_min_len(1024).enumerate();
+                        readings
+                            .map(|(place, reading)| self.encoder(place % sensors).logit(reading))
+                            .collect()
                     }
                 };
                 let rows = chunk.chunks(width).zip(logits.chunks(sensors));
@@ -221,13 +286,17 @@ struct Centre {
 }
 
 impl Centre {
-    fn new(report: &ApplyReport, bit: BitRule) -> Self {
+    fn new(report: &ApplyReport, design: &CountDesign) -> Self {
         let goal = report.settings.goal();
-        let trained = report.design.rule(report.quantizer, &goal);
+        let trained = design.rule(report.quantizer, &goal);
         let rule = trained.for_sensors(report.columns.len() as u32);
-        let detector =
-            (trained.stored == Some(rule)).then(|| report.design.detector(report.quantizer));
-        Self { bit, rule, closed_form: goal.posterior(trained.rates), detector }
+        let detector = (trained.stored == Some(rule)).then(|| design.detector(report.quantizer));
+        Self {
+            bit: design.bit_rule(report.quantizer),
+            rule,
+            closed_form: goal.posterior(trained.rates),
+            detector,
+        }
     }
 
     fn decide(&self, logits: &[f64], rng: &mut Generator) -> Decision {

@@ -103,7 +103,9 @@ impl Default for Benchmark {
     fn default() -> Self {
         use Workload::*;
         Self {
-            workloads: vec![Pieces, Dense, Forward, Binomial, Montecarlo, Fusion, Train, Grid],
+            workloads: vec![
+                Pieces, Dense, Forward, Binomial, Montecarlo, Fusion, Train, Grid, Unequal,
+            ],
             workloads_out: None,
         }
     }

@@ -2,17 +2,18 @@
 
 use super::observer::{Observer, Reporter};
 use super::sources::Given;
-use crate::design::{Design, Quantizer, Settings, Task, baseline};
+use crate::design::{Design, Form, Quantizer, Settings, Task, baseline};
 use crate::device::Device;
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
 use crate::estimate::{Evaluator, Row};
 use crate::math::count_rule::check_sensors;
 use crate::math::subsample::landmarks;
+use crate::math::weighted::check_weighted_sensors;
 use crate::parse::MAX_VALUES;
 use crate::report::plot;
-use crate::source::{DensityTable, Fading, Model, Recording, Source};
+use crate::source::{DensityTable, Fading, Model, Recording, SensorKind, SensorNetwork, Source};
 use crate::storage;
 use crate::warning::Warning;
 use std::path::{Path, PathBuf};
@@ -46,6 +47,9 @@ pub struct Evaluate {
     pub quantizer: Quantizer,
     /// Observations to evaluate on, in place of models.
     pub recording: Option<Recording>,
+    /// For a design of several kinds, a row for each. Each SNR is added to theirs. On any other source
+    /// that is given, all kinds observe that.
+    pub network: Option<SensorNetwork>,
     /// Densities to evaluate on, in place of named models.
     pub tables: Vec<DensityTable>,
     /// Each is evaluated under each fading, at each SNR.
@@ -92,6 +96,7 @@ impl Evaluate {
             design,
             quantizer: Quantizer::Tuned,
             recording: None,
+            network: None,
             tables: Vec::new(),
             models: Vec::new(),
             fadings: Vec::new(),
@@ -114,7 +119,6 @@ impl Evaluate {
         let sizes = self.sizes();
         let simulated = self.simulated(&sizes)?;
         let sources = self.sources()?;
-        self.design.check_features(sources[0].features())?;
         self.plots.as_deref().map(storage::create_folder).transpose()?;
 
         let mut reporter = Reporter::new(observer);
@@ -145,7 +149,7 @@ impl Evaluate {
     }
 
     fn settings(&self) -> Result<Settings> {
-        let own = &self.design.settings;
+        let own = self.design.settings();
         let settings = Settings {
             prior: self.prior.unwrap_or(own.prior),
             false_alarm_limit: self.false_alarm_limit.or(own.false_alarm_limit),
@@ -163,9 +167,9 @@ impl Evaluate {
         let mut sizes = self.k.clone();
         match self.recording.as_ref().and_then(Recording::sensors).map(|sensors| sensors as u32) {
             Some(sensors) if !sizes.contains(&sensors) => sizes.insert(0, sensors),
-            None if sizes.is_empty() && self.log10_target_error.is_none() => {
-                sizes.push(self.design.settings.k)
-            }
+            None if sizes.is_empty() && self.log10_target_error.is_none() => sizes.push(
+                self.network.as_ref().map_or(self.design.settings().k, SensorNetwork::sensors),
+            ),
             _ => {}
         }
         sizes
@@ -174,9 +178,14 @@ impl Evaluate {
     /// A short list is simulated whole, as is one whose simulation is not the default.
     fn simulated(&self, sizes: &[u32]) -> Result<Vec<u32>> {
         sizes.iter().try_for_each(|&k| check_sensors(k))?;
+        if self.design.is_weighted() {
+            sizes.iter().try_for_each(|&k| check_weighted_sensors(k.into()))?;
+        }
         let mut rising = sizes.to_vec();
         rising.sort_unstable();
-        if self.recording.is_some() {
+        if self.recording.is_some()
+            || self.network.as_ref().is_some_and(SensorNetwork::has_recordings)
+        {
             self.simulation.check_on_recording()?;
         }
         self.simulation.check(rising.last().map_or(1, |&k| k))?;
@@ -184,25 +193,53 @@ impl Evaluate {
         Ok(if whole { rising } else { landmarks(&rising) })
     }
 
+    /// The one that is given; or that of the design's own models, if it has several kinds and no model
+    /// is given.
+    fn network(&self) -> Result<Option<SensorNetwork>> {
+        let Form::Weighted(design) = &self.design.0 else { return Ok(self.network.clone()) };
+        if self.network.is_some() || design.kinds.len() == 1 || !self.models.is_empty() {
+            return Ok(self.network.clone());
+        }
+        require!(
+            self.fadings.is_empty(),
+            "the design has several kinds; give their fading with --network, or with --model"
+        );
+        let mut kinds = Vec::new();
+        for kind in &design.kinds {
+            let training = &kind.training;
+            let source = Source::faded(
+                training.named_model()?,
+                training.fading.unwrap_or_default(),
+                training.snr_db.unwrap_or(0.0),
+            )?;
+            kinds.push(SensorKind { count: kind.count, ..SensorKind::new(source) });
+        }
+        Ok(Some(SensorNetwork::of_designed(kinds)))
+    }
+
     fn sources(&self) -> Result<Vec<Source>> {
         let Self { tables, models, fadings, snrs_db, .. } = self;
-        Given { recording: self.recording.as_ref(), tables, models, fadings, snrs_db }.check()?;
+        Given {
+            network: self.network.as_ref(),
+            recording: self.recording.as_ref(),
+            tables,
+            models,
+            fadings,
+            snrs_db,
+        }
+        .check()?;
         if let Some(recording) = &self.recording {
             return Ok(vec![Source::recorded(recording.clone())]);
         }
         if !tables.is_empty() {
             return Ok(tables.iter().cloned().map(Source::table).collect());
         }
-        let training = &self.design.training;
-        let mut models = models.clone();
-        if models.is_empty() {
-            models.push(training.model.parse().map_err(|_| {
-                Error::input(
-                    "the design was trained on a recording or a table; say what to evaluate it on: \
-                     FILE with --label, --h0 and --h1, or --model",
-                )
-            })?);
+        if let Some(network) = self.network()? {
+            let shifts = if snrs_db.is_empty() { &[0.0] } else { &snrs_db[..] };
+            return shifts.iter().map(|&shift_db| network.shifted(shift_db)).collect();
         }
+        let training = self.design.trainings()[0];
+        let models = if models.is_empty() { vec![training.named_model()?] } else { models.clone() };
         let own_snr = [training.snr_db.unwrap_or(0.0)];
         let snrs_db = if snrs_db.is_empty() { &own_snr } else { &snrs_db[..] };
         require!(
@@ -224,6 +261,12 @@ impl Evaluate {
 
 /// Plots a design on `task`, with the ROC at the first row's K.
 pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
+    let design = match &design.0 {
+        Form::Count(design) => design,
+        Form::Weighted(design) => {
+            return plot::design::levels(design, &task.kinds()).save(folder, "quantizer");
+        }
+    };
     plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
     plot::design::detectors(&[design]).save(folder, "detector")?;
     let rows = rows.iter().filter(|row| row.k == rows[0].k).cloned().collect();

@@ -1,11 +1,13 @@
 //! The error of sensors whose rates are known.
 
+use super::fuse_unequal::FusedKind;
 use crate::device::Device;
 use crate::error::{Error, Result, require};
 use crate::estimate::blindness;
 use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::row::{log10, rounded};
 use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
+use crate::estimate::unequal::KnownKind;
 use crate::math::count_rule::{CountRule, check_sensors};
 use crate::math::goal::{Errors, Goal};
 use crate::math::{Rate, Rates};
@@ -16,7 +18,7 @@ use crate::warning::Warning;
 use serde::Serialize;
 use std::path::PathBuf;
 
-/// Gives the exact error of counting the bits of identical sensors.
+/// Gives the exact error of sensors that each send a bit at known rates.
 ///
 /// ```
 /// let mut fuse = ddq_gpu::ops::Fuse::new(0.1, 0.9);
@@ -33,7 +35,10 @@ pub struct Fuse {
     pub gamma0: f64,
     /// The chance that it sends a one with the event.
     pub gamma1: f64,
-    /// The numbers of sensors. With none, the fewest that reach the target error.
+    /// Sensors whose rates differ, in place of those two. The centre adds their weights, unless
+    /// `thresholds` are given. Each K keeps their proportions.
+    pub kinds: Vec<KnownKind>,
+    /// The numbers of sensors. With none, the fewest that reach the target error, or else all of `kinds`.
     pub k: Vec<u32>,
     /// Decide H1 on at least so many ones, instead of by the best rule. Each gives a row for every K
     /// that it does not exceed by more than 1.
@@ -57,6 +62,8 @@ pub struct Fuse {
 pub struct FuseReport {
     /// By false-alarm limit, K and threshold, each in the order given.
     pub rows: Vec<FusedRow>,
+    /// With kinds and no thresholds, each one's part in the first row's network.
+    pub kinds: Vec<FusedKind>,
     /// What may surprise about the rule.
     pub warnings: Vec<Warning>,
 }
@@ -67,15 +74,15 @@ pub struct FuseReport {
 pub struct FusedRow {
     /// The number of sensors.
     pub k: u32,
-    /// The least count that decides H1. K + 1 means never.
-    pub threshold: u32,
+    /// The least count that decides H1, where K + 1 means never; or the least sum of weights.
+    pub threshold: u64,
     /// The error, weighted by the prior.
     pub log10_pe: Option<f64>,
     /// The chance of deciding H1 under H0.
     pub log10_pfa: Option<f64>,
     /// The chance of deciding H0 under H1.
     pub log10_pmiss: Option<f64>,
-    /// `ones`, or `zeros` where γ0 exceeds γ1 and the threshold counts those.
+    /// `ones`; `zeros` where γ0 exceeds γ1 and the threshold counts those; or `weights`.
     pub counts: &'static str,
     /// The derivative of ln Pe by the logit of γ0.
     pub slope0: Option<f64>,
@@ -101,6 +108,7 @@ impl Fuse {
         Self {
             gamma0,
             gamma1,
+            kinds: Vec::new(),
             k: Vec::new(),
             thresholds: Vec::new(),
             prior,
@@ -111,9 +119,17 @@ impl Fuse {
         }
     }
 
+    /// The same for up to a million kinds, with up to a million sensors in all.
+    pub fn of_kinds(kinds: Vec<KnownKind>) -> Self {
+        Self { kinds, ..Self::new(0.5, 0.5) }
+    }
+
     /// Sums the errors.
     pub fn run(&self, device: &mut Device) -> Result<FuseReport> {
         self.check()?;
+        if !self.kinds.is_empty() {
+            return self.run_unequal(device);
+        }
         let rates = self.counted_rates();
         let wanted = self.wanted()?;
         if let Some(folder) = &self.plots {
@@ -129,7 +145,7 @@ impl Fuse {
         // The goals differ only in their limits, which the rules have met already.
         let errors = exact::fuse(&mut *device.engine, &wanted[0].goal, &queries)?;
         let rows = wanted.iter().zip(errors).map(|(wanted, errors)| self.row(wanted, errors));
-        Ok(FuseReport { rows: rows.collect(), warnings })
+        Ok(FuseReport { rows: rows.collect(), kinds: Vec::new(), warnings })
     }
 
     fn wanted(&self) -> Result<Vec<Wanted>> {
@@ -165,7 +181,7 @@ impl Fuse {
         self.goals().iter().try_for_each(Goal::check)?;
         check_target(self.log10_target_error)?;
         require!(
-            !self.k.is_empty() || self.log10_target_error.is_some(),
+            !self.k.is_empty() || self.log10_target_error.is_some() || !self.kinds.is_empty(),
             "say how many sensors with --k, or find out with --target-error"
         );
         require!(
@@ -174,7 +190,13 @@ impl Fuse {
             "--pfa and --target-error choose the rule themselves; leave out --threshold"
         );
         self.k.iter().try_for_each(|&k| check_sensors(k))?;
-        let largest = self.k.iter().copied().fold(0, u32::max);
+        self.check_kinds()?;
+        let largest = self
+            .k
+            .iter()
+            .copied()
+            .max()
+            .unwrap_or_else(|| self.kinds.iter().map(|kind| kind.count).sum());
         for &threshold in &self.thresholds {
             require!(
                 threshold <= largest + 1,
@@ -190,7 +212,7 @@ impl Fuse {
     }
 
     /// One for each false-alarm limit, or else one with none.
-    fn goals(&self) -> Vec<Goal> {
+    pub(super) fn goals(&self) -> Vec<Goal> {
         let goal = Goal { prior: self.prior, flip: self.flip, false_alarm_limit: None };
         if self.false_alarm_limits.is_empty() {
             return vec![goal];
@@ -216,7 +238,7 @@ impl Fuse {
 
     fn sensors_needed(&self, goal: &Goal, log10_target: f64) -> Result<u32> {
         let rates = self.counted_rates();
-        fewest_sensors(log10_target, Trend::Uneven, |k| goal.ln_least_cost(rates, k))
+        fewest_sensors(log10_target, Trend::Uneven, |k| Ok(goal.ln_least_cost(rates, k)))?
             .ok_or_else(|| Error::input(Warning::TargetUnreached.to_string()))
     }
 
@@ -227,7 +249,7 @@ impl Fuse {
         let [slope0, slope1] = slopes.map(|slope| log10_pe.and(rounded(sign * slope)));
         FusedRow {
             k: rule.k,
-            threshold: rule.threshold,
+            threshold: rule.threshold.into(),
             log10_pe,
             log10_pfa: log10(errors.false_alarm),
             log10_pmiss: log10(errors.miss),

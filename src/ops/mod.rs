@@ -7,6 +7,7 @@
 //! | Request | What it does |
 //! | --- | --- |
 //! | [`Read`] | Reads a recording from text, NumPy or MATLAB files |
+//! | [`ReadNetwork`] | Reads a table of kinds of sensor |
 //! | [`Train`] | Trains a design, and evaluates, saves and plots it |
 //! | [`Evaluate`] | Gives a design's error on any model or recording |
 //! | [`Apply`] | Runs a design on each row of a file |
@@ -20,30 +21,37 @@
 //! `docs/commands.md` states the limits. Messages name a setting by its flag.
 
 mod apply;
+mod apply_weighted;
 mod benchmark;
 mod evaluate;
 mod export;
 mod fuse;
+mod fuse_unequal;
 mod merge;
 mod observer;
 mod paper;
 mod read;
+mod read_network;
 mod sources;
 mod sweep;
 mod train;
 
 pub use crate::bench::Workload;
+pub use crate::estimate::unequal::KnownKind;
 pub use crate::source::ColumnRole;
 pub use crate::source::files::{Decimal, Dialect};
 pub use crate::sweep::{Detector, Shard, Solve};
 pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
+pub use apply_weighted::{SentSymbol, WeightedDecision};
 pub use benchmark::{Benchmark, BenchmarkReport, Timing};
 pub use evaluate::{Evaluate, EvaluateReport};
 pub use export::{Export, ExportFormat, ExportReport};
 pub use fuse::{Fuse, FuseReport, FusedRow};
+pub use fuse_unequal::FusedKind;
 pub use merge::Merge;
 pub use observer::{Observer, Progress};
 pub use paper::Paper;
 pub use read::{Columns, Read, ReadReport};
+pub use read_network::{NetworkReport, ReadNetwork};
 pub use sweep::{Sweep, SweepReport, SweepSize};
 pub use train::{Train, TrainReport};

@@ -2,7 +2,7 @@
 
 use super::observer::{Observer, Reporter};
 use super::sweep::{Results, Sweep, SweepReport};
-use crate::design::{self, Design, Recipe, Settings, Task};
+use crate::design::{self, CountDesign, Recipe, Settings, Task};
 use crate::device::Device;
 use crate::engine::{Description, MAX_DIRECT_SENSORS};
 use crate::error::{Error, Result, require};
@@ -51,7 +51,7 @@ struct Plans {
 struct Cells {
     tasks: Vec<Task>,
     rows: Vec<Vec<Row>>,
-    designs: Vec<Design>,
+    designs: Vec<CountDesign>,
     losses: Vec<Losses>,
 }
 
@@ -140,7 +140,11 @@ impl Cells {
         let mut cells = Self { tasks, ..Self::default() };
         for trained in design::train(&mut *device.engine, &cells.tasks)? {
             let detectors = trained.train_detectors();
-            cells.designs.push(Design::with_detectors(&trained, device.description(), &detectors));
+            cells.designs.push(CountDesign::with_detectors(
+                &trained,
+                device.description(),
+                &detectors,
+            ));
             let [learned, _] = detectors;
             let snr_db = trained.task.source.snr_db();
             cells.losses.push(Losses {
@@ -148,7 +152,7 @@ impl Cells {
                 quantizer: trained.epoch_losses(),
                 detector: learned.losses,
             });
-            let cell = Cell::new(plan, trained.task.clone(), Some(trained));
+            let cell = Cell::new(plan, trained.task.clone(), vec![trained]);
             let evaluated = cell.rows(&mut *device.engine, plan)?;
             reporter.warn_once(&evaluated.warnings);
             cells.rows.push(evaluated.rows);

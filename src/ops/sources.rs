@@ -1,11 +1,12 @@
 //! Checks that a request names one kind of source.
 
 use crate::error::{Result, require};
-use crate::source::{DensityTable, Fading, Model, Recording};
+use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 
 /// A request's fields that say what is observed.
 pub(super) struct Given<'a> {
     pub recording: Option<&'a Recording>,
+    pub network: Option<&'a SensorNetwork>,
     pub tables: &'a [DensityTable],
     pub models: &'a [Model],
     pub fadings: &'a [Fading],
@@ -15,6 +16,15 @@ pub(super) struct Given<'a> {
 impl Given<'_> {
     pub fn check(&self) -> Result<()> {
         let fades = self.fadings.iter().any(|&fading| fading != Fading::None);
+        if self.network.is_some() {
+            require!(
+                self.recording.is_none()
+                    && self.models.is_empty()
+                    && self.tables.is_empty()
+                    && !fades,
+                "a network's rows say what its sensors observe; leave out --model, --fading and any recording"
+            );
+        }
         if self.recording.is_some() {
             require!(
                 self.models.is_empty() && self.tables.is_empty() && self.snrs_db.is_empty(),

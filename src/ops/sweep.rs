@@ -2,7 +2,7 @@
 
 use super::observer::{Observer, Reporter};
 use super::sources::Given;
-use crate::design::Settings;
+use crate::design::{MAX_BATCH, Settings};
 use crate::device::Device;
 use crate::engine::Description;
 use crate::error::{Cause, Error, ErrorKind, Result, require};
@@ -10,10 +10,10 @@ use crate::estimate::simulate::Simulation;
 use crate::estimate::{Method, Row};
 use crate::report::Summary;
 use crate::report::plot::GridPlots;
-use crate::source::{DensityTable, Fading, Model, Recording};
+use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 use crate::storage::PROGRAM;
 use crate::sweep::{
-    CellRunner, Detector, Event, Folder, Inputs, MAX_BATCH, Plan, RESULTS, Shard, Solve, SourceList,
+    CellRunner, Detector, Event, Folder, Inputs, Plan, RESULTS, Shard, Solve, SourceList,
 };
 use crate::warning::Warning;
 use serde::Serialize;
@@ -41,21 +41,26 @@ const BYTES_PER_ROW: usize = 350;
 pub struct Sweep {
     /// Observations to train on, in place of models.
     pub recording: Option<Recording>,
+    /// Sensors of several kinds, in place of models. Each K keeps their proportions, and each SNR is
+    /// added to theirs.
+    pub network: Option<SensorNetwork>,
     /// Densities to train on, in place of named models.
     pub tables: Vec<DensityTable>,
     /// With none, the Gaussian model.
     pub models: Vec<Model>,
     /// Each model is swept under each.
     pub fadings: Vec<Fading>,
-    /// With none, −5, 0 and 5 dB.
+    /// With none, −5, 0 and 5 dB; for a network, 0.
     pub snrs_db: Vec<f64>,
     /// With none, that of `training`.
     pub priors: Vec<f64>,
     /// With none, that of `training`. Each has its own cuts, so together they trace the true ROC.
     pub false_alarm_limits: Vec<f64>,
     /// With none, that of `training`.
+    pub levels: Vec<u32>,
+    /// With none, that of `training`.
     pub seeds: Vec<u64>,
-    /// The numbers of sensors. With none, the fewest that reach the target error.
+    /// The numbers of sensors. With none, the fewest that reach the target error, or else a network's own.
     pub k: Vec<u32>,
     /// With none: `Learned`, `Tuned` and, on a model, `Optimal`. When solving for the SNR, `Optimal`.
     pub methods: Vec<Method>,
@@ -84,7 +89,7 @@ pub struct Sweep {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SweepReport {
-    /// By model, prior, fading, false-alarm limit, SNR, seed, K and method.
+    /// By model, prior, fading, false-alarm limit, levels, SNR, seed, K and method.
     pub rows: Vec<Row>,
     /// A table of some of them that fits on a screen.
     pub summary: String,
@@ -118,12 +123,16 @@ pub struct SweepSize {
     pub fadings: usize,
     /// That of false-alarm limits.
     pub pfa_limits: usize,
+    /// That of levels.
+    pub levels: usize,
 }
 
 impl Default for Sweep {
     fn default() -> Self {
         Self {
             recording: None,
+            network: None,
+            levels: Vec::new(),
             tables: Vec::new(),
             models: Vec::new(),
             fadings: Vec::new(),
@@ -175,6 +184,7 @@ impl Sweep {
             disk_mb: (rows * BYTES_PER_ROW + cells * 2048).div_ceil(1_000_000),
             fadings: axes.fadings,
             pfa_limits: axes.limits,
+            levels: axes.levels,
         })
     }
 
@@ -197,8 +207,9 @@ impl Sweep {
     }
 
     pub(super) fn plan(&self) -> Result<Plan> {
+        let source = self.sources()?;
         let usual_methods: &[_] = match self.solve {
-            _ if self.recording.is_some() => &[Method::Learned, Method::Tuned],
+            _ if source.has_recordings() => &[Method::Learned, Method::Tuned],
             Solve::K => &[Method::Learned, Method::Tuned, Method::Optimal],
             Solve::Snr => &[Method::Optimal],
         };
@@ -209,10 +220,15 @@ impl Sweep {
         let priors = distinct_or(&self.priors, &[self.training.prior], f64::to_bits);
         let seeds = distinct_or(&self.seeds, &[self.training.seed], |seed| seed);
         let mut k = self.k.clone();
+        if k.is_empty() && self.log10_target_error.is_none() {
+            k.extend(self.network.as_ref().map(SensorNetwork::sensors));
+        }
+        let mut levels = distinct_or(&self.levels, &[self.training.levels], |levels| levels);
+        levels.sort_unstable();
         k.sort_unstable();
         k.dedup();
         let plan = Plan {
-            source: self.sources()?,
+            source,
             k,
             methods: distinct_or(&self.methods, usual_methods, |method| method),
             detector: self.detector,
@@ -221,9 +237,11 @@ impl Sweep {
             training: Settings {
                 prior: priors[0],
                 false_alarm_limit: limits.first().copied(),
+                levels: levels[0],
                 seed: seeds[0],
                 ..self.training.clone()
             },
+            levels: if levels.len() > 1 { levels } else { Vec::new() },
             false_alarm_limits: if limits.len() > 1 { limits } else { Vec::new() },
             simulation: self.simulation,
             priors,
@@ -243,16 +261,29 @@ impl Sweep {
 
     fn sources(&self) -> Result<SourceList> {
         let Self { tables, models, fadings, snrs_db, .. } = self;
-        Given { recording: self.recording.as_ref(), tables, models, fadings, snrs_db }.check()?;
+        Given {
+            network: self.network.as_ref(),
+            recording: self.recording.as_ref(),
+            tables,
+            models,
+            fadings,
+            snrs_db,
+        }
+        .check()?;
         if let Some(recording) = &self.recording {
             return Ok(SourceList::of_recording(recording));
         }
         if !tables.is_empty() {
             return Ok(SourceList::of_tables(tables));
         }
-        let mut snrs_db =
-            distinct_or(snrs_db, &[-5.0, 0.0, 5.0], |snr_db| (snr_db + 0.0).to_bits());
+        let usual: &[_] = if self.network.is_some() { &[0.0] } else { &[-5.0, 0.0, 5.0] };
+        let mut snrs_db = distinct_or(snrs_db, usual, |snr_db| (snr_db + 0.0).to_bits());
         snrs_db.sort_by(f64::total_cmp);
+        if let Some(network) = &self.network {
+            network.shifted(snrs_db[0])?;
+            network.shifted(snrs_db[snrs_db.len() - 1])?;
+            return Ok(SourceList::of_network(network, snrs_db));
+        }
         let fadings = distinct_or(fadings, &[], String::from);
         Ok(SourceList::Models {
             models: distinct_or(models, &[Model::Gaussian], String::from),
@@ -269,7 +300,11 @@ impl Sweep {
         folder: Option<&Folder>,
         results: &mut Results,
     ) -> Result<()> {
-        let inputs = Inputs { recording: self.recording.as_ref(), tables: &self.tables };
+        let inputs = Inputs {
+            recording: self.recording.as_ref(),
+            tables: &self.tables,
+            network: self.network.as_ref(),
+        };
         let runner = CellRunner { plan, inputs, shard: self.shard, folder, batch: self.batch };
         runner.run(&mut *device.engine, |event| match event {
             Event::Planned { to_do, stored, damaged } => {

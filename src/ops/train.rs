@@ -39,6 +39,8 @@ pub struct Train {
     pub out: Option<PathBuf>,
     /// A folder for plots of the quantizer, the detector and the ROC.
     pub plots: Option<PathBuf>,
+    /// Files that `out` may not replace, besides the recordings: those of a table or a network.
+    pub other_inputs: Vec<PathBuf>,
 }
 
 /// What [`Train`] gives.
@@ -47,13 +49,13 @@ pub struct Train {
 pub struct TrainReport {
     /// The quantizer and the detector.
     pub design: Design,
-    /// The figures of the quantizer that dithers.
+    /// The figures of the quantizer that dithers. A weighted design has none, and repeats `tuned`.
     pub learned: Row,
     /// Those of the one that cuts.
     pub tuned: Row,
     /// What the figures come from.
     pub test: Source,
-    /// The observations of each hypothesis that it was trained on.
+    /// The observations of each hypothesis that it was trained on, over all kinds.
     pub trained_on: [usize; 2],
     /// Those of a recording that were held out, if any were.
     pub held_out: Option<[usize; 2]>,
@@ -62,13 +64,23 @@ pub struct TrainReport {
 }
 
 impl Train {
-    /// With the default settings, and for simultaneous readings as many sensors as they have.
+    /// With the default settings, and for simultaneous readings or a network as many sensors as they have.
     pub fn new(source: Source) -> Self {
         let mut settings = Settings::default();
         if let Some(sensors) = source.recording().and_then(Recording::sensors) {
             settings.k = sensors as u32;
         }
-        Self { source, settings, log10_target_error: None, out: None, plots: None }
+        if let Some(network) = source.sensor_network() {
+            settings.k = network.sensors();
+        }
+        Self {
+            source,
+            settings,
+            log10_target_error: None,
+            out: None,
+            plots: None,
+            other_inputs: Vec::new(),
+        }
     }
 
     /// Trains, saves, evaluates and plots.
@@ -77,13 +89,14 @@ impl Train {
         let mut reporter = Reporter::new(observer);
         reporter.begin(1, "designs")?;
         let task = Task { source: self.source.clone(), settings: self.settings.clone() };
-        let trained = design::train(&mut *device.engine, &[task])?.remove(0);
-        let design = Design::new(&trained, device.description());
+        let trained = design::train_kinds(&mut *device.engine, &task)?;
+        let design = Design::new(&mut *device.engine, &task, &trained)?;
         reporter.advance()?;
         self.out.as_ref().map(|out| design.save(out)).transpose()?;
-        reporter.warn(trained.warnings());
+        reporter.warn(design::warnings_of(&trained));
 
-        let test = Task { source: trained.test, settings: self.settings.clone() };
+        let test =
+            Task { source: design::test_source(&task, &trained), settings: self.settings.clone() };
         let evaluator = Evaluator {
             task: &test,
             sizes: &[self.settings.k],
@@ -102,14 +115,16 @@ impl Train {
             draw_design(folder, &design, &test, &found.rows)?;
         }
         reporter.observer.rows(&found.rows, device.description())?;
-        let held_out =
-            test.source.recording().filter(|_| trained.tested_on == TestedOn::HeldOutRows);
+        let held_out = trained.iter().filter(|kind| kind.tested_on == TestedOn::HeldOutRows);
+        let held_out = held_out
+            .filter_map(|kind| kind.test.recording())
+            .map(|rows| [rows.count(0), rows.count(1)]);
         Ok(TrainReport {
             design,
             learned: found.rows[0].clone(),
             tuned: found.rows[1].clone(),
-            trained_on: trained.observations,
-            held_out: held_out.map(|recording| [0, 1].map(|h| recording.count(h))),
+            trained_on: trained.iter().map(|kind| kind.observations).fold([0; 2], add),
+            held_out: held_out.reduce(add),
             test: test.source,
             warnings: reporter.warnings,
         })
@@ -120,9 +135,18 @@ impl Train {
         check_target(self.log10_target_error)?;
         // The design may go into the folder of the plots.
         self.plots.as_deref().map(storage::create_folder).transpose()?;
-        let inputs = self.source.recording().map_or(&[][..], |recording| &recording.files);
-        self.out.as_ref().map_or(Ok(()), |out| storage::check_output(out, inputs))
+        let kinds = Task { source: self.source.clone(), settings: self.settings.clone() }.kinds();
+        let recorded = kinds
+            .iter()
+            .filter_map(|kind| kind.source.recording())
+            .flat_map(|recording| &recording.files);
+        let inputs = Vec::from_iter(recorded.chain(&self.other_inputs).cloned());
+        self.out.as_ref().map_or(Ok(()), |out| storage::check_output(out, &inputs))
     }
+}
+
+fn add(a: [usize; 2], b: [usize; 2]) -> [usize; 2] {
+    [a[0] + b[0], a[1] + b[1]]
 }
 
 /// A warning if the target error takes more sensors than the design has.

@@ -88,6 +88,7 @@ impl<'a> Summary<'a> {
             (axes.priors > 1).then(|| number(row.prior)),
             (axes.fadings > 1).then(|| row.fading.unwrap_or_default().to_string()),
             row.pfa_limit.filter(|_| axes.limits > 1).map(number),
+            row.levels.filter(|_| axes.levels > 1).map(|levels| levels.to_string()),
             row.snr_db.filter(|_| self.plan.solve == Solve::K).map(number),
             (axes.seeds > 1).then(|| row.seed.to_string()),
             (!self.ks.is_empty()).then(|| row.k.to_string()),
@@ -131,7 +132,8 @@ impl<'a> Summary<'a> {
         let methods = &self.plan.methods;
         let lead = methods[self.lead()];
         let mut header = Vec::from(
-            ["model", "prior", "fading", "pfa_limit", "snr_db", "seed", "k"].map(String::from),
+            ["model", "prior", "fading", "pfa_limit", "levels", "snr_db", "seed", "k"]
+                .map(String::from),
         );
         header.extend(methods.iter().map(Method::to_string));
         let remarks = ["95% interval", "simulated (95%)", "k_needed", "measured_pe"];
@@ -140,7 +142,7 @@ impl<'a> Summary<'a> {
     }
 
     fn title(&self) -> String {
-        let on_recording = self.plan.source.is_recording();
+        let on_recording = self.plan.source.has_recordings();
         match self.plan.training.false_alarm_limit {
             _ if self.ks.is_empty() && on_recording => {
                 "Sensors needed (and for the interval's upper end)".into()

@@ -10,6 +10,7 @@ mod fading;
 pub mod files;
 mod histogram;
 pub mod model;
+pub mod network;
 mod noise;
 mod recording;
 mod sample;
@@ -25,6 +26,7 @@ pub use densities::Densities;
 pub use fading::Fading;
 pub use histogram::Histogram;
 pub use model::Model;
+pub use network::{SensorKind, SensorNetwork};
 pub use noise::Noise;
 pub use recording::{ColumnRole, Recording, Split};
 pub use sample::{Observations, Sample, StoredRows};
@@ -51,6 +53,11 @@ pub enum Origin {
         densities: Densities,
     },
     Recording(Recording),
+    /// `shift_db` is what a sweep has added to each kind's SNR.
+    Network {
+        network: SensorNetwork,
+        shift_db: Option<f64>,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -93,7 +100,24 @@ impl Source {
         Self { origin: Origin::Recording(recording) }
     }
 
-    /// The recording, unless this is a model.
+    /// Sensors of several kinds, each with a source of its own.
+    pub fn network(network: SensorNetwork) -> Self {
+        Self { origin: Origin::Network { network, shift_db: None } }
+    }
+
+    /// The kinds, if it has several.
+    pub fn sensor_network(&self) -> Option<&SensorNetwork> {
+        let Origin::Network { network, .. } = &self.origin else { return None };
+        Some(network)
+    }
+
+    /// Whether its figures, or those of any kind, come from counting.
+    pub fn has_recordings(&self) -> bool {
+        self.recording().is_some()
+            || self.sensor_network().is_some_and(SensorNetwork::has_recordings)
+    }
+
+    /// The recording, if it is one.
     pub fn recording(&self) -> Option<&Recording> {
         let Origin::Recording(recording) = &self.origin else { return None };
         Some(recording)
@@ -114,7 +138,10 @@ impl Source {
     }
 
     pub(crate) fn snr_db(&self) -> Option<f64> {
-        self.named().map(|named| named.snr_db)
+        match self.origin {
+            Origin::Network { shift_db, .. } => shift_db,
+            _ => self.named().map(|named| named.snr_db),
+        }
     }
 
     pub(crate) fn fading(&self) -> Option<Fading> {
@@ -125,6 +152,7 @@ impl Source {
     pub(crate) fn name(&self) -> String {
         match self.named() {
             Some(named) => named.model.to_string(),
+            None if self.sensor_network().is_some() => network::NETWORK.into(),
             None => self.density_table().map_or(RECORDING, DensityTable::name).into(),
         }
     }
@@ -133,6 +161,9 @@ impl Source {
     pub(crate) fn stream(&self, stream: Stream) -> Stream {
         if let Some(table) = self.density_table() {
             return stream.with(table.checksum().into());
+        }
+        if let Some(network) = self.sensor_network() {
+            return network.stream(stream);
         }
         let stream = stream.named(&self.name()).with(self.snr_db().map_or(0, f64::to_bits));
         self.fading().map_or(stream, |fading| stream.named(&fading.to_string()))

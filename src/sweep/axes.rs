@@ -7,6 +7,7 @@ pub struct Axes {
     pub priors: usize,
     pub fadings: usize,
     pub limits: usize,
+    pub levels: usize,
     pub snrs: usize,
     pub seeds: usize,
 }
@@ -18,13 +19,14 @@ pub struct Place {
     pub prior: usize,
     pub fading: usize,
     pub limit: usize,
+    pub levels: usize,
     pub snr: usize,
     pub seed: usize,
 }
 
 impl Axes {
-    pub fn lengths(self) -> [usize; 6] {
-        [self.models, self.priors, self.fadings, self.limits, self.snrs, self.seeds]
+    pub fn lengths(self) -> [usize; 7] {
+        [self.models, self.priors, self.fadings, self.limits, self.levels, self.snrs, self.seeds]
     }
 
     pub fn place_of(self, mut cell: usize) -> Place {
@@ -34,7 +36,7 @@ impl Axes {
             *place = cell % length;
             cell /= length;
         }
-        let [model, prior, fading, limit, snr, seed] = places;
-        Place { model, prior, fading, limit, snr, seed }
+        let [model, prior, fading, limit, levels, snr, seed] = places;
+        Place { model, prior, fading, limit, levels, snr, seed }
     }
 }

@@ -2,24 +2,37 @@
 
 use super::plan::{Detector, Plan};
 use crate::design::centralized::Centralized;
-use crate::design::{BitRule, Quantizer, Roc, Task, TrainedQuantizer, TrainedRule, baseline};
+use crate::design::levels::{Curve, CutFinder, KindToCut};
+use crate::design::{
+    BitRule, Quantizer, Roc, Task, TrainedDetector, TrainedQuantizer, TrainedRule, baseline,
+};
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::estimate::weighted::{CutChoice, KindUnderTest, Weighted};
 use crate::estimate::{Evaluated, Evaluator, LogitLaw, Method, OneBit, Scheme};
 use crate::math::subsample::landmarks;
+use crate::math::weighted::apportion;
 use crate::network::Scaling;
 use crate::source::{Densities, Source};
 use std::cell::OnceCell;
 
-/// Whether a method's rows need a trained quantizer.
+const CHECKED: &str = "the plan was checked against its source";
+
+/// Whether a method's rows need trained quantizers.
 pub fn needs_training(method: Method, source: &Source) -> bool {
-    source.recording().is_some() || method.is_trained()
+    source.has_recordings() || method.is_trained()
 }
 
 /// What a cell's methods are built from.
 pub struct Cell {
     pub task: Task,
     detector: Detector,
+    kinds: Vec<Kind>,
+}
+
+/// One kind of sensor.
+struct Kind {
+    task: Task,
     learned: Option<Learned>,
     /// On a model, once a baseline has asked for it.
     ratio: OnceCell<Option<LikelihoodRatio>>,
@@ -34,6 +47,14 @@ struct Learned {
 struct LikelihoodRatio {
     roc: Roc,
     logits: LogitLaw,
+}
+
+/// What a method cuts: a score's ROC in training, and its law on the source under test.
+struct Score<'a> {
+    roc: &'a Roc,
+    /// Behind the ROC, if it is counted.
+    observations: [usize; 2],
+    logits: &'a LogitLaw,
 }
 
 impl LikelihoodRatio {
@@ -51,14 +72,34 @@ impl LikelihoodRatio {
     }
 }
 
+impl Kind {
+    fn score(&self, method: Method) -> Score<'_> {
+        if !method.is_trained()
+            && let Some(LikelihoodRatio { roc, logits }) = self
+                .ratio
+                .get_or_init(|| self.task.source.densities().and_then(LikelihoodRatio::new))
+        {
+            return Score { roc, observations: [0; 2], logits };
+        }
+        // On a recording the baselines too cut the learned score, the only one there is.
+        let Learned { trained, logits } = self.learned.as_ref().expect(CHECKED);
+        Score { roc: &trained.roc, observations: trained.observations, logits }
+    }
+}
+
 impl Cell {
-    /// `trained` is there if a method `needs_training`.
-    pub fn new(plan: &Plan, task: Task, trained: Option<TrainedQuantizer>) -> Self {
-        let learned = trained.map(|trained| Learned {
+    /// `trained` has a quantizer for each kind if a method `needs_training`, and is otherwise empty.
+    pub fn new(plan: &Plan, task: Task, trained: Vec<TrainedQuantizer>) -> Self {
+        let mut learned = trained.into_iter().map(|trained| Learned {
             logits: LogitLaw::new(&trained.encoder, &trained.test),
             trained,
         });
-        Self { task, detector: plan.detector, learned, ratio: OnceCell::new() }
+        let kinds = task.kinds().into_iter().map(|task| Kind {
+            task,
+            learned: learned.next(),
+            ratio: OnceCell::new(),
+        });
+        Self { kinds: kinds.collect(), task, detector: plan.detector }
     }
 
     /// By K and then by method.
@@ -79,51 +120,80 @@ impl Cell {
         evaluator: &Evaluator,
         methods: &[Method],
     ) -> Result<Evaluated> {
-        let schemes = Vec::from_iter(methods.iter().map(|&method| self.scheme(method)));
+        let schemes = methods
+            .iter()
+            .map(|&method| self.scheme(engine, method))
+            .collect::<Result<Vec<_>>>()?;
         let mut evaluated = evaluator.schemes(engine, &schemes)?;
-        evaluated
-            .warnings
-            .splice(0..0, self.learned.iter().flat_map(|learned| learned.trained.warnings()));
+        let learned = self.kinds.iter().flat_map(|kind| &kind.learned);
+        evaluated.warnings.splice(0..0, learned.flat_map(|learned| learned.trained.warnings()));
         Ok(evaluated)
     }
 
-    pub fn scheme(&self, method: Method) -> Scheme<'_> {
-        let scheme = match method {
-            Method::Learned => self.trained(Quantizer::Learned).map(Scheme::from),
-            Method::Tuned => self.trained(Quantizer::Tuned).map(Scheme::from),
-            Method::Centralized => {
-                self.task.source.densities().map(Centralized::new).map(Scheme::Centralized)
-            }
-            _ => self.baseline(method).map(Scheme::from),
-        };
-        scheme.expect("the plan was checked against its source")
+    pub fn scheme(&self, engine: &mut dyn Engine, method: Method) -> Result<Scheme<'_>> {
+        if method == Method::Centralized {
+            let densities =
+                self.kinds.iter().map(|kind| kind.task.source.densities().expect(CHECKED));
+            return Ok(Scheme::Centralized(Centralized::new(
+                &Vec::from_iter(densities),
+                self.task.shares(),
+            )));
+        }
+        if self.task.is_weighted() {
+            return Ok(Scheme::Weighted(self.weighted(engine, method)?.into()));
+        }
+        Ok(self.one_bit(method).into())
     }
 
-    fn trained(&self, quantizer: Quantizer) -> Option<OneBit<'_>> {
-        let Learned { trained, logits } = self.learned.as_ref()?;
+    fn one_bit(&self, method: Method) -> OneBit<'_> {
         let goal = self.task.settings.goal();
-        let mut scheme = match quantizer {
-            Quantizer::Learned => {
-                let rule = TrainedRule { goal, rates: trained.rates, stored: None };
-                OneBit::fixed(Method::Learned, logits, BitRule::Dither, rule)
-            }
-            Quantizer::Tuned => OneBit::cutting(Method::Tuned, &trained.roc, logits, &goal),
+        let Score { roc, logits, .. } = self.kinds[0].score(method);
+        let Some(Learned { trained, .. }) =
+            self.kinds[0].learned.as_ref().filter(|_| method.is_trained())
+        else {
+            return OneBit::cutting(method, roc, logits, &goal);
+        };
+        let (quantizer, mut scheme) = if method == Method::Learned {
+            let rule = TrainedRule { goal, rates: trained.rates, stored: None };
+            (Quantizer::Learned, OneBit::fixed(method, logits, BitRule::Dither, rule))
+        } else {
+            (Quantizer::Tuned, OneBit::cutting(method, roc, logits, &goal))
         };
         if self.detector == Detector::Neural {
             scheme.decide_by(trained.train_detector(quantizer));
         }
-        Some(scheme)
+        scheme
     }
 
-    fn baseline(&self, method: Method) -> Option<OneBit<'_>> {
+    fn weighted(&self, engine: &mut dyn Engine, method: Method) -> Result<Weighted<'_>> {
         let goal = self.task.settings.goal();
-        let ratio =
-            self.ratio.get_or_init(|| self.task.source.densities().and_then(LikelihoodRatio::new));
-        if let Some(LikelihoodRatio { roc, logits }) = ratio {
-            return Some(OneBit::cutting(method, roc, logits, &goal));
+        let shares = self.task.shares();
+        let mut kinds = Vec::new();
+        let mut to_cut = Vec::new();
+        for kind in &self.kinds {
+            let Score { roc, observations, logits } = kind.score(method);
+            let settings = &kind.task.settings;
+            kinds.push(KindUnderTest { logits, levels: settings.levels, flip: settings.flip });
+            to_cut.push(KindToCut {
+                curve: Curve::new(roc, observations),
+                levels: settings.levels,
+                flip: settings.flip,
+            });
         }
-        // On a recording the baselines cut the learned score, the only one there is.
-        let Learned { trained, logits } = self.learned.as_ref()?;
-        Some(OneBit::cutting(method, &trained.roc, logits, &goal))
+        let finder = CutFinder::new(to_cut, &goal);
+        let choice = match method {
+            Method::Learned => {
+                let deployment = finder
+                    .best_cuts(engine, &[apportion(&shares, self.task.settings.k)])?
+                    .remove(0);
+                CutChoice::Fixed { deployment, suits_the_goal: true }
+            }
+            Method::ChairVarshney => CutChoice::Own(finder),
+            _ => CutChoice::Best(finder),
+        };
+        let decides = self.detector == Detector::Neural && method.is_trained();
+        let detector =
+            decides.then(|| TrainedDetector::for_sums(self.task.stream().named("detector")));
+        Ok(Weighted { method, goal, kinds, shares, choice, detector })
     }
 }

@@ -175,9 +175,9 @@ impl Folder {
             let rows: csv::Result<Vec<Row>> =
                 csv::Reader::from_reader(&stored.table[..]).deserialize().collect();
             let mut rows = rows.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
-            // The cells of release 0.1.0 lack this column.
-            let limit = self.plan.false_alarm_limit(self.plan.axes().place_of(index).limit);
-            rows.iter_mut().for_each(|row| row.pfa_limit = limit);
+            if self.plan.fits_version_1() {
+                rows.iter_mut().for_each(|row| fill_newer_columns(row, &self.plan));
+            }
             rows.iter()
                 .try_for_each(|row| results.serialize(row))
                 .map_err(|cause| Error::writing(&path, cause))?;
@@ -189,6 +189,13 @@ impl Folder {
         file.commit()?;
         Ok(devices)
     }
+}
+
+/// Those that the cells of release 0.1.0 lack.
+fn fill_newer_columns(row: &mut Row, plan: &Plan) {
+    row.pfa_limit = plan.training.false_alarm_limit;
+    row.levels = Some(2);
+    row.bits = row.threshold.map(|_| row.k);
 }
 
 fn heading(index: usize, table: &[u8]) -> String {

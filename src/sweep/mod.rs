@@ -17,6 +17,6 @@ pub use axes::Place;
 pub use folder::{Folder, RESULTS, RUN};
 pub use merge::merge;
 pub use plan::{Detector, Plan, Solve};
-pub use run::{CellRunner, Event, MAX_BATCH};
+pub use run::{CellRunner, Event};
 pub use shard::Shard;
 pub use sources::{Inputs, SourceList};

@@ -9,6 +9,8 @@ use crate::estimate::sizing::check_target;
 use crate::estimate::{Method, Row};
 use crate::math::count_rule::{MAX_SENSORS, check_sensors};
 use crate::math::goal::Goal;
+use crate::math::weighted::check_weighted_sensors;
+use crate::math::weighted::symbols::check_levels;
 use crate::source::{Model, Source};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -66,7 +68,10 @@ pub struct Plan {
     /// Two or more, rising. A single one is that of `training`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub false_alarm_limits: Vec<f64>,
-    /// Each cell replaces the prior, the false-alarm limit and the seed.
+    /// Likewise.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub levels: Vec<u32>,
+    /// Each cell replaces the prior, the false-alarm limit, the levels and the seed.
     pub training: Settings,
     pub simulation: Simulation,
 }
@@ -126,7 +131,24 @@ impl Plan {
             self.solve == Solve::K || (self.log10_target_error.is_some() && largest.is_some()),
             "--solve snr finds the SNR at which K sensors reach a target; give --target-error and --k"
         );
+        self.levels.iter().try_for_each(|&levels| check_levels(levels))?;
+        if self.has_weights() {
+            check_weighted_sensors(largest.unwrap_or(1).max(self.training.k).into())?;
+            for method in &self.methods {
+                require!(
+                    method.suits_weights(),
+                    "{method} counts the bits of identical sensors; with --levels or --network use learned, tuned, optimal, chair-varshney or centralized"
+                );
+            }
+        }
         self.check_source()
+    }
+
+    /// Whether any cell's centre adds weights.
+    fn has_weights(&self) -> bool {
+        self.training.levels > 2
+            || !self.levels.is_empty()
+            || matches!(self.source, SourceList::Network { .. })
     }
 
     fn check_source(&self) -> Result<()> {
@@ -144,9 +166,9 @@ impl Plan {
         }
         require!(
             self.solve == Solve::K,
-            "a table or a recording has no SNR to solve for; leave out --solve, or use a named model"
+            "a table, a network or a recording has no SNR to solve for; leave out --solve, or use a named model"
         );
-        if self.source.is_recording() {
+        if self.source.has_recordings() {
             self.simulation.check_on_recording()?;
             require!(
                 !self.methods.iter().any(|method| method.is_optimum()),
@@ -162,13 +184,17 @@ impl Plan {
             SourceList::Models { models, fadings, .. } => {
                 fadings.is_empty() && !models.iter().any(|model| matches!(model, Model::Tone(_)))
             }
-            SourceList::Tables { .. } => false,
+            SourceList::Tables { .. } | SourceList::Network { .. } => false,
             SourceList::Recording { .. } => true,
         };
         source_fits
             && self.false_alarm_limits.is_empty()
             && self.solve == Solve::K
-            && !self.methods.iter().any(|method| method.has_fixed_rule())
+            && !self.has_weights()
+            && !self
+                .methods
+                .iter()
+                .any(|&method| method.has_fixed_rule() || method == Method::ChairVarshney)
     }
 
     pub fn axes(&self) -> Axes {
@@ -176,11 +202,12 @@ impl Plan {
             models: match &self.source {
                 SourceList::Models { models, .. } => models.len(),
                 SourceList::Tables { tables } => tables.len(),
-                SourceList::Recording { .. } => 1,
+                SourceList::Network { .. } | SourceList::Recording { .. } => 1,
             },
             priors: self.priors.len(),
             fadings: self.source.fadings().len().max(1),
             limits: self.false_alarm_limits.len().max(1),
+            levels: self.levels.len().max(1),
             snrs: self.source.snrs_db().len().max(1),
             seeds: self.seeds.len(),
         }
@@ -198,10 +225,15 @@ impl Plan {
         self.false_alarm_limits.get(place).copied().or(self.training.false_alarm_limit)
     }
 
+    pub fn levels(&self, place: usize) -> u32 {
+        self.levels.get(place).copied().unwrap_or(self.training.levels)
+    }
+
     pub fn settings(&self, place: Place) -> Settings {
         Settings {
             prior: self.priors[place.prior],
             false_alarm_limit: self.false_alarm_limit(place.limit),
+            levels: self.levels(place.levels),
             seed: self.seeds[place.seed],
             ..self.training.clone()
         }
@@ -217,6 +249,7 @@ impl Plan {
                     && snrs_db.get(place.snr).is_none_or(|&snr_db| row.snr_db == Some(snr_db))
             }
             SourceList::Tables { tables } => row.model == tables[place.model].name,
+            SourceList::Network { snrs_db, .. } => row.snr_db == Some(snrs_db[place.snr]),
             SourceList::Recording { .. } => true,
         };
         same_source
@@ -237,6 +270,10 @@ impl Plan {
                 Source::faded(models[place.model], self.source.fading(place.fading), snr_db)?
             }
             SourceList::Tables { .. } => Source::table(inputs.tables[place.model].clone()),
+            SourceList::Network { snrs_db, .. } => inputs
+                .network
+                .expect("a plan on a network is run with it")
+                .shifted(snrs_db[place.snr])?,
             SourceList::Recording { .. } => Source::recorded(
                 inputs.recording.expect("a plan on a recording is run with it").clone(),
             ),

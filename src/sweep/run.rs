@@ -6,16 +6,12 @@ use super::plan::{Plan, Solve};
 use super::shard::Shard;
 use super::solve;
 use super::sources::Inputs;
-use crate::design::{Task, TrainedQuantizer, train};
-use crate::engine::{Description, Engine, Profile};
+use crate::design::{Task, TrainedQuantizer, train, train_kinds};
+use crate::engine::{Description, Engine};
 use crate::error::{ErrorKind, Result};
 use crate::estimate::{Evaluated, Row};
 use crate::warning::Warning;
 use std::panic::resume_unwind;
-
-pub const MAX_BATCH: usize = 256;
-/// The most host memory for a batch of drawn samples, unless `--batch` asks for more.
-const BATCH_MEMORY: u64 = 640 << 20;
 
 pub enum Event<'a> {
     /// The cells to compute, those stored already, and how many of the former were found damaged.
@@ -80,27 +76,28 @@ impl CellRunner<'_> {
 
     /// The cells to train together. The batch is halved if the device lacks the memory.
     fn usual_batch(&self, device: &Description) -> Result<usize> {
-        let is_hardware = device.profile() == Profile::Hardware;
-        let task = self.plan.task(0, self.inputs)?;
-        if is_hardware && task.is_stratified() {
-            // The kernels draw these cells' observations, so they hold little memory.
-            return Ok(((BATCH_MEMORY / task.memory(device)) as usize).clamp(1, MAX_BATCH));
-        }
-        // Each cell of the usual size holds 16 MiB of observations.
-        let usual: usize = if is_hardware { 16 } else { 4 };
-        Ok(((usual << 20) / self.plan.training.samples()).clamp(1, usual))
+        Ok(self.plan.task(0, self.inputs)?.usual_batch(device))
     }
 
+    fn is_trained(&self, task: &Task) -> bool {
+        self.plan.methods.iter().any(|&method| needs_training(method, &task.source))
+    }
+
+    /// `trained` is the cell's quantizer, if it came from the batch.
     fn rows(
         &self,
         engine: &mut dyn Engine,
         task: &Task,
         trained: Option<TrainedQuantizer>,
     ) -> Result<Evaluated> {
-        match self.plan.solve {
-            Solve::K => Cell::new(self.plan, task.clone(), trained).rows(engine, self.plan),
-            Solve::Snr => solve::rows(engine, self.plan, task),
+        if self.plan.solve == Solve::Snr {
+            return solve::rows(engine, self.plan, task);
         }
+        let trained = match trained {
+            None if self.is_trained(task) => train_kinds(engine, task)?,
+            trained => Vec::from_iter(trained),
+        };
+        Cell::new(self.plan, task.clone(), trained).rows(engine, self.plan)
     }
 
     fn run_batch(
@@ -114,8 +111,10 @@ impl CellRunner<'_> {
             .iter()
             .map(|&index| self.plan.task(index, self.inputs))
             .collect::<Result<Vec<_>>>()?;
+        // A network's kinds make a batch of their own.
         let is_trained = self.plan.solve == Solve::K
-            && self.plan.methods.iter().any(|&method| needs_training(method, &tasks[0].source));
+            && self.inputs.network.is_none()
+            && self.is_trained(&tasks[0]);
         let mut trained = if is_trained { train(engine, &tasks)? } else { Vec::new() }.into_iter();
         let device = engine.description().clone();
         let mut found = self.rows(engine, &tasks[0], trained.next())?;

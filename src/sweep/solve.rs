@@ -2,7 +2,7 @@
 
 use super::cell::{Cell, needs_training};
 use super::plan::Plan;
-use crate::design::{Task, train};
+use crate::design::{Task, train_kinds};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::{Bound, Evaluated, Evaluator, Method};
@@ -115,7 +115,12 @@ impl Search<'_> {
         if is_shared {
             self.shared.insert((step, is_trained), cell.clone());
         }
-        let ln_cost = cell.scheme(method).ln_cost(&self.task.settings.goal(), k, Bound::Estimate);
+        let ln_cost = cell.scheme(self.engine, method)?.ln_cost(
+            self.engine,
+            &self.task.settings.goal(),
+            k,
+            Bound::Estimate,
+        )?;
         Ok(Probe { step, cell, ln_cost })
     }
 
@@ -123,8 +128,7 @@ impl Search<'_> {
         let named = self.task.source.named().expect("only a named model has an SNR");
         let source = Source::faded(named.model, named.fading, decibels(step))?;
         let task = Task { source, settings: self.task.settings.clone() };
-        let trained =
-            if is_trained { train(self.engine, std::slice::from_ref(&task))?.pop() } else { None };
+        let trained = if is_trained { train_kinds(self.engine, &task)? } else { Vec::new() };
         Ok(Cell::new(self.plan, task, trained))
     }
 }

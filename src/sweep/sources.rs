@@ -1,6 +1,7 @@
 //! What a sweep's cells observe.
 
-use crate::source::{DensityTable, Fading, Model, Recording};
+use crate::math::random::Stream;
+use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 use serde::{Deserialize, Serialize};
 
 /// As a plan stores it. Files are named by their content, so that they may move between machines.
@@ -18,6 +19,11 @@ pub enum SourceList {
     Tables {
         tables: Vec<NamedTable>,
     },
+    Network {
+        network: NamedNetwork,
+        /// What is added to each kind's SNR.
+        snrs_db: Vec<f64>,
+    },
     Recording {
         features: Vec<String>,
         observations: [usize; 2],
@@ -32,11 +38,20 @@ pub struct NamedTable {
     pub checksum: u32,
 }
 
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct NamedNetwork {
+    kinds: usize,
+    sensors: u32,
+    has_recordings: bool,
+    checksum: u32,
+}
+
 /// The content that a plan only names.
 #[derive(Clone, Copy, Default)]
 pub struct Inputs<'a> {
     pub recording: Option<&'a Recording>,
     pub tables: &'a [DensityTable],
+    pub network: Option<&'a SensorNetwork>,
 }
 
 impl SourceList {
@@ -56,12 +71,30 @@ impl SourceList {
         Self::Tables { tables: named.collect() }
     }
 
-    pub fn is_recording(&self) -> bool {
-        matches!(self, Self::Recording { .. })
+    pub fn of_network(network: &SensorNetwork, snrs_db: Vec<f64>) -> Self {
+        let network = NamedNetwork {
+            kinds: network.kinds().len(),
+            sensors: network.sensors(),
+            has_recordings: network.has_recordings(),
+            checksum: network.stream(Stream::new(0)).key()[0],
+        };
+        Self::Network { network, snrs_db }
+    }
+
+    pub fn has_recordings(&self) -> bool {
+        matches!(
+            self,
+            Self::Recording { .. }
+                | Self::Network { network: NamedNetwork { has_recordings: true, .. }, .. }
+        )
     }
 
     pub fn snrs_db(&self) -> &[f64] {
-        if let Self::Models { snrs_db, .. } = self { snrs_db } else { &[] }
+        if let Self::Models { snrs_db, .. } | Self::Network { snrs_db, .. } = self {
+            snrs_db
+        } else {
+            &[]
+        }
     }
 
     pub fn fadings(&self) -> &[Fading] {

@@ -31,6 +31,7 @@ fn plan() -> Plan {
         detector: Detector::Map,
         log10_target_error: None,
         solve: Solve::K,
+        levels: Vec::new(),
         false_alarm_limits: vec![],
         training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
         simulation: Simulation { trials: Some(1000), ..Simulation::default() },

@@ -33,8 +33,8 @@ fn bad_flags_exit_2_with_the_cause() {
         ("train --out absent/d.json", "no folder"),
         ("train --snr 0,5 --out d.json", "one value"),
         ("apply absent.json absent.csv", "absent.json"),
-        ("fuse --gamma0 NaN --gamma1 0.5 --k 3", "--gamma0 is NaN"),
-        ("fuse --gamma0 0.1 --gamma1 0.5 --k 3 --threshold 5", "K is 3"),
+        ("fuse --gamma0 NaN --gamma1 0.5 --k 3", "not a finite number"),
+        ("fuse --gamma0 0.1 --gamma1 0.5 --k 3 --threshold 5", "K is at most 3"),
         ("fuse --gamma0 0.5 --gamma1 0.5 --target-error 0.1", "does not reach"),
         ("merge absent --out all", "no folder"),
     ] {

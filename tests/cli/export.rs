@@ -1,4 +1,4 @@
-use crate::workspace::{Workspace, assert_close, normals, number, stderr};
+use crate::workspace::{Workspace, assert_close, normals, number};
 
 const ROWS: usize = 100_000;
 /// Prints the first feature's name, the decisions, and each row's bit.
@@ -35,16 +35,9 @@ fn compile_and_run(
             + "\n"
     };
     here.write("rows.txt", (0..ROWS).map(row).collect::<String>());
-    here.write("main.c", DRIVER);
     here.run(&format!("export d.json --to c --quantizer {quantizer} --out design.h"));
     here.run("export d.json --to c --quantizer learned --double --prefix other_ --out other.h");
-    // Without -lm, a call into libm would not link.
-    let built = here
-        .program("cc", "-std=c99 -Wall -Wextra -Werror -pedantic -fno-builtin -O1 main.c -o main")
-        .output()
-        .unwrap();
-    assert!(built.status.success(), "{}", stderr(&built));
-    let printed = String::from_utf8(here.program("./main", "").output().unwrap().stdout).unwrap();
+    let printed = here.run_c(DRIVER);
     (
         printed.split('|').map(String::from).collect(),
         here.rows(&format!("apply d.json rows.txt --quantizer {quantizer}")),

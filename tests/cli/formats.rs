@@ -83,3 +83,24 @@ fn a_version_2_sweep_opens_whole_and_resumes() {
     here.run("sweep --k 1 --methods optimal --pfa 0.1 --out plain");
     assert!(here.read("plain/run.json").contains("\"version\": 1"));
 }
+
+#[test]
+fn a_version_2_design_opens() {
+    let here = Workspace::new();
+    let stored = include_str!("../fixtures/design-v2.json");
+    here.write("d.json", stored);
+    assert_close(number(&here.rows("evaluate d.json")[0], "log10_pe"), -2.63304, 5e-3);
+    here.write("x.txt", "-2\n2\n");
+    assert_eq!(
+        Vec::from_iter(
+            here.rows("apply d.json x.txt --kind 3").iter().map(|row| number(row, "symbol"))
+        ),
+        [0.0, 3.0]
+    );
+    here.write("d.json", stored.replace("\"count\": 10", "\"count\": 11"));
+    here.refuses("evaluate d.json", "do not add up to K");
+    here.run("train --levels 2 --samples 2048 --out d.json");
+    assert!(
+        here.read("d.json").contains("\"version\": 1") && !here.read("d.json").contains("levels")
+    );
+}

@@ -1,5 +1,4 @@
-use crate::workspace::{Workspace, assert_close, number};
-use std::collections::HashMap;
+use crate::workspace::{Workspace, assert_close, number, reference};
 
 const SIGN: &str = "--gamma0 0.158655253931457 --gamma1 0.841344746068543";
 
@@ -159,9 +158,7 @@ fn bench_devices_and_completions_report() {
 #[test]
 fn fuse_prints_true_digits_at_any_depth() {
     let here = Workspace::new();
-    let mut reference = csv::Reader::from_reader(&include_bytes!("../reference/fusion.csv")[..]);
-    let reference: Vec<HashMap<String, String>> =
-        reference.deserialize().map(Result::unwrap).collect();
+    let reference = reference("fusion");
     for device in ["cpu", "gpu"] {
         for case in &reference {
             let flags = ["gamma0", "gamma1", "k", "prior", "threshold"];

@@ -17,7 +17,15 @@ fn the_heat_map_counts_whole_sensors_and_the_legend_keeps_its_order() {
     let shows = |text: &str| heat.iter().any(|shown| shown == text);
     assert!(shows("1") && shows("100") && !shows("0.5") && shows("10⁻¹⁰"), "{heat:?}");
     assert!(heat.iter().any(|text| text.starts_with("miss probability")), "{heat:?}");
-    let legend = ["−6 dB", "−3 dB", "0 dB", "3 dB", "optimal", "learned", "tuned"];
+    let legend = [
+        "−6 dB",
+        "−3 dB",
+        "0 dB",
+        "3 dB",
+        "a baseline, as it is",
+        "learned, its cut fixed",
+        "tuned, its cut fixed",
+    ];
     let roc = texts(&here, "grid/roc.svg");
     assert!(roc.windows(legend.len()).any(|run| run == legend), "{roc:?}");
 }

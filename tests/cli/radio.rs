@@ -1,8 +1,7 @@
 //! Spectrum sensing: tones, fading, fixed rules, ROC curves and the SNR that a target needs.
 
-use crate::workspace::{Workspace, assert_close, number};
+use crate::workspace::{Workspace, assert_close, assert_simulation_agrees, number, reference};
 use serde_json::Value;
-use std::collections::HashMap;
 
 const FADINGS: &str = "none,rayleigh,nakagami:0.5,rician:3,lognormal:6";
 
@@ -13,9 +12,7 @@ fn cost(row: &Value) -> f64 {
 #[test]
 fn every_row_of_the_radio_reference_is_matched() {
     let here = Workspace::new();
-    let mut reference = csv::Reader::from_reader(&include_bytes!("../reference/radio.csv")[..]);
-    let reference: Vec<HashMap<String, String>> =
-        reference.deserialize().map(Result::unwrap).collect();
+    let reference = reference("radio");
     assert_eq!(reference.len(), 23);
     for (case, device) in reference.iter().flat_map(|case| [(case, "cpu"), (case, "gpu")]) {
         let mut flags = format!("--snr {} --methods {}", case["snr_db"], case["method"]);
@@ -48,10 +45,7 @@ fn direct_simulation_covers_the_exact_error_under_every_fading() {
             (number(row, "mc_log10_lo")..=number(row, "mc_log10_hi")).contains(&cost(row))
         };
         assert!(rows.iter().filter(covers).count() >= 70);
-        for row in &rows {
-            let half_width = number(row, "mc_log10_hi") - number(row, "mc_log10_pe");
-            assert_close(number(row, "mc_log10_pe"), cost(row), 2.2 * half_width);
-        }
+        rows.iter().for_each(assert_simulation_agrees);
     }
 }
 

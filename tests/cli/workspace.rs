@@ -2,8 +2,11 @@
 
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
+use std::collections::HashMap;
 use std::path::PathBuf;
 use std::process::{Command, Output};
+
+pub const REFERENCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/reference");
 
 pub struct Workspace(tempfile::TempDir);
 
@@ -21,6 +24,25 @@ pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     assert!(
         (found - expected).abs() <= tolerance,
         "{found} is not within {tolerance} of {expected}"
+    );
+}
+
+/// The rows of a table in `tests/reference`.
+pub fn reference(name: &str) -> Vec<HashMap<String, String>> {
+    csv::Reader::from_path(format!("{REFERENCE}/{name}.csv"))
+        .unwrap()
+        .deserialize()
+        .map(Result::unwrap)
+        .collect()
+}
+
+/// Asserts that simulation lies within about four and a half standard errors of the exact figure.
+#[track_caller]
+pub fn assert_simulation_agrees(row: &Value) {
+    let half_width = number(row, "mc_log10_hi") - number(row, "mc_log10_pe");
+    assert!(
+        (number(row, "mc_log10_pe") - number(row, "log10_pe")).abs() <= 2.3 * half_width,
+        "{row}"
     );
 }
 
@@ -71,6 +93,22 @@ impl Workspace {
         let mut command = Command::new(program);
         command.current_dir(self.0.path()).args(arguments.split_whitespace());
         command
+    }
+
+    /// Builds `source` as strict C99, runs it, and returns what it printed.
+    #[track_caller]
+    pub fn run_c(&self, source: &str) -> String {
+        self.write("main.c", source);
+        // Without -lm, a call into libm would not link.
+        let built = self
+            .program(
+                "cc",
+                "-std=c99 -Wall -Wextra -Werror -pedantic -fno-builtin -O1 main.c -o main",
+            )
+            .output()
+            .unwrap();
+        assert!(built.status.success(), "{}", stderr(&built));
+        String::from_utf8(self.program("./main", "").output().unwrap().stdout).unwrap()
     }
 
     /// It runs on the CPU engine unless the arguments name a device.

@@ -19,6 +19,9 @@ pub struct Args {
     /// Which of the design's quantizers
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     quantizer: Quantizer,
+    /// For a design of several kinds, the one whose readings the rows are, from 1
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    kind: Option<u16>,
     #[command(flatten)]
     columns: ColumnArgs,
 }
@@ -27,6 +30,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let mut apply = Apply::new(Design::load(&args.design)?, args.file);
     apply.quantizer = args.quantizer;
     apply.columns = args.columns.columns();
+    apply.kind = args.kind.map(|number| usize::from(number) - 1);
     apply.prior = common.one_prior()?;
     apply.seed = common.one_seed()?;
     let mut device = common.host()?;
@@ -42,6 +46,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         Outcomes::Bits(bits) => common.rows(&device, &["probability", "bit", "logit"]).print(bits),
         Outcomes::Decisions(decisions) => {
             common.rows(&device, &["count", "posterior", "decision"]).print(decisions)
+        }
+        Outcomes::Symbols(symbols) => {
+            common.rows(&device, &["symbol", "word", "weight", "logit"]).print(symbols)
+        }
+        Outcomes::WeightedDecisions(decisions) => {
+            common.rows(&device, &["sum", "posterior", "decision"]).print(decisions)
         }
         _ => unreachable!("the command asks only for features or for sensors"),
     }

@@ -3,7 +3,7 @@
 use crate::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
 use crate::observer::{Layout, Screen};
 use ddq_gpu::ops::Evaluate;
-use ddq_gpu::{Design, Quantizer, Recording, Result};
+use ddq_gpu::{Design, Quantizer, Result, SensorNetwork};
 use std::path::PathBuf;
 
 /// Give a saved design's error on any model or recording, its rule fixed by training
@@ -39,6 +39,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     evaluate.prior = common.one_prior()?;
     evaluate.seed = common.one_seed()?;
     evaluate.recording = args.source.recording(common, evaluate.design.features())?;
+    evaluate.network = args.source.network(common)?;
     evaluate.tables = args.source.tables()?;
     evaluate.models = args.source.models();
     evaluate.fadings = args.source.fading.unwrap_or_default();
@@ -52,7 +53,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     evaluate.keep_rows = false;
 
     let limit = evaluate.false_alarm_limit.or(evaluate.design.settings().false_alarm_limit);
-    let figures = design_columns(evaluate.recording.as_ref(), limit);
+    let has_recordings = evaluate.recording.is_some()
+        || evaluate.network.as_ref().is_some_and(SensorNetwork::has_recordings);
+    let figures = design_columns(has_recordings, limit);
     let columns = match evaluate.recording {
         Some(_) => [&["k"], &figures[..], &["measured_pe"]].concat(),
         None => {
@@ -67,15 +70,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
 }
 
 /// The table's columns for a design's figures.
-pub fn design_columns(
-    recording: Option<&Recording>,
-    false_alarm_limit: Option<f64>,
-) -> Vec<&'static str> {
-    let figures: &[_] = match (recording, false_alarm_limit) {
-        (None, None) => &["log10_pe"],
-        (None, Some(_)) => &["log10_pfa", "log10_pmiss", "log10_pe"],
-        (Some(_), None) => &["log10_pe", "log10_pe_lo", "log10_pe_hi"],
-        (Some(_), Some(_)) => &[
+pub fn design_columns(has_recordings: bool, false_alarm_limit: Option<f64>) -> Vec<&'static str> {
+    let figures: &[_] = match (has_recordings, false_alarm_limit) {
+        (false, None) => &["log10_pe"],
+        (false, Some(_)) => &["log10_pfa", "log10_pmiss", "log10_pe"],
+        (true, None) => &["log10_pe", "log10_pe_lo", "log10_pe_hi"],
+        (true, Some(_)) => &[
             "log10_pfa",
             "log10_pfa_lo",
             "log10_pfa_hi",
@@ -84,5 +84,5 @@ pub fn design_columns(
             "log10_pmiss_hi",
         ],
     };
-    [&["gamma0", "gamma1", "threshold"], figures, &["k_needed", "k_needed_hi"]].concat()
+    [&["gamma0", "gamma1", "weights", "threshold"], figures, &["k_needed", "k_needed_hi"]].concat()
 }

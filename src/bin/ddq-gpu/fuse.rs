@@ -1,23 +1,35 @@
 //! `ddq-gpu fuse`.
 
 use crate::args::{Common, GoalArgs, List, Sizes};
-use crate::console;
-use ddq_gpu::ops::Fuse;
+use crate::row_format::Format;
+use crate::{bad_input, console};
+use ddq_gpu::ops::{Fuse, KnownKind, ReadNetwork};
 use ddq_gpu::{Result, parse};
 use std::path::PathBuf;
 
-/// Give the exact error of counting the bits of identical sensors
+/// A table shows the kinds below the network, up to this many.
+const SHOWN_KINDS: usize = 40;
+
+/// Give the exact error of sensors whose rates are known
 #[derive(clap::Args)]
 #[command(after_help = "Examples:
   ddq-gpu fuse --gamma0 0.1 --gamma1 0.8 --k 10,100,1000
-  ddq-gpu fuse --gamma0 0.1 --gamma1 0.8 --pfa 1e-3 --flip 0.05 --target-error 1e-6")]
+  ddq-gpu fuse --gamma0 0.1 --gamma1 0.8 --pfa 1e-3 --flip 0.05 --target-error 1e-6
+  ddq-gpu fuse --gamma0 0.1,0.2,0.05 --gamma1 0.8,0.7,0.95
+  ddq-gpu fuse --network rates.csv --kinds --format csv")]
 pub struct Args {
-    /// The chance that a sensor sends a one without the event
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    gamma0: f64,
+    /// The chance that a sensor sends a one without the event; a list has one for each sensor
+    #[arg(long, value_name = "P", value_parser = parse::numbers_with_repeats, allow_hyphen_values = true, required_unless_present = "network")]
+    gamma0: Option<List<f64>>,
     /// The chance that it sends a one with the event
-    #[arg(long, value_name = "P", allow_hyphen_values = true)]
-    gamma1: f64,
+    #[arg(long, value_name = "P", value_parser = parse::numbers_with_repeats, allow_hyphen_values = true, required_unless_present = "network")]
+    gamma1: Option<List<f64>>,
+    /// A table with a row for each kind of sensor: gamma0 and gamma1; also count and flip
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["gamma0", "gamma1"])]
+    network: Option<PathBuf>,
+    /// Print each kind's weight and what the network loses without it, in place of the network's rows
+    #[arg(long, conflicts_with = "threshold")]
+    kinds: bool,
     #[command(flatten)]
     sizes: Sizes,
     /// Decide H1 on at least T ones, instead of by the best rule; a list gives a row for each
@@ -30,9 +42,41 @@ pub struct Args {
     goal: GoalArgs,
 }
 
+fn sensors(args: &Args) -> Result<Fuse> {
+    if let Some(file) = &args.network {
+        let report = ReadNetwork::new(file).rates()?;
+        report.warnings.iter().for_each(console::warn);
+        return Ok(Fuse::of_kinds(report.content));
+    }
+    let [gamma0, gamma1] =
+        [&args.gamma0, &args.gamma1].map(|list| list.as_deref().unwrap_or_default());
+    if let (&[gamma0], &[gamma1], false) = (gamma0, gamma1, args.kinds) {
+        return Ok(Fuse::new(gamma0, gamma1));
+    }
+    if gamma0.len() != gamma1.len() {
+        return Err(bad_input(format!(
+            "--gamma0 has {} values and --gamma1 {}; give both for each sensor",
+            gamma0.len(),
+            gamma1.len()
+        )));
+    }
+    if gamma0.len() > 1 && !args.sizes.given().is_empty() {
+        return Err(bad_input(
+            "lists of rates give one sensor for each pair; leave out --k, or give counts with --network",
+        ));
+    }
+    Ok(Fuse::of_kinds(
+        gamma0
+            .iter()
+            .zip(gamma1)
+            .map(|(&gamma0, &gamma1)| KnownKind::new(gamma0, gamma1))
+            .collect(),
+    ))
+}
+
 pub fn run(args: Args, common: &Common) -> Result<()> {
     common.one_seed()?;
-    let mut fuse = Fuse::new(args.gamma0, args.gamma1);
+    let mut fuse = sensors(&args)?;
     fuse.k = args.sizes.given();
     fuse.thresholds = args.threshold.unwrap_or_default();
     fuse.prior = common.one_prior()?.unwrap_or(fuse.prior);
@@ -45,5 +89,20 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     report.warnings.iter().for_each(console::warn);
     let mut columns = vec!["k", "threshold", "log10_pe", "log10_pfa", "log10_pmiss", "k_needed"];
     columns.extend((fuse.false_alarm_limits.len() > 1).then_some("pfa_limit"));
-    common.rows(device.description(), &columns).print(&report.rows)
+    if !args.kinds {
+        common.rows(device.description(), &columns).print(&report.rows)?;
+        if common.format != Format::Table || report.kinds.is_empty() {
+            return Ok(());
+        }
+        if report.kinds.len() > SHOWN_KINDS {
+            common.note("--kinds shows each kind's weight");
+            return Ok(());
+        }
+        console::print("\n")?;
+    }
+    let without =
+        if fuse.false_alarm_limits.is_empty() { "log10_pe_without" } else { "log10_pmiss_without" };
+    let columns =
+        ["kind", "count", "gamma0", "gamma1", "weight0", "weight1", without, "log10_loss"];
+    common.rows(device.description(), &columns).print(&report.kinds)
 }

@@ -4,7 +4,7 @@ use crate::args::{self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArg
 use crate::console;
 use crate::observer::{Layout, Screen};
 use ddq_gpu::ops::{Detector, Shard, Solve, Sweep, SweepReport};
-use ddq_gpu::{Method, Result};
+use ddq_gpu::{Method, Result, SensorNetwork};
 use std::path::PathBuf;
 
 /// Train, then give the error against the number of sensors and the SNR
@@ -15,16 +15,17 @@ use std::path::PathBuf;
   ddq-gpu sweep --model energy:10 --snr -5,0 --k-max 100 --pfa 1e-3
   ddq-gpu sweep --model tone:5 --fading rayleigh --snr 3 --k 10 --pfa 1e-4:x2:0.9 --methods or,and,optimal --out roc
   ddq-gpu sweep --model tone:100 --k 1,10,100 --pfa 0.01 --target-error 0.1 --solve snr
+  ddq-gpu sweep --snr 0 --levels 2,3,4,8 --k-max 100 --out bits
   ddq-gpu sweep readings.csv --label event --target-error 1e-6
 
 Without --snr, a model is swept at -5, 0 and 5 dB.")]
 pub struct Args {
     #[command(flatten)]
     sizes: Sizes,
-    /// The number of sensors that the quantizer is trained for
-    #[arg(long, value_name = "K", default_value = "20", value_parser = args::one_size, allow_hyphen_values = true)]
-    k_train: u32,
-    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized, or, and, votes:N [default: the first three; on a recording, two; for --solve snr, optimal]
+    /// The number of sensors that the quantizer is trained for [default: 20, or the network's own]
+    #[arg(long, value_name = "K", value_parser = args::one_size, allow_hyphen_values = true)]
+    k_train: Option<u32>,
+    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized, chair-varshney, or, and, votes:N [default: the first three; on a recording, two; for --solve snr, optimal]
     #[arg(long, value_name = "LIST", value_parser = |text: &str| args::names(text, str::parse::<Method>))]
     methods: Option<List<Method>>,
     /// What to find for --target-error
@@ -61,6 +62,7 @@ pub struct Args {
 fn request(args: Args, common: &Common) -> Result<Sweep> {
     let mut sweep = Sweep::default();
     sweep.recording = args.source.recording(common, &[])?;
+    sweep.network = args.source.network(common)?;
     sweep.tables = args.source.tables()?;
     sweep.models = args.source.models();
     sweep.fadings = args.source.fading.unwrap_or_default();
@@ -71,7 +73,9 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.methods = args.methods.unwrap_or_default();
     sweep.detector = args.detector;
     sweep.log10_target_error = args.goal.log10_target;
-    sweep.training = args.training.settings(args.k_train, &args.goal);
+    let usual_k = sweep.network.as_ref().map_or(sweep.training.k, SensorNetwork::sensors);
+    sweep.training = args.training.settings(args.k_train.unwrap_or(usual_k), &args.goal);
+    sweep.levels = args.training.levels.unwrap_or_default();
     sweep.false_alarm_limits = args.goal.pfa.unwrap_or_default();
     sweep.solve = args.solve;
     sweep.simulation = args.simulation.settings();
@@ -91,6 +95,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             "priors",
             "fadings",
             "pfa_limits",
+            "levels",
             "snrs",
             "seeds",
             "cells",

@@ -12,11 +12,13 @@ use std::path::PathBuf;
 #[command(after_help = "Examples:
   ddq-gpu train --model laplace --snr 0 --out design.json
   ddq-gpu train readings.csv --label event --features level,pitch --out design.json
+  ddq-gpu train --model gaussian --levels 4 --out design.json
+  ddq-gpu train --network kinds.csv --out design.json
   ddq-gpu train --h0 idle.npy --h1 busy.npy --k 50 --pfa 1e-3 --out design.json
 
 Without --snr, a model is trained at 0 dB.")]
 pub struct Args {
-    /// The number of sensors [default: 20, or as many as --sensors names]
+    /// The number of sensors [default: 20, or as many as --sensors or --network has]
     #[arg(long, value_parser = args::one_size, allow_hyphen_values = true)]
     k: Option<u32>,
     /// The design file to write
@@ -39,11 +41,14 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
     train.settings.seed = common.one_seed()?.unwrap_or(train.settings.seed);
     train.settings.false_alarm_limit = args::single("--pfa", &args.goal.pfa)?;
+    train.settings.levels =
+        args::single("--levels", &args.training.levels)?.unwrap_or(train.settings.levels);
+    train.other_inputs = args.source.table_files();
     train.log10_target_error = args.goal.log10_target;
     train.out = Some(args.out.clone());
     train.plots = args.plots;
 
-    let figures = design_columns(train.source.recording(), train.settings.false_alarm_limit);
+    let figures = design_columns(train.source.has_recordings(), train.settings.false_alarm_limit);
     let columns = [&["k", "method"], &figures[..], &["log10_detector_kl", "measured_pe"]].concat();
     let mut device = common.open()?;
     let mut screen = Screen::new(common, Layout::Columns(columns));

@@ -6,12 +6,15 @@ mod divergence;
 mod fusion;
 mod rows;
 mod strata;
+mod sums;
 mod tilted;
 
 use super::jobs::*;
-use super::{Description, Engine, Meanwhile};
+use super::{Description, DirectSumJob, Engine, Meanwhile, TakeSums, TiltedSumJob};
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
+use crate::math::weighted::map_error::Saddle;
+use crate::math::weighted::series::{Series, SeriesSum};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use rayon::prelude::*;
@@ -77,6 +80,20 @@ impl Cpu {
 /// Trials for one thread: whole vectors of them.
 fn trials_per_part(draws: u32) -> u32 {
     THREAD_DRAWS.div_ceil(draws).next_multiple_of(LANES as u32)
+}
+
+/// The sums of `trials` trials from `first` on, as `fill` gives them for some at a time.
+fn sums_of_trials(
+    first: u32,
+    trials: u32,
+    sensors: u32,
+    fill: impl Fn(u32, &mut [u32]) + Sync,
+) -> Vec<u32> {
+    let mut sums = vec![0; trials as usize];
+    let size = trials_per_part(sensors);
+    let parts = sums.par_chunks_mut(size as usize).enumerate();
+    parts.for_each(|(part, sums)| fill(first + part as u32 * size, sums));
+    sums
 }
 
 impl Engine for Cpu {
@@ -200,6 +217,45 @@ impl Engine for Cpu {
             total
         };
         jobs.par_iter().map(simulate).collect_into_vec(sums);
+        Ok(())
+    }
+
+    fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>> {
+        Ok(series.par_iter().map(|series| series.sum()).collect())
+    }
+
+    fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
+        Ok(networks.par_iter().map(|network| network.parts()).collect())
+    }
+
+    fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {
+        for (index, job) in jobs.iter().enumerate() {
+            let fill =
+                |first, sums: &mut [u32]| with_simd!(simd => sums::tilted(simd, job, first, sums));
+            take(
+                index,
+                job.first_trial,
+                &sums_of_trials(job.first_trial, job.trials, job.sensors, fill),
+            );
+        }
+        Ok(())
+    }
+
+    fn direct_sums(
+        &mut self,
+        sampler: &Sampler,
+        lines: &[TableLine],
+        jobs: &[DirectSumJob],
+        take: TakeSums,
+    ) -> Result<()> {
+        for (index, job) in jobs.iter().enumerate() {
+            let fill = |first, sums: &mut [u32]| with_simd!(simd => sums::direct(simd, sampler, lines, job, first, sums));
+            take(
+                index,
+                job.first_trial,
+                &sums_of_trials(job.first_trial, job.trials, job.sensors, fill),
+            );
+        }
         Ok(())
     }
 }

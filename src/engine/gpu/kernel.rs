@@ -13,10 +13,12 @@ pub const LANE_ROWS: usize = 64;
 pub const HELD_LINES: u32 = 6;
 /// The invocations that share a job of simulation.
 pub const TRIAL_LANES: u32 = 64;
+/// The trials of each of them, where it reports each one's sum.
+pub const LANE_TRIALS: u32 = 4;
 /// The most workgroups that share a mini-batch. Each writes a whole gradient, for Adam to read.
 pub const PARTS: usize = 8;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
-const LOOP_BUDGET: usize = 60_000;
+pub const LOOP_BUDGET: usize = 60_000;
 
 macro_rules! shaders {
     ($($name:literal),+) => {
@@ -56,6 +58,10 @@ pub enum Kernel {
     Divergence,
     Direct { sampler: SamplerCase, held: bool },
     Tilted,
+    WeightedTail,
+    MapError { symbols: u32 },
+    TiltedSums { symbols: u32 },
+    DirectSums(SamplerCase),
 }
 
 /// How a kernel's jobs map to workgroups and outcomes.
@@ -108,8 +114,15 @@ impl Kernel {
                 let kernel = Self::Direct { sampler, held };
                 all.push((format!("direct {name} {lookup}"), kernel));
             }
+            all.push((format!("direct_sums {name}"), Self::DirectSums(sampler)));
         }
         all.push(("tilted".into(), Self::Tilted));
+        all.push(("weighted_tail".into(), Self::WeightedTail));
+        for symbols in [2, 4, 8, 16] {
+            for kernel in [Self::MapError { symbols }, Self::TiltedSums { symbols }] {
+                all.push((format!("{} {symbols}", kernel.name()), kernel));
+            }
+        }
         all
     }
 
@@ -128,6 +141,10 @@ impl Kernel {
             Self::Divergence => "divergence",
             Self::Direct { .. } => "direct",
             Self::Tilted => "tilted",
+            Self::WeightedTail => "weighted_tail",
+            Self::MapError { .. } => "map_error",
+            Self::TiltedSums { .. } => "tilted_sums",
+            Self::DirectSums(_) => "direct_sums",
         }
     }
 
@@ -161,6 +178,13 @@ impl Kernel {
             (Self::Pieces | Self::Fusion, _) => Geometry::job_per_invocation(5),
             (Self::Divergence, _) => Geometry::job_per_invocation(2),
             (Self::Direct { .. }, _) => Geometry::job_per_group(TRIAL_LANES as usize, 2),
+            (Self::WeightedTail, _) => Geometry::job_per_invocation(6),
+            (Self::MapError { symbols }, _) => {
+                Geometry::job_per_invocation(2 * symbols as usize + 1)
+            }
+            (Self::TiltedSums { .. } | Self::DirectSums(_), _) => {
+                Geometry::job_per_group(TRIAL_LANES as usize, LANE_TRIALS as usize + 1)
+            }
             (Self::Strata, _) => Geometry::job_per_invocation(3),
             (Self::Tilted, _) => Geometry::job_per_group(TRIAL_LANES as usize, 4),
             (Self::StepLoss(packed) | Self::StepAdam(packed), _) => {
@@ -198,8 +222,11 @@ impl Kernel {
 
     /// The WGSL: size constants, shared includes and the kernel's own file.
     pub fn source(self, profile: Profile) -> String {
-        let mut constants =
-            vec![("TABLE_WIDTH", TABLE_WIDTH), ("LANES", self.geometry(profile).lanes)];
+        let mut constants = vec![
+            ("TABLE_WIDTH", TABLE_WIDTH),
+            ("LANES", self.geometry(profile).lanes),
+            ("LANE_TRIALS", LANE_TRIALS as usize),
+        ];
         if let Some(packed) = self.packed() {
             constants.extend([
                 ("INPUTS", packed.inputs()),
@@ -221,12 +248,17 @@ impl Kernel {
         if let Self::StepGradient { drawn, .. } = self {
             constants.push(("DRAWN", drawn.into()));
         }
-        if let Self::Direct { sampler, held } = self {
+        if let Self::MapError { symbols } | Self::TiltedSums { symbols } = self {
+            constants.push(("SYMBOLS", symbols as usize));
+        }
+        if let Self::Direct { held, .. } = self {
+            constants.push(("HELD", if held { HELD_LINES as usize } else { 1 }));
+        }
+        if let Self::Direct { sampler, .. } | Self::DirectSums(sampler) = self {
             constants.extend([
                 ("NOISE", sampler.noise as usize),
                 ("FADING", sampler.fading as usize),
                 ("NOISE_COUNTERS", Noise::COUNTERS as usize),
-                ("HELD", if held { HELD_LINES as usize } else { 1 }),
             ]);
         }
         let body = match (self, self.form(profile)) {
@@ -268,12 +300,18 @@ impl Kernel {
                 shaders!("include/random", "include/noise", "include/reading", "direct")
             }
             (Self::Tilted, _) => shaders!("include/random", "tilted"),
+            (Self::WeightedTail, _) => shaders!("include/phasor", "weighted_tail"),
+            (Self::MapError { .. }, _) => shaders!("include/phasor", "map_error"),
+            (Self::TiltedSums { .. }, _) => shaders!("include/random", "tilted_sums"),
+            (Self::DirectSums(_), _) => {
+                shaders!("include/random", "include/noise", "include/reading", "direct_sums")
+            }
         };
         let mut source = format!("const CERTAIN = {CERTAIN:?};\n");
         for (name, value) in constants {
             let _ = writeln!(source, "const {name} = {value}u;");
         }
-        source + ELEMENTARY + shaders!("include/job") + body
+        source + ELEMENTARY + shaders!("include/functions", "include/job") + body
     }
 }
 

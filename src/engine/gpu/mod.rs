@@ -14,6 +14,7 @@ mod resources;
 mod tests;
 mod training;
 mod training_buffers;
+mod weighted;
 
 pub use adapter::{Adapter, adapters, mesa_selects_a_device};
 #[cfg(test)]
@@ -22,8 +23,12 @@ pub use kernel::Kernel;
 pub use pci::PciAddress;
 
 use super::jobs::*;
-use super::{Description, Engine, Meanwhile, Profile, Trainer};
+use super::{
+    Description, DirectSumJob, Engine, Meanwhile, Profile, TakeSums, TiltedSumJob, Trainer,
+};
 use crate::error::Result;
+use crate::math::weighted::map_error::Saddle;
+use crate::math::weighted::series::{Series, SeriesSum};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use bytemuck::cast_slice;
@@ -276,5 +281,27 @@ impl Engine for Gpu {
                 sums[owner] += TiltedSums { sum, squares, hits };
             }
         })
+    }
+
+    fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>> {
+        self.sum_series(series)
+    }
+
+    fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
+        self.integrate(networks)
+    }
+
+    fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {
+        self.draw_tilted_sums(jobs, take)
+    }
+
+    fn direct_sums(
+        &mut self,
+        sampler: &Sampler,
+        lines: &[TableLine],
+        jobs: &[DirectSumJob],
+        take: TakeSums,
+    ) -> Result<()> {
+        self.draw_direct_sums(sampler, lines, jobs, take)
     }
 }

@@ -2,6 +2,7 @@
 
 use super::queue::HEADER_BYTES;
 use super::training::{Report, StepJob};
+use super::weighted::{MapErrorJob, TailJob, TailOutcome};
 use super::*;
 use crate::engine::tests::open_gpu;
 use crate::engine::{Profile, Step, StepBatch};
@@ -157,6 +158,46 @@ fn shared_structs_have_the_same_layout_in_rust() {
     same!(adam, "Job", StepJob { network, first_row, first_outcome, batches, step });
     same!(adam, "Report", Report { gains, ln_loss, completion });
     same!(Kernel::Fusion, "FusionJob", FusionJob { pair, k, threshold });
+    same!(
+        Kernel::WeightedTail,
+        "Job",
+        TailJob { first_texel, texels, first_frequency, frequencies, shift, threshold, loss }
+    );
+    same!(
+        Kernel::WeightedTail,
+        "Outcome",
+        TailOutcome { sum, sizes, ln_size, phase, radians } + "completion"
+    );
+    same!(
+        Kernel::MapError { symbols: 4 },
+        "Job",
+        MapErrorJob { first_texel, kinds, kind, first_node, nodes, power, spacing, excess, taper }
+    );
+    same!(
+        Kernel::TiltedSums { symbols: 4 },
+        "Job",
+        TiltedSumJob { key, first_trial, trials, sensors, unused, bounds, rises }
+    );
+    same!(
+        Kernel::DirectSums(SamplerCase { noise: 0, fading: 0 }),
+        "Job",
+        DirectSumJob {
+            key,
+            event_key,
+            first_trial,
+            trials,
+            sensors,
+            prior,
+            location,
+            scale,
+            parameters,
+            flip,
+            bits,
+            first_line,
+            lines,
+            weights
+        }
+    );
     same!(Kernel::Fusion, "TailSum", TailSum { sum, upward });
     same!(
         Kernel::Divergence,

@@ -4,11 +4,10 @@ use super::{Estimator, Experiment, Round, SimulationKind, Tally};
 use crate::design::BitRule;
 use crate::engine::{DirectJob, Engine, MAX_TABLE_LINES, TableLine};
 use crate::error::Result;
-use crate::math::LogProb;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
-use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
+use crate::math::weighted::symbols::gray;
 use crate::network::{BoundedLine, Pieces, Scaling};
 use crate::source::{Densities, Sampler};
 
@@ -20,8 +19,8 @@ const SATURATED: f64 = 23.0;
 pub struct Sensor {
     pub sampler: Sampler,
     /// Of the scaled reading, under each hypothesis.
-    location: [f32; 2],
-    scale: [f32; 2],
+    pub location: [f32; 2],
+    pub scale: [f32; 2],
     squash: f32,
     pub lines: Vec<TableLine>,
 }
@@ -74,6 +73,36 @@ impl Sensor {
         Self::with_lines(densities, frame, lines.collect())
     }
 
+    /// With several rising cuts. Each line's value is the word that is sent there.
+    pub fn with_levels(
+        densities: &Densities,
+        scaling: Scaling,
+        score: &Pieces,
+        cuts: &[f64],
+    ) -> Self {
+        let frame = densities.frame();
+        let mut symbol = 0;
+        // Where the symbol changes, and whether it rises there.
+        let mut changes = Vec::new();
+        for &cut in cuts {
+            let region = score
+                .above(cut)
+                .mapped(|input| (scaling.invert(input) - frame.centre) / frame.scale);
+            symbol += u32::from(region.starts_inside);
+            changes.extend(
+                region.intervals().skip(1).map(|interval| (interval.start, interval.inside)),
+            );
+        }
+        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let mut lines =
+            vec![TableLine { value: gray(symbol) as f32, ..certain(f64::NEG_INFINITY, false) }];
+        for (start, rises) in changes {
+            symbol = if rises { symbol + 1 } else { symbol - 1 };
+            lines.push(TableLine { value: gray(symbol) as f32, ..certain(start, false) });
+        }
+        Self::with_lines(densities, frame, lines)
+    }
+
     fn with_lines(densities: &Densities, scaling: Scaling, lines: Vec<TableLine>) -> Self {
         let placements = [0, 1].map(|h| densities.placement(h));
         Self {
@@ -122,10 +151,8 @@ pub struct Direct {
     errors: u32,
 }
 
-impl Estimator for Direct {
-    const KIND: SimulationKind = SimulationKind::Direct;
-
-    fn new(goal: &Goal, experiment: &Experiment) -> Self {
+impl Direct {
+    pub fn new(goal: &Goal, experiment: &Experiment) -> Self {
         let sensor = experiment
             .sensor
             .as_ref()
@@ -136,6 +163,10 @@ impl Estimator for Direct {
             errors: 0,
         }
     }
+}
+
+impl Estimator for Direct {
+    const KIND: SimulationKind = SimulationKind::Direct;
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
         let most_lines =
@@ -163,12 +194,6 @@ impl Estimator for Direct {
     }
 
     fn tally(&self, trials: u32) -> Tally {
-        let interval = clopper_pearson(self.errors.into(), trials).map(|rate| LogProb(rate.ln_one));
-        let share = LogProb((f64::from(self.errors) / f64::from(trials)).ln());
-        Tally {
-            estimate: if self.errors == 0 { interval[1] } else { share },
-            interval,
-            errors: self.errors,
-        }
+        Tally::of_errors(self.errors, trials)
     }
 }

@@ -4,6 +4,7 @@ mod direct;
 #[cfg(test)]
 mod tests;
 mod tilted;
+pub mod weighted;
 
 pub use direct::Sensor;
 
@@ -11,6 +12,7 @@ use crate::engine::{Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS};
 use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
+use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rates};
 use serde::{Deserialize, Serialize};
@@ -121,9 +123,17 @@ enum Next {
 trait Estimator: Sized {
     const KIND: SimulationKind;
 
-    fn new(goal: &Goal, experiment: &Experiment) -> Self;
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()>;
     fn tally(&self, trials: u32) -> Tally;
+}
+
+impl Tally {
+    /// Of plain trials, with Clopper and Pearson's interval.
+    fn of_errors(errors: u32, trials: u32) -> Self {
+        let interval = clopper_pearson(errors.into(), trials).map(|rate| LogProb(rate.ln_one));
+        let share = LogProb((f64::from(errors) / f64::from(trials)).ln());
+        Self { estimate: if errors == 0 { interval[1] } else { share }, interval, errors }
+    }
 }
 
 impl Simulation {
@@ -168,11 +178,10 @@ impl Simulation {
         )
     }
 
-    fn kind_for(&self, experiment: &Experiment) -> SimulationKind {
-        let k = experiment.rule.k;
-        let possible = experiment.sensor.is_some() && k <= MAX_DIRECT_SENSORS;
-        let expected = experiment.exact.total.probability()
-            * f64::from(self.most_trials(SimulationKind::Direct, k));
+    fn kind_for(&self, k: u32, is_on_model: bool, exact: Errors) -> SimulationKind {
+        let possible = is_on_model && k <= MAX_DIRECT_SENSORS;
+        let expected =
+            exact.total.probability() * f64::from(self.most_trials(SimulationKind::Direct, k));
         match self.kind {
             SimulationKind::Direct if possible => SimulationKind::Direct,
             SimulationKind::Auto if possible && expected >= ENOUGH_ERRORS => SimulationKind::Direct,
@@ -211,27 +220,40 @@ pub fn simulate(
     experiments: &[Experiment],
 ) -> Result<Vec<Option<Simulated>>> {
     let mut results = vec![None; experiments.len()];
-    run::<direct::Direct>(engine, goal, simulation, experiments, &mut results)?;
-    run::<tilted::Tilted>(engine, goal, simulation, experiments, &mut results)?;
+    let mut directs = Vec::new();
+    let mut tilteds = Vec::new();
+    for (index, experiment) in experiments.iter().enumerate() {
+        let kind =
+            simulation.kind_for(experiment.rule.k, experiment.sensor.is_some(), experiment.exact);
+        let most = simulation.most_trials(kind, experiment.rule.k);
+        match kind {
+            SimulationKind::Direct => {
+                directs.push(Running::new(index, direct::Direct::new(goal, experiment), most))
+            }
+            SimulationKind::Tilted => {
+                tilteds.push(Running::new(index, tilted::of_count(goal, experiment), most))
+            }
+            _ => {}
+        }
+    }
+    run(engine, simulation, directs, &mut results)?;
+    run(engine, simulation, tilteds, &mut results)?;
     Ok(results)
 }
 
-/// Fills in the results of the experiments that are `T`'s kind.
+impl<T> Running<T> {
+    fn new(index: usize, state: T, most: u32) -> Self {
+        Self { index, state, done: 0, until: FIRST_ROUND.min(most), most }
+    }
+}
+
+/// Runs each until it stops, and fills in its result.
 fn run<T: Estimator>(
     engine: &mut dyn Engine,
-    goal: &Goal,
     simulation: &Simulation,
-    experiments: &[Experiment],
+    mut running: Vec<Running<T>>,
     results: &mut [Option<Simulated>],
 ) -> Result<()> {
-    let mut running = Vec::new();
-    for (index, experiment) in experiments.iter().enumerate() {
-        if simulation.kind_for(experiment) == T::KIND {
-            let most = simulation.most_trials(T::KIND, experiment.rule.k);
-            let state = T::new(goal, experiment);
-            running.push(Running { index, state, done: 0, until: FIRST_ROUND.min(most), most });
-        }
-    }
     while !running.is_empty() {
         let rounds = running.iter_mut().map(|one| Round {
             state: &mut one.state,

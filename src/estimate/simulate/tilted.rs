@@ -1,19 +1,26 @@
-//! Importance sampling of the two tails of the count, one for each kind of error.
+//! Importance sampling of the two tails of a count or a sum, one for each kind of error.
 
 use super::{Estimator, Experiment, Round, SimulationKind, Tally};
 use crate::engine::{Engine, TiltedJob, TiltedSums};
 use crate::error::Result;
 use crate::math::count_rule::CountRule;
-use crate::math::goal::Goal;
+use crate::math::goal::{Errors, Goal};
 use crate::math::interval::{Z_95, clopper_pearson};
 use crate::math::log_domain::{ln_add, ln_sub};
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rate};
+use std::ops::Range;
 
-/// The prior times P(count ≥ threshold).
-struct Tail {
-    job: TiltedJob,
-    /// The prior times the weight of the job's anchor.
+/// Draws trials of one kind of error, each weighted back to the true law.
+pub trait Draws: Sized {
+    /// The sums over each one's range of trials.
+    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<TiltedSums>>;
+}
+
+/// The prior times the chance of one kind of error.
+pub struct Tail<D> {
+    draws: D,
+    /// The prior times the unit of the trials' weights.
     ln_scale: f64,
     /// Its part of the experiment's trials.
     share: f64,
@@ -21,92 +28,112 @@ struct Tail {
     sums: TiltedSums,
 }
 
-impl Tail {
-    fn new(ln_prior: f64, rate: Rate, k: u32, threshold: u32, stream: Stream) -> Self {
-        let n = f64::from(k);
-        let anchor = threshold.max((n * rate.one()).round() as u32);
-        let wanted = (f64::from(anchor) / n).clamp(0.25 / n, 1.0 - 0.25 / n);
-        // Enough digits to put the mean count within a quarter of a deviation of the anchor.
-        let deviation = (wanted * (1.0 - wanted) / n).sqrt();
-        let digits =
-            ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(TiltedJob::MAX_DIGITS);
-        let whole = f64::from(1 << digits);
-        let numerator = (wanted * whole).round().clamp(1.0, whole - 1.0);
-        let tilted = Rate::new(numerator / whole);
-        let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one)
-            + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
-        let job = TiltedJob {
-            key: stream.key(),
-            first_trial: 0,
-            trials: 0,
-            k,
-            threshold,
-            numerator: numerator as u32,
-            digits,
-            anchor,
-            tilt: (tilted.logit() - rate.logit()) as f32,
-        };
-        Self {
-            job,
-            ln_scale: ln_prior + ln_weight,
-            share: 1.0,
-            trials: 0,
-            sums: TiltedSums::default(),
-        }
+impl<D> Tail<D> {
+    pub fn new(draws: D, ln_scale: f64) -> Self {
+        Self { draws, ln_scale, share: 1.0, trials: 0, sums: TiltedSums::default() }
     }
 }
 
-pub struct Tilted {
-    tails: Vec<Tail>,
+impl Draws for TiltedJob {
+    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<TiltedSums>> {
+        let jobs = wanted.iter().map(|(job, trials)| Self {
+            first_trial: trials.start,
+            trials: trials.len() as u32,
+            ..**job
+        });
+        let mut sums = Vec::new();
+        engine.tilted(&Vec::from_iter(jobs), &mut sums)?;
+        Ok(sums)
+    }
 }
 
-impl Estimator for Tilted {
-    const KIND: SimulationKind = SimulationKind::Tilted;
+/// The prior times P(count ≥ threshold).
+fn tail_of_count(
+    ln_prior: f64,
+    rate: Rate,
+    k: u32,
+    threshold: u32,
+    stream: Stream,
+) -> Tail<TiltedJob> {
+    let n = f64::from(k);
+    let anchor = threshold.max((n * rate.one()).round() as u32);
+    let wanted = (f64::from(anchor) / n).clamp(0.25 / n, 1.0 - 0.25 / n);
+    // Enough digits to put the mean count within a quarter of a deviation of the anchor.
+    let deviation = (wanted * (1.0 - wanted) / n).sqrt();
+    let digits =
+        ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(TiltedJob::MAX_DIGITS);
+    let whole = f64::from(1 << digits);
+    let numerator = (wanted * whole).round().clamp(1.0, whole - 1.0);
+    let tilted = Rate::new(numerator / whole);
+    let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one)
+        + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
+    let job = TiltedJob {
+        key: stream.key(),
+        first_trial: 0,
+        trials: 0,
+        k,
+        threshold,
+        numerator: numerator as u32,
+        digits,
+        anchor,
+        tilt: (tilted.logit() - rate.logit()) as f32,
+    };
+    Tail::new(job, ln_prior + ln_weight)
+}
 
-    fn new(goal: &Goal, experiment: &Experiment) -> Self {
-        let [h0, h1] = goal.received(experiment.rates).map(Rate::finite);
-        let priors = goal.ln_priors();
-        let CountRule { k, threshold } = experiment.rule;
-        // A miss is a false alarm of the opposite bit.
-        let rates = [h0, h1.inverted()];
-        let thresholds = [threshold, k + 1 - threshold];
-        let mut tails = Vec::new();
-        // A threshold past k is never reached.
-        for h in (0..2).filter(|&h| thresholds[h] <= k) {
-            tails.push(Tail::new(
-                priors[h],
-                rates[h],
-                k,
-                thresholds[h],
-                experiment.stream.with(h as u64),
-            ));
-        }
+pub fn of_count(goal: &Goal, experiment: &Experiment) -> Tilted<TiltedJob> {
+    let [h0, h1] = goal.received(experiment.rates).map(Rate::finite);
+    let priors = goal.ln_priors();
+    let CountRule { k, threshold } = experiment.rule;
+    // A miss is a false alarm of the opposite bit.
+    let rates = [h0, h1.inverted()];
+    let thresholds = [threshold, k + 1 - threshold];
+    let mut tails = Vec::new();
+    // A threshold past k is never reached.
+    for h in (0..2).filter(|&h| thresholds[h] <= k) {
+        tails.push(tail_of_count(
+            priors[h],
+            rates[h],
+            k,
+            thresholds[h],
+            experiment.stream.with(h as u64),
+        ));
+    }
+    Tilted::new(tails, goal, experiment.exact)
+}
+
+pub struct Tilted<D> {
+    tails: Vec<Tail<D>>,
+}
+
+impl<D> Tilted<D> {
+    /// From the false alarm's tail and the miss's, or whichever one can happen. The `exact` errors
+    /// share out the trials.
+    pub fn new(mut tails: Vec<Tail<D>>, goal: &Goal, exact: Errors) -> Self {
         if let [false_alarm, _] = &mut tails[..] {
-            let exact = experiment.exact;
-            let share = (priors[0] + exact.false_alarm.ln() - exact.total.ln()).exp();
+            let share = (goal.ln_priors()[0] + exact.false_alarm.ln() - exact.total.ln()).exp();
             false_alarm.share = if share >= 0.1 { share.min(0.9) } else { 0.1 };
         }
         Self { tails }
     }
+}
+
+impl<D: Draws> Estimator for Tilted<D> {
+    const KIND: SimulationKind = SimulationKind::Tilted;
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
-        let mut jobs = Vec::new();
-        let mut sums = Vec::new();
+        let mut wanted = Vec::new();
         for Round { state, done, trials } in &mut *rounds {
             let mut left = *done + *trials;
             let others = state.tails.len() as u32 - 1;
             for (place, tail) in (0..).zip(&mut state.tails) {
                 let until = ((f64::from(left) * tail.share) as u32).clamp(1, left + place - others);
-                jobs.push(TiltedJob {
-                    first_trial: tail.trials,
-                    trials: until - tail.trials,
-                    ..tail.job
-                });
+                wanted.push((&tail.draws, tail.trials..until));
                 tail.trials = until;
                 left -= until;
             }
         }
-        engine.tilted(&jobs, &mut sums)?;
+        let sums = D::run(engine, &wanted)?;
         let tails = rounds.iter_mut().flat_map(|round| &mut round.state.tails);
         tails.zip(sums).for_each(|(tail, sums)| tail.sums += sums);
         Ok(())

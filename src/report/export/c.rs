@@ -1,7 +1,7 @@
 //! One C99 header that allocates nothing and calls no library.
 
 use super::Exporter;
-use crate::design::Quantizer;
+use crate::design::{CountDesign, Encoder, Form, Quantizer};
 use crate::error::{Result, require};
 use crate::network::{Activation, Interval};
 use crate::storage::PROGRAM;
@@ -21,13 +21,13 @@ fn string_literal(text: &str) -> String {
     format!("\"{}\"", text.bytes().take(1000).map(escaped).collect::<String>())
 }
 
-fn float(value: f64) -> String {
+pub(super) fn float(value: f64) -> String {
     // Compilers warn of a literal that underflows or overflows.
     let value = if value.abs() < 1.2e-38 { 0.0 } else { (value as f32).clamp(f32::MIN, f32::MAX) };
     format!("{value:e}f")
 }
 
-fn array(kind: &str, name: &str, literals: impl Iterator<Item = String>) -> String {
+pub(super) fn array(kind: &str, name: &str, literals: impl Iterator<Item = String>) -> String {
     let literals: Vec<_> = literals.collect();
     let lines: String =
         literals.chunks(6).map(|line| format!("    {},\n", line.join(", "))).collect();
@@ -42,48 +42,62 @@ impl Exporter<'_> {
                 && stem.chars().all(|c| c.is_ascii_alphanumeric() || c == '_'),
             "the prefix {prefix:?} is no C name; use a letter, then letters, digits or underscores"
         );
-        let design = self.design;
-        let quantizer = match self.quantizer {
-            Quantizer::Tuned if design.features.len() == 1 => self.comparisons(),
-            Quantizer::Tuned => {
-                self.network() + &quantize(&format!("ddq_logit(x) > {}", float(design.cut)))
-            }
-            Quantizer::Learned => self.network() + DITHER,
+        let (header, names) = match &self.design.0 {
+            Form::Count(design) => (self.count_header(design), vec![&design.features]),
+            Form::Weighted(design) => (
+                self.weighted_header(design),
+                design.kinds.iter().map(|kind| &kind.features).collect(),
+            ),
         };
-        let names: Vec<_> = design.features.iter().map(|name| string_literal(name)).collect();
-        let header = HEADER
-            .replace("$quantizer", &quantizer)
+        let header = header
             .replace("$program", PROGRAM)
-            .replace("$kind", if self.quantizer == Quantizer::Tuned { "tuned" } else { "learned" })
             .replace("$reading", if self.double { "double" } else { "float" })
-            .replace("$features", &design.features.len().to_string())
-            .replace("$sensors", &design.settings.k.to_string())
-            .replace("$threshold", &design.threshold(self.quantizer).to_string());
+            .replace("$sensors", &self.design.settings().k.to_string())
+            .replace("$threshold", &self.design.least_sum(self.quantizer).to_string());
         let rename = |text: &str| {
             text.split("DDQ_")
                 .map(|part| part.replace("ddq_", &format!("{stem}_")))
                 .collect::<Vec<_>>()
         };
         // The names go in last, so that nothing in them is taken for a placeholder.
-        Ok(rename(&header)
-            .join(&format!("{}_", stem.to_uppercase()))
-            .replace("$names", &names.join(", \\\n    ")))
+        let header = rename(&header).join(&format!("{}_", stem.to_uppercase()));
+        let lists = names.into_iter().map(|names| {
+            Vec::from_iter(names.iter().map(|name| string_literal(name))).join(", \\\n    ")
+        });
+        let parts = header.split("$names").zip(lists.chain([String::new()]));
+        Ok(parts.map(|(code, list)| code.to_string() + &list).collect())
+    }
+
+    fn count_header(&self, design: &CountDesign) -> String {
+        let encoder = &design.encoder;
+        let is_learned = self.quantizer == Quantizer::Learned;
+        let quantizer = match self.quantizer {
+            Quantizer::Tuned if design.features.len() == 1 => {
+                quantize(&self.comparisons(encoder, design.cut, "\n        || "))
+            }
+            Quantizer::Tuned => {
+                self.network(encoder, false)
+                    + &quantize(&format!("ddq_logit(x) > {}", float(design.cut)))
+            }
+            Quantizer::Learned => self.network(encoder, true) + DITHER,
+        };
+        HEADER
+            .replace("$quantizer", &quantizer)
+            .replace("$kind", if is_learned { "learned" } else { "tuned" })
+            .replace("$features", &design.features.len().to_string())
     }
 
     fn reading(&self, value: f64) -> String {
         if self.double { format!("{:e}", value.clamp(f64::MIN, f64::MAX)) } else { float(value) }
     }
 
-    fn comparisons(&self) -> String {
-        let region = self.design.encoder.readings_above(self.design.cut);
+    /// Whether a scalar reading's logit exceeds `cut`, with `or` between the tests of its intervals.
+    pub(super) fn comparisons(&self, encoder: &Encoder, cut: f64, or: &str) -> String {
+        let region = encoder.readings_above(cut);
         let ones =
             region.intervals().filter(|interval| interval.inside && interval.start < interval.end);
         let tests: Vec<_> = ones.map(|interval| self.is_within(interval)).collect();
-        quantize(&if tests.is_empty() {
-            "((void)x, 0)".into()
-        } else {
-            tests.join("\n        || ")
-        })
+        if tests.is_empty() { "((void)x, 0)".into() } else { tests.join(or) }
     }
 
     fn is_within(&self, Interval { start, end, .. }: Interval) -> String {
@@ -97,9 +111,8 @@ impl Exporter<'_> {
         }
     }
 
-    fn network(&self) -> String {
-        let scaling = &self.design.encoder.scaling;
-        let network = &self.design.encoder.network;
+    /// `ddq_logit` with its tables.
+    pub(super) fn network(&self, Encoder { scaling, network }: &Encoder, dithers: bool) -> String {
         let shape = &network.shape;
         let widths = shape.layers().map(|layer| layer.inputs).chain([1]);
         let mut weights = Vec::new();
@@ -124,8 +137,7 @@ impl Exporter<'_> {
             true => "(sum > 0.0f ? 1.0f : -1.0f) * (2.0f / (1.0f + ddq_decay(2.0f * sum)) - 1.0f)",
             false => "sum > 0.0f ? sum : 0.0f",
         };
-        let exponential =
-            if tanh || self.quantizer == Quantizer::Learned { EXPONENTIAL } else { "" };
+        let exponential = if tanh || dithers { EXPONENTIAL } else { "" };
         let code = NETWORK
             .replace(
                 "$widest",

@@ -1,9 +1,10 @@
 //! A design as code for other tools.
 
 mod c;
+mod c_weighted;
 mod onnx;
 
-use crate::design::{Design, Quantizer};
+use crate::design::{Design, Encoder, Form, Quantizer};
 
 /// One of a design's quantizers, to be exported.
 pub struct Exporter<'a> {
@@ -16,7 +17,14 @@ pub struct Exporter<'a> {
 impl Exporter<'_> {
     /// A feature whose spread f32 cannot resolve to a thousandth.
     pub fn feature_beyond_float(&self) -> Option<&str> {
-        let mut features = self.design.features.iter().zip(&self.design.encoder.scaling);
+        let kinds: Vec<(&[String], &Encoder)> = match &self.design.0 {
+            Form::Count(design) => vec![(&design.features, &design.encoder)],
+            Form::Weighted(design) => {
+                design.kinds.iter().map(|kind| (&kind.features[..], &kind.encoder)).collect()
+            }
+        };
+        let mut features =
+            kinds.into_iter().flat_map(|(names, encoder)| names.iter().zip(&encoder.scaling));
         let beyond = features
             .find(|(_, s)| s.centre.abs() > 1e4 * s.scale || !(1e-30..1e30).contains(&s.scale));
         beyond.filter(|_| !self.double).map(|(name, _)| name.as_str())

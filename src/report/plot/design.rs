@@ -3,13 +3,16 @@
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use super::results::source_label;
-use crate::design::{Design, Quantizer};
+use crate::design::{CountDesign, Encoder, Quantizer, Task, WeightedDesign};
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
+use crate::math::subsample::thinned;
 use crate::report::text::printable;
 use crate::source::{Densities, Origin, Source, Survival};
 
 const POINTS: usize = 600;
+/// Kinds of sensor that get a panel.
+const MOST_KINDS: usize = 4;
 const BINS: usize = 60;
 /// An edge is shown if this share of a hypothesis's ones or zeros lies beyond it.
 const TELLING_SHARE: f64 = 1e-4;
@@ -32,15 +35,16 @@ fn widened([low, high]: [f64; 2], share: f64) -> [f64; 2] {
 }
 
 impl<'a> Population<'a> {
-    fn new(design: &Design, source: &'a Source) -> Self {
+    fn new(encoder: &Encoder, source: &'a Source) -> Self {
         let recording = match &source.origin {
             Origin::Model { densities, .. } => return Self::Model(densities),
             Origin::Recording(recording) => recording,
+            Origin::Network { .. } => unreachable!("each kind of a network has a panel of its own"),
         };
         Self::Values([0, 1].map(|h| {
             let mut values = match recording.features() {
                 1 => (0..recording.count(h)).map(|i| recording.observation(h, i)[0]).collect(),
-                _ => design.encoder.logits(recording.count(h), |i| recording.observation(h, i)),
+                _ => encoder.logits(recording.count(h), |i| recording.observation(h, i)),
             };
             values.sort_unstable_by(f64::total_cmp);
             values
@@ -68,7 +72,7 @@ impl<'a> Population<'a> {
     }
 
     /// The range that also holds each of the tuned quantizer's edges that matters, if `bulk` does not.
-    fn with_far_edges(&self, design: &Design) -> Option<[f64; 2]> {
+    fn with_far_edges(&self, design: &CountDesign) -> Option<[f64; 2]> {
         if design.features.len() > 1 {
             return None;
         }
@@ -103,10 +107,10 @@ impl Survival for Population<'_> {
 
 /// The chance of a one over the two densities: a panel for each design, and a wider one beside it
 /// where an edge lies far out in a tail.
-pub fn quantizers(designs: &[(&Design, &Source)]) -> Figure {
+pub fn quantizers(designs: &[(&CountDesign, &Source)]) -> Figure {
     let mut figure = Figure::default();
     for &(design, source) in designs {
-        let population = Population::new(design, source);
+        let population = Population::new(&design.encoder, source);
         let title = source_label(&source.name(), source.snr_db());
         add_quantizer(&mut figure, title.clone(), design, &population, population.bulk());
         if let Some(range) = population.with_far_edges(design) {
@@ -117,28 +121,72 @@ pub fn quantizers(designs: &[(&Design, &Source)]) -> Figure {
     figure
 }
 
+/// The symbol over the two densities, for a few of a weighted design's kinds. `sources` has one for each
+/// kind, or one for all.
+pub fn levels(design: &WeightedDesign, sources: &[Task]) -> Figure {
+    let mut figure = Figure::default();
+    for index in thinned(&Vec::from_iter(0..design.kinds.len()), MOST_KINDS) {
+        let kind = &design.kinds[index];
+        let source = &sources[index.min(sources.len() - 1)].source;
+        let population = Population::new(&kind.encoder, source);
+        let range = population.bulk();
+        let title =
+            format!("kind {}, {}", index + 1, source_label(&source.name(), source.snr_db()));
+        let mut panel = Panel::new(
+            title,
+            (&axis_name(&kind.features), Scale::Linear),
+            ("symbol", Scale::Count),
+        );
+        add_densities(&mut figure, &mut panel, &population, range, kind.cuts.len() as f64);
+        let symbols = along(range, POINTS).map(|x| {
+            (
+                x,
+                kind.symbol(if kind.features.len() == 1 { kind.encoder.logit(&[x]) } else { x })
+                    .into(),
+            )
+        });
+        panel.add(INK, Stroke::Solid, symbols);
+        figure.key("the symbol sent", INK, Stroke::Solid);
+        figure.panels.push(panel);
+    }
+    figure
+}
+
+fn axis_name(features: &[String]) -> String {
+    match features {
+        [only] => printable(only).chars().take(50).collect(),
+        _ => "the network's logit".into(),
+    }
+}
+
+/// They reach most of the way up to `top`.
+fn add_densities(
+    figure: &mut Figure,
+    panel: &mut Panel,
+    population: &Population,
+    range: [f64; 2],
+    top: f64,
+) {
+    let outlines = [0, 1].map(|h| population.outline(h, range));
+    let peak = outlines.iter().flatten().map(|point| point.1).fold(0.0, f64::max);
+    for (h, outline) in outlines.iter().enumerate() {
+        let scaled = outline.iter().map(|&(x, density)| (x, 0.8 * top * density / peak));
+        panel.add(COLOURS[h], Stroke::Shaded, scaled.chain([(range[1], 0.0), (range[0], 0.0)]));
+        figure.key(format!("density under H{h}, rescaled"), COLOURS[h], Stroke::Shaded);
+    }
+}
+
 fn add_quantizer(
     figure: &mut Figure,
     title: String,
-    design: &Design,
+    design: &CountDesign,
     population: &Population,
     range: [f64; 2],
 ) {
     let scalar = design.features.len() == 1;
-    let name: String = if scalar {
-        printable(&design.features[0]).chars().take(50).collect()
-    } else {
-        "the network's logit".into()
-    };
-    let mut panel =
-        Panel::new(title, (&name, Scale::Linear), ("G(x), the chance of a one", Scale::Linear));
-    let outlines = [0, 1].map(|h| population.outline(h, range));
-    let peak = outlines.iter().flatten().map(|point| point.1).fold(0.0, f64::max);
-    for (h, outline) in outlines.iter().enumerate() {
-        let scaled = outline.iter().map(|&(x, density)| (x, 0.8 * density / peak));
-        panel.add(COLOURS[h], Stroke::Shaded, scaled.chain([(range[1], 0.0), (range[0], 0.0)]));
-        figure.key(format!("density under H{h}, rescaled"), COLOURS[h], Stroke::Shaded);
-    }
+    let y = ("G(x), the chance of a one", Scale::Linear);
+    let mut panel = Panel::new(title, (&axis_name(&design.features), Scale::Linear), y);
+    add_densities(figure, &mut panel, population, range, 1.0);
     for (label, quantizer, colour, stroke) in [
         ("tuned", Quantizer::Tuned, COLOURS[2], Stroke::Wide),
         ("learned", Quantizer::Learned, INK, Stroke::Solid),
@@ -154,7 +202,7 @@ fn add_quantizer(
 }
 
 /// The learned quantizer's detector beside the true posterior of its training rates.
-pub fn detectors(designs: &[&Design]) -> Figure {
+pub fn detectors(designs: &[&CountDesign]) -> Figure {
     let mut figure = Figure::default();
     for design in designs {
         let k = f64::from(design.settings.k);

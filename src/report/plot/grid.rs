@@ -1,12 +1,12 @@
 //! A sweep's figures, gathered as its cells stream past so that memory does not grow with the grid.
 
 use super::axis::Scale;
+use super::curves::CurvePlots;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use super::group::{Group, MOST_GROUPS};
 use super::heat_map::heat_map;
 use super::results::{Cost, DrawnMethod, against_k, drawn_methods};
 use super::roc;
-use super::sensing::SensingPlots;
 use crate::error::Result;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
@@ -34,7 +34,7 @@ struct Spread {
 pub struct GridPlots<'a> {
     plan: &'a Plan,
     folder: &'a Path,
-    sensing: SensingPlots<'a>,
+    across_cells: CurvePlots<'a>,
     /// Those that have been drawn.
     groups: usize,
     /// Indices of false-alarm limits.
@@ -99,7 +99,7 @@ impl<'a> GridPlots<'a> {
         Self {
             plan,
             folder,
-            sensing: SensingPlots::new(plan, folder),
+            across_cells: CurvePlots::new(plan, folder),
             groups: 0,
             limits: thinned(&Vec::from_iter(0..plan.axes().limits), MOST_LIMITS),
             curve_snrs: thinned(&snrs, CURVE_SNRS),
@@ -118,7 +118,7 @@ impl<'a> GridPlots<'a> {
         if self.plan.k.is_empty() {
             return Ok(());
         }
-        self.sensing.add(place, rows)?;
+        self.across_cells.add(place, rows)?;
         if self.plan.solve == Solve::Snr
             || self.groups == MOST_GROUPS
             || !self.limits.contains(&place.limit)

@@ -37,7 +37,7 @@ impl Group {
         group
     }
 
-    /// Those among them of one fading and false-alarm limit.
+    /// Those among them of one fading, false-alarm limit and number of levels.
     pub fn under(mut self, plan: &Plan, place: Place) -> Self {
         let axes = plan.axes();
         let fading = plan.source.fading(place.fading);
@@ -52,6 +52,13 @@ impl Group {
             if axes.limits > 1 {
                 self.suffix += &format!("-pfa{limit:?}");
             }
+        }
+        let levels = plan.levels(place.levels);
+        if levels > 2 || axes.levels > 1 {
+            self.title += &format!(", {levels} levels");
+        }
+        if axes.levels > 1 {
+            self.suffix += &format!("-levels{levels}");
         }
         self
     }

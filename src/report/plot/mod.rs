@@ -3,6 +3,7 @@
 
 mod axis;
 mod canvas;
+mod curves;
 pub mod design;
 mod figure;
 mod grid;
@@ -12,6 +13,5 @@ mod lettering;
 mod raster;
 pub mod results;
 pub mod roc;
-mod sensing;
 
 pub use grid::GridPlots;

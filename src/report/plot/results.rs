@@ -6,15 +6,16 @@ use crate::design::Recipe;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
 use crate::report::text::{number, printable};
-use crate::source::{RECORDING, table};
+use crate::source::{RECORDING, network, table};
 use plotters::style::RGBColor;
 
 /// Each method's stroke, from the bottom of a drawing to its top.
-const STROKES: [(Method, Stroke); 8] = [
+const STROKES: [(Method, Stroke); 9] = [
     (Method::Optimal, Stroke::Wide),
     (Method::Centralized, Stroke::Dashed(90, 24)),
     (Method::Majority, Stroke::Dashed(8, 16)),
     (Method::GaussianApprox, Stroke::Dashed(18, 14)),
+    (Method::ChairVarshney, Stroke::Dashed(14, 26)),
     (Method::Or, Stroke::Dashed(64, 44)),
     (Method::And, Stroke::Dashed(10, 34)),
     (Method::Learned, Stroke::Dashed(44, 22)),
@@ -91,6 +92,7 @@ pub fn snr_label(snr_db: f64) -> String {
 pub fn model_label(model: &str) -> String {
     match model {
         RECORDING => "recording".into(),
+        network::NETWORK => "unequal sensors".into(),
         // A long path keeps its end.
         _ if model.starts_with(table::PREFIX) => {
             let name = printable(model);
@@ -193,7 +195,7 @@ fn add_simulated(figure: &mut Figure, panel: &mut Panel, cell: &[Row], colour: R
 /// `None` unless some method besides `optimal` gives a line.
 fn ratios_to_optimum(cost: Cost, cells: &[Vec<Row>]) -> Option<Panel> {
     let mut panel = Panel::new(
-        "distance from the best identical quantizer",
+        "distance from the best on the true likelihood ratio",
         ("sensors K", Scale::Count),
         (&format!("{0} / optimal {0}", cost.symbol()), Scale::Log),
     );

@@ -7,7 +7,7 @@ use super::results::{MethodRows, by_method, snr_label};
 use crate::design::Roc;
 use crate::estimate::Row;
 use crate::math::count_rule::CountRule;
-use crate::math::goal::Goal;
+use crate::math::goal::{Errors, Goal};
 use crate::math::subsample::thinned;
 use crate::math::{Rate, Rates};
 use plotters::style::RGBColor;
@@ -33,16 +33,17 @@ pub fn of_rows(goal: &Goal, cells: &[Vec<Row>], best: Option<&Roc>) -> Figure {
         }
         for MethodRows { method, label, stroke, rows } in by_method(cell) {
             let row = rows[0];
-            if !method.is_trained() {
+            if !method.is_trained() || row.gamma0.is_none() {
                 figure.panels[0].add(colour, Stroke::Triangles, row.log10_pfa.zip(row.log10_pmiss));
-                figure.key("a baseline, at its own cut", INK, Stroke::Triangles);
+                let name = if method.is_trained() { "a weighted rule" } else { "a baseline" };
+                figure.key(format!("{name}, as it is"), INK, Stroke::Triangles);
             } else if let (Some(h0), Some(h1), Some(threshold)) =
                 (row.logit_gamma0, row.logit_gamma1, row.threshold)
             {
                 let line = Line {
                     goal,
                     rates: [h0, h1].map(Rate::from_logit),
-                    rule: CountRule { k, threshold },
+                    rule: CountRule { k, threshold: threshold as u32 },
                 };
                 line.add_to(&mut figure.panels[0], colour, stroke);
                 figure.key(format!("{label}, its cut fixed"), INK, stroke);
@@ -89,6 +90,30 @@ pub fn of_rates(goal: &Goal, rates: Rates, rule: CountRule) -> Figure {
     finished(figure, goal)
 }
 
+/// From the errors at rising thresholds, and at the one in use.
+pub fn of_errors(goal: &Goal, k: u32, errors: &[Errors], in_use: Errors) -> Figure {
+    let mut figure = empty(k);
+    add_stairs(&mut figure.panels[0], COLOURS[0], Stroke::Solid, errors, in_use);
+    figure.key("given", INK, Stroke::Solid);
+    finished(figure, goal)
+}
+
+/// A straight line between two thresholds would show errors that no rule has.
+fn add_stairs(
+    panel: &mut Panel,
+    colour: RGBColor,
+    stroke: Stroke,
+    errors: &[Errors],
+    in_use: Errors,
+) {
+    let point = |errors: &Errors| (errors.false_alarm.log10(), errors.miss.log10());
+    let stairs = errors
+        .windows(2)
+        .flat_map(|pair| [point(&pair[0]), (point(&pair[0]).0, point(&pair[1]).1)]);
+    panel.add(colour, stroke, stairs.chain(errors.last().map(point)));
+    panel.add(colour, Stroke::Circles, [point(&in_use)]);
+}
+
 fn empty(k: u32) -> Figure {
     let title = format!("ROC of {k} sensors");
     let panel = Panel::new(
@@ -113,12 +138,11 @@ fn finished(mut figure: Figure, goal: &Goal) -> Figure {
 
 impl Line<'_> {
     fn log10_false_alarm(&self, threshold: u32) -> f64 {
-        self.point(threshold).0
+        self.errors(threshold).false_alarm.log10()
     }
 
-    fn point(&self, threshold: u32) -> (f64, f64) {
-        let errors = self.goal.errors(self.rates, CountRule { threshold, ..self.rule });
-        (errors.false_alarm.log10(), errors.miss.log10())
+    fn errors(&self, threshold: u32) -> Errors {
+        self.goal.errors(self.rates, CountRule { threshold, ..self.rule })
     }
 
     fn add_to(&self, panel: &mut Panel, colour: RGBColor, stroke: Stroke) {
@@ -131,10 +155,7 @@ impl Line<'_> {
         let above = (near.len() as u32).saturating_sub(chosen);
         let from = (chosen.saturating_sub(2 * above + 2) as usize).min(near.len());
         let corners =
-            Vec::from_iter(thinned(&near[from..], 300).into_iter().map(|t| self.point(t)));
-        // A straight line between two thresholds would show errors that no rule has.
-        let stairs = corners.windows(2).flat_map(|pair| [pair[0], (pair[0].0, pair[1].1)]);
-        panel.add(colour, stroke, stairs.chain(corners.last().copied()));
-        panel.add(colour, Stroke::Circles, [self.point(chosen)]);
+            Vec::from_iter(thinned(&near[from..], 300).into_iter().map(|t| self.errors(t)));
+        add_stairs(panel, colour, stroke, &corners, self.errors(chosen));
     }
 }

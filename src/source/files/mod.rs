@@ -78,6 +78,41 @@ pub fn is_complete(row: &[f64]) -> bool {
     row.iter().all(|value| value.is_finite())
 }
 
+/// A cell of a table that holds names as well as numbers.
+#[derive(Default)]
+pub struct Cell {
+    /// Empty where it is missing.
+    pub text: String,
+    pub number: Option<f64>,
+}
+
+/// Takes the columns' names, and one row's cells.
+pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[Cell]) -> Result<()>;
+
+/// Hands `take` each row of a table whose first row names its columns. Returns the reader's notes.
+pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
+    dialect.check()?;
+    let (file, format) = input::open(path)?;
+    let in_file = |error: Error| Error::input(format!("{}: {error}", source_name(path)));
+    if let Signature::Text = format {
+        let notes = text::read_cells(&file, dialect, take).map_err(in_file)?;
+        return Ok(notes.iter().map(|note| format!("{}: {note}", source_name(path))).collect());
+    }
+    let rows = read(path, dialect, &Selection { max_features: 32, ..Selection::default() })?;
+    for row in rows.values.chunks(rows.names.len()) {
+        let cells = row.iter().map(|&value| match value.is_nan() {
+            true => Cell::default(),
+            false => Cell { text: value.to_string(), number: Some(value) },
+        });
+        take(&rows.names, &Vec::from_iter(cells)).map_err(in_file)?;
+    }
+    Ok(rows.notes)
+}
+
+fn source_name(path: &Path) -> String {
+    if input::is_stdin(path) { "standard input".into() } else { format!("{path:?}") }
+}
+
 /// Reads a file, or standard input for `-`, whose format is told from its content.
 pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     dialect.check()?;
@@ -89,7 +124,7 @@ pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<Fil
         Signature::Mat(order) => array::read(array::Mat::new(&file, order), dialect, selection),
         Signature::Refused(reason) => Err(Error::input(reason)),
     };
-    let source = if input::is_stdin(path) { "standard input".into() } else { format!("{path:?}") };
+    let source = source_name(path);
     let mut rows = rows.map_err(|error| Error::input(format!("{source}: {error}")))?;
     for note in &mut rows.notes {
         *note = format!("{source}: {note}");

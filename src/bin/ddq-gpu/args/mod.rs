@@ -167,6 +167,9 @@ pub struct GoalArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Training")]
 pub struct TrainingArgs {
+    /// The symbols that each sensor can send, from 2 to 16; sweep takes a list [default: 2]
+    #[arg(long, value_name = "L", value_parser = parse::levels, allow_hyphen_values = true)]
+    pub levels: Option<List<u32>>,
     /// How to train
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     recipe: Recipe,
@@ -183,10 +186,10 @@ pub struct TrainingArgs {
     #[arg(long, value_enum, ignore_case = true, conflicts_with = "data")]
     sampling: Option<Sampling>,
     /// The share of a recording kept from training, to measure on [default: 0.25; 0.5 for --split alternate]
-    #[arg(long, value_name = "SHARE", allow_hyphen_values = true, requires = "data")]
+    #[arg(long, value_name = "SHARE", allow_hyphen_values = true, requires = "recorded")]
     holdout: Option<f64>,
     /// Which rows to hold out [default: random]
-    #[arg(long, value_enum, ignore_case = true, requires = "data")]
+    #[arg(long, value_enum, ignore_case = true, requires = "recorded")]
     split: Option<Split>,
 }
 

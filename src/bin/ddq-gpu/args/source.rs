@@ -3,8 +3,8 @@
 use super::{Common, List, names, single};
 use crate::{bad_input, console};
 use clap::builder::BoolishValueParser;
-use ddq_gpu::ops::{ColumnRole, Columns, Decimal, Read};
-use ddq_gpu::{DensityTable, Fading, Model, Recording, Result, Source, parse};
+use ddq_gpu::ops::{ColumnRole, Columns, Decimal, Read, ReadNetwork};
+use ddq_gpu::{DensityTable, Fading, Model, Recording, Result, SensorNetwork, Source, parse};
 use std::path::{Path, PathBuf};
 
 // Set on each flag: `next_help_heading` would also claim the flags declared after these.
@@ -88,6 +88,7 @@ impl ColumnArgs {
 #[derive(clap::Args)]
 #[command(next_help_heading = "Observations")]
 #[command(group(clap::ArgGroup::new("data").args(["file", "h0"])))]
+#[command(group(clap::ArgGroup::new("recorded").args(["file", "h0", "network"])))]
 #[command(group(clap::ArgGroup::new("columns").args(["features", "sensors"]).requires("data")))]
 pub struct SourceArgs {
     /// A labelled recording: text, .npy, .npz or .mat; - for standard input
@@ -98,9 +99,12 @@ pub struct SourceArgs {
     /// rayleigh, nakagami:M, rician:K, lognormal:DB or none, on tone:N, energy:N or variance; sweep and evaluate take a list
     #[arg(long, alias = "fadings", value_name = "KIND", value_parser = |text: &str| names(text, str::parse::<Fading>))]
     pub fading: Option<List<Fading>>,
-    /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list
+    /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list. It is added to those of --network
     #[arg(long, alias = "snrs", value_name = "DB", value_parser = parse::numbers, allow_hyphen_values = true, conflicts_with = "data")]
     pub snr: Option<List<f64>>,
+    /// A table with a row for each kind of sensor: count, then model and snr_db or the files h0 and h1; also fading, levels and flip
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["model", "fading"])]
+    network: Option<PathBuf>,
     /// The column of FILE that says whether the event happened
     #[arg(long, value_name = "COLUMN", requires = "file", conflicts_with = "h0")]
     label: Option<String>,
@@ -136,10 +140,41 @@ impl SourceArgs {
         tables.collect()
     }
 
+    /// Reads the table of kinds, if one was given, and says what it held.
+    pub fn network(&self, common: &Common) -> Result<Option<SensorNetwork>> {
+        let Some(file) = &self.network else { return Ok(None) };
+        let mut read = ReadNetwork::new(file);
+        read.dialect = self.columns.columns().dialect;
+        let report = read.sources()?;
+        let network = report.content;
+        common.note(format_args!(
+            "read {} kinds, with {} sensors in all",
+            network.kinds().len(),
+            network.sensors()
+        ));
+        report.warnings.iter().for_each(console::warn);
+        Ok(Some(network))
+    }
+
+    /// The files of `--network` and of tables of densities.
+    pub fn table_files(&self) -> Vec<PathBuf> {
+        let tables = self.model.iter().flatten().filter_map(|name| match name {
+            ModelName::Named(_) => None,
+            ModelName::Table(path) => Some(path),
+        });
+        tables.chain(&self.network).cloned().collect()
+    }
+
     /// The one source that `train` takes.
     pub fn single(&self, common: &Common) -> Result<Source> {
         let fading = single("--fading", &self.fading)?.unwrap_or_default();
         let snr_db = single("--snr", &self.snr)?;
+        if let Some(network) = self.network(common)? {
+            return snr_db.map_or_else(
+                || Ok(Source::network(network.clone())),
+                |shift_db| network.shifted(shift_db),
+            );
+        }
         match single("--model", &self.model)? {
             Some(ModelName::Named(model)) => Source::faded(model, fading, snr_db.unwrap_or(0.0)),
             Some(ModelName::Table(_)) if snr_db.is_some() || fading != Fading::None => {

@@ -14,7 +14,7 @@ use super::columns::{self, Choice, Column, ColumnKind};
 use super::labels::Labels;
 use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
 use super::quoting::quote;
-use super::{Dialect, FileRows, Selection, limits};
+use super::{Cell, Dialect, FileRows, Selection, TakeCells, limits};
 use crate::error::{Error, Result, require};
 use header::Header;
 use preview::Preview;
@@ -25,10 +25,7 @@ pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Fil
         !dialect.transpose,
         "is text, and --transpose is for .mat, .npy and .npz; write one observation on each line"
     );
-    let preview = Preview::detect(file, dialect, selection)?;
-    let header = header::find(&preview, dialect, selection)?;
-    let decimal = dialect.decimal.or_else(|| preview.decimal(header.first_line));
-    let table = Table { file, dialect, selection, preview, header, decimal };
+    let table = Table::find(file, dialect, selection)?;
 
     let mut numbers = EitherMark::new();
     let mut tallies = vec![Tally::default(); table.preview.width];
@@ -47,6 +44,28 @@ pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Fil
     }
     drop(rows);
     table.load(choice, &mut tallies)
+}
+
+pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
+    let dialect = Dialect { header: Some(true), ..dialect.clone() };
+    let selection = Selection::default();
+    let table = Table::find(file, &dialect, &selection)?;
+    let mut numbers =
+        Numbers::new(table.decimal.unwrap_or(Decimal::Point), dialect.decimal.is_some());
+    let mut cells = Vec::from_iter(table.header.names.iter().map(|_| Cell::default()));
+    let mut records = table.records()?;
+    let mut row = Record::default();
+    while records.read(&mut row)? {
+        table.check_width(&row)?;
+        for (column, cell) in cells.iter_mut().enumerate() {
+            let value = numbers.value(row.cell(column));
+            cell.text.clear();
+            cell.text += if matches!(value, Value::Missing) { "" } else { row.cell(column) };
+            cell.number = if let Value::Number(number) = value { Some(number) } else { None };
+        }
+        take(&table.header.names, &cells)?;
+    }
+    Ok(table.header.notes.clone())
 }
 
 #[derive(Clone, Copy, Default)]
@@ -83,7 +102,14 @@ struct Table<'a> {
     decimal: Option<Decimal>,
 }
 
-impl Table<'_> {
+impl<'a> Table<'a> {
+    fn find(file: &'a File, dialect: &'a Dialect, selection: &'a Selection) -> Result<Self> {
+        let preview = Preview::detect(file, dialect, selection)?;
+        let header = header::find(&preview, dialect, selection)?;
+        let decimal = dialect.decimal.or_else(|| preview.decimal(header.first_line));
+        Ok(Self { file, dialect, selection, preview, header, decimal })
+    }
+
     fn previewed_rows(&self) -> impl Iterator<Item = &Record> {
         self.preview.rows().filter(|row| row.line >= self.header.first_line)
     }

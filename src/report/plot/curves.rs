@@ -1,5 +1,5 @@
-//! The figures of spectrum sensing, whose curves run across a sweep's cells: the ROC, the
-//! probability of detection against the SNR, and the SNR that a target needs.
+//! The figures whose curves run across a sweep's cells, or compare them: the ROC, the probability of
+//! detection against the SNR, the SNR that a target needs, and the error against the bits sent.
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
@@ -20,11 +20,14 @@ enum Along {
     Limits,
     Snrs,
     Sensors,
+    /// The same, counted by what they send.
+    Bits,
 }
 
 /// What is fixed along a curve: places on the plan's axes, and a size. What runs along it is `None`.
 #[derive(Clone, Copy, PartialEq)]
 struct Key {
+    levels: usize,
     fading: usize,
     limit: Option<usize>,
     snr: Option<usize>,
@@ -34,6 +37,7 @@ struct Key {
 /// The rows that one kind of figure shows, for the first seed.
 struct Curves {
     along: Along,
+    levels: Vec<usize>,
     fadings: Vec<usize>,
     limits: Vec<usize>,
     snrs: Vec<usize>,
@@ -41,7 +45,7 @@ struct Curves {
     rows: Vec<(Key, Vec<Row>)>,
 }
 
-pub struct SensingPlots<'a> {
+pub struct CurvePlots<'a> {
     plan: &'a Plan,
     folder: &'a Path,
     curves: Vec<Curves>,
@@ -59,10 +63,11 @@ fn probability(log10: Option<f64>) -> f64 {
     log10.map_or(0.0, |log10| 10f64.powf(log10))
 }
 
+const BITS: (&str, Scale) = ("bits sent by all sensors", Scale::Count);
 const DETECTION: (&str, Scale) = ("probability of detection", Scale::Probability);
 
 impl Along {
-    fn drawings(self) -> &'static [Drawing] {
+    fn drawings(self, has_limit: bool) -> &'static [Drawing] {
         match self {
             Self::Limits => &[
                 Drawing {
@@ -85,6 +90,18 @@ impl Along {
                 x: ("SNR (dB)", Scale::Linear),
                 y: DETECTION,
                 point: |row| Some((row.snr_db?, 1.0 - probability(row.log10_pmiss))),
+            }],
+            Self::Bits if has_limit => &[Drawing {
+                file: "error-vs-bits",
+                x: BITS,
+                y: ("miss probability", Scale::Log),
+                point: |row| Some((row.bits?.into(), row.log10_pmiss?)),
+            }],
+            Self::Bits => &[Drawing {
+                file: "error-vs-bits",
+                x: BITS,
+                y: ("error probability", Scale::Log),
+                point: |row| Some((row.bits?.into(), row.log10_pe?)),
             }],
             Self::Sensors => &[Drawing {
                 file: "snr-vs-k",
@@ -111,19 +128,21 @@ impl Curves {
     fn new(plan: &Plan, along: Along) -> Self {
         let axes = plan.axes();
         let mut colours = COLOURS.len();
+        let levels = choose(axes.levels, false, &mut colours);
         let fadings = choose(axes.fadings, false, &mut colours);
         let limits = choose(axes.limits, along == Along::Limits, &mut colours);
         let snrs = choose(axes.snrs, along == Along::Snrs, &mut colours);
         let ks = match along {
-            Along::Sensors => thinned(&plan.k, POINTS),
+            Along::Sensors | Along::Bits => thinned(&plan.k, POINTS),
             _ if colours > 1 => thinned(&landmarks(&plan.k), colours),
             _ => Vec::from_iter(plan.k.iter().copied().min_by_key(|k| k.abs_diff(plan.training.k))),
         };
-        Self { along, fadings, limits, snrs, ks, rows: Vec::new() }
+        Self { along, levels, fadings, limits, snrs, ks, rows: Vec::new() }
     }
 
     fn add(&mut self, place: Place, rows: &[Row]) {
-        if !(self.fadings.contains(&place.fading)
+        if !(self.levels.contains(&place.levels)
+            && self.fadings.contains(&place.fading)
             && self.limits.contains(&place.limit)
             && self.snrs.contains(&place.snr))
         {
@@ -131,10 +150,11 @@ impl Curves {
         }
         for row in rows.iter().filter(|row| self.ks.binary_search(&row.k).is_ok()) {
             let key = Key {
+                levels: place.levels,
                 fading: place.fading,
                 limit: (self.along != Along::Limits).then_some(place.limit),
                 snr: (self.along != Along::Snrs).then_some(place.snr),
-                k: (self.along != Along::Sensors).then_some(row.k),
+                k: (!matches!(self.along, Along::Sensors | Along::Bits)).then_some(row.k),
             };
             match self.rows.iter_mut().find(|(known, _)| *known == key) {
                 Some((_, rows)) => rows.push(row.clone()),
@@ -173,7 +193,9 @@ impl Curves {
 
 fn labels(plan: &Plan, key: Key) -> Vec<String> {
     let fading = plan.source.fadings().get(key.fading);
+    let levels = plan.levels(key.levels);
     let labels = [
+        (levels > 2 || !plan.levels.is_empty()).then(|| format!("{levels} levels")),
         fading.map(|fading| fading.if_any().map_or("no fading".into(), String::from)),
         key.limit.and_then(|place| plan.false_alarm_limit(place)).map(limit_label),
         key.snr.and_then(|place| plan.source.snrs_db().get(place)).map(|&snr_db| snr_label(snr_db)),
@@ -182,13 +204,14 @@ fn labels(plan: &Plan, key: Key) -> Vec<String> {
     labels.into_iter().flatten().collect()
 }
 
-impl<'a> SensingPlots<'a> {
+impl<'a> CurvePlots<'a> {
     pub fn new(plan: &'a Plan, folder: &'a Path) -> Self {
         let axes = plan.axes();
         let kinds = [
             (Along::Limits, axes.limits > 1 && plan.solve == Solve::K),
             (Along::Snrs, axes.snrs > 1 && plan.training.false_alarm_limit.is_some()),
             (Along::Sensors, plan.solve == Solve::Snr),
+            (Along::Bits, axes.levels > 1 && plan.solve == Solve::K),
         ];
         let wanted = kinds.into_iter().filter(|&(_, is_wanted)| is_wanted);
         Self { plan, folder, curves: wanted.map(|(along, _)| Curves::new(plan, along)).collect() }
@@ -200,13 +223,14 @@ impl<'a> SensingPlots<'a> {
         if place.seed > 0 || place.model * axes.priors + place.prior >= MOST_GROUPS {
             return Ok(());
         }
-        let is_last = [place.fading + 1, place.limit + 1, place.snr + 1]
-            == [axes.fadings, axes.limits, axes.snrs];
+        let is_last = [place.levels + 1, place.fading + 1, place.limit + 1, place.snr + 1]
+            == [axes.levels, axes.fadings, axes.limits, axes.snrs];
         for curves in &mut self.curves {
             curves.add(place, rows);
             if is_last {
                 let Group { title, suffix } = Group::of_model(self.plan, place, &rows[0].model);
-                for drawing in curves.along.drawings() {
+                for drawing in curves.along.drawings(self.plan.training.false_alarm_limit.is_some())
+                {
                     let figure = curves.figure(self.plan, &title, drawing);
                     figure.save(self.folder, &format!("{}{suffix}", drawing.file))?;
                 }

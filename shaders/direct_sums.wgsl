@@ -1,0 +1,71 @@
+// The whole chain for some sensors of one kind: draw each reading, quantize it, flip the bits of its
+// word and add the weight of what arrives. The host adds the kinds and decides. A workgroup shares a
+// job's trials.
+
+struct Job {
+    key: vec2u,
+    // The same for every kind, so that they agree on each trial's hypothesis.
+    event_key: vec2u,
+    first_trial: u32,
+    trials: u32,
+    sensors: u32,
+    prior: f32,
+    location: vec2f,
+    scale: vec2f,
+    parameters: SamplerParameters,
+    flip: f32,
+    // Those that may flip: none on a perfect link.
+    bits: u32,
+    // The quantizer's steps in the table, each with its start first and its word third.
+    first_line: u32,
+    lines: u32,
+    // By word.
+    weights: array<u32, 16>,
+}
+
+struct Outcome {
+    // The top bit is set under H1.
+    sums: array<u32, LANE_TRIALS>,
+    completion: u32,
+}
+
+fn word_at(first_line: u32, lines: u32, reading: f32) -> u32 {
+    var index = first_line;
+    for (var left = lines; left > 1u; left -= left >> 1u) {
+        let middle = index + (left >> 1u);
+        index = select(index, middle, reading >= texel(middle).x);
+    }
+    return u32(texel(index).z);
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    var job = jobs.list[group.x];
+    let place = group.x * LANES + lane;
+    var done = 0u;
+    for (var slot = 0u; slot < LANE_TRIALS && slot * LANES + lane < job.trials; slot++) {
+        let trial = Trial(job.key, job.first_trial + slot * LANES + lane);
+        let event = uniforms(random_words(Trial(job.event_key, trial.index), 0u)).x <= job.prior;
+        let location = select(job.location.x, job.location.y, event);
+        let scale = select(job.scale.x, job.scale.y, event);
+        var sum = 0u;
+        var sensor = 0u;
+        for (; sensor < job.sensors; sensor += 2u) {
+            // The flips take the first counters of a pair of sensors, and the readings follow.
+            let counter = sensor * NOISE_COUNTERS;
+            let readings = location + scale * draw_readings(job.parameters, trial, counter + 4u, event);
+            var words = vec2u(word_at(job.first_line, job.lines, readings.x), word_at(job.first_line, job.lines, readings.y));
+            for (var bit = 0u; bit < job.bits; bit++) {
+                words ^= select(vec2u(), vec2u(1u << bit), uniforms(random_words(trial, counter + bit)) < vec2f(job.flip));
+            }
+            // No word is 16.
+            words.y = select(16u, words.y, sensor + 1u < job.sensors);
+            for (var word = 0u; word < 16u; word++) {
+                sum += job.weights[word] * (u32(words.x == word) + u32(words.y == word));
+            }
+        }
+        outcomes[place].sums[slot] = sum | (u32(event) << 31u);
+        done += u32(sensor >= job.sensors);
+    }
+    outcomes[place].completion = jobs.stamp + done;
+}

@@ -1,0 +1,18 @@
+// Functions whose built-ins are missing, or too inexact.
+
+// sin(x·π/2) on [0, 1]. The built-in may be off by 2⁻¹¹, which would cut off Cauchy's tails.
+fn quarter_sines(x: vec2f) -> vec2f {
+    let angle = x * 1.57079633;
+    let s = angle * angle;
+    let high = -1.98412698e-4 + s * (2.75573192e-6 - s * 2.50521084e-8);
+    return angle * (1.0 + s * (-0.166666667 + s * (8.33333333e-3 + s * high)));
+}
+
+// ln(1 + x). The built-in logarithm has only an absolute accuracy near 1.
+fn ln_one_plus(x: f32) -> f32 {
+    let near = clamp(x, -0.25, 0.25);
+    let v = quotient(near, 2.0 + near);
+    let s = v * v;
+    let series = v * (2.0 + s * (0.66666667 + s * (0.4 + s * 0.28571429)));
+    return select(ln(max(1.0 + x, 1e-30)), series, abs(x) < 0.25);
+}

@@ -1,0 +1,47 @@
+// Complex numbers near the unit circle, kept so that a millionth power of one still has digits.
+
+const TURNS_PER_RADIAN = 0.159154943;
+
+// exp(2πi·turns) − 1, for turns within ±½.
+fn wave_less_one(turns: f32) -> vec2f {
+    let size = 2.0 * abs(turns);
+    let half = quarter_sines(vec2f(size, 1.0 - size));
+    return 2.0 * half.x * vec2f(-half.x, select(half.y, -half.y, turns < 0.0));
+}
+
+// exp(ln_size + i·radians).
+fn from_polar(ln_size: f32, radians: f32) -> vec2f {
+    let turns = radians * TURNS_PER_RADIAN;
+    let size = select(exponential(max(ln_size, -60.0)), 0.0, ln_size < -60.0);
+    return size * (wave_less_one(turns - round(turns)) + vec2f(1.0, 0.0));
+}
+
+// The argument of a complex number. The built-in may be off by 4096 units in the last place.
+fn argument(z: vec2f) -> f32 {
+    let size = abs(z);
+    let ratio = quotient(min(size.x, size.y), max(max(size.x, size.y), 1e-30));
+    let is_wide = ratio > 0.41421356;
+    let t = select(ratio, quotient(ratio - 1.0, ratio + 1.0), is_wide);
+    let s = t * t;
+    let high = 0.11111111 + s * (-0.09090909 + s * (0.07692308 - s * 0.0580));
+    let eighth = t * (1.0 + s * (-0.33333333 + s * (0.2 + s * (-0.14285714 + s * high)))) + select(0.0, 0.78539816, is_wide);
+    let quarter = select(eighth, 1.57079633 - eighth, size.y > size.x);
+    let half = select(quarter, 3.14159265 - quarter, z.x < 0.0);
+    return select(half, -half, z.y < 0.0);
+}
+
+// The complex logarithm of 1 + z.
+fn ln_of_one_plus(z: vec2f) -> vec2f {
+    let whole = z + vec2f(1.0, 0.0);
+    let growth = z.x * (2.0 + z.x) + z.y * z.y;
+    let ln_square = select(ln(max(dot(whole, whole), 1e-30)), ln_one_plus(growth), growth > -0.25);
+    return vec2f(0.5 * ln_square, argument(whole));
+}
+
+fn times(a: vec2f, b: vec2f) -> vec2f {
+    return vec2f(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
+}
+
+fn over(a: vec2f, b: vec2f) -> vec2f {
+    return times(a, vec2f(b.x, -b.y)) * quotient(1.0, dot(b, b));
+}

@@ -1,0 +1,76 @@
+// The MAP error of a network of independent symbols, and its gradient by one kind's chances. Twin of
+// `Saddle::parts` in src/math/weighted/map_error.rs. An invocation takes some nodes of the integral.
+
+struct Job {
+    // Each kind has SYMBOLS texels: a tilted chance, its evidence, and the kind's count.
+    first_texel: u32,
+    kinds: u32,
+    // The kind whose parts are wanted.
+    kind: u32,
+    first_node: u32,
+    nodes: u32,
+    power: f32,
+    spacing: f32,
+    excess: f32,
+    taper: f32,
+}
+
+struct Outcome {
+    // Two for each symbol: under H0 and under H1.
+    parts: array<f32, 2u * SYMBOLS>,
+    completion: u32,
+}
+
+fn wave_at(symbol: vec4f, frequency: f32) -> vec2f {
+    let turns = frequency * symbol.y * TURNS_PER_RADIAN;
+    return symbol.x * wave_less_one(turns - round(turns));
+}
+
+// The logarithm of the characteristic function of all sensors but one of the job's kind, and how many
+// kinds went into it.
+fn ln_of_others(job: Job, frequency: f32) -> vec3f {
+    var logarithm = vec3f();
+    for (var kind = 0u; kind < job.kinds; kind++) {
+        var own = vec2f();
+        var count = 0.0;
+        for (var index = 0u; index < SYMBOLS; index++) {
+            let symbol = texel(job.first_texel + kind * SYMBOLS + index);
+            own += wave_at(symbol, frequency);
+            count = symbol.z;
+        }
+        logarithm += vec3f((count - f32(kind == job.kind)) * ln_of_one_plus(own), 1.0);
+    }
+    return logarithm;
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(global_invocation_id) id: vec3u) {
+    if id.x >= jobs.count {
+        return;
+    }
+    let job = jobs.list[id.x];
+    var parts: array<vec2f, SYMBOLS>;
+    for (var index = 0u; index < SYMBOLS; index++) {
+        parts[index] = vec2f();
+    }
+    var done = 0u;
+    for (var node = job.first_node; node < job.first_node + job.nodes; node++) {
+        let place = f32(node) + 0.5;
+        let frequency = place * job.spacing;
+        let others = ln_of_others(job, frequency);
+        let product = from_polar(others.x - job.taper * place * place, others.y + frequency * job.excess);
+        let false_alarm = over(product, vec2f(job.power, frequency));
+        let miss = over(product, vec2f(1.0 - job.power, -frequency));
+        for (var index = 0u; index < SYMBOLS; index++) {
+            let symbol = texel(job.first_texel + job.kind * SYMBOLS + index);
+            let wave = wave_at(symbol, frequency) + vec2f(symbol.x, 0.0);
+            parts[index] += vec2f(times(false_alarm, wave).x, times(miss, wave).x);
+        }
+        done += u32(others.z);
+    }
+    for (var index = 0u; index < SYMBOLS; index++) {
+        outcomes[id.x].parts[2u * index] = parts[index].x;
+        outcomes[id.x].parts[2u * index + 1u] = parts[index].y;
+    }
+    outcomes[id.x].completion = jobs.stamp + done;
+}

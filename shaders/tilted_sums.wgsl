@@ -1,0 +1,40 @@
+// The weights of some sensors of one kind, drawn from a tilted law and added up for each trial. The
+// host adds the kinds and weights each trial back. A workgroup shares a job's trials.
+
+struct Job {
+    key: vec2u,
+    first_trial: u32,
+    trials: u32,
+    sensors: u32,
+    unused: u32,
+    // A sensor adds each rise whose bound lies above its random word.
+    bounds: array<u32, 16>,
+    rises: array<u32, 16>,
+}
+
+struct Outcome {
+    sums: array<u32, LANE_TRIALS>,
+    completion: u32,
+}
+
+@compute @workgroup_size(LANES)
+fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
+    var job = jobs.list[group.x];
+    let place = group.x * LANES + lane;
+    var done = 0u;
+    for (var slot = 0u; slot < LANE_TRIALS && slot * LANES + lane < job.trials; slot++) {
+        let trial = Trial(job.key, job.first_trial + slot * LANES + lane);
+        var sum = 0u;
+        var sensor = 0u;
+        for (; sensor < job.sensors; sensor += 2u) {
+            let words = random_words(trial, sensor);
+            let second = select(0xffffffffu, words.y, sensor + 1u < job.sensors);
+            for (var step = 0u; step + 1u < SYMBOLS; step++) {
+                sum += job.rises[step] * (u32(words.x < job.bounds[step]) + u32(second < job.bounds[step]));
+            }
+        }
+        outcomes[place].sums[slot] = sum;
+        done += u32(sensor >= job.sensors);
+    }
+    outcomes[place].completion = jobs.stamp + done;
+}

@@ -1,0 +1,175 @@
+//! A finished design for identical sensors that each send a bit: version 1 of the design file.
+
+use super::detector::{NeuralDetector, TrainedDetector};
+use super::encoder::Encoder;
+use super::quantizer::{BitRule, Quantizer, TrainedRule};
+use super::settings::Settings;
+use super::train::TrainedQuantizer;
+use crate::engine::Description;
+use crate::error::{Error, Result, require};
+use crate::math::count_rule::CountRule;
+use crate::math::goal::Goal;
+use crate::math::log_domain::ln_add;
+use crate::math::{Rate, Rates};
+use crate::network::Network;
+use crate::source::{DensityTable, Fading, Model};
+use crate::storage;
+use serde::{Deserialize, Serialize};
+
+/// A quantizer for the sensors and a rule for the fusion centre, with how they were trained.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct CountDesign {
+    pub settings: Settings,
+    pub training: Provenance,
+    /// The names of the columns that it reads.
+    pub features: Vec<String>,
+    #[serde(rename = "quantizer")]
+    pub encoder: Encoder,
+    pub cut: f64,
+    learned: Centre,
+    tuned: Centre,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Provenance {
+    pub model: String,
+    pub snr_db: Option<f64>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub fading: Option<Fading>,
+    pub files: Vec<String>,
+    pub observations: [usize; 2],
+    pub steps: usize,
+    pub device: String,
+    pub program: String,
+}
+
+/// The centre's side of one quantizer.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Centre {
+    /// On the training observations.
+    pub rates: Rates,
+    pub threshold: u32,
+    pub detector: Network,
+}
+
+impl Provenance {
+    pub(super) fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
+        let source = &trained.task.source;
+        let paths = source.recording().into_iter().flat_map(|recording| &recording.files);
+        Self {
+            // Files go by their names alone, as a design is passed on and a path would tell of its
+            // owner's disk.
+            model: source.density_table().map_or_else(|| source.name(), DensityTable::short_name),
+            snr_db: source.snr_db(),
+            fading: source.fading(),
+            files: paths
+                .filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
+                .collect(),
+            observations: trained.observations,
+            steps: trained.steps,
+            device: device.to_string(),
+            program: storage::PROGRAM.into(),
+        }
+    }
+
+    /// The model that it was trained on, unless that was a table or a recording.
+    pub fn named_model(&self) -> Result<Model> {
+        self.model.parse().map_err(|_| {
+            Error::input(
+                "the design was trained on a recording or a table; say what to evaluate it on: FILE with \
+                 --label, --h0 and --h1, --model or --network",
+            )
+        })
+    }
+}
+
+impl Centre {
+    fn new(settings: &Settings, rates: Rates, detector: &TrainedDetector) -> Self {
+        let goal = settings.goal();
+        Self {
+            rates,
+            threshold: goal.rule(rates, settings.k).threshold,
+            detector: detector.for_network(goal.posterior(rates), settings.k).network,
+        }
+    }
+
+    fn check(&self, k: u32) -> Result<()> {
+        require!(self.rates.iter().all(is_sound), "a rate and its complement do not add up to 1");
+        require!(self.threshold <= k + 1, "a threshold exceeds the number of sensors");
+        require!(
+            self.detector.shape.is_piecewise_linear(),
+            "a detector is not a ReLU network of one input"
+        );
+        Ok(())
+    }
+}
+
+fn is_sound(rate: &Rate) -> bool {
+    ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate
+}
+
+impl CountDesign {
+    /// Trains the two detectors, and puts them together with the quantizer.
+    pub fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
+        Self::with_detectors(trained, device, &trained.train_detectors())
+    }
+
+    /// `detectors` are the learned quantizer's and the tuned one's.
+    pub fn with_detectors(
+        trained: &TrainedQuantizer,
+        device: &Description,
+        [learned, tuned]: &[TrainedDetector; 2],
+    ) -> Self {
+        let settings = &trained.task.settings;
+        let tuning = trained.roc.tune(&settings.goal(), settings.k);
+        Self {
+            settings: settings.clone(),
+            training: Provenance::new(trained, device),
+            features: trained.features(),
+            encoder: trained.encoder.clone(),
+            cut: tuning.cut,
+            learned: Centre::new(settings, trained.rates, learned),
+            tuned: Centre::new(settings, tuning.rates, tuned),
+        }
+    }
+
+    pub fn threshold(&self, quantizer: Quantizer) -> u32 {
+        self.centre(quantizer).threshold
+    }
+
+    pub fn bit_rule(&self, quantizer: Quantizer) -> BitRule {
+        match quantizer {
+            Quantizer::Tuned => BitRule::Cut(self.cut),
+            Quantizer::Learned => BitRule::Dither,
+        }
+    }
+
+    pub fn centre(&self, quantizer: Quantizer) -> &Centre {
+        match quantizer {
+            Quantizer::Tuned => &self.tuned,
+            Quantizer::Learned => &self.learned,
+        }
+    }
+
+    pub fn detector(&self, quantizer: Quantizer) -> NeuralDetector {
+        NeuralDetector::new(self.centre(quantizer).detector.clone())
+    }
+
+    pub fn rule(&self, quantizer: Quantizer, goal: &Goal) -> TrainedRule {
+        let Centre { rates, threshold, .. } = *self.centre(quantizer);
+        let stored = CountRule { k: self.settings.k, threshold };
+        TrainedRule {
+            goal: *goal,
+            rates,
+            stored: (*goal == self.settings.goal()).then_some(stored),
+        }
+    }
+
+    pub fn check(&self) -> Result<()> {
+        self.settings.check()?;
+        require!(self.settings.levels == 2, "it has one cut but more than two levels");
+        self.encoder.check(&self.features)?;
+        self.learned.check(self.settings.k)?;
+        self.tuned.check(self.settings.k)
+    }
+}

@@ -1,0 +1,143 @@
+//! Meets a false-alarm limit exactly, by the threshold or by moving the cuts.
+
+use super::tails::ln_tails;
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::math::goal::Goal;
+use crate::math::weighted::map_error::{Saddle, level_for_limit};
+use crate::math::weighted::sum::Tail;
+use crate::math::weighted::{Laws, WeightedRule};
+use rayon::prelude::*;
+
+/// The search for the least integer at which a false-alarm rate keeps its limit.
+pub struct Search {
+    pub next: i64,
+    bounds: [i64; 2],
+    /// The nearest integers known to break and to keep the limit, with the logarithm of the rate over
+    /// the limit there.
+    known: [Option<(i64, f64)>; 2],
+    /// A guess at how far that falls for each integer, until both ends are known.
+    fall: f64,
+    /// It ends at a rate this many nats below the limit, or fewer.
+    tolerance: f64,
+    rounds: u32,
+    is_done: bool,
+}
+
+impl Search {
+    pub fn new(start: i64, bounds: [i64; 2], fall: f64, tolerance: f64) -> Self {
+        Self {
+            next: start.clamp(bounds[0], bounds[1]),
+            bounds,
+            known: [None; 2],
+            fall,
+            tolerance,
+            rounds: 0,
+            is_done: false,
+        }
+    }
+
+    /// The least that keeps the limit, if any does.
+    pub fn found(&self) -> Option<i64> {
+        self.known[1].map(|(at, _)| at)
+    }
+
+    /// Whether the rate there leaves more of the limit unused than the tolerance.
+    pub fn leaves_slack(&self) -> bool {
+        self.known[1].is_none_or(|(_, excess)| excess < -self.tolerance)
+    }
+
+    fn tell(&mut self, excess: f64) {
+        let keeps = excess <= 0.0;
+        self.known[usize::from(keeps)] = Some((self.next, excess));
+        self.rounds += 1;
+        let last = self.next;
+        self.next = match self.known {
+            [Some((low, over)), Some((high, under))] => {
+                let share = over / (over - under);
+                // Halving now and then bounds the search, as the rate falls in steps.
+                let share = if self.rounds.is_multiple_of(3) || share == 0.0 { 0.5 } else { share };
+                (low + (share * (high - low) as f64).ceil() as i64).min(high - 1).max(low + 1)
+            }
+            _ => {
+                let stride =
+                    (excess.abs().min(1e3) / self.fall + 1.0) * 2f64.powi(self.rounds as i32 - 1);
+                last.saturating_add(if keeps { -stride } else { stride } as i64)
+                    .clamp(self.bounds[0], self.bounds[1])
+            }
+        };
+        let is_known = self.known.iter().flatten().any(|&(at, _)| at == self.next);
+        self.is_done = is_known || (keeps && excess > -self.tolerance);
+    }
+}
+
+/// Takes every search to its end. `event` gives a search's false alarm at an integer.
+pub fn search(
+    engine: &mut dyn Engine,
+    searches: &mut [Search],
+    ln_limit: f64,
+    event: impl Fn(usize, i64) -> Tail + Sync,
+) -> Result<()> {
+    loop {
+        let open =
+            Vec::from_iter(searches.iter_mut().enumerate().filter(|(_, search)| !search.is_done));
+        if open.is_empty() {
+            return Ok(());
+        }
+        let events = open.par_iter().map(|(index, search)| event(*index, search.next)).collect();
+        for ((_, search), ln_rate) in open.into_iter().zip(ln_tails(engine, events)?) {
+            search.tell(ln_rate - ln_limit);
+        }
+    }
+}
+
+/// A limit less a margin, so that the kernels' rounding cannot show a rate above it.
+pub fn ln_safe(limit: f64) -> f64 {
+    limit.ln() - 2e-4
+}
+
+/// A search for each rule's least threshold that keeps the limit, within `tolerance` nats.
+pub fn least_thresholds(
+    engine: &mut dyn Engine,
+    rules: &[(&Laws, &WeightedRule)],
+    limit: f64,
+    tolerance: f64,
+) -> Result<Vec<Search>> {
+    let searches = rules.par_iter().map(|(laws, rule)| {
+        let level = rule.nats_per_unit * (rule.threshold as f64 - rule.neutral_sum);
+        let fall = Saddle::new(laws, level).power * rule.nats_per_unit;
+        Search::new(rule.threshold as i64, [1, rule.greatest_sum() as i64 + 1], fall, tolerance)
+    });
+    let mut searches: Vec<_> = searches.collect();
+    search(engine, &mut searches, ln_safe(limit), |index, threshold| {
+        let (laws, rule) = rules[index];
+        Tail { threshold, ..rule.error_event(laws, 0) }
+    })?;
+    Ok(searches)
+}
+
+/// The log likelihood ratio from which the centre should decide H1: exactly for the MAP rule, and
+/// roughly under a limit.
+pub fn level(laws: &Laws, goal: &Goal) -> f64 {
+    let priors = goal.ln_priors();
+    goal.false_alarm_limit.map_or(priors[0] - priors[1], |limit| level_for_limit(laws, limit))
+}
+
+/// The goal's best rule for each network, from the laws of the symbols that reach its centre.
+pub fn best_rules(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    networks: &[Laws],
+) -> Result<Vec<WeightedRule>> {
+    let mut rules: Vec<_> =
+        networks.par_iter().map(|laws| WeightedRule::new(laws, level(laws, goal))).collect();
+    if let Some(limit) = goal.false_alarm_limit {
+        let searches =
+            least_thresholds(engine, &Vec::from_iter(networks.iter().zip(&rules)), limit, 0.0)?;
+        for (rule, search) in rules.iter_mut().zip(searches) {
+            rule.threshold =
+                search.found().map_or(rule.greatest_sum() + 1, |threshold| threshold as u64);
+        }
+    }
+    Ok(rules)
+}

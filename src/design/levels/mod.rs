@@ -1,0 +1,19 @@
+//! Several cuts through a logit, and sensors that differ: the cuts that minimise the MAP error, and
+//! the centre's integer rule for them.
+
+mod curve;
+mod finder;
+mod limit;
+mod objective;
+pub mod tails;
+#[cfg(test)]
+mod tests;
+
+pub use curve::Curve;
+pub use finder::{CutFinder, Deployment, KindToCut};
+pub use limit::best_rules;
+
+/// How many networks of so many kinds to work on together.
+pub fn networks_at_once(kinds: usize) -> usize {
+    (1024 / kinds).max(1)
+}

@@ -1,0 +1,61 @@
+//! The exact errors of weighted rules.
+
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::math::goal::{Errors, Goal};
+use crate::math::weighted::series::Series;
+use crate::math::weighted::sum::Tail;
+use crate::math::weighted::{Laws, WeightedRule, convolution};
+use rayon::prelude::*;
+
+/// What a series leaves out, in nats: on the engine, and in f64 where that was not enough.
+const USUAL_DEPTH: f64 = 18.0;
+const GREATER_DEPTH: f64 = 34.0;
+/// These bound the memory of a long list of queries.
+const SYMBOLS_AT_ONCE: usize = 1 << 20;
+const QUERIES_AT_ONCE: usize = 4096;
+
+/// A rule, and the laws of the symbols that reach it.
+#[derive(Clone, Copy)]
+pub struct WeightedQuery<'a> {
+    pub laws: &'a Laws,
+    pub rule: &'a WeightedRule,
+}
+
+/// The errors of each query. The goal's link is not applied, as the laws are those after it.
+pub fn errors(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    queries: &[WeightedQuery],
+) -> Result<Vec<Errors>> {
+    let most_symbols = queries.iter().map(|query| query.laws.symbols().len()).fold(1, usize::max);
+    let mut errors = Vec::with_capacity(queries.len());
+    for queries in queries.chunks((SYMBOLS_AT_ONCE / most_symbols).clamp(1, QUERIES_AT_ONCE)) {
+        let events = (0..2 * queries.len()).into_par_iter().map(|index| {
+            let WeightedQuery { laws, rule } = queries[index / 2];
+            rule.error_event(laws, index % 2)
+        });
+        let tails = ln_tails(engine, events.collect())?;
+        errors.extend(tails.chunks(2).map(|pair| goal.combine(pair[0], pair[1])));
+    }
+    Ok(errors)
+}
+
+/// The logarithm of each event's chance. None depends on the others.
+pub fn ln_tails(engine: &mut dyn Engine, events: Vec<Tail>) -> Result<Vec<f64>> {
+    let reduced: Vec<_> = events.into_par_iter().map(Tail::reduced).collect();
+    let series: Vec<_> =
+        reduced.par_iter().map(|event| Series::new(event.open.as_ref()?, USUAL_DEPTH)).collect();
+    let mut sums = engine.weighted_tails(&Vec::from_iter(series.iter().flatten()))?.into_iter();
+    let found = Vec::from_iter(series.iter().map(|series| series.as_ref()?.ln_tail(sums.next()?)));
+    let tails = reduced.par_iter().zip(found).map(|(event, found)| {
+        event.ln_tail(found.or_else(|| event.open.as_ref().map(on_the_host)).unwrap_or(0.0))
+    });
+    Ok(tails.collect())
+}
+
+/// For a series whose terms cancel too far for the engine.
+fn on_the_host(tail: &Tail) -> f64 {
+    let deeper = Series::new(tail, GREATER_DEPTH).and_then(|series| series.ln_tail(series.sum()));
+    deeper.unwrap_or_else(|| convolution::ln_tail(tail))
+}

@@ -1,0 +1,275 @@
+//! The weighted sums on every engine, against enumeration.
+
+use super::tails::{WeightedQuery, errors};
+use super::*;
+use crate::engine::tests::{STRICT, USUAL, on};
+use crate::math::Rate;
+use crate::math::goal::Goal;
+use crate::math::log_domain::{ln_add, ln_sum};
+use crate::math::random::{Generator, Stream};
+use crate::math::weighted::map_error::Saddle;
+use crate::math::weighted::symbols::{LN_NEVER, Link, between_cuts};
+use crate::math::weighted::{Kinds, Laws, WeightedRule};
+use crate::testing::assert_close;
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use std::collections::BTreeMap;
+use std::f64::consts::LN_10;
+
+/// Kinds whose symbols' log chances differ by up to `spread`. Some are useless, some certain.
+fn drawn_laws(rng: &mut Generator, spread: f64, most_each: u32) -> Laws {
+    let mut laws = Laws::default();
+    for _ in 0..rng.random_range(1..=3) {
+        let levels = *[2, 2, 3, 4, 5].choose(rng).unwrap();
+        let mut sent = vec![[0.0; 2]; levels];
+        for h in 0..2 {
+            sent.iter_mut().for_each(|ln| ln[h] = -spread * rng.random::<f64>());
+            if rng.random_bool(0.15) {
+                sent[rng.random_range(0..levels)][h] = LN_NEVER;
+            }
+            let ln_total = ln_sum(sent.iter().map(|ln| ln[h]));
+            sent.iter_mut().for_each(|ln| ln[h] = (ln[h] - ln_total).max(LN_NEVER));
+        }
+        if rng.random_bool(0.1) {
+            sent.iter_mut().for_each(|ln| ln[1] = ln[0]);
+        }
+        let flip = *[0.0, 0.0, 0.05].choose(rng).unwrap();
+        laws.push(rng.random_range(1..=most_each), Link::new(levels as u32, flip).received(&sent));
+    }
+    laws
+}
+
+/// The log chance of every sum under each hypothesis, adding one sensor at a time.
+fn every_sum(laws: &Laws, weights: &Kinds<u32>) -> BTreeMap<u64, [f64; 2]> {
+    let mut sums = BTreeMap::from([(0, [0.0; 2])]);
+    for ((count, law), (_, weights)) in laws.iter().zip(weights.iter()) {
+        for _ in 0..count {
+            let mut next = BTreeMap::new();
+            for (sum, before) in &sums {
+                for (ln, &weight) in law.iter().zip(weights) {
+                    let entry =
+                        next.entry(sum + u64::from(weight)).or_insert([f64::NEG_INFINITY; 2]);
+                    *entry = [0, 1].map(|h| ln_add(entry[h], before[h] + ln[h]));
+                }
+            }
+            sums = next;
+        }
+    }
+    sums
+}
+
+fn or_never(ln: f64) -> f64 {
+    if ln < 0.1 * LN_NEVER { f64::NEG_INFINITY } else { ln }
+}
+
+/// The log chances of a false alarm and of a miss.
+fn enumerated(sums: &BTreeMap<u64, [f64; 2]>, threshold: u64) -> [f64; 2] {
+    [
+        ln_sum(sums.range(threshold..).map(|(_, ln)| ln[0])),
+        ln_sum(sums.range(..threshold).map(|(_, ln)| ln[1])),
+    ]
+    .map(or_never)
+}
+
+/// ln Σ min(π0·p0, π1·p1) over every pattern of symbols.
+fn ln_map_error(laws: &Laws, prior: f64) -> f64 {
+    let mut patterns = vec![[(1.0 - prior).ln(), prior.ln()]];
+    for (count, law) in laws.iter() {
+        for _ in 0..count {
+            patterns = patterns
+                .iter()
+                .flat_map(|a| law.iter().map(|b| [a[0] + b[0], a[1] + b[1]]))
+                .collect();
+        }
+    }
+    or_never(ln_sum(patterns.iter().map(|ln| ln[0].min(ln[1]))))
+}
+
+fn rule(weights: Kinds<u32>, threshold: u64) -> WeightedRule {
+    WeightedRule { weights, threshold, nats_per_unit: 1.0, neutral_sum: 0.0 }
+}
+
+#[test]
+fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
+    let mut rng = Stream::new(1).rng();
+    let mut cases = Vec::new();
+    for _ in 0..120 {
+        let spread = *[1.0, 6.0, 80.0, 3000.0].choose(&mut rng).unwrap();
+        let (largest, most_each) =
+            *[(1, 60), (9, 30), (300, 5), (100_000, 2)].choose(&mut rng).unwrap();
+        let laws = drawn_laws(&mut rng, spread, most_each);
+        let mut weights = Kinds::default();
+        for (count, law) in laws.iter() {
+            weights.push(count, law.iter().map(|_| rng.random_range(0..=largest)));
+        }
+        let sums = every_sum(&laws, &weights);
+        let [least, most] = [sums.keys().next(), sums.keys().last()].map(|end| *end.unwrap());
+        let means = [0, 1]
+            .map(|h| sums.iter().map(|(&sum, ln)| sum as f64 * ln[h].exp()).sum::<f64>() as u64);
+        for threshold in [
+            least,
+            least + 1,
+            most,
+            most + 1,
+            means[0],
+            means[1] + 1,
+            rng.random_range(least..=most),
+        ] {
+            cases.push((
+                laws.clone(),
+                rule(weights.clone(), threshold),
+                enumerated(&sums, threshold),
+            ));
+        }
+    }
+    let queries = Vec::from_iter(cases.iter().map(|(laws, rule, _)| WeightedQuery { laws, rule }));
+    on(STRICT, |engine| {
+        for (found, (.., expected)) in
+            errors(engine, &Goal::default(), &queries).unwrap().iter().zip(&cases)
+        {
+            assert_close(found.false_alarm.ln(), expected[0], 1e-3);
+            assert_close(found.miss.ln(), expected[1], 1e-3);
+        }
+    });
+}
+
+#[test]
+fn the_convolution_alone_matches_enumeration() {
+    let mut rng = Stream::new(6).rng();
+    for spread in [2.0, 50.0, 2000.0].repeat(30) {
+        let laws = drawn_laws(&mut rng, spread, 3);
+        let rule = WeightedRule::new(&laws, 0.0);
+        let event = rule.error_event(&laws, 0).reduced();
+        let ln_open = event.open.as_ref().map_or(0.0, crate::math::weighted::convolution::ln_tail);
+        assert_close(
+            event.ln_tail(ln_open),
+            enumerated(&every_sum(&laws, &rule.weights), rule.threshold)[0],
+            1e-6,
+        );
+    }
+}
+
+#[test]
+fn the_count_of_unequal_sensors_matches_the_deep_reference_values() {
+    for (k, log10) in
+        [(1000, -104.764_473), (10_000, -1_034.801_694), (1_000_000, -103_284.947_885)]
+    {
+        let rate = |sensor: u32| Rate::new(0.05 + 0.3 * f64::from(sensor) / f64::from(k - 1));
+        let laws: Laws = (0..k).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
+        let rule = rule((0..k).map(|_| (1, [0, 1])).collect(), (k / 2).into());
+        on(if k > 10_000 { USUAL } else { STRICT }, |engine| {
+            let found = tails::ln_tails(engine, vec![rule.error_event(&laws, 0)]).unwrap();
+            assert_close(found[0] / LN_10, log10, 2e-4);
+        });
+    }
+}
+
+#[test]
+fn a_sample_of_the_kinds_that_misleads_does_not_change_the_tail() {
+    use crate::math::binomial::ln_at_least;
+    // Every 61st sensor is certain, one way or the other, and the rest are alike.
+    for (certain, threshold) in
+        [0, 1].into_iter().flat_map(|c| [3000, 3600, 3700, 9000].map(|t| (c, t)))
+    {
+        let rate =
+            |sensor: u32| Rate::new(if sensor.is_multiple_of(61) { certain.into() } else { 0.3 });
+        let laws: Laws = (0..12_200).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
+        let rule =
+            rule((0..12_200).map(|_| (1, [0, 1])).collect(), (threshold + 200 * certain).into());
+        on(&["cpu"], |engine| {
+            let found = tails::ln_tails(engine, vec![rule.error_event(&laws, 0)]).unwrap();
+            assert_close(found[0], ln_at_least(12_000, threshold, Rate::new(0.3)), 1e-4);
+        });
+    }
+}
+
+#[test]
+fn the_kernel_sums_an_ordinary_series_without_the_host() {
+    use crate::math::weighted::series::Series;
+    let sent =
+        between_cuts([[0.6, 0.97], [0.16, 0.84], [0.03, 0.4]].map(|rates| rates.map(Rate::new)));
+    for (kinds, count) in [(1, 7), (1, 1000), (1, 1_000_000), (300, 2)] {
+        let laws: Laws = (0..kinds).map(|_| (count, sent.clone())).collect();
+        let event = WeightedRule::new(&laws, 0.3).error_event(&laws, 0).reduced();
+        let series = Series::new(event.open.as_ref().unwrap(), 18.0).unwrap();
+        let expected = series.ln_tail(series.sum()).unwrap();
+        on(STRICT, |engine| {
+            let sum = engine.weighted_tails(&[&series]).unwrap()[0];
+            assert_close(sum.value / series.sum().value, 1.0, 5e-4);
+            assert!(
+                count > 1000
+                    || series.ln_tail(sum).is_some_and(|found| (found - expected).abs() < 1e-4)
+            );
+        });
+    }
+}
+
+#[test]
+fn integer_rules_come_within_a_percent_of_the_map_error_and_keep_a_limit() {
+    let mut rng = Stream::new(2).rng();
+    for _ in 0..200 {
+        let spread = *[0.3, 2.0, 8.0].choose(&mut rng).unwrap();
+        let networks = [drawn_laws(&mut rng, spread, 2)];
+        let laws = &networks[0];
+        let goal =
+            Goal { prior: *[0.5, 0.5, 0.02, 0.9].choose(&mut rng).unwrap(), ..Goal::default() };
+        let limit = *[0.3, 1e-2, 1e-5].choose(&mut rng).unwrap();
+        on(&["cpu"], |engine| {
+            let rule = best_rules(engine, &goal, &networks).unwrap().remove(0);
+            let [false_alarm, miss] = enumerated(&every_sum(laws, &rule.weights), rule.threshold);
+            assert_close(
+                goal.combine(false_alarm, miss).total.ln(),
+                ln_map_error(laws, goal.prior),
+                0.01,
+            );
+
+            let limited = Goal { false_alarm_limit: Some(limit), ..goal };
+            let rule = best_rules(engine, &limited, &networks).unwrap().remove(0);
+            let sums = every_sum(laws, &rule.weights);
+            assert!(enumerated(&sums, rule.threshold)[0] <= limit.ln());
+            assert!(enumerated(&sums, rule.threshold - 1)[0] > limit.ln() - 1e-3);
+        });
+    }
+}
+
+#[test]
+fn the_map_integral_matches_enumeration_and_its_slopes_finite_differences() {
+    let mut rng = Stream::new(3).rng();
+    for _ in 0..30 {
+        let laws = drawn_laws(&mut rng, 2.5, 2);
+        let saddle = Saddle::new(&laws, (0.7f64 / 0.3).ln());
+        let in_f64 = saddle.error(&saddle.parts());
+        assert_close(in_f64.ln_value + 0.7f64.ln(), ln_map_error(&laws, 0.3), 0.03);
+        for (symbol, h) in (0..laws.symbols().len()).flat_map(|symbol| [(symbol, 0), (symbol, 1)]) {
+            let mut moved = laws.clone();
+            moved.symbols_mut()[symbol][h] += 1e-3;
+            let moved = Saddle::new(&moved, (0.7f64 / 0.3).ln());
+            let slope = (moved.error(&moved.parts()).ln_value - in_f64.ln_value) / 1e-3;
+            assert_close(in_f64.slopes[symbol][h], slope, 0.02);
+        }
+    }
+}
+
+#[test]
+fn the_map_kernel_matches_f64() {
+    let mut rng = Stream::new(4).rng();
+    let mut networks =
+        Vec::from_iter((0..40).map(|index| drawn_laws(&mut rng, 3.0, [2, 30, 1000][index % 3])));
+    let sixteen = between_cuts((1..16).map(|cut| {
+        [1.0, -1.0].map(|lean| Rate::from_logit(4.0 - 0.5 * f64::from(cut) - 0.3 * lean))
+    }));
+    networks.push((0..256).map(|kind| (kind % 3, sixteen.clone())).collect());
+    for laws in &networks {
+        let saddle = Saddle::new(laws, -0.4);
+        let expected = saddle.error(&saddle.parts());
+        on(if laws.kind_count() > 3 { USUAL } else { STRICT }, |engine| {
+            let found = saddle.error(&engine.map_errors(&[&saddle]).unwrap()[0]);
+            assert_close(found.ln_value, expected.ln_value, 1e-3);
+            for (found, expected) in
+                found.slopes.as_flattened().iter().zip(expected.slopes.as_flattened())
+            {
+                assert_close(*found, *expected, 1e-3 * (1.0 + expected.abs()));
+            }
+        });
+    }
+}

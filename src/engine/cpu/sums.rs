@@ -1,0 +1,78 @@
+//! Twins of `tilted_sums.wgsl` and `direct_sums.wgsl`, with one trial in each lane.
+
+use crate::engine::{DirectSumJob, EVENT_BIT, TableLine, TiltedSumJob};
+use crate::math::random::{Trials, uniform};
+use crate::math::simd::{Floats, LANES, Words, indices, splat};
+use crate::source::{Noise, Sampler};
+use fearless_simd::prelude::*;
+
+/// Fills `sums` from the trial `first` on.
+#[inline(always)]
+pub fn tilted<S: Simd>(simd: S, job: &TiltedSumJob, first: u32, sums: &mut [u32]) {
+    let none = Words::splat(simd, 0);
+    let steps = job.steps();
+    for (first, sums) in (first..).step_by(LANES).zip(sums.chunks_mut(LANES)) {
+        let trials = Trials { key: job.key, index: indices(simd) + first };
+        let mut sum = none;
+        for sensor in (0..job.sensors).step_by(2) {
+            for &word in &trials.words(sensor)[..2.min(job.sensors - sensor) as usize] {
+                for (&bound, &rise) in job.bounds[..steps].iter().zip(&job.rises) {
+                    sum += word.simd_lt(bound).select(Words::splat(simd, rise), none);
+                }
+            }
+        }
+        sums.copy_from_slice(&<[u32; LANES]>::from(sum)[..sums.len()]);
+    }
+}
+
+#[inline(always)]
+fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> Words<S> {
+    let mut words = [0; LANES];
+    for (lane, word) in words.iter_mut().enumerate() {
+        *word = lines[lines[1..].partition_point(|line| line.start <= readings[lane])].value as u32;
+    }
+    Words::load_array(readings.simd, words)
+}
+
+/// Fills `sums` from the trial `first` on.
+#[inline(always)]
+pub fn direct<S: Simd>(
+    simd: S,
+    sampler: &Sampler,
+    lines: &[TableLine],
+    job: &DirectSumJob,
+    first: u32,
+    sums: &mut [u32],
+) {
+    let lines = &lines[job.first_line as usize..][..job.lines as usize];
+    let none = Words::splat(simd, 0);
+    for (first, sums) in (first..).step_by(LANES).zip(sums.chunks_mut(LANES)) {
+        let trials = Trials { key: job.key, index: indices(simd) + first };
+        let event = uniform(Trials { key: job.event_key, ..trials }.words(0)[0]).simd_le(job.prior);
+        let location = event.select(splat(simd, job.location[1]), splat(simd, job.location[0]));
+        let scale = event.select(splat(simd, job.scale[1]), splat(simd, job.scale[0]));
+        let hypothesis = event.select(splat(simd, 1.0), splat(simd, 0.0));
+        let mut sum = <[u32; LANES]>::from(event.select(Words::splat(simd, EVENT_BIT), none));
+        for sensor in (0..job.sensors).step_by(2) {
+            let counter = sensor * Noise::COUNTERS;
+            let draws = sampler.draw(trials, counter + 4, hypothesis);
+            let mut words = [
+                word_at(lines, draws[0].mul_add(scale, location)),
+                word_at(lines, draws[1].mul_add(scale, location)),
+            ];
+            for bit in 0..job.bits {
+                for (word, random) in words.iter_mut().zip(trials.words(counter + bit)) {
+                    *word ^= uniform(random)
+                        .simd_lt(job.flip)
+                        .select(Words::splat(simd, 1 << bit), none);
+                }
+            }
+            for words in &words[..2.min(job.sensors - sensor) as usize] {
+                for (lane, sum) in sum.iter_mut().enumerate() {
+                    *sum += job.weights[words[lane] as usize];
+                }
+            }
+        }
+        sums.copy_from_slice(&sum[..sums.len()]);
+    }
+}

@@ -1,0 +1,373 @@
+//! Packs weighted networks into the kernels' tables and jobs, and puts their outcomes together.
+
+use super::Gpu;
+use super::cost::Job;
+use super::kernel::{Kernel, LANE_TRIALS, LOOP_BUDGET, TRIAL_LANES};
+use super::resources::TABLE_BYTES;
+use crate::engine::{DirectSumJob, TableLine, TakeSums, TiltedSumJob, parts};
+use crate::error::Result;
+use crate::math::weighted::map_error::Saddle;
+use crate::math::weighted::series::{Series, SeriesSum};
+use crate::source::Sampler;
+use bytemuck::{Pod, Zeroable, cast_slice};
+use rustfft::num_complex::Complex64;
+use std::ops::Range;
+
+const TABLE_TEXELS: usize = TABLE_BYTES / 16;
+/// The most terms of a network in one job of `weighted_tail`. More would lose digits in f32.
+const PART_TEXELS: usize = 256;
+/// The most frequencies, or nodes, in one job.
+const JOB_POINTS: u32 = 32;
+/// A bound on the error of a term of a series, for each radian in its phase.
+const ROUNDING: f64 = 1e-7;
+const JOB_TRIALS: u32 = TRIAL_LANES * LANE_TRIALS;
+
+/// Twin of `Job` in `weighted_tail.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct TailJob {
+    pub first_texel: u32,
+    pub texels: u32,
+    pub first_frequency: u32,
+    pub frequencies: u32,
+    /// The period is 2^(32 − shift).
+    pub shift: u32,
+    /// Modulo 2^32.
+    pub threshold: u32,
+    /// 1 − exp(−tilt).
+    pub loss: f32,
+}
+
+/// Twin of `Outcome` there.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct TailOutcome {
+    pub sum: f32,
+    pub sizes: f32,
+    pub ln_size: f32,
+    pub phase: f32,
+    pub radians: f32,
+}
+
+/// Twin of `Job` in `map_error.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct MapErrorJob {
+    pub first_texel: u32,
+    pub kinds: u32,
+    pub kind: u32,
+    pub first_node: u32,
+    pub nodes: u32,
+    pub power: f32,
+    pub spacing: f32,
+    pub excess: f32,
+    pub taper: f32,
+}
+
+impl Job for TailJob {
+    fn items(&self) -> u32 {
+        self.frequencies * self.texels
+    }
+
+    fn cost(&self) -> f32 {
+        (self.frequencies * (self.texels + 2)) as f32
+    }
+}
+
+impl Job for MapErrorJob {
+    fn items(&self) -> u32 {
+        self.nodes * self.kinds
+    }
+}
+
+impl Job for TiltedSumJob {
+    fn items(&self) -> u32 {
+        self.trials
+    }
+
+    fn cost(&self) -> f32 {
+        (self.trials * (self.sensors + 8)) as f32
+    }
+}
+
+impl Job for DirectSumJob {
+    fn items(&self) -> u32 {
+        self.trials
+    }
+
+    fn cost(&self) -> f32 {
+        (self.trials * (self.sensors + 2)) as f32
+    }
+}
+
+/// A table of texels, and the jobs that read it with what each belongs to.
+struct Load<Owner, J> {
+    texels: Vec<[f32; 4]>,
+    jobs: Vec<(Owner, J)>,
+}
+
+impl<Owner: Copy, J: Job> Load<Owner, J> {
+    const EMPTY: Self = Self { texels: Vec::new(), jobs: Vec::new() };
+
+    /// Whether `more` texels, and the jobs that come with them, still fit.
+    fn has_room_for(&self, more: usize) -> bool {
+        self.texels.len() + more <= TABLE_TEXELS && self.jobs.len() < 1 << 18
+    }
+
+    /// Runs the jobs, and leaves the load empty.
+    fn run(
+        &mut self,
+        gpu: &mut Gpu,
+        kernel: Kernel,
+        take: impl FnMut(Owner, &[u32]),
+    ) -> Result<()> {
+        gpu.run_owned(kernel, cast_slice(&self.texels), self.jobs.drain(..), take)?;
+        self.texels.clear();
+        Ok(())
+    }
+}
+
+/// What a job of `weighted_tail` adds to.
+#[derive(Clone, Copy)]
+struct TailOwner {
+    series: usize,
+    /// For a network in several parts, the frequency's place among those of its series.
+    frequency: Option<usize>,
+}
+
+/// One series' outcomes so far.
+#[derive(Clone, Default)]
+struct TailSums {
+    whole: SeriesSum,
+    /// For a network in several parts: the characteristic function's logarithm at each frequency, and
+    /// the radians that went into it.
+    logarithms: Vec<(Complex64, f64)>,
+}
+
+fn add_tail_outcome(sums: &mut [TailSums], owner: TailOwner, words: &[u32]) {
+    let outcome: TailOutcome = cast_slice(&words[..5])[0];
+    let sums = &mut sums[owner.series];
+    let Some(frequency) = owner.frequency else {
+        sums.whole.value += f64::from(outcome.sum);
+        sums.whole.error += ROUNDING * f64::from(outcome.sizes);
+        return;
+    };
+    let (logarithm, radians) = &mut sums.logarithms[frequency];
+    *logarithm += Complex64::new(outcome.ln_size.into(), outcome.phase.into());
+    *radians += f64::from(outcome.radians);
+}
+
+fn tail_texels(series: &Series) -> Vec<[f32; 4]> {
+    let mut texels = Vec::with_capacity(series.tail.terms.symbols().len());
+    for (count, terms) in series.tail.terms.iter() {
+        for (place, term) in terms.iter().enumerate() {
+            let offset = term.offset as u32 & (series.period - 1);
+            let closing = if place + 1 == terms.len() { count } else { 0 };
+            texels.push([term.chance as f32, offset as f32, closing as f32, 0.0]);
+        }
+    }
+    texels
+}
+
+/// About `PART_TEXELS` at a time, ending where a kind does. There is at least one.
+fn whole_kinds(texels: &[[f32; 4]]) -> Vec<&[[f32; 4]]> {
+    let mut parts = Vec::new();
+    let mut rest = texels;
+    while rest.len() > PART_TEXELS {
+        let end = rest[..PART_TEXELS]
+            .iter()
+            .rposition(|texel| texel[2] > 0.0)
+            .expect("a kind is shorter than a part");
+        parts.push(&rest[..=end]);
+        rest = &rest[end + 1..];
+    }
+    parts.push(rest);
+    parts
+}
+
+fn tail_job(series: &Series, texels: Range<usize>, frequencies: Range<u32>) -> TailJob {
+    TailJob {
+        first_texel: texels.start as u32,
+        texels: texels.len() as u32,
+        first_frequency: frequencies.start,
+        frequencies: frequencies.len() as u32,
+        shift: 32 - series.period.ilog2(),
+        threshold: series.tail.threshold as u32,
+        loss: -(-series.tail.tilt).exp_m1() as f32,
+    }
+}
+
+/// The kernels are compiled for powers of two.
+fn symbols_for(most: usize) -> u32 {
+    (most as u32).next_power_of_two().max(2)
+}
+
+/// Hands on a job's sums in the order of its trials.
+fn take_in_order(owner: usize, trials: Range<u32>, outcomes: &[u32], take: TakeSums) {
+    let mut sums = [0; JOB_TRIALS as usize];
+    for (lane, outcome) in outcomes.chunks(LANE_TRIALS as usize + 1).enumerate() {
+        for (slot, &sum) in outcome[..LANE_TRIALS as usize].iter().enumerate() {
+            sums[slot * TRIAL_LANES as usize + lane] = sum;
+        }
+    }
+    take(owner, trials.start, &sums[..trials.len()]);
+}
+
+impl Gpu {
+    pub(super) fn sum_series(&mut self, all: &[&Series]) -> Result<Vec<SeriesSum>> {
+        let mut sums = vec![TailSums::default(); all.len()];
+        let mut load = Load::EMPTY;
+        for (index, series) in all.iter().enumerate() {
+            let texels = tail_texels(series);
+            let is_split = texels.len() > PART_TEXELS;
+            let most = if is_split { 1 } else { JOB_POINTS };
+            let runs =
+                Vec::from_iter(series.frequencies.iter().flat_map(|run| parts(run.clone(), most)));
+            sums[index]
+                .logarithms
+                .resize(if is_split { runs.len() } else { 0 }, Default::default());
+            for part in whole_kinds(&texels) {
+                if !load.has_room_for(part.len()) {
+                    load.run(self, Kernel::WeightedTail, |owner, words| {
+                        add_tail_outcome(&mut sums, owner, words)
+                    })?;
+                }
+                let place = load.texels.len()..load.texels.len() + part.len();
+                load.texels.extend(part);
+                for (run, frequencies) in runs.iter().enumerate() {
+                    let owner = TailOwner { series: index, frequency: is_split.then_some(run) };
+                    load.jobs.push((owner, tail_job(series, place.clone(), frequencies.clone())));
+                }
+            }
+        }
+        load.run(self, Kernel::WeightedTail, |owner, words| {
+            add_tail_outcome(&mut sums, owner, words)
+        })?;
+        for (series, sums) in all.iter().zip(&mut sums) {
+            for (j, (logarithm, radians)) in
+                series.frequencies.iter().cloned().flatten().zip(&sums.logarithms)
+            {
+                let term = series.term(j, logarithm.exp());
+                sums.whole.value += term.value;
+                sums.whole.error += ROUNDING * term.error * (8.0 + radians);
+            }
+        }
+        Ok(sums.into_iter().map(|sums| sums.whole).collect())
+    }
+
+    pub(super) fn integrate(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
+        let kinds = networks.iter().flat_map(|network| network.symbols.iter());
+        let symbols = symbols_for(kinds.map(|(_, symbols)| symbols.len()).fold(0, usize::max));
+        let kernel = Kernel::MapError { symbols };
+        let mut found = Vec::from_iter(
+            networks.iter().map(|network| vec![[0.0; 2]; network.symbols.symbols().len()]),
+        );
+        // A job's owner is its network, and where its kind's symbols begin and end there.
+        let mut take = |[network, first, end]: [usize; 3], words: &[u32]| {
+            let parts = found[network][first..end].as_flattened_mut();
+            parts
+                .iter_mut()
+                .zip(words)
+                .for_each(|(part, &word)| *part += f64::from(f32::from_bits(word)));
+        };
+        let mut load = Load::EMPTY;
+        for (index, network) in networks.iter().enumerate() {
+            let kinds = network.symbols.kind_count();
+            if !load.has_room_for(kinds * symbols as usize) {
+                load.run(self, kernel, &mut take)?;
+            }
+            // Sized for the most symbols, so that a network's sums are the same in any batch.
+            let most = ((LOOP_BUDGET / (18 * (kinds + 2))) as u32).min(JOB_POINTS);
+            let job = MapErrorJob {
+                first_texel: load.texels.len() as u32,
+                kinds: kinds as u32,
+                power: network.power as f32,
+                spacing: network.spacing() as f32,
+                excess: network.excess as f32,
+                taper: network.taper() as f32,
+                ..MapErrorJob::zeroed()
+            };
+            let mut first = 0;
+            for (kind, (count, own)) in (0..).zip(network.symbols.iter()) {
+                let texels = own.iter().map(|symbol| {
+                    [symbol.chance as f32, symbol.evidence as f32, count as f32, 0.0]
+                });
+                load.texels.extend(
+                    texels
+                        .chain(std::iter::repeat([0.0, 0.0, count as f32, 0.0]))
+                        .take(symbols as usize),
+                );
+                for nodes in parts(0..if count > 0 { network.nodes() } else { 0 }, most) {
+                    let job = MapErrorJob {
+                        kind,
+                        first_node: nodes.start,
+                        nodes: nodes.len() as u32,
+                        ..job
+                    };
+                    load.jobs.push(([index, first, first + own.len()], job));
+                }
+                first += own.len();
+            }
+        }
+        load.run(self, kernel, &mut take)?;
+        Ok(found)
+    }
+
+    pub(super) fn draw_tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {
+        let symbols = symbols_for(1 + jobs.iter().map(TiltedSumJob::steps).fold(0, usize::max));
+        let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
+            parts(whole.first_trial..whole.first_trial + whole.trials, JOB_TRIALS).map(
+                move |trials| {
+                    (
+                        (owner, trials.start, trials.end),
+                        TiltedSumJob {
+                            first_trial: trials.start,
+                            trials: trials.len() as u32,
+                            ..*whole
+                        },
+                    )
+                },
+            )
+        });
+        self.run_owned(
+            Kernel::TiltedSums { symbols },
+            &[],
+            parts,
+            |(owner, first, end), outcomes| {
+                take_in_order(owner, first..end, outcomes, take);
+            },
+        )
+    }
+
+    pub(super) fn draw_direct_sums(
+        &mut self,
+        sampler: &Sampler,
+        lines: &[TableLine],
+        jobs: &[DirectSumJob],
+        take: TakeSums,
+    ) -> Result<()> {
+        let table: Vec<u8> = [cast_slice(sampler.table()), cast_slice(lines)].concat();
+        let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
+            let first_line = whole.first_line + sampler.table().len() as u32;
+            parts(whole.first_trial..whole.first_trial + whole.trials, JOB_TRIALS).map(
+                move |trials| {
+                    let job = DirectSumJob {
+                        first_trial: trials.start,
+                        trials: trials.len() as u32,
+                        first_line,
+                        ..*whole
+                    };
+                    ((owner, trials.start, trials.end), job)
+                },
+            )
+        });
+        self.run_owned(
+            Kernel::DirectSums(sampler.case()),
+            &table,
+            parts,
+            |(owner, first, end), outcomes| {
+                take_in_order(owner, first..end, outcomes, take);
+            },
+        )
+    }
+}

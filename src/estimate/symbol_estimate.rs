@@ -1,0 +1,63 @@
+//! The law of a sensor's symbols on the source under test, and how well it is known.
+
+use super::logit_law::LogitLaw;
+use super::rate_estimate::BitCount;
+use crate::design::BitRule;
+use crate::math::interval::clopper_pearson;
+use crate::math::weighted::LnChances;
+use crate::math::weighted::symbols::{Link, between_cuts};
+
+/// One end of an error's interval.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum End {
+    Best,
+    Worst,
+}
+
+pub struct SymbolEstimate {
+    /// Before the link.
+    pub sent: Vec<LnChances>,
+    /// On a recording, the readings above each cut.
+    counts: Option<Vec<[BitCount; 2]>>,
+}
+
+impl SymbolEstimate {
+    pub fn new(logits: &LogitLaw, cuts: &[f64]) -> Self {
+        let each = Vec::from_iter(cuts.iter().map(|&cut| logits.rates(BitRule::Cut(cut))));
+        Self {
+            sent: between_cuts(each.iter().map(|cut| cut.rates)),
+            counts: each.iter().map(|cut| cut.counts).collect(),
+        }
+    }
+
+    /// The law at one end of the 95% intervals. With the symbols in order of the weight that they
+    /// bring, false alarms rise and misses fall with the chance of each upper set, so the ends of those
+    /// chances' intervals bound both.
+    pub fn at(&self, end: End, link: Link, weights: &[u32]) -> Vec<LnChances> {
+        let Some(above_cuts) = &self.counts else { return self.sent.clone() };
+        let observations = above_cuts[0].map(|count| count.observations as f64);
+        let at_least = |symbol: usize, h: usize| match symbol.checked_sub(1) {
+            None => observations[h],
+            Some(cut) => above_cuts.get(cut).map_or(0.0, |count| count[h].ones),
+        };
+        let brings = |symbol: usize| -> f64 {
+            (0..link.words())
+                .map(|word| link.ln_transition(symbol, word).exp() * f64::from(weights[word]))
+                .sum()
+        };
+        let mut order = Vec::from_iter(0..self.sent.len());
+        order.sort_by(|&a, &b| brings(a).total_cmp(&brings(b)));
+        let mut above = observations;
+        let mut bounds = Vec::new();
+        for &symbol in &order[..order.len() - 1] {
+            bounds.push([0, 1].map(|h| {
+                above[h] -= at_least(symbol, h) - at_least(symbol + 1, h);
+                clopper_pearson(above[h], observations[h] as u32)
+                    [usize::from((end == End::Worst) == (h == 0))]
+            }));
+        }
+        let mut law = self.sent.clone();
+        order.into_iter().zip(between_cuts(bounds)).for_each(|(symbol, ln)| law[symbol] = ln);
+        law
+    }
+}

@@ -1,0 +1,64 @@
+//! Sensors that each send a bit, at rates that are given and differ.
+
+use crate::error::{Result, require};
+use crate::math::Rate;
+use crate::math::goal::Goal;
+use crate::math::weighted::symbols::LN_NEVER;
+use crate::math::weighted::{Kinds, Laws, WeightedRule};
+use rayon::prelude::*;
+
+pub const MAX_KNOWN_KINDS: usize = 1_000_000;
+
+/// Sensors that send a one at the same known rates.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct KnownKind {
+    /// The chance of a one without the event.
+    pub gamma0: f64,
+    /// That with the event. It may be the lower.
+    pub gamma1: f64,
+    /// How many there are. 1 by default.
+    pub count: u32,
+    /// The chance that its link inverts a bit, in place of the network's.
+    pub flip: Option<f64>,
+}
+
+impl KnownKind {
+    /// One sensor.
+    pub fn new(gamma0: f64, gamma1: f64) -> Self {
+        Self { gamma0, gamma1, count: 1, flip: None }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        for (name, gamma) in [("gamma0", self.gamma0), ("gamma1", self.gamma1)] {
+            require!(
+                (0.0..=1.0).contains(&gamma),
+                "{name} is {gamma}; give a probability from 0 to 1"
+            );
+        }
+        require!(self.count > 0, "the count is 0; give 1 or more, or remove the row");
+        self.flip.map_or(Ok(()), |flip| Goal { flip, ..Goal::default() }.check())
+    }
+}
+
+/// Those of the bits that reach the centre, from `counts` of each kind. `flip` serves where a kind has
+/// none.
+pub fn laws(kinds: &[KnownKind], counts: &[u32], flip: f64) -> Laws {
+    let each = kinds.par_iter().with_min_len(4096).map(|kind| {
+        let [h0, h1] = [kind.gamma0, kind.gamma1]
+            .map(|gamma| Rate::new(gamma).through_link(kind.flip.unwrap_or(flip)));
+        [[h0.ln_zero, h1.ln_zero], [h0.ln_one, h1.ln_one]].map(|ln| ln.map(|ln| ln.max(LN_NEVER)))
+    });
+    Laws::of_equal_length(counts, each.collect())
+}
+
+/// The rule that counts ones, unweighted.
+pub fn counting(counts: &[u32], threshold: u32) -> WeightedRule {
+    WeightedRule {
+        weights: Kinds::of_equal_length(counts, vec![[0, 1]; counts.len()]),
+        threshold: threshold.into(),
+        // A count says nothing of the likelihood ratio.
+        nats_per_unit: 0.0,
+        neutral_sum: 0.0,
+    }
+}

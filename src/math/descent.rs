@@ -1,0 +1,134 @@
+//! L-BFGS as a state that is told each trial's value, so that many descents can share a batch.
+
+use std::collections::VecDeque;
+
+const MEMORY: usize = 8;
+const MOST_TRIALS: u32 = 60;
+/// The first step moves no coordinate further than this, and no later one further than 1.
+const FIRST_STEP: f64 = 0.05;
+/// It ends when a step this short fails.
+const SHORTEST_STEP: f64 = 2e-4;
+
+pub struct Descent {
+    pub best: Vec<f64>,
+    pub value: f64,
+    /// It ends after two gains in a row below this.
+    tolerance: f64,
+    gradient: Vec<f64>,
+    step: Vec<f64>,
+    history: VecDeque<Secant>,
+    trials: u32,
+    small_gains: u32,
+}
+
+/// A step, and how the gradient changed over it.
+struct Secant {
+    step: Vec<f64>,
+    change: Vec<f64>,
+    product: f64,
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
+}
+
+fn add_scaled(to: &mut [f64], factor: f64, other: &[f64]) {
+    to.iter_mut().zip(other).for_each(|(to, other)| *to += factor * other);
+}
+
+fn longest(step: &[f64]) -> f64 {
+    step.iter().fold(0.0, |most, value| most.max(value.abs()))
+}
+
+impl Descent {
+    /// The coordinates should be in units over which the function changes shape.
+    pub fn new(start: Vec<f64>, tolerance: f64) -> Self {
+        let zeros = vec![0.0; start.len()];
+        Self {
+            best: start,
+            value: f64::INFINITY,
+            tolerance,
+            gradient: zeros.clone(),
+            step: zeros,
+            history: VecDeque::new(),
+            trials: 0,
+            small_gains: 0,
+        }
+    }
+
+    /// The point to try next; `None` once it has ended.
+    pub fn trial(&self) -> Option<Vec<f64>> {
+        let goes_on = self.trials < MOST_TRIALS && self.small_gains < 2;
+        goes_on.then(|| self.best.iter().zip(&self.step).map(|(best, step)| best + step).collect())
+    }
+
+    /// Takes the value and the gradient at that point.
+    pub fn tell(&mut self, value: f64, gradient: Vec<f64>) {
+        self.trials += 1;
+        if !(value < self.value && gradient.iter().all(|slope| slope.is_finite())) {
+            self.small_gains += if longest(&self.step) < SHORTEST_STEP { 2 } else { 0 };
+            self.step.iter_mut().for_each(|step| *step *= 0.25);
+            return;
+        }
+        self.small_gains =
+            if self.value - value < self.tolerance { self.small_gains + 1 } else { 0 };
+        add_scaled(&mut self.best, 1.0, &self.step);
+        let mut change = gradient.clone();
+        add_scaled(&mut change, -1.0, &self.gradient);
+        let product = dot(&self.step, &change);
+        let last_length = longest(&self.step);
+        if product > 0.0 {
+            self.history.truncate(MEMORY - 1);
+            self.history.push_front(Secant { step: self.step.clone(), change, product });
+        } else {
+            // The function curves downward here, so the next step can be bolder.
+            self.history.clear();
+        }
+        self.value = value;
+        self.gradient = gradient;
+        self.step = self.direction();
+        let length = longest(&self.step);
+        let wanted =
+            if self.history.is_empty() { FIRST_STEP.max(2.0 * last_length) } else { length };
+        let factor = if length > 0.0 { wanted.min(1.0) / length } else { 0.0 };
+        self.step.iter_mut().for_each(|step| *step *= factor);
+    }
+
+    /// By the two-loop recursion.
+    fn direction(&self) -> Vec<f64> {
+        let mut direction = Vec::from_iter(self.gradient.iter().map(|slope| -slope));
+        let mut shares = Vec::new();
+        for secant in &self.history {
+            let share = dot(&secant.step, &direction) / secant.product;
+            add_scaled(&mut direction, -share, &secant.change);
+            shares.push(share);
+        }
+        if let Some(latest) = self.history.front() {
+            let scale = latest.product / dot(&latest.change, &latest.change);
+            direction.iter_mut().for_each(|value| *value *= scale);
+        }
+        for (secant, share) in self.history.iter().zip(shares).rev() {
+            let back = dot(&secant.change, &direction) / secant.product;
+            add_scaled(&mut direction, share - back, &secant.step);
+        }
+        direction
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::assert_close;
+
+    #[test]
+    fn it_follows_rosenbrocks_valley() {
+        let mut descent = Descent::new(vec![-0.5, 0.8], 1e-12);
+        while let Some(point) = descent.trial() {
+            let bend = point[1] - point[0] * point[0];
+            let value = (1.0 - point[0]).powi(2) + 100.0 * bend * bend;
+            descent
+                .tell(value, vec![2.0 * (point[0] - 1.0) - 400.0 * point[0] * bend, 200.0 * bend]);
+        }
+        descent.best.iter().for_each(|&coordinate| assert_close(coordinate, 1.0, 1e-3));
+    }
+}

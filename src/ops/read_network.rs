@@ -1,0 +1,203 @@
+//! Reads a table of kinds of sensor.
+
+use super::read::{Read, reading_warnings};
+use crate::error::{Error, Result, require};
+use crate::estimate::unequal::{KnownKind, MAX_KNOWN_KINDS};
+use crate::math::weighted::check_weighted_sensors;
+use crate::source::files::{self, Cell, Dialect};
+use crate::source::network::MAX_TRAINED_KINDS;
+use crate::source::{DensityTable, Fading, SensorKind, SensorNetwork, Source, table};
+use crate::warning::Warning;
+use std::path::{Path, PathBuf};
+
+/// Reads a table with a row for each kind of sensor. It may have the columns `count` and `flip`.
+///
+/// ```
+/// # let folder = tempfile::tempdir().unwrap();
+/// # let file = folder.path().join("network.csv");
+/// std::fs::write(&file, "count,model,snr_db,levels\n10,laplace,-5,2\n2,gaussian,3,4\n").unwrap();
+/// let report = ddq_gpu::ops::ReadNetwork::new(file).sources()?;
+/// assert_eq!(report.content.sensors(), 12);
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct ReadNetwork {
+    /// The table. A file that it names is looked for beside it, and then in the working folder.
+    pub file: PathBuf,
+    /// What its content leaves open.
+    pub dialect: Dialect,
+}
+
+/// What [`ReadNetwork`] gives.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct NetworkReport<T> {
+    /// The kinds, in the order of their rows.
+    pub content: T,
+    /// What was assumed, skipped or left out.
+    pub warnings: Vec<Warning>,
+}
+
+/// One row, whose cells go by their columns' names.
+struct KindRow<'a> {
+    names: &'a [String],
+    cells: &'a [Cell],
+}
+
+impl KindRow<'_> {
+    /// `None` if there is no such column, or the cell is empty.
+    fn cell(&self, column: &str) -> Option<&Cell> {
+        let index = self.names.iter().position(|name| name.eq_ignore_ascii_case(column))?;
+        Some(&self.cells[index]).filter(|cell| !cell.text.is_empty())
+    }
+
+    fn number(&self, column: &str) -> Result<Option<f64>> {
+        let Some(cell) = self.cell(column) else { return Ok(None) };
+        require!(cell.number.is_some(), "{column} is {:?}; give a number", cell.text);
+        Ok(cell.number)
+    }
+
+    fn needed(&self, column: &str, remedy: &str) -> Result<f64> {
+        let has_column = self.names.iter().any(|name| name.eq_ignore_ascii_case(column));
+        let fault = if has_column { "is empty" } else { "is a missing column" };
+        self.number(column)?.ok_or_else(|| Error::input(format!("{column} {fault}; {remedy}")))
+    }
+
+    fn whole(&self, column: &str) -> Result<Option<u32>> {
+        let Some(number) = self.number(column)? else { return Ok(None) };
+        require!(
+            number.fract() == 0.0 && (0.0..=u32::MAX.into()).contains(&number),
+            "{column} is {number}; give a whole number above 0"
+        );
+        Ok(Some(number as u32))
+    }
+}
+
+impl ReadNetwork {
+    /// From text, .npz or .mat.
+    pub fn new(file: impl Into<PathBuf>) -> Self {
+        Self { file: file.into(), dialect: Dialect::default() }
+    }
+
+    /// For training. A row has `model` and `snr_db`, or the files `h0` and `h1`. It may have `fading`
+    /// and `levels`.
+    pub fn sources(&self) -> Result<NetworkReport<SensorNetwork>> {
+        const COLUMNS: [&str; 8] =
+            ["count", "flip", "model", "snr_db", "fading", "levels", "h0", "h1"];
+        let mut from_recordings = Vec::new();
+        let NetworkReport { content, mut warnings } =
+            self.kinds(MAX_TRAINED_KINDS, &COLUMNS, |row| {
+                let kind = SensorKind {
+                    source: self.source(row, &mut from_recordings)?,
+                    count: row.whole("count")?.unwrap_or(1),
+                    levels: row.whole("levels")?,
+                    flip: row.number("flip")?,
+                };
+                kind.check().map(|()| kind)
+            })?;
+        warnings.extend(from_recordings);
+        let content = SensorNetwork::new(content)
+            .map_err(|error| Error::input(format!("{:?}: {error}", self.file)))?;
+        Ok(NetworkReport { content, warnings })
+    }
+
+    /// For [`Fuse`](super::Fuse). A row has `gamma0` and `gamma1`.
+    pub fn rates(&self) -> Result<NetworkReport<Vec<KnownKind>>> {
+        self.kinds(MAX_KNOWN_KINDS, &["count", "flip", "gamma0", "gamma1", "levels"], |row| {
+            const REMEDY: &str = "fuse needs gamma0 and gamma1 in each row";
+            require!(
+                row.whole("levels")?.is_none_or(|levels| levels == 2),
+                "fuse takes sensors of 2 levels; train others with `train --network`"
+            );
+            let kind = KnownKind {
+                gamma0: row.needed("gamma0", REMEDY)?,
+                gamma1: row.needed("gamma1", REMEDY)?,
+                count: row.whole("count")?.unwrap_or(1),
+                flip: row.number("flip")?,
+            };
+            kind.check().map(|()| kind)
+        })
+    }
+
+    fn kinds<T>(
+        &self,
+        most: usize,
+        columns: &[&str],
+        mut kind: impl FnMut(&KindRow) -> Result<T>,
+    ) -> Result<NetworkReport<Vec<T>>> {
+        let mut content = Vec::new();
+        let mut unused = Vec::new();
+        let mut sensors = 0;
+        let mut notes = files::read_cells(&self.file, &self.dialect, &mut |names, cells| {
+            let number = content.len() + 1;
+            if number == 1 {
+                unused.extend(
+                    names
+                        .iter()
+                        .filter(|name| {
+                            !name.is_empty() && !columns.contains(&&*name.to_lowercase())
+                        })
+                        .cloned(),
+                );
+            }
+            require!(
+                number <= most,
+                "row {number} is past the limit of {most} kinds; join equal rows with a count"
+            );
+            let row = KindRow { names, cells };
+            let in_row = |error: Error| Error::input(format!("row {number}: {error}"));
+            content.push(kind(&row).map_err(in_row)?);
+            sensors += u64::from(row.whole("count")?.unwrap_or(1));
+            check_weighted_sensors(sensors).map_err(in_row)
+        })?;
+        if !unused.is_empty() {
+            notes.push(format!(
+                "{:?}: left out the columns {unused:?}; those that count are {}",
+                self.file,
+                columns.join(", ")
+            ));
+        }
+        Ok(NetworkReport { content, warnings: reading_warnings(notes, 0, "") })
+    }
+
+    fn source(&self, row: &KindRow, warnings: &mut Vec<Warning>) -> Result<Source> {
+        let fading: Fading =
+            row.cell("fading").map_or(Ok(Fading::None), |cell| cell.text.parse())?;
+        let [model, h0, h1] =
+            ["model", "h0", "h1"].map(|column| row.cell(column).map(|cell| cell.text.as_str()));
+        let source = match (model, h0, h1) {
+            (Some(model), None, None) => match model.strip_prefix(table::PREFIX) {
+                Some(file) => Source::table(DensityTable::read(self.named_file(file))?),
+                None => {
+                    return Source::faded(
+                        model.parse()?,
+                        fading,
+                        row.needed("snr_db", "a model needs its SNR")?,
+                    );
+                }
+            },
+            (None, Some(h0), Some(h1)) => {
+                let report = Read::pair(self.named_file(h0), self.named_file(h1)).run()?;
+                report.recording.check_varies()?;
+                warnings.extend(report.warnings);
+                Source::recorded(report.recording)
+            }
+            _ => {
+                return Err(Error::input(
+                    "a column or a cell is missing, or one too many; give either model and snr_db, or the files h0 and h1",
+                ));
+            }
+        };
+        require!(
+            fading == Fading::None && row.cell("snr_db").is_none(),
+            "a table or a recording has no SNR and cannot fade; leave snr_db and fading empty"
+        );
+        Ok(source)
+    }
+
+    fn named_file(&self, name: &str) -> PathBuf {
+        let beside = self.file.parent().unwrap_or(Path::new("")).join(name);
+        if beside.exists() || !Path::new(name).exists() { beside } else { name.into() }
+    }
+}

@@ -1,0 +1,18 @@
+#define DDQ_COUNT $countul
+#define DDQ_LEVELS $levels
+#define DDQ_BITS $bits
+#define DDQ_FEATURES $features
+#define DDQ_FEATURE_NAMES { $names }
+
+$network/* The symbol that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1]. */
+static inline int ddq_quantize(const $reading *x)
+{
+$logit    return $tests;
+}
+
+$weights
+/* What the centre adds for a symbol. */
+static inline uint32_t ddq_weight(int symbol)
+{
+    return ddq_symbol_weights[symbol & ((1 << DDQ_BITS) - 1)];
+}

@@ -1,0 +1,42 @@
+/* Quantizers of several levels and the centre's weighted rule, exported by $program.
+ * C99. It allocates nothing and calls no library. */
+#ifndef DDQ_DESIGN_H
+#define DDQ_DESIGN_H
+
+#include <stdint.h>
+
+#define DDQ_KINDS $kinds
+#define DDQ_SENSORS $sensorsul
+#define DDQ_THRESHOLD $thresholdu$long
+
+/* It holds any sum of weights. */
+typedef $sum ddq_sum;
+
+$quantizers
+/* The word to send for a symbol. Neighbouring symbols differ in one bit. */
+static inline int ddq_encode(int symbol)
+{
+    return symbol ^ (symbol >> 1);
+}
+
+/* The symbol of a word that arrived. After a flip it may be one that is never sent. */
+static inline int ddq_decode(int word)
+{
+    return word ^ (word >> 1) ^ (word >> 2) ^ (word >> 3);
+}
+
+/* 1 if the event happened, given the sum of the weights of all DDQ_SENSORS symbols. */
+static inline int ddq_decide(ddq_sum sum)
+{
+    return sum + 1u > DDQ_THRESHOLD;
+}
+
+/* The same from the symbols, with those of each kind in turn. */
+static inline int ddq_fuse(const unsigned char *symbols)
+{
+    ddq_sum sum = 0;
+    uint32_t left;
+$additions    return ddq_decide(sum);
+}
+
+#endif

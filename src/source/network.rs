@@ -1,0 +1,147 @@
+//! A network whose sensors differ.
+
+use super::{Origin, Source};
+use crate::error::{Error, Result, require};
+use crate::math::goal::Goal;
+use crate::math::random::Stream;
+use crate::math::weighted::check_weighted_sensors;
+use crate::math::weighted::symbols::check_levels;
+use std::sync::Arc;
+
+/// Each is trained, and is a part of the design file.
+pub const MAX_TRAINED_KINDS: usize = 256;
+/// What the `model` column says of a network.
+pub const NETWORK: &str = "network";
+
+/// Sensors that observe alike, and share a quantizer.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct SensorKind {
+    /// What each of them observes: a model or a recording.
+    pub source: Source,
+    /// How many there are. 1 by default.
+    pub count: u32,
+    /// The symbols that each can send, in place of the settings' own.
+    pub levels: Option<u32>,
+    /// The chance that its link inverts a bit, in place of the settings' own.
+    pub flip: Option<f64>,
+}
+
+/// Up to 256 kinds of sensor, with up to a million sensors in all. They are independent given the
+/// hypothesis.
+///
+/// ```
+/// use ddq_gpu::{Model, SensorKind, SensorNetwork, Source};
+///
+/// let mut cheap = SensorKind::new(Source::model(Model::Laplace, -5.0)?);
+/// cheap.count = 10;
+/// let mut good = SensorKind::new(Source::model(Model::Gaussian, 3.0)?);
+/// good.levels = Some(4);
+/// assert_eq!(SensorNetwork::new(vec![cheap, good])?.sensors(), 11);
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct SensorNetwork(Arc<[SensorKind]>);
+
+impl SensorKind {
+    /// One sensor.
+    pub fn new(source: Source) -> Self {
+        Self { source, count: 1, levels: None, flip: None }
+    }
+
+    pub(crate) fn check(&self) -> Result<()> {
+        require!(self.count > 0, "the count is 0; give 1 or more, or remove the row");
+        require!(
+            self.source.sensor_network().is_none(),
+            "a kind is itself a network; list its kinds instead"
+        );
+        self.levels.map(check_levels).transpose()?;
+        Goal { flip: self.flip.unwrap_or(0.0), ..Goal::default() }.check()
+    }
+}
+
+impl SensorNetwork {
+    /// In the order that results and exports number them, from 1.
+    pub fn new(kinds: Vec<SensorKind>) -> Result<Self> {
+        require!(
+            (1..=MAX_TRAINED_KINDS).contains(&kinds.len()),
+            "the network has {} kinds of sensor; give 1 to {MAX_TRAINED_KINDS}",
+            kinds.len()
+        );
+        for (number, kind) in (1..).zip(&kinds) {
+            kind.check().map_err(|error| Error::input(format!("kind {number}: {error}")))?;
+        }
+        check_weighted_sensors(kinds.iter().map(|kind| u64::from(kind.count)).sum())?;
+        Ok(Self(kinds.into()))
+    }
+
+    /// Its kinds.
+    pub fn kinds(&self) -> &[SensorKind] {
+        &self.0
+    }
+
+    /// The sum of their counts.
+    pub fn sensors(&self) -> u32 {
+        self.0.iter().map(|kind| kind.count).sum()
+    }
+
+    /// Whether any kind comes from a recording.
+    pub fn has_recordings(&self) -> bool {
+        self.0.iter().any(|kind| kind.source.recording().is_some())
+    }
+
+    /// Of a design's kinds, which were checked when it was trained or read. Some may have no sensor.
+    pub(crate) fn of_designed(kinds: Vec<SensorKind>) -> Self {
+        Self(kinds.into())
+    }
+
+    /// The same kinds, each observing its own one of `sources`.
+    pub(crate) fn observing(&self, sources: impl IntoIterator<Item = Source>) -> Self {
+        Self(
+            self.0
+                .iter()
+                .zip(sources)
+                .map(|(kind, source)| SensorKind { source, ..kind.clone() })
+                .collect(),
+        )
+    }
+
+    /// As a source, with `shift_db` added to each kind's SNR.
+    pub fn shifted(&self, shift_db: f64) -> Result<Source> {
+        let mut sources = Vec::new();
+        for (number, SensorKind { source, .. }) in (1..).zip(self.kinds()) {
+            let shifted = match source.named() {
+                _ if shift_db == 0.0 => Ok(source.clone()),
+                Some(named) => Source::faded(named.model, named.fading, named.snr_db + shift_db),
+                None => Err(Error::input(
+                    "a table or a recording has no SNR to add to; leave out --snr",
+                )),
+            };
+            sources.push(shifted.map_err(|error| {
+                Error::input(format!(
+                    "row {number} of the network, with {shift_db} dB added: {error}"
+                ))
+            })?);
+        }
+        Ok(Source {
+            origin: Origin::Network {
+                network: self.observing(sources),
+                shift_db: Some(shift_db + 0.0),
+            },
+        })
+    }
+
+    /// The sub-stream of its content.
+    pub(crate) fn stream(&self, mut stream: Stream) -> Stream {
+        for SensorKind { source, count, levels, flip } in self.kinds() {
+            stream = source
+                .stream(stream)
+                .with(source.recording().map_or(0, |recording| recording.fingerprint().into()));
+            stream = stream
+                .with((*count).into())
+                .with(levels.unwrap_or(0).into())
+                .with(flip.unwrap_or(-1.0).to_bits());
+        }
+        stream
+    }
+}
