@@ -20,12 +20,18 @@ def gap(outputs: list[np.ndarray], rows: list[ddq.Row], columns: list[str]) -> f
     return float(np.max(np.abs(np.hstack(outputs) - expected)))
 
 
+def exported(design: Path, *flags: str) -> onnxruntime.InferenceSession:
+    """Exports a design, checks the file and loads it."""
+    model = design.with_name("design.onnx")
+    ddq.rows("export", design, "--to", "onnx", "--out", model, *flags)
+    onnx.checker.check_model(model, full_check=True)
+    return onnxruntime.InferenceSession(model)
+
+
 def compare(design: Path, features: int, flags: list[str], double: bool) -> float:
     """Returns the largest difference for one export."""
-    model, readings = design.with_name("design.onnx"), design.with_name("readings.npy")
-    ddq.rows("export", design, "--to", "onnx", "--out", model, *flags, *["--double"] * double)
-    onnx.checker.check_model(model, full_check=True)
-    session = onnxruntime.InferenceSession(model)
+    readings = design.with_name("readings.npy")
+    session = exported(design, *flags, *["--double"] * double)
     kind = np.float64 if double else np.float32
 
     x = RANDOM.normal(0, 2, (20_000, features)).astype(kind)
@@ -43,8 +49,40 @@ def compare(design: Path, features: int, flags: list[str], double: bool) -> floa
     return float(np.max(gaps))
 
 
+def compare_weighted(design: Path, inputs: dict[str, int]) -> float:
+    """Returns the largest difference for a design with so many sensors at each input."""
+    readings = design.with_name("readings.npy")
+    session = exported(design)
+    sensors = sum(inputs.values())
+    networks = RANDOM.normal(RANDOM.normal(0, 1, (500, 1)), 1, (500, sensors)).astype(np.float32)
+    np.save(readings, networks)
+    columns = ",".join(str(column + 1) for column in range(sensors))
+    applied = ddq.rows("apply", design, readings, "--sensors", columns)
+    ends = np.cumsum(list(inputs.values()))[:-1]
+    names = ["sum", "decision", "posterior"]
+    gaps = []
+    for network, row in zip(networks, applied, strict=True):
+        feed = dict(zip(inputs, np.split(network[:, None], ends), strict=True))
+        gaps.append(gap(session.run(names, feed), [row], names))
+    return float(np.max(gaps))
+
+
+def check_weighted(checks: ddq.Checks, design: Path) -> None:
+    """Checks a design of several levels, and one of several kinds."""
+    table = design.with_name("kinds.csv")
+    table.write_text("count,model,snr_db,levels\n3,cauchy,0,3\n2,gaussian,-3,2\n")
+    cases: dict[str, tuple[list[object], dict[str, int]]] = {
+        "levels": (["--levels", 5, "--k", 6], {"x": 6}),
+        "kinds": (["--network", table], {"x1": 3, "x2": 2}),
+    }
+    for name, (source, inputs) in cases.items():
+        ddq.rows("train", *source, "--device", "cpu", "--out", design)
+        found = compare_weighted(design, inputs)
+        checks.expect(found <= TOLERANCE, f"{name}: off by {found:.1e}")
+
+
 def main() -> None:
-    """Checks scalar and vector designs, with each quantizer."""
+    """Checks scalar and vector designs, with each quantizer, and weighted ones."""
     checks = ddq.Checks()
     with TemporaryDirectory() as folder:
         design, h0, h1 = (Path(folder, name) for name in ("design.json", "h0.npy", "h1.npy"))
@@ -61,6 +99,7 @@ def main() -> None:
             for quantizer, double in (("tuned", False), ("learned", False), ("learned", True)):
                 found = compare(design, features, ["--quantizer", quantizer], double)
                 checks.expect(found <= TOLERANCE, f"{name}, {quantizer}: off by {found:.1e}")
+        check_weighted(checks, design)
     checks.finish()
 
 

@@ -26,7 +26,9 @@ def gaps(cases: list[ddq.Row], *flags: object) -> list[Gap]:
     optimum = {int(c["k"]): float(c.get("log10_pe") or c["log10_cost"]) for c in cases}
     first = cases[0]
     cell = [
-        f"--{name}={first[name]}" for name in ("model", "prior", "flip", "pfa") if first.get(name)
+        f"--{name}={first[name]}"
+        for name in ("model", "prior", "flip", "pfa", "levels")
+        if first.get(name)
     ]
     cell += [f"--snr={first['snr_db']}", f"--k={','.join(map(str, optimum))}"]
     rows = ddq.rows("sweep", *cell, "--seed=0:1:4", "--mc=off", "--device", sys.argv[1], *flags)
@@ -55,9 +57,8 @@ def cells(table: str) -> list[list[ddq.Row]]:
     """Reads a reference table, and groups the rows that differ only in K."""
     groups = defaultdict(list)
     for case in csv.DictReader(Path(f"tests/reference/{table}.csv").read_text().splitlines()):
-        groups[*(case.get(name) for name in ("model", "snr_db", "prior", "flip", "pfa"))].append(
-            case
-        )
+        names = ("model", "snr_db", "prior", "flip", "pfa", "levels")
+        groups[*(case.get(name) for name in names)].append(case)
     return list(groups.values())
 
 
@@ -78,11 +79,29 @@ def check_table(checks: ddq.Checks, table: str, slack: float) -> None:
             judge(checks, name, own, share, slack)
 
 
+def check_weighted(checks: ddq.Checks) -> None:
+    """Checks `tuned` with several levels, and with several kinds of sensor.
+
+    These references are the best that a search found, so a row may lie a little below.
+    """
+    found = [gap for cases in cells("levels") for gap in gaps(cases, "--methods=tuned")]
+    judge(checks, "levels.csv, tuned", found, 1e-3, TWO_PERCENT)
+    for case in csv.DictReader(Path("tests/reference/networks.csv").read_text().splitlines()):
+        if case["command"] == "train":
+            flags = ["--seed=0:1:4", "--mc=off", "--methods=tuned", "--device", sys.argv[1]]
+            table = f"tests/reference/networks/{case['network']}.csv"
+            best = float(case["log10_pe"])
+            rows = ddq.rows("sweep", "--network", table, *flags)
+            found = [Gap(row, best, row["log10_pe"] - best) for row in rows]
+            judge(checks, f"{case['network']}, tuned", found, 1e-3, TWO_PERCENT)
+
+
 def main() -> None:
     """Takes the device as its argument."""
     checks = ddq.Checks()
     check_table(checks, "optimum", 2e-4)
     check_table(checks, "goals", 3e-3)
+    check_weighted(checks)
     gaussian = {
         cases[0]["snr_db"]: cases
         for cases in cells("optimum")
