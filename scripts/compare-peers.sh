@@ -1,5 +1,5 @@
 #!/usr/bin/env bash
-# Times ddq-gpu beside PyTorch, JAX and NumPy/SciPy, and prints a Markdown table.
+# Times ddq-gpu beside PyTorch, JAX, NumPy/SciPy and fast-poibin, and prints a Markdown table.
 #
 #   scripts/compare-peers.sh [--only NAME,...]
 source "$(dirname "$0")/lib.sh"

@@ -1,4 +1,4 @@
-"""Times ddq-gpu beside PyTorch, JAX and NumPy/SciPy, checks the answers and prints a table."""
+"""Times ddq-gpu beside its peers in Python, checks the answers and prints a table."""
 
 import argparse
 import shutil
@@ -20,9 +20,10 @@ TASKS = {
     "forward": "forward",
     "binomial": "binomial",
     "montecarlo": "montecarlo",
+    "unequal": "unequal",
 }
 WORKLOADS = [*TASKS, "paper", "sweep"]
-PACKAGES = ("torch", "jax", "numpy", "scipy")
+PACKAGES = ("torch", "jax", "numpy", "scipy", "fast-poibin")
 
 
 def workload_list(text: str) -> list[str]:
@@ -41,7 +42,7 @@ def kernel_rows(binary: str, chosen: list[str]) -> tuple[list[Row], str]:
         return [], ""
     with TemporaryDirectory() as directory:
         path = Path(directory, "workloads.json")
-        report = measure_ddq.bench(binary, path)
+        report = measure_ddq.bench(binary, list(tasks), path)
         if report is None:
             sys.exit("error: `ddq-gpu bench` failed, so the peers have no inputs")
         peers = {task: measure_peers.kernel(task, path) for task in dict.fromkeys(tasks.values())}
@@ -84,7 +85,7 @@ def main() -> int:
 
     versions = ", ".join(f"{package} {version(package)}" for package in PACKAGES)
     print(f"{device}The peers run on {cores.COUNT} CPU cores: {versions}.\n")
-    print(results.markdown(rows, list(measure_peers.MODULES)))
+    print(results.markdown(rows, [*measure_peers.MODULES, *measure_peers.UNEQUAL_MODULES]))
     problems = [problem for row in rows for problem in row.problems()]
     for problem in problems:
         print(f"error: {problem}", file=sys.stderr)

@@ -9,9 +9,9 @@ from results import ENGINES, Result, Results
 from workloads import Json
 
 
-def bench(binary: str, workloads_path: Path) -> Json | None:
+def bench(binary: str, names: list[str], workloads_path: Path) -> Json | None:
     """Runs the kernel benchmarks, which check themselves and write the peers' inputs."""
-    kernels = "--workloads=pieces,dense,forward,binomial,montecarlo"
+    kernels = f"--workloads={','.join(names)}"
     finished = processes.run(
         binary, "bench", kernels, "--format", "json", "--workloads-out", workloads_path
     )

@@ -10,6 +10,8 @@ import workloads
 from results import Result, Results
 
 MODULES = {"PyTorch": "torch_peer", "JAX": "jax_peer", "NumPy/SciPy": "numpy_peer"}
+# None of those has the count of unequal sensors at this size.
+UNEQUAL_MODULES = {"fast-poibin": "poibin_peer"}
 
 # These pin OpenBLAS to kernels older than the processor.
 HANDICAPS = ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE")
@@ -45,7 +47,8 @@ def kernel(task: str, workloads_path: Path) -> Results:
             note=timing["variant"],
         )
 
-    return {name: measure(module) for name, module in MODULES.items()}
+    modules = UNEQUAL_MODULES if task == "unequal" else MODULES
+    return {name: measure(module) for name, module in modules.items()}
 
 
 def paper() -> tuple[Results, Results]:

@@ -17,6 +17,7 @@ MEAN_LOGIT_TOLERANCE = 1e-4
 BINOMIAL_ABSOLUTE_TOLERANCE = math.log(10) * 2e-4
 BINOMIAL_RELATIVE_TOLERANCE = 2e-6
 MONTECARLO_DEVIATIONS = 5
+UNEQUAL_TOLERANCE = 1e-9
 PAPER_LOG10_PE = (-3.78, -3.6)
 
 
@@ -69,11 +70,17 @@ def _montecarlo_agrees(spec: Json, answer: Json) -> bool:
     return _within(answer["errors"], expected, MONTECARLO_DEVIATIONS * deviation)
 
 
+def _unequal_agrees(_spec: Json, answer: Json) -> bool:
+    # The truth is 1e-103285, and a convolution in f64 can only say that it is below its rounding.
+    return _within(answer["tail"], 0, UNEQUAL_TOLERANCE)
+
+
 AGREES: dict[str, Callable[[Json, Json], bool]] = {
     "gradient": _gradient_agrees,
     "forward": _forward_agrees,
     "binomial": _binomial_agrees,
     "montecarlo": _montecarlo_agrees,
+    "unequal": _unequal_agrees,
 }
 
 
@@ -87,6 +94,8 @@ def items(task: str, spec: Json, answer: Json) -> int:
     """Counts the observations, sums or sensor draws behind an answer."""
     if task == "binomial":
         return int(len(spec["gamma0"]) * spec["k_max"])
+    if task == "unequal":
+        return int(spec["sensors"])
     if task == "montecarlo":
         return int(answer["trials"] * spec["k"])
     return int(2 * spec["per_hypothesis"])
