@@ -3,6 +3,7 @@
 pub mod binomial;
 pub mod chebyshev;
 pub mod count_rule;
+pub mod counted;
 pub mod descent;
 pub mod divergence;
 pub mod goal;

@@ -1,0 +1,56 @@
+//! Shows an array's figures, for `train` and `evaluate`.
+
+use crate::args::Common;
+use crate::observer::Layout;
+use crate::row_format::Format;
+use crate::{bad_input, console};
+use ddq_gpu::ops::SensorWorth;
+use ddq_gpu::{Description, Result};
+
+#[derive(clap::Args)]
+pub struct ArrayArgs {
+    /// For an array, a row for each sensor with what it adds, in place of the network's
+    #[arg(long)]
+    each_sensor: bool,
+}
+
+impl ArrayArgs {
+    /// `usual` serves for any other design.
+    pub fn layout(&self, is_array: bool, usual: Vec<&'static str>) -> Result<Layout> {
+        const COLUMNS: [&str; 9] = [
+            "k",
+            "fusion",
+            "levels",
+            "measured_pe",
+            "measured_pe_lo",
+            "measured_pe_hi",
+            "log10_pfa",
+            "log10_pfa_hi",
+            "log10_pmiss",
+        ];
+        match (is_array, self.each_sensor) {
+            (false, true) => Err(bad_input(
+                "--each-sensor is for an array; train with --sensors and --fusion auto",
+            )),
+            (false, false) => Ok(Layout::Columns(usual)),
+            (true, false) => Ok(Layout::LastRow(COLUMNS.into())),
+            (true, true) => Ok(Layout::Nothing),
+        }
+    }
+
+    /// A table shows them under the network's row.
+    pub fn show_sensors(
+        &self,
+        common: &Common,
+        device: &Description,
+        sensors: &[SensorWorth],
+    ) -> Result<()> {
+        if !self.each_sensor {
+            if sensors.is_empty() || common.format != Format::Table {
+                return Ok(());
+            }
+            console::print("\n")?;
+        }
+        common.rows(device, &["sensor", "pe_without", "pe_added", "quantizer"]).print(sensors)
+    }
+}

@@ -1,0 +1,157 @@
+//! An array as it is built: comparisons on each sensor, and integers at the centre.
+
+use crate::engine::{MAX_ARRAY_SENSORS, UNITS};
+use crate::error::{Result, require};
+use crate::math::random::Stream;
+use crate::math::weighted::symbols::{bits, from_gray};
+use crate::source::Recording;
+use rand::RngExt;
+use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
+
+pub type Sums = [i32; UNITS];
+
+/// It decides H1 where the `score_of` its sums is 0 or more.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ArrayRule {
+    pub sensors: Vec<ArraySensor>,
+    /// Where each of the centre's units starts. A weighted sum has one.
+    pub biases: Vec<i32>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ArraySensor {
+    /// Rising readings.
+    pub edges: Vec<f64>,
+    /// What it sends, by the number of edges that its reading exceeds.
+    pub symbols: Vec<u8>,
+    /// What each symbol that can arrive adds to each unit. A silent sensor adds nothing.
+    pub weights: Vec<Vec<i16>>,
+}
+
+/// The first unit, and each other's positive part: added if its index is even, else taken away.
+pub fn score_of(sums: &Sums) -> i32 {
+    let hidden = (1..UNITS).map(|unit| sums[unit].max(0) * if unit % 2 == 0 { 1 } else { -1 });
+    sums[0] + hidden.sum::<i32>()
+}
+
+/// What a link that flips each bit of a word with the chance `flip` does to a symbol, as a mask.
+pub fn draw_flips(levels: u32, flip: f64, rng: &mut impl RngExt) -> u8 {
+    if flip == 0.0 {
+        return 0;
+    }
+    let flipped = (0..bits(levels)).filter(|_| rng.random_bool(flip));
+    from_gray(flipped.map(|bit| 1 << bit).sum()) as u8
+}
+
+impl ArraySensor {
+    /// From the symbol below each of rising edges, and that above the last. Edges between equal symbols
+    /// are dropped.
+    pub fn new(edges: &[f64], symbols: &[u8], weights: Vec<Vec<i16>>) -> Self {
+        let changes = (0..edges.len()).filter(|&edge| symbols[edge] != symbols[edge + 1]);
+        Self {
+            edges: changes.clone().map(|edge| edges[edge]).collect(),
+            symbols: [symbols[0]]
+                .into_iter()
+                .chain(changes.map(|edge| symbols[edge + 1]))
+                .collect(),
+            weights,
+        }
+    }
+
+    /// `None` for a missing reading.
+    pub fn symbol(&self, reading: f64) -> Option<u8> {
+        reading
+            .is_finite()
+            .then(|| self.symbols[self.edges.partition_point(|&edge| reading > edge)])
+    }
+
+    /// Adds a symbol's weights so many `times`.
+    pub fn add_to(&self, sums: &mut Sums, symbol: Option<u8>, times: i32) {
+        let weights = symbol.map_or(&[][..], |symbol| &self.weights[usize::from(symbol)]);
+        sums.iter_mut().zip(weights).for_each(|(sum, &weight)| *sum += times * i32::from(weight));
+    }
+}
+
+impl ArrayRule {
+    pub fn symbols(&self, row: &[f64]) -> impl Iterator<Item = Option<u8>> + Clone {
+        self.sensors.iter().zip(row).map(|(sensor, &reading)| sensor.symbol(reading))
+    }
+
+    pub fn sums(&self, symbols: impl Iterator<Item = Option<u8>>) -> Sums {
+        let mut sums = [0; UNITS];
+        sums[..self.biases.len()].copy_from_slice(&self.biases);
+        for (sensor, symbol) in self.sensors.iter().zip(symbols) {
+            sensor.add_to(&mut sums, symbol, 1);
+        }
+        sums
+    }
+
+    /// The symbols that reach the centre for each of a hypothesis's rows, over a simulated link.
+    pub fn received<'a>(
+        &'a self,
+        rows: &'a Recording,
+        hypothesis: usize,
+        flip: f64,
+        stream: Stream,
+    ) -> impl IndexedParallelIterator<Item = impl Iterator<Item = Option<u8>> + Clone + Send + 'a> + 'a {
+        let words = self.sensors[0].weights.len() as u32;
+        (0..rows.rows()[hypothesis]).into_par_iter().with_min_len(256).map(move |index| {
+            let mut rng = stream.with(hypothesis as u64).with(index as u64).rng();
+            let sent = self.symbols(rows.row(hypothesis, index));
+            sent.map(move |symbol| Some(symbol? ^ draw_flips(words, flip, &mut rng)))
+        })
+    }
+
+    /// Of each hypothesis's rows, in order.
+    pub fn scores(&self, rows: &Recording, flip: f64, stream: Stream) -> [Vec<i32>; 2] {
+        [0, 1].map(|h| {
+            self.received(rows, h, flip, stream).map(|row| score_of(&self.sums(row))).collect()
+        })
+    }
+
+    /// Makes a silent sensor add what that sensor adds on average over the two classes of `rows`. Where
+    /// none is silent, the sums stay as they are.
+    pub fn centre(&mut self, index: usize, rows: &Recording) {
+        let sensor = &mut self.sensors[index];
+        let mut means = vec![0.0; self.biases.len()];
+        for (h, count) in rows.rows().into_iter().enumerate() {
+            let sent =
+                Vec::from_iter((0..count).filter_map(|row| sensor.symbol(rows.row(h, row)[index])));
+            for &symbol in &sent {
+                for (mean, &weight) in means.iter_mut().zip(&sensor.weights[usize::from(symbol)]) {
+                    *mean += 0.5 * f64::from(weight) / sent.len() as f64;
+                }
+            }
+        }
+        for (unit, mean) in means.into_iter().enumerate() {
+            let mean = mean.round() as i16;
+            sensor.weights.iter_mut().for_each(|weights| weights[unit] -= mean);
+            self.biases[unit] += i32::from(mean);
+        }
+    }
+
+    /// Of a stored one. With these bounds no sum leaves 32 bits.
+    pub fn check(&self, levels: u32) -> Result<()> {
+        require!(
+            (1..=MAX_ARRAY_SENSORS).contains(&self.sensors.len())
+                && (1..=UNITS).contains(&self.biases.len()),
+            "it has no sensors or units, or too many"
+        );
+        require!(
+            self.biases.iter().map(|bias| u64::from(bias.unsigned_abs())).sum::<u64>() < 1 << 30,
+            "its biases are too large"
+        );
+        for ArraySensor { edges, symbols, weights } in &self.sensors {
+            require!(
+                edges.is_sorted()
+                    && symbols.len() == edges.len() + 1
+                    && symbols.iter().all(|&symbol| u32::from(symbol) < levels)
+                    && weights.len() == 1 << bits(levels)
+                    && weights.iter().all(|weights| weights.len() == self.biases.len()),
+                "a sensor's edges do not rise, or do not fit its symbols and weights"
+            );
+        }
+        Ok(())
+    }
+}
