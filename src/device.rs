@@ -1,6 +1,6 @@
 //! A device, and the short way to train and evaluate on it.
 
-use crate::design::{self, Design, Quantizer, Settings, Task};
+use crate::design::{Design, Finished, Quantizer, Settings, Task};
 use crate::engine::{self, Cpu, Description, Engine, Opened, Profile, gpu};
 use crate::error::Result;
 use crate::estimate::simulate::Simulation;
@@ -112,12 +112,8 @@ impl Device {
     /// and plots.
     pub fn train(&mut self, source: &Source, settings: &Settings) -> Result<Trained> {
         let task = Task { source: source.clone(), settings: settings.clone() };
-        let trained = design::train_kinds(&mut *self.engine, &task)?;
-        Ok(Trained {
-            design: Design::new(&mut *self.engine, &task, &trained)?,
-            warnings: design::warnings_of(&trained).iter().map(Warning::to_string).collect(),
-            test: design::test_source(&task, &trained),
-        })
+        let Finished { design, test, warnings, .. } = Finished::train(&mut *self.engine, &task)?;
+        Ok(Trained { design, test, warnings: warnings.iter().map(Warning::to_string).collect() })
     }
 
     /// The errors of `k` sensors that observe `source`. The rule comes from the design's training,

@@ -39,7 +39,7 @@ mod sweep;
 mod testing;
 mod warning;
 
-pub use design::{Design, Quantizer, Recipe, Sampling, Settings};
+pub use design::{Design, Fusion, Quantizer, Recipe, Sampling, Settings};
 pub use device::{Device, Evaluation, ListedDevice, Trained};
 pub use engine::{Description, Profile};
 pub use error::{Error, ErrorKind, Result};

@@ -155,6 +155,16 @@ pub enum Warning {
         /// The feature's name.
         feature: String,
     },
+    /// An array's decisions do not clearly depend on the hypothesis.
+    NoBetterThanGuessing,
+    /// The rows are too few to show that an array keeps its false-alarm limit.
+    #[non_exhaustive]
+    LimitUnproven {
+        /// Those of H0 that placed the threshold.
+        rows: usize,
+        /// The limit.
+        limit: f64,
+    },
     /// The design misses the target error.
     #[non_exhaustive]
     TooFewSensors {
@@ -201,21 +211,21 @@ impl fmt::Display for Warning {
             Self::CorrelatedSensors { hypothesis, correlation } => write!(
                 f,
                 "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
-                 and the prediction assumes independence; trust measured_pe, or move the sensors apart"
+                 and the prediction assumes independence; trust measured_pe, and train with --fusion auto"
             ),
             Self::UnequalSensors { hypothesis, names: [low, high], gammas: [least, most] } => {
                 write!(
                     f,
                     "under H{hypothesis} the sensors are unequal: {low:?} sends a one in {least:.3} of \
                  the rows and {high:?} in {most:.3}, and the prediction assumes identical sensors; \
-                 trust measured_pe, or calibrate them"
+                 trust measured_pe, and train with --fusion auto"
                 )
             }
             Self::PredictionBroken { predicted, measured } => write!(
                 f,
                 "the measured error is {measured:.3e} and the predicted one {predicted:.3e}, which \
                  chance does not explain; the sensors are not independent and identical, so do not \
-                 carry the prediction to other K"
+                 carry the prediction to other K, and train with --fusion auto"
             ),
             Self::Blind { k, threshold } => write!(
                 f,
@@ -293,6 +303,17 @@ impl fmt::Display for Warning {
                 f,
                 "the design's rule is for {k} sensors; for the target, train again with --k \
                  {needed} or more"
+            ),
+            Self::NoBetterThanGuessing => f.write_str(
+                "the network does not clearly beat guessing, so the sensors may tell nothing about \
+                 the labels; check --label and --sensors, ease --prior or --pfa, or record more rows",
+            ),
+            Self::LimitUnproven { rows, limit } => write!(
+                f,
+                "the {rows} rows of H0 that placed the threshold cannot show a false-alarm rate of \
+                 {limit:e}, which takes {:.0} independent ones; it lies above them all, so see pfa_hi, \
+                 and record more rows or raise --pfa",
+                (2.71 / limit).ceil()
             ),
             Self::BeyondFloat { feature } => write!(
                 f,

@@ -12,7 +12,7 @@ use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
-use crate::source::{DensityTable, Fading, Model};
+use crate::source::{DensityTable, Fading, Model, Source};
 use crate::storage;
 use serde::{Deserialize, Serialize};
 
@@ -54,7 +54,15 @@ pub struct Centre {
 
 impl Provenance {
     pub(super) fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
-        let source = &trained.task.source;
+        Self::of_source(&trained.task.source, trained.observations, trained.steps, device)
+    }
+
+    pub(super) fn of_source(
+        source: &Source,
+        observations: [usize; 2],
+        steps: usize,
+        device: &Description,
+    ) -> Self {
         let paths = source.recording().into_iter().flat_map(|recording| &recording.files);
         Self {
             // Files go by their names alone, as a design is passed on and a path would tell of its
@@ -65,8 +73,8 @@ impl Provenance {
             files: paths
                 .filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
                 .collect(),
-            observations: trained.observations,
-            steps: trained.steps,
+            observations,
+            steps,
             device: device.to_string(),
             program: storage::PROGRAM.into(),
         }

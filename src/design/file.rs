@@ -1,9 +1,10 @@
-//! A finished design of either form, and its file. `docs/formats.md` describes the formats.
+//! A finished design of any form, and its file. `docs/formats.md` describes the formats.
 
+use super::array::{ArrayDesign, Validation};
 use super::count_design::{CountDesign, Provenance};
 use super::encoder::check_features;
 use super::quantizer::Quantizer;
-use super::settings::Settings;
+use super::settings::{Fusion, Settings};
 use super::task::Task;
 use super::train::TrainedQuantizer;
 use super::weighted_design::{DesignedKind, WeightedDesign};
@@ -14,14 +15,17 @@ use serde::{Deserialize, Serialize};
 use std::path::Path;
 
 const FORMAT: FileFormat =
-    FileFormat { name: "ddq-gpu design", version: 2, remedy: "train the design again" };
+    FileFormat { name: "ddq-gpu design", version: 3, remedy: "train the design again" };
 /// That of identical sensors that each send a bit.
 const COUNT_FORMAT: FileFormat = FileFormat { version: 1, ..FORMAT };
+/// That of levels or kinds of sensor.
+const WEIGHTED_FORMAT: FileFormat = FileFormat { version: 2, ..FORMAT };
 
 /// Quantizers for the sensors and a rule for the fusion centre, with how they were trained.
 ///
 /// With more than two levels, or with sensors of several kinds, the centre adds a weight for each
 /// symbol. Such a design has one quantizer for each kind, whichever [`Quantizer`] is asked for.
+/// An array, which any [`Fusion`] but the count trains, has one for each sensor.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct Design(pub(crate) Form);
@@ -31,6 +35,7 @@ pub struct Design(pub(crate) Form);
 pub enum Form {
     Count(Box<CountDesign>),
     Weighted(Box<WeightedDesign>),
+    Array(Box<ArrayDesign>),
 }
 
 impl Design {
@@ -49,15 +54,20 @@ impl Design {
     /// Reads a design that this or any earlier release saved.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
         let stored = FORMAT.open(path.as_ref())?;
-        Ok(Self(match stored.version == FORMAT.version {
-            true => Form::Weighted(stored.content(WeightedDesign::check)?.into()),
-            false => Form::Count(stored.content(CountDesign::check)?.into()),
+        Ok(Self(match stored.version {
+            3 => Form::Array(stored.content(ArrayDesign::check)?.into()),
+            2 => Form::Weighted(stored.content(WeightedDesign::check)?.into()),
+            _ => Form::Count(stored.content(CountDesign::check)?.into()),
         }))
     }
 
     /// Writes the design as JSON. An existing file is replaced whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let format = if self.is_weighted() { FORMAT } else { COUNT_FORMAT };
+        let format = match self.0 {
+            Form::Count(_) => COUNT_FORMAT,
+            Form::Weighted(_) => WEIGHTED_FORMAT,
+            Form::Array(_) => FORMAT,
+        };
         format.write(path.as_ref(), self, Existing::Replace)
     }
 
@@ -66,11 +76,27 @@ impl Design {
         matches!(self.0, Form::Weighted(_))
     }
 
-    /// The names of the features that the quantizer reads, in order. With several kinds, the first's.
+    /// For an array, how its centre combines the sensors. It is never `Auto`.
+    pub fn array_fusion(&self) -> Option<Fusion> {
+        self.array().map(|design| design.fusion)
+    }
+
+    /// How [`Fusion::Auto`] chose, if it did.
+    pub fn validation(&self) -> Option<&Validation> {
+        self.array()?.validation.as_ref()
+    }
+
+    pub(crate) fn array(&self) -> Option<&ArrayDesign> {
+        if let Form::Array(design) = &self.0 { Some(design) } else { None }
+    }
+
+    /// The names of the features that the quantizer reads, in order. With several kinds, the first's; for
+    /// an array, each sensor's.
     pub fn features(&self) -> &[String] {
         match &self.0 {
             Form::Count(design) => &design.features,
             Form::Weighted(design) => &design.kinds[0].features,
+            Form::Array(design) => &design.features,
         }
     }
 
@@ -79,6 +105,7 @@ impl Design {
         match &self.0 {
             Form::Count(design) => &design.settings,
             Form::Weighted(design) => &design.settings,
+            Form::Array(design) => &design.settings,
         }
     }
 
@@ -93,8 +120,13 @@ impl Design {
     }
 
     /// What a sensor of the kind at `index` sends for this reading, by the tuned quantizer. Identical
-    /// sensors are of the kind at 0.
+    /// sensors are of the kind at 0, and each sensor of an array is a kind.
     pub fn symbol(&self, index: usize, reading: &[f64]) -> Result<u32> {
+        if let Some(ArrayDesign { rule, features, .. }) = self.array() {
+            require!(index < features.len(), "the array has only {} sensors", features.len());
+            check_reading(&features[index..=index], reading)?;
+            return Ok(rule.sensors[index].symbol(reading[0]).map_or(0, u32::from));
+        }
         let Some(kind) = self.weighted_kind(index)? else {
             return Ok(self.probability(Quantizer::Tuned, reading)? as u32);
         };
@@ -104,6 +136,7 @@ impl Design {
 
     /// What the centre adds for each symbol of the kind at `index`.
     pub fn weights(&self, index: usize) -> Result<&[u32]> {
+        require!(self.array().is_none(), "an array's weights are in its file and its exports");
         Ok(self.weighted_kind(index)?.map_or(&[0, 1], |kind| &kind.weights))
     }
 
@@ -112,6 +145,7 @@ impl Design {
         match &self.0 {
             Form::Count(design) => design.threshold(quantizer).into(),
             Form::Weighted(design) => design.threshold,
+            Form::Array(_) => 0,
         }
     }
 
@@ -126,6 +160,7 @@ impl Design {
         match &self.0 {
             Form::Count(design) => vec![&design.training],
             Form::Weighted(design) => design.kinds.iter().map(|kind| &kind.training).collect(),
+            Form::Array(design) => vec![&design.training],
         }
     }
 

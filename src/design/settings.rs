@@ -37,6 +37,36 @@ pub enum Sampling {
     Iid,
 }
 
+/// How the centre combines simultaneous sensors.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Fusion {
+    /// One quantizer for all sensors, which are taken to be independent
+    #[default]
+    Count,
+    /// A quantizer for each sensor, and a weight for each of its symbols
+    Weighted,
+    /// A quantizer for each sensor, and a small neural network
+    Neural,
+    /// The simplest of those that does as well as the best, by cross-validation
+    Auto,
+}
+
+impl Fusion {
+    /// Whether it pools the sensors.
+    pub fn is_count(&self) -> bool {
+        *self == Self::Count
+    }
+}
+
+impl std::fmt::Display for Fusion {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&format!("{self:?}").to_lowercase())
+    }
+}
+
 /// The settings of one training run. Start from `Settings::default()` and set what differs.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
@@ -70,6 +100,9 @@ pub struct Settings {
     /// The symbols that a sensor can send: 2 to 16, Gray-coded. 2 by default.
     #[serde(default = "one_bit", skip_serializing_if = "is_one_bit")]
     pub levels: u32,
+    /// Any but the default needs simultaneous readings, and learns an array of just those sensors.
+    #[serde(default, skip_serializing_if = "Fusion::is_count")]
+    pub fusion: Fusion,
 }
 
 fn one_bit() -> u32 {
@@ -97,6 +130,7 @@ impl Default for Settings {
             split: Split::Random,
             seed: 0,
             levels: one_bit(),
+            fusion: Fusion::Count,
         }
     }
 }

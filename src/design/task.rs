@@ -157,6 +157,7 @@ impl Task {
 
     fn hold_out(&self, recording: &Recording) -> Result<Prepared> {
         let settings = &self.settings;
+        recording.check_complete()?;
         recording.check_varies()?;
         // Every prior of one seed holds out the same rows.
         let stream = Stream::new(settings.seed);

@@ -1,5 +1,6 @@
 //! Batched operations, with a GPU and a native CPU engine behind them. Nothing above knows wgpu.
 
+mod array_jobs;
 mod choice;
 mod cpu;
 mod description;
@@ -10,6 +11,7 @@ pub mod tests;
 mod trainer;
 mod weighted_jobs;
 
+pub use array_jobs::*;
 pub use choice::{Opened, open};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
@@ -115,6 +117,13 @@ pub trait Engine: Send {
 
     /// What `Saddle::parts` gives for each network.
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>>;
+
+    /// Each model's gradient on the batch.
+    fn array_gradients(
+        &mut self,
+        batch: &ArrayBatch,
+        models: &[ArrayModel],
+    ) -> Result<Vec<ArrayGradient>>;
 
     /// Hands `take` each job's index, and its sensors' sum in each of its trials.
     fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()>;

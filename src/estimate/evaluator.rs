@@ -1,5 +1,6 @@
 //! Turns schemes into rows and warnings. Every operation's figures on a source come from here.
 
+use super::array::SensorWorth;
 use super::exact::{self, DetectorQuery, FusionQuery};
 use super::logit_law::LogitLaw;
 use super::method::Method;
@@ -8,7 +9,7 @@ use super::scheme::{Bound, OneBit, Scheme};
 use super::simulate::{Experiment, Simulation, simulate};
 use super::sizing::fewest_sensors;
 use super::system::System;
-use crate::design::{Design, Form, Quantizer, Task, check_features};
+use crate::design::{Design, Form, Fusion, Quantizer, Task, check_features};
 use crate::engine::Engine;
 use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
@@ -36,6 +37,8 @@ pub struct Evaluator<'a> {
 pub struct Evaluated {
     /// By size, and then by scheme.
     pub rows: Vec<Row>,
+    /// Of an array.
+    pub sensors: Vec<SensorWorth>,
     pub warnings: Vec<Warning>,
 }
 
@@ -61,7 +64,11 @@ impl Evaluator<'_> {
         design: &Design,
         quantizers: &[Quantizer],
     ) -> Result<Evaluated> {
+        if let Some(recording) = self.task.source.recording().filter(|_| design.array().is_none()) {
+            recording.check_complete()?;
+        }
         let design = match &design.0 {
+            Form::Array(design) => return self.array_design(design, quantizers),
             Form::Count(design) => design,
             Form::Weighted(design) => return self.weighted_design(engine, design, quantizers),
         };
@@ -106,7 +113,7 @@ impl Evaluator<'_> {
         }
         warnings.extend(self.limit_warnings(&rows));
         warnings.extend(blind_warning(&rows, lead.method()));
-        Ok(Evaluated { rows, warnings })
+        Ok(Evaluated { rows, warnings, ..Evaluated::default() })
     }
 
     pub(super) fn goal(&self) -> Goal {
@@ -230,8 +237,8 @@ impl Evaluator<'_> {
             sensors.logits.simultaneous().filter(|rows| rows.sensors() == sensors.count)
             && let Some(rule) = system.count_rule()
         {
-            row.measured_pe =
-                Some(rows.observe(sensors.bit, &self.goal(), rule, self.task.stream()).error);
+            let observed = rows.observe(sensors.bit, &self.goal(), rule, self.task.stream());
+            row.set_measured(Fusion::Count, &observed.errors, self.goal().prior);
         }
         row
     }

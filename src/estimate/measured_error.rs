@@ -5,6 +5,7 @@ use crate::design::BitRule;
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::count_rule::CountRule;
+use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::WeightedRule;
@@ -25,8 +26,7 @@ pub struct Simultaneous {
 
 /// What a network did on the rows.
 pub struct Observed {
-    /// Weighted by the prior.
-    pub error: f64,
+    pub errors: CountedErrors,
     /// The ways in which the sensors are not independent and identical.
     pub warnings: Vec<Warning>,
 }
@@ -36,6 +36,8 @@ struct Bits {
     rows: u32,
     ones_by_sensor: Vec<u32>,
     rows_by_count: Vec<u32>,
+    /// Each row's, in order.
+    counts: Vec<u32>,
 }
 
 impl Bits {
@@ -98,15 +100,14 @@ impl Simultaneous {
         self.names.len() as u32
     }
 
-    /// The error on the rows, weighted by the prior, of sensors that share `cuts` and a weighted rule.
-    pub fn weighted_error(
+    /// The errors on the rows of sensors that share `cuts` and a weighted rule.
+    pub fn weighted_errors(
         &self,
         cuts: &[f64],
         flip: f64,
         rule: &WeightedRule,
-        prior: f64,
         stream: Stream,
-    ) -> f64 {
+    ) -> CountedErrors {
         let mut rng = stream.rng();
         let mut weight = |logit: f64| {
             let mut word = gray(cuts.partition_point(|&cut| logit > cut) as u32);
@@ -115,25 +116,25 @@ impl Simultaneous {
             }
             u64::from(rule.weights.symbols()[from_gray(word) as usize])
         };
-        let alarms = self.logits.each_ref().map(|logits| {
-            let rows = logits.chunks(self.names.len());
-            let count = rows.len() as f64;
-            rows.filter(|row| row.iter().map(|&logit| weight(logit)).sum::<u64>() >= rule.threshold)
-                .count() as f64
-                / count
-        });
-        (1.0 - prior) * alarms[0] + prior * (1.0 - alarms[1])
+        CountedErrors::of_scores(&self.logits.each_ref().map(|logits| {
+            let sums = logits
+                .chunks(self.names.len())
+                .map(|row| row.iter().map(|&logit| weight(logit)).sum());
+            Vec::from_iter(sums.map(|sum: u64| sum as f64 - rule.threshold as f64))
+        }))
     }
 
     /// Runs the network on each row. `rule` is for as many sensors as there are.
     pub fn observe(&self, bit: BitRule, goal: &Goal, rule: CountRule, stream: Stream) -> Observed {
         let mut rng = stream.rng();
         let bits = [0, 1].map(|h| self.received_bits(h, bit, goal.flip, &mut rng));
-        let alarms =
-            |h: usize| bits[h].rows_by_count[rule.threshold as usize..].iter().sum::<u32>();
-        let wrong = [alarms(0), bits[1].rows - alarms(1)];
-        let seen = [0, 1].map(|h| f64::from(wrong[h]) / f64::from(bits[h].rows));
-        let error = (1.0 - goal.prior) * seen[0] + goal.prior * seen[1];
+        let errors = CountedErrors::of_scores(&bits.each_ref().map(|bits| {
+            Vec::from_iter(
+                bits.counts.iter().map(|&count| f64::from(count) - f64::from(rule.threshold)),
+            )
+        }));
+        let seen = errors.0.map(|counted| counted.rate);
+        let wrong = errors.0.map(|counted| (counted.rate * counted.rows as f64).round() as u32);
 
         let received = [0, 1].map(|h| Rate::new(bits[h].mean_rate()));
         let predicted = Goal { flip: 0.0, ..*goal }.errors(received, rule);
@@ -145,7 +146,8 @@ impl Simultaneous {
         let mut warnings = Vec::new();
         if broken {
             let predicted = predicted.total.probability();
-            warnings.push(Warning::PredictionBroken { predicted, measured: error });
+            warnings
+                .push(Warning::PredictionBroken { predicted, measured: errors.total(goal.prior) });
         }
         for (hypothesis, bits) in bits.iter().enumerate() {
             if let Some(correlation) = bits.correlation() {
@@ -157,7 +159,7 @@ impl Simultaneous {
                 warnings.push(Warning::UnequalSensors { hypothesis, names, gammas });
             }
         }
-        Observed { error, warnings }
+        Observed { errors, warnings }
     }
 
     fn received_bits(&self, h: usize, bit: BitRule, flip: f64, rng: &mut Generator) -> Bits {
@@ -166,6 +168,7 @@ impl Simultaneous {
             rows: (self.logits[h].len() / sensors) as u32,
             ones_by_sensor: vec![0; sensors],
             rows_by_count: vec![0; sensors + 1],
+            counts: Vec::new(),
         };
         for row in self.logits[h].chunks(sensors) {
             let mut count = 0;
@@ -175,6 +178,7 @@ impl Simultaneous {
                 count += usize::from(one);
             }
             bits.rows_by_count[count] += 1;
+            bits.counts.push(count as u32);
         }
         bits
     }

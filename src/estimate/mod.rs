@@ -1,5 +1,6 @@
 //! The error of a given design: exact, simulated, and with intervals.
 
+mod array;
 mod error_table;
 mod evaluator;
 pub mod exact;
@@ -17,6 +18,7 @@ pub mod unequal;
 pub mod weighted;
 mod weighted_rows;
 
+pub use array::{ArrayUnderTest, SensorWorth, check_no_target};
 pub use error_table::ErrorTable;
 pub use evaluator::{Evaluated, Evaluator, blindness};
 pub use logit_law::LogitLaw;

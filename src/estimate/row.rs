@@ -2,7 +2,8 @@
 
 use super::method::Method;
 use super::simulate::{Simulated, SimulationKind, StopRule};
-use crate::design::{Recipe, Task};
+use crate::design::{Fusion, Recipe, Task};
+use crate::math::counted::CountedErrors;
 use crate::math::goal::Errors;
 use crate::math::{LogProb, Rates};
 use crate::source::{Fading, RECORDING};
@@ -92,6 +93,12 @@ pub struct Row {
     pub bits: Option<u32>,
     /// The centre's weight for each symbol, with spaces between, where all sensors are of one kind.
     pub weights: Option<String>,
+    /// How the centre combines simultaneous sensors, where their error is measured.
+    pub fusion: Option<Fusion>,
+    /// The lower end of the 95% interval of `measured_pe`, which allows for autocorrelation.
+    pub measured_pe_lo: Option<f64>,
+    /// The upper end.
+    pub measured_pe_hi: Option<f64>,
 }
 
 /// Keeps nine digits, and never fewer than six decimals: those are a logarithm's leading digits.
@@ -142,6 +149,12 @@ impl Row {
         [self.log10_pe_lo, self.log10_pe_hi] = [low.total, high.total].map(log10);
         [self.log10_pfa_lo, self.log10_pfa_hi] = [low.false_alarm, high.false_alarm].map(log10);
         [self.log10_pmiss_lo, self.log10_pmiss_hi] = [low.miss, high.miss].map(log10);
+    }
+
+    pub(crate) fn set_measured(&mut self, fusion: Fusion, errors: &CountedErrors, prior: f64) {
+        self.fusion = Some(fusion);
+        self.measured_pe = Some(errors.total(prior));
+        [self.measured_pe_lo, self.measured_pe_hi] = errors.interval(prior).map(rounded);
     }
 
     pub(crate) fn set_simulated(&mut self, simulated: Simulated) {

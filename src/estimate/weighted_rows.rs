@@ -8,7 +8,7 @@ use super::simulate::weighted::{self, KindToDraw, WeightedExperiment};
 use super::symbol_estimate::End;
 use super::weighted::{CutChoice, KindUnderTest, Weighted, WeightedSystem};
 use crate::design::levels::networks_at_once;
-use crate::design::{BitRule, Quantizer, WeightedDesign, check_features};
+use crate::design::{BitRule, Fusion, Quantizer, WeightedDesign, check_features};
 use crate::engine::Engine;
 use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
@@ -133,15 +133,10 @@ impl Evaluator<'_> {
             row.weights =
                 Some(Vec::from_iter(rule.weights.symbols().iter().map(u32::to_string)).join(" "));
             let simultaneous = only.logits.simultaneous().filter(|rows| rows.sensors() == k);
-            row.measured_pe = simultaneous.map(|rows| {
-                rows.weighted_error(
-                    &cuts[0],
-                    only.flip,
-                    rule,
-                    scheme.goal.prior,
-                    self.task.stream(),
-                )
-            });
+            if let Some(rows) = simultaneous {
+                let errors = rows.weighted_errors(&cuts[0], only.flip, rule, self.task.stream());
+                row.set_measured(Fusion::Count, &errors, scheme.goal.prior);
+            }
         }
         row
     }

@@ -6,6 +6,7 @@ const MEAN_DECAY: f32 = 0.9;
 const SQUARE_DECAY: f32 = 0.999;
 const EPSILON: f32 = 1e-8;
 
+#[derive(Clone)]
 pub struct Adam {
     pub mean: Vec<f32>,
     pub square: Vec<f32>,

@@ -1,7 +1,9 @@
 //! Runs a design on readings.
 
+use super::apply_array::ArrayDecision;
 use super::apply_weighted::{SentSymbol, WeightedCentre, WeightedDecision};
-use super::read::{Columns, reading_warnings};
+use super::read::{Columns, reading_warnings, silence_note};
+use crate::design::array::ArrayDesign;
 use crate::design::{
     BitRule, CountDesign, Design, Encoder, Form, NeuralDetector, Quantizer, Settings,
     check_features,
@@ -80,6 +82,8 @@ pub struct ApplyReport {
     kinds: Vec<usize>,
     /// Of a weighted design, where the columns are sensors.
     centre: Option<WeightedCentre>,
+    /// Of an array: the column of each of its sensors.
+    places: Vec<usize>,
 }
 
 /// One outcome for each row, in order.
@@ -93,6 +97,8 @@ pub enum Outcomes<'a> {
     Symbols(Box<dyn Iterator<Item = SentSymbol> + 'a>),
     /// Of a weighted design, where the columns are sensors.
     WeightedDecisions(Box<dyn Iterator<Item = WeightedDecision> + 'a>),
+    /// Of an array.
+    ArrayDecisions(Box<dyn Iterator<Item = ArrayDecision> + 'a>),
 }
 
 /// What a sensor makes of a reading. A row with a missing cell gives `None` throughout.
@@ -145,7 +151,10 @@ impl Apply {
             ..own.clone()
         };
         settings.check()?;
-        let are_sensors = self.columns.role == ColumnRole::Sensors;
+        if let Some(design) = self.design.array() {
+            return self.run_array(design, settings);
+        }
+        let are_sensors = self.columns.role != ColumnRole::Features;
         require!(
             are_sensors != self.kind.is_some()
                 || (!are_sensors && self.design.trainings().len() == 1),
@@ -179,6 +188,32 @@ impl Apply {
             logits: None,
             kinds,
             centre,
+            places: Vec::new(),
+        })
+    }
+
+    fn run_array(&self, design: &ArrayDesign, settings: Settings) -> Result<ApplyReport> {
+        require!(
+            self.kind.is_none(),
+            "an array reads all its sensors, and gives each one's symbol; leave out --kind"
+        );
+        let columns = Columns { role: ColumnRole::Array, ..self.columns.clone() };
+        let mut read =
+            files::read(&self.file, &columns.dialect, &columns.selection(&design.features))?;
+        read.notes.extend(silence_note(&read, columns.role));
+        Ok(ApplyReport {
+            places: design.places_among(&read.names)?,
+            rows: read.values.len() / read.names.len(),
+            columns: read.names,
+            warnings: reading_warnings(read.notes, 0, ""),
+            design: Design(Form::Array(design.for_prior(settings.prior).into_owned().into())),
+            quantizer: self.quantizer,
+            settings,
+            role: columns.role,
+            values: read.values,
+            logits: None,
+            kinds: Vec::new(),
+            centre: None,
         })
     }
 }
@@ -196,6 +231,7 @@ impl ApplyReport {
             Form::Count(_) if self.quantizer == Quantizer::Learned => &[],
             Form::Count(design) => std::slice::from_ref(&design.cut),
             Form::Weighted(design) => &design.kinds[self.kinds[0]].cuts,
+            Form::Array(_) => return Ok(()),
         };
         if self.is_of_one_kind() {
             self.logits =
@@ -207,7 +243,12 @@ impl ApplyReport {
     /// One outcome for each row. Every call gives the same ones.
     pub fn outcomes(&self) -> Outcomes<'_> {
         match (&self.design.0, &self.centre) {
-            (Form::Count(design), _) if self.role == ColumnRole::Sensors => {
+            (Form::Array(design), _) => Outcomes::ArrayDecisions(Box::new(
+                self.values
+                    .chunks(self.columns.len())
+                    .map(|row| ArrayDecision::new(design, &self.places, row)),
+            )),
+            (Form::Count(design), _) if self.role != ColumnRole::Features => {
                 let centre = Centre::new(self, design);
                 Outcomes::Decisions(self.each_row(move |logits, rng| centre.decide(logits, rng)))
             }
@@ -241,6 +282,7 @@ impl ApplyReport {
         match &self.design.0 {
             Form::Count(design) => &design.encoder,
             Form::Weighted(design) => &design.kinds[self.kinds[place]].encoder,
+            Form::Array(_) => unreachable!("an array compares its readings, and has no logits"),
         }
     }
 

@@ -26,7 +26,8 @@ impl ArrayDecision {
         let readings = Vec::from_iter(places.iter().map(|&place| row[place]));
         let symbols = design.rule.symbols(&readings);
         let score = score_of(&design.rule.sums(symbols.clone()));
-        let words = symbols.clone().map(|sent| sent.map_or("-".into(), |symbol| symbol.to_string()));
+        let words =
+            symbols.clone().map(|sent| sent.map_or("-".into(), |symbol| symbol.to_string()));
         Self {
             score,
             posterior: sigmoid(design.calibration.logit(score)),

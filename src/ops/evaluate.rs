@@ -7,7 +7,7 @@ use crate::device::Device;
 use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
-use crate::estimate::{Evaluator, Row};
+use crate::estimate::{ArrayUnderTest, Evaluator, Row, SensorWorth};
 use crate::math::count_rule::check_sensors;
 use crate::math::subsample::landmarks;
 use crate::math::weighted::check_weighted_sensors;
@@ -85,6 +85,8 @@ pub struct Evaluate {
 pub struct EvaluateReport {
     /// By model, fading, SNR and K.
     pub rows: Vec<Row>,
+    /// For an array, what each sensor adds.
+    pub sensors: Vec<SensorWorth>,
     /// Reasons to trust them less.
     pub warnings: Vec<Warning>,
 }
@@ -123,6 +125,7 @@ impl Evaluate {
 
         let mut reporter = Reporter::new(observer);
         let mut rows = Vec::new();
+        let mut sensors = Vec::new();
         reporter.begin(sources.len(), "sources")?;
         for (place, source) in sources.into_iter().enumerate() {
             let task = Task { source, settings: settings.clone() };
@@ -143,9 +146,10 @@ impl Evaluate {
             if self.keep_rows {
                 rows.append(&mut found.rows);
             }
+            sensors = found.sensors;
             reporter.advance()?;
         }
-        Ok(EvaluateReport { rows, warnings: reporter.warnings })
+        Ok(EvaluateReport { rows, sensors, warnings: reporter.warnings })
     }
 
     fn settings(&self) -> Result<Settings> {
@@ -263,6 +267,11 @@ impl Evaluate {
 pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
     let design = match &design.0 {
         Form::Count(design) => design,
+        Form::Array(design) => {
+            let scores = ArrayUnderTest::new(design, task)?.scores();
+            return plot::roc::of_scores(&task.settings.goal(), design.settings.k, scores)
+                .save(folder, "roc");
+        }
         Form::Weighted(design) => {
             return plot::design::levels(design, &task.kinds()).save(folder, "quantizer");
         }

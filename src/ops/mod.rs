@@ -21,6 +21,7 @@
 //! `docs/commands.md` states the limits. Messages name a setting by its flag.
 
 mod apply;
+mod apply_array;
 mod apply_weighted;
 mod benchmark;
 mod evaluate;
@@ -37,11 +38,14 @@ mod sweep;
 mod train;
 
 pub use crate::bench::Workload;
+pub use crate::design::array::{Validated, Validation};
+pub use crate::estimate::SensorWorth;
 pub use crate::estimate::unequal::KnownKind;
 pub use crate::source::ColumnRole;
 pub use crate::source::files::{Decimal, Dialect};
 pub use crate::sweep::{Detector, Shard, Solve};
 pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
+pub use apply_array::ArrayDecision;
 pub use apply_weighted::{SentSymbol, WeightedDecision};
 pub use benchmark::{Benchmark, BenchmarkReport, Timing};
 pub use evaluate::{Evaluate, EvaluateReport};

@@ -107,6 +107,12 @@ impl<'a> Reporter<'a> {
         }
     }
 
+    /// Leaves out those that were given already.
+    pub fn warn_anew(&mut self, mut warnings: Vec<Warning>) {
+        warnings.retain(|warning| !self.warnings.contains(warning));
+        self.warn(warnings);
+    }
+
     /// Gives each kind of warning once, however many cells raise it.
     pub fn warn_once(&mut self, warnings: &[Warning]) {
         for warning in warnings {

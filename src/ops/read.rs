@@ -1,5 +1,6 @@
 //! Reads a recording.
 
+use crate::engine::MAX_ARRAY_SENSORS;
 use crate::error::{Result, require};
 use crate::network::MAX_INPUTS;
 use crate::source::files::{self, Dialect, FileRows, Selection};
@@ -26,10 +27,10 @@ impl Columns {
         Selection {
             features: self.names.clone(),
             preferred: expected.into(),
-            max_features: if self.role == ColumnRole::Sensors {
-                MAX_SENSOR_COLUMNS
-            } else {
-                MAX_INPUTS
+            max_features: match self.role {
+                ColumnRole::Features => MAX_INPUTS,
+                ColumnRole::Sensors => MAX_SENSOR_COLUMNS,
+                ColumnRole::Array => MAX_ARRAY_SENSORS,
             },
             ..Selection::default()
         }
@@ -93,10 +94,10 @@ impl Read {
             Files::Labelled { path, label } => self.read_labelled(path, label)?,
             Files::OnePerClass([h0, h1]) => self.read_pair(h0, h1)?,
         };
-        let notes = std::mem::take(&mut rows.notes);
+        let mut notes = std::mem::take(&mut rows.notes);
+        notes.extend(silence_note(&rows, self.columns.role));
         let all = rows.classes.len();
-        let mut recording = Recording::from_rows(rows)?;
-        recording.role = self.columns.role;
+        let mut recording = Recording::from_rows(rows, self.columns.role)?;
         recording.files = match &self.files {
             Files::Labelled { path, .. } => vec![path.clone()],
             Files::OnePerClass(paths) => paths.to_vec(),
@@ -131,6 +132,15 @@ impl Read {
         let h1 = files::read(h1, dialect, &self.columns.selection(&h0.names))?;
         FileRows::of_classes(h0, h1)
     }
+}
+
+/// How many of an array's readings are missing, if any are.
+pub(super) fn silence_note(rows: &FileRows, role: ColumnRole) -> Option<String> {
+    let cells = if role == ColumnRole::Array { &rows.values[..] } else { &[] };
+    let missing = cells.iter().filter(|value| !value.is_finite()).count();
+    (missing > 0).then(|| {
+        format!("{missing} of {} readings are missing, and count as silent sensors", cells.len())
+    })
 }
 
 /// The reader's notes, and what becomes of the `incomplete` rows.

@@ -213,6 +213,10 @@ impl Sweep {
             Solve::K => &[Method::Learned, Method::Tuned, Method::Optimal],
             Solve::Snr => &[Method::Optimal],
         };
+        require!(
+            self.training.fusion.is_count(),
+            "a sweep pools its sensors, as an array's error cannot be carried to another K; use `train --fusion`"
+        );
         let usual_limit = self.training.false_alarm_limit;
         let mut limits =
             distinct_or(&self.false_alarm_limits, usual_limit.as_slice(), f64::to_bits);

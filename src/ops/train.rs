@@ -2,12 +2,12 @@
 
 use super::evaluate::draw_design;
 use super::observer::{Observer, Reporter};
-use crate::design::{self, Design, Quantizer, Settings, Task, TestedOn};
+use crate::design::{Design, Finished, Quantizer, Settings, Task};
 use crate::device::Device;
 use crate::error::Result;
 use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
-use crate::estimate::{Evaluator, Row};
+use crate::estimate::{Evaluator, Row, SensorWorth};
 use crate::source::{Recording, Source};
 use crate::storage;
 use crate::warning::Warning;
@@ -53,9 +53,11 @@ pub struct TrainReport {
     pub learned: Row,
     /// Those of the one that cuts.
     pub tuned: Row,
+    /// For an array, what each sensor adds.
+    pub sensors: Vec<SensorWorth>,
     /// What the figures come from.
     pub test: Source,
-    /// The observations of each hypothesis that it was trained on, over all kinds.
+    /// The observations of each hypothesis that it was trained on, over all kinds; for an array, the rows.
     pub trained_on: [usize; 2],
     /// Those of a recording that were held out, if any were.
     pub held_out: Option<[usize; 2]>,
@@ -89,14 +91,13 @@ impl Train {
         let mut reporter = Reporter::new(observer);
         reporter.begin(1, "designs")?;
         let task = Task { source: self.source.clone(), settings: self.settings.clone() };
-        let trained = design::train_kinds(&mut *device.engine, &task)?;
-        let design = Design::new(&mut *device.engine, &task, &trained)?;
+        let Finished { design, test, trained_on, held_out, warnings } =
+            Finished::train(&mut *device.engine, &task)?;
         reporter.advance()?;
         self.out.as_ref().map(|out| design.save(out)).transpose()?;
-        reporter.warn(design::warnings_of(&trained));
+        reporter.warn(warnings);
 
-        let test =
-            Task { source: design::test_source(&task, &trained), settings: self.settings.clone() };
+        let test = Task { source: test, settings: self.settings.clone() };
         let evaluator = Evaluator {
             task: &test,
             sizes: &[self.settings.k],
@@ -109,22 +110,19 @@ impl Train {
             &design,
             &[Quantizer::Learned, Quantizer::Tuned],
         )?;
-        reporter.warn(found.warnings);
+        reporter.warn_anew(found.warnings);
         reporter.warn(shortfall(&found.rows[1]));
         if let Some(folder) = &self.plots {
             draw_design(folder, &design, &test, &found.rows)?;
         }
         reporter.observer.rows(&found.rows, device.description())?;
-        let held_out = trained.iter().filter(|kind| kind.tested_on == TestedOn::HeldOutRows);
-        let held_out = held_out
-            .filter_map(|kind| kind.test.recording())
-            .map(|rows| [rows.count(0), rows.count(1)]);
         Ok(TrainReport {
             design,
             learned: found.rows[0].clone(),
             tuned: found.rows[1].clone(),
-            trained_on: trained.iter().map(|kind| kind.observations).fold([0; 2], add),
-            held_out: held_out.reduce(add),
+            sensors: found.sensors,
+            trained_on,
+            held_out,
             test: test.source,
             warnings: reporter.warnings,
         })
@@ -133,6 +131,9 @@ impl Train {
     fn check(&self) -> Result<()> {
         self.settings.check()?;
         check_target(self.log10_target_error)?;
+        if !self.settings.fusion.is_count() {
+            crate::estimate::check_no_target(self.log10_target_error)?;
+        }
         // The design may go into the folder of the plots.
         self.plots.as_deref().map(storage::create_folder).transpose()?;
         let kinds = Task { source: self.source.clone(), settings: self.settings.clone() }.kinds();
@@ -143,10 +144,6 @@ impl Train {
         let inputs = Vec::from_iter(recorded.chain(&self.other_inputs).cloned());
         self.out.as_ref().map_or(Ok(()), |out| storage::check_output(out, &inputs))
     }
-}
-
-fn add(a: [usize; 2], b: [usize; 2]) -> [usize; 2] {
-    [a[0] + b[0], a[1] + b[1]]
 }
 
 /// A warning if the target error takes more sensors than the design has.

@@ -4,6 +4,7 @@ use super::files::{FileRows, is_complete};
 use crate::error::{Result, require};
 use crate::math::random::Stream;
 use crate::network::{MAX_INPUTS, Scaling};
+use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
@@ -15,7 +16,7 @@ use std::sync::Arc;
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum Split {
-    /// Rows drawn at random
+    /// Rows drawn at random; for an array, runs of rows
     #[default]
     Random,
     /// The last rows, for a time series
@@ -33,6 +34,16 @@ pub enum ColumnRole {
     Features,
     /// Each is a sensor's scalar reading, and a row's were taken at the same time.
     Sensors,
+    /// The same, for sensors that each have their own quantizer. A missing cell is a silent sensor, and
+    /// its row is kept.
+    Array,
+}
+
+impl ColumnRole {
+    /// Whether a row can be used.
+    pub(crate) fn keeps(self, row: &[f64]) -> bool {
+        self == Self::Array || is_complete(row)
+    }
 }
 
 /// Labelled observations, as [`ops::Read`](crate::ops::Read) gives them. A clone shares the values.
@@ -72,20 +83,35 @@ impl Split {
     }
 }
 
+/// Holds out one run of rows, at a random place, from each of a few equal stretches.
+fn keep_around_runs(keeping: usize, count: usize, stream: Stream) -> Vec<bool> {
+    const RUNS: usize = 5;
+    let mut rng = stream.rng();
+    let mut keep = Vec::with_capacity(count);
+    for run in 0..RUNS {
+        let part = |whole: usize| whole * (run + 1) / RUNS - whole * run / RUNS;
+        let start = keep.len();
+        keep.resize(start + part(count - keeping), false);
+        keep.resize(keep.len() + part(keeping), true);
+        keep[start..].rotate_right(rng.random_range(0..=part(keeping)));
+    }
+    keep
+}
+
 impl Recording {
     /// The names of the columns that were read.
     pub fn columns(&self) -> &[String] {
         &self.names
     }
 
-    /// The complete rows of H0 and of H1.
+    /// The usable rows of H0 and of H1.
     pub fn rows(&self) -> [usize; 2] {
         self.rows.each_ref().map(Vec::len)
     }
 
     /// The number of sensors, if the columns are sensors.
     pub fn sensors(&self) -> Option<usize> {
-        (self.role == ColumnRole::Sensors).then_some(self.names.len())
+        (self.role != ColumnRole::Features).then_some(self.names.len())
     }
 
     /// Takes `features` values for each observation.
@@ -107,14 +133,15 @@ impl Recording {
             classes: Vec::new(),
             notes: Vec::new(),
         });
-        Self::from_rows(FileRows::of_classes(h0, h1)?)
+        Self::from_rows(FileRows::of_classes(h0, h1)?, ColumnRole::Features)
     }
 
-    /// Leaves out each row that has a missing cell or label.
-    pub(crate) fn from_rows(FileRows { names, values, classes, .. }: FileRows) -> Result<Self> {
+    /// Leaves out each row that has no label, or that `role` cannot use.
+    pub(crate) fn from_rows(read: FileRows, role: ColumnRole) -> Result<Self> {
+        let FileRows { names, values, classes, .. } = read;
         let mut rows = [Vec::new(), Vec::new()];
         for (index, (row, class)) in (0..).zip(values.chunks_exact(names.len()).zip(&classes)) {
-            if let Some(class) = class.filter(|_| is_complete(row)) {
+            if let Some(class) = class.filter(|_| role.keeps(row)) {
                 rows[usize::from(class)].push(index);
             }
         }
@@ -126,17 +153,11 @@ impl Recording {
                  cells); check --label, --positive and --features"
             );
         }
-        Ok(Self {
-            names,
-            files: Vec::new(),
-            role: ColumnRole::Features,
-            values: Arc::new(values),
-            rows,
-        })
+        Ok(Self { names, files: Vec::new(), role, values: Arc::new(values), rows })
     }
 
     pub(crate) fn features(&self) -> usize {
-        if self.role == ColumnRole::Sensors { 1 } else { self.names.len() }
+        if self.role == ColumnRole::Features { self.names.len() } else { 1 }
     }
 
     /// The number of observations: one for each row, or for each sensor in each row.
@@ -148,6 +169,36 @@ impl Recording {
         let sensors = self.sensors().unwrap_or(1);
         let row = self.rows[hypothesis][index / sensors] as usize;
         &self.values[row * self.names.len() + index % sensors..][..self.features()]
+    }
+
+    /// Every column of a hypothesis's row.
+    pub(crate) fn row(&self, hypothesis: usize, index: usize) -> &[f64] {
+        let width = self.names.len();
+        &self.values[self.rows[hypothesis][index] as usize * width..][..width]
+    }
+
+    /// The rows that `keeps`, given their hypothesis and their index among its rows.
+    pub(crate) fn subset(&self, keeps: impl Fn(usize, usize) -> bool) -> Self {
+        self.with_rows([0, 1].map(|h| {
+            let kept = self.rows[h].iter().enumerate().filter(|&(index, _)| keeps(h, index));
+            kept.map(|(_, &row)| row).collect()
+        }))
+    }
+
+    /// At most `most` rows of each hypothesis, evenly spaced.
+    pub(crate) fn thinned(&self, most: usize) -> Self {
+        let strides = self.rows().map(|rows| rows.div_ceil(most));
+        self.subset(|h, index| index.is_multiple_of(strides[h]))
+    }
+
+    /// Refuses one whose rows may have silent sensors, where each must be complete.
+    pub(crate) fn check_complete(&self) -> Result<()> {
+        require!(
+            self.role != ColumnRole::Array,
+            "the recording was read as an array; train it with a fusion other than count, or read \
+             its columns as sensors"
+        );
+        Ok(())
     }
 
     fn column(&self, hypothesis: usize, feature: usize) -> impl Iterator<Item = f64> + '_ {
@@ -201,6 +252,33 @@ impl Recording {
         most: usize,
         stream: Stream,
     ) -> Result<Parts> {
+        let most = (most / self.sensors().unwrap_or(1)).max(2);
+        self.split_by(holdout, most, |h, keeping, count| {
+            split.keep(keeping, count, stream.with(h as u64))
+        })
+    }
+
+    /// The same for at most `most` whole rows, where a random split holds out runs of them.
+    pub(crate) fn split_in_runs(
+        &self,
+        split: Split,
+        holdout: f64,
+        most: usize,
+        stream: Stream,
+    ) -> Result<Parts> {
+        self.split_by(holdout, most, |h, keeping, count| match split {
+            Split::Random => keep_around_runs(keeping, count, stream.with(h as u64)),
+            _ => split.keep(keeping, count, stream),
+        })
+    }
+
+    /// `keep` takes a hypothesis, how many rows to keep, and of how many.
+    fn split_by(
+        &self,
+        holdout: f64,
+        most: usize,
+        keep: impl Fn(usize, usize, usize) -> Vec<bool>,
+    ) -> Result<Parts> {
         let mut kept = [Vec::new(), Vec::new()];
         let mut held = [Vec::new(), Vec::new()];
         for (h, rows) in self.rows.iter().enumerate() {
@@ -210,9 +288,8 @@ impl Recording {
                 "H{h} has only {count} complete rows; training needs 4, and hundreds to be of use"
             );
             let holding = (count as f64 * holdout).max(f64::from(holdout > 0.0)) as usize;
-            let most = (most / self.sensors().unwrap_or(1)).max(2);
             let keeping = (count - holding).clamp(2, most);
-            for (&row, keep) in rows.iter().zip(split.keep(keeping, count, stream.with(h as u64))) {
+            for (&row, keep) in rows.iter().zip(keep(h, keeping, count)) {
                 if keep { kept[h].push(row) } else { held[h].push(row) }
             }
         }

@@ -104,3 +104,16 @@ fn a_version_2_design_opens() {
         here.read("d.json").contains("\"version\": 1") && !here.read("d.json").contains("levels")
     );
 }
+
+#[test]
+fn a_version_3_design_opens() {
+    let here = Workspace::new();
+    let stored = include_str!("../fixtures/design-v3.json");
+    here.write("d.json", stored);
+    here.write("x.csv", "street,near\n40,50\n55,35\nNA,NA\n");
+    let rows = here.rows("apply d.json x.csv");
+    let [occupied, empty] = [&rows[0], &rows[1]].map(|row| number(row, "posterior"));
+    assert!(occupied > 0.7 && empty < 0.3 && rows[2]["symbols"] == "- -", "{rows:?}");
+    here.write("d.json", stored.replace("\"levels\": 3", "\"levels\": 5"));
+    here.refuses("apply d.json x.csv", "do not fit its symbols and weights");
+}

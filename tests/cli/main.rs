@@ -1,5 +1,6 @@
 //! The binary, as a user or a script runs it.
 
+mod arrays;
 mod bad_input;
 mod devices;
 mod export;

@@ -53,6 +53,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         Outcomes::WeightedDecisions(decisions) => {
             common.rows(&device, &["sum", "posterior", "decision"]).print(decisions)
         }
+        Outcomes::ArrayDecisions(decisions) => {
+            common.rows(&device, &["score", "posterior", "decision", "symbols"]).print(decisions)
+        }
         _ => unreachable!("the command asks only for features or for sensors"),
     }
 }

@@ -1,7 +1,8 @@
 //! `ddq-gpu evaluate`.
 
 use crate::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
-use crate::observer::{Layout, Screen};
+use crate::array::ArrayArgs;
+use crate::observer::Screen;
 use ddq_gpu::ops::Evaluate;
 use ddq_gpu::{Design, Quantizer, Result, SensorNetwork};
 use std::path::PathBuf;
@@ -26,6 +27,8 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     plots: Option<PathBuf>,
     #[command(flatten)]
+    array: ArrayArgs,
+    #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
     goal: GoalArgs,
@@ -33,8 +36,10 @@ pub struct Args {
     simulation: SimulationArgs,
 }
 
-pub fn run(args: Args, common: &Common) -> Result<()> {
+pub fn run(mut args: Args, common: &Common) -> Result<()> {
     let mut evaluate = Evaluate::new(Design::load(&args.design)?);
+    let is_array = evaluate.design.array_fusion().is_some();
+    args.source.is_array = is_array;
     evaluate.quantizer = args.quantizer;
     evaluate.prior = common.one_prior()?;
     evaluate.seed = common.one_seed()?;
@@ -63,10 +68,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             [&["model", "fading", "snr_db", "k"], &figures[..], &simulated].concat()
         }
     };
+    let layout = args.array.layout(is_array, columns)?;
     let mut device = common.open()?;
-    let mut screen = Screen::new(common, Layout::Columns(columns));
-    evaluate.run(&mut device, &mut screen)?;
-    screen.finish(device.description())
+    let mut screen = Screen::new(common, layout);
+    let report = evaluate.run(&mut device, &mut screen)?;
+    screen.finish(device.description())?;
+    args.array.show_sensors(common, device.description(), &report.sensors)
 }
 
 /// The table's columns for a design's figures.

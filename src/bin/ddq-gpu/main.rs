@@ -4,6 +4,7 @@
 
 mod apply;
 mod args;
+mod array;
 mod bench;
 mod config;
 mod console;

@@ -20,6 +20,10 @@ pub struct Screen<'a> {
 pub enum Layout {
     /// These columns of every row.
     Columns(Vec<&'static str>),
+    /// These columns of the last row of each source, where the others repeat it.
+    LastRow(Vec<&'static str>),
+    /// No rows, in any format.
+    Nothing,
     /// The report's summary.
     Summary,
 }
@@ -34,12 +38,19 @@ impl<'a> Screen<'a> {
     }
 
     fn take_output(&mut self, device: &Description) -> Rows {
-        let columns = if let Layout::Columns(columns) = &self.layout { &columns[..] } else { &[] };
+        let columns = match &self.layout {
+            Layout::Columns(columns) | Layout::LastRow(columns) => &columns[..],
+            Layout::Nothing | Layout::Summary => &[],
+        };
         self.output.take().unwrap_or_else(|| self.common.rows(device, columns))
     }
 
     pub fn finish(mut self, device: &Description) -> Result<()> {
-        self.take_output(device).finish()
+        if matches!(self.layout, Layout::Nothing) {
+            Ok(())
+        } else {
+            self.take_output(device).finish()
+        }
     }
 
     /// `device` serves if no rows came.
@@ -70,9 +81,13 @@ impl Observer for Screen<'_> {
     }
 
     fn rows(&mut self, rows: &[Row], device: &Description) -> Result<()> {
-        if self.shows_summary() {
+        if self.shows_summary() || matches!(self.layout, Layout::Nothing) {
             return Ok(());
         }
+        let rows = match (&self.layout, self.common.format) {
+            (Layout::LastRow(_), Format::Table) => &rows[rows.len() - 1..],
+            _ => rows,
+        };
         let output = self.take_output(device);
         let output = self.output.insert(output);
         aside(self.meter.as_ref(), || output.add(rows))

@@ -1,8 +1,10 @@
 //! `ddq-gpu train`.
 
 use crate::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
+use crate::array::ArrayArgs;
+use crate::bad_input;
 use crate::evaluate::design_columns;
-use crate::observer::{Layout, Screen};
+use crate::observer::Screen;
 use ddq_gpu::Result;
 use ddq_gpu::ops::{Train, TrainReport};
 use std::path::PathBuf;
@@ -14,6 +16,7 @@ use std::path::PathBuf;
   ddq-gpu train readings.csv --label event --features level,pitch --out design.json
   ddq-gpu train --model gaussian --levels 4 --out design.json
   ddq-gpu train --network kinds.csv --out design.json
+  ddq-gpu train room.csv --label event --sensors north,south,east --fusion auto --out design.json
   ddq-gpu train --h0 idle.npy --h1 busy.npy --k 50 --pfa 1e-3 --out design.json
 
 Without --snr, a model is trained at 0 dB.")]
@@ -28,6 +31,8 @@ pub struct Args {
     #[arg(long, value_name = "DIR")]
     plots: Option<PathBuf>,
     #[command(flatten)]
+    array: ArrayArgs,
+    #[command(flatten)]
     source: SourceArgs,
     #[command(flatten)]
     goal: GoalArgs,
@@ -35,7 +40,14 @@ pub struct Args {
     training: TrainingArgs,
 }
 
-pub fn run(args: Args, common: &Common) -> Result<()> {
+pub fn run(mut args: Args, common: &Common) -> Result<()> {
+    let fusion = args.training.fusion;
+    args.source.is_array = !fusion.is_count();
+    if args.source.is_array && !args.source.names_sensors() {
+        return Err(bad_input(format!(
+            "--fusion {fusion} needs simultaneous readings; name a column for each sensor with --sensors"
+        )));
+    }
     let mut train = Train::new(args.source.single(common)?);
     train.settings = args.training.settings(args.k.unwrap_or(train.settings.k), &args.goal);
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
@@ -50,20 +62,24 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
 
     let figures = design_columns(train.source.has_recordings(), train.settings.false_alarm_limit);
     let columns = [&["k", "method"], &figures[..], &["log10_detector_kl", "measured_pe"]].concat();
+    let layout = args.array.layout(args.source.is_array, columns)?;
     let mut device = common.open()?;
-    let mut screen = Screen::new(common, Layout::Columns(columns));
+    let mut screen = Screen::new(common, layout);
     let report = train.run(&mut device, &mut screen)?;
     note_figures(common, &report);
     common.note(format_args!("wrote {:?}", args.out));
-    screen.finish(device.description())
+    screen.finish(device.description())?;
+    args.array.show_sensors(common, device.description(), &report.sensors)
 }
 
 /// Says where the figures come from.
 fn note_figures(common: &Common, report: &TrainReport) {
+    report.design.validation().inspect(|validation| common.note(validation));
+    let unit = if report.design.array_fusion().is_some() { "rows" } else { "observations" };
     if let Some([other_h0, other_h1]) = report.held_out {
         let [h0, h1] = report.trained_on;
         common.note(format_args!(
-            "trained on {h0} + {h1} observations; the figures come from the other {other_h0} + {other_h1}"
+            "trained on {h0} + {h1} {unit}; the figures come from the other {other_h0} + {other_h1}"
         ));
     }
 }

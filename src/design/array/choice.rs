@@ -13,15 +13,16 @@ pub struct Validated {
     pub fusion: Fusion,
     /// The error, or under a false-alarm limit the miss rate.
     pub cost: f64,
-    /// That of its excess over the least cost, from the differences between blocks of rows.
-    pub standard_error: f64,
+    /// The excess over the least cost that counts as a tie: one standard error of that excess among the
+    /// blocks of rows, and two rows more.
+    pub margin: f64,
 }
 
 /// How [`Fusion::Auto`] chose. `Display` says it in a sentence.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Validation {
-    /// The simplest within one standard error of the least cost.
+    /// The simplest that ties with the least cost.
     pub chosen: Fusion,
     /// From the simplest on.
     pub candidates: Vec<Validated>,
@@ -33,17 +34,16 @@ fn mean(costs: &[f64; BLOCKS]) -> f64 {
 
 impl Validation {
     /// From each candidate's cost in each block, with the simplest first.
-    pub(super) fn new(costs: &[(Fusion, [f64; BLOCKS])]) -> Self {
+    pub(super) fn new(costs: &[(Fusion, [f64; BLOCKS])], rows: usize) -> Self {
         let blocks = costs.iter().map(|(_, blocks)| blocks);
         let best = blocks.min_by(|a, b| mean(a).total_cmp(&mean(b))).expect("there is a candidate");
         let candidates = Vec::from_iter(costs.iter().map(|&(fusion, blocks)| {
             let excesses: [f64; BLOCKS] = std::array::from_fn(|block| blocks[block] - best[block]);
             let squares = excesses.map(|excess| (excess - mean(&excesses)).powi(2));
             let standard_error = (mean(&squares) / (BLOCKS - 1) as f64).sqrt();
-            Validated { fusion, cost: mean(&blocks), standard_error }
+            Validated { fusion, cost: mean(&blocks), margin: standard_error + 2.0 / rows as f64 }
         }));
-        // A gain in one block alone is exactly one standard error, and counts as a tie.
-        let ties = |own: &&Validated| own.cost - mean(best) <= 1.001 * own.standard_error;
+        let ties = |own: &&Validated| own.cost - mean(best) <= own.margin;
         let chosen = candidates.iter().find(ties).expect("the best ties with itself").fusion;
         Self { chosen, candidates }
     }
@@ -56,12 +56,10 @@ impl fmt::Display for Validation {
         write!(f, "the rules err {}", Vec::from_iter(each).join(", "))?;
         let least = self.candidates.iter().map(|own| own.cost).fold(f64::INFINITY, f64::min);
         match self.candidates.iter().find(|own| own.fusion == self.chosen) {
-            Some(own) if own.cost > least => write!(
-                f,
-                "; it is the simplest within one standard error ({:.4}) of the best",
-                own.standard_error
-            ),
-            _ => f.write_str("; it is the best, and no simpler one is within a standard error"),
+            Some(own) if own.cost > least => {
+                write!(f, "; it is the simplest within chance ({:.4}) of the best", own.margin)
+            }
+            _ => f.write_str("; it is the best, and no simpler one comes within chance of it"),
         }
     }
 }
@@ -73,8 +71,9 @@ mod tests {
     #[test]
     fn a_richer_rule_must_win_by_more_than_the_blocks_disagree() {
         let uneven = [0.1, 0.3, 0.1, 0.3, 0.1, 0.3, 0.1, 0.3, 0.1, 0.3];
-        let chosen =
-            |richer| Validation::new(&[(Fusion::Count, uneven), (Fusion::Neural, richer)]).chosen;
+        let chosen = |richer| {
+            Validation::new(&[(Fusion::Count, uneven), (Fusion::Neural, richer)], 1000).chosen
+        };
         assert_eq!(chosen(uneven), Fusion::Count);
         assert_eq!(chosen([0.19; BLOCKS]), Fusion::Count);
         assert_eq!(chosen(uneven.map(|cost| cost - 0.01)), Fusion::Neural);

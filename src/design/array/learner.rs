@@ -25,6 +25,7 @@ const UNITS_PER_NAT: f64 = 256.0;
 const MAX_WEIGHT: f64 = 16_000.0;
 
 /// Parameters that share a learning rate.
+#[derive(Clone)]
 struct Group {
     values: Vec<f64>,
     slopes: Vec<f32>,
@@ -42,9 +43,10 @@ pub struct Plan {
     pub stream: Stream,
 }
 
+#[derive(Clone)]
 pub struct Learner<'a> {
     settings: &'a Settings,
-    plan: Plan,
+    pub plan: Plan,
     sensors: usize,
     link: Link,
     /// For each sensor: its score's coefficients, then its rising cuts.
@@ -170,8 +172,8 @@ impl<'a> Learner<'a> {
             sensors,
             link,
             quantizers: Group::new(quantizers, 0.02),
-            linear: Group::new(linear, tune("LR", 0.15)),
-            hidden: Group::new(hidden, tune("LH", 0.06)),
+            linear: Group::new(linear, 0.15),
+            hidden: Group::new(hidden, 0.04),
             rows,
             shares: [0, 1].map(|h| rows[h] / ranked.count(h) as f64),
             prior_logit,
@@ -258,13 +260,12 @@ impl<'a> Learner<'a> {
         let [h0, h1] = self.class_weights();
         let row = 2.0 * h0.min(h1) * (h0 * h0 / self.rows[0] + h1 * h1 / self.rows[1]);
         let weights = self.sensors * each;
-        let (wp, wa, wd, wh) = (tune("WP", 1.0), tune("WA", 5.0), tune("WD", 0.3), tune("WH", 1.0));
         self.quantizers.step(pace, |index| match index % length {
-            degree @ 0..SHAPE => wa * row * (degree as f64).powf(wp),
+            degree @ 0..SHAPE => 5.0 * row * (degree * degree) as f64,
             _ => 0.0,
         });
-        self.linear.step(pace, |index| if index < weights { wd * row } else { 0.0 });
-        self.hidden.step(pace, |index| if index < weights * (UNITS - 1) { wh * row } else { 0.0 });
+        self.linear.step(pace, |index| if index < weights { 0.3 * row } else { 0.0 });
+        self.hidden.step(pace, |index| if index < weights * (UNITS - 1) { row } else { 0.0 });
         // A score of fixed size keeps the dither's meaning.
         for quantizer in self.quantizers.values.chunks_mut(length) {
             let size = self::length(&quantizer[..SHAPE]);
@@ -280,6 +281,20 @@ impl<'a> Learner<'a> {
         let wanted = limit.max(3.0 / self.rows[0]) * self.shares[0] * BATCH_ROWS as f64;
         let change = 0.03 * pace * (1.0 - false_alarms / wanted).max(-10.0);
         self.prior_logit = (self.prior_logit + change).clamp(-4.0, 4.0);
+    }
+
+    /// A copy whose centre is fixed, and leans toward H1 by so many of a typical step between symbols.
+    /// Its quantizers then settle in the valley of that threshold.
+    pub fn leaning(&self, steps: f64) -> Self {
+        let mut learner = self.clone();
+        let levels = self.settings.levels as usize;
+        let (bias, weights) = learner.linear.values.split_last_mut().expect("there is a bias");
+        let rises = weights.chunks(self.link.words()).flat_map(|own| own[..levels].windows(2));
+        let rises = Vec::from_iter(rises.map(|pair| (pair[1] - pair[0]).abs()));
+        // Weighted by their size, so that useless sensors do not count.
+        *bias += steps * length(&rises).powi(2) / rises.iter().sum::<f64>().max(1e-9);
+        learner.linear.learning_rate = 0.0;
+        learner
     }
 
     pub fn rule(&self, bins: &[Bins]) -> ArrayRule {
@@ -307,8 +322,4 @@ impl<'a> Learner<'a> {
         let biases = in_units(self.sensors * each).map(|bias| bias as i32);
         ArrayRule { sensors: sensors.collect(), biases: biases.collect() }
     }
-}
-
-pub fn tune(name: &str, usual: f64) -> f64 {
-    std::env::var(name).map_or(usual, |v| v.parse().unwrap())
 }

@@ -94,7 +94,8 @@ impl ArrayRule {
         hypothesis: usize,
         flip: f64,
         stream: Stream,
-    ) -> impl IndexedParallelIterator<Item = impl Iterator<Item = Option<u8>> + Clone + Send + 'a> + 'a {
+    ) -> impl IndexedParallelIterator<Item = impl Iterator<Item = Option<u8>> + Clone + Send + 'a> + 'a
+    {
         let words = self.sensors[0].weights.len() as u32;
         (0..rows.rows()[hypothesis]).into_par_iter().with_min_len(256).map(move |index| {
             let mut rng = stream.with(hypothesis as u64).with(index as u64).rng();

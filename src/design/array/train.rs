@@ -4,8 +4,8 @@ use super::choice::Validation;
 use super::design::ArrayDesign;
 use super::folds::{BLOCKS, FOLDS, block_of, fold_of};
 use super::learner::Plan;
-use super::steps::SAMPLE_ROWS;
 use super::rule::ArrayRule;
+use super::steps::SAMPLE_ROWS;
 use super::threshold::{self, Calibration};
 use super::{pooled, steps};
 use crate::design::count_design::Provenance;
@@ -68,7 +68,9 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
             .iter()
             .zip(&scores)
             .map(|(own, scores)| (own.fusion, training.costs(scores)));
-        let chosen = validation.insert(Validation::new(&Vec::from_iter(costs))).chosen;
+        let chosen = validation
+            .insert(Validation::new(&Vec::from_iter(costs), observations[0] + observations[1]))
+            .chosen;
         let place = candidates.iter().position(|own| own.fusion == chosen).unwrap_or(0);
         candidates.swap(0, place);
         if parts.held_out.is_none() && !CountedErrors::of_scores(&scores[place]).beats_guessing() {

@@ -1,18 +1,14 @@
-//! Looks past the valley that descent has found.
+//! Chooses among the valleys of a weighted rule's error.
 //!
-//! With a few bits the error has one valley for "any sensor", one for "two of them" and so on. Moving
-//! all edges together, with the threshold placed anew, reaches the others.
+//! With a few bits there is one for "any sensor", one for "two of them" and so on.
 
-use super::ranks::Bins;
-use super::rule::{ArrayRule, ArraySensor};
+use super::rule::ArrayRule;
 use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::source::Recording;
-use rayon::prelude::*;
 
-/// The moves that are tried to either side, in the logit of the share of readings below an edge.
-const SHIFT: f64 = 0.15;
-const SHIFTS: i32 = 6;
+/// A smaller share of the cost is not worth leaving the smoother fit, which stands drift better.
+const LEAST_GAIN: f64 = 0.07;
 
 /// A rule, and whether it errs on each row.
 struct Trial {
@@ -30,7 +26,8 @@ fn row_costs(goal: &Goal, rows: [usize; 2]) -> [f64; 2] {
 fn best_threshold(scores: &[Vec<i32>; 2], goal: &Goal) -> i32 {
     let costs = row_costs(goal, scores.each_ref().map(Vec::len));
     let allowed = goal.false_alarm_limit.unwrap_or(1.0) * scores[0].len() as f64;
-    let mut rows = Vec::from_iter((0..2).flat_map(|h| scores[h].iter().map(move |&score| (score, h))));
+    let mut rows =
+        Vec::from_iter((0..2).flat_map(|h| scores[h].iter().map(move |&score| (score, h))));
     rows.sort_unstable_by(|a, b| b.cmp(a));
     let mut best = (0.0, rows[0].0 + 1);
     let mut alarms = [0.0; 2];
@@ -46,11 +43,18 @@ fn best_threshold(scores: &[Vec<i32>; 2], goal: &Goal) -> i32 {
 }
 
 impl Trial {
-    fn new(mut rule: ArrayRule, keeps_threshold: bool, rows: &Recording, goal: &Goal, link: Stream) -> Self {
+    fn new(
+        mut rule: ArrayRule,
+        keeps_threshold: bool,
+        rows: &Recording,
+        goal: &Goal,
+        link: Stream,
+    ) -> Self {
         let scores = rule.scores(rows, goal.flip, link);
         let threshold = if keeps_threshold { 0 } else { best_threshold(&scores, goal) };
         rule.biases[0] -= threshold;
-        let wrong = [0, 1].map(|h| scores[h].iter().map(|&s| (s >= threshold) != (h == 1)).collect());
+        let wrong =
+            [0, 1].map(|h| scores[h].iter().map(|&s| (s >= threshold) != (h == 1)).collect());
         Self { rule, wrong }
     }
 
@@ -68,36 +72,23 @@ impl Trial {
     }
 }
 
-/// Each reading gets the least weight of those within `shift` of it, or for a negative one the greatest.
-fn shifted_sensor(sensor: &ArraySensor, bins: &Bins, shift: f64) -> ArraySensor {
-    let places = Vec::from_iter(bins.ranks.iter().map(|&rank| 2.0 * f64::from(rank).atanh()));
-    let first_bins = sensor.edges.iter().map(|&edge| bins.edges.partition_point(|&own| own <= edge));
-    let ends = Vec::from_iter(first_bins.map(|bin| places[bin - 1].midpoint(places[bin])));
-    let symbols = places.iter().map(|place| {
-        let [first, last] = [-1.0, 1.0].map(|side| ends.partition_point(|&end| end < place + side * shift.abs()));
-        let weight = |symbol: &u8| shift.signum() as i16 * sensor.weights[usize::from(*symbol)][0];
-        sensor.symbols[first..=last].iter().copied().min_by_key(weight).unwrap_or(0)
-    });
-    ArraySensor::new(&bins.edges, &Vec::from_iter(symbols), sensor.weights.clone())
-}
-
-/// A weighted `rule` as it is, unless a shifted one beats it on `rows` by more than chance.
+/// The `first` rule, unless one of the `others`, with its best threshold, beats it on `rows` by more
+/// than chance.
 pub fn best_rule(
-    rule: &ArrayRule,
-    bins: &[Bins],
+    first: ArrayRule,
+    others: impl Iterator<Item = ArrayRule>,
     rows: &Recording,
     goal: &Goal,
     link: Stream,
 ) -> ArrayRule {
-    let found = Trial::new(rule.clone(), goal.false_alarm_limit.is_none(), rows, goal, link);
+    let first = Trial::new(first, goal.false_alarm_limit.is_none(), rows, goal, link);
     let costs = row_costs(goal, rows.rows());
-    let others = (-SHIFTS..=SHIFTS).into_par_iter().map(|steps| {
-        let sensors = rule.sensors.iter().zip(bins);
-        let sensors = sensors.map(|(sensor, bins)| shifted_sensor(sensor, bins, SHIFT * f64::from(steps)));
-        let shifted = ArrayRule { sensors: sensors.collect(), biases: rule.biases.clone() };
-        let trial = Trial::new(shifted, false, rows, goal, link);
-        (trial.gain_over(&found, costs), trial.rule)
-    });
-    let best = others.collect::<Vec<_>>().into_iter().max_by(|a, b| a.0[0].total_cmp(&b.0[0]));
-    best.filter(|([gain, error], _)| *gain > super::learner::tune("SE", 1.5) * error).map_or(found.rule, |(_, rule)| rule)
+    let others = others.map(|rule| Trial::new(rule, false, rows, goal, link));
+    let gains = others.map(|trial| (trial.gain_over(&first, costs), trial.rule));
+    let best = gains.max_by(|a, b| a.0[0].total_cmp(&b.0[0]));
+    let cost: f64 = (0..2)
+        .map(|h| costs[h] * first.wrong[h].iter().filter(|&&wrong| wrong).count() as f64)
+        .sum();
+    best.filter(|([gain, error], _)| *gain > (2.0 * error).max(LEAST_GAIN * cost))
+        .map_or(first.rule, |(_, rule)| rule)
 }

@@ -1,6 +1,7 @@
 //! The native engine: SIMD twins of the kernels, on every core. Work is cut into parts of fixed
 //! size and summed in order, so results do not depend on the number of threads.
 
+mod array;
 mod direct;
 mod divergence;
 mod fusion;
@@ -9,6 +10,7 @@ mod strata;
 mod sums;
 mod tilted;
 
+use super::array_jobs::*;
 use super::jobs::*;
 use super::{Description, DirectSumJob, Engine, Meanwhile, TakeSums, TiltedSumJob};
 use crate::error::Result;
@@ -226,6 +228,18 @@ impl Engine for Cpu {
 
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
         Ok(networks.par_iter().map(|network| network.parts()).collect())
+    }
+
+    fn array_gradients(
+        &mut self,
+        batch: &ArrayBatch,
+        models: &[ArrayModel],
+    ) -> Result<Vec<ArrayGradient>> {
+        let bases = Vec::from_iter(batch.readings.iter().map(|reading| rank_basis(reading.rank)));
+        let each = models.par_iter().with_max_len(1);
+        Ok(each
+            .map(|model| with_simd!(simd => array::gradient(simd, batch, &bases, model)))
+            .collect())
     }
 
     fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {

@@ -1,7 +1,8 @@
 //! Each kernel's source, size constants and geometry.
 
+use super::array::SLOPE_WORDS;
 use super::packed_weights::PackedShape;
-use crate::engine::{CERTAIN, MAX_STEP_BATCHES, Profile};
+use crate::engine::{ARRAY_TILE, CERTAIN, MAX_STEP_BATCHES, Profile};
 use crate::network::Shape;
 use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
@@ -62,6 +63,7 @@ pub enum Kernel {
     MapError { symbols: u32 },
     TiltedSums { symbols: u32 },
     DirectSums(SamplerCase),
+    ArrayGradient { symbols: u32, owned: u32 },
 }
 
 /// How a kernel's jobs map to workgroups and outcomes.
@@ -123,6 +125,11 @@ impl Kernel {
                 all.push((format!("{} {symbols}", kernel.name()), kernel));
             }
         }
+        // The smallest array, and the largest with the fewest and the most symbols.
+        for (symbols, owned) in [(2, 1), (2, 9), (16, 65)] {
+            let kernel = Self::ArrayGradient { symbols, owned };
+            all.push((format!("{} {symbols} {owned}", kernel.name()), kernel));
+        }
         all
     }
 
@@ -145,6 +152,7 @@ impl Kernel {
             Self::MapError { .. } => "map_error",
             Self::TiltedSums { .. } => "tilted_sums",
             Self::DirectSums(_) => "direct_sums",
+            Self::ArrayGradient { .. } => "array_gradient",
         }
     }
 
@@ -184,6 +192,9 @@ impl Kernel {
             }
             (Self::TiltedSums { .. } | Self::DirectSums(_), _) => {
                 Geometry::job_per_group(TRIAL_LANES as usize, LANE_TRIALS as usize + 1)
+            }
+            (Self::ArrayGradient { owned, .. }, _) => {
+                Geometry::job_per_group(ARRAY_TILE, SLOPE_WORDS * owned as usize + 2)
             }
             (Self::Strata, _) => Geometry::job_per_invocation(3),
             (Self::Tilted, _) => Geometry::job_per_group(TRIAL_LANES as usize, 4),
@@ -251,6 +262,9 @@ impl Kernel {
         if let Self::MapError { symbols } | Self::TiltedSums { symbols } = self {
             constants.push(("SYMBOLS", symbols as usize));
         }
+        if let Self::ArrayGradient { symbols, owned } = self {
+            constants.extend([("SYMBOLS", symbols as usize), ("OWNED", owned as usize)]);
+        }
         if let Self::Direct { held, .. } = self {
             constants.push(("HELD", if held { HELD_LINES as usize } else { 1 }));
         }
@@ -299,6 +313,7 @@ impl Kernel {
             (Self::Direct { .. }, _) => {
                 shaders!("include/random", "include/noise", "include/reading", "direct")
             }
+            (Self::ArrayGradient { .. }, _) => shaders!("array_gradient"),
             (Self::Tilted, _) => shaders!("include/random", "tilted"),
             (Self::WeightedTail, _) => shaders!("include/phasor", "weighted_tail"),
             (Self::MapError { .. }, _) => shaders!("include/phasor", "map_error"),

@@ -1,6 +1,7 @@
 //! The engine on wgpu: splits each operation into the kernels' jobs and gathers their outcomes.
 
 mod adapter;
+mod array;
 mod compile;
 mod cost;
 mod fault;
@@ -22,6 +23,7 @@ pub use kernel::ELEMENTARY;
 pub use kernel::Kernel;
 pub use pci::PciAddress;
 
+use super::array_jobs::*;
 use super::jobs::*;
 use super::{
     Description, DirectSumJob, Engine, Meanwhile, Profile, TakeSums, TiltedSumJob, Trainer,
@@ -289,6 +291,14 @@ impl Engine for Gpu {
 
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
         self.integrate(networks)
+    }
+
+    fn array_gradients(
+        &mut self,
+        batch: &ArrayBatch,
+        models: &[ArrayModel],
+    ) -> Result<Vec<ArrayGradient>> {
+        self.differentiate_arrays(batch, models)
     }
 
     fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {

@@ -1,5 +1,6 @@
 //! The shaders' source, and the queue's guards.
 
+use super::array::{ArrayJob, SLOPE_WORDS};
 use super::queue::HEADER_BYTES;
 use super::training::{Report, StepJob};
 use super::weighted::{MapErrorJob, TailJob, TailOutcome};
@@ -173,6 +174,23 @@ fn shared_structs_have_the_same_layout_in_rust() {
         "Job",
         MapErrorJob { first_texel, kinds, kind, first_node, nodes, power, spacing, excess, taper }
     );
+    let array = Kernel::ArrayGradient { symbols: 2, owned: 1 };
+    same!(
+        array,
+        "Job",
+        ArrayJob {
+            first_row_texel,
+            first_word_texel,
+            sensors,
+            words,
+            h0_weight,
+            h1_weight,
+            left_out,
+            spread,
+            robustness
+        }
+    );
+    assert!(array.source(Profile::Hardware).contains(&format!("const SLOPES = {SLOPE_WORDS}u;")));
     same!(
         Kernel::TiltedSums { symbols: 4 },
         "Job",

@@ -1,5 +1,6 @@
 //! Every engine against plain f64 references. They fail, and never skip, without an adapter.
 
+mod array;
 mod binomial;
 mod error_table;
 mod rows;

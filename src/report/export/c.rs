@@ -10,6 +10,7 @@ use crate::storage::PROGRAM;
 const HEADER: &str = include_str!("c/header.h");
 const NETWORK: &str = include_str!("c/network.h");
 const EXPONENTIAL: &str = include_str!("c/exponential.h");
+pub(super) const GRAY: &str = include_str!("c/gray.h");
 const DITHER: &str = include_str!("c/dither.h");
 
 /// A C string literal. Everything but plain ASCII is escaped, as is what could begin a trigraph
@@ -44,6 +45,7 @@ impl Exporter<'_> {
         );
         let (header, names) = match &self.design.0 {
             Form::Count(design) => (self.count_header(design), vec![&design.features]),
+            Form::Array(design) => (self.array_header(design), vec![&design.features]),
             Form::Weighted(design) => (
                 self.weighted_header(design),
                 design.kinds.iter().map(|kind| &kind.features).collect(),
@@ -87,7 +89,7 @@ impl Exporter<'_> {
             .replace("$features", &design.features.len().to_string())
     }
 
-    fn reading(&self, value: f64) -> String {
+    pub(super) fn reading(&self, value: f64) -> String {
         if self.double { format!("{:e}", value.clamp(f64::MIN, f64::MAX)) } else { float(value) }
     }
 

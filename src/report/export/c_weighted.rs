@@ -1,7 +1,7 @@
 //! The C header of a design whose centre adds weights.
 
 use super::Exporter;
-use super::c::{array, float};
+use super::c::{GRAY, array, float};
 use crate::design::{DesignedKind, WeightedDesign};
 use crate::math::weighted::symbols::bits;
 
@@ -29,6 +29,7 @@ impl Exporter<'_> {
             .replace("$kinds", &design.kinds.len().to_string())
             .replace("$long", if is_long { "ll" } else { "l" })
             .replace("$sum", if is_long { "uint64_t" } else { "uint32_t" })
+            .replace("$gray", GRAY)
             .replace("$additions", &additions)
             .replace("$quantizers", &quantizers.join("\n"))
     }

@@ -1,6 +1,7 @@
 //! The quantizer and the detector as one ONNX graph. It computes in f64, as `apply` does: a sharp
 //! quantizer's probability would be off by 1e-4 in f32.
 
+mod array;
 mod proto;
 
 use super::Exporter;
@@ -101,6 +102,10 @@ impl Exporter<'_> {
                 );
                 self.add_quantizer(&mut graph, design);
                 self.add_centre(&mut graph, design);
+                serde_json::json!(design.features)
+            }
+            Form::Array(design) => {
+                self.add_array(&mut graph, design);
                 serde_json::json!(design.features)
             }
             Form::Weighted(design) => {

@@ -98,6 +98,25 @@ pub fn of_errors(goal: &Goal, k: u32, errors: &[Errors], in_use: Errors) -> Figu
     finished(figure, goal)
 }
 
+/// From the scores under H0 and H1 of a rule that decides H1 from 0 up.
+pub fn of_scores(goal: &Goal, k: u32, mut scores: [Vec<i32>; 2]) -> Figure {
+    scores.iter_mut().for_each(|scores| scores.sort_unstable());
+    let errors = |threshold: i32| {
+        let [h0, h1] = [0, 1].map(|h| scores[h].partition_point(|&score| score < threshold));
+        let ln_rate =
+            |wrong: usize, h: usize| ((wrong as f64).max(0.5) / scores[h].len() as f64).ln();
+        goal.combine(ln_rate(scores[0].len() - h0, 0), ln_rate(h1, 1))
+    };
+    let mut thresholds = scores.concat();
+    thresholds.sort_unstable();
+    thresholds.dedup();
+    let corners = Vec::from_iter(thinned(&thresholds, 600).into_iter().map(errors));
+    let mut figure = empty(k);
+    add_stairs(&mut figure.panels[0], COLOURS[0], Stroke::Solid, &corners, errors(0));
+    figure.key("counted on the rows", INK, Stroke::Solid);
+    finished(figure, goal)
+}
+
 /// A straight line between two thresholds would show errors that no rule has.
 fn add_stairs(
     panel: &mut Panel,

@@ -8,8 +8,8 @@ use crate::bad_input;
 use crate::console::{self, Rows};
 use crate::row_format::Format;
 use ddq_gpu::{
-    Activation, Description, Device, Profile, Recipe, Result, Sampling, Settings, Simulation,
-    SimulationKind, Split, parse,
+    Activation, Description, Device, Fusion, Profile, Recipe, Result, Sampling, Settings,
+    Simulation, SimulationKind, Split, parse,
 };
 
 /// One flag's values. Through the alias clap takes them as one value, which a later use of the
@@ -170,6 +170,9 @@ pub struct TrainingArgs {
     /// The symbols that each sensor can send, from 2 to 16; sweep takes a list [default: 2]
     #[arg(long, value_name = "L", value_parser = parse::levels, allow_hyphen_values = true)]
     pub levels: Option<List<u32>>,
+    /// For train with --sensors: how the centre combines them
+    #[arg(long, value_enum, default_value_t, ignore_case = true)]
+    pub fusion: Fusion,
     /// How to train
     #[arg(long, value_enum, default_value_t, ignore_case = true)]
     recipe: Recipe,
@@ -202,6 +205,7 @@ impl TrainingArgs {
         let mut settings = Settings::default();
         settings.k = k;
         settings.flip = goal.flip.unwrap_or(settings.flip);
+        settings.fusion = self.fusion;
         settings.recipe = self.recipe;
         settings.hidden = self.hidden.clone();
         settings.activation = self.activation;

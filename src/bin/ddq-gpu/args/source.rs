@@ -119,9 +119,16 @@ pub struct SourceArgs {
     h1: Option<PathBuf>,
     #[command(flatten)]
     columns: ColumnArgs,
+    /// Whether the columns are the sensors of an array, whichever flag names them.
+    #[arg(skip)]
+    pub is_array: bool,
 }
 
 impl SourceArgs {
+    pub fn names_sensors(&self) -> bool {
+        self.columns.sensors.is_some()
+    }
+
     /// Those of `--model` that are not tables.
     pub fn models(&self) -> Vec<Model> {
         let named = self.model.iter().flatten().filter_map(|name| match name {
@@ -196,6 +203,9 @@ impl SourceArgs {
         let Some(mut read) = self.request()? else { return Ok(None) };
         read.positive = self.positive.clone().unwrap_or_default();
         read.columns = self.columns.columns();
+        if self.is_array {
+            read.columns.role = ColumnRole::Array;
+        }
         read.expected = expected.into();
         let report = read.run()?;
         let recording = report.recording;

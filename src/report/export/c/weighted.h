@@ -13,18 +13,7 @@
 typedef $sum ddq_sum;
 
 $quantizers
-/* The word to send for a symbol. Neighbouring symbols differ in one bit. */
-static inline int ddq_encode(int symbol)
-{
-    return symbol ^ (symbol >> 1);
-}
-
-/* The symbol of a word that arrived. After a flip it may be one that is never sent. */
-static inline int ddq_decode(int word)
-{
-    return word ^ (word >> 1) ^ (word >> 2) ^ (word >> 3);
-}
-
+$gray
 /* 1 if the event happened, given the sum of the weights of all DDQ_SENSORS symbols. */
 static inline int ddq_decide(ddq_sum sum)
 {
