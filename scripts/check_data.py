@@ -19,6 +19,15 @@ MAT_FILES = {
     "mat_scipy/big_endian.mat": "floats",
     "mat_scipy/little_endian.mat": "floats",
 }
+# The most that each array may err, by its number of levels.
+ARRAYS = {
+    ("wifi", 2): 0.060,
+    ("wifi", 4): 0.026,
+    ("arem", 2): 0.325,
+    ("arem", 4): 0.310,
+    ("room_sound", 2): 0.055,
+    ("room_sound", 4): 0.048,
+}
 REFUSED = ["mat_matjl/v7.3/array.mat", "mat_scipy/testdouble_4.2c_SOL2.mat"]
 
 
@@ -69,6 +78,19 @@ class Recordings(ddq.Checks):
         holds = 0.06 < measured < 0.08 and 0.01 < predicted < 0.03 and "are correlated" in said
         self.expect(holds, f"room: measured {measured:.3f}, predicted {predicted:.3f}")
 
+    def array(self, name: str, levels: int, most: float) -> None:
+        """Checks the median balanced error of `--fusion auto` on an array's test file."""
+        train, test = (self.folder / f"arrays/{name}_{part}.csv" for part in ("train", "test"))
+        sensors = train.read_text().partition(",label")[0]
+        flags = ["--label", "label", "--sensors", sensors]
+        rows = []
+        for seed in SEEDS:
+            self.train(train, *flags, "--fusion", "auto", "--levels", levels, "--seed", seed)
+            rows += ddq.rows("evaluate", self.design, test, *flags, "--device", self.device)
+        median = statistics.median(row["measured_pe"] for row in rows)
+        each = ", ".join(f"{row['fusion']} {row['measured_pe']:.1%}" for row in rows)
+        self.expect(median <= most, f"{name}, {levels} levels: median {median:.1%} ({each})")
+
     def loading(self) -> None:
         """Checks the files that are here for their format."""
         files = sorted((self.folder / "banknote").glob("*banknote*.txt"))
@@ -97,6 +119,8 @@ def main() -> None:
         checks.spectrum("cav_l10", "m82_0dbm", -4.1)
         checks.median("occupancy, Light", -13, checks.occupancy)
         checks.room()
+        for (name, levels), most in ARRAYS.items():
+            checks.array(name, levels, most)
         checks.loading()
     checks.finish()
 

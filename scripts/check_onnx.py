@@ -81,8 +81,24 @@ def check_weighted(checks: ddq.Checks, design: Path) -> None:
         checks.expect(found <= TOLERANCE, f"{name}: off by {found:.1e}")
 
 
+def check_arrays(checks: ddq.Checks, design: Path) -> None:
+    """Checks each fusion on the example room, whose door sensor is sometimes silent."""
+    x = np.genfromtxt("examples/room.csv", delimiter=",", skip_header=1)[:, :5]
+    source = ["examples/room.csv", "--label", "occupied", "--sensors", "1,2,3,4,5"]
+    names = ["score", "decision", "posterior"]
+    for fusion in ("weighted", "neural"):
+        flags = ["--fusion", fusion, "--levels", "3", "--device", "cpu"]
+        ddq.rows("train", *source, *flags, "--out", design)
+        applied = ddq.rows("apply", design, "examples/room.csv")
+        *outputs, symbols = exported(design, "--double").run([*names, "symbols"], {"x": x})
+        sent = [" ".join(map(str, row)).replace("-1", "-") for row in symbols]
+        found = gap(outputs, applied, names)
+        holds = found <= TOLERANCE and sent == [row["symbols"] for row in applied]
+        checks.expect(holds, f"array, {fusion}: off by {found:.1e}")
+
+
 def main() -> None:
-    """Checks scalar and vector designs, with each quantizer, and weighted ones."""
+    """Checks scalar and vector designs, with each quantizer, weighted ones and arrays."""
     checks = ddq.Checks()
     with TemporaryDirectory() as folder:
         design, h0, h1 = (Path(folder, name) for name in ("design.json", "h0.npy", "h1.npy"))
@@ -100,6 +116,7 @@ def main() -> None:
                 found = compare(design, features, ["--quantizer", quantizer], double)
                 checks.expect(found <= TOLERANCE, f"{name}, {quantizer}: off by {found:.1e}")
         check_weighted(checks, design)
+        check_arrays(checks, design)
     checks.finish()
 
 
