@@ -19,6 +19,5 @@ measure() {
 }
 
 measure "one feature, one cut" --model gaussian
-measure "one feature, an interval" --model cauchy
 measure "two features, 20-20-20" examples/pump.csv --label fault
 measure "two features, 8-8" examples/pump.csv --label fault --hidden 8,8

@@ -317,8 +317,8 @@ impl fmt::Display for Warning {
             ),
             Self::BeyondFloat { feature } => write!(
                 f,
-                "a float cannot resolve the readings of {feature:?}; add --double, or shift and \
-                 scale them before training"
+                "a float cannot resolve the readings of {feature:?}; shift and scale them before training, \
+                 or add --double if the board's double has 64 bits, which an Arduino Uno's does not"
             ),
         }
     }

@@ -8,6 +8,8 @@ use crate::storage::PROGRAM;
 
 // In the templates, `ddq_` and `DDQ_` become the prefix, and `$name` a part built here.
 const HEADER: &str = include_str!("c/header.h");
+const FLASH: &str = include_str!("c/flash.h");
+const DOUBLE: &str = include_str!("c/double.h");
 const NETWORK: &str = include_str!("c/network.h");
 const EXPONENTIAL: &str = include_str!("c/exponential.h");
 pub(super) const GRAY: &str = include_str!("c/gray.h");
@@ -32,7 +34,7 @@ pub(super) fn array(kind: &str, name: &str, literals: impl Iterator<Item = Strin
     let literals: Vec<_> = literals.collect();
     let lines: String =
         literals.chunks(6).map(|line| format!("    {},\n", line.join(", "))).collect();
-    format!("static const {kind} ddq_{name}[{}] = {{\n{lines}}};\n", literals.len())
+    format!("static const {kind} ddq_{name}[{}] DDQ_FLASH = {{\n{lines}}};\n", literals.len())
 }
 
 impl Exporter<'_> {
@@ -51,7 +53,11 @@ impl Exporter<'_> {
                 design.kinds.iter().map(|kind| &kind.features).collect(),
             ),
         };
+        let flash = if header.contains("DDQ_FLASH") { FLASH } else { "" };
+        let includes =
+            ["#include <stdint.h>\n", flash, if self.double { DOUBLE } else { "" }].concat();
         let header = header
+            .replace("$includes", &includes)
             .replace("$program", PROGRAM)
             .replace("$reading", if self.double { "double" } else { "float" })
             .replace("$sensors", &self.design.settings().k.to_string())

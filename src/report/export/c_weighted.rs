@@ -18,6 +18,9 @@ impl Exporter<'_> {
             let rename = |code: &str| {
                 code.replace("ddq_", &format!("ddq_{own}"))
                     .replace("DDQ_", &format!("DDQ_{}", own.to_uppercase()))
+                    // All kinds share these two.
+                    .replace(&format!("DDQ_{}READ", own.to_uppercase()), "DDQ_READ")
+                    .replace(&format!("DDQ_{}FLASH", own.to_uppercase()), "DDQ_FLASH")
             };
             quantizers.push(rename(&self.kind_code(kind)));
             additions += &rename(

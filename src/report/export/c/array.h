@@ -3,8 +3,7 @@
 #ifndef DDQ_DESIGN_H
 #define DDQ_DESIGN_H
 
-#include <stdint.h>
-
+$includes
 #define DDQ_SENSORS $sensors
 #define DDQ_SENSOR_NAMES { $names }
 #define DDQ_LEVELS $levels
@@ -32,10 +31,10 @@ static inline int32_t ddq_score(const unsigned char *symbols)
     int32_t sums[DDQ_UNITS] = {$biases};
     int sensor, unit;
     for (sensor = 0; sensor < DDQ_SENSORS; sensor++) {
-        uint32_t word = ((uint32_t)sensor << DDQ_BITS) + (symbols[sensor] & ((1u << DDQ_BITS) - 1u));
+        uint32_t first = ((uint32_t)sensor << DDQ_BITS) + (symbols[sensor] & ((1u << DDQ_BITS) - 1u));
         if (symbols[sensor] != DDQ_SILENT)
             for (unit = 0; unit < DDQ_UNITS; unit++)
-                sums[unit] += ddq_weights[word * DDQ_UNITS + (uint32_t)unit];
+                sums[unit] += (int16_t)DDQ_READ(word, ddq_weights[first * DDQ_UNITS + (uint32_t)unit]);
     }
     for (unit = 1; unit < DDQ_UNITS; unit++)
         if (sums[unit] > 0)

@@ -3,6 +3,7 @@
 #ifndef DDQ_DESIGN_H
 #define DDQ_DESIGN_H
 
+$includes
 #define DDQ_FEATURES $features
 #define DDQ_FEATURE_NAMES { $names }
 #define DDQ_SENSORS $sensorsu
@@ -10,9 +11,9 @@
 
 $quantizer
 /* 1 if the event happened, given how many of the DDQ_SENSORS sensors sent a one. */
-static inline int ddq_decide(unsigned ones)
+static inline int ddq_decide(uint32_t ones)
 {
-    return ones + 1ul > DDQ_THRESHOLD;
+    return ones + (uint32_t)1 > DDQ_THRESHOLD;
 }
 
 #endif

@@ -14,5 +14,5 @@ $weights
 /* What the centre adds for a symbol. */
 static inline uint32_t ddq_weight(int symbol)
 {
-    return ddq_symbol_weights[symbol & ((1 << DDQ_BITS) - 1)];
+    return DDQ_READ(dword, ddq_symbol_weights[symbol & ((1 << DDQ_BITS) - 1)]);
 }

@@ -5,16 +5,18 @@ static inline float ddq_logit(const $reading *x)
     float sum = 0.0f;
     int layer, unit, i;
     for (i = 0; i < DDQ_FEATURES; i++) {
-        float v = (float)((x[i] - ddq_centres[i]) / ddq_scales[i]);
+        float v = (float)((x[i] - DDQ_READ(float, ddq_centres[i])) / DDQ_READ(float, ddq_scales[i]));
         v = v > 1e15f ? 1e15f : v < -1e15f ? -1e15f : v;
-        values[0][i] = v / (1.0f + ddq_squashes[i] * (v < 0.0f ? -v : v));
+        values[0][i] = v / (1.0f + DDQ_READ(float, ddq_squashes[i]) * (v < 0.0f ? -v : v));
     }
     for (layer = 0; layer < $layers; layer++) {
-        for (unit = 0; unit < ddq_widths[layer + 1]; unit++) {
+        int inputs = DDQ_READ(byte, ddq_widths[layer]), units = DDQ_READ(byte, ddq_widths[layer + 1]);
+        for (unit = 0; unit < units; unit++) {
             sum = 0.0f;
-            for (i = 0; i < ddq_widths[layer]; i++)
-                sum += *weight++ * values[layer % 2][i];
-            sum += *weight++;
+            for (i = 0; i < inputs; i++)
+                sum += DDQ_READ(float, weight[i]) * values[layer % 2][i];
+            sum += DDQ_READ(float, weight[inputs]);
+            weight += inputs + 1;
             values[(layer + 1) % 2][unit] = $activation;
         }
     }

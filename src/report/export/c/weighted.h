@@ -3,8 +3,7 @@
 #ifndef DDQ_DESIGN_H
 #define DDQ_DESIGN_H
 
-#include <stdint.h>
-
+$includes
 #define DDQ_KINDS $kinds
 #define DDQ_SENSORS $sensorsul
 #define DDQ_THRESHOLD $thresholdu$long
