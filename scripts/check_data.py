@@ -11,6 +11,7 @@ import ddq
 SEEDS = range(5)
 MAT_FILES = {
     "mat_matjl/v7/array.mat": "a1x2",
+    "mat_matjl/v7.3/array.mat": "a1x2",
     "mat_scipy/testdouble_6.1_SOL2.mat": "testdouble",
     "mat_scipy/testdouble_6.5.1_GLNX86.mat": "testdouble",
     "mat_scipy/testdouble_7.4_GLNX86.mat": "testdouble",
@@ -28,7 +29,7 @@ ARRAYS = {
     ("room_sound", 2): 0.055,
     ("room_sound", 4): 0.048,
 }
-REFUSED = ["mat_matjl/v7.3/array.mat", "mat_scipy/testdouble_4.2c_SOL2.mat"]
+REFUSED = ["mat_scipy/testhdf5_7.4_GLNX86.mat", "mat_scipy/testdouble_4.2c_SOL2.mat"]
 
 
 class Recordings(ddq.Checks):

@@ -14,7 +14,7 @@ use crate::math::count_rule::{CountRule, Posterior};
 use crate::math::log_domain::sigmoid;
 use crate::math::random::{Generator, Stream};
 use crate::source::ColumnRole;
-use crate::source::files::{self, is_complete};
+use crate::source::files::{self, Selection, is_complete};
 use crate::warning::Warning;
 use rayon::prelude::*;
 use serde::Serialize;
@@ -163,8 +163,8 @@ impl Apply {
         let kind = self.kind.unwrap_or(0);
         let features =
             self.design.weighted_kind(kind)?.map_or(self.design.features(), |kind| &kind.features);
-        let read =
-            files::read(&self.file, &self.columns.dialect, &self.columns.selection(features))?;
+        let selection = Selection { keeps_bad_lines: true, ..self.columns.selection(features) };
+        let read = files::read(&self.file, &self.columns.dialect, &selection)?;
         let width = read.names.len();
         check_features(features, if are_sensors { 1 } else { width })?;
         let centre = match &self.design.0 {
@@ -198,8 +198,12 @@ impl Apply {
             "an array reads all its sensors, and gives each one's symbol; leave out --kind"
         );
         let columns = Columns { role: ColumnRole::Array, ..self.columns.clone() };
-        let mut read =
-            files::read(&self.file, &columns.dialect, &columns.selection(&design.features))?;
+        let selection = Selection {
+            keeps_bad_lines: true,
+            keeps_empty_rows: true,
+            ..columns.selection(&design.features)
+        };
+        let mut read = files::read(&self.file, &columns.dialect, &selection)?;
         read.notes.extend(silence_note(&read, columns.role));
         Ok(ApplyReport {
             places: design.places_among(&read.names)?,

@@ -6,7 +6,7 @@
 //!
 //! | Request | What it does |
 //! | --- | --- |
-//! | [`Read`] | Reads a recording from text, NumPy or MATLAB files |
+//! | [`Read`] | Reads a recording from text, workbooks, NumPy, MATLAB and other files |
 //! | [`ReadNetwork`] | Reads a table of kinds of sensor |
 //! | [`Train`] | Trains a design, and evaluates, saves and plots it |
 //! | [`Evaluate`] | Gives a design's error on any model or recording |
@@ -42,7 +42,7 @@ pub use crate::design::array::{Validated, Validation};
 pub use crate::estimate::SensorWorth;
 pub use crate::estimate::unequal::KnownKind;
 pub use crate::source::ColumnRole;
-pub use crate::source::files::{Decimal, Dialect};
+pub use crate::source::files::{BadLines, Decimal, Dialect, Raw};
 pub use crate::sweep::{Detector, Shard, Solve};
 pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
 pub use apply_array::ArrayDecision;

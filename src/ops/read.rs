@@ -14,7 +14,8 @@ const MAX_SENSOR_COLUMNS: usize = 4096;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Columns {
-    /// By name, or by number from 1. With none, a design's own features or else every numeric column.
+    /// By name, by number from 1, or as ranges such as `7:1:20`. With none, a design's own features, or else
+    /// every numeric column but clocks and constants.
     pub names: Vec<String>,
     /// Whether they are one sensor's features, or sensors.
     pub role: ColumnRole,
@@ -37,7 +38,7 @@ impl Columns {
     }
 }
 
-/// Reads labelled observations from text, .npy, .npz or .mat files. `-` is standard input.
+/// Reads labelled observations from any of the formats in `docs/data-files.md`. `-` is standard input.
 ///
 /// ```
 /// let read = ddq_gpu::ops::Read::labelled("examples/pump.csv", "fault").run()?;
@@ -123,14 +124,7 @@ impl Read {
             self.positive.is_empty(),
             "--positive chooses among labels, and a file for each class has none; leave it out"
         );
-        require!(
-            h0 != h1,
-            "--h0 and --h1 are both {h0:?}; give one file without the event and one with it"
-        );
-        let dialect = &self.columns.dialect;
-        let h0 = files::read(h0, dialect, &self.columns.selection(&self.expected))?;
-        let h1 = files::read(h1, dialect, &self.columns.selection(&h0.names))?;
-        FileRows::of_classes(h0, h1)
+        files::read_pair([h0, h1], &self.columns.dialect, &self.columns.selection(&self.expected))
     }
 }
 

@@ -56,7 +56,7 @@ pub struct Recording {
     pub(crate) role: ColumnRole,
     values: Arc<Vec<f64>>,
     /// The rows of each hypothesis, in file order.
-    rows: [Vec<u32>; 2],
+    rows: Arc<[Vec<u32>; 2]>,
 }
 
 /// A recording's rows, parted for training.
@@ -127,12 +127,8 @@ impl Recording {
             h1.len()
         );
         let names: Vec<_> = (1..=features).map(|number| format!("column {number}")).collect();
-        let [h0, h1] = [h0, h1].map(|values| FileRows {
-            names: names.clone(),
-            values,
-            classes: Vec::new(),
-            notes: Vec::new(),
-        });
+        let [h0, h1] =
+            [h0, h1].map(|values| FileRows { names: names.clone(), values, ..FileRows::default() });
         Self::from_rows(FileRows::of_classes(h0, h1)?, ColumnRole::Features)
     }
 
@@ -153,7 +149,7 @@ impl Recording {
                  cells); check --label, --positive and --features"
             );
         }
-        Ok(Self { names, files: Vec::new(), role, values: Arc::new(values), rows })
+        Ok(Self { names, files: Vec::new(), role, values: Arc::new(values), rows: Arc::new(rows) })
     }
 
     pub(crate) fn features(&self) -> usize {
@@ -306,7 +302,7 @@ impl Recording {
             files: self.files.clone(),
             role: self.role,
             values: self.values.clone(),
-            rows,
+            rows: Arc::new(rows),
         }
     }
 

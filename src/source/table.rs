@@ -1,7 +1,7 @@
 //! A user's own pair of densities, linear between the points of a table.
 
 use super::alias::{self, AliasPoint};
-use super::files::{self, Dialect, Selection};
+use super::files;
 use crate::error::{Error, Result, require};
 use crate::math::Rate;
 use crate::network::Scaling;
@@ -190,8 +190,7 @@ impl DensityTable {
 }
 
 fn read_columns(path: &Path) -> Result<[Vec<f64>; 3]> {
-    let selection = Selection { max_features: 32, ..Selection::default() };
-    let rows = files::read(path, &Dialect::default(), &selection)?;
+    let rows = files::read_whole_table(path)?;
     let is_unnamed =
         rows.names.len() == 3 && rows.names.iter().all(|name| files::is_placeholder(name));
     let mut columns = [Vec::new(), Vec::new(), Vec::new()];

@@ -6,6 +6,7 @@ mod devices;
 mod export;
 mod formats;
 mod grids;
+mod instruments;
 mod levels;
 mod models;
 mod networks;

@@ -14,7 +14,7 @@ use std::path::PathBuf;
 pub struct Args {
     /// The design file
     design: PathBuf,
-    /// The readings: text, .npy, .npz or .mat; - for standard input
+    /// The readings: text, .xlsx, .arff, .npy, .npz or .mat; - for standard input
     file: PathBuf,
     /// Which of the design's quantizers
     #[arg(long, value_enum, default_value_t, ignore_case = true)]

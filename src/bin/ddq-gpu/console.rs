@@ -41,10 +41,15 @@ pub fn handle_signals_and_panics() {
     unsafe {
         libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
     }
-    // wgpu panics when the device is lost. The engine catches that and reports it as an error.
+    // wgpu panics when the device is lost, and these parsers may on a damaged file. The library catches
+    // that and reports it as an error.
+    const GUARDED: [&str; 4] = ["wgpu", "calamine", "quick-xml", "hdf5-pure"];
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic.location().is_some_and(|place| place.file().contains("wgpu")) {
+        if !panic
+            .location()
+            .is_some_and(|place| GUARDED.iter().any(|name| place.file().contains(name)))
+        {
             usual(panic);
         }
     }));

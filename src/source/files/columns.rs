@@ -4,6 +4,9 @@ use super::Selection;
 use super::quoting::{list, quote};
 use crate::error::{Error, Result, require};
 
+/// Default features past the limit, which may yet turn out to be clocks or constants.
+const SPARE_COLUMNS: usize = 32;
+
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ColumnKind {
     Numeric,
@@ -11,6 +14,8 @@ pub enum ColumnKind {
     Empty,
     /// R's row names or the index that pandas writes.
     RowNames,
+    /// Settings beside the first rows of the table.
+    SideNotes,
 }
 
 pub struct Column {
@@ -84,14 +89,46 @@ fn find(columns: &[Column], wanted: &str, flag: &str, notes: &mut Vec<String>) -
     }
 }
 
+/// The columns of `first:last` or `first:step:last`, whose ends are numbers or names. `None` if
+/// `wanted` is not of that form, or is itself a name.
+fn range(columns: &[Column], wanted: &str) -> Result<Option<Vec<usize>>> {
+    let (ends, step) = match Vec::from_iter(wanted.split(':'))[..] {
+        _ if !named(columns, wanted).is_empty() => return Ok(None),
+        [first, last] => ([first, last], "1"),
+        [first, step, last] => ([first, last], step),
+        _ => return Ok(None),
+    };
+    // In a range a number is a place, whatever the columns are named.
+    let [first, last] = ends.map(|end| match end.trim().parse::<usize>() {
+        Ok(number) if (1..=columns.len()).contains(&number) => Ok(number - 1),
+        _ => find(columns, end, &format!("the range {}", quote(wanted)), &mut Vec::new()),
+    });
+    let [first, last] = [first?, last?];
+    let step = step.trim().parse().unwrap_or(0);
+    require!(
+        step > 0 && first <= last,
+        "the range {} does not rise in whole steps; write it as 7:1:20",
+        quote(wanted)
+    );
+    Ok(Some((first..=last).step_by(step).collect()))
+}
+
 /// Applies the selection. `hint` ends the message about too many features.
 pub fn choose(columns: &[Column], selection: &Selection, hint: &str) -> Result<Choice> {
     let mut notes = Vec::new();
     let label = selection.label.as_ref().map(|name| find(columns, name, "--label", &mut notes));
     let label = label.transpose()?;
     let mut features = Vec::new();
+    let mut indices = Vec::new();
     for wanted in &selection.features {
-        let index = find(columns, wanted, "--features", &mut notes)?;
+        match range(columns, wanted)? {
+            Some(range) => indices.extend(range),
+            None => indices.push(find(columns, wanted, "--features", &mut notes)?),
+        }
+        // One too many is enough to show which is there twice.
+        indices.truncate(columns.len() + 1);
+    }
+    for index in indices {
         let name = quote(&columns[index].name);
         require!(Some(index) != label, "{name} is the label; take it out of --features");
         require!(!features.contains(&index), "--features has {name} twice; name it once");
@@ -103,10 +140,11 @@ pub fn choose(columns: &[Column], selection: &Selection, hint: &str) -> Result<C
     let by_default = features.is_empty();
     if by_default {
         features = numeric(columns, label, &mut notes)?;
-        stand_in(columns, &features, &selection.preferred, &mut notes)?;
     }
     require!(
-        features.len() <= selection.max_features,
+        features.len()
+            <= selection.max_features
+                + if by_default && hint.is_empty() { SPARE_COLUMNS } else { 0 },
         "{} features are more than the limit of {}; choose some with --features{hint}; {}",
         features.len(),
         selection.max_features,
@@ -141,6 +179,7 @@ fn numeric(
             ColumnKind::Text => "text or dates",
             ColumnKind::Empty => "no values",
             ColumnKind::RowNames => "row names",
+            ColumnKind::SideNotes => "notes beside the table",
         };
         Some(format!("{} ({reason})", quote(&columns[index].name)))
     }));
@@ -154,76 +193,4 @@ fn numeric(
         notes.push(format!("left out {left_out}; --features chooses the columns"));
     }
     Ok(features)
-}
-
-/// Checks that the numeric columns can take the place of `expected` ones that were not found.
-fn stand_in(
-    columns: &[Column],
-    features: &[usize],
-    expected: &[String],
-    notes: &mut Vec<String>,
-) -> Result<()> {
-    if expected.is_empty() {
-        return Ok(());
-    }
-    let wanted = list(expected.iter().map(|name| quote(name)));
-    require!(
-        features.len() == expected.len(),
-        "does not have the expected features {wanted}; choose {} with --features; {}",
-        expected.len(),
-        listing(columns)
-    );
-    let names = || features.iter().map(|&index| &columns[index].name);
-    let real = |name: &String| !is_placeholder(name);
-    if names().any(real) && expected.iter().any(real) && names().ne(expected) {
-        notes.push(format!(
-            "using {} in place of {wanted}; --features chooses other columns or another order",
-            list(names().map(|name| quote(name)))
-        ));
-    }
-    Ok(())
-}
-
-impl Choice {
-    /// Warns of default features that tell when a row was taken rather than what was measured.
-    /// Where the classes come in blocks, such a column separates them perfectly and falsely.
-    pub fn warn_of_clocks(&mut self, values: &[f64]) {
-        const NAMES: [&str; 8] = ["id", "index", "row", "time", "timestamp", "date", "epoch", "t"];
-        if !self.by_default {
-            return;
-        }
-        for (index, name) in self.names.iter().enumerate() {
-            let column = values.iter().skip(index).step_by(self.names.len()).copied();
-            if NAMES.iter().any(|known| name.eq_ignore_ascii_case(known)) || is_clock(column) {
-                self.notes.push(format!(
-                    "{} looks like a row number or a timestamp but is used as a feature; \
-                     leave it out with --features",
-                    quote(name)
-                ));
-            }
-        }
-    }
-}
-
-fn is_clock(column: impl Iterator<Item = f64>) -> bool {
-    const UNIX_TIME_IN_2001: f64 = 1e9;
-    let mut column = column.filter(|value| !value.is_nan());
-    let Some(first) = column.next() else { return false };
-    let mut last = first;
-    let mut steps = 0;
-    let mut rises = 0;
-    let mut unit_steps = 0;
-    for value in column {
-        if value < last {
-            return false;
-        }
-        steps += 1;
-        rises += usize::from(value > last);
-        unit_steps += usize::from(value == last + 1.0);
-        last = value;
-    }
-    // A few measurements rise by chance, so weaker signs need more rows.
-    (steps >= 3 && unit_steps == steps)
-        || (steps >= 3 && rises > 0 && first >= UNIX_TIME_IN_2001)
-        || (steps >= 9 && rises == steps)
 }

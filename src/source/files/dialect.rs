@@ -5,6 +5,33 @@ use encoding_rs::Encoding;
 use super::number::Decimal;
 use crate::error::{Error, Result};
 
+/// What becomes of lines of text that do not fit the table.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum BadLines {
+    /// Skip up to 5% of the lines with a warning, and refuse more
+    #[default]
+    Auto,
+    /// Skip them all, with a warning
+    Skip,
+    /// Refuse the first
+    Error,
+}
+
+/// The values of a stream that has no header, in little-endian order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+#[non_exhaustive]
+pub enum Raw {
+    /// Floats of 4 bytes
+    F32,
+    /// Floats of 8 bytes
+    F64,
+    /// Signed integers of 2 bytes
+    I16,
+}
+
 /// How a data file is written. Whatever is not given is told from the content.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -19,13 +46,29 @@ pub struct Dialect {
     pub encoding: Option<String>,
     /// Lines to pass over at the top of a text file.
     pub skip_lines: u64,
-    /// The array to read from a .mat or .npz file that holds several.
+    /// The array to read from a .mat or .npz file that holds several: a name, `struct.field`, or a
+    /// pattern with `*` and `?`. For a file of each class it may be two, with a comma between.
     pub variable: Option<String>,
     /// Whether each column of a .mat, .npy or .npz matrix is one observation.
     pub transpose: bool,
+    /// A workbook's sheet, by name or by number from 1. It too may be two.
+    pub sheet: Option<String>,
+    /// Read the file as a bare stream of these.
+    pub raw: Option<Raw>,
+    /// What becomes of status lines, repeated headers and damaged lines.
+    pub bad_lines: BadLines,
 }
 
 impl Dialect {
+    /// For the file of one hypothesis, where the variable or the sheet is given for each.
+    pub(super) fn for_class(&self, hypothesis: usize) -> Self {
+        let own = |names: &Option<String>| {
+            let names = names.as_ref()?;
+            Some(names.split_once(',').map_or(&names[..], |(h0, h1)| [h0, h1][hypothesis]).into())
+        };
+        Self { variable: own(&self.variable), sheet: own(&self.sheet), ..self.clone() }
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         self.delimiter_byte()?;
         self.text_encoding().map(drop)

@@ -7,7 +7,12 @@ pub const MAX_ROWS: u64 = 100_000_000;
 pub const MAX_CELLS: u64 = 1 << 28;
 pub const MAX_COLUMNS: usize = 16_384;
 pub const MAX_LINE_BYTES: usize = 1 << 20;
+/// A workbook's sheets when unpacked, and all its other parts but pictures.
+pub const MAX_SHEET_BYTES: u64 = 1 << 30;
+pub const MAX_WORKBOOK_BYTES: u64 = 128 << 20;
 pub const MAX_ARRAYS: usize = 4096;
+/// Of structs within structs.
+pub const MAX_NESTING: usize = 8;
 
 /// Refuses a selection that is too large to keep.
 pub fn check(rows: u64, features: usize) -> Result<()> {

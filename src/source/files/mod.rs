@@ -1,8 +1,12 @@
-//! Reads observations from delimited text, NumPy and MATLAB files.
+//! Reads observations from delimited text, workbooks, ARFF, NumPy and MATLAB files, and raw streams.
 
+mod arff;
 mod array;
+mod clocks;
 mod columns;
+mod defaults;
 mod dialect;
+mod foreign;
 mod input;
 mod labels;
 mod limits;
@@ -11,14 +15,18 @@ mod quoting;
 #[cfg(test)]
 mod tests;
 mod text;
+mod transcript;
+mod workbook;
 
+use std::fs::File;
 use std::path::Path;
 
 use crate::error::{Error, Result, require};
 pub use columns::is_placeholder;
-pub use dialect::Dialect;
+pub use dialect::{BadLines, Dialect, Raw};
 use input::Signature;
 pub use number::Decimal;
+use transcript::Transcript;
 
 /// Which columns of a file to read, and what its labels mean.
 #[derive(Clone, Debug, Default)]
@@ -34,10 +42,14 @@ pub struct Selection {
     pub positive: Vec<String>,
     /// The most features that the caller can use.
     pub max_features: usize,
+    /// Whether a skipped line leaves a row of missing cells, so that results line up with the file.
+    pub keeps_bad_lines: bool,
+    /// Whether a line of nothing but delimiters among the rows does.
+    pub keeps_empty_rows: bool,
 }
 
 /// The selected part of a file, in file order.
-#[derive(Debug)]
+#[derive(Debug, Default)]
 pub struct FileRows {
     /// The name of each feature.
     pub names: Vec<String>,
@@ -47,6 +59,8 @@ pub struct FileRows {
     pub classes: Vec<Option<bool>>,
     /// Warnings for the user, each starting with the file's name.
     pub notes: Vec<String>,
+    /// Whether the features are all the numeric columns, rather than ones asked for by name.
+    pub is_default: bool,
 }
 
 impl FileRows {
@@ -91,43 +105,127 @@ pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[Cell]) -> Result<()>;
 
 /// Hands `take` each row of a table whose first row names its columns. Returns the reader's notes.
 pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
-    dialect.check()?;
-    let (file, format) = input::open(path)?;
-    let in_file = |error: Error| Error::input(format!("{}: {error}", source_name(path)));
-    if let Signature::Text = format {
-        let notes = text::read_cells(&file, dialect, take).map_err(in_file)?;
-        return Ok(notes.iter().map(|note| format!("{}: {note}", source_name(path))).collect());
-    }
-    let rows = read(path, dialect, &Selection { max_features: 32, ..Selection::default() })?;
-    for row in rows.values.chunks(rows.names.len()) {
-        let cells = row.iter().map(|&value| match value.is_nan() {
-            true => Cell::default(),
-            false => Cell { text: value.to_string(), number: Some(value) },
-        });
-        take(&rows.names, &Vec::from_iter(cells)).map_err(in_file)?;
-    }
-    Ok(rows.notes)
+    let mut notes = Vec::new();
+    let outcome = match open(path, dialect, &mut notes)? {
+        Opened::Text(file, dialect) => text::read_cells(&file, &dialect, take),
+        Opened::Rows(read) => read(&Selection { max_features: 32, ..Selection::default() })
+            .and_then(|rows| {
+                for row in rows.values.chunks(rows.names.len()) {
+                    let cells = row.iter().map(|&value| match value.is_nan() {
+                        true => Cell::default(),
+                        false => Cell { text: value.to_string(), number: Some(value) },
+                    });
+                    take(&rows.names, &Vec::from_iter(cells))?;
+                }
+                Ok(rows.notes)
+            }),
+    };
+    notes.extend(outcome.map_err(|error| in_file(path, error))?);
+    Ok(with_name(path, notes))
+}
+
+fn damaged(cause: impl std::fmt::Display) -> Error {
+    let cause =
+        String::from_iter(cause.to_string().chars().take(200)).replace(char::is_control, " ");
+    Error::input(format!("is damaged or cut short ({cause}); copy or save it again"))
+}
+
+/// Runs another crate's parser, which a damaged file may make panic.
+fn guarded<T>(parse: impl FnOnce() -> Result<T>) -> Result<T> {
+    std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse))
+        .unwrap_or_else(|_| Err(damaged("its structure is not valid")))
 }
 
 fn source_name(path: &Path) -> String {
     if input::is_stdin(path) { "standard input".into() } else { format!("{path:?}") }
 }
 
-/// Reads a file, or standard input for `-`, whose format is told from its content.
-pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+fn in_file(path: &Path, error: Error) -> Error {
+    Error::input(format!("{}: {error}", source_name(path)))
+}
+
+fn with_name(path: &Path, notes: Vec<String>) -> Vec<String> {
+    notes.iter().map(|note| format!("{}: {note}", source_name(path))).collect()
+}
+
+type ReadRows<'a> = Box<dyn FnOnce(&Selection) -> Result<FileRows> + 'a>;
+
+enum Opened<'a> {
+    /// The file itself, or its table written out as text.
+    Text(File, Dialect),
+    Rows(ReadRows<'a>),
+}
+
+/// Opens a file, or standard input for `-`, whose format is told from its content.
+fn open<'a>(path: &Path, dialect: &'a Dialect, notes: &mut Vec<String>) -> Result<Opened<'a>> {
     dialect.check()?;
-    let (file, format) = input::open(path)?;
-    let rows = match format {
-        Signature::Text => text::read(&file, dialect, selection),
-        Signature::Npy => array::read(array::Npy(&file), dialect, selection),
-        Signature::Npz => array::Npz::open(&file).and_then(|z| array::read(z, dialect, selection)),
-        Signature::Mat(order) => array::read(array::Mat::new(&file, order), dialect, selection),
-        Signature::Refused(reason) => Err(Error::input(reason)),
+    let (file, signature) = input::open(path, dialect)?;
+    let transcribed = |transcript: Result<Transcript>, header| {
+        let file = transcript.and_then(Transcript::finish).map_err(|error| in_file(path, error))?;
+        Ok(Opened::Text(file, Transcript::dialect(dialect, header)))
     };
-    let source = source_name(path);
-    let mut rows = rows.map_err(|error| Error::input(format!("{source}: {error}")))?;
-    for note in &mut rows.notes {
-        *note = format!("{source}: {note}");
+    match signature {
+        Signature::Text if arff::is_arff(&file, dialect) => {
+            transcribed(arff::transcribe(&file, dialect), Some(true))
+        }
+        Signature::Text => Ok(Opened::Text(file, dialect.clone())),
+        Signature::Zip if workbook::is_workbook(&file) => {
+            transcribed(workbook::transcribe(&file, dialect, notes), dialect.header)
+        }
+        Signature::Refused(reason) => Err(in_file(path, Error::input(reason))),
+        binary => Ok(Opened::Rows(Box::new(move |selection| {
+            array::read_file(&file, binary, dialect, selection)
+        }))),
     }
+}
+
+/// The selected columns, or by default every numeric one. The notes do not yet name the file.
+fn read_columns(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+    let mut notes = Vec::new();
+    let rows = match open(path, dialect, &mut notes)? {
+        Opened::Text(file, dialect) => foreign::read_text(&file, &dialect, selection),
+        Opened::Rows(read) => read(selection),
+    };
+    let mut rows = rows.map_err(|error| in_file(path, error))?;
+    rows.notes.splice(..0, notes);
     Ok(rows)
+}
+
+/// Every numeric column of a table that is no recording, such as one of densities. No line may be bad.
+pub fn read_whole_table(path: &Path) -> Result<FileRows> {
+    let dialect = Dialect { bad_lines: BadLines::Error, ..Dialect::default() };
+    read_columns(path, &dialect, &Selection { max_features: 32, ..Selection::default() })
+}
+
+/// Reads a recording.
+pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+    let mut files = [read_columns(path, dialect, selection)?];
+    defaults::settle(&mut files, selection).map_err(|error| in_file(path, error))?;
+    let [rows] = files;
+    Ok(FileRows { notes: with_name(path, rows.notes), ..rows })
+}
+
+/// Reads a recording of each class. The second one's columns are matched by name.
+pub fn read_pair(paths: [&Path; 2], dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+    let dialects = [0, 1].map(|h| dialect.for_class(h));
+    require!(
+        paths[0] != paths[1]
+            || dialects[0].variable != dialects[1].variable
+            || dialects[0].sheet != dialects[1].sheet,
+        "--h0 and --h1 are both {:?}; give one file without the event and one with it, or two names to --variable or --sheet",
+        paths[0]
+    );
+    let h0 = read_columns(paths[0], &dialects[0], selection)?;
+    let matched = Selection { preferred: h0.names.clone(), ..selection.clone() };
+    let mut h1 = read_columns(paths[1], &dialects[1], &matched)?;
+    if h1.is_default {
+        defaults::stand_in(&mut h1, &h0.names).map_err(|error| in_file(paths[1], error))?;
+    }
+    let mut files = [h0, h1];
+    defaults::settle(&mut files, selection).map_err(|error| in_file(paths[0], error))?;
+    for (rows, path) in files.iter_mut().zip(paths) {
+        rows.notes = with_name(path, std::mem::take(&mut rows.notes));
+    }
+    let [h0, h1] = files;
+    FileRows::of_classes(h0, h1)
 }

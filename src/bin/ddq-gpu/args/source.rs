@@ -3,7 +3,7 @@
 use super::{Common, List, names, single};
 use crate::{bad_input, console};
 use clap::builder::BoolishValueParser;
-use ddq_gpu::ops::{ColumnRole, Columns, Decimal, Read, ReadNetwork};
+use ddq_gpu::ops::{BadLines, ColumnRole, Columns, Decimal, Raw, Read, ReadNetwork};
 use ddq_gpu::{DensityTable, Fading, Model, Recording, Result, SensorNetwork, Source, parse};
 use std::path::{Path, PathBuf};
 
@@ -38,7 +38,7 @@ fn models(text: &str) -> Result<Vec<ModelName>> {
 
 #[derive(clap::Args)]
 pub struct ColumnArgs {
-    /// The columns to read, by name or number from 1 [default: the design's, or all numeric ones]
+    /// The columns to read, by name, number from 1 or range such as 7:1:20 [default: the design's, or all numeric ones but clocks and constants]
     #[arg(long, value_name = "COLUMNS", value_parser = texts, allow_hyphen_values = true)]
     features: Option<List<String>>,
     /// Columns of simultaneous readings, one for each sensor
@@ -60,7 +60,16 @@ pub struct ColumnArgs {
     /// Lines to pass over at the top of a text file
     #[arg(long, help_heading = FORMAT, value_name = "N", default_value_t = 0)]
     skip_lines: u64,
-    /// The array to read from a .mat or .npz file that holds several
+    /// What becomes of status lines, repeated headers and damaged lines
+    #[arg(long, help_heading = FORMAT, value_enum, value_name = "WHAT", default_value_t, ignore_case = true)]
+    bad_lines: BadLines,
+    /// A workbook's sheet, by name or number; NAME0,NAME1 for --h0 and --h1 [default: the one with most numbers]
+    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    sheet: Option<String>,
+    /// Read a little-endian stream of these values, with no header
+    #[arg(long, help_heading = FORMAT, value_name = "TYPE", ignore_case = true)]
+    raw: Option<Raw>,
+    /// The array in a .mat or .npz file: a name, struct.field or a pattern with *; NAME0,NAME1 for --h0 and --h1
     #[arg(long, help_heading = FORMAT, value_name = "NAME")]
     variable: Option<String>,
     /// Take each column of a .mat, .npy or .npz matrix as one observation
@@ -80,6 +89,9 @@ impl ColumnArgs {
         columns.dialect.encoding = self.encoding.clone();
         columns.dialect.skip_lines = self.skip_lines;
         columns.dialect.variable = self.variable.clone();
+        columns.dialect.bad_lines = self.bad_lines;
+        columns.dialect.sheet = self.sheet.clone();
+        columns.dialect.raw = self.raw;
         columns.dialect.transpose = self.transpose;
         columns
     }
@@ -91,7 +103,7 @@ impl ColumnArgs {
 #[command(group(clap::ArgGroup::new("recorded").args(["file", "h0", "network"])))]
 #[command(group(clap::ArgGroup::new("columns").args(["features", "sensors"]).requires("data")))]
 pub struct SourceArgs {
-    /// A labelled recording: text, .npy, .npz or .mat; - for standard input
+    /// A labelled recording: text, .xlsx, .arff, .npy, .npz or .mat; - for standard input
     file: Option<PathBuf>,
     /// gaussian, laplace, cauchy, impulsive, variance, energy:N, tone:N or table:FILE; sweep and evaluate take a list [default: gaussian, or the design's]
     #[arg(long, alias = "models", value_name = "NAME", value_parser = models, conflicts_with = "data")]

@@ -5,11 +5,11 @@
 //! in memory, with no bound.
 
 use std::fs::File;
-use std::io::{BufReader, Read, Seek, SeekFrom};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::ZlibDecoder;
 
-use super::super::limits::MAX_ARRAYS;
+use super::super::limits::{MAX_ARRAYS, MAX_NESTING};
 use super::{Array, ByteOrder, Container, Content, Element, bytes, damaged};
 use crate::error::{Result, require};
 
@@ -19,12 +19,51 @@ const MATRIX: u32 = 14;
 const COMPRESSED: u32 = 15;
 const COMPLEX_FLAG: u32 = 0x800;
 const OPAQUE_CLASS: u32 = 17;
-/// The most bytes of flags, dimensions or name; real ones have a few dozen.
-const MAX_FIELD_BYTES: u32 = 4096;
+/// The most bytes of flags, dimensions, a name or a struct's names.
+const MAX_FIELD_BYTES: u32 = 1 << 14;
 
 pub struct Mat<'a> {
     file: &'a File,
     order: ByteOrder,
+    /// Each array's, by its place.
+    locations: Vec<Location>,
+}
+
+/// Where an array's elements lie.
+#[derive(Clone, Copy)]
+struct Location {
+    /// Of its variable in the file.
+    start: u64,
+    /// Within that variable, unpacked.
+    offset: u64,
+    /// Where its field ends there. A variable of its own runs to the end of its stream.
+    end: u64,
+}
+
+/// A variable's bytes, unpacked.
+struct Unpacked<'a> {
+    reader: Box<dyn Read + 'a>,
+    /// Of the variable in the file.
+    start: u64,
+    offset: u64,
+}
+
+impl Read for Unpacked<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        self.reader.read(buffer).inspect(|&count| self.offset += count as u64)
+    }
+}
+
+impl Unpacked<'_> {
+    fn skip_to(&mut self, offset: u64) -> Result<()> {
+        let distance = offset.saturating_sub(self.offset);
+        io::copy(&mut self.take(distance), &mut io::sink()).map_err(damaged)?;
+        if self.offset == offset {
+            Ok(())
+        } else {
+            Err(damaged("a field does not end where it claims"))
+        }
+    }
 }
 
 struct Tag {
@@ -34,15 +73,9 @@ struct Tag {
     padded: u64,
 }
 
-struct Variable<'a> {
-    array: Array,
-    elements: Box<dyn Read + 'a>,
-    end: u64,
-}
-
 impl<'a> Mat<'a> {
     pub fn new(file: &'a File, order: ByteOrder) -> Self {
-        Self { file, order }
+        Self { file, order, locations: Vec::new() }
     }
 
     fn size(&self) -> Result<u64> {
@@ -77,7 +110,8 @@ impl<'a> Mat<'a> {
         Ok(self.field(reader)?.as_chunks().0.iter().map(|&word| self.order.word(word)).collect())
     }
 
-    fn variable(&self, place: u64) -> Result<Variable<'a>> {
+    /// The variable that starts at this byte, and the byte at which it ends.
+    fn variable(&self, place: u64) -> Result<(Unpacked<'a>, u64)> {
         let mut file = self.file;
         file.seek(SeekFrom::Start(place)).map_err(damaged)?;
         let mut tag = self.tag(&mut file)?;
@@ -86,7 +120,7 @@ impl<'a> Mat<'a> {
             return Err(damaged(format!("a variable claims {} bytes", tag.length)));
         }
         let stored = BufReader::new(file.take(tag.length.into()));
-        let mut elements: Box<dyn Read> = if tag.kind == COMPRESSED {
+        let reader: Box<dyn Read> = if tag.kind == COMPRESSED {
             let mut unpacked = ZlibDecoder::new(stored);
             tag = self.tag(&mut unpacked)?;
             Box::new(unpacked)
@@ -96,8 +130,63 @@ impl<'a> Mat<'a> {
         if tag.kind != MATRIX {
             return Err(damaged(format!("no variable starts at byte {place}")));
         }
-        let array = self.header(&mut elements, place)?;
-        Ok(Variable { array, elements, end })
+        Ok((Unpacked { reader, start: place, offset: 0 }, end))
+    }
+
+    /// Lists the array that follows, and any fields. One inside a struct has a `name` and an `end`.
+    fn add(
+        &mut self,
+        stream: &mut Unpacked,
+        field: Option<(String, u64)>,
+        arrays: &mut Vec<Array>,
+    ) -> Result<()> {
+        require!(
+            arrays.len() < MAX_ARRAYS,
+            "holds more than the limit of {MAX_ARRAYS} arrays; save the one to read on its own"
+        );
+        let mut array = self.header(stream, self.locations.len() as u64)?;
+        let mut end = u64::MAX;
+        if let Some(field) = field {
+            (array.name, end) = field;
+        }
+        self.locations.push(Location { start: stream.start, offset: stream.offset, end });
+        let name = array.name.clone();
+        let is_open =
+            matches!(array.content, Content::Struct) && name.matches('.').count() < MAX_NESTING;
+        let count = array.count();
+        arrays.push(array);
+        if is_open && !name.is_empty() {
+            self.add_fields(stream, &name, count, arrays)
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Those of each of a struct array's `count` members.
+    fn add_fields(
+        &mut self,
+        stream: &mut Unpacked,
+        name: &str,
+        count: u64,
+        arrays: &mut Vec<Array>,
+    ) -> Result<()> {
+        let length = self.words(stream)?.first().map_or(1, |&length| length.max(1) as usize);
+        let names = self.field(stream)?;
+        for member in (1..=count.min(MAX_ARRAYS as u64)).filter(|_| !names.is_empty()) {
+            for field in names.chunks(length).take(MAX_ARRAYS) {
+                let field = String::from_utf8_lossy(
+                    field.split(|&byte| byte == 0).next().unwrap_or_default(),
+                );
+                let index = if count > 1 { format!("({member})") } else { String::new() };
+                let tag = self.tag(stream)?;
+                let end = stream.offset + tag.padded;
+                if tag.length > 0 {
+                    self.add(stream, Some((format!("{name}{index}.{field}"), end)), arrays)?;
+                }
+                stream.skip_to(end)?;
+            }
+        }
+        Ok(())
     }
 
     /// Reads up to the first element of a real array.
@@ -114,7 +203,7 @@ impl<'a> Mat<'a> {
         };
         array.content = match class {
             1 => Content::Other("a cell array"),
-            2 => Content::Other("a struct"),
+            2 => Content::Struct,
             4 => Content::Other("text"),
             5 => Content::Sparse,
             6..=15 if flags & COMPLEX_FLAG != 0 => Content::Complex,
@@ -140,22 +229,28 @@ impl<'a> Mat<'a> {
 impl Container for Mat<'_> {
     fn arrays(&mut self) -> Result<Vec<Array>> {
         let mut arrays = Vec::new();
+        let mut fields = Vec::new();
         let mut place = FILE_HEADER_BYTES;
         while place + TAG_BYTES <= self.size()? {
-            require!(
-                arrays.len() < MAX_ARRAYS,
-                "holds more than the limit of {MAX_ARRAYS} arrays; save the one to read on its own"
-            );
-            let variable = self.variable(place)?;
-            place = variable.end;
-            arrays.push(variable.array);
+            let (mut stream, end) = self.variable(place)?;
+            let first = arrays.len();
+            // A struct whose fields cannot all be listed must not hide the other variables.
+            match self.add(&mut stream, None, &mut arrays) {
+                Err(error) if arrays.len() == first => return Err(error),
+                _ => fields.extend(arrays.drain(first + 1..).take(MAX_ARRAYS - fields.len())),
+            }
+            place = end;
         }
         // MATLAB keeps the insides of objects in a variable without a name.
         arrays.retain(|array| !array.name.is_empty());
+        arrays.append(&mut fields);
         Ok(arrays)
     }
 
     fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>> {
-        Ok(self.variable(place)?.elements)
+        let Location { start, offset, end } = self.locations[place as usize];
+        let (mut stream, _) = self.variable(start)?;
+        stream.skip_to(offset)?;
+        Ok(Box::new(stream.take(end.saturating_sub(offset))))
     }
 }

@@ -1,23 +1,26 @@
 //! Reads a table from a file of numeric arrays.
 
 mod element;
+mod hdf5;
 mod mat;
 mod npy;
 mod npz;
+mod pick;
+mod raw;
 
+use std::fs::File;
 use std::io::{self, Read};
 
 use super::columns::{self, Column, ColumnKind};
+use super::input::Signature;
 use super::labels::Labels;
 use super::limits::{self, MAX_COLUMNS, MAX_FILE_BYTES};
-use super::quoting::{list, quote};
-use super::{Dialect, FileRows, Selection};
+use super::quoting::quote;
+use super::{Dialect, FileRows, Selection, damaged, guarded};
 use crate::error::{Error, Result, require};
 pub use element::ByteOrder;
 use element::Element;
-pub use mat::Mat;
-pub use npy::Npy;
-pub use npz::Npz;
+use pick::{named, pick};
 
 /// A file that holds one or more arrays.
 pub trait Container {
@@ -45,6 +48,8 @@ enum Content {
     Real(Element),
     Complex,
     Sparse,
+    /// Its fields are listed as arrays of their own.
+    Struct,
     /// Anything but numbers, as a noun phrase.
     Other(&'static str),
 }
@@ -62,6 +67,7 @@ impl Array {
         let lengths: Vec<_> = self.shape.iter().map(u64::to_string).collect();
         let shape = match self.content {
             Content::Other(what) => what.into(),
+            Content::Struct => "a struct".into(),
             _ if lengths.is_empty() => "scalar".into(),
             _ => lengths.join("x"),
         };
@@ -74,6 +80,9 @@ impl Array {
         let problem = match self.content {
             Content::Complex => "is complex; save its magnitude, or its two parts as columns",
             Content::Sparse => "is sparse; save full() of it",
+            Content::Struct => {
+                "has no field of numbers to read; name one as --variable struct.field"
+            }
             Content::Other(_) => "is not a plain array of numbers; save its numbers as one",
             _ if self.shape.len() > 2 => {
                 "has more than 2 dimensions; reshape it to one row per observation"
@@ -85,51 +94,10 @@ impl Array {
     }
 }
 
-fn damaged(cause: impl std::fmt::Display) -> Error {
-    Error::input(format!("is damaged or cut short ({cause}); copy or save it again"))
-}
-
 fn bytes<const N: usize>(reader: &mut impl Read) -> Result<[u8; N]> {
     let mut bytes = [0; N];
     reader.read_exact(&mut bytes).map_err(damaged)?;
     Ok(bytes)
-}
-
-fn named<'a>(arrays: &'a [Array], name: &str) -> Option<&'a Array> {
-    match columns::matches(arrays.iter().map(|array| array.name.as_str()), name)[..] {
-        [index] if !arrays[index].name.is_empty() => Some(&arrays[index]),
-        _ => None,
-    }
-}
-
-/// The array of features: the one named, or else the only one that could be meant.
-fn pick<'a>(
-    arrays: &'a [Array],
-    wanted: Option<&str>,
-    labels: Option<&Array>,
-    notes: &mut Vec<String>,
-) -> Result<&'a Array> {
-    require!(!arrays.is_empty(), "holds no arrays; check the code that saved it");
-    let all = list(arrays.iter().map(Array::describe));
-    if let Some(wanted) = wanted.filter(|_| !arrays[0].name.is_empty()) {
-        return named(arrays, wanted).ok_or_else(|| {
-            Error::input(format!("has no array {} for --variable; it holds {all}", quote(wanted)))
-        });
-    }
-    let mut candidates: Vec<_> =
-        arrays.iter().filter(|array| labels.is_none_or(|l| l.place != array.place)).collect();
-    require!(!candidates.is_empty(), "holds only the labels, {all}; check --label");
-    let several = candidates.len() > 1;
-    if several {
-        // A workspace often has a sample rate or a description beside the data.
-        candidates.retain(|array| array.count() > 1 && !matches!(array.content, Content::Other(_)));
-    }
-    require!(candidates.len() == 1, "holds {all}; choose one with --variable");
-    if several {
-        let chosen = quote(&candidates[0].name);
-        notes.push(format!("reading {chosen} out of {all}; --variable chooses another"));
-    }
-    Ok(candidates[0])
 }
 
 /// Makes sure that the file holds all that the header claims, without keeping any of it.
@@ -167,7 +135,23 @@ fn visit(container: &mut impl Container, array: &Array, each: impl FnMut(f64)) -
     array.element()?.decode(elements, array.count(), each).map_err(damaged)
 }
 
-pub fn read(
+/// Reads a file whose signature is that of a container.
+pub fn read_file(
+    file: &File,
+    signature: Signature,
+    dialect: &Dialect,
+    selection: &Selection,
+) -> Result<FileRows> {
+    match signature {
+        Signature::Zip => read(npz::Npz::open(file)?, dialect, selection),
+        Signature::Mat(order) => read(mat::Mat::new(file, order), dialect, selection),
+        Signature::Hdf5Mat => guarded(|| read(hdf5::Hdf5Mat::open(file)?, dialect, selection)),
+        Signature::Raw(raw) => read(raw::Stream { file, raw }, dialect, selection),
+        _ => read(npy::Npy(file), dialect, selection),
+    }
+}
+
+fn read(
     mut container: impl Container,
     dialect: &Dialect,
     selection: &Selection,
@@ -249,7 +233,6 @@ pub fn read(
     if let Some(name) = &selection.label {
         labels.finish(&choice.label.map_or(name.clone(), columns::placeholder), &mut notes)?;
     }
-    choice.warn_of_clocks(&values);
     notes.append(&mut choice.notes);
-    Ok(FileRows { names: choice.names, values, classes, notes })
+    Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.by_default })
 }

@@ -40,7 +40,14 @@ impl Container for Npz<'_> {
         }
         require!(
             !arrays.is_empty(),
-            "is a zip archive without .npy arrays; unpack it, or save a spreadsheet as CSV"
+            "is {}",
+            if has("content.xml") {
+                "an OpenDocument file; save the sheet as .xlsx or CSV"
+            } else if has("xl/workbook.bin") {
+                "a binary Excel workbook (.xlsb); save it as .xlsx or CSV"
+            } else {
+                "a zip archive without .npy arrays or a workbook; unpack it"
+            }
         );
         Ok(arrays)
     }

@@ -78,7 +78,7 @@ fn npz_with_the_labels_in_their_own_array() {
     }
     let short = npy("|b1", false, "(2,)", &[0, 1]);
     refused(zip(&[("X.npy", &x), ("y.npy", &short)], Stored), "--label y", &["3 observations"]);
-    refused(zip(&[("xl/workbook.xml", b"")], Stored), "", &["CSV"]);
+    refused(zip(&[("readings.csv", b"")], Stored), "", &["unpack"]);
 }
 
 #[test]
@@ -120,7 +120,7 @@ fn mat_that_cannot_be_read_says_how_to_save_it() {
     }
     refused(mat.file(&[mat.matrix("x", &[1, 2, 3], &BY_ROW)]), "", &["1x2x3", "reshape"]);
     let v73 = [format!("{:124}", "MATLAB 7.3 MAT-file").as_bytes(), b"\x00\x02IM"].concat();
-    refused(v73, "", &["v7.3", "'-v7'"]);
+    refused(v73, "", &["damaged"]);
     let v4 = [&[0_u32, 1, 1, 0, 2].map(u32::to_le_bytes).concat()[..], b"x\0", &[0; 8]].concat();
     refused(v4, "", &["v4", "'-v7'"]);
 }

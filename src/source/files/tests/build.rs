@@ -99,3 +99,71 @@ impl Mat {
         [format!("{:124}", "MATLAB 5.0 MAT-file").as_bytes(), mark, &variables.concat()].concat()
     }
 }
+
+impl Mat {
+    /// A struct of one member. `fields` come from `PLAIN`, with no names of their own.
+    pub fn structure(self, name: &str, fields: &[(&str, Vec<u8>)]) -> Vec<u8> {
+        let names = String::from_iter(fields.iter().map(|(name, _)| format!("{name:\0<32}")));
+        let mut content = self.element(5, 4, &self.words(&[32]));
+        content.extend(self.element(1, names.len() as u32, names.as_bytes()));
+        content.extend(fields.iter().flat_map(|(_, field)| field));
+        self.wrap(name, 2, &[1, 1], &content)
+    }
+}
+
+/// A workbook of sheets by name. A cell that parses as a number is one, and an empty one is absent.
+pub fn workbook(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
+    let mut book = String::new();
+    let mut links = String::new();
+    let mut parts = Vec::new();
+    for (id, (name, rows)) in (1..).zip(sheets) {
+        book += &format!("<sheet name='{name}' sheetId='{id}' r:id='r{id}'/>");
+        links += &format!(
+            "<Relationship Id='r{id}' Type='{RELATIONS}/worksheet' Target='worksheets/sheet{id}.xml'/>"
+        );
+        let mut xml = String::new();
+        for (row, cells) in (1..).zip(*rows) {
+            xml += &format!("<row r='{row}'>");
+            for (column, cell) in ('A'..).zip(cells).filter(|(_, cell)| !cell.is_empty()) {
+                xml += &match cell.parse::<f64>() {
+                    Ok(_) => format!("<c r='{column}{row}'><v>{cell}</v></c>"),
+                    Err(_) => {
+                        format!("<c r='{column}{row}' t='inlineStr'><is><t>{cell}</t></is></c>")
+                    }
+                };
+            }
+            xml += "</row>";
+        }
+        parts.push((
+            format!("xl/worksheets/sheet{id}.xml"),
+            format!("<worksheet><sheetData>{xml}</sheetData></worksheet>"),
+        ));
+    }
+    parts.extend([
+        ("xl/workbook.xml".into(), format!("<workbook xmlns:r='{RELATIONS}'><sheets>{book}</sheets></workbook>")),
+        ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{links}</Relationships>")),
+        ("_rels/.rels".into(), format!("<Relationships><Relationship Id='r' Type='{RELATIONS}/officeDocument' Target='xl/workbook.xml'/></Relationships>")),
+    ]);
+    zip(
+        &Vec::from_iter(parts.iter().map(|(name, xml)| (&name[..], xml.as_bytes()))),
+        CompressionMethod::Deflated,
+    )
+}
+
+const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
+
+/// A MATLAB v7.3 file with a matrix, stored by columns, as the field `x` of a struct `rig`.
+pub fn mat_v73(shape: [u64; 2], values: &[f64]) -> Vec<u8> {
+    let mut file = hdf5_pure::FileBuilder::new();
+    file.with_userblock(512);
+    let mut rig = file.create_group("rig");
+    rig.create_dataset("x")
+        .with_f64_data(values)
+        .with_shape(&[shape[1], shape[0]])
+        .with_chunks(&[1, shape[0]])
+        .with_deflate(1);
+    file.add_group(rig.finish());
+    let mut bytes = file.finish().unwrap();
+    bytes[..128].copy_from_slice(format!("{:124}\0\x02IM", "MATLAB 7.3 MAT-file").as_bytes());
+    bytes
+}

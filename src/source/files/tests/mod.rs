@@ -3,12 +3,15 @@
 mod arrays;
 mod build;
 mod damage;
+mod formats;
+mod instruments;
+mod round_trip;
 mod selection;
 mod text;
 
 use std::io::Write;
 
-use super::{Decimal, Dialect, FileRows, Selection, read};
+use super::{BadLines, Decimal, Dialect, FileRows, Raw, Selection, read};
 use crate::error::{ErrorKind, Result};
 
 /// Reads the bytes as a file. In `flags`, a tilde stands for a space inside a value.
@@ -35,6 +38,17 @@ fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
             "--encoding" => dialect.encoding = Some(value),
             "--skip-lines" => dialect.skip_lines = value.parse().unwrap(),
             "--variable" => dialect.variable = Some(value),
+            "--sheet" => dialect.sheet = Some(value),
+            "--raw" => {
+                dialect.raw = Some(match value.as_str() {
+                    "f32" => Raw::F32,
+                    "f64" => Raw::F64,
+                    _ => Raw::I16,
+                })
+            }
+            "--bad-lines" => {
+                dialect.bad_lines = if value == "skip" { BadLines::Skip } else { BadLines::Error }
+            }
             "--features" => selection.features = list,
             "--preferred" => selection.preferred = list,
             "--label" => selection.label = Some(value),

@@ -56,13 +56,40 @@ fn other_columns_stand_in_for_preferred_ones_only_by_count() {
 }
 
 #[test]
-fn row_numbers_and_timestamps_are_kept_with_a_warning() {
-    let text = "n,at,x\n1,1700000000,5\n2,1700000030,3\n3,1700000030,4\n4,1700000090,1\n";
+fn clocks_and_constants_are_left_out_unless_asked_for() {
+    let text =
+        "n,at,x,gain\n1,1700000000,5,2\n2,1700000030,3,2\n3,1700000030,4,2\n4,1700000090,1,2\n";
     let read = rows(text, "");
-    assert_eq!((read.names.len(), read.notes.len()), (3, 2));
-    noted(&read, "\"n\" looks like");
-    noted(&read, "\"at\" looks like");
+    assert_eq!(
+        (&read.names[..], &read.values[..]),
+        (&["x".to_string()][..], &[5.0, 3.0, 4.0, 1.0][..])
+    );
+    noted(
+        &read,
+        "\"n\" (a clock or a counter), \"at\" (a clock or a counter), \"gain\" (constant)",
+    );
     assert!(rows(text, "--features n").notes.is_empty());
+    assert_eq!(rows(text, "--preferred at,gain").names, ["at", "gain"]);
+    assert_eq!(rows(text, "--preferred level").names, ["x"]);
+    assert_eq!(rows(text, "--preferred a,b,c,d").names.len(), 4);
+    noted(&rows("n\n1\n2\n3\n4\n", ""), "but is used as a feature");
+}
+
+#[test]
+fn ranges_of_columns() {
+    let text = "a,b,c,d,e,1:2\n1,2,3,4,5,6\n";
+    for (range, values) in [
+        ("2:1:4", &[2.0, 3.0, 4.0][..]),
+        ("1:2:5,2", &[1.0, 3.0, 5.0, 2.0]),
+        ("b:d", &[2.0, 3.0, 4.0]),
+        ("1:2", &[6.0]),
+    ] {
+        assert_eq!(rows(text, &format!("--features {range}")).values, values);
+    }
+    refused(text, "--features 4:1:2", &["does not rise"]);
+    refused(text, "--features 1:0:2", &["does not rise"]);
+    refused(text, "--features 1:1:7", &["no column \"7\"", "1:1:7"]);
+    refused(text, "--features 1:3,3:4", &["twice"]);
 }
 
 fn labelled(labels: &[&str]) -> String {

@@ -151,7 +151,7 @@ fn a_bad_row_is_reported_with_its_line() {
     refused("a,b\n3,5,1\n3,7,0\n", "", &["2 names", "3 cells"]);
     refused("a,b\n1,x\n2,\"y\n3,\"z\n", "", &["line 3", "quote"]);
     let late = format!("a,b\n{}1,\x1b{}\n", "1,2\n".repeat(2000), "x".repeat(500));
-    refused(late, "", &["line 2002", "\"\\u{1b}xxx", "x\"..."]);
+    refused(late, "--bad-lines error", &["line 2002", "\"\\u{1b}xxx", "x\"..."]);
 }
 
 #[test]

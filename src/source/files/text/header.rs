@@ -3,17 +3,20 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use super::super::columns::matches;
+use super::super::columns::{ColumnKind, matches};
 use super::super::number::{EitherMark, Value};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
-use super::preview::Preview;
+use super::names::{Naming, starts_with_row_names};
+use super::preview::{Preview, weight};
 use super::records::{Record, SPACES};
 use crate::error::{Result, require};
 
 pub struct Header {
     /// One for each column, blank where the file gives none.
     pub names: Vec<String>,
+    /// The line that holds them, which a logger that restarts prints again.
+    pub text: Option<String>,
     pub has_row_names: bool,
     /// The line of the first row of data.
     pub first_line: u64,
@@ -41,11 +44,29 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     let top = Top::new(preview, selection);
     let mut notes = Vec::new();
     let mut at = if dialect.header == Some(false) { None } else { top.names_row() };
+    // A line of words with several settings under it is one more setting.
+    at = at.filter(|&at| {
+        let settings = &records[at + 1..top.after_settings(at + 1)];
+        let values =
+            settings.iter().filter(|line| line.fits(preview.width) && top.census(line).numbers > 0);
+        values.count() < 2 || dialect.header == Some(true) || top.has_wanted_name(&records[at])
+    });
     let mut start = match at {
         Some(at) => {
-            at + 1 + records[at + 1..].iter().take(2).take_while(|r| top.is_units(r)).count()
+            let units = records[at + 1..].iter().take(4).take_while(|record| top.is_units(record));
+            let start = at + 1 + units.count();
+            if preview.width > 1 { top.after_settings(start) } else { start }
         }
-        None => records.iter().take_while(|record| top.is_title(record)).count(),
+        None => {
+            let titles = records.iter().take_while(|record| top.is_title(record)).count();
+            let settings = top.after_settings(0).max(titles);
+            // The last of them may be a header with numbers among its names.
+            let is_header = |last: &Record| {
+                last.fits(preview.width)
+                    && dialect.header.unwrap_or_else(|| top.has_wanted_name(last))
+            };
+            settings - usize::from(settings > titles && is_header(&records[settings - 1]))
+        }
     };
     let commented = top.commented_names(dialect).filter(|_| at.is_none() && start == 0);
     if at.is_none() && commented.is_none() && start < records.len() {
@@ -67,51 +88,36 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
             count => format!(" and {count} more"),
         };
         notes.push(format!(
-            "skipped line {} ({}){more} above the data, as a title or units; \
+            "skipped line {} ({}){more} above the data, as a title, settings or units; \
              --skip-lines and --header say where the table starts",
             records[first].line,
             quote(&records[first].text)
         ));
     }
     let mut names = Vec::new();
-    let mut has_row_names = false;
-    if let Some(header) = at.map(|at| top.respaced(&records[at])).or(commented) {
-        // Names end up in reports, where a line break or an escape code would do harm.
-        names.extend(header.cells().map(|name| name.replace(char::is_control, " ")));
-        let rows = &records[start..];
-        // Trailing delimiters can make a header that is one name short look complete.
-        let one_cell_short = header.len() + 1 == rows[0].len();
-        if !header.fits(preview.width) || (one_cell_short && header.filled() < preview.width) {
-            require!(
-                header.filled() + 1 == preview.width && starts_with_row_names(rows),
-                "line {} has {} names but the rows have {} cells; name every column, \
-                 check --delimiter, or pass over the line with --skip-lines {0}",
-                header.line,
-                header.filled(),
-                preview.width
-            );
-            names.insert(0, String::new());
-        } else if one_cell_short && rows[0].is_quoted(0) && starts_with_row_names(rows) {
-            notes.push(
-                "the last cell of each row is taken for a trailing delimiter; \
-                 if the rows start with row names instead, add a name for them to the header"
-                    .into(),
-            );
-        }
-        has_row_names = preview.width > 1 && matches!(names[0].as_str(), "" | "Unnamed: 0");
+    let header = at.map(|at| top.respaced(&records[at])).or(commented);
+    if let Some(header) = &header {
+        let around = at.map_or(0..0, |at| at.saturating_sub(1)..start);
+        let beside = around.filter(|&index| Some(index) != at).map(|index| &records[index]);
+        let rows = Vec::from_iter(preview.rows().filter(|row| row.line >= records[start].line));
+        names = Naming { header, beside: beside.collect(), rows, width: preview.width }
+            .names(&mut notes)?;
     }
+    let has_row_names = preview.width > 1
+        && names.first().is_some_and(|name| matches!(&name[..], "" | "Unnamed: 0"));
     names.resize(preview.width, String::new());
-    Ok(Header { names, has_row_names, first_line: records[start].line, notes })
+    let text = header.map(|header| header.text).filter(|text| text.contains(char::is_alphabetic));
+    Ok(Header { names, text, has_row_names, first_line: records[start].line, notes })
 }
 
-/// R's row names are distinct, and are quoted, or words, or rising whole numbers.
-fn starts_with_row_names(rows: &[Record]) -> bool {
-    let mut numbers = EitherMark::new();
-    let mut seen = HashSet::new();
-    let counts: Option<Vec<u64>> = rows.iter().map(|row| row.cell(0).parse().ok()).collect();
-    rows.iter().all(|row| seen.insert(row.cell(0)))
-        && (counts.is_some_and(|counts| counts.is_sorted())
-            || rows.iter().all(|row| row.is_quoted(0) || !numbers.is_number(row.cell(0))))
+/// Whether a row holds nothing but units of measurement.
+fn names_units(record: &Record) -> bool {
+    const UNITS: &str =
+        "s ms us ns sec second seconds v mv volt volts a ma ampere hz db dbm g c k pa % - sequence";
+    let is_unit = |cell: &str| {
+        cell.starts_with(['[', '(']) || UNITS.split(' ').any(|unit| cell.eq_ignore_ascii_case(unit))
+    };
+    record.cells().all(|cell| cell.is_empty() || is_unit(cell))
 }
 
 impl<'a> Top<'a> {
@@ -119,19 +125,26 @@ impl<'a> Top<'a> {
         let mut numbers = EitherMark::new();
         // Numbers less words, in the rows that have a number.
         let mut balance = vec![None; preview.width];
-        for row in preview.rows() {
+        for (index, row) in
+            preview.records.iter().enumerate().filter(|(_, row)| row.fits(preview.width))
+        {
+            let weight = weight(index, row) as i64;
             let values: Vec<_> = row.cells().map(|cell| numbers.value(cell)).collect();
             if values.iter().any(|value| matches!(value, Value::Number(_))) {
                 for (balance, value) in balance.iter_mut().zip(values) {
                     match value {
-                        Value::Number(_) => *balance.get_or_insert(0) += 1,
-                        Value::Text => *balance.get_or_insert(0) -= 1,
+                        Value::Number(_) => *balance.get_or_insert(0) += weight,
+                        Value::Text => *balance.get_or_insert(0) -= weight,
                         Value::Missing => {}
                     }
                 }
             }
         }
-        let numeric = (0..preview.width).filter(|&column| balance[column] >= Some(0)).collect();
+        let tallies = preview.tallies(0);
+        let is_numeric = |&column: &usize| {
+            balance[column] >= Some(0) && tallies[column].kind() != ColumnKind::SideNotes
+        };
+        let numeric = (0..preview.width).filter(is_numeric).collect();
         let wanted = selection.features.iter().chain(&selection.label).chain(&selection.preferred);
         let wanted = wanted.filter(|name| numbers.value(name.trim()) == Value::Text).collect();
         Self { preview, numeric, wanted }
@@ -170,6 +183,73 @@ impl<'a> Top<'a> {
         record.fits(self.preview.width) && (count * 2 > self.numeric.len() || is_sparse_row)
     }
 
+    /// Whether a record is data with no word where a number belongs.
+    fn is_clean(&self, record: &Record) -> bool {
+        self.is_data(record) && self.census(record).words == 0
+    }
+
+    /// The first clean row from `start` on, if each record before it starts with a word as a setting
+    /// does. Otherwise `start`.
+    fn after_settings(&self, start: usize) -> usize {
+        let records = &self.preview.records[start..];
+        let mut numbers = EitherMark::new();
+        let count = records.iter().position(|record| self.is_clean(record)).unwrap_or(0);
+        // Where the rows themselves start with words, one that fits is a row.
+        let is_setting = |record: &Record| {
+            let starts_oddly = self.numeric.first() == Some(&0) || !record.fits(self.preview.width);
+            // So is one under a header that has numbers in most places.
+            let is_row = !starts_oddly || (start > 0 && self.is_data(record));
+            record.damage.is_some() || (!is_row && numbers.value(record.cell(0)) == Value::Text)
+        };
+        if records[..count].iter().all(is_setting) { start + count } else { start }
+    }
+
+    /// The records above the table's first row. A setting's value may look like a row, so a header that
+    /// follows a few such, and is new, still counts.
+    fn height(&self) -> usize {
+        const STRAY_ROWS: usize = 3;
+        let records = &self.preview.records;
+        let is_row = |record: &Record| {
+            self.is_clean(record)
+                || (self.is_data(record) && !record.cell(0).starts_with(char::is_alphabetic))
+        };
+        let mut height = records.iter().position(is_row).unwrap_or(records.len());
+        let mut seen = HashSet::new();
+        let mut strays = 0;
+        for (index, record) in records.iter().enumerate().take(records.len() * 9 / 10) {
+            strays +=
+                usize::from(is_row(record) && !record.cell(0).starts_with(char::is_alphabetic));
+            if strays > STRAY_ROWS {
+                break;
+            }
+            let is_header = seen.insert(&record.text)
+                && record.fits(self.preview.width)
+                && self.census(record).words == self.numeric.len()
+                && (self.preview.width > 1 || self.has_wanted_name(record));
+            if is_header
+                && index > height
+                && !records[..index].iter().any(|other| self.has_wanted_name(other))
+            {
+                let rows = records[index + 1..].iter().skip_while(|record| self.is_units(record));
+                if rows.take(8).filter(|record| self.is_clean(record)).count() == 8 {
+                    height = index + 1;
+                }
+            }
+        }
+        height
+    }
+
+    /// Whether a record numbers its channels, as in `x-axis,1,2`.
+    fn numbers_channels(&self, record: &Record) -> bool {
+        let channels =
+            record.cells().skip(1).take(self.preview.width - 1).map(|cell| cell.parse::<u8>().ok());
+        let channels = channels.collect::<Option<Vec<_>>>().unwrap_or_default();
+        self.numeric.first() == Some(&0)
+            && self.census(record).words == 1
+            && channels.last().is_some_and(|&last| usize::from(last) <= 3 + channels.len())
+            && channels.is_sorted_by(|a, b| a < b)
+    }
+
     fn is_title(&self, record: &Record) -> bool {
         let mut numbers = EitherMark::new();
         let width = self.preview.width;
@@ -184,24 +264,30 @@ impl<'a> Top<'a> {
         let named = record.cells().filter(|cell| !cell.is_empty()).count();
         if record.fits(width) {
             let Census { numbers: count, words } = self.census(&record);
-            return count == 0 && words > 0 && named * 2 >= width;
+            return (count == 0 && words > 0 && named * 2 >= width)
+                || self.numbers_channels(&record);
         }
         // A line of the wrong length is a title, unless it is plainly a list.
         let mut numbers = EitherMark::new();
         let is_list = record.len() + 1 == width || (named > 1 && delimiter != SPACES);
-        is_list && record.cells().all(|cell| numbers.value(cell) == Value::Text)
+        is_list
+            && record.cells().take(record.filled()).all(|cell| numbers.value(cell) == Value::Text)
     }
 
     /// With one numeric column, a word under the header is more likely a bad value than a unit.
     fn is_units(&self, record: &Record) -> bool {
         let Census { numbers: count, words } = self.census(record);
         let bracketed = record.cells().any(|cell| cell.starts_with(['[', '(']));
-        let numeral = record.cells().any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
-        record.fits(self.preview.width)
-            && count == 0
-            && words > 0
-            && !numeral
-            && (bracketed || self.numeric.len() > 1)
+        // Beside the units, an oscilloscope may put the values of settings.
+        let in_table = || self.numeric.iter().map(|&column| record.cell(column));
+        let numeral = in_table()
+            .any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.starts_with("1/"));
+        let is_rule = self.preview.width > 1
+            && record.cells().all(|cell| cell.chars().all(|c| "-=\u{2013}\u{2014}".contains(c)));
+        let is_units = record.len() >= self.preview.width && count == 0 && words > 0 && !numeral;
+        record.damage.is_none()
+            && (is_rule
+                || (is_units && (bracketed || self.numeric.len() > 1 || names_units(record))))
     }
 
     /// The best row of names in the last block of such rows above the data.
@@ -210,7 +296,7 @@ impl<'a> Top<'a> {
         if self.numeric.is_empty() {
             return records.iter().position(|record| record.fits(*width));
         }
-        let top = records.iter().take_while(|record| !self.is_data(record)).count();
+        let top = self.height();
         let last = (0..top).rfind(|&index| self.could_be_names(&records[index]))?;
         // Two lines apart would be a blank line, which parts a title from the header.
         let joins_next = |&index: &usize| {
@@ -224,7 +310,18 @@ impl<'a> Top<'a> {
             let names: HashSet<_> = record.cells().filter(|cell| !cell.is_empty()).collect();
             let is_sentence = *width == 1 && record.text.trim().contains(' ');
             let wanted = self.has_wanted_name(&record);
-            (wanted, names.len().min(*width), !is_sentence, Reverse(index))
+            // Under a row of names, `s,V` is units; with nothing above, it is names.
+            let is_units = index > first && *width > 1 && names_units(&record);
+            let has_numbers = self.census(&record).numbers > 0;
+            (
+                wanted,
+                !is_units,
+                names.len().min(*width),
+                record.cells().take(*width).filter(|cell| !cell.is_empty()).count(),
+                !has_numbers,
+                !is_sentence,
+                Reverse(index),
+            )
         })
     }
 
@@ -249,7 +346,7 @@ impl<'a> Top<'a> {
         if self.has_wanted_name(first) && !rest.iter().any(|row| self.has_wanted_name(row)) {
             return Ok(true);
         }
-        let indexed = first.cell(0).is_empty() && starts_with_row_names(rest);
+        let indexed = first.cell(0).is_empty() && starts_with_row_names(&Vec::from_iter(rest));
         let cells = first.cells().skip(usize::from(indexed));
         let counted = cells.zip(0..).take_while(|(cell, n)| *cell == n.to_string()).count();
         if counted == 0 || self.census(first).numbers > counted {

@@ -45,12 +45,6 @@ impl<'a> Lines<'a> {
             return Ok(false);
         }
         self.number += 1;
-        require!(
-            memchr::memchr(0, &self.bytes).is_none(),
-            "line {} holds a zero byte, so this is damaged or not text; \
-             save it as CSV, .npy, .npz or .mat, or give its --encoding",
-            self.number
-        );
         match str::from_utf8(&self.bytes) {
             Ok(line) => text.push_str(line),
             Err(_) => {
@@ -89,11 +83,11 @@ impl<'a> Lines<'a> {
 }
 
 /// Digits and delimiters are ASCII, so in UTF-16 they put a zero in every other byte.
-fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
+pub fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
     [(1, UTF_16LE), (0, UTF_16BE)]
         .into_iter()
-        .find(|&(start, _)| zeros(start) * 4 > head.len())
+        .find(|&(start, _)| zeros(start) * 4 > head.len() && zeros(start) > 2 * zeros(1 - start))
         .map(|(_, encoding)| encoding)
 }
 

@@ -3,22 +3,29 @@
 //! The first rows settle how the file is written. The whole file is then streamed, and only the
 //! selected cells are kept.
 
+mod bad_lines;
 mod header;
 mod lines;
+mod names;
 mod preview;
 mod records;
+mod tally;
 
 use std::fs::File;
 
 use super::columns::{self, Choice, Column, ColumnKind};
+use super::dialect::BadLines;
 use super::labels::Labels;
 use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
 use super::quoting::quote;
 use super::{Cell, Dialect, FileRows, Selection, TakeCells, limits};
 use crate::error::{Error, Result, require};
+use bad_lines::Skipped;
 use header::Header;
+pub use lines::{Lines, unmarked_utf16};
 use preview::Preview;
 use records::{Record, RecordReader};
+use tally::Tally;
 
 pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     require!(
@@ -26,14 +33,7 @@ pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Fil
         "is text, and --transpose is for .mat, .npy and .npz; write one observation on each line"
     );
     let table = Table::find(file, dialect, selection)?;
-
-    let mut numbers = EitherMark::new();
-    let mut tallies = vec![Tally::default(); table.preview.width];
-    for row in table.previewed_rows() {
-        for (tally, cell) in tallies.iter_mut().zip(row.cells()) {
-            tally.add(numbers.value(cell));
-        }
-    }
+    let mut tallies = table.preview.tallies(table.header.first_line);
     let choice = table.choose(&tallies)?;
     let features = choice.features.clone();
     let rows = table.load(choice, &mut tallies)?;
@@ -68,28 +68,12 @@ pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec
     Ok(table.header.notes.clone())
 }
 
-#[derive(Clone, Copy, Default)]
-struct Tally {
-    numbers: u64,
-    words: u64,
-}
-
-impl Tally {
-    fn add(&mut self, value: Value) {
-        match value {
-            Value::Number(_) => self.numbers += 1,
-            Value::Text => self.words += 1,
-            Value::Missing => {}
-        }
-    }
-
-    fn kind(self) -> ColumnKind {
-        match (self.numbers, self.words) {
-            (0, 0) => ColumnKind::Empty,
-            (numbers, words) if numbers >= words => ColumnKind::Numeric,
-            _ => ColumnKind::Text,
-        }
-    }
+/// Why a line is no row of the table.
+#[derive(Clone, Copy)]
+enum Fault {
+    Width,
+    Header,
+    Word { column: usize },
 }
 
 struct Table<'a> {
@@ -154,8 +138,7 @@ impl<'a> Table<'a> {
             let mut record = Record::default();
             rows = 0;
             while records.read(&mut record)? {
-                self.check_width(&record)?;
-                rows += 1;
+                rows += 1 + records.empty_rows * u64::from(self.selection.keeps_empty_rows);
                 limits::check(rows, features)?;
             }
         }
@@ -185,9 +168,16 @@ impl<'a> Table<'a> {
         let mut row = Record::default();
         let mut next = Record::default();
         let mut comment_among_rows = 0;
+        let mut skipped = Skipped::new(self.dialect.bad_lines);
+        let mut rows = 0;
+        let mut noted_line = None;
+        let width = choice.features.len();
         let mut more = records.read(&mut next)?;
         while more {
             std::mem::swap(&mut row, &mut next);
+            if self.selection.keeps_empty_rows {
+                values.resize(values.len() + records.empty_rows as usize * width, f64::NAN);
+            }
             comment_among_rows = records.last_comment;
             more = records.read(&mut next)?;
             if !more && choice.label != Some(0) && self.is_summary(&row) {
@@ -198,23 +188,36 @@ impl<'a> Table<'a> {
                 ));
                 break;
             }
-            self.check_width(&row)?;
-            for &column in &choice.features {
-                values.push(match numbers.value(row.cell(column)) {
-                    Value::Number(number) => number,
-                    Value::Missing => f64::NAN,
-                    Value::Text => return Err(self.not_a_number(&row, column)),
-                });
+            rows += 1;
+            let start = values.len();
+            if let Some(fault) = self.parse(&row, &choice.features, &mut numbers, &mut values) {
+                if self.casts_doubt(&row, fault) {
+                    return Err(self.explain(&row, fault));
+                }
+                skipped.add(&row, || self.explain(&row, fault), capacity as u64)?;
+                values.truncate(start);
+                values.resize(
+                    start + if self.selection.keeps_bad_lines { width } else { 0 },
+                    f64::NAN,
+                );
+                continue;
+            }
+            if row.len() > self.preview.width + 1 && row.has_note(self.preview.width) {
+                noted_line.get_or_insert(row.line);
             }
             if let Some(column) = choice.label {
                 classes.push(labels.of_text(row.cell(column), &mut numbers));
             }
             for &column in &left_out {
-                tallies[column].add(either.value(row.cell(column)));
+                tallies[column].add(row.cell(column), &mut either);
             }
         }
         values.shrink_to_fit();
 
+        notes.extend(skipped.finish(rows)?);
+        notes.extend(noted_line.map(|line| {
+            format!("passed over notes to the right of the table, from line {line} on")
+        }));
         if let Some(column) = choice.label {
             labels.finish(&self.name(column), &mut notes)?;
         }
@@ -231,9 +234,8 @@ impl<'a> Table<'a> {
         }
         notes.extend(records.lines.first_guessed.map(guessed_encoding));
         notes.extend(self.guessed_decimal(&choice));
-        choice.warn_of_clocks(&values);
         notes.append(&mut choice.notes);
-        Ok(FileRows { names: choice.names, values, classes, notes })
+        Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.by_default })
     }
 
     /// Whether a row is a spreadsheet's totals, by a first cell unlike those above it.
@@ -260,7 +262,56 @@ impl<'a> Table<'a> {
         ))
     }
 
+    /// Appends the row's features, up to any fault.
+    fn parse(
+        &self,
+        row: &Record,
+        features: &[usize],
+        numbers: &mut Numbers,
+        values: &mut Vec<f64>,
+    ) -> Option<Fault> {
+        if !row.fits(self.preview.width) {
+            return Some(Fault::Width);
+        }
+        if Some(&row.text) == self.header.text.as_ref() {
+            return Some(Fault::Header);
+        }
+        for &column in features {
+            values.push(match numbers.value(row.cell(column)) {
+                Value::Number(number) => number,
+                Value::Missing => f64::NAN,
+                Value::Text => return Some(Fault::Word { column }),
+            });
+        }
+        None
+    }
+
+    fn explain(&self, row: &Record, fault: Fault) -> Error {
+        match fault {
+            _ if row.text.contains('\0') => Error::input(format!(
+                "line {} holds a zero byte, so it is damaged or not text; correct it, or give its --encoding",
+                row.line
+            )),
+            Fault::Word { column } => self.not_a_number(row, column),
+            _ => self.check_width(row).err().unwrap_or_else(|| {
+                Error::input(format!("line {} repeats the header; remove it", row.line))
+            }),
+        }
+    }
+
+    /// Whether the cell is a number by the other decimal mark, so that the line may be good and the
+    /// mark wrong.
+    fn casts_doubt(&self, row: &Record, fault: Fault) -> bool {
+        let Fault::Word { column } = fault else { return false };
+        let cell = row.cell(column);
+        self.dialect.bad_lines == BadLines::Auto
+            && (EitherMark::new().is_number(cell) || proven_mark(cell).is_some())
+    }
+
     fn check_width(&self, row: &Record) -> Result<()> {
+        if let Some(damage) = row.damage {
+            return Err(Error::input(format!("line {} {damage}", row.line)));
+        }
         require!(
             row.fits(self.preview.width),
             "line {} has {} cells where the table has {}: {}; \

@@ -7,9 +7,12 @@ use super::super::number::{Decimal, EitherMark, Value, proven_mark};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
 use super::records::{Record, RecordReader, SPACES};
+use super::tally::Tally;
 use crate::error::{Error, Result};
 
-const MAX_RECORDS: usize = 1000;
+const USUAL_RECORDS: usize = 1000;
+/// Lines that start with a letter may be settings, so more are read while few others have come.
+const MAX_RECORDS: usize = 10_000;
 const MAX_BYTES: usize = 2 << 20;
 /// In order of preference, for a file that several fit equally well.
 const DELIMITERS: [u8; 5] = [b'\t', b';', b',', b'|', SPACES];
@@ -76,7 +79,11 @@ impl Preview {
         let mut record = Record::default();
         let mut bytes = 0;
         let mut failure = None;
-        while records.len() < MAX_RECORDS && bytes < MAX_BYTES {
+        let mut likely_rows = 0;
+        while (records.len() < USUAL_RECORDS
+            || (likely_rows < USUAL_RECORDS / 2 && records.len() < MAX_RECORDS))
+            && bytes < MAX_BYTES
+        {
             match reader.read(&mut record) {
                 Ok(true) => records.push(record.clone()),
                 end => {
@@ -85,6 +92,7 @@ impl Preview {
                 }
             }
             bytes += record.text.len();
+            likely_rows += usize::from(!record.cell(0).starts_with(char::is_alphabetic));
         }
         let RecordReader { top_comment, declared, .. } = reader;
         Ok(Self { delimiter, width: width(&records), records, top_comment, declared, failure })
@@ -99,11 +107,29 @@ impl Preview {
         self.records.iter().filter(|record| record.fits(self.width))
     }
 
+    /// What each column of the rows from `first_line` on holds.
+    pub fn tallies(&self, first_line: u64) -> Vec<Tally> {
+        let mut numbers = EitherMark::new();
+        let mut tallies = vec![Tally::default(); self.width];
+        for row in self.rows().filter(|row| row.line >= first_line) {
+            tallies
+                .iter_mut()
+                .zip(row.cells())
+                .for_each(|(tally, cell)| tally.add(cell, &mut numbers));
+        }
+        tallies
+    }
+
     fn score(&self) -> Score {
         let mut numbers = EitherMark::new();
         let mut digits = 0;
         let mut unclean_rows = 0;
-        for row in self.rows() {
+        // Where rows start with numbers, settings that start with words do not count.
+        let is_worded = |row: &Record| row.text.starts_with(char::is_alphabetic);
+        let has_settings =
+            self.records.iter().rev().take(20).filter(|row| !is_worded(row)).count() >= 15;
+        let rows = || self.rows().filter(|row| !(has_settings && is_worded(row)));
+        for row in rows() {
             let mut unclean = false;
             for (index, cell) in row.cells().enumerate() {
                 let quoted = row.is_quoted(index);
@@ -115,7 +141,7 @@ impl Preview {
             }
             unclean_rows += usize::from(unclean);
         }
-        Score { has_numbers: digits > 0, clean: unclean_rows * 2 <= self.rows().count(), digits }
+        Score { has_numbers: digits > 0, clean: unclean_rows * 2 <= rows().count(), digits }
     }
 
     /// Whether cells such as "Room 101" would fall apart if spaces were delimiters as well.
@@ -187,13 +213,19 @@ fn is_grouped(number: &str) -> bool {
     number.contains(' ') || number.matches([',', '.']).count() > 1
 }
 
+/// How much the record at `index` says about the table. Settings come first, start with a word, and
+/// may outnumber the rows.
+pub fn weight(index: usize, record: &Record) -> usize {
+    (index + 1) * if record.cell(0).starts_with(char::is_alphabetic) { 1 } else { 64 }
+}
+
 /// The commonest length of the records that hold a number, less the cells that are always blank.
 fn width(records: &[Record]) -> usize {
     let mut numbers = EitherMark::new();
     let mut counts = BTreeMap::new();
-    for record in records {
+    for (index, record) in records.iter().enumerate().filter(|(_, record)| record.len() > 0) {
         let has_number = record.cells().any(|cell| numbers.is_number(cell));
-        *counts.entry((has_number, record.len())).or_insert(0) += 1;
+        *counts.entry((has_number, record.len())).or_insert(0) += weight(index, record);
     }
     let commonest = counts.into_iter().max_by_key(|&((has_number, _), count)| (has_number, count));
     let length = commonest.map_or(0, |((_, length), _)| length);

@@ -3,6 +3,7 @@
 //! The `csv` crate is not used because it cannot split at runs of spaces or allow a space before
 //! a quote, and because one unclosed quote makes it take the rest of the file as a cell.
 
+use std::collections::VecDeque;
 use std::fs::File;
 use std::ops::Range;
 
@@ -10,7 +11,7 @@ use super::super::Dialect;
 use super::super::limits::{MAX_COLUMNS, MAX_LINE_BYTES};
 use super::super::number::is_spreadsheet_error;
 use super::lines::Lines;
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 
 /// As a delimiter, any run of spaces and tabs.
 pub const SPACES: u8 = b' ';
@@ -31,6 +32,16 @@ pub struct Record {
     pub text: String,
     cells: Vec<Cell>,
     unescaped: String,
+    /// Why the line could not be split, as what follows its number in a message. It then has no cells.
+    pub damage: Option<&'static str>,
+}
+
+/// How splitting a text ended.
+#[derive(PartialEq)]
+enum Split {
+    Whole,
+    InsideQuotes,
+    StrayQuotes,
 }
 
 /// Byte-order marks are padding too: joining files leaves them inside the text.
@@ -42,7 +53,7 @@ impl Record {
     /// One line as a record, if its quotes close.
     pub fn parse(line: u64, text: &str, delimiter: u8) -> Option<Self> {
         let mut record = Self { line, text: text.into(), ..Self::default() };
-        record.split(delimiter).ok()?.then_some(record)
+        (record.split(delimiter).ok()? == Split::Whole).then_some(record)
     }
 
     pub fn len(&self) -> usize {
@@ -69,13 +80,21 @@ impl Record {
         self.cells.iter().rposition(|cell| !cell.span.is_empty()).map_or(0, |last| last + 1)
     }
 
-    /// Whether this is a row of a table `width` wide, perhaps with trailing delimiters.
+    /// Whether this is a row of a table `width` wide, perhaps with trailing delimiters or a note.
     pub fn fits(&self, width: usize) -> bool {
-        self.len() >= width && self.filled() <= width
+        self.len() == width
+            || (self.len() > width && (self.filled() <= width || self.has_note(width)))
     }
 
-    /// Finds the cells. False if the text ends inside quotes.
-    fn split(&mut self, delimiter: u8) -> Result<bool> {
+    /// Whether words stand to the right of a table `width` wide, after an empty cell.
+    pub fn has_note(&self, width: usize) -> bool {
+        let beyond = self.cells().skip(width + 1).find(|cell| !cell.is_empty());
+        self.cell(width).is_empty()
+            && beyond.is_some_and(|cell| cell.starts_with(char::is_alphabetic))
+    }
+
+    /// Finds the cells.
+    fn split(&mut self, delimiter: u8) -> Result<Split> {
         self.cells.clear();
         let bytes = self.text.as_bytes();
         let ends_cell = |byte: u8| byte == delimiter || (delimiter == SPACES && byte == b'\t');
@@ -83,7 +102,10 @@ impl Record {
         let cell_end = |from: usize| {
             bytes[from..].iter().position(|&byte| ends_cell(byte)).map_or(bytes.len(), |n| from + n)
         };
-        let mut start = 0;
+        // Between spaces, or before a single value, a time stamp is a column of text like any other.
+        let mut start = after_time_stamp(bytes)
+            .filter(|&end| delimiter != SPACES && cell_end(end) < bytes.len())
+            .unwrap_or(0);
         while start <= bytes.len() {
             start += bytes[start..].iter().take_while(|&&byte| is_gap(byte)).count();
             if delimiter == SPACES && start == bytes.len() {
@@ -92,14 +114,16 @@ impl Record {
             let mut end = cell_end(start);
             let mut cell = Cell { span: start..end, quoted: false, copied: false };
             if bytes.get(start) == Some(&b'"') {
-                let Some(close) = closing_quote(bytes, start + 1) else { return Ok(false) };
+                let Some(close) = closing_quote(bytes, start + 1) else {
+                    return Ok(Split::InsideQuotes);
+                };
                 let after = cell_end(close + 1);
                 if self.text[close + 1..after].chars().all(is_padding) {
                     cell = Cell { span: start + 1..close, quoted: true, copied: false };
                     end = after;
                 } else if bytes[start..close].contains(&b'\n') {
                     // Two stray quotes would otherwise swallow the rows between them.
-                    return Err(self.unclosed());
+                    return Ok(Split::StrayQuotes);
                 }
             }
             cell.span = trim(&self.text, cell.span);
@@ -113,7 +137,7 @@ impl Record {
             start = end + 1;
         }
         self.unescape();
-        Ok(true)
+        Ok(Split::Whole)
     }
 
     /// Points each cell that has doubled quotes at a plain copy.
@@ -128,10 +152,19 @@ impl Record {
             }
         }
     }
+}
 
-    fn unclosed(&self) -> Error {
-        Error::input(format!("line {} opens a quote that is not closed; close it", self.line))
+/// Where the text begins after a serial monitor's prefix, such as `09:00:01.250 -> ` or `[09:00:01] `.
+fn after_time_stamp(line: &[u8]) -> Option<usize> {
+    // Most lines are told apart by one byte.
+    let first = usize::from(line.first() == Some(&b'['));
+    let is_clock = |at: usize| line.get(first + at) == Some(&b':');
+    if !(is_clock(1) || is_clock(2) || is_clock(13)) {
+        return None;
     }
+    let length = line[first..].iter().take_while(|byte| b"0123456789:.-/ T".contains(byte)).count();
+    let end = first + length;
+    (line.get(end) == Some(if first == 1 { &b']' } else { &b'>' })).then_some(end + 1)
 }
 
 fn closing_quote(bytes: &[u8], mut from: usize) -> Option<usize> {
@@ -179,6 +212,10 @@ pub struct RecordReader<'a> {
     pub lines: Lines<'a>,
     delimiter: u8,
     started: bool,
+    /// Lines that an unclosed quote took, to be read again, with their numbers.
+    returned: VecDeque<(u64, String)>,
+    /// The lines of nothing but delimiters that were passed over before the last record.
+    pub empty_rows: u64,
     pub declared: Option<u8>,
     /// The last comment above the first record, which may hold column names, with its line.
     pub top_comment: Option<(u64, String)>,
@@ -193,17 +230,25 @@ impl<'a> RecordReader<'a> {
         while lines.number < skip && lines.append(&mut String::new())? {}
         let declared = None;
         let top_comment = None;
-        Ok(Self { lines, delimiter, started: false, declared, top_comment, last_comment: 0 })
+        Ok(Self {
+            lines,
+            delimiter,
+            started: false,
+            returned: VecDeque::new(),
+            empty_rows: 0,
+            declared,
+            top_comment,
+            last_comment: 0,
+        })
     }
 
     /// Reads the next record that has any content. False at the end of the file.
     pub fn read(&mut self, record: &mut Record) -> Result<bool> {
+        self.empty_rows = 0;
         loop {
             record.text.clear();
-            if !self.lines.append(&mut record.text)? {
-                return Ok(false);
-            }
-            record.line = self.lines.number;
+            let Some(line) = self.append_line(&mut record.text)? else { return Ok(false) };
+            record.line = line;
             if let Some(text) = comment(&record.text) {
                 self.last_comment = record.line;
                 if !self.started {
@@ -217,18 +262,56 @@ impl<'a> RecordReader<'a> {
                 self.declared = Some(delimiter);
                 continue;
             }
-            while !record.split(self.delimiter)? {
-                record.text.push('\n');
-                let may_grow = self.lines.number - record.line < MAX_LINES_IN_ROW
-                    && record.text.len() < MAX_LINE_BYTES;
-                if !(may_grow && self.lines.append(&mut record.text)?) {
-                    return Err(record.unclosed());
-                }
+            record.damage = self.split(record)?;
+            if record.damage.is_some() {
+                record.cells.clear();
+                return Ok(true);
             }
             if record.filled() > 0 {
                 self.started = true;
                 return Ok(true);
             }
+            self.empty_rows += u64::from(record.len() > 1);
         }
+    }
+
+    /// Returns the line's number.
+    fn append_line(&mut self, text: &mut String) -> Result<Option<u64>> {
+        if let Some((number, line)) = self.returned.pop_front() {
+            text.push_str(&line);
+            return Ok(Some(number));
+        }
+        Ok(self.lines.append(text)?.then_some(self.lines.number))
+    }
+
+    /// Takes further lines while a quote is open. Returns what is wrong with the line, if anything is.
+    fn split(&mut self, record: &mut Record) -> Result<Option<&'static str>> {
+        let first_length = record.text.len();
+        let mut split = record.split(self.delimiter)?;
+        for _ in 0..MAX_LINES_IN_ROW {
+            if split != Split::InsideQuotes || record.text.len() >= MAX_LINE_BYTES {
+                break;
+            }
+            let length = record.text.len();
+            record.text.push('\n');
+            if self.append_line(&mut record.text)?.is_none() {
+                record.text.pop();
+                break;
+            }
+            if record.text[length..].contains('"') {
+                split = record.split(self.delimiter)?;
+            }
+        }
+        if split == Split::Whole {
+            return Ok(None);
+        }
+        let taken =
+            Vec::from_iter((record.line..).zip(record.text[first_length..].split('\n')).skip(1));
+        taken
+            .into_iter()
+            .rev()
+            .for_each(|(number, line)| self.returned.push_front((number, line.into())));
+        record.text.truncate(first_length);
+        Ok(Some("opens a quote that is not closed; close it"))
     }
 }

@@ -1,0 +1,109 @@
+//! Leaves clocks and constants out of the default features, once their values are known.
+
+use super::clocks::{Look, look_of};
+use super::columns::is_placeholder;
+use super::quoting::{list, quote};
+use super::{FileRows, Selection};
+use crate::error::{Result, require};
+
+impl FileRows {
+    fn column(&self, index: usize) -> impl Iterator<Item = f64> + Clone {
+        self.values.iter().skip(index).step_by(self.names.len()).copied()
+    }
+
+    fn is_constant(&self, index: usize) -> bool {
+        let mut values = self.column(index).filter(|value| !value.is_nan());
+        let first = values.next();
+        values.clone().nth(2).is_some() && values.all(|value| Some(value) == first)
+    }
+
+    /// In place, as the values may fill most of the memory.
+    fn keep_columns(&mut self, keeps: &[bool]) {
+        let mut flags = keeps.iter().cycle();
+        self.values.retain(|_| flags.next() == Some(&true));
+        self.values.shrink_to_fit();
+        let mut flags = keeps.iter();
+        self.names.retain(|_| flags.next() == Some(&true));
+    }
+}
+
+/// Settles the features of a file, or of one for each class, where all its numeric columns were read.
+/// Notes go to the first.
+pub fn settle(files: &mut [FileRows], selection: &Selection) -> Result<()> {
+    if !files[0].is_default {
+        return Ok(());
+    }
+    // As many columns as a design has features stand in for them, whatever they hold.
+    if files[0].names.len() != selection.preferred.len() {
+        leave_out_clocks_and_constants(files);
+    }
+    let names = &files[0].names;
+    require!(
+        names.len() <= selection.max_features,
+        "{} features are more than the limit of {}; choose some with --features; the numeric columns are {}",
+        names.len(),
+        selection.max_features,
+        list(names.iter().map(|name| quote(name)))
+    );
+    stand_in(&mut files[0], &selection.preferred)
+}
+
+fn leave_out_clocks_and_constants(files: &mut [FileRows]) {
+    let names = files[0].names.clone();
+    let looks = Vec::from_iter((0..names.len()).map(|index| {
+        let each = files.iter().map(|file| look_of(&names[index], file.column(index)));
+        each.fold(Look::Measured, Look::max)
+    }));
+    let mut reasons = Vec::from_iter((0..names.len()).map(|index| match looks[index] {
+        Look::Clock => Some("a clock or a counter"),
+        _ => files.iter().all(|file| file.is_constant(index)).then_some("constant"),
+    }));
+    // With nothing else to read, the user must have meant these.
+    if reasons.iter().all(Option::is_some) {
+        let has_constants = looks.iter().any(|&look| look != Look::Clock);
+        let spared = reasons
+            .iter_mut()
+            .zip(&looks)
+            .filter(|(_, look)| (**look == Look::Clock) != has_constants);
+        spared.for_each(|(reason, _)| *reason = None);
+    }
+    let notes = &mut files[0].notes;
+    let left_out = names.iter().zip(&reasons);
+    let left_out = list(
+        left_out.filter_map(|(name, reason)| Some(format!("{} ({})", quote(name), (*reason)?))),
+    );
+    for index in
+        (0..names.len()).filter(|&index| reasons[index].is_none() && looks[index] != Look::Measured)
+    {
+        notes.push(format!(
+            "{} looks like a row number or a timestamp but is used as a feature; leave it out with --features",
+            quote(&names[index])
+        ));
+    }
+    if !left_out.is_empty() {
+        notes.push(format!("left out {left_out}; --features chooses the columns"));
+        let keeps = Vec::from_iter(reasons.iter().map(Option::is_none));
+        files.iter_mut().for_each(|file| file.keep_columns(&keeps));
+    }
+}
+
+/// Checks that a file's columns can take the place of `expected` ones that were not found.
+pub fn stand_in(file: &mut FileRows, expected: &[String]) -> Result<()> {
+    if expected.is_empty() {
+        return Ok(());
+    }
+    let [wanted, found] =
+        [expected, &file.names].map(|names| list(names.iter().map(|name| quote(name))));
+    require!(
+        file.names.len() == expected.len(),
+        "does not have the expected features {wanted}; choose {} with --features; the numeric columns are {found}",
+        expected.len(),
+    );
+    let real = |name: &String| !is_placeholder(name);
+    if file.names.iter().any(real) && expected.iter().any(real) && file.names != expected {
+        file.notes.push(format!(
+            "using {found} in place of {wanted}; --features chooses other columns or another order"
+        ));
+    }
+    Ok(())
+}

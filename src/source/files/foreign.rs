@@ -1,0 +1,132 @@
+//! Names the formats that are not read, each with a way to one that is.
+
+use std::fs::File;
+
+use super::array::ByteOrder;
+use super::{Dialect, FileRows, Selection, input, text};
+use crate::error::{Error, Result, require};
+
+const UNPACK: &str = "unpack it first";
+const EXPORT: &str = "export its numbers as CSV, .npy or .mat";
+
+/// Each format's first bytes, its name and the remedy.
+const SIGNATURES: [(&[u8], &str, &str); 21] = [
+    (b"MATLAB 5.0 MAT-file", "a MATLAB file with a damaged header", "save it again"),
+    (b"\x89HDF", "an HDF5 file", EXPORT),
+    (b"CDF\x01", "a netCDF file", EXPORT),
+    (b"CDF\x02", "a netCDF file", EXPORT),
+    (b"PAR1\x15", "a Parquet file", "convert it, as with pandas.read_parquet(file).to_csv(new)"),
+    (
+        b"ARROW1\0",
+        "an Arrow or Feather file",
+        "convert it, as with pandas.read_feather(file).to_csv(new)",
+    ),
+    (b"SQLite format 3\0", "an SQLite database", "export a table as CSV"),
+    (b"TDSm", "a TDMS file", EXPORT),
+    (
+        b"RIFF",
+        "a WAV or other RIFF file",
+        "export its samples as CSV or .npy, or as a stream for --raw",
+    ),
+    (b"\x80\x04\x95", "a Python pickle", EXPORT),
+    (b"\x80\x05\x95", "a Python pickle", EXPORT),
+    (b"%PDF-", "a PDF document", EXPORT),
+    (b"\x89PNG", "a PNG picture", EXPORT),
+    (b"\x1f\x8b", "compressed with gzip", UNPACK),
+    (b"BZh91AY", "compressed with bzip2", UNPACK),
+    (b"\xfd7zXZ", "compressed with xz", UNPACK),
+    (b"\x28\xb5\x2f\xfd", "compressed with Zstandard", UNPACK),
+    (b"7z\xbc\xaf", "a 7-Zip archive", UNPACK),
+    (
+        b"\xd0\xcf\x11\xe0",
+        "an Excel workbook of the old .xls kind, or one with a password",
+        "save it as plain .xlsx or CSV",
+    ),
+    (b"\xff\xfe\0\0", "UTF-32 text", "save it as UTF-8"),
+    (b"\0\0\xfe\xff", "UTF-32 text", "save it as UTF-8"),
+];
+
+/// Why a file that starts so is not text that can be read.
+pub fn refusal(head: &[u8], dialect: &Dialect) -> Option<String> {
+    let (name, remedy) = match SIGNATURES.iter().find(|(magic, ..)| head.starts_with(magic)) {
+        Some(&(_, name, remedy)) => (name, remedy),
+        None if is_mat_v4(head) => {
+            ("a MATLAB v4 file", "load it and save it again with save('data.mat', '-v7')")
+        }
+        None if is_binary(head, dialect) => (
+            "binary data of an unknown kind",
+            "read a bare stream with --raw f32, f64 or i16, or save it as CSV, .npy, .npz or .mat",
+        ),
+        None => return None,
+    };
+    Some(format!("is {name}; {remedy}"))
+}
+
+/// Version 4 has no signature, only five words: type, rows, columns, is complex, name length.
+fn is_mat_v4(head: &[u8]) -> bool {
+    let [kind, _, _, complex, name, ..] = head.as_chunks::<4>().0 else { return false };
+    [ByteOrder::Little, ByteOrder::Big].into_iter().any(|order| {
+        order.word(*kind) % 1000 <= 52
+            && order.word(*kind) < 5000
+            && order.word(*complex) <= 1
+            && (2..=64).contains(&order.word(*name))
+    })
+}
+
+fn is_binary(head: &[u8], dialect: &Dialect) -> bool {
+    let count = |is: fn(&u8) -> bool| head.iter().filter(|byte| is(byte)).count();
+    // A logger that lost power may leave zeros among its lines. UTF-16 has no three in a row.
+    let is_mostly_text =
+        4 * count(u8::is_ascii_graphic) > 2 * head.len() + count(|&byte| byte > 127) * 8;
+    let is_wide = dialect.encoding.is_some()
+        || head.starts_with(b"\xff\xfe")
+        || head.starts_with(b"\xfe\xff")
+        || (text::unmarked_utf16(head).is_some()
+            && 4 * count(u8::is_ascii_digit) > count(|&byte| byte != 0));
+    let controls = count(|&byte| matches!(byte, 1..=8 | 14..=25 | 28..=31));
+    !is_mostly_text
+        && (head.windows(3).any(|bytes| bytes == [0; 3])
+            || (!is_wide && 25 * controls > head.len()))
+}
+
+/// A label, and then pairs of a rising index and a value.
+fn is_libsvm_line(line: &str) -> bool {
+    let mut words = line.split_whitespace();
+    let has_label = words.next().is_some_and(|label| label.parse::<f64>().is_ok());
+    let pairs = words.map(|word| {
+        let (index, value) = word.split_once(':')?;
+        value.parse::<f64>().ok()?;
+        // Two digits would be minutes.
+        Some((index.parse::<u32>().ok()?, value.len() != 2))
+    });
+    let pairs = pairs.collect::<Option<Vec<_>>>().unwrap_or_default();
+    has_label && pairs.is_sorted() && pairs.iter().any(|&(_, is_value)| is_value)
+}
+
+/// Reads a table from text, unless the text is in a format that only looks like one.
+pub fn read_text(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+    let head = String::from_utf8_lossy(&input::head(file).unwrap_or_default()).into_owned();
+    let head = head.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
+    let lines = Vec::from_iter(head.lines().filter(|line| !line.starts_with('#')).take(5));
+    // The last pair of a long line may be cut off.
+    let whole = |line: &&str| {
+        is_libsvm_line(line)
+            || line.rsplit_once(' ').is_some_and(|(start, _)| is_libsvm_line(start))
+    };
+    require!(
+        lines.is_empty() || !lines.iter().all(whole),
+        "is in the sparse format of libsvm; convert it, as with sklearn.datasets.load_svmlight_file and numpy.savez"
+    );
+    let start =
+        String::from_iter(head.chars().filter(|c| !c.is_whitespace()).take(5)).to_lowercase();
+    let name = match start.as_bytes() {
+        [b'{', b'"', ..] | [b'[', b'{' | b'[' | b'-' | b'0'..=b'9', ..] => "JSON",
+        b"<?xml" | b"<html" | b"<!doc" | b"<tabl" => "XML or HTML",
+        _ => return text::read(file, dialect, selection),
+    };
+    // Such a start may also be a block of settings above a table.
+    let refused = |error| {
+        Error::input(format!("looks like {name}, which is not read; {EXPORT}; as a table: {error}"))
+    };
+    text::read(file, dialect, selection).map_err(refused)
+}

@@ -1,0 +1,133 @@
+//! The shapes of files from loggers and oscilloscopes.
+
+use super::{noted, refused, rows};
+
+/// Forty values in no order.
+fn level(row: usize) -> f64 {
+    (row * row * 17 % 41) as f64 / 4.0 - 3.125
+}
+
+fn table(line: impl Fn(usize, f64) -> String) -> String {
+    (0..40).map(|row| line(row, level(row)) + "\n").collect()
+}
+
+#[track_caller]
+fn gives_the_levels(text: &str, name: &str) -> super::FileRows {
+    let read = rows(text, "");
+    assert_eq!(read.names, [name], "{text}");
+    assert_eq!(read.values, Vec::from_iter((0..40).map(level)), "{text}");
+    read
+}
+
+#[test]
+fn the_table_is_found_below_any_settings() {
+    let timed = table(|row, level| format!("{},{level}", row as f64 * 0.01));
+    let many = String::from_iter((0..1500).map(|key| format!("Key {key},{key}\n")));
+    for settings in [
+        "Model,TBS\nRate,1000\nGain,2.5\n",
+        "[Setup]\nRate=1000\nNote: 1,2,3\n\n[Data]\n",
+        "Rate,Gain\n1000,2\n\n",
+        "Channels,2,,\nSamples,200,200,\n\"open quote\n",
+        "2024-05-01,12:00\n40\n",
+        &many,
+    ] {
+        gives_the_levels(&format!("{settings}time,level\n{timed}"), "level");
+    }
+    gives_the_levels(&format!("Model,TBS\nRate,1000\nGain,2.5\n{timed}"), "column 2");
+    let dated = table(|row, level| format!("2024-05-01 12:00:{row:02};{level}").replace('.', ","));
+    gives_the_levels(&format!("Serial;1234\nRate;10\nDate;level\n{dated}"), "level");
+}
+
+#[test]
+fn two_header_rows_give_one_name() {
+    let timed = table(|row, level| format!("{row}e-3,{level}"));
+    for (header, name) in [
+        ("x-axis,1\nsecond,Volt", "1"),
+        ("t,level\n-,-", "level"),
+        ("t,level\ns,1/min\n---,---", "level"),
+        ("x,CH2,Start,Step\nSequence,Volt,0,1e-3", "CH2"),
+    ] {
+        gives_the_levels(&format!("{header}\n{timed}"), name);
+    }
+    assert_eq!(
+        rows("left,,right,\nx,y,x,y\n1,2,3,4\n", "").names,
+        ["left x", "left y", "right x", "right y"]
+    );
+}
+
+#[test]
+fn notes_and_time_stamps_beside_the_rows_are_passed_over() {
+    let note = |row: usize| ["Length,40", "Source,CH1", ",", "Scale,0.5"].get(row).unwrap_or(&",");
+    gives_the_levels(&table(|row, level| format!("{},,{row},{level},", note(row))), "column 5");
+    let right =
+        table(|row, level| format!("{row},{level}{}", if row == 3 { ",,Gain,2" } else { "" }));
+    noted(&gives_the_levels(&right, "column 2"), "to the right");
+    for stamp in ["09:00:01.250 -> ", "[9:00:01] ", "2024-05-01 09:00:01.250 > "] {
+        gives_the_levels(&table(|_, level| format!("{stamp}{level},7")), "column 1");
+    }
+    assert_eq!(rows("09:00:01.250 -> 1.5\n", "--features 3").values, [1.5]);
+}
+
+#[test]
+fn a_header_of_the_wrong_length_is_never_settled_silently() {
+    let clocked = table(|row, level| format!("{},{level},7", 100 * row + row % 3));
+    noted(&gives_the_levels(&format!("ms,level\n{clocked}"), "level"), "the last is left unnamed");
+    noted(
+        &gives_the_levels(&format!("Time (ms),level,gain,spare\n{clocked}"), "level"),
+        "\"spare\"",
+    );
+    for header in ["zeit,level", "a,b,c,d"] {
+        refused(format!("{header}\n{clocked}"), "", &["3 cells", "nothing settles"]);
+    }
+    refused(
+        format!("time,a,b\n{}", table(|_, level| format!("{level},7"))),
+        "",
+        &["nothing settles"],
+    );
+    let counted = table(|row, level| format!("{},{level},7", row + 1));
+    noted(&gives_the_levels(&format!("x,gain\n{counted}"), "x"), "row names, as R writes");
+    noted(&gives_the_levels(&format!("sample,level\n{counted}"), "level"), "one name short");
+    let quoted = gives_the_levels(
+        &format!("\"time\"\n{}", table(|row, level| format!("\"{row}\",{level}"))),
+        "time",
+    );
+    assert!(quoted.notes.iter().all(|note| !note.contains("short")));
+}
+
+#[test]
+fn a_few_bad_lines_are_skipped_counted_and_located() {
+    for bad in [
+        "calibrating",
+        "n,level",
+        "3,1.5,4,2.5",
+        "7,1.\u{fffd}5",
+        "\"8,2",
+        "9,\0\0\0\0",
+        "sensor,ready",
+    ] {
+        let text = table(|row, level| {
+            format!(
+                "{row},{level}{}",
+                if row % 20 == 5 { format!("\n{bad}") } else { String::new() }
+            )
+        });
+        let text = format!("n,level\n{text}");
+        noted(&gives_the_levels(&text, "level"), "2 bad lines, lines 8, 29");
+        refused(&text, "--bad-lines error", &["line 8"]);
+        let more = format!("{text}{bad}\n");
+        refused(&more, "", &["line 8", "5%", "--bad-lines skip"]);
+        assert_eq!(rows(&more, "--bad-lines skip").values.len(), 40);
+    }
+    let rows_under = table(|row, level| format!("{level},{row},7"));
+    noted(
+        &gives_the_levels(&format!("level,n,gain\nabout 2,0,7\n{rows_under}"), "level"),
+        "1 bad line, line 2",
+    );
+    refused(
+        table(|row, level| {
+            format!("{row};{}", if row == 9 { "1,5".into() } else { level.to_string() })
+        }),
+        "",
+        &["--decimal comma"],
+    );
+}

@@ -1,0 +1,193 @@
+//! Gives each column its name from a header that may have one too few or too many.
+
+use std::collections::HashSet;
+
+use super::super::clocks::{Look, look_of, may_name_a_clock};
+use super::super::number::{EitherMark, Value};
+use super::super::quoting::{list, quote};
+use super::records::Record;
+use crate::error::{Error, Result};
+
+pub struct Naming<'a> {
+    pub header: &'a Record,
+    /// The lines just above it, and between it and the rows.
+    pub beside: Vec<&'a Record>,
+    pub rows: Vec<&'a Record>,
+    pub width: usize,
+}
+
+/// R's row names are distinct, and are quoted, or words, or rising whole numbers.
+pub fn starts_with_row_names(rows: &[&Record]) -> bool {
+    let mut numbers = EitherMark::new();
+    let mut seen = HashSet::new();
+    rows.iter().all(|row| seen.insert(row.cell(0)))
+        && (counts(rows).is_some_and(|counts| counts.is_sorted())
+            || rows.iter().all(|row| row.is_quoted(0) || !numbers.is_number(row.cell(0))))
+}
+
+/// The first cells, if they are all whole numbers.
+fn counts(rows: &[&Record]) -> Option<Vec<u64>> {
+    rows.iter().map(|row| row.cell(0).parse().ok()).collect()
+}
+
+impl Naming<'_> {
+    pub fn names(&self, notes: &mut Vec<String>) -> Result<Vec<String>> {
+        // Names end up in reports, where a line break or an escape code would do harm.
+        let mut names =
+            Vec::from_iter(self.header.cells().map(|name| name.replace(char::is_control, " ")));
+        let filled = self.header.filled();
+        // Trailing delimiters can make a header that is one name short look complete.
+        let is_one_cell_short =
+            self.rows.first().is_some_and(|row| row.len() == self.header.len() + 1);
+        if filled > self.width && !self.header.has_note(self.width) {
+            self.check_surplus(&names[..filled], notes)?;
+        } else if !self.header.fits(self.width) || (is_one_cell_short && filled < self.width) {
+            if self.lacks_the_first(notes)? {
+                names.insert(0, String::new());
+            }
+        } else if is_one_cell_short
+            && self.rows[0].is_quoted(0)
+            && starts_with_row_names(&self.rows)
+        {
+            notes.push(
+                "the last cell of each row is taken for a trailing delimiter; \
+                 if the rows start with row names instead, add a name for them to the header"
+                    .into(),
+            );
+        } else {
+            self.tell_repeats_apart(&mut names);
+        }
+        Ok(names)
+    }
+
+    /// Whether the column holds times, as numbers or as text.
+    fn is_clock(&self, column: usize) -> bool {
+        let mut numbers = EitherMark::new();
+        let cells = || self.rows.iter().map(|row| row.cell(column));
+        let values = cells().map(|cell| {
+            if let Value::Number(number) = numbers.value(cell) { number } else { f64::NAN }
+        });
+        look_of("", values) == Look::Clock
+            || cells().all(|cell| {
+                cell.starts_with(|c: char| c.is_ascii_digit())
+                    && cell.matches([':', '-', '/']).count() > 1
+            })
+    }
+
+    /// Whether the first name is that of a clock, and the first column the only clock that it could name.
+    fn starts_in_step(&self) -> bool {
+        may_name_a_clock(self.header.cell(0)) && self.is_clock(0) && !self.is_clock(1)
+    }
+
+    fn mismatch(&self) -> Error {
+        Error::input(format!(
+            "line {} has {} names but the rows have {} cells, and nothing settles which belong together; name every column, \
+             check --delimiter, or pass over the line with --skip-lines {0} and choose columns by number",
+            self.header.line,
+            self.header.filled(),
+            self.width
+        ))
+    }
+
+    /// For a header that is short: whether the first column lacks a name, rather than the last.
+    fn lacks_the_first(&self, notes: &mut Vec<String>) -> Result<bool> {
+        if self.header.filled() + 1 != self.width || self.rows.is_empty() {
+            return Err(self.mismatch());
+        }
+        let has_row_names = starts_with_row_names(&self.rows);
+        // R quotes both its names and its row names, unless it is told not to.
+        if has_row_names && self.header.is_quoted(0) && self.rows[0].is_quoted(0) {
+            return Ok(true);
+        }
+        let first = quote(self.header.cell(0));
+        // R's row names count the rows, or skip some at random. Even strides are a clock's.
+        let strides = counts(&self.rows)
+            .map(|counts| Vec::from_iter(counts.windows(2).map(|pair| pair[1].abs_diff(pair[0]))));
+        let has_even_strides = strides.is_some_and(|strides| {
+            strides.len() >= 3
+                && strides
+                    .iter()
+                    .all(|&stride| stride > 1 && 2 * stride.abs_diff(strides[0]) < strides[0])
+        });
+        // A single letter, such as x, is a common name for R's first variable too.
+        let is_named_clock = self.starts_in_step()
+            && (self.header.cell(0).len() > 1 || has_even_strides || !has_row_names);
+        let (lacks_the_first, reading) = match () {
+            _ if is_named_clock => (
+                false,
+                format!(
+                    "{first} is taken for the first column, a clock, and the last is left unnamed"
+                ),
+            ),
+            _ if has_row_names && !has_even_strides => (
+                true,
+                format!(
+                    "the first column is taken for row names, as R writes them, and {first} for the second"
+                ),
+            ),
+            _ => return Err(self.mismatch()),
+        };
+        notes.push(format!(
+            "line {} is one name short: {reading}; if that is wrong, name every column",
+            self.header.line
+        ));
+        Ok(lacks_the_first)
+    }
+
+    /// Accepts names beyond the last column only where the others are seen to be in place.
+    fn check_surplus(&self, names: &[String], notes: &mut Vec<String>) -> Result<()> {
+        let surplus = &names[self.width..];
+        let is_remark = |name: &String| {
+            ["comment", "note", "remark"].iter().any(|word| name.to_lowercase().starts_with(word))
+        };
+        let has_settings = self
+            .beside
+            .iter()
+            .any(|line| line.line > self.header.line && line.filled() == names.len());
+        let ends_blank = self.rows.iter().all(|row| row.cell(self.width - 1).is_empty());
+        if !(self.starts_in_step() || surplus.iter().all(is_remark) || (has_settings && ends_blank))
+        {
+            return Err(self.mismatch());
+        }
+        notes.push(format!(
+            "line {} has more names than the rows have cells, so {} is taken to name no column; if that is wrong, correct the header",
+            self.header.line,
+            list(surplus.iter().map(|name| quote(name)))
+        ));
+        Ok(())
+    }
+
+    /// Puts a line of group names, such as `left,,right,`, before names that repeat.
+    fn tell_repeats_apart(&self, names: &mut Vec<String>) {
+        let are_distinct = |names: &[String]| {
+            let mut seen = HashSet::new();
+            names.iter().all(|name| name.is_empty() || seen.insert(name))
+        };
+        // Comparing every pair of names would be slow in a very wide table.
+        if names.len() > 1024 || are_distinct(names) {
+            return;
+        }
+        for line in
+            self.beside.iter().filter(|line| line.filled() > 1 && line.len() <= names.len() + 1)
+        {
+            let mut group = "";
+            let joined = names.iter().enumerate().map(|(column, name)| {
+                group = Some(line.cell(column)).filter(|cell| !cell.is_empty()).unwrap_or(group);
+                let is_repeated =
+                    !name.is_empty() && names.iter().filter(|other| *other == name).count() > 1;
+                let parts =
+                    if line.line < self.header.line { [group, name] } else { [name, group] };
+                if is_repeated {
+                    parts.join(" ").replace(char::is_control, " ")
+                } else {
+                    name.clone()
+                }
+            });
+            let joined = Vec::from_iter(joined);
+            if are_distinct(&joined) {
+                *names = joined;
+                return;
+            }
+        }
+    }
+}

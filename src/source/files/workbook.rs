@@ -1,0 +1,141 @@
+//! Excel's .xlsx, through calamine.
+
+use std::fs::File;
+use std::io::{self, BufReader, Read, Seek};
+
+use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
+use zip::ZipArchive;
+
+use super::columns::matches;
+use super::limits::{MAX_ARRAYS, MAX_SHEET_BYTES, MAX_WORKBOOK_BYTES};
+use super::number::{Decimal, EitherMark};
+use super::quoting::{list, quote};
+use super::transcript::Transcript;
+use super::{Dialect, damaged, guarded};
+use crate::error::{Error, Result, require};
+
+type Workbook<'a> = Xlsx<BufReader<&'a File>>;
+
+struct Sheet {
+    name: String,
+    transcript: Transcript,
+    numbers: u64,
+}
+
+pub fn is_workbook(file: &File) -> bool {
+    let is_book = |name: &str| name.to_lowercase().ends_with("workbook.xml");
+    ZipArchive::new(BufReader::new(file))
+        .is_ok_and(|zip| zip.file_names().flatten().any(|name| is_book(&name)))
+}
+
+/// Unpacks every part and keeps none, as a header may understate its size. calamine holds the shared
+/// strings and styles in memory, and of a sheet one element at a time.
+fn check_sizes(file: &File) -> Result<()> {
+    let mut zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
+    require!(
+        zip.len() <= MAX_ARRAYS,
+        "has more than the limit of {MAX_ARRAYS} parts; save the sheet on its own"
+    );
+    let mut room = [MAX_WORKBOOK_BYTES, MAX_SHEET_BYTES];
+    for index in 0..zip.len() {
+        let mut part = zip.by_index(index).map_err(damaged)?;
+        let name = part.name().map_err(damaged)?.to_lowercase();
+        if name.contains("/media/") {
+            continue;
+        }
+        let room = &mut room[usize::from(name.contains("/worksheets/"))];
+        let size = match part.size() {
+            claimed if claimed > *room => claimed,
+            _ => io::copy(&mut part.by_ref().take(*room + 1), &mut io::sink()).map_err(damaged)?,
+        };
+        require!(
+            size <= *room,
+            "unpacks past the limit of {} MiB for its sheets, or {} MiB for the rest; save the sheet as CSV",
+            MAX_SHEET_BYTES >> 20,
+            MAX_WORKBOOK_BYTES >> 20
+        );
+        *room -= size;
+    }
+    Ok(())
+}
+
+/// Dates and times come out as text, so they are never features by default.
+fn text_of(value: &DataRef, decimal: Option<Decimal>) -> String {
+    match value {
+        DataRef::Int(number) => number.to_string(),
+        DataRef::Float(number) if decimal == Some(Decimal::Comma) => {
+            format!("{number:e}").replace('.', ",")
+        }
+        DataRef::Float(number) if (1e-5..1e16).contains(&number.abs()) => number.to_string(),
+        DataRef::Float(number) if *number == 0.0 => "0".into(),
+        DataRef::Float(number) => format!("{number:e}"),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => {
+            text.clone()
+        }
+        DataRef::SharedString(text) => text.to_string(),
+        DataRef::Bool(truth) => truth.to_string(),
+        DataRef::DateTime(time) => format!("day {}", time.as_f64()),
+        DataRef::Error(_) => "#N/A".into(),
+        DataRef::Empty => String::new(),
+    }
+}
+
+fn read_sheet(workbook: &mut Workbook, name: &str, dialect: &Dialect) -> Result<Sheet> {
+    let mut sheet = Sheet { name: name.into(), transcript: Transcript::new(true)?, numbers: 0 };
+    let mut marks = EitherMark::new();
+    let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
+    while let Some(cell) = cells.next_cell().map_err(damaged)? {
+        let text = text_of(cell.get_value(), dialect.decimal);
+        let (row, column) = cell.get_position();
+        if !text.is_empty() {
+            sheet.transcript.add(row.into(), column as usize, &text)?;
+            sheet.numbers += u64::from(marks.is_number(text.trim()));
+        }
+    }
+    Ok(sheet)
+}
+
+/// The sheet that was asked for, or else the visible one with the most numbers.
+pub fn transcribe(
+    mut file: &File,
+    dialect: &Dialect,
+    notes: &mut Vec<String>,
+) -> Result<Transcript> {
+    check_sizes(file)?;
+    file.rewind().map_err(damaged)?;
+    guarded(|| {
+        let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
+        let mut sheets = workbook.sheets_metadata().to_vec();
+        sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
+        let all = list(sheets.iter().map(|sheet| quote(&sheet.name)));
+        if let Some(wanted) = &dialect.sheet {
+            let named = matches(sheets.iter().map(|sheet| sheet.name.as_str()), wanted).pop();
+            let index = named.or_else(|| wanted.trim().parse::<usize>().ok()?.checked_sub(1));
+            let Some(sheet) = index.and_then(|index| sheets.get(index)) else {
+                return Err(Error::input(format!(
+                    "has no sheet {} for --sheet; it holds {all}",
+                    quote(wanted)
+                )));
+            };
+            return Ok(read_sheet(&mut workbook, &sheet.name, dialect)?.transcript);
+        }
+        let mut best: Option<Sheet> = None;
+        let mut with_numbers = 0;
+        for sheet in
+            sheets.iter().filter(|sheet| sheet.visible == SheetVisible::Visible).take(MAX_ARRAYS)
+        {
+            let sheet = read_sheet(&mut workbook, &sheet.name, dialect)?;
+            with_numbers += u32::from(sheet.numbers > 0);
+            best = best.filter(|best| best.numbers >= sheet.numbers).or(Some(sheet));
+        }
+        let best = best
+            .ok_or_else(|| Error::input("has no visible sheet; name a hidden one with --sheet"))?;
+        if with_numbers > 1 {
+            notes.push(format!(
+                "reading the sheet {} out of {all}; --sheet chooses another",
+                quote(&best.name)
+            ));
+        }
+        Ok(best.transcript)
+    })
+}
