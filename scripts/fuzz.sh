@@ -21,11 +21,12 @@ exec "$@" -Cpasses=sancov-module -Cllvm-args=-sanitizer-coverage-level=3 \
     -Cllvm-args=-sanitizer-coverage-trace-compares -Copt-level=1 -Coverflow-checks=on -Cdebug-assertions=on
 WRAPPER
 chmod +x "$folder/instrument"
-RUSTC_WORKSPACE_WRAPPER=$folder/instrument cargo build --release --locked -p ddq-gpu-benches --features fuzz --bin fuzz
-cp --remove-destination "$target/release/fuzz" "$folder/fuzz"
+RUSTC_WORKSPACE_WRAPPER=$folder/instrument cargo build --release --locked -p ddq-gpu-benches \
+    --features fuzz,libfuzzer-sys/link_libfuzzer --example fuzz
+cp --remove-destination "$target/release/examples/fuzz" "$folder/fuzz"
 "$venv/bin/python" scripts/fuzz_seeds.py "$folder"
 
 for parser in "${parsers[@]}"; do
     DDQ_FUZZ=$parser "$folder/fuzz" "$folder/$parser" -artifact_prefix="$folder/$parser-" \
-        -max_total_time="$seconds" -timeout=10 -max_len=4096 -rss_limit_mb=3000 -verbosity=0 -print_final_stats=1
+        -max_total_time="$seconds" -timeout=10 -max_len=4096 -rss_limit_mb=3000 -verbosity=0 -print_funcs=0 -print_final_stats=1
 done

@@ -1,7 +1,7 @@
 //! A device, and the short way to train and evaluate on it.
 
 use crate::design::{Design, Finished, Quantizer, Settings, Task};
-use crate::engine::{self, Cpu, Description, Engine, Opened, Profile, gpu};
+use crate::engine::{self, Cpu, Description, Engine, Opened, Profile, Stop, gpu};
 use crate::error::Result;
 use crate::estimate::simulate::Simulation;
 use crate::estimate::{ErrorTable, Evaluator};
@@ -10,6 +10,8 @@ use crate::math::count_rule::check_sensors;
 use crate::source::Source;
 use crate::warning::Warning;
 use std::f64::consts::LN_10;
+use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
 
 /// What [`Device::train`] gives.
 #[derive(Clone, Debug)]
@@ -91,6 +93,12 @@ impl Device {
             description: Cpu::default().description().clone(),
         });
         listed
+    }
+
+    /// Once another thread sets `flag`, work on this device soon ends with
+    /// [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled), even in the middle of a training.
+    pub fn stop_when(&mut self, flag: Arc<AtomicBool>) {
+        self.engine.stop_when(Stop(flag));
     }
 
     /// What it runs on.

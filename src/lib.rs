@@ -15,12 +15,15 @@
 //! ```
 //!
 //! [`ops`] has all that the `ddq-gpu` command can do: sweeps, baselines, simulation, sizing, data
-//! files, plots and exports. The library prints nothing. The default feature `cli` builds the
+//! files, plots and exports. These print nothing. The default feature `cli` builds the
 //! command; without it, clap is not needed.
 
 #![warn(missing_docs, clippy::undocumented_unsafe_blocks)]
 
 mod bench;
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod cli;
 mod design;
 mod device;
 mod engine;
@@ -52,10 +55,8 @@ pub use source::{
 };
 pub use warning::Warning;
 
-/// For this package's own binary and benchmarks. It may change in any release.
+/// For this package's own benchmarks. It may change in any release.
 #[doc(hidden)]
 pub mod internal {
     pub use crate::bench::{Bench, hardware_shaders};
-    pub use crate::engine::gpu::mesa_selects_a_device;
-    pub use crate::report::text::{aligned, drop_empty_columns, number, probability, widths};
 }

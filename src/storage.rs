@@ -203,10 +203,15 @@ impl StoredFile<'_> {
 
 impl FileFormat {
     pub fn write(&self, path: &Path, content: &impl Serialize, existing: Existing) -> Result<()> {
+        write_as(path, self.text(path, content)?.as_bytes(), existing)
+    }
+
+    /// What a file at `path` would hold.
+    pub fn text(&self, path: &Path, content: &impl Serialize) -> Result<String> {
         let versioned = Versioned { format: self.name.into(), version: self.version, content };
         let text = serde_json::to_string_pretty(&versioned)
             .map_err(|cause| Error::writing(path, cause))?;
-        write_as(path, (text + "\n").as_bytes(), existing)
+        Ok(text + "\n")
     }
 
     pub fn read<T: DeserializeOwned>(
@@ -219,7 +224,7 @@ impl FileFormat {
 
     /// Reads a file as far as its version.
     pub fn open<'a>(&'a self, path: &'a Path) -> Result<StoredFile<'a>> {
-        let Self { name, version, .. } = self;
+        let name = self.name;
         let mut bytes = Vec::new();
         let file = File::open(path).map_err(|cause| Error::reading(path, cause))?;
         require!(
@@ -229,8 +234,14 @@ impl FileFormat {
         file.take(MAX_JSON_BYTES)
             .read_to_end(&mut bytes)
             .map_err(|cause| Error::reading(path, cause))?;
+        self.open_bytes(path, &bytes)
+    }
+
+    /// The same for what a file at `path` holds.
+    pub fn open_bytes<'a>(&'a self, path: &'a Path, bytes: &[u8]) -> Result<StoredFile<'a>> {
+        let Self { name, version, .. } = self;
         // An editor or a shell may have saved it again with a byte-order mark, or as UTF-16.
-        let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
+        let (text, ..) = encoding_rs::UTF_8.decode(bytes);
         let header: Versioned<()> =
             serde_json::from_str(&text).map_err(|cause| self.damaged(path, cause))?;
         require!(

@@ -14,5 +14,6 @@ def variants(task: str, spec: Json) -> Iterator[Variant]:
     if task != "unequal":
         raise ValueError(f"fast-poibin has no {task}")
     sensors = spec["sensors"]
-    rates = np.linspace(*spec["rates"], sensors)
+    low, high = spec["rates"]
+    rates = np.linspace(low, high, sensors)
     yield "one tail", lambda: {"tail": float(PoiBin(rates).pmf[sensors // 2 :].sum())}

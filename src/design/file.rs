@@ -10,7 +10,7 @@ use super::train::TrainedQuantizer;
 use super::weighted_design::{DesignedKind, WeightedDesign};
 use crate::engine::Engine;
 use crate::error::{Error, Result, require};
-use crate::storage::{Existing, FileFormat};
+use crate::storage::{Existing, FileFormat, StoredFile};
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 
@@ -53,7 +53,15 @@ impl Design {
 
     /// Reads a design that this or any earlier release saved.
     pub fn load(path: impl AsRef<Path>) -> Result<Self> {
-        let stored = FORMAT.open(path.as_ref())?;
+        Self::stored(&FORMAT.open(path.as_ref())?)
+    }
+
+    /// Reads the content of such a file.
+    pub fn from_json(text: &str) -> Result<Self> {
+        Self::stored(&FORMAT.open_bytes(Path::new("the text"), text.as_bytes())?)
+    }
+
+    fn stored(stored: &StoredFile) -> Result<Self> {
         Ok(Self(match stored.version {
             3 => Form::Array(stored.content(ArrayDesign::check)?.into()),
             2 => Form::Weighted(stored.content(WeightedDesign::check)?.into()),
@@ -63,12 +71,20 @@ impl Design {
 
     /// Writes the design as JSON. An existing file is replaced whole or not at all.
     pub fn save(&self, path: impl AsRef<Path>) -> Result<()> {
-        let format = match self.0 {
+        self.format().write(path.as_ref(), self, Existing::Replace)
+    }
+
+    /// What [`save`](Self::save) writes.
+    pub fn to_json(&self) -> Result<String> {
+        self.format().text(Path::new("the text"), self)
+    }
+
+    fn format(&self) -> FileFormat {
+        match self.0 {
             Form::Count(_) => COUNT_FORMAT,
             Form::Weighted(_) => WEIGHTED_FORMAT,
             Form::Array(_) => FORMAT,
-        };
-        format.write(path.as_ref(), self, Existing::Replace)
+        }
     }
 
     /// Whether the centre adds weights, rather than counting the bits of identical sensors.

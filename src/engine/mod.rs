@@ -6,6 +6,7 @@ mod cpu;
 mod description;
 pub mod gpu;
 mod jobs;
+mod stop;
 #[cfg(test)]
 pub mod tests;
 mod trainer;
@@ -16,6 +17,7 @@ pub use choice::{Opened, open};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
 pub use jobs::*;
+pub use stop::Stop;
 pub use trainer::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, TraineeState, Trainer};
 pub use weighted_jobs::{DirectSumJob, EVENT_BIT, TiltedSumJob};
 
@@ -37,6 +39,9 @@ pub type TakeSums<'a> = &'a mut dyn FnMut(usize, u32, &[u32]);
 /// the other jobs in the batch, or on the number of threads.
 pub trait Engine: Send {
     fn description(&self) -> &Description;
+
+    /// Its operations fail from when this is set.
+    fn stop_when(&mut self, stop: Stop);
 
     /// Replaces the samples that ranges refer to. They all have the same number of features.
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()>;

@@ -14,14 +14,15 @@ use crate::math::count_rule::{CountRule, Posterior};
 use crate::math::log_domain::sigmoid;
 use crate::math::random::{Generator, Stream};
 use crate::source::ColumnRole;
-use crate::source::files::{self, Selection, is_complete};
+use crate::source::files::{self, Input, Selection, is_complete};
 use crate::warning::Warning;
 use rayon::prelude::*;
 use serde::Serialize;
-use std::path::PathBuf;
 
 /// Readings whose logits are held at once.
 const CHUNK: usize = 1 << 16;
+/// Rows that share a stream of dither.
+const DITHER_ROWS: usize = 4096;
 /// With fewer readings, the host is done before a device is open.
 const LARGE: usize = 1 << 20;
 
@@ -48,8 +49,10 @@ pub struct Apply {
     pub design: Design,
     /// Which of its quantizers.
     pub quantizer: Quantizer,
-    /// The readings: text, .npy, .npz or .mat. `-` is standard input.
-    pub file: PathBuf,
+    /// The readings.
+    pub input: Input,
+    /// Where they lie in a longer table that is run in parts: a multiple of 4,096. The dither follows it.
+    pub first_row: usize,
     /// What to read. If the columns are sensors, the centre decides on each row.
     pub columns: Columns,
     /// P(H1) for the centre, in place of the design's.
@@ -84,6 +87,7 @@ pub struct ApplyReport {
     centre: Option<WeightedCentre>,
     /// Of an array: the column of each of its sensors.
     places: Vec<usize>,
+    first_row: usize,
 }
 
 /// One outcome for each row, in order.
@@ -129,12 +133,13 @@ pub struct Decision {
 
 impl Apply {
     /// The tuned quantizer, on the design's own features.
-    pub fn new(design: Design, file: impl Into<PathBuf>) -> Self {
+    pub fn new(design: Design, input: impl Into<Input>) -> Self {
         let columns = Columns::default();
         Self {
             design,
             quantizer: Quantizer::Tuned,
-            file: file.into(),
+            input: input.into(),
+            first_row: 0,
             columns,
             prior: None,
             seed: None,
@@ -164,7 +169,7 @@ impl Apply {
         let features =
             self.design.weighted_kind(kind)?.map_or(self.design.features(), |kind| &kind.features);
         let selection = Selection { keeps_bad_lines: true, ..self.columns.selection(features) };
-        let read = files::read(&self.file, &self.columns.dialect, &selection)?;
+        let read = files::read(&self.input, &self.columns.dialect, &selection)?;
         let width = read.names.len();
         check_features(features, if are_sensors { 1 } else { width })?;
         let centre = match &self.design.0 {
@@ -189,6 +194,7 @@ impl Apply {
             kinds,
             centre,
             places: Vec::new(),
+            first_row: self.first_row,
         })
     }
 
@@ -203,7 +209,7 @@ impl Apply {
             keeps_empty_rows: true,
             ..columns.selection(&design.features)
         };
-        let mut read = files::read(&self.file, &columns.dialect, &selection)?;
+        let mut read = files::read(&self.input, &columns.dialect, &selection)?;
         read.notes.extend(silence_note(&read, columns.role));
         Ok(ApplyReport {
             places: design.places_among(&read.names)?,
@@ -217,6 +223,7 @@ impl Apply {
             values: read.values,
             logits: None,
             kinds: Vec::new(),
+            first_row: self.first_row,
             centre: None,
         })
     }
@@ -277,6 +284,76 @@ impl ApplyReport {
         }
     }
 
+    /// One column of the outcomes, with NaN where it is empty. `""` is the main one: the symbol, or
+    /// the decision.
+    pub fn column(&self, name: &str) -> Result<Vec<f64>> {
+        type Getter<T> = fn(&T) -> Option<f64>;
+        fn pick<T>(
+            rows: impl Iterator<Item = T>,
+            name: &str,
+            columns: &[(&str, Getter<T>)],
+        ) -> Result<Vec<f64>> {
+            let names = Vec::from_iter(columns.iter().map(|(name, _)| *name));
+            let place = names.iter().position(|&own| own == name || name.is_empty());
+            require!(
+                place.is_some(),
+                "there is no column {name:?}; choose one of {}",
+                names.join(", ")
+            );
+            Ok(rows.map(|row| columns[place.unwrap_or(0)].1(&row).unwrap_or(f64::NAN)).collect())
+        }
+        match self.outcomes() {
+            Outcomes::Bits(rows) => pick(
+                rows,
+                name,
+                &[
+                    ("bit", |row| row.bit.map(f64::from)),
+                    ("symbol", |row| row.symbol.map(f64::from)),
+                    ("probability", |row| row.probability),
+                    ("logit", |row| row.logit),
+                ],
+            ),
+            Outcomes::Symbols(rows) => pick(
+                rows,
+                name,
+                &[
+                    ("symbol", |row| row.symbol.map(f64::from)),
+                    ("word", |row| row.word.map(f64::from)),
+                    ("weight", |row| row.weight.map(f64::from)),
+                    ("logit", |row| row.logit),
+                ],
+            ),
+            Outcomes::Decisions(rows) => pick(
+                rows,
+                name,
+                &[
+                    ("decision", |row| row.decision.map(f64::from)),
+                    ("count", |row| row.count.map(f64::from)),
+                    ("posterior", |row| row.posterior),
+                ],
+            ),
+            Outcomes::WeightedDecisions(rows) => pick(
+                rows,
+                name,
+                &[
+                    ("decision", |row| row.decision.map(f64::from)),
+                    ("sum", |row| row.sum.map(|sum| sum as f64)),
+                    ("posterior", |row| row.posterior),
+                ],
+            ),
+            Outcomes::ArrayDecisions(rows) => pick(
+                rows,
+                name,
+                &[
+                    ("decision", |row| Some(row.decision.into())),
+                    ("score", |row| Some(row.score.into())),
+                    ("posterior", |row| Some(row.posterior)),
+                    ("silent", |row| Some(row.silent.into())),
+                ],
+            ),
+        }
+    }
+
     fn is_of_one_kind(&self) -> bool {
         self.kinds.iter().all(|&kind| kind == self.kinds[0])
     }
@@ -298,7 +375,9 @@ impl ApplyReport {
         let width = self.columns.len();
         let sensors = self.kinds.len();
         let features = width / sensors;
-        let mut rng = Stream::new(self.settings.seed).named("dither").rng();
+        let stream = Stream::new(self.settings.seed).named("dither");
+        let mut rng = stream.rng();
+        let mut place = self.first_row;
         let chunk_rows = CHUNK.div_ceil(sensors);
         Box::new(self.values.chunks(chunk_rows * width).enumerate().flat_map(
             move |(index, chunk)| {
@@ -315,6 +394,10 @@ impl ApplyReport {
                 };
                 let rows = chunk.chunks(width).zip(logits.chunks(sensors));
                 Vec::from_iter(rows.map(|(row, logits)| {
+                    if place > 0 && place.is_multiple_of(DITHER_ROWS) {
+                        rng = stream.with(place as u64).rng();
+                    }
+                    place += 1;
                     if is_complete(row) { outcome(logits, &mut rng) } else { T::default() }
                 }))
             },

@@ -42,7 +42,7 @@ pub use crate::design::array::{Validated, Validation};
 pub use crate::estimate::SensorWorth;
 pub use crate::estimate::unequal::KnownKind;
 pub use crate::source::ColumnRole;
-pub use crate::source::files::{BadLines, Decimal, Dialect, Raw};
+pub use crate::source::files::{BadLines, Decimal, Dialect, Input, Raw, Table};
 pub use crate::sweep::{Detector, Shard, Solve};
 pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
 pub use apply_array::ArrayDecision;

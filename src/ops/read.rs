@@ -3,10 +3,9 @@
 use crate::engine::MAX_ARRAY_SENSORS;
 use crate::error::{Result, require};
 use crate::network::MAX_INPUTS;
-use crate::source::files::{self, Dialect, FileRows, Selection};
+use crate::source::files::{self, Dialect, FileRows, Input, Selection};
 use crate::source::{ColumnRole, Recording};
 use crate::warning::Warning;
-use std::path::{Path, PathBuf};
 
 const MAX_SENSOR_COLUMNS: usize = 4096;
 
@@ -60,8 +59,8 @@ pub struct Read {
 
 #[derive(Clone, Debug)]
 enum Files {
-    Labelled { path: PathBuf, label: String },
-    OnePerClass([PathBuf; 2]),
+    Labelled { input: Input, label: String },
+    OnePerClass([Input; 2]),
 }
 
 /// What [`Read`] gives.
@@ -76,12 +75,12 @@ pub struct ReadReport {
 
 impl Read {
     /// One file, in which the column `label` gives each row's class.
-    pub fn labelled(path: impl Into<PathBuf>, label: impl Into<String>) -> Self {
-        Self::new(Files::Labelled { path: path.into(), label: label.into() })
+    pub fn labelled(input: impl Into<Input>, label: impl Into<String>) -> Self {
+        Self::new(Files::Labelled { input: input.into(), label: label.into() })
     }
 
     /// One file without the event, and one with it. The second one's columns are matched by name.
-    pub fn pair(h0: impl Into<PathBuf>, h1: impl Into<PathBuf>) -> Self {
+    pub fn pair(h0: impl Into<Input>, h1: impl Into<Input>) -> Self {
         Self::new(Files::OnePerClass([h0.into(), h1.into()]))
     }
 
@@ -92,17 +91,18 @@ impl Read {
     /// Reads the files.
     pub fn run(&self) -> Result<ReadReport> {
         let mut rows = match &self.files {
-            Files::Labelled { path, label } => self.read_labelled(path, label)?,
+            Files::Labelled { input, label } => self.read_labelled(input, label)?,
             Files::OnePerClass([h0, h1]) => self.read_pair(h0, h1)?,
         };
         let mut notes = std::mem::take(&mut rows.notes);
         notes.extend(silence_note(&rows, self.columns.role));
         let all = rows.classes.len();
         let mut recording = Recording::from_rows(rows, self.columns.role)?;
-        recording.files = match &self.files {
-            Files::Labelled { path, .. } => vec![path.clone()],
-            Files::OnePerClass(paths) => paths.to_vec(),
+        let inputs = match &self.files {
+            Files::Labelled { input, .. } => std::slice::from_ref(input),
+            Files::OnePerClass(inputs) => inputs,
         };
+        recording.files = inputs.iter().filter_map(|input| Some(input.path()?.into())).collect();
         let incomplete = all - recording.rows().iter().sum::<usize>();
         Ok(ReadReport {
             recording,
@@ -110,16 +110,16 @@ impl Read {
         })
     }
 
-    fn read_labelled(&self, path: &Path, label: &str) -> Result<FileRows> {
+    fn read_labelled(&self, input: &Input, label: &str) -> Result<FileRows> {
         let selection = Selection {
             label: Some(label.into()),
             positive: self.positive.clone(),
             ..self.columns.selection(&self.expected)
         };
-        files::read(path, &self.columns.dialect, &selection)
+        files::read(input, &self.columns.dialect, &selection)
     }
 
-    fn read_pair(&self, h0: &Path, h1: &Path) -> Result<FileRows> {
+    fn read_pair(&self, h0: &Input, h1: &Input) -> Result<FileRows> {
         require!(
             self.positive.is_empty(),
             "--positive chooses among labels, and a file for each class has none; leave it out"

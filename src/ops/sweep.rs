@@ -11,13 +11,13 @@ use crate::estimate::{Method, Row};
 use crate::report::Summary;
 use crate::report::plot::GridPlots;
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
-use crate::storage::PROGRAM;
+use crate::storage::{self, PROGRAM};
 use crate::sweep::{
     CellRunner, Detector, Event, Folder, Inputs, Plan, RESULTS, Shard, Solve, SourceList,
 };
 use crate::warning::Warning;
 use serde::Serialize;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 /// What a row takes on disk, in its cell and in results.csv together.
 const BYTES_PER_ROW: usize = 350;
@@ -204,6 +204,20 @@ impl Sweep {
         results.reporter.warn(folder.program_warning(PROGRAM));
         let finished = self.run_cells(device, &plan, Some(&folder), &mut results);
         finished.and_then(|()| results.publish(&folder)).map_err(|error| resumable(error, &folder))
+    }
+
+    /// Draws into `folder` the plots that `out` would have held, from all the rows of this request.
+    pub fn draw(&self, rows: &[Row], folder: &Path) -> Result<()> {
+        let plan = self.plan()?;
+        require!(
+            rows.len() == Shard::WHOLE.cells(&plan).len() * plan.rows_per_cell(),
+            "the plots need every row of the sweep; run it with no shard"
+        );
+        storage::create_folder(folder)?;
+        let mut plots = GridPlots::new(&plan, folder);
+        rows.chunks(plan.rows_per_cell())
+            .enumerate()
+            .try_for_each(|(index, rows)| plots.add(index, rows))
     }
 
     pub(super) fn plan(&self) -> Result<Plan> {

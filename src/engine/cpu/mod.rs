@@ -12,7 +12,7 @@ mod tilted;
 
 use super::array_jobs::*;
 use super::jobs::*;
-use super::{Description, DirectSumJob, Engine, Meanwhile, TakeSums, TiltedSumJob};
+use super::{Description, DirectSumJob, Engine, Meanwhile, Stop, TakeSums, TiltedSumJob};
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
 use crate::math::weighted::map_error::Saddle;
@@ -34,6 +34,7 @@ const THREAD_DRAWS: u32 = 1 << 16;
 pub struct Cpu {
     description: Description,
     samples: Vec<Arc<WeightedRows>>,
+    stop: Stop,
     // Kept between calls, so that a training step allocates nothing.
     parts: Vec<DensePart>,
     partial_sums: Vec<f32>,
@@ -48,7 +49,13 @@ impl Default for Cpu {
             driver: format!("{} threads", rayon::current_num_threads()),
             kernels: None,
         };
-        Self { description, samples: vec![], parts: vec![], partial_sums: vec![] }
+        Self {
+            description,
+            samples: vec![],
+            stop: Stop::default(),
+            parts: vec![],
+            partial_sums: vec![],
+        }
     }
 }
 
@@ -103,13 +110,21 @@ impl Engine for Cpu {
         &self.description
     }
 
+    fn stop_when(&mut self, stop: Stop) {
+        self.stop = stop;
+    }
+
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()> {
         self.samples = samples.to_vec();
         Ok(())
     }
 
     fn fork(&self) -> Option<Box<dyn Engine>> {
-        Some(Box::new(Self { samples: self.samples.clone(), ..Self::default() }))
+        Some(Box::new(Self {
+            samples: self.samples.clone(),
+            stop: self.stop.clone(),
+            ..Self::default()
+        }))
     }
 
     fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()> {
@@ -124,6 +139,7 @@ impl Engine for Cpu {
         sums: &mut Vec<PieceSums>,
         meanwhile: Meanwhile,
     ) -> Result<()> {
+        self.stop.check()?;
         sums.resize(jobs.len(), PieceSums::default());
         let sum = |(sums, jobs): (&mut [PieceSums], &[PieceJob])| {
             with_simd!(simd => for (sums, job) in sums.iter_mut().zip(jobs) {
@@ -144,6 +160,7 @@ impl Engine for Cpu {
         sums: &mut Vec<f64>,
         meanwhile: Meanwhile,
     ) -> Result<()> {
+        self.stop.check()?;
         let count = shape.parameter_count();
         sums.clear();
         sums.resize(jobs.len() * (count + 2), 0.0);
@@ -176,6 +193,7 @@ impl Engine for Cpu {
         jobs: &[FusionJob],
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
+        self.stop.check()?;
         let laws: Vec<_> = pairs.iter().map(Hypotheses::laws).collect();
         sums.resize(jobs.len(), Default::default());
         sums.par_chunks_mut(LANES)
@@ -190,6 +208,7 @@ impl Engine for Cpu {
         jobs: &[DivergenceJob],
         ln_sums: &mut Vec<f64>,
     ) -> Result<()> {
+        self.stop.check()?;
         let sum = |job: &DivergenceJob| divergence::divergence(&pairs[job.pair as usize], job);
         jobs.par_iter().map(sum).collect_into_vec(ln_sums);
         Ok(())
@@ -202,6 +221,7 @@ impl Engine for Cpu {
         jobs: &[DirectJob],
         errors: &mut Vec<u32>,
     ) -> Result<()> {
+        self.stop.check()?;
         let simulate = |job: &DirectJob| {
             let parts = job.parts(trials_per_part(job.k)).par_bridge();
             parts.map(|part| with_simd!(simd => direct::direct(simd, sampler, lines, &part))).sum()
@@ -211,6 +231,7 @@ impl Engine for Cpu {
     }
 
     fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
+        self.stop.check()?;
         let simulate = |tilt: &TiltedJob| {
             let parts: Vec<_> = tilt.parts(trials_per_part(tilt.draws())).collect();
             let each = parts.par_iter().map(|part| with_simd!(simd => tilted::tilted(simd, part)));
@@ -223,10 +244,12 @@ impl Engine for Cpu {
     }
 
     fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>> {
+        self.stop.check()?;
         Ok(series.par_iter().map(|series| series.sum()).collect())
     }
 
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
+        self.stop.check()?;
         Ok(networks.par_iter().map(|network| network.parts()).collect())
     }
 
@@ -235,6 +258,7 @@ impl Engine for Cpu {
         batch: &ArrayBatch,
         models: &[ArrayModel],
     ) -> Result<Vec<ArrayGradient>> {
+        self.stop.check()?;
         let bases = Vec::from_iter(batch.readings.iter().map(|reading| rank_basis(reading.rank)));
         let each = models.par_iter().with_max_len(1);
         Ok(each
@@ -243,6 +267,7 @@ impl Engine for Cpu {
     }
 
     fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {
+        self.stop.check()?;
         for (index, job) in jobs.iter().enumerate() {
             let fill =
                 |first, sums: &mut [u32]| with_simd!(simd => sums::tilted(simd, job, first, sums));
@@ -262,6 +287,7 @@ impl Engine for Cpu {
         jobs: &[DirectSumJob],
         take: TakeSums,
     ) -> Result<()> {
+        self.stop.check()?;
         for (index, job) in jobs.iter().enumerate() {
             let fill = |first, sums: &mut [u32]| with_simd!(simd => sums::direct(simd, sampler, lines, job, first, sums));
             take(

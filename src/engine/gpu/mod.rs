@@ -26,7 +26,7 @@ pub use pci::PciAddress;
 use super::array_jobs::*;
 use super::jobs::*;
 use super::{
-    Description, DirectSumJob, Engine, Meanwhile, Profile, TakeSums, TiltedSumJob, Trainer,
+    Description, DirectSumJob, Engine, Meanwhile, Profile, Stop, TakeSums, TiltedSumJob, Trainer,
 };
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
@@ -83,7 +83,9 @@ impl Gpu {
         if self.queue.was_lost_for_lack_of_memory() {
             self.pages.clear();
             self.training = None;
+            let stop = self.queue.stop.clone();
             self.queue = self.adapter.open_queue().map_err(|_| fault::out_of_memory())?;
+            self.queue.stop = stop;
         }
         Ok(())
     }
@@ -121,6 +123,10 @@ fn laws(pairs: &[Hypotheses]) -> Vec<[Bernoulli; 2]> {
 impl Engine for Gpu {
     fn description(&self) -> &Description {
         &self.adapter.description
+    }
+
+    fn stop_when(&mut self, stop: Stop) {
+        self.queue.stop = stop;
     }
 
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()> {

@@ -5,7 +5,7 @@ use super::cost::Job;
 use super::fault::{Fault, device_error};
 use super::kernel::{Geometry, Kernel};
 use super::resources::*;
-use crate::engine::{Meanwhile, Profile};
+use crate::engine::{Meanwhile, Profile, Stop};
 use crate::error::{ErrorKind, Result, require};
 use bytemuck::cast_slice;
 use std::cell::Cell;
@@ -43,6 +43,7 @@ pub struct Queue {
     pub rewrite: fn(String) -> String,
     queue: wgpu::Queue,
     pub fault: Fault,
+    pub stop: Stop,
     pub resources: Resources,
     table: Page,
     pipelines: HashMap<Kernel, Pipeline>,
@@ -71,6 +72,7 @@ impl Queue {
             resources,
             table,
             pipelines,
+            stop: Stop::default(),
             stamp: 0,
             submissions: Cell::default(),
             waited: Cell::default(),
@@ -150,6 +152,7 @@ impl Queue {
         read_bytes: usize,
         read: impl FnOnce(&[u8]) -> Result<T>,
     ) -> Result<T> {
+        self.stop.check()?;
         let Resources { upload, readback, .. } = &self.resources;
         self.fault.guard(|| {
             self.fill_upload(uploads)?;
@@ -219,6 +222,7 @@ impl Queue {
         let most = ((JOB_BYTES - HEADER_BYTES) / size_of::<J>()).min(OUTCOME_BYTES / (4 * words));
         let mut done = 0;
         while done < jobs.len() {
+            self.stop.check()?;
             let budget = self.pipeline(kernel)?.budget;
             let mut end = done;
             let mut cost = 0.0;

@@ -12,6 +12,7 @@ mod labels;
 mod limits;
 mod number;
 mod quoting;
+mod table;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -26,6 +27,7 @@ pub use columns::is_placeholder;
 pub use dialect::{BadLines, Dialect, Raw};
 use input::Signature;
 pub use number::Decimal;
+pub use table::{Input, Table};
 use transcript::Transcript;
 
 /// Which columns of a file to read, and what its labels mean.
@@ -105,8 +107,9 @@ pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[Cell]) -> Result<()>;
 
 /// Hands `take` each row of a table whose first row names its columns. Returns the reader's notes.
 pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
+    let input = &Input::from(path);
     let mut notes = Vec::new();
-    let outcome = match open(path, dialect, &mut notes)? {
+    let outcome = match open(input, dialect, &mut notes)? {
         Opened::Text(file, dialect) => text::read_cells(&file, &dialect, take),
         Opened::Rows(read) => read(&Selection { max_features: 32, ..Selection::default() })
             .and_then(|rows| {
@@ -120,8 +123,8 @@ pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec
                 Ok(rows.notes)
             }),
     };
-    notes.extend(outcome.map_err(|error| in_file(path, error))?);
-    Ok(with_name(path, notes))
+    notes.extend(outcome.map_err(|error| in_file(input, error))?);
+    Ok(with_name(input, notes))
 }
 
 fn damaged(cause: impl std::fmt::Display) -> Error {
@@ -136,16 +139,20 @@ fn guarded<T>(parse: impl FnOnce() -> Result<T>) -> Result<T> {
         .unwrap_or_else(|_| Err(damaged("its structure is not valid")))
 }
 
-fn source_name(path: &Path) -> String {
-    if input::is_stdin(path) { "standard input".into() } else { format!("{path:?}") }
+fn source_name(input: &Input) -> String {
+    match input {
+        Input::File(path) if input::is_stdin(path) => "standard input".into(),
+        Input::File(path) => format!("{path:?}"),
+        Input::Table(table) => table.name.clone(),
+    }
 }
 
-fn in_file(path: &Path, error: Error) -> Error {
-    Error::input(format!("{}: {error}", source_name(path)))
+fn in_file(input: &Input, error: Error) -> Error {
+    Error::input(format!("{}: {error}", source_name(input)))
 }
 
-fn with_name(path: &Path, notes: Vec<String>) -> Vec<String> {
-    notes.iter().map(|note| format!("{}: {note}", source_name(path))).collect()
+fn with_name(input: &Input, notes: Vec<String>) -> Vec<String> {
+    notes.iter().map(|note| format!("{}: {note}", source_name(input))).collect()
 }
 
 type ReadRows<'a> = Box<dyn FnOnce(&Selection) -> Result<FileRows> + 'a>;
@@ -157,11 +164,18 @@ enum Opened<'a> {
 }
 
 /// Opens a file, or standard input for `-`, whose format is told from its content.
-fn open<'a>(path: &Path, dialect: &'a Dialect, notes: &mut Vec<String>) -> Result<Opened<'a>> {
+fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> Result<Opened<'a>> {
     dialect.check()?;
+    let path = match input {
+        Input::File(path) => path,
+        Input::Table(table) => {
+            return Ok(Opened::Rows(Box::new(|selection| table.read(selection))));
+        }
+    };
     let (file, signature) = input::open(path, dialect)?;
     let transcribed = |transcript: Result<Transcript>, header| {
-        let file = transcript.and_then(Transcript::finish).map_err(|error| in_file(path, error))?;
+        let file =
+            transcript.and_then(Transcript::finish).map_err(|error| in_file(input, error))?;
         Ok(Opened::Text(file, Transcript::dialect(dialect, header)))
     };
     match signature {
@@ -172,7 +186,7 @@ fn open<'a>(path: &Path, dialect: &'a Dialect, notes: &mut Vec<String>) -> Resul
         Signature::Zip if workbook::is_workbook(&file) => {
             transcribed(workbook::transcribe(&file, dialect, notes), dialect.header)
         }
-        Signature::Refused(reason) => Err(in_file(path, Error::input(reason))),
+        Signature::Refused(reason) => Err(in_file(input, Error::input(reason))),
         binary => Ok(Opened::Rows(Box::new(move |selection| {
             array::read_file(&file, binary, dialect, selection)
         }))),
@@ -180,13 +194,13 @@ fn open<'a>(path: &Path, dialect: &'a Dialect, notes: &mut Vec<String>) -> Resul
 }
 
 /// The selected columns, or by default every numeric one. The notes do not yet name the file.
-fn read_columns(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+fn read_columns(input: &Input, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     let mut notes = Vec::new();
-    let rows = match open(path, dialect, &mut notes)? {
+    let rows = match open(input, dialect, &mut notes)? {
         Opened::Text(file, dialect) => foreign::read_text(&file, &dialect, selection),
         Opened::Rows(read) => read(selection),
     };
-    let mut rows = rows.map_err(|error| in_file(path, error))?;
+    let mut rows = rows.map_err(|error| in_file(input, error))?;
     rows.notes.splice(..0, notes);
     Ok(rows)
 }
@@ -194,37 +208,41 @@ fn read_columns(path: &Path, dialect: &Dialect, selection: &Selection) -> Result
 /// Every numeric column of a table that is no recording, such as one of densities. No line may be bad.
 pub fn read_whole_table(path: &Path) -> Result<FileRows> {
     let dialect = Dialect { bad_lines: BadLines::Error, ..Dialect::default() };
-    read_columns(path, &dialect, &Selection { max_features: 32, ..Selection::default() })
+    read_columns(&path.into(), &dialect, &Selection { max_features: 32, ..Selection::default() })
 }
 
 /// Reads a recording.
-pub fn read(path: &Path, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
-    let mut files = [read_columns(path, dialect, selection)?];
-    defaults::settle(&mut files, selection).map_err(|error| in_file(path, error))?;
+pub fn read(input: &Input, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+    let mut files = [read_columns(input, dialect, selection)?];
+    defaults::settle(&mut files, selection).map_err(|error| in_file(input, error))?;
     let [rows] = files;
-    Ok(FileRows { notes: with_name(path, rows.notes), ..rows })
+    Ok(FileRows { notes: with_name(input, rows.notes), ..rows })
 }
 
 /// Reads a recording of each class. The second one's columns are matched by name.
-pub fn read_pair(paths: [&Path; 2], dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
+pub fn read_pair(
+    inputs: [&Input; 2],
+    dialect: &Dialect,
+    selection: &Selection,
+) -> Result<FileRows> {
     let dialects = [0, 1].map(|h| dialect.for_class(h));
     require!(
-        paths[0] != paths[1]
+        inputs[0] != inputs[1]
             || dialects[0].variable != dialects[1].variable
             || dialects[0].sheet != dialects[1].sheet,
-        "--h0 and --h1 are both {:?}; give one file without the event and one with it, or two names to --variable or --sheet",
-        paths[0]
+        "--h0 and --h1 are both {}; give one file without the event and one with it, or two names to --variable or --sheet",
+        source_name(inputs[0])
     );
-    let h0 = read_columns(paths[0], &dialects[0], selection)?;
+    let h0 = read_columns(inputs[0], &dialects[0], selection)?;
     let matched = Selection { preferred: h0.names.clone(), ..selection.clone() };
-    let mut h1 = read_columns(paths[1], &dialects[1], &matched)?;
+    let mut h1 = read_columns(inputs[1], &dialects[1], &matched)?;
     if h1.is_default {
-        defaults::stand_in(&mut h1, &h0.names).map_err(|error| in_file(paths[1], error))?;
+        defaults::stand_in(&mut h1, &h0.names).map_err(|error| in_file(inputs[1], error))?;
     }
     let mut files = [h0, h1];
-    defaults::settle(&mut files, selection).map_err(|error| in_file(paths[0], error))?;
-    for (rows, path) in files.iter_mut().zip(paths) {
-        rows.notes = with_name(path, std::mem::take(&mut rows.notes));
+    defaults::settle(&mut files, selection).map_err(|error| in_file(inputs[0], error))?;
+    for (rows, input) in files.iter_mut().zip(inputs) {
+        rows.notes = with_name(input, std::mem::take(&mut rows.notes));
     }
     let [h0, h1] = files;
     FileRows::of_classes(h0, h1)

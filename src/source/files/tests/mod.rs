@@ -56,7 +56,7 @@ fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
             _ => panic!("there is no flag {flag}"),
         }
     }
-    read(file.path(), &dialect, &selection)
+    read(&file.path().into(), &dialect, &selection)
 }
 
 #[track_caller]

@@ -1,11 +1,10 @@
 //! `ddq-gpu bench`.
 
-use crate::args::{self, Common, List};
-use crate::console;
-use crate::observer::{Layout, Screen};
-use crate::row_format::Format;
-use ddq_gpu::Result;
-use ddq_gpu::ops::{Benchmark, Workload};
+use crate::Result;
+use crate::cli::args::{self, Common, List};
+use crate::cli::observer::{Layout, Screen};
+use crate::cli::row_format::Format;
+use crate::ops::{Benchmark, Workload};
 use std::env::consts::{ARCH, OS};
 use std::path::PathBuf;
 
@@ -35,7 +34,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             heading += &format!("gpu: {gpu}, {}\n", gpu.driver);
         }
         heading += &format!("cpu: {}, {}\n\n", report.cpu, report.cpu.driver);
-        console::print(&heading)?;
+        common.print(&heading)?;
     }
     let columns = [
         "workload",

@@ -1,11 +1,11 @@
 //! `ddq-gpu merge`.
 
-use crate::args::Common;
-use crate::console;
-use crate::observer::{Layout, Screen};
-use crate::sweep::note_files;
-use ddq_gpu::Result;
-use ddq_gpu::ops::{Merge, Shard};
+use crate::Result;
+use crate::cli::args::Common;
+use crate::cli::console;
+use crate::cli::observer::{Layout, Screen};
+use crate::cli::sweep::note_files;
+use crate::ops::{Merge, Shard};
 use std::path::PathBuf;
 
 /// Join the shards of a sweep, and draw its plots

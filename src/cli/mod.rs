@@ -1,11 +1,15 @@
-//! The `ddq-gpu` command: one file for each subcommand, which parses, calls the library and prints.
+//! The `ddq-gpu` command: one file for each subcommand, which parses, calls an operation and prints.
+//!
+//! It is for this package's own binary and Python module, and may change in any release.
 
-#![warn(clippy::undocumented_unsafe_blocks)]
+// Requests are filled in as a program outside this crate must fill them.
+#![allow(clippy::field_reassign_with_default)]
 
 mod apply;
 mod args;
 mod array;
 mod bench;
+mod call;
 mod config;
 mod console;
 mod devices;
@@ -20,12 +24,14 @@ mod row_format;
 mod sweep;
 mod train;
 
+use crate::{Error, ErrorKind, Result};
 use args::Common;
 use clap::{CommandFactory, Parser, Subcommand};
-use ddq_gpu::{Error, ErrorKind, Result};
-use std::process::ExitCode;
+use std::ffi::OsString;
 
-/// Learns one-bit quantizers for distributed detection, and says how often the network will err.
+pub use call::{Call, Flag, Given, Outcome, flags};
+
+/// Learns quantizers for distributed detection, and says how often the network will err.
 #[derive(Parser)]
 #[command(name = "ddq-gpu", version, max_term_width = 100, args_override_self = true)]
 #[command(after_help = "Examples:
@@ -66,27 +72,28 @@ fn bad_input(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Input, message)
 }
 
-fn main() -> ExitCode {
-    // Without a display session, Mesa's device-select layer prints an error that does not matter.
-    // The layer stays on for a user who selects a device through it.
+/// Whether to set `NODEVICE_SELECT`. Without a display session, Mesa's device-select layer prints an
+/// error that does not matter. The layer stays on for a user who selects a device through it.
+pub fn mesa_layer_should_be_off() -> bool {
     let headless = cfg!(target_os = "linux") && std::env::var_os("XDG_RUNTIME_DIR").is_none();
-    if headless && !ddq_gpu::internal::mesa_selects_a_device() {
-        // SAFETY: no other thread exists yet that could read the environment.
-        unsafe { std::env::set_var("NODEVICE_SELECT", "1") };
-    }
+    headless && !crate::engine::gpu::mesa_selects_a_device()
+}
+
+/// Runs the command as a whole process does, and returns its exit code.
+pub fn main(arguments: Vec<OsString>) -> u8 {
     console::handle_signals_and_panics();
-    match run() {
+    match config::expand(arguments, &Cli::command())
+        .and_then(|arguments| run(Cli::parse_from(arguments)))
+    {
         Err(error) if error.kind() != ErrorKind::ClosedPipe => {
             console::say(format_args!("error: {error}"));
-            ExitCode::from(if error.kind() == ErrorKind::Input { 2 } else { 1 })
+            if error.kind() == ErrorKind::Input { 2 } else { 1 }
         }
-        _ => ExitCode::SUCCESS,
+        _ => 0,
     }
 }
 
-fn run() -> Result<()> {
-    let Cli { command, common } =
-        Cli::parse_from(config::expand(std::env::args_os().collect(), &Cli::command())?);
+fn run(Cli { command, common }: Cli) -> Result<()> {
     match command {
         Command::Sweep(args) => sweep::run(*args, &common),
         Command::Train(args) => train::run(*args, &common),
@@ -101,7 +108,7 @@ fn run() -> Result<()> {
         Command::Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "ddq-gpu", &mut script);
-            console::print(&String::from_utf8_lossy(&script))
+            common.print(&String::from_utf8_lossy(&script))
         }
     }
 }
@@ -113,11 +120,9 @@ mod tests {
     #[test]
     fn the_command_reference_names_every_flag() {
         Cli::command().debug_assert();
-        let manual = [
-            include_str!("../../../docs/commands.md"),
-            include_str!("../../../docs/data-files.md"),
-        ]
-        .concat();
+        let manual =
+            [include_str!("../../docs/commands.md"), include_str!("../../docs/data-files.md")]
+                .concat();
         let root = Cli::command();
         for command in root.get_subcommands().chain([&root]) {
             for flag in command.get_arguments().filter_map(clap::Arg::get_long) {

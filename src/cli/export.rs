@@ -1,9 +1,8 @@
 //! `ddq-gpu export`.
 
-use crate::args::Common;
-use crate::console;
-use ddq_gpu::ops::{Export, ExportFormat};
-use ddq_gpu::{Design, Quantizer, Result};
+use crate::cli::args::Common;
+use crate::ops::{Export, ExportFormat};
+use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
 /// Write a saved design as C or ONNX
@@ -34,10 +33,10 @@ pub struct Args {
 pub fn run(args: Args, common: &Common) -> Result<()> {
     common.host()?;
     common.one_seed()?;
-    let mut export = Export::new(Design::load(&args.design)?, args.to);
+    let mut export = Export::new(common.design(&args.design)?, args.to);
     let own_prior = export.design.settings().prior;
     if common.one_prior()?.is_some_and(|prior| prior != own_prior) {
-        console::warn(format_args!(
+        common.warn(format_args!(
             "the export keeps the design's prior of {own_prior}; train again for another"
         ));
     }
@@ -45,8 +44,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     export.prefix = args.prefix;
     export.double = args.double;
     export.out = Some(args.out.clone());
-    export.design_file = Some(args.design);
-    export.run()?.warnings.iter().for_each(console::warn);
+    export.design_file = common.call.is_none().then_some(args.design);
+    export.run()?.warnings.iter().for_each(|warning| common.warn(warning));
     common.note(format_args!("wrote {:?}", args.out));
     Ok(())
 }

@@ -1,11 +1,11 @@
 //! Shows what an operation reports while it runs.
 
-use crate::args::Common;
-use crate::console::{self, Rows};
-use crate::progress::{Meter, aside};
-use crate::row_format::Format;
-use ddq_gpu::ops::{Observer, Progress, SweepReport};
-use ddq_gpu::{Description, Result, Row, Warning};
+use crate::cli::args::Common;
+use crate::cli::console::Rows;
+use crate::cli::progress::{Meter, aside};
+use crate::cli::row_format::Format;
+use crate::ops::{Observer, Progress, SweepReport};
+use crate::{Description, Result, Row, Warning};
 use std::ops::ControlFlow;
 
 pub struct Screen<'a> {
@@ -55,7 +55,8 @@ impl<'a> Screen<'a> {
 
     /// `device` serves if no rows came.
     pub fn finish_sweep(self, report: &SweepReport, device: &Description) -> Result<()> {
-        if self.shows_summary() { console::print(&report.summary) } else { self.finish(device) }
+        self.common.call.iter().for_each(|call| call.outcome().summary = report.summary.clone());
+        if self.shows_summary() { self.common.print(&report.summary) } else { self.finish(device) }
     }
 }
 
@@ -64,6 +65,11 @@ impl Observer for Screen<'_> {
         let Progress { done, total, stored, .. } = progress;
         if done == 0 && stored > 0 {
             self.common.note(format_args!("resuming: {stored} cells are stored, {total} to do"));
+        }
+        if let Some(call) = &self.common.call {
+            call.outcome().progress = Some(progress);
+            let stops = call.stop.load(std::sync::atomic::Ordering::Relaxed);
+            return if stops { ControlFlow::Break(()) } else { ControlFlow::Continue(()) };
         }
         match &mut self.meter {
             Some(meter) => meter.show(progress),
@@ -77,7 +83,7 @@ impl Observer for Screen<'_> {
     }
 
     fn warning(&mut self, warning: &Warning) {
-        aside(self.meter.as_ref(), || console::warn(warning));
+        aside(self.meter.as_ref(), || self.common.warn(warning));
     }
 
     fn rows(&mut self, rows: &[Row], device: &Description) -> Result<()> {

@@ -1,11 +1,10 @@
 //! Shows an array's figures, for `train` and `evaluate`.
 
-use crate::args::Common;
-use crate::observer::Layout;
-use crate::row_format::Format;
-use crate::{bad_input, console};
-use ddq_gpu::ops::SensorWorth;
-use ddq_gpu::{Description, Result};
+use crate::cli::args::Common;
+use crate::cli::bad_input;
+use crate::cli::observer::Layout;
+use crate::ops::SensorWorth;
+use crate::{Description, Result};
 
 #[derive(clap::Args)]
 pub struct ArrayArgs {
@@ -46,10 +45,10 @@ impl ArrayArgs {
         sensors: &[SensorWorth],
     ) -> Result<()> {
         if !self.each_sensor {
-            if sensors.is_empty() || common.format != Format::Table {
+            if sensors.is_empty() || !common.shows_details() {
                 return Ok(());
             }
-            console::print("\n")?;
+            common.print("\n")?;
         }
         common.rows(device, &["sensor", "pe_without", "pe_added", "quantizer"]).print(sensors)
     }

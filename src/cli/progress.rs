@@ -1,7 +1,7 @@
 //! A bar on a terminal, and otherwise a plain line now and then.
 
-use crate::console::say;
-use ddq_gpu::ops::Progress;
+use crate::cli::console::say;
+use crate::ops::Progress;
 use indicatif::{HumanDuration, ProgressBar, ProgressStyle};
 use std::io::{self, IsTerminal};
 use std::time::{Duration, Instant};

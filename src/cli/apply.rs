@@ -1,9 +1,8 @@
 //! `ddq-gpu apply`.
 
-use crate::args::{ColumnArgs, Common};
-use crate::console;
-use ddq_gpu::ops::{Apply, Outcomes};
-use ddq_gpu::{Design, Quantizer, Result};
+use crate::cli::args::{ColumnArgs, Common};
+use crate::ops::{Apply, Outcomes};
+use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
 /// Run a saved design on each row of a file
@@ -27,20 +26,28 @@ pub struct Args {
 }
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
-    let mut apply = Apply::new(Design::load(&args.design)?, args.file);
+    let mut apply =
+        Apply::new(common.design(&args.design)?, common.input(&args.file, |given| &given.table));
     apply.quantizer = args.quantizer;
     apply.columns = args.columns.columns();
     apply.kind = args.kind.map(|number| usize::from(number) - 1);
     apply.prior = common.one_prior()?;
     apply.seed = common.one_seed()?;
+    apply.first_row = common.given().map_or(0, |given| given.first_row);
     let mut device = common.host()?;
     let mut report = apply.run()?;
     common.note(format_args!("read {} rows of {:?}", report.rows, report.columns));
-    report.warnings.iter().for_each(console::warn);
+    report.warnings.iter().for_each(|warning| common.warn(warning));
     if report.is_large() {
         let mut opened = common.open()?;
         report.compute_on(&mut opened)?;
         device = opened.description().clone();
+    }
+    if let Some(call) = &common.call
+        && let Some(name) = &call.given.column
+    {
+        call.outcome().column = report.column(name)?;
+        return Ok(());
     }
     match report.outcomes() {
         Outcomes::Bits(bits) => common.rows(&device, &["probability", "bit", "logit"]).print(bits),
@@ -56,6 +63,5 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         Outcomes::ArrayDecisions(decisions) => {
             common.rows(&device, &["score", "posterior", "decision", "symbols"]).print(decisions)
         }
-        _ => unreachable!("the command asks only for features or for sensors"),
     }
 }

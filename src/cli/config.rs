@@ -1,7 +1,7 @@
 //! `sweep --grid FILE`: flags from a TOML file.
 
-use crate::bad_input;
-use ddq_gpu::Result;
+use crate::Result;
+use crate::cli::bad_input;
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};

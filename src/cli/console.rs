@@ -1,9 +1,9 @@
 //! Standard output for results, standard error for everything else.
 
-use crate::row_format::{Format, Output};
-use ddq_gpu::{Description, Error, ErrorKind, Result};
+use crate::cli::row_format::{Format, Output};
+use crate::{Description, Error, ErrorKind, Result};
 use std::fmt::Display;
-use std::io::{self, BufWriter, IsTerminal, Stdout, Write};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::sync::OnceLock;
 
 static ON_INTERRUPT: OnceLock<String> = OnceLock::new();
@@ -11,10 +11,6 @@ static ON_INTERRUPT: OnceLock<String> = OnceLock::new();
 /// A line on standard error. Unlike `eprintln!` it does not panic if that is closed.
 pub fn say(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
-}
-
-pub fn warn(warning: impl Display) {
-    say(format_args!("warning: {warning}"));
 }
 
 /// What to say if the user interrupts from now on.
@@ -64,19 +60,21 @@ fn output_error(cause: io::Error) -> Error {
     Error::new(kind, format!("cannot write to standard output: {cause}; check the free disk space"))
 }
 
-pub fn print(text: &str) -> Result<()> {
-    io::stdout()
-        .write_all(text.as_bytes())
-        .and_then(|()| io::stdout().flush())
-        .map_err(output_error)
+pub fn print(mut output: impl Write, text: &str) -> Result<()> {
+    output.write_all(text.as_bytes()).and_then(|()| output.flush()).map_err(output_error)
 }
 
-/// Rows on standard output.
-pub struct Rows(Output<BufWriter<Stdout>>);
+/// Rows on standard output, or what takes its place.
+pub struct Rows(Output<BufWriter<Box<dyn Write>>>);
 
 impl Rows {
-    pub fn new(format: Format, device: &Description, columns: &[&'static str]) -> Self {
-        Self(Output::new(BufWriter::new(io::stdout()), format, device, columns))
+    pub fn new(
+        output: Box<dyn Write>,
+        format: Format,
+        device: &Description,
+        columns: &[&'static str],
+    ) -> Self {
+        Self(Output::new(BufWriter::new(output), format, device, columns))
     }
 
     pub fn add(&mut self, rows: impl IntoIterator<Item = impl serde::Serialize>) -> Result<()> {

@@ -1,10 +1,10 @@
 //! `ddq-gpu paper`.
 
-use crate::args::{Common, Sizes};
-use crate::observer::{Layout, Screen};
-use crate::sweep::note_files;
-use ddq_gpu::Result;
-use ddq_gpu::ops::{Paper, Shard};
+use crate::Result;
+use crate::cli::args::{Common, Sizes};
+use crate::cli::observer::{Layout, Screen};
+use crate::cli::sweep::note_files;
+use crate::ops::{Paper, Shard};
 use std::path::PathBuf;
 
 /// Repeat the paper's experiment, beside the optimum and the default recipe

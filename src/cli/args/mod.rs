@@ -4,13 +4,18 @@ mod source;
 
 pub use source::{ColumnArgs, SourceArgs};
 
-use crate::bad_input;
-use crate::console::{self, Rows};
-use crate::row_format::Format;
-use ddq_gpu::{
-    Activation, Description, Device, Fusion, Profile, Recipe, Result, Sampling, Settings,
+use crate::cli::bad_input;
+use crate::cli::call::{Call, Given, Printed};
+use crate::cli::console::{self, Rows};
+use crate::cli::row_format::Format;
+use crate::ops::{Input, Table};
+use crate::{
+    Activation, Description, Design, Device, Fusion, Profile, Recipe, Result, Sampling, Settings,
     Simulation, SimulationKind, Split, parse,
 };
+use std::io::Write;
+use std::path::Path;
+use std::sync::Arc;
 
 /// One flag's values. Through the alias clap takes them as one value, which a later use of the
 /// flag replaces.
@@ -95,13 +100,56 @@ pub struct Common {
     /// Show no progress
     #[arg(long, short, global = true)]
     pub quiet: bool,
+    /// Where a program runs the command, and takes what it would print.
+    #[arg(skip)]
+    pub call: Option<Arc<Call>>,
 }
 
 impl Common {
     pub fn note(&self, line: impl std::fmt::Display) {
-        if !self.quiet {
-            console::say(line);
+        match &self.call {
+            Some(call) => call.outcome().notes.push(line.to_string()),
+            None if self.quiet => {}
+            None => console::say(line),
         }
+    }
+
+    pub fn warn(&self, warning: impl std::fmt::Display) {
+        match &self.call {
+            Some(call) => call.outcome().warnings.push(warning.to_string()),
+            None => console::say(format_args!("warning: {warning}")),
+        }
+    }
+
+    fn output(&self) -> Box<dyn Write> {
+        match &self.call {
+            Some(call) => Box::new(Printed(call.clone())),
+            None => Box::new(std::io::stdout()),
+        }
+    }
+
+    pub fn print(&self, text: &str) -> Result<()> {
+        console::print(self.output(), text)
+    }
+
+    /// Whether a second table may follow the rows. A file of CSV or JSON has room for one.
+    pub fn shows_details(&self) -> bool {
+        self.format == Format::Table || self.call.is_some()
+    }
+
+    pub fn given(&self) -> Option<&Given> {
+        self.call.as_ref().map(|call| &call.given)
+    }
+
+    pub fn design(&self, path: &Path) -> Result<Design> {
+        self.given().and_then(|given| given.design.clone()).map_or_else(|| Design::load(path), Ok)
+    }
+
+    /// The file, unless a `table` was given in its place.
+    pub fn input(&self, path: &Path, table: impl Fn(&Given) -> &Option<Arc<Table>>) -> Input {
+        self.given()
+            .and_then(|given| table(given).clone())
+            .map_or_else(|| path.into(), Input::Table)
     }
 
     /// Opens the device, and warns of each adapter that was passed over.
@@ -111,8 +159,9 @@ impl Common {
             Kernels::Hardware => Some(Profile::Hardware),
             Kernels::Software => Some(Profile::Software),
         };
-        let device = Device::open_with(&self.device, kernels)?;
-        device.passed_over().iter().for_each(console::warn);
+        let mut device = Device::open_with(&self.device, kernels)?;
+        self.call.iter().for_each(|call| device.stop_when(call.stop.clone()));
+        device.passed_over().iter().for_each(|warning| self.warn(warning));
         Ok(device)
     }
 
@@ -138,7 +187,7 @@ impl Common {
     }
 
     pub fn rows(&self, device: &Description, columns: &[&'static str]) -> Rows {
-        Rows::new(self.format, device, columns)
+        Rows::new(self.output(), self.format, device, columns)
     }
 
     pub fn one_prior(&self) -> Result<Option<f64>> {

@@ -1,7 +1,7 @@
 //! `ddq-gpu devices`.
 
-use crate::args::Common;
-use ddq_gpu::{Description, Device, ListedDevice, Result};
+use crate::cli::args::Common;
+use crate::{Description, Device, ListedDevice, Result};
 
 #[derive(serde::Serialize)]
 struct Listed {

@@ -1,10 +1,12 @@
 //! `ddq-gpu sweep`.
 
-use crate::args::{self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArgs, TrainingArgs};
-use crate::console;
-use crate::observer::{Layout, Screen};
-use ddq_gpu::ops::{Detector, Shard, Solve, Sweep, SweepReport};
-use ddq_gpu::{Method, Result, SensorNetwork};
+use crate::cli::args::{
+    self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArgs, TrainingArgs,
+};
+use crate::cli::console;
+use crate::cli::observer::{Layout, Screen};
+use crate::ops::{Detector, Shard, Solve, Sweep, SweepReport};
+use crate::{Method, Result, SensorNetwork};
 use std::path::PathBuf;
 
 /// Train, then give the error against the number of sensors and the SNR
@@ -63,7 +65,7 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     let mut sweep = Sweep::default();
     sweep.recording = args.source.recording(common, &[])?;
     sweep.network = args.source.network(common)?;
-    sweep.tables = args.source.tables()?;
+    sweep.tables = args.source.tables(common)?;
     sweep.models = args.source.models();
     sweep.fadings = args.source.fading.unwrap_or_default();
     sweep.snrs_db = args.source.snr.unwrap_or_default();
@@ -82,7 +84,8 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.out = args.out;
     sweep.shard = args.shard.unwrap_or_default();
     sweep.batch = args.batch.map(usize::from);
-    sweep.keep_rows = false;
+    // A caller may want the plots later.
+    sweep.keep_rows = common.call.is_some() && sweep.out.is_none();
     Ok(sweep)
 }
 
@@ -116,6 +119,9 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let report = sweep.run(&mut device, &mut screen)?;
     screen.finish_sweep(&report, device.description())?;
     note_files(common, &report, sweep.shard);
+    if let Some(call) = common.call.as_ref().filter(|_| sweep.keep_rows) {
+        call.outcome().sweep = Some((sweep, report.rows));
+    }
     Ok(())
 }
 

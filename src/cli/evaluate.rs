@@ -1,10 +1,10 @@
 //! `ddq-gpu evaluate`.
 
-use crate::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
-use crate::array::ArrayArgs;
-use crate::observer::Screen;
-use ddq_gpu::ops::Evaluate;
-use ddq_gpu::{Design, Quantizer, Result, SensorNetwork};
+use crate::cli::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
+use crate::cli::array::ArrayArgs;
+use crate::cli::observer::Screen;
+use crate::ops::Evaluate;
+use crate::{Quantizer, Result, SensorNetwork};
 use std::path::PathBuf;
 
 /// Give a saved design's error on any model or recording, its rule fixed by training
@@ -37,7 +37,7 @@ pub struct Args {
 }
 
 pub fn run(mut args: Args, common: &Common) -> Result<()> {
-    let mut evaluate = Evaluate::new(Design::load(&args.design)?);
+    let mut evaluate = Evaluate::new(common.design(&args.design)?);
     let is_array = evaluate.design.array_fusion().is_some();
     args.source.is_array = is_array;
     evaluate.quantizer = args.quantizer;
@@ -45,7 +45,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     evaluate.seed = common.one_seed()?;
     evaluate.recording = args.source.recording(common, evaluate.design.features())?;
     evaluate.network = args.source.network(common)?;
-    evaluate.tables = args.source.tables()?;
+    evaluate.tables = args.source.tables(common)?;
     evaluate.models = args.source.models();
     evaluate.fadings = args.source.fading.unwrap_or_default();
     evaluate.snrs_db = args.source.snr.unwrap_or_default();

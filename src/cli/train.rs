@@ -1,12 +1,12 @@
 //! `ddq-gpu train`.
 
-use crate::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
-use crate::array::ArrayArgs;
-use crate::bad_input;
-use crate::evaluate::design_columns;
-use crate::observer::Screen;
-use ddq_gpu::Result;
-use ddq_gpu::ops::{Train, TrainReport};
+use crate::Result;
+use crate::cli::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
+use crate::cli::array::ArrayArgs;
+use crate::cli::bad_input;
+use crate::cli::evaluate::design_columns;
+use crate::cli::observer::Screen;
+use crate::ops::{Train, TrainReport};
 use std::path::PathBuf;
 
 /// Train a quantizer and a detector, and save the design
@@ -25,8 +25,8 @@ pub struct Args {
     #[arg(long, value_parser = args::one_size, allow_hyphen_values = true)]
     k: Option<u32>,
     /// The design file to write
-    #[arg(long, value_name = "DESIGN")]
-    out: PathBuf,
+    #[arg(long, value_name = "DESIGN", required = true)]
+    out: Option<PathBuf>,
     /// A folder for plots of the quantizer, the detector and the ROC
     #[arg(long, value_name = "DIR")]
     plots: Option<PathBuf>,
@@ -57,7 +57,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
         args::single("--levels", &args.training.levels)?.unwrap_or(train.settings.levels);
     train.other_inputs = args.source.table_files();
     train.log10_target_error = args.goal.log10_target;
-    train.out = Some(args.out.clone());
+    train.out = args.out;
     train.plots = args.plots;
 
     let figures = design_columns(train.source.has_recordings(), train.settings.false_alarm_limit);
@@ -67,7 +67,8 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     let mut screen = Screen::new(common, layout);
     let report = train.run(&mut device, &mut screen)?;
     note_figures(common, &report);
-    common.note(format_args!("wrote {:?}", args.out));
+    train.out.iter().for_each(|out| common.note(format_args!("wrote {out:?}")));
+    common.call.iter().for_each(|call| call.outcome().design = Some(report.design.clone()));
     screen.finish(device.description())?;
     args.array.show_sensors(common, device.description(), &report.sensors)
 }

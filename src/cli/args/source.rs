@@ -1,10 +1,10 @@
 //! The flags that say where observations come from.
 
 use super::{Common, List, names, single};
-use crate::{bad_input, console};
+use crate::cli::bad_input;
+use crate::ops::{BadLines, ColumnRole, Columns, Decimal, Raw, Read, ReadNetwork};
+use crate::{DensityTable, Fading, Model, Recording, Result, SensorNetwork, Source, parse};
 use clap::builder::BoolishValueParser;
-use ddq_gpu::ops::{BadLines, ColumnRole, Columns, Decimal, Raw, Read, ReadNetwork};
-use ddq_gpu::{DensityTable, Fading, Model, Recording, Result, SensorNetwork, Source, parse};
 use std::path::{Path, PathBuf};
 
 // Set on each flag: `next_help_heading` would also claim the flags declared after these.
@@ -34,6 +34,10 @@ fn models(text: &str) -> Result<Vec<ModelName>> {
         Some(path) => Ok(ModelName::Table(path.into())),
         None => name.parse().map(ModelName::Named),
     })
+}
+
+fn given_densities(common: &Common) -> &[DensityTable] {
+    common.given().map_or(&[], |given| &given.densities)
 }
 
 #[derive(clap::Args)]
@@ -151,12 +155,12 @@ impl SourceArgs {
     }
 
     /// Reads those that are.
-    pub fn tables(&self) -> Result<Vec<DensityTable>> {
+    pub fn tables(&self, common: &Common) -> Result<Vec<DensityTable>> {
         let tables = self.model.iter().flatten().filter_map(|name| match name {
             ModelName::Named(_) => None,
             ModelName::Table(path) => Some(DensityTable::read(path)),
         });
-        tables.collect()
+        tables.chain(given_densities(common).iter().cloned().map(Ok)).collect()
     }
 
     /// Reads the table of kinds, if one was given, and says what it held.
@@ -171,7 +175,7 @@ impl SourceArgs {
             network.kinds().len(),
             network.sensors()
         ));
-        report.warnings.iter().for_each(console::warn);
+        report.warnings.iter().for_each(|warning| common.warn(warning));
         Ok(Some(network))
     }
 
@@ -194,13 +198,18 @@ impl SourceArgs {
                 |shift_db| network.shifted(shift_db),
             );
         }
-        match single("--model", &self.model)? {
-            Some(ModelName::Named(model)) => Source::faded(model, fading, snr_db.unwrap_or(0.0)),
-            Some(ModelName::Table(_)) if snr_db.is_some() || fading != Fading::None => {
-                Err(bad_input("a table has no SNR and cannot fade; leave out --snr and --fading"))
+        let model = single("--model", &self.model)?;
+        if let Some(table) = self.tables(common)?.pop() {
+            if snr_db.is_some() || fading != Fading::None {
+                return Err(bad_input(
+                    "a table has no SNR and cannot fade; leave out --snr and --fading",
+                ));
             }
-            Some(ModelName::Table(path)) => DensityTable::read(path).map(Source::table),
-            None => match self.recording(common, &[])? {
+            return Ok(Source::table(table));
+        }
+        match model {
+            Some(ModelName::Named(model)) => Source::faded(model, fading, snr_db.unwrap_or(0.0)),
+            _ => match self.recording(common, &[])? {
                 Some(_) if fading != Fading::None => {
                     Err(bad_input("a recording cannot fade; leave out --fading"))
                 }
@@ -212,7 +221,7 @@ impl SourceArgs {
 
     /// Reads the files, if any were given, and says what they held. `expected` are a design's features.
     pub fn recording(&self, common: &Common, expected: &[String]) -> Result<Option<Recording>> {
-        let Some(mut read) = self.request()? else { return Ok(None) };
+        let Some(mut read) = self.request(common)? else { return Ok(None) };
         read.positive = self.positive.clone().unwrap_or_default();
         read.columns = self.columns.columns();
         if self.is_array {
@@ -226,13 +235,16 @@ impl SourceArgs {
         let names =
             Vec::from_iter(recording.columns().iter().map(|name| format!("{name:?}"))).join(", ");
         common.note(format_args!("read {h0} rows of H0 and {h1} of H1; {role}: {names}"));
-        report.warnings.iter().for_each(console::warn);
+        report.warnings.iter().for_each(|warning| common.warn(warning));
         Ok(Some(recording))
     }
 
-    fn request(&self) -> Result<Option<Read>> {
+    fn request(&self, common: &Common) -> Result<Option<Read>> {
         if let Some((h0, h1)) = self.h0.as_ref().zip(self.h1.as_ref()) {
-            return Ok(Some(Read::pair(h0, h1)));
+            return Ok(Some(Read::pair(
+                common.input(h0, |given| &given.classes[0]),
+                common.input(h1, |given| &given.classes[1]),
+            )));
         }
         let Some(file) = &self.file else { return Ok(None) };
         let label = self.label.as_ref().ok_or_else(|| {
@@ -240,6 +252,6 @@ impl SourceArgs {
                 "say which column of {file:?} holds the class with --label, or give one file for each class with --h0 and --h1"
             ))
         })?;
-        Ok(Some(Read::labelled(file, label)))
+        Ok(Some(Read::labelled(common.input(file, |given| &given.table), label)))
     }
 }

@@ -1,10 +1,9 @@
 //! `ddq-gpu fuse`.
 
-use crate::args::{Common, GoalArgs, List, Sizes};
-use crate::row_format::Format;
-use crate::{bad_input, console};
-use ddq_gpu::ops::{Fuse, KnownKind, ReadNetwork};
-use ddq_gpu::{Result, parse};
+use crate::cli::args::{Common, GoalArgs, List, Sizes};
+use crate::cli::bad_input;
+use crate::ops::{Fuse, KnownKind, ReadNetwork};
+use crate::{Result, parse};
 use std::path::PathBuf;
 
 /// A table shows the kinds below the network, up to this many.
@@ -42,10 +41,10 @@ pub struct Args {
     goal: GoalArgs,
 }
 
-fn sensors(args: &Args) -> Result<Fuse> {
+fn sensors(args: &Args, common: &Common) -> Result<Fuse> {
     if let Some(file) = &args.network {
         let report = ReadNetwork::new(file).rates()?;
-        report.warnings.iter().for_each(console::warn);
+        report.warnings.iter().for_each(|warning| common.warn(warning));
         return Ok(Fuse::of_kinds(report.content));
     }
     let [gamma0, gamma1] =
@@ -76,7 +75,7 @@ fn sensors(args: &Args) -> Result<Fuse> {
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     common.one_seed()?;
-    let mut fuse = sensors(&args)?;
+    let mut fuse = sensors(&args, common)?;
     fuse.k = args.sizes.given();
     fuse.thresholds = args.threshold.unwrap_or_default();
     fuse.prior = common.one_prior()?.unwrap_or(fuse.prior);
@@ -86,19 +85,19 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     fuse.plots = args.plots;
     let mut device = common.open()?;
     let report = fuse.run(&mut device)?;
-    report.warnings.iter().for_each(console::warn);
+    report.warnings.iter().for_each(|warning| common.warn(warning));
     let mut columns = vec!["k", "threshold", "log10_pe", "log10_pfa", "log10_pmiss", "k_needed"];
     columns.extend((fuse.false_alarm_limits.len() > 1).then_some("pfa_limit"));
     if !args.kinds {
         common.rows(device.description(), &columns).print(&report.rows)?;
-        if common.format != Format::Table || report.kinds.is_empty() {
+        if !common.shows_details() || report.kinds.is_empty() {
             return Ok(());
         }
-        if report.kinds.len() > SHOWN_KINDS {
+        if report.kinds.len() > SHOWN_KINDS && common.call.is_none() {
             common.note("--kinds shows each kind's weight");
             return Ok(());
         }
-        console::print("\n")?;
+        common.print("\n")?;
     }
     let without =
         if fuse.false_alarm_limits.is_empty() { "log10_pe_without" } else { "log10_pmiss_without" };

@@ -1,7 +1,7 @@
 //! Rows as a table, CSV or JSON, written as they come.
 
-use ddq_gpu::Description;
-use ddq_gpu::internal::{aligned, drop_empty_columns, number, probability, widths};
+use crate::Description;
+use crate::report::text::{aligned, drop_empty_columns, number, probability, widths};
 use serde::Serialize;
 use serde_json::Value;
 use std::io::{self, Write};

@@ -1,0 +1,15 @@
+//! Lets another thread end an engine's work.
+
+use crate::error::{Cause, Result};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+#[derive(Clone, Default)]
+pub struct Stop(pub Arc<AtomicBool>);
+
+impl Stop {
+    /// Fails with [`ErrorKind::Cancelled`](crate::ErrorKind::Cancelled) once the flag is set.
+    pub fn check(&self) -> Result<()> {
+        if self.0.load(Ordering::Relaxed) { Err(Cause::Cancelled.into_error()) } else { Ok(()) }
+    }
+}

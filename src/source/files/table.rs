@@ -1,0 +1,163 @@
+//! Columns that a program holds in memory, read as those of a file are.
+
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use super::columns::{self, Column, ColumnKind};
+use super::labels::Labels;
+use super::number::{Decimal, Numbers};
+use super::quoting::quote;
+use super::{FileRows, Selection, limits};
+use crate::error::{Result, require};
+
+/// Where rows come from. Any path converts into one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Input {
+    /// A file, or standard input for `-`.
+    File(PathBuf),
+    /// Columns in memory.
+    Table(Arc<Table>),
+}
+
+impl<P: Into<PathBuf>> From<P> for Input {
+    fn from(path: P) -> Self {
+        Self::File(path.into())
+    }
+}
+
+impl Input {
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Self::File(path) = self { Some(path) } else { None }
+    }
+}
+
+/// Columns of equal length, to be chosen from as those of a file are.
+///
+/// ```
+/// use ddq_gpu::ops::{Input, Read, Table};
+///
+/// let mut table = Table::new("bench", 3);
+/// table.add_numbers("level", vec![0.5, 2.0, 1.5])?;
+/// table.add_words("state", vec!["idle".into(), "busy".into()], vec![0, 1, 1])?;
+/// let mut read = Read::labelled(Input::Table(table.into()), "state");
+/// read.positive = vec!["busy".into()];
+/// assert_eq!(read.run()?.recording.rows(), [1, 2]);
+/// # Ok::<(), ddq_gpu::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq)]
+pub struct Table {
+    pub(super) name: String,
+    rows: usize,
+    columns: Vec<(String, Cells)>,
+}
+
+#[derive(Clone, Debug, PartialEq)]
+enum Cells {
+    Numbers(Vec<f64>),
+    Words { words: Vec<String>, codes: Vec<u32> },
+}
+
+impl Table {
+    /// Messages call it by `name`.
+    pub fn new(name: &str, rows: usize) -> Self {
+        Self { name: name.into(), rows, columns: Vec::new() }
+    }
+
+    /// Adds a column in which NaN is a missing cell. Its name may be empty.
+    pub fn add_numbers(&mut self, name: &str, values: Vec<f64>) -> Result<()> {
+        self.add(name, values.len(), Cells::Numbers(values))
+    }
+
+    /// Adds a column that can serve only as labels. A code is an index into `words`, and any other
+    /// is a missing cell.
+    pub fn add_words(&mut self, name: &str, words: Vec<String>, codes: Vec<u32>) -> Result<()> {
+        self.add(name, codes.len(), Cells::Words { words, codes })
+    }
+
+    fn add(&mut self, name: &str, length: usize, cells: Cells) -> Result<()> {
+        let name = match name.trim() {
+            "" => columns::placeholder(self.columns.len()),
+            name => name.replace(char::is_control, " "),
+        };
+        require!(
+            length == self.rows,
+            "{} has {length} values for the {} rows of {}; give one for each row",
+            quote(&name),
+            self.rows,
+            self.name
+        );
+        self.columns.push((name, cells));
+        Ok(())
+    }
+
+    pub(super) fn read(&self, selection: &Selection) -> Result<FileRows> {
+        require!(
+            self.rows > 0 && !self.columns.is_empty(),
+            "is empty; give one observation in each row"
+        );
+        let columns = self.columns.iter().map(|(name, cells)| Column {
+            name: name.clone(),
+            kind: match cells {
+                Cells::Numbers(values) if values.iter().any(|value| value.is_finite()) => {
+                    ColumnKind::Numeric
+                }
+                // A design's readings may all be missing in one part of a long table.
+                Cells::Numbers(_) if selection.keeps_bad_lines => ColumnKind::Numeric,
+                Cells::Numbers(_) => ColumnKind::Empty,
+                Cells::Words { .. } => ColumnKind::Text,
+            },
+        });
+        let is_wide = self.columns.len() > self.rows;
+        let hint = if is_wide { ", or transpose it if each column is an observation" } else { "" };
+        let mut choice = columns::choose(&Vec::from_iter(columns), selection, hint)?;
+        let width = choice.features.len();
+        limits::check(self.rows as u64, width)?;
+        let mut values = limits::reserve(self.rows * width)?;
+        values.resize(self.rows * width, f64::NAN);
+        for (slot, &column) in choice.features.iter().enumerate() {
+            let (name, cells) = &self.columns[column];
+            let Cells::Numbers(numbers) = cells else {
+                return Err(crate::Error::input(format!(
+                    "{} does not hold numbers; convert it, or leave it out",
+                    quote(name)
+                )));
+            };
+            for (value, &number) in values[slot..].iter_mut().step_by(width).zip(numbers) {
+                *value = if number.is_finite() { number } else { f64::NAN };
+            }
+        }
+        let classes = match choice.label {
+            Some(column) => self.classes(column, selection, &mut choice.notes)?,
+            None => Vec::new(),
+        };
+        Ok(FileRows {
+            names: choice.names,
+            values,
+            classes,
+            notes: choice.notes,
+            is_default: choice.by_default,
+        })
+    }
+
+    fn classes(
+        &self,
+        column: usize,
+        selection: &Selection,
+        notes: &mut Vec<String>,
+    ) -> Result<Vec<Option<bool>>> {
+        let (name, cells) = &self.columns[column];
+        let mut labels = Labels::new(&selection.positive);
+        let mut numbers = Numbers::new(Decimal::Point, false);
+        let classes = match cells {
+            Cells::Numbers(values) => values.iter().map(|&value| labels.of_number(value)).collect(),
+            Cells::Words { words, codes } => {
+                let class =
+                    |&code: &u32| labels.of_text(words.get(code as usize)?.trim(), &mut numbers);
+                codes.iter().map(class).collect()
+            }
+        };
+        labels.finish(name, notes)?;
+        Ok(classes)
+    }
+}
