@@ -35,12 +35,23 @@ python_environment() {
     "$venv/bin/pip" install --quiet --disable-pip-version-check --requirement "$2" >&2
 }
 
-# Runs a cargo command on the release build, whose dependencies the main job has compiled already.
-# This crate alone is compiled again, with its assertions and overflow checks on.
+# These keep the release build's dependencies, which the main job has compiled already. This crate alone
+# is compiled again, with its assertions and overflow checks on.
+checked=()
+for setting in debug-assertions=true overflow-checks=true opt-level=2; do
+    checked+=(--config "profile.release.package.ddq-gpu.$setting")
+done
+
+# Runs a cargo command on that build.
 cargo_checked() {
-    local ours=profile.release.package.ddq-gpu
-    cargo --config "$ours.debug-assertions=true" --config "$ours.overflow-checks=true" \
-        --config "$ours.opt-level=2" "$1" --release --locked "${@:2}"
+    cargo "${checked[@]}" "$1" --release --locked "${@:2}"
+}
+
+# Installs the Python package from that build, beside what its tests need, and sets `venv`.
+install_module() {
+    python_environment checks python/requirements.txt
+    PATH=$venv/bin:$PATH MATURIN_PEP517_ARGS=${checked[*]} "$venv/bin/pip" install --quiet \
+        --disable-pip-version-check --no-build-isolation --no-deps --force-reinstall . >&2
 }
 
 # Sets DDQ_GPU to a release build, unless it names a binary already.

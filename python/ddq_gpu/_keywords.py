@@ -1,0 +1,90 @@
+"""Turns keywords into a command's flags, and the flags in its messages back into keywords."""
+
+import difflib
+import functools
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import _native
+
+# These choose what the command prints, and a result holds it all.
+PRINTING = ("format", "kinds", "each_sensor")
+COMMANDS = ("sweep", "train", "evaluate", "apply", "fuse", "export")
+# Text in quotes is the user's own. Elsewhere: a flag, with any placeholder or next word.
+FLAG = re.compile(r'"(?:[^"\\]|\\.)*"|(?<![\w-])--([a-z][a-z0-9-]*)(?: <[^>]*>| ([a-z0-9]+)\b)?')
+
+
+@dataclass(frozen=True)
+class Flag:
+    """One flag of a command."""
+
+    name: str
+    takes_a_value: bool
+    choices: list[str]
+
+
+@functools.cache
+def flags(command: str) -> dict[str, Flag]:
+    """Returns a command's flags, by keyword."""
+    found = {own[0].replace("-", "_"): Flag(*own) for own in _native.flags(command)}
+    return {keyword: flag for keyword, flag in found.items() if keyword not in PRINTING}
+
+
+def _text(keyword: str, value: object) -> str:
+    if isinstance(value, str | os.PathLike):
+        return os.fsdecode(value)
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, int | float | str):
+        return str(value)
+    if isinstance(value, Iterable) and not isinstance(value, Mapping | bytes):
+        texts = [_text(keyword, item) for item in value]
+        if not texts:
+            raise ValueError(f"{keyword} is empty; give at least one value, or leave it out")
+        return ",".join(texts)
+    raise TypeError(f"{keyword} is a {type(value).__name__}; give a number, text or a list")
+
+
+def check_known(command: str, keywords: Iterable[str]) -> None:
+    """Refuses a keyword that the command does not take."""
+    for keyword in keywords:
+        if keyword not in flags(command):
+            near = difflib.get_close_matches(keyword, flags(command), n=1)
+            advice = f"did you mean {near[0]!r}?" if near else f"use {', '.join(flags(command))}"
+            raise TypeError(f"{command}() got an unexpected keyword argument {keyword!r}; {advice}")
+
+
+def arguments(command: str, options: Mapping[str, object]) -> list[str]:
+    """Returns the flags for these keywords. One that is None is left out."""
+    words = []
+    for keyword, value in options.items():
+        flag = flags(command)[keyword]
+        if flag.takes_a_value and value is not None:
+            words.append(f"--{flag.name}={_text(keyword, value)}")
+        elif value:
+            words.append(f"--{flag.name}")
+    return words
+
+
+def _as_keyword(match: re.Match[str]) -> str:
+    name, word = match.groups()
+    if name is None:
+        return match[0]
+    keyword = name.replace("-", "_")
+    choices = [own for c in COMMANDS if keyword in flags(c) for own in flags(c)[keyword].choices]
+    if word in choices or (keyword, word) in (("device", "cpu"), ("delimiter", "comma")):
+        return f"{keyword}={word!r}"
+    return f"{keyword} {word}" if word else keyword
+
+
+def in_keywords(message: str) -> str:
+    """Rewrites a message of the command for a reader of Python.
+
+    >>> in_keywords('"a --k.csv" is bad; lower --k-max, or use --fusion auto')
+    '"a --k.csv" is bad; lower k_max, or use fusion=\\'auto\\''
+    """
+    return FLAG.sub(_as_keyword, message).replace("the same command", "the same call")

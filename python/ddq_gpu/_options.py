@@ -1,0 +1,122 @@
+"""The types of each command's keywords. `docs/commands.md` says what they mean."""
+
+from collections.abc import Iterable
+from os import PathLike
+from typing import Any, Literal, TypeAlias, TypedDict
+
+Path: TypeAlias = str | PathLike[str]
+# A path, or anything that NumPy or pandas holds. Their own types would make those a requirement.
+Data: TypeAlias = Any
+# One value, several, or the command's own text, such as "-10:1:10".
+Numbers: TypeAlias = float | Iterable[float] | str
+Names: TypeAlias = str | int | Iterable[str | int]
+
+
+class Common(TypedDict, total=False):
+    device: str | int
+    kernels: Literal["auto", "hardware", "software"]
+    seed: Numbers
+    prior: Numbers
+    quiet: bool
+
+
+class Columns(Common, total=False):
+    features: Names
+    sensors: Names | bool
+    delimiter: str
+    decimal: Literal["point", "comma"]
+    header: bool
+    encoding: str
+    skip_lines: int
+    bad_lines: Literal["auto", "skip", "error"]
+    sheet: Names
+    raw: Literal["f32", "f64", "i16"]
+    variable: Names
+    transpose: bool
+
+
+class Source(Columns, total=False):
+    model: Any
+    fading: Names
+    snr: Numbers
+    network: Data
+    label: str | int
+    positive: Any
+    h0: Data
+    h1: Data
+
+
+class Goal(TypedDict, total=False):
+    pfa: Numbers | None
+    flip: float
+    target_error: float | str | None
+
+
+class Sizes(TypedDict, total=False):
+    k: Numbers
+    k_max: int
+
+
+class Training(TypedDict, total=False):
+    levels: Numbers
+    fusion: Literal["count", "weighted", "neural", "auto"]
+    recipe: Literal["default", "paper"]
+    hidden: Numbers
+    activation: Literal["relu", "tanh"]
+    samples: int
+    sampling: Literal["stratified", "iid"]
+    holdout: float
+    split: Literal["random", "contiguous", "alternate"]
+
+
+class Simulation(TypedDict, total=False):
+    mc: Literal["auto", "direct", "tilted", "off"]
+    trials: int
+    errors: int
+    precision: float
+
+
+class Sweep(Source, Goal, Sizes, Training, Simulation, total=False):
+    k_train: int
+    methods: Names
+    solve: Literal["k", "snr"]
+    detector: Literal["map", "neural"]
+    out: Path
+    shard: str
+    grid: Path
+    dry_run: bool
+    batch: int
+
+
+class Train(Source, Goal, Training, total=False):
+    k: int
+    out: Path
+    plots: Path | bool
+
+
+class Evaluate(Source, Goal, Sizes, Simulation, total=False):
+    quantizer: Literal["tuned", "learned"]
+    plots: Path | bool
+
+
+class Apply(Columns, total=False):
+    quantizer: Literal["tuned", "learned"]
+    kind: int
+
+
+class Fuse(Common, Goal, Sizes, total=False):
+    gamma0: Numbers
+    gamma1: Numbers
+    network: Data
+    threshold: Numbers
+    plots: Path | bool
+
+
+class Export(Common, total=False):
+    quantizer: Literal["tuned", "learned"]
+    prefix: str
+    double: bool
+
+
+class Paper(Common, Sizes, total=False):
+    pass

@@ -1,0 +1,151 @@
+"""What a command gives: rows, and plots."""
+
+import html
+import json
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import TYPE_CHECKING, Any, Self
+
+from . import _call, _native
+from ._keywords import in_keywords
+from ._request import Request
+
+if TYPE_CHECKING:
+    import pandas
+
+Row = dict[str, Any]
+SHOWN_ROWS = 20
+# A notebook shows those of these that are filled, unless the rows have none of the figures.
+LABELS = ("model", "snr_db", "k", "method", "fusion", "levels", "pfa_limit", "threshold")
+FIGURES = ("pe", "pe_lo", "pe_hi", "pfa", "pmiss")
+OTHERS = ("measured_pe", "k_needed", "k_needed_hi", "snr_needed_db")
+
+
+@dataclass(frozen=True, repr=False)
+class Figure:
+    """A plot, which a notebook shows."""
+
+    png: bytes
+    svg: str
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Writes it as SVG if the name ends so, and otherwise as PNG."""
+        is_svg = Path(path).suffix.lower() == ".svg"
+        Path(path).write_bytes(self.svg.encode() if is_svg else self.png)
+
+    def _repr_png_(self) -> bytes:
+        return self.png
+
+
+def _figures(folder: Path) -> dict[str, Figure]:
+    return {
+        path.stem: Figure(path.with_suffix(".png").read_bytes(), path.read_text("utf-8"))
+        for path in sorted(folder.glob("*.svg"))
+        if path.with_suffix(".png").is_file()
+    }
+
+
+def _cell(column: str, value: Any) -> str:
+    if isinstance(value, float) and column.startswith("log10_"):
+        exponent = math.floor(value)
+        return f"{10**value:.3g}" if value > -300 else f"{10 ** (value - exponent):.2f}e{exponent}"
+    return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _lines(rows: list[Row]) -> list[list[str]]:
+    """Returns a heading and the first rows, with probabilities in place of their logarithms."""
+    shown = rows[:SHOWN_ROWS]
+    columns = list(shown[0]) if shown else []
+    if "log10_pe" in columns:
+        columns = [*LABELS, *(f"log10_{name}" for name in FIGURES), *OTHERS]
+    columns = [name for name in columns if any(row.get(name) is not None for row in shown)]
+    cells = [[_cell(name, row[name]) for name in columns] for row in shown]
+    return [[name.removeprefix("log10_") for name in columns], *cells]
+
+
+@dataclass(repr=False)
+class Result:
+    """The rows that the command prints as CSV. An empty cell is None.
+
+    >>> import ddq_gpu
+    >>> result = ddq_gpu.fuse(gamma0=[0.1, 0.3], gamma1=[0.9, 0.6], device="cpu")
+    >>> [round(10 ** kind["log10_pe_without"], 2) for kind in result.details]
+    [0.35, 0.1]
+    """
+
+    rows: list[Row]
+    #: A row for each kind of sensor in `fuse`, or for each sensor of an array.
+    details: list[Row] = field(default_factory=list)
+    #: What it ran on.
+    device: Row = field(default_factory=dict)
+    #: What was read and chosen, as the command says on standard error.
+    notes: list[str] = field(default_factory=list)
+    _summary: str = ""
+    _plots: dict[str, Figure] = field(default_factory=dict)
+    _draw: Callable[[str], None] | None = field(default=None, compare=False)
+
+    @classmethod
+    def _of(cls, call: _native.Call, request: Request) -> Self:
+        _call.warn(call.warnings())
+        text = call.take_printed().decode().strip()
+        tables = []
+        while text:
+            table, end = json.JSONDecoder().raw_decode(text)
+            tables.append(table)
+            text = text[end:].lstrip()
+        result = cls(tables[0]["rows"], device=tables[0]["device"], _summary=call.summary())
+        result.details = tables[1]["rows"] if len(tables) > 1 else []
+        result.notes = [in_keywords(note) for note in call.notes()]
+        has_folder = request.command in ("sweep", "merge", "paper")
+        if folder := request.options.get("out" if has_folder else "plots"):
+            result._plots = _figures(Path(folder))
+        elif has_folder and "shard" not in request.options:
+            result._draw = call.draw
+        return result
+
+    @property
+    def plots(self) -> dict[str, Figure]:
+        """The plots by name. A sweep always has them; ask the others with `plots=True`."""
+        if self._draw:
+            with TemporaryDirectory() as folder:
+                self._draw(folder)
+                self._plots = _figures(Path(folder))
+            self._draw = None
+        return self._plots
+
+    def to_pandas(self, *, details: bool = False) -> "pandas.DataFrame":
+        """Returns the rows as a frame, or else the details. Empty cells are NaN."""
+        import pandas
+
+        frame = pandas.DataFrame(self.details if details else self.rows)
+        empty = [name for name in frame if frame[name].isna().all()]
+        return frame.astype(dict.fromkeys(empty, float))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "_plots": self.plots, "_draw": None}
+
+    def _more(self) -> str:
+        more = len(self.rows) - SHOWN_ROWS
+        return f"and {more} more rows" if more > 0 else ""
+
+    def __repr__(self) -> str:
+        if self._summary:
+            return self._summary.replace("CSV and JSON hold", ".rows holds").rstrip()
+        parts = []
+        for lines in map(_lines, filter(None, (self.rows, self.details))):
+            widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+            parts.append("\n".join("  ".join(map(str.rjust, line, widths)) for line in lines))
+        return "\n\n".join(filter(None, [*parts, self._more()])) or "no rows"
+
+    def _repr_html_(self) -> str:
+        from base64 import b64encode
+
+        parts = [f"<pre>{html.escape(repr(self))}</pre>"]
+        for name, figure in list(self.plots.items())[:4]:
+            source = f"data:image/png;base64,{b64encode(figure.png).decode()}"
+            parts.append(f'<img alt="{html.escape(name)}" src="{source}" style="max-width:100%">')
+        return "".join(parts)
