@@ -225,3 +225,17 @@ fn an_arrays_error_is_never_carried_to_another_network() {
     }
     assert!(!here.path("e.json").exists());
 }
+
+#[test]
+fn a_limit_on_a_few_bits_moves_the_cuts_and_still_detects() {
+    // Only `c` tells anything. At 10% of false alarms its best cut misses 41.4%, and at 5% 55.8%.
+    let here = shifted([0.0, 0.0, -0.75, 0.0], 8000, 5);
+    for flags in ["c --fusion weighted", "c --fusion neural", "a,c --fusion weighted --seed 2"] {
+        here.run(&format!(
+            "train train.csv --label event --sensors {flags} --pfa 0.1 --out d.json"
+        ));
+        let row = here.rows("evaluate d.json test.csv --label event").remove(0);
+        let [false_alarm, miss] = ["log10_pfa", "log10_pmiss"].map(|c| 10f64.powf(number(&row, c)));
+        assert!(false_alarm < 0.105 && miss < 0.558, "{flags}: {false_alarm} {miss}");
+    }
+}

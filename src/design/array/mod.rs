@@ -4,6 +4,7 @@
 mod choice;
 mod design;
 mod folds;
+mod ladder;
 mod learner;
 mod pooled;
 mod ranks;

@@ -3,10 +3,11 @@
 use super::choice::Validation;
 use super::design::ArrayDesign;
 use super::folds::{BLOCKS, FOLDS, block_of, fold_of};
+use super::ladder::Ladder;
 use super::learner::Plan;
 use super::rule::ArrayRule;
 use super::steps::SAMPLE_ROWS;
-use super::threshold::{self, Calibration};
+use super::threshold::Calibration;
 use super::{pooled, steps};
 use crate::design::count_design::Provenance;
 use crate::design::{Fusion, Recipe, Settings, Task};
@@ -80,7 +81,7 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
     let sample = training.rows.thinned(SAMPLE_ROWS);
     let mut rule = training.best_start(&candidates[0], &sample).clone();
     training.make_silence_neutral(&mut rule, candidates[0].fusion, &sample);
-    warnings.extend(training.keep_limit(&mut rule));
+    warnings.extend(training.keep_limit(&mut rule, &sample));
     let has_limit = settings.false_alarm_limit.is_some();
     let steps = steps::steps_for(training.rows.rows());
     let design = ArrayDesign {
@@ -195,7 +196,7 @@ impl<'a> Training<'a> {
         let by_fold = candidate.by_fold.iter().enumerate().map(|(fold, rule)| {
             let mut rule = rule.clone();
             self.make_silence_neutral(&mut rule, candidate.fusion, &sample);
-            self.keep_limit(&mut rule);
+            self.keep_limit(&mut rule, &sample);
             let unseen = self.rows.subset(|h, row| fold_of(row, counts[h]) == fold);
             self.scores(&rule, &unseen).map(Vec::into_iter)
         });
@@ -220,13 +221,11 @@ impl<'a> Training<'a> {
 
     /// By its cost on the training rows.
     fn best_start<'b>(&self, candidate: &'b Candidate, sample: &Recording) -> &'b ArrayRule {
-        let cost = |rule: &ArrayRule| {
-            let mut scores = self.scores(rule, sample);
-            if let Some(limit) = self.settings.false_alarm_limit {
-                let threshold = threshold::for_limit(&scores[0], limit).threshold;
-                scores[1].iter_mut().for_each(|score| *score -= threshold);
+        let cost = |rule: &ArrayRule| match self.settings.false_alarm_limit {
+            Some(limit) => {
+                Ladder::new(rule, limit, sample).aim(|rung| self.scores(rung, sample)).misses as f64
             }
-            self.costs(&scores).iter().sum::<f64>()
+            None => self.costs(&self.scores(rule, sample)).iter().sum(),
         };
         let costs = candidate.whole.iter().map(|rule| (rule, cost(rule)));
         costs.min_by(|a, b| a.1.total_cmp(&b.1)).expect("there is a start").0
@@ -244,12 +243,17 @@ impl<'a> Training<'a> {
         }
     }
 
-    /// Moves the threshold to where the reserved rows put it.
-    fn keep_limit(&self, rule: &mut ArrayRule) -> Option<Warning> {
+    /// Moves the threshold and the edges to where the reserved rows put them.
+    fn keep_limit(&self, rule: &mut ArrayRule, sample: &Recording) -> Option<Warning> {
         let limit = self.settings.false_alarm_limit?;
-        let [scores, _] = self.scores(rule, self.reserved.as_ref()?);
-        let limited = threshold::for_limit(&scores, limit);
-        rule.biases[0] -= limited.threshold;
-        (!limited.is_shown).then_some(Warning::LimitUnproven { rows: scores.len(), limit })
+        let reserved = self.reserved.as_ref()?;
+        let ladder = Ladder::new(rule, limit, sample);
+        let aim = ladder.aim(|rung| self.scores(rung, sample));
+        let (settled, is_shown) = ladder.settle(&aim, |rung| {
+            let [scores, _] = self.scores(rung, reserved);
+            scores
+        });
+        *rule = settled;
+        (!is_shown).then_some(Warning::LimitUnproven { rows: reserved.rows()[0], limit })
     }
 }
