@@ -146,8 +146,13 @@ impl Evaluator<'_> {
         [row.log10_pe_lo, row.log10_pe_hi] =
             counted.interval(goal.prior).map(|end| rounded(end.log10()));
 
-        let mut warnings =
-            Vec::from_iter((!counted.beats_guessing()).then_some(Warning::NoBetterThanGuessing));
+        // At an uneven prior, the best guess is always to decide the likelier hypothesis.
+        let loses_to_a_constant = goal.false_alarm_limit.is_none()
+            && counted.total(goal.prior) > goal.prior.min(1.0 - goal.prior);
+        let mut warnings = Vec::from_iter(
+            (loses_to_a_constant || !counted.beats_guessing())
+                .then_some(Warning::NoBetterThanGuessing),
+        );
         let false_alarm = counted.0[0].rate;
         if let Some(limit) = goal.false_alarm_limit.filter(|&limit| false_alarm > limit) {
             warnings.push(Warning::LimitExceeded {
