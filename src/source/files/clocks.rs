@@ -9,13 +9,16 @@ const UNIX_TIME_IN_2001: f64 = 1e9;
 /// Whether a column's name alone makes it suspect, whatever its values.
 pub fn is_clock_name(name: &str) -> bool {
     const NAMES: [&str; 8] = ["id", "index", "row", "time", "timestamp", "date", "epoch", "t"];
+    const WORDS: [&str; 6] = ["id", "time", "timestamp", "uptime", "millis", "micros"];
+    let mut words = name.split(|c: char| !c.is_alphanumeric());
     NAMES.iter().any(|known| name.eq_ignore_ascii_case(known))
+        || words.any(|word| WORDS.iter().any(|known| word.eq_ignore_ascii_case(known)))
 }
 
 /// Whether some word of a name could be that of a clock or a counter.
 pub fn may_name_a_clock(name: &str) -> bool {
     const WORDS: &str = "t ts n no nr num number id idx index row line x ms msec us ns sec secs second seconds \
-        minute minutes hour hours day month year millis micros epoch date tick ticks frame sample samples seq \
+        min minute minutes hr hour hours day doy week month yr year millis micros epoch date tick ticks frame sample samples seq \
         sequence counter packet scan record step elapsed utc";
     let name = name.to_lowercase();
     ["time", "clock", "stamp"].iter().any(|part| name.contains(part))
@@ -67,6 +70,12 @@ impl Moves {
             && least.zip(most).is_some_and(|(least, most)| 4 * most <= 5 * least)
     }
 
+    /// Equal steps, and far longer ones back, as the minutes of a short recording make.
+    fn only_wraps(&self) -> bool {
+        self.share_within(1.001) == 1.0
+            && self.back.iter().all(|&step| step >= 6.0 * self.usual_step())
+    }
+
     /// Whether each step back is a wrap or a restart, and not noise.
     fn only_restarts(&self) -> bool {
         3 * self.back.len() <= self.onward.len()
@@ -105,6 +114,8 @@ pub fn look_of(name: &str, column: impl Iterator<Item = f64>) -> Look {
     let [onward, back] = [moves.onward.len(), moves.back.len()];
     let is_time_of_day = values.iter().all(|&value| value >= UNIX_TIME_IN_2001);
     let is_named = may_name_a_clock(name);
+    // A single letter also names an axis, or a temperature.
+    let is_named_in_full = is_named && name.len() > 1;
     if onward == 0 {
         return by_name;
     }
@@ -123,14 +134,23 @@ pub fn look_of(name: &str, column: impl Iterator<Item = f64>) -> Look {
     let is_clock = is_ordered
         || is_shuffled
         || (onward >= 9 && moves.only_restarts())
-        || (onward >= 3 && back == 0 && moves.is_regular())
+        || (onward >= 3 && moves.only_wraps() && moves.is_regular())
         || (back == 0 && is_time_of_day)
         || (is_named
             && back == 0
             && values[0] < values[values.len() - 1]
-            && (onward >= 2 || name.len() > 1))
-        || (is_named && onward >= 9 && 5 * back <= onward);
+            && (onward >= 2 || is_named_in_full))
+        || (is_named_in_full && back > 0 && moves.only_wraps())
+        || (is_named_in_full && onward >= 9 && 5 * back <= onward);
     if is_clock { Look::Clock } else { by_name }
+}
+
+/// Whether a column goes both ways often, as no clock does.
+pub fn wanders(column: impl Iterator<Item = f64>) -> bool {
+    let values = Vec::from_iter(column.filter(|value| !value.is_nan()).take(MOST_VALUES));
+    let rises = values.windows(2).filter(|pair| pair[0] < pair[1]).count();
+    let falls = values.windows(2).filter(|pair| pair[0] > pair[1]).count();
+    rises.min(falls) >= 10.max(rises.max(falls) / 2)
 }
 
 /// Whether many values are all whole and all different.
@@ -171,6 +191,9 @@ mod tests {
             assert_eq!(look("a", clock), Look::Clock, "{index}");
         }
         assert_eq!(look("Hour", |row, _| f64::from(9 + row / 300)), Look::Clock);
+        assert_eq!(look("min", |row, _| f64::from((58 + row / 150) % 60)), Look::Clock);
+        assert_eq!(look("a", |row, _| f64::from((58 + row / 60) % 60)), Look::Clock);
+        assert_eq!(look("Time (s)", |row, _| f64::from(row * 173 % 401) / 7.0), Look::Doubtful);
         assert_eq!(look("id", |row, _| f64::from(row * 173 % 401)), Look::Clock);
     }
 

@@ -1,6 +1,6 @@
 //! Leaves clocks and constants out of the default features, once their values are known.
 
-use super::clocks::{Look, look_of};
+use super::clocks::{Look, look_of, wanders};
 use super::columns::is_placeholder;
 use super::quoting::{list, quote};
 use super::{FileRows, Selection};
@@ -9,6 +9,10 @@ use crate::error::{Result, require};
 impl FileRows {
     fn column(&self, index: usize) -> impl Iterator<Item = f64> + Clone {
         self.values.iter().skip(index).step_by(self.names.len()).copied()
+    }
+
+    fn first(&self, index: usize) -> Option<f64> {
+        self.column(index).find(|value| !value.is_nan())
     }
 
     fn is_constant(&self, index: usize) -> bool {
@@ -34,9 +38,8 @@ pub fn settle(files: &mut [FileRows], selection: &Selection) -> Result<()> {
         return Ok(());
     }
     // As many columns as a design has features stand in for them, whatever they hold.
-    if files[0].names.len() != selection.preferred.len() {
-        leave_out_clocks_and_constants(files);
-    }
+    let keeps_all = files[0].names.len() == selection.preferred.len();
+    leave_out_clocks_and_constants(files, keeps_all);
     let names = &files[0].names;
     require!(
         names.len() <= selection.max_features,
@@ -48,15 +51,25 @@ pub fn settle(files: &mut [FileRows], selection: &Selection) -> Result<()> {
     stand_in(&mut files[0], &selection.preferred)
 }
 
-fn leave_out_clocks_and_constants(files: &mut [FileRows]) {
+fn leave_out_clocks_and_constants(files: &mut [FileRows], keeps_all: bool) {
     let names = files[0].names.clone();
     let looks = Vec::from_iter((0..names.len()).map(|index| {
         let each = files.iter().map(|file| look_of(&names[index], file.column(index)));
-        each.fold(Look::Measured, Look::max)
+        let looks = Vec::from_iter(each);
+        // A reading that is noise in one class may climb steadily in the other.
+        let is_measured = (files.iter().zip(&looks))
+            .any(|(file, &look)| look != Look::Clock && wanders(file.column(index)));
+        let look = looks.into_iter().fold(Look::Measured, Look::max);
+        if is_measured { look.min(Look::Doubtful) } else { look }
     }));
     let mut reasons = Vec::from_iter((0..names.len()).map(|index| match looks[index] {
+        _ if keeps_all => None,
         Look::Clock => Some("a clock or a counter"),
-        _ => files.iter().all(|file| file.is_constant(index)).then_some("constant"),
+        _ if !files.iter().all(|file| file.is_constant(index)) => None,
+        _ if files.iter().all(|file| file.first(index) == files[0].first(index)) => {
+            Some("constant")
+        }
+        _ => Some("constant in each file, though the files differ"),
     }));
     // With nothing else to read, the user must have meant these.
     if reasons.iter().all(Option::is_some) {

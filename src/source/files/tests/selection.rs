@@ -1,3 +1,4 @@
+use super::super::{Dialect, Input, Selection, Table, read_pair};
 use super::{noted, refused, rows};
 
 const TABLE: &str = "when,Temp,CO2_ppm,state\n2020-01-01,20.5,400,ON\n2020-01-02,19,450,off\n";
@@ -118,4 +119,22 @@ fn other_labels_need_positive() {
     noted(&rows(&text, "--label y --positive fire"), "all count as H0");
     refused(labelled(&["-1", "1"]), "--label y", &["--positive"]);
     assert_eq!(rows(labelled(&["+", "-"]), "--label y --positive +").classes, [h1, h0]);
+}
+
+#[test]
+fn a_reading_that_climbs_only_during_the_event_is_no_clock() {
+    let inputs = [0.0, 1.0].map(|event| {
+        let noise = |row: u32| f64::from(row * row * 17 % 41);
+        let mut table = Table::new("bench", 100);
+        let heat = (0..100).map(|row| noise(row) + event * 50.0 * f64::from(row));
+        table.add_numbers("heat", heat.collect()).unwrap();
+        table.add_numbers("count", (0..100).map(f64::from).collect()).unwrap();
+        table.add_numbers("range", vec![event; 100]).unwrap();
+        Input::Table(table.into())
+    });
+    let selection = Selection { max_features: 8, ..Selection::default() };
+    let read = read_pair(inputs.each_ref(), &Dialect::default(), &selection).unwrap();
+    assert_eq!(read.names, ["heat"]);
+    noted(&read, "though the files differ");
+    noted(&rows("n\n1\n2\n3\n4\n", "--preferred level"), "but is used as a feature");
 }
