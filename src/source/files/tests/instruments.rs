@@ -131,3 +131,44 @@ fn a_few_bad_lines_are_skipped_counted_and_located() {
         &["--decimal comma"],
     );
 }
+
+#[test]
+fn statistics_settings_and_headers_are_never_rows() {
+    let stamped = table(|row, level| format!("10:00:{row:02},{level},7"));
+    gives_the_levels(&format!("Time,101,102\n{stamped}"), "101");
+    gives_the_levels(&format!("Time,level,gain\nMax,25,26\nMin,18,19\n{stamped}"), "level");
+    gives_the_levels(&format!("High alarm,90,80\nLow alarm,5,1\n{stamped}"), "column 2");
+    let named = table(|row, level| format!("{},{level}", if row == 9 { "Max" } else { "Ann" }));
+    for block in ["Sum,3\nAverage,1\n", "Min,-3\nMax,3\nStdDev,1\n"] {
+        let others = named.replace("Max", "Bo");
+        noted(&gives_the_levels(&format!("who,level\n{others}{block}"), "level"), "as a summary");
+        noted(&gives_the_levels(&format!("who,level\n{block}{others}"), "level"), "as a summary");
+    }
+    gives_the_levels(&format!("who,level\n{named}"), "level");
+    let segments = table(|row, level| {
+        format!("{row},{level}{}", if row == 20 { "\nSamples,1000" } else { "" })
+    });
+    assert_eq!(rows(format!("t,level\n{segments}"), "--features level").values.len(), 40);
+}
+
+#[test]
+fn a_loggers_banner_status_and_remarks_leave_its_rows_whole() {
+    let plain = table(|_, level| format!("{level},7"));
+    gives_the_levels(&format!("Starting...\n{plain}"), "column 1");
+    let with = |line: &str| {
+        let rows = table(|row, level| format!("{level},7{}", if row == 1 { line } else { "" }));
+        format!("level,gain\n{rows}")
+    };
+    noted(&gives_the_levels(&with("\nRead failed, retrying"), "level"), "1 bad line, line 4");
+    refused(with("\ngain,level"), "--bad-lines skip", &["line 4", "another order"]);
+    for (name, at) in [("Comment", 5), ("Serial", 0)] {
+        let rows = table(|row, level| format!("{level}{}", if row == at { ",7,x1" } else { ",7" }));
+        gives_the_levels(&format!("level,gain,{name}\n{rows}"), "level");
+    }
+    let counted = table(|row, level| format!("{} {level} 7", row + 1));
+    gives_the_levels(&format!("time gain\n{counted}"), "time");
+    let failed = table(|row, level| {
+        format!("{level},{}", if row < 12 { format!("{level}") } else { String::new() })
+    });
+    assert_eq!(rows(format!("a,b\n{failed}"), "").names, ["a", "b"]);
+}

@@ -7,7 +7,7 @@ use super::super::columns::{ColumnKind, matches};
 use super::super::number::{EitherMark, Value};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
-use super::names::{Naming, starts_with_row_names};
+use super::names::{Naming, is_time_stamp, starts_with_row_names};
 use super::preview::{Preview, weight};
 use super::records::{Record, SPACES};
 use crate::error::{Result, require};
@@ -18,6 +18,8 @@ pub struct Header {
     /// The line that holds them, which a logger that restarts prints again.
     pub text: Option<String>,
     pub has_row_names: bool,
+    /// The most cells that a row may have, where the last names are those of occasional remarks.
+    pub most_cells: usize,
     /// The line of the first row of data.
     pub first_line: u64,
     pub notes: Vec<String>,
@@ -29,6 +31,8 @@ struct Top<'a> {
     numeric: Vec<usize>,
     /// The names that the user asked for; a row that has one is the header.
     wanted: Vec<&'a String>,
+    /// Whether the rows start with dates or times as text.
+    is_stamped: bool,
 }
 
 /// What a record has in the numeric columns.
@@ -49,7 +53,10 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
         let settings = &records[at + 1..top.after_settings(at + 1)];
         let values =
             settings.iter().filter(|line| line.fits(preview.width) && top.census(line).numbers > 0);
-        values.count() < 2 || dialect.header == Some(true) || top.has_wanted_name(&records[at])
+        values.count() < 2
+            || dialect.header == Some(true)
+            || top.has_wanted_name(&records[at])
+            || top.heads_stamps(&records[at])
     });
     let mut start = match at {
         Some(at) => {
@@ -95,19 +102,22 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
         ));
     }
     let mut names = Vec::new();
+    let mut most_cells = preview.width;
     let header = at.map(|at| top.respaced(&records[at])).or(commented);
     if let Some(header) = &header {
         let around = at.map_or(0..0, |at| at.saturating_sub(1)..start);
         let beside = around.filter(|&index| Some(index) != at).map(|index| &records[index]);
         let rows = Vec::from_iter(preview.rows().filter(|row| row.line >= records[start].line));
-        names = Naming { header, beside: beside.collect(), rows, width: preview.width }
-            .names(&mut notes)?;
+        let first = &records[start];
+        let naming = Naming { header, beside: beside.collect(), first, rows, width: preview.width };
+        names = naming.names(&mut notes)?;
+        most_cells = naming.most_cells();
     }
     let has_row_names = preview.width > 1
         && names.first().is_some_and(|name| matches!(&name[..], "" | "Unnamed: 0"));
     names.resize(preview.width, String::new());
     let text = header.map(|header| header.text).filter(|text| text.contains(char::is_alphabetic));
-    Ok(Header { names, text, has_row_names, first_line: records[start].line, notes })
+    Ok(Header { names, text, has_row_names, most_cells, first_line: records[start].line, notes })
 }
 
 /// Whether a row holds nothing but units of measurement.
@@ -147,7 +157,9 @@ impl<'a> Top<'a> {
         let numeric = (0..preview.width).filter(is_numeric).collect();
         let wanted = selection.features.iter().chain(&selection.label).chain(&selection.preferred);
         let wanted = wanted.filter(|name| numbers.value(name.trim()) == Value::Text).collect();
-        Self { preview, numeric, wanted }
+        let last = preview.records.iter().rev().take(20);
+        let is_stamped = last.filter(|row| is_time_stamp(row.cell(0))).count() >= 15;
+        Self { preview, numeric, wanted, is_stamped }
     }
 
     fn census(&self, record: &Record) -> Census {
@@ -180,7 +192,10 @@ impl<'a> Top<'a> {
         let Census { numbers: count, words } = self.census(record);
         let is_sparse_row =
             count > 0 && words == 0 && !record.cell(0).starts_with(char::is_alphabetic);
-        record.fits(self.preview.width) && (count * 2 > self.numeric.len() || is_sparse_row)
+        let lacks_its_stamp = self.is_stamped && record.cell(0).starts_with(char::is_alphabetic);
+        record.fits(self.preview.width)
+            && !lacks_its_stamp
+            && (count * 2 > self.numeric.len() || is_sparse_row)
     }
 
     /// Whether a record is data with no word where a number belongs.
@@ -196,7 +211,9 @@ impl<'a> Top<'a> {
         let count = records.iter().position(|record| self.is_clean(record)).unwrap_or(0);
         // Where the rows themselves start with words, one that fits is a row.
         let is_setting = |record: &Record| {
-            let starts_oddly = self.numeric.first() == Some(&0) || !record.fits(self.preview.width);
+            let starts_oddly = self.numeric.first() == Some(&0)
+                || self.is_stamped
+                || !record.fits(self.preview.width);
             // So is one under a header that has numbers in most places.
             let is_row = !starts_oddly || (start > 0 && self.is_data(record));
             record.damage.is_some() || (!is_row && numbers.value(record.cell(0)) == Value::Text)
@@ -226,7 +243,13 @@ impl<'a> Top<'a> {
                 && record.fits(self.preview.width)
                 && self.census(record).words == self.numeric.len()
                 && (self.preview.width > 1 || self.has_wanted_name(record));
+            // Directly under a header and its first rows, words are a logger's status.
+            let is_status = strays >= 2
+                && height > 0
+                && self.could_be_names(&records[height - 1])
+                && record.line - records[height - 1].line == (index + 1).abs_diff(height) as u64;
             if is_header
+                && !is_status
                 && index > height
                 && !records[..index].iter().any(|other| self.has_wanted_name(other))
             {
@@ -239,15 +262,21 @@ impl<'a> Top<'a> {
         height
     }
 
+    /// Whether a record's first cell names the dates or times that the rows start with.
+    fn heads_stamps(&self, record: &Record) -> bool {
+        let name = record.cell(0).to_lowercase();
+        self.is_stamped && (name.starts_with("time") || name.starts_with("date"))
+    }
+
     /// Whether a record numbers its channels, as in `x-axis,1,2`.
     fn numbers_channels(&self, record: &Record) -> bool {
-        let channels =
-            record.cells().skip(1).take(self.preview.width - 1).map(|cell| cell.parse::<u8>().ok());
+        let channels = record.cells().skip(1).take(self.preview.width - 1);
+        let channels = channels.map(|cell| cell.parse::<usize>().ok());
         let channels = channels.collect::<Option<Vec<_>>>().unwrap_or_default();
-        self.numeric.first() == Some(&0)
-            && self.census(record).words == 1
-            && channels.last().is_some_and(|&last| usize::from(last) <= 3 + channels.len())
-            && channels.is_sorted_by(|a, b| a < b)
+        let Some(&last) = channels.last() else { return false };
+        let heads_numbers = self.numeric.first() == Some(&0) && self.census(record).words == 1;
+        channels.is_sorted_by(|a, b| a < b)
+            && (self.heads_stamps(record) || (heads_numbers && last <= 3 + channels.len()))
     }
 
     fn is_title(&self, record: &Record) -> bool {
@@ -268,6 +297,10 @@ impl<'a> Top<'a> {
                 || self.numbers_channels(&record);
         }
         // A line of the wrong length is a title, unless it is plainly a list.
+        let is_phrase = record.cell(0).contains(' ') || record.text.ends_with(['.', '!', ':']);
+        if record.len() == 1 && is_phrase && !record.is_quoted(0) {
+            return false;
+        }
         let mut numbers = EitherMark::new();
         let is_list = record.len() + 1 == width || (named > 1 && delimiter != SPACES);
         is_list

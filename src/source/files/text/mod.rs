@@ -9,6 +9,7 @@ mod lines;
 mod names;
 mod preview;
 mod records;
+mod summaries;
 mod tally;
 
 use std::fs::File;
@@ -25,6 +26,7 @@ use header::Header;
 pub use lines::{Lines, unmarked_utf16};
 use preview::Preview;
 use records::{Record, RecordReader};
+use summaries::Summaries;
 use tally::Tally;
 
 pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
@@ -73,7 +75,11 @@ pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec
 enum Fault {
     Width,
     Header,
-    Word { column: usize },
+    /// A word stands in place of the clock, so the numbers beside it are settings.
+    Setting,
+    Word {
+        column: usize,
+    },
 }
 
 struct Table<'a> {
@@ -84,6 +90,7 @@ struct Table<'a> {
     header: Header,
     /// `None` if neither a flag nor a cell tells.
     decimal: Option<Decimal>,
+    starts_with_a_clock: bool,
 }
 
 impl<'a> Table<'a> {
@@ -91,7 +98,9 @@ impl<'a> Table<'a> {
         let preview = Preview::detect(file, dialect, selection)?;
         let header = header::find(&preview, dialect, selection)?;
         let decimal = dialect.decimal.or_else(|| preview.decimal(header.first_line));
-        Ok(Self { file, dialect, selection, preview, header, decimal })
+        let rows = Vec::from_iter(preview.rows().filter(|row| row.line >= header.first_line));
+        let starts_with_a_clock = names::is_clock(&rows, 0);
+        Ok(Self { file, dialect, selection, preview, header, decimal, starts_with_a_clock })
     }
 
     fn previewed_rows(&self) -> impl Iterator<Item = &Record> {
@@ -117,7 +126,11 @@ impl<'a> Table<'a> {
     fn choose(&self, tallies: &[Tally]) -> Result<Choice> {
         let columns = tallies.iter().enumerate().map(|(index, tally)| {
             let is_row_names = index == 0 && self.header.has_row_names;
-            let kind = if is_row_names { ColumnKind::RowNames } else { tally.kind() };
+            let kind = if is_row_names {
+                ColumnKind::RowNames
+            } else {
+                tally.kind_under(&self.header.names[index])
+            };
             Column { name: self.name(index), kind }
         });
         columns::choose(&columns.collect::<Vec<_>>(), self.selection, "").map_err(|error| {
@@ -171,6 +184,7 @@ impl<'a> Table<'a> {
         let mut skipped = Skipped::new(self.dialect.bad_lines);
         let mut rows = 0;
         let mut noted_line = None;
+        let mut summaries = Summaries::new(self.previewed_rows(), self.header.first_line);
         let width = choice.features.len();
         let mut more = records.read(&mut next)?;
         while more {
@@ -180,17 +194,13 @@ impl<'a> Table<'a> {
             }
             comment_among_rows = records.last_comment;
             more = records.read(&mut next)?;
-            if !more && choice.label != Some(0) && self.is_summary(&row) {
-                notes.push(format!(
-                    "skipped the last row, {} on line {}, as a summary; rename it if it is data",
-                    quote(row.cell(0)),
-                    row.line
-                ));
-                break;
+            if choice.label != Some(0) && summaries.skips(&row, more.then_some(&next)) {
+                continue;
             }
             rows += 1;
             let start = values.len();
             if let Some(fault) = self.parse(&row, &choice.features, &mut numbers, &mut values) {
+                self.check_order(&row)?;
                 if self.casts_doubt(&row, fault) {
                     return Err(self.explain(&row, fault));
                 }
@@ -214,6 +224,7 @@ impl<'a> Table<'a> {
         }
         values.shrink_to_fit();
 
+        notes.extend(summaries.note());
         notes.extend(skipped.finish(rows)?);
         notes.extend(noted_line.map(|line| {
             format!("passed over notes to the right of the table, from line {line} on")
@@ -238,17 +249,6 @@ impl<'a> Table<'a> {
         Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.by_default })
     }
 
-    /// Whether a row is a spreadsheet's totals, by a first cell unlike those above it.
-    fn is_summary(&self, row: &Record) -> bool {
-        const WORDS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
-        let starts_so = |row: &Record| {
-            WORDS.iter().any(|word| row.cell(0).trim_end_matches(':').eq_ignore_ascii_case(word))
-        };
-        starts_so(row)
-            && row.line > self.header.first_line
-            && !self.previewed_rows().any(|other| other.line < row.line && starts_so(other))
-    }
-
     /// Files with semicolons often come from places where 1.234 is more than a thousand.
     fn guessed_decimal(&self, choice: &Choice) -> Option<String> {
         if self.decimal.is_some() || self.preview.delimiter != b';' {
@@ -270,7 +270,7 @@ impl<'a> Table<'a> {
         numbers: &mut Numbers,
         values: &mut Vec<f64>,
     ) -> Option<Fault> {
-        if !row.fits(self.preview.width) {
+        if !self.fits(row) {
             return Some(Fault::Width);
         }
         if Some(&row.text) == self.header.text.as_ref() {
@@ -283,7 +283,33 @@ impl<'a> Table<'a> {
                 Value::Text => return Some(Fault::Word { column }),
             });
         }
-        None
+        let first = row.cell(0);
+        let is_setting = self.starts_with_a_clock
+            && first.starts_with(char::is_alphabetic)
+            && numbers.value(first) == Value::Text;
+        is_setting.then_some(Fault::Setting)
+    }
+
+    fn fits(&self, row: &Record) -> bool {
+        row.fits(self.preview.width)
+            || (self.preview.width..=self.header.most_cells).contains(&row.len())
+    }
+
+    /// Refuses a bad line that has the header's names in other places, as the rows under it may too.
+    fn check_order(&self, row: &Record) -> Result<()> {
+        let names = &self.header.names;
+        // Comparing every pair of names would be slow in a very wide table.
+        let cells = row.cells().enumerate().take(64).filter(|(_, cell)| !cell.is_empty());
+        let known = cells.filter(|(_, cell)| names.iter().take(64).any(|name| name == cell));
+        let is_moved =
+            |(place, cell): (usize, &str)| names.get(place).is_none_or(|own| own != cell);
+        require!(
+            known.clone().count() < 2 || !known.clone().any(is_moved),
+            "line {} is a header with the columns in another order: {}; split the file there",
+            row.line,
+            quote(&row.text)
+        );
+        Ok(())
     }
 
     fn explain(&self, row: &Record, fault: Fault) -> Error {
@@ -293,6 +319,11 @@ impl<'a> Table<'a> {
                 row.line
             )),
             Fault::Word { column } => self.not_a_number(row, column),
+            Fault::Setting => Error::input(format!(
+                "line {} starts with {} where the rows have a clock; remove it",
+                row.line,
+                quote(row.cell(0))
+            )),
             _ => self.check_width(row).err().unwrap_or_else(|| {
                 Error::input(format!("line {} repeats the header; remove it", row.line))
             }),
@@ -313,7 +344,7 @@ impl<'a> Table<'a> {
             return Err(Error::input(format!("line {} {damage}", row.line)));
         }
         require!(
-            row.fits(self.preview.width),
+            self.fits(row),
             "line {} has {} cells where the table has {}: {}; \
              correct the line, or check --delimiter{}",
             row.line,

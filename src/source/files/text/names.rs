@@ -12,6 +12,9 @@ pub struct Naming<'a> {
     pub header: &'a Record,
     /// The lines just above it, and between it and the rows.
     pub beside: Vec<&'a Record>,
+    /// The first row, whatever its length.
+    pub first: &'a Record,
+    /// Those that have the table's width.
     pub rows: Vec<&'a Record>,
     pub width: usize,
 }
@@ -23,6 +26,21 @@ pub fn starts_with_row_names(rows: &[&Record]) -> bool {
     rows.iter().all(|row| seen.insert(row.cell(0)))
         && (counts(rows).is_some_and(|counts| counts.is_sorted())
             || rows.iter().all(|row| row.is_quoted(0) || !numbers.is_number(row.cell(0))))
+}
+
+/// Whether a cell is a date or a time, as text.
+pub fn is_time_stamp(cell: &str) -> bool {
+    cell.starts_with(|c: char| c.is_ascii_digit()) && cell.matches([':', '-', '/']).count() > 1
+}
+
+/// Whether the column holds times, as numbers or as text.
+pub fn is_clock(rows: &[&Record], column: usize) -> bool {
+    let mut numbers = EitherMark::new();
+    let cells = || rows.iter().map(|row| row.cell(column));
+    let values = cells().map(|cell| {
+        if let Value::Number(number) = numbers.value(cell) { number } else { f64::NAN }
+    });
+    look_of("", values) == Look::Clock || cells().all(is_time_stamp)
 }
 
 /// The first cells, if they are all whole numbers.
@@ -60,23 +78,23 @@ impl Naming<'_> {
         Ok(names)
     }
 
-    /// Whether the column holds times, as numbers or as text.
-    fn is_clock(&self, column: usize) -> bool {
-        let mut numbers = EitherMark::new();
-        let cells = || self.rows.iter().map(|row| row.cell(column));
-        let values = cells().map(|cell| {
-            if let Value::Number(number) = numbers.value(cell) { number } else { f64::NAN }
-        });
-        look_of("", values) == Look::Clock
-            || cells().all(|cell| {
-                cell.starts_with(|c: char| c.is_ascii_digit())
-                    && cell.matches([':', '-', '/']).count() > 1
-            })
+    /// The table's width, and any further names that are of remarks or that the first row fills.
+    pub fn most_cells(&self) -> usize {
+        let filled = self.header.filled();
+        let is_remark = |name: &str| {
+            ["comment", "note", "remark"].iter().any(|word| name.to_lowercase().starts_with(word))
+        };
+        let are_remarks = self.header.cells().take(filled).skip(self.width).all(is_remark);
+        if are_remarks || self.first.filled() == filled {
+            filled.max(self.width)
+        } else {
+            self.width
+        }
     }
 
     /// Whether the first name is that of a clock, and the first column the only clock that it could name.
     fn starts_in_step(&self) -> bool {
-        may_name_a_clock(self.header.cell(0)) && self.is_clock(0) && !self.is_clock(1)
+        may_name_a_clock(self.header.cell(0)) && is_clock(&self.rows, 0) && !is_clock(&self.rows, 1)
     }
 
     fn mismatch(&self) -> Error {
@@ -109,9 +127,12 @@ impl Naming<'_> {
                     .iter()
                     .all(|&stride| stride > 1 && 2 * stride.abs_diff(strides[0]) < strides[0])
         });
-        // A single letter, such as x, is a common name for R's first variable too.
-        let is_named_clock = self.starts_in_step()
-            && (self.header.cell(0).len() > 1 || has_even_strides || !has_row_names);
+        // A single letter, such as x, is a common name for R's first variable too. So is time.
+        let name = self.header.cell(0);
+        let may_be_a_variable = name.len() == 1
+            || (name.to_lowercase().contains("time") && self.rows[0].cell(0) == "1");
+        let is_named_clock =
+            self.starts_in_step() && (!may_be_a_variable || has_even_strides || !has_row_names);
         let (lacks_the_first, reading) = match () {
             _ if is_named_clock => (
                 false,
@@ -137,15 +158,14 @@ impl Naming<'_> {
     /// Accepts names beyond the last column only where the others are seen to be in place.
     fn check_surplus(&self, names: &[String], notes: &mut Vec<String>) -> Result<()> {
         let surplus = &names[self.width..];
-        let is_remark = |name: &String| {
-            ["comment", "note", "remark"].iter().any(|word| name.to_lowercase().starts_with(word))
-        };
         let has_settings = self
             .beside
             .iter()
             .any(|line| line.line > self.header.line && line.filled() == names.len());
         let ends_blank = self.rows.iter().all(|row| row.cell(self.width - 1).is_empty());
-        if !(self.starts_in_step() || surplus.iter().all(is_remark) || (has_settings && ends_blank))
+        if !(self.starts_in_step()
+            || self.most_cells() > self.width
+            || (has_settings && ends_blank))
         {
             return Err(self.mismatch());
         }

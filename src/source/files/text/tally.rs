@@ -28,6 +28,12 @@ impl Tally {
         }
     }
 
+    /// Under a name, a run of numbers that ends early is a sensor that failed.
+    pub fn kind_under(self, name: &str) -> ColumnKind {
+        let is_sensor = !name.is_empty() && self.words == 0 && self.numbers >= 10;
+        if is_sensor { ColumnKind::Numeric } else { self.kind() }
+    }
+
     pub fn kind(self) -> ColumnKind {
         match (self.numbers, self.words) {
             (0, 0) => ColumnKind::Empty,

@@ -1,0 +1,64 @@
+//! Passes over a spreadsheet's totals and statistics, which are told by their first cell.
+
+use super::super::quoting::quote;
+use super::records::Record;
+
+/// One of these is enough, in the last row.
+const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
+/// These may name an observation too, so they count only beside another summary.
+const STATISTICS: [&str; 10] =
+    ["min", "max", "minimum", "maximum", "median", "avg", "std", "stdev", "stddev", "count"];
+
+pub struct Summaries {
+    /// Those that name no other rows.
+    words: Vec<&'static str>,
+    first_line: u64,
+    skipped_the_last: bool,
+    count: usize,
+    /// The first one's name and line.
+    first: Option<(String, u64)>,
+}
+
+fn is_named(row: &Record, word: &str) -> bool {
+    row.cell(0).trim_end_matches(':').eq_ignore_ascii_case(word)
+}
+
+impl Summaries {
+    /// From the rows at the top of the table, which starts on `first_line`.
+    pub fn new<'a>(rows: impl Iterator<Item = &'a Record>, first_line: u64) -> Self {
+        let rows = Vec::from_iter(rows);
+        let words = TOTALS.into_iter().chain(STATISTICS);
+        let words = words.filter(|word| rows.iter().filter(|row| is_named(row, word)).count() < 2);
+        Self { words: words.collect(), first_line, skipped_the_last: false, count: 0, first: None }
+    }
+
+    fn is_summary(&self, row: &Record) -> bool {
+        row.cell(0).starts_with(char::is_alphabetic)
+            && self.words.iter().any(|word| is_named(row, word))
+    }
+
+    /// Takes each row in turn, with the `next` unless it is the last.
+    pub fn skips(&mut self, row: &Record, next: Option<&Record>) -> bool {
+        let is_total =
+            || row.line > self.first_line && TOTALS.iter().any(|word| is_named(row, word));
+        self.skipped_the_last = self.is_summary(row)
+            && (self.skipped_the_last || next.map_or_else(is_total, |next| self.is_summary(next)));
+        if self.skipped_the_last {
+            self.count += 1;
+            self.first.get_or_insert_with(|| (quote(row.cell(0)), row.line));
+        }
+        self.skipped_the_last
+    }
+
+    pub fn note(&self) -> Option<String> {
+        let (name, line) = self.first.as_ref()?;
+        Some(match self.count {
+            1 => format!(
+                "skipped the last row, {name} on line {line}, as a summary; rename it if it is data"
+            ),
+            count => format!(
+                "skipped {count} rows, from {name} on line {line}, as a summary; rename them if they are data"
+            ),
+        })
+    }
+}
