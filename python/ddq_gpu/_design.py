@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 PART_CELLS = 1 << 21
 # The library's dither needs parts to start at a multiple of this.
 PART_STEP = 4096
+EXPORTS: dict[str, Literal["c", "onnx"]] = {".h": "c", ".hpp": "c", ".c": "c", ".onnx": "onnx"}
 
 
 class Design:
@@ -124,7 +125,10 @@ class Design:
         if is_path(x):
             return None
         columns = Columns.of("x", x)
-        request.choose_columns(columns)
+        # Each part must have the same sensors, whatever their values look like there.
+        if request.options.get("sensors") == "*":
+            request.options["sensors"] = f"1:{len(columns.named)}"
+        request.name_by_place(columns)
         return columns
 
     def save(self, path: _options.Path) -> None:
@@ -138,8 +142,10 @@ class Design:
         to: Literal["c", "onnx"] | None = None,
         **options: Unpack[_options.Export],
     ) -> None:
-        """Writes a C header or an ONNX model. Without `to`, a name that ends in .onnx is ONNX."""
-        to = to or ("onnx" if Path(path).suffix.lower() == ".onnx" else "c")
+        """Writes a C header or an ONNX model. Without `to`, the name's ending says which."""
+        to = to or EXPORTS.get(Path(path).suffix.lower())
+        if to is None:
+            raise ValueError("end the name in .h or .onnx, or give to; save writes a design file")
         with requested("export", {"out": path, "to": to, **options}) as request:
             request.take_design(self._native)
             _call.warn(_call.run(request).warnings())

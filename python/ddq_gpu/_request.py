@@ -6,8 +6,14 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from . import _densities, _keywords, _native
-from ._tables import Columns, is_path
+from ._tables import Columns, check_alignment, is_path
+
+
+def _is_switch(value: object) -> bool:
+    return isinstance(value, bool | np.bool_)
 
 
 class Request:
@@ -22,9 +28,10 @@ class Request:
         self.tables: list[_native.Table | None] = [None, None, None]
         self.densities: list[_native.Densities] = []
         self._take_distributions()
+        self._choose_sensors("h0" in self.options)
         self._take_classes()
         self._write_network(scratch / "network.csv")
-        if isinstance(self.options.get("plots"), bool) and self.options.pop("plots"):
+        if _is_switch(self.options.get("plots")) and self.options.pop("plots"):
             self.options["plots"] = scratch / "plots"
 
     def arguments(self) -> list[str]:
@@ -40,6 +47,7 @@ class Request:
 
     def take_recording(self, x: Any, y: Any) -> None:
         """Takes labelled observations, if there are any."""
+        self._choose_sensors(x is not None)
         if x is None or is_path(x):
             if y is not None:
                 raise ValueError("y needs an array or a frame as x; for a file, give label")
@@ -48,36 +56,37 @@ class Request:
         if (y is None) == ("label" not in self.options):
             raise ValueError("give the classes either as y, or as the column of x that label names")
         columns = Columns.of("x", x)
-        self.choose_columns(columns)
+        self.name_by_place(columns)
         if y is None:
             columns.check_labels(str(self.options["label"]))
         else:
+            check_alignment(x, y)
             self.options["label"] = columns.add_labels(y)
         self.tables[0] = columns.table()
         self.files.append("x")
 
-    def choose_columns(self, columns: Columns) -> None:
-        """Spells out `sensors=True`, and gives by number a name that a list would split."""
-        names = [name for name, _ in columns.named]
-        is_array = self.options.get("fusion", "count") != "count"
-        if self.options.get("sensors", is_array) is True:
-            label = str(self.options.get("label")).lower()
-            numbers = [n for n, name in enumerate(names, 1) if name.lower() != label]
-            # In a range a number is a place, even among columns that have numbers as names.
-            self.options["sensors"] = [f"{number}:{number}" for number in numbers]
-        elif self.options.get("sensors") is False:
-            del self.options["sensors"]
+    def name_by_place(self, columns: Columns) -> None:
+        """Gives by its place a name that a list would split."""
+        # In a range a number is a place, even among columns that have numbers as names.
+        places = {name: f"{n}:{n}" for n, (name, _) in enumerate(columns.named, 1) if "," in name}
         for keyword in {"features", "sensors"} & self.options.keys():
             wanted = self.options[keyword]
-            wanted = [wanted] if isinstance(wanted, str | int) else wanted
-            places = {name: f"{n}:{n}" for n, name in enumerate(names, 1) if "," in name}
-            self.options[keyword] = [places.get(name, name) for name in wanted]
+            is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str)
+            names = map(str, wanted if is_list else [wanted])
+            self.options[keyword] = [places.get(name, name) for name in names]
+
+    def _choose_sensors(self, has_observations: bool) -> None:
+        """Spells out `sensors=True`, which a fusion implies."""
+        if has_observations and "fusion" in self.options and "sensors" not in self.options:
+            self.options["sensors"] = self.options.pop("features", True)
+        if _is_switch(self.options.get("sensors")) and self.options.pop("sensors"):
+            self.options["sensors"] = "*"
 
     def _take_classes(self) -> None:
         for place, keyword in enumerate(("h0", "h1"), 1):
             if keyword in self.options and not is_path(self.options[keyword]):
                 columns = Columns.of(keyword, self.options[keyword])
-                self.choose_columns(columns)
+                self.name_by_place(columns)
                 self.tables[place] = columns.table(has_labels=False)
                 self.options[keyword] = keyword
 
@@ -94,14 +103,18 @@ class Request:
         network = self.options.get("network")
         if network is None or is_path(network):
             return
-        if hasattr(network, "to_dict"):
+        if hasattr(network, "columns"):
             network = network.to_dict("records")
-        elif isinstance(network, Mapping):
+        elif isinstance(network, Mapping) and not any(map(np.ndim, network.values())):
+            network = [network]
+        elif isinstance(network, Mapping) and all(map(np.ndim, network.values())):
             rows = zip(*network.values(), strict=True)
             network = [dict(zip(network, row, strict=True)) for row in rows]
         kinds = list(network) if isinstance(network, Iterable) else []
         if not kinds or not all(isinstance(kind, Mapping) for kind in kinds):
-            raise ValueError("give network as a path, a frame, or a dictionary for each kind")
+            raise ValueError("give network as a path, a frame, or a list of dictionaries")
+        if any(np.ndim(cell) for kind in kinds for cell in kind.values()):
+            raise ValueError("a kind in network holds an array; save it, and give its path")
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list({name: 0 for kind in kinds for name in kind}))
             writer.writeheader()

@@ -20,9 +20,10 @@ if TYPE_CHECKING:
 Row = dict[str, Any]
 SHOWN_ROWS = 20
 # A notebook shows those of these that are filled, unless the rows have none of the figures.
-LABELS = ("model", "snr_db", "k", "method", "fusion", "levels", "pfa_limit", "threshold")
-FIGURES = ("pe", "pe_lo", "pe_hi", "pfa", "pmiss")
-OTHERS = ("measured_pe", "k_needed", "k_needed_hi", "snr_needed_db")
+LABELS = ("model", "snr_db", "k", "method", "fusion", "levels", "pfa_limit")
+RULE = ("gamma0", "gamma1", "threshold")
+FIGURES = ("pe", "pe_lo", "pe_hi", "pfa", "pfa_hi", "pmiss", "pmiss_hi")
+OTHERS = ("mc_log10_pe", "measured_pe", "k_needed", "k_needed_hi", "snr_needed_db")
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,9 +34,11 @@ class Figure:
     svg: str
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Writes it as SVG if the name ends so, and otherwise as PNG."""
-        is_svg = Path(path).suffix.lower() == ".svg"
-        Path(path).write_bytes(self.svg.encode() if is_svg else self.png)
+        """Writes it as PNG or SVG, as the name ends."""
+        ending = Path(path).suffix.lower()
+        if ending not in (".png", ".svg"):
+            raise ValueError("a plot is PNG or SVG; end the name in .png or .svg")
+        Path(path).write_bytes(self.svg.encode() if ending == ".svg" else self.png)
 
     def _repr_png_(self) -> bytes:
         return self.png
@@ -50,7 +53,7 @@ def _figures(folder: Path) -> dict[str, Figure]:
 
 
 def _cell(column: str, value: Any) -> str:
-    if isinstance(value, float) and column.startswith("log10_"):
+    if isinstance(value, float) and "log10_" in column:
         exponent = math.floor(value)
         return f"{10**value:.3g}" if value > -300 else f"{10 ** (value - exponent):.2f}e{exponent}"
     return "" if value is None else f"{value:.6g}" if isinstance(value, float) else str(value)
@@ -61,10 +64,10 @@ def _lines(rows: list[Row]) -> list[list[str]]:
     shown = rows[:SHOWN_ROWS]
     columns = list(shown[0]) if shown else []
     if "log10_pe" in columns:
-        columns = [*LABELS, *(f"log10_{name}" for name in FIGURES), *OTHERS]
+        columns = [*LABELS, *RULE, *(f"log10_{name}" for name in FIGURES), *OTHERS]
     columns = [name for name in columns if any(row.get(name) is not None for row in shown)]
     cells = [[_cell(name, row[name]) for name in columns] for row in shown]
-    return [[name.removeprefix("log10_") for name in columns], *cells]
+    return [[name.replace("log10_", "") for name in columns], *cells]
 
 
 @dataclass(repr=False)

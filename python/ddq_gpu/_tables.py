@@ -19,6 +19,14 @@ def is_path(data: object) -> bool:
     return isinstance(data, str | os.PathLike)
 
 
+def check_alignment(x: Any, y: Any) -> None:
+    """Rows are paired by position, so pandas' habit of pairing them by index must not matter."""
+    if not (hasattr(x, "iloc") and hasattr(y, "iloc")) or x.index.equals(y.index):
+        return
+    if len(x) == len(y) and x.index.isin(y.index).all():
+        raise ValueError("y's index is in another order than x's; give y.loc[x.index], or y.values")
+
+
 def _array(name: str, data: Any) -> NDArray[Any]:
     try:
         return np.asanyarray(data)

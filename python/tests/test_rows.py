@@ -148,3 +148,35 @@ def test_the_types_name_every_flag(command):
 def test_the_examples_in_docstrings(name):
     failed, tried = doctest.testmod(importlib.import_module(f"ddq_gpu{name}"))
     assert tried and not failed
+
+
+def optimal_error(h0, h1):
+    rows = ddq_gpu.sweep(model=(h0, h1), k=1, methods="optimal", device="cpu").rows
+    return 10 ** rows[0]["log10_pe"]
+
+
+def test_densities_with_poles_and_far_tails_keep_their_error():
+    cut = 10 / 9 * np.log(10)
+    energy = (stats.chi2.sf(cut, 1) + stats.chi2.cdf(cut / 10, 1)) / 2
+    assert optimal_error(stats.chi2(1), stats.chi2(1, scale=10)) == pytest.approx(energy, 2e-3)
+    far = optimal_error(stats.norm(-1, 0.1), stats.norm(1, 0.1))
+    assert far / stats.norm.sf(10) == pytest.approx(1, 2e-3)
+
+
+@pytest.mark.filterwarnings("ignore::ddq_gpu.ResultWarning")
+def test_a_frames_columns_are_chosen_as_a_files_are():
+    y = np.arange(1000) // 500
+    frame = pd.DataFrame(np.random.default_rng(0).normal(y, size=(2, 1000)).T, columns=["a", "b"])
+    weighted = {"fusion": "weighted", "device": "cpu"}
+    design = ddq_gpu.train(frame.reset_index(), y, **weighted)
+    assert design.features == ["a", "b"]
+    swapped = ddq_gpu.train(h0=frame[y == 0], h1=frame[y == 1][["b", "a"]], **weighted)
+    assert swapped.rows == design.rows
+    assert ddq_gpu.train(frame, y, fusion="count", device="cpu").settings["k"] == 2
+    small = {"hidden": 4, "k": 3, "device": "cpu"}
+    stray = frame.assign(a=frame.a.astype(object).where(frame.index != 5, "err"))
+    assert ddq_gpu.train(stray, y, **small).features == ["a", "b"]
+    with pytest.raises(ValueError, match="another order"):
+        ddq_gpu.train(frame[::-1], pd.Series(y), **small)
+    with pytest.raises(ValueError, match="2 columns with no names, where 1"):
+        ddq_gpu.train(frame.a.values, y, **small).apply(frame.values)

@@ -13,7 +13,7 @@ const MAX_SENSOR_COLUMNS: usize = 4096;
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Columns {
-    /// By name, by number from 1, or as ranges such as `7:1:20`. With none, a design's own features, or else
+    /// By name, by number from 1, or as ranges such as `7:1:20`. With none or `*`, a design's own features, or else
     /// every numeric column but clocks and constants.
     pub names: Vec<String>,
     /// Whether they are one sensor's features, or sensors.
@@ -24,9 +24,12 @@ pub struct Columns {
 
 impl Columns {
     pub(super) fn selection(&self, expected: &[String]) -> Selection {
+        let takes_defaults = self.names == ["*"];
+        // A pooled design's feature is no guide to which columns are its sensors.
+        let ignores_design = takes_defaults && self.role == ColumnRole::Sensors;
         Selection {
-            features: self.names.clone(),
-            preferred: expected.into(),
+            features: if takes_defaults { Vec::new() } else { self.names.clone() },
+            preferred: if ignores_design { Vec::new() } else { expected.into() },
             max_features: match self.role {
                 ColumnRole::Features => MAX_INPUTS,
                 ColumnRole::Sensors => MAX_SENSOR_COLUMNS,

@@ -45,7 +45,7 @@ pub struct ColumnArgs {
     /// The columns to read, by name, number from 1 or range such as 7:1:20 [default: the design's, or all numeric ones but clocks and constants]
     #[arg(long, value_name = "COLUMNS", value_parser = texts, allow_hyphen_values = true)]
     features: Option<List<String>>,
-    /// Columns of simultaneous readings, one for each sensor
+    /// Columns of simultaneous readings, one for each sensor; '*' takes all numeric ones but clocks and constants
     #[arg(long, value_name = "COLUMNS", value_parser = texts, allow_hyphen_values = true, conflicts_with = "features")]
     sensors: Option<List<String>>,
     /// What separates cells: comma, semicolon, tab, space or one character [default: detected]

@@ -1,5 +1,6 @@
 //! Columns that a program holds in memory, read as those of a file are.
 
+use std::borrow::Cow;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -58,6 +59,22 @@ enum Cells {
     Words { words: Vec<String>, codes: Vec<u32> },
 }
 
+impl Cells {
+    /// As in a file, words serve if at least half of them are numbers. The rest are NaN.
+    fn as_numbers(&self) -> Option<Cow<'_, [f64]>> {
+        let (words, codes) = match self {
+            Self::Numbers(values) => return Some(values.into()),
+            Self::Words { words, codes } => (words, codes),
+        };
+        let parsed =
+            Vec::from_iter(words.iter().map(|word| word.trim().parse().unwrap_or(f64::NAN)));
+        let cells = codes.iter().map(|&code| parsed.get(code as usize).copied());
+        let numbers = cells.clone().flatten().filter(|value| value.is_finite()).count();
+        (numbers > 0 && 2 * numbers >= cells.clone().flatten().count())
+            .then(|| cells.map(|cell| cell.unwrap_or(f64::NAN)).collect())
+    }
+}
+
 impl Table {
     /// Messages call it by `name`.
     pub fn new(name: &str, rows: usize) -> Self {
@@ -69,7 +86,7 @@ impl Table {
         self.add(name, values.len(), Cells::Numbers(values))
     }
 
-    /// Adds a column that can serve only as labels. A code is an index into `words`, and any other
+    /// Adds a column of text, such as labels. A code is an index into `words`, and any other
     /// is a missing cell.
     pub fn add_words(&mut self, name: &str, words: Vec<String>, codes: Vec<u32>) -> Result<()> {
         self.add(name, codes.len(), Cells::Words { words, codes })
@@ -105,6 +122,7 @@ impl Table {
                 // A design's readings may all be missing in one part of a long table.
                 Cells::Numbers(_) if selection.keeps_bad_lines => ColumnKind::Numeric,
                 Cells::Numbers(_) => ColumnKind::Empty,
+                Cells::Words { .. } if cells.as_numbers().is_some() => ColumnKind::Numeric,
                 Cells::Words { .. } => ColumnKind::Text,
             },
         });
@@ -112,18 +130,34 @@ impl Table {
         let hint = if is_wide { ", or transpose it if each column is an observation" } else { "" };
         let mut choice = columns::choose(&Vec::from_iter(columns), selection, hint)?;
         let width = choice.features.len();
+        // Names that were made up here match any wider array, which is more likely a mistake.
+        let others = self.columns.len() - usize::from(choice.label.is_some());
+        let is_cut_short = selection.features.is_empty()
+            && !choice.by_default
+            && width < others
+            && (0..width).map(columns::placeholder).eq(choice.names.iter().cloned());
+        require!(
+            !is_cut_short,
+            "has {others} columns with no names, where {width} are expected; give one observation in each row, or choose with --features"
+        );
         limits::check(self.rows as u64, width)?;
         let mut values = limits::reserve(self.rows * width)?;
         values.resize(self.rows * width, f64::NAN);
         for (slot, &column) in choice.features.iter().enumerate() {
             let (name, cells) = &self.columns[column];
-            let Cells::Numbers(numbers) = cells else {
+            let Some(numbers) = cells.as_numbers() else {
                 return Err(crate::Error::input(format!(
                     "{} does not hold numbers; convert it, or leave it out",
                     quote(name)
                 )));
             };
-            for (value, &number) in values[slot..].iter_mut().step_by(width).zip(numbers) {
+            if matches!(cells, Cells::Words { .. }) {
+                choice.notes.push(format!(
+                    "the text among the numbers of {} counts as missing",
+                    quote(name)
+                ));
+            }
+            for (value, &number) in values[slot..].iter_mut().step_by(width).zip(&*numbers) {
                 *value = if number.is_finite() { number } else { f64::NAN };
             }
         }
