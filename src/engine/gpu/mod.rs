@@ -17,7 +17,9 @@ mod training;
 mod training_buffers;
 mod weighted;
 
-pub use adapter::{Adapter, adapters, mesa_selects_a_device};
+#[cfg(feature = "cli")]
+pub use adapter::mesa_selects_a_device;
+pub use adapter::{Adapter, adapters};
 #[cfg(test)]
 pub use kernel::ELEMENTARY;
 pub use kernel::Kernel;
