@@ -90,6 +90,9 @@ INTERRUPTED = """
 import os, pathlib, signal, threading, time
 import ddq_gpu
 
+# A shell's background job inherits an ignored SIGINT.
+signal.signal(signal.SIGINT, signal.default_int_handler)
+
 def interrupt():
     while not list(pathlib.Path("grid").glob("cells/0/*.csv")):
         time.sleep(0.01)
