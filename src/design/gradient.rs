@@ -163,7 +163,7 @@ impl GradientBatch {
         let mut rows = sample.scalars(rest.start, rest.count);
         // Touching each cache line first lets the misses overlap.
         std::hint::black_box(rows.iter().step_by(8).fold(0, |bits, row| bits ^ row[0].to_bits()));
-        let mut piece = rows.first().map_or(0, |row| self.pieces.index_of(row[0].into()));
+        let mut piece = rows.first().map_or(0, |row| self.piece_at_or_before(row[0].into()));
         while let [[anchor, _], others @ ..] = rows {
             while self.pieces.end_of(piece) <= f64::from(*anchor) {
                 piece += 1;
@@ -180,6 +180,14 @@ impl GradientBatch {
             self.owners.push(Owner { piece, ..owner });
             rest.start += count as u32;
             rows = &rows[count..];
+        }
+    }
+
+    /// A mini-batch's ranges rise, so the last job's piece mostly spares a search.
+    fn piece_at_or_before(&self, input: f64) -> usize {
+        match self.owners.last() {
+            Some(last) if self.pieces.lines[last.piece].start <= input => last.piece,
+            _ => self.pieces.index_of(input),
         }
     }
 

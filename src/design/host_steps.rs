@@ -9,10 +9,15 @@ use crate::error::Result;
 use crate::math::{Masses, Rates};
 use crate::source::StoredRows;
 use rayon::prelude::*;
+use std::collections::VecDeque;
+use std::sync::Mutex;
 
 /// With this many designs, the host updates one half while the device works on the other.
 /// With fewer, a second submission for each step costs more than it hides.
 const OVERLAP_FROM: usize = 6;
+
+/// Steps that a learner takes on a core before it makes way for one that waits.
+const TURN_STEPS: usize = 100;
 
 /// Mini-batches in one pass over a whole sample. All at once, their jobs could outweigh their rows.
 const BATCHES_AT_ONCE: usize = 256;
@@ -135,12 +140,41 @@ impl<'a> Learner<'a> {
 
 /// Takes every learner through its phase.
 pub fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let Some(forks) = learners.iter().map(|_| engine.fork()).collect::<Option<Vec<_>>>() else {
-        return in_step(engine, learners);
-    };
-    // Each then keeps to one core and its cache, and waits for no other.
-    let each = learners.par_chunks_mut(1).zip(forks).with_max_len(1);
-    each.try_for_each(|(learner, mut fork)| in_step(&mut *fork, learner))
+    let cores = rayon::current_num_threads().min(learners.len());
+    match (0..cores).map(|_| engine.fork()).collect() {
+        Some(forks) => in_turns(forks, learners),
+        None => in_step(engine, learners),
+    }
+}
+
+/// A learner, and the first step of its phase that it has yet to take.
+struct Waiting<'a, 'b> {
+    learner: &'a mut Learner<'b>,
+    step: usize,
+}
+
+/// Each learner keeps to one core and its cache for a turn, and waits for no other's step. Turns
+/// let all cores end together, even with three learners on two.
+fn in_turns(forks: Vec<Box<dyn Engine>>, learners: &mut [Learner]) -> Result<()> {
+    learners.iter_mut().for_each(|learner| learner.advance_to(0));
+    let waiting = learners.iter_mut().map(|learner| Waiting { learner, step: 0 });
+    let queue = Mutex::new(VecDeque::from_iter(waiting));
+    let queue = || queue.lock().expect("nothing panics while it holds the queue");
+    let next = || queue().pop_front();
+    forks.into_par_iter().with_max_len(1).try_for_each(|mut fork| {
+        let mut runner = BatchRunner::default();
+        while let Some(Waiting { learner, step }) = next() {
+            let end = learner.phase.steps.min(step + TURN_STEPS);
+            for step in step..end {
+                runner.run(&mut *fork, std::slice::from_mut(learner), &mut || ())?;
+                learner.advance_to(step + 1);
+            }
+            if end < learner.phase.steps {
+                queue().push_back(Waiting { learner, step: end });
+            }
+        }
+        Ok(())
+    })
 }
 
 /// With one submission a step for each half of a large batch.
