@@ -172,3 +172,62 @@ fn a_loggers_banner_status_and_remarks_leave_its_rows_whole() {
     });
     assert_eq!(rows(format!("a,b\n{failed}"), "").names, ["a", "b"]);
 }
+
+#[test]
+fn what_a_board_prints_as_it_starts_names_no_column() {
+    let boot = "ets Jun  8 2016 00:22:57\nconfigsip: 0, SPIWP:0xee\nmode:DIO, clock div:1\n\
+                load:0x3fff0018,len:4\nentry 0x400806b8\n";
+    gives_the_levels(&format!("{boot}{}", table(|_, level| format!("{level},7"))), "column 1");
+    let timed = table(|row, level| format!("{row}0,{level},7"));
+    gives_the_levels(&format!("{boot}{timed}"), "column 2");
+    gives_the_levels(&format!("{boot}ms,level,gain\n{timed}"), "level");
+    let spaced = table(|_, level| format!("{level} 7"));
+    gives_the_levels(&format!("Sensor found!\n{spaced}"), "column 1");
+    gives_the_levels(&format!("AI:0 AI:1\n{spaced}"), "AI:0");
+}
+
+#[test]
+fn a_header_is_told_from_the_settings_beside_it() {
+    let counted = table(|row, level| format!("{row},{level}"));
+    gives_the_levels(&format!("My logger\n#,level\n{counted}"), "level");
+    gives_the_levels(
+        &format!("Scale,0.1,,\nModel,SDS1,,\nSource,CH1\nSecond,Value\n{counted}"),
+        "CH1",
+    );
+    // The time axis is empty, and a second segment starts among the rows.
+    let segment = |row| if row == 20 { "\nSamples\t20\t20" } else { "" };
+    let rows = table(|row, level| format!("\t{level}\t7{}", segment(row)));
+    let top = "Headings\tNo\nSamples\t20\t20\t\nX_Value\tlevel\tgain\tComment";
+    noted(&gives_the_levels(&format!("{top}\n{rows}"), "level"), "1 bad line, line 25");
+}
+
+#[test]
+fn named_values_give_columns_of_those_names() {
+    for line in ["level:@,gain:7", "level:@ gain:7", "gain=7\tlevel=@", "09:00:01.250 -> level:@"] {
+        let text = table(|_, level| line.replace('@', &level.to_string()));
+        gives_the_levels(&text, "level");
+        noted(&gives_the_levels(&format!("Starting 2 sensors\n{text}"), "level"), "skipped line 1");
+    }
+    let text = table(|_, level| format!("Accel X:{level},gain:7"));
+    noted(
+        &gives_the_levels(&format!("{text}gain:7,Accel X:1\n"), "Accel X"),
+        "1 bad line, line 41",
+    );
+    refused(format!("{text}gain:7,Accel X:1\n"), "--bad-lines error", &["names other values"]);
+    // Two quantities are not one.
+    refused(
+        table(|row, level| format!("{}:{level}", ["a", "b"][row % 2])),
+        "",
+        &["no column of numbers"],
+    );
+}
+
+#[test]
+fn quantities_that_take_turns_in_one_column_are_warned_of() {
+    let name = |row: usize| ["Temperature", "Pressure", "Height"][row % 3];
+    let text = table(|row, level| format!("{} = {level}", name(row)));
+    noted(&rows(&text, ""), "take turns between \"Temperature\", \"Pressure\", \"Height\"");
+    let labelled = table(|row, level| format!("{},{level}", name(row)));
+    let read = rows(labelled, "--label 1 --positive Height");
+    assert!(read.notes.iter().all(|note| !note.contains("turns")));
+}

@@ -7,9 +7,10 @@ use super::super::columns::{ColumnKind, matches};
 use super::super::number::{EitherMark, Value};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
-use super::names::{Naming, is_time_stamp, starts_with_row_names};
+use super::names::{Naming, ends_in_remarks, is_time_stamp, starts_with_row_names};
+use super::pairs;
 use super::preview::{Preview, weight};
-use super::records::{Record, SPACES};
+use super::records::{PAIRS, Record, SPACES};
 use crate::error::{Result, require};
 
 pub struct Header {
@@ -45,6 +46,9 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     const NO_ROWS: &str = "has no rows of data; check the export that wrote it, and --skip-lines";
     let records = &preview.records;
     require!(!records.is_empty(), "{NO_ROWS}");
+    if preview.delimiter == PAIRS {
+        return Ok(of_pairs(preview));
+    }
     let top = Top::new(preview, selection);
     let mut notes = Vec::new();
     let mut at = if dialect.header == Some(false) { None } else { top.names_row() };
@@ -88,19 +92,8 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     }
     require!(start < records.len(), "{NO_ROWS}");
 
-    let skipped: Vec<_> = (0..start).filter(|&index| Some(index) != at).collect();
-    if let Some(&first) = skipped.first() {
-        let more = match skipped.len() - 1 {
-            0 => String::new(),
-            count => format!(" and {count} more"),
-        };
-        notes.push(format!(
-            "skipped line {} ({}){more} above the data, as a title, settings or units; \
-             --skip-lines and --header say where the table starts",
-            records[first].line,
-            quote(&records[first].text)
-        ));
-    }
+    let skipped = (0..start).filter(|&index| Some(index) != at);
+    notes.extend(note_of_skipped(skipped.map(|index| &records[index])));
     let mut names = Vec::new();
     let mut most_cells = preview.width;
     let header = at.map(|at| top.respaced(&records[at])).or(commented);
@@ -118,6 +111,49 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     names.resize(preview.width, String::new());
     let text = header.map(|header| header.text).filter(|text| text.contains(char::is_alphabetic));
     Ok(Header { names, text, has_row_names, most_cells, first_line: records[start].line, notes })
+}
+
+/// Named values need no header, and start at the first line with the usual names.
+fn of_pairs(preview: &Preview) -> Header {
+    let keys = pairs::usual_keys(preview.rows());
+    let is_row = |record: &Record| pairs::keys(record).eq(keys.iter().copied());
+    let start = preview.records.iter().position(is_row).unwrap_or(0);
+    Header {
+        names: keys.iter().map(|key| key.replace(char::is_control, " ")).collect(),
+        text: None,
+        has_row_names: false,
+        most_cells: preview.width,
+        first_line: preview.records[start].line,
+        notes: Vec::from_iter(note_of_skipped(preview.records[..start].iter())),
+    }
+}
+
+fn note_of_skipped<'a>(mut skipped: impl Iterator<Item = &'a Record>) -> Option<String> {
+    let first = skipped.next()?;
+    let more = match skipped.count() {
+        0 => String::new(),
+        count => format!(" and {count} more"),
+    };
+    Some(format!(
+        "skipped line {} ({}){more} above the data, as a title, settings or units; \
+         --skip-lines and --header say where the table starts",
+        first.line,
+        quote(&first.text)
+    ))
+}
+
+/// Whether a line is what a board prints as it starts: `Sensor found!`, or `mode:DIO, div:1`.
+fn is_message(record: &Record) -> bool {
+    let settings = record.cells().map(|cell| cell.split_once([':', '=']));
+    let are_settings = settings.collect::<Option<Vec<_>>>().is_some_and(|settings| {
+        let is_number = |value: &str| value.trim_start().starts_with(|c: char| c.is_ascii_digit());
+        // Channels such as `AI:0,AI:1` share a key.
+        settings.len() > 1
+            && settings[0].0 != settings[1].0
+            && settings.iter().any(|(_, value)| is_number(value))
+    });
+    let text = record.text.trim_end();
+    are_settings || text.ends_with('!') || text.ends_with("...")
 }
 
 /// Whether a row holds nothing but units of measurement.
@@ -240,7 +276,8 @@ impl<'a> Top<'a> {
                 break;
             }
             let is_header = seen.insert(&record.text)
-                && record.fits(self.preview.width)
+                && (record.fits(self.preview.width) || ends_in_remarks(record, self.preview.width))
+                && !is_message(record)
                 && self.census(record).words == self.numeric.len()
                 && (self.preview.width > 1 || self.has_wanted_name(record));
             // Directly under a header and its first rows, words are a logger's status.
@@ -289,6 +326,9 @@ impl<'a> Top<'a> {
 
     fn could_be_names(&self, record: &Record) -> bool {
         let Preview { delimiter, width, .. } = *self.preview;
+        if is_message(record) && !self.has_wanted_name(record) {
+            return false;
+        }
         let record = self.respaced(record);
         let named = record.cells().filter(|cell| !cell.is_empty()).count();
         if record.fits(width) {
@@ -346,6 +386,9 @@ impl<'a> Top<'a> {
             // Under a row of names, `s,V` is units; with nothing above, it is names.
             let is_units = index > first && *width > 1 && names_units(&record);
             let has_numbers = self.census(&record).numbers > 0;
+            // Settings may be padded to the width of a table with more channels.
+            let is_padded =
+                records.last().is_some_and(|row| record.len() > row.len().max(*width) + 1);
             (
                 wanted,
                 !is_units,
@@ -353,6 +396,7 @@ impl<'a> Top<'a> {
                 record.cells().take(*width).filter(|cell| !cell.is_empty()).count(),
                 !has_numbers,
                 !is_sentence,
+                !is_padded,
                 Reverse(index),
             )
         })

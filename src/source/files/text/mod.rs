@@ -7,13 +7,16 @@ mod bad_lines;
 mod header;
 mod lines;
 mod names;
+mod pairs;
 mod preview;
 mod records;
 mod summaries;
 mod tally;
+mod turns;
 
 use std::fs::File;
 
+use super::clocks::may_name_a_clock;
 use super::columns::{self, Choice, Column, ColumnKind};
 use super::dialect::BadLines;
 use super::labels::Labels;
@@ -25,7 +28,7 @@ use bad_lines::Skipped;
 use header::Header;
 pub use lines::{Lines, unmarked_utf16};
 use preview::Preview;
-use records::{Record, RecordReader};
+use records::{PAIRS, Record, RecordReader};
 use summaries::Summaries;
 use tally::Tally;
 
@@ -77,6 +80,8 @@ enum Fault {
     Header,
     /// A word stands in place of the clock, so the numbers beside it are settings.
     Setting,
+    /// Its values have other names than those of the rows.
+    Keys,
     Word {
         column: usize,
     },
@@ -99,7 +104,11 @@ impl<'a> Table<'a> {
         let header = header::find(&preview, dialect, selection)?;
         let decimal = dialect.decimal.or_else(|| preview.decimal(header.first_line));
         let rows = Vec::from_iter(preview.rows().filter(|row| row.line >= header.first_line));
-        let starts_with_a_clock = names::is_clock(&rows, 0);
+        // A logger may name its time axis and leave it empty.
+        let blanks = rows.iter().filter(|row| row.cell(0).is_empty()).count();
+        let is_blank_clock = blanks * 4 > rows.len() * 3
+            && header.names.first().is_some_and(|name| may_name_a_clock(name));
+        let starts_with_a_clock = is_blank_clock || names::is_clock(&rows, 0);
         Ok(Self { file, dialect, selection, preview, header, decimal, starts_with_a_clock })
     }
 
@@ -245,6 +254,7 @@ impl<'a> Table<'a> {
         }
         notes.extend(records.lines.first_guessed.map(guessed_encoding));
         notes.extend(self.guessed_decimal(&choice));
+        notes.extend(turns::note(&Vec::from_iter(self.previewed_rows()), &choice));
         notes.append(&mut choice.notes);
         Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.by_default })
     }
@@ -275,6 +285,9 @@ impl<'a> Table<'a> {
         }
         if Some(&row.text) == self.header.text.as_ref() {
             return Some(Fault::Header);
+        }
+        if self.preview.delimiter == PAIRS && !pairs::keys(row).eq(&self.header.names) {
+            return Some(Fault::Keys);
         }
         for &column in features {
             values.push(match numbers.value(row.cell(column)) {
@@ -319,6 +332,11 @@ impl<'a> Table<'a> {
                 row.line
             )),
             Fault::Word { column } => self.not_a_number(row, column),
+            Fault::Keys => Error::input(format!(
+                "line {} names other values than the rows do: {}; print the same ones on each line",
+                row.line,
+                quote(&row.text)
+            )),
             Fault::Setting => Error::input(format!(
                 "line {} starts with {} where the rows have a clock; remove it",
                 row.line,

@@ -43,6 +43,14 @@ pub fn is_clock(rows: &[&Record], column: usize) -> bool {
     look_of("", values) == Look::Clock || cells().all(is_time_stamp)
 }
 
+/// Whether a header goes on past the table's `width`, with names for occasional remarks.
+pub fn ends_in_remarks(header: &Record, width: usize) -> bool {
+    let is_remark = |name: &str| {
+        ["comment", "note", "remark"].iter().any(|word| name.to_lowercase().starts_with(word))
+    };
+    header.filled() > width && header.cells().take(header.filled()).skip(width).all(is_remark)
+}
+
 /// The first cells, if they are all whole numbers.
 fn counts(rows: &[&Record]) -> Option<Vec<u64>> {
     rows.iter().map(|row| row.cell(0).parse().ok()).collect()
@@ -81,11 +89,7 @@ impl Naming<'_> {
     /// The table's width, and any further names that are of remarks or that the first row fills.
     pub fn most_cells(&self) -> usize {
         let filled = self.header.filled();
-        let is_remark = |name: &str| {
-            ["comment", "note", "remark"].iter().any(|word| name.to_lowercase().starts_with(word))
-        };
-        let are_remarks = self.header.cells().take(filled).skip(self.width).all(is_remark);
-        if are_remarks || self.first.filled() == filled {
+        if ends_in_remarks(self.header, self.width) || self.first.filled() == filled {
             filled.max(self.width)
         } else {
             self.width

@@ -6,7 +6,8 @@ use std::fs::File;
 use super::super::number::{Decimal, EitherMark, Value, proven_mark};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
-use super::records::{Record, RecordReader, SPACES};
+use super::pairs;
+use super::records::{PAIRS, Record, RecordReader, SPACES};
 use super::tally::Tally;
 use crate::error::{Error, Result};
 
@@ -59,6 +60,13 @@ impl Preview {
             if score > best_score {
                 best = preview;
                 best_score = score;
+            }
+        }
+        let has_pairs = |row: &Record| row.text.contains([':', '=']);
+        if best.numeric_rows() * 2 < best.records.len() && best.records.iter().any(has_pairs) {
+            let pairs = take(PAIRS)?;
+            if pairs.has_a_key_for_each_number() {
+                return pairs.checked();
             }
         }
         if !best_score.has_numbers {
@@ -142,6 +150,27 @@ impl Preview {
             unclean_rows += usize::from(unclean);
         }
         Score { has_numbers: digits > 0, clean: unclean_rows * 2 <= rows().count(), digits }
+    }
+
+    fn numeric_rows(&self) -> usize {
+        let mut numbers = EitherMark::new();
+        self.records.iter().filter(|row| row.cells().any(|cell| numbers.is_number(cell))).count()
+    }
+
+    /// Whether most records are pairs with the same keys, to the end of the preview. In `x:1,5` the
+    /// last number has no key.
+    fn has_a_key_for_each_number(&self) -> bool {
+        let mut numbers = EitherMark::new();
+        let usual = pairs::usual_keys(self.rows());
+        let mut is_usual = |row: &&Record| {
+            let numeric = row.cells().zip(&usual).filter(|(cell, _)| numbers.is_number(cell));
+            let keys = Vec::from_iter(numeric.map(|(_, key)| key));
+            !keys.is_empty()
+                && keys.iter().all(|key| !key.is_empty())
+                && pairs::keys(row).eq(usual.iter().copied())
+        };
+        let latter_half = &self.records[self.records.len() / 2..];
+        latter_half.iter().filter(&mut is_usual).count() * 4 > latter_half.len() * 3
     }
 
     /// Whether cells such as "Room 101" would fall apart if spaces were delimiters as well.

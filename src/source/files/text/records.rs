@@ -11,10 +11,13 @@ use super::super::Dialect;
 use super::super::limits::{MAX_COLUMNS, MAX_LINE_BYTES};
 use super::super::number::is_spreadsheet_error;
 use super::lines::Lines;
+use super::pairs;
 use crate::error::{Result, require};
 
 /// As a delimiter, any run of spaces and tabs.
 pub const SPACES: u8 = b' ';
+/// In place of a delimiter: the cells are the values of pairs such as `x:0.5`.
+pub const PAIRS: u8 = 0;
 const MAX_LINES_IN_ROW: u64 = 100;
 
 #[derive(Clone)]
@@ -71,6 +74,12 @@ impl Record {
         (0..self.len()).map(|index| self.cell(index))
     }
 
+    /// What lies between a cell that has no quotes and the one before.
+    pub fn text_before(&self, index: usize) -> &str {
+        let start = index.checked_sub(1).map_or(0, |before| self.cells[before].span.end);
+        &self.text[start..self.cells[index].span.start]
+    }
+
     pub fn is_quoted(&self, index: usize) -> bool {
         self.cells.get(index).is_some_and(|cell| cell.quoted)
     }
@@ -96,6 +105,9 @@ impl Record {
     /// Finds the cells.
     fn split(&mut self, delimiter: u8) -> Result<Split> {
         self.cells.clear();
+        if delimiter == PAIRS {
+            return self.split_pairs();
+        }
         let bytes = self.text.as_bytes();
         let ends_cell = |byte: u8| byte == delimiter || (delimiter == SPACES && byte == b'\t');
         let is_gap = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
@@ -127,17 +139,32 @@ impl Record {
                 }
             }
             cell.span = trim(&self.text, cell.span);
-            require!(
-                self.cells.len() < MAX_COLUMNS,
-                "line {} has more than the limit of {MAX_COLUMNS} columns; \
-                 write one observation on each line",
-                self.line
-            );
+            self.check_room()?;
             self.cells.push(cell);
             start = end + 1;
         }
         self.unescape();
         Ok(Split::Whole)
+    }
+
+    fn split_pairs(&mut self) -> Result<Split> {
+        let mut start = after_time_stamp(self.text.as_bytes()).unwrap_or(0);
+        while let Some(span) = pairs::next_value(self.text.as_bytes(), start) {
+            self.check_room()?;
+            start = span.end;
+            self.cells.push(Cell { span, quoted: false, copied: false });
+        }
+        Ok(Split::Whole)
+    }
+
+    fn check_room(&self) -> Result<()> {
+        require!(
+            self.cells.len() < MAX_COLUMNS,
+            "line {} has more than the limit of {MAX_COLUMNS} columns; \
+             write one observation on each line",
+            self.line
+        );
+        Ok(())
     }
 
     /// Points each cell that has doubled quotes at a plain copy.
@@ -197,6 +224,12 @@ fn comment(line: &str) -> Option<&str> {
     (!is_spreadsheet_error(first_cell)).then_some(rest)
 }
 
+/// Whether a line is a header whose first name is the number sign, as in `#,x,y`.
+fn numbers_its_rows(line: &str) -> bool {
+    let names = line.strip_prefix('#').and_then(|rest| rest.strip_prefix([',', ';']));
+    names.is_some_and(|names| names.starts_with(char::is_alphabetic))
+}
+
 /// The delimiter that Excel's `sep=;` line declares.
 fn declaration(line: &str) -> Option<u8> {
     let (key, value) = line.trim_start_matches('"').split_at_checked(4)?;
@@ -249,7 +282,9 @@ impl<'a> RecordReader<'a> {
             record.text.clear();
             let Some(line) = self.append_line(&mut record.text)? else { return Ok(false) };
             record.line = line;
-            if let Some(text) = comment(&record.text) {
+            if let Some(text) = comment(&record.text)
+                && !(self.started && numbers_its_rows(&record.text))
+            {
                 self.last_comment = record.line;
                 if !self.started {
                     self.top_comment = Some((record.line, text.into()));

@@ -1,0 +1,34 @@
+//! Notices a table whose rows take turns between several quantities, which one column then mixes.
+
+use super::super::columns::Choice;
+use super::super::quoting::{list, quote};
+use super::records::Record;
+
+const MOST_QUANTITIES: usize = 16;
+/// Fewer rounds could be chance.
+const FEWEST_ROUNDS: usize = 8;
+
+/// A warning, if a column of words other than the label goes round and round.
+pub fn note(rows: &[&Record], choice: &Choice) -> Option<String> {
+    let before_a_feature = 0..choice.features.iter().copied().max()?;
+    let mut columns = before_a_feature.filter(|&column| choice.label != Some(column));
+    let words = columns.find_map(|column| round_of(rows, column))?;
+    Some(format!(
+        "its rows take turns between {}, and are all read as one quantity; \
+         if they are several, give each a column of its own",
+        list(words.into_iter().map(quote))
+    ))
+}
+
+/// The words that the column repeats in a fixed order, but for a lost line here and there.
+fn round_of<'a>(rows: &[&'a Record], column: usize) -> Option<Vec<&'a str>> {
+    let word = |row: usize| rows[row].cell(column);
+    let longest = MOST_QUANTITIES.min(rows.len() / FEWEST_ROUNDS);
+    if longest < 2 || !word(0).starts_with(char::is_alphabetic) {
+        return None;
+    }
+    let repeats =
+        |lag: usize| (lag..rows.len()).filter(|&row| word(row) == word(row - lag)).count();
+    let period = (2..=longest).find(|&lag| repeats(lag) * 10 >= (rows.len() - lag) * 9)?;
+    (repeats(1) * 10 < rows.len()).then(|| (0..period).map(word).collect())
+}
