@@ -12,6 +12,7 @@ mod preview;
 mod records;
 mod summaries;
 mod tally;
+mod top;
 mod turns;
 
 use std::fs::File;
