@@ -32,7 +32,8 @@ def main() -> None:
     sheet = zipfile.ZipFile(INPUTS / "book.xlsx").read("xl/worksheets/sheet1.xml")
     texts = [path for path in INPUTS.iterdir() if path.suffix in (".csv", ".txt", ".lvm")]
     seeds = {
-        "text": [top(path) for path in texts] + [b'sep=;\n"a";"y"\n"1";1.234,5;"x\n"\n# z\n'],
+        "text": [top(path) for path in texts]
+        + [b'sep=;\n"a";"y"\n"1";1.234,5;"x\n"\n# z\n', b"x:1,y:2.5\n" * 20],
         "arff": [top(INPUTS / "weka.arff"), b"@attribute 'a b' real\n@data\n'x\\'',? {2} % z\n"],
         "numpy": numpy_files(),
         "matlab": [path.read_bytes() for path in INPUTS.glob("*.mat")],
