@@ -124,11 +124,10 @@ class Design:
         request.files.append(os.fsdecode(x) if is_path(x) else "x")
         if is_path(x):
             return None
-        columns = Columns.of("x", x)
+        columns = request.columns_of("x", x)
         # Each part must have the same sensors, whatever their values look like there.
         if request.options.get("sensors") == "*":
             request.options["sensors"] = f"1:{len(columns.named)}"
-        request.name_by_place(columns)
         return columns
 
     def save(self, path: _options.Path) -> None:

@@ -87,4 +87,5 @@ def in_keywords(message: str) -> str:
     >>> in_keywords('"a --k.csv" is bad; lower --k-max, or use --fusion auto')
     '"a --k.csv" is bad; lower k_max, or use fusion=\\'auto\\''
     """
-    return FLAG.sub(_as_keyword, message).replace("the same command", "the same call")
+    message = message.replace("the same command", "the same call").replace("[FILE]", "x")
+    return FLAG.sub(_as_keyword, message)

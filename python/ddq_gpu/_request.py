@@ -55,8 +55,7 @@ class Request:
             return
         if (y is None) == ("label" not in self.options):
             raise ValueError("give the classes either as y, or as the column of x that label names")
-        columns = Columns.of("x", x)
-        self.name_by_place(columns)
+        columns = self.columns_of("x", x)
         if y is None:
             columns.check_labels(str(self.options["label"]))
         else:
@@ -65,7 +64,15 @@ class Request:
         self.tables[0] = columns.table()
         self.files.append("x")
 
-    def name_by_place(self, columns: Columns) -> None:
+    def columns_of(self, name: str, data: Any) -> Columns:
+        """Returns the columns of an input in memory, and fits the options to them."""
+        if self.options.get("transpose"):
+            raise ValueError(f"transpose is for files; leave it out, and give {name}.T")
+        columns = Columns.of(name, data)
+        self._name_by_place(columns)
+        return columns
+
+    def _name_by_place(self, columns: Columns) -> None:
         """Gives by its place a name that a list would split."""
         # In a range a number is a place, even among columns that have numbers as names.
         places = {name: f"{n}:{n}" for n, (name, _) in enumerate(columns.named, 1) if "," in name}
@@ -85,8 +92,7 @@ class Request:
     def _take_classes(self) -> None:
         for place, keyword in enumerate(("h0", "h1"), 1):
             if keyword in self.options and not is_path(self.options[keyword]):
-                columns = Columns.of(keyword, self.options[keyword])
-                self.name_by_place(columns)
+                columns = self.columns_of(keyword, self.options[keyword])
                 self.tables[place] = columns.table(has_labels=False)
                 self.options[keyword] = keyword
 

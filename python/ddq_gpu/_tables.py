@@ -1,6 +1,7 @@
 """Hands arrays and frames to the library, column by column."""
 
 import os
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Self
@@ -44,6 +45,8 @@ def _numbers(name: str, column: Any) -> NDArray[np.float64] | None:
     try:
         if hasattr(column, "to_numpy"):
             column = column.to_numpy(dtype=np.float64, na_value=np.nan)
+        elif kind == "O":
+            column = np.where(_is_missing(column), np.nan, column)
         return np.ascontiguousarray(np.ma.filled(column.astype(np.float64), np.nan))
     except (TypeError, ValueError):
         return None
@@ -53,10 +56,12 @@ def _is_missing(column: Any) -> NDArray[np.bool_]:
     if hasattr(column, "isna"):
         return np.asarray(column.isna())
     values = np.asarray(column)
-    missing = np.ma.getmaskarray(column) | (values != values)
     if values.dtype == object:
-        missing |= np.array([value is None for value in values], bool)
-    return np.asarray(missing)
+        # pandas' own missing value is neither equal nor unequal to itself.
+        absent = getattr(sys.modules.get("pandas"), "NA", None)
+        gaps = [value is None or value is absent or value != value for value in values]
+        return np.asarray(np.ma.getmaskarray(column) | np.array(gaps, bool))
+    return np.asarray(np.ma.getmaskarray(column) | (values != values))
 
 
 @dataclass

@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
 
@@ -28,12 +29,14 @@ Y = np.arange(100) % 2
             {},
             "50 labels in 'y' are NaN or missing, the first at index 1",
         ),
+        ((X, pd.array([True, None] * 50, "boolean")), {}, "50 labels in 'y' are NaN or missing"),
+        ((X, Y), {"transpose": True}, r"give x\.T"),
         ((X[:0], Y[:0]), {}, "is empty"),
         ((X * 1j, Y), {}, "complex"),
         ((X,), {}, "either as y"),
         ((X, Y + 1), {}, "mean H1 with positive"),
         ((X, Y), {"fusion": "auto", "k": 9}, "fusion='auto' learns the 2 sensors.*leave out k$"),
-        ((X, Y), {"model": "cauchy"}, "'model' cannot be used with"),
+        ((X, Y), {"model": "cauchy"}, r"'model' cannot be used with\W+x\b"),
         ((), {"k": 0}, "for 'k': K is 0"),
         ((), {"k": []}, "k is empty"),
         ((), {"target_error": 2}, "'target_error'"),
@@ -60,6 +63,12 @@ def test_faults_of_the_other_functions_are_named():
         design.apply(Y, column="posterior")
     with pytest.raises(ValueError, match="cannot write"):
         design.save("absent/d.json")
+
+
+def test_pandas_missing_value_is_a_missing_cell_in_an_array_of_objects():
+    design = ddq_gpu.train(device="cpu")
+    with pytest.warns(ddq_gpu.ResultWarning, match="missing"):
+        assert design.apply(np.array([-3.0, pd.NA, 3.0], object)).tolist() == [0, -1, 1]
 
 
 def trained(device):
