@@ -116,13 +116,27 @@ impl Sampler {
     ) -> [Floats<S>; 2] {
         match self {
             Self::Noise(noise) => noise.draw(trials, counter),
-            Self::Signal(signal) => draw_signal(signal, trials, counter, event),
+            Self::Signal(signal) => draw_signal_apart(signal, trials, counter, event),
             Self::Table(points) => [
                 draw_from_table(points, trials, counter, event),
                 draw_from_table(points, trials, counter + 2, event),
             ],
         }
     }
+}
+
+/// Its code is long, and slow to compile into each caller. It is also slow enough to hide a call.
+#[inline(never)]
+fn draw_signal_apart<S: Simd>(
+    signal: &Signal,
+    trials: Trials<S>,
+    counter: u32,
+    event: Floats<S>,
+) -> [Floats<S>; 2] {
+    event.simd.vectorize(
+        #[inline(always)]
+        || draw_signal(signal, trials, counter, event),
+    )
 }
 
 #[inline(always)]
