@@ -1,4 +1,4 @@
-use super::{STRICT, on};
+use super::{STRICT, USUAL, on};
 use crate::design::BitRule;
 use crate::engine::{DirectJob, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, TiltedJob};
 use crate::estimate::LogitLaw;
@@ -10,6 +10,7 @@ use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::special::normal_above;
 use crate::network::{Pieces, Scaling};
+use crate::source::model::EVERY_MODEL;
 use crate::source::{Densities, Model};
 use crate::testing::every_source;
 
@@ -40,12 +41,10 @@ fn exceeding(densities: &Densities, cut: f64, trials: u32) -> (Sensor, DirectJob
     (sensor, DirectJob { trials, ..job })
 }
 
-#[test]
-fn every_sampler_passes_a_chi_squared_test() {
+fn assert_chi_squared(engines: &[&str], sources: &[(String, Densities)]) {
     const TRIALS: u32 = 100_000;
     let scores = [-3.3, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5, 3.3];
-    let sources = every_source(3.0);
-    on(STRICT, |engine| {
+    on(engines, |engine| {
         for ((model, densities), h) in sources.iter().flat_map(|source| [(source, 0), (source, 1)])
         {
             // Every cut sees the same draws, so the differences are a histogram.
@@ -72,6 +71,21 @@ fn every_sampler_passes_a_chi_squared_test() {
 }
 
 #[test]
+fn every_sampler_passes_a_chi_squared_test() {
+    assert_chi_squared(USUAL, &every_source(3.0));
+}
+
+#[test]
+fn plain_samplers_pass_it_with_worst_case_arithmetic() {
+    assert_chi_squared(&STRICT[USUAL.len()..], &every_source(3.0)[..EVERY_MODEL.len()]);
+}
+
+#[test]
+fn faded_samplers_pass_it_with_worst_case_arithmetic() {
+    assert_chi_squared(&STRICT[USUAL.len()..], &every_source(3.0)[EVERY_MODEL.len()..]);
+}
+
+#[test]
 fn normals_reach_beyond_six_sigma() {
     // The first trial of this stream whose reading does, found by a search of them all.
     const TRIAL: u32 = 3_216_868_474;
@@ -84,7 +98,7 @@ fn normals_reach_beyond_six_sigma() {
 
 #[test]
 fn a_trial_comes_out_the_same_alone_as_among_others() {
-    on(super::USUAL, |engine| {
+    on(USUAL, |engine| {
         for (model, k) in [(Model::Gaussian, 1), (Model::Gaussian, 4), (Model::Energy(1), 5)] {
             let densities = model.at(0.0).unwrap();
             let (sensor, job) = exceeding(&densities, densities[0].quantile(0.0), 200);
@@ -155,7 +169,7 @@ fn tilted_bits_are_binomial_and_the_same_on_every_engine() {
         job(MAX_TILTED_SENSORS, 30, 5001, TiltedJob::MAX_DIGITS, 201),
     ];
     let mut first = None;
-    on(super::USUAL, |engine| {
+    on(USUAL, |engine| {
         let mut sums = Vec::new();
         engine.tilted(&jobs, &mut sums).unwrap();
         for ((job, sums), other) in jobs.iter().zip(&sums).zip(first.get_or_insert(sums.clone())) {
