@@ -3,6 +3,7 @@
 
 set -euo pipefail
 cd "$(dirname "${BASH_SOURCE[0]}")/.."
+scripts_folder=$PWD/scripts
 target=$(realpath -m "${CARGO_TARGET_DIR:-target}")
 # Without a display session, Mesa's device-select layer prints an error that does not matter.
 # The layer stays on for a user who selects a device through it.
@@ -22,8 +23,9 @@ install_packages() {
     fi
     ((EUID == 0)) || as_root=(sudo)
     echo "installing ${missing[*]}" >&2
-    "${as_root[@]}" apt-get update -qq >&2
-    "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
+    # Scripts that run side by side take turns, as apt fails if it is in use.
+    flock --close "$scripts_folder" "${as_root[@]}" apt-get update -qq >&2
+    flock --close "$scripts_folder" "${as_root[@]}" env DEBIAN_FRONTEND=noninteractive \
         apt-get install -y -qq --no-install-recommends "${missing[@]}" >/dev/null
 }
 
