@@ -37,7 +37,7 @@ fn read_row(index: u32) -> Row {
         for (var i = 0u; i < INPUTS; i++) {
             row.inputs[i] = texel(index * ROW_TEXELS + i);
         }
-        row.weight = texel((index + 1u) * ROW_TEXELS - 1u).w;
+        row.weight = 1.0;
     }
     return row;
 }

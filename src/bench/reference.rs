@@ -13,7 +13,7 @@ pub struct Sums {
     pub gradient: Vec<f64>,
 }
 
-/// `rows` are `stride` values each: the inputs, any padding and the weight.
+/// `rows` are `stride` values each: a scalar input and its weight, or several inputs and any padding.
 pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> Sums {
     let layers = Vec::from_iter(network.shape.layers());
     let parameters = &network.parameters;
@@ -41,7 +41,7 @@ pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> S
             }
         }
         let logit = values[layers.len()][0];
-        let weight = f64::from(row[stride - 1]);
+        let weight = if network.shape.inputs() == 1 { f64::from(row[1]) } else { 1.0 };
         let one = sigmoid(logit);
         let zero = sigmoid(-logit);
         sums.masses = [sums.masses[0] + weight * one, sums.masses[1] + weight * zero];

@@ -118,7 +118,8 @@ impl Sample {
                     for row in rows.slice(range.start, range.count).chunks(rows.stride()) {
                         observations.push(Observation {
                             inputs: row[..rows.features].iter().map(|&x| x.into()).collect(),
-                            ln_weight: range.ln_scale + f64::from(row[row.len() - 1]).ln(),
+                            ln_weight: range.ln_scale
+                                + f64::from(WeightedRows::weight_of(row)).ln(),
                         });
                     }
                 }

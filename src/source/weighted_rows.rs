@@ -1,7 +1,7 @@
 //! Weighted observations, laid out as the kernels read them.
 
-/// Rows of network inputs, each ending in its weight. A scalar row is two values; a longer one is
-/// padded to a multiple of four.
+/// Rows of network inputs. A scalar row is its input and its weight. Longer rows come only from
+/// recordings, so they all weigh 1, and are just padded to a multiple of four.
 #[derive(Debug)]
 pub struct WeightedRows {
     pub features: usize,
@@ -14,7 +14,7 @@ impl WeightedRows {
     }
 
     pub fn stride_for(features: usize) -> usize {
-        if features == 1 { 2 } else { (features + 1).next_multiple_of(4) }
+        if features == 1 { 2 } else { features.next_multiple_of(4) }
     }
 
     pub fn stride(&self) -> usize {
@@ -28,8 +28,17 @@ impl WeightedRows {
     pub fn push(&mut self, inputs: impl Iterator<Item = f64>, weight: f32) {
         let end = self.values.len() + self.stride();
         self.values.extend(inputs.map(|input| input as f32));
-        self.values.resize(end - 1, 0.0);
-        self.values.push(weight);
+        if self.features == 1 {
+            self.values.push(weight);
+        } else {
+            assert!(weight == 1.0, "only a scalar row has room for a weight");
+            self.values.resize(end, 0.0);
+        }
+    }
+
+    /// That of one whole row.
+    pub fn weight_of(row: &[f32]) -> f32 {
+        if let [_, weight] = row { *weight } else { 1.0 }
     }
 
     pub fn slice(&self, start: u32, count: u32) -> &[f32] {

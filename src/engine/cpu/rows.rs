@@ -93,7 +93,7 @@ pub fn dense(
         for rows in sample.slice(range.start, range.count).chunks(Tape::TILE * stride) {
             let logits = tape.forward(shape, parameters, rows.len() / stride, |row, i| rows[row * stride + i]);
             let mut pulls = [0.0; Tape::TILE];
-            pulls.iter_mut().zip(rows.chunks_exact(stride)).for_each(|(w, row)| *w = row[stride - 1]);
+            pulls.iter_mut().zip(rows.chunks_exact(stride)).for_each(|(w, row)| *w = WeightedRows::weight_of(row));
             with_simd!(simd => for (pull, logit) in pulls.as_chunks_mut().0.iter_mut().zip(logits.as_chunks().0) {
                 let terms = weighted_terms(load(simd, logit), load(simd, pull), range.factor);
                 masses[0] += terms[0].reduce_sum();

@@ -29,7 +29,7 @@ pub fn rising_rows(features: usize, rows: u32) -> Arc<WeightedRows> {
         let weight = rng.random_range(0.1..1.0);
         sample.push(
             [first].into_iter().chain((1..features).map(|_| rng.random_range(-2.0..2.0))),
-            weight,
+            if features == 1 { weight } else { 1.0 },
         );
     }
     Arc::new(sample)
