@@ -8,7 +8,7 @@ use crate::error::Result;
 use crate::math::random::Stream;
 use crate::network::Scaling;
 use crate::source::{
-    Densities, Observations, Origin, Recording, Sample, Source, Strata, WeightedRows,
+    Densities, Observations, Origin, Parts, Recording, Sample, Source, Strata, WeightedRows,
 };
 use std::sync::Arc;
 
@@ -34,7 +34,6 @@ pub enum TestedOn {
 
 pub struct Prepared {
     pub sample: Sample,
-    pub test: Source,
     pub tested_on: TestedOn,
 }
 
@@ -119,11 +118,9 @@ impl Task {
 
     pub(super) fn prepare(&self, engine: &mut dyn Engine) -> Result<Prepared> {
         match &self.source.origin {
-            Origin::Model { densities, .. } => Ok(Prepared {
-                sample: self.draw(engine, densities)?,
-                test: self.source.clone(),
-                tested_on: TestedOn::Model,
-            }),
+            Origin::Model { densities, .. } => {
+                Ok(Prepared { sample: self.draw(engine, densities)?, tested_on: TestedOn::Model })
+            }
             Origin::Recording(recording) => self.hold_out(recording),
             Origin::Network { .. } => {
                 unreachable!("a network's kinds are trained, each on its own source")
@@ -156,22 +153,25 @@ impl Task {
     }
 
     fn hold_out(&self, recording: &Recording) -> Result<Prepared> {
-        let settings = &self.settings;
         recording.check_complete()?;
         recording.check_varies()?;
-        // Every prior of one seed holds out the same rows.
+        let Parts { training, held_out } = self.parts(recording)?;
+        let tested_on = held_out.map_or(TestedOn::TrainingRows, |_| TestedOn::HeldOutRows);
+        Ok(Prepared { sample: self.in_batches(&training, training.scaling()), tested_on })
+    }
+
+    /// Every prior of one seed holds out the same rows.
+    fn parts(&self, recording: &Recording) -> Result<Parts> {
+        let settings = &self.settings;
         let stream = Stream::new(settings.seed);
-        let parts =
-            recording.split(settings.split, settings.holdout(), settings.samples(), stream)?;
-        Ok(Prepared {
-            sample: self.in_batches(&parts.training, parts.training.scaling()),
-            tested_on: if parts.held_out.is_some() {
-                TestedOn::HeldOutRows
-            } else {
-                TestedOn::TrainingRows
-            },
-            test: Source::recorded(parts.held_out.unwrap_or(parts.training)),
-        })
+        recording.split(settings.split, settings.holdout(), settings.samples(), stream)
+    }
+
+    /// What to measure the error on.
+    pub(super) fn test(&self) -> Result<Source> {
+        let Some(recording) = self.source.recording() else { return Ok(self.source.clone()) };
+        let Parts { training, held_out } = self.parts(recording)?;
+        Ok(Source::recorded(held_out.unwrap_or(training)))
     }
 
     fn in_batches(&self, recording: &Recording, scaling: Vec<Scaling>) -> Sample {

@@ -117,6 +117,11 @@ fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQ
         trained.push(finish(engine, &tasks[index], &prepared[index], learner)?);
     }
     engine.load(&[])?;
+    // Only now, as the numbers of a long recording's held-out rows would add to the peak of memory.
+    drop(prepared);
+    for quantizer in &mut trained {
+        quantizer.test = quantizer.task.test()?;
+    }
     Ok(trained)
 }
 
@@ -150,7 +155,7 @@ fn finish(
         rates: learner.margin().applied_to(rates),
         roc,
         encoder: Encoder { scaling: prepared.sample.scaling.clone(), network: learner.network },
-        test: prepared.test.clone(),
+        test: task.source.clone(),
         tested_on: prepared.tested_on,
         observations: [0, 1].map(|h| prepared.sample.count(h)),
         steps: learner.steps,

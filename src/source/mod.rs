@@ -28,7 +28,7 @@ pub use histogram::Histogram;
 pub use model::Model;
 pub use network::{SensorKind, SensorNetwork};
 pub use noise::Noise;
-pub use recording::{ColumnRole, Recording, Split};
+pub use recording::{ColumnRole, Parts, Recording, Split};
 pub use sample::{Observations, Sample, StoredRows};
 pub use sampler::{Sampler, SamplerCase, SamplerParameters};
 pub use stratified::Strata;
