@@ -311,8 +311,18 @@ impl Recording {
         let mut hasher = crc32fast::Hasher::new();
         for h in 0..2 {
             hasher.update(&(self.count(h) as u64).to_le_bytes());
-            let values = (0..self.count(h)).flat_map(|index| self.observation(h, index));
-            values.for_each(|value| hasher.update(&value.to_le_bytes()));
+            // The hasher is many times faster on long pieces.
+            let mut bytes = Vec::new();
+            for index in 0..self.count(h) {
+                for value in self.observation(h, index) {
+                    bytes.extend(value.to_le_bytes());
+                }
+                if bytes.len() >= 4096 {
+                    hasher.update(&bytes);
+                    bytes.clear();
+                }
+            }
+            hasher.update(&bytes);
         }
         hasher.finalize()
     }

@@ -30,14 +30,27 @@ pub struct Numbers {
     plain: String,
 }
 
+/// A number as Rust writes it. Signs come at random, so a branch on one would often be mispredicted.
+#[inline]
+fn plain_number(cell: &str) -> Option<f64> {
+    let is_negative = cell.as_bytes().first() == Some(&b'-');
+    let unsigned = &cell.as_bytes()[usize::from(is_negative)..];
+    if !unsigned.first()?.is_ascii_digit() {
+        return cell.parse().ok();
+    }
+    let size: f64 = fast_float2::parse(unsigned).ok()?;
+    Some(f64::from_bits(size.to_bits() | u64::from(is_negative) << 63))
+}
+
 impl Numbers {
     pub fn new(decimal: Decimal, stated: bool) -> Self {
         Self { decimal, stated, plain: String::new() }
     }
 
     /// The value of a trimmed cell.
+    #[inline]
     pub fn value(&mut self, cell: &str) -> Value {
-        let direct = if self.decimal == Decimal::Point { cell.parse().ok() } else { None };
+        let direct = if self.decimal == Decimal::Point { plain_number(cell) } else { None };
         match direct.or_else(|| self.respelled(cell)) {
             Some(number) if f64::is_finite(number) => Value::Number(number),
             Some(_) => Value::Missing,

@@ -109,11 +109,9 @@ impl Record {
             return self.split_pairs();
         }
         let bytes = self.text.as_bytes();
-        let ends_cell = |byte: u8| byte == delimiter || (delimiter == SPACES && byte == b'\t');
+        let ends_cell = |byte: u8| (byte == delimiter) | ((delimiter == SPACES) & (byte == b'\t'));
         let is_gap = |byte: u8| byte == b' ' || (byte == b'\t' && delimiter != b'\t');
-        let cell_end = |from: usize| {
-            bytes[from..].iter().position(|&byte| ends_cell(byte)).map_or(bytes.len(), |n| from + n)
-        };
+        let cell_end = |from: usize| from + length_before(&bytes[from..], ends_cell);
         // Between spaces, or before a single value, a time stamp is a column of text like any other.
         let mut start = after_time_stamp(bytes)
             .filter(|&end| delimiter != SPACES && cell_end(end) < bytes.len())
@@ -192,6 +190,18 @@ fn after_time_stamp(line: &[u8]) -> Option<usize> {
     let length = line[first..].iter().take_while(|byte| b"0123456789:.-/ T".contains(byte)).count();
     let end = first + length;
     (line.get(end) == Some(if first == 1 { &b']' } else { &b'>' })).then_some(end + 1)
+}
+
+/// The bytes before the first that `is_end`, or all of them. Most cells are short and differ in
+/// length, so the first few bytes are tried without a branch.
+fn length_before(bytes: &[u8], is_end: impl Fn(u8) -> bool) -> usize {
+    if let Some(near) = bytes.first_chunk::<8>() {
+        let ends = u64::from_le_bytes(near.map(|byte| u8::from(is_end(byte))));
+        if ends != 0 {
+            return ends.trailing_zeros() as usize / 8;
+        }
+    }
+    bytes.iter().position(|&byte| is_end(byte)).unwrap_or(bytes.len())
 }
 
 fn closing_quote(bytes: &[u8], mut from: usize) -> Option<usize> {

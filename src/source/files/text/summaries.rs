@@ -32,12 +32,14 @@ impl Summaries {
         Self { words: words.collect(), first_line, skipped_the_last: false, count: 0, first: None }
     }
 
+    #[inline]
     fn is_summary(&self, row: &Record) -> bool {
-        row.cell(0).starts_with(char::is_alphabetic)
+        row.cell(0).as_bytes().first().is_some_and(u8::is_ascii_alphabetic)
             && self.words.iter().any(|word| is_named(row, word))
     }
 
     /// Takes each row in turn, with the `next` unless it is the last.
+    #[inline]
     pub fn skips(&mut self, row: &Record, next: Option<&Record>) -> bool {
         let is_total =
             || row.line > self.first_line && TOTALS.iter().any(|word| is_named(row, word));
