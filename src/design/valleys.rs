@@ -2,8 +2,8 @@
 
 use super::roc::Roc;
 use crate::math::Rates;
-use crate::math::binomial::{ln_at_least, ln_fewer_than};
-use crate::math::count_rule::CountRule;
+use crate::math::binomial::ln_rough_error;
+use crate::math::count_rule::{CountRule, MAX_SENSORS};
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::search::{cheapest, first_integer, local_minima};
@@ -34,6 +34,10 @@ impl Balance {
     fn threshold(self, k: u32) -> f64 {
         self.base + self.per_sensor * f64::from(k)
     }
+
+    fn is_ever_above(self, other: Self) -> bool {
+        [1, MAX_SENSORS].into_iter().any(|k| self.threshold(k) > other.threshold(k))
+    }
 }
 
 /// Consecutive points of a ROC over which the balance falls.
@@ -58,11 +62,12 @@ pub struct Valleys<'a> {
     ln_priors: [f64; 2],
     /// One for each point.
     balances: Vec<Balance>,
+    /// The points whose balance is above the one before at some K.
+    possible_rises: Vec<u32>,
     /// Consecutive points between which the best cut may lie.
     candidates: Vec<RangeInclusive<u32>>,
     /// Those whose bits tell anything, where the best cut for a given rule may lie.
     informative: Vec<RangeInclusive<u32>>,
-    /// The point whose bit has the greatest Bhattacharyya distance.
     most_telling: u32,
     /// The valleys at each of `ANCHORS`; none if a cut outside them does better.
     anchors: [OnceLock<Vec<Valley>>; ANCHORS.len()],
@@ -74,16 +79,23 @@ fn runs(are_kept: impl Iterator<Item = bool>) -> Vec<RangeInclusive<u32>> {
     steps.chunk_by(|&a, &b| b == a + 1).map(|run| run[0]..=run[run.len() - 1] + 1).collect()
 }
 
+/// The point whose bit has the greatest Bhattacharyya distance.
+fn most_telling(roc: &Roc, goal: &Goal) -> u32 {
+    cheapest(0, roc.last(), 256, |index| {
+        let [h0, h1] = goal.received(roc.points[index as usize].rates);
+        let overlap = ln_add(0.5 * (h0.ln_one + h1.ln_one), 0.5 * (h0.ln_zero + h1.ln_zero));
+        if h1.logit() > h0.logit() { overlap } else { f64::INFINITY }
+    })
+}
+
 impl<'a> Valleys<'a> {
     pub fn new(roc: &'a Roc, ln_slopes: &'a [f64], goal: &Goal) -> Self {
         let priors = goal.ln_priors();
-        let mut balances = Vec::new();
+        let mut balances = Vec::with_capacity(roc.points.len());
         // The best cut's likelihood ratio lies between those of a received zero and a received one.
         // Each point's is below them (−1), between (0) or above (1), unless its bit tells nothing.
         let mut sides = Vec::new();
-        let mut least_overlap = f64::INFINITY;
-        let mut most_telling = 0;
-        for ((index, point), &ln_slope) in (0..).zip(&roc.points).zip(ln_slopes) {
+        for (point, &ln_slope) in roc.points.iter().zip(ln_slopes) {
             let [h0, h1] = goal.received(point.rates);
             let per_one = h1.ln_one - h0.ln_one;
             let per_zero = h1.ln_zero - h0.ln_zero;
@@ -94,11 +106,6 @@ impl<'a> Valleys<'a> {
             });
             let side = i8::from(ln_slope > per_one) - i8::from(ln_slope < per_zero);
             sides.push((per_count > 1e-12).then_some(side));
-            let overlap = ln_add(0.5 * (h0.ln_one + h1.ln_one), 0.5 * (h0.ln_zero + h1.ln_zero));
-            if per_count > 0.0 && overlap < least_overlap {
-                least_overlap = overlap;
-                most_telling = index;
-            }
         }
         let side_sums = sides.windows(2).map(|pair| Some(pair[0]? + pair[1]?));
         Self {
@@ -109,8 +116,11 @@ impl<'a> Valleys<'a> {
             // Both ends on the same side rule a step out.
             candidates: runs(side_sums.clone().map(|sum| sum.is_some_and(|sum| sum.abs() < 2))),
             informative: runs(side_sums.map(|sum| sum.is_some())),
+            possible_rises: (1..=roc.last())
+                .filter(|&i| balances[i as usize].is_ever_above(balances[i as usize - 1]))
+                .collect(),
             balances,
-            most_telling,
+            most_telling: most_telling(roc, goal),
             anchors: Default::default(),
         }
     }
@@ -243,14 +253,13 @@ impl<'a> Valleys<'a> {
         let mut descents = Vec::new();
         for points in within {
             let mut first = *points.start();
-            let mut before = self.balance(first, k);
-            for index in first + 1..=*points.end() {
-                let here = self.balance(index, k);
-                if here > before {
+            let later =
+                &self.possible_rises[self.possible_rises.partition_point(|&i| i <= first)..];
+            for &index in later.iter().take_while(|index| points.contains(index)) {
+                if self.balance(index, k) > self.balance(index - 1, k) {
                     descents.extend(self.descent(first..=index - 1, k));
                     first = index;
                 }
-                before = here;
             }
             descents.extend(self.descent(first..=*points.end(), k));
         }
@@ -283,11 +292,8 @@ impl<'a> Valleys<'a> {
         let excess = |index: u32| self.balance(index, rule.k) - f64::from(rule.threshold);
         let share = excess(right - 1) / (excess(right - 1) - excess(right));
         let position = f64::from(right - 1) + if share >= 0.0 { share.min(1.0) } else { 1.0 };
-        let [idle, busy] = self.goal.received(self.roc.between(position).rates);
-        let ln_cost = ln_add(
-            self.ln_priors[0] + ln_at_least(rule.k, rule.threshold, idle),
-            self.ln_priors[1] + ln_fewer_than(rule.k, rule.threshold, busy),
-        );
+        let received = self.goal.received(self.roc.between(position).rates);
+        let ln_cost = ln_rough_error(rule, received, self.ln_priors);
         Valley { position, threshold: rule.threshold, ln_cost }
     }
 
@@ -298,9 +304,10 @@ impl<'a> Valleys<'a> {
         let Self { roc, goal, .. } = self;
         let low = (position - 2.0).max(0.0);
         let high = (position + 2.0).min(roc.last().into());
-        let span = |h: usize| roc.logits_between(low)[h] - roc.logits_between(high)[h];
+        let [from, to] = [low, high].map(|end| roc.logits_between(end));
+        let span = (from[0] - to[0]).max(from[1] - to[1]);
         let bend = (self.ln_slopes[high as usize] - self.ln_slopes[low as usize]).abs();
-        if f64::from(rule.k) * span(0).max(span(1)) < 200.0 && bend < 0.2 {
+        if f64::from(rule.k) * span < 200.0 && bend < 0.2 {
             return position;
         }
         let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);

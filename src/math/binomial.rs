@@ -1,8 +1,9 @@
 //! Binomial probabilities in f64, by Loader's saddle-point form.
 
-use super::log_domain::ln_complement;
-use super::rate::Rate;
-use super::special::{deviance, stirling_error};
+use super::count_rule::CountRule;
+use super::log_domain::{LogSum, ln_add, ln_complement};
+use super::rate::{Rate, Rates};
+use super::special::{deviance, ln_factorial, stirling_error};
 use std::f64::consts::TAU;
 
 /// ln P(count = `ones`) among `k` bits.
@@ -60,6 +61,40 @@ pub fn ln_fewer_than(k: u32, threshold: u32, rate: Rate) -> f64 {
     ln_at_least(k, k + 1 - threshold, rate.inverted())
 }
 
+/// The logarithm of a rule's error, for searches that compare many. It is good to 1e-7 up to 4,096
+/// sensors and to 1e-5 beyond, and takes a third of the time of the two exact tails.
+pub fn ln_rough_error(rule: CountRule, [idle, busy]: Rates, ln_priors: [f64; 2]) -> f64 {
+    let CountRule { k, threshold } = rule;
+    // A miss is a false alarm of the opposite bit.
+    let rates = [idle, busy.inverted()];
+    let firsts = [threshold, k + 1 - threshold];
+    let odds = rates.map(|rate| rate.logit().exp());
+    let ratio = |h: usize, ones: f64| odds[h] * (f64::from(k) - ones) / (ones + 1.0);
+    let mut ones = firsts.map(f64::from);
+    if rule.is_blind() || !(0..2).all(|h| ratio(h, ones[h]) < 1.0) {
+        let ln_tail = |h: usize| ln_priors[h] + ln_at_least(k, firsts[h], rates[h]);
+        return ln_add(ln_tail(0), ln_tail(1));
+    }
+    // Both tails fall from their first terms, and one loop sums them side by side.
+    let mut terms = [1.0; 2];
+    let mut sums = [1.0; 2];
+    while terms[0] + terms[1] > 1e-9 {
+        for h in 0..2 {
+            terms[h] *= ratio(h, ones[h]);
+            sums[h] += terms[h];
+            ones[h] += 1.0;
+        }
+    }
+    let mut error = LogSum::default();
+    for h in 0..2 {
+        let [ones, zeros] = [firsts[h], k - firsts[h]];
+        let ln_ways = ln_factorial(k) - ln_factorial(ones) - ln_factorial(zeros);
+        let ln_each = f64::from(ones) * rates[h].ln_one + f64::from(zeros) * rates[h].ln_zero;
+        error.add(ln_priors[h] + ln_ways + ln_each, sums[h]);
+    }
+    error.ln()
+}
+
 /// d ln P(count ≥ `threshold`) / d logit γ, given that tail's logarithm.
 pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
     if threshold == 0 || ln_tail == f64::NEG_INFINITY {
@@ -90,6 +125,28 @@ mod tests {
     #[test]
     fn deep_tail_does_not_underflow() {
         assert_close(ln_at_least(205, 200, Rate::new(0.01)), -899.3056, 1e-4);
+    }
+
+    #[test]
+    fn the_rough_error_keeps_its_stated_precision() {
+        let ln_priors = [0.7f64.ln(), 0.3f64.ln()];
+        let pairs =
+            [[0.499, 0.501], [0.1, 0.8], [1e-200, 1e-3], [0.0, 1.0], [0.9, 0.2], [1.0, 0.0]];
+        for (k, tolerance) in [(1, 1e-7), (17, 1e-7), (4096, 1e-7), (10_000_000, 1e-5)] {
+            for [idle, busy] in pairs.map(|pair| pair.map(Rate::new)) {
+                for threshold in [0, 1, k / 3, k / 2, k / 2 + 1, k, k + 1] {
+                    let exact = ln_add(
+                        ln_priors[0] + ln_at_least(k, threshold, idle),
+                        ln_priors[1] + ln_fewer_than(k, threshold, busy),
+                    );
+                    let rough = ln_rough_error(CountRule { k, threshold }, [idle, busy], ln_priors);
+                    assert!(
+                        rough == exact || (rough - exact).abs() < tolerance,
+                        "{rough}, {exact}"
+                    );
+                }
+            }
+        }
     }
 
     #[test]

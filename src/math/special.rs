@@ -3,23 +3,39 @@
 use super::log_domain::{ln_add, ln_complement};
 use super::rate::Rate;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, TAU};
+use std::sync::LazyLock;
 
 const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
+/// Not far beyond this, the normal tail underflows.
+const FAR_NORMAL: f64 = 30.0;
 
 pub fn ln_normal_density(x: f64) -> f64 {
     -0.5 * x * x - LN_SQRT_TAU
+}
+
+fn normal_tail(x: f64) -> f64 {
+    0.5 * libm::erfc(x * FRAC_1_SQRT_2)
 }
 
 /// ln P(N(0, 1) > x).
 pub fn ln_normal_tail(x: f64) -> f64 {
     if x < 0.0 {
         ln_complement(ln_normal_tail(-x))
-    } else if x < 30.0 {
-        (0.5 * libm::erfc(x * FRAC_1_SQRT_2)).ln()
+    } else if x < FAR_NORMAL {
+        normal_tail(x).ln()
     } else {
         let mills = (1..=8).rev().fold(x, |rest, n| x + f64::from(n) / rest);
         ln_normal_density(x) - mills.ln()
     }
+}
+
+/// ln n!.
+pub fn ln_factorial(n: u32) -> f64 {
+    fn compute(n: u32) -> f64 {
+        libm::lgamma(f64::from(n) + 1.0)
+    }
+    static SMALL: LazyLock<Vec<f64>> = LazyLock::new(|| (0..=4096).map(compute).collect());
+    SMALL.get(n as usize).copied().unwrap_or_else(|| compute(n))
 }
 
 /// ln n! less Stirling's approximation of it.
@@ -114,7 +130,11 @@ pub fn gamma_above(shape: f64, x: f64) -> Rate {
 }
 
 pub fn normal_above(x: f64) -> Rate {
-    Rate::symmetric(x, ln_normal_tail(x.abs()))
+    if x.abs() >= FAR_NORMAL {
+        return Rate::symmetric(x, ln_normal_tail(x.abs()));
+    }
+    let side = Rate::new(normal_tail(x.abs()));
+    if x >= 0.0 { side } else { side.inverted() }
 }
 
 #[cfg(test)]
