@@ -70,13 +70,12 @@ impl Roc {
         tails: Arc<dyn Survival + Send + Sync>,
         slack: f64,
     ) -> Self {
-        let mut points = Vec::new();
-        for cut in cuts_to_tabulate(&score, nodes) {
-            points.push(OperatingPoint {
-                cut,
-                rates: tails.rates(&score.above(cut)).map(Rate::finite),
-            });
-        }
+        let cuts = cuts_to_tabulate(&score, nodes);
+        let rates = tails.rates_of_cuts(&score, &cuts);
+        let each = cuts.into_iter().zip(rates);
+        let mut points = Vec::from_iter(
+            each.map(|(cut, rates)| OperatingPoint { cut, rates: rates.map(Rate::finite) }),
+        );
         let fallback = points[points.len() / 2];
         // A bit that is always a one under H0, or never under H1, cannot favour H1.
         points.retain(|point| {

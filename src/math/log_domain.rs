@@ -36,7 +36,13 @@ pub fn ln_add(a: f64, b: f64) -> f64 {
 
 /// ln(eᵃ − eᵇ), or zero's logarithm where rounding has put `b` above `a`.
 pub fn ln_sub(a: f64, b: f64) -> f64 {
-    if b >= a { f64::NEG_INFINITY } else { a + ln_complement(b - a) }
+    if b >= a {
+        f64::NEG_INFINITY
+    } else if b == f64::NEG_INFINITY {
+        a
+    } else {
+        a + ln_complement(b - a)
+    }
 }
 
 /// ln(1 − eᵃ) for a ≤ 0.
@@ -84,6 +90,11 @@ impl LogSum {
 
     pub fn ln(self) -> f64 {
         self.scale + self.value.ln()
+    }
+
+    /// The logarithm of this sum divided by `other`.
+    pub fn ln_over(self, other: Self) -> f64 {
+        self.scale - other.scale + (self.value / other.value).ln()
     }
 }
 

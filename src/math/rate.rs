@@ -45,6 +45,8 @@ impl Masses {
 }
 
 impl Rate {
+    pub const ALWAYS: Self = Self { ln_one: 0.0, ln_zero: f64::NEG_INFINITY };
+
     pub fn new(one: f64) -> Self {
         Self { ln_one: one.ln(), ln_zero: (-one).ln_1p() }
     }

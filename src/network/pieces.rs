@@ -3,6 +3,7 @@
 use super::mlp::{Network, logit_of};
 use crate::math::search::first_integer;
 use crate::math::simd::with_simd;
+use smallvec::SmallVec;
 use std::ops::Range;
 
 /// Nodes in a network that is not exactly piecewise linear (tanh).
@@ -41,7 +42,7 @@ pub struct Region {
     /// Whether it holds everything below the first edge.
     pub starts_inside: bool,
     /// Where it begins and ends in turn, in rising order.
-    pub edges: Vec<f64>,
+    pub edges: SmallVec<[f64; 2]>,
 }
 
 /// A part of the real line that lies wholly inside a region, or wholly outside.
@@ -136,7 +137,7 @@ impl Pieces {
     pub fn above(&self, level: f64) -> Region {
         let starts_inside = self.lines[0].at(self.ends[0]) > level;
         let mut inside = starts_inside;
-        let mut edges = Vec::new();
+        let mut edges = SmallVec::new();
         for lines in &self.monotone {
             let has_crossed = |index: u32| {
                 let BoundedLine { line, end, .. } = self.bounded_line(index as usize);
@@ -242,13 +243,17 @@ mod tests {
     use crate::math::random::Stream;
     use crate::network::{Activation, Shape};
     use crate::testing::assert_close;
+    use smallvec::smallvec;
 
     #[test]
     fn a_level_cuts_out_intervals() {
         let pieces = Pieces::through([(0.0, 2.0), (1.0, 0.0), (2.0, 4.0), (4.0, 0.0)].into_iter());
-        assert_eq!(pieces.above(1.0), Region { starts_inside: true, edges: vec![0.5, 1.25, 3.5] });
-        assert_eq!(pieces.above(3.0), Region { starts_inside: false, edges: vec![1.75, 2.5] });
-        assert_eq!(pieces.above(-1.0), Region { starts_inside: true, edges: vec![] });
+        assert_eq!(
+            pieces.above(1.0),
+            Region { starts_inside: true, edges: smallvec![0.5, 1.25, 3.5] }
+        );
+        assert_eq!(pieces.above(3.0), Region { starts_inside: false, edges: smallvec![1.75, 2.5] });
+        assert_eq!(pieces.above(-1.0), Region { starts_inside: true, edges: smallvec![] });
     }
 
     #[test]

@@ -184,14 +184,16 @@ mod tests {
     use crate::network::Region;
     use crate::source::Model;
     use crate::testing::{assert_close, every_source};
+    use smallvec::smallvec;
 
     #[test]
     fn a_region_has_the_mass_of_its_intervals() {
         let densities = Model::Gaussian.at(0.0).unwrap();
-        let [h0, h1] = densities.rates(&Region { starts_inside: false, edges: vec![0.0, 2.0] });
+        let [h0, h1] =
+            densities.rates(&Region { starts_inside: false, edges: smallvec![0.0, 2.0] });
         assert_close(h1.one(), 0.682_689_492_137_086, 1e-14);
         assert_close(h0.one(), 0.158_655_253_931_457 - 0.001_349_898_031_630, 1e-14);
-        let far = densities.rates(&Region { starts_inside: true, edges: vec![41.0] });
+        let far = densities.rates(&Region { starts_inside: true, edges: smallvec![41.0] });
         assert_close(far[1].ln_zero, -804.608_442_013_753_8, 1e-9);
     }
 

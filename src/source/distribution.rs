@@ -63,10 +63,17 @@ impl Distribution {
     /// The log density at the start, middle and end of a narrow interval, for a parabola to pass
     /// through. A table may have corners and zeros there, so it gives its mean throughout.
     pub fn ln_densities_over(&self, start: f64, end: f64) -> [f64; 3] {
-        if let Self::Table { .. } = self {
-            return [self.above(start).ln_excess_over(self.above(end)) - (end - start).ln(); 3];
+        let readings = [start, start.midpoint(end), end];
+        match self {
+            Self::Scaled(law) => {
+                let ln_scale = law.scale.ln();
+                readings.map(|x| law.noise.ln_density((x - law.location) / law.scale) - ln_scale)
+            }
+            Self::Signal(law) => readings.map(|x| law.ln_density(x)),
+            Self::Table { .. } => {
+                [self.above(start).ln_excess_over(self.above(end)) - (end - start).ln(); 3]
+            }
         }
-        [start, start.midpoint(end), end].map(|x| self.ln_density(x))
     }
 
     /// The readings at which the density may have a corner, in rising order.

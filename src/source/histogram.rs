@@ -1,6 +1,6 @@
 //! The distribution of a stratified sample, from its observations and weights alone.
 
-use super::survival::Survival;
+use super::survival::{Survival, rates_inside};
 use crate::math::log_domain::LogSum;
 use crate::math::rate::{finite_ratio, logit_between};
 use crate::math::{Rate, Rates};
@@ -26,11 +26,17 @@ impl Histogram {
     /// The logarithm of the ratio of the two hypotheses' weights, through some hundreds of bins.
     pub fn ln_likelihood_ratio(&self) -> Pieces {
         let stride = self.edges.len().div_ceil(RATIO_BINS);
-        let edges: Vec<_> = self.edges.iter().step_by(stride).copied().collect();
+        let each_edge = (0..self.edges.len()).step_by(stride).map(|index| {
+            (
+                self.edges[index],
+                self.logits.each_ref().map(|logits| Rate::from_logit(logits[index])),
+            )
+        });
+        let edges = Vec::from_iter(each_edge);
         let bins = edges.windows(2).map(|bin| {
-            let [h0, h1] =
-                [0, 1].map(|h| self.above(h, bin[0]).ln_excess_over(self.above(h, bin[1])));
-            (bin[0].midpoint(bin[1]), h1 - h0)
+            let [(start, from), (end, to)] = [bin[0], bin[1]];
+            let [h0, h1] = [0, 1].map(|h| from[h].ln_excess_over(to[h]));
+            (start.midpoint(end), h1 - h0)
         });
         let known = bins.filter(|(_, ln_ratio)| !ln_ratio.is_nan());
         let nodes: Vec<_> =
@@ -44,8 +50,25 @@ impl Histogram {
 
     /// Under each hypothesis, interpolated between the edges.
     fn logits_above(&self, input: f64) -> [f64; 2] {
+        self.logits_in_bin(self.bin_of(input), input)
+    }
+
+    /// The number of edges below `input`.
+    fn bin_of(&self, input: f64) -> usize {
+        self.edges.partition_point(|&edge| edge < input)
+    }
+
+    /// The same, and quick if it is `guess` or a neighbour.
+    fn bin_near(&self, guess: usize, input: f64) -> usize {
+        let first = guess.saturating_sub(2);
+        let near = &self.edges[first..self.edges.len().min(guess + 2)];
+        let below = near.iter().filter(|&&edge| edge < input).count();
+        if 0 < below && below < near.len() { first + below } else { self.bin_of(input) }
+    }
+
+    fn logits_in_bin(&self, bin: usize, input: f64) -> [f64; 2] {
         let edges = &self.edges;
-        let right = edges.partition_point(|&edge| edge < input).min(edges.len() - 1);
+        let right = bin.min(edges.len() - 1);
         let left = right.saturating_sub(1);
         let share = if left == right {
             0.0
@@ -70,6 +93,20 @@ impl Survival for Histogram {
     fn rates_above(&self, input: f64) -> Rates {
         self.logits_above(input).map(Rate::from_logit)
     }
+
+    fn rates_of_cuts(&self, score: &Pieces, cuts: &[f64]) -> Vec<Rates> {
+        // From one cut to the next, each edge of the region moves by about a bin.
+        let mut bins = Vec::new();
+        let each = cuts.iter().map(|&cut| {
+            let region = score.above(cut);
+            bins.resize(region.edges.len(), 0);
+            rates_inside(&region, |index, edge| {
+                bins[index] = self.bin_near(bins[index], edge);
+                self.logits_in_bin(bins[index], edge).map(Rate::from_logit)
+            })
+        });
+        each.collect()
+    }
 }
 
 /// The logit of the weight above each edge.
@@ -77,15 +114,15 @@ fn logits_at_edges(bins: &[LogSum]) -> Vec<f64> {
     let above = running_sums(bins[1..].iter().rev());
     let below = running_sums(bins.iter());
     let sides = above.into_iter().rev().zip(below);
-    sides.map(|(above, below)| (above - below).clamp(-1e12, 1e12)).collect()
+    sides.map(|(above, below)| above.ln_over(below).clamp(-1e12, 1e12)).collect()
 }
 
-fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<f64> {
+fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<LogSum> {
     let mut sum = LogSum::default();
-    let mut ln_sums = Vec::new();
+    let mut sums = Vec::new();
     for &bin in bins {
         sum.add_sum(bin);
-        ln_sums.push(sum.ln());
+        sums.push(sum);
     }
-    ln_sums
+    sums
 }

@@ -33,25 +33,38 @@ pub trait Survival {
 
     /// The chance of falling inside `region`.
     fn rates(&self, region: &Region) -> Rates {
-        if let [edge] = region.edges[..]
-            && edge.is_finite()
-        {
-            let above = self.rates_above(edge);
-            return if region.starts_inside { above.map(Rate::inverted) } else { above };
-        }
-        [0, 1].map(|hypothesis| {
-            let mut masses = Masses::NONE;
-            let mut before = Rate::new(1.0);
-            for Interval { end, inside, .. } in region.intervals() {
-                let after = match end.is_finite() {
-                    true => self.above(hypothesis, end),
-                    false => Rate::new(if end < 0.0 { 1.0 } else { 0.0 }),
-                };
-                let mass = if inside { &mut masses.ln_ones } else { &mut masses.ln_zeros };
-                *mass = ln_add(*mass, before.ln_excess_over(after));
-                before = after;
-            }
-            Rate::from_masses(masses.ln_ones, masses.ln_zeros)
-        })
+        rates_inside(region, |_, edge| self.rates_above(edge))
     }
+
+    /// The chance that `score` exceeds each of the rising `cuts`.
+    fn rates_of_cuts(&self, score: &Pieces, cuts: &[f64]) -> Vec<Rates> {
+        cuts.iter().map(|&cut| self.rates(&score.above(cut))).collect()
+    }
+}
+
+/// From the rates above each finite edge, which `rates_above` gives for its index and its value.
+pub(super) fn rates_inside(
+    region: &Region,
+    mut rates_above: impl FnMut(usize, f64) -> Rates,
+) -> Rates {
+    if let [edge] = region.edges[..]
+        && edge.is_finite()
+    {
+        let above = rates_above(0, edge);
+        return if region.starts_inside { above.map(Rate::inverted) } else { above };
+    }
+    let mut masses = [Masses::NONE; 2];
+    let mut before = [Rate::ALWAYS; 2];
+    for (index, Interval { end, inside, .. }) in region.intervals().enumerate() {
+        let after = match end.is_finite() {
+            true => rates_above(index, end),
+            false => [if end < 0.0 { Rate::ALWAYS } else { Rate::ALWAYS.inverted() }; 2],
+        };
+        for (h, masses) in masses.iter_mut().enumerate() {
+            let mass = if inside { &mut masses.ln_ones } else { &mut masses.ln_zeros };
+            *mass = ln_add(*mass, before[h].ln_excess_over(after[h]));
+        }
+        before = after;
+    }
+    masses.map(|masses| Rate::from_masses(masses.ln_ones, masses.ln_zeros))
 }
