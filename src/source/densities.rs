@@ -38,6 +38,17 @@ impl Survival for Densities {
     }
 }
 
+/// Drops each of the rising `nodes` whose gap to the one before is tiny beside the gaps on both
+/// sides. Far out in heavy tails the two hypotheses' quantiles pair up like that, and the gap within
+/// a pair would take as many observations as any other.
+fn without_slivers(nodes: &[f64]) -> Vec<f64> {
+    let gap = |end: usize| nodes[end] - nodes[end - 1];
+    let ends_a_sliver = |end: usize| {
+        (2..nodes.len() - 1).contains(&end) && gap(end) < 1e-3 * gap(end - 1).min(gap(end + 1))
+    };
+    (0..nodes.len()).filter(|&index| !ends_a_sliver(index)).map(|index| nodes[index]).collect()
+}
+
 impl Densities {
     pub fn scaled(laws: [Scaled; 2]) -> Self {
         Self(laws.map(Distribution::Scaled))
@@ -150,7 +161,7 @@ impl Densities {
             }
         }
         self.sort_apart(&mut quantiles);
-        quantiles
+        without_slivers(&quantiles)
     }
 
     /// The densities of a sufficient statistic of `k` readings, where they have a closed form.
@@ -185,6 +196,13 @@ mod tests {
     use crate::source::Model;
     use crate::testing::{assert_close, every_source};
     use smallvec::smallvec;
+
+    #[test]
+    fn a_lone_sliver_is_dropped_and_a_narrow_peak_is_kept() {
+        assert_eq!(without_slivers(&[0.0, 1e4, 10_001.0, 3e4]), [0.0, 1e4, 3e4]);
+        let peak = [0.0, 1e4, 10_001.0, 10_002.0, 3e4];
+        assert_eq!(without_slivers(&peak), peak);
+    }
 
     #[test]
     fn a_region_has_the_mass_of_its_intervals() {
