@@ -64,7 +64,8 @@ impl LogitLaw {
                 RateEstimate::exact(densities.rates(&region))
             }
             (Self::Model { densities, scaling, score }, BitRule::Dither) => {
-                RateEstimate::exact(integrate(densities, *scaling, score))
+                let at_zero = self.rates(BitRule::Cut(0.0)).rates;
+                RateEstimate::exact(integrate(densities, *scaling, score, at_zero))
             }
             (Self::Rows { logits, .. }, _) => {
                 RateEstimate::counted(logits.each_ref().map(|side| count_ones(side, bit)))
@@ -127,8 +128,9 @@ fn autocorrelation(logits: &[f64], lag: usize) -> Option<f64> {
     (correlation > 0.3f64.max(4.0 / high.min(count - high).sqrt())).then_some(correlation)
 }
 
-/// E σ(score), by four-point Gauss–Legendre quadrature.
-fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
+/// E σ(score): by four-point Gauss–Legendre quadrature where the bit is in doubt, and from the
+/// distribution function elsewhere. `at_zero` are the rates of a cut at a score of 0.
+fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces, at_zero: Rates) -> Rates {
     const PLACES: [f64; 4] = [
         0.069_431_844_202_973_7,
         0.330_009_478_207_571_9,
@@ -146,22 +148,40 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces) -> Rates {
     let high = edges[edges.len() - 1];
     let mut ones = [LogSum::default(); 2];
     let mut zeros = [LogSum::default(); 2];
-    let mut add = |x: f64, ln_densities: [f64; 2], width: f64| {
-        let bit = Rate::from_logit(score.at(scaling.apply(x)));
+    // Each bit is at least half as likely as that cut makes it. Beyond this score, all the readings
+    // together add less than rounding to the unlikely one.
+    let certain = 40.0 + at_zero.iter().map(|rate| rate.logit().abs()).fold(0.0, f64::max);
+    let certain_bit = |x: f64| {
+        let logit = score.at(scaling.apply(x));
+        (logit.abs() > certain).then_some(logit > 0.0)
+    };
+    let mut add = |bit: Rate, ln_masses: [f64; 2], width: f64| {
         for h in 0..2 {
-            ones[h].add(ln_densities[h] + bit.ln_one, width);
-            zeros[h].add(ln_densities[h] + bit.ln_zero, width);
+            ones[h].add(ln_masses[h] + bit.ln_one, width);
+            zeros[h].add(ln_masses[h] + bit.ln_zero, width);
         }
     };
-    for cell in edges.windows(2) {
-        let width = cell[1] - cell[0];
-        for (place, weight) in PLACES.into_iter().zip(WEIGHTS) {
-            let x = cell[0] + place * width;
-            add(x, densities.ln_densities(x), weight * width);
+    let bit_at = |x: f64| Rate::from_logit(score.at(scaling.apply(x)));
+    let bits = Vec::from_iter(edges.iter().map(|&x| certain_bit(x)));
+    let mut cell = 0;
+    while cell + 1 < edges.len() {
+        let start = edges[cell];
+        let alike = bits[cell + 1..].iter().take_while(|bit| bit.is_some() && **bit == bits[cell]);
+        let certain_cells = alike.count();
+        if certain_cells > 0 {
+            let [from, to] = [start, edges[cell + certain_cells]].map(|x| densities.rates_above(x));
+            add(bit_at(start), [0, 1].map(|h| from[h].ln_excess_over(to[h])), 1.0);
+        } else {
+            let width = edges[cell + 1] - start;
+            for (place, weight) in PLACES.into_iter().zip(WEIGHTS) {
+                let x = start + place * width;
+                add(bit_at(x), densities.ln_densities(x), weight * width);
+            }
         }
+        cell += certain_cells.max(1);
     }
-    add(low, densities.rates_above(low).map(|rate| rate.ln_zero), 1.0);
-    add(high, densities.rates_above(high).map(|rate| rate.ln_one), 1.0);
+    add(bit_at(low), densities.rates_above(low).map(|rate| rate.ln_zero), 1.0);
+    add(bit_at(high), densities.rates_above(high).map(|rate| rate.ln_one), 1.0);
     [0, 1].map(|h| Rate::from_masses(ones[h].ln(), zeros[h].ln()))
 }
 
