@@ -192,8 +192,10 @@ impl Evaluator<'_> {
             wanted.par_iter().filter_map(|wanted| Some(wanted.scheme.one_bit()?.system(wanted.k)));
         let systems: Vec<_> = one_bit.collect();
         let errors = self.exact_errors(engine, &systems)?;
-        let mut rows: Vec<_> =
-            systems.iter().zip(&errors).map(|(system, &errors)| self.row(system, errors)).collect();
+        let model = self.task.source.name();
+        let each = systems.iter().zip(&errors);
+        let mut rows =
+            Vec::from_iter(each.map(|(system, &errors)| self.row(&model, system, errors)));
         self.add_intervals(engine, &systems, &mut rows)?;
         self.add_divergences(engine, &systems, &mut rows)?;
         self.add_simulations(engine, &systems, &errors, &mut rows)?;
@@ -221,9 +223,9 @@ impl Evaluator<'_> {
         Ok(errors.collect())
     }
 
-    fn row(&self, system: &System, errors: Errors) -> Row {
+    fn row(&self, model: &str, system: &System, errors: Errors) -> Row {
         let sensors = &system.sensors;
-        let mut row = Row::new(self.task, system.method, sensors.count);
+        let mut row = Row::named(model.into(), self.task, system.method, sensors.count);
         row.threshold = Some(system.fusion.threshold().into());
         row.bits = Some(sensors.count);
         row.set_rates(sensors.estimate.rates);

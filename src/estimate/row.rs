@@ -104,11 +104,15 @@ pub struct Row {
 /// Keeps nine digits, and never fewer than six decimals: those are a logarithm's leading digits.
 /// Dropping the rest keeps large grids small.
 pub fn rounded(value: f64) -> Option<f64> {
-    let scale = 10f64.powi(8 - value.abs().max(1e-14).log10().floor().min(2.0) as i32);
-    // Adding zero turns −0 into 0.
-    value
-        .is_finite()
-        .then(|| if value.abs() < 1e-14 { value } else { (value * scale).round() / scale } + 0.0)
+    if value.abs() < 1e-14 {
+        // Adding zero turns −0 into 0.
+        return Some(value + 0.0);
+    }
+    let mut scale = 1e6;
+    while value.abs() * scale < 1e8 {
+        scale *= 10.0;
+    }
+    value.is_finite().then(|| (value * scale).round() / scale)
 }
 
 pub fn log10(probability: LogProb) -> Option<f64> {
@@ -117,8 +121,13 @@ pub fn log10(probability: LogProb) -> Option<f64> {
 
 impl Row {
     pub(crate) fn new(task: &Task, method: Method, k: u32) -> Self {
+        Self::named(task.source.name(), task, method, k)
+    }
+
+    /// For many rows of one task, whose source's name is then spelt out once.
+    pub(crate) fn named(model: String, task: &Task, method: Method, k: u32) -> Self {
         Self {
-            model: task.source.name(),
+            model,
             snr_db: task.source.snr_db(),
             k,
             method,
