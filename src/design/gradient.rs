@@ -161,8 +161,6 @@ impl GradientBatch {
 
     fn add_by_pieces(&mut self, sample: &WeightedRows, mut rest: RowRange, owner: Owner) {
         let mut rows = sample.scalars(rest.start, rest.count);
-        // Touching each cache line first lets the misses overlap.
-        std::hint::black_box(rows.iter().step_by(8).fold(0, |bits, row| bits ^ row[0].to_bits()));
         let mut piece = rows.first().map_or(0, |row| self.piece_at_or_before(row[0].into()));
         while let [[anchor, _], others @ ..] = rows {
             while self.pieces.end_of(piece) <= f64::from(*anchor) {
@@ -194,21 +192,30 @@ impl GradientBatch {
     /// Σ w·σ(z) and Σ w·σ(−z), for each hypothesis.
     pub fn masses(&self) -> [Masses; 2] {
         let mut sums = [[LogSum::default(); 2]; 2];
-        let count = self.gradient.len();
-        for (job, owner) in self.owners.iter().enumerate() {
-            let masses = match self.method {
-                GradientMethod::Pieces => {
-                    [self.piece_sums[job].ones, self.piece_sums[job].zeros].map(f64::from)
-                }
-                GradientMethod::Dense => {
-                    [0, 1].map(|i| self.dense_sums[job * (count + 2) + count + i])
-                }
-            };
-            for (sum, mass) in sums[owner.hypothesis].iter_mut().zip(masses) {
-                sum.add(owner.ln_scale, mass);
+        let mut jobs = 0..self.owners.len();
+        // Jobs of one scale are added up first, as a change of scale costs an exponential.
+        let is_alike =
+            |a: &Owner, b: &Owner| a.hypothesis == b.hypothesis && a.ln_scale == b.ln_scale;
+        for alike in self.owners.chunk_by(is_alike) {
+            let mut masses = [0.0; 2];
+            for [ones, zeros] in jobs.by_ref().take(alike.len()).map(|job| self.masses_of(job)) {
+                masses = [masses[0] + ones, masses[1] + zeros];
+            }
+            for (sum, mass) in sums[alike[0].hypothesis].iter_mut().zip(masses) {
+                sum.add(alike[0].ln_scale, mass);
             }
         }
         sums.map(|[ones, zeros]| Masses { ln_ones: ones.ln(), ln_zeros: zeros.ln() })
+    }
+
+    fn masses_of(&self, job: usize) -> [f64; 2] {
+        let count = self.gradient.len();
+        match self.method {
+            GradientMethod::Pieces => {
+                [self.piece_sums[job].ones, self.piece_sums[job].zeros].map(f64::from)
+            }
+            GradientMethod::Dense => [0, 1].map(|i| self.dense_sums[job * (count + 2) + count + i]),
+        }
     }
 
     /// The gradient of Σ w·factor·z, with each hypothesis's sum multiplied by its gain.

@@ -47,7 +47,12 @@ impl<'a> Learner<'a> {
     }
 
     fn add(&mut self, hypothesis: usize, mini_batch: usize, factor: Factor) {
-        for &range in &self.stored().batches[hypothesis][mini_batch] {
+        let ranges = &self.stored().batches[hypothesis][mini_batch];
+        if self.network.shape.is_piecewise_linear() {
+            // A mini-batch's ranges follow one another, and the host is about to search them all.
+            self.stored().rows.touch(ranges[0].start, ranges.iter().map(|range| range.count).sum());
+        }
+        for &range in ranges {
             self.batch.add(self.loaded(), hypothesis, range, factor);
         }
     }

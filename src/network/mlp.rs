@@ -58,14 +58,34 @@ impl Layer {
     /// Sets `output` to the layer's values before the activation.
     #[inline(always)]
     pub fn apply(self, parameters: &[f64], input: &[f64], output: &mut [f64]) {
-        let output = &mut output[..self.outputs];
-        output.copy_from_slice(&parameters[self.bias(0)..self.bias(self.outputs)]);
-        for (row, &x) in
-            parameters[self.range()].chunks_exact(self.outputs).zip(&input[..self.inputs])
-        {
-            for (sum, weight) in output.iter_mut().zip(row) {
-                *sum += weight * x;
+        let mut first = 0;
+        // Wide blocks of sums stay in registers, and narrower ones take the rest.
+        self.apply_blocks::<20>(parameters, input, output, &mut first);
+        self.apply_blocks::<8>(parameters, input, output, &mut first);
+        self.apply_blocks::<2>(parameters, input, output, &mut first);
+        self.apply_blocks::<1>(parameters, input, output, &mut first);
+    }
+
+    /// Gives the outputs from `first` on, `N` at a time, and moves `first` past them.
+    #[inline(always)]
+    fn apply_blocks<const N: usize>(
+        self,
+        parameters: &[f64],
+        input: &[f64],
+        output: &mut [f64],
+        first: &mut usize,
+    ) {
+        while *first + N <= self.outputs {
+            let mut sums = [0.0; N];
+            sums.copy_from_slice(&parameters[self.bias(*first)..][..N]);
+            let weights = &parameters[self.range()][*first..];
+            for (index, &x) in input[..self.inputs].iter().enumerate() {
+                for (sum, weight) in sums.iter_mut().zip(&weights[index * self.outputs..][..N]) {
+                    *sum += weight * x;
+                }
             }
+            output[*first..][..N].copy_from_slice(&sums);
+            *first += N;
         }
     }
 }

@@ -45,6 +45,12 @@ impl WeightedRows {
         &self.values[start as usize * self.stride()..][..count as usize * self.stride()]
     }
 
+    /// Brings rows into the cache. Touching each line in one short loop lets the misses overlap.
+    pub fn touch(&self, start: u32, count: u32) {
+        let lines = self.slice(start, count).iter().step_by(16);
+        std::hint::black_box(lines.fold(0, |bits, value| bits ^ value.to_bits()));
+    }
+
     /// Scalar rows as [input, weight].
     pub fn scalars(&self, start: u32, count: u32) -> &[[f32; 2]] {
         self.slice(start, count).as_chunks().0
