@@ -1,4 +1,4 @@
-// The logit of each row. An invocation takes LANE_ROWS consecutive ones.
+// The logit of each row.
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
@@ -7,8 +7,8 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         return;
     }
     let net = open_network(job.network);
-    let first = min(lane * LANE_ROWS, job.range.count);
-    let count = min(job.range.count - first, LANE_ROWS);
+    let first = first_row(job.range, lane);
+    let count = first_row(job.range, lane + 1u) - first;
     let part = group.x * LANES + lane;
     var done = 0u;
     for (; done < count; done++) {

@@ -1,4 +1,4 @@
-// The logit of each row, for software adapters. An invocation takes LANE_ROWS consecutive ones.
+// The logit of each row, for software adapters.
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
@@ -7,9 +7,11 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         return;
     }
     let part = group.x * LANES + lane;
+    let first = first_row(job.range, lane);
+    let end = first_row(job.range, lane + 1u);
     var done = 0u;
-    while done < LANE_ROWS && lane * LANE_ROWS + done < job.range.count {
-        let quad = forward_quad(job, lane * LANE_ROWS + done);
+    while first + done < end {
+        let quad = forward_quad(job, first + done);
         for (var row = 0u; row < 4u; row++) {
             outcomes[part].logits[done + row] = quad.logits[row];
         }

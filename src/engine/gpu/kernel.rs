@@ -8,8 +8,6 @@ use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
 
 pub const TABLE_WIDTH: usize = 2048;
-/// Rows for each invocation of the forward kernel.
-pub const LANE_ROWS: usize = 64;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
 /// The invocations that share a job of simulation.
@@ -202,9 +200,11 @@ impl Kernel {
                 Geometry::job_per_invocation(packed.floats() + 4)
             }
             (Self::Forward(_), Profile::Software) => {
-                Geometry::job_per_group(SOFTWARE_LANES, LANE_ROWS + 1)
+                Geometry::job_per_group(SOFTWARE_LANES, self.lane_rows(profile) + 1)
             }
-            (Self::Forward(_), Profile::Hardware) => Geometry::job_per_group(64, LANE_ROWS + 1),
+            (Self::Forward(_), Profile::Hardware) => {
+                Geometry::job_per_group(64, self.lane_rows(profile) + 1)
+            }
             (Self::Dense(packed), Profile::Software) => {
                 Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
             }
@@ -218,10 +218,19 @@ impl Kernel {
         }
     }
 
+    /// The most rows for each invocation of a forward kernel.
+    fn lane_rows(self, profile: Profile) -> usize {
+        match self.form(profile) {
+            // Copying the weights takes as long as 15 rows. A row has under 100 loop iterations.
+            Form::Resident => 512,
+            Form::Tiled | Form::Looped => 64,
+        }
+    }
+
     /// The most rows in one job of a dense kernel, should none of its loops be unrolled.
     pub fn rows_per_job(self, profile: Profile) -> u32 {
         let lanes = self.geometry(profile).lanes;
-        let Self::Dense(packed) = self else { return (lanes * LANE_ROWS) as u32 };
+        let Self::Dense(packed) = self else { return (lanes * self.lane_rows(profile)) as u32 };
         let pass = packed.width * (packed.inputs() + 3 + (packed.depth - 1) * (packed.width + 2));
         let (loops, most) = match self.form(profile) {
             Form::Resident => (3 * pass, 512),
@@ -247,7 +256,7 @@ impl Kernel {
                 ("HIDDEN", packed.hidden()),
                 ("TANH", packed.tanh.into()),
                 ("NETWORKS", packed.networks_per_binding()),
-                ("LANE_ROWS", LANE_ROWS),
+                ("LANE_ROWS", self.lane_rows(profile)),
                 ("STAGED", packed.width.max(packed.inputs())),
                 ("OWNED", owned(packed)),
                 ("TILE", tile_rows(packed)),
@@ -328,6 +337,11 @@ impl Kernel {
         }
         source + ELEMENTARY + shaders!("include/functions", "include/job") + body
     }
+}
+
+/// How many of a forward job's `rows` each invocation takes. Twin of `first_row` in `include/logits.wgsl`.
+pub fn rows_per_lane(rows: u32, geometry: Geometry) -> usize {
+    (rows as usize).div_ceil(geometry.lanes).next_multiple_of(4)
 }
 
 /// The blocks of weights in the largest layer.

@@ -36,7 +36,7 @@ use crate::math::weighted::series::{Series, SeriesSum};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use bytemuck::cast_slice;
-use kernel::{HELD_LINES, LANE_ROWS, TRIAL_LANES};
+use kernel::{HELD_LINES, TRIAL_LANES, rows_per_lane};
 use packed_weights::{PackedShape, Packer};
 use pages::Pages;
 use queue::{Lookup, Queue};
@@ -213,9 +213,11 @@ impl Engine for Gpu {
         self.dense_jobs.clear();
         self.dense_jobs.extend(ranges.map(|range| DenseJob { range, network: 0 }));
         logits.clear();
-        let take = |_, outcome: &[u32]| {
-            for lane in outcome.chunks_exact(LANE_ROWS + 1) {
-                logits.extend_from_slice(cast_slice(&lane[..LANE_ROWS]));
+        let geometry = kernel.geometry(self.queue.profile);
+        let take = |job: usize, outcome: &[u32]| {
+            let rows = rows_per_lane(self.dense_jobs[job].range.count, geometry);
+            for lane in outcome.chunks_exact(geometry.outcome_words) {
+                logits.extend_from_slice(cast_slice(&lane[..rows]));
             }
         };
         let (weights, _) = self.packer.pack(&network.shape, network.rounded());
