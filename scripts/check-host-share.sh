@@ -25,8 +25,11 @@ own_seconds() {
 
 # A driver's compiler spends much of its time in libc, so fill its cache first.
 "$DDQ_GPU" sweep --snr -12,0 --k-max 1000 --quiet "${hardware[@]}" >/dev/null
-cpu=$(own_seconds --device cpu)
+before=$(own_seconds --device cpu)
 host=$(own_seconds "${hardware[@]}")
+after=$(own_seconds --device cpu)
+# A machine's speed drifts over those minutes. The CPU engine's faster run gives the stricter figure.
+cpu=$(sort --numeric-sort <<<"$before"$'\n'"$after" | head -1)
 awk '{
     printf "the CPU engine: %.2f s\n", $1
     printf "the host on the hardware path: %.2f s, or 1/%.1f\n", $3, $1 / $3
