@@ -4,6 +4,7 @@
 
 use super::rule::ArrayRule;
 use super::threshold::{self, Limited};
+use crate::math::search::first_integer;
 use crate::source::Recording;
 
 /// The share of H0's readings that an alarming interval keeps from one rung to the next.
@@ -80,8 +81,8 @@ impl<'a> Ladder<'a> {
     /// choosing among them costs no confidence.
     pub fn settle(&self, aim: &Aim, scores: impl Fn(&ArrayRule) -> Vec<i32>) -> (ArrayRule, bool) {
         let limited = |rung: usize| threshold::for_limit(&scores(&self.rung(rung)), self.limit);
-        let rungs = Vec::from_iter(0..RUNGS);
-        let rung = rungs.partition_point(|&rung| limited(rung).threshold > aim.threshold) % RUNGS;
+        let is_enough = |rung: u32| limited(rung as usize).threshold <= aim.threshold;
+        let rung = first_integer(0, RUNGS as u32, is_enough) as usize % RUNGS;
         let Limited { threshold, is_shown } = limited(rung);
         let mut rule = self.rung(rung);
         // On the rule's own edges the threshold is free, which also serves if no rung was enough.
