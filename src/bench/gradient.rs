@@ -12,7 +12,7 @@ use crate::network::Network;
 use crate::source::{ScaledRange, WeightedRows};
 use rayon::prelude::*;
 use serde_json::{Value, json};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 pub struct Gradient {
     pub sample: Arc<WeightedRows>,
@@ -21,11 +21,17 @@ pub struct Gradient {
     by_pieces: GradientBatch,
     dense: GradientBatch,
     runner: BatchRunner,
-    exact: Answer,
+    /// It takes seconds, so only the workloads that need it wait for it.
+    exact: OnceLock<Exact>,
     /// The engine's latest.
     found: Answer,
-    mean_logit: f64,
     logits: Vec<f32>,
+}
+
+struct Exact {
+    ln_error: f64,
+    gradient: Vec<f64>,
+    mean_logit: f64,
 }
 
 #[derive(Default)]
@@ -54,13 +60,11 @@ fn steep_network() -> Result<Network> {
     Ok(network)
 }
 
-impl Gradient {
-    pub fn new(count: usize, k: u32) -> Result<Self> {
-        let sample = grid(count);
-        let network = steep_network()?;
-        let halves = sample.values.par_chunks(2 * count);
+impl Exact {
+    fn new(network: &Network, sample: &WeightedRows, k: u32) -> Self {
+        let halves = sample.values.par_chunks(sample.values.len() / 2);
         let sides: Vec<_> =
-            halves.map(|rows| reference::sums(&network, rows, 2, Factor::Slope)).collect();
+            halves.map(|rows| reference::sums(network, rows, 2, Factor::Slope)).collect();
         let rates =
             [0, 1].map(|h| Rate::from_masses(sides[h].masses[0].ln(), sides[h].masses[1].ln()));
         let loss = Goal::default().loss(rates, k);
@@ -71,18 +75,30 @@ impl Gradient {
                 *total += slope * part * sensitivity;
             }
         }
+        let mean_logit = (sides[0].logits + sides[1].logits) / sample.count() as f64;
+        Self { ln_error: loss.ln_value, gradient, mean_logit }
+    }
+}
+
+impl Gradient {
+    pub fn new(count: usize, k: u32) -> Result<Self> {
+        let sample = grid(count);
+        let network = steep_network()?;
         Ok(Self {
             by_pieces: GradientBatch::new(network.shape, GradientMethod::Pieces),
             dense: GradientBatch::new(network.shape, GradientMethod::Dense),
             runner: BatchRunner::default(),
-            exact: Answer { ln_error: loss.ln_value, gradient },
+            exact: OnceLock::new(),
             found: Answer::default(),
-            mean_logit: (sides[0].logits + sides[1].logits) / sample.count() as f64,
             logits: Vec::new(),
             sample: Arc::new(sample),
             network,
             k,
         })
+    }
+
+    fn exact(&self) -> &Exact {
+        self.exact.get_or_init(|| Exact::new(&self.network, &self.sample, self.k))
     }
 
     /// ln Pe and its gradient.
@@ -110,8 +126,8 @@ impl Gradient {
     }
 
     pub fn backward_was_right(&self) -> bool {
-        (self.found.ln_error - self.exact.ln_error).abs() < 1e-4
-            && relative_error(self.found.gradient.iter().copied(), &self.exact.gradient) < 1e-3
+        (self.found.ln_error - self.exact().ln_error).abs() < 1e-4
+            && relative_error(self.found.gradient.iter().copied(), &self.exact().gradient) < 1e-3
     }
 
     pub fn forward(&mut self, engine: &mut dyn Engine) -> Result<()> {
@@ -121,20 +137,20 @@ impl Gradient {
 
     pub fn forward_was_right(&self) -> bool {
         let sum: f64 = self.logits.iter().map(|&logit| f64::from(logit)).sum();
-        (sum / self.sample.count() as f64 - self.mean_logit).abs() < 1e-4
+        (sum / self.sample.count() as f64 - self.exact().mean_logit).abs() < 1e-4
     }
 
     pub fn describe(&self) -> Value {
-        let slopes = Network { parameters: self.exact.gradient.clone(), ..self.network };
+        let slopes = Network { parameters: self.exact().gradient.clone(), ..self.network };
         let by_layer =
             |layer| [slopes.weight_rows(layer).concat(), slopes.biases(layer).to_vec()].concat();
         json!({
             "layers": super::layers(&self.network),
             "per_hypothesis": self.sample.count() / 2,
             "k": self.k,
-            "ln_pe": self.exact.ln_error,
+            "ln_pe": self.exact().ln_error,
             "gradient": Vec::from_iter(slopes.shape.layers().flat_map(by_layer)),
-            "mean_logit": self.mean_logit,
+            "mean_logit": self.exact().mean_logit,
         })
     }
 }
