@@ -164,6 +164,10 @@ impl Range {
     /// Rounded to the decimals that were typed, so a value is the same however it was reached.
     fn value(&self, index: f64) -> f64 {
         let text = match self.step {
+            // Whole numbers are exact, and a list of K may hold a million.
+            Step::Add(step) if self.start.fract() == 0.0 && step.fract() == 0.0 => {
+                return self.start + index * step + 0.0;
+            }
             Step::Add(step) => {
                 let decimals = decimals(self.start).max(decimals(step));
                 format!("{:.decimals$}", self.start + index * step)
