@@ -15,6 +15,7 @@ use crate::parse::MAX_VALUES;
 use crate::report::plot;
 use crate::storage;
 use crate::warning::Warning;
+use rayon::prelude::*;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -144,7 +145,8 @@ impl Fuse {
             Vec::from_iter(wanted.iter().map(|row| FusionQuery { rates, rule: row.rule }));
         // The goals differ only in their limits, which the rules have met already.
         let errors = exact::fuse(&mut *device.engine, &wanted[0].goal, &queries)?;
-        let rows = wanted.iter().zip(errors).map(|(wanted, errors)| self.row(wanted, errors));
+        let each = wanted.par_iter().zip(errors).with_min_len(1024);
+        let rows = each.map(|(wanted, errors)| self.row(wanted, errors));
         Ok(FuseReport { rows: rows.collect(), kinds: Vec::new(), warnings })
     }
 
