@@ -126,3 +126,19 @@ fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<LogSum> {
     }
     sums
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn any_guess_leads_to_the_right_bin() {
+        let edges = Vec::from_iter((0..10).map(f64::from));
+        let histogram = Histogram { edges, logits: [vec![], vec![]], strata: 1 };
+        for guess in 0..=10 {
+            for (input, bin) in [(-1.0, 0), (0.0, 0), (0.5, 1), (4.0, 4), (4.5, 5), (9.5, 10)] {
+                assert_eq!(histogram.bin_near(guess, input), bin, "{guess}, {input}");
+            }
+        }
+    }
+}

@@ -150,17 +150,21 @@ fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Ac
     let network = network(inputs, hidden, activation, 5);
     on(engines, |engine| {
         check(engine, std::slice::from_ref(&network), GradientMethod::Dense, 1037, Factor::Slope);
-        let sample = rising_rows(inputs, 1042);
-        let mut logits = Vec::new();
-        engine
-            .logits(&network, RowRange { sample: 1, start: 1, count: 1041, factor: 0 }, &mut logits)
-            .unwrap();
+        let sample = rising_rows(inputs, 4200);
+        engine.load(&[rising_rows(inputs, 3), sample.clone()]).unwrap();
         let exact = |row: &[f32]| {
             network.logit(&Vec::from_iter(row[..inputs].iter().map(|&x| f64::from(x))))
         };
-        let exact: Vec<_> = sample.slice(1, 1041).chunks(sample.stride()).map(exact).collect();
-        assert_eq!(logits.len(), exact.len());
-        assert_close(relative_error(logits.into_iter().map(f64::from), &exact), 0.0, 2e-5);
+        let exact: Vec<_> = sample.slice(1, 4199).chunks(sample.stride()).map(exact).collect();
+        // From fewer rows than a job has invocations, to more than any job holds.
+        for count in [3, 33, 1041, 4199] {
+            let mut logits = Vec::new();
+            let range = RowRange { sample: 1, start: 1, count, factor: 0 };
+            engine.logits(&network, range, &mut logits).unwrap();
+            assert_eq!(logits.len(), count as usize);
+            let found = logits.into_iter().map(f64::from);
+            assert_close(relative_error(found, &exact[..count as usize]), 0.0, 2e-5);
+        }
     });
 }
 
