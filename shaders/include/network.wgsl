@@ -50,24 +50,32 @@ fn hyperbolic_tangent(x: f32) -> f32 {
     return select(quotient(grown - 1.0, grown + 1.0), series, abs(x) < 0.15);
 }
 
-fn activate(sums: vec4f) -> vec4f {
+fn activate_unit(sum: f32) -> f32 {
     if TANH == 1u {
-        return vec4f(
-            hyperbolic_tangent(sums.x),
-            hyperbolic_tangent(sums.y),
-            hyperbolic_tangent(sums.z),
-            hyperbolic_tangent(sums.w),
-        );
+        return hyperbolic_tangent(sum);
     }
-    return max(sums, vec4f());
+    return max(sum, 0.0);
 }
 
-// Takes a derivative back through the activation that gave `values`.
-fn through_activation(slopes: vec4f, values: vec4f) -> vec4f {
+fn activate(sums: vec4f) -> vec4f {
+    return vec4f(activate_unit(sums.x), activate_unit(sums.y), activate_unit(sums.z), activate_unit(sums.w));
+}
+
+// Takes a derivative back through the activation that gave `value`.
+fn through_unit(slope: f32, value: f32) -> f32 {
     if TANH == 1u {
-        return slopes * (1.0 - values * values);
+        return slope * (1.0 - value * value);
     }
-    return select(vec4f(), slopes, values > vec4f());
+    return select(0.0, slope, value > 0.0);
+}
+
+fn through_activation(slopes: vec4f, values: vec4f) -> vec4f {
+    return vec4f(
+        through_unit(slopes.x, values.x),
+        through_unit(slopes.y, values.y),
+        through_unit(slopes.z, values.z),
+        through_unit(slopes.w, values.w),
+    );
 }
 
 // The block of weight gradients that one row gives.

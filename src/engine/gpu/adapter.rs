@@ -9,7 +9,7 @@ use super::resources::PARTIAL_BYTES;
 use crate::engine::{Description, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use std::sync::{Mutex, OnceLock, PoisonError};
-use wgpu::{DeviceType, Limits};
+use wgpu::{DeviceType, Features, Limits};
 
 /// The fastest first.
 const KINDS: [(DeviceType, &str); 5] = [
@@ -88,12 +88,21 @@ impl Adapter {
         let settings = wgpu::DeviceDescriptor {
             label: Some("ddq-gpu"),
             required_limits: self.required_limits()?,
+            required_features: self.useful_features(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
         };
         let (device, queue) = pollster::block_on(self.inner.request_device(&settings))
             .map_err(|cause| Error::new(ErrorKind::Device, cause.to_string()))?;
         Queue::new(device, queue, self.description.profile())
+    }
+
+    /// None is needed, but subgroups allow software adapters a faster dense kernel.
+    fn useful_features(&self) -> Features {
+        match self.description.profile() {
+            Profile::Hardware => Features::empty(),
+            Profile::Software => self.inner.features() & Features::SUBGROUP,
+        }
     }
 
     /// What the kernels use, and of everything else no more than the adapter has. wgpu holds a

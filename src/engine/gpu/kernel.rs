@@ -37,10 +37,11 @@ macro_rules! network {
 
 pub const ELEMENTARY: &str = shaders!("include/elementary");
 
-/// How a dense kernel is written. `docs/architecture.md` compares them.
+/// How a pass through the network is written. `docs/architecture.md` compares them.
 enum Form {
     Tiled,
     Resident,
+    Quads,
     Looped,
 }
 
@@ -50,6 +51,7 @@ pub enum Kernel {
     Pieces,
     Forward(PackedShape),
     Dense(PackedShape),
+    DenseQuads(PackedShape),
     StepGradient { packed: PackedShape, drawn: bool },
     StepLoss(PackedShape),
     StepAdam(PackedShape),
@@ -86,7 +88,17 @@ impl Geometry {
 }
 
 impl Kernel {
-    /// Every kernel with its name, the dense ones for each of `shapes`.
+    /// The fastest forward and backward pass that a device can run.
+    pub fn dense(packed: PackedShape, has_subgroups: bool) -> Self {
+        // Up to three layers of 32, the speed of unrolled code repays compiling it.
+        if has_subgroups && packed.floats() <= 2500 {
+            Self::DenseQuads(packed)
+        } else {
+            Self::Dense(packed)
+        }
+    }
+
+    /// Every kernel that needs no optional feature, with its name; the dense ones for each of `shapes`.
     pub fn all(shapes: &[Shape]) -> Vec<(String, Self)> {
         let mut all = vec![("strata".into(), Self::Strata), ("pieces".into(), Self::Pieces)];
         for shape in shapes {
@@ -142,6 +154,7 @@ impl Kernel {
             Self::Pieces => "pieces",
             Self::Forward(_) => "forward",
             Self::Dense(_) => "dense",
+            Self::DenseQuads(_) => "dense_quads",
             Self::Fusion => "fusion",
             Self::Divergence => "divergence",
             Self::Direct { .. } => "direct",
@@ -159,6 +172,7 @@ impl Kernel {
         match self {
             Self::Forward(packed)
             | Self::Dense(packed)
+            | Self::DenseQuads(packed)
             | Self::StepGradient { packed, .. }
             | Self::StepLoss(packed)
             | Self::StepAdam(packed) => Some(packed),
@@ -168,12 +182,11 @@ impl Kernel {
 
     fn form(self, profile: Profile) -> Form {
         match (self, profile) {
+            (Self::DenseQuads(_), _) => Form::Quads,
             (_, Profile::Hardware) => Form::Tiled,
             // Up to the paper's quantizer, the speed of unrolled code repays compiling it.
-            (Self::Forward(packed) | Self::Dense(packed), _) if packed.floats() > 1000 => {
-                Form::Looped
-            }
-            _ => Form::Resident,
+            (Self::Forward(packed), _) if packed.floats() <= 1000 => Form::Resident,
+            _ => Form::Looped,
         }
     }
 
@@ -208,6 +221,10 @@ impl Kernel {
             (Self::Dense(packed), Profile::Software) => {
                 Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
             }
+            (Self::DenseQuads(packed), _) => Geometry {
+                outcomes_per_job: SOFTWARE_LANES / 4,
+                ..Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
+            },
             // Its invocations add up one outcome between them.
             (Self::Dense(packed), Profile::Hardware) | (Self::StepGradient { packed, .. }, _) => {
                 Geometry {
@@ -223,21 +240,25 @@ impl Kernel {
         match self.form(profile) {
             // Copying the weights takes as long as 15 rows. A row has under 100 loop iterations.
             Form::Resident => 512,
-            Form::Tiled | Form::Looped => 64,
+            _ => 64,
         }
     }
 
     /// The most rows in one job of a dense kernel, should none of its loops be unrolled.
     pub fn rows_per_job(self, profile: Profile) -> u32 {
         let lanes = self.geometry(profile).lanes;
-        let Self::Dense(packed) = self else { return (lanes * self.lane_rows(profile)) as u32 };
-        let pass = packed.width * (packed.inputs() + 3 + (packed.depth - 1) * (packed.width + 2));
-        let (loops, most) = match self.form(profile) {
-            Form::Resident => (3 * pass, 512),
-            Form::Looped => (3 * pass, 4),
-            Form::Tiled => (3 * pass + (packed.depth + 1) * (owned(packed) + 1) * (lanes + 2), 32),
+        let (Self::Dense(packed) | Self::DenseQuads(packed)) = self else {
+            return (lanes * self.lane_rows(profile)) as u32;
         };
-        (lanes * (LOOP_BUDGET / loops).min(most)) as u32
+        let pass = packed.width * (packed.inputs() + 3 + (packed.depth - 1) * (packed.width + 2));
+        let (abreast, loops, most) = match self.form(profile) {
+            Form::Quads => (lanes / 4, 3 * pass, 512),
+            Form::Tiled => {
+                (lanes, 3 * pass + (packed.depth + 1) * (owned(packed) + 1) * (lanes + 2), 32)
+            }
+            _ => (lanes, 3 * pass, 4),
+        };
+        (abreast * (LOOP_BUDGET / loops).min(most)) as u32
     }
 
     /// The WGSL: size constants, shared includes and the kernel's own file.
@@ -305,16 +326,14 @@ impl Kernel {
             (Self::Forward(_), Form::Resident) => {
                 network!("dense_job", "weights_resident", "unrolled", "logits"; "forward")
             }
-            (Self::Forward(_), Form::Looped) => {
+            (Self::Forward(_), _) => {
                 network!("dense_job", "weights_uniform", "looped", "logits"; "forward_looped")
             }
             (Self::Dense(_), Form::Tiled) => {
                 network!("dense_job", "weights_uniform", "unrolled", "gradient", "tiled"; "dense_tiled")
             }
-            (Self::Dense(_), Form::Resident) => {
-                network!("dense_job", "weights_resident", "unrolled", "gradient"; "dense_resident")
-            }
-            (Self::Dense(_), Form::Looped) => {
+            (Self::DenseQuads(_), _) => network!("dense_job", "gradient"; "dense_quads"),
+            (Self::Dense(_), _) => {
                 network!("dense_job", "weights_uniform", "looped", "gradient"; "dense_looped")
             }
             (Self::Fusion, _) => shaders!("include/binomial", "include/tails", "fusion"),

@@ -181,7 +181,7 @@ impl Engine for Gpu {
     ) -> Result<()> {
         let packed = PackedShape::of(shape);
         let count = shape.parameter_count();
-        let kernel = Kernel::Dense(packed);
+        let kernel = Kernel::dense(packed, self.queue.has_subgroups);
         let capacity = packed.networks_per_binding();
         let most_rows = kernel.rows_per_job(self.queue.profile);
         sums.clear();

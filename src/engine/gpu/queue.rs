@@ -38,6 +38,7 @@ pub struct Pipeline {
 
 pub struct Queue {
     pub profile: Profile,
+    pub has_subgroups: bool,
     pub device: wgpu::Device,
     /// Changes each kernel's source before it is compiled.
     pub rewrite: fn(String) -> String,
@@ -65,6 +66,7 @@ impl Queue {
         let rewrite = |source| source;
         let queue = Self {
             profile,
+            has_subgroups: device.features().contains(wgpu::Features::SUBGROUP),
             device,
             rewrite,
             queue,

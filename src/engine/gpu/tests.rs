@@ -14,13 +14,20 @@ use crate::math::goal::Goal;
 use crate::network::Activation;
 use crate::source::{Band, SamplerCase};
 use naga::back::{hlsl, msl, spv};
-use naga::valid::{Capabilities, ModuleInfo, ValidationFlags, Validator};
+use naga::valid::{
+    Capabilities, ModuleInfo, ShaderStages, SubgroupOperationSet, ValidationFlags, Validator,
+};
 use naga::{Module, TypeInner};
 use std::mem::offset_of;
 
 impl Gpu {
     pub fn rewriting(mut self, rewrite: fn(String) -> String) -> Self {
         self.queue.rewrite = rewrite;
+        self
+    }
+
+    pub fn without_subgroups(mut self) -> Self {
+        self.queue.has_subgroups = false;
         self
     }
 
@@ -54,22 +61,32 @@ fn every_shader() -> impl Iterator<Item = (String, Kernel, Profile)> {
         (32, &[48; 4], Activation::Tanh),
         (4, &[1], Activation::Relu),
     ];
-    let kernels =
-        Kernel::all(&shapes.map(|(inputs, hidden, activation)| {
-            Shape::new(inputs, hidden, 1, activation).unwrap()
+    let shapes = shapes
+        .map(|(inputs, hidden, activation)| Shape::new(inputs, hidden, 1, activation).unwrap());
+    let mut kernels = Kernel::all(&shapes);
+    kernels
+        .extend(shapes.map(|shape| {
+            (format!("quads {shape:?}"), Kernel::DenseQuads(PackedShape::of(&shape)))
         }));
     kernels.into_iter().flat_map(|(name, kernel)| {
         [Profile::Hardware, Profile::Software].map(|profile| (name.clone(), kernel, profile))
     })
 }
 
-/// Validates with no optional capability.
+/// Validates with no optional capability, but for the one kernel that a device can do without.
 fn validated(kernel: Kernel, profile: Profile) -> (Module, ModuleInfo) {
     let source = kernel.source(profile);
     let module = naga::front::wgsl::parse_str(&source)
         .unwrap_or_else(|error| panic!("{}", error.emit_to_string(&source)));
-    let info =
-        Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module).unwrap();
+    let (capabilities, stages) = match kernel {
+        Kernel::DenseQuads(_) => (Capabilities::SUBGROUP, ShaderStages::COMPUTE),
+        _ => (Capabilities::empty(), ShaderStages::empty()),
+    };
+    let info = Validator::new(ValidationFlags::all(), capabilities)
+        .subgroup_stages(stages)
+        .subgroup_operations(SubgroupOperationSet::all())
+        .validate(&module)
+        .unwrap();
     (module, info)
 }
 
@@ -315,6 +332,21 @@ fn a_kernel_that_skips_its_work_is_caught() {
     let mut gpu = open_gpu(Profile::Software)
         .rewriting(|source| source.replace("id.x >= jobs.count", "id.x + 1u >= jobs.count"));
     assert!(fuse_once(&mut gpu).unwrap_err().to_string().contains("did not finish"));
+}
+
+#[test]
+fn quads_of_other_invocations_than_the_kernel_assumes_are_caught() {
+    let mut gpu = open_gpu(Profile::Software).rewriting(|source| {
+        source.replace("quad_values(f32(lane))", "quad_values(f32(lane ^ 1u))")
+    });
+    let shape = Shape::new(1, &[1], 1, Activation::Relu).unwrap();
+    let mut rows = WeightedRows::with_capacity(1, 1);
+    rows.push([0.5].into_iter(), 1.0);
+    gpu.load(&[Arc::new(rows)]).unwrap();
+    let job = DenseJob { range: RowRange { sample: 0, start: 0, count: 1, factor: 0 }, network: 0 };
+    let result = gpu.dense_sums(&shape, &[1.0; 4], &[job], &mut Vec::new(), &mut || ());
+    let caught = result.is_err_and(|error| error.to_string().contains("did not finish"));
+    assert_eq!(caught, gpu.queue.has_subgroups);
 }
 
 #[test]

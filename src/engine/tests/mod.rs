@@ -48,9 +48,10 @@ type Shared = (&'static str, Mutex<Box<dyn Engine>>);
 fn engines() -> &'static [Shared] {
     static ENGINES: OnceLock<Vec<Shared>> = OnceLock::new();
     ENGINES.get_or_init(|| {
-        let engines: [(_, Box<dyn Engine>); 7] = [
+        let engines: [(_, Box<dyn Engine>); 8] = [
             ("cpu", Box::new(Cpu::default())),
             ("software", Box::new(open_gpu(Profile::Software))),
+            ("no subgroups", Box::new(open_gpu(Profile::Software).without_subgroups())),
             ("hardware", Box::new(open_gpu(Profile::Hardware))),
             ("high", perturbed(|source| source.replace(gpu::ELEMENTARY, &worst_case("1.0")))),
             ("low", perturbed(|source| source.replace(gpu::ELEMENTARY, &worst_case("-1.0")))),

@@ -138,7 +138,7 @@ fn dense_kernels_match_the_reference_on_the_papers_shape() {
     // More networks than one uniform binding holds.
     let networks: Vec<_> =
         (0..18).map(|seed| network(1, &[20; 3], Activation::Relu, seed)).collect();
-    on(&["cpu", "software", "hardware"], |engine| {
+    on(&["cpu", "software", "no subgroups", "hardware"], |engine| {
         check(engine, &networks, GradientMethod::Dense, 33, Factor::Ones);
         for (count, factor) in [(1, Factor::Zeros), (4099, Factor::Slope)] {
             check(engine, &networks[..1], GradientMethod::Dense, count, factor);
@@ -171,14 +171,16 @@ fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Ac
 #[test]
 fn dense_kernels_match_the_reference_on_odd_shapes() {
     check_shape(&[STRICT, &["hardware"]].concat(), 3, &[5, 7], Activation::Tanh);
-    check_shape(&["cpu", "software", "hardware"], 4, &[1], Activation::Relu);
-    check_shape(&["cpu", "software", "hardware"], 1, &[3, 2, 4, 1], Activation::Tanh);
+    let every_form = ["cpu", "software", "no subgroups", "hardware"];
+    check_shape(&every_form, 4, &[1], Activation::Relu);
+    check_shape(&every_form, 1, &[3, 2, 4, 1], Activation::Tanh);
+    check_shape(USUAL, 9, &[6, 9], Activation::Relu);
 }
 
 #[test]
 fn dense_kernels_match_the_reference_on_the_largest_shape() {
     check_shape(USUAL, 32, &[48; 4], Activation::Relu);
-    check_shape(USUAL, 1, &[33, 5], Activation::Tanh);
+    check_shape(USUAL, 1, &[45, 5], Activation::Tanh);
     // lavapipe takes minutes to compile the hardware kernel for that. These fill as much
     // workgroup memory, with several blocks for each invocation or with twice the invocations.
     check_shape(&["hardware"], 32, &[48], Activation::Relu);
