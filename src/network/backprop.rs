@@ -21,7 +21,7 @@ struct Sum(Lanes);
 /// The values and the summed gradient of one network. It allocates only when the shape grows.
 #[derive(Default)]
 pub struct Tape {
-    /// Every layer's inputs followed by a unit of ones, which the biases multiply; then the outputs.
+    /// Every layer's inputs followed by a unit of ones, for the biases' gradient; then the outputs.
     values: Vec<Unit>,
     deltas: Vec<Unit>,
     gradient: Vec<Sum>,
@@ -183,8 +183,14 @@ impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
         activation: Option<Activation>,
     ) {
         let outputs = &mut outputs[first..][..N];
+        // The sums start from the biases, so the unit of ones is left out.
+        let inputs = &inputs[..self.layer.inputs];
+        let biases = &self.weights[inputs.len() * self.layer.outputs + first..][..N];
         for set in 0..self.groups.div_ceil(G).min(GROUPS / G) {
             let mut sums = [[splat(self.simd, 0.0); G]; N];
+            for (sums, &bias) in sums.iter_mut().zip(biases) {
+                *sums = [splat(self.simd, bias); G];
+            }
             for (index, input) in inputs.iter().enumerate() {
                 let row = &self.weights[index * self.layer.outputs + first..][..N];
                 for g in 0..G {
