@@ -18,7 +18,22 @@ pub fn on_interrupt(advice: String) {
     ON_INTERRUPT.get_or_init(|| advice);
 }
 
+/// Whether the process was started with SIGHUP ignored, as by `nohup`.
+#[cfg(unix)]
+fn outlives_its_terminal() -> bool {
+    // SAFETY: all zeros is a valid `sigaction`, and without a new action the call only fills it in.
+    unsafe {
+        let mut current: libc::sigaction = std::mem::zeroed();
+        libc::sigaction(libc::SIGHUP, std::ptr::null(), &mut current) == 0
+            && current.sa_sigaction == libc::SIG_IGN
+    }
+}
+
 pub fn handle_signals_and_panics() {
+    // `ctrlc` takes SIGHUP over even if it was ignored, so that is undone below. SIGINT stays handled:
+    // a shell ignores it for every job in the background, where scripts still use it to stop a sweep.
+    #[cfg(unix)]
+    let ignored_hangup = outlives_its_terminal().then_some(libc::SIGHUP);
     // Every file is written atomically, so the process may end at any instant. Without the
     // handler a signal still ends it, only without the advice.
     let _ = ctrlc::set_handler(|| {
@@ -31,11 +46,12 @@ pub fn handle_signals_and_panics() {
         // driver's destructors while other threads are still inside it.
         unsafe { libc::_exit(130) }
     });
+    // With SIGXFSZ ignored, a write past `ulimit -f` fails with an error, as on a full disk, instead of
+    // killing the process.
     #[cfg(unix)]
-    // SAFETY: ignoring a signal installs no code. A write past `ulimit -f` then fails with an
-    // error, as on a full disk, instead of killing the process.
-    unsafe {
-        libc::signal(libc::SIGXFSZ, libc::SIG_IGN);
+    for signal in ignored_hangup.into_iter().chain([libc::SIGXFSZ]) {
+        // SAFETY: ignoring a signal installs no code.
+        unsafe { libc::signal(signal, libc::SIG_IGN) };
     }
     // wgpu panics when the device is lost, and these parsers may on a damaged file. The library catches
     // that and reports it as an error.

@@ -1,6 +1,6 @@
 use crate::workspace::{Workspace, stderr};
 use std::collections::HashMap;
-use std::process::{Child, Stdio};
+use std::process::{Child, Command, Stdio};
 use std::time::{Duration, SystemTime};
 
 const GRID: &str = "sweep --model gaussian,energy:4 --snr -4:2:2 --seed 0,1 --k 1,5,20 --samples 2048 --hidden 6 --trials 500";
@@ -18,13 +18,13 @@ fn cells(here: &Workspace, folder: &str) -> HashMap<String, SystemTime> {
 
 /// Starts the long sweep, and returns once it has stored a new cell.
 fn start(here: &Workspace, folder: &str) -> Child {
+    start_as(here, here.command(&format!("{LONG} --out {folder}")), folder)
+}
+
+/// Starts a `command` that sweeps into `folder`, and returns once it has stored a new cell.
+fn start_as(here: &Workspace, mut command: Command, folder: &str) -> Child {
     let stored = cells(here, folder).len();
-    let mut child = here
-        .command(&format!("{LONG} --out {folder}"))
-        .stdout(Stdio::null())
-        .stderr(Stdio::piped())
-        .spawn()
-        .unwrap();
+    let mut child = command.stdout(Stdio::null()).stderr(Stdio::piped()).spawn().unwrap();
     while cells(here, folder).len() == stored && child.try_wait().unwrap().is_none() {
         std::thread::sleep(Duration::from_millis(1));
     }
@@ -107,6 +107,21 @@ fn a_signal_keeps_the_finished_cells_and_a_second_writer_is_refused() {
             "{output:?}"
         );
     }
+}
+
+#[test]
+#[cfg(unix)]
+fn nohup_protects_a_sweep_from_a_hangup() {
+    let here = Workspace::new();
+    let mut nohup = here.program("nohup", "");
+    nohup.arg(env!("CARGO_BIN_EXE_ddq-gpu")).args(LONG.split(' '));
+    nohup.args(["--device", "cpu", "--out", "grid"]);
+    let child = start_as(&here, nohup, "grid");
+    // While it is stopped, it cannot finish before the hangup arrives.
+    let signals = format!("kill -STOP {0}; kill -HUP {0}; kill -CONT {0}", child.id());
+    assert!(here.program("sh", "-c").arg(signals).status().unwrap().success());
+    let output = child.wait_with_output().unwrap();
+    assert!(output.status.success(), "{output:?}");
 }
 
 #[test]
