@@ -79,7 +79,8 @@ fn first_usable(class: Class, adapters: &[Adapter], profile: Option<Profile>) ->
 fn named<'a>(wanted: &str, adapters: &'a [Adapter]) -> Result<Option<&'a Adapter>> {
     if let Some(address) = wanted.strip_prefix("pci:") {
         let address: PciAddress = address.parse()?;
-        return Ok(adapters.iter().find(|adapter| adapter.pci == Some(address)));
+        let found = adapters.iter().find(|adapter| adapter.pci == Some(address));
+        return Ok(found.or_else(|| sole_gpu_without_address(adapters)));
     }
     let by_index = wanted.parse().ok().and_then(|index: usize| adapters.get(index));
     // A model number, such as 4090, is a name.
@@ -87,6 +88,14 @@ fn named<'a>(wanted: &str, adapters: &'a [Adapter]) -> Result<Option<&'a Adapter
         wanted.len() > 1 && adapter.description.name.to_lowercase().contains(wanted)
     });
     Ok(by_index.or(by_name))
+}
+
+/// wgpu gives no address for a GPU at bus 0, device 0, which is where Azure puts each one, nor where the
+/// driver has none to give. If there is no other hardware adapter, an address can only mean that GPU.
+fn sole_gpu_without_address(adapters: &[Adapter]) -> Option<&Adapter> {
+    let hardware = Vec::from_iter(adapters.iter().filter(|own| own.description.is_hardware_gpu()));
+    let [only] = hardware[..] else { return None };
+    only.pci.is_none().then_some(only)
 }
 
 fn unknown(choice: &str, adapters: &[Adapter]) -> Error {
@@ -161,5 +170,20 @@ mod tests {
         assert!(named("pci:0001:af:00.0", &adapters).unwrap().is_none());
         assert!(named("pci:af", &adapters).is_err());
         assert!(unknown("x", &adapters).to_string().contains("1 or pci:0000:af:00.0 for"));
+    }
+
+    #[test]
+    fn the_only_gpu_is_taken_where_its_driver_gives_no_address() {
+        let without_address = |name, kind| {
+            let mut adapter = posing_as(name, "vulkan", kind);
+            adapter.pci = None;
+            adapter
+        };
+        let adapters = [without_address("soft", "software"), without_address("T4", "discrete")];
+        let found = named("pci:00000001:00:00.0", &adapters).unwrap();
+        assert_eq!(found.unwrap().description.name, "T4");
+        assert!(named("pci:0001:00:00.0", &adapters[..1]).unwrap().is_none());
+        let twins = [without_address("T4", "discrete"), without_address("T4", "discrete")];
+        assert!(named("pci:0001:00:00.0", &twins).unwrap().is_none());
     }
 }
