@@ -18,9 +18,10 @@ if isempty(program)
 end
 printed = tempname();
 said = tempname();
-cleanup = onCleanup(@() remove({printed, said}));
+script = tempname();
+cleanup = onCleanup(@() remove({printed, said, script}));
 words = cellfun(@quoted, [{program, '--format=json', '--quiet'}, varargin], 'UniformOutput', false);
-status = system([strjoin(words, ' '), ' >', quoted(printed), ' 2>', quoted(said)]);
+status = run_command([strjoin(words, ' '), ' >', quoted(printed), ' 2>', quoted(said)], script);
 
 lines = regexp(fileread(said), '[^\r\n]+', 'match');
 is_warning = strncmp(lines, 'warning: ', 9);
@@ -48,6 +49,32 @@ if ~isempty(text)
         rows = cell2struct(cells, fieldnames(report.rows), 1);
     end
 end
+end
+
+function status = run_command(command, script)
+% Runs a command line, which outside Windows is written for /bin/sh.
+if ispc()
+    status = system(command);
+    return
+end
+% SYSTEM uses the user's own shell, which may be tcsh or fish. Any of them can start a script.
+file = fopen(script, 'w');
+if file < 0
+    error('ddq_gpu:failed', 'cannot write %s; set TMPDIR to a folder with free space', script);
+end
+fprintf(file, 'LD_LIBRARY_PATH=%s %s\n', quoted(own_library_path()), command);
+fclose(file);
+status = system(['/bin/sh ', quoted(script)]);
+end
+
+function folders = own_library_path()
+% The library path without MATLAB's folders. Their libstdc++ is too old for Mesa's drivers.
+folders = strsplit(getenv('LD_LIBRARY_PATH'), ':');
+for part = {'bin', 'extern', 'runtime', 'sys'}
+    start = [fullfile(matlabroot(), part{1}), '/'];
+    folders(strncmp(folders, start, numel(start))) = [];
+end
+folders = strjoin(folders, ':');
 end
 
 function word = quoted(value)

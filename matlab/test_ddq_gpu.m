@@ -8,7 +8,7 @@ assert(all(isnan([rows.k_needed])) && strcmp(rows(1).counts, 'ones') && strcmp(d
 rows = ddq_gpu('sweep', '--k', 1000, '--snr', -5:5:0, '--methods', {'optimal', 'or'}, '--device', 'cpu');
 assert(numel(rows) == 4 && abs(rows(3).log10_pe + 138.126) < 1e-3);
 
-name = 'it''s a "$HOME" `touch ran` $(touch ran); 5% \ *.csv';
+name = 'it''s a "$HOME" `touch ran` $(touch ran); 5% ! \ *.csv';
 file = fopen(name, 'w');
 fprintf(file, 'level\n-2\nNA\n2\n');
 fclose(file);
@@ -26,5 +26,18 @@ try
 catch failure
     assert(strcmp(failure.identifier, 'ddq_gpu:input') && ~isempty(strfind(failure.message, 'K is 0')));
 end
+
+% In place of the program, a script that reports the library path as its device.
+file = fopen('report_path', 'w');
+fprintf(file, '%s\n', '#!/bin/sh', 'printf ''{"device": "%s", "rows": []}'' "$LD_LIBRARY_PATH"');
+fclose(file);
+assert(system('chmod +x report_path') == 0);
+before = {getenv('DDQ_GPU'), getenv('LD_LIBRARY_PATH')};
+setenv('DDQ_GPU', fullfile(pwd(), 'report_path'));
+setenv('LD_LIBRARY_PATH', [fullfile(matlabroot(), 'sys', 'os', 'glnxa64'), ':/opt/own/lib']);
+[~, library_path] = ddq_gpu('devices');
+setenv('DDQ_GPU', before{1});
+setenv('LD_LIBRARY_PATH', before{2});
+assert(strcmp(library_path, '/opt/own/lib'));
 disp('ok     the MATLAB function');
 end
