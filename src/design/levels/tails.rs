@@ -5,12 +5,11 @@ use crate::error::Result;
 use crate::math::goal::{Errors, Goal};
 use crate::math::weighted::series::Series;
 use crate::math::weighted::sum::Tail;
-use crate::math::weighted::{Laws, WeightedRule, convolution};
+use crate::math::weighted::{Laws, WeightedRule, host};
 use rayon::prelude::*;
 
-/// What a series leaves out, in nats: on the engine, and in f64 where that was not enough.
-const USUAL_DEPTH: f64 = 18.0;
-const GREATER_DEPTH: f64 = 34.0;
+/// What a series on the engine leaves out, in nats.
+const DEPTH: f64 = 18.0;
 /// These bound the memory of a long list of queries.
 const SYMBOLS_AT_ONCE: usize = 1 << 20;
 const QUERIES_AT_ONCE: usize = 4096;
@@ -45,17 +44,14 @@ pub fn errors(
 pub fn ln_tails(engine: &mut dyn Engine, events: Vec<Tail>) -> Result<Vec<f64>> {
     let reduced: Vec<_> = events.into_par_iter().map(Tail::reduced).collect();
     let series: Vec<_> =
-        reduced.par_iter().map(|event| Series::new(event.open.as_ref()?, USUAL_DEPTH)).collect();
+        reduced.par_iter().map(|event| Series::new(event.open.as_ref()?, DEPTH)).collect();
     let mut sums = engine.weighted_tails(&Vec::from_iter(series.iter().flatten()))?.into_iter();
     let found = Vec::from_iter(series.iter().map(|series| series.as_ref()?.ln_tail(sums.next()?)));
     let tails = reduced.par_iter().zip(found).map(|(event, found)| {
-        event.ln_tail(found.or_else(|| event.open.as_ref().map(on_the_host)).unwrap_or(0.0))
+        // The host takes a series whose terms cancel too far for the engine.
+        event.ln_tail(
+            found.or_else(|| event.open.as_ref().map(host::ln_reduced_tail)).unwrap_or(0.0),
+        )
     });
     Ok(tails.collect())
-}
-
-/// For a series whose terms cancel too far for the engine.
-fn on_the_host(tail: &Tail) -> f64 {
-    let deeper = Series::new(tail, GREATER_DEPTH).and_then(|series| series.ln_tail(series.sum()));
-    deeper.unwrap_or_else(|| convolution::ln_tail(tail))
 }

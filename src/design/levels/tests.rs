@@ -7,9 +7,11 @@ use crate::math::Rate;
 use crate::math::goal::Goal;
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::{Generator, Stream};
+use crate::math::weighted::conditioning::Split;
 use crate::math::weighted::map_error::Saddle;
+use crate::math::weighted::sum::Tail;
 use crate::math::weighted::symbols::{LN_NEVER, Link, between_cuts};
-use crate::math::weighted::{Kinds, Laws, WeightedRule};
+use crate::math::weighted::{Kinds, Laws, WeightedRule, convolution, host};
 use crate::testing::assert_close;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -133,19 +135,57 @@ fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
     });
 }
 
-#[test]
-fn the_convolution_alone_matches_enumeration() {
+/// Checks one of the host's methods, which takes a reduced tail, on drawn networks.
+fn assert_matches_enumeration(ln_reduced_tail: fn(&Tail) -> f64) {
     let mut rng = Stream::new(6).rng();
     for spread in [2.0, 50.0, 2000.0].repeat(30) {
         let laws = drawn_laws(&mut rng, spread, 3);
         let rule = WeightedRule::new(&laws, 0.0);
         let event = rule.error_event(&laws, 0).reduced();
-        let ln_open = event.open.as_ref().map_or(0.0, crate::math::weighted::convolution::ln_tail);
         assert_close(
-            event.ln_tail(ln_open),
+            event.ln_tail(event.open.as_ref().map_or(0.0, ln_reduced_tail)),
             enumerated(&every_sum(&laws, &rule.weights), rule.threshold)[0],
             1e-6,
         );
+    }
+}
+
+#[test]
+fn the_convolution_alone_matches_enumeration() {
+    assert_matches_enumeration(|tail| convolution::ln_tail(tail, usize::MAX).unwrap());
+}
+
+#[test]
+fn conditioning_on_the_widest_gap_matches_enumeration() {
+    assert_matches_enumeration(|tail| {
+        Split::at_widest_gap(tail).ln_tail(|case| {
+            let case = case.reduced();
+            let open = case.open.as_ref().and_then(|open| convolution::ln_tail(open, usize::MAX));
+            case.ln_tail(open.unwrap_or(0.0))
+        })
+    });
+}
+
+#[test]
+fn many_sensors_with_a_far_weight_on_either_side_have_their_exact_tail() {
+    const K: u32 = 1000;
+    const FAR: i32 = 1 << 28;
+    // Ten symbols are equally likely, and their weights lie evenly around the middle.
+    let offsets = [-FAR, -307, -190, -101, -33, 33, 101, 190, 307, FAR];
+    let laws = Laws::from_iter([(K, [[0.1f64.ln(); 2]; 10])]);
+    let weights = Kinds::from_iter([(K, offsets.map(|offset| (FAR + offset) as u32))]);
+    let ln_factorial = |n: u32| libm::lgamma(f64::from(n) + 1.0);
+    let ln_far_ones_cancel = ln_sum((0..=K / 2).map(|each| {
+        let near = K - 2 * each;
+        ln_factorial(K) - 2.0 * ln_factorial(each) - ln_factorial(near)
+            + f64::from(2 * each) * 0.1f64.ln()
+            + f64::from(near) * 0.8f64.ln()
+    }));
+    let middle = u64::from(K) * FAR as u64;
+    let in_the_gap = (middle + FAR as u64 / 2, (1.0 - ln_far_ones_cancel.exp()) / 2.0);
+    for (threshold, chance) in [(middle, 0.5), in_the_gap] {
+        let event = rule(weights.clone(), threshold).error_event(&laws, 0);
+        assert_close(host::ln_tail(event).exp(), chance, 1e-5);
     }
 }
 

@@ -27,11 +27,12 @@ struct Partial {
 /// Keeps the sums whose tilted chance lies within `depth` nats of 1.
 struct Convolution {
     depth: f64,
+    most_sums: usize,
     dropped_any: bool,
 }
 
-/// The logarithm of a reduced tail.
-pub fn ln_tail(tail: &Tail) -> f64 {
+/// The logarithm of a reduced tail, or `None` if that takes more than `most_sums` at once.
+pub fn ln_tail(tail: &Tail, most_sums: usize) -> Option<f64> {
     let tilt = tail.saddle_point();
     let mut ln_scale = -tilt * tail.threshold as f64;
     let mut kinds = Vec::new();
@@ -51,12 +52,12 @@ pub fn ln_tail(tail: &Tail) -> f64 {
     let pair = [last[last.len() - 2], last[last.len() - 1]];
     let mut depth = 2.0 * SAFETY;
     loop {
-        let mut convolution = Convolution { depth, dropped_any: false };
-        let partials = convolution.all_but_a_pair(&kinds);
+        let mut convolution = Convolution { depth, most_sums, dropped_any: false };
+        let partials = convolution.all_but_a_pair(&kinds)?;
         let ln_mean =
             ln_sum(partials.iter().map(|partial| partial.ln_part(pair, tail.threshold, tilt)));
         if ln_mean >= SAFETY - depth || !convolution.dropped_any {
-            return ln_scale + ln_mean;
+            return Some(ln_scale + ln_mean);
         }
         depth = (SAFETY + 1.0 - ln_mean).min(1.5 * depth);
     }
@@ -88,13 +89,13 @@ impl Convolution {
         ln_chance >= -self.depth
     }
 
-    fn all_but_a_pair(&mut self, kinds: &[TiltedKind]) -> Vec<Partial> {
+    fn all_but_a_pair(&mut self, kinds: &[TiltedKind]) -> Option<Vec<Partial>> {
         let mut partials = vec![Partial { left: 0, sum: 0, ln_chance: 0.0 }];
         for (index, TiltedKind { count, terms }) in kinds.iter().enumerate() {
             let is_last = index + 1 == kinds.len();
             partials.iter_mut().for_each(|partial| partial.left = *count);
             for first in 0..terms.len() - if is_last { 2 } else { 1 } {
-                partials = self.share_out(&partials, &terms[first..]);
+                partials = self.share_out(&partials, &terms[first..])?;
             }
             if !is_last {
                 partials.iter_mut().for_each(|partial| {
@@ -104,11 +105,11 @@ impl Convolution {
                 partials = merged(partials);
             }
         }
-        partials
+        Some(partials)
     }
 
     /// Gives the first of `terms` each likely share of the sensors that are left.
-    fn share_out(&mut self, partials: &[Partial], terms: &[Term]) -> Vec<Partial> {
+    fn share_out(&mut self, partials: &[Partial], terms: &[Term]) -> Option<Vec<Partial>> {
         let rate = Rate::from_masses(
             terms[0].ln_chance,
             ln_sum(terms[1..].iter().map(|term| term.ln_chance)),
@@ -124,8 +125,11 @@ impl Convolution {
                 sum: sum + i64::from(taken) * terms[0].weight,
                 ln_chance: ln_chance(taken),
             }));
+            if next.len() > self.most_sums {
+                return None;
+            }
         }
-        merged(next)
+        Some(merged(next))
     }
 }
 

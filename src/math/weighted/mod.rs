@@ -1,6 +1,8 @@
 //! Networks whose centre adds a weight for each sensor's symbol. `docs/networks.md` gives the sums.
 
+pub mod conditioning;
 pub mod convolution;
+pub mod host;
 mod kinds;
 pub mod map_error;
 mod rule;

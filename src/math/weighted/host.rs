@@ -1,0 +1,36 @@
+//! A tail in f64, by whichever method suits its weights.
+
+use super::conditioning::Split;
+use super::convolution;
+use super::series::Series;
+use super::sum::Tail;
+
+/// What the series leaves out, in nats.
+const DEPTH: f64 = 34.0;
+/// From this many sensors of one kind on, a convolution may hold more sums than fit in memory.
+const MANY_SENSORS: u32 = 32;
+/// It then gives up at this many.
+const MOST_SUMS: usize = 1 << 19;
+/// Conditioning comes before the convolution if it leaves at most so many cases open.
+const FEW_CASES: usize = 2;
+
+/// The logarithm of an event's chance.
+pub fn ln_tail(event: Tail) -> f64 {
+    let reduced = event.reduced();
+    reduced.ln_tail(reduced.open.as_ref().map_or(0.0, ln_reduced_tail))
+}
+
+/// The same for the open part of a reduced tail.
+pub fn ln_reduced_tail(tail: &Tail) -> f64 {
+    if let Some(ln_tail) = Series::new(tail, DEPTH).and_then(|series| series.ln_tail(series.sum()))
+    {
+        return ln_tail;
+    }
+    let split = Split::at_widest_gap(tail);
+    if split.count >= MANY_SENSORS && split.open_cases().len() <= FEW_CASES {
+        return split.ln_tail(ln_tail);
+    }
+    let has_many_sensors = tail.terms.iter().any(|(count, _)| count >= MANY_SENSORS);
+    let most_sums = if has_many_sensors { MOST_SUMS } else { usize::MAX };
+    convolution::ln_tail(tail, most_sums).unwrap_or_else(|| split.ln_tail(ln_tail))
+}
