@@ -6,8 +6,13 @@ use crate::error::Result;
 use crate::math::goal::Goal;
 use crate::math::weighted::map_error::{Saddle, level_for_limit};
 use crate::math::weighted::sum::Tail;
-use crate::math::weighted::{Laws, WeightedRule};
+use crate::math::weighted::{Laws, WeightedRule, host};
 use rayon::prelude::*;
+
+/// The kernels' rounding moves the logarithm of a rate by less than this.
+const MARGIN: f64 = 2e-4;
+/// The same for the host's sums.
+const F64_ROUNDING: f64 = 1e-9;
 
 /// The search for the least integer at which a false-alarm rate keeps its limit.
 pub struct Search {
@@ -45,6 +50,14 @@ impl Search {
     /// Whether the rate there leaves more of the limit unused than the tolerance.
     pub fn leaves_slack(&self) -> bool {
         self.known[1].is_none_or(|(_, excess)| excess < -self.tolerance)
+    }
+
+    /// The greatest integer that was found to break the limit, if it does so by no more than the margin
+    /// and the kernels' rounding, and the one that keeps it leaves more than that unused.
+    fn narrowly_missed(&self) -> Option<i64> {
+        let (at, excess) = self.known[0]?;
+        let is_worth_it = self.known[1].is_none_or(|(_, kept)| kept < -MARGIN);
+        (excess <= 2.0 * MARGIN && is_worth_it).then_some(at)
     }
 
     fn tell(&mut self, excess: f64) {
@@ -93,7 +106,7 @@ pub fn search(
 
 /// A limit less a margin, so that the kernels' rounding cannot show a rate above it.
 pub fn ln_safe(limit: f64) -> f64 {
-    limit.ln() - 2e-4
+    limit.ln() - MARGIN
 }
 
 /// A search for each rule's least threshold that keeps the limit, within `tolerance` nats.
@@ -134,9 +147,15 @@ pub fn best_rules(
     if let Some(limit) = goal.false_alarm_limit {
         let searches =
             least_thresholds(engine, &Vec::from_iter(networks.iter().zip(&rules)), limit, 0.0)?;
-        for (rule, search) in rules.iter_mut().zip(searches) {
-            rule.threshold =
-                search.found().map_or(rule.greatest_sum() + 1, |threshold| threshold as u64);
+        for ((rule, laws), search) in rules.iter_mut().zip(networks).zip(searches) {
+            rule.threshold = search.found().map_or(rule.greatest_sum() + 1, |found| found as u64);
+            // The margin may have ruled out a threshold that meets the limit exactly, and f64 can tell.
+            if let Some(lower) = search.narrowly_missed() {
+                let event = Tail { threshold: lower, ..rule.error_event(laws, 0) };
+                if host::ln_tail(event) <= limit.ln() + F64_ROUNDING {
+                    rule.threshold = lower as u64;
+                }
+            }
         }
     }
     Ok(rules)
