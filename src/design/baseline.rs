@@ -2,13 +2,13 @@
 
 use super::cut_search::Tuning;
 use super::roc::{Basis, Roc};
+use crate::math::Rates;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::rate::finite_ratio;
 use crate::math::search::{boundary, cheapest};
 use crate::math::special::ln_normal_tail;
-use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 use crate::source::Densities;
 use std::sync::Arc;
@@ -27,13 +27,10 @@ pub fn likelihood_roc(densities: &Densities) -> Roc {
         Pieces::through(ends.into_iter().map(|x| (x, (x - frame.centre) / frame.scale)))
     } else {
         if densities.table().is_some() {
-            // A slight tilt lets a cut split a stretch where the ratio is flat.
-            for (index, ratio) in ratios.iter_mut().enumerate() {
-                *ratio += 1e-6 * index as f64 / nodes.len() as f64;
-            }
-        } else if ratios[ratios.len() - 1] >= ratios.iter().copied().fold(0.0, f64::max) - 1e-6 {
+            ratios = without_flat_stretches(&ratios);
+        } else if ratios[ratios.len() - 1] > ratios[ratios.len() - 2] {
             let far = far_nodes(densities, nodes[nodes.len() - 1].max(-nodes[0]));
-            // Such a model is symmetric, and its ratio rises in both tails.
+            // Such a model is symmetric, and its ratio goes on moving away from 1 in both tails.
             nodes = far.iter().rev().map(|x| -x).chain(nodes).chain(far.clone()).collect();
             ratios = ln_ratios(densities, &nodes);
         }
@@ -52,6 +49,24 @@ fn ln_ratios(densities: &Densities, nodes: &[f64]) -> Vec<f64> {
         *ratio = known;
     }
     ratios
+}
+
+/// Tilts a table's log likelihood ratio slightly, so that a cut can split a stretch where it is flat.
+///
+/// Where only one hypothesis gives readings, the stretch falls away from its ends, which all lie level.
+/// A cut through it then takes in no reading from outside, and its symbol stays certain.
+fn without_flat_stretches(ratios: &[f64]) -> Vec<f64> {
+    const TILT: f64 = 1e-6;
+    let each = ratios.iter().enumerate().map(|(index, &ratio)| {
+        let share = index as f64 / ratios.len() as f64;
+        let around = &ratios[index.saturating_sub(1)..ratios.len().min(index + 2)];
+        match ratio.abs() == finite_ratio(f64::INFINITY) {
+            false => ratio + TILT * share,
+            true if around.iter().any(|&other| other != ratio) => ratio,
+            true => ratio + share.copysign(ratio) + ratio.signum(),
+        }
+    });
+    each.collect()
 }
 
 /// But for the error of a tabulated density.
@@ -76,11 +91,10 @@ pub fn majority(roc: &Roc, prior: f64, k: u32) -> Tuning {
     let alone = roc.tune(&Goal { prior, ..Goal::default() }, 1);
     let rule = CountRule::majority(k);
     // The prior may outweigh any reading, and then a sensor always votes the same way.
-    let constant = |cut, one| Tuning { cut, rates: [Rate::new(one); 2], rule };
     match alone.rule.threshold {
-        0 => constant(f64::NEG_INFINITY, 1.0),
+        0 => Tuning::constant(true, rule),
         1 => Tuning { rule, ..alone },
-        _ => constant(f64::INFINITY, 0.0),
+        _ => Tuning::constant(false, rule),
     }
 }
 
@@ -128,8 +142,9 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
 mod tests {
     use super::*;
     use crate::design::centralized::Centralized;
+    use crate::math::Rate;
     use crate::math::interval::Margin;
-    use crate::source::Model;
+    use crate::source::{DensityTable, Model};
     use crate::testing::{assert_close, goals_reference, optimum_reference};
 
     #[test]
@@ -215,6 +230,17 @@ mod tests {
         let goal = Goal::default();
         let unquantized = Centralized::new(&[&densities], vec![1]).errors(&goal, 1).total.ln();
         assert_close(likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
+    }
+
+    #[test]
+    fn a_stretch_that_only_h0_reaches_gives_a_bit_that_never_misses() {
+        // H1 has no readings between 1 and 2, where H0 has half of its own.
+        let x = [0.0, 1.0, 2.0, 3.0];
+        let table =
+            DensityTable::new("gap", &x, &[0.0, 1.0, 1.0, 0.0], &[1.0, 0.0, 0.0, 1.0]).unwrap();
+        let goal = Goal { false_alarm_limit: Some(0.3), ..Goal::default() };
+        let roc = likelihood_roc(&Densities::of_table(&table));
+        assert!(roc.tune(&goal, 2).ln_cost(&goal) < -1e10);
     }
 
     #[test]

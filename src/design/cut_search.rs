@@ -21,6 +21,12 @@ pub struct Tuning {
 }
 
 impl Tuning {
+    /// Sensors that send the same `bit` whatever they read.
+    pub fn constant(bit: bool, rule: CountRule) -> Self {
+        let cut = if bit { f64::NEG_INFINITY } else { f64::INFINITY };
+        Self { cut, rates: [Rate::new(f64::from(bit)); 2], rule }
+    }
+
     pub fn ln_cost(&self, goal: &Goal) -> f64 {
         goal.cost(goal.errors(self.rates, self.rule)).ln()
     }
@@ -89,13 +95,23 @@ impl<'a> CutSearch<'a> {
     pub fn for_rule(&self, rule: CountRule) -> Tuning {
         // A rule that never decides H1 has no best cut, and gets that of the nearest one that does.
         let nearest = CountRule { threshold: rule.threshold.min(rule.k), ..rule };
-        let position = match &self.strategy {
-            Strategy::Corners(blurred) => self.best_corner_for(blurred, nearest).into(),
-            Strategy::Valleys(valleys) => valleys.least_error_of(nearest),
-            Strategy::Limit(search) => search.lowest_cut(nearest, Roc::exactly),
+        let point = match &self.strategy {
+            Strategy::Corners(blurred) => {
+                self.roc.exactly(self.best_corner_for(blurred, nearest).into())
+            }
+            Strategy::Valleys(valleys) => self.roc.exactly(valleys.least_error_of(nearest)),
+            Strategy::Limit(search) => search.lowest_point(nearest),
         };
-        let point = self.roc.exactly(position);
-        Tuning { cut: point.cut, rates: point.rates, rule }
+        let mut best = Tuning { cut: point.cut, rates: point.rates, rule: nearest };
+        if self.goal.false_alarm_limit.is_none() {
+            // The rule cannot give way to the prior, but its bits can.
+            for constant in [false, true].map(|bit| Tuning::constant(bit, nearest)) {
+                if constant.ln_cost(&self.goal) < best.ln_cost(&self.goal) {
+                    best = constant;
+                }
+            }
+        }
+        Tuning { rule, ..best }
     }
 
     fn best_corner_for(&self, blurred: &[Rates], rule: CountRule) -> u32 {
@@ -139,25 +155,42 @@ impl LimitSearch<'_> {
         let roc = self.roc;
         // Below this range no cut keeps the limit, and above it even the lowest cut does.
         let [lowest, highest] = [roc.last(), 0].map(|index| {
-            let point = &roc.points[index as usize];
-            first_integer(1, k, |threshold| self.keeps(point, CountRule { k, threshold }))
+            let point = self.roughly(index.into());
+            first_integer(1, k, |threshold| self.keeps(&point, CountRule { k, threshold }))
         });
         let threshold = cheapest(lowest, highest.max(lowest), FIRST_SCAN, |threshold| {
             let rule = CountRule { k, threshold };
-            let position = self.lowest_cut(rule, Roc::between);
+            let position = self.lowest_cut(rule, |position| self.roughly(position));
             self.goal.errors(roc.between(position).rates, rule).miss.ln()
         });
-        self.lowest_cut(CountRule { k, threshold }, Roc::exactly)
+        self.lowest_cut(CountRule { k, threshold }, |position| roc.cautiously(position))
     }
 
-    fn lowest_cut(&self, rule: CountRule, point: fn(&Roc, f64) -> OperatingPoint) -> f64 {
-        bisect(0.0, self.roc.last().into(), 32, |position| {
-            self.keeps(&point(self.roc, position), rule)
-        })[1]
+    /// Much as [`Roc::cautiously`], from the table alone.
+    fn roughly(&self, position: f64) -> OperatingPoint {
+        let mut point = self.roc.between(position);
+        point.rates[0] = Rate::from_logit(point.rates[0].logit() + self.slack);
+        point
+    }
+
+    /// The lowest cut that keeps the limit, which may lie beyond the tabulated ones. If flipped bits alone
+    /// break the limit, it is the highest of those.
+    fn lowest_point(&self, rule: CountRule) -> OperatingPoint {
+        let roc = self.roc;
+        let position = self.lowest_cut(rule, |position| roc.cautiously(position));
+        if self.keeps(&roc.cautiously(position), rule) {
+            return roc.exactly(position);
+        }
+        let beyond = roc.lowest_beyond_the_table(|point| self.keeps(point, rule));
+        beyond.unwrap_or_else(|| roc.exactly(position))
+    }
+
+    fn lowest_cut(&self, rule: CountRule, point: impl Fn(f64) -> OperatingPoint) -> f64 {
+        bisect(0.0, self.roc.last().into(), 32, |position| self.keeps(&point(position), rule))[1]
     }
 
     fn keeps(&self, point: &OperatingPoint, rule: CountRule) -> bool {
-        let idle = Rate::from_logit(point.rates[0].logit() + self.slack);
-        ln_at_least(rule.k, rule.threshold, idle.through_link(self.goal.flip)) <= self.ln_limit
+        let idle = point.rates[0].through_link(self.goal.flip);
+        ln_at_least(rule.k, rule.threshold, idle) <= self.ln_limit
     }
 }

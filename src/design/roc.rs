@@ -1,7 +1,9 @@
 //! One sensor's ROC: its two rates at every cut through a score.
 
 use crate::math::interval::Margin;
+use crate::math::log_domain::ln_sum;
 use crate::math::rate::{CERTAIN_LOGIT, logit_between};
+use crate::math::search::boundary;
 use crate::math::subsample::thinned;
 use crate::math::{Rate, Rates};
 use crate::network::{BoundedLine, Pieces};
@@ -12,6 +14,8 @@ use std::sync::Arc;
 const MAX_CORNERS: usize = 16_384;
 /// Only a large table of densities offers more cuts than this.
 const MAX_CUTS: usize = 16_384;
+/// The errors at the two ends of a very narrow interval cancel, down to about this many times the slack.
+const MOST_SLACK_FACTOR: f64 = 15.0;
 
 #[derive(Clone, Copy, Debug)]
 pub struct OperatingPoint {
@@ -41,7 +45,7 @@ pub struct Smooth {
     tails: Arc<dyn Survival + Send + Sync>,
     /// ln(dγ1/dγ0) at each point.
     pub ln_slopes: Vec<f64>,
-    /// How far the logit of γ0 may be off, which a false-alarm limit must allow for.
+    /// How far the logit of H0's rate above one reading may be off, which a false-alarm limit must allow for.
     pub slack: f64,
 }
 
@@ -58,6 +62,27 @@ impl OperatingPoint {
     }
 }
 
+impl Smooth {
+    /// The point of a cut, with γ0 as high as it may really be.
+    fn cautious_point_at(&self, cut: f64) -> OperatingPoint {
+        let region = self.score.above(cut);
+        let mut rates = self.tails.rates(&region).map(Rate::finite);
+        let mut factor = 1.0;
+        if region.edges.len() > 1 && self.slack > 0.0 {
+            // A narrow interval's rate is the difference of two that are far greater, and has their error.
+            let ln_spread = |rate: Rate| rate.ln_one + rate.ln_zero;
+            let at_edges = region.edges.iter().map(|&edge| ln_spread(self.tails.above(0, edge)));
+            factor = (ln_sum(at_edges) - ln_spread(rates[0])).exp().clamp(1.0, MOST_SLACK_FACTOR);
+        }
+        rates[0] = Rate::from_logit(rates[0].logit() + factor * self.slack);
+        OperatingPoint { cut, rates }
+    }
+
+    fn point_at(&self, cut: f64) -> OperatingPoint {
+        OperatingPoint { cut, rates: self.tails.rates(&self.score.above(cut)).map(Rate::finite) }
+    }
+}
+
 impl Roc {
     pub fn of_histogram(score: Pieces, histogram: &Arc<Histogram>) -> Self {
         Self::smooth(score, &histogram.edges, histogram.clone(), histogram.logit_error())
@@ -70,12 +95,16 @@ impl Roc {
         tails: Arc<dyn Survival + Send + Sync>,
         slack: f64,
     ) -> Self {
-        let cuts = cuts_to_tabulate(&score, nodes);
-        let rates = tails.rates_of_cuts(&score, &cuts);
-        let each = cuts.into_iter().zip(rates);
-        let mut points = Vec::from_iter(
-            each.map(|(cut, rates)| OperatingPoint { cut, rates: rates.map(Rate::finite) }),
-        );
+        let points_at = |cuts: Vec<f64>| {
+            let each = tails.rates_of_cuts(&score, &cuts).into_iter().zip(cuts);
+            each.map(|(rates, cut)| OperatingPoint { cut, rates: rates.map(Rate::finite) })
+        };
+        let mut points = Vec::from_iter(points_at(cuts_to_tabulate(&score, nodes)));
+        let near_certainty = cuts_near_certainty(&points);
+        if !near_certainty.is_empty() {
+            points.extend(points_at(near_certainty));
+            points.sort_by(|a, b| a.cut.total_cmp(&b.cut));
+        }
         let fallback = points[points.len() / 2];
         // A bit that is always a one under H0, or never under H1, cannot favour H1.
         points.retain(|point| {
@@ -145,11 +174,36 @@ impl Roc {
 
     /// The point at a fractional index, with the rates that its cut really has.
     pub fn exactly(&self, position: f64) -> OperatingPoint {
-        let Basis::Smooth(Smooth { score, tails, .. }) = &self.basis else {
-            return self.between(position);
-        };
-        let cut = self.cut_between(position);
-        OperatingPoint { cut, rates: tails.rates(&score.above(cut)).map(Rate::finite) }
+        match &self.basis {
+            Basis::Smooth(smooth) => smooth.point_at(self.cut_between(position)),
+            Basis::Counted { .. } => self.between(position),
+        }
+    }
+
+    /// The point at a fractional index, with γ0 as high as it may really be, for a false-alarm limit to
+    /// go by. A counted ROC's rates have their margin already.
+    pub fn cautiously(&self, position: f64) -> OperatingPoint {
+        match &self.basis {
+            Basis::Smooth(smooth) => smooth.cautious_point_at(self.cut_between(position)),
+            Basis::Counted { .. } => self.between(position),
+        }
+    }
+
+    /// On a smooth ROC, the lowest cut above the last point whose cautious rates are enough. There may be none but that
+    /// which no reading passes. `None` if not even that one is enough.
+    pub fn lowest_beyond_the_table(
+        &self,
+        is_enough: impl Fn(&OperatingPoint) -> bool,
+    ) -> Option<OperatingPoint> {
+        let Basis::Smooth(smooth) = &self.basis else { return None };
+        let ends = smooth
+            .score
+            .bounded_lines()
+            .flat_map(|own| [own.start, own.end].map(|x| own.line.at(x)));
+        let peak = ends.fold(f64::MIN, f64::max);
+        let last = self.points[self.points.len() - 1].cut;
+        let cut = boundary(last, peak.max(last), |cut| is_enough(&smooth.cautious_point_at(cut)));
+        is_enough(&smooth.cautious_point_at(cut)).then(|| smooth.point_at(cut))
     }
 
     /// The logits of the rates at a fractional index.
@@ -213,6 +267,29 @@ fn cuts_to_tabulate(score: &Pieces, nodes: &[f64]) -> Vec<f64> {
     cuts.sort_by(f64::total_cmp);
     cuts.dedup_by(|a, b| *a - *b < 1e-10 * (1.0 + b.abs()));
     thinned(&cuts, MAX_CUTS)
+}
+
+/// Rising cuts that close in on where γ0 reaches 0, and where γ1 leaves 1, within the score's range.
+///
+/// That happens where a stretch of readings belongs to one hypothesis alone. The rate's logit then runs to
+/// infinity between two `points`, which no interpolation follows.
+fn cuts_near_certainty(points: &[OperatingPoint]) -> Vec<f64> {
+    const HALVINGS: i32 = 20;
+    let mut cuts = Vec::new();
+    let mut close_in = |from: &OperatingPoint, to: &OperatingPoint| {
+        cuts.extend((1..=HALVINGS).map(|step| to.cut + (from.cut - to.cut) * 0.5f64.powi(step)));
+    };
+    // Rounding may leave a trace of the rate at the point where it ends, so two steps are divided.
+    let all_pass = points.partition_point(|point| point.rates[1].logit() > CERTAIN_LOGIT);
+    if all_pass > 1 {
+        points[all_pass - 1..].windows(2).take(2).for_each(|pair| close_in(&pair[1], &pair[0]));
+    }
+    let some_pass = points.partition_point(|point| point.rates[0].logit() > -CERTAIN_LOGIT);
+    if some_pass + 1 < points.len() {
+        points[..=some_pass].windows(2).rev().take(2).for_each(|pair| close_in(&pair[0], &pair[1]));
+    }
+    cuts.sort_by(f64::total_cmp);
+    cuts
 }
 
 /// From the point's two neighbours.

@@ -26,7 +26,14 @@ pub fn histogram(engine: &mut dyn Engine, strata: &Strata) -> Result<Histogram> 
         h0[place / portions.len()].add(ln_unit, sum.sum.into());
     }
     let h1 = h0.split_off(strata.starts.len());
-    Ok(Histogram::new(strata.starts[1..].to_vec(), &[h0, h1], strata.count()))
+    let mut bins = [h0, h1];
+    // The bands' weights add up to the number of mini-batches, as those of each one add up to 1.
+    let batches = (strata.count() / strata.sections as usize) as f64;
+    for (bins, [ln_below, ln_above]) in bins.iter_mut().zip(strata.ln_beyond) {
+        bins[0].add(ln_below, batches);
+        bins[strata.starts.len() - 1].add(ln_above, batches);
+    }
+    Ok(Histogram::new(strata.starts[1..].to_vec(), &bins, strata.count()))
 }
 
 #[cfg(test)]

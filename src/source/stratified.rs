@@ -33,6 +33,9 @@ pub struct Strata {
     pub key: [u32; 2],
     /// Where each band starts, in rising order, as the network's input.
     pub starts: Vec<f64>,
+    /// For each hypothesis, the logarithms of the weights below the first band and above the last. No
+    /// reading is drawn there, but a tight false-alarm limit must count them.
+    pub ln_beyond: [[f64; 2]; 2],
 }
 
 /// Where a mini-batch comes from.
@@ -120,6 +123,10 @@ impl Strata {
             strata_per_band: strata_per_band as u32,
             key: stream.key(),
             starts,
+            ln_beyond: densities
+                .0
+                .each_ref()
+                .map(|law| [law.above(nodes[0]).ln_zero, law.above(nodes[nodes.len() - 1]).ln_one]),
         }
     }
 
