@@ -20,7 +20,12 @@ pub fn boundary(low: f64, high: f64, past: impl FnMut(f64) -> bool) -> f64 {
 }
 
 /// The least integer in `low..high` for which `past` holds, or `high`.
-pub fn first_integer(mut low: u32, mut high: u32, mut past: impl FnMut(u32) -> bool) -> u32 {
+pub fn first_integer(low: u32, high: u32, mut past: impl FnMut(u32) -> bool) -> u32 {
+    first_past(low.into(), high.into(), |middle| past(middle as u32)) as u32
+}
+
+/// [`first_integer`] among 64-bit integers.
+pub fn first_past(mut low: u64, mut high: u64, mut past: impl FnMut(u64) -> bool) -> u64 {
     while low < high {
         let middle = low + (high - low) / 2;
         if past(middle) { high = middle } else { low = middle + 1 }

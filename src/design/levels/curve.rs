@@ -13,7 +13,11 @@ const COUNTED_STEPS: f64 = 40.0;
 /// Where a rate is 0 or 1, its logit stands this far beyond the last one that is not.
 const BEYOND: f64 = 40.0;
 /// The points among which the first cuts are chosen.
-const GRID: usize = 96;
+const GRID: usize = 128;
+/// A rate within this of 0 or 1 has stopped changing visibly.
+const VISIBLE: f64 = 1e-4;
+/// A cut is worth trying if, on its own, it has this share of the best one's Chernoff distance.
+const LEAST_TELLING: f64 = 0.01;
 
 pub struct Curve<'a> {
     pub roc: &'a Roc,
@@ -131,19 +135,19 @@ impl<'a> Curve<'a> {
         law
     }
 
-    /// The Bhattacharyya distance of a single cut at each point.
-    fn distances(&self) -> Vec<f64> {
+    /// The Chernoff distance of a single cut at each point, for this `power` α.
+    fn distances(&self, power: f64) -> Vec<f64> {
         let each = self.points.iter().map(|point| {
             let [h0, h1] = point.logits.map(Rate::from_logit);
-            -ln_add(h0.ln_one.midpoint(h1.ln_one), h0.ln_zero.midpoint(h1.ln_zero))
+            -ln_add(tilted([h0.ln_one, h1.ln_one], power), tilted([h0.ln_zero, h1.ln_zero], power))
         });
         each.collect()
     }
 
     /// The points around the best single cut that keep at least `share` of its distance, and one more
     /// on either side.
-    fn telling_points(&self, share: f64) -> &[Point] {
-        let distances = self.distances();
+    fn telling_points(&self, share: f64, power: f64) -> &[Point] {
+        let distances = self.distances(power);
         let least = share * distances.iter().copied().fold(0.0, f64::max);
         let first = distances.iter().position(|&distance| distance >= least).unwrap_or(0);
         let last = distances.iter().rposition(|&distance| distance >= least).unwrap_or(0);
@@ -152,17 +156,45 @@ impl<'a> Curve<'a> {
 
     /// How far the best single cut can move before it has lost a fifth of its distance.
     pub fn width(&self) -> f64 {
-        let points = self.telling_points(0.8);
+        let points = self.telling_points(0.8, 0.5);
         0.5 * (points[points.len() - 1].place - points[0].place)
     }
 
-    /// For 1 to `most` cuts in turn, the places on a grid whose symbols have the greatest Bhattacharyya
-    /// distance, by dynamic programming.
-    pub fn most_telling_places(&self, most: usize) -> Vec<Vec<f64>> {
-        let grid = thinned(self.telling_points(0.01), GRID);
+    /// Rising points at which a cut is worth trying. Half of them follow the ROC's own spacing, which may
+    /// crowd anywhere. The others are evenly spaced over the stretch where the rates visibly change.
+    fn grid(&self, power: f64) -> Vec<Point> {
+        let points = self.telling_points(LEAST_TELLING, power);
+        let visible_place = |point: &Point| {
+            let [h0, h1] = point.logits.map(|logit| Rate::from_logit(logit).through_link(VISIBLE));
+            -h0.logit().midpoint(h1.logit())
+        };
+        let low = visible_place(&points[0]);
+        let high = visible_place(&points[points.len() - 1]);
+        let mut grid = thinned(points, GRID / 2);
+        for step in 0..GRID / 2 {
+            let wanted = low + (high - low) * (step as f64 + 0.5) / (GRID / 2) as f64;
+            let index = points.partition_point(|point| visible_place(point) < wanted);
+            grid.push(points[index.min(points.len() - 1)]);
+        }
+        grid.sort_by(|a, b| a.place.total_cmp(&b.place));
+        grid.dedup_by_key(|point| point.place);
+        grid
+    }
+
+    /// Rising places at which a cut is worth trying.
+    pub fn telling_places(&self) -> Vec<f64> {
+        self.grid(0.5).iter().map(|point| point.place).collect()
+    }
+
+    /// For 1 to `most` cuts in turn, the places on a grid whose symbols have the greatest Chernoff
+    /// distance for this `power` α, by dynamic programming. Each symbol's chances are raised by
+    /// `floor`, which stands for the words that a noisy link turns into it.
+    pub fn most_telling_places(&self, most: usize, power: f64, floor: f64) -> Vec<Vec<f64>> {
+        let grid = self.grid(power);
+        let ln_floor = floor.ln();
         let rates = Vec::from_iter(grid.iter().map(|point| point.logits.map(Rate::from_logit)));
         let ln_overlap = |from: Rates, to: Rates| {
-            from[0].ln_excess_over(to[0]).midpoint(from[1].ln_excess_over(to[1]))
+            tilted([0, 1].map(|h| ln_add(from[h].ln_excess_over(to[h]), ln_floor)), power)
         };
         let between = Vec::from_iter(
             (0..grid.len())
@@ -186,6 +218,11 @@ impl<'a> Curve<'a> {
         }
         found
     }
+}
+
+/// The logarithm of p0^(1 − α) · p1^α.
+fn tilted([h0, h1]: LnChances, power: f64) -> f64 {
+    (1.0 - power) * h0 + power * h1
 }
 
 /// The index below `count` with the least cost, and that cost.

@@ -1,16 +1,24 @@
 //! Several cuts through a logit, and sensors that differ: the cuts that minimise the MAP error, and
 //! the centre's integer rule for them.
 
+mod candidate;
+mod catalogue;
 mod curve;
 mod finder;
+mod kind;
+mod large_network;
 mod limit;
 mod objective;
+mod partition;
+mod small_network;
 pub mod tails;
 #[cfg(test)]
 mod tests;
 
+pub use candidate::Deployment;
 pub use curve::Curve;
-pub use finder::{CutFinder, Deployment, KindToCut};
+pub use finder::CutFinder;
+pub use kind::{KindToCut, UNREACHED_CUT};
 pub use limit::best_rules;
 
 /// How many networks of so many kinds to work on together.

@@ -1,42 +1,44 @@
-//! The MAP error as a function of where each kind's cuts lie.
+//! A network's error as a function of where each kind's cuts lie.
 
-use super::curve::{Curve, Cut};
+use super::curve::Cut;
+use super::kind::Kind;
+use super::partition::Partition;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::descent::Descent;
 use crate::math::weighted::map_error::{MapError, Saddle};
-use crate::math::weighted::symbols::Link;
 use crate::math::weighted::{Laws, LnChances};
 use rayon::prelude::*;
 
 /// Cuts are kept this far apart, so that the symbol between them has a gradient.
 const LEAST_GAP: f64 = 1e-5;
+/// A kind that adds less than this share of what the strongest adds still moves as one that adds this.
+const LEAST_SHARE: f64 = 0.01;
+/// Bounds the logarithm of how fast a cut changes the logarithm of a symbol's chance.
+const LN_STEEPEST: f64 = 50.0;
 
-/// A cut between symbols with less tilted chance than this has next to no gradient.
-const IDLE: f64 = 1e-4;
-
-/// One kind's part in the objective.
-pub struct Path<'a> {
-    pub curve: Curve<'a>,
-    pub link: Link,
-    /// For each cut, a distance along the curve over which the error changes shape.
-    pub scales: Vec<f64>,
+/// So many sensors of each kind.
+#[derive(Clone, Copy)]
+pub struct Sensors<'a> {
+    pub kinds: &'a [Kind<'a>],
+    pub counts: &'a [u32],
+    /// Each kind does without so many of its highest symbols, as far as its words keep their bits.
+    pub held_back: u32,
 }
 
-/// A network whose cuts are free. A point holds each cut's place, in units of its own.
+/// Sensors whose cuts are free, while their choice of symbols is fixed. A point holds the place of each
+/// cut, in units that make the coordinates alike.
 pub struct Objective<'a> {
-    paths: &'a [Path<'a>],
-    counts: &'a [u32],
-    /// The log likelihood ratio from which the centre decides H1.
-    pub level: f64,
+    sensors: Sensors<'a>,
+    start: Vec<Partition>,
     units: Vec<f64>,
 }
 
-/// The objective at one point, before the integral.
-struct Trial {
+/// The sensors at one point.
+pub struct Trial {
     kinds: Vec<CutKind>,
-    laws: Laws,
-    saddle: Saddle,
+    /// The chances of the symbols that reach the centre.
+    pub laws: Laws,
 }
 
 struct CutKind {
@@ -45,177 +47,210 @@ struct CutKind {
     sent: Vec<LnChances>,
 }
 
-impl Path<'_> {
-    /// The places in rising order and within the curve, each with its index unless it lay outside.
-    pub fn ordered(&self, places: &[f64]) -> Vec<(Option<usize>, f64)> {
-        let [low, high] = self.curve.ends();
-        let mut ordered = Vec::from_iter(places.iter().enumerate().map(|(index, &place)| {
-            ((low..=high).contains(&place).then_some(index), place.clamp(low, high))
-        }));
+impl CutKind {
+    fn new(kind: &Kind, symbols: &[u8], places: impl Iterator<Item = f64>) -> Self {
+        let [low, high] = kind.curve.ends();
+        let mut ordered = Vec::from_iter(places.enumerate());
         ordered.sort_by(|a, b| a.1.total_cmp(&b.1));
-        ordered
-    }
-
-    fn cut(&self, places: &[f64]) -> CutKind {
-        let mut cuts = Vec::with_capacity(places.len());
+        let mut cuts = Vec::with_capacity(ordered.len());
         let mut last = f64::NEG_INFINITY;
-        for (index, place) in self.ordered(places) {
-            last = place.max(last + LEAST_GAP);
-            cuts.push((index, self.curve.cut(last)));
+        for (index, place) in ordered {
+            last = place.clamp(low, high).max(last + LEAST_GAP);
+            cuts.push(((low..=high).contains(&place).then_some(index), kind.curve.cut(last)));
         }
-        CutKind { sent: self.curve.law(cuts.iter().map(|(_, cut)| cut.rates)), cuts }
+        Self { sent: kind.sent(symbols, cuts.iter().map(|(_, cut)| cut.rates)), cuts }
+    }
+}
+
+impl<'a> Sensors<'a> {
+    /// One sensor of one kind, with all its levels.
+    pub fn one_of(kind: &'a Kind<'a>) -> Self {
+        Self { kinds: std::slice::from_ref(kind), counts: &[1], held_back: 0 }
     }
 
-    /// Turns derivatives by the logarithms of the `received` chances into those by the `sent` ones.
-    fn sent_slopes(
-        &self,
-        sent: &[LnChances],
-        received: &[LnChances],
-        slopes: &[[f64; 2]],
-    ) -> Vec<[f64; 2]> {
-        if self.link.is_perfect() {
-            return slopes.into();
-        }
-        let each = sent.iter().enumerate().map(|(symbol, ln_sent)| {
-            [0, 1].map(|h| {
-                let share = |word: usize| {
-                    (ln_sent[h] + self.link.ln_transition(symbol, word) - received[word][h]).exp()
-                };
-                (0..received.len()).map(|word| slopes[word][h] * share(word)).sum()
-            })
-        });
-        each.collect()
+    /// The levels that the kind at `index` may use.
+    pub fn levels(self, index: usize) -> u32 {
+        let kind = &self.kinds[index];
+        kind.levels.saturating_sub(self.held_back).max(kind.fewest_levels())
     }
+
+    /// The indices of the kinds that have a sensor.
+    pub fn present(self) -> impl Iterator<Item = usize> + 'a {
+        (0..self.counts.len()).filter(move |&index| self.counts[index] > 0)
+    }
+
+    /// Over a perfect link a symbol costs nothing, so this adds at the top those that a kind lacks.
+    pub fn filled(self, partitions: &[Partition]) -> Vec<Partition> {
+        let mut filled = partitions.to_vec();
+        for (index, (partition, kind)) in filled.iter_mut().zip(self.kinds).enumerate() {
+            let levels = self.levels(index) as usize;
+            while kind.link.is_perfect() && partition.symbols.len() < levels {
+                let next = partition.symbols.len() as u8;
+                *partition = partition.with_symbol(next, kind.usual_width(levels));
+            }
+        }
+        filled
+    }
+
+    pub fn total(self) -> u32 {
+        self.counts.iter().sum()
+    }
+
+    /// Roughly what each kind's sensors add to the exponent of the error.
+    pub fn exponents(self) -> impl Iterator<Item = f64> + Clone + 'a {
+        self.kinds.iter().zip(self.counts).map(|(kind, &count)| f64::from(count) * kind.strength)
+    }
+
+    /// The chances of the symbols that reach the centre, as the smooth curves give them.
+    pub fn laws(self, partitions: &[Partition]) -> Laws {
+        let objective = Objective::new(self, partitions);
+        objective.trial(&objective.start_point()).laws
+    }
+
+    /// Descends on Chernoff's bound, on the host, for a centre that decides H1 from the log likelihood
+    /// ratio `level`. Returns where it ends, and the bound's logarithm there.
+    pub fn least_bound(self, start: &[Partition], level: f64, tolerance: f64) -> Scored {
+        Objective::new(self, start).minimise(tolerance, |laws| Saddle::new(laws, level).bound())
+    }
+}
+
+/// A partition for each kind, with the logarithm of what is being minimised.
+#[derive(Clone)]
+pub struct Scored {
+    pub partitions: Vec<Partition>,
+    pub ln_value: f64,
 }
 
 impl<'a> Objective<'a> {
-    /// `strengths` says how much each kind's sensors count, so that the coordinates are alike.
-    pub fn new(paths: &'a [Path<'a>], counts: &'a [u32], strengths: &[f64], level: f64) -> Self {
-        let shares = Vec::from_iter(
-            counts.iter().zip(strengths).map(|(&count, strength)| f64::from(count) * strength),
-        );
-        let most = shares.iter().copied().fold(1e-300, f64::max);
-        let units = paths.iter().zip(shares).flat_map(|(path, share)| {
-            path.scales.iter().map(move |scale| scale / (share / most).max(0.01).sqrt())
-        });
-        Self { paths, counts, level, units: units.collect() }
-    }
-
-    pub fn point(&self, places: &[f64]) -> Vec<f64> {
-        places.iter().zip(&self.units).map(|(place, unit)| place / unit).collect()
-    }
-
-    pub fn places(&self, point: &[f64]) -> Vec<f64> {
-        point.iter().zip(&self.units).map(|(coordinate, unit)| coordinate * unit).collect()
-    }
-
-    /// Each kind's path, with its part of `places`.
-    pub fn by_kind<'b>(
-        &self,
-        mut places: &'b [f64],
-    ) -> impl Iterator<Item = (&'a Path<'a>, &'b [f64])> + use<'a, 'b> {
-        self.paths.iter().map(move |path| {
-            let own;
-            (own, places) = places.split_at(path.scales.len());
-            (path, own)
-        })
-    }
-
-    pub fn laws(&self, places: &[f64]) -> Laws {
-        self.trial(places).laws
-    }
-
-    fn trial(&self, places: &[f64]) -> Trial {
-        let kinds = Vec::from_iter(self.by_kind(places).map(|(path, places)| path.cut(places)));
-        let mut laws = Laws::default();
-        for ((path, kind), &count) in self.paths.iter().zip(&kinds).zip(self.counts) {
-            laws.push(count, path.link.received(&kind.sent));
+    pub fn new(sensors: Sensors<'a>, start: &[Partition]) -> Self {
+        let most = sensors.exponents().fold(f64::MIN_POSITIVE, f64::max);
+        let mut units = Vec::new();
+        for ((kind, partition), exponent) in
+            sensors.kinds.iter().zip(start).zip(sensors.exponents())
+        {
+            let stretch = (exponent / most).max(LEAST_SHARE).sqrt();
+            units.extend(kind.scales(partition).into_iter().map(|scale| scale / stretch));
         }
-        Trial { saddle: Saddle::new(&laws, self.level), kinds, laws }
+        Self { sensors, start: start.into(), units }
     }
 
-    /// Raising a cut moves chance from the symbol above it to the one below.
-    fn gradient(&self, trial: &Trial, error: &MapError) -> Vec<f64> {
-        let mut gradient = vec![0.0; self.units.len()];
+    pub fn start_point(&self) -> Vec<f64> {
+        let places = self.start.iter().flat_map(|partition| &partition.places);
+        places.zip(&self.units).map(|(place, unit)| place / unit).collect()
+    }
+
+    fn places(&self, point: &[f64]) -> impl Iterator<Item = f64> {
+        point.iter().zip(&self.units).map(|(coordinate, unit)| coordinate * unit)
+    }
+
+    pub fn partitions(&self, point: &[f64]) -> Vec<Partition> {
+        let mut places = self.places(point);
+        let mut partitions = self.start.clone();
+        for (partition, kind) in partitions.iter_mut().zip(self.sensors.kinds) {
+            let [low, high] = kind.curve.ends();
+            for (own, place) in partition.places.iter_mut().zip(&mut places) {
+                *own = place.clamp(low, high);
+            }
+            partition.places.sort_by(f64::total_cmp);
+        }
+        partitions
+    }
+
+    pub fn trial(&self, point: &[f64]) -> Trial {
+        let mut places = self.places(point);
+        let mut trial = Trial { kinds: Vec::new(), laws: Laws::default() };
+        let Sensors { kinds, counts, .. } = self.sensors;
+        for ((kind, &count), start) in kinds.iter().zip(counts).zip(&self.start) {
+            let cut = CutKind::new(kind, &start.symbols, places.by_ref().take(start.places.len()));
+            trial.laws.push(count, kind.link.received(&cut.sent));
+            trial.kinds.push(cut);
+        }
+        trial
+    }
+
+    /// From a function's `slopes` by the logarithms of the received chances to its gradient by the
+    /// point. What acts through H0's chances and through H1's is kept apart.
+    pub fn gradients(&self, trial: &Trial, slopes: &[[f64; 2]]) -> [Vec<f64>; 2] {
+        let mut gradients = [0, 1].map(|_| vec![0.0; self.units.len()]);
         let mut first_cut = 0;
         let mut first_word = 0;
-        for ((path, kind), (_, received)) in
-            self.paths.iter().zip(&trial.kinds).zip(trial.laws.iter())
-        {
-            let slopes = path.sent_slopes(
-                &kind.sent,
-                received,
-                &error.slopes[first_word..][..received.len()],
-            );
-            for (below, (index, cut)) in kind.cuts.iter().enumerate() {
-                let pull = |symbol: usize, h: usize| {
-                    slopes[symbol][h] * (cut.ln_falls[h] - kind.sent[symbol][h]).min(50.0).exp()
-                };
-                if let Some(index) = index {
-                    let slope: f64 = (0..2).map(|h| pull(below, h) - pull(below + 1, h)).sum();
-                    gradient[first_cut + index] = slope * self.units[first_cut + index];
+        for (index, (_, received)) in trial.laws.iter().enumerate() {
+            let CutKind { cuts, sent } = &trial.kinds[index];
+            let own_slopes = &slopes[first_word..][..received.len()];
+            let sent_slopes = self.sensors.kinds[index].sent_slopes(sent, received, own_slopes);
+            for ((coordinate, cut), sides) in cuts.iter().zip(self.start[index].symbols.windows(2))
+            {
+                let Some(coordinate) = coordinate.map(|own| first_cut + own) else { continue };
+                // Raising a cut moves chance from the symbol above it to the one below.
+                for (h, gradient) in gradients.iter_mut().enumerate() {
+                    let [below, above] = [sides[0], sides[1]].map(usize::from).map(|symbol| {
+                        let ln_speed = (cut.ln_falls[h] - sent[symbol][h]).min(LN_STEEPEST);
+                        sent_slopes[symbol][h] * ln_speed.exp()
+                    });
+                    gradient[coordinate] = (below - above) * self.units[coordinate];
                 }
             }
-            first_cut += kind.cuts.len();
+            first_cut += cuts.len();
             first_word += received.len();
         }
-        gradient
+        gradients
     }
 
-    /// Strong sensors can leave a cut where it separates nothing that matters. This moves one such cut
-    /// of each kind into the symbol that matters most; `None` if there is none.
-    pub fn reseated(&self, places: &[f64]) -> Option<Vec<f64>> {
-        let saddle = self.trial(places).saddle;
-        let mut moved = Vec::new();
-        let mut any = false;
-        for ((path, own), (count, symbols)) in self.by_kind(places).zip(saddle.symbols.iter()) {
-            let mut own = Vec::from_iter(path.ordered(own).into_iter().map(|(_, place)| place));
-            let chance = |symbol: usize| symbols[symbol].chance;
-            let idle = (0..own.len()).find(|&cut| {
-                chance(cut) + chance(cut + 1) < IDLE || (cut > 0 && chance(cut) < IDLE * IDLE)
-            });
-            if let Some(idle) = idle.filter(|_| count > 0 && path.link.is_perfect()) {
-                let busiest = (0..=own.len()).max_by(|&a, &b| chance(a).total_cmp(&chance(b)))?;
-                own[idle] = match (busiest.checked_sub(1), own.get(busiest)) {
-                    (Some(below), Some(&above)) => own[below].midpoint(above),
-                    (Some(below), None) => own[below] + 0.1 * path.scales[below],
-                    (None, _) => own[0] - 0.1 * path.scales[0],
-                };
-                own.sort_by(f64::total_cmp);
-                any = true;
-            }
-            moved.extend(own);
-        }
-        any.then_some(moved)
+    fn gradient(&self, trial: &Trial, error: &MapError) -> Vec<f64> {
+        let [h0, h1] = self.gradients(trial, &error.slopes);
+        h0.into_iter().zip(h1).map(|(h0, h1)| h0 + h1).collect()
     }
 
-    /// Descends on Chernoff's bound, on the host. Returns the places and the bound's logarithm.
-    pub fn least_bound(&self, start: &[f64], tolerance: f64) -> (Vec<f64>, f64) {
-        let mut descent = Descent::new(self.point(start), tolerance);
+    /// Descends on a function of the received chances, on the host.
+    pub fn minimise(&self, tolerance: f64, function: impl Fn(&Laws) -> MapError) -> Scored {
+        let mut descent = Descent::new(self.start_point(), tolerance);
         while let Some(point) = descent.trial() {
-            let trial = self.trial(&self.places(&point));
-            let bound = trial.saddle.bound();
-            descent.tell(bound.ln_value, self.gradient(&trial, &bound));
+            let trial = self.trial(&point);
+            let found = function(&trial.laws);
+            descent.tell(found.ln_value, self.gradient(&trial, &found));
         }
-        (self.places(&descent.best), descent.value)
+        self.end_of(&descent)
+    }
+
+    pub fn end_of(&self, descent: &Descent) -> Scored {
+        Scored { partitions: self.partitions(&descent.best), ln_value: descent.value }
     }
 }
 
-/// Takes every descent on its objective's MAP error to its end. They share each call of the engine.
-pub fn descend(engine: &mut dyn Engine, descents: &mut [(&Objective, Descent)]) -> Result<()> {
+/// A descent on the error of the MAP rule, whose integral the engine sums.
+pub struct MapDescent<'a> {
+    objective: Objective<'a>,
+    /// The log likelihood ratio from which the centre decides H1.
+    level: f64,
+    descent: Descent,
+}
+
+impl<'a> MapDescent<'a> {
+    pub fn new(sensors: Sensors<'a>, start: &[Partition], level: f64, tolerance: f64) -> Self {
+        let objective = Objective::new(sensors, start);
+        Self { descent: Descent::new(objective.start_point(), tolerance), objective, level }
+    }
+
+    pub fn end(&self) -> Scored {
+        self.objective.end_of(&self.descent)
+    }
+}
+
+/// Takes every descent to its end. They share each call of the engine.
+pub fn descend(engine: &mut dyn Engine, descents: &mut [MapDescent]) -> Result<()> {
     loop {
-        let trials = descents.par_iter_mut().filter_map(|(objective, descent)| {
-            Some((objective.trial(&objective.places(&descent.trial()?)), &**objective, descent))
+        let open = descents.par_iter_mut().filter_map(|own| {
+            let trial = own.objective.trial(&own.descent.trial()?);
+            Some((Saddle::new(&trial.laws, own.level), trial, own))
         });
-        let trials: Vec<_> = trials.collect();
-        if trials.is_empty() {
+        let open: Vec<_> = open.collect();
+        if open.is_empty() {
             return Ok(());
         }
-        let parts =
-            engine.map_errors(&Vec::from_iter(trials.iter().map(|(trial, ..)| &trial.saddle)))?;
-        trials.into_par_iter().zip(parts).for_each(|((trial, objective, descent), parts)| {
-            let error = trial.saddle.error(&parts);
-            descent.tell(error.ln_value, objective.gradient(&trial, &error));
+        let parts = engine.map_errors(&Vec::from_iter(open.iter().map(|(saddle, ..)| saddle)))?;
+        open.into_par_iter().zip(parts).for_each(|((saddle, trial, own), parts)| {
+            let error = saddle.error(&parts);
+            own.descent.tell(error.ln_value, own.objective.gradient(&trial, &error));
         });
     }
 }

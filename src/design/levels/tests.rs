@@ -313,3 +313,36 @@ fn the_map_kernel_matches_f64() {
         });
     }
 }
+
+#[test]
+fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold() {
+    use crate::math::weighted::enumeration::{Enumeration, Group};
+    let mut rng = Stream::new(7).rng();
+    for _ in 0..40 {
+        let laws = drawn_laws(&mut rng, 3.0, 3);
+        let mut groups = Vec::new();
+        let mut weights = Kinds::default();
+        for (count, law) in laws.iter() {
+            groups.push(Group { count, first_symbol: weights.symbols().len(), symbols: law.len() });
+            weights.push(count, law.iter().map(|_| rng.random_range(0..=9)));
+        }
+        let enumeration = Enumeration::new(&groups, usize::MAX).unwrap();
+        let rule = rule(weights, rng.random_range(0..=5 * laws.sensors()));
+        let ranking = enumeration.ranked_by(&rule);
+        let plain = |laws: &Laws, threshold| {
+            enumerated(&every_sum(laws, &rule.weights), threshold).map(f64::exp)
+        };
+        let found = ranking.errors(&laws, rule.threshold);
+        let expected = plain(&laws, rule.threshold);
+        for (h, expected) in expected.into_iter().enumerate() {
+            assert_close(found.rates[h], expected, 1e-12);
+            let symbol = rng.random_range(0..laws.symbols().len());
+            let mut moved = laws.clone();
+            moved.symbols_mut()[symbol][h] += 1e-6;
+            let slope = (plain(&moved, rule.threshold)[h] - expected) / 1e-6;
+            assert_close(found.slopes[symbol][h], slope, 1e-4);
+        }
+        let least = (1..).find(|&threshold| plain(&laws, threshold)[0] <= 0.05);
+        assert_eq!(Some(ranking.least_threshold(&laws, 0.05)), least);
+    }
+}

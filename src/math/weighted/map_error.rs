@@ -147,6 +147,14 @@ impl Saddle {
         }
     }
 
+    /// The factor ∏ Σ p0^(1 − α) · p1^α of Chernoff's bound, at a given `power` α.
+    pub fn chernoff_factor(laws: &Laws, power: f64) -> MapError {
+        let mut symbols = untilted(laws);
+        let Cumulants { ln_total, mean, variance } = tilt_all(laws, power, &mut symbols);
+        let tilted = Self { symbols, power, excess: mean, variance, ln_bound: ln_total };
+        MapError { ln_value: ln_total, slopes: tilted.smooth_slopes().collect() }
+    }
+
     pub fn nodes(&self) -> u32 {
         if self.symbols.kind_count() > MANY_KINDS { NODES_FOR_MANY_KINDS } else { NODES }
     }

@@ -2,6 +2,7 @@
 
 pub mod conditioning;
 pub mod convolution;
+pub mod enumeration;
 pub mod host;
 mod kinds;
 pub mod map_error;

@@ -39,6 +39,11 @@ pub fn from_gray(word: u32) -> u32 {
     word ^ (word >> 1) ^ (word >> 2) ^ (word >> 3)
 }
 
+/// Among so many `levels`, the symbol whose word differs from that of symbol 0 in the most bits.
+pub fn furthest_symbol(levels: u32) -> u32 {
+    (1..levels).max_by_key(|&symbol| gray(symbol).count_ones()).unwrap_or(1)
+}
+
 /// The law of the number of rising cuts that a reading passes, from each cut's rates.
 pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> Vec<LnChances> {
     let mut before = [Rate::new(1.0); 2];

@@ -1,0 +1,160 @@
+//! The last stage of the search: designs as they would be built, held to a false-alarm limit and scored
+//! exactly.
+
+use super::limit::{self, Search};
+use super::objective::Sensors;
+use super::partition::Partition;
+use super::tails::{self, WeightedQuery};
+use crate::engine::Engine;
+use crate::error::Result;
+use crate::math::goal::Goal;
+use crate::math::weighted::{Laws, LnChances, WeightedRule};
+
+/// Under a limit, cuts move together in steps, of which their scale has this many.
+const SHIFT_STEPS: f64 = 65_536.0;
+/// Cuts move by at most so many of their scales.
+const FURTHEST_SHIFT: f64 = 8.0;
+/// A false-alarm rate within this share of its limit is near enough.
+const LIMIT_TOLERANCE: f64 = 2e-3;
+
+/// A network as it is built.
+#[derive(Clone, Debug)]
+pub struct Deployment {
+    /// Each kind's rising cuts through its score. A symbol is the number of them that it exceeds.
+    pub cuts: Vec<Vec<f64>>,
+    /// The law of each kind's symbols in training, before the link.
+    pub sent: Vec<Vec<LnChances>>,
+    pub rule: WeightedRule,
+}
+
+/// One design for one of the networks that are being searched.
+#[derive(Clone)]
+pub struct Candidate<'a> {
+    /// The index of its network.
+    pub network: usize,
+    pub sensors: Sensors<'a>,
+    pub partitions: Vec<Partition>,
+    /// The chances that the received symbols really have in training.
+    pub laws: Laws,
+    pub rule: WeightedRule,
+    /// Whether the cuts were fitted to meet a false-alarm limit at this very threshold.
+    pub is_fitted_to_limit: bool,
+}
+
+fn built_laws(sensors: Sensors, partitions: &[Partition], goal: &Goal) -> Laws {
+    let mut laws = Laws::default();
+    for ((kind, &count), partition) in sensors.kinds.iter().zip(sensors.counts).zip(partitions) {
+        let built = kind.build(partition, goal.false_alarm_limit.is_some());
+        laws.push(count, kind.link.received(&built.sent));
+    }
+    laws
+}
+
+impl<'a> Candidate<'a> {
+    /// With the likelihood-ratio rule. Under a limit, its threshold is a first guess.
+    pub fn new(
+        network: usize,
+        sensors: Sensors<'a>,
+        partitions: Vec<Partition>,
+        goal: &Goal,
+    ) -> Self {
+        let laws = built_laws(sensors, &partitions, goal);
+        let rule = WeightedRule::new(&laws, limit::level(&laws, goal));
+        Self { network, sensors, partitions, laws, rule, is_fitted_to_limit: false }
+    }
+
+    /// With all cuts raised by so many `steps`, under the same rule.
+    fn shifted(&self, steps: i64, goal: &Goal) -> Self {
+        let mut partitions = self.partitions.clone();
+        for (partition, kind) in partitions.iter_mut().zip(self.sensors.kinds) {
+            let scales = kind.scales(partition);
+            for (place, scale) in partition.places.iter_mut().zip(scales) {
+                *place += scale * steps as f64 / SHIFT_STEPS;
+            }
+            partition.places.sort_by(f64::total_cmp);
+        }
+        let laws = built_laws(self.sensors, &partitions, goal);
+        Self { laws, partitions, rule: self.rule.clone(), ..*self }
+    }
+
+    pub fn deployment(self, goal: &Goal) -> Deployment {
+        let mut deployment = Deployment { cuts: Vec::new(), sent: Vec::new(), rule: self.rule };
+        for (kind, partition) in self.sensors.kinds.iter().zip(&self.partitions) {
+            let built = kind.build(partition, goal.false_alarm_limit.is_some());
+            deployment.cuts.push(built.cuts);
+            deployment.sent.push(built.sent);
+        }
+        deployment
+    }
+}
+
+/// The candidate with the least cost for each network, in the networks' order.
+pub fn best_of_each_network<'a>(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    mut candidates: Vec<Candidate<'a>>,
+) -> Result<Vec<Candidate<'a>>> {
+    if let Some(limit) = goal.false_alarm_limit {
+        candidates = within_limit(engine, goal, candidates, limit)?;
+    }
+    candidates.sort_by_key(|candidate| candidate.network);
+    let by_network = Vec::from_iter(candidates.chunk_by(|a, b| a.network == b.network));
+    let contested = by_network.iter().filter(|rivals| rivals.len() > 1).copied().flatten();
+    let queries = contested.map(|own| WeightedQuery { laws: &own.laws, rule: &own.rule });
+    let mut errors = tails::errors(engine, goal, &Vec::from_iter(queries))?.into_iter();
+    let mut winners = Vec::new();
+    for rivals in by_network {
+        let mut winner = &rivals[0];
+        let mut ln_least = f64::INFINITY;
+        if rivals.len() > 1 {
+            for (rival, errors) in rivals.iter().zip(&mut errors) {
+                if goal.cost(errors).ln() < ln_least {
+                    winner = rival;
+                    ln_least = goal.cost(errors).ln();
+                }
+            }
+        }
+        winners.push(winner.clone());
+    }
+    Ok(winners)
+}
+
+/// Gives each candidate the least threshold that keeps the limit. Where that leaves much of it unused,
+/// the cuts move together until it is met, at that threshold and at the one below. A candidate that
+/// was fitted to the limit keeps its threshold.
+fn within_limit<'a>(
+    engine: &mut dyn Engine,
+    goal: &Goal,
+    candidates: Vec<Candidate<'a>>,
+    limit: f64,
+) -> Result<Vec<Candidate<'a>>> {
+    let (mut to_shift, mut candidates): (Vec<_>, Vec<_>) =
+        candidates.into_iter().partition(|own| own.is_fitted_to_limit);
+    let rules = Vec::from_iter(candidates.iter().map(|own| (&own.laws, &own.rule)));
+    let thresholds = limit::least_thresholds(engine, &rules, limit, 5.0 * LIMIT_TOLERANCE)?;
+    for (candidate, search) in candidates.iter_mut().zip(thresholds) {
+        let never = candidate.rule.greatest_sum() + 1;
+        let least = search.found().map_or(never, |found| found as u64);
+        candidate.rule.threshold = least;
+        if search.leaves_slack() {
+            let rules =
+                [least, least - 1].map(|threshold| candidate.rule.with_threshold(threshold));
+            let deciding = rules.into_iter().filter(|rule| !rule.is_blind());
+            to_shift.extend(deciding.map(|rule| Candidate { rule, ..candidate.clone() }));
+        }
+    }
+    let furthest = (FURTHEST_SHIFT * SHIFT_STEPS) as i64;
+    let searches = to_shift.iter().map(|candidate| {
+        let fall = 2.0 * candidate.laws.sensors() as f64 / SHIFT_STEPS;
+        Search::new(0, [-furthest, furthest], fall, LIMIT_TOLERANCE)
+    });
+    let mut searches = Vec::from_iter(searches);
+    limit::search(engine, &mut searches, limit::ln_safe(limit), |index, steps| {
+        let moved = to_shift[index].shifted(steps, goal);
+        moved.rule.error_event(&moved.laws, 0)
+    })?;
+    for (candidate, search) in to_shift.iter().zip(searches) {
+        candidates.extend(search.found().map(|steps| candidate.shifted(steps, goal)));
+    }
+    Ok(candidates)
+}

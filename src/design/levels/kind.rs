@@ -1,0 +1,143 @@
+//! One kind of sensor in the search: its curve and its link, and what a partition makes of them.
+
+use super::curve::Curve;
+use super::partition::Partition;
+use crate::design::roc::Roc;
+use crate::math::Rates;
+use crate::math::log_domain::ln_add;
+use crate::math::weighted::LnChances;
+use crate::math::weighted::symbols::{LN_NEVER, Link, is_possible};
+
+/// No score comes near a cut this far out, which leaves the symbols beyond it unused. Unlike infinity,
+/// it can be stored as JSON and as a float.
+pub const UNREACHED_CUT: f64 = 1e30;
+/// An interval has closed if it is narrower than this share of its kind's width.
+const SLIVER: f64 = 5e-3;
+/// The strength of a sensor that tells nothing, which must not be zero.
+const LEAST_STRENGTH: f64 = 1e-12;
+
+/// What the search is told of a kind of sensor.
+pub struct KindToCut<'a> {
+    pub curve: Curve<'a>,
+    pub levels: u32,
+    pub flip: f64,
+}
+
+pub struct Kind<'a> {
+    pub curve: Curve<'a>,
+    pub levels: u32,
+    pub link: Link,
+    /// How far along the curve the best single cut can move before it has lost a fifth of its worth.
+    pub width: f64,
+    /// Rising places at which a cut is worth trying.
+    pub telling_places: Vec<f64>,
+    /// The Bhattacharyya distance of its best single bit, over its link.
+    pub strength: f64,
+}
+
+/// A partition as a sensor would apply it.
+pub struct BuiltQuantizer {
+    /// Rising cuts through the score, one fewer than the levels. Those around an unused symbol coincide.
+    pub cuts: Vec<f64>,
+    /// The chances that the symbols really have in training, before the link.
+    pub sent: Vec<LnChances>,
+}
+
+impl<'a> Kind<'a> {
+    pub fn new(KindToCut { curve, levels, flip }: KindToCut<'a>) -> Self {
+        let telling_places = curve.telling_places();
+        let distances = telling_places.iter().map(|&place| {
+            let [h0, h1] = curve.cut(place).rates.map(|rate| rate.through_link(flip));
+            -ln_add(h0.ln_one.midpoint(h1.ln_one), h0.ln_zero.midpoint(h1.ln_zero))
+        });
+        Self {
+            strength: distances.fold(LEAST_STRENGTH, f64::max),
+            width: curve.width(),
+            telling_places,
+            curve,
+            levels,
+            link: Link::new(levels, flip),
+        }
+    }
+
+    /// The fewest levels whose words have as many bits as this kind's.
+    pub fn fewest_levels(&self) -> u32 {
+        self.link.words() as u32 / 2 + 1
+    }
+
+    /// The width of an interval, were so many of them to share the part of the curve that matters.
+    pub fn usual_width(&self, intervals: usize) -> f64 {
+        2.0 * self.width / intervals as f64
+    }
+
+    /// For each cut, a distance along the curve over which the error changes shape: that to the nearest
+    /// other cut, within bounds.
+    pub fn scales(&self, partition: &Partition) -> Vec<f64> {
+        let places = &partition.places;
+        let least = self.usual_width(partition.symbols.len());
+        let each = (0..places.len()).map(|cut| {
+            let around = &places[cut.saturating_sub(1)..places.len().min(cut + 2)];
+            let gap = around.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min);
+            gap.unwrap_or(0.0).clamp(least, 2.0 * self.width)
+        });
+        each.collect()
+    }
+
+    /// Without the symbols whose intervals a descent has closed. Over a perfect link all are kept, as a
+    /// symbol costs nothing there.
+    pub fn pruned(&self, partition: Partition) -> Partition {
+        if self.link.is_perfect() {
+            return partition;
+        }
+        partition.without_slivers(SLIVER * self.width)
+    }
+
+    /// The chances of all its symbols, given the `used` ones and the rates of the cuts between them.
+    pub fn sent(&self, used: &[u8], rates: impl IntoIterator<Item = Rates>) -> Vec<LnChances> {
+        let mut sent = vec![[LN_NEVER; 2]; self.levels as usize];
+        for (&symbol, ln_chances) in used.iter().zip(self.curve.law(rates)) {
+            sent[usize::from(symbol)] = ln_chances;
+        }
+        sent
+    }
+
+    /// Turns derivatives by the logarithms of the `received` chances into those by the `sent` ones.
+    pub fn sent_slopes(
+        &self,
+        sent: &[LnChances],
+        received: &[LnChances],
+        slopes: &[[f64; 2]],
+    ) -> Vec<[f64; 2]> {
+        if self.link.is_perfect() {
+            return slopes.into();
+        }
+        let mut sent_slopes = vec![[0.0; 2]; sent.len()];
+        for (symbol, ln_sent) in sent.iter().enumerate() {
+            for h in (0..2).filter(|&h| is_possible(ln_sent[h])) {
+                for (word, ln_received) in received.iter().enumerate() {
+                    let ln_joint = ln_sent[h] + self.link.ln_transition(symbol, word);
+                    sent_slopes[symbol][h] += slopes[word][h] * (ln_joint - ln_received[h]).exp();
+                }
+            }
+        }
+        sent_slopes
+    }
+
+    /// If the goal `has_limit` on false alarms, H0's rates allow for the error of the training sample.
+    pub fn build(&self, partition: &Partition, has_limit: bool) -> BuiltQuantizer {
+        let roc = self.curve.roc;
+        let positions = partition.places.iter().map(|&place| self.curve.position(place));
+        let point = if has_limit { Roc::cautiously } else { Roc::exactly };
+        let points = Vec::from_iter(positions.map(|position| point(roc, position)));
+        let cuts = (1..self.levels as u8).map(|symbol_above| {
+            match partition.symbols.partition_point(|&used| used < symbol_above) {
+                0 => -UNREACHED_CUT,
+                used_below => points.get(used_below - 1).map_or(UNREACHED_CUT, |point| point.cut),
+            }
+        });
+        BuiltQuantizer {
+            cuts: cuts.collect(),
+            sent: self.sent(&partition.symbols, points.iter().map(|point| point.rates)),
+        }
+    }
+}

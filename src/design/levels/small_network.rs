@@ -1,0 +1,337 @@
+//! The search for a small network's cuts, on its exact error.
+//!
+//! Few sensors give few outcomes. Each way to divide those between the two decisions has a local minimum
+//! of its own, and under a false-alarm limit the smooth bounds of a large network are far off. So this
+//! is an iterated local search: it perturbs one of the best designs so far, and then improves the rule
+//! for the cuts and the cuts for the rule in turn.
+
+use super::kind::Kind;
+use super::limit;
+use super::objective::{Objective, Sensors};
+use super::partition::Partition;
+use crate::math::descent::{Descent, dot};
+use crate::math::goal::Goal;
+use crate::math::random::{Generator, Stream};
+use crate::math::weighted::enumeration::{Enumeration, Group, Ranking};
+use crate::math::weighted::{Laws, WeightedRule};
+use rand::RngExt;
+use rand::seq::IndexedRandom;
+use std::cell::Cell;
+use std::ops::Range;
+
+/// A network is small if it has at most this many sensors and outcomes.
+const MOST_SENSORS: u32 = 64;
+const MOST_OUTCOMES: usize = 4000;
+/// Plain numbers hold a cost or a limit down to this logarithm, with digits to spare.
+pub const LN_DEEPEST: f64 = -600.0;
+/// The best designs so far, from which the search goes on.
+const POOL: usize = 4;
+/// Designs whose costs differ by less than this share count as the same.
+const SAME_COST: f64 = 2e-3;
+/// A descent ends when it gains less than this share of the cost.
+const TOLERANCE: f64 = 5e-4;
+/// The most times that one start gets a new rule.
+const MOST_RULES: usize = 8;
+/// A point is on the limit if its false-alarm rate is within this many nats of it.
+const ON_LIMIT: f64 = 5e-3;
+/// The most Newton steps that bring a point onto the limit.
+const MOST_CORRECTIONS: usize = 12;
+/// The search ends after so many perturbations in a row that gain nothing, and some more for each cut.
+const LEAST_PATIENCE: usize = 64;
+const PATIENCE_PER_CUT: usize = 8;
+/// It also ends when its sums have gone over this many outcomes.
+const MOST_WORK: usize = 20_000_000;
+/// What a sum costs besides its outcomes, in outcomes.
+const OVERHEAD_OF_A_SUM: usize = 300;
+/// Ranking the outcomes for a new rule costs as much as this many sums.
+const SUMS_PER_RANKING: usize = 6;
+/// Half the perturbations also lean the first rule towards a hypothesis, by up to this many nats.
+const MOST_LEAN: f64 = 2.0;
+/// A start is given up if so many more gains like its last would not make it the best.
+const GAINS_HOPED_FOR: f64 = 3.0;
+/// The chance that a perturbation goes on to change another partition.
+const FURTHER_CHANGE: f64 = 0.4;
+/// The logarithm of how far a perturbation moves a cut, in units of the cut's own scale.
+const LN_REACH: Range<f64> = -2.5..2.0;
+
+/// A local minimum of the cost.
+#[derive(Clone)]
+pub struct Solution {
+    pub partitions: Vec<Partition>,
+    pub rule: WeightedRule,
+    pub ln_cost: f64,
+}
+
+pub struct SmallNetwork<'a> {
+    sensors: Sensors<'a>,
+    goal: Goal,
+    enumeration: Enumeration,
+    /// How often the errors have been summed.
+    sums: Cell<usize>,
+}
+
+/// One rule, under which the cuts descend.
+struct FixedRule<'a> {
+    network: &'a SmallNetwork<'a>,
+    objective: &'a Objective<'a>,
+    ranking: &'a Ranking<'a>,
+    threshold: u64,
+}
+
+/// The logarithm of the cost at a point, and its gradient.
+struct Cost {
+    ln_value: f64,
+    gradient: Vec<f64>,
+}
+
+impl FixedRule<'_> {
+    /// The logarithms of the false-alarm and the miss rate, each with its gradient.
+    fn errors(&self, point: &[f64]) -> [Cost; 2] {
+        self.network.sums.update(|sums| sums + 1);
+        let trial = self.objective.trial(point);
+        let errors = self.ranking.errors(&trial.laws, self.threshold);
+        let mut gradients = self.objective.gradients(&trial, &errors.slopes);
+        [0, 1].map(|h| {
+            let rate = errors.rates[h].max(f64::MIN_POSITIVE);
+            let mut gradient = std::mem::take(&mut gradients[h]);
+            gradient.iter_mut().for_each(|slope| *slope /= rate);
+            Cost { ln_value: rate.ln(), gradient }
+        })
+    }
+
+    fn weighted_error(&self, point: &[f64]) -> Cost {
+        let [false_alarm, miss] = self.errors(point);
+        let goal = &self.network.goal;
+        let ln_value = goal.combine(false_alarm.ln_value, miss.ln_value).total.ln();
+        let miss_share = (goal.ln_priors()[1] + miss.ln_value - ln_value).exp();
+        let slopes = false_alarm.gradient.iter().zip(&miss.gradient);
+        let gradient = slopes.map(|(h0, h1)| h0 + miss_share * (h1 - h0));
+        Cost { ln_value, gradient: gradient.collect() }
+    }
+
+    /// Moves `point` onto the limit, and gives the miss rate there with its gradient along the limit
+    /// (Rosen's gradient projection). The cost is infinite if the rule cannot keep the limit.
+    fn miss_on_limit(&self, point: &mut [f64], ln_limit: f64) -> Cost {
+        for corrections in 0.. {
+            let [false_alarm, mut miss] = self.errors(point);
+            let excess = false_alarm.ln_value - ln_limit;
+            let normal = false_alarm.gradient;
+            let square = dot(&normal, &normal);
+            if excess.abs() < ON_LIMIT && square > 0.0 {
+                let multiplier = dot(&miss.gradient, &normal) / square;
+                for (slope, normal) in miss.gradient.iter_mut().zip(&normal) {
+                    *slope -= multiplier * normal;
+                }
+                // What the last small correction would cost. It is not counted on as a gain.
+                miss.ln_value -= (multiplier * excess).min(ON_LIMIT);
+                return miss;
+            }
+            // No coordinate moves by more than 1, over which the errors change shape.
+            let longest = normal.iter().fold(0.0, |most: f64, slope| most.max(slope.abs()));
+            let is_flat = longest < ON_LIMIT;
+            if corrections == MOST_CORRECTIONS || is_flat {
+                if excess <= 0.0 {
+                    return miss;
+                }
+                break;
+            }
+            let stride = (excess / square).clamp(-1.0 / longest, 1.0 / longest);
+            point.iter_mut().zip(&normal).for_each(|(own, slope)| *own -= stride * slope);
+        }
+        Cost { ln_value: f64::INFINITY, gradient: vec![0.0; point.len()] }
+    }
+
+    /// Tries the descent's next point. Returns whether there was one.
+    fn step(&self, descent: &mut Descent) -> bool {
+        let Some(mut point) = descent.trial() else { return false };
+        let cost = match self.network.goal.false_alarm_limit {
+            Some(limit) => self.miss_on_limit(&mut point, limit::ln_safe(limit)),
+            None => self.weighted_error(&point),
+        };
+        let before = descent.value;
+        descent.tell(cost.ln_value, cost.gradient);
+        if descent.value < before {
+            descent.best = point;
+        }
+        true
+    }
+}
+
+impl<'a> SmallNetwork<'a> {
+    /// `None` if the network is not small.
+    pub fn new(sensors: Sensors<'a>, goal: &Goal) -> Option<Self> {
+        let is_too_deep = goal.false_alarm_limit.is_some_and(|limit| limit.ln() < LN_DEEPEST);
+        if sensors.total() > MOST_SENSORS || is_too_deep {
+            return None;
+        }
+        let mut groups = Vec::new();
+        let mut first_symbol = 0;
+        for (index, (kind, &count)) in sensors.kinds.iter().zip(sensors.counts).enumerate() {
+            let words = kind.link.words();
+            let symbols =
+                if kind.link.is_perfect() { sensors.levels(index) as usize } else { words };
+            groups.push(Group { count, first_symbol, symbols });
+            first_symbol += words;
+        }
+        let enumeration = Enumeration::new(&groups, MOST_OUTCOMES)?;
+        Some(Self { sensors, goal: *goal, enumeration, sums: Cell::new(0) })
+    }
+
+    /// The best designs that are found from the `starts`, the best first.
+    pub fn search(&self, starts: &[Vec<Partition>]) -> Vec<Solution> {
+        let mut pool = Vec::new();
+        for start in starts {
+            add_to_pool(&mut pool, self.improve(start.clone(), 0.0, f64::INFINITY));
+        }
+        let mut rng = Stream::new(0).named("cuts").rng();
+        let mut failures = 0;
+        let patience = self.patience();
+        let budget = MOST_WORK / (self.enumeration.size() + OVERHEAD_OF_A_SUM);
+        while failures < patience && self.sums.get() < budget {
+            let Some(best) = pool.first().map(|best| best.ln_cost) else { break };
+            if best < LN_DEEPEST {
+                break;
+            }
+            // The better a design, the more often it is taken up.
+            let parent = &pool[(rng.random::<f64>().powi(2) * pool.len() as f64) as usize];
+            let start = self.perturbed(&parent.partitions, &mut rng);
+            let lean =
+                if rng.random_bool(0.5) { 0.0 } else { rng.random_range(-MOST_LEAN..MOST_LEAN) };
+            add_to_pool(&mut pool, self.improve(start, lean, best));
+            failures = if pool[0].ln_cost < best - SAME_COST { 0 } else { failures + 1 };
+        }
+        pool
+    }
+
+    fn patience(&self) -> usize {
+        let cuts: u32 = self.sensors.present().map(|index| self.sensors.levels(index) - 1).sum();
+        LEAST_PATIENCE + PATIENCE_PER_CUT * cuts as usize
+    }
+
+    /// Alternates between the rule and the cuts. The first rule favours H1 by `lean` nats, which leads
+    /// to a neighbouring minimum. It gives up early if it stays far above `ln_to_beat`.
+    fn improve(
+        &self,
+        mut start: Vec<Partition>,
+        mut lean: f64,
+        ln_to_beat: f64,
+    ) -> Option<Solution> {
+        let mut best: Option<Solution> = None;
+        for _ in 0..MOST_RULES {
+            let found = self.descend_under_new_rule(&start, std::mem::take(&mut lean));
+            let gain = best.as_ref().map_or(f64::INFINITY, |best| best.ln_cost) - found.ln_cost;
+            if gain.is_nan() || gain <= 0.0 {
+                break;
+            }
+            let pruned = self.sensors.kinds.iter().zip(&found.partitions);
+            start = pruned.map(|(kind, partition)| kind.pruned(partition.clone())).collect();
+            let is_hopeless = found.ln_cost - GAINS_HOPED_FOR * gain > ln_to_beat;
+            best = Some(found);
+            if gain < TOLERANCE || is_hopeless {
+                break;
+            }
+        }
+        best
+    }
+
+    fn descend_under_new_rule(&self, start: &[Partition], lean: f64) -> Solution {
+        let objective = Objective::new(self.sensors, start);
+        let point = objective.start_point();
+        let laws = objective.trial(&point).laws;
+        let rule = WeightedRule::new(&laws, limit::level(&laws, &self.goal) - lean);
+        let ranking = self.enumeration.ranked_by(&rule);
+        self.sums.update(|sums| sums + SUMS_PER_RANKING);
+        // Each threshold is scored at the start, and only the better one descends.
+        let begun = self.thresholds(&laws, &rule, &ranking, lean).into_iter().map(|threshold| {
+            let fixed =
+                FixedRule { network: self, objective: &objective, ranking: &ranking, threshold };
+            let mut descent = Descent::new(point.clone(), TOLERANCE);
+            fixed.step(&mut descent);
+            (fixed, descent)
+        });
+        let better = begun.min_by(|a, b| a.1.value.total_cmp(&b.1.value));
+        let (fixed, mut descent) = better.expect("there is a threshold");
+        while fixed.step(&mut descent) {}
+        Solution {
+            partitions: objective.partitions(&descent.best),
+            rule: rule.with_threshold(fixed.threshold),
+            ln_cost: descent.value,
+        }
+    }
+
+    /// Under a limit: the least threshold that keeps it, and the one below, for which the cuts must rise.
+    fn thresholds(
+        &self,
+        laws: &Laws,
+        rule: &WeightedRule,
+        ranking: &Ranking,
+        lean: f64,
+    ) -> Vec<u64> {
+        let Some(limit) = self.goal.false_alarm_limit else {
+            // A rule that ignores the symbols would leave the cuts where they are.
+            return vec![rule.threshold.min(rule.greatest_sum()).max(1)];
+        };
+        let keeping = ranking.least_threshold(laws, limit * lean.exp());
+        [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
+    }
+
+    /// Changes one kind's partition, and sometimes more than one.
+    fn perturbed(&self, partitions: &[Partition], rng: &mut Generator) -> Vec<Partition> {
+        let present = Vec::from_iter(self.sensors.present());
+        let mut partitions = partitions.to_vec();
+        loop {
+            let &index = present.choose(rng).expect("there is a sensor");
+            let kind = &self.sensors.kinds[index];
+            partitions[index] =
+                perturbed(kind, self.sensors.levels(index), &partitions[index], rng);
+            if rng.random_bool(1.0 - FURTHER_CHANGE) {
+                return partitions;
+            }
+        }
+    }
+}
+
+fn add_to_pool(pool: &mut Vec<Solution>, found: Option<Solution>) {
+    pool.extend(found);
+    pool.sort_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost));
+    pool.dedup_by(|worse, better| worse.ln_cost - better.ln_cost < SAME_COST);
+    pool.truncate(POOL);
+}
+
+fn perturbed(kind: &Kind, levels: u32, partition: &Partition, rng: &mut Generator) -> Partition {
+    let width = kind.usual_width(partition.symbols.len() + 1);
+    let neighbours = match kind.link.is_perfect() {
+        true => Vec::new(),
+        false => partition.neighbours(levels, width),
+    };
+    if let Some(other_symbols) = neighbours.choose(rng).filter(|_| rng.random_bool(0.5)) {
+        return other_symbols.clone();
+    }
+    let mut moved = partition.clone();
+    let cut = rng.random_range(0..moved.places.len());
+    let reach = rng.random_range(LN_REACH).exp();
+    match rng.random_range(0..4) {
+        // One cut goes anywhere that a cut could tell something.
+        0 => moved.places[cut] = *kind.telling_places.choose(rng).expect("a curve has points"),
+        // One cut goes near another, or near where it was.
+        1 => {
+            let beside = *partition.places.choose(rng).expect("there is a cut");
+            moved.places[cut] = beside + reach * width * rng.random_range(-1.0..1.0);
+        }
+        // All cuts move together.
+        2 => {
+            let shift = reach * kind.width * rng.random_range(-1.0..1.0);
+            moved.places.iter_mut().for_each(|place| *place += shift);
+        }
+        // Each cut moves on its own.
+        _ => {
+            for (place, scale) in moved.places.iter_mut().zip(kind.scales(partition)) {
+                *place += 0.5 * reach * scale * rng.random_range(-1.0..1.0);
+            }
+        }
+    }
+    let [low, high] = kind.curve.ends();
+    moved.places.iter_mut().for_each(|place| *place = place.clamp(low, high));
+    moved.places.sort_by(f64::total_cmp);
+    moved
+}
