@@ -142,7 +142,7 @@ impl Device {
             log10_target_error: None,
             simulation: Simulation::OFF,
         };
-        let found = evaluator.design(&mut *self.engine, design, &[quantizer])?;
+        let found = evaluator.design(&mut *self.engine, design, &[quantizer], None)?;
         let row = &found.rows[0];
         Ok(Evaluation {
             gammas: [row.gamma0, row.gamma1].map(Option::unwrap_or_default),

@@ -97,6 +97,32 @@ pub enum Warning {
         /// How many starts there were.
         starts: usize,
     },
+    /// The learned logit does not order the readings as their likelihood ratio does, and that shows.
+    #[non_exhaustive]
+    ShortOfOptimal {
+        /// The model, the table or the network.
+        source: String,
+        /// The size at which the gap is widest.
+        k: u32,
+        /// The error of `tuned` and of `optimal` there, or under a false-alarm limit their miss rates.
+        log10_costs: [f64; 2],
+    },
+    /// A setting has no effect on what was asked for.
+    #[non_exhaustive]
+    NoEffect {
+        /// Its flag, without the dashes.
+        option: String,
+        /// Why it has none.
+        reason: String,
+    },
+    /// A column of a table of kinds takes the place of a setting.
+    #[non_exhaustive]
+    Overridden {
+        /// The name of both the flag and the column.
+        option: String,
+        /// The kinds whose value differs from the setting's.
+        kinds: usize,
+    },
     /// The best rule ignores the bits.
     #[non_exhaustive]
     Blind {
@@ -267,6 +293,26 @@ impl fmt::Display for Warning {
                 f,
                 "the network died in each of {starts} starts ({cell}): a hidden layer never fires, \
                  so the bit ignores the reading; use more units in --hidden, or --activation tanh"
+            ),
+            Self::ShortOfOptimal { source, k, log10_costs: [tuned, optimal] } => {
+                let size = match tuned - optimal {
+                    f64::INFINITY => "where optimal never does".into(),
+                    gap if gap < 3.0 => format!("{:.2} times as often as optimal", 10f64.powf(gap)),
+                    gap => format!("1e{gap:.0} times as often as optimal"),
+                };
+                write!(
+                    f,
+                    "at K = {k} tuned errs {size} ({source}), as the MLP has not learned every turn of \
+                     the likelihood ratio; give it more units, such as --hidden 48,48,48,48"
+                )
+            }
+            Self::NoEffect { option, reason } => {
+                write!(f, "--{option} has no effect, as {reason}; leave it out")
+            }
+            Self::Overridden { option, kinds } => write!(
+                f,
+                "the table's column {option:?} takes the place of --{option} in {kinds} of its rows; \
+                 empty those cells to use the flag there"
             ),
             Self::TargetUnreached => write!(
                 f,

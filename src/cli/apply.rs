@@ -1,7 +1,7 @@
 //! `ddq-gpu apply`.
 
 use crate::cli::args::{ColumnArgs, Common};
-use crate::ops::{Apply, Outcomes};
+use crate::ops::{Apply, ColumnRole, Outcomes};
 use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
@@ -33,6 +33,14 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     apply.kind = args.kind.map(|number| usize::from(number) - 1);
     apply.prior = common.one_prior()?;
     apply.seed = common.one_seed()?;
+    common.check_quantizer(&apply.design, args.quantizer);
+    let is_array = apply.design.array_fusion().is_some();
+    if args.quantizer != Quantizer::Learned || is_array || apply.design.is_weighted() {
+        common.no_effect(&["seed"], "the quantizer does not dither");
+    }
+    if apply.columns.role == ColumnRole::Features && !is_array {
+        common.no_effect(&["prior"], "the centre decides only on columns that --sensors names");
+    }
     apply.first_row = common.given().map_or(0, |given| given.first_row);
     let mut device = common.host()?;
     let mut report = apply.run()?;

@@ -3,7 +3,7 @@
 use super::{Cli, bad_input, config};
 use crate::ops::{Progress, Sweep, Table};
 use crate::{DensityTable, Design, Result, Row};
-use clap::{CommandFactory, FromArgMatches};
+use clap::CommandFactory;
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
@@ -60,8 +60,7 @@ impl Call {
         let root = Cli::command()
             .mut_subcommand("train", |train| train.mut_arg("out", |out| out.required(false)));
         let arguments = config::expand(arguments, &root)?;
-        let parsed =
-            root.try_get_matches_from(arguments).and_then(|found| Cli::from_arg_matches(&found));
+        let parsed = root.try_get_matches_from(arguments).and_then(|found| Cli::of(&found));
         let mut cli = parsed.map_err(|error| bad_input(cause_of(&error)))?;
         cli.common.call = Some(self.clone());
         super::run(cli)

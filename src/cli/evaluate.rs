@@ -47,13 +47,18 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     evaluate.network = args.source.network(common)?;
     evaluate.tables = args.source.tables(common)?;
     evaluate.models = args.source.models();
+    args.source.check_file_flags(common);
+    args.goal.check_against(common, evaluate.network.as_ref());
+    common.check_quantizer(&evaluate.design, args.quantizer);
     evaluate.fadings = args.source.fading.unwrap_or_default();
     evaluate.snrs_db = args.source.snr.unwrap_or_default();
     evaluate.k = args.sizes.given();
     evaluate.false_alarm_limit = args::single("--pfa", &args.goal.pfa)?;
     evaluate.flip = args.goal.flip;
     evaluate.log10_target_error = args.goal.log10_target;
-    evaluate.simulation = args.simulation.settings();
+    evaluate.simulation = args
+        .simulation
+        .settings(common, is_array.then_some("an array's errors are counted on its rows"));
     evaluate.plots = args.plots;
     evaluate.keep_rows = false;
 

@@ -37,8 +37,13 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let own_prior = export.design.settings().prior;
     if common.one_prior()?.is_some_and(|prior| prior != own_prior) {
         common.warn(format_args!(
-            "the export keeps the design's prior of {own_prior}; train again for another"
+            "the export keeps the design's prior of {own_prior}; train again for another --prior"
         ));
+    }
+    common.no_effect(&["seed"], "an export draws nothing at random");
+    common.check_quantizer(&export.design, args.quantizer);
+    if args.to == ExportFormat::Onnx {
+        common.no_effect(&["prefix"], "it is for the names in a C header");
     }
     export.quantizer = args.quantizer;
     export.prefix = args.prefix;

@@ -75,7 +75,9 @@ fn sensors(args: &Args, common: &Common) -> Result<Fuse> {
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
     common.one_seed()?;
+    common.no_effect(&["seed"], "the errors are exact");
     let mut fuse = sensors(&args, common)?;
+    common.overridden("flip", args.goal.flip.as_slice(), fuse.kinds.iter().map(|kind| kind.flip));
     fuse.k = args.sizes.given();
     fuse.thresholds = args.threshold.unwrap_or_default();
     fuse.prior = common.one_prior()?.unwrap_or(fuse.prior);
@@ -83,6 +85,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     fuse.flip = args.goal.flip.unwrap_or(fuse.flip);
     fuse.log10_target_error = args.goal.log10_target;
     fuse.plots = args.plots;
+    fuse.kinds_of_every_row = args.kinds;
     let mut device = common.open()?;
     let report = fuse.run(&mut device)?;
     report.warnings.iter().for_each(|warning| common.warn(warning));
@@ -101,7 +104,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
     let without =
         if fuse.false_alarm_limits.is_empty() { "log10_pe_without" } else { "log10_pmiss_without" };
-    let columns =
-        ["kind", "count", "gamma0", "gamma1", "weight0", "weight1", without, "log10_loss"];
+    let mut columns =
+        vec!["kind", "count", "gamma0", "gamma1", "weight0", "weight1", without, "log10_loss"];
+    if args.kinds {
+        columns.extend((fuse.k.len() > 1).then_some("k"));
+        columns.push("k_needed");
+        columns.extend((fuse.false_alarm_limits.len() > 1).then_some("pfa_limit"));
+    }
     common.rows(device.description(), &columns).print(&report.kinds)
 }

@@ -26,7 +26,8 @@ mod train;
 
 use crate::{Error, ErrorKind, Result};
 use args::Common;
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::parser::ValueSource;
+use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use std::ffi::OsString;
 
 pub use call::{Call, Flag, Given, Outcome, flags};
@@ -67,6 +68,20 @@ enum Command {
     },
 }
 
+impl Cli {
+    /// Also notes which arguments were given.
+    fn of(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+        let mut cli = Self::from_arg_matches(matches)?;
+        if let Some((_, own)) = matches.subcommand() {
+            let names = own.ids().map(clap::Id::as_str);
+            let typed =
+                names.filter(|name| own.value_source(name) == Some(ValueSource::CommandLine));
+            cli.common.typed = typed.map(String::from).collect();
+        }
+        Ok(cli)
+    }
+}
+
 /// A fault in the arguments, which exits with 2.
 fn bad_input(message: impl Into<String>) -> Error {
     Error::new(ErrorKind::Input, message)
@@ -82,9 +97,10 @@ pub fn mesa_layer_should_be_off() -> bool {
 /// Runs the command as a whole process does, and returns its exit code.
 pub fn main(arguments: Vec<OsString>) -> u8 {
     console::handle_signals_and_panics();
-    match config::expand(arguments, &Cli::command())
-        .and_then(|arguments| run(Cli::parse_from(arguments)))
-    {
+    match config::expand(arguments, &Cli::command()).and_then(|arguments| {
+        run(Cli::of(&Cli::command().get_matches_from(arguments))
+            .unwrap_or_else(|error| error.exit()))
+    }) {
         Err(error) if error.kind() != ErrorKind::ClosedPipe => {
             console::say(format_args!("error: {error}"));
             if error.kind() == ErrorKind::Input { 2 } else { 1 }
@@ -94,6 +110,12 @@ pub fn main(arguments: Vec<OsString>) -> u8 {
 }
 
 fn run(Cli { command, common }: Cli) -> Result<()> {
+    if matches!(
+        command,
+        Command::Merge(_) | Command::Bench(_) | Command::Devices | Command::Completions { .. }
+    ) {
+        common.no_effect(&["seed", "prior"], "this command designs no network");
+    }
     match command {
         Command::Sweep(args) => sweep::run(*args, &common),
         Command::Train(args) => train::run(*args, &common),

@@ -67,6 +67,9 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.network = args.source.network(common)?;
     sweep.tables = args.source.tables(common)?;
     sweep.models = args.source.models();
+    args.source.check_file_flags(common);
+    args.goal.check_against(common, sweep.network.as_ref());
+    args.training.check_against(common, &args.source, sweep.network.as_ref());
     sweep.fadings = args.source.fading.unwrap_or_default();
     sweep.snrs_db = args.source.snr.unwrap_or_default();
     sweep.priors = common.prior.clone().unwrap_or_default();
@@ -80,7 +83,19 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.levels = args.training.levels.unwrap_or_default();
     sweep.false_alarm_limits = args.goal.pfa.unwrap_or_default();
     sweep.solve = args.solve;
-    sweep.simulation = args.simulation.settings();
+    let methods = sweep.methods_or_usual();
+    if !sweep.has_recordings() && !methods.iter().any(|method| method.is_trained()) {
+        let training = ["k-train", "recipe", "hidden", "activation", "samples", "sampling"];
+        common.no_effect(&training, "none of the methods is trained");
+    }
+    if !methods.iter().any(|method| method.is_trained()) {
+        common.no_effect(&["detector"], "it decides only for learned and tuned");
+    }
+    if methods == [Method::Centralized] {
+        common.no_effect(&["flip", "levels"], "centralized has no quantizer and no link");
+    }
+    let obstacle = (methods == [Method::Centralized]).then_some("centralized is not simulated");
+    sweep.simulation = args.simulation.settings(common, obstacle);
     sweep.out = args.out;
     sweep.shard = args.shard.unwrap_or_default();
     sweep.batch = args.batch.map(usize::from);

@@ -1,12 +1,12 @@
 //! `ddq-gpu train`.
 
-use crate::Result;
 use crate::cli::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
 use crate::cli::array::ArrayArgs;
 use crate::cli::bad_input;
 use crate::cli::evaluate::design_columns;
 use crate::cli::observer::Screen;
 use crate::ops::{Train, TrainReport};
+use crate::{Fusion, Result};
 use std::path::PathBuf;
 
 /// Train a quantizer and a detector, and save the design
@@ -49,6 +49,15 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
         )));
     }
     let mut train = Train::new(args.source.single(common)?);
+    args.source.check_file_flags(common);
+    args.goal.check_against(common, train.source.sensor_network());
+    args.training.check_against(common, &args.source, train.source.sensor_network());
+    if matches!(fusion, Fusion::Weighted | Fusion::Neural) && args.goal.pfa.is_none() {
+        common.no_effect(
+            &["hidden", "activation"],
+            "only the pooled rule has an MLP, and it is not tried",
+        );
+    }
     train.settings = args.training.settings(args.k.unwrap_or(train.settings.k), &args.goal);
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
     train.settings.seed = common.one_seed()?.unwrap_or(train.settings.seed);

@@ -57,12 +57,14 @@ struct Wanted<'a, 'b> {
 }
 
 impl Evaluator<'_> {
-    /// A saved design on the task's source, under the task's goal.
+    /// A saved design on the task's source, under the task's goal. Kinds with links of their own keep
+    /// them, unless a `flip` is given.
     pub fn design(
         &self,
         engine: &mut dyn Engine,
         design: &Design,
         quantizers: &[Quantizer],
+        flip: Option<f64>,
     ) -> Result<Evaluated> {
         if let Some(recording) = self.task.source.recording().filter(|_| design.array().is_none()) {
             recording.check_complete()?;
@@ -70,7 +72,9 @@ impl Evaluator<'_> {
         let design = match &design.0 {
             Form::Array(design) => return self.array_design(design, quantizers),
             Form::Count(design) => design,
-            Form::Weighted(design) => return self.weighted_design(engine, design, quantizers),
+            Form::Weighted(design) => {
+                return self.weighted_design(engine, design, quantizers, flip);
+            }
         };
         require!(
             self.task.source.sensor_network().is_none(),

@@ -12,18 +12,19 @@ use crate::design::{BitRule, Fusion, Quantizer, WeightedDesign, check_features};
 use crate::engine::Engine;
 use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
-use crate::math::goal::Errors;
+use crate::math::goal::{Errors, Goal};
 use crate::math::weighted::symbols::bits;
 use crate::warning::Warning;
 
 impl Evaluator<'_> {
     /// On a network, each of the design's kinds observes the row in its place. On any other source,
-    /// they all observe that.
+    /// they all observe that. A `flip` replaces that of every kind whose row has none.
     pub(super) fn weighted_design(
         &self,
         engine: &mut dyn Engine,
         design: &WeightedDesign,
         quantizers: &[Quantizer],
+        flip: Option<f64>,
     ) -> Result<Evaluated> {
         let rows = self.task.source.sensor_network().map(|network| network.kinds());
         require!(
@@ -39,10 +40,9 @@ impl Evaluator<'_> {
             let source = row.map_or(&self.task.source, |row| &row.source);
             check_features(&kind.features, source.features())?;
             logits.push(LogitLaw::new(&kind.encoder, source));
-            let usual = if goal.flip == design.settings.flip { kind.flip } else { goal.flip };
-            flips.push(row.and_then(|row| row.flip).unwrap_or(usual));
+            flips.push(row.and_then(|row| row.flip).or(flip).unwrap_or(kind.flip));
         }
-        let suits_the_goal = goal == design.settings.goal()
+        let suits_the_goal = Goal { flip: design.settings.flip, ..goal } == design.settings.goal()
             && design.kinds.iter().zip(&flips).all(|(kind, &flip)| kind.flip == flip);
         let schemes = quantizers.iter().map(|&quantizer| {
             let kinds = design.kinds.iter().zip(&logits).zip(&flips);

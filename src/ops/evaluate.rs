@@ -65,7 +65,7 @@ pub struct Evaluate {
     pub prior: Option<f64>,
     /// Minimise misses at a false-alarm rate of at most this.
     pub false_alarm_limit: Option<f64>,
-    /// The chance that the link inverts a bit.
+    /// The chance that the link inverts a bit, for every kind whose row of `network` gives none.
     pub flip: Option<f64>,
     /// For the simulation.
     pub seed: Option<u64>,
@@ -136,8 +136,12 @@ impl Evaluate {
                 log10_target_error: self.log10_target_error,
                 simulation: self.simulation,
             };
-            let mut found =
-                evaluator.design(&mut *device.engine, &self.design, &[self.quantizer])?;
+            let mut found = evaluator.design(
+                &mut *device.engine,
+                &self.design,
+                &[self.quantizer],
+                self.flip,
+            )?;
             reporter.warn(found.warnings);
             if let Some(folder) = self.plots.as_ref().filter(|_| place == 0) {
                 draw_design(folder, &self.design, &task, &found.rows)?;

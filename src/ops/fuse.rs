@@ -55,6 +55,8 @@ pub struct Fuse {
     pub log10_target_error: Option<f64>,
     /// A folder for a plot of the ROC at the first K.
     pub plots: Option<PathBuf>,
+    /// Whether the report has the kinds of every row's network, and not only those of the first.
+    pub kinds_of_every_row: bool,
 }
 
 /// What [`Fuse`] gives.
@@ -63,7 +65,7 @@ pub struct Fuse {
 pub struct FuseReport {
     /// By false-alarm limit, K and threshold, each in the order given.
     pub rows: Vec<FusedRow>,
-    /// With kinds and no thresholds, each one's part in the first row's network.
+    /// With kinds and no thresholds, each one's part in the first row's network, or in every row's in turn.
     pub kinds: Vec<FusedKind>,
     /// What may surprise about the rule.
     pub warnings: Vec<Warning>,
@@ -117,6 +119,7 @@ impl Fuse {
             flip,
             log10_target_error: None,
             plots: None,
+            kinds_of_every_row: false,
         }
     }
 

@@ -46,6 +46,12 @@ pub struct FusedKind {
     pub log10_pmiss_without: Option<f64>,
     /// How many times higher that error is, or with a false-alarm limit that chance.
     pub log10_loss: Option<f64>,
+    /// The sensors in the whole network.
+    pub k: u32,
+    /// The fewest sensors that reach the target error.
+    pub k_needed: Option<u32>,
+    /// The limit on the network's false-alarm rate.
+    pub pfa_limit: Option<f64>,
 }
 
 /// A network under its goal's best rule.
@@ -129,8 +135,10 @@ impl Fuse {
             let threshold = if row.threshold == 0 { 0 } else { row.k + 1 };
             Warning::Blind { k: row.k, threshold }.add_once_to(&mut report.warnings);
         }
+        if report.rows.is_empty() || self.kinds_of_every_row {
+            report.kinds.extend(self.parts_of(engine, goal, counts, &fused, &row)?);
+        }
         if report.rows.is_empty() {
-            report.kinds = self.parts_of(engine, goal, counts, &fused)?;
             self.draw(engine, goal, &fused.laws, &fused.rule)?;
         }
         report.rows.push(row);
@@ -167,6 +175,7 @@ impl Fuse {
         goal: &Goal,
         counts: &[u32],
         whole: &Fused,
+        row: &FusedRow,
     ) -> Result<Vec<FusedKind>> {
         let mut parts = Vec::new();
         for (index, (kind, (count, weights))) in
@@ -179,6 +188,9 @@ impl Fuse {
                 without = Some(self.fused(engine, goal, &others)?.errors);
             }
             parts.push(FusedKind {
+                k: row.k,
+                k_needed: row.k_needed,
+                pfa_limit: row.pfa_limit,
                 kind: index + 1,
                 count,
                 gamma0: kind.gamma0,

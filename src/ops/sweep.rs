@@ -220,13 +220,22 @@ impl Sweep {
             .try_for_each(|(index, rows)| plots.add(index, rows))
     }
 
-    pub(super) fn plan(&self) -> Result<Plan> {
-        let source = self.sources()?;
-        let usual_methods: &[_] = match self.solve {
-            _ if source.has_recordings() => &[Method::Learned, Method::Tuned],
+    pub(crate) fn has_recordings(&self) -> bool {
+        self.recording.is_some() || self.network.as_ref().is_some_and(SensorNetwork::has_recordings)
+    }
+
+    /// The methods that it will run, each once.
+    pub(crate) fn methods_or_usual(&self) -> Vec<Method> {
+        let usual: &[_] = match self.solve {
+            _ if self.has_recordings() => &[Method::Learned, Method::Tuned],
             Solve::K => &[Method::Learned, Method::Tuned, Method::Optimal],
             Solve::Snr => &[Method::Optimal],
         };
+        distinct_or(&self.methods, usual, |method| method)
+    }
+
+    pub(super) fn plan(&self) -> Result<Plan> {
+        let source = self.sources()?;
         require!(
             self.training.fusion.is_count(),
             "a sweep pools its sensors, as an array's error cannot be carried to another K; use `train --fusion`"
@@ -248,7 +257,7 @@ impl Sweep {
         let plan = Plan {
             source,
             k,
-            methods: distinct_or(&self.methods, usual_methods, |method| method),
+            methods: self.methods_or_usual(),
             detector: self.detector,
             log10_target_error: self.log10_target_error,
             solve: self.solve,

@@ -109,6 +109,7 @@ impl Train {
             &mut *device.engine,
             &design,
             &[Quantizer::Learned, Quantizer::Tuned],
+            None,
         )?;
         reporter.warn_anew(found.warnings);
         reporter.warn(shortfall(&found.rows[1]));

@@ -4,6 +4,7 @@ mod arrays;
 mod bad_input;
 mod devices;
 mod export;
+mod flags;
 mod formats;
 mod grids;
 mod instruments;

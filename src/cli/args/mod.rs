@@ -10,8 +10,8 @@ use crate::cli::console::{self, Rows};
 use crate::cli::row_format::Format;
 use crate::ops::{Input, Table};
 use crate::{
-    Activation, Description, Design, Device, Fusion, Profile, Recipe, Result, Sampling, Settings,
-    Simulation, SimulationKind, Split, parse,
+    Activation, Description, Design, Device, Fusion, Profile, Quantizer, Recipe, Result, Sampling,
+    SensorNetwork, Settings, Simulation, SimulationKind, Split, Warning, parse,
 };
 use std::io::Write;
 use std::path::Path;
@@ -103,6 +103,9 @@ pub struct Common {
     /// Where a program runs the command, and takes what it would print.
     #[arg(skip)]
     pub call: Option<Arc<Call>>,
+    /// clap's names for the arguments that were given, as opposed to left at their defaults.
+    #[arg(skip)]
+    pub typed: Vec<String>,
 }
 
 impl Common {
@@ -118,6 +121,35 @@ impl Common {
         match &self.call {
             Some(call) => call.outcome().warnings.push(warning.to_string()),
             None => console::say(format_args!("warning: {warning}")),
+        }
+    }
+
+    /// Warns of each of the `flags` that was given, as it has no effect for this `reason`.
+    pub fn no_effect(&self, flags: &[&str], reason: &str) {
+        for flag in flags.iter().filter(|flag| self.typed.contains(&flag.replace('-', "_"))) {
+            self.warn(Warning::NoEffect { option: flag.to_string(), reason: reason.into() });
+        }
+    }
+
+    /// Warns if a table's `column` has values other than those `given` for the flag of the same name.
+    pub fn overridden<T: PartialEq>(
+        &self,
+        flag: &str,
+        given: &[T],
+        column: impl Iterator<Item = Option<T>>,
+    ) {
+        let kinds = column.flatten().filter(|own| given.iter().any(|value| value != own)).count();
+        if kinds > 0 {
+            self.warn(Warning::Overridden { option: flag.into(), kinds });
+        }
+    }
+
+    /// For `--quantizer`, which only a design of identical bits has two of.
+    pub fn check_quantizer(&self, design: &Design, quantizer: Quantizer) {
+        if quantizer == Quantizer::Learned
+            && (design.is_weighted() || design.array_fusion().is_some())
+        {
+            self.no_effect(&["quantizer"], "only a design of identical one-bit sensors dithers");
         }
     }
 
@@ -213,6 +245,14 @@ pub struct GoalArgs {
     pub log10_target: Option<f64>,
 }
 
+impl GoalArgs {
+    /// Warns if the table of kinds overrides `--flip`.
+    pub fn check_against(&self, common: &Common, network: Option<&SensorNetwork>) {
+        let kinds = network.map_or(&[][..], SensorNetwork::kinds);
+        common.overridden("flip", self.flip.as_slice(), kinds.iter().map(|kind| kind.flip));
+    }
+}
+
 #[derive(clap::Args)]
 #[command(next_help_heading = "Training")]
 pub struct TrainingArgs {
@@ -250,6 +290,27 @@ fn widths(text: &str) -> Result<Vec<usize>> {
 }
 
 impl TrainingArgs {
+    /// Warns of the flags that the source has no use for, or that its table of kinds overrides.
+    pub fn check_against(
+        &self,
+        common: &Common,
+        source: &SourceArgs,
+        network: Option<&SensorNetwork>,
+    ) {
+        if self.fusion.is_count() && !source.names_sensors() {
+            common.no_effect(&["fusion"], "no simultaneous readings were named with --sensors");
+        }
+        let Some(kinds) = network.map(SensorNetwork::kinds) else { return };
+        let levels = self.levels.as_deref().unwrap_or_default();
+        common.overridden("levels", levels, kinds.iter().map(|kind| kind.levels));
+        let recorded = kinds.iter().filter(|kind| kind.source.recording().is_some()).count();
+        if recorded == 0 {
+            common.no_effect(&["holdout", "split"], "no kind of sensor comes from a recording");
+        } else if recorded == kinds.len() {
+            common.no_effect(&["sampling"], "every kind of sensor comes from a recording");
+        }
+    }
+
     pub fn settings(&self, k: u32, goal: &GoalArgs) -> Settings {
         let mut settings = Settings::default();
         settings.k = k;
@@ -286,7 +347,15 @@ pub struct SimulationArgs {
 }
 
 impl SimulationArgs {
-    pub fn settings(&self) -> Simulation {
+    /// `obstacle` says why nothing can be simulated, if that is so.
+    pub fn settings(&self, common: &Common, obstacle: Option<&str>) -> Simulation {
+        const STOP_RULES: [&str; 3] = ["trials", "errors", "precision"];
+        if self.mc == SimulationKind::Off {
+            common.no_effect(&STOP_RULES, "the simulation is off");
+        } else if let Some(obstacle) = obstacle {
+            common.no_effect(&["mc"], obstacle);
+            common.no_effect(&STOP_RULES, obstacle);
+        }
         let mut simulation = Simulation::default();
         simulation.kind = self.mc;
         simulation.trials = self.trials;

@@ -10,6 +10,19 @@ use std::path::{Path, PathBuf};
 // Set on each flag: `next_help_heading` would also claim the flags declared after these.
 const FORMAT: &str = "File format";
 
+const FORMAT_FLAGS: [&str; 10] = [
+    "delimiter",
+    "decimal",
+    "header",
+    "encoding",
+    "skip-lines",
+    "bad-lines",
+    "sheet",
+    "raw",
+    "variable",
+    "transpose",
+];
+
 fn texts(text: &str) -> Result<Vec<String>> {
     Ok(text.split(',').map(String::from).collect())
 }
@@ -143,6 +156,23 @@ pub struct SourceArgs {
 impl SourceArgs {
     pub fn names_sensors(&self) -> bool {
         self.columns.sensors.is_some()
+    }
+
+    /// Warns of the flags that are about a recording, if none was given.
+    pub fn check_file_flags(&self, common: &Common) {
+        if self.file.is_some() || self.h0.is_some() {
+            return;
+        }
+        // clap drops a flag's need for another wherever that other one would conflict with the rest.
+        let of_recordings = ["label", "positive", "h1", "features", "sensors"];
+        common.no_effect(&of_recordings, "no recording was given");
+        if self.network.is_some() {
+            let reason = "a table of kinds always has a header, and may have no bad line";
+            common.no_effect(&["header", "bad-lines"], reason);
+        } else {
+            common.no_effect(&FORMAT_FLAGS, "no recording or table of kinds was given");
+            common.no_effect(&["holdout", "split"], "no recording was given");
+        }
     }
 
     /// Those of `--model` that are not tables.

@@ -59,7 +59,59 @@ pub struct Dialect {
     pub bad_lines: BadLines,
 }
 
+/// The kinds of input, each of which takes only some of a dialect's settings.
+#[derive(Clone, Copy)]
+pub(super) enum InputKind {
+    Text,
+    Arff,
+    Workbook,
+    /// A .mat or .npz file.
+    NamedArrays,
+    Npy,
+    RawStream,
+    Memory,
+}
+
+impl InputKind {
+    /// How a message refers to it, and the flags that it takes.
+    fn name_and_flags(self) -> (&'static str, &'static [&'static str]) {
+        match self {
+            Self::Text => {
+                ("text", &["delimiter", "decimal", "header", "encoding", "skip-lines", "bad-lines"])
+            }
+            Self::Arff => ("ARFF", &["encoding", "bad-lines"]),
+            Self::Workbook => {
+                ("a workbook", &["decimal", "header", "skip-lines", "bad-lines", "sheet"])
+            }
+            Self::NamedArrays => ("a file of arrays", &["variable", "transpose"]),
+            Self::Npy => ("a single array", &["transpose"]),
+            Self::RawStream => ("a raw stream", &["raw"]),
+            Self::Memory => ("a table in memory", &[]),
+        }
+    }
+}
+
 impl Dialect {
+    /// A note for each setting that was given, and that this kind of input has no use for.
+    pub(super) fn unused_by(&self, kind: InputKind) -> Vec<String> {
+        let (name, taken) = kind.name_and_flags();
+        let given = [
+            ("delimiter", self.delimiter.is_some()),
+            ("decimal", self.decimal.is_some()),
+            ("header", self.header.is_some()),
+            ("encoding", self.encoding.is_some()),
+            ("skip-lines", self.skip_lines > 0),
+            ("bad-lines", self.bad_lines != BadLines::Auto),
+            ("sheet", self.sheet.is_some()),
+            ("raw", self.raw.is_some()),
+            ("variable", self.variable.is_some()),
+            ("transpose", self.transpose),
+        ];
+        let unused =
+            given.into_iter().filter(|(flag, is_given)| *is_given && !taken.contains(flag));
+        unused.map(|(flag, _)| format!("is {name}, on which --{flag} has no effect")).collect()
+    }
+
     /// For the file of one hypothesis, where the variable or the sheet is given for each.
     pub(super) fn for_class(&self, hypothesis: usize) -> Self {
         let own = |names: &Option<String>| {

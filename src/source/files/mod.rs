@@ -24,6 +24,7 @@ use std::path::Path;
 
 use crate::error::{Error, Result, require};
 pub use columns::is_placeholder;
+use dialect::InputKind;
 pub use dialect::{BadLines, Dialect, Raw};
 use input::Signature;
 pub use number::Decimal;
@@ -169,6 +170,7 @@ fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> 
     let path = match input {
         Input::File(path) => path,
         Input::Table(table) => {
+            notes.extend(dialect.unused_by(InputKind::Memory));
             return Ok(Opened::Rows(Box::new(|selection| table.read(selection))));
         }
     };
@@ -178,17 +180,24 @@ fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> 
             transcript.and_then(Transcript::finish).map_err(|error| in_file(input, error))?;
         Ok(Opened::Text(file, Transcript::dialect(dialect, header)))
     };
-    match signature {
-        Signature::Text if arff::is_arff(&file, dialect) => {
-            transcribed(arff::transcribe(&file, dialect), Some(true))
-        }
-        Signature::Text => Ok(Opened::Text(file, dialect.clone())),
-        Signature::Zip if workbook::is_workbook(&file) => {
+    let kind = match &signature {
+        Signature::Refused(reason) => return Err(in_file(input, Error::input(reason))),
+        Signature::Text if arff::is_arff(&file, dialect) => InputKind::Arff,
+        Signature::Text => InputKind::Text,
+        Signature::Zip if workbook::is_workbook(&file) => InputKind::Workbook,
+        Signature::Npy => InputKind::Npy,
+        Signature::Raw(_) => InputKind::RawStream,
+        Signature::Zip | Signature::Mat(_) | Signature::Hdf5Mat => InputKind::NamedArrays,
+    };
+    notes.extend(dialect.unused_by(kind));
+    match kind {
+        InputKind::Arff => transcribed(arff::transcribe(&file, dialect), Some(true)),
+        InputKind::Text => Ok(Opened::Text(file, dialect.clone())),
+        InputKind::Workbook => {
             transcribed(workbook::transcribe(&file, dialect, notes), dialect.header)
         }
-        Signature::Refused(reason) => Err(in_file(input, Error::input(reason))),
-        binary => Ok(Opened::Rows(Box::new(move |selection| {
-            array::read_file(&file, binary, dialect, selection)
+        _ => Ok(Opened::Rows(Box::new(move |selection| {
+            array::read_file(&file, signature, dialect, selection)
         }))),
     }
 }
