@@ -215,13 +215,7 @@ impl TrainedQuantizer {
     pub fn warnings(&self) -> Vec<Warning> {
         let mut warnings = Vec::new();
         if self.dead {
-            let name = self.task.source.name();
-            let source = match self.task.source.snr_db() {
-                Some(snr_db) => format!("{name} at {snr_db} dB"),
-                None if self.task.source.recording().is_some() => "the recording".into(),
-                None => format!("{name:?}"),
-            };
-            let cell = format!("{source}, seed {}", self.task.settings.seed);
+            let cell = format!("{}, seed {}", self.task.source.label(), self.task.settings.seed);
             warnings.push(Warning::DeadNetwork { cell, starts: STARTS });
         }
         if self.tested_on == TestedOn::TrainingRows {

@@ -152,7 +152,7 @@ impl Cells {
                 quantizer: trained.epoch_losses(),
                 detector: learned.losses,
             });
-            let cell = Cell::new(plan, trained.task.clone(), vec![trained]);
+            let cell = Cell::new(plan.detector, trained.task.clone(), vec![trained]);
             let evaluated = cell.rows(&mut *device.engine, plan)?;
             reporter.warn_once(&evaluated.warnings);
             cells.rows.push(evaluated.rows);

@@ -10,6 +10,7 @@ use crate::estimate::sizing::check_target;
 use crate::estimate::{Evaluator, Row, SensorWorth};
 use crate::source::{Recording, Source};
 use crate::storage;
+use crate::sweep::gap;
 use crate::warning::Warning;
 use std::path::PathBuf;
 
@@ -112,6 +113,7 @@ impl Train {
             None,
         )?;
         reporter.warn_anew(found.warnings);
+        reporter.warn(gap::warning(&mut *device.engine, &test, &found.rows)?);
         reporter.warn(shortfall(&found.rows[1]));
         if let Some(folder) = &self.plots {
             draw_design(folder, &design, &test, &found.rows)?;

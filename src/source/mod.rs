@@ -157,6 +157,15 @@ impl Source {
         }
     }
 
+    /// How a message refers to it.
+    pub(crate) fn label(&self) -> String {
+        match self.snr_db() {
+            Some(snr_db) => format!("{} at {snr_db} dB", self.name()),
+            None if self.recording().is_some() => "the recording".into(),
+            None => format!("{:?}", self.name()),
+        }
+    }
+
     /// The sub-stream of its own values. A table's is that of its content, wherever the file lies.
     pub(crate) fn stream(&self, stream: Stream) -> Stream {
         if let Some(table) = self.density_table() {

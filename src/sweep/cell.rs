@@ -1,5 +1,6 @@
 //! The rows of one cell: every method at every K.
 
+use super::gap;
 use super::plan::{Detector, Plan};
 use crate::design::centralized::Centralized;
 use crate::design::levels::{Curve, CutFinder, KindToCut};
@@ -89,7 +90,7 @@ impl Kind {
 
 impl Cell {
     /// `trained` has a quantizer for each kind if a method `needs_training`, and is otherwise empty.
-    pub fn new(plan: &Plan, task: Task, trained: Vec<TrainedQuantizer>) -> Self {
+    pub fn new(detector: Detector, task: Task, trained: Vec<TrainedQuantizer>) -> Self {
         let mut learned = trained.into_iter().map(|trained| Learned {
             logits: LogitLaw::new(&trained.encoder, &trained.test),
             trained,
@@ -99,7 +100,7 @@ impl Cell {
             learned: learned.next(),
             ratio: OnceCell::new(),
         });
-        Self { kinds: kinds.collect(), task, detector: plan.detector }
+        Self { kinds: kinds.collect(), task, detector }
     }
 
     /// By K and then by method.
@@ -111,7 +112,9 @@ impl Cell {
             log10_target_error: plan.log10_target_error,
             simulation: plan.simulation,
         };
-        self.evaluate(engine, &evaluator, &plan.methods)
+        let mut evaluated = self.evaluate(engine, &evaluator, &plan.methods)?;
+        evaluated.warnings.extend(gap::warning(engine, &self.task, &evaluated.rows)?);
+        Ok(evaluated)
     }
 
     pub fn evaluate(

@@ -3,6 +3,7 @@
 mod axes;
 pub mod cell;
 mod folder;
+pub mod gap;
 mod lock;
 mod merge;
 mod plan;

@@ -97,7 +97,7 @@ impl CellRunner<'_> {
             None if self.is_trained(task) => train_kinds(engine, task)?,
             trained => Vec::from_iter(trained),
         };
-        Cell::new(self.plan, task.clone(), trained).rows(engine, self.plan)
+        Cell::new(self.plan.detector, task.clone(), trained).rows(engine, self.plan)
     }
 
     fn run_batch(

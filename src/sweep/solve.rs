@@ -129,6 +129,6 @@ impl Search<'_> {
         let source = Source::faded(named.model, named.fading, decibels(step))?;
         let task = Task { source, settings: self.task.settings.clone() };
         let trained = if is_trained { train_kinds(self.engine, &task)? } else { Vec::new() };
-        Ok(Cell::new(self.plan, task, trained))
+        Ok(Cell::new(self.plan.detector, task, trained))
     }
 }

@@ -1,7 +1,8 @@
 //! Identical sensors that send more than a bit.
 
 use crate::workspace::{
-    Workspace, assert_close, assert_simulation_agrees, normals, number, reference,
+    Workspace, assert_close, assert_keeps_limit, assert_simulation_agrees, log10_probability,
+    normals, number, reference,
 };
 use serde_json::Value;
 
@@ -10,8 +11,9 @@ pub fn tolerance(log10: f64) -> f64 {
     1.02f64.log10().max(-1e-3 * log10)
 }
 
-fn cost(row: &Value) -> f64 {
-    number(row, if row["pfa_limit"].is_null() { "log10_pe" } else { "log10_pmiss" })
+/// The logarithm of what a row's goal minimises.
+pub fn cost(row: &Value) -> f64 {
+    log10_probability(row, if row["pfa_limit"].is_null() { "log10_pe" } else { "log10_pmiss" })
 }
 
 #[test]
@@ -46,11 +48,8 @@ fn more_levels_are_never_worse_and_never_beat_the_readings() {
         for pair in rows.chunks(2) {
             let row = &pair[0];
             assert!(cost(row) > cost(&pair[1]) - 2e-3, "{pair:?}");
-            assert!(
-                row["pfa_limit"].is_null()
-                    || !number(row, "log10_pfa").gt(&number(row, "pfa_limit").log10()),
-                "{row}"
-            );
+            assert!(cost(row).is_finite(), "{row}");
+            assert_keeps_limit(row);
             let alike = rows.iter().filter(|other| {
                 ["snr_db", "k", "method"].iter().all(|&name| other[name] == row[name])
             });

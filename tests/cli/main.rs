@@ -16,6 +16,7 @@ mod radio;
 mod recordings;
 mod release;
 mod release_api;
+mod search;
 #[cfg(unix)]
 mod slurm;
 mod tables;

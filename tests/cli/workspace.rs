@@ -27,6 +27,26 @@ pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     );
 }
 
+/// The logarithm in a column of probabilities, where an empty cell is a probability of zero.
+#[track_caller]
+pub fn log10_probability(row: &Value, column: &str) -> f64 {
+    match row.get(column).expect("the column exists") {
+        Value::Null => f64::NEG_INFINITY,
+        cell => cell.as_f64().expect("the cell is a number"),
+    }
+}
+
+/// Asserts that a row with a false-alarm limit keeps it, as far as its printed digits show.
+#[track_caller]
+pub fn assert_keeps_limit(row: &Value) {
+    if let Some(limit) = row["pfa_limit"].as_f64() {
+        // A NaN would be an empty cell too, but it would also empty the total of a rule that misses.
+        let false_alarm = log10_probability(row, "log10_pfa");
+        let is_a_figure = row["log10_pe"].is_number() || row["log10_pmiss"].is_null();
+        assert!(is_a_figure && false_alarm <= limit.log10() + 1e-8, "{row}");
+    }
+}
+
 /// The rows of a table in `tests/reference`.
 pub fn reference(name: &str) -> Vec<HashMap<String, String>> {
     csv::Reader::from_path(format!("{REFERENCE}/{name}.csv"))
