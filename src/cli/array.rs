@@ -3,6 +3,7 @@
 use crate::cli::args::Common;
 use crate::cli::bad_input;
 use crate::cli::observer::Layout;
+use crate::cli::row_format::{Format, spreadsheet_text};
 use crate::ops::SensorWorth;
 use crate::{Description, Result};
 
@@ -49,6 +50,10 @@ impl ArrayArgs {
                 return Ok(());
             }
             common.print("\n")?;
+        }
+        let mut sensors = sensors.to_vec();
+        if common.format == Format::Csv {
+            sensors.iter_mut().for_each(|own| own.sensor = spreadsheet_text(&own.sensor));
         }
         common.rows(device, &["sensor", "pe_without", "pe_added", "quantizer"]).print(sensors)
     }

@@ -100,6 +100,14 @@ impl<W: Write> Table<W> {
     }
 }
 
+/// A user's text for a CSV cell. What a spreadsheet would run as a formula gets an apostrophe before it.
+pub fn spreadsheet_text(text: &str) -> String {
+    const FORMULA_STARTS: [char; 8] = ['=', '+', '-', '@', '＝', '＋', '－', '＠'];
+    let is_number = text.parse().is_ok_and(f64::is_finite);
+    let is_formula = text.trim_start().starts_with(FORMULA_STARTS) && !is_number;
+    if is_formula { format!("'{text}") } else { text.into() }
+}
+
 /// What a table shows in one of a row's columns.
 fn cell(row: &Value, column: &str) -> String {
     match &row[column] {

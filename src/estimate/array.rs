@@ -43,6 +43,13 @@ pub fn check_no_target(log10_target_error: Option<f64>) -> Result<()> {
     Ok(())
 }
 
+/// A share of counted rows, without the last digits, which are rounding alone.
+fn share(value: f64) -> f64 {
+    const SCALE: f64 = 1e12;
+    // Adding zero turns −0 into 0.
+    (value * SCALE).round() / SCALE + 0.0
+}
+
 /// An array on the rows that it is tested on.
 pub struct ArrayUnderTest<'a> {
     /// With its sensors in the order of the rows' columns.
@@ -106,11 +113,11 @@ impl<'a> ArrayUnderTest<'a> {
                 });
             SensorWorth {
                 sensor: self.rows.columns()[index].clone(),
-                pe_without: without,
-                pe_added: without - whole,
-                pfa_without: false_alarms[index],
-                pmiss_without: misses[index],
-                silent_share: silent[index] / (counts[0] + counts[1]) as f64,
+                pe_without: share(without),
+                pe_added: share(without - whole),
+                pfa_without: share(false_alarms[index]),
+                pmiss_without: share(misses[index]),
+                silent_share: share(silent[index] / (counts[0] + counts[1]) as f64),
                 quantizer: sensor.symbols[0].to_string() + &String::from_iter(steps),
             }
         });

@@ -239,3 +239,20 @@ fn a_limit_on_a_few_bits_moves_the_cuts_and_still_detects() {
         assert!(false_alarm < 0.105 && miss < 0.558, "{flags}: {false_alarm} {miss}");
     }
 }
+
+#[test]
+fn a_sensors_name_stays_text_in_csv_and_its_shares_have_no_stray_digits() {
+    let mut noise = normals(12);
+    let here = recorded("=1+1,@a,-5,-b", 2000, |event| [0; 4].map(|_| event + noise()).into());
+    let command =
+        "train train.csv --label event --sensors 1:4 --fusion weighted --each-sensor --out d.json";
+    let printed = here.run(&format!("{command} --format csv")).stdout;
+    let rows =
+        Vec::from_iter(csv::Reader::from_reader(&printed[..]).into_records().map(Result::unwrap));
+    assert_eq!(Vec::from_iter(rows.iter().map(|row| &row[0])), ["'=1+1", "'@a", "-5", "'-b"]);
+    // Each class holds out 250 rows, so every share is a whole number of thousandths.
+    for share in rows.iter().flat_map(|row| row.iter().skip(1).take(5)) {
+        assert!(share.split_once('.').is_some_and(|(_, decimals)| decimals.len() <= 3), "{share}");
+    }
+    assert_eq!(here.rows(command)[0]["sensor"], "=1+1");
+}
