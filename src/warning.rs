@@ -183,13 +183,27 @@ pub enum Warning {
     },
     /// An array's decisions do not clearly depend on the hypothesis.
     NoBetterThanGuessing,
+    /// An array may well be of use, but its rows are too few or too alike to show it.
+    #[non_exhaustive]
+    IntervalTooWide {
+        /// The 95% interval of the mean of its false-alarm and miss rates.
+        balanced_error: [f64; 2],
+    },
+    /// Under its false-alarm limit, an array finds hardly any events.
+    #[non_exhaustive]
+    LimitLeavesNoAlarms {
+        /// The limit.
+        limit: f64,
+    },
     /// The rows are too few to show that an array keeps its false-alarm limit.
     #[non_exhaustive]
     LimitUnproven {
-        /// Those of H0 that placed the threshold.
+        /// The independent rows that would tell as much as the training rows of H0.
         rows: usize,
         /// The limit.
         limit: f64,
+        /// The fewest independent rows that could show it.
+        rows_needed: f64,
     },
     /// The design misses the target error.
     #[non_exhaustive]
@@ -352,14 +366,24 @@ impl fmt::Display for Warning {
             ),
             Self::NoBetterThanGuessing => f.write_str(
                 "the network does not clearly beat guessing, so the sensors may tell nothing about \
-                 the labels; check --label and --sensors, ease --prior or --pfa, or record more rows",
+                 the labels; check --label and --sensors, or ease --prior",
             ),
-            Self::LimitUnproven { rows, limit } => write!(
+            Self::IntervalTooWide { balanced_error: [low, high] } => write!(
                 f,
-                "the {rows} rows of H0 that placed the threshold cannot show a false-alarm rate of \
-                 {limit:e}, which takes {:.0} independent ones; it lies above them all, so see pfa_hi, \
-                 and record more rows or raise --pfa",
-                (2.71 / limit).ceil()
+                "the network does not clearly beat guessing, as the rows are too few or too alike to \
+                 tell: its balanced error lies between {low:.2} and {high:.2}; record more rows, or \
+                 hold out more"
+            ),
+            Self::LimitLeavesNoAlarms { limit } => write!(
+                f,
+                "the network does not clearly beat guessing at a false-alarm limit of {limit:e}; raise \
+                 --pfa, or leave it out to see what the sensors tell at all"
+            ),
+            Self::LimitUnproven { rows, limit, rows_needed } => write!(
+                f,
+                "the training rows of H0 count as {rows} independent ones, and so cannot show a \
+                 false-alarm rate of {limit:e}, which takes {rows_needed:.0}; none of them alarms, so see pfa_hi, \
+                 and record more rows or raise --pfa"
             ),
             Self::BeyondFloat { feature } => write!(
                 f,

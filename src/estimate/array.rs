@@ -4,7 +4,7 @@ use super::evaluator::{Evaluated, Evaluator};
 use super::method::Method;
 use super::row::{Row, rounded};
 use crate::design::Quantizer;
-use crate::design::array::{ArrayDesign, ArrayRule, score_of};
+use crate::design::array::{ArrayDesign, ArrayRule, doubt, score_of};
 use crate::error::{Error, Result, require};
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
@@ -83,7 +83,10 @@ impl<'a> ArrayUnderTest<'a> {
     /// For each sensor, the share of a hypothesis's rows that are wrong without it.
     fn rates_without(&self, hypothesis: usize) -> Vec<f64> {
         let none = || vec![0u32; self.rule.sensors.len()];
-        let received = self.rule.received(self.rows, hypothesis, self.goal.flip, self.link);
+        let indices = (0..self.rows.rows()[hypothesis]).into_par_iter().with_min_len(256);
+        let received = indices.map(|index| {
+            self.rule.received(self.rows, hypothesis, index, self.goal.flip, self.link)
+        });
         let parts = received.fold(none, |mut wrong, symbols| {
             let whole = self.rule.sums(symbols.clone());
             for ((wrong, sensor), symbol) in wrong.iter_mut().zip(&self.rule.sensors).zip(symbols) {
@@ -153,13 +156,7 @@ impl Evaluator<'_> {
         [row.log10_pe_lo, row.log10_pe_hi] =
             counted.interval(goal.prior).map(|end| rounded(end.log10()));
 
-        // At an uneven prior, the best guess is always to decide the likelier hypothesis.
-        let loses_to_a_constant = goal.false_alarm_limit.is_none()
-            && counted.total(goal.prior) > goal.prior.min(1.0 - goal.prior);
-        let mut warnings = Vec::from_iter(
-            (loses_to_a_constant || !counted.beats_guessing())
-                .then_some(Warning::NoBetterThanGuessing),
-        );
+        let mut warnings = Vec::from_iter(doubt(&counted, &goal));
         let false_alarm = counted.0[0].rate;
         if let Some(limit) = goal.false_alarm_limit.filter(|&limit| false_alarm > limit) {
             warnings.push(Warning::LimitExceeded {

@@ -173,6 +173,14 @@ impl Recording {
         &self.values[self.rows[hypothesis][index] as usize * width..][..width]
     }
 
+    /// The readings of one column under a hypothesis, rising, without the missing ones.
+    pub(crate) fn sorted_readings(&self, hypothesis: usize, column: usize) -> Vec<f64> {
+        let all = (0..self.rows[hypothesis].len()).map(|index| self.row(hypothesis, index)[column]);
+        let mut readings = Vec::from_iter(all.filter(|reading| reading.is_finite()));
+        readings.sort_unstable_by(f64::total_cmp);
+        readings
+    }
+
     /// The rows that `keeps`, given their hypothesis and their index among its rows.
     pub(crate) fn subset(&self, keeps: impl Fn(usize, usize) -> bool) -> Self {
         self.with_rows([0, 1].map(|h| {

@@ -9,6 +9,7 @@ mod formats;
 mod grids;
 mod instruments;
 mod levels;
+mod limits;
 mod models;
 mod networks;
 mod plots;

@@ -11,7 +11,7 @@ use std::fmt;
 pub struct Validated {
     /// Which.
     pub fusion: Fusion,
-    /// The error, or under a false-alarm limit the miss rate.
+    /// The error; or under a false-alarm limit the miss rate, as a mean over false-alarm rates near it.
     pub cost: f64,
     /// The excess over the least cost that counts as a tie: one standard error of that excess among the
     /// blocks of rows, and two rows more.
@@ -32,20 +32,38 @@ fn mean(costs: &[f64; BLOCKS]) -> f64 {
     costs.iter().sum::<f64>() / BLOCKS as f64
 }
 
+fn least(costs: &[[f64; BLOCKS]]) -> &[f64; BLOCKS] {
+    costs.iter().min_by(|a, b| mean(a).total_cmp(&mean(b))).expect("there is a candidate")
+}
+
+/// See [`Validated::margin`].
+fn margin(blocks: &[f64; BLOCKS], best: &[f64; BLOCKS], rows: usize) -> f64 {
+    let excesses: [f64; BLOCKS] = std::array::from_fn(|block| blocks[block] - best[block]);
+    let squares = excesses.map(|excess| (excess - mean(&excesses)).powi(2));
+    (mean(&squares) / (BLOCKS - 1) as f64).sqrt() + 2.0 / rows as f64
+}
+
+/// The index of the first candidate that ties with the best, from each one's cost in each block of so many
+/// `rows`.
+pub fn simplest_of_the_best(costs: &[[f64; BLOCKS]], rows: usize) -> usize {
+    let best = least(costs);
+    let ties = |own: &[f64; BLOCKS]| mean(own) - mean(best) <= margin(own, best, rows);
+    costs.iter().position(ties).expect("the best ties with itself")
+}
+
 impl Validation {
     /// From each candidate's cost in each block, with the simplest first.
     pub(super) fn new(costs: &[(Fusion, [f64; BLOCKS])], rows: usize) -> Self {
-        let blocks = costs.iter().map(|(_, blocks)| blocks);
-        let best = blocks.min_by(|a, b| mean(a).total_cmp(&mean(b))).expect("there is a candidate");
-        let candidates = Vec::from_iter(costs.iter().map(|&(fusion, blocks)| {
-            let excesses: [f64; BLOCKS] = std::array::from_fn(|block| blocks[block] - best[block]);
-            let squares = excesses.map(|excess| (excess - mean(&excesses)).powi(2));
-            let standard_error = (mean(&squares) / (BLOCKS - 1) as f64).sqrt();
-            Validated { fusion, cost: mean(&blocks), margin: standard_error + 2.0 / rows as f64 }
-        }));
-        let ties = |own: &&Validated| own.cost - mean(best) <= own.margin;
-        let chosen = candidates.iter().find(ties).expect("the best ties with itself").fusion;
-        Self { chosen, candidates }
+        let blocks = Vec::from_iter(costs.iter().map(|&(_, blocks)| blocks));
+        let candidates = costs.iter().map(|(fusion, own)| Validated {
+            fusion: *fusion,
+            cost: mean(own),
+            margin: margin(own, least(&blocks), rows),
+        });
+        Self {
+            chosen: costs[simplest_of_the_best(&blocks, rows)].0,
+            candidates: candidates.collect(),
+        }
     }
 }
 

@@ -1,8 +1,8 @@
 //! A finished array: version 3 of the design file.
 
+use super::calibration::Calibration;
 use super::choice::Validation;
 use super::rule::ArrayRule;
-use super::threshold::Calibration;
 use crate::design::count_design::Provenance;
 use crate::design::{Fusion, Settings};
 use crate::error::{Result, require};

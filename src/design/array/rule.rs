@@ -87,33 +87,50 @@ impl ArrayRule {
         sums
     }
 
-    /// The symbols that reach the centre for each of a hypothesis's rows, over a simulated link.
+    /// The same rule with its threshold higher by so many units.
+    pub fn raised_by(&self, units: i32) -> Self {
+        let mut raised = self.clone();
+        raised.biases[0] -= units;
+        raised
+    }
+
+    /// The symbols that reach the centre for one of a hypothesis's rows, over a simulated link.
     pub fn received<'a>(
         &'a self,
         rows: &'a Recording,
         hypothesis: usize,
+        index: usize,
         flip: f64,
         stream: Stream,
-    ) -> impl IndexedParallelIterator<Item = impl Iterator<Item = Option<u8>> + Clone + Send + 'a> + 'a
-    {
+    ) -> impl Iterator<Item = Option<u8>> + Clone + 'a {
         let words = self.sensors[0].weights.len() as u32;
-        (0..rows.rows()[hypothesis]).into_par_iter().with_min_len(256).map(move |index| {
-            let mut rng = stream.with(hypothesis as u64).with(index as u64).rng();
-            let sent = self.symbols(rows.row(hypothesis, index));
-            sent.map(move |symbol| Some(symbol? ^ draw_flips(words, flip, &mut rng)))
-        })
+        let mut rng = stream.with(hypothesis as u64).with(index as u64).rng();
+        let sent = self.symbols(rows.row(hypothesis, index));
+        sent.map(move |symbol| Some(symbol? ^ draw_flips(words, flip, &mut rng)))
     }
 
-    /// Of each hypothesis's rows, in order.
+    pub fn score_over_link(
+        &self,
+        rows: &Recording,
+        hypothesis: usize,
+        index: usize,
+        flip: f64,
+        stream: Stream,
+    ) -> i32 {
+        score_of(&self.sums(self.received(rows, hypothesis, index, flip, stream)))
+    }
+
+    /// The scores of each hypothesis's rows, in order.
     pub fn scores(&self, rows: &Recording, flip: f64, stream: Stream) -> [Vec<i32>; 2] {
         [0, 1].map(|h| {
-            self.received(rows, h, flip, stream).map(|row| score_of(&self.sums(row))).collect()
+            let indices = (0..rows.rows()[h]).into_par_iter().with_min_len(256);
+            indices.map(|index| self.score_over_link(rows, h, index, flip, stream)).collect()
         })
     }
 
-    /// Makes a silent sensor add what that sensor adds on average over the two classes of `rows`. Where
-    /// none is silent, the sums stay as they are.
-    pub fn centre(&mut self, index: usize, rows: &Recording) {
+    /// Makes a silent sensor add what that sensor adds on average over `rows`, whose two classes count by
+    /// their `class_shares`. Where none is silent, the sums stay as they are.
+    pub fn centre(&mut self, index: usize, rows: &Recording, class_shares: [f64; 2]) {
         let sensor = &mut self.sensors[index];
         let mut means = vec![0.0; self.biases.len()];
         for (h, count) in rows.rows().into_iter().enumerate() {
@@ -121,7 +138,7 @@ impl ArrayRule {
                 Vec::from_iter((0..count).filter_map(|row| sensor.symbol(rows.row(h, row)[index])));
             for &symbol in &sent {
                 for (mean, &weight) in means.iter_mut().zip(&sensor.weights[usize::from(symbol)]) {
-                    *mean += 0.5 * f64::from(weight) / sent.len() as f64;
+                    *mean += class_shares[h] * f64::from(weight) / sent.len() as f64;
                 }
             }
         }

@@ -4,7 +4,6 @@ use super::folds::fold_of;
 use super::learner::{BATCH_ROWS, Learner, Plan};
 use super::ranks::RankedRows;
 use super::rule::{ArrayRule, draw_flips};
-use super::valleys;
 use crate::design::{Fusion, Settings};
 use crate::engine::{ArrayBatch, ArrayReading, ArrayRow, Engine};
 use crate::error::Result;
@@ -95,14 +94,23 @@ fn descend(
     Ok(())
 }
 
-/// The rule that each plan leads to. Weighted plans come first.
+/// Where one plan leads.
+pub struct Descended {
+    /// The fold that it did not see.
+    pub left_out: Option<usize>,
+    pub rule: ArrayRule,
+    /// For a weighted rule, those that its quantizers settle into under a shifted bias.
+    pub shifted: Vec<ArrayRule>,
+}
+
+/// Where each plan leads. Weighted plans come first.
 pub fn learn(
     engine: &mut dyn Engine,
     rows: &Recording,
     settings: &Settings,
     plans: &[Plan],
     stream: Stream,
-) -> Result<Vec<ArrayRule>> {
+) -> Result<Vec<Descended>> {
     let ranked = &RankedRows::new(rows);
     let counts = rows.rows();
     let mut rng = stream.rng();
@@ -122,11 +130,12 @@ pub fn learn(
     descend(engine, ranked, settings, &mut leaning, &phase, &mut rng)?;
 
     let each = learners.par_iter().enumerate().map(|(index, learner)| {
-        let rule = learner.rule(&ranked.bins);
-        let Some(others) = leaning.chunks(LEANS.len()).nth(index) else { return rule };
-        let others = others.iter().map(|other| other.rule(&ranked.bins));
-        let seen = rows.subset(|h, row| Some(fold_of(row, counts[h])) != learner.plan.left_out);
-        valleys::best_rule(rule, others, &seen.thinned(SAMPLE_ROWS), &settings.goal(), stream)
+        let shifted = leaning.chunks(LEANS.len()).nth(index).unwrap_or_default();
+        Descended {
+            left_out: learner.plan.left_out,
+            rule: learner.rule(&ranked.bins),
+            shifted: shifted.iter().map(|other| other.rule(&ranked.bins)).collect(),
+        }
     });
     Ok(each.collect())
 }

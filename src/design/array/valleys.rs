@@ -18,14 +18,12 @@ struct Trial {
 
 /// The weight of an error on one of each hypothesis's rows.
 fn row_costs(goal: &Goal, rows: [usize; 2]) -> [f64; 2] {
-    let prior = if goal.false_alarm_limit.is_some() { 1.0 } else { goal.prior };
-    [(1.0 - prior) / rows[0] as f64, prior / rows[1] as f64]
+    [(1.0 - goal.prior) / rows[0] as f64, goal.prior / rows[1] as f64]
 }
 
 /// The least score to decide H1 that costs the least on these rows, halfway between two that occur.
 fn best_threshold(scores: &[Vec<i32>; 2], goal: &Goal) -> i32 {
     let costs = row_costs(goal, scores.each_ref().map(Vec::len));
-    let allowed = goal.false_alarm_limit.unwrap_or(1.0) * scores[0].len() as f64;
     let mut rows =
         Vec::from_iter((0..2).flat_map(|h| scores[h].iter().map(move |&score| (score, h))));
     rows.sort_unstable_by(|a, b| b.cmp(a));
@@ -35,7 +33,7 @@ fn best_threshold(scores: &[Vec<i32>; 2], goal: &Goal) -> i32 {
         alarms[h] += 1.0;
         let next = rows.get(place + 1).map_or(score - 1, |row| row.0);
         let cost = costs[0] * alarms[0] - costs[1] * alarms[1];
-        if next < score && alarms[0] <= allowed && cost < best.0 {
+        if next < score && cost < best.0 {
             best = (cost, score - (score - next) / 2);
         }
     }
@@ -76,14 +74,14 @@ impl Trial {
 /// than chance.
 pub fn best_rule(
     first: ArrayRule,
-    others: impl Iterator<Item = ArrayRule>,
+    others: Vec<ArrayRule>,
     rows: &Recording,
     goal: &Goal,
     link: Stream,
 ) -> ArrayRule {
-    let first = Trial::new(first, goal.false_alarm_limit.is_none(), rows, goal, link);
+    let first = Trial::new(first, true, rows, goal, link);
     let costs = row_costs(goal, rows.rows());
-    let others = others.map(|rule| Trial::new(rule, false, rows, goal, link));
+    let others = others.into_iter().map(|rule| Trial::new(rule, false, rows, goal, link));
     let gains = others.map(|trial| (trial.gain_over(&first, costs), trial.rule));
     let best = gains.max_by(|a, b| a.0[0].total_cmp(&b.0[0]));
     let cost: f64 = (0..2)

@@ -1,32 +1,7 @@
-//! Where an array's score decides, and what it says of the posterior.
+//! What an array's score says of the posterior.
 
-use crate::math::Rate;
-use crate::math::counted::CountedRate;
-use crate::math::interval::Margin;
 use crate::math::log_domain::sigmoid;
 use serde::{Deserialize, Serialize};
-
-/// The least score that may decide H1 under a false-alarm limit.
-pub struct Limited {
-    pub threshold: i32,
-    /// Whether the rows were enough to show that it keeps the limit.
-    pub is_shown: bool,
-}
-
-/// From the `scores` of rows of H0 that were not trained on. The limit is kept with 95% confidence;
-/// where the rows are too few for that, the threshold lies above them all.
-pub fn for_limit(scores: &[i32], limit: f64) -> Limited {
-    let mut falling = scores.to_vec();
-    falling.sort_unstable_by(|a, b| b.cmp(a));
-    let near = falling[((limit * scores.len() as f64) as usize).min(scores.len() - 1)];
-    let excesses = Vec::from_iter(scores.iter().map(|&score| f64::from(score) - f64::from(near)));
-    let margin = Margin::UpperBound { rows: CountedRate::new(&excesses).effective_rows };
-    let keeps = |&alarms: &usize| {
-        margin.applied_to([Rate::new(alarms as f64 / scores.len() as f64); 2])[0].one() <= limit
-    };
-    let alarms = (0..scores.len()).take_while(keeps).last();
-    Limited { threshold: falling[alarms.unwrap_or(0)] + 1, is_shown: alarms.is_some() }
-}
 
 /// The posterior's logit at the design's prior, as a line in the score.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -91,15 +66,5 @@ mod tests {
         let fitted = Calibration::fit(&[scores(0, 20_000, 1), scores(1, 20_000, 2)], 0.2, true);
         assert_close(fitted.nats_per_unit, 2e-3, 6e-5);
         assert_close(fitted.offset, 0.25f64.ln(), 0.05);
-    }
-
-    #[test]
-    fn a_limit_is_kept_on_most_draws_and_too_few_rows_say_so() {
-        // 5% of H0 lies above 645.
-        let kept = (0..200).filter(|&seed| for_limit(&scores(0, 400, seed), 0.05).threshold > 645);
-        assert!((186..200).contains(&kept.count()));
-        let few = scores(0, 100, 1);
-        let Limited { threshold, is_shown } = for_limit(&few, 0.01);
-        assert!(!is_shown && few.iter().max() == Some(&(threshold - 1)));
     }
 }

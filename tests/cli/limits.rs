@@ -1,0 +1,151 @@
+//! False-alarm limits are kept, and used.
+
+use crate::workspace::{Workspace, assert_close, assert_keeps_limit, normals, number};
+use rand::rngs::Xoshiro256PlusPlus;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+use serde_json::Value;
+
+#[test]
+fn a_rule_that_meets_the_limit_exactly_is_taken() {
+    let here = Workspace::new();
+    // All three sensors alarm 0.1³ of the time, and the first and the last 0.1² of the time.
+    for (limit, miss) in [(0.001, 0.496), (0.001_000_1, 0.496), (0.000_999_9, 1.0), (0.01, 0.28)] {
+        for device in ["cpu", "gpu"] {
+            let sensors = "--gamma0 0.1,0.1,0.1 --gamma1 0.8,0.7,0.9";
+            let row =
+                here.rows(&format!("fuse {sensors} --pfa {limit} --device {device}")).remove(0);
+            assert_close(10f64.powf(number(&row, "log10_pmiss")), miss, 1e-5);
+        }
+    }
+    // Five or more ones among ten fair coins, which needs the kernel's series: 638 of 1,024.
+    here.write("rates.csv", "count,gamma0,gamma1\n5,0.5,0.9\n5,0.5,0.9\n");
+    let row = here.rows("fuse --network rates.csv --pfa 0.623046875").remove(0);
+    assert_eq!(row["threshold"], 5);
+}
+
+#[test]
+fn fixed_rules_keep_any_limit_over_a_perfect_link() {
+    let here = Workspace::new();
+    let mut rng = Xoshiro256PlusPlus::seed_from_u64(1);
+    let models =
+        ["impulsive", "cauchy", "laplace", "gaussian", "variance --fading lognormal:12", "tone:2"];
+    for model in models.repeat(2) {
+        let snr_db = [-30, -5, 0, 10, 20].choose(&mut rng).unwrap();
+        let rows = here.rows(&format!(
+            "sweep --model {model} --snr {snr_db} --pfa 1e-300,1e-30,1e-9,0.5 --k 2,50,100000 --methods or,and,votes:2,optimal --mc off"
+        ));
+        rows.iter().for_each(assert_keeps_limit);
+    }
+}
+
+#[test]
+fn trained_cuts_keep_limits_that_lie_beyond_their_sample() {
+    let flags = "--snr -30,0 --pfa 1e-20,1e-9,1e-4 --k 1,2,5 --methods tuned,learned --mc off";
+    let rows = Workspace::new().rows(&format!("sweep --model gaussian,variance,cauchy {flags}"));
+    rows.iter().for_each(assert_keeps_limit);
+}
+
+#[test]
+fn a_cut_at_the_very_peak_of_the_ratio_still_uses_the_limit() {
+    let here = Workspace::new();
+    for model in ["impulsive", "cauchy"] {
+        let command = format!("sweep --model {model} --snr 0 --pfa 1e-9 --k 50 --methods or");
+        let row = here.rows(&command).remove(0);
+        assert!((-9.5..=-9.0).contains(&number(&row, "log10_pfa")), "{row}");
+    }
+}
+
+#[test]
+fn a_fixed_rule_is_never_worse_than_a_constant_bit() {
+    let here = Workspace::new();
+    for model in ["variance --fading lognormal:12", "cauchy", "laplace", "energy:1"] {
+        let flags = "--snr -10,0 --prior 0.02,0.9 --k 1,37 --methods or,and --mc off";
+        for row in here.rows(&format!("sweep --model {model} {flags}")) {
+            let prior = number(&row, "prior");
+            assert!(number(&row, "log10_pe") <= prior.min(1.0 - prior).log10() + 1e-6, "{row}");
+        }
+    }
+}
+
+#[test]
+fn an_array_under_a_limit_finds_most_events_on_good_data() {
+    let file = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs/two_sensors.csv");
+    for flags in ["weighted", "weighted --device gpu", "neural", "auto"] {
+        let (rows, said) = Workspace::new().report(&format!(
+            "train {file} --label y --sensors s0,s1 --pfa 0.01 --out d.json --fusion {flags}"
+        ));
+        assert!(10f64.powf(number(&rows[1], "log10_pmiss")) <= 0.45, "{flags}: {}", rows[1]);
+        assert!(!said.contains("guessing"), "{said}");
+    }
+}
+
+/// P(X ≤ x) for a standard normal X.
+fn normal_below(x: f64) -> f64 {
+    0.5 * libm::erfc(-x / 2f64.sqrt())
+}
+
+/// The exact chance that a weighted array alarms, when its sensors read `means` in standard normal noise.
+fn alarm_rate(rule: &Value, means: &[f64]) -> f64 {
+    let mut sums = vec![(rule["biases"][0].as_i64().unwrap(), 1.0)];
+    for (sensor, mean) in rule["sensors"].as_array().unwrap().iter().zip(means) {
+        let edges = sensor["edges"].as_array().unwrap().iter();
+        let mut below = vec![0.0];
+        below.extend(edges.map(|edge| normal_below(edge.as_f64().unwrap() - mean)).chain([1.0]));
+        let mut next = Vec::new();
+        for (symbol, ends) in sensor["symbols"].as_array().unwrap().iter().zip(below.windows(2)) {
+            let weight = sensor["weights"][symbol.as_u64().unwrap() as usize][0].as_i64().unwrap();
+            next.extend(
+                sums.iter().map(|(sum, chance)| (sum + weight, chance * (ends[1] - ends[0]))),
+            );
+        }
+        sums = next;
+    }
+    sums.iter().filter(|(sum, _)| *sum >= 0).map(|(_, chance)| chance).sum()
+}
+
+#[test]
+fn generated_arrays_keep_the_limit_and_beat_their_best_sensor() {
+    // A standard normal exceeds this a fifth as often as the limit allows.
+    const STRICT_CUT: f64 = 2.878_162;
+    let mut within_limit = 0;
+    let mut beating = 0;
+    for seed in 0..40 {
+        let here = Workspace::new();
+        let mut rng = Xoshiro256PlusPlus::seed_from_u64(seed);
+        let shifts =
+            Vec::from_iter((0..rng.random_range(2..=5)).map(|_| rng.random_range(0.5..3.5)));
+        let header = ["a", "b", "c", "d", "e"][..shifts.len()].join(",");
+        let mut noise = normals(1000 + seed);
+        here.write_labelled("log.csv", &header, 2 * rng.random_range(1000..=1500), |event| {
+            shifts.iter().map(|shift| event * shift + noise()).collect()
+        });
+        let device = if seed % 8 == 0 { "gpu" } else { "cpu" };
+        here.run(&format!(
+            "train log.csv --label event --sensors {header} --fusion weighted --pfa 0.01 --device {device} --out d.json"
+        ));
+        let design: Value = serde_json::from_str(&here.read("d.json")).unwrap();
+        let miss = 1.0 - alarm_rate(&design["rule"], &shifts);
+        let alone = normal_below(STRICT_CUT - shifts.iter().copied().fold(0.0, f64::max));
+        assert!(miss <= alone + 0.2, "seed {seed}: it misses {miss}, and one sensor {alone}");
+        beating += u32::from(miss <= alone);
+        within_limit += u32::from(alarm_rate(&design["rule"], &[0.0; 5]) <= 0.01);
+    }
+    assert!(beating >= 36, "{beating} of 40 beat their best sensor");
+    assert!(within_limit >= 36, "{within_limit} of 40 keep the limit");
+}
+
+#[test]
+fn under_a_limit_silent_sensors_raise_no_alarm() {
+    let here = Workspace::new();
+    let mut noise = normals(2);
+    here.write_labelled("log.csv", "a,b,c,d", 4000, |event| {
+        [0; 4].map(|_| 2.5 * event + noise()).into()
+    });
+    here.run("train log.csv --label event --sensors a,b,c,d --fusion auto --pfa 0.01 --out d.json");
+    here.write("rows.csv", "a,b,c,d\nNaN,NaN,NaN,NaN\n0,NaN,NaN,NaN\n0,0,0,NaN\n");
+    let decisions = Vec::from_iter(
+        here.rows("apply d.json rows.csv").iter().map(|row| row["decision"].clone()),
+    );
+    assert_eq!(decisions, [0, 0, 0]);
+}
