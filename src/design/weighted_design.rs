@@ -3,7 +3,7 @@
 use super::count_design::Provenance;
 use super::detector::{NeuralDetector, TrainedDetector};
 use super::encoder::Encoder;
-use super::levels::{CutFinder, Deployment, best_rules};
+use super::levels::{CutFinder, Deployment, UNREACHED_CUT, best_rules};
 use super::settings::Settings;
 use super::task::Task;
 use super::train::TrainedQuantizer;
@@ -55,6 +55,20 @@ impl DesignedKind {
 
     pub fn symbol(&self, logit: f64) -> u32 {
         self.cuts.partition_point(|&cut| logit > cut) as u32
+    }
+
+    /// A logit that gives the `quietest_symbol`.
+    pub fn quietest_logit(&self) -> f64 {
+        // A logit that lies on a cut gives the symbol below it.
+        let logits = self.cuts.iter().copied().filter(|&cut| cut > -UNREACHED_CUT);
+        let above_all = (self.cuts[self.cuts.len() - 1] < UNREACHED_CUT).then_some(UNREACHED_CUT);
+        let weight = |&logit: &f64| self.weights[self.symbol(logit) as usize];
+        logits.chain(above_all).min_by_key(weight).expect("there is a symbol")
+    }
+
+    /// Of the symbols that it sends, the one with the least weight. It stands in for a missing reading.
+    pub fn quietest_symbol(&self) -> u32 {
+        self.symbol(self.quietest_logit())
     }
 
     fn check(&self) -> Result<()> {

@@ -68,7 +68,7 @@ fn a_scalar_design_becomes_comparisons() {
         let here = Workspace::new();
         here.run(&format!("train --model {model} --out d.json"));
         assert_same_bits(&here, 1);
-        assert!(here.read("design.h").lines().count() < 30);
+        assert!(!here.read("design.h").contains("ddq_logit"));
     }
 }
 
@@ -107,4 +107,73 @@ fn the_learned_quantizer_dithers_at_its_probability() {
         0.0,
         0.015,
     );
+}
+
+/// Prints the centre's decision when every sensor's first feature is 9, a NaN, and each infinity.
+const MISSING_READINGS: &str = r#"
+#include <stdio.h>
+#include <stdlib.h>
+#include "design.h"
+int main(void) {
+    const char *texts[] = {"9", "nan", "-nan", "inf", "-inf"};
+    unsigned char symbols[DDQ_SENSORS];
+    unsigned text, sensor, ones;
+    for (text = 0; text < 5; text++) {
+        READING x[2] = {0, 9};
+        x[0] = (READING)strtod(texts[text], NULL);
+        for (ones = sensor = 0; sensor < DDQ_SENSORS; sensor++)
+            ones += symbols[sensor] = (unsigned char)(SYMBOL);
+        printf("%d", DECISION);
+    }
+    return symbols[0] > ones;
+}
+"#;
+
+#[test]
+fn a_missing_reading_raises_no_alarm_however_the_c_is_optimised() {
+    let here = Workspace::new();
+    let mut noise = normals(5);
+    here.write_labelled("log.csv", "a,b", 3000, |event| {
+        vec![3.0 * event + noise(), 3.0 * event + noise()]
+    });
+    here.write("kinds.csv", "count,model,snr_db,levels\n2,gaussian,0,4\n2,gaussian,3,4\n");
+    let counted = ["ddq_quantize(x)", "ddq_decide(ones)"];
+    let weighted = ["ddq_decode(ddq_encode(ddq_quantize(x)))", "ddq_fuse(symbols)"];
+    let array = ["ddq_decode(ddq_encode(ddq_quantize((int)sensor, x[0])))", "ddq_fuse(symbols)"];
+    for (training, export, [symbol, decision]) in [
+        ("--k 3", "", counted),
+        ("log.csv --label event --k 3", "", counted),
+        ("log.csv --label event --k 3", "--quantizer learned --double", counted),
+        ("--levels 4 --k 3", "", weighted),
+        ("--levels 8 --flip 0.1 --k 3", "--double", weighted),
+        ("log.csv --label event --levels 4 --k 3", "", weighted),
+        ("--network kinds.csv", "", ["ddq_kind2_quantize(x)", "ddq_fuse(symbols)"]),
+        ("log.csv --label event --sensors a,b --fusion weighted --levels 4 --pfa 0.02", "", array),
+    ] {
+        here.run(&format!("train {training} --out d.json"));
+        here.run(&format!("export d.json --to c {export} --out design.h"));
+        let source = MISSING_READINGS
+            .replace("READING", if export.contains("--double") { "double" } else { "float" })
+            .replace("SYMBOL", symbol)
+            .replace("DECISION", decision);
+        for optimisation in ["-O0", "-Ofast"] {
+            assert_eq!(here.run_c_at(optimisation, &source), "10000", "{training} {optimisation}");
+        }
+    }
+}
+
+#[test]
+fn silence_passes_through_the_gray_code() {
+    let here = Workspace::new();
+    here.write("d.json", include_str!("../fixtures/design-v3.json"));
+    here.run("export d.json --to c --out design.h");
+    let source = r#"
+        #include <stdio.h>
+        #include "design.h"
+        int main(void) {
+            printf("%d %d", ddq_encode(DDQ_SILENT), ddq_decode(ddq_encode(DDQ_SILENT)));
+            return 0;
+        }
+    "#;
+    assert_eq!(here.run_c(source), "255 255");
 }

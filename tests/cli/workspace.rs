@@ -118,12 +118,18 @@ impl Workspace {
     /// Builds `source` as strict C99, runs it, and returns what it printed.
     #[track_caller]
     pub fn run_c(&self, source: &str) -> String {
+        self.run_c_at("-O1", source)
+    }
+
+    /// [`run_c`](Self::run_c) with another flag for the `optimisation`.
+    #[track_caller]
+    pub fn run_c_at(&self, optimisation: &str, source: &str) -> String {
         self.write("main.c", source);
         // Without -lm, a call into libm would not link.
         let built = self
             .program(
                 "cc",
-                "-std=c99 -Wall -Wextra -Werror -pedantic -fno-builtin -O1 main.c -o main",
+                &format!("-std=c99 -Wall -Wextra -Werror -pedantic -fno-builtin {optimisation} main.c -o main"),
             )
             .output()
             .unwrap();

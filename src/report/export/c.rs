@@ -12,7 +12,9 @@ const FLASH: &str = include_str!("c/flash.h");
 const DOUBLE: &str = include_str!("c/double.h");
 const NETWORK: &str = include_str!("c/network.h");
 const EXPONENTIAL: &str = include_str!("c/exponential.h");
-pub(super) const GRAY: &str = include_str!("c/gray.h");
+const MISSING: &str = include_str!("c/missing.h");
+pub(super) const MISSING_FEATURE: &str = include_str!("c/missing_feature.h");
+const GRAY: &str = include_str!("c/gray.h");
 const DITHER: &str = include_str!("c/dither.h");
 
 /// A C string literal. Everything but plain ASCII is escaped, as is what could begin a trigraph
@@ -37,6 +39,16 @@ pub(super) fn array(kind: &str, name: &str, literals: impl Iterator<Item = Strin
     format!("static const {kind} ddq_{name}[{}] DDQ_FLASH = {{\n{lines}}};\n", literals.len())
 }
 
+/// `ddq_encode` and `ddq_decode`. Where a sensor `may_be_silent`, both pass its silence on.
+pub(super) fn gray_code(may_be_silent: bool) -> String {
+    let mut code = GRAY.to_string();
+    for name in ["symbol", "word"] {
+        let guard = format!("    if ({name} == DDQ_SILENT)\n        return DDQ_SILENT;\n");
+        code = code.replace(&format!("$silent_{name}"), if may_be_silent { &guard } else { "" });
+    }
+    code
+}
+
 impl Exporter<'_> {
     pub fn c_header(&self, prefix: &str) -> Result<String> {
         let stem = prefix.strip_suffix('_').unwrap_or(prefix);
@@ -54,8 +66,13 @@ impl Exporter<'_> {
             ),
         };
         let flash = if header.contains("DDQ_FLASH") { FLASH } else { "" };
-        let includes =
-            ["#include <stdint.h>\n", flash, if self.double { DOUBLE } else { "" }].concat();
+        let includes = [
+            "#include <stdint.h>\n",
+            flash,
+            if self.double { DOUBLE } else { "" },
+            &self.missing_test(),
+        ]
+        .concat();
         let header = header
             .replace("$includes", &includes)
             .replace("$program", PROGRAM)
@@ -76,6 +93,15 @@ impl Exporter<'_> {
         Ok(parts.map(|(code, list)| code.to_string() + &list).collect())
     }
 
+    /// `ddq_is_missing`, which is whether every bit of the exponent is set.
+    fn missing_test(&self) -> String {
+        let (word_type, exponent) = match self.double {
+            true => ("uint64_t", "0x7ff0000000000000ull"),
+            false => ("uint32_t", "0x7f800000ul"),
+        };
+        MISSING.replace("$word_type", word_type).replace("$exponent", exponent)
+    }
+
     fn count_header(&self, design: &CountDesign) -> String {
         let encoder = &design.encoder;
         let is_learned = self.quantizer == Quantizer::Learned;
@@ -90,7 +116,7 @@ impl Exporter<'_> {
             Quantizer::Learned => self.network(encoder, true) + DITHER,
         };
         HEADER
-            .replace("$quantizer", &quantizer)
+            .replace("$quantizer", &[MISSING_FEATURE, &quantizer].concat())
             .replace("$kind", if is_learned { "learned" } else { "tuned" })
             .replace("$features", &design.features.len().to_string())
     }
@@ -159,6 +185,6 @@ impl Exporter<'_> {
 
 fn quantize(test: &str) -> String {
     format!(
-        "/* The bit that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1]. */\nstatic inline int ddq_quantize(const $reading *x)\n{{\n    return {test};\n}}\n"
+        "/* The bit that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1]: 0 if a feature is missing. */\nstatic inline int ddq_quantize(const $reading *x)\n{{\n    if (ddq_lacks_feature(x))\n        return 0;\n    return {test};\n}}\n"
     )
 }

@@ -1,7 +1,7 @@
 //! The C header of an array.
 
 use super::Exporter;
-use super::c::{GRAY, array};
+use super::c::{array, gray_code};
 use crate::design::array::{ArrayDesign, ArraySensor};
 use crate::math::weighted::symbols::bits;
 
@@ -21,7 +21,7 @@ impl Exporter<'_> {
             .replace("$bits", &bits(design.settings.levels).to_string())
             .replace("$units", &biases.len().to_string())
             .replace("$cases", &String::from_iter(cases))
-            .replace("$gray", GRAY)
+            .replace("$gray", &gray_code(true))
             .replace("$weights", &array("int16_t", "weights", weights.map(|w| w.to_string())))
             .replace("$biases", &biases.join(", "))
     }

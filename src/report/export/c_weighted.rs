@@ -1,7 +1,7 @@
 //! The C header of a design whose centre adds weights.
 
 use super::Exporter;
-use super::c::{GRAY, array, float};
+use super::c::{MISSING_FEATURE, array, float, gray_code};
 use crate::design::{DesignedKind, WeightedDesign};
 use crate::math::weighted::symbols::bits;
 
@@ -18,7 +18,8 @@ impl Exporter<'_> {
             let rename = |code: &str| {
                 code.replace("ddq_", &format!("ddq_{own}"))
                     .replace("DDQ_", &format!("DDQ_{}", own.to_uppercase()))
-                    // All kinds share these two.
+                    // All kinds share these three.
+                    .replace(&format!("ddq_{own}is_missing"), "ddq_is_missing")
                     .replace(&format!("DDQ_{}READ", own.to_uppercase()), "DDQ_READ")
                     .replace(&format!("DDQ_{}FLASH", own.to_uppercase()), "DDQ_FLASH")
             };
@@ -32,7 +33,7 @@ impl Exporter<'_> {
             .replace("$kinds", &design.kinds.len().to_string())
             .replace("$long", if is_long { "ll" } else { "l" })
             .replace("$sum", if is_long { "uint64_t" } else { "uint32_t" })
-            .replace("$gray", GRAY)
+            .replace("$gray", &gray_code(false))
             .replace("$additions", &additions)
             .replace("$quantizers", &quantizers.join("\n"))
     }
@@ -44,6 +45,8 @@ impl Exporter<'_> {
             false => format!("(logit > {})", float(cut)),
         });
         KIND.replace("$count", &kind.count.to_string())
+            .replace("$quietest", &kind.quietest_symbol().to_string())
+            .replace("$missing", MISSING_FEATURE)
             .replace("$levels", &kind.levels().to_string())
             .replace("$bits", &bits(kind.levels()).to_string())
             .replace("$features", &kind.features.len().to_string())

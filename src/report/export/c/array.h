@@ -12,10 +12,10 @@ $includes
 /* The symbol of a sensor that sent nothing. */
 #define DDQ_SILENT 255
 
-/* The symbol that a sensor, counted from 0, sends for its reading. It is silent for a NaN. */
+/* The symbol that a sensor, counted from 0, sends for its reading. It is silent for a missing one. */
 static inline int ddq_quantize(int sensor, $reading x)
 {
-    if (!(x - x < 1))
+    if (ddq_is_missing(x))
         return DDQ_SILENT;
     switch (sensor) {
 $cases    default: return DDQ_SILENT;

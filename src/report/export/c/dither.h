@@ -1,7 +1,11 @@
-/* The chance of a one for the reading x[0 .. DDQ_FEATURES - 1]. */
+/* The chance of a one for the reading x[0 .. DDQ_FEATURES - 1]: 0 if a feature is missing. */
 static inline float ddq_probability(const $reading *x)
 {
-    float logit = ddq_logit(x), odds = ddq_decay(logit);
+    float logit, odds;
+    if (ddq_lacks_feature(x))
+        return 0.0f;
+    logit = ddq_logit(x);
+    odds = ddq_decay(logit);
     return (logit > 0.0f ? 1.0f : odds) / (1.0f + odds);
 }
 

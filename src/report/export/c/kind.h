@@ -4,9 +4,12 @@
 #define DDQ_FEATURES $features
 #define DDQ_FEATURE_NAMES { $names }
 
-$network/* The symbol that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1]. */
+$missing$network/* The symbol that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1].
+ * If a feature is missing, it is the symbol that does the least to raise an alarm. */
 static inline int ddq_quantize(const $reading *x)
 {
+    if (ddq_lacks_feature(x))
+        return $quietest;
 $logit    return $tests;
 }
 
