@@ -1,17 +1,53 @@
-"""Compares ONNX exports, run by onnxruntime, with `ddq-gpu apply`."""
+"""Compares ONNX exports, in each runtime, with `ddq-gpu apply`."""
 
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import onnx
-import onnxruntime
 
 import ddq
+from onnx_runtimes import RUNTIMES, Runner
 
-TOLERANCE = 1e-5
+# Bits, symbols, sums and decisions must be equal, which either tolerance ensures.
+DOUBLE_TOLERANCE = 1e-5
+# The logit of a sharp quantizer runs to thousands, so float32 moves its probability by about 1e-4.
+FLOAT_TOLERANCE = 1e-3
 SENSORS = 20
+MISSING = [np.nan, np.inf, -np.inf]
 RANDOM = np.random.default_rng(1)
+
+
+@dataclass
+class Loaded:
+    """An export in one runtime."""
+
+    runtime: str
+    run: Runner
+    double: bool
+
+    def judge(self, checks: ddq.Checks, name: str, gaps: list[float]) -> None:
+        """Checks the largest of the differences from `apply`."""
+        found = float(np.max(gaps))
+        tolerance = DOUBLE_TOLERANCE if self.double else FLOAT_TOLERANCE
+        kind = "float64" if self.double else "float32"
+        checks.expect(found <= tolerance, f"{name}, {kind}, {self.runtime}: off by {found:.1e}")
+
+    def typed(self, readings: np.ndarray) -> np.ndarray:
+        """Returns the readings in the type of the export's input."""
+        return readings.astype(np.float64 if self.double else np.float32)
+
+
+def exports(design: Path, *flags: str) -> Iterator[Loaded]:
+    """Loads the usual export in every runtime, and that with --double in onnxruntime."""
+    model = design.with_name("design.onnx")
+    for double in (False, True):
+        ddq.rows("export", design, "--to", "onnx", "--out", model, *flags, *["--double"] * double)
+        onnx.checker.check_model(model, full_check=True)
+        for runtime in ["onnxruntime"] if double else RUNTIMES:
+            yield Loaded(runtime, RUNTIMES[runtime](model), double)
 
 
 def gap(outputs: list[np.ndarray], rows: list[ddq.Row], columns: list[str]) -> float:
@@ -20,81 +56,71 @@ def gap(outputs: list[np.ndarray], rows: list[ddq.Row], columns: list[str]) -> f
     return float(np.max(np.abs(np.hstack(outputs) - expected)))
 
 
-def exported(design: Path, *flags: str) -> onnxruntime.InferenceSession:
-    """Exports a design, checks the file and loads it."""
-    model = design.with_name("design.onnx")
-    ddq.rows("export", design, "--to", "onnx", "--out", model, *flags)
-    onnx.checker.check_model(model, full_check=True)
-    return onnxruntime.InferenceSession(model)
+def applied(design: Path, readings: np.ndarray, *flags: str) -> list[ddq.Row]:
+    """Returns what `apply` makes of the readings."""
+    file = design.with_name("readings.npy")
+    np.save(file, readings)
+    return ddq.rows("apply", design, file, *flags)
 
 
-def compare(design: Path, features: int, flags: list[str], double: bool) -> float:
-    """Returns the largest difference for one export."""
-    readings = design.with_name("readings.npy")
-    session = exported(design, *flags, *["--double"] * double)
-    kind = np.float64 if double else np.float32
+def networks_of(sensors: int, rows: int) -> np.ndarray:
+    """Draws simultaneous readings whose common mean varies from row to row."""
+    return RANDOM.normal(RANDOM.normal(0, 1, (rows, 1)), 1, (rows, sensors)).astype(np.float32)
 
-    x = RANDOM.normal(0, 2, (20_000, features)).astype(kind)
-    np.save(readings, x)
-    applied = ddq.rows("apply", design, readings, *flags)
-    gaps = [gap(session.run(["probability"], {"x": x}), applied, ["probability"])]
+
+def check_bits(checks: ddq.Checks, name: str, design: Path, features: int, quantizer: str) -> None:
+    """Checks one quantizer of identical sensors, with its centre. A missing reading gives a zero."""
+    flags = ["--quantizer", quantizer]
+    x = RANDOM.normal(0, 2, (20_000, features)).astype(np.float32)
+    sent = applied(design, x, *flags)
+    incomplete = np.full((len(MISSING), features), 3.0)
+    incomplete[:, 0] = MISSING
+    decided = []
     if features == 1:
-        networks = RANDOM.normal(RANDOM.normal(0, 1, (2000, 1)), 1, (2000, SENSORS))
-        np.save(readings, networks)
-        columns = ",".join(str(column + 1) for column in range(SENSORS))
-        applied = ddq.rows("apply", design, readings, "--sensors", columns, *flags)
-        counts = [row["count"] for row in applied]
-        names = ["posterior", "decision"]
-        gaps.append(gap([table[counts] for table in session.run(names, {"x": x})], applied, names))
-    return float(np.max(gaps))
+        decided = applied(design, networks_of(SENSORS, 2000), "--sensors", f"1:{SENSORS}", *flags)
+    for export in exports(design, *flags):
+        feed = {"x": export.typed(x)}
+        gaps = [gap(export.run(feed, ["probability"]), sent, ["probability"])]
+        (probability,) = export.run({"x": export.typed(incomplete)}, ["probability"])
+        gaps.append(np.max(np.abs(probability)))
+        if decided:
+            counts = [row["count"] for row in decided]
+            names = ["posterior", "decision"]
+            gaps.append(gap([table[counts] for table in export.run(feed, names)], decided, names))
+        export.judge(checks, f"{name}, {quantizer}", gaps)
 
 
-def compare_weighted(design: Path, inputs: dict[str, int]) -> float:
-    """Returns the largest difference for a design with so many sensors at each input."""
-    readings = design.with_name("readings.npy")
-    session = exported(design)
+def check_weighted(checks: ddq.Checks, name: str, design: Path, inputs: dict[str, int]) -> None:
+    """Checks a design with so many sensors at each input. Missing readings raise no alarm."""
     sensors = sum(inputs.values())
-    networks = RANDOM.normal(RANDOM.normal(0, 1, (500, 1)), 1, (500, sensors)).astype(np.float32)
-    np.save(readings, networks)
-    columns = ",".join(str(column + 1) for column in range(sensors))
-    applied = ddq.rows("apply", design, readings, "--sensors", columns)
+    networks = networks_of(sensors, 300)
+    decided = applied(design, networks, "--sensors", f"1:{sensors}")
     ends = np.cumsum(list(inputs.values()))[:-1]
     names = ["sum", "decision", "posterior"]
-    gaps = []
-    for network, row in zip(networks, applied, strict=True):
-        feed = dict(zip(inputs, np.split(network[:, None], ends), strict=True))
-        gaps.append(gap(session.run(names, feed), [row], names))
-    return float(np.max(gaps))
+    for export in exports(design):
+        feeds = [
+            dict(zip(inputs, np.split(export.typed(network)[:, None], ends), strict=True))
+            for network in [*networks, *np.repeat([[own] for own in MISSING], sensors, axis=1)]
+        ]
+        pairs = zip(feeds[: len(decided)], decided, strict=True)
+        gaps = [gap(export.run(feed, names), [row], names) for feed, row in pairs]
+        gaps += [np.max(export.run(feed, ["decision"])[0]) for feed in feeds[len(decided) :]]
+        export.judge(checks, name, gaps)
 
 
-def check_weighted(checks: ddq.Checks, design: Path) -> None:
-    """Checks a design of several levels, and one of several kinds."""
-    table = design.with_name("kinds.csv")
-    table.write_text("count,model,snr_db,levels\n3,cauchy,0,3\n2,gaussian,-3,2\n")
-    cases: dict[str, tuple[list[object], dict[str, int]]] = {
-        "levels": (["--levels", 5, "--k", 6], {"x": 6}),
-        "kinds": (["--network", table], {"x1": 3, "x2": 2}),
-    }
-    for name, (source, inputs) in cases.items():
-        ddq.rows("train", *source, "--device", "cpu", "--out", design)
-        found = compare_weighted(design, inputs)
-        checks.expect(found <= TOLERANCE, f"{name}: off by {found:.1e}")
-
-
-def check_arrays(checks: ddq.Checks, design: Path) -> None:
-    """Checks each fusion on the example room, whose door sensor is sometimes silent."""
-    x = np.genfromtxt("examples/room.csv", delimiter=",", skip_header=1)[:, :5]
-    source = ["examples/room.csv", "--label", "occupied", "--sensors", "1,2,3,4,5"]
+def check_array(checks: ddq.Checks, design: Path, fusion: str) -> None:
+    """Checks a fusion on the example room, whose door sensor is sometimes silent."""
+    x = np.genfromtxt("examples/room.csv", delimiter=",", skip_header=1, dtype=np.float32)[:, :5]
+    x[: len(MISSING), 0] = MISSING
+    source = ["examples/room.csv", "--label", "occupied", "--sensors", "1:5"]
+    ddq.rows("train", *source, "--fusion", fusion, "--levels=3", "--device=cpu", "--out", design)
+    decided = applied(design, x, "--sensors", "1:5")
+    sent = [[-1 if own == "-" else int(own) for own in row["symbols"].split()] for row in decided]
     names = ["score", "decision", "posterior"]
-    for fusion in ("weighted", "neural"):
-        flags = ["--fusion", fusion, "--levels", "3", "--device", "cpu"]
-        ddq.rows("train", *source, *flags, "--out", design)
-        applied = ddq.rows("apply", design, "examples/room.csv")
-        *outputs, symbols = exported(design, "--double").run([*names, "symbols"], {"x": x})
-        sent = [" ".join(map(str, row)).replace("-1", "-") for row in symbols]
-        found = gap(outputs, applied, names)
-        holds = found <= TOLERANCE and sent == [row["symbols"] for row in applied]
-        checks.expect(holds, f"array, {fusion}: off by {found:.1e}")
+    for export in exports(design):
+        *outputs, symbols = export.run({"x": export.typed(x)}, [*names, "symbols"])
+        gaps = [gap(outputs, decided, names), np.max(np.abs(symbols - np.array(sent)))]
+        export.judge(checks, f"array, {fusion}", gaps)
 
 
 def main() -> None:
@@ -112,11 +138,21 @@ def main() -> None:
         }
         for name, (features, source) in sources.items():
             ddq.rows("train", *source, "--device", "cpu", "--out", design)
-            for quantizer, double in (("tuned", False), ("learned", False), ("learned", True)):
-                found = compare(design, features, ["--quantizer", quantizer], double)
-                checks.expect(found <= TOLERANCE, f"{name}, {quantizer}: off by {found:.1e}")
-        check_weighted(checks, design)
-        check_arrays(checks, design)
+            for quantizer in ("tuned", "learned"):
+                check_bits(checks, name, design, features, quantizer)
+
+        table = design.with_name("kinds.csv")
+        table.write_text("count,model,snr_db,levels\n3,cauchy,0,3\n2,gaussian,-3,2\n")
+        weighted: dict[str, tuple[list[object], dict[str, int]]] = {
+            "levels": (["--levels", 5, "--k", 6], {"x": 6}),
+            "unused symbols": (["--levels", 8, "--k", 4, "--flip", 0.1], {"x": 4}),
+            "kinds": (["--network", table], {"x1": 3, "x2": 2}),
+        }
+        for name, (source, inputs) in weighted.items():
+            ddq.rows("train", *source, "--device", "cpu", "--out", design)
+            check_weighted(checks, name, design, inputs)
+        for fusion in ("weighted", "neural"):
+            check_array(checks, design, fusion)
     checks.finish()
 
 

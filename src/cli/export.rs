@@ -25,7 +25,7 @@ pub struct Args {
     /// What the C header's names begin with
     #[arg(long, value_name = "NAME", default_value = "ddq")]
     prefix: String,
-    /// Take readings as doubles rather than floats
+    /// Take readings as doubles rather than floats; ONNX then computes in doubles too
     #[arg(long)]
     double: bool,
 }

@@ -15,7 +15,7 @@ impl Scaling {
     pub const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, squash: 0.0 };
     const SQUASH: f64 = 0.25;
     /// Keeps unsquashed inputs, and what the network makes of them, finite in f32.
-    const REACH: f64 = 1e15;
+    pub const REACH: f64 = 1e15;
 
     /// Centres between the two hypotheses' medians and scales by their spread, given each one's
     /// quartiles. `spread` serves where most readings are equal.
