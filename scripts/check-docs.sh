@@ -1,5 +1,6 @@
 #!/usr/bin/env bash
-# Runs every block of shell and Python in the README and the tutorial, in a scratch folder.
+# Runs every block of shell and Python in the README and the tutorial, in a scratch folder, and
+# compares what they print with the output that the pages show.
 source "$(dirname "$0")/lib.sh"
 
 checkout=$PWD
@@ -28,8 +29,11 @@ cd "$scratch"
 PATH=$scratch/bin:$PATH
 for page in README.md docs/tutorial.md; do
     blocks sh "$page" >commands.sh
+    # In the background a failure still ends the commands, which it would not before an `||`.
     # shellcheck source=/dev/null
-    source commands.sh >printed.txt
+    (source commands.sh) >printed.txt 2>&1 &
+    wait "$!" || { cat printed.txt >&2 && false; }
     blocks python "$page" | "$venv/bin/python" -W ignore - >>printed.txt
+    "$venv/bin/python" "$checkout/scripts/compare_output.py" "$checkout/$page" printed.txt
     echo "ok     $page"
 done

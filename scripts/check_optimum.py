@@ -10,6 +10,8 @@ from pathlib import Path
 import ddq
 
 TWO_PERCENT = math.log10(1.02)
+# The README's figure for `tuned` on the Gaussian model.
+HEADLINE = math.log10(1.0005)
 
 
 @dataclass
@@ -74,6 +76,9 @@ def check_table(checks: ddq.Checks, table: str, slack: float) -> None:
         if method == "optimal":
             holds = all(abs(gap.excess) <= 3e-3 - 1e-5 * gap.optimum for gap in own)
             checks.expect(holds, f"{name}: within {max(abs(g.excess) for g in own):.1e} in log10")
+        elif (table, model, method) == ("optimum", "gaussian", "tuned"):
+            holds = all(-slack <= gap.excess <= HEADLINE for gap in own)
+            checks.expect(holds, f"{name}: at most {percent(max(g.excess for g in own))} above")
         else:
             share = {"learned": 0, "tuned": 2e-4 if model == "gaussian" else 5e-4}[method]
             judge(checks, name, own, share, slack)

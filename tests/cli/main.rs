@@ -7,6 +7,7 @@ mod export;
 mod flags;
 mod formats;
 mod grids;
+mod headlines;
 mod instruments;
 mod levels;
 mod limits;

@@ -28,7 +28,9 @@ fn the_main_job_runs_on_the_gpu_and_leaves_its_files() {
     }
     for methods in rows.chunks(3) {
         let [learned, tuned, optimal] = [0, 1, 2].map(|i| number(&methods[i], "log10_pe"));
-        assert!(learned.min(tuned) > optimal - 2e-4 && tuned < optimal + 0.0086, "{methods:?}");
+        assert!(learned > optimal - 2e-4, "{methods:?}");
+        // The README's 0.05%, at every K.
+        assert!((optimal - 2e-4..=optimal + 1.0005f64.log10()).contains(&tuned), "{methods:?}");
     }
 }
 
