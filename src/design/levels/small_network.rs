@@ -12,7 +12,7 @@ use super::partition::Partition;
 use crate::math::descent::{Descent, dot};
 use crate::math::goal::Goal;
 use crate::math::random::{Generator, Stream};
-use crate::math::weighted::enumeration::{Enumeration, Group, Ranking};
+use crate::math::weighted::enumeration::{Enumeration, Group, Pairing, Ranking};
 use crate::math::weighted::{Laws, WeightedRule};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -22,6 +22,9 @@ use std::ops::Range;
 /// A network is small if it has at most this many sensors and outcomes.
 const MOST_SENSORS: u32 = 64;
 const MOST_OUTCOMES: usize = 4000;
+/// With no limit, no noisy link and no reading that settles the decision, the local minima are shallower,
+/// and a large network's descent finds the best of them from fewer outcomes on.
+const MOST_OUTCOMES_IF_SMOOTH: usize = 500;
 /// Plain numbers hold a cost or a limit down to this logarithm, with digits to spare.
 pub const LN_DEEPEST: f64 = -600.0;
 /// The best designs so far, from which the search goes on.
@@ -74,7 +77,7 @@ pub struct SmallNetwork<'a> {
 struct FixedRule<'a> {
     network: &'a SmallNetwork<'a>,
     objective: &'a Objective<'a>,
-    ranking: &'a Ranking<'a>,
+    pairing: Pairing<'a>,
     threshold: u64,
 }
 
@@ -89,7 +92,7 @@ impl FixedRule<'_> {
     fn errors(&self, point: &[f64]) -> [Cost; 2] {
         self.network.sums.update(|sums| sums + 1);
         let trial = self.objective.trial(point);
-        let errors = self.ranking.errors(&trial.laws, self.threshold);
+        let errors = self.pairing.errors(&trial.laws);
         let mut gradients = self.objective.gradients(&trial, &errors.slopes);
         [0, 1].map(|h| {
             let rate = errors.rates[h].max(f64::MIN_POSITIVE);
@@ -173,7 +176,12 @@ impl<'a> SmallNetwork<'a> {
             groups.push(Group { count, first_symbol, symbols });
             first_symbol += words;
         }
-        let enumeration = Enumeration::new(&groups, MOST_OUTCOMES)?;
+        let is_rugged = |kind: &Kind| {
+            !kind.link.is_perfect() || kind.curve.roc.certain_points().next().is_some()
+        };
+        let is_smooth = goal.false_alarm_limit.is_none() && !sensors.kinds.iter().any(is_rugged);
+        let most_outcomes = if is_smooth { MOST_OUTCOMES_IF_SMOOTH } else { MOST_OUTCOMES };
+        let enumeration = Enumeration::new(&groups, most_outcomes)?;
         Some(Self { sensors, goal: *goal, enumeration, sums: Cell::new(0) })
     }
 
@@ -243,8 +251,12 @@ impl<'a> SmallNetwork<'a> {
         self.sums.update(|sums| sums + SUMS_PER_RANKING);
         // Each threshold is scored at the start, and only the better one descends.
         let begun = self.thresholds(&laws, &rule, &ranking, lean).into_iter().map(|threshold| {
-            let fixed =
-                FixedRule { network: self, objective: &objective, ranking: &ranking, threshold };
+            let fixed = FixedRule {
+                network: self,
+                objective: &objective,
+                pairing: ranking.paired_at(threshold),
+                threshold,
+            };
             let mut descent = Descent::new(point.clone(), TOLERANCE);
             fixed.step(&mut descent);
             (fixed, descent)

@@ -332,7 +332,7 @@ fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold(
         let plain = |laws: &Laws, threshold| {
             enumerated(&every_sum(laws, &rule.weights), threshold).map(f64::exp)
         };
-        let found = ranking.errors(&laws, rule.threshold);
+        let found = ranking.paired_at(rule.threshold).errors(&laws);
         let expected = plain(&laws, rule.threshold);
         for (h, expected) in expected.into_iter().enumerate() {
             assert_close(found.rates[h], expected, 1e-12);

@@ -6,6 +6,7 @@
 
 use super::{Laws, WeightedRule};
 use crate::math::search::first_past;
+use std::slice::ChunksExact;
 
 /// The sensors of one kind.
 #[derive(Clone, Copy)]
@@ -18,12 +19,11 @@ pub struct Group {
 }
 
 pub struct Enumeration {
-    halves: [Vec<Outcome>; 2],
+    halves: [Half; 2],
     /// No symbol arrives this often in one half.
     stride: usize,
 }
 
-#[derive(Clone)]
 struct Outcome {
     /// The number of ways to assign its symbols to the sensors.
     ways: f64,
@@ -31,10 +31,26 @@ struct Outcome {
     arrivals: Vec<u32>,
 }
 
+/// The outcomes of one half, stored flat.
+struct Half {
+    ways: Vec<f64>,
+    /// `width` entries for each outcome. Those to spare are 0, which says that a symbol did not arrive.
+    arrivals: Vec<u32>,
+    width: usize,
+}
+
 /// Each half's outcomes, in rising order of their sums under one choice of weights.
-pub struct Ranking<'a> {
-    halves: [Vec<(u64, &'a Outcome)>; 2],
+pub struct Ranking {
+    halves: [Half; 2],
+    sums: [Vec<u64>; 2],
     stride: usize,
+}
+
+/// A ranking under one threshold.
+pub struct Pairing<'a> {
+    ranking: &'a Ranking,
+    /// For each outcome of each half, how many of the other half's leave the sum below the threshold.
+    quiet_partners: [Vec<u32>; 2],
 }
 
 /// The false-alarm and the miss rate of a rule.
@@ -90,6 +106,32 @@ fn outcomes(groups: &[Group], stride: usize) -> Vec<Outcome> {
     outcomes
 }
 
+impl Half {
+    fn new(outcomes: &[Outcome]) -> Self {
+        let width = outcomes.iter().map(|outcome| outcome.arrivals.len()).fold(1, usize::max);
+        let mut arrivals = vec![0; width * outcomes.len()];
+        for (entries, outcome) in arrivals.chunks_exact_mut(width).zip(outcomes) {
+            entries[..outcome.arrivals.len()].copy_from_slice(&outcome.arrivals);
+        }
+        Self { ways: outcomes.iter().map(|outcome| outcome.ways).collect(), arrivals, width }
+    }
+
+    fn arrivals(&self) -> ChunksExact<'_, u32> {
+        self.arrivals.chunks_exact(self.width)
+    }
+
+    /// The outcomes at the indices in `order`.
+    fn reordered(&self, order: impl Iterator<Item = usize>) -> Self {
+        let mut ways = Vec::with_capacity(self.ways.len());
+        let mut arrivals = Vec::with_capacity(self.arrivals.len());
+        for index in order {
+            ways.push(self.ways[index]);
+            arrivals.extend_from_slice(&self.arrivals[index * self.width..][..self.width]);
+        }
+        Self { ways, arrivals, width: self.width }
+    }
+}
+
 impl Enumeration {
     /// `None` if the two halves would have more than `most_outcomes` between them.
     pub fn new(groups: &[Group], most_outcomes: usize) -> Option<Self> {
@@ -98,32 +140,55 @@ impl Enumeration {
         let splits = (0..=sensors).map(|first| split(groups, first));
         let halves = splits.min_by(|a, b| size(a).total_cmp(&size(b)))?;
         let stride = halves.iter().flatten().map(|group| group.count as usize).max()? + 1;
-        (size(&halves) <= most_outcomes as f64)
-            .then(|| Self { halves: halves.map(|half| outcomes(&half, stride)), stride })
+        (size(&halves) <= most_outcomes as f64).then(|| Self {
+            halves: halves.map(|half| Half::new(&outcomes(&half, stride))),
+            stride,
+        })
     }
 
     /// The outcomes of both halves, to which the time of a sum is in proportion.
     pub fn size(&self) -> usize {
-        self.halves[0].len() + self.halves[1].len()
+        self.halves[0].ways.len() + self.halves[1].ways.len()
     }
 
-    pub fn ranked_by(&self, rule: &WeightedRule) -> Ranking<'_> {
+    pub fn ranked_by(&self, rule: &WeightedRule) -> Ranking {
         let multiples = rule.weights.symbols().iter().flat_map(|&weight| {
             (0..self.stride as u64).map(move |times| times * u64::from(weight))
         });
         let multiples = Vec::from_iter(multiples);
-        let halves = self.halves.each_ref().map(|outcomes| {
-            let mut ranked = Vec::from_iter(outcomes.iter().map(|outcome| {
-                (outcome.arrivals.iter().map(|&entry| multiples[entry as usize]).sum(), outcome)
-            }));
-            ranked.sort_by_key(|&(sum, _)| sum);
+        let ranked = self.halves.each_ref().map(|half| {
+            let sum =
+                |arrivals: &[u32]| arrivals.iter().map(|&entry| multiples[entry as usize]).sum();
+            let mut ranked: Vec<(u64, usize)> = half.arrivals().map(sum).zip(0..).collect();
+            ranked.sort_unstable_by_key(|&(sum, _)| sum);
             ranked
         });
-        Ranking { halves, stride: self.stride }
+        Ranking {
+            halves: [0, 1]
+                .map(|own| self.halves[own].reordered(ranked[own].iter().map(|&(_, index)| index))),
+            sums: ranked.map(|ranked| ranked.into_iter().map(|(sum, _)| sum).collect()),
+            stride: self.stride,
+        }
     }
 }
 
-impl Ranking<'_> {
+/// For each place among a half's ranked `chances`: H0's chance of the outcomes from there on, and H1's of
+/// those before it.
+fn tails(chances: &[[f64; 2]]) -> Vec<[f64; 2]> {
+    let count = chances.len();
+    let mut tails = vec![[0.0; 2]; count + 1];
+    let mut above = 0.0;
+    let mut below = 0.0;
+    for step in 1..=count {
+        above += chances[count - step][0];
+        below += chances[step - 1][1];
+        tails[count - step][0] = above;
+        tails[step][1] = below;
+    }
+    tails
+}
+
+impl Ranking {
     /// For each half, the chances of its outcomes under H0 and H1.
     fn chances(&self, laws: &Laws) -> [Vec<[f64; 2]>; 2] {
         let mut powers = Vec::with_capacity(laws.symbols().len() * self.stride);
@@ -136,77 +201,72 @@ impl Ranking<'_> {
             }
         }
         self.halves.each_ref().map(|half| {
-            let each = half.iter().map(|(_, outcome)| {
-                let factors = outcome.arrivals.iter().map(|&entry| powers[entry as usize]);
-                factors.fold([outcome.ways; 2], |a, b| [a[0] * b[0], a[1] * b[1]])
+            let each = half.arrivals().zip(&half.ways).map(|(arrivals, &ways)| {
+                let factors = arrivals.iter().map(|&entry| powers[entry as usize]);
+                factors.fold([ways; 2], |a, b| [a[0] * b[0], a[1] * b[1]])
             });
             each.collect()
         })
     }
 
-    /// For each outcome of the half `own`, the chance that it occurs and the rule errs: by a false alarm
-    /// under H0, and by a miss under H1.
-    fn joint_errors(
-        &self,
-        own: usize,
-        chances: &[Vec<[f64; 2]>; 2],
-        threshold: u64,
-    ) -> Vec<[f64; 2]> {
-        let mut joint = chances[own].clone();
-        let partners = self.halves[1 - own].iter().map(|&(sum, _)| sum).zip(&chances[1 - own]);
-
-        let mut falling = partners.clone().rev().peekable();
-        let mut alarming = 0.0;
-        for (joint, (sum, _)) in joint.iter_mut().zip(&self.halves[own]) {
-            while let Some((_, chances)) = falling.next_if(|(other, _)| sum + other >= threshold) {
-                alarming += chances[0];
+    /// For each outcome of the half `own`, how many of the other half's leave the sum below the `threshold`.
+    fn quiet_partners(&self, own: usize, threshold: u64) -> Vec<u32> {
+        let partners = &self.sums[1 - own];
+        let mut quiet = partners.len();
+        let each = self.sums[own].iter().map(|sum| {
+            while quiet > 0 && sum + partners[quiet - 1] >= threshold {
+                quiet -= 1;
             }
-            joint[0] *= alarming;
-        }
-
-        let mut rising = partners.peekable();
-        let mut quiet = 0.0;
-        for (joint, (sum, _)) in joint.iter_mut().zip(&self.halves[own]).rev() {
-            while let Some((_, chances)) = rising.next_if(|(other, _)| sum + other < threshold) {
-                quiet += chances[1];
-            }
-            joint[1] *= quiet;
-        }
-        joint
+            quiet as u32
+        });
+        each.collect()
     }
 
     /// For the rule that decides H1 from `threshold` up.
-    pub fn errors(&self, laws: &Laws, threshold: u64) -> SlopedErrors {
-        let chances = self.chances(laws);
+    pub fn paired_at(&self, threshold: u64) -> Pairing<'_> {
+        Pairing {
+            ranking: self,
+            quiet_partners: [0, 1].map(|own| self.quiet_partners(own, threshold)),
+        }
+    }
+
+    /// The least threshold whose false-alarm rate is at most `limit`.
+    pub fn least_threshold(&self, laws: &Laws, limit: f64) -> u64 {
+        let [first, second] = self.chances(laws);
+        let partners = tails(&second);
+        let greatest: u64 = self.sums.iter().map(|sums| sums[sums.len() - 1]).sum();
+        first_past(1, greatest + 1, |threshold| {
+            let each = first.iter().zip(self.quiet_partners(0, threshold));
+            each.map(|(own, quiet)| own[0] * partners[quiet as usize][0]).sum::<f64>() <= limit
+        })
+    }
+}
+
+impl Pairing<'_> {
+    pub fn errors(&self, laws: &Laws) -> SlopedErrors {
+        let Ranking { halves, stride, .. } = self.ranking;
+        let chances = self.ranking.chances(laws);
         let mut rates = [0.0; 2];
-        let mut by_arrivals = vec![[0.0; 2]; laws.symbols().len() * self.stride];
-        for (own, half) in self.halves.iter().enumerate() {
+        let mut by_arrivals = vec![[0.0; 2]; laws.symbols().len() * stride];
+        for (own, half) in halves.iter().enumerate() {
+            let partners = tails(&chances[1 - own]);
             // The outcomes of either half add up to the same errors.
             rates = [0.0; 2];
-            for ((_, outcome), joint) in
-                half.iter().zip(self.joint_errors(own, &chances, threshold))
-            {
+            let each = half.arrivals().zip(&chances[own]).zip(&self.quiet_partners[own]);
+            for ((arrivals, chances), &quiet) in each {
+                // The chance that this outcome occurs with a false alarm under H0, and a miss under H1.
+                let joint = [0, 1].map(|h| chances[h] * partners[quiet as usize][h]);
                 rates = [rates[0] + joint[0], rates[1] + joint[1]];
-                for &entry in &outcome.arrivals {
+                for &entry in arrivals {
                     let sums = &mut by_arrivals[entry as usize];
                     *sums = [sums[0] + joint[0], sums[1] + joint[1]];
                 }
             }
         }
-        let slopes = by_arrivals.chunks(self.stride).map(|by_times| {
+        let slopes = by_arrivals.chunks(*stride).map(|by_times| {
             [0, 1]
                 .map(|h| (0..).zip(by_times).map(|(times, sums)| f64::from(times) * sums[h]).sum())
         });
         SlopedErrors { rates, slopes: slopes.collect() }
-    }
-
-    /// The least threshold whose false-alarm rate is at most `limit`.
-    pub fn least_threshold(&self, laws: &Laws, limit: f64) -> u64 {
-        let chances = self.chances(laws);
-        let greatest: u64 = self.halves.iter().map(|half| half[half.len() - 1].0).sum();
-        first_past(1, greatest + 1, |threshold| {
-            let joint = self.joint_errors(0, &chances, threshold);
-            joint.iter().map(|joint| joint[0]).sum::<f64>() <= limit
-        })
     }
 }
