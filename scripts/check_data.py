@@ -29,6 +29,9 @@ ARRAYS = {
     ("room_sound", 2): 0.055,
     ("room_sound", 4): 0.048,
 }
+# The most that each array may miss under this false-alarm limit. One plain cut misses 96%, 90% and 32%.
+LIMIT = 0.01
+MISSES_UNDER_LIMIT = {"wifi": 0.40, "arem": 0.92, "room_sound": 0.30}
 REFUSED = ["mat_scipy/testhdf5_7.4_GLNX86.mat", "mat_scipy/testdouble_4.2c_SOL2.mat"]
 
 
@@ -79,18 +82,32 @@ class Recordings(ddq.Checks):
         holds = 0.06 < measured < 0.08 and 0.01 < predicted < 0.03 and "are correlated" in said
         self.expect(holds, f"room: measured {measured:.3f}, predicted {predicted:.3f}")
 
-    def array(self, name: str, levels: int, most: float) -> None:
-        """Checks the median balanced error of `--fusion auto` on an array's test file."""
+    def tested_arrays(self, name: str, *training: object) -> list[ddq.Row]:
+        """Trains `--fusion auto` with each seed, and returns its row on the array's test file."""
         train, test = (self.folder / f"arrays/{name}_{part}.csv" for part in ("train", "test"))
         sensors = train.read_text().partition(",label")[0]
         flags = ["--label", "label", "--sensors", sensors]
         rows = []
         for seed in SEEDS:
-            self.train(train, *flags, "--fusion", "auto", "--levels", levels, "--seed", seed)
+            self.train(train, *flags, "--fusion", "auto", *training, "--seed", seed)
             rows += ddq.rows("evaluate", self.design, test, *flags, "--device", self.device)
+        return rows
+
+    def array(self, name: str, levels: int, most: float) -> None:
+        """Checks an array's median balanced error."""
+        rows = self.tested_arrays(name, "--levels", levels)
         median = statistics.median(row["measured_pe"] for row in rows)
         each = ", ".join(f"{row['fusion']} {row['measured_pe']:.1%}" for row in rows)
         self.expect(median <= most, f"{name}, {levels} levels: median {median:.1%} ({each})")
+
+    def array_under_limit(self, name: str, most: float) -> None:
+        """Checks an array's median miss rate under the limit."""
+        rows = self.tested_arrays(name, "--pfa", LIMIT)
+        false_alarm, miss = (
+            statistics.median(0.0 if row[column] is None else 10 ** row[column] for row in rows)
+            for column in ("log10_pfa", "log10_pmiss")
+        )
+        self.expect(miss <= most, f"{name}, limit: misses {miss:.1%} at {false_alarm:.1%}")
 
     def loading(self) -> None:
         """Checks the files that are here for their format."""
@@ -122,6 +139,8 @@ def main() -> None:
         checks.room()
         for (name, levels), most in ARRAYS.items():
             checks.array(name, levels, most)
+        for name, most in MISSES_UNDER_LIMIT.items():
+            checks.array_under_limit(name, most)
         checks.loading()
     checks.finish()
 
