@@ -29,7 +29,7 @@ ARRAYS = {
     ("room_sound", 2): 0.055,
     ("room_sound", 4): 0.048,
 }
-# The most that each array may miss under this false-alarm limit. One plain cut misses 96%, 90% and 32%.
+# The most that each array may miss under this limit. One plain cut misses 96%, 90% and 32%.
 LIMIT = 0.01
 MISSES_UNDER_LIMIT = {"wifi": 0.40, "arem": 0.92, "room_sound": 0.30}
 REFUSED = ["mat_scipy/testhdf5_7.4_GLNX86.mat", "mat_scipy/testdouble_4.2c_SOL2.mat"]

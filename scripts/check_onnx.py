@@ -69,7 +69,7 @@ def networks_of(sensors: int, rows: int) -> np.ndarray:
 
 
 def check_bits(checks: ddq.Checks, name: str, design: Path, features: int, quantizer: str) -> None:
-    """Checks one quantizer of identical sensors, with its centre. A missing reading gives a zero."""
+    """Checks one quantizer of identical sensors, with its centre. A missing reading gives 0."""
     flags = ["--quantizer", quantizer]
     x = RANDOM.normal(0, 2, (20_000, features)).astype(np.float32)
     sent = applied(design, x, *flags)
