@@ -195,6 +195,17 @@ pub enum Warning {
         /// The limit.
         limit: f64,
     },
+    /// An array keeps its false-alarm limit on the training rows, but not with confidence. Any stricter rule
+    /// finds next to no events.
+    #[non_exhaustive]
+    LimitNarrowlyKept {
+        /// The training rows of H0 that alarm.
+        alarms: usize,
+        /// All the training rows of H0 that placed the rule.
+        rows: usize,
+        /// The limit.
+        limit: f64,
+    },
     /// The rows are too few to show that an array keeps its false-alarm limit.
     #[non_exhaustive]
     LimitUnproven {
@@ -376,8 +387,14 @@ impl fmt::Display for Warning {
             ),
             Self::LimitLeavesNoAlarms { limit } => write!(
                 f,
-                "the network does not clearly beat guessing at a false-alarm limit of {limit:e}; raise \
-                 --pfa, or leave it out to see what the sensors tell at all"
+                "the network does not clearly beat guessing at a false-alarm limit of {limit:e}; leave \
+                 --pfa out to see what the sensors tell at all, and if that is enough, raise it"
+            ),
+            Self::LimitNarrowlyKept { alarms, rows, limit } => write!(
+                f,
+                "{alarms} of {rows} training rows of H0 alarm, which is within the limit of {limit:e} \
+                 but does not show that it is kept; any stricter rule finds next to no events, so see \
+                 pfa_hi, and record more rows or raise --pfa"
             ),
             Self::LimitUnproven { rows, limit, rows_needed } => write!(
                 f,

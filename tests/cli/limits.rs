@@ -2,7 +2,7 @@
 
 use crate::workspace::{Workspace, assert_close, assert_keeps_limit, normals, number};
 use rand::rngs::Xoshiro256PlusPlus;
-use rand::seq::IndexedRandom;
+use rand::seq::{IndexedRandom, SliceRandom};
 use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 
@@ -148,4 +148,25 @@ fn under_a_limit_silent_sensors_raise_no_alarm() {
         here.rows("apply d.json rows.csv").iter().map(|row| row["decision"].clone()),
     );
     assert_eq!(decisions, [0, 0, 0]);
+}
+
+#[test]
+fn binary_readings_whose_best_rule_lies_just_within_the_limit_still_find_events() {
+    let here = Workspace::new();
+    // Both sensors fire together in 0.6% of H0's rows, and in 81% of H1's.
+    let mut table = String::from("a,b,event\n");
+    for (event, rows_of_each_pair) in [(0, [1074, 60, 59, 7]), (1, [12, 108, 108, 972])] {
+        let mut rows = Vec::new();
+        for (pair, count) in ["0,0", "0,1", "1,0", "1,1"].into_iter().zip(rows_of_each_pair) {
+            rows.extend(std::iter::repeat_n(format!("{pair},{event}\n"), count));
+        }
+        rows.shuffle(&mut Xoshiro256PlusPlus::seed_from_u64(event));
+        table += &rows.concat();
+    }
+    here.write("log.csv", table);
+    let (rows, said) = here.report(
+        "train log.csv --label event --sensors a,b --fusion weighted --pfa 0.01 --holdout 0 --out d.json",
+    );
+    assert_close(10f64.powf(number(&rows[1], "log10_pmiss")), 0.19, 1e-3);
+    assert!(said.contains("7 of 1200 training rows of H0 alarm"), "{said}");
 }

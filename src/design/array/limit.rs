@@ -21,6 +21,9 @@ use std::collections::HashSet;
 /// The most that is risked that any one rule breaks the limit. The rule is chosen among several on the same
 /// rows, which about doubles the risk, to 5%.
 const RISK: f64 = 0.025;
+/// A rule that finds less than the first share of the events gives way to one that finds the second share more.
+const NEXT_TO_NO_EVENTS: f64 = 0.02;
+const GREAT_GAIN: f64 = 0.2;
 /// With this many alarms, a rate is known well enough to fit and compare rules at it.
 const ENOUGH_ALARMS: f64 = 24.0;
 /// Rules are compared on about this many rows of each class: enough for so many alarms, within bounds.
@@ -235,17 +238,36 @@ impl Limit {
         mean
     }
 
-    /// The loosest rung that keeps the limit. Where the rows are too few to show that, none of them alarms.
+    /// The loosest rung that is shown to keep the limit. Where the rows are too few to show that, none of them
+    /// alarms.
+    ///
+    /// Readings with few values give few rungs, and the step to that rung may lose nearly all events. The
+    /// rung whose counted rate keeps the limit is then taken, with a warning.
     pub fn place(&self, contender: &Contender) -> Placed {
-        let Allowance { alarms, effective_rows } = self.allowance(contender, &self.placing);
-        Placed {
-            rule: self.held_to(contender, &self.placing, alarms.unwrap_or(0), FINE_HALVINGS).whole,
-            warning: alarms.is_none().then_some(Warning::LimitUnproven {
-                rows: effective_rows,
-                limit: self.limit,
-                rows_needed: (RISK.ln() / (-self.limit).ln_1p()).ceil(),
-            }),
+        let rows = &self.placing;
+        let limit = self.limit;
+        let Allowance { alarms, effective_rows } = self.allowance(contender, rows);
+        let shown = self.held_to(contender, rows, alarms.unwrap_or(0), FINE_HALVINGS).whole;
+        let found = self.alarm_rate(&shown, 1);
+        if found < NEXT_TO_NO_EVENTS {
+            let [h0_rows, _] = rows.rows();
+            let within_limit = (limit * h0_rows as f64) as usize;
+            let counted = self.held_to(contender, rows, within_limit, FINE_HALVINGS).whole;
+            if self.alarm_rate(&counted, 1) > found + GREAT_GAIN {
+                let alarms = (self.alarm_rate(&counted, 0) * h0_rows as f64).round() as usize;
+                let warning = Warning::LimitNarrowlyKept { alarms, rows: h0_rows, limit };
+                return Placed { rule: counted, warning: Some(warning) };
+            }
         }
+        let rows_needed = (RISK.ln() / (-limit).ln_1p()).ceil();
+        let unproven = Warning::LimitUnproven { rows: effective_rows, limit, rows_needed };
+        Placed { rule: shown, warning: alarms.is_none().then_some(unproven) }
+    }
+
+    /// The share of a hypothesis's placing rows on which the `rule` alarms.
+    fn alarm_rate(&self, rule: &ArrayRule, hypothesis: usize) -> f64 {
+        let scores = self.scores(std::slice::from_ref(rule), &self.placing, hypothesis);
+        count_alarms(&scores) as f64 / scores.len() as f64
     }
 
     /// Each hypothesis's scores under the limit, by the rules that were not trained on them.
