@@ -170,3 +170,15 @@ fn binary_readings_whose_best_rule_lies_just_within_the_limit_still_find_events(
     assert_close(10f64.powf(number(&rows[1], "log10_pmiss")), 0.19, 1e-3);
     assert!(said.contains("7 of 1200 training rows of H0 alarm"), "{said}");
 }
+
+#[test]
+fn a_limit_near_one_is_used_by_levels_as_by_a_bit() {
+    // One sensor at 0 dB, whose cut lies 3.0902σ below H0's mean, misses Q(5.0902) of the time.
+    for device in ["cpu", "gpu"] {
+        let command = "sweep --snr 0 --pfa 0.999 --levels 2,3,4 --k 1 --methods optimal --mc off";
+        for row in Workspace::new().rows(&format!("{command} --device {device}")) {
+            assert_keeps_limit(&row);
+            assert_close(number(&row, "log10_pmiss"), normal_below(-5.090_232).log10(), 0.0086);
+        }
+    }
+}

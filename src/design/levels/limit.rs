@@ -106,7 +106,8 @@ pub fn search(
 
 /// A limit less a margin, so that the kernels' rounding cannot show a rate above it.
 pub fn ln_safe(limit: f64) -> f64 {
-    limit.ln() - MARGIN
+    // Near 1, the kernels sum the opposite event, whose rounding is in proportion to its own small chance.
+    limit.ln() - MARGIN * (10.0 * (1.0 - limit)).min(1.0)
 }
 
 /// A search for each rule's least threshold that keeps the limit, within `tolerance` nats.
