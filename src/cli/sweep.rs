@@ -6,7 +6,7 @@ use crate::cli::args::{
 use crate::cli::console;
 use crate::cli::observer::{Layout, Screen};
 use crate::ops::{Detector, Shard, Solve, Sweep, SweepReport};
-use crate::{Method, Result, SensorNetwork};
+use crate::{Method, Recipe, Result, SensorNetwork};
 use std::path::PathBuf;
 
 /// Train, then give the error against the number of sensors and the SNR
@@ -61,6 +61,33 @@ pub struct Args {
     simulation: SimulationArgs,
 }
 
+/// Warns of the flags that none of the sweep's methods has a use for.
+fn check_flags_against_methods(sweep: &Sweep, common: &Common) {
+    let methods = sweep.methods_or_usual();
+    let has_trained_method = methods.iter().any(|method| method.is_trained());
+    // The default recipe trains for one K only where a model's sensors send one bit each.
+    let is_weighted = sweep.network.is_some()
+        || (!sweep.levels.is_empty() && sweep.levels.iter().all(|&levels| levels > 2));
+    let trains_for_any_k =
+        sweep.training.recipe == Recipe::Default && (is_weighted || sweep.has_recordings());
+    if !sweep.has_recordings() && !has_trained_method {
+        let training = ["k-train", "recipe", "hidden", "activation", "samples", "sampling"];
+        common.no_effect(&training, "none of the methods is trained");
+    } else if trains_for_any_k
+        && !methods.contains(&Method::Learned)
+        && sweep.detector == Detector::Map
+        && sweep.out.is_none()
+    {
+        common.no_effect(&["k-train"], "learned is not among the methods");
+    }
+    if !has_trained_method {
+        common.no_effect(&["detector"], "it decides only for learned and tuned");
+    }
+    if methods == [Method::Centralized] {
+        common.no_effect(&["flip", "levels"], "centralized has no quantizer and no link");
+    }
+}
+
 fn request(args: Args, common: &Common) -> Result<Sweep> {
     let mut sweep = Sweep::default();
     sweep.recording = args.source.recording(common, &[])?;
@@ -83,20 +110,11 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.levels = args.training.levels.unwrap_or_default();
     sweep.false_alarm_limits = args.goal.pfa.unwrap_or_default();
     sweep.solve = args.solve;
-    let methods = sweep.methods_or_usual();
-    if !sweep.has_recordings() && !methods.iter().any(|method| method.is_trained()) {
-        let training = ["k-train", "recipe", "hidden", "activation", "samples", "sampling"];
-        common.no_effect(&training, "none of the methods is trained");
-    }
-    if !methods.iter().any(|method| method.is_trained()) {
-        common.no_effect(&["detector"], "it decides only for learned and tuned");
-    }
-    if methods == [Method::Centralized] {
-        common.no_effect(&["flip", "levels"], "centralized has no quantizer and no link");
-    }
-    let obstacle = (methods == [Method::Centralized]).then_some("centralized is not simulated");
-    sweep.simulation = args.simulation.settings(common, obstacle);
     sweep.out = args.out;
+    check_flags_against_methods(&sweep, common);
+    let is_centralized = sweep.methods_or_usual() == [Method::Centralized];
+    let obstacle = is_centralized.then_some("centralized is not simulated");
+    sweep.simulation = args.simulation.settings(common, obstacle);
     sweep.shard = args.shard.unwrap_or_default();
     sweep.batch = args.batch.map(usize::from);
     // A caller may want the plots later.

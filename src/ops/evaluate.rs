@@ -191,9 +191,10 @@ impl Evaluate {
         }
         let mut rising = sizes.to_vec();
         rising.sort_unstable();
-        if self.recording.is_some()
-            || self.network.as_ref().is_some_and(SensorNetwork::has_recordings)
-        {
+        let has_recordings = self.recording.is_some()
+            || self.network.as_ref().is_some_and(SensorNetwork::has_recordings);
+        // An array is not simulated at all.
+        if has_recordings && self.design.array_fusion().is_none() {
             self.simulation.check_on_recording()?;
         }
         self.simulation.check(rising.last().map_or(1, |&k| k))?;

@@ -145,6 +145,7 @@ fn sweep_ignores_no_flag() {
     let sources = [
         "--model energy:4 --snr 0",
         "--snr 0 --levels 3",
+        "--snr 0 --levels 3 --methods tuned",
         "--snr 0 --methods optimal",
         "--snr 0 --methods centralized",
         "--snr 0 --mc off",
@@ -229,6 +230,15 @@ fn a_flag_at_its_default_is_obeyed_or_named_too() {
         ("train --fusion count --out made", "--fusion has no effect"),
         ("sweep --k 3 --fusion count --methods optimal", "--fusion has no effect"),
         ("sweep --network kinds.csv --flip 0 --methods optimal", "the place of --flip in 2 of"),
+        (
+            "train log.csv --label event --holdout 0 --split random --out made",
+            "--split has no effect",
+        ),
+        (
+            "sweep log.csv --label event --k 3 --methods majority --k-train 20",
+            "--k-train has no effect",
+        ),
+        ("evaluate array.json log.csv --label event --mc direct", "--mc has no effect"),
         ("fuse --network rates.csv --flip 0", "the place of --flip in 2 of"),
         ("export bit.json --to onnx --prefix ddq --out export", "--prefix has no effect"),
     ] {

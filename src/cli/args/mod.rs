@@ -300,6 +300,9 @@ impl TrainingArgs {
         if self.fusion.is_count() && !source.names_sensors() {
             common.no_effect(&["fusion"], "no simultaneous readings were named with --sensors");
         }
+        if self.holdout == Some(0.0) {
+            common.no_effect(&["split"], "no rows are held out");
+        }
         let Some(kinds) = network.map(SensorNetwork::kinds) else { return };
         let levels = self.levels.as_deref().unwrap_or_default();
         common.overridden("levels", levels, kinds.iter().map(|kind| kind.levels));
