@@ -162,7 +162,7 @@ impl Row {
 
     pub(crate) fn set_measured(&mut self, fusion: Fusion, errors: &CountedErrors, prior: f64) {
         self.fusion = Some(fusion);
-        self.measured_pe = Some(errors.total(prior));
+        self.measured_pe = rounded(errors.total(prior));
         [self.measured_pe_lo, self.measured_pe_hi] = errors.interval(prior).map(rounded);
     }
 

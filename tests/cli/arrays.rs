@@ -255,4 +255,8 @@ fn a_sensors_name_stays_text_in_csv_and_its_shares_have_no_stray_digits() {
         assert!(share.split_once('.').is_some_and(|(_, decimals)| decimals.len() <= 3), "{share}");
     }
     assert_eq!(here.rows(command)[0]["sensor"], "=1+1");
+    let measured =
+        here.rows("evaluate d.json train.csv --label event --prior 0.3").remove(0)["measured_pe"]
+            .to_string();
+    assert!(measured.len() <= "0.1234".len(), "{measured}");
 }
