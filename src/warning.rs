@@ -327,8 +327,9 @@ impl fmt::Display for Warning {
                 };
                 write!(
                     f,
-                    "at K = {k} tuned errs {size} ({source}), as the MLP has not learned every turn of \
-                     the likelihood ratio; give it more units, such as --hidden 48,48,48,48"
+                    "at K = {k} tuned errs {size} ({source}), as the MLP does not quite follow the \
+                     likelihood ratio; a larger --hidden, up to 48,48,48,48, or more --samples may \
+                     narrow the gap"
                 )
             }
             Self::NoEffect { option, reason } => {
@@ -399,8 +400,13 @@ impl fmt::Display for Warning {
             Self::LimitUnproven { rows, limit, rows_needed } => write!(
                 f,
                 "the training rows of H0 count as {rows} independent ones, and so cannot show a \
-                 false-alarm rate of {limit:e}, which takes {rows_needed:.0}; none of them alarms, so see pfa_hi, \
-                 and record more rows or raise --pfa"
+                 false-alarm rate of {limit:e}, which takes {}; none of them alarms, so see pfa_hi, \
+                 and record more rows or raise --pfa",
+                if *rows_needed < 1e9 {
+                    format!("{rows_needed:.0}")
+                } else {
+                    format!("{rows_needed:.1e}")
+                }
             ),
             Self::BeyondFloat { feature } => write!(
                 f,

@@ -6,6 +6,8 @@ use crate::warning::Warning;
 
 /// An array whose balanced error is surely above this has little to offer.
 const POOR_ERROR: f64 = 0.4;
+/// From this false-alarm limit on, the limit is not what holds an array back.
+const TIGHT_LIMIT: f64 = 0.25;
 
 /// `None` if the array clearly beats guessing.
 pub fn doubt(errors: &CountedErrors, goal: &Goal) -> Option<Warning> {
@@ -18,8 +20,8 @@ pub fn doubt(errors: &CountedErrors, goal: &Goal) -> Option<Warning> {
     let [low, high] = errors.interval(0.5);
     Some(match goal.false_alarm_limit {
         _ if low < POOR_ERROR => Warning::IntervalTooWide { balanced_error: [low, high] },
-        Some(limit) => Warning::LimitLeavesNoAlarms { limit },
-        None => Warning::NoBetterThanGuessing,
+        Some(limit) if limit < TIGHT_LIMIT => Warning::LimitLeavesNoAlarms { limit },
+        _ => Warning::NoBetterThanGuessing,
     })
 }
 
