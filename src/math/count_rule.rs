@@ -8,6 +8,12 @@ use crate::error::{Result, require};
 /// The largest network. Counts up to it are exact in the kernels' f32.
 pub const MAX_SENSORS: u32 = 10_000_000;
 
+/// A count this near to the balance of the posterior ties with it.
+const TIE_SLACK: f64 = 1e-7;
+/// A bit may weigh more than so many nats if one hypothesis all but rules it out. That share of a count could
+/// then outweigh the prior, so a tie is measured in nats.
+const STEEP_SLOPE: f64 = 1e3;
+
 pub fn check_sensors(k: u32) -> Result<()> {
     require!((1..=MAX_SENSORS).contains(&k), "K is {k}; give 1 to {MAX_SENSORS} sensors");
     Ok(())
@@ -70,12 +76,14 @@ impl Posterior {
     pub fn threshold(self, k: u32) -> u32 {
         let n = f64::from(k);
         let slope = self.slope();
-        if slope > 0.0 && slope.is_finite() {
+        if slope > 0.0 && slope <= STEEP_SLOPE {
             // The slack keeps a tie on the same side whichever way the logarithms rounded.
             let balance = -(self.ln_prior_odds + n * self.per_zero) * slope.recip();
-            ((balance + (1.0 - 1e-7)) as u32).min(k + 1)
-        } else if slope == f64::INFINITY {
-            first_integer(0, k + 1, |ones| self.logit(n, f64::from(ones)) >= 0.0)
+            ((balance + (1.0 - TIE_SLACK)) as u32).min(k + 1)
+        } else if slope > STEEP_SLOPE {
+            first_integer(0, k + 1, |ones| {
+                self.logit(n, f64::from(ones)) >= -TIE_SLACK * STEEP_SLOPE
+            })
         } else if self.ln_prior_odds >= 0.0 {
             0
         } else {

@@ -1,7 +1,7 @@
 //! The search for the best design, over levels, kinds, links, priors and limits.
 
 use crate::levels::{cost, tolerance};
-use crate::workspace::{REFERENCE, Workspace, assert_keeps_limit, number, reference};
+use crate::workspace::{REFERENCE, Workspace, assert_close, assert_keeps_limit, number, reference};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
@@ -152,4 +152,23 @@ fn a_stored_design_with_unused_symbols_errs_as_reported() {
     assert!(cuts.windows(2).any(|pair| pair[0] == pair[1]), "{cuts:?}");
     let simulated = here.rows("evaluate d.json --mc direct --precision 0.02").remove(0);
     assert!((number(&simulated, "mc_log10_pe") - cost(&trained)).abs() < 0.02, "{simulated}");
+}
+
+#[test]
+fn a_reading_that_settles_the_decision_does_not_drown_an_uneven_prior() {
+    let here = Workspace::new();
+    // Only one hypothesis gives readings above 4, where it has 4.5 of its area of 22. No other reading
+    // outweighs the prior.
+    let rows = "0,4,3\n1,5,9\n2,4,0\n3,4,7\n4,0,0\n5,0,9\n";
+    for (header, prior) in [("x,pdf0,pdf1", 1e-4), ("x,pdf1,pdf0", 1.0 - 1e-4)] {
+        here.write("table.csv", format!("{header}\n{rows}"));
+        here.write("kinds.csv", "count,model\n1,table:table.csv\n1,table:table.csv\n");
+        for source in ["--model table:table.csv --levels 2,3", "--network kinds.csv"] {
+            let command =
+                format!("sweep {source} --prior {prior} --k 1 --methods optimal --mc off");
+            for row in here.rows(&command) {
+                assert_close(cost(&row), (1e-4 * (1.0 - 4.5 / 22f64)).log10(), 1e-3);
+            }
+        }
+    }
 }
