@@ -172,3 +172,14 @@ fn a_reading_that_settles_the_decision_does_not_drown_an_uneven_prior() {
         }
     }
 }
+
+#[test]
+fn a_cut_does_not_stay_where_the_bound_levels_off() {
+    let here = Workspace::new();
+    here.write(
+        "t.csv",
+        "x,pdf0,pdf1\n0,4,3\n1,7,2\n2,0,4\n3,0,8\n4,3,3\n5,0,9\n6,0,1\n7,0,7\n8,0,0\n",
+    );
+    let rows = here.rows("sweep --model table:t.csv --levels 3 --k 1000 --flip 0.01 --methods tuned,optimal --mc off");
+    assert!(is_no_worse(cost(&rows[1]), cost(&rows[0])), "{rows:?}");
+}

@@ -60,6 +60,11 @@ impl<'a> Kind<'a> {
         }
     }
 
+    /// Whether some of its readings arise under one hypothesis alone.
+    pub fn has_certain_readings(&self) -> bool {
+        self.curve.roc.certain_points().next().is_some()
+    }
+
     /// The fewest levels whose words have as many bits as this kind's.
     pub fn fewest_levels(&self) -> u32 {
         self.link.words() as u32 / 2 + 1

@@ -53,6 +53,7 @@ impl<'a> LeastBound<'a> {
         least.settle();
         least.restart_idle_cuts();
         if !least.has_many_kinds() {
+            least.scan_cuts();
             least.compare_symbols();
         }
         least
@@ -158,6 +159,37 @@ impl<'a> LeastBound<'a> {
             places.sort_by(f64::total_cmp);
         }
         (moved != self.partitions).then_some(moved)
+    }
+
+    /// Where a reading can settle the decision, the bound levels off as a cut nears that point, and a descent
+    /// that starts there cannot leave. So each cut of such a kind is tried all along the curve.
+    fn scan_cuts(&mut self) {
+        let mut best = self.partitions.clone();
+        let mut ln_to_beat = self.ln_bound(&best) - SETTLED_NATS;
+        for index in self.sensors.present() {
+            let kind = &self.sensors.kinds[index];
+            if !kind.has_certain_readings() {
+                continue;
+            }
+            for cut in 0..best[index].places.len() {
+                for &place in &kind.telling_places {
+                    let mut moved = best.clone();
+                    moved[index].places[cut] = place;
+                    if !moved[index].places.is_sorted() {
+                        continue;
+                    }
+                    let ln_bound = self.ln_bound(&moved);
+                    if ln_bound < ln_to_beat {
+                        best = moved;
+                        ln_to_beat = ln_bound;
+                    }
+                }
+            }
+        }
+        if best != self.partitions {
+            self.take(best);
+            self.settle();
+        }
     }
 
     /// How many starts to take around the least bound, and how many among its rivals. The fewer the

@@ -176,9 +176,7 @@ impl<'a> SmallNetwork<'a> {
             groups.push(Group { count, first_symbol, symbols });
             first_symbol += words;
         }
-        let is_rugged = |kind: &Kind| {
-            !kind.link.is_perfect() || kind.curve.roc.certain_points().next().is_some()
-        };
+        let is_rugged = |kind: &Kind| !kind.link.is_perfect() || kind.has_certain_readings();
         let is_smooth = goal.false_alarm_limit.is_none() && !sensors.kinds.iter().any(is_rugged);
         let most_outcomes = if is_smooth { MOST_OUTCOMES_IF_SMOOTH } else { MOST_OUTCOMES };
         let enumeration = Enumeration::new(&groups, most_outcomes)?;
