@@ -18,6 +18,7 @@ mod radio;
 mod recordings;
 mod release;
 mod release_api;
+mod release_api_0_1_3;
 mod search;
 #[cfg(unix)]
 mod slurm;

@@ -1,12 +1,28 @@
-//! What release 0.1.0 accepted, printed and stored must keep working. That release wrote the files
-//! in `fixtures/release-0.1.0`, so they are never written again.
+//! What each release accepted, printed and stored must keep working. A release wrote the files in its folder
+//! under `fixtures`, so they are never written again.
 
 use crate::workspace::{Workspace, assert_close, number, stderr};
 use std::fs;
 use std::path::Path;
 
-const RELEASE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/release-0.1.0");
-const HALF_FINISHED: &str = "sweep --model laplace,energy:4 --snr 0,3 --k 1,20 --samples 2048 --hidden 4 --trials 1000 --out half";
+const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+
+struct Release {
+    version: &'static str,
+    /// The command that began the sweep in the folder `half`, of whose four cells two are stored.
+    half_finished: &'static str,
+}
+
+const RELEASES: [Release; 2] = [
+    Release {
+        version: "0.1.0",
+        half_finished: "sweep --model laplace,energy:4 --snr 0,3 --k 1,20 --samples 2048 --hidden 4 --trials 1000 --out half",
+    },
+    Release {
+        version: "0.1.3",
+        half_finished: "sweep --model tone:2 --fading rayleigh --snr 0 --levels 2,3 --pfa 0.01,0.1 --k 2,9 --samples 2048 --hidden 4 --trials 1000 --out half",
+    },
+];
 
 fn copy_folder(from: &Path, to: &Path) {
     fs::create_dir_all(to).unwrap();
@@ -20,67 +36,81 @@ fn copy_folder(from: &Path, to: &Path) {
     }
 }
 
-fn with_released_files() -> Workspace {
+fn with_files_of(release: &Release) -> Workspace {
     let here = Workspace::new();
-    copy_folder(Path::new(RELEASE), &here.path(""));
+    copy_folder(&Path::new(FIXTURES).join(format!("release-{}", release.version)), &here.path(""));
     here.write("scalar.json", include_str!("../fixtures/design-v1.json"));
     here
 }
 
 /// Each line of `commands.tsv` has an exit code, a command and its CSV header: `rows` for that in
-/// `columns.txt`, and `-` for none. Together they use every flag, alias and named value.
+/// `columns.txt`, and `-` for none. They use every flag, alias and named value that the release added.
 #[test]
-fn its_commands_keep_their_flags_exit_codes_and_columns() {
-    let here = with_released_files();
-    let usual_columns = here.read("columns.txt");
-    for line in here.read("commands.tsv").lines() {
-        let [code, command, header] = line.split('\t').collect::<Vec<_>>()[..] else {
-            panic!("{line}")
-        };
-        if command.contains("/dev/full") && !cfg!(target_os = "linux") {
-            continue;
+fn released_commands_keep_their_flags_exit_codes_and_columns() {
+    for here in RELEASES.iter().map(with_files_of) {
+        let usual_columns = here.read("columns.txt");
+        for line in here.read("commands.tsv").lines() {
+            let [code, command, header] = line.split('\t').collect::<Vec<_>>()[..] else {
+                panic!("{line}")
+            };
+            if command.contains("/dev/full") && !cfg!(target_os = "linux") {
+                continue;
+            }
+            let output = here.command(&format!("{command} --format csv")).output().unwrap();
+            let said = stderr(&output);
+            assert_eq!(output.status.code(), code.parse().ok(), "{command}: {said}");
+            assert!(
+                !said.contains("unexpected argument") && !said.contains("not one of"),
+                "{said}"
+            );
+            let printed = String::from_utf8(output.stdout).unwrap();
+            let columns: Vec<_> = printed.lines().next().unwrap_or("-").split(',').collect();
+            let released = if header == "rows" { usual_columns.trim() } else { header };
+            // New columns may follow the old ones.
+            assert!(
+                columns.starts_with(&Vec::from_iter(released.split(','))),
+                "{command}: {columns:?}"
+            );
         }
-        let output = here.command(&format!("{command} --format csv")).output().unwrap();
-        let said = stderr(&output);
-        assert_eq!(output.status.code(), code.parse().ok(), "{command}: {said}");
-        assert!(!said.contains("unexpected argument") && !said.contains("not one of"), "{said}");
-        let printed = String::from_utf8(output.stdout).unwrap();
-        let columns: Vec<_> = printed.lines().next().unwrap_or("-").split(',').collect();
-        let released = if header == "rows" { usual_columns.trim() } else { header };
-        // New columns may follow the old ones.
-        assert!(
-            columns.starts_with(&Vec::from_iter(released.split(','))),
-            "{command}: {columns:?}"
-        );
     }
-    for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
-        assert!(!here.run(&format!("completions {shell}")).stdout.is_empty());
-    }
-    let report = here.run("fuse --gamma0 0.1 --gamma1 0.8 --k 1 --format json").stdout;
-    let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
-    assert!(
-        ["name", "backend", "kind", "driver"].iter().all(|key| report["device"][key].is_string())
-    );
 }
 
 #[test]
-fn its_design_gives_the_figures_and_bits_that_it_gave() {
-    let here = with_released_files();
-    for (command, stored) in [
-        ("apply vector.json log.csv --quantizer tuned", "apply-tuned.csv"),
-        ("apply vector.json log.csv --quantizer learned", "apply-learned.csv"),
-        ("evaluate vector.json log.csv --label event --k 9,30 --mc off", "evaluate.csv"),
-    ] {
-        let rows = here.rows(command);
-        let mut table = csv::Reader::from_path(here.path(stored)).unwrap();
-        let columns = table.headers().unwrap().clone();
-        let records: Vec<_> = table.records().map(Result::unwrap).collect();
-        assert_eq!(rows.len(), records.len());
-        for (row, record) in rows.iter().zip(&records) {
-            for (column, cell) in columns.iter().zip(record) {
-                match cell.parse() {
-                    Ok(released) => assert_close(number(row, column), released, 2e-4),
-                    Err(_) => assert_eq!(row[column].as_str().unwrap_or(""), cell, "{column}"),
+fn every_released_shell_has_completions() {
+    for shell in ["bash", "zsh", "fish", "elvish", "powershell"] {
+        assert!(!Workspace::new().run(&format!("completions {shell}")).stdout.is_empty());
+    }
+}
+
+#[test]
+fn json_keeps_the_released_keys_of_the_device() {
+    let report = Workspace::new().run("fuse --gamma0 0.1 --gamma1 0.8 --k 1 --format json").stdout;
+    let report: serde_json::Value = serde_json::from_slice(&report).unwrap();
+    for key in ["name", "backend", "kind", "driver"] {
+        assert!(report["device"][key].is_string(), "{key}");
+    }
+}
+
+/// Each line of `printed.tsv` has a command, and the file that holds what the release printed for it.
+#[test]
+fn released_designs_give_the_figures_and_symbols_that_they_gave() {
+    for here in RELEASES.iter().map(with_files_of) {
+        for line in here.read("printed.tsv").lines() {
+            let (command, stored) = line.split_once('\t').unwrap();
+            let rows = here.rows(command);
+            let mut table = csv::Reader::from_path(here.path(stored)).unwrap();
+            let columns = table.headers().unwrap().clone();
+            let records: Vec<_> = table.records().map(Result::unwrap).collect();
+            assert_eq!(rows.len(), records.len(), "{command}");
+            for (row, record) in rows.iter().zip(&records) {
+                for (column, cell) in columns.iter().zip(record) {
+                    match (row[column].as_str(), cell.parse()) {
+                        (None, Ok(released)) => assert_close(number(row, column), released, 2e-4),
+                        (Some(text), _) => assert_eq!(text, cell, "{command}: {column}"),
+                        (None, Err(_)) => {
+                            assert!(cell.is_empty() && row[column].is_null(), "{command}: {column}")
+                        }
+                    }
                 }
             }
         }
@@ -88,18 +118,30 @@ fn its_design_gives_the_figures_and_bits_that_it_gave() {
 }
 
 #[test]
-fn its_half_finished_sweep_resumes_with_its_cells_kept() {
-    let here = with_released_files();
-    let stored = [0, 1].map(|cell| here.read(&format!("half/cells/0/{cell}.csv")));
-    let (rows, said) = here.report(HALF_FINISHED);
-    assert!(said.contains("2 cells are stored, 2 to do") && rows.len() == 24, "{said}");
-    assert!(said.contains("was begun by ddq-gpu 0.1.0"), "{said}");
-    let results = here.read("half/results.csv");
-    for (cell, text) in stored.iter().enumerate() {
-        assert_eq!(here.read(&format!("half/cells/0/{cell}.csv")), *text);
-        assert!(text.lines().skip(1).all(|row| results.contains(row)));
+fn a_half_finished_sweep_resumes_with_its_cells_kept() {
+    for release in &RELEASES {
+        let here = with_files_of(release);
+        let stored = [0, 1].map(|cell| here.read(&format!("half/cells/0/{cell}.csv")));
+        let (rows, said) = here.report(release.half_finished);
+        assert!(said.contains("2 cells are stored, 2 to do"), "{said}");
+        assert_eq!(rows.len(), 24);
+        let results = here.read("half/results.csv");
+        for (cell, text) in stored.iter().enumerate() {
+            assert_eq!(here.read(&format!("half/cells/0/{cell}.csv")), *text);
+            assert!(text.lines().skip(1).all(|row| results.contains(row)));
+        }
     }
-    let said = here.report(&HALF_FINISHED.replace("half", "new")).1;
-    assert!(!said.contains("was begun by"), "{said}");
-    assert!(here.report("merge half new --out both").1.contains("was begun by ddq-gpu 0.1.0"));
+}
+
+#[test]
+fn a_sweep_that_an_earlier_release_began_says_so() {
+    for release in &RELEASES {
+        let here = with_files_of(release);
+        let note = format!("was begun by ddq-gpu {}", release.version);
+        let said = here.report(release.half_finished).1;
+        assert!(said.contains(&note), "{said}");
+        let said = here.report(&release.half_finished.replace("half", "new")).1;
+        assert!(!said.contains("was begun by"), "{said}");
+        assert!(here.report("merge half new --out both").1.contains(&note));
+    }
 }
