@@ -67,14 +67,18 @@ impl Smooth {
     fn cautious_point_at(&self, cut: f64) -> OperatingPoint {
         let region = self.score.above(cut);
         let mut rates = self.tails.rates(&region).map(Rate::finite);
-        let mut factor = 1.0;
+        let mut allowance = self.slack;
         if region.edges.len() > 1 && self.slack > 0.0 {
             // A narrow interval's rate is the difference of two that are far greater, and has their error.
             let ln_spread = |rate: Rate| rate.ln_one + rate.ln_zero;
             let at_edges = region.edges.iter().map(|&edge| ln_spread(self.tails.above(0, edge)));
-            factor = (ln_sum(at_edges) - ln_spread(rates[0])).exp().clamp(1.0, MOST_SLACK_FACTOR);
+            allowance *=
+                (ln_sum(at_edges) - ln_spread(rates[0])).exp().clamp(1.0, MOST_SLACK_FACTOR);
+            let shortfalls =
+                region.edges.iter().map(|&edge| self.tails.shortfall_at(edge, rates[0].ln_one));
+            allowance += shortfalls.fold(0.0, f64::max).ln_1p();
         }
-        rates[0] = Rate::from_logit(rates[0].logit() + factor * self.slack);
+        rates[0] = Rate::from_logit(rates[0].logit() + allowance);
         OperatingPoint { cut, rates }
     }
 

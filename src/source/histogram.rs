@@ -5,6 +5,7 @@ use crate::math::log_domain::LogSum;
 use crate::math::rate::{finite_ratio, logit_between};
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
+use std::f64::consts::SQRT_2;
 
 const RATIO_BINS: usize = 1024;
 
@@ -88,6 +89,27 @@ impl Histogram {
 impl Survival for Histogram {
     fn above(&self, hypothesis: usize, input: f64) -> Rate {
         Rate::from_logit(self.logits_above(input)[hypothesis])
+    }
+
+    /// Near a zero, the density at one end of a bin is up to 1 + √2 times the bin's mean. That matters for a region
+    /// that holds little more than the bin.
+    fn shortfall_at(&self, edge: f64, ln_rate: f64) -> f64 {
+        let bin = self.bin_of(edge);
+        if bin < 2 || bin + 2 > self.edges.len() {
+            return 0.0;
+        }
+        let ln_weight = |bin: usize| {
+            let [start, end] = [bin - 1, bin].map(|index| Rate::from_logit(self.logits[0][index]));
+            start.ln_excess_over(end)
+        };
+        let ln_density = |bin: usize| ln_weight(bin) - (self.edges[bin] - self.edges[bin - 1]).ln();
+        let neighbour_ratio =
+            (ln_density(bin - 1).max(ln_density(bin + 1)) - ln_density(bin)).exp();
+        if !neighbour_ratio.is_finite() {
+            return 0.0;
+        }
+        let rise_to_the_end = (0.5 * (neighbour_ratio - 1.0)).clamp(0.0, SQRT_2);
+        rise_to_the_end * (ln_weight(bin) - ln_rate).exp().min(1.0)
     }
 
     fn rates_above(&self, input: f64) -> Rates {

@@ -9,6 +9,12 @@ pub trait Survival {
     /// P(X > x | hypothesis), for a finite x.
     fn above(&self, hypothesis: usize, x: f64) -> Rate;
 
+    /// The share by which H0's rate of a region, whose logarithm is given, may be too low for what is not known
+    /// around one of its edges. It is 0 for an exact distribution.
+    fn shortfall_at(&self, _edge: f64, _ln_rate: f64) -> f64 {
+        0.0
+    }
+
     /// That under each hypothesis.
     fn rates_above(&self, x: f64) -> Rates {
         [0, 1].map(|hypothesis| self.above(hypothesis, x))

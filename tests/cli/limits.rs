@@ -182,3 +182,14 @@ fn a_limit_near_one_is_used_by_levels_as_by_a_bit() {
         }
     }
 }
+
+#[test]
+fn a_trained_cut_beside_a_zero_of_the_density_keeps_a_tight_limit() {
+    let here = Workspace::new();
+    here.write("t.csv", "x,pdf0,pdf1\n0,4,3\n1,0,0\n2,6,6\n3,1,6\n4,5,3\n5,0,3\n6,4,9\n7,6,0\n");
+    here.write("u.csv", "x,pdf0,pdf1\n0,4,3\n1,4,7\n2,0,1\n3,5,7\n");
+    let flags = "--pfa 1e-9,1e-6 --levels 2,3 --k 1,3 --methods tuned --mc off";
+    here.rows(&format!("sweep --model table:t.csv,table:u.csv {flags}"))
+        .iter()
+        .for_each(assert_keeps_limit);
+}
