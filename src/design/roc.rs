@@ -76,7 +76,9 @@ impl Smooth {
                 (ln_sum(at_edges) - ln_spread(rates[0])).exp().clamp(1.0, MOST_SLACK_FACTOR);
             let shortfalls =
                 region.edges.iter().map(|&edge| self.tails.shortfall_at(edge, rates[0].ln_one));
-            allowance += shortfalls.fold(0.0, f64::max).ln_1p();
+            // The slack covers the small shortfalls of a smooth density.
+            let great = shortfalls.filter(|&shortfall| shortfall > MOST_SLACK_FACTOR * self.slack);
+            allowance += great.fold(0.0, f64::max).ln_1p();
         }
         rates[0] = Rate::from_logit(rates[0].logit() + allowance);
         OperatingPoint { cut, rates }
