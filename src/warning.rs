@@ -110,7 +110,7 @@ pub enum Warning {
     /// A setting has no effect on what was asked for.
     #[non_exhaustive]
     NoEffect {
-        /// Its flag, without the dashes.
+        /// The setting's flag, without the dashes.
         option: String,
         /// Why it has none.
         reason: String,

@@ -277,7 +277,7 @@ fn cuts_to_tabulate(score: &Pieces, nodes: &[f64]) -> Vec<f64> {
 
 /// Rising cuts that close in on where γ0 reaches 0, and where γ1 leaves 1, within the score's range.
 ///
-/// That happens where a stretch of readings belongs to one hypothesis alone. The rate's logit then runs to
+/// A rate reaches 0 or 1 where a stretch of readings belongs to one hypothesis alone. Its logit then runs to
 /// infinity between two `points`, which no interpolation follows.
 fn cuts_near_certainty(points: &[OperatingPoint]) -> Vec<f64> {
     const HALVINGS: i32 = 20;

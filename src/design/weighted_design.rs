@@ -66,7 +66,7 @@ impl DesignedKind {
         logits.chain(above_all).min_by_key(weight).expect("there is a symbol")
     }
 
-    /// Of the symbols that it sends, the one with the least weight. It stands in for a missing reading.
+    /// The symbol of least weight among those that this kind sends. It stands in for a missing reading.
     pub fn quietest_symbol(&self) -> u32 {
         self.symbol(self.quietest_logit())
     }

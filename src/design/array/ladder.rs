@@ -140,7 +140,7 @@ impl<'a> Ladder<'a> {
         Self { moving: Moving::Edges { axes, worths: worths(&rule, rows) }, rule, origin: 0.0 }
     }
 
-    /// The same rungs, counted from that of this `strictness`.
+    /// This ladder with its zero moved to the rung of this `strictness`.
     pub fn counted_from(self, strictness: f64) -> Self {
         Self { origin: self.origin + strictness, ..self }
     }

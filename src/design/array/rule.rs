@@ -87,7 +87,7 @@ impl ArrayRule {
         sums
     }
 
-    /// The same rule with its threshold higher by so many units.
+    /// A copy of this rule whose threshold is higher by so many units.
     pub fn raised_by(&self, units: i32) -> Self {
         let mut raised = self.clone();
         raised.biases[0] -= units;

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 
 /// The kernels' rounding moves the logarithm of a rate by less than this.
 const MARGIN: f64 = 2e-4;
-/// The same for the host's sums.
+/// The host's rounding in f64 moves the logarithm of a rate by less than this.
 const F64_ROUNDING: f64 = 1e-9;
 
 /// The search for the least integer at which a false-alarm rate keeps its limit.

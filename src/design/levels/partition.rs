@@ -35,7 +35,7 @@ impl Partition {
         distances
     }
 
-    /// Its neighbours share the interval at `index` between them.
+    /// Removes the interval at `index`, whose neighbours share it between them.
     pub fn without_interval(&self, index: usize) -> Self {
         let mut smaller = self.clone();
         smaller.symbols.remove(index);

@@ -17,11 +17,11 @@ const NEGLIGIBLE: f64 = 30.0;
 /// A tail, with the terms of one kind divided into those below and above a gap.
 pub struct Split<'a> {
     tail: &'a Tail,
-    /// The index of that kind.
+    /// The index of the kind that is divided.
     kind: usize,
-    /// Its sensors.
+    /// The number of sensors of the divided kind.
     pub count: u32,
-    /// Its terms below and above the gap.
+    /// The divided kind's terms below and above the gap.
     sides: [Vec<Term>; 2],
 }
 

@@ -9,7 +9,7 @@ use super::sum::Tail;
 const DEPTH: f64 = 34.0;
 /// From this many sensors of one kind on, a convolution may hold more sums than fit in memory.
 const MANY_SENSORS: u32 = 32;
-/// It then gives up at this many.
+/// Among many sensors, a convolution gives up at this many sums.
 const MOST_SUMS: usize = 1 << 19;
 /// Conditioning comes before the convolution if it leaves at most so many cases open.
 const FEW_CASES: usize = 2;
@@ -20,7 +20,7 @@ pub fn ln_tail(event: Tail) -> f64 {
     reduced.ln_tail(reduced.open.as_ref().map_or(0.0, ln_reduced_tail))
 }
 
-/// The same for the open part of a reduced tail.
+/// The logarithm of the chance of a reduced tail's open part.
 pub fn ln_reduced_tail(tail: &Tail) -> f64 {
     if let Some(ln_tail) = Series::new(tail, DEPTH).and_then(|series| series.ln_tail(series.sum()))
     {
