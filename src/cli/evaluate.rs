@@ -4,7 +4,7 @@ use crate::cli::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs
 use crate::cli::array::ArrayArgs;
 use crate::cli::observer::Screen;
 use crate::ops::Evaluate;
-use crate::{Quantizer, Result, SensorNetwork};
+use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
 /// Give a saved design's error on any model or recording, its rule fixed by training
@@ -63,8 +63,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     evaluate.keep_rows = false;
 
     let limit = evaluate.false_alarm_limit.or(evaluate.design.settings().false_alarm_limit);
-    let has_recordings = evaluate.recording.is_some()
-        || evaluate.network.as_ref().is_some_and(SensorNetwork::has_recordings);
+    let has_recordings = evaluate.has_recordings();
     let figures = design_columns(has_recordings, limit);
     let columns = match evaluate.recording {
         Some(_) => [&["k"], &figures[..], &["measured_pe"]].concat(),

@@ -92,6 +92,10 @@ pub struct EvaluateReport {
 }
 
 impl Evaluate {
+    pub(crate) fn has_recordings(&self) -> bool {
+        self.recording.is_some() || self.network.as_ref().is_some_and(SensorNetwork::has_recordings)
+    }
+
     /// Of the tuned quantizer, as it was trained.
     pub fn new(design: Design) -> Self {
         Self {
@@ -191,10 +195,8 @@ impl Evaluate {
         }
         let mut rising = sizes.to_vec();
         rising.sort_unstable();
-        let has_recordings = self.recording.is_some()
-            || self.network.as_ref().is_some_and(SensorNetwork::has_recordings);
         // An array is not simulated at all.
-        if has_recordings && self.design.array_fusion().is_none() {
+        if self.has_recordings() && self.design.array_fusion().is_none() {
             self.simulation.check_on_recording()?;
         }
         self.simulation.check(rising.last().map_or(1, |&k| k))?;
