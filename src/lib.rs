@@ -29,6 +29,7 @@ mod device;
 mod engine;
 mod error;
 mod estimate;
+mod files;
 mod math;
 mod memory;
 mod network;

@@ -1,6 +1,6 @@
 //! The count of a million unequal sensors, as `fuse --threshold` sums it.
 
-use crate::design::levels::tails::{self, WeightedQuery};
+use crate::design::cuts::levels::tails::{self, WeightedQuery};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::unequal::{self, KnownKind};

@@ -2,7 +2,9 @@
 
 use super::reference::{self, relative_error};
 use crate::design::Settings;
-use crate::design::gradient::{BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample};
+use crate::design::training::gradient::{
+    BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample,
+};
 use crate::engine::{Engine, Factor, RowRange};
 use crate::error::Result;
 use crate::math::goal::Goal;

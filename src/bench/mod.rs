@@ -5,7 +5,7 @@ mod gradient;
 mod jobs;
 pub mod reference;
 
-use crate::design::gradient::GradientMethod;
+use crate::design::training::gradient::GradientMethod;
 use crate::design::{self, BitRule, CutSearch, Settings, Task};
 use crate::device::Device;
 use crate::engine::gpu::Kernel;

@@ -1,10 +1,10 @@
 //! A finished design for identical sensors that each send a bit: version 1 of the design file.
 
-use super::detector::{NeuralDetector, TrainedDetector};
-use super::encoder::Encoder;
-use super::quantizer::{BitRule, Quantizer, TrainedRule};
-use super::settings::Settings;
-use super::train::TrainedQuantizer;
+use crate::design::encoder::Encoder;
+use crate::design::quantizer::{BitRule, Quantizer, TrainedRule};
+use crate::design::settings::Settings;
+use crate::design::training::TrainedQuantizer;
+use crate::design::training::detector::{NeuralDetector, TrainedDetector};
 use crate::engine::Description;
 use crate::error::{Error, Result, require};
 use crate::math::count_rule::CountRule;

@@ -1,6 +1,6 @@
 //! The logits of many readings, from an engine's f32 pass.
 
-use super::encoder::Encoder;
+use crate::design::encoder::Encoder;
 use crate::engine::{Engine, RowRange};
 use crate::error::Result;
 use crate::source::WeightedRows;

@@ -1,13 +1,13 @@
 //! A finished design of any form, and its file. `docs/formats.md` describes the formats.
 
-use super::array::{ArrayDesign, Validation};
-use super::count_design::{CountDesign, Provenance};
-use super::encoder::check_features;
-use super::quantizer::Quantizer;
-use super::settings::{Fusion, Settings};
-use super::task::Task;
-use super::train::TrainedQuantizer;
-use super::weighted_design::{DesignedKind, WeightedDesign};
+use crate::design::array::{ArrayDesign, Validation};
+use crate::design::count_design::{CountDesign, Provenance};
+use crate::design::encoder::check_features;
+use crate::design::quantizer::Quantizer;
+use crate::design::settings::{Fusion, Settings};
+use crate::design::training::TrainedQuantizer;
+use crate::design::training::task::Task;
+use crate::design::weighted_design::{DesignedKind, WeightedDesign};
 use crate::engine::Engine;
 use crate::error::{Error, Result, require};
 use crate::storage::{Existing, FileFormat, StoredFile};

@@ -1,8 +1,8 @@
 //! Trains one design of any form.
 
-use super::file::{Design, Form};
-use super::task::{Task, TestedOn};
 use super::{array, test_source, train_kinds, warnings_of};
+use crate::design::file::{Design, Form};
+use crate::design::training::task::{Task, TestedOn};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::source::{Recording, Source};

@@ -1,45 +1,31 @@
-//! Trains the quantizer, tunes its cut and trains the detector. Also the baselines and the
-//! design file.
+//! From observations to a finished design, in steps: `training` learns each sensor's logit, and `cuts`
+//! places the cuts through it. `array` does both at once for simultaneous sensors. `baselines` holds
+//! what the result is compared with.
 
 pub mod array;
-pub mod baseline;
-pub mod centralized;
+pub mod baselines;
 mod count_design;
-mod cut_search;
-mod detector;
-mod device_steps;
+pub mod cuts;
 mod encoder;
 mod engine_logits;
 mod file;
 mod finished;
-pub mod gradient;
-mod host_steps;
-mod learner;
-pub mod levels;
 mod quantizer;
-mod recipe;
-mod regret;
-mod roc;
 mod settings;
-mod tabulate;
-mod task;
-#[cfg(test)]
-mod tests;
-mod train;
-mod valleys;
+pub mod training;
 mod weighted_design;
 
 pub use count_design::CountDesign;
-pub use cut_search::{CutSearch, Tuning};
-#[cfg(test)]
-pub use detector::divergence;
-pub use detector::{NeuralDetector, TrainedDetector};
+pub use cuts::roc::Roc;
+pub use cuts::search::{CutSearch, Tuning};
 pub use encoder::{Encoder, check_features};
 pub use file::{Design, Form};
 pub use finished::Finished;
 pub use quantizer::{BitRule, Quantizer, TrainedRule};
-pub use roc::Roc;
 pub use settings::{Fusion, Recipe, Sampling, Settings};
-pub use task::{MAX_BATCH, Task};
-pub use train::{TrainedQuantizer, test_source, train, train_kinds, warnings_of};
+#[cfg(test)]
+pub use training::detector::divergence;
+pub use training::detector::{NeuralDetector, TrainedDetector};
+pub use training::task::{MAX_BATCH, Task};
+pub use training::{TrainedQuantizer, test_source, train, train_kinds, warnings_of};
 pub use weighted_design::{DesignedKind, WeightedDesign};

@@ -1,12 +1,12 @@
 //! A finished design whose centre adds weights: version 2 of the design file.
 
-use super::count_design::Provenance;
-use super::detector::{NeuralDetector, TrainedDetector};
-use super::encoder::Encoder;
-use super::levels::{CutFinder, Deployment, UNREACHED_CUT, best_rules};
-use super::settings::Settings;
-use super::task::Task;
-use super::train::TrainedQuantizer;
+use crate::design::count_design::Provenance;
+use crate::design::cuts::levels::{CutFinder, Deployment, UNREACHED_CUT, best_rules};
+use crate::design::encoder::Encoder;
+use crate::design::settings::Settings;
+use crate::design::training::TrainedQuantizer;
+use crate::design::training::detector::{NeuralDetector, TrainedDetector};
+use crate::design::training::task::Task;
 use crate::engine::Engine;
 use crate::error::{Result, require};
 use crate::math::goal::Goal;

@@ -6,10 +6,11 @@ use super::rate_estimate::{RateBounds, RateEstimate};
 use super::sizing::Trend;
 use super::system::{FusionRule, SensorGroup, System};
 use super::weighted::Weighted;
-use crate::design::centralized::Centralized;
+use crate::design::baselines::centralized::Centralized;
+use crate::design::baselines::one_bit;
 use crate::design::{
     BitRule, CountDesign, CutSearch, NeuralDetector, Quantizer, Roc, TrainedDetector, TrainedRule,
-    Tuning, baseline,
+    Tuning,
 };
 use crate::engine::Engine;
 use crate::error::Result;
@@ -99,8 +100,8 @@ impl<'a> OneBit<'a> {
     /// A cut that the method chooses on `roc`, and that is then tested on `logits`.
     pub fn cutting(method: Method, roc: &'a Roc, logits: &'a LogitLaw, goal: &Goal) -> Self {
         let choice = match method {
-            Method::Majority => Choice::Majority(baseline::majority(roc, goal.prior, 1)),
-            Method::ChairVarshney => Choice::OwnCut(baseline::majority(roc, goal.prior, 1)),
+            Method::Majority => Choice::Majority(one_bit::majority(roc, goal.prior, 1)),
+            Method::ChairVarshney => Choice::OwnCut(one_bit::majority(roc, goal.prior, 1)),
             Method::GaussianApprox => Choice::GaussianApprox(roc),
             _ => Choice::BestCut(CutSearch::new(roc, goal)),
         };
@@ -129,7 +130,7 @@ impl<'a> OneBit<'a> {
             },
             Choice::Majority(alone) => Tuning { rule: CountRule::majority(k), ..*alone },
             Choice::OwnCut(alone) => Tuning { rule: self.goal.rule(alone.rates, k), ..*alone },
-            Choice::GaussianApprox(roc) => baseline::gaussian_approximation(roc, &self.goal, k),
+            Choice::GaussianApprox(roc) => one_bit::gaussian_approximation(roc, &self.goal, k),
         };
         let bit = BitRule::Cut(tuning.cut);
         let sensors =

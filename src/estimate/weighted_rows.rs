@@ -7,7 +7,7 @@ use super::scheme::Scheme;
 use super::simulate::weighted::{self, KindToDraw, WeightedExperiment};
 use super::symbol_estimate::End;
 use super::weighted::{CutChoice, KindUnderTest, Weighted, WeightedSystem};
-use crate::design::levels::networks_at_once;
+use crate::design::cuts::levels::networks_at_once;
 use crate::design::{BitRule, Fusion, Quantizer, WeightedDesign, check_features};
 use crate::engine::Engine;
 use crate::error::{Result, require};

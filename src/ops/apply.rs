@@ -10,11 +10,11 @@ use crate::design::{
 };
 use crate::device::Device;
 use crate::error::{Result, require};
+use crate::files::{self, Input, Selection, is_complete};
 use crate::math::count_rule::{CountRule, Posterior};
 use crate::math::log_domain::sigmoid;
 use crate::math::random::{Generator, Stream};
 use crate::source::ColumnRole;
-use crate::source::files::{self, Input, Selection, is_complete};
 use crate::warning::Warning;
 use rayon::prelude::*;
 use serde::Serialize;

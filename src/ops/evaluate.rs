@@ -2,7 +2,8 @@
 
 use super::observer::{Observer, Reporter};
 use super::sources::Given;
-use crate::design::{Design, Form, Quantizer, Settings, Task, baseline};
+use crate::design::baselines::one_bit;
+use crate::design::{Design, Form, Quantizer, Settings, Task};
 use crate::device::Device;
 use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
@@ -286,6 +287,6 @@ pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[R
     plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
     plot::design::detectors(&[design]).save(folder, "detector")?;
     let rows = rows.iter().filter(|row| row.k == rows[0].k).cloned().collect();
-    let best = task.source.densities().map(baseline::likelihood_roc);
+    let best = task.source.densities().map(one_bit::likelihood_roc);
     plot::roc::of_rows(&task.settings.goal(), &[rows], best.as_ref()).save(folder, "roc")
 }

@@ -1,8 +1,8 @@
 //! The error of sensors whose rates are known, and differ.
 
 use super::fuse::{Fuse, FuseReport, FusedRow};
-use crate::design::levels::best_rules;
-use crate::design::levels::tails::{self, WeightedQuery};
+use crate::design::cuts::levels::best_rules;
+use crate::design::cuts::levels::tails::{self, WeightedQuery};
 use crate::device::Device;
 use crate::engine::Engine;
 use crate::error::{Error, Result, require};

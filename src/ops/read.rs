@@ -2,8 +2,8 @@
 
 use crate::engine::MAX_ARRAY_SENSORS;
 use crate::error::{Result, require};
+use crate::files::{self, Dialect, FileRows, Input, Selection};
 use crate::network::MAX_INPUTS;
-use crate::source::files::{self, Dialect, FileRows, Input, Selection};
 use crate::source::{ColumnRole, Recording};
 use crate::warning::Warning;
 

@@ -3,8 +3,8 @@
 use super::read::{Read, reading_warnings};
 use crate::error::{Error, Result, require};
 use crate::estimate::unequal::{KnownKind, MAX_KNOWN_KINDS};
+use crate::files::{self, Cell, Dialect};
 use crate::math::weighted::check_weighted_sensors;
-use crate::source::files::{self, Cell, Dialect};
 use crate::source::network::MAX_TRAINED_KINDS;
 use crate::source::{DensityTable, Fading, SensorKind, SensorNetwork, Source, table};
 use crate::warning::Warning;

@@ -7,7 +7,6 @@ mod densities;
 mod distribution;
 mod energy_law;
 mod fading;
-pub mod files;
 mod histogram;
 pub mod model;
 pub mod network;

@@ -1,7 +1,7 @@
 //! Labelled observations, as read from files or handed over by a program.
 
-use super::files::{FileRows, is_complete};
 use crate::error::{Result, require};
+use crate::files::{FileRows, is_complete};
 use crate::math::random::Stream;
 use crate::network::{MAX_INPUTS, Scaling};
 use rand::RngExt;

@@ -1,8 +1,8 @@
 //! A user's own pair of densities, linear between the points of a table.
 
 use super::alias::{self, AliasPoint};
-use super::files;
 use crate::error::{Error, Result, require};
+use crate::files;
 use crate::math::Rate;
 use crate::network::Scaling;
 use bytemuck::cast_slice;

@@ -2,10 +2,11 @@
 
 use super::gap;
 use super::plan::{Detector, Plan};
-use crate::design::centralized::Centralized;
-use crate::design::levels::{Curve, CutFinder, KindToCut};
+use crate::design::baselines::centralized::Centralized;
+use crate::design::baselines::one_bit;
+use crate::design::cuts::levels::{Curve, CutFinder, KindToCut};
 use crate::design::{
-    BitRule, Quantizer, Roc, Task, TrainedDetector, TrainedQuantizer, TrainedRule, baseline,
+    BitRule, Quantizer, Roc, Task, TrainedDetector, TrainedQuantizer, TrainedRule,
 };
 use crate::engine::Engine;
 use crate::error::Result;
@@ -60,7 +61,7 @@ struct Score<'a> {
 
 impl LikelihoodRatio {
     fn new(densities: &Densities) -> Option<Self> {
-        let roc = baseline::likelihood_roc(densities);
+        let roc = one_bit::likelihood_roc(densities);
         let score = roc.score()?.clone();
         Some(Self {
             roc,

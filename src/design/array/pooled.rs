@@ -1,7 +1,7 @@
 //! What `--fusion count` learns, in the form of an array.
 
 use super::rule::{ArrayRule, ArraySensor};
-use crate::design::levels::{CutFinder, Deployment};
+use crate::design::cuts::levels::{CutFinder, Deployment};
 use crate::design::{Encoder, Fusion, Settings, Task, train};
 use crate::engine::Engine;
 use crate::error::Result;

@@ -1,6 +1,8 @@
 use super::{STRICT, USUAL, on};
 use crate::bench::reference::{self, relative_error};
-use crate::design::gradient::{BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample};
+use crate::design::training::gradient::{
+    BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample,
+};
 use crate::engine::{Cpu, Engine, Factor, RowRange};
 use crate::math::random::Stream;
 use crate::math::simd::tests::FORCED;

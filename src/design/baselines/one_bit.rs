@@ -1,7 +1,7 @@
 //! The one-bit baselines. Unlike the learner, they may know the model.
 
-use super::cut_search::Tuning;
-use super::roc::{Basis, Roc};
+use crate::design::cuts::roc::{Basis, Roc};
+use crate::design::cuts::search::Tuning;
 use crate::math::Rates;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
@@ -141,7 +141,7 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::design::centralized::Centralized;
+    use crate::design::baselines::centralized::Centralized;
     use crate::math::Rate;
     use crate::math::interval::Margin;
     use crate::source::{DensityTable, Model};

@@ -1,10 +1,10 @@
 //! The schedules that train a quantizer.
 
-use super::cut_search::Tuning;
 use super::learner::{Learner, Phase, SoftCut, descend};
 use super::regret::Regret;
-use super::roc::Roc;
-use super::settings::{Recipe, Sampling};
+use crate::design::cuts::roc::Roc;
+use crate::design::cuts::search::Tuning;
+use crate::design::settings::{Recipe, Sampling};
 use crate::engine::{Engine, MAX_STEP_BATCHES, Objective};
 use crate::error::Result;
 use crate::math::count_rule::is_reversed;

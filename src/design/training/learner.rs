@@ -1,9 +1,9 @@
 //! Gradient descent on one quantizer, and on a batch of them in step.
 
 use super::gradient::{GradientBatch, GradientMethod};
-use super::roc::Roc;
 use super::task::Task;
 use super::{device_steps, host_steps};
+use crate::design::cuts::roc::Roc;
 use crate::engine::{CERTAIN, Engine, MAX_STEP_BATCHES, Objective, RowRange};
 use crate::error::Result;
 use crate::math::Rates;

@@ -318,7 +318,7 @@ impl<'a> Valleys<'a> {
 #[cfg(test)]
 mod tests {
     use crate::design::CutSearch;
-    use crate::design::baseline::likelihood_roc;
+    use crate::design::baselines::one_bit::likelihood_roc;
     use crate::math::count_rule::CountRule;
     use crate::math::goal::Goal;
     use crate::math::random::Stream;

@@ -1,8 +1,8 @@
 //! One design to train, and the observations that it is trained and tested on.
 
 use super::recipe::PAPER_EPOCHS;
-use super::settings::{Recipe, Sampling, Settings};
 use super::tabulate;
+use crate::design::settings::{Recipe, Sampling, Settings};
 use crate::engine::{Description, Engine, Profile};
 use crate::error::Result;
 use crate::math::random::Stream;

@@ -8,7 +8,8 @@ use super::limit;
 use super::objective::{MapDescent, Scored, Sensors, descend};
 use super::partition::Partition;
 use super::small_network::{LN_DEEPEST, SmallNetwork};
-use crate::design::{CutSearch, Tuning, baseline};
+use crate::design::baselines::one_bit;
+use crate::design::{CutSearch, Tuning};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::Goal;
@@ -100,7 +101,7 @@ impl<'a> CutFinder<'a> {
         const MANY: u32 = 1000;
         let kind = &self.kinds[index];
         if kind.levels == 2 {
-            let vote = baseline::majority(kind.curve.roc, self.goal.prior, 1);
+            let vote = one_bit::majority(kind.curve.roc, self.goal.prior, 1);
             return Partition::consecutive(vec![kind.curve.place_of(vote.cut)]);
         }
         let many = Sensors { counts: &[MANY], ..Sensors::one_of(kind) };

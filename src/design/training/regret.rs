@@ -1,8 +1,8 @@
 //! How much a logit's cuts lose, over sizes of network, by not ordering the readings as their
 //! likelihood ratio does. The ratio is the sample's own, from its observations and weights.
 
-use super::cut_search::CutSearch;
-use super::roc::Roc;
+use crate::design::cuts::roc::Roc;
+use crate::design::cuts::search::CutSearch;
 use crate::math::goal::Goal;
 use crate::source::Histogram;
 use std::sync::Arc;

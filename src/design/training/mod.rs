@@ -1,14 +1,26 @@
 //! Trains a batch of quantizers, from sources to ROCs.
 
-use super::detector::TrainedDetector;
-use super::encoder::Encoder;
-use super::learner::Learner;
-use super::levels::{Curve, KindToCut};
-use super::quantizer::Quantizer;
-use super::recipe::{PAPER_EPOCHS, STARTS};
-use super::roc::Roc;
-use super::settings::Recipe;
-use super::task::{Prepared, Task, TestedOn};
+pub mod detector;
+mod device_steps;
+pub mod gradient;
+mod host_steps;
+mod learner;
+mod recipe;
+mod regret;
+mod tabulate;
+pub mod task;
+#[cfg(test)]
+mod tests;
+
+use self::detector::TrainedDetector;
+use self::learner::Learner;
+use self::recipe::{PAPER_EPOCHS, STARTS};
+use self::task::{Prepared, Task, TestedOn};
+use crate::design::cuts::levels::{Curve, KindToCut};
+use crate::design::cuts::roc::Roc;
+use crate::design::encoder::Encoder;
+use crate::design::quantizer::Quantizer;
+use crate::design::settings::Recipe;
 use crate::engine::Engine;
 use crate::error::{ErrorKind, Result};
 use crate::math::Rates;

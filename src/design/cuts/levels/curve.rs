@@ -1,6 +1,6 @@
 //! One sensor's ROC as a smooth path, for cuts to move along.
 
-use crate::design::roc::{Basis, Roc};
+use crate::design::cuts::roc::{Basis, Roc};
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::rate::CERTAIN_LOGIT;
 use crate::math::subsample::thinned;

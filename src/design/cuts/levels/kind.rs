@@ -2,7 +2,7 @@
 
 use super::curve::Curve;
 use super::partition::Partition;
-use crate::design::roc::Roc;
+use crate::design::cuts::roc::Roc;
 use crate::math::Rates;
 use crate::math::log_domain::ln_add;
 use crate::math::weighted::LnChances;

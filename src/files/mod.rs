@@ -181,7 +181,7 @@ fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> 
         Ok(Opened::Text(file, Transcript::dialect(dialect, header)))
     };
     let kind = match &signature {
-        Signature::Refused(reason) => return Err(in_file(input, Error::input(reason))),
+        Signature::Refused(reason) => return Err(in_file(input, Error::input(reason.as_str()))),
         Signature::Text if arff::is_arff(&file, dialect) => InputKind::Arff,
         Signature::Text => InputKind::Text,
         Signature::Zip if workbook::is_workbook(&file) => InputKind::Workbook,

@@ -1,7 +1,7 @@
 //! The best cut and counting rule on a ROC, for one number of sensors.
 
+use super::local_minima::{FIRST_SCAN, Valleys};
 use super::roc::{Basis, OperatingPoint, Roc};
-use super::valleys::{FIRST_SCAN, Valleys};
 use crate::math::binomial::ln_at_least;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;

@@ -1,6 +1,7 @@
 //! Training, against the reference optimum.
 
 use super::*;
+use crate::design::{BitRule, CountDesign, NeuralDetector, Sampling, Settings};
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
 use crate::estimate::LogitLaw;
