@@ -1,5 +1,7 @@
 //! The crate's one error type.
 
+use crate::message::{Message, message};
+use crate::options::{COMMAND, DEVICE_CPU, SAMPLES};
 use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -36,7 +38,7 @@ pub(crate) type Underlying = Box<dyn std::error::Error + Send + Sync>;
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
     #[error("{message}")]
-    Stated { kind: ErrorKind, message: String },
+    Stated { kind: ErrorKind, message: Message },
     #[error("cannot read {path:?}: {source}; check the path and its permissions")]
     Reading { path: PathBuf, source: Underlying },
     #[error(
@@ -47,11 +49,11 @@ pub(crate) enum Cause {
         "{path:?} is truncated, damaged or no {format} file ({source}); check the path, restore it or {remedy}"
     )]
     Damaged { path: PathBuf, format: &'static str, remedy: &'static str, source: Underlying },
-    #[error("the GPU failed ({0}); run the command again, or use --device cpu")]
+    #[error("the GPU failed ({0}); run the {COMMAND} again, or use {DEVICE_CPU}")]
     Gpu(#[source] Underlying),
-    #[error("the GPU is out of memory; lower --samples, free the GPU or use --device cpu")]
+    #[error("the GPU is out of memory; lower {SAMPLES}, free the GPU or use {DEVICE_CPU}")]
     GpuMemory,
-    #[error("{source}; the finished cells are kept in {path:?}, and the same command resumes")]
+    #[error("{source}; the finished cells are kept in {path:?}, and the same {COMMAND} resumes")]
     Resumable { path: PathBuf, source: Error },
     #[error("the work was cancelled")]
     Cancelled,
@@ -64,7 +66,12 @@ impl RefUnwindSafe for Error {}
 impl Error {
     /// An error of a program's own, such as an [`Observer`](crate::ops::Observer) returns.
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
-        Cause::Stated { kind, message: message.into() }.into_error()
+        Self::stated(kind, message.into())
+    }
+
+    /// The text that `Display` shows, for a front end that spells options in its own way.
+    pub fn message(&self) -> Message {
+        message!("{self}")
     }
 
     /// The broad cause.
@@ -80,8 +87,12 @@ impl Error {
         }
     }
 
-    pub(crate) fn input(message: impl Into<String>) -> Self {
-        Self::new(ErrorKind::Input, message)
+    pub(crate) fn stated(kind: ErrorKind, message: impl Into<Message>) -> Self {
+        Cause::Stated { kind, message: message.into() }.into_error()
+    }
+
+    pub(crate) fn input(message: impl Into<Message>) -> Self {
+        Self::stated(ErrorKind::Input, message)
     }
 
     pub(crate) fn reading(path: &Path, source: impl Into<Underlying>) -> Self {
@@ -105,7 +116,7 @@ macro_rules! require {
     ($condition:expr, $($message:tt)+) => {
         let holds: bool = $condition;
         if !holds {
-            return Err($crate::error::Error::input(format!($($message)+)));
+            return Err($crate::error::Error::input($crate::message::message!($($message)+)));
         }
     };
 }

@@ -32,8 +32,10 @@ mod estimate;
 mod files;
 mod math;
 mod memory;
+mod message;
 mod network;
 pub mod ops;
+mod options;
 pub mod parse;
 mod report;
 mod source;
@@ -50,6 +52,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use estimate::simulate::{Simulation, SimulationKind, StopRule};
 pub use estimate::{ErrorTable, Method, Row};
 pub use math::LogProb;
+pub use message::{Mention, Message};
 pub use network::Activation;
 pub use source::{
     DensityTable, Fading, Model, Recording, SensorKind, SensorNetwork, Source, Split,

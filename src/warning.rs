@@ -1,5 +1,6 @@
 //! What a person should be told beside the results, each with its cause and remedy.
 
+use crate::message::{Message, message};
 use std::fmt;
 use std::mem::discriminant;
 
@@ -227,6 +228,11 @@ pub enum Warning {
 }
 
 impl Warning {
+    /// The text that `Display` shows, for a front end that spells options in its own way.
+    pub fn message(&self) -> Message {
+        message!("{self}")
+    }
+
     /// Adds it, unless `warnings` has one of its kind.
     pub(crate) fn add_once_to(self, warnings: &mut Vec<Self>) {
         if warnings.iter().all(|known| discriminant(known) != discriminant(&self)) {
