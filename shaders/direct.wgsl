@@ -8,16 +8,16 @@ struct Job {
     k: u32,
     threshold: u32,
     prior: f32,
-    flip: f32,
+    squash: f32,
     // Under each hypothesis, the scaled reading is location + scale · draw.
     location: vec2f,
     scale: vec2f,
     parameters: SamplerParameters,
-    squash: f32,
+    // P(1 arrives | 0 is sent) and P(0 arrives | 1 is sent).
+    crossovers: vec2f,
     // The quantizer's pieces in the table, each (start, anchor, logit at the anchor, slope).
     first_line: u32,
     lines: u32,
-    unused: u32,
 }
 
 struct Outcome {
@@ -53,7 +53,9 @@ fn received_bit(job: Job, reading: f32, dither: f32) -> u32 {
     let line = line_at(job, input);
     let logit = line.z + line.w * (input - line.y);
     let odds = exponential(max(-abs(logit), -80.0));
-    let unlikely = dither * (1.0 + odds) < job.flip + (1.0 - job.flip) * odds;
+    // The crossover of the likelier bit comes first.
+    let crossovers = select(job.crossovers, job.crossovers.yx, logit > 0.0);
+    let unlikely = dither * (1.0 + odds) < crossovers.x + (1.0 - crossovers.y) * odds;
     return u32((logit > 0.0) != unlikely);
 }
 

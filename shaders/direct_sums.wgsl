@@ -1,5 +1,5 @@
-// The whole chain for some sensors of one kind: draw each reading, quantize it, flip the bits of its
-// word and add the weight of what arrives. The host adds the kinds and decides. A workgroup shares a
+// The whole chain for some sensors of one kind: draw each reading, quantize it, send its word over
+// the link and add the weight of what arrives. The host adds the kinds and decides. A workgroup shares a
 // job's trials.
 
 struct Job {
@@ -13,10 +13,12 @@ struct Job {
     location: vec2f,
     scale: vec2f,
     parameters: SamplerParameters,
-    flip: f32,
-    // Those that may flip: none on a perfect link.
+    // The greatest entry of the link's flip tree, which src/math/link.rs describes.
+    greatest_flip: f32,
+    // The bits of a word that the link may flip: none on a perfect link.
     bits: u32,
-    // The quantizer's steps in the table, each with its start first and its word third.
+    // The quantizer's steps in the table, each with its start first and its word third. The flip tree
+    // follows them, with each entry third.
     first_line: u32,
     lines: u32,
     // By word.
@@ -55,9 +57,16 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
             let counter = sensor * NOISE_COUNTERS;
             let readings = location + scale * draw_readings(job.parameters, trial, counter + 4u, event);
             var words = vec2u(word_at(job.first_line, job.lines, readings.x), word_at(job.first_line, job.lines, readings.y));
+            let tree_rows = job.first_line + job.lines + (words << vec2u(job.bits));
+            var flips = vec2u();
             for (var bit = 0u; bit < job.bits; bit++) {
-                words ^= select(vec2u(), vec2u(1u << bit), uniforms(random_words(trial, counter + bit)) < vec2f(job.flip));
+                let nodes = tree_rows + (flips | vec2u(1u << bit));
+                let draws = uniforms(random_words(trial, counter + bit));
+                if any(draws < vec2f(job.greatest_flip)) {
+                    flips |= select(vec2u(), vec2u(1u << bit), draws < vec2f(texel(nodes.x).z, texel(nodes.y).z));
+                }
             }
+            words ^= flips;
             // No word is 16.
             words.y = select(16u, words.y, sensor + 1u < job.sensors);
             for (var word = 0u; word < 16u; word++) {

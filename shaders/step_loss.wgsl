@@ -7,7 +7,8 @@ const LEAST_RATE = 1e-25;
 struct Goal {
     k: u32,
     ln_priors: vec2f,
-    flip: f32,
+    // P(1 arrives | 0 is sent) and P(0 arrives | 1 is sent).
+    crossovers: vec2f,
     ln_limit: f32,
 }
 
@@ -77,28 +78,36 @@ fn fewest_misses(idle: Bernoulli, busy: Bernoulli, goal: Goal) -> Loss {
     );
 }
 
-fn through_link(sent: vec2f, flip: f32) -> vec2f {
-    return flip + (1.0 - 2.0 * flip) * sent;
+// Twin of `Link::gain`.
+fn link_gain(crossovers: vec2f) -> f32 {
+    return 1.0 - (crossovers.x + crossovers.y);
+}
+
+// The probabilities that a one and a zero arrive, from those that they are sent.
+fn through_link(sent: vec2f, crossovers: vec2f) -> vec2f {
+    return crossovers + link_gain(crossovers) * sent;
 }
 
 // How far the logit of the received rate moves with that of the sent one.
-fn link_slope(sent: vec2f, flip: f32) -> f32 {
-    let received = through_link(sent, flip);
-    return (1.0 - 2.0 * flip) * quotient(sent.x * sent.y, received.x * received.y);
+fn link_slope(sent: vec2f, crossovers: vec2f) -> f32 {
+    let received = through_link(sent, crossovers);
+    return link_gain(crossovers) * quotient(sent.x * sent.y, received.x * received.y);
 }
 
 fn loss_of(sent0: vec2f, sent1: vec2f, goal: Goal) -> Loss {
-    // The error is the same for the opposite bit.
+    // A bit whose ones favour H0 will be sent inverted, so that is the bit whose error counts.
     let reversed = sent0.x * sent1.y > sent1.x * sent0.y;
-    let idle = bernoulli(through_link(select(sent0, sent0.yx, reversed), goal.flip), goal.ln_priors.x);
-    let busy = bernoulli(through_link(select(sent1, sent1.yx, reversed), goal.flip), goal.ln_priors.y);
+    let upright0 = select(sent0, sent0.yx, reversed);
+    let upright1 = select(sent1, sent1.yx, reversed);
+    let idle = bernoulli(through_link(upright0, goal.crossovers), goal.ln_priors.x);
+    let busy = bernoulli(through_link(upright1, goal.crossovers), goal.ln_priors.y);
     var loss: Loss;
     if goal.ln_limit < 0.0 {
         loss = fewest_misses(idle, busy, goal);
     } else {
         loss = least_error(idle, busy, goal.k);
     }
-    loss.slopes *= select(1.0, -1.0, reversed) * vec2f(link_slope(sent0, goal.flip), link_slope(sent1, goal.flip));
+    loss.slopes *= select(1.0, -1.0, reversed) * vec2f(link_slope(upright0, goal.crossovers), link_slope(upright1, goal.crossovers));
     return loss;
 }
 
@@ -138,7 +147,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let goal = Goal(
         jobs.list[job].step.k,
         vec2f(jobs.list[job].step.ln_priors[0], jobs.list[job].step.ln_priors[1]),
-        jobs.list[job].step.flip,
+        vec2f(jobs.list[job].step.crossovers[0], jobs.list[job].step.crossovers[1]),
         jobs.list[job].step.ln_limit,
     );
     let sent0 = chances_of(masses.xy, totals.x);

@@ -21,7 +21,7 @@ struct Step {
     objective: u32,
     k: u32,
     ln_priors: array<f32, 2>,
-    flip: f32,
+    crossovers: array<f32, 2>,
     ln_limit: f32,
     pseudo_count: f32,
     stride: f32,

@@ -5,6 +5,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::unequal::{self, KnownKind};
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use serde_json::{Value, json};
 
 pub const SENSORS: u32 = 1_000_000;
@@ -24,7 +25,7 @@ pub fn kinds() -> Vec<KnownKind> {
 pub fn run(engine: &mut dyn Engine, kinds: &[KnownKind]) -> Result<bool> {
     let counts = vec![1; kinds.len()];
     let query = WeightedQuery {
-        laws: &unequal::laws(kinds, &counts, 0.0),
+        laws: &unequal::laws(kinds, &counts, Link::PERFECT),
         rule: &unequal::counting(&counts, SENSORS / 2),
     };
     let errors = tails::errors(engine, &Goal::default(), &[query])?;

@@ -3,6 +3,7 @@
 use crate::error::{Result, require};
 use crate::math::count_rule::check_sensors;
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
 use crate::network::{Activation, Shape};
@@ -115,12 +116,12 @@ fn is_one_bit(levels: &u32) -> bool {
 
 impl Default for Settings {
     fn default() -> Self {
-        let Goal { prior, flip, false_alarm_limit } = Goal::default();
+        let Goal { prior, false_alarm_limit, .. } = Goal::default();
         Self {
             k: 20,
             prior,
             false_alarm_limit,
-            flip,
+            flip: 0.0,
             recipe: Recipe::Default,
             hidden: vec![20; 3],
             activation: Activation::Relu,
@@ -156,7 +157,11 @@ impl Settings {
     }
 
     pub(crate) fn goal(&self) -> Goal {
-        Goal { prior: self.prior, flip: self.flip, false_alarm_limit: self.false_alarm_limit }
+        Goal { prior: self.prior, link: self.link(), false_alarm_limit: self.false_alarm_limit }
+    }
+
+    pub(crate) fn link(&self) -> Link {
+        Link::PERFECT.with_flip(self.flip)
     }
 
     pub(crate) fn shape(&self, features: usize) -> Result<Shape> {

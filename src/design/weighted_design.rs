@@ -10,8 +10,9 @@ use crate::design::training::task::Task;
 use crate::engine::Engine;
 use crate::error::{Result, require};
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::log_domain::ln_sum;
-use crate::math::weighted::symbols::{LN_NEVER, Link, check_levels};
+use crate::math::weighted::symbols::{LN_NEVER, check_levels};
 use crate::math::weighted::{Laws, LnChances, WeightedRule, apportion, check_weighted_sensors};
 use crate::network::Network;
 use crate::source::network::MAX_TRAINED_KINDS;
@@ -74,11 +75,11 @@ impl DesignedKind {
     fn check(&self) -> Result<()> {
         self.encoder.check(&self.features)?;
         check_levels(self.levels())?;
-        Goal { flip: self.flip, ..Goal::default() }.check()?;
+        Link::PERFECT.with_flip(self.flip).check()?;
         require!(
             self.cuts.is_sorted()
                 && self.ln_chances.len() == self.cuts.len() + 1
-                && self.weights.len() == Link::new(self.levels(), 0.0).words(),
+                && self.weights.len() == self.levels().next_power_of_two() as usize,
             "a kind's cuts do not rise, or do not fit its chances and weights"
         );
         require!(
@@ -165,7 +166,10 @@ impl WeightedDesign {
     ) -> Result<WeightedRule> {
         let mut laws = Laws::default();
         for (kind, &count) in self.kinds.iter().zip(counts) {
-            laws.push(count, Link::new(kind.levels(), kind.flip).received(&kind.ln_chances));
+            laws.push(
+                count,
+                goal.link.with_flip(kind.flip).channel(kind.levels()).received(&kind.ln_chances),
+            );
         }
         Ok(best_rules(engine, goal, &[laws])?.remove(0))
     }

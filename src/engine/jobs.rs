@@ -242,19 +242,17 @@ pub struct DirectJob {
     pub threshold: u32,
     /// P(H1).
     pub prior: f32,
-    /// The chance that the link inverts a bit.
-    pub flip: f32,
+    /// As in `Scaling`.
+    pub squash: f32,
     /// Under each hypothesis, the scaled reading is location + scale · draw.
     pub location: [f32; 2],
     pub scale: [f32; 2],
     pub parameters: SamplerParameters,
-    /// As in `Scaling`.
-    pub squash: f32,
+    /// The link, as in `Link::crossovers`.
+    pub crossovers: [f32; 2],
     /// Where the quantizer's `TableLine`s start in the table.
     pub first_line: u32,
     pub lines: u32,
-    /// Fills the last eight bytes.
-    pub unused: u32,
 }
 
 /// One piece of a quantizer's logit: a texel of the table in `direct.wgsl`.

@@ -49,7 +49,8 @@ pub struct Step {
     /// In sensors.
     pub k: u32,
     pub ln_priors: [f32; 2],
-    pub flip: f32,
+    /// The link, as in `Link::crossovers`.
+    pub crossovers: [f32; 2],
     /// The false-alarm limit. 0 is a limit of 1, which is none.
     pub ln_limit: f32,
     /// Added to the weight of the ones and to that of the zeros.

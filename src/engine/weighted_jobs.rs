@@ -38,11 +38,12 @@ pub struct DirectSumJob {
     pub location: [f32; 2],
     pub scale: [f32; 2],
     pub parameters: SamplerParameters,
-    /// The chance that the link inverts a bit.
-    pub flip: f32,
-    /// Those that may flip: none on a perfect link.
+    /// The greatest entry of the link's `Channel::flip_tree`. A random number above it flips nothing.
+    pub greatest_flip: f32,
+    /// The bits of a word that the link may flip: none on a perfect link.
     pub bits: u32,
-    /// Where the quantizer's `TableLine`s start in the table. Each one's value is its word.
+    /// Where the quantizer's `TableLine`s start in the table. Each one's value is the word that is sent.
+    /// They are followed by a line for each entry of the flip tree, with that entry as its value.
     pub first_line: u32,
     pub lines: u32,
     /// By word.

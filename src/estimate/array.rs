@@ -4,11 +4,10 @@ use super::evaluator::{Evaluated, Evaluator};
 use super::method::Method;
 use super::row::{Row, rounded};
 use crate::design::Quantizer;
-use crate::design::array::{ArrayDesign, ArrayRule, doubt, score_of};
+use crate::design::array::{ArrayDesign, ArrayRule, SimulatedLink, doubt, score_of};
 use crate::error::{Error, Result, require};
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
-use crate::math::random::Stream;
 use crate::math::weighted::symbols::bits;
 use crate::source::Recording;
 use crate::warning::Warning;
@@ -56,7 +55,7 @@ pub struct ArrayUnderTest<'a> {
     rule: ArrayRule,
     rows: &'a Recording,
     goal: Goal,
-    link: Stream,
+    link: SimulatedLink,
 }
 
 impl<'a> ArrayUnderTest<'a> {
@@ -73,20 +72,21 @@ impl<'a> ArrayUnderTest<'a> {
         );
         let places = design.places_among(rows.columns())?;
         let rule = design.for_prior(goal.prior).rule_at(&places);
-        Ok(Self { rule, rows, goal, link: task.stream().named("link") })
+        let channel = goal.link.channel(design.settings.levels);
+        let link = SimulatedLink { channel, stream: task.stream().named("link") };
+        Ok(Self { rule, rows, goal, link })
     }
 
     pub fn scores(&self) -> [Vec<i32>; 2] {
-        self.rule.scores(self.rows, self.goal.flip, self.link)
+        self.rule.scores(self.rows, &self.link)
     }
 
     /// For each sensor, the share of a hypothesis's rows that are wrong without it.
     fn rates_without(&self, hypothesis: usize) -> Vec<f64> {
         let none = || vec![0u32; self.rule.sensors.len()];
         let indices = (0..self.rows.rows()[hypothesis]).into_par_iter().with_min_len(256);
-        let received = indices.map(|index| {
-            self.rule.received(self.rows, hypothesis, index, self.goal.flip, self.link)
-        });
+        let received =
+            indices.map(|index| self.rule.received(self.rows, hypothesis, index, &self.link));
         let parts = received.fold(none, |mut wrong, symbols| {
             let whole = self.rule.sums(symbols.clone());
             for ((wrong, sensor), symbol) in wrong.iter_mut().zip(&self.rule.sensors).zip(symbols) {

@@ -7,11 +7,10 @@ use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::count_rule::CountRule;
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
+use crate::math::link::{Channel, Link};
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::WeightedRule;
-use crate::math::weighted::symbols::{bits, from_gray, gray};
 use crate::warning::Warning;
-use rand::RngExt;
 
 /// A finding must be this unlikely by chance to be reported.
 const SIGNIFICANCE: f64 = 1e-4;
@@ -104,17 +103,14 @@ impl Simultaneous {
     pub fn weighted_errors(
         &self,
         cuts: &[f64],
-        flip: f64,
+        channel: &Channel,
         rule: &WeightedRule,
         stream: Stream,
     ) -> CountedErrors {
         let mut rng = stream.rng();
         let mut weight = |logit: f64| {
-            let mut word = gray(cuts.partition_point(|&cut| logit > cut) as u32);
-            for bit in 0..bits(cuts.len() as u32 + 1) {
-                word ^= u32::from(rng.random_bool(flip)) << bit;
-            }
-            u64::from(rule.weights.symbols()[from_gray(word) as usize])
+            let sent = cuts.partition_point(|&cut| logit > cut) as u32;
+            u64::from(rule.weights.symbols()[channel.draw(sent, &mut rng) as usize])
         };
         CountedErrors::of_scores(&self.logits.each_ref().map(|logits| {
             let sums = logits
@@ -127,7 +123,7 @@ impl Simultaneous {
     /// Runs the network on each row. `rule` is for as many sensors as there are.
     pub fn observe(&self, bit: BitRule, goal: &Goal, rule: CountRule, stream: Stream) -> Observed {
         let mut rng = stream.rng();
-        let bits = [0, 1].map(|h| self.received_bits(h, bit, goal.flip, &mut rng));
+        let bits = [0, 1].map(|h| self.received_bits(h, bit, &goal.link.channel(2), &mut rng));
         let errors = CountedErrors::of_scores(&bits.each_ref().map(|bits| {
             Vec::from_iter(
                 bits.counts.iter().map(|&count| f64::from(count) - f64::from(rule.threshold)),
@@ -137,7 +133,7 @@ impl Simultaneous {
         let wrong = errors.0.map(|counted| (counted.rate * counted.rows as f64).round() as u32);
 
         let received = [0, 1].map(|h| Rate::new(bits[h].mean_rate()));
-        let predicted = Goal { flip: 0.0, ..*goal }.errors(received, rule);
+        let predicted = Goal { link: Link::PERFECT, ..*goal }.errors(received, rule);
         let expected = [predicted.false_alarm, predicted.miss].map(|error| error.probability());
         let broken = (0..2).any(|h| {
             ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln()
@@ -162,7 +158,13 @@ impl Simultaneous {
         Observed { errors, warnings }
     }
 
-    fn received_bits(&self, h: usize, bit: BitRule, flip: f64, rng: &mut Generator) -> Bits {
+    fn received_bits(
+        &self,
+        h: usize,
+        bit: BitRule,
+        channel: &Channel,
+        rng: &mut Generator,
+    ) -> Bits {
         let sensors = self.names.len();
         let mut bits = Bits {
             rows: (self.logits[h].len() / sensors) as u32,
@@ -173,7 +175,7 @@ impl Simultaneous {
         for row in self.logits[h].chunks(sensors) {
             let mut count = 0;
             for (ones, &logit) in bits.ones_by_sensor.iter_mut().zip(row) {
-                let one = bit.draw(logit, rng) != rng.random_bool(flip);
+                let one = channel.draw(bit.draw(logit, rng).into(), rng) == 1;
                 *ones += u32::from(one);
                 count += usize::from(one);
             }

@@ -68,10 +68,15 @@ mod tests {
     use super::*;
     use crate::math::Rate;
     use crate::math::goal::Goal;
+    use crate::math::link::Link;
 
     #[test]
     fn agrees_with_a_scan_over_k() {
-        let limited = Goal { false_alarm_limit: Some(1e-3), flip: 0.01, ..Goal::default() };
+        let limited = Goal {
+            false_alarm_limit: Some(1e-3),
+            link: Link::PERFECT.with_flip(0.01),
+            ..Goal::default()
+        };
         for (goal, gammas, target) in [
             (Goal::default(), [0.158_655_253_931_457, 0.841_344_746_068_543], 2e-4),
             (Goal::default(), [0.48, 0.52], 1e-5),

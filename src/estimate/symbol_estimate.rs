@@ -4,8 +4,9 @@ use super::logit_law::LogitLaw;
 use super::rate_estimate::BitCount;
 use crate::design::BitRule;
 use crate::math::interval::clopper_pearson;
+use crate::math::link::Channel;
 use crate::math::weighted::LnChances;
-use crate::math::weighted::symbols::{Link, between_cuts};
+use crate::math::weighted::symbols::between_cuts;
 
 /// One end of an error's interval.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -33,7 +34,7 @@ impl SymbolEstimate {
     /// The law at one end of the 95% intervals. With the symbols in order of the weight that they
     /// bring, false alarms rise and misses fall with the chance of each upper set, so the ends of those
     /// chances' intervals bound both.
-    pub fn at(&self, end: End, link: Link, weights: &[u32]) -> Vec<LnChances> {
+    pub fn at(&self, end: End, link: &Channel, weights: &[u32]) -> Vec<LnChances> {
         let Some(above_cuts) = &self.counts else { return self.sent.clone() };
         let observations = above_cuts[0].map(|count| count.observations as f64);
         let at_least = |symbol: usize, h: usize| match symbol.checked_sub(1) {

@@ -2,7 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::math::Rate;
-use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::weighted::symbols::LN_NEVER;
 use crate::math::weighted::{Kinds, Laws, WeightedRule};
 use rayon::prelude::*;
@@ -37,16 +37,16 @@ impl KnownKind {
             );
         }
         require!(self.count > 0, "the count is 0; give 1 or more, or remove the row");
-        self.flip.map_or(Ok(()), |flip| Goal { flip, ..Goal::default() }.check())
+        Link::PERFECT.with_flip(self.flip).check()
     }
 }
 
 /// Those of the bits that reach the centre, from `counts` of each kind. `flip` serves where a kind has
 /// none.
-pub fn laws(kinds: &[KnownKind], counts: &[u32], flip: f64) -> Laws {
+pub fn laws(kinds: &[KnownKind], counts: &[u32], link: Link) -> Laws {
     let each = kinds.par_iter().with_min_len(4096).map(|kind| {
         let [h0, h1] = [kind.gamma0, kind.gamma1]
-            .map(|gamma| Rate::new(gamma).through_link(kind.flip.unwrap_or(flip)));
+            .map(|gamma| link.with_flip(kind.flip).received_rate(Rate::new(gamma)));
         [[h0.ln_zero, h1.ln_zero], [h0.ln_one, h1.ln_one]].map(|ln| ln.map(|ln| ln.max(LN_NEVER)))
     });
     Laws::of_equal_length(counts, each.collect())

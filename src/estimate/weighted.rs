@@ -10,7 +10,7 @@ use crate::design::cuts::levels::{CutFinder, Deployment, best_rules};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::{Errors, Goal};
-use crate::math::weighted::symbols::Link;
+use crate::math::link::Channel;
 use crate::math::weighted::{Laws, LnChances, WeightedRule, apportion, check_weighted_sensors};
 use rayon::prelude::*;
 
@@ -18,7 +18,7 @@ use rayon::prelude::*;
 pub struct KindUnderTest<'a> {
     pub logits: &'a LogitLaw,
     pub levels: u32,
-    pub flip: f64,
+    pub channel: Channel,
 }
 
 pub struct Weighted<'a> {
@@ -51,12 +51,6 @@ pub struct WeightedSystem {
     pub symbols: Vec<SymbolEstimate>,
     /// Of the symbols that reach the centre.
     pub laws: Laws,
-}
-
-impl KindUnderTest<'_> {
-    pub fn link(&self) -> Link {
-        Link::new(self.levels, self.flip)
-    }
 }
 
 impl Weighted<'_> {
@@ -114,7 +108,7 @@ impl Weighted<'_> {
     ) -> Laws {
         let mut laws = Laws::default();
         for ((kind, count), sent) in self.kinds.iter().zip(counts).zip(sent) {
-            laws.push(count, kind.link().received(sent.as_ref()));
+            laws.push(count, kind.channel.received(sent.as_ref()));
         }
         laws
     }
@@ -160,7 +154,7 @@ impl Weighted<'_> {
         let laws = systems.par_iter().map(|WeightedSystem { rule, symbols, .. }| {
             let each = symbols.iter().zip(&self.kinds).zip(rule.weights.iter());
             let sent =
-                each.map(|((symbols, kind), (_, weights))| symbols.at(end, kind.link(), weights));
+                each.map(|((symbols, kind), (_, weights))| symbols.at(end, &kind.channel, weights));
             self.received(rule.weights.iter().map(|(count, _)| count), sent)
         });
         let laws: Vec<_> = laws.collect();

@@ -42,7 +42,8 @@ impl Evaluator<'_> {
             logits.push(LogitLaw::new(&kind.encoder, source));
             flips.push(row.and_then(|row| row.flip).or(flip).unwrap_or(kind.flip));
         }
-        let suits_the_goal = Goal { flip: design.settings.flip, ..goal } == design.settings.goal()
+        let suits_the_goal = Goal { link: design.settings.link(), ..goal }
+            == design.settings.goal()
             && design.kinds.iter().zip(&flips).all(|(kind, &flip)| kind.flip == flip);
         let schemes = quantizers.iter().map(|&quantizer| {
             let kinds = design.kinds.iter().zip(&logits).zip(&flips);
@@ -53,7 +54,7 @@ impl Evaluator<'_> {
                     .map(|((kind, logits), &flip)| KindUnderTest {
                         logits,
                         levels: kind.levels(),
-                        flip,
+                        channel: goal.link.with_flip(flip).channel(kind.levels()),
                     })
                     .collect(),
                 shares: if rows.is_some() { self.task.shares() } else { design.counts() },
@@ -134,7 +135,8 @@ impl Evaluator<'_> {
                 Some(Vec::from_iter(rule.weights.symbols().iter().map(u32::to_string)).join(" "));
             let simultaneous = only.logits.simultaneous().filter(|rows| rows.sensors() == k);
             if let Some(rows) = simultaneous {
-                let errors = rows.weighted_errors(&cuts[0], only.flip, rule, self.task.stream());
+                let errors =
+                    rows.weighted_errors(&cuts[0], &only.channel, rule, self.task.stream());
                 row.set_measured(Fusion::Count, &errors, scheme.goal.prior);
             }
         }
@@ -150,7 +152,7 @@ impl Evaluator<'_> {
         let kinds = scheme.kinds.iter().zip(&system.cuts).map(|(kind, cuts)| KindToDraw {
             logits: kind.logits,
             cuts,
-            flip: kind.flip,
+            channel: &kind.channel,
         });
         WeightedExperiment {
             kinds: kinds.collect(),

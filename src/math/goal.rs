@@ -2,6 +2,7 @@
 
 use super::binomial::{ln_at_least, ln_fewer_than};
 use super::count_rule::{CountRule, Posterior};
+use super::link::Link;
 use super::log_domain::{LogProb, ln_add};
 use super::rate::Rates;
 use super::search::first_integer;
@@ -12,15 +13,14 @@ use crate::error::{Result, require};
 pub struct Goal {
     /// P(H1).
     pub prior: f64,
-    /// The chance that the link inverts a bit.
-    pub flip: f64,
+    pub link: Link,
     /// With a limit the network minimises misses (Neyman–Pearson); without, the error (MAP).
     pub false_alarm_limit: Option<f64>,
 }
 
 impl Default for Goal {
     fn default() -> Self {
-        Self { prior: 0.5, flip: 0.0, false_alarm_limit: None }
+        Self { prior: 0.5, link: Link::PERFECT, false_alarm_limit: None }
     }
 }
 
@@ -34,12 +34,9 @@ pub struct Errors {
 
 impl Goal {
     pub fn check(&self) -> Result<()> {
-        let Self { prior, flip, false_alarm_limit } = *self;
+        let Self { prior, link, false_alarm_limit } = *self;
         require!(prior > 0.0 && prior < 1.0, "the prior is {prior}; give P(H1) between 0 and 1");
-        require!(
-            (0.0..0.5).contains(&flip),
-            "the flip probability is {flip}; give 0 or more, and less than 0.5"
-        );
+        link.check()?;
         if let Some(limit) = false_alarm_limit {
             require!(
                 limit > 0.0 && limit < 1.0,
@@ -55,7 +52,7 @@ impl Goal {
 
     /// The rates that reach the centre when the sensors send `rates`.
     pub fn received(&self, rates: Rates) -> Rates {
-        rates.map(|rate| rate.through_link(self.flip))
+        rates.map(|rate| self.link.received_rate(rate))
     }
 
     pub fn posterior(&self, rates: Rates) -> Posterior {
@@ -67,7 +64,7 @@ impl Goal {
         let threshold = match self.false_alarm_limit {
             None => self.posterior(rates).threshold(k),
             Some(limit) => {
-                let idle = rates[0].through_link(self.flip);
+                let idle = self.link.received_rate(rates[0]);
                 // The slack admits a false-alarm rate that equals the limit but for rounding.
                 first_integer(1, k + 1, |t| ln_at_least(k, t, idle) <= limit.ln() + 1e-12)
             }

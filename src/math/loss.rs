@@ -4,6 +4,7 @@
 use super::binomial::{ln_at_least, tail_slope};
 use super::count_rule::{CountRule, is_reversed};
 use super::goal::{Errors, Goal};
+use super::link::Link;
 use super::log_domain::LogProb;
 use super::rate::{Rate, Rates};
 
@@ -65,16 +66,16 @@ impl Goal {
 
     /// Turns derivatives by the logits of the received rates into ones by those of the sent `rates`.
     fn sent_slopes(&self, rates: Rates, slopes: [f64; 2]) -> [f64; 2] {
-        if self.flip == 0.0 {
+        if self.link == Link::PERFECT {
             return slopes;
         }
         let spread = |rate: Rate| rate.ln_one + rate.ln_zero;
-        let shrink = |rate: Rate| (spread(rate) - spread(rate.through_link(self.flip))).exp();
-        [0, 1].map(|h| slopes[h] * (1.0 - 2.0 * self.flip) * shrink(rates[h]))
+        let shrink = |rate: Rate| (spread(rate) - spread(self.link.received_rate(rate))).exp();
+        [0, 1].map(|h| slopes[h] * self.link.gain() * shrink(rates[h]))
     }
 
     fn rule_nearest_limit(&self, rates: Rates, k: u32, limit: f64) -> CountRule {
-        let idle = rates[0].through_link(self.flip);
+        let idle = self.link.received_rate(rates[0]);
         let distance = |t: u32| (ln_at_least(k, t, idle) - limit.ln()).abs();
         let within = self.rule(rates, k).threshold;
         let beyond = (within - 1).max(1);

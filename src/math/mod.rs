@@ -8,6 +8,7 @@ pub mod descent;
 pub mod divergence;
 pub mod goal;
 pub mod interval;
+pub mod link;
 pub mod log_domain;
 mod loss;
 pub mod quadrature;

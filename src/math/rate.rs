@@ -104,15 +104,6 @@ impl Rate {
         let half = (0.5 / rows as f64).ln();
         Self::from_masses(ln_add(self.ln_one, half), ln_add(self.ln_zero, half))
     }
-
-    /// The rate after a link that inverts each bit with probability `flip`.
-    pub fn through_link(self, flip: f64) -> Self {
-        if flip == 0.0 {
-            return self;
-        }
-        let mix = |ln: f64| (flip + (1.0 - 2.0 * flip) * ln.exp()).ln();
-        Self { ln_one: mix(self.ln_one), ln_zero: mix(self.ln_zero) }
-    }
 }
 
 /// A logit beyond this stands for a rate of exactly 0 or 1.
@@ -141,10 +132,9 @@ mod tests {
     use crate::testing::assert_close;
 
     #[test]
-    fn half_counts_and_flips_match_arithmetic() {
+    fn half_counts_match_arithmetic() {
         assert_close(Rate::new(0.0).with_half_counts(9).one(), 0.05, 1e-15);
         assert_close(Rate::new(0.3).with_half_counts(10).zero(), 7.5 / 11.0, 1e-15);
-        assert_close(Rate::new(0.2).through_link(0.1).one(), 0.26, 1e-15);
     }
 
     #[test]

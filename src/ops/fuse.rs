@@ -10,6 +10,7 @@ use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
 use crate::estimate::unequal::KnownKind;
 use crate::math::count_rule::{CountRule, check_sensors};
 use crate::math::goal::{Errors, Goal};
+use crate::math::link::Link;
 use crate::math::{Rate, Rates};
 use crate::parse::MAX_VALUES;
 use crate::report::plot;
@@ -107,7 +108,7 @@ struct Wanted {
 impl Fuse {
     /// With equal priors and a perfect link.
     pub fn new(gamma0: f64, gamma1: f64) -> Self {
-        let Goal { prior, flip, .. } = Goal::default();
+        let Goal { prior, .. } = Goal::default();
         Self {
             gamma0,
             gamma1,
@@ -116,7 +117,7 @@ impl Fuse {
             thresholds: Vec::new(),
             prior,
             false_alarm_limits: Vec::new(),
-            flip,
+            flip: 0.0,
             log10_target_error: None,
             plots: None,
             kinds_of_every_row: false,
@@ -218,7 +219,11 @@ impl Fuse {
 
     /// One for each false-alarm limit, or else one with none.
     pub(super) fn goals(&self) -> Vec<Goal> {
-        let goal = Goal { prior: self.prior, flip: self.flip, false_alarm_limit: None };
+        let goal = Goal {
+            prior: self.prior,
+            link: Link::PERFECT.with_flip(self.flip),
+            false_alarm_limit: None,
+        };
         if self.false_alarm_limits.is_empty() {
             return vec![goal];
         }

@@ -10,6 +10,7 @@ use crate::estimate::row::{log10, rounded};
 use crate::estimate::sizing::{Trend, fewest_sensors};
 use crate::estimate::unequal::{self, MAX_KNOWN_KINDS};
 use crate::math::goal::{Errors, Goal};
+use crate::math::link::Link;
 use crate::math::weighted::{Laws, WeightedRule, apportion, check_weighted_sensors};
 use crate::report::plot;
 use crate::storage;
@@ -102,7 +103,7 @@ impl Fuse {
     }
 
     fn fused(&self, engine: &mut dyn Engine, goal: &Goal, counts: &[u32]) -> Result<Fused> {
-        let laws = unequal::laws(&self.kinds, counts, self.flip);
+        let laws = unequal::laws(&self.kinds, counts, Link::PERFECT.with_flip(self.flip));
         let rule = best_rules(engine, goal, std::slice::from_ref(&laws))?.remove(0);
         let errors = tails::errors(engine, goal, &[WeightedQuery { laws: &laws, rule: &rule }])?[0];
         Ok(Fused { laws, rule, errors })
@@ -152,7 +153,7 @@ impl Fuse {
         counts: &[u32],
         rows: &mut Vec<FusedRow>,
     ) -> Result<()> {
-        let laws = unequal::laws(&self.kinds, counts, self.flip);
+        let laws = unequal::laws(&self.kinds, counts, Link::PERFECT.with_flip(self.flip));
         for &threshold in
             self.thresholds.iter().filter(|&&threshold| u64::from(threshold) <= laws.sensors() + 1)
         {

@@ -2,7 +2,7 @@
 
 use super::{Origin, Source};
 use crate::error::{Error, Result, require};
-use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::random::Stream;
 use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
@@ -56,7 +56,7 @@ impl SensorKind {
             "a kind is itself a network; list its kinds instead"
         );
         self.levels.map(check_levels).transpose()?;
-        Goal { flip: self.flip.unwrap_or(0.0), ..Goal::default() }.check()
+        Link::PERFECT.with_flip(self.flip).check()
     }
 }
 

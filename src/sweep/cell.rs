@@ -177,11 +177,15 @@ impl Cell {
         for kind in &self.kinds {
             let Score { roc, observations, logits } = kind.score(method);
             let settings = &kind.task.settings;
-            kinds.push(KindUnderTest { logits, levels: settings.levels, flip: settings.flip });
+            kinds.push(KindUnderTest {
+                logits,
+                levels: settings.levels,
+                channel: settings.link().channel(settings.levels),
+            });
             to_cut.push(KindToCut {
                 curve: Curve::new(roc, observations),
                 levels: settings.levels,
-                flip: settings.flip,
+                link: settings.link(),
             });
         }
         let finder = CutFinder::new(to_cut, &goal);

@@ -58,7 +58,8 @@ impl Scan {
             ln_ways.push(ln_ways[ones] + ((k as usize - ones) as f64 / (ones + 1) as f64).ln());
         }
         let cost = |bits: [Bit; 2]| {
-            let [idle, busy] = bits.map(|bit| chances_of_counts(bit, goal.flip, &ln_ways));
+            let [idle, busy] =
+                bits.map(|bit| chances_of_counts(bit, goal.link.crossovers(), &ln_ways));
             least_cost(goal, &idle, &busy)
         };
         let costs: Vec<_> = self.cuts.iter().copied().map(cost).collect();
@@ -86,9 +87,9 @@ impl Bit {
     }
 }
 
-fn chances_of_counts(sent: Bit, flip: f64, ln_ways: &[f64]) -> Vec<f64> {
-    let ln_one = (sent.one * (1.0 - flip) + sent.zero * flip).ln().max(-1e4);
-    let ln_zero = (sent.zero * (1.0 - flip) + sent.one * flip).ln().max(-1e4);
+fn chances_of_counts(sent: Bit, [of_zero, of_one]: [f64; 2], ln_ways: &[f64]) -> Vec<f64> {
+    let ln_one = (sent.one * (1.0 - of_one) + sent.zero * of_zero).ln().max(-1e4);
+    let ln_zero = (sent.zero * (1.0 - of_zero) + sent.one * of_one).ln().max(-1e4);
     let k = ln_ways.len() - 1;
     (0..=k).map(|n| (ln_ways[n] + n as f64 * ln_one + (k - n) as f64 * ln_zero).exp()).collect()
 }

@@ -3,6 +3,7 @@
 pub mod brute_force;
 
 use crate::math::goal::{Errors, Goal};
+use crate::math::link::Link;
 use crate::math::{Rate, Rates};
 use crate::source::model::EVERY_MODEL;
 use crate::source::{Densities, DensityTable, Fading, Model};
@@ -91,7 +92,11 @@ pub struct OptimumRow {
 
 impl OptimumRow {
     pub fn goal(&self) -> Goal {
-        Goal { prior: self.prior, flip: self.flip, false_alarm_limit: self.pfa }
+        Goal {
+            prior: self.prior,
+            link: Link::PERFECT.with_flip(self.flip),
+            false_alarm_limit: self.pfa,
+        }
     }
 }
 

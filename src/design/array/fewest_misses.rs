@@ -27,7 +27,7 @@ enum Moved {
 }
 
 pub fn choose(engine: &mut dyn Engine, training: &Training, limit: f64) -> Result<Chosen> {
-    let held = Limit::new(&training.rows, limit, training.settings.flip, training.link());
+    let held = Limit::new(&training.rows, limit, training.link());
     let contenders = contenders(engine, training, &held)?.into_par_iter();
     let scored = contenders.map(|(fusion, contender)| Scored {
         fusion,

@@ -5,9 +5,9 @@ use super::ranks::{Bins, RankedRows};
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::{Fusion, Settings};
 use crate::engine::{ArrayGradient, ArrayModel, ArrayWord, UNITS, rank_basis};
+use crate::math::link::Channel;
 use crate::math::log_domain::sigmoid;
 use crate::math::random::Stream;
-use crate::math::weighted::symbols::Link;
 use crate::network::Adam;
 use bytemuck::Zeroable;
 use rand::RngExt;
@@ -48,7 +48,7 @@ pub struct Learner<'a> {
     settings: &'a Settings,
     pub plan: Plan,
     sensors: usize,
-    link: Link,
+    link: Channel,
     /// For each sensor: its score's coefficients, then its rising cuts.
     quantizers: Group,
     /// The first unit's weight for each word of each sensor, then its bias.
@@ -135,7 +135,7 @@ fn cut_above(scores: &[(f64, f64)], mut share: f64) -> f64 {
 impl<'a> Learner<'a> {
     pub fn new(ranked: &RankedRows, settings: &'a Settings, plan: Plan) -> Self {
         let sensors = ranked.bins.len();
-        let link = Link::new(settings.levels, settings.flip);
+        let link = settings.link().channel(settings.levels);
         let mut rng = plan.stream.rng();
         let mut quantizers = Vec::new();
         let mut hidden = Vec::new();

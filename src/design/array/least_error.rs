@@ -2,7 +2,7 @@
 
 use super::choice::Validation;
 use super::folds::{BLOCKS, FOLDS, block_of, fold_of};
-use super::rule::ArrayRule;
+use super::rule::{ArrayRule, SimulatedLink};
 use super::steps::{Descended, SAMPLE_ROWS};
 use super::training::{Chosen, Training, seen_rows};
 use super::{pooled, valleys};
@@ -65,7 +65,8 @@ fn best_threshold(
         return rule;
     }
     let seen = seen_rows(&training.rows, left_out).thinned(SAMPLE_ROWS);
-    valleys::best_rule(rule, shifted, &seen, &training.settings.goal(), training.batches())
+    let link = SimulatedLink { stream: training.batches(), ..training.link() };
+    valleys::best_rule(rule, shifted, &seen, &training.settings.goal(), &link)
 }
 
 fn pooled_candidate(engine: &mut dyn Engine, training: &Training) -> Result<Option<Candidate>> {

@@ -6,11 +6,10 @@
 
 use super::folds::{BLOCKS, block_of, fold_of};
 use super::ladder::{Axis, Ladder, least_strictness};
-use super::rule::ArrayRule;
+use super::rule::{ArrayRule, SimulatedLink};
 use crate::math::Rate;
 use crate::math::binomial::ln_fewer_than;
 use crate::math::counted::CountedRate;
-use crate::math::random::Stream;
 use crate::math::search::first_integer;
 use crate::source::Recording;
 use crate::warning::Warning;
@@ -37,8 +36,7 @@ const FINE_HALVINGS: u32 = 22;
 /// The training rows, as a limit uses them.
 pub struct Limit {
     limit: f64,
-    flip: f64,
-    link: Stream,
+    link: SimulatedLink,
     /// The rows on which rules are compared.
     pub compared: Recording,
     /// The rows on which the final rule is placed.
@@ -89,13 +87,13 @@ fn count_alarms(scores: &[i32]) -> usize {
 }
 
 impl Limit {
-    pub fn new(rows: &Recording, limit: f64, flip: f64, link: Stream) -> Self {
+    pub fn new(rows: &Recording, limit: f64, link: SimulatedLink) -> Self {
         let compared = (ENOUGH_ALARMS / limit).clamp(COMPARED_ROWS[0], COMPARED_ROWS[1]);
         // Thinning may leave only half of the rows that it is allowed.
         let placing =
             rows.thinned(2 * (PLACING_ALARMS / limit).clamp(compared, u32::MAX.into()) as usize);
         let axes = Axis::of_each_sensor(&placing);
-        Self { limit, flip, link, compared: rows.thinned(2 * compared as usize), placing, axes }
+        Self { limit, link, compared: rows.thinned(2 * compared as usize), placing, axes }
     }
 
     /// The false-alarm rate at which rules are fitted: the limit, or the least that the rows measure well.
@@ -112,7 +110,7 @@ impl Limit {
         let count = rows.rows()[hypothesis];
         let each = (0..count).into_par_iter().with_min_len(1024).map(|row| {
             let rule = &rules[fold_of(row, count) % rules.len()];
-            rule.score_over_link(rows, hypothesis, row, self.flip, self.link)
+            rule.score_over_link(rows, hypothesis, row, &self.link)
         });
         each.collect()
     }

@@ -23,5 +23,5 @@ mod votes;
 pub use choice::{Validated, Validation};
 pub use design::ArrayDesign;
 pub use doubt::doubt;
-pub use rule::{ArrayRule, ArraySensor, score_of};
+pub use rule::{ArrayRule, ArraySensor, SimulatedLink, score_of};
 pub use train::train;

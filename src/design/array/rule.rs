@@ -2,10 +2,10 @@
 
 use crate::engine::{MAX_ARRAY_SENSORS, UNITS};
 use crate::error::{Result, require};
+use crate::math::link::Channel;
 use crate::math::random::Stream;
-use crate::math::weighted::symbols::{bits, from_gray};
+use crate::math::weighted::symbols::bits;
 use crate::source::Recording;
-use rand::RngExt;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
@@ -35,13 +35,11 @@ pub fn score_of(sums: &Sums) -> i32 {
     sums[0] + hidden.sum::<i32>()
 }
 
-/// What a link that flips each bit of a word with the chance `flip` does to a symbol, as a mask.
-pub fn draw_flips(levels: u32, flip: f64, rng: &mut impl RngExt) -> u8 {
-    if flip == 0.0 {
-        return 0;
-    }
-    let flipped = (0..bits(levels)).filter(|_| rng.random_bool(flip));
-    from_gray(flipped.map(|bit| 1 << bit).sum()) as u8
+/// A channel with the random stream that simulates it. A row meets the same noise under every rule.
+#[derive(Clone)]
+pub struct SimulatedLink {
+    pub channel: Channel,
+    pub stream: Stream,
 }
 
 impl ArraySensor {
@@ -100,13 +98,14 @@ impl ArrayRule {
         rows: &'a Recording,
         hypothesis: usize,
         index: usize,
-        flip: f64,
-        stream: Stream,
+        SimulatedLink { channel, stream }: &'a SimulatedLink,
     ) -> impl Iterator<Item = Option<u8>> + Clone + 'a {
-        let words = self.sensors[0].weights.len() as u32;
         let mut rng = stream.with(hypothesis as u64).with(index as u64).rng();
         let sent = self.symbols(rows.row(hypothesis, index));
-        sent.map(move |symbol| Some(symbol? ^ draw_flips(words, flip, &mut rng)))
+        sent.map(move |symbol| match channel.is_perfect() {
+            true => symbol,
+            false => Some(channel.draw(symbol?.into(), &mut rng) as u8),
+        })
     }
 
     pub fn score_over_link(
@@ -114,17 +113,16 @@ impl ArrayRule {
         rows: &Recording,
         hypothesis: usize,
         index: usize,
-        flip: f64,
-        stream: Stream,
+        link: &SimulatedLink,
     ) -> i32 {
-        score_of(&self.sums(self.received(rows, hypothesis, index, flip, stream)))
+        score_of(&self.sums(self.received(rows, hypothesis, index, link)))
     }
 
     /// The scores of each hypothesis's rows, in order.
-    pub fn scores(&self, rows: &Recording, flip: f64, stream: Stream) -> [Vec<i32>; 2] {
+    pub fn scores(&self, rows: &Recording, link: &SimulatedLink) -> [Vec<i32>; 2] {
         [0, 1].map(|h| {
             let indices = (0..rows.rows()[h]).into_par_iter().with_min_len(256);
-            indices.map(|index| self.score_over_link(rows, h, index, flip, stream)).collect()
+            indices.map(|index| self.score_over_link(rows, h, index, link)).collect()
         })
     }
 

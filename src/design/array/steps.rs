@@ -3,7 +3,7 @@
 use super::folds::fold_of;
 use super::learner::{BATCH_ROWS, Learner, Plan};
 use super::ranks::RankedRows;
-use super::rule::{ArrayRule, draw_flips};
+use super::rule::ArrayRule;
 use crate::design::{Fusion, Settings};
 use crate::engine::{ArrayBatch, ArrayReading, ArrayRow, Engine};
 use crate::error::Result;
@@ -42,6 +42,7 @@ fn draw(
 ) -> ArrayBatch {
     let [wide, narrow] = phase.spread;
     let spread = wide * (narrow / wide).powf(progress) * (2.0 / f64::from(settings.levels)).sqrt();
+    let channel = settings.link().channel(settings.levels);
     let [first, last] = phase.robustness;
     let mut batch = ArrayBatch {
         words: settings.levels.next_power_of_two() as usize,
@@ -58,7 +59,7 @@ fn draw(
             batch.readings.push(ArrayReading {
                 rank: rank.unwrap_or(0.0),
                 dither: rng.random::<f32>() - rng.random::<f32>(),
-                flips: draw_flips(settings.levels, settings.flip, rng).into(),
+                flips: channel.draw_mask(rng) as f32,
                 presence: rank.is_some().into(),
             });
         }

@@ -3,7 +3,7 @@
 use super::choice::Validation;
 use super::folds::{FOLDS, fold_of};
 use super::learner::Plan;
-use super::rule::ArrayRule;
+use super::rule::{ArrayRule, SimulatedLink};
 use super::steps::{self, Descended, SAMPLE_ROWS};
 use crate::design::{Fusion, Settings};
 use crate::engine::Engine;
@@ -49,13 +49,13 @@ impl<'a> Training<'a> {
         Self { settings, sample: rows.thinned(SAMPLE_ROWS), rows, stream }
     }
 
-    /// The randomness of the simulated links.
-    pub fn link(&self) -> Stream {
-        self.stream.named("link")
+    pub fn link(&self) -> SimulatedLink {
+        let channel = self.settings.link().channel(self.settings.levels);
+        SimulatedLink { channel, stream: self.stream.named("link") }
     }
 
     pub fn scores(&self, rule: &ArrayRule, rows: &Recording) -> [Vec<i32>; 2] {
-        rule.scores(rows, self.settings.flip, self.link())
+        rule.scores(rows, &self.link())
     }
 
     /// Trains the settings' fusion, or for `Auto` the weighted and then the neural one.

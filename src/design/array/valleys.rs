@@ -2,9 +2,8 @@
 //!
 //! With a few bits there is one for "any sensor", one for "two of them" and so on.
 
-use super::rule::ArrayRule;
+use super::rule::{ArrayRule, SimulatedLink};
 use crate::math::goal::Goal;
-use crate::math::random::Stream;
 use crate::source::Recording;
 
 /// A smaller share of the cost is not worth leaving the smoother fit, which stands drift better.
@@ -46,9 +45,9 @@ impl Trial {
         keeps_threshold: bool,
         rows: &Recording,
         goal: &Goal,
-        link: Stream,
+        link: &SimulatedLink,
     ) -> Self {
-        let scores = rule.scores(rows, goal.flip, link);
+        let scores = rule.scores(rows, link);
         let threshold = if keeps_threshold { 0 } else { best_threshold(&scores, goal) };
         rule.biases[0] -= threshold;
         let wrong =
@@ -77,7 +76,7 @@ pub fn best_rule(
     others: Vec<ArrayRule>,
     rows: &Recording,
     goal: &Goal,
-    link: Stream,
+    link: &SimulatedLink,
 ) -> ArrayRule {
     let first = Trial::new(first, true, rows, goal, link);
     let costs = row_costs(goal, rows.rows());

@@ -144,6 +144,7 @@ mod tests {
     use crate::design::baselines::centralized::Centralized;
     use crate::math::Rate;
     use crate::math::interval::Margin;
+    use crate::math::link::Link;
     use crate::source::{DensityTable, Model};
     use crate::testing::{assert_close, goals_reference, optimum_reference};
 
@@ -173,7 +174,7 @@ mod tests {
     #[test]
     fn a_false_alarm_limit_or_a_noisy_link_matches_a_scan_of_cuts() {
         let roc = likelihood_roc(&Model::Energy(10).at(0.0).unwrap());
-        let noisy = Goal { flip: 0.05, prior: 0.2, ..Goal::default() };
+        let noisy = Goal { link: Link::PERFECT.with_flip(0.05), prior: 0.2, ..Goal::default() };
         for goal in [noisy, Goal { false_alarm_limit: Some(1e-3), ..noisy }] {
             let cost = |step: u32| roc.tuning_at(f64::from(step) / 16.0, &goal, 20).ln_cost(&goal);
             let scanned = (0..16 * roc.last()).map(cost).fold(0.0, f64::min);

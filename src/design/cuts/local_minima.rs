@@ -321,6 +321,7 @@ mod tests {
     use crate::design::baselines::one_bit::likelihood_roc;
     use crate::math::count_rule::CountRule;
     use crate::math::goal::Goal;
+    use crate::math::link::Link;
     use crate::math::random::Stream;
     use crate::source::model::EVERY_MODEL;
     use rand::RngExt;
@@ -333,7 +334,7 @@ mod tests {
             let snr_db = rng.random_range(-25.0..15.0);
             let prior = *[1e-4, 0.1, 0.5, 0.99].choose(&mut rng).unwrap();
             let flip = *[0.0, 0.0, 1e-3, 0.05, 0.3].choose(&mut rng).unwrap();
-            let goal = Goal { prior, flip, false_alarm_limit: None };
+            let goal = Goal { prior, link: Link::PERFECT.with_flip(flip), false_alarm_limit: None };
             let roc = likelihood_roc(&model.at(snr_db).unwrap());
             let search = CutSearch::new(&roc, &goal);
             for k in (33..140).step_by(3).chain((140..4200).step_by(151)) {
@@ -354,7 +355,7 @@ mod tests {
             let snr_db = rng.random_range(-25.0..10.0);
             let goal = Goal {
                 prior: *[0.05, 0.5, 0.9].choose(&mut rng).unwrap(),
-                flip: *[0.0, 0.0, 1e-5, 0.1].choose(&mut rng).unwrap(),
+                link: Link::PERFECT.with_flip(*[0.0, 0.0, 1e-5, 0.1].choose(&mut rng).unwrap()),
                 false_alarm_limit: *[None, None, Some(0.02)].choose(&mut rng).unwrap(),
             };
             let roc = likelihood_roc(&model.at(snr_db).unwrap());

@@ -190,7 +190,7 @@ impl LimitSearch<'_> {
     }
 
     fn keeps(&self, point: &OperatingPoint, rule: CountRule) -> bool {
-        let idle = point.rates[0].through_link(self.goal.flip);
+        let idle = self.goal.link.received_rate(point.rates[0]);
         ln_at_least(rule.k, rule.threshold, idle) <= self.ln_limit
     }
 }

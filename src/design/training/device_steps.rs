@@ -80,7 +80,7 @@ impl Trainee for Learner<'_> {
             objective: self.phase.objective as u32,
             k: self.k,
             ln_priors: self.goal.ln_priors().map(|ln| ln as f32),
-            flip: self.goal.flip as f32,
+            crossovers: self.goal.link.crossovers().map(|p| p as f32),
             ln_limit: self.goal.false_alarm_limit.map_or(0.0, |limit| limit.ln() as f32),
             pseudo_count: 0.5,
             stride: sizes.stride,

@@ -195,7 +195,7 @@ impl TrainedQuantizer {
         KindToCut {
             curve: Curve::new(&self.roc, self.observations),
             levels: settings.levels,
-            flip: settings.flip,
+            link: settings.link(),
         }
     }
 

@@ -58,7 +58,8 @@ fn assert_reaches(reference: &[OptimumRow], ln_uncertainty: f64) {
     let cells: Vec<_> = cells.collect();
     on(USUAL, |engine| {
         for rows in &cells {
-            let Goal { prior, flip, false_alarm_limit } = rows[0].goal();
+            let Goal { prior, link, false_alarm_limit } = rows[0].goal();
+            let [flip, _] = link.crossovers();
             let settings = Settings { prior, flip, false_alarm_limit, ..Settings::default() };
             let trained = train_one(engine, task(rows[0].model, rows[0].snr_db, &settings));
             for row in *rows {

@@ -36,8 +36,13 @@ fn received_bit<S: Simd>(
 ) -> Floats<S> {
     let logit = logit(lines, reading / reading.abs().mul_add(job.squash, 1.0));
     let odds = exp(-logit.abs());
-    let unlikely = (dither * (odds + 1.0)).simd_lt(odds.mul_add(1.0 - job.flip, job.flip));
-    (logit.simd_gt(0.0) ^ unlikely).select(splat(odds.simd, 1.0), splat(odds.simd, 0.0))
+    let likely_one = logit.simd_gt(0.0);
+    let [of_zero, of_one] =
+        [splat(odds.simd, job.crossovers[0]), splat(odds.simd, job.crossovers[1])];
+    let of_likely = likely_one.select(of_one, of_zero);
+    let of_unlikely = likely_one.select(of_zero, of_one);
+    let unlikely = (dither * (odds + 1.0)).simd_lt(odds.mul_add(-of_unlikely + 1.0, of_likely));
+    (likely_one ^ unlikely).select(splat(odds.simd, 1.0), splat(odds.simd, 0.0))
 }
 
 /// The number of errors.

@@ -26,12 +26,12 @@ pub fn tilted<S: Simd>(simd: S, job: &TiltedSumJob, first: u32, sums: &mut [u32]
 }
 
 #[inline(always)]
-fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> Words<S> {
+fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> [u32; LANES] {
     let mut words = [0; LANES];
     for (lane, word) in words.iter_mut().enumerate() {
         *word = lines[lines[1..].partition_point(|line| line.start <= readings[lane])].value as u32;
     }
-    Words::load_array(readings.simd, words)
+    words
 }
 
 /// Fills `sums` from the trial `first` on.
@@ -44,7 +44,7 @@ pub fn direct<S: Simd>(
     first: u32,
     sums: &mut [u32],
 ) {
-    let lines = &lines[job.first_line as usize..][..job.lines as usize];
+    let (lines, flip_tree) = lines[job.first_line as usize..].split_at(job.lines as usize);
     let none = Words::splat(simd, 0);
     for (first, sums) in (first..).step_by(LANES).zip(sums.chunks_mut(LANES)) {
         let trials = Trials { key: job.key, index: indices(simd) + first };
@@ -60,11 +60,20 @@ pub fn direct<S: Simd>(
                 word_at(lines, draws[0].mul_add(scale, location)),
                 word_at(lines, draws[1].mul_add(scale, location)),
             ];
+            let sent = words;
             for bit in 0..job.bits {
-                for (word, random) in words.iter_mut().zip(trials.words(counter + bit)) {
-                    *word ^= uniform(random)
-                        .simd_lt(job.flip)
-                        .select(Words::splat(simd, 1 << bit), none);
+                for (side, random) in trials.words(counter + bit).into_iter().enumerate() {
+                    let draws = uniform(random);
+                    // Few lanes can flip, and only those look at the tree.
+                    let mut lanes = draws.simd_lt(job.greatest_flip).to_bitmask();
+                    while lanes != 0 {
+                        let lane = lanes.trailing_zeros() as usize;
+                        let flips = words[side][lane] ^ sent[side][lane];
+                        let node =
+                            flip_tree[(sent[side][lane] << job.bits | 1 << bit | flips) as usize];
+                        words[side][lane] ^= u32::from(draws[lane] < node.value) << bit;
+                        lanes &= lanes - 1;
+                    }
                 }
             }
             for words in &words[..2.min(job.sensors - sensor) as usize] {

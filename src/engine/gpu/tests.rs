@@ -164,7 +164,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
             objective,
             k,
             ln_priors,
-            flip,
+            crossovers,
             ln_limit,
             pseudo_count,
             stride,
@@ -226,7 +226,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
             location,
             scale,
             parameters,
-            flip,
+            greatest_flip,
             bits,
             first_line,
             lines,
@@ -254,14 +254,13 @@ fn shared_structs_have_the_same_layout_in_rust() {
             k,
             threshold,
             prior,
-            flip,
+            squash,
             location,
             scale,
             parameters,
-            squash,
+            crossovers,
             first_line,
-            lines,
-            unused
+            lines
         }
     );
 }

@@ -5,6 +5,7 @@ use crate::estimate::exact::{DetectorQuery, FusionQuery, divergences, fuse};
 use crate::math::binomial::ln_mass;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
+use crate::math::link::Link;
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::Stream;
 use crate::math::{Rate, Rates};
@@ -71,7 +72,7 @@ fn fusion_matches_f64_up_to_ten_million_sensors() {
 
 #[test]
 fn fusion_slopes_match_finite_differences() {
-    let goal = Goal { prior: 0.2, flip: 0.03, ..Goal::default() };
+    let goal = Goal { prior: 0.2, link: Link::PERFECT.with_flip(0.03), ..Goal::default() };
     let cases = [
         ([0.1, 0.8], 1),
         ([0.1, 0.8], 20),
@@ -103,11 +104,11 @@ fn fusion_slopes_match_finite_differences() {
 #[test]
 fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
     let gammas = [0.1, 0.7];
-    let goal = Goal { prior: 0.4, flip: 0.05, false_alarm_limit: Some(0.01) };
+    let goal =
+        Goal { prior: 0.4, link: Link::PERFECT.with_flip(0.05), false_alarm_limit: Some(0.01) };
     on(super::USUAL, |engine| {
         for k in 1..=10 {
-            let patterns: Vec<_> =
-                enumerate_patterns(&vec![gammas; k as usize], goal.flip).collect();
+            let patterns: Vec<_> = enumerate_patterns(&vec![gammas; k as usize], 0.05).collect();
             let alarms = |h: usize, t: u32| {
                 patterns.iter().filter(|p| p.0 >= t).map(|p| p.1[h]).sum::<f64>()
             };

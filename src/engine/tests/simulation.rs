@@ -7,6 +7,7 @@ use crate::math::Rate;
 use crate::math::binomial::ln_at_least;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::random::Stream;
 use crate::math::special::normal_above;
 use crate::network::{Pieces, Scaling};
@@ -115,7 +116,7 @@ fn a_trial_comes_out_the_same_alone_as_among_others() {
 
 #[test]
 fn the_whole_chain_errs_as_often_as_the_exact_figure() {
-    let goal = Goal { prior: 0.3, flip: 0.05, ..Goal::default() };
+    let goal = Goal { prior: 0.3, link: Link::PERFECT.with_flip(0.05), ..Goal::default() };
     let scaling = Scaling { centre: 0.2, scale: 1.5, squash: 0.25 };
     // A soft score of 2, 12 or 200 pieces, which takes each way of finding a reading's piece.
     let wavy = |pieces: i32| {

@@ -6,6 +6,7 @@ use crate::bench::reference::{self, relative_error};
 use crate::engine::{Engine, Factor, Objective, Step, StepBatch, Trainee, TraineeState};
 use crate::math::Rate;
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::random::Stream;
 use crate::network::{Activation, Adam, Network};
 use crate::source::{Model, Strata, WeightedRows};
@@ -70,7 +71,7 @@ impl Case {
             [Objective::CrossEntropy, Objective::LnError, Objective::Error][seed as usize % 3];
         let goal = Goal {
             prior: *[0.5, 0.45, 0.1, 0.99].choose(&mut rng).unwrap(),
-            flip: *[0.0, 0.0, 0.02, 0.3].choose(&mut rng).unwrap(),
+            link: Link::PERFECT.with_flip(*[0.0, 0.0, 0.02, 0.3].choose(&mut rng).unwrap()),
             false_alarm_limit: rng
                 .random_bool(0.4)
                 .then(|| 10f64.powf(rng.random_range(-6.0..-1.0))),
@@ -81,7 +82,7 @@ impl Case {
             objective: objective as u32,
             k: *[1, 2, 5, 20, 101, 1000].choose(&mut rng).unwrap(),
             ln_priors: goal.ln_priors().map(|ln| ln as f32),
-            flip: goal.flip as f32,
+            crossovers: goal.link.crossovers().map(|p| p as f32),
             ln_limit: goal.false_alarm_limit.map_or(0.0, |limit| limit.ln() as f32),
             ..Step::zeroed()
         };

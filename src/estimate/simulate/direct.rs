@@ -133,14 +133,13 @@ impl Sensor {
             k,
             threshold,
             prior: goal.prior as f32,
-            flip: goal.flip as f32,
+            crossovers: goal.link.crossovers().map(|p| p as f32),
             location: self.location,
             scale: self.scale,
             parameters: self.sampler.parameters(),
             squash: self.squash,
             first_line: 0,
             lines: self.lines.len() as u32,
-            unused: 0,
         }
     }
 }

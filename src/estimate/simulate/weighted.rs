@@ -3,13 +3,14 @@
 
 use super::tilted::{Draws, Tail, Tilted};
 use super::{Estimator, Round, Running, Sensor, Simulated, Simulation, SimulationKind, Tally, run};
-use crate::engine::{DirectSumJob, EVENT_BIT, Engine, TiltedSumJob, TiltedSums, parts};
+use crate::engine::{DirectSumJob, EVENT_BIT, Engine, TableLine, TiltedSumJob, TiltedSums, parts};
 use crate::error::Result;
 use crate::estimate::LogitLaw;
 use crate::math::goal::{Errors, Goal};
+use crate::math::link::Channel;
 use crate::math::random::Stream;
 use crate::math::weighted::sum::{self, TiltedTerm};
-use crate::math::weighted::symbols::{bits, gray};
+use crate::math::weighted::symbols::gray;
 use crate::math::weighted::{Laws, WeightedRule};
 use bytemuck::Zeroable;
 use std::ops::Range;
@@ -22,7 +23,7 @@ const COST_OF_A_SYMBOL: u32 = 16;
 pub struct KindToDraw<'a> {
     pub logits: &'a LogitLaw,
     pub cuts: &'a [f64],
-    pub flip: f64,
+    pub channel: &'a Channel,
 }
 
 pub struct WeightedExperiment<'a> {
@@ -84,21 +85,24 @@ struct Direct {
 impl Direct {
     fn new(goal: &Goal, experiment: &WeightedExperiment, sensors: Vec<Sensor>) -> Self {
         let mut all = Vec::new();
-        for (index, (sensor, (count, weights))) in
+        for (index, (mut sensor, (count, weights))) in
             sensors.into_iter().zip(experiment.rule.weights.iter()).enumerate()
         {
-            let flip = experiment.kinds[index].flip;
+            let channel = experiment.kinds[index].channel;
             let mut job = DirectSumJob {
                 event_key: experiment.stream.key(),
                 prior: goal.prior as f32,
                 location: sensor.location,
                 scale: sensor.scale,
                 parameters: sensor.sampler.parameters(),
-                flip: flip as f32,
-                bits: if flip > 0.0 { bits(weights.len() as u32) } else { 0 },
+                greatest_flip: channel.flip_tree().iter().copied().fold(0.0, f64::max) as f32,
+                bits: if channel.is_perfect() { 0 } else { channel.words().ilog2() },
                 lines: sensor.lines.len() as u32,
                 ..DirectSumJob::zeroed()
             };
+            for &flip in channel.flip_tree() {
+                sensor.lines.push(TableLine { value: flip as f32, ..TableLine::zeroed() });
+            }
             (0..)
                 .zip(weights)
                 .for_each(|(symbol, &weight)| job.weights[gray(symbol) as usize] = weight);

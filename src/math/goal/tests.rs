@@ -1,5 +1,6 @@
 use super::*;
 use crate::math::Rate;
+use crate::math::link::Link;
 use crate::math::random::Stream;
 use crate::math::search::boundary;
 use crate::math::special::ln_normal_tail;
@@ -79,7 +80,7 @@ fn certain_and_useless_sensors() {
 
 #[test]
 fn slopes_match_finite_differences() {
-    let noisy = Goal { prior: 0.2, flip: 0.05, false_alarm_limit: None };
+    let noisy = Goal { prior: 0.2, link: Link::PERFECT.with_flip(0.05), false_alarm_limit: None };
     for (goal, logits) in
         [(Goal::default(), [-1.3, 2.0]), (noisy, [-3.0, 0.4]), (noisy, [1.0, -0.7])]
     {

@@ -1,8 +1,7 @@
-//! A sensor's symbols, their Gray code, and what a noisy link makes of them.
+//! A sensor's symbols, their distribution, and the Gray code in which they are sent.
 
 use super::kinds::Kinds;
 use crate::error::{Result, require};
-use crate::math::log_domain::ln_sum;
 use crate::math::{Rate, Rates};
 
 pub const MAX_LEVELS: u32 = 16;
@@ -55,71 +54,14 @@ pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> Vec<LnChances> {
     law
 }
 
-/// A link that inverts each bit of a symbol's word with the same chance.
-#[derive(Clone, Copy, Debug)]
-pub struct Link {
-    bits: u32,
-    flip: Rate,
-}
-
-impl Link {
-    pub fn new(levels: u32, flip: f64) -> Self {
-        Self { bits: bits(levels), flip: Rate::new(flip) }
-    }
-
-    pub fn is_perfect(self) -> bool {
-        self.flip.ln_one == f64::NEG_INFINITY
-    }
-
-    /// The symbols that can arrive: one for every word, though some may never be sent.
-    pub fn words(self) -> usize {
-        1 << self.bits
-    }
-
-    /// ln P(`received` given `sent`).
-    pub fn ln_transition(self, sent: usize, received: usize) -> f64 {
-        let flips = gray((sent ^ received) as u32).count_ones();
-        let ln_flipped = if flips == 0 { 0.0 } else { f64::from(flips) * self.flip.ln_one };
-        ln_flipped + f64::from(self.bits - flips) * self.flip.ln_zero
-    }
-
-    pub fn received(self, sent: &[LnChances]) -> impl Iterator<Item = LnChances> {
-        (0..self.words()).map(move |received| {
-            if self.is_perfect() {
-                return sent.get(received).copied().unwrap_or([LN_NEVER; 2]);
-            }
-            [0, 1].map(|h| {
-                let paths = sent
-                    .iter()
-                    .enumerate()
-                    .map(|(symbol, ln)| ln[h] + self.ln_transition(symbol, received));
-                ln_sum(paths).max(LN_NEVER)
-            })
-        })
-    }
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::testing::assert_close;
 
     #[test]
     fn the_gray_code_is_the_usual_one_and_decodes() {
         assert_eq!([0, 1, 2, 3, 4, 15].map(gray), [0b0, 0b1, 0b11, 0b10, 0b110, 0b1000]);
         assert!((0..MAX_LEVELS).all(|symbol| from_gray(gray(symbol)) == symbol));
         assert_eq!([2, 3, 4, 5, 16].map(bits), [1, 2, 2, 3, 4]);
-    }
-
-    #[test]
-    fn flips_carry_three_levels_onto_four_words() {
-        let sent = between_cuts([[0.5, 1.0], [0.2, 1.0]].map(|rates| rates.map(Rate::new)));
-        let received = Vec::from_iter(Link::new(3, 0.1).received(&sent));
-        // The words 00, 01 and 11 are sent with the chances 0.5, 0.3 and 0.2; under H1, only 11.
-        for (found, expected) in
-            received.iter().zip([[0.434, 0.01], [0.306, 0.09], [0.194, 0.81], [0.066, 0.09]])
-        {
-            (0..2).for_each(|h| assert_close(found[h].exp(), expected[h], 1e-14));
-        }
     }
 }

@@ -1,6 +1,7 @@
 //! One sensor's ROC as a smooth path, for cuts to move along.
 
 use crate::design::cuts::roc::{Basis, Roc};
+use crate::math::link::Link;
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::rate::CERTAIN_LOGIT;
 use crate::math::subsample::thinned;
@@ -165,7 +166,9 @@ impl<'a> Curve<'a> {
     fn grid(&self, power: f64) -> Vec<Point> {
         let points = self.telling_points(LEAST_TELLING, power);
         let visible_place = |point: &Point| {
-            let [h0, h1] = point.logits.map(|logit| Rate::from_logit(logit).through_link(VISIBLE));
+            let [h0, h1] = point.logits.map(|logit| {
+                Link::PERFECT.with_flip(VISIBLE).received_rate(Rate::from_logit(logit))
+            });
             -h0.logit().midpoint(h1.logit())
         };
         let low = visible_place(&points[0]);

@@ -64,7 +64,7 @@ impl<'a> CutFinder<'a> {
     pub fn new(kinds: Vec<KindToCut<'a>>, goal: &Goal) -> Self {
         let one_bit = match &kinds[..] {
             [only] => {
-                let goal = Goal { flip: only.flip, ..*goal };
+                let goal = Goal { link: only.link, ..*goal };
                 Some((CutSearch::new(only.curve.roc, &goal), goal))
             }
             _ => None,

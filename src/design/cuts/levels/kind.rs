@@ -4,9 +4,10 @@ use super::curve::Curve;
 use super::partition::Partition;
 use crate::design::cuts::roc::Roc;
 use crate::math::Rates;
+use crate::math::link::{Channel, Link};
 use crate::math::log_domain::ln_add;
 use crate::math::weighted::LnChances;
-use crate::math::weighted::symbols::{LN_NEVER, Link, is_possible};
+use crate::math::weighted::symbols::{LN_NEVER, is_possible};
 
 /// No score comes near a cut this far out, which leaves the symbols beyond it unused. Unlike infinity,
 /// it can be stored as JSON and as a float.
@@ -20,13 +21,13 @@ const LEAST_STRENGTH: f64 = 1e-12;
 pub struct KindToCut<'a> {
     pub curve: Curve<'a>,
     pub levels: u32,
-    pub flip: f64,
+    pub link: Link,
 }
 
 pub struct Kind<'a> {
     pub curve: Curve<'a>,
     pub levels: u32,
-    pub link: Link,
+    pub link: Channel,
     /// How far along the curve the best single cut can move before it has lost a fifth of its worth.
     pub width: f64,
     /// Rising places at which a cut is worth trying.
@@ -44,10 +45,10 @@ pub struct BuiltQuantizer {
 }
 
 impl<'a> Kind<'a> {
-    pub fn new(KindToCut { curve, levels, flip }: KindToCut<'a>) -> Self {
+    pub fn new(KindToCut { curve, levels, link }: KindToCut<'a>) -> Self {
         let telling_places = curve.telling_places();
         let distances = telling_places.iter().map(|&place| {
-            let [h0, h1] = curve.cut(place).rates.map(|rate| rate.through_link(flip));
+            let [h0, h1] = curve.cut(place).rates.map(|rate| link.received_rate(rate));
             -ln_add(h0.ln_one.midpoint(h1.ln_one), h0.ln_zero.midpoint(h1.ln_zero))
         });
         Self {
@@ -56,7 +57,7 @@ impl<'a> Kind<'a> {
             telling_places,
             curve,
             levels,
-            link: Link::new(levels, flip),
+            link: link.channel(levels),
         }
     }
 

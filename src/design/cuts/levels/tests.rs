@@ -5,12 +5,13 @@ use super::*;
 use crate::engine::tests::{STRICT, USUAL, on};
 use crate::math::Rate;
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::conditioning::Split;
 use crate::math::weighted::map_error::Saddle;
 use crate::math::weighted::sum::Tail;
-use crate::math::weighted::symbols::{LN_NEVER, Link, between_cuts};
+use crate::math::weighted::symbols::{LN_NEVER, between_cuts};
 use crate::math::weighted::{Kinds, Laws, WeightedRule, convolution, host};
 use crate::testing::assert_close;
 use rand::RngExt;
@@ -36,7 +37,10 @@ fn drawn_laws(rng: &mut Generator, spread: f64, most_each: u32) -> Laws {
             sent.iter_mut().for_each(|ln| ln[1] = ln[0]);
         }
         let flip = *[0.0, 0.0, 0.05].choose(rng).unwrap();
-        laws.push(rng.random_range(1..=most_each), Link::new(levels as u32, flip).received(&sent));
+        laws.push(
+            rng.random_range(1..=most_each),
+            Link::PERFECT.with_flip(flip).channel(levels as u32).received(&sent),
+        );
     }
     laws
 }
