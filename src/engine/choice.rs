@@ -3,6 +3,8 @@
 use super::gpu::{self, Adapter, PciAddress};
 use super::{Cpu, Description, Engine, Profile};
 use crate::error::{Error, ErrorKind, Result};
+use crate::message::message;
+use crate::options::{DEVICE, DEVICE_CPU};
 
 pub struct Opened {
     pub engine: Box<dyn Engine>,
@@ -43,9 +45,9 @@ pub fn open(choice: &str, profile: Option<Profile>) -> Result<Opened> {
             let adapter = named(&wanted, gpu::adapters())?;
             let adapter = adapter.ok_or_else(|| unknown(choice, gpu::adapters()))?;
             Box::new(adapter.open(profile).map_err(|cause| {
-                let remedy = "choose another with --device, or use --device cpu";
-                let message = format!("cannot open {}: {cause}; {remedy}", adapter.description);
-                Error::new(ErrorKind::Device, message)
+                let remedy = message!("choose another with {DEVICE}, or use {DEVICE_CPU}");
+                let message = message!("cannot open {}: {cause}; {remedy}", adapter.description);
+                Error::stated(ErrorKind::Device, message)
             })?)
         }
     };
@@ -72,8 +74,8 @@ fn first_usable(class: Class, adapters: &[Adapter], profile: Option<Profile>) ->
         Class::Hardware => format!("no hardware GPU can be used; {}", passed_over.join("; ")),
         _ => format!("no adapter can be used; {}", passed_over.join("; ")),
     };
-    let remedy = "install the GPU's driver (on Debian, mesa-vulkan-drivers) or use --device cpu";
-    Err(Error::new(ErrorKind::Device, format!("{cause}; {remedy}")))
+    let remedy = "install the GPU's driver (on Debian, mesa-vulkan-drivers)";
+    Err(Error::stated(ErrorKind::Device, message!("{cause}; {remedy} or use {DEVICE_CPU}")))
 }
 
 fn named<'a>(wanted: &str, adapters: &'a [Adapter]) -> Result<Option<&'a Adapter>> {

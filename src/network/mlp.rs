@@ -3,6 +3,7 @@
 use crate::error::{Error, Result, require};
 use crate::math::random::Generator;
 use crate::math::simd::with_simd;
+use crate::options::FEATURES;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
@@ -103,7 +104,7 @@ impl Shape {
     ) -> Result<Self> {
         require!(
             (1..=MAX_INPUTS).contains(&inputs),
-            "a network takes 1 to {MAX_INPUTS} features, not {inputs}; choose them with --features"
+            "a network takes 1 to {MAX_INPUTS} features, not {inputs}; choose them with {FEATURES}"
         );
         require!(
             (1..=MAX_DEPTH).contains(&hidden.len())

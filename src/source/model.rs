@@ -6,6 +6,7 @@ use super::fading::Fading;
 use super::noise::Noise;
 use super::signal::{Signal, SignalLaw, Waveform};
 use crate::error::{Error, Result, require};
+use crate::options::FADING;
 use serde::{Deserialize, Serialize};
 use std::f64::consts::FRAC_1_SQRT_2;
 use std::fmt;
@@ -89,7 +90,7 @@ impl Model {
         }
         require!(
             fading == Fading::None || self.can_fade(),
-            "the {self} model cannot fade; leave out --fading, or use tone:N, energy:N or variance"
+            "the {self} model cannot fade; leave out {FADING}, or use tone:N, energy:N or variance"
         );
         fading.check()
     }

@@ -6,6 +6,8 @@ use crate::math::link::Link;
 use crate::math::random::Stream;
 use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
+use crate::message::message;
+use crate::options::SNR;
 use std::sync::Arc;
 
 /// Each is trained, and is a part of the design file.
@@ -69,7 +71,7 @@ impl SensorNetwork {
             kinds.len()
         );
         for (number, kind) in (1..).zip(&kinds) {
-            kind.check().map_err(|error| Error::input(format!("kind {number}: {error}")))?;
+            kind.check().map_err(|error| Error::input(message!("kind {number}: {error}")))?;
         }
         check_weighted_sensors(kinds.iter().map(|kind| u64::from(kind.count)).sum())?;
         Ok(Self(kinds.into()))
@@ -109,26 +111,23 @@ impl SensorNetwork {
     /// As a source, with `shift_db` added to each kind's SNR.
     pub fn shifted(&self, shift_db: f64) -> Result<Source> {
         let mut sources = Vec::new();
-        for (number, SensorKind { source, .. }) in (1..).zip(self.kinds()) {
-            let shifted = match source.named() {
-                _ if shift_db == 0.0 => Ok(source.clone()),
+        for (number, kind) in (1..).zip(self.kinds()) {
+            let shifted = match kind.source.named() {
+                _ if shift_db == 0.0 => Ok(kind.source.clone()),
                 Some(named) => Source::faded(named.model, named.fading, named.snr_db + shift_db),
-                None => Err(Error::input(
-                    "a table or a recording has no SNR to add to; leave out --snr",
-                )),
+                None => Err(Error::input(message!(
+                    "a table or a recording has no SNR to add to; leave out {SNR}"
+                ))),
             };
             sources.push(shifted.map_err(|error| {
-                Error::input(format!(
+                Error::input(message!(
                     "row {number} of the network, with {shift_db} dB added: {error}"
                 ))
             })?);
         }
-        Ok(Source {
-            origin: Origin::Network {
-                network: self.observing(sources),
-                shift_db: Some(shift_db + 0.0),
-            },
-        })
+        let network = self.observing(sources);
+        // Adding zero turns −0 into 0, so that both name the same cell.
+        Ok(Source { origin: Origin::Network { network, shift_db: Some(shift_db + 0.0) } })
     }
 
     /// The sub-stream of its content.

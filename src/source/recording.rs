@@ -4,6 +4,7 @@ use crate::error::{Result, require};
 use crate::files::{FileRows, is_complete};
 use crate::math::random::Stream;
 use crate::network::{MAX_INPUTS, Scaling};
+use crate::options::{FEATURES, LABEL, POSITIVE};
 use rand::RngExt;
 use rand::seq::SliceRandom;
 use serde::{Deserialize, Serialize};
@@ -146,7 +147,7 @@ impl Recording {
             require!(
                 !class.is_empty(),
                 "only one class or none was read: no complete row is H{h} ({dropped} have missing \
-                 cells); check --label, --positive and --features"
+                 cells); check {LABEL}, {POSITIVE} and {FEATURES}"
             );
         }
         Ok(Self { names, files: Vec::new(), role, values: Arc::new(values), rows: Arc::new(rows) })
@@ -215,7 +216,7 @@ impl Recording {
             let first = self.observation(0, 0)[feature];
             require!(
                 (0..2).any(|h| self.column(h, feature).any(|value| value != first)),
-                "the feature {name:?} is constant ({first} in every row); leave it out with --features"
+                "the feature {name:?} is constant ({first} in every row); leave it out with {FEATURES}"
             );
         }
         Ok(())

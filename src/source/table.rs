@@ -4,6 +4,7 @@ use super::alias::{self, AliasPoint};
 use crate::error::{Error, Result, require};
 use crate::files;
 use crate::math::Rate;
+use crate::message::message;
 use crate::network::Scaling;
 use bytemuck::cast_slice;
 use std::path::Path;
@@ -128,7 +129,7 @@ impl DensityTable {
         let path = path.as_ref();
         let [x, pdf0, pdf1] = read_columns(path)?;
         Self::new(&path.to_string_lossy(), &x, &pdf0, &pdf1)
-            .map_err(|error| Error::input(format!("{path:?}: {error}")))
+            .map_err(|error| Error::input(message!("{path:?}: {error}")))
     }
 
     pub(crate) fn name(&self) -> &str {
