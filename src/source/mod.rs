@@ -28,12 +28,12 @@ pub use model::Model;
 pub use network::{SensorKind, SensorNetwork};
 pub use noise::Noise;
 pub use recording::{ColumnRole, Parts, Recording, Split};
-pub use sample::{Observations, Sample, StoredRows};
+pub use sample::{Observations, Sample};
 pub use sampler::{Sampler, SamplerCase, SamplerParameters};
 pub use stratified::Strata;
 pub use survival::Survival;
 pub use table::DensityTable;
-pub use weighted_rows::{ScaledRange, WeightedRows};
+pub use weighted_rows::{ScaledRange, StoredRows, WeightedRows};
 
 use crate::error::Result;
 use crate::math::random::Stream;

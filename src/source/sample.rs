@@ -3,15 +3,12 @@
 use super::histogram::Histogram;
 use super::recording::Recording;
 use super::stratified::Strata;
-use super::weighted_rows::{ScaledRange, WeightedRows};
+use super::weighted_rows::{ScaledRange, StoredRows, WeightedRows};
 use crate::math::random::Stream;
 use crate::network::Scaling;
 use rand::seq::SliceRandom;
 use std::ops::Range;
 use std::sync::Arc;
-
-/// The rows of one hypothesis that a step of training takes together.
-pub type MiniBatch = Vec<ScaledRange>;
 
 #[derive(Debug)]
 pub struct Sample {
@@ -26,15 +23,6 @@ pub enum Observations {
     Stored(StoredRows),
     /// A kernel draws them as each step needs them.
     Drawn(Strata),
-}
-
-#[derive(Debug)]
-pub struct StoredRows {
-    pub rows: Arc<WeightedRows>,
-    /// Each hypothesis's mini-batches.
-    pub batches: [Vec<MiniBatch>; 2],
-    /// How many of each hypothesis's last mini-batches are for validation.
-    pub validation: [usize; 2],
 }
 
 /// One observation, for the host to look at.

@@ -2,8 +2,7 @@
 
 use super::band::{Band, Bands, TIER};
 use super::densities::Densities;
-use super::sample::{MiniBatch, StoredRows};
-use super::weighted_rows::{ScaledRange, WeightedRows};
+use super::weighted_rows::{MiniBatch, ScaledRange, StoredRows, WeightedRows};
 use crate::math::random::{Stream, Trials};
 use crate::math::simd::{LANES, Lanes, indices, with_simd};
 use crate::network::Scaling;

@@ -1,5 +1,7 @@
 //! Weighted observations, laid out as the kernels read them.
 
+use std::sync::Arc;
+
 /// Rows of network inputs. A scalar row is its input and its weight. Longer rows come only from
 /// recordings, so they all weigh 1, and are just padded to a multiple of four.
 #[derive(Debug)]
@@ -64,4 +66,16 @@ pub struct ScaledRange {
     pub start: u32,
     pub count: u32,
     pub ln_scale: f64,
+}
+
+/// The rows of one hypothesis that a step of training takes together.
+pub type MiniBatch = Vec<ScaledRange>;
+
+#[derive(Debug)]
+pub struct StoredRows {
+    pub rows: Arc<WeightedRows>,
+    /// Each hypothesis's mini-batches.
+    pub batches: [Vec<MiniBatch>; 2],
+    /// How many of each hypothesis's last mini-batches are for validation.
+    pub validation: [usize; 2],
 }
