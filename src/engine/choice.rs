@@ -14,13 +14,13 @@ pub struct Opened {
 
 /// A choice that several adapters may satisfy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-enum Class {
+enum Preference {
     Auto,
     Gpu,
     Hardware,
 }
 
-impl Class {
+impl Preference {
     /// The reason not to try an adapter, if there is one.
     fn objection(self, adapter: &Description) -> Option<&'static str> {
         match self {
@@ -37,9 +37,9 @@ impl Class {
 pub fn open(choice: &str, profile: Option<Profile>) -> Result<Opened> {
     let wanted = choice.trim().to_lowercase();
     let engine: Box<dyn Engine> = match wanted.as_str() {
-        "auto" => return first_usable(Class::Auto, gpu::adapters(), profile),
-        "gpu" => return first_usable(Class::Gpu, gpu::adapters(), profile),
-        "hardware" => return first_usable(Class::Hardware, gpu::adapters(), profile),
+        "auto" => return first_usable(Preference::Auto, gpu::adapters(), profile),
+        "gpu" => return first_usable(Preference::Gpu, gpu::adapters(), profile),
+        "hardware" => return first_usable(Preference::Hardware, gpu::adapters(), profile),
         "cpu" => Box::new(Cpu::default()),
         _ => {
             let adapter = named(&wanted, gpu::adapters())?;
@@ -54,10 +54,14 @@ pub fn open(choice: &str, profile: Option<Profile>) -> Result<Opened> {
     Ok(Opened { engine, passed_over: Vec::new() })
 }
 
-fn first_usable(class: Class, adapters: &[Adapter], profile: Option<Profile>) -> Result<Opened> {
+fn first_usable(
+    preference: Preference,
+    adapters: &[Adapter],
+    profile: Option<Profile>,
+) -> Result<Opened> {
     let mut passed_over = Vec::new();
     for adapter in adapters {
-        let reason = match class.objection(&adapter.description) {
+        let reason = match preference.objection(&adapter.description) {
             Some(objection) => objection.to_string(),
             None => match adapter.open(profile) {
                 Ok(gpu) => return Ok(Opened { engine: Box::new(gpu), passed_over }),
@@ -66,12 +70,12 @@ fn first_usable(class: Class, adapters: &[Adapter], profile: Option<Profile>) ->
         };
         passed_over.push(format!("{} was passed over: {reason}", adapter.description));
     }
-    if class == Class::Auto {
+    if preference == Preference::Auto {
         return Ok(Opened { engine: Box::new(Cpu::default()), passed_over });
     }
-    let cause = match class {
+    let cause = match preference {
         _ if adapters.is_empty() => "no Vulkan, Metal or DX12 adapter was found".into(),
-        Class::Hardware => format!("no hardware GPU can be used; {}", passed_over.join("; ")),
+        Preference::Hardware => format!("no hardware GPU can be used; {}", passed_over.join("; ")),
         _ => format!("no adapter can be used; {}", passed_over.join("; ")),
     };
     let remedy = "install the GPU's driver (on Debian, mesa-vulkan-drivers)";
@@ -95,8 +99,8 @@ fn named<'a>(wanted: &str, adapters: &'a [Adapter]) -> Result<Option<&'a Adapter
 /// wgpu gives no address for a GPU at bus 0, device 0, which is where Azure puts each one, nor where the
 /// driver has none to give. If there is no other hardware adapter, an address can only mean that GPU.
 fn sole_gpu_without_address(adapters: &[Adapter]) -> Option<&Adapter> {
-    let hardware = Vec::from_iter(adapters.iter().filter(|own| own.description.is_hardware_gpu()));
-    let [only] = hardware[..] else { return None };
+    let hardware = adapters.iter().filter(|adapter| adapter.description.is_hardware_gpu());
+    let [only] = Vec::from_iter(hardware)[..] else { return None };
     only.pci.is_none().then_some(only)
 }
 
@@ -134,29 +138,29 @@ mod tests {
             with_textures_of(1024, posing_as("tiny", "vulkan", "discrete")),
             with_textures_of(4096, posing_as("V3D", "vulkan", "integrated")),
         ];
-        let opened = first_usable(Class::Hardware, &adapters, None).unwrap();
+        let opened = first_usable(Preference::Hardware, &adapters, None).unwrap();
         assert_eq!(opened.engine.description().name, "V3D");
         let reason = "tiny (vulkan, discrete) was passed over: its max_texture_dimension_2d is 1024, and the kernels need 2048";
         assert_eq!(opened.passed_over, [reason]);
 
-        let fallen_back = first_usable(Class::Auto, &adapters[..1], None).unwrap();
+        let fallen_back = first_usable(Preference::Auto, &adapters[..1], None).unwrap();
         assert_eq!(fallen_back.engine.description().kind, "native");
         assert_eq!(fallen_back.passed_over, [reason]);
-        let refusal = first_usable(Class::Gpu, &adapters[..1], None).err().unwrap();
+        let refusal = first_usable(Preference::Gpu, &adapters[..1], None).err().unwrap();
         assert!(refusal.to_string().contains(reason), "{refusal}");
     }
 
     #[test]
-    fn each_class_treats_software_adapters_in_its_own_way() {
-        let chosen = |class, backend| {
+    fn each_preference_treats_software_adapters_in_its_own_way() {
+        let chosen = |preference, backend| {
             let adapters = [posing_as("soft", backend, "software")];
-            let opened = first_usable(class, &adapters, None).ok()?;
+            let opened = first_usable(preference, &adapters, None).ok()?;
             Some(opened.engine.description().kind.clone())
         };
-        assert_eq!(chosen(Class::Auto, "dx12").unwrap(), "native");
-        assert_eq!(chosen(Class::Gpu, "dx12").unwrap(), "software");
-        assert_eq!(chosen(Class::Auto, "vulkan").unwrap(), "software");
-        assert_eq!(chosen(Class::Hardware, "vulkan"), None);
+        assert_eq!(chosen(Preference::Auto, "dx12").unwrap(), "native");
+        assert_eq!(chosen(Preference::Gpu, "dx12").unwrap(), "software");
+        assert_eq!(chosen(Preference::Auto, "vulkan").unwrap(), "software");
+        assert_eq!(chosen(Preference::Hardware, "vulkan"), None);
     }
 
     #[test]

@@ -42,8 +42,8 @@ impl Description {
     }
 
     pub(crate) fn profile(&self) -> Profile {
-        let own = if self.is_hardware_gpu() { Profile::Hardware } else { Profile::Software };
-        self.kernels.unwrap_or(own)
+        let usual = if self.is_hardware_gpu() { Profile::Hardware } else { Profile::Software };
+        self.kernels.unwrap_or(usual)
     }
 }
 

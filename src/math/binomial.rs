@@ -8,18 +8,18 @@ use std::f64::consts::TAU;
 
 /// ln P(count = `ones`) among `k` bits.
 pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
-    ln_scaled_mass(k, ones, Chances::of(rate), 1.0)
+    ln_scaled_mass(k, ones, Probabilities::of(rate), 1.0)
 }
 
-/// A rate with its two chances, which cost an exponential each.
+/// A rate with its two bit, which cost an exponential each.
 #[derive(Clone, Copy)]
-struct Chances {
+struct Probabilities {
     rate: Rate,
     one: f64,
     zero: f64,
 }
 
-impl Chances {
+impl Probabilities {
     fn of(rate: Rate) -> Self {
         Self { rate, one: rate.one(), zero: rate.zero() }
     }
@@ -30,17 +30,16 @@ impl Chances {
 }
 
 /// The logarithm of `factor` times the mass.
-fn ln_scaled_mass(k: u32, ones: u32, chances: Chances, factor: f64) -> f64 {
+fn ln_scaled_mass(k: u32, ones: u32, bit: Probabilities, factor: f64) -> f64 {
     let n = f64::from(k);
     let x = f64::from(ones);
     if ones == 0 || ones == k {
-        return n * if ones == 0 { chances.rate.ln_zero } else { chances.rate.ln_one }
-            + factor.ln();
+        return n * if ones == 0 { bit.rate.ln_zero } else { bit.rate.ln_one } + factor.ln();
     }
     stirling_error(n) - stirling_error(x) - stirling_error(n - x)
         + (factor * (n / (TAU * x * (n - x))).sqrt()).ln()
-        - deviance(x, n * chances.one, || (x / n).ln() - chances.rate.ln_one)
-        - deviance(n - x, n * chances.zero, || ((n - x) / n).ln() - chances.rate.ln_zero)
+        - deviance(x, n * bit.one, || (x / n).ln() - bit.rate.ln_one)
+        - deviance(n - x, n * bit.zero, || ((n - x) / n).ln() - bit.rate.ln_zero)
 }
 
 /// ln P(count ≥ `threshold`). It sums only the terms that matter, about √k at most.
@@ -48,11 +47,11 @@ pub fn ln_at_least(k: u32, threshold: u32, rate: Rate) -> f64 {
     if threshold == 0 || threshold > k {
         return if threshold == 0 { 0.0 } else { f64::NEG_INFINITY };
     }
-    let chances = Chances::of(rate);
-    if f64::from(threshold) > f64::from(k) * chances.one {
-        ln_falling_tail(k, threshold, chances)
+    let bit = Probabilities::of(rate);
+    if f64::from(threshold) > f64::from(k) * bit.one {
+        ln_falling_tail(k, threshold, bit)
     } else {
-        ln_complement(ln_falling_tail(k, k + 1 - threshold, chances.inverted()))
+        ln_complement(ln_falling_tail(k, k + 1 - threshold, bit.inverted()))
     }
 }
 
@@ -63,10 +62,10 @@ pub fn ln_fewer_than(k: u32, threshold: u32, rate: Rate) -> f64 {
 
 /// The logarithm of a rule's error, for searches that compare many. It is good to 1e-7 up to 4,096
 /// sensors and to 1e-5 beyond, and takes a third of the time of the two exact tails.
-pub fn ln_rough_error(rule: CountRule, [idle, busy]: Rates, ln_priors: [f64; 2]) -> f64 {
+pub fn ln_rough_error(rule: CountRule, [h0, h1]: Rates, ln_priors: [f64; 2]) -> f64 {
     let CountRule { k, threshold } = rule;
     // A miss is a false alarm of the opposite bit.
-    let rates = [idle, busy.inverted()];
+    let rates = [h0, h1.inverted()];
     let firsts = [threshold, k + 1 - threshold];
     let odds = rates.map(|rate| rate.logit().exp());
     let ratio = |h: usize, ones: f64| odds[h] * (f64::from(k) - ones) / (ones + 1.0);
@@ -103,8 +102,8 @@ pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
     f64::from(threshold) * (rate.ln_zero + ln_mass(k, threshold, rate) - ln_tail).exp()
 }
 
-fn ln_falling_tail(k: u32, from: u32, chances: Chances) -> f64 {
-    let odds = chances.one / chances.zero;
+fn ln_falling_tail(k: u32, from: u32, bit: Probabilities) -> f64 {
+    let odds = bit.one / bit.zero;
     let mut term = 1.0;
     let mut sum = 1.0;
     for count in from..k {
@@ -114,7 +113,7 @@ fn ln_falling_tail(k: u32, from: u32, chances: Chances) -> f64 {
             break;
         }
     }
-    ln_scaled_mass(k, from, chances, sum)
+    ln_scaled_mass(k, from, bit, sum)
 }
 
 #[cfg(test)]
@@ -133,13 +132,13 @@ mod tests {
         let pairs =
             [[0.499, 0.501], [0.1, 0.8], [1e-200, 1e-3], [0.0, 1.0], [0.9, 0.2], [1.0, 0.0]];
         for (k, tolerance) in [(1, 1e-7), (17, 1e-7), (4096, 1e-7), (10_000_000, 1e-5)] {
-            for [idle, busy] in pairs.map(|pair| pair.map(Rate::new)) {
+            for [h0, h1] in pairs.map(|pair| pair.map(Rate::new)) {
                 for threshold in [0, 1, k / 3, k / 2, k / 2 + 1, k, k + 1] {
                     let exact = ln_add(
-                        ln_priors[0] + ln_at_least(k, threshold, idle),
-                        ln_priors[1] + ln_fewer_than(k, threshold, busy),
+                        ln_priors[0] + ln_at_least(k, threshold, h0),
+                        ln_priors[1] + ln_fewer_than(k, threshold, h1),
                     );
-                    let rough = ln_rough_error(CountRule { k, threshold }, [idle, busy], ln_priors);
+                    let rough = ln_rough_error(CountRule { k, threshold }, [h0, h1], ln_priors);
                     assert!(
                         rough == exact || (rough - exact).abs() < tolerance,
                         "{rough}, {exact}"

@@ -49,13 +49,13 @@ impl Piece {
 
     /// By Clenshaw's recurrence.
     fn at(&self, x: f64) -> f64 {
-        let place = (2.0 * x - self.start - self.end) / (self.end - self.start);
+        let t = (2.0 * x - self.start - self.end) / (self.end - self.start);
         let mut last = 0.0;
         let mut before = 0.0;
         for term in self.terms[1..].iter().rev() {
-            (last, before) = (term - before + 2.0 * place * last, last);
+            (last, before) = (term - before + 2.0 * t * last, last);
         }
-        self.terms[0] - before + place * last
+        self.terms[0] - before + t * last
     }
 
     /// At its start for a `side` of −1, and at its end for 1.

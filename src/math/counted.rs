@@ -23,14 +23,14 @@ pub struct CountedRate {
 pub struct CountedErrors(pub [CountedRate; 2]);
 
 impl CountedRate {
-    /// The rule erred on each row whose `wrongness` is above 0. There is at least one row.
-    pub fn new(wrongness: &[f64]) -> Self {
-        let rows = wrongness.len();
-        let rate = wrongness.iter().filter(|&&value| value > 0.0).count() as f64 / rows as f64;
+    /// The rule erred on each row whose `margins` is above 0. There is at least one row.
+    pub fn new(margins: &[f64]) -> Self {
+        let rows = margins.len();
+        let rate = margins.iter().filter(|&&value| value > 0.0).count() as f64 / rows as f64;
         let near = NEAR_ROWS.min(rows / 2);
-        let mut sorted = wrongness.to_vec();
+        let mut sorted = margins.to_vec();
         let nearly = *sorted.select_nth_unstable_by(near, |a, b| b.total_cmp(a)).1;
-        let inflation = [0.0, nearly.min(0.0)].map(|level| inflation(wrongness, level));
+        let inflation = [0.0, nearly.min(0.0)].map(|level| inflation(margins, level));
         let effective_rows = ((rows as f64 / inflation[0].max(inflation[1])) as usize).max(1);
         let ends = clopper_pearson(rate * effective_rows as f64, effective_rows as u32);
         Self { rate, rows, effective_rows, interval: ends.map(|end| end.one()) }
@@ -148,8 +148,8 @@ mod tests {
 
     #[test]
     fn one_or_two_rows_give_a_wide_interval() {
-        for wrongness in [&[1.0][..], &[-1.0], &[1.0, -1.0]] {
-            let [low, high] = CountedRate::new(wrongness).interval;
+        for margins in [&[1.0][..], &[-1.0], &[1.0, -1.0]] {
+            let [low, high] = CountedRate::new(margins).interval;
             assert!(high - low > 0.9);
         }
     }

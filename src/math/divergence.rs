@@ -25,7 +25,7 @@ impl CountLogits {
 }
 
 /// ln(1 + x) / x.
-fn ln_ratio(x: f64) -> f64 {
+fn ln_1p_over_x(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { x.ln_1p() / x }
 }
 
@@ -36,14 +36,14 @@ fn ln_relative_divergence(truth: f64, gap: f64) -> f64 {
     if gap.abs() < 1e-5 {
         (0.5 * (1.0 - p) * gap * gap).ln()
     } else if gap < 30.0 {
-        (gap.exp_m1() * ln_ratio(p * gap.exp_m1()) - gap).ln()
+        (gap.exp_m1() * ln_1p_over_x(p * gap.exp_m1()) - gap).ln()
     } else {
         let ln_softplus = if logit > 0.0 {
             (-ln_sigmoid(-logit)).ln()
         } else {
-            logit + ln_ratio(logit.exp()).ln()
+            logit + ln_1p_over_x(logit.exp()).ln()
         };
         let ln_first = ln_softplus - ln_sigmoid(truth);
-        ln_first + ln_complement((gap + ln_ratio(truth.exp()) / (1.0 - p)).ln() - ln_first)
+        ln_first + ln_complement((gap + ln_1p_over_x(truth.exp()) / (1.0 - p)).ln() - ln_first)
     }
 }

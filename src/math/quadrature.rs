@@ -53,12 +53,12 @@ pub fn ln_monotone_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2]) -> f64 {
 
 /// The peaks and troughs of `ln_f` that show on the rising `grid`. It is monotone between them.
 pub fn turning_points(ln_f: &impl Fn(f64) -> f64, grid: &[f64]) -> Vec<f64> {
-    let points: Vec<_> = grid.iter().map(|&x| Point { x, value: ln_f(x) }).collect();
+    let points: Vec<_> = grid.iter().map(|&x| Probe { x, value: ln_f(x) }).collect();
     let mut turns = Vec::new();
     for three in points.windows(3) {
         let [before, here, after] = [three[0], three[1], three[2]];
         if here.value > before.value && here.value >= after.value {
-            turns.push(climb(ln_f, [before, here, after]));
+            turns.push(refine_peak(ln_f, [before, here, after]));
         } else if here.value < before.value && here.value <= after.value {
             turns.push(here.x);
         }
@@ -77,17 +77,17 @@ pub fn ln_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2], grid: &[f64]) -> 
 }
 
 #[derive(Clone, Copy)]
-struct Point {
+struct Probe {
     x: f64,
     value: f64,
 }
 
 /// Closes in on the peak by golden sections, until both sides are within a nat of it.
-fn climb(ln_f: &impl Fn(f64) -> f64, [mut left, mut best, mut right]: [Point; 3]) -> f64 {
+fn refine_peak(ln_f: &impl Fn(f64) -> f64, [mut left, mut best, mut right]: [Probe; 3]) -> f64 {
     while best.value - left.value.min(right.value) > 1.0 && right.x - left.x > 1e-12 {
         let wider = if right.x - best.x > best.x - left.x { right } else { left };
         let x = best.x + 0.382 * (wider.x - best.x);
-        let mut lower = Point { x, value: ln_f(x) };
+        let mut lower = Probe { x, value: ln_f(x) };
         if lower.value > best.value {
             std::mem::swap(&mut lower, &mut best);
         }

@@ -33,8 +33,8 @@ pub fn first_past(mut low: u64, mut high: u64, mut past: impl FnMut(u64) -> bool
     low
 }
 
-/// The valleys that `cheapest` follows at a time.
-const VALLEYS: usize = 3;
+/// The minima that `cheapest` follows at a time.
+const MINIMA_REFINED: usize = 3;
 
 #[derive(Clone, Copy)]
 struct Tried {
@@ -43,12 +43,12 @@ struct Tried {
 }
 
 /// The integer in `low..=high` with the least cost. It scans `first_scan` evenly spaced points,
-/// then closes in on the lowest few valleys among them. A NaN is never the least.
+/// then closes in on the lowest few minima among them. A NaN is never the least.
 pub fn cheapest(low: u32, high: u32, first_scan: u32, cost: impl FnMut(u32) -> f64) -> u32 {
     local_minima(low, high, first_scan, cost)[0]
 }
 
-/// The floors of the valleys that `cheapest` follows, the lowest first. There is at least one.
+/// The floors of the minima that `cheapest` follows, the lowest first. There is at least one.
 pub fn local_minima(
     low: u32,
     high: u32,
@@ -64,30 +64,30 @@ pub fn local_minima(
             tried.push(Tried { point, cost: if cost.is_nan() { f64::INFINITY } else { cost } });
         }
         tried.sort_by_key(|entry| entry.point);
-        let valleys = lowest_valleys(&tried);
-        for &valley in &valleys {
-            let around = &tried[valley.saturating_sub(1)..tried.len().min(valley + 2)];
+        let minima = lowest_minima(&tried);
+        for &index in &minima {
+            let around = &tried[index.saturating_sub(1)..tried.len().min(index + 2)];
             let gaps = around.windows(2).filter(|pair| pair[1].point - pair[0].point > 1);
             untried.extend(gaps.map(|pair| pair[0].point.midpoint(pair[1].point)));
         }
         if untried.is_empty() {
-            return valleys.iter().map(|&valley| tried[valley].point).collect();
+            return minima.iter().map(|&index| tried[index].point).collect();
         }
     }
 }
 
 /// The places of the local minima, the lowest first. Level ground counts once, at its start.
-fn lowest_valleys(tried: &[Tried]) -> Vec<usize> {
-    let mut valleys = Vec::new();
-    for (place, here) in tried.iter().enumerate() {
-        let fell = place == 0 || here.cost < tried[place - 1].cost;
-        if fell && tried.get(place + 1).is_none_or(|next| here.cost <= next.cost) {
-            valleys.push(place);
+fn lowest_minima(tried: &[Tried]) -> Vec<usize> {
+    let mut minima = Vec::new();
+    for (index, here) in tried.iter().enumerate() {
+        let fell = index == 0 || here.cost < tried[index - 1].cost;
+        if fell && tried.get(index + 1).is_none_or(|next| here.cost <= next.cost) {
+            minima.push(index);
         }
     }
-    valleys.sort_by(|&a, &b| tried[a].cost.total_cmp(&tried[b].cost));
-    valleys.truncate(VALLEYS);
-    valleys
+    minima.sort_by(|&a, &b| tried[a].cost.total_cmp(&tried[b].cost));
+    minima.truncate(MINIMA_REFINED);
+    minima
 }
 
 #[cfg(test)]
@@ -95,15 +95,15 @@ mod tests {
     use super::*;
 
     #[test]
-    fn the_scan_finds_every_valley_floor() {
-        for floor in (3..=1000).chain([9_999_999]) {
-            let cost = |point: u32| f64::from(point.abs_diff(floor));
-            assert_eq!(cheapest(3, floor.max(1000), 16, cost), floor);
+    fn the_scan_finds_the_minimum_wherever_it_lies() {
+        for minimum in (3..=1000).chain([9_999_999]) {
+            let cost = |point: u32| f64::from(point.abs_diff(minimum));
+            assert_eq!(cheapest(3, minimum.max(1000), 16, cost), minimum);
         }
     }
 
     #[test]
-    fn a_deeper_valley_wins_though_the_scan_favours_another() {
+    fn a_lower_minimum_wins_though_the_scan_favours_another() {
         // The scan lands on 200, and 30 away from 730.
         let cost = |point: u32| f64::from((point.abs_diff(200) + 1).min(point.abs_diff(730)));
         assert_eq!(cheapest(0, 1000, 10, cost), 730);

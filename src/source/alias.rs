@@ -18,10 +18,10 @@ pub struct AliasPoint {
 
 pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
     let gaps = x.len() - 1;
-    let mut loads =
+    let mut masses =
         Vec::from_iter((0..gaps).map(|i| (density[i] + density[i + 1]) * (x[i + 1] - x[i])));
-    let mean = loads.iter().sum::<f64>() / gaps as f64;
-    loads.iter_mut().for_each(|load| *load /= mean);
+    let mean = masses.iter().sum::<f64>() / gaps as f64;
+    masses.iter_mut().for_each(|mass| *mass /= mean);
     let mut points = Vec::new();
     for index in 0..=gaps {
         let both = density[index] + density[gaps.min(index + 1)];
@@ -33,12 +33,12 @@ pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
             alias: 0.0,
         });
     }
-    let (mut light, mut heavy): (Vec<_>, Vec<_>) = (0..gaps).partition(|&gap| loads[gap] < 1.0);
+    let (mut light, mut heavy): (Vec<_>, Vec<_>) = (0..gaps).partition(|&gap| masses[gap] < 1.0);
     while let (Some(gap), Some(&donor)) = (light.pop(), heavy.last()) {
-        points[gap].stay = loads[gap] as f32;
+        points[gap].stay = masses[gap] as f32;
         points[gap].alias = donor as f32;
-        loads[donor] -= 1.0 - loads[gap];
-        if loads[donor] < 1.0 {
+        masses[donor] -= 1.0 - masses[gap];
+        if masses[donor] < 1.0 {
             light.extend(heavy.pop());
         }
     }

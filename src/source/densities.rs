@@ -50,8 +50,8 @@ fn without_slivers(nodes: &[f64]) -> Vec<f64> {
 }
 
 impl Densities {
-    pub fn scaled(laws: [Scaled; 2]) -> Self {
-        Self(laws.map(Distribution::Scaled))
+    pub fn scaled(pair: [Scaled; 2]) -> Self {
+        Self(pair.map(Distribution::Scaled))
     }
 
     pub fn of_table(table: &DensityTable) -> Self {
@@ -75,8 +75,8 @@ impl Densities {
 
     pub fn sampler(&self) -> Sampler {
         match &self[1] {
-            Distribution::Scaled(law) => Sampler::Noise(law.noise),
-            Distribution::Signal(law) => Sampler::Signal(law.signal),
+            Distribution::Scaled(scaled) => Sampler::Noise(scaled.noise),
+            Distribution::Signal(reading) => Sampler::Signal(reading.signal),
             Distribution::Table { table, .. } => Sampler::Table(table.alias_points()),
         }
     }
@@ -84,8 +84,8 @@ impl Densities {
     /// What turns one of the sampler's draws into a reading: `centre + scale · draw`.
     pub fn placement(&self, hypothesis: usize) -> Scaling {
         match &self[hypothesis] {
-            Distribution::Scaled(law) => {
-                Scaling { centre: law.location, scale: law.scale, squash: 0.0 }
+            Distribution::Scaled(scaled) => {
+                Scaling { centre: scaled.location, scale: scaled.scale, squash: 0.0 }
             }
             _ => self.frame(),
         }
@@ -172,16 +172,16 @@ impl Densities {
         let statistic = match (h0.noise, h1.noise) {
             // The mean.
             (Noise::Normal, Noise::Normal) if h0.scale == h1.scale => {
-                [h0, h1].map(|law| Scaled { scale: law.scale / k.sqrt(), ..law })
+                [h0, h1].map(|one| Scaled { scale: one.scale / k.sqrt(), ..one })
             }
             // Half the sum of squares.
             (Noise::Normal, Noise::Normal) if h0.location == 0.0 && h1.location == 0.0 => {
                 let noise = Noise::Gamma(k / 2.0);
-                [h0, h1].map(|law| Scaled { noise, scale: law.scale * law.scale, ..law })
+                [h0, h1].map(|one| Scaled { noise, scale: one.scale * one.scale, ..one })
             }
             // The sum.
             (Noise::Gamma(shape), _) if h0.noise == h1.noise => {
-                [h0, h1].map(|law| Scaled { noise: Noise::Gamma(shape * k), ..law })
+                [h0, h1].map(|one| Scaled { noise: Noise::Gamma(shape * k), ..one })
             }
             _ => return None,
         };

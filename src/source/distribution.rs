@@ -1,7 +1,7 @@
-//! The law of a reading under one hypothesis.
+//! The distribution of a reading under one hypothesis.
 
 use super::noise::Noise;
-use super::signal::SignalLaw;
+use super::signal::SignalDistribution;
 use super::table::DensityTable;
 use crate::math::Rate;
 use crate::math::search::bisect;
@@ -12,7 +12,7 @@ use std::sync::Arc;
 #[derive(Clone, Debug)]
 pub enum Distribution {
     Scaled(Scaled),
-    Signal(Arc<SignalLaw>),
+    Signal(Arc<SignalDistribution>),
     Table { table: DensityTable, hypothesis: usize },
 }
 
@@ -27,10 +27,10 @@ pub struct Scaled {
 impl Distribution {
     pub fn ln_density(&self, x: f64) -> f64 {
         match self {
-            Self::Scaled(law) => {
-                law.noise.ln_density((x - law.location) / law.scale) - law.scale.ln()
+            Self::Scaled(scaled) => {
+                scaled.noise.ln_density((x - scaled.location) / scaled.scale) - scaled.scale.ln()
             }
-            Self::Signal(law) => law.ln_density(x),
+            Self::Signal(signal) => signal.ln_density(x),
             Self::Table { table, hypothesis } => table.ln_density(*hypothesis, x),
         }
     }
@@ -38,8 +38,8 @@ impl Distribution {
     /// P(reading > x), for a finite x.
     pub fn above(&self, x: f64) -> Rate {
         match self {
-            Self::Scaled(law) => law.noise.above((x - law.location) / law.scale),
-            Self::Signal(law) => law.above(x),
+            Self::Scaled(scaled) => scaled.noise.above((x - scaled.location) / scaled.scale),
+            Self::Signal(signal) => signal.above(x),
             Self::Table { table, hypothesis } => table.above(*hypothesis, x),
         }
     }
@@ -47,17 +47,17 @@ impl Distribution {
     /// The reading that has as much above it as a normal has above `score`.
     pub fn quantile(&self, score: f64) -> f64 {
         let [location, scale] = match self {
-            Self::Scaled(law) if law.noise == Noise::Normal => {
-                return law.location + law.scale * score;
+            Self::Scaled(scaled) if scaled.noise == Noise::Normal => {
+                return scaled.location + scaled.scale * score;
             }
-            Self::Scaled(law) => [law.location, law.scale],
+            Self::Scaled(scaled) => [scaled.location, scaled.scale],
             Self::Signal(_) => [0.0, 1.0],
             Self::Table { table, .. } => [table.frame().centre, table.frame().scale],
         };
         let logit = normal_above(score).logit();
         // Bisecting an asinh spans Cauchy's tails and still resolves values near 0.
-        let reading = |turn: f64| location + scale * turn.sinh();
-        reading(bisect(-60.0, 60.0, 60, |turn| self.above(reading(turn)).logit() <= logit)[1])
+        let reading = |asinh: f64| location + scale * asinh.sinh();
+        reading(bisect(-60.0, 60.0, 60, |asinh| self.above(reading(asinh)).logit() <= logit)[1])
     }
 
     /// The log density at the start, middle and end of a narrow interval, for a parabola to pass
@@ -65,11 +65,13 @@ impl Distribution {
     pub fn ln_densities_over(&self, start: f64, end: f64) -> [f64; 3] {
         let readings = [start, start.midpoint(end), end];
         match self {
-            Self::Scaled(law) => {
-                let ln_scale = law.scale.ln();
-                readings.map(|x| law.noise.ln_density((x - law.location) / law.scale) - ln_scale)
+            Self::Scaled(scaled) => {
+                let ln_scale = scaled.scale.ln();
+                readings.map(|x| {
+                    scaled.noise.ln_density((x - scaled.location) / scaled.scale) - ln_scale
+                })
             }
-            Self::Signal(law) => readings.map(|x| law.ln_density(x)),
+            Self::Signal(signal) => readings.map(|x| signal.ln_density(x)),
             Self::Table { .. } => {
                 [self.above(start).ln_excess_over(self.above(end)) - (end - start).ln(); 3]
             }
@@ -79,7 +81,7 @@ impl Distribution {
     /// The readings at which the density may have a corner, in rising order.
     pub fn corners(&self) -> &[f64] {
         match self {
-            Self::Scaled(law) => std::slice::from_ref(&law.location),
+            Self::Scaled(scaled) => std::slice::from_ref(&scaled.location),
             Self::Signal(_) => &[],
             Self::Table { table, .. } => table.points(),
         }

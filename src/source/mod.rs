@@ -5,7 +5,6 @@ mod alias;
 mod band;
 mod densities;
 mod distribution;
-mod energy_law;
 mod fading;
 mod histogram;
 pub mod model;
@@ -18,6 +17,7 @@ mod signal;
 mod stratified;
 mod survival;
 pub mod table;
+mod tabulated_energy;
 mod weighted_rows;
 
 pub use band::Band;

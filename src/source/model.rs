@@ -4,7 +4,7 @@ use super::densities::Densities;
 use super::distribution::{Distribution, Scaled};
 use super::fading::Fading;
 use super::noise::Noise;
-use super::signal::{Signal, SignalLaw, Waveform};
+use super::signal::{Signal, SignalDistribution, Waveform};
 use crate::error::{Error, Result, require};
 use crate::options::FADING;
 use serde::{Deserialize, Serialize};
@@ -99,7 +99,10 @@ impl Model {
 /// The noise alone under H0.
 fn in_noise(signal: Signal) -> Densities {
     let noise = Scaled { noise: signal.waveform.noise(), location: 0.0, scale: 1.0 };
-    Densities([Distribution::Scaled(noise), Distribution::Signal(Arc::new(SignalLaw::new(signal)))])
+    Densities([
+        Distribution::Scaled(noise),
+        Distribution::Signal(Arc::new(SignalDistribution::new(signal))),
+    ])
 }
 
 /// The noise around −1 under H0, and around 1 under H1.

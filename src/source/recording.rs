@@ -84,7 +84,7 @@ impl Split {
     }
 }
 
-/// Holds out one run of rows, at a random place, from each of a few equal stretches.
+/// Holds out one run of rows, at a random position, from each of a few equal stretches.
 fn keep_around_runs(keeping: usize, count: usize, stream: Stream) -> Vec<bool> {
     const RUNS: usize = 5;
     let mut rng = stream.rng();

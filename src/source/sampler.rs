@@ -116,7 +116,7 @@ impl Sampler {
     ) -> [Floats<S>; 2] {
         match self {
             Self::Noise(noise) => noise.draw(trials, counter),
-            Self::Signal(signal) => draw_signal_apart(signal, trials, counter, event),
+            Self::Signal(signal) => draw_signal_out_of_line(signal, trials, counter, event),
             Self::Table(points) => [
                 draw_from_table(points, trials, counter, event),
                 draw_from_table(points, trials, counter + 2, event),
@@ -127,7 +127,7 @@ impl Sampler {
 
 /// Its code is long, and slow to compile into each caller. It is also slow enough to hide a call.
 #[inline(never)]
-fn draw_signal_apart<S: Simd>(
+fn draw_signal_out_of_line<S: Simd>(
     signal: &Signal,
     trials: Trials<S>,
     counter: u32,
@@ -179,8 +179,8 @@ fn draw_from_table<S: Simd>(
     let (h0, h1) = points.split_at(points.len() / 2);
     let mut draws = [0.0; LANES];
     for (lane, draw) in draws.iter_mut().enumerate() {
-        let own = if event[lane] == 0.0 { h0 } else { h1 };
-        *draw = alias::draw(own, word[lane], [stay[lane], side[lane], depth[lane]]);
+        let points = if event[lane] == 0.0 { h0 } else { h1 };
+        *draw = alias::draw(points, word[lane], [stay[lane], side[lane], depth[lane]]);
     }
     load(event.simd, &draws)
 }

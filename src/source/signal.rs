@@ -1,7 +1,7 @@
 //! A radio reading under H1, where its law has no closed form: a tone, or any signal that fades.
 
-use super::energy_law::EnergyLaw;
 use super::fading::Fading;
+use super::tabulated_energy::TabulatedEnergy;
 use crate::math::Rate;
 use crate::math::quadrature::ln_integral;
 use crate::math::special::{ln_gamma_density, ln_noncentral_density};
@@ -32,9 +32,9 @@ pub struct Signal {
 
 /// It is tabulated when it is first used.
 #[derive(Debug)]
-pub struct SignalLaw {
+pub struct SignalDistribution {
     pub signal: Signal,
-    energy: OnceLock<EnergyLaw>,
+    energy: OnceLock<TabulatedEnergy>,
 }
 
 impl Signal {
@@ -80,18 +80,18 @@ impl Signal {
     }
 }
 
-impl SignalLaw {
+impl SignalDistribution {
     pub fn new(signal: Signal) -> Self {
         Self { signal, energy: OnceLock::new() }
     }
 
-    fn energy(&self) -> &EnergyLaw {
+    fn energy(&self) -> &TabulatedEnergy {
         self.energy.get_or_init(|| {
             let samples = self.signal.samples();
             // Noise alone passes this less often than any false-alarm limit allows.
             let beyond_noise = samples + 40.0 * samples.sqrt() + 800.0;
             let highest = beyond_noise.max(samples * (1.0 + self.signal.snr));
-            EnergyLaw::new(&|ln_energy| self.signal.ln_density(ln_energy), highest.ln())
+            TabulatedEnergy::new(&|ln_energy| self.signal.ln_density(ln_energy), highest.ln())
         })
     }
 
@@ -119,14 +119,14 @@ mod tests {
     use crate::math::special::{gamma_above, normal_above};
     use crate::testing::assert_close;
 
-    fn law(waveform: Waveform, snr: f64, fading: Fading) -> SignalLaw {
-        SignalLaw::new(Signal { waveform, snr, fading })
+    fn reading(waveform: Waveform, snr: f64, fading: Fading) -> SignalDistribution {
+        SignalDistribution::new(Signal { waveform, snr, fading })
     }
 
     #[test]
     fn a_tone_has_the_tails_of_its_poisson_mixture() {
         for (samples, snr) in [(1, 1e-3), (1, 100.0), (7, 2.0), (1000, 0.05), (100_000, 1e-3)] {
-            let tone = law(Waveform::Tone(samples), snr, Fading::None);
+            let tone = reading(Waveform::Tone(samples), snr, Fading::None);
             let n = f64::from(samples);
             for x in [0.01, 0.7, 0.99, 1.0, 1.02, 1.3].map(|share| share * n * (1.0 + snr)) {
                 let terms = (0..1000).map(f64::from).map(|events| {
@@ -148,7 +148,7 @@ mod tests {
     fn one_sample_of_a_tone_in_rayleigh_fading_is_exponential() {
         for fading in [Fading::Rayleigh, Fading::Nakagami(1.0), Fading::Rician(0.0)] {
             for snr in [1e-3, 1.0, 100.0] {
-                let faded = law(Waveform::Tone(1), snr, fading);
+                let faded = reading(Waveform::Tone(1), snr, fading);
                 for x in [1e-30, 1e-9, 0.3, 5.0, 700.0] {
                     assert_close(
                         faded.above(x).logit(),
@@ -171,8 +171,8 @@ mod tests {
                     fading.ln_density(ln_gain, gain) + tail(1.0 + snr * gain) - 100f64.ln()
                 }))
             };
-            let energy = law(Waveform::Energy(40), snr, fading);
-            let amplitude = law(Waveform::Amplitude, snr, fading);
+            let energy = reading(Waveform::Energy(40), snr, fading);
+            let amplitude = reading(Waveform::Amplitude, snr, fading);
             for x in [3.0, 38.0, 70.0] {
                 let expected = mean(&|power| gamma_above(40.0, x / power).ln_zero);
                 assert_close(energy.above(x).ln_zero, expected, 1e-7);

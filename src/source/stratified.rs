@@ -23,7 +23,7 @@ const PILOT: usize = 4096;
 #[derive(Debug)]
 pub struct Strata {
     pub scaling: Scaling,
-    /// By hypothesis, then by place within a section, then by section.
+    /// By hypothesis, then by position within a section, then by section.
     pub bands: Vec<Band>,
     pub sections: u32,
     bands_per_section: u32,
@@ -67,11 +67,11 @@ fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
 /// From the weighted quartiles of a small pilot sample.
 fn scaling_for(densities: &Densities, nodes: &[f64]) -> Scaling {
     let ends = subdivided(nodes, PILOT);
-    let quartiles = densities.0.each_ref().map(|law| {
+    let quartiles = densities.0.each_ref().map(|pdf| {
         let mut below = 0.0;
         let mut totals = Vec::with_capacity(PILOT);
         for pair in ends.windows(2) {
-            below += law.ln_density(pair[0].midpoint(pair[1])).exp() * (pair[1] - pair[0]);
+            below += pdf.ln_density(pair[0].midpoint(pair[1])).exp() * (pair[1] - pair[0]);
             totals.push(below);
         }
         [0.25, 0.5, 0.75].map(|share| {
@@ -103,13 +103,14 @@ impl Strata {
         for (section, ends) in subdivided(&nodes, sections).windows(2).enumerate() {
             let ln_width = (ends[1] - ends[0]).ln();
             let width = (ends[1] - ends[0]) / bands_per_section as f64;
-            for place in 0..bands_per_section {
-                let [start, end] = [place, place + 1].map(|place| ends[0] + width * place as f64);
+            for position in 0..bands_per_section {
+                let [start, end] =
+                    [position, position + 1].map(|position| ends[0] + width * position as f64);
                 starts.push(scaling.apply(start));
                 for h in 0..2 {
                     let ln_weights =
                         densities[h].ln_densities_over(start, end).map(|ln| ln + ln_width);
-                    bands[(h * bands_per_section + place) * sections + section] =
+                    bands[(h * bands_per_section + position) * sections + section] =
                         Band::new(start, end, ln_weights, scaling);
                 }
             }
@@ -125,7 +126,7 @@ impl Strata {
             ln_beyond: densities
                 .0
                 .each_ref()
-                .map(|law| [law.above(nodes[0]).ln_zero, law.above(nodes[nodes.len() - 1]).ln_one]),
+                .map(|pdf| [pdf.above(nodes[0]).ln_zero, pdf.above(nodes[nodes.len() - 1]).ln_one]),
         }
     }
 
@@ -149,19 +150,20 @@ impl Strata {
     }
 
     pub fn draw(&self, hypothesis: usize, mini_batch: usize) -> Draw {
-        let place = mini_batch as u32 / self.strata_per_band;
+        let position = mini_batch as u32 / self.strata_per_band;
         Draw {
-            first_band: (hypothesis as u32 * self.bands_per_section + place) * self.sections,
+            first_band: (hypothesis as u32 * self.bands_per_section + position) * self.sections,
             stratum: mini_batch as u32 % self.strata_per_band,
         }
     }
 
     /// The indices of a hypothesis's bands, in rising order of reading.
     pub fn rising_bands(&self, hypothesis: usize) -> impl Iterator<Item = usize> {
-        let places = self.bands_per_section as usize;
+        let positions = self.bands_per_section as usize;
         let sections = self.sections as usize;
         (0..sections).flat_map(move |section| {
-            (0..places).map(move |place| (hypothesis * places + place) * sections + section)
+            (0..positions)
+                .map(move |position| (hypothesis * positions + position) * sections + section)
         })
     }
 
@@ -169,11 +171,11 @@ impl Strata {
     pub fn store(&self) -> StoredRows {
         let sections = self.sections as usize;
         let mut values = vec![0.0; 4 * self.count()];
-        let each_place =
+        let by_position =
             values.as_chunks_mut().0.par_chunks_mut(self.strata_per_band as usize * sections);
-        each_place
-            .enumerate()
-            .for_each(|(place, rows)| with_simd!(simd => self.fill(simd, place * sections, rows)));
+        by_position.enumerate().for_each(
+            |(position, rows)| with_simd!(simd => self.fill(simd, position * sections, rows)),
+        );
         let batches =
             [0, 1].map(|h| (0..self.batches()).map(|index| self.ranges(h, index)).collect());
         StoredRows {

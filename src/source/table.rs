@@ -25,13 +25,13 @@ pub const PREFIX: &str = "table:";
 /// # Ok::<(), ddq_gpu::Error>(())
 /// ```
 #[derive(Clone, Debug)]
-pub struct DensityTable(Arc<Points>);
+pub struct DensityTable(Arc<Contents>);
 
 #[derive(Debug)]
-struct Points {
+struct Contents {
     name: String,
     x: Vec<f64>,
-    laws: [Column; 2],
+    pdfs: [LinearDensity; 2],
     frame: Scaling,
     alias_points: Arc<[AliasPoint]>,
     checksum: u32,
@@ -39,13 +39,13 @@ struct Points {
 
 /// One hypothesis, at each point.
 #[derive(Debug)]
-struct Column {
+struct LinearDensity {
     density: Vec<f64>,
     below: Vec<f64>,
     above: Vec<f64>,
 }
 
-impl Column {
+impl LinearDensity {
     fn new(x: &[f64], density: &[f64]) -> Self {
         let peak = density.iter().copied().fold(0.0, f64::max);
         let area =
@@ -110,17 +110,17 @@ impl DensityTable {
     /// From 2 to 200,001 points. The `model` column shows `name` after `table:`.
     pub fn new(name: &str, x: &[f64], pdf0: &[f64], pdf1: &[f64]) -> Result<Self> {
         check(x, [pdf0, pdf1])?;
-        let laws = [pdf0, pdf1].map(|density| Column::new(x, density));
-        let low = laws[0].point_past(0.25).min(laws[1].point_past(0.25)) - 1;
-        let high = laws[0].point_past(0.75).max(laws[1].point_past(0.75));
+        let pdfs = [pdf0, pdf1].map(|density| LinearDensity::new(x, density));
+        let low = pdfs[0].point_past(0.25).min(pdfs[1].point_past(0.25)) - 1;
+        let high = pdfs[0].point_past(0.75).max(pdfs[1].point_past(0.75));
         let frame =
             Scaling { centre: x[low].midpoint(x[high]), scale: x[high] - x[low], squash: 0.0 };
         let framed = Vec::from_iter(x.iter().map(|&x| frame.apply(x)));
         let alias_points =
-            laws.iter().flat_map(|law| alias::points(&framed, &law.density)).collect();
+            pdfs.iter().flat_map(|pdf| alias::points(&framed, &pdf.density)).collect();
         let checksum = crc32fast::hash(cast_slice(&[x, pdf0, pdf1].concat()));
         let name = format!("{PREFIX}{name}");
-        Ok(Self(Arc::new(Points { name, x: x.into(), laws, frame, alias_points, checksum })))
+        Ok(Self(Arc::new(Contents { name, x: x.into(), pdfs, frame, alias_points, checksum })))
     }
 
     /// From the columns `x`, `pdf0` and `pdf1` of any file that a recording could be, or from its
@@ -162,7 +162,7 @@ impl DensityTable {
             return None;
         }
         let left = points.partition_point(|&point| point < x).max(1) - 1;
-        let density = &self.0.laws[hypothesis].density;
+        let density = &self.0.pdfs[hypothesis].density;
         let width = points[left + 1] - points[left];
         let from_left = density[left] * ((points[left + 1] - x) / width);
         Some((left, from_left + density[left + 1] * ((x - points[left]) / width)))
@@ -177,10 +177,10 @@ impl DensityTable {
         let Some((left, density)) = self.locate(hypothesis, x) else {
             return Rate::new(f64::from(x < points[0]));
         };
-        let law = &self.0.laws[hypothesis];
-        let below = law.below[left] + law.density[left].midpoint(density) * (x - points[left]);
+        let pdf = &self.0.pdfs[hypothesis];
+        let below = pdf.below[left] + pdf.density[left].midpoint(density) * (x - points[left]);
         let above =
-            law.above[left + 1] + law.density[left + 1].midpoint(density) * (points[left + 1] - x);
+            pdf.above[left + 1] + pdf.density[left + 1].midpoint(density) * (points[left + 1] - x);
         Rate::from_masses(above.ln(), below.ln())
     }
 
@@ -195,9 +195,9 @@ fn read_columns(path: &Path) -> Result<[Vec<f64>; 3]> {
     let is_unnamed =
         rows.names.len() == 3 && rows.names.iter().all(|name| files::is_placeholder(name));
     let mut columns = [Vec::new(), Vec::new(), Vec::new()];
-    for (place, (column, wanted)) in columns.iter_mut().zip(COLUMNS).enumerate() {
+    for (position, (column, wanted)) in columns.iter_mut().zip(COLUMNS).enumerate() {
         let named = rows.names.iter().position(|name| name.eq_ignore_ascii_case(wanted));
-        let index = named.or(is_unnamed.then_some(place)).ok_or_else(|| {
+        let index = named.or(is_unnamed.then_some(position)).ok_or_else(|| {
             Error::input(format!(
                 "{path:?} has no column of numbers named {wanted}; a table of densities needs x, pdf0 and pdf1"
             ))

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 /// The first failure that a device reported.
 #[derive(Clone, Default)]
-pub struct Fault(Arc<Mutex<Option<Error>>>);
+pub struct DeviceFault(Arc<Mutex<Option<Error>>>);
 
 pub fn device_error(cause: impl Into<Underlying>) -> Error {
     Cause::Gpu(cause.into()).into_error()
@@ -31,7 +31,7 @@ pub fn loss(reason: wgpu::DeviceLostReason, message: &str) -> Error {
     device_error(format!("the device was lost: {reason:?}"))
 }
 
-impl Fault {
+impl DeviceFault {
     pub fn watching(device: &wgpu::Device) -> Self {
         let fault = Self::default();
         let errors = fault.clone();

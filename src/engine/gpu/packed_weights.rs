@@ -51,11 +51,11 @@ impl PackedShape {
         UNIFORM_BYTES / (4 * self.floats())
     }
 
-    /// The place of each flat parameter of a network with one output.
-    pub fn places(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
+    /// The position of each flat parameter of a network with one output.
+    pub fn positions(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
         shape.layers().enumerate().flat_map(move |(index, layer)| {
             let inputs = if index == 0 { self.inputs() } else { self.width };
-            let place = move |flat: usize| {
+            let position = move |flat: usize| {
                 let i = flat / layer.outputs;
                 let o = flat % layer.outputs;
                 match (index == self.depth, i == layer.inputs) {
@@ -65,7 +65,7 @@ impl PackedShape {
                     (false, true) => 16 * self.width * inputs + o,
                 }
             };
-            (0..layer.range().len()).map(move |flat| self.offset(index) + place(flat))
+            (0..layer.range().len()).map(move |flat| self.offset(index) + position(flat))
         })
     }
 }
@@ -74,7 +74,7 @@ impl PackedShape {
 #[derive(Default)]
 pub struct Packer {
     shape: Option<Shape>,
-    places: Vec<usize>,
+    positions: Vec<usize>,
     weights: Vec<f32>,
     totals: Vec<f32>,
 }
@@ -87,27 +87,27 @@ impl Packer {
     ) -> (&[u8], Unpacker<'_>) {
         let packed = PackedShape::of(shape);
         if self.shape.replace(*shape) != Some(*shape) {
-            self.places = packed.places(shape).collect();
+            self.positions = packed.positions(shape).collect();
             self.totals = vec![0.0; packed.floats() + 4];
         }
         self.weights.clear();
         let mut start = 0;
-        for (index, value) in (0..self.places.len()).cycle().zip(flat) {
+        for (index, value) in (0..self.positions.len()).cycle().zip(flat) {
             if index == 0 {
                 start = self.weights.len();
                 self.weights.resize(start + packed.floats(), 0.0);
             }
-            self.weights[start + self.places[index]] = value;
+            self.weights[start + self.positions[index]] = value;
         }
         (
             bytemuck::cast_slice(&self.weights),
-            Unpacker { places: &self.places, totals: &mut self.totals },
+            Unpacker { positions: &self.positions, totals: &mut self.totals },
         )
     }
 }
 
 pub struct Unpacker<'a> {
-    places: &'a [usize],
+    positions: &'a [usize],
     totals: &'a mut [f32],
 }
 
@@ -122,8 +122,10 @@ impl Unpacker<'_> {
                 .zip(&outcome[..masses + 2])
                 .for_each(|(total, part)| *total += part);
         }
-        for (sum, &place) in sums.iter_mut().zip(self.places.iter().chain(&[masses, masses + 1])) {
-            *sum += f64::from(self.totals[place]);
+        for (sum, &position) in
+            sums.iter_mut().zip(self.positions.iter().chain(&[masses, masses + 1]))
+        {
+            *sum += f64::from(self.totals[position]);
         }
     }
 }

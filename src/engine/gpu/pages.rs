@@ -14,7 +14,7 @@ const OVERLAP_ROWS: usize = 4096;
 #[derive(Default)]
 pub struct Pages {
     /// Each sample's first row among all those loaded.
-    firsts: Vec<u32>,
+    first_rows: Vec<u32>,
     pub pages: Vec<Page>,
     #[cfg(test)]
     pub room: Option<usize>,
@@ -26,7 +26,7 @@ impl Pages {
     }
 
     pub fn first_row(&self, sample: u32) -> u32 {
-        self.firsts[sample as usize]
+        self.first_rows[sample as usize]
     }
 
     pub fn lookup<'a>(&'a self, weights: &'a [u8]) -> Lookup<'a> {
@@ -34,7 +34,7 @@ impl Pages {
     }
 
     pub fn clear(&mut self) {
-        self.firsts.clear();
+        self.first_rows.clear();
         self.pages.clear();
     }
 
@@ -43,7 +43,7 @@ impl Pages {
         queue.finish()?;
         let mut rows = 0;
         for sample in samples {
-            self.firsts.push(rows as u32);
+            self.first_rows.push(rows as u32);
             // Scalar rows pair up in a texel. Starting each sample on a new one keeps the order of
             // its sums, and so its results, the same in any batch.
             rows += (sample.len() / stride).next_multiple_of(2);
@@ -53,12 +53,12 @@ impl Pages {
             return Err(super::fault::out_of_memory());
         }
         let page_floats = queue.device.limits().max_texture_dimension_2d as usize * ROW_FLOATS;
-        let own = (page_floats / stride - OVERLAP_ROWS) & !1;
+        let page_rows = (page_floats / stride - OVERLAP_ROWS) & !1;
         let mut chunk = Vec::new();
-        for first in (0..rows).step_by(own) {
-            let floats =
-                ((rows - first).min(own + OVERLAP_ROWS) * stride).next_multiple_of(ROW_FLOATS);
-            let page = queue.create_page(floats / ROW_FLOATS, first..first + own)?;
+        for first in (0..rows).step_by(page_rows) {
+            let floats = ((rows - first).min(page_rows + OVERLAP_ROWS) * stride)
+                .next_multiple_of(ROW_FLOATS);
+            let page = queue.create_page(floats / ROW_FLOATS, first..first + page_rows)?;
             for offset in (0..floats).step_by(UPLOAD_FLOATS) {
                 chunk.clear();
                 chunk.resize(UPLOAD_FLOATS.min(floats - offset), 0.0f32);
@@ -72,7 +72,7 @@ impl Pages {
 
     /// Fills `chunk` from the samples laid end to end, starting `offset` floats in.
     fn copy(&self, stride: usize, samples: &[&[f32]], offset: usize, chunk: &mut [f32]) {
-        for (sample, &first) in samples.iter().zip(&self.firsts) {
+        for (sample, &first) in samples.iter().zip(&self.first_rows) {
             let start = first as usize * stride;
             let from = start.max(offset);
             let to = (start + sample.len()).min(offset + chunk.len());

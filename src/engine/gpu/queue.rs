@@ -2,7 +2,7 @@
 
 use super::compile::compile;
 use super::cost::Job;
-use super::fault::{Fault, device_error};
+use super::fault::{DeviceFault, device_error};
 use super::kernel::{Geometry, Kernel};
 use super::resources::*;
 use crate::engine::{Meanwhile, Profile, Stop};
@@ -43,7 +43,7 @@ pub struct Queue {
     /// Changes each kernel's source before it is compiled.
     pub rewrite: fn(String) -> String,
     queue: wgpu::Queue,
-    pub fault: Fault,
+    pub fault: DeviceFault,
     pub stop: Stop,
     pub resources: Resources,
     table: Page,
@@ -55,7 +55,7 @@ pub struct Queue {
 
 impl Queue {
     pub fn new(device: wgpu::Device, queue: wgpu::Queue, profile: Profile) -> Result<Self> {
-        let fault = Fault::watching(&device);
+        let fault = DeviceFault::watching(&device);
         let (resources, table) = fault.allocating(&device, || {
             let resources = Resources::new(&device);
             let table = resources.page(&device, "lookup table", TABLE_BYTES / TABLE_ROW_BYTES);

@@ -1,5 +1,5 @@
 //! Schedules training steps on the device, many to a submission. The parameters and Adam's moments
-//! go up with a descent's first submission, and come back with its last.
+//! go up with a cohort's first submission, and come back with its last.
 
 use super::Gpu;
 use super::fault::device_error;
@@ -22,7 +22,7 @@ const OVERRUN: usize = 4;
 const MAX_JOBS: usize = (JOB_BYTES - HEADER_BYTES) / size_of::<StepJob>();
 const _: () = assert!(MAX_JOBS * size_of::<Report>() <= REPORT_BYTES);
 
-/// A step with its places on the device. Twin of `Job` in `include/step.wgsl`.
+/// A step with its positions on the device. Twin of `Job` in `include/step.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct StepJob {
@@ -43,11 +43,11 @@ pub struct Report {
 }
 
 /// Trainees whose state is on the device together.
-struct Descent<'a, 'b> {
+struct Cohort<'a, 'b> {
     trainees: &'a mut [&'b mut dyn Trainee],
     packed: PackedShape,
     /// Where each flat parameter lies in a padded network.
-    places: &'a [usize],
+    positions: &'a [usize],
     /// The steps that each has taken.
     taken: Vec<usize>,
     /// The most that any of them has in a step.
@@ -55,13 +55,13 @@ struct Descent<'a, 'b> {
     rows: usize,
 }
 
-/// Some of a descent's trainees, and how many steps each takes.
+/// Some of a cohort's trainees, and how many steps each takes.
 struct Submission {
     trainees: Vec<usize>,
     steps: usize,
 }
 
-impl Descent<'_, '_> {
+impl Cohort<'_, '_> {
     fn steps_left(&self, trainee: usize) -> usize {
         self.trainees[trainee].steps() - self.taken[trainee]
     }
@@ -102,15 +102,15 @@ impl Descent<'_, '_> {
         let floats = self.packed.floats();
         let mut values = vec![0.0; self.state_floats()];
         let (mask, states) = values.split_at_mut(floats);
-        self.places.iter().for_each(|&place| mask[place] = 1.0);
+        self.positions.iter().for_each(|&position| mask[position] = 1.0);
         for (trainee, values) in
             self.trainees.iter_mut().zip(states.chunks_mut(VECTORS_PER_LEARNER * floats))
         {
             let state = trainee.state();
-            for (flat, &place) in self.places.iter().enumerate() {
-                values[place] = state.parameters[flat] as f32;
-                values[floats + place] = state.adam.mean[flat];
-                values[2 * floats + place] = state.adam.square[flat];
+            for (flat, &position) in self.positions.iter().enumerate() {
+                values[position] = state.parameters[flat] as f32;
+                values[floats + position] = state.adam.mean[flat];
+                values[2 * floats + position] = state.adam.square[flat];
             }
         }
         values
@@ -122,10 +122,10 @@ impl Descent<'_, '_> {
             self.trainees.iter_mut().zip(values[floats..].chunks(VECTORS_PER_LEARNER * floats))
         {
             let state = trainee.state();
-            for (flat, &place) in self.places.iter().enumerate() {
-                state.parameters[flat] = values[place].into();
-                state.adam.mean[flat] = values[floats + place];
-                state.adam.square[flat] = values[2 * floats + place];
+            for (flat, &position) in self.positions.iter().enumerate() {
+                state.parameters[flat] = values[position].into();
+                state.adam.mean[flat] = values[floats + position];
+                state.adam.square[flat] = values[2 * floats + position];
             }
         }
     }
@@ -163,7 +163,7 @@ impl Trainer for Gpu {
         };
         let rows = trainees.iter().map(|trainee| trainee.rows_per_step()).fold(1, usize::max);
         let packed = PackedShape::of(shape);
-        let places = Vec::from_iter(packed.places(shape));
+        let positions = Vec::from_iter(packed.positions(shape));
         let partial_bytes = batches * PARTS * 4 * (packed.floats() + 4);
         let state_room = (SIDE_BYTES / (4 * packed.floats()) - 1) / VECTORS_PER_LEARNER;
         let together = trainees.len().min(state_room).min(PARTIAL_BYTES / partial_bytes);
@@ -177,9 +177,9 @@ impl Trainer for Gpu {
         };
         for trainees in trainees.chunks_mut(together) {
             let taken = vec![0; trainees.len()];
-            self.run_descent(
+            self.train_cohort(
                 &buffers,
-                Descent { trainees, packed, places: &places, taken, batches, rows },
+                Cohort { trainees, packed, positions: &positions, taken, batches, rows },
             )?;
         }
         self.training = Some(buffers);
@@ -188,18 +188,17 @@ impl Trainer for Gpu {
 }
 
 impl Gpu {
-    fn run_descent(&mut self, buffers: &TrainingBuffers, mut descent: Descent) -> Result<()> {
-        let gradient = Kernel::StepGradient { packed: descent.packed, drawn: self.drawn };
-        let mut unsent = descent.pack();
-        while let Some(submission) = descent.next_submission(self.queue.pipeline(gradient)?.budget)
-        {
-            let jobs = self.plan(&mut descent, &submission);
-            let dispatches = self.dispatches(gradient, &descent, &submission, &jobs)?;
+    fn train_cohort(&mut self, buffers: &TrainingBuffers, mut cohort: Cohort) -> Result<()> {
+        let gradient = Kernel::StepGradient { packed: cohort.packed, drawn: self.drawn };
+        let mut unsent = cohort.pack();
+        while let Some(submission) = cohort.next_submission(self.queue.pipeline(gradient)?.budget) {
+            let jobs = self.plan(&mut cohort, &submission);
+            let dispatches = self.dispatches(gradient, &cohort, &submission, &jobs)?;
             let stamp = self.queue.next_stamp();
             let header = [submission.trainees.len() as u32, stamp];
             let state = std::mem::take(&mut unsent);
             let report_bytes = jobs.len() * size_of::<Report>();
-            let returned_bytes = if descent.is_finished() { 4 * descent.state_floats() } else { 0 };
+            let returned_bytes = if cohort.is_finished() { 4 * cohort.state_floats() } else { 0 };
             let Resources { upload, readback, jobs: job_buffer, .. } = &self.queue.resources;
             let started = Instant::now();
             self.queue.exchange(
@@ -220,28 +219,28 @@ impl Gpu {
                 |bytes| {
                     let (reports, state) = bytes.split_at(report_bytes);
                     if !state.is_empty() {
-                        descent.unpack(cast_slice(state));
+                        cohort.unpack(cast_slice(state));
                     }
-                    descent.record(&submission, &jobs, cast_slice(reports), stamp)
+                    cohort.record(&submission, &jobs, cast_slice(reports), stamp)
                 },
             )?;
-            let speed = (jobs.len() * descent.rows) as f64 / started.elapsed().as_secs_f64();
+            let speed = (jobs.len() * cohort.rows) as f64 / started.elapsed().as_secs_f64();
             self.queue.pipeline(gradient)?.budget = speed * SUBMISSION_SECONDS;
         }
         Ok(())
     }
 
     /// The submission's jobs, by step and then by trainee.
-    fn plan(&self, descent: &mut Descent, submission: &Submission) -> Vec<StepJob> {
+    fn plan(&self, cohort: &mut Cohort, submission: &Submission) -> Vec<StepJob> {
         let mut jobs = Vec::with_capacity(submission.steps * submission.trainees.len());
         for _ in 0..submission.steps {
-            for (place, &trainee) in submission.trainees.iter().enumerate() {
-                let step = descent.trainees[trainee].plan(descent.taken[trainee]);
-                descent.taken[trainee] += 1;
+            for (slot, &trainee) in submission.trainees.iter().enumerate() {
+                let step = cohort.trainees[trainee].plan(cohort.taken[trainee]);
+                cohort.taken[trainee] += 1;
                 jobs.push(StepJob {
                     network: (1 + VECTORS_PER_LEARNER * trainee) as u32,
                     first_row: self.pages.first_row(step.sample),
-                    first_outcome: (place * descent.batches * PARTS) as u32,
+                    first_outcome: (slot * cohort.batches * PARTS) as u32,
                     batches: step.used_batches().count() as u32,
                     step,
                 });
@@ -253,18 +252,18 @@ impl Gpu {
     fn dispatches(
         &mut self,
         gradient: Kernel,
-        descent: &Descent,
+        cohort: &Cohort,
         submission: &Submission,
         jobs: &[StepJob],
     ) -> Result<StepDispatches> {
-        let packed = descent.packed;
+        let packed = cohort.packed;
         let learners = submission.trainees.len();
         let batches = jobs.iter().flat_map(|job| job.step.used_batches());
         let most_rows = batches.map(|batch| batch.count as usize).fold(1, usize::max);
         let parts = most_rows.div_ceil(tile_rows(packed)).min(PARTS);
         let lanes = Kernel::StepAdam(packed).geometry(Profile::Hardware).lanes;
         Ok(StepDispatches {
-            gradient: self.dispatch(gradient, [parts, descent.batches, learners])?,
+            gradient: self.dispatch(gradient, [parts, cohort.batches, learners])?,
             loss: self.dispatch(Kernel::StepLoss(packed), [learners.div_ceil(lanes), 1, 1])?,
             adam: self.dispatch(
                 Kernel::StepAdam(packed),

@@ -12,7 +12,7 @@ const DEPTH: f64 = 60.0;
 
 /// Everything is in terms of the quantity's logarithm.
 #[derive(Debug)]
-pub struct EnergyLaw {
+pub struct TabulatedEnergy {
     ln_density: Interpolant,
     /// The logit of the upper tail.
     logit: Interpolant,
@@ -26,7 +26,7 @@ struct Tails<'a> {
     above: Vec<f64>,
 }
 
-impl EnergyLaw {
+impl TabulatedEnergy {
     /// The tables reach at least to `highest`, which must not lie below the bulk.
     pub fn new(ln_density: &impl Fn(f64) -> f64, mut highest: f64) -> Self {
         while ln_density(highest) > -DEPTH {
