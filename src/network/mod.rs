@@ -8,6 +8,6 @@ mod scaling;
 
 pub use adam::Adam;
 pub use backprop::Tape;
-pub use mlp::{Activation, MAX_INPUTS, Network, Shape};
+pub use mlp::{Activation, Layer, MAX_INPUTS, Network, Shape};
 pub use pieces::{BoundedLine, Interval, KnotFinder, Pieces, Region};
 pub use scaling::Scaling;

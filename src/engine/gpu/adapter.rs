@@ -65,12 +65,8 @@ impl Adapter {
             driver: format!("{} {}", info.driver, info.driver_info).trim().into(),
             kernels: None,
         };
-        Self {
-            description,
-            pci: info.device_pci_bus_id.parse().ok(),
-            limits: inner.limits(),
-            inner,
-        }
+        let pci = info.device_pci_bus_id.parse().ok();
+        Self { description, pci, limits: inner.limits(), inner }
     }
 
     /// Without a `profile`, it gets the kernels of its own kind.

@@ -1,6 +1,6 @@
 //! The `Network` struct of `network.wgsl`: flat parameters padded into 4×4 blocks.
 
-use crate::network::{Activation, Shape};
+use crate::network::{Activation, Layer, Shape};
 
 pub const UNIFORM_BYTES: usize = 64 << 10;
 
@@ -54,19 +54,23 @@ impl PackedShape {
     /// The position of each flat parameter of a network with one output.
     pub fn positions(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
         shape.layers().enumerate().flat_map(move |(index, layer)| {
-            let inputs = if index == 0 { self.inputs() } else { self.width };
-            let position = move |flat: usize| {
-                let i = flat / layer.outputs;
-                let o = flat % layer.outputs;
-                match (index == self.depth, i == layer.inputs) {
-                    (true, false) => i,
-                    (true, true) => 4 * self.width,
-                    (false, false) => 16 * (o / 4 * inputs + i / 4) + 4 * (i % 4) + o % 4,
-                    (false, true) => 16 * self.width * inputs + o,
-                }
-            };
-            (0..layer.range().len()).map(move |flat| self.offset(index) + position(flat))
+            (0..layer.range().len())
+                .map(move |flat| self.offset(index) + self.position_in_layer(index, layer, flat))
         })
+    }
+
+    /// The padded position of parameter `flat` of the layer at `index`, from the layer's start.
+    fn position_in_layer(self, index: usize, layer: Layer, flat: usize) -> usize {
+        let inputs = if index == 0 { self.inputs() } else { self.width };
+        let (i, o) = (flat / layer.outputs, flat % layer.outputs);
+        let is_bias = i == layer.inputs;
+        // The last layer has one output, so its weights are a plain vector.
+        match (index == self.depth, is_bias) {
+            (true, false) => i,
+            (true, true) => 4 * self.width,
+            (false, false) => 16 * (o / 4 * inputs + i / 4) + 4 * (i % 4) + o % 4,
+            (false, true) => 16 * self.width * inputs + o,
+        }
     }
 }
 
@@ -99,10 +103,8 @@ impl Packer {
             }
             self.weights[start + self.positions[index]] = value;
         }
-        (
-            bytemuck::cast_slice(&self.weights),
-            Unpacker { positions: &self.positions, totals: &mut self.totals },
-        )
+        let unpacker = Unpacker { positions: &self.positions, totals: &mut self.totals };
+        (bytemuck::cast_slice(&self.weights), unpacker)
     }
 }
 
@@ -117,10 +119,9 @@ impl Unpacker<'_> {
         let masses = self.totals.len() - 4;
         self.totals.fill(0.0);
         for outcome in outcomes.chunks_exact(self.totals.len()) {
-            self.totals
-                .iter_mut()
-                .zip(&outcome[..masses + 2])
-                .for_each(|(total, part)| *total += part);
+            for (total, part) in self.totals.iter_mut().zip(&outcome[..masses + 2]) {
+                *total += part;
+            }
         }
         for (sum, &position) in
             sums.iter_mut().zip(self.positions.iter().chain(&[masses, masses + 1]))

@@ -62,18 +62,16 @@ impl Queue {
             resources.upload.map_async(wgpu::MapMode::Write, .., |_| ());
             (resources, table)
         })?;
-        let pipelines = HashMap::new();
-        let rewrite = |source| source;
         let queue = Self {
             profile,
             has_subgroups: device.features().contains(wgpu::Features::SUBGROUP),
             device,
-            rewrite,
+            rewrite: |source| source,
             queue,
             fault,
             resources,
             table,
-            pipelines,
+            pipelines: HashMap::new(),
             stop: Stop::default(),
             stamp: 0,
             submissions: Cell::default(),
@@ -94,7 +92,7 @@ impl Queue {
         })?;
         let bounds = [rows.start as u32, rows.end as u32];
         self.upload(cast_slice(&bounds), |encoder, upload| {
-            encoder.copy_buffer_to_buffer(upload, 0, &page.bounds, 0, size_of_val(&bounds) as u64);
+            copy(encoder, upload, 0, &page.bounds, 0, size_of_val(&bounds));
         })?;
         Ok(page)
     }
@@ -111,18 +109,18 @@ impl Queue {
         })
     }
 
-    /// Puts `bytes` in the upload buffer and runs `copy` from there. wgpu's own writes would
+    /// Puts `bytes` in the upload buffer and runs the copy that `record` records. wgpu's own writes would
     /// allocate a staging buffer, and lose the device if that failed.
     pub fn upload(
         &self,
         bytes: &[u8],
-        copy: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
+        record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
     ) -> Result<()> {
         let upload = &self.resources.upload;
         self.fault.guard(|| {
             self.fill_upload(&[(0, bytes)])?;
             let mut encoder = self.encoder("upload");
-            copy(&mut encoder, upload);
+            record(&mut encoder, upload);
             self.hand_over(encoder);
             upload.map_async(wgpu::MapMode::Write, .., |_| ());
             self.wait()
@@ -228,9 +226,10 @@ impl Queue {
             let budget = self.pipeline(kernel)?.budget;
             let mut end = done;
             let mut cost = 0.0;
-            while end < jobs.len().min(done + most) && cost < budget {
-                let group =
-                    &jobs[end..jobs.len().min(done + most).min(end + geometry.jobs_per_group)];
+            let limit = jobs.len().min(done + most);
+            // The portion grows by whole workgroups until it fills the budget or the buffers.
+            while end < limit && cost < budget {
+                let group = &jobs[end..limit.min(end + geometry.jobs_per_group)];
                 cost += f64::from(group.iter().map(Job::cost).sum::<f32>());
                 end += group.len();
             }
@@ -300,13 +299,7 @@ impl Queue {
         ])?;
 
         let mut encoder = self.encoder(kernel.name());
-        encoder.copy_buffer_to_buffer(
-            upload,
-            0,
-            &self.resources.jobs,
-            0,
-            (HEADER_BYTES + size_of_val(jobs)) as u64,
-        );
+        copy(&mut encoder, upload, 0, &self.resources.jobs, 0, HEADER_BYTES + size_of_val(jobs));
         match lookup {
             _ if side.is_empty() => {}
             Lookup::Table(_) => encoder.copy_buffer_to_texture(
@@ -315,13 +308,7 @@ impl Queue {
                 extent(side.len().div_ceil(TABLE_ROW_BYTES)),
             ),
             Lookup::Pages { .. } => {
-                encoder.copy_buffer_to_buffer(
-                    upload,
-                    JOB_BYTES as u64,
-                    &self.resources.weights,
-                    0,
-                    side.len() as u64,
-                );
+                copy(&mut encoder, upload, JOB_BYTES, &self.resources.weights, 0, side.len());
             }
         }
         let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
@@ -329,13 +316,10 @@ impl Queue {
             timestamp_writes: None,
         });
         pass.set_pipeline(&self.pipelines[&kernel].inner);
+        let workgroups = jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group);
         for page in pages {
             pass.set_bind_group(0, &page.group, &[]);
-            pass.dispatch_workgroups(
-                jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group) as u32,
-                1,
-                1,
-            );
+            pass.dispatch_workgroups(workgroups as u32, 1, 1);
         }
         drop(pass);
         let bytes = (4 * words * jobs.len()) as u64;
@@ -353,9 +337,8 @@ impl Queue {
             Entry::Occupied(known) => Ok(known.into_mut()),
             Entry::Vacant(new) => {
                 let source = (self.rewrite)(kernel.source(self.profile));
-                let compile = || {
-                    compile(&self.device, self.resources.layout_of(kernel), kernel.name(), source)
-                };
+                let layout = self.resources.layout_of(kernel);
+                let compile = || compile(&self.device, layout, kernel.name(), source);
                 let inner = self.fault.allocating(&self.device, compile)?;
                 Ok(new.insert(Pipeline { inner, budget: LEAST_BUDGET }))
             }

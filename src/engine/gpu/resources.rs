@@ -174,3 +174,17 @@ pub fn row_layout(offset: usize) -> wgpu::TexelCopyBufferLayout {
         rows_per_image: None,
     }
 }
+
+/// Records a copy from one buffer to another, unless there is nothing to copy.
+pub fn copy(
+    encoder: &mut wgpu::CommandEncoder,
+    from: &wgpu::Buffer,
+    from_offset: usize,
+    to: &wgpu::Buffer,
+    to_offset: usize,
+    bytes: usize,
+) {
+    if bytes > 0 {
+        encoder.copy_buffer_to_buffer(from, from_offset as u64, to, to_offset as u64, bytes as u64);
+    }
+}

@@ -6,7 +6,7 @@ use super::fault::device_error;
 use super::kernel::{Kernel, PARTS, tile_rows};
 use super::packed_weights::PackedShape;
 use super::queue::{HEADER_BYTES, SUBMISSION_SECONDS};
-use super::resources::{JOB_BYTES, PARTIAL_BYTES, Resources, SIDE_BYTES};
+use super::resources::{JOB_BYTES, PARTIAL_BYTES, Resources, SIDE_BYTES, copy};
 use super::training_buffers::{Dispatch, MAX_STEPS, REPORT_BYTES, StepDispatches, TrainingBuffers};
 use crate::engine::{Profile, Step, Trainee, Trainer};
 use crate::error::Result;
@@ -75,10 +75,8 @@ impl Cohort<'_, '_> {
             Vec::from_iter((0..self.taken.len()).filter(|&index| self.steps_left(index) > 0));
         trainees.sort_by_key(|&index| std::cmp::Reverse(self.steps_left(index)));
         trainees.truncate((OVERRUN * jobs).min(MAX_JOBS));
-        let steps = self
-            .steps_left(*trainees.last()?)
-            .min((jobs / trainees.len()).max(1))
-            .min(self.most_steps());
+        let fewest_left = self.steps_left(*trainees.last()?);
+        let steps = fewest_left.min((jobs / trainees.len()).max(1)).min(self.most_steps());
         Some(Submission { trainees, steps })
     }
 
@@ -167,20 +165,15 @@ impl Trainer for Gpu {
         let partial_bytes = batches * PARTS * 4 * (packed.floats() + 4);
         let state_room = (SIDE_BYTES / (4 * packed.floats()) - 1) / VECTORS_PER_LEARNER;
         let together = trainees.len().min(state_room).min(PARTIAL_BYTES / partial_bytes);
-        let buffers = match self
-            .training
-            .take()
-            .filter(|made| made.partial_bytes >= together * partial_bytes)
-        {
+        let needed_bytes = together * partial_bytes;
+        let buffers = match self.training.take().filter(|made| made.partial_bytes >= needed_bytes) {
             Some(made) => made,
-            None => TrainingBuffers::new(&self.queue, &self.pages, together * partial_bytes)?,
+            None => TrainingBuffers::new(&self.queue, &self.pages, needed_bytes)?,
         };
         for trainees in trainees.chunks_mut(together) {
             let taken = vec![0; trainees.len()];
-            self.train_cohort(
-                &buffers,
-                Cohort { trainees, packed, positions: &positions, taken, batches, rows },
-            )?;
+            let cohort = Cohort { trainees, packed, positions: &positions, taken, batches, rows };
+            self.train_cohort(&buffers, cohort)?;
         }
         self.training = Some(buffers);
         Ok(())
@@ -261,31 +254,16 @@ impl Gpu {
         let batches = jobs.iter().flat_map(|job| job.step.used_batches());
         let most_rows = batches.map(|batch| batch.count as usize).fold(1, usize::max);
         let parts = most_rows.div_ceil(tile_rows(packed)).min(PARTS);
-        let lanes = Kernel::StepAdam(packed).geometry(Profile::Hardware).lanes;
+        let adam = Kernel::StepAdam(packed);
+        let lanes = adam.geometry(Profile::Hardware).lanes;
         Ok(StepDispatches {
             gradient: self.dispatch(gradient, [parts, cohort.batches, learners])?,
             loss: self.dispatch(Kernel::StepLoss(packed), [learners.div_ceil(lanes), 1, 1])?,
-            adam: self.dispatch(
-                Kernel::StepAdam(packed),
-                [packed.floats().div_ceil(4 * lanes), learners, 1],
-            )?,
+            adam: self.dispatch(adam, [packed.floats().div_ceil(4 * lanes), learners, 1])?,
         })
     }
 
     fn dispatch(&mut self, kernel: Kernel, workgroups: [usize; 3]) -> Result<Dispatch> {
         Ok(Dispatch { pipeline: self.queue.pipeline(kernel)?.inner.clone(), workgroups })
-    }
-}
-
-fn copy(
-    encoder: &mut wgpu::CommandEncoder,
-    from: &wgpu::Buffer,
-    from_offset: usize,
-    to: &wgpu::Buffer,
-    to_offset: usize,
-    bytes: usize,
-) {
-    if bytes > 0 {
-        encoder.copy_buffer_to_buffer(from, from_offset as u64, to, to_offset as u64, bytes as u64);
     }
 }

@@ -11,6 +11,8 @@ use wgpu::BufferUsages as Usage;
 pub const MAX_STEPS: usize = 512;
 /// Between two values of `step_index`. No adapter needs more.
 const STEP_INDEX_STRIDE: usize = 256;
+/// The size of the buffer that holds the index of every step.
+const STEP_INDEX_BYTES: usize = MAX_STEPS * STEP_INDEX_STRIDE;
 /// Room for a report on as many jobs as a submission holds.
 pub const REPORT_BYTES: usize = 128 << 10;
 
@@ -41,39 +43,25 @@ impl TrainingBuffers {
     pub fn new(queue: &Queue, pages: &Pages, partial_bytes: usize) -> Result<Self> {
         let buffers =
             queue.fault.allocating(&queue.device, || Self::create(queue, pages, partial_bytes))?;
-        let mut indices = vec![0u32; MAX_STEPS * STEP_INDEX_STRIDE / 4];
+        let mut indices = vec![0u32; STEP_INDEX_BYTES / 4];
         for (step, words) in (0..).zip(indices.chunks_mut(STEP_INDEX_STRIDE / 4)) {
             words[0] = step;
         }
         queue.upload(bytemuck::cast_slice(&indices), |encoder, upload| {
-            encoder.copy_buffer_to_buffer(
-                upload,
-                0,
-                &buffers.step_indices,
-                0,
-                buffers.step_indices.size(),
-            );
+            copy(encoder, upload, 0, &buffers.step_indices, 0, STEP_INDEX_BYTES);
         })?;
         Ok(buffers)
     }
 
     fn create(queue: &Queue, pages: &Pages, partial_bytes: usize) -> Self {
         let Queue { device, resources, .. } = queue;
-        let networks = buffer(
-            device,
-            "networks",
-            SIDE_BYTES,
-            Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST,
-        );
+        let read_and_written = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
+        let networks = buffer(device, "networks", SIDE_BYTES, read_and_written);
         let reports =
             buffer(device, "step reports", REPORT_BYTES, Usage::STORAGE | Usage::COPY_SRC);
         let partials = buffer(device, "partial gradients", partial_bytes, Usage::STORAGE);
-        let step_indices = buffer(
-            device,
-            "step indices",
-            MAX_STEPS * STEP_INDEX_STRIDE,
-            Usage::UNIFORM | Usage::COPY_DST,
-        );
+        let step_indices =
+            buffer(device, "step indices", STEP_INDEX_BYTES, Usage::UNIFORM | Usage::COPY_DST);
         let step_index = wgpu::BindingResource::Buffer(wgpu::BufferBinding {
             buffer: &step_indices,
             offset: 0,
