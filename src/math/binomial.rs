@@ -34,7 +34,8 @@ fn ln_scaled_mass(k: u32, ones: u32, bit: Probabilities, factor: f64) -> f64 {
     let n = f64::from(k);
     let x = f64::from(ones);
     if ones == 0 || ones == k {
-        return n * if ones == 0 { bit.rate.ln_zero } else { bit.rate.ln_one } + factor.ln();
+        let ln_each = if ones == 0 { bit.rate.ln_zero } else { bit.rate.ln_one };
+        return n * ln_each + factor.ln();
     }
     stirling_error(n) - stirling_error(x) - stirling_error(n - x)
         + (factor * (n / (TAU * x * (n - x))).sqrt()).ln()

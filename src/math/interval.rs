@@ -45,11 +45,10 @@ fn upper_bound(rate: Rate, rows: usize) -> Rate {
 /// What is added to a counted γ0 before a rule is chosen.
 #[derive(Clone, Copy, Debug)]
 pub enum Margin {
+    /// γ0 is taken as counted.
     None,
     /// Up to its bound, given the rows that it was seen in, so that a false-alarm limit is kept.
-    UpperBound {
-        rows: usize,
-    },
+    UpperBound { rows: usize },
 }
 
 impl Margin {

@@ -75,6 +75,7 @@ impl Default for LogSum {
 impl LogSum {
     pub fn add(&mut self, scale: f64, value: f64) {
         if value == 0.0 || scale == f64::NEG_INFINITY || scale < self.scale - UNDERFLOW {
+            // The term is zero, or too small to change the sum.
         } else if scale == self.scale {
             self.value += value;
         } else if scale < self.scale {

@@ -1,6 +1,6 @@
 //! Integrals of smooth functions that are given as logarithms, and may fall by millions of nats.
 
-use super::log_domain::LogSum;
+use super::log_domain::ln_sum;
 
 /// The upper half of twelve-point Gauss–Legendre on ±1: a node and its weight.
 const GAUSS_LEGENDRE: [[f64; 2]; 6] = [
@@ -69,11 +69,7 @@ pub fn turning_points(ln_f: &impl Fn(f64) -> f64, grid: &[f64]) -> Vec<f64> {
 /// ln ∫ exp(`ln_f`) over `ends`, for a function whose turning points all show on `grid`.
 pub fn ln_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2], grid: &[f64]) -> f64 {
     let breaks = [&ends[..1], &turning_points(ln_f, grid), &ends[1..]].concat();
-    let mut sum = LogSum::default();
-    for pair in breaks.windows(2) {
-        sum.add(ln_monotone_integral(ln_f, [pair[0], pair[1]]), 1.0);
-    }
-    sum.ln()
+    ln_sum(breaks.windows(2).map(|pair| ln_monotone_integral(ln_f, [pair[0], pair[1]])))
 }
 
 #[derive(Clone, Copy)]

@@ -113,12 +113,8 @@ impl Tape {
         for (index, layer) in shape.layers().enumerate() {
             let (inputs, rest) = values.split_at_mut(layer.inputs + 1);
             let activation = (index < shape.hidden().len()).then_some(shape.activation);
-            let pass = LayerWork::<S, G> {
-                simd,
-                layer,
-                weights: &parameters[layer.range()],
-                groups: self.groups,
-            };
+            let weights = &parameters[layer.range()];
+            let pass = LayerWork::<S, G> { simd, layer, weights, groups: self.groups };
             let whole = layer.outputs / BLOCK * BLOCK;
             for first in (0..whole).step_by(BLOCK) {
                 pass.forward::<BLOCK>(first, inputs, rest, activation);
@@ -144,12 +140,8 @@ impl Tape {
             let (below, above) = self.deltas[start..].split_at_mut(layer.inputs + 1);
             let inputs = &self.values[start..end];
             let above = &above[..layer.outputs];
-            let pass = LayerWork::<S, G> {
-                simd,
-                layer,
-                weights: &parameters[layer.range()],
-                groups: self.groups,
-            };
+            let weights = &parameters[layer.range()];
+            let pass = LayerWork::<S, G> { simd, layer, weights, groups: self.groups };
             pass.accumulate(inputs, above, &mut self.gradient[layer.range()]);
             if index > 0 {
                 let whole = layer.inputs / BLOCK * BLOCK;

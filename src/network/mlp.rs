@@ -254,14 +254,11 @@ struct StoredLayer {
 
 impl From<Network> for StoredNetwork {
     fn from(network: Network) -> Self {
-        let store = |layer| StoredLayer {
+        let layers = network.shape.layers().map(|layer| StoredLayer {
             weights: network.weight_rows(layer),
             biases: network.biases(layer).to_vec(),
-        };
-        Self {
-            activation: network.shape.activation,
-            layers: network.shape.layers().map(store).collect(),
-        }
+        });
+        Self { activation: network.shape.activation, layers: layers.collect() }
     }
 }
 

@@ -124,13 +124,12 @@ impl Pieces {
 
     /// `gain` times the function, plus `offset`.
     pub fn rescaled(&self, gain: f64, offset: f64) -> Self {
-        let rescale =
-            |l: &Line| Line { value: gain * l.value + offset, slope: gain * l.slope, ..*l };
-        Self {
-            lines: self.lines.iter().map(rescale).collect(),
-            ends: self.ends,
-            monotone: self.monotone.clone(),
+        let mut pieces = self.clone();
+        for line in &mut pieces.lines {
+            line.value = gain * line.value + offset;
+            line.slope *= gain;
         }
+        pieces
     }
 
     /// Where the function exceeds `level`.

@@ -25,13 +25,8 @@ pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
     let mut points = Vec::new();
     for index in 0..=gaps {
         let both = density[index] + density[gaps.min(index + 1)];
-        let falling = if both > 0.0 { density[index] / both } else { 0.5 };
-        points.push(AliasPoint {
-            x: x[index] as f32,
-            falling: falling as f32,
-            stay: 1.0,
-            alias: 0.0,
-        });
+        let falling = if both > 0.0 { (density[index] / both) as f32 } else { 0.5 };
+        points.push(AliasPoint { x: x[index] as f32, falling, stay: 1.0, alias: 0.0 });
     }
     let (mut light, mut heavy): (Vec<_>, Vec<_>) = (0..gaps).partition(|&gap| masses[gap] < 1.0);
     while let (Some(gap), Some(&donor)) = (light.pop(), heavy.last()) {

@@ -124,10 +124,9 @@ impl Densities {
             nodes.extend((0..parts).map(|i| pair[0] + width * i as f64 / parts as f64));
         }
         nodes.extend(quantiles.last());
-        if let Some(table) =
-            self.table().filter(|table| count > 1 || table.points().len() <= FEW_POINTS)
+        if let Some(points) = self.table().map(DensityTable::points)
+            && (count > 1 || points.len() <= FEW_POINTS)
         {
-            let points = table.points();
             nodes.retain(|&x| x > points[0] && x < points[points.len() - 1]);
             nodes.extend(points);
             self.sort_apart(&mut nodes);

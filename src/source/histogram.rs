@@ -27,21 +27,19 @@ impl Histogram {
     /// The logarithm of the ratio of the two hypotheses' weights, through some hundreds of bins.
     pub fn ln_likelihood_ratio(&self) -> Pieces {
         let stride = self.edges.len().div_ceil(RATIO_BINS);
-        let each_edge = (0..self.edges.len()).step_by(stride).map(|index| {
-            (
-                self.edges[index],
-                self.logits.each_ref().map(|logits| Rate::from_logit(logits[index])),
-            )
-        });
-        let edges = Vec::from_iter(each_edge);
-        let bins = edges.windows(2).map(|bin| {
+        let mut edges = Vec::new();
+        for index in (0..self.edges.len()).step_by(stride) {
+            let above = self.logits.each_ref().map(|logits| Rate::from_logit(logits[index]));
+            edges.push((self.edges[index], above));
+        }
+        let mut nodes = Vec::new();
+        for bin in edges.windows(2) {
             let [(start, from), (end, to)] = [bin[0], bin[1]];
-            let [h0, h1] = [0, 1].map(|h| from[h].ln_excess_over(to[h]));
-            (start.midpoint(end), h1 - h0)
-        });
-        let known = bins.filter(|(_, ln_ratio)| !ln_ratio.is_nan());
-        let nodes: Vec<_> =
-            known.map(|(input, ln_ratio)| (input, finite_ratio(ln_ratio))).collect();
+            let ln_ratio = from[1].ln_excess_over(to[1]) - from[0].ln_excess_over(to[0]);
+            if !ln_ratio.is_nan() {
+                nodes.push((start.midpoint(end), finite_ratio(ln_ratio)));
+            }
+        }
         if nodes.len() < 2 {
             // The hypotheses share no bins, so nothing is known but which lies higher.
             return Pieces::through([(-1e6, -1e6), (1e6, 1e6)].into_iter());

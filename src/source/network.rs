@@ -99,13 +99,8 @@ impl SensorNetwork {
 
     /// The same kinds, each observing its own one of `sources`.
     pub(crate) fn observing(&self, sources: impl IntoIterator<Item = Source>) -> Self {
-        Self(
-            self.0
-                .iter()
-                .zip(sources)
-                .map(|(kind, source)| SensorKind { source, ..kind.clone() })
-                .collect(),
-        )
+        let pairs = self.0.iter().zip(sources);
+        Self(pairs.map(|(kind, source)| SensorKind { source, ..kind.clone() }).collect())
     }
 
     /// As a source, with `shift_db` added to each kind's SNR.
@@ -133,10 +128,10 @@ impl SensorNetwork {
     /// The sub-stream of its content.
     pub(crate) fn stream(&self, mut stream: Stream) -> Stream {
         for SensorKind { source, count, levels, flip } in self.kinds() {
+            let fingerprint = source.recording().map_or(0, |recording| recording.fingerprint());
             stream = source
                 .stream(stream)
-                .with(source.recording().map_or(0, |recording| recording.fingerprint().into()));
-            stream = stream
+                .with(fingerprint.into())
                 .with((*count).into())
                 .with(levels.unwrap_or(0).into())
                 .with(flip.unwrap_or(-1.0).to_bits());

@@ -299,20 +299,12 @@ impl Recording {
             }
         }
         let testable = held.iter().all(|rows| !rows.is_empty());
-        Ok(Parts {
-            training: self.with_rows(kept),
-            held_out: testable.then(|| self.with_rows(held)),
-        })
+        let held_out = testable.then(|| self.with_rows(held));
+        Ok(Parts { training: self.with_rows(kept), held_out })
     }
 
     fn with_rows(&self, rows: [Vec<u32>; 2]) -> Self {
-        Self {
-            names: self.names.clone(),
-            files: self.files.clone(),
-            role: self.role,
-            values: self.values.clone(),
-            rows: Arc::new(rows),
-        }
+        Self { rows: Arc::new(rows), ..self.clone() }
     }
 
     /// A checksum of the observations and their classes.

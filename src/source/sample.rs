@@ -104,21 +104,18 @@ impl Sample {
             Observations::Stored(StoredRows { rows, batches, .. }) => {
                 for range in &batches[hypothesis][0] {
                     for row in rows.slice(range.start, range.count).chunks(rows.stride()) {
-                        observations.push(Observation {
-                            inputs: row[..rows.features].iter().map(|&x| x.into()).collect(),
-                            ln_weight: range.ln_scale
-                                + f64::from(WeightedRows::weight_of(row)).ln(),
-                        });
+                        let inputs = row[..rows.features].iter().map(|&x| x.into()).collect();
+                        let weight = f64::from(WeightedRows::weight_of(row));
+                        let ln_weight = range.ln_scale + weight.ln();
+                        observations.push(Observation { inputs, ln_weight });
                     }
                 }
             }
             Observations::Drawn(strata) => {
                 let first_band = strata.draw(hypothesis, 0).first_band as usize;
                 for band in &strata.bands[first_band..][..strata.sections as usize] {
-                    observations.push(Observation {
-                        inputs: vec![band.input_at(0.5)],
-                        ln_weight: band.ln_weight_at(0.5),
-                    });
+                    let inputs = vec![band.input_at(0.5)];
+                    observations.push(Observation { inputs, ln_weight: band.ln_weight_at(0.5) });
                 }
             }
         }

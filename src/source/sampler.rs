@@ -52,7 +52,9 @@ impl SamplerCase {
         for waveform in [Waveform::Tone(1), Waveform::Energy(1), Waveform::Amplitude] {
             for fading in Fading::FAMILIES {
                 let case = Sampler::Signal(Signal { waveform, snr: 1.0, fading }).case();
-                all.extend((!all.contains(&case)).then_some(case));
+                if !all.contains(&case) {
+                    all.push(case);
+                }
             }
         }
         all.push(Self { noise: TABLE, fading: 0 });

@@ -2,6 +2,7 @@
 
 use super::band::{Band, Bands, TIER};
 use super::densities::Densities;
+use super::distribution::Distribution;
 use super::weighted_rows::{MiniBatch, ScaledRange, StoredRows, WeightedRows};
 use crate::math::random::{Stream, Trials};
 use crate::math::simd::{LANES, Lanes, indices, with_simd};
@@ -115,6 +116,8 @@ impl Strata {
                 }
             }
         }
+        let (lowest, highest) = (nodes[0], nodes[nodes.len() - 1]);
+        let ln_beyond = |pdf: &Distribution| [pdf.above(lowest).ln_zero, pdf.above(highest).ln_one];
         Self {
             scaling,
             bands,
@@ -123,10 +126,7 @@ impl Strata {
             strata_per_band: strata_per_band as u32,
             key: stream.key(),
             starts,
-            ln_beyond: densities
-                .0
-                .each_ref()
-                .map(|pdf| [pdf.above(nodes[0]).ln_zero, pdf.above(nodes[nodes.len() - 1]).ln_one]),
+            ln_beyond: densities.0.each_ref().map(ln_beyond),
         }
     }
 
@@ -178,11 +178,8 @@ impl Strata {
         );
         let batches =
             [0, 1].map(|h| (0..self.batches()).map(|index| self.ranges(h, index)).collect());
-        StoredRows {
-            rows: Arc::new(WeightedRows { features: 1, values }),
-            batches,
-            validation: [0; 2],
-        }
+        let rows = Arc::new(WeightedRows { features: 1, values });
+        StoredRows { rows, batches, validation: [0; 2] }
     }
 
     /// Draws the mini-batches whose bands begin at `first_band`, one after another.
@@ -214,12 +211,9 @@ impl Strata {
         let mut start = (hypothesis * self.batches() + mini_batch) as u32 * self.sections;
         let mut ranges = MiniBatch::new();
         for tier in bands.chunk_by(|a, b| a.ln_scale == b.ln_scale) {
-            ranges.push(ScaledRange {
-                start,
-                count: tier.len() as u32,
-                ln_scale: tier[0].ln_scale.into(),
-            });
-            start += tier.len() as u32;
+            let count = tier.len() as u32;
+            ranges.push(ScaledRange { start, count, ln_scale: tier[0].ln_scale.into() });
+            start += count;
         }
         ranges
     }
