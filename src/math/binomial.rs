@@ -140,10 +140,9 @@ mod tests {
                         ln_priors[1] + ln_fewer_than(k, threshold, h1),
                     );
                     let rough = ln_rough_error(CountRule { k, threshold }, [h0, h1], ln_priors);
-                    assert!(
-                        rough == exact || (rough - exact).abs() < tolerance,
-                        "{rough}, {exact}"
-                    );
+                    // Both may be −∞, whose difference is NaN.
+                    let gap = if rough == exact { 0.0 } else { (rough - exact).abs() };
+                    assert!(gap < tolerance, "{rough} against {exact}");
                 }
             }
         }

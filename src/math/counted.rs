@@ -142,7 +142,9 @@ mod tests {
             }
             assert!(covered >= 184, "{covered} of 200 at {correlation}");
             let independent = 2.0 * Z_95 * (truth * (1.0 - truth) / (2 * rows) as f64).sqrt();
-            assert!(correlation > 0.0 || width < 1.2 * independent, "{width} {independent}");
+            if correlation == 0.0 {
+                assert!(width < 1.2 * independent, "{width} wide, where {independent} would do");
+            }
         }
     }
 
@@ -150,7 +152,7 @@ mod tests {
     fn one_or_two_rows_give_a_wide_interval() {
         for margins in [&[1.0][..], &[-1.0], &[1.0, -1.0]] {
             let [low, high] = CountedRate::new(margins).interval;
-            assert!(high - low > 0.9);
+            assert!(high - low > 0.9, "{margins:?} gives {low} to {high}");
         }
     }
 }

@@ -77,11 +77,8 @@ mod tests {
     #[test]
     fn the_upper_bound_lies_1_645_of_its_own_deviations_above() {
         let bound = upper_bound(Rate::new(0.1), 200);
-        assert_close(
-            (bound.one() - 0.1) / (bound.one() * bound.zero() / 200.0).sqrt(),
-            1.644_853_627,
-            1e-9,
-        );
+        let deviation = (bound.one() * bound.zero() / 200.0).sqrt();
+        assert_close((bound.one() - 0.1) / deviation, 1.644_853_627, 1e-9);
     }
 
     #[test]

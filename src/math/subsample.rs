@@ -38,7 +38,8 @@ mod tests {
         assert_eq!(landmarks(&Vec::from_iter(1..=1000)), expected);
         for (count, most) in [(3, 2), (10, 3), (301, 7), (13, 12)] {
             let kept = thinned(&Vec::from_iter(0..count), most);
-            assert_eq!((kept.len(), kept[0], kept[most - 1]), (most, 0, count - 1));
+            assert_eq!(kept.len(), most, "of {count}");
+            assert_eq!([kept[0], kept[most - 1]], [0, count - 1], "the ends of {count}");
         }
     }
 }

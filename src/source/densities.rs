@@ -220,12 +220,12 @@ mod tests {
             let count = 50_001;
             let mut draws = densities.draw(1, count, Stream::new(3));
             draws.sort_by(f64::total_cmp);
-            let gap = |(i, &x): (usize, &f64)| {
-                (densities.above(1, x).zero() - (i as f64 + 0.5) / count as f64).abs()
-            };
             // 1.95 / √n is exceeded once in a thousand fits.
             let limit = 1.95 / (count as f64).sqrt();
-            assert!(draws.iter().enumerate().step_by(7).all(|draw| gap(draw) < limit), "{model}");
+            for (i, &x) in draws.iter().enumerate().step_by(7) {
+                let gap = densities.above(1, x).zero() - (i as f64 + 0.5) / count as f64;
+                assert!(gap.abs() < limit, "{model}: the distributions differ by {gap} at {x}");
+            }
         }
     }
 }

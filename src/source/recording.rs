@@ -351,7 +351,9 @@ mod tests {
         assert_eq!(parts(&recording, Split::Contiguous, 0.3, 100)[1], [5.0, 6.0]);
         assert_eq!(parts(&recording, Split::Contiguous, 0.3, 3)[0], [0.0, 1.0, 2.0]);
         let [kept, held] = parts(&counting(100), Split::Random, 0.2, 100);
-        assert!(held.len() == 20 && held[0] < 50.0 && held.iter().all(|row| !kept.contains(row)));
+        assert_eq!(held.len(), 20, "a fifth of the rows are held out");
+        assert!(held[0] < 50.0, "the held rows are not all late ones: {held:?}");
+        assert!(held.iter().all(|row| !kept.contains(row)), "a held row is also trained on");
     }
 
     #[test]
@@ -370,8 +372,7 @@ mod tests {
         let h0 = vec![1.0, f64::NAN, 2.0, 3.0];
         let recording = Recording::from_values(2, h0, vec![f64::INFINITY, 0.0, 2.0, 5.0]).unwrap();
         assert_eq!((recording.rows(), recording.observation(0, 0)), ([1, 1], &[2.0, 3.0][..]));
-        assert!(
-            recording.check_varies().unwrap_err().to_string().contains("\"column 1\" is constant")
-        );
+        let refusal = recording.check_varies().unwrap_err().to_string();
+        assert!(refusal.contains("\"column 1\" is constant"), "{refusal}");
     }
 }

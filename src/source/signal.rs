@@ -150,11 +150,8 @@ mod tests {
             for snr in [1e-3, 1.0, 100.0] {
                 let faded = reading(Waveform::Tone(1), snr, fading);
                 for x in [1e-30, 1e-9, 0.3, 5.0, 700.0] {
-                    assert_close(
-                        faded.above(x).logit(),
-                        gamma_above(1.0, x / (1.0 + snr)).logit(),
-                        2e-7,
-                    );
+                    let exponential = gamma_above(1.0, x / (1.0 + snr));
+                    assert_close(faded.above(x).logit(), exponential.logit(), 2e-7);
                     assert_close(faded.ln_density(x), -x / (1.0 + snr) - snr.ln_1p(), 2e-7);
                 }
             }

@@ -64,10 +64,9 @@ fn every_shader() -> impl Iterator<Item = (String, Kernel, Profile)> {
     let shapes = shapes
         .map(|(inputs, hidden, activation)| Shape::new(inputs, hidden, 1, activation).unwrap());
     let mut kernels = Kernel::all(&shapes);
-    kernels
-        .extend(shapes.map(|shape| {
-            (format!("quads {shape:?}"), Kernel::DenseQuads(PackedShape::of(&shape)))
-        }));
+    for shape in &shapes {
+        kernels.push((format!("quads {shape:?}"), Kernel::DenseQuads(PackedShape::of(shape))));
+    }
     kernels.into_iter().flat_map(|(name, kernel)| {
         [Profile::Hardware, Profile::Software].map(|profile| (name.clone(), kernel, profile))
     })
@@ -95,30 +94,21 @@ fn layout<'a>(module: &'a Module, name: &str) -> (Vec<(&'a str, usize)>, usize) 
     let (_, found) =
         module.types.iter().find(|(_, found)| found.name.as_deref() == Some(name)).unwrap();
     let TypeInner::Struct { members, span } = &found.inner else { panic!("{name} is no struct") };
-    (
-        members
-            .iter()
-            .map(|member| (member.name.as_deref().unwrap(), member.offset as usize))
-            .collect(),
-        *span as usize,
-    )
+    let offsets = members.iter().map(|m| (m.name.as_deref().unwrap(), m.offset as usize));
+    (offsets.collect(), *span as usize)
 }
 
 #[test]
 fn every_shader_translates_for_vulkan_metal_and_dx12() {
     for (name, kernel, profile) in every_shader() {
         let (module, info) = validated(kernel, profile);
-        assert!(
-            spv::write_vec(&module, &info, &Default::default(), None).unwrap().len() > 100,
-            "{name}"
-        );
+        let spirv = spv::write_vec(&module, &info, &Default::default(), None).unwrap();
+        assert!(spirv.len() > 100, "{name} has next to no SPIR-V");
         let options = msl::Options { lang_version: (2, 0), ..Default::default() };
         let (metal, translation) =
             msl::write_string(&module, &info, &options, &Default::default()).unwrap();
-        assert!(
-            metal.contains("kernel void") && translation.entry_point_names[0].is_ok(),
-            "{name}"
-        );
+        assert!(metal.contains("kernel void"), "{name} has no Metal kernel");
+        assert!(translation.entry_point_names[0].is_ok(), "{name} has no Metal entry point");
         let mut direct3d = String::new();
         hlsl::Writer::new(&mut direct3d, &Default::default(), &Default::default())
             .write(&module, &info, None)
@@ -271,22 +261,14 @@ fn outcomes_and_networks_have_the_sizes_that_the_host_assumes() {
         let (module, _) = validated(kernel, profile);
         let (members, size) = layout(&module, "Outcome");
         let words = kernel.geometry(profile).outcome_words;
-        assert_eq!(
-            (members.last(), size),
-            (Some(&("completion", 4 * words - 4)), 4 * words),
-            "{name}"
-        );
-        assert_eq!(
-            layout(&module, "Jobs").0,
-            [("count", 0), ("stamp", 4), ("list", HEADER_BYTES)],
-            "{name}"
-        );
+        assert_eq!(members.last(), Some(&("completion", 4 * words - 4)), "{name}");
+        assert_eq!(size, 4 * words, "the size of an outcome of {name}");
+        let header = [("count", 0), ("stamp", 4), ("list", HEADER_BYTES)];
+        assert_eq!(layout(&module, "Jobs").0, header, "{name}");
         if let Kernel::Dense(packed) = kernel {
             let (members, size) = layout(&module, "Network");
-            assert_eq!(
-                (members[2], size),
-                (("last", 4 * packed.offset(packed.depth)), 4 * packed.floats())
-            );
+            assert_eq!(members[2], ("last", 4 * packed.offset(packed.depth)), "{name}");
+            assert_eq!(size, 4 * packed.floats(), "the size of a network of {name}");
         }
     }
 }
@@ -311,12 +293,9 @@ fn kernels_reach_inexact_built_ins_only_through_the_wrappers() {
                     }
                     _ => false,
                 });
-            assert_eq!(
-                inexact,
-                ELEMENTARY.contains(&format!("fn {}(", function.name.as_ref().unwrap())),
-                "{name}: {:?}",
-                function.name
-            );
+            let function = function.name.as_ref().unwrap();
+            let is_wrapper = ELEMENTARY.contains(&format!("fn {function}("));
+            assert_eq!(inexact, is_wrapper, "{name}: {function}");
         }
     }
 }
