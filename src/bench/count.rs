@@ -25,7 +25,7 @@ pub fn kinds() -> Vec<KnownKind> {
 pub fn run(engine: &mut dyn Engine, kinds: &[KnownKind]) -> Result<bool> {
     let counts = vec![1; kinds.len()];
     let query = WeightedQuery {
-        laws: &unequal::laws(kinds, &counts, Link::PERFECT),
+        pmfs: &unequal::pmfs(kinds, &counts, Link::PERFECT),
         rule: &unequal::counting(&counts, SENSORS / 2),
     };
     let errors = tails::errors(engine, &Goal::default(), &[query])?;

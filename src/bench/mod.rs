@@ -14,7 +14,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::simulate::Sensor;
 use crate::estimate::unequal::KnownKind;
-use crate::estimate::{ErrorTable, LogitLaw};
+use crate::estimate::{ErrorTable, LogitDistribution};
 use crate::math::Rate;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
@@ -85,7 +85,7 @@ impl Bench {
             Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
         let trained = design::train(&mut crate::engine::Cpu::default(), &[task])?.remove(0);
         let goal = Goal::default();
-        let logits = LogitLaw::new(&trained.encoder, &trained.test);
+        let logits = LogitDistribution::new(&trained.encoder, &trained.test);
         let rule = goal.rule(trained.rates, K);
         let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0];
         let search = CutSearch::new(&trained.roc, &goal);

@@ -1,13 +1,12 @@
 //! A finished design of any form, and its file. `docs/formats.md` describes the formats.
 
-use crate::design::array::{ArrayDesign, Validation};
-use crate::design::count_design::{CountDesign, Provenance};
+use crate::design::array::Validation;
 use crate::design::encoder::check_features;
 use crate::design::quantizer::Quantizer;
 use crate::design::settings::{Fusion, Settings};
+use crate::design::stored::{ArrayDesign, CountDesign, DesignedKind, Provenance, WeightedDesign};
 use crate::design::training::TrainedQuantizer;
 use crate::design::training::task::Task;
-use crate::design::weighted_design::{DesignedKind, WeightedDesign};
 use crate::engine::Engine;
 use crate::error::{Error, Result, require};
 use crate::storage::{Existing, FileFormat, StoredFile};

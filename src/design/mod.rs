@@ -4,7 +4,6 @@
 
 pub mod array;
 pub mod baselines;
-mod count_design;
 pub mod cuts;
 mod encoder;
 mod engine_logits;
@@ -12,10 +11,9 @@ mod file;
 mod finished;
 mod quantizer;
 mod settings;
+mod stored;
 pub mod training;
-mod weighted_design;
 
-pub use count_design::CountDesign;
 pub use cuts::roc::Roc;
 pub use cuts::search::{CutSearch, Tuning};
 pub use encoder::{Encoder, check_features};
@@ -23,9 +21,9 @@ pub use file::{Design, Form};
 pub use finished::Finished;
 pub use quantizer::{BitRule, Quantizer, TrainedRule};
 pub use settings::{Fusion, Recipe, Sampling, Settings};
+pub use stored::{ArrayDesign, CountDesign, DesignedKind, WeightedDesign};
 #[cfg(test)]
 pub use training::detector::divergence;
 pub use training::detector::{NeuralDetector, TrainedDetector};
 pub use training::task::{MAX_BATCH, Task};
 pub use training::{TrainedQuantizer, test_source, train, train_kinds, warnings_of};
-pub use weighted_design::{DesignedKind, WeightedDesign};

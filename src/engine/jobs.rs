@@ -114,7 +114,7 @@ impl Hypotheses {
         Self { rates: goal.received(sent), ln_priors: goal.ln_priors() }
     }
 
-    pub fn laws(&self) -> [Bernoulli; 2] {
+    pub fn pmfs(&self) -> [Bernoulli; 2] {
         [0, 1].map(|h| Bernoulli::new(self.rates[h], self.ln_priors[h]))
     }
 }

@@ -3,8 +3,9 @@
 use super::evaluator::{Evaluated, Evaluator};
 use super::method::Method;
 use super::row::{Row, rounded};
+use crate::design::ArrayDesign;
 use crate::design::Quantizer;
-use crate::design::array::{ArrayDesign, ArrayRule, SimulatedLink, doubt, score_of};
+use crate::design::array::{ArrayRule, SimulatedLink, doubt, score_of};
 use crate::error::{Error, Result, require};
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;

@@ -2,7 +2,7 @@
 
 use super::array::SensorWorth;
 use super::exact::{self, DetectorQuery, FusionQuery};
-use super::logit_law::LogitLaw;
+use super::logit_distribution::LogitDistribution;
 use super::method::Method;
 use super::row::Row;
 use super::scheme::{Bound, OneBit, Scheme};
@@ -81,7 +81,7 @@ impl Evaluator<'_> {
             "the design is for identical sensors; evaluate it on a model or a recording, or train it with --network"
         );
         check_features(&design.features, self.task.source.features())?;
-        let logits = LogitLaw::new(&design.encoder, &self.task.source);
+        let logits = LogitDistribution::new(&design.encoder, &self.task.source);
         let schemes = quantizers.iter().map(|&quantizer| {
             Scheme::from(OneBit::of_design(design, quantizer, &logits, &self.goal()))
         });

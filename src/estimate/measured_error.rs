@@ -83,8 +83,8 @@ impl Bits {
     }
 
     fn is_outlier(&self, sensor: usize) -> bool {
-        let ln_chance = ln_surprise(self.rows, self.ones_by_sensor[sensor], self.mean_rate());
-        ln_chance + (self.ones_by_sensor.len() as f64).ln() < SIGNIFICANCE.ln()
+        let ln_prob = ln_surprise(self.rows, self.ones_by_sensor[sensor], self.mean_rate());
+        ln_prob + (self.ones_by_sensor.len() as f64).ln() < SIGNIFICANCE.ln()
     }
 }
 

@@ -1,6 +1,6 @@
 //! How each method gets from a number of sensors to a system.
 
-use super::logit_law::LogitLaw;
+use super::logit_distribution::LogitDistribution;
 use super::method::Method;
 use super::rate_estimate::{RateBounds, RateEstimate};
 use super::sizing::Trend;
@@ -29,7 +29,7 @@ pub enum Scheme<'a> {
 pub struct OneBit<'a> {
     method: Method,
     goal: Goal,
-    pub logits: &'a LogitLaw,
+    pub logits: &'a LogitDistribution,
     choice: Choice<'a>,
     detector: DetectorRole,
 }
@@ -75,7 +75,7 @@ impl<'a> OneBit<'a> {
     pub fn of_design(
         design: &CountDesign,
         quantizer: Quantizer,
-        logits: &'a LogitLaw,
+        logits: &'a LogitDistribution,
         goal: &Goal,
     ) -> Self {
         let detector =
@@ -90,7 +90,12 @@ impl<'a> OneBit<'a> {
     }
 
     /// The same bit at every K.
-    pub fn fixed(method: Method, logits: &'a LogitLaw, bit: BitRule, rule: TrainedRule) -> Self {
+    pub fn fixed(
+        method: Method,
+        logits: &'a LogitDistribution,
+        bit: BitRule,
+        rule: TrainedRule,
+    ) -> Self {
         let estimate = logits.rates(bit);
         let choice =
             Choice::Fixed(FixedQuantizer { bit, estimate, bounds: estimate.bounds(), rule });
@@ -98,7 +103,12 @@ impl<'a> OneBit<'a> {
     }
 
     /// A cut that the method chooses on `roc`, and that is then tested on `logits`.
-    pub fn cutting(method: Method, roc: &'a Roc, logits: &'a LogitLaw, goal: &Goal) -> Self {
+    pub fn cutting(
+        method: Method,
+        roc: &'a Roc,
+        logits: &'a LogitDistribution,
+        goal: &Goal,
+    ) -> Self {
         let choice = match method {
             Method::Majority => Choice::Majority(one_bit::majority(roc, goal.prior, 1)),
             Method::ChairVarshney => Choice::OwnCut(one_bit::majority(roc, goal.prior, 1)),

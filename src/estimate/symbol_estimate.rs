@@ -1,11 +1,11 @@
 //! The law of a sensor's symbols on the source under test, and how well it is known.
 
-use super::logit_law::LogitLaw;
+use super::logit_distribution::LogitDistribution;
 use super::rate_estimate::BitCount;
 use crate::design::BitRule;
 use crate::math::interval::clopper_pearson;
 use crate::math::link::Channel;
-use crate::math::weighted::LnChances;
+use crate::math::weighted::LnProbs;
 use crate::math::weighted::symbols::between_cuts;
 
 /// One end of an error's interval.
@@ -17,13 +17,13 @@ pub enum End {
 
 pub struct SymbolEstimate {
     /// Before the link.
-    pub sent: Vec<LnChances>,
+    pub sent: Vec<LnProbs>,
     /// On a recording, the readings above each cut.
     counts: Option<Vec<[BitCount; 2]>>,
 }
 
 impl SymbolEstimate {
-    pub fn new(logits: &LogitLaw, cuts: &[f64]) -> Self {
+    pub fn new(logits: &LogitDistribution, cuts: &[f64]) -> Self {
         let each = Vec::from_iter(cuts.iter().map(|&cut| logits.rates(BitRule::Cut(cut))));
         Self {
             sent: between_cuts(each.iter().map(|cut| cut.rates)),
@@ -34,7 +34,7 @@ impl SymbolEstimate {
     /// The law at one end of the 95% intervals. With the symbols in order of the weight that they
     /// bring, false alarms rise and misses fall with the chance of each upper set, so the ends of those
     /// chances' intervals bound both.
-    pub fn at(&self, end: End, link: &Channel, weights: &[u32]) -> Vec<LnChances> {
+    pub fn at(&self, end: End, link: &Channel, weights: &[u32]) -> Vec<LnProbs> {
         let Some(above_cuts) = &self.counts else { return self.sent.clone() };
         let observations = above_cuts[0].map(|count| count.observations as f64);
         let at_least = |symbol: usize, h: usize| match symbol.checked_sub(1) {

@@ -1,7 +1,7 @@
 //! A network as it would be built: its sensors, and the rule at its centre.
 
 use super::exact::errors_of_alarms;
-use super::logit_law::LogitLaw;
+use super::logit_distribution::LogitDistribution;
 use super::method::Method;
 use super::rate_estimate::RateEstimate;
 use crate::design::{BitRule, NeuralDetector};
@@ -14,7 +14,7 @@ use std::ops::Range;
 pub struct SensorGroup<'a> {
     pub count: u32,
     /// On the source under test.
-    pub logits: &'a LogitLaw,
+    pub logits: &'a LogitDistribution,
     pub bit: BitRule,
     /// Of that bit, before the link.
     pub estimate: RateEstimate,

@@ -4,7 +4,7 @@ use crate::error::{Result, require};
 use crate::math::Rate;
 use crate::math::link::Link;
 use crate::math::weighted::symbols::LN_NEVER;
-use crate::math::weighted::{Kinds, Laws, WeightedRule};
+use crate::math::weighted::{Kinds, Pmfs, WeightedRule};
 use rayon::prelude::*;
 
 pub const MAX_KNOWN_KINDS: usize = 1_000_000;
@@ -43,13 +43,13 @@ impl KnownKind {
 
 /// Those of the bits that reach the centre, from `counts` of each kind. `flip` serves where a kind has
 /// none.
-pub fn laws(kinds: &[KnownKind], counts: &[u32], link: Link) -> Laws {
+pub fn pmfs(kinds: &[KnownKind], counts: &[u32], link: Link) -> Pmfs {
     let each = kinds.par_iter().with_min_len(4096).map(|kind| {
         let [h0, h1] = [kind.gamma0, kind.gamma1]
             .map(|gamma| link.with_flip(kind.flip).received_rate(Rate::new(gamma)));
         [[h0.ln_zero, h1.ln_zero], [h0.ln_one, h1.ln_one]].map(|ln| ln.map(|ln| ln.max(LN_NEVER)))
     });
-    Laws::of_equal_length(counts, each.collect())
+    Pmfs::of_equal_length(counts, each.collect())
 }
 
 /// The rule that counts ones, unweighted.

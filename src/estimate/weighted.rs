@@ -1,6 +1,6 @@
 //! How each method gets from a number of sensors to a network whose centre adds weights.
 
-use super::logit_law::LogitLaw;
+use super::logit_distribution::LogitDistribution;
 use super::method::Method;
 use super::scheme::Bound;
 use super::symbol_estimate::{End, SymbolEstimate};
@@ -11,12 +11,12 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Channel;
-use crate::math::weighted::{Laws, LnChances, WeightedRule, apportion, check_weighted_sensors};
+use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion, check_weighted_sensors};
 use rayon::prelude::*;
 
 /// One kind of sensor, on the source under test.
 pub struct KindUnderTest<'a> {
-    pub logits: &'a LogitLaw,
+    pub logits: &'a LogitDistribution,
     pub levels: u32,
     pub channel: Channel,
 }
@@ -50,7 +50,7 @@ pub struct WeightedSystem {
     pub rule: WeightedRule,
     pub symbols: Vec<SymbolEstimate>,
     /// Of the symbols that reach the centre.
-    pub laws: Laws,
+    pub pmfs: Pmfs,
 }
 
 impl Weighted<'_> {
@@ -86,10 +86,10 @@ impl Weighted<'_> {
         suits_the_goal: bool,
         networks: &[Vec<u32>],
     ) -> Result<Vec<Deployment>> {
-        let laws = Vec::from_iter(
+        let pmfs = Vec::from_iter(
             networks.iter().map(|counts| self.received(counts.iter().copied(), &fixed.sent)),
         );
-        let each = best_rules(engine, &self.goal, &laws)?.into_iter().zip(networks).map(
+        let each = best_rules(engine, &self.goal, &pmfs)?.into_iter().zip(networks).map(
             |(rule, counts)| {
                 if suits_the_goal && fixed.rule.is_for(counts) {
                     fixed.clone()
@@ -101,16 +101,16 @@ impl Weighted<'_> {
         Ok(each.collect())
     }
 
-    fn received<Law: AsRef<[LnChances]>>(
+    fn received<Law: AsRef<[LnProbs]>>(
         &self,
         counts: impl Iterator<Item = u32>,
         sent: impl IntoIterator<Item = Law>,
-    ) -> Laws {
-        let mut laws = Laws::default();
+    ) -> Pmfs {
+        let mut pmfs = Pmfs::default();
         for ((kind, count), sent) in self.kinds.iter().zip(counts).zip(sent) {
-            laws.push(count, kind.channel.received(sent.as_ref()));
+            pmfs.push(count, kind.channel.received(sent.as_ref()));
         }
-        laws
+        pmfs
     }
 
     fn system(
@@ -129,9 +129,9 @@ impl Weighted<'_> {
         let symbols = Vec::from_iter(
             self.kinds.iter().zip(&cuts).map(|(kind, cuts)| SymbolEstimate::new(kind.logits, cuts)),
         );
-        let laws =
+        let pmfs =
             self.received(counts.iter().copied(), symbols.iter().map(|symbols| &symbols.sent));
-        WeightedSystem { cuts, rule, symbols, laws }
+        WeightedSystem { cuts, rule, symbols, pmfs }
     }
 
     pub fn errors(
@@ -140,7 +140,7 @@ impl Weighted<'_> {
         systems: &[WeightedSystem],
     ) -> Result<Vec<Errors>> {
         let queries =
-            systems.iter().map(|system| WeightedQuery { laws: &system.laws, rule: &system.rule });
+            systems.iter().map(|system| WeightedQuery { pmfs: &system.pmfs, rule: &system.rule });
         tails::errors(engine, &self.goal, &Vec::from_iter(queries))
     }
 
@@ -151,17 +151,17 @@ impl Weighted<'_> {
         systems: &[WeightedSystem],
         end: End,
     ) -> Result<Vec<Errors>> {
-        let laws = systems.par_iter().map(|WeightedSystem { rule, symbols, .. }| {
+        let pmfs = systems.par_iter().map(|WeightedSystem { rule, symbols, .. }| {
             let each = symbols.iter().zip(&self.kinds).zip(rule.weights.iter());
             let sent =
                 each.map(|((symbols, kind), (_, weights))| symbols.at(end, &kind.channel, weights));
             self.received(rule.weights.iter().map(|(count, _)| count), sent)
         });
-        let laws: Vec<_> = laws.collect();
+        let pmfs: Vec<_> = pmfs.collect();
         let queries = systems
             .iter()
-            .zip(&laws)
-            .map(|(system, laws)| WeightedQuery { laws, rule: &system.rule });
+            .zip(&pmfs)
+            .map(|(system, pmfs)| WeightedQuery { pmfs, rule: &system.rule });
         tails::errors(engine, &self.goal, &Vec::from_iter(queries))
     }
 

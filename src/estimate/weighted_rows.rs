@@ -1,7 +1,7 @@
 //! The evaluator's rows and warnings for networks whose centre adds weights.
 
 use super::evaluator::{Evaluated, Evaluator};
-use super::logit_law::LogitLaw;
+use super::logit_distribution::LogitDistribution;
 use super::row::Row;
 use super::scheme::Scheme;
 use super::simulate::weighted::{self, KindToDraw, WeightedExperiment};
@@ -39,7 +39,7 @@ impl Evaluator<'_> {
             let row = rows.map(|rows| &rows[index]);
             let source = row.map_or(&self.task.source, |row| &row.source);
             check_features(&kind.features, source.features())?;
-            logits.push(LogitLaw::new(&kind.encoder, source));
+            logits.push(LogitDistribution::new(&kind.encoder, source));
             flips.push(row.and_then(|row| row.flip).or(flip).unwrap_or(kind.flip));
         }
         let suits_the_goal = Goal { link: design.settings.link(), ..goal }
@@ -157,13 +157,13 @@ impl Evaluator<'_> {
         WeightedExperiment {
             kinds: kinds.collect(),
             rule: &system.rule,
-            laws: &system.laws,
+            pmfs: &system.pmfs,
             exact,
             stream: self
                 .task
                 .stream()
                 .named(&scheme.method.to_string())
-                .with(system.laws.sensors()),
+                .with(system.pmfs.sensors()),
         }
     }
 

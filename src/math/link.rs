@@ -4,7 +4,7 @@
 use super::log_domain::ln_sum;
 use super::random::Generator;
 use super::rate::Rate;
-use super::weighted::symbols::{LN_NEVER, LnChances, bits, from_gray, gray};
+use super::weighted::symbols::{LN_NEVER, LnProbs, bits, from_gray, gray};
 use crate::error::{Result, require};
 use rand::RngExt;
 
@@ -124,7 +124,7 @@ impl Channel {
     }
 
     /// The distribution of the symbol that arrives, from that of the symbol that is `sent`.
-    pub fn received(&self, sent: &[LnChances]) -> impl Iterator<Item = LnChances> {
+    pub fn received(&self, sent: &[LnProbs]) -> impl Iterator<Item = LnProbs> {
         (0..self.words()).map(move |received| {
             if self.is_perfect {
                 return sent.get(received).copied().unwrap_or([LN_NEVER; 2]);

@@ -1,4 +1,4 @@
-//! Normal, gamma and noncentral laws in the log domain. Library versions underflow in the tails we need.
+//! Normal, gamma and noncentral distributions in the log domain. Library versions underflow in the tails we need.
 
 use super::log_domain::{ln_add, ln_complement};
 use super::rate::Rate;

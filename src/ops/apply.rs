@@ -3,7 +3,7 @@
 use super::apply_array::ArrayDecision;
 use super::apply_weighted::{SentSymbol, WeightedCentre, WeightedDecision};
 use super::read::{Columns, reading_warnings, silence_note};
-use crate::design::array::ArrayDesign;
+use crate::design::ArrayDesign;
 use crate::design::{
     BitRule, CountDesign, Design, Encoder, Form, NeuralDetector, Quantizer, Settings,
     check_features,

@@ -1,6 +1,7 @@
 //! What an array makes of simultaneous readings.
 
-use crate::design::array::{ArrayDesign, score_of};
+use crate::design::ArrayDesign;
+use crate::design::array::score_of;
 use crate::math::log_domain::sigmoid;
 use serde::Serialize;
 

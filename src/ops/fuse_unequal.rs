@@ -11,7 +11,7 @@ use crate::estimate::sizing::{Trend, fewest_sensors};
 use crate::estimate::unequal::{self, MAX_KNOWN_KINDS};
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Link;
-use crate::math::weighted::{Laws, WeightedRule, apportion, check_weighted_sensors};
+use crate::math::weighted::{Pmfs, WeightedRule, apportion, check_weighted_sensors};
 use crate::report::plot;
 use crate::storage;
 use crate::warning::Warning;
@@ -57,7 +57,7 @@ pub struct FusedKind {
 
 /// A network under its goal's best rule.
 struct Fused {
-    laws: Laws,
+    pmfs: Pmfs,
     rule: WeightedRule,
     errors: Errors,
 }
@@ -103,10 +103,10 @@ impl Fuse {
     }
 
     fn fused(&self, engine: &mut dyn Engine, goal: &Goal, counts: &[u32]) -> Result<Fused> {
-        let laws = unequal::laws(&self.kinds, counts, Link::PERFECT.with_flip(self.flip));
-        let rule = best_rules(engine, goal, std::slice::from_ref(&laws))?.remove(0);
-        let errors = tails::errors(engine, goal, &[WeightedQuery { laws: &laws, rule: &rule }])?[0];
-        Ok(Fused { laws, rule, errors })
+        let pmfs = unequal::pmfs(&self.kinds, counts, Link::PERFECT.with_flip(self.flip));
+        let rule = best_rules(engine, goal, std::slice::from_ref(&pmfs))?.remove(0);
+        let errors = tails::errors(engine, goal, &[WeightedQuery { pmfs: &pmfs, rule: &rule }])?[0];
+        Ok(Fused { pmfs, rule, errors })
     }
 
     fn unequal_needed(
@@ -140,7 +140,7 @@ impl Fuse {
             report.kinds.extend(self.parts_of(engine, goal, counts, &fused, &row)?);
         }
         if report.rows.is_empty() {
-            self.draw(engine, goal, &fused.laws, &fused.rule)?;
+            self.draw(engine, goal, &fused.pmfs, &fused.rule)?;
         }
         report.rows.push(row);
         Ok(())
@@ -153,18 +153,18 @@ impl Fuse {
         counts: &[u32],
         rows: &mut Vec<FusedRow>,
     ) -> Result<()> {
-        let laws = unequal::laws(&self.kinds, counts, Link::PERFECT.with_flip(self.flip));
+        let pmfs = unequal::pmfs(&self.kinds, counts, Link::PERFECT.with_flip(self.flip));
         for &threshold in
-            self.thresholds.iter().filter(|&&threshold| u64::from(threshold) <= laws.sensors() + 1)
+            self.thresholds.iter().filter(|&&threshold| u64::from(threshold) <= pmfs.sensors() + 1)
         {
             let rule = unequal::counting(counts, threshold);
             if rows.is_empty() {
-                self.draw(engine, goal, &laws, &rule)?;
+                self.draw(engine, goal, &pmfs, &rule)?;
             }
             rows.push(row(
                 goal,
                 &rule,
-                tails::errors(engine, goal, &[WeightedQuery { laws: &laws, rule: &rule }])?[0],
+                tails::errors(engine, goal, &[WeightedQuery { pmfs: &pmfs, rule: &rule }])?[0],
             ));
         }
         Ok(())
@@ -183,7 +183,7 @@ impl Fuse {
             self.kinds.iter().zip(whole.rule.weights.iter()).enumerate()
         {
             let mut without = None;
-            if counts.len() <= MOST_LEFT_OUT && u64::from(count) < whole.laws.sensors() {
+            if counts.len() <= MOST_LEFT_OUT && u64::from(count) < whole.pmfs.sensors() {
                 let mut others = counts.to_vec();
                 others[index] = 0;
                 without = Some(self.fused(engine, goal, &others)?.errors);
@@ -214,18 +214,18 @@ impl Fuse {
         &self,
         engine: &mut dyn Engine,
         goal: &Goal,
-        laws: &Laws,
+        pmfs: &Pmfs,
         rule: &WeightedRule,
     ) -> Result<()> {
         let Some(folder) = &self.plots else { return Ok(()) };
-        let step = (rule.greatest_sum() as f64 / (laws.sensors() as f64).sqrt() / PLOTTED as f64)
+        let step = (rule.greatest_sum() as f64 / (pmfs.sensors() as f64).sqrt() / PLOTTED as f64)
             .ceil() as i64;
         let mut errors = Vec::new();
         for place in -PLOTTED..=PLOTTED {
             let rule = rule.with_threshold(rule.threshold.saturating_add_signed(place * step));
-            errors.extend(tails::errors(engine, goal, &[WeightedQuery { laws, rule: &rule }])?);
+            errors.extend(tails::errors(engine, goal, &[WeightedQuery { pmfs, rule: &rule }])?);
         }
-        plot::roc::of_errors(goal, laws.sensors() as u32, &errors, errors[PLOTTED as usize])
+        plot::roc::of_errors(goal, pmfs.sensors() as u32, &errors, errors[PLOTTED as usize])
             .save(folder, "roc")
     }
 }

@@ -1,4 +1,4 @@
-//! Laws of unit scale, each with its density, tails and sampler. A new one also needs a case in
+//! Pmfs of unit scale, each with its density, tails and sampler. A new one also needs a case in
 //! `shaders/include/noise.wgsl`.
 
 use crate::math::Rate;

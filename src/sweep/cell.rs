@@ -11,7 +11,7 @@ use crate::design::{
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::weighted::{CutChoice, KindUnderTest, Weighted};
-use crate::estimate::{Evaluated, Evaluator, LogitLaw, Method, OneBit, Scheme};
+use crate::estimate::{Evaluated, Evaluator, LogitDistribution, Method, OneBit, Scheme};
 use crate::math::subsample::landmarks;
 use crate::math::weighted::apportion;
 use crate::network::Scaling;
@@ -42,13 +42,13 @@ struct Kind {
 
 struct Learned {
     trained: TrainedQuantizer,
-    logits: LogitLaw,
+    logits: LogitDistribution,
 }
 
 /// The true ratio as a score.
 struct LikelihoodRatio {
     roc: Roc,
-    logits: LogitLaw,
+    logits: LogitDistribution,
 }
 
 /// What a method cuts: a score's ROC in training, and its law on the source under test.
@@ -56,7 +56,7 @@ struct Score<'a> {
     roc: &'a Roc,
     /// Behind the ROC, if it is counted.
     observations: [usize; 2],
-    logits: &'a LogitLaw,
+    logits: &'a LogitDistribution,
 }
 
 impl LikelihoodRatio {
@@ -65,7 +65,7 @@ impl LikelihoodRatio {
         let score = roc.score()?.clone();
         Some(Self {
             roc,
-            logits: LogitLaw::Model {
+            logits: LogitDistribution::Model {
                 densities: densities.clone(),
                 scaling: Scaling::IDENTITY,
                 score,
@@ -93,7 +93,7 @@ impl Cell {
     /// `trained` has a quantizer for each kind if a method `needs_training`, and is otherwise empty.
     pub fn new(detector: Detector, task: Task, trained: Vec<TrainedQuantizer>) -> Self {
         let mut learned = trained.into_iter().map(|trained| Learned {
-            logits: LogitLaw::new(&trained.encoder, &trained.test),
+            logits: LogitDistribution::new(&trained.encoder, &trained.test),
             trained,
         });
         let kinds = task.kinds().into_iter().map(|task| Kind {

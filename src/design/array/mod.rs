@@ -3,7 +3,6 @@
 
 mod calibration;
 mod choice;
-mod design;
 mod doubt;
 mod fewest_misses;
 mod folds;
@@ -20,8 +19,8 @@ mod training;
 mod valleys;
 mod votes;
 
+pub use calibration::Calibration;
 pub use choice::{Validated, Validation};
-pub use design::ArrayDesign;
 pub use doubt::doubt;
 pub use rule::{ArrayRule, ArraySensor, SimulatedLink, score_of};
 pub use train::train;

@@ -1,12 +1,11 @@
 //! From simultaneous readings to a finished array.
 
 use super::calibration::Calibration;
-use super::design::ArrayDesign;
 use super::doubt::doubt;
 use super::folds::BLOCKS;
 use super::training::{Chosen, Training};
 use super::{fewest_misses, least_error, steps};
-use crate::design::count_design::Provenance;
+use crate::design::stored::{ArrayDesign, Provenance};
 use crate::design::{Recipe, Settings, Task};
 use crate::engine::{Engine, MAX_ARRAY_SENSORS};
 use crate::error::{Error, Result, require};

@@ -4,7 +4,7 @@ use super::*;
 use crate::design::{BitRule, CountDesign, NeuralDetector, Sampling, Settings};
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
-use crate::estimate::LogitLaw;
+use crate::estimate::LogitDistribution;
 use crate::estimate::exact::errors_of_alarms;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
@@ -22,7 +22,7 @@ fn task(model: Model, snr_db: f64, settings: &Settings) -> Task {
 /// The logarithm of the true cost at `k`, of the tuned quantizer or of the learned one.
 fn ln_cost(trained: &TrainedQuantizer, quantizer: Quantizer, k: u32) -> f64 {
     let goal = trained.task.settings.goal();
-    let logits = LogitLaw::new(&trained.encoder, &trained.test);
+    let logits = LogitDistribution::new(&trained.encoder, &trained.test);
     let tuning = trained.roc.tune(&goal, k);
     let (bit, rule) = match quantizer {
         Quantizer::Tuned => (BitRule::Cut(tuning.cut), tuning.rule),
@@ -206,7 +206,8 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
         let settings = Settings { recipe, false_alarm_limit, holdout, seed, ..Settings::default() };
         let engine = &mut crate::engine::Cpu::default();
         let trained = train_one(engine, Task { source: source.clone(), settings });
-        let [h0, h1] = LogitLaw::new(&trained.encoder, &source).rates(BitRule::Dither).rates;
+        let [h0, h1] =
+            LogitDistribution::new(&trained.encoder, &source).rates(BitRule::Dither).rates;
         assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
         // The centre's posterior stays at the prior, and does not fall as ones arrive.
         let design = CountDesign::new(&trained, engine.description());

@@ -12,15 +12,15 @@ struct Bernoullis<S: Simd> {
     fine: Floats<S>,
 }
 
-/// The laws of hypothesis `h`.
+/// The distributions of hypothesis `h`.
 #[inline(always)]
-fn gather<S: Simd>(simd: S, laws: &[&[Bernoulli; 2]; LANES], h: usize) -> Bernoullis<S> {
-    let laws = laws.map(|pair| &pair[h]);
+fn gather<S: Simd>(simd: S, pmfs: &[&[Bernoulli; 2]; LANES], h: usize) -> Bernoullis<S> {
+    let pmfs = pmfs.map(|pair| &pair[h]);
     Bernoullis {
-        p: load(simd, &laws.map(|law| law.p)),
-        q: load(simd, &laws.map(|law| law.q)),
-        coarse: load(simd, &laws.map(|law| law.coarse)),
-        fine: load(simd, &laws.map(|law| law.fine)),
+        p: load(simd, &pmfs.map(|law| law.p)),
+        q: load(simd, &pmfs.map(|law| law.q)),
+        coarse: load(simd, &pmfs.map(|law| law.coarse)),
+        fine: load(simd, &pmfs.map(|law| law.fine)),
     }
 }
 
@@ -65,16 +65,16 @@ fn tail_series<S: Simd>(law: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -
 #[inline(always)]
 pub fn fusion<S: Simd>(
     simd: S,
-    laws: &[[Bernoulli; 2]],
+    pmfs: &[[Bernoulli; 2]],
     jobs: &[FusionJob],
     sums: &mut [[TailSum; 2]],
 ) {
     let jobs: [_; LANES] = std::array::from_fn(|lane| jobs.get(lane).unwrap_or(&jobs[0]));
-    let laws = jobs.map(|job| &laws[job.pair as usize]);
+    let pmfs = jobs.map(|job| &pmfs[job.pair as usize]);
     let k = Words::load_array(simd, jobs.map(|job| job.k));
     let threshold = Words::load_array(simd, jobs.map(|job| job.threshold)).max(1).min(k);
     for h in 0..2 {
-        let Series { sum, excess } = tail_series(&gather(simd, &laws, h), k, threshold);
+        let Series { sum, excess } = tail_series(&gather(simd, &pmfs, h), k, threshold);
         for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
             sums[h] = TailSum { sum: sum[lane], upward: u32::from(excess[lane] > 0.5) };
         }

@@ -194,11 +194,11 @@ impl Engine for Cpu {
         sums: &mut Vec<[TailSum; 2]>,
     ) -> Result<()> {
         self.stop.check()?;
-        let laws: Vec<_> = pairs.iter().map(Hypotheses::laws).collect();
+        let pmfs: Vec<_> = pairs.iter().map(Hypotheses::pmfs).collect();
         sums.resize(jobs.len(), Default::default());
         sums.par_chunks_mut(LANES)
             .zip(jobs.par_chunks(LANES))
-            .for_each(|(sums, jobs)| with_simd!(simd => fusion::fusion(simd, &laws, jobs, sums)));
+            .for_each(|(sums, jobs)| with_simd!(simd => fusion::fusion(simd, &pmfs, jobs, sums)));
         Ok(())
     }
 

@@ -118,8 +118,8 @@ impl Gpu {
     }
 }
 
-fn laws(pairs: &[Hypotheses]) -> Vec<[Bernoulli; 2]> {
-    pairs.iter().map(Hypotheses::laws).collect()
+fn pmfs(pairs: &[Hypotheses]) -> Vec<[Bernoulli; 2]> {
+    pairs.iter().map(Hypotheses::pmfs).collect()
 }
 
 impl Engine for Gpu {
@@ -234,8 +234,8 @@ impl Engine for Gpu {
     ) -> Result<()> {
         sums.clear();
         let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
-        let laws = laws(pairs);
-        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&laws)), jobs, &mut || (), take)
+        let pmfs = pmfs(pairs);
+        self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&pmfs)), jobs, &mut || (), take)
     }
 
     fn divergences(
@@ -248,7 +248,7 @@ impl Engine for Gpu {
         let take = |_, outcome: &[u32]| ln_sums.push(widen_ln(f32::from_bits(outcome[0])));
         self.queue.run(
             Kernel::Divergence,
-            Lookup::Table(cast_slice(&laws(pairs))),
+            Lookup::Table(cast_slice(&pmfs(pairs))),
             jobs,
             &mut || (),
             take,

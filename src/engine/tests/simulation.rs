@@ -1,7 +1,7 @@
 use super::{STRICT, USUAL, on};
 use crate::design::BitRule;
 use crate::engine::{DirectJob, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, TiltedJob};
-use crate::estimate::LogitLaw;
+use crate::estimate::LogitDistribution;
 use crate::estimate::simulate::Sensor;
 use crate::math::Rate;
 use crate::math::binomial::ln_at_least;
@@ -133,7 +133,7 @@ fn the_whole_chain_errs_as_often_as_the_exact_figure() {
     ];
     on(STRICT, |engine| {
         for (model, snr_db, pieces, k, trials) in cases {
-            let logits = LogitLaw::Model {
+            let logits = LogitDistribution::Model {
                 densities: model.at(snr_db).unwrap(),
                 scaling,
                 score: wavy(pieces),

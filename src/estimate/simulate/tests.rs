@@ -2,7 +2,7 @@ use super::*;
 use crate::design::BitRule;
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
-use crate::estimate::LogitLaw;
+use crate::estimate::LogitDistribution;
 use crate::network::{Pieces, Scaling};
 use crate::source::Model;
 use crate::testing::assert_close;
@@ -16,7 +16,7 @@ fn signs(
     seeds: u64,
 ) -> (LogProb, Vec<Simulated>) {
     let score = Pieces::through([(-1e3, -1e3), (1e3, 1e3)].into_iter());
-    let logits = LogitLaw::Model {
+    let logits = LogitDistribution::Model {
         densities: Model::Gaussian.at(0.0).unwrap(),
         scaling: Scaling::IDENTITY,
         score,

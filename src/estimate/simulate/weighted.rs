@@ -5,13 +5,13 @@ use super::tilted::{Draws, Tail, Tilted};
 use super::{Estimator, Round, Running, Sensor, Simulated, Simulation, SimulationKind, Tally, run};
 use crate::engine::{DirectSumJob, EVENT_BIT, Engine, TableLine, TiltedSumJob, TiltedSums, parts};
 use crate::error::Result;
-use crate::estimate::LogitLaw;
+use crate::estimate::LogitDistribution;
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Channel;
 use crate::math::random::Stream;
 use crate::math::weighted::sum::{self, TiltedTerm};
 use crate::math::weighted::symbols::gray;
-use crate::math::weighted::{Laws, WeightedRule};
+use crate::math::weighted::{Pmfs, WeightedRule};
 use bytemuck::Zeroable;
 use std::ops::Range;
 
@@ -21,7 +21,7 @@ const TRIALS_AT_ONCE: u32 = 1 << 18;
 const COST_OF_A_SYMBOL: u32 = 16;
 
 pub struct KindToDraw<'a> {
-    pub logits: &'a LogitLaw,
+    pub logits: &'a LogitDistribution,
     pub cuts: &'a [f64],
     pub channel: &'a Channel,
 }
@@ -30,7 +30,7 @@ pub struct WeightedExperiment<'a> {
     pub kinds: Vec<KindToDraw<'a>>,
     pub rule: &'a WeightedRule,
     /// Of the symbols that reach the centre.
-    pub laws: &'a Laws,
+    pub pmfs: &'a Pmfs,
     /// Only for choosing the kind of simulation, sharing out trials and keeping weights in range.
     pub exact: Errors,
     pub stream: Stream,
@@ -43,7 +43,7 @@ pub fn simulate(
     simulation: &Simulation,
     experiment: &WeightedExperiment,
 ) -> Result<Option<Simulated>> {
-    let k = experiment.laws.sensors() as u32;
+    let k = experiment.pmfs.sensors() as u32;
     let sensors = experiment.kinds.iter().map(|kind| kind.logits.sensor_with_levels(kind.cuts));
     let sensors: Option<Vec<_>> = sensors.collect();
     let mut result = [None];
@@ -179,7 +179,7 @@ fn tilted(goal: &Goal, experiment: &WeightedExperiment) -> Tilted<SumDraws> {
     for (h, exact) in [experiment.exact.false_alarm, experiment.exact.miss].into_iter().enumerate()
     {
         if exact.ln().is_finite() {
-            let event = experiment.rule.error_event(experiment.laws, h);
+            let event = experiment.rule.error_event(experiment.pmfs, h);
             let draws = SumDraws::new(&event, exact.ln(), experiment.stream.with(h as u64));
             tails.push(Tail::new(draws, goal.ln_priors()[h] + exact.ln()));
         }

@@ -27,7 +27,7 @@ pub struct Split<'a> {
 
 /// The logarithm of Σ chance · exp(`tilt` · weight).
 fn ln_tilted_mass(terms: &[Term], tilt: f64) -> f64 {
-    ln_sum(terms.iter().map(|term| term.ln_chance + tilt * term.weight as f64))
+    ln_sum(terms.iter().map(|term| term.ln_prob + tilt * term.weight as f64))
 }
 
 impl<'a> Split<'a> {
@@ -60,7 +60,7 @@ impl<'a> Split<'a> {
             let ln_side = ln_tilted_mass(side, 0.0);
             if count > 0 {
                 let each =
-                    side.iter().map(|term| Term { ln_chance: term.ln_chance - ln_side, ..*term });
+                    side.iter().map(|term| Term { ln_prob: term.ln_prob - ln_side, ..*term });
                 given.terms.push(count, each);
             }
         }

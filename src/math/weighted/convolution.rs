@@ -21,7 +21,7 @@ struct TiltedKind {
 struct Partial {
     left: u32,
     sum: i64,
-    ln_chance: f64,
+    ln_prob: f64,
 }
 
 /// Keeps the sums whose tilted chance lies within `depth` nats of 1.
@@ -37,13 +37,13 @@ pub fn ln_tail(tail: &Tail, most_sums: usize) -> Option<f64> {
     let mut ln_scale = -tilt * tail.threshold as f64;
     let mut kinds = Vec::new();
     for (count, terms) in tail.terms.iter() {
-        let mut terms =
-            Vec::from_iter(terms.iter().map(|term| Term {
-                ln_chance: term.ln_chance + tilt * term.weight as f64,
-                ..*term
-            }));
-        terms.sort_by(|a, b| a.ln_chance.total_cmp(&b.ln_chance));
-        ln_scale += f64::from(count) * ln_sum(terms.iter().map(|term| term.ln_chance));
+        let mut terms = Vec::from_iter(
+            terms
+                .iter()
+                .map(|term| Term { ln_prob: term.ln_prob + tilt * term.weight as f64, ..*term }),
+        );
+        terms.sort_by(|a, b| a.ln_prob.total_cmp(&b.ln_prob));
+        ln_scale += f64::from(count) * ln_sum(terms.iter().map(|term| term.ln_prob));
         kinds.push(TiltedKind { count, terms });
     }
     // The last kind's two likeliest terms are summed in closed form, which saves the most on the largest.
@@ -74,9 +74,9 @@ impl Partial {
             _ if gap == 0 => self.left + 1,
             _ => ((lacking + gap - 1) / gap).min(i64::from(self.left) + 1) as u32,
         };
-        let tilted = Rate::from_masses(high.ln_chance, low.ln_chance);
+        let tilted = Rate::from_masses(high.ln_prob, low.ln_prob);
         let untilted = Rate::from_logit(tilted.logit() - tilt * gap as f64);
-        self.ln_chance
+        self.ln_prob
             + tilt * lacking as f64
             + f64::from(self.left) * (tilted.ln_zero - untilted.ln_zero)
             + ln_at_least(self.left, needed, untilted)
@@ -84,13 +84,13 @@ impl Partial {
 }
 
 impl Convolution {
-    fn keeps(&mut self, ln_chance: f64) -> bool {
-        self.dropped_any |= ln_chance < -self.depth;
-        ln_chance >= -self.depth
+    fn keeps(&mut self, ln_prob: f64) -> bool {
+        self.dropped_any |= ln_prob < -self.depth;
+        ln_prob >= -self.depth
     }
 
     fn all_but_a_pair(&mut self, kinds: &[TiltedKind]) -> Option<Vec<Partial>> {
-        let mut partials = vec![Partial { left: 0, sum: 0, ln_chance: 0.0 }];
+        let mut partials = vec![Partial { left: 0, sum: 0, ln_prob: 0.0 }];
         for (index, TiltedKind { count, terms }) in kinds.iter().enumerate() {
             let is_last = index + 1 == kinds.len();
             partials.iter_mut().for_each(|partial| partial.left = *count);
@@ -110,20 +110,18 @@ impl Convolution {
 
     /// Gives the first of `terms` each likely share of the sensors that are left.
     fn share_out(&mut self, partials: &[Partial], terms: &[Term]) -> Option<Vec<Partial>> {
-        let rate = Rate::from_masses(
-            terms[0].ln_chance,
-            ln_sum(terms[1..].iter().map(|term| term.ln_chance)),
-        );
+        let rate =
+            Rate::from_masses(terms[0].ln_prob, ln_sum(terms[1..].iter().map(|term| term.ln_prob)));
         let mut next = Vec::new();
-        for &Partial { left, sum, ln_chance } in partials {
-            let ln_chance = |taken: u32| ln_chance + ln_mass(left, taken, rate);
+        for &Partial { left, sum, ln_prob } in partials {
+            let ln_prob = |taken: u32| ln_prob + ln_mass(left, taken, rate);
             let mode = ((f64::from(left + 1) * rate.one()) as u32).min(left);
-            let from = first_integer(0, mode, |taken| self.keeps(ln_chance(taken)));
-            let until = first_integer(mode + 1, left + 1, |taken| !self.keeps(ln_chance(taken)));
+            let from = first_integer(0, mode, |taken| self.keeps(ln_prob(taken)));
+            let until = first_integer(mode + 1, left + 1, |taken| !self.keeps(ln_prob(taken)));
             next.extend((from..until).map(|taken| Partial {
                 left: left - taken,
                 sum: sum + i64::from(taken) * terms[0].weight,
-                ln_chance: ln_chance(taken),
+                ln_prob: ln_prob(taken),
             }));
             if next.len() > self.most_sums {
                 return None;
@@ -139,7 +137,7 @@ fn merged(mut partials: Vec<Partial>) -> Vec<Partial> {
     partials.dedup_by(|later, earlier| {
         let is_same = (later.left, later.sum) == (earlier.left, earlier.sum);
         if is_same {
-            earlier.ln_chance = ln_add(earlier.ln_chance, later.ln_chance);
+            earlier.ln_prob = ln_add(earlier.ln_prob, later.ln_prob);
         }
         is_same
     });

@@ -4,7 +4,7 @@
 //! split into two halves, whose outcomes are listed apart and paired in order of their sums (Horowitz
 //! and Sahni). Chances are plain numbers here, so an error below about 1e-300 comes out as zero.
 
-use super::{Laws, WeightedRule};
+use super::{Pmfs, WeightedRule};
 use crate::math::search::first_past;
 use std::slice::ChunksExact;
 
@@ -190,10 +190,10 @@ fn tails(chances: &[[f64; 2]]) -> Vec<[f64; 2]> {
 
 impl Ranking {
     /// For each half, the chances of its outcomes under H0 and H1.
-    fn chances(&self, laws: &Laws) -> [Vec<[f64; 2]>; 2] {
-        let mut powers = Vec::with_capacity(laws.symbols().len() * self.stride);
-        for ln_chances in laws.symbols() {
-            let chances = ln_chances.map(f64::exp);
+    fn chances(&self, pmfs: &Pmfs) -> [Vec<[f64; 2]>; 2] {
+        let mut powers = Vec::with_capacity(pmfs.symbols().len() * self.stride);
+        for ln_probs in pmfs.symbols() {
+            let chances = ln_probs.map(f64::exp);
             let mut power = [1.0; 2];
             for _ in 0..self.stride {
                 powers.push(power);
@@ -231,8 +231,8 @@ impl Ranking {
     }
 
     /// The least threshold whose false-alarm rate is at most `limit`.
-    pub fn least_threshold(&self, laws: &Laws, limit: f64) -> u64 {
-        let [first, second] = self.chances(laws);
+    pub fn least_threshold(&self, pmfs: &Pmfs, limit: f64) -> u64 {
+        let [first, second] = self.chances(pmfs);
         let partners = tails(&second);
         let greatest: u64 = self.sums.iter().map(|sums| sums[sums.len() - 1]).sum();
         first_past(1, greatest + 1, |threshold| {
@@ -243,11 +243,11 @@ impl Ranking {
 }
 
 impl Pairing<'_> {
-    pub fn errors(&self, laws: &Laws) -> SlopedErrors {
+    pub fn errors(&self, pmfs: &Pmfs) -> SlopedErrors {
         let Ranking { halves, stride, .. } = self.ranking;
-        let chances = self.ranking.chances(laws);
+        let chances = self.ranking.chances(pmfs);
         let mut rates = [0.0; 2];
-        let mut by_arrivals = vec![[0.0; 2]; laws.symbols().len() * stride];
+        let mut by_arrivals = vec![[0.0; 2]; pmfs.symbols().len() * stride];
         for (own, half) in halves.iter().enumerate() {
             let partners = tails(&chances[1 - own]);
             // The outcomes of either half add up to the same errors.

@@ -1,7 +1,7 @@
 //! The error of the MAP rule on independent symbols, as an integral that is smooth in their chances.
 
 use super::kinds::Kinds;
-use super::symbols::{Laws, LnChances};
+use super::symbols::{LnProbs, Pmfs};
 use crate::math::special::ln_normal_tail;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
@@ -47,15 +47,15 @@ pub struct Saddle {
     ln_bound: f64,
 }
 
-/// The logarithm of the error over P(H0), and its derivatives by each symbol's two `LnChances`.
+/// The logarithm of the error over P(H0), and its derivatives by each symbol's two `LnProbs`.
 pub struct MapError {
     pub ln_value: f64,
     pub slopes: Vec<[f64; 2]>,
 }
 
 /// Fills `tilted`, and returns one sensor's cumulants.
-fn tilt(law: &[LnChances], power: f64, tilted: &mut [TiltedSymbol]) -> Cumulants {
-    let ln_tilted = |&[h0, h1]: &LnChances| h0 + power * (h1 - h0);
+fn tilt(law: &[LnProbs], power: f64, tilted: &mut [TiltedSymbol]) -> Cumulants {
+    let ln_tilted = |&[h0, h1]: &LnProbs| h0 + power * (h1 - h0);
     let peak = law.iter().map(ln_tilted).fold(f64::NEG_INFINITY, f64::max);
     let mut total = 0.0;
     let mut mean = 0.0;
@@ -78,11 +78,11 @@ fn tilt(law: &[LnChances], power: f64, tilted: &mut [TiltedSymbol]) -> Cumulants
     Cumulants { ln_total: peak + total.ln(), mean, variance }
 }
 
-/// Fills `tilted`, which has the shape of `laws`.
-fn tilt_all(laws: &Laws, power: f64, tilted: &mut Kinds<TiltedSymbol>) -> Cumulants {
+/// Fills `tilted`, which has the shape of `pmfs`.
+fn tilt_all(pmfs: &Pmfs, power: f64, tilted: &mut Kinds<TiltedSymbol>) -> Cumulants {
     let mut all = Cumulants { ln_total: 0.0, mean: 0.0, variance: 0.0 };
     let mut rest = tilted.symbols_mut();
-    for (count, law) in laws.iter() {
+    for (count, law) in pmfs.iter() {
         let own;
         (own, rest) = rest.split_at_mut(law.len());
         let one = tilt(law, power, own);
@@ -93,20 +93,20 @@ fn tilt_all(laws: &Laws, power: f64, tilted: &mut Kinds<TiltedSymbol>) -> Cumula
     all
 }
 
-fn untilted(laws: &Laws) -> Kinds<TiltedSymbol> {
+fn untilted(pmfs: &Pmfs) -> Kinds<TiltedSymbol> {
     let blank = TiltedSymbol { chance: 0.0, evidence: 0.0 };
-    laws.iter().map(|(count, law)| (count, std::iter::repeat_n(blank, law.len()))).collect()
+    pmfs.iter().map(|(count, law)| (count, std::iter::repeat_n(blank, law.len()))).collect()
 }
 
 /// The level of the log likelihood ratio that H0 passes with about the chance `limit`, were the ratio
 /// smooth.
-pub fn level_for_limit(laws: &Laws, limit: f64) -> f64 {
-    let mut tilted = untilted(laws);
+pub fn level_for_limit(pmfs: &Pmfs, limit: f64) -> f64 {
+    let mut tilted = untilted(pmfs);
     let mut bracket = [-1.0, 3.0];
     let mut level = 0.0;
     for _ in 0..24 {
         let power = 0.5 * (bracket[0] + bracket[1]);
-        let at = tilt_all(laws, power, &mut tilted);
+        let at = tilt_all(pmfs, power, &mut tilted);
         let score = power.abs() * at.variance.sqrt();
         let ln_side = at.ln_total - power * at.mean
             + ln_normal_tail(score.min(1e4))
@@ -120,11 +120,11 @@ pub fn level_for_limit(laws: &Laws, limit: f64) -> f64 {
 
 impl Saddle {
     /// For a centre that decides H1 from `level` up, which for the MAP rule is ln(P(H0) / P(H1)).
-    pub fn new(laws: &Laws, level: f64) -> Self {
-        let mut symbols = untilted(laws);
+    pub fn new(pmfs: &Pmfs, level: f64) -> Self {
+        let mut symbols = untilted(pmfs);
         let mut bracket = [0.0f64, 1.0];
         let mut power = 0.5;
-        let mut at = tilt_all(laws, power, &mut symbols);
+        let mut at = tilt_all(pmfs, power, &mut symbols);
         for _ in 0..45 {
             let slope = at.mean - level - 1.0 / power + 1.0 / (1.0 - power);
             let curvature = at.variance + power.powi(-2) + (1.0 - power).powi(-2);
@@ -136,7 +136,7 @@ impl Saddle {
             let margin = 1e-3 * (bracket[1] - bracket[0]);
             let is_inside = newton > bracket[0] + margin && newton < bracket[1] - margin;
             power = if is_inside { newton } else { bracket[0].midpoint(bracket[1]) };
-            at = tilt_all(laws, power, &mut symbols);
+            at = tilt_all(pmfs, power, &mut symbols);
         }
         Self {
             symbols,
@@ -148,9 +148,9 @@ impl Saddle {
     }
 
     /// The factor ∏ Σ p0^(1 − α) · p1^α of Chernoff's bound, at a given `power` α.
-    pub fn chernoff_factor(laws: &Laws, power: f64) -> MapError {
-        let mut symbols = untilted(laws);
-        let Cumulants { ln_total, mean, variance } = tilt_all(laws, power, &mut symbols);
+    pub fn chernoff_factor(pmfs: &Pmfs, power: f64) -> MapError {
+        let mut symbols = untilted(pmfs);
+        let Cumulants { ln_total, mean, variance } = tilt_all(pmfs, power, &mut symbols);
         let tilted = Self { symbols, power, excess: mean, variance, ln_bound: ln_total };
         MapError { ln_value: ln_total, slopes: tilted.smooth_slopes().collect() }
     }

@@ -13,7 +13,7 @@ pub mod symbols;
 
 pub use kinds::{Kinds, apportion};
 pub use rule::WeightedRule;
-pub use symbols::{Laws, LnChances};
+pub use symbols::{LnProbs, Pmfs};
 
 use crate::error::{Result, require};
 

@@ -3,7 +3,7 @@
 use super::kinds::Kinds;
 use super::map_error::Saddle;
 use super::sum::{Tail, Term, gcd};
-use super::symbols::{Laws, LnChances, is_possible};
+use super::symbols::{LnProbs, Pmfs, is_possible};
 use crate::math::count_rule::Posterior;
 
 /// A sensor's evidence has a standard deviation of at least this many units of weight. Rounding then
@@ -29,10 +29,10 @@ pub struct WeightedRule {
 
 impl WeightedRule {
     /// The rule that decides H1 where the log likelihood ratio reaches `level`.
-    pub fn new(laws: &Laws, level: f64) -> Self {
-        let saddle = Saddle::new(laws, level);
-        let finest_unit = unit(laws, &saddle);
-        let mut weights = weights(laws, &saddle, finest_unit);
+    pub fn new(pmfs: &Pmfs, level: f64) -> Self {
+        let saddle = Saddle::new(pmfs, level);
+        let finest_unit = unit(pmfs, &saddle);
+        let mut weights = weights(pmfs, &saddle, finest_unit);
         let unit = finest_unit * f64::from(divide_by_common_factor(weights.symbols_mut()));
         let mut mean = 0.0;
         let mut covariance = 0.0;
@@ -86,17 +86,17 @@ impl WeightedRule {
         Self { threshold, ..self.clone() }
     }
 
-    /// The event that it errs, on symbols with these `laws`: a false alarm under H0, a miss under H1.
-    pub fn error_event(&self, laws: &Laws, hypothesis: usize) -> Tail {
+    /// The event that it errs, on symbols with these `pmfs`: a false alarm under H0, a miss under H1.
+    pub fn error_event(&self, pmfs: &Pmfs, hypothesis: usize) -> Tail {
         let sign = [1, -1][hypothesis];
-        let mut terms = Kinds::with_room_for(laws);
-        for ((count, law), (_, weights)) in laws.iter().zip(self.weights.iter()) {
+        let mut terms = Kinds::with_room_for(pmfs);
+        for ((count, law), (_, weights)) in pmfs.iter().zip(self.weights.iter()) {
             let all = law.iter().zip(weights).map(|(ln, &weight)| Term {
                 weight: sign * i64::from(weight),
-                ln_chance: ln[hypothesis],
+                ln_prob: ln[hypothesis],
             });
             if count > 0 {
-                terms.push(count, all.filter(|term| is_possible(term.ln_chance)));
+                terms.push(count, all.filter(|term| is_possible(term.ln_prob)));
             }
         }
         Tail { terms, threshold: sign * self.threshold as i64 + hypothesis as i64 }
@@ -104,18 +104,18 @@ impl WeightedRule {
 }
 
 /// In nats.
-fn unit(laws: &Laws, saddle: &Saddle) -> f64 {
-    let deviation = (saddle.variance / laws.sensors() as f64).sqrt();
+fn unit(pmfs: &Pmfs, saddle: &Saddle) -> f64 {
+    let deviation = (saddle.variance / pmfs.sensors() as f64).sqrt();
     let usual = deviation / UNITS_PER_DEVIATION;
     // Where the prior leaves one symbol all the tilted chance, the deviation says nothing.
-    let strongest = laws.symbols().iter().map(|ln| (ln[1] - ln[0]).abs()).fold(1e-9, f64::max);
+    let strongest = pmfs.symbols().iter().map(|ln| (ln[1] - ln[0]).abs()).fold(1e-9, f64::max);
     usual.min(FINE_UNIT.max(usual / 16.0)).max(1e-4 * strongest.min(1.0))
 }
 
-fn weights(laws: &Laws, saddle: &Saddle, unit: f64) -> Kinds<u32> {
-    let mut rounded = Kinds::with_room_for(laws);
+fn weights(pmfs: &Pmfs, saddle: &Saddle, unit: f64) -> Kinds<u32> {
+    let mut rounded = Kinds::with_room_for(pmfs);
     let mut ordinary_span = 0.0;
-    for ((count, symbols), (_, law)) in saddle.symbols.iter().zip(laws.iter()) {
+    for ((count, symbols), (_, law)) in saddle.symbols.iter().zip(pmfs.iter()) {
         let likeliest = symbols
             .iter()
             .fold(symbols[0], |best, &next| if next.chance > best.chance { next } else { best });
@@ -130,7 +130,7 @@ fn weights(laws: &Laws, saddle: &Saddle, unit: f64) -> Kinds<u32> {
     // A symbol that one hypothesis cannot give needs only to outweigh the ordinary ones and the prior.
     let prior_span = (2.0 * saddle.excess.abs() / unit).ceil();
     let decisive = (ordinary_span + prior_span + 1.0).min(2.0 * MAX_ORDINARY);
-    let mut weights = Kinds::with_room_for(laws);
+    let mut weights = Kinds::with_room_for(pmfs);
     for (count, own) in rounded.iter() {
         let ordinary = own.iter().copied().filter(|weight| weight.abs() < MAX_ORDINARY);
         let bounds = [
@@ -154,7 +154,7 @@ fn divide_by_common_factor(weights: &mut [u32]) -> u32 {
 }
 
 /// A symbol that never arrives takes the weight of the one below it, or else of the first that does.
-fn fill_unseen(weights: &mut [f64], law: &[LnChances]) {
+fn fill_unseen(weights: &mut [f64], law: &[LnProbs]) {
     let is_seen = |symbol: usize| law[symbol].into_iter().any(is_possible);
     let mut known = weights[(0..law.len()).find(|&symbol| is_seen(symbol)).unwrap_or(0)];
     for (symbol, weight) in weights.iter_mut().enumerate() {

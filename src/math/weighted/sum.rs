@@ -8,7 +8,7 @@ use crate::math::log_domain::{LogSum, ln_add, ln_complement};
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
     pub weight: i64,
-    pub ln_chance: f64,
+    pub ln_prob: f64,
 }
 
 /// The event that the sum reaches the threshold. Every kind has a sensor and a term.
@@ -130,10 +130,7 @@ impl Tail {
             let ln_open = ln_share(terms, is_open);
             ln_all_open += f64::from(count) * ln_open;
             let open = terms.iter().filter(|term| is_open(term));
-            kept.push(
-                count,
-                open.map(|term| Term { ln_chance: term.ln_chance - ln_open, ..*term }),
-            );
+            kept.push(count, open.map(|term| Term { ln_prob: term.ln_prob - ln_open, ..*term }));
         }
         let ln_hazard = hazard.ln();
         let ln_ensured =
@@ -265,7 +262,7 @@ impl Tail {
             }
             tilted.variance -= sensors * mean * mean;
             tilted.threshold -= i64::from(count) * likeliest.weight;
-            tilted.ln_scale += sensors * (likeliest.ln_chance + against.ln_1p());
+            tilted.ln_scale += sensors * (likeliest.ln_prob + against.ln_1p());
         }
         tilted.ln_scale -= tilt * tilted.threshold as f64;
         tilted
@@ -277,13 +274,13 @@ fn ln_share(terms: &[Term], chosen: impl Fn(&Term) -> bool) -> f64 {
     let mut sides = [f64::NEG_INFINITY; 2];
     for term in terms {
         let side = &mut sides[usize::from(chosen(term))];
-        *side = ln_add(*side, term.ln_chance);
+        *side = ln_add(*side, term.ln_prob);
     }
     if sides[1] <= sides[0] { sides[1] } else { ln_complement(sides[0]) }
 }
 
 fn likeliest(terms: &[Term], tilt: f64) -> &Term {
-    let ln_tilted = |term: &Term| term.ln_chance + tilt * term.weight as f64;
+    let ln_tilted = |term: &Term| term.ln_prob + tilt * term.weight as f64;
     terms
         .iter()
         .fold(&terms[0], |best, term| if ln_tilted(term) > ln_tilted(best) { term } else { best })
@@ -294,5 +291,5 @@ fn odds(term: &Term, likeliest: &Term, tilt: f64) -> f64 {
     if std::ptr::eq(term, likeliest) {
         return 1.0;
     }
-    (term.ln_chance - likeliest.ln_chance + tilt * (term.weight - likeliest.weight) as f64).exp()
+    (term.ln_prob - likeliest.ln_prob + tilt * (term.weight - likeliest.weight) as f64).exp()
 }

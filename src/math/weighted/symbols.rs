@@ -9,9 +9,9 @@ pub const MAX_LEVELS: u32 = 16;
 pub const LN_NEVER: f64 = -1e12;
 
 /// The logarithms of one symbol's chances under H0 and H1. Neither is below `LN_NEVER`.
-pub type LnChances = [f64; 2];
+pub type LnProbs = [f64; 2];
 /// Those of the symbols that reach the centre.
-pub type Laws = Kinds<LnChances>;
+pub type Pmfs = Kinds<LnProbs>;
 
 pub fn check_levels(levels: u32) -> Result<()> {
     require!((2..=MAX_LEVELS).contains(&levels), "the levels are {levels}; give 2 to {MAX_LEVELS}");
@@ -19,8 +19,8 @@ pub fn check_levels(levels: u32) -> Result<()> {
 }
 
 /// Whether a logarithm is that of a chance above zero.
-pub fn is_possible(ln_chance: f64) -> bool {
-    ln_chance > 0.1 * LN_NEVER
+pub fn is_possible(ln_prob: f64) -> bool {
+    ln_prob > 0.1 * LN_NEVER
 }
 
 /// The bits that carry one of so many symbols.
@@ -44,7 +44,7 @@ pub fn furthest_symbol(levels: u32) -> u32 {
 }
 
 /// The law of the number of rising cuts that a reading passes, from each cut's rates.
-pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> Vec<LnChances> {
+pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
     let mut before = [Rate::new(1.0); 2];
     let mut law = Vec::new();
     for after in rates.into_iter().chain([[Rate::new(0.0); 2]]) {

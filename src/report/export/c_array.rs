@@ -2,7 +2,8 @@
 
 use super::Exporter;
 use super::c::{array, gray_code};
-use crate::design::array::{ArrayDesign, ArraySensor};
+use crate::design::ArrayDesign;
+use crate::design::array::ArraySensor;
 use crate::math::weighted::symbols::bits;
 
 const HEADER: &str = include_str!("c/array.h");

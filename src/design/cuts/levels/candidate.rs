@@ -8,7 +8,7 @@ use super::tails::{self, WeightedQuery};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::Goal;
-use crate::math::weighted::{Laws, LnChances, WeightedRule};
+use crate::math::weighted::{LnProbs, Pmfs, WeightedRule};
 
 /// Under a limit, cuts move together in steps, of which their scale has this many.
 const SHIFT_STEPS: f64 = 65_536.0;
@@ -23,7 +23,7 @@ pub struct Deployment {
     /// Each kind's rising cuts through its score. A symbol is the number of them that it exceeds.
     pub cuts: Vec<Vec<f64>>,
     /// The law of each kind's symbols in training, before the link.
-    pub sent: Vec<Vec<LnChances>>,
+    pub sent: Vec<Vec<LnProbs>>,
     pub rule: WeightedRule,
 }
 
@@ -35,19 +35,19 @@ pub struct Candidate<'a> {
     pub sensors: Sensors<'a>,
     pub partitions: Vec<Partition>,
     /// The chances that the received symbols really have in training.
-    pub laws: Laws,
+    pub pmfs: Pmfs,
     pub rule: WeightedRule,
     /// Whether the cuts were fitted to meet a false-alarm limit at this very threshold.
     pub is_fitted_to_limit: bool,
 }
 
-fn built_laws(sensors: Sensors, partitions: &[Partition], goal: &Goal) -> Laws {
-    let mut laws = Laws::default();
+fn built_pmfs(sensors: Sensors, partitions: &[Partition], goal: &Goal) -> Pmfs {
+    let mut pmfs = Pmfs::default();
     for ((kind, &count), partition) in sensors.kinds.iter().zip(sensors.counts).zip(partitions) {
         let built = kind.build(partition, goal.false_alarm_limit.is_some());
-        laws.push(count, kind.link.received(&built.sent));
+        pmfs.push(count, kind.link.received(&built.sent));
     }
-    laws
+    pmfs
 }
 
 impl<'a> Candidate<'a> {
@@ -58,9 +58,9 @@ impl<'a> Candidate<'a> {
         partitions: Vec<Partition>,
         goal: &Goal,
     ) -> Self {
-        let laws = built_laws(sensors, &partitions, goal);
-        let rule = WeightedRule::new(&laws, limit::level(&laws, goal));
-        Self { network, sensors, partitions, laws, rule, is_fitted_to_limit: false }
+        let pmfs = built_pmfs(sensors, &partitions, goal);
+        let rule = WeightedRule::new(&pmfs, limit::level(&pmfs, goal));
+        Self { network, sensors, partitions, pmfs, rule, is_fitted_to_limit: false }
     }
 
     /// With all cuts raised by so many `steps`, under the same rule.
@@ -73,8 +73,8 @@ impl<'a> Candidate<'a> {
             }
             partition.places.sort_by(f64::total_cmp);
         }
-        let laws = built_laws(self.sensors, &partitions, goal);
-        Self { laws, partitions, rule: self.rule.clone(), ..*self }
+        let pmfs = built_pmfs(self.sensors, &partitions, goal);
+        Self { pmfs, partitions, rule: self.rule.clone(), ..*self }
     }
 
     pub fn deployment(self, goal: &Goal) -> Deployment {
@@ -100,7 +100,7 @@ pub fn best_of_each_network<'a>(
     candidates.sort_by_key(|candidate| candidate.network);
     let by_network = Vec::from_iter(candidates.chunk_by(|a, b| a.network == b.network));
     let contested = by_network.iter().filter(|rivals| rivals.len() > 1).copied().flatten();
-    let queries = contested.map(|own| WeightedQuery { laws: &own.laws, rule: &own.rule });
+    let queries = contested.map(|own| WeightedQuery { pmfs: &own.pmfs, rule: &own.rule });
     let mut errors = tails::errors(engine, goal, &Vec::from_iter(queries))?.into_iter();
     let mut winners = Vec::new();
     for rivals in by_network {
@@ -130,7 +130,7 @@ fn within_limit<'a>(
 ) -> Result<Vec<Candidate<'a>>> {
     let (mut to_shift, mut candidates): (Vec<_>, Vec<_>) =
         candidates.into_iter().partition(|own| own.is_fitted_to_limit);
-    let rules = Vec::from_iter(candidates.iter().map(|own| (&own.laws, &own.rule)));
+    let rules = Vec::from_iter(candidates.iter().map(|own| (&own.pmfs, &own.rule)));
     let thresholds = limit::least_thresholds(engine, &rules, limit, 5.0 * LIMIT_TOLERANCE)?;
     for (candidate, search) in candidates.iter_mut().zip(thresholds) {
         let never = candidate.rule.greatest_sum() + 1;
@@ -145,13 +145,13 @@ fn within_limit<'a>(
     }
     let furthest = (FURTHEST_SHIFT * SHIFT_STEPS) as i64;
     let searches = to_shift.iter().map(|candidate| {
-        let fall = 2.0 * candidate.laws.sensors() as f64 / SHIFT_STEPS;
+        let fall = 2.0 * candidate.pmfs.sensors() as f64 / SHIFT_STEPS;
         Search::new(0, [-furthest, furthest], fall, LIMIT_TOLERANCE)
     });
     let mut searches = Vec::from_iter(searches);
     limit::search(engine, &mut searches, limit::ln_safe(limit), |index, steps| {
         let moved = to_shift[index].shifted(steps, goal);
-        moved.rule.error_event(&moved.laws, 0)
+        moved.rule.error_event(&moved.pmfs, 0)
     })?;
     for (candidate, search) in to_shift.iter().zip(searches) {
         candidates.extend(search.found().map(|steps| candidate.shifted(steps, goal)));

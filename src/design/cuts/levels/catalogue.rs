@@ -8,7 +8,7 @@ use super::objective::{Objective, Sensors};
 use super::partition::Partition;
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
-use crate::math::weighted::Laws;
+use crate::math::weighted::Pmfs;
 use crate::math::weighted::map_error::{MapError, Saddle};
 use crate::math::weighted::symbols::furthest_symbol;
 use std::collections::HashSet;
@@ -117,7 +117,7 @@ fn descend(kind: &Kind, mut partition: Partition, power: f64) -> Entry {
     loop {
         let used = partition.symbols.len();
         let objective = Objective::new(Sensors::one_of(kind), &[partition]);
-        let mut end = objective.minimise(TOLERANCE, |laws| minus_ln_distance(laws, power));
+        let mut end = objective.minimise(TOLERANCE, |pmfs| minus_ln_distance(pmfs, power));
         partition = kind.pruned(end.partitions.remove(0));
         if partition.symbols.len() == used {
             return Entry { partition, distance: (-end.ln_value).exp() };
@@ -126,8 +126,8 @@ fn descend(kind: &Kind, mut partition: Partition, power: f64) -> Entry {
 }
 
 /// In this form a descent's tolerance is a share of the distance, however weak the sensor.
-fn minus_ln_distance(laws: &Laws, power: f64) -> MapError {
-    let MapError { ln_value, mut slopes } = Saddle::chernoff_factor(laws, power);
+fn minus_ln_distance(pmfs: &Pmfs, power: f64) -> MapError {
+    let MapError { ln_value, mut slopes } = Saddle::chernoff_factor(pmfs, power);
     let distance = (-ln_value).max(LEAST_DISTANCE);
     slopes.as_flattened_mut().iter_mut().for_each(|slope| *slope /= distance);
     MapError { ln_value: -distance.ln(), slopes }

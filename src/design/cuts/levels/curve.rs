@@ -5,7 +5,7 @@ use crate::math::link::Link;
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::rate::CERTAIN_LOGIT;
 use crate::math::subsample::thinned;
-use crate::math::weighted::LnChances;
+use crate::math::weighted::LnProbs;
 use crate::math::weighted::symbols::between_cuts;
 use crate::math::{Rate, Rates};
 
@@ -124,7 +124,7 @@ impl<'a> Curve<'a> {
 
     /// The law of the symbols between rising cuts. Counted rates have half a count at either end
     /// already, and each symbol between gets one too, so that none seems to settle the matter.
-    pub fn law(&self, rates: impl IntoIterator<Item = Rates>) -> Vec<LnChances> {
+    pub fn law(&self, rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
         let mut law = between_cuts(rates);
         let Some(ln_half_counts) = self.ln_half_counts else { return law };
         let last = law.len() - 1;
@@ -224,7 +224,7 @@ impl<'a> Curve<'a> {
 }
 
 /// The logarithm of p0^(1 − α) · p1^α.
-fn tilted([h0, h1]: LnChances, power: f64) -> f64 {
+fn tilted([h0, h1]: LnProbs, power: f64) -> f64 {
     (1.0 - power) * h0 + power * h1
 }
 

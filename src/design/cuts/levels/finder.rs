@@ -91,8 +91,8 @@ impl<'a> CutFinder<'a> {
             Candidate::new(network, self.sensors(counts), partitions.clone(), &self.goal)
         });
         let candidates = Vec::from_iter(each);
-        let laws = Vec::from_iter(candidates.iter().map(|own| own.laws.clone()));
-        let ruled = candidates.into_iter().zip(limit::best_rules(engine, &self.goal, &laws)?);
+        let pmfs = Vec::from_iter(candidates.iter().map(|own| own.pmfs.clone()));
+        let ruled = candidates.into_iter().zip(limit::best_rules(engine, &self.goal, &pmfs)?);
         Ok(ruled.map(|(own, rule)| Candidate { rule, ..own }.deployment(&self.goal)).collect())
     }
 

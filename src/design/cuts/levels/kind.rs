@@ -6,7 +6,7 @@ use crate::design::cuts::roc::Roc;
 use crate::math::Rates;
 use crate::math::link::{Channel, Link};
 use crate::math::log_domain::ln_add;
-use crate::math::weighted::LnChances;
+use crate::math::weighted::LnProbs;
 use crate::math::weighted::symbols::{LN_NEVER, is_possible};
 
 /// No score comes near a cut this far out, which leaves the symbols beyond it unused. Unlike infinity,
@@ -41,7 +41,7 @@ pub struct BuiltQuantizer {
     /// Rising cuts through the score, one fewer than the levels. Those around an unused symbol coincide.
     pub cuts: Vec<f64>,
     /// The chances that the symbols really have in training, before the link.
-    pub sent: Vec<LnChances>,
+    pub sent: Vec<LnProbs>,
 }
 
 impl<'a> Kind<'a> {
@@ -99,10 +99,10 @@ impl<'a> Kind<'a> {
     }
 
     /// The chances of all its symbols, given the `used` ones and the rates of the cuts between them.
-    pub fn sent(&self, used: &[u8], rates: impl IntoIterator<Item = Rates>) -> Vec<LnChances> {
+    pub fn sent(&self, used: &[u8], rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
         let mut sent = vec![[LN_NEVER; 2]; self.levels as usize];
-        for (&symbol, ln_chances) in used.iter().zip(self.curve.law(rates)) {
-            sent[usize::from(symbol)] = ln_chances;
+        for (&symbol, ln_probs) in used.iter().zip(self.curve.law(rates)) {
+            sent[usize::from(symbol)] = ln_probs;
         }
         sent
     }
@@ -110,8 +110,8 @@ impl<'a> Kind<'a> {
     /// Turns derivatives by the logarithms of the `received` chances into those by the `sent` ones.
     pub fn sent_slopes(
         &self,
-        sent: &[LnChances],
-        received: &[LnChances],
+        sent: &[LnProbs],
+        received: &[LnProbs],
         slopes: &[[f64; 2]],
     ) -> Vec<[f64; 2]> {
         if self.link.is_perfect() {

@@ -64,12 +64,12 @@ impl<'a> LeastBound<'a> {
     }
 
     fn take(&mut self, partitions: Vec<Partition>) {
-        self.level = limit::level(&self.sensors.laws(&partitions), &self.goal);
+        self.level = limit::level(&self.sensors.pmfs(&partitions), &self.goal);
         self.partitions = partitions;
     }
 
     fn saddle(&self, partitions: &[Partition]) -> Saddle {
-        Saddle::new(&self.sensors.laws(partitions), self.level)
+        Saddle::new(&self.sensors.pmfs(partitions), self.level)
     }
 
     fn ln_bound(&self, partitions: &[Partition]) -> f64 {

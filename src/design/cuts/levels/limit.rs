@@ -6,7 +6,7 @@ use crate::error::Result;
 use crate::math::goal::Goal;
 use crate::math::weighted::map_error::{Saddle, level_for_limit};
 use crate::math::weighted::sum::Tail;
-use crate::math::weighted::{Laws, WeightedRule, host};
+use crate::math::weighted::{Pmfs, WeightedRule, host};
 use rayon::prelude::*;
 
 /// The kernels' rounding moves the logarithm of a rate by less than this.
@@ -113,46 +113,46 @@ pub fn ln_safe(limit: f64) -> f64 {
 /// A search for each rule's least threshold that keeps the limit, within `tolerance` nats.
 pub fn least_thresholds(
     engine: &mut dyn Engine,
-    rules: &[(&Laws, &WeightedRule)],
+    rules: &[(&Pmfs, &WeightedRule)],
     limit: f64,
     tolerance: f64,
 ) -> Result<Vec<Search>> {
-    let searches = rules.par_iter().map(|(laws, rule)| {
+    let searches = rules.par_iter().map(|(pmfs, rule)| {
         let level = rule.nats_per_unit * (rule.threshold as f64 - rule.neutral_sum);
-        let fall = Saddle::new(laws, level).power * rule.nats_per_unit;
+        let fall = Saddle::new(pmfs, level).power * rule.nats_per_unit;
         Search::new(rule.threshold as i64, [1, rule.greatest_sum() as i64 + 1], fall, tolerance)
     });
     let mut searches: Vec<_> = searches.collect();
     search(engine, &mut searches, ln_safe(limit), |index, threshold| {
-        let (laws, rule) = rules[index];
-        Tail { threshold, ..rule.error_event(laws, 0) }
+        let (pmfs, rule) = rules[index];
+        Tail { threshold, ..rule.error_event(pmfs, 0) }
     })?;
     Ok(searches)
 }
 
 /// The log likelihood ratio from which the centre should decide H1: exactly for the MAP rule, and
 /// roughly under a limit.
-pub fn level(laws: &Laws, goal: &Goal) -> f64 {
+pub fn level(pmfs: &Pmfs, goal: &Goal) -> f64 {
     let priors = goal.ln_priors();
-    goal.false_alarm_limit.map_or(priors[0] - priors[1], |limit| level_for_limit(laws, limit))
+    goal.false_alarm_limit.map_or(priors[0] - priors[1], |limit| level_for_limit(pmfs, limit))
 }
 
-/// The goal's best rule for each network, from the laws of the symbols that reach its centre.
+/// The goal's best rule for each network, from the distributions of the symbols that reach its centre.
 pub fn best_rules(
     engine: &mut dyn Engine,
     goal: &Goal,
-    networks: &[Laws],
+    networks: &[Pmfs],
 ) -> Result<Vec<WeightedRule>> {
     let mut rules: Vec<_> =
-        networks.par_iter().map(|laws| WeightedRule::new(laws, level(laws, goal))).collect();
+        networks.par_iter().map(|pmfs| WeightedRule::new(pmfs, level(pmfs, goal))).collect();
     if let Some(limit) = goal.false_alarm_limit {
         let searches =
             least_thresholds(engine, &Vec::from_iter(networks.iter().zip(&rules)), limit, 0.0)?;
-        for ((rule, laws), search) in rules.iter_mut().zip(networks).zip(searches) {
+        for ((rule, pmfs), search) in rules.iter_mut().zip(networks).zip(searches) {
             rule.threshold = search.found().map_or(rule.greatest_sum() + 1, |found| found as u64);
             // The margin may have ruled out a threshold that meets the limit exactly, and f64 can tell.
             if let Some(lower) = search.narrowly_missed() {
-                let event = Tail { threshold: lower, ..rule.error_event(laws, 0) };
+                let event = Tail { threshold: lower, ..rule.error_event(pmfs, 0) };
                 if host::ln_tail(event) <= limit.ln() + F64_ROUNDING {
                     rule.threshold = lower as u64;
                 }

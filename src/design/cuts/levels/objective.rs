@@ -7,7 +7,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::descent::Descent;
 use crate::math::weighted::map_error::{MapError, Saddle};
-use crate::math::weighted::{Laws, LnChances};
+use crate::math::weighted::{LnProbs, Pmfs};
 use rayon::prelude::*;
 
 /// Cuts are kept this far apart, so that the symbol between them has a gradient.
@@ -38,13 +38,13 @@ pub struct Objective<'a> {
 pub struct Trial {
     kinds: Vec<CutKind>,
     /// The chances of the symbols that reach the centre.
-    pub laws: Laws,
+    pub pmfs: Pmfs,
 }
 
 struct CutKind {
     /// In rising order, each with its index among the kind's coordinates unless it is held at an end.
     cuts: Vec<(Option<usize>, Cut)>,
-    sent: Vec<LnChances>,
+    sent: Vec<LnProbs>,
 }
 
 impl CutKind {
@@ -102,15 +102,15 @@ impl<'a> Sensors<'a> {
     }
 
     /// The chances of the symbols that reach the centre, as the smooth curves give them.
-    pub fn laws(self, partitions: &[Partition]) -> Laws {
+    pub fn pmfs(self, partitions: &[Partition]) -> Pmfs {
         let objective = Objective::new(self, partitions);
-        objective.trial(&objective.start_point()).laws
+        objective.trial(&objective.start_point()).pmfs
     }
 
     /// Descends on Chernoff's bound, on the host, for a centre that decides H1 from the log likelihood
     /// ratio `level`. Returns where it ends, and the bound's logarithm there.
     pub fn least_bound(self, start: &[Partition], level: f64, tolerance: f64) -> Scored {
-        Objective::new(self, start).minimise(tolerance, |laws| Saddle::new(laws, level).bound())
+        Objective::new(self, start).minimise(tolerance, |pmfs| Saddle::new(pmfs, level).bound())
     }
 }
 
@@ -158,11 +158,11 @@ impl<'a> Objective<'a> {
 
     pub fn trial(&self, point: &[f64]) -> Trial {
         let mut places = self.places(point);
-        let mut trial = Trial { kinds: Vec::new(), laws: Laws::default() };
+        let mut trial = Trial { kinds: Vec::new(), pmfs: Pmfs::default() };
         let Sensors { kinds, counts, .. } = self.sensors;
         for ((kind, &count), start) in kinds.iter().zip(counts).zip(&self.start) {
             let cut = CutKind::new(kind, &start.symbols, places.by_ref().take(start.places.len()));
-            trial.laws.push(count, kind.link.received(&cut.sent));
+            trial.pmfs.push(count, kind.link.received(&cut.sent));
             trial.kinds.push(cut);
         }
         trial
@@ -174,7 +174,7 @@ impl<'a> Objective<'a> {
         let mut gradients = [0, 1].map(|_| vec![0.0; self.units.len()]);
         let mut first_cut = 0;
         let mut first_word = 0;
-        for (index, (_, received)) in trial.laws.iter().enumerate() {
+        for (index, (_, received)) in trial.pmfs.iter().enumerate() {
             let CutKind { cuts, sent } = &trial.kinds[index];
             let own_slopes = &slopes[first_word..][..received.len()];
             let sent_slopes = self.sensors.kinds[index].sent_slopes(sent, received, own_slopes);
@@ -202,11 +202,11 @@ impl<'a> Objective<'a> {
     }
 
     /// Descends on a function of the received chances, on the host.
-    pub fn minimise(&self, tolerance: f64, function: impl Fn(&Laws) -> MapError) -> Scored {
+    pub fn minimise(&self, tolerance: f64, function: impl Fn(&Pmfs) -> MapError) -> Scored {
         let mut descent = Descent::new(self.start_point(), tolerance);
         while let Some(point) = descent.trial() {
             let trial = self.trial(&point);
-            let found = function(&trial.laws);
+            let found = function(&trial.pmfs);
             descent.tell(found.ln_value, self.gradient(&trial, &found));
         }
         self.end_of(&descent)
@@ -241,7 +241,7 @@ pub fn descend(engine: &mut dyn Engine, descents: &mut [MapDescent]) -> Result<(
     loop {
         let open = descents.par_iter_mut().filter_map(|own| {
             let trial = own.objective.trial(&own.descent.trial()?);
-            Some((Saddle::new(&trial.laws, own.level), trial, own))
+            Some((Saddle::new(&trial.pmfs, own.level), trial, own))
         });
         let open: Vec<_> = open.collect();
         if open.is_empty() {

@@ -13,7 +13,7 @@ use crate::math::descent::{Descent, dot};
 use crate::math::goal::Goal;
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::enumeration::{Enumeration, Group, Pairing, Ranking};
-use crate::math::weighted::{Laws, WeightedRule};
+use crate::math::weighted::{Pmfs, WeightedRule};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use std::cell::Cell;
@@ -92,7 +92,7 @@ impl FixedRule<'_> {
     fn errors(&self, point: &[f64]) -> [Cost; 2] {
         self.network.sums.update(|sums| sums + 1);
         let trial = self.objective.trial(point);
-        let errors = self.pairing.errors(&trial.laws);
+        let errors = self.pairing.errors(&trial.pmfs);
         let mut gradients = self.objective.gradients(&trial, &errors.slopes);
         [0, 1].map(|h| {
             let rate = errors.rates[h].max(f64::MIN_POSITIVE);
@@ -243,12 +243,12 @@ impl<'a> SmallNetwork<'a> {
     fn descend_under_new_rule(&self, start: &[Partition], lean: f64) -> Solution {
         let objective = Objective::new(self.sensors, start);
         let point = objective.start_point();
-        let laws = objective.trial(&point).laws;
-        let rule = WeightedRule::new(&laws, limit::level(&laws, &self.goal) - lean);
+        let pmfs = objective.trial(&point).pmfs;
+        let rule = WeightedRule::new(&pmfs, limit::level(&pmfs, &self.goal) - lean);
         let ranking = self.enumeration.ranked_by(&rule);
         self.sums.update(|sums| sums + SUMS_PER_RANKING);
         // Each threshold is scored at the start, and only the better one descends.
-        let begun = self.thresholds(&laws, &rule, &ranking, lean).into_iter().map(|threshold| {
+        let begun = self.thresholds(&pmfs, &rule, &ranking, lean).into_iter().map(|threshold| {
             let fixed = FixedRule {
                 network: self,
                 objective: &objective,
@@ -272,7 +272,7 @@ impl<'a> SmallNetwork<'a> {
     /// Under a limit: the least threshold that keeps it, and the one below, for which the cuts must rise.
     fn thresholds(
         &self,
-        laws: &Laws,
+        pmfs: &Pmfs,
         rule: &WeightedRule,
         ranking: &Ranking,
         lean: f64,
@@ -281,7 +281,7 @@ impl<'a> SmallNetwork<'a> {
             // A rule that ignores the symbols would leave the cuts where they are.
             return vec![rule.threshold.min(rule.greatest_sum()).max(1)];
         };
-        let keeping = ranking.least_threshold(laws, limit * lean.exp());
+        let keeping = ranking.least_threshold(pmfs, limit * lean.exp());
         [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
     }
 

@@ -5,7 +5,7 @@ use crate::error::Result;
 use crate::math::goal::{Errors, Goal};
 use crate::math::weighted::series::Series;
 use crate::math::weighted::sum::Tail;
-use crate::math::weighted::{Laws, WeightedRule, host};
+use crate::math::weighted::{Pmfs, WeightedRule, host};
 use rayon::prelude::*;
 
 /// What a series on the engine leaves out, in nats.
@@ -14,25 +14,25 @@ const DEPTH: f64 = 18.0;
 const SYMBOLS_AT_ONCE: usize = 1 << 20;
 const QUERIES_AT_ONCE: usize = 4096;
 
-/// A rule, and the laws of the symbols that reach it.
+/// A rule, and the distributions of the symbols that reach it.
 #[derive(Clone, Copy)]
 pub struct WeightedQuery<'a> {
-    pub laws: &'a Laws,
+    pub pmfs: &'a Pmfs,
     pub rule: &'a WeightedRule,
 }
 
-/// The errors of each query. The goal's link is not applied, as the laws are those after it.
+/// The errors of each query. The goal's link is not applied, as the distributions are those after it.
 pub fn errors(
     engine: &mut dyn Engine,
     goal: &Goal,
     queries: &[WeightedQuery],
 ) -> Result<Vec<Errors>> {
-    let most_symbols = queries.iter().map(|query| query.laws.symbols().len()).fold(1, usize::max);
+    let most_symbols = queries.iter().map(|query| query.pmfs.symbols().len()).fold(1, usize::max);
     let mut errors = Vec::with_capacity(queries.len());
     for queries in queries.chunks((SYMBOLS_AT_ONCE / most_symbols).clamp(1, QUERIES_AT_ONCE)) {
         let events = (0..2 * queries.len()).into_par_iter().map(|index| {
-            let WeightedQuery { laws, rule } = queries[index / 2];
-            rule.error_event(laws, index % 2)
+            let WeightedQuery { pmfs, rule } = queries[index / 2];
+            rule.error_event(pmfs, index % 2)
         });
         let tails = ln_tails(engine, events.collect())?;
         errors.extend(tails.chunks(2).map(|pair| goal.combine(pair[0], pair[1])));

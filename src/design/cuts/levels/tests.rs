@@ -12,7 +12,7 @@ use crate::math::weighted::conditioning::Split;
 use crate::math::weighted::map_error::Saddle;
 use crate::math::weighted::sum::Tail;
 use crate::math::weighted::symbols::{LN_NEVER, between_cuts};
-use crate::math::weighted::{Kinds, Laws, WeightedRule, convolution, host};
+use crate::math::weighted::{Kinds, Pmfs, WeightedRule, convolution, host};
 use crate::testing::assert_close;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
@@ -20,8 +20,8 @@ use std::collections::BTreeMap;
 use std::f64::consts::LN_10;
 
 /// Kinds whose symbols' log chances differ by up to `spread`. Some are useless, some certain.
-fn drawn_laws(rng: &mut Generator, spread: f64, most_each: u32) -> Laws {
-    let mut laws = Laws::default();
+fn drawn_pmfs(rng: &mut Generator, spread: f64, most_each: u32) -> Pmfs {
+    let mut pmfs = Pmfs::default();
     for _ in 0..rng.random_range(1..=3) {
         let levels = *[2, 2, 3, 4, 5].choose(rng).unwrap();
         let mut sent = vec![[0.0; 2]; levels];
@@ -37,18 +37,18 @@ fn drawn_laws(rng: &mut Generator, spread: f64, most_each: u32) -> Laws {
             sent.iter_mut().for_each(|ln| ln[1] = ln[0]);
         }
         let flip = *[0.0, 0.0, 0.05].choose(rng).unwrap();
-        laws.push(
+        pmfs.push(
             rng.random_range(1..=most_each),
             Link::PERFECT.with_flip(flip).channel(levels as u32).received(&sent),
         );
     }
-    laws
+    pmfs
 }
 
 /// The log chance of every sum under each hypothesis, adding one sensor at a time.
-fn every_sum(laws: &Laws, weights: &Kinds<u32>) -> BTreeMap<u64, [f64; 2]> {
+fn every_sum(pmfs: &Pmfs, weights: &Kinds<u32>) -> BTreeMap<u64, [f64; 2]> {
     let mut sums = BTreeMap::from([(0, [0.0; 2])]);
-    for ((count, law), (_, weights)) in laws.iter().zip(weights.iter()) {
+    for ((count, law), (_, weights)) in pmfs.iter().zip(weights.iter()) {
         for _ in 0..count {
             let mut next = BTreeMap::new();
             for (sum, before) in &sums {
@@ -78,9 +78,9 @@ fn enumerated(sums: &BTreeMap<u64, [f64; 2]>, threshold: u64) -> [f64; 2] {
 }
 
 /// ln Σ min(π0·p0, π1·p1) over every pattern of symbols.
-fn ln_map_error(laws: &Laws, prior: f64) -> f64 {
+fn ln_map_error(pmfs: &Pmfs, prior: f64) -> f64 {
     let mut patterns = vec![[(1.0 - prior).ln(), prior.ln()]];
-    for (count, law) in laws.iter() {
+    for (count, law) in pmfs.iter() {
         for _ in 0..count {
             patterns = patterns
                 .iter()
@@ -103,12 +103,12 @@ fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
         let spread = *[1.0, 6.0, 80.0, 3000.0].choose(&mut rng).unwrap();
         let (largest, most_each) =
             *[(1, 60), (9, 30), (300, 5), (100_000, 2)].choose(&mut rng).unwrap();
-        let laws = drawn_laws(&mut rng, spread, most_each);
+        let pmfs = drawn_pmfs(&mut rng, spread, most_each);
         let mut weights = Kinds::default();
-        for (count, law) in laws.iter() {
+        for (count, law) in pmfs.iter() {
             weights.push(count, law.iter().map(|_| rng.random_range(0..=largest)));
         }
-        let sums = every_sum(&laws, &weights);
+        let sums = every_sum(&pmfs, &weights);
         let [least, most] = [sums.keys().next(), sums.keys().last()].map(|end| *end.unwrap());
         let means = [0, 1]
             .map(|h| sums.iter().map(|(&sum, ln)| sum as f64 * ln[h].exp()).sum::<f64>() as u64);
@@ -122,13 +122,13 @@ fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
             rng.random_range(least..=most),
         ] {
             cases.push((
-                laws.clone(),
+                pmfs.clone(),
                 rule(weights.clone(), threshold),
                 enumerated(&sums, threshold),
             ));
         }
     }
-    let queries = Vec::from_iter(cases.iter().map(|(laws, rule, _)| WeightedQuery { laws, rule }));
+    let queries = Vec::from_iter(cases.iter().map(|(pmfs, rule, _)| WeightedQuery { pmfs, rule }));
     on(STRICT, |engine| {
         for (found, (.., expected)) in
             errors(engine, &Goal::default(), &queries).unwrap().iter().zip(&cases)
@@ -143,12 +143,12 @@ fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
 fn assert_matches_enumeration(ln_reduced_tail: fn(&Tail) -> f64) {
     let mut rng = Stream::new(6).rng();
     for spread in [2.0, 50.0, 2000.0].repeat(30) {
-        let laws = drawn_laws(&mut rng, spread, 3);
-        let rule = WeightedRule::new(&laws, 0.0);
-        let event = rule.error_event(&laws, 0).reduced();
+        let pmfs = drawn_pmfs(&mut rng, spread, 3);
+        let rule = WeightedRule::new(&pmfs, 0.0);
+        let event = rule.error_event(&pmfs, 0).reduced();
         assert_close(
             event.ln_tail(event.open.as_ref().map_or(0.0, ln_reduced_tail)),
-            enumerated(&every_sum(&laws, &rule.weights), rule.threshold)[0],
+            enumerated(&every_sum(&pmfs, &rule.weights), rule.threshold)[0],
             1e-6,
         );
     }
@@ -176,7 +176,7 @@ fn many_sensors_with_a_far_weight_on_either_side_have_their_exact_tail() {
     const FAR: i32 = 1 << 28;
     // Ten symbols are equally likely, and their weights lie evenly around the middle.
     let offsets = [-FAR, -307, -190, -101, -33, 33, 101, 190, 307, FAR];
-    let laws = Laws::from_iter([(K, [[0.1f64.ln(); 2]; 10])]);
+    let pmfs = Pmfs::from_iter([(K, [[0.1f64.ln(); 2]; 10])]);
     let weights = Kinds::from_iter([(K, offsets.map(|offset| (FAR + offset) as u32))]);
     let ln_factorial = |n: u32| libm::lgamma(f64::from(n) + 1.0);
     let ln_far_ones_cancel = ln_sum((0..=K / 2).map(|each| {
@@ -188,7 +188,7 @@ fn many_sensors_with_a_far_weight_on_either_side_have_their_exact_tail() {
     let middle = u64::from(K) * FAR as u64;
     let in_the_gap = (middle + FAR as u64 / 2, (1.0 - ln_far_ones_cancel.exp()) / 2.0);
     for (threshold, chance) in [(middle, 0.5), in_the_gap] {
-        let event = rule(weights.clone(), threshold).error_event(&laws, 0);
+        let event = rule(weights.clone(), threshold).error_event(&pmfs, 0);
         assert_close(host::ln_tail(event).exp(), chance, 1e-5);
     }
 }
@@ -199,10 +199,10 @@ fn the_count_of_unequal_sensors_matches_the_deep_reference_values() {
         [(1000, -104.764_473), (10_000, -1_034.801_694), (1_000_000, -103_284.947_885)]
     {
         let rate = |sensor: u32| Rate::new(0.05 + 0.3 * f64::from(sensor) / f64::from(k - 1));
-        let laws: Laws = (0..k).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
+        let pmfs: Pmfs = (0..k).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
         let rule = rule((0..k).map(|_| (1, [0, 1])).collect(), (k / 2).into());
         on(if k > 10_000 { USUAL } else { STRICT }, |engine| {
-            let found = tails::ln_tails(engine, vec![rule.error_event(&laws, 0)]).unwrap();
+            let found = tails::ln_tails(engine, vec![rule.error_event(&pmfs, 0)]).unwrap();
             assert_close(found[0] / LN_10, log10, 2e-4);
         });
     }
@@ -217,11 +217,11 @@ fn a_sample_of_the_kinds_that_misleads_does_not_change_the_tail() {
     {
         let rate =
             |sensor: u32| Rate::new(if sensor.is_multiple_of(61) { certain.into() } else { 0.3 });
-        let laws: Laws = (0..12_200).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
+        let pmfs: Pmfs = (0..12_200).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
         let rule =
             rule((0..12_200).map(|_| (1, [0, 1])).collect(), (threshold + 200 * certain).into());
         on(&["cpu"], |engine| {
-            let found = tails::ln_tails(engine, vec![rule.error_event(&laws, 0)]).unwrap();
+            let found = tails::ln_tails(engine, vec![rule.error_event(&pmfs, 0)]).unwrap();
             assert_close(found[0], ln_at_least(12_000, threshold, Rate::new(0.3)), 1e-4);
         });
     }
@@ -233,8 +233,8 @@ fn the_kernel_sums_an_ordinary_series_without_the_host() {
     let sent =
         between_cuts([[0.6, 0.97], [0.16, 0.84], [0.03, 0.4]].map(|rates| rates.map(Rate::new)));
     for (kinds, count) in [(1, 7), (1, 1000), (1, 1_000_000), (300, 2)] {
-        let laws: Laws = (0..kinds).map(|_| (count, sent.clone())).collect();
-        let event = WeightedRule::new(&laws, 0.3).error_event(&laws, 0).reduced();
+        let pmfs: Pmfs = (0..kinds).map(|_| (count, sent.clone())).collect();
+        let event = WeightedRule::new(&pmfs, 0.3).error_event(&pmfs, 0).reduced();
         let series = Series::new(event.open.as_ref().unwrap(), 18.0).unwrap();
         let expected = series.ln_tail(series.sum()).unwrap();
         on(STRICT, |engine| {
@@ -253,23 +253,23 @@ fn integer_rules_come_within_a_percent_of_the_map_error_and_keep_a_limit() {
     let mut rng = Stream::new(2).rng();
     for _ in 0..200 {
         let spread = *[0.3, 2.0, 8.0].choose(&mut rng).unwrap();
-        let networks = [drawn_laws(&mut rng, spread, 2)];
-        let laws = &networks[0];
+        let networks = [drawn_pmfs(&mut rng, spread, 2)];
+        let pmfs = &networks[0];
         let goal =
             Goal { prior: *[0.5, 0.5, 0.02, 0.9].choose(&mut rng).unwrap(), ..Goal::default() };
         let limit = *[0.3, 1e-2, 1e-5].choose(&mut rng).unwrap();
         on(&["cpu"], |engine| {
             let rule = best_rules(engine, &goal, &networks).unwrap().remove(0);
-            let [false_alarm, miss] = enumerated(&every_sum(laws, &rule.weights), rule.threshold);
+            let [false_alarm, miss] = enumerated(&every_sum(pmfs, &rule.weights), rule.threshold);
             assert_close(
                 goal.combine(false_alarm, miss).total.ln(),
-                ln_map_error(laws, goal.prior),
+                ln_map_error(pmfs, goal.prior),
                 0.01,
             );
 
             let limited = Goal { false_alarm_limit: Some(limit), ..goal };
             let rule = best_rules(engine, &limited, &networks).unwrap().remove(0);
-            let sums = every_sum(laws, &rule.weights);
+            let sums = every_sum(pmfs, &rule.weights);
             assert!(enumerated(&sums, rule.threshold)[0] <= limit.ln());
             assert!(enumerated(&sums, rule.threshold - 1)[0] > limit.ln() - 1e-3);
         });
@@ -280,12 +280,12 @@ fn integer_rules_come_within_a_percent_of_the_map_error_and_keep_a_limit() {
 fn the_map_integral_matches_enumeration_and_its_slopes_finite_differences() {
     let mut rng = Stream::new(3).rng();
     for _ in 0..30 {
-        let laws = drawn_laws(&mut rng, 2.5, 2);
-        let saddle = Saddle::new(&laws, (0.7f64 / 0.3).ln());
+        let pmfs = drawn_pmfs(&mut rng, 2.5, 2);
+        let saddle = Saddle::new(&pmfs, (0.7f64 / 0.3).ln());
         let in_f64 = saddle.error(&saddle.parts());
-        assert_close(in_f64.ln_value + 0.7f64.ln(), ln_map_error(&laws, 0.3), 0.03);
-        for (symbol, h) in (0..laws.symbols().len()).flat_map(|symbol| [(symbol, 0), (symbol, 1)]) {
-            let mut moved = laws.clone();
+        assert_close(in_f64.ln_value + 0.7f64.ln(), ln_map_error(&pmfs, 0.3), 0.03);
+        for (symbol, h) in (0..pmfs.symbols().len()).flat_map(|symbol| [(symbol, 0), (symbol, 1)]) {
+            let mut moved = pmfs.clone();
             moved.symbols_mut()[symbol][h] += 1e-3;
             let moved = Saddle::new(&moved, (0.7f64 / 0.3).ln());
             let slope = (moved.error(&moved.parts()).ln_value - in_f64.ln_value) / 1e-3;
@@ -298,15 +298,15 @@ fn the_map_integral_matches_enumeration_and_its_slopes_finite_differences() {
 fn the_map_kernel_matches_f64() {
     let mut rng = Stream::new(4).rng();
     let mut networks =
-        Vec::from_iter((0..40).map(|index| drawn_laws(&mut rng, 3.0, [2, 30, 1000][index % 3])));
+        Vec::from_iter((0..40).map(|index| drawn_pmfs(&mut rng, 3.0, [2, 30, 1000][index % 3])));
     let sixteen = between_cuts((1..16).map(|cut| {
         [1.0, -1.0].map(|lean| Rate::from_logit(4.0 - 0.5 * f64::from(cut) - 0.3 * lean))
     }));
     networks.push((0..256).map(|kind| (kind % 3, sixteen.clone())).collect());
-    for laws in &networks {
-        let saddle = Saddle::new(laws, -0.4);
+    for pmfs in &networks {
+        let saddle = Saddle::new(pmfs, -0.4);
         let expected = saddle.error(&saddle.parts());
-        on(if laws.kind_count() > 3 { USUAL } else { STRICT }, |engine| {
+        on(if pmfs.kind_count() > 3 { USUAL } else { STRICT }, |engine| {
             let found = saddle.error(&engine.map_errors(&[&saddle]).unwrap()[0]);
             assert_close(found.ln_value, expected.ln_value, 1e-3);
             for (found, expected) in
@@ -323,30 +323,30 @@ fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold(
     use crate::math::weighted::enumeration::{Enumeration, Group};
     let mut rng = Stream::new(7).rng();
     for _ in 0..40 {
-        let laws = drawn_laws(&mut rng, 3.0, 3);
+        let pmfs = drawn_pmfs(&mut rng, 3.0, 3);
         let mut groups = Vec::new();
         let mut weights = Kinds::default();
-        for (count, law) in laws.iter() {
+        for (count, law) in pmfs.iter() {
             groups.push(Group { count, first_symbol: weights.symbols().len(), symbols: law.len() });
             weights.push(count, law.iter().map(|_| rng.random_range(0..=9)));
         }
         let enumeration = Enumeration::new(&groups, usize::MAX).unwrap();
-        let rule = rule(weights, rng.random_range(0..=5 * laws.sensors()));
+        let rule = rule(weights, rng.random_range(0..=5 * pmfs.sensors()));
         let ranking = enumeration.ranked_by(&rule);
-        let plain = |laws: &Laws, threshold| {
-            enumerated(&every_sum(laws, &rule.weights), threshold).map(f64::exp)
+        let plain = |pmfs: &Pmfs, threshold| {
+            enumerated(&every_sum(pmfs, &rule.weights), threshold).map(f64::exp)
         };
-        let found = ranking.paired_at(rule.threshold).errors(&laws);
-        let expected = plain(&laws, rule.threshold);
+        let found = ranking.paired_at(rule.threshold).errors(&pmfs);
+        let expected = plain(&pmfs, rule.threshold);
         for (h, expected) in expected.into_iter().enumerate() {
             assert_close(found.rates[h], expected, 1e-12);
-            let symbol = rng.random_range(0..laws.symbols().len());
-            let mut moved = laws.clone();
+            let symbol = rng.random_range(0..pmfs.symbols().len());
+            let mut moved = pmfs.clone();
             moved.symbols_mut()[symbol][h] += 1e-6;
             let slope = (plain(&moved, rule.threshold)[h] - expected) / 1e-6;
             assert_close(found.slopes[symbol][h], slope, 1e-4);
         }
-        let least = (1..).find(|&threshold| plain(&laws, threshold)[0] <= 0.05);
-        assert_eq!(Some(ranking.least_threshold(&laws, 0.05)), least);
+        let least = (1..).find(|&threshold| plain(&pmfs, threshold)[0] <= 0.05);
+        assert_eq!(Some(ranking.least_threshold(&pmfs, 0.05)), least);
     }
 }

@@ -2,7 +2,7 @@
 
 use super::builder::Builder;
 use super::proto::{Dimension, INT64};
-use crate::design::array::ArrayDesign;
+use crate::design::ArrayDesign;
 
 pub fn add_array(graph: &mut Builder, design: &ArrayDesign) {
     let sensors = design.features.len();

@@ -11,7 +11,7 @@ use crate::network::{Pieces, Scaling};
 use crate::source::{Densities, Origin, Recording, Source, Survival};
 use crate::warning::Warning;
 
-pub enum LogitLaw {
+pub enum LogitDistribution {
     Model {
         densities: Densities,
         scaling: Scaling,
@@ -27,7 +27,7 @@ pub enum LogitLaw {
     },
 }
 
-impl LogitLaw {
+impl LogitDistribution {
     pub fn new(encoder: &Encoder, source: &Source) -> Self {
         match &source.origin {
             Origin::Model { densities, .. } => Self::Model {
@@ -205,10 +205,14 @@ mod tests {
     use crate::source::Model;
     use crate::testing::assert_close;
 
-    fn sloped(model: Model, snr_db: f64, slope: f64) -> LogitLaw {
+    fn sloped(model: Model, snr_db: f64, slope: f64) -> LogitDistribution {
         let score =
             Pieces::through([(-1e6, -1e6 * slope), (0.0, 0.0), (1e6, 1e6 * slope)].into_iter());
-        LogitLaw::Model { densities: model.at(snr_db).unwrap(), scaling: Scaling::IDENTITY, score }
+        LogitDistribution::Model {
+            densities: model.at(snr_db).unwrap(),
+            scaling: Scaling::IDENTITY,
+            score,
+        }
     }
 
     #[test]

@@ -1,9 +1,7 @@
 //! A finished array: version 3 of the design file.
 
-use super::calibration::Calibration;
-use super::choice::Validation;
-use super::rule::ArrayRule;
-use crate::design::count_design::Provenance;
+use super::Provenance;
+use crate::design::array::{ArrayRule, Calibration, Validation};
 use crate::design::{Fusion, Settings};
 use crate::error::{Result, require};
 use crate::math::Rate;

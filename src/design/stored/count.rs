@@ -1,19 +1,18 @@
 //! A finished design for identical sensors that each send a bit: version 1 of the design file.
 
+use super::Provenance;
 use crate::design::encoder::Encoder;
 use crate::design::quantizer::{BitRule, Quantizer, TrainedRule};
 use crate::design::settings::Settings;
 use crate::design::training::TrainedQuantizer;
 use crate::design::training::detector::{NeuralDetector, TrainedDetector};
 use crate::engine::Description;
-use crate::error::{Error, Result, require};
+use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
-use crate::source::{DensityTable, Fading, Model, Source};
-use crate::storage;
 use serde::{Deserialize, Serialize};
 
 /// A quantizer for the sensors and a rule for the fusion centre, with how they were trained.
@@ -30,19 +29,6 @@ pub struct CountDesign {
     tuned: Centre,
 }
 
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Provenance {
-    pub model: String,
-    pub snr_db: Option<f64>,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    pub fading: Option<Fading>,
-    pub files: Vec<String>,
-    pub observations: [usize; 2],
-    pub steps: usize,
-    pub device: String,
-    pub program: String,
-}
-
 /// The centre's side of one quantizer.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Centre {
@@ -50,45 +36,6 @@ pub struct Centre {
     pub rates: Rates,
     pub threshold: u32,
     pub detector: Network,
-}
-
-impl Provenance {
-    pub(super) fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
-        Self::of_source(&trained.task.source, trained.observations, trained.steps, device)
-    }
-
-    pub(super) fn of_source(
-        source: &Source,
-        observations: [usize; 2],
-        steps: usize,
-        device: &Description,
-    ) -> Self {
-        let paths = source.recording().into_iter().flat_map(|recording| &recording.files);
-        Self {
-            // Files go by their names alone, as a design is passed on and a path would tell of its
-            // owner's disk.
-            model: source.density_table().map_or_else(|| source.name(), DensityTable::short_name),
-            snr_db: source.snr_db(),
-            fading: source.fading(),
-            files: paths
-                .filter_map(|path| Some(path.file_name()?.to_string_lossy().into()))
-                .collect(),
-            observations,
-            steps,
-            device: device.to_string(),
-            program: storage::PROGRAM.into(),
-        }
-    }
-
-    /// The model that it was trained on, unless that was a table or a recording.
-    pub fn named_model(&self) -> Result<Model> {
-        self.model.parse().map_err(|_| {
-            Error::input(
-                "the design was trained on a recording or a table; say what to evaluate it on: FILE with \
-                 --label, --h0 and --h1, --model or --network",
-            )
-        })
-    }
 }
 
 impl Centre {

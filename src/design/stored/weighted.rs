@@ -1,6 +1,6 @@
 //! A finished design whose centre adds weights: version 2 of the design file.
 
-use crate::design::count_design::Provenance;
+use super::Provenance;
 use crate::design::cuts::levels::{CutFinder, Deployment, UNREACHED_CUT, best_rules};
 use crate::design::encoder::Encoder;
 use crate::design::settings::Settings;
@@ -13,7 +13,7 @@ use crate::math::goal::Goal;
 use crate::math::link::Link;
 use crate::math::log_domain::ln_sum;
 use crate::math::weighted::symbols::{LN_NEVER, check_levels};
-use crate::math::weighted::{Laws, LnChances, WeightedRule, apportion, check_weighted_sensors};
+use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion, check_weighted_sensors};
 use crate::network::Network;
 use crate::source::network::MAX_TRAINED_KINDS;
 use serde::{Deserialize, Serialize};
@@ -44,7 +44,8 @@ pub struct DesignedKind {
     /// Rising. A sensor's symbol is the number of them that its logit exceeds.
     pub cuts: Vec<f64>,
     /// Of each symbol on the training observations, before the link.
-    ln_chances: Vec<LnChances>,
+    #[serde(rename = "ln_chances")]
+    ln_probs: Vec<LnProbs>,
     /// By received symbol, with one for every word.
     pub weights: Vec<u32>,
 }
@@ -78,7 +79,7 @@ impl DesignedKind {
         Link::PERFECT.with_flip(self.flip).check()?;
         require!(
             self.cuts.is_sorted()
-                && self.ln_chances.len() == self.cuts.len() + 1
+                && self.ln_probs.len() == self.cuts.len() + 1
                 && self.weights.len() == self.levels().next_power_of_two() as usize,
             "a kind's cuts do not rise, or do not fit its chances and weights"
         );
@@ -87,9 +88,8 @@ impl DesignedKind {
             "a weight is above {MAX_WEIGHT}"
         );
         let is_law = |h: usize| {
-            let ln_chances = self.ln_chances.iter().map(|ln| ln[h]);
-            ln_sum(ln_chances.clone()).abs() < 1e-6
-                && ln_chances.into_iter().all(|ln| ln >= LN_NEVER)
+            let ln_probs = self.ln_probs.iter().map(|ln| ln[h]);
+            ln_sum(ln_probs.clone()).abs() < 1e-6 && ln_probs.into_iter().all(|ln| ln >= LN_NEVER)
         };
         require!(is_law(0) && is_law(1), "a kind's chances do not add up to 1");
         Ok(())
@@ -105,7 +105,7 @@ impl WeightedDesign {
         let counts = apportion(&task.shares(), task.settings.k);
         let Deployment { cuts, sent, rule } = finder.best_cuts(engine, &[counts])?.remove(0);
         let mut kinds = Vec::new();
-        for (((trained, cuts), ln_chances), (count, weights)) in
+        for (((trained, cuts), ln_probs), (count, weights)) in
             trained.iter().zip(cuts).zip(sent).zip(rule.weights.iter())
         {
             kinds.push(DesignedKind {
@@ -115,7 +115,7 @@ impl WeightedDesign {
                 features: trained.features(),
                 encoder: trained.encoder.clone(),
                 cuts,
-                ln_chances,
+                ln_probs,
                 weights: weights.into(),
             });
         }
@@ -152,7 +152,7 @@ impl WeightedDesign {
     pub fn deployment(&self) -> Deployment {
         Deployment {
             cuts: self.kinds.iter().map(|kind| kind.cuts.clone()).collect(),
-            sent: self.kinds.iter().map(|kind| kind.ln_chances.clone()).collect(),
+            sent: self.kinds.iter().map(|kind| kind.ln_probs.clone()).collect(),
             rule: self.rule(),
         }
     }
@@ -164,14 +164,14 @@ impl WeightedDesign {
         goal: &Goal,
         counts: &[u32],
     ) -> Result<WeightedRule> {
-        let mut laws = Laws::default();
+        let mut pmfs = Pmfs::default();
         for (kind, &count) in self.kinds.iter().zip(counts) {
-            laws.push(
+            pmfs.push(
                 count,
-                goal.link.with_flip(kind.flip).channel(kind.levels()).received(&kind.ln_chances),
+                goal.link.with_flip(kind.flip).channel(kind.levels()).received(&kind.ln_probs),
             );
         }
-        Ok(best_rules(engine, goal, &[laws])?.remove(0))
+        Ok(best_rules(engine, goal, &[pmfs])?.remove(0))
     }
 
     pub fn neural_detector(&self) -> Option<NeuralDetector> {
