@@ -51,9 +51,9 @@ pub struct Evaluation {
 pub struct ListedDevice {
     /// What [`Device::open`] takes for it. The CPU engine, which is no adapter, has none.
     pub index: Option<usize>,
-    /// Its address on the PCI bus, where the driver gives one.
+    /// The adapter's address on the PCI bus, where the driver gives one.
     pub pci: Option<String>,
-    /// Its name and kind.
+    /// The device's name and kind.
     pub description: Description,
 }
 
@@ -70,7 +70,8 @@ impl Device {
         Self::open_with(choice, None)
     }
 
-    /// The same, with the kernels and batch sizes of a kind of adapter that need not be its own.
+    /// Opens a device as [`open`](Self::open) does, with the kernels and batch sizes of a kind of adapter
+    /// that need not be its own.
     pub fn open_with(choice: &str, kernels: Option<Profile>) -> Result<Self> {
         let Opened { engine, passed_over } = engine::open(choice, kernels)?;
         Ok(Self { engine, passed_over })

@@ -81,6 +81,7 @@ pub const DETECTOR_NEURAL: Mention = set_to("detector", "neural");
 pub const DEVICE_CPU: Mention = set_to("device", "cpu");
 pub const FUSION_AUTO: Mention = set_to("fusion", "auto");
 pub const MC_AUTO: Mention = set_to("mc", "auto");
+pub const MC_OFF: Mention = set_to("mc", "off");
 pub const MC_TILTED: Mention = set_to("mc", "tilted");
 pub const OUT_PAPER: Mention = set_to("out", "paper");
 pub const RECIPE_PAPER: Mention = set_to("recipe", "paper");

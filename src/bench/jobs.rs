@@ -1,6 +1,6 @@
 //! The workloads that are whole jobs, as `train` and `sweep` run them.
 
-use crate::design::{self, CountDesign, Settings, Task};
+use crate::design::{Family, Finished, Quantizer, Settings, Task};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::Method;
@@ -16,10 +16,10 @@ const OPTIMAL_ERROR: f64 = 1.6737e-4;
 /// Trains the default design at 0 dB, and says whether it is within 2% of the optimum.
 pub fn train(engine: &mut dyn Engine) -> Result<bool> {
     let task = Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
-    let trained = design::train(engine, &[task])?.remove(0);
-    let design = CountDesign::new(&trained, engine.description());
-    let rates = design.centre(design::Quantizer::Tuned).rates;
-    let error = design.settings.goal().ln_least_cost(rates, design.settings.k).exp();
+    let design = Finished::train(engine, &task)?.design;
+    let system = design.system(Quantizer::Tuned);
+    let Family::Count { rates } = system.family else { return Ok(false) };
+    let error = system.goal.ln_least_cost(rates, system.sensors()).exp();
     Ok((error / OPTIMAL_ERROR - 1.0).abs() < 0.02)
 }
 

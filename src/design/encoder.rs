@@ -2,18 +2,20 @@
 
 use crate::error::{Result, require};
 use crate::network::{MAX_INPUTS, Network, Pieces, Region, Scaling};
+use crate::options::{FEATURES, SENSORS};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+/// The MLP that scores a reading. Its logit rises with the evidence for H1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Encoder {
-    /// One for each feature.
+    /// For each feature, the map from a reading to the network's input.
     pub scaling: Vec<Scaling>,
     pub network: Network,
 }
 
 impl Encoder {
-    /// Of a stored one, which reads the columns `features`.
+    /// Checks an encoder from a file against the names of the `features` that it reads.
     pub fn check(&self, features: &[String]) -> Result<()> {
         let Self { scaling, network } = self;
         require!(
@@ -57,12 +59,12 @@ impl Encoder {
     }
 }
 
-/// That a quantizer of the columns `features` is given as many.
+/// Checks that a quantizer which reads the columns `features` is `given` as many.
 pub fn check_features(features: &[String], given: usize) -> Result<()> {
     require!(
         given == features.len(),
         "the design reads {} features {features:?} but was given {given}; name a recording's columns with \
-         --features (a model, or a column of --sensors, is one feature)",
+         {FEATURES} (a model, or a column of {SENSORS}, is one feature)",
         features.len()
     );
     Ok(())

@@ -7,18 +7,20 @@ use crate::source::WeightedRows;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// Readings that are on the engine at once.
+/// The number of readings that are on the engine at once.
 const CHUNK: usize = 1 << 20;
-/// Readings of each chunk whose rounding is measured.
+/// The number of readings in each chunk whose logit is also computed in f64, to measure the rounding.
 const PROBES: usize = 1024;
 /// A logit's rounding is taken to be at most this many times the largest that was measured.
 const SAFETY: f64 = 100.0;
+/// The rounding is taken to be at least this, however small it was measured.
+const LEAST_ROUNDING: f64 = 1e-6;
 /// Beyond this logit a dithered bit is certain in f64.
 const DITHER_REACH: f64 = 40.0;
 
 impl Encoder {
-    /// `readings` holds one after another. A logit near enough to one of `cuts` for rounding to change
-    /// its symbol is computed again in f64. With no cuts the bit is dithered.
+    /// The logits of `readings`, which holds one after another. A logit near enough to one of `cuts`
+    /// for rounding to change its symbol is computed again in f64. With no cuts the bit is dithered.
     pub fn logits_on(
         &self,
         engine: &mut dyn Engine,
@@ -70,10 +72,11 @@ impl Encoder {
         Ok(logits)
     }
 
-    /// Over some of the readings, and at least a unit in the last place of each of their logits.
+    /// The largest error of the `rounded` logits, measured on some of the readings. It is at least a
+    /// unit in the last place of each of their logits.
     fn largest_rounding(&self, readings: &[f64], rounded: &[f32]) -> f64 {
         let pairs = readings.chunks(self.scaling.len()).zip(rounded);
-        let mut largest: f64 = 1e-6;
+        let mut largest = LEAST_ROUNDING;
         for (reading, &logit) in pairs.step_by(rounded.len().div_ceil(PROBES)) {
             if reading.iter().all(|x| x.is_finite()) {
                 let error = (self.logit(reading) - f64::from(logit)).abs();

@@ -1,6 +1,6 @@
 //! From observations to a finished design, in steps: `training` learns each sensor's logit, and `cuts`
 //! places the cuts through it. `array` does both at once for simultaneous sensors. `baselines` holds
-//! what the result is compared with.
+//! what the result is compared with. Every trainer ends in a `system`, which `stored` writes to a file.
 
 pub mod array;
 pub mod baselines;
@@ -12,16 +12,19 @@ mod finished;
 mod quantizer;
 mod settings;
 mod stored;
+mod system;
 pub mod training;
 
 pub use cuts::roc::Roc;
 pub use cuts::search::{CutSearch, Tuning};
 pub use encoder::{Encoder, check_features};
-pub use file::{Design, Form};
+pub use file::Design;
+pub(crate) use file::Stored;
 pub use finished::Finished;
 pub use quantizer::{BitRule, Quantizer, TrainedRule};
 pub use settings::{Fusion, Recipe, Sampling, Settings};
-pub use stored::{ArrayDesign, CountDesign, DesignedKind, WeightedDesign};
+pub use stored::CountDesign;
+pub use system::{Family, Group, PosteriorMap, SensorQuantizer, System, Verdict};
 #[cfg(test)]
 pub use training::detector::divergence;
 pub use training::detector::{NeuralDetector, TrainedDetector};

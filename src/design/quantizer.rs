@@ -19,6 +19,7 @@ pub enum Quantizer {
     Learned,
 }
 
+/// How a one-bit sensor turns its logit into the bit.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum BitRule {
     /// A one where the logit exceeds this.
@@ -28,6 +29,7 @@ pub enum BitRule {
 }
 
 impl BitRule {
+    /// The probability of sending a one.
     pub fn probability(self, logit: f64) -> f64 {
         match self {
             Self::Cut(cut) => f64::from(logit > cut),
@@ -46,7 +48,7 @@ impl BitRule {
 pub struct TrainedRule {
     pub goal: Goal,
     pub rates: Rates,
-    /// A design's own, which holds at its own K.
+    /// A saved design's rule. It serves at its own K, in place of one that is chosen anew.
     pub stored: Option<CountRule>,
 }
 

@@ -7,11 +7,13 @@ use crate::math::link::Link;
 use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
 use crate::network::{Activation, Shape};
+use crate::options::{HOLDOUT, SAMPLES};
 use crate::source::Split;
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
-const SAMPLES: RangeInclusive<usize> = 100..=1 << 26;
+/// The observations of each hypothesis that a training may take.
+const SAMPLE_RANGE: RangeInclusive<usize> = 100..=1 << 26;
 
 /// How the two networks are trained.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
@@ -78,7 +80,7 @@ pub struct Settings {
     pub prior: f64,
     /// With a limit on the network's false-alarm rate, misses are minimised instead of errors.
     pub false_alarm_limit: Option<f64>,
-    /// The chance that the link inverts a bit.
+    /// The probability that the link inverts a bit.
     pub flip: f64,
     /// How to train.
     pub recipe: Recipe,
@@ -89,7 +91,7 @@ pub struct Settings {
     /// Observations to train on for each hypothesis: exactly for a model, at most for a recording.
     /// `None` is 2²⁰, or 50,000 for the paper's recipe.
     pub samples: Option<usize>,
-    /// `None` is stratified, or independent for the paper's recipe.
+    /// How a model's observations are drawn. `None` is stratified, or independent for the paper's recipe.
     pub sampling: Option<Sampling>,
     /// The share of a recording that is kept from training, to measure the error on. `None` is
     /// 0.25, or 0.5 for the alternate split.
@@ -101,7 +103,8 @@ pub struct Settings {
     /// The symbols that a sensor can send: 2 to 16, Gray-coded. 2 by default.
     #[serde(default = "one_bit", skip_serializing_if = "is_one_bit")]
     pub levels: u32,
-    /// Any but the default needs simultaneous readings, and learns an array of just those sensors.
+    /// How the centre combines the sensors. Any but the default needs simultaneous readings, and learns
+    /// an array of just those sensors.
     #[serde(default, skip_serializing_if = "Fusion::is_count")]
     pub fusion: Fusion,
 }
@@ -147,11 +150,14 @@ impl Settings {
         self.shape(1)?;
         let samples = self.samples();
         let holdout = self.holdout();
-        let (fewest, most) = SAMPLES.into_inner();
-        require!(SAMPLES.contains(&samples), "--samples is {samples}; give {fewest} to {most}");
+        let (fewest, most) = SAMPLE_RANGE.into_inner();
+        require!(
+            SAMPLE_RANGE.contains(&samples),
+            "{SAMPLES} is {samples}; give {fewest} to {most}"
+        );
         require!(
             (0.0..1.0).contains(&holdout),
-            "--holdout is {holdout}; give 0 or more, and less than 1"
+            "{HOLDOUT} is {holdout}; give 0 or more, and less than 1"
         );
         Ok(())
     }

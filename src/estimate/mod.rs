@@ -1,4 +1,7 @@
 //! The error of a given design: exact, simulated, and with intervals.
+//!
+//! A `scheme` gives a method's network at each number of sensors, and the `evaluator` turns schemes into
+//! rows. The other files are their parts.
 
 mod array;
 mod error_table;
@@ -13,15 +16,12 @@ mod scheme;
 pub mod simulate;
 pub mod sizing;
 mod symbol_estimate;
-mod system;
 pub mod unequal;
-pub mod weighted;
-mod weighted_rows;
 
 pub use array::{ArrayUnderTest, SensorWorth, check_no_target};
 pub use error_table::ErrorTable;
-pub use evaluator::{Evaluated, Evaluator, blindness};
+pub use evaluator::{Evaluated, Evaluator, blindness, weighted_blindness};
 pub use logit_distribution::LogitDistribution;
 pub use method::Method;
 pub use row::Row;
-pub use scheme::{Bound, OneBit, Scheme};
+pub use scheme::{Bound, CutChoice, KindUnderTest, OneBit, Scheme, Weighted};

@@ -25,6 +25,11 @@ impl Link {
         self
     }
 
+    /// The probability that a bit is inverted.
+    pub fn flip(self) -> f64 {
+        self.flip
+    }
+
     pub fn check(self) -> Result<()> {
         let Self { flip } = self;
         require!(

@@ -3,7 +3,7 @@
 use super::observer::{Observer, Reporter};
 use super::sources::Given;
 use crate::design::baselines::one_bit;
-use crate::design::{Design, Form, Quantizer, Settings, Task};
+use crate::design::{Design, Family, Quantizer, Settings, Task};
 use crate::device::Device;
 use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
@@ -12,6 +12,7 @@ use crate::estimate::{ArrayUnderTest, Evaluator, Row, SensorWorth};
 use crate::math::count_rule::check_sensors;
 use crate::math::subsample::landmarks;
 use crate::math::weighted::check_weighted_sensors;
+use crate::options::{MODEL, NETWORK};
 use crate::parse::MAX_VALUES;
 use crate::report::plot;
 use crate::source::{DensityTable, Fading, Model, Recording, SensorKind, SensorNetwork, Source};
@@ -53,11 +54,11 @@ pub struct Evaluate {
     pub network: Option<SensorNetwork>,
     /// Densities to evaluate on, in place of named models.
     pub tables: Vec<DensityTable>,
-    /// Each is evaluated under each fading, at each SNR.
+    /// The models. Each is evaluated under each fading, at each SNR.
     pub models: Vec<Model>,
-    /// With none, a model that can fade gets the design's own.
+    /// The fadings. With none, a model that can fade gets the design's own.
     pub fadings: Vec<Fading>,
-    /// In dB.
+    /// The SNRs, in dB.
     pub snrs_db: Vec<f64>,
     /// The numbers of sensors. With none and a target error, the fewest that reach it. Simultaneous
     /// readings add their own number, which then counts as given.
@@ -68,7 +69,7 @@ pub struct Evaluate {
     pub false_alarm_limit: Option<f64>,
     /// The chance that the link inverts a bit, for every kind whose row of `network` gives none.
     pub flip: Option<f64>,
-    /// For the simulation.
+    /// The seed of the simulation.
     pub seed: Option<u64>,
     /// Also find the fewest sensors that reach this error, or with a limit this miss rate.
     pub log10_target_error: Option<f64>,
@@ -84,7 +85,7 @@ pub struct Evaluate {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct EvaluateReport {
-    /// By model, fading, SNR and K.
+    /// The rows, by model, fading, SNR and K.
     pub rows: Vec<Row>,
     /// For an array, what each sensor adds.
     pub sensors: Vec<SensorWorth>,
@@ -97,7 +98,7 @@ impl Evaluate {
         self.recording.is_some() || self.network.as_ref().is_some_and(SensorNetwork::has_recordings)
     }
 
-    /// Of the tuned quantizer, as it was trained.
+    /// Evaluates the tuned quantizer, on what it was trained on.
     pub fn new(design: Design) -> Self {
         Self {
             design,
@@ -132,7 +133,7 @@ impl Evaluate {
         let mut rows = Vec::new();
         let mut sensors = Vec::new();
         reporter.begin(sources.len(), "sources")?;
-        for (place, source) in sources.into_iter().enumerate() {
+        for (index, source) in sources.into_iter().enumerate() {
             let task = Task { source, settings: settings.clone() };
             let evaluator = Evaluator {
                 task: &task,
@@ -148,7 +149,7 @@ impl Evaluate {
                 self.flip,
             )?;
             reporter.warn(found.warnings);
-            if let Some(folder) = self.plots.as_ref().filter(|_| place == 0) {
+            if let Some(folder) = self.plots.as_ref().filter(|_| index == 0) {
                 draw_design(folder, &self.design, &task, &found.rows)?;
             }
             reporter.observer.rows(&found.rows, device.description())?;
@@ -162,20 +163,20 @@ impl Evaluate {
     }
 
     fn settings(&self) -> Result<Settings> {
-        let own = self.design.settings();
+        let designed = self.design.settings();
         let settings = Settings {
-            prior: self.prior.unwrap_or(own.prior),
-            false_alarm_limit: self.false_alarm_limit.or(own.false_alarm_limit),
-            flip: self.flip.unwrap_or(own.flip),
-            seed: self.seed.unwrap_or(own.seed),
-            ..own.clone()
+            prior: self.prior.unwrap_or(designed.prior),
+            false_alarm_limit: self.false_alarm_limit.or(designed.false_alarm_limit),
+            flip: self.flip.unwrap_or(designed.flip),
+            seed: self.seed.unwrap_or(designed.seed),
+            ..designed.clone()
         };
         settings.check()?;
         check_target(self.log10_target_error)?;
         Ok(settings)
     }
 
-    /// Simultaneous readings always get a row for their own number of sensors.
+    /// The numbers of sensors that get a row. Simultaneous readings always get one for their own number.
     fn sizes(&self) -> Vec<u32> {
         let mut sizes = self.k.clone();
         match self.recording.as_ref().and_then(Recording::sensors).map(|sensors| sensors as u32) {
@@ -188,7 +189,7 @@ impl Evaluate {
         sizes
     }
 
-    /// A short list is simulated whole, as is one whose simulation is not the default.
+    /// The sizes to simulate, in rising order. A long list is thinned, unless a simulation was asked for.
     fn simulated(&self, sizes: &[u32]) -> Result<Vec<u32>> {
         sizes.iter().try_for_each(|&k| check_sensors(k))?;
         if self.design.is_weighted() {
@@ -205,26 +206,25 @@ impl Evaluate {
         Ok(if whole { rising } else { landmarks(&rising) })
     }
 
-    /// The one that is given; or that of the design's own models, if it has several kinds and no model
-    /// is given.
+    /// The network that is given. Without that or a model, a design of several kinds gets the network
+    /// that it was trained on.
     fn network(&self) -> Result<Option<SensorNetwork>> {
-        let Form::Weighted(design) = &self.design.0 else { return Ok(self.network.clone()) };
-        if self.network.is_some() || design.kinds.len() == 1 || !self.models.is_empty() {
+        let trainings = self.design.trainings();
+        if self.network.is_some() || trainings.len() == 1 || !self.models.is_empty() {
             return Ok(self.network.clone());
         }
         require!(
             self.fadings.is_empty(),
-            "the design has several kinds; give their fading with --network, or with --model"
+            "the design has several kinds; give their fading with {NETWORK}, or with {MODEL}"
         );
         let mut kinds = Vec::new();
-        for kind in &design.kinds {
-            let training = &kind.training;
+        for (training, count) in trainings.iter().zip(self.design.system(self.quantizer).counts()) {
             let source = Source::faded(
                 training.named_model()?,
                 training.fading.unwrap_or_default(),
                 training.snr_db.unwrap_or(0.0),
             )?;
-            kinds.push(SensorKind { count: kind.count, ..SensorKind::new(source) });
+            kinds.push(SensorKind { count, ..SensorKind::new(source) });
         }
         Ok(Some(SensorNetwork::of_designed(kinds)))
     }
@@ -252,16 +252,17 @@ impl Evaluate {
         }
         let training = self.design.trainings()[0];
         let models = if models.is_empty() { vec![training.named_model()?] } else { models.clone() };
-        let own_snr = [training.snr_db.unwrap_or(0.0)];
-        let snrs_db = if snrs_db.is_empty() { &own_snr } else { &snrs_db[..] };
+        let designed_snr = [training.snr_db.unwrap_or(0.0)];
+        let snrs_db = if snrs_db.is_empty() { &designed_snr } else { &snrs_db[..] };
         require!(
             models.len() * fadings.len().max(1) * snrs_db.len() <= MAX_VALUES,
             "give at most {MAX_VALUES} combinations of a model, a fading and an SNR"
         );
         let mut sources = Vec::new();
         for model in models {
-            let own_fading = [training.fading.filter(|_| model.can_fade()).unwrap_or_default()];
-            for &fading in if fadings.is_empty() { &own_fading } else { &fadings[..] } {
+            let designed_fading =
+                [training.fading.filter(|_| model.can_fade()).unwrap_or_default()];
+            for &fading in if fadings.is_empty() { &designed_fading } else { &fadings[..] } {
                 for &snr_db in snrs_db {
                     sources.push(Source::faded(model, fading, snr_db)?);
                 }
@@ -273,19 +274,18 @@ impl Evaluate {
 
 /// Plots a design on `task`, with the ROC at the first row's K.
 pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
-    let design = match &design.0 {
-        Form::Count(design) => design,
-        Form::Array(design) => {
-            let scores = ArrayUnderTest::new(design, task)?.scores();
-            return plot::roc::of_scores(&task.settings.goal(), design.settings.k, scores)
-                .save(folder, "roc");
+    let system = design.system(Quantizer::Tuned);
+    match system.family {
+        Family::Count { .. } => {}
+        Family::Weighted { .. } => {
+            return plot::design::levels(system, &task.kinds()).save(folder, "quantizer");
         }
-        Form::Weighted(design) => {
-            return plot::design::levels(design, &task.kinds()).save(folder, "quantizer");
+        Family::Array { .. } => {
+            let scores = ArrayUnderTest::new(system, task)?.scores();
+            let roc = plot::roc::of_scores(&task.settings.goal(), system.sensors(), scores);
+            return roc.save(folder, "roc");
         }
-    };
-    plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
-    plot::design::detectors(&[design]).save(folder, "detector")?;
+    }
     let rows = rows.iter().filter(|row| row.k == rows[0].k).cloned().collect();
     let best = task.source.densities().map(one_bit::likelihood_roc);
     plot::roc::of_rows(&task.settings.goal(), &[rows], best.as_ref()).save(folder, "roc")

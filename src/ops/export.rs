@@ -39,7 +39,7 @@ pub struct Export {
     pub design: Design,
     /// Which of its quantizers.
     pub quantizer: Quantizer,
-    /// As what.
+    /// The format to write.
     pub format: ExportFormat,
     /// What the C header's names begin with. `ddq` by default.
     pub prefix: String,
@@ -62,7 +62,7 @@ pub struct ExportReport {
 }
 
 impl Export {
-    /// Of the tuned quantizer, for float readings.
+    /// Exports the tuned quantizer, for float readings.
     pub fn new(design: Design, format: ExportFormat) -> Self {
         Self {
             design,
@@ -77,8 +77,7 @@ impl Export {
 
     /// Builds the export, and writes it if `out` is set.
     pub fn run(&self) -> Result<ExportReport> {
-        let exporter =
-            Exporter { design: &self.design, quantizer: self.quantizer, double: self.double };
+        let exporter = Exporter { system: self.design.system(self.quantizer), double: self.double };
         let bytes = match self.format {
             ExportFormat::C => exporter.c_header(&self.prefix)?.into_bytes(),
             ExportFormat::Onnx => exporter.onnx()?,

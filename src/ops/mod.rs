@@ -18,16 +18,14 @@
 //! | [`Paper`] | Repeats the paper's experiment |
 //! | [`Benchmark`] | Checks and times the kernels |
 //!
-//! `docs/commands.md` states the limits. Messages name a setting by its flag.
+//! `docs/commands.md` states the limits. A message names a setting by its flag, unless a front end spells
+//! the [`Message`](crate::Message) in its own way.
 
 mod apply;
-mod apply_array;
-mod apply_weighted;
 mod benchmark;
 mod evaluate;
 mod export;
 mod fuse;
-mod fuse_unequal;
 mod merge;
 mod observer;
 mod paper;
@@ -44,14 +42,13 @@ pub use crate::estimate::unequal::KnownKind;
 pub use crate::files::{BadLines, Decimal, Dialect, Input, Raw, Table};
 pub use crate::source::ColumnRole;
 pub use crate::sweep::{Detector, Shard, Solve};
-pub use apply::{Apply, ApplyReport, Decision, Outcomes, SentBit};
-pub use apply_array::ArrayDecision;
-pub use apply_weighted::{SentSymbol, WeightedDecision};
+pub use apply::{
+    Apply, ApplyReport, ArrayDecision, Decision, Outcomes, SentBit, SentSymbol, WeightedDecision,
+};
 pub use benchmark::{Benchmark, BenchmarkReport, Timing};
 pub use evaluate::{Evaluate, EvaluateReport};
 pub use export::{Export, ExportFormat, ExportReport};
-pub use fuse::{Fuse, FuseReport, FusedRow};
-pub use fuse_unequal::FusedKind;
+pub use fuse::{Fuse, FuseReport, FusedKind, FusedRow};
 pub use merge::Merge;
 pub use observer::{Observer, Progress};
 pub use paper::Paper;

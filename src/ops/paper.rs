@@ -2,12 +2,13 @@
 
 use super::observer::{Observer, Reporter};
 use super::sweep::{Results, Sweep, SweepReport};
-use crate::design::{self, CountDesign, Recipe, Settings, Task};
+use crate::design::{self, CountDesign, Design, Recipe, Settings, Stored, Task};
 use crate::device::Device;
 use crate::engine::{Description, MAX_DIRECT_SENSORS};
 use crate::error::{Error, Result, require};
 use crate::estimate::simulate::{Simulation, SimulationKind};
 use crate::estimate::{Method, Row};
+use crate::options::RECIPE_PAPER;
 use crate::report::plot;
 use crate::report::plot::results::Losses;
 use crate::storage::{self, Existing, FileFormat};
@@ -16,6 +17,7 @@ use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
 
+/// The record of a run, which also marks a folder as this command's own.
 const FORMAT: FileFormat =
     FileFormat { name: "ddq-gpu paper", version: 1, remedy: "use a new folder" };
 
@@ -36,22 +38,24 @@ pub struct Paper {
     pub k: Vec<u32>,
     /// P(H1). 0.5 by default.
     pub prior: f64,
-    /// 0 by default.
+    /// The seed. 0 by default.
     pub seed: u64,
 }
 
+/// The two sweeps that make up the experiment.
 struct Plans {
+    /// The paper's recipe, detector and simulation.
     published: Plan,
     /// The baselines, and the default recipe.
     others: Plan,
 }
 
-/// One for each SNR.
+/// What the experiment has produced. Each list has an entry for each SNR.
 #[derive(Default)]
 struct Cells {
     tasks: Vec<Task>,
     rows: Vec<Vec<Row>>,
-    designs: Vec<CountDesign>,
+    designs: Vec<Design>,
     losses: Vec<Losses>,
 }
 
@@ -65,7 +69,7 @@ struct Epoch {
 }
 
 impl Paper {
-    /// As published.
+    /// The experiment as published.
     pub fn new(out: impl Into<PathBuf>) -> Self {
         let Settings { prior, seed, .. } = Settings::default();
         Self { out: out.into(), k: Vec::new(), prior, seed }
@@ -94,7 +98,7 @@ impl Paper {
     fn plans(&self) -> Result<Plans> {
         require!(
             self.k.iter().all(|&k| k <= MAX_DIRECT_SENSORS),
-            "the paper's simulation takes K up to {MAX_DIRECT_SENSORS}; for more use `sweep --recipe paper`"
+            "the paper's simulation takes K up to {MAX_DIRECT_SENSORS}; for more use `sweep {RECIPE_PAPER}`"
         );
         let others = Sweep {
             priors: vec![self.prior],
@@ -140,11 +144,8 @@ impl Cells {
         let mut cells = Self { tasks, ..Self::default() };
         for trained in design::train(&mut *device.engine, &cells.tasks)? {
             let detectors = trained.train_detectors();
-            cells.designs.push(CountDesign::with_detectors(
-                &trained,
-                device.description(),
-                &detectors,
-            ));
+            let design = CountDesign::new(&trained, device.description(), &detectors);
+            cells.designs.push(Design::new(Stored::Count(design.into())));
             let [learned, _] = detectors;
             let snr_db = trained.task.source.snr_db();
             cells.losses.push(Losses {

@@ -52,7 +52,7 @@ pub struct TrainReport {
     pub design: Design,
     /// The figures of the quantizer that dithers. A weighted design has none, and repeats `tuned`.
     pub learned: Row,
-    /// Those of the one that cuts.
+    /// The figures of the quantizer that cuts.
     pub tuned: Row,
     /// For an array, what each sensor adds.
     pub sensors: Vec<SensorWorth>,
@@ -60,14 +60,14 @@ pub struct TrainReport {
     pub test: Source,
     /// The observations of each hypothesis that it was trained on, over all kinds; for an array, the rows.
     pub trained_on: [usize; 2],
-    /// Those of a recording that were held out, if any were.
+    /// The observations of each hypothesis that a recording held out, if it did.
     pub held_out: Option<[usize; 2]>,
     /// Reasons to trust the figures less.
     pub warnings: Vec<Warning>,
 }
 
 impl Train {
-    /// With the default settings, and for simultaneous readings or a network as many sensors as they have.
+    /// Trains with the default settings. Simultaneous readings or a network set the number of sensors.
     pub fn new(source: Source) -> Self {
         let mut settings = Settings::default();
         if let Some(sensors) = source.recording().and_then(Recording::sensors) {

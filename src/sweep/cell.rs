@@ -10,8 +10,10 @@ use crate::design::{
 };
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::estimate::weighted::{CutChoice, KindUnderTest, Weighted};
-use crate::estimate::{Evaluated, Evaluator, LogitDistribution, Method, OneBit, Scheme};
+use crate::estimate::{
+    CutChoice, Evaluated, Evaluator, KindUnderTest, LogitDistribution, Method, OneBit, Scheme,
+    Weighted,
+};
 use crate::math::subsample::landmarks;
 use crate::math::weighted::apportion;
 use crate::network::Scaling;
@@ -196,7 +198,7 @@ impl Cell {
                     .remove(0);
                 CutChoice::Fixed { deployment, suits_the_goal: true }
             }
-            Method::ChairVarshney => CutChoice::Own(finder),
+            Method::ChairVarshney => CutChoice::Local(finder),
             _ => CutChoice::Best(finder),
         };
         let decides = self.detector == Detector::Neural && method.is_trained();

@@ -22,5 +22,5 @@ mod votes;
 pub use calibration::Calibration;
 pub use choice::{Validated, Validation};
 pub use doubt::doubt;
-pub use rule::{ArrayRule, ArraySensor, SimulatedLink, score_of};
+pub use rule::{ArrayRule, ArraySensor, SimulatedLink};
 pub use train::train;

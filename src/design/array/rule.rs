@@ -1,4 +1,5 @@
-//! An array as it is built: comparisons on each sensor, and integers at the centre.
+//! An array as its trainers adjust it and its file stores it: comparisons on each sensor, and integers
+//! at the centre.
 
 use crate::engine::{MAX_ARRAY_SENSORS, UNITS};
 use crate::error::{Result, require};
@@ -9,9 +10,10 @@ use crate::source::Recording;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+/// The running sum of each of the centre's units.
 pub type Sums = [i32; UNITS];
 
-/// It decides H1 where the `score_of` its sums is 0 or more.
+/// An array's quantizers and fusion rule. It decides H1 where [`score_of`] its sums is 0 or more.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ArrayRule {
     pub sensors: Vec<ArraySensor>,
@@ -19,11 +21,12 @@ pub struct ArrayRule {
     pub biases: Vec<i32>,
 }
 
+/// One sensor's quantizer, and the weights that the centre gives its symbols.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ArraySensor {
-    /// Rising readings.
+    /// The rising readings at which the symbol changes.
     pub edges: Vec<f64>,
-    /// What it sends, by the number of edges that its reading exceeds.
+    /// The symbol that is sent, by the number of edges that its reading exceeds.
     pub symbols: Vec<u8>,
     /// What each symbol that can arrive adds to each unit. A silent sensor adds nothing.
     pub weights: Vec<Vec<i16>>,
@@ -42,9 +45,25 @@ pub struct SimulatedLink {
     pub stream: Stream,
 }
 
+impl SimulatedLink {
+    /// The symbols that reach the centre, for those `sent` in one of a hypothesis's rows.
+    pub fn deliver(
+        &self,
+        hypothesis: usize,
+        row: usize,
+        sent: impl Iterator<Item = Option<u32>> + Clone,
+    ) -> impl Iterator<Item = Option<u32>> + Clone {
+        let mut rng = self.stream.with(hypothesis as u64).with(row as u64).rng();
+        sent.map(move |symbol| match self.channel.is_perfect() {
+            true => symbol,
+            false => Some(self.channel.draw(symbol?, &mut rng)),
+        })
+    }
+}
+
 impl ArraySensor {
-    /// From the symbol below each of rising edges, and that above the last. Edges between equal symbols
-    /// are dropped.
+    /// `symbols` has the symbol below each of the rising `edges`, and then the one above the last. Edges
+    /// between equal symbols are dropped.
     pub fn new(edges: &[f64], symbols: &[u8], weights: Vec<Vec<i16>>) -> Self {
         let changes = (0..edges.len()).filter(|&edge| symbols[edge] != symbols[edge + 1]);
         Self {
@@ -57,7 +76,7 @@ impl ArraySensor {
         }
     }
 
-    /// `None` for a missing reading.
+    /// The symbol for a reading, or `None` if the reading is missing.
     pub fn symbol(&self, reading: f64) -> Option<u8> {
         reading
             .is_finite()
@@ -92,22 +111,7 @@ impl ArrayRule {
         raised
     }
 
-    /// The symbols that reach the centre for one of a hypothesis's rows, over a simulated link.
-    pub fn received<'a>(
-        &'a self,
-        rows: &'a Recording,
-        hypothesis: usize,
-        index: usize,
-        SimulatedLink { channel, stream }: &'a SimulatedLink,
-    ) -> impl Iterator<Item = Option<u8>> + Clone + 'a {
-        let mut rng = stream.with(hypothesis as u64).with(index as u64).rng();
-        let sent = self.symbols(rows.row(hypothesis, index));
-        sent.map(move |symbol| match channel.is_perfect() {
-            true => symbol,
-            false => Some(channel.draw(symbol?.into(), &mut rng) as u8),
-        })
-    }
-
+    /// The score of the row at `index` among a hypothesis's `rows`, when its symbols pass over the link.
     pub fn score_over_link(
         &self,
         rows: &Recording,
@@ -115,7 +119,9 @@ impl ArrayRule {
         index: usize,
         link: &SimulatedLink,
     ) -> i32 {
-        score_of(&self.sums(self.received(rows, hypothesis, index, link)))
+        let sent = self.symbols(rows.row(hypothesis, index)).map(|sent| sent.map(u32::from));
+        let received = link.deliver(hypothesis, index, sent);
+        score_of(&self.sums(received.map(|symbol| symbol.map(|symbol| symbol as u8))))
     }
 
     /// The scores of each hypothesis's rows, in order.
@@ -147,7 +153,7 @@ impl ArrayRule {
         }
     }
 
-    /// Of a stored one. With these bounds no sum leaves 32 bits.
+    /// Checks a rule from a file. With these bounds no sum leaves 32 bits.
     pub fn check(&self, levels: u32) -> Result<()> {
         require!(
             (1..=MAX_ARRAY_SENSORS).contains(&self.sensors.len())

@@ -1,44 +1,46 @@
-//! A finished design for identical sensors that each send a bit: version 1 of the design file.
+//! Version 1 of the design file: identical sensors that each send a bit, and a threshold on the count.
 
-use super::Provenance;
+use super::{Provenance, TOTAL_TOLERANCE};
 use crate::design::encoder::Encoder;
-use crate::design::quantizer::{BitRule, Quantizer, TrainedRule};
+use crate::design::quantizer::Quantizer;
 use crate::design::settings::Settings;
+use crate::design::system::{Group, SensorQuantizer, System};
 use crate::design::training::TrainedQuantizer;
-use crate::design::training::detector::{NeuralDetector, TrainedDetector};
+use crate::design::training::detector::TrainedDetector;
 use crate::engine::Description;
 use crate::error::{Result, require};
-use crate::math::count_rule::CountRule;
-use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
 use serde::{Deserialize, Serialize};
 
-/// A quantizer for the sensors and a rule for the fusion centre, with how they were trained.
+/// One encoder for all sensors, and a fusion rule for each of the two quantizers that use it.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct CountDesign {
     pub settings: Settings,
     pub training: Provenance,
-    /// The names of the columns that it reads.
-    pub features: Vec<String>,
+    /// The names of the columns that a sensor reads.
+    features: Vec<String>,
     #[serde(rename = "quantizer")]
-    pub encoder: Encoder,
-    pub cut: f64,
-    learned: Centre,
-    tuned: Centre,
+    encoder: Encoder,
+    /// The tuned quantizer sends a one where the logit exceeds this.
+    cut: f64,
+    learned: CountFusion,
+    tuned: CountFusion,
 }
 
-/// The centre's side of one quantizer.
+/// The fusion rule that goes with one of the two quantizers.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Centre {
-    /// On the training observations.
-    pub rates: Rates,
-    pub threshold: u32,
-    pub detector: Network,
+struct CountFusion {
+    /// The rates of ones on the training observations.
+    rates: Rates,
+    /// The least count that decides H1.
+    threshold: u32,
+    /// The network from the mean of the bits to the posterior's logit.
+    detector: Network,
 }
 
-impl Centre {
+impl CountFusion {
     fn new(settings: &Settings, rates: Rates, detector: &TrainedDetector) -> Self {
         let goal = settings.goal();
         Self {
@@ -60,17 +62,12 @@ impl Centre {
 }
 
 fn is_sound(rate: &Rate) -> bool {
-    ln_add(rate.ln_one, rate.ln_zero).abs() < 1e-6 && rate.finite() == *rate
+    ln_add(rate.ln_one, rate.ln_zero).abs() < TOTAL_TOLERANCE && rate.finite() == *rate
 }
 
 impl CountDesign {
-    /// Trains the two detectors, and puts them together with the quantizer.
-    pub fn new(trained: &TrainedQuantizer, device: &Description) -> Self {
-        Self::with_detectors(trained, device, &trained.train_detectors())
-    }
-
-    /// `detectors` are the learned quantizer's and the tuned one's.
-    pub fn with_detectors(
+    /// Tunes the cut, and fits the detectors that were trained for the learned and the tuned quantizer.
+    pub fn new(
         trained: &TrainedQuantizer,
         device: &Description,
         [learned, tuned]: &[TrainedDetector; 2],
@@ -83,41 +80,25 @@ impl CountDesign {
             features: trained.features(),
             encoder: trained.encoder.clone(),
             cut: tuning.cut,
-            learned: Centre::new(settings, trained.rates, learned),
-            tuned: Centre::new(settings, tuning.rates, tuned),
+            learned: CountFusion::new(settings, trained.rates, learned),
+            tuned: CountFusion::new(settings, tuning.rates, tuned),
         }
     }
 
-    pub fn threshold(&self, quantizer: Quantizer) -> u32 {
-        self.centre(quantizer).threshold
-    }
-
-    pub fn bit_rule(&self, quantizer: Quantizer) -> BitRule {
-        match quantizer {
-            Quantizer::Tuned => BitRule::Cut(self.cut),
-            Quantizer::Learned => BitRule::Dither,
-        }
-    }
-
-    pub fn centre(&self, quantizer: Quantizer) -> &Centre {
-        match quantizer {
-            Quantizer::Tuned => &self.tuned,
-            Quantizer::Learned => &self.learned,
-        }
-    }
-
-    pub fn detector(&self, quantizer: Quantizer) -> NeuralDetector {
-        NeuralDetector::new(self.centre(quantizer).detector.clone())
-    }
-
-    pub fn rule(&self, quantizer: Quantizer, goal: &Goal) -> TrainedRule {
-        let Centre { rates, threshold, .. } = *self.centre(quantizer);
-        let stored = CountRule { k: self.settings.k, threshold };
-        TrainedRule {
-            goal: *goal,
-            rates,
-            stored: (*goal == self.settings.goal()).then_some(stored),
-        }
+    /// The system that uses one of the two quantizers.
+    pub fn system(&self, quantizer: Quantizer) -> System {
+        let encoder = self.encoder.clone();
+        let (quantizer, fusion) = match quantizer {
+            Quantizer::Tuned => {
+                (SensorQuantizer::Cuts { encoder, cuts: vec![self.cut] }, &self.tuned)
+            }
+            Quantizer::Learned => (SensorQuantizer::Dither { encoder }, &self.learned),
+        };
+        let Settings { k: count, levels, .. } = self.settings;
+        let link = self.settings.link();
+        let group = Group { count, features: self.features.clone(), quantizer, levels, link };
+        System::counting(group, fusion.rates, fusion.threshold, self.settings.goal())
+            .with_detector(Some(&fusion.detector))
     }
 
     pub fn check(&self) -> Result<()> {

@@ -1,4 +1,6 @@
-//! The three versions of the design file. `docs/formats.md` describes them.
+//! The versions of the design file, as serde structs. Each converts to a
+//! [`System`](crate::design::System), which is all that the rest of the crate sees. `docs/formats.md`
+//! describes the files.
 
 mod array;
 mod count;
@@ -8,4 +10,7 @@ mod weighted;
 pub use array::ArrayDesign;
 pub use count::CountDesign;
 pub use provenance::Provenance;
-pub use weighted::{DesignedKind, WeightedDesign};
+pub use weighted::WeightedDesign;
+
+/// Stored probabilities must add up to 1 within this much, in the logarithm.
+const TOTAL_TOLERANCE: f64 = 1e-6;

@@ -3,20 +3,28 @@
 use crate::design::training::TrainedQuantizer;
 use crate::engine::Description;
 use crate::error::{Error, Result};
+use crate::message::message;
+use crate::options::{H0, H1, LABEL, MODEL, NETWORK};
 use crate::source::{DensityTable, Fading, Model, Source};
 use crate::storage;
 use serde::{Deserialize, Serialize};
 
+/// What a quantizer was trained on, and by what.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Provenance {
+    /// The name of the model or table, or `data` for a recording.
     pub model: String,
     pub snr_db: Option<f64>,
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub fading: Option<Fading>,
+    /// The names of a recording's files.
     pub files: Vec<String>,
+    /// The training observations of each hypothesis.
     pub observations: [usize; 2],
+    /// The steps of the optimiser.
     pub steps: usize,
     pub device: String,
+    /// This program's name and version.
     pub program: String,
 }
 
@@ -51,10 +59,10 @@ impl Provenance {
     /// The model that it was trained on, unless that was a table or a recording.
     pub fn named_model(&self) -> Result<Model> {
         self.model.parse().map_err(|_| {
-            Error::input(
+            Error::input(message!(
                 "the design was trained on a recording or a table; say what to evaluate it on: FILE with \
-                 --label, --h0 and --h1, --model or --network",
-            )
+                 {LABEL}, {H0} and {H1}, {MODEL} or {NETWORK}"
+            ))
         })
     }
 }

@@ -1,19 +1,19 @@
-//! A finished design whose centre adds weights: version 2 of the design file.
+//! Version 2 of the design file: sensors with several levels or of several kinds, whose centre adds weights.
 
-use super::Provenance;
-use crate::design::cuts::levels::{CutFinder, Deployment, UNREACHED_CUT, best_rules};
+use super::{Provenance, TOTAL_TOLERANCE};
+use crate::design::cuts::levels::{CutFinder, Deployment};
 use crate::design::encoder::Encoder;
 use crate::design::settings::Settings;
+use crate::design::system::{Group, SensorQuantizer, System};
 use crate::design::training::TrainedQuantizer;
-use crate::design::training::detector::{NeuralDetector, TrainedDetector};
+use crate::design::training::detector::TrainedDetector;
 use crate::design::training::task::Task;
 use crate::engine::Engine;
 use crate::error::{Result, require};
-use crate::math::goal::Goal;
 use crate::math::link::Link;
 use crate::math::log_domain::ln_sum;
 use crate::math::weighted::symbols::{LN_NEVER, check_levels};
-use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion, check_weighted_sensors};
+use crate::math::weighted::{LnProbs, WeightedRule, apportion, check_weighted_sensors};
 use crate::network::Network;
 use crate::source::network::MAX_TRAINED_KINDS;
 use serde::{Deserialize, Serialize};
@@ -21,56 +21,42 @@ use serde::{Deserialize, Serialize};
 /// The kernels add weights in 31 bits.
 const MAX_WEIGHT: u32 = 1 << 30;
 
+/// A quantizer for each kind of sensor, and the fields of the centre's [`WeightedRule`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct WeightedDesign {
     pub settings: Settings,
     pub kinds: Vec<DesignedKind>,
-    pub threshold: u64,
+    threshold: u64,
     nats_per_unit: f64,
     neutral_sum: f64,
-    /// From the sum over the greatest sum to the posterior. `None` where that is 0 or too large.
-    pub detector: Option<Network>,
+    /// The network from the sum, as a share of the greatest sum, to the posterior's logit. There is none
+    /// if the greatest sum is 0 or too large.
+    detector: Option<Network>,
 }
 
+/// One kind of sensor, with the weights that the centre gives its symbols.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct DesignedKind {
-    pub count: u32,
-    pub flip: f64,
+    count: u32,
+    /// The probability that this kind's link inverts a bit.
+    flip: f64,
     pub training: Provenance,
-    /// The names of the columns that it reads.
-    pub features: Vec<String>,
+    /// The names of the columns that a sensor reads.
+    features: Vec<String>,
     #[serde(rename = "quantizer")]
-    pub encoder: Encoder,
-    /// Rising. A sensor's symbol is the number of them that its logit exceeds.
-    pub cuts: Vec<f64>,
-    /// Of each symbol on the training observations, before the link.
+    encoder: Encoder,
+    /// A sensor's symbol is the number of these rising cuts that its logit exceeds.
+    cuts: Vec<f64>,
+    /// The distribution of the symbol on the training observations, before the link.
     #[serde(rename = "ln_chances")]
     ln_probs: Vec<LnProbs>,
-    /// By received symbol, with one for every word.
-    pub weights: Vec<u32>,
+    /// The weight of each symbol that can arrive, which is one for every word.
+    weights: Vec<u32>,
 }
 
 impl DesignedKind {
-    pub fn levels(&self) -> u32 {
+    fn levels(&self) -> u32 {
         self.cuts.len() as u32 + 1
-    }
-
-    pub fn symbol(&self, logit: f64) -> u32 {
-        self.cuts.partition_point(|&cut| logit > cut) as u32
-    }
-
-    /// A logit that gives the `quietest_symbol`.
-    pub fn quietest_logit(&self) -> f64 {
-        // A logit that lies on a cut gives the symbol below it.
-        let logits = self.cuts.iter().copied().filter(|&cut| cut > -UNREACHED_CUT);
-        let above_all = (self.cuts[self.cuts.len() - 1] < UNREACHED_CUT).then_some(UNREACHED_CUT);
-        let weight = |&logit: &f64| self.weights[self.symbol(logit) as usize];
-        logits.chain(above_all).min_by_key(weight).expect("there is a symbol")
-    }
-
-    /// The symbol of least weight among those that this kind sends. It stands in for a missing reading.
-    pub fn quietest_symbol(&self) -> u32 {
-        self.symbol(self.quietest_logit())
     }
 
     fn check(&self) -> Result<()> {
@@ -87,11 +73,13 @@ impl DesignedKind {
             self.weights.iter().all(|&weight| weight <= MAX_WEIGHT),
             "a weight is above {MAX_WEIGHT}"
         );
-        let is_law = |h: usize| {
-            let ln_probs = self.ln_probs.iter().map(|ln| ln[h]);
-            ln_sum(ln_probs.clone()).abs() < 1e-6 && ln_probs.into_iter().all(|ln| ln >= LN_NEVER)
-        };
-        require!(is_law(0) && is_law(1), "a kind's chances do not add up to 1");
+        for h in 0..2 {
+            let mut pmf = self.ln_probs.iter().map(|ln| ln[h]);
+            require!(
+                ln_sum(pmf.clone()).abs() < TOTAL_TOLERANCE && pmf.all(|ln| ln >= LN_NEVER),
+                "a kind's chances do not add up to 1"
+            );
+        }
         Ok(())
     }
 }
@@ -131,51 +119,26 @@ impl WeightedDesign {
         })
     }
 
-    pub fn counts(&self) -> Vec<u32> {
-        self.kinds.iter().map(|kind| kind.count).collect()
+    fn rule(&self) -> WeightedRule {
+        let weights = self.kinds.iter().map(|kind| (kind.count, kind.weights.clone())).collect();
+        let Self { threshold, nats_per_unit, neutral_sum, .. } = *self;
+        WeightedRule { weights, threshold, nats_per_unit, neutral_sum }
     }
 
-    /// For its own counts and goal.
-    pub fn rule(&self) -> WeightedRule {
-        WeightedRule {
-            weights: self
-                .kinds
-                .iter()
-                .map(|kind| (kind.count, kind.weights.iter().copied()))
-                .collect(),
-            threshold: self.threshold,
-            nats_per_unit: self.nats_per_unit,
-            neutral_sum: self.neutral_sum,
-        }
-    }
-
-    pub fn deployment(&self) -> Deployment {
-        Deployment {
-            cuts: self.kinds.iter().map(|kind| kind.cuts.clone()).collect(),
-            sent: self.kinds.iter().map(|kind| kind.ln_probs.clone()).collect(),
-            rule: self.rule(),
-        }
-    }
-
-    /// For other counts, or another goal over its own links. It comes from the training chances.
-    pub fn rule_for(
-        &self,
-        engine: &mut dyn Engine,
-        goal: &Goal,
-        counts: &[u32],
-    ) -> Result<WeightedRule> {
-        let mut pmfs = Pmfs::default();
-        for (kind, &count) in self.kinds.iter().zip(counts) {
-            pmfs.push(
-                count,
-                goal.link.with_flip(kind.flip).channel(kind.levels()).received(&kind.ln_probs),
-            );
-        }
-        Ok(best_rules(engine, goal, &[pmfs])?.remove(0))
-    }
-
-    pub fn neural_detector(&self) -> Option<NeuralDetector> {
-        self.detector.clone().map(NeuralDetector::new)
+    pub fn system(&self) -> System {
+        let groups = self.kinds.iter().map(|kind| Group {
+            count: kind.count,
+            features: kind.features.clone(),
+            quantizer: SensorQuantizer::Cuts {
+                encoder: kind.encoder.clone(),
+                cuts: kind.cuts.clone(),
+            },
+            levels: kind.levels(),
+            link: self.settings.link().with_flip(kind.flip),
+        });
+        let sent = self.kinds.iter().map(|kind| kind.ln_probs.clone()).collect();
+        System::weighted(groups.collect(), sent, &self.rule(), self.settings.goal())
+            .with_detector(self.detector.as_ref())
     }
 
     pub fn check(&self) -> Result<()> {

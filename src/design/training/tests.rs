@@ -1,7 +1,7 @@
 //! Training, against the reference optimum.
 
 use super::*;
-use crate::design::{BitRule, CountDesign, NeuralDetector, Sampling, Settings};
+use crate::design::{BitRule, CountDesign, Family, NeuralDetector, Sampling, Settings};
 use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
 use crate::estimate::LogitDistribution;
@@ -210,11 +210,12 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
             LogitDistribution::new(&trained.encoder, &source).rates(BitRule::Dither).rates;
         assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
         // The centre's posterior stays at the prior, and does not fall as ones arrive.
-        let design = CountDesign::new(&trained, engine.description());
+        let design = CountDesign::new(&trained, engine.description(), &trained.train_detectors());
         for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
-            let [h0, h1] = design.centre(quantizer).rates;
+            let system = design.system(quantizer);
+            let Family::Count { rates: [h0, h1] } = system.family else { panic!("it counts") };
             assert_eq!(h0, h1);
-            let logits = [0.3, 0.7].map(|mean| design.detector(quantizer).pieces.at(mean));
+            let logits = [0.3, 0.7].map(|mean| system.centre.detector().unwrap().pieces.at(mean));
             logits.into_iter().for_each(|logit| assert_close(logit, 0.0, 0.05));
         }
     }

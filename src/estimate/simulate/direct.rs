@@ -1,4 +1,4 @@
-//! Simulation of the whole chain.
+//! Direct simulation of a count: the kernel draws readings, quantizes them, and passes the bits over the link.
 
 use super::{Estimator, Experiment, Round, SimulationKind, Tally};
 use crate::design::BitRule;
@@ -13,22 +13,27 @@ use crate::source::{Densities, Sampler};
 
 /// No dither is small enough to send the unlikely bit beyond this logit.
 const SATURATED: f64 = 23.0;
+/// The logit that the table gives a bit which is certain.
+const CERTAIN: f32 = 60.0;
+/// A line starts within this distance of 0, as the kernel's f32 need not handle infinities.
+const FARTHEST: f64 = 1e30;
 
 /// A model's readings and a quantizer, as the kernel takes them.
 #[derive(Clone, Debug)]
 pub struct Sensor {
     pub sampler: Sampler,
-    /// Of the scaled reading, under each hypothesis.
+    /// The location and the scale that turn a standard draw into the scaled reading, under each hypothesis.
     pub location: [f32; 2],
     pub scale: [f32; 2],
     squash: f32,
+    /// The logit, or with levels the word, as a piecewise linear function of the scaled reading.
     pub lines: Vec<TableLine>,
 }
 
 /// A piece on which the bit is always `one`.
 fn certain(start: f64, one: bool) -> TableLine {
-    let value = if one { 60.0 } else { -60.0 };
-    TableLine { start: start.clamp(-1e30, 1e30) as f32, anchor: 0.0, value, slope: 0.0 }
+    let value = if one { CERTAIN } else { -CERTAIN };
+    TableLine { start: start.clamp(-FARTHEST, FARTHEST) as f32, anchor: 0.0, value, slope: 0.0 }
 }
 
 /// The pieces of a dithered bit. Most are certain, and those merge into a few.
@@ -73,7 +78,7 @@ impl Sensor {
         Self::with_lines(densities, frame, lines.collect())
     }
 
-    /// With several rising cuts. Each line's value is the word that is sent there.
+    /// A sensor with several rising cuts. Each line's value is the word that is sent there.
     pub fn with_levels(
         densities: &Densities,
         scaling: Scaling,
@@ -107,14 +112,15 @@ impl Sensor {
         let placements = [0, 1].map(|h| densities.placement(h));
         Self {
             sampler: densities.sampler(),
-            location: placements.map(|law| ((law.centre - scaling.centre) / scaling.scale) as f32),
-            scale: placements.map(|law| (law.scale / scaling.scale) as f32),
+            location: placements.map(|at| ((at.centre - scaling.centre) / scaling.scale) as f32),
+            scale: placements.map(|at| (at.scale / scaling.scale) as f32),
             squash: scaling.squash as f32,
             lines,
         }
     }
 
-    /// Only a cut through a large, ragged table of densities does not.
+    /// Whether the kernel's table holds its lines. Only a cut through a large, ragged table of densities
+    /// has too many.
     pub fn fits_the_kernel(&self) -> bool {
         self.lines.len() <= MAX_TABLE_LINES
     }
@@ -144,13 +150,14 @@ impl Sensor {
     }
 }
 
-pub struct Direct {
+/// The direct simulation of a count, and the errors that it has seen so far.
+pub struct DirectCount {
     sensor: Sensor,
     job: DirectJob,
     errors: u32,
 }
 
-impl Direct {
+impl DirectCount {
     pub fn new(goal: &Goal, experiment: &Experiment) -> Self {
         let sensor = experiment
             .sensor
@@ -164,7 +171,7 @@ impl Direct {
     }
 }
 
-impl Estimator for Direct {
+impl Estimator for DirectCount {
     const KIND: SimulationKind = SimulationKind::Direct;
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {

@@ -15,10 +15,18 @@ use crate::math::goal::{Errors, Goal};
 use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rates};
+use crate::options::{ERRORS, MC_AUTO, MC_OFF, MC_TILTED, PRECISION, TRIALS};
 use serde::{Deserialize, Serialize};
 
+/// The most trials of one experiment, which the kernels count in 32 bits.
 pub const MAX_TRIALS: u32 = 2_000_000_000;
+/// The trials of an experiment's first round.
 const FIRST_ROUND: u32 = 2048;
+/// From one round to the next, the trials grow by at most this factor.
+const MOST_GROWTH: f64 = 8.0;
+/// A round aims past the trials that a stop rule seems to need by this factor, so that it is likely the last.
+const OVERSHOOT: f64 = 1.05;
+/// With no stop rule given, a simulation stops once its interval is within this share of the estimate.
 const USUAL_PRECISION: f64 = 0.05;
 /// `auto` simulates directly where it expects at least this many errors.
 const ENOUGH_ERRORS: f64 = 100.0;
@@ -67,21 +75,22 @@ pub struct Simulation {
     pub precision: Option<f64>,
 }
 
-/// A network to simulate.
+/// A network of identical one-bit sensors to simulate.
 pub struct Experiment {
     pub rule: CountRule,
-    /// What the sensors send.
+    /// The rates at which the sensors send ones.
     pub rates: Rates,
-    /// Only for choosing the kind of simulation and sharing out trials.
+    /// The exact errors. They only choose the kind of simulation and share out the trials.
     pub exact: Errors,
-    /// On a model.
+    /// What direct simulation draws from. A recording has none.
     pub sensor: Option<Sensor>,
     pub stream: Stream,
 }
 
+/// The result of a simulation.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Simulated {
-    /// The upper bound, if no error was seen.
+    /// The estimate of the error, or its upper bound if no error was seen.
     pub estimate: LogProb,
     pub interval: [LogProb; 2],
     pub trials: u32,
@@ -112,15 +121,19 @@ struct Running<T> {
     done: u32,
     /// The trials to have done after this round.
     until: u32,
+    /// The trials at which it stops in any case.
     most: u32,
 }
 
+/// What an experiment does after a round.
 enum Next {
     RunUntil(u32),
     Stop(StopRule),
 }
 
+/// A way to estimate the error from trials, with the state that it keeps between rounds.
 trait Estimator: Sized {
+    /// The kind of simulation that results name.
     const KIND: SimulationKind;
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()>;
@@ -128,7 +141,7 @@ trait Estimator: Sized {
 }
 
 impl Tally {
-    /// Of plain trials, with Clopper and Pearson's interval.
+    /// The tally of unweighted trials, with Clopper and Pearson's interval.
     fn of_errors(errors: u32, trials: u32) -> Self {
         let interval = clopper_pearson(errors.into(), trials).map(|rate| LogProb(rate.ln_one));
         let share = LogProb((f64::from(errors) / f64::from(trials)).ln());
@@ -137,6 +150,7 @@ impl Tally {
 }
 
 impl Simulation {
+    /// No simulation at all.
     pub(crate) const OFF: Self =
         Self { kind: SimulationKind::Off, trials: None, errors: None, precision: None };
 
@@ -144,16 +158,16 @@ impl Simulation {
     pub(crate) fn check(&self, largest: u32) -> Result<()> {
         require!(
             self.trials.is_none_or(|n| (2..=MAX_TRIALS).contains(&n)),
-            "give --trials from 2 to {MAX_TRIALS}, or --mc off"
+            "give {TRIALS} from 2 to {MAX_TRIALS}, or {MC_OFF}"
         );
-        require!(self.errors != Some(0), "--errors is 0; give 1 or more");
+        require!(self.errors != Some(0), "{ERRORS} is 0; give 1 or more");
         require!(
             self.precision.is_none_or(|p| p > 0.0 && p < 1.0),
-            "give --precision between 0 and 1, such as 0.05"
+            "give {PRECISION} between 0 and 1, such as 0.05"
         );
         require!(
             self.kind != SimulationKind::Direct || largest <= MAX_DIRECT_SENSORS,
-            "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use --mc auto"
+            "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use {MC_AUTO}"
         );
         Ok(())
     }
@@ -161,7 +175,7 @@ impl Simulation {
     pub(crate) fn check_on_recording(&self) -> Result<()> {
         require!(
             self.kind != SimulationKind::Direct,
-            "direct simulation draws from a model; on a recording use --mc tilted"
+            "direct simulation draws from a model; on a recording use {MC_TILTED}"
         );
         Ok(())
     }
@@ -206,8 +220,8 @@ impl Simulation {
         } else if done >= most {
             Next::Stop(StopRule::Trials)
         } else {
-            let growth = for_errors.min(for_precision).min(8.0);
-            Next::RunUntil(((f64::from(done) * growth * 1.05) as u32).min(most))
+            let growth = for_errors.min(for_precision).min(MOST_GROWTH);
+            Next::RunUntil(((f64::from(done) * growth * OVERSHOOT) as u32).min(most))
         }
     }
 }
@@ -228,7 +242,7 @@ pub fn simulate(
         let most = simulation.most_trials(kind, experiment.rule.k);
         match kind {
             SimulationKind::Direct => {
-                directs.push(Running::new(index, direct::Direct::new(goal, experiment), most))
+                directs.push(Running::new(index, direct::DirectCount::new(goal, experiment), most))
             }
             SimulationKind::Tilted => {
                 tilteds.push(Running::new(index, tilted::of_count(goal, experiment), most))

@@ -11,24 +11,27 @@ use crate::math::random::Stream;
 use crate::math::{LogProb, Rate};
 use std::ops::Range;
 
-/// Draws trials of one kind of error, each weighted back to the true law.
+/// Neither kind of error gets less than this share of the trials, however rare it is.
+const LEAST_SHARE: f64 = 0.1;
+
+/// Draws trials of one kind of error, each weighted back to the true distribution.
 pub trait Draws: Sized {
     /// The sums over each one's range of trials.
     fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<TiltedSums>>;
 }
 
-/// The prior times the chance of one kind of error.
-pub struct Tail<D> {
+/// A running estimate of the prior times the probability of one kind of error.
+pub struct TailEstimate<D> {
     draws: D,
-    /// The prior times the unit of the trials' weights.
+    /// The logarithm of the prior times the unit of the trials' weights.
     ln_scale: f64,
-    /// Its part of the experiment's trials.
+    /// The share of the experiment's remaining trials that go to this kind of error.
     share: f64,
     trials: u32,
     sums: TiltedSums,
 }
 
-impl<D> Tail<D> {
+impl<D> TailEstimate<D> {
     pub fn new(draws: D, ln_scale: f64) -> Self {
         Self { draws, ln_scale, share: 1.0, trials: 0, sums: TiltedSums::default() }
     }
@@ -47,23 +50,24 @@ impl Draws for TiltedJob {
     }
 }
 
-/// The prior times P(count ≥ threshold).
+/// Prepares the estimate of the prior times P(count ≥ threshold).
 fn tail_of_count(
     ln_prior: f64,
     rate: Rate,
     k: u32,
     threshold: u32,
     stream: Stream,
-) -> Tail<TiltedJob> {
+) -> TailEstimate<TiltedJob> {
     let n = f64::from(k);
+    // The bits are drawn at a rate that puts the mean count on the threshold, unless it lies above already.
     let anchor = threshold.max((n * rate.one()).round() as u32);
-    let wanted = (f64::from(anchor) / n).clamp(0.25 / n, 1.0 - 0.25 / n);
+    let target = (f64::from(anchor) / n).clamp(0.25 / n, 1.0 - 0.25 / n);
     // Enough digits to put the mean count within a quarter of a deviation of the anchor.
-    let deviation = (wanted * (1.0 - wanted) / n).sqrt();
+    let deviation = (target * (1.0 - target) / n).sqrt();
     let digits =
         ((2.0 / deviation).log2().ceil() as u32).next_multiple_of(2).min(TiltedJob::MAX_DIGITS);
     let whole = f64::from(1 << digits);
-    let numerator = (wanted * whole).round().clamp(1.0, whole - 1.0);
+    let numerator = (target * whole).round().clamp(1.0, whole - 1.0);
     let tilted = Rate::new(numerator / whole);
     let ln_weight = f64::from(anchor) * (rate.ln_one - tilted.ln_one)
         + (n - f64::from(anchor)) * (rate.ln_zero - tilted.ln_zero);
@@ -78,7 +82,7 @@ fn tail_of_count(
         anchor,
         tilt: (tilted.logit() - rate.logit()) as f32,
     };
-    Tail::new(job, ln_prior + ln_weight)
+    TailEstimate::new(job, ln_prior + ln_weight)
 }
 
 pub fn of_count(goal: &Goal, experiment: &Experiment) -> Tilted<TiltedJob> {
@@ -102,17 +106,19 @@ pub fn of_count(goal: &Goal, experiment: &Experiment) -> Tilted<TiltedJob> {
     Tilted::new(tails, goal, experiment.exact)
 }
 
+/// An estimate of the error by importance sampling, with a tail for each kind of error that can happen.
 pub struct Tilted<D> {
-    tails: Vec<Tail<D>>,
+    tails: Vec<TailEstimate<D>>,
 }
 
 impl<D> Tilted<D> {
-    /// From the false alarm's tail and the miss's, or whichever one can happen. The `exact` errors
+    /// `tails` are the false alarm's and the miss's, or whichever one can happen. The `exact` errors
     /// share out the trials.
-    pub fn new(mut tails: Vec<Tail<D>>, goal: &Goal, exact: Errors) -> Self {
+    pub fn new(mut tails: Vec<TailEstimate<D>>, goal: &Goal, exact: Errors) -> Self {
         if let [false_alarm, _] = &mut tails[..] {
             let share = (goal.ln_priors()[0] + exact.false_alarm.ln() - exact.total.ln()).exp();
-            false_alarm.share = if share >= 0.1 { share.min(0.9) } else { 0.1 };
+            false_alarm.share =
+                if share >= LEAST_SHARE { share.min(1.0 - LEAST_SHARE) } else { LEAST_SHARE };
         }
         Self { tails }
     }
@@ -126,8 +132,8 @@ impl<D: Draws> Estimator for Tilted<D> {
         for Round { state, done, trials } in &mut *rounds {
             let mut left = *done + *trials;
             let others = state.tails.len() as u32 - 1;
-            for (place, tail) in (0..).zip(&mut state.tails) {
-                let until = ((f64::from(left) * tail.share) as u32).clamp(1, left + place - others);
+            for (index, tail) in (0..).zip(&mut state.tails) {
+                let until = ((f64::from(left) * tail.share) as u32).clamp(1, left + index - others);
                 wanted.push((&tail.draws, tail.trials..until));
                 tail.trials = until;
                 left -= until;
@@ -141,7 +147,7 @@ impl<D: Draws> Estimator for Tilted<D> {
 
     fn tally(&self, _: u32) -> Tally {
         let [mut ln_mean, mut ln_variance, mut ln_unseen] = [f64::NEG_INFINITY; 3];
-        for Tail { ln_scale, trials, sums, .. } in &self.tails {
+        for TailEstimate { ln_scale, trials, sums, .. } in &self.tails {
             let n = f64::from(*trials);
             let mean = sums.sum / f64::from(*trials);
             ln_mean = ln_add(ln_mean, ln_scale + mean.ln());

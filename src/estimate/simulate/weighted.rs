@@ -1,69 +1,54 @@
 //! Simulation of networks whose centre adds weights. The kernels give each kind's sum in each trial,
 //! and the kinds are added here.
 
-use super::tilted::{Draws, Tail, Tilted};
+use super::tilted::{Draws, TailEstimate, Tilted};
 use super::{Estimator, Round, Running, Sensor, Simulated, Simulation, SimulationKind, Tally, run};
 use crate::engine::{DirectSumJob, EVENT_BIT, Engine, TableLine, TiltedSumJob, TiltedSums, parts};
 use crate::error::Result;
-use crate::estimate::LogitDistribution;
-use crate::math::goal::{Errors, Goal};
-use crate::math::link::Channel;
+use crate::estimate::scheme::{Weighted, WeightedInstance};
+use crate::math::goal::Errors;
 use crate::math::random::Stream;
 use crate::math::weighted::sum::{self, TiltedTerm};
 use crate::math::weighted::symbols::gray;
-use crate::math::weighted::{Pmfs, WeightedRule};
 use bytemuck::Zeroable;
 use std::ops::Range;
 
-/// Trials whose sums are held at once.
+/// The number of trials whose sums are held at once.
 const TRIALS_AT_ONCE: u32 = 1 << 18;
 /// A symbol costs about as much to draw as this many bits of a count, which share their random words.
 const COST_OF_A_SYMBOL: u32 = 16;
 
-pub struct KindToDraw<'a> {
-    pub logits: &'a LogitDistribution,
-    pub cuts: &'a [f64],
-    pub channel: &'a Channel,
-}
-
+/// A weighted network to simulate.
 pub struct WeightedExperiment<'a> {
-    pub kinds: Vec<KindToDraw<'a>>,
-    pub rule: &'a WeightedRule,
-    /// Of the symbols that reach the centre.
-    pub pmfs: &'a Pmfs,
-    /// Only for choosing the kind of simulation, sharing out trials and keeping weights in range.
+    pub scheme: &'a Weighted<'a>,
+    pub instance: &'a WeightedInstance,
+    /// The exact errors. They only choose the kind of simulation, share out the trials and keep the
+    /// importance weights in range.
     pub exact: Errors,
     pub stream: Stream,
 }
 
-/// `None` where it is not simulated.
+/// The experiment's estimate, or `None` if it is not simulated.
 pub fn simulate(
     engine: &mut dyn Engine,
-    goal: &Goal,
     simulation: &Simulation,
     experiment: &WeightedExperiment,
 ) -> Result<Option<Simulated>> {
-    let k = experiment.pmfs.sensors() as u32;
-    let sensors = experiment.kinds.iter().map(|kind| kind.logits.sensor_with_levels(kind.cuts));
-    let sensors: Option<Vec<_>> = sensors.collect();
+    let k = experiment.instance.pmfs.sensors() as u32;
+    let kinds = experiment.scheme.kinds.iter().zip(&experiment.instance.cuts);
+    let sensors: Option<Vec<_>> =
+        kinds.map(|(kind, cuts)| kind.logits.sensor_with_levels(cuts)).collect();
     let mut result = [None];
     match (simulation.kind_for(k, sensors.is_some(), experiment.exact), sensors) {
         (kind @ SimulationKind::Direct, Some(sensors)) => {
-            let direct = Running::new(
-                0,
-                Direct::new(goal, experiment, sensors),
-                simulation.most_trials(kind, k),
-            );
+            let most = simulation.most_trials(kind, k);
+            let direct = Running::new(0, DirectSum::new(experiment, sensors), most);
             run(engine, simulation, vec![direct], &mut result)?;
         }
         // With no error that can happen, there is nothing to tilt towards.
         (kind @ SimulationKind::Tilted, _) if experiment.exact.total.ln().is_finite() => {
-            let tilted = Running::new(
-                0,
-                tilted(goal, experiment),
-                simulation.most_trials(kind, COST_OF_A_SYMBOL * k),
-            );
-            run(engine, simulation, vec![tilted], &mut result)?;
+            let most = simulation.most_trials(kind, COST_OF_A_SYMBOL * k);
+            run(engine, simulation, vec![Running::new(0, tilted(experiment), most)], &mut result)?;
         }
         _ => {}
     }
@@ -75,23 +60,25 @@ fn groups(count: u32, most: u32, largest_weight: u32) -> impl Iterator<Item = Ra
     parts(0..count, ((EVENT_BIT - 1) / largest_weight.max(1)).clamp(1, most))
 }
 
-struct Direct {
-    /// Each kind's, with its jobs.
+/// The direct simulation of a weighted sum, and the errors that it has seen so far.
+struct DirectSum {
+    /// Each kind's sensor, with the jobs that add up its weights.
     sensors: Vec<(Sensor, Vec<DirectSumJob>)>,
     threshold: u64,
     errors: u32,
 }
 
-impl Direct {
-    fn new(goal: &Goal, experiment: &WeightedExperiment, sensors: Vec<Sensor>) -> Self {
+impl DirectSum {
+    fn new(experiment: &WeightedExperiment, sensors: Vec<Sensor>) -> Self {
+        let WeightedExperiment { scheme, instance, stream, .. } = *experiment;
         let mut all = Vec::new();
         for (index, (mut sensor, (count, weights))) in
-            sensors.into_iter().zip(experiment.rule.weights.iter()).enumerate()
+            sensors.into_iter().zip(instance.rule.weights.iter()).enumerate()
         {
-            let channel = experiment.kinds[index].channel;
+            let channel = &scheme.kinds[index].channel;
             let mut job = DirectSumJob {
-                event_key: experiment.stream.key(),
-                prior: goal.prior as f32,
+                event_key: stream.key(),
+                prior: scheme.goal.prior as f32,
                 location: sensor.location,
                 scale: sensor.scale,
                 parameters: sensor.sampler.parameters(),
@@ -103,19 +90,17 @@ impl Direct {
             for &flip in channel.flip_tree() {
                 sensor.lines.push(TableLine { value: flip as f32, ..TableLine::zeroed() });
             }
-            (0..)
-                .zip(weights)
-                .for_each(|(symbol, &weight)| job.weights[gray(symbol) as usize] = weight);
-            let jobs =
-                groups(count, DirectSumJob::MAX_SENSORS, weights.iter().copied().fold(0, u32::max))
-                    .map(|group| DirectSumJob {
-                        key: experiment.stream.with(index as u64).with(group.start.into()).key(),
-                        sensors: group.len() as u32,
-                        ..job
-                    });
+            for (symbol, &weight) in (0..).zip(weights) {
+                job.weights[gray(symbol) as usize] = weight;
+            }
+            let largest_weight = weights.iter().copied().fold(0, u32::max);
+            let jobs = groups(count, DirectSumJob::MAX_SENSORS, largest_weight).map(|group| {
+                let key = stream.with(index as u64).with(group.start.into()).key();
+                DirectSumJob { key, sensors: group.len() as u32, ..job }
+            });
             all.push((sensor, jobs.collect()));
         }
-        Self { sensors: all, threshold: experiment.rule.threshold, errors: 0 }
+        Self { sensors: all, threshold: instance.rule.threshold, errors: 0 }
     }
 
     fn errors_in(&self, engine: &mut dyn Engine, trials: Range<u32>) -> Result<u32> {
@@ -132,22 +117,20 @@ impl Direct {
                 &sensor.lines,
                 &Vec::from_iter(jobs),
                 &mut |_, first, found| {
-                    for (place, &sum) in ((first - trials.start) as usize..).zip(found) {
-                        sums[place] += u64::from(sum & !EVENT_BIT);
-                        events[place] = sum & EVENT_BIT != 0;
+                    for (trial, &sum) in ((first - trials.start) as usize..).zip(found) {
+                        sums[trial] += u64::from(sum & !EVENT_BIT);
+                        events[trial] = sum & EVENT_BIT != 0;
                     }
                 },
             )?;
         }
-        Ok(sums
-            .into_iter()
-            .zip(events)
-            .filter(|&(sum, event)| (sum >= self.threshold) != event)
-            .count() as u32)
+        let wrong =
+            sums.iter().zip(events).filter(|&(&sum, event)| (sum >= self.threshold) != event);
+        Ok(wrong.count() as u32)
     }
 }
 
-impl Estimator for Direct {
+impl Estimator for DirectSum {
     const KIND: SimulationKind = SimulationKind::Direct;
 
     fn advance(engine: &mut dyn Engine, rounds: &mut [Round<Self>]) -> Result<()> {
@@ -164,31 +147,32 @@ impl Estimator for Direct {
     }
 }
 
-/// The draws for one kind of error.
+/// Importance sampling of one kind of error of a weighted sum, by exponential tilting.
 struct SumDraws {
     jobs: Vec<TiltedSumJob>,
     /// The least sum of the jobs that errs.
     threshold: i64,
+    /// The logarithm of the importance weight falls by this for each unit of the sum.
     tilt: f64,
-    /// That of a trial on the threshold.
+    /// The logarithm of the importance weight of a trial whose sum is on the threshold.
     ln_weight: f64,
 }
 
-fn tilted(goal: &Goal, experiment: &WeightedExperiment) -> Tilted<SumDraws> {
+fn tilted(experiment: &WeightedExperiment) -> Tilted<SumDraws> {
+    let WeightedExperiment { scheme, instance, exact, stream } = *experiment;
     let mut tails = Vec::new();
-    for (h, exact) in [experiment.exact.false_alarm, experiment.exact.miss].into_iter().enumerate()
-    {
-        if exact.ln().is_finite() {
-            let event = experiment.rule.error_event(experiment.pmfs, h);
-            let draws = SumDraws::new(&event, exact.ln(), experiment.stream.with(h as u64));
-            tails.push(Tail::new(draws, goal.ln_priors()[h] + exact.ln()));
+    for (h, ln_error) in [exact.false_alarm.ln(), exact.miss.ln()].into_iter().enumerate() {
+        if ln_error.is_finite() {
+            let event = instance.rule.error_event(&instance.pmfs, h);
+            let draws = SumDraws::new(&event, ln_error, stream.with(h as u64));
+            tails.push(TailEstimate::new(draws, scheme.goal.ln_priors()[h] + ln_error));
         }
     }
-    Tilted::new(tails, goal, experiment.exact)
+    Tilted::new(tails, &scheme.goal, exact)
 }
 
 impl SumDraws {
-    /// Weights are in units of exp(`ln_unit`).
+    /// The importance weights are in units of exp(`ln_unit`).
     fn new(event: &sum::Tail, ln_unit: f64, stream: Stream) -> Self {
         let tilted = event.tilted(event.saddle_point());
         let mut draws = Self {
@@ -212,15 +196,10 @@ impl SumDraws {
                 job.rises[step] = (terms[step + 1].offset - terms[step].offset) as u32;
             }
             draws.threshold -= i64::from(count) * terms[0].offset;
-            draws.jobs.extend(
-                groups(count, TiltedSumJob::MAX_SENSORS, job.rises.iter().sum()).map(|group| {
-                    TiltedSumJob {
-                        key: stream.with(index as u64).with(group.start.into()).key(),
-                        sensors: group.len() as u32,
-                        ..job
-                    }
-                }),
-            );
+            for group in groups(count, TiltedSumJob::MAX_SENSORS, job.rises.iter().sum()) {
+                let key = stream.with(index as u64).with(group.start.into()).key();
+                draws.jobs.push(TiltedSumJob { key, sensors: group.len() as u32, ..job });
+            }
         }
         draws
     }
@@ -233,8 +212,8 @@ impl SumDraws {
             ..*job
         });
         engine.tilted_sums(&Vec::from_iter(jobs), &mut |_, first, found| {
-            let own = excesses[(first - trials.start) as usize..].iter_mut();
-            own.zip(found).for_each(|(excess, &sum)| *excess += i64::from(sum));
+            let excesses = excesses[(first - trials.start) as usize..].iter_mut();
+            excesses.zip(found).for_each(|(excess, &sum)| *excess += i64::from(sum));
         })?;
         let mut sums = TiltedSums::default();
         for excess in excesses.into_iter().filter(|&excess| excess >= 0) {

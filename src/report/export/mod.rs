@@ -1,44 +1,44 @@
-//! A design as code for other tools.
+//! A system as code for other tools.
 
 mod c;
-mod c_array;
-mod c_weighted;
 mod onnx;
 
-use crate::design::{Design, Encoder, Form, Quantizer};
+use crate::design::{Group, System};
+use std::ops::Range;
 
-/// One of a design's quantizers, to be exported.
+/// An edge of this size keeps its digits in f32. Above the range, f32 skips whole numbers.
+const FLOAT_EDGES: Range<f64> = 1e-30..1e7;
+/// Edges must lie apart by this share of their size, which is about a hundred steps of f32.
+const LEAST_EDGE_GAP: f64 = 1e-5;
+/// A feature's spread of this size neither underflows nor overflows in f32.
+const FLOAT_SCALES: Range<f64> = 1e-30..1e30;
+/// Where a feature's centre is more than this many spreads from 0, f32 cannot resolve a thousandth of one.
+const MOST_SPREADS: f64 = 1e4;
+
+/// A system to be exported, and the type of its readings.
 pub struct Exporter<'a> {
-    pub design: &'a Design,
-    pub quantizer: Quantizer,
+    pub system: &'a System,
     /// Whether readings arrive as f64 rather than f32.
     pub double: bool,
 }
 
-/// Whether f32 holds each edge, and keeps it well apart from the next.
-fn float_resolves(edges: &[f64]) -> bool {
-    edges.iter().all(|&edge| edge == 0.0 || (1e-30..1e7).contains(&edge.abs()))
-        && edges.windows(2).all(|pair| pair[1] - pair[0] > 1e-5 * pair[0].abs())
+/// Whether f32 resolves the feature at `index` finely enough for the group's quantizer.
+fn float_resolves(group: &Group, index: usize) -> bool {
+    let Some(encoder) = group.quantizer.encoder() else {
+        let edges = group.quantizer.cuts();
+        return edges.iter().all(|&edge| edge == 0.0 || FLOAT_EDGES.contains(&edge.abs()))
+            && edges.windows(2).all(|pair| pair[1] - pair[0] > LEAST_EDGE_GAP * pair[0].abs());
+    };
+    let scaling = encoder.scaling[index];
+    scaling.centre.abs() <= MOST_SPREADS * scaling.scale && FLOAT_SCALES.contains(&scaling.scale)
 }
 
 impl Exporter<'_> {
-    /// A feature whose spread f32 cannot resolve to a thousandth.
+    /// The first feature that arrives as f32, and that f32 cannot resolve.
     pub fn feature_beyond_float(&self) -> Option<&str> {
-        let kinds: Vec<(&[String], &Encoder)> = match &self.design.0 {
-            Form::Count(design) => vec![(&design.features, &design.encoder)],
-            Form::Array(design) => {
-                let mut sensors = design.features.iter().zip(&design.rule.sensors);
-                let beyond = sensors.find(|(_, sensor)| !float_resolves(&sensor.edges));
-                return beyond.filter(|_| !self.double).map(|(name, _)| name.as_str());
-            }
-            Form::Weighted(design) => {
-                design.kinds.iter().map(|kind| (&kind.features[..], &kind.encoder)).collect()
-            }
-        };
-        let mut features =
-            kinds.into_iter().flat_map(|(names, encoder)| names.iter().zip(&encoder.scaling));
-        let beyond = features
-            .find(|(_, s)| s.centre.abs() > 1e4 * s.scale || !(1e-30..1e30).contains(&s.scale));
-        beyond.filter(|_| !self.double).map(|(name, _)| name.as_str())
+        self.system.groups.iter().filter(|_| !self.double).find_map(|group| {
+            let index = (0..group.features.len()).find(|&index| !float_resolves(group, index))?;
+            Some(group.features[index].as_str())
+        })
     }
 }

@@ -3,17 +3,27 @@
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use super::results::source_label;
-use crate::design::{CountDesign, Encoder, Quantizer, Task, WeightedDesign};
+use crate::design::{Design, Family, Group, Quantizer, System, Task};
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
 use crate::math::subsample::thinned;
 use crate::report::text::printable;
 use crate::source::{Densities, Origin, Source, Survival};
 
+/// The number of points along a curve.
 const POINTS: usize = 600;
-/// Kinds of sensor that get a panel.
+/// At most this many kinds of sensor get a panel.
 const MOST_KINDS: usize = 4;
+/// The number of bins in a recording's histogram.
 const BINS: usize = 60;
+/// The densities are scaled to reach this share of a panel's height.
+const DENSITY_HEIGHT: f64 = 0.8;
+/// A detector's panel spans the counts whose posterior has a logit of up to this size.
+const LOGIT_REACH: f64 = 8.0;
+/// That panel spans at least this many counts on either side of the threshold.
+const LEAST_REACH: f64 = 20.0;
+/// That panel marks the detector's output at no more than this many counts.
+const MOST_MARKS: usize = 60;
 /// An edge is shown if this share of a hypothesis's ones or zeros lies beyond it.
 const TELLING_SHARE: f64 = 1e-4;
 
@@ -35,16 +45,18 @@ fn widened([low, high]: [f64; 2], share: f64) -> [f64; 2] {
 }
 
 impl<'a> Population<'a> {
-    fn new(encoder: &Encoder, source: &'a Source) -> Self {
+    fn new(group: &Group, source: &'a Source) -> Self {
         let recording = match &source.origin {
             Origin::Model { densities, .. } => return Self::Model(densities),
             Origin::Recording(recording) => recording,
             Origin::Network { .. } => unreachable!("each kind of a network has a panel of its own"),
         };
         Self::Values([0, 1].map(|h| {
-            let mut values = match recording.features() {
-                1 => (0..recording.count(h)).map(|i| recording.observation(h, i)[0]).collect(),
-                _ => encoder.logits(recording.count(h), |i| recording.observation(h, i)),
+            let mut values = match group.quantizer.encoder().filter(|_| recording.features() > 1) {
+                Some(encoder) => {
+                    encoder.logits(recording.count(h), |i| recording.observation(h, i))
+                }
+                None => (0..recording.count(h)).map(|i| recording.observation(h, i)[0]).collect(),
             };
             values.sort_unstable_by(f64::total_cmp);
             values
@@ -72,11 +84,9 @@ impl<'a> Population<'a> {
     }
 
     /// The range that also holds each of the tuned quantizer's edges that matters, if `bulk` does not.
-    fn with_far_edges(&self, design: &CountDesign) -> Option<[f64; 2]> {
-        if design.features.len() > 1 {
-            return None;
-        }
-        let region = design.encoder.readings_above(design.cut);
+    fn with_far_edges(&self, tuned: &Group) -> Option<[f64; 2]> {
+        let encoder = tuned.quantizer.encoder().filter(|_| tuned.features.len() == 1)?;
+        let region = encoder.readings_above(tuned.quantizer.cuts()[0]);
         let rarer_bit = self.rates(&region).map(|rate| rate.ln_one.min(rate.ln_zero));
         let bulk = self.bulk();
         let mut range = bulk;
@@ -105,15 +115,16 @@ impl Survival for Population<'_> {
     }
 }
 
-/// The chance of a one over the two densities: a panel for each design, and a wider one beside it
+/// The probability of a one over the two densities: a panel for each design, and a wider one beside it
 /// where an edge lies far out in a tail.
-pub fn quantizers(designs: &[(&CountDesign, &Source)]) -> Figure {
+pub fn quantizers(designs: &[(&Design, &Source)]) -> Figure {
     let mut figure = Figure::default();
     for &(design, source) in designs {
-        let population = Population::new(&design.encoder, source);
+        let tuned = &design.system(Quantizer::Tuned).groups[0];
+        let population = Population::new(tuned, source);
         let title = source_label(&source.name(), source.snr_db());
         add_quantizer(&mut figure, title.clone(), design, &population, population.bulk());
-        if let Some(range) = population.with_far_edges(design) {
+        if let Some(range) = population.with_far_edges(tuned) {
             let title = format!("{title}, out to the furthest edge");
             add_quantizer(&mut figure, title, design, &population, range);
         }
@@ -123,12 +134,12 @@ pub fn quantizers(designs: &[(&CountDesign, &Source)]) -> Figure {
 
 /// The symbol over the two densities, for a few of a weighted design's kinds. `sources` has one for each
 /// kind, or one for all.
-pub fn levels(design: &WeightedDesign, sources: &[Task]) -> Figure {
+pub fn levels(system: &System, sources: &[Task]) -> Figure {
     let mut figure = Figure::default();
-    for index in thinned(&Vec::from_iter(0..design.kinds.len()), MOST_KINDS) {
-        let kind = &design.kinds[index];
+    for index in thinned(&Vec::from_iter(0..system.groups.len()), MOST_KINDS) {
+        let kind = &system.groups[index];
         let source = &sources[index.min(sources.len() - 1)].source;
-        let population = Population::new(&kind.encoder, source);
+        let population = Population::new(kind, source);
         let range = population.bulk();
         let title =
             format!("kind {}, {}", index + 1, source_label(&source.name(), source.snr_db()));
@@ -137,19 +148,19 @@ pub fn levels(design: &WeightedDesign, sources: &[Task]) -> Figure {
             (&axis_name(&kind.features), Scale::Linear),
             ("symbol", Scale::Count),
         );
-        add_densities(&mut figure, &mut panel, &population, range, kind.cuts.len() as f64);
-        let symbols = along(range, POINTS).map(|x| {
-            (
-                x,
-                kind.symbol(if kind.features.len() == 1 { kind.encoder.logit(&[x]) } else { x })
-                    .into(),
-            )
-        });
+        add_densities(&mut figure, &mut panel, &population, range, (kind.levels - 1).into());
+        let symbols =
+            along(range, POINTS).map(|x| (x, kind.quantizer.symbol(logit_at(kind, x)).into()));
         panel.add(INK, Stroke::Solid, symbols);
         figure.key("the symbol sent", INK, Stroke::Solid);
         figure.panels.push(panel);
     }
     figure
+}
+
+/// The logit at a point `x` on the axis, which is a scalar reading or else the logit itself.
+fn logit_at(group: &Group, x: f64) -> f64 {
+    if group.features.len() == 1 { group.quantizer.statistic(&[x]) } else { x }
 }
 
 fn axis_name(features: &[String]) -> String {
@@ -159,7 +170,7 @@ fn axis_name(features: &[String]) -> String {
     }
 }
 
-/// They reach most of the way up to `top`.
+/// Shades the two densities, scaled to reach most of the way up to `top`.
 fn add_densities(
     figure: &mut Figure,
     panel: &mut Panel,
@@ -170,7 +181,7 @@ fn add_densities(
     let outlines = [0, 1].map(|h| population.outline(h, range));
     let peak = outlines.iter().flatten().map(|point| point.1).fold(0.0, f64::max);
     for (h, outline) in outlines.iter().enumerate() {
-        let scaled = outline.iter().map(|&(x, density)| (x, 0.8 * top * density / peak));
+        let scaled = outline.iter().map(|&(x, density)| (x, DENSITY_HEIGHT * top * density / peak));
         panel.add(COLOURS[h], Stroke::Shaded, scaled.chain([(range[1], 0.0), (range[0], 0.0)]));
         figure.key(format!("density under H{h}, rescaled"), COLOURS[h], Stroke::Shaded);
     }
@@ -179,42 +190,47 @@ fn add_densities(
 fn add_quantizer(
     figure: &mut Figure,
     title: String,
-    design: &CountDesign,
+    design: &Design,
     population: &Population,
     range: [f64; 2],
 ) {
-    let scalar = design.features.len() == 1;
     let y = ("G(x), the chance of a one", Scale::Linear);
-    let mut panel = Panel::new(title, (&axis_name(&design.features), Scale::Linear), y);
+    let mut panel = Panel::new(title, (&axis_name(design.features()), Scale::Linear), y);
     add_densities(figure, &mut panel, population, range, 1.0);
     for (label, quantizer, colour, stroke) in [
         ("tuned", Quantizer::Tuned, COLOURS[2], Stroke::Wide),
         ("learned", Quantizer::Learned, INK, Stroke::Solid),
     ] {
-        let chances = along(range, POINTS).map(|x| {
-            let logit = if scalar { design.encoder.logit(&[x]) } else { x };
-            (x, design.bit_rule(quantizer).probability(logit))
-        });
-        panel.add(colour, stroke, chances);
+        let group = &design.system(quantizer).groups[0];
+        let bit = group.quantizer.bit_rule();
+        panel.add(
+            colour,
+            stroke,
+            along(range, POINTS).map(|x| (x, bit.probability(logit_at(group, x)))),
+        );
         figure.key(label, colour, stroke);
     }
     figure.panels.push(panel);
 }
 
 /// The learned quantizer's detector beside the true posterior of its training rates.
-pub fn detectors(designs: &[&CountDesign]) -> Figure {
+pub fn detectors(designs: &[&Design]) -> Figure {
     let mut figure = Figure::default();
     for design in designs {
-        let k = f64::from(design.settings.k);
-        let detector = design.detector(Quantizer::Learned);
-        let truth = design.settings.goal().posterior(design.centre(Quantizer::Learned).rates);
+        let system = design.system(Quantizer::Learned);
+        let (&Family::Count { rates }, Some(detector)) = (&system.family, system.centre.detector())
+        else {
+            continue;
+        };
+        let k = f64::from(system.sensors());
+        let truth = system.goal.posterior(rates);
         // Only the counts near the decision are worth the space.
-        let centre = f64::from(truth.threshold(design.settings.k));
-        let reach = (8.0 / truth.slope().abs()).max(20.0);
+        let centre = f64::from(truth.threshold(system.sensors()));
+        let reach = (LOGIT_REACH / truth.slope().abs()).max(LEAST_REACH);
         let range = [(centre - reach).floor().max(0.0), (centre + reach).ceil().min(k)];
-        let counts = along(range, ((range[1] - range[0]) as usize).min(60)).map(f64::round);
-        let title =
-            format!("{}, K = {k}", source_label(&design.training.model, design.training.snr_db));
+        let counts = along(range, ((range[1] - range[0]) as usize).min(MOST_MARKS)).map(f64::round);
+        let training = design.trainings()[0];
+        let title = format!("{}, K = {k}", source_label(&training.model, training.snr_db));
         let mut panel =
             Panel::new(title, ("count of ones", Scale::Count), ("P(H1 | count)", Scale::Linear));
         panel.add(

@@ -3,9 +3,10 @@
 use super::proto::{Attribute, DOUBLE, Dimension, FLOAT, Graph, INT64, Node, Tensor, ValueInfo};
 use crate::network::{Activation, Network};
 
+/// Every value is a matrix, whose axis 0 runs over the rows and axis 1 over the columns.
 const COLUMN_AXIS: i64 = 1;
 
-/// Each method returns the name of the value that it adds.
+/// An ONNX graph under construction. Each method returns the name of the value that it adds.
 pub struct Builder {
     pub graph: Graph,
     /// ONNX's code for the type of the input, the constants and the arithmetic.
@@ -114,8 +115,8 @@ impl Builder {
     }
 
     /// For a column of `indices`, those rows of a table of integers that is so many columns wide.
-    pub fn look_up(&mut self, indices: &str, table: &[i64], width: usize) -> String {
-        let table = self.integers(&[table.len() / width, width], table.iter().copied());
+    pub fn look_up(&mut self, indices: &str, table: &[i32], width: usize) -> String {
+        let table = self.integers(&[table.len() / width, width], table.iter().map(|&n| n.into()));
         let indices = self.with_integers("Squeeze", indices, &[1], [COLUMN_AXIS]);
         self.apply("Gather", &[&table, &indices])
     }
@@ -123,7 +124,7 @@ impl Builder {
     /// One column of a matrix. A product would spread another column's infinity to it.
     pub fn column(&mut self, matrix: &str, index: usize) -> String {
         let bounds = [index as i64, index as i64 + 1, COLUMN_AXIS];
-        let [start, end, axis] = bounds.map(|own| self.integers(&[1], [own]));
+        let [start, end, axis] = bounds.map(|bound| self.integers(&[1], [bound]));
         self.apply("Slice", &[matrix, &start, &end, &axis])
     }
 

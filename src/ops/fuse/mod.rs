@@ -1,22 +1,24 @@
-//! The error of sensors whose rates are known.
+//! The error of sensors whose rates are known. Identical sensors take the binomial fast path in
+//! `identical`, and any others the weighted sums in `kinds`.
 
-use super::fuse_unequal::FusedKind;
+mod identical;
+mod kinds;
+
+pub use kinds::FusedKind;
+
 use crate::device::Device;
+use crate::engine::Engine;
 use crate::error::{Error, Result, require};
-use crate::estimate::blindness;
-use crate::estimate::exact::{self, FusionQuery};
-use crate::estimate::row::{log10, rounded};
+use crate::estimate::row::log10;
 use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
 use crate::estimate::unequal::KnownKind;
-use crate::math::count_rule::{CountRule, check_sensors};
+use crate::math::count_rule::check_sensors;
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Link;
-use crate::math::{Rate, Rates};
+use crate::options::{GAMMA0, GAMMA1, K, PFA, TARGET_ERROR, THRESHOLD};
 use crate::parse::MAX_VALUES;
-use crate::report::plot;
 use crate::storage;
 use crate::warning::Warning;
-use rayon::prelude::*;
 use serde::Serialize;
 use std::path::PathBuf;
 
@@ -64,7 +66,7 @@ pub struct Fuse {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct FuseReport {
-    /// By false-alarm limit, K and threshold, each in the order given.
+    /// The rows, by false-alarm limit, K and threshold, each in the order given.
     pub rows: Vec<FusedRow>,
     /// With kinds and no thresholds, each one's part in the first row's network, or in every row's in turn.
     pub kinds: Vec<FusedKind>,
@@ -90,7 +92,7 @@ pub struct FusedRow {
     pub counts: &'static str,
     /// The derivative of ln Pe by the logit of γ0.
     pub slope0: Option<f64>,
-    /// The same for γ1.
+    /// The derivative of ln Pe by the logit of γ1.
     pub slope1: Option<f64>,
     /// The fewest sensors that reach the target error.
     pub k_needed: Option<u32>,
@@ -98,15 +100,35 @@ pub struct FusedRow {
     pub pfa_limit: Option<f64>,
 }
 
-/// A row to sum.
-struct Wanted {
+/// One network that the request asks about. It gives a row for each threshold, or one for its best rule.
+#[derive(Clone, Copy)]
+struct Case {
     goal: Goal,
-    rule: CountRule,
+    k: u32,
+    /// The fewest sensors that reach the target error under that goal.
     k_needed: Option<u32>,
 }
 
+impl Case {
+    /// The row of a rule that counts ones.
+    fn row(&self, threshold: u64, errors: Errors) -> FusedRow {
+        FusedRow {
+            k: self.k,
+            threshold,
+            log10_pe: log10(errors.total),
+            log10_pfa: log10(errors.false_alarm),
+            log10_pmiss: log10(errors.miss),
+            counts: "ones",
+            slope0: None,
+            slope1: None,
+            k_needed: self.k_needed,
+            pfa_limit: self.goal.false_alarm_limit,
+        }
+    }
+}
+
 impl Fuse {
-    /// With equal priors and a perfect link.
+    /// Identical sensors, with equal priors and a perfect link.
     pub fn new(gamma0: f64, gamma1: f64) -> Self {
         let Goal { prior, .. } = Goal::default();
         Self {
@@ -124,7 +146,7 @@ impl Fuse {
         }
     }
 
-    /// The same for up to a million kinds, with up to a million sensors in all.
+    /// Up to a million kinds, with up to a million sensors in all, with equal priors and a perfect link.
     pub fn of_kinds(kinds: Vec<KnownKind>) -> Self {
         Self { kinds, ..Self::new(0.5, 0.5) }
     }
@@ -132,53 +154,47 @@ impl Fuse {
     /// Sums the errors.
     pub fn run(&self, device: &mut Device) -> Result<FuseReport> {
         self.check()?;
-        if !self.kinds.is_empty() {
-            return self.run_unequal(device);
+        let engine = &mut *device.engine;
+        let mut cases = Vec::new();
+        for goal in self.goals() {
+            let k_needed = self.sensors_needed(engine, &goal)?;
+            let default_size = [k_needed.unwrap_or_else(|| self.sensors_of_kinds())];
+            let sizes = if self.k.is_empty() { &default_size } else { &self.k[..] };
+            cases.extend(sizes.iter().map(|&k| Case { goal, k, k_needed }));
         }
-        let rates = self.counted_rates();
-        let wanted = self.wanted()?;
-        if let Some(folder) = &self.plots {
-            storage::create_folder(folder)?;
-            plot::roc::of_rates(&wanted[0].goal, rates, wanted[0].rule).save(folder, "roc")?;
+        self.plots.as_deref().map(storage::create_folder).transpose()?;
+        if self.kinds.is_empty() {
+            self.fuse_identical(engine, &cases)
+        } else {
+            self.fuse_kinds(engine, &cases)
         }
-        let mut warnings = Vec::from_iter(self.counts_zeros().then_some(Warning::CountsZeros));
-        if self.thresholds.is_empty() {
-            warnings.extend(blindness(wanted.iter().map(|row| row.rule)));
-        }
-        let queries =
-            Vec::from_iter(wanted.iter().map(|row| FusionQuery { rates, rule: row.rule }));
-        // The goals differ only in their limits, which the rules have met already.
-        let errors = exact::fuse(&mut *device.engine, &wanted[0].goal, &queries)?;
-        let each = wanted.par_iter().zip(errors).with_min_len(1024);
-        let rows = each.map(|(wanted, errors)| self.row(wanted, errors));
-        Ok(FuseReport { rows: rows.collect(), kinds: Vec::new(), warnings })
     }
 
-    fn wanted(&self) -> Result<Vec<Wanted>> {
-        let mut wanted = Vec::new();
-        for goal in self.goals() {
-            let k_needed = self
-                .log10_target_error
-                .map(|target| self.sensors_needed(&goal, target))
-                .transpose()?;
-            for &k in if self.k.is_empty() { k_needed.as_slice() } else { &self.k } {
-                if self.thresholds.is_empty() {
-                    wanted.push(Wanted {
-                        goal,
-                        rule: goal.rule(self.counted_rates(), k),
-                        k_needed,
-                    });
-                }
-                for &threshold in self.thresholds.iter().filter(|&&threshold| threshold <= k + 1) {
-                    wanted.push(Wanted { goal, rule: CountRule { k, threshold }, k_needed });
-                }
-            }
-        }
-        Ok(wanted)
+    /// The fewest sensors that reach the target error, if there is a target.
+    fn sensors_needed(&self, engine: &mut dyn Engine, goal: &Goal) -> Result<Option<u32>> {
+        let Some(target) = self.log10_target_error else { return Ok(None) };
+        let fewest = if self.kinds.is_empty() {
+            let rates = self.counted_rates();
+            fewest_sensors(target, Trend::Uneven, |k| Ok(goal.ln_least_cost(rates, k)))
+        } else {
+            fewest_sensors(target, Trend::Weighted, |k| {
+                Ok(goal.cost(self.best_weighted(engine, goal, &self.counts(k))?.errors).ln())
+            })
+        };
+        fewest?.map(Some).ok_or_else(|| Error::input(Warning::TargetUnreached.message()))
+    }
+
+    fn sensors_of_kinds(&self) -> u32 {
+        self.kinds.iter().map(|kind| kind.count).sum()
+    }
+
+    /// The given thresholds that `k` sensors can have. K + 1 is the highest, and never decides H1.
+    fn thresholds_for(&self, k: u32) -> impl Iterator<Item = u32> {
+        self.thresholds.iter().copied().filter(move |&threshold| threshold <= k + 1)
     }
 
     fn check(&self) -> Result<()> {
-        for (flag, gamma) in [("--gamma0", self.gamma0), ("--gamma1", self.gamma1)] {
+        for (flag, gamma) in [(GAMMA0, self.gamma0), (GAMMA1, self.gamma1)] {
             require!(
                 (0.0..=1.0).contains(&gamma),
                 "{flag} is {gamma}; give a probability from 0 to 1"
@@ -188,25 +204,20 @@ impl Fuse {
         check_target(self.log10_target_error)?;
         require!(
             !self.k.is_empty() || self.log10_target_error.is_some() || !self.kinds.is_empty(),
-            "say how many sensors with --k, or find out with --target-error"
+            "say how many sensors with {K}, or find out with {TARGET_ERROR}"
         );
         require!(
             self.thresholds.is_empty()
                 || (self.false_alarm_limits.is_empty() && self.log10_target_error.is_none()),
-            "--pfa and --target-error choose the rule themselves; leave out --threshold"
+            "{PFA} and {TARGET_ERROR} choose the rule themselves; leave out {THRESHOLD}"
         );
         self.k.iter().try_for_each(|&k| check_sensors(k))?;
         self.check_kinds()?;
-        let largest = self
-            .k
-            .iter()
-            .copied()
-            .max()
-            .unwrap_or_else(|| self.kinds.iter().map(|kind| kind.count).sum());
+        let largest = self.k.iter().copied().max().unwrap_or_else(|| self.sensors_of_kinds());
         for &threshold in &self.thresholds {
             require!(
                 threshold <= largest + 1,
-                "--threshold is {threshold} but K is at most {largest}; give 0 to K + 1, which never decides H1"
+                "{THRESHOLD} is {threshold} but K is at most {largest}; give 0 to K + 1, which never decides H1"
             );
         }
         let rules = self.thresholds.len().max(self.false_alarm_limits.len()).max(1);
@@ -217,57 +228,13 @@ impl Fuse {
         Ok(())
     }
 
-    /// One for each false-alarm limit, or else one with none.
-    pub(super) fn goals(&self) -> Vec<Goal> {
-        let goal = Goal {
-            prior: self.prior,
-            link: Link::PERFECT.with_flip(self.flip),
-            false_alarm_limit: None,
-        };
-        if self.false_alarm_limits.is_empty() {
-            return vec![goal];
-        }
-        self.false_alarm_limits
-            .iter()
-            .map(|&limit| Goal { false_alarm_limit: Some(limit), ..goal })
+    /// A goal for each false-alarm limit, or else one goal with none.
+    fn goals(&self) -> Vec<Goal> {
+        let link = Link::PERFECT.with_flip(self.flip);
+        let limits = self.false_alarm_limits.iter().copied().map(Some);
+        let limits = limits.chain(self.false_alarm_limits.is_empty().then_some(None));
+        limits
+            .map(|false_alarm_limit| Goal { prior: self.prior, link, false_alarm_limit })
             .collect()
-    }
-
-    fn sent_rates(&self) -> Rates {
-        [self.gamma0, self.gamma1].map(Rate::new)
-    }
-
-    fn counts_zeros(&self) -> bool {
-        self.thresholds.is_empty() && self.gamma0 > self.gamma1
-    }
-
-    /// The rates of the bit that the threshold counts.
-    fn counted_rates(&self) -> Rates {
-        if self.counts_zeros() { self.sent_rates().map(Rate::inverted) } else { self.sent_rates() }
-    }
-
-    fn sensors_needed(&self, goal: &Goal, log10_target: f64) -> Result<u32> {
-        let rates = self.counted_rates();
-        fewest_sensors(log10_target, Trend::Uneven, |k| Ok(goal.ln_least_cost(rates, k)))?
-            .ok_or_else(|| Error::input(Warning::TargetUnreached.to_string()))
-    }
-
-    fn row(&self, &Wanted { goal, rule, k_needed }: &Wanted, errors: Errors) -> FusedRow {
-        let log10_pe = log10(errors.total);
-        let sign = if self.counts_zeros() { -1.0 } else { 1.0 };
-        let slopes = goal.slopes(self.counted_rates(), rule, errors);
-        let [slope0, slope1] = slopes.map(|slope| log10_pe.and(rounded(sign * slope)));
-        FusedRow {
-            k: rule.k,
-            threshold: rule.threshold.into(),
-            log10_pe,
-            log10_pfa: log10(errors.false_alarm),
-            log10_pmiss: log10(errors.miss),
-            counts: if self.counts_zeros() { "zeros" } else { "ones" },
-            slope0,
-            slope1,
-            k_needed,
-            pfa_limit: goal.false_alarm_limit,
-        }
     }
 }

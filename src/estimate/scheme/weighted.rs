@@ -1,14 +1,14 @@
-//! How each method gets from a number of sensors to a network whose centre adds weights.
+//! Schemes of several levels or kinds of sensor, whose centre adds weights.
 
-use super::logit_distribution::LogitDistribution;
-use super::method::Method;
-use super::scheme::Bound;
-use super::symbol_estimate::{End, SymbolEstimate};
+use super::Bound;
 use crate::design::TrainedDetector;
 use crate::design::cuts::levels::tails::{self, WeightedQuery};
 use crate::design::cuts::levels::{CutFinder, Deployment, best_rules};
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::estimate::logit_distribution::LogitDistribution;
+use crate::estimate::method::Method;
+use crate::estimate::symbol_estimate::{End, SymbolEstimate};
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Channel;
 use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion, check_weighted_sensors};
@@ -21,6 +21,7 @@ pub struct KindUnderTest<'a> {
     pub channel: Channel,
 }
 
+/// Kinds of sensor in fixed proportions, and a rule on the sum of their symbols' weights.
 pub struct Weighted<'a> {
     pub method: Method,
     pub goal: Goal,
@@ -28,28 +29,28 @@ pub struct Weighted<'a> {
     /// The kinds' proportions.
     pub shares: Vec<u32>,
     pub choice: CutChoice<'a>,
-    /// Where a neural detector decides.
+    /// The neural detector, if one decides in place of the threshold.
     pub detector: Option<TrainedDetector>,
 }
 
 /// How the cuts and the rule are chosen for each K.
 pub enum CutChoice<'a> {
     /// The same cuts at every K. The rule serves at its own counts if it `suits_the_goal`.
-    Fixed {
-        deployment: Deployment,
-        suits_the_goal: bool,
-    },
-    /// Each sensor's own.
-    Own(CutFinder<'a>),
+    Fixed { deployment: Deployment, suits_the_goal: bool },
+    /// The cuts that are best for each sensor alone.
+    Local(CutFinder<'a>),
+    /// The cuts that are best for that K.
     Best(CutFinder<'a>),
 }
 
-/// A network as it would be built, on the source under test.
-pub struct WeightedSystem {
+/// A weighted scheme at one number of sensors, on the source under test.
+pub struct WeightedInstance {
+    /// Each kind's rising cuts.
     pub cuts: Vec<Vec<f64>>,
     pub rule: WeightedRule,
+    /// The distribution of the symbol that each kind sends.
     pub symbols: Vec<SymbolEstimate>,
-    /// Of the symbols that reach the centre.
+    /// The distributions of the symbols that reach the centre.
     pub pmfs: Pmfs,
 }
 
@@ -62,20 +63,24 @@ impl Weighted<'_> {
         matches!(self.choice, CutChoice::Best(_))
     }
 
-    pub fn systems(&self, engine: &mut dyn Engine, sizes: &[u32]) -> Result<Vec<WeightedSystem>> {
+    pub fn instances(
+        &self,
+        engine: &mut dyn Engine,
+        sizes: &[u32],
+    ) -> Result<Vec<WeightedInstance>> {
         sizes.iter().try_for_each(|&k| check_weighted_sensors(k.into()))?;
         let networks = Vec::from_iter(sizes.iter().map(|&k| apportion(&self.shares, k)));
         let deployments = match &self.choice {
             CutChoice::Fixed { deployment, suits_the_goal } => {
                 self.with_new_rules(engine, deployment, *suits_the_goal, &networks)?
             }
-            CutChoice::Own(finder) => finder.own_cuts(engine, &networks)?,
+            CutChoice::Local(finder) => finder.own_cuts(engine, &networks)?,
             CutChoice::Best(finder) => finder.best_cuts(engine, &networks)?,
         };
         Ok(deployments
             .into_par_iter()
             .zip(networks)
-            .map(|(deployment, counts)| self.system(deployment, &counts))
+            .map(|(deployment, counts)| self.instance(deployment, &counts))
             .collect())
     }
 
@@ -89,22 +94,19 @@ impl Weighted<'_> {
         let pmfs = Vec::from_iter(
             networks.iter().map(|counts| self.received(counts.iter().copied(), &fixed.sent)),
         );
-        let each = best_rules(engine, &self.goal, &pmfs)?.into_iter().zip(networks).map(
-            |(rule, counts)| {
-                if suits_the_goal && fixed.rule.is_for(counts) {
-                    fixed.clone()
-                } else {
-                    Deployment { rule, ..fixed.clone() }
-                }
-            },
-        );
+        let rules = best_rules(engine, &self.goal, &pmfs)?;
+        let each = rules.into_iter().zip(networks).map(|(rule, counts)| {
+            let keeps_rule = suits_the_goal && fixed.rule.is_for(counts);
+            if keeps_rule { fixed.clone() } else { Deployment { rule, ..fixed.clone() } }
+        });
         Ok(each.collect())
     }
 
-    fn received<Law: AsRef<[LnProbs]>>(
+    /// The distributions of the symbols that arrive, from each kind's count and the distribution it sends.
+    fn received<Pmf: AsRef<[LnProbs]>>(
         &self,
         counts: impl Iterator<Item = u32>,
-        sent: impl IntoIterator<Item = Law>,
+        sent: impl IntoIterator<Item = Pmf>,
     ) -> Pmfs {
         let mut pmfs = Pmfs::default();
         for ((kind, count), sent) in self.kinds.iter().zip(counts).zip(sent) {
@@ -113,11 +115,11 @@ impl Weighted<'_> {
         pmfs
     }
 
-    fn system(
+    fn instance(
         &self,
         Deployment { cuts, mut rule, .. }: Deployment,
         counts: &[u32],
-    ) -> WeightedSystem {
+    ) -> WeightedInstance {
         if let Some(detector) =
             self.detector.as_ref().and_then(|trained| trained.for_rule(&rule, &self.goal))
         {
@@ -131,45 +133,46 @@ impl Weighted<'_> {
         );
         let pmfs =
             self.received(counts.iter().copied(), symbols.iter().map(|symbols| &symbols.sent));
-        WeightedSystem { cuts, rule, symbols, pmfs }
+        WeightedInstance { cuts, rule, symbols, pmfs }
     }
 
     pub fn errors(
         &self,
         engine: &mut dyn Engine,
-        systems: &[WeightedSystem],
+        instances: &[WeightedInstance],
     ) -> Result<Vec<Errors>> {
-        let queries =
-            systems.iter().map(|system| WeightedQuery { pmfs: &system.pmfs, rule: &system.rule });
+        let queries = instances
+            .iter()
+            .map(|instance| WeightedQuery { pmfs: &instance.pmfs, rule: &instance.rule });
         tails::errors(engine, &self.goal, &Vec::from_iter(queries))
     }
 
-    /// At one end of their intervals.
+    /// The errors at one end of their intervals.
     pub fn errors_at(
         &self,
         engine: &mut dyn Engine,
-        systems: &[WeightedSystem],
+        instances: &[WeightedInstance],
         end: End,
     ) -> Result<Vec<Errors>> {
-        let pmfs = systems.par_iter().map(|WeightedSystem { rule, symbols, .. }| {
+        let pmfs = instances.par_iter().map(|WeightedInstance { rule, symbols, .. }| {
             let each = symbols.iter().zip(&self.kinds).zip(rule.weights.iter());
             let sent =
                 each.map(|((symbols, kind), (_, weights))| symbols.at(end, &kind.channel, weights));
             self.received(rule.weights.iter().map(|(count, _)| count), sent)
         });
         let pmfs: Vec<_> = pmfs.collect();
-        let queries = systems
+        let queries = instances
             .iter()
             .zip(&pmfs)
-            .map(|(system, pmfs)| WeightedQuery { pmfs, rule: &system.rule });
+            .map(|(instance, pmfs)| WeightedQuery { pmfs, rule: &instance.rule });
         tails::errors(engine, &self.goal, &Vec::from_iter(queries))
     }
 
     pub fn ln_cost(&self, engine: &mut dyn Engine, k: u32, bound: Bound) -> Result<f64> {
-        let systems = self.systems(engine, &[k])?;
+        let instances = self.instances(engine, &[k])?;
         let errors = match bound {
-            Bound::Estimate => self.errors(engine, &systems)?,
-            Bound::UpperEnd => self.errors_at(engine, &systems, End::Worst)?,
+            Bound::Estimate => self.errors(engine, &instances)?,
+            Bound::UpperEnd => self.errors_at(engine, &instances, End::Worst)?,
         };
         Ok(self.goal.cost(errors[0]).ln())
     }
