@@ -10,6 +10,7 @@ use std::fmt;
 
 /// The most pairs, and the largest K.
 const MAX_SIDE: usize = 1_000_000;
+/// The most entries in one table.
 const MAX_ENTRIES: u64 = 100_000_000;
 
 /// What [`Device::error_table`](crate::Device::error_table) gives.
@@ -17,7 +18,7 @@ const MAX_ENTRIES: u64 = 100_000_000;
 pub struct ErrorTable {
     pairs: usize,
     k_max: u32,
-    /// By pair, and then by K.
+    /// The logarithm of each error, by pair and then by K.
     ln_errors: Vec<f32>,
 }
 

@@ -12,6 +12,15 @@ use crate::math::{LogProb, Rate, Rates};
 use rayon::prelude::*;
 use std::ops::Range;
 
+/// The number of detectors whose jobs go to the engine together.
+const DETECTORS_AT_ONCE: usize = 256;
+/// The kernel's rounding of a divergence's logarithm, as a share of the size of its inputs.
+const RELATIVE_ROUNDING: f64 = 2e-6;
+/// A logarithm that is rounded by less than this keeps three decimals.
+const TOLERATED_ROUNDING: f64 = 5e-4;
+/// A part of a divergence that lies this many nats below the largest does not show in the total.
+const NEGLIGIBLE: f64 = 25.0;
+
 /// A count rule, and the rates that its sensors send.
 #[derive(Clone, Copy, Debug)]
 pub struct FusionQuery {
@@ -79,7 +88,7 @@ pub fn divergences(
 ) -> Result<Vec<LogProb>> {
     let mut divergences = Vec::new();
     let mut ln_sums = Vec::new();
-    for queries in queries.chunks(256) {
+    for queries in queries.chunks(DETECTORS_AT_ONCE) {
         let mut pairs = Vec::new();
         let mut jobs = Vec::new();
         for (pair, query) in (0..).zip(queries) {
@@ -90,43 +99,37 @@ pub fn divergences(
         engine.divergences(&pairs, &jobs, &mut ln_sums)?;
         let mut rest = &ln_sums[..];
         for (jobs, query) in jobs.chunk_by(|a, b| a.pair == b.pair).zip(queries) {
-            let own;
-            (own, rest) = rest.split_at(jobs.len());
-            divergences.push(total_divergence(
-                goal,
-                query.detector,
-                query.rates.map(Rate::finite),
-                jobs,
-                own,
-            ));
+            let ln_parts;
+            (ln_parts, rest) = rest.split_at(jobs.len());
+            divergences.push(total_divergence(goal, query, jobs, ln_parts));
         }
     }
     Ok(divergences)
 }
 
-/// Adds up a detector's jobs. Those that matter and whose logarithms are too large for f32 to hold
+/// Adds up a detector's jobs. The ones that matter and whose logarithms are too large for f32 to hold
 /// three decimals are summed again in f64.
 fn total_divergence(
     goal: &Goal,
-    detector: &NeuralDetector,
-    rates: Rates,
+    query: &DetectorQuery,
     jobs: &[DivergenceJob],
     ln_sums: &[f64],
 ) -> LogProb {
-    const NEGLIGIBLE: f64 = 25.0;
+    let rates = query.rates.map(Rate::finite);
     let largest = ln_sums.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     let posterior = goal.posterior(rates);
     let terms = jobs.iter().zip(ln_sums).map(|(job, &ln_part)| {
-        let rounding = 2e-6 * (ln_part.abs() + f64::from(job.truth.abs() + job.gap.abs()));
+        let rounding =
+            RELATIVE_ROUNDING * (ln_part.abs() + f64::from(job.truth.abs() + job.gap.abs()));
         if ln_part.is_infinite()
-            || rounding < 5e-4
+            || rounding < TOLERATED_ROUNDING
             || ln_part + 2.0 * rounding < largest - NEGLIGIBLE
         {
             return ln_part;
         }
         ln_sum((job.first..job.first + job.count).map(|ones| {
             let truth = posterior.logit(job.k.into(), ones.into());
-            let gap = detector.pieces.at(f64::from(ones) / f64::from(job.k)) - truth;
+            let gap = query.detector.pieces.at(f64::from(ones) / f64::from(job.k)) - truth;
             let logits = CountLogits { k: job.k, ones, truth, gap };
             logits.ln_divergence(goal.received(rates), goal.ln_priors())
         }))

@@ -11,6 +11,18 @@ use crate::network::{Pieces, Scaling};
 use crate::source::{Densities, Origin, Recording, Source, Survival};
 use crate::warning::Warning;
 
+/// The median of a recording's logits is taken from at most this many of them.
+const PILOT_SIZE: usize = 4096;
+/// An autocorrelation is reported only above this size.
+const LEAST_AUTOCORRELATION: f64 = 0.3;
+/// It must also lie this many standard deviations above 0.
+const LEAST_DEVIATIONS: f64 = 4.0;
+/// A term this many nats below a sum is lost in the rounding of f64.
+const NEGLIGIBLE: f64 = 40.0;
+/// The densities are smooth between this many nodes.
+const DENSITY_NODES: usize = 2048;
+
+/// A quantizer's logit on the source under test.
 pub enum LogitDistribution {
     Model {
         densities: Densities,
@@ -19,7 +31,7 @@ pub enum LogitDistribution {
         score: Pieces,
     },
     Rows {
-        /// Each hypothesis's, in rising order.
+        /// Each hypothesis's logits, in rising order.
         logits: [Vec<f64>; 2],
         /// How alike neighbouring rows were, if that matters.
         autocorrelation: Option<f64>,
@@ -36,7 +48,9 @@ impl LogitDistribution {
                 score: encoder.pieces(),
             },
             Origin::Recording(recording) => Self::of_rows(encoder, recording),
-            Origin::Network { .. } => unreachable!("each kind of a network has a law of its own"),
+            Origin::Network { .. } => {
+                unreachable!("each kind of a network has a distribution of its own")
+            }
         }
     }
 
@@ -85,7 +99,7 @@ impl LogitDistribution {
         Some(Sensor::new(densities, *scaling, score, bit)).filter(Sensor::fits_the_kernel)
     }
 
-    /// The same for several rising cuts. Each line's value is the word that is sent there.
+    /// What direct simulation needs for several rising cuts. Each line's value is the word that is sent there.
     pub fn sensor_with_levels(&self, cuts: &[f64]) -> Option<Sensor> {
         let Self::Model { densities, scaling, score } = self else { return None };
         Some(Sensor::with_levels(densities, *scaling, score, cuts)).filter(Sensor::fits_the_kernel)
@@ -97,7 +111,7 @@ impl LogitDistribution {
     }
 }
 
-/// Among rising `logits`.
+/// The ones that a rule sends for these rising `logits`.
 fn count_ones(logits: &[f64], bit: BitRule) -> BitCount {
     let ones = match bit {
         BitRule::Cut(cut) => (logits.len() - logits.partition_point(|&logit| logit <= cut)) as f64,
@@ -112,7 +126,8 @@ fn count_ones(logits: &[f64], bit: BitRule) -> BitCount {
 /// The correlation of being above the median between rows `lag` apart, unless that is too
 /// small to matter or could be chance.
 fn autocorrelation(logits: &[f64], lag: usize) -> Option<f64> {
-    let mut pilot: Vec<_> = logits.iter().step_by(logits.len().div_ceil(4096)).copied().collect();
+    let mut pilot: Vec<_> =
+        logits.iter().step_by(logits.len().div_ceil(PILOT_SIZE)).copied().collect();
     pilot.sort_unstable_by(f64::total_cmp);
     // Where most logits tie at the top, the highest value below them divides the rows.
     let below_top =
@@ -125,18 +140,21 @@ fn autocorrelation(logits: &[f64], lag: usize) -> Option<f64> {
     let count = logits.len() as f64;
     let share = high / logits.len() as f64;
     let correlation = (both / count - share * share) / (share * (1.0 - share));
-    (correlation > 0.3f64.max(4.0 / high.min(count - high).sqrt())).then_some(correlation)
+    (correlation > LEAST_AUTOCORRELATION.max(LEAST_DEVIATIONS / high.min(count - high).sqrt()))
+        .then_some(correlation)
 }
 
 /// E σ(score): by four-point Gauss–Legendre quadrature where the bit is in doubt, and from the
 /// distribution function elsewhere. `at_zero` are the rates of a cut at a score of 0.
 fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces, at_zero: Rates) -> Rates {
-    const PLACES: [f64; 4] = [
+    /// The nodes of the rule on [0, 1].
+    const NODES: [f64; 4] = [
         0.069_431_844_202_973_7,
         0.330_009_478_207_571_9,
         0.669_990_521_792_428_1,
         0.930_568_155_797_026_3,
     ];
+    /// The weight of each node.
     const WEIGHTS: [f64; 4] = [
         0.173_927_422_568_727,
         0.326_072_577_431_273,
@@ -150,7 +168,7 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces, at_zero: R
     let mut zeros = [LogSum::default(); 2];
     // Each bit is at least half as likely as that cut makes it. Beyond this score, all the readings
     // together add less than rounding to the unlikely one.
-    let certain = 40.0 + at_zero.iter().map(|rate| rate.logit().abs()).fold(0.0, f64::max);
+    let certain = NEGLIGIBLE + at_zero.iter().map(|rate| rate.logit().abs()).fold(0.0, f64::max);
     let certain_bit = |x: f64| {
         let logit = score.at(scaling.apply(x));
         (logit.abs() > certain).then_some(logit > 0.0)
@@ -173,8 +191,8 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces, at_zero: R
             add(bit_at(start), [0, 1].map(|h| from[h].ln_excess_over(to[h])), 1.0);
         } else {
             let width = edges[cell + 1] - start;
-            for (place, weight) in PLACES.into_iter().zip(WEIGHTS) {
-                let x = start + place * width;
+            for (node, weight) in NODES.into_iter().zip(WEIGHTS) {
+                let x = start + node * width;
                 add(bit_at(x), densities.ln_densities(x), weight * width);
             }
         }
@@ -187,8 +205,9 @@ fn integrate(densities: &Densities, scaling: Scaling, score: &Pieces, at_zero: R
 
 /// The edges of cells of readings in which both the densities and σ(score) are smooth.
 fn smooth_cells(densities: &Densities, scaling: Scaling, score: &Pieces) -> Vec<f64> {
-    let mut edges = densities.nodes(2048);
+    let mut edges = densities.nodes(DENSITY_NODES);
     let reach = edges[0]..edges[edges.len() - 1];
+    // σ is smooth between whole logits near 0, and between powers of two beyond.
     let far_levels = (5..40).flat_map(|power| [-1.0, 1.0].map(|sign| sign * 2f64.powi(power)));
     let levels = (-24..=24).map(f64::from).chain(far_levels);
     let knots = score.lines.iter().skip(1).map(|line| line.start);

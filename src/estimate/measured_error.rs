@@ -14,10 +14,20 @@ use crate::warning::Warning;
 
 /// A finding must be this unlikely by chance to be reported.
 const SIGNIFICANCE: f64 = 1e-4;
+/// A correlation between sensors is reported only above this size.
+const LEAST_CORRELATION: f64 = 0.02;
+/// It must also lie this many standard deviations from 0.
+const LEAST_DEVIATIONS: f64 = 4.5;
+/// Where ones are rare, the sum of products has a heavier tail than a Gaussian. This is added for that.
+const RARE_ONES_ALLOWANCE: f64 = 5.0;
+/// Sensors are reported as unequal only if the logits of their rates differ by more than this.
+const LEAST_LOGIT_GAP: f64 = 0.2;
+/// A prediction is reported as broken only if its logarithm is off by more than this.
+const LEAST_LOG_RATIO: f64 = 0.1;
 
 /// The logits of sensors that read at the same time.
 pub struct Simultaneous {
-    /// One for each sensor.
+    /// The name of each sensor's column.
     pub names: Vec<String>,
     /// Each hypothesis's rows, one after another.
     pub logits: [Vec<f64>; 2],
@@ -30,12 +40,13 @@ pub struct Observed {
     pub warnings: Vec<Warning>,
 }
 
-/// The bits of one hypothesis's rows.
+/// A summary of the bits that arrive in one hypothesis's rows.
 struct Bits {
     rows: u32,
     ones_by_sensor: Vec<u32>,
+    /// For each count of ones, the number of rows that have it.
     rows_by_count: Vec<u32>,
-    /// Each row's, in order.
+    /// The count of ones in each row, in order.
     counts: Vec<u32>,
 }
 
@@ -44,7 +55,7 @@ impl Bits {
         f64::from(self.ones_by_sensor[sensor]) / f64::from(self.rows)
     }
 
-    fn rates(&self) -> impl Iterator<Item = f64> + '_ {
+    fn rates(&self) -> impl Iterator<Item = f64> + Clone {
         (0..self.ones_by_sensor.len()).map(|sensor| self.rate(sensor))
     }
 
@@ -59,15 +70,17 @@ impl Bits {
         let square =
             |(count, &seen): (u32, &u32)| f64::from(seen) * (f64::from(count) - mean).powi(2);
         let variance = (0..).zip(&self.rows_by_count).map(square).sum::<f64>() / rows;
-        let own: f64 = self.rates().map(|p| p * (1.0 - p)).sum();
-        let own_squared: f64 = self.rates().map(|p| (p * (1.0 - p)).powi(2)).sum();
-        let most = self.rates().map(|p| (p * (1.0 - p)).sqrt()).sum::<f64>().powi(2) - own;
-        // Summed over rows and pairs, the products of deviations would be 0 give or take `chance`.
-        // The constant allows for their heavy tail when ones are rare.
-        let products = 0.5 * rows * (variance - own);
-        let chance = (0.5 * rows * (own * own - own_squared)).sqrt();
-        Some((variance - own) / most)
-            .filter(|r| r.abs() > 0.02 && products.abs() > 4.5 * chance + 5.0)
+        let variances = self.rates().map(|p| p * (1.0 - p));
+        let if_independent: f64 = variances.clone().sum();
+        let squares: f64 = variances.clone().map(|variance| variance.powi(2)).sum();
+        let most_excess = variances.map(f64::sqrt).sum::<f64>().powi(2) - if_independent;
+        // For independent sensors, the products of deviations over all rows and pairs would add up to 0,
+        // with this standard deviation.
+        let products = 0.5 * rows * (variance - if_independent);
+        let deviation = (0.5 * rows * (if_independent * if_independent - squares)).sqrt();
+        let is_significant = products.abs() > LEAST_DEVIATIONS * deviation + RARE_ONES_ALLOWANCE;
+        let correlation = (variance - if_independent) / most_excess;
+        (is_significant && correlation.abs() > LEAST_CORRELATION).then_some(correlation)
     }
 
     /// The sensors with the fewest and the most ones, if chance does not explain the gap.
@@ -78,7 +91,7 @@ impl Bits {
         let [least, most] = [low, high].map(|sensor| {
             Rate::new(self.rate(sensor)).with_half_counts(self.rows as usize).logit()
         });
-        ((self.is_outlier(low) || self.is_outlier(high)) && most - least > 0.2)
+        ((self.is_outlier(low) || self.is_outlier(high)) && most - least > LEAST_LOGIT_GAP)
             .then_some([low, high])
     }
 
@@ -88,7 +101,7 @@ impl Bits {
     }
 }
 
-/// The logarithm of the chance of a count at least this far to its side.
+/// The logarithm of the one-sided p-value of a binomial count.
 fn ln_surprise(trials: u32, seen: u32, rate: f64) -> f64 {
     let rate = Rate::new(rate.min(1.0));
     ln_at_least(trials, seen, rate).min(ln_fewer_than(trials, seen + 1, rate))
@@ -137,7 +150,7 @@ impl Simultaneous {
         let expected = [predicted.false_alarm, predicted.miss].map(|error| error.probability());
         let broken = (0..2).any(|h| {
             ln_surprise(bits[h].rows, wrong[h], expected[h]) < SIGNIFICANCE.ln()
-                && (seen[h] / expected[h]).ln().abs() > 0.1
+                && (seen[h] / expected[h]).ln().abs() > LEAST_LOG_RATIO
         });
         let mut warnings = Vec::new();
         if broken {

@@ -30,12 +30,13 @@ pub enum Method {
     ChairVarshney,
     /// A single one decides H1, with the best cut for that rule.
     Or,
-    /// Only K ones do.
+    /// Only K ones decide H1, with the best cut for that rule.
     And,
-    /// At least this many do, so fewer sensors never decide H1.
+    /// At least this many ones decide H1, so fewer sensors never do.
     Votes(u32),
 }
 
+/// The name of each method that takes no number.
 const NAMES: [(&str, Method); 9] = [
     ("learned", Method::Learned),
     ("tuned", Method::Tuned),
@@ -49,7 +50,7 @@ const NAMES: [(&str, Method); 9] = [
 ];
 
 impl Method {
-    /// `largest` is the largest K that it will meet.
+    /// Checks that the method suits the `largest` K that it will meet.
     pub(crate) fn check(self, largest: u32) -> Result<()> {
         let Self::Votes(votes) = self else { return Ok(()) };
         require!(votes > 0, "votes:0 always decides H1; give N of 1 or more");
@@ -89,7 +90,7 @@ impl Method {
         matches!(self, Self::Optimal | Self::Centralized)
     }
 
-    /// The place of the method that speaks for a list of them: `tuned`, or else the first.
+    /// The index of the method that speaks for a list of them: `tuned`, or else the first.
     pub(crate) fn lead(methods: impl IntoIterator<Item = Self>) -> usize {
         methods.into_iter().position(|method| method == Self::Tuned).unwrap_or(0)
     }

@@ -7,6 +7,7 @@ use crate::warning::Warning;
 /// Fewer wrong bits than this leave a rate uncertain by a factor of two or more.
 const FEW_ERRORS: f64 = 10.0;
 
+/// A sensor's rates of ones on the source under test.
 #[derive(Clone, Copy, Debug)]
 pub struct RateEstimate {
     pub rates: Rates,
@@ -14,9 +15,10 @@ pub struct RateEstimate {
     pub counts: Option<[BitCount; 2]>,
 }
 
+/// The ones that a sensor sends on one hypothesis's observations.
 #[derive(Clone, Copy, Debug)]
 pub struct BitCount {
-    /// Of a dithered bit, the expected number.
+    /// The number of ones; for a dithered bit, the expected number.
     pub ones: f64,
     pub observations: usize,
 }

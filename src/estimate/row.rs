@@ -25,7 +25,7 @@ pub struct Row {
     pub method: Method,
     /// The chance that a sensor sends a one under H0, before the link.
     pub gamma0: Option<f64>,
-    /// The same under H1.
+    /// The probability that a sensor sends a one under H1, before the link.
     pub gamma1: Option<f64>,
     /// The least count of ones that decides H1, where K + 1 means never; or the least sum of weights.
     pub threshold: Option<u64>,
@@ -55,7 +55,7 @@ pub struct Row {
     pub mc_log10_hi: Option<f64>,
     /// The trials that were simulated.
     pub mc_trials: Option<u32>,
-    /// Those that erred.
+    /// The simulated trials that erred.
     pub mc_errors: Option<u32>,
     /// Direct or tilted.
     pub mc_kind: Option<SimulationKind>,
@@ -63,17 +63,17 @@ pub struct Row {
     pub mc_stop: Option<StopRule>,
     /// The neural detector's KL divergence from the true posterior, in nats.
     pub detector_kl: Option<f64>,
-    /// Its logarithm, which does not underflow.
+    /// The logarithm of that divergence, which does not underflow.
     pub log10_detector_kl: Option<f64>,
     /// The error on rows of simultaneous readings.
     pub measured_pe: Option<f64>,
     /// The fewest sensors that reach the target error.
     pub k_needed: Option<u32>,
-    /// Those that the interval's upper end needs, on a recording.
+    /// On a recording, the fewest sensors for which the interval's upper end reaches the target.
     pub k_needed_hi: Option<u32>,
     /// ln(γ0 / (1 − γ0)), which keeps its digits where γ0 rounds to 0 or 1.
     pub logit_gamma0: Option<f64>,
-    /// The same for γ1.
+    /// ln(γ1 / (1 − γ1)).
     pub logit_gamma1: Option<f64>,
     /// How the quantizer was trained, if it was.
     pub recipe: Option<Recipe>,
@@ -124,7 +124,7 @@ impl Row {
         Self::named(task.source.name(), task, method, k)
     }
 
-    /// For many rows of one task, whose source's name is then spelt out once.
+    /// Makes a row with the source's name given, which spares many rows of one task from spelling it out.
     pub(crate) fn named(model: String, task: &Task, method: Method, k: u32) -> Self {
         Self {
             model,

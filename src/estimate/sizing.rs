@@ -19,9 +19,9 @@ pub fn check_target(log10_target: Option<f64>) -> Result<()> {
 pub enum Trend {
     /// It never rises, so bisection is enough.
     Falling,
-    /// That of a count.
+    /// It falls on the whole, in the steps of a threshold on a count.
     Uneven,
-    /// That of a weighted sum, whose finer steps leave it less uneven, and whose K has a lower limit.
+    /// It falls in the finer steps of a weighted sum, whose limit on K is also lower.
     Weighted,
 }
 
@@ -32,6 +32,7 @@ pub fn fewest_sensors(
     trend: Trend,
     mut ln_cost: impl FnMut(u32) -> Result<f64>,
 ) -> Result<Option<u32>> {
+    // `scan` is the number of sizes that are tried one by one.
     let (scan, most) = match trend {
         Trend::Falling => (1, MAX_SENSORS),
         Trend::Uneven => (4096, MAX_SENSORS),
@@ -50,6 +51,7 @@ pub fn fewest_sensors(
     failure.map_or(Ok(fewest), Err)
 }
 
+/// The least K up to `most` that `reaches` the target: by a scan, then doubling, bisection and more scans.
 fn first_that(scan: u32, most: u32, mut reaches: impl FnMut(u32) -> bool) -> Option<u32> {
     if let Some(k) = (1..=scan).find(|&k| reaches(k)) {
         return Some(k);
@@ -90,7 +92,9 @@ mod tests {
                 fewest_sensors(f64::log10(target), Trend::Uneven, |k| Ok(ln_cost(k))).unwrap(),
                 scanned
             );
-            assert!(target != 2e-4 || scanned == Some(21));
+            if target == 2e-4 {
+                assert_eq!(scanned, Some(21));
+            }
         }
         assert_eq!(fewest_sensors(-1.0, Trend::Falling, |_| Ok(-1.0)).unwrap(), None);
     }

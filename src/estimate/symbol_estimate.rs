@@ -1,4 +1,4 @@
-//! The law of a sensor's symbols on the source under test, and how well it is known.
+//! The distribution of a sensor's symbols on the source under test, and how well it is known.
 
 use super::logit_distribution::LogitDistribution;
 use super::rate_estimate::BitCount;
@@ -15,8 +15,9 @@ pub enum End {
     Worst,
 }
 
+/// The distribution of one kind's symbols: exact on a model, and counted on a recording.
 pub struct SymbolEstimate {
-    /// Before the link.
+    /// The distribution before the link.
     pub sent: Vec<LnProbs>,
     /// On a recording, the readings above each cut.
     counts: Option<Vec<[BitCount; 2]>>,
@@ -31,9 +32,9 @@ impl SymbolEstimate {
         }
     }
 
-    /// The law at one end of the 95% intervals. With the symbols in order of the weight that they
-    /// bring, false alarms rise and misses fall with the chance of each upper set, so the ends of those
-    /// chances' intervals bound both.
+    /// The distribution at one end of the 95% intervals. With the symbols in order of the weight that they
+    /// bring, false alarms rise and misses fall with the probability of each upper set, so the ends of
+    /// those probabilities' intervals bound both.
     pub fn at(&self, end: End, link: &Channel, weights: &[u32]) -> Vec<LnProbs> {
         let Some(above_cuts) = &self.counts else { return self.sent.clone() };
         let observations = above_cuts[0].map(|count| count.observations as f64);
@@ -41,13 +42,13 @@ impl SymbolEstimate {
             None => observations[h],
             Some(cut) => above_cuts.get(cut).map_or(0.0, |count| count[h].ones),
         };
-        let brings = |symbol: usize| -> f64 {
+        let mean_weight = |symbol: usize| -> f64 {
             (0..link.words())
                 .map(|word| link.ln_transition(symbol, word).exp() * f64::from(weights[word]))
                 .sum()
         };
         let mut order = Vec::from_iter(0..self.sent.len());
-        order.sort_by(|&a, &b| brings(a).total_cmp(&brings(b)));
+        order.sort_by(|&a, &b| mean_weight(a).total_cmp(&mean_weight(b)));
         let mut above = observations;
         let mut bounds = Vec::new();
         for &symbol in &order[..order.len() - 1] {
@@ -57,8 +58,8 @@ impl SymbolEstimate {
                     [usize::from((end == End::Worst) == (h == 0))]
             }));
         }
-        let mut law = self.sent.clone();
-        order.into_iter().zip(between_cuts(bounds)).for_each(|(symbol, ln)| law[symbol] = ln);
-        law
+        let mut pmf = self.sent.clone();
+        order.into_iter().zip(between_cuts(bounds)).for_each(|(symbol, ln)| pmf[symbol] = ln);
+        pmf
     }
 }

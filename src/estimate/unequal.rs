@@ -7,6 +7,7 @@ use crate::math::weighted::symbols::LN_NEVER;
 use crate::math::weighted::{Kinds, Pmfs, WeightedRule};
 use rayon::prelude::*;
 
+/// The most kinds of sensor that `fuse` takes.
 pub const MAX_KNOWN_KINDS: usize = 1_000_000;
 
 /// Sensors that send a one at the same known rates.
@@ -15,7 +16,7 @@ pub const MAX_KNOWN_KINDS: usize = 1_000_000;
 pub struct KnownKind {
     /// The chance of a one without the event.
     pub gamma0: f64,
-    /// That with the event. It may be the lower.
+    /// The probability of a one with the event. It may be the lower.
     pub gamma1: f64,
     /// How many there are. 1 by default.
     pub count: u32,
@@ -41,8 +42,8 @@ impl KnownKind {
     }
 }
 
-/// Those of the bits that reach the centre, from `counts` of each kind. `flip` serves where a kind has
-/// none.
+/// The distributions of the bits that reach the centre, for `counts` of each kind. A kind's own flip
+/// probability replaces that of the `link`.
 pub fn pmfs(kinds: &[KnownKind], counts: &[u32], link: Link) -> Pmfs {
     let each = kinds.par_iter().with_min_len(4096).map(|kind| {
         let [h0, h1] = [kind.gamma0, kind.gamma1]

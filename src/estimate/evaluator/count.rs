@@ -101,18 +101,18 @@ impl Evaluator<'_> {
         rows: &mut [Row],
     ) -> Result<()> {
         let mut queries = Vec::new();
-        let mut owners = Vec::new();
+        let mut their_rows = Vec::new();
         for (instance, row) in instances.iter().zip(rows) {
             let k = instance.lowest_alarm.k;
             let affordable =
                 k <= DIVERGENCE_FOR_EVERY_K || k == self.task.settings.k || self.is_simulated(k);
             if let Some(detector) = instance.detector.as_deref().filter(|_| affordable) {
                 queries.push(DetectorQuery { detector, rates: instance.estimate.rates, k });
-                owners.push(row);
+                their_rows.push(row);
             }
         }
         for (row, divergence) in
-            owners.into_iter().zip(exact::divergences(engine, &self.goal(), &queries)?)
+            their_rows.into_iter().zip(exact::divergences(engine, &self.goal(), &queries)?)
         {
             row.set_divergence(divergence);
         }
@@ -127,7 +127,7 @@ impl Evaluator<'_> {
         rows: &mut [Row],
     ) -> Result<()> {
         let mut experiments = Vec::new();
-        let mut owners = Vec::new();
+        let mut their_rows = Vec::new();
         for ((instance, &exact), row) in instances.iter().zip(errors).zip(rows) {
             let Some(rule) = instance.count_rule().filter(|rule| self.is_simulated(rule.k)) else {
                 continue;
@@ -139,10 +139,10 @@ impl Evaluator<'_> {
                 sensor: instance.scheme.logits.sensor(instance.bit),
                 stream: self.task.stream().named(&row.method.to_string()).with(rule.k.into()),
             });
-            owners.push(row);
+            their_rows.push(row);
         }
         let results = simulate(engine, &self.goal(), &self.simulation, &experiments)?;
-        for (row, simulated) in owners.into_iter().zip(results) {
+        for (row, simulated) in their_rows.into_iter().zip(results) {
             simulated.into_iter().for_each(|simulated| row.set_simulated(simulated));
         }
         Ok(())

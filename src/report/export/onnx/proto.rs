@@ -2,10 +2,12 @@
 
 use prost::Message;
 
+/// ONNX's codes for the types of a tensor's elements.
 pub const FLOAT: i32 = 1;
 pub const INT64: i32 = 7;
 pub const DOUBLE: i32 = 11;
 
+/// `ModelProto`: a graph, with its producer and metadata.
 #[derive(Message)]
 pub struct Model {
     #[prost(int64, tag = "1")]
@@ -20,12 +22,14 @@ pub struct Model {
     pub metadata_props: Vec<Entry>,
 }
 
+/// `OperatorSetIdProto`: the version of the standard operators.
 #[derive(Message)]
 pub struct OperatorSet {
     #[prost(int64, tag = "2")]
     pub version: i64,
 }
 
+/// `StringStringEntryProto`: one key of the metadata.
 #[derive(Message)]
 pub struct Entry {
     #[prost(string, tag = "1")]
@@ -34,6 +38,7 @@ pub struct Entry {
     pub value: String,
 }
 
+/// `GraphProto`: the nodes in order of evaluation, with their constants, inputs and outputs.
 #[derive(Message)]
 pub struct Graph {
     #[prost(message, repeated, tag = "1")]
@@ -48,6 +53,7 @@ pub struct Graph {
     pub output: Vec<ValueInfo>,
 }
 
+/// `NodeProto`: one operator applied to named values.
 #[derive(Message)]
 pub struct Node {
     #[prost(string, repeated, tag = "1")]
@@ -62,6 +68,7 @@ pub struct Node {
     pub attribute: Vec<Attribute>,
 }
 
+/// `AttributeProto`: a setting of an operator.
 #[derive(Message)]
 pub struct Attribute {
     #[prost(string, tag = "1")]
@@ -72,6 +79,7 @@ pub struct Attribute {
     pub kind: i32,
 }
 
+/// `TensorProto`: a constant.
 #[derive(Message)]
 pub struct Tensor {
     #[prost(int64, repeated, tag = "1")]
@@ -84,6 +92,7 @@ pub struct Tensor {
     pub raw_data: Vec<u8>,
 }
 
+/// `ValueInfoProto`: the name and type of a graph's input or output.
 #[derive(Message)]
 pub struct ValueInfo {
     #[prost(string, tag = "1")]
@@ -92,12 +101,14 @@ pub struct ValueInfo {
     pub kind: Option<Type>,
 }
 
+/// `TypeProto`: the type of a value, which here is always a tensor.
 #[derive(Message)]
 pub struct Type {
     #[prost(message, optional, tag = "1")]
     pub tensor_type: Option<TensorType>,
 }
 
+/// `TypeProto.Tensor`: a tensor's element type and shape.
 #[derive(Message)]
 pub struct TensorType {
     #[prost(int32, tag = "1")]
@@ -106,12 +117,14 @@ pub struct TensorType {
     pub shape: Option<Shape>,
 }
 
+/// `TensorShapeProto`: the dimensions of a tensor.
 #[derive(Message)]
 pub struct Shape {
     #[prost(message, repeated, tag = "1")]
     pub dim: Vec<Dimension>,
 }
 
+/// `TensorShapeProto.Dimension`: a fixed size, or the name of one that is known only at run time.
 #[derive(Message)]
 pub struct Dimension {
     #[prost(int64, optional, tag = "1")]
