@@ -1,9 +1,7 @@
 //! Names the formats that are not read, each with a way to one that is.
 
-use std::fs::File;
-
-use super::array::ByteOrder;
-use super::{Dialect, FileRows, Selection, input, text};
+use super::Dialect;
+use super::head::{ByteOrder, unmarked_utf16};
 use crate::error::{Error, Result, require};
 
 const UNPACK: &str = "unpack it first";
@@ -81,7 +79,7 @@ fn is_binary(head: &[u8], dialect: &Dialect) -> bool {
     let is_wide = dialect.encoding.is_some()
         || head.starts_with(b"\xff\xfe")
         || head.starts_with(b"\xfe\xff")
-        || (text::unmarked_utf16(head).is_some()
+        || (unmarked_utf16(head).is_some()
             && 4 * count(u8::is_ascii_digit) > count(|&byte| byte != 0));
     let controls = count(|&byte| matches!(byte, 1..=8 | 14..=25 | 28..=31));
     !is_mostly_text
@@ -103,9 +101,9 @@ fn is_libsvm_line(line: &str) -> bool {
     has_label && pairs.is_sorted() && pairs.iter().any(|&(_, is_value)| is_value)
 }
 
-/// Reads a table from text, unless the text is in a format that only looks like one.
-pub fn read_text(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
-    let head = String::from_utf8_lossy(&input::head(file).unwrap_or_default()).into_owned();
+/// Calls `read_table`, unless the text that starts with `head` is in a format that only looks like a table.
+pub fn unless_lookalike<T>(head: &[u8], read_table: impl FnOnce() -> Result<T>) -> Result<T> {
+    let head = String::from_utf8_lossy(head);
     let head = head.trim_start_matches(|c: char| c.is_whitespace() || c == '\u{feff}');
     let lines = Vec::from_iter(head.lines().filter(|line| !line.starts_with('#')).take(5));
     // The last pair of a long line may be cut off.
@@ -122,11 +120,10 @@ pub fn read_text(file: &File, dialect: &Dialect, selection: &Selection) -> Resul
     let name = match start.as_bytes() {
         [b'{', b'"', ..] | [b'[', b'{' | b'[' | b'-' | b'0'..=b'9', ..] => "JSON",
         b"<?xml" | b"<html" | b"<!doc" | b"<tabl" => "XML or HTML",
-        _ => return text::read(file, dialect, selection),
+        _ => return read_table(),
     };
     // Such a start may also be a block of settings above a table.
-    let refused = |error| {
+    read_table().map_err(|error| {
         Error::input(format!("looks like {name}, which is not read; {EXPORT}; as a table: {error}"))
-    };
-    text::read(file, dialect, selection).map_err(refused)
+    })
 }

@@ -2,13 +2,37 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read, Seek};
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use super::array::ByteOrder;
 use super::dialect::{Dialect, Raw};
 use super::foreign;
+use super::head::{ByteOrder, HEAD_BYTES, head};
+use super::in_memory::Table;
 use super::limits::MAX_FILE_BYTES;
 use crate::error::{Error, Result, require};
+
+/// Where rows come from. Any path converts into one.
+#[derive(Clone, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Input {
+    /// A file, or standard input for `-`.
+    File(PathBuf),
+    /// Columns in memory.
+    Table(Arc<Table>),
+}
+
+impl<P: Into<PathBuf>> From<P> for Input {
+    fn from(path: P) -> Self {
+        Self::File(path.into())
+    }
+}
+
+impl Input {
+    pub(crate) fn path(&self) -> Option<&Path> {
+        if let Self::File(path) = self { Some(path) } else { None }
+    }
+}
 
 pub enum Signature {
     Text,
@@ -46,20 +70,11 @@ pub fn open(path: &Path, dialect: &Dialect) -> Result<(File, Signature)> {
     Ok((file, format))
 }
 
-/// The first bytes of the file, which is left at its start.
-pub fn head(mut file: &File) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    file.rewind()?;
-    file.take(4096).read_to_end(&mut bytes)?;
-    file.rewind()?;
-    Ok(bytes)
-}
-
 /// Copies a pipe to an unnamed temporary file, which costs no memory and allows seeking.
 fn spool(mut pipe: impl Read, path: &Path, dialect: &Dialect) -> Result<File> {
     let mut copy = || {
         let mut file = tempfile::tempfile()?;
-        io::copy(&mut pipe.by_ref().take(4096), &mut file)?;
+        io::copy(&mut pipe.by_ref().take(HEAD_BYTES), &mut file)?;
         // An endless device such as /dev/zero is refused on its first bytes, not on a full disk.
         if !matches!(identify(&head(&file)?, dialect), Signature::Refused(_)) {
             file.seek(io::SeekFrom::End(0))?;

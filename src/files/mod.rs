@@ -4,15 +4,18 @@ mod arff;
 mod array;
 mod clocks;
 mod columns;
+mod damage;
 mod defaults;
 mod dialect;
 mod foreign;
+mod head;
+mod in_memory;
 mod input;
 mod labels;
 mod limits;
 mod number;
 mod quoting;
-mod table;
+mod rows;
 #[cfg(test)]
 mod tests;
 mod text;
@@ -26,85 +29,12 @@ use crate::error::{Error, Result, require};
 pub use columns::is_placeholder;
 use dialect::InputKind;
 pub use dialect::{BadLines, Dialect, Raw};
+pub use in_memory::Table;
+pub use input::Input;
 use input::Signature;
 pub use number::Decimal;
-pub use table::{Input, Table};
+pub use rows::{Cell, FileRows, Selection, TakeCells, is_complete};
 use transcript::Transcript;
-
-/// Which columns of a file to read, and what its labels mean.
-#[derive(Clone, Debug, Default)]
-pub struct Selection {
-    /// Columns by name or by number from 1. Empty means `preferred`, or else every numeric
-    /// column but the label.
-    pub features: Vec<String>,
-    /// The features that a saved design was trained on.
-    pub preferred: Vec<String>,
-    /// The column that holds the class, or a vector beside the features in an array file.
-    pub label: Option<String>,
-    /// The labels that mean H1. Not needed for 0/1 and true/false.
-    pub positive: Vec<String>,
-    /// The most features that the caller can use.
-    pub max_features: usize,
-    /// Whether a skipped line leaves a row of missing cells, so that results line up with the file.
-    pub keeps_bad_lines: bool,
-    /// Whether a line of nothing but delimiters among the rows does.
-    pub keeps_empty_rows: bool,
-}
-
-/// The selected part of a file, in file order.
-#[derive(Debug, Default)]
-pub struct FileRows {
-    /// The name of each feature.
-    pub names: Vec<String>,
-    /// `names.len()` values a row. A missing or non-finite cell is NaN.
-    pub values: Vec<f64>,
-    /// Whether each row is H1, or `None` where its label is missing. Empty without a label.
-    pub classes: Vec<Option<bool>>,
-    /// Warnings for the user, each starting with the file's name.
-    pub notes: Vec<String>,
-    /// Whether the features are all the numeric columns, rather than ones asked for by name.
-    pub is_default: bool,
-}
-
-impl FileRows {
-    /// Joins the rows of H0 and those of H1, and labels them so.
-    pub fn of_classes(mut h0: Self, h1: Self) -> Result<Self> {
-        let width = h0.names.len();
-        require!(
-            h1.names.len() == width,
-            "the H0 file has {width} features and the H1 file {}; choose them with --features",
-            h1.names.len()
-        );
-        h0.classes = vec![Some(false); h0.values.len() / width];
-        h0.values.extend(h1.values);
-        h0.classes.resize(h0.values.len() / width, Some(true));
-        h0.notes.extend(h1.notes);
-        if h1.names != h0.names {
-            h0.notes.push(format!(
-                "{:?} of the H0 file is compared with {:?} of the H1 file; if that is wrong, choose \
-                 columns by name with --features",
-                h0.names, h1.names
-            ));
-        }
-        Ok(h0)
-    }
-}
-
-/// Whether a row has no missing cell.
-pub fn is_complete(row: &[f64]) -> bool {
-    row.iter().all(|value| value.is_finite())
-}
-
-/// A cell of a table that holds names as well as numbers.
-#[derive(Default)]
-pub struct Cell {
-    /// Empty where it is missing.
-    pub text: String,
-    pub number: Option<f64>,
-}
-
-/// Takes the columns' names, and one row's cells.
-pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[Cell]) -> Result<()>;
 
 /// Hands `take` each row of a table whose first row names its columns. Returns the reader's notes.
 pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
@@ -126,18 +56,6 @@ pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec
     };
     notes.extend(outcome.map_err(|error| in_file(input, error))?);
     Ok(with_name(input, notes))
-}
-
-fn damaged(cause: impl std::fmt::Display) -> Error {
-    let cause =
-        String::from_iter(cause.to_string().chars().take(200)).replace(char::is_control, " ");
-    Error::input(format!("is damaged or cut short ({cause}); copy or save it again"))
-}
-
-/// Runs another crate's parser, which a damaged file may make panic.
-fn guarded<T>(parse: impl FnOnce() -> Result<T>) -> Result<T> {
-    std::panic::catch_unwind(std::panic::AssertUnwindSafe(parse))
-        .unwrap_or_else(|_| Err(damaged("its structure is not valid")))
 }
 
 fn source_name(input: &Input) -> String {
@@ -206,7 +124,10 @@ fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> 
 fn read_columns(input: &Input, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     let mut notes = Vec::new();
     let rows = match open(input, dialect, &mut notes)? {
-        Opened::Text(file, dialect) => foreign::read_text(&file, &dialect, selection),
+        Opened::Text(file, dialect) => {
+            let head = head::head(&file).unwrap_or_default();
+            foreign::unless_lookalike(&head, || text::read(&file, &dialect, selection))
+        }
         Opened::Rows(read) => read(selection),
     };
     let mut rows = rows.map_err(|error| in_file(input, error))?;

@@ -6,12 +6,13 @@ use std::io::{self, BufReader, Read, Seek};
 use calamine::{DataRef, Reader, SheetType, SheetVisible, Xlsx};
 use zip::ZipArchive;
 
+use super::Dialect;
 use super::columns::matches;
+use super::damage::{damaged, guarded};
 use super::limits::{MAX_ARRAYS, MAX_SHEET_BYTES, MAX_WORKBOOK_BYTES};
 use super::number::{Decimal, EitherMark};
 use super::quoting::{list, quote};
 use super::transcript::Transcript;
-use super::{Dialect, damaged, guarded};
 use crate::error::{Error, Result, require};
 
 type Workbook<'a> = Xlsx<BufReader<&'a File>>;

@@ -4,20 +4,7 @@ use std::io::{self, Read};
 
 use half::f16;
 
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ByteOrder {
-    Little,
-    Big,
-}
-
-impl ByteOrder {
-    pub fn word(self, bytes: [u8; 4]) -> u32 {
-        match self {
-            Self::Little => u32::from_le_bytes(bytes),
-            Self::Big => u32::from_be_bytes(bytes),
-        }
-    }
-}
+use super::super::head::ByteOrder;
 
 #[derive(Clone, Copy)]
 pub struct Element {

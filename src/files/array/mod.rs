@@ -12,13 +12,14 @@ use std::fs::File;
 use std::io::{self, Read};
 
 use super::columns::{self, Column, ColumnKind};
+use super::damage::{damaged, guarded};
+use super::head::ByteOrder;
 use super::input::Signature;
 use super::labels::Labels;
 use super::limits::{self, MAX_COLUMNS, MAX_FILE_BYTES};
 use super::quoting::quote;
-use super::{Dialect, FileRows, Selection, damaged, guarded};
+use super::{Dialect, FileRows, Selection};
 use crate::error::{Error, Result, require};
-pub use element::ByteOrder;
 use element::Element;
 use pick::{named, pick};
 

@@ -3,7 +3,6 @@
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
 use super::names::Naming;
-use super::pairs;
 use super::preview::Preview;
 use super::records::{PAIRS, Record};
 use super::top::Top;
@@ -95,8 +94,8 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
 
 /// Named values need no header, and start at the first line with the usual names.
 fn of_pairs(preview: &Preview) -> Header {
-    let keys = pairs::usual_keys(preview.rows());
-    let is_row = |record: &Record| pairs::keys(record).eq(keys.iter().copied());
+    let keys = preview.usual_keys();
+    let is_row = |record: &Record| record.keys().eq(keys.iter().copied());
     let start = preview.records.iter().position(is_row).unwrap_or(0);
     Header {
         names: keys.iter().map(|key| key.replace(char::is_control, " ")).collect(),

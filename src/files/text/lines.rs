@@ -3,10 +3,10 @@
 use std::fs::File;
 use std::io::{self, BufRead, BufReader, Read, Seek};
 
-use encoding_rs::{Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::{Encoding, WINDOWS_1252};
 use encoding_rs_io::DecodeReaderBytesBuilder;
 
-use super::super::input;
+use super::super::head::{head, unmarked_utf16};
 use super::super::limits::MAX_LINE_BYTES;
 use crate::error::{Error, Result, require};
 
@@ -28,7 +28,7 @@ pub struct Lines<'a> {
 
 impl<'a> Lines<'a> {
     pub fn open(file: &'a File, stated: Option<&'static Encoding>) -> Result<Self> {
-        let head = input::head(file).map_err(unreadable)?;
+        let head = head(file).map_err(unreadable)?;
         let decoder = DecodeReaderBytesBuilder::new()
             .encoding(stated.or_else(|| unmarked_utf16(&head)))
             .bom_override(true)
@@ -80,15 +80,6 @@ impl<'a> Lines<'a> {
             }
         }
     }
-}
-
-/// Digits and delimiters are ASCII, so in UTF-16 they put a zero in every other byte.
-pub fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
-    let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
-    [(1, UTF_16LE), (0, UTF_16BE)]
-        .into_iter()
-        .find(|&(start, _)| zeros(start) * 4 > head.len() && zeros(start) > 2 * zeros(1 - start))
-        .map(|(_, encoding)| encoding)
 }
 
 /// An upper bound on the number of lines that are not empty, from one quick pass.

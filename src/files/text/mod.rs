@@ -27,7 +27,7 @@ use super::{Cell, Dialect, FileRows, Selection, TakeCells, limits};
 use crate::error::{Error, Result, require};
 use bad_lines::Skipped;
 use header::Header;
-pub use lines::{Lines, unmarked_utf16};
+pub use lines::Lines;
 use preview::Preview;
 use records::{PAIRS, Record, RecordReader};
 use summaries::Summaries;
@@ -287,7 +287,7 @@ impl<'a> Table<'a> {
         if Some(&row.text) == self.header.text.as_ref() {
             return Some(Fault::Header);
         }
-        if self.preview.delimiter == PAIRS && !pairs::keys(row).eq(&self.header.names) {
+        if self.preview.delimiter == PAIRS && !row.keys().eq(&self.header.names) {
             return Some(Fault::Keys);
         }
         for &column in features {

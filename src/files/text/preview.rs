@@ -6,7 +6,6 @@ use std::fs::File;
 use super::super::number::{Decimal, EitherMark, Value, proven_mark};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
-use super::pairs;
 use super::records::{PAIRS, Record, RecordReader, SPACES};
 use super::tally::Tally;
 use crate::error::{Error, Result};
@@ -115,6 +114,15 @@ impl Preview {
         self.records.iter().filter(|record| record.fits(self.width))
     }
 
+    /// The keys that the most rows have, where the lines are pairs.
+    pub fn usual_keys(&self) -> Vec<&str> {
+        let mut counts = BTreeMap::new();
+        for row in self.rows() {
+            *counts.entry(Vec::from_iter(row.keys())).or_insert(0) += 1;
+        }
+        counts.into_iter().max_by_key(|&(_, count)| count).map(|(keys, _)| keys).unwrap_or_default()
+    }
+
     /// What each column of the rows from `first_line` on holds.
     pub fn tallies(&self, first_line: u64) -> Vec<Tally> {
         let mut numbers = EitherMark::new();
@@ -161,13 +169,13 @@ impl Preview {
     /// last number has no key.
     fn has_a_key_for_each_number(&self) -> bool {
         let mut numbers = EitherMark::new();
-        let usual = pairs::usual_keys(self.rows());
+        let usual = self.usual_keys();
         let mut is_usual = |row: &&Record| {
             let numeric = row.cells().zip(&usual).filter(|(cell, _)| numbers.is_number(cell));
             let keys = Vec::from_iter(numeric.map(|(_, key)| key));
             !keys.is_empty()
                 && keys.iter().all(|key| !key.is_empty())
-                && pairs::keys(row).eq(usual.iter().copied())
+                && row.keys().eq(usual.iter().copied())
         };
         let latter_half = &self.records[self.records.len() / 2..];
         latter_half.iter().filter(&mut is_usual).count() * 4 > latter_half.len() * 3

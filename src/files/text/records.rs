@@ -74,10 +74,14 @@ impl Record {
         (0..self.len()).map(|index| self.cell(index))
     }
 
-    /// What lies between a cell that has no quotes and the one before.
-    pub fn text_before(&self, index: usize) -> &str {
-        let start = index.checked_sub(1).map_or(0, |before| self.cells[before].span.end);
-        &self.text[start..self.cells[index].span.start]
+    /// The name before each value of a line of pairs, blank where it has none.
+    pub fn keys(&self) -> impl Iterator<Item = &str> {
+        self.cells.iter().enumerate().map(|(index, cell)| {
+            let start = index.checked_sub(1).map_or(0, |before| self.cells[before].span.end);
+            let before = self.text[start..cell.span.start].trim_end();
+            let key = before.strip_suffix([':', '=']).unwrap_or("");
+            key.trim_start_matches(|c: char| !c.is_ascii_alphabetic()).trim_end()
+        })
     }
 
     pub fn is_quoted(&self, index: usize) -> bool {

@@ -1,8 +1,6 @@
 //! Columns that a program holds in memory, read as those of a file are.
 
 use std::borrow::Cow;
-use std::path::{Path, PathBuf};
-use std::sync::Arc;
 
 use super::columns::{self, Column, ColumnKind};
 use super::labels::Labels;
@@ -10,28 +8,6 @@ use super::number::{Decimal, Numbers};
 use super::quoting::quote;
 use super::{FileRows, Selection, limits};
 use crate::error::{Result, require};
-
-/// Where rows come from. Any path converts into one.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Input {
-    /// A file, or standard input for `-`.
-    File(PathBuf),
-    /// Columns in memory.
-    Table(Arc<Table>),
-}
-
-impl<P: Into<PathBuf>> From<P> for Input {
-    fn from(path: P) -> Self {
-        Self::File(path.into())
-    }
-}
-
-impl Input {
-    pub(crate) fn path(&self) -> Option<&Path> {
-        if let Self::File(path) = self { Some(path) } else { None }
-    }
-}
 
 /// Columns of equal length, to be chosen from as those of a file are.
 ///
