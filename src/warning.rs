@@ -1,6 +1,7 @@
 //! What a person should be told beside the results, each with its cause and remedy.
 
-use crate::message::{Message, message};
+use crate::message::{Mention, Message, message};
+use crate::options::*;
 use std::fmt;
 use std::mem::discriminant;
 
@@ -13,6 +14,9 @@ pub enum Warning {
     Reading {
         /// What was assumed, skipped or left out.
         message: String,
+        /// The text of `message` with its options kept apart, for [`Warning::message`].
+        #[doc(hidden)]
+        parts: Message,
     },
     /// So few bits were wrong that a rate is uncertain by a factor of two or more.
     #[non_exhaustive]
@@ -230,10 +234,168 @@ pub enum Warning {
 impl Warning {
     /// The text that `Display` shows, for a front end that spells options in its own way.
     pub fn message(&self) -> Message {
-        message!("{self}")
+        match self {
+            Self::Reading { message, parts } if parts.to_string() == *message => parts.clone(),
+            // A program has edited the public text.
+            Self::Reading { message, .. } => message.as_str().into(),
+            Self::FewErrors { wrong: [h0, h1] } => message!(
+                "the figures rest on few observed errors ({h0} wrong bits under H0, {h1} under H1); \
+                 quote the interval's upper end, or record more rows"
+            ),
+            Self::Autocorrelated { correlation } => message!(
+                "neighbouring rows are autocorrelated ({correlation:.2}), so each counts for about \
+                 {:.2} of an independent one and the interval is too narrow; thin the rows, and \
+                 hold out with {SPLIT_CONTIGUOUS} or test on another recording",
+                (1.0 - correlation) / (1.0 + correlation)
+            ),
+            Self::LuckySize => message!(
+                "on a recording each K has its own cut and its own counting noise, so the first \
+                 one to reach the target is partly luck; add a margin, and check with `train {K}`"
+            ),
+            Self::NothingHeldOut => message!(
+                "no rows were held out, so the figures come from the training rows and are \
+                 optimistic; run `evaluate` on other rows"
+            ),
+            Self::CorrelatedSensors { hypothesis, correlation } => message!(
+                "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
+                 and the prediction assumes independence; trust measured_pe, and train with {FUSION_AUTO}"
+            ),
+            Self::UnequalSensors { hypothesis, names, gammas: [least, most] } => message!(
+                "under H{hypothesis} the sensors are unequal: {:?} sends a one in {least:.3} of \
+                 the rows and {:?} in {most:.3}, and the prediction assumes identical sensors; \
+                 trust measured_pe, and train with {FUSION_AUTO}",
+                names[0],
+                names[1]
+            ),
+            Self::PredictionBroken { predicted, measured } => message!(
+                "the measured error is {measured:.3e} and the predicted one {predicted:.3e}, which \
+                 chance does not explain; the sensors are not independent and identical, so do not \
+                 carry the prediction to other K, and train with {FUSION_AUTO}"
+            ),
+            Self::Blind { k, threshold } => message!(
+                "with K = {k} the network {} decides H1, as no count of ones can outweigh the prior \
+                 or keep the false-alarm limit; use more sensors",
+                if *threshold == 0 { "always" } else { "never" }
+            ),
+            Self::LimitExceeded { method, k, false_alarm, limit } => message!(
+                "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
+                 {limit:e}; see its interval, and train with a lower {PFA} or on more observations"
+            ),
+            Self::LimitOutOfReach { method, k, false_alarm, limit } => message!(
+                "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
+                 {limit:e}, as flipped bits or too few rows leave no cut that surely keeps it; use a \
+                 rule that needs more ones"
+            ),
+            Self::SnrOutOfRange { method, k, snr_db } if *snr_db > 0.0 => message!(
+                "{method} with K = {k} does not reach the target error at {snr_db} dB, the highest \
+                 SNR, so its snr_needed_db is empty; raise the target or use more sensors"
+            ),
+            Self::SnrOutOfRange { method, k, snr_db } => message!(
+                "{method} with K = {k} reaches the target error at {snr_db} dB, the lowest SNR, so \
+                 its snr_needed_db is an upper bound; lower the target to see more"
+            ),
+            Self::SnrsUnused => {
+                message!("{SOLVE_SNR} searches every SNR, so {SNR} has no effect; leave it out")
+            }
+            Self::LimitIgnored { k, false_alarm, limit } => message!(
+                "the false-alarm rate of majority at K = {k} is {false_alarm:.2e}, above the limit of \
+                 {limit:e}, as that baseline takes no account of {PFA}; do not compare its misses \
+                 with those of the other methods"
+            ),
+            Self::DeadNetwork { cell, starts } => message!(
+                "the network died in each of {starts} starts ({cell}): a hidden layer never fires, \
+                 so the bit ignores the reading; use more units in {HIDDEN}, or {ACTIVATION_TANH}"
+            ),
+            Self::ShortOfOptimal { source, k, log10_costs: [tuned, optimal] } => {
+                // The gap is in powers of ten. A ratio of 1000 or more is shown as such a power.
+                let size = match tuned - optimal {
+                    f64::INFINITY => "where optimal never does".into(),
+                    gap if gap < 3.0 => format!("{:.2} times as often as optimal", 10f64.powf(gap)),
+                    gap => format!("1e{gap:.0} times as often as optimal"),
+                };
+                message!(
+                    "at K = {k} tuned errs {size} ({source}), as the MLP does not quite follow the \
+                     likelihood ratio; a larger {HIDDEN}, up to 48,48,48,48, or more {SAMPLES} may \
+                     narrow the gap"
+                )
+            }
+            Self::NoEffect { option, reason } => {
+                let option = Mention::option(option.clone());
+                message!("{option} has no effect, as {reason}; leave it out")
+            }
+            Self::Overridden { option, kinds } => message!(
+                "the table's column {option:?} takes the place of {} in {kinds} of its rows; \
+                 empty those cells to use the flag there",
+                Mention::option(option.clone())
+            ),
+            Self::TargetUnreached => message!(
+                "the network does not reach the target error with as many sensors as the limit allows; \
+                 raise the target or improve the sensors"
+            ),
+            Self::TargetUncertain => message!(
+                "the interval's upper end does not reach the target error with as many sensors as \
+                 the limit allows; record more rows"
+            ),
+            Self::CountsZeros => message!(
+                "gamma0 is above gamma1, so zeros favour H1 and the threshold counts zeros"
+            ),
+            Self::DamagedCells { count } => {
+                message!("{count} stored cells are truncated or damaged, and will be redone")
+            }
+            Self::BatchShrunk { size } => {
+                message!("the batch does not fit in memory; going on with batches of {size}")
+            }
+            Self::MixedDevices { devices } => message!(
+                "the cells come from several devices, {devices:?}, whose last digits differ; for \
+                 identical files use one"
+            ),
+            Self::MixedPrograms { first, other } => message!(
+                "the sweep was begun by {} and goes on with {}, a program whose figures may differ; \
+                 the stored cells are kept, so for one program's figures use a new folder",
+                first.escape_debug(),
+                other.escape_debug()
+            ),
+            Self::TooFewSensors { k, needed } => message!(
+                "the design's rule is for {k} sensors; for the target, train again with {K} \
+                 {needed} or more"
+            ),
+            Self::NoBetterThanGuessing => message!(
+                "the network does not clearly beat guessing, so the sensors may tell nothing about \
+                 the labels; check {LABEL} and {SENSORS}, or ease {PRIOR}"
+            ),
+            Self::IntervalTooWide { balanced_error: [low, high] } => message!(
+                "the network does not clearly beat guessing, as the rows are too few or too alike to \
+                 tell: its balanced error lies between {low:.2} and {high:.2}; record more rows, or \
+                 hold out more"
+            ),
+            Self::LimitLeavesNoAlarms { limit } => message!(
+                "the network does not clearly beat guessing at a false-alarm limit of {limit:e}; leave \
+                 {PFA} out to see what the sensors tell at all, and if that is enough, raise it"
+            ),
+            Self::LimitNarrowlyKept { alarms, rows, limit } => message!(
+                "{alarms} of {rows} training rows of H0 alarm, which is within the limit of {limit:e} \
+                 but does not show that it is kept; any stricter rule finds next to no events, so see \
+                 pfa_hi, and record more rows or raise {PFA}"
+            ),
+            Self::LimitUnproven { rows, limit, rows_needed } => message!(
+                "the training rows of H0 count as {rows} independent ones, and so cannot show a \
+                 false-alarm rate of {limit:e}, which takes {}; none of them alarms, so see pfa_hi, \
+                 and record more rows or raise {PFA}",
+                if *rows_needed < 1e9 {
+                    format!("{rows_needed:.0}")
+                } else {
+                    // Ten digits or more are easier to read as a power of ten.
+                    format!("{rows_needed:.1e}")
+                }
+            ),
+            Self::BeyondFloat { feature } => message!(
+                "a float cannot resolve the readings of {feature:?}; shift and scale them before training, \
+                 or add {DOUBLE} if the board's double has 64 bits, which an Arduino Uno's does not"
+            ),
+        }
     }
 
-    /// Adds it, unless `warnings` has one of its kind.
+    /// Adds this warning to `warnings`, unless they already hold one of the same variant.
     pub(crate) fn add_once_to(self, warnings: &mut Vec<Self>) {
         if warnings.iter().all(|known| discriminant(known) != discriminant(&self)) {
             warnings.push(self);
@@ -243,182 +405,6 @@ impl Warning {
 
 impl fmt::Display for Warning {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::Reading { message } => f.write_str(message),
-            Self::FewErrors { wrong: [h0, h1] } => write!(
-                f,
-                "the figures rest on few observed errors ({h0} wrong bits under H0, {h1} under H1); \
-                 quote the interval's upper end, or record more rows"
-            ),
-            Self::Autocorrelated { correlation } => write!(
-                f,
-                "neighbouring rows are autocorrelated ({correlation:.2}), so each counts for about \
-                 {:.2} of an independent one and the interval is too narrow; thin the rows, and \
-                 hold out with --split contiguous or test on another recording",
-                (1.0 - correlation) / (1.0 + correlation)
-            ),
-            Self::LuckySize => f.write_str(
-                "on a recording each K has its own cut and its own counting noise, so the first \
-                 one to reach the target is partly luck; add a margin, and check with `train --k`",
-            ),
-            Self::NothingHeldOut => f.write_str(
-                "no rows were held out, so the figures come from the training rows and are \
-                 optimistic; run `evaluate` on other rows",
-            ),
-            Self::CorrelatedSensors { hypothesis, correlation } => write!(
-                f,
-                "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
-                 and the prediction assumes independence; trust measured_pe, and train with --fusion auto"
-            ),
-            Self::UnequalSensors { hypothesis, names: [low, high], gammas: [least, most] } => {
-                write!(
-                    f,
-                    "under H{hypothesis} the sensors are unequal: {low:?} sends a one in {least:.3} of \
-                 the rows and {high:?} in {most:.3}, and the prediction assumes identical sensors; \
-                 trust measured_pe, and train with --fusion auto"
-                )
-            }
-            Self::PredictionBroken { predicted, measured } => write!(
-                f,
-                "the measured error is {measured:.3e} and the predicted one {predicted:.3e}, which \
-                 chance does not explain; the sensors are not independent and identical, so do not \
-                 carry the prediction to other K, and train with --fusion auto"
-            ),
-            Self::Blind { k, threshold } => write!(
-                f,
-                "with K = {k} the network {} decides H1, as no count of ones can outweigh the prior \
-                 or keep the false-alarm limit; use more sensors",
-                if *threshold == 0 { "always" } else { "never" }
-            ),
-            Self::LimitExceeded { method, k, false_alarm, limit } => write!(
-                f,
-                "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
-                 {limit:e}; see its interval, and train with a lower --pfa or on more observations"
-            ),
-            Self::LimitOutOfReach { method, k, false_alarm, limit } => write!(
-                f,
-                "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
-                 {limit:e}, as flipped bits or too few rows leave no cut that surely keeps it; use a \
-                 rule that needs more ones"
-            ),
-            Self::SnrOutOfRange { method, k, snr_db } if *snr_db > 0.0 => write!(
-                f,
-                "{method} with K = {k} does not reach the target error at {snr_db} dB, the highest \
-                 SNR, so its snr_needed_db is empty; raise the target or use more sensors"
-            ),
-            Self::SnrOutOfRange { method, k, snr_db } => write!(
-                f,
-                "{method} with K = {k} reaches the target error at {snr_db} dB, the lowest SNR, so \
-                 its snr_needed_db is an upper bound; lower the target to see more"
-            ),
-            Self::SnrsUnused => {
-                f.write_str("--solve snr searches every SNR, so --snr has no effect; leave it out")
-            }
-            Self::LimitIgnored { k, false_alarm, limit } => write!(
-                f,
-                "the false-alarm rate of majority at K = {k} is {false_alarm:.2e}, above the limit of \
-                 {limit:e}, as that baseline takes no account of --pfa; do not compare its misses \
-                 with those of the other methods"
-            ),
-            Self::DeadNetwork { cell, starts } => write!(
-                f,
-                "the network died in each of {starts} starts ({cell}): a hidden layer never fires, \
-                 so the bit ignores the reading; use more units in --hidden, or --activation tanh"
-            ),
-            Self::ShortOfOptimal { source, k, log10_costs: [tuned, optimal] } => {
-                let size = match tuned - optimal {
-                    f64::INFINITY => "where optimal never does".into(),
-                    gap if gap < 3.0 => format!("{:.2} times as often as optimal", 10f64.powf(gap)),
-                    gap => format!("1e{gap:.0} times as often as optimal"),
-                };
-                write!(
-                    f,
-                    "at K = {k} tuned errs {size} ({source}), as the MLP does not quite follow the \
-                     likelihood ratio; a larger --hidden, up to 48,48,48,48, or more --samples may \
-                     narrow the gap"
-                )
-            }
-            Self::NoEffect { option, reason } => {
-                write!(f, "--{option} has no effect, as {reason}; leave it out")
-            }
-            Self::Overridden { option, kinds } => write!(
-                f,
-                "the table's column {option:?} takes the place of --{option} in {kinds} of its rows; \
-                 empty those cells to use the flag there"
-            ),
-            Self::TargetUnreached => write!(
-                f,
-                "the network does not reach the target error with as many sensors as the limit allows; \
-                 raise the target or improve the sensors"
-            ),
-            Self::TargetUncertain => write!(
-                f,
-                "the interval's upper end does not reach the target error with as many sensors as \
-                 the limit allows; record more rows"
-            ),
-            Self::CountsZeros => f.write_str(
-                "gamma0 is above gamma1, so zeros favour H1 and the threshold counts zeros",
-            ),
-            Self::DamagedCells { count } => {
-                write!(f, "{count} stored cells are truncated or damaged, and will be redone")
-            }
-            Self::BatchShrunk { size } => {
-                write!(f, "the batch does not fit in memory; going on with batches of {size}")
-            }
-            Self::MixedDevices { devices } => write!(
-                f,
-                "the cells come from several devices, {devices:?}, whose last digits differ; for \
-                 identical files use one"
-            ),
-            Self::MixedPrograms { first, other } => write!(
-                f,
-                "the sweep was begun by {} and goes on with {}, a program whose figures may differ; \
-                 the stored cells are kept, so for one program's figures use a new folder",
-                first.escape_debug(),
-                other.escape_debug()
-            ),
-            Self::TooFewSensors { k, needed } => write!(
-                f,
-                "the design's rule is for {k} sensors; for the target, train again with --k \
-                 {needed} or more"
-            ),
-            Self::NoBetterThanGuessing => f.write_str(
-                "the network does not clearly beat guessing, so the sensors may tell nothing about \
-                 the labels; check --label and --sensors, or ease --prior",
-            ),
-            Self::IntervalTooWide { balanced_error: [low, high] } => write!(
-                f,
-                "the network does not clearly beat guessing, as the rows are too few or too alike to \
-                 tell: its balanced error lies between {low:.2} and {high:.2}; record more rows, or \
-                 hold out more"
-            ),
-            Self::LimitLeavesNoAlarms { limit } => write!(
-                f,
-                "the network does not clearly beat guessing at a false-alarm limit of {limit:e}; leave \
-                 --pfa out to see what the sensors tell at all, and if that is enough, raise it"
-            ),
-            Self::LimitNarrowlyKept { alarms, rows, limit } => write!(
-                f,
-                "{alarms} of {rows} training rows of H0 alarm, which is within the limit of {limit:e} \
-                 but does not show that it is kept; any stricter rule finds next to no events, so see \
-                 pfa_hi, and record more rows or raise --pfa"
-            ),
-            Self::LimitUnproven { rows, limit, rows_needed } => write!(
-                f,
-                "the training rows of H0 count as {rows} independent ones, and so cannot show a \
-                 false-alarm rate of {limit:e}, which takes {}; none of them alarms, so see pfa_hi, \
-                 and record more rows or raise --pfa",
-                if *rows_needed < 1e9 {
-                    format!("{rows_needed:.0}")
-                } else {
-                    format!("{rows_needed:.1e}")
-                }
-            ),
-            Self::BeyondFloat { feature } => write!(
-                f,
-                "a float cannot resolve the readings of {feature:?}; shift and scale them before training, \
-                 or add --double if the board's double has 64 bits, which an Arduino Uno's does not"
-            ),
-        }
+        self.message().fmt(f)
     }
 }

@@ -1,8 +1,12 @@
 //! Decides which columns are the features and the label, for every format.
 
+use std::fmt::Display;
+
 use super::Selection;
 use super::quoting::{list, quote};
 use crate::error::{Error, Result, require};
+use crate::message::{Message, message};
+use crate::options::{DELIMITER, FEATURES, LABEL, SKIP_LINES};
 
 /// Default features past the limit, which may yet turn out to be clocks or constants.
 const SPARE_COLUMNS: usize = 32;
@@ -38,7 +42,7 @@ pub struct Choice {
     /// Whether the features are all the numeric columns, rather than ones asked for by name.
     pub by_default: bool,
     pub names: Vec<String>,
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
 }
 
 /// The positions of the names that match `wanted` most closely.
@@ -66,12 +70,17 @@ fn listing(columns: &[Column]) -> String {
     format!("the columns are {}", list(columns.iter().map(|column| quote(&column.name))))
 }
 
-fn find(columns: &[Column], wanted: &str, flag: &str, notes: &mut Vec<String>) -> Result<usize> {
+fn find(
+    columns: &[Column],
+    wanted: &str,
+    flag: &dyn Display,
+    notes: &mut Vec<Message>,
+) -> Result<usize> {
     let number = wanted.trim().parse::<usize>().ok().filter(|n| (1..=columns.len()).contains(n));
     let shown = quote(wanted);
     match (named(columns, wanted).as_slice(), number) {
         (&[index], Some(number)) if index + 1 != number => {
-            notes.push(format!(
+            notes.push(message!(
                 "{flag} {shown} is taken as the name of column {}, not as a column number",
                 index + 1
             ));
@@ -80,9 +89,9 @@ fn find(columns: &[Column], wanted: &str, flag: &str, notes: &mut Vec<String>) -
         (&[index], _) => Ok(index),
         (_, Some(number)) => Ok(number - 1),
         ([], None) => {
-            Err(Error::input(format!("has no column {shown} for {flag}; {}", listing(columns))))
+            Err(Error::input(message!("has no column {shown} for {flag}; {}", listing(columns))))
         }
-        (several, None) => Err(Error::input(format!(
+        (several, None) => Err(Error::input(message!(
             "columns {} are all named {shown}; give {flag} the number of one",
             list(several.iter().map(|index| (index + 1).to_string()))
         ))),
@@ -114,24 +123,24 @@ fn range(columns: &[Column], wanted: &str) -> Result<Option<Vec<usize>>> {
 }
 
 /// Applies the selection. `hint` ends the message about too many features.
-pub fn choose(columns: &[Column], selection: &Selection, hint: &str) -> Result<Choice> {
+pub fn choose(columns: &[Column], selection: &Selection, hint: Option<Message>) -> Result<Choice> {
     let mut notes = Vec::new();
-    let label = selection.label.as_ref().map(|name| find(columns, name, "--label", &mut notes));
+    let label = selection.label.as_ref().map(|name| find(columns, name, &LABEL, &mut notes));
     let label = label.transpose()?;
     let mut features = Vec::new();
     let mut indices = Vec::new();
     for wanted in &selection.features {
         match range(columns, wanted)? {
             Some(range) => indices.extend(range),
-            None => indices.push(find(columns, wanted, "--features", &mut notes)?),
+            None => indices.push(find(columns, wanted, &FEATURES, &mut notes)?),
         }
         // One too many is enough to show which is there twice.
         indices.truncate(columns.len() + 1);
     }
     for index in indices {
         let name = quote(&columns[index].name);
-        require!(Some(index) != label, "{name} is the label; take it out of --features");
-        require!(!features.contains(&index), "--features has {name} twice; name it once");
+        require!(Some(index) != label, "{name} is the label; take it out of {FEATURES}");
+        require!(!features.contains(&index), "{FEATURES} has {name} twice; name it once");
         features.push(index);
     }
     if features.is_empty() {
@@ -141,11 +150,11 @@ pub fn choose(columns: &[Column], selection: &Selection, hint: &str) -> Result<C
     if by_default {
         features = numeric(columns, label, &mut notes)?;
     }
+    let spare = if by_default && hint.is_none() { SPARE_COLUMNS } else { 0 };
+    let hint = hint.unwrap_or_default();
     require!(
-        features.len()
-            <= selection.max_features
-                + if by_default && hint.is_empty() { SPARE_COLUMNS } else { 0 },
-        "{} features are more than the limit of {}; choose some with --features{hint}; {}",
+        features.len() <= selection.max_features + spare,
+        "{} features are more than the limit of {}; choose some with {FEATURES}{hint}; {}",
         features.len(),
         selection.max_features,
         listing(columns)
@@ -168,7 +177,7 @@ fn preferred(columns: &[Column], names: &[String], label: Option<usize>) -> Opti
 fn numeric(
     columns: &[Column],
     label: Option<usize>,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Message>,
 ) -> Result<Vec<usize>> {
     let others = || (0..columns.len()).filter(|&index| Some(index) != label);
     let features: Vec<_> =
@@ -183,14 +192,14 @@ fn numeric(
         };
         Some(format!("{} ({reason})", quote(&columns[index].name)))
     }));
-    require!(others().count() > 0, "has only the label column; check --label and --delimiter");
+    require!(others().count() > 0, "has only the label column; check {LABEL} and {DELIMITER}");
     require!(
         !features.is_empty(),
         "has no column of numbers to use as a feature, only {left_out}; \
-         check --delimiter and --skip-lines, or name a column with --features"
+         check {DELIMITER} and {SKIP_LINES}, or name a column with {FEATURES}"
     );
     if !left_out.is_empty() {
-        notes.push(format!("left out {left_out}; --features chooses the columns"));
+        notes.push(message!("left out {left_out}; {FEATURES} chooses the columns"));
     }
     Ok(features)
 }

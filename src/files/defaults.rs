@@ -5,6 +5,8 @@ use super::columns::is_placeholder;
 use super::quoting::{list, quote};
 use super::{FileRows, Selection};
 use crate::error::{Result, require};
+use crate::message::message;
+use crate::options::FEATURES;
 
 impl FileRows {
     fn column(&self, index: usize) -> impl Iterator<Item = f64> + Clone {
@@ -43,7 +45,7 @@ pub fn settle(files: &mut [FileRows], selection: &Selection) -> Result<()> {
     let names = &files[0].names;
     require!(
         names.len() <= selection.max_features,
-        "{} features are more than the limit of {}; choose some with --features; the numeric columns are {}",
+        "{} features are more than the limit of {}; choose some with {FEATURES}; the numeric columns are {}",
         names.len(),
         selection.max_features,
         list(names.iter().map(|name| quote(name)))
@@ -88,13 +90,13 @@ fn leave_out_clocks_and_constants(files: &mut [FileRows], keeps_all: bool) {
     for index in
         (0..names.len()).filter(|&index| reasons[index].is_none() && looks[index] != Look::Measured)
     {
-        notes.push(format!(
-            "{} looks like a row number or a timestamp but is used as a feature; leave it out with --features",
+        notes.push(message!(
+            "{} looks like a row number or a timestamp but is used as a feature; leave it out with {FEATURES}",
             quote(&names[index])
         ));
     }
     if !left_out.is_empty() {
-        notes.push(format!("left out {left_out}; --features chooses the columns"));
+        notes.push(message!("left out {left_out}; {FEATURES} chooses the columns"));
         let keeps = Vec::from_iter(reasons.iter().map(Option::is_none));
         files.iter_mut().for_each(|file| file.keep_columns(&keeps));
     }
@@ -109,13 +111,13 @@ pub fn stand_in(file: &mut FileRows, expected: &[String]) -> Result<()> {
         [expected, &file.names].map(|names| list(names.iter().map(|name| quote(name))));
     require!(
         file.names.len() == expected.len(),
-        "does not have the expected features {wanted}; choose {} with --features; the numeric columns are {found}",
+        "does not have the expected features {wanted}; choose {} with {FEATURES}; the numeric columns are {found}",
         expected.len(),
     );
     let real = |name: &String| !is_placeholder(name);
     if file.names.iter().any(real) && expected.iter().any(real) && file.names != expected {
-        file.notes.push(format!(
-            "using {found} in place of {wanted}; --features chooses other columns or another order"
+        file.notes.push(message!(
+            "using {found} in place of {wanted}; {FEATURES} chooses other columns or another order"
         ));
     }
     Ok(())

@@ -4,6 +4,8 @@ use encoding_rs::Encoding;
 
 use super::number::Decimal;
 use crate::error::{Error, Result};
+use crate::message::{Mention, Message, message};
+use crate::options::*;
 
 /// What becomes of lines of text that do not fit the table.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -72,44 +74,34 @@ pub(super) enum InputKind {
     Memory,
 }
 
-impl InputKind {
-    /// How a message refers to it, and the flags that it takes.
-    fn name_and_flags(self) -> (&'static str, &'static [&'static str]) {
-        match self {
-            Self::Text => {
-                ("text", &["delimiter", "decimal", "header", "encoding", "skip-lines", "bad-lines"])
-            }
-            Self::Arff => ("ARFF", &["encoding", "bad-lines"]),
-            Self::Workbook => {
-                ("a workbook", &["decimal", "header", "skip-lines", "bad-lines", "sheet"])
-            }
-            Self::NamedArrays => ("a file of arrays", &["variable", "transpose"]),
-            Self::Npy => ("a single array", &["transpose"]),
-            Self::RawStream => ("a raw stream", &["raw"]),
-            Self::Memory => ("a table in memory", &[]),
-        }
-    }
-}
-
 impl Dialect {
     /// A note for each setting that was given, and that this kind of input has no use for.
-    pub(super) fn unused_by(&self, kind: InputKind) -> Vec<String> {
-        let (name, taken) = kind.name_and_flags();
+    pub(super) fn unused_by(&self, kind: InputKind) -> Vec<Message> {
+        let (name, taken): (_, &[Mention]) = match kind {
+            InputKind::Text => {
+                ("text", &[DELIMITER, DECIMAL, HEADER, ENCODING, SKIP_LINES, BAD_LINES])
+            }
+            InputKind::Arff => ("ARFF", &[ENCODING, BAD_LINES]),
+            InputKind::Workbook => ("a workbook", &[DECIMAL, HEADER, SKIP_LINES, BAD_LINES, SHEET]),
+            InputKind::NamedArrays => ("a file of arrays", &[VARIABLE, TRANSPOSE]),
+            InputKind::Npy => ("a single array", &[TRANSPOSE]),
+            InputKind::RawStream => ("a raw stream", &[RAW]),
+            InputKind::Memory => ("a table in memory", &[]),
+        };
         let given = [
-            ("delimiter", self.delimiter.is_some()),
-            ("decimal", self.decimal.is_some()),
-            ("header", self.header.is_some()),
-            ("encoding", self.encoding.is_some()),
-            ("skip-lines", self.skip_lines > 0),
-            ("bad-lines", self.bad_lines != BadLines::Auto),
-            ("sheet", self.sheet.is_some()),
-            ("raw", self.raw.is_some()),
-            ("variable", self.variable.is_some()),
-            ("transpose", self.transpose),
+            (DELIMITER, self.delimiter.is_some()),
+            (DECIMAL, self.decimal.is_some()),
+            (HEADER, self.header.is_some()),
+            (ENCODING, self.encoding.is_some()),
+            (SKIP_LINES, self.skip_lines > 0),
+            (BAD_LINES, self.bad_lines != BadLines::Auto),
+            (SHEET, self.sheet.is_some()),
+            (RAW, self.raw.is_some()),
+            (VARIABLE, self.variable.is_some()),
+            (TRANSPOSE, self.transpose),
         ];
-        let unused =
-            given.into_iter().filter(|(flag, is_given)| *is_given && !taken.contains(flag));
-        unused.map(|(flag, _)| format!("is {name}, on which --{flag} has no effect")).collect()
+        let unused = given.iter().filter(|(flag, is_given)| *is_given && !taken.contains(flag));
+        unused.map(|(flag, _)| message!("is {name}, on which {flag} has no effect")).collect()
     }
 
     /// For the file of one hypothesis, where the variable or the sheet is given for each.
@@ -135,8 +127,8 @@ impl Dialect {
             b"space" | b"spaces" | b" " => b' ',
             &[mark] if mark.is_ascii_punctuation() && !b"\".+-".contains(&mark) => mark,
             _ => {
-                return Err(Error::input(format!(
-                    "--delimiter is {name:?}; use comma, semicolon, tab, space or a punctuation mark that no number holds"
+                return Err(Error::input(message!(
+                    "{DELIMITER} is {name:?}; use comma, semicolon, tab, space or a punctuation mark that no number holds"
                 )));
             }
         }))
@@ -153,8 +145,8 @@ impl Dialect {
             _ => name,
         };
         Encoding::for_label_no_replacement(label.as_bytes()).map(Some).ok_or_else(|| {
-            Error::input(format!(
-                "--encoding is {name:?}; use a name such as utf-8, utf-16le, windows-1252, windows-1251, gbk or shift_jis"
+            Error::input(message!(
+                "{ENCODING} is {name:?}; use a name such as utf-8, utf-16le, windows-1252, windows-1251, gbk or shift_jis"
             ))
         })
     }

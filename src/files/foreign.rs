@@ -1,14 +1,16 @@
 //! Names the formats that are not read, each with a way to one that is.
 
-use super::Dialect;
+use super::dialect::Dialect;
 use super::head::{ByteOrder, unmarked_utf16};
 use crate::error::{Error, Result, require};
+use crate::message::{Message, message};
+use crate::options::{RAW, RAW_F32};
 
 const UNPACK: &str = "unpack it first";
 const EXPORT: &str = "export its numbers as CSV, .npy or .mat";
 
 /// Each format's first bytes, its name and the remedy.
-const SIGNATURES: [(&[u8], &str, &str); 21] = [
+const SIGNATURES: [(&[u8], &str, &str); 20] = [
     (b"MATLAB 5.0 MAT-file", "a MATLAB file with a damaged header", "save it again"),
     (b"\x89HDF", "an HDF5 file", EXPORT),
     (b"CDF\x01", "a netCDF file", EXPORT),
@@ -21,11 +23,6 @@ const SIGNATURES: [(&[u8], &str, &str); 21] = [
     ),
     (b"SQLite format 3\0", "an SQLite database", "export a table as CSV"),
     (b"TDSm", "a TDMS file", EXPORT),
-    (
-        b"RIFF",
-        "a WAV or other RIFF file",
-        "export its samples as CSV or .npy, or as a stream for --raw",
-    ),
     (b"\x80\x04\x95", "a Python pickle", EXPORT),
     (b"\x80\x05\x95", "a Python pickle", EXPORT),
     (b"%PDF-", "a PDF document", EXPORT),
@@ -45,19 +42,20 @@ const SIGNATURES: [(&[u8], &str, &str); 21] = [
 ];
 
 /// Why a file that starts so is not text that can be read.
-pub fn refusal(head: &[u8], dialect: &Dialect) -> Option<String> {
-    let (name, remedy) = match SIGNATURES.iter().find(|(magic, ..)| head.starts_with(magic)) {
-        Some(&(_, name, remedy)) => (name, remedy),
+pub fn refusal(head: &[u8], dialect: &Dialect) -> Option<Message> {
+    Some(match SIGNATURES.iter().find(|(magic, ..)| head.starts_with(magic)) {
+        Some((_, name, remedy)) => message!("is {name}; {remedy}"),
+        None if head.starts_with(b"RIFF") => message!(
+            "is a WAV or other RIFF file; export its samples as CSV or .npy, or as a stream for {RAW}"
+        ),
         None if is_mat_v4(head) => {
-            ("a MATLAB v4 file", "load it and save it again with save('data.mat', '-v7')")
+            "is a MATLAB v4 file; load it and save it again with save('data.mat', '-v7')".into()
         }
-        None if is_binary(head, dialect) => (
-            "binary data of an unknown kind",
-            "read a bare stream with --raw f32, f64 or i16, or save it as CSV, .npy, .npz or .mat",
+        None if is_binary(head, dialect) => message!(
+            "is binary data of an unknown kind; read a bare stream with {RAW_F32}, f64 or i16, or save it as CSV, .npy, .npz or .mat"
         ),
         None => return None,
-    };
-    Some(format!("is {name}; {remedy}"))
+    })
 }
 
 /// Version 4 has no signature, only five words: type, rows, columns, is complex, name length.
@@ -124,6 +122,8 @@ pub fn unless_lookalike<T>(head: &[u8], read_table: impl FnOnce() -> Result<T>) 
     };
     // Such a start may also be a block of settings above a table.
     read_table().map_err(|error| {
-        Error::input(format!("looks like {name}, which is not read; {EXPORT}; as a table: {error}"))
+        Error::input(message!(
+            "looks like {name}, which is not read; {EXPORT}; as a table: {error}"
+        ))
     })
 }

@@ -8,6 +8,8 @@ use super::number::{Decimal, Numbers};
 use super::quoting::quote;
 use super::{FileRows, Selection, limits};
 use crate::error::{Result, require};
+use crate::message::{Message, message};
+use crate::options::FEATURES;
 
 /// Columns of equal length, to be chosen from as those of a file are.
 ///
@@ -103,7 +105,7 @@ impl Table {
             },
         });
         let is_wide = self.columns.len() > self.rows;
-        let hint = if is_wide { ", or transpose it if each column is an observation" } else { "" };
+        let hint = is_wide.then(|| ", or transpose it if each column is an observation".into());
         let mut choice = columns::choose(&Vec::from_iter(columns), selection, hint)?;
         let width = choice.features.len();
         // Names that were made up here match any wider array, which is more likely a mistake.
@@ -114,7 +116,7 @@ impl Table {
             && (0..width).map(columns::placeholder).eq(choice.names.iter().cloned());
         require!(
             !is_cut_short,
-            "has {others} columns with no names, where {width} are expected; give one observation in each row, or choose with --features"
+            "has {others} columns with no names, where {width} are expected; give one observation in each row, or choose with {FEATURES}"
         );
         limits::check(self.rows as u64, width)?;
         let mut values = limits::reserve(self.rows * width)?;
@@ -122,13 +124,13 @@ impl Table {
         for (slot, &column) in choice.features.iter().enumerate() {
             let (name, cells) = &self.columns[column];
             let Some(numbers) = cells.as_numbers() else {
-                return Err(crate::Error::input(format!(
+                return Err(crate::Error::input(message!(
                     "{} does not hold numbers; convert it, or leave it out",
                     quote(name)
                 )));
             };
             if matches!(cells, Cells::Words { .. }) {
-                choice.notes.push(format!(
+                choice.notes.push(message!(
                     "the text among the numbers of {} counts as missing",
                     quote(name)
                 ));
@@ -154,7 +156,7 @@ impl Table {
         &self,
         column: usize,
         selection: &Selection,
-        notes: &mut Vec<String>,
+        notes: &mut Vec<Message>,
     ) -> Result<Vec<Option<bool>>> {
         let (name, cells) = &self.columns[column];
         let mut labels = Labels::new(&selection.positive);

@@ -11,6 +11,7 @@ use super::head::{ByteOrder, HEAD_BYTES, head};
 use super::in_memory::Table;
 use super::limits::MAX_FILE_BYTES;
 use crate::error::{Error, Result, require};
+use crate::message::Message;
 
 /// Where rows come from. Any path converts into one.
 #[derive(Clone, Debug, PartialEq)]
@@ -43,7 +44,7 @@ pub enum Signature {
     Hdf5Mat,
     Raw(Raw),
     /// Known but not read, with the reason and the remedy.
-    Refused(String),
+    Refused(Message),
 }
 
 pub fn is_stdin(path: &Path) -> bool {

@@ -3,6 +3,8 @@
 use super::number::{Decimal, Numbers, Value, is_missing};
 use super::quoting::{MAX_ITEMS, list, quote};
 use crate::error::{Result, require};
+use crate::message::{Message, message};
+use crate::options::{LABEL, POSITIVE};
 
 /// A label without its spelling: 1, 1.0 and TRUE are one key.
 #[derive(Clone, PartialEq)]
@@ -85,21 +87,21 @@ impl Labels {
     }
 
     /// Checks, once every label has been seen, that the classes handed out were meant.
-    pub fn finish(self, column: &str, notes: &mut Vec<String>) -> Result<()> {
+    pub fn finish(self, column: &str, notes: &mut Vec<Message>) -> Result<()> {
         let column = quote(column);
-        require!(!self.seen.is_empty(), "every label in {column} is missing; check --label");
+        require!(!self.seen.is_empty(), "every label in {column} is missing; check {LABEL}");
         let seen = list(self.seen.iter().map(|seen| quote(&seen.text)));
         if self.positive.is_empty() {
             require!(
                 self.seen.iter().all(|seen| seen.key.is_binary()),
-                "the labels in {column} are {seen}; name those that mean H1 with --positive"
+                "the labels in {column} are {seen}; name those that mean H1 with {POSITIVE}"
             );
             return Ok(());
         }
         let absent = list(self.positive.iter().filter(|p| !p.occurs).map(|p| quote(&p.text)));
         if !absent.is_empty() {
-            let message = format!(
-                "no row has the label {absent}; the labels in {column} are {seen}; check --positive"
+            let message = message!(
+                "no row has the label {absent}; the labels in {column} are {seen}; check {POSITIVE}"
             );
             require!(self.positive.iter().any(|positive| positive.occurs), "{message}");
             notes.push(message);
@@ -107,8 +109,9 @@ impl Labels {
         let others = || self.seen.iter().filter(|seen| !seen.class);
         if others().count() > 1 {
             let others = list(others().map(|seen| quote(&seen.text)));
-            notes
-                .push(format!("the labels {others} all count as H0; --positive names those of H1"));
+            notes.push(message!(
+                "the labels {others} all count as H0; {POSITIVE} names those of H1"
+            ));
         }
         Ok(())
     }

@@ -1,6 +1,8 @@
 //! The most that a file may hold, checked before memory is taken for it.
 
 use crate::error::{Error, Result, require};
+use crate::message::message;
+use crate::options::FEATURES;
 
 pub const MAX_FILE_BYTES: u64 = 16 << 30;
 pub const MAX_ROWS: u64 = 100_000_000;
@@ -19,7 +21,7 @@ pub fn check(rows: u64, features: usize) -> Result<()> {
     require!(rows <= MAX_ROWS, "has more than the limit of {MAX_ROWS} rows; use a part of it");
     require!(
         rows * features as u64 <= MAX_CELLS,
-        "has more than the limit of {MAX_CELLS} selected cells; use fewer rows or --features"
+        "has more than the limit of {MAX_CELLS} selected cells; use fewer rows or {FEATURES}"
     );
     Ok(())
 }
@@ -28,7 +30,7 @@ pub fn check(rows: u64, features: usize) -> Result<()> {
 pub fn reserve<T>(count: usize) -> Result<Vec<T>> {
     let mut items = Vec::new();
     items.try_reserve_exact(count).map_err(|_| {
-        Error::input(format!("{count} values do not fit in memory; use fewer rows or --features"))
+        Error::input(message!("{count} values do not fit in memory; use fewer rows or {FEATURES}"))
     })?;
     Ok(items)
 }

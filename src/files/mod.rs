@@ -26,6 +26,8 @@ use std::fs::File;
 use std::path::Path;
 
 use crate::error::{Error, Result, require};
+use crate::message::{Message, message};
+use crate::options::{H0, H1, SHEET, VARIABLE};
 pub use columns::is_placeholder;
 use dialect::InputKind;
 pub use dialect::{BadLines, Dialect, Raw};
@@ -37,7 +39,7 @@ pub use rows::{Cell, FileRows, Selection, TakeCells, is_complete};
 use transcript::Transcript;
 
 /// Hands `take` each row of a table whose first row names its columns. Returns the reader's notes.
-pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
+pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<Message>> {
     let input = &Input::from(path);
     let mut notes = Vec::new();
     let outcome = match open(input, dialect, &mut notes)? {
@@ -67,11 +69,11 @@ fn source_name(input: &Input) -> String {
 }
 
 fn in_file(input: &Input, error: Error) -> Error {
-    Error::input(format!("{}: {error}", source_name(input)))
+    Error::input(message!("{}: {error}", source_name(input)))
 }
 
-fn with_name(input: &Input, notes: Vec<String>) -> Vec<String> {
-    notes.iter().map(|note| format!("{}: {note}", source_name(input))).collect()
+fn with_name(input: &Input, notes: Vec<Message>) -> Vec<Message> {
+    notes.iter().map(|note| message!("{}: {note}", source_name(input))).collect()
 }
 
 type ReadRows<'a> = Box<dyn FnOnce(&Selection) -> Result<FileRows> + 'a>;
@@ -83,7 +85,11 @@ enum Opened<'a> {
 }
 
 /// Opens a file, or standard input for `-`, whose format is told from its content.
-fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> Result<Opened<'a>> {
+fn open<'a>(
+    input: &'a Input,
+    dialect: &'a Dialect,
+    notes: &mut Vec<Message>,
+) -> Result<Opened<'a>> {
     dialect.check()?;
     let path = match input {
         Input::File(path) => path,
@@ -99,7 +105,7 @@ fn open<'a>(input: &'a Input, dialect: &'a Dialect, notes: &mut Vec<String>) -> 
         Ok(Opened::Text(file, Transcript::dialect(dialect, header)))
     };
     let kind = match &signature {
-        Signature::Refused(reason) => return Err(in_file(input, Error::input(reason.as_str()))),
+        Signature::Refused(reason) => return Err(in_file(input, Error::input(reason.clone()))),
         Signature::Text if arff::is_arff(&file, dialect) => InputKind::Arff,
         Signature::Text => InputKind::Text,
         Signature::Zip if workbook::is_workbook(&file) => InputKind::Workbook,
@@ -160,7 +166,7 @@ pub fn read_pair(
         inputs[0] != inputs[1]
             || dialects[0].variable != dialects[1].variable
             || dialects[0].sheet != dialects[1].sheet,
-        "--h0 and --h1 are both {}; give one file without the event and one with it, or two names to --variable or --sheet",
+        "{H0} and {H1} are both {}; give one file without the event and one with it, or two names to {VARIABLE} or {SHEET}",
         source_name(inputs[0])
     );
     let h0 = read_columns(inputs[0], &dialects[0], selection)?;

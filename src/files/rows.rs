@@ -1,6 +1,8 @@
 //! What every reader takes and gives: a selection of columns, and the rows that it selects.
 
 use crate::error::{Result, require};
+use crate::message::{Message, message};
+use crate::options::FEATURES;
 
 /// Which columns of a file to read, and what its labels mean.
 #[derive(Clone, Debug, Default)]
@@ -32,7 +34,7 @@ pub struct FileRows {
     /// Whether each row is H1, or `None` where its label is missing. Empty without a label.
     pub classes: Vec<Option<bool>>,
     /// Warnings for the user, each starting with the file's name.
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
     /// Whether the features are all the numeric columns, rather than ones asked for by name.
     pub is_default: bool,
 }
@@ -43,7 +45,7 @@ impl FileRows {
         let width = h0.names.len();
         require!(
             h1.names.len() == width,
-            "the H0 file has {width} features and the H1 file {}; choose them with --features",
+            "the H0 file has {width} features and the H1 file {}; choose them with {FEATURES}",
             h1.names.len()
         );
         h0.classes = vec![Some(false); h0.values.len() / width];
@@ -51,9 +53,9 @@ impl FileRows {
         h0.classes.resize(h0.values.len() / width, Some(true));
         h0.notes.extend(h1.notes);
         if h1.names != h0.names {
-            h0.notes.push(format!(
+            h0.notes.push(message!(
                 "{:?} of the H0 file is compared with {:?} of the H1 file; if that is wrong, choose \
-                 columns by name with --features",
+                 columns by name with {FEATURES}",
                 h0.names, h1.names
             ));
         }

@@ -14,6 +14,8 @@ use super::number::{Decimal, EitherMark};
 use super::quoting::{list, quote};
 use super::transcript::Transcript;
 use crate::error::{Error, Result, require};
+use crate::message::{Message, message};
+use crate::options::SHEET;
 
 type Workbook<'a> = Xlsx<BufReader<&'a File>>;
 
@@ -100,7 +102,7 @@ fn read_sheet(workbook: &mut Workbook, name: &str, dialect: &Dialect) -> Result<
 pub fn transcribe(
     mut file: &File,
     dialect: &Dialect,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Message>,
 ) -> Result<Transcript> {
     check_sizes(file)?;
     file.rewind().map_err(damaged)?;
@@ -113,8 +115,8 @@ pub fn transcribe(
             let named = matches(sheets.iter().map(|sheet| sheet.name.as_str()), wanted).pop();
             let index = named.or_else(|| wanted.trim().parse::<usize>().ok()?.checked_sub(1));
             let Some(sheet) = index.and_then(|index| sheets.get(index)) else {
-                return Err(Error::input(format!(
-                    "has no sheet {} for --sheet; it holds {all}",
+                return Err(Error::input(message!(
+                    "has no sheet {} for {SHEET}; it holds {all}",
                     quote(wanted)
                 )));
             };
@@ -129,11 +131,12 @@ pub fn transcribe(
             with_numbers += u32::from(sheet.numbers > 0);
             best = best.filter(|best| best.numbers >= sheet.numbers).or(Some(sheet));
         }
-        let best = best
-            .ok_or_else(|| Error::input("has no visible sheet; name a hidden one with --sheet"))?;
+        let best = best.ok_or_else(|| {
+            Error::input(message!("has no visible sheet; name a hidden one with {SHEET}"))
+        })?;
         if with_numbers > 1 {
-            notes.push(format!(
-                "reading the sheet {} out of {all}; --sheet chooses another",
+            notes.push(message!(
+                "reading the sheet {} out of {all}; {SHEET} chooses another",
                 quote(&best.name)
             ));
         }

@@ -3,7 +3,9 @@
 use crate::engine::MAX_ARRAY_SENSORS;
 use crate::error::{Result, require};
 use crate::files::{self, Dialect, FileRows, Input, Selection};
+use crate::message::{Message, message};
 use crate::network::MAX_INPUTS;
+use crate::options::POSITIVE;
 use crate::source::{ColumnRole, Recording};
 use crate::warning::Warning;
 
@@ -125,31 +127,31 @@ impl Read {
     fn read_pair(&self, h0: &Input, h1: &Input) -> Result<FileRows> {
         require!(
             self.positive.is_empty(),
-            "--positive chooses among labels, and a file for each class has none; leave it out"
+            "{POSITIVE} chooses among labels, and a file for each class has none; leave it out"
         );
         files::read_pair([h0, h1], &self.columns.dialect, &self.columns.selection(&self.expected))
     }
 }
 
 /// How many of an array's readings are missing, if any are.
-pub(super) fn silence_note(rows: &FileRows, role: ColumnRole) -> Option<String> {
+pub(super) fn silence_note(rows: &FileRows, role: ColumnRole) -> Option<Message> {
     let cells = if role == ColumnRole::Array { &rows.values[..] } else { &[] };
     let missing = cells.iter().filter(|value| !value.is_finite()).count();
     (missing > 0).then(|| {
-        format!("{missing} of {} readings are missing, and count as silent sensors", cells.len())
+        message!("{missing} of {} readings are missing, and count as silent sensors", cells.len())
     })
 }
 
 /// The reader's notes, and what becomes of the `incomplete` rows.
 pub(super) fn reading_warnings(
-    mut notes: Vec<String>,
+    mut notes: Vec<Message>,
     incomplete: usize,
     fate: &str,
 ) -> Vec<Warning> {
     if incomplete > 0 {
         let rows =
             if incomplete == 1 { "1 row has".into() } else { format!("{incomplete} rows have") };
-        notes.push(format!("{rows} a missing or non-finite cell, and {fate}"));
+        notes.push(message!("{rows} a missing or non-finite cell, and {fate}"));
     }
-    notes.into_iter().map(|message| Warning::Reading { message }).collect()
+    notes.into_iter().map(|parts| Warning::Reading { message: parts.to_string(), parts }).collect()
 }

@@ -5,6 +5,8 @@ use crate::error::{Error, Result, require};
 use crate::estimate::unequal::{KnownKind, MAX_KNOWN_KINDS};
 use crate::files::{self, Cell, Dialect};
 use crate::math::weighted::check_weighted_sensors;
+use crate::message::message;
+use crate::options::NETWORK;
 use crate::source::network::MAX_TRAINED_KINDS;
 use crate::source::{DensityTable, Fading, SensorKind, SensorNetwork, Source, table};
 use crate::warning::Warning;
@@ -61,7 +63,7 @@ impl KindRow<'_> {
     fn needed(&self, column: &str, remedy: &str) -> Result<f64> {
         let has_column = self.names.iter().any(|name| name.eq_ignore_ascii_case(column));
         let fault = if has_column { "is empty" } else { "is a missing column" };
-        self.number(column)?.ok_or_else(|| Error::input(format!("{column} {fault}; {remedy}")))
+        self.number(column)?.ok_or_else(|| Error::input(message!("{column} {fault}; {remedy}")))
     }
 
     fn whole(&self, column: &str) -> Result<Option<u32>> {
@@ -98,7 +100,7 @@ impl ReadNetwork {
             })?;
         warnings.extend(from_recordings);
         let content = SensorNetwork::new(content)
-            .map_err(|error| Error::input(format!("{:?}: {error}", self.file)))?;
+            .map_err(|error| Error::input(message!("{:?}: {error}", self.file)))?;
         Ok(NetworkReport { content, warnings })
     }
 
@@ -108,7 +110,7 @@ impl ReadNetwork {
             const REMEDY: &str = "fuse needs gamma0 and gamma1 in each row";
             require!(
                 row.whole("levels")?.is_none_or(|levels| levels == 2),
-                "fuse takes sensors of 2 levels; train others with `train --network`"
+                "fuse takes sensors of 2 levels; train others with `train {NETWORK}`"
             );
             let kind = KnownKind {
                 gamma0: row.needed("gamma0", REMEDY)?,
@@ -146,13 +148,13 @@ impl ReadNetwork {
                 "row {number} is past the limit of {most} kinds; join equal rows with a count"
             );
             let row = KindRow { names, cells };
-            let in_row = |error: Error| Error::input(format!("row {number}: {error}"));
+            let in_row = |error: Error| Error::input(message!("row {number}: {error}"));
             content.push(kind(&row).map_err(in_row)?);
             sensors += u64::from(row.whole("count")?.unwrap_or(1));
             check_weighted_sensors(sensors).map_err(in_row)
         })?;
         if !unused.is_empty() {
-            notes.push(format!(
+            notes.push(message!(
                 "{:?}: left out the columns {unused:?}; those that count are {}",
                 self.file,
                 columns.join(", ")

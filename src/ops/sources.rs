@@ -1,6 +1,7 @@
 //! Checks that a request names one kind of source.
 
 use crate::error::{Result, require};
+use crate::options::{FADING, MODEL, SNR};
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 
 /// A request's fields that say what is observed.
@@ -22,7 +23,7 @@ impl Given<'_> {
                     && self.models.is_empty()
                     && self.tables.is_empty()
                     && !fades,
-                "a network's rows say what its sensors observe; leave out --model, --fading and any recording"
+                "a network's rows say what its sensors observe; leave out {MODEL}, {FADING} and any recording"
             );
         }
         if self.recording.is_some() {
@@ -30,17 +31,17 @@ impl Given<'_> {
                 self.models.is_empty() && self.tables.is_empty() && self.snrs_db.is_empty(),
                 "give a recording, or models and SNRs, but not both"
             );
-            require!(!fades, "a recording cannot fade; leave out --fading");
+            require!(!fades, "a recording cannot fade; leave out {FADING}");
         }
         if !self.tables.is_empty() {
             require!(
                 self.models.is_empty(),
                 "a table has no SNR, so it cannot share a grid with named models; give it a run of its own"
             );
-            require!(self.snrs_db.is_empty(), "a table has no SNR; leave out --snr");
+            require!(self.snrs_db.is_empty(), "a table has no SNR; leave out {SNR}");
             require!(
                 !fades,
-                "a table cannot fade; leave out --fading, or use tone:N, energy:N or variance"
+                "a table cannot fade; leave out {FADING}, or use tone:N, energy:N or variance"
             );
         }
         Ok(())

@@ -8,6 +8,7 @@ mod npz;
 mod pick;
 mod raw;
 
+use std::fmt::Display;
 use std::fs::File;
 use std::io::{self, Read};
 
@@ -20,6 +21,8 @@ use super::limits::{self, MAX_COLUMNS, MAX_FILE_BYTES};
 use super::quoting::quote;
 use super::{Dialect, FileRows, Selection};
 use crate::error::{Error, Result, require};
+use crate::message::message;
+use crate::options::{LABEL, TRANSPOSE, VARIABLE};
 use element::Element;
 use pick::{named, pick};
 
@@ -78,20 +81,20 @@ impl Array {
 
     /// The element type, if this is a vector or matrix that can be read.
     fn element(&self) -> Result<Element> {
-        let problem = match self.content {
-            Content::Complex => "is complex; save its magnitude, or its two parts as columns",
-            Content::Sparse => "is sparse; save full() of it",
+        let problem: &dyn Display = match self.content {
+            Content::Complex => &"is complex; save its magnitude, or its two parts as columns",
+            Content::Sparse => &"is sparse; save full() of it",
             Content::Struct => {
-                "has no field of numbers to read; name one as --variable struct.field"
+                &message!("has no field of numbers to read; name one as {VARIABLE} struct.field")
             }
-            Content::Other(_) => "is not a plain array of numbers; save its numbers as one",
+            Content::Other(_) => &"is not a plain array of numbers; save its numbers as one",
             _ if self.shape.len() > 2 => {
-                "has more than 2 dimensions; reshape it to one row per observation"
+                &"has more than 2 dimensions; reshape it to one row per observation"
             }
-            _ if self.count() == 0 => "is empty; check the code that saved it",
+            _ if self.count() == 0 => &"is empty; check the code that saved it",
             Content::Real(element) => return Ok(element),
         };
-        Err(Error::input(format!("{} {problem}", self.describe())))
+        Err(Error::input(message!("{} {problem}", self.describe())))
     }
 }
 
@@ -169,11 +172,12 @@ fn read(
         _ => (array.count(), 1, true),
     };
     let hint =
-        if width > height { ", or use --transpose if each column is an observation" } else { "" };
+        (width > height).then(|| message!(", or use {TRANSPOSE} if each column is an observation"));
     require!(
         width <= MAX_COLUMNS as u64,
-        "{} has more than the limit of {MAX_COLUMNS} columns; save fewer{hint}",
-        array.describe()
+        "{} has more than the limit of {MAX_COLUMNS} columns; save fewer{}",
+        array.describe(),
+        hint.unwrap_or_default()
     );
     let width = width as usize;
 
@@ -181,11 +185,11 @@ fn read(
     if let Some(labels) = label_array {
         within.label = None;
         labels.element()?;
-        require!(labels.place != array.place, "--label and --variable name the same array");
+        require!(labels.place != array.place, "{LABEL} and {VARIABLE} name the same array");
         require!(
             labels.is_vector() && labels.count() == height,
             "{} is not one label for each of the {height} observations in {}; \
-             check --label and --transpose",
+             check {LABEL} and {TRANSPOSE}",
             labels.describe(),
             array.describe()
         );
@@ -199,8 +203,8 @@ fn read(
     }
     let height = height as usize;
     if width > height {
-        notes.push(format!(
-            "{} is read as {height} observations of {width} columns; --transpose swaps them",
+        notes.push(message!(
+            "{} is read as {height} observations of {width} columns; {TRANSPOSE} swaps them",
             array.describe()
         ));
     }

@@ -4,6 +4,8 @@ use super::super::columns;
 use super::super::quoting::{list, quote};
 use super::{Array, Content};
 use crate::error::{Result, require};
+use crate::message::{Message, message};
+use crate::options::{LABEL, VARIABLE};
 
 pub fn named<'a>(arrays: &'a [Array], name: &str) -> Option<&'a Array> {
     match columns::matches(arrays.iter().map(|array| array.name.as_str()), name)[..] {
@@ -35,7 +37,7 @@ pub fn pick<'a>(
     arrays: &'a [Array],
     wanted: Option<&str>,
     labels: Option<&Array>,
-    notes: &mut Vec<String>,
+    notes: &mut Vec<Message>,
 ) -> Result<&'a Array> {
     require!(!arrays.is_empty(), "holds no arrays; check the code that saved it");
     let mut all = list(arrays.iter().map(Array::describe));
@@ -55,13 +57,13 @@ pub fn pick<'a>(
         candidates.retain(|array| fits_pattern(&array.name, &pattern));
         require!(
             !candidates.is_empty(),
-            "has no array {} for --variable; it holds {all}",
+            "has no array {} for {VARIABLE}; it holds {all}",
             quote(wanted)
         );
         all = list(candidates.iter().map(|array| array.describe()));
     }
     candidates.retain(|array| labels.is_none_or(|labels| labels.place != array.place));
-    require!(!candidates.is_empty(), "holds only the labels, {all}; check --label");
+    require!(!candidates.is_empty(), "holds only the labels, {all}; check {LABEL}");
     if candidates.len() == 1 {
         return Ok(candidates[0]);
     }
@@ -72,9 +74,9 @@ pub fn pick<'a>(
     if wanted.is_none() && candidates.iter().any(|array| !array.name.contains('.')) {
         candidates.retain(|array| !array.name.contains('.'));
     }
-    require!(candidates.len() == 1, "holds {all}; choose one with --variable");
-    notes.push(format!(
-        "reading {} out of {all}; --variable chooses another",
+    require!(candidates.len() == 1, "holds {all}; choose one with {VARIABLE}");
+    notes.push(message!(
+        "reading {} out of {all}; {VARIABLE} chooses another",
         quote(&candidates[0].name)
     ));
     Ok(candidates[0])

@@ -6,6 +6,7 @@ use std::io::{Read, Seek};
 use super::super::dialect::Raw;
 use super::{Array, ByteOrder, Container, Content, Element, damaged};
 use crate::error::{Result, require};
+use crate::options::RAW;
 
 pub struct Stream<'a> {
     pub file: &'a File,
@@ -24,7 +25,7 @@ impl Container for Stream<'_> {
         let bytes = self.stored_bytes(0)?.unwrap_or(0);
         require!(
             bytes.is_multiple_of(size),
-            "has {bytes} bytes, which is no whole number of values of {size}; check --raw, or cut off the rest"
+            "has {bytes} bytes, which is no whole number of values of {size}; check {RAW}, or cut off the rest"
         );
         let content = Content::Real(element);
         Ok(vec![Array {

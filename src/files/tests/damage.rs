@@ -23,7 +23,8 @@ fn survives(bytes: &[u8], flags: &str) {
             let labelled = usize::from(flags.contains("--label"));
             assert_eq!(rows.classes.len(), labelled * rows.values.len() / rows.names.len());
             assert!(!rows.values.iter().any(|value| value.is_infinite()));
-            assert!(!rows.notes.concat().contains(char::is_control));
+            let notes = String::from_iter(rows.notes.iter().map(ToString::to_string));
+            assert!(!notes.contains(char::is_control), "{notes:?}");
         }
         Err(error) => assert!(!error.to_string().contains(char::is_control), "{error:?}"),
     }

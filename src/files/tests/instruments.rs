@@ -1,6 +1,6 @@
 //! The shapes of files from loggers and oscilloscopes.
 
-use super::{noted, refused, rows};
+use super::{has_note, noted, refused, rows};
 
 /// Forty values in no order.
 fn level(row: usize) -> f64 {
@@ -91,7 +91,7 @@ fn a_header_of_the_wrong_length_is_never_settled_silently() {
         &format!("\"time\"\n{}", table(|row, level| format!("\"{row}\",{level}"))),
         "time",
     );
-    assert!(quoted.notes.iter().all(|note| !note.contains("short")));
+    assert!(!has_note(&quoted, "short"));
 }
 
 #[test]
@@ -229,5 +229,5 @@ fn quantities_that_take_turns_in_one_column_are_warned_of() {
     noted(&rows(&text, ""), "take turns between \"Temperature\", \"Pressure\", \"Height\"");
     let labelled = table(|row, level| format!("{},{level}", name(row)));
     let read = rows(labelled, "--label 1 --positive Height");
-    assert!(read.notes.iter().all(|note| !note.contains("turns")));
+    assert!(!has_note(&read, "turns"));
 }

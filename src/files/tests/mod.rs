@@ -78,7 +78,11 @@ fn refused(bytes: impl AsRef<[u8]>, flags: &str, parts: &[&str]) {
 
 #[track_caller]
 fn noted(rows: &FileRows, part: &str) {
-    assert!(rows.notes.iter().any(|note| note.contains(part)), "no {part:?} in {:?}", rows.notes);
+    assert!(has_note(rows, part), "no {part:?} in {:?}", rows.notes);
+}
+
+fn has_note(rows: &FileRows, part: &str) -> bool {
+    rows.notes.iter().any(|note| note.to_string().contains(part))
 }
 
 /// The values with `None` for NaN, so that they can be compared.

@@ -1,5 +1,5 @@
 use super::super::{Dialect, Input, Selection, Table, read_pair};
-use super::{noted, refused, rows};
+use super::{has_note, noted, refused, rows};
 
 const TABLE: &str = "when,Temp,CO2_ppm,state\n2020-01-01,20.5,400,ON\n2020-01-02,19,450,off\n";
 
@@ -51,7 +51,7 @@ fn a_column_that_starts_late_is_still_a_default() {
 #[test]
 fn other_columns_stand_in_for_preferred_ones_only_by_count() {
     noted(&rows(TABLE, "--preferred a,b"), "in place of \"a\", \"b\"");
-    assert!(rows("1.5,2\n", "--preferred a,b").notes.iter().all(|n| !n.contains("in place")));
+    assert!(!has_note(&rows("1.5,2\n", "--preferred a,b"), "in place"));
     assert_eq!(rows("1,2.5\n", "--preferred column~1 --label 1").values, [2.5]);
     refused(TABLE, "--preferred temp,b,c", &["\"b\"", "--features"]);
 }

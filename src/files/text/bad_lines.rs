@@ -4,6 +4,8 @@ use super::super::dialect::BadLines;
 use super::super::quoting::{list, quote};
 use super::records::Record;
 use crate::error::{Error, Result};
+use crate::message::{Message, message};
+use crate::options::{BAD_LINES_ERROR, BAD_LINES_SKIP};
 
 /// `BadLines::Auto` skips at most one line in this many.
 const LINES_FOR_EACH: u64 = 20;
@@ -44,8 +46,8 @@ impl Skipped {
             Some((fault, _))
                 if self.policy == BadLines::Auto && self.count * LINES_FOR_EACH > rows =>
             {
-                Err(Error::input(format!(
-                    "{fault}; more than {}% of the lines are bad, and only --bad-lines skip passes over so many",
+                Err(Error::input(message!(
+                    "{fault}; more than {}% of the lines are bad, and only {BAD_LINES_SKIP} passes over so many",
                     100 / LINES_FOR_EACH
                 )))
             }
@@ -54,11 +56,11 @@ impl Skipped {
     }
 
     /// A note, if any of the table's `rows` were skipped.
-    pub fn finish(self, rows: u64) -> Result<Option<String>> {
+    pub fn finish(self, rows: u64) -> Result<Option<Message>> {
         self.check(rows)?;
         let Some((fault, text)) = self.first else { return Ok(None) };
         if self.count == rows {
-            return Err(Error::input(format!("every line is bad: {fault}")));
+            return Err(Error::input(message!("every line is bad: {fault}")));
         }
         let lines = list(self.lines.iter().map(u64::to_string));
         let which = match self.count {
@@ -66,8 +68,8 @@ impl Skipped {
             count if count > NAMED as u64 => format!("{count} bad lines, lines {lines} and more"),
             count => format!("{count} bad lines, lines {lines}"),
         };
-        Ok(Some(format!(
-            "skipped {which}, starting with {text}; --bad-lines error says what is wrong"
+        Ok(Some(message!(
+            "skipped {which}, starting with {text}; {BAD_LINES_ERROR} says what is wrong"
         )))
     }
 }

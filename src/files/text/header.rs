@@ -7,6 +7,8 @@ use super::preview::Preview;
 use super::records::{PAIRS, Record};
 use super::top::Top;
 use crate::error::{Result, require};
+use crate::message::{Message, message};
+use crate::options::{HEADER, SKIP_LINES};
 
 pub struct Header {
     /// One for each column, blank where the file gives none.
@@ -18,13 +20,13 @@ pub struct Header {
     pub most_cells: usize,
     /// The line of the first row of data.
     pub first_line: u64,
-    pub notes: Vec<String>,
+    pub notes: Vec<Message>,
 }
 
 pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Result<Header> {
-    const NO_ROWS: &str = "has no rows of data; check the export that wrote it, and --skip-lines";
+    let no_rows = message!("has no rows of data; check the export that wrote it, and {SKIP_LINES}");
     let records = &preview.records;
-    require!(!records.is_empty(), "{NO_ROWS}");
+    require!(!records.is_empty(), "{no_rows}");
     if preview.delimiter == PAIRS {
         return Ok(of_pairs(preview));
     }
@@ -69,7 +71,7 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
             start += 1;
         }
     }
-    require!(start < records.len(), "{NO_ROWS}");
+    require!(start < records.len(), "{no_rows}");
 
     let skipped = (0..start).filter(|&index| Some(index) != at);
     notes.extend(note_of_skipped(skipped.map(|index| &records[index])));
@@ -107,15 +109,15 @@ fn of_pairs(preview: &Preview) -> Header {
     }
 }
 
-fn note_of_skipped<'a>(mut skipped: impl Iterator<Item = &'a Record>) -> Option<String> {
+fn note_of_skipped<'a>(mut skipped: impl Iterator<Item = &'a Record>) -> Option<Message> {
     let first = skipped.next()?;
     let more = match skipped.count() {
         0 => String::new(),
         count => format!(" and {count} more"),
     };
-    Some(format!(
+    Some(message!(
         "skipped line {} ({}){more} above the data, as a title, settings or units; \
-         --skip-lines and --header say where the table starts",
+         {SKIP_LINES} and {HEADER} say where the table starts",
         first.line,
         quote(&first.text)
     ))

@@ -25,6 +25,8 @@ use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
 use super::quoting::quote;
 use super::{Cell, Dialect, FileRows, Selection, TakeCells, limits};
 use crate::error::{Error, Result, require};
+use crate::message::{Message, message};
+use crate::options::*;
 use bad_lines::Skipped;
 use header::Header;
 pub use lines::Lines;
@@ -36,7 +38,7 @@ use tally::Tally;
 pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     require!(
         !dialect.transpose,
-        "is text, and --transpose is for .mat, .npy and .npz; write one observation on each line"
+        "is text, and {TRANSPOSE} is for .mat, .npy and .npz; write one observation on each line"
     );
     let table = Table::find(file, dialect, selection)?;
     let mut tallies = table.preview.tallies(table.header.first_line);
@@ -52,7 +54,7 @@ pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Fil
     table.load(choice, &mut tallies)
 }
 
-pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec<String>> {
+pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec<Message>> {
     let dialect = Dialect { header: Some(true), ..dialect.clone() };
     let selection = Selection::default();
     let table = Table::find(file, &dialect, &selection)?;
@@ -143,10 +145,10 @@ impl<'a> Table<'a> {
             };
             Column { name: self.name(index), kind }
         });
-        columns::choose(&columns.collect::<Vec<_>>(), self.selection, "").map_err(|error| {
+        columns::choose(&columns.collect::<Vec<_>>(), self.selection, None).map_err(|error| {
             // Names in another code page come out garbled, and then match nothing.
             match self.records().map(|records| records.lines.first_guessed) {
-                Ok(Some(line)) => Error::input(format!("{error}; {}", guessed_encoding(line))),
+                Ok(Some(line)) => Error::input(message!("{error}; {}", guessed_encoding(line))),
                 _ => error,
             }
         })
@@ -237,13 +239,13 @@ impl<'a> Table<'a> {
         notes.extend(summaries.note());
         notes.extend(skipped.finish(rows)?);
         notes.extend(noted_line.map(|line| {
-            format!("passed over notes to the right of the table, from line {line} on")
+            message!("passed over notes to the right of the table, from line {line} on")
         }));
         if let Some(column) = choice.label {
             labels.finish(&self.name(column), &mut notes)?;
         }
         if comment_among_rows > 0 {
-            notes.push(format!(
+            notes.push(message!(
                 "skipped comments among the rows, the last on line {comment_among_rows}; \
                  put the first cell in quotes if such a line is data"
             ));
@@ -261,15 +263,15 @@ impl<'a> Table<'a> {
     }
 
     /// Files with semicolons often come from places where 1.234 is more than a thousand.
-    fn guessed_decimal(&self, choice: &Choice) -> Option<String> {
+    fn guessed_decimal(&self, choice: &Choice) -> Option<Message> {
         if self.decimal.is_some() || self.preview.delimiter != b';' {
             return None;
         }
         let mut cells =
             self.previewed_rows().flat_map(|row| choice.features.iter().map(|&c| row.cell(c)));
         let cell = quote(cells.find(|cell| cell.contains('.'))?);
-        Some(format!(
-            "took the point in {cell} as decimal; if it groups thousands, use --decimal comma"
+        Some(message!(
+            "took the point in {cell} as decimal; if it groups thousands, use {DECIMAL_COMMA}"
         ))
     }
 
@@ -328,23 +330,23 @@ impl<'a> Table<'a> {
 
     fn explain(&self, row: &Record, fault: Fault) -> Error {
         match fault {
-            _ if row.text.contains('\0') => Error::input(format!(
-                "line {} holds a zero byte, so it is damaged or not text; correct it, or give its --encoding",
+            _ if row.text.contains('\0') => Error::input(message!(
+                "line {} holds a zero byte, so it is damaged or not text; correct it, or give its {ENCODING}",
                 row.line
             )),
             Fault::Word { column } => self.not_a_number(row, column),
-            Fault::Keys => Error::input(format!(
+            Fault::Keys => Error::input(message!(
                 "line {} names other values than the rows do: {}; print the same ones on each line",
                 row.line,
                 quote(&row.text)
             )),
-            Fault::Setting => Error::input(format!(
+            Fault::Setting => Error::input(message!(
                 "line {} starts with {} where the rows have a clock; remove it",
                 row.line,
                 quote(row.cell(0))
             )),
             _ => self.check_width(row).err().unwrap_or_else(|| {
-                Error::input(format!("line {} repeats the header; remove it", row.line))
+                Error::input(message!("line {} repeats the header; remove it", row.line))
             }),
         }
     }
@@ -360,12 +362,12 @@ impl<'a> Table<'a> {
 
     fn check_width(&self, row: &Record) -> Result<()> {
         if let Some(damage) = row.damage {
-            return Err(Error::input(format!("line {} {damage}", row.line)));
+            return Err(Error::input(message!("line {} {damage}", row.line)));
         }
         require!(
             self.fits(row),
             "line {} has {} cells where the table has {}: {}; \
-             correct the line, or check --delimiter{}",
+             correct the line, or check {DELIMITER}{}",
             row.line,
             row.len(),
             self.preview.width,
@@ -378,36 +380,36 @@ impl<'a> Table<'a> {
     fn not_a_number(&self, row: &Record, column: usize) -> Error {
         let cell = row.cell(column);
         let problem = match (EitherMark::new().is_number(cell), proven_mark(cell)) {
-            (true, None) if self.dialect.decimal.is_none() => {
+            (true, None) if self.dialect.decimal.is_none() => message!(
                 "could have a decimal mark or a thousands separator; \
-                 name the decimal mark with --decimal point or --decimal comma"
-            }
-            (_, Some(Decimal::Comma)) => {
-                "has a decimal comma where a point is expected; correct it, or use --decimal comma"
-            }
-            (_, Some(Decimal::Point)) => {
-                "has a decimal point where a comma is expected; correct it, or use --decimal point"
-            }
-            _ => {
+                 name the decimal mark with {DECIMAL_POINT} or {DECIMAL_COMMA}"
+            ),
+            (_, Some(Decimal::Comma)) => message!(
+                "has a decimal comma where a point is expected; correct it, or use {DECIMAL_COMMA}"
+            ),
+            (_, Some(Decimal::Point)) => message!(
+                "has a decimal point where a comma is expected; correct it, or use {DECIMAL_POINT}"
+            ),
+            _ => message!(
                 "is not a number; correct it, write NA if it is missing, \
-                 or leave the column out with --features"
-            }
+                 or leave the column out with {FEATURES}"
+            ),
         };
         let name = quote(&self.name(column));
         let hint = self.top_hint(row);
-        Error::input(format!("line {}: {} in {name} {problem}{hint}", row.line, quote(cell)))
+        Error::input(message!("line {}: {} in {name} {problem}{hint}", row.line, quote(cell)))
     }
 
     /// A bad line near the top may belong to a header that was not recognised.
-    fn top_hint(&self, row: &Record) -> &'static str {
+    fn top_hint(&self, row: &Record) -> Message {
         if row.line < self.header.first_line + 3 {
-            "; if the table starts elsewhere, use --skip-lines and --header"
+            message!("; if the table starts elsewhere, use {SKIP_LINES} and {HEADER}")
         } else {
-            ""
+            Message::default()
         }
     }
 }
 
-fn guessed_encoding(line: u64) -> String {
-    format!("line {line} is not UTF-8 and was read as Windows-1252; --encoding names another")
+fn guessed_encoding(line: u64) -> Message {
+    message!("line {line} is not UTF-8 and was read as Windows-1252; {ENCODING} names another")
 }

@@ -7,6 +7,8 @@ use super::super::number::{EitherMark, Value};
 use super::super::quoting::{list, quote};
 use super::records::Record;
 use crate::error::{Error, Result};
+use crate::message::{Message, message};
+use crate::options::{DELIMITER, SKIP_LINES};
 
 pub struct Naming<'a> {
     pub header: &'a Record,
@@ -57,7 +59,7 @@ fn counts(rows: &[&Record]) -> Option<Vec<u64>> {
 }
 
 impl Naming<'_> {
-    pub fn names(&self, notes: &mut Vec<String>) -> Result<Vec<String>> {
+    pub fn names(&self, notes: &mut Vec<Message>) -> Result<Vec<String>> {
         // Names end up in reports, where a line break or an escape code would do harm.
         let mut names =
             Vec::from_iter(self.header.cells().map(|name| name.replace(char::is_control, " ")));
@@ -102,9 +104,9 @@ impl Naming<'_> {
     }
 
     fn mismatch(&self) -> Error {
-        Error::input(format!(
+        Error::input(message!(
             "line {} has {} names but the rows have {} cells, and nothing settles which belong together; name every column, \
-             check --delimiter, or pass over the line with --skip-lines {0} and choose columns by number",
+             check {DELIMITER}, or pass over the line with {SKIP_LINES} {0} and choose columns by number",
             self.header.line,
             self.header.filled(),
             self.width
@@ -112,7 +114,7 @@ impl Naming<'_> {
     }
 
     /// For a header that is short: whether the first column lacks a name, rather than the last.
-    fn lacks_the_first(&self, notes: &mut Vec<String>) -> Result<bool> {
+    fn lacks_the_first(&self, notes: &mut Vec<Message>) -> Result<bool> {
         if self.header.filled() + 1 != self.width || self.rows.is_empty() {
             return Err(self.mismatch());
         }
@@ -152,7 +154,7 @@ impl Naming<'_> {
             ),
             _ => return Err(self.mismatch()),
         };
-        notes.push(format!(
+        notes.push(message!(
             "line {} is one name short: {reading}; if that is wrong, name every column",
             self.header.line
         ));
@@ -160,7 +162,7 @@ impl Naming<'_> {
     }
 
     /// Accepts names beyond the last column only where the others are seen to be in place.
-    fn check_surplus(&self, names: &[String], notes: &mut Vec<String>) -> Result<()> {
+    fn check_surplus(&self, names: &[String], notes: &mut Vec<Message>) -> Result<()> {
         let surplus = &names[self.width..];
         let has_settings = self
             .beside
@@ -173,7 +175,7 @@ impl Naming<'_> {
         {
             return Err(self.mismatch());
         }
-        notes.push(format!(
+        notes.push(message!(
             "line {} has more names than the rows have cells, so {} is taken to name no column; if that is wrong, correct the header",
             self.header.line,
             list(surplus.iter().map(|name| quote(name)))

@@ -9,6 +9,8 @@ use super::super::{Dialect, Selection};
 use super::records::{PAIRS, Record, RecordReader, SPACES};
 use super::tally::Tally;
 use crate::error::{Error, Result};
+use crate::message::message;
+use crate::options::{DECIMAL_COMMA, DELIMITER_COMMA};
 
 const USUAL_RECORDS: usize = 1000;
 /// Lines that start with a letter may be settings, so more are read while few others have come.
@@ -226,9 +228,9 @@ impl Preview {
             (_, Some(1)) if !counts_rows => Ok(false),
             (Some(Decimal::Point), _) => Ok(true),
             _ if commented || wanted.label.is_some() => Ok(true),
-            _ => Err(Error::input(format!(
+            _ => Err(Error::input(message!(
                 "line {}, {}, could be two columns or one number with a decimal comma; \
-                 say which with --delimiter comma or --decimal comma",
+                 say which with {DELIMITER_COMMA} or {DECIMAL_COMMA}",
                 pair.line,
                 quote(&pair.text)
             ))),

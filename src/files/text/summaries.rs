@@ -2,6 +2,7 @@
 
 use super::super::quoting::quote;
 use super::records::Record;
+use crate::message::{Message, message};
 
 /// One of these is enough, in the last row.
 const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
@@ -52,13 +53,13 @@ impl Summaries {
         self.skipped_the_last
     }
 
-    pub fn note(&self) -> Option<String> {
+    pub fn note(&self) -> Option<Message> {
         let (name, line) = self.first.as_ref()?;
         Some(match self.count {
-            1 => format!(
+            1 => message!(
                 "skipped the last row, {name} on line {line}, as a summary; rename it if it is data"
             ),
-            count => format!(
+            count => message!(
                 "skipped {count} rows, from {name} on line {line}, as a summary; rename them if they are data"
             ),
         })

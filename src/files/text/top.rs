@@ -11,6 +11,8 @@ use super::names::{ends_in_remarks, is_time_stamp, starts_with_row_names};
 use super::preview::{Preview, weight};
 use super::records::{Record, SPACES};
 use crate::error::{Result, require};
+use crate::message::{Message, message};
+use crate::options::{HEADER_NO, HEADER_YES};
 
 /// The records of a preview, judged against the columns that hold numbers.
 pub struct Top<'a> {
@@ -303,7 +305,7 @@ impl<'a> Top<'a> {
     }
 
     /// Whether the first row is a header although it holds numbers, as pandas' `0,1,2` does.
-    pub fn has_numbers_as_names(&self, start: usize, notes: &mut Vec<String>) -> Result<bool> {
+    pub fn has_numbers_as_names(&self, start: usize, notes: &mut Vec<Message>) -> Result<bool> {
         let first = &self.preview.records[start];
         let rest = &self.preview.records[start + 1..];
         if self.has_wanted_name(first) && !rest.iter().any(|row| self.has_wanted_name(row)) {
@@ -320,10 +322,10 @@ impl<'a> Top<'a> {
             first.line,
             quote(&first.text)
         );
-        require!(indexed || counted < 3, "{message}; say which with --header no or --header yes");
+        require!(indexed || counted < 3, "{message}; say which with {HEADER_NO} or {HEADER_YES}");
         // A first row of 0 or 0,1 is too common in real data to refuse.
         if !indexed && rest.iter().any(|row| row.cell(0).contains(['.', ','])) {
-            notes.push(format!("{message}; it is read as data unless you give --header yes"));
+            notes.push(message!("{message}; it is read as data unless you give {HEADER_YES}"));
         }
         Ok(indexed)
     }

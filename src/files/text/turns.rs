@@ -3,17 +3,18 @@
 use super::super::columns::Choice;
 use super::super::quoting::{list, quote};
 use super::records::Record;
+use crate::message::{Message, message};
 
 const MOST_QUANTITIES: usize = 16;
 /// Fewer rounds could be chance.
 const FEWEST_ROUNDS: usize = 8;
 
 /// A warning, if a column of words other than the label goes round and round.
-pub fn note(rows: &[&Record], choice: &Choice) -> Option<String> {
+pub fn note(rows: &[&Record], choice: &Choice) -> Option<Message> {
     let before_a_feature = 0..choice.features.iter().copied().max()?;
     let mut columns = before_a_feature.filter(|&column| choice.label != Some(column));
     let words = columns.find_map(|column| round_of(rows, column))?;
-    Some(format!(
+    Some(message!(
         "its rows take turns between {}, and are all read as one quantity; \
          if they are several, give each a column of its own",
         list(words.into_iter().map(quote))
