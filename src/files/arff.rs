@@ -26,6 +26,7 @@ fn next_line(lines: &mut Lines) -> Result<Option<String>> {
     Ok(None)
 }
 
+/// Whether the first line that is no comment declares a relation.
 pub fn is_arff(file: &File, dialect: &Dialect) -> bool {
     let first =
         dialect.text_encoding().and_then(|encoding| next_line(&mut Lines::open(file, encoding)?));
@@ -47,9 +48,10 @@ fn value(text: &str) -> (String, &str) {
     (value, rest.as_str())
 }
 
-pub fn transcribe(file: &File, dialect: &Dialect) -> Result<Transcript> {
+/// The table as tab-separated text, with the attributes' names as a header on the line of `@data`.
+pub fn transcribe(file: &File, dialect: &Dialect) -> Result<File> {
     let mut lines = Lines::open(file, dialect.text_encoding()?)?;
-    let mut transcript = Transcript::new(false)?;
+    let mut transcript = Transcript::new()?;
     let mut names = Vec::new();
     loop {
         let line = next_line(&mut lines)?
@@ -87,5 +89,5 @@ pub fn transcribe(file: &File, dialect: &Dialect) -> Result<Transcript> {
             rest = rest.strip_prefix(',').unwrap_or(rest).trim_start();
         }
     }
-    Ok(transcript)
+    transcript.finish()
 }

@@ -2,21 +2,29 @@
 //!
 //! Where the classes come in blocks, a clock or a counter separates them perfectly and falsely.
 
-/// The values at the top of a column that settle it.
+/// A column is judged by at most this many values, from its top.
 const MOST_VALUES: usize = 100_000;
+/// Seconds since 1970. A column whose values are all at least this large may be Unix time.
 const UNIX_TIME_IN_2001: f64 = 1e9;
+/// A few measurements may rise by chance, so the weaker signs of a clock need this many steps.
+const MANY_STEPS: usize = 9;
+/// Steps within this factor of each other count as equal, which allows for rounding in the file.
+const EQUAL_STEP_FACTOR: f64 = 1.001;
 
 /// Whether a column's name alone makes it suspect, whatever its values.
 pub fn is_clock_name(name: &str) -> bool {
+    /// The names that count only as a whole.
     const NAMES: [&str; 8] = ["id", "index", "row", "time", "timestamp", "date", "epoch", "t"];
+    /// The words that count anywhere in a name.
     const WORDS: [&str; 6] = ["id", "time", "timestamp", "uptime", "millis", "micros"];
     let mut words = name.split(|c: char| !c.is_alphanumeric());
     NAMES.iter().any(|known| name.eq_ignore_ascii_case(known))
         || words.any(|word| WORDS.iter().any(|known| word.eq_ignore_ascii_case(known)))
 }
 
-/// Whether some word of a name could be that of a clock or a counter.
+/// Whether a name could be that of a clock or a counter. Many readings have such names too.
 pub fn may_name_a_clock(name: &str) -> bool {
+    /// The words that count at the start of a name.
     const WORDS: &str = "t ts n no nr num number id idx index row line x ms msec us ns sec secs second seconds \
         min minute minutes hr hour hours day doy week month yr year millis micros epoch date tick ticks frame sample samples seq \
         sequence counter packet scan record step elapsed utc";
@@ -28,17 +36,17 @@ pub fn may_name_a_clock(name: &str) -> bool {
             .is_some_and(|first| WORDS.split_whitespace().any(|word| word == first))
 }
 
-/// How a column moves from row to row.
-struct Moves {
-    /// The sizes of the steps in its usual direction, rising.
+/// The steps by which a column changes from row to row. Rows that repeat a value make no step.
+struct Steps {
+    /// The sizes of the steps in the column's usual direction, in rising order.
     onward: Vec<f64>,
-    /// Those of the others.
+    /// The sizes of the steps in the other direction.
     back: Vec<f64>,
-    /// The rows between one step and the next.
+    /// The number of rows between each step and the next.
     waits: Vec<usize>,
 }
 
-impl Moves {
+impl Steps {
     fn new(values: &[f64]) -> Self {
         let steps = values.windows(2).map(|pair| pair[1] - pair[0]);
         let (rises, falls): (Vec<_>, Vec<_>) =
@@ -52,6 +60,7 @@ impl Moves {
         Self { onward, back, waits }
     }
 
+    /// The median size of the onward steps.
     fn usual_step(&self) -> f64 {
         self.onward[self.onward.len() / 2]
     }
@@ -59,24 +68,25 @@ impl Moves {
     /// The share of onward steps within this factor of the usual one.
     fn share_within(&self, factor: f64) -> f64 {
         let near = self.usual_step() / factor..=self.usual_step() * factor;
-        self.onward.iter().filter(|step| near.contains(step)).count() as f64
-            / self.onward.len() as f64
+        let count = self.onward.iter().filter(|step| near.contains(step)).count();
+        count as f64 / self.onward.len() as f64
     }
 
-    /// Equal steps after equal waits.
-    fn is_regular(&self) -> bool {
+    /// Whether the waits between steps are about equal: the longest is at most 5/4 of the shortest.
+    fn has_even_waits(&self) -> bool {
         let [least, most] = [self.waits.iter().min(), self.waits.iter().max()];
-        self.share_within(1.001) == 1.0
-            && least.zip(most).is_some_and(|(least, most)| 4 * most <= 5 * least)
+        least.zip(most).is_some_and(|(least, most)| 4 * most <= 5 * least)
     }
 
-    /// Equal steps, and far longer ones back, as the minutes of a short recording make.
+    /// Whether the onward steps are all equal and any step back is far longer, as when a count of
+    /// minutes wraps from 59 to 0.
     fn only_wraps(&self) -> bool {
-        self.share_within(1.001) == 1.0
+        self.share_within(EQUAL_STEP_FACTOR) == 1.0
             && self.back.iter().all(|&step| step >= 6.0 * self.usual_step())
     }
 
-    /// Whether each step back is a wrap or a restart, and not noise.
+    /// Whether each step back is a wrap or a restart, and not noise: such steps are few and long, and
+    /// most onward steps are alike.
     fn only_restarts(&self) -> bool {
         3 * self.back.len() <= self.onward.len()
             && self.share_within(1.6) >= 0.6
@@ -88,6 +98,7 @@ impl Moves {
 fn has_a_tail(values: &[f64]) -> bool {
     let last = values.len() - 1;
     let span = |tenth: usize| (values[last * (tenth + 1) / 10] - values[last * tenth / 10]).abs();
+    // The outer two tenths of the rows, at either end, must span more than a tenth in the middle does.
     let middle = span(4).midpoint(span(5));
     last >= 40
         && [[0, 1], [9, 8]].iter().any(|&[end, next]| {
@@ -95,53 +106,49 @@ fn has_a_tail(values: &[f64]) -> bool {
         })
 }
 
-/// What a column looks like.
+/// How much a column looks like a clock or a counter, in rising order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Look {
+    /// Nothing suggests a clock.
     Measured,
-    /// It is in order, or is named as a clock, but the rest does not fit one.
+    /// The column is in order, or is named as a clock, but the rest does not fit one.
     Doubtful,
+    /// The column is taken for a clock or a counter.
     Clock,
 }
 
+/// Judges a column by its name and its values, among which NaN is a missing cell.
 pub fn look_of(name: &str, column: impl Iterator<Item = f64>) -> Look {
     let values = Vec::from_iter(column.filter(|value| !value.is_nan()).take(MOST_VALUES));
     let by_name = if is_clock_name(name) { Look::Doubtful } else { Look::Measured };
-    if values.len() < 4 {
+    if values.len() < 4 || values.iter().all(|&value| value == values[0]) {
         return by_name;
     }
-    let moves = Moves::new(&values);
-    let [onward, back] = [moves.onward.len(), moves.back.len()];
-    let is_time_of_day = values.iter().all(|&value| value >= UNIX_TIME_IN_2001);
+    let steps = Steps::new(&values);
+    let [onward, back] = [steps.onward.len(), steps.back.len()];
+    let is_unix_time = values.iter().all(|&value| value >= UNIX_TIME_IN_2001);
     let is_named = may_name_a_clock(name);
     // A single letter also names an axis, or a temperature.
     let is_named_in_full = is_named && name.len() > 1;
-    if onward == 0 {
-        return by_name;
-    }
-    // A few measurements rise by chance, so weaker signs need more rows.
-    let is_ordered = onward >= 9 && 50 * back <= onward;
-    if is_ordered
-        && back == 0
-        && has_a_tail(&values)
-        && !is_time_of_day
-        && !name.to_lowercase().contains("time")
-    {
+    // A column in order may still step back once in 50 times.
+    let is_ordered = onward >= MANY_STEPS && 50 * back <= onward;
+    // Readings that were sorted are in order too, but unlike a clock they thin out toward an end.
+    let may_be_sorted = is_ordered && back == 0 && has_a_tail(&values);
+    if may_be_sorted && !is_unix_time && !name.to_lowercase().contains("time") {
         return Look::Doubtful;
     }
-    // Among shuffled rows, numbers of rows and times of day still give each one's origin away.
-    let is_shuffled = by_name == Look::Doubtful && (is_time_of_day || is_numbering(&values));
+    // Among shuffled rows, row numbers and Unix times still give each one's origin away.
+    let is_shuffled = by_name == Look::Doubtful && (is_unix_time || is_numbering(&values));
+    let only_rises = back == 0 && values[0] < values[values.len() - 1];
+    // The more the name suggests a clock, the less is asked of the values.
     let is_clock = is_ordered
         || is_shuffled
-        || (onward >= 9 && moves.only_restarts())
-        || (onward >= 3 && moves.only_wraps() && moves.is_regular())
-        || (back == 0 && is_time_of_day)
-        || (is_named
-            && back == 0
-            && values[0] < values[values.len() - 1]
-            && (onward >= 2 || is_named_in_full))
-        || (is_named_in_full && back > 0 && moves.only_wraps())
-        || (is_named_in_full && onward >= 9 && 5 * back <= onward);
+        || (onward >= MANY_STEPS && steps.only_restarts())
+        || (onward >= 3 && steps.only_wraps() && steps.has_even_waits())
+        || (back == 0 && is_unix_time)
+        || (is_named && only_rises && (onward >= 2 || is_named_in_full))
+        || (is_named_in_full && back > 0 && steps.only_wraps())
+        || (is_named_in_full && onward >= MANY_STEPS && 5 * back <= onward);
     if is_clock { Look::Clock } else { by_name }
 }
 

@@ -3,14 +3,16 @@
 use std::fmt::Display;
 
 use super::Selection;
-use super::quoting::{list, quote};
+use super::quoting::{list, quote, quoted_list};
 use crate::error::{Error, Result, require};
 use crate::message::{Message, message};
 use crate::options::{DELIMITER, FEATURES, LABEL, SKIP_LINES};
 
-/// Default features past the limit, which may yet turn out to be clocks or constants.
+/// How many default features may be read beyond the limit, as some may yet turn out to be clocks or
+/// constants.
 const SPARE_COLUMNS: usize = 32;
 
+/// What a column holds. Only a numeric one is a feature by default.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ColumnKind {
     Numeric,
@@ -22,6 +24,7 @@ pub enum ColumnKind {
     SideNotes,
 }
 
+/// A column of the file, before any is chosen.
 pub struct Column {
     pub name: String,
     pub kind: ColumnKind,
@@ -32,44 +35,53 @@ pub fn placeholder(index: usize) -> String {
     format!("column {}", index + 1)
 }
 
+/// Whether a name has the form that `placeholder` gives.
 pub fn is_placeholder(name: &str) -> bool {
     name.strip_prefix("column ").is_some_and(|number| number.parse::<usize>().is_ok())
 }
 
-pub struct Choice {
+/// The columns that a [`Selection`] comes to in one file.
+pub struct ChosenColumns {
+    /// The index of each feature's column, in the order asked for.
     pub features: Vec<usize>,
+    /// The index of the label's column.
     pub label: Option<usize>,
     /// Whether the features are all the numeric columns, rather than ones asked for by name.
-    pub by_default: bool,
+    pub is_default: bool,
+    /// The name of each feature.
     pub names: Vec<String>,
+    /// What the user should know about the choice.
     pub notes: Vec<Message>,
 }
 
-/// The positions of the names that match `wanted` most closely.
+/// The indices of the names that match `wanted` most closely: exactly, or else in any case, or else
+/// with spaces for underscores as well.
 pub fn matches<'a>(names: impl Iterator<Item = &'a str> + Clone, wanted: &str) -> Vec<usize> {
     let spellings: [fn(&str) -> String; 3] = [
         |name| name.into(),
         |name| name.to_lowercase(),
         |name| name.to_lowercase().replace('_', " "),
     ];
-    let found = spellings.into_iter().map(|spell| -> Vec<usize> {
+    let mut found = spellings.into_iter().map(|spell| -> Vec<usize> {
         let wanted = spell(wanted.trim());
         names.clone().enumerate().filter(|(_, name)| spell(name) == wanted).map(|m| m.0).collect()
     });
-    found.into_iter().find(|found| !found.is_empty()).unwrap_or_default()
+    found.find(|found| !found.is_empty()).unwrap_or_default()
 }
 
 fn named(columns: &[Column], wanted: &str) -> Vec<usize> {
     matches(columns.iter().map(|column| column.name.as_str()), wanted)
 }
 
+/// The end of a message, which says what columns there are to choose from.
 fn listing(columns: &[Column]) -> String {
     if columns.iter().all(|column| is_placeholder(&column.name)) {
         return format!("the columns have no names, so give a number from 1 to {}", columns.len());
     }
-    format!("the columns are {}", list(columns.iter().map(|column| quote(&column.name))))
+    format!("the columns are {}", quoted_list(columns.iter().map(|column| &column.name)))
 }
 
+/// The index of the column that `wanted` names, or else numbers from 1. `flag` is what asked for it.
 fn find(
     columns: &[Column],
     wanted: &str,
@@ -107,7 +119,7 @@ fn range(columns: &[Column], wanted: &str) -> Result<Option<Vec<usize>>> {
         [first, step, last] => ([first, last], step),
         _ => return Ok(None),
     };
-    // In a range a number is a place, whatever the columns are named.
+    // In a range a number is a position, whatever the columns are named.
     let [first, last] = ends.map(|end| match end.trim().parse::<usize>() {
         Ok(number) if (1..=columns.len()).contains(&number) => Ok(number - 1),
         _ => find(columns, end, &format!("the range {}", quote(wanted)), &mut Vec::new()),
@@ -122,8 +134,13 @@ fn range(columns: &[Column], wanted: &str) -> Result<Option<Vec<usize>>> {
     Ok(Some((first..=last).step_by(step).collect()))
 }
 
-/// Applies the selection. `hint` ends the message about too many features.
-pub fn choose(columns: &[Column], selection: &Selection, hint: Option<Message>) -> Result<Choice> {
+/// Applies the selection. A `hint` says that the table may be transposed: it goes into the message
+/// about too many features, and no spare columns are then allowed.
+pub fn choose(
+    columns: &[Column],
+    selection: &Selection,
+    hint: Option<Message>,
+) -> Result<ChosenColumns> {
     let mut notes = Vec::new();
     let label = selection.label.as_ref().map(|name| find(columns, name, &LABEL, &mut notes));
     let label = label.transpose()?;
@@ -146,11 +163,11 @@ pub fn choose(columns: &[Column], selection: &Selection, hint: Option<Message>) 
     if features.is_empty() {
         features = preferred(columns, &selection.preferred, label).unwrap_or_default();
     }
-    let by_default = features.is_empty();
-    if by_default {
+    let is_default = features.is_empty();
+    if is_default {
         features = numeric(columns, label, &mut notes)?;
     }
-    let spare = if by_default && hint.is_none() { SPARE_COLUMNS } else { 0 };
+    let spare = if is_default && hint.is_none() { SPARE_COLUMNS } else { 0 };
     let hint = hint.unwrap_or_default();
     require!(
         features.len() <= selection.max_features + spare,
@@ -160,9 +177,10 @@ pub fn choose(columns: &[Column], selection: &Selection, hint: Option<Message>) 
         listing(columns)
     );
     let names = features.iter().map(|&index| columns[index].name.clone()).collect();
-    Ok(Choice { features, label, by_default, names, notes })
+    Ok(ChosenColumns { features, label, is_default, names, notes })
 }
 
+/// The columns with a saved design's `names`, if each name matches one and none is the label.
 fn preferred(columns: &[Column], names: &[String], label: Option<usize>) -> Option<Vec<usize>> {
     let mut features = Vec::new();
     for name in names {
@@ -174,23 +192,19 @@ fn preferred(columns: &[Column], names: &[String], label: Option<usize>) -> Opti
     Some(features)
 }
 
-fn numeric(
-    columns: &[Column],
-    label: Option<usize>,
-    notes: &mut Vec<Message>,
-) -> Result<Vec<usize>> {
-    let others = || (0..columns.len()).filter(|&index| Some(index) != label);
-    let features: Vec<_> =
-        others().filter(|&index| columns[index].kind == ColumnKind::Numeric).collect();
+/// The default features: every numeric column but the label. Notes which others are left out.
+fn numeric(all: &[Column], label: Option<usize>, notes: &mut Vec<Message>) -> Result<Vec<usize>> {
+    let others = || (0..all.len()).filter(|&index| Some(index) != label);
+    let features = Vec::from_iter(others().filter(|&index| all[index].kind == ColumnKind::Numeric));
     let left_out = list(others().filter_map(|index| {
-        let reason = match columns[index].kind {
+        let reason = match all[index].kind {
             ColumnKind::Numeric => return None,
             ColumnKind::Text => "text or dates",
             ColumnKind::Empty => "no values",
             ColumnKind::RowNames => "row names",
             ColumnKind::SideNotes => "notes beside the table",
         };
-        Some(format!("{} ({reason})", quote(&columns[index].name)))
+        Some(format!("{} ({reason})", quote(&all[index].name)))
     }));
     require!(others().count() > 0, "has only the label column; check {LABEL} and {DELIMITER}");
     require!(

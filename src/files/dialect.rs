@@ -53,9 +53,10 @@ pub struct Dialect {
     pub variable: Option<String>,
     /// Whether each column of a .mat, .npy or .npz matrix is one observation.
     pub transpose: bool,
-    /// A workbook's sheet, by name or by number from 1. It too may be two.
+    /// A workbook's sheet, by name or by number from 1. For a file of each class it may be two, with a
+    /// comma between.
     pub sheet: Option<String>,
-    /// Read the file as a bare stream of these.
+    /// Reads the file as a stream with no header, whose values have this type.
     pub raw: Option<Raw>,
     /// What becomes of status lines, repeated headers and damaged lines.
     pub bad_lines: BadLines,
@@ -71,6 +72,7 @@ pub(super) enum InputKind {
     NamedArrays,
     Npy,
     RawStream,
+    /// A table that a program holds in memory.
     Memory,
 }
 
@@ -104,20 +106,22 @@ impl Dialect {
         unused.map(|(flag, _)| message!("is {name}, on which {flag} has no effect")).collect()
     }
 
-    /// For the file of one hypothesis, where the variable or the sheet is given for each.
+    /// The dialect of one hypothesis's file. Where two variables or sheets are named, it takes its own.
     pub(super) fn for_class(&self, hypothesis: usize) -> Self {
-        let own = |names: &Option<String>| {
+        let [variable, sheet] = [&self.variable, &self.sheet].map(|names| {
             let names = names.as_ref()?;
             Some(names.split_once(',').map_or(&names[..], |(h0, h1)| [h0, h1][hypothesis]).into())
-        };
-        Self { variable: own(&self.variable), sheet: own(&self.sheet), ..self.clone() }
+        });
+        Self { variable, sheet, ..self.clone() }
     }
 
+    /// Refuses a delimiter or an encoding that is not known.
     pub(super) fn check(&self) -> Result<()> {
         self.delimiter_byte()?;
         self.text_encoding().map(drop)
     }
 
+    /// The delimiter that the user named, if any.
     pub(super) fn delimiter_byte(&self) -> Result<Option<u8>> {
         let Some(name) = &self.delimiter else { return Ok(None) };
         Ok(Some(match name.to_ascii_lowercase().as_bytes() {
@@ -134,6 +138,7 @@ impl Dialect {
         }))
     }
 
+    /// The encoding that the user named, if any.
     pub(super) fn text_encoding(&self) -> Result<Option<&'static Encoding>> {
         let Some(name) = &self.encoding else { return Ok(None) };
         // Python and Windows users know these names; the web's list of labels lacks them.

@@ -8,6 +8,7 @@ use encoding_rs::{Encoding, UTF_16BE, UTF_16LE};
 /// How much of a file is read to tell its format.
 pub const HEAD_BYTES: u64 = 4096;
 
+/// The order in which a binary file stores the bytes of a number.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum ByteOrder {
     Little,
@@ -15,6 +16,7 @@ pub enum ByteOrder {
 }
 
 impl ByteOrder {
+    /// The 32-bit word that these bytes stand for.
     pub fn word(self, bytes: [u8; 4]) -> u32 {
         match self {
             Self::Little => u32::from_le_bytes(bytes),
@@ -32,7 +34,8 @@ pub fn head(mut file: &File) -> io::Result<Vec<u8>> {
     Ok(bytes)
 }
 
-/// Digits and delimiters are ASCII, so in UTF-16 they put a zero in every other byte.
+/// The kind of UTF-16 that a text with no byte-order mark is in, if any. Digits and delimiters are
+/// ASCII, so in UTF-16 they put a zero in every other byte.
 pub fn unmarked_utf16(head: &[u8]) -> Option<&'static Encoding> {
     let zeros = |start| head.iter().skip(start).step_by(2).filter(|&&byte| byte == 0).count();
     [(1, UTF_16LE), (0, UTF_16BE)]

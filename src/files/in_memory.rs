@@ -2,13 +2,13 @@
 
 use std::borrow::Cow;
 
-use super::columns::{self, Column, ColumnKind};
+use super::columns::{self, ChosenColumns, Column, ColumnKind};
 use super::labels::Labels;
-use super::number::{Decimal, Numbers};
+use super::number::{Decimal, NumberReader};
 use super::quoting::quote;
 use super::{FileRows, Selection, limits};
-use crate::error::{Result, require};
-use crate::message::{Message, message};
+use crate::error::{Error, Result, require};
+use crate::message::message;
 use crate::options::FEATURES;
 
 /// Columns of equal length, to be chosen from as those of a file are.
@@ -31,14 +31,20 @@ pub struct Table {
     columns: Vec<(String, Cells)>,
 }
 
+/// The values of one column of a [`Table`].
 #[derive(Clone, Debug, PartialEq)]
 enum Cells {
     Numbers(Vec<f64>),
-    Words { words: Vec<String>, codes: Vec<u32> },
+    /// Text, with each row's cell given as an index into `words`.
+    Words {
+        words: Vec<String>,
+        codes: Vec<u32>,
+    },
 }
 
 impl Cells {
-    /// As in a file, words serve if at least half of them are numbers. The rest are NaN.
+    /// The column as numbers. As in a file, text serves if at least half of its cells are numbers, and
+    /// the rest are then NaN.
     fn as_numbers(&self) -> Option<Cow<'_, [f64]>> {
         let (words, codes) = match self {
             Self::Numbers(values) => return Some(values.into()),
@@ -51,10 +57,22 @@ impl Cells {
         (numbers > 0 && 2 * numbers >= cells.clone().flatten().count())
             .then(|| cells.map(|cell| cell.unwrap_or(f64::NAN)).collect())
     }
+
+    /// Whether each cell, as a label, means H1. A missing label gives `None`.
+    fn classes(&self, labels: &mut Labels) -> Vec<Option<bool>> {
+        let mut numbers = NumberReader::new(Decimal::Point, false);
+        match self {
+            Self::Numbers(values) => values.iter().map(|&value| labels.of_number(value)).collect(),
+            Self::Words { words, codes } => {
+                let cells = codes.iter().map(|&code| words.get(code as usize));
+                cells.map(|cell| labels.of_text(cell?.trim(), &mut numbers)).collect()
+            }
+        }
+    }
 }
 
 impl Table {
-    /// Messages call it by `name`.
+    /// A table of `rows` rows with no columns yet. Messages call it by `name`.
     pub fn new(name: &str, rows: usize) -> Self {
         Self { name: name.into(), rows, columns: Vec::new() }
     }
@@ -86,6 +104,7 @@ impl Table {
         Ok(())
     }
 
+    /// Copies the selected columns, row by row.
     pub(super) fn read(&self, selection: &Selection) -> Result<FileRows> {
         require!(
             self.rows > 0 && !self.columns.is_empty(),
@@ -106,14 +125,15 @@ impl Table {
         });
         let is_wide = self.columns.len() > self.rows;
         let hint = is_wide.then(|| ", or transpose it if each column is an observation".into());
-        let mut choice = columns::choose(&Vec::from_iter(columns), selection, hint)?;
-        let width = choice.features.len();
+        let ChosenColumns { features, label, is_default, names, mut notes } =
+            columns::choose(&Vec::from_iter(columns), selection, hint)?;
+        let width = features.len();
         // Names that were made up here match any wider array, which is more likely a mistake.
-        let others = self.columns.len() - usize::from(choice.label.is_some());
+        let others = self.columns.len() - usize::from(label.is_some());
         let is_cut_short = selection.features.is_empty()
-            && !choice.by_default
+            && !is_default
             && width < others
-            && (0..width).map(columns::placeholder).eq(choice.names.iter().cloned());
+            && (0..width).map(columns::placeholder).eq(names.iter().cloned());
         require!(
             !is_cut_short,
             "has {others} columns with no names, where {width} are expected; give one observation in each row, or choose with {FEATURES}"
@@ -121,55 +141,25 @@ impl Table {
         limits::check(self.rows as u64, width)?;
         let mut values = limits::reserve(self.rows * width)?;
         values.resize(self.rows * width, f64::NAN);
-        for (slot, &column) in choice.features.iter().enumerate() {
+        for (slot, &column) in features.iter().enumerate() {
             let (name, cells) = &self.columns[column];
-            let Some(numbers) = cells.as_numbers() else {
-                return Err(crate::Error::input(message!(
-                    "{} does not hold numbers; convert it, or leave it out",
-                    quote(name)
-                )));
-            };
+            let name = quote(name);
+            let numbers = cells.as_numbers().ok_or_else(|| {
+                Error::input(format!("{name} does not hold numbers; convert it, or leave it out"))
+            })?;
             if matches!(cells, Cells::Words { .. }) {
-                choice.notes.push(message!(
-                    "the text among the numbers of {} counts as missing",
-                    quote(name)
-                ));
+                notes.push(message!("the text among the numbers of {name} counts as missing"));
             }
             for (value, &number) in values[slot..].iter_mut().step_by(width).zip(&*numbers) {
                 *value = if number.is_finite() { number } else { f64::NAN };
             }
         }
-        let classes = match choice.label {
-            Some(column) => self.classes(column, selection, &mut choice.notes)?,
-            None => Vec::new(),
-        };
-        Ok(FileRows {
-            names: choice.names,
-            values,
-            classes,
-            notes: choice.notes,
-            is_default: choice.by_default,
-        })
-    }
-
-    fn classes(
-        &self,
-        column: usize,
-        selection: &Selection,
-        notes: &mut Vec<Message>,
-    ) -> Result<Vec<Option<bool>>> {
-        let (name, cells) = &self.columns[column];
-        let mut labels = Labels::new(&selection.positive);
-        let mut numbers = Numbers::new(Decimal::Point, false);
-        let classes = match cells {
-            Cells::Numbers(values) => values.iter().map(|&value| labels.of_number(value)).collect(),
-            Cells::Words { words, codes } => {
-                let class =
-                    |&code: &u32| labels.of_text(words.get(code as usize)?.trim(), &mut numbers);
-                codes.iter().map(class).collect()
-            }
-        };
-        labels.finish(name, notes)?;
-        Ok(classes)
+        let mut classes = Vec::new();
+        if let Some((name, cells)) = label.map(|column| &self.columns[column]) {
+            let mut labels = Labels::new(&selection.positive);
+            classes = cells.classes(&mut labels);
+            labels.finish(name, &mut notes)?;
+        }
+        Ok(FileRows { names, values, classes, notes, is_default })
     }
 }

@@ -35,15 +35,20 @@ impl Input {
     }
 }
 
+/// The format that a file's first bytes show.
 pub enum Signature {
+    /// Delimited text or ARFF, which is what remains when no other format fits.
     Text,
     Npy,
+    /// A zip archive, which is a workbook or an .npz file.
     Zip,
+    /// MATLAB v5 to v7.
     Mat(ByteOrder),
     /// MATLAB v7.3.
     Hdf5Mat,
+    /// A stream with no header, whose type of value the user gave.
     Raw(Raw),
-    /// Known but not read, with the reason and the remedy.
+    /// A format that is not read. The message gives the reason and the remedy.
     Refused(Message),
 }
 
@@ -51,6 +56,7 @@ pub fn is_stdin(path: &Path) -> bool {
     path == Path::new("-")
 }
 
+/// Opens a file, or standard input for `-`, and tells its format.
 pub fn open(path: &Path, dialect: &Dialect) -> Result<(File, Signature)> {
     let failed = |cause| Error::reading(path, cause);
     let file = if is_stdin(path) {
@@ -67,8 +73,8 @@ pub fn open(path: &Path, dialect: &Dialect) -> Result<(File, Signature)> {
         "{path:?} is larger than the limit of {} GiB; use a part of it",
         MAX_FILE_BYTES >> 30
     );
-    let format = identify(&head(&file).map_err(failed)?, dialect);
-    Ok((file, format))
+    let signature = identify(&head(&file).map_err(failed)?, dialect);
+    Ok((file, signature))
 }
 
 /// Copies a pipe to an unnamed temporary file, which costs no memory and allows seeking.
@@ -93,6 +99,7 @@ fn spool(mut pipe: impl Read, path: &Path, dialect: &Dialect) -> Result<File> {
 
 fn identify(head: &[u8], dialect: &Dialect) -> Signature {
     let starts = |magic: &[u8]| head.starts_with(magic);
+    // The header of a MATLAB file ends in its version and a mark of its byte order.
     match (head.get(124..128), dialect.raw) {
         _ if head.is_empty() => {
             Signature::Refused("is empty; check the export that wrote it".into())

@@ -1,19 +1,19 @@
 //! Turns labels into classes.
 
-use super::number::{Decimal, Numbers, Value, is_missing};
-use super::quoting::{MAX_ITEMS, list, quote};
+use super::number::{Decimal, NumberReader, Value, is_missing};
+use super::quoting::{MAX_ITEMS, quote, quoted_list};
 use crate::error::{Result, require};
 use crate::message::{Message, message};
 use crate::options::{LABEL, POSITIVE};
 
 /// A label without its spelling: 1, 1.0 and TRUE are one key.
 #[derive(Clone, PartialEq)]
-enum Key {
+enum LabelKey {
     Number(f64),
     Word(String),
 }
 
-impl Key {
+impl LabelKey {
     fn new(text: &str, value: Value) -> Self {
         match (value, text.to_lowercase()) {
             (Value::Number(number), _) => Self::Number(number),
@@ -28,41 +28,48 @@ impl Key {
     }
 }
 
-struct Seen {
-    key: Key,
+/// A label that the file holds, as it was first spelled.
+struct SeenLabel {
+    key: LabelKey,
     text: String,
+    /// Whether it means H1.
     class: bool,
 }
 
-struct Positive {
-    key: Key,
+/// A label that the user named as meaning H1.
+struct PositiveLabel {
+    key: LabelKey,
     text: String,
+    /// Whether some row has had it so far.
     occurs: bool,
 }
 
+/// Gives each label of a column its class, and remembers enough to check the user's choice at the end.
 pub struct Labels {
-    positive: Vec<Positive>,
+    positive: Vec<PositiveLabel>,
     /// The first distinct labels, for messages and to spare most rows the parsing.
-    seen: Vec<Seen>,
+    seen: Vec<SeenLabel>,
 }
 
 impl Labels {
+    /// `positive` lists the labels that mean H1. If it is empty, 1 and true do.
     pub fn new(positive: &[String]) -> Self {
-        let mut numbers = Numbers::new(Decimal::Point, false);
-        let positive = positive.iter().map(|text| text.trim()).map(|text| Positive {
-            key: Key::new(text, numbers.value(text)),
+        let mut numbers = NumberReader::new(Decimal::Point, false);
+        let positive = positive.iter().map(|text| text.trim()).map(|text| PositiveLabel {
+            key: LabelKey::new(text, numbers.value(text)),
             text: text.into(),
             occurs: false,
         });
         Self { positive: positive.collect(), seen: Vec::new() }
     }
 
-    pub fn of_text(&mut self, cell: &str, numbers: &mut Numbers) -> Option<bool> {
+    /// Whether a cell of text means H1, or `None` if the label is missing.
+    pub fn of_text(&mut self, cell: &str, numbers: &mut NumberReader) -> Option<bool> {
         if let Some(seen) = self.seen.iter().find(|seen| seen.text == cell) {
             return Some(seen.class);
         }
         let value = numbers.value(cell);
-        let key = Key::new(cell, value);
+        let key = LabelKey::new(cell, value);
         // These stand for no value among numbers, but are common names of a class.
         let is_class = matches!(cell, "+" | "-")
             || cell.eq_ignore_ascii_case("none")
@@ -70,18 +77,20 @@ impl Labels {
         (is_class || !is_missing(cell)).then(|| self.class(key, || cell.into()))
     }
 
+    /// Whether a number means H1, or `None` if it is not finite.
     pub fn of_number(&mut self, number: f64) -> Option<bool> {
-        number.is_finite().then(|| self.class(Key::Number(number), || number.to_string()))
+        number.is_finite().then(|| self.class(LabelKey::Number(number), || number.to_string()))
     }
 
-    fn class(&mut self, key: Key, text: impl FnOnce() -> String) -> bool {
-        let mut class = self.positive.is_empty() && key == Key::Number(1.0);
+    /// Whether a label means H1. Records that it was seen.
+    fn class(&mut self, key: LabelKey, text: impl FnOnce() -> String) -> bool {
+        let mut class = self.positive.is_empty() && key == LabelKey::Number(1.0);
         for positive in self.positive.iter_mut().filter(|positive| positive.key == key) {
             positive.occurs = true;
             class = true;
         }
         if self.seen.len() <= MAX_ITEMS && self.seen.iter().all(|seen| seen.key != key) {
-            self.seen.push(Seen { key, text: text(), class });
+            self.seen.push(SeenLabel { key, text: text(), class });
         }
         class
     }
@@ -90,7 +99,7 @@ impl Labels {
     pub fn finish(self, column: &str, notes: &mut Vec<Message>) -> Result<()> {
         let column = quote(column);
         require!(!self.seen.is_empty(), "every label in {column} is missing; check {LABEL}");
-        let seen = list(self.seen.iter().map(|seen| quote(&seen.text)));
+        let seen = quoted_list(self.seen.iter().map(|seen| &seen.text));
         if self.positive.is_empty() {
             require!(
                 self.seen.iter().all(|seen| seen.key.is_binary()),
@@ -98,7 +107,7 @@ impl Labels {
             );
             return Ok(());
         }
-        let absent = list(self.positive.iter().filter(|p| !p.occurs).map(|p| quote(&p.text)));
+        let absent = quoted_list(self.positive.iter().filter(|p| !p.occurs).map(|p| &p.text));
         if !absent.is_empty() {
             let message = message!(
                 "no row has the label {absent}; the labels in {column} are {seen}; check {POSITIVE}"
@@ -106,12 +115,11 @@ impl Labels {
             require!(self.positive.iter().any(|positive| positive.occurs), "{message}");
             notes.push(message);
         }
-        let others = || self.seen.iter().filter(|seen| !seen.class);
-        if others().count() > 1 {
-            let others = list(others().map(|seen| quote(&seen.text)));
-            notes.push(message!(
-                "the labels {others} all count as H0; {POSITIVE} names those of H1"
-            ));
+        let of_h0 = self.seen.iter().filter(|seen| !seen.class);
+        if of_h0.clone().count() > 1 {
+            let of_h0 = quoted_list(of_h0.map(|seen| &seen.text));
+            notes
+                .push(message!("the labels {of_h0} all count as H0; {POSITIVE} names those of H1"));
         }
         Ok(())
     }

@@ -38,28 +38,39 @@ pub use number::Decimal;
 pub use rows::{Cell, FileRows, Selection, TakeCells, is_complete};
 use transcript::Transcript;
 
+/// The most columns of a table that is read whole: one of densities, or of kinds of sensor.
+const MAX_WHOLE_TABLE_COLUMNS: usize = 32;
+
 /// Hands `take` each row of a table whose first row names its columns. Returns the reader's notes.
 pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec<Message>> {
     let input = &Input::from(path);
     let mut notes = Vec::new();
     let outcome = match open(input, dialect, &mut notes)? {
         Opened::Text(file, dialect) => text::read_cells(&file, &dialect, take),
-        Opened::Rows(read) => read(&Selection { max_features: 32, ..Selection::default() })
-            .and_then(|rows| {
-                for row in rows.values.chunks(rows.names.len()) {
-                    let cells = row.iter().map(|&value| match value.is_nan() {
-                        true => Cell::default(),
-                        false => Cell { text: value.to_string(), number: Some(value) },
-                    });
-                    take(&rows.names, &Vec::from_iter(cells))?;
-                }
-                Ok(rows.notes)
-            }),
+        Opened::Rows(read) => read(&every_column()).and_then(|rows| hand_over(rows, take)),
     };
     notes.extend(outcome.map_err(|error| in_file(input, error))?);
     Ok(with_name(input, notes))
 }
 
+/// The selection of every numeric column, for a table that is read whole.
+fn every_column() -> Selection {
+    Selection { max_features: MAX_WHOLE_TABLE_COLUMNS, ..Selection::default() }
+}
+
+/// Hands `take` each row of numbers as cells. Returns the reader's notes.
+fn hand_over(rows: FileRows, take: TakeCells) -> Result<Vec<Message>> {
+    for row in rows.values.chunks(rows.names.len()) {
+        let cells = row.iter().map(|&value| match value.is_nan() {
+            true => Cell::default(),
+            false => Cell { text: value.to_string(), number: Some(value) },
+        });
+        take(&rows.names, &Vec::from_iter(cells))?;
+    }
+    Ok(rows.notes)
+}
+
+/// What messages call the input.
 fn source_name(input: &Input) -> String {
     match input {
         Input::File(path) if input::is_stdin(path) => "standard input".into(),
@@ -68,19 +79,24 @@ fn source_name(input: &Input) -> String {
     }
 }
 
+/// Puts the input's name before a reader's error, whose text goes on from it: "is empty".
 fn in_file(input: &Input, error: Error) -> Error {
     Error::input(message!("{}: {error}", source_name(input)))
 }
 
+/// Puts the input's name before each of a reader's notes.
 fn with_name(input: &Input, notes: Vec<Message>) -> Vec<Message> {
     notes.iter().map(|note| message!("{}: {note}", source_name(input))).collect()
 }
 
+/// Reads the selected columns of an input that is not text.
 type ReadRows<'a> = Box<dyn FnOnce(&Selection) -> Result<FileRows> + 'a>;
 
+/// An input that is ready to be read.
 enum Opened<'a> {
-    /// The file itself, or its table written out as text.
+    /// Delimited text: the file itself, or its table written out as text.
     Text(File, Dialect),
+    /// An array file or a table in memory, whose cells need no parsing.
     Rows(ReadRows<'a>),
 }
 
@@ -99,11 +115,6 @@ fn open<'a>(
         }
     };
     let (file, signature) = input::open(path, dialect)?;
-    let transcribed = |transcript: Result<Transcript>, header| {
-        let file =
-            transcript.and_then(Transcript::finish).map_err(|error| in_file(input, error))?;
-        Ok(Opened::Text(file, Transcript::dialect(dialect, header)))
-    };
     let kind = match &signature {
         Signature::Refused(reason) => return Err(in_file(input, Error::input(reason.clone()))),
         Signature::Text if arff::is_arff(&file, dialect) => InputKind::Arff,
@@ -114,16 +125,17 @@ fn open<'a>(
         Signature::Zip | Signature::Mat(_) | Signature::Hdf5Mat => InputKind::NamedArrays,
     };
     notes.extend(dialect.unused_by(kind));
-    match kind {
-        InputKind::Arff => transcribed(arff::transcribe(&file, dialect), Some(true)),
-        InputKind::Text => Ok(Opened::Text(file, dialect.clone())),
-        InputKind::Workbook => {
-            transcribed(workbook::transcribe(&file, dialect, notes), dialect.header)
+    let (transcript, header) = match kind {
+        InputKind::Text => return Ok(Opened::Text(file, dialect.clone())),
+        InputKind::Arff => (arff::transcribe(&file, dialect), Some(true)),
+        InputKind::Workbook => (workbook::transcribe(&file, dialect, notes), dialect.header),
+        _ => {
+            let read = move |selection: &_| array::read_file(&file, signature, dialect, selection);
+            return Ok(Opened::Rows(Box::new(read)));
         }
-        _ => Ok(Opened::Rows(Box::new(move |selection| {
-            array::read_file(&file, signature, dialect, selection)
-        }))),
-    }
+    };
+    let transcript = transcript.map_err(|error| in_file(input, error))?;
+    Ok(Opened::Text(transcript, Transcript::dialect(dialect, header)))
 }
 
 /// The selected columns, or by default every numeric one. The notes do not yet name the file.
@@ -141,10 +153,11 @@ fn read_columns(input: &Input, dialect: &Dialect, selection: &Selection) -> Resu
     Ok(rows)
 }
 
-/// Every numeric column of a table that is no recording, such as one of densities. No line may be bad.
+/// Reads every numeric column of a table that is no recording, such as one of densities. No line may be
+/// bad.
 pub fn read_whole_table(path: &Path) -> Result<FileRows> {
     let dialect = Dialect { bad_lines: BadLines::Error, ..Dialect::default() };
-    read_columns(&path.into(), &dialect, &Selection { max_features: 32, ..Selection::default() })
+    read_columns(&path.into(), &dialect, &every_column())
 }
 
 /// Reads a recording.

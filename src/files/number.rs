@@ -1,5 +1,7 @@
 //! The spellings of numbers and of missing values.
 
+use std::cell::RefCell;
+
 /// The mark before a number's fraction.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -13,6 +15,7 @@ pub enum Decimal {
     Comma,
 }
 
+/// What a cell of text holds.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Value {
     Number(f64),
@@ -21,16 +24,24 @@ pub enum Value {
     Text,
 }
 
+impl Value {
+    pub fn number(self) -> Option<f64> {
+        if let Self::Number(number) = self { Some(number) } else { None }
+    }
+}
+
 /// Reads cells that use one decimal mark.
-pub struct Numbers {
+pub struct NumberReader {
     decimal: Decimal,
     /// Whether the user named the mark. Only then is the other mark in 1,234 taken to group
     /// thousands, because a wrong guess would be out by a factor of 1000.
     stated: bool,
+    /// The last cell as `respelled` rewrote it. The buffer is used again for each cell.
     plain: String,
 }
 
-/// A number as Rust writes it. Signs come at random, so a branch on one would often be mispredicted.
+/// Parses a number as Rust writes it. The sign is set without a branch, because signs come at random
+/// and a branch would often be mispredicted.
 #[inline]
 fn plain_number(cell: &str) -> Option<f64> {
     let is_negative = cell.as_bytes().first() == Some(&b'-');
@@ -42,7 +53,7 @@ fn plain_number(cell: &str) -> Option<f64> {
     Some(f64::from_bits(size.to_bits() | u64::from(is_negative) << 63))
 }
 
-impl Numbers {
+impl NumberReader {
     pub fn new(decimal: Decimal, stated: bool) -> Self {
         Self { decimal, stated, plain: String::new() }
     }
@@ -59,6 +70,9 @@ impl Numbers {
         }
     }
 
+    /// Parses a number in another spelling: with a decimal comma, Fortran's D exponent, a Unicode
+    /// minus, full-width digits or grouped thousands. In `plain` the decimal mark becomes `.`, the
+    /// other mark `,`, and an apostrophe or a space `_`.
     fn respelled(&mut self, cell: &str) -> Option<f64> {
         let mark = if self.decimal == Decimal::Point { '.' } else { ',' };
         self.plain.clear();
@@ -82,6 +96,7 @@ impl Numbers {
         self.plain.parse().ok().or_else(|| self.ungrouped())
     }
 
+    /// Parses `plain` without its thousands separators, if they surely are such.
     fn ungrouped(&self) -> Option<f64> {
         let separator = self.plain.chars().find(|c| matches!(c, ',' | '_'))?;
         let unsigned = self.plain.trim_start_matches(['+', '-']);
@@ -96,29 +111,27 @@ impl Numbers {
     }
 }
 
-/// Reads cells while the decimal mark is not known.
-pub struct EitherMark([Numbers; 2]);
-
-impl EitherMark {
-    pub fn new() -> Self {
-        Self([Decimal::Point, Decimal::Comma].map(|mark| Numbers::new(mark, false)))
+/// The value of a trimmed cell while the file's decimal mark is not known. The point is tried first.
+pub fn guess_value(cell: &str) -> Value {
+    thread_local! {
+        /// A reader for each mark. They are kept so that no cell has to allocate a buffer.
+        static READERS: RefCell<[NumberReader; 2]> =
+            RefCell::new([Decimal::Point, Decimal::Comma].map(|mark| NumberReader::new(mark, false)));
     }
+    READERS.with_borrow_mut(|[point, comma]| match point.value(cell) {
+        Value::Text if cell.contains(',') || cell.contains('.') => comma.value(cell),
+        value => value,
+    })
+}
 
-    pub fn value(&mut self, cell: &str) -> Value {
-        match self.0[0].value(cell) {
-            Value::Text if cell.contains(',') || cell.contains('.') => self.0[1].value(cell),
-            value => value,
-        }
-    }
-
-    pub fn is_number(&mut self, cell: &str) -> bool {
-        matches!(self.value(cell), Value::Number(_))
-    }
+/// Whether a trimmed cell is a finite number by either decimal mark.
+pub fn is_number(cell: &str) -> bool {
+    guess_value(cell).number().is_some()
 }
 
 /// The mark that a cell proves to be the decimal one: 1,5 does, but 15 and 1,234 do not.
 pub fn proven_mark(cell: &str) -> Option<Decimal> {
-    let reads = |mark| matches!(Numbers::new(mark, true).value(cell), Value::Number(_));
+    let reads = |mark| NumberReader::new(mark, true).value(cell).number().is_some();
     match (reads(Decimal::Point), reads(Decimal::Comma)) {
         (true, false) => Some(Decimal::Point),
         (false, true) => Some(Decimal::Comma),
@@ -128,17 +141,21 @@ pub fn proven_mark(cell: &str) -> Option<Decimal> {
 
 /// Whether a cell is blank, or is how some program writes an absent or non-finite value.
 pub fn is_missing(cell: &str) -> bool {
+    /// The markers of a missing value, in lower case and without a sign.
     const WORDS: [&str; 18] = [
         "", "na", "n/a", "n.a.", "<na>", "nan", "nan(ind)", "null", "none", "missing", "?", ".",
         "\u{2013}", "\u{2014}", "\\n", "inf", "infinity", "∞",
     ];
     let word = cell.trim_start_matches(['+', '-', '\u{2212}']);
+    // Old versions of Microsoft's C library print 1.#INF and 1.#IND.
     WORDS.iter().any(|known| word.eq_ignore_ascii_case(known))
         || word.starts_with("1.#")
         || is_spreadsheet_error(cell)
 }
 
+/// Whether a cell is what a spreadsheet shows for a formula that failed.
 pub fn is_spreadsheet_error(cell: &str) -> bool {
+    /// The error values of Excel and its like.
     const ERRORS: [&str; 8] =
         ["#N/A", "#NA", "#DIV/0!", "#VALUE!", "#NUM!", "#REF!", "#NAME?", "#NULL!"];
     ERRORS.iter().any(|known| cell.eq_ignore_ascii_case(known))

@@ -1,5 +1,6 @@
 //! Puts text from a file into messages, where it must stay short and free of control codes.
 
+/// The most characters of a text that [`quote`] shows.
 const MAX_CHARS: usize = 40;
 /// The most items that [`list`] spells out.
 pub const MAX_ITEMS: usize = 24;
@@ -10,6 +11,11 @@ pub fn quote(text: &str) -> String {
         Some((end, _)) => format!("{:?}...", &text[..end]),
         None => format!("{text:?}"),
     }
+}
+
+/// The first texts, each as [`quote`] gives it, separated by commas.
+pub fn quoted_list(texts: impl IntoIterator<Item = impl AsRef<str>>) -> String {
+    list(texts.into_iter().map(|text| quote(text.as_ref())))
 }
 
 /// The first items, separated by commas.

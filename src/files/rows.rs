@@ -20,7 +20,7 @@ pub struct Selection {
     pub max_features: usize,
     /// Whether a skipped line leaves a row of missing cells, so that results line up with the file.
     pub keeps_bad_lines: bool,
-    /// Whether a line of nothing but delimiters among the rows does.
+    /// Whether a line of nothing but delimiters among the rows leaves a row of missing cells.
     pub keeps_empty_rows: bool,
 }
 
@@ -71,10 +71,11 @@ pub fn is_complete(row: &[f64]) -> bool {
 /// A cell of a table that holds names as well as numbers.
 #[derive(Default)]
 pub struct Cell {
-    /// Empty where it is missing.
+    /// The cell's text, which is empty if the value is missing.
     pub text: String,
+    /// The cell's value, if it is a finite number.
     pub number: Option<f64>,
 }
 
-/// Takes the columns' names, and one row's cells.
+/// A callback for each row of a table, which gets the columns' names and the row's cells.
 pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[Cell]) -> Result<()>;

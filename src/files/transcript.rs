@@ -3,27 +3,30 @@
 //! Each row keeps its number as its line, so that messages point at the right place.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, BufWriter, Seek, Write};
+use std::io::{self, BufRead, BufReader, BufWriter, Read, Seek, Write};
 
 use super::Dialect;
-use super::limits::{MAX_CELLS, MAX_COLUMNS, MAX_ROWS};
+use super::limits::{self, MAX_CELLS, MAX_COLUMNS};
 use crate::error::{Error, Result, require};
 
 /// The most text that a table may come to.
 const MAX_BYTES: u64 = 4 << 30;
 
+/// A temporary file of tab-separated text, to which cells are added in the order of reading.
 pub struct Transcript {
     writer: BufWriter<File>,
-    /// Those of the last cell, from 0.
+    /// The row of the last cell, from 0.
     row: u64,
+    /// The column of the last cell, from 0.
     column: usize,
-    /// Whether that row has a cell yet.
+    /// Whether `row` has a cell yet.
     is_begun: bool,
+    /// The number of rows that have a cell.
     filled_rows: u64,
+    /// The number of columns in the widest row.
     width: usize,
+    /// The length of all the cells' text.
     bytes: u64,
-    /// Whether short rows are filled up with empty cells.
-    pads: bool,
 }
 
 fn failed(cause: io::Error) -> Error {
@@ -33,21 +36,12 @@ fn failed(cause: io::Error) -> Error {
 }
 
 impl Transcript {
-    pub fn new(pads: bool) -> Result<Self> {
+    pub fn new() -> Result<Self> {
         let writer = BufWriter::new(tempfile::tempfile().map_err(failed)?);
-        Ok(Self {
-            writer,
-            row: 0,
-            column: 0,
-            is_begun: false,
-            filled_rows: 0,
-            width: 0,
-            bytes: 0,
-            pads,
-        })
+        Ok(Self { writer, row: 0, column: 0, is_begun: false, filled_rows: 0, width: 0, bytes: 0 })
     }
 
-    /// How to read it, with what the user said of the original.
+    /// The dialect in which to read a transcript, which keeps what else the user said of the original.
     pub fn dialect(original: &Dialect, header: Option<bool>) -> Dialect {
         Dialect { delimiter: Some("tab".into()), encoding: None, header, ..original.clone() }
     }
@@ -60,10 +54,7 @@ impl Transcript {
             row + 1
         );
         if row > self.row {
-            require!(
-                row < MAX_ROWS,
-                "has more than the limit of {MAX_ROWS} rows; use a part of it"
-            );
+            limits::check(row + 1, 0)?;
             self.repeat(b'\n', row - self.row)?;
             self.column = 0;
             self.is_begun = false;
@@ -88,17 +79,23 @@ impl Transcript {
     }
 
     fn repeat(&mut self, byte: u8, times: u64) -> Result<()> {
-        io::copy(&mut io::Read::take(io::repeat(byte), times), &mut self.writer)
-            .map(drop)
-            .map_err(failed)
+        let mut bytes = io::repeat(byte).take(times);
+        io::copy(&mut bytes, &mut self.writer).map(drop).map_err(failed)
     }
 
+    /// The text, in which each row ends at its last cell.
     pub fn finish(self) -> Result<File> {
-        let file = self.writer.into_inner().map_err(|error| failed(error.into_error()))?;
-        if self.pads { padded(file, self.width).map_err(failed) } else { Ok(file) }
+        self.writer.into_inner().map_err(|error| failed(error.into_error()))
+    }
+
+    /// The text, with short rows filled up with empty cells. A workbook does not store those.
+    pub fn finish_padded(self) -> Result<File> {
+        let width = self.width;
+        padded(self.finish()?, width).map_err(failed)
     }
 }
 
+/// A copy of `file` in which each line that is not empty has `width` cells.
 fn padded(mut file: File, width: usize) -> io::Result<File> {
     file.rewind()?;
     let tabs = vec![b'\t'; width];

@@ -10,29 +10,34 @@ use super::Dialect;
 use super::columns::matches;
 use super::damage::{damaged, guarded};
 use super::limits::{MAX_ARRAYS, MAX_SHEET_BYTES, MAX_WORKBOOK_BYTES};
-use super::number::{Decimal, EitherMark};
-use super::quoting::{list, quote};
+use super::number::{Decimal, is_number};
+use super::quoting::{quote, quoted_list};
 use super::transcript::Transcript;
 use crate::error::{Error, Result, require};
 use crate::message::{Message, message};
 use crate::options::SHEET;
 
+/// An open .xlsx file.
 type Workbook<'a> = Xlsx<BufReader<&'a File>>;
 
-struct Sheet {
-    name: String,
+/// A sheet that has been read.
+struct Sheet<'a> {
+    name: &'a str,
     transcript: Transcript,
+    /// How many of its cells are numbers.
     numbers: u64,
 }
 
+/// Whether a zip archive is an .xlsx file.
 pub fn is_workbook(file: &File) -> bool {
     let is_book = |name: &str| name.to_lowercase().ends_with("workbook.xml");
     ZipArchive::new(BufReader::new(file))
         .is_ok_and(|zip| zip.file_names().flatten().any(|name| is_book(&name)))
 }
 
-/// Unpacks every part and keeps none, as a header may understate its size. calamine holds the shared
-/// strings and styles in memory, and of a sheet one element at a time.
+/// Refuses a workbook that unpacks past the limits. Every part is unpacked and none is kept, as a
+/// header may understate its size. The limits differ because calamine holds the shared strings and
+/// styles in memory, but of a sheet only one element at a time.
 fn check_sizes(file: &File) -> Result<()> {
     let mut zip = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
     require!(
@@ -62,7 +67,8 @@ fn check_sizes(file: &File) -> Result<()> {
     Ok(())
 }
 
-/// Dates and times come out as text, so they are never features by default.
+/// A cell as the text reader will see it. Dates and times come out as words, so they are never features
+/// by default. Very large and very small numbers get an exponent, to stay short.
 fn text_of(value: &DataRef, decimal: Option<Decimal>) -> String {
     match value {
         DataRef::Int(number) => number.to_string(),
@@ -83,50 +89,41 @@ fn text_of(value: &DataRef, decimal: Option<Decimal>) -> String {
     }
 }
 
-fn read_sheet(workbook: &mut Workbook, name: &str, dialect: &Dialect) -> Result<Sheet> {
-    let mut sheet = Sheet { name: name.into(), transcript: Transcript::new(true)?, numbers: 0 };
-    let mut marks = EitherMark::new();
+fn read_sheet<'a>(workbook: &mut Workbook, name: &'a str, dialect: &Dialect) -> Result<Sheet<'a>> {
+    let mut sheet = Sheet { name, transcript: Transcript::new()?, numbers: 0 };
     let mut cells = workbook.worksheet_cells_reader(name).map_err(damaged)?;
     while let Some(cell) = cells.next_cell().map_err(damaged)? {
         let text = text_of(cell.get_value(), dialect.decimal);
         let (row, column) = cell.get_position();
         if !text.is_empty() {
             sheet.transcript.add(row.into(), column as usize, &text)?;
-            sheet.numbers += u64::from(marks.is_number(text.trim()));
+            sheet.numbers += u64::from(is_number(text.trim()));
         }
     }
     Ok(sheet)
 }
 
-/// The sheet that was asked for, or else the visible one with the most numbers.
-pub fn transcribe(
-    mut file: &File,
-    dialect: &Dialect,
-    notes: &mut Vec<Message>,
-) -> Result<Transcript> {
+/// One sheet as tab-separated text: the one asked for, or else the visible one with the most numbers.
+pub fn transcribe(mut file: &File, dialect: &Dialect, notes: &mut Vec<Message>) -> Result<File> {
     check_sizes(file)?;
     file.rewind().map_err(damaged)?;
     guarded(|| {
         let mut workbook = Xlsx::new(BufReader::new(file)).map_err(damaged)?;
         let mut sheets = workbook.sheets_metadata().to_vec();
         sheets.retain(|sheet| sheet.typ == SheetType::WorkSheet);
-        let all = list(sheets.iter().map(|sheet| quote(&sheet.name)));
+        let all = quoted_list(sheets.iter().map(|sheet| &sheet.name));
         if let Some(wanted) = &dialect.sheet {
             let named = matches(sheets.iter().map(|sheet| sheet.name.as_str()), wanted).pop();
             let index = named.or_else(|| wanted.trim().parse::<usize>().ok()?.checked_sub(1));
-            let Some(sheet) = index.and_then(|index| sheets.get(index)) else {
-                return Err(Error::input(message!(
-                    "has no sheet {} for {SHEET}; it holds {all}",
-                    quote(wanted)
-                )));
-            };
-            return Ok(read_sheet(&mut workbook, &sheet.name, dialect)?.transcript);
+            let sheet = index.and_then(|index| sheets.get(index)).ok_or_else(|| {
+                Error::input(message!("has no sheet {} for {SHEET}; it holds {all}", quote(wanted)))
+            })?;
+            return read_sheet(&mut workbook, &sheet.name, dialect)?.transcript.finish_padded();
         }
+        sheets.retain(|sheet| sheet.visible == SheetVisible::Visible);
         let mut best: Option<Sheet> = None;
         let mut with_numbers = 0;
-        for sheet in
-            sheets.iter().filter(|sheet| sheet.visible == SheetVisible::Visible).take(MAX_ARRAYS)
-        {
+        for sheet in sheets.iter().take(MAX_ARRAYS) {
             let sheet = read_sheet(&mut workbook, &sheet.name, dialect)?;
             with_numbers += u32::from(sheet.numbers > 0);
             best = best.filter(|best| best.numbers >= sheet.numbers).or(Some(sheet));
@@ -135,11 +132,9 @@ pub fn transcribe(
             Error::input(message!("has no visible sheet; name a hidden one with {SHEET}"))
         })?;
         if with_numbers > 1 {
-            notes.push(message!(
-                "reading the sheet {} out of {all}; {SHEET} chooses another",
-                quote(&best.name)
-            ));
+            let name = quote(best.name);
+            notes.push(message!("reading the sheet {name} out of {all}; {SHEET} chooses another"));
         }
-        Ok(best.transcript)
+        best.transcript.finish_padded()
     })
 }

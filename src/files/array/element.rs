@@ -6,10 +6,13 @@ use half::f16;
 
 use super::super::head::ByteOrder;
 
+/// The type in which each number of an array is stored.
 #[derive(Clone, Copy)]
 pub struct Element {
+    /// The bytes in one number.
     pub size: usize,
     order: ByteOrder,
+    /// Converts a number's bytes, gathered into the low end of a word, to its value.
     from_bits: fn(u64) -> f64,
 }
 
@@ -38,6 +41,7 @@ impl Element {
         mut count: u64,
         mut each: impl FnMut(f64),
     ) -> io::Result<()> {
+        /// The number of values that are read at a time.
         const BATCH: u64 = 8192;
         let mut buffer = Vec::new();
         let append = |bits: u64, byte: &u8| bits << 8 | u64::from(*byte);

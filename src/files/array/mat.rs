@@ -9,42 +9,50 @@ use std::io::{self, BufReader, Read, Seek, SeekFrom};
 
 use flate2::bufread::ZlibDecoder;
 
-use super::super::limits::{MAX_ARRAYS, MAX_NESTING};
+use super::super::limits::{self, MAX_ARRAYS, MAX_NESTING};
 use super::{Array, ByteOrder, Container, Content, Element, bytes, damaged};
-use crate::error::{Result, require};
+use crate::error::Result;
 
+/// The length of the text and the version that come before the first variable.
 const FILE_HEADER_BYTES: u64 = 128;
+/// The length of a [`Tag`] in its long form.
 const TAG_BYTES: u64 = 8;
+/// The kind of element that holds an array, which the format calls miMATRIX.
 const MATRIX: u32 = 14;
+/// The kind of element that holds another one packed with zlib, miCOMPRESSED.
 const COMPRESSED: u32 = 15;
+/// The bit of an array's flags that says that it has an imaginary part.
 const COMPLEX_FLAG: u32 = 0x800;
+/// The class of an object such as a table or a string, whose header has no dimensions.
 const OPAQUE_CLASS: u32 = 17;
 /// The most bytes of flags, dimensions, a name or a struct's names.
 const MAX_FIELD_BYTES: u32 = 1 << 14;
 
+/// An open MATLAB file of version 5 to 7.
 pub struct Mat<'a> {
     file: &'a File,
     order: ByteOrder,
-    /// Each array's, by its place.
+    /// Where each array that has been listed lies, by its index.
     locations: Vec<Location>,
 }
 
 /// Where an array's elements lie.
 #[derive(Clone, Copy)]
 struct Location {
-    /// Of its variable in the file.
+    /// The offset in the file of the variable that is, or holds, the array.
     start: u64,
-    /// Within that variable, unpacked.
+    /// The offset of the first element within that variable, after unpacking.
     offset: u64,
-    /// Where its field ends there. A variable of its own runs to the end of its stream.
+    /// The offset at which a field of a struct ends, or `u64::MAX` for a variable of its own.
     end: u64,
 }
 
 /// A variable's bytes, unpacked.
 struct Unpacked<'a> {
     reader: Box<dyn Read + 'a>,
-    /// Of the variable in the file.
+    /// The offset of the variable in the file.
     start: u64,
+    /// How many unpacked bytes have been read.
     offset: u64,
 }
 
@@ -58,16 +66,18 @@ impl Unpacked<'_> {
     fn skip_to(&mut self, offset: u64) -> Result<()> {
         let distance = offset.saturating_sub(self.offset);
         io::copy(&mut self.take(distance), &mut io::sink()).map_err(damaged)?;
-        if self.offset == offset {
-            Ok(())
-        } else {
-            Err(damaged("a field does not end where it claims"))
+        if self.offset != offset {
+            return Err(damaged("a field does not end where it claims"));
         }
+        Ok(())
     }
 }
 
+/// The start of an element, which says what follows.
 struct Tag {
+    /// The format's number for the type of the data.
     kind: u32,
+    /// The number of bytes of data.
     length: u32,
     /// The length with its padding.
     padded: u64,
@@ -95,6 +105,7 @@ impl<'a> Mat<'a> {
         }
     }
 
+    /// Reads a small element of a header, such as a name, and returns its data.
     fn field(&self, reader: &mut impl Read) -> Result<Vec<u8>> {
         let tag = self.tag(reader)?;
         if tag.length > MAX_FIELD_BYTES {
@@ -106,16 +117,17 @@ impl<'a> Mat<'a> {
         Ok(field)
     }
 
+    /// Reads a small element that is a list of 32-bit words.
     fn words(&self, reader: &mut impl Read) -> Result<Vec<u32>> {
         Ok(self.field(reader)?.as_chunks().0.iter().map(|&word| self.order.word(word)).collect())
     }
 
     /// The variable that starts at this byte, and the byte at which it ends.
-    fn variable(&self, place: u64) -> Result<(Unpacked<'a>, u64)> {
+    fn variable(&self, start: u64) -> Result<(Unpacked<'a>, u64)> {
         let mut file = self.file;
-        file.seek(SeekFrom::Start(place)).map_err(damaged)?;
+        file.seek(SeekFrom::Start(start)).map_err(damaged)?;
         let mut tag = self.tag(&mut file)?;
-        let end = place + TAG_BYTES + u64::from(tag.length);
+        let end = start + TAG_BYTES + u64::from(tag.length);
         if end > self.size()? {
             return Err(damaged(format!("a variable claims {} bytes", tag.length)));
         }
@@ -128,22 +140,20 @@ impl<'a> Mat<'a> {
             Box::new(stored)
         };
         if tag.kind != MATRIX {
-            return Err(damaged(format!("no variable starts at byte {place}")));
+            return Err(damaged(format!("no variable starts at byte {start}")));
         }
-        Ok((Unpacked { reader, start: place, offset: 0 }, end))
+        Ok((Unpacked { reader, start, offset: 0 }, end))
     }
 
-    /// Lists the array that follows, and any fields. One inside a struct has a `name` and an `end`.
+    /// Lists the array that follows, and any fields. If it is itself a field of a struct, `field` gives
+    /// its full name and the offset at which it ends.
     fn add(
         &mut self,
         stream: &mut Unpacked,
         field: Option<(String, u64)>,
         arrays: &mut Vec<Array>,
     ) -> Result<()> {
-        require!(
-            arrays.len() < MAX_ARRAYS,
-            "holds more than the limit of {MAX_ARRAYS} arrays; save the one to read on its own"
-        );
+        limits::check_arrays(arrays.len() + 1)?;
         let mut array = self.header(stream, self.locations.len() as u64)?;
         let mut end = u64::MAX;
         if let Some(field) = field {
@@ -156,13 +166,12 @@ impl<'a> Mat<'a> {
         let count = array.count();
         arrays.push(array);
         if is_open && !name.is_empty() {
-            self.add_fields(stream, &name, count, arrays)
-        } else {
-            Ok(())
+            self.add_fields(stream, &name, count, arrays)?;
         }
+        Ok(())
     }
 
-    /// Those of each of a struct array's `count` members.
+    /// Lists the fields of each of a struct array's `count` members.
     fn add_fields(
         &mut self,
         stream: &mut Unpacked,
@@ -170,13 +179,13 @@ impl<'a> Mat<'a> {
         count: u64,
         arrays: &mut Vec<Array>,
     ) -> Result<()> {
+        // The names of the fields are padded with zeros to one length, which comes first.
         let length = self.words(stream)?.first().map_or(1, |&length| length.max(1) as usize);
         let names = self.field(stream)?;
         for member in (1..=count.min(MAX_ARRAYS as u64)).filter(|_| !names.is_empty()) {
             for field in names.chunks(length).take(MAX_ARRAYS) {
-                let field = String::from_utf8_lossy(
-                    field.split(|&byte| byte == 0).next().unwrap_or_default(),
-                );
+                let field = field.split(|&byte| byte == 0).next().unwrap_or_default();
+                let field = String::from_utf8_lossy(field);
                 let index = if count > 1 { format!("({member})") } else { String::new() };
                 let tag = self.tag(stream)?;
                 let end = stream.offset + tag.padded;
@@ -189,18 +198,15 @@ impl<'a> Mat<'a> {
         Ok(())
     }
 
-    /// Reads up to the first element of a real array.
-    fn header(&self, reader: &mut impl Read, place: u64) -> Result<Array> {
+    /// Reads an array's header, which for real numbers ends at the first element.
+    fn header(&self, reader: &mut impl Read, index: u64) -> Result<Array> {
         let flags = self.words(reader)?.first().copied().unwrap_or_default();
         let class = flags & 0xff;
         let shape = if class == OPAQUE_CLASS { Vec::new() } else { self.words(reader)? };
-        let mut array = Array {
-            name: String::from_utf8_lossy(&self.field(reader)?).into(),
-            place,
-            shape: shape.into_iter().map(u64::from).collect(),
-            column_major: true,
-            content: Content::Sparse,
-        };
+        let shape = shape.into_iter().map(u64::from).collect();
+        let name = String::from_utf8_lossy(&self.field(reader)?).into();
+        let mut array = Array { name, index, shape, column_major: true, content: Content::Sparse };
+        // These are the format's numbers for the classes. Those from 6 to 15 are the numeric ones.
         array.content = match class {
             1 => Content::Other("a cell array"),
             2 => Content::Struct,
@@ -213,8 +219,10 @@ impl<'a> Mat<'a> {
         Ok(array)
     }
 
-    /// The stored type, which need not be the class: whole doubles are often saved as bytes.
+    /// Reads the type that the numbers are stored in. It need not be the array's class, as whole
+    /// doubles are often saved as bytes.
     fn element(&self, reader: &mut impl Read, array: &Array) -> Result<Element> {
+        /// NumPy's code for each of the format's numeric types, by the number in a tag.
         const CODES: [&str; 14] =
             ["", "i1", "u1", "i2", "u2", "i4", "u4", "f4", "", "f8", "", "", "i8", "u8"];
         let tag = self.tag(reader)?;
@@ -230,16 +238,16 @@ impl Container for Mat<'_> {
     fn arrays(&mut self) -> Result<Vec<Array>> {
         let mut arrays = Vec::new();
         let mut fields = Vec::new();
-        let mut place = FILE_HEADER_BYTES;
-        while place + TAG_BYTES <= self.size()? {
-            let (mut stream, end) = self.variable(place)?;
+        let mut start = FILE_HEADER_BYTES;
+        while start + TAG_BYTES <= self.size()? {
+            let (mut stream, end) = self.variable(start)?;
             let first = arrays.len();
             // A struct whose fields cannot all be listed must not hide the other variables.
             match self.add(&mut stream, None, &mut arrays) {
                 Err(error) if arrays.len() == first => return Err(error),
                 _ => fields.extend(arrays.drain(first + 1..).take(MAX_ARRAYS - fields.len())),
             }
-            place = end;
+            start = end;
         }
         // MATLAB keeps the insides of objects in a variable without a name.
         arrays.retain(|array| !array.name.is_empty());
@@ -247,8 +255,8 @@ impl Container for Mat<'_> {
         Ok(arrays)
     }
 
-    fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>> {
-        let Location { start, offset, end } = self.locations[place as usize];
+    fn elements(&mut self, index: u64) -> Result<Box<dyn Read + '_>> {
+        let Location { start, offset, end } = self.locations[index as usize];
         let (mut stream, _) = self.variable(start)?;
         stream.skip_to(offset)?;
         Ok(Box::new(stream.take(end.saturating_sub(offset))))

@@ -6,7 +6,7 @@ mod mat;
 mod npy;
 mod npz;
 mod pick;
-mod raw;
+mod single;
 
 use std::fmt::Display;
 use std::fs::File;
@@ -25,40 +25,49 @@ use crate::message::message;
 use crate::options::{LABEL, TRANSPOSE, VARIABLE};
 use element::Element;
 use pick::{named, pick};
+use single::SingleArray;
 
 /// A file that holds one or more arrays.
 pub trait Container {
+    /// Lists the arrays from their headers, without reading their elements.
     fn arrays(&mut self) -> Result<Vec<Array>>;
 
-    /// The elements of the array with this [`Array::place`].
-    fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>>;
+    /// The stored bytes of the elements of the array with this [`Array::index`].
+    fn elements(&mut self, index: u64) -> Result<Box<dyn Read + '_>>;
 
     /// How many bytes follow the array's header, where that is known without unpacking them.
-    fn stored_bytes(&mut self, _place: u64) -> Result<Option<u64>> {
+    fn stored_bytes(&mut self, _index: u64) -> Result<Option<u64>> {
         Ok(None)
     }
 }
 
-/// What an array's header claims.
+/// What an array's header claims, which is checked before memory is taken for it.
+#[derive(Clone)]
 pub struct Array {
+    /// The name, such as `rig.x` for a field of a struct. It is empty in a file of one array.
     name: String,
-    place: u64,
+    /// The number by which its [`Container`] finds the array.
+    index: u64,
     shape: Vec<u64>,
+    /// Whether the elements are stored column by column, as MATLAB and Fortran do.
     column_major: bool,
     content: Content,
 }
 
+/// What an array's elements are. Only real numbers can be read; the rest serve for messages.
+#[derive(Clone, Copy)]
 enum Content {
     Real(Element),
     Complex,
     Sparse,
-    /// Its fields are listed as arrays of their own.
+    /// A MATLAB struct, whose fields are listed as arrays of their own.
     Struct,
-    /// Anything but numbers, as a noun phrase.
+    /// Anything but numbers, with a noun phrase that says what.
     Other(&'static str),
 }
 
 impl Array {
+    /// The number of elements, which saturates rather than overflows.
     fn count(&self) -> u64 {
         self.shape.iter().fold(1, |count, &length| count.saturating_mul(length))
     }
@@ -67,6 +76,7 @@ impl Array {
         self.shape.len() < 2 || self.shape.contains(&1)
     }
 
+    /// The name and the shape, for messages.
     fn describe(&self) -> String {
         let lengths: Vec<_> = self.shape.iter().map(u64::to_string).collect();
         let shape = match self.content {
@@ -98,6 +108,7 @@ impl Array {
     }
 }
 
+/// Reads the next `N` bytes.
 fn bytes<const N: usize>(reader: &mut impl Read) -> Result<[u8; N]> {
     let mut bytes = [0; N];
     reader.read_exact(&mut bytes).map_err(damaged)?;
@@ -113,12 +124,12 @@ fn verify(container: &mut impl Container, array: &Array) -> Result<()> {
         array.describe(),
         MAX_FILE_BYTES >> 30
     );
-    // Reading past the last element reaches the checksum of a compressed stream.
+    /// How far to read past the last element, so as to reach the checksum of a compressed stream.
     const SLACK: u64 = 64;
-    let held = match container.stored_bytes(array.place)? {
+    let held = match container.stored_bytes(array.index)? {
         Some(held) => held,
         None => {
-            let mut elements = container.elements(array.place)?.take(needed + SLACK);
+            let mut elements = container.elements(array.index)?.take(needed + SLACK);
             io::copy(&mut elements, &mut io::sink()).map_err(damaged)?
         }
     };
@@ -134,8 +145,9 @@ fn verify(container: &mut impl Container, array: &Array) -> Result<()> {
     Ok(())
 }
 
+/// Hands each element of the array to `each`, in the order of storage.
 fn visit(container: &mut impl Container, array: &Array, each: impl FnMut(f64)) -> Result<()> {
-    let elements = container.elements(array.place)?;
+    let elements = container.elements(array.index)?;
     array.element()?.decode(elements, array.count(), each).map_err(damaged)
 }
 
@@ -150,11 +162,12 @@ pub fn read_file(
         Signature::Zip => read(npz::Npz::open(file)?, dialect, selection),
         Signature::Mat(order) => read(mat::Mat::new(file, order), dialect, selection),
         Signature::Hdf5Mat => guarded(|| read(hdf5::Hdf5Mat::open(file)?, dialect, selection)),
-        Signature::Raw(raw) => read(raw::Stream { file, raw }, dialect, selection),
-        _ => read(npy::Npy(file), dialect, selection),
+        Signature::Raw(raw) => read(SingleArray::raw(file, raw)?, dialect, selection),
+        _ => read(SingleArray::npy(file)?, dialect, selection),
     }
 }
 
+/// Picks the array of features and any array of labels, and reads the selected columns.
 fn read(
     mut container: impl Container,
     dialect: &Dialect,
@@ -181,11 +194,12 @@ fn read(
     );
     let width = width as usize;
 
+    // Labels in an array of their own are no column of the array of features.
     let mut within = selection.clone();
     if let Some(labels) = label_array {
         within.label = None;
         labels.element()?;
-        require!(labels.place != array.place, "{LABEL} and {VARIABLE} name the same array");
+        require!(labels.index != array.index, "{LABEL} and {VARIABLE} name the same array");
         require!(
             labels.is_vector() && labels.count() == height,
             "{} is not one label for each of the {height} observations in {}; \
@@ -209,6 +223,7 @@ fn read(
         ));
     }
 
+    // For each column of the array, its position among the features.
     let mut slots = vec![None; width];
     for (slot, &column) in choice.features.iter().enumerate() {
         slots[column] = Some(slot);
@@ -239,5 +254,5 @@ fn read(
         labels.finish(&choice.label.map_or(name.clone(), columns::placeholder), &mut notes)?;
     }
     notes.append(&mut choice.notes);
-    Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.by_default })
+    Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.is_default })
 }

@@ -3,42 +3,17 @@
 //! The `npyz` crate is not used because it allocates whatever header length the file claims and
 //! multiplies the shape without checking for overflow.
 
-use std::fs::File;
-use std::io::{Read, Seek};
+use std::io::Read;
 
-use super::{Array, ByteOrder, Container, Content, Element, bytes, damaged};
+use super::{Array, ByteOrder, Content, Element, bytes, damaged};
 use crate::error::Result;
 
+/// The longest header that is read, whatever length the file claims.
 const MAX_HEADER_BYTES: u32 = 1 << 20;
+/// The most dimensions that NumPy gives an array.
 const MAX_DIMENSIONS: usize = 64;
 
-pub struct Npy<'a>(pub &'a File);
-
-impl Npy<'_> {
-    fn header(&mut self) -> Result<Array> {
-        self.0.rewind().map_err(damaged)?;
-        header(&mut self.0)
-    }
-}
-
-impl Container for Npy<'_> {
-    fn arrays(&mut self) -> Result<Vec<Array>> {
-        Ok(vec![self.header()?])
-    }
-
-    fn elements(&mut self, _place: u64) -> Result<Box<dyn Read + '_>> {
-        self.header()?;
-        Ok(Box::new(self.0))
-    }
-
-    fn stored_bytes(&mut self, _place: u64) -> Result<Option<u64>> {
-        self.header()?;
-        let start = self.0.stream_position().map_err(damaged)?;
-        Ok(Some(self.0.metadata().map_err(damaged)?.len().saturating_sub(start)))
-    }
-}
-
-/// Reads up to the first element.
+/// Reads the header, and leaves the reader at the first element.
 pub fn header(reader: &mut impl Read) -> Result<Array> {
     let length = match bytes(reader)? {
         [0x93, b'N', b'U', b'M', b'P', b'Y', 1, _] => u16::from_le_bytes(bytes(reader)?).into(),
@@ -54,6 +29,7 @@ pub fn header(reader: &mut impl Read) -> Result<Array> {
     parse(&text).ok_or_else(|| damaged("the .npy header is not valid"))
 }
 
+/// Parses the header's dictionary, which by now has single quotes and no spaces.
 fn parse(dictionary: &str) -> Option<Array> {
     let after = |key| Some(dictionary.split_once(key)?.1);
     let order = after("'fortran_order':")?;
@@ -67,9 +43,10 @@ fn parse(dictionary: &str) -> Option<Array> {
         None => Content::Other("a structured array"),
     };
     let valid = shape.len() <= MAX_DIMENSIONS && (column_major || order.starts_with("False"));
-    valid.then_some(Array { name: String::new(), place: 0, shape, column_major, content })
+    valid.then_some(Array { name: String::new(), index: 0, shape, column_major, content })
 }
 
+/// What the elements of a NumPy dtype such as `<f8` are.
 fn content(dtype: &str) -> Option<Content> {
     let order = if dtype.starts_with('>') { ByteOrder::Big } else { ByteOrder::Little };
     let code = dtype.strip_prefix(['<', '>', '|', '=']).unwrap_or(dtype);

@@ -5,19 +5,17 @@ use std::io::{BufReader, Read};
 
 use zip::ZipArchive;
 
-use super::super::limits::MAX_ARRAYS;
+use super::super::limits;
 use super::{Array, Container, damaged, npy};
 use crate::error::{Result, require};
 
+/// An open .npz file. An array's index is that of its entry in the archive.
 pub struct Npz<'a>(ZipArchive<BufReader<&'a File>>);
 
 impl<'a> Npz<'a> {
     pub fn open(file: &'a File) -> Result<Self> {
         let archive = ZipArchive::new(BufReader::new(file)).map_err(damaged)?;
-        require!(
-            archive.len() <= MAX_ARRAYS,
-            "holds more than the limit of {MAX_ARRAYS} arrays; save the one to read on its own"
-        );
+        limits::check_arrays(archive.len())?;
         Ok(Self(archive))
     }
 }
@@ -35,7 +33,7 @@ impl Container for Npz<'_> {
         for (index, name) in names.iter().enumerate() {
             if let Some(name) = name.strip_suffix(".npy") {
                 let header = npy::header(&mut self.0.by_index(index).map_err(damaged)?)?;
-                arrays.push(Array { name: name.into(), place: index as u64, ..header });
+                arrays.push(Array { name: name.into(), index: index as u64, ..header });
             }
         }
         require!(
@@ -52,8 +50,8 @@ impl Container for Npz<'_> {
         Ok(arrays)
     }
 
-    fn elements(&mut self, place: u64) -> Result<Box<dyn Read + '_>> {
-        let mut entry = self.0.by_index(place as usize).map_err(damaged)?;
+    fn elements(&mut self, index: u64) -> Result<Box<dyn Read + '_>> {
+        let mut entry = self.0.by_index(index as usize).map_err(damaged)?;
         npy::header(&mut entry)?;
         Ok(Box::new(entry))
     }

@@ -7,6 +7,7 @@ use crate::error::{Result, require};
 use crate::message::{Message, message};
 use crate::options::{LABEL, VARIABLE};
 
+/// The array with this name, if exactly one has it.
 pub fn named<'a>(arrays: &'a [Array], name: &str) -> Option<&'a Array> {
     match columns::matches(arrays.iter().map(|array| array.name.as_str()), name)[..] {
         [index] if !arrays[index].name.is_empty() => Some(&arrays[index]),
@@ -14,7 +15,7 @@ pub fn named<'a>(arrays: &'a [Array], name: &str) -> Option<&'a Array> {
     }
 }
 
-/// In any case. `*` stands for any text, and `?` for one character.
+/// Whether a name fits a pattern, in any case. `*` stands for any text, and `?` for one character.
 fn fits_pattern(name: &str, pattern: &str) -> bool {
     let name = Vec::from_iter(name.to_lowercase().chars());
     // Whether the pattern so far can stand for each of the name's beginnings.
@@ -55,14 +56,11 @@ pub fn pick<'a>(
             None => wanted.into(),
         };
         candidates.retain(|array| fits_pattern(&array.name, &pattern));
-        require!(
-            !candidates.is_empty(),
-            "has no array {} for {VARIABLE}; it holds {all}",
-            quote(wanted)
-        );
+        let wanted = quote(wanted);
+        require!(!candidates.is_empty(), "has no array {wanted} for {VARIABLE}; it holds {all}");
         all = list(candidates.iter().map(|array| array.describe()));
     }
-    candidates.retain(|array| labels.is_none_or(|labels| labels.place != array.place));
+    candidates.retain(|array| labels.is_none_or(|labels| labels.index != array.index));
     require!(!candidates.is_empty(), "holds only the labels, {all}; check {LABEL}");
     if candidates.len() == 1 {
         return Ok(candidates[0]);
@@ -75,9 +73,7 @@ pub fn pick<'a>(
         candidates.retain(|array| !array.name.contains('.'));
     }
     require!(candidates.len() == 1, "holds {all}; choose one with {VARIABLE}");
-    notes.push(message!(
-        "reading {} out of {all}; {VARIABLE} chooses another",
-        quote(&candidates[0].name)
-    ));
+    let name = quote(&candidates[0].name);
+    notes.push(message!("reading {name} out of {all}; {VARIABLE} chooses another"));
     Ok(candidates[0])
 }

@@ -10,19 +10,26 @@ use crate::error::{Result, require};
 use crate::message::{Message, message};
 use crate::options::{HEADER, SKIP_LINES};
 
+/// The most lines of units or dashes that are passed over under the names.
+const MOST_UNIT_LINES: usize = 4;
+
+/// What the top of a table says of its columns, and where its rows start.
 pub struct Header {
-    /// One for each column, blank where the file gives none.
+    /// The name of each column, blank where the file gives none.
     pub names: Vec<String>,
-    /// The line that holds them, which a logger that restarts prints again.
+    /// The line that holds the names, which a logger that restarts prints again.
     pub text: Option<String>,
+    /// Whether the first column holds R's row names or the index that pandas writes.
     pub has_row_names: bool,
     /// The most cells that a row may have, where the last names are those of occasional remarks.
     pub most_cells: usize,
     /// The line of the first row of data.
     pub first_line: u64,
+    /// What was skipped or assumed at the top.
     pub notes: Vec<Message>,
 }
 
+/// Finds the header. It is blank, but for where the rows start, if the file names no columns.
 pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Result<Header> {
     let no_rows = message!("has no rows of data; check the export that wrote it, and {SKIP_LINES}");
     let records = &preview.records;
@@ -32,12 +39,13 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     }
     let top = Top::new(preview, selection);
     let mut notes = Vec::new();
+    // `at` is the index of the record that holds the names, and `start` that of the first row.
     let mut at = if dialect.header == Some(false) { None } else { top.names_row() };
     // A line of words with several settings under it is one more setting.
     at = at.filter(|&at| {
         let settings = &records[at + 1..top.after_settings(at + 1)];
         let values =
-            settings.iter().filter(|line| line.fits(preview.width) && top.census(line).numbers > 0);
+            settings.iter().filter(|line| line.fits(preview.width) && top.tally(line).numbers > 0);
         values.count() < 2
             || dialect.header == Some(true)
             || top.has_wanted_name(&records[at])
@@ -45,8 +53,8 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     });
     let mut start = match at {
         Some(at) => {
-            let units = records[at + 1..].iter().take(4).take_while(|record| top.is_units(record));
-            let start = at + 1 + units.count();
+            let below = records[at + 1..].iter().take(MOST_UNIT_LINES);
+            let start = at + 1 + below.take_while(|record| top.is_units(record)).count();
             if preview.width > 1 { top.after_settings(start) } else { start }
         }
         None => {
@@ -61,15 +69,14 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
         }
     };
     let commented = top.commented_names(dialect).filter(|_| at.is_none() && start == 0);
-    if at.is_none() && commented.is_none() && start < records.len() {
-        let is_header = match dialect.header {
-            Some(stated) => stated,
-            None => top.has_numbers_as_names(start, &mut notes)?,
-        };
-        if is_header {
-            at = Some(start);
-            start += 1;
-        }
+    // Failing any other names, the first row may be a header that holds numbers.
+    if at.is_none()
+        && commented.is_none()
+        && start < records.len()
+        && dialect.header.map_or_else(|| top.has_numbers_as_names(start, &mut notes), Ok)?
+    {
+        at = Some(start);
+        start += 1;
     }
     require!(start < records.len(), "{no_rows}");
 
@@ -81,8 +88,8 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     if let Some(header) = &header {
         let around = at.map_or(0..0, |at| at.saturating_sub(1)..start);
         let beside = around.filter(|&index| Some(index) != at).map(|index| &records[index]);
-        let rows = Vec::from_iter(preview.rows().filter(|row| row.line >= records[start].line));
         let first = &records[start];
+        let rows = Vec::from_iter(preview.rows_from(first.line));
         let naming = Naming { header, beside: beside.collect(), first, rows, width: preview.width };
         names = naming.names(&mut notes)?;
         most_cells = naming.most_cells();
@@ -94,7 +101,7 @@ pub fn find(preview: &Preview, dialect: &Dialect, selection: &Selection) -> Resu
     Ok(Header { names, text, has_row_names, most_cells, first_line: records[start].line, notes })
 }
 
-/// Named values need no header, and start at the first line with the usual names.
+/// The header of a file of named values: their usual keys. The rows start at the first line with those.
 fn of_pairs(preview: &Preview) -> Header {
     let keys = preview.usual_keys();
     let is_row = |record: &Record| record.keys().eq(keys.iter().copied());

@@ -10,15 +10,19 @@ use super::super::head::{head, unmarked_utf16};
 use super::super::limits::MAX_LINE_BYTES;
 use crate::error::{Error, Result, require};
 
+/// How much of the file is read at a time.
 const BUFFER_BYTES: usize = 1 << 16;
 
 fn unreadable(cause: io::Error) -> Error {
     Error::input(format!("reading failed: {cause}; check the disk or share that holds it"))
 }
 
+/// Reads a text file line by line. A line may end in LF, CR LF or CR.
 pub struct Lines<'a> {
     reader: BufReader<Box<dyn Read + 'a>>,
+    /// The last line, not yet checked to be UTF-8.
     bytes: Vec<u8>,
+    /// Whether the last line ended in CR, so that an LF which follows belongs to that end.
     after_cr: bool,
     /// The number of the last line read, from 1.
     pub number: u64,
@@ -27,6 +31,7 @@ pub struct Lines<'a> {
 }
 
 impl<'a> Lines<'a> {
+    /// Starts at the top of the file. A byte-order mark overrides the `stated` encoding.
     pub fn open(file: &'a File, stated: Option<&'static Encoding>) -> Result<Self> {
         let head = head(file).map_err(unreadable)?;
         let decoder = DecodeReaderBytesBuilder::new()
@@ -55,6 +60,7 @@ impl<'a> Lines<'a> {
         Ok(true)
     }
 
+    /// Reads the next line into `bytes`. False at the end of the file.
     fn next_bytes(&mut self) -> Result<bool> {
         self.bytes.clear();
         loop {

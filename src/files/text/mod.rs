@@ -18,10 +18,10 @@ mod turns;
 use std::fs::File;
 
 use super::clocks::may_name_a_clock;
-use super::columns::{self, Choice, Column, ColumnKind};
+use super::columns::{self, ChosenColumns, Column, ColumnKind};
 use super::dialect::BadLines;
 use super::labels::Labels;
-use super::number::{Decimal, EitherMark, Numbers, Value, proven_mark};
+use super::number::{Decimal, NumberReader, Value, is_number, proven_mark};
 use super::quoting::quote;
 use super::{Cell, Dialect, FileRows, Selection, TakeCells, limits};
 use crate::error::{Error, Result, require};
@@ -35,12 +35,19 @@ use records::{PAIRS, Record, RecordReader};
 use summaries::Summaries;
 use tally::Tally;
 
+/// The most columns that are searched for a repeated header's names. Every pair is compared, which would
+/// be slow in a very wide table.
+const MOST_NAMES_COMPARED: usize = 64;
+/// A bad line among this many at the top of the table may belong to a header that was not recognised.
+const TOP_LINES: u64 = 3;
+
+/// Reads the selected columns.
 pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     require!(
         !dialect.transpose,
         "is text, and {TRANSPOSE} is for .mat, .npy and .npz; write one observation on each line"
     );
-    let table = Table::find(file, dialect, selection)?;
+    let table = TextTable::find(file, dialect, selection)?;
     let mut tallies = table.preview.tallies(table.header.first_line);
     let choice = table.choose(&tallies)?;
     let features = choice.features.clone();
@@ -54,22 +61,22 @@ pub fn read(file: &File, dialect: &Dialect, selection: &Selection) -> Result<Fil
     table.load(choice, &mut tallies)
 }
 
+/// Hands `take` each row of a table that has a header. No line may be bad. Returns the notes.
 pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec<Message>> {
     let dialect = Dialect { header: Some(true), ..dialect.clone() };
     let selection = Selection::default();
-    let table = Table::find(file, &dialect, &selection)?;
-    let mut numbers =
-        Numbers::new(table.decimal.unwrap_or(Decimal::Point), dialect.decimal.is_some());
+    let table = TextTable::find(file, &dialect, &selection)?;
+    let mut numbers = table.number_reader();
     let mut cells = Vec::from_iter(table.header.names.iter().map(|_| Cell::default()));
     let mut records = table.records()?;
     let mut row = Record::default();
     while records.read(&mut row)? {
-        table.check_width(&row)?;
+        require!(table.fits(&row) && !row.has_open_quote, "{}", table.wrong_width(&row));
         for (column, cell) in cells.iter_mut().enumerate() {
             let value = numbers.value(row.cell(column));
             cell.text.clear();
             cell.text += if matches!(value, Value::Missing) { "" } else { row.cell(column) };
-            cell.number = if let Value::Number(number) = value { Some(number) } else { None };
+            cell.number = value.number();
         }
         take(&table.header.names, &cells)?;
     }
@@ -78,35 +85,38 @@ pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec
 
 /// Why a line is no row of the table.
 #[derive(Clone, Copy)]
-enum Fault {
+enum LineFault {
+    /// The line has too few or too many cells, or could not be split.
     Width,
+    /// The line repeats the header.
     Header,
     /// A word stands in place of the clock, so the numbers beside it are settings.
     Setting,
-    /// Its values have other names than those of the rows.
+    /// The line's values have other names than those of the rows.
     Keys,
-    Word {
-        column: usize,
-    },
+    /// The line has a word in the feature's column with this index.
+    Word(usize),
 }
 
-struct Table<'a> {
+/// A text file whose layout has been told from its first rows.
+struct TextTable<'a> {
     file: &'a File,
     dialect: &'a Dialect,
     selection: &'a Selection,
     preview: Preview,
     header: Header,
-    /// `None` if neither a flag nor a cell tells.
+    /// The decimal mark, or `None` if neither the user nor a cell tells it.
     decimal: Option<Decimal>,
+    /// Whether the first column holds times, so that a line which starts with a word is no row.
     starts_with_a_clock: bool,
 }
 
-impl<'a> Table<'a> {
+impl<'a> TextTable<'a> {
     fn find(file: &'a File, dialect: &'a Dialect, selection: &'a Selection) -> Result<Self> {
         let preview = Preview::detect(file, dialect, selection)?;
         let header = header::find(&preview, dialect, selection)?;
         let decimal = dialect.decimal.or_else(|| preview.decimal(header.first_line));
-        let rows = Vec::from_iter(preview.rows().filter(|row| row.line >= header.first_line));
+        let rows = Vec::from_iter(preview.rows_from(header.first_line));
         // A logger may name its time axis and leave it empty.
         let blanks = rows.iter().filter(|row| row.cell(0).is_empty()).count();
         let is_blank_clock = blanks * 4 > rows.len() * 3
@@ -115,17 +125,15 @@ impl<'a> Table<'a> {
         Ok(Self { file, dialect, selection, preview, header, decimal, starts_with_a_clock })
     }
 
-    fn previewed_rows(&self) -> impl Iterator<Item = &Record> {
-        self.preview.rows().filter(|row| row.line >= self.header.first_line)
+    /// A reader of numbers with the table's decimal mark.
+    fn number_reader(&self) -> NumberReader {
+        NumberReader::new(self.decimal.unwrap_or(Decimal::Point), self.dialect.decimal.is_some())
     }
 
+    /// A reader of the whole table, from its first row.
     fn records(&self) -> Result<RecordReader<'_>> {
-        RecordReader::open(
-            self.file,
-            self.dialect,
-            self.preview.delimiter,
-            self.header.first_line - 1,
-        )
+        let above = self.header.first_line - 1;
+        RecordReader::open(self.file, self.dialect, self.preview.delimiter, above)
     }
 
     fn name(&self, column: usize) -> String {
@@ -135,13 +143,12 @@ impl<'a> Table<'a> {
         }
     }
 
-    fn choose(&self, tallies: &[Tally]) -> Result<Choice> {
+    /// Chooses the columns, given a tally of each one's cells.
+    fn choose(&self, tallies: &[Tally]) -> Result<ChosenColumns> {
         let columns = tallies.iter().enumerate().map(|(index, tally)| {
-            let is_row_names = index == 0 && self.header.has_row_names;
-            let kind = if is_row_names {
-                ColumnKind::RowNames
-            } else {
-                tally.kind_under(&self.header.names[index])
+            let kind = match index {
+                0 if self.header.has_row_names => ColumnKind::RowNames,
+                _ => tally.kind(&self.header.names[index]),
             };
             Column { name: self.name(index), kind }
         });
@@ -170,21 +177,17 @@ impl<'a> Table<'a> {
         Ok(rows as usize)
     }
 
-    /// Reads every row, and adds the columns that the defaults leave out to `tallies`.
-    fn load(&self, mut choice: Choice, tallies: &mut [Tally]) -> Result<FileRows> {
+    /// Reads every row. The columns that the defaults leave out are tallied anew, over the whole file.
+    fn load(&self, mut choice: ChosenColumns, tallies: &mut [Tally]) -> Result<FileRows> {
         let capacity = self.capacity(choice.features.len())?;
         let mut values = limits::reserve(capacity * choice.features.len())?;
         let mut classes = limits::reserve(if choice.label.is_some() { capacity } else { 0 })?;
         let mut labels = Labels::new(&self.selection.positive);
-        let stated = self.dialect.decimal.is_some();
-        let mut numbers = Numbers::new(self.decimal.unwrap_or(Decimal::Point), stated);
-        let mut either = EitherMark::new();
+        let mut numbers = self.number_reader();
         let mut notes = self.header.notes.clone();
-        let left_out: Vec<_> = (0..tallies.len())
-            .filter(|c| {
-                choice.by_default && !choice.features.contains(c) && choice.label != Some(*c)
-            })
-            .collect();
+        let is_chosen = |column| choice.features.contains(&column) || choice.label == Some(column);
+        let left_out = (0..tallies.len()).filter(|&column| choice.is_default && !is_chosen(column));
+        let left_out = Vec::from_iter(left_out);
         for &column in &left_out {
             tallies[column] = Tally::default();
         }
@@ -196,8 +199,10 @@ impl<'a> Table<'a> {
         let mut skipped = Skipped::new(self.dialect.bad_lines);
         let mut rows = 0;
         let mut noted_line = None;
-        let mut summaries = Summaries::new(self.previewed_rows(), self.header.first_line);
+        let previewed = Vec::from_iter(self.preview.rows_from(self.header.first_line));
+        let mut summaries = Summaries::new(&previewed, self.header.first_line);
         let width = choice.features.len();
+        // The reader stays one record ahead, as a summary is told by what follows it.
         let mut more = records.read(&mut next)?;
         while more {
             std::mem::swap(&mut row, &mut next);
@@ -213,15 +218,13 @@ impl<'a> Table<'a> {
             let start = values.len();
             if let Some(fault) = self.parse(&row, &choice.features, &mut numbers, &mut values) {
                 self.check_order(&row)?;
-                if self.casts_doubt(&row, fault) {
+                if self.may_have_other_mark(&row, fault) {
                     return Err(self.explain(&row, fault));
                 }
                 skipped.add(&row, || self.explain(&row, fault), capacity as u64)?;
                 values.truncate(start);
-                values.resize(
-                    start + if self.selection.keeps_bad_lines { width } else { 0 },
-                    f64::NAN,
-                );
+                let kept = if self.selection.keeps_bad_lines { width } else { 0 };
+                values.resize(start + kept, f64::NAN);
                 continue;
             }
             if row.len() > self.preview.width + 1 && row.has_note(self.preview.width) {
@@ -231,7 +234,7 @@ impl<'a> Table<'a> {
                 classes.push(labels.of_text(row.cell(column), &mut numbers));
             }
             for &column in &left_out {
-                tallies[column].add(row.cell(column), &mut either);
+                tallies[column].add(row.cell(column));
             }
         }
         values.shrink_to_fit();
@@ -250,60 +253,59 @@ impl<'a> Table<'a> {
                  put the first cell in quotes if such a line is data"
             ));
         }
-        if values.len() > 1 && values.len() == choice.features.len() {
+        if values.len() > 1 && values.len() == width {
             notes.push(
                 "its one row is one observation; put each observation on its own line".into(),
             );
         }
         notes.extend(records.lines.first_guessed.map(guessed_encoding));
-        notes.extend(self.guessed_decimal(&choice));
-        notes.extend(turns::note(&Vec::from_iter(self.previewed_rows()), &choice));
+        notes.extend(self.guessed_decimal(&previewed, &choice.features));
+        notes.extend(turns::note(&previewed, &choice));
         notes.append(&mut choice.notes);
-        Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.by_default })
+        Ok(FileRows { names: choice.names, values, classes, notes, is_default: choice.is_default })
     }
 
-    /// Files with semicolons often come from places where 1.234 is more than a thousand.
-    fn guessed_decimal(&self, choice: &Choice) -> Option<Message> {
+    /// A note, if a point was taken as the decimal mark with nothing to prove it. Files with semicolons
+    /// often come from countries where 1.234 is more than a thousand.
+    fn guessed_decimal(&self, rows: &[&Record], features: &[usize]) -> Option<Message> {
         if self.decimal.is_some() || self.preview.delimiter != b';' {
             return None;
         }
-        let mut cells =
-            self.previewed_rows().flat_map(|row| choice.features.iter().map(|&c| row.cell(c)));
+        let mut cells = rows.iter().flat_map(|row| features.iter().map(|&column| row.cell(column)));
         let cell = quote(cells.find(|cell| cell.contains('.'))?);
         Some(message!(
             "took the point in {cell} as decimal; if it groups thousands, use {DECIMAL_COMMA}"
         ))
     }
 
-    /// Appends the row's features, up to any fault.
+    /// Appends the row's features to `values`. If the line is bad, it stops and returns the fault.
     fn parse(
         &self,
         row: &Record,
         features: &[usize],
-        numbers: &mut Numbers,
+        numbers: &mut NumberReader,
         values: &mut Vec<f64>,
-    ) -> Option<Fault> {
+    ) -> Option<LineFault> {
         if !self.fits(row) {
-            return Some(Fault::Width);
+            return Some(LineFault::Width);
         }
         if Some(&row.text) == self.header.text.as_ref() {
-            return Some(Fault::Header);
+            return Some(LineFault::Header);
         }
         if self.preview.delimiter == PAIRS && !row.keys().eq(&self.header.names) {
-            return Some(Fault::Keys);
+            return Some(LineFault::Keys);
         }
         for &column in features {
             values.push(match numbers.value(row.cell(column)) {
                 Value::Number(number) => number,
                 Value::Missing => f64::NAN,
-                Value::Text => return Some(Fault::Word { column }),
+                Value::Text => return Some(LineFault::Word(column)),
             });
         }
-        let first = row.cell(0);
         let is_setting = self.starts_with_a_clock
-            && first.starts_with(char::is_alphabetic)
-            && numbers.value(first) == Value::Text;
-        is_setting.then_some(Fault::Setting)
+            && row.starts_with_a_letter()
+            && numbers.value(row.cell(0)) == Value::Text;
+        is_setting.then_some(LineFault::Setting)
     }
 
     fn fits(&self, row: &Record) -> bool {
@@ -311,16 +313,16 @@ impl<'a> Table<'a> {
             || (self.preview.width..=self.header.most_cells).contains(&row.len())
     }
 
-    /// Refuses a bad line that has the header's names in other places, as the rows under it may too.
+    /// Refuses a bad line that has the header's names in other columns, as the rows under it may have
+    /// their values there too.
     fn check_order(&self, row: &Record) -> Result<()> {
-        let names = &self.header.names;
-        // Comparing every pair of names would be slow in a very wide table.
-        let cells = row.cells().enumerate().take(64).filter(|(_, cell)| !cell.is_empty());
-        let known = cells.filter(|(_, cell)| names.iter().take(64).any(|name| name == cell));
-        let is_moved =
-            |(place, cell): (usize, &str)| names.get(place).is_none_or(|own| own != cell);
+        let names = &self.header.names[..self.header.names.len().min(MOST_NAMES_COMPARED)];
+        let cells = row.cells().take(MOST_NAMES_COMPARED).enumerate();
+        let mut known =
+            cells.filter(|(_, cell)| !cell.is_empty() && names.iter().any(|n| n == cell));
         require!(
-            known.clone().count() < 2 || !known.clone().any(is_moved),
+            known.clone().count() < 2
+                || known.all(|(column, cell)| names.get(column).is_some_and(|name| name == cell)),
             "line {} is a header with the columns in another order: {}; split the file there",
             row.line,
             quote(&row.text)
@@ -328,44 +330,41 @@ impl<'a> Table<'a> {
         Ok(())
     }
 
-    fn explain(&self, row: &Record, fault: Fault) -> Error {
-        match fault {
-            _ if row.text.contains('\0') => Error::input(message!(
-                "line {} holds a zero byte, so it is damaged or not text; correct it, or give its {ENCODING}",
-                row.line
-            )),
-            Fault::Word { column } => self.not_a_number(row, column),
-            Fault::Keys => Error::input(message!(
-                "line {} names other values than the rows do: {}; print the same ones on each line",
-                row.line,
+    /// The error that says what is wrong with a line, and how to mend it.
+    fn explain(&self, row: &Record, fault: LineFault) -> Error {
+        let line = row.line;
+        Error::input(match fault {
+            _ if row.text.contains('\0') => message!(
+                "line {line} holds a zero byte, so it is damaged or not text; correct it, or give its {ENCODING}"
+            ),
+            LineFault::Width => self.wrong_width(row),
+            LineFault::Header => message!("line {line} repeats the header; remove it"),
+            LineFault::Word(column) => self.not_a_number(row, column),
+            LineFault::Keys => message!(
+                "line {line} names other values than the rows do: {}; print the same ones on each line",
                 quote(&row.text)
-            )),
-            Fault::Setting => Error::input(message!(
-                "line {} starts with {} where the rows have a clock; remove it",
-                row.line,
+            ),
+            LineFault::Setting => message!(
+                "line {line} starts with {} where the rows have a clock; remove it",
                 quote(row.cell(0))
-            )),
-            _ => self.check_width(row).err().unwrap_or_else(|| {
-                Error::input(message!("line {} repeats the header; remove it", row.line))
-            }),
-        }
+            ),
+        })
     }
 
     /// Whether the cell is a number by the other decimal mark, so that the line may be good and the
     /// mark wrong.
-    fn casts_doubt(&self, row: &Record, fault: Fault) -> bool {
-        let Fault::Word { column } = fault else { return false };
+    fn may_have_other_mark(&self, row: &Record, fault: LineFault) -> bool {
+        let LineFault::Word(column) = fault else { return false };
         let cell = row.cell(column);
-        self.dialect.bad_lines == BadLines::Auto
-            && (EitherMark::new().is_number(cell) || proven_mark(cell).is_some())
+        self.dialect.bad_lines == BadLines::Auto && (is_number(cell) || proven_mark(cell).is_some())
     }
 
-    fn check_width(&self, row: &Record) -> Result<()> {
-        if let Some(damage) = row.damage {
-            return Err(Error::input(message!("line {} {damage}", row.line)));
+    /// What to say of a line that does not fit the table.
+    fn wrong_width(&self, row: &Record) -> Message {
+        if row.has_open_quote {
+            return message!("line {} opens a quote that is not closed; close it", row.line);
         }
-        require!(
-            self.fits(row),
+        message!(
             "line {} has {} cells where the table has {}: {}; \
              correct the line, or check {DELIMITER}{}",
             row.line,
@@ -373,13 +372,13 @@ impl<'a> Table<'a> {
             self.preview.width,
             quote(&row.text),
             self.top_hint(row)
-        );
-        Ok(())
+        )
     }
 
-    fn not_a_number(&self, row: &Record, column: usize) -> Error {
+    /// What to say of a cell that should be a number.
+    fn not_a_number(&self, row: &Record, column: usize) -> Message {
         let cell = row.cell(column);
-        let problem = match (EitherMark::new().is_number(cell), proven_mark(cell)) {
+        let problem = match (is_number(cell), proven_mark(cell)) {
             (true, None) if self.dialect.decimal.is_none() => message!(
                 "could have a decimal mark or a thousands separator; \
                  name the decimal mark with {DECIMAL_POINT} or {DECIMAL_COMMA}"
@@ -397,12 +396,12 @@ impl<'a> Table<'a> {
         };
         let name = quote(&self.name(column));
         let hint = self.top_hint(row);
-        Error::input(message!("line {}: {} in {name} {problem}{hint}", row.line, quote(cell)))
+        message!("line {}: {} in {name} {problem}{hint}", row.line, quote(cell))
     }
 
-    /// A bad line near the top may belong to a header that was not recognised.
+    /// The end of a message about a bad line, which is empty unless the line is near the top.
     fn top_hint(&self, row: &Record) -> Message {
-        if row.line < self.header.first_line + 3 {
+        if row.line < self.header.first_line + TOP_LINES {
             message!("; if the table starts elsewhere, use {SKIP_LINES} and {HEADER}")
         } else {
             Message::default()

@@ -3,31 +3,37 @@
 use std::collections::HashSet;
 
 use super::super::clocks::{Look, look_of, may_name_a_clock};
-use super::super::number::{EitherMark, Value};
-use super::super::quoting::{list, quote};
+use super::super::number::{guess_value, is_number};
+use super::super::quoting::{quote, quoted_list};
 use super::records::Record;
 use crate::error::{Error, Result};
 use crate::message::{Message, message};
 use crate::options::{DELIMITER, SKIP_LINES};
 
+/// The most names that are joined with those of groups. That compares every pair of names, which would
+/// be slow in a very wide table.
+const MOST_NAMES_TO_GROUP: usize = 1024;
+
+/// A header with the lines around it, which show what column each of its names belongs to.
 pub struct Naming<'a> {
     pub header: &'a Record,
-    /// The lines just above it, and between it and the rows.
+    /// The line just above the header, and those between it and the rows.
     pub beside: Vec<&'a Record>,
     /// The first row, whatever its length.
     pub first: &'a Record,
-    /// Those that have the table's width.
+    /// The previewed rows that have the table's width.
     pub rows: Vec<&'a Record>,
+    /// The number of columns in the table.
     pub width: usize,
 }
 
-/// R's row names are distinct, and are quoted, or words, or rising whole numbers.
+/// Whether the first cells could be R's row names. Those are distinct, and are quoted, or words, or
+/// rising whole numbers.
 pub fn starts_with_row_names(rows: &[&Record]) -> bool {
-    let mut numbers = EitherMark::new();
     let mut seen = HashSet::new();
     rows.iter().all(|row| seen.insert(row.cell(0)))
         && (counts(rows).is_some_and(|counts| counts.is_sorted())
-            || rows.iter().all(|row| row.is_quoted(0) || !numbers.is_number(row.cell(0))))
+            || rows.iter().all(|row| row.is_quoted(0) || !is_number(row.cell(0))))
 }
 
 /// Whether a cell is a date or a time, as text.
@@ -37,11 +43,8 @@ pub fn is_time_stamp(cell: &str) -> bool {
 
 /// Whether the column holds times, as numbers or as text.
 pub fn is_clock(rows: &[&Record], column: usize) -> bool {
-    let mut numbers = EitherMark::new();
     let cells = || rows.iter().map(|row| row.cell(column));
-    let values = cells().map(|cell| {
-        if let Value::Number(number) = numbers.value(cell) { number } else { f64::NAN }
-    });
+    let values = cells().map(|cell| guess_value(cell).number().unwrap_or(f64::NAN));
     look_of("", values) == Look::Clock || cells().all(is_time_stamp)
 }
 
@@ -53,12 +56,22 @@ pub fn ends_in_remarks(header: &Record, width: usize) -> bool {
     header.filled() > width && header.cells().take(header.filled()).skip(width).all(is_remark)
 }
 
+/// Whether the first cells rise as a clock's do: by more than 1, and always by about as much. R's row
+/// names count the rows, or skip some at random.
+fn has_even_strides(rows: &[&Record]) -> bool {
+    let counts = counts(rows).unwrap_or_default();
+    let strides = Vec::from_iter(counts.windows(2).map(|pair| pair[1].abs_diff(pair[0])));
+    strides.len() >= 3
+        && strides.iter().all(|&stride| stride > 1 && 2 * stride.abs_diff(strides[0]) < strides[0])
+}
+
 /// The first cells, if they are all whole numbers.
 fn counts(rows: &[&Record]) -> Option<Vec<u64>> {
     rows.iter().map(|row| row.cell(0).parse().ok()).collect()
 }
 
 impl Naming<'_> {
+    /// The header's names, with a blank one put first if the rows start with row names.
     pub fn names(&self, notes: &mut Vec<Message>) -> Result<Vec<String>> {
         // Names end up in reports, where a line break or an escape code would do harm.
         let mut names =
@@ -103,6 +116,7 @@ impl Naming<'_> {
         may_name_a_clock(self.header.cell(0)) && is_clock(&self.rows, 0) && !is_clock(&self.rows, 1)
     }
 
+    /// The error for a header whose names cannot be matched to the columns.
     fn mismatch(&self) -> Error {
         Error::input(message!(
             "line {} has {} names but the rows have {} cells, and nothing settles which belong together; name every column, \
@@ -113,7 +127,7 @@ impl Naming<'_> {
         ))
     }
 
-    /// For a header that is short: whether the first column lacks a name, rather than the last.
+    /// Whether a short header lacks the name of the first column, rather than that of the last.
     fn lacks_the_first(&self, notes: &mut Vec<Message>) -> Result<bool> {
         if self.header.filled() + 1 != self.width || self.rows.is_empty() {
             return Err(self.mismatch());
@@ -123,62 +137,43 @@ impl Naming<'_> {
         if has_row_names && self.header.is_quoted(0) && self.rows[0].is_quoted(0) {
             return Ok(true);
         }
-        let first = quote(self.header.cell(0));
-        // R's row names count the rows, or skip some at random. Even strides are a clock's.
-        let strides = counts(&self.rows)
-            .map(|counts| Vec::from_iter(counts.windows(2).map(|pair| pair[1].abs_diff(pair[0]))));
-        let has_even_strides = strides.is_some_and(|strides| {
-            strides.len() >= 3
-                && strides
-                    .iter()
-                    .all(|&stride| stride > 1 && 2 * stride.abs_diff(strides[0]) < strides[0])
-        });
+        let has_even_strides = has_even_strides(&self.rows);
         // A single letter, such as x, is a common name for R's first variable too. So is time.
         let name = self.header.cell(0);
         let may_be_a_variable = name.len() == 1
             || (name.to_lowercase().contains("time") && self.rows[0].cell(0) == "1");
         let is_named_clock =
             self.starts_in_step() && (!may_be_a_variable || has_even_strides || !has_row_names);
-        let (lacks_the_first, reading) = match () {
-            _ if is_named_clock => (
-                false,
-                format!(
-                    "{first} is taken for the first column, a clock, and the last is left unnamed"
-                ),
-            ),
-            _ if has_row_names && !has_even_strides => (
-                true,
-                format!(
-                    "the first column is taken for row names, as R writes them, and {first} for the second"
-                ),
-            ),
-            _ => return Err(self.mismatch()),
+        let first = quote(name);
+        let reading = if is_named_clock {
+            format!("{first} is taken for the first column, a clock, and the last is left unnamed")
+        } else if has_row_names && !has_even_strides {
+            format!(
+                "the first column is taken for row names, as R writes them, and {first} for the second"
+            )
+        } else {
+            return Err(self.mismatch());
         };
         notes.push(message!(
             "line {} is one name short: {reading}; if that is wrong, name every column",
             self.header.line
         ));
-        Ok(lacks_the_first)
+        Ok(!is_named_clock)
     }
 
     /// Accepts names beyond the last column only where the others are seen to be in place.
     fn check_surplus(&self, names: &[String], notes: &mut Vec<Message>) -> Result<()> {
-        let surplus = &names[self.width..];
-        let has_settings = self
-            .beside
-            .iter()
-            .any(|line| line.line > self.header.line && line.filled() == names.len());
-        let ends_blank = self.rows.iter().all(|row| row.cell(self.width - 1).is_empty());
-        if !(self.starts_in_step()
-            || self.most_cells() > self.width
-            || (has_settings && ends_blank))
-        {
+        // An oscilloscope puts the values of settings under the further names, on the line of units.
+        let mut below = self.beside.iter().filter(|line| line.line > self.header.line);
+        let has_settings = below.any(|line| line.filled() == names.len())
+            && self.rows.iter().all(|row| row.cell(self.width - 1).is_empty());
+        if !(self.starts_in_step() || self.most_cells() > self.width || has_settings) {
             return Err(self.mismatch());
         }
         notes.push(message!(
             "line {} has more names than the rows have cells, so {} is taken to name no column; if that is wrong, correct the header",
             self.header.line,
-            list(surplus.iter().map(|name| quote(name)))
+            quoted_list(&names[self.width..])
         ));
         Ok(())
     }
@@ -189,27 +184,24 @@ impl Naming<'_> {
             let mut seen = HashSet::new();
             names.iter().all(|name| name.is_empty() || seen.insert(name))
         };
-        // Comparing every pair of names would be slow in a very wide table.
-        if names.len() > 1024 || are_distinct(names) {
+        if names.len() > MOST_NAMES_TO_GROUP || are_distinct(names) {
             return;
         }
-        for line in
-            self.beside.iter().filter(|line| line.filled() > 1 && line.len() <= names.len() + 1)
-        {
+        for line in &self.beside {
+            if line.filled() <= 1 || line.len() > names.len() + 1 {
+                continue;
+            }
+            let is_above = line.line < self.header.line;
+            let mut joined = names.clone();
+            // A group's name holds for the columns to its right, up to the next such name.
             let mut group = "";
-            let joined = names.iter().enumerate().map(|(column, name)| {
+            for (column, name) in names.iter().enumerate() {
                 group = Some(line.cell(column)).filter(|cell| !cell.is_empty()).unwrap_or(group);
-                let is_repeated =
-                    !name.is_empty() && names.iter().filter(|other| *other == name).count() > 1;
-                let parts =
-                    if line.line < self.header.line { [group, name] } else { [name, group] };
-                if is_repeated {
-                    parts.join(" ").replace(char::is_control, " ")
-                } else {
-                    name.clone()
+                if !name.is_empty() && names.iter().filter(|other| *other == name).count() > 1 {
+                    let parts = if is_above { [group, name] } else { [name, group] };
+                    joined[column] = parts.join(" ").replace(char::is_control, " ");
                 }
-            });
-            let joined = Vec::from_iter(joined);
+            }
             if are_distinct(&joined) {
                 *names = joined;
                 return;

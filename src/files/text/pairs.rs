@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// A longer text before a colon is a sentence.
+/// The longest name of a value. A longer text before a colon is a sentence.
 const MAX_KEY_BYTES: usize = 64;
 
 fn ends_a_pair(byte: u8) -> bool {

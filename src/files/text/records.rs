@@ -9,45 +9,53 @@ use std::ops::Range;
 
 use super::super::Dialect;
 use super::super::limits::{MAX_COLUMNS, MAX_LINE_BYTES};
-use super::super::number::is_spreadsheet_error;
+use super::super::number::{is_number, is_spreadsheet_error};
 use super::lines::Lines;
 use super::pairs;
 use crate::error::{Result, require};
 
-/// As a delimiter, any run of spaces and tabs.
+/// The delimiter that stands for any run of spaces and tabs.
 pub const SPACES: u8 = b' ';
-/// In place of a delimiter: the cells are the values of pairs such as `x:0.5`.
+/// A stand-in for a delimiter, which says that the cells are the values of pairs such as `x:0.5`.
 pub const PAIRS: u8 = 0;
+/// The most further lines that a quoted cell may run over before its quote counts as not closed.
 const MAX_LINES_IN_ROW: u64 = 100;
 
+/// Where the text of one cell lies, without its quotes and padding.
 #[derive(Clone)]
-struct Cell {
+struct CellSpan {
     span: Range<usize>,
     quoted: bool,
     /// Whether the span is in [`Record::unescaped`] rather than in the line.
     copied: bool,
 }
 
+/// A line split into cells, or several lines if a quoted cell holds line breaks. It may be a row of the
+/// table, or a title, a setting or a header.
 #[derive(Clone, Default)]
 pub struct Record {
     /// The line on which the record starts.
     pub line: u64,
     pub text: String,
-    cells: Vec<Cell>,
+    cells: Vec<CellSpan>,
+    /// The text of the cells that hold doubled quotes, with those made single.
     unescaped: String,
-    /// Why the line could not be split, as what follows its number in a message. It then has no cells.
-    pub damage: Option<&'static str>,
+    /// Whether the line opens a quote that is never closed. It then has no cells.
+    pub has_open_quote: bool,
 }
 
 /// How splitting a text ended.
 #[derive(PartialEq)]
 enum Split {
     Whole,
+    /// The text ends within a quoted cell, which may go on in the next line.
     InsideQuotes,
+    /// A quote closes on a later line in the middle of a cell, so the two are not a pair.
     StrayQuotes,
 }
 
-/// Byte-order marks are padding too: joining files leaves them inside the text.
+/// Whether a character is trimmed from the ends of a cell. Byte-order marks are, because joining files
+/// leaves them inside the text.
 fn is_padding(c: char) -> bool {
     c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}' | '\u{1a}')
 }
@@ -88,6 +96,16 @@ impl Record {
         self.cells.get(index).is_some_and(|cell| cell.quoted)
     }
 
+    /// Whether the first cell starts with a letter, as a setting's name does and a number does not.
+    #[inline]
+    pub fn starts_with_a_letter(&self) -> bool {
+        self.cell(0).starts_with(char::is_alphabetic)
+    }
+
+    pub fn has_a_number(&self) -> bool {
+        self.cells().any(is_number)
+    }
+
     /// The number of cells up to the last that is not blank.
     pub fn filled(&self) -> usize {
         self.cells.iter().rposition(|cell| !cell.span.is_empty()).map_or(0, |last| last + 1)
@@ -126,14 +144,14 @@ impl Record {
                 break;
             }
             let mut end = cell_end(start);
-            let mut cell = Cell { span: start..end, quoted: false, copied: false };
+            let mut cell = CellSpan { span: start..end, quoted: false, copied: false };
             if bytes.get(start) == Some(&b'"') {
                 let Some(close) = closing_quote(bytes, start + 1) else {
                     return Ok(Split::InsideQuotes);
                 };
                 let after = cell_end(close + 1);
                 if self.text[close + 1..after].chars().all(is_padding) {
-                    cell = Cell { span: start + 1..close, quoted: true, copied: false };
+                    cell = CellSpan { span: start + 1..close, quoted: true, copied: false };
                     end = after;
                 } else if bytes[start..close].contains(&b'\n') {
                     // Two stray quotes would otherwise swallow the rows between them.
@@ -154,11 +172,12 @@ impl Record {
         while let Some(span) = pairs::next_value(self.text.as_bytes(), start) {
             self.check_room()?;
             start = span.end;
-            self.cells.push(Cell { span, quoted: false, copied: false });
+            self.cells.push(CellSpan { span, quoted: false, copied: false });
         }
         Ok(Split::Whole)
     }
 
+    /// Refuses a further cell if the record is at the limit of columns.
     fn check_room(&self) -> Result<()> {
         require!(
             self.cells.len() < MAX_COLUMNS,
@@ -185,7 +204,7 @@ impl Record {
 
 /// Where the text begins after a serial monitor's prefix, such as `09:00:01.250 -> ` or `[09:00:01] `.
 fn after_time_stamp(line: &[u8]) -> Option<usize> {
-    // Most lines are told apart by one byte.
+    // Most lines are told apart by the colon after the hour: in 9:00, 09:00 or 2024-05-01 09:00.
     let first = usize::from(line.first() == Some(&b'['));
     let is_clock = |at: usize| line.get(first + at) == Some(&b':');
     if !(is_clock(1) || is_clock(2) || is_clock(13)) {
@@ -196,8 +215,8 @@ fn after_time_stamp(line: &[u8]) -> Option<usize> {
     (line.get(end) == Some(if first == 1 { &b']' } else { &b'>' })).then_some(end + 1)
 }
 
-/// The bytes before the first that `is_end`, or all of them. Most cells are short and differ in
-/// length, so the first few bytes are tried without a branch.
+/// The number of bytes before the first that `is_end`, or of all of them. Most cells are short and
+/// differ in length, so the first few bytes are tried without a branch.
 fn length_before(bytes: &[u8], is_end: impl Fn(u8) -> bool) -> usize {
     if let Some(near) = bytes.first_chunk::<8>() {
         let ends = u64::from_le_bytes(near.map(|byte| u8::from(is_end(byte))));
@@ -208,6 +227,7 @@ fn length_before(bytes: &[u8], is_end: impl Fn(u8) -> bool) -> usize {
     bytes.iter().position(|&byte| is_end(byte)).unwrap_or(bytes.len())
 }
 
+/// The index of the first quote from `from` on that is not doubled.
 fn closing_quote(bytes: &[u8], mut from: usize) -> Option<usize> {
     loop {
         let at = from + memchr::memchr(b'"', &bytes[from..])?;
@@ -218,6 +238,7 @@ fn closing_quote(bytes: &[u8], mut from: usize) -> Option<usize> {
     }
 }
 
+/// The span without the padding at its ends.
 fn trim(text: &str, span: Range<usize>) -> Range<usize> {
     if let [first, .., last] | [first @ last] = &text.as_bytes()[span.clone()]
         && first.is_ascii_graphic()
@@ -255,18 +276,21 @@ fn declaration(line: &str) -> Option<u8> {
     valid.then_some(mark)
 }
 
+/// Reads a file's records in turn.
 pub struct RecordReader<'a> {
     pub lines: Lines<'a>,
     delimiter: u8,
+    /// Whether a record has been read, so that the top of the file is past.
     started: bool,
     /// Lines that an unclosed quote took, to be read again, with their numbers.
     returned: VecDeque<(u64, String)>,
     /// The lines of nothing but delimiters that were passed over before the last record.
     pub empty_rows: u64,
+    /// The delimiter that a `sep=` line at the top declares.
     pub declared: Option<u8>,
     /// The last comment above the first record, which may hold column names, with its line.
     pub top_comment: Option<(u64, String)>,
-    /// The line of the last comment passed over.
+    /// The line of the last comment passed over, or 0 if there was none.
     pub last_comment: u64,
 }
 
@@ -275,16 +299,14 @@ impl<'a> RecordReader<'a> {
     pub fn open(file: &'a File, dialect: &Dialect, delimiter: u8, skip: u64) -> Result<Self> {
         let mut lines = Lines::open(file, dialect.text_encoding()?)?;
         while lines.number < skip && lines.append(&mut String::new())? {}
-        let declared = None;
-        let top_comment = None;
         Ok(Self {
             lines,
             delimiter,
             started: false,
             returned: VecDeque::new(),
             empty_rows: 0,
-            declared,
-            top_comment,
+            declared: None,
+            top_comment: None,
             last_comment: 0,
         })
     }
@@ -311,8 +333,8 @@ impl<'a> RecordReader<'a> {
                 self.declared = Some(delimiter);
                 continue;
             }
-            record.damage = self.split(record)?;
-            if record.damage.is_some() {
+            record.has_open_quote = !self.split(record)?;
+            if record.has_open_quote {
                 record.cells.clear();
                 return Ok(true);
             }
@@ -324,7 +346,7 @@ impl<'a> RecordReader<'a> {
         }
     }
 
-    /// Returns the line's number.
+    /// Appends the next line to `text`, and returns its number. `None` at the end of the file.
     fn append_line(&mut self, text: &mut String) -> Result<Option<u64>> {
         if let Some((number, line)) = self.returned.pop_front() {
             text.push_str(&line);
@@ -333,8 +355,9 @@ impl<'a> RecordReader<'a> {
         Ok(self.lines.append(text)?.then_some(self.lines.number))
     }
 
-    /// Takes further lines while a quote is open. Returns what is wrong with the line, if anything is.
-    fn split(&mut self, record: &mut Record) -> Result<Option<&'static str>> {
+    /// Splits a record, and takes further lines while a quote is open. Returns whether the quotes
+    /// close.
+    fn split(&mut self, record: &mut Record) -> Result<bool> {
         let first_length = record.text.len();
         let mut split = record.split(self.delimiter)?;
         for _ in 0..MAX_LINES_IN_ROW {
@@ -352,15 +375,14 @@ impl<'a> RecordReader<'a> {
             }
         }
         if split == Split::Whole {
-            return Ok(None);
+            return Ok(true);
         }
-        let taken =
-            Vec::from_iter((record.line..).zip(record.text[first_length..].split('\n')).skip(1));
-        taken
-            .into_iter()
-            .rev()
-            .for_each(|(number, line)| self.returned.push_front((number, line.into())));
-        record.text.truncate(first_length);
-        Ok(Some("opens a quote that is not closed; close it"))
+        // Only the first line is bad. The others go back, to be read as records of their own.
+        let taken = record.text.split_off(first_length);
+        let taken = Vec::from_iter((record.line..).zip(taken.split('\n')).skip(1));
+        for (number, line) in taken.into_iter().rev() {
+            self.returned.push_front((number, line.into()));
+        }
+        Ok(false)
     }
 }

@@ -4,19 +4,22 @@ use super::super::quoting::quote;
 use super::records::Record;
 use crate::message::{Message, message};
 
-/// One of these is enough, in the last row.
+/// The first cells that mark a summary even if it is a single row, provided that it is the last.
 const TOTALS: [&str; 6] = ["total", "totals", "grand total", "sum", "mean", "average"];
-/// These may name an observation too, so they count only beside another summary.
+/// The first cells that may name an observation too, and so count only beside another summary.
 const STATISTICS: [&str; 10] =
     ["min", "max", "minimum", "maximum", "median", "avg", "std", "stdev", "stddev", "count"];
 
+/// Tells which rows are summaries as they stream past, and counts them for a note.
 pub struct Summaries {
-    /// Those that name no other rows.
+    /// The words that mark a summary in this table. One that starts several rows names observations.
     words: Vec<&'static str>,
+    /// The line of the table's first row, which is never a total.
     first_line: u64,
+    /// Whether the row before was a summary.
     skipped_the_last: bool,
     count: usize,
-    /// The first one's name and line.
+    /// The first summary's name, in quotes, and its line.
     first: Option<(String, u64)>,
 }
 
@@ -25,9 +28,8 @@ fn is_named(row: &Record, word: &str) -> bool {
 }
 
 impl Summaries {
-    /// From the rows at the top of the table, which starts on `first_line`.
-    pub fn new<'a>(rows: impl Iterator<Item = &'a Record>, first_line: u64) -> Self {
-        let rows = Vec::from_iter(rows);
+    /// `rows` are those at the top of the table, which starts on `first_line`.
+    pub fn new(rows: &[&Record], first_line: u64) -> Self {
         let words = TOTALS.into_iter().chain(STATISTICS);
         let words = words.filter(|word| rows.iter().filter(|row| is_named(row, word)).count() < 2);
         Self { words: words.collect(), first_line, skipped_the_last: false, count: 0, first: None }
@@ -39,7 +41,7 @@ impl Summaries {
             && self.words.iter().any(|word| is_named(row, word))
     }
 
-    /// Takes each row in turn, with the `next` unless it is the last.
+    /// Whether `row` is a summary. It takes each row in turn, with the `next` unless it is the last.
     #[inline]
     pub fn skips(&mut self, row: &Record, next: Option<&Record>) -> bool {
         let is_total =

@@ -4,19 +4,26 @@ use std::cmp::Reverse;
 use std::collections::HashSet;
 
 use super::super::columns::{ColumnKind, matches};
-use super::super::number::{EitherMark, Value};
+use super::super::number::{Value, guess_value};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
 use super::names::{ends_in_remarks, is_time_stamp, starts_with_row_names};
 use super::preview::{Preview, weight};
 use super::records::{Record, SPACES};
+use super::tally::Tally;
 use crate::error::{Result, require};
 use crate::message::{Message, message};
 use crate::options::{HEADER_NO, HEADER_YES};
 
+/// The most lines that may look like rows and still be settings, if a header follows them.
+const STRAY_ROWS: usize = 3;
+/// The number of clean rows that must follow such a header.
+const CONFIRMING_ROWS: usize = 8;
+
 /// The records of a preview, judged against the columns that hold numbers.
 pub struct Top<'a> {
     preview: &'a Preview,
+    /// The indices of the columns that hold mostly numbers.
     numeric: Vec<usize>,
     /// The names that the user asked for; a row that has one is the header.
     wanted: Vec<&'a String>,
@@ -24,21 +31,15 @@ pub struct Top<'a> {
     is_stamped: bool,
 }
 
-/// What a record has in the numeric columns.
-pub struct Census {
-    pub numbers: usize,
-    words: usize,
-}
-
 /// Whether a line is what a board prints as it starts: `Sensor found!`, or `mode:DIO, div:1`.
 fn is_message(record: &Record) -> bool {
     let settings = record.cells().map(|cell| cell.split_once([':', '=']));
     let are_settings = settings.collect::<Option<Vec<_>>>().is_some_and(|settings| {
-        let is_number = |value: &str| value.trim_start().starts_with(|c: char| c.is_ascii_digit());
+        let mut values = settings.iter().map(|(_, value)| value.trim_start());
         // Channels such as `AI:0,AI:1` share a key.
         settings.len() > 1
             && settings[0].0 != settings[1].0
-            && settings.iter().any(|(_, value)| is_number(value))
+            && values.any(|value| value.starts_with(|c: char| c.is_ascii_digit()))
     });
     let text = record.text.trim_end();
     are_settings || text.ends_with('!') || text.ends_with("...")
@@ -46,6 +47,7 @@ fn is_message(record: &Record) -> bool {
 
 /// Whether a row holds nothing but units of measurement.
 fn names_units(record: &Record) -> bool {
+    /// The common units that instruments write without brackets, in lower case.
     const UNITS: &str =
         "s ms us ns sec second seconds v mv volt volts a ma ampere hz db dbm g c k pa % - sequence";
     let is_unit = |cell: &str| {
@@ -56,47 +58,37 @@ fn names_units(record: &Record) -> bool {
 
 impl<'a> Top<'a> {
     pub fn new(preview: &'a Preview, selection: &'a Selection) -> Self {
-        let mut numbers = EitherMark::new();
-        // Numbers less words, in the rows that have a number.
+        // For each column, the weight of its numbers less that of its words, in the rows that have a
+        // number. It stays `None` for a column that has neither.
         let mut balance = vec![None; preview.width];
-        for (index, row) in
-            preview.records.iter().enumerate().filter(|(_, row)| row.fits(preview.width))
-        {
+        for (index, row) in preview.records.iter().enumerate() {
+            if !row.fits(preview.width) || !row.has_a_number() {
+                continue;
+            }
             let weight = weight(index, row) as i64;
-            let values: Vec<_> = row.cells().map(|cell| numbers.value(cell)).collect();
-            if values.iter().any(|value| matches!(value, Value::Number(_))) {
-                for (balance, value) in balance.iter_mut().zip(values) {
-                    match value {
-                        Value::Number(_) => *balance.get_or_insert(0) += weight,
-                        Value::Text => *balance.get_or_insert(0) -= weight,
-                        Value::Missing => {}
-                    }
+            for (balance, cell) in balance.iter_mut().zip(row.cells()) {
+                match guess_value(cell) {
+                    Value::Number(_) => *balance.get_or_insert(0) += weight,
+                    Value::Text => *balance.get_or_insert(0) -= weight,
+                    Value::Missing => {}
                 }
             }
         }
         let tallies = preview.tallies(0);
-        let is_numeric = |&column: &usize| {
-            balance[column] >= Some(0) && tallies[column].kind() != ColumnKind::SideNotes
-        };
-        let numeric = (0..preview.width).filter(is_numeric).collect();
+        let numeric = Vec::from_iter((0..preview.width).filter(|&column| {
+            balance[column] >= Some(0) && tallies[column].kind("") != ColumnKind::SideNotes
+        }));
         let wanted = selection.features.iter().chain(&selection.label).chain(&selection.preferred);
-        let wanted = wanted.filter(|name| numbers.value(name.trim()) == Value::Text).collect();
-        let last = preview.records.iter().rev().take(20);
-        let is_stamped = last.filter(|row| is_time_stamp(row.cell(0))).count() >= 15;
+        let wanted = wanted.filter(|name| guess_value(name.trim()) == Value::Text).collect();
+        let is_stamped = preview.ends_mostly_in(|row| is_time_stamp(row.cell(0)));
         Self { preview, numeric, wanted, is_stamped }
     }
 
-    pub fn census(&self, record: &Record) -> Census {
-        let mut marks = EitherMark::new();
-        let mut census = Census { numbers: 0, words: 0 };
-        for &column in &self.numeric {
-            match marks.value(record.cell(column)) {
-                Value::Number(_) => census.numbers += 1,
-                Value::Text => census.words += 1,
-                Value::Missing => {}
-            }
-        }
-        census
+    /// Counts the numbers and the words that a record has in the numeric columns.
+    pub fn tally(&self, record: &Record) -> Tally {
+        let mut tally = Tally::default();
+        self.numeric.iter().for_each(|&column| tally.add(record.cell(column)));
+        tally
     }
 
     pub fn has_wanted_name(&self, record: &Record) -> bool {
@@ -111,62 +103,59 @@ impl<'a> Top<'a> {
             .unwrap_or_else(|| record.clone())
     }
 
-    /// A line such as `Rate,100,,,` has a number too, but starts with a word and has few.
+    /// Whether a record has numbers enough to be a row. A line such as `Rate,100,,,` has a number too,
+    /// but starts with a word and has few.
     fn is_data(&self, record: &Record) -> bool {
-        let Census { numbers: count, words } = self.census(record);
-        let is_sparse_row =
-            count > 0 && words == 0 && !record.cell(0).starts_with(char::is_alphabetic);
-        let lacks_its_stamp = self.is_stamped && record.cell(0).starts_with(char::is_alphabetic);
+        let Tally { numbers, words, .. } = self.tally(record);
+        let is_sparse_row = numbers > 0 && words == 0 && !record.starts_with_a_letter();
+        let lacks_its_stamp = self.is_stamped && record.starts_with_a_letter();
         record.fits(self.preview.width)
             && !lacks_its_stamp
-            && (count * 2 > self.numeric.len() || is_sparse_row)
+            && (numbers * 2 > self.numeric.len() || is_sparse_row)
     }
 
     /// Whether a record is data with no word where a number belongs.
     fn is_clean(&self, record: &Record) -> bool {
-        self.is_data(record) && self.census(record).words == 0
+        self.is_data(record) && self.tally(record).words == 0
     }
 
-    /// The first clean row from `start` on, if each record before it starts with a word as a setting
-    /// does. Otherwise `start`.
+    /// The index of the first clean row from `start` on, if each record before it starts with a word as
+    /// a setting does. Otherwise `start`.
     pub fn after_settings(&self, start: usize) -> usize {
         let records = &self.preview.records[start..];
-        let mut numbers = EitherMark::new();
         let count = records.iter().position(|record| self.is_clean(record)).unwrap_or(0);
         // Where the rows themselves start with words, one that fits is a row.
         let is_setting = |record: &Record| {
             let starts_oddly = self.numeric.first() == Some(&0)
                 || self.is_stamped
                 || !record.fits(self.preview.width);
-            // So is one under a header that has numbers in most places.
+            // So is one that lies under a header and has numbers in most numeric columns.
             let is_row = !starts_oddly || (start > 0 && self.is_data(record));
-            record.damage.is_some() || (!is_row && numbers.value(record.cell(0)) == Value::Text)
+            record.has_open_quote || (!is_row && guess_value(record.cell(0)) == Value::Text)
         };
         if records[..count].iter().all(is_setting) { start + count } else { start }
     }
 
-    /// The records above the table's first row. A setting's value may look like a row, so a header that
-    /// follows a few such, and is new, still counts.
+    /// The number of records above the table's first row. A setting's value may look like a row, so a
+    /// header that follows a few such lines still counts, unless it repeats an earlier one.
     fn height(&self) -> usize {
-        const STRAY_ROWS: usize = 3;
         let records = &self.preview.records;
         let is_row = |record: &Record| {
-            self.is_clean(record)
-                || (self.is_data(record) && !record.cell(0).starts_with(char::is_alphabetic))
+            self.is_clean(record) || (self.is_data(record) && !record.starts_with_a_letter())
         };
         let mut height = records.iter().position(is_row).unwrap_or(records.len());
         let mut seen = HashSet::new();
         let mut strays = 0;
+        // A header in the last tenth of the preview has too little under it to count.
         for (index, record) in records.iter().enumerate().take(records.len() * 9 / 10) {
-            strays +=
-                usize::from(is_row(record) && !record.cell(0).starts_with(char::is_alphabetic));
+            strays += usize::from(!record.starts_with_a_letter() && self.is_data(record));
             if strays > STRAY_ROWS {
                 break;
             }
             let is_header = seen.insert(&record.text)
                 && (record.fits(self.preview.width) || ends_in_remarks(record, self.preview.width))
                 && !is_message(record)
-                && self.census(record).words == self.numeric.len()
+                && self.tally(record).words == self.numeric.len()
                 && (self.preview.width > 1 || self.has_wanted_name(record));
             // Directly under a header and its first rows, words are a logger's status.
             let is_status = strays >= 2
@@ -179,7 +168,8 @@ impl<'a> Top<'a> {
                 && !records[..index].iter().any(|other| self.has_wanted_name(other))
             {
                 let rows = records[index + 1..].iter().skip_while(|record| self.is_units(record));
-                if rows.take(8).filter(|record| self.is_clean(record)).count() == 8 {
+                let rows = rows.take(CONFIRMING_ROWS);
+                if rows.filter(|row| self.is_clean(row)).count() == CONFIRMING_ROWS {
                     height = index + 1;
                 }
             }
@@ -199,19 +189,21 @@ impl<'a> Top<'a> {
         let channels = channels.map(|cell| cell.parse::<usize>().ok());
         let channels = channels.collect::<Option<Vec<_>>>().unwrap_or_default();
         let Some(&last) = channels.last() else { return false };
-        let heads_numbers = self.numeric.first() == Some(&0) && self.census(record).words == 1;
+        let heads_numbers = self.numeric.first() == Some(&0) && self.tally(record).words == 1;
+        // Rising numbers after a word are those of channels only if they are small, or head time stamps.
         channels.is_sorted_by(|a, b| a < b)
             && (self.heads_stamps(record) || (heads_numbers && last <= 3 + channels.len()))
     }
 
+    /// Whether a record is a title: it starts with a word, and stands alone or does not fit the table.
     pub fn is_title(&self, record: &Record) -> bool {
-        let mut numbers = EitherMark::new();
         let width = self.preview.width;
-        let starts_with_word = numbers.value(record.cell(0)) == Value::Text;
+        let starts_with_word = guess_value(record.cell(0)) == Value::Text;
         let is_padded = width > 2 && record.filled() == 1 && self.numeric.first() == Some(&0);
-        starts_with_word && (is_padded || (!record.fits(width) && self.census(record).numbers == 0))
+        starts_with_word && (is_padded || (!record.fits(width) && self.tally(record).numbers == 0))
     }
 
+    /// Whether a record could be the header, judged by itself.
     fn could_be_names(&self, record: &Record) -> bool {
         let Preview { delimiter, width, .. } = *self.preview;
         if is_message(record) && !self.has_wanted_name(record) {
@@ -220,8 +212,8 @@ impl<'a> Top<'a> {
         let record = self.respaced(record);
         let named = record.cells().filter(|cell| !cell.is_empty()).count();
         if record.fits(width) {
-            let Census { numbers: count, words } = self.census(&record);
-            return (count == 0 && words > 0 && named * 2 >= width)
+            let Tally { numbers, words, .. } = self.tally(&record);
+            return (numbers == 0 && words > 0 && named * 2 >= width)
                 || self.numbers_channels(&record);
         }
         // A line of the wrong length is a title, unless it is plainly a list.
@@ -229,29 +221,28 @@ impl<'a> Top<'a> {
         if record.len() == 1 && is_phrase && !record.is_quoted(0) {
             return false;
         }
-        let mut numbers = EitherMark::new();
         let is_list = record.len() + 1 == width || (named > 1 && delimiter != SPACES);
-        is_list
-            && record.cells().take(record.filled()).all(|cell| numbers.value(cell) == Value::Text)
+        is_list && record.cells().take(record.filled()).all(|cell| guess_value(cell) == Value::Text)
     }
 
-    /// With one numeric column, a word under the header is more likely a bad value than a unit.
+    /// Whether a record under the header is a line of units, or a rule of dashes. With one numeric
+    /// column, an unknown word there is more likely a bad value than a unit.
     pub fn is_units(&self, record: &Record) -> bool {
-        let Census { numbers: count, words } = self.census(record);
+        let Tally { numbers, words, .. } = self.tally(record);
         let bracketed = record.cells().any(|cell| cell.starts_with(['[', '(']));
         // Beside the units, an oscilloscope may put the values of settings.
-        let in_table = || self.numeric.iter().map(|&column| record.cell(column));
-        let numeral = in_table()
+        let mut cells = self.numeric.iter().map(|&column| record.cell(column));
+        let numeral = cells
             .any(|cell| cell.starts_with(|c: char| c.is_ascii_digit()) && !cell.starts_with("1/"));
         let is_rule = self.preview.width > 1
             && record.cells().all(|cell| cell.chars().all(|c| "-=\u{2013}\u{2014}".contains(c)));
-        let is_units = record.len() >= self.preview.width && count == 0 && words > 0 && !numeral;
-        record.damage.is_none()
+        let is_units = record.len() >= self.preview.width && numbers == 0 && words > 0 && !numeral;
+        !record.has_open_quote
             && (is_rule
                 || (is_units && (bracketed || self.numeric.len() > 1 || names_units(record))))
     }
 
-    /// The best row of names in the last block of such rows above the data.
+    /// The index of the best row of names in the last block of such rows above the data.
     pub fn names_row(&self) -> Option<usize> {
         let Preview { records, width, .. } = self.preview;
         if self.numeric.is_empty() {
@@ -273,33 +264,27 @@ impl<'a> Top<'a> {
             let wanted = self.has_wanted_name(&record);
             // Under a row of names, `s,V` is units; with nothing above, it is names.
             let is_units = index > first && *width > 1 && names_units(&record);
-            let has_numbers = self.census(&record).numbers > 0;
+            let has_numbers = self.tally(&record).numbers > 0;
             // Settings may be padded to the width of a table with more channels.
             let is_padded =
                 records.last().is_some_and(|row| record.len() > row.len().max(*width) + 1);
-            (
-                wanted,
-                !is_units,
-                names.len().min(*width),
-                record.cells().take(*width).filter(|cell| !cell.is_empty()).count(),
-                !has_numbers,
-                !is_sentence,
-                !is_padded,
-                Reverse(index),
-            )
+            let distinct = names.len().min(*width);
+            let named = record.cells().take(*width).filter(|cell| !cell.is_empty()).count();
+            // The signs of a header, in order of weight. Among equals the highest line wins.
+            let is_plain = (!has_numbers, !is_sentence, !is_padded);
+            (wanted, !is_units, distinct, named, is_plain, Reverse(index))
         })
     }
 
     /// The names in a comment such as NumPy's `# a,b`.
     pub fn commented_names(&self, dialect: &Dialect) -> Option<Record> {
         let (line, text) = self.preview.top_comment.as_ref()?;
-        let mut numbers = EitherMark::new();
         let names = self.respaced(&Record::parse(*line, text, self.preview.delimiter)?);
         let is_sentence = self.preview.width == 1 && text.trim().contains(' ');
         let plausible = dialect.header != Some(false)
             && names.fits(self.preview.width)
             && names.filled() == self.preview.width
-            && !names.cells().any(|name| numbers.is_number(name))
+            && !names.has_a_number()
             && (!is_sentence || self.has_wanted_name(&names));
         plausible.then_some(names)
     }
@@ -314,7 +299,7 @@ impl<'a> Top<'a> {
         let indexed = first.cell(0).is_empty() && starts_with_row_names(&Vec::from_iter(rest));
         let cells = first.cells().skip(usize::from(indexed));
         let counted = cells.zip(0..).take_while(|(cell, n)| *cell == n.to_string()).count();
-        if counted == 0 || self.census(first).numbers > counted {
+        if counted == 0 || self.tally(first).numbers > counted {
             return Ok(false);
         }
         let message = format!(

@@ -1,23 +1,24 @@
 //! Notices a table whose rows take turns between several quantities, which one column then mixes.
 
-use super::super::columns::Choice;
-use super::super::quoting::{list, quote};
+use super::super::columns::ChosenColumns;
+use super::super::quoting::quoted_list;
 use super::records::Record;
 use crate::message::{Message, message};
 
+/// The longest round that is looked for.
 const MOST_QUANTITIES: usize = 16;
-/// Fewer rounds could be chance.
+/// The fewest rounds that must be seen, as fewer could come about by chance.
 const FEWEST_ROUNDS: usize = 8;
 
 /// A warning, if a column of words other than the label goes round and round.
-pub fn note(rows: &[&Record], choice: &Choice) -> Option<Message> {
+pub fn note(rows: &[&Record], choice: &ChosenColumns) -> Option<Message> {
     let before_a_feature = 0..choice.features.iter().copied().max()?;
     let mut columns = before_a_feature.filter(|&column| choice.label != Some(column));
     let words = columns.find_map(|column| round_of(rows, column))?;
     Some(message!(
         "its rows take turns between {}, and are all read as one quantity; \
          if they are several, give each a column of its own",
-        list(words.into_iter().map(quote))
+        quoted_list(words)
     ))
 }
 
@@ -30,6 +31,7 @@ fn round_of<'a>(rows: &[&'a Record], column: usize) -> Option<Vec<&'a str>> {
     }
     let repeats =
         |lag: usize| (lag..rows.len()).filter(|&row| word(row) == word(row - lag)).count();
+    // Nine rows in ten must repeat the word of one period before, and under one in ten the last word.
     let period = (2..=longest).find(|&lag| repeats(lag) * 10 >= (rows.len() - lag) * 9)?;
     (repeats(1) * 10 < rows.len()).then(|| (0..period).map(word).collect())
 }
