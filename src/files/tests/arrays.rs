@@ -1,9 +1,13 @@
+//! NumPy and MATLAB files.
+
 use zip::CompressionMethod::{Deflated, Stored};
 
 use super::build::{BYTE_TYPE, DOUBLE_CLASS, DOUBLE_TYPE, Mat, doubles, npy, zip};
-use super::{noted, present, refused, rows};
+use super::{H0, H1, noted, present, refused, rows};
 
+/// A table of three rows, each a reading and a label, stored row by row.
 const BY_ROW: [f64; 6] = [1.5, 0.0, -2.5, 1.0, 0.25, 1.0];
+/// The table of `BY_ROW`, stored column by column.
 const BY_COLUMN: [f64; 6] = [1.5, -2.5, 0.25, 0.0, 1.0, 1.0];
 
 #[track_caller]
@@ -11,7 +15,7 @@ fn is_the_table(bytes: &[u8], flags: &str) {
     let rows = rows(bytes, flags);
     assert_eq!(rows.names, ["column 1"]);
     assert_eq!(rows.values, [1.5, -2.5, 0.25]);
-    assert_eq!(rows.classes, [Some(false), Some(true), Some(true)]);
+    assert_eq!(rows.classes, [H0, H1, H1]);
 }
 
 #[test]
@@ -86,10 +90,10 @@ fn mat_in_either_byte_order_plain_or_compressed() {
     for (big_endian, compressed) in [(false, false), (false, true), (true, false), (true, true)] {
         let mat = Mat { big_endian, compressed };
         is_the_table(&mat.file(&[mat.matrix("table", &[3, 2], &BY_COLUMN)]), "--label 2");
-        let logical = mat.variable("busy", 0x200 | 9, &[3, 1], BYTE_TYPE, &[0, 1, 1]);
+        let logical = mat.array("busy", 0x200 | 9, &[3, 1], BYTE_TYPE, &[0, 1, 1]);
         let power = mat.matrix("p", &[1, 3], &BY_COLUMN[..3]);
         is_the_table(&mat.file(&[logical, power]), "--label busy");
-        let narrow = mat.variable("n", DOUBLE_CLASS, &[1, 2], BYTE_TYPE, &[200, 7]);
+        let narrow = mat.array("n", DOUBLE_CLASS, &[1, 2], BYTE_TYPE, &[200, 7]);
         assert_eq!(rows(mat.file(&[narrow]), "").values, [200.0, 7.0]);
     }
 }
@@ -99,7 +103,7 @@ fn mat_scalars_and_text_are_not_candidates() {
     let mat = Mat::PACKED;
     let mut variables = vec![
         mat.matrix("fs", &[1, 1], &[8000.0]),
-        mat.variable("about", 4, &[1, 2], 16, b"hi"),
+        mat.array("about", 4, &[1, 2], 16, b"hi"),
         mat.matrix("x", &[3, 2], &BY_COLUMN),
     ];
     let read = rows(mat.file(&variables), "");
@@ -113,10 +117,9 @@ fn mat_scalars_and_text_are_not_candidates() {
 #[test]
 fn mat_that_cannot_be_read_says_how_to_save_it() {
     let mat = Mat::PLAIN;
-    for (flags, word) in
-        [(0x800 | DOUBLE_CLASS, "complex"), (5, "sparse"), (1, "cell"), (2, "struct")]
-    {
-        refused(mat.file(&[mat.variable("x", flags, &[1, 1], DOUBLE_TYPE, &[0; 8])]), "", &[word]);
+    let classes = [(0x800 | DOUBLE_CLASS, "complex"), (5, "sparse"), (1, "cell"), (2, "struct")];
+    for (flags, word) in classes {
+        refused(mat.file(&[mat.array("x", flags, &[1, 1], DOUBLE_TYPE, &[0; 8])]), "", &[word]);
     }
     refused(mat.file(&[mat.matrix("x", &[1, 2, 3], &BY_ROW)]), "", &["1x2x3", "reshape"]);
     let v73 = [format!("{:124}", "MATLAB 7.3 MAT-file").as_bytes(), b"\x00\x02IM"].concat();

@@ -27,10 +27,14 @@ pub fn zip(entries: &[(&str, &[u8])], method: CompressionMethod) -> Vec<u8> {
     writer.finish().unwrap().into_inner()
 }
 
+/// MATLAB's number for the class of an array of doubles.
 pub const DOUBLE_CLASS: u32 = 6;
+/// MATLAB's number for data that is stored as doubles.
 pub const DOUBLE_TYPE: u32 = 9;
+/// MATLAB's number for data that is stored as unsigned bytes.
 pub const BYTE_TYPE: u32 = 2;
 
+/// A writer of MATLAB's level 5 format.
 #[derive(Clone, Copy)]
 pub struct Mat {
     pub big_endian: bool,
@@ -38,7 +42,9 @@ pub struct Mat {
 }
 
 impl Mat {
+    /// The writer of little-endian files without compression.
     pub const PLAIN: Self = Self { big_endian: false, compressed: false };
+    /// The writer of little-endian files with compression.
     pub const PACKED: Self = Self { big_endian: false, compressed: true };
 
     fn words(self, words: &[u32]) -> Vec<u8> {
@@ -57,21 +63,15 @@ impl Mat {
         element
     }
 
-    pub fn variable(
-        self,
-        name: &str,
-        flags: u32,
-        shape: &[u32],
-        kind: u32,
-        data: &[u8],
-    ) -> Vec<u8> {
+    /// A variable whose `data` is stored as the type `kind`. The low byte of `flags` is its class.
+    pub fn array(self, name: &str, flags: u32, shape: &[u32], kind: u32, data: &[u8]) -> Vec<u8> {
         self.wrap(name, flags, shape, &self.element(kind, data.len() as u32, data))
     }
 
     pub fn matrix(self, name: &str, shape: &[u32], values: &[f64]) -> Vec<u8> {
         let bytes = if self.big_endian { f64::to_be_bytes } else { f64::to_le_bytes };
         let data: Vec<_> = values.iter().copied().flat_map(bytes).collect();
-        self.variable(name, DOUBLE_CLASS, shape, DOUBLE_TYPE, &data)
+        self.array(name, DOUBLE_CLASS, shape, DOUBLE_TYPE, &data)
     }
 
     /// A vector whose shape and tag agree on `count` doubles, and which holds one.
@@ -79,6 +79,7 @@ impl Mat {
         self.wrap("x", DOUBLE_CLASS, &[count, 1], &self.element(DOUBLE_TYPE, count * 8, &[0; 8]))
     }
 
+    /// A whole variable: its flags, shape and name, and then the elements in `real`.
     fn wrap(self, name: &str, flags: u32, shape: &[u32], real: &[u8]) -> Vec<u8> {
         let field = |kind, data: &[u8]| self.element(kind, data.len() as u32, data);
         let flags = field(6, &self.words(&[flags, 0]));
@@ -98,9 +99,7 @@ impl Mat {
         let mark = if self.big_endian { b"\x01\x00MI" } else { b"\x00\x01IM" };
         [format!("{:124}", "MATLAB 5.0 MAT-file").as_bytes(), mark, &variables.concat()].concat()
     }
-}
 
-impl Mat {
     /// A struct of one member. `fields` come from `PLAIN`, with no names of their own.
     pub fn structure(self, name: &str, fields: &[(&str, Vec<u8>)]) -> Vec<u8> {
         let names = String::from_iter(fields.iter().map(|(name, _)| format!("{name:\0<32}")));
@@ -125,31 +124,27 @@ pub fn workbook(sheets: &[(&str, &[Vec<String>])]) -> Vec<u8> {
         for (row, cells) in (1..).zip(*rows) {
             xml += &format!("<row r='{row}'>");
             for (column, cell) in ('A'..).zip(cells).filter(|(_, cell)| !cell.is_empty()) {
+                let at = format!("r='{column}{row}'");
                 xml += &match cell.parse::<f64>() {
-                    Ok(_) => format!("<c r='{column}{row}'><v>{cell}</v></c>"),
-                    Err(_) => {
-                        format!("<c r='{column}{row}' t='inlineStr'><is><t>{cell}</t></is></c>")
-                    }
+                    Ok(_) => format!("<c {at}><v>{cell}</v></c>"),
+                    Err(_) => format!("<c {at} t='inlineStr'><is><t>{cell}</t></is></c>"),
                 };
             }
             xml += "</row>";
         }
-        parts.push((
-            format!("xl/worksheets/sheet{id}.xml"),
-            format!("<worksheet><sheetData>{xml}</sheetData></worksheet>"),
-        ));
+        let sheet = format!("<worksheet><sheetData>{xml}</sheetData></worksheet>");
+        parts.push((format!("xl/worksheets/sheet{id}.xml"), sheet));
     }
     parts.extend([
         ("xl/workbook.xml".into(), format!("<workbook xmlns:r='{RELATIONS}'><sheets>{book}</sheets></workbook>")),
         ("xl/_rels/workbook.xml.rels".into(), format!("<Relationships>{links}</Relationships>")),
         ("_rels/.rels".into(), format!("<Relationships><Relationship Id='r' Type='{RELATIONS}/officeDocument' Target='xl/workbook.xml'/></Relationships>")),
     ]);
-    zip(
-        &Vec::from_iter(parts.iter().map(|(name, xml)| (&name[..], xml.as_bytes()))),
-        CompressionMethod::Deflated,
-    )
+    let entries = Vec::from_iter(parts.iter().map(|(name, xml)| (&name[..], xml.as_bytes())));
+    zip(&entries, CompressionMethod::Deflated)
 }
 
+/// The XML namespace of the links between a workbook's parts.
 const RELATIONS: &str = "http://schemas.openxmlformats.org/officeDocument/2006/relationships";
 
 /// A MATLAB v7.3 file with a matrix, stored by columns, as the field `x` of a struct `rig`.

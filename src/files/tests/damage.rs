@@ -1,3 +1,5 @@
+//! Files that are cut short, or have bytes changed at random.
+
 use rand::rngs::SmallRng;
 use rand::{RngExt, SeedableRng};
 use zip::CompressionMethod::{Deflated, Stored};
@@ -5,6 +7,7 @@ use zip::CompressionMethod::{Deflated, Stored};
 use super::attempt;
 use super::build::{Mat, doubles, npy, zip};
 
+/// The settings with which the mutated files are read, in turn.
 const FLAGS: [&str; 4] = ["", "--label 2", "--header yes --decimal comma", "--features 1"];
 
 fn binary_files() -> Vec<Vec<u8>> {
@@ -16,10 +19,12 @@ fn binary_files() -> Vec<Vec<u8>> {
     files
 }
 
+/// Checks that a file gives a well-formed table or an error, with no control code in any message.
 fn survives(bytes: &[u8], flags: &str) {
     match attempt(bytes, flags) {
         Ok(rows) => {
-            assert!(!rows.names.is_empty() && rows.values.len() % rows.names.len() == 0);
+            assert!(!rows.names.is_empty());
+            assert_eq!(rows.values.len() % rows.names.len(), 0);
             let labelled = usize::from(flags.contains("--label"));
             assert_eq!(rows.classes.len(), labelled * rows.values.len() / rows.names.len());
             assert!(!rows.values.iter().any(|value| value.is_infinite()));
@@ -42,6 +47,7 @@ fn a_binary_file_cut_anywhere_is_refused() {
 
 #[test]
 fn mutated_files_never_panic() {
+    /// The bytes that mean most to a reader, and so are most often put in.
     const BYTES: &[u8] = b"\0\xff\x7f\x80\"\n\r\t ,;.#-019e";
     let texts = [
         "Title\n\n\"a\",\"é \"\"b\"\"\"\n\"1\",1.5,0\n\"2\",\"−2\n\",1\nTotal,3,1\n",

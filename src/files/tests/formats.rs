@@ -3,7 +3,7 @@
 use zip::CompressionMethod::Deflated;
 
 use super::build::{Mat, doubles, mat_v73, workbook, zip};
-use super::{noted, present, refused, rows};
+use super::{H0, H1, noted, present, refused, rows};
 
 fn cells(lines: &[&str]) -> Vec<Vec<String>> {
     lines.iter().map(|line| line.split('|').map(String::from).collect()).collect()
@@ -13,11 +13,8 @@ fn cells(lines: &[&str]) -> Vec<Vec<String>> {
 fn a_workbook_gives_its_sheet_with_most_numbers_or_the_one_named() {
     let data =
         cells(&["|Run 7", "", "|a|b|remark", "|1.5|-2", "|30||#1, \"late\"", "|1e-300|0.25"]);
-    let book = workbook(&[
-        ("Cover", &cells(&["version|2"])),
-        ("Data", &data),
-        ("Idle", &cells(&["a", "7"])),
-    ]);
+    let [cover, idle] = [cells(&["version|2"]), cells(&["a", "7"])];
+    let book = workbook(&[("Cover", &cover), ("Data", &data), ("Idle", &idle)]);
     let read = rows(&book, "");
     assert_eq!(read.names, ["a", "b"]);
     assert_eq!(present(&read), [Some(1.5), Some(-2.0), Some(30.0), None, Some(1e-300), Some(0.25)]);
@@ -48,10 +45,8 @@ fn arff_has_its_own_quotes_comments_and_missing_values() {
                 @attribute state{'no leak',leak}\n@DATA\n1.5, 'it\\'s, here', ?, 'no leak' % so far\n% more\n-2,x,7,leak, {3}\n";
     let read = rows(text, "--label state --positive leak");
     assert_eq!(read.names, ["flow, in", "2"]);
-    assert_eq!(
-        (present(&read), read.classes),
-        (vec![Some(1.5), None, Some(-2.0), Some(7.0)], vec![Some(false), Some(true)])
-    );
+    assert_eq!(present(&read), [Some(1.5), None, Some(-2.0), Some(7.0)]);
+    assert_eq!(read.classes, [H0, H1]);
     refused(format!("{text}3,x\n"), "", &["line 12"]);
     refused("@relation r\n@attribute a real\n@data\n{0 1.5}\n", "", &["sparse ARFF", "line 4"]);
     refused("@relation r\n@attribute a real\n", "", &["@data"]);
@@ -72,17 +67,16 @@ fn fields_of_structs_are_found_by_name_or_pattern() {
         assert_eq!(rows(&file, "--variable rig.aux.R7_fan").values, [5.0, 6.0, 7.0]);
         assert_eq!(rows(&file, "--variable rig.aux").values, [5.0, 6.0, 7.0]);
         let read = rows(&file, "--variable *r?_DRIVE --label rig.y");
-        assert_eq!((read.values, read.classes), (vec![1.5, -2.0], vec![Some(false), Some(true)]));
+        assert_eq!(read.values, [1.5, -2.0]);
+        assert_eq!(read.classes, [H0, H1]);
         refused(&file, "--variable *R7*", &["rig.R7_drive", "rig.aux.R7_fan", "choose one"]);
         refused(&file, "--variable *R8*", &["has no array", "rig.rate"]);
         let beside =
             mat.file(&[mat.structure("rig", &fields), mat.matrix("x", &[2, 1], &[8.0, 9.0])]);
         assert_eq!(rows(beside, "").values, [8.0, 9.0]);
     }
-    assert_eq!(
-        rows(mat_v73([3, 2], &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]), "--variable rig.x").values,
-        [1.0, 4.0, 2.0, 5.0, 3.0, 6.0]
-    );
+    let v73 = mat_v73([3, 2], &[1.0, 2.0, 3.0, 4.0, 5.0, 6.0]);
+    assert_eq!(rows(v73, "--variable rig.x").values, [1.0, 4.0, 2.0, 5.0, 3.0, 6.0]);
 }
 
 #[test]

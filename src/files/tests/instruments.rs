@@ -7,10 +7,17 @@ fn level(row: usize) -> f64 {
     (row * row * 17 % 41) as f64 / 4.0 - 3.125
 }
 
+/// Forty lines, each made from its index and its level.
 fn table(line: impl Fn(usize, f64) -> String) -> String {
     (0..40).map(|row| line(row, level(row)) + "\n").collect()
 }
 
+/// A table in which `extra` follows the text of the row with the index `at`.
+fn table_with(at: usize, extra: &str, line: impl Fn(usize, f64) -> String) -> String {
+    table(|row, level| line(row, level) + if row == at { extra } else { "" })
+}
+
+/// Checks that the only default feature has this `name`, and holds the forty levels.
 #[track_caller]
 fn gives_the_levels(text: &str, name: &str) -> super::FileRows {
     let read = rows(text, "");
@@ -49,18 +56,15 @@ fn two_header_rows_give_one_name() {
     ] {
         gives_the_levels(&format!("{header}\n{timed}"), name);
     }
-    assert_eq!(
-        rows("left,,right,\nx,y,x,y\n1,2,3,4\n", "").names,
-        ["left x", "left y", "right x", "right y"]
-    );
+    let grouped = rows("left,,right,\nx,y,x,y\n1,2,3,4\n", "");
+    assert_eq!(grouped.names, ["left x", "left y", "right x", "right y"]);
 }
 
 #[test]
 fn notes_and_time_stamps_beside_the_rows_are_passed_over() {
     let note = |row: usize| ["Length,40", "Source,CH1", ",", "Scale,0.5"].get(row).unwrap_or(&",");
     gives_the_levels(&table(|row, level| format!("{},,{row},{level},", note(row))), "column 5");
-    let right =
-        table(|row, level| format!("{row},{level}{}", if row == 3 { ",,Gain,2" } else { "" }));
+    let right = table_with(3, ",,Gain,2", |row, level| format!("{row},{level}"));
     noted(&gives_the_levels(&right, "column 2"), "to the right");
     for stamp in ["09:00:01.250 -> ", "[9:00:01] ", "2024-05-01 09:00:01.250 > "] {
         gives_the_levels(&table(|_, level| format!("{stamp}{level},7")), "column 1");
@@ -72,26 +76,18 @@ fn notes_and_time_stamps_beside_the_rows_are_passed_over() {
 fn a_header_of_the_wrong_length_is_never_settled_silently() {
     let clocked = table(|row, level| format!("{},{level},7", 100 * row + row % 3));
     noted(&gives_the_levels(&format!("ms,level\n{clocked}"), "level"), "the last is left unnamed");
-    noted(
-        &gives_the_levels(&format!("Time (ms),level,gain,spare\n{clocked}"), "level"),
-        "\"spare\"",
-    );
+    let one_too_many = format!("Time (ms),level,gain,spare\n{clocked}");
+    noted(&gives_the_levels(&one_too_many, "level"), "\"spare\"");
     for header in ["zeit,level", "a,b,c,d"] {
         refused(format!("{header}\n{clocked}"), "", &["3 cells", "nothing settles"]);
     }
-    refused(
-        format!("time,a,b\n{}", table(|_, level| format!("{level},7"))),
-        "",
-        &["nothing settles"],
-    );
+    let unclocked = table(|_, level| format!("{level},7"));
+    refused(format!("time,a,b\n{unclocked}"), "", &["nothing settles"]);
     let counted = table(|row, level| format!("{},{level},7", row + 1));
     noted(&gives_the_levels(&format!("x,gain\n{counted}"), "x"), "row names, as R writes");
     noted(&gives_the_levels(&format!("sample,level\n{counted}"), "level"), "one name short");
-    let quoted = gives_the_levels(
-        &format!("\"time\"\n{}", table(|row, level| format!("\"{row}\",{level}"))),
-        "time",
-    );
-    assert!(!has_note(&quoted, "short"));
+    let quoted = table(|row, level| format!("\"{row}\",{level}"));
+    assert!(!has_note(&gives_the_levels(&format!("\"time\"\n{quoted}"), "time"), "short"));
 }
 
 #[test]
@@ -105,11 +101,9 @@ fn a_few_bad_lines_are_skipped_counted_and_located() {
         "9,\0\0\0\0",
         "sensor,ready",
     ] {
-        let text = table(|row, level| {
-            format!(
-                "{row},{level}{}",
-                if row % 20 == 5 { format!("\n{bad}") } else { String::new() }
-            )
+        let text = table(|row, level| match row % 20 {
+            5 => format!("{row},{level}\n{bad}"),
+            _ => format!("{row},{level}"),
         });
         let text = format!("n,level\n{text}");
         noted(&gives_the_levels(&text, "level"), "2 bad lines, lines 8, 29");
@@ -119,17 +113,11 @@ fn a_few_bad_lines_are_skipped_counted_and_located() {
         assert_eq!(rows(&more, "--bad-lines skip").values.len(), 40);
     }
     let rows_under = table(|row, level| format!("{level},{row},7"));
-    noted(
-        &gives_the_levels(&format!("level,n,gain\nabout 2,0,7\n{rows_under}"), "level"),
-        "1 bad line, line 2",
-    );
-    refused(
-        table(|row, level| {
-            format!("{row};{}", if row == 9 { "1,5".into() } else { level.to_string() })
-        }),
-        "",
-        &["--decimal comma"],
-    );
+    let first_is_bad = format!("level,n,gain\nabout 2,0,7\n{rows_under}");
+    noted(&gives_the_levels(&first_is_bad, "level"), "1 bad line, line 2");
+    let mixed =
+        table(|row, level| if row == 9 { "9;1,5".into() } else { format!("{row};{level}") });
+    refused(mixed, "", &["--decimal comma"]);
 }
 
 #[test]
@@ -145,9 +133,7 @@ fn statistics_settings_and_headers_are_never_rows() {
         noted(&gives_the_levels(&format!("who,level\n{block}{others}"), "level"), "as a summary");
     }
     gives_the_levels(&format!("who,level\n{named}"), "level");
-    let segments = table(|row, level| {
-        format!("{row},{level}{}", if row == 20 { "\nSamples,1000" } else { "" })
-    });
+    let segments = table_with(20, "\nSamples,1000", |row, level| format!("{row},{level}"));
     assert_eq!(rows(format!("t,level\n{segments}"), "--features level").values.len(), 40);
 }
 
@@ -155,21 +141,16 @@ fn statistics_settings_and_headers_are_never_rows() {
 fn a_loggers_banner_status_and_remarks_leave_its_rows_whole() {
     let plain = table(|_, level| format!("{level},7"));
     gives_the_levels(&format!("Starting...\n{plain}"), "column 1");
-    let with = |line: &str| {
-        let rows = table(|row, level| format!("{level},7{}", if row == 1 { line } else { "" }));
-        format!("level,gain\n{rows}")
-    };
+    let with = |line| format!("level,gain\n{}", table_with(1, line, |_, x| format!("{x},7")));
     noted(&gives_the_levels(&with("\nRead failed, retrying"), "level"), "1 bad line, line 4");
     refused(with("\ngain,level"), "--bad-lines skip", &["line 4", "another order"]);
     for (name, at) in [("Comment", 5), ("Serial", 0)] {
-        let rows = table(|row, level| format!("{level}{}", if row == at { ",7,x1" } else { ",7" }));
+        let rows = table_with(at, ",x1", |_, level| format!("{level},7"));
         gives_the_levels(&format!("level,gain,{name}\n{rows}"), "level");
     }
     let counted = table(|row, level| format!("{} {level} 7", row + 1));
     gives_the_levels(&format!("time gain\n{counted}"), "time");
-    let failed = table(|row, level| {
-        format!("{level},{}", if row < 12 { format!("{level}") } else { String::new() })
-    });
+    let failed = table(|row, x| if row < 12 { format!("{x},{x}") } else { format!("{x},") });
     assert_eq!(rows(format!("a,b\n{failed}"), "").names, ["a", "b"]);
 }
 
@@ -190,13 +171,10 @@ fn what_a_board_prints_as_it_starts_names_no_column() {
 fn a_header_is_told_from_the_settings_beside_it() {
     let counted = table(|row, level| format!("{row},{level}"));
     gives_the_levels(&format!("My logger\n#,level\n{counted}"), "level");
-    gives_the_levels(
-        &format!("Scale,0.1,,\nModel,SDS1,,\nSource,CH1\nSecond,Value\n{counted}"),
-        "CH1",
-    );
+    let settings = "Scale,0.1,,\nModel,SDS1,,\nSource,CH1\nSecond,Value";
+    gives_the_levels(&format!("{settings}\n{counted}"), "CH1");
     // The time axis is empty, and a second segment starts among the rows.
-    let segment = |row| if row == 20 { "\nSamples\t20\t20" } else { "" };
-    let rows = table(|row, level| format!("\t{level}\t7{}", segment(row)));
+    let rows = table_with(20, "\nSamples\t20\t20", |_, level| format!("\t{level}\t7"));
     let top = "Headings\tNo\nSamples\t20\t20\t\nX_Value\tlevel\tgain\tComment";
     noted(&gives_the_levels(&format!("{top}\n{rows}"), "level"), "1 bad line, line 25");
 }
@@ -208,18 +186,12 @@ fn named_values_give_columns_of_those_names() {
         gives_the_levels(&text, "level");
         noted(&gives_the_levels(&format!("Starting 2 sensors\n{text}"), "level"), "skipped line 1");
     }
-    let text = table(|_, level| format!("Accel X:{level},gain:7"));
-    noted(
-        &gives_the_levels(&format!("{text}gain:7,Accel X:1\n"), "Accel X"),
-        "1 bad line, line 41",
-    );
-    refused(format!("{text}gain:7,Accel X:1\n"), "--bad-lines error", &["names other values"]);
+    let swapped = table(|_, level| format!("Accel X:{level},gain:7")) + "gain:7,Accel X:1\n";
+    noted(&gives_the_levels(&swapped, "Accel X"), "1 bad line, line 41");
+    refused(swapped, "--bad-lines error", &["names other values"]);
     // Two quantities are not one.
-    refused(
-        table(|row, level| format!("{}:{level}", ["a", "b"][row % 2])),
-        "",
-        &["no column of numbers"],
-    );
+    let alternating = table(|row, level| format!("{}:{level}", ["a", "b"][row % 2]));
+    refused(alternating, "", &["no column of numbers"]);
 }
 
 #[test]

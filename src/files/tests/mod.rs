@@ -14,6 +14,11 @@ use std::io::Write;
 use super::{BadLines, Decimal, Dialect, FileRows, Raw, Selection, read};
 use crate::error::{ErrorKind, Result};
 
+/// The class of a row without the event.
+const H0: Option<bool> = Some(false);
+/// The class of a row with the event.
+const H1: Option<bool> = Some(true);
+
 /// Reads the bytes as a file. In `flags`, a tilde stands for a space inside a value.
 fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
     let mut file = tempfile::NamedTempFile::new().unwrap();
@@ -30,25 +35,18 @@ fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
         let list = Vec::from_iter(value.split(',').map(String::from));
         match flag.as_str() {
             "--delimiter" => dialect.delimiter = Some(value),
-            "--decimal" => {
-                dialect.decimal =
-                    Some(if value == "comma" { Decimal::Comma } else { Decimal::Point })
-            }
+            "--decimal" if value == "comma" => dialect.decimal = Some(Decimal::Comma),
+            "--decimal" => dialect.decimal = Some(Decimal::Point),
             "--header" => dialect.header = Some(value == "yes"),
             "--encoding" => dialect.encoding = Some(value),
             "--skip-lines" => dialect.skip_lines = value.parse().unwrap(),
             "--variable" => dialect.variable = Some(value),
             "--sheet" => dialect.sheet = Some(value),
-            "--raw" => {
-                dialect.raw = Some(match value.as_str() {
-                    "f32" => Raw::F32,
-                    "f64" => Raw::F64,
-                    _ => Raw::I16,
-                })
-            }
-            "--bad-lines" => {
-                dialect.bad_lines = if value == "skip" { BadLines::Skip } else { BadLines::Error }
-            }
+            "--raw" if value == "f32" => dialect.raw = Some(Raw::F32),
+            "--raw" if value == "f64" => dialect.raw = Some(Raw::F64),
+            "--raw" => dialect.raw = Some(Raw::I16),
+            "--bad-lines" if value == "skip" => dialect.bad_lines = BadLines::Skip,
+            "--bad-lines" => dialect.bad_lines = BadLines::Error,
             "--features" => selection.features = list,
             "--preferred" => selection.preferred = list,
             "--label" => selection.label = Some(value),
@@ -59,6 +57,7 @@ fn attempt(bytes: impl AsRef<[u8]>, flags: &str) -> Result<FileRows> {
     read(&file.path().into(), &dialect, &selection)
 }
 
+/// Reads a file that must be accepted.
 #[track_caller]
 fn rows(bytes: impl AsRef<[u8]>, flags: &str) -> FileRows {
     match attempt(&bytes, flags) {
@@ -67,6 +66,7 @@ fn rows(bytes: impl AsRef<[u8]>, flags: &str) -> FileRows {
     }
 }
 
+/// Checks that a file is refused as bad input, with each of `parts` in the message.
 #[track_caller]
 fn refused(bytes: impl AsRef<[u8]>, flags: &str, parts: &[&str]) {
     let error = attempt(bytes, flags).unwrap_err();
@@ -76,6 +76,7 @@ fn refused(bytes: impl AsRef<[u8]>, flags: &str, parts: &[&str]) {
     }
 }
 
+/// Checks that some note contains `part`.
 #[track_caller]
 fn noted(rows: &FileRows, part: &str) {
     assert!(has_note(rows, part), "no {part:?} in {:?}", rows.notes);

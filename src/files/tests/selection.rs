@@ -1,6 +1,9 @@
-use super::super::{Dialect, Input, Selection, Table, read_pair};
-use super::{has_note, noted, refused, rows};
+//! The choice of columns, and the meaning of labels.
 
+use super::super::{Dialect, Input, Selection, Table, read_pair};
+use super::{H0, H1, has_note, noted, refused, rows};
+
+/// A table with a column of dates, two of readings and one of labels.
 const TABLE: &str = "when,Temp,CO2_ppm,state\n2020-01-01,20.5,400,ON\n2020-01-02,19,450,off\n";
 
 #[test]
@@ -9,7 +12,8 @@ fn columns_by_name_or_number() {
         let rows = rows(TABLE, flags);
         assert_eq!(rows.names, ["CO2_ppm", "Temp"]);
         assert_eq!(rows.values, [400.0, 20.5, 450.0, 19.0]);
-        assert!(rows.notes.is_empty() && rows.classes.is_empty());
+        assert!(rows.notes.is_empty());
+        assert!(rows.classes.is_empty());
     }
     assert_eq!(rows("x,X\n1,2\n", "--features X").values, [2.0]);
     assert_eq!(rows("5,6,7\n", "--preferred column~3,column~1").values, [7.0, 5.0]);
@@ -30,22 +34,18 @@ fn a_wrong_selection_names_the_fix() {
 fn defaults_are_the_numeric_columns() {
     let rows = rows(TABLE, "--label state --positive on");
     assert_eq!(rows.names, ["Temp", "CO2_ppm"]);
-    assert_eq!(rows.classes, [Some(true), Some(false)]);
+    assert_eq!(rows.classes, [H1, H0]);
     noted(&rows, "left out \"when\"");
 }
 
 #[test]
 fn a_column_that_starts_late_is_still_a_default() {
-    for early in ["", "off"] {
-        let text = format!("a,b\n{}{}", format!("1,{early}\n").repeat(1200), "1,2\n".repeat(1300));
-        if early.is_empty() {
-            let rows = rows(text, "");
-            assert!(rows.values[1].is_nan());
-            assert_eq!(rows.values[4998..], [1.0, 2.0]);
-        } else {
-            refused(text, "", &["line 2", "\"off\""]);
-        }
-    }
+    let late = "1,2\n".repeat(1300);
+    let text = |early: &str| format!("a,b\n{}{late}", format!("1,{early}\n").repeat(1200));
+    let read = rows(text(""), "");
+    assert!(read.values[1].is_nan());
+    assert_eq!(read.values[4998..], [1.0, 2.0]);
+    refused(text("off"), "", &["line 2", "\"off\""]);
 }
 
 #[test]
@@ -61,14 +61,9 @@ fn clocks_and_constants_are_left_out_unless_asked_for() {
     let text =
         "n,at,x,gain\n1,1700000000,5,2\n2,1700000030,3,2\n3,1700000030,4,2\n4,1700000090,1,2\n";
     let read = rows(text, "");
-    assert_eq!(
-        (&read.names[..], &read.values[..]),
-        (&["x".to_string()][..], &[5.0, 3.0, 4.0, 1.0][..])
-    );
-    noted(
-        &read,
-        "\"n\" (a clock or a counter), \"at\" (a clock or a counter), \"gain\" (constant)",
-    );
+    assert_eq!(read.names, ["x"]);
+    assert_eq!(read.values, [5.0, 3.0, 4.0, 1.0]);
+    noted(&read, r#""n" (a clock or a counter), "at" (a clock or a counter), "gain" (constant)"#);
     assert!(rows(text, "--features n").notes.is_empty());
     assert_eq!(rows(text, "--preferred at,gain").names, ["at", "gain"]);
     assert_eq!(rows(text, "--preferred level").names, ["x"]);
@@ -100,25 +95,21 @@ fn labelled(labels: &[&str]) -> String {
 #[test]
 fn binary_labels_need_no_positive() {
     let read = rows(labelled(&["1", "0.0", "1e0", "TRUE", "False", "", "NA"]), "--label y");
-    let h1 = Some(true);
-    let h0 = Some(false);
-    assert_eq!(read.classes, [h1, h0, h1, h1, h0, None, None]);
-    assert_eq!(rows(labelled(&["0", "1"]), "--label y --positive 0").classes, [h1, h0]);
+    assert_eq!(read.classes, [H1, H0, H1, H1, H0, None, None]);
+    assert_eq!(rows(labelled(&["0", "1"]), "--label y --positive 0").classes, [H1, H0]);
 }
 
 #[test]
 fn other_labels_need_positive() {
-    let h1 = Some(true);
-    let h0 = Some(false);
     let text = labelled(&["Fire", "none", "FIRE", "2.0"]);
     refused(&text, "--label y", &["\"Fire\", \"none\", \"2.0\"", "--positive"]);
     refused(&text, "--label y --positive smoke", &["\"smoke\"", "\"Fire\""]);
     let read = rows(&text, "--label y --positive fire,2,smoke");
-    assert_eq!(read.classes, [h1, h0, h1, h1]);
+    assert_eq!(read.classes, [H1, H0, H1, H1]);
     noted(&read, "\"smoke\"");
     noted(&rows(&text, "--label y --positive fire"), "all count as H0");
     refused(labelled(&["-1", "1"]), "--label y", &["--positive"]);
-    assert_eq!(rows(labelled(&["+", "-"]), "--label y --positive +").classes, [h1, h0]);
+    assert_eq!(rows(labelled(&["+", "-"]), "--label y --positive +").classes, [H1, H0]);
 }
 
 #[test]

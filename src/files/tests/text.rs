@@ -1,6 +1,9 @@
+//! Delimited text in its many dialects.
+
 use super::super::limits::{MAX_COLUMNS, MAX_LINE_BYTES};
 use super::{noted, present, refused, rows};
 
+/// The cells, row by row, of the table that most of these files hold.
 const VALUES: [f64; 4] = [1.5, -2.0, 30.0, 0.25];
 
 #[test]
