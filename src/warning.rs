@@ -21,35 +21,35 @@ pub enum Warning {
     /// So few bits were wrong that a rate is uncertain by a factor of two or more.
     #[non_exhaustive]
     FewErrors {
-        /// The sensor's wrong bits under each hypothesis.
+        /// The number of the sensor's wrong bits under each hypothesis.
         wrong: [f64; 2],
     },
     /// Neighbouring rows are alike, so intervals are too narrow.
     #[non_exhaustive]
     Autocorrelated {
-        /// Of being above the median, from one row to the next.
+        /// The correlation, from one row to the next, of whether a reading is above the median.
         correlation: f64,
     },
     /// The figures come from the training rows.
     NothingHeldOut,
-    /// The size that first reaches a target on a recording owes something to chance.
+    /// The number of sensors that first reaches a target on a recording is partly luck.
     LuckySize,
     /// Simultaneous sensors are not independent.
     #[non_exhaustive]
     CorrelatedSensors {
-        /// 0 or 1.
+        /// The hypothesis under which it was seen, 0 or 1.
         hypothesis: usize,
-        /// The mean over pairs of sensors.
+        /// The correlation of two sensors' bits, averaged over the pairs of sensors.
         correlation: f64,
     },
     /// Simultaneous sensors are not identical.
     #[non_exhaustive]
     UnequalSensors {
-        /// 0 or 1.
+        /// The hypothesis under which it was seen, 0 or 1.
         hypothesis: usize,
         /// The sensors that send a one least and most often.
         names: [String; 2],
-        /// How often they do.
+        /// The share of the rows in which each of those sends a one.
         gammas: [f64; 2],
     },
     /// Simultaneous sensors do not err as independent, identical ones would.
@@ -65,11 +65,11 @@ pub enum Warning {
     LimitExceeded {
         /// The method's name.
         method: String,
-        /// The size at which it breaks the limit the most.
+        /// The number of sensors at which the rule breaks the limit the most.
         k: u32,
-        /// Its false-alarm rate there.
+        /// The false-alarm rate at that size.
         false_alarm: f64,
-        /// The limit.
+        /// The limit on the false-alarm rate.
         limit: f64,
     },
     /// No cut lets a fixed rule keep a false-alarm limit.
@@ -77,27 +77,27 @@ pub enum Warning {
     LimitOutOfReach {
         /// The method's name.
         method: String,
-        /// The size at which it breaks the limit the most.
+        /// The number of sensors at which the rule breaks the limit the most.
         k: u32,
-        /// Its false-alarm rate there.
+        /// The false-alarm rate at that size.
         false_alarm: f64,
-        /// The limit.
+        /// The limit on the false-alarm rate.
         limit: f64,
     },
     /// The majority vote, which takes no account of a false-alarm limit, breaks it.
     #[non_exhaustive]
     LimitIgnored {
-        /// The size at which it breaks the limit the most.
+        /// The number of sensors at which the rule breaks the limit the most.
         k: u32,
-        /// Its false-alarm rate there.
+        /// The false-alarm rate at that size.
         false_alarm: f64,
-        /// The limit.
+        /// The limit on the false-alarm rate.
         limit: f64,
     },
     /// Every start of the training ended with a hidden layer that never fires.
     #[non_exhaustive]
     DeadNetwork {
-        /// The source and seed.
+        /// The source and the seed of the training.
         cell: String,
         /// How many starts there were.
         starts: usize,
@@ -107,9 +107,10 @@ pub enum Warning {
     ShortOfOptimal {
         /// The model, the table or the network.
         source: String,
-        /// The size at which the gap is widest.
+        /// The number of sensors at which the gap is widest.
         k: u32,
-        /// The error of `tuned` and of `optimal` there, or under a false-alarm limit their miss rates.
+        /// The base-10 logarithms of the errors of `tuned` and of `optimal` there, or under a
+        /// false-alarm limit those of their miss rates.
         log10_costs: [f64; 2],
     },
     /// A setting has no effect on what was asked for.
@@ -117,7 +118,7 @@ pub enum Warning {
     NoEffect {
         /// The setting's flag, without the dashes.
         option: String,
-        /// Why it has none.
+        /// Why the setting has no effect.
         reason: String,
     },
     /// A column of a table of kinds takes the place of a setting.
@@ -125,15 +126,15 @@ pub enum Warning {
     Overridden {
         /// The name of both the flag and the column.
         option: String,
-        /// The kinds whose value differs from the setting's.
+        /// The number of kinds whose value differs from the setting's.
         kinds: usize,
     },
     /// The best rule ignores the bits.
     #[non_exhaustive]
     Blind {
-        /// The first size at which it does.
+        /// The first number of sensors at which the rule ignores them.
         k: u32,
-        /// 0 for always H1, and `k` + 1 for never.
+        /// The rule's threshold: 0 if it always decides H1, and `k` + 1 if it never does.
         threshold: u32,
     },
     /// No number of sensors reaches the target error.
@@ -157,27 +158,27 @@ pub enum Warning {
     /// Stored cells fail their checksum, and are computed again.
     #[non_exhaustive]
     DamagedCells {
-        /// How many.
+        /// The number of such cells.
         count: usize,
     },
     /// The batch did not fit in memory.
     #[non_exhaustive]
     BatchShrunk {
-        /// The cells in a batch from now on.
+        /// The number of cells in a batch from now on.
         size: usize,
     },
     /// A sweep's cells come from several devices.
     #[non_exhaustive]
     MixedDevices {
-        /// Their names.
+        /// The devices' names.
         devices: Vec<String>,
     },
     /// A sweep holds cells of two versions of the program.
     #[non_exhaustive]
     MixedPrograms {
-        /// The one that began it.
+        /// The version that began the sweep.
         first: String,
-        /// The one that goes on.
+        /// The version that goes on with it.
         other: String,
     },
     /// An export's `float` cannot resolve a feature.
@@ -197,26 +198,26 @@ pub enum Warning {
     /// Under its false-alarm limit, an array finds hardly any events.
     #[non_exhaustive]
     LimitLeavesNoAlarms {
-        /// The limit.
+        /// The limit on the false-alarm rate.
         limit: f64,
     },
-    /// An array keeps its false-alarm limit on the training rows, but not with confidence. Any stricter rule
-    /// finds next to no events.
+    /// An array keeps its false-alarm limit on the training rows, but not with confidence. Any
+    /// stricter rule finds next to no events.
     #[non_exhaustive]
     LimitNarrowlyKept {
-        /// The training rows of H0 that alarm.
+        /// The number of training rows of H0 that alarm.
         alarms: usize,
-        /// All the training rows of H0 that placed the rule.
+        /// The number of training rows of H0 on which the rule was set.
         rows: usize,
-        /// The limit.
+        /// The limit on the false-alarm rate.
         limit: f64,
     },
     /// The rows are too few to show that an array keeps its false-alarm limit.
     #[non_exhaustive]
     LimitUnproven {
-        /// The independent rows that would tell as much as the training rows of H0.
+        /// The number of independent rows that would tell as much as the training rows of H0.
         rows: usize,
-        /// The limit.
+        /// The limit on the false-alarm rate.
         limit: f64,
         /// The fewest independent rows that could show it.
         rows_needed: f64,
@@ -224,9 +225,9 @@ pub enum Warning {
     /// The design misses the target error.
     #[non_exhaustive]
     TooFewSensors {
-        /// The sensors that its rule is for.
+        /// The number of sensors that its rule is for.
         k: u32,
-        /// Those that the target takes.
+        /// The number of sensors that the target takes.
         needed: u32,
     },
 }

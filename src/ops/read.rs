@@ -9,22 +9,25 @@ use crate::options::POSITIVE;
 use crate::source::{ColumnRole, Recording};
 use crate::warning::Warning;
 
+/// The most columns that may be read as identical sensors.
 const MAX_SENSOR_COLUMNS: usize = 4096;
 
 /// Which columns of a file to read, and how it is written.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Columns {
-    /// By name, by number from 1, or as ranges such as `7:1:20`. With none or `*`, a design's own features, or else
-    /// every numeric column but clocks and constants.
+    /// The columns by name, by number from 1, or as ranges such as `7:1:20`. With none or `*`, they are
+    /// the features of the design that the rows are for, or else every numeric column but clocks and
+    /// constants.
     pub names: Vec<String>,
-    /// Whether they are one sensor's features, or sensors.
+    /// Whether the columns are one sensor's features, or sensors.
     pub role: ColumnRole,
-    /// What the content leaves open.
+    /// How the file is written, as far as its content leaves that open.
     pub dialect: Dialect,
 }
 
 impl Columns {
+    /// What to ask of the reader. `expected` names the features of the design that the rows are for.
     pub(super) fn selection(&self, expected: &[String]) -> Selection {
         let takes_defaults = self.names == ["*"];
         // A pooled design's feature is no guide to which columns are its sensors.
@@ -62,9 +65,12 @@ pub struct Read {
     pub expected: Vec<String>,
 }
 
+/// Where the rows come from, and what gives each its class.
 #[derive(Clone, Debug)]
 enum Files {
+    /// One file, with the class in the column `label`.
     Labelled { input: Input, label: String },
+    /// The file of H0, and that of H1.
     OnePerClass([Input; 2]),
 }
 
@@ -95,45 +101,34 @@ impl Read {
 
     /// Reads the files.
     pub fn run(&self) -> Result<ReadReport> {
-        let mut rows = match &self.files {
-            Files::Labelled { input, label } => self.read_labelled(input, label)?,
-            Files::OnePerClass([h0, h1]) => self.read_pair(h0, h1)?,
+        let dialect = &self.columns.dialect;
+        let mut selection = self.columns.selection(&self.expected);
+        let (mut rows, inputs) = match &self.files {
+            Files::Labelled { input, label } => {
+                selection.label = Some(label.clone());
+                selection.positive = self.positive.clone();
+                (files::read(input, dialect, &selection)?, std::slice::from_ref(input))
+            }
+            Files::OnePerClass(inputs) => {
+                require!(
+                    self.positive.is_empty(),
+                    "{POSITIVE} chooses among labels, and a file for each class has none; leave it out"
+                );
+                (files::read_pair(inputs.each_ref(), dialect, &selection)?, &inputs[..])
+            }
         };
         let mut notes = std::mem::take(&mut rows.notes);
         notes.extend(silence_note(&rows, self.columns.role));
         let all = rows.classes.len();
         let mut recording = Recording::from_rows(rows, self.columns.role)?;
-        let inputs = match &self.files {
-            Files::Labelled { input, .. } => std::slice::from_ref(input),
-            Files::OnePerClass(inputs) => inputs,
-        };
         recording.files = inputs.iter().filter_map(|input| Some(input.path()?.into())).collect();
         let incomplete = all - recording.rows().iter().sum::<usize>();
-        Ok(ReadReport {
-            recording,
-            warnings: reading_warnings(notes, incomplete, "will be left out"),
-        })
-    }
-
-    fn read_labelled(&self, input: &Input, label: &str) -> Result<FileRows> {
-        let selection = Selection {
-            label: Some(label.into()),
-            positive: self.positive.clone(),
-            ..self.columns.selection(&self.expected)
-        };
-        files::read(input, &self.columns.dialect, &selection)
-    }
-
-    fn read_pair(&self, h0: &Input, h1: &Input) -> Result<FileRows> {
-        require!(
-            self.positive.is_empty(),
-            "{POSITIVE} chooses among labels, and a file for each class has none; leave it out"
-        );
-        files::read_pair([h0, h1], &self.columns.dialect, &self.columns.selection(&self.expected))
+        let warnings = reading_warnings(notes, incomplete, "will be left out");
+        Ok(ReadReport { recording, warnings })
     }
 }
 
-/// How many of an array's readings are missing, if any are.
+/// A note of how many of an array's readings are missing, if any are.
 pub(super) fn silence_note(rows: &FileRows, role: ColumnRole) -> Option<Message> {
     let cells = if role == ColumnRole::Array { &rows.values[..] } else { &[] };
     let missing = cells.iter().filter(|value| !value.is_finite()).count();
@@ -142,7 +137,8 @@ pub(super) fn silence_note(rows: &FileRows, role: ColumnRole) -> Option<Message>
     })
 }
 
-/// The reader's notes, and what becomes of the `incomplete` rows.
+/// The reader's notes as warnings, with one more if there are `incomplete` rows. `fate` says what
+/// becomes of those, as in "will be left out".
 pub(super) fn reading_warnings(
     mut notes: Vec<Message>,
     incomplete: usize,
@@ -154,4 +150,25 @@ pub(super) fn reading_warnings(
         notes.push(message!("{rows} a missing or non-finite cell, and {fate}"));
     }
     notes.into_iter().map(|parts| Warning::Reading { message: parts.to_string(), parts }).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::files::Table;
+
+    #[test]
+    fn a_readers_notes_and_errors_keep_their_options() {
+        let mut table = Table::new("bench", 2);
+        table.add_numbers("level", vec![0.5, 2.0]).unwrap();
+        table.add_numbers("state", vec![0.0, 1.0]).unwrap();
+        let mut read = Read::labelled(Input::Table(table.into()), "state");
+        let bracketed = |message: Message| message.spelled(|mention| format!("[{mention}]"));
+        read.columns.dialect.transpose = true;
+        let warning = bracketed(read.run().unwrap().warnings[0].message());
+        assert_eq!(warning, "bench: is a table in memory, on which [--transpose] has no effect");
+        read.columns.names = vec!["state".into()];
+        let error = bracketed(read.run().unwrap_err().message());
+        assert_eq!(error, "bench: \"state\" is the label; take it out of [--features]");
+    }
 }

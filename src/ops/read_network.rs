@@ -27,7 +27,7 @@ use std::path::{Path, PathBuf};
 pub struct ReadNetwork {
     /// The table. A file that it names is looked for beside it, and then in the working folder.
     pub file: PathBuf,
-    /// What its content leaves open.
+    /// How the table is written, as far as its content leaves that open.
     pub dialect: Dialect,
 }
 
@@ -48,7 +48,7 @@ struct KindRow<'a> {
 }
 
 impl KindRow<'_> {
-    /// `None` if there is no such column, or the cell is empty.
+    /// The cell in this column, or `None` if there is no such column or the cell is empty.
     fn cell(&self, column: &str) -> Option<&Cell> {
         let index = self.names.iter().position(|name| name.eq_ignore_ascii_case(column))?;
         Some(&self.cells[index]).filter(|cell| !cell.text.is_empty())
@@ -60,12 +60,14 @@ impl KindRow<'_> {
         Ok(cell.number)
     }
 
+    /// The number in a column that this row cannot do without. `remedy` ends the error if it is absent.
     fn needed(&self, column: &str, remedy: &str) -> Result<f64> {
         let has_column = self.names.iter().any(|name| name.eq_ignore_ascii_case(column));
         let fault = if has_column { "is empty" } else { "is a missing column" };
         self.number(column)?.ok_or_else(|| Error::input(message!("{column} {fault}; {remedy}")))
     }
 
+    /// The cell as a count, if it is not empty.
     fn whole(&self, column: &str) -> Result<Option<u32>> {
         let Some(number) = self.number(column)? else { return Ok(None) };
         require!(
@@ -77,44 +79,42 @@ impl KindRow<'_> {
 }
 
 impl ReadNetwork {
-    /// From text, .npz or .mat.
+    /// Reads `file`, which may be text, .npz or .mat.
     pub fn new(file: impl Into<PathBuf>) -> Self {
         Self { file: file.into(), dialect: Dialect::default() }
     }
 
-    /// For training. A row has `model` and `snr_db`, or the files `h0` and `h1`. It may have `fading`
-    /// and `levels`.
+    /// Reads the kinds as sources to train on. A row has `model` and `snr_db`, or the files `h0` and
+    /// `h1`. It may have `fading` and `levels`.
     pub fn sources(&self) -> Result<NetworkReport<SensorNetwork>> {
-        const COLUMNS: [&str; 8] =
-            ["count", "flip", "model", "snr_db", "fading", "levels", "h0", "h1"];
+        let columns = ["count", "flip", "model", "snr_db", "fading", "levels", "h0", "h1"];
         let mut from_recordings = Vec::new();
-        let NetworkReport { content, mut warnings } =
-            self.kinds(MAX_TRAINED_KINDS, &COLUMNS, |row| {
-                let kind = SensorKind {
-                    source: self.source(row, &mut from_recordings)?,
-                    count: row.whole("count")?.unwrap_or(1),
-                    levels: row.whole("levels")?,
-                    flip: row.number("flip")?,
-                };
-                kind.check().map(|()| kind)
-            })?;
-        warnings.extend(from_recordings);
-        let content = SensorNetwork::new(content)
+        let report = self.kinds(MAX_TRAINED_KINDS, &columns, |row| {
+            let kind = SensorKind {
+                source: self.source(row, &mut from_recordings)?,
+                count: row.whole("count")?.unwrap_or(1),
+                levels: row.whole("levels")?,
+                flip: row.number("flip")?,
+            };
+            kind.check().map(|()| kind)
+        })?;
+        let content = SensorNetwork::new(report.content)
             .map_err(|error| Error::input(message!("{:?}: {error}", self.file)))?;
-        Ok(NetworkReport { content, warnings })
+        Ok(NetworkReport { content, warnings: [report.warnings, from_recordings].concat() })
     }
 
-    /// For [`Fuse`](super::Fuse). A row has `gamma0` and `gamma1`.
+    /// Reads the kinds as known one-bit sensors, for [`Fuse`](super::Fuse). A row has `gamma0` and
+    /// `gamma1`.
     pub fn rates(&self) -> Result<NetworkReport<Vec<KnownKind>>> {
         self.kinds(MAX_KNOWN_KINDS, &["count", "flip", "gamma0", "gamma1", "levels"], |row| {
-            const REMEDY: &str = "fuse needs gamma0 and gamma1 in each row";
+            let remedy = "fuse needs gamma0 and gamma1 in each row";
             require!(
                 row.whole("levels")?.is_none_or(|levels| levels == 2),
                 "fuse takes sensors of 2 levels; train others with `train {NETWORK}`"
             );
             let kind = KnownKind {
-                gamma0: row.needed("gamma0", REMEDY)?,
-                gamma1: row.needed("gamma1", REMEDY)?,
+                gamma0: row.needed("gamma0", remedy)?,
+                gamma1: row.needed("gamma1", remedy)?,
                 count: row.whole("count")?.unwrap_or(1),
                 flip: row.number("flip")?,
             };
@@ -122,6 +122,7 @@ impl ReadNetwork {
         })
     }
 
+    /// Makes a `kind` of each row, up to `most` of them, and warns of any column not among `columns`.
     fn kinds<T>(
         &self,
         most: usize,
@@ -134,14 +135,8 @@ impl ReadNetwork {
         let mut notes = files::read_cells(&self.file, &self.dialect, &mut |names, cells| {
             let number = content.len() + 1;
             if number == 1 {
-                unused.extend(
-                    names
-                        .iter()
-                        .filter(|name| {
-                            !name.is_empty() && !columns.contains(&&*name.to_lowercase())
-                        })
-                        .cloned(),
-                );
+                unused = names.to_vec();
+                unused.retain(|name| !name.is_empty() && !columns.contains(&&*name.to_lowercase()));
             }
             require!(
                 number <= most,
@@ -163,6 +158,8 @@ impl ReadNetwork {
         Ok(NetworkReport { content, warnings: reading_warnings(notes, 0, "") })
     }
 
+    /// What a row's sensors observe: a model, a table of densities or a recording. A recording's
+    /// warnings are added to `warnings`.
     fn source(&self, row: &KindRow, warnings: &mut Vec<Warning>) -> Result<Source> {
         let fading: Fading =
             row.cell("fading").map_or(Ok(Fading::None), |cell| cell.text.parse())?;
@@ -172,11 +169,9 @@ impl ReadNetwork {
             (Some(model), None, None) => match model.strip_prefix(table::PREFIX) {
                 Some(file) => Source::table(DensityTable::read(self.named_file(file))?),
                 None => {
-                    return Source::faded(
-                        model.parse()?,
-                        fading,
-                        row.needed("snr_db", "a model needs its SNR")?,
-                    );
+                    let model = model.parse()?;
+                    let snr_db = row.needed("snr_db", "a model needs its SNR")?;
+                    return Source::faded(model, fading, snr_db);
                 }
             },
             (None, Some(h0), Some(h1)) => {
@@ -198,6 +193,7 @@ impl ReadNetwork {
         Ok(source)
     }
 
+    /// The path of a file that the table names: beside the table, or else in the working folder.
     fn named_file(&self, name: &str) -> PathBuf {
         let beside = self.file.parent().unwrap_or(Path::new("")).join(name);
         if beside.exists() || !Path::new(name).exists() { beside } else { name.into() }

@@ -4,7 +4,7 @@ use crate::error::{Result, require};
 use crate::options::{FADING, MODEL, SNR};
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 
-/// A request's fields that say what is observed.
+/// The fields of a request that say what the sensors observe, of which only some go together.
 pub(super) struct Given<'a> {
     pub recording: Option<&'a Recording>,
     pub network: Option<&'a SensorNetwork>,
@@ -15,20 +15,17 @@ pub(super) struct Given<'a> {
 }
 
 impl Given<'_> {
+    /// Refuses fields that do not go together.
     pub fn check(&self) -> Result<()> {
         let fades = self.fadings.iter().any(|&fading| fading != Fading::None);
-        if self.network.is_some() {
-            require!(
-                self.recording.is_none()
-                    && self.models.is_empty()
-                    && self.tables.is_empty()
-                    && !fades,
-                "a network's rows say what its sensors observe; leave out {MODEL}, {FADING} and any recording"
-            );
-        }
+        let has_distributions = !self.models.is_empty() || !self.tables.is_empty();
+        require!(
+            self.network.is_none() || (self.recording.is_none() && !has_distributions && !fades),
+            "a network's rows say what its sensors observe; leave out {MODEL}, {FADING} and any recording"
+        );
         if self.recording.is_some() {
             require!(
-                self.models.is_empty() && self.tables.is_empty() && self.snrs_db.is_empty(),
+                !has_distributions && self.snrs_db.is_empty(),
                 "give a recording, or models and SNRs, but not both"
             );
             require!(!fades, "a recording cannot fade; leave out {FADING}");
