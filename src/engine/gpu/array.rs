@@ -2,14 +2,11 @@
 
 use super::Gpu;
 use super::cost::Job;
-use super::kernel::Kernel;
+use super::kernel::{Kernel, SLOPE_WORDS, TEXEL_BYTES};
 use super::resources::TABLE_BYTES;
 use crate::engine::{ARRAY_TILE, ArrayBatch, ArrayGradient, ArrayModel, WordSlopes};
 use crate::error::Result;
 use bytemuck::{Pod, Zeroable, bytes_of, cast_slice, cast_slice_mut};
-
-pub const SLOPE_WORDS: usize = size_of::<WordSlopes>() / 4;
-const TEXEL_BYTES: usize = 16;
 
 /// Twin of `Job` in `array_gradient.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]

@@ -1,13 +1,16 @@
 //! Each kernel's source, size constants and geometry.
 
-use super::array::SLOPE_WORDS;
 use super::packed_weights::PackedShape;
-use crate::engine::{ARRAY_TILE, CERTAIN, MAX_STEP_BATCHES, Profile};
+use crate::engine::{ARRAY_TILE, CERTAIN, MAX_STEP_BATCHES, Profile, WordSlopes};
 use crate::network::Shape;
 use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
 
 pub const TABLE_WIDTH: usize = 2048;
+/// The size of one element of a texture: four f32 values.
+pub const TEXEL_BYTES: usize = 16;
+/// The f32 values in one `WordSlopes`, as the array kernel writes them.
+pub const SLOPE_WORDS: usize = size_of::<WordSlopes>() / 4;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
 /// The invocations that share a job of simulation.

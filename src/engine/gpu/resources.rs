@@ -1,12 +1,12 @@
 //! The buffers and the bind group layouts that the kernels share. They are made once.
 
-use super::kernel::{Kernel, TABLE_WIDTH};
+use super::kernel::{Kernel, TABLE_WIDTH, TEXEL_BYTES};
 use super::packed_weights::UNIFORM_BYTES;
 use wgpu::{BindingType, BufferBindingType, BufferUsages as Usage};
 
 pub const JOB_BYTES: usize = 2 << 20;
 pub const OUTCOME_BYTES: usize = 8 << 20;
-pub const TABLE_ROW_BYTES: usize = 16 * TABLE_WIDTH;
+pub const TABLE_ROW_BYTES: usize = TEXEL_BYTES * TABLE_WIDTH;
 pub const TABLE_BYTES: usize = 256 * TABLE_ROW_BYTES;
 /// What an upload holds beside its jobs: a table, weights or the state of training.
 pub const SIDE_BYTES: usize = TABLE_BYTES;

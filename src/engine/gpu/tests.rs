@@ -1,6 +1,7 @@
 //! The shaders' source, and the queue's guards.
 
-use super::array::{ArrayJob, SLOPE_WORDS};
+use super::array::ArrayJob;
+use super::kernel::SLOPE_WORDS;
 use super::queue::HEADER_BYTES;
 use super::training::{Report, StepJob};
 use super::weighted::{MapErrorJob, TailJob, TailOutcome};

@@ -2,7 +2,7 @@
 
 use super::Gpu;
 use super::cost::Job;
-use super::kernel::{Kernel, LANE_TRIALS, LOOP_BUDGET, TRIAL_LANES};
+use super::kernel::{Kernel, LANE_TRIALS, LOOP_BUDGET, TEXEL_BYTES, TRIAL_LANES};
 use super::resources::TABLE_BYTES;
 use crate::engine::{DirectSumJob, TableLine, TakeSums, TiltedSumJob, parts};
 use crate::error::Result;
@@ -13,7 +13,7 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 use rustfft::num_complex::Complex64;
 use std::ops::Range;
 
-const TABLE_TEXELS: usize = TABLE_BYTES / 16;
+const TABLE_TEXELS: usize = TABLE_BYTES / TEXEL_BYTES;
 /// The most terms of a network in one job of `weighted_tail`. More would lose digits in f32.
 const PART_TEXELS: usize = 256;
 /// The most frequencies, or nodes, in one job.
