@@ -123,6 +123,7 @@ mod tests {
         adapter.description.name = name.into();
         adapter.description.backend = backend.into();
         adapter.description.kind = kind.into();
+        adapter.pci = None;
         adapter
     }
 
@@ -180,16 +181,11 @@ mod tests {
 
     #[test]
     fn the_only_gpu_is_taken_where_its_driver_gives_no_address() {
-        let without_address = |name, kind| {
-            let mut adapter = posing_as(name, "vulkan", kind);
-            adapter.pci = None;
-            adapter
-        };
-        let adapters = [without_address("soft", "software"), without_address("T4", "discrete")];
+        let gpu = posing_as("T4", "vulkan", "discrete");
+        let adapters = [posing_as("soft", "vulkan", "software"), gpu.clone()];
         let found = named("pci:00000001:00:00.0", &adapters).unwrap();
         assert_eq!(found.unwrap().description.name, "T4");
         assert!(named("pci:0001:00:00.0", &adapters[..1]).unwrap().is_none());
-        let twins = [without_address("T4", "discrete"), without_address("T4", "discrete")];
-        assert!(named("pci:0001:00:00.0", &twins).unwrap().is_none());
+        assert!(named("pci:0001:00:00.0", &[gpu.clone(), gpu]).unwrap().is_none());
     }
 }

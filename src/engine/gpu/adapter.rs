@@ -1,7 +1,7 @@
 //! Finds and opens adapters.
 
 use super::Gpu;
-use super::kernel::TABLE_WIDTH;
+use super::kernel::{MAX_LANES, TABLE_WIDTH, WORKGROUP_BYTES};
 use super::packed_weights::UNIFORM_BYTES;
 use super::pci::PciAddress;
 use super::queue::Queue;
@@ -114,9 +114,9 @@ impl Adapter {
             max_buffer_size: PARTIAL_BYTES as u64,
             max_storage_buffer_binding_size: PARTIAL_BYTES as u64,
             max_uniform_buffer_binding_size: UNIFORM_BYTES as u64,
-            max_compute_workgroup_storage_size: 16 << 10,
-            max_compute_invocations_per_workgroup: 64,
-            max_compute_workgroup_size_x: 64,
+            max_compute_workgroup_storage_size: WORKGROUP_BYTES as u32,
+            max_compute_invocations_per_workgroup: MAX_LANES as u32,
+            max_compute_workgroup_size_x: MAX_LANES as u32,
             max_compute_workgroups_per_dimension: 65_535,
             ..Limits::downlevel_defaults().or_worse_values_from(&self.limits)
         };
@@ -124,10 +124,9 @@ impl Adapter {
         required.check_limits_with_fail_fn(&self.limits, false, |name, needed, offered| {
             lacking.push(format!("its {name} is {offered}, and the kernels need {needed}"));
         });
-        if lacking.is_empty() {
-            Ok(required)
-        } else {
-            Err(Error::new(ErrorKind::Device, lacking.join("; ")))
+        if !lacking.is_empty() {
+            return Err(Error::new(ErrorKind::Device, lacking.join("; ")));
         }
+        Ok(required)
     }
 }

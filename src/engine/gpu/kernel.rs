@@ -21,6 +21,18 @@ pub const LANE_TRIALS: u32 = 4;
 pub const PARTS: usize = 8;
 /// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
 pub const LOOP_BUDGET: usize = 60_000;
+/// The invocations in the widest workgroup of any kernel.
+pub const MAX_LANES: usize = 64;
+/// The invocations in a workgroup of a dense kernel on a software adapter. They fill lavapipe's vectors.
+const SOFTWARE_LANES: usize = 8;
+/// The workgroup memory that a kernel may use, which is wgpu's default limit.
+pub const WORKGROUP_BYTES: usize = 16 << 10;
+/// The largest padded network that `DenseForm::Quads` takes, in floats: three layers of 32. Up to that
+/// size, the speed of unrolled code repays compiling it.
+const MAX_QUADS_FLOATS: usize = 2500;
+/// The largest padded network that `DenseForm::Resident` takes, in floats: the paper's quantizer. Up to
+/// that size, the speed of unrolled code repays compiling it.
+const MAX_RESIDENT_FLOATS: usize = 1000;
 
 macro_rules! shaders {
     ($($name:literal),+) => {
@@ -41,7 +53,7 @@ macro_rules! network {
 pub const ELEMENTARY: &str = shaders!("include/elementary");
 
 /// How a pass through the network is written. `docs/architecture.md` compares them.
-enum Form {
+enum DenseForm {
     Tiled,
     Resident,
     Quads,
@@ -81,20 +93,24 @@ pub struct Geometry {
 
 impl Geometry {
     fn job_per_invocation(outcome_words: usize) -> Self {
-        Self { lanes: 64, jobs_per_group: 64, outcomes_per_job: 1, outcome_words }
+        Self { lanes: MAX_LANES, jobs_per_group: MAX_LANES, outcomes_per_job: 1, outcome_words }
     }
 
     /// With an outcome from each invocation.
     fn job_per_group(lanes: usize, outcome_words: usize) -> Self {
         Self { lanes, jobs_per_group: 1, outcomes_per_job: lanes, outcome_words }
     }
+
+    /// The words in all the outcomes of one job.
+    pub fn job_words(self) -> usize {
+        self.outcomes_per_job * self.outcome_words
+    }
 }
 
 impl Kernel {
     /// The fastest forward and backward pass that a device can run.
     pub fn dense(packed: PackedShape, has_subgroups: bool) -> Self {
-        // Up to three layers of 32, the speed of unrolled code repays compiling it.
-        if has_subgroups && packed.floats() <= 2500 {
+        if has_subgroups && packed.floats() <= MAX_QUADS_FLOATS {
             Self::DenseQuads(packed)
         } else {
             Self::Dense(packed)
@@ -103,45 +119,42 @@ impl Kernel {
 
     /// Every kernel that needs no optional feature, with its name; the dense ones for each of `shapes`.
     pub fn all(shapes: &[Shape]) -> Vec<(String, Self)> {
-        let mut all = vec![("strata".into(), Self::Strata), ("pieces".into(), Self::Pieces)];
+        let mut all = Vec::new();
+        let mut add = |kernel: Self, case: &str| {
+            all.push((format!("{} {case}", kernel.name()).trim_end().to_string(), kernel));
+        };
+        add(Self::Strata, "");
+        add(Self::Pieces, "");
         for shape in shapes {
             let hidden: String = shape.hidden().iter().map(|units| format!("-{units}")).collect();
-            let name = format!("{}{hidden} {:?}", shape.inputs(), shape.activation).to_lowercase();
+            let case = format!("{}{hidden} {:?}", shape.inputs(), shape.activation).to_lowercase();
             let packed = PackedShape::of(shape);
-            let mut kernels = vec![
-                Self::Forward(packed),
-                Self::Dense(packed),
-                Self::StepGradient { packed, drawn: false },
-            ];
-            kernels.extend(
-                (packed.features == 1).then_some(Self::StepGradient { packed, drawn: true }),
-            );
-            kernels.extend([Self::StepLoss(packed), Self::StepAdam(packed)]);
-            all.extend(
-                kernels.into_iter().map(|kernel| (format!("{} {name}", kernel.name()), kernel)),
-            );
+            add(Self::Forward(packed), &case);
+            add(Self::Dense(packed), &case);
+            add(Self::StepGradient { packed, drawn: false }, &case);
+            if packed.features == 1 {
+                add(Self::StepGradient { packed, drawn: true }, &case);
+            }
+            add(Self::StepLoss(packed), &case);
+            add(Self::StepAdam(packed), &case);
         }
-        all.push(("fusion".into(), Self::Fusion));
-        all.push(("divergence".into(), Self::Divergence));
+        add(Self::Fusion, "");
+        add(Self::Divergence, "");
         for sampler in SamplerCase::all() {
-            let name = format!("noise {} fading {}", sampler.noise, sampler.fading);
-            for (lookup, held) in [("held", true), ("table", false)] {
-                let kernel = Self::Direct { sampler, held };
-                all.push((format!("direct {name} {lookup}"), kernel));
-            }
-            all.push((format!("direct_sums {name}"), Self::DirectSums(sampler)));
+            let case = format!("noise {} fading {}", sampler.noise, sampler.fading);
+            add(Self::Direct { sampler, held: true }, &format!("{case} held"));
+            add(Self::Direct { sampler, held: false }, &format!("{case} table"));
+            add(Self::DirectSums(sampler), &case);
         }
-        all.push(("tilted".into(), Self::Tilted));
-        all.push(("weighted_tail".into(), Self::WeightedTail));
+        add(Self::Tilted, "");
+        add(Self::WeightedTail, "");
         for symbols in [2, 4, 8, 16] {
-            for kernel in [Self::MapError { symbols }, Self::TiltedSums { symbols }] {
-                all.push((format!("{} {symbols}", kernel.name()), kernel));
-            }
+            add(Self::MapError { symbols }, &symbols.to_string());
+            add(Self::TiltedSums { symbols }, &symbols.to_string());
         }
         // The smallest array, and the largest with the fewest and the most symbols.
         for (symbols, owned) in [(2, 1), (2, 9), (16, 65)] {
-            let kernel = Self::ArrayGradient { symbols, owned };
-            all.push((format!("{} {symbols} {owned}", kernel.name()), kernel));
+            add(Self::ArrayGradient { symbols, owned }, &format!("{symbols} {owned}"));
         }
         all
     }
@@ -183,58 +196,51 @@ impl Kernel {
         }
     }
 
-    fn form(self, profile: Profile) -> Form {
+    fn form(self, profile: Profile) -> DenseForm {
         match (self, profile) {
-            (Self::DenseQuads(_), _) => Form::Quads,
-            (_, Profile::Hardware) => Form::Tiled,
-            // Up to the paper's quantizer, the speed of unrolled code repays compiling it.
-            (Self::Forward(packed), _) if packed.floats() <= 1000 => Form::Resident,
-            _ => Form::Looped,
+            (Self::DenseQuads(_), _) => DenseForm::Quads,
+            (_, Profile::Hardware) => DenseForm::Tiled,
+            (Self::Forward(packed), _) if packed.floats() <= MAX_RESIDENT_FLOATS => {
+                DenseForm::Resident
+            }
+            _ => DenseForm::Looped,
         }
     }
 
     pub fn geometry(self, profile: Profile) -> Geometry {
-        // Eight invocations fill lavapipe's vectors.
-        const SOFTWARE_LANES: usize = 8;
-        match (self, profile) {
-            (Self::Pieces | Self::Fusion, _) => Geometry::job_per_invocation(5),
-            (Self::Divergence, _) => Geometry::job_per_invocation(2),
-            (Self::Direct { .. }, _) => Geometry::job_per_group(TRIAL_LANES as usize, 2),
-            (Self::WeightedTail, _) => Geometry::job_per_invocation(6),
-            (Self::MapError { symbols }, _) => {
-                Geometry::job_per_invocation(2 * symbols as usize + 1)
+        let dense_lanes = if profile == Profile::Software { SOFTWARE_LANES } else { MAX_LANES };
+        let trial_lanes = TRIAL_LANES as usize;
+        // Each number of words is the size of the `Outcome` in that kernel's shader.
+        match self {
+            Self::Pieces | Self::Fusion => Geometry::job_per_invocation(5),
+            Self::Divergence => Geometry::job_per_invocation(2),
+            Self::Direct { .. } => Geometry::job_per_group(trial_lanes, 2),
+            Self::WeightedTail => Geometry::job_per_invocation(6),
+            Self::MapError { symbols } => Geometry::job_per_invocation(2 * symbols as usize + 1),
+            Self::TiltedSums { .. } | Self::DirectSums(_) => {
+                Geometry::job_per_group(trial_lanes, LANE_TRIALS as usize + 1)
             }
-            (Self::TiltedSums { .. } | Self::DirectSums(_), _) => {
-                Geometry::job_per_group(TRIAL_LANES as usize, LANE_TRIALS as usize + 1)
-            }
-            (Self::ArrayGradient { owned, .. }, _) => {
+            Self::ArrayGradient { owned, .. } => {
                 Geometry::job_per_group(ARRAY_TILE, SLOPE_WORDS * owned as usize + 2)
             }
-            (Self::Strata, _) => Geometry::job_per_invocation(3),
-            (Self::Tilted, _) => Geometry::job_per_group(TRIAL_LANES as usize, 4),
-            (Self::StepLoss(packed) | Self::StepAdam(packed), _) => {
-                Geometry::job_per_invocation(packed.floats() + 4)
+            Self::Strata => Geometry::job_per_invocation(3),
+            Self::Tilted => Geometry::job_per_group(trial_lanes, 4),
+            Self::StepLoss(packed) | Self::StepAdam(packed) => {
+                Geometry::job_per_invocation(packed.outcome_words())
             }
-            (Self::Forward(_), Profile::Software) => {
-                Geometry::job_per_group(SOFTWARE_LANES, self.lane_rows(profile) + 1)
+            Self::Forward(_) => Geometry::job_per_group(dense_lanes, self.lane_rows(profile) + 1),
+            Self::Dense(packed) if profile == Profile::Software => {
+                Geometry::job_per_group(SOFTWARE_LANES, packed.outcome_words())
             }
-            (Self::Forward(_), Profile::Hardware) => {
-                Geometry::job_per_group(64, self.lane_rows(profile) + 1)
-            }
-            (Self::Dense(packed), Profile::Software) => {
-                Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
-            }
-            (Self::DenseQuads(packed), _) => Geometry {
+            Self::DenseQuads(packed) => Geometry {
                 outcomes_per_job: SOFTWARE_LANES / 4,
-                ..Geometry::job_per_group(SOFTWARE_LANES, packed.floats() + 4)
+                ..Geometry::job_per_group(SOFTWARE_LANES, packed.outcome_words())
             },
-            // Its invocations add up one outcome between them.
-            (Self::Dense(packed), Profile::Hardware) | (Self::StepGradient { packed, .. }, _) => {
-                Geometry {
-                    outcomes_per_job: 1,
-                    ..Geometry::job_per_group(tile_rows(packed), packed.floats() + 4)
-                }
-            }
+            // The invocations of a tile add up one outcome between them.
+            Self::Dense(packed) | Self::StepGradient { packed, .. } => Geometry {
+                outcomes_per_job: 1,
+                ..Geometry::job_per_group(tile_rows(packed), packed.outcome_words())
+            },
         }
     }
 
@@ -242,7 +248,7 @@ impl Kernel {
     fn lane_rows(self, profile: Profile) -> usize {
         match self.form(profile) {
             // Copying the weights takes as long as 15 rows. A row has under 100 loop iterations.
-            Form::Resident => 512,
+            DenseForm::Resident => 512,
             _ => 64,
         }
     }
@@ -253,15 +259,17 @@ impl Kernel {
         let (Self::Dense(packed) | Self::DenseQuads(packed)) = self else {
             return (lanes * self.lane_rows(profile)) as u32;
         };
+        // The loop iterations of one pass through the network. A row takes three: forward, backward
+        // and the weights' gradient.
         let pass = packed.width * (packed.inputs() + 3 + (packed.depth - 1) * (packed.width + 2));
-        let (abreast, loops, most) = match self.form(profile) {
-            Form::Quads => (lanes / 4, 3 * pass, 512),
-            Form::Tiled => {
-                (lanes, 3 * pass + (packed.depth + 1) * (owned(packed) + 1) * (lanes + 2), 32)
-            }
+        let tile_loops = (packed.depth + 1) * (owned_blocks(packed) + 1) * (lanes + 2);
+        // A workgroup takes some rows abreast in each round, and a job has a bounded number of rounds.
+        let (rows_abreast, loops_per_round, most_rounds) = match self.form(profile) {
+            DenseForm::Quads => (lanes / 4, 3 * pass, 512),
+            DenseForm::Tiled => (lanes, 3 * pass + tile_loops, 32),
             _ => (lanes, 3 * pass, 4),
         };
-        (abreast * (LOOP_BUDGET / loops).min(most)) as u32
+        (rows_abreast * (LOOP_BUDGET / loops_per_round).min(most_rounds)) as u32
     }
 
     /// The WGSL: size constants, shared includes and the kernel's own file.
@@ -282,7 +290,7 @@ impl Kernel {
                 ("NETWORKS", packed.networks_per_binding()),
                 ("LANE_ROWS", self.lane_rows(profile)),
                 ("STAGED", packed.width.max(packed.inputs())),
-                ("OWNED", owned(packed)),
+                ("OWNED", owned_blocks(packed)),
                 ("TILE", tile_rows(packed)),
                 ("QUADS", packed.floats() / 4),
                 ("PARTS", PARTS),
@@ -323,16 +331,16 @@ impl Kernel {
             ),
             (Self::StepAdam(_), _) => shaders!("include/step", "include/step_update", "step_adam"),
             (Self::Pieces, _) => shaders!("include/rows", "pieces"),
-            (Self::Forward(_), Form::Tiled) => {
+            (Self::Forward(_), DenseForm::Tiled) => {
                 network!("dense_job", "weights_uniform", "unrolled", "logits"; "forward")
             }
-            (Self::Forward(_), Form::Resident) => {
+            (Self::Forward(_), DenseForm::Resident) => {
                 network!("dense_job", "weights_resident", "unrolled", "logits"; "forward")
             }
             (Self::Forward(_), _) => {
                 network!("dense_job", "weights_uniform", "looped", "logits"; "forward_looped")
             }
-            (Self::Dense(_), Form::Tiled) => {
+            (Self::Dense(_), DenseForm::Tiled) => {
                 network!("dense_job", "weights_uniform", "unrolled", "gradient", "tiled"; "dense_tiled")
             }
             (Self::DenseQuads(_), _) => network!("dense_job", "gradient"; "dense_quads"),
@@ -374,11 +382,12 @@ fn layer_blocks(packed: PackedShape) -> usize {
 /// The tiled kernel's invocations: enough to own one block of a layer each, if a tile of that many
 /// rows fits the default 16 KiB of workgroup memory.
 pub fn tile_rows(packed: PackedShape) -> usize {
-    let row_bytes = 16 * (packed.width + packed.width.max(packed.inputs()));
-    if layer_blocks(packed) > 32 && 64 * row_bytes <= 16 << 10 { 64 } else { 32 }
+    let row_bytes = TEXEL_BYTES * (packed.width + packed.width.max(packed.inputs()));
+    let needs_all = layer_blocks(packed) > MAX_LANES / 2;
+    if needs_all && MAX_LANES * row_bytes <= WORKGROUP_BYTES { MAX_LANES } else { MAX_LANES / 2 }
 }
 
 /// The blocks of one layer's gradient that each of them owns.
-fn owned(packed: PackedShape) -> usize {
+fn owned_blocks(packed: PackedShape) -> usize {
     layer_blocks(packed).div_ceil(tile_rows(packed))
 }

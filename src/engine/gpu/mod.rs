@@ -246,13 +246,8 @@ impl Engine for Gpu {
     ) -> Result<()> {
         ln_sums.clear();
         let take = |_, outcome: &[u32]| ln_sums.push(widen_ln(f32::from_bits(outcome[0])));
-        self.queue.run(
-            Kernel::Divergence,
-            Lookup::Table(cast_slice(&pmfs(pairs))),
-            jobs,
-            &mut || (),
-            take,
-        )
+        let pmfs = pmfs(pairs);
+        self.queue.run(Kernel::Divergence, Lookup::Table(cast_slice(&pmfs)), jobs, &mut || (), take)
     }
 
     fn direct(

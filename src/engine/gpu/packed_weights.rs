@@ -47,6 +47,12 @@ impl PackedShape {
         self.offset(self.depth) + 4 * self.width + 4
     }
 
+    /// The words in the outcome of a backward pass: a padded gradient, then one texel that begins with
+    /// the masses of ones and of zeros and ends with the completion.
+    pub fn outcome_words(self) -> usize {
+        self.floats() + 4
+    }
+
     pub fn networks_per_binding(self) -> usize {
         UNIFORM_BYTES / (4 * self.floats())
     }
@@ -92,7 +98,7 @@ impl Packer {
         let packed = PackedShape::of(shape);
         if self.shape.replace(*shape) != Some(*shape) {
             self.positions = packed.positions(shape).collect();
-            self.totals = vec![0.0; packed.floats() + 4];
+            self.totals = vec![0.0; packed.outcome_words()];
         }
         self.weights.clear();
         let mut start = 0;

@@ -99,14 +99,8 @@ impl Queue {
 
     /// Writes whole rows of the page's texture, `UPLOAD_BYTES` at most.
     pub fn write_rows(&self, page: &Page, first: usize, bytes: &[u8]) -> Result<()> {
-        self.upload(bytes, |encoder, upload| {
-            let origin = wgpu::Origin3d { x: 0, y: first as u32, z: 0 };
-            encoder.copy_buffer_to_texture(
-                wgpu::TexelCopyBufferInfo { buffer: upload, layout: row_layout(0) },
-                wgpu::TexelCopyTextureInfo { origin, ..page.texture.as_image_copy() },
-                extent(bytes.len() / TABLE_ROW_BYTES),
-            );
-        })
+        let rows = first..first + bytes.len() / TABLE_ROW_BYTES;
+        self.upload(bytes, |encoder, upload| page.fill(encoder, upload, 0, rows))
     }
 
     /// Puts `bytes` in the upload buffer and runs the copy that `record` records. wgpu's own writes would
@@ -116,24 +110,47 @@ impl Queue {
         bytes: &[u8],
         record: impl FnOnce(&mut wgpu::CommandEncoder, &wgpu::Buffer),
     ) -> Result<()> {
-        let upload = &self.resources.upload;
         self.fault.guard(|| {
-            self.fill_upload(&[(0, bytes)])?;
-            let mut encoder = self.encoder("upload");
-            record(&mut encoder, upload);
-            self.hand_over(encoder);
-            upload.map_async(wgpu::MapMode::Write, .., |_| ());
+            self.submit("upload", &[(0, bytes)], |encoder| {
+                record(encoder, &self.resources.upload)
+            })?;
             self.wait()
         })
     }
 
-    fn encoder(&self, label: &str) -> wgpu::CommandEncoder {
-        self.device.create_command_encoder(&wgpu::CommandEncoderDescriptor { label: Some(label) })
-    }
-
-    fn hand_over(&self, encoder: wgpu::CommandEncoder) {
+    /// Writes each of `uploads` at its offset in the upload buffer, and submits the commands that
+    /// `record` records. The upload buffer is mapped again once the device has finished them.
+    fn submit(
+        &self,
+        label: &str,
+        uploads: &[(usize, &[u8])],
+        record: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> Result<()> {
+        let upload = &self.resources.upload;
+        let mut view = upload.get_mapped_range_mut(..).map_err(device_error)?;
+        for &(offset, bytes) in uploads {
+            view.slice(offset..offset + bytes.len()).copy_from_slice(bytes);
+        }
+        drop(view);
+        upload.unmap();
+        let settings = wgpu::CommandEncoderDescriptor { label: Some(label) };
+        let mut encoder = self.device.create_command_encoder(&settings);
+        record(&mut encoder);
         self.submissions.update(|count| count + 1);
         self.queue.submit([encoder.finish()]);
+        upload.map_async(wgpu::MapMode::Write, .., |_| ());
+        Ok(())
+    }
+
+    /// Waits for the device, and hands `read` the first `bytes` of the readback buffer.
+    fn read_back<T>(&self, bytes: usize, read: impl FnOnce(&[u8]) -> Result<T>) -> Result<T> {
+        let readback = &self.resources.readback;
+        // A mapping that fails shows when its range is asked for.
+        readback.map_async(wgpu::MapMode::Read, ..bytes as u64, |_| ());
+        self.wait()?;
+        let found = read(&readback.get_mapped_range(..bytes as u64).map_err(device_error)?)?;
+        readback.unmap();
+        Ok(found)
     }
 
     /// One that lies further from the last than any job has items.
@@ -153,31 +170,10 @@ impl Queue {
         read: impl FnOnce(&[u8]) -> Result<T>,
     ) -> Result<T> {
         self.stop.check()?;
-        let Resources { upload, readback, .. } = &self.resources;
         self.fault.guard(|| {
-            self.fill_upload(uploads)?;
-            let mut encoder = self.encoder(label);
-            record(&mut encoder);
-            self.hand_over(encoder);
-            readback.map_async(wgpu::MapMode::Read, ..read_bytes as u64, |_| ());
-            upload.map_async(wgpu::MapMode::Write, .., |_| ());
-            self.wait()?;
-            let found =
-                read(&readback.get_mapped_range(..read_bytes as u64).map_err(device_error)?)?;
-            readback.unmap();
-            Ok(found)
+            self.submit(label, uploads, record)?;
+            self.read_back(read_bytes, read)
         })
-    }
-
-    /// Writes each slice at its offset, and unmaps the buffer for the device.
-    fn fill_upload(&self, uploads: &[(usize, &[u8])]) -> Result<()> {
-        let mut view = self.resources.upload.get_mapped_range_mut(..).map_err(device_error)?;
-        for &(offset, bytes) in uploads {
-            view.slice(offset..offset + bytes.len()).copy_from_slice(bytes);
-        }
-        drop(view);
-        self.resources.upload.unmap();
-        Ok(())
     }
 
     /// Completes pending writes and frees what was dropped.
@@ -218,8 +214,8 @@ impl Queue {
             );
         }
         let geometry = kernel.geometry(self.profile);
-        let words = geometry.outcomes_per_job * geometry.outcome_words;
-        let most = ((JOB_BYTES - HEADER_BYTES) / size_of::<J>()).min(OUTCOME_BYTES / (4 * words));
+        let job_bytes = 4 * geometry.job_words();
+        let most = ((JOB_BYTES - HEADER_BYTES) / size_of::<J>()).min(OUTCOME_BYTES / job_bytes);
         let mut done = 0;
         while done < jobs.len() {
             self.stop.check()?;
@@ -236,12 +232,12 @@ impl Queue {
             let portion = &jobs[done..end];
             let started = Instant::now();
             self.next_stamp();
-            self.fault.guard(|| self.submit(kernel, lookup, portion, words))?;
+            self.fault.guard(|| self.submit_jobs(kernel, lookup, portion))?;
             if done == 0 {
                 meanwhile();
             }
             self.fault.guard(|| {
-                self.read_back(portion, geometry, |index, outcome| take(done + index, outcome))
+                self.take_outcomes(portion, geometry, |index, outcome| take(done + index, outcome))
             })?;
             let speed = cost / started.elapsed().as_secs_f64();
             self.pipeline(kernel)?.budget = (speed * SUBMISSION_SECONDS).max(LEAST_BUDGET);
@@ -254,81 +250,56 @@ impl Queue {
     }
 
     /// Waits for the submission of `jobs`, and hands on each one's outcomes if it did all its items.
-    fn read_back<J: Job>(
+    fn take_outcomes<J: Job>(
         &self,
         jobs: &[J],
         geometry: Geometry,
         mut take: impl FnMut(usize, &[u32]),
     ) -> Result<()> {
-        self.wait()?;
-        let words = geometry.outcomes_per_job * geometry.outcome_words;
-        let bytes = ..(4 * words * jobs.len()) as u64;
-        let view = self.resources.readback.get_mapped_range(bytes).map_err(device_error)?;
-        for (index, outcomes) in cast_slice::<u8, u32>(&view).chunks_exact(words).enumerate() {
-            let mut items = 0;
-            for outcome in outcomes.chunks_exact(geometry.outcome_words) {
-                items += u64::from(outcome[outcome.len() - 1].wrapping_sub(self.stamp));
+        let words = geometry.job_words();
+        self.read_back(4 * words * jobs.len(), |bytes| {
+            for (index, outcomes) in cast_slice::<u8, u32>(bytes).chunks_exact(words).enumerate() {
+                let mut items = 0;
+                for outcome in outcomes.chunks_exact(geometry.outcome_words) {
+                    items += u64::from(outcome[outcome.len() - 1].wrapping_sub(self.stamp));
+                }
+                if items != u64::from(jobs[index].items()) {
+                    return Err(device_error("a kernel did not finish its work"));
+                }
+                take(index, outcomes);
             }
-            if items != u64::from(jobs[index].items()) {
-                return Err(device_error("a kernel did not finish its work"));
-            }
-            take(index, outcomes);
-        }
-        drop(view);
-        self.resources.readback.unmap();
-        Ok(())
+            Ok(())
+        })
     }
 
-    fn submit<J: Job>(
-        &self,
-        kernel: Kernel,
-        lookup: Lookup,
-        jobs: &[J],
-        words: usize,
-    ) -> Result<()> {
-        let Resources { upload, readback, outcomes, .. } = &self.resources;
+    /// Submits one dispatch of `kernel` for each page, and a copy of the outcomes to the readback buffer.
+    fn submit_jobs<J: Job>(&self, kernel: Kernel, lookup: Lookup, jobs: &[J]) -> Result<()> {
+        let Resources { upload, readback, outcomes, weights, .. } = &self.resources;
         let (pages, side) = match lookup {
             Lookup::Table(table) => (std::slice::from_ref(&self.table), table),
             Lookup::Pages { pages, weights } => (pages, weights),
         };
+        let geometry = kernel.geometry(self.profile);
         let header = [jobs.len() as u32, self.stamp];
-        self.fill_upload(&[
-            (0, cast_slice(&header)),
-            (HEADER_BYTES, cast_slice(jobs)),
-            (JOB_BYTES, side),
-        ])?;
-
-        let mut encoder = self.encoder(kernel.name());
-        copy(&mut encoder, upload, 0, &self.resources.jobs, 0, HEADER_BYTES + size_of_val(jobs));
-        match lookup {
-            _ if side.is_empty() => {}
-            Lookup::Table(_) => encoder.copy_buffer_to_texture(
-                wgpu::TexelCopyBufferInfo { buffer: upload, layout: row_layout(JOB_BYTES) },
-                self.table.texture.as_image_copy(),
-                extent(side.len().div_ceil(TABLE_ROW_BYTES)),
-            ),
-            Lookup::Pages { .. } => {
-                copy(&mut encoder, upload, JOB_BYTES, &self.resources.weights, 0, side.len());
+        let uploads =
+            [(0, cast_slice(&header)), (HEADER_BYTES, cast_slice(jobs)), (JOB_BYTES, side)];
+        self.submit(kernel.name(), &uploads, |encoder| {
+            copy(encoder, upload, 0, &self.resources.jobs, 0, HEADER_BYTES + size_of_val(jobs));
+            let table_rows = 0..side.len().div_ceil(TABLE_ROW_BYTES);
+            match lookup {
+                _ if side.is_empty() => {}
+                Lookup::Table(_) => self.table.fill(encoder, upload, JOB_BYTES, table_rows),
+                Lookup::Pages { .. } => copy(encoder, upload, JOB_BYTES, weights, 0, side.len()),
             }
-        }
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
-            label: Some(kernel.name()),
-            timestamp_writes: None,
-        });
-        pass.set_pipeline(&self.pipelines[&kernel].inner);
-        let workgroups = jobs.len().div_ceil(kernel.geometry(self.profile).jobs_per_group);
-        for page in pages {
-            pass.set_bind_group(0, &page.group, &[]);
-            pass.dispatch_workgroups(workgroups as u32, 1, 1);
-        }
-        drop(pass);
-        let bytes = (4 * words * jobs.len()) as u64;
-        encoder.copy_buffer_to_buffer(outcomes, 0, readback, 0, bytes);
-        self.hand_over(encoder);
-        // A mapping that fails shows when its range is asked for.
-        readback.map_async(wgpu::MapMode::Read, ..bytes, |_| ());
-        upload.map_async(wgpu::MapMode::Write, .., |_| ());
-        Ok(())
+            let mut pass = begin_pass(encoder, kernel.name());
+            pass.set_pipeline(&self.pipelines[&kernel].inner);
+            for page in pages {
+                pass.set_bind_group(0, &page.group, &[]);
+                pass.dispatch_workgroups(jobs.len().div_ceil(geometry.jobs_per_group) as u32, 1, 1);
+            }
+            drop(pass);
+            copy(encoder, outcomes, 0, readback, 0, 4 * geometry.job_words() * jobs.len());
+        })
     }
 
     pub fn pipeline(&mut self, kernel: Kernel) -> Result<&mut Pipeline> {

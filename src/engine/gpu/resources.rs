@@ -2,7 +2,10 @@
 
 use super::kernel::{Kernel, TABLE_WIDTH, TEXEL_BYTES};
 use super::packed_weights::UNIFORM_BYTES;
-use wgpu::{BindingType, BufferBindingType, BufferUsages as Usage};
+use std::ops::Range;
+use wgpu::{
+    BindingType, Buffer, BufferBindingType, BufferUsages as Usage, CommandEncoder as Encoder,
+};
 
 pub const JOB_BYTES: usize = 2 << 20;
 pub const OUTCOME_BYTES: usize = 8 << 20;
@@ -16,10 +19,10 @@ pub const PARTIAL_BYTES: usize = 64 << 20;
 
 /// A texture of observations or a lookup table, and the bind group that holds it.
 pub struct Page {
-    pub texture: wgpu::Texture,
+    texture: wgpu::Texture,
     pub view: wgpu::TextureView,
     /// The first row, and the one past the last, at which its jobs start.
-    pub bounds: wgpu::Buffer,
+    pub bounds: Buffer,
     pub group: wgpu::BindGroup,
 }
 
@@ -28,27 +31,21 @@ pub struct Resources {
     pub step_gradient_layout: wgpu::BindGroupLayout,
     pub step_update_layout: wgpu::BindGroupLayout,
     /// The jobs, then the table or the weights. It is mapped between submissions.
-    pub upload: wgpu::Buffer,
-    pub jobs: wgpu::Buffer,
-    pub weights: wgpu::Buffer,
-    pub outcomes: wgpu::Buffer,
-    pub readback: wgpu::Buffer,
+    pub upload: Buffer,
+    pub jobs: Buffer,
+    pub weights: Buffer,
+    pub outcomes: Buffer,
+    pub readback: Buffer,
 }
 
 impl Resources {
     pub fn new(device: &wgpu::Device) -> Self {
+        let gradient_bindings = [JOBS, OUTCOMES, TABLE, PAGE, READ_NETWORKS, STEP_INDEX];
+        let update_bindings = [JOBS, OUTCOMES, NETWORKS, REPORTS, STEP_INDEX];
         Self {
             layout: layout(device, "jobs", &[JOBS, OUTCOMES, TABLE, PAGE, WEIGHTS]),
-            step_gradient_layout: layout(
-                device,
-                "step gradient",
-                &[JOBS, OUTCOMES, TABLE, PAGE, READ_NETWORKS, STEP_INDEX],
-            ),
-            step_update_layout: layout(
-                device,
-                "step update",
-                &[JOBS, OUTCOMES, NETWORKS, REPORTS, STEP_INDEX],
-            ),
+            step_gradient_layout: layout(device, "step gradient", &gradient_bindings),
+            step_update_layout: layout(device, "step update", &update_bindings),
             upload: buffer(device, "upload", UPLOAD_BYTES, Usage::MAP_WRITE | Usage::COPY_SRC),
             jobs: buffer(device, "jobs", JOB_BYTES, Usage::STORAGE | Usage::COPY_DST),
             weights: buffer(device, "weights", UNIFORM_BYTES, Usage::UNIFORM | Usage::COPY_DST),
@@ -80,23 +77,19 @@ impl Resources {
         let bounds = buffer(device, "page bounds", 16, Usage::UNIFORM | Usage::COPY_DST);
         let view = texture
             .create_view(&wgpu::TextureViewDescriptor { label: Some(label), ..Default::default() });
-        let group = bind_group(
-            device,
-            label,
-            &self.layout,
-            [
-                (JOBS, self.jobs.as_entire_binding()),
-                (OUTCOMES, self.outcomes.as_entire_binding()),
-                (TABLE, wgpu::BindingResource::TextureView(&view)),
-                (PAGE, bounds.as_entire_binding()),
-                (WEIGHTS, self.weights.as_entire_binding()),
-            ],
-        );
+        let bound = [
+            (JOBS, self.jobs.as_entire_binding()),
+            (OUTCOMES, self.outcomes.as_entire_binding()),
+            (TABLE, wgpu::BindingResource::TextureView(&view)),
+            (PAGE, bounds.as_entire_binding()),
+            (WEIGHTS, self.weights.as_entire_binding()),
+        ];
+        let group = bind_group(device, label, &self.layout, bound);
         Page { texture, view, bounds, group }
     }
 }
 
-pub fn buffer(device: &wgpu::Device, label: &str, bytes: usize, usage: Usage) -> wgpu::Buffer {
+pub fn buffer(device: &wgpu::Device, label: &str, bytes: usize, usage: Usage) -> Buffer {
     device.create_buffer(&wgpu::BufferDescriptor {
         label: Some(label),
         size: bytes as u64,
@@ -162,25 +155,39 @@ pub fn bind_group<const N: usize>(
 }
 
 /// `height` whole rows of a table.
-pub fn extent(height: usize) -> wgpu::Extent3d {
+fn extent(height: usize) -> wgpu::Extent3d {
     wgpu::Extent3d { width: TABLE_WIDTH as u32, height: height as u32, depth_or_array_layers: 1 }
 }
 
-/// Whole rows of a table that start `offset` bytes into a buffer.
-pub fn row_layout(offset: usize) -> wgpu::TexelCopyBufferLayout {
-    wgpu::TexelCopyBufferLayout {
-        offset: offset as u64,
-        bytes_per_row: Some(TABLE_ROW_BYTES as u32),
-        rows_per_image: None,
+impl Page {
+    /// Records a copy into `rows` of the texture, from the bytes that start at `offset` in a buffer.
+    pub fn fill(&self, encoder: &mut Encoder, from: &Buffer, offset: usize, rows: Range<usize>) {
+        let layout = wgpu::TexelCopyBufferLayout {
+            offset: offset as u64,
+            bytes_per_row: Some(TABLE_ROW_BYTES as u32),
+            rows_per_image: None,
+        };
+        let origin = wgpu::Origin3d { x: 0, y: rows.start as u32, z: 0 };
+        encoder.copy_buffer_to_texture(
+            wgpu::TexelCopyBufferInfo { buffer: from, layout },
+            wgpu::TexelCopyTextureInfo { origin, ..self.texture.as_image_copy() },
+            extent(rows.len()),
+        );
     }
+}
+
+/// Begins a pass of dispatches, under a name that GPU debuggers show.
+pub fn begin_pass<'a>(encoder: &'a mut Encoder, label: &str) -> wgpu::ComputePass<'a> {
+    let settings = wgpu::ComputePassDescriptor { label: Some(label), timestamp_writes: None };
+    encoder.begin_compute_pass(&settings)
 }
 
 /// Records a copy from one buffer to another, unless there is nothing to copy.
 pub fn copy(
-    encoder: &mut wgpu::CommandEncoder,
-    from: &wgpu::Buffer,
+    encoder: &mut Encoder,
+    from: &Buffer,
     from_offset: usize,
-    to: &wgpu::Buffer,
+    to: &Buffer,
     to_offset: usize,
     bytes: usize,
 ) {

@@ -3,7 +3,7 @@
 use super::array::ArrayJob;
 use super::kernel::SLOPE_WORDS;
 use super::queue::HEADER_BYTES;
-use super::training::{Report, StepJob};
+use super::training::{StepJob, StepReport};
 use super::weighted::{MapErrorJob, TailJob, TailOutcome};
 use super::*;
 use crate::engine::tests::open_gpu;
@@ -165,7 +165,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
         }
     );
     same!(adam, "Job", StepJob { network, first_row, first_outcome, batches, step });
-    same!(adam, "Report", Report { gains, ln_loss, completion });
+    same!(adam, "Report", StepReport { gains, ln_loss, completion });
     same!(Kernel::Fusion, "FusionJob", FusionJob { pair, k, threshold });
     same!(
         Kernel::WeightedTail,

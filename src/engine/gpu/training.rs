@@ -20,7 +20,7 @@ const VECTORS_PER_LEARNER: usize = 3;
 /// How far one step may overrun a submission's usual time before its learners are split up.
 const OVERRUN: usize = 4;
 const MAX_JOBS: usize = (JOB_BYTES - HEADER_BYTES) / size_of::<StepJob>();
-const _: () = assert!(MAX_JOBS * size_of::<Report>() <= REPORT_BYTES);
+const _: () = assert!(MAX_JOBS * size_of::<StepReport>() <= REPORT_BYTES);
 
 /// A step with its positions on the device. Twin of `Job` in `include/step.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
@@ -36,7 +36,7 @@ pub struct StepJob {
 /// Twin of `Report` in `include/step.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
-pub struct Report {
+pub struct StepReport {
     pub gains: [f32; 2],
     pub ln_loss: f32,
     pub completion: u32,
@@ -133,7 +133,7 @@ impl Cohort<'_, '_> {
         &mut self,
         submission: &Submission,
         jobs: &[StepJob],
-        reports: &[Report],
+        reports: &[StepReport],
         stamp: u32,
     ) -> Result<()> {
         for ((job, report), &trainee) in
@@ -162,7 +162,7 @@ impl Trainer for Gpu {
         let rows = trainees.iter().map(|trainee| trainee.rows_per_step()).fold(1, usize::max);
         let packed = PackedShape::of(shape);
         let positions = Vec::from_iter(packed.positions(shape));
-        let partial_bytes = batches * PARTS * 4 * (packed.floats() + 4);
+        let partial_bytes = batches * PARTS * 4 * packed.outcome_words();
         let state_room = (SIDE_BYTES / (4 * packed.floats()) - 1) / VECTORS_PER_LEARNER;
         let together = trainees.len().min(state_room).min(PARTIAL_BYTES / partial_bytes);
         let needed_bytes = together * partial_bytes;
@@ -190,7 +190,7 @@ impl Gpu {
             let stamp = self.queue.next_stamp();
             let header = [submission.trainees.len() as u32, stamp];
             let state = std::mem::take(&mut unsent);
-            let report_bytes = jobs.len() * size_of::<Report>();
+            let report_bytes = jobs.len() * size_of::<StepReport>();
             let returned_bytes = if cohort.is_finished() { 4 * cohort.state_floats() } else { 0 };
             let Resources { upload, readback, jobs: job_buffer, .. } = &self.queue.resources;
             let started = Instant::now();

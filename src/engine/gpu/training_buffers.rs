@@ -69,32 +69,25 @@ impl TrainingBuffers {
         });
         let mut gradient_groups = Vec::new();
         for page in &pages.pages {
-            gradient_groups.push(bind_group(
-                device,
-                "step gradient",
-                &resources.step_gradient_layout,
-                [
-                    (JOBS, resources.jobs.as_entire_binding()),
-                    (OUTCOMES, partials.as_entire_binding()),
-                    (TABLE, wgpu::BindingResource::TextureView(&page.view)),
-                    (PAGE, page.bounds.as_entire_binding()),
-                    (READ_NETWORKS, networks.as_entire_binding()),
-                    (STEP_INDEX, step_index.clone()),
-                ],
-            ));
-        }
-        let update_group = bind_group(
-            device,
-            "step update",
-            &resources.step_update_layout,
-            [
+            let bound = [
                 (JOBS, resources.jobs.as_entire_binding()),
                 (OUTCOMES, partials.as_entire_binding()),
-                (NETWORKS, networks.as_entire_binding()),
-                (REPORTS, reports.as_entire_binding()),
-                (STEP_INDEX, step_index),
-            ],
-        );
+                (TABLE, wgpu::BindingResource::TextureView(&page.view)),
+                (PAGE, page.bounds.as_entire_binding()),
+                (READ_NETWORKS, networks.as_entire_binding()),
+                (STEP_INDEX, step_index.clone()),
+            ];
+            let layout = &resources.step_gradient_layout;
+            gradient_groups.push(bind_group(device, "step gradient", layout, bound));
+        }
+        let bound = [
+            (JOBS, resources.jobs.as_entire_binding()),
+            (OUTCOMES, partials.as_entire_binding()),
+            (NETWORKS, networks.as_entire_binding()),
+            (REPORTS, reports.as_entire_binding()),
+            (STEP_INDEX, step_index),
+        ];
+        let update_group = bind_group(device, "step update", &resources.step_update_layout, bound);
         Self { networks, reports, partial_bytes, step_indices, gradient_groups, update_group }
     }
 
@@ -104,10 +97,7 @@ impl TrainingBuffers {
         dispatches: &StepDispatches,
         steps: usize,
     ) {
-        let mut pass = encoder.begin_compute_pass(&wgpu::ComputePassDescriptor {
-            label: Some("training steps"),
-            timestamp_writes: None,
-        });
+        let mut pass = begin_pass(encoder, "training steps");
         for step in 0..steps {
             let offset = [(step * STEP_INDEX_STRIDE) as u32];
             for group in &self.gradient_groups {

@@ -20,6 +20,8 @@ const PART_TEXELS: usize = 256;
 const JOB_POINTS: u32 = 32;
 /// A bound on the error of a term of a series, for each radian in its phase.
 const ROUNDING: f64 = 1e-7;
+/// A batch is run once it lists this many jobs, which bounds the host's memory.
+const MAX_BATCH_JOBS: usize = 1 << 18;
 const JOB_TRIALS: u32 = TRIAL_LANES * LANE_TRIALS;
 
 /// Twin of `Job` in `weighted_tail.wgsl`.
@@ -101,20 +103,20 @@ impl Job for DirectSumJob {
 }
 
 /// A table of texels, and the jobs that read it with what each belongs to.
-struct Load<Owner, J> {
+struct TableBatch<Owner, J> {
     texels: Vec<[f32; 4]>,
     jobs: Vec<(Owner, J)>,
 }
 
-impl<Owner: Copy, J: Job> Load<Owner, J> {
+impl<Owner: Copy, J: Job> TableBatch<Owner, J> {
     const EMPTY: Self = Self { texels: Vec::new(), jobs: Vec::new() };
 
     /// Whether `more` texels, and the jobs that come with them, still fit.
     fn has_room_for(&self, more: usize) -> bool {
-        self.texels.len() + more <= TABLE_TEXELS && self.jobs.len() < 1 << 18
+        self.texels.len() + more <= TABLE_TEXELS && self.jobs.len() < MAX_BATCH_JOBS
     }
 
-    /// Runs the jobs, and leaves the load empty.
+    /// Runs the jobs, and leaves the batch empty.
     fn run(
         &mut self,
         gpu: &mut Gpu,
@@ -160,9 +162,9 @@ fn add_tail_outcome(sums: &mut [TailSums], owner: TailOwner, words: &[u32]) {
 fn tail_texels(series: &Series) -> Vec<[f32; 4]> {
     let mut texels = Vec::with_capacity(series.tail.terms.symbols().len());
     for (count, terms) in series.tail.terms.iter() {
-        for (place, term) in terms.iter().enumerate() {
+        for (index, term) in terms.iter().enumerate() {
             let offset = term.offset as u32 & (series.period - 1);
-            let closing = if place + 1 == terms.len() { count } else { 0 };
+            let closing = if index + 1 == terms.len() { count } else { 0 };
             texels.push([term.chance as f32, offset as f32, closing as f32, 0.0]);
         }
     }
@@ -174,10 +176,8 @@ fn whole_kinds(texels: &[[f32; 4]]) -> Vec<&[[f32; 4]]> {
     let mut parts = Vec::new();
     let mut rest = texels;
     while rest.len() > PART_TEXELS {
-        let end = rest[..PART_TEXELS]
-            .iter()
-            .rposition(|texel| texel[2] > 0.0)
-            .expect("a kind is shorter than a part");
+        let last_of_a_kind = rest[..PART_TEXELS].iter().rposition(|&[_, _, count, _]| count > 0.0);
+        let end = last_of_a_kind.expect("a kind is shorter than a part");
         parts.push(&rest[..=end]);
         rest = &rest[end + 1..];
     }
@@ -202,52 +202,58 @@ fn symbols_for(most: usize) -> u32 {
     (most as u32).next_power_of_two().max(2)
 }
 
-/// Hands on a job's sums in the order of its trials.
-fn take_in_order(owner: usize, trials: Range<u32>, outcomes: &[u32], take: TakeSums) {
+/// Hands on a job's sums in the order of its trials, which its invocations take in turn.
+fn take_in_order([owner, first, count]: [u32; 3], outcomes: &[u32], take: TakeSums) {
     let mut sums = [0; JOB_TRIALS as usize];
     for (lane, outcome) in outcomes.chunks(LANE_TRIALS as usize + 1).enumerate() {
         for (slot, &sum) in outcome[..LANE_TRIALS as usize].iter().enumerate() {
             sums[slot * TRIAL_LANES as usize + lane] = sum;
         }
     }
-    take(owner, trials.start, &sums[..trials.len()]);
+    take(owner as usize, first, &sums[..count as usize]);
+}
+
+/// Splits the `count` trials from `first` on among jobs, and gives each one's first trial and count.
+fn trial_runs(first: u32, count: u32) -> impl Iterator<Item = (u32, u32)> {
+    parts(first..first + count, JOB_TRIALS).map(|run| (run.start, run.len() as u32))
 }
 
 impl Gpu {
     pub(super) fn sum_series(&mut self, all: &[&Series]) -> Result<Vec<SeriesSum>> {
         let mut sums = vec![TailSums::default(); all.len()];
-        let mut load = Load::EMPTY;
+        let kernel = Kernel::WeightedTail;
+        let mut batch = TableBatch::EMPTY;
         for (index, series) in all.iter().enumerate() {
             let texels = tail_texels(series);
             let is_split = texels.len() > PART_TEXELS;
             let most = if is_split { 1 } else { JOB_POINTS };
             let runs =
                 Vec::from_iter(series.frequencies.iter().flat_map(|run| parts(run.clone(), most)));
-            sums[index]
-                .logarithms
-                .resize(if is_split { runs.len() } else { 0 }, Default::default());
+            if is_split {
+                sums[index].logarithms = vec![Default::default(); runs.len()];
+            }
             for part in whole_kinds(&texels) {
-                if !load.has_room_for(part.len()) {
-                    load.run(self, Kernel::WeightedTail, |owner, words| {
+                if !batch.has_room_for(part.len()) {
+                    batch.run(self, kernel, |owner, words| {
                         add_tail_outcome(&mut sums, owner, words)
                     })?;
                 }
-                let place = load.texels.len()..load.texels.len() + part.len();
-                load.texels.extend(part);
+                let in_table = batch.texels.len()..batch.texels.len() + part.len();
+                batch.texels.extend(part);
                 for (run, frequencies) in runs.iter().enumerate() {
                     let owner = TailOwner { series: index, frequency: is_split.then_some(run) };
-                    load.jobs.push((owner, tail_job(series, place.clone(), frequencies.clone())));
+                    batch
+                        .jobs
+                        .push((owner, tail_job(series, in_table.clone(), frequencies.clone())));
                 }
             }
         }
-        load.run(self, Kernel::WeightedTail, |owner, words| {
-            add_tail_outcome(&mut sums, owner, words)
-        })?;
+        batch.run(self, kernel, |owner, words| add_tail_outcome(&mut sums, owner, words))?;
         for (series, sums) in all.iter().zip(&mut sums) {
-            for (j, (logarithm, radians)) in
-                series.frequencies.iter().cloned().flatten().zip(&sums.logarithms)
-            {
-                let term = series.term(j, logarithm.exp());
+            // A split network's terms are finished here, now that all of its parts are added up.
+            let frequencies = series.frequencies.iter().cloned().flatten();
+            for (frequency, (logarithm, radians)) in frequencies.zip(&sums.logarithms) {
+                let term = series.term(frequency, logarithm.exp());
                 sums.whole.value += term.value;
                 sums.whole.error += ROUNDING * term.error * (8.0 + radians);
             }
@@ -265,21 +271,20 @@ impl Gpu {
         // A job's owner is its network, and where its kind's symbols begin and end there.
         let mut take = |[network, first, end]: [usize; 3], words: &[u32]| {
             let parts = found[network][first..end].as_flattened_mut();
-            parts
-                .iter_mut()
-                .zip(words)
-                .for_each(|(part, &word)| *part += f64::from(f32::from_bits(word)));
+            for (part, &word) in parts.iter_mut().zip(words) {
+                *part += f64::from(f32::from_bits(word));
+            }
         };
-        let mut load = Load::EMPTY;
+        let mut batch = TableBatch::EMPTY;
         for (index, network) in networks.iter().enumerate() {
             let kinds = network.symbols.kind_count();
-            if !load.has_room_for(kinds * symbols as usize) {
-                load.run(self, kernel, &mut take)?;
+            if !batch.has_room_for(kinds * symbols as usize) {
+                batch.run(self, kernel, &mut take)?;
             }
             // Sized for the most symbols, so that a network's sums are the same in any batch.
             let most = ((LOOP_BUDGET / (18 * (kinds + 2))) as u32).min(JOB_POINTS);
             let job = MapErrorJob {
-                first_texel: load.texels.len() as u32,
+                first_texel: batch.texels.len() as u32,
                 kinds: kinds as u32,
                 power: network.power as f32,
                 spacing: network.spacing() as f32,
@@ -288,55 +293,39 @@ impl Gpu {
                 ..MapErrorJob::zeroed()
             };
             let mut first = 0;
-            for (kind, (count, own)) in (0..).zip(network.symbols.iter()) {
-                let texels = own.iter().map(|symbol| {
-                    [symbol.chance as f32, symbol.evidence as f32, count as f32, 0.0]
-                });
-                load.texels.extend(
-                    texels
-                        .chain(std::iter::repeat([0.0, 0.0, count as f32, 0.0]))
-                        .take(symbols as usize),
-                );
-                for nodes in parts(0..if count > 0 { network.nodes() } else { 0 }, most) {
-                    let job = MapErrorJob {
-                        kind,
-                        first_node: nodes.start,
-                        nodes: nodes.len() as u32,
-                        ..job
-                    };
-                    load.jobs.push(([index, first, first + own.len()], job));
+            for (kind, (count, pmf)) in (0..).zip(network.symbols.iter()) {
+                // Each kind is padded to the kernel's number of symbols, with ones that never occur.
+                let padded_end = batch.texels.len() + symbols as usize;
+                for symbol in pmf {
+                    batch.texels.push([
+                        symbol.chance as f32,
+                        symbol.evidence as f32,
+                        count as f32,
+                        0.0,
+                    ]);
                 }
-                first += own.len();
+                batch.texels.resize(padded_end, [0.0, 0.0, count as f32, 0.0]);
+                for run in parts(0..if count > 0 { network.nodes() } else { 0 }, most) {
+                    let job =
+                        MapErrorJob { kind, first_node: run.start, nodes: run.len() as u32, ..job };
+                    batch.jobs.push(([index, first, first + pmf.len()], job));
+                }
+                first += pmf.len();
             }
         }
-        load.run(self, kernel, &mut take)?;
+        batch.run(self, kernel, &mut take)?;
         Ok(found)
     }
 
     pub(super) fn draw_tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {
         let symbols = symbols_for(1 + jobs.iter().map(TiltedSumJob::steps).fold(0, usize::max));
-        let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
-            parts(whole.first_trial..whole.first_trial + whole.trials, JOB_TRIALS).map(
-                move |trials| {
-                    (
-                        (owner, trials.start, trials.end),
-                        TiltedSumJob {
-                            first_trial: trials.start,
-                            trials: trials.len() as u32,
-                            ..*whole
-                        },
-                    )
-                },
-            )
+        let parts = (0..).zip(jobs).flat_map(|(owner, whole)| {
+            trial_runs(whole.first_trial, whole.trials).map(move |(first_trial, trials)| {
+                ([owner, first_trial, trials], TiltedSumJob { first_trial, trials, ..*whole })
+            })
         });
-        self.run_owned(
-            Kernel::TiltedSums { symbols },
-            &[],
-            parts,
-            |(owner, first, end), outcomes| {
-                take_in_order(owner, first..end, outcomes, take);
-            },
-        )
+        let kernel = Kernel::TiltedSums { symbols };
+        self.run_owned(kernel, &[], parts, |run, outcomes| take_in_order(run, outcomes, take))
     }
 
     pub(super) fn draw_direct_sums(
@@ -347,27 +336,15 @@ impl Gpu {
         take: TakeSums,
     ) -> Result<()> {
         let table: Vec<u8> = [cast_slice(sampler.table()), cast_slice(lines)].concat();
-        let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
+        let parts = (0..).zip(jobs).flat_map(|(owner, whole)| {
+            // The lines follow the sampler's points in the table.
             let first_line = whole.first_line + sampler.table().len() as u32;
-            parts(whole.first_trial..whole.first_trial + whole.trials, JOB_TRIALS).map(
-                move |trials| {
-                    let job = DirectSumJob {
-                        first_trial: trials.start,
-                        trials: trials.len() as u32,
-                        first_line,
-                        ..*whole
-                    };
-                    ((owner, trials.start, trials.end), job)
-                },
-            )
+            trial_runs(whole.first_trial, whole.trials).map(move |(first_trial, trials)| {
+                let job = DirectSumJob { first_trial, trials, first_line, ..*whole };
+                ([owner, first_trial, trials], job)
+            })
         });
-        self.run_owned(
-            Kernel::DirectSums(sampler.case()),
-            &table,
-            parts,
-            |(owner, first, end), outcomes| {
-                take_in_order(owner, first..end, outcomes, take);
-            },
-        )
+        let kernel = Kernel::DirectSums(sampler.case());
+        self.run_owned(kernel, &table, parts, |run, outcomes| take_in_order(run, outcomes, take))
     }
 }
