@@ -22,14 +22,13 @@ impl Goal {
             let loss = self.loss(rates.map(Rate::inverted), k);
             return Loss { slopes: loss.slopes.map(|slope| -slope), ..loss };
         }
-        let rule = match self.false_alarm_limit {
-            None => self.rule(rates, k),
-            Some(limit) => self.rule_nearest_limit(rates, k, limit),
-        };
-        let errors = self.errors(rates, rule);
         let Some(limit) = self.false_alarm_limit else {
+            let rule = self.rule(rates, k);
+            let errors = self.errors(rates, rule);
             return Loss { ln_value: errors.total.ln(), slopes: self.slopes(rates, rule, errors) };
         };
+        let rule = self.rule_nearest_limit(rates, k, limit);
+        let errors = self.errors(rates, rule);
         let [rise, fall] = self.tail_slopes(rates, rule, errors);
         // The misses that it would cost to meet the limit by shifting both logits alike.
         let price = fall / rise.max(1e-9);
@@ -51,12 +50,8 @@ impl Goal {
     }
 
     /// How fast ln Pfa rises and ln Pmiss falls with the logits of the received rates.
-    fn tail_slopes(
-        &self,
-        rates: Rates,
-        CountRule { k, threshold }: CountRule,
-        errors: Errors,
-    ) -> [f64; 2] {
+    fn tail_slopes(&self, rates: Rates, rule: CountRule, errors: Errors) -> [f64; 2] {
+        let CountRule { k, threshold } = rule;
         let [h0, h1] = self.received(rates);
         [
             tail_slope(k, threshold, h0, errors.false_alarm.ln()),

@@ -49,6 +49,25 @@ fn without_slivers(nodes: &[f64]) -> Vec<f64> {
     (0..nodes.len()).filter(|&index| !ends_a_sliver(index)).map(|index| nodes[index]).collect()
 }
 
+/// The ends of `count` intervals that share the gaps between `nodes` about equally. Unless they are
+/// fewer than the gaps, none straddles a node, where a density may have a kink.
+pub fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
+    let gaps = (nodes.len() - 1).min(count);
+    let nodes = Vec::from_iter((0..=gaps).map(|gap| nodes[gap * (nodes.len() - 1) / gaps]));
+    // What is left over goes to the middle gaps, where cuts lie and K multiplies the error.
+    let first_favoured = (gaps - count % gaps) / 2;
+    let favoured = first_favoured..first_favoured + count % gaps;
+    let mut ends = Vec::with_capacity(count + 1);
+    for (gap, pair) in nodes.windows(2).enumerate() {
+        let parts = count / gaps + usize::from(favoured.contains(&gap));
+        ends.extend(
+            (0..parts).map(|part| pair[0] + (pair[1] - pair[0]) * part as f64 / parts as f64),
+        );
+    }
+    ends.push(nodes[gaps]);
+    ends
+}
+
 impl Densities {
     pub fn scaled(pair: [Scaled; 2]) -> Self {
         Self(pair.map(Distribution::Scaled))
@@ -117,13 +136,7 @@ impl Densities {
     /// filled evenly. A table adds its own points, unless `count` is 1 and they are many.
     pub fn nodes(&self, count: usize) -> Vec<f64> {
         let quantiles = self.quantiles();
-        let parts = count.div_ceil(quantiles.len() - 1);
-        let mut nodes = Vec::new();
-        for pair in quantiles.windows(2) {
-            let width = pair[1] - pair[0];
-            nodes.extend((0..parts).map(|i| pair[0] + width * i as f64 / parts as f64));
-        }
-        nodes.extend(quantiles.last());
+        let mut nodes = subdivided(&quantiles, count.next_multiple_of(quantiles.len() - 1));
         if let Some(points) = self.table().map(DensityTable::points)
             && (count > 1 || points.len() <= FEW_POINTS)
         {

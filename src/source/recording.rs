@@ -164,8 +164,7 @@ impl Recording {
 
     pub(crate) fn observation(&self, hypothesis: usize, index: usize) -> &[f64] {
         let sensors = self.sensors().unwrap_or(1);
-        let row = self.rows[hypothesis][index / sensors] as usize;
-        &self.values[row * self.names.len() + index % sensors..][..self.features()]
+        &self.row(hypothesis, index / sensors)[index % sensors..][..self.features()]
     }
 
     /// Every column of a hypothesis's row.

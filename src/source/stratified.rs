@@ -1,7 +1,7 @@
 //! Stratified draws with importance weights, which reach tails that plain draws never visit.
 
 use super::band::{Band, Bands, TIER};
-use super::densities::Densities;
+use super::densities::{Densities, subdivided};
 use super::distribution::Distribution;
 use super::weighted_rows::{MiniBatch, ScaledRange, StoredRows, WeightedRows};
 use crate::math::random::{Stream, Trials};
@@ -44,25 +44,6 @@ pub struct Draw {
     /// One band for each section follows from it.
     pub first_band: u32,
     pub stratum: u32,
-}
-
-/// The ends of `count` intervals that share the gaps between `nodes` about equally. Unless they are
-/// fewer than the gaps, none straddles a node, where a density may have a kink.
-fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
-    let gaps = (nodes.len() - 1).min(count);
-    let nodes = Vec::from_iter((0..=gaps).map(|gap| nodes[gap * (nodes.len() - 1) / gaps]));
-    // What is left over goes to the middle gaps, where cuts lie and K multiplies the error.
-    let first_favoured = (gaps - count % gaps) / 2;
-    let favoured = first_favoured..first_favoured + count % gaps;
-    let mut ends = Vec::with_capacity(count + 1);
-    for (gap, pair) in nodes.windows(2).enumerate() {
-        let parts = count / gaps + usize::from(favoured.contains(&gap));
-        ends.extend(
-            (0..parts).map(|part| pair[0] + (pair[1] - pair[0]) * part as f64 / parts as f64),
-        );
-    }
-    ends.push(nodes[gaps]);
-    ends
 }
 
 /// From the weighted quartiles of a small pilot sample.

@@ -18,14 +18,6 @@ pub struct TabulatedEnergy {
     logit: Interpolant,
 }
 
-/// The logarithms of both tails at points between which the density is monotone.
-struct Tails<'a> {
-    ln_density: &'a Interpolant,
-    points: Vec<f64>,
-    below: Vec<f64>,
-    above: Vec<f64>,
-}
-
 impl TabulatedEnergy {
     /// The tables reach at least to `highest`, which must not lie below the bulk.
     pub fn new(ln_density: &impl Fn(f64) -> f64, mut highest: f64) -> Self {
@@ -33,9 +25,7 @@ impl TabulatedEnergy {
             highest += 0.5;
         }
         let ln_density = Interpolant::new(ln_density, [LOWEST, highest]);
-        let tails = Tails::new(&ln_density);
-        let logit = Interpolant::new(&|point| tails.logit(point), [LOWEST, highest]);
-        Self { ln_density, logit }
+        Self { logit: tabulate_tail_logit(&ln_density, [LOWEST, highest]), ln_density }
     }
 
     pub fn ln_density(&self, ln_energy: f64) -> f64 {
@@ -47,31 +37,30 @@ impl TabulatedEnergy {
     }
 }
 
-impl<'a> Tails<'a> {
-    fn new(ln_density: &'a Interpolant) -> Self {
-        let ln_f = |point| ln_density.at(point);
-        let mut points = turning_points(&ln_f, &ln_density.nodes());
-        points.extend(ln_density.joints());
-        points.sort_by(f64::total_cmp);
-        let [rise, fall] = ln_density.end_slopes();
-        let mut below = vec![ln_f(points[0]) - rise.ln()];
-        let mut above = vec![ln_f(points[points.len() - 1]) - (-fall).ln()];
-        let parts: Vec<_> =
-            points.windows(2).map(|pair| ln_monotone_integral(&ln_f, [pair[0], pair[1]])).collect();
-        for index in 0..parts.len() {
-            below.push(ln_add(below[index], parts[index]));
-            above.push(ln_add(above[index], parts[parts.len() - 1 - index]));
-        }
-        above.reverse();
-        Self { ln_density, points, below, above }
+/// Integrates a log density to the logit of its upper tail, and tabulates that between `ends`.
+fn tabulate_tail_logit(ln_density: &Interpolant, ends: [f64; 2]) -> Interpolant {
+    let ln_f = |point| ln_density.at(point);
+    // The density is monotone between these points, as the quadrature needs.
+    let mut points = turning_points(&ln_f, &ln_density.nodes());
+    points.extend(ln_density.joints());
+    points.sort_by(f64::total_cmp);
+    // Beyond each end the log density is a straight line, whose integral has a closed form.
+    let [rise, fall] = ln_density.end_slopes();
+    let mut below = vec![ln_f(points[0]) - rise.ln()];
+    let mut above = vec![ln_f(points[points.len() - 1]) - (-fall).ln()];
+    let parts: Vec<_> =
+        points.windows(2).map(|pair| ln_monotone_integral(&ln_f, [pair[0], pair[1]])).collect();
+    for index in 0..parts.len() {
+        below.push(ln_add(below[index], parts[index]));
+        above.push(ln_add(above[index], parts[parts.len() - 1 - index]));
     }
-
-    fn logit(&self, point: f64) -> f64 {
-        let ln_f = |point| self.ln_density.at(point);
-        let right =
-            self.points.partition_point(|&other| other < point).clamp(1, self.points.len() - 1);
-        let to_left = ln_monotone_integral(&ln_f, [self.points[right - 1], point]);
-        let to_right = ln_monotone_integral(&ln_f, [point, self.points[right]]);
-        ln_add(to_right, self.above[right]) - ln_add(self.below[right - 1], to_left)
-    }
+    above.reverse();
+    // `below` and `above` now hold the logarithms of both tails at each point.
+    let logit = |point: f64| {
+        let right = points.partition_point(|&other| other < point).clamp(1, points.len() - 1);
+        let to_left = ln_monotone_integral(&ln_f, [points[right - 1], point]);
+        let to_right = ln_monotone_integral(&ln_f, [point, points[right]]);
+        ln_add(to_right, above[right]) - ln_add(below[right - 1], to_left)
+    };
+    Interpolant::new(&logit, ends)
 }
