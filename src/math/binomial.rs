@@ -6,6 +6,11 @@ use super::rate::{Rate, Rates};
 use super::special::{deviance, ln_factorial, stirling_error};
 use std::f64::consts::TAU;
 
+/// An exact tail's series ends at the first term below this share of its sum.
+const TAIL_TOLERANCE: f64 = 1e-14;
+/// The series of `ln_rough_error` end once their terms have fallen to this share of their first.
+const ROUGH_TOLERANCE: f64 = 1e-9;
+
 /// ln P(count = `ones`) among `k` bits.
 pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
     ln_scaled_mass(k, ones, Probabilities::of(rate), 1.0)
@@ -78,7 +83,7 @@ pub fn ln_rough_error(rule: CountRule, [h0, h1]: Rates, ln_priors: [f64; 2]) -> 
     // Both tails fall from their first terms, and one loop sums them side by side.
     let mut terms = [1.0; 2];
     let mut sums = [1.0; 2];
-    while terms[0] + terms[1] > 1e-9 {
+    while terms[0] + terms[1] > ROUGH_TOLERANCE {
         for h in 0..2 {
             terms[h] *= ratio(h, ones[h]);
             sums[h] += terms[h];
@@ -110,7 +115,7 @@ fn ln_falling_tail(k: u32, from: u32, bit: Probabilities) -> f64 {
     for count in from..k {
         term *= odds * f64::from(k - count) / f64::from(count + 1);
         sum += term;
-        if term < 1e-14 * sum {
+        if term < TAIL_TOLERANCE * sum {
             break;
         }
     }

@@ -6,6 +6,9 @@ use super::interval::{Z_95, clopper_pearson};
 const MOST_VALUES: usize = 2048;
 /// Where there are fewer errors, the rows nearest to one show how errors would cluster.
 const NEAR_ROWS: usize = 30;
+/// An error beats guessing if it lies this many half-widths of its 95% interval below one half. That is
+/// about three standard errors.
+const SIGNIFICANT_HALF_WIDTHS: f64 = 1.5;
 
 /// How often a rule erred under one hypothesis.
 #[derive(Clone, Copy, Debug)]
@@ -62,7 +65,7 @@ impl CountedErrors {
     /// Whether the decisions depend on the hypothesis, by some three standard errors.
     pub fn beats_guessing(&self) -> bool {
         let balanced = self.total(0.5);
-        balanced + 1.5 * (self.interval(0.5)[1] - balanced) < 0.5
+        balanced + SIGNIFICANT_HALF_WIDTHS * (self.interval(0.5)[1] - balanced) < 0.5
     }
 }
 

@@ -8,6 +8,8 @@ const MOST_TRIALS: u32 = 60;
 const FIRST_STEP: f64 = 0.05;
 /// It ends when a step this short fails.
 const SHORTEST_STEP: f64 = 2e-4;
+/// The factor by which a step is shortened after it fails to lower the value.
+const BACKTRACK: f64 = 0.25;
 
 pub struct Descent {
     pub best: Vec<f64>,
@@ -67,7 +69,7 @@ impl Descent {
         self.trials += 1;
         if !(value < self.value && gradient.iter().all(|slope| slope.is_finite())) {
             self.small_gains += if longest(&self.step) < SHORTEST_STEP { 2 } else { 0 };
-            self.step.iter_mut().for_each(|step| *step *= 0.25);
+            self.step.iter_mut().for_each(|step| *step *= BACKTRACK);
             return;
         }
         self.small_gains =

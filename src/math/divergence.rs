@@ -4,6 +4,11 @@ use super::Rates;
 use super::binomial::ln_mass;
 use super::log_domain::{ln_complement, ln_sigmoid, sigmoid};
 
+/// Below this gap between the logits, the divergence is taken from its quadratic term alone.
+const SMALL_GAP: f64 = 1e-5;
+/// From this gap on, the divergence is worked out in logarithms, since e^gap may overflow.
+const LARGE_GAP: f64 = 30.0;
+
 /// The logits of the true posterior and of a detector, at one count of ones among `k`.
 pub struct CountLogits {
     pub k: u32,
@@ -33,9 +38,9 @@ fn ln_1p_over_x(x: f64) -> f64 {
 fn ln_relative_divergence(truth: f64, gap: f64) -> f64 {
     let p = sigmoid(truth);
     let logit = truth + gap;
-    if gap.abs() < 1e-5 {
+    if gap.abs() < SMALL_GAP {
         (0.5 * (1.0 - p) * gap * gap).ln()
-    } else if gap < 30.0 {
+    } else if gap < LARGE_GAP {
         (gap.exp_m1() * ln_1p_over_x(p * gap.exp_m1()) - gap).ln()
     } else {
         let ln_softplus = if logit > 0.0 {

@@ -8,6 +8,10 @@ use super::rate::Rates;
 use super::search::first_integer;
 use crate::error::{Result, require};
 
+/// How far ln Pfa may exceed the limit's logarithm. It admits a rate that equals the limit but for
+/// rounding.
+const LIMIT_SLACK: f64 = 1e-12;
+
 /// What the network minimises, and the link that it does so over.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Goal {
@@ -65,8 +69,7 @@ impl Goal {
             None => self.posterior(rates).threshold(k),
             Some(limit) => {
                 let idle = self.link.received_rate(rates[0]);
-                // The slack admits a false-alarm rate that equals the limit but for rounding.
-                first_integer(1, k + 1, |t| ln_at_least(k, t, idle) <= limit.ln() + 1e-12)
+                first_integer(1, k + 1, |t| ln_at_least(k, t, idle) <= limit.ln() + LIMIT_SLACK)
             }
         };
         CountRule { k, threshold }

@@ -5,6 +5,12 @@ use super::rate::{Rate, Rates};
 
 /// The normal quantile of a two-sided 95% interval.
 pub const Z_95: f64 = 1.959_963_984_540_054;
+/// The normal quantile of a one-sided 95% bound.
+const Z_95_ONE_SIDED: f64 = 1.644_853_627;
+/// The most steps that Newton's method takes towards one end of an interval.
+const NEWTON_STEPS: u32 = 50;
+/// Newton's method stops at a step shorter than this, in the rate's logit.
+const NEWTON_TOLERANCE: f64 = 1e-9;
 
 /// The Clopper–Pearson 95% interval for the rate behind `ones` in `trials`. With no ones, or no
 /// zeros, it is the one-sided 95% bound. A fractional count, as a dithered quantizer gives, is
@@ -23,12 +29,12 @@ fn lower_bound(ones: u32, trials: u32, ln_risk: f64) -> Rate {
         return Rate::new(0.0);
     }
     let mut logit = Rate::new((f64::from(ones) - 0.5) / f64::from(trials)).logit();
-    for _ in 0..50 {
+    for _ in 0..NEWTON_STEPS {
         let rate = Rate::from_logit(logit);
         let ln_tail = ln_at_least(trials, ones, rate);
         let step = (ln_risk - ln_tail) / tail_slope(trials, ones, rate, ln_tail);
         logit += step;
-        if step.abs() < 1e-9 {
+        if step.abs() < NEWTON_TOLERANCE {
             break;
         }
     }
@@ -37,7 +43,7 @@ fn lower_bound(ones: u32, trials: u32, ln_risk: f64) -> Rate {
 
 /// Wilson's one-sided 95% upper bound on a `rate` seen in `rows` trials, in closed form.
 fn upper_bound(rate: Rate, rows: usize) -> Rate {
-    let spread = 1.644_853_627f64.powi(2) / rows as f64;
+    let spread = Z_95_ONE_SIDED.powi(2) / rows as f64;
     let reach = (spread * (rate.one() * rate.zero() + spread / 4.0)).sqrt();
     Rate::new((rate.one() + spread / 2.0 + reach) / (1.0 + spread))
 }

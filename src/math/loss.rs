@@ -8,6 +8,9 @@ use super::link::Link;
 use super::log_domain::LogProb;
 use super::rate::{Rate, Rates};
 
+/// A floor on the slope of ln Pfa, which keeps the Lagrange multiplier of the false-alarm limit finite.
+const LEAST_RISE: f64 = 1e-9;
+
 /// The training loss and its derivatives by the logits of the sensors' two rates.
 #[derive(Clone, Copy, Debug)]
 pub struct Loss {
@@ -31,7 +34,7 @@ impl Goal {
         let errors = self.errors(rates, rule);
         let [rise, fall] = self.tail_slopes(rates, rule, errors);
         // The misses that it would cost to meet the limit by shifting both logits alike.
-        let price = fall / rise.max(1e-9);
+        let price = fall / rise.max(LEAST_RISE);
         Loss {
             ln_value: errors.miss.ln() + price * (errors.false_alarm.ln() - limit.ln()),
             slopes: self.sent_slopes(rates, [price * rise, -fall]),

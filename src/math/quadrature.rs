@@ -17,6 +17,12 @@ const NEGLIGIBLE: f64 = 28.0;
 const PANEL_FALL: f64 = 7.0;
 /// At the peak, the widest panel. The variable is a logarithm, whose features are about this wide.
 const PANEL_WIDTH: f64 = 1.5;
+/// A panel this narrow is accepted however far the integrand falls over it.
+const NARROWEST_PANEL: f64 = 1e-13;
+/// The search for a peak ends once its bracket is this narrow, however sharp the peak.
+const NARROWEST_BRACKET: f64 = 1e-12;
+/// (3 − √5) / 2: how far into the wider side of its bracket a golden-section search probes.
+const GOLDEN_SECTION: f64 = 0.382;
 
 /// ln ∫ exp(`ln_f`) over `ends`, between which `ln_f` only rises or only falls.
 pub fn ln_monotone_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2]) -> f64 {
@@ -34,7 +40,7 @@ pub fn ln_monotone_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2]) -> f64 {
         let next_depth = peak - ln_f(next);
         // Deeper panels weigh less, and may be coarser.
         let excess = (next_depth - depth) / (PANEL_FALL + depth);
-        if excess > 1.0 && width > 1e-13 {
+        if excess > 1.0 && width > NARROWEST_PANEL {
             width = 0.8 * (next - here).abs() / excess.sqrt().min(16.0);
             continue;
         }
@@ -53,7 +59,7 @@ pub fn ln_monotone_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2]) -> f64 {
 
 /// The peaks and troughs of `ln_f` that show on the rising `grid`. It is monotone between them.
 pub fn turning_points(ln_f: &impl Fn(f64) -> f64, grid: &[f64]) -> Vec<f64> {
-    let points: Vec<_> = grid.iter().map(|&x| Probe { x, value: ln_f(x) }).collect();
+    let points: Vec<_> = grid.iter().map(|&x| CurvePoint { x, value: ln_f(x) }).collect();
     let mut turns = Vec::new();
     for three in points.windows(3) {
         let [before, here, after] = [three[0], three[1], three[2]];
@@ -73,17 +79,20 @@ pub fn ln_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2], grid: &[f64]) -> 
 }
 
 #[derive(Clone, Copy)]
-struct Probe {
+struct CurvePoint {
     x: f64,
     value: f64,
 }
 
 /// Closes in on the peak by golden sections, until both sides are within a nat of it.
-fn refine_peak(ln_f: &impl Fn(f64) -> f64, [mut left, mut best, mut right]: [Probe; 3]) -> f64 {
-    while best.value - left.value.min(right.value) > 1.0 && right.x - left.x > 1e-12 {
+fn refine_peak(
+    ln_f: &impl Fn(f64) -> f64,
+    [mut left, mut best, mut right]: [CurvePoint; 3],
+) -> f64 {
+    while best.value - left.value.min(right.value) > 1.0 && right.x - left.x > NARROWEST_BRACKET {
         let wider = if right.x - best.x > best.x - left.x { right } else { left };
-        let x = best.x + 0.382 * (wider.x - best.x);
-        let mut lower = Probe { x, value: ln_f(x) };
+        let x = best.x + GOLDEN_SECTION * (wider.x - best.x);
+        let mut lower = CurvePoint { x, value: ln_f(x) };
         if lower.value > best.value {
             std::mem::swap(&mut lower, &mut best);
         }

@@ -3,6 +3,12 @@
 use super::log_domain::{ln_add, ln_complement, ln_sigmoid, ln_sub};
 use serde::{Deserialize, Serialize};
 
+/// The finite stand-in for the logarithm of a probability of zero.
+pub const LN_FLOOR: f64 = -1e12;
+/// The finite stand-in for an infinite log likelihood ratio. It lies beyond the logarithm of the ratio
+/// of any two numbers in f64.
+const CERTAIN_LN_RATIO: f64 = 1500.0;
+
 /// The paper's γ. Both γ and 1 − γ are kept as logarithms, since either can underflow.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rate {
@@ -90,7 +96,7 @@ impl Rate {
 
     /// The nearest rate whose logarithms are finite, as JSON and interpolation need.
     pub fn finite(self) -> Self {
-        Self { ln_one: self.ln_one.max(-1e12), ln_zero: self.ln_zero.max(-1e12) }
+        Self { ln_one: self.ln_one.max(LN_FLOOR), ln_zero: self.ln_zero.max(LN_FLOOR) }
     }
 
     /// The rate of the opposite bit.
@@ -123,7 +129,7 @@ pub fn logit_between(high: f64, low: f64, share: f64) -> f64 {
 /// A log likelihood ratio, with a finite stand-in where one hypothesis is impossible. It lies beyond
 /// the ratio of any two numbers in f64.
 pub fn finite_ratio(ln_ratio: f64) -> f64 {
-    if ln_ratio.is_infinite() { 1500f64.copysign(ln_ratio) } else { ln_ratio }
+    if ln_ratio.is_infinite() { CERTAIN_LN_RATIO.copysign(ln_ratio) } else { ln_ratio }
 }
 
 #[cfg(test)]

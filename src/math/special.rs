@@ -8,6 +8,11 @@ use std::sync::LazyLock;
 const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
 /// Not far beyond this, the normal tail underflows.
 const FAR_NORMAL: f64 = 30.0;
+/// From this n on, the error of Stirling's approximation comes from four terms of its asymptotic
+/// series.
+const STIRLING_SERIES_FROM: f64 = 16.0;
+/// From this value of √(order² + argument²) on, a Bessel function comes from Debye's expansion.
+const DEBYE_FROM: f64 = 50.0;
 
 pub fn ln_normal_density(x: f64) -> f64 {
     -0.5 * x * x - LN_SQRT_TAU
@@ -40,7 +45,7 @@ pub fn ln_factorial(n: u32) -> f64 {
 
 /// ln n! less Stirling's approximation of it.
 pub fn stirling_error(n: f64) -> f64 {
-    if n < 16.0 {
+    if n < STIRLING_SERIES_FROM {
         return libm::lgamma(n + 1.0) - (n + 0.5) * n.ln() + n - LN_SQRT_TAU;
     }
     let s = 1.0 / (n * n);
@@ -76,7 +81,7 @@ pub fn ln_noncentral_density(n: f64, signal: f64, x: f64) -> f64 {
     let order = n - 1.0;
     let argument = 2.0 * (signal * x).sqrt();
     let size = (order * order + argument * argument).sqrt();
-    if size < 50.0 {
+    if size < DEBYE_FROM {
         // The Bessel function's power series.
         let mut term = 1.0;
         let mut sum = 1.0;

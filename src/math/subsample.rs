@@ -1,5 +1,8 @@
 //! A few of many values, to simulate or to show.
 
+/// About how many network sizes `landmarks` picks. A list no longer than this is kept whole.
+const LANDMARKS: usize = 12;
+
 /// At most `most` of the items, evenly spaced, with both ends.
 pub fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
     if items.len() <= most {
@@ -11,7 +14,7 @@ pub fn thinned<T: Copy>(items: &[T], most: usize) -> Vec<T> {
 /// About a dozen of the rising `ks`, at round numbers that spread over a linear and a logarithmic
 /// axis alike.
 pub fn landmarks(ks: &[u32]) -> Vec<u32> {
-    if ks.len() <= 12 {
+    if ks.len() <= LANDMARKS {
         return ks.to_vec();
     }
     let first = ks[0];

@@ -5,6 +5,8 @@ use crate::math::simd::with_simd;
 const MEAN_DECAY: f32 = 0.9;
 const SQUARE_DECAY: f32 = 0.999;
 const EPSILON: f32 = 1e-8;
+/// Added to both moments at each step, so that a dead unit's do not decay into slow subnormals.
+const MOMENT_FLOOR: f32 = 1e-30;
 
 #[derive(Clone)]
 pub struct Adam {
@@ -58,9 +60,8 @@ impl Adam {
         for ((parameter, &slope), (mean, square)) in
             parameters.iter_mut().zip(gradient).zip(moments)
         {
-            // The tiny terms keep a dead unit's moments from decaying into slow subnormals.
-            *mean = MEAN_DECAY * *mean + (1.0 - MEAN_DECAY) * slope + 1e-30;
-            *square = SQUARE_DECAY * *square + (1.0 - SQUARE_DECAY) * slope * slope + 1e-30;
+            *mean = MEAN_DECAY * *mean + (1.0 - MEAN_DECAY) * slope + MOMENT_FLOOR;
+            *square = SQUARE_DECAY * *square + (1.0 - SQUARE_DECAY) * slope * slope + MOMENT_FLOOR;
             let step = stride * *mean / ((*square * unbias).sqrt() + EPSILON);
             *parameter = keep * *parameter - f64::from(step);
         }

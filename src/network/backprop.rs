@@ -8,6 +8,8 @@ use fearless_simd::prelude::*;
 const BLOCK: usize = 4;
 /// Vectors in a tile. Their products are summed in registers before a gradient is touched.
 const GROUPS: usize = 4;
+/// Within this distance of 0, tanh comes from its Taylor series, since e²ˣ − 1 loses digits there.
+const TANH_SERIES_REACH: f32 = 0.15;
 
 /// One unit's values over a tile of inputs.
 #[derive(Clone, Copy, Default)]
@@ -303,5 +305,5 @@ impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
 fn tanh<S: Simd>(x: Floats<S>) -> Floats<S> {
     let grown = exp(x + x);
     let near_zero = x * polynomial(x * x, [1.0, -1.0 / 3.0, 2.0 / 15.0, -17.0 / 315.0]);
-    x.abs().simd_lt(0.15).select(near_zero, (grown - 1.0) / (grown + 1.0))
+    x.abs().simd_lt(TANH_SERIES_REACH).select(near_zero, (grown - 1.0) / (grown + 1.0))
 }

@@ -2,6 +2,11 @@
 
 use serde::{Deserialize, Serialize};
 
+/// The interquartile range of a normal distribution, in standard deviations.
+const NORMAL_IQR: f64 = 1.35;
+/// Where inputs are not squashed, a network's knots are looked for within ± this.
+const UNSQUASHED_BOUND: f64 = 1e6;
+
 /// v = (x − centre) / scale, then v / (1 + squash · |v|). The squash bounds heavy tails, keeps
 /// their order and needs no libm.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -23,8 +28,7 @@ impl Scaling {
         let half_gap = |low: f64, high: f64| 0.5 * high - 0.5 * low;
         let usable = |scale: f64| scale > 0.0 && scale.is_finite();
         let centre = 0.5 * h0[1] + 0.5 * h1[1];
-        // A normal's quartiles are 1.35 standard deviations apart.
-        let deviation = half_gap(h0[0], h0[2]) / 1.35 + half_gap(h1[0], h1[2]) / 1.35;
+        let deviation = half_gap(h0[0], h0[2]) / NORMAL_IQR + half_gap(h1[0], h1[2]) / NORMAL_IQR;
         let mut scale = deviation.max(half_gap(h0[1], h1[1]).abs());
         if !usable(scale) {
             scale = spread(centre);
@@ -44,6 +48,6 @@ impl Scaling {
 
     /// The inputs' bound. Without a squash, the range in which knots are looked for.
     pub fn bound(self) -> f64 {
-        self.squash.recip().min(1e6)
+        self.squash.recip().min(UNSQUASHED_BOUND)
     }
 }

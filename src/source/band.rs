@@ -1,6 +1,7 @@
 //! A narrow interval of readings, split into equal strata that each give one weighted draw.
 
 use crate::math::random::{Trials, uniform};
+use crate::math::rate::LN_FLOOR;
 use crate::math::simd::{Floats, LANES, Lanes, exp, load};
 use crate::network::Scaling;
 use bytemuck::{Pod, Zeroable};
@@ -8,6 +9,8 @@ use fearless_simd::prelude::*;
 
 /// How far the weights within one range of rows may differ, in nats.
 pub const TIER: f64 = 16.0;
+/// Below this log weight, f32 is too coarse to resolve a `TIER`.
+const LN_TOO_DEEP: f64 = -1e8;
 
 /// A draw lies a share t of the way through it. Twin of `Band` in `include/band.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
@@ -30,9 +33,9 @@ pub struct Band {
 impl Band {
     /// For the readings from `start` to `end`. `ln_weights` are those at the start, middle and end.
     pub fn new(start: f64, end: f64, ln_weights: [f64; 3], scaling: Scaling) -> Self {
-        let [first, middle, last] = match ln_weights.map(|ln| ln.max(-1e12)) {
+        let [first, middle, last] = match ln_weights.map(|ln| ln.max(LN_FLOOR)) {
             // This deep f32 cannot hold a tier, so the weight is level, at a value that it does hold.
-            [_, middle, _] if middle < -1e8 => {
+            [_, middle, _] if middle < LN_TOO_DEEP => {
                 [f64::from(((middle / TIER).ceil() * TIER) as f32); 3]
             }
             ln_weights => ln_weights,

@@ -19,6 +19,8 @@ const REACH: f64 = 7.0;
 const QUANTILE_STEPS: usize = 64;
 /// With the quantiles, this many points of a table still fit among the sections of a sample.
 const FEW_POINTS: usize = 240;
+/// A gap between nodes is a sliver if it is narrower than this share of both its neighbours.
+const SLIVER: f64 = 1e-3;
 
 /// Indexed by hypothesis.
 #[derive(Clone, Debug)]
@@ -44,7 +46,7 @@ impl Survival for Densities {
 fn without_slivers(nodes: &[f64]) -> Vec<f64> {
     let gap = |end: usize| nodes[end] - nodes[end - 1];
     let ends_a_sliver = |end: usize| {
-        (2..nodes.len() - 1).contains(&end) && gap(end) < 1e-3 * gap(end - 1).min(gap(end + 1))
+        (2..nodes.len() - 1).contains(&end) && gap(end) < SLIVER * gap(end - 1).min(gap(end + 1))
     };
     (0..nodes.len()).filter(|&index| !ends_a_sliver(index)).map(|index| nodes[index]).collect()
 }

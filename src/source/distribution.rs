@@ -8,6 +8,9 @@ use crate::math::search::bisect;
 use crate::math::special::normal_above;
 use std::sync::Arc;
 
+/// A quantile is sought among the standardised readings whose asinh lies within ± this, about ±6e25.
+const ASINH_REACH: f64 = 60.0;
+
 /// Only the samplers and the closed forms of sufficient statistics look at the variants.
 #[derive(Clone, Debug)]
 pub enum Distribution {
@@ -57,7 +60,8 @@ impl Distribution {
         let logit = normal_above(score).logit();
         // Bisecting an asinh spans Cauchy's tails and still resolves values near 0.
         let reading = |asinh: f64| location + scale * asinh.sinh();
-        reading(bisect(-60.0, 60.0, 60, |asinh| self.above(reading(asinh)).logit() <= logit)[1])
+        let is_past = |asinh| self.above(reading(asinh)).logit() <= logit;
+        reading(bisect(-ASINH_REACH, ASINH_REACH, 60, is_past)[1])
     }
 
     /// The log density at the start, middle and end of a narrow interval, for a parabola to pass

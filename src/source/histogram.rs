@@ -2,7 +2,7 @@
 
 use super::survival::{Survival, rates_inside};
 use crate::math::log_domain::LogSum;
-use crate::math::rate::{finite_ratio, logit_between};
+use crate::math::rate::{LN_FLOOR, finite_ratio, logit_between};
 use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 use std::f64::consts::SQRT_2;
@@ -134,7 +134,7 @@ fn logits_at_edges(bins: &[LogSum]) -> Vec<f64> {
     let above = running_sums(bins[1..].iter().rev());
     let below = running_sums(bins.iter());
     let sides = above.into_iter().rev().zip(below);
-    sides.map(|(above, below)| above.ln_over(below).clamp(-1e12, 1e12)).collect()
+    sides.map(|(above, below)| above.ln_over(below).clamp(LN_FLOOR, -LN_FLOOR)).collect()
 }
 
 fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<LogSum> {

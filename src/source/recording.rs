@@ -11,6 +11,13 @@ use serde::{Deserialize, Serialize};
 use std::path::PathBuf;
 use std::sync::Arc;
 
+/// The fewest complete rows of each class that can be split for training.
+const MIN_ROWS: usize = 4;
+/// The number of runs of consecutive rows that a random split of an array holds out.
+const HELD_RUNS: usize = 5;
+/// A checksum is fed about this many bytes at a time, since it is many times faster on long pieces.
+const HASHED_BYTES: usize = 4096;
+
 /// Which rows of each class are held out from training.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
@@ -86,11 +93,10 @@ impl Split {
 
 /// Holds out one run of rows, at a random position, from each of a few equal stretches.
 fn keep_around_runs(keeping: usize, count: usize, stream: Stream) -> Vec<bool> {
-    const RUNS: usize = 5;
     let mut rng = stream.rng();
     let mut keep = Vec::with_capacity(count);
-    for run in 0..RUNS {
-        let part = |whole: usize| whole * (run + 1) / RUNS - whole * run / RUNS;
+    for run in 0..HELD_RUNS {
+        let part = |whole: usize| whole * (run + 1) / HELD_RUNS - whole * run / HELD_RUNS;
         let start = keep.len();
         keep.resize(start + part(count - keeping), false);
         keep.resize(keep.len() + part(keeping), true);
@@ -288,8 +294,8 @@ impl Recording {
         for (h, rows) in self.rows.iter().enumerate() {
             let count = rows.len();
             require!(
-                count >= 4,
-                "H{h} has only {count} complete rows; training needs 4, and hundreds to be of use"
+                count >= MIN_ROWS,
+                "H{h} has only {count} complete rows; training needs {MIN_ROWS}, and hundreds to be of use"
             );
             let holding = (count as f64 * holdout).max(f64::from(holdout > 0.0)) as usize;
             let keeping = (count - holding).clamp(2, most);
@@ -311,13 +317,12 @@ impl Recording {
         let mut hasher = crc32fast::Hasher::new();
         for h in 0..2 {
             hasher.update(&(self.count(h) as u64).to_le_bytes());
-            // The hasher is many times faster on long pieces.
             let mut bytes = Vec::new();
             for index in 0..self.count(h) {
                 for value in self.observation(h, index) {
                     bytes.extend(value.to_le_bytes());
                 }
-                if bytes.len() >= 4096 {
+                if bytes.len() >= HASHED_BYTES {
                     hasher.update(&bytes);
                     bytes.clear();
                 }

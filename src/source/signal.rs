@@ -10,6 +10,10 @@ use std::sync::OnceLock;
 
 /// A tone's energy beyond this tells the gain to eleven digits, and so has the gain's own law.
 const NOISELESS: f64 = 1e11;
+/// How far the integral over the gain's logarithm reaches beyond the range that holds its peaks.
+const GAIN_MARGIN: f64 = 80.0;
+/// An amplitude's density is taken no nearer to 0 than this, so that its logarithm stays finite.
+const LEAST_AMPLITUDE: f64 = 1e-10;
 
 /// What a sensor reads, in noise of unit power.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -76,7 +80,7 @@ impl Signal {
         let highest = (energy / mean_signal).ln_1p() + 1.5;
         let steps = (highest - lowest) as u32 + 1;
         let grid = Vec::from_iter((0..=steps).map(|step| lowest + f64::from(step)));
-        ln_integral(&ln_joint, [lowest - 80.0, highest + 80.0], &grid)
+        ln_integral(&ln_joint, [lowest - GAIN_MARGIN, highest + GAIN_MARGIN], &grid)
     }
 }
 
@@ -97,7 +101,7 @@ impl SignalDistribution {
 
     pub fn ln_density(&self, x: f64) -> f64 {
         if self.signal.waveform == Waveform::Amplitude {
-            let ln_size = x.abs().max(1e-10).ln();
+            let ln_size = x.abs().max(LEAST_AMPLITUDE).ln();
             return self.energy().ln_density(2.0 * ln_size - LN_2) - ln_size;
         }
         if x <= 0.0 { f64::NEG_INFINITY } else { self.energy().ln_density(x.ln()) - x.ln() }

@@ -49,6 +49,7 @@ impl WeightedRows {
 
     /// Brings rows into the cache. Touching each line in one short loop lets the misses overlap.
     pub fn touch(&self, start: u32, count: u32) {
+        // A cache line holds sixteen values.
         let lines = self.slice(start, count).iter().step_by(16);
         std::hint::black_box(lines.fold(0, |bits, value| bits ^ value.to_bits()));
     }

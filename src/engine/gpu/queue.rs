@@ -22,6 +22,9 @@ const POLLING: Duration = Duration::from_millis(1);
 const LEAST_BUDGET: f64 = 65_536.0;
 /// `count` and `stamp` in `job.wgsl`.
 pub const HEADER_BYTES: usize = 8;
+/// What each submission adds to the stamp: 2³² over the golden ratio, and far more than any job has
+/// items.
+const STAMP_STEP: u32 = 0x9e37_79b9;
 
 /// What a kernel's `table` is.
 #[derive(Clone, Copy)]
@@ -155,7 +158,7 @@ impl Queue {
 
     /// One that lies further from the last than any job has items.
     pub fn next_stamp(&mut self) -> u32 {
-        self.stamp = self.stamp.wrapping_add(0x9e37_79b9);
+        self.stamp = self.stamp.wrapping_add(STAMP_STEP);
         self.stamp
     }
 
