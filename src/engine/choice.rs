@@ -6,6 +6,7 @@ use crate::error::{Error, ErrorKind, Result};
 use crate::message::message;
 use crate::options::{DEVICE, DEVICE_CPU};
 
+/// The engine that a choice of device led to.
 pub struct Opened {
     pub engine: Box<dyn Engine>,
     /// Each adapter that would have been preferred, with the reason against it.
@@ -15,8 +16,11 @@ pub struct Opened {
 /// A choice that several adapters may satisfy.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Preference {
+    /// The best adapter that works, or else the CPU engine.
     Auto,
+    /// The best adapter that works, even a software one.
     Gpu,
+    /// The best hardware GPU that works.
     Hardware,
 }
 
@@ -54,6 +58,7 @@ pub fn open(choice: &str, profile: Option<Profile>) -> Result<Opened> {
     Ok(Opened { engine, passed_over: Vec::new() })
 }
 
+/// Opens the first of `adapters` that suits the preference and works.
 fn first_usable(
     preference: Preference,
     adapters: &[Adapter],
@@ -82,6 +87,7 @@ fn first_usable(
     Err(Error::stated(ErrorKind::Device, message!("{cause}; {remedy} or use {DEVICE_CPU}")))
 }
 
+/// Finds the adapter that `wanted` names by its PCI address, its index or a part of its name.
 fn named<'a>(wanted: &str, adapters: &'a [Adapter]) -> Result<Option<&'a Adapter>> {
     if let Some(address) = wanted.strip_prefix("pci:") {
         let address: PciAddress = address.parse()?;
@@ -96,14 +102,16 @@ fn named<'a>(wanted: &str, adapters: &'a [Adapter]) -> Result<Option<&'a Adapter
     Ok(by_index.or(by_name))
 }
 
-/// wgpu gives no address for a GPU at bus 0, device 0, which is where Azure puts each one, nor where the
-/// driver has none to give. If there is no other hardware adapter, an address can only mean that GPU.
+/// wgpu gives no address for a GPU at bus 0, device 0, which is where Azure puts each one, nor where
+/// the driver has none to give. If there is no other hardware adapter, an address can only mean that
+/// GPU.
 fn sole_gpu_without_address(adapters: &[Adapter]) -> Option<&Adapter> {
     let hardware = adapters.iter().filter(|adapter| adapter.description.is_hardware_gpu());
     let [only] = Vec::from_iter(hardware)[..] else { return None };
     only.pci.is_none().then_some(only)
 }
 
+/// The error for a choice that names no device. It lists the choices that would.
 fn unknown(choice: &str, adapters: &[Adapter]) -> Error {
     let mut message = format!("there is no device {choice:?}; use auto, gpu, hardware, cpu");
     for (index, adapter) in adapters.iter().enumerate() {
@@ -117,7 +125,7 @@ fn unknown(choice: &str, adapters: &[Adapter]) -> Error {
 mod tests {
     use super::*;
 
-    /// The machine's first adapter, under another name.
+    /// The machine's first adapter, under another description and with no PCI address.
     fn posing_as(name: &str, backend: &str, kind: &str) -> Adapter {
         let mut adapter = gpu::adapters().first().expect("no GPU adapter").clone();
         adapter.description.name = name.into();

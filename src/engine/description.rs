@@ -20,13 +20,14 @@ pub enum Profile {
 pub struct Description {
     /// The adapter's name.
     pub name: String,
-    /// vulkan, metal, dx12 or cpu.
+    /// The interface in use: vulkan, metal, dx12 or cpu.
     pub backend: String,
-    /// discrete, integrated, virtual, software, other or native.
+    /// The kind of device: discrete, integrated, virtual, software, other, or native for the CPU
+    /// engine.
     pub kind: String,
     /// The driver and its version, or the CPU engine's threads.
     pub driver: String,
-    /// Present where the kernels are those of the other kind of adapter.
+    /// The kernels that were asked for, if they are not the usual ones for this kind of adapter.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub kernels: Option<Profile>,
 }
@@ -36,11 +37,12 @@ impl Description {
         !["software", "native"].contains(&self.kind.as_str())
     }
 
-    /// Whether what is loaded on it is a second copy in the host's memory.
+    /// Whether a sample that is loaded on the device is a second copy in the host's memory.
     pub(crate) fn copies_into_host_memory(&self) -> bool {
         !["discrete", "native"].contains(&self.kind.as_str())
     }
 
+    /// The kind of kernels that the device runs.
     pub(crate) fn profile(&self) -> Profile {
         let usual = if self.is_hardware_gpu() { Profile::Hardware } else { Profile::Software };
         self.kernels.unwrap_or(usual)

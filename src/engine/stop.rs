@@ -4,6 +4,7 @@ use crate::error::{Cause, Result};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
+/// A shared flag that another thread sets to cancel the work. An engine checks it as it goes.
 #[derive(Clone, Default)]
 pub struct Stop(pub Arc<AtomicBool>);
 

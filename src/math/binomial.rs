@@ -16,7 +16,7 @@ pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
     ln_scaled_mass(k, ones, Probabilities::of(rate), 1.0)
 }
 
-/// A rate with its two bit, which cost an exponential each.
+/// A rate together with its probabilities of a one and of a zero, which cost an exponential each.
 #[derive(Clone, Copy)]
 struct Probabilities {
     rate: Rate,
@@ -34,7 +34,7 @@ impl Probabilities {
     }
 }
 
-/// The logarithm of `factor` times the mass.
+/// The logarithm of `factor` times P(count = `ones`).
 fn ln_scaled_mass(k: u32, ones: u32, bit: Probabilities, factor: f64) -> f64 {
     let n = f64::from(k);
     let x = f64::from(ones);
@@ -74,6 +74,7 @@ pub fn ln_rough_error(rule: CountRule, [h0, h1]: Rates, ln_priors: [f64; 2]) -> 
     let rates = [h0, h1.inverted()];
     let firsts = [threshold, k + 1 - threshold];
     let odds = rates.map(|rate| rate.logit().exp());
+    // The ratio of the probability of `ones` + 1 to that of `ones`.
     let ratio = |h: usize, ones: f64| odds[h] * (f64::from(k) - ones) / (ones + 1.0);
     let mut ones = firsts.map(f64::from);
     if rule.is_blind() || !(0..2).all(|h| ratio(h, ones[h]) < 1.0) {
@@ -108,6 +109,7 @@ pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
     f64::from(threshold) * (rate.ln_zero + ln_mass(k, threshold, rate) - ln_tail).exp()
 }
 
+/// ln P(count ≥ `from`), where `from` lies above the mean, so that the terms only fall.
 fn ln_falling_tail(k: u32, from: u32, bit: Probabilities) -> f64 {
     let odds = bit.one / bit.zero;
     let mut term = 1.0;

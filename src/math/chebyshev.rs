@@ -3,36 +3,43 @@
 use std::f64::consts::PI;
 use std::sync::LazyLock;
 
+/// The degree of the polynomial on each piece.
 const DEGREE: usize = 16;
-/// The error allowed, besides `RELATIVE_ERROR` times the function's least size on the piece.
+/// The absolute error that is allowed on a piece.
 const ERROR: f64 = 1e-8;
+/// The further error that is allowed, as a share of the function's least size on the piece.
 const RELATIVE_ERROR: f64 = 1e-10;
 /// An error below this that splitting does not lower is the function's own rounding.
 const ROUNDING: f64 = 1e-5;
+/// A piece this narrow is not split again, whatever its error.
 const NARROWEST: f64 = 1e-4;
 
 /// cos(π·i / DEGREE) over a whole turn.
 static COSINES: LazyLock<[f64; 2 * DEGREE]> =
     LazyLock::new(|| std::array::from_fn(|i| (PI * i as f64 / DEGREE as f64).cos()));
 
-/// Beyond its ends it goes on as a straight line.
+/// A piecewise Chebyshev interpolant of a function. Beyond its ends it goes on as a straight line.
 #[derive(Debug)]
 pub struct Interpolant {
     pieces: Vec<Piece>,
 }
 
+/// The Chebyshev series on one interval.
 #[derive(Debug)]
 struct Piece {
     start: f64,
     end: f64,
+    /// The coefficients of T₀, T₁ and so on.
     terms: [f64; DEGREE + 1],
 }
 
+/// One of an interval's Chebyshev–Lobatto points. They fall from `end` to `start` as `index` rises.
 fn node(start: f64, end: f64, index: usize) -> f64 {
     start.midpoint(end) + 0.5 * (end - start) * COSINES[index]
 }
 
 impl Piece {
+    /// Fits the series through the function's `values` at the nodes, by a discrete cosine transform.
     fn through(start: f64, end: f64, mut values: [f64; DEGREE + 1]) -> Self {
         values[0] *= 0.5;
         values[DEGREE] *= 0.5;
@@ -47,7 +54,7 @@ impl Piece {
         Self { start, end, terms }
     }
 
-    /// By Clenshaw's recurrence.
+    /// Evaluates the series by Clenshaw's recurrence.
     fn at(&self, x: f64) -> f64 {
         let t = (2.0 * x - self.start - self.end) / (self.end - self.start);
         let mut last = 0.0;
@@ -58,7 +65,7 @@ impl Piece {
         self.terms[0] - before + t * last
     }
 
-    /// At its start for a `side` of −1, and at its end for 1.
+    /// The derivative at the piece's start for a `side` of −1, and at its end for 1.
     fn slope_at(&self, side: f64) -> f64 {
         let terms = (0..).zip(self.terms);
         let sum: f64 = terms.map(|(n, term)| f64::from(n * n) * side.powi(n + 1) * term).sum();
@@ -73,10 +80,13 @@ impl Interpolant {
         interpolant
     }
 
+    /// Appends pieces that cover `start` to `end`, halving the interval until each fits. `last_error`
+    /// is the error of the piece that this one is half of.
     fn extend(&mut self, function: &impl Fn(f64) -> f64, start: f64, end: f64, last_error: f64) {
         let values = std::array::from_fn(|index| function(node(start, end, index)));
         let size = values.iter().fold(f64::INFINITY, |least, value: &f64| least.min(value.abs()));
         let piece = Piece::through(start, end, values);
+        // The last two coefficients estimate the error.
         let error = (piece.terms[DEGREE - 1].abs() + piece.terms[DEGREE].abs())
             / (1.0 + size * RELATIVE_ERROR / ERROR);
         let is_rounding = error < ROUNDING && error > 0.5 * last_error;
@@ -98,7 +108,7 @@ impl Interpolant {
         piece.at(nearest) + (x - nearest) * piece.slope_at((x - nearest).signum())
     }
 
-    /// At the start and at the end.
+    /// The derivatives at the start and at the end of the whole range.
     pub fn end_slopes(&self) -> [f64; 2] {
         [self.pieces[0].slope_at(-1.0), self.pieces[self.pieces.len() - 1].slope_at(1.0)]
     }
@@ -108,7 +118,7 @@ impl Interpolant {
         [self.pieces[0].start].into_iter().chain(self.pieces.iter().map(|piece| piece.end))
     }
 
-    /// Rising points, between which the function has no feature.
+    /// The nodes of all the pieces, in rising order. The function has no feature between two of them.
     pub fn nodes(&self) -> Vec<f64> {
         let mut nodes = vec![self.pieces[0].start];
         for piece in &self.pieces {

@@ -1,5 +1,5 @@
 //! The fusion centre's rule for identical bits: a threshold on their count, and the posterior that
-//! places it.
+//! determines it.
 
 use super::rate::Rates;
 use super::search::first_integer;
@@ -8,10 +8,11 @@ use crate::error::{Result, require};
 /// The largest network. Counts up to it are exact in the kernels' f32.
 pub const MAX_SENSORS: u32 = 10_000_000;
 
-/// A count this near to the balance of the posterior ties with it.
+/// A count that is this near to the point where the posterior is even counts as a tie.
 const TIE_SLACK: f64 = 1e-7;
-/// A bit may weigh more than so many nats if one hypothesis all but rules it out. That share of a count could
-/// then outweigh the prior, so a tie is measured in nats.
+/// The weight of a bit, in nats, beyond which a tie is measured in nats rather than in counts. A bit
+/// weighs that much if one hypothesis all but rules it out, and `TIE_SLACK` of a count could then
+/// outweigh the prior.
 const STEEP_SLOPE: f64 = 1e3;
 
 pub fn check_sensors(k: u32) -> Result<()> {
@@ -27,12 +28,12 @@ pub struct CountRule {
 }
 
 impl CountRule {
-    /// More than half of the bits.
+    /// The rule that decides H1 when more than half of the bits are ones.
     pub fn majority(k: u32) -> Self {
         Self { k, threshold: k / 2 + 1 }
     }
 
-    /// Whether it decides the same whatever the count.
+    /// Whether the rule decides the same whatever the count.
     pub fn is_blind(&self) -> bool {
         !(1..=self.k).contains(&self.threshold)
     }
@@ -42,12 +43,14 @@ impl CountRule {
 #[derive(Clone, Copy, Debug)]
 pub struct Posterior {
     ln_prior_odds: f64,
+    /// The log likelihood ratio of a received one.
     per_one: f64,
+    /// The log likelihood ratio of a received zero.
     per_zero: f64,
 }
 
 impl Posterior {
-    /// For the `rates` that reach the centre.
+    /// The posterior given the `rates` that reach the centre.
     pub fn new([h0, h1]: Rates, ln_priors: [f64; 2]) -> Self {
         Self {
             ln_prior_odds: ln_priors[1] - ln_priors[0],
@@ -56,17 +59,19 @@ impl Posterior {
         }
     }
 
-    /// From its logit at a count of 0, and its rise for each one.
+    /// The posterior with this logit at a count of 0, and this rise for each one.
     pub fn linear(at_zero: f64, per_one: f64) -> Self {
         Self { ln_prior_odds: at_zero, per_one, per_zero: 0.0 }
     }
 
+    /// The log odds of H1, given `ones` among `k` bits.
     pub fn logit(self, k: f64, ones: f64) -> f64 {
         // A bit that never occurs has an infinite weight, and 0 · ∞ must count as 0.
         let evidence = |bits: f64, weight: f64| if bits == 0.0 { 0.0 } else { bits * weight };
         self.ln_prior_odds + evidence(ones, self.per_one) + evidence(k - ones, self.per_zero)
     }
 
+    /// The rise of the logit when a zero turns into a one.
     pub fn slope(self) -> f64 {
         self.per_one - self.per_zero
     }

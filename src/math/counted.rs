@@ -2,9 +2,11 @@
 
 use super::interval::{Z_95, clopper_pearson};
 
-/// A longer series is averaged in blocks down to this many values.
+/// The longest series whose autocovariance is computed. A longer one is averaged in blocks down to
+/// this.
 const MOST_VALUES: usize = 2048;
-/// Where there are fewer errors, the rows nearest to one show how errors would cluster.
+/// Where there are fewer errors than this, so many rows nearest to an error show how errors would
+/// cluster.
 const NEAR_ROWS: usize = 30;
 /// An error beats guessing if it lies this many half-widths of its 95% interval below one half. That is
 /// about three standard errors.
@@ -15,18 +17,19 @@ const SIGNIFICANT_HALF_WIDTHS: f64 = 1.5;
 pub struct CountedRate {
     pub rate: f64,
     pub rows: usize,
-    /// The independent rows that would tell as much.
+    /// The effective sample size: the number of independent rows that would tell as much.
     pub effective_rows: usize,
-    /// At 95%.
+    /// The 95% Clopper–Pearson interval, on the effective sample size.
     pub interval: [f64; 2],
 }
 
-/// False alarms and misses.
+/// A rule's counted rates of false alarms and of misses, in that order.
 #[derive(Clone, Copy, Debug)]
 pub struct CountedErrors(pub [CountedRate; 2]);
 
 impl CountedRate {
-    /// The rule erred on each row whose `margins` is above 0. There is at least one row.
+    /// Counts an error for each row whose value in `margins` is above 0. There must be at least one
+    /// row.
     pub fn new(margins: &[f64]) -> Self {
         let rows = margins.len();
         let rate = margins.iter().filter(|&&value| value > 0.0).count() as f64 / rows as f64;
@@ -41,7 +44,8 @@ impl CountedRate {
 }
 
 impl CountedErrors {
-    /// From the scores under H0 and H1 of a rule that decides H1 from 0 up.
+    /// Counts the errors of a rule from its scores under H0 and under H1. It decides H1 above a score
+    /// of −1/2, which for whole numbers means from 0 up.
     pub fn of_scores<T: Copy + Into<f64>>(scores: &[Vec<T>; 2]) -> Self {
         Self([0, 1].map(|h| {
             let sign = [1.0, -1.0][h];
@@ -49,11 +53,13 @@ impl CountedErrors {
         }))
     }
 
+    /// The probability of error, where `prior` is P(H1).
     pub fn total(&self, prior: f64) -> f64 {
         (1.0 - prior) * self.0[0].rate + prior * self.0[1].rate
     }
 
-    /// The two rates' distances to an end add in squares (Zou and Donner).
+    /// The 95% interval of `total`. The two rates' distances to an end of their own intervals add in
+    /// squares (Zou and Donner).
     pub fn interval(&self, prior: f64) -> [f64; 2] {
         let reach = |end: usize| {
             let [h0, h1] = self.0.map(|counted| counted.interval[end] - counted.rate);
@@ -69,8 +75,9 @@ impl CountedErrors {
     }
 }
 
-/// By how much the variance of the share of values above `level` exceeds that of independent rows.
-/// It includes Student's allowance for the error of this estimate (Korn and Graubard).
+/// The design effect: the factor by which the variance of the share of values above `level` exceeds
+/// that of independent rows. It includes Student's allowance for the error of this estimate (Korn and
+/// Graubard).
 fn inflation(values: &[f64], level: f64) -> f64 {
     let size = values.len().div_ceil(MOST_VALUES);
     let share = |block: &[f64]| block.iter().filter(|&&v| v > level).count() as f64 / size as f64;
@@ -83,7 +90,7 @@ fn inflation(values: &[f64], level: f64) -> f64 {
     let covariance = |lag: usize| {
         blocks.iter().zip(&blocks[lag..]).map(|(a, b)| (a - mean) * (b - mean)).sum::<f64>() / count
     };
-    // Geyer's initial positive sequence.
+    // The covariances are summed over Geyer's initial positive sequence.
     let mut sum = covariance(0) + 2.0 * covariance(1);
     let mut window = 3.0;
     for lag in (2..blocks.len() / 4).step_by(2) {
@@ -96,6 +103,7 @@ fn inflation(values: &[f64], level: f64) -> f64 {
     }
     let freedom = (count / window).max(2.0);
     let square = Z_95 * Z_95;
+    // The ratio of Student's quantile to the normal one, by its Cornish–Fisher expansion.
     let student = 1.0
         + (square + 1.0) / (4.0 * freedom)
         + (5.0 * square * square + 16.0 * square + 3.0) / (96.0 * freedom * freedom);

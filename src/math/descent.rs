@@ -1,25 +1,35 @@
-//! L-BFGS as a state that is told each trial's value, so that many descents can share a batch.
+//! The L-BFGS minimiser, as a state that is told each trial's value, so that many searches can share a
+//! batch.
 
 use std::collections::VecDeque;
 
+/// The number of past steps from which the curvature is estimated.
 const MEMORY: usize = 8;
+/// The most points that one search tries.
 const MOST_TRIALS: u32 = 60;
 /// The first step moves no coordinate further than this, and no later one further than 1.
 const FIRST_STEP: f64 = 0.05;
-/// It ends when a step this short fails.
+/// The search ends when a step this short fails.
 const SHORTEST_STEP: f64 = 2e-4;
 /// The factor by which a step is shortened after it fails to lower the value.
 const BACKTRACK: f64 = 0.25;
 
+/// One minimisation by L-BFGS. The caller asks `trial` for a point, and passes the result to `tell`.
 pub struct Descent {
+    /// The best point so far.
     pub best: Vec<f64>,
+    /// The function's value at `best`.
     pub value: f64,
-    /// It ends after two gains in a row below this.
+    /// The search ends after two gains in a row below this.
     tolerance: f64,
+    /// The gradient at `best`.
     gradient: Vec<f64>,
+    /// The step from `best` to the next trial.
     step: Vec<f64>,
+    /// The latest steps, the newest first.
     history: VecDeque<Secant>,
     trials: u32,
+    /// The number of gains in a row that were below `tolerance`.
     small_gains: u32,
 }
 
@@ -27,6 +37,7 @@ pub struct Descent {
 struct Secant {
     step: Vec<f64>,
     change: Vec<f64>,
+    /// The dot product of `step` and `change`, which is positive.
     product: f64,
 }
 
@@ -38,12 +49,14 @@ fn add_scaled(to: &mut [f64], factor: f64, other: &[f64]) {
     to.iter_mut().zip(other).for_each(|(to, other)| *to += factor * other);
 }
 
+/// The largest size of any coordinate.
 fn longest(step: &[f64]) -> f64 {
     step.iter().fold(0.0, |most, value| most.max(value.abs()))
 }
 
 impl Descent {
-    /// The coordinates should be in units over which the function changes shape.
+    /// Begins a search at `start`. The coordinates should be in units over which the function changes
+    /// shape.
     pub fn new(start: Vec<f64>, tolerance: f64) -> Self {
         let zeros = vec![0.0; start.len()];
         Self {
@@ -58,13 +71,13 @@ impl Descent {
         }
     }
 
-    /// The point to try next; `None` once it has ended.
+    /// The point to try next; `None` once the search has ended.
     pub fn trial(&self) -> Option<Vec<f64>> {
         let goes_on = self.trials < MOST_TRIALS && self.small_gains < 2;
         goes_on.then(|| self.best.iter().zip(&self.step).map(|(best, step)| best + step).collect())
     }
 
-    /// Takes the value and the gradient at that point.
+    /// Takes the value and the gradient at the point that `trial` gave, and chooses the next step.
     pub fn tell(&mut self, value: f64, gradient: Vec<f64>) {
         self.trials += 1;
         if !(value < self.value && gradient.iter().all(|slope| slope.is_finite())) {
@@ -96,7 +109,7 @@ impl Descent {
         self.step.iter_mut().for_each(|step| *step *= factor);
     }
 
-    /// By the two-loop recursion.
+    /// The quasi-Newton direction, by the two-loop recursion.
     fn direction(&self) -> Vec<f64> {
         let mut direction = Vec::from_iter(self.gradient.iter().map(|slope| -slope));
         let mut shares = Vec::new();

@@ -13,15 +13,17 @@ const LARGE_GAP: f64 = 30.0;
 pub struct CountLogits {
     pub k: u32,
     pub ones: u32,
+    /// The logit of the true posterior.
     pub truth: f64,
     /// The detector's logit less the true one.
     pub gap: f64,
 }
 
 impl CountLogits {
-    /// The logarithm of the divergence at this count times the count's chance, given the rates
+    /// The logarithm of the divergence at this count times the count's probability, given the rates
     /// that reach the centre.
     pub fn ln_divergence(&self, rates: Rates, ln_priors: [f64; 2]) -> f64 {
+        // Working from the less likely hypothesis keeps the digits of a posterior near 0 or 1.
         let unlikely = usize::from(self.truth < 0.0);
         let gap = if self.truth < 0.0 { self.gap } else { -self.gap };
         let ln_joint = ln_priors[unlikely] + ln_mass(self.k, self.ones, rates[unlikely]);
@@ -34,7 +36,8 @@ fn ln_1p_over_x(x: f64) -> f64 {
     if x == 0.0 { 1.0 } else { x.ln_1p() / x }
 }
 
-/// ln(KL / p), where p = σ(truth) ≤ 1/2.
+/// ln(KL / p), where p = σ(truth) ≤ 1/2, and KL is the divergence of Bernoulli(p) from
+/// Bernoulli(σ(truth + gap)).
 fn ln_relative_divergence(truth: f64, gap: f64) -> f64 {
     let p = sigmoid(truth);
     let logit = truth + gap;

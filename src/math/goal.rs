@@ -18,7 +18,8 @@ pub struct Goal {
     /// P(H1).
     pub prior: f64,
     pub link: Link,
-    /// With a limit the network minimises misses (Neyman–Pearson); without, the error (MAP).
+    /// The limit on Pfa. With one the network minimises misses (Neyman–Pearson); without, the error
+    /// (MAP).
     pub false_alarm_limit: Option<f64>,
 }
 
@@ -31,6 +32,7 @@ impl Default for Goal {
 /// How often a network errs.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Errors {
+    /// The two kinds of error, weighed by the priors.
     pub total: LogProb,
     pub false_alarm: LogProb,
     pub miss: LogProb,
@@ -50,6 +52,7 @@ impl Goal {
         Ok(())
     }
 
+    /// ln P(H0) and ln P(H1).
     pub fn ln_priors(&self) -> [f64; 2] {
         [(-self.prior).ln_1p(), self.prior.ln()]
     }
@@ -59,6 +62,7 @@ impl Goal {
         rates.map(|rate| self.link.received_rate(rate))
     }
 
+    /// The centre's posterior when the sensors send `rates`.
     pub fn posterior(&self, rates: Rates) -> Posterior {
         Posterior::new(self.received(rates), self.ln_priors())
     }

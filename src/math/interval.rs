@@ -22,7 +22,7 @@ pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
     [lower_bound(fewest, trials, ln_risk), lower_bound(trials - most, trials, ln_risk).inverted()]
 }
 
-/// The rate at which `ones` or more have the chance `ln_risk`. That chance's logarithm is concave
+/// The rate at which `ones` or more have the log probability `ln_risk`. That log probability is concave
 /// in the rate's logit, so Newton's method closes in from below.
 fn lower_bound(ones: u32, trials: u32, ln_risk: f64) -> Rate {
     if ones == 0 {
@@ -53,13 +53,14 @@ fn upper_bound(rate: Rate, rows: usize) -> Rate {
 pub enum Margin {
     /// γ0 is taken as counted.
     None,
-    /// Up to its bound, given the rows that it was seen in, so that a false-alarm limit is kept.
+    /// γ0 is raised to its upper confidence bound, given the number of rows that it was counted on, so
+    /// that a false-alarm limit is kept.
     UpperBound { rows: usize },
 }
 
 impl Margin {
-    /// If γ0 passes γ1 it takes γ1 along: the bit is then not known to tell anything, and must not
-    /// seem to favour H0.
+    /// Adds the margin to γ0. If γ0 passes γ1 it takes γ1 along: the bit is then not known to tell
+    /// anything, and must not seem to favour H0.
     pub fn applied_to(self, [h0, h1]: Rates) -> Rates {
         let Self::UpperBound { rows } = self else { return [h0, h1] };
         let h0 = upper_bound(h0, rows);

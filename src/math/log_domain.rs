@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LN_10};
 
-/// The exponential of less than minus this is zero, and libm is slow to say so.
+/// exp(−x) is zero in f64 for any x beyond this, and libm is slow to say so.
 const UNDERFLOW: f64 = 746.0;
 
 /// A probability held as its natural logarithm, so that it cannot underflow.
@@ -10,6 +10,7 @@ const UNDERFLOW: f64 = 746.0;
 pub struct LogProb(pub(crate) f64);
 
 impl LogProb {
+    /// A probability of zero.
     pub(crate) const ZERO: Self = Self(f64::NEG_INFINITY);
 
     /// The natural logarithm; `-inf` for a probability of zero.
@@ -73,6 +74,7 @@ impl Default for LogSum {
 }
 
 impl LogSum {
+    /// Adds the term `value · e^scale`.
     pub fn add(&mut self, scale: f64, value: f64) {
         if value == 0.0 || scale == f64::NEG_INFINITY || scale < self.scale - UNDERFLOW {
             // The term is zero, or too small to change the sum.

@@ -33,7 +33,8 @@ impl Goal {
         let rule = self.rule_nearest_limit(rates, k, limit);
         let errors = self.errors(rates, rule);
         let [rise, fall] = self.tail_slopes(rates, rule, errors);
-        // The misses that it would cost to meet the limit by shifting both logits alike.
+        // The Lagrange multiplier: the misses that it would cost to meet the limit by shifting both
+        // logits alike.
         let price = fall / rise.max(LEAST_RISE);
         Loss {
             ln_value: errors.miss.ln() + price * (errors.false_alarm.ln() - limit.ln()),
@@ -62,7 +63,8 @@ impl Goal {
         ]
     }
 
-    /// Turns derivatives by the logits of the received rates into ones by those of the sent `rates`.
+    /// Turns derivatives by the logits of the received rates into derivatives by the logits of the sent
+    /// `rates`.
     fn sent_slopes(&self, rates: Rates, slopes: [f64; 2]) -> [f64; 2] {
         if self.link == Link::PERFECT {
             return slopes;
@@ -72,6 +74,7 @@ impl Goal {
         [0, 1].map(|h| slopes[h] * self.link.gain() * shrink(rates[h]))
     }
 
+    /// The rule whose ln Pfa is nearest to the limit's logarithm, on either side of it.
     fn rule_nearest_limit(&self, rates: Rates, k: u32, limit: f64) -> CountRule {
         let idle = self.link.received_rate(rates[0]);
         let distance = |t: u32| (ln_at_least(k, t, idle) - limit.ln()).abs();

@@ -11,11 +11,12 @@ const GAUSS_LEGENDRE: [[f64; 2]; 6] = [
     [0.904_117_256_370_475, 0.106_939_325_995_319],
     [0.981_560_634_246_719, 0.047_175_336_386_511],
 ];
-/// What lies this far below the peak is left out, in nats.
+/// The integrand is left out where it lies this many nats below its peak.
 const NEGLIGIBLE: f64 = 28.0;
-/// At the peak, the most that the integrand changes over one panel, in nats.
+/// The most that the integrand may fall over the panel at the peak, in nats.
 const PANEL_FALL: f64 = 7.0;
-/// At the peak, the widest panel. The variable is a logarithm, whose features are about this wide.
+/// The greatest width of the panel at the peak. The variable is a logarithm, whose features are about
+/// this wide.
 const PANEL_WIDTH: f64 = 1.5;
 /// A panel this narrow is accepted however far the integrand falls over it.
 const NARROWEST_PANEL: f64 = 1e-13;
@@ -34,6 +35,8 @@ pub fn ln_monotone_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2]) -> f64 {
     let mut depth = 0.0;
     let mut width = PANEL_WIDTH;
     let mut sum = 0.0;
+    // Panels go downhill from the higher end, each by Gauss–Legendre. One that falls too far is retried
+    // narrower.
     while here != end && depth < NEGLIGIBLE {
         let next =
             if (end - here).abs() <= width { end } else { here + width.copysign(end - here) };
@@ -78,13 +81,14 @@ pub fn ln_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2], grid: &[f64]) -> 
     ln_sum(breaks.windows(2).map(|pair| ln_monotone_integral(ln_f, [pair[0], pair[1]])))
 }
 
+/// A point, and the function's value there.
 #[derive(Clone, Copy)]
 struct CurvePoint {
     x: f64,
     value: f64,
 }
 
-/// Closes in on the peak by golden sections, until both sides are within a nat of it.
+/// Closes in on a bracketed peak by golden-section search, until both sides are within a nat of it.
 fn refine_peak(
     ln_f: &impl Fn(f64) -> f64,
     [mut left, mut best, mut right]: [CurvePoint; 3],

@@ -9,6 +9,7 @@ use rand::SeedableRng;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stream(u64);
 
+/// The sequential generator that the host draws from.
 pub type Generator = rand::rngs::Xoshiro256PlusPlus;
 
 impl Stream {
@@ -24,6 +25,7 @@ impl Stream {
         Self(x ^ (x >> 31))
     }
 
+    /// The sub-stream for a name.
     pub fn named(self, name: &str) -> Self {
         name.bytes().fold(self, |stream, byte| stream.with(byte.into()))
     }
@@ -42,7 +44,9 @@ impl Stream {
 /// The random words of sixteen trials, addressed by a counter. Twin of `include/random.wgsl`.
 #[derive(Clone, Copy)]
 pub struct Trials<S: Simd> {
+    /// The generator's key, from `Stream::key`.
     pub key: [u32; 2],
+    /// The number of the trial in each lane.
     pub index: Words<S>,
 }
 
@@ -53,10 +57,11 @@ impl<S: Simd> Trials<S> {
         self.words_at(Words::splat(self.index.simd, counter))
     }
 
-    /// The same with a counter for each lane.
+    /// Threefry2x32-20 of (trial, counter), with a counter for each lane.
     #[inline(always)]
     pub fn words_at(self, counters: Words<S>) -> [Words<S>; 2] {
         let [k0, k1] = self.key;
+        // The parity constant and the rotations of the even and odd groups of rounds are Threefry's.
         let k2 = k0 ^ k1 ^ 0x1bd1_1bda;
         let even = [13, 15, 26, 6];
         let odd = [17, 29, 16, 24];
@@ -69,6 +74,8 @@ impl<S: Simd> Trials<S> {
     }
 }
 
+/// Four of Threefry's rounds with the rotations `turns`, and then the injection of the key words `a`
+/// and `b`.
 #[inline(always)]
 fn four_rounds<S: Simd>(x: [Words<S>; 2], turns: [u32; 4], a: u32, b: u32) -> [Words<S>; 2] {
     let [mut left, mut right] = x;

@@ -1,4 +1,4 @@
-//! The chance that a sensor sends a one.
+//! The probability that a sensor sends a one.
 
 use super::log_domain::{ln_add, ln_complement, ln_sigmoid, ln_sub};
 use serde::{Deserialize, Serialize};
@@ -9,7 +9,8 @@ pub const LN_FLOOR: f64 = -1e12;
 /// of any two numbers in f64.
 const CERTAIN_LN_RATIO: f64 = 1500.0;
 
-/// The paper's γ. Both γ and 1 − γ are kept as logarithms, since either can underflow.
+/// The paper's γ, the probability of a one. It also serves for any event, such as a tail. Both γ and
+/// 1 − γ are kept as logarithms, since either can underflow.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Rate {
     pub ln_one: f64,
@@ -27,6 +28,7 @@ pub struct Masses {
 }
 
 impl Masses {
+    /// The masses of no observations.
     pub const NONE: Self = Self { ln_ones: f64::NEG_INFINITY, ln_zeros: f64::NEG_INFINITY };
 
     pub fn plus(self, other: Self) -> Self {
@@ -40,6 +42,7 @@ impl Masses {
         ln_add(self.ln_ones, self.ln_zeros)
     }
 
+    /// The share of ones, with finite logarithms.
     pub fn rate(self) -> Rate {
         Rate::from_masses(self.ln_ones, self.ln_zeros).finite()
     }
@@ -51,6 +54,7 @@ impl Masses {
 }
 
 impl Rate {
+    /// The rate of a bit that is always a one.
     pub const ALWAYS: Self = Self { ln_one: 0.0, ln_zero: f64::NEG_INFINITY };
 
     pub fn new(one: f64) -> Self {
@@ -67,7 +71,7 @@ impl Rate {
         Self::from_logit(ln_ones - ln_zeros)
     }
 
-    /// P(X > x) for a law that is symmetric about 0, from ln P(X > |x|).
+    /// P(X > x) for a distribution that is symmetric about 0, from ln P(X > |x|).
     pub fn symmetric(x: f64, ln_tail: f64) -> Self {
         let side = Self { ln_one: ln_tail, ln_zero: ln_complement(ln_tail) };
         if x >= 0.0 { side } else { side.inverted() }
@@ -126,8 +130,7 @@ pub fn logit_between(high: f64, low: f64, share: f64) -> f64 {
     }
 }
 
-/// A log likelihood ratio, with a finite stand-in where one hypothesis is impossible. It lies beyond
-/// the ratio of any two numbers in f64.
+/// A log likelihood ratio, with a finite stand-in where one hypothesis is impossible.
 pub fn finite_ratio(ln_ratio: f64) -> f64 {
     if ln_ratio.is_infinite() { CERTAIN_LN_RATIO.copysign(ln_ratio) } else { ln_ratio }
 }

@@ -24,7 +24,7 @@ pub fn first_integer(low: u32, high: u32, mut past: impl FnMut(u32) -> bool) -> 
     first_past(low.into(), high.into(), |middle| past(middle as u32)) as u32
 }
 
-/// [`first_integer`] among 64-bit integers.
+/// Does what [`first_integer`] does, among 64-bit integers.
 pub fn first_past(mut low: u64, mut high: u64, mut past: impl FnMut(u64) -> bool) -> u64 {
     while low < high {
         let middle = low + (high - low) / 2;
@@ -33,9 +33,10 @@ pub fn first_past(mut low: u64, mut high: u64, mut past: impl FnMut(u64) -> bool
     low
 }
 
-/// The minima that `cheapest` follows at a time.
+/// The number of local minima that `cheapest` refines at a time.
 const MINIMA_REFINED: usize = 3;
 
+/// A point whose cost has been evaluated.
 #[derive(Clone, Copy)]
 struct Tried {
     point: u32,
@@ -48,7 +49,7 @@ pub fn cheapest(low: u32, high: u32, first_scan: u32, cost: impl FnMut(u32) -> f
     local_minima(low, high, first_scan, cost)[0]
 }
 
-/// The floors of the minima that `cheapest` follows, the lowest first. There is at least one.
+/// The local minima that `cheapest` refines, the lowest first. There is at least one.
 pub fn local_minima(
     low: u32,
     high: u32,
@@ -65,6 +66,7 @@ pub fn local_minima(
         }
         tried.sort_by_key(|entry| entry.point);
         let minima = lowest_minima(&tried);
+        // Halve the gaps on both sides of each minimum, until its neighbours are adjacent integers.
         for &index in &minima {
             let around = &tried[index.saturating_sub(1)..tried.len().min(index + 2)];
             let gaps = around.windows(2).filter(|pair| pair[1].point - pair[0].point > 1);
@@ -76,7 +78,7 @@ pub fn local_minima(
     }
 }
 
-/// The places of the local minima, the lowest first. Level ground counts once, at its start.
+/// The indices of the lowest few local minima, the lowest first. A plateau counts once, at its start.
 fn lowest_minima(tried: &[Tried]) -> Vec<usize> {
     let mut minima = Vec::new();
     for (index, here) in tried.iter().enumerate() {

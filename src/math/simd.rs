@@ -6,8 +6,11 @@
 use fearless_simd::{f32x16, prelude::*, u32x16};
 use std::f32::consts::{LN_2, LOG2_E};
 
+/// The number of values in a vector.
 pub const LANES: usize = 16;
+/// A vector of f32 values.
 pub type Floats<S> = f32x16<S>;
+/// A vector of u32 values.
 pub type Words<S> = u32x16<S>;
 /// One vector in memory.
 pub type Lanes = [f32; LANES];
@@ -20,6 +23,7 @@ macro_rules! with_simd {
 }
 pub(crate) use with_simd;
 
+/// The best instruction set that the processor has, unless a test has forced another.
 pub fn level() -> fearless_simd::Level {
     #[cfg(test)]
     if let Some(level) = tests::FORCED.get() {
@@ -43,7 +47,7 @@ pub fn load<S: Simd>(simd: S, lanes: &Lanes) -> Floats<S> {
     Floats::load_array_ref(simd, lanes)
 }
 
-/// 0, 1, … 15.
+/// The lanes' indices: 0, 1, … 15.
 #[inline(always)]
 pub fn indices<S: Simd>(simd: S) -> Words<S> {
     Words::load_array(simd, [0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15])
@@ -74,10 +78,12 @@ pub fn exp<S: Simd>(x: Floats<S>) -> Floats<S> {
 /// ln x for a positive normal x.
 #[inline(always)]
 pub fn ln<S: Simd>(x: Floats<S>) -> Floats<S> {
-    // Split x into a power of two and a factor within √2 of 1.
+    // Split x into a power of two and a factor within √2 of 1. The constants are the bits of 1 and
+    // 1/√2.
     let bits = x.bitcast::<Words<S>>() + (0x3f80_0000 - 0x3f35_04f3);
     let power = (bits >> 23).cast_signed().to_float::<Floats<S>>() - 127.0;
     let factor: Floats<S> = ((bits & 0x007f_ffff) + 0x3f35_04f3).bitcast();
+    // ln(factor) = 2 atanh(v), whose series converges quickly.
     let v = (factor - 1.0) / (factor + 1.0);
     power.mul_add(LN_2, v * polynomial(v * v, [2.0, 2.0 / 3.0, 0.4, 2.0 / 7.0, 2.0 / 9.0]))
 }

@@ -1,12 +1,15 @@
-//! Normal, gamma and noncentral distributions in the log domain. Library versions underflow in the tails we need.
+//! Normal, gamma and noncentral χ² distributions in the log domain. Library versions underflow in the
+//! tails that are needed here.
 
 use super::log_domain::{ln_add, ln_complement};
 use super::rate::Rate;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, TAU};
 use std::sync::LazyLock;
 
+/// ln √(2π).
 const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
-/// Not far beyond this, the normal tail underflows.
+/// From this many standard deviations on, a normal tail is computed in logarithms. Not far beyond, the
+/// tail itself underflows.
 const FAR_NORMAL: f64 = 30.0;
 /// From this n on, the error of Stirling's approximation comes from four terms of its asymptotic
 /// series.
@@ -29,6 +32,7 @@ pub fn ln_normal_tail(x: f64) -> f64 {
     } else if x < FAR_NORMAL {
         normal_tail(x).ln()
     } else {
+        // Laplace's continued fraction gives the reciprocal of Mills' ratio.
         let mills = (1..=8).rev().fold(x, |rest, n| x + f64::from(n) / rest);
         ln_normal_density(x) - mills.ln()
     }
@@ -39,6 +43,7 @@ pub fn ln_factorial(n: u32) -> f64 {
     fn compute(n: u32) -> f64 {
         libm::lgamma(f64::from(n) + 1.0)
     }
+    /// The values up to 4,096, which searches ask for again and again.
     static SMALL: LazyLock<Vec<f64>> = LazyLock::new(|| (0..=4096).map(compute).collect());
     SMALL.get(n as usize).copied().unwrap_or_else(|| compute(n))
 }
@@ -93,7 +98,8 @@ pub fn ln_noncentral_density(n: f64, signal: f64, x: f64) -> f64 {
         }
         return ln_gamma_density(n, x) - signal + sum.ln();
     }
-    // Debye's expansion of it, with the exponents' large parts cancelled beforehand.
+    // Debye's expansion of the Bessel function, with the exponents' large parts cancelled beforehand.
+    // Each of its polynomials is listed as a divisor and the coefficients.
     const POLYNOMIALS: [(f64, &[f64]); 4] = [
         (24.0, &[3.0, -5.0]),
         (1152.0, &[81.0, -462.0, 385.0]),
@@ -134,6 +140,7 @@ pub fn gamma_above(shape: f64, x: f64) -> Rate {
     if upper { side } else { side.inverted() }
 }
 
+/// P(N(0, 1) > x).
 pub fn normal_above(x: f64) -> Rate {
     if x.abs() >= FAR_NORMAL {
         return Rate::symmetric(x, ln_normal_tail(x.abs()));

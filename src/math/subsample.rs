@@ -19,6 +19,8 @@ pub fn landmarks(ks: &[u32]) -> Vec<u32> {
     }
     let first = ks[0];
     let last = ks[ks.len() - 1];
+    // The sizes are up to eight multiples of a round `step`, and below it up to seven of 1, 2, 5, 10
+    // and so on.
     let round = (0..8).flat_map(|power| [1, 2, 5].map(|digit| digit * 10u32.pow(power)));
     let step = round.clone().find(|step| 8 * step > last - first).unwrap_or(last);
     let mut wanted = thinned(&Vec::from_iter(round.filter(|k| (first..step).contains(k))), 7);

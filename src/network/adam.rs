@@ -2,16 +2,23 @@
 
 use crate::math::simd::with_simd;
 
+/// Adam's β₁: the decay of the gradient's running mean.
 const MEAN_DECAY: f32 = 0.9;
+/// Adam's β₂: the decay of the running mean of the gradient's square.
 const SQUARE_DECAY: f32 = 0.999;
+/// Adam's ε, which keeps the divisor of a step from being zero.
 const EPSILON: f32 = 1e-8;
 /// Added to both moments at each step, so that a dead unit's do not decay into slow subnormals.
 const MOMENT_FLOOR: f32 = 1e-30;
 
+/// The optimiser's state for one network.
 #[derive(Clone)]
 pub struct Adam {
+    /// The first moment of each parameter's gradient.
     pub mean: Vec<f32>,
+    /// The second moment of each parameter's gradient.
     pub square: Vec<f32>,
+    /// The number of steps taken, which the corrections of bias need.
     steps: i32,
 }
 
@@ -31,6 +38,7 @@ impl Adam {
         Self { mean: vec![0.0; parameters], square: vec![0.0; parameters], steps: 0 }
     }
 
+    /// Moves `parameters` one step against `gradient`. `decay` is the rate of weight decay.
     pub fn step(
         &mut self,
         parameters: &mut [f64],
@@ -52,7 +60,7 @@ impl Adam {
         }
     }
 
-    /// Twin of `adam.wgsl`.
+    /// Updates the moments and the parameters. Twin of `step_adam.wgsl`.
     #[inline(always)]
     fn update(&mut self, parameters: &mut [f64], gradient: &[f32], sizes: StepSizes) {
         let StepSizes { stride, unbias, keep } = sizes;

@@ -4,9 +4,11 @@ use super::mlp::{Activation, Layer, Shape};
 use crate::math::simd::{Floats, LANES, Lanes, exp, load, polynomial, splat, with_simd};
 use fearless_simd::prelude::*;
 
-/// Units worked on together: eight AVX2 accumulators, enough to hide the latency of a multiply-add.
+/// The number of units worked on together. They make eight AVX2 accumulators, enough to hide the
+/// latency of a multiply-add.
 const BLOCK: usize = 4;
-/// Vectors in a tile. Their products are summed in registers before a gradient is touched.
+/// The number of groups in a tile, where a group is one vector of sixteen inputs. Their products are
+/// summed in registers before a gradient is touched.
 const GROUPS: usize = 4;
 /// Within this distance of 0, tanh comes from its Taylor series, since e²ˣ − 1 loses digits there.
 const TANH_SERIES_REACH: f32 = 0.15;
@@ -16,6 +18,7 @@ const TANH_SERIES_REACH: f32 = 0.15;
 #[repr(align(64))]
 struct Unit([Lanes; GROUPS]);
 
+/// One parameter's gradient, as a partial sum in each lane.
 #[derive(Clone, Copy, Default)]
 #[repr(align(64))]
 struct Sum(Lanes);
@@ -25,9 +28,10 @@ struct Sum(Lanes);
 pub struct Tape {
     /// Every layer's inputs followed by a unit of ones, for the biases' gradient; then the outputs.
     values: Vec<Unit>,
+    /// The derivative of the loss by each unit's sum, laid out as `values` is.
     deltas: Vec<Unit>,
     gradient: Vec<Sum>,
-    /// The groups of the tile that hold inputs.
+    /// The number of the tile's groups that hold inputs.
     groups: usize,
 }
 
@@ -91,14 +95,15 @@ impl Tape {
         });
     }
 
+    /// Writes out the gradient that `backward` has summed since the last `reset`.
     pub fn read_gradient(&self, gradient: &mut [f32]) {
         with_simd!(simd => for (total, sum) in gradient.iter_mut().zip(&self.gradient) {
             *total = load(simd, &sum.0).reduce_sum();
         });
     }
 
-    /// The groups to work on together. Where one register holds a whole group, as with AVX-512, a
-    /// block of one group has too few sums to keep the multipliers busy.
+    /// The number of groups to work on together. Where one register holds a whole group, as with
+    /// AVX-512, a block of one group has too few sums to keep the multipliers busy.
     #[inline(always)]
     fn abreast<S: Simd>(&self, _: S) -> usize {
         if size_of::<S::f32s>() == size_of::<Lanes>() && self.groups > 2 { GROUPS } else { 1 }
@@ -168,6 +173,7 @@ struct LayerWork<'a, S, const G: usize> {
 }
 
 impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
+    /// Computes the `N` outputs from `first` on. The last layer has no `activation`.
     #[inline(always)]
     fn forward<const N: usize>(
         &self,
@@ -202,7 +208,7 @@ impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
                 }
             }
         }
-        // Apart from the loop above, which it would make spill its sums.
+        // tanh has a loop of its own, since it would make the loop above spill its sums from registers.
         if activation == Some(Activation::Tanh) {
             for output in outputs {
                 for lanes in &mut output.0[..self.groups] {
@@ -212,6 +218,8 @@ impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
         }
     }
 
+    /// Passes the deltas `above` the layer back to its `N` inputs from `first` on, and through their
+    /// activation.
     #[inline(always)]
     fn backward<const N: usize>(
         &self,
@@ -249,6 +257,7 @@ impl<S: Simd, const G: usize> LayerWork<'_, S, G> {
         }
     }
 
+    /// Adds each input times each delta `above` the layer to the gradient of their weight.
     #[inline(always)]
     fn accumulate(&self, inputs: &[Unit], above: &[Unit], gradient: &mut [Sum]) {
         if self.groups <= 2 {

@@ -8,9 +8,12 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
+/// The most features that a network takes.
 pub const MAX_INPUTS: usize = 32;
-/// With `MAX_WIDTH`, what one 64 KiB uniform binding and 16 KiB of workgroup memory hold.
+/// The most hidden layers. Together with `MAX_WIDTH`, it is what one 64 KiB uniform binding and 16 KiB
+/// of workgroup memory hold.
 pub const MAX_DEPTH: usize = 4;
+/// The most units in a hidden layer.
 pub const MAX_WIDTH: usize = 48;
 
 /// The hidden layers' activation function.
@@ -26,10 +29,12 @@ pub enum Activation {
     Tanh,
 }
 
+/// A network's architecture: the widths of its layers and their activation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     /// Inputs, hidden widths and outputs, then zeros.
     widths: [usize; MAX_DEPTH + 2],
+    /// The number of hidden layers.
     depth: usize,
     pub activation: Activation,
 }
@@ -40,18 +45,22 @@ pub struct Shape {
 pub struct Layer {
     pub inputs: usize,
     pub outputs: usize,
+    /// The index of the layer's first weight.
     pub offset: usize,
 }
 
 impl Layer {
+    /// The index of the weight from `input` to `output` in the flat parameters.
     pub fn weight(self, input: usize, output: usize) -> usize {
         self.offset + input * self.outputs + output
     }
 
+    /// The index of an output's bias in the flat parameters.
     pub fn bias(self, output: usize) -> usize {
         self.weight(self.inputs, output)
     }
 
+    /// The indices of all the layer's weights and biases.
     pub fn range(self) -> Range<usize> {
         self.offset..self.bias(self.outputs)
     }
@@ -170,7 +179,7 @@ pub fn logit_of(outputs: &[f64]) -> f64 {
 }
 
 impl Network {
-    /// PyTorch's default: weights and biases uniform within ±1/√inputs.
+    /// Draws the parameters as PyTorch does by default: uniformly within ±1/√inputs.
     pub fn random(shape: Shape, rng: &mut Generator) -> Self {
         let mut parameters = Vec::with_capacity(shape.parameter_count());
         for layer in shape.layers() {
@@ -240,12 +249,14 @@ impl Network {
     }
 }
 
+/// A network as a design file holds it.
 #[derive(Serialize, Deserialize)]
 struct StoredNetwork {
     activation: Activation,
     layers: Vec<StoredLayer>,
 }
 
+/// A layer as a design file holds it, with one row of weights for each output.
 #[derive(Serialize, Deserialize)]
 struct StoredLayer {
     weights: Vec<Vec<f64>>,

@@ -6,14 +6,15 @@ use crate::math::simd::with_simd;
 use smallvec::SmallVec;
 use std::ops::Range;
 
-/// Nodes in a network that is not exactly piecewise linear (tanh).
+/// The number of pieces that stand in for a tanh network, which is not exactly piecewise linear.
 const TABLE_NODES: usize = 4096;
 
-/// One piece. It holds from `start` to the next piece's start.
+/// One linear piece of a function. It holds from `start` to the next piece's start.
 #[derive(Clone, Copy, Debug)]
 pub struct Line {
-    /// `-inf` for the first piece.
+    /// The input from which the piece holds; `-inf` for the first piece.
     pub start: f64,
+    /// The end of the piece that is nearer to 0. Values are measured from there, to keep their digits.
     pub anchor: f64,
     /// The logit at `anchor`.
     pub value: f64,
@@ -30,7 +31,7 @@ impl Line {
 #[derive(Clone, Debug, Default)]
 pub struct Pieces {
     pub lines: Vec<Line>,
-    /// The inputs between which they were found.
+    /// The least and the greatest input for which the pieces were found.
     ends: [f64; 2],
     /// The ranges of lines over which the function only rises or only falls.
     monotone: Vec<Range<usize>>,
@@ -39,9 +40,9 @@ pub struct Pieces {
 /// A union of intervals.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Region {
-    /// Whether it holds everything below the first edge.
+    /// Whether the region holds everything below the first edge.
     pub starts_inside: bool,
-    /// Where it begins and ends in turn, in rising order.
+    /// Where the region begins and ends in turn, in rising order.
     pub edges: SmallVec<[f64; 2]>,
 }
 
@@ -70,7 +71,7 @@ impl Region {
         })
     }
 
-    /// The same set in other units, by a rising map.
+    /// The region in other units, given by a rising map.
     pub fn mapped(mut self, map: impl Fn(f64) -> f64) -> Self {
         self.edges.iter_mut().for_each(|edge| *edge = map(*edge));
         self
@@ -85,7 +86,7 @@ impl Pieces {
             KnotFinder::default().find(network, bound, &mut pieces);
             return pieces;
         }
-        // Spaced by sinh: even near 0 and sparse far out, where tanh has saturated.
+        // The nodes are spaced by sinh: evenly near 0, and sparsely far out, where tanh has saturated.
         let input = |i| (bound.asinh() * (2.0 * i as f64 / TABLE_NODES as f64 - 1.0)).sinh();
         Self::through((0..=TABLE_NODES).map(input).map(|x| (x, network.logit(&[x]))))
     }
@@ -137,6 +138,7 @@ impl Pieces {
         let starts_inside = self.lines[0].at(self.ends[0]) > level;
         let mut inside = starts_inside;
         let mut edges = SmallVec::new();
+        // A monotone run of lines crosses the level at most once, so bisection finds where.
         for lines in &self.monotone {
             let has_crossed = |index: u32| {
                 let BoundedLine { line, end, .. } = self.bounded_line(index as usize);
@@ -153,6 +155,7 @@ impl Pieces {
         Region { starts_inside, edges }
     }
 
+    /// Replaces the pieces by the lines between successive nodes (input, value).
     fn connect(&mut self, mut nodes: impl Iterator<Item = (f64, f64)>) {
         self.lines.clear();
         let Some((mut x0, mut z0)) = nodes.next() else { return };
@@ -180,17 +183,22 @@ impl Pieces {
 pub struct KnotFinder {
     /// Each node is its input followed by the current layer's values there.
     nodes: Vec<f64>,
+    /// Each node's input, followed by the next layer's values there before the activation.
     sums: Vec<f64>,
+    /// The shares of the way between two nodes at which a unit changes sign.
     crossings: Vec<f64>,
 }
 
 impl KnotFinder {
+    /// Sets `pieces` to the logit of `network` for inputs within ±`bound`.
     pub fn find(&mut self, network: &Network, bound: f64, pieces: &mut Pieces) {
         with_simd!(_ => self.propagate(network, bound));
         let nodes = self.sums.chunks_exact(network.shape.outputs() + 1);
         pieces.connect(nodes.map(|node| (node[0], logit_of(&node[1..]))));
     }
 
+    /// Takes the two ends through the layers, adding knots on the way. The last layer's nodes end in
+    /// `sums`.
     #[inline(always)]
     fn propagate(&mut self, network: &Network, bound: f64) {
         self.nodes.clear();

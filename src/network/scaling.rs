@@ -7,8 +7,8 @@ const NORMAL_IQR: f64 = 1.35;
 /// Where inputs are not squashed, a network's knots are looked for within ± this.
 const UNSQUASHED_BOUND: f64 = 1e6;
 
-/// v = (x − centre) / scale, then v / (1 + squash · |v|). The squash bounds heavy tails, keeps
-/// their order and needs no libm.
+/// The map from a reading x to a network's input: v = (x − centre) / scale, and then
+/// v / (1 + squash · |v|). The squash bounds heavy tails, keeps their order and needs no libm.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scaling {
     pub centre: f64,
@@ -17,13 +17,16 @@ pub struct Scaling {
 }
 
 impl Scaling {
+    /// The scaling that leaves a reading as it is.
     pub const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, squash: 0.0 };
+    /// The squash of a fitted scaling, which keeps inputs within ±4.
     const SQUASH: f64 = 0.25;
-    /// Keeps unsquashed inputs, and what the network makes of them, finite in f32.
+    /// The bound on a scaled reading. It keeps unsquashed inputs, and what the network makes of them,
+    /// finite in f32.
     pub const REACH: f64 = 1e15;
 
     /// Centres between the two hypotheses' medians and scales by their spread, given each one's
-    /// quartiles. `spread` serves where most readings are equal.
+    /// quartiles. Where most readings are equal, the scale is what `spread` gives for the centre.
     pub fn from_quartiles([h0, h1]: [[f64; 3]; 2], spread: impl FnOnce(f64) -> f64) -> Self {
         let half_gap = |low: f64, high: f64| 0.5 * high - 0.5 * low;
         let usable = |scale: f64| scale > 0.0 && scale.is_finite();
@@ -46,7 +49,7 @@ impl Scaling {
         self.centre + self.scale * input / (1.0 - self.squash * input.abs()).max(0.0)
     }
 
-    /// The inputs' bound. Without a squash, the range in which knots are looked for.
+    /// The bound on the size of an input, or `UNSQUASHED_BOUND` where there is no squash.
     pub fn bound(self) -> f64 {
         self.squash.recip().min(UNSQUASHED_BOUND)
     }

@@ -7,17 +7,20 @@ use bytemuck::{Pod, Zeroable};
 #[derive(Clone, Copy, Debug, PartialEq, Pod, Zeroable)]
 #[repr(C)]
 pub struct AliasPoint {
+    /// The reading at which the gap begins.
     x: f32,
     /// The share of the gap's area in the triangle that peaks at this end.
     falling: f32,
-    /// The chance that a draw of this gap stays here.
+    /// The probability that a draw which lands on this gap stays in it.
     stay: f32,
-    /// The index of the gap that it goes to otherwise.
+    /// The index of the gap that the draw goes to otherwise.
     alias: f32,
 }
 
+/// Builds the alias table of a density that is linear between the rising points `x`.
 pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
     let gaps = x.len() - 1;
+    // Each gap's probability, scaled so that their mean is 1.
     let mut masses =
         Vec::from_iter((0..gaps).map(|i| (density[i] + density[i + 1]) * (x[i + 1] - x[i])));
     let mean = masses.iter().sum::<f64>() / gaps as f64;
@@ -28,6 +31,7 @@ pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
         let falling = if both > 0.0 { (density[index] / both) as f32 } else { 0.5 };
         points.push(AliasPoint { x: x[index] as f32, falling, stay: 1.0, alias: 0.0 });
     }
+    // Vose's construction: a gap with too little mass is topped up from one with too much.
     let (mut light, mut heavy): (Vec<_>, Vec<_>) = (0..gaps).partition(|&gap| masses[gap] < 1.0);
     while let (Some(gap), Some(&donor)) = (light.pop(), heavy.last()) {
         points[gap].stay = masses[gap] as f32;
@@ -40,7 +44,8 @@ pub fn points(x: &[f64], density: &[f64]) -> Vec<AliasPoint> {
     points
 }
 
-/// One draw, from a random word and three uniform draws. Twin of `draw_from_table`.
+/// Draws one value: `word` and `stay` choose a gap, `side` one of its two triangles, and `depth` the
+/// position within it. Twin of `draw_from_table`.
 #[inline(always)]
 pub fn draw(points: &[AliasPoint], word: u32, [stay, side, depth]: [f32; 3]) -> f32 {
     let mut gap = word as usize % (points.len() - 1);

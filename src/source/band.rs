@@ -7,19 +7,22 @@ use crate::network::Scaling;
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
 
-/// How far the weights within one range of rows may differ, in nats.
+/// How far the weights within one range of rows may differ, in nats. Weights are stored in f32 relative
+/// to a multiple of this, which is called their tier.
 pub const TIER: f64 = 16.0;
 /// Below this log weight, f32 is too coarse to resolve a `TIER`.
 const LN_TOO_DEEP: f64 = -1e8;
 
-/// A draw lies a share t of the way through it. Twin of `Band` in `include/band.wgsl`.
+/// A narrow interval of readings, with the importance weight of a draw that lies a share t of the way
+/// through it. Twin of `Band` in `include/band.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Band {
-    /// In scaled readings, before the squash.
+    /// Where the band begins, in scaled readings before the squash.
     pub start: f32,
+    /// The band's width, in the same units.
     pub width: f32,
-    /// As in `Scaling`.
+    /// The `Scaling::squash` that turns a scaled reading into the network's input.
     pub squash: f32,
     /// A multiple of `TIER`, to be added to every weight's logarithm.
     pub ln_scale: f32,
@@ -31,7 +34,8 @@ pub struct Band {
 }
 
 impl Band {
-    /// For the readings from `start` to `end`. `ln_weights` are those at the start, middle and end.
+    /// Makes the band of the readings from `start` to `end`. `ln_weights` are the log weights at its
+    /// start, middle and end.
     pub fn new(start: f64, end: f64, ln_weights: [f64; 3], scaling: Scaling) -> Self {
         let [first, middle, last] = match ln_weights.map(|ln| ln.max(LN_FLOOR)) {
             // This deep f32 cannot hold a tier, so the weight is level, at a value that it does hold.
@@ -59,7 +63,7 @@ impl Band {
         scaled / (1.0 + f64::from(self.squash) * scaled.abs())
     }
 
-    /// The whole logarithm of the weight there.
+    /// The log weight at `share` of the way through, with `ln_scale` included.
     pub fn ln_weight_at(&self, share: f64) -> f64 {
         let [constant, linear, square] = self.ln_weight.map(f64::from);
         f64::from(self.ln_scale) + constant + share * (linear + share * square)
@@ -75,7 +79,7 @@ pub struct Bands<S: Simd> {
 }
 
 impl<S: Simd> Bands<S> {
-    /// Lanes past the last of `bands` repeat it.
+    /// Loads up to sixteen bands. Lanes past the last of `bands` repeat it.
     #[inline(always)]
     pub fn gather(simd: S, bands: &[Band]) -> Self {
         let bands: [_; LANES] = std::array::from_fn(|lane| &bands[lane.min(bands.len() - 1)]);

@@ -13,16 +13,18 @@ use crate::math::special::normal_above;
 use crate::network::Scaling;
 use std::ops::Index;
 
-/// The normal score out to which each hypothesis is followed, at least.
+/// The nodes cover each hypothesis out to at least this many standard deviations of a normal, that is,
+/// to the quantiles with the same tail probability.
 const REACH: f64 = 7.0;
-/// Steps between the quantiles that `nodes` solves for, in each range that it follows.
+/// The number of steps between the quantiles that `nodes` solves for, in each range that it covers.
 const QUANTILE_STEPS: usize = 64;
-/// With the quantiles, this many points of a table still fit among the sections of a sample.
+/// A table with no more points than this keeps them all as nodes: together with the quantiles, they
+/// still fit among the sections of a sample.
 const FEW_POINTS: usize = 240;
 /// A gap between nodes is a sliver if it is narrower than this share of both its neighbours.
 const SLIVER: f64 = 1e-3;
 
-/// Indexed by hypothesis.
+/// The distribution of a reading under H0 and under H1, indexed by hypothesis.
 #[derive(Clone, Debug)]
 pub struct Densities(pub [Distribution; 2]);
 
@@ -71,6 +73,7 @@ pub fn subdivided(nodes: &[f64], count: usize) -> Vec<f64> {
 }
 
 impl Densities {
+    /// The densities of two shifted and scaled noises.
     pub fn scaled(pair: [Scaled; 2]) -> Self {
         Self(pair.map(Distribution::Scaled))
     }
@@ -79,21 +82,23 @@ impl Densities {
         Self([0, 1].map(|hypothesis| Distribution::Table { table: table.clone(), hypothesis }))
     }
 
+    /// The user's table of densities, if these come from one.
     pub fn table(&self) -> Option<&DensityTable> {
         let Distribution::Table { table, .. } = &self[0] else { return None };
         Some(table)
     }
 
-    /// Units in which f32 resolves the readings. Those of a named model do already.
+    /// Units in which f32 resolves the readings. A named model's readings need no change of units.
     pub fn frame(&self) -> Scaling {
         self.table().map_or(Scaling::IDENTITY, DensityTable::frame)
     }
 
-    /// Under each hypothesis.
+    /// The log density at `x` under each hypothesis.
     pub fn ln_densities(&self, x: f64) -> [f64; 2] {
         [self[0].ln_density(x), self[1].ln_density(x)]
     }
 
+    /// The method by which readings are drawn, before `placement` is applied.
     pub fn sampler(&self) -> Sampler {
         match &self[1] {
             Distribution::Scaled(scaled) => Sampler::Noise(scaled.noise),
@@ -112,7 +117,7 @@ impl Densities {
         }
     }
 
-    /// `count` independent readings.
+    /// Draws `count` independent readings under a hypothesis.
     pub fn draw(&self, hypothesis: usize, count: usize, stream: Stream) -> Vec<f64> {
         let sampler = self.sampler();
         let placement = self.placement(hypothesis);
@@ -149,20 +154,23 @@ impl Densities {
         nodes
     }
 
-    /// Sorts readings, and drops those that rounding alone tells from the one before.
+    /// Sorts readings, and drops each one that differs from the one before only by rounding.
     fn sort_apart(&self, readings: &mut Vec<f64>) {
         let frame = self.frame();
         readings.sort_by(f64::total_cmp);
         readings.dedup_by(|a, b| {
+            // Rounding is relative both to the distance from the frame's centre and to the reading.
             let size = (*b - frame.centre).abs().max(1e-3 * frame.scale);
             *a - *b <= (1e-12 * size).max(1e-14 * b.abs())
         });
     }
 
-    /// At evenly spaced normal scores, with each hypothesis followed past the other's median.
+    /// The quantiles of both hypotheses at evenly spaced normal scores, in rising order. Each
+    /// hypothesis is followed past the other's median.
     fn quantiles(&self) -> Vec<f64> {
         let mut quantiles = Vec::new();
         for h in 0..2 {
+            // `other` is the normal score at which the other hypothesis's median lies under this one.
             let logit = self[h].above(self[1 - h].quantile(0.0)).logit();
             let [other, _] = bisect(-1e5, 1e5, 50, |score| normal_above(score).logit() <= logit);
             let past_the_other = [(other - 1.0).min(-REACH), (other + 1.0).max(REACH)];

@@ -11,15 +11,19 @@ use std::sync::Arc;
 /// A quantile is sought among the standardised readings whose asinh lies within ± this, about ±6e25.
 const ASINH_REACH: f64 = 60.0;
 
-/// Only the samplers and the closed forms of sufficient statistics look at the variants.
+/// The distribution of a reading under one hypothesis. Only the samplers and the closed forms of
+/// sufficient statistics look at the variants.
 #[derive(Clone, Debug)]
 pub enum Distribution {
+    /// A standard noise, shifted and scaled.
     Scaled(Scaled),
+    /// A radio signal in noise, whose distribution has no closed form.
     Signal(Arc<SignalDistribution>),
+    /// One of the two densities in a user's table.
     Table { table: DensityTable, hypothesis: usize },
 }
 
-/// A reading is `location + scale · noise`.
+/// A location-scale family: a reading is `location + scale · noise`.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Scaled {
     pub noise: Noise,
@@ -47,7 +51,7 @@ impl Distribution {
         }
     }
 
-    /// The reading that has as much above it as a normal has above `score`.
+    /// The reading whose upper tail is as likely as that of a standard normal at `score`.
     pub fn quantile(&self, score: f64) -> f64 {
         let [location, scale] = match self {
             Self::Scaled(scaled) if scaled.noise == Noise::Normal => {

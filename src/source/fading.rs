@@ -31,10 +31,11 @@ pub enum Fading {
 }
 
 impl Fading {
-    /// One for each case in `reading.wgsl`.
+    /// One example of each kind of fading, and so of each case in `reading.wgsl`.
     pub(crate) const FAMILIES: [Self; 5] =
         [Self::None, Self::Rayleigh, Self::Nakagami(2.0), Self::Rician(3.0), Self::Lognormal(6.0)];
 
+    /// Refuses a parameter that is out of its range.
     pub(crate) fn check(self) -> Result<()> {
         let (value, range, name) = match self {
             Self::None | Self::Rayleigh => return Ok(()),
@@ -51,12 +52,13 @@ impl Fading {
         Ok(())
     }
 
-    /// Itself, unless there is no fading.
+    /// The fading as an option, which is `None` if there is no fading.
     pub(crate) fn if_any(self) -> Option<Self> {
         (self != Self::None).then_some(self)
     }
 
-    /// The log density of the gain's logarithm. Without fading there is none.
+    /// The log density of the gain's logarithm, given both `gain` and `ln_gain`. It is NaN without
+    /// fading, where the gain has no density.
     pub(super) fn ln_density(self, ln_gain: f64, gain: f64) -> f64 {
         match self {
             Self::None => f64::NAN,
@@ -69,7 +71,7 @@ impl Fading {
         }
     }
 
-    /// The case in `reading.wgsl`.
+    /// The number of this kind of fading in `reading.wgsl`.
     pub(super) fn shader_case(self) -> u32 {
         match self {
             Self::None => 0,
@@ -80,7 +82,7 @@ impl Fading {
         }
     }
 
-    /// The parameter of that case; 0 if it has none.
+    /// The parameter that the shader takes for this fading; 0 if it has none.
     pub(super) fn shader_parameter(self) -> f32 {
         match self {
             Self::None | Self::Rayleigh => 0.0,
@@ -89,7 +91,7 @@ impl Fading {
         }
     }
 
-    /// Two gains for each trial. Twin of `draw_gains` in `reading.wgsl`.
+    /// Draws two gains for each trial. Twin of `draw_gains` in `reading.wgsl`.
     #[inline(always)]
     pub(super) fn draw<S: Simd>(self, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
         let shape = self.shader_parameter();
@@ -98,7 +100,8 @@ impl Fading {
             Self::None => [splat(a.simd, 1.0); 2],
             Self::Rayleigh => [-ln(uniform(a)), -ln(uniform(b))],
             Self::Nakagami(_) => {
-                // The rejection method needs a shape of 1 or more, and a uniform's root takes one off.
+                // The rejection method needs a shape of 1 or more. Gamma(m + 1) times U^(1/m), for a
+                // uniform U, is Gamma(m).
                 let [first, second] = gammas(shape + 1.0, trials, counter + 1);
                 [
                     first * exp(ln(uniform(a)) / shape) / shape,
@@ -117,6 +120,7 @@ impl Fading {
     }
 }
 
+/// Converts a power ratio in dB to its natural logarithm.
 fn nats(db: f64) -> f64 {
     db * LN_10 / 10.0
 }
@@ -191,7 +195,7 @@ mod tests {
 
     #[test]
     fn each_gain_has_the_stated_mean() {
-        // That of a lognormal is exp(σ²/2).
+        // The mean of a lognormal gain is exp(σ²/2).
         for (fading, expected) in Fading::FAMILIES[1..].iter().zip([1.0, 1.0, 1.0, 2.596_960]) {
             let logarithms = (-4000..2000).map(|step| f64::from(step) / 100.0);
             let terms = logarithms.map(|ln| (ln + fading.ln_density(ln, ln.exp())).exp() / 100.0);

@@ -7,14 +7,17 @@ use crate::math::{Rate, Rates};
 use crate::network::Pieces;
 use std::f64::consts::SQRT_2;
 
+/// The most bins on which the likelihood ratio is estimated. A finer histogram's bins are merged.
 const RATIO_BINS: usize = 1024;
 
-/// Over the network's input.
+/// A weighted histogram of the network's input under each hypothesis, kept as its cumulative tails.
 #[derive(Debug)]
 pub struct Histogram {
+    /// The bins' edges, in rising order.
     pub edges: Vec<f64>,
     /// The logit of the weight above each edge, by hypothesis.
     logits: [Vec<f64>; 2],
+    /// The number of draws of each hypothesis that went into the histogram.
     strata: usize,
 }
 
@@ -24,7 +27,8 @@ impl Histogram {
         1e-4 + 100.0 / self.strata as f64
     }
 
-    /// The logarithm of the ratio of the two hypotheses' weights, through some hundreds of bins.
+    /// The log likelihood ratio as a function of the input, interpolated between the middles of at most
+    /// `RATIO_BINS` bins.
     pub fn ln_likelihood_ratio(&self) -> Pieces {
         let stride = self.edges.len().div_ceil(RATIO_BINS);
         let mut edges = Vec::new();
@@ -47,7 +51,7 @@ impl Histogram {
         Pieces::through(nodes.into_iter())
     }
 
-    /// Under each hypothesis, interpolated between the edges.
+    /// The logit of the weight above `input` under each hypothesis, interpolated between the edges.
     fn logits_above(&self, input: f64) -> [f64; 2] {
         self.logits_in_bin(self.bin_of(input), input)
     }
@@ -57,7 +61,7 @@ impl Histogram {
         self.edges.partition_point(|&edge| edge < input)
     }
 
-    /// The same, and quick if it is `guess` or a neighbour.
+    /// Gives what `bin_of` does, but without a search if the bin is `guess` or a neighbour of it.
     fn bin_near(&self, guess: usize, input: f64) -> usize {
         let first = guess.saturating_sub(2);
         let near = &self.edges[first..self.edges.len().min(guess + 2)];
@@ -65,6 +69,7 @@ impl Histogram {
         if 0 < below && below < near.len() { first + below } else { self.bin_of(input) }
     }
 
+    /// Gives what `logits_above` does, for an input whose bin is known.
     fn logits_in_bin(&self, bin: usize, input: f64) -> [f64; 2] {
         let edges = &self.edges;
         let right = bin.min(edges.len() - 1);
@@ -77,8 +82,8 @@ impl Histogram {
         self.logits.each_ref().map(|logits| logit_between(logits[left], logits[right], share))
     }
 
-    /// From the `strata` draws of each hypothesis: their weight below the first edge, between each
-    /// two, and above the last.
+    /// Builds the histogram of `strata` draws of each hypothesis. `bins` holds their weight below the
+    /// first edge, between each two edges, and above the last.
     pub fn new(edges: Vec<f64>, bins: &[Vec<LogSum>; 2], strata: usize) -> Self {
         Self { edges, logits: bins.each_ref().map(|bins| logits_at_edges(bins)), strata }
     }
@@ -89,8 +94,8 @@ impl Survival for Histogram {
         Rate::from_logit(self.logits_above(input)[hypothesis])
     }
 
-    /// Near a zero, the density at one end of a bin is up to 1 + √2 times the bin's mean. That matters for a region
-    /// that holds little more than the bin.
+    /// Near a zero of the density, its value at one end of a bin is up to 1 + √2 times the bin's mean.
+    /// That matters for a region that holds little more than the bin.
     fn shortfall_at(&self, edge: f64, ln_rate: f64) -> f64 {
         let bin = self.bin_of(edge);
         if bin < 2 || bin + 2 > self.edges.len() {
@@ -137,6 +142,7 @@ fn logits_at_edges(bins: &[LogSum]) -> Vec<f64> {
     sides.map(|(above, below)| above.ln_over(below).clamp(LN_FLOOR, -LN_FLOOR)).collect()
 }
 
+/// The cumulative sums of the bins' weights.
 fn running_sums<'a>(bins: impl Iterator<Item = &'a LogSum>) -> Vec<LogSum> {
     let mut sum = LogSum::default();
     let mut sums = Vec::new();

@@ -1,5 +1,5 @@
-//! Where observations come from: named models, tables of densities and recordings. Each yields a [`Sample`], which is
-//! all that the learner sees.
+//! Where observations come from: named models, tables of densities and recordings. Each yields a
+//! [`Sample`], which is all that the learner sees.
 
 mod alias;
 mod band;
@@ -44,21 +44,18 @@ pub struct Source {
     pub(crate) origin: Origin,
 }
 
+/// What stands behind a [`Source`].
 #[derive(Clone, Debug)]
 pub enum Origin {
-    /// `named` is `None` for a table.
-    Model {
-        named: Option<NamedModel>,
-        densities: Densities,
-    },
+    /// Known densities. `named` is `None` where they come from a user's table.
+    Model { named: Option<NamedModel>, densities: Densities },
+    /// Labelled observations.
     Recording(Recording),
-    /// `shift_db` is what a sweep has added to each kind's SNR.
-    Network {
-        network: SensorNetwork,
-        shift_db: Option<f64>,
-    },
+    /// Sensors of several kinds. `shift_db` is what a sweep has added to each kind's SNR.
+    Network { network: SensorNetwork, shift_db: Option<f64> },
 }
 
+/// A built-in model with the fading and the SNR that were chosen for it.
 #[derive(Clone, Copy, Debug)]
 pub struct NamedModel {
     pub model: Model,
@@ -75,7 +72,8 @@ impl Source {
         Self::faded(model, Fading::None, snr_db)
     }
 
-    /// The same under fading, which [`Model::Tone`], [`Model::Energy`] and [`Model::Variance`] allow.
+    /// A model at an SNR under fading, which [`Model::Tone`], [`Model::Energy`] and [`Model::Variance`]
+    /// allow.
     pub fn faded(model: Model, fading: Fading, snr_db: f64) -> Result<Self> {
         let densities = model.faded(fading, snr_db)?;
         // Adding zero turns −0 into 0, so that both name the same cell.
@@ -104,19 +102,20 @@ impl Source {
         Self { origin: Origin::Network { network, shift_db: None } }
     }
 
-    /// The kinds, if it has several.
+    /// The network of sensors, if the source is one.
     pub fn sensor_network(&self) -> Option<&SensorNetwork> {
         let Origin::Network { network, .. } = &self.origin else { return None };
         Some(network)
     }
 
-    /// Whether its figures, or those of any kind, come from counting.
+    /// Whether the source, or any kind of sensor in it, is a recording. Its figures then come from
+    /// counting.
     pub fn has_recordings(&self) -> bool {
         self.recording().is_some()
             || self.sensor_network().is_some_and(SensorNetwork::has_recordings)
     }
 
-    /// The recording, if it is one.
+    /// The recording, if the source is one.
     pub fn recording(&self) -> Option<&Recording> {
         let Origin::Recording(recording) = &self.origin else { return None };
         Some(recording)
@@ -136,6 +135,7 @@ impl Source {
         self.densities()?.table()
     }
 
+    /// A named model's SNR, or what a sweep has added to the SNRs of a network, in dB.
     pub(crate) fn snr_db(&self) -> Option<f64> {
         match self.origin {
             Origin::Network { shift_db, .. } => shift_db,
@@ -156,7 +156,7 @@ impl Source {
         }
     }
 
-    /// How a message refers to it.
+    /// The words by which a message refers to the source.
     pub(crate) fn label(&self) -> String {
         match self.snr_db() {
             Some(snr_db) => format!("{} at {snr_db} dB", self.name()),
@@ -165,7 +165,8 @@ impl Source {
         }
     }
 
-    /// The sub-stream of its own values. A table's is that of its content, wherever the file lies.
+    /// The random sub-stream that belongs to this source. A table's depends on its content alone,
+    /// wherever the file lies.
     pub(crate) fn stream(&self, stream: Stream) -> Stream {
         if let Some(table) = self.density_table() {
             return stream.with(table.checksum().into());
@@ -177,6 +178,7 @@ impl Source {
         self.fading().map_or(stream, |fading| stream.named(&fading.to_string()))
     }
 
+    /// The number of values in one reading.
     pub(crate) fn features(&self) -> usize {
         self.recording().map_or(1, Recording::features)
     }

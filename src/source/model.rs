@@ -14,7 +14,9 @@ use std::ops::RangeInclusive;
 use std::str::FromStr;
 use std::sync::Arc;
 
+/// The SNRs that a named model accepts, in dB.
 pub const SNR_RANGE_DB: RangeInclusive<f64> = -30.0..=20.0;
+/// The largest N in `energy:N` and `tone:N`.
 const MAX_ENERGY_SAMPLES: u32 = 100_000;
 
 /// A pair of densities, one for each hypothesis, with SNR = 1/σ².
@@ -39,6 +41,7 @@ pub enum Model {
     Tone(u32),
 }
 
+/// The models that take no parameter, by the names that users give them.
 const NAMES: [(&str, Model); 5] = [
     ("gaussian", Model::Gaussian),
     ("laplace", Model::Laplace),
@@ -48,12 +51,13 @@ const NAMES: [(&str, Model); 5] = [
 ];
 
 impl Model {
-    /// Without fading.
+    /// The model's densities at an SNR, without fading.
     pub(crate) fn at(self, snr_db: f64) -> Result<Densities> {
         self.faded(Fading::None, snr_db)
     }
 
-    /// It is cheap, as a law with no closed form is tabulated only when it is used.
+    /// The model's densities at an SNR under fading. This is cheap, as a distribution with no closed
+    /// form is tabulated only when it is first used.
     pub(crate) fn faded(self, fading: Fading, snr_db: f64) -> Result<Densities> {
         self.check(fading, snr_db)?;
         let snr = 10f64.powf(snr_db / 10.0);
@@ -62,6 +66,7 @@ impl Model {
             Self::Gaussian => shifted(Noise::Normal, 1.0 / snr.sqrt()),
             Self::Laplace => shifted(Noise::Laplace, FRAC_1_SQRT_2 / snr.sqrt()),
             Self::Cauchy => shifted(Noise::Cauchy, 1.0 / snr.sqrt()),
+            // The variance of `Noise::Bursts` is 0.9 + 0.1 · 100 = 10.9.
             Self::Impulsive => shifted(Noise::Bursts, 10.9f64.sqrt().recip() / snr.sqrt()),
             Self::Variance if fading == Fading::None => {
                 stretched(Noise::Normal, (1.0 + snr).sqrt())
@@ -96,7 +101,7 @@ impl Model {
     }
 }
 
-/// The noise alone under H0.
+/// The densities of noise alone under H0, and of the signal in that noise under H1.
 fn in_noise(signal: Signal) -> Densities {
     let noise = Scaled { noise: signal.waveform.noise(), location: 0.0, scale: 1.0 };
     Densities([
@@ -159,6 +164,7 @@ impl TryFrom<String> for Model {
     }
 }
 
+/// The models that the tests go through: each variant, with N at both its limits.
 #[cfg(test)]
 pub const EVERY_MODEL: [Model; 10] = {
     use Model::*;

@@ -10,7 +10,7 @@ use crate::message::message;
 use crate::options::SNR;
 use std::sync::Arc;
 
-/// Each is trained, and is a part of the design file.
+/// The most kinds of sensor in a network. Each kind is trained, and is a part of the design file.
 pub const MAX_TRAINED_KINDS: usize = 256;
 /// What the `model` column says of a network.
 pub const NETWORK: &str = "network";
@@ -23,9 +23,9 @@ pub struct SensorKind {
     pub source: Source,
     /// How many there are. 1 by default.
     pub count: u32,
-    /// The symbols that each can send, in place of the settings' own.
+    /// The number of symbols that each sensor can send. It overrides the settings.
     pub levels: Option<u32>,
-    /// The chance that its link inverts a bit, in place of the settings' own.
+    /// The probability that a sensor's link inverts a bit. It overrides the settings.
     pub flip: Option<f64>,
 }
 
@@ -46,7 +46,7 @@ pub struct SensorKind {
 pub struct SensorNetwork(Arc<[SensorKind]>);
 
 impl SensorKind {
-    /// One sensor.
+    /// A kind with one sensor, which takes its levels and its link from the settings.
     pub fn new(source: Source) -> Self {
         Self { source, count: 1, levels: None, flip: None }
     }
@@ -63,7 +63,7 @@ impl SensorKind {
 }
 
 impl SensorNetwork {
-    /// In the order that results and exports number them, from 1.
+    /// A network of these kinds. Results and exports number them in this order, from 1.
     pub fn new(kinds: Vec<SensorKind>) -> Result<Self> {
         require!(
             (1..=MAX_TRAINED_KINDS).contains(&kinds.len()),
@@ -77,12 +77,12 @@ impl SensorNetwork {
         Ok(Self(kinds.into()))
     }
 
-    /// Its kinds.
+    /// The kinds of sensor, in the order that they were given.
     pub fn kinds(&self) -> &[SensorKind] {
         &self.0
     }
 
-    /// The sum of their counts.
+    /// The number of sensors of all kinds together.
     pub fn sensors(&self) -> u32 {
         self.0.iter().map(|kind| kind.count).sum()
     }
@@ -92,18 +92,19 @@ impl SensorNetwork {
         self.0.iter().any(|kind| kind.source.recording().is_some())
     }
 
-    /// Of a design's kinds, which were checked when it was trained or read. Some may have no sensor.
+    /// A network of a design's kinds, which were checked when it was trained or read. Some may have no
+    /// sensor.
     pub(crate) fn of_designed(kinds: Vec<SensorKind>) -> Self {
         Self(kinds.into())
     }
 
-    /// The same kinds, each observing its own one of `sources`.
+    /// A copy of the network in which each kind observes the matching one of `sources`.
     pub(crate) fn observing(&self, sources: impl IntoIterator<Item = Source>) -> Self {
         let pairs = self.0.iter().zip(sources);
         Self(pairs.map(|(kind, source)| SensorKind { source, ..kind.clone() }).collect())
     }
 
-    /// As a source, with `shift_db` added to each kind's SNR.
+    /// The network as a source, with `shift_db` added to each kind's SNR.
     pub fn shifted(&self, shift_db: f64) -> Result<Source> {
         let mut sources = Vec::new();
         for (number, kind) in (1..).zip(self.kinds()) {
@@ -125,7 +126,7 @@ impl SensorNetwork {
         Ok(Source { origin: Origin::Network { network, shift_db: Some(shift_db + 0.0) } })
     }
 
-    /// The sub-stream of its content.
+    /// The random sub-stream that belongs to this network, derived from everything in its kinds.
     pub(crate) fn stream(&self, mut stream: Stream) -> Stream {
         for SensorKind { source, count, levels, flip } in self.kinds() {
             let fingerprint = source.recording().map_or(0, |recording| recording.fingerprint());

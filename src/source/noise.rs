@@ -1,5 +1,5 @@
-//! Pmfs of unit scale, each with its density, tails and sampler. A new one also needs a case in
-//! `shaders/include/noise.wgsl`.
+//! Noise distributions of unit scale, each with its density, tails and sampler. A new one also needs a
+//! case in `shaders/include/noise.wgsl`.
 
 use crate::math::Rate;
 use crate::math::log_domain::ln_add;
@@ -11,22 +11,22 @@ use crate::math::special::{
 use fearless_simd::prelude::*;
 use std::f64::consts::{LN_2, PI};
 
-/// A law of unit scale.
+/// A noise distribution in its standard form, before a model shifts and scales it.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Noise {
     Normal,
     Laplace,
     Cauchy,
-    /// 0.9 N(0, 1) + 0.1 N(0, 100).
+    /// Impulsive noise: the Gaussian mixture 0.9 N(0, 1) + 0.1 N(0, 100).
     Bursts,
     /// Gamma(shape, 1).
     Gamma(f64),
 }
 
 impl Noise {
-    /// Random counters that one call of `draw` may use.
+    /// The number of the random generator's counters that one call of `draw` may use.
     pub const COUNTERS: u32 = 16;
-    /// One law for each case in `noise.wgsl`.
+    /// One distribution for each case in `noise.wgsl`.
     pub const FAMILIES: [Self; 5] =
         [Self::Normal, Self::Laplace, Self::Cauchy, Self::Bursts, Self::Gamma(1.0)];
 
@@ -35,6 +35,7 @@ impl Noise {
             Self::Normal => ln_normal_density(x),
             Self::Laplace => -x.abs() - LN_2,
             Self::Cauchy => -(PI * (1.0 + x * x)).ln(),
+            // The wide part's factor is its weight of 0.1 over its deviation of 10.
             Self::Bursts => ln_add(
                 0.9f64.ln() + ln_normal_density(x),
                 0.01f64.ln() + ln_normal_density(x / 10.0),
@@ -57,7 +58,7 @@ impl Noise {
         }
     }
 
-    /// The case in `noise.wgsl`.
+    /// The number of this distribution in `noise.wgsl`.
     pub fn shader_case(self) -> u32 {
         match self {
             Self::Normal => 0,
@@ -68,12 +69,12 @@ impl Noise {
         }
     }
 
-    /// The parameter of that case; 0 if it has none.
+    /// The parameter that the shader takes for this distribution; 0 if it has none.
     pub fn shader_parameter(self) -> f32 {
         if let Self::Gamma(shape) = self { shape as f32 } else { 0.0 }
     }
 
-    /// Two draws for each trial. Twin of `draw_noise` in `noise.wgsl`.
+    /// Draws two values for each trial. Twin of `draw_noise` in `noise.wgsl`.
     #[inline(always)]
     pub fn draw<S: Simd>(self, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
         let [a, b] = trials.words(counter);
@@ -94,7 +95,7 @@ impl Noise {
     }
 }
 
-/// Box and Muller's transform, on one quadrant with random signs.
+/// Two standard normal draws by the Box–Muller transform, on one quadrant with random signs.
 #[inline(always)]
 pub fn normals<S: Simd>(a: Words<S>, b: Words<S>) -> [Floats<S>; 2] {
     let radius = (ln(uniform(a)) * -2.0).max(0.0).sqrt();
@@ -102,8 +103,8 @@ pub fn normals<S: Simd>(a: Words<S>, b: Words<S>) -> [Floats<S>; 2] {
     [signed(radius * quarter_sine(turn), a), signed(radius * quarter_sine(-turn + 1.0), b)]
 }
 
-/// Twice, the energy of a complex sample of unit noise plus a signal of that energy. It takes two
-/// counters.
+/// For each of two `signals`, draws the energy of one complex sample of unit noise plus a signal of
+/// that energy. It uses two counters.
 #[inline(always)]
 pub fn complex_energies<S: Simd>(
     signals: [Floats<S>; 2],
@@ -120,13 +121,15 @@ pub fn complex_energies<S: Simd>(
     energies
 }
 
+/// A standard Cauchy draw: the cotangent of a uniform angle, with a random sign.
 #[inline(always)]
 fn cauchy<S: Simd>(word: Words<S>) -> Floats<S> {
     let turn = uniform(word);
     signed(quarter_sine(-turn + 1.0) / quarter_sine(turn), word)
 }
 
-/// Marsaglia and Tsang's rejection method. All eight tries fail less than once in 10¹⁰ draws.
+/// Two draws of Gamma(shape, 1) for a shape of 1 or more, by Marsaglia and Tsang's rejection method.
+/// All eight tries fail less than once in 10¹⁰ draws.
 #[inline(always)]
 pub fn gammas<S: Simd>(shape: f32, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
     let d = shape - 1.0 / 3.0;

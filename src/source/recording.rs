@@ -40,10 +40,10 @@ pub enum ColumnRole {
     /// Together they make one sensor's reading.
     #[default]
     Features,
-    /// Each is a sensor's scalar reading, and a row's were taken at the same time.
+    /// Each column is a sensor's scalar reading, and the readings in a row were taken at the same time.
     Sensors,
-    /// The same, for sensors that each have their own quantizer. A missing cell is a silent sensor, and
-    /// its row is kept.
+    /// The columns are simultaneous readings of sensors that each have their own quantizer. A missing
+    /// cell is a silent sensor, and its row is kept.
     Array,
 }
 
@@ -59,18 +59,19 @@ impl ColumnRole {
 pub struct Recording {
     /// The columns' names.
     pub(crate) names: Vec<String>,
-    /// Where it was read from.
+    /// The files that the recording was read from.
     pub(crate) files: Vec<PathBuf>,
     pub(crate) role: ColumnRole,
+    /// Every cell that was read, row by row, including the rows that are not used.
     values: Arc<Vec<f64>>,
-    /// The rows of each hypothesis, in file order.
+    /// The indices of each hypothesis's usable rows, in file order.
     rows: Arc<[Vec<u32>; 2]>,
 }
 
-/// A recording's rows, parted for training.
+/// A recording's rows, split into those to train on and those to test on.
 pub struct Parts {
     pub training: Recording,
-    /// `None` where that would lack a class.
+    /// The rows to test on; `None` where they would lack a class.
     pub held_out: Option<Recording>,
 }
 
@@ -81,6 +82,7 @@ impl Split {
             Self::Alternate if keeping == count.div_ceil(2) => {
                 (0..count).map(|i| i % 2 == 0).collect()
             }
+            // Bresenham's rule spreads the kept rows evenly.
             Self::Alternate => (0..count).map(|i| i * keeping % count < keeping).collect(),
             Self::Random | Self::Contiguous => (0..count).map(|i| i < keeping).collect(),
         };
@@ -91,7 +93,8 @@ impl Split {
     }
 }
 
-/// Holds out one run of rows, at a random position, from each of a few equal stretches.
+/// Whether each of `count` rows is among the `keeping` that are trained on. It holds out one run of
+/// rows, at a random position, from each of `HELD_RUNS` equal stretches.
 fn keep_around_runs(keeping: usize, count: usize, stream: Stream) -> Vec<bool> {
     let mut rng = stream.rng();
     let mut keep = Vec::with_capacity(count);
@@ -121,7 +124,7 @@ impl Recording {
         (self.role != ColumnRole::Features).then_some(self.names.len())
     }
 
-    /// Takes `features` values for each observation.
+    /// A recording of two flat lists, which hold `features` values for each observation.
     pub(crate) fn from_values(features: usize, h0: Vec<f64>, h1: Vec<f64>) -> Result<Self> {
         require!(
             (1..=MAX_INPUTS).contains(&features),
@@ -139,7 +142,8 @@ impl Recording {
         Self::from_rows(FileRows::of_classes(h0, h1)?, ColumnRole::Features)
     }
 
-    /// Leaves out each row that has no label, or that `role` cannot use.
+    /// A recording of the rows that were read. It leaves out each row that has no label, or that `role`
+    /// cannot use.
     pub(crate) fn from_rows(read: FileRows, role: ColumnRole) -> Result<Self> {
         let FileRows { names, values, classes, .. } = read;
         let mut rows = [Vec::new(), Vec::new()];
@@ -159,6 +163,7 @@ impl Recording {
         Ok(Self { names, files: Vec::new(), role, values: Arc::new(values), rows: Arc::new(rows) })
     }
 
+    /// The number of values in one observation.
     pub(crate) fn features(&self) -> usize {
         if self.role == ColumnRole::Features { self.names.len() } else { 1 }
     }
@@ -168,6 +173,7 @@ impl Recording {
         self.rows[hypothesis].len() * self.sensors().unwrap_or(1)
     }
 
+    /// The features of one observation. Where columns are sensors, `index` runs along each row in turn.
     pub(crate) fn observation(&self, hypothesis: usize, index: usize) -> &[f64] {
         let sensors = self.sensors().unwrap_or(1);
         &self.row(hypothesis, index / sensors)[index % sensors..][..self.features()]
@@ -187,7 +193,8 @@ impl Recording {
         readings
     }
 
-    /// The rows that `keeps`, given their hypothesis and their index among its rows.
+    /// A recording of the rows for which `keeps` holds, given their hypothesis and their index among
+    /// its rows.
     pub(crate) fn subset(&self, keeps: impl Fn(usize, usize) -> bool) -> Self {
         self.with_rows([0, 1].map(|h| {
             let kept = self.rows[h].iter().enumerate().filter(|&(index, _)| keeps(h, index));
@@ -195,13 +202,13 @@ impl Recording {
         }))
     }
 
-    /// At most `most` rows of each hypothesis, evenly spaced.
+    /// A recording of at most `most` rows of each hypothesis, evenly spaced.
     pub(crate) fn thinned(&self, most: usize) -> Self {
         let strides = self.rows().map(|rows| rows.div_ceil(most));
         self.subset(|h, index| index.is_multiple_of(strides[h]))
     }
 
-    /// Refuses one whose rows may have silent sensors, where each must be complete.
+    /// Refuses a recording whose rows may have silent sensors, for work that needs complete rows.
     pub(crate) fn check_complete(&self) -> Result<()> {
         require!(
             self.role != ColumnRole::Array,
@@ -211,6 +218,7 @@ impl Recording {
         Ok(())
     }
 
+    /// The values of one feature in all of a hypothesis's observations.
     fn column(&self, hypothesis: usize, feature: usize) -> impl Iterator<Item = f64> + '_ {
         (0..self.count(hypothesis)).map(move |index| self.observation(hypothesis, index)[feature])
     }
@@ -243,7 +251,7 @@ impl Recording {
             .map(|quarter| *column.select_nth_unstable_by(last * quarter / 4, f64::total_cmp).1)
     }
 
-    /// Over the values that are not at `centre`.
+    /// A feature's mean distance from `centre`, over the values that are not at `centre`.
     fn mean_distance(&self, feature: usize, centre: f64) -> f64 {
         let mut sum = 0.0;
         let mut count = 0.0;
@@ -254,7 +262,8 @@ impl Recording {
         sum / count
     }
 
-    /// Trains on at most `most` observations of each class, and holds out the rest.
+    /// Holds out the share `holdout` of each class, and any more that would leave over `most`
+    /// observations of it to train on.
     pub(crate) fn split(
         &self,
         split: Split,
@@ -268,7 +277,7 @@ impl Recording {
         })
     }
 
-    /// The same for at most `most` whole rows, where a random split holds out runs of them.
+    /// Splits as `split` does, but `most` counts whole rows, and a random split holds out runs of rows.
     pub(crate) fn split_in_runs(
         &self,
         split: Split,
@@ -282,7 +291,8 @@ impl Recording {
         })
     }
 
-    /// `keep` takes a hypothesis, how many rows to keep, and of how many.
+    /// Splits each class by the marks that `keep` gives. It takes the hypothesis, the number of rows to
+    /// keep and the number of rows in all.
     fn split_by(
         &self,
         holdout: f64,

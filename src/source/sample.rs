@@ -10,18 +10,23 @@ use rand::seq::SliceRandom;
 use std::ops::Range;
 use std::sync::Arc;
 
+/// The training data of one quantizer.
 #[derive(Debug)]
 pub struct Sample {
+    /// For each feature, the map from a reading to the network's input.
     pub scaling: Vec<Scaling>,
     pub observations: Observations,
-    /// Present where the observations are stratified, and so free of counting noise.
+    /// The distribution of the inputs. It is present where the observations are stratified, and so free
+    /// of counting noise.
     pub histogram: Option<Arc<Histogram>>,
 }
 
+/// The form in which a sample holds its observations.
 #[derive(Debug)]
 pub enum Observations {
+    /// Every row is in memory.
     Stored(StoredRows),
-    /// A kernel draws them as each step needs them.
+    /// A kernel draws the rows as each step needs them.
     Drawn(Strata),
 }
 
@@ -32,8 +37,8 @@ pub struct Observation {
 }
 
 impl Sample {
-    /// Rows of equal weight in random mini-batches of about `batch`, less a share for validation.
-    /// All of H0's rows come first.
+    /// A sample of a recording: rows of equal weight in random mini-batches of about `batch`, with a
+    /// share of them set aside for validation. All of H0's rows come first.
     pub fn recorded(
         recording: &Recording,
         scaling: Vec<Scaling>,
@@ -66,7 +71,7 @@ impl Sample {
         Some(stored)
     }
 
-    /// A hypothesis's observations, validation included.
+    /// The number of a hypothesis's observations, validation included.
     pub fn count(&self, hypothesis: usize) -> usize {
         match &self.observations {
             Observations::Stored(stored) => {
@@ -76,7 +81,7 @@ impl Sample {
         }
     }
 
-    /// A hypothesis's mini-batches, validation included.
+    /// The number of a hypothesis's mini-batches, validation included.
     pub fn batches(&self, hypothesis: usize) -> usize {
         match &self.observations {
             Observations::Stored(stored) => stored.batches[hypothesis].len(),
@@ -84,7 +89,7 @@ impl Sample {
         }
     }
 
-    /// Those that are not for validation. They come first.
+    /// The number of a hypothesis's mini-batches that are not for validation. They come first.
     pub fn training_batches(&self, hypothesis: usize) -> usize {
         self.batches(hypothesis) - self.stored().map_or(0, |stored| stored.validation[hypothesis])
     }
@@ -123,7 +128,7 @@ impl Sample {
     }
 }
 
-/// As few chunks as hold at most `most` each, of nearly equal size.
+/// Splits the indices into the fewest chunks of at most `most` each, of nearly equal size.
 fn even_chunks(indices: &mut [u32], most: usize) -> std::slice::ChunksMut<'_, u32> {
     let size = indices.len().div_ceil(indices.len().div_ceil(most).max(1)).max(1);
     indices.chunks_mut(size)

@@ -10,38 +10,46 @@ use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
 use std::sync::Arc;
 
-/// The gains' counters lie this far above those of the noise.
+/// The random generator's counters for fading gains lie this far above its counters for noise.
 const GAIN_COUNTERS: u32 = 1 << 31;
-/// The cases of `reading.wgsl` that follow those of `Noise`.
+/// The number of the case in `reading.wgsl` that draws a tone's energy. It follows the cases of
+/// `Noise`.
 const TONE: u32 = 5;
+/// The number of the case in `reading.wgsl` that draws from a table of densities.
 const TABLE: u32 = 6;
 
+/// A method of drawing a model's readings, before their location and scale are applied.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Sampler {
-    /// The same under both hypotheses.
+    /// One noise serves both hypotheses, which differ only in location and scale.
     Noise(Noise),
     /// Noise alone under H0. Under H1 the gain is drawn first, and then the reading.
     Signal(Signal),
-    /// H0's points, then as many of H1's.
+    /// The alias table of a user's densities: H0's points, then as many of H1's.
     Table(Arc<[AliasPoint]>),
 }
 
-/// What a kernel is compiled for.
+/// The part of a sampler that a kernel is compiled for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct SamplerCase {
+    /// A `Noise::shader_case`, or `TONE` or `TABLE`.
     pub noise: u32,
+    /// A `Fading::shader_case`.
     pub fading: u32,
 }
 
-/// What it is given at run time. Twin of `SamplerParameters` in `include/reading.wgsl`.
+/// The part of a sampler that a kernel is given at run time. Twin of `SamplerParameters` in
+/// `include/reading.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct SamplerParameters {
+    /// The `Noise::shader_parameter`.
     noise_shape: f32,
+    /// The `Fading::shader_parameter`.
     gain_shape: f32,
-    /// Under H1, as a ratio.
+    /// The SNR under H1, as a ratio.
     snr: f32,
-    /// Of each hypothesis, at the start of the kernel's table.
+    /// The number of alias points of each hypothesis, which lie at the start of the kernel's table.
     points: u32,
 }
 
@@ -63,7 +71,7 @@ impl SamplerCase {
 }
 
 impl Waveform {
-    /// What is read under H0.
+    /// The distribution of the reading under H0.
     pub fn noise(self) -> Noise {
         match self {
             Self::Tone(samples) | Self::Energy(samples) => Noise::Gamma(samples.into()),
@@ -102,7 +110,7 @@ impl Sampler {
         }
     }
 
-    /// What the kernel's table must start with.
+    /// The alias points that the kernel's table must start with. Only a table of densities has any.
     pub fn table(&self) -> &[AliasPoint] {
         if let Self::Table(points) = self { points } else { &[] }
     }
@@ -127,7 +135,8 @@ impl Sampler {
     }
 }
 
-/// Its code is long, and slow to compile into each caller. It is also slow enough to hide a call.
+/// Calls `draw_signal` without inlining it. Its code is long, and slow to compile into each caller; it
+/// is also slow enough to hide the cost of a call.
 #[inline(never)]
 fn draw_signal_out_of_line<S: Simd>(
     signal: &Signal,
@@ -141,6 +150,7 @@ fn draw_signal_out_of_line<S: Simd>(
     )
 }
 
+/// Draws two fading gains for each trial, and then a reading at each gain.
 #[inline(always)]
 fn draw_signal<S: Simd>(
     signal: &Signal,
@@ -151,7 +161,7 @@ fn draw_signal<S: Simd>(
     let gains = signal.fading.draw(trials, counter + GAIN_COUNTERS);
     let snrs = [gains[0] * event * signal.snr as f32, gains[1] * event * signal.snr as f32];
     if let Waveform::Tone(samples) = signal.waveform {
-        // Turned so that all of the signal lies in one sample, the others hold noise alone.
+        // Rotate the samples so that all of the signal lies in one. The others then hold noise alone.
         let samples = samples as f32;
         let with_signal = complex_energies([snrs[0] * samples, snrs[1] * samples], trials, counter);
         if samples == 1.0 {
@@ -168,6 +178,7 @@ fn draw_signal<S: Simd>(
     draws
 }
 
+/// Draws one reading for each trial from the alias table of its hypothesis. It uses two counters.
 #[inline(always)]
 fn draw_from_table<S: Simd>(
     points: &[AliasPoint],

@@ -1,4 +1,5 @@
-//! A radio reading under H1, where its law has no closed form: a tone, or any signal that fades.
+//! A radio reading under H1, where its distribution has no closed form: a tone, or any signal that
+//! fades.
 
 use super::fading::Fading;
 use super::tabulated_energy::TabulatedEnergy;
@@ -8,7 +9,7 @@ use crate::math::special::{ln_gamma_density, ln_noncentral_density};
 use std::f64::consts::LN_2;
 use std::sync::OnceLock;
 
-/// A tone's energy beyond this tells the gain to eleven digits, and so has the gain's own law.
+/// A tone's energy beyond this tells the gain to eleven digits, and so is distributed as the gain is.
 const NOISELESS: f64 = 1e11;
 /// How far the integral over the gain's logarithm reaches beyond the range that holds its peaks.
 const GAIN_MARGIN: f64 = 80.0;
@@ -20,21 +21,22 @@ const LEAST_AMPLITUDE: f64 = 1e-10;
 pub enum Waveform {
     /// The energy of so many complex samples of a signal of constant power.
     Tone(u32),
-    /// That of a Gaussian signal.
+    /// The energy of so many complex samples of a Gaussian signal.
     Energy(u32),
     /// One real sample of a Gaussian signal.
     Amplitude,
 }
 
+/// The signal that is present under H1.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Signal {
     pub waveform: Waveform,
-    /// For each sample, as a ratio.
+    /// The SNR of each sample before fading, as a ratio.
     pub snr: f64,
     pub fading: Fading,
 }
 
-/// It is tabulated when it is first used.
+/// The distribution of the reading of a signal in noise. It is tabulated when it is first used.
 #[derive(Debug)]
 pub struct SignalDistribution {
     pub signal: Signal,
@@ -42,7 +44,8 @@ pub struct SignalDistribution {
 }
 
 impl Signal {
-    /// The complex samples in the energy. A real sample, whose energy is x² / 2, is half of one.
+    /// The number of complex samples in the energy. A real sample, whose energy is x² / 2, is half of
+    /// one.
     fn samples(&self) -> f64 {
         match self.waveform {
             Waveform::Tone(samples) | Waveform::Energy(samples) => samples.into(),
@@ -50,13 +53,14 @@ impl Signal {
         }
     }
 
-    /// The log density of the energy's logarithm, over every gain.
+    /// The log density of the energy's logarithm, averaged over the fading gain.
     fn ln_density(&self, ln_energy: f64) -> f64 {
         let energy = ln_energy.exp();
         let samples = self.samples();
         let mean_signal = samples * self.snr;
         let is_tone = matches!(self.waveform, Waveform::Tone(_));
         let ln_at_mean = ln_gamma_density(samples, samples) + samples.ln();
+        // The log density given the gain: noncentral χ² for a tone, and otherwise a scaled gamma.
         let ln_given = |gain: f64| {
             if is_tone {
                 return ln_noncentral_density(samples, mean_signal * gain, energy) + ln_energy;
@@ -75,7 +79,8 @@ impl Signal {
             let gain = ln_gain.exp();
             self.fading.ln_density(ln_gain, gain) + ln_given(gain)
         };
-        // Its peaks lie between a gain that hides the signal and one that explains all the energy.
+        // The integrand's peaks lie between a gain that hides the signal and one that explains all the
+        // energy.
         let lowest = -mean_signal.ln_1p() - 3.0;
         let highest = (energy / mean_signal).ln_1p() + 1.5;
         let steps = (highest - lowest) as u32 + 1;
@@ -89,10 +94,11 @@ impl SignalDistribution {
         Self { signal, energy: OnceLock::new() }
     }
 
+    /// The table of the energy's distribution, which the first call builds.
     fn energy(&self) -> &TabulatedEnergy {
         self.energy.get_or_init(|| {
             let samples = self.signal.samples();
-            // Noise alone passes this less often than any false-alarm limit allows.
+            // Noise alone exceeds this energy less often than any false-alarm limit allows.
             let beyond_noise = samples + 40.0 * samples.sqrt() + 800.0;
             let highest = beyond_noise.max(samples * (1.0 + self.signal.snr));
             TabulatedEnergy::new(&|ln_energy| self.signal.ln_density(ln_energy), highest.ln())
@@ -107,6 +113,7 @@ impl SignalDistribution {
         if x <= 0.0 { f64::NEG_INFINITY } else { self.energy().ln_density(x.ln()) - x.ln() }
     }
 
+    /// P(reading > x).
     pub fn above(&self, x: f64) -> Rate {
         if self.signal.waveform == Waveform::Amplitude {
             let outside = self.energy().above(2.0 * x.abs().ln() - LN_2);

@@ -11,9 +11,9 @@ use fearless_simd::prelude::*;
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// About as many bands as a large sample has for each hypothesis. They are its histogram's bins.
+/// About how many bands a large sample has for each hypothesis. They are its histogram's bins.
 const BANDS: usize = 4096;
-/// The readings from which a sample's quartiles are estimated.
+/// The number of readings from which a sample's quartiles are estimated.
 const PILOT: usize = 4096;
 
 /// A sample as the rule for drawing it, which takes kilobytes however many observations it gives.
@@ -24,12 +24,13 @@ const PILOT: usize = 4096;
 #[derive(Debug)]
 pub struct Strata {
     pub scaling: Scaling,
-    /// By hypothesis, then by position within a section, then by section.
+    /// The bands, ordered by hypothesis, then by position within a section, then by section.
     pub bands: Vec<Band>,
+    /// The number of sections, which is also the number of rows in a mini-batch.
     pub sections: u32,
     bands_per_section: u32,
     pub strata_per_band: u32,
-    /// The random generator's.
+    /// The key of the random generator.
     pub key: [u32; 2],
     /// Where each band starts, in rising order, as the network's input.
     pub starts: Vec<f64>,
@@ -38,15 +39,16 @@ pub struct Strata {
     pub ln_beyond: [[f64; 2]; 2],
 }
 
-/// Where a mini-batch comes from.
+/// The bands and the stratum from which one mini-batch is drawn.
 #[derive(Clone, Copy)]
 pub struct Draw {
-    /// One band for each section follows from it.
+    /// The index of the first section's band. The bands of the other sections follow it.
     pub first_band: u32,
+    /// The stratum that is drawn from in each of those bands.
     pub stratum: u32,
 }
 
-/// From the weighted quartiles of a small pilot sample.
+/// Finds a scaling of the readings from the weighted quartiles of a small pilot sample.
 fn scaling_for(densities: &Densities, nodes: &[f64]) -> Scaling {
     let ends = subdivided(nodes, PILOT);
     let quartiles = densities.0.each_ref().map(|pdf| {
@@ -65,7 +67,7 @@ fn scaling_for(densities: &Densities, nodes: &[f64]) -> Scaling {
 }
 
 impl Strata {
-    /// At least `wanted` strata for each hypothesis, in equal mini-batches of at most `batch`.
+    /// Plans at least `wanted` strata for each hypothesis, in equal mini-batches of at most `batch`.
     /// Without a `scaling`, it finds one from the sample's quartiles.
     pub fn new(
         densities: &Densities,
@@ -114,22 +116,24 @@ impl Strata {
     /// The most bytes that a sample's lists of ranges add to each row. A mini-batch has a range for
     /// each tier that its weights pass through, and the further apart the hypotheses, the more.
     pub fn range_bytes(densities: &Densities, batch: usize) -> usize {
+        // How deep each log density falls at the other hypothesis's median, in nats.
         let depths = [0, 1].map(|h| densities[h].ln_density(densities[1 - h].quantile(0.0)).abs());
         let ranges = ((2.0 * depths[0].max(depths[1]) / TIER) as usize).min(batch) + 8;
         // A growing list holds up to twice its length.
         (2 * size_of::<ScaledRange>() * ranges).div_ceil(batch)
     }
 
-    /// For each hypothesis.
+    /// The number of mini-batches of each hypothesis.
     pub fn batches(&self) -> usize {
         (self.bands_per_section * self.strata_per_band) as usize
     }
 
-    /// Observations of each hypothesis.
+    /// The number of observations of each hypothesis.
     pub fn count(&self) -> usize {
         self.batches() * self.sections as usize
     }
 
+    /// Says where a hypothesis's mini-batch is drawn from.
     pub fn draw(&self, hypothesis: usize, mini_batch: usize) -> Draw {
         let position = mini_batch as u32 / self.strata_per_band;
         Draw {
@@ -151,6 +155,7 @@ impl Strata {
     /// Draws every observation, for an engine whose steps the host plans.
     pub fn store(&self) -> StoredRows {
         let sections = self.sections as usize;
+        // There are two hypotheses, and each row is an input and a weight.
         let mut values = vec![0.0; 4 * self.count()];
         let by_position =
             values.as_chunks_mut().0.par_chunks_mut(self.strata_per_band as usize * sections);

@@ -1,4 +1,4 @@
-//! The survival function, from which a cut's rates follow, whether a model or a sample stands behind it.
+//! The survival function P(X > x) of a model or of a sample, from which a cut's rates follow.
 
 use crate::math::log_domain::{LogSum, ln_add, sigmoid};
 use crate::math::{Masses, Rate, Rates};
@@ -9,20 +9,22 @@ pub trait Survival {
     /// P(X > x | hypothesis), for a finite x.
     fn above(&self, hypothesis: usize, x: f64) -> Rate;
 
-    /// The share by which H0's rate of a region, whose logarithm is given, may be too low for what is not known
-    /// around one of its edges. It is 0 for an exact distribution.
+    /// The share by which H0's rate of a region may be too low, because the distribution is not known
+    /// exactly around one of the region's edges. `ln_rate` is that rate's logarithm. The share is 0 for
+    /// an exact distribution.
     fn shortfall_at(&self, _edge: f64, _ln_rate: f64) -> f64 {
         0.0
     }
 
-    /// That under each hypothesis.
+    /// P(X > x) under each hypothesis.
     fn rates_above(&self, x: f64) -> Rates {
         [0, 1].map(|hypothesis| self.above(hypothesis, x))
     }
 
     /// The rates of a bit that is a one with probability σ(`logit`), which is a cut at a level drawn
-    /// from the logistic law. Levels beyond ±`reach` are left out.
+    /// from the logistic distribution. Levels beyond ±`reach` are left out.
     fn dithered_rates(&self, logit: &Pieces, reach: f64) -> Rates {
+        /// The spacing of the levels in the midpoint rule, in nats.
         const STEP: f64 = 0.25;
         let mut ones = [LogSum::default(); 2];
         let mut zeros = [LogSum::default(); 2];
@@ -37,18 +39,19 @@ pub trait Survival {
         [0, 1].map(|h| Rate::from_masses(ones[h].ln(), zeros[h].ln()).finite())
     }
 
-    /// The chance of falling inside `region`.
+    /// The probability of falling inside `region`, under each hypothesis.
     fn rates(&self, region: &Region) -> Rates {
         rates_inside(region, |_, edge| self.rates_above(edge))
     }
 
-    /// The chance that `score` exceeds each of the rising `cuts`.
+    /// The probability that `score` exceeds each of the rising `cuts`, under each hypothesis.
     fn rates_of_cuts(&self, score: &Pieces, cuts: &[f64]) -> Vec<Rates> {
         cuts.iter().map(|&cut| self.rates(&score.above(cut))).collect()
     }
 }
 
-/// From the rates above each finite edge, which `rates_above` gives for its index and its value.
+/// The probability of `region` under each hypothesis. `rates_above` takes the index and the value of a
+/// finite edge, and gives the probabilities above it.
 pub(super) fn rates_inside(
     region: &Region,
     mut rates_above: impl FnMut(usize, f64) -> Rates,

@@ -10,8 +10,10 @@ use bytemuck::cast_slice;
 use std::path::Path;
 use std::sync::Arc;
 
-/// Two texels for each must fit the simulation kernel's table, beside a quantizer's pieces.
+/// The most points in a table. Two texels for each must fit the simulation kernel's table, beside a
+/// quantizer's pieces.
 const MAX_POINTS: usize = 200_001;
+/// The names of the columns in a file of densities.
 const COLUMNS: [&str; 3] = ["x", "pdf0", "pdf1"];
 /// How a table's name begins, in `--model` and in the `model` column.
 pub const PREFIX: &str = "table:";
@@ -27,17 +29,23 @@ pub const PREFIX: &str = "table:";
 #[derive(Clone, Debug)]
 pub struct DensityTable(Arc<Contents>);
 
+/// The data that the clones of a `DensityTable` share.
 #[derive(Debug)]
 struct Contents {
+    /// The name in the `model` column, with `PREFIX`.
     name: String,
+    /// The points, in rising order.
     x: Vec<f64>,
     pdfs: [LinearDensity; 2],
+    /// Units in which the bulk of the readings spans about 1, around 0.
     frame: Scaling,
     alias_points: Arc<[AliasPoint]>,
+    /// A CRC-32 of the three columns as they were given.
     checksum: u32,
 }
 
-/// One hypothesis, at each point.
+/// One hypothesis's normalised density at each point of a table, with its area below and above the
+/// point. Both areas are kept, so that neither tail loses digits.
 #[derive(Debug)]
 struct LinearDensity {
     density: Vec<f64>,
@@ -67,6 +75,7 @@ impl LinearDensity {
     }
 }
 
+/// Refuses columns that do not make two densities, and names the row at fault.
 fn check(x: &[f64], densities: [&[f64]; 2]) -> Result<()> {
     require!(
         densities.iter().all(|density| density.len() == x.len()),
@@ -107,10 +116,11 @@ fn check(x: &[f64], densities: [&[f64]; 2]) -> Result<()> {
 }
 
 impl DensityTable {
-    /// From 2 to 200,001 points. The `model` column shows `name` after `table:`.
+    /// Makes a table of 2 to 200,001 points. The `model` column shows `name` after `table:`.
     pub fn new(name: &str, x: &[f64], pdf0: &[f64], pdf1: &[f64]) -> Result<Self> {
         check(x, [pdf0, pdf1])?;
         let pdfs = [pdf0, pdf1].map(|density| LinearDensity::new(x, density));
+        // The frame spans the quartiles of both hypotheses.
         let low = pdfs[0].point_past(0.25).min(pdfs[1].point_past(0.25)) - 1;
         let high = pdfs[0].point_past(0.75).max(pdfs[1].point_past(0.75));
         let frame =
@@ -123,8 +133,8 @@ impl DensityTable {
         Ok(Self(Arc::new(Contents { name, x: x.into(), pdfs, frame, alias_points, checksum })))
     }
 
-    /// From the columns `x`, `pdf0` and `pdf1` of any file that a recording could be, or from its
-    /// only three columns if they have no names.
+    /// Reads the columns `x`, `pdf0` and `pdf1` of any file that a recording could be, or its only
+    /// three columns if they have no names.
     pub fn read(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
         let [x, pdf0, pdf1] = read_columns(path)?;
@@ -136,7 +146,7 @@ impl DensityTable {
         &self.0.name
     }
 
-    /// Without the folders of its path.
+    /// The table's name without the folders of its path.
     pub(crate) fn short_name(&self) -> String {
         let path = Path::new(&self.0.name[PREFIX.len()..]);
         format!("{PREFIX}{}", path.file_name().unwrap_or_default().to_string_lossy())
@@ -172,6 +182,7 @@ impl DensityTable {
         self.locate(hypothesis, x).map_or(f64::NEG_INFINITY, |(_, density)| density.ln())
     }
 
+    /// P(reading > x) under a hypothesis.
     pub(super) fn above(&self, hypothesis: usize, x: f64) -> Rate {
         let points = self.points();
         let Some((left, density)) = self.locate(hypothesis, x) else {

@@ -1,16 +1,17 @@
-//! The law of a positive quantity whose density is costly, tabulated once over its logarithm.
+//! The distribution of a received energy, whose density is costly, tabulated once over its logarithm.
 
 use crate::math::Rate;
 use crate::math::chebyshev::Interpolant;
 use crate::math::log_domain::ln_add;
 use crate::math::quadrature::{ln_monotone_integral, turning_points};
 
-/// Below this logarithm every density here is a plain power, which the tables carry on exactly.
+/// The log energy at which the tables begin. Below it every density here is a plain power of the
+/// energy, which the tables carry on exactly.
 const LOWEST: f64 = -40.0;
 /// The tables end where the density has fallen by this many nats. Beyond, they overstate the tail.
 const DEPTH: f64 = 60.0;
 
-/// Everything is in terms of the quantity's logarithm.
+/// The density and the upper tail of an energy's logarithm, as Chebyshev interpolants.
 #[derive(Debug)]
 pub struct TabulatedEnergy {
     ln_density: Interpolant,
@@ -19,7 +20,8 @@ pub struct TabulatedEnergy {
 }
 
 impl TabulatedEnergy {
-    /// The tables reach at least to `highest`, which must not lie below the bulk.
+    /// Tabulates `ln_density`, the log density of the log energy. The tables reach at least to the log
+    /// energy `highest`, which must not lie below the bulk.
     pub fn new(ln_density: &impl Fn(f64) -> f64, mut highest: f64) -> Self {
         while ln_density(highest) > -DEPTH {
             highest += 0.5;
@@ -32,6 +34,7 @@ impl TabulatedEnergy {
         self.ln_density.at(ln_energy)
     }
 
+    /// The probability that the log energy exceeds `ln_energy`.
     pub fn above(&self, ln_energy: f64) -> Rate {
         Rate::from_logit(self.logit.at(ln_energy))
     }

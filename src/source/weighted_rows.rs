@@ -15,6 +15,7 @@ impl WeightedRows {
         Self { features, values: Vec::with_capacity(rows * Self::stride_for(features)) }
     }
 
+    /// The number of values that a row with so many features takes up.
     pub fn stride_for(features: usize) -> usize {
         if features == 1 { 2 } else { features.next_multiple_of(4) }
     }
@@ -23,6 +24,7 @@ impl WeightedRows {
         Self::stride_for(self.features)
     }
 
+    /// The number of rows.
     pub fn count(&self) -> usize {
         self.values.len() / self.stride()
     }
@@ -38,11 +40,12 @@ impl WeightedRows {
         }
     }
 
-    /// That of one whole row.
+    /// The weight of one whole row, as `slice` gives it.
     pub fn weight_of(row: &[f32]) -> f32 {
         if let [_, weight] = row { *weight } else { 1.0 }
     }
 
+    /// The values of `count` rows, from row `start` on.
     pub fn slice(&self, start: u32, count: u32) -> &[f32] {
         &self.values[start as usize * self.stride()..][..count as usize * self.stride()]
     }
@@ -72,6 +75,7 @@ pub struct ScaledRange {
 /// The rows of one hypothesis that a step of training takes together.
 pub type MiniBatch = Vec<ScaledRange>;
 
+/// A sample whose rows are all in memory, with their division into mini-batches.
 #[derive(Debug)]
 pub struct StoredRows {
     pub rows: Arc<WeightedRows>,

@@ -11,7 +11,7 @@ use crate::error::{Error, ErrorKind, Result};
 use std::sync::{Mutex, OnceLock, PoisonError};
 use wgpu::{DeviceType, Features, Limits};
 
-/// The fastest first.
+/// Each kind of adapter with its name in a `Description`, the fastest first.
 const KINDS: [(DeviceType, &str); 5] = [
     (DeviceType::DiscreteGpu, "discrete"),
     (DeviceType::IntegratedGpu, "integrated"),
@@ -19,14 +19,16 @@ const KINDS: [(DeviceType, &str); 5] = [
     (DeviceType::Other, "other"),
     (DeviceType::Cpu, "software"),
 ];
-/// The height of a page of 128 MiB.
+/// The height of the largest texture of observations, which then takes 128 MiB.
 const TALLEST_PAGE: u32 = 4096;
 
+/// A GPU, or a software stand-in for one, that has been found but not opened.
 #[derive(Clone)]
 pub struct Adapter {
     pub description: Description,
+    /// The adapter's address on the PCI bus, if its driver gives one.
     pub pci: Option<PciAddress>,
-    /// What it offers.
+    /// The limits that the adapter offers.
     pub limits: Limits,
     inner: wgpu::Adapter,
 }
@@ -69,7 +71,7 @@ impl Adapter {
         Self { description, pci, limits: inner.limits(), inner }
     }
 
-    /// Without a `profile`, it gets the kernels of its own kind.
+    /// Opens the adapter as an engine. Without a `profile`, it gets the kernels of its own kind.
     pub fn open(&self, profile: Option<Profile>) -> Result<Gpu> {
         let mut adapter = self.clone();
         adapter.description.kernels =
@@ -79,6 +81,7 @@ impl Adapter {
     }
 
     pub(super) fn open_queue(&self) -> Result<Queue> {
+        /// Keeps two threads from opening a device at the same time.
         static ONE_AT_A_TIME: Mutex<()> = Mutex::new(());
         let _turn = ONE_AT_A_TIME.lock().unwrap_or_else(PoisonError::into_inner);
         let settings = wgpu::DeviceDescriptor {
@@ -93,7 +96,8 @@ impl Adapter {
         Queue::new(device, queue, self.description.profile())
     }
 
-    /// None is needed, but subgroups allow software adapters a faster dense kernel.
+    /// The optional features to ask for. None is needed, but subgroups allow software adapters a faster
+    /// dense kernel.
     fn useful_features(&self) -> Features {
         match self.description.profile() {
             Profile::Hardware => Features::empty(),
@@ -101,8 +105,9 @@ impl Adapter {
         }
     }
 
-    /// What the kernels use, and of everything else no more than the adapter has. wgpu holds a
-    /// device to what was asked for, so a test on any adapter shows that this is enough.
+    /// The limits to ask for: what the kernels use, and of everything else no more than the adapter
+    /// has. wgpu holds a device to what was asked for, so a test on any adapter shows that this is
+    /// enough.
     fn required_limits(&self) -> Result<Limits> {
         let texture_side = self.limits.max_texture_dimension_2d;
         let required = Limits {

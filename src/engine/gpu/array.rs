@@ -8,13 +8,17 @@ use crate::engine::{ARRAY_TILE, ArrayBatch, ArrayGradient, ArrayModel, WordSlope
 use crate::error::Result;
 use bytemuck::{Pod, Zeroable, bytes_of, cast_slice, cast_slice_mut};
 
-/// Twin of `Job` in `array_gradient.wgsl`.
+/// One tile of a mini-batch's rows, to take through one model. `ArrayBatch` and `ArrayModel` describe
+/// the fields that come from them. Twin of `Job` in `array_gradient.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct ArrayJob {
+    /// Where the tile's rows begin in the table.
     pub first_row_texel: u32,
+    /// Where the model's `ArrayWord`s begin in the table.
     pub first_word_texel: u32,
     pub sensors: u32,
+    /// The number of words that the sensors can send, summed over the sensors.
     pub words: u32,
     pub h0_weight: f32,
     pub h1_weight: f32,
@@ -41,11 +45,14 @@ fn add_tile(gradient: &mut ArrayGradient, outcomes: &[f32]) {
         let first = word % ARRAY_TILE * outcome_words + word / ARRAY_TILE * SLOPE_WORDS;
         sums.iter_mut().zip(&outcomes[first..]).for_each(|(sum, slope)| *sum += slope);
     }
+    // Each outcome ends with its row's false alarm and then the completion.
     gradient.false_alarms +=
         outcomes[outcome_words - 2..].iter().step_by(outcome_words).sum::<f32>();
 }
 
 impl Gpu {
+    /// Gives each model's gradient on the batch. The table holds the batch, and then as many models at
+    /// a time as fit.
     pub(super) fn differentiate_arrays(
         &mut self,
         batch: &ArrayBatch,

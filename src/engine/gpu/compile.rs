@@ -1,5 +1,6 @@
 //! From WGSL to a pipeline.
 
+/// Compiles one kernel's source for the bindings in `layout`.
 pub fn compile(
     device: &wgpu::Device,
     layout: &wgpu::BindGroupLayout,

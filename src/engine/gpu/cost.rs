@@ -3,8 +3,10 @@
 use crate::engine::{BandJob, DenseJob, DirectJob, DivergenceJob, FusionJob, PieceJob, TiltedJob};
 use bytemuck::Pod;
 
+/// A bounded piece of a kernel's work, laid out as its shader reads it.
 pub trait Job: Pod {
-    /// What the completions must add up to.
+    /// The number of rows, trials or terms in the job. The completions that its invocations report must
+    /// add up to this.
     fn items(&self) -> u32;
 
     /// The work, in any unit that is the same for all of a kernel's jobs.
@@ -57,6 +59,7 @@ impl Job for FusionJob {
     }
 
     fn cost(&self) -> f32 {
+        // A fixed part, and a series whose length grows as √K.
         5.0 + (self.k as f32).sqrt() / 8.0
     }
 }

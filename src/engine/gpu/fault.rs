@@ -8,10 +8,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 #[derive(Clone, Default)]
 pub struct DeviceFault(Arc<Mutex<Option<Error>>>);
 
+/// An error that blames the device.
 pub fn device_error(cause: impl Into<Underlying>) -> Error {
     Cause::Gpu(cause.into()).into_error()
 }
 
+/// The error for a device that has run out of memory.
 pub fn out_of_memory() -> Error {
     Cause::GpuMemory.into_error()
 }
@@ -23,7 +25,8 @@ fn error_from(cause: wgpu::Error) -> Error {
     }
 }
 
-/// wgpu gives the device up when one of its own allocations fails, and says so only in words.
+/// The error for a lost device. wgpu gives the device up when one of its own allocations fails, and
+/// says so only in words.
 pub fn loss(reason: wgpu::DeviceLostReason, message: &str) -> Error {
     if message.to_lowercase().contains("out of memory") {
         return out_of_memory();
@@ -32,6 +35,7 @@ pub fn loss(reason: wgpu::DeviceLostReason, message: &str) -> Error {
 }
 
 impl DeviceFault {
+    /// A record that collects the uncaptured errors of `device`, and its loss.
     pub fn watching(device: &wgpu::Device) -> Self {
         let fault = Self::default();
         let errors = fault.clone();
@@ -43,10 +47,12 @@ impl DeviceFault {
         fault
     }
 
+    /// Keeps `error`, unless there has been one already.
     pub fn record(&self, error: Error) {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
     }
 
+    /// Fails with the recorded error, if there is one.
     pub fn check(&self) -> Result<()> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner).clone().map_or(Ok(()), Err)
     }

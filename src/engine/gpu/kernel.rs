@@ -6,6 +6,7 @@ use crate::network::Shape;
 use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
 
+/// The width of every texture, in texels. A kernel reads one as a flat list.
 pub const TABLE_WIDTH: usize = 2048;
 /// The size of one element of a texture: four f32 values.
 pub const TEXEL_BYTES: usize = 16;
@@ -13,13 +14,14 @@ pub const TEXEL_BYTES: usize = 16;
 pub const SLOPE_WORDS: usize = size_of::<WordSlopes>() / 4;
 /// The most pieces that the direct kernel keeps in registers.
 pub const HELD_LINES: u32 = 6;
-/// The invocations that share a job of simulation.
+/// The number of invocations that share a job of simulation.
 pub const TRIAL_LANES: u32 = 64;
-/// The trials of each of them, where it reports each one's sum.
+/// The number of trials that an invocation takes, in the kernels that report each trial's sum.
 pub const LANE_TRIALS: u32 = 4;
 /// The most workgroups that share a mini-batch. Each writes a whole gradient, for Adam to read.
 pub const PARTS: usize = 8;
-/// lavapipe silently ends an invocation's loops after 65,535 iterations in all.
+/// The loop iterations that a job may plan for one invocation. lavapipe silently ends an invocation's
+/// loops after 65,535 iterations in all.
 pub const LOOP_BUDGET: usize = 60_000;
 /// The invocations in the widest workgroup of any kernel.
 pub const MAX_LANES: usize = 64;
@@ -34,12 +36,15 @@ const MAX_QUADS_FLOATS: usize = 2500;
 /// that size, the speed of unrolled code repays compiling it.
 const MAX_RESIDENT_FLOATS: usize = 1000;
 
+/// Joins files of the `shaders` folder at compile time.
 macro_rules! shaders {
     ($($name:literal),+) => {
         concat!($(include_str!(concat!("../../../shaders/", $name, ".wgsl"))),+)
     };
 }
 
+/// Joins the source of a kernel that runs the MLP: the common includes, the given ones, then its own
+/// file.
 macro_rules! network {
     ($($include:literal),+; $kernel:literal) => {
         concat!(
@@ -50,53 +55,80 @@ macro_rules! network {
     };
 }
 
+/// The shaders' wrappers of `log`, `exp` and division, which tests replace with worst-case versions.
 pub const ELEMENTARY: &str = shaders!("include/elementary");
 
 /// How a pass through the network is written. `docs/architecture.md` compares them.
 enum DenseForm {
+    /// Unrolled, with the weights' gradient as a tiled product in workgroup memory. It suits hardware.
     Tiled,
+    /// Unrolled, on a copy of the weights that each invocation keeps. It is for forward passes only.
     Resident,
+    /// Four invocations share a row through subgroup operations. It suits software adapters.
     Quads,
+    /// Plain loops, which compile quickly on any software adapter.
     Looped,
 }
 
+/// A compute kernel, with the values that it is compiled for. Each has a pipeline of its own.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Kernel {
+    /// Sums the weights of a band's draws, for a sample's histogram.
     Strata,
+    /// Sums the rates and the gradient over rows on one linear piece of the logit.
     Pieces,
+    /// Gives the logit of each row.
     Forward(PackedShape),
+    /// Sums the rates and the gradient through the whole MLP.
     Dense(PackedShape),
+    /// Does the work of `Dense` in the form `DenseForm::Quads`.
     DenseQuads(PackedShape),
+    /// Begins a training step: the gradient of a mini-batch, whose rows are `drawn` from bands or
+    /// stored.
     StepGradient { packed: PackedShape, drawn: bool },
+    /// Continues a training step: each learner's loss, and its slopes by the rates.
     StepLoss(PackedShape),
+    /// Ends a training step: Adam's update.
     StepAdam(PackedShape),
+    /// Sums the two binomial tails of a count rule.
     Fusion,
+    /// Sums a detector's KL divergence over a run of counts.
     Divergence,
+    /// Simulates a count rule from the readings on. If `held`, the quantizer's pieces are in registers.
     Direct { sampler: SamplerCase, held: bool },
+    /// Simulates one tail of a count by importance sampling, with exponential tilting.
     Tilted,
+    /// Sums the Fourier series for the tail of a weighted sum.
     WeightedTail,
+    /// Integrates the MAP error and its gradient, for sensors with up to so many `symbols`.
     MapError { symbols: u32 },
+    /// Draws weighted sums of exponentially tilted symbols.
     TiltedSums { symbols: u32 },
+    /// Draws weighted sums from the readings on.
     DirectSums(SamplerCase),
+    /// Gives an array's gradient. Each invocation sums the slopes of `owned` words.
     ArrayGradient { symbols: u32, owned: u32 },
 }
 
 /// How a kernel's jobs map to workgroups and outcomes.
 #[derive(Clone, Copy, Debug)]
 pub struct Geometry {
+    /// The number of invocations in a workgroup.
     pub lanes: usize,
     pub jobs_per_group: usize,
     pub outcomes_per_job: usize,
-    /// The last word is the completion.
+    /// The size of an outcome, in 32-bit words. The last word is the completion, which says how many
+    /// items were done.
     pub outcome_words: usize,
 }
 
 impl Geometry {
+    /// The geometry in which each invocation has a job and an outcome of its own.
     fn job_per_invocation(outcome_words: usize) -> Self {
         Self { lanes: MAX_LANES, jobs_per_group: MAX_LANES, outcomes_per_job: 1, outcome_words }
     }
 
-    /// With an outcome from each invocation.
+    /// The geometry in which a workgroup shares a job, and each invocation gives an outcome.
     fn job_per_group(lanes: usize, outcome_words: usize) -> Self {
         Self { lanes, jobs_per_group: 1, outcomes_per_job: lanes, outcome_words }
     }
@@ -117,7 +149,8 @@ impl Kernel {
         }
     }
 
-    /// Every kernel that needs no optional feature, with its name; the dense ones for each of `shapes`.
+    /// Every kernel that needs no optional feature, with a name for it. The kernels that run the MLP
+    /// are listed for each of `shapes`.
     pub fn all(shapes: &[Shape]) -> Vec<(String, Self)> {
         let mut all = Vec::new();
         let mut add = |kernel: Self, case: &str| {
@@ -159,7 +192,7 @@ impl Kernel {
         all
     }
 
-    /// What GPU debuggers show.
+    /// The kernel's name, as GPU debuggers show it.
     pub fn name(self) -> &'static str {
         match self {
             Self::Strata => "strata",
@@ -183,7 +216,7 @@ impl Kernel {
         }
     }
 
-    /// The shape that it is compiled for, if it handles a network.
+    /// The shape that the kernel is compiled for, if it handles a network.
     pub fn packed(self) -> Option<PackedShape> {
         match self {
             Self::Forward(packed)
@@ -369,25 +402,26 @@ impl Kernel {
     }
 }
 
-/// How many of a forward job's `rows` each invocation takes. Twin of `first_row` in `include/logits.wgsl`.
+/// How many of a forward job's `rows` each invocation takes. Twin of `first_row` in
+/// `include/logits.wgsl`.
 pub fn rows_per_lane(rows: u32, geometry: Geometry) -> usize {
     (rows as usize).div_ceil(geometry.lanes).next_multiple_of(4)
 }
 
-/// The blocks of weights in the largest layer.
+/// The number of 4×4 blocks of weights in the largest layer.
 fn layer_blocks(packed: PackedShape) -> usize {
     packed.width * packed.width.max(packed.inputs())
 }
 
-/// The tiled kernel's invocations: enough to own one block of a layer each, if a tile of that many
-/// rows fits the default 16 KiB of workgroup memory.
+/// The number of rows in a tile, and of invocations in the tiled kernel. It is enough for each to own
+/// one block of a layer, if a tile of that many rows fits in `WORKGROUP_BYTES`.
 pub fn tile_rows(packed: PackedShape) -> usize {
     let row_bytes = TEXEL_BYTES * (packed.width + packed.width.max(packed.inputs()));
     let needs_all = layer_blocks(packed) > MAX_LANES / 2;
     if needs_all && MAX_LANES * row_bytes <= WORKGROUP_BYTES { MAX_LANES } else { MAX_LANES / 2 }
 }
 
-/// The blocks of one layer's gradient that each of them owns.
+/// The number of blocks of one layer's gradient that each invocation of the tiled kernel sums.
 fn owned_blocks(packed: PackedShape) -> usize {
     layer_blocks(packed).div_ceil(tile_rows(packed))
 }

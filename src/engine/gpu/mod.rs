@@ -44,24 +44,27 @@ use std::sync::Arc;
 use std::time::Duration;
 use training_buffers::TrainingBuffers;
 
-/// Sensor readings, or calls of the random generator, for one invocation: enough to outweigh
-/// reading its job.
+/// About how many sensor readings, or calls of the random generator, one invocation takes: enough to
+/// outweigh reading its job.
 const INVOCATION_DRAWS: u32 = 2048;
 /// The most jobs that `run_owned` lists at once.
 const LISTED_JOBS: usize = 1 << 15;
 
+/// The engine that runs the kernels on one open adapter.
 pub struct Gpu {
     adapter: Adapter,
     queue: Queue,
+    /// The samples that are loaded on the device.
     pages: Pages,
     /// Whether the pages hold bands to draw from, rather than rows.
     drawn: bool,
-    /// Made for the first descent on the loaded samples.
+    /// The buffers of training on the device, made when the loaded samples are first trained on.
     training: Option<TrainingBuffers>,
-    // Kept between calls, so that a training step allocates nothing.
+    // The fields below are kept between calls, so that a training step allocates nothing.
     packer: Packer,
     piece_jobs: Vec<PieceJob>,
     dense_jobs: Vec<DenseJob>,
+    /// For each of `dense_jobs`, the index of the caller's job that it is a part of.
     owners: Vec<usize>,
 }
 
@@ -80,7 +83,8 @@ impl Gpu {
         }
     }
 
-    /// A batch of training begins with this, so that a smaller one can follow one that failed.
+    /// Opens the device again if it was lost for lack of memory. A batch of training begins with this,
+    /// so that a smaller one can follow one that failed.
     fn reopen_if_exhausted(&mut self) -> Result<()> {
         if self.queue.was_lost_for_lack_of_memory() {
             self.pages.clear();
@@ -92,6 +96,7 @@ impl Gpu {
         Ok(())
     }
 
+    /// Replaces the samples on the device. Each is rows of `stride` values.
     fn load_pages(&mut self, stride: usize, samples: &[&[f32]]) -> Result<()> {
         self.pages.clear();
         self.training = None;
@@ -99,7 +104,8 @@ impl Gpu {
         self.pages.load(&self.queue, stride, samples)
     }
 
-    /// Runs (owner, job) pairs a bounded number at a time, and hands each outcome to `take`.
+    /// Runs (owner, job) pairs a bounded number at a time, and hands `take` each job's owner and
+    /// outcomes. An owner is whatever tells the caller where those outcomes belong.
     fn run_owned<O: Copy, J: cost::Job>(
         &mut self,
         kernel: Kernel,
@@ -118,6 +124,7 @@ impl Gpu {
     }
 }
 
+/// The table that the binomial kernels read: the pmf of a received bit under H0 and H1, for each pair.
 fn pmfs(pairs: &[Hypotheses]) -> Vec<[Bernoulli; 2]> {
     pairs.iter().map(Hypotheses::pmfs).collect()
 }
@@ -186,6 +193,7 @@ impl Engine for Gpu {
         let most_rows = kernel.rows_per_job(self.queue.profile);
         sums.clear();
         sums.resize(dense_jobs.len() * (count + 2), 0.0);
+        // The networks go up in windows of as many as one uniform binding holds.
         for (window, networks) in parameters.chunks(capacity * count).enumerate() {
             self.dense_jobs.clear();
             self.owners.clear();
@@ -259,6 +267,7 @@ impl Engine for Gpu {
     ) -> Result<()> {
         *errors = vec![0; jobs.len()];
         let table: Vec<u8> = [cast_slice(sampler.table()), cast_slice(lines)].concat();
+        // Quantizers with few pieces go to the kernel that holds them in registers.
         for held in [true, false] {
             let suited =
                 jobs.iter().enumerate().filter(|(_, job)| (job.lines <= HELD_LINES) == held);

@@ -2,14 +2,17 @@
 
 use crate::network::{Activation, Layer, Shape};
 
+/// The size of the uniform binding that holds the networks' weights.
 pub const UNIFORM_BYTES: usize = 64 << 10;
 
-/// What the dense kernels are specialised to.
+/// A network's shape as the dense kernels are compiled for it, with every hidden layer padded to the
+/// same whole number of blocks of four units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PackedShape {
     pub features: usize,
-    /// Blocks of four units in the widest hidden layer.
+    /// The number of blocks of four units in the widest hidden layer.
     pub width: usize,
+    /// The number of hidden layers.
     pub depth: usize,
     pub tanh: bool,
 }
@@ -24,6 +27,7 @@ impl PackedShape {
         }
     }
 
+    /// The number of blocks of four features.
     pub fn inputs(self) -> usize {
         self.features.div_ceil(4)
     }
@@ -43,6 +47,7 @@ impl PackedShape {
         }
     }
 
+    /// The size of one padded network, in floats.
     pub fn floats(self) -> usize {
         self.offset(self.depth) + 4 * self.width + 4
     }
@@ -57,7 +62,7 @@ impl PackedShape {
         UNIFORM_BYTES / (4 * self.floats())
     }
 
-    /// The position of each flat parameter of a network with one output.
+    /// The padded position of each flat parameter of a network with one output.
     pub fn positions(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
         shape.layers().enumerate().flat_map(move |(index, layer)| {
             (0..layer.range().len())
@@ -83,13 +88,19 @@ impl PackedShape {
 /// Converts between flat and padded parameters, in buffers that it keeps.
 #[derive(Default)]
 pub struct Packer {
+    /// The shape that `positions` and `totals` were made for.
     shape: Option<Shape>,
+    /// The padded position of each flat parameter.
     positions: Vec<usize>,
+    /// The padded networks, one after another.
     weights: Vec<f32>,
+    /// Room for the `Unpacker` to add up one job's outcomes.
     totals: Vec<f32>,
 }
 
 impl Packer {
+    /// Pads the networks whose parameters `flat` gives in turn. It returns their bytes, and the means
+    /// to read their gradients back.
     pub fn pack(
         &mut self,
         shape: &Shape,
@@ -114,6 +125,7 @@ impl Packer {
     }
 }
 
+/// Turns the padded gradients that a kernel gives back into flat ones.
 pub struct Unpacker<'a> {
     positions: &'a [usize],
     totals: &'a mut [f32],

@@ -6,21 +6,27 @@ use super::resources::{Page, UPLOAD_BYTES};
 use crate::engine::RowRange;
 use crate::error::Result;
 
+/// The number of floats in one row of a texture.
 const ROW_FLOATS: usize = 4 * TABLE_WIDTH;
+/// The most floats that go to the device in one upload.
 const UPLOAD_FLOATS: usize = UPLOAD_BYTES / 4;
-/// No job has more rows, so with this overlap each lies on the page of its first row.
+/// The number of observations by which a page overlaps the next. No job has more rows, so each job lies
+/// wholly on the page of its first row.
 const OVERLAP_ROWS: usize = 4096;
 
+/// The loaded samples, laid end to end over as many textures as they need.
 #[derive(Default)]
 pub struct Pages {
     /// Each sample's first row among all those loaded.
     first_rows: Vec<u32>,
     pub pages: Vec<Page>,
+    /// The most rows that can be loaded, for tests that simulate a full GPU.
     #[cfg(test)]
     pub room: Option<usize>,
 }
 
 impl Pages {
+    /// Turns a range within its sample into one among all the loaded rows.
     pub fn locate(&self, range: RowRange) -> RowRange {
         RowRange { start: self.first_row(range.sample) + range.start, ..range }
     }
@@ -29,6 +35,7 @@ impl Pages {
         self.first_rows[sample as usize]
     }
 
+    /// What a kernel reads to take these observations through the networks in `weights`.
     pub fn lookup<'a>(&'a self, weights: &'a [u8]) -> Lookup<'a> {
         Lookup::Pages { pages: &self.pages, weights }
     }
@@ -38,7 +45,7 @@ impl Pages {
         self.pages.clear();
     }
 
-    /// Follows `clear`. Each sample is rows of `stride` values.
+    /// Uploads the samples, each of which is rows of `stride` values. `clear` must be called first.
     pub fn load(&mut self, queue: &Queue, stride: usize, samples: &[&[f32]]) -> Result<()> {
         queue.finish()?;
         let mut rows = 0;

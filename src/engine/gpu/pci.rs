@@ -4,6 +4,7 @@ use crate::error::{Error, Result};
 use std::fmt;
 use std::str::FromStr;
 
+/// A PCI address, written in hexadecimal as `domain:bus:device.function`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct PciAddress {
     domain: u32,
@@ -15,7 +16,7 @@ pub struct PciAddress {
 impl FromStr for PciAddress {
     type Err = Error;
 
-    /// As `lspci`, `nvidia-smi` or `rocm-smi` writes it.
+    /// Reads an address as `lspci`, `nvidia-smi` or `rocm-smi` writes it.
     fn from_str(text: &str) -> Result<Self> {
         let parts = text.trim().split([':', '.']).map(|part| u32::from_str_radix(part, 16).ok());
         match parts.collect::<Option<Vec<_>>>().as_deref() {

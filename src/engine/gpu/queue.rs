@@ -13,46 +13,55 @@ use std::collections::HashMap;
 use std::ops::Range;
 use std::time::{Duration, Instant};
 
-/// Display drivers reset after about two seconds.
+/// The time that one submission is sized to take. Display drivers reset after about two seconds.
 pub const SUBMISSION_SECONDS: f64 = 0.1;
-/// How long to poll before sleeping, where the host takes each training step. One can be over
-/// sooner than a thread wakes.
+/// How long to poll before sleeping, where the host takes each training step. A step can be over sooner
+/// than a thread wakes.
 const POLLING: Duration = Duration::from_millis(1);
-/// The cost of a submission before any speed is known.
+/// The cost allowed to a submission before any speed is known, and the least that it is ever allowed.
 const LEAST_BUDGET: f64 = 65_536.0;
-/// `count` and `stamp` in `job.wgsl`.
+/// The size of what precedes the list of jobs: `count` and `stamp` in `job.wgsl`.
 pub const HEADER_BYTES: usize = 8;
 /// What each submission adds to the stamp: 2³² over the golden ratio, and far more than any job has
 /// items.
 const STAMP_STEP: u32 = 0x9e37_79b9;
 
-/// What a kernel's `table` is.
+/// The data that a kernel reads beside its jobs.
 #[derive(Clone, Copy)]
 pub enum Lookup<'a> {
+    /// A table that goes up with each submission.
     Table(&'a [u8]),
+    /// Observations that are already on the device, and the networks' weights, which go up each time.
     Pages { pages: &'a [Page], weights: &'a [u8] },
 }
 
+/// A compiled kernel, with the measure of its speed.
 pub struct Pipeline {
     pub inner: wgpu::ComputePipeline,
-    /// The cost that last took about `SUBMISSION_SECONDS`.
+    /// The total `Job::cost` that would take about `SUBMISSION_SECONDS` at the last measured speed.
     pub budget: f64,
 }
 
+/// An open device with its buffers and its compiled kernels. All work for the device passes through it.
 pub struct Queue {
     pub profile: Profile,
     pub has_subgroups: bool,
     pub device: wgpu::Device,
-    /// Changes each kernel's source before it is compiled.
+    /// Changes each kernel's source before it is compiled. Only tests change anything.
     pub rewrite: fn(String) -> String,
     queue: wgpu::Queue,
     pub fault: DeviceFault,
     pub stop: Stop,
     pub resources: Resources,
+    /// The texture that holds a `Lookup::Table`.
     table: Page,
     pipelines: HashMap<Kernel, Pipeline>,
+    /// A number that differs between submissions. Each outcome ends in this plus the items done, so the
+    /// host notices stale results and loops that a driver cut short.
     stamp: u32,
+    /// The number of submissions so far.
     pub submissions: Cell<u64>,
+    /// The time spent waiting for the device so far.
     pub waited: Cell<Duration>,
 }
 
@@ -88,7 +97,7 @@ impl Queue {
         self.fault.check().is_err_and(|error| error.kind() == ErrorKind::OutOfMemory)
     }
 
-    /// A page for the jobs that start within `rows`.
+    /// Makes a page of `height` rows of texels, for the jobs that start within the observations `rows`.
     pub fn create_page(&self, height: usize, rows: Range<usize>) -> Result<Page> {
         let page = self.fault.allocating(&self.device, || {
             self.resources.page(&self.device, "observations", height)
@@ -106,8 +115,8 @@ impl Queue {
         self.upload(bytes, |encoder, upload| page.fill(encoder, upload, 0, rows))
     }
 
-    /// Puts `bytes` in the upload buffer and runs the copy that `record` records. wgpu's own writes would
-    /// allocate a staging buffer, and lose the device if that failed.
+    /// Puts `bytes` in the upload buffer and runs the copy that `record` records. wgpu's own writes
+    /// would allocate a staging buffer, and lose the device if that failed.
     pub fn upload(
         &self,
         bytes: &[u8],
@@ -156,14 +165,14 @@ impl Queue {
         Ok(found)
     }
 
-    /// One that lies further from the last than any job has items.
+    /// Moves on to the stamp of the next submission, and returns it.
     pub fn next_stamp(&mut self) -> u32 {
         self.stamp = self.stamp.wrapping_add(STAMP_STEP);
         self.stamp
     }
 
-    /// One submission, whose commands are the caller's. Each of `uploads` goes to its offset in the
-    /// upload buffer, and `read` gets the first `read_bytes` of the readback buffer.
+    /// Runs one submission whose commands the caller records. Each of `uploads` goes to its offset in
+    /// the upload buffer, and `read` gets the first `read_bytes` of the readback buffer.
     pub fn exchange<T>(
         &self,
         label: &str,
@@ -187,6 +196,7 @@ impl Queue {
         })
     }
 
+    /// Blocks until the device has done all that was submitted.
     fn wait(&self) -> Result<()> {
         let started = Instant::now();
         let poll = |how| self.device.poll(how).map_err(device_error);
@@ -201,7 +211,8 @@ impl Queue {
         Ok(())
     }
 
-    /// Runs `jobs` and hands `take` each one's index and outcomes, in order.
+    /// Runs `jobs` and hands `take` each one's index and outcomes, in order. `meanwhile` is called
+    /// once, while the device works on the first submission.
     pub fn run<J: Job>(
         &mut self,
         kernel: Kernel,
@@ -305,6 +316,7 @@ impl Queue {
         })
     }
 
+    /// The kernel's pipeline, which is compiled on first use.
     pub fn pipeline(&mut self, kernel: Kernel) -> Result<&mut Pipeline> {
         use std::collections::hash_map::Entry;
         match self.pipelines.entry(kernel) {

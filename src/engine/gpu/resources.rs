@@ -7,34 +7,43 @@ use wgpu::{
     BindingType, Buffer, BufferBindingType, BufferUsages as Usage, CommandEncoder as Encoder,
 };
 
+/// The size of the buffer that holds one submission's jobs.
 pub const JOB_BYTES: usize = 2 << 20;
+/// The size of the buffer that holds one submission's outcomes.
 pub const OUTCOME_BYTES: usize = 8 << 20;
+/// The size of one row of a texture.
 pub const TABLE_ROW_BYTES: usize = TEXEL_BYTES * TABLE_WIDTH;
+/// The size of the largest lookup table, 8 MiB.
 pub const TABLE_BYTES: usize = 256 * TABLE_ROW_BYTES;
-/// What an upload holds beside its jobs: a table, weights or the state of training.
+/// The room in an upload for what goes beside its jobs: a table, weights or the state of training.
 pub const SIDE_BYTES: usize = TABLE_BYTES;
+/// The size of the upload buffer.
 pub const UPLOAD_BYTES: usize = JOB_BYTES + SIDE_BYTES;
-/// The largest buffer, which holds a training step's partial gradients.
+/// The size of the largest buffer, which holds a training step's partial gradients.
 pub const PARTIAL_BYTES: usize = 64 << 20;
 
 /// A texture of observations or a lookup table, and the bind group that holds it.
 pub struct Page {
     texture: wgpu::Texture,
     pub view: wgpu::TextureView,
-    /// The first row, and the one past the last, at which its jobs start.
+    /// The first row, and the one past the last, at which the page's jobs start.
     pub bounds: Buffer,
     pub group: wgpu::BindGroup,
 }
 
+/// The buffers and layouts that last as long as the device.
 pub struct Resources {
+    /// The bindings of every kernel but the three of a training step.
     layout: wgpu::BindGroupLayout,
     pub step_gradient_layout: wgpu::BindGroupLayout,
+    /// The bindings of the loss and Adam kernels.
     pub step_update_layout: wgpu::BindGroupLayout,
-    /// The jobs, then the table or the weights. It is mapped between submissions.
+    /// What the host writes: the jobs, then the table or the weights. It is mapped between submissions.
     pub upload: Buffer,
     pub jobs: Buffer,
     pub weights: Buffer,
     pub outcomes: Buffer,
+    /// The copy of the outcomes that the host reads.
     pub readback: Buffer,
 }
 
@@ -62,6 +71,7 @@ impl Resources {
         }
     }
 
+    /// Makes an empty texture of `height` rows, bound together with the standing buffers.
     pub fn page(&self, device: &wgpu::Device, label: &str, height: usize) -> Page {
         let texture = device.create_texture(&wgpu::TextureDescriptor {
             label: Some(label),
@@ -106,23 +116,36 @@ const fn in_buffer(ty: BufferBindingType, has_dynamic_offset: bool) -> BindingTy
     BindingType::Buffer { ty, has_dynamic_offset, min_binding_size: None }
 }
 
+/// A storage buffer that a kernel only reads.
 const READ: BindingType = in_buffer(BufferBindingType::Storage { read_only: true }, false);
+/// A storage buffer that a kernel reads and writes.
 const WRITTEN: BindingType = in_buffer(BufferBindingType::Storage { read_only: false }, false);
+/// A uniform buffer.
 const UNIFORM: BindingType = in_buffer(BufferBindingType::Uniform, false);
+/// A texture that is read texel by texel, without filtering.
 const TEXTURE: BindingType = BindingType::Texture {
     sample_type: wgpu::TextureSampleType::Float { filterable: false },
     view_dimension: wgpu::TextureViewDimension::D2,
     multisampled: false,
 };
 
+/// The submission's list of jobs.
 pub const JOBS: Binding = Binding(0, READ);
+/// The jobs' outcomes, or a training step's partial gradients.
 pub const OUTCOMES: Binding = Binding(1, WRITTEN);
+/// The texture of observations, or the lookup table.
 pub const TABLE: Binding = Binding(2, TEXTURE);
+/// The `Page::bounds` of that texture.
 pub const PAGE: Binding = Binding(3, UNIFORM);
+/// The padded networks, where the host takes the training steps.
 const WEIGHTS: Binding = Binding(4, UNIFORM);
+/// `TrainingBuffers::networks`, as the gradient kernel reads it.
 pub const READ_NETWORKS: Binding = Binding(5, READ);
+/// `TrainingBuffers::networks`, as Adam's kernel updates it.
 pub const NETWORKS: Binding = Binding(5, WRITTEN);
+/// What the loss kernel reports for each learner and step.
 pub const REPORTS: Binding = Binding(6, WRITTEN);
+/// The index of the step within its submission, chosen by a dynamic offset.
 pub const STEP_INDEX: Binding = Binding(7, in_buffer(BufferBindingType::Uniform, true));
 
 fn layout(device: &wgpu::Device, label: &str, bindings: &[Binding]) -> wgpu::BindGroupLayout {
@@ -154,7 +177,7 @@ pub fn bind_group<const N: usize>(
     })
 }
 
-/// `height` whole rows of a table.
+/// The size of `height` whole rows of a texture.
 fn extent(height: usize) -> wgpu::Extent3d {
     wgpu::Extent3d { width: TABLE_WIDTH as u32, height: height as u32, depth_or_array_layers: 1 }
 }

@@ -15,30 +15,38 @@ use crate::source::{Band, Strata};
 use bytemuck::{Pod, Zeroable, cast_slice};
 use std::time::Instant;
 
-/// The parameters, and Adam's mean and square.
+/// The number of padded vectors in a learner's state: the parameters, and Adam's two moments.
 const VECTORS_PER_LEARNER: usize = 3;
-/// How far one step may overrun a submission's usual time before its learners are split up.
+/// The factor by which one step may overrun a submission's usual time before its learners are split up.
 const OVERRUN: usize = 4;
+/// The most steps, of all learners together, that the buffer of jobs holds.
 const MAX_JOBS: usize = (JOB_BYTES - HEADER_BYTES) / size_of::<StepJob>();
+// The buffer of reports must hold one for each job.
 const _: () = assert!(MAX_JOBS * size_of::<StepReport>() <= REPORT_BYTES);
 
 /// A step with its positions on the device. Twin of `Job` in `include/step.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct StepJob {
+    /// The index of the learner's parameters among the vectors of `TrainingBuffers::networks`.
     pub network: u32,
+    /// The sample's first row among all those loaded.
     pub first_row: u32,
+    /// Where the step's partial gradients begin. Each mini-batch has `PARTS` of them.
     pub first_outcome: u32,
+    /// The number of mini-batches in the step.
     pub batches: u32,
     pub step: Step,
 }
 
-/// Twin of `Report` in `include/step.wgsl`.
+/// What the loss kernel gives for one learner's step. Twin of `Report` in `include/step.wgsl`.
 #[derive(Clone, Copy, Pod, Zeroable)]
 #[repr(C)]
 pub struct StepReport {
+    /// The factor on each hypothesis's part of the gradient.
     pub gains: [f32; 2],
     pub ln_loss: f32,
+    /// The submission's stamp plus the number of rows that were done.
     pub completion: u32,
 }
 
@@ -48,10 +56,11 @@ struct Cohort<'a, 'b> {
     packed: PackedShape,
     /// Where each flat parameter lies in a padded network.
     positions: &'a [usize],
-    /// The steps that each has taken.
+    /// The number of steps that each trainee has taken.
     taken: Vec<usize>,
-    /// The most that any of them has in a step.
+    /// The most mini-batches that any trainee has in a step.
     batches: usize,
+    /// The most rows that any trainee has in a step.
     rows: usize,
 }
 
@@ -66,9 +75,9 @@ impl Cohort<'_, '_> {
         self.trainees[trainee].steps() - self.taken[trainee]
     }
 
-    /// As many trainees abreast as `OVERRUN` budgets of rows allow, and as many steps as one does.
-    /// Those furthest from
-    /// the end go first, so that the last submissions are wide too.
+    /// Chooses as many trainees abreast as `OVERRUN` budgets of rows allow, and as many steps as one
+    /// budget does. The trainees furthest from the end go first, so that the last submissions are wide
+    /// too.
     fn next_submission(&self, budget: f64) -> Option<Submission> {
         let jobs = (budget as usize / self.rows).clamp(1, MAX_JOBS);
         let mut trainees =
@@ -80,7 +89,8 @@ impl Cohort<'_, '_> {
         Some(Submission { trainees, steps })
     }
 
-    /// One invocation sums a few √K terms of each loss in turn, however few rows the step has.
+    /// The most steps in one submission. It falls for large K, because one invocation sums a few √K
+    /// terms of each loss in turn, however few rows the step has.
     fn most_steps(&self) -> usize {
         let sensors =
             self.trainees.iter().map(|trainee| trainee.sensors_in_loss()).fold(0, u32::max);
@@ -91,6 +101,7 @@ impl Cohort<'_, '_> {
         (0..self.taken.len()).all(|index| self.steps_left(index) == 0)
     }
 
+    /// The number of floats in the mask of the parameters and all the trainees' states.
     fn state_floats(&self) -> usize {
         (1 + VECTORS_PER_LEARNER * self.trainees.len()) * self.packed.floats()
     }
@@ -114,6 +125,7 @@ impl Cohort<'_, '_> {
         values
     }
 
+    /// Hands each trainee its state from the contents of `TrainingBuffers::networks`.
     fn unpack(&mut self, values: &[f32]) {
         let floats = self.packed.floats();
         for (trainee, values) in
@@ -163,6 +175,7 @@ impl Trainer for Gpu {
         let packed = PackedShape::of(shape);
         let positions = Vec::from_iter(packed.positions(shape));
         let partial_bytes = batches * PARTS * 4 * packed.outcome_words();
+        // A cohort is as large as the upload buffer and the partial gradients have room for.
         let state_room = (SIDE_BYTES / (4 * packed.floats()) - 1) / VECTORS_PER_LEARNER;
         let together = trainees.len().min(state_room).min(PARTIAL_BYTES / partial_bytes);
         let needed_bytes = together * partial_bytes;
@@ -181,6 +194,7 @@ impl Trainer for Gpu {
 }
 
 impl Gpu {
+    /// Takes all the steps of a cohort, in submissions that are sized from the measured speed.
     fn train_cohort(&mut self, buffers: &TrainingBuffers, mut cohort: Cohort) -> Result<()> {
         let gradient = Kernel::StepGradient { packed: cohort.packed, drawn: self.drawn };
         let mut unsent = cohort.pack();
@@ -242,6 +256,7 @@ impl Gpu {
         jobs
     }
 
+    /// The three kernels of each of the submission's steps, with their numbers of workgroups.
     fn dispatches(
         &mut self,
         gradient: Kernel,

@@ -9,21 +9,27 @@ use wgpu::BufferUsages as Usage;
 /// The most steps in one submission. A narrow step takes longer than its rows suggest, so this also
 /// keeps a small batch clear of the watchdog.
 pub const MAX_STEPS: usize = 512;
-/// Between two values of `step_index`. No adapter needs more.
+/// The distance in bytes between two values of `step_index`. No adapter needs a coarser alignment.
 const STEP_INDEX_STRIDE: usize = 256;
 /// The size of the buffer that holds the index of every step.
 const STEP_INDEX_BYTES: usize = MAX_STEPS * STEP_INDEX_STRIDE;
 /// Room for a report on as many jobs as a submission holds.
 pub const REPORT_BYTES: usize = 128 << 10;
 
+/// The buffers and bind groups of training on the device, for one set of loaded samples.
 pub struct TrainingBuffers {
     /// A mask of the parameters, then each learner's parameters and Adam's two moments.
     pub networks: wgpu::Buffer,
+    /// A `StepReport` for each job of a submission.
     pub reports: wgpu::Buffer,
+    /// The size of the buffer of partial gradients.
     pub partial_bytes: usize,
+    /// The numbers 0, 1, 2 and so on, `STEP_INDEX_STRIDE` apart. A dispatch learns its step from its
+    /// offset into them.
     step_indices: wgpu::Buffer,
-    /// One for each page.
+    /// The gradient kernel's bindings, once for each page of observations.
     gradient_groups: Vec<wgpu::BindGroup>,
+    /// The bindings of the loss and Adam kernels.
     update_group: wgpu::BindGroup,
 }
 
@@ -33,6 +39,7 @@ pub struct Dispatch {
     pub workgroups: [usize; 3],
 }
 
+/// The three dispatches of a training step, in the order that they run.
 pub struct StepDispatches {
     pub gradient: Dispatch,
     pub loss: Dispatch,
@@ -91,6 +98,7 @@ impl TrainingBuffers {
         Self { networks, reports, partial_bytes, step_indices, gradient_groups, update_group }
     }
 
+    /// Records the dispatches of so many steps in one compute pass.
     pub fn record_steps(
         &self,
         encoder: &mut wgpu::CommandEncoder,

@@ -13,6 +13,7 @@ use bytemuck::{Pod, Zeroable, cast_slice};
 use rustfft::num_complex::Complex64;
 use std::ops::Range;
 
+/// The number of texels that a lookup table holds.
 const TABLE_TEXELS: usize = TABLE_BYTES / TEXEL_BYTES;
 /// The most terms of a network in one job of `weighted_tail`. More would lose digits in f32.
 const PART_TEXELS: usize = 256;
@@ -22,41 +23,53 @@ const JOB_POINTS: u32 = 32;
 const ROUNDING: f64 = 1e-7;
 /// A batch is run once it lists this many jobs, which bounds the host's memory.
 const MAX_BATCH_JOBS: usize = 1 << 18;
+/// The most trials in one job of `tilted_sums` or `direct_sums`.
 const JOB_TRIALS: u32 = TRIAL_LANES * LANE_TRIALS;
 
-/// Twin of `Job` in `weighted_tail.wgsl`.
+/// Some frequencies of the Fourier series for the tail of a weighted sum, over all of a small network
+/// or a part of a large one. Twin of `Job` in `weighted_tail.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct TailJob {
+    /// Where the network's terms begin in the table, as `tail_texels` lays them out.
     pub first_texel: u32,
     pub texels: u32,
     pub first_frequency: u32,
     pub frequencies: u32,
-    /// The period is 2^(32 − shift).
+    /// The series' period is 2^(32 − shift).
     pub shift: u32,
-    /// Modulo 2^32.
+    /// The threshold on the sum, modulo 2^32.
     pub threshold: u32,
     /// 1 − exp(−tilt).
     pub loss: f32,
 }
 
-/// Twin of `Outcome` there.
+/// What a `TailJob` gives. Twin of `Outcome` in `weighted_tail.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct TailOutcome {
+    /// The sum of the series' terms at the job's frequencies.
     pub sum: f32,
+    /// The sum of the terms' sizes, each times the radians in its phase. It bounds their rounding.
     pub sizes: f32,
+    /// The real part of the characteristic function's logarithm at the last frequency.
     pub ln_size: f32,
+    /// The imaginary part of that logarithm.
     pub phase: f32,
+    /// The radians that went into that phase.
     pub radians: f32,
 }
 
-/// Twin of `Job` in `map_error.wgsl`.
+/// Some nodes of the integral for a network's MAP error, and for its gradient by one kind's pmf.
+/// `Saddle` describes the last four fields. Twin of `Job` in `map_error.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct MapErrorJob {
+    /// Where the network's symbols begin in the table.
     pub first_texel: u32,
+    /// The number of kinds of sensor in the network.
     pub kinds: u32,
+    /// The index of the kind whose parts of the error are wanted.
     pub kind: u32,
     pub first_node: u32,
     pub nodes: u32,
@@ -102,13 +115,15 @@ impl Job for DirectSumJob {
     }
 }
 
-/// A table of texels, and the jobs that read it with what each belongs to.
+/// A lookup table that is being filled, and the jobs that read it. Each job has an owner, which says
+/// where its outcomes belong.
 struct TableBatch<Owner, J> {
     texels: Vec<[f32; 4]>,
     jobs: Vec<(Owner, J)>,
 }
 
 impl<Owner: Copy, J: Job> TableBatch<Owner, J> {
+    /// A batch with no texels and no jobs.
     const EMPTY: Self = Self { texels: Vec::new(), jobs: Vec::new() };
 
     /// Whether `more` texels, and the jobs that come with them, still fit.
@@ -132,14 +147,16 @@ impl<Owner: Copy, J: Job> TableBatch<Owner, J> {
 /// What a job of `weighted_tail` adds to.
 #[derive(Clone, Copy)]
 struct TailOwner {
+    /// The index of the series among those asked for.
     series: usize,
-    /// For a network in several parts, the frequency's place among those of its series.
+    /// For a network in several parts, the index of the frequency among those of its series.
     frequency: Option<usize>,
 }
 
 /// One series' outcomes so far.
 #[derive(Clone, Default)]
 struct TailSums {
+    /// The sum of the finished terms.
     whole: SeriesSum,
     /// For a network in several parts: the characteristic function's logarithm at each frequency, and
     /// the radians that went into it.
@@ -159,6 +176,8 @@ fn add_tail_outcome(sums: &mut [TailSums], owner: TailOwner, words: &[u32]) {
     *radians += f64::from(outcome.radians);
 }
 
+/// One texel for each term: its tilted probability, its offset modulo the period, and the number of
+/// sensors if it is the last term of its kind.
 fn tail_texels(series: &Series) -> Vec<[f32; 4]> {
     let mut texels = Vec::with_capacity(series.tail.terms.symbols().len());
     for (count, terms) in series.tail.terms.iter() {
@@ -171,7 +190,8 @@ fn tail_texels(series: &Series) -> Vec<[f32; 4]> {
     texels
 }
 
-/// About `PART_TEXELS` at a time, ending where a kind does. There is at least one.
+/// Splits the texels into parts of at most `PART_TEXELS` that each end where a kind does. There is at
+/// least one part.
 fn whole_kinds(texels: &[[f32; 4]]) -> Vec<&[[f32; 4]]> {
     let mut parts = Vec::new();
     let mut rest = texels;
@@ -197,12 +217,13 @@ fn tail_job(series: &Series, texels: Range<usize>, frequencies: Range<u32>) -> T
     }
 }
 
-/// The kernels are compiled for powers of two.
+/// The number of symbols to compile a kernel for, so that `most` fit. It is a power of two.
 fn symbols_for(most: usize) -> u32 {
     (most as u32).next_power_of_two().max(2)
 }
 
-/// Hands on a job's sums in the order of its trials, which its invocations take in turn.
+/// Hands `take` the sums of the `count` trials from `first` on, in order. The job's invocations take
+/// those trials in turn.
 fn take_in_order([owner, first, count]: [u32; 3], outcomes: &[u32], take: TakeSums) {
     let mut sums = [0; JOB_TRIALS as usize];
     for (lane, outcome) in outcomes.chunks(LANE_TRIALS as usize + 1).enumerate() {
@@ -219,6 +240,8 @@ fn trial_runs(first: u32, count: u32) -> impl Iterator<Item = (u32, u32)> {
 }
 
 impl Gpu {
+    /// Sums each Fourier series. A network with more than `PART_TEXELS` terms is split, and its
+    /// characteristic function is put together on the host.
     pub(super) fn sum_series(&mut self, all: &[&Series]) -> Result<Vec<SeriesSum>> {
         let mut sums = vec![TailSums::default(); all.len()];
         let kernel = Kernel::WeightedTail;
@@ -261,6 +284,7 @@ impl Gpu {
         Ok(sums.into_iter().map(|sums| sums.whole).collect())
     }
 
+    /// Integrates each network's MAP error, and gives what `Saddle::parts` does.
     pub(super) fn integrate(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {
         let kinds = networks.iter().flat_map(|network| network.symbols.iter());
         let symbols = symbols_for(kinds.map(|(_, symbols)| symbols.len()).fold(0, usize::max));
@@ -281,7 +305,8 @@ impl Gpu {
             if !batch.has_room_for(kinds * symbols as usize) {
                 batch.run(self, kernel, &mut take)?;
             }
-            // Sized for the most symbols, so that a network's sums are the same in any batch.
+            // Jobs are sized for the greatest number of symbols, 16, whatever the kernel has, so that
+            // a network's sums are the same in any batch.
             let most = ((LOOP_BUDGET / (18 * (kinds + 2))) as u32).min(JOB_POINTS);
             let job = MapErrorJob {
                 first_texel: batch.texels.len() as u32,
