@@ -5,7 +5,7 @@ use super::kind::Kind;
 use super::partition::Partition;
 use crate::engine::Engine;
 use crate::error::Result;
-use crate::math::descent::Descent;
+use crate::math::lbfgs::Lbfgs;
 use crate::math::weighted::map_error::{MapError, Saddle};
 use crate::math::weighted::{LnProbs, Pmfs};
 use rayon::prelude::*;
@@ -203,7 +203,7 @@ impl<'a> Objective<'a> {
 
     /// Descends on a function of the received chances, on the host.
     pub fn minimise(&self, tolerance: f64, function: impl Fn(&Pmfs) -> MapError) -> Scored {
-        let mut descent = Descent::new(self.start_point(), tolerance);
+        let mut descent = Lbfgs::new(self.start_point(), tolerance);
         while let Some(point) = descent.trial() {
             let trial = self.trial(&point);
             let found = function(&trial.pmfs);
@@ -212,7 +212,7 @@ impl<'a> Objective<'a> {
         self.end_of(&descent)
     }
 
-    pub fn end_of(&self, descent: &Descent) -> Scored {
+    pub fn end_of(&self, descent: &Lbfgs) -> Scored {
         Scored { partitions: self.partitions(&descent.best), ln_value: descent.value }
     }
 }
@@ -222,13 +222,13 @@ pub struct MapDescent<'a> {
     objective: Objective<'a>,
     /// The log likelihood ratio from which the centre decides H1.
     level: f64,
-    descent: Descent,
+    descent: Lbfgs,
 }
 
 impl<'a> MapDescent<'a> {
     pub fn new(sensors: Sensors<'a>, start: &[Partition], level: f64, tolerance: f64) -> Self {
         let objective = Objective::new(sensors, start);
-        Self { descent: Descent::new(objective.start_point(), tolerance), objective, level }
+        Self { descent: Lbfgs::new(objective.start_point(), tolerance), objective, level }
     }
 
     pub fn end(&self) -> Scored {

@@ -9,8 +9,8 @@ use super::kind::Kind;
 use super::limit;
 use super::objective::{Objective, Sensors};
 use super::partition::Partition;
-use crate::math::descent::{Descent, dot};
 use crate::math::goal::Goal;
+use crate::math::lbfgs::{Lbfgs, dot};
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::enumeration::{Enumeration, Group, Pairing, Ranking};
 use crate::math::weighted::{Pmfs, WeightedRule};
@@ -145,7 +145,7 @@ impl FixedRule<'_> {
     }
 
     /// Tries the descent's next point. Returns whether there was one.
-    fn step(&self, descent: &mut Descent) -> bool {
+    fn step(&self, descent: &mut Lbfgs) -> bool {
         let Some(mut point) = descent.trial() else { return false };
         let cost = match self.network.goal.false_alarm_limit {
             Some(limit) => self.miss_on_limit(&mut point, limit::ln_safe(limit)),
@@ -255,7 +255,7 @@ impl<'a> SmallNetwork<'a> {
                 pairing: ranking.paired_at(threshold),
                 threshold,
             };
-            let mut descent = Descent::new(point.clone(), TOLERANCE);
+            let mut descent = Lbfgs::new(point.clone(), TOLERANCE);
             fixed.step(&mut descent);
             (fixed, descent)
         });

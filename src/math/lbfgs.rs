@@ -15,7 +15,7 @@ const SHORTEST_STEP: f64 = 2e-4;
 const BACKTRACK: f64 = 0.25;
 
 /// One minimisation by L-BFGS. The caller asks `trial` for a point, and passes the result to `tell`.
-pub struct Descent {
+pub struct Lbfgs {
     /// The best point so far.
     pub best: Vec<f64>,
     /// The function's value at `best`.
@@ -54,7 +54,7 @@ fn longest(step: &[f64]) -> f64 {
     step.iter().fold(0.0, |most, value| most.max(value.abs()))
 }
 
-impl Descent {
+impl Lbfgs {
     /// Begins a search at `start`. The coordinates should be in units over which the function changes
     /// shape.
     pub fn new(start: Vec<f64>, tolerance: f64) -> Self {
@@ -137,7 +137,7 @@ mod tests {
 
     #[test]
     fn it_follows_rosenbrocks_valley() {
-        let mut descent = Descent::new(vec![-0.5, 0.8], 1e-12);
+        let mut descent = Lbfgs::new(vec![-0.5, 0.8], 1e-12);
         while let Some(point) = descent.trial() {
             let bend = point[1] - point[0] * point[0];
             let value = (1.0 - point[0]).powi(2) + 100.0 * bend * bend;
