@@ -1,37 +1,53 @@
-// The gradient of an array's loss on a tile of rows. Twin of src/engine/cpu/array.rs.
-// Each invocation first takes one row forward. Then it owns some words, and adds up their slopes.
+// The gradient of an array's loss on a tile of rows. Twin of src/engine/cpu/array.rs. Each invocation
+// first takes one row forward. Then it adds up the slopes of up to OWNED words over all rows. A word is
+// one symbol of one sensor; src/engine/array_jobs.rs describes the table's entries.
 
+// One tile of LANES rows, and the model that they go through.
 struct Job {
-    // A row is a texel with its hypothesis and fold, then one for each sensor's `ArrayReading`.
+    // Where the rows start in the table. A row is a texel with its hypothesis and fold, then one for
+    // each sensor's `ArrayReading`.
     first_row_texel: u32,
-    // Each of a sensor's SYMBOLS words is an `ArrayWord`.
+    // Where the model starts in the table. Each of a sensor's SYMBOLS words is an `ArrayWord`.
     first_word_texel: u32,
     sensors: u32,
-    // Of all sensors together.
+    // The number of words of all sensors together.
     words: u32,
+    // The weight in the loss of a row of H0, and of a row of H1.
     h0_weight: f32,
     h1_weight: f32,
+    // The fold whose rows count for nothing.
     left_out: f32,
+    // The most that the dither moves a score.
     spread: f32,
+    // q of the generalised cross-entropy (1 − p^q) / q; 0 is cross-entropy.
     robustness: f32,
 }
 
+// The size of an `ArrayWord` in texels. Its `weights` come first.
 const WORD_TEXELS = 10u;
+// The offsets of its fields `rise`, `shape` and `cut`, in texels.
 const RISE = 4u;
 const SHAPE = 8u;
 const CUT = 9u;
-// The floats of one `WordSlopes`.
+// The number of floats in one `WordSlopes`.
 const SLOPES = 21u;
-// Eight symbols share a u32.
+// The number of u32s that hold one row's received symbols, eight to each.
 const PACKS = (OWNED * LANES / SYMBOLS + 7u) / 8u;
+// The signs with which four consecutive units of the centre enter its logit.
 const SIGNS = vec4f(1.0, -1.0, 1.0, -1.0);
+// The centre's logit is clamped to ± this in the loss, so that its exponential stays finite.
+const MAX_LOGIT = 30.0;
 
+// What one invocation gives.
 struct Outcome {
+    // The `WordSlopes` of each word that it owns.
     slopes: array<f32, SLOPES * OWNED>,
+    // 1 if its row is of H0 and the centre decided H1, else 0.
     false_alarm: f32,
     completion: u32,
 }
 
+// The loss's derivatives by one word's weights, its sensor's shape and its cut.
 struct WordSlopes {
     weights: mat4x4f,
     shape: vec4f,
@@ -40,8 +56,10 @@ struct WordSlopes {
 
 // The loss's derivative by each of the centre's units, for each row.
 var<workgroup> unit_slopes: array<mat4x4f, LANES>;
+// The symbols that reach the centre in each row, packed in four bits each.
 var<workgroup> received: array<u32, PACKS * LANES>;
 
+// Legendre's polynomials of degrees 1 to 4, each scaled to the variance of the first.
 fn rank_basis(rank: f32) -> vec4f {
     let square = rank * rank;
     return vec4f(
@@ -52,11 +70,12 @@ fn rank_basis(rank: f32) -> vec4f {
     );
 }
 
+// Reads one value for each of the centre's sixteen units from the table.
 fn units_at(first: u32) -> mat4x4f {
     return mat4x4f(texel(first), texel(first + 1u), texel(first + 2u), texel(first + 3u));
 }
 
-fn product(a: mat4x4f, b: mat4x4f) -> f32 {
+fn inner_product(a: mat4x4f, b: mat4x4f) -> f32 {
     return dot(a[0] * b[0] + a[1] * b[1] + a[2] * b[2] + a[3] * b[3], vec4f(1.0));
 }
 
@@ -84,10 +103,12 @@ fn forward(job: Job, row: u32) -> mat4x4f {
     return units;
 }
 
+// The logit's derivative by four units: each one's sign where it is positive, else 0.
 fn gates(units: vec4f) -> vec4f {
     return select(vec4f(), SIGNS, units > vec4f());
 }
 
+// Adds up one word's slopes over the tile's rows.
 fn word_slopes(job: Job, word: u32) -> WordSlopes {
     let sensor = word / SYMBOLS;
     let first = job.first_word_texel + word * WORD_TEXELS;
@@ -99,11 +120,12 @@ fn word_slopes(job: Job, word: u32) -> WordSlopes {
     for (var row = 0u; row < LANES; row++) {
         let reading = texel(row_texel(job, row) + 1u + sensor);
         let symbol = (received[sensor / 8u * LANES + row] >> (4u * (sensor % 8u))) & 15u;
-        let own = unit_slopes[row] * reading.w;
-        slopes.weights += own * f32(symbol == word % SYMBOLS);
+        let row_slopes = unit_slopes[row] * reading.w;
+        slopes.weights += row_slopes * f32(symbol == word % SYMBOLS);
         let basis = rank_basis(reading.x);
+        // The dither's triangular density at the cut: how fast moving the cut changes the symbol sent.
         let density = max(1.0 - abs(dot(shape, basis) - cut) * steepness, 0.0) * steepness;
-        let pull = density * product(own, rise);
+        let pull = density * inner_product(row_slopes, rise);
         slopes.shape += pull * basis;
         slopes.cut -= pull;
     }
@@ -124,12 +146,13 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     let head = texel(row_texel(job, lane));
     let weight = select(job.h0_weight, job.h1_weight, head.x > 0.5) * f32(head.y != job.left_out);
     let units = forward(job, lane);
+    // The first unit is linear, and the others are rectified.
     let gate = mat4x4f(vec4f(1.0, gates(units[0]).yzw), gates(units[1]), gates(units[2]), gates(units[3]));
-    let logit = product(gate, units);
+    let logit = inner_product(gate, units);
     let side = 2.0 * head.x - 1.0;
-    let against = exponential(clamp(-side * logit, -30.0, 30.0));
-    let robust = exponential(-job.robustness * ln(1.0 + against));
-    unit_slopes[lane] = gate * (-side * weight * quotient(against, 1.0 + against) * robust);
+    let odds_against = exponential(clamp(-side * logit, -MAX_LOGIT, MAX_LOGIT));
+    let robust = exponential(-job.robustness * ln(1.0 + odds_against));
+    unit_slopes[lane] = gate * (-side * weight * quotient(odds_against, 1.0 + odds_against) * robust);
     outcomes[outcome].false_alarm = f32(side < 0.0 && weight > 0.0 && logit >= 0.0);
     workgroupBarrier();
 

@@ -25,6 +25,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         weighted_terms(quad.logits.z, quad.weights.z, job.range.factor),
         weighted_terms(quad.logits.w, quad.weights.w, job.range.factor),
     );
+    // Each row's derivative by its logit, from which the backward pass starts.
     let pulls = transpose(terms)[2];
 
     // From here on, the top of the stack holds its layer's derivatives in place of activations.

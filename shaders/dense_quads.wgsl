@@ -5,37 +5,46 @@
 // Loops have the form that `unrolled.wgsl` explains. The host adds up the quads.
 
 // One value for each of an invocation's units in a layer.
-alias OwnUnits = array<f32, WIDTH>;
+alias LaneUnits = array<f32, WIDTH>;
 
+// An invocation's quarter of the first layer.
 struct FirstShare {
-    // Each own unit's weights from four inputs.
+    // For each of the invocation's units, its weights from the inputs.
     weights: array<Inputs, WIDTH>,
-    biases: OwnUnits,
+    biases: LaneUnits,
 }
 
+// An invocation's quarter of a hidden layer.
 struct HiddenShare {
-    // Each block's column: the weights of an own unit below on four units of this layer.
+    // One column of each block: the weights from the invocation's unit below to four units of this
+    // layer.
     weights: array<Units, WIDTH>,
-    biases: OwnUnits,
+    biases: LaneUnits,
 }
 
+// An invocation's quarter of a whole `Network`, or of its gradient.
 struct Share {
     first: FirstShare,
     hidden: array<HiddenShare, HIDDEN>,
-    last: OwnUnits,
+    last: LaneUnits,
     bias: f32,
 }
 
+// The parameters of every network in the dispatch.
 @group(0) @binding(4) var<uniform> networks: array<Network, NETWORKS>;
-// Which unit of each block is this invocation's.
-var<private> own: u32;
+// The invocation's position in its quad, which is also the unit of each block that it keeps.
+var<private> quad_lane: u32;
+// The invocation's copy of its parameters.
 var<private> share: Share;
+// The gradient by those parameters, summed over the rows so far.
 var<private> gradient: Share;
 
+// Gathers `x` from the quad's four invocations.
 fn quad_values(x: f32) -> vec4f {
     return vec4f(quadBroadcast(x, 0u), quadBroadcast(x, 1u), quadBroadcast(x, 2u), quadBroadcast(x, 3u));
 }
 
+// Adds up `x` over the quad's four invocations.
 fn quad_sums(x: vec4f) -> vec4f {
     let pairs = x + quadSwapX(x);
     return pairs + quadSwapY(pairs);
@@ -46,10 +55,10 @@ fn open_ends(net: u32) {
     for (var o = 0u; o < WIDTH; o++) {
         for (var i = 0u; i < INPUTS; i++) {
             let block = &networks[net].first.weights[o][i];
-            share.first.weights[o][i] = vec4f(block[0][own], block[1][own], block[2][own], block[3][own]);
+            share.first.weights[o][i] = vec4f(block[0][quad_lane], block[1][quad_lane], block[2][quad_lane], block[3][quad_lane]);
         }
-        share.first.biases[o] = networks[net].first.biases[o][own];
-        share.last[o] = networks[net].last[o][own];
+        share.first.biases[o] = networks[net].first.biases[o][quad_lane];
+        share.last[o] = networks[net].last[o][quad_lane];
     }
     share.bias = networks[net].bias.x;
 }
@@ -57,15 +66,15 @@ fn open_ends(net: u32) {
 fn open_hidden(net: u32, layer: u32) {
     for (var o = 0u; o < WIDTH; o++) {
         for (var i = 0u; i < WIDTH; i++) {
-            share.hidden[layer].weights[o][i] = networks[net].hidden[layer].weights[o][i][own];
+            share.hidden[layer].weights[o][i] = networks[net].hidden[layer].weights[o][i][quad_lane];
         }
-        share.hidden[layer].biases[o] = networks[net].hidden[layer].biases[o][own];
+        share.hidden[layer].biases[o] = networks[net].hidden[layer].biases[o][quad_lane];
     }
 }
 
-fn first_forward(given: Inputs) -> OwnUnits {
+fn first_forward(given: Inputs) -> LaneUnits {
     var inputs = given;
-    var units: OwnUnits;
+    var units: LaneUnits;
     for (var o = 0u; o < WIDTH; o++) {
         var sum = share.first.biases[o];
         for (var i = 0u; i < INPUTS; i++) {
@@ -76,20 +85,20 @@ fn first_forward(given: Inputs) -> OwnUnits {
     return units;
 }
 
-fn hidden_forward(layer: u32, given: OwnUnits) -> OwnUnits {
+fn hidden_forward(layer: u32, given: LaneUnits) -> LaneUnits {
     var inputs = given;
-    var units: OwnUnits;
+    var units: LaneUnits;
     for (var o = 0u; o < WIDTH; o++) {
         var sums = vec4f();
         for (var i = 0u; i < WIDTH; i++) {
             sums += share.hidden[layer].weights[o][i] * inputs[i];
         }
-        units[o] = activate_unit(quad_sums(sums)[own] + share.hidden[layer].biases[o]);
+        units[o] = activate_unit(quad_sums(sums)[quad_lane] + share.hidden[layer].biases[o]);
     }
     return units;
 }
 
-fn last_forward(given: OwnUnits) -> f32 {
+fn last_forward(given: LaneUnits) -> f32 {
     var inputs = given;
     var sum = 0.0;
     for (var i = 0u; i < WIDTH; i++) {
@@ -99,9 +108,9 @@ fn last_forward(given: OwnUnits) -> f32 {
 }
 
 // Adds the last layer's gradient, and returns the derivatives of the layer below.
-fn add_last(pull: f32, given: OwnUnits) -> OwnUnits {
+fn add_last(pull: f32, given: LaneUnits) -> LaneUnits {
     var inputs = given;
-    var below: OwnUnits;
+    var below: LaneUnits;
     for (var i = 0u; i < WIDTH; i++) {
         gradient.last[i] += pull * inputs[i];
         below[i] = through_unit(pull * share.last[i], inputs[i]);
@@ -109,11 +118,11 @@ fn add_last(pull: f32, given: OwnUnits) -> OwnUnits {
     return below;
 }
 
-// The same for a hidden layer.
-fn add_hidden(layer: u32, given_deltas: OwnUnits, given: OwnUnits) -> OwnUnits {
+// Adds a hidden layer's gradient, and returns the derivatives of the layer below.
+fn add_hidden(layer: u32, given_deltas: LaneUnits, given: LaneUnits) -> LaneUnits {
     var deltas = given_deltas;
     var inputs = given;
-    var below: OwnUnits;
+    var below: LaneUnits;
     for (var o = 0u; o < WIDTH; o++) {
         gradient.hidden[layer].biases[o] += deltas[o];
         let block = quad_values(deltas[o]);
@@ -128,7 +137,7 @@ fn add_hidden(layer: u32, given_deltas: OwnUnits, given: OwnUnits) -> OwnUnits {
     return below;
 }
 
-fn add_first(given_deltas: OwnUnits, given: Inputs) {
+fn add_first(given_deltas: LaneUnits, given: Inputs) {
     var deltas = given_deltas;
     var inputs = given;
     for (var o = 0u; o < WIDTH; o++) {
@@ -139,26 +148,27 @@ fn add_first(given_deltas: OwnUnits, given: Inputs) {
     }
 }
 
+// Writes this invocation's gradient of the first and the last layer.
 fn write_ends(part: u32) {
     for (var o = 0u; o < WIDTH; o++) {
         for (var i = 0u; i < INPUTS; i++) {
             let block = &outcomes[part].gradient.first.weights[o][i];
-            block[0][own] = gradient.first.weights[o][i].x;
-            block[1][own] = gradient.first.weights[o][i].y;
-            block[2][own] = gradient.first.weights[o][i].z;
-            block[3][own] = gradient.first.weights[o][i].w;
+            block[0][quad_lane] = gradient.first.weights[o][i].x;
+            block[1][quad_lane] = gradient.first.weights[o][i].y;
+            block[2][quad_lane] = gradient.first.weights[o][i].z;
+            block[3][quad_lane] = gradient.first.weights[o][i].w;
         }
-        outcomes[part].gradient.first.biases[o][own] = gradient.first.biases[o];
-        outcomes[part].gradient.last[o][own] = gradient.last[o];
+        outcomes[part].gradient.first.biases[o][quad_lane] = gradient.first.biases[o];
+        outcomes[part].gradient.last[o][quad_lane] = gradient.last[o];
     }
 }
 
 fn write_hidden(part: u32, layer: u32) {
     for (var o = 0u; o < WIDTH; o++) {
         for (var i = 0u; i < WIDTH; i++) {
-            outcomes[part].gradient.hidden[layer].weights[o][i][own] = gradient.hidden[layer].weights[o][i];
+            outcomes[part].gradient.hidden[layer].weights[o][i][quad_lane] = gradient.hidden[layer].weights[o][i];
         }
-        outcomes[part].gradient.hidden[layer].biases[o][own] = gradient.hidden[layer].biases[o];
+        outcomes[part].gradient.hidden[layer].biases[o][quad_lane] = gradient.hidden[layer].biases[o];
     }
 }
 
@@ -168,7 +178,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     if !on_page(job.range) {
         return;
     }
-    own = lane % 4u;
+    quad_lane = lane % 4u;
     let quad = lane / 4u;
     open_ends(job.network);
     if DEPTH > 1u { open_hidden(job.network, 0u); }
@@ -180,7 +190,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     for (var first = 0u; first < job.range.count; first += LANES / 4u) {
         let inside = first + quad < job.range.count;
         let row = read_row(job.range.start - page.first + select(0u, first + quad, inside));
-        var layers: array<OwnUnits, 4>;
+        var layers: array<LaneUnits, 4>;
         layers[0] = first_forward(row.inputs);
         if DEPTH > 1u { layers[1] = hidden_forward(0u, layers[0]); }
         if DEPTH > 2u { layers[2] = hidden_forward(1u, layers[1]); }
@@ -202,7 +212,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     if DEPTH > 3u { write_hidden(part, 2u); }
     // Drivers form quads from consecutive invocations, but need not. Other quads count as no work.
     let in_order = all(quad_values(f32(lane)) == f32(4u * quad) + vec4f(0.0, 1.0, 2.0, 3.0));
-    if own == 0u {
+    if quad_lane == 0u {
         outcomes[part].gradient.bias.x = masses.z;
         outcomes[part].masses = masses;
         outcomes[part].completion = jobs.stamp + select(0u, done, in_order);

@@ -1,5 +1,6 @@
 // Forward and backward sums over one range of rows, for hardware.
 
+// The rows of this workgroup's job, for the two functions that tiled.wgsl calls.
 var<private> range: RowRange;
 
 fn row_at(index: u32) -> Row {

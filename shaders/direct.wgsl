@@ -1,6 +1,7 @@
 // Monte-Carlo of the whole chain: draw a hypothesis and each sensor's reading, quantize with
 // dither, count and decide. A workgroup shares a job's trials.
 
+// A run of trials of one network. `DirectJob` in src/engine/jobs.rs describes the fields.
 struct Job {
     key: vec2u,
     first_trial: u32,
@@ -20,15 +21,17 @@ struct Job {
     lines: u32,
 }
 
+// The number of wrong decisions in one invocation's trials.
 struct Outcome {
     errors: u32,
     completion: u32,
 }
 
-// A trained quantizer is certain almost everywhere and has few pieces, which then stay in
-// registers. With HELD = 1 each reading searches the table.
+// The quantizer's pieces. A trained quantizer is certain almost everywhere and has few, which then stay
+// in registers. If HELD is 1, each reading searches the table instead.
 var<private> held: array<vec4f, HELD>;
 
+// The piece of the quantizer's logit on which `input` lies.
 fn line_at(job: Job, input: f32) -> vec4f {
     var line = held[0];
     if HELD > 1u {
@@ -52,7 +55,7 @@ fn received_bit(job: Job, reading: f32, dither: f32) -> u32 {
     let input = quotient(reading, 1.0 + job.squash * abs(reading));
     let line = line_at(job, input);
     let logit = line.z + line.w * (input - line.y);
-    let odds = exponential(max(-abs(logit), -80.0));
+    let odds = exponential(max(-abs(logit), LN_TINY));
     // The crossover of the likelier bit comes first.
     let crossovers = select(job.crossovers, job.crossovers.yx, logit > 0.0);
     let unlikely = dither * (1.0 + odds) < crossovers.x + (1.0 - crossovers.y) * odds;
@@ -64,10 +67,12 @@ fn pair_counter(sensor: u32) -> u32 {
     return 1u + sensor * NOISE_COUNTERS;
 }
 
+// Draws the readings of `sensor` and the next one, in the job's trial `index`.
 fn draw_pair(job: Job, index: u32, sensor: u32, event: bool) -> vec2f {
     return draw_readings(job.parameters, Trial(job.key, job.first_trial + index), pair_counter(sensor) + 1u, event);
 }
 
+// Draws the hypothesis of the job's trial `index`: true for H1.
 fn draw_event(job: Job, index: u32) -> bool {
     return uniforms(random_words(Trial(job.key, job.first_trial + index), 0u)).x <= job.prior;
 }

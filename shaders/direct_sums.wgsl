@@ -2,9 +2,11 @@
 // the link and add the weight of what arrives. The host adds the kinds and decides. A workgroup shares a
 // job's trials.
 
+// A run of trials of one kind. `DirectSumJob` in src/engine/weighted_jobs.rs describes the fields.
 struct Job {
     key: vec2u,
-    // The same for every kind, so that they agree on each trial's hypothesis.
+    // The key for the hypotheses. Every kind has the same, so that they agree on each trial's
+    // hypothesis.
     event_key: vec2u,
     first_trial: u32,
     trials: u32,
@@ -21,16 +23,18 @@ struct Job {
     // follows them, with each entry third.
     first_line: u32,
     lines: u32,
-    // By word.
+    // The weight that the centre adds for each received word.
     weights: array<u32, 16>,
 }
 
+// What one invocation gives.
 struct Outcome {
-    // The top bit is set under H1.
+    // The sum of the weights in each of its trials. The top bit is set under H1.
     sums: array<u32, LANE_TRIALS>,
     completion: u32,
 }
 
+// The word that a sensor sends for `reading`, by binary search among the quantizer's steps.
 fn word_at(first_line: u32, lines: u32, reading: f32) -> u32 {
     var index = first_line;
     for (var left = lines; left > 1u; left -= left >> 1u) {
@@ -43,7 +47,7 @@ fn word_at(first_line: u32, lines: u32, reading: f32) -> u32 {
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     var job = jobs.list[group.x];
-    let place = group.x * LANES + lane;
+    let outcome = group.x * LANES + lane;
     var done = 0u;
     for (var slot = 0u; slot < LANE_TRIALS && slot * LANES + lane < job.trials; slot++) {
         let trial = Trial(job.key, job.first_trial + slot * LANES + lane);
@@ -67,14 +71,15 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
                 }
             }
             words ^= flips;
-            // No word is 16.
+            // An odd number of sensors leaves the last pair half empty. 16 matches no word, so it adds
+            // nothing.
             words.y = select(16u, words.y, sensor + 1u < job.sensors);
             for (var word = 0u; word < 16u; word++) {
                 sum += job.weights[word] * (u32(words.x == word) + u32(words.y == word));
             }
         }
-        outcomes[place].sums[slot] = sum | (u32(event) << 31u);
+        outcomes[outcome].sums[slot] = sum | (u32(event) << 31u);
         done += u32(sensor >= job.sensors);
     }
-    outcomes[place].completion = jobs.stamp + done;
+    outcomes[outcome].completion = jobs.stamp + done;
 }

@@ -1,26 +1,36 @@
-// The MAP error of a network of independent symbols, and its gradient by one kind's chances. Twin of
-// `Saddle::parts` in src/math/weighted/map_error.rs. An invocation takes some nodes of the integral.
+// The MAP error of a network of independent symbols, and its gradient by one kind's probabilities. The
+// error is an integral of the characteristic function of the exponentially tilted log likelihood ratio.
+// An invocation takes some of its nodes. Twin of `Saddle::parts` in src/math/weighted/map_error.rs.
 
+// A run of the integral's nodes, for one kind of one network.
 struct Job {
-    // Each kind has SYMBOLS texels: a tilted chance, its evidence, and the kind's count.
+    // Where the network starts in the table. Each kind has SYMBOLS texels, each with a symbol's tilted
+    // probability, its evidence (a log likelihood ratio), and the kind's number of sensors.
     first_texel: u32,
     kinds: u32,
     // The kind whose parts are wanted.
     kind: u32,
     first_node: u32,
     nodes: u32,
+    // The exponent α of the tilt, between 0 and 1.
     power: f32,
+    // Node j lies at the frequency (j + ½) · spacing.
     spacing: f32,
+    // The tilted mean of the log likelihood ratio, less the level at which H1 is decided.
     excess: f32,
+    // The Gaussian window at node j is exp(−taper · (j + ½)²).
     taper: f32,
 }
 
+// The job's share of the integral.
 struct Outcome {
-    // Two for each symbol: under H0 and under H1.
+    // For each symbol, the sums that give the probability that one sensor sends it and the centre errs:
+    // first under H0, then under H1.
     parts: array<f32, 2u * SYMBOLS>,
     completion: u32,
 }
 
+// A symbol's term of its kind's characteristic function less 1: p · (exp(i·frequency·evidence) − 1).
 fn wave_at(symbol: vec4f, frequency: f32) -> vec2f {
     let turns = frequency * symbol.y * TURNS_PER_RADIAN;
     return symbol.x * wave_less_one(turns - round(turns));
@@ -31,14 +41,14 @@ fn wave_at(symbol: vec4f, frequency: f32) -> vec2f {
 fn ln_of_others(job: Job, frequency: f32) -> vec3f {
     var logarithm = vec3f();
     for (var kind = 0u; kind < job.kinds; kind++) {
-        var own = vec2f();
+        var wave_sum = vec2f();
         var count = 0.0;
         for (var index = 0u; index < SYMBOLS; index++) {
             let symbol = texel(job.first_texel + kind * SYMBOLS + index);
-            own += wave_at(symbol, frequency);
+            wave_sum += wave_at(symbol, frequency);
             count = symbol.z;
         }
-        logarithm += vec3f((count - f32(kind == job.kind)) * ln_of_one_plus(own), 1.0);
+        logarithm += vec3f((count - f32(kind == job.kind)) * ln_of_one_plus(wave_sum), 1.0);
     }
     return logarithm;
 }
@@ -55,10 +65,10 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     }
     var done = 0u;
     for (var node = job.first_node; node < job.first_node + job.nodes; node++) {
-        let place = f32(node) + 0.5;
-        let frequency = place * job.spacing;
+        let position = f32(node) + 0.5;
+        let frequency = position * job.spacing;
         let others = ln_of_others(job, frequency);
-        let product = from_polar(others.x - job.taper * place * place, others.y + frequency * job.excess);
+        let product = from_polar(others.x - job.taper * position * position, others.y + frequency * job.excess);
         let false_alarm = over(product, vec2f(job.power, frequency));
         let miss = over(product, vec2f(1.0 - job.power, -frequency));
         for (var index = 0u; index < SYMBOLS; index++) {

@@ -1,6 +1,7 @@
 // Forward and backward sums for a scalar ReLU network. Each invocation takes one job:
 // sorted observations on which the logit is a straight line.
 
+// Rows on which the logit is value + slope · (input − anchor).
 struct Job {
     range: RowRange,
     anchor: f32,
@@ -9,7 +10,9 @@ struct Job {
     slope: f32,
 }
 
+// The sums over a job's rows, of weight w and logit z.
 struct Outcome {
+    // Σ w·σ(z) and Σ w·σ(−z).
     ones: f32,
     zeros: f32,
     // Σ w·factor and Σ w·factor·(x − anchor), from which the host gets the whole gradient.
@@ -18,6 +21,7 @@ struct Outcome {
     completion: u32,
 }
 
+// What one row, an input and its weight, adds to the four sums. A row outside the job adds nothing.
 fn terms(job: Job, row: vec2f, inside: bool) -> vec4f {
     let offset = row.x - job.anchor;
     let weight = select(0.0, row.y, inside);

@@ -1,10 +1,14 @@
 // Adds up a training step's gradient in a fixed order, and takes Adam's step. Each invocation takes
 // four parameters of one learner. Twin of src/network/adam.rs.
 
+// Adam's β1, β2 and ε.
 const MEAN_DECAY = 0.9f;
 const SQUARE_DECAY = 0.999f;
 const EPSILON = 1e-8;
+// A slope below this has a square that is finite in f32.
+const MAX_SLOPE = 1e18;
 
+// The objective's gradient by four parameters: each mini-batch's sums, times its hypothesis's gain.
 fn gradient_of(job: u32, quad: u32) -> vec4f {
     let gains = jobs.list[job].step.gain * reports[job].gains;
     var gradient = vec4f();
@@ -13,8 +17,8 @@ fn gradient_of(job: u32, quad: u32) -> vec4f {
         let first = jobs.list[job].first_outcome + index * PARTS;
         let end = first + parts_of(batch.count);
         var sum = vec4f();
-        for (var place = first; place < end; place++) {
-            sum += outcomes[place].gradient[quad];
+        for (var outcome = first; outcome < end; outcome++) {
+            sum += outcomes[outcome].gradient[quad];
         }
         gradient += select(gains.x, gains.y, batch.hypothesis == 1u) * sum;
     }
@@ -32,11 +36,11 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     let found = gradient_of(job, quad);
     // Padding must stay zero, and a slope's square must stay finite. The host would skip the whole
     // step for such a slope; here that parameter alone stays.
-    let moves = (networks[0][quad] > vec4f()) & (abs(found) < vec4f(1e18));
+    let moves = (networks[0][quad] > vec4f()) & (abs(found) < vec4f(MAX_SLOPE));
     let slope = select(vec4f(), found, moves);
     // The tiny terms keep a dead unit's moments from decaying into slow subnormals.
-    let mean = MEAN_DECAY * networks[network + 1u][quad] + (1.0 - MEAN_DECAY) * slope + 1e-30;
-    let square = SQUARE_DECAY * networks[network + 2u][quad] + (1.0 - SQUARE_DECAY) * slope * slope + 1e-30;
+    let mean = MEAN_DECAY * networks[network + 1u][quad] + (1.0 - MEAN_DECAY) * slope + TINY;
+    let square = SQUARE_DECAY * networks[network + 2u][quad] + (1.0 - SQUARE_DECAY) * slope * slope + TINY;
     let scale = sqrt(square * jobs.list[job].step.unbias) + EPSILON;
     let direction = vec4f(
         quotient(mean.x, scale.x),

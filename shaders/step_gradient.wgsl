@@ -1,27 +1,36 @@
 // A training step's forward and backward pass. The workgroups run over the parts of a mini-batch,
 // the step's mini-batches and the learners. A model's rows are drawn here, and never stored.
 
+// A drawn row whose log weight is below this counts for nothing, which keeps products clear of
+// subnormals.
+const LN_LEAST_WEIGHT = -60.0;
+
+// Each learner's parameters and Adam's two moments, which `step_adam` updates between steps.
 @group(0) @binding(5) var<storage, read> networks: array<Network>;
 
 // What this workgroup's rows share.
 struct Part {
-    // In the page.
+    // The index of the first row, or of the first band, within the page.
     first_row: u32,
-    // For drawn rows: the generator at the first band, and the stratum.
+    // For drawn rows: the generator at the first band, the stratum to draw, and the strata in a band.
     trial: Trial,
     stratum: u32,
     strata: u32,
+    // A sensor sends a one with probability σ(gain · (logit − cut)).
     cut: f32,
     gain: f32,
+    // The factor on each row's gradient, as in `RowRange`.
     factor: u32,
 }
 
+// This workgroup's part, for the functions that tiled.wgsl calls.
 var<private> part: Part;
 
 fn open_network(index: u32) -> u32 {
     return index;
 }
 
+// Reads a stored row or, if DRAWN is 1, draws one from a band of the table.
 fn row_at(index: u32) -> Row {
     if DRAWN == 0u {
         return read_row(part.first_row + index);
@@ -33,8 +42,7 @@ fn row_at(index: u32) -> Row {
     let ln_weight = band.ln_scale + ln_weight_at(band, share);
     var row: Row;
     row.inputs[0] = vec4f(input_at(band, share), 0.0, 0.0, 0.0);
-    // The bound keeps products clear of subnormals.
-    row.weight = select(exponential(clamp(ln_weight, -60.0, 10.0)), 0.0, ln_weight < -60.0);
+    row.weight = select(exponential(clamp(ln_weight, LN_LEAST_WEIGHT, 10.0)), 0.0, ln_weight < LN_LEAST_WEIGHT);
     return row;
 }
 
@@ -60,6 +68,6 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     );
     let count = min(batch.count - skipped, rows_per_part(batch.count));
     let is_here = first_row >= page.first && first_row < page.end;
-    let place = jobs.list[job].first_outcome + group.y * PARTS + group.x;
-    tiled_pass(place, lane, jobs.list[job].network, select(0u, count, is_here));
+    let outcome = jobs.list[job].first_outcome + group.y * PARTS + group.x;
+    tiled_pass(outcome, lane, jobs.list[job].network, select(0u, count, is_here));
 }

@@ -1,6 +1,10 @@
 // Draws a model's observations and adds up their weights, for the sample's histogram. Each
 // invocation takes some strata of one band.
 
+// The cap on a draw's log weight above the job's unit, which keeps the sum finite.
+const MAX_LN_WEIGHT = 60.0;
+
+// A run of one band's strata. `BandJob` in src/engine/jobs.rs describes the fields.
 struct Job {
     band: Band,
     key: vec2u,
@@ -10,6 +14,7 @@ struct Job {
     strata: u32,
 }
 
+// The total weight of a job's draws is sum · exp(ln_unit), times the band's scale.
 struct Outcome {
     ln_unit: f32,
     sum: f32,
@@ -32,7 +37,7 @@ fn main(@builtin(global_invocation_id) id: vec3u) {
     var sum = 0.0;
     var done = 0u;
     for (; done < job.count; done++) {
-        sum += exponential(clamp(drawn_ln_weight(job, job.first_stratum + done) - ln_unit, -80.0, 60.0));
+        sum += exponential(clamp(drawn_ln_weight(job, job.first_stratum + done) - ln_unit, LN_TINY, MAX_LN_WEIGHT));
     }
     outcomes[id.x] = Outcome(ln_unit, sum, jobs.stamp + done);
 }

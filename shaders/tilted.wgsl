@@ -1,6 +1,10 @@
 // Importance sampling of P(count ≥ threshold). Bits are drawn at a rate that makes the threshold
 // typical, and each hit is weighted back. A workgroup shares a job's trials.
 
+// A log weight is clamped to ± this, so that the weight's square is a normal f32.
+const MAX_LN_WEIGHT = 40.0;
+
+// A run of trials of one tail. `TiltedJob` in src/engine/jobs.rs describes the fields.
 struct Job {
     key: vec2u,
     first_trial: u32,
@@ -10,11 +14,14 @@ struct Job {
     // The tilted rate is numerator / 2^digits, with an even number of digits.
     numerator: u32,
     digits: u32,
-    // A count's weight is exp(−tilt · (count − anchor)); the host holds the anchor's own weight.
+    // A count's weight is exp(−tilt · (count − anchor)), relative to the anchor's, which the host
+    // holds.
     anchor: u32,
     tilt: f32,
 }
 
+// Over one invocation's trials that reach the threshold: the sum of their weights, the sum of the
+// squared weights, and their number.
 struct Outcome {
     sum: f32,
     squares: f32,
@@ -47,7 +54,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
             ones += countOneBits(tilted_bits(job, trial, sensor) >> spare);
         }
         let hit = ones >= job.threshold;
-        let ln_weight = clamp(-job.tilt * (f32(ones) - f32(job.anchor)), -40.0, 40.0);
+        let ln_weight = clamp(-job.tilt * (f32(ones) - f32(job.anchor)), -MAX_LN_WEIGHT, MAX_LN_WEIGHT);
         let weight = select(0.0, exponential(ln_weight), hit);
         outcome.sum += weight;
         outcome.squares += weight * weight;

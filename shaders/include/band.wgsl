@@ -1,11 +1,15 @@
 // A narrow interval of readings, split into equal strata that each give one weighted draw.
 
+// One interval, with the importance weight of a draw as a function of its position. It fills two
+// texels. Twin of `Band` in src/source/band.rs.
 struct Band {
-    // In scaled readings, before the squash.
+    // The interval's lower end and its width, in scaled readings before the squash.
     start: f32,
     width: f32,
+    // A scaled reading x becomes the network input x / (1 + squash · |x|).
     squash: f32,
-    // The logarithm of a draw's weight is this, plus a parabola in its share of the way through.
+    // The logarithm of a draw's weight is `ln_scale` plus a parabola in the draw's share of the way
+    // through the band. `ln_weight` holds the parabola's coefficients, the constant term first.
     ln_scale: f32,
     ln_weight: array<f32, 3>,
     unused: f32,
@@ -16,12 +20,13 @@ fn drawn_share(trial: Trial, stratum: u32, strata: u32) -> f32 {
     return quotient(uniforms(random_words(trial, stratum)).x + f32(stratum), f32(strata));
 }
 
+// The network input at `share` of the way through the band.
 fn input_at(band: Band, share: f32) -> f32 {
     let scaled = band.start + band.width * share;
     return quotient(scaled, 1.0 + band.squash * abs(scaled));
 }
 
-// Without the band's scale.
+// The logarithm of a draw's weight, without the band's `ln_scale`.
 fn ln_weight_at(band: Band, share: f32) -> f32 {
     return band.ln_weight[0] + share * (band.ln_weight[1] + share * band.ln_weight[2]);
 }

@@ -3,29 +3,33 @@
 // Stands for the logarithm of zero, since infinities are not portable.
 const LN_ZERO = -1e30;
 
-// A sensor's chance of a one, p, and of a zero, q. Two texels of the table.
+// The distribution of a received bit under one hypothesis: a one has probability p, and a zero q. It
+// fills two texels of the table.
 struct Bernoulli {
-    // Each is raised to a floor, and `lift` is the logarithm of the factor by which it was.
+    // Both probabilities are raised to a floor. Each `lift` is the logarithm of the factor that did so.
     p: f32,
     q: f32,
     lift_p: f32,
     lift_q: f32,
-    // p = coarse / 128 + fine, with a whole `coarse`.
+    // p = coarse / 128 + fine, with a whole `coarse`. `excess_of` needs this split.
     coarse: f32,
     fine: f32,
+    // The logarithm of the hypothesis's prior probability.
     ln_prior: f32,
     unused: f32,
 }
 
-fn read_law(pair: u32, hypothesis: u32) -> Bernoulli {
+// Reads one hypothesis's distribution from the table, which holds them in pairs for H0 and H1.
+fn read_bernoulli(pair: u32, hypothesis: u32) -> Bernoulli {
     let a = texel(4u * pair + 2u * hypothesis);
     let b = texel(4u * pair + 2u * hypothesis + 1u);
     return Bernoulli(a.x, a.y, a.z, a.w, b.x, b.y, b.z, b.w);
 }
 
-// ones − k·p. The bulk is taken in integers, as f32 would lose a whole count at ten million.
-fn excess_of(law: Bernoulli, k: u32, ones: u32) -> f32 {
-    return f32(i32(128u * ones) - i32(k * u32(law.coarse))) * 0.0078125 - f32(k) * law.fine;
+// The count's excess over its mean, ones − k·p. The bulk is taken in integers, as f32 would lose a
+// whole count at ten million.
+fn excess_of(pmf: Bernoulli, k: u32, ones: u32) -> f32 {
+    return f32(i32(128u * ones) - i32(k * u32(pmf.coarse))) * 0.0078125 - f32(k) * pmf.fine;
 }
 
 // ln n! less Stirling's approximation of it, for n ≥ 1.
@@ -35,7 +39,8 @@ fn stirling_error(n: f32) -> f32 {
     return select(r * (0.08333333 - s * (0.00277778 - s * 0.00069)), 0.08106147, n < 1.5);
 }
 
-// x·ln(x / mean) − excess, where excess = x − mean.
+// Loader's deviance term x·ln(x / mean) − excess, where excess = x − mean. Near the mean it is summed
+// as a series in v = excess / (x + mean).
 fn deviance(x: f32, mean: f32, excess: f32, lift: f32) -> f32 {
     let v = quotient(excess, x + mean);
     let s = v * v;
@@ -46,13 +51,13 @@ fn deviance(x: f32, mean: f32, excess: f32, lift: f32) -> f32 {
 }
 
 // ln P(`ones` ones and `zeros` zeros, in any order).
-fn ln_mass(law: Bernoulli, ones: f32, zeros: f32, excess: f32) -> f32 {
+fn ln_mass(pmf: Bernoulli, ones: f32, zeros: f32, excess: f32) -> f32 {
     let k = ones + zeros;
     let x = max(ones, 1.0);
     let y = max(zeros, 1.0);
     let width = 0.5 * ln(quotient(k, 6.2831853 * x * y));
     let ways = stirling_error(k) - stirling_error(x) - stirling_error(y) + width;
     return select(ways, 0.0, min(ones, zeros) == 0.0)
-        - deviance(ones, k * law.p, excess, law.lift_p)
-        - deviance(zeros, k * law.q, -excess, law.lift_q);
+        - deviance(ones, k * pmf.p, excess, pmf.lift_p)
+        - deviance(zeros, k * pmf.q, -excess, pmf.lift_q);
 }

@@ -1,4 +1,9 @@
-// Functions whose built-ins are missing, or too inexact.
+// Functions whose built-ins are missing, or too inexact, and the guards that all kernels share.
+
+// The floor on a divisor or on a logarithm's argument. It is well above f32's subnormals.
+const TINY = 1e-30;
+// The floor on the argument of `exponential`. Below about −87 the result would be subnormal.
+const LN_TINY = -80.0;
 
 // sin(x·π/2) on [0, 1]. The built-in may be off by 2⁻¹¹, which would cut off Cauchy's tails.
 fn quarter_sines(x: vec2f) -> vec2f {
@@ -13,6 +18,7 @@ fn ln_one_plus(x: f32) -> f32 {
     let near = clamp(x, -0.25, 0.25);
     let v = quotient(near, 2.0 + near);
     let s = v * v;
+    // The series of 2·atanh(v), which equals ln(1 + x).
     let series = v * (2.0 + s * (0.66666667 + s * (0.4 + s * 0.28571429)));
-    return select(ln(max(1.0 + x, 1e-30)), series, abs(x) < 0.25);
+    return select(ln(max(1.0 + x, TINY)), series, abs(x) < 0.25);
 }

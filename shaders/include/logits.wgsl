@@ -4,7 +4,8 @@ struct Outcome {
     completion: u32,
 }
 
-// Invocations take equal runs of rows, in whole fours. Twin of `rows_per_lane` in `kernel.rs`.
+// An invocation's first row within the range. Invocations take equal runs of rows, in whole fours. Twin
+// of `rows_per_lane` in src/engine/gpu/kernel.rs.
 fn first_row(range: RowRange, lane: u32) -> u32 {
     let each = 4u * ((range.count + 4u * LANES - 1u) / (4u * LANES));
     return min(lane * each, range.count);

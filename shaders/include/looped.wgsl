@@ -4,25 +4,29 @@
 // It is as slow to compile a private array with a variable index, so arrays are used as queues:
 // an outer loop takes the front and pushes its result at the back.
 
-// Blocks of four units by four rows, a column for each row.
+// One layer's values for four rows, in blocks of four units with a column for each row.
 alias Layer = array<mat4x4f, WIDTH>;
 
+// The network inputs of the four rows, in blocks as in a `Layer`.
 var<private> inputs: array<mat4x4f, INPUTS>;
 // The activations of the hidden layers so far, the latest first.
 var<private> stack: array<Layer, DEPTH>;
 
+// The result of a forward pass over four rows.
 struct Quad {
     logits: vec4f,
-    // Zero for a row past the end of the job.
+    // The weight of each row, which is zero for a row past the end of the job.
     weights: vec4f,
+    // How many of the four rows lie within the job.
     rows: u32,
 }
 
-// The same number, in a form that the compiler cannot unroll a loop to.
+// Returns `count`, in a form that the compiler cannot see through, so a loop to it is not unrolled.
 fn opaque(count: u32) -> u32 {
     return count + (jobs.count >> 31u);
 }
 
+// Drops the layer's front block, and appends `block` at the back.
 fn pushed(given: Layer, block: mat4x4f) -> Layer {
     var old = given;
     var layer: Layer;

@@ -1,31 +1,42 @@
-// The MLP in 4×4 blocks. Every hidden layer is padded with zeros to WIDTH blocks of four units.
+// The MLP in 4×4 blocks. It has INPUTS blocks of four inputs and DEPTH hidden layers, each padded with
+// zeros to WIDTH blocks of four units.
 
+// The network inputs of one row, padded with zeros.
 alias Inputs = array<vec4f, INPUTS>;
+// One value for each unit of a hidden layer.
 alias Units = array<vec4f, WIDTH>;
 
-// A block's column holds one input's weights on four units.
+// The parameters from the inputs to the first hidden layer. Weights are indexed by the block of units
+// and then by the block of inputs. A block's column holds one input's weights on four units.
 struct FirstLayer {
     weights: array<array<mat4x4f, INPUTS>, WIDTH>,
     biases: Units,
 }
 
+// The parameters from one hidden layer to the next, laid out as in `FirstLayer`.
 struct HiddenLayer {
     weights: array<array<mat4x4f, WIDTH>, WIDTH>,
     biases: Units,
 }
 
+// All of an MLP's parameters, or a gradient by them. src/engine/gpu/packed_weights.rs packs it.
 struct Network {
     first: FirstLayer,
     hidden: array<HiddenLayer, HIDDEN>,
+    // The weights from the top hidden layer to the logit.
     last: Units,
+    // The logit's bias is in `x`, and the rest is padding.
     bias: vec4f,
 }
 
+// One observation, with its weight in every sum.
 struct Row {
     inputs: Inputs,
     weight: f32,
 }
 
+// Reads a row of the table. Scalar rows lie two to a texel, each as its input and its weight. A row of
+// several features takes ROW_TEXELS texels, and has a weight of 1.
 fn read_row(index: u32) -> Row {
     var row: Row;
     if ROW_TEXELS == 0u {
@@ -42,7 +53,7 @@ fn read_row(index: u32) -> Row {
     return row;
 }
 
-// Not the built-in, which gives NaN for large arguments on Metal and is coarse near 0.
+// tanh(x). The built-in gives NaN for large arguments on Metal, and is coarse near 0.
 fn hyperbolic_tangent(x: f32) -> f32 {
     let grown = exponential(2.0 * clamp(x, -10.0, 10.0));
     let s = min(x * x, 1.0);
@@ -50,6 +61,7 @@ fn hyperbolic_tangent(x: f32) -> f32 {
     return select(quotient(grown - 1.0, grown + 1.0), series, abs(x) < 0.15);
 }
 
+// The activation function: tanh or ReLU.
 fn activate_unit(sum: f32) -> f32 {
     if TANH == 1u {
         return hyperbolic_tangent(sum);

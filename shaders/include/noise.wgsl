@@ -1,13 +1,21 @@
 // Noise of unit scale. Twin of `Noise::draw` in src/source/noise.rs.
 
-// Box and Muller's transform, on one quadrant with random signs.
+// The values of NOISE, as `Noise::shader_case` gives them.
+const NORMAL = 0u;
+const LAPLACE = 1u;
+const CAUCHY = 2u;
+const BURSTS = 3u;
+const GAMMA = 4u;
+
+// Two standard normal draws by the Box–Muller transform, on one quadrant with random signs.
 fn normals(words: vec2u) -> vec2f {
     let u = uniforms(words);
     let radius = sqrt(max(-2.0 * ln(u.x), 0.0));
     return with_signs(radius * quarter_sines(vec2f(u.y, 1.0 - u.y)), words);
 }
 
-// Marsaglia and Tsang's rejection method. All eight tries fail less than once in 10¹⁰ draws.
+// Two gamma draws of a shape of 1 or more, by Marsaglia and Tsang's rejection method. All eight tries
+// fail less than once in 10¹⁰ draws.
 fn gammas(shape: f32, trial: Trial, counter: u32) -> vec2f {
     let d = shape - 0.33333333;
     var draws = vec2f(-1.0);
@@ -31,19 +39,20 @@ fn draw_noise(shape: f32, trial: Trial, counter: u32) -> vec2f {
     let words = random_words(trial, counter);
     let u = uniforms(words);
     switch NOISE {
-        case 1u: {
+        case LAPLACE: {
             return with_signs(vec2f(ln(u.x), ln(u.y)), words);
         }
-        case 2u: {
+        case CAUCHY: {
             let cosines = quarter_sines(1.0 - u);
             let sines = quarter_sines(u);
             return with_signs(vec2f(quotient(cosines.x, sines.x), quotient(cosines.y, sines.y)), words);
         }
-        case 3u: {
+        case BURSTS: {
+            // One draw in ten is a burst, with ten times the standard deviation.
             let bursts = uniforms(random_words(trial, counter + 1u)) < vec2f(0.1);
             return normals(words) * select(vec2f(1.0), vec2f(10.0), bursts);
         }
-        case 4u: {
+        case GAMMA: {
             return gammas(shape, trial, counter);
         }
         default: {

@@ -1,6 +1,9 @@
 // Complex numbers near the unit circle, kept so that a millionth power of one still has digits.
 
+// 1 / 2π, which turns an angle in radians into whole turns.
 const TURNS_PER_RADIAN = 0.159154943;
+// A complex number whose modulus has a logarithm below this counts as zero.
+const LN_LEAST_SIZE = -60.0;
 
 // exp(2πi·turns) − 1, for turns within ±½.
 fn wave_less_one(turns: f32) -> vec2f {
@@ -12,14 +15,15 @@ fn wave_less_one(turns: f32) -> vec2f {
 // exp(ln_size + i·radians).
 fn from_polar(ln_size: f32, radians: f32) -> vec2f {
     let turns = radians * TURNS_PER_RADIAN;
-    let size = select(exponential(max(ln_size, -60.0)), 0.0, ln_size < -60.0);
+    let size = select(exponential(max(ln_size, LN_LEAST_SIZE)), 0.0, ln_size < LN_LEAST_SIZE);
     return size * (wave_less_one(turns - round(turns)) + vec2f(1.0, 0.0));
 }
 
 // The argument of a complex number. The built-in may be off by 4096 units in the last place.
 fn argument(z: vec2f) -> f32 {
     let size = abs(z);
-    let ratio = quotient(min(size.x, size.y), max(max(size.x, size.y), 1e-30));
+    let ratio = quotient(min(size.x, size.y), max(max(size.x, size.y), TINY));
+    // Above tan(π/8), the angle is measured from π/4, so that the arctangent's series stays short.
     let is_wide = ratio > 0.41421356;
     let t = select(ratio, quotient(ratio - 1.0, ratio + 1.0), is_wide);
     let s = t * t;
@@ -34,14 +38,16 @@ fn argument(z: vec2f) -> f32 {
 fn ln_of_one_plus(z: vec2f) -> vec2f {
     let whole = z + vec2f(1.0, 0.0);
     let growth = z.x * (2.0 + z.x) + z.y * z.y;
-    let ln_square = select(ln(max(dot(whole, whole), 1e-30)), ln_one_plus(growth), growth > -0.25);
+    let ln_square = select(ln(max(dot(whole, whole), TINY)), ln_one_plus(growth), growth > -0.25);
     return vec2f(0.5 * ln_square, argument(whole));
 }
 
+// The complex product a · b.
 fn times(a: vec2f, b: vec2f) -> vec2f {
     return vec2f(a.x * b.x - a.y * b.y, a.x * b.y + a.y * b.x);
 }
 
+// The complex quotient a / b.
 fn over(a: vec2f, b: vec2f) -> vec2f {
     return times(a, vec2f(b.x, -b.y)) * quotient(1.0, dot(b, b));
 }

@@ -1,20 +1,24 @@
 // Random words addressed by trial and counter, so no result depends on how work is split.
 
+// Names one sequence of random words, in which a counter then picks a pair.
 struct Trial {
+    // The key of the random stream.
     key: vec2u,
+    // The trial's number within that stream.
     index: u32,
 }
 
-fn mix_round(x: vec2u, turn: u32) -> vec2u {
+// One round of Threefry: add, rotate left by `rotation` bits, and take the exclusive or.
+fn mix_round(x: vec2u, rotation: u32) -> vec2u {
     let left = x.x + x.y;
-    return vec2u(left, ((x.y << turn) | (x.y >> (32u - turn))) ^ left);
+    return vec2u(left, ((x.y << rotation) | (x.y >> (32u - rotation))) ^ left);
 }
 
-fn four_rounds(x: vec2u, turns: vec4u) -> vec2u {
-    return mix_round(mix_round(mix_round(mix_round(x, turns.x), turns.y), turns.z), turns.w);
+fn four_rounds(x: vec2u, rotations: vec4u) -> vec2u {
+    return mix_round(mix_round(mix_round(mix_round(x, rotations.x), rotations.y), rotations.z), rotations.w);
 }
 
-// Threefry2x32-20.
+// Two random words from the counter-based generator Threefry2x32-20, whose constants these are.
 fn random_words(trial: Trial, counter: u32) -> vec2u {
     let k = vec3u(trial.key, trial.key.x ^ trial.key.y ^ 0x1bd11bdau);
     let even = vec4u(13u, 15u, 26u, 6u);

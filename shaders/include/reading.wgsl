@@ -1,15 +1,19 @@
 // Readings of any model, before their location and scale. Twin of src/source/sampler.rs.
 
+// The numbers that a model's sampler needs, beside the constants NOISE and FADING that choose it.
 struct SamplerParameters {
+    // The shape of gamma noise, or the number of samples of a tone.
     noise_shape: f32,
+    // The parameter of the fading, as `Fading::shader_parameter` gives it.
     gain_shape: f32,
-    // Under H1, as a ratio.
+    // The signal-to-noise ratio under H1, as a ratio and not in dB.
     snr: f32,
-    // Of each hypothesis, at the start of the table.
+    // For tabulated densities, the number of points that each hypothesis has at the start of the table.
     points: u32,
 }
 
-// The cases of NOISE that follow those of `draw_noise`.
+// The values of NOISE that follow those of noise.wgsl: the energy of a tone in noise, and a draw from
+// tabulated densities.
 const TONE = 5u;
 const TABLE = 6u;
 const_assert NOISE <= TABLE;
@@ -17,7 +21,7 @@ const_assert FADING < 5u;
 // The gains' counters lie this far above those of the noise.
 const GAIN_COUNTERS = 0x80000000u;
 
-// Twice, the energy of a complex sample of unit noise plus a signal of that energy.
+// Two draws of the energy of a complex sample: unit noise, plus a signal whose energy is in `signals`.
 fn complex_energies(signals: vec2f, trial: Trial, counter: u32) -> vec2f {
     let amplitudes = sqrt(2.0 * signals);
     let first = normals(random_words(trial, counter)) + vec2f(amplitudes.x, 0.0);
@@ -29,24 +33,28 @@ fn exponentials(x: vec2f) -> vec2f {
     return vec2f(exponential(x.x), exponential(x.y));
 }
 
-// Two power gains.
+// Two draws of the fading channel's power gain. Twin of `Fading::draw` in src/source/fading.rs.
 fn draw_gains(shape: f32, trial: Trial, counter: u32) -> vec2f {
     let words = random_words(trial, counter);
     let u = uniforms(words);
     // An inexact logarithm of 1 may be above zero.
     let lns = min(vec2f(ln(u.x), ln(u.y)), vec2f());
     switch FADING {
+        // Rayleigh fading: the power gain is exponential.
         case 1u: {
             return -lns;
         }
+        // Nakagami fading: the power gain is a gamma variable of mean 1.
         case 2u: {
             // The rejection method needs a shape of 1 or more, and a uniform's root takes one off.
             let inverse = quotient(1.0, shape);
             return max(gammas(shape + 1.0, trial, counter + 1u), vec2f()) * exponentials(lns * inverse) * inverse;
         }
+        // Rician fading, in which `shape` is the K factor.
         case 3u: {
             return complex_energies(vec2f(shape), trial, counter) * quotient(1.0, shape + 1.0);
         }
+        // Lognormal shadowing, in which `shape` is the standard deviation in nats.
         case 4u: {
             return exponentials(shape * normals(words));
         }
@@ -56,8 +64,11 @@ fn draw_gains(shape: f32, trial: Trial, counter: u32) -> vec2f {
     }
 }
 
-// By the alias method. A texel is a point, the share of the next gap's area that falls away from
-// it, the chance that a draw of that gap stays there, and the gap that it goes to otherwise.
+// Draws from a piecewise-linear density. The alias method picks a gap between two points, and the
+// position in it comes from a mixture of a falling and a rising triangle.
+//
+// A texel holds a point, the falling triangle's share of the next gap's area, the probability that a
+// draw of that gap stays there, and the gap that it goes to otherwise.
 fn draw_from_table(first: u32, points: u32, trial: Trial, counter: u32) -> f32 {
     let words = random_words(trial, counter);
     let within = uniforms(random_words(trial, counter + 1u));
@@ -85,10 +96,11 @@ fn draw_readings(parameters: SamplerParameters, trial: Trial, counter: u32, even
     let gains = draw_gains(parameters.gain_shape, trial, counter + GAIN_COUNTERS);
     let snrs = gains * select(0.0, parameters.snr, event);
     if NOISE == TONE {
-        // Turned so that all of the signal lies in one sample, the others hold noise alone.
+        // The samples are rotated so that all of the signal lies in one, and the others hold noise
+        // alone.
         let others = gammas(max(shape - 1.0, 1.0), trial, counter + 2u);
         return complex_energies(shape * snrs, trial, counter) + select(vec2f(), others, shape > 1.0);
     }
     // Normal noise is an amplitude, and gamma noise an energy.
-    return draw_noise(shape, trial, counter) * select(1.0 + snrs, sqrt(1.0 + snrs), NOISE == 0u);
+    return draw_noise(shape, trial, counter) * select(1.0 + snrs, sqrt(1.0 + snrs), NOISE == NORMAL);
 }

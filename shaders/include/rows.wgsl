@@ -2,9 +2,12 @@
 
 // Consecutive rows, and the factor by which each one's gradient is weighted.
 struct RowRange {
+    // The index of the loaded sample. Only the host reads it.
     sample: u32,
+    // The first row, counted over all loaded samples.
     start: u32,
     count: u32,
+    // A `Factor` of src/engine/jobs.rs: 0 for σ′(z), 1 for σ(z) and 2 for σ(−z).
     factor: u32,
 }
 
@@ -14,13 +17,16 @@ struct Page {
     end: u32,
 }
 
+// The page of observations that is bound as the table.
 @group(0) @binding(3) var<uniform> page: Page;
 
 fn on_page(range: RowRange) -> bool {
     return range.start >= page.first && range.start < page.end;
 }
 
-// w·σ(z), w·σ(−z), and w times the range's factor: σ′(z), σ(z) or σ(−z).
+// What a row of logit z and weight w adds to three sums: the ones w·σ(z), the zeros w·σ(−z), and the
+// pull. The pull is w times the range's factor, and is the derivative that the backward pass starts
+// from.
 fn weighted_terms(logit: f32, weight: f32, factor: u32) -> vec3f {
     let size = abs(logit);
     let odds = select(exponential(-min(size, CERTAIN)), 0.0, size > CERTAIN);

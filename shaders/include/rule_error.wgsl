@@ -1,47 +1,53 @@
 // The error of one counting rule and its gradient, wholly in f32.
 
-struct Fused {
+// The logarithm of a count rule's error probability, with its gradient.
+struct RuleError {
     ln_error: f32,
     // The derivatives of `ln_error` by the logits of the two rates.
     slope0: f32,
     slope1: f32,
+    // Whether both series ran to their ends. A driver may cut a loop short.
     converged: bool,
 }
 
+// The logarithm of one binomial tail probability, with its derivative.
 struct Tail {
     ln_value: f32,
-    // The size of its derivative by the rate's logit.
+    // The absolute value of the derivative of `ln_value` by the rate's logit.
     slope: f32,
     converged: bool,
 }
 
 // P(count ≥ threshold) if `upper`, else P(count < threshold).
-fn tail(law: Bernoulli, job: FusionJob, upper: bool) -> Tail {
+fn tail(pmf: Bernoulli, job: FusionJob, upper: bool) -> Tail {
     let threshold = clamp(job.threshold, 1u, job.k);
+    // A rule that always or never decides H1 has tails of 0 and 1.
     if threshold != job.threshold {
         return Tail(select(LN_ZERO, 0.0, upper == (job.threshold == 0u)), 0.0, true);
     }
-    let series = tail_series(law, job.k, threshold);
+    let series = tail_series(pmf, job.k, threshold);
     let first = select(threshold - 1u, threshold, series.upward);
     let ones = f32(first);
     let zeros = f32(job.k - first);
-    let ln_side = ln_mass(law, ones, zeros, excess_of(law, job.k, first)) + ln(series.sum);
-    let slope = quotient(select(zeros * law.p, ones * law.q, series.upward), series.sum);
+    let ln_side = ln_mass(pmf, ones, zeros, excess_of(pmf, job.k, first)) + ln(series.sum);
+    let slope = quotient(select(zeros * pmf.p, ones * pmf.q, series.upward), series.sum);
     if series.upward == upper {
         return Tail(min(ln_side, 0.0), slope, series.converged);
     }
-    let side = exponential(max(ln_side, -80.0));
-    return Tail(ln_one_plus(-side), quotient(slope * side, max(1.0 - side, 1e-30)), series.converged);
+    // The series summed the opposite tail, so the answer is its complement.
+    let side = exponential(max(ln_side, LN_TINY));
+    return Tail(ln_one_plus(-side), quotient(slope * side, max(1.0 - side, TINY)), series.converged);
 }
 
-fn fused(idle: Bernoulli, busy: Bernoulli, job: FusionJob) -> Fused {
-    let false_alarm = tail(idle, job, true);
-    let miss = tail(busy, job, false);
-    let a = idle.ln_prior + false_alarm.ln_value;
-    let b = busy.ln_prior + miss.ln_value;
-    let odds = exponential(max(-abs(a - b), -80.0));
+// P(H0)·P(false alarm) + P(H1)·P(miss), for bits that follow `h0` under H0 and `h1` under H1.
+fn rule_error(h0: Bernoulli, h1: Bernoulli, job: FusionJob) -> RuleError {
+    let false_alarm = tail(h0, job, true);
+    let miss = tail(h1, job, false);
+    let a = h0.ln_prior + false_alarm.ln_value;
+    let b = h1.ln_prior + miss.ln_value;
+    let odds = exponential(max(-abs(a - b), LN_TINY));
     let major = quotient(1.0, 1.0 + odds);
-    return Fused(
+    return RuleError(
         max(a, b) + ln_one_plus(odds),
         false_alarm.slope * select(major * odds, major, a > b),
         -miss.slope * select(major, major * odds, a > b),

@@ -1,9 +1,11 @@
 // What the three kernels of a training step share: `step_gradient`, `step_loss` and `step_adam`.
 // A submission runs them in turn for many steps. Its jobs are listed by step, and then by learner.
 
+// Two values of `Objective` in src/engine/trainer.rs. The one between them is the log of the error.
 const CROSS_ENTROPY = 0u;
 const ERROR = 2u;
 
+// The rows of one hypothesis in a step. `StepBatch` in src/engine/trainer.rs describes the fields.
 struct MiniBatch {
     start: u32,
     count: u32,
@@ -11,7 +13,7 @@ struct MiniBatch {
     stratum: u32,
 }
 
-// src/engine/trainer.rs describes the fields.
+// The settings of one step of one learner. `Step` in src/engine/trainer.rs describes the fields.
 struct Step {
     sample: u32,
     key: array<u32, 2>,
@@ -30,13 +32,15 @@ struct Step {
     batches: array<MiniBatch, STEP_BATCHES>,
 }
 
+// One step of one learner, with the positions of its data in the buffers.
 struct Job {
     // The index of the learner's parameters in `networks`. Adam's two moments follow them.
     network: u32,
     // The sample's first row among all those loaded.
     first_row: u32,
-    // Its mini-batches have `PARTS` outcomes each, from this one on.
+    // The index of the job's first outcome. Each of its mini-batches has PARTS outcomes from there on.
     first_outcome: u32,
+    // How many of the step's mini-batches are used.
     batches: u32,
     step: Step,
 }
@@ -49,10 +53,10 @@ struct Report {
     completion: u32,
 }
 
-// Which of the submission's steps this dispatch belongs to.
+// `x` says which of the submission's steps this dispatch belongs to.
 @group(0) @binding(7) var<uniform> step_index: vec4u;
 
-// `jobs.count` is the number of learners.
+// The index of a learner's job in this step. `jobs.count` is the number of learners.
 fn job_of(learner: u32) -> u32 {
     return step_index.x * jobs.count + learner;
 }
@@ -63,6 +67,7 @@ fn rows_per_part(count: u32) -> u32 {
     return TILE * max((count + PARTS * TILE - 1u) / (PARTS * TILE), 1u);
 }
 
+// The number of workgroups that share a mini-batch of `count` rows.
 fn parts_of(count: u32) -> u32 {
     return (count + rows_per_part(count) - 1u) / rows_per_part(count);
 }

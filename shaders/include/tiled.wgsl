@@ -4,19 +4,23 @@
 //
 // The kernel supplies `row_at(index)`, and `terms_of(logit, weight)` in the form of `weighted_terms`.
 
-// Block number `lane + LANES · i` of a layer is the invocation's i-th, and it owns the biases of
-// block `lane`.
+// The part of one layer's gradient that an invocation owns. Its i-th block of weights is the layer's
+// block `lane + LANES · i`, and its biases are those of block `lane`.
 struct Share {
     blocks: array<mat4x4f, OWNED>,
     biases: vec4f,
 }
 
+// For each row of the tile, the derivatives by the current layer's sums.
 var<workgroup> staged_deltas: array<array<vec4f, WIDTH>, LANES>;
+// For each row of the tile, the current layer's inputs.
 var<workgroup> staged_inputs: array<array<vec4f, STAGED>, LANES>;
-// Loops run to this and not to LANES. Unrolled, they would hold a whole tile in registers.
+// The number of rows in the tile. Loops run to this and not to LANES: unrolled, they would hold a whole
+// tile in registers.
 var<private> staged_rows: u32;
 
-// The barrier lets the last product finish before anything is overwritten.
+// Puts this invocation's derivatives in the tile. The barrier lets the last product finish before
+// anything is overwritten.
 fn stage_deltas(lane: u32, given: Units) {
     var deltas = given;
     workgroupBarrier();
@@ -50,6 +54,7 @@ fn add_tile(lane: u32, inputs: u32, given: Share) -> Share {
     return share;
 }
 
+// Stages the first layer's derivatives and inputs, and adds the tile's gradient to `share`.
 fn add_first(lane: u32, deltas: Units, given: Inputs, share: Share) -> Share {
     var inputs = given;
     stage_deltas(lane, deltas);
@@ -59,6 +64,7 @@ fn add_first(lane: u32, deltas: Units, given: Inputs, share: Share) -> Share {
     return add_tile(lane, INPUTS, share);
 }
 
+// Stages a hidden layer's derivatives and inputs, and adds the tile's gradient to `share`.
 fn add_hidden(lane: u32, deltas: Units, given: Units, share: Share) -> Share {
     var inputs = given;
     stage_deltas(lane, deltas);
@@ -68,7 +74,7 @@ fn add_hidden(lane: u32, deltas: Units, given: Units, share: Share) -> Share {
     return add_tile(lane, WIDTH, share);
 }
 
-// The derivatives of the layer below hidden layer `layer`. Reading that layer's own, and its inputs,
+// The derivatives of the layer below hidden layer `layer`. Reading that layer's derivatives and inputs
 // back from the tile frees their registers during the product.
 fn staged_backward(lane: u32, net: u32, layer: u32) -> Units {
     var deltas: Units;
@@ -84,6 +90,7 @@ fn staged_backward(lane: u32, net: u32, layer: u32) -> Units {
     return deltas;
 }
 
+// The tile's gradient by block `lane` of the last layer's weights.
 fn last_weights(lane: u32, pull: f32, given: Units) -> vec4f {
     var products = given;
     for (var i = 0u; i < WIDTH; i++) {
@@ -94,37 +101,37 @@ fn last_weights(lane: u32, pull: f32, given: Units) -> vec4f {
     return column_sum(lane);
 }
 
-fn write_first(place: u32, lane: u32, given: Share) {
+fn write_first(outcome: u32, lane: u32, given: Share) {
     var share = given;
     for (var i = 0u; i < OWNED; i++) {
         let block = lane + LANES * i;
         if block < WIDTH * INPUTS {
-            outcomes[place].gradient.first.weights[block / INPUTS][block % INPUTS] = share.blocks[i];
+            outcomes[outcome].gradient.first.weights[block / INPUTS][block % INPUTS] = share.blocks[i];
         }
     }
     if lane < WIDTH {
-        outcomes[place].gradient.first.biases[lane] = share.biases;
+        outcomes[outcome].gradient.first.biases[lane] = share.biases;
     }
 }
 
-fn write_hidden(place: u32, lane: u32, layer: u32, given: Share) {
+fn write_hidden(outcome: u32, lane: u32, layer: u32, given: Share) {
     var share = given;
     for (var i = 0u; i < OWNED; i++) {
         let block = lane + LANES * i;
         if block < WIDTH * WIDTH {
-            outcomes[place].gradient.hidden[layer].weights[block / WIDTH][block % WIDTH] = share.blocks[i];
+            outcomes[outcome].gradient.hidden[layer].weights[block / WIDTH][block % WIDTH] = share.blocks[i];
         }
     }
     if lane < WIDTH {
-        outcomes[place].gradient.hidden[layer].biases[lane] = share.biases;
+        outcomes[outcome].gradient.hidden[layer].biases[lane] = share.biases;
     }
 }
 
-// Takes `count` rows through a network, into outcome `place`. With no rows it writes nothing.
-fn tiled_pass(place: u32, lane: u32, network: u32, count: u32) {
+// Takes `count` rows through a network, and writes `outcomes[outcome]`. With no rows it writes nothing.
+fn tiled_pass(outcome: u32, lane: u32, network: u32, count: u32) {
     var shares: array<Share, 4>;
     var last = vec4f();
-    // Ones, zeros, the last bias's gradient and the rows done.
+    // The sums of the ones, the zeros, the last bias's gradient and the rows done.
     var totals = vec4f();
     for (var first = 0u; first < count; first += LANES) {
         let net = open_network(network);
@@ -134,8 +141,8 @@ fn tiled_pass(place: u32, lane: u32, network: u32, count: u32) {
         let trace = forward(net, row.inputs);
         let terms = terms_of(trace.logit, select(0.0, row.weight, inside));
         last += last_weights(lane, terms.z, trace.layers[DEPTH - 1u]);
-        // The same network, by an index that the compiler cannot tell is the same. Otherwise it
-        // keeps every weight from the forward pass in registers, and spills.
+        // `back` equals `net`, but the compiler cannot tell. Otherwise it keeps every weight from the
+        // forward pass in registers, and spills.
         let back = net + (first >> 31u);
         var deltas = last_backward(back, terms.z, trace.layers[DEPTH - 1u]);
         if DEPTH > 3u {
@@ -158,18 +165,18 @@ fn tiled_pass(place: u32, lane: u32, network: u32, count: u32) {
     staged_rows = min(count, LANES);
     workgroupBarrier();
     if count > 0u {
-        write_first(place, lane, shares[0]);
-        if DEPTH > 1u { write_hidden(place, lane, 0u, shares[1]); }
-        if DEPTH > 2u { write_hidden(place, lane, 1u, shares[2]); }
-        if DEPTH > 3u { write_hidden(place, lane, 2u, shares[3]); }
+        write_first(outcome, lane, shares[0]);
+        if DEPTH > 1u { write_hidden(outcome, lane, 0u, shares[1]); }
+        if DEPTH > 2u { write_hidden(outcome, lane, 1u, shares[2]); }
+        if DEPTH > 3u { write_hidden(outcome, lane, 2u, shares[3]); }
         if lane < WIDTH {
-            outcomes[place].gradient.last[lane] = last;
+            outcomes[outcome].gradient.last[lane] = last;
         }
         if lane == 0u {
             let sums = column_sum(0u);
-            outcomes[place].gradient.bias = vec4f(sums.z, 0.0, 0.0, 0.0);
-            outcomes[place].masses = sums.xyz;
-            outcomes[place].completion = jobs.stamp + u32(sums.w);
+            outcomes[outcome].gradient.bias = vec4f(sums.z, 0.0, 0.0, 0.0);
+            outcomes[outcome].masses = sums.xyz;
+            outcomes[outcome].completion = jobs.stamp + u32(sums.w);
         }
     }
 }

@@ -3,8 +3,9 @@
 // Each loop runs over exactly one array, and kernels write out the layers one by one. Mesa unrolls
 // only such loops; any other form leaves arrays in memory and takes minutes to compile.
 
-// Each layer's activations. Those past DEPTH stay zero.
+// What a forward pass leaves for the backward pass.
 struct Trace {
+    // Each hidden layer's activations. Layers past DEPTH stay zero.
     layers: array<Units, 4>,
     logit: f32,
 }
