@@ -11,11 +11,8 @@ use std::array::from_fn;
 fn drawn_batch(rng: &mut Generator, sensors: usize, words: usize) -> ArrayBatch {
     let mut batch = ArrayBatch { words, spread: 0.4, robustness: 0.6, ..ArrayBatch::default() };
     for row in 0..128 {
-        batch.rows.push(ArrayRow {
-            hypothesis: (row % 2) as f32,
-            fold: (row % 5) as f32,
-            unused: [0.0; 2],
-        });
+        let [hypothesis, fold] = [(row % 2) as f32, (row % 5) as f32];
+        batch.rows.push(ArrayRow { hypothesis, fold, unused: [0.0; 2] });
         batch.readings.extend((0..sensors).map(|_| ArrayReading {
             rank: rng.random_range(-1.0..1.0),
             dither: rng.random_range(-1.0..1.0),
@@ -42,13 +39,12 @@ fn drawn_model(rng: &mut Generator, sensors: usize, words: usize, left_out: f32)
     ArrayModel { words: all, row_weights: [0.3, 0.7], left_out }
 }
 
-/// By Bonnet's recursion, scaled as the kernels round it.
+/// Legendre's polynomials of degrees 1 to 4 by Bonnet's recursion, with the kernels' rounded scales.
 fn basis(rank: f64) -> [f64; 4] {
     let mut legendre = vec![1.0, rank];
     for n in 1..4 {
-        legendre.push(
-            ((2 * n + 1) as f64 * rank * legendre[n] - n as f64 * legendre[n - 1]) / (n + 1) as f64,
-        );
+        let next = (2 * n + 1) as f64 * rank * legendre[n] - n as f64 * legendre[n - 1];
+        legendre.push(next / (n + 1) as f64);
     }
     from_fn(|term| [1.0, 1.291, 1.528, 1.732][term] * legendre[term + 1])
 }
@@ -63,46 +59,39 @@ fn reference(batch: &ArrayBatch, model: &ArrayModel) -> (Vec<[f64; UNITS + 5]>, 
     let mut slopes = vec![[0.0; UNITS + 5]; model.words.len()];
     let mut false_alarms = 0.0;
     for (row, readings) in batch.rows.iter().zip(batch.readings.chunks(batch.sensors())) {
-        let present = Vec::from_iter(
-            readings.iter().enumerate().filter(|(_, reading)| reading.presence > 0.0),
-        );
-        let score = |sensor: usize| {
-            dot(&model.words[sensor * batch.words].shape, &basis(readings[sensor].rank.into()))
-        };
-        let received = Vec::from_iter(present.iter().map(|&(sensor, reading)| {
-            let dithered = score(sensor) + spread * f64::from(reading.dither);
-            let own = &model.words[sensor * batch.words..][..batch.words];
-            sensor * batch.words
-                + (own.iter().filter(|word| dithered > word.cut.into()).count()
-                    ^ reading.flips as usize)
-        }));
-        let units: [f64; UNITS] = from_fn(|unit| {
-            received.iter().map(|&word| f64::from(model.words[word].weights[unit])).sum()
-        });
-        let gates: [f64; UNITS] =
-            from_fn(|unit| f64::from(unit == 0 || units[unit] > 0.0) * [1.0, -1.0][unit % 2]);
-        let logit: f64 = units.iter().zip(gates).map(|(unit, gate)| unit * gate).sum();
         if row.fold == model.left_out {
             continue;
         }
+        // For each sensor that is not silent: its first word, its basis, its score and the word received.
+        let mut present = Vec::new();
+        let mut units = [0.0; UNITS];
+        for (sensor, reading) in readings.iter().enumerate().filter(|(_, r)| r.presence > 0.0) {
+            let first = sensor * batch.words;
+            let basis = basis(reading.rank.into());
+            let score = dot(&model.words[first].shape, &basis);
+            let dithered = score + spread * f64::from(reading.dither);
+            let words = &model.words[first..][..batch.words];
+            let sent = words.iter().filter(|word| dithered > word.cut.into()).count();
+            let received = sent ^ reading.flips as usize;
+            (0..UNITS).for_each(|unit| units[unit] += f64::from(words[received].weights[unit]));
+            present.push((first, basis, score, first + received));
+        }
+        let gates: [f64; UNITS] =
+            from_fn(|unit| f64::from(unit == 0 || units[unit] > 0.0) * [1.0, -1.0][unit % 2]);
+        let logit: f64 = units.iter().zip(gates).map(|(unit, gate)| unit * gate).sum();
         let h = row.hypothesis as usize;
         false_alarms += f32::from(h == 0 && logit >= 0.0);
         let right = sigmoid([-logit, logit][h]);
-        let slope = [1.0, -1.0][h]
-            * f64::from(model.row_weights[h])
-            * (1.0 - right)
-            * right.powf(batch.robustness.into());
-        for (&(sensor, reading), &word) in present.iter().zip(&received) {
-            (0..UNITS).for_each(|unit| slopes[word][unit] += slope * gates[unit]);
-            for (word, slopes) in
-                model.words.iter().zip(&mut slopes).skip(sensor * batch.words).take(batch.words)
+        let signed_weight = [1.0, -1.0][h] * f64::from(model.row_weights[h]);
+        let slope = signed_weight * (1.0 - right) * right.powf(batch.robustness.into());
+        for (first, basis, score, received) in present {
+            (0..UNITS).for_each(|unit| slopes[received][unit] += slope * gates[unit]);
+            for (word, slopes) in model.words.iter().zip(&mut slopes).skip(first).take(batch.words)
             {
-                let density = (spread - (score(sensor) - f64::from(word.cut)).abs()).max(0.0)
-                    / spread.powi(2);
+                let distance = (score - f64::from(word.cut)).abs();
+                let density = (spread - distance).max(0.0) / spread.powi(2);
                 let pull = slope * density * dot(&word.rise, &gates);
-                (0..4).for_each(|term| {
-                    slopes[UNITS + term] += pull * basis(reading.rank.into())[term]
-                });
+                (0..4).for_each(|term| slopes[UNITS + term] += pull * basis[term]);
                 slopes[UNITS + 4] -= pull;
             }
         }
@@ -113,22 +102,19 @@ fn reference(batch: &ArrayBatch, model: &ArrayModel) -> (Vec<[f64; UNITS + 5]>, 
 #[test]
 fn the_array_gradient_matches_f64() {
     let mut rng = Stream::new(1).rng();
-    for (sensors, words, models, engines) in
-        [(3, 2, 2, STRICT), (21, 4, 2, USUAL), (257, 2, 1, USUAL), (257, 16, 13, USUAL)]
-    {
+    let cases = [(3, 2, 2, STRICT), (21, 4, 2, USUAL), (257, 2, 1, USUAL), (257, 16, 13, USUAL)];
+    for (sensors, words, models, engines) in cases {
         let batch = drawn_batch(&mut rng, sensors, words);
-        let models = Vec::from_iter(
-            (0..models).map(|index| drawn_model(&mut rng, sensors, words, index as f32 - 1.0)),
-        );
+        // The first model leaves out fold −1, which no row has.
+        let folds = (0..models).map(|index| index as f32 - 1.0);
+        let models = Vec::from_iter(folds.map(|fold| drawn_model(&mut rng, sensors, words, fold)));
         let expected = Vec::from_iter(models.iter().map(|model| reference(&batch, model)));
         on(engines, |engine| {
-            for (found, (slopes, false_alarms)) in
-                engine.array_gradients(&batch, &models).unwrap().iter().zip(&expected)
-            {
+            let gradients = engine.array_gradients(&batch, &models).unwrap();
+            for (found, (slopes, false_alarms)) in gradients.iter().zip(&expected) {
                 assert_eq!(found.false_alarms, *false_alarms);
-                for (&found, &expected) in
-                    bytemuck::cast_slice::<_, f32>(&found.words).iter().zip(slopes.as_flattened())
-                {
+                let found: &[f32] = bytemuck::cast_slice(&found.words);
+                for (&found, &expected) in found.iter().zip(slopes.as_flattened()) {
                     assert_close(found.into(), expected, 2e-4 * (1.0 + expected.abs()));
                 }
             }

@@ -1,6 +1,8 @@
-use super::{STRICT, on};
-use crate::design::divergence;
-use crate::design::{NeuralDetector, TrainedDetector};
+//! The `fusion` and `divergence` kernels, against reference tables and sums in f64.
+
+use super::{STRICT, USUAL, on};
+use crate::design::{NeuralDetector, TrainedDetector, divergence};
+use crate::engine::Engine;
 use crate::estimate::exact::{DetectorQuery, FusionQuery, divergences, fuse};
 use crate::math::binomial::ln_mass;
 use crate::math::count_rule::CountRule;
@@ -13,11 +15,14 @@ use crate::network::{Network, Shape};
 use crate::testing::{assert_close, enumerate_patterns, fusion_reference};
 use rand::RngExt;
 
-fn assert_matches_f64(errors: Errors, goal: &Goal, rates: Rates, rule: CountRule) {
-    let [found, exact] = [errors, goal.errors(rates, rule)]
-        .map(|e| [e.total, e.false_alarm, e.miss].map(|p| p.log10()));
-    let close = |i: usize| found[i] == exact[i] || (found[i] - exact[i]).abs() < 1e-4;
-    assert!((0..3).all(close), "{rates:?} {rule:?}: {found:?} is not {exact:?}");
+/// The engine's errors of one count rule.
+fn fuse_one(engine: &mut dyn Engine, goal: &Goal, rates: Rates, rule: CountRule) -> Errors {
+    fuse(engine, goal, &[FusionQuery { rates, rule }]).unwrap()[0]
+}
+
+/// The logarithm of the engine's mean KL divergence of one detector.
+fn ln_divergence(engine: &mut dyn Engine, goal: &Goal, query: DetectorQuery) -> f64 {
+    divergences(engine, goal, &[query]).unwrap()[0].ln()
 }
 
 #[test]
@@ -26,11 +31,7 @@ fn fusion_matches_the_reference_table() {
         for row in fusion_reference() {
             let goal = Goal { prior: row.prior, ..Goal::default() };
             let rule = CountRule { k: row.k, threshold: row.threshold };
-            row.assert_matches(
-                fuse(engine, &goal, &[FusionQuery { rates: row.rates(), rule }]).unwrap()[0],
-                1e-4,
-                0.0,
-            );
+            row.assert_matches(fuse_one(engine, &goal, row.rates(), rule), 1e-4, 0.0);
         }
     });
 }
@@ -52,20 +53,18 @@ fn fusion_matches_f64_up_to_ten_million_sensors() {
                 [case / 3 % 3];
         networks.push(FusionQuery { rates, rule: CountRule { k, threshold } });
     }
-    for (gammas, threshold) in [[0.0, 1.0], [0.0, 0.0], [1.0, 1.0], [1.0, 0.0]]
-        .into_iter()
-        .flat_map(|g| [0, 1, 5, 6].map(|t| (g, t)))
-    {
-        networks.push(FusionQuery {
-            rates: gammas.map(Rate::new),
-            rule: CountRule { k: 5, threshold },
-        });
+    for rates in [[0.0, 1.0], [0.0, 0.0], [1.0, 1.0], [1.0, 0.0]].map(|pair| pair.map(Rate::new)) {
+        for threshold in [0, 1, 5, 6] {
+            networks.push(FusionQuery { rates, rule: CountRule { k: 5, threshold } });
+        }
     }
     on(STRICT, |engine| {
-        for (fused, &FusionQuery { rates, rule }) in
-            fuse(engine, &goal, &networks).unwrap().iter().zip(&networks)
-        {
-            assert_matches_f64(*fused, &goal, rates, rule);
+        let fused = fuse(engine, &goal, &networks).unwrap();
+        for (errors, &FusionQuery { rates, rule }) in fused.into_iter().zip(&networks) {
+            let [found, exact] = [errors, goal.errors(rates, rule)]
+                .map(|e| [e.total, e.false_alarm, e.miss].map(|p| p.log10()));
+            let close = |i: usize| found[i] == exact[i] || (found[i] - exact[i]).abs() < 1e-4;
+            assert!((0..3).all(close), "{rates:?} {rule:?}: {found:?} is not {exact:?}");
         }
     });
 }
@@ -83,11 +82,7 @@ fn fusion_slopes_match_finite_differences() {
     on(STRICT, |engine| {
         for (rates, k) in cases.map(|(gammas, k)| (gammas.map(Rate::new), k)) {
             let rule = goal.rule(rates, k);
-            let found = goal.slopes(
-                rates,
-                rule,
-                fuse(engine, &goal, &[FusionQuery { rates, rule }]).unwrap()[0],
-            );
+            let found = goal.slopes(rates, rule, fuse_one(engine, &goal, rates, rule));
             for h in 0..2 {
                 let moved = |step: f64| {
                     let mut rates = rates;
@@ -106,7 +101,7 @@ fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
     let gammas = [0.1, 0.7];
     let goal =
         Goal { prior: 0.4, link: Link::PERFECT.with_flip(0.05), false_alarm_limit: Some(0.01) };
-    on(super::USUAL, |engine| {
+    on(USUAL, |engine| {
         for k in 1..=10 {
             let patterns: Vec<_> = enumerate_patterns(&vec![gammas; k as usize], 0.05).collect();
             let alarms = |h: usize, t: u32| {
@@ -115,9 +110,7 @@ fn a_false_alarm_limit_and_a_noisy_link_match_enumeration() {
             let threshold = (0..).find(|&t| alarms(0, t) <= 0.01).unwrap();
             let rates = gammas.map(Rate::new);
             assert_eq!(goal.rule(rates, k), CountRule { k, threshold });
-            let errors =
-                fuse(engine, &goal, &[FusionQuery { rates, rule: CountRule { k, threshold } }])
-                    .unwrap()[0];
+            let errors = fuse_one(engine, &goal, rates, CountRule { k, threshold });
             assert_close(errors.false_alarm.probability(), alarms(0, threshold), 1e-7);
             assert_close(errors.miss.probability(), 1.0 - alarms(1, threshold), 1e-5);
         }
@@ -136,30 +129,17 @@ fn divergence_matches_its_definition() {
     wrong.rescale(-900.0, 20.0);
     let tempered = TrainedDetector::tempered(posterior, 20, Stream::new(1)).detector;
     for k in [1, 20, 333] {
-        for detector in [
-            &untrained,
-            &NeuralDetector::new(wrong.clone()),
-            &tempered,
-            &tempered.fitted(posterior, k.max(2) + 1),
-        ] {
-            let term = |count: u32| {
-                let kl = divergence(
-                    posterior.logit(k.into(), count.into()),
-                    detector.network.logit(&[f64::from(count) / f64::from(k)]),
-                );
-                ln_add(
-                    priors[0] + ln_mass(k, count, rates[0]),
-                    priors[1] + ln_mass(k, count, rates[1]),
-                ) + kl.ln()
-            };
-            let exact = ln_sum((0..=k).map(term));
+        let fitted = tempered.fitted(posterior, k.max(2) + 1);
+        for detector in [&untrained, &NeuralDetector::new(wrong.clone()), &tempered, &fitted] {
+            let exact = ln_sum((0..=k).map(|count| {
+                let logit = detector.network.logit(&[f64::from(count) / f64::from(k)]);
+                let kl = divergence(posterior.logit(k.into(), count.into()), logit);
+                let [h0, h1] = [0, 1].map(|h| priors[h] + ln_mass(k, count, rates[h]));
+                ln_add(h0, h1) + kl.ln()
+            }));
             on(STRICT, |engine| {
-                assert_close(
-                    divergences(engine, &goal, &[DetectorQuery { detector, rates, k }]).unwrap()[0]
-                        .ln(),
-                    exact,
-                    1e-3,
-                )
+                let found = ln_divergence(engine, &goal, DetectorQuery { detector, rates, k });
+                assert_close(found, exact, 1e-3);
             });
         }
     }
@@ -170,19 +150,13 @@ fn divergence_stays_of_the_order_of_the_error_at_ten_million_sensors() {
     let goal = Goal::default();
     let rates = [0.2, 0.7].map(Rate::new);
     let k = 10_000_000;
-    let detector = TrainedDetector::tempered(goal.posterior(rates), k, Stream::new(1))
-        .detector
-        .fitted(goal.posterior(rates), k);
+    let tempered = TrainedDetector::tempered(goal.posterior(rates), k, Stream::new(1)).detector;
+    let detector = &tempered.fitted(goal.posterior(rates), k);
     let ln_error = goal.loss(rates, k).ln_value;
-    on(super::USUAL, |engine| {
-        let ln_divergence =
-            divergences(engine, &goal, &[DetectorQuery { detector: &detector, rates, k }]).unwrap()
-                [0]
-            .ln();
-        assert!(
-            ln_divergence < ln_error && ln_divergence > 1.01 * ln_error,
-            "{ln_divergence} beside {ln_error}"
-        );
+    on(USUAL, |engine| {
+        let found = ln_divergence(engine, &goal, DetectorQuery { detector, rates, k });
+        assert!(found < ln_error, "{found} is not below {ln_error}");
+        assert!(found > 1.01 * ln_error, "{found} is far below {ln_error}");
     });
 }
 
@@ -199,12 +173,11 @@ fn divergence_keeps_its_digits_at_a_million_sensors() {
     let decision = posterior.threshold(k);
     let exact = ln_sum((decision - 100..decision + 100).map(|count| {
         let logit = detector.pieces.at(f64::from(count) / f64::from(k));
-        let chance = ln_add(ln_mass(k, count, rates[0]), ln_mass(k, count, rates[1])) - 2f64.ln();
-        chance + divergence(posterior.logit(k.into(), count.into()), logit).ln()
+        let ln_prob = ln_add(ln_mass(k, count, rates[0]), ln_mass(k, count, rates[1])) - 2f64.ln();
+        ln_prob + divergence(posterior.logit(k.into(), count.into()), logit).ln()
     }));
-    on(super::USUAL, |engine| {
-        let found = divergences(engine, &goal, &[DetectorQuery { detector: &detector, rates, k }])
-            .unwrap()[0];
-        assert_close(found.ln(), exact, 1e-3);
+    on(USUAL, |engine| {
+        let found = ln_divergence(engine, &goal, DetectorQuery { detector: &detector, rates, k });
+        assert_close(found, exact, 1e-3);
     });
 }

@@ -1,14 +1,13 @@
-//! The table's own bookkeeping. `binomial.rs` holds its kernel to worst-case arithmetic and to ten
+//! The bookkeeping of `ErrorTable`. `binomial.rs` holds its kernel to worst-case arithmetic and to ten
 //! million sensors.
 
-use super::{USUAL, on};
+use super::{USUAL, on, pool};
 use crate::engine::{Cpu, MAX_PAIRS};
 use crate::error::ErrorKind;
 use crate::estimate::ErrorTable;
 use crate::math::Rate;
 use crate::math::goal::Goal;
 use crate::math::random::Stream;
-use crate::math::simd::tests::FORCED;
 use crate::testing::{assert_close, enumerate_patterns, fusion_reference};
 use rand::RngExt;
 use std::f64::consts::LN_10;
@@ -33,7 +32,7 @@ fn assert_matches_f64(gammas: &[[f64; 2]], prior: f64, ks: &[u32]) {
     });
 }
 
-/// Strong and weak sensors, rare and common ones, either way round.
+/// Pairs of rates: of strong and weak sensors, with rare and common ones, and either rate the higher.
 fn random_pairs(count: usize, seed: u64) -> Vec<[f64; 2]> {
     let mut rng = Stream::new(seed).rng();
     let pair = |case: usize| {
@@ -69,18 +68,9 @@ fn the_ends_of_the_rates_range_match_f64() {
 #[test]
 fn large_networks_match_f64() {
     let ks = Vec::from_iter((1..=100_000).step_by(997).chain([100_000]));
-    assert_matches_f64(
-        &[
-            [0.499, 0.501],
-            [1e-5, 3e-5],
-            [0.01, 0.98],
-            [0.3, 0.30001],
-            [0.3, 0.31],
-            [1.1e-6, 0.999998],
-        ],
-        0.3,
-        &ks,
-    );
+    let weak = [[0.499, 0.501], [1e-5, 3e-5], [0.3, 0.30001], [0.3, 0.31]];
+    let strong = [[0.01, 0.98], [1.1e-6, 0.999998]];
+    assert_matches_f64(&[&weak[..], &strong].concat(), 0.3, &ks);
 }
 
 #[test]
@@ -126,13 +116,10 @@ fn a_pair_does_not_depend_on_the_others() {
 fn the_cpu_engine_needs_neither_threads_nor_wide_vectors() {
     let gammas = random_pairs(50, 10);
     let table = |threads, level| {
-        let pool = rayon::ThreadPoolBuilder::new().num_threads(threads);
-        let pool = pool.start_handler(move |_| FORCED.set(level)).build().unwrap();
-        let table =
-            pool.install(|| ErrorTable::new(&mut Cpu::default(), &gammas, 0.5, 600)).unwrap();
-        Vec::from_iter(
-            (0..50 * 600).map(|i| table.error(i / 600, i as u32 % 600 + 1).unwrap().ln()),
-        )
+        let table = || ErrorTable::new(&mut Cpu::default(), &gammas, 0.5, 600).unwrap();
+        let table = pool(threads, level).install(table);
+        let errors = (0..50 * 600).map(|i| table.error(i / 600, i as u32 % 600 + 1));
+        Vec::from_iter(errors.map(|error| error.unwrap().ln()))
     };
     let usual = table(1, None);
     assert_eq!(table(5, None), usual);
@@ -155,7 +142,8 @@ fn bad_input_is_refused() {
         (one.repeat(1_000_001), 0.5, 1, "too large"),
     ] {
         let error = ErrorTable::new(engine, &gammas, prior, k_max).unwrap_err();
-        assert!(error.kind() == ErrorKind::Input && error.to_string().contains(cause), "{error}");
+        assert_eq!(error.kind(), ErrorKind::Input, "{error}");
+        assert!(error.to_string().contains(cause), "{error}");
     }
     on(USUAL, |engine| assert_eq!(ErrorTable::new(engine, &[], 0.5, 9).unwrap().error(0, 1), None));
 }

@@ -1,22 +1,25 @@
-use super::{STRICT, USUAL, on};
+//! The kernels that take rows through the MLP, against the forward and backward pass in f64.
+
+use super::{STRICT, USUAL, on, pool};
 use crate::bench::reference::{self, relative_error};
 use crate::design::training::gradient::{
     BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample,
 };
 use crate::engine::{Cpu, Engine, Factor, RowRange};
 use crate::math::random::Stream;
-use crate::math::simd::tests::FORCED;
 use crate::network::{Activation, Network, Shape, Tape};
 use crate::source::{ScaledRange, WeightedRows};
 use crate::testing::assert_close;
 use rand::RngExt;
 use std::sync::Arc;
 
+/// The engines that between them run every form of the dense pass.
+const EVERY_FORM: &[&str] = &["cpu", "software", "no subgroups", "hardware"];
+
+/// A random network with steep logits, whose parameters are exact in f32.
 pub fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -> Network {
-    let mut network = Network::random(
-        Shape::new(inputs, hidden, 1, activation).unwrap(),
-        &mut Stream::new(seed).rng(),
-    );
+    let shape = Shape::new(inputs, hidden, 1, activation).unwrap();
+    let mut network = Network::random(shape, &mut Stream::new(seed).rng());
     network.rescale(8.0, 0.0);
     network.parameters = network.rounded().map(f64::from).collect();
     network
@@ -29,10 +32,8 @@ pub fn rising_rows(features: usize, rows: u32) -> Arc<WeightedRows> {
     for row in 0..rows {
         let first = 6.0 * f64::from(row) / f64::from(rows) - 3.0;
         let weight = rng.random_range(0.1..1.0);
-        sample.push(
-            [first].into_iter().chain((1..features).map(|_| rng.random_range(-2.0..2.0))),
-            if features == 1 { weight } else { 1.0 },
-        );
+        let others = (1..features).map(|_| rng.random_range(-2.0..2.0));
+        sample.push([first].into_iter().chain(others), if features == 1 { weight } else { 1.0 });
     }
     Arc::new(sample)
 }
@@ -57,18 +58,16 @@ fn passes(
     let mut calls = 0;
     BatchRunner::default().run(engine, &mut passes, &mut || calls += 1).unwrap();
     assert_eq!(calls, 1);
-    passes
-        .iter_mut()
-        .map(|pass| {
-            let [masses, _] = pass.masses();
-            (
-                [masses.ln_ones, masses.ln_zeros],
-                pass.gradient([Gain { ln: 0.0, signed: 1.0 }; 2]).to_vec(),
-            )
-        })
-        .collect()
+    let mut results = Vec::new();
+    for pass in &mut passes {
+        let [masses, _] = pass.masses();
+        let gradient = pass.gradient([Gain { ln: 0.0, signed: 1.0 }; 2]).to_vec();
+        results.push(([masses.ln_ones, masses.ln_zeros], gradient));
+    }
+    results
 }
 
+/// Asserts that each network's masses and gradient on `count` rows match the reference.
 fn check(
     engine: &mut dyn Engine,
     networks: &[Network],
@@ -76,21 +75,17 @@ fn check(
     count: u32,
     factor: Factor,
 ) {
-    // The first sample and the odd start put the rows at an awkward place in the texture.
+    // The first sample and the odd start put the rows at an awkward offset in the texture.
     let samples = [3, count + 5].map(|rows| rising_rows(networks[0].shape.inputs(), rows));
     engine.load(&samples).unwrap();
     let sample = &*samples[1];
     let run = ScaledRange { start: 3, count, ln_scale: 0.0 };
-    for (network, (masses, gradient)) in
-        networks.iter().zip(passes(engine, networks, (1, sample), run, path, factor))
-    {
+    let found = passes(engine, networks, (1, sample), run, path, factor);
+    for (network, (masses, gradient)) in networks.iter().zip(found) {
         let exact = reference::sums(network, sample.slice(3, count), sample.stride(), factor);
         (0..2).for_each(|bit| assert_close(masses[bit], exact.masses[bit].ln(), 2e-5));
-        assert_close(
-            relative_error(gradient.into_iter().map(f64::from), &exact.gradient),
-            0.0,
-            1e-4,
-        );
+        let gradient = gradient.into_iter().map(f64::from);
+        assert_close(relative_error(gradient, &exact.gradient), 0.0, 1e-4);
     }
 }
 
@@ -108,30 +103,21 @@ fn the_reference_gradient_matches_finite_differences() {
             };
             (ones(1e-7) - ones(-1e-7)) / 2e-7
         };
-        assert_close(
-            relative_error((0..network.parameters.len()).map(difference), &sums(&network).gradient),
-            0.0,
-            1e-6,
-        );
+        let differences = (0..network.parameters.len()).map(difference);
+        assert_close(relative_error(differences, &sums(&network).gradient), 0.0, 1e-6);
     }
 }
 
 #[test]
 fn pieces_match_the_reference() {
     let networks = [1, 2, 3].map(|seed| network(1, &[20; 3], Activation::Relu, seed));
+    let largest = [network(1, &[48; 4], Activation::Relu, 1)];
     on(STRICT, |engine| {
-        for (count, factor) in
-            [(1, Factor::Slope), (63, Factor::Ones), (1001, Factor::Zeros), (20_011, Factor::Slope)]
-        {
-            check(engine, &networks, GradientMethod::Pieces, count, factor);
-        }
-        check(
-            engine,
-            &[network(1, &[48; 4], Activation::Relu, 1)],
-            GradientMethod::Pieces,
-            777,
-            Factor::Slope,
-        );
+        check(engine, &networks, GradientMethod::Pieces, 1, Factor::Slope);
+        check(engine, &networks, GradientMethod::Pieces, 63, Factor::Ones);
+        check(engine, &networks, GradientMethod::Pieces, 1001, Factor::Zeros);
+        check(engine, &networks, GradientMethod::Pieces, 20_011, Factor::Slope);
+        check(engine, &largest, GradientMethod::Pieces, 777, Factor::Slope);
     });
 }
 
@@ -140,24 +126,24 @@ fn dense_kernels_match_the_reference_on_the_papers_shape() {
     // More networks than one uniform binding holds.
     let networks: Vec<_> =
         (0..18).map(|seed| network(1, &[20; 3], Activation::Relu, seed)).collect();
-    on(&["cpu", "software", "no subgroups", "hardware"], |engine| {
+    on(EVERY_FORM, |engine| {
         check(engine, &networks, GradientMethod::Dense, 33, Factor::Ones);
-        for (count, factor) in [(1, Factor::Zeros), (4099, Factor::Slope)] {
-            check(engine, &networks[..1], GradientMethod::Dense, count, factor);
-        }
+        check(engine, &networks[..1], GradientMethod::Dense, 1, Factor::Zeros);
+        check(engine, &networks[..1], GradientMethod::Dense, 4099, Factor::Slope);
     });
 }
 
+/// Asserts that the dense and the forward kernels match the reference on a network of one shape.
 fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Activation) {
     let network = network(inputs, hidden, activation, 5);
     on(engines, |engine| {
         check(engine, std::slice::from_ref(&network), GradientMethod::Dense, 1037, Factor::Slope);
         let sample = rising_rows(inputs, 4200);
         engine.load(&[rising_rows(inputs, 3), sample.clone()]).unwrap();
-        let exact = |row: &[f32]| {
-            network.logit(&Vec::from_iter(row[..inputs].iter().map(|&x| f64::from(x))))
-        };
-        let exact: Vec<_> = sample.slice(1, 4199).chunks(sample.stride()).map(exact).collect();
+        let mut exact = Vec::new();
+        for row in sample.slice(1, 4199).chunks(sample.stride()) {
+            exact.push(network.logit(&Vec::from_iter(row[..inputs].iter().map(|&x| f64::from(x)))));
+        }
         // From fewer rows than a job has invocations, to more than any job holds.
         for count in [3, 33, 1041, 4199] {
             let mut logits = Vec::new();
@@ -173,9 +159,8 @@ fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Ac
 #[test]
 fn dense_kernels_match_the_reference_on_odd_shapes() {
     check_shape(&[STRICT, &["hardware"]].concat(), 3, &[5, 7], Activation::Tanh);
-    let every_form = ["cpu", "software", "no subgroups", "hardware"];
-    check_shape(&every_form, 4, &[1], Activation::Relu);
-    check_shape(&every_form, 1, &[3, 2, 4, 1], Activation::Tanh);
+    check_shape(EVERY_FORM, 4, &[1], Activation::Relu);
+    check_shape(EVERY_FORM, 1, &[3, 2, 4, 1], Activation::Tanh);
     check_shape(USUAL, 9, &[6, 9], Activation::Relu);
 }
 
@@ -218,7 +203,7 @@ fn the_cpu_engine_gives_the_same_bits_on_any_number_of_threads() {
     let sample = rising_rows(1, 300_001);
     let networks = [network(1, &[20; 3], Activation::Relu, 1)];
     let results = |threads| {
-        rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap().install(|| {
+        pool(threads, None).install(|| {
             let mut engine = Cpu::default();
             let run = ScaledRange { start: 0, count: 300_001, ln_scale: 0.0 };
             engine.load(std::slice::from_ref(&sample)).unwrap();
@@ -241,17 +226,11 @@ fn the_cpu_engine_takes_a_tile_however_full() {
 
 #[test]
 fn the_cpu_engine_works_on_the_baseline_instruction_set() {
-    let pool = rayon::ThreadPoolBuilder::new()
-        .start_handler(|_| FORCED.set(Some(fearless_simd::Level::baseline())));
-    pool.build().unwrap().install(|| {
+    let networks = [network(1, &[20; 3], Activation::Relu, 1)];
+    // With 0 threads, rayon chooses their number.
+    pool(0, Some(fearless_simd::Level::baseline())).install(|| {
         for path in [GradientMethod::Pieces, GradientMethod::Dense] {
-            check(
-                &mut Cpu::default(),
-                &[network(1, &[20; 3], Activation::Relu, 1)],
-                path,
-                1001,
-                Factor::Slope,
-            );
+            check(&mut Cpu::default(), &networks, path, 1001, Factor::Slope);
         }
     });
 }

@@ -1,3 +1,5 @@
+//! The Monte-Carlo kernels, against exact probabilities.
+
 use super::{STRICT, USUAL, on};
 use crate::design::BitRule;
 use crate::engine::{DirectJob, Engine, MAX_DIRECT_SENSORS, MAX_TILTED_SENSORS, TiltedJob};
@@ -15,57 +17,55 @@ use crate::source::model::EVERY_MODEL;
 use crate::source::{Densities, Model};
 use crate::testing::every_source;
 
+/// The number of wrong decisions in the job's trials.
 fn errors(engine: &mut dyn Engine, sensor: &Sensor, job: DirectJob) -> f64 {
     let mut errors = Vec::new();
     engine.direct(&sensor.sampler, &sensor.lines, &[job], &mut errors).unwrap();
     errors[0].into()
 }
 
+/// Asserts that a binomial count lies within 4.5 standard deviations, plus one, of its mean.
 #[track_caller]
-fn assert_likely(seen: f64, trials: u32, chance: f64) {
-    let expected = f64::from(trials) * chance;
-    assert!(
-        (seen - expected).abs() <= 4.5 * (expected * (1.0 - chance)).sqrt() + 1.0,
-        "{seen} for {expected}"
-    );
+fn assert_likely(seen: f64, trials: u32, prob: f64) {
+    let expected = f64::from(trials) * prob;
+    let tolerance = 4.5 * (expected * (1.0 - prob)).sqrt() + 1.0;
+    assert!((seen - expected).abs() <= tolerance, "{seen} for {expected}");
 }
 
 /// One sensor under H0 that errs exactly when its reading is above `cut`.
 fn exceeding(densities: &Densities, cut: f64, trials: u32) -> (Sensor, DirectJob) {
     let reading = Pieces::through([(-1e9, -1e9), (0.0, 0.0), (1e9, 1e9)].into_iter());
     let sensor = Sensor::new(densities, Scaling::IDENTITY, &reading, BitRule::Cut(cut));
-    let job = sensor.job(
-        &Goal { prior: 0.0, ..Goal::default() },
-        CountRule { k: 1, threshold: 1 },
-        Stream::new(4),
-    );
+    let goal = Goal { prior: 0.0, ..Goal::default() };
+    let job = sensor.job(&goal, CountRule { k: 1, threshold: 1 }, Stream::new(4));
     (sensor, DirectJob { trials, ..job })
 }
 
+/// Pearson's chi-squared test of each source's draws, in bins whose edges are at fixed normal scores.
 fn assert_chi_squared(engines: &[&str], sources: &[(String, Densities)]) {
     const TRIALS: u32 = 100_000;
     let scores = [-3.3, -2.5, -1.5, -1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.5, 3.3];
     on(engines, |engine| {
         for ((model, densities), h) in sources.iter().flat_map(|source| [(source, 0), (source, 1)])
         {
-            // Every cut sees the same draws, so the differences are a histogram.
-            let above = |score: f64| {
+            // Every cut sees the same draws, so the differences between cuts are a histogram.
+            let mut seen = vec![f64::from(TRIALS)];
+            let mut expected = seen.clone();
+            for score in scores {
                 let (sensor, job) = exceeding(densities, densities[h].quantile(score), TRIALS);
                 // Under H1 it is the readings below the cut that err.
                 let errors = errors(engine, &sensor, DirectJob { prior: h as f32, ..job });
-                let seen = if h == 0 { errors } else { f64::from(TRIALS) - errors };
-                (seen, f64::from(TRIALS) * normal_above(score).one())
-            };
-            let tails: Vec<_> = [(TRIALS.into(), TRIALS.into())]
-                .into_iter()
-                .chain(scores.map(above))
-                .chain([(0.0, 0.0)])
-                .collect();
-            let term = |pair: &[(f64, f64)]| {
-                (pair[0].0 - pair[1].0 - pair[0].1 + pair[1].1).powi(2) / (pair[0].1 - pair[1].1)
-            };
+                seen.push(if h == 0 { errors } else { f64::from(TRIALS) - errors });
+                expected.push(f64::from(TRIALS) * normal_above(score).one());
+            }
+            seen.push(0.0);
+            expected.push(0.0);
+            let mut statistic = 0.0;
+            for (seen, expected) in seen.windows(2).zip(expected.windows(2)) {
+                let in_bin = expected[0] - expected[1];
+                statistic += (seen[0] - seen[1] - in_bin).powi(2) / in_bin;
+            }
             // The 99.99% point with eleven degrees of freedom.
-            let statistic: f64 = tails.windows(2).map(term).sum();
             assert!(statistic < 37.4, "{model}, H{h}: {statistic}");
         }
     });
@@ -120,11 +120,8 @@ fn the_whole_chain_errs_as_often_as_the_exact_figure() {
     let scaling = Scaling { centre: 0.2, scale: 1.5, squash: 0.25 };
     // A soft score of 2, 12 or 200 pieces, which takes each way of finding a reading's piece.
     let wavy = |pieces: i32| {
-        Pieces::through(
-            (0..=pieces)
-                .map(|i| 8.0 * f64::from(i) / f64::from(pieces) - 4.0)
-                .map(|x| (x, 2.0 * x + (5.0 * x).sin())),
-        )
+        let knots = (0..=pieces).map(|i| 8.0 * f64::from(i) / f64::from(pieces) - 4.0);
+        Pieces::through(knots.map(|x| (x, 2.0 * x + (5.0 * x).sin())))
     };
     let cases = [
         (Model::Gaussian, -3.0, 2, 7, 50_001),
@@ -133,20 +130,14 @@ fn the_whole_chain_errs_as_often_as_the_exact_figure() {
     ];
     on(STRICT, |engine| {
         for (model, snr_db, pieces, k, trials) in cases {
-            let logits = LogitDistribution::Model {
-                densities: model.at(snr_db).unwrap(),
-                scaling,
-                score: wavy(pieces),
-            };
+            let densities = model.at(snr_db).unwrap();
+            let logits = LogitDistribution::Model { densities, scaling, score: wavy(pieces) };
             let rates = logits.rates(BitRule::Dither).rates;
             let sensor = logits.sensor(BitRule::Dither).unwrap();
             let rule = goal.rule(rates, k);
             let job = DirectJob { trials, ..sensor.job(&goal, rule, Stream::new(9)) };
-            assert_likely(
-                errors(engine, &sensor, job),
-                trials,
-                goal.errors(rates, rule).total.probability(),
-            );
+            let exact = goal.errors(rates, rule).total.probability();
+            assert_likely(errors(engine, &sensor, job), trials, exact);
         }
     });
 }
@@ -175,12 +166,10 @@ fn tilted_bits_are_binomial_and_the_same_on_every_engine() {
         engine.tilted(&jobs, &mut sums).unwrap();
         for ((job, sums), other) in jobs.iter().zip(&sums).zip(first.get_or_insert(sums.clone())) {
             let rate = Rate::new(f64::from(job.numerator) / f64::from(1 << job.digits));
-            assert_likely(
-                sums.hits.into(),
-                job.trials,
-                ln_at_least(job.k, job.threshold, rate).exp(),
-            );
-            assert!(sums.hits == other.hits && (sums.sum / other.sum - 1.0).abs() < 1e-5);
+            let exact = ln_at_least(job.k, job.threshold, rate).exp();
+            assert_likely(sums.hits.into(), job.trials, exact);
+            assert_eq!(sums.hits, other.hits);
+            assert!((sums.sum / other.sum - 1.0).abs() < 1e-5, "{sums:?} beside {other:?}");
         }
     });
 }

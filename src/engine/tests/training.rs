@@ -15,8 +15,11 @@ use bytemuck::Zeroable;
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 
+/// The learning rate of every step.
 const LEARNING_RATE: f64 = 1e-3;
+/// AdamW's weight decay, large enough to show within a few steps.
 const DECAY: f64 = 0.5;
+/// The engines that take whole steps, with the device's arithmetic and with the worst that is allowed.
 const ENGINES: &[&str] = &["hardware", "erratic hardware"];
 
 /// A learner that takes the same mini-batches at every step.
@@ -64,18 +67,15 @@ impl Trainee for Case {
 }
 
 impl Case {
-    /// With an objective, a goal, a size and a soft cut drawn at random.
+    /// A case of one step. Its objective follows from `seed`, and its goal, K and soft cut are random.
     fn drawn(seed: u64, network: Network, batches: &[StepBatch], rows: [WeightedRows; 2]) -> Self {
         let mut rng = Stream::new(seed).rng();
         let objective =
             [Objective::CrossEntropy, Objective::LnError, Objective::Error][seed as usize % 3];
-        let goal = Goal {
-            prior: *[0.5, 0.45, 0.1, 0.99].choose(&mut rng).unwrap(),
-            link: Link::PERFECT.with_flip(*[0.0, 0.0, 0.02, 0.3].choose(&mut rng).unwrap()),
-            false_alarm_limit: rng
-                .random_bool(0.4)
-                .then(|| 10f64.powf(rng.random_range(-6.0..-1.0))),
-        };
+        let prior = *[0.5, 0.45, 0.1, 0.99].choose(&mut rng).unwrap();
+        let link = Link::PERFECT.with_flip(*[0.0, 0.0, 0.02, 0.3].choose(&mut rng).unwrap());
+        let limit = rng.random_bool(0.4).then(|| 10f64.powf(rng.random_range(-6.0..-1.0)));
+        let goal = Goal { prior, link, false_alarm_limit: limit };
         let mut step = Step {
             cut: rng.random_range(-0.5..0.5),
             gain: rng.random_range(0.5..3.0),
@@ -101,26 +101,22 @@ impl Case {
         let sums = [0, 1].map(|h| {
             reference::sums(&deployed, &self.rows[h].values, self.rows[h].stride(), factors[h])
         });
-        let masses = sums
-            .each_ref()
-            .map(|sums| sums.masses.map(|mass| mass + f64::from(self.step.pseudo_count)));
-        let loss = self
-            .goal
-            .loss(masses.map(|[ones, zeros]| Rate::new(ones / (ones + zeros))), self.step.k);
+        let pseudo_count = f64::from(self.step.pseudo_count);
+        let masses = sums.each_ref().map(|sums| sums.masses.map(|mass| mass + pseudo_count));
+        let rates = masses.map(|[ones, zeros]| Rate::new(ones / (ones + zeros)));
+        let loss = self.goal.loss(rates, self.step.k);
         let mut gradient = vec![0.0; network.parameters.len()];
         for (h, [ones, zeros]) in masses.into_iter().enumerate() {
+            let ln_slope = loss.slopes[h] * (1.0 / ones + 1.0 / zeros);
             let by_sum = match self.objective {
                 Objective::CrossEntropy => [0.5, -0.5][h] / (ones + zeros),
-                Objective::LnError => loss.slopes[h] * (1.0 / ones + 1.0 / zeros),
-                Objective::Error => {
-                    // The kernel caps the loss's size.
-                    loss.slopes[h] * (1.0 / ones + 1.0 / zeros) * loss.ln_value.min(20.0).exp()
-                }
+                Objective::LnError => ln_slope,
+                // The kernel caps the loss's size at `MAX_LN_LOSS`.
+                Objective::Error => ln_slope * loss.ln_value.min(20.0).exp(),
             };
-            gradient
-                .iter_mut()
-                .zip(&sums[h].gradient)
-                .for_each(|(total, part)| *total += by_sum * part);
+            for (total, part) in gradient.iter_mut().zip(&sums[h].gradient) {
+                *total += by_sum * part;
+            }
         }
         gradient[network.shape.last_layer().range()].iter_mut().for_each(|slope| *slope *= gain);
         (loss.ln_value, gradient)
@@ -150,7 +146,8 @@ fn descend(engine: &mut dyn Engine, cases: &mut [Case]) {
     engine.trainer().unwrap().descend(&shape, &mut trainees).unwrap();
 }
 
-/// After one step Adam's mean is a tenth of the gradient.
+/// Compares each case's first loss and gradient with f64. After one step, Adam's first moment is a
+/// tenth of the gradient.
 fn assert_first_steps_match(engine: &mut dyn Engine, mut cases: Vec<Case>) {
     let exact = Vec::from_iter(cases.iter().map(|case| case.exact(&case.network)));
     descend(engine, &mut cases);
@@ -172,7 +169,7 @@ fn assert_first_steps_match(engine: &mut dyn Engine, mut cases: Vec<Case>) {
     assert!(2 * compared > cases.len());
 }
 
-/// Sample 1 holds 1500 rows of three features. The fourth lane of their texel is the weight.
+/// A case on three mini-batches of sample 1, as `load_stored` loads it.
 fn stored_case(seed: u64) -> Case {
     let sample = rising_rows(3, 1500);
     let batch = |start, count, hypothesis| StepBatch { start, count, hypothesis, stratum: 0 };
@@ -210,12 +207,8 @@ fn drawn_rows_give_the_gradient_of_the_stored_ones() {
         let mini_batch = 7 * seed as usize % strata.batches();
         let batches = [0, 1].map(|h| {
             let draw = strata.draw(h, mini_batch);
-            StepBatch {
-                start: draw.first_band,
-                count: strata.sections,
-                hypothesis: h as u32,
-                stratum: draw.stratum,
-            }
+            let (start, stratum) = (draw.first_band, draw.stratum);
+            StepBatch { start, count: strata.sections, hypothesis: h as u32, stratum }
         });
         let rows = [0, 1].map(|h| {
             let mut rows = WeightedRows::with_capacity(1, 0);
@@ -228,12 +221,9 @@ fn drawn_rows_give_the_gradient_of_the_stored_ones() {
         });
         let mut case =
             Case::drawn(seed, network(1, &[5, 7], Activation::Relu, seed), &batches, rows);
-        case.step = Step {
-            sample: sample as u32,
-            key: strata.key,
-            strata_per_band: strata.strata_per_band,
-            ..case.step
-        };
+        case.step.sample = sample as u32;
+        case.step.key = strata.key;
+        case.step.strata_per_band = strata.strata_per_band;
         case
     };
     on(&["hardware"], |engine| {
@@ -254,12 +244,9 @@ fn many_steps_follow_adam_whoever_trains_alongside() {
         for (index, found) in together.iter().enumerate() {
             let mut alone = [case(index)];
             let exact = alone[0].exact_descent(alone[0].network.clone());
-            found
-                .network
-                .parameters
-                .iter()
-                .zip(exact)
-                .for_each(|(&found, exact)| assert_close(found, exact, 2e-5));
+            for (&found, exact) in found.network.parameters.iter().zip(exact) {
+                assert_close(found, exact, 2e-5);
+            }
             descend(engine, &mut alone);
             assert_eq!(alone[0].network, found.network);
             assert_eq!(found.ln_losses.len(), found.steps);
