@@ -3,45 +3,49 @@
 
 use bytemuck::{Pod, Zeroable};
 
-/// The centre's sums. The first counts as it is. Each other counts where it is positive: for H1 if its
-/// index is even, and against if it is odd.
+/// The number of the centre's units, each a sum of weights. The first enters the logit as it is. Each
+/// other enters where it is positive: for H1 if its index is even, and against if it is odd.
 pub const UNITS: usize = 16;
 /// A mini-batch has a multiple of this many rows.
 pub const ARRAY_TILE: usize = 64;
-/// With one more for the biases, their symbols fit in workgroup memory.
+/// The most sensors in an array. With one more for the biases, their symbols fit in workgroup memory.
 pub const MAX_ARRAY_SENSORS: usize = 256;
 
 /// The rows of one step, which every model shares.
 #[derive(Default)]
 pub struct ArrayBatch {
     pub rows: Vec<ArrayRow>,
-    /// Those of each row in turn.
+    /// Every sensor's reading, row by row.
     pub readings: Vec<ArrayReading>,
-    /// For each sensor: a power of two.
+    /// The number of words, or symbols, that each sensor has. It is a power of two.
     pub words: usize,
     /// The most that the dither moves a score.
     pub spread: f32,
-    /// The loss's slope is cross-entropy's, times the chance of the true class to this power.
+    /// q of the generalised cross-entropy (1 − p^q) / q; 0 is cross-entropy. The loss's slope is
+    /// cross-entropy's times p^q, where p is the probability given to the true class.
     pub robustness: f32,
 }
 
-/// A texel of `array_gradient.wgsl`.
+/// What is known of a row beside its readings. It is one texel of `array_gradient.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct ArrayRow {
-    /// 0 or 1.
+    /// The row's label: 0 for H0, and 1 for H1.
     pub hypothesis: f32,
+    /// The fold of cross-validation that the row belongs to.
     pub fold: f32,
     pub unused: [f32; 2],
 }
 
-/// A texel of `array_gradient.wgsl`.
+/// One sensor's reading in one row, with the random draws that act on it. It is one texel of
+/// `array_gradient.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct ArrayReading {
-    /// From −1 to 1.
+    /// The reading's rank among its sensor's readings, scaled to run from −1 to 1.
     pub rank: f32,
-    /// From −1 to 1, with a triangular density.
+    /// The noise on the score, in units of the batch's `spread`. It has a triangular density on −1 to
+    /// 1.
     pub dither: f32,
     /// The link turns a symbol into its exclusive or with this.
     pub flips: f32,
@@ -53,7 +57,7 @@ pub struct ArrayReading {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct ArrayWord {
-    /// What it adds to each unit, if it arrives.
+    /// What the symbol adds to each unit, if it arrives.
     pub weights: [f32; UNITS],
     /// What sending the next symbol in its place adds, on average over the link.
     pub rise: [f32; UNITS],
@@ -64,10 +68,11 @@ pub struct ArrayWord {
     pub unused: [f32; 3],
 }
 
+/// The parameters of one array, and how its loss weights the rows.
 pub struct ArrayModel {
-    /// Those of each sensor in turn.
+    /// Every word, sensor by sensor.
     pub words: Vec<ArrayWord>,
-    /// Of a row of each hypothesis.
+    /// The weight in the loss of a row of H0, and of a row of H1.
     pub row_weights: [f32; 2],
     /// The rows of this fold count for nothing.
     pub left_out: f32,
@@ -78,15 +83,17 @@ pub struct ArrayModel {
 #[repr(C)]
 pub struct WordSlopes {
     pub weights: [f32; UNITS],
-    /// Through this word's cut alone.
+    /// The part of the derivative by the sensor's shape that acts through this word's cut.
     pub shape: [f32; 4],
     pub cut: f32,
 }
 
+/// The gradient of one `ArrayModel`'s loss on a batch.
 #[derive(Clone, Debug)]
 pub struct ArrayGradient {
+    /// The derivatives by each word, in the model's order.
     pub words: Vec<WordSlopes>,
-    /// The rows of H0 on which the centre decided H1.
+    /// The number of rows of H0 on which the centre decided H1.
     pub false_alarms: f32,
 }
 

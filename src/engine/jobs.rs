@@ -14,16 +14,22 @@ use std::ops::Range;
 /// A logit beyond which the unlikely bit counts as impossible in training. It keeps every product
 /// clear of subnormals, which are slow where they are not flushed.
 pub const CERTAIN: f32 = 50.0;
+/// The most rows in one `PieceJob`.
 pub const MAX_PIECE_ROWS: u32 = 256;
+/// The most counts in one `DivergenceJob`.
 pub const MAX_DIVERGENCE_COUNTS: u32 = 64;
+/// The most `Hypotheses` in one call of `Engine::fusion` or `Engine::divergences`.
 pub const MAX_PAIRS: usize = 1 << 15;
-/// One trial must fit in the 65,535 loop iterations that lavapipe allows an invocation.
+/// The most sensors in a `DirectJob`. One trial must fit in the 65,535 loop iterations that lavapipe,
+/// Mesa's software driver, allows an invocation.
 pub const MAX_DIRECT_SENSORS: u32 = 2_000;
-/// In one call of `direct`. They fit the kernel's table beside the largest table of densities.
+/// The most `TableLine`s in one call of `Engine::direct`. They fit in the kernel's table beside the
+/// largest table of densities.
 pub const MAX_TABLE_LINES: usize = 120_000;
+/// The most sensors in a `TiltedJob`; see `TiltedJob::MAX_DIGITS`.
 pub const MAX_TILTED_SENSORS: u32 = 100_000;
 
-/// What weights each row's gradient.
+/// The function of a row's logit z by which that row's gradient is weighted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Factor {
     /// σ′(z), for the gradient of γ.
@@ -40,14 +46,14 @@ pub enum Factor {
 pub struct RowRange {
     /// The index of the sample.
     pub sample: u32,
-    /// In rows.
+    /// The index of the first row within the sample.
     pub start: u32,
     pub count: u32,
-    /// A `Factor`.
+    /// A `Factor`, cast to its number.
     pub factor: u32,
 }
 
-/// `range` in parts of at most `most`.
+/// Splits `range` into consecutive parts of at most `most` items.
 pub fn parts(range: Range<u32>, most: u32) -> impl Iterator<Item = Range<u32>> {
     range
         .clone()
@@ -56,6 +62,7 @@ pub fn parts(range: Range<u32>, most: u32) -> impl Iterator<Item = Range<u32>> {
 }
 
 impl RowRange {
+    /// Splits the range into consecutive ranges of at most `most` rows.
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
         let rows = self.start..self.start + self.count;
         parts(rows, most).map(move |part| Self {
@@ -71,15 +78,15 @@ impl RowRange {
 #[repr(C)]
 pub struct PieceJob {
     pub range: RowRange,
-    /// A network input.
+    /// A network input on the line, from which the rows' inputs are measured.
     pub anchor: f32,
     /// The logit at the anchor, in nats.
     pub value: f32,
-    /// In nats for each unit of input.
+    /// The logit's slope, in nats for each unit of input.
     pub slope: f32,
 }
 
-/// In units of the rows' weights. Twin of `Outcome` in `pieces.wgsl`.
+/// The sums over a `PieceJob`'s rows, of weight w and logit z. Twin of `Outcome` in `pieces.wgsl`.
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct PieceSums {
@@ -98,7 +105,7 @@ pub struct PieceSums {
 #[repr(C)]
 pub struct DenseJob {
     pub range: RowRange,
-    /// Its index in the batch. Jobs come in rising order of it.
+    /// The network's index in the batch. Jobs come in rising order of it.
     pub network: u32,
 }
 
@@ -110,37 +117,42 @@ pub struct Hypotheses {
 }
 
 impl Hypotheses {
+    /// Passes the rates that the sensors send through the goal's link.
     pub fn new(sent: Rates, goal: &Goal) -> Self {
         Self { rates: goal.received(sent), ln_priors: goal.ln_priors() }
     }
 
+    /// The received bit's distribution under H0 and under H1, in the kernels' form.
     pub fn pmfs(&self) -> [Bernoulli; 2] {
         [0, 1].map(|h| Bernoulli::new(self.rates[h], self.ln_priors[h]))
     }
 }
 
-/// The law of a received bit under one hypothesis. Twin of `Bernoulli` in `include/binomial.wgsl`.
+/// The distribution of a received bit under one hypothesis. Twin of `Bernoulli` in
+/// `include/binomial.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct Bernoulli {
-    /// The chance of a one, raised to a floor.
+    /// The probability of a one, raised to `FLOOR`.
     pub p: f32,
-    /// That of a zero.
+    /// The probability of a zero, raised to `FLOOR`.
     pub q: f32,
-    /// By how much `p` was raised, in nats.
+    /// The logarithm of the factor by which `p` was raised.
     pub lift_p: f32,
+    /// The logarithm of the factor by which `q` was raised.
     pub lift_q: f32,
-    /// A whole number, with p = coarse / 128 + fine.
+    /// A whole number, with p = coarse / 128 + fine. The split lets a kernel take the bulk of K·p in
+    /// integers.
     pub coarse: f32,
     pub fine: f32,
-    /// The hypothesis's prior, in nats.
+    /// The logarithm of the hypothesis's prior probability.
     pub ln_prior: f32,
-    /// Fills the second texel.
+    /// Padding that fills the second texel, which is an entry of four floats in the kernel's table.
     pub unused: f32,
 }
 
 impl Bernoulli {
-    /// Ten million over this floor is still finite in f32.
+    /// The least probability that a kernel sees. Ten million over it is still finite in f32.
     const FLOOR: f64 = 1e-25;
     /// The lift of a rate of zero. Ten million times it is still finite.
     const LIFT_OF_ZERO: f64 = 1e22;
@@ -164,8 +176,9 @@ impl Bernoulli {
     }
 }
 
-/// A kernel's logarithm, with its finite stand-ins for zero turned back.
+/// Converts a kernel's logarithm to f64. Kernels have finite stand-ins for ln 0, which become −∞.
 pub fn widen_ln(ln: f32) -> f64 {
+    // The shaders' `LN_ZERO` and the negated `Bernoulli::LIFT_OF_ZERO` both lie below this bound.
     if ln < -1e21 { f64::NEG_INFINITY } else { ln.into() }
 }
 
@@ -175,9 +188,9 @@ pub fn widen_ln(ln: f32) -> f64 {
 pub struct FusionJob {
     /// The index of its `Hypotheses`.
     pub pair: u32,
-    /// In sensors.
+    /// The number of sensors.
     pub k: u32,
-    /// In ones.
+    /// The fewest ones for which the centre decides H1.
     pub threshold: u32,
 }
 
@@ -191,7 +204,7 @@ impl FusionJob {
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct TailSum {
-    /// In units of the first term.
+    /// The sum of the tail's terms, over its first term.
     pub sum: f32,
     /// 1 if the terms run up from the threshold, 0 if down from the count below it.
     pub upward: u32,
@@ -216,6 +229,7 @@ impl TailSum {
 pub struct DivergenceJob {
     /// The index of its `Hypotheses`.
     pub pair: u32,
+    /// The number of sensors.
     pub k: u32,
     /// The first count of ones.
     pub first: u32,
@@ -223,10 +237,11 @@ pub struct DivergenceJob {
     pub count: u32,
     /// The true posterior's logit at the first count, in nats.
     pub truth: f32,
-    /// Its rise for each further one.
+    /// The rise of the true logit for each further one.
     pub truth_slope: f32,
     /// The detector's logit less the true one, at the first count.
     pub gap: f32,
+    /// The rise of `gap` for each further one.
     pub gap_slope: f32,
 }
 
@@ -234,40 +249,33 @@ pub struct DivergenceJob {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DirectJob {
-    /// The random generator's.
+    /// The key of the random stream.
     pub key: [u32; 2],
+    /// The number of the first trial within that stream.
     pub first_trial: u32,
     pub trials: u32,
+    /// The number of sensors.
     pub k: u32,
+    /// The fewest ones for which the centre decides H1.
     pub threshold: u32,
     /// P(H1).
     pub prior: f32,
-    /// As in `Scaling`.
+    /// A scaled reading x becomes the network input x / (1 + squash · |x|), as in `Scaling`.
     pub squash: f32,
     /// Under each hypothesis, the scaled reading is location + scale · draw.
     pub location: [f32; 2],
     pub scale: [f32; 2],
     pub parameters: SamplerParameters,
-    /// The link, as in `Link::crossovers`.
+    /// P(1 arrives | 0 is sent) and P(0 arrives | 1 is sent), as in `Link::crossovers`.
     pub crossovers: [f32; 2],
     /// Where the quantizer's `TableLine`s start in the table.
     pub first_line: u32,
+    /// The number of those lines.
     pub lines: u32,
 }
 
-/// One piece of a quantizer's logit: a texel of the table in `direct.wgsl`.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct TableLine {
-    /// The network input from which it holds.
-    pub start: f32,
-    pub anchor: f32,
-    /// The logit at the anchor, in nats.
-    pub value: f32,
-    pub slope: f32,
-}
-
 impl DirectJob {
+    /// Splits the job into jobs of at most `most` trials, which draw the same numbers.
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
         parts(self.first_trial..self.first_trial + self.trials, most).map(move |part| Self {
             first_trial: part.start,
@@ -277,12 +285,27 @@ impl DirectJob {
     }
 }
 
-/// Trials of one tail, with bits drawn at a tilted rate. Twin of `Job` in `tilted.wgsl`.
+/// One piece of a quantizer's logit: a texel of the table in `direct.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct TableLine {
+    /// The network input at which the piece begins.
+    pub start: f32,
+    /// The logit on the piece is value + slope · (input − anchor).
+    pub anchor: f32,
+    /// The logit at the anchor, in nats.
+    pub value: f32,
+    pub slope: f32,
+}
+
+/// Trials of importance sampling for P(count ≥ threshold), with `k` bits drawn at an exponentially
+/// tilted rate. Twin of `Job` in `tilted.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct TiltedJob {
-    /// The random generator's.
+    /// The key of the random stream.
     pub key: [u32; 2],
+    /// The number of the first trial within that stream.
     pub first_trial: u32,
     pub trials: u32,
     pub k: u32,
@@ -297,9 +320,11 @@ pub struct TiltedJob {
 }
 
 impl TiltedJob {
-    /// With `MAX_TILTED_SENSORS`, it keeps a trial within lavapipe's loop limit.
+    /// The most binary digits of the tilted rate. With `MAX_TILTED_SENSORS`, it keeps a trial within
+    /// lavapipe's loop limit.
     pub const MAX_DIGITS: u32 = 24;
 
+    /// Splits the job into jobs of at most `most` trials, which draw the same numbers.
     pub fn parts(self, most: u32) -> impl Iterator<Item = Self> {
         parts(self.first_trial..self.first_trial + self.trials, most).map(move |part| Self {
             first_trial: part.start,
@@ -308,16 +333,20 @@ impl TiltedJob {
         })
     }
 
-    /// Calls of the random generator in one trial.
+    /// The number of calls of the random generator in one trial.
     pub fn draws(&self) -> u32 {
         self.k.div_ceil(32) * self.digits / 2
     }
 }
 
+/// What a `TiltedJob` gives, over the trials whose count reaches the threshold.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct TiltedSums {
+    /// The sum of their importance weights, relative to the anchor's.
     pub sum: f64,
+    /// The sum of the squares of those weights, for the standard error.
     pub squares: f64,
+    /// The number of such trials.
     pub hits: u32,
 }
 
@@ -334,18 +363,19 @@ impl std::ops::AddAssign for TiltedSums {
 #[repr(C)]
 pub struct BandJob {
     pub band: Band,
-    /// The random generator's.
+    /// The key of the random stream.
     pub key: [u32; 2],
-    /// The band's place in its sample.
+    /// The band's index in its sample.
     pub index: u32,
     pub first_stratum: u32,
+    /// The number of strata in this job.
     pub count: u32,
-    /// In the whole band.
+    /// The number of strata in the whole band.
     pub strata: u32,
 }
 
 impl BandJob {
-    /// More would lose digits in f32.
+    /// The most strata in one job. A longer sum would lose digits in f32.
     pub const MAX_STRATA: u32 = 512;
 }
 

@@ -32,21 +32,26 @@ use std::time::Duration;
 /// Host work to do while the engine runs.
 pub type Meanwhile<'a> = &'a mut (dyn FnMut() + Send);
 
-/// Takes a job's index, a first trial, and the sums from that trial on.
+/// A callback for simulated sums. It gets a job's index, a first trial, and the sums from that trial
+/// on.
 pub type TakeSums<'a> = &'a mut dyn FnMut(usize, u32, &[u32]);
 
-/// Each operation fills its output with one entry for each job. A job's result never depends on
-/// the other jobs in the batch, or on the number of threads.
+/// The batched operations that training and estimation are built from, on one device.
+///
+/// Each operation fills its output with one entry for each job. A job's result never depends on the
+/// other jobs in the batch, or on the number of threads.
 pub trait Engine: Send {
+    /// The device's name, backend and driver.
     fn description(&self) -> &Description;
 
-    /// Its operations fail from when this is set.
+    /// Makes the engine's operations fail once `stop` is set.
     fn stop_when(&mut self, stop: Stop);
 
     /// Replaces the samples that ranges refer to. They all have the same number of features.
     fn load(&mut self, samples: &[Arc<WeightedRows>]) -> Result<()>;
 
-    /// `None` where the host takes each step, from `piece_sums` or `dense_sums`.
+    /// The engine as a [`Trainer`], if it takes whole training steps. With `None` the host takes each
+    /// step, from `piece_sums` or `dense_sums`.
     fn trainer(&mut self) -> Option<&mut dyn Trainer> {
         None
     }
@@ -56,18 +61,20 @@ pub trait Engine: Send {
         None
     }
 
-    /// How many times it has handed work to a device.
+    /// How many times the engine has handed work to a device.
     fn submissions(&self) -> u64 {
         0
     }
 
-    /// The time that it has spent waiting for a device.
+    /// The time that the engine has spent waiting for a device.
     fn waited(&self) -> Duration {
         Duration::ZERO
     }
 
+    /// Draws each job's strata of a band, and adds up their weights.
     fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()>;
 
+    /// The sums from which the rates and their gradient follow, for rows on linear pieces of the logit.
     fn piece_sums(
         &mut self,
         jobs: &[PieceJob],
@@ -75,8 +82,9 @@ pub trait Engine: Send {
         meanwhile: Meanwhile,
     ) -> Result<()>;
 
-    /// For each job: the gradient of Σ w·factor·logit, then Σ w·σ(z) and Σ w·σ(−z).
-    /// `parameters` holds the networks one after another.
+    /// Takes rows forward and backward through whole networks, which `parameters` holds one after
+    /// another. With a row's weight w and logit z, each job gives the gradient of Σ w·factor·z (the
+    /// factor held constant), then Σ w·σ(z) and Σ w·σ(−z).
     fn dense_sums(
         &mut self,
         shape: &Shape,
@@ -106,7 +114,7 @@ pub trait Engine: Send {
         ln_sums: &mut Vec<f64>,
     ) -> Result<()>;
 
-    /// The errors in each job's trials.
+    /// Simulates the whole chain from readings to the decision, and counts each job's wrong decisions.
     fn direct(
         &mut self,
         sampler: &Sampler,
@@ -115,12 +123,13 @@ pub trait Engine: Send {
         errors: &mut Vec<u32>,
     ) -> Result<()>;
 
+    /// Estimates each job's binomial tail by importance sampling with exponential tilting.
     fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()>;
 
-    /// The sum of each series.
+    /// Sums each Fourier series for the tail of a weighted sum.
     fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>>;
 
-    /// What `Saddle::parts` gives for each network.
+    /// Integrates the MAP error of each network, and gives what `Saddle::parts` does.
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>>;
 
     /// Each model's gradient on the batch.
@@ -130,10 +139,12 @@ pub trait Engine: Send {
         models: &[ArrayModel],
     ) -> Result<Vec<ArrayGradient>>;
 
-    /// Hands `take` each job's index, and its sensors' sum in each of its trials.
+    /// Draws each job's symbols from their tilted distribution, and hands `take` the sum of their
+    /// weights in each trial.
     fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()>;
 
-    /// The same, with `EVENT_BIT` set in the trials under H1.
+    /// Simulates each job's sensors from their readings on, and hands `take` the sum of the received
+    /// weights in each trial, with `EVENT_BIT` set in the trials under H1.
     fn direct_sums(
         &mut self,
         sampler: &Sampler,

@@ -1,4 +1,4 @@
-//! Training that stays on the device: what the driver tells the kernels about each step.
+//! Training that stays on the device: what the host tells the kernels about each step.
 
 use crate::error::Result;
 use crate::network::{Adam, Shape};
@@ -11,7 +11,7 @@ pub const MAX_STEP_BATCHES: usize = 16;
 /// What a step minimises.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Objective {
-    /// With the hypotheses weighted alike, so the logit learns the likelihood ratio.
+    /// Cross-entropy with the hypotheses weighted alike, so the logit learns the log likelihood ratio.
     CrossEntropy = 0,
     /// The logarithm of the paper's loss, which `math/loss.rs` gives.
     LnError = 1,
@@ -19,16 +19,17 @@ pub enum Objective {
     Error = 2,
 }
 
-/// Twin of `MiniBatch` in `include/step.wgsl`.
+/// One mini-batch of a step: consecutive rows of one hypothesis. Twin of `MiniBatch` in
+/// `include/step.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct StepBatch {
-    /// Its first row in the sample, or its first band if the rows are drawn.
+    /// The first row in the sample, or the first band if the rows are drawn.
     pub start: u32,
-    /// 0 for a place that is not used.
+    /// The number of rows, which is 0 in an entry that is not used.
     pub count: u32,
     pub hypothesis: u32,
-    /// Of each band, if the rows are drawn.
+    /// The stratum to draw from each band, if the rows are drawn.
     pub stratum: u32,
 }
 
@@ -38,26 +39,28 @@ pub struct StepBatch {
 pub struct Step {
     /// The index of the loaded sample.
     pub sample: u32,
-    /// With `strata_per_band`, as in `Strata`, if the rows are drawn.
+    /// The key of the random stream, as in `Strata`, if the rows are drawn.
     pub key: [u32; 2],
     pub strata_per_band: u32,
     /// The sensors send a one with probability σ(gain · (logit − cut)).
     pub cut: f32,
     pub gain: f32,
-    /// An `Objective`.
+    /// An `Objective`, cast to its number.
     pub objective: u32,
-    /// In sensors.
+    /// The number of sensors in the network whose error is the loss.
     pub k: u32,
     pub ln_priors: [f32; 2],
-    /// The link, as in `Link::crossovers`.
+    /// P(1 arrives | 0 is sent) and P(0 arrives | 1 is sent), as in `Link::crossovers`.
     pub crossovers: [f32; 2],
-    /// The false-alarm limit. 0 is a limit of 1, which is none.
+    /// The logarithm of the false-alarm limit. 0 stands for a limit of 1, which is no limit.
     pub ln_limit: f32,
-    /// Added to the weight of the ones and to that of the zeros.
+    /// A weight that is added to the ones and to the zeros, so that neither rate is 0 or 1.
     pub pseudo_count: f32,
-    /// With `unbias` and `keep`, as in Adam's `StepSizes`.
+    /// Adam's learning rate, corrected for the bias of the first moment.
     pub stride: f32,
+    /// The factor that corrects the bias of Adam's second moment.
     pub unbias: f32,
+    /// The share of each parameter that weight decay leaves.
     pub keep: f32,
     pub batches: [StepBatch; MAX_STEP_BATCHES],
 }
@@ -72,7 +75,7 @@ impl Step {
     }
 }
 
-/// What training changes.
+/// What training changes: a learner's parameters, and its optimiser's moments.
 pub struct TraineeState<'a> {
     pub parameters: &'a mut [f64],
     pub adam: &'a mut Adam,
@@ -82,22 +85,23 @@ pub struct TraineeState<'a> {
 pub trait Trainee {
     fn state(&mut self) -> TraineeState<'_>;
 
-    /// How many it has to take.
+    /// The number of steps that the learner has to take.
     fn steps(&self) -> usize;
 
-    /// The mini-batches in each of them.
+    /// The number of mini-batches in each step.
     fn batches_per_step(&self) -> usize;
 
-    /// About how many rows each has, for sizing submissions.
+    /// About how many rows each step has, for sizing submissions.
     fn rows_per_step(&self) -> usize;
 
-    /// The sensors whose binomial tails each one sums: 0 on cross-entropy.
+    /// The number of sensors whose binomial tails each step sums, which is 0 on cross-entropy.
     fn sensors_in_loss(&self) -> u32;
 
-    /// Asked once for each step, in order, and before the earlier ones have been taken.
+    /// Gives a step's settings. It is called once for each step, in order, and may be called before the
+    /// earlier steps have been taken.
     fn plan(&mut self, step: usize) -> Step;
 
-    /// Told once for each step taken, in order. On cross-entropy the loss is not computed.
+    /// Receives each step's loss, in order. On cross-entropy the loss is not computed.
     fn record(&mut self, ln_loss: f64);
 }
 
@@ -106,6 +110,6 @@ pub trait Trainer {
     /// Replaces the loaded samples with ones that the kernels draw.
     fn load_strata(&mut self, samples: &[&Strata]) -> Result<()>;
 
-    /// Takes every trainee through its steps. Its result never depends on the others.
+    /// Takes every trainee through its steps. A trainee's result never depends on the others.
     fn descend(&mut self, shape: &Shape, trainees: &mut [&mut dyn Trainee]) -> Result<()>;
 }

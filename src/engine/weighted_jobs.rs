@@ -3,31 +3,35 @@
 use crate::source::SamplerParameters;
 use bytemuck::{Pod, Zeroable};
 
-/// Set in a direct trial's sum under H1. A job's sums must stay below it.
+/// The bit that is set in a direct trial's sum under H1. A job's sums must stay below it.
 pub const EVENT_BIT: u32 = 1 << 31;
 
-/// Sensors of one kind, with symbols from a tilted law. Twin of `Job` in `tilted_sums.wgsl`.
+/// Trials of importance sampling for sensors of one kind, whose symbols are drawn from an exponentially
+/// tilted distribution. Twin of `Job` in `tilted_sums.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct TiltedSumJob {
-    /// The random generator's.
+    /// The key of the random stream.
     pub key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
     pub sensors: u32,
     pub unused: u32,
-    /// A sensor adds each rise whose bound lies above its random word. Unused ones come last.
+    /// The tilted probability of reaching each symbol after the first, times 2^32. A sensor adds each
+    /// rise whose bound lies above its random word. Unused bounds are 0, and come last.
     pub bounds: [u32; 16],
+    /// The rise in weight that goes with each bound.
     pub rises: [u32; 16],
 }
 
-/// Sensors of one kind, from their readings on. Twin of `Job` in `direct_sums.wgsl`.
+/// Trials of sensors of one kind, from their readings to the sum of the weights that arrive. Twin of
+/// `Job` in `direct_sums.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DirectSumJob {
-    /// The random generator's.
+    /// The key of the random stream for the readings and the link.
     pub key: [u32; 2],
-    /// That for the hypothesis, which every kind shares.
+    /// The key of the random stream for each trial's hypothesis, which every kind shares.
     pub event_key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
@@ -45,22 +49,23 @@ pub struct DirectSumJob {
     /// Where the quantizer's `TableLine`s start in the table. Each one's value is the word that is sent.
     /// They are followed by a line for each entry of the flip tree, with that entry as its value.
     pub first_line: u32,
+    /// The number of the quantizer's lines, without the flip tree.
     pub lines: u32,
-    /// By word.
+    /// The weight that the centre adds for each received word.
     pub weights: [u32; 16],
 }
 
 impl TiltedSumJob {
-    /// It keeps an invocation within lavapipe's loop limit.
+    /// The most sensors in one job, which keeps an invocation within lavapipe's loop limit.
     pub const MAX_SENSORS: u32 = 1024;
 
-    /// The rises that are used.
+    /// The number of rises that are used.
     pub fn steps(&self) -> usize {
         self.bounds.iter().rposition(|&bound| bound > 0).map_or(0, |last| last + 1)
     }
 }
 
 impl DirectSumJob {
-    /// It keeps an invocation within lavapipe's loop limit.
+    /// The most sensors in one job, which keeps an invocation within lavapipe's loop limit.
     pub const MAX_SENSORS: u32 = 256;
 }

@@ -4,6 +4,7 @@ use crate::engine::{DivergenceJob, Hypotheses};
 use crate::math::divergence::CountLogits;
 use crate::math::log_domain::ln_sum;
 
+/// The logarithm of the job's part of the detector's mean KL divergence.
 pub fn divergence(pair: &Hypotheses, job: &DivergenceJob) -> f64 {
     ln_sum((0..job.count).map(|step| {
         let along = |first: f32, slope: f32| f64::from(first) + f64::from(slope) * f64::from(step);

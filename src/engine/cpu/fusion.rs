@@ -4,7 +4,10 @@ use crate::engine::{Bernoulli, FusionJob, TailSum};
 use crate::math::simd::{Floats, LANES, Words, load, splat};
 use fearless_simd::prelude::*;
 
-/// One law in each lane.
+/// A series ends when a geometric bound on its remaining terms is below this share of the sum.
+const SERIES_TOLERANCE: f32 = 2e-6;
+
+/// One [`Bernoulli`] in each lane, with the fields that the series needs.
 struct Bernoullis<S: Simd> {
     p: Floats<S>,
     q: Floats<S>,
@@ -12,15 +15,15 @@ struct Bernoullis<S: Simd> {
     fine: Floats<S>,
 }
 
-/// The distributions of hypothesis `h`.
+/// Loads each lane's distribution under hypothesis `h`.
 #[inline(always)]
 fn gather<S: Simd>(simd: S, pmfs: &[&[Bernoulli; 2]; LANES], h: usize) -> Bernoullis<S> {
     let pmfs = pmfs.map(|pair| &pair[h]);
     Bernoullis {
-        p: load(simd, &pmfs.map(|law| law.p)),
-        q: load(simd, &pmfs.map(|law| law.q)),
-        coarse: load(simd, &pmfs.map(|law| law.coarse)),
-        fine: load(simd, &pmfs.map(|law| law.fine)),
+        p: load(simd, &pmfs.map(|pmf| pmf.p)),
+        q: load(simd, &pmfs.map(|pmf| pmf.q)),
+        coarse: load(simd, &pmfs.map(|pmf| pmf.coarse)),
+        fine: load(simd, &pmfs.map(|pmf| pmf.fine)),
     }
 }
 
@@ -29,24 +32,18 @@ fn float<S: Simd>(words: Words<S>) -> Floats<S> {
     words.cast_signed().to_float()
 }
 
-/// One tail's series in each lane.
-struct Series<S: Simd> {
-    sum: Floats<S>,
-    /// The threshold less the mean count.
-    excess: Floats<S>,
-}
-
-/// `threshold` is 1 to `k`. The series runs upward where the excess is above a half.
+/// Gives each lane's sum of terms over the first, and the excess of its threshold over the mean count.
+/// The series runs upward where that excess is above a half. `threshold` is 1 to `k`.
 #[inline(always)]
-fn tail_series<S: Simd>(law: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> Series<S> {
+fn tail_series<S: Simd>(pmf: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> [Floats<S>; 2] {
     let zero = splat(k.simd, 0.0);
     let one = splat(k.simd, 1.0);
-    let coarse = law.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
-    let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * law.fine;
+    let coarse = pmf.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
+    let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * pmf.fine;
     let upward = excess.simd_gt(0.5);
     let count = upward.select(float(threshold), float(k + 1 - threshold));
     let room = float(k) - count;
-    let q = upward.select(law.q, law.p);
+    let q = upward.select(pmf.q, pmf.p);
     let ahead = upward.select(excess, one - excess) + q;
     let mut term = room.min(1.0);
     let mut sum = one;
@@ -56,12 +53,13 @@ fn tail_series<S: Simd>(law: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -
         term -= term * fall;
         sum += term;
         step += 1.0;
-        term = (term.simd_le(fall * sum * 2e-6) | room.simd_le(step)).select(zero, term);
+        term =
+            (term.simd_le(fall * sum * SERIES_TOLERANCE) | room.simd_le(step)).select(zero, term);
     }
-    Series { sum, excess }
+    [sum, excess]
 }
 
-/// Takes up to `LANES` jobs.
+/// Sums both tails of up to `LANES` jobs, with one job in each lane.
 #[inline(always)]
 pub fn fusion<S: Simd>(
     simd: S,
@@ -74,7 +72,7 @@ pub fn fusion<S: Simd>(
     let k = Words::load_array(simd, jobs.map(|job| job.k));
     let threshold = Words::load_array(simd, jobs.map(|job| job.threshold)).max(1).min(k);
     for h in 0..2 {
-        let Series { sum, excess } = tail_series(&gather(simd, &pmfs, h), k, threshold);
+        let [sum, excess] = tail_series(&gather(simd, &pmfs, h), k, threshold);
         for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
             sums[h] = TailSum { sum: sum[lane], upward: u32::from(excess[lane] > 0.5) };
         }

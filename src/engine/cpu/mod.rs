@@ -22,21 +22,26 @@ use crate::source::{Sampler, WeightedRows};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// Rows that one thread takes through a dense network at a time.
+/// The number of rows that one thread takes through a dense network at a time.
 const DENSE_ROWS: u32 = 4096;
-/// Parts of a dense pass whose gradients are held at once.
+/// The number of `DensePart`s whose gradients are held in memory at once.
 const DENSE_WINDOW: usize = 256;
-/// Jobs on linear pieces that one thread takes at a time: all those of a usual step.
+/// The number of jobs on linear pieces that one thread takes at a time. A usual step has no more.
 const THREAD_PIECES: usize = 2048;
-/// Sensor readings, or calls of the random generator, that one thread takes at a time.
+/// The fewest jobs on bands that one thread takes at a time.
+const THREAD_BANDS: usize = 256;
+/// The number of sensor readings, or calls of the random generator, that one thread takes at a time.
 const THREAD_DRAWS: u32 = 1 << 16;
 
+/// The [`Engine`] that runs on the host's processor, and needs no graphics driver.
 pub struct Cpu {
     description: Description,
     samples: Vec<Arc<WeightedRows>>,
     stop: Stop,
-    // Kept between calls, so that a training step allocates nothing.
+    /// The parts of the current dense pass. This and `partial_sums` are kept between calls, so that a
+    /// training step allocates nothing.
     parts: Vec<DensePart>,
+    /// For each part of the current window: its gradient, the weight of its ones and that of its zeros.
     partial_sums: Vec<f32>,
 }
 
@@ -86,12 +91,13 @@ impl Cpu {
     }
 }
 
-/// Trials for one thread: whole vectors of them.
+/// The number of trials for one thread, in whole vectors, if each trial takes `draws` draws.
 fn trials_per_part(draws: u32) -> u32 {
     THREAD_DRAWS.div_ceil(draws).next_multiple_of(LANES as u32)
 }
 
-/// The sums of `trials` trials from `first` on, as `fill` gives them for some at a time.
+/// The sums of `trials` trials from `first` on. Threads call `fill` with the first trial of a part, and
+/// the slice for that part's sums.
 fn sums_of_trials(
     first: u32,
     trials: u32,
@@ -120,15 +126,13 @@ impl Engine for Cpu {
     }
 
     fn fork(&self) -> Option<Box<dyn Engine>> {
-        Some(Box::new(Self {
-            samples: self.samples.clone(),
-            stop: self.stop.clone(),
-            ..Self::default()
-        }))
+        let fork =
+            Self { samples: self.samples.clone(), stop: self.stop.clone(), ..Self::default() };
+        Some(Box::new(fork))
     }
 
     fn band_sums(&mut self, jobs: &[BandJob], sums: &mut Vec<BandSum>) -> Result<()> {
-        let each = jobs.par_iter().with_min_len(256);
+        let each = jobs.par_iter().with_min_len(THREAD_BANDS);
         each.map(|job| with_simd!(simd => strata::band_sum(simd, job))).collect_into_vec(sums);
         Ok(())
     }
@@ -141,13 +145,12 @@ impl Engine for Cpu {
     ) -> Result<()> {
         self.stop.check()?;
         sums.resize(jobs.len(), PieceSums::default());
-        let sum = |(sums, jobs): (&mut [PieceSums], &[PieceJob])| {
+        let parts = sums.par_chunks_mut(THREAD_PIECES).zip(jobs.par_chunks(THREAD_PIECES));
+        parts.for_each(|(sums, jobs)| {
             with_simd!(simd => for (sums, job) in sums.iter_mut().zip(jobs) {
                 *sums = rows::pieces(simd, &self.samples[job.range.sample as usize], job);
             })
-        };
-        let parts = sums.par_chunks_mut(THREAD_PIECES).zip(jobs.par_chunks(THREAD_PIECES));
-        parts.for_each(sum);
+        });
         meanwhile();
         Ok(())
     }
@@ -166,9 +169,9 @@ impl Engine for Cpu {
         sums.resize(jobs.len() * (count + 2), 0.0);
         self.parts.clear();
         for (owner, job) in jobs.iter().enumerate() {
-            let ranges = job.range.parts(DENSE_ROWS);
-            self.parts
-                .extend(ranges.map(|range| DensePart { owner, job: DenseJob { range, ..*job } }));
+            for range in job.range.parts(DENSE_ROWS) {
+                self.parts.push(DensePart { owner, job: DenseJob { range, ..*job } });
+            }
         }
         rayon::join(|| self.add_up_parts(shape, parameters, sums), meanwhile);
         Ok(())
@@ -178,10 +181,9 @@ impl Engine for Cpu {
         let sample = &self.samples[range.sample as usize];
         let parameters = Vec::from_iter(network.rounded());
         logits.resize(range.count as usize, 0.0);
-        let rows = sample
-            .slice(range.start, range.count)
-            .par_chunks(DENSE_ROWS as usize * sample.stride());
-        logits.par_chunks_mut(DENSE_ROWS as usize).zip(rows).for_each(|(logits, rows)| {
+        let rows = sample.slice(range.start, range.count);
+        let parts = rows.par_chunks(DENSE_ROWS as usize * sample.stride());
+        logits.par_chunks_mut(DENSE_ROWS as usize).zip(parts).for_each(|(logits, rows)| {
             rows::forward(&network.shape, &parameters, rows, logits);
         });
         Ok(())
@@ -235,6 +237,7 @@ impl Engine for Cpu {
         let simulate = |tilt: &TiltedJob| {
             let parts: Vec<_> = tilt.parts(trials_per_part(tilt.draws())).collect();
             let each = parts.par_iter().map(|part| with_simd!(simd => tilted::tilted(simd, part)));
+            // The parts are added in order, so that the sum does not depend on the threads.
             let mut total = TiltedSums::default();
             each.collect::<Vec<_>>().into_iter().for_each(|part| total += part);
             total
@@ -260,22 +263,20 @@ impl Engine for Cpu {
     ) -> Result<Vec<ArrayGradient>> {
         self.stop.check()?;
         let bases = Vec::from_iter(batch.readings.iter().map(|reading| rank_basis(reading.rank)));
-        let each = models.par_iter().with_max_len(1);
-        Ok(each
-            .map(|model| with_simd!(simd => array::gradient(simd, batch, &bases, model)))
-            .collect())
+        let gradient = |model| with_simd!(simd => array::gradient(simd, batch, &bases, model));
+        Ok(models.par_iter().with_max_len(1).map(gradient).collect())
     }
 
     fn tilted_sums(&mut self, jobs: &[TiltedSumJob], take: TakeSums) -> Result<()> {
         self.stop.check()?;
         for (index, job) in jobs.iter().enumerate() {
-            let fill =
-                |first, sums: &mut [u32]| with_simd!(simd => sums::tilted(simd, job, first, sums));
-            take(
-                index,
+            let sums = sums_of_trials(
                 job.first_trial,
-                &sums_of_trials(job.first_trial, job.trials, job.sensors, fill),
+                job.trials,
+                job.sensors,
+                |first, sums| with_simd!(simd => sums::tilted(simd, job, first, sums)),
             );
+            take(index, job.first_trial, &sums);
         }
         Ok(())
     }
@@ -289,12 +290,13 @@ impl Engine for Cpu {
     ) -> Result<()> {
         self.stop.check()?;
         for (index, job) in jobs.iter().enumerate() {
-            let fill = |first, sums: &mut [u32]| with_simd!(simd => sums::direct(simd, sampler, lines, job, first, sums));
-            take(
-                index,
+            let sums = sums_of_trials(
                 job.first_trial,
-                &sums_of_trials(job.first_trial, job.trials, job.sensors, fill),
+                job.trials,
+                job.sensors,
+                |first, sums| with_simd!(simd => sums::direct(simd, sampler, lines, job, first, sums)),
             );
+            take(index, job.first_trial, &sums);
         }
         Ok(())
     }

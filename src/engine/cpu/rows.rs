@@ -8,10 +8,11 @@ use fearless_simd::prelude::*;
 use std::cell::RefCell;
 
 thread_local! {
+    /// Each thread's working memory for the forward and backward pass.
     static TAPE: RefCell<Tape> = RefCell::default();
 }
 
-/// w·σ(z), w·σ(−z), and w times the factor.
+/// What rows of logit z and weight w add to the sums: w·σ(z), w·σ(−z), and w times the [`Factor`].
 #[inline(always)]
 fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> [Floats<S>; 3] {
     let size = logit.abs();
@@ -30,6 +31,7 @@ fn weighted_terms<S: Simd>(logit: Floats<S>, weight: Floats<S>, factor: u32) -> 
     [ones, zeros, pull]
 }
 
+/// The sums over one job's rows, on which the logit is a straight line.
 #[inline(always)]
 pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceSums {
     let RowRange { start, count, .. } = job.range;
@@ -49,9 +51,9 @@ pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceS
         };
         let halves = rows.as_flattened().as_chunks().0;
         let (inputs, weights) = load(simd, &halves[0]).deinterleave(load(simd, &halves[1]));
-        let own = indices(simd).simd_lt(count - done);
-        let inputs = own.select(inputs, splat(simd, job.anchor));
-        let weights = own.select(weights, splat(simd, 0.0));
+        let inside = indices(simd).simd_lt(count - done);
+        let inputs = inside.select(inputs, splat(simd, job.anchor));
+        let weights = inside.select(weights, splat(simd, 0.0));
         let offset = inputs - job.anchor;
         let logit = offset.mul_add(job.slope, job.value);
         let [ones, zeros, pull] = weighted_terms(logit, weights, job.range.factor);
@@ -65,6 +67,7 @@ pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceS
     }
 }
 
+/// Sets `logits` to the network's output for each of `rows`.
 pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f32]) {
     let stride = WeightedRows::stride_for(shape.inputs());
     TAPE.with_borrow_mut(|tape| {
@@ -77,7 +80,8 @@ pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f3
     });
 }
 
-/// Sets `sums` to the gradient, the ones and the zeros.
+/// Takes `range` forward and backward through the network. It sets `sums` to the gradient, followed by
+/// the weight of the ones and the weight of the zeros.
 pub fn dense(
     shape: &Shape,
     parameters: &[f32],
@@ -93,6 +97,7 @@ pub fn dense(
         for rows in sample.slice(range.start, range.count).chunks(Tape::TILE * stride) {
             let logits = tape.forward(shape, parameters, rows.len() / stride, |row, i| rows[row * stride + i]);
             let mut pulls = [0.0; Tape::TILE];
+            // `pulls` first holds each row's weight, and then the derivative by its logit.
             pulls.iter_mut().zip(rows.chunks_exact(stride)).for_each(|(w, row)| *w = WeightedRows::weight_of(row));
             with_simd!(simd => for (pull, logit) in pulls.as_chunks_mut().0.iter_mut().zip(logits.as_chunks().0) {
                 let terms = weighted_terms(load(simd, logit), load(simd, pull), range.factor);

@@ -6,7 +6,7 @@ use crate::math::simd::{Floats, LANES, Words, indices, splat};
 use crate::source::{Noise, Sampler};
 use fearless_simd::prelude::*;
 
-/// Fills `sums` from the trial `first` on.
+/// Fills `sums` with the sum of the sensors' weights in each trial, from the trial `first` on.
 #[inline(always)]
 pub fn tilted<S: Simd>(simd: S, job: &TiltedSumJob, first: u32, sums: &mut [u32]) {
     let none = Words::splat(simd, 0);
@@ -25,6 +25,7 @@ pub fn tilted<S: Simd>(simd: S, job: &TiltedSumJob, first: u32, sums: &mut [u32]
     }
 }
 
+/// The word that the quantizer sends for each lane's reading.
 #[inline(always)]
 fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> [u32; LANES] {
     let mut words = [0; LANES];
@@ -34,7 +35,8 @@ fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> [u32; LANES] {
     words
 }
 
-/// Fills `sums` from the trial `first` on.
+/// Fills `sums` with the sum of the received weights in each trial, from the trial `first` on.
+/// `EVENT_BIT` is set in the trials under H1.
 #[inline(always)]
 pub fn direct<S: Simd>(
     simd: S,
@@ -54,6 +56,7 @@ pub fn direct<S: Simd>(
         let hypothesis = event.select(splat(simd, 1.0), splat(simd, 0.0));
         let mut sum = <[u32; LANES]>::from(event.select(Words::splat(simd, EVENT_BIT), none));
         for sensor in (0..job.sensors).step_by(2) {
+            // The flips take the first four counters of a pair of sensors, and the readings follow.
             let counter = sensor * Noise::COUNTERS;
             let draws = sampler.draw(trials, counter + 4, hypothesis);
             let mut words = [
@@ -69,9 +72,8 @@ pub fn direct<S: Simd>(
                     while lanes != 0 {
                         let lane = lanes.trailing_zeros() as usize;
                         let flips = words[side][lane] ^ sent[side][lane];
-                        let node =
-                            flip_tree[(sent[side][lane] << job.bits | 1 << bit | flips) as usize];
-                        words[side][lane] ^= u32::from(draws[lane] < node.value) << bit;
+                        let node = (sent[side][lane] << job.bits | 1 << bit | flips) as usize;
+                        words[side][lane] ^= u32::from(draws[lane] < flip_tree[node].value) << bit;
                         lanes &= lanes - 1;
                     }
                 }
