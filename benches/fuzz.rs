@@ -10,9 +10,10 @@ use std::alloc::{GlobalAlloc, Layout, System};
 use std::io::{Cursor, Write};
 use std::sync::LazyLock;
 
-/// 2^28 cells of 8 bytes.
+/// The largest allocation that a parser may make: 2^28 cells of 8 bytes.
 const MOST_BYTES: usize = 2 << 30;
 
+/// An allocator that aborts on a request above `MOST_BYTES`, which libFuzzer reports as a crash.
 struct Bounded;
 
 // SAFETY: every call goes to the system's allocator unchanged, unless the process ends first.
@@ -31,8 +32,10 @@ unsafe impl GlobalAlloc for Bounded {
     }
 }
 
+/// Every allocation of the program goes through the check.
 #[global_allocator]
 static ALLOCATOR: Bounded = Bounded;
+/// The name of the parser under test.
 static PARSER: LazyLock<String> = LazyLock::new(|| std::env::var("DDQ_FUZZ").unwrap_or_default());
 
 /// A workbook around one sheet's XML, as few changes to an archive would pass its checksums.
@@ -50,7 +53,7 @@ fn workbook(sheet: &[u8]) -> Vec<u8> {
     book.finish().unwrap().into_inner()
 }
 
-/// Each bit of `flags` sets an option.
+/// Reads `bytes` as a data file, with the options that the bits of `flags` choose.
 fn read(bytes: &[u8], flags: u8) {
     let mut file = tempfile::NamedTempFile::new().unwrap();
     file.write_all(bytes).unwrap();

@@ -5,6 +5,7 @@ use ddq_gpu::internal::Bench;
 use ddq_gpu::ops::Workload;
 use ddq_gpu::{Device, Model, Settings, Source};
 
+/// The devices to time, as `--device` names them.
 const ENGINES: [&str; 2] = ["gpu", "cpu"];
 
 fn kernels(criterion: &mut Criterion) {

@@ -8,12 +8,16 @@ use naga::valid::{Capabilities, ValidationFlags, Validator};
 use std::collections::HashMap;
 use std::error::Error;
 
+/// Any failure ends the program with its message.
 type Result<T> = std::result::Result<T, Box<dyn Error>>;
 
+/// The driver's statistics that show a kernel spilling registers to memory.
 const MUST_BE_ZERO: [&str; 3] = ["Spilled VGPRs", "Spilled SGPRs", "Scratch size"];
+/// The further statistics that are printed for each kernel.
 const SHOWN: [&str; 5] = ["VGPRs", "SGPRs", "LDS size", "Subgroups per SIMD", "Instructions"];
 
-/// As wgpu translates it for this crate: with no bounds checks and no clearing of workgroup memory.
+/// Translates a kernel as wgpu does for this crate: with no bounds checks and no clearing of workgroup
+/// memory.
 fn spirv(wgsl: &str) -> Result<Vec<u32>> {
     let module = naga::front::wgsl::parse_str(wgsl)?;
     let info = Validator::new(ValidationFlags::all(), Capabilities::empty()).validate(&module)?;
@@ -25,16 +29,19 @@ fn spirv(wgsl: &str) -> Result<Vec<u32>> {
     Ok(spv::write_vec(&module, &info, &options, None)?)
 }
 
+/// A Vulkan device that compiles kernels and reports their statistics, but never runs them.
 struct Compiler {
     device: ash::Device,
     statistics: khr::pipeline_executable_properties::Device,
     layout: vk::PipelineLayout,
+    /// Keeps the Vulkan library loaded.
     _loader: ash::Entry,
 }
 
 impl Compiler {
     fn new() -> Result<Self> {
         use vk::DescriptorType as Type;
+        // The type of each binding that a shader may declare, by its number.
         let types = [
             Type::STORAGE_BUFFER,
             Type::STORAGE_BUFFER,

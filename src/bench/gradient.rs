@@ -16,33 +16,40 @@ use rayon::prelude::*;
 use serde_json::{Value, json};
 use std::sync::{Arc, OnceLock};
 
+/// How far an engine's ln Pe, or its mean logit, may lie from the exact one, in nats.
+const LN_TOLERANCE: f64 = 1e-4;
+/// How far any entry of an engine's gradient may lie from the exact one, relative to the largest.
+const GRADIENT_TOLERANCE: f64 = 1e-3;
+
+/// The inputs of the `pieces`, `dense` and `forward` workloads, and the engine's latest answers to
+/// them.
 pub struct Gradient {
+    /// The rows of H0, followed by as many of H1.
     pub sample: Arc<WeightedRows>,
     network: Network,
+    /// The number of sensors in the network whose error is the loss.
     k: u32,
     by_pieces: GradientBatch,
     dense: GradientBatch,
     runner: BatchRunner,
-    /// It takes seconds, so only the workloads that need it wait for it.
+    /// The reference takes seconds, so only the workloads that need it wait for it.
     exact: OnceLock<Exact>,
-    /// The engine's latest.
-    found: Answer,
+    /// The engine's latest ln Pe.
+    ln_error: f64,
+    /// The engine's latest gradient of ln Pe.
+    gradient: Vec<f64>,
+    /// The engine's latest logit of each row.
     logits: Vec<f32>,
 }
 
+/// The answers in f64, which an engine's are checked against.
 struct Exact {
     ln_error: f64,
     gradient: Vec<f64>,
     mean_logit: f64,
 }
 
-#[derive(Default)]
-struct Answer {
-    ln_error: f64,
-    gradient: Vec<f64>,
-}
-
-/// `count` rows around each hypothesis's mean, with Gaussian weights.
+/// `count` evenly spaced rows within 6σ of each hypothesis's mean, with Gaussian weights.
 fn grid(count: usize) -> WeightedRows {
     let mut sample = WeightedRows::with_capacity(1, 2 * count);
     for mean in [-1.0, 1.0] {
@@ -72,6 +79,7 @@ impl Exact {
         let loss = Goal::default().loss(rates, k);
         let mut gradient = vec![0.0; network.parameters.len()];
         for (side, slope) in sides.iter().zip(loss.slopes) {
+            // The derivative of the rate's logit, as weight passes from the zeros to the ones.
             let sensitivity: f64 = side.masses.map(f64::recip).iter().sum();
             for (total, part) in gradient.iter_mut().zip(&side.gradient) {
                 *total += slope * part * sensitivity;
@@ -84,16 +92,16 @@ impl Exact {
 
 impl Gradient {
     pub fn new(count: usize, k: u32) -> Result<Self> {
-        let sample = grid(count);
         let network = steep_network()?;
         Ok(Self {
             by_pieces: GradientBatch::new(network.shape, GradientMethod::Pieces),
             dense: GradientBatch::new(network.shape, GradientMethod::Dense),
             runner: BatchRunner::default(),
             exact: OnceLock::new(),
-            found: Answer::default(),
+            ln_error: 0.0,
+            gradient: Vec::new(),
             logits: Vec::new(),
-            sample: Arc::new(sample),
+            sample: Arc::new(grid(count)),
             network,
             k,
         })
@@ -103,35 +111,34 @@ impl Gradient {
         self.exact.get_or_init(|| Exact::new(&self.network, &self.sample, self.k))
     }
 
-    /// ln Pe and its gradient.
+    /// Has the engine compute ln Pe and its gradient, and keeps them.
     pub fn backward(&mut self, engine: &mut dyn Engine, method: GradientMethod) -> Result<()> {
         let batch =
             if method == GradientMethod::Pieces { &mut self.by_pieces } else { &mut self.dense };
         let count = self.sample.count() as u32 / 2;
+        // `bound` lies above every input, which the grid keeps within ±7.
         let loaded = LoadedSample { index: 0, rows: &self.sample, bound: 8.0 };
         batch.begin(&self.network, loaded);
         for h in 0..2 {
-            batch.add(
-                loaded,
-                h,
-                ScaledRange { start: h as u32 * count, count, ln_scale: 0.0 },
-                Factor::Slope,
-            );
+            let rows = ScaledRange { start: h as u32 * count, count, ln_scale: 0.0 };
+            batch.add(loaded, h, rows, Factor::Slope);
         }
         self.runner.run(engine, std::slice::from_mut(batch), &mut || ())?;
         let masses = batch.masses();
         let loss = Goal::default().loss(masses.map(Masses::rate), self.k);
         let gains = [0, 1].map(|h| Gain { ln: masses[h].ln_sensitivity(), signed: loss.slopes[h] });
-        let gradient = batch.gradient(gains).iter().map(|&slope| slope.into()).collect();
-        self.found = Answer { ln_error: loss.ln_value, gradient };
+        self.gradient = batch.gradient(gains).iter().map(|&slope| slope.into()).collect();
+        self.ln_error = loss.ln_value;
         Ok(())
     }
 
     pub fn backward_was_right(&self) -> bool {
-        (self.found.ln_error - self.exact().ln_error).abs() < 1e-4
-            && relative_error(self.found.gradient.iter().copied(), &self.exact().gradient) < 1e-3
+        (self.ln_error - self.exact().ln_error).abs() < LN_TOLERANCE
+            && relative_error(self.gradient.iter().copied(), &self.exact().gradient)
+                < GRADIENT_TOLERANCE
     }
 
+    /// Has the engine compute each row's logit, and keeps them.
     pub fn forward(&mut self, engine: &mut dyn Engine) -> Result<()> {
         let rows = RowRange { sample: 0, start: 0, count: self.sample.count() as u32, factor: 0 };
         engine.logits(&self.network, rows, &mut self.logits)
@@ -139,9 +146,10 @@ impl Gradient {
 
     pub fn forward_was_right(&self) -> bool {
         let sum: f64 = self.logits.iter().map(|&logit| f64::from(logit)).sum();
-        (sum / self.sample.count() as f64 - self.exact().mean_logit).abs() < 1e-4
+        (sum / self.sample.count() as f64 - self.exact().mean_logit).abs() < LN_TOLERANCE
     }
 
+    /// The inputs and exact answers, for the peer programs in `benches/peers`.
     pub fn describe(&self) -> Value {
         let slopes = Network { parameters: self.exact().gradient.clone(), ..self.network };
         let by_layer =

@@ -1,6 +1,6 @@
 //! The workloads that are whole jobs, as `train` and `sweep` run them.
 
-use crate::design::{Family, Finished, Quantizer, Settings, Task};
+use crate::design::{self, CountDesign, Family, Quantizer, Settings, Task, TrainedQuantizer};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::Method;
@@ -8,22 +8,33 @@ use crate::estimate::simulate::Simulation;
 use crate::source::{Model, Source};
 use crate::sweep::{CellRunner, Detector, Event, Inputs, Plan, Shard, Solve, SourceList};
 
+/// The number of SNRs in the `grid` workload.
 pub const GRID_CELLS: usize = 64;
+/// The number of rows that it gives: three methods at each of 1000 sizes in each cell.
 pub const GRID_ROWS: usize = GRID_CELLS * 3 * 1000;
-/// The optimum at 0 dB for 20 sensors, from `tests/reference/optimum.csv`.
+/// The least error at 0 dB for 20 sensors, from `tests/reference/optimum.csv`.
 const OPTIMAL_ERROR: f64 = 1.6737e-4;
 
-/// Trains the default design at 0 dB, and says whether it is within 2% of the optimum.
-pub fn train(engine: &mut dyn Engine) -> Result<bool> {
+/// The most by which a trained design's error may differ from the optimum, as a share of it.
+const TOLERANCE: f64 = 0.02;
+
+/// Trains a quantizer with the default settings, on the Gaussian model at 0 dB.
+pub fn train_default(engine: &mut dyn Engine) -> Result<TrainedQuantizer> {
     let task = Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
-    let design = Finished::train(engine, &task)?.design;
+    Ok(design::train(engine, &[task])?.remove(0))
+}
+
+/// Trains the default design, and says whether it is within `TOLERANCE` of the optimum.
+pub fn train(engine: &mut dyn Engine) -> Result<bool> {
+    let trained = train_default(engine)?;
+    let design = CountDesign::new(&trained, engine.description(), &trained.train_detectors());
     let system = design.system(Quantizer::Tuned);
     let Family::Count { rates } = system.family else { return Ok(false) };
     let error = system.goal.ln_least_cost(rates, system.sensors()).exp();
-    Ok((error / OPTIMAL_ERROR - 1.0).abs() < 0.02)
+    Ok((error / OPTIMAL_ERROR - 1.0).abs() < TOLERANCE)
 }
 
-/// Runs `sweep --snr -12:0.25:3.75 --k-max 1000`, and says whether `tuned` is within 2% of
+/// Runs `sweep --snr -12:0.25:3.75 --k-max 1000`, and says whether `tuned` is within `TOLERANCE` of
 /// `optimal` in every row.
 pub fn grid(engine: &mut dyn Engine) -> Result<bool> {
     let training = Settings::default();
@@ -54,7 +65,7 @@ pub fn grid(engine: &mut dyn Engine) -> Result<bool> {
         if let Event::Finished { rows, .. } = event {
             for [_, tuned, optimal] in rows.as_chunks().0 {
                 let gap = tuned.log10_pe.zip(optimal.log10_pe).map(|(a, b)| (a - b).abs());
-                is_right &= gap.is_some_and(|gap| gap < 1.02f64.log10());
+                is_right &= gap.is_some_and(|gap| gap < (1.0 + TOLERANCE).log10());
             }
         }
         Ok(())

@@ -6,10 +6,10 @@ mod jobs;
 pub mod reference;
 
 use crate::design::training::gradient::GradientMethod;
-use crate::design::{self, BitRule, CutSearch, Settings, Task};
+use crate::design::{BitRule, CutSearch, TrainedQuantizer};
 use crate::device::Device;
 use crate::engine::gpu::Kernel;
-use crate::engine::{DirectJob, Profile};
+use crate::engine::{Cpu, DirectJob, Profile};
 use crate::error::{Error, ErrorKind, Result};
 use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::simulate::Sensor;
@@ -19,14 +19,20 @@ use crate::math::Rate;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
 use crate::math::random::Stream;
+use crate::message::message;
 use crate::network::{Activation, Network, Shape};
-use crate::source::{Model, Source};
+use crate::options::DEVICE_CPU;
 use gradient::Gradient;
 use serde_json::{Value, json};
 
+/// The number of sensors in the gradient and Monte-Carlo workloads.
 const K: u32 = 20;
+/// The largest network in the `binomial` and `fusion` workloads.
 const K_MAX: u32 = 1000;
+/// The number of trials in the `montecarlo` workload.
 const TRIALS: u32 = 1 << 20;
+/// How far the `fusion` workload's log10 Pe may lie from the one in f64.
+const FUSION_TOLERANCE: f64 = 1e-4;
 
 /// What is timed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
@@ -55,7 +61,7 @@ pub enum Workload {
 }
 
 impl Workload {
-    /// Those that replace the observations on the device.
+    /// Whether the workload trains, and so replaces the observations on the device.
     pub(crate) fn is_whole_job(self) -> bool {
         matches!(self, Self::Train | Self::Grid)
     }
@@ -64,31 +70,40 @@ impl Workload {
 /// The workloads' inputs and answers.
 pub struct Bench {
     gradient: Gradient,
+    /// The pairs of rates of the `binomial` workload.
     gammas: Vec<[f64; 2]>,
-    trained: design::TrainedQuantizer,
+    /// The default quantizer, from which the `montecarlo` and `fusion` workloads are made.
+    trained: TrainedQuantizer,
+    /// The sensor that `montecarlo` simulates, under `rule`.
     sensor: Sensor,
     rule: CountRule,
+    /// The exact error probability of that network.
     error: f64,
+    /// The rules of the `fusion` workload.
     networks: Vec<FusionQuery>,
+    /// The sensors of the `unequal` workload.
     unequal: Vec<KnownKind>,
-    // The latest answers.
+    /// The latest answer of `binomial`.
     table: Option<ErrorTable>,
+    /// The latest count of errors of `montecarlo`.
     errors_seen: Vec<u32>,
+    /// The latest answer of `fusion`.
     fused: Vec<Errors>,
+    /// The latest verdict of a workload that checks itself: `train`, `grid` or `unequal`.
     job_was_right: bool,
 }
 
 impl Bench {
-    /// With `observations` of each hypothesis for the network's workloads.
+    /// Prepares every workload. Those that run the MLP get `observations` rows of each hypothesis.
     pub fn new(observations: usize) -> Result<Self> {
-        let task =
-            Task { source: Source::model(Model::Gaussian, 0.0)?, settings: Settings::default() };
-        let trained = design::train(&mut crate::engine::Cpu::default(), &[task])?.remove(0);
+        let trained = jobs::train_default(&mut Cpu::default())?;
         let goal = Goal::default();
         let logits = LogitDistribution::new(&trained.encoder, &trained.test);
         let rule = goal.rule(trained.rates, K);
+        // A hundred pairs of rates, evenly spaced from a strong sensor's to a weak one's.
         let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0];
         let search = CutSearch::new(&trained.roc, &goal);
+        // Each K comes three times, as a cell of the main job has three methods.
         let tunings = (1..=K_MAX).flat_map(|k| [search.tune(k); 3]);
         let networks =
             tunings.map(|tuning| FusionQuery { rates: tuning.rates, rule: tuning.rule }).collect();
@@ -109,7 +124,7 @@ impl Bench {
         })
     }
 
-    /// Observations, sums, sensor readings, training steps or rows in one run.
+    /// The number of items in one run: observations, sums, sensor readings, training steps or rows.
     pub fn items(&self, workload: Workload) -> usize {
         match workload {
             Workload::Binomial => self.gammas.len() * K_MAX as usize,
@@ -145,16 +160,10 @@ impl Bench {
                 self.table = Some(ErrorTable::new(engine, &self.gammas, goal.prior, K_MAX)?);
             }
             Workload::Montecarlo => {
-                let job = DirectJob {
-                    trials: TRIALS,
-                    ..self.sensor.job(&goal, self.rule, Stream::new(0))
-                };
-                engine.direct(
-                    &self.sensor.sampler,
-                    &self.sensor.lines,
-                    &[job],
-                    &mut self.errors_seen,
-                )?;
+                let Sensor { sampler, lines, .. } = &self.sensor;
+                let job = self.sensor.job(&goal, self.rule, Stream::new(0));
+                let jobs = [DirectJob { trials: TRIALS, ..job }];
+                engine.direct(sampler, lines, &jobs, &mut self.errors_seen)?;
             }
         }
         Ok(())
@@ -167,12 +176,13 @@ impl Bench {
             Workload::Train | Workload::Grid | Workload::Unequal => self.job_was_right,
             Workload::Fusion => self.networks.iter().zip(&self.fused).all(|(network, found)| {
                 let exact = Goal::default().errors(network.rates, network.rule);
-                (found.total.log10() - exact.total.log10()).abs() < 1e-4
+                (found.total.log10() - exact.total.log10()).abs() < FUSION_TOLERANCE
             }),
             Workload::Pieces | Workload::Dense => self.gradient.backward_was_right(),
             Workload::Forward => self.gradient.forward_was_right(),
             Workload::Binomial => self.table.as_ref().is_some_and(|table| self.is_right(table)),
             Workload::Montecarlo => {
+                // The count of errors is nearly Poisson, and may be off by five standard deviations.
                 let expected = self.error * f64::from(TRIALS);
                 (f64::from(self.errors_seen[0]) - expected).abs() < 5.0 * expected.sqrt()
             }
@@ -180,22 +190,26 @@ impl Bench {
         if right {
             return Ok(());
         }
-        let remedy = "use --device cpu, and report this with the output of `ddq-gpu devices`";
-        let message =
-            format!("{} gives wrong results for {workload:?}; {remedy}", device.description());
-        Err(Error::new(ErrorKind::Device, message))
+        let message = message!(
+            "{} gives wrong results for {workload:?}; use {DEVICE_CPU}, and report this with the \
+             output of `ddq-gpu devices`",
+            device.description()
+        );
+        Err(Error::stated(ErrorKind::Device, message))
     }
 
+    /// Whether every entry of `table` matches f64. The tolerance in ln Pe is that of 2e-4 in log10, plus
+    /// a share of ln Pe itself for the rounding of f32.
     fn is_right(&self, table: &ErrorTable) -> bool {
         self.exact_errors().iter().enumerate().all(|(pair, ln_errors)| {
             (1..).zip(ln_errors).all(|(k, exact)| {
-                table
-                    .error(pair, k)
-                    .is_some_and(|found| (found.ln() - exact).abs() < 4.6e-4 - 2e-6 * exact)
+                let tolerance = 4.6e-4 - 2e-6 * exact;
+                table.error(pair, k).is_some_and(|found| (found.ln() - exact).abs() < tolerance)
             })
         })
     }
 
+    /// ln Pe in f64, for each pair of rates and each K.
     fn exact_errors(&self) -> Vec<Vec<f64>> {
         let goal = Goal::default();
         let pairs = self.gammas.iter().map(|gammas| gammas.map(Rate::new));
@@ -225,6 +239,7 @@ impl Bench {
     }
 }
 
+/// The network's layers, as a design file holds them.
 fn layers(network: &Network) -> Value {
     json!(network)["layers"].take()
 }

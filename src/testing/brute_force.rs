@@ -4,16 +4,21 @@
 use crate::math::goal::Goal;
 use crate::source::{Densities, Survival};
 
-/// Cells around each hypothesis.
+/// The number of cells around each hypothesis's median. They widen as sinh does, to reach far tails.
 const CELLS: i32 = 6000;
+/// The number of best cuts beside which the cells are split further.
+const REFINED_CUTS: usize = 16;
+/// The number of parts into which each of those cells is split.
+const CELL_PARTS: i32 = 64;
 
-/// The chances of a one and of a zero.
+/// The probabilities of a one and of a zero, kept apart so that a small one keeps its digits.
 #[derive(Clone, Copy)]
 struct Bit {
     one: f64,
     zero: f64,
 }
 
+/// Every quantizer that sends a one for the cells above some likelihood ratio.
 pub struct Scan {
     /// For each cut, the bit under H0 and under H1.
     cuts: Vec<[Bit; 2]>,
@@ -51,27 +56,28 @@ impl Scan {
         Self { cuts }
     }
 
-    /// The true optimum is no higher. The least cost must be above about 1e-300.
+    /// The logarithm of the least cost found for `k` sensors. The true optimum is no higher. The least
+    /// cost must be above about 1e-300.
     pub fn ln_least_cost(&self, goal: &Goal, k: u32) -> f64 {
+        // The logarithms of the binomial coefficients.
         let mut ln_ways = vec![0.0];
         for ones in 0..k as usize {
             ln_ways.push(ln_ways[ones] + ((k as usize - ones) as f64 / (ones + 1) as f64).ln());
         }
         let cost = |bits: [Bit; 2]| {
-            let [idle, busy] =
-                bits.map(|bit| chances_of_counts(bit, goal.link.crossovers(), &ln_ways));
-            least_cost(goal, &idle, &busy)
+            let [h0, h1] = bits.map(|bit| count_pmf(bit, goal.link.crossovers(), &ln_ways));
+            least_cost(goal, &h0, &h1)
         };
         let costs: Vec<_> = self.cuts.iter().copied().map(cost).collect();
         let mut best: Vec<_> = (1..costs.len() - 1).collect();
         best.sort_by(|&a, &b| costs[a].total_cmp(&costs[b]));
         // Beside the best cuts, the cells are split further.
         let mut least = costs[best[0]];
-        for cell in best[..16].iter().flat_map(|&cut| [cut - 1, cut]) {
-            for share in (0..64).map(|part| f64::from(part) / 64.0) {
-                least = least.min(cost(
-                    [0, 1].map(|h| self.cuts[cell][h].towards(self.cuts[cell + 1][h], share)),
-                ));
+        for cell in best[..REFINED_CUTS].iter().flat_map(|&cut| [cut - 1, cut]) {
+            for share in (0..CELL_PARTS).map(|part| f64::from(part) / f64::from(CELL_PARTS)) {
+                let bits =
+                    [0, 1].map(|h| self.cuts[cell][h].towards(self.cuts[cell + 1][h], share));
+                least = least.min(cost(bits));
             }
         }
         least.ln()
@@ -79,6 +85,7 @@ impl Scan {
 }
 
 impl Bit {
+    /// Interpolates linearly, `share` of the way to `other`.
     fn towards(self, other: Self, share: f64) -> Self {
         Self {
             one: self.one + share * (other.one - self.one),
@@ -87,21 +94,22 @@ impl Bit {
     }
 }
 
-fn chances_of_counts(sent: Bit, [of_zero, of_one]: [f64; 2], ln_ways: &[f64]) -> Vec<f64> {
+/// The binomial pmf of the count of received ones, after a link with the given crossover probabilities.
+fn count_pmf(sent: Bit, [of_zero, of_one]: [f64; 2], ln_ways: &[f64]) -> Vec<f64> {
     let ln_one = (sent.one * (1.0 - of_one) + sent.zero * of_zero).ln().max(-1e4);
     let ln_zero = (sent.zero * (1.0 - of_zero) + sent.one * of_one).ln().max(-1e4);
     let k = ln_ways.len() - 1;
     (0..=k).map(|n| (ln_ways[n] + n as f64 * ln_one + (k - n) as f64 * ln_zero).exp()).collect()
 }
 
-/// Over every threshold, from never down to always.
-fn least_cost(goal: &Goal, idle: &[f64], busy: &[f64]) -> f64 {
+/// The least cost over every count threshold, given the count's pmf under each hypothesis.
+fn least_cost(goal: &Goal, h0: &[f64], h1: &[f64]) -> f64 {
     let mut misses = vec![0.0];
-    busy.iter().for_each(|chance| misses.push(misses[misses.len() - 1] + chance));
+    h1.iter().for_each(|prob| misses.push(misses[misses.len() - 1] + prob));
     let mut false_alarm = 0.0;
     let mut least = 1.0f64;
     for (threshold, miss) in misses.into_iter().enumerate().rev() {
-        false_alarm += idle.get(threshold).unwrap_or(&0.0);
+        false_alarm += h0.get(threshold).unwrap_or(&0.0);
         least = least.min(match goal.false_alarm_limit {
             None => (1.0 - goal.prior) * false_alarm + goal.prior * miss,
             Some(limit) if false_alarm <= limit => miss,

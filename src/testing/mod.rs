@@ -10,30 +10,31 @@ use crate::source::{Densities, DensityTable, Fading, Model};
 use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
-/// Fails for NaN. Equal infinities are close.
+/// Asserts that `found` is within `tolerance` of `expected`. NaN fails, and equal infinities pass.
 #[track_caller]
 pub fn assert_close(found: f64, expected: f64, tolerance: f64) {
     let close = found == expected || (found - expected).abs() <= tolerance;
     assert!(close, "{found} is not within {tolerance:e} of {expected}");
 }
 
-/// Every vector of received bits, as its count of ones and its chance under each hypothesis.
+/// Every vector of received bits, as its count of ones and its probability under each hypothesis.
 pub fn enumerate_patterns(
     sensors: &[[f64; 2]],
     flip: f64,
 ) -> impl Iterator<Item = (u32, [f64; 2])> + '_ {
     (0..1u32 << sensors.len()).map(move |bits| {
-        let chance = |h: usize| {
+        let prob = |h: usize| {
             let each = sensors.iter().enumerate().map(|(sensor, gammas)| {
                 let sent = if bits >> sensor & 1 == 1 { gammas[h] } else { 1.0 - gammas[h] };
                 sent * (1.0 - flip) + (1.0 - sent) * flip
             });
             each.product()
         };
-        (bits.count_ones(), [chance(0), chance(1)])
+        (bits.count_ones(), [prob(0), prob(1)])
     })
 }
 
+/// Parses a reference table, and fails if it is too short to be the whole file.
 fn table<T: DeserializeOwned>(text: &str) -> Vec<T> {
     let rows: Vec<_> =
         csv::Reader::from_reader(text.as_bytes()).deserialize().map(Result::unwrap).collect();
@@ -41,6 +42,7 @@ fn table<T: DeserializeOwned>(text: &str) -> Vec<T> {
     rows
 }
 
+/// A row of `tests/reference/fusion.csv`: a count rule and its errors. `None` is a probability of zero.
 #[derive(Debug, Deserialize)]
 pub struct FusionRow {
     pub k: u32,
@@ -59,23 +61,25 @@ impl FusionRow {
         [self.gamma0, self.gamma1].map(Rate::new)
     }
 
+    /// Asserts that each of `errors` matches in log10, within `absolute` plus `relative` times its
+    /// size.
     #[track_caller]
     pub fn assert_matches(&self, errors: Errors, absolute: f64, relative: f64) {
         let found = [errors.total, errors.false_alarm, errors.miss];
-        for (found, expected) in
-            found.into_iter().zip([self.log10_pe, self.log10_pfa, self.log10_pmiss])
-        {
+        let expected = [self.log10_pe, self.log10_pfa, self.log10_pmiss];
+        for (found, expected) in found.into_iter().zip(expected) {
             let tolerance = absolute + relative * expected.unwrap_or(0.0).abs();
             assert_close(found.log10(), expected.unwrap_or(f64::NEG_INFINITY), tolerance);
         }
     }
 }
 
+/// The errors of count rules, from mpmath at 50 digits.
 pub fn fusion_reference() -> Vec<FusionRow> {
     table(include_str!("../../tests/reference/fusion.csv"))
 }
 
-/// The least cost of identical one-bit sensors.
+/// A row of a reference table: the least cost that identical one-bit sensors can reach.
 #[derive(Debug, Deserialize)]
 pub struct OptimumRow {
     pub model: Model,
@@ -92,26 +96,23 @@ pub struct OptimumRow {
 
 impl OptimumRow {
     pub fn goal(&self) -> Goal {
-        Goal {
-            prior: self.prior,
-            link: Link::PERFECT.with_flip(self.flip),
-            false_alarm_limit: self.pfa,
-        }
+        let link = Link::PERFECT.with_flip(self.flip);
+        Goal { prior: self.prior, link, false_alarm_limit: self.pfa }
     }
 }
 
-/// With a perfect link and no limit on false alarms; good to 1e-4.
+/// The optima with a perfect link and no limit on false alarms, good to 1e-4 in log10.
 pub fn optimum_reference() -> Vec<OptimumRow> {
     table(include_str!("../../tests/reference/optimum.csv"))
 }
 
-/// With skewed priors, noisy links and false-alarm limits; good to 3e-3.
+/// The optima with skewed priors, noisy links and false-alarm limits, good to 3e-3 in log10.
 pub fn goals_reference() -> Vec<OptimumRow> {
     table(include_str!("../../tests/reference/goals.csv"))
 }
 
 /// A table whose H1 has a mode on either side of H0's, in small units far from zero.
-pub fn two_modes() -> DensityTable {
+fn two_modes() -> DensityTable {
     let steps = Vec::from_iter((-400..=400).map(|step| f64::from(step) / 50.0));
     let bell = |x: f64| (-0.5 * x * x).exp();
     let x = Vec::from_iter(steps.iter().map(|x| 3e-9 + 1e-13 * x));
@@ -121,7 +122,7 @@ pub fn two_modes() -> DensityTable {
     DensityTable::new("two modes", &x, &pdf0, &pdf1).unwrap()
 }
 
-/// Every model, each that can fade under every kind of fading, and a table; with their names.
+/// Named densities: every model, each model that can fade under every kind of fading, and a table.
 pub fn every_source(snr_db: f64) -> Vec<(String, Densities)> {
     let mut sources =
         Vec::from(EVERY_MODEL.map(|model| (model.to_string(), model.at(snr_db).unwrap())));
