@@ -1,11 +1,13 @@
 //! Arrays: a quantizer for each sensor, learned from simultaneous readings.
 
-use crate::workspace::{Workspace, assert_close, normals, number};
+use crate::workspace::{Workspace, assert_close, assert_decides_by_posterior, normals, number};
 use serde_json::Value;
 
+/// The flags that name the label and the four sensors of the generated files.
 const FOUR: &str = "--label event --sensors a,b,c,d";
 
-/// Writes `train.csv` with so many rows, and a long `test.csv`.
+/// A workspace with a `train.csv` of `rows` rows and a long `test.csv`, both of the readings that `row`
+/// gives.
 fn recorded(header: &str, rows: usize, mut row: impl FnMut(f64) -> Vec<f64>) -> Workspace {
     let here = Workspace::new();
     here.write_labelled("train.csv", header, rows, &mut row);
@@ -13,7 +15,7 @@ fn recorded(header: &str, rows: usize, mut row: impl FnMut(f64) -> Vec<f64>) -> 
     here
 }
 
-/// Independent sensors that read ∓`means` in standard normal noise.
+/// A workspace with recordings of independent sensors that read ∓`means` in standard normal noise.
 fn shifted(means: [f64; 4], rows: usize, seed: u64) -> Workspace {
     let mut noise = normals(seed);
     recorded("a,b,c,d", rows, |event| means.map(|mean| (2.0 * event - 1.0) * mean + noise()).into())
@@ -31,7 +33,9 @@ fn optimal(here: &Workspace, table: &str, flags: &str) -> Value {
     here.rows(&format!("sweep --network kinds.csv --methods optimal --mc off {flags}")).remove(0)
 }
 
+/// The means under H1 of four unequal sensors. The third reads lower under H1 than under H0.
 const MEANS: [f64; 4] = [0.5, 0.707_946, -1.0, 1.122_018];
+/// The same four sensors as rows of a network file, each with an SNR of 20·log10 |mean| dB.
 const SNRS: &str = "gaussian,-6.0206\ngaussian,-3\ngaussian,0\ngaussian,1\n";
 
 #[test]
@@ -47,15 +51,13 @@ fn independent_unequal_sensors_come_near_the_optimum() {
         let best = 10f64.powf(number(&optimal(&here, SNRS, goal), "log10_pe"));
         let row = tested(&here, &format!("{goal} --fusion {fusion}"));
         assert_close(number(&row, "measured_pe") / best, 1.0, 0.1);
-        assert!(
-            number(&row, "measured_pe_lo") < number(&row, "measured_pe")
-                && row["fusion"] != "count"
-        );
+        assert!(number(&row, "measured_pe_lo") < number(&row, "measured_pe"));
+        assert!(row["fusion"] != "count");
     }
 }
 
 #[test]
-fn sensors_of_variance_find_the_valley_of_the_or_rule() {
+fn sensors_of_variance_find_the_local_minimum_of_the_or_rule() {
     let mut noise = normals(2);
     let here = recorded("a,b,c,d", 8000, |event| {
         [1.0, 2.0, 2.0, 3.0].map(|rise| 50.0 + (1.0 + event * rise) * noise()).into()
@@ -73,10 +75,8 @@ fn identical_sensors_with_few_rows_are_pooled() {
         let [pooled, auto] = ["count", "auto"].map(|fusion| {
             tested(&here, &format!("--fusion {fusion} --levels {levels} --holdout 0"))
         });
-        assert_eq!(
-            (&auto["fusion"], &auto["measured_pe"]),
-            (&"count".into(), &pooled["measured_pe"])
-        );
+        assert_eq!(auto["fusion"], "count");
+        assert_eq!(auto["measured_pe"], pooled["measured_pe"]);
     }
 }
 
@@ -90,7 +90,8 @@ fn only_the_network_finds_an_event_in_the_agreement_of_two_sensors() {
     assert!(number(&tested(&here, "--fusion weighted"), "measured_pe") > 0.24);
     let (_, said) =
         here.report(&format!("train train.csv {FOUR} --fusion auto --out d.json --plots plots"));
-    assert!(said.contains("chose neural") && here.path("plots/roc.svg").is_file(), "{said}");
+    assert!(said.contains("chose neural"), "{said}");
+    assert!(here.path("plots/roc.svg").is_file(), "{said}");
     // Either sensor is wrong 0.62% of the time.
     assert_close(
         number(&here.rows("evaluate d.json test.csv --label event")[0], "measured_pe"),
@@ -134,7 +135,7 @@ fn a_false_alarm_limit_holds_on_new_rows() {
     assert!(said.contains("cannot show a false-alarm rate"), "{said}");
 }
 
-/// Prints each row's symbols, score and decision.
+/// A C program that prints each row's symbols, score and decision.
 const DRIVER: &str = r#"
 #include <stdio.h>
 #include "design.h"
@@ -172,9 +173,7 @@ fn silent_sensors_still_give_a_decision_and_the_c_gives_the_same() {
             format!("{} {} {}\n", row["symbols"].as_str().unwrap(), row["score"], row["decision"])
         });
         assert!(here.run_c(DRIVER) == lines.collect::<String>());
-        assert!(
-            applied.iter().all(|row| (number(row, "posterior") > 0.5) == (row["decision"] == 1))
-        );
+        applied.iter().for_each(assert_decides_by_posterior);
         assert_eq!(applied[3000]["silent"], 4);
         assert_close(number(&applied[3000], "posterior"), 0.5, 0.12);
     }
@@ -236,7 +235,8 @@ fn a_limit_on_a_few_bits_moves_the_cuts_and_still_detects() {
         ));
         let row = here.rows("evaluate d.json test.csv --label event").remove(0);
         let [false_alarm, miss] = ["log10_pfa", "log10_pmiss"].map(|c| 10f64.powf(number(&row, c)));
-        assert!(false_alarm < 0.105 && miss < 0.558, "{flags}: {false_alarm} {miss}");
+        assert!(false_alarm < 0.105, "{flags}: {false_alarm} {miss}");
+        assert!(miss < 0.558, "{flags}: {false_alarm} {miss}");
     }
 }
 

@@ -1,3 +1,5 @@
+//! Bad flags and files are refused with their cause, and output does no harm to what is there.
+
 use crate::workspace::{Workspace, stderr};
 use std::io::Read;
 use std::process::Stdio;
@@ -103,6 +105,7 @@ fn a_closed_pipe_ends_quietly() {
         let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
         child.stdout.take().unwrap().read_exact(&mut [0; 10]).unwrap();
         let output = child.wait_with_output().unwrap();
-        assert_eq!((output.status.code(), stderr(&output).as_str()), (Some(0), ""));
+        assert_eq!(output.status.code(), Some(0), "{output:?}");
+        assert_eq!(stderr(&output), "");
     }
 }

@@ -2,7 +2,9 @@
 
 use crate::workspace::{Workspace, assert_close, number, stderr};
 
+/// A small command that still opens a device.
 const FUSE: &str = "fuse --gamma0 0.1 --gamma1 0.9 --k 3";
+/// The tutorial's recording.
 const PUMP: &str = include_str!("../../examples/pump.csv");
 
 #[test]
@@ -21,11 +23,11 @@ fn without_a_driver_auto_uses_the_cpu_engine_and_gpu_fails() {
     };
     let auto = run("auto");
     let gpu = run("gpu");
-    assert!(
-        auto.0 == Some(0) && auto.1.contains("CPU engine") && auto.1.contains("no GPU adapter"),
-        "{auto:?}"
-    );
-    assert!(gpu.0 == Some(1) && gpu.1.contains("--device cpu"), "{gpu:?}");
+    assert_eq!(auto.0, Some(0), "{auto:?}");
+    assert!(auto.1.contains("CPU engine"), "{auto:?}");
+    assert!(auto.1.contains("no GPU adapter"), "{auto:?}");
+    assert_eq!(gpu.0, Some(1), "{gpu:?}");
+    assert!(gpu.1.contains("--device cpu"), "{gpu:?}");
 }
 
 #[test]
@@ -89,7 +91,8 @@ fn the_tutorial_runs_on_the_hardware_kernels() {
     let swept = rows("sweep --k-max 200 --out swept");
     assert_eq!(swept[2 * 19 + 1]["log10_pe"], trained["log10_pe"]);
     let limited = rows("train --k 200 --pfa 1e-4 --flip 0.02 --out pump200.json").remove(1);
-    assert!(number(&limited, "log10_pfa_lo") < -4.0 && number(&limited, "log10_pmiss") < -6.0);
+    assert!(number(&limited, "log10_pfa_lo") < -4.0);
+    assert!(number(&limited, "log10_pmiss") < -6.0);
     assert!(number(&rows("evaluate pump200.json")[0], "log10_pmiss") < -6.0);
     assert_eq!(
         here.rows("apply pump200.json pump.csv --device gpu --kernels hardware").len(),
@@ -104,7 +107,8 @@ fn bench_reports_a_jobs_submissions_on_the_adapter_alone() {
     assert_eq!(Vec::from_iter(rows.iter().map(|row| &row["engine"])), ["gpu", "cpu", "gpu", "cpu"]);
     assert_eq!(rows[0]["submissions"], 1);
     assert!((0.0..=1.0).contains(&number(&rows[2], "host_share")), "{}", rows[2]);
-    assert!(rows[3]["submissions"].is_null() && rows[3]["check"] == "passed");
+    assert!(rows[3]["submissions"].is_null());
+    assert_eq!(rows[3]["check"], "passed");
 }
 
 #[test]
@@ -125,8 +129,11 @@ fn a_large_file_gets_the_bits_that_its_parts_do() {
         (bits, stderr(&output).contains("device: "))
     };
     let (expected, part_used_device) = bits("part.txt");
-    assert!(expected.contains("01") && !part_used_device);
-    assert!(bits("large.txt") == (expected.repeat(1024), true));
+    assert!(expected.contains("01"));
+    assert!(!part_used_device);
+    let (found, large_used_device) = bits("large.txt");
+    assert!(found == expected.repeat(1024));
+    assert!(large_used_device);
 }
 
 #[test]
@@ -146,5 +153,6 @@ fn a_job_too_large_for_the_hosts_memory_shrinks_or_is_refused() {
         assert!(stderr(&refused).contains("lower --samples"), "{refused:?}");
     }
     let shrunk = within_700_mib("sweep --k 5 --snr 0:1:5 --samples 8e6 --batch 6");
-    assert!(shrunk.status.success() && stderr(&shrunk).contains("batches of"), "{shrunk:?}");
+    assert!(shrunk.status.success(), "{shrunk:?}");
+    assert!(stderr(&shrunk).contains("batches of"), "{shrunk:?}");
 }

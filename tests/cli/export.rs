@@ -1,7 +1,10 @@
+//! Exported C compiles strictly, and decides as `apply` does.
+
 use crate::workspace::{Workspace, assert_close, normals, number};
 
+/// The number of random rows on which the C is compared with `apply`.
 const ROWS: usize = 100_000;
-/// Prints the first feature's name, the decisions, and each row's bit.
+/// A C program that prints the first feature's name, the decision for each count, and each row's bit.
 const DRIVER: &str = r#"
 #include <stdio.h>
 #include "design.h"
@@ -44,13 +47,16 @@ fn compile_and_run(
     )
 }
 
-/// Returns the first feature's name as C sees it.
+/// Asserts that the exported C gives the bits that `apply` does. It returns the first feature's name as
+/// C sees it.
 fn assert_same_bits(here: &Workspace, features: usize) -> String {
     let (printed, applied) = compile_and_run(here, features, "tuned");
     let design: serde_json::Value = serde_json::from_str(&here.read("d.json")).unwrap();
     let threshold = number(&design["tuned"], "threshold") as usize;
     assert_eq!(printed[1], "0".repeat(threshold) + &"1".repeat(21 - threshold));
-    assert!(printed[2].len() == ROWS && printed[2].contains('0') && printed[2].contains('1'));
+    assert_eq!(printed[2].len(), ROWS);
+    assert!(printed[2].contains('0'));
+    assert!(printed[2].contains('1'));
     for (bit, row) in printed[2].bytes().zip(&applied) {
         // Logits span thousands, so this is within a few roundings of the cut.
         assert!(
@@ -109,7 +115,8 @@ fn the_learned_quantizer_dithers_at_its_probability() {
     );
 }
 
-/// Prints the centre's decision when every sensor's first feature is 9, a NaN, and each infinity.
+/// A C program that prints the centre's decision when every sensor's first feature is 9, a NaN of each
+/// sign, and each infinity. The test fills in READING, SYMBOL and DECISION.
 const MISSING_READINGS: &str = r#"
 #include <stdio.h>
 #include <stdlib.h>

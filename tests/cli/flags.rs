@@ -5,7 +5,9 @@ use crate::workspace::{Workspace, assert_close, normals, number, stderr};
 use serde_json::Value;
 use std::fs;
 
+/// The folder of generated data files.
 const INPUTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs");
+/// Flags that keep each training short.
 const QUICK: &str = "--samples 2048 --hidden 6";
 /// Columns that only repeat a flag, and those of `bench` that differ from run to run.
 const UNCOMPARED: [&str; 11] = [
@@ -43,6 +45,7 @@ struct Results {
     made: Vec<(&'static str, Vec<u8>)>,
 }
 
+/// A workspace with every file that the commands and `OTHER_VALUES` name.
 fn with_inputs() -> Workspace {
     let here = Workspace::new();
     let mut noise = normals(1);
@@ -67,6 +70,7 @@ fn with_inputs() -> Workspace {
     here
 }
 
+/// A workspace with the inputs, and a trained design of each form.
 fn with_designs() -> Workspace {
     let here = with_inputs();
     here.run(&format!("train --recipe paper --k 3 {QUICK} --out bit.json"));
@@ -76,7 +80,7 @@ fn with_designs() -> Workspace {
     here
 }
 
-/// The results, or `None` if the command was refused; and its warnings.
+/// Runs a command, and gives its results (`None` if it was refused) and its warnings.
 fn run(here: &Workspace, command: &str) -> (Option<Results>, Vec<String>) {
     let output = here.command(&format!("--format json {command}")).output().unwrap();
     let said = stderr(&output);
@@ -130,7 +134,7 @@ fn assert_no_flag_is_ignored(here: &Workspace, commands: &[&str]) {
                 let (results, warnings) = run(here, &format!("{command} {value}"));
                 // A warning that was there before counts only if the flag was there too.
                 let is_new = warnings != usual_warnings || command.contains(&dashed);
-                results != usual || (is_new && warnings.iter().any(|own| own.contains(&dashed)))
+                results != usual || (is_new && warnings.iter().any(|text| text.contains(&dashed)))
             });
             if !is_heeded {
                 ignored.push(format!("{command} {dashed}"));
@@ -266,5 +270,6 @@ fn the_kinds_are_given_for_every_limit_and_size() {
     let apart = ["0.01 --k 3", "0.01 --k 6", "0.1 --k 3", "0.1 --k 6"]
         .map(|flags| here.rows(&format!("fuse --network rates.csv --kinds --pfa {flags}")));
     assert_eq!(together, apart.concat());
-    assert_eq!((&together[7]["k"], &together[7]["pfa_limit"]), (&6.into(), &0.1.into()));
+    assert_eq!(together[7]["k"], 6);
+    assert_eq!(together[7]["pfa_limit"], 0.1);
 }

@@ -2,8 +2,11 @@
 
 use crate::workspace::{Workspace, assert_close, number};
 
+/// The folder of files that earlier releases wrote.
 const FIXTURES: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures");
+/// A one-bit design in format version 1.
 const DESIGN_V1: &str = include_str!("../fixtures/design-v1.json");
+/// The command that made the stored sweep of format version 1.
 const SWEEP_V1: &str = "sweep --snr 0,3 --k 1,20 --samples 2048 --hidden 4 --trials 1000";
 
 #[test]
@@ -46,10 +49,9 @@ fn a_version_1_sweep_opens_whole_and_resumes() {
     }
     let merged = here.rows("merge old --out copy");
     let (resumed, said) = here.report(&format!("{SWEEP_V1} --out old"));
-    assert!(
-        said.contains("2 cells are stored, 0 to do") && merged.len() == 12 && merged == resumed,
-        "{said}"
-    );
+    assert!(said.contains("2 cells are stored, 0 to do"), "{said}");
+    assert_eq!(merged.len(), 12, "{said}");
+    assert!(merged == resumed, "{said}");
     let stored = here.read("old/cells/0/0.csv");
     let mut table = csv::ReaderBuilder::new().comment(Some(b'#')).from_reader(stored.as_bytes());
     let columns = table.headers().unwrap().clone();
@@ -74,10 +76,8 @@ fn a_version_2_sweep_opens_whole_and_resumes() {
     }
     let sweep = "sweep --model tone:5 --fading rayleigh --snr 3.0103 --k 5 --pfa 0.01,0.1 --methods or,votes:3 --mc off";
     let (rows, said) = here.report(&format!("{sweep} --out old"));
-    assert!(
-        said.contains("2 cells are stored, 0 to do") && rows == here.rows("merge old --out copy"),
-        "{said}"
-    );
+    assert!(said.contains("2 cells are stored, 0 to do"), "{said}");
+    assert!(rows == here.rows("merge old --out copy"), "{said}");
     assert_close(number(&rows[1], "log10_pmiss"), -0.81435, 1e-3);
     assert!(here.read("copy/run.json").contains("\"version\": 2"));
     here.run("sweep --k 1 --methods optimal --pfa 0.1 --out plain");
@@ -100,9 +100,8 @@ fn a_version_2_design_opens() {
     here.write("d.json", stored.replace("\"count\": 10", "\"count\": 11"));
     here.refuses("evaluate d.json", "do not add up to K");
     here.run("train --levels 2 --samples 2048 --out d.json");
-    assert!(
-        here.read("d.json").contains("\"version\": 1") && !here.read("d.json").contains("levels")
-    );
+    assert!(here.read("d.json").contains("\"version\": 1"));
+    assert!(!here.read("d.json").contains("levels"));
 }
 
 #[test]
@@ -113,7 +112,9 @@ fn a_version_3_design_opens() {
     here.write("x.csv", "street,near\n40,50\n55,35\nNA,NA\n");
     let rows = here.rows("apply d.json x.csv");
     let [occupied, empty] = [&rows[0], &rows[1]].map(|row| number(row, "posterior"));
-    assert!(occupied > 0.7 && empty < 0.3 && rows[2]["symbols"] == "- -", "{rows:?}");
+    assert!(occupied > 0.7, "{rows:?}");
+    assert!(empty < 0.3, "{rows:?}");
+    assert_eq!(rows[2]["symbols"], "- -", "{rows:?}");
     here.write("d.json", stored.replace("\"levels\": 3", "\"levels\": 5"));
     here.refuses("apply d.json x.csv", "do not fit its symbols and weights");
 }

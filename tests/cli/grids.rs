@@ -1,9 +1,13 @@
+//! A sweep's folder: shards, merging, and resuming after a kill, a signal or a full disk.
+
 use crate::workspace::{Workspace, stderr};
 use std::collections::HashMap;
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, SystemTime};
 
+/// A quick sweep of 16 cells.
 const GRID: &str = "sweep --model gaussian,energy:4 --snr -4:2:2 --seed 0,1 --k 1,5,20 --samples 2048 --hidden 6 --trials 500";
+/// A sweep of 201 cells, which lasts long enough to be interrupted.
 const LONG: &str = "sweep --snr -10:0.1:10 --k 1,20 --samples 2048 --hidden 6 --trials 500";
 
 /// When each stored cell was written.
@@ -84,7 +88,8 @@ fn a_sweep_killed_twenty_times_ends_the_same_and_repeats_no_cell() {
     here.run(&format!("{LONG} --out calm"));
     assert_eq!(here.read("killed/results.csv"), here.read("calm/results.csv"));
     let finally = cells(&here, "killed");
-    assert!(stored.len() >= 20 && stored.iter().all(|(name, written)| finally[name] == *written));
+    assert!(stored.len() >= 20);
+    assert!(stored.iter().all(|(name, written)| finally[name] == *written));
 }
 
 #[test]
@@ -101,11 +106,8 @@ fn a_signal_keeps_the_finished_cells_and_a_second_writer_is_refused() {
         send(signal);
         send("CONT");
         let output = child.wait_with_output().unwrap();
-        assert!(
-            output.status.code() == Some(130)
-                && stderr(&output).contains("the same command resumes"),
-            "{output:?}"
-        );
+        assert_eq!(output.status.code(), Some(130), "{output:?}");
+        assert!(stderr(&output).contains("the same command resumes"), "{output:?}");
     }
 }
 
@@ -134,13 +136,10 @@ fn a_write_that_fails_leaves_the_folder_resumable() {
     let output =
         here.program("sh", "-c").args([&limited, env!("CARGO_BIN_EXE_ddq-gpu")]).output().unwrap();
     let said = stderr(&output);
-    assert!(
-        output.status.code() == Some(1)
-            && said.contains("0.csv")
-            && said.contains("free disk space")
-            && said.contains("resumes"),
-        "{output:?}"
-    );
+    assert_eq!(output.status.code(), Some(1), "{output:?}");
+    assert!(said.contains("0.csv"), "{output:?}");
+    assert!(said.contains("free disk space"), "{output:?}");
+    assert!(said.contains("resumes"), "{output:?}");
     here.run(&format!("{grid} --out full"));
     assert_eq!(
         here.read("full/results.csv").as_bytes(),
@@ -170,14 +169,16 @@ fn of_two_sweeps_started_at_once_on_one_folder_none_harms_the_other() {
             } else {
                 let said = stderr(&output);
                 let refused = said.contains("another process") || said.contains("other settings");
-                assert!(output.status.code() == Some(2) && refused, "{output:?}");
+                assert_eq!(output.status.code(), Some(2), "{output:?}");
+                assert!(refused, "{output:?}");
             }
         }
         assert!(finished > 0);
     }
 }
 
-/// Makes `flock` fail as on a file system without locks, and logs each sync.
+/// A C library to preload, which makes `flock` fail as on a file system without locks, and logs each
+/// sync.
 #[cfg(target_os = "linux")]
 const WITHOUT_LOCKS: &str = r#"
 #include <errno.h>
@@ -204,7 +205,8 @@ fn without_locks_partial_files_are_left_alone_and_each_file_has_its_folder_synce
     here.write("grid/.partial-rival", "still being written");
     let sweep = "sweep --snr 0 --k 5 --methods optimal --out grid";
     let output = here.command(sweep).env("LD_PRELOAD", here.path("shim.so")).output().unwrap();
-    assert!(output.status.success() && here.path("grid/.partial-rival").exists(), "{output:?}");
+    assert!(output.status.success(), "{output:?}");
+    assert!(here.path("grid/.partial-rival").exists(), "{output:?}");
     let said = stderr(&output);
     // run.json, the cell, results.csv and a plot in two formats.
     assert_eq!(said.matches("synced a file\nsynced a folder").count(), 5, "{said}");

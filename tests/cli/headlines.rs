@@ -3,7 +3,7 @@
 use crate::workspace::{Workspace, number, reference};
 use serde_json::Value;
 
-/// The reference table is good to this, in log10.
+/// The accuracy of the reference table, in log10.
 const REFERENCE_ERROR: f64 = 1e-4;
 
 /// How far a row's error lies above the reference optimum, as a share of it. `None` if there is none.

@@ -11,6 +11,7 @@ fn with_inputs() -> Workspace {
     here
 }
 
+/// The flags that read the H0 and the H1 version of the file `name`.
 fn pair(name: &str) -> String {
     format!("--h0 {} --h1 {}", name.replace('.', "_h0."), name.replace('.', "_h1."))
 }
@@ -37,7 +38,8 @@ fn each_pair_gives_its_rows_and_features() {
         let (found, said) =
             here.report(&format!("train {} {flags} --k 1 --out d.json", pair(name)));
         let read = format!("read {rows} rows of H0 and {rows} of H1; features: {features}\n");
-        assert!(said.contains(&read) && said.contains(warning), "{name}: {said}");
+        assert!(said.contains(&read), "{name}: {said}");
+        assert!(said.contains(warning), "{name}: {said}");
         if name == "coarse_clock.csv" {
             assert_close(10f64.powf(number(&found[1], "log10_pe")), 0.5, 0.13);
         }
@@ -62,7 +64,8 @@ fn each_labelled_file_gives_its_rows_and_features() {
         ("book.xlsx", "alarm", 200, &["level"]),
     ] {
         let read = ddq_gpu::ops::Read::labelled(here.path(file), label).run().unwrap().recording;
-        assert!(read.rows().iter().sum::<usize>() == rows && read.columns() == features, "{file}");
+        assert_eq!(read.rows().iter().sum::<usize>(), rows, "{file}");
+        assert_eq!(read.columns(), features, "{file}");
     }
 }
 
@@ -71,7 +74,8 @@ fn correlated_sensors_warn_and_unequal_ones_gain_from_weights() {
     let here = with_inputs();
     let (rows, said) = here.report("train correlated.csv --label y --sensors s1:s10 --out d.json");
     assert_close(number(&rows[1], "measured_pe"), 0.20, 0.04);
-    assert!(said.contains("are correlated") && said.contains("chance does not explain"), "{said}");
+    assert!(said.contains("are correlated"), "{said}");
+    assert!(said.contains("chance does not explain"), "{said}");
     here.run("train unequal.csv --label y --sensors 1:1:5 --fusion weighted --out d.json");
     assert_close(
         number(&here.rows("evaluate d.json unequal.csv --label y")[0], "measured_pe"),
@@ -88,7 +92,8 @@ fn apply_keeps_its_rows_in_line_with_the_file() {
     let empty = Vec::from_iter(
         (2..).zip(&rows).filter(|(_, row)| row["bit"].is_null()).map(|(line, _)| line),
     );
-    assert_eq!((rows.len(), empty), (201, vec![91]));
+    assert_eq!(rows.len(), 201);
+    assert_eq!(empty, [91]);
     here.write("array.json", include_str!("../fixtures/design-v3.json"));
     here.write("x.csv", "near,street\n40,50\n,\n55,\n,\n");
     assert_eq!(
@@ -125,6 +130,7 @@ fn readings_with_a_large_offset_keep_their_bits_as_doubles() {
     let bits = String::from_iter(
         here.rows("apply d.json big_offset.csv").iter().map(|row| row["bit"].to_string()),
     );
-    assert!(printed == bits && bits.contains("01"));
+    assert!(printed == bits);
+    assert!(bits.contains("01"));
     assert!(here.read("design.h").contains("#if DBL_MANT_DIG < 53"));
 }

@@ -6,7 +6,7 @@ use crate::workspace::{
 };
 use serde_json::Value;
 
-/// 2% of the error, or 0.1% of its logarithm.
+/// The gap allowed in a log10 error: 2% of the error or 0.1% of its logarithm, whichever is more.
 pub fn tolerance(log10: f64) -> f64 {
     1.02f64.log10().max(-1e-3 * log10)
 }
@@ -28,7 +28,8 @@ fn tuned_levels_match_the_reference() {
         let expected = case["log10_pe"].parse().unwrap();
         for row in &rows {
             assert_close(cost(row), expected, tolerance(expected));
-            assert!(row["gamma0"].is_null() && Ok(number(row, "levels")) == levels.parse());
+            assert!(row["gamma0"].is_null());
+            assert_eq!(levels.parse(), Ok(number(row, "levels")));
         }
     }
 }
@@ -89,7 +90,8 @@ fn a_sweep_of_levels_plots_the_error_against_the_bits_and_finds_sizes() {
     let sweep = "sweep --snr 0 --levels 2,3,4,8 --k-max 12 --samples 50000 --mc off";
     let rows = here.rows(&format!("{sweep} --target-error 1e-3 --out bits"));
     let figure = here.read("bits/error-vs-bits.svg");
-    assert!(figure.contains("bits sent") && figure.contains("8 levels"));
+    assert!(figure.contains("bits sent"));
+    assert!(figure.contains("8 levels"));
     for row in &rows {
         assert_eq!(number(row, "bits"), number(row, "k") * number(row, "levels").log2().ceil());
         if row["k"] == row["k_needed"] {
@@ -106,7 +108,7 @@ fn a_sweep_of_levels_plots_the_error_against_the_bits_and_finds_sizes() {
     assert_close(cost(&neural), cost(&alone), 0.004);
 }
 
-/// Prints each row's symbols, sum and decision.
+/// A C program that prints each row's symbols, sum and decision.
 const DRIVER: &str = r#"
 #include <stdio.h>
 #include "design.h"
@@ -140,17 +142,15 @@ fn the_exported_c_does_as_apply_and_errs_as_reported() {
     let trained = here
         .rows("train --model laplace --snr -3 --levels 5 --k 3 --out d.json --plots plots")
         .remove(1);
-    assert!(
-        here.read("d.json").contains("\"version\": 2")
-            && here.read("plots/quantizer.svg").contains("symbol")
-    );
+    assert!(here.read("d.json").contains("\"version\": 2"));
+    assert!(here.read("plots/quantizer.svg").contains("symbol"));
     let mut noise = normals(1);
     // Laplace noise of variance 2 is the difference of two products of normals.
     let mut reading = |row: usize| {
         ([-1.0, 1.0][row % 2] + 0.998_815 * (noise() * noise() - noise() * noise())) as f32
     };
     let readings =
-        Vec::from_iter((0..3 * ROWS).map(|place| f64::from(reading(place / 3)).to_string()));
+        Vec::from_iter((0..3 * ROWS).map(|index| f64::from(reading(index / 3)).to_string()));
     here.write("rows.txt", readings.chunks(3).map(|row| row.join(" ") + "\n").collect::<String>());
     here.write("each.txt", readings.join("\n"));
     here.run("export d.json --to c --out design.h");
@@ -191,11 +191,8 @@ fn levels_on_a_recording_have_an_interval_that_covers_the_true_error() {
                 "{counted} {truth}"
             );
         }
-        assert!(
-            cost(&truth) < cost(&best) + 0.3
-                && number(&counted, "k_needed") < number(&counted, "k_needed_hi"),
-            "{truth} {best}"
-        );
+        assert!(cost(&truth) < cost(&best) + 0.3, "{truth} {best}");
+        assert!(number(&counted, "k_needed") < number(&counted, "k_needed_hi"), "{truth} {best}");
         assert!(truth["pfa_limit"].is_null() || number(&truth, "log10_pfa") <= -2.0);
     }
 }

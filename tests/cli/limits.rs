@@ -85,7 +85,7 @@ fn normal_below(x: f64) -> f64 {
     0.5 * libm::erfc(-x / 2f64.sqrt())
 }
 
-/// The exact chance that a weighted array alarms, when its sensors read `means` in standard normal noise.
+/// The exact probability that a weighted array alarms, when its sensors read `means` in standard normal noise.
 fn alarm_rate(rule: &Value, means: &[f64]) -> f64 {
     let mut sums = vec![(rule["biases"][0].as_i64().unwrap(), 1.0)];
     for (sensor, mean) in rule["sensors"].as_array().unwrap().iter().zip(means) {
@@ -95,13 +95,11 @@ fn alarm_rate(rule: &Value, means: &[f64]) -> f64 {
         let mut next = Vec::new();
         for (symbol, ends) in sensor["symbols"].as_array().unwrap().iter().zip(below.windows(2)) {
             let weight = sensor["weights"][symbol.as_u64().unwrap() as usize][0].as_i64().unwrap();
-            next.extend(
-                sums.iter().map(|(sum, chance)| (sum + weight, chance * (ends[1] - ends[0]))),
-            );
+            next.extend(sums.iter().map(|(sum, prob)| (sum + weight, prob * (ends[1] - ends[0]))));
         }
         sums = next;
     }
-    sums.iter().filter(|(sum, _)| *sum >= 0).map(|(_, chance)| chance).sum()
+    sums.iter().filter(|(sum, _)| *sum >= 0).map(|(_, prob)| prob).sum()
 }
 
 #[test]

@@ -1,5 +1,9 @@
+//! Identical one-bit sensors on the built-in models, through each command.
+
 use crate::workspace::{Workspace, assert_close, number, reference};
 
+/// The rates of a sensor that sends its reading's sign, on the Gaussian model at 0 dB: Q(1) and 1 −
+/// Q(1).
 const SIGN: &str = "--gamma0 0.158655253931457 --gamma1 0.841344746068543";
 
 #[test]
@@ -7,12 +11,9 @@ fn the_main_job_runs_on_the_gpu_and_leaves_its_files() {
     let here = Workspace::new();
     let table = String::from_utf8(here.run("sweep --k-max 1000 --out results --device gpu").stdout)
         .unwrap();
-    assert!(
-        table.contains("7.48e-139")
-            && table.lines().count() < 24
-            && table.lines().all(|line| line.len() <= 80),
-        "{table}"
-    );
+    assert!(table.contains("7.48e-139"), "{table}");
+    assert!(table.lines().count() < 24, "{table}");
+    assert!(table.lines().all(|line| line.len() <= 80), "{table}");
     assert!(here.read("results/error-vs-k.svg").contains("10⁻⁴⁰⁰"));
     assert!(std::fs::read(here.path("results/error-vs-k.png")).unwrap().starts_with(b"\x89PNG"));
     assert_eq!(here.read("results/results.csv").lines().count(), 9001);
@@ -42,12 +43,13 @@ fn every_method_gives_a_finite_figure_at_both_ends_of_the_snr_range() {
     assert_eq!(rows.len(), 7 * 2 * 3 * 6);
     for methods in rows.chunks(6) {
         let errors: Vec<_> = methods.iter().map(|row| number(row, "log10_pe")).collect();
+        // Each method may lie this little below a better one, for rounding.
         let floor = |error: f64| error - 2e-4 + 2e-5 * error;
-        assert!(
-            errors[1] >= floor(errors[0])
-                && errors[2..].iter().all(|&error| error >= floor(errors[1]) && error < 0.0),
-            "{methods:#?}"
-        );
+        assert!(errors[1] >= floor(errors[0]), "{methods:#?}");
+        for &error in &errors[2..] {
+            assert!(error >= floor(errors[1]), "{methods:#?}");
+            assert!(error < 0.0, "{methods:#?}");
+        }
         assert!(methods[1..].iter().all(|row| number(row, "mc_log10_hi") <= 0.0), "{methods:#?}");
     }
 }
@@ -70,10 +72,8 @@ fn fuse_handles_certain_equal_and_reversed_sensors() {
         );
         let reversed = fuse("--gamma0 0.9 --gamma1 0.1 --k 3");
         assert_close(number(&reversed, "log10_pe"), 0.028f64.log10(), 1e-5);
-        assert_eq!(
-            (&reversed["counts"], &fuse(&format!("{SIGN} --target-error 2e-4"))["k"]),
-            (&"zeros".into(), &21.into())
-        );
+        assert_eq!(reversed["counts"], "zeros");
+        assert_eq!(fuse(&format!("{SIGN} --target-error 2e-4"))["k"], 21);
     }
 }
 
@@ -82,22 +82,20 @@ fn a_design_is_evaluated_under_mismatch_with_its_rule_fixed() {
     let here = Workspace::new();
     let trained = here.rows("train --snr 0 --k 21 --out d.json --plots plots --target-error 2e-4");
     assert_eq!([&trained[0]["method"], &trained[1]["method"]], ["learned", "tuned"]);
-    assert!(trained.iter().all(|row| number(row, "detector_kl") < 1e-5
-        && row["threshold"] == 11
-        && row["k_needed"] == 21));
-    assert!(
-        ["quantizer", "detector", "roc"]
-            .iter()
-            .all(|name| here.path(&format!("plots/{name}.png")).is_file())
-    );
+    for row in &trained {
+        assert!(number(row, "detector_kl") < 1e-5, "{row}");
+        assert_eq!(row["threshold"], 11);
+        assert_eq!(row["k_needed"], 21);
+    }
+    for name in ["quantizer", "detector", "roc"] {
+        assert!(here.path(&format!("plots/{name}.png")).is_file(), "{name}");
+    }
     // The cut is at 0, so under Cauchy noise each bit is wrong a quarter of the time.
     let mismatched = here.rows("evaluate d.json --model cauchy --k 3 --trials 200000").remove(0);
     assert_close(number(&mismatched, "log10_pe"), (10.0f64 / 64.0).log10(), 1e-3);
     assert_close(number(&mismatched, "mc_log10_pe"), (10.0f64 / 64.0).log10(), 0.01);
-    assert_eq!(
-        (&mismatched["mc_trials"], &mismatched["mc_stop"]),
-        (&200_000.into(), &"trials".into())
-    );
+    assert_eq!(mismatched["mc_trials"], 200_000);
+    assert_eq!(mismatched["mc_stop"], "trials");
 }
 
 #[test]
@@ -109,10 +107,8 @@ fn the_neural_detector_and_a_noisy_link_agree_with_the_exact_figures() {
     for (map, neural) in sweep("map").iter().zip(&sweep("neural")) {
         assert_close(number(neural, "log10_pe"), number(map, "log10_pe"), 1.01f64.log10());
         assert_close(number(neural, "mc_log10_pe"), number(neural, "log10_pe"), 0.05);
-        assert!(
-            map["detector_kl"].is_null()
-                && number(neural, "log10_detector_kl") < number(neural, "log10_pe")
-        );
+        assert!(map["detector_kl"].is_null());
+        assert!(number(neural, "log10_detector_kl") < number(neural, "log10_pe"));
     }
 }
 
@@ -137,7 +133,8 @@ fn the_paper_command_draws_its_figures() {
     let rows = here.rows("paper --out paper --k 1,20");
     assert_eq!(rows.len(), 3 * 2 * 4);
     let published: Vec<_> = rows.iter().filter(|row| row["recipe"] == "paper").collect();
-    assert!(published.len() == 6 && published.iter().all(|row| row["mc_trials"] == 10_000));
+    assert_eq!(published.len(), 6);
+    assert!(published.iter().all(|row| row["mc_trials"] == 10_000));
     assert_close(number(published[3], "log10_pe"), -3.72, 0.06);
     assert_eq!(here.read("paper/losses.csv").lines().count(), 1 + 3 * 500);
     assert!(
@@ -193,7 +190,8 @@ fn a_network_that_dies_in_every_start_is_warned_of() {
     let (rows, said) = here.report(&format!("sweep {flags} --seed 0:1:11 --methods tuned"));
     let dead = rows.iter().find(|row| number(row, "log10_pe") > -0.31).unwrap();
     let cell = format!("gaussian at 0 dB, seed {}", dead["seed"]);
-    assert!(said.contains("network died") && said.contains(&cell), "{said}");
+    assert!(said.contains("network died"), "{said}");
+    assert!(said.contains(&cell), "{said}");
     let said = here.report(&format!("train {flags} --seed {} --out d.json", dead["seed"])).1;
     assert!(said.contains("network died"), "{said}");
 }

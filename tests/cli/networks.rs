@@ -27,11 +27,9 @@ fn given_and_trained_networks_match_the_reference() {
                     .remove(1);
                 assert_close(number(&row, "log10_pe"), expected, tolerance(expected));
                 let again = here.rows(&format!("evaluate d.json --device {device}")).remove(0);
-                assert!(
-                    again["log10_pe"] == row["log10_pe"]
-                        && again["threshold"] == row["threshold"]
-                        && again["mc_kind"] == "direct"
-                );
+                assert_eq!(again["log10_pe"], row["log10_pe"]);
+                assert_eq!(again["threshold"], row["threshold"]);
+                assert_eq!(again["mc_kind"], "direct");
                 assert_simulation_agrees(&again);
             }
         }
@@ -45,7 +43,8 @@ fn fuse_shows_each_weight_and_what_the_network_loses_without_it() {
     let kinds = here.rows(&format!("fuse {rates} --kinds"));
     let weights = Vec::from_iter(kinds.iter().map(|kind| number(kind, "weight")));
     assert_close(weights[2] / weights[0], -(4f64.ln()) / 9f64.ln(), 0.01);
-    assert_eq!((weights[1], weights[3]), (weights[0], 0.0));
+    assert_eq!(weights[1], weights[0]);
+    assert_eq!(weights[3], 0.0);
     // Any two of the first three outvote the other; without one good sensor, the other decides.
     let whole = 0.01 + 2.0 * 0.09 * 0.2;
     assert_close(
@@ -56,7 +55,8 @@ fn fuse_shows_each_weight_and_what_the_network_loses_without_it() {
     assert_close(number(&kinds[0], "log10_loss"), f64::log10(0.1 / whole), 1e-4);
     assert_close(number(&kinds[3], "log10_loss"), 0.0, 1e-4);
     let table = String::from_utf8(here.run(&format!("fuse {rates} --plots plots")).stdout).unwrap();
-    assert!(table.contains("pe_without") && here.path("plots/roc.svg").is_file(), "{table}");
+    assert!(table.contains("pe_without"), "{table}");
+    assert!(here.path("plots/roc.svg").is_file(), "{table}");
 
     let counted = here.rows("fuse --gamma0 0.1,0.2,0.5 --gamma1 0.9,0.7,0.6 --threshold 1,3");
     assert_close(number(&counted[0], "log10_pfa"), 0.64f64.log10(), 1e-5);
@@ -79,10 +79,8 @@ fn equal_kinds_give_the_figures_of_identical_sensors() {
         let kinds = here.rows(&format!("fuse --network kinds.csv {flags} --device gpu"));
         assert_eq!(kinds.len(), identical.len());
         for (row, expected) in kinds.iter().zip(&identical) {
-            assert!(
-                row["k"] == expected["k"] && row["threshold"] == expected["threshold"],
-                "{row} {expected}"
-            );
+            assert_eq!(row["k"], expected["k"], "{row} {expected}");
+            assert_eq!(row["threshold"], expected["threshold"], "{row} {expected}");
             assert_close(number(row, "log10_pmiss"), number(expected, "log10_pmiss"), 2e-4);
         }
     }
@@ -100,9 +98,9 @@ fn a_network_is_swept_over_sizes_and_snrs_with_its_baselines() {
     );
     for methods in rows.chunks(5) {
         let errors = Vec::from_iter(methods.iter().map(|row| number(row, "log10_pe")));
+        assert!(errors[0] < errors[1], "{errors:?}");
         assert!(
-            errors[0] < errors[1]
-                && errors[2..].iter().all(|&error| error > errors[1] - tolerance(errors[1])),
+            errors[2..].iter().all(|&error| error > errors[1] - tolerance(errors[1])),
             "{errors:?}"
         );
         assert_close(errors[2], errors[1], tolerance(errors[1]));
@@ -113,7 +111,7 @@ fn a_network_is_swept_over_sizes_and_snrs_with_its_baselines() {
     here.refuses(sweep, "network.checksum");
 }
 
-/// Prints each row's decision.
+/// A C program that prints each row's decision.
 const DRIVER: &str = r#"
 #include <stdio.h>
 #include "design.h"
@@ -166,7 +164,8 @@ fn a_kind_from_recordings_carries_its_interval_and_exports() {
         .iter()
         .map(|row| row["decision"].to_string())
         .collect();
-    assert!(here.run_c(DRIVER) == decisions && decisions.contains("01"));
+    assert!(here.run_c(DRIVER) == decisions);
+    assert!(decisions.contains("01"));
     assert!(
         here.rows("apply d.json rows.txt --features 3 --kind 2")
             .iter()

@@ -15,7 +15,10 @@ fn the_heat_map_counts_whole_sensors_and_the_legend_keeps_its_order() {
     here.run("sweep --snr -6:3:3 --k 1,10,100 --pfa 1e-3 --samples 4096 --mc off --out grid");
     let heat = texts(&here, "grid/heat-map.svg");
     let shows = |text: &str| heat.iter().any(|shown| shown == text);
-    assert!(shows("1") && shows("100") && !shows("0.5") && shows("10⁻¹⁰"), "{heat:?}");
+    assert!(shows("1"), "{heat:?}");
+    assert!(shows("100"), "{heat:?}");
+    assert!(!shows("0.5"), "{heat:?}");
+    assert!(shows("10⁻¹⁰"), "{heat:?}");
     assert!(heat.iter().any(|text| text.starts_with("miss probability")), "{heat:?}");
     let legend = [
         "−6 dB",

@@ -3,8 +3,10 @@
 use crate::workspace::{Workspace, assert_close, assert_simulation_agrees, number, reference};
 use serde_json::Value;
 
+/// One fading of each family, as `--fading` takes them.
 const FADINGS: &str = "none,rayleigh,nakagami:0.5,rician:3,lognormal:6";
 
+/// The logarithm of what a row's goal minimises. An empty cell gives NaN, which fails every comparison.
 fn cost(row: &Value) -> f64 {
     number(row, if row["pfa_limit"].is_null() { "log10_pe" } else { "log10_pmiss" })
 }
@@ -62,10 +64,13 @@ fn every_method_is_finite_and_in_order_at_the_ends_of_every_range() {
         ));
         for methods in rows.chunks(9) {
             let errors = Vec::from_iter(methods.iter().map(cost));
+            // Each method may lie this little below a better one, for rounding.
             let floor = |error: f64| error - 1e-3 + 2e-5 * error;
-            let in_order = errors[1] >= floor(errors[0])
-                && errors[2..].iter().all(|&error| error >= floor(errors[1]) && error < 0.0);
-            assert!(in_order, "{}: {errors:?}", methods[0]);
+            assert!(errors[1] >= floor(errors[0]), "{}: {errors:?}", methods[0]);
+            for &error in &errors[2..] {
+                assert!(error >= floor(errors[1]), "{}: {errors:?}", methods[0]);
+                assert!(error < 0.0, "{}: {errors:?}", methods[0]);
+            }
             assert!(
                 methods[1..].iter().all(|row| number(row, "mc_log10_hi") <= 0.0),
                 "{methods:#?}"
@@ -117,7 +122,8 @@ fn a_list_of_limits_draws_the_true_roc_and_resumes() {
         ("detection-vs-snr", "SNR (dB)"),
     ] {
         let figure = here.read(&format!("whole/{name}.svg"));
-        assert!(figure.contains(axis) && figure.contains("rayleigh"), "{name}");
+        assert!(figure.contains(axis), "{name}");
+        assert!(figure.contains("rayleigh"), "{name}");
     }
     for shard in ["0/2", "1/2"] {
         here.run(&format!("{sweep} --shard {shard} --out parts"));
@@ -139,9 +145,8 @@ fn the_snr_that_a_target_needs_is_found() {
         assert_eq!(rows.len(), 4);
         for row in &rows {
             assert_close(number(row, "snr_needed_db"), 10.0, 0.005);
-            assert!(
-                row["snr_db"] == row["snr_needed_db"] && cost(row) < 0.18970763f64.log10() + 1e-5
-            );
+            assert_eq!(row["snr_db"], row["snr_needed_db"]);
+            assert!(cost(row) < 0.18970763f64.log10() + 1e-5);
         }
     }
     // The mean of K Gaussian readings errs Q(√(K·SNR)), and Q(3) = 0.0013499.
@@ -150,14 +155,13 @@ fn the_snr_that_a_target_needs_is_found() {
     );
     assert_close(number(&rows[0], "snr_needed_db"), 9.5424, 0.002);
     assert_close(number(&rows[1], "snr_needed_db"), -10.4576, 0.002);
-    assert!(
-        rows[2]["snr_needed_db"] == -30.0
-            && said.contains("upper bound")
-            && said.contains("no effect")
-    );
+    assert_eq!(rows[2]["snr_needed_db"], -30.0);
+    assert!(said.contains("upper bound"));
+    assert!(said.contains("no effect"));
     assert!(here.read("found/snr-vs-k.svg").contains("SNR needed"));
     let (rows, said) = here.report(&format!("{solve} --fading rayleigh --k 1 --target-error 1e-6"));
-    assert!(rows[0]["snr_needed_db"].is_null() && said.contains("does not reach"), "{said}");
+    assert!(rows[0]["snr_needed_db"].is_null(), "{said}");
+    assert!(said.contains("does not reach"), "{said}");
 }
 
 #[test]
@@ -170,10 +174,8 @@ fn fixed_rules_keep_their_thresholds_on_a_recording_and_a_noisy_link() {
         Vec::from_iter(rows.iter().map(|row| number(row, "threshold"))),
         [1.0, 2.0, 3.0, 1.0, 9.0, 4.0]
     );
-    assert!(
-        number(&rows[3], "gamma0") < number(&rows[5], "gamma0")
-            && number(&rows[5], "gamma0") < number(&rows[4], "gamma0")
-    );
+    assert!(number(&rows[3], "gamma0") < number(&rows[5], "gamma0"));
+    assert!(number(&rows[5], "gamma0") < number(&rows[4], "gamma0"));
     let (rows, said) = here.report("sweep --snr 0 --k 10 --methods or --flip 0.01 --pfa 1e-3");
     assert_close(number(&rows[0], "log10_pfa"), (1.0 - 0.99f64.powi(10)).log10(), 1e-4);
     assert!(said.contains("no cut that surely keeps it"), "{said}");
@@ -204,9 +206,11 @@ fn a_design_remembers_its_fading() {
         .rows("train --model energy:10 --fading rician:3 --k 5 --out d.json --plots plots")
         .remove(1);
     let again = here.rows("evaluate d.json").remove(0);
-    assert!(again["fading"] == "rician:3" && again["log10_pe"] == trained["log10_pe"]);
+    assert_eq!(again["fading"], "rician:3");
+    assert_eq!(again["log10_pe"], trained["log10_pe"]);
     let others = here.rows("evaluate d.json --fading none,rayleigh");
-    assert!(cost(&others[0]) < cost(&again) && cost(&again) < cost(&others[1]));
+    assert!(cost(&others[0]) < cost(&again));
+    assert!(cost(&again) < cost(&others[1]));
     assert!(here.rows("evaluate d.json --model gaussian")[0]["fading"].is_null());
     assert!(here.read("plots/roc.svg").contains("cut anew"));
 }

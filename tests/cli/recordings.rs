@@ -1,4 +1,8 @@
-use crate::workspace::{Workspace, assert_close, normals, number, stderr};
+//! Designs from recorded readings: their intervals, and the warnings about the data.
+
+use crate::workspace::{
+    Workspace, assert_close, assert_decides_by_posterior, normals, number, stderr,
+};
 use std::process::Stdio;
 
 #[test]
@@ -9,25 +13,20 @@ fn a_recording_gives_an_interval_around_the_designs_true_error() {
     here.write("log.csv", here.read("log.csv") + "NaN,1\n,0\n0.5,\n");
     let (rows, said) =
         here.report("train log.csv --label event --out d.json --target-error 1e-6 --plots plots");
-    assert!(
-        said.contains("4000 rows of H0 and 4000 of H1; features: \"level\"")
-            && said.contains("3 rows have a missing"),
-        "{said}"
-    );
+    assert!(said.contains("4000 rows of H0 and 4000 of H1; features: \"level\""), "{said}");
+    assert!(said.contains("3 rows have a missing"), "{said}");
     let truth = number(&here.rows("evaluate d.json --model gaussian --snr 0")[0], "log10_pe");
-    assert!(
-        number(&rows[1], "log10_pe_lo") < truth
-            && truth < number(&rows[1], "log10_pe_hi")
-            && truth < -3.5,
-        "{truth} {rows:#?}"
-    );
+    assert!(number(&rows[1], "log10_pe_lo") < truth, "{truth} {rows:#?}");
+    assert!(truth < number(&rows[1], "log10_pe_hi"), "{truth} {rows:#?}");
+    assert!(truth < -3.5, "{truth} {rows:#?}");
     assert!(number(&rows[1], "k_needed") < number(&rows[1], "k_needed_hi"));
     let swept =
         here.rows("sweep log.csv --label event --k 20 --methods tuned,majority --out swept");
     assert_eq!(swept[0]["log10_pe_hi"], rows[1]["log10_pe_hi"]);
 
     let applied = here.rows("apply d.json log.csv");
-    assert!(applied.len() == 8003 && applied[8000]["bit"].is_null());
+    assert_eq!(applied.len(), 8003);
+    assert!(applied[8000]["bit"].is_null());
     let ones = applied[..8000].iter().skip(1).step_by(2).map(|row| number(row, "bit")).sum::<f64>();
     assert_close(ones / 4000.0, number(&rows[1], "gamma1"), 0.03);
     let piped = here
@@ -55,11 +54,9 @@ fn separated_classes_give_a_bound_and_the_lower_one_may_be_h1() {
     let (rows, said) =
         here.report("train --h0 off.dat --h1 on.dat --split alternate --k 1 --out d.json");
     assert_close(number(&rows[1], "log10_pe"), (0.5f64 / 201.0).log10(), 1e-5);
-    assert!(
-        rows[1]["log10_pe_lo"].is_null()
-            && number(&rows[1], "log10_pe_hi") > -2.0
-            && said.contains("few observed errors")
-    );
+    assert!(rows[1]["log10_pe_lo"].is_null());
+    assert!(number(&rows[1], "log10_pe_hi") > -2.0);
+    assert!(said.contains("few observed errors"));
 }
 
 #[test]
@@ -76,7 +73,8 @@ fn a_false_alarm_limit_on_a_recording_has_a_margin() {
     assert!(kept.count() >= 8);
     let said = here.report("sweep --snr 0 --k 5 --pfa 1e-3 --methods majority").1;
     assert!(said.contains("majority at K = 5 is 3.10e-2, above the limit"), "{said}");
-    assert!(said.contains("takes no account of --pfa") && !said.contains("more observations"));
+    assert!(said.contains("takes no account of --pfa"));
+    assert!(!said.contains("more observations"));
 }
 
 #[test]
@@ -125,20 +123,17 @@ fn only_correlated_or_unequal_sensors_are_warned_of() {
         10f64.powf(number(&apart.0[0], "log10_pe")),
         0.007,
     );
-    assert!(
-        close.1.contains("are correlated")
-            && close.1.contains("chance does not explain")
-            && !close.1.contains("unequal"),
-        "{}",
-        close.1
-    );
-    assert!(deaf.1.contains("unequal: \"a\"") && !deaf.1.contains("are correlated"), "{}", deaf.1);
+    assert!(close.1.contains("are correlated"), "{}", close.1);
+    assert!(close.1.contains("chance does not explain"), "{}", close.1);
+    assert!(!close.1.contains("unequal"), "{}", close.1);
+    assert!(deaf.1.contains("unequal: \"a\""), "{}", deaf.1);
+    assert!(!deaf.1.contains("are correlated"), "{}", deaf.1);
 
     let decided = here.rows("apply d.json close.csv --sensors a,b,c,d,e");
     let wrong =
         decided.iter().enumerate().filter(|(index, row)| row["decision"] != index % 2).count();
     assert_close(wrong as f64 / 6000.0, number(&close.0[0], "measured_pe"), 1e-12);
-    assert!(decided.iter().all(|row| (number(row, "posterior") > 0.5) == (row["decision"] == 1)));
+    decided.iter().for_each(assert_decides_by_posterior);
 }
 
 #[test]

@@ -8,16 +8,20 @@ use rand::{RngExt, SeedableRng};
 use serde_json::Value;
 use std::sync::LazyLock;
 
+/// The number of random sweeps.
 const DRAWS: u64 = 48;
 
-/// A sweep of drawn flags, with the methods `tuned` and `optimal` at one size.
+/// A sweep of random flags, with the methods `tuned` and `optimal` at one size.
 struct Drawn {
+    /// The command and its input files, for the message of a failed test.
     command: String,
     /// The two methods' rows for each number of levels, rising.
     rows: Vec<Value>,
+    /// What the command wrote to standard error.
     said: String,
 }
 
+/// The random sweeps, which run once for all the tests that check them.
 static SWEEPS: LazyLock<Vec<Drawn>> = LazyLock::new(|| (0..DRAWS).map(drawn_sweep).collect());
 
 fn one_of(rng: &mut Xoshiro256PlusPlus, choices: &[&'static str]) -> &'static str {

@@ -3,12 +3,14 @@
 use crate::workspace::{Workspace, stderr};
 use std::os::unix::fs::PermissionsExt;
 
+/// The script under test.
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/slurm-submit.sh");
-/// Runs the first task of the job array at once, and no other job.
+/// A stand-in for `sbatch`, which runs the first task of the job array at once, and no other job.
 const SBATCH: &str = r#"[[ $* == *--array* ]] || exit 0
 while [[ $1 != /dev/stdin ]]; do shift; done
 SLURM_ARRAY_TASK_ID=0 bash "$@""#;
-/// Lists the adapters in ADDRESSES, and records what a task asks for.
+/// A stand-in for `ddq-gpu`, which lists the adapters in ADDRESSES, and records the device that a task
+/// asks for.
 const DDQ_GPU: &str = r#"case "$*" in
     devices*) for address in $ADDRESSES; do echo "0,GPU,vulkan,discrete,driver,$address"; done ;;
     *--shard*) echo "$3" >chosen ;;

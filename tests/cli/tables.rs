@@ -6,7 +6,7 @@ fn bell(x: f64) -> f64 {
     (-0.5 * x * x).exp()
 }
 
-/// 1,601 points over ±8, with x written in units of `unit` around `centre`.
+/// A table of densities at 1,601 points over ±8, with x written in units of `unit` around `centre`.
 fn table(centre: f64, unit: f64, densities: impl Fn(f64) -> [f64; 2]) -> String {
     let lines = (-800..=800).map(|step| f64::from(step) / 100.0).map(|x| {
         let [h0, h1] = densities(x);
@@ -26,13 +26,15 @@ fn a_table_of_the_gaussian_densities_gives_that_models_error_in_any_units() {
         // The last is Q(√20).
         for (row, expected) in rows.iter().zip([1.6737e-4, 1.6737e-4, 1.6737e-4, 3.8721e-6]) {
             assert_close(10f64.powf(number(row, "log10_pe")) / expected, 1.0, 0.005);
-            assert!(row["model"] == "table:g.csv" && row["snr_db"].is_null());
+            assert_eq!(row["model"], "table:g.csv");
+            assert!(row["snr_db"].is_null());
         }
         rows[..3].iter().for_each(|row| assert_close(number(row, "mc_errors"), 67.0, 33.0));
     }
 }
 
-/// Over every cut through the table's gaps, in order of their likelihood ratio, and every threshold.
+/// The least error of `k` sensors, over every cut through narrow cells in order of their likelihood
+/// ratio, each with the MAP rule.
 fn brute_force(densities: impl Fn(f64) -> [f64; 2], k: i32) -> f64 {
     let mut cells = Vec::from_iter((-8000..8000).map(|step| densities(f64::from(step) / 1000.0)));
     cells.sort_by(|a, b| (b[1] / b[0]).total_cmp(&(a[1] / a[0])));

@@ -6,15 +6,17 @@ use std::collections::HashMap;
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
+/// The folder of tables that were computed without ddq-gpu.
 pub const REFERENCE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/reference");
 
+/// A folder in which a test writes its files and runs the binary. It is removed when dropped.
 pub struct Workspace(tempfile::TempDir);
 
 pub fn stderr(output: &Output) -> String {
     String::from_utf8_lossy(&output.stderr).into()
 }
 
-/// NaN for an empty cell, which fails every comparison.
+/// The number in a row's column. An empty cell gives NaN, which fails every comparison.
 pub fn number(row: &Value, column: &str) -> f64 {
     row[column].as_f64().unwrap_or(f64::NAN)
 }
@@ -43,8 +45,16 @@ pub fn assert_keeps_limit(row: &Value) {
         // A NaN would be an empty cell too, but it would also empty the total of a rule that misses.
         let false_alarm = log10_probability(row, "log10_pfa");
         let is_a_figure = row["log10_pe"].is_number() || row["log10_pmiss"].is_null();
-        assert!(is_a_figure && false_alarm <= limit.log10() + 1e-8, "{row}");
+        assert!(is_a_figure, "{row}");
+        assert!(false_alarm <= limit.log10() + 1e-8, "{row}");
     }
+}
+
+/// Asserts that a row of `apply` decides H1 exactly when its posterior is above a half.
+#[track_caller]
+pub fn assert_decides_by_posterior(row: &Value) {
+    let posterior = number(row, "posterior");
+    assert!(if row["decision"] == 1 { posterior > 0.5 } else { posterior <= 0.5 }, "{row}");
 }
 
 /// The rows of a table in `tests/reference`.
@@ -66,6 +76,7 @@ pub fn assert_simulation_agrees(row: &Value) {
     );
 }
 
+/// A generator of standard normal draws, by the Box–Muller transform.
 pub fn normals(seed: u64) -> impl FnMut() -> f64 {
     let mut rng = rand::rngs::Xoshiro256PlusPlus::seed_from_u64(seed);
     move || {
@@ -137,11 +148,12 @@ impl Workspace {
         String::from_utf8(self.program("./main", "").output().unwrap().stdout).unwrap()
     }
 
-    /// It runs on the CPU engine unless the arguments name a device.
+    /// The binary with `arguments`. It runs on the CPU engine unless they name a device.
     pub fn command(&self, arguments: &str) -> Command {
         self.program(env!("CARGO_BIN_EXE_ddq-gpu"), &format!("--device cpu {arguments}"))
     }
 
+    /// Runs the binary, and asserts that it succeeds.
     #[track_caller]
     pub fn run(&self, arguments: &str) -> Output {
         let output = self.command(arguments).output().unwrap();
@@ -149,7 +161,7 @@ impl Workspace {
         output
     }
 
-    /// The rows, and what was said on standard error.
+    /// Runs the binary, and gives its rows and what it said on standard error.
     #[track_caller]
     pub fn report(&self, arguments: &str) -> (Vec<Value>, String) {
         let output = self.run(&format!("{arguments} --format json"));
@@ -166,9 +178,7 @@ impl Workspace {
     #[track_caller]
     pub fn refuses(&self, arguments: &str, cause: &str) {
         let output = self.command(arguments).output().unwrap();
-        assert!(
-            output.status.code() == Some(2) && stderr(&output).contains(cause),
-            "{arguments}: {output:?}"
-        );
+        assert_eq!(output.status.code(), Some(2), "{arguments}: {output:?}");
+        assert!(stderr(&output).contains(cause), "{arguments}: {output:?}");
     }
 }
