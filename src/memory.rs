@@ -2,6 +2,8 @@
 //! that outgrows its share, so the question is asked first.
 
 use crate::error::{Error, ErrorKind, Result};
+use crate::message::message;
+use crate::options::SAMPLES;
 use std::fs;
 use std::path::Path;
 
@@ -27,11 +29,11 @@ pub fn check_room(bytes: u64) -> Result<()> {
         None if can_reserve(bytes) => return Ok(()),
         None => "this process may not take so much".into(),
     };
-    let message = format!(
-        "training needs about {} MiB of memory, and {limit}; lower --samples, or allow more memory",
+    let message = message!(
+        "training needs about {} MiB of memory, and {limit}; lower {SAMPLES}, or allow more memory",
         bytes >> 20
     );
-    Err(Error::new(ErrorKind::OutOfMemory, message))
+    Err(Error::stated(ErrorKind::OutOfMemory, message))
 }
 
 /// Meets limits on the address space, and Windows' on committed memory. No page is touched.

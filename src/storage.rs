@@ -1,6 +1,7 @@
 //! Atomic writes, and JSON files that carry their format's name and version.
 
 use crate::error::{Cause, Error, Result, Underlying, require};
+use crate::options::OUT;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 use std::fs::{self, File};
@@ -124,7 +125,7 @@ pub fn check_output(out: &Path, inputs: &[PathBuf]) -> Result<()> {
     let target = out.canonicalize().ok();
     require!(
         target.is_none() || inputs.iter().all(|input| input.canonicalize().ok() != target),
-        "--out {out:?} would replace an input file; give another name"
+        "{OUT} {out:?} would replace an input file; give another name"
     );
     AtomicFile::create(out).map(drop)
 }

@@ -3,6 +3,8 @@
 use super::folder::{Folder, StoredCell};
 use super::shard::Shard;
 use crate::error::{Error, Result};
+use crate::message::message;
+use crate::options::SHARD;
 use crate::warning::Warning;
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -82,8 +84,8 @@ fn incomplete(missing: &[usize], cells: usize, count: usize, absent: &[&PathBuf]
             names.join(", ")
         ));
     }
-    Error::input(format!(
-        "{}; run the missing shards with --shard, and list every shard's folder",
+    Error::input(message!(
+        "{}; run the missing shards with {SHARD}, and list every shard's folder",
         faults.join(", and ")
     ))
 }

@@ -11,6 +11,9 @@ use crate::math::count_rule::{MAX_SENSORS, check_sensors};
 use crate::math::goal::Goal;
 use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
+use crate::options::{
+    DETECTOR_NEURAL, K, K_MAX, LEVELS, METHODS, NETWORK, PFA, SOLVE, SOLVE_SNR, TARGET_ERROR,
+};
 use crate::source::{Model, Source};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
@@ -102,12 +105,12 @@ impl Plan {
         );
         require!(
             self.k.len() <= MAX_SIZES,
-            "the sweep has {} values of K, and the limit is {MAX_SIZES}; use a range with a step, such as --k 1000:1000:1000000",
+            "the sweep has {} values of K, and the limit is {MAX_SIZES}; use a range with a step, such as {K} 1000:1000:1000000",
             self.k.len()
         );
         require!(
             !self.k.is_empty() || self.log10_target_error.is_some(),
-            "say which network sizes to sweep with --k-max, --k or --target-error"
+            "say which network sizes to sweep with {K_MAX}, {K} or {TARGET_ERROR}"
         );
         require!(
             self.k.is_sorted() && !self.methods.is_empty(),
@@ -125,11 +128,11 @@ impl Plan {
         self.simulation.check(largest.unwrap_or(1))?;
         require!(
             self.detector == Detector::Map || self.training.false_alarm_limit.is_none(),
-            "the neural detector decides by the posterior and cannot keep a false-alarm limit; drop --detector neural or --pfa"
+            "the neural detector decides by the posterior and cannot keep a false-alarm limit; drop {DETECTOR_NEURAL} or {PFA}"
         );
         require!(
             self.solve == Solve::K || (self.log10_target_error.is_some() && largest.is_some()),
-            "--solve snr finds the SNR at which K sensors reach a target; give --target-error and --k"
+            "{SOLVE_SNR} finds the SNR at which K sensors reach a target; give {TARGET_ERROR} and {K}"
         );
         self.levels.iter().try_for_each(|&levels| check_levels(levels))?;
         if self.has_weights() {
@@ -137,7 +140,7 @@ impl Plan {
             for method in &self.methods {
                 require!(
                     method.suits_weights(),
-                    "{method} counts the bits of identical sensors; with --levels or --network use learned, tuned, optimal, chair-varshney or centralized"
+                    "{method} counts the bits of identical sensors; with {LEVELS} or {NETWORK} use learned, tuned, optimal, chair-varshney or centralized"
                 );
             }
         }
@@ -160,19 +163,19 @@ impl Plan {
             }
             require!(
                 snrs_db.is_empty() == (self.solve == Solve::Snr),
-                "the SNRs do not suit --solve"
+                "the SNRs do not suit {SOLVE}"
             );
             return snrs_db.iter().try_for_each(|&snr_db| models[0].at(snr_db).map(drop));
         }
         require!(
             self.solve == Solve::K,
-            "a table, a network or a recording has no SNR to solve for; leave out --solve, or use a named model"
+            "a table, a network or a recording has no SNR to solve for; leave out {SOLVE}, or use a named model"
         );
         if self.source.has_recordings() {
             self.simulation.check_on_recording()?;
             require!(
                 !self.methods.iter().any(|method| method.is_optimum()),
-                "optimal and centralized need a model's densities, which a recording lacks; leave them out of --methods"
+                "optimal and centralized need a model's densities, which a recording lacks; leave them out of {METHODS}"
             );
         }
         Ok(())
