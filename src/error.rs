@@ -49,7 +49,7 @@ pub(crate) enum Cause {
         "{path:?} is truncated, damaged or no {format} file ({source}); check the path, restore it or {remedy}"
     )]
     Damaged { path: PathBuf, format: &'static str, remedy: &'static str, source: Underlying },
-    #[error("the GPU failed ({0}); run the {COMMAND} again, or use {DEVICE_CPU}")]
+    #[error("the GPU failed ({0}); run the command again, or use {DEVICE_CPU}")]
     Gpu(#[source] Underlying),
     #[error("the GPU is out of memory; lower {SAMPLES}, free the GPU or use {DEVICE_CPU}")]
     GpuMemory,

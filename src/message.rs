@@ -24,6 +24,7 @@ pub struct Message {
     parts: Vec<Part>,
 }
 
+/// A piece of a message: plain text, or something for the front end to spell.
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Part {
     Words(String),
@@ -40,10 +41,14 @@ pub enum Mention {
         /// The flag without its dashes, such as `k-max`.
         name: Cow<'static, str>,
         /// The value that the message advises or speaks of, if it is a fixed word such as `auto`.
-        value: Option<&'static str>,
+        value: Option<Cow<'static, str>>,
     },
     /// The request as a whole: a command on the command line, and a call in a program.
     Command,
+    /// The observations, which are the one argument that has no flag.
+    Observations,
+    /// Where a result has all of its rows, as the subject and verb of "… them all".
+    HoldsAllRows,
 }
 
 thread_local! {
@@ -58,11 +63,21 @@ impl Mention {
         Self::Option { name: name.into(), value: None }
     }
 
+    /// This option with one of its fixed words as its value.
+    pub(crate) fn set_to(mut self, word: impl fmt::Display) -> Self {
+        if let Self::Option { value, .. } = &mut self {
+            *value = Some(word.to_string().into());
+        }
+        self
+    }
+
     fn on_the_command_line(&self) -> String {
         match self {
             Self::Option { name, value: None } => format!("--{name}"),
             Self::Option { name, value: Some(value) } => format!("--{name} {value}"),
             Self::Command => "command".into(),
+            Self::Observations => "[FILE]".into(),
+            Self::HoldsAllRows => "CSV and JSON hold".into(),
         }
     }
 }

@@ -4,12 +4,14 @@
 use crate::message::Mention;
 use std::borrow::Cow;
 
+/// An option on its own, such as `--k-max`.
 const fn option(name: &'static str) -> Mention {
     Mention::Option { name: Cow::Borrowed(name), value: None }
 }
 
+/// An option with one of its fixed words, such as `--device cpu`.
 const fn set_to(name: &'static str, value: &'static str) -> Mention {
-    Mention::Option { name: Cow::Borrowed(name), value: Some(value) }
+    Mention::Option { name: Cow::Borrowed(name), value: Some(Cow::Borrowed(value)) }
 }
 
 /// The word "command", or what a front end calls its requests.

@@ -7,7 +7,6 @@ import warnings
 from concurrent.futures import Future, wait
 
 from . import _native
-from ._keywords import in_keywords
 from ._request import Request
 
 POLL_SECONDS = 0.05
@@ -61,7 +60,7 @@ def _outside_the_package() -> int:
 def warn(messages: list[str]) -> None:
     """Issues each message once."""
     for message in dict.fromkeys(messages):
-        warnings.warn(in_keywords(message), ResultWarning, stacklevel=_outside_the_package())
+        warnings.warn(message, ResultWarning, stacklevel=_outside_the_package())
 
 
 def run(request: Request, column: str | None = None, first_row: int = 0) -> _native.Call:
@@ -81,8 +80,8 @@ def run(request: Request, column: str | None = None, first_row: int = 0) -> _nat
             _stopping.append(future)
         raise
     for note in call.notes():
-        log.info("%s", in_keywords(note))
+        log.info("%s", note)
     if error := future.exception():
         warn(call.warnings())
-        raise type(error)(in_keywords(str(error))) from None
+        raise error from None
     return call

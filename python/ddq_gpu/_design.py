@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 
 from . import _call, _native, _options
 from ._commands import requested, result_of
-from ._keywords import in_keywords
 from ._request import Request
 from ._results import Figure, Result, Row
 from ._tables import Columns, is_path
@@ -196,7 +195,4 @@ def train(
 
 def load(path: _options.Path) -> Design:
     """Reads a design that the command, or `Design.save`, wrote in this or any earlier release."""
-    try:
-        return Design(_native.Design.load(path), Result([]))
-    except ValueError as error:
-        raise ValueError(in_keywords(str(error))) from None
+    return Design(_native.Design.load(path), Result([]))

@@ -1,9 +1,8 @@
-"""Turns keywords into a command's flags, and the flags in its messages back into keywords."""
+"""Turns keywords into a command's flags."""
 
 import difflib
 import functools
 import os
-import re
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
@@ -13,9 +12,6 @@ from . import _native
 
 # These choose what the command prints, and a result holds it all.
 PRINTING = ("format", "kinds", "each_sensor")
-COMMANDS = ("sweep", "train", "evaluate", "apply", "fuse", "export")
-# Text in quotes is the user's own. Elsewhere: a flag, with any placeholder or next word.
-FLAG = re.compile(r'"(?:[^"\\]|\\.)*"|(?<![\w-])--([a-z][a-z0-9-]*)(?: <[^>]*>| ([a-z0-9]+)\b)?')
 
 
 @dataclass(frozen=True)
@@ -24,13 +20,12 @@ class Flag:
 
     name: str
     takes_a_value: bool
-    choices: list[str]
 
 
 @functools.cache
 def flags(command: str) -> dict[str, Flag]:
     """Returns a command's flags, by keyword."""
-    found = {own[0].replace("-", "_"): Flag(*own) for own in _native.flags(command)}
+    found = {name.replace("-", "_"): Flag(name, valued) for name, valued in _native.flags(command)}
     return {keyword: flag for keyword, flag in found.items() if keyword not in PRINTING}
 
 
@@ -59,7 +54,11 @@ def check_known(command: str, keywords: Iterable[str]) -> None:
 
 
 def arguments(command: str, options: Mapping[str, object]) -> list[str]:
-    """Returns the flags for these keywords. One that is None is left out."""
+    """Returns the flags for these keywords. One that is None is left out.
+
+    >>> arguments("sweep", {"k_max": 5, "snr": [-5, 0], "dry_run": True, "pfa": None})
+    ['--k-max=5', '--snr=-5,0', '--dry-run']
+    """
     words = []
     for keyword, value in options.items():
         flag = flags(command)[keyword]
@@ -68,24 +67,3 @@ def arguments(command: str, options: Mapping[str, object]) -> list[str]:
         elif value:
             words.append(f"--{flag.name}")
     return words
-
-
-def _as_keyword(match: re.Match[str]) -> str:
-    name, word = match.groups()
-    if name is None:
-        return match[0]
-    keyword = name.replace("-", "_")
-    choices = [own for c in COMMANDS if keyword in flags(c) for own in flags(c)[keyword].choices]
-    if word in choices or (keyword, word) in (("device", "cpu"), ("delimiter", "comma")):
-        return f"{keyword}={word!r}"
-    return f"{keyword} {word}" if word else keyword
-
-
-def in_keywords(message: str) -> str:
-    """Rewrites a message of the command for a reader of Python.
-
-    >>> in_keywords('"a --k.csv" is bad; lower --k-max, or use --fusion auto')
-    '"a --k.csv" is bad; lower k_max, or use fusion=\\'auto\\''
-    """
-    message = message.replace("the same command", "the same call").replace("[FILE]", "x")
-    return FLAG.sub(_as_keyword, message)

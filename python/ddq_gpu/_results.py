@@ -11,7 +11,6 @@ from tempfile import TemporaryDirectory
 from typing import TYPE_CHECKING, Any, Self
 
 from . import _call, _native
-from ._keywords import in_keywords
 from ._request import Request
 
 if TYPE_CHECKING:
@@ -102,7 +101,7 @@ class Result:
             text = text[end:].lstrip()
         result = cls(tables[0]["rows"], device=tables[0]["device"], _summary=call.summary())
         result.details = tables[1]["rows"] if len(tables) > 1 else []
-        result.notes = [in_keywords(note) for note in call.notes()]
+        result.notes = call.notes()
         has_folder = request.command in ("sweep", "merge", "paper")
         if folder := request.options.get("out" if has_folder else "plots"):
             result._plots = _figures(Path(folder))
@@ -137,7 +136,7 @@ class Result:
 
     def __repr__(self) -> str:
         if self._summary:
-            return self._summary.replace("CSV and JSON hold", ".rows holds").rstrip()
+            return self._summary.rstrip()
         parts = []
         for lines in map(_lines, filter(None, (self.rows, self.details))):
             widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

@@ -1,7 +1,7 @@
 //! `ddq_gpu._native`: hands Python's arguments and arrays to the command's own code, in this process.
 //! `python/ddq_gpu/_native.pyi` gives its types.
 
-use ddq_gpu::{DensityTable, ErrorKind, cli, ops};
+use ddq_gpu::{DensityTable, ErrorKind, Mention, Message, cli, ops};
 use pyo3::buffer::PyBuffer;
 use pyo3::exceptions::{PyMemoryError, PyOSError, PyRuntimeError, PyValueError};
 use pyo3::prelude::*;
@@ -11,8 +11,23 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU32, Ordering};
 
+/// The text of a message for a reader of Python, who knows keywords and not flags.
+fn in_python(message: &Message) -> String {
+    message.spelled(|mention| match mention {
+        Mention::Option { name, value, .. } => {
+            let keyword = name.replace('-', "_");
+            value.as_ref().map(|value| format!("{keyword}='{value}'")).unwrap_or(keyword)
+        }
+        Mention::Command => "call".into(),
+        Mention::Observations => "x".into(),
+        Mention::HoldsAllRows => ".rows holds".into(),
+        other => other.to_string(),
+    })
+}
+
+/// The Python exception for an error of the library.
 fn raised(error: ddq_gpu::Error) -> PyErr {
-    let message = error.to_string();
+    let message = in_python(&error.message());
     match error.kind() {
         ErrorKind::Input => PyValueError::new_err(message),
         ErrorKind::Output => PyOSError::new_err(message),
@@ -166,15 +181,15 @@ impl Call {
     }
 
     fn summary(&self) -> String {
-        self.0.outcome().summary.clone()
+        in_python(&self.0.outcome().summary)
     }
 
     fn notes(&self) -> Vec<String> {
-        self.0.outcome().notes.clone()
+        self.0.outcome().notes.iter().map(in_python).collect()
     }
 
     fn warnings(&self) -> Vec<String> {
-        self.0.outcome().warnings.clone()
+        self.0.outcome().warnings.iter().map(in_python).collect()
     }
 
     fn design(&self) -> Option<Design> {
@@ -182,13 +197,10 @@ impl Call {
     }
 }
 
-/// Each flag's name, whether it takes a value, and its choices.
+/// The name of each of a command's flags, and whether it takes a value.
 #[pyfunction]
-fn flags(command: &str) -> Vec<(String, bool, Vec<String>)> {
-    cli::flags(command)
-        .into_iter()
-        .map(|flag| (flag.name, flag.takes_a_value, flag.choices))
-        .collect()
+fn flags(command: &str) -> Vec<(String, bool)> {
+    cli::flags(command).into_iter().map(|flag| (flag.name, flag.takes_a_value)).collect()
 }
 
 #[pyfunction]

@@ -51,6 +51,57 @@ def test_bad_input_is_a_value_error_in_keywords(arguments, keywords, cause):
     assert " --" not in str(raised.value)
 
 
+@pytest.mark.parametrize("text", ["--k-max", "--fusion auto", "the same command", "[FILE]"])
+def test_a_users_text_that_looks_like_a_flag_stays_as_it_is(text):
+    with pytest.raises(ValueError) as raised:
+        ddq_gpu.train(target_error=text, device="cpu")
+    expected = f"invalid value '{text}' for 'target_error': the target error is {text}; give"
+    assert str(raised.value).startswith(expected)
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({}, "say which network sizes to sweep with k_max, k or target_error"),
+        ({"solve": "x"}, "invalid value 'x' for 'solve' [possible values: k, snr]"),
+        ({"out": ""}, "a value is required for 'out' but none was supplied"),
+        ({"h0": "a.csv"}, "the following required arguments were not provided: h1"),
+        (
+            {"features": "a"},
+            "the following required arguments were not provided: <FILE|h0>",
+        ),
+        (
+            {"network": "network.csv", "model": "cauchy", "fading": "none"},
+            "the argument 'network' cannot be used with: model fading",
+        ),
+        (
+            {"trials": 1e12},
+            "invalid value '1000000000000.0' for 'trials': "
+            "the number is too large; see the limits in help",
+        ),
+        (
+            {"k": 3, "solve": "snr"},
+            "solve='snr' finds the SNR at which K sensors reach a target; give target_error and k",
+        ),
+    ],
+)
+def test_a_message_spells_its_options_as_keywords(keywords, message):
+    with pytest.raises(ValueError) as raised:
+        ddq_gpu.sweep(device="cpu", **keywords)
+    assert str(raised.value) == message
+
+
+def test_a_warning_spells_its_options_as_keywords():
+    design = ddq_gpu.train(device="cpu")
+    with pytest.warns(ddq_gpu.ResultWarning, match="^prior has no effect.* that sensors names"):
+        design.apply(Y, prior=0.2)
+
+
+def test_a_long_summary_says_where_the_other_rows_are():
+    result = ddq_gpu.sweep(k_max=50, snr=0, methods="optimal", mc="off", device="cpu")
+    assert repr(result).endswith("of 50 figures. .rows holds them all.")
+
+
 def test_faults_of_the_other_functions_are_named():
     with pytest.raises(TypeError, match="did you mean 'k_max'"):
         ddq_gpu.sweep(kmax=5)

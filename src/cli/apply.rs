@@ -1,7 +1,9 @@
 //! `ddq-gpu apply`.
 
 use crate::cli::args::{ColumnArgs, Common};
+use crate::message::message;
 use crate::ops::{Apply, ColumnRole, Outcomes};
+use crate::options::SENSORS;
 use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
@@ -39,7 +41,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         common.no_effect(&["seed"], "the quantizer does not dither");
     }
     if apply.columns.role == ColumnRole::Features && !is_array {
-        common.no_effect(&["prior"], "the centre decides only on columns that --sensors names");
+        common.no_effect(
+            &["prior"],
+            message!("the centre decides only on columns that {SENSORS} names"),
+        );
     }
     apply.first_row = common.given().map_or(0, |given| given.first_row);
     let mut device = common.host()?;

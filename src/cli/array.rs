@@ -1,10 +1,11 @@
 //! Shows an array's figures, for `train` and `evaluate`.
 
 use crate::cli::args::Common;
-use crate::cli::bad_input;
 use crate::cli::observer::Layout;
 use crate::cli::row_format::{Format, spreadsheet_text};
+use crate::error::require;
 use crate::ops::SensorWorth;
+use crate::options::{EACH_SENSOR, FUSION_AUTO, SENSORS};
 use crate::{Description, Result};
 
 #[derive(clap::Args)]
@@ -28,14 +29,14 @@ impl ArrayArgs {
             "log10_pfa_hi",
             "log10_pmiss",
         ];
-        match (is_array, self.each_sensor) {
-            (false, true) => Err(bad_input(
-                "--each-sensor is for an array; train with --sensors and --fusion auto",
-            )),
-            (false, false) => Ok(Layout::Columns(usual)),
-            (true, false) => Ok(Layout::LastRow(COLUMNS.into())),
-            (true, true) => Ok(Layout::Nothing),
+        if self.each_sensor {
+            require!(
+                is_array,
+                "{EACH_SENSOR} is for an array; train with {SENSORS} and {FUSION_AUTO}"
+            );
+            return Ok(Layout::Nothing);
         }
+        Ok(if is_array { Layout::LastRow(COLUMNS.into()) } else { Layout::Columns(usual) })
     }
 
     /// A table shows them under the network's row.

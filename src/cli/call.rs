@@ -1,8 +1,8 @@
 //! A command that a program runs inside its own process: with inputs from memory, and nothing printed.
 
-use super::{Cli, bad_input, config};
+use super::{Cli, config, usage_error};
 use crate::ops::{Progress, Sweep, Table};
-use crate::{DensityTable, Design, Result, Row};
+use crate::{DensityTable, Design, Error, Message, Result, Row};
 use clap::CommandFactory;
 use std::ffi::OsString;
 use std::io::{self, Write};
@@ -31,9 +31,9 @@ pub struct Given {
 pub struct Outcome {
     /// With `--format json`, the rows, and then any kinds or sensors.
     pub printed: Vec<u8>,
-    pub summary: String,
-    pub notes: Vec<String>,
-    pub warnings: Vec<String>,
+    pub summary: Message,
+    pub notes: Vec<Message>,
+    pub warnings: Vec<Message>,
     pub progress: Option<Progress>,
     pub design: Option<Design>,
     /// `Given::column` of each row, with NaN where it is empty.
@@ -61,7 +61,7 @@ impl Call {
             .mut_subcommand("train", |train| train.mut_arg("out", |out| out.required(false)));
         let arguments = config::expand(arguments, &root)?;
         let parsed = root.try_get_matches_from(arguments).and_then(|found| Cli::of(&found));
-        let mut cli = parsed.map_err(|error| bad_input(cause_of(&error)))?;
+        let mut cli = parsed.map_err(|error| Error::input(usage_error::describe(&error)))?;
         cli.common.call = Some(self.clone());
         super::run(cli)
     }
@@ -78,13 +78,6 @@ impl Call {
     pub fn draw(&self, folder: &Path) -> Result<()> {
         self.outcome().sweep.as_ref().map_or(Ok(()), |(sweep, rows)| sweep.draw(rows, folder))
     }
-}
-
-/// clap's message, without its advice on usage.
-fn cause_of(error: &clap::Error) -> String {
-    let text = error.to_string();
-    let cause = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
-    Vec::from_iter(cause.lines().map(str::trim)).join(" ")
 }
 
 /// A call's standard output.
@@ -104,8 +97,6 @@ pub struct Flag {
     /// Without its dashes.
     pub name: String,
     pub takes_a_value: bool,
-    /// The values, if there are only a few.
-    pub choices: Vec<String>,
 }
 
 /// Those that a subcommand takes.
@@ -116,11 +107,6 @@ pub fn flags(subcommand: &str) -> Vec<Flag> {
         Some(Flag {
             name: flag.get_long()?.into(),
             takes_a_value: flag.get_action().takes_values(),
-            choices: flag
-                .get_possible_values()
-                .iter()
-                .map(|value| value.get_name().into())
-                .collect(),
         })
     });
     each.collect()

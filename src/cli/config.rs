@@ -1,7 +1,6 @@
 //! `sweep --grid FILE`: flags from a TOML file.
 
-use crate::Result;
-use crate::cli::bad_input;
+use crate::error::{Error, Result, require};
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -26,7 +25,7 @@ pub fn expand(mut typed: Vec<OsString>, root: &clap::Command) -> Result<Vec<OsSt
     for (key, value) in read(path)? {
         let flag = find(&known, &key, path)?;
         let text = text(&value).ok_or_else(|| {
-            bad_input(format!("{path:?}: give {key:?} a number, a string or a list of them"))
+            Error::input(format!("{path:?}: give {key:?} a number, a string or a list of them"))
         })?;
         expanded.extend(match (flag.get_long(), value) {
             (None, _) => (!sweep.contains_id("file")).then(|| text.into()),
@@ -55,7 +54,7 @@ fn find<'a>(known: &[&'a clap::Arg], key: &str, path: &Path) -> Result<&'a clap:
     });
     found.copied().ok_or_else(|| {
         let names = Vec::from_iter(known.iter().map(|flag| key_of(flag))).join(", ");
-        bad_input(format!(
+        Error::input(format!(
             "{path:?} has the unknown key {key:?}; use the names of sweep's flags: {names}"
         ))
     })
@@ -65,15 +64,14 @@ fn read(path: &Path) -> Result<toml::Table> {
     let mut bytes = Vec::new();
     let length = std::fs::File::open(path)
         .and_then(|file| file.take(MAX_BYTES).read_to_end(&mut bytes))
-        .map_err(|cause| {
-            bad_input(format!("cannot read {path:?}: {cause}; check the path and its permissions"))
-        })?;
-    if length >= MAX_BYTES as usize {
-        return Err(bad_input(format!("{path:?} is over 16 MiB; use ranges such as \"0:0.1:10\"")));
-    }
+        .map_err(|cause| Error::reading(path, cause))?;
+    require!(
+        length < MAX_BYTES as usize,
+        "{path:?} is over 16 MiB; use ranges such as \"0:0.1:10\""
+    );
     let (text, ..) = encoding_rs::UTF_8.decode(&bytes);
     text.parse().map_err(|cause| {
-        bad_input(format!("{path:?} is not valid TOML; put ranges and names in quotes. {cause}"))
+        Error::input(format!("{path:?} is not valid TOML; put ranges and names in quotes. {cause}"))
     })
 }
 

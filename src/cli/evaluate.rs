@@ -4,6 +4,7 @@ use crate::cli::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs
 use crate::cli::array::ArrayArgs;
 use crate::cli::observer::Screen;
 use crate::ops::Evaluate;
+use crate::options::PFA;
 use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
@@ -53,7 +54,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     evaluate.fadings = args.source.fading.unwrap_or_default();
     evaluate.snrs_db = args.source.snr.unwrap_or_default();
     evaluate.k = args.sizes.given();
-    evaluate.false_alarm_limit = args::single("--pfa", &args.goal.pfa)?;
+    evaluate.false_alarm_limit = args::single(PFA, &args.goal.pfa)?;
     evaluate.flip = args.goal.flip;
     evaluate.log10_target_error = args.goal.log10_target;
     evaluate.simulation = args

@@ -2,6 +2,7 @@
 
 use crate::cli::args::Common;
 use crate::ops::{Export, ExportFormat};
+use crate::options::PRIOR;
 use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
@@ -34,10 +35,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     common.host()?;
     common.one_seed()?;
     let mut export = Export::new(common.design(&args.design)?, args.to);
-    let own_prior = export.design.settings().prior;
-    if common.one_prior()?.is_some_and(|prior| prior != own_prior) {
+    let design_prior = export.design.settings().prior;
+    if common.one_prior()?.is_some_and(|prior| prior != design_prior) {
         common.warn(format_args!(
-            "the export keeps the design's prior of {own_prior}; train again for another --prior"
+            "the export keeps the design's prior of {design_prior}; train again for another {PRIOR}"
         ));
     }
     common.no_effect(&["seed"], "an export draws nothing at random");

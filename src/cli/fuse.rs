@@ -1,8 +1,9 @@
 //! `ddq-gpu fuse`.
 
 use crate::cli::args::{Common, GoalArgs, List, Sizes};
-use crate::cli::bad_input;
+use crate::error::require;
 use crate::ops::{Fuse, KnownKind, ReadNetwork};
+use crate::options::{GAMMA0, GAMMA1, K, KINDS, NETWORK};
 use crate::{Result, parse};
 use std::path::PathBuf;
 
@@ -52,25 +53,18 @@ fn sensors(args: &Args, common: &Common) -> Result<Fuse> {
     if let (&[gamma0], &[gamma1], false) = (gamma0, gamma1, args.kinds) {
         return Ok(Fuse::new(gamma0, gamma1));
     }
-    if gamma0.len() != gamma1.len() {
-        return Err(bad_input(format!(
-            "--gamma0 has {} values and --gamma1 {}; give both for each sensor",
-            gamma0.len(),
-            gamma1.len()
-        )));
-    }
-    if gamma0.len() > 1 && !args.sizes.given().is_empty() {
-        return Err(bad_input(
-            "lists of rates give one sensor for each pair; leave out --k, or give counts with --network",
-        ));
-    }
-    Ok(Fuse::of_kinds(
-        gamma0
-            .iter()
-            .zip(gamma1)
-            .map(|(&gamma0, &gamma1)| KnownKind::new(gamma0, gamma1))
-            .collect(),
-    ))
+    require!(
+        gamma0.len() == gamma1.len(),
+        "{GAMMA0} has {} values and {GAMMA1} {}; give both for each sensor",
+        gamma0.len(),
+        gamma1.len()
+    );
+    require!(
+        gamma0.len() <= 1 || args.sizes.given().is_empty(),
+        "lists of rates give one sensor for each pair; leave out {K}, or give counts with {NETWORK}"
+    );
+    let kinds = gamma0.iter().zip(gamma1).map(|(&gamma0, &gamma1)| KnownKind::new(gamma0, gamma1));
+    Ok(Fuse::of_kinds(kinds.collect()))
 }
 
 pub fn run(args: Args, common: &Common) -> Result<()> {
@@ -97,7 +91,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             return Ok(());
         }
         if report.kinds.len() > SHOWN_KINDS && common.call.is_none() {
-            common.note("--kinds shows each kind's weight");
+            common.note(format_args!("{KINDS} shows each kind's weight"));
             return Ok(());
         }
         common.print("\n")?;

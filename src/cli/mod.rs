@@ -23,8 +23,9 @@ mod progress;
 mod row_format;
 mod sweep;
 mod train;
+mod usage_error;
 
-use crate::{Error, ErrorKind, Result};
+use crate::{ErrorKind, Result};
 use args::Common;
 use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
@@ -80,11 +81,6 @@ impl Cli {
         }
         Ok(cli)
     }
-}
-
-/// A fault in the arguments, which exits with 2.
-fn bad_input(message: impl Into<String>) -> Error {
-    Error::new(ErrorKind::Input, message)
 }
 
 /// Whether to set `NODEVICE_SELECT`. Without a display session, Mesa's device-select layer prints an

@@ -55,7 +55,9 @@ impl<'a> Screen<'a> {
 
     /// `device` serves if no rows came.
     pub fn finish_sweep(self, report: &SweepReport, device: &Description) -> Result<()> {
-        self.common.call.iter().for_each(|call| call.outcome().summary = report.summary.clone());
+        if let Some(call) = &self.common.call {
+            call.outcome().summary = report.summary_message.clone();
+        }
         if self.shows_summary() { self.common.print(&report.summary) } else { self.finish(device) }
     }
 }

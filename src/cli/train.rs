@@ -2,10 +2,11 @@
 
 use crate::cli::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
 use crate::cli::array::ArrayArgs;
-use crate::cli::bad_input;
 use crate::cli::evaluate::design_columns;
 use crate::cli::observer::Screen;
+use crate::error::require;
 use crate::ops::{Train, TrainReport};
+use crate::options::{FUSION, LEVELS, PFA, SENSORS};
 use crate::{Fusion, Result};
 use std::path::PathBuf;
 
@@ -43,11 +44,11 @@ pub struct Args {
 pub fn run(mut args: Args, common: &Common) -> Result<()> {
     let fusion = args.training.fusion;
     args.source.is_array = !fusion.is_count();
-    if args.source.is_array && !args.source.names_sensors() {
-        return Err(bad_input(format!(
-            "--fusion {fusion} needs simultaneous readings; name a column for each sensor with --sensors"
-        )));
-    }
+    require!(
+        fusion.is_count() || args.source.names_sensors(),
+        "{} needs simultaneous readings; name a column for each sensor with {SENSORS}",
+        FUSION.set_to(fusion)
+    );
     let mut train = Train::new(args.source.single(common)?);
     args.source.check_file_flags(common);
     args.goal.check_against(common, train.source.sensor_network());
@@ -61,9 +62,9 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     train.settings = args.training.settings(args.k.unwrap_or(train.settings.k), &args.goal);
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
     train.settings.seed = common.one_seed()?.unwrap_or(train.settings.seed);
-    train.settings.false_alarm_limit = args::single("--pfa", &args.goal.pfa)?;
+    train.settings.false_alarm_limit = args::single(PFA, &args.goal.pfa)?;
     train.settings.levels =
-        args::single("--levels", &args.training.levels)?.unwrap_or(train.settings.levels);
+        args::single(LEVELS, &args.training.levels)?.unwrap_or(train.settings.levels);
     train.other_inputs = args.source.table_files();
     train.log10_target_error = args.goal.log10_target;
     train.out = args.out;

@@ -8,6 +8,8 @@ use crate::engine::Description;
 use crate::error::{Cause, Error, ErrorKind, Result, require};
 use crate::estimate::simulate::Simulation;
 use crate::estimate::{Method, Row};
+use crate::message::Message;
+use crate::options::{BATCH, FUSION};
 use crate::report::Summary;
 use crate::report::plot::GridPlots;
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
@@ -99,6 +101,9 @@ pub struct SweepReport {
     pub plotted: bool,
     /// Reasons to trust the rows less. Those of the cells are given once for each kind.
     pub warnings: Vec<Warning>,
+    /// `summary` as a message, for a front end that keeps the rows elsewhere than in CSV and JSON.
+    #[cfg_attr(not(feature = "cli"), allow(dead_code))]
+    pub(crate) summary_message: Message,
 }
 
 /// How large a sweep is.
@@ -238,7 +243,7 @@ impl Sweep {
         let source = self.sources()?;
         require!(
             self.training.fusion.is_count(),
-            "a sweep pools its sensors, as an array's error cannot be carried to another K; use `train --fusion`"
+            "a sweep pools its sensors, as an array's error cannot be carried to another K; use `train {FUSION}`"
         );
         let usual_limit = self.training.false_alarm_limit;
         let mut limits =
@@ -277,10 +282,10 @@ impl Sweep {
         plan.check()?;
         self.recording.as_ref().map(Recording::check_varies).transpose()?;
         if let Some(cells) = self.batch {
-            require!((1..=MAX_BATCH).contains(&cells), "--batch is {cells}; give 1 to {MAX_BATCH}");
+            require!((1..=MAX_BATCH).contains(&cells), "{BATCH} is {cells}; give 1 to {MAX_BATCH}");
             require!(
                 cells * plan.training.samples() <= 1 << 30,
-                "a batch holds up to 2^30 observations of each hypothesis; lower --batch"
+                "a batch holds up to 2^30 observations of each hypothesis; lower {BATCH}"
             );
         }
         Ok(plan)
@@ -395,9 +400,11 @@ impl<'a> Results<'a> {
     }
 
     pub fn into_report(self) -> SweepReport {
+        let summary_message = self.summary.message();
         SweepReport {
             rows: self.rows.unwrap_or_default(),
-            summary: self.summary.text(),
+            summary: summary_message.to_string(),
+            summary_message,
             results: None,
             plotted: false,
             warnings: self.reporter.warnings,

@@ -5,6 +5,7 @@ use crate::design::Recipe;
 use crate::estimate::simulate::SimulationKind;
 use crate::estimate::{Method, Row};
 use crate::math::subsample::{landmarks, thinned};
+use crate::message::{Mention, Message, message};
 use crate::sweep::{Plan, Shard, Solve};
 
 /// A sweep of up to this many lines is shown whole, and a longer one is cut to `SHORT`.
@@ -155,7 +156,8 @@ impl<'a> Summary<'a> {
         }
     }
 
-    pub fn text(&self) -> String {
+    /// The title and the table, and how much of the sweep they leave out.
+    pub fn message(&self) -> Message {
         if self.cells.is_empty() {
             return "This shard has no cells, as there are more shards than cells.\n".into();
         }
@@ -165,13 +167,11 @@ impl<'a> Summary<'a> {
         let mut text = self.title() + "\n";
         text.extend(lines.iter().map(|line| aligned(line, &widths) + "\n"));
         let shown = self.lines.len() * self.plan.methods.len();
-        if shown < self.rows_seen {
-            text += &format!(
-                "These are {shown} of {} figures. CSV and JSON hold them all.\n",
-                self.rows_seen
-            );
+        if shown >= self.rows_seen {
+            return text.into();
         }
-        text
+        let holds = Mention::HoldsAllRows;
+        message!("{text}These are {shown} of {} figures. {holds} them all.\n", self.rows_seen)
     }
 }
 

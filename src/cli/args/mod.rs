@@ -4,15 +4,18 @@ mod source;
 
 pub use source::{ColumnArgs, SourceArgs};
 
-use crate::cli::bad_input;
 use crate::cli::call::{Call, Given, Printed};
 use crate::cli::console::{self, Rows};
 use crate::cli::row_format::Format;
+use crate::error::{Error, require};
+use crate::message::{Mention, message};
 use crate::ops::{Input, Table};
+use crate::options::{DEVICE_CPU, HELP, PRIOR, SEED, SENSORS};
 use crate::{
     Activation, Description, Design, Device, Fusion, Profile, Quantizer, Recipe, Result, Sampling,
     SensorNetwork, Settings, Simulation, SimulationKind, Split, Warning, parse,
 };
+use std::fmt::Display;
 use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
@@ -38,7 +41,7 @@ pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
         T::from_str(name, true).map_err(|_| {
             let values = T::value_variants().iter().filter_map(T::to_possible_value);
             let known = Vec::from_iter(values.map(|value| value.get_name().to_string()));
-            bad_input(format!("{name:?} is not one of {}", known.join(", ")))
+            Error::input(format!("{name:?} is not one of {}", known.join(", ")))
         })
     })
 }
@@ -46,7 +49,9 @@ pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
 fn priors(text: &str) -> Result<Vec<f64>> {
     let priors = parse::numbers(text)?;
     match priors.iter().find(|&&prior| prior <= 0.0 || prior >= 1.0) {
-        Some(prior) => Err(bad_input(format!("the prior is {prior}; give P(H1) between 0 and 1"))),
+        Some(prior) => {
+            Err(Error::input(format!("the prior is {prior}; give P(H1) between 0 and 1")))
+        }
         None => Ok(priors),
     }
 }
@@ -54,20 +59,16 @@ fn priors(text: &str) -> Result<Vec<f64>> {
 /// A whole number, which may be written as `1e6`.
 pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
     let whole = text.parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0);
-    let count = whole.ok_or_else(|| bad_input("give a whole number that is not negative"))?;
+    let count = whole.ok_or_else(|| Error::input("give a whole number that is not negative"))?;
     T::try_from(count as u64)
-        .map_err(|_| bad_input("the number is too large; see the limits in --help"))
+        .map_err(|_| Error::input(message!("the number is too large; see the limits in {HELP}")))
 }
 
 /// The value of a flag that only `sweep` takes a list for.
-pub fn single<T: Clone>(flag: &str, values: &Option<List<T>>) -> Result<Option<T>> {
-    match values.as_deref() {
-        None => Ok(None),
-        Some([value]) => Ok(Some(value.clone())),
-        Some(_) => {
-            Err(bad_input(format!("this command takes one value for {flag}; `sweep` takes a list")))
-        }
-    }
+pub fn single<T: Clone>(option: Mention, values: &Option<List<T>>) -> Result<Option<T>> {
+    let Some(values) = values else { return Ok(None) };
+    require!(values.len() == 1, "this command takes one value for {option}; `sweep` takes a list");
+    Ok(Some(values[0].clone()))
 }
 
 #[derive(Clone, Copy, Default)]
@@ -109,25 +110,27 @@ pub struct Common {
 }
 
 impl Common {
-    pub fn note(&self, line: impl std::fmt::Display) {
+    pub fn note(&self, line: impl Display) {
         match &self.call {
-            Some(call) => call.outcome().notes.push(line.to_string()),
+            Some(call) => call.outcome().notes.push(message!("{line}")),
             None if self.quiet => {}
             None => console::say(line),
         }
     }
 
-    pub fn warn(&self, warning: impl std::fmt::Display) {
+    pub fn warn(&self, warning: impl Display) {
         match &self.call {
-            Some(call) => call.outcome().warnings.push(warning.to_string()),
+            Some(call) => call.outcome().warnings.push(message!("{warning}")),
             None => console::say(format_args!("warning: {warning}")),
         }
     }
 
     /// Warns of each of the `flags` that was given, as it has no effect for this `reason`.
-    pub fn no_effect(&self, flags: &[&str], reason: &str) {
+    pub fn no_effect(&self, flags: &[&str], reason: impl Display) {
         for flag in flags.iter().filter(|flag| self.typed.contains(&flag.replace('-', "_"))) {
-            self.warn(Warning::NoEffect { option: flag.to_string(), reason: reason.into() });
+            // `Warning::NoEffect` holds its reason as a string, which would lose the options in it.
+            let option = Mention::option(flag.to_string());
+            self.warn(message!("{option} has no effect, as {reason}; leave it out"));
         }
     }
 
@@ -201,10 +204,10 @@ impl Common {
     pub fn open(&self) -> Result<Device> {
         let device = self.open_quietly()?;
         let remark = match device.description().kind.as_str() {
-            _ if !self.device.trim().eq_ignore_ascii_case("auto") => "",
-            "native" if device.passed_over().is_empty() => ", as no GPU adapter was found",
-            "software" => "; --device cpu is faster",
-            _ => "",
+            _ if !self.device.trim().eq_ignore_ascii_case("auto") => "".into(),
+            "native" if device.passed_over().is_empty() => ", as no GPU adapter was found".into(),
+            "software" => message!("; {DEVICE_CPU} is faster"),
+            _ => "".into(),
         };
         self.note(format_args!("device: {}{remark}", device.description()));
         Ok(device)
@@ -223,11 +226,11 @@ impl Common {
     }
 
     pub fn one_prior(&self) -> Result<Option<f64>> {
-        single("--prior", &self.prior)
+        single(PRIOR, &self.prior)
     }
 
     pub fn one_seed(&self) -> Result<Option<u64>> {
-        single("--seed", &self.seed)
+        single(SEED, &self.seed)
     }
 }
 
@@ -298,7 +301,10 @@ impl TrainingArgs {
         network: Option<&SensorNetwork>,
     ) {
         if self.fusion.is_count() && !source.names_sensors() {
-            common.no_effect(&["fusion"], "no simultaneous readings were named with --sensors");
+            common.no_effect(
+                &["fusion"],
+                message!("no simultaneous readings were named with {SENSORS}"),
+            );
         }
         if self.holdout == Some(0.0) {
             common.no_effect(&["split"], "no rows are held out");
@@ -384,7 +390,7 @@ fn up_to(text: &str) -> Result<Vec<u32>> {
 
 pub fn one_size(text: &str) -> Result<u32> {
     let [k] = parse::sensors(text)?[..] else {
-        return Err(bad_input("give one number of sensors here"));
+        return Err(Error::input("give one number of sensors here"));
     };
     Ok(k)
 }

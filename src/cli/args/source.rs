@@ -1,8 +1,10 @@
 //! The flags that say where observations come from.
 
 use super::{Common, List, names, single};
-use crate::cli::bad_input;
+use crate::error::{Error, require};
+use crate::message::message;
 use crate::ops::{BadLines, ColumnRole, Columns, Decimal, Raw, Read, ReadNetwork};
+use crate::options::{FADING, H0, H1, LABEL, MODEL, SNR};
 use crate::{DensityTable, Fading, Model, Recording, Result, SensorNetwork, Source, parse};
 use clap::builder::BoolishValueParser;
 use std::path::{Path, PathBuf};
@@ -220,33 +222,32 @@ impl SourceArgs {
 
     /// The one source that `train` takes.
     pub fn single(&self, common: &Common) -> Result<Source> {
-        let fading = single("--fading", &self.fading)?.unwrap_or_default();
-        let snr_db = single("--snr", &self.snr)?;
+        let fading = single(FADING, &self.fading)?.unwrap_or_default();
+        let snr_db = single(SNR, &self.snr)?;
         if let Some(network) = self.network(common)? {
             return snr_db.map_or_else(
                 || Ok(Source::network(network.clone())),
                 |shift_db| network.shifted(shift_db),
             );
         }
-        let model = single("--model", &self.model)?;
+        let model = single(MODEL, &self.model)?;
         if let Some(table) = self.tables(common)?.pop() {
-            if snr_db.is_some() || fading != Fading::None {
-                return Err(bad_input(
-                    "a table has no SNR and cannot fade; leave out --snr and --fading",
-                ));
-            }
+            require!(
+                snr_db.is_none() && fading == Fading::None,
+                "a table has no SNR and cannot fade; leave out {SNR} and {FADING}"
+            );
             return Ok(Source::table(table));
         }
-        match model {
-            Some(ModelName::Named(model)) => Source::faded(model, fading, snr_db.unwrap_or(0.0)),
-            _ => match self.recording(common, &[])? {
-                Some(_) if fading != Fading::None => {
-                    Err(bad_input("a recording cannot fade; leave out --fading"))
-                }
-                Some(recording) => Ok(Source::recorded(recording)),
-                None => Source::faded(Model::Gaussian, fading, snr_db.unwrap_or(0.0)),
-            },
+        let model = match model {
+            Some(ModelName::Named(model)) => model,
+            _ => Model::Gaussian,
+        };
+        // clap refuses a recording beside a model.
+        if let Some(recording) = self.recording(common, &[])? {
+            require!(fading == Fading::None, "a recording cannot fade; leave out {FADING}");
+            return Ok(Source::recorded(recording));
         }
+        Source::faded(model, fading, snr_db.unwrap_or(0.0))
     }
 
     /// Reads the files, if any were given, and says what they held. `expected` are a design's features.
@@ -278,8 +279,8 @@ impl SourceArgs {
         }
         let Some(file) = &self.file else { return Ok(None) };
         let label = self.label.as_ref().ok_or_else(|| {
-            bad_input(format!(
-                "say which column of {file:?} holds the class with --label, or give one file for each class with --h0 and --h1"
+            Error::input(message!(
+                "say which column of {file:?} holds the class with {LABEL}, or give one file for each class with {H0} and {H1}"
             ))
         })?;
         Ok(Some(Read::labelled(common.input(file, |given| &given.table), label)))
