@@ -33,28 +33,39 @@ pub struct Error(Arc<Cause>);
 /// A result whose error is [`Error`].
 pub type Result<T> = std::result::Result<T, Error>;
 
+/// An error of the system or of another crate that lies behind one of ours.
 pub(crate) type Underlying = Box<dyn std::error::Error + Send + Sync>;
 
+/// What went wrong, with the details that the message needs. It is private, so that it can change
+/// freely.
 #[derive(Debug, thiserror::Error)]
 pub(crate) enum Cause {
+    /// A failure whose message was written where it was found.
     #[error("{message}")]
     Stated { kind: ErrorKind, message: Message },
+    /// An input could not be read.
     #[error("cannot read {path:?}: {source}; check the path and its permissions")]
     Reading { path: PathBuf, source: Underlying },
     #[error(
         "cannot write {path:?}: {source}; check the path, its permissions and the free disk space"
     )]
+    /// An output could not be written.
     Writing { path: PathBuf, source: Underlying },
     #[error(
         "{path:?} is truncated, damaged or no {format} file ({source}); check the path, restore it or {remedy}"
     )]
+    /// A file that should be one of this program's formats does not parse, or fails its checks.
     Damaged { path: PathBuf, format: &'static str, remedy: &'static str, source: Underlying },
+    /// The driver reported an error, or the device was lost.
     #[error("the GPU failed ({0}); run the command again, or use {DEVICE_CPU}")]
     Gpu(#[source] Underlying),
+    /// An allocation on the GPU failed.
     #[error("the GPU is out of memory; lower {SAMPLES}, free the GPU or use {DEVICE_CPU}")]
     GpuMemory,
+    /// A sweep failed with `source`, but its folder at `path` keeps the finished cells.
     #[error("{source}; the finished cells are kept in {path:?}, and the same {COMMAND} resumes")]
     Resumable { path: PathBuf, source: Error },
+    /// An observer asked to stop.
     #[error("the work was cancelled")]
     Cancelled,
 }
@@ -64,7 +75,7 @@ impl UnwindSafe for Error {}
 impl RefUnwindSafe for Error {}
 
 impl Error {
-    /// An error of a program's own, such as an [`Observer`](crate::ops::Observer) returns.
+    /// Makes an error for a program to return, for example from an [`Observer`](crate::ops::Observer).
     pub fn new(kind: ErrorKind, message: impl Into<String>) -> Self {
         Self::stated(kind, message.into())
     }
@@ -91,6 +102,7 @@ impl Error {
         Cause::Stated { kind, message: message.into() }.into_error()
     }
 
+    /// Makes the error for a wrong setting or input file. `require!` does so on a condition.
     pub(crate) fn input(message: impl Into<Message>) -> Self {
         Self::stated(ErrorKind::Input, message)
     }

@@ -9,13 +9,15 @@ use std::path::Path;
 
 /// What one version of Linux's control groups calls the files of its memory controller.
 struct Controller {
-    /// As `/proc/self/cgroup` names it.
+    /// The controller's name in `/proc/self/cgroup`. It is empty in version 2.
     name: &'static str,
+    /// The file that holds a group's limit, in bytes.
     limit: &'static str,
     /// The key in `memory.stat` of the memory that cannot be reclaimed.
     used: &'static str,
 }
 
+/// The memory controllers of cgroup version 2 and of version 1.
 const CONTROLLERS: [Controller; 2] = [
     Controller { name: "", limit: "memory.max", used: "anon" },
     Controller { name: "memory", limit: "memory.limit_in_bytes", used: "total_rss" },
@@ -36,7 +38,8 @@ pub fn check_room(bytes: u64) -> Result<()> {
     Err(Error::stated(ErrorKind::OutOfMemory, message))
 }
 
-/// Meets limits on the address space, and Windows' on committed memory. No page is touched.
+/// Whether an allocation of `bytes` succeeds. That tests the limits on the address space, and Windows'
+/// limit on committed memory. No page is touched.
 fn can_reserve(bytes: u64) -> bool {
     let mut probe = Vec::<u8>::new();
     let reserved = usize::try_from(bytes).is_ok_and(|bytes| probe.try_reserve_exact(bytes).is_ok());
@@ -44,10 +47,12 @@ fn can_reserve(bytes: u64) -> bool {
     reserved
 }
 
-/// On Linux, the least of the machine's free memory and the room in each control group above this
-/// process. Slurm limits a job by a nested group, which crates that read the root group miss.
+/// The bytes that are available on Linux: the least of the machine's free memory and the room in each
+/// control group above this process. Slurm limits a job by a nested group, which crates that read the
+/// root group miss. `root` is `/`, except in tests.
 fn available(root: &Path) -> Option<u64> {
     let meminfo = root.join("proc/meminfo");
+    // The kernel gives these in KiB.
     let mut least = (value_of("MemAvailable:", &meminfo)? + value_of("SwapFree:", &meminfo)?) << 10;
     for line in fs::read_to_string(root.join("proc/self/cgroup")).unwrap_or_default().lines() {
         let [_, name, group] = line.splitn(3, ':').collect::<Vec<_>>()[..] else { continue };
@@ -63,6 +68,7 @@ fn available(root: &Path) -> Option<u64> {
 }
 
 impl Controller {
+    /// The bytes left under the limit of the group in this folder, or `None` if it has no limit.
     fn room(&self, group: &Path) -> Option<u64> {
         let limit: u64 = fs::read_to_string(group.join(self.limit)).ok()?.trim().parse().ok()?;
         Some(limit.saturating_sub(value_of(self.used, &group.join("memory.stat"))?))

@@ -45,9 +45,10 @@ pub enum Mention {
     },
     /// The request as a whole: a command on the command line, and a call in a program.
     Command,
-    /// The observations, which are the one argument that has no flag.
+    /// The file or table of observations, which is the one argument that has no flag.
     Observations,
-    /// Where a result has all of its rows, as the subject and verb of "… them all".
+    /// The place that has every row of a result, with its verb: "CSV and JSON hold" on the command line.
+    /// A summary that leaves rows out points there.
     HoldsAllRows,
 }
 
@@ -63,7 +64,7 @@ impl Mention {
         Self::Option { name: name.into(), value: None }
     }
 
-    /// This option with one of its fixed words as its value.
+    /// Returns this option with `word`, one of its fixed choices, as its value.
     pub(crate) fn set_to(mut self, word: impl fmt::Display) -> Self {
         if let Self::Option { value, .. } = &mut self {
             *value = Some(word.to_string().into());
@@ -102,14 +103,10 @@ impl Message {
 
     /// The text, with each mention as `spell` gives it.
     pub fn spelled(&self, spell: impl Fn(&Mention) -> String) -> String {
-        let mut text = String::new();
-        for part in &self.parts {
-            match part {
-                Part::Words(words) => text.push_str(words),
-                Part::Mention(mention) => text.push_str(&spell(mention)),
-            }
-        }
-        text
+        String::from_iter(self.parts.iter().map(|part| match part {
+            Part::Words(words) => words.clone(),
+            Part::Mention(mention) => spell(mention),
+        }))
     }
 }
 

@@ -17,6 +17,7 @@ const fn set_to(name: &'static str, value: &'static str) -> Mention {
 /// The word "command", or what a front end calls its requests.
 pub const COMMAND: Mention = Mention::Command;
 
+// Each option on its own, named after its flag.
 pub const ACTIVATION: Mention = option("activation");
 pub const BAD_LINES: Mention = option("bad-lines");
 pub const BATCH: Mention = option("batch");
@@ -76,6 +77,7 @@ pub const TRIALS: Mention = option("trials");
 pub const VARIABLE: Mention = option("variable");
 pub const WORKLOADS: Mention = option("workloads");
 
+// Options with the value that a message advises or speaks of.
 pub const ACTIVATION_TANH: Mention = set_to("activation", "tanh");
 pub const BAD_LINES_ERROR: Mention = set_to("bad-lines", "error");
 pub const BAD_LINES_SKIP: Mention = set_to("bad-lines", "skip");

@@ -10,8 +10,13 @@ use serde::Serialize;
 use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
-/// Rounds lie apart in time, so a busy spell on a shared machine spoils only some of them.
+/// How many times the workloads are gone through. Rounds lie apart in time, so a busy spell on a shared
+/// machine spoils only some of them.
 const ROUNDS: usize = 4;
+/// The least time that a round spends on each workload and engine.
+const MIN_TIME_PER_ROUND: Duration = Duration::from_millis(250);
+/// The observations of each hypothesis in the workloads of the MLP.
+const OBSERVATIONS: usize = 1 << 20;
 
 /// Checks each workload against f64, then times it on a device and on the CPU engine.
 ///
@@ -25,7 +30,7 @@ const ROUNDS: usize = 4;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Benchmark {
-    /// All of them by default.
+    /// The workloads to run, which are all of them by default.
     pub workloads: Vec<Workload>,
     /// A file for the workloads' inputs and answers as JSON, for other programs to time.
     pub workloads_out: Option<PathBuf>,
@@ -35,7 +40,7 @@ pub struct Benchmark {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct BenchmarkReport {
-    /// By workload, and then by engine.
+    /// The timings, ordered by workload and then by engine.
     pub rows: Vec<Timing>,
     /// The adapter, unless the device is the CPU engine.
     pub gpu: Option<Description>,
@@ -53,11 +58,11 @@ pub struct Timing {
     pub engine: &'static str,
     /// Observations, sums, sensor readings, training steps or rows, at the best of its runs.
     pub items_per_second: u64,
-    /// That over the CPU engine's.
+    /// This engine's speed divided by the CPU engine's.
     pub ratio_to_cpu: f64,
-    /// `passed`, as a wrong answer is an error.
+    /// Always `passed`, as a wrong answer is an error.
     pub check: &'static str,
-    /// The time of that run.
+    /// The time of the best run.
     pub seconds: f64,
     /// How many times it handed work to the adapter. The CPU engine has none.
     pub submissions: Option<u64>,
@@ -65,23 +70,24 @@ pub struct Timing {
     pub host_share: Option<f64>,
 }
 
-/// A device, and its best run of each workload.
-struct Timed<'a> {
+/// A device that is being timed, and its best run so far of each workload.
+struct TimedEngine<'a> {
     engine: &'static str,
     device: &'a mut Device,
     best: Vec<Measurement>,
 }
 
+/// The cost of one run of a workload.
 #[derive(Clone, Copy)]
 struct Measurement {
     time: Duration,
+    /// The part of `time` in which the host waited for the adapter.
     waited: Duration,
+    /// How many times the run handed work to the adapter.
     submissions: u64,
 }
 
 impl Measurement {
-    const NONE: Self = Self { time: Duration::MAX, waited: Duration::ZERO, submissions: 0 };
-
     fn of(device: &mut Device, work: impl FnOnce(&mut Device) -> Result<()>) -> Result<Self> {
         let waited = device.engine.waited();
         let submissions = device.engine.submissions();
@@ -93,21 +99,13 @@ impl Measurement {
             submissions: device.engine.submissions().saturating_sub(submissions),
         })
     }
-
-    fn or_faster(self, other: Self) -> Self {
-        if other.time < self.time { other } else { self }
-    }
 }
 
 impl Default for Benchmark {
     fn default() -> Self {
         use Workload::*;
-        Self {
-            workloads: vec![
-                Pieces, Dense, Forward, Binomial, Montecarlo, Fusion, Train, Grid, Unequal,
-            ],
-            workloads_out: None,
-        }
+        let all = [Pieces, Dense, Forward, Binomial, Montecarlo, Fusion, Train, Grid, Unequal];
+        Self { workloads: all.into(), workloads_out: None }
     }
 }
 
@@ -116,7 +114,7 @@ impl Benchmark {
     pub fn run(&self, device: &mut Device, observer: &mut dyn Observer) -> Result<BenchmarkReport> {
         let mut reporter = Reporter::new(observer);
         reporter.begin(ROUNDS, "rounds")?;
-        let mut bench = Bench::new(1 << 20)?;
+        let mut bench = Bench::new(OBSERVATIONS)?;
         if let Some(path) = &self.workloads_out {
             storage::write(path, bench.describe().to_string().as_bytes())?;
         }
@@ -124,20 +122,23 @@ impl Benchmark {
         let cpu = host.description().clone();
         let gpu = Some(device.description().clone()).filter(|chosen| chosen.kind != cpu.kind);
         let mut engines = Vec::new();
-        let best = vec![Measurement::NONE; self.workloads.len()];
         if gpu.is_some() {
-            engines.push(Timed { engine: "gpu", device, best: best.clone() });
+            engines.push(TimedEngine { engine: "gpu", device, best: Vec::new() });
         }
-        engines.push(Timed { engine: "cpu", device: &mut host, best });
-        for timed in &mut engines {
-            self.check(&mut bench, timed)?;
+        engines.push(TimedEngine { engine: "cpu", device: &mut host, best: Vec::new() });
+        // The run that checks a workload is timed too. It is the grid's only run.
+        for TimedEngine { device, best, .. } in &mut engines {
+            for &workload in &self.workloads {
+                prepare(&bench, device, workload)?;
+                best.push(Measurement::of(device, |device| bench.check(device, workload))?);
+            }
         }
         for _ in 0..ROUNDS {
-            for (place, &workload) in self.workloads.iter().enumerate() {
-                for Timed { device, best, .. } in
-                    engines.iter_mut().filter(|_| workload != Workload::Grid)
-                {
-                    best[place] = best[place].or_faster(best_run(&mut bench, device, workload)?);
+            for (index, &workload) in self.workloads.iter().enumerate() {
+                if workload != Workload::Grid {
+                    for TimedEngine { device, best, .. } in &mut engines {
+                        time_one_round(&mut bench, device, workload, &mut best[index])?;
+                    }
                 }
             }
             reporter.advance()?;
@@ -145,22 +146,13 @@ impl Benchmark {
         Ok(BenchmarkReport { rows: self.rows(&bench, &engines), gpu, cpu })
     }
 
-    /// Also times each check's run, which is the grid's only one.
-    fn check(&self, bench: &mut Bench, timed: &mut Timed) -> Result<()> {
-        for (best, &workload) in timed.best.iter_mut().zip(&self.workloads) {
-            prepare(bench, timed.device, workload)?;
-            *best = Measurement::of(timed.device, |device| bench.check(device, workload))?;
-        }
-        Ok(())
-    }
-
-    /// The CPU engine is the last of `engines`.
-    fn rows(&self, bench: &Bench, engines: &[Timed]) -> Vec<Timing> {
+    /// Turns the best runs into rows. The CPU engine is the last of `engines`.
+    fn rows(&self, bench: &Bench, engines: &[TimedEngine]) -> Vec<Timing> {
         let mut rows = Vec::new();
-        for (place, &workload) in self.workloads.iter().enumerate() {
-            let on_cpu = engines[engines.len() - 1].best[place].time;
-            for Timed { engine, best, .. } in engines {
-                let Measurement { time, waited, submissions } = best[place];
+        for (index, &workload) in self.workloads.iter().enumerate() {
+            let on_cpu = engines[engines.len() - 1].best[index].time;
+            for TimedEngine { engine, best, .. } in engines {
+                let Measurement { time, waited, submissions } = best[index];
                 let is_adapter = submissions > 0;
                 rows.push(Timing {
                     workload,
@@ -179,23 +171,30 @@ impl Benchmark {
     }
 }
 
+/// Rounds to three decimals.
 fn thousandths(value: f64) -> f64 {
     (1e3 * value).round() / 1e3
 }
 
+/// Loads a kernel's inputs onto the device, so that this is not timed. A whole job loads its own.
 fn prepare(bench: &Bench, device: &mut Device, workload: Workload) -> Result<()> {
     if workload.is_whole_job() { Ok(()) } else { bench.load(device) }
 }
 
-/// The best of at least two runs and a quarter of a second.
-fn best_run(bench: &mut Bench, device: &mut Device, workload: Workload) -> Result<Measurement> {
+/// Runs a workload at least twice and for `MIN_TIME_PER_ROUND`. A faster run replaces `best`.
+fn time_one_round(
+    bench: &mut Bench,
+    device: &mut Device,
+    workload: Workload,
+    best: &mut Measurement,
+) -> Result<()> {
     prepare(bench, device, workload)?;
     let began = Instant::now();
-    let mut best = Measurement::NONE;
     let mut runs = 0;
-    while runs < 2 || began.elapsed() < Duration::from_millis(250) {
-        best = best.or_faster(Measurement::of(device, |device| bench.run(device, workload))?);
+    while runs < 2 || began.elapsed() < MIN_TIME_PER_ROUND {
+        let run = Measurement::of(device, |device| bench.run(device, workload))?;
+        *best = std::cmp::min_by_key(*best, run, |run| run.time);
         runs += 1;
     }
-    Ok(best)
+    Ok(())
 }

@@ -3,7 +3,7 @@
 use super::observer::Observer;
 use super::sweep::{Results, SweepReport};
 use crate::error::Result;
-use crate::sweep::{Shard, merge};
+use crate::sweep::{Manifest, Shard, merge};
 use std::path::PathBuf;
 
 /// Joins the folders of a sweep's shards, and draws its plots. The result is byte for byte that of
@@ -40,18 +40,18 @@ pub struct Merge {
 }
 
 impl Merge {
-    /// From `folders` into `out`.
+    /// A request to merge `folders` into `out`.
     pub fn new(folders: Vec<PathBuf>, out: impl Into<PathBuf>) -> Self {
         Self { folders, out: out.into(), keep_rows: true }
     }
 
     /// Writes nothing unless the shards agree and are complete.
     pub fn run(&self, observer: &mut dyn Observer) -> Result<SweepReport> {
-        let merged = merge(&self.folders, &self.out)?;
-        let folder = &merged.folder;
-        let mut results = Results::new(&folder.plan, Shard::WHOLE, &folder.device, observer);
+        let (folder, warning) = merge(&self.folders, &self.out)?;
+        let Manifest { plan, device, .. } = &folder.manifest;
+        let mut results = Results::new(plan, Shard::WHOLE, device, observer);
         results.rows = self.keep_rows.then(Vec::new);
-        results.reporter.warn(merged.warning);
-        results.publish(folder)
+        results.reporter.warn(warning);
+        results.publish(&folder)
     }
 }

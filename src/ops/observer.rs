@@ -72,22 +72,22 @@ pub(super) struct Reporter<'a> {
 
 impl<'a> Reporter<'a> {
     pub fn new(observer: &'a mut dyn Observer) -> Self {
-        Self {
-            observer,
-            warnings: Vec::new(),
-            progress: Progress { unit: "", done: 0, total: 0, stored: 0 },
-        }
+        let progress = Progress { unit: "", done: 0, total: 0, stored: 0 };
+        Self { observer, warnings: Vec::new(), progress }
     }
 
+    /// Reports that work on `total` units begins.
     pub fn begin(&mut self, total: usize, unit: &'static str) -> Result<()> {
         self.resume(total, 0, unit)
     }
 
+    /// Reports that work on `total` units begins, after `stored` ones that an earlier run finished.
     pub fn resume(&mut self, total: usize, stored: usize, unit: &'static str) -> Result<()> {
         self.progress = Progress { unit, done: 0, total, stored };
         self.show_progress()
     }
 
+    /// Reports one more finished unit. It fails if the observer asks to stop.
     pub fn advance(&mut self) -> Result<()> {
         self.progress.done += 1;
         self.show_progress()
@@ -107,7 +107,7 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    /// Leaves out those that were given already.
+    /// Gives the warnings, but for any that equals one given before.
     pub fn warn_anew(&mut self, mut warnings: Vec<Warning>) {
         warnings.retain(|warning| !self.warnings.contains(warning));
         self.warn(warnings);

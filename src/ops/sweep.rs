@@ -15,7 +15,7 @@ use crate::report::plot::GridPlots;
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 use crate::storage::{self, PROGRAM};
 use crate::sweep::{
-    CellRunner, Detector, Event, Folder, Inputs, Plan, RESULTS, Shard, Solve, SourceList,
+    CellRunner, Detector, Event, Folder, Inputs, Manifest, Plan, RESULTS, Shard, Solve, SourceList,
 };
 use crate::warning::Warning;
 use serde::Serialize;
@@ -23,6 +23,10 @@ use std::path::{Path, PathBuf};
 
 /// What a row takes on disk, in its cell and in results.csv together.
 const BYTES_PER_ROW: usize = 350;
+/// The disk space that a cell's file takes besides its rows.
+const BYTES_PER_CELL: usize = 2048;
+/// The most observations of each hypothesis in the cells of one batch.
+const MAX_BATCH_OBSERVATIONS: usize = 1 << 30;
 
 /// Trains a quantizer for each combination of model, prior, fading, false-alarm limit, SNR and
 /// seed, and gives its error and that of the baselines against the number of sensors.
@@ -48,23 +52,26 @@ pub struct Sweep {
     pub network: Option<SensorNetwork>,
     /// Densities to train on, in place of named models.
     pub tables: Vec<DensityTable>,
-    /// With none, the Gaussian model.
+    /// The models to sweep. If there are none, the Gaussian model is used.
     pub models: Vec<Model>,
-    /// Each model is swept under each.
+    /// The kinds of fading. Each model is swept under each of them.
     pub fadings: Vec<Fading>,
-    /// With none, −5, 0 and 5 dB; for a network, 0.
+    /// The SNRs in dB. If there are none, they are −5, 0 and 5, or 0 for a network.
     pub snrs_db: Vec<f64>,
-    /// With none, that of `training`.
+    /// The values of P(H1). If there are none, the prior of `training` is used.
     pub priors: Vec<f64>,
-    /// With none, that of `training`. Each has its own cuts, so together they trace the true ROC.
+    /// The false-alarm limits. If there are none, any limit of `training` is used. Each limit gets its
+    /// own cuts, so together they trace the true ROC.
     pub false_alarm_limits: Vec<f64>,
-    /// With none, that of `training`.
+    /// The numbers of quantizer levels. If there are none, the levels of `training` are used.
     pub levels: Vec<u32>,
-    /// With none, that of `training`.
+    /// The seeds. If there are none, the seed of `training` is used.
     pub seeds: Vec<u64>,
-    /// The numbers of sensors. With none, the fewest that reach the target error, or else a network's own.
+    /// The numbers of sensors. If there are none, the sweep finds the fewest that reach the target
+    /// error, or else takes the network's own number.
     pub k: Vec<u32>,
-    /// With none: `Learned`, `Tuned` and, on a model, `Optimal`. When solving for the SNR, `Optimal`.
+    /// The methods to compare. If there are none, they are `Learned`, `Tuned` and, on a model,
+    /// `Optimal`. A sweep that solves for the SNR then has only `Optimal`.
     pub methods: Vec<Method>,
     /// What decides for the learned and tuned quantizers.
     pub detector: Detector,
@@ -80,7 +87,7 @@ pub struct Sweep {
     pub out: Option<PathBuf>,
     /// The cells to compute. [`Merge`](super::Merge) joins the shards.
     pub shard: Shard,
-    /// Cells trained together, up to 256. It changes speed and memory, never the rows.
+    /// How many cells are trained together, up to 256. It changes speed and memory, never the rows.
     pub batch: Option<usize>,
     /// Whether the report holds the rows, as by default. Without them, memory does not grow with
     /// the grid; an observer gets them either way.
@@ -91,15 +98,15 @@ pub struct Sweep {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SweepReport {
-    /// By model, prior, fading, false-alarm limit, levels, SNR, seed, K and method.
+    /// The rows, ordered by model, prior, fading, false-alarm limit, levels, SNR, seed, K and method.
     pub rows: Vec<Row>,
-    /// A table of some of them that fits on a screen.
+    /// A table of some of the rows, which fits on a screen.
     pub summary: String,
-    /// The file that holds them all, if there is a folder.
+    /// The file that holds all the rows, if there is a folder.
     pub results: Option<PathBuf>,
     /// Whether plots were drawn beside that file.
     pub plotted: bool,
-    /// Reasons to trust the rows less. Those of the cells are given once for each kind.
+    /// Reasons to trust the rows less. Each kind of warning is given once, however many cells raise it.
     pub warnings: Vec<Warning>,
     /// `summary` as a message, for a front end that keeps the rows elsewhere than in CSV and JSON.
     #[cfg_attr(not(feature = "cli"), allow(dead_code))]
@@ -110,25 +117,25 @@ pub struct SweepReport {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
 #[non_exhaustive]
 pub struct SweepSize {
-    /// The length of the axis of models.
+    /// The number of models.
     pub models: usize,
-    /// That of priors.
+    /// The number of priors.
     pub priors: usize,
-    /// That of SNRs.
+    /// The number of SNRs.
     pub snrs: usize,
-    /// That of seeds.
+    /// The number of seeds.
     pub seeds: usize,
-    /// The cells in the shard.
+    /// The number of cells in the shard.
     pub cells: usize,
-    /// Their rows.
+    /// The number of rows in those cells.
     pub rows: usize,
-    /// About how much disk space those take.
+    /// About how many megabytes those rows take on disk.
     pub disk_mb: usize,
-    /// The length of the axis of fadings.
+    /// The number of kinds of fading.
     pub fadings: usize,
-    /// That of false-alarm limits.
+    /// The number of false-alarm limits.
     pub pfa_limits: usize,
-    /// That of levels.
+    /// The number of values of `levels`.
     pub levels: usize,
 }
 
@@ -160,7 +167,8 @@ impl Default for Sweep {
     }
 }
 
-/// The values in the order given, each once, or else the `usual` ones.
+/// The `given` values in their order and without repeats, or the `usual` ones if none are given. Values
+/// with equal `key`s are repeats.
 fn distinct_or<T: Copy, Key: Eq + std::hash::Hash>(
     given: &[T],
     usual: &[T],
@@ -186,7 +194,7 @@ impl Sweep {
             seeds: axes.seeds,
             cells,
             rows,
-            disk_mb: (rows * BYTES_PER_ROW + cells * 2048).div_ceil(1_000_000),
+            disk_mb: (rows * BYTES_PER_ROW + cells * BYTES_PER_CELL).div_ceil(1_000_000),
             fadings: axes.fadings,
             pfa_limits: axes.limits,
             levels: axes.levels,
@@ -205,7 +213,9 @@ impl Sweep {
             self.run_cells(device, &plan, None, &mut results)?;
             return Ok(results.into_report());
         };
-        let folder = Folder::claim(out, &plan, self.shard, &description, PROGRAM)?;
+        let manifest =
+            Manifest { program: PROGRAM.into(), device: description.clone(), plan: plan.clone() };
+        let folder = Folder::claim(out, &manifest, self.shard)?;
         results.reporter.warn(folder.program_warning(PROGRAM));
         let finished = self.run_cells(device, &plan, Some(&folder), &mut results);
         finished.and_then(|()| results.publish(&folder)).map_err(|error| resumable(error, &folder))
@@ -215,14 +225,13 @@ impl Sweep {
     pub fn draw(&self, rows: &[Row], folder: &Path) -> Result<()> {
         let plan = self.plan()?;
         require!(
-            rows.len() == Shard::WHOLE.cells(&plan).len() * plan.rows_per_cell(),
+            rows.len() == plan.cell_count() * plan.rows_per_cell(),
             "the plots need every row of the sweep; run it with no shard"
         );
         storage::create_folder(folder)?;
         let mut plots = GridPlots::new(&plan, folder);
-        rows.chunks(plan.rows_per_cell())
-            .enumerate()
-            .try_for_each(|(index, rows)| plots.add(index, rows))
+        let mut cells = rows.chunks(plan.rows_per_cell()).enumerate();
+        cells.try_for_each(|(index, rows)| plots.add(index, rows))
     }
 
     pub(crate) fn has_recordings(&self) -> bool {
@@ -239,6 +248,7 @@ impl Sweep {
         distinct_or(&self.methods, usual, |method| method)
     }
 
+    /// Fills in the defaults, and checks the result.
     pub(super) fn plan(&self) -> Result<Plan> {
         let source = self.sources()?;
         require!(
@@ -284,13 +294,14 @@ impl Sweep {
         if let Some(cells) = self.batch {
             require!((1..=MAX_BATCH).contains(&cells), "{BATCH} is {cells}; give 1 to {MAX_BATCH}");
             require!(
-                cells * plan.training.samples() <= 1 << 30,
+                cells * plan.training.samples() <= MAX_BATCH_OBSERVATIONS,
                 "a batch holds up to 2^30 observations of each hypothesis; lower {BATCH}"
             );
         }
         Ok(plan)
     }
 
+    /// Checks that one kind of source is given, and lists it as a plan stores it.
     fn sources(&self) -> Result<SourceList> {
         let Self { tables, models, fadings, snrs_db, .. } = self;
         Given {
@@ -309,9 +320,11 @@ impl Sweep {
             return Ok(SourceList::of_tables(tables));
         }
         let usual: &[_] = if self.network.is_some() { &[0.0] } else { &[-5.0, 0.0, 5.0] };
+        // Adding zero turns −0 into 0.
         let mut snrs_db = distinct_or(snrs_db, usual, |snr_db| (snr_db + 0.0).to_bits());
         snrs_db.sort_by(f64::total_cmp);
         if let Some(network) = &self.network {
+            // Every shift is in range if the lowest and the highest are.
             network.shifted(snrs_db[0])?;
             network.shifted(snrs_db[snrs_db.len() - 1])?;
             return Ok(SourceList::of_network(network, snrs_db));
@@ -324,7 +337,7 @@ impl Sweep {
         })
     }
 
-    /// Without a folder, each cell's rows go to `results` as they come.
+    /// Computes the cells. They go to the `folder` if there is one, and otherwise straight to `results`.
     fn run_cells(
         &self,
         device: &mut Device,
@@ -340,9 +353,8 @@ impl Sweep {
         let runner = CellRunner { plan, inputs, shard: self.shard, folder, batch: self.batch };
         runner.run(&mut *device.engine, |event| match event {
             Event::Planned { to_do, stored, damaged } => {
-                results
-                    .reporter
-                    .warn((damaged > 0).then_some(Warning::DamagedCells { count: damaged }));
+                let warning = (damaged > 0).then_some(Warning::DamagedCells { count: damaged });
+                results.reporter.warn(warning);
                 results.reporter.resume(to_do, stored, "cells")
             }
             Event::Finished { index, rows, warnings } => {
@@ -373,7 +385,7 @@ fn resumable(error: Error, folder: &Folder) -> Error {
 /// Gathers a shard's cells into a report, and passes them on to the observer.
 pub(super) struct Results<'a> {
     pub reporter: Reporter<'a>,
-    /// `None` where they are not kept.
+    /// The rows so far, or `None` if the report is not to hold them.
     pub rows: Option<Vec<Row>>,
     shard: Shard,
     device: &'a Description,
@@ -391,6 +403,7 @@ impl<'a> Results<'a> {
         Self { reporter: Reporter::new(observer), rows: Some(Vec::new()), shard, device, summary }
     }
 
+    /// Takes in the rows of cell `index`.
     pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
         self.summary.add(index, rows);
         if let Some(kept) = &mut self.rows {
@@ -414,7 +427,7 @@ impl<'a> Results<'a> {
     /// Writes the folder's results.csv and, for a whole grid, its plots.
     pub fn publish(mut self, folder: &Folder) -> Result<SweepReport> {
         let whole = self.shard == Shard::WHOLE;
-        let mut plots = whole.then(|| GridPlots::new(&folder.plan, &folder.path));
+        let mut plots = whole.then(|| GridPlots::new(&folder.manifest.plan, &folder.path));
         // The folder is finished even if the observer takes no more rows.
         let mut observed = Ok(());
         let devices = folder.collect(|index, rows| {
@@ -427,7 +440,7 @@ impl<'a> Results<'a> {
         if devices.len() > 1 {
             self.reporter.warn([Warning::MixedDevices { devices: devices.into_iter().collect() }]);
         }
-        let plotted = whole && !folder.plan.k.is_empty();
+        let plotted = whole && !folder.manifest.plan.k.is_empty();
         Ok(SweepReport { results: Some(folder.path.join(RESULTS)), plotted, ..self.into_report() })
     }
 }

@@ -1,5 +1,6 @@
 //! Plots, exports and the summary of a sweep.
 
+mod cost;
 pub mod export;
 pub mod plot;
 mod summary;

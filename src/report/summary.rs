@@ -1,5 +1,6 @@
 //! A sweep on one screen: a few cells and sizes, with the methods side by side.
 
+use super::cost::Cost;
 use super::text::{aligned, drop_empty_columns, number, printable, probability, widths};
 use crate::design::Recipe;
 use crate::estimate::simulate::SimulationKind;
@@ -8,44 +9,50 @@ use crate::math::subsample::{landmarks, thinned};
 use crate::message::{Mention, Message, message};
 use crate::sweep::{Plan, Shard, Solve};
 
-/// A sweep of up to this many lines is shown whole, and a longer one is cut to `SHORT`.
-const WHOLE: usize = 40;
-const SHORT: usize = 18;
+/// A sweep of up to this many lines is shown whole.
+const MAX_WHOLE_LINES: usize = 40;
+/// A longer sweep is cut to about this many lines.
+const SHORTENED_LINES: usize = 18;
+/// A shortened summary leaves room for this many values of K in each cell, if the sweep has them.
+const MIN_SIZES_PER_CELL: usize = 3;
 
+/// Collects the lines of a sweep's summary as its cells come.
 pub struct Summary<'a> {
     plan: &'a Plan,
+    /// The indices of the cells that are shown.
     cells: Vec<usize>,
-    /// Empty where the sweep finds the fewest sensors.
+    /// The numbers of sensors that are shown. The list is empty where the sweep finds the fewest
+    /// sensors.
     ks: Vec<u32>,
-    /// A column that is empty throughout is not shown.
+    /// The text of each line, by column. A column that is empty throughout is not shown.
     lines: Vec<Vec<String>>,
+    /// How many rows have come, whether shown or not.
     rows_seen: usize,
 }
 
 impl<'a> Summary<'a> {
     pub fn new(plan: &'a Plan, shard: Shard) -> Self {
-        let mut summary = Self {
-            plan,
-            cells: shard.cells(plan).collect(),
-            ks: plan.k.clone(),
-            lines: Vec::new(),
-            rows_seen: 0,
-        };
-        if summary.cells.len() * summary.ks.len().max(1) > WHOLE {
+        let cells = shard.cells(plan).collect();
+        let mut summary = Self { plan, cells, ks: plan.k.clone(), lines: Vec::new(), rows_seen: 0 };
+        if summary.cells.len() * summary.ks.len().max(1) > MAX_WHOLE_LINES {
             summary.shorten();
         }
         summary
     }
 
+    /// Chooses a few of the cells and sizes, so that they give about `SHORTENED_LINES` lines.
     fn shorten(&mut self) {
         let seeds = self.plan.seeds.len();
         let seed = self.cells[0] % seeds;
-        if self.cells.len() > SHORT / 3 {
+        // Further seeds are the first thing to go. The seed is the axis that varies fastest.
+        if self.cells.len() > SHORTENED_LINES / MIN_SIZES_PER_CELL {
             self.cells.retain(|index| index % seeds == seed);
         }
-        self.cells = thinned(&self.cells, SHORT / self.ks.len().clamp(1, 3));
+        self.cells =
+            thinned(&self.cells, SHORTENED_LINES / self.ks.len().clamp(1, MIN_SIZES_PER_CELL));
         let landmarks = landmarks(&self.ks);
-        self.ks = thinned(&landmarks, SHORT / self.cells.len());
+        self.ks = thinned(&landmarks, SHORTENED_LINES / self.cells.len());
+        // The K that was trained for takes the place of the nearest one shown, though never of the last.
         let trained_for = self.plan.training.k;
         let nearest = self.ks.iter_mut().rev().skip(1).min_by_key(|k| k.abs_diff(trained_for));
         if let Some(nearest) = nearest.filter(|_| landmarks.contains(&trained_for)) {
@@ -53,7 +60,7 @@ impl<'a> Summary<'a> {
         }
     }
 
-    /// The place of the method whose simulation and interval are shown.
+    /// The index of the method whose simulation and interval are shown.
     fn lead(&self) -> usize {
         match self.plan.training.recipe {
             Recipe::Default => Method::lead(self.plan.methods.iter().copied()),
@@ -61,10 +68,11 @@ impl<'a> Summary<'a> {
         }
     }
 
-    fn has_limit(&self) -> bool {
-        self.plan.training.false_alarm_limit.is_some()
+    fn cost(&self) -> Cost {
+        Cost::of_goal(&self.plan.training.goal())
     }
 
+    /// Takes in the rows of cell `index`, which are ordered by K and then by method.
     pub fn add(&mut self, index: usize, rows: &[Row]) {
         self.rows_seen += rows.len();
         if !self.cells.contains(&index) {
@@ -81,7 +89,7 @@ impl<'a> Summary<'a> {
         }
     }
 
-    /// The values that tell the line from the others.
+    /// The values that tell a row's line from the others. A value that all lines share is left empty.
     fn labels(&self, row: &Row) -> Vec<String> {
         let axes = self.plan.axes();
         let labels = [
@@ -97,12 +105,13 @@ impl<'a> Summary<'a> {
         labels.map(Option::unwrap_or_default).into()
     }
 
+    /// A method's entry in a line: its cost, or the SNR or the sensors that it needs.
     fn figure(&self, row: &Row) -> String {
         if self.plan.solve == Solve::Snr {
             return row.snr_needed_db.map_or("none".into(), |snr_db| format!("{snr_db:.2}"));
         }
         if !self.ks.is_empty() {
-            return shown(if self.has_limit() { row.log10_pmiss } else { row.log10_pe });
+            return shown(self.cost().log10(row));
         }
         match (row.k_needed, row.k_needed_hi) {
             (Some(k), Some(high)) => format!("{k} ({high})"),
@@ -111,31 +120,28 @@ impl<'a> Summary<'a> {
         }
     }
 
-    /// The interval, the simulation, the sensors needed and the measured error.
+    /// The last columns of a line: the interval, the simulation, the sensors needed and the measured
+    /// error.
     fn remarks(&self, row: &Row) -> [Option<String>; 4] {
         let measured = row.measured_pe.map(|error| shown((error > 0.0).then(|| error.log10())));
         if self.ks.is_empty() || self.plan.solve == Solve::Snr {
             return [None, None, None, measured];
         }
         let on_model = !row.is_on_recording();
-        let interval = match self.has_limit() {
-            true => range(row.log10_pmiss_lo, row.log10_pmiss_hi),
-            false => range(row.log10_pe_lo, row.log10_pe_hi),
-        };
-        let simulated = row.mc_kind.filter(|_| on_model && !self.has_limit()).map(|kind| {
-            let kind = if kind == SimulationKind::Direct { "direct" } else { "tilted" };
-            format!("{} {kind}", range(row.mc_log10_lo, row.mc_log10_hi))
-        });
-        [(!on_model).then_some(interval), simulated, row.k_needed.map(|k| k.to_string()), measured]
+        let interval = (!on_model).then(|| range(self.cost().log10_interval(row)));
+        let simulated =
+            row.mc_kind.filter(|_| on_model && self.cost() == Cost::Error).map(|kind| {
+                let kind = if kind == SimulationKind::Direct { "direct" } else { "tilted" };
+                format!("{} {kind}", range([row.mc_log10_lo, row.mc_log10_hi]))
+            });
+        [interval, simulated, row.k_needed.map(|k| k.to_string()), measured]
     }
 
     fn header(&self) -> Vec<String> {
         let methods = &self.plan.methods;
         let lead = methods[self.lead()];
-        let mut header = Vec::from(
-            ["model", "prior", "fading", "pfa_limit", "levels", "snr_db", "seed", "k"]
-                .map(String::from),
-        );
+        let labels = ["model", "prior", "fading", "pfa_limit", "levels", "snr_db", "seed", "k"];
+        let mut header = Vec::from(labels.map(String::from));
         header.extend(methods.iter().map(Method::to_string));
         let remarks = ["95% interval", "simulated (95%)", "k_needed", "measured_pe"];
         header.extend(remarks.map(|remark| format!("{lead}, {remark}")));
@@ -175,10 +181,12 @@ impl<'a> Summary<'a> {
     }
 }
 
+/// Writes a probability from its base-10 logarithm, where `None` stands for zero.
 fn shown(log10: Option<f64>) -> String {
     log10.map_or("0".into(), |log10| probability(log10, 2))
 }
 
-fn range(low: Option<f64>, high: Option<f64>) -> String {
+/// Writes an interval from the base-10 logarithms of its ends.
+fn range([low, high]: [Option<f64>; 2]) -> String {
     format!("{} to {}", shown(low), shown(high))
 }

@@ -1,20 +1,22 @@
 //! How a grid's cells are numbered.
 
-/// The lengths of a grid's axes, from the one that varies slowest. An axis that does not apply has 1.
+/// The lengths of a grid's axes, from the one that varies slowest. An axis that does not apply has
+/// length 1.
 #[derive(Clone, Copy, Debug)]
 pub struct Axes {
     pub models: usize,
     pub priors: usize,
     pub fadings: usize,
+    /// The number of false-alarm limits.
     pub limits: usize,
     pub levels: usize,
     pub snrs: usize,
     pub seeds: usize,
 }
 
-/// Where a cell lies along each axis.
+/// A cell's index along each of the grid's axes.
 #[derive(Clone, Copy)]
-pub struct Place {
+pub struct Position {
     pub model: usize,
     pub prior: usize,
     pub fading: usize,
@@ -29,14 +31,15 @@ impl Axes {
         [self.models, self.priors, self.fadings, self.limits, self.levels, self.snrs, self.seeds]
     }
 
-    pub fn place_of(self, mut cell: usize) -> Place {
-        let mut places = self.lengths();
-        for place in places.iter_mut().rev() {
-            let length = *place;
-            *place = cell % length;
+    /// Splits a cell's number into its indices, as the digits of a mixed-radix number.
+    pub fn position_of(self, mut cell: usize) -> Position {
+        let mut indices = self.lengths();
+        for index in indices.iter_mut().rev() {
+            let length = *index;
+            *index = cell % length;
             cell /= length;
         }
-        let [model, prior, fading, limit, levels, snr, seed] = places;
-        Place { model, prior, fading, limit, levels, snr, seed }
+        let [model, prior, fading, limit, levels, snr, seed] = indices;
+        Position { model, prior, fading, limit, levels, snr, seed }
     }
 }

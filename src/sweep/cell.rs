@@ -1,6 +1,5 @@
 //! The rows of one cell: every method at every K.
 
-use super::gap;
 use super::plan::{Detector, Plan};
 use crate::design::baselines::centralized::Centralized;
 use crate::design::baselines::one_bit;
@@ -115,9 +114,7 @@ impl Cell {
             log10_target_error: plan.log10_target_error,
             simulation: plan.simulation,
         };
-        let mut evaluated = self.evaluate(engine, &evaluator, &plan.methods)?;
-        evaluated.warnings.extend(gap::warning(engine, &self.task, &evaluated.rows)?);
-        Ok(evaluated)
+        self.evaluate(engine, &evaluator, &plan.methods)
     }
 
     pub fn evaluate(

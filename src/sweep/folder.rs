@@ -1,6 +1,6 @@
 //! A sweep on disk. `docs/formats.md` describes the layout.
 
-use super::lock::{self, Lock};
+use super::lock::Lock;
 use super::plan::Plan;
 use super::shard::Shard;
 use crate::engine::Description;
@@ -13,32 +13,39 @@ use std::collections::BTreeSet;
 use std::fs;
 use std::path::{Path, PathBuf};
 
+/// The format of a sweep's manifest.
 const FORMAT: FileFormat =
     FileFormat { name: "ddq-gpu sweep", version: 2, remedy: "use a new folder" };
+/// The name of the manifest in a sweep's folder.
 pub const RUN: &str = "run.json";
+/// The name of the file that joins the rows of all stored cells.
 pub const RESULTS: &str = "results.csv";
+/// The cells' files are spread over subfolders, with this many in each.
+const CELLS_PER_FOLDER: usize = 1000;
 
+/// What `run.json` records about a sweep.
 #[derive(Serialize, Deserialize)]
-struct Manifest {
-    /// Those that began the sweep.
-    program: String,
-    device: Description,
-    plan: Plan,
+pub struct Manifest {
+    /// The name and version of the program that began the sweep.
+    pub program: String,
+    /// The device that began the sweep.
+    pub device: Description,
+    pub plan: Plan,
 }
 
+/// A sweep's folder, opened to read or to write its cells.
 pub struct Folder {
     pub path: PathBuf,
-    pub plan: Plan,
-    /// The device and the program that began the sweep.
-    pub device: Description,
-    pub program: String,
-    /// Held by a writer.
+    pub manifest: Manifest,
+    /// The claim on a shard's cells, which only a writer holds.
     lock: Option<Lock>,
 }
 
-/// A cell's file, known to be whole.
+/// The content of a cell's file, whose checksum has been found right.
 pub struct StoredCell {
+    /// The name of the device that computed the cell.
     pub device: String,
+    /// The cell's rows as CSV, with a header.
     pub table: Vec<u8>,
 }
 
@@ -49,9 +56,8 @@ impl Folder {
             path.join(RUN).is_file(),
             "{path:?} is no sweep folder, as it has no {RUN}; check the path"
         );
-        let Manifest { plan, device, program } =
-            FORMAT.read(&path.join(RUN), |manifest: &Manifest| manifest.plan.check())?;
-        Ok(Self { path: path.into(), plan, device, program, lock: None })
+        let manifest = FORMAT.read(&path.join(RUN), |manifest: &Manifest| manifest.plan.check())?;
+        Ok(Self { path: path.into(), manifest, lock: None })
     }
 
     /// Refuses a folder that holds anything but this plan's results.
@@ -63,35 +69,25 @@ impl Folder {
             );
             return Ok(());
         }
-        let Some(differences) = Self::existing(path)?.plan.differences(plan, ["there", "here"])
-        else {
-            return Ok(());
-        };
-        let remedy = "repeat its settings to resume it, or use another folder";
-        Err(Error::input(format!(
-            "{path:?} holds a sweep with other settings; {remedy}:{differences}"
-        )))
+        let differences = Self::existing(path)?.manifest.plan.differences(plan, ["there", "here"]);
+        require!(
+            differences.is_empty(),
+            "{path:?} holds a sweep with other settings; repeat its settings to resume it, or use another folder:{differences}"
+        );
+        Ok(())
     }
 
     /// Starts a sweep, or takes up one with the same plan, as the only writer of `shard`'s cells.
-    /// A new folder records `device` and `program`.
-    pub fn claim(
-        path: &Path,
-        plan: &Plan,
-        shard: Shard,
-        device: &Description,
-        program: &str,
-    ) -> Result<Self> {
+    /// A new folder records `manifest`, and an existing one keeps the manifest that it has.
+    pub fn claim(path: &Path, manifest: &Manifest, shard: Shard) -> Result<Self> {
+        let plan = &manifest.plan;
         Self::check_plan(path, plan)?;
         storage::create_folder(path)?;
         let lock = Lock::take(path, shard)?;
         if !path.join(RUN).exists() {
-            let manifest =
-                Manifest { program: program.into(), device: device.clone(), plan: plan.clone() };
-            // Earlier releases can then still open what uses nothing newer.
-            let format =
-                if plan.fits_version_1() { FileFormat { version: 1, ..FORMAT } } else { FORMAT };
-            format.write(&path.join(RUN), &manifest, Existing::Keep)?;
+            // The oldest version that fits is written, so that earlier releases can open the folder.
+            let version = if plan.fits_version_1() { 1 } else { FORMAT.version };
+            FileFormat { version, ..FORMAT }.write(&path.join(RUN), manifest, Existing::Keep)?;
         }
         // Another sweep may have started here at the same moment.
         Self::check_plan(path, plan)?;
@@ -104,15 +100,10 @@ impl Folder {
         Ok(folder)
     }
 
-    /// For cells of `program` that join those stored here.
+    /// Warns if cells computed by `program` are to join those of another version.
     pub fn program_warning(&self, program: &str) -> Option<Warning> {
-        (self.program != program)
-            .then(|| Warning::MixedPrograms { first: self.program.clone(), other: program.into() })
-    }
-
-    /// The shards that have been started here.
-    pub fn shards(&self) -> Vec<Shard> {
-        lock::started_shards(&self.path)
+        let first = self.manifest.program.clone();
+        (first != program).then(|| Warning::MixedPrograms { first, other: program.into() })
     }
 
     /// Clears away what a killed writer left.
@@ -129,34 +120,32 @@ impl Folder {
     }
 
     pub fn cell_path(&self, index: usize) -> PathBuf {
-        self.path.join(format!("cells/{}/{index}.csv", index / 1000))
+        self.path.join(format!("cells/{}/{index}.csv", index / CELLS_PER_FOLDER))
     }
 
+    /// Stores the rows of a cell that `device` has just computed.
     pub fn write_rows(&self, index: usize, rows: &[Row], device: &Description) -> Result<()> {
         let table =
             storage::csv(rows).map_err(|cause| Error::writing(&self.cell_path(index), cause))?;
         self.write_cell(index, &StoredCell { device: device.to_string().replace('\n', " "), table })
     }
 
-    pub fn write_cell(
-        &self,
-        index: usize,
-        StoredCell { device, table }: &StoredCell,
-    ) -> Result<()> {
+    /// Writes a cell's file atomically.
+    pub fn write_cell(&self, index: usize, cell: &StoredCell) -> Result<()> {
         let path = self.cell_path(index);
         path.parent().map(storage::create_folder).transpose()?;
-        let heading = format!("{}{device}\n", heading(index, table));
-        storage::write(&path, &[heading.as_bytes(), table].concat())
+        let heading = format!("{}{}\n", heading(index, &cell.table), cell.device);
+        storage::write(&path, &[heading.as_bytes(), &cell.table].concat())
     }
 
-    /// `None` if the cell is missing, truncated, changed or another cell's.
+    /// Reads a cell. It is `None` if the file is missing, truncated, changed or another cell's.
     pub fn read_cell(&self, index: usize) -> Option<StoredCell> {
         let mut bytes = fs::read(self.cell_path(index)).ok()?;
         let table = bytes.split_off(bytes.iter().position(|&byte| byte == b'\n')? + 1);
         let device =
             str::from_utf8(&bytes).ok()?.strip_prefix(&heading(index, &table))?.trim_end().into();
         let first: Row = csv::Reader::from_reader(&table[..]).deserialize().next()?.ok()?;
-        self.plan.is_of_cell(&first, index).then_some(StoredCell { device, table })
+        self.manifest.plan.is_of_cell(&first, index).then_some(StoredCell { device, table })
     }
 
     /// Writes results.csv from the cells that are stored, and shows each one to `each`. Returns
@@ -169,35 +158,37 @@ impl Folder {
         let file = AtomicFile::create(&path)?;
         let mut devices = BTreeSet::new();
         let mut results = csv::Writer::from_writer(file.writer());
-        for (index, stored) in
-            (0..self.plan.cell_count()).filter_map(|i| Some((i, self.read_cell(i)?)))
-        {
-            let rows: csv::Result<Vec<Row>> =
-                csv::Reader::from_reader(&stored.table[..]).deserialize().collect();
-            let mut rows = rows.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
-            if self.plan.fits_version_1() {
-                rows.iter_mut().for_each(|row| fill_newer_columns(row, &self.plan));
+        let plan = &self.manifest.plan;
+        let is_version_1 = plan.fits_version_1();
+        for index in 0..plan.cell_count() {
+            let Some(stored) = self.read_cell(index) else { continue };
+            let mut rows = Vec::new();
+            for row in csv::Reader::from_reader(&stored.table[..]).deserialize() {
+                let mut row = row.map_err(|cause| Error::reading(&self.cell_path(index), cause))?;
+                if is_version_1 {
+                    fill_newer_columns(&mut row, plan);
+                }
+                results.serialize(&row).map_err(|cause| Error::writing(&path, cause))?;
+                rows.push(row);
             }
-            rows.iter()
-                .try_for_each(|row| results.serialize(row))
-                .map_err(|cause| Error::writing(&path, cause))?;
             each(index, &rows)?;
             devices.insert(stored.device);
         }
         results.flush().map_err(|cause| Error::writing(&path, cause))?;
         drop(results);
-        file.commit()?;
+        file.commit(Existing::Replace)?;
         Ok(devices)
     }
 }
 
-/// Those that the cells of release 0.1.0 lack.
+/// Fills in the columns that the cells of release 0.1.0 lack.
 fn fill_newer_columns(row: &mut Row, plan: &Plan) {
     row.pfa_limit = plan.training.false_alarm_limit;
     row.levels = Some(2);
     row.bits = row.threshold.map(|_| row.k);
 }
 
+/// The first line of a cell's file, up to the device's name. It holds the checksum of the rows.
 fn heading(index: usize, table: &[u8]) -> String {
     format!("# cell {index}, crc32 {:08x}, from ", crc32fast::hash(table))
 }

@@ -13,12 +13,14 @@ use crate::estimate::{Evaluator, Method, Row};
 use crate::math::subsample::landmarks;
 use crate::warning::Warning;
 
-/// A gap is worth a word if it is above both this factor and this share of the cost's logarithm.
+/// A gap gets a warning only if the cost of `tuned` exceeds that of `optimal` by more than this factor.
 const LEAST_FACTOR: f64 = 1.02;
+/// The gap in the costs' logarithms must also exceed this share of the logarithm itself, so that a tiny
+/// cost needs a wider gap.
 const LEAST_SHARE: f64 = 1e-3;
 
-/// Names the widest gap among a task's `rows`. Where they have no `optimal`, that is computed for tables of
-/// densities, at about a dozen sizes.
+/// Names the widest gap among a task's `rows`. Where they have no `optimal`, that is computed for
+/// tables of densities, at about a dozen sizes.
 pub fn warning(engine: &mut dyn Engine, task: &Task, rows: &[Row]) -> Result<Option<Warning>> {
     // Plain draws and the paper's recipe fall short for reasons of their own, which the docs give.
     let kinds = task.kinds();
@@ -30,7 +32,7 @@ pub fn warning(engine: &mut dyn Engine, task: &Task, rows: &[Row]) -> Result<Opt
     let has_optimal =
         of_method(rows, Method::Optimal).any(|row| sizes.binary_search(&row.k).is_ok());
     let has_table =
-        kinds.iter().any(|kind| kind.source.densities().is_some_and(|own| own.table().is_some()));
+        kinds.iter().any(|kind| kind.source.densities().is_some_and(|pdfs| pdfs.table().is_some()));
     if sizes.is_empty() || has_optimal || !has_table {
         return Ok(widest_gap(task, rows, rows));
     }
@@ -50,21 +52,25 @@ fn of_method(rows: &[Row], method: Method) -> impl Iterator<Item = &Row> {
     rows.iter().filter(move |row| row.method == method)
 }
 
+/// The base-10 logarithm of a row's error probability, or under a false-alarm limit of its miss rate.
 fn log10_cost(row: &Row) -> f64 {
     let cost = if row.pfa_limit.is_some() { row.log10_pmiss } else { row.log10_pe };
     cost.unwrap_or(f64::NEG_INFINITY)
 }
 
-/// Both lists of rows rise in K.
+/// Compares `tuned` in `rows` with `optimal` in `with_optimal`, and warns of the widest gap that
+/// matters. Both lists of rows rise in K.
 fn widest_gap(task: &Task, rows: &[Row], with_optimal: &[Row]) -> Option<Warning> {
     let optimal = Vec::from_iter(of_method(with_optimal, Method::Optimal));
-    let pairs = of_method(rows, Method::Tuned).filter_map(|tuned| {
-        let index = optimal.binary_search_by_key(&tuned.k, |row| row.k).ok()?;
-        Some((tuned.k, [log10_cost(tuned), log10_cost(optimal[index])]))
-    });
-    let gap = |[tuned, optimal]: [f64; 2]| tuned - optimal;
-    let wide =
-        pairs.filter(|&(_, costs)| gap(costs) > LEAST_FACTOR.log10().max(-LEAST_SHARE * costs[0]));
-    let (k, log10_costs) = wide.max_by(|a, b| gap(a.1).total_cmp(&gap(b.1)))?;
+    let mut wide = Vec::new();
+    for row in of_method(rows, Method::Tuned) {
+        let Ok(index) = optimal.binary_search_by_key(&row.k, |row| row.k) else { continue };
+        let costs = [row, optimal[index]].map(log10_cost);
+        let gap = costs[0] - costs[1];
+        if gap > LEAST_FACTOR.log10().max(-LEAST_SHARE * costs[0]) {
+            wide.push((gap, row.k, costs));
+        }
+    }
+    let (_, k, log10_costs) = wide.into_iter().max_by(|a, b| a.0.total_cmp(&b.0))?;
     Some(Warning::ShortOfOptimal { source: task.source.label(), k, log10_costs })
 }

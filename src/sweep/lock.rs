@@ -8,21 +8,23 @@ use std::path::Path;
 
 /// A claim on one shard's cells. The system releases it however the process ends.
 pub struct Lock {
-    /// `None` on a file system without locks. That is no reason to stop, as every write is atomic.
+    /// The locked file, or `None` on a file system without locks. That is no reason to stop, as every
+    /// write is atomic.
     file: Option<File>,
 }
 
 impl Lock {
-    /// Fails if another process holds this shard, or one that shares cells with it.
+    /// Claims a shard. It fails if another process holds this shard, or one that shares cells with it.
     pub fn take(folder: &Path, shard: Shard) -> Result<Self> {
         storage::create_folder(&folder.join("shards"))?;
-        let own = Self::take_one(folder, shard)?;
+        let lock = Self::take_one(folder, shard)?;
         for rival in started_shards(folder) {
             if rival != shard && rival.overlaps(shard) {
+                // This only tests that nobody holds the rival. Its lock is released at once.
                 Self::take_one(folder, rival)?;
             }
         }
-        Ok(own)
+        Ok(lock)
     }
 
     /// Whether it keeps other processes out.
@@ -30,6 +32,7 @@ impl Lock {
         self.file.is_some()
     }
 
+    /// Locks the file of one shard, and creates it if need be.
     fn take_one(folder: &Path, shard: Shard) -> Result<Self> {
         let path = folder.join(format!("shards/{}-of-{}", shard.index, shard.count));
         // Windows cannot lock a file that is open only for appending.
@@ -46,9 +49,9 @@ impl Lock {
     }
 }
 
+/// The shards that have ever been started in `folder`, each of which has left its lock file.
 pub fn started_shards(folder: &Path) -> Vec<Shard> {
     let entries = fs::read_dir(folder.join("shards")).into_iter().flatten().flatten();
-    entries
-        .filter_map(|entry| entry.file_name().to_str()?.replace("-of-", "/").parse().ok())
-        .collect()
+    let names = entries.filter_map(|entry| entry.file_name().into_string().ok());
+    names.filter_map(|name| name.replace("-of-", "/").parse().ok()).collect()
 }

@@ -14,8 +14,8 @@ mod sources;
 #[cfg(test)]
 mod tests;
 
-pub use axes::Place;
-pub use folder::{Folder, RESULTS, RUN};
+pub use axes::Position;
+pub use folder::{Folder, Manifest, RESULTS, RUN};
 pub use merge::merge;
 pub use plan::{Detector, Plan, Solve};
 pub use run::{CellRunner, Event};

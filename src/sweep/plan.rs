@@ -1,6 +1,6 @@
 //! What a sweep computes. Two runs with equal plans give equal rows.
 
-use super::axes::{Axes, Place};
+use super::axes::{Axes, Position};
 use super::sources::{Inputs, SourceList};
 use crate::design::{Settings, Task};
 use crate::error::{Result, require};
@@ -18,8 +18,9 @@ use crate::source::{Model, Source};
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+/// The most cells in a grid.
 pub const MAX_CELLS: usize = 10_000_000;
-/// A cell's rows are held in memory.
+/// The most values of K in a sweep. A cell's rows are held in memory.
 pub const MAX_SIZES: usize = 100_000;
 
 /// What decides for the `learned` and `tuned` quantizers.
@@ -35,7 +36,7 @@ pub enum Detector {
     Neural,
 }
 
-/// What a target error is reached by.
+/// What a sweep varies to reach a target error.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]
@@ -54,13 +55,14 @@ impl Solve {
     }
 }
 
-/// What format version 1 lacks is left out where it is not used.
+/// Everything that decides a sweep's rows, with the defaults filled in. The sweep's folder stores it. A
+/// field that format version 1 lacks is left out of the file unless it is used.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Plan {
     pub source: SourceList,
     pub priors: Vec<f64>,
     pub seeds: Vec<u64>,
-    /// Rising. Empty for the fewest sensors that reach the target.
+    /// The numbers of sensors, rising. It is empty if the sweep finds the fewest that reach the target.
     #[serde(with = "compact")]
     pub k: Vec<u32>,
     pub methods: Vec<Method>,
@@ -68,17 +70,19 @@ pub struct Plan {
     pub log10_target_error: Option<f64>,
     #[serde(default, skip_serializing_if = "Solve::is_usual")]
     pub solve: Solve,
-    /// Two or more, rising. A single one is that of `training`.
+    /// The false-alarm limits, rising, if there are two or more. A single limit is held in `training`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub false_alarm_limits: Vec<f64>,
-    /// Likewise.
+    /// The numbers of levels, rising, if there are two or more. A single number is held in `training`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<u32>,
-    /// Each cell replaces the prior, the false-alarm limit, the levels and the seed.
+    /// The settings that the cells share. Each cell replaces the prior, the false-alarm limit, the
+    /// levels and the seed.
     pub training: Settings,
     pub simulation: Simulation,
 }
 
+/// Stores the list of K as text with ranges, such as `1:1:1000`, which keeps the file short.
 mod compact {
     use serde::{Deserialize, Deserializer, Serializer, de::Error};
 
@@ -88,15 +92,15 @@ mod compact {
 
     pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<u32>, D::Error> {
         let text = String::deserialize(deserializer)?;
-        if text.is_empty() {
-            Ok(Vec::new())
-        } else {
-            crate::parse::sensors(&text).map_err(D::Error::custom)
+        match text.as_str() {
+            "" => Ok(Vec::new()),
+            _ => crate::parse::sensors(&text).map_err(D::Error::custom),
         }
     }
 }
 
 impl Plan {
+    /// Refuses a plan that exceeds a limit, or whose settings contradict each other.
     pub fn check(&self) -> Result<()> {
         let cells: f64 = self.axes().lengths().iter().map(|&length| length as f64).product();
         require!(
@@ -157,8 +161,8 @@ impl Plan {
     fn check_source(&self) -> Result<()> {
         if let SourceList::Models { models, snrs_db, .. } = &self.source {
             for model in models {
-                for place in 0..self.axes().fadings {
-                    model.faded(self.source.fading(place), 0.0)?;
+                for index in 0..self.axes().fadings {
+                    model.faded(self.source.fading(index), 0.0)?;
                 }
             }
             require!(
@@ -181,7 +185,7 @@ impl Plan {
         Ok(())
     }
 
-    /// Whether a folder of format version 1 can hold it.
+    /// Whether a folder of format version 1 can hold the plan.
     pub fn fits_version_1(&self) -> bool {
         let source_fits = match &self.source {
             SourceList::Models { models, fadings, .. } => {
@@ -190,14 +194,13 @@ impl Plan {
             SourceList::Tables { .. } | SourceList::Network { .. } => false,
             SourceList::Recording { .. } => true,
         };
+        let is_newer =
+            |method: &Method| method.has_fixed_rule() || *method == Method::ChairVarshney;
         source_fits
             && self.false_alarm_limits.is_empty()
             && self.solve == Solve::K
             && !self.has_weights()
-            && !self
-                .methods
-                .iter()
-                .any(|&method| method.has_fixed_rule() || method == Method::ChairVarshney)
+            && !self.methods.iter().any(is_newer)
     }
 
     pub fn axes(&self) -> Axes {
@@ -224,100 +227,99 @@ impl Plan {
         self.k.len().max(1) * self.methods.len()
     }
 
-    pub fn false_alarm_limit(&self, place: usize) -> Option<f64> {
-        self.false_alarm_limits.get(place).copied().or(self.training.false_alarm_limit)
+    /// The false-alarm limit at `index` along its axis.
+    pub fn false_alarm_limit(&self, index: usize) -> Option<f64> {
+        self.false_alarm_limits.get(index).copied().or(self.training.false_alarm_limit)
     }
 
-    pub fn levels(&self, place: usize) -> u32 {
-        self.levels.get(place).copied().unwrap_or(self.training.levels)
+    /// The number of levels at `index` along its axis.
+    pub fn levels(&self, index: usize) -> u32 {
+        self.levels.get(index).copied().unwrap_or(self.training.levels)
     }
 
-    pub fn settings(&self, place: Place) -> Settings {
+    /// The settings of the cell at `position`.
+    pub fn settings(&self, position: Position) -> Settings {
         Settings {
-            prior: self.priors[place.prior],
-            false_alarm_limit: self.false_alarm_limit(place.limit),
-            levels: self.levels(place.levels),
-            seed: self.seeds[place.seed],
+            prior: self.priors[position.prior],
+            false_alarm_limit: self.false_alarm_limit(position.limit),
+            levels: self.levels(position.levels),
+            seed: self.seeds[position.seed],
             ..self.training.clone()
         }
     }
 
     /// Whether `row` has the values that name cell `index`.
     pub fn is_of_cell(&self, row: &Row, index: usize) -> bool {
-        let place = self.axes().place_of(index);
+        let position = self.axes().position_of(index);
         let same_source = match &self.source {
             SourceList::Models { models, snrs_db, .. } => {
-                row.model == models[place.model].to_string()
-                    && row.fading == self.source.fading(place.fading).if_any()
-                    && snrs_db.get(place.snr).is_none_or(|&snr_db| row.snr_db == Some(snr_db))
+                row.model == models[position.model].to_string()
+                    && row.fading == self.source.fading(position.fading).if_any()
+                    && snrs_db.get(position.snr).is_none_or(|&snr_db| row.snr_db == Some(snr_db))
             }
-            SourceList::Tables { tables } => row.model == tables[place.model].name,
-            SourceList::Network { snrs_db, .. } => row.snr_db == Some(snrs_db[place.snr]),
+            SourceList::Tables { tables } => row.model == tables[position.model].name,
+            SourceList::Network { snrs_db, .. } => row.snr_db == Some(snrs_db[position.snr]),
             SourceList::Recording { .. } => true,
         };
+        let limit = self.false_alarm_limits.get(position.limit);
         same_source
-            && row.prior == self.priors[place.prior]
-            && row.seed == self.seeds[place.seed]
-            && self
-                .false_alarm_limits
-                .get(place.limit)
-                .is_none_or(|&limit| row.pfa_limit == Some(limit))
+            && row.prior == self.priors[position.prior]
+            && row.seed == self.seeds[position.seed]
+            && limit.is_none_or(|&limit| row.pfa_limit == Some(limit))
     }
 
-    /// A cell that solves for its SNR starts at 0 dB.
+    /// The source and settings of cell `index`. A cell that solves for its SNR starts at 0 dB.
     pub fn task(&self, index: usize, inputs: Inputs) -> Result<Task> {
-        let place = self.axes().place_of(index);
+        let position = self.axes().position_of(index);
         let source = match &self.source {
             SourceList::Models { models, snrs_db, .. } => {
-                let snr_db = snrs_db.get(place.snr).copied().unwrap_or(0.0);
-                Source::faded(models[place.model], self.source.fading(place.fading), snr_db)?
+                let snr_db = snrs_db.get(position.snr).copied().unwrap_or(0.0);
+                Source::faded(models[position.model], self.source.fading(position.fading), snr_db)?
             }
-            SourceList::Tables { .. } => Source::table(inputs.tables[place.model].clone()),
+            SourceList::Tables { .. } => Source::table(inputs.tables[position.model].clone()),
             SourceList::Network { snrs_db, .. } => inputs
                 .network
                 .expect("a plan on a network is run with it")
-                .shifted(snrs_db[place.snr])?,
+                .shifted(snrs_db[position.snr])?,
             SourceList::Recording { .. } => Source::recorded(
                 inputs.recording.expect("a plan on a recording is run with it").clone(),
             ),
         };
-        Ok(Task { source, settings: self.settings(place) })
+        Ok(Task { source, settings: self.settings(position) })
     }
 
-    /// A line for each setting that differs from `other`'s. `places` say where each plan is from.
-    pub fn differences(&self, other: &Self, places: [&str; 2]) -> Option<String> {
-        let [own, other] = [self, other].map(|plan| serde_json::to_value(plan).unwrap_or_default());
-        let mut lines = String::new();
-        compare("", [&own, &other], places, &mut lines);
-        (!lines.is_empty()).then_some(lines)
+    /// Lists the settings that differ from `other`'s, each after a line break. The text is empty if none
+    /// does. `origins` say where each plan is from.
+    pub fn differences(&self, other: &Self, origins: [&str; 2]) -> String {
+        let plans = [self, other].map(|plan| serde_json::to_value(plan).unwrap_or_default());
+        list_differences("", plans.each_ref(), origins)
     }
 }
 
-fn compare(name: &str, values: [&Value; 2], places: [&str; 2], lines: &mut String) {
+/// Lists the differences between two values of the setting `name`, which is a path such as `training.k`.
+fn list_differences(name: &str, values: [&Value; 2], origins: [&str; 2]) -> String {
     match values {
+        // Objects with different first keys are different kinds of source, and are compared whole.
         [Value::Object(left), Value::Object(right)]
             if left.keys().next() == right.keys().next() =>
         {
+            let mut lines = String::new();
             for key in left.keys().chain(right.keys().filter(|&key| !left.contains_key(key))) {
-                let name = format!("{name}.{key}");
-                compare(
-                    name.trim_start_matches('.'),
-                    values.map(|value| &value[key]),
-                    places,
-                    lines,
-                );
+                let path = if name.is_empty() { key.clone() } else { format!("{name}.{key}") };
+                lines += &list_differences(&path, values.map(|value| &value[key]), origins);
             }
+            lines
         }
-        // These repeat the first cell's prior and seed.
-        _ if ["training.prior", "training.seed"].contains(&name) => {}
-        [left, right] if left != right => {
+        // The training's prior and seed only repeat the first of `priors` and `seeds`.
+        [left, right] if left != right && !["training.prior", "training.seed"].contains(&name) => {
             let [left, right] = values.map(shortened);
-            *lines += &format!("\n  {name} is {left} {} and {right} {}", places[0], places[1]);
+            format!("\n  {name} is {left} {} and {right} {}", origins[0], origins[1])
         }
-        _ => {}
+        _ => String::new(),
     }
 }
 
+/// A value as JSON, cut short if it would not fit on a line.
 fn shortened(value: &Value) -> String {
     let text = value.to_string();
     if text.chars().count() > 70 {

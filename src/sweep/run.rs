@@ -4,40 +4,34 @@ use super::cell::{Cell, needs_training};
 use super::folder::Folder;
 use super::plan::{Plan, Solve};
 use super::shard::Shard;
-use super::solve;
 use super::sources::Inputs;
+use super::{gap, solve};
 use crate::design::{Task, TrainedQuantizer, train, train_kinds};
-use crate::engine::{Description, Engine};
+use crate::engine::Engine;
 use crate::error::{ErrorKind, Result};
 use crate::estimate::{Evaluated, Row};
 use crate::warning::Warning;
 use std::panic::resume_unwind;
 
+/// What a [`CellRunner`] reports while it runs.
 pub enum Event<'a> {
-    /// The cells to compute, those stored already, and how many of the former were found damaged.
-    Planned {
-        to_do: usize,
-        stored: usize,
-        damaged: usize,
-    },
-    Finished {
-        index: usize,
-        rows: &'a [Row],
-        warnings: &'a [Warning],
-    },
+    /// The work begins. `to_do` cells are to be computed and `stored` ones are done already. Of the
+    /// former, `damaged` ones have a file that failed its check.
+    Planned { to_do: usize, stored: usize, damaged: usize },
+    /// A cell has been computed, and stored if there is a folder.
+    Finished { index: usize, rows: &'a [Row], warnings: &'a [Warning] },
     /// The device or the host lacked the memory, and batches now hold `size` cells.
-    Shrunk {
-        size: usize,
-    },
+    Shrunk { size: usize },
 }
 
+/// Trains and evaluates the cells of one shard of a plan.
 pub struct CellRunner<'a> {
     pub plan: &'a Plan,
     pub inputs: Inputs<'a>,
     pub shard: Shard,
     /// Where each cell is stored as it finishes.
     pub folder: Option<&'a Folder>,
-    /// Cells trained together; `None` suits the device.
+    /// How many cells are trained together. `None` chooses a number that suits the device.
     pub batch: Option<usize>,
 }
 
@@ -48,18 +42,22 @@ impl CellRunner<'_> {
         engine: &mut dyn Engine,
         mut report: impl FnMut(Event) -> Result<()>,
     ) -> Result<()> {
-        let cells = self.shard.cells(self.plan);
-        let all = cells.len();
-        let to_do: Vec<_> = cells
-            .filter(|&index| self.folder.is_none_or(|f| f.read_cell(index).is_none()))
-            .collect();
-        let damaged = to_do
-            .iter()
-            .filter(|&&index| self.folder.is_some_and(|f| f.cell_path(index).exists()))
-            .count();
-        report(Event::Planned { to_do: to_do.len(), stored: all - to_do.len(), damaged })?;
+        let mut to_do = Vec::new();
+        let (mut stored, mut damaged) = (0, 0);
+        for index in self.shard.cells(self.plan) {
+            if self.folder.is_some_and(|folder| folder.read_cell(index).is_some()) {
+                stored += 1;
+            } else {
+                to_do.push(index);
+                damaged += usize::from(self.folder.is_some_and(|f| f.cell_path(index).exists()));
+            }
+        }
+        report(Event::Planned { to_do: to_do.len(), stored, damaged })?;
 
-        let mut size = self.batch.map_or_else(|| self.usual_batch(engine.description()), Ok)?;
+        let mut size = match self.batch {
+            Some(size) => size,
+            None => self.plan.task(0, self.inputs)?.usual_batch(engine.description()),
+        };
         let mut done = 0;
         while done < to_do.len() {
             let batch = &to_do[done..to_do.len().min(done + size)];
@@ -74,16 +72,12 @@ impl CellRunner<'_> {
         Ok(())
     }
 
-    /// The cells to train together. The batch is halved if the device lacks the memory.
-    fn usual_batch(&self, device: &Description) -> Result<usize> {
-        Ok(self.plan.task(0, self.inputs)?.usual_batch(device))
-    }
-
+    /// Whether any of the plan's methods needs a trained quantizer on this task's source.
     fn is_trained(&self, task: &Task) -> bool {
         self.plan.methods.iter().any(|&method| needs_training(method, &task.source))
     }
 
-    /// `trained` is the cell's quantizer, if it came from the batch.
+    /// Computes the rows of one cell. `trained` is its quantizer, if that was trained with the batch.
     fn rows(
         &self,
         engine: &mut dyn Engine,
@@ -97,9 +91,14 @@ impl CellRunner<'_> {
             None if self.is_trained(task) => train_kinds(engine, task)?,
             trained => Vec::from_iter(trained),
         };
-        Cell::new(self.plan.detector, task.clone(), trained).rows(engine, self.plan)
+        let cell = Cell::new(self.plan.detector, task.clone(), trained);
+        let mut evaluated = cell.rows(engine, self.plan)?;
+        evaluated.warnings.extend(gap::warning(engine, task, &evaluated.rows)?);
+        Ok(evaluated)
     }
 
+    /// Trains the cells of `batch` together, and then evaluates, stores and reports each in turn. `done`
+    /// counts the finished cells, so that a batch that fails midway need not repeat them.
     fn run_batch(
         &self,
         engine: &mut dyn Engine,
@@ -107,24 +106,23 @@ impl CellRunner<'_> {
         done: &mut usize,
         report: &mut impl FnMut(Event) -> Result<()>,
     ) -> Result<()> {
-        let tasks = batch
-            .iter()
-            .map(|&index| self.plan.task(index, self.inputs))
-            .collect::<Result<Vec<_>>>()?;
-        // A network's kinds make a batch of their own.
+        let tasks = batch.iter().map(|&index| self.plan.task(index, self.inputs));
+        let tasks = tasks.collect::<Result<Vec<_>>>()?;
+        // Some cells are trained one at a time, by `rows`: those that search for an SNR, and those of a
+        // network, whose kinds of sensor make a batch of their own.
         let is_trained = self.plan.solve == Solve::K
             && self.inputs.network.is_none()
             && self.is_trained(&tasks[0]);
         let mut trained = if is_trained { train(engine, &tasks)? } else { Vec::new() }.into_iter();
         let device = engine.description().clone();
         let mut found = self.rows(engine, &tasks[0], trained.next())?;
-        for (place, &index) in batch.iter().enumerate() {
+        for (nth, &index) in batch.iter().enumerate() {
             // The engine goes on to the next cell while this one reaches the disk.
             let (written, next) = std::thread::scope(|scope| {
                 let writer = self
                     .folder
                     .map(|folder| scope.spawn(|| folder.write_rows(index, &found.rows, &device)));
-                let next = tasks.get(place + 1).map(|task| self.rows(engine, task, trained.next()));
+                let next = tasks.get(nth + 1).map(|task| self.rows(engine, task, trained.next()));
                 let written =
                     writer.map(|writer| writer.join().unwrap_or_else(|panic| resume_unwind(panic)));
                 (written, next)

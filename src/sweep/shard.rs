@@ -8,7 +8,9 @@ use std::str::FromStr;
 /// Every N-th cell of a grid, from cell I. Parse it from `I/N`. The default is the whole grid.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shard {
+    /// I, the first cell of the shard.
     pub(crate) index: usize,
+    /// N, the number of shards.
     pub(crate) count: usize,
 }
 
@@ -16,6 +18,7 @@ impl Shard {
     /// Every cell.
     pub const WHOLE: Self = Self { index: 0, count: 1 };
 
+    /// The indices of the shard's cells, rising.
     pub(crate) fn cells(self, plan: &Plan) -> impl ExactSizeIterator<Item = usize> + use<> {
         (self.index..plan.cell_count().max(self.index)).step_by(self.count)
     }
@@ -24,6 +27,8 @@ impl Shard {
         cell % self.count == self.index
     }
 
+    /// Whether some index lies in both shards. By the Chinese remainder theorem, one does if their
+    /// indices agree modulo the greatest common divisor of their counts.
     pub(crate) fn overlaps(self, other: Self) -> bool {
         let divisor = greatest_common_divisor(self.count, other.count);
         self.index % divisor == other.index % divisor
@@ -44,10 +49,9 @@ impl FromStr for Shard {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self> {
-        let numbers: Option<Vec<usize>> =
-            text.split('/').map(|part| part.trim().parse().ok()).collect();
-        match numbers.as_deref() {
-            Some(&[index, count]) if index < count && count <= MAX_CELLS => {
+        let (index, count) = text.split_once('/').unwrap_or_default();
+        match (index.trim().parse(), count.trim().parse()) {
+            (Ok(index), Ok(count)) if index < count && count <= MAX_CELLS => {
                 Ok(Self { index, count })
             }
             _ => Err(Error::input(format!(

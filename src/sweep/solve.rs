@@ -14,32 +14,40 @@ use std::collections::HashMap;
 use std::f64::consts::LN_10;
 use std::rc::Rc;
 
-/// The search counts in steps, of which a decibel has this many.
+/// The search takes the SNR in whole steps, of which a decibel has this many.
 const STEPS_PER_DB: f64 = 1000.0;
-/// Wider brackets are halved, so every row tries the same few SNRs and they share those cells.
+/// A bracket of more steps than this is bisected. Every row then tries the same few SNRs at first, and
+/// the rows share those cells.
 const SHARED_WIDTH: i32 = 1600;
+/// In a narrower bracket, one probe in this many bisects and the others interpolate. That bounds the
+/// search where the cost jumps.
+const BISECT_EVERY: u32 = 4;
 
-/// One method and size at one SNR.
+/// The cost of one method and size at one SNR.
 #[derive(Clone)]
 struct Probe {
+    /// The SNR, in steps.
     step: i32,
+    /// The cell at that SNR, which gives the row if the search ends there.
     cell: Rc<Cell>,
+    /// The natural logarithm of the error probability, or under a false-alarm limit of the miss rate.
     ln_cost: f64,
 }
 
-struct Search<'a> {
+/// A bracketing search over the SNR, by bisection and false position, for the rows of one cell.
+struct SnrSearch<'a> {
     engine: &'a mut dyn Engine,
     plan: &'a Plan,
     task: &'a Task,
     ln_target: f64,
-    /// By step, and by whether it is trained.
+    /// The cells that several rows probe, by their SNR in steps and by whether they are trained.
     shared: HashMap<(i32, bool), Rc<Cell>>,
 }
 
-/// By K and then by method, each at its own SNR.
+/// Returns the rows by K and then by method, each at the SNR that it needs.
 pub fn rows(engine: &mut dyn Engine, plan: &Plan, task: &Task) -> Result<Evaluated> {
     let ln_target = plan.log10_target_error.expect("the plan was checked") * LN_10;
-    let mut search = Search { engine, plan, task, ln_target, shared: HashMap::new() };
+    let mut search = SnrSearch { engine, plan, task, ln_target, shared: HashMap::new() };
     let simulated = landmarks(&plan.k);
     let mut all = Evaluated::default();
     for &k in &plan.k {
@@ -52,15 +60,15 @@ pub fn rows(engine: &mut dyn Engine, plan: &Plan, task: &Task) -> Result<Evaluat
                 log10_target_error: None,
                 simulation: plan.simulation,
             };
-            let mut own = found.cell.evaluate(search.engine, &evaluator, &[method])?;
+            let mut evaluated = found.cell.evaluate(search.engine, &evaluator, &[method])?;
             let snr_db = decibels(found.step);
             let reaches = found.ln_cost <= ln_target;
-            own.rows[0].snr_needed_db = reaches.then_some(snr_db);
+            evaluated.rows[0].snr_needed_db = reaches.then_some(snr_db);
             if !reaches || snr_db == *SNR_RANGE_DB.start() {
                 all.warnings.push(Warning::SnrOutOfRange { method: method.to_string(), k, snr_db });
             }
-            all.rows.append(&mut own.rows);
-            all.warnings.append(&mut own.warnings);
+            all.rows.append(&mut evaluated.rows);
+            all.warnings.append(&mut evaluated.warnings);
         }
     }
     Ok(all)
@@ -70,42 +78,44 @@ fn decibels(step: i32) -> f64 {
     f64::from(step) / STEPS_PER_DB
 }
 
-impl Search<'_> {
-    /// The lowest step that reaches the target, or else the highest of all. It takes the cost to
-    /// fall as the SNR rises.
+impl SnrSearch<'_> {
+    /// Finds the lowest step that reaches the target, or else returns the highest of all. It assumes
+    /// that the cost falls as the SNR rises.
     fn least_snr(&mut self, method: Method, k: u32) -> Result<Probe> {
         let [lowest, highest] =
             [SNR_RANGE_DB.start(), SNR_RANGE_DB.end()].map(|db| (db * STEPS_PER_DB) as i32);
-        let mut short = self.probe(method, k, lowest, true)?;
-        if short.ln_cost <= self.ln_target {
-            return Ok(short);
+        let mut too_low = self.probe(method, k, lowest, true)?;
+        if too_low.ln_cost <= self.ln_target {
+            return Ok(too_low);
         }
         let mut enough = self.probe(method, k, highest, true)?;
-        let mut guesses = 0;
-        while enough.ln_cost <= self.ln_target && enough.step - short.step > 1 {
-            let is_shared = enough.step - short.step > SHARED_WIDTH;
+        let mut guesses: u32 = 0;
+        while enough.ln_cost <= self.ln_target && enough.step - too_low.step > 1 {
+            let is_shared = enough.step - too_low.step > SHARED_WIDTH;
             guesses += u32::from(!is_shared);
-            // Halving now and then bounds the search where the cost jumps.
-            let step = if guesses % 4 == 0 {
-                short.step.midpoint(enough.step)
+            // `guesses` stays 0 while the bracket is wide, so that a wide bracket is always bisected.
+            let step = if guesses.is_multiple_of(BISECT_EVERY) {
+                too_low.step.midpoint(enough.step)
             } else {
-                self.guess(&short, &enough)
+                self.guess(&too_low, &enough)
             };
             let probe = self.probe(method, k, step, is_shared)?;
-            if probe.ln_cost <= self.ln_target { enough = probe } else { short = probe }
+            if probe.ln_cost <= self.ln_target { enough = probe } else { too_low = probe }
         }
         Ok(enough)
     }
 
-    /// A step between the two. The logarithm of the cost's exponent is nearly linear in decibels.
-    fn guess(&self, short: &Probe, enough: &Probe) -> i32 {
+    /// Interpolates a step strictly between the two probes. It uses ln(−ln cost), which is nearly linear
+    /// in decibels.
+    fn guess(&self, too_low: &Probe, enough: &Probe) -> i32 {
         let [from, wanted, to] =
-            [short.ln_cost, self.ln_target, enough.ln_cost].map(|ln| (-ln).ln());
+            [too_low.ln_cost, self.ln_target, enough.ln_cost].map(|ln| (-ln).ln());
         let share = (wanted - from) / (to - from);
-        let ahead = f64::from(enough.step - short.step) * if share > 0.0 { share } else { 0.5 };
-        (short.step + ahead.ceil() as i32).clamp(short.step + 1, enough.step - 1)
+        let ahead = f64::from(enough.step - too_low.step) * if share > 0.0 { share } else { 0.5 };
+        (too_low.step + ahead.ceil() as i32).clamp(too_low.step + 1, enough.step - 1)
     }
 
+    /// Computes the cost at `step`. If `is_shared`, the cell is kept for other rows.
     fn probe(&mut self, method: Method, k: u32, step: i32, is_shared: bool) -> Result<Probe> {
         let is_trained = needs_training(method, &self.task.source);
         let cell = match self.shared.get(&(step, is_trained)) {
@@ -115,15 +125,13 @@ impl Search<'_> {
         if is_shared {
             self.shared.insert((step, is_trained), cell.clone());
         }
-        let ln_cost = cell.scheme(self.engine, method)?.ln_cost(
-            self.engine,
-            &self.task.settings.goal(),
-            k,
-            Bound::Estimate,
-        )?;
+        let goal = self.task.settings.goal();
+        let ln_cost =
+            cell.scheme(self.engine, method)?.ln_cost(self.engine, &goal, k, Bound::Estimate)?;
         Ok(Probe { step, cell, ln_cost })
     }
 
+    /// Builds the cell at `step`, and trains its quantizer if `is_trained`.
     fn cell(&mut self, step: i32, is_trained: bool) -> Result<Cell> {
         let named = self.task.source.named().expect("only a named model has an SNR");
         let source = Source::faded(named.model, named.fading, decibels(step))?;

@@ -4,40 +4,41 @@ use crate::math::random::Stream;
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 use serde::{Deserialize, Serialize};
 
-/// As a plan stores it. Files are named by their content, so that they may move between machines.
+/// A sweep's sources, as its plan stores them. Files are identified by their content, so that they may
+/// move between machines.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(untagged)]
 pub enum SourceList {
+    /// Built-in models, each at every SNR and under every fading.
     Models {
         models: Vec<Model>,
-        /// Empty where the sweep solves for the SNR.
+        /// The SNRs in dB. The list is empty where the sweep solves for the SNR.
         snrs_db: Vec<f64>,
-        /// Empty for no fading.
+        /// The kinds of fading. The list is empty if there is none.
         #[serde(default, skip_serializing_if = "Vec::is_empty")]
         fadings: Vec<Fading>,
     },
-    Tables {
-        tables: Vec<NamedTable>,
-    },
+    /// Tables of densities.
+    Tables { tables: Vec<NamedTable> },
+    /// A network of several kinds of sensor.
     Network {
         network: NamedNetwork,
-        /// What is added to each kind's SNR.
+        /// The shifts in dB that are added to each kind's SNR.
         snrs_db: Vec<f64>,
     },
-    Recording {
-        features: Vec<String>,
-        observations: [usize; 2],
-        checksum: u32,
-    },
+    /// A recording, with its number of observations under H0 and under H1.
+    Recording { features: Vec<String>, observations: [usize; 2], checksum: u32 },
 }
 
+/// What identifies a table of densities in a plan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct NamedTable {
-    /// As the `model` column has it.
+    /// The table's name, as the `model` column has it.
     pub name: String,
     pub checksum: u32,
 }
 
+/// What identifies a network of several kinds of sensor in a plan.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct NamedNetwork {
     kinds: usize,
@@ -46,7 +47,7 @@ pub struct NamedNetwork {
     checksum: u32,
 }
 
-/// The content that a plan only names.
+/// The data of the sources, which a plan identifies but does not hold.
 #[derive(Clone, Copy, Default)]
 pub struct Inputs<'a> {
     pub recording: Option<&'a Recording>,
@@ -56,10 +57,9 @@ pub struct Inputs<'a> {
 
 impl SourceList {
     pub fn of_recording(recording: &Recording) -> Self {
-        let observations = [0, 1].map(|h| recording.count(h));
         Self::Recording {
             features: recording.names.clone(),
-            observations,
+            observations: [0, 1].map(|h| recording.count(h)),
             checksum: recording.fingerprint(),
         }
     }
@@ -82,18 +82,16 @@ impl SourceList {
     }
 
     pub fn has_recordings(&self) -> bool {
-        matches!(
-            self,
-            Self::Recording { .. }
-                | Self::Network { network: NamedNetwork { has_recordings: true, .. }, .. }
-        )
+        match self {
+            Self::Network { network, .. } => network.has_recordings,
+            other => matches!(other, Self::Recording { .. }),
+        }
     }
 
     pub fn snrs_db(&self) -> &[f64] {
-        if let Self::Models { snrs_db, .. } | Self::Network { snrs_db, .. } = self {
-            snrs_db
-        } else {
-            &[]
+        match self {
+            Self::Models { snrs_db, .. } | Self::Network { snrs_db, .. } => snrs_db,
+            _ => &[],
         }
     }
 
@@ -101,7 +99,8 @@ impl SourceList {
         if let Self::Models { fadings, .. } = self { fadings } else { &[] }
     }
 
-    pub fn fading(&self, place: usize) -> Fading {
-        self.fadings().get(place).copied().unwrap_or_default()
+    /// The fading at `index` along its axis.
+    pub fn fading(&self, index: usize) -> Fading {
+        self.fadings().get(index).copied().unwrap_or_default()
     }
 }

@@ -17,6 +17,7 @@ use rand::seq::IndexedRandom;
 use std::fs;
 use std::path::Path;
 
+/// A small plan of six cells: three SNRs by two seeds.
 fn plan() -> Plan {
     Plan {
         source: SourceList::Models {
@@ -38,43 +39,61 @@ fn plan() -> Plan {
     }
 }
 
-/// Runs the plan in `path`, and returns results.csv.
+/// A runner for every cell of `plan`, with no folder and the usual batch.
+fn runner(plan: &Plan) -> CellRunner<'_> {
+    CellRunner { plan, inputs: Inputs::default(), shard: Shard::WHOLE, folder: None, batch: None }
+}
+
+/// Claims a shard of `plan()` in `path`.
+fn claim(engine: &dyn Engine, path: &Path, shard: Shard) -> Result<Folder> {
+    let device = engine.description().clone();
+    Folder::claim(path, &Manifest { program: PROGRAM.into(), device, plan: plan() }, shard)
+}
+
+/// What a sweep did.
+#[derive(Debug, Default)]
+struct SweepLog {
+    /// The bytes of results.csv.
+    results: Vec<u8>,
+    /// The cells that were computed, as opposed to found in the folder.
+    computed: Vec<usize>,
+    /// The size of the batch after each time that it shrank.
+    shrunk_to: Vec<usize>,
+}
+
+/// Runs `plan()` in `path`. A `fault` is the index of a cell, and the harm to do once it has finished.
 fn sweep(
     engine: &mut dyn Engine,
     path: &Path,
     batch: usize,
-    mut watch: impl FnMut(&Event),
-) -> Result<Vec<u8>> {
+    fault: Option<(usize, &dyn Fn())>,
+) -> Result<SweepLog> {
+    let folder = claim(engine, path, Shard::WHOLE)?;
+    let mut log = SweepLog::default();
     let plan = plan();
-    let folder = Folder::claim(path, &plan, Shard::WHOLE, engine.description(), PROGRAM)?;
-    let sweep = CellRunner {
-        plan: &plan,
-        inputs: Inputs::default(),
-        shard: Shard::WHOLE,
-        folder: Some(&folder),
-        batch: Some(batch),
-    };
-    sweep.run(engine, |event| {
-        watch(&event);
-        Ok(())
-    })?;
+    CellRunner { folder: Some(&folder), batch: Some(batch), ..runner(&plan) }.run(
+        engine,
+        |event| {
+            match event {
+                Event::Planned { .. } => {}
+                Event::Finished { index, .. } => {
+                    log.computed.push(index);
+                    if let Some((_, harm)) = fault.filter(|&(cell, _)| cell == index) {
+                        harm();
+                    }
+                }
+                Event::Shrunk { size } => log.shrunk_to.push(size),
+            }
+            Ok(())
+        },
+    )?;
     folder.collect(|_, _| Ok(()))?;
-    Ok(fs::read(path.join(RESULTS)).unwrap())
+    Ok(SweepLog { results: fs::read(path.join(RESULTS)).unwrap(), ..log })
 }
 
-fn undisturbed(engine: &mut dyn Engine) -> Vec<u8> {
-    sweep(engine, tempfile::tempdir().unwrap().path(), 6, |_| ()).unwrap()
-}
-
-/// Resumes, and returns results.csv with the cells that were computed.
-fn resume(engine: &mut dyn Engine, path: &Path) -> (Vec<u8>, Vec<usize>) {
-    let mut computed = Vec::new();
-    let results = sweep(engine, path, 3, |event| {
-        if let Event::Finished { index, .. } = event {
-            computed.push(*index);
-        }
-    });
-    (results.unwrap(), computed)
+/// Runs `plan()` as one batch in a new folder.
+fn fresh_sweep(engine: &mut dyn Engine) -> Result<SweepLog> {
+    sweep(engine, tempfile::tempdir().unwrap().path(), 6, None)
 }
 
 #[test]
@@ -82,32 +101,21 @@ fn a_destroyed_device_leaves_the_folder_resumable() {
     let folder = tempfile::tempdir().unwrap();
     let mut doomed = open_gpu(Profile::Software);
     let destroy = doomed.destroyer();
-    let failure = sweep(&mut doomed, folder.path(), 2, |event| {
-        if matches!(event, Event::Finished { index: 1, .. }) {
-            destroy();
-        }
-    });
+    let failure = sweep(&mut doomed, folder.path(), 2, Some((1, &destroy)));
     assert_eq!(failure.unwrap_err().kind(), ErrorKind::Device);
     let mut fresh = open_gpu(Profile::Software);
-    assert_eq!(resume(&mut fresh, folder.path()), (undisturbed(&mut fresh), vec![2, 3, 4, 5]));
+    let resumed = sweep(&mut fresh, folder.path(), 3, None).unwrap();
+    assert_eq!(resumed.results, fresh_sweep(&mut fresh).unwrap().results);
+    assert_eq!(resumed.computed, [2, 3, 4, 5]);
 }
 
 #[test]
 fn exhausted_memory_shrinks_the_batch() {
-    let folder = tempfile::tempdir().unwrap();
-    let mut sizes = Vec::new();
     let mut cramped = open_gpu(Profile::Software).with_room_for(2 * 2 * 2048);
-    let results = sweep(&mut cramped, folder.path(), 6, |event| {
-        if let Event::Shrunk { size, .. } = event {
-            sizes.push(*size);
-        }
-    });
-    assert_eq!(
-        (results.unwrap(), sizes),
-        (undisturbed(&mut open_gpu(Profile::Software)), vec![3, 1])
-    );
-    let failure =
-        sweep(&mut cramped.with_room_for(100), tempfile::tempdir().unwrap().path(), 6, |_| ());
+    let log = fresh_sweep(&mut cramped).unwrap();
+    assert_eq!(log.results, fresh_sweep(&mut open_gpu(Profile::Software)).unwrap().results);
+    assert_eq!(log.shrunk_to, [3, 1]);
+    let failure = fresh_sweep(&mut cramped.with_room_for(100));
     assert_eq!(failure.unwrap_err().kind(), ErrorKind::OutOfMemory);
 }
 
@@ -116,51 +124,46 @@ fn a_device_lost_for_lack_of_memory_is_opened_again_for_half_the_batch() {
     let folder = tempfile::tempdir().unwrap();
     let mut gpu = open_gpu(Profile::Software);
     let exhaust = gpu.exhauster();
-    let mut sizes = Vec::new();
-    let results = sweep(&mut gpu, folder.path(), 4, |event| match event {
-        Event::Finished { index: 0, .. } => exhaust(),
-        Event::Shrunk { size, .. } => sizes.push(*size),
-        _ => {}
-    });
-    assert_eq!(results.unwrap(), undisturbed(&mut gpu));
-    assert_eq!(sizes, [2]);
+    let log = sweep(&mut gpu, folder.path(), 4, Some((0, &exhaust))).unwrap();
+    assert_eq!(log.results, fresh_sweep(&mut gpu).unwrap().results);
+    assert_eq!(log.shrunk_to, [2]);
 }
 
 #[test]
 fn damaged_cells_are_redone_and_no_others() {
     let folder = tempfile::tempdir().unwrap();
     let mut engine = Cpu::default();
-    let expected = sweep(&mut engine, folder.path(), 4, |_| ()).unwrap();
+    let expected = sweep(&mut engine, folder.path(), 4, None).unwrap().results;
     let cell = |index: usize| folder.path().join(format!("cells/0/{index}.csv"));
     let whole = fs::read_to_string(cell(0)).unwrap();
     fs::write(cell(0), &whole[..=whole.trim_end().rfind('\n').unwrap()]).unwrap();
     fs::write(cell(2), fs::read_to_string(cell(2)).unwrap().replacen("0.1", "0.2", 1)).unwrap();
     fs::copy(cell(1), cell(3)).unwrap();
     fs::write(cell(5), "").unwrap();
-    assert_eq!(resume(&mut engine, folder.path()), (expected, vec![0, 2, 3, 5]));
+    let resumed = sweep(&mut engine, folder.path(), 3, None).unwrap();
+    assert_eq!(resumed.results, expected);
+    assert_eq!(resumed.computed, [0, 2, 3, 5]);
 }
 
 #[test]
 fn only_writers_of_the_same_cells_exclude_each_other() {
     let folder = tempfile::tempdir().unwrap();
     let engine = Cpu::default();
-    let claim = |shard: &str| {
-        Folder::claim(folder.path(), &plan(), shard.parse().unwrap(), engine.description(), PROGRAM)
-    };
+    let claim = |shard: &str| claim(&engine, folder.path(), shard.parse().unwrap());
     let first = claim("0/2").unwrap();
     for rival in ["0/2", "2/4", "1/3", "0/1"] {
-        assert!(
-            claim(rival).is_err_and(|error| error.to_string().contains("another process")),
-            "{rival}"
-        );
+        let refusal = claim(rival).err().expect(rival).to_string();
+        assert!(refusal.contains("another process"), "{rival}");
     }
-    assert!(claim("1/2").is_ok() && claim("3/4").is_ok());
+    assert!(claim("1/2").is_ok());
+    assert!(claim("3/4").is_ok());
     drop(first);
     assert!(claim("0/1").is_ok());
 }
 
 /// A one-cell plan with every method, for a model, SNR, prior, link, limit and sizes drawn at random.
 fn drawn_plan(seed: u64) -> Plan {
+    use Method::*;
     let mut rng = Stream::new(seed).rng();
     let model = *EVERY_MODEL[..7].choose(&mut rng).unwrap();
     let snr_db = rng.random_range(-15.0..7.0);
@@ -179,22 +182,15 @@ fn drawn_plan(seed: u64) -> Plan {
         priors: vec![prior],
         seeds: vec![seed],
         k: [1..3, 3..9, 9..40, 40..200].map(|sizes| rng.random_range(sizes)).into(),
-        methods: vec![
-            Method::Optimal,
-            Method::Learned,
-            Method::Tuned,
-            Method::Majority,
-            Method::GaussianApprox,
-            Method::Or,
-            Method::And,
-        ],
+        methods: vec![Optimal, Learned, Tuned, Majority, GaussianApprox, Or, And],
         training,
         simulation: Simulation { kind: SimulationKind::Off, ..Simulation::default() },
         ..plan()
     }
 }
 
-/// Holds `optimal` to every other method that keeps the goal, and to a plain scan.
+/// Asserts that no method that keeps the goal beats `optimal`, and that a brute-force scan agrees with
+/// it.
 fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
     let task = plan.task(0, Inputs::default()).unwrap();
     let densities = task.source.densities().unwrap();
@@ -207,10 +203,12 @@ fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
     };
     for methods in rows.chunks(plan.methods.len()) {
         let optimal = cost(&methods[0]).unwrap();
+        // The costs are base-10 logarithms. The tolerance has an absolute and a relative part.
         let floor = optimal - 1e-4 + 1e-5 * optimal;
         for row in &methods[1..] {
             assert!(cost(row).unwrap() >= floor, "{goal:?}: {optimal} is above {row:?}");
         }
+        // The scan is compared only where the cost is within the range of an f64.
         if optimal > -290.0 {
             let scanned = scan.ln_least_cost(&goal, methods[0].k) / std::f64::consts::LN_10;
             // The scan's cuts are coarser than the search's.
@@ -224,15 +222,8 @@ fn assert_optimal_is_least(plan: &Plan, rows: &[Row]) {
 fn no_method_and_no_scanned_cut_beats_optimal() {
     for seed in 0..48 {
         let plan = drawn_plan(seed);
-        let sweep = CellRunner {
-            plan: &plan,
-            inputs: Inputs::default(),
-            shard: Shard::WHOLE,
-            folder: None,
-            batch: None,
-        };
         on(&[USUAL[seed as usize % 2]], |engine| {
-            let finished = sweep.run(engine, |event| {
+            let finished = runner(&plan).run(engine, |event| {
                 if let Event::Finished { rows, .. } = event {
                     assert_optimal_is_least(&plan, rows);
                 }

@@ -1,8 +1,17 @@
 //! Axes with round ticks.
 
+use crate::report::text::PLAIN_MAGNITUDES;
 use plotters::coord::ranged1d::{KeyPointHint, NoDefaultFormatting, Ranged, ValueFormatter};
 use std::ops::Range;
 
+/// Values that differ by less than this share are taken to be equal but for rounding.
+const ROUNDING: f64 = 1e-9;
+/// A narrower span of values counts as none, as its ticks would come close to underflow.
+const MIN_SPAN: f64 = 1e-290;
+/// The most gaps between the ticks of an axis.
+const MAX_TICK_GAPS: f64 = 7.0;
+
+/// How an axis places and labels its ticks.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Scale {
     Linear,
@@ -12,33 +21,35 @@ pub enum Scale {
     Log,
     /// Linear, with ticks at whole numbers only.
     Count,
-    /// Logarithmic, with ticks at whole numbers only.
+    /// Values are base-10 logarithms, with ticks only at those of whole numbers.
     LogCount,
 }
 
+/// An axis of a chart. plotters draws it through `Ranged` and `ValueFormatter`.
 #[derive(Clone, Debug)]
 pub struct Axis {
     pub scale: Scale,
+    /// The values at its ends, which are logarithms on a logarithmic scale.
     pub range: Range<f64>,
 }
 
 impl Axis {
-    /// Spans the finite `values`, with `margin` of their span to spare at each end.
+    /// Makes an axis that spans the finite `values`, with `margin` of their span to spare at each end.
     pub fn over(scale: Scale, values: impl Iterator<Item = f64>, margin: f64) -> Self {
-        let extend = |(low, high): (f64, f64), value: f64| (low.min(value), high.max(value));
-        let least = if scale == Scale::Probability {
-            (0.0, 1.0)
-        } else {
-            (f64::INFINITY, f64::NEG_INFINITY)
-        };
-        let (low, high) = values.filter(|v| v.is_finite()).fold(least, extend);
+        let (mut low, mut high) =
+            if scale == Scale::Probability { (0.0, 1.0) } else { (f64::INFINITY, -f64::INFINITY) };
+        for value in values.filter(|value| value.is_finite()) {
+            (low, high) = (low.min(value), high.max(value));
+        }
         let range = match high - low {
-            span if span > 1e-9 * high.abs() && span > 1e-290 => {
+            span if span > ROUNDING * high.abs() && span > MIN_SPAN => {
                 low - margin * span..high + margin * span
             }
+            // The values are all alike, so the axis takes its width from their size.
             span if span.is_finite() => {
                 low - 0.5 * low.abs().clamp(0.1, 2.0)..high + 0.5 * low.abs().clamp(0.1, 2.0)
             }
+            // There are no values.
             _ => 0.0..1.0,
         };
         Self { scale, range }
@@ -55,15 +66,14 @@ impl Axis {
                 ticks.retain(|&tick| trimmed(10f64.powf(tick)).fract() == 0.0);
                 ticks
             }
+            // A wide axis has ticks at powers of ten.
             Scale::Log if end - start >= 2.5 => round_numbers(start, end, 1.0),
-            Scale::Log if end - start >= 0.9 => {
-                let decade =
-                    |power: i64| [1f64, 2.0, 5.0].map(|digit| power as f64 + digit.log10());
-                (start.floor() as i64..=end as i64)
-                    .flat_map(decade)
-                    .filter(|tick| (start..=end).contains(tick))
-                    .collect()
-            }
+            // An axis of a decade or two has them at 1, 2 and 5 times each power.
+            Scale::Log if end - start >= 0.9 => (start.floor() as i64..=end as i64)
+                .flat_map(|power| [1f64, 2.0, 5.0].map(|digit| power as f64 + digit.log10()))
+                .filter(|tick| (start..=end).contains(tick))
+                .collect(),
+            // A narrow axis has them at round multiples of one power.
             Scale::Log => {
                 let power = start.floor();
                 let digits = round_numbers(10f64.powf(start - power), 10f64.powf(end - power), 0.0);
@@ -73,27 +83,25 @@ impl Axis {
     }
 
     pub fn label(&self, tick: f64) -> String {
-        let power = (tick + 1e-9).floor();
+        let power = (tick + ROUNDING).floor();
         let text = match self.scale {
-            Scale::Linear | Scale::Count if tick != 0.0 && !(1e-4..1e7).contains(&tick.abs()) => {
+            Scale::Linear | Scale::Count
+                if tick != 0.0 && !PLAIN_MAGNITUDES.contains(&tick.abs()) =>
+            {
                 format!("{:e}", trimmed(tick))
             }
             Scale::Linear | Scale::Probability | Scale::Count => trimmed(tick).to_string(),
+            // A logarithmic axis between about 0.001 and 10,000 is labelled with plain numbers.
             Scale::Log | Scale::LogCount
                 if tick == 0.0 || (self.range.start > -3.5 && self.range.end < 4.5) =>
             {
                 trimmed(10f64.powf(tick)).to_string()
             }
             Scale::Log | Scale::LogCount => {
-                let raised = |c: char| {
-                    "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(c.to_digit(10).unwrap_or(10) as usize).unwrap_or('⁻')
-                };
-                let digits = trimmed(10f64.powf(tick - power)).to_string();
-                let exponent = power.to_string().chars().map(raised).collect::<String>();
-                if digits == "1" {
-                    format!("10{exponent}")
-                } else {
-                    format!("{digits}×10{exponent}")
+                let exponent = String::from_iter(power.to_string().chars().map(superscript));
+                match trimmed(10f64.powf(tick - power)) {
+                    1.0 => format!("10{exponent}"),
+                    digits => format!("{digits}×10{exponent}"),
                 }
             }
         };
@@ -101,21 +109,22 @@ impl Axis {
     }
 }
 
-/// Without the rounding error in its last digits.
+/// The raised form of a digit or of a minus sign.
+fn superscript(c: char) -> char {
+    c.to_digit(10).and_then(|digit| "⁰¹²³⁴⁵⁶⁷⁸⁹".chars().nth(digit as usize)).unwrap_or('⁻')
+}
+
+/// Rounds to nine significant digits, which removes the rounding error in the last ones.
 fn trimmed(value: f64) -> f64 {
     format!("{value:.8e}").parse().unwrap_or(value)
 }
 
 /// Up to eight multiples of 1, 2 or 5 times a power of ten, at least `least_step` apart.
 fn round_numbers(start: f64, end: f64, least_step: f64) -> Vec<f64> {
-    let rough = (end - start) / 7.0;
+    let rough = (end - start) / MAX_TICK_GAPS;
     let unit = 10f64.powf(rough.log10().floor());
-    let step = [1.0, 2.0, 5.0]
-        .map(|digit| digit * unit)
-        .into_iter()
-        .find(|&step| step >= rough)
-        .unwrap_or(10.0 * unit)
-        .max(least_step);
+    let steps = [1.0, 2.0, 5.0].map(|digit| digit * unit);
+    let step = steps.into_iter().find(|&step| step >= rough).unwrap_or(10.0 * unit).max(least_step);
     ((start / step).ceil() as i64..=(end / step).floor() as i64).map(|i| i as f64 * step).collect()
 }
 
@@ -162,14 +171,10 @@ mod tests {
     #[test]
     fn ticks_are_round_at_any_depth() {
         assert_eq!(labels(Scale::Log, -1300.0..5.0)[..2], ["10⁻¹²⁰⁰", "10⁻¹⁰⁰⁰"]);
-        assert_eq!(
-            labels(Scale::Log, -400.1..-399.0),
-            ["10⁻⁴⁰⁰", "2×10⁻⁴⁰⁰", "5×10⁻⁴⁰⁰", "10⁻³⁹⁹"]
-        );
+        let deep = labels(Scale::Log, -400.1..-399.0);
+        assert_eq!(deep, ["10⁻⁴⁰⁰", "2×10⁻⁴⁰⁰", "5×10⁻⁴⁰⁰", "10⁻³⁹⁹"]);
         assert_eq!(labels(Scale::Log, -0.01..0.2), ["1", "1.1", "1.2", "1.3", "1.4", "1.5"]);
-        assert_eq!(
-            labels(Scale::Linear, -0.35..0.31),
-            ["−0.3", "−0.2", "−0.1", "0", "0.1", "0.2", "0.3"]
-        );
+        let linear = labels(Scale::Linear, -0.35..0.31);
+        assert_eq!(linear, ["−0.3", "−0.2", "−0.1", "0", "0.1", "0.2", "0.3"]);
     }
 }

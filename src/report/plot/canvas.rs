@@ -11,14 +11,20 @@ use plotters_backend::{
 use std::io;
 use std::path::Path;
 
-// Plotters rounds to whole units, so a figure is drawn large and shown smaller.
+/// The canvas's units in a pixel of the SVG file. Plotters rounds to whole units, so a figure is drawn
+/// large and shown smaller.
 const UNITS_PER_SVG_PIXEL: u32 = 4;
+/// The canvas's units in a pixel of the PNG file.
 const UNITS_PER_PNG_PIXEL: u32 = 2;
 
+/// A rectangular part of the canvas to draw on.
 pub type Area<'a> = DrawingArea<Canvas<'a>, Shift>;
+/// The result of drawing on an [`Area`].
 pub type Drawn<T = ()> = std::result::Result<T, DrawingAreaErrorKind<io::Error>>;
-type Outcome = std::result::Result<(), DrawingErrorKind<io::Error>>;
+/// The result of one of the canvas's own drawing operations.
+type BackendResult = std::result::Result<(), DrawingErrorKind<io::Error>>;
 
+/// A backend for plotters that passes each shape to the SVG text and to the PNG's pixels.
 pub struct Canvas<'a> {
     svg: SVGBackend<'a>,
     raster: &'a mut Raster,
@@ -61,6 +67,7 @@ fn restyle(svg: &str, width: u32, height: u32) -> String {
     svg.replacen(&drawn, &shown, 1).replace("<rect ", r#"<rect shape-rendering="crispEdges" "#)
 }
 
+/// Translates a style of plotters for the raster.
 fn ink(style: &impl BackendStyle, filled: bool) -> Ink {
     match filled {
         true => Ink::Fill(style.color()),
@@ -75,15 +82,15 @@ impl DrawingBackend for Canvas<'_> {
         self.svg.get_size()
     }
 
-    fn ensure_prepared(&mut self) -> Outcome {
+    fn ensure_prepared(&mut self) -> BackendResult {
         self.svg.ensure_prepared()
     }
 
-    fn present(&mut self) -> Outcome {
+    fn present(&mut self) -> BackendResult {
         self.svg.present()
     }
 
-    fn draw_pixel(&mut self, (x, y): BackendCoord, colour: BackendColor) -> Outcome {
+    fn draw_pixel(&mut self, (x, y): BackendCoord, colour: BackendColor) -> BackendResult {
         self.draw_rect((x, y), (x + 1, y + 1), &colour, true)
     }
 
@@ -92,7 +99,7 @@ impl DrawingBackend for Canvas<'_> {
         from: BackendCoord,
         to: BackendCoord,
         style: &S,
-    ) -> Outcome {
+    ) -> BackendResult {
         self.raster.polyline(&[from, to], ink(style, false));
         self.svg.draw_line(from, to, style)
     }
@@ -103,8 +110,8 @@ impl DrawingBackend for Canvas<'_> {
         bottom_right: BackendCoord,
         style: &S,
         filled: bool,
-    ) -> Outcome {
-        self.raster.rectangle(upper_left, bottom_right, ink(style, filled));
+    ) -> BackendResult {
+        self.raster.rectangle([upper_left, bottom_right], ink(style, filled));
         self.svg.draw_rect(upper_left, bottom_right, style, filled)
     }
 
@@ -112,7 +119,7 @@ impl DrawingBackend for Canvas<'_> {
         &mut self,
         path: I,
         style: &S,
-    ) -> Outcome {
+    ) -> BackendResult {
         let points = Vec::from_iter(path);
         self.raster.polyline(&points, ink(style, false));
         self.svg.draw_path(points, style)
@@ -122,7 +129,7 @@ impl DrawingBackend for Canvas<'_> {
         &mut self,
         corners: I,
         style: &S,
-    ) -> Outcome {
+    ) -> BackendResult {
         let points = Vec::from_iter(corners);
         self.raster.polyline(&points, ink(style, true));
         self.svg.fill_polygon(points, style)
@@ -134,7 +141,7 @@ impl DrawingBackend for Canvas<'_> {
         radius: u32,
         style: &S,
         filled: bool,
-    ) -> Outcome {
+    ) -> BackendResult {
         self.raster.circle(centre, radius, ink(style, filled));
         self.svg.draw_circle(centre, radius, style, filled)
     }
@@ -144,7 +151,7 @@ impl DrawingBackend for Canvas<'_> {
         text: &str,
         style: &S,
         anchor: BackendCoord,
-    ) -> Outcome {
+    ) -> BackendResult {
         self.raster.text(text, style, anchor);
         self.svg.draw_text(text, style, anchor)
     }
@@ -194,15 +201,15 @@ mod tests {
     #[test]
     fn text_hangs_from_its_anchor_and_turns_about_it() {
         let style = TextStyle::from(("sans-serif", 66)).pos(Pos::new(HPos::Center, VPos::Top));
-        let [left, top, right, bottom] =
-            inked(&png(|area| area.draw_text("HHHH", &style, (200, 200))));
-        assert!((left + right).abs_diff(400) <= 4 && right - left > 140, "{left} to {right}");
-        assert!(top.abs_diff(200) <= 4 && bottom.abs_diff(240) <= 4, "{top} to {bottom}");
-
         let turned = style.transform(FontTransform::Rotate270);
-        let [left, top, right, bottom] =
-            inked(&png(|area| area.draw_text("HHHH", &turned, (200, 200))));
-        assert!((top + bottom).abs_diff(400) <= 4 && bottom - top > 140, "{top} to {bottom}");
-        assert!(left.abs_diff(200) <= 4 && right.abs_diff(240) <= 4, "{left} to {right}");
+        let [upright, [left, top, right, bottom]] = [style, turned]
+            .map(|style| inked(&png(|area| area.draw_text("HHHH", &style, (200, 200)))));
+        // The turned text has the bounds of the upright one, with x and y exchanged.
+        for bounds @ [start, head, end, foot] in [upright, [top, left, bottom, right]] {
+            assert!((start + end).abs_diff(400) <= 4, "{bounds:?} is not centred");
+            assert!(end - start > 140, "{bounds:?} is too short");
+            assert!(head.abs_diff(200) <= 4, "{bounds:?} does not hang from its anchor");
+            assert!(foot.abs_diff(240) <= 4, "{bounds:?} has the wrong height");
+        }
     }
 }

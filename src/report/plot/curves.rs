@@ -3,30 +3,35 @@
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
-use super::group::{Group, MOST_GROUPS, limit_label};
+use super::group::{CellGroup, MAX_GROUPS, limit_label};
 use super::results::{DrawnMethod, drawn_methods, snr_label};
 use crate::error::Result;
 use crate::estimate::Row;
 use crate::math::subsample::{landmarks, thinned};
-use crate::sweep::{Place, Plan, Solve};
+use crate::report::cost::Cost;
+use crate::sweep::{Plan, Position, Solve};
 use std::path::Path;
 
 /// The most points of one curve.
-const POINTS: usize = 320;
+const MAX_POINTS: usize = 320;
 
 /// What changes along a curve.
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Along {
+    /// The false-alarm limit changes, which gives the ROC.
     Limits,
+    /// The SNR changes, which gives the probability of detection against it.
     Snrs,
+    /// The number of sensors changes, which gives the SNR that each number needs.
     Sensors,
-    /// The same, counted by what they send.
+    /// The number of sensors changes, and is shown as the bits that they send.
     Bits,
 }
 
-/// What is fixed along a curve: places on the plan's axes, and a size. What runs along it is `None`.
+/// What is fixed along a curve: indices on the plan's axes, and a number of sensors. Whichever of them
+/// changes along the curve is `None`.
 #[derive(Clone, Copy, PartialEq)]
-struct Key {
+struct CurveKey {
     levels: usize,
     fading: usize,
     limit: Option<usize>,
@@ -34,97 +39,104 @@ struct Key {
     k: Option<u32>,
 }
 
-/// The rows that one kind of figure shows, for the first seed.
-struct Curves {
+/// The curves along one axis, for one model and prior and the first seed. `levels`, `fadings`, `limits`
+/// and `snrs` are the indices that are shown on each of the plan's axes.
+struct CurveFamily {
     along: Along,
     levels: Vec<usize>,
     fadings: Vec<usize>,
     limits: Vec<usize>,
     snrs: Vec<usize>,
+    /// The numbers of sensors that are shown, rising.
     ks: Vec<u32>,
-    rows: Vec<(Key, Vec<Row>)>,
+    /// The rows gathered so far for each curve. Each key gets a colour, and each method a stroke.
+    rows: Vec<(CurveKey, Vec<Row>)>,
 }
 
+/// Gathers and saves those figures of this module that suit a plan.
 pub struct CurvePlots<'a> {
     plan: &'a Plan,
     folder: &'a Path,
-    curves: Vec<Curves>,
+    curves: Vec<CurveFamily>,
 }
 
 /// How one figure is drawn from its rows.
-struct Drawing {
+struct FigureSpec {
+    /// The file's name, without the group's suffix or an ending.
     file: &'static str,
     x: (&'static str, Scale),
     y: (&'static str, Scale),
-    point: fn(&Row) -> Option<(f64, f64)>,
+    /// Gives a row's point, if it has one.
+    point: fn(&Row, Cost) -> Option<(f64, f64)>,
 }
 
+/// A probability from its base-10 logarithm, where `None` stands for zero.
 fn probability(log10: Option<f64>) -> f64 {
     log10.map_or(0.0, |log10| 10f64.powf(log10))
 }
 
-const BITS: (&str, Scale) = ("bits sent by all sensors", Scale::Count);
+/// A row's probability of detection.
+fn detection(row: &Row) -> f64 {
+    1.0 - probability(row.log10_pmiss)
+}
+
+/// The name and scale of an axis that shows the probability of detection.
 const DETECTION: (&str, Scale) = ("probability of detection", Scale::Probability);
 
 impl Along {
-    fn drawings(self, has_limit: bool) -> &'static [Drawing] {
+    /// The figures that are drawn from curves along this axis.
+    fn figures(self, cost: Cost) -> Vec<FigureSpec> {
         match self {
-            Self::Limits => &[
-                Drawing {
+            Self::Limits => vec![
+                FigureSpec {
                     file: "roc",
                     x: ("false-alarm probability", Scale::Probability),
                     y: DETECTION,
-                    point: |row| {
-                        Some((probability(row.log10_pfa), 1.0 - probability(row.log10_pmiss)))
-                    },
+                    point: |row, _| Some((probability(row.log10_pfa), detection(row))),
                 },
-                Drawing {
+                FigureSpec {
                     file: "complementary-roc",
                     x: ("false-alarm probability", Scale::Log),
                     y: ("miss probability", Scale::Log),
-                    point: |row| row.log10_pfa.zip(row.log10_pmiss),
+                    point: |row, _| row.log10_pfa.zip(row.log10_pmiss),
                 },
             ],
-            Self::Snrs => &[Drawing {
+            Self::Snrs => vec![FigureSpec {
                 file: "detection-vs-snr",
                 x: ("SNR (dB)", Scale::Linear),
                 y: DETECTION,
-                point: |row| Some((row.snr_db?, 1.0 - probability(row.log10_pmiss))),
+                point: |row, _| Some((row.snr_db?, detection(row))),
             }],
-            Self::Bits if has_limit => &[Drawing {
+            Self::Bits => vec![FigureSpec {
                 file: "error-vs-bits",
-                x: BITS,
-                y: ("miss probability", Scale::Log),
-                point: |row| Some((row.bits?.into(), row.log10_pmiss?)),
+                x: ("bits sent by all sensors", Scale::Count),
+                y: (cost.name(), Scale::Log),
+                point: |row, cost| Some((row.bits?.into(), cost.log10(row)?)),
             }],
-            Self::Bits => &[Drawing {
-                file: "error-vs-bits",
-                x: BITS,
-                y: ("error probability", Scale::Log),
-                point: |row| Some((row.bits?.into(), row.log10_pe?)),
-            }],
-            Self::Sensors => &[Drawing {
+            Self::Sensors => vec![FigureSpec {
                 file: "snr-vs-k",
                 x: ("sensors K", Scale::LogCount),
                 y: ("SNR needed (dB)", Scale::Linear),
-                point: |row| Some((f64::from(row.k).log10(), row.snr_needed_db?)),
+                point: |row, _| Some((f64::from(row.k).log10(), row.snr_needed_db?)),
             }],
         }
     }
 }
 
-/// Places on an axis of `length`: all that a curve runs along, or as many as there are colours left.
+/// Chooses the indices to show on an axis of `length`. If the curves run along it, these are up to
+/// `MAX_POINTS`. Otherwise each index needs its own colours, so they are at most `colours`, which is
+/// then divided among them.
 fn choose(length: usize, runs_along: bool, colours: &mut usize) -> Vec<usize> {
-    let places = Vec::from_iter(0..length);
+    let indices = Vec::from_iter(0..length);
     if runs_along {
-        return thinned(&places, POINTS);
+        return thinned(&indices, MAX_POINTS);
     }
-    let chosen = if *colours == 1 { vec![length / 2] } else { thinned(&places, *colours) };
+    let chosen = if *colours == 1 { vec![length / 2] } else { thinned(&indices, *colours) };
     *colours /= chosen.len();
     chosen
 }
 
-impl Curves {
+impl CurveFamily {
     fn new(plan: &Plan, along: Along) -> Self {
         let axes = plan.axes();
         let mut colours = COLOURS.len();
@@ -133,27 +145,27 @@ impl Curves {
         let limits = choose(axes.limits, along == Along::Limits, &mut colours);
         let snrs = choose(axes.snrs, along == Along::Snrs, &mut colours);
         let ks = match along {
-            Along::Sensors | Along::Bits => thinned(&plan.k, POINTS),
+            Along::Sensors | Along::Bits => thinned(&plan.k, MAX_POINTS),
             _ if colours > 1 => thinned(&landmarks(&plan.k), colours),
             _ => Vec::from_iter(plan.k.iter().copied().min_by_key(|k| k.abs_diff(plan.training.k))),
         };
         Self { along, levels, fadings, limits, snrs, ks, rows: Vec::new() }
     }
 
-    fn add(&mut self, place: Place, rows: &[Row]) {
-        if !(self.levels.contains(&place.levels)
-            && self.fadings.contains(&place.fading)
-            && self.limits.contains(&place.limit)
-            && self.snrs.contains(&place.snr))
+    fn add(&mut self, position: Position, rows: &[Row]) {
+        if !(self.levels.contains(&position.levels)
+            && self.fadings.contains(&position.fading)
+            && self.limits.contains(&position.limit)
+            && self.snrs.contains(&position.snr))
         {
             return;
         }
         for row in rows.iter().filter(|row| self.ks.binary_search(&row.k).is_ok()) {
-            let key = Key {
-                levels: place.levels,
-                fading: place.fading,
-                limit: (self.along != Along::Limits).then_some(place.limit),
-                snr: (self.along != Along::Snrs).then_some(place.snr),
+            let key = CurveKey {
+                levels: position.levels,
+                fading: position.fading,
+                limit: (self.along != Along::Limits).then_some(position.limit),
+                snr: (self.along != Along::Snrs).then_some(position.snr),
                 k: (!matches!(self.along, Along::Sensors | Along::Bits)).then_some(row.k),
             };
             match self.rows.iter_mut().find(|(known, _)| *known == key) {
@@ -163,26 +175,26 @@ impl Curves {
         }
     }
 
-    /// What all curves share goes into the title, and the rest names each one's colour.
-    fn figure(&self, plan: &Plan, title: &str, drawing: &Drawing) -> Figure {
+    /// Draws the curves. What they all share goes into the title, and the rest names each one's colour.
+    fn figure(&self, plan: &Plan, title: &str, spec: &FigureSpec, cost: Cost) -> Figure {
         let labels = Vec::from_iter(self.rows.iter().map(|&(key, _)| labels(plan, key)));
         let is_shared = |label: &String| labels.iter().all(|others| others.contains(label));
         let shared = labels[0].iter().filter(|label| is_shared(label)).map(String::as_str);
         let title = Vec::from_iter([title].into_iter().chain(shared)).join(", ");
-        let mut panel = Panel::new(title, drawing.x, drawing.y);
+        let mut panel = Panel::new(title, spec.x, spec.y);
         let mut figure = Figure::default();
         let methods = drawn_methods(&plan.methods);
         for (((_, rows), labels), colour) in self.rows.iter().zip(&labels).zip(COLOURS) {
-            let own = Vec::from_iter(labels.iter().filter(|label| !is_shared(label)).cloned());
-            if !own.is_empty() {
-                figure.key(own.join(", "), colour, Stroke::Swatch);
+            let name = Vec::from_iter(labels.iter().filter(|label| !is_shared(label)).cloned());
+            if !name.is_empty() {
+                figure.key(name.join(", "), colour, Stroke::Swatch);
             }
-            for &DrawnMethod { place, method, stroke } in &methods {
+            for &DrawnMethod { index, method, stroke } in &methods {
                 let stroke = if methods.len() == 1 { Stroke::Solid } else { stroke };
                 // A single set of curves leaves the colours to its methods.
-                let method_colour = own.is_empty().then_some(COLOURS[place % COLOURS.len()]);
-                let points =
-                    rows.iter().filter(|row| row.method == method).filter_map(drawing.point);
+                let method_colour = name.is_empty().then_some(COLOURS[index % COLOURS.len()]);
+                let rows = rows.iter().filter(|row| row.method == method);
+                let points = rows.filter_map(|row| (spec.point)(row, cost));
                 panel.add(method_colour.unwrap_or(colour), stroke, points);
                 figure.key(method.to_string(), method_colour.unwrap_or(INK), stroke);
             }
@@ -191,14 +203,15 @@ impl Curves {
     }
 }
 
-fn labels(plan: &Plan, key: Key) -> Vec<String> {
+/// Describes each value that is fixed along a curve.
+fn labels(plan: &Plan, key: CurveKey) -> Vec<String> {
     let fading = plan.source.fadings().get(key.fading);
     let levels = plan.levels(key.levels);
     let labels = [
         (levels > 2 || !plan.levels.is_empty()).then(|| format!("{levels} levels")),
         fading.map(|fading| fading.if_any().map_or("no fading".into(), String::from)),
-        key.limit.and_then(|place| plan.false_alarm_limit(place)).map(limit_label),
-        key.snr.and_then(|place| plan.source.snrs_db().get(place)).map(|&snr_db| snr_label(snr_db)),
+        key.limit.and_then(|index| plan.false_alarm_limit(index)).map(limit_label),
+        key.snr.and_then(|index| plan.source.snrs_db().get(index)).map(|&snr_db| snr_label(snr_db)),
         key.k.map(|k| format!("K = {k}")),
     ];
     labels.into_iter().flatten().collect()
@@ -214,25 +227,28 @@ impl<'a> CurvePlots<'a> {
             (Along::Bits, axes.levels > 1 && plan.solve == Solve::K),
         ];
         let wanted = kinds.into_iter().filter(|&(_, is_wanted)| is_wanted);
-        Self { plan, folder, curves: wanted.map(|(along, _)| Curves::new(plan, along)).collect() }
+        let curves = wanted.map(|(along, _)| CurveFamily::new(plan, along)).collect();
+        Self { plan, folder, curves }
     }
 
     /// Takes every cell in order, and saves a model and prior's figures at its last one.
-    pub fn add(&mut self, place: Place, rows: &[Row]) -> Result<()> {
+    pub fn add(&mut self, position: Position, rows: &[Row]) -> Result<()> {
         let axes = self.plan.axes();
-        if place.seed > 0 || place.model * axes.priors + place.prior >= MOST_GROUPS {
+        if position.seed > 0 || position.model * axes.priors + position.prior >= MAX_GROUPS {
             return Ok(());
         }
-        let is_last = [place.levels + 1, place.fading + 1, place.limit + 1, place.snr + 1]
-            == [axes.levels, axes.fadings, axes.limits, axes.snrs];
+        let is_last =
+            [position.levels + 1, position.fading + 1, position.limit + 1, position.snr + 1]
+                == [axes.levels, axes.fadings, axes.limits, axes.snrs];
+        let cost = Cost::of_goal(&self.plan.training.goal());
         for curves in &mut self.curves {
-            curves.add(place, rows);
+            curves.add(position, rows);
             if is_last {
-                let Group { title, suffix } = Group::of_model(self.plan, place, &rows[0].model);
-                for drawing in curves.along.drawings(self.plan.training.false_alarm_limit.is_some())
-                {
-                    let figure = curves.figure(self.plan, &title, drawing);
-                    figure.save(self.folder, &format!("{}{suffix}", drawing.file))?;
+                let CellGroup { title, suffix } =
+                    CellGroup::of_model(self.plan, position, &rows[0].model);
+                for spec in curves.along.figures(cost) {
+                    let figure = curves.figure(self.plan, &title, &spec, cost);
+                    figure.save(self.folder, &format!("{}{suffix}", spec.file))?;
                 }
                 curves.rows.clear();
             }

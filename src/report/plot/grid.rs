@@ -3,27 +3,35 @@
 use super::axis::Scale;
 use super::curves::CurvePlots;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
-use super::group::{Group, MOST_GROUPS};
+use super::group::{CellGroup, MAX_GROUPS};
 use super::heat_map::heat_map;
-use super::results::{Cost, DrawnMethod, against_k, drawn_methods};
+use super::results::{DrawnMethod, against_k, drawn_methods};
 use super::roc;
 use crate::error::Result;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
 use crate::math::subsample::{landmarks, thinned};
+use crate::report::cost::Cost;
 use crate::sweep::{Plan, Solve};
 use std::path::Path;
 
-/// False-alarm limits that get figures of their own.
-const MOST_LIMITS: usize = 3;
+/// The most false-alarm limits that get figures of their own.
+const MAX_LIMITS: usize = 3;
+/// The most SNRs in the figure of the error against K.
 const CURVE_SNRS: usize = 5;
+/// About the most values of K along a curve of that figure.
 const CURVE_SIZES: usize = 2000;
+/// The most SNRs in the heat map, and along a curve against the SNR.
 const GRID_SNRS: usize = 320;
+/// About the most values of K in the heat map.
 const GRID_SIZES: usize = 60;
-/// With fewer SNRs, the curves against K show them all.
+/// The fewest SNRs for which the heat map and the curves against the SNR are drawn. With fewer, the
+/// curves against K show them all.
 const GRID_FROM: usize = 4;
+/// The most values of K that get a curve against the SNR.
+const SIZES_AGAINST_SNR: usize = 6;
 
-/// The logarithm of a cost over the seeds.
+/// The least, the mean and the greatest of a cost's base-10 logarithm over the seeds.
 #[derive(Clone, Copy)]
 struct Spread {
     low: f64,
@@ -31,32 +39,40 @@ struct Spread {
     high: f64,
 }
 
+/// Gathers and saves a sweep's figures. A group of cells shares all but the SNR and the seed. It gets
+/// curves against K, and figures of a grid over SNR and K.
 pub struct GridPlots<'a> {
     plan: &'a Plan,
     folder: &'a Path,
+    /// The figures whose curves run across the groups.
     across_cells: CurvePlots<'a>,
-    /// Those that have been drawn.
+    /// How many groups have been drawn.
     groups: usize,
-    /// Indices of false-alarm limits.
+    /// The indices of the false-alarm limits that are drawn.
     limits: Vec<usize>,
-    /// Indices of SNRs.
+    /// The indices of the SNRs that get a curve against K.
     curve_snrs: Vec<usize>,
+    /// The indices of the SNRs in the grid.
     grid_snrs: Vec<usize>,
+    /// The values of K along a curve, rising.
     curve_ks: Vec<u32>,
+    /// The values of K in the grid, rising.
     grid_ks: Vec<u32>,
-    /// The first seed's rows at each of `curve_snrs`.
+    /// The current group's rows at each of `curve_snrs`, for the first seed.
     curves: Vec<Vec<Row>>,
-    /// One for each of `grid_snrs`.
+    /// The current group's costs at each of `grid_snrs`.
     grid: Vec<SnrColumn>,
 }
 
+/// The costs at one SNR of the grid.
 struct SnrColumn {
     snr_db: f64,
-    /// By K, and then by method.
+    /// The spread of each cost over the seeds, ordered by K and then by method.
     spreads: Vec<Spread>,
 }
 
 impl Spread {
+    /// The spread before any seed has been added.
     const EMPTY: Self = Self { low: f64::INFINITY, mean: 0.0, high: f64::NEG_INFINITY };
 
     /// Takes in one of `seeds` values.
@@ -66,12 +82,18 @@ impl Spread {
         self.high = self.high.max(value);
     }
 
+    /// log10(−log10 cost), which keeps curves apart that span thousands of decades.
+    fn log10_exponent(self) -> f64 {
+        (-self.mean).log10()
+    }
+
+    /// The logarithm of the ratio of the worst seed's cost to the best one's.
     fn width(self) -> f64 {
         self.high - self.low
     }
 }
 
-/// `ks`, with the sizes that are simulated and the one that was trained for.
+/// Adds to `ks` the sizes that are simulated and the one that was trained for.
 fn with_landmarks(plan: &Plan, mut ks: Vec<u32>) -> Vec<u32> {
     ks.extend(landmarks(&plan.k));
     ks.extend(plan.k.iter().find(|&&k| k == plan.training.k));
@@ -80,15 +102,15 @@ fn with_landmarks(plan: &Plan, mut ks: Vec<u32>) -> Vec<u32> {
     ks
 }
 
-/// Some of the rising `ks`, evenly spaced on a logarithmic axis.
+/// Chooses some of the rising `ks`, evenly spaced on a logarithmic axis.
 fn geometric(ks: &[u32]) -> Vec<u32> {
     let [first, last] = [ks.first(), ks.last()].map(|end| end.map_or(1.0, |&k| f64::from(k)));
     let wanted = (0..GRID_SIZES).map(|i| first * (last / first).powf(i as f64 / GRID_SIZES as f64));
-    wanted
-        .filter_map(|wanted| ks.get(ks.partition_point(|&k| f64::from(k) < wanted)).copied())
-        .collect()
+    let indices = wanted.map(|wanted| ks.partition_point(|&k| f64::from(k) < wanted));
+    indices.filter_map(|index| ks.get(index).copied()).collect()
 }
 
+/// The rows whose K is one of the rising `ks`.
 fn rows_at<'a>(ks: &'a [u32], rows: &'a [Row]) -> impl Iterator<Item = &'a Row> {
     rows.iter().filter(|row| ks.binary_search(&row.k).is_ok())
 }
@@ -101,7 +123,7 @@ impl<'a> GridPlots<'a> {
             folder,
             across_cells: CurvePlots::new(plan, folder),
             groups: 0,
-            limits: thinned(&Vec::from_iter(0..plan.axes().limits), MOST_LIMITS),
+            limits: thinned(&Vec::from_iter(0..plan.axes().limits), MAX_LIMITS),
             curve_snrs: thinned(&snrs, CURVE_SNRS),
             grid_snrs: thinned(&snrs, GRID_SNRS),
             curve_ks: with_landmarks(plan, thinned(&plan.k, CURVE_SIZES)),
@@ -114,23 +136,21 @@ impl<'a> GridPlots<'a> {
     /// Takes every cell in order, and saves a group's figures at its last one.
     pub fn add(&mut self, index: usize, rows: &[Row]) -> Result<()> {
         let axes = self.plan.axes();
-        let place = axes.place_of(index);
+        let position = axes.position_of(index);
         if self.plan.k.is_empty() {
             return Ok(());
         }
-        self.across_cells.add(place, rows)?;
-        if self.plan.solve == Solve::Snr
-            || self.groups == MOST_GROUPS
-            || !self.limits.contains(&place.limit)
-        {
+        self.across_cells.add(position, rows)?;
+        let is_drawn = self.groups < MAX_GROUPS && self.limits.contains(&position.limit);
+        if self.plan.solve == Solve::Snr || !is_drawn {
             return Ok(());
         }
-        let goal = self.plan.settings(place).goal();
-        if place.seed == 0 && self.curve_snrs.contains(&place.snr) {
+        let goal = self.plan.settings(position).goal();
+        if position.seed == 0 && self.curve_snrs.contains(&position.snr) {
             self.curves.push(rows_at(&self.curve_ks, rows).cloned().collect());
         }
-        if self.grid_snrs.contains(&place.snr) {
-            if place.seed == 0 {
+        if self.grid_snrs.contains(&position.snr) {
+            if position.seed == 0 {
                 let spreads = vec![Spread::EMPTY; self.grid_ks.len() * self.plan.methods.len()];
                 self.grid.push(SnrColumn { snr_db: rows[0].snr_db.unwrap_or(0.0), spreads });
             }
@@ -139,8 +159,9 @@ impl<'a> GridPlots<'a> {
                 spread.add(Cost::of_goal(&goal).log10(row).unwrap_or(f64::NAN), axes.seeds);
             }
         }
-        if place.snr + 1 == axes.snrs && place.seed + 1 == axes.seeds {
-            let group = Group::of_model(self.plan, place, &rows[0].model).under(self.plan, place);
+        if position.snr + 1 == axes.snrs && position.seed + 1 == axes.seeds {
+            let group = CellGroup::of_model(self.plan, position, &rows[0].model)
+                .narrowed_to(self.plan, position);
             self.save(&group, &goal)?;
             self.groups += 1;
             self.curves.clear();
@@ -149,14 +170,15 @@ impl<'a> GridPlots<'a> {
         Ok(())
     }
 
-    /// It takes places in `grid`, in `grid_ks` and in the plan's methods.
+    /// Looks up a spread by its indices in `grid`, in `grid_ks` and in the plan's methods.
     fn spread(&self, snr: usize, k: usize, method: usize) -> Spread {
         self.grid[snr].spreads[k * self.plan.methods.len() + method]
     }
 
-    fn save(&self, group: &Group, goal: &Goal) -> Result<()> {
+    /// Saves those of the current group's figures that the plan has enough values for.
+    fn save(&self, group: &CellGroup, goal: &Goal) -> Result<()> {
         let axes = self.plan.axes();
-        let Group { title, suffix } = group;
+        let CellGroup { title, suffix } = group;
         let cost = Cost::of_goal(goal);
         if self.curve_ks.len() > 1 || axes.limits == 1 {
             against_k(title, goal, &self.curves)
@@ -178,7 +200,7 @@ impl<'a> GridPlots<'a> {
         Ok(())
     }
 
-    /// At the K nearest the one that was trained for.
+    /// Draws the ROC at the K nearest the one that was trained for.
     fn roc(&self, goal: &Goal) -> Figure {
         let nearest =
             self.curve_ks.iter().copied().min_by_key(|k| k.abs_diff(self.plan.training.k));
@@ -196,71 +218,58 @@ impl<'a> GridPlots<'a> {
         })
     }
 
-    /// A few sizes, each with its place in `grid_ks`.
+    /// The few sizes that get a curve against the SNR, each after its index in `grid_ks`.
     fn chosen_sizes(&self) -> impl Iterator<Item = (usize, u32)> + '_ {
-        let chosen = thinned(&landmarks(&self.plan.k), 6);
+        let chosen = thinned(&landmarks(&self.plan.k), SIZES_AGAINST_SNR);
         self.grid_ks.iter().copied().enumerate().filter(move |(_, k)| chosen.contains(k))
     }
 
-    /// One K and method's spread at each SNR in dB.
-    fn along_snr(&self, k: usize, method: usize) -> impl Iterator<Item = (f64, Spread)> + '_ {
-        (0..self.grid.len()).map(move |snr| (self.grid[snr].snr_db, self.spread(snr, k, method)))
+    /// A curve against the SNR in dB, of `value` for one size and method. These are indices in `grid_ks`
+    /// and in the plan's methods.
+    fn along_snr(&self, size: usize, method: usize, value: fn(Spread) -> f64) -> Vec<(f64, f64)> {
+        let columns = self.grid.iter().enumerate();
+        columns
+            .map(|(snr, column)| (column.snr_db, value(self.spread(snr, size, method))))
+            .collect()
     }
 
+    /// Draws the mean cost against the SNR, and beside it the cost's exponent.
     fn against_snr(&self, title: &str, cost: Cost) -> Figure {
         let mut figure = Figure::default();
         let snr = ("SNR (dB)", Scale::Linear);
         let mut errors = Panel::new(title, snr, (cost.name(), Scale::Log));
         let exponent = format!("−log10 {}", cost.symbol());
-        let mut depths = Panel::new("the same, by exponent", snr, (&exponent, Scale::Log));
+        let mut exponents = Panel::new("the same, by exponent", snr, (&exponent, Scale::Log));
         for ((size, k), colour) in self.chosen_sizes().zip(COLOURS) {
             figure.key(format!("K = {k}"), colour, Stroke::Swatch);
-            for DrawnMethod { place, stroke, .. } in drawn_methods(&self.plan.methods) {
-                let means: Vec<_> = self
-                    .along_snr(size, place)
-                    .map(|(snr_db, spread)| (snr_db, spread.mean))
-                    .collect();
-                depths.add(
-                    colour,
-                    stroke,
-                    means.iter().map(|&(snr_db, log10)| (snr_db, (-log10).log10())),
-                );
-                errors.add(colour, stroke, means);
+            for DrawnMethod { index, method, stroke } in drawn_methods(&self.plan.methods) {
+                errors.add(colour, stroke, self.along_snr(size, index, |log10| log10.mean));
+                exponents.add(colour, stroke, self.along_snr(size, index, Spread::log10_exponent));
+                figure.key(method.to_string(), INK, stroke);
             }
         }
-        for DrawnMethod { method, stroke, .. } in drawn_methods(&self.plan.methods) {
-            figure.key(method.to_string(), INK, stroke);
-        }
-        Figure { panels: vec![errors, depths], ..figure }
+        Figure { panels: vec![errors, exponents], ..figure }
     }
 
-    /// Against the SNR if there are several, and else against K.
+    /// Draws the ratio of the worst seed's cost to the best one's: against the SNR if there are several,
+    /// and otherwise against K.
     fn over_seeds(&self, title: &str, cost: Cost) -> Figure {
         let mut figure = Figure::default();
         let by_snr = self.grid.len() > 1;
         let x = if by_snr { ("SNR (dB)", Scale::Linear) } else { ("sensors K", Scale::LogCount) };
         let y = format!("worst {0} / best {0} of {1} seeds", cost.symbol(), self.plan.seeds.len());
         let mut panel = Panel::new(title, x, (&y, Scale::Log));
-        for DrawnMethod { place, method, stroke } in drawn_methods(&self.plan.methods) {
+        for DrawnMethod { index, method, stroke } in drawn_methods(&self.plan.methods) {
             if !by_snr {
                 figure.key(method.to_string(), INK, stroke);
-                let sizes = self.grid_ks.iter().enumerate();
-                panel.add(
-                    INK,
-                    stroke,
-                    sizes.map(|(size, &k)| {
-                        (f64::from(k).log10(), self.spread(0, size, place).width())
-                    }),
-                );
+                let log10_ks = self.grid_ks.iter().map(|&k| f64::from(k).log10());
+                let widths =
+                    (0..self.grid_ks.len()).map(|size| self.spread(0, size, index).width());
+                panel.add(INK, stroke, log10_ks.zip(widths));
             } else if method.is_trained() {
                 figure.key(method.to_string(), INK, stroke);
                 for ((size, k), colour) in self.chosen_sizes().zip(COLOURS) {
-                    panel.add(
-                        colour,
-                        stroke,
-                        self.along_snr(size, place)
-                            .map(|(snr_db, spread)| (snr_db, spread.width())),
-                    );
+                    panel.add(colour, stroke, self.along_snr(size, index, Spread::width));
                     figure.key(format!("K = {k}"), colour, Stroke::Swatch);
                 }
             }

@@ -3,25 +3,26 @@
 use super::results::model_label;
 use crate::report::text::number;
 use crate::source::table;
-use crate::sweep::{Place, Plan};
+use crate::sweep::{Plan, Position};
 
-/// The groups of cells that get figures.
-pub const MOST_GROUPS: usize = 36;
+/// The most groups of cells that get figures.
+pub const MAX_GROUPS: usize = 36;
 
-pub struct Group {
+/// The names of a group of cells that share their figures.
+pub struct CellGroup {
     pub title: String,
-    /// What tells its files from the other groups'.
+    /// The ending of the files' names, which tells them from those of other groups.
     pub suffix: String,
 }
 
-impl Group {
-    /// The cells of one model and prior. `model` is as the rows have it.
-    pub fn of_model(plan: &Plan, place: Place, model: &str) -> Self {
+impl CellGroup {
+    /// Names the cells of one model and prior. `model` is as the rows have it.
+    pub fn of_model(plan: &Plan, position: Position, model: &str) -> Self {
         let axes = plan.axes();
-        let prior = plan.priors[place.prior];
+        let prior = plan.priors[position.prior];
         let mut group = Self { title: model_label(model), suffix: String::new() };
         if axes.models > 1 && model.starts_with(table::PREFIX) {
-            group.suffix += &format!("-table{}", place.model + 1);
+            group.suffix += &format!("-table{}", position.model + 1);
         } else if axes.models > 1 {
             group.suffix += &format!("-{}", model.replace(':', ""));
         }
@@ -37,23 +38,23 @@ impl Group {
         group
     }
 
-    /// Those among them of one fading, false-alarm limit and number of levels.
-    pub fn under(mut self, plan: &Plan, place: Place) -> Self {
+    /// Narrows the group to the fading, false-alarm limit and number of levels at `position`.
+    pub fn narrowed_to(mut self, plan: &Plan, position: Position) -> Self {
         let axes = plan.axes();
-        let fading = plan.source.fading(place.fading);
+        let fading = plan.source.fading(position.fading);
         if let Some(fading) = fading.if_any() {
             self.title += &format!(", {fading}");
         }
         if axes.fadings > 1 {
             self.suffix += &format!("-{}", fading.to_string().replace(':', ""));
         }
-        if let Some(limit) = plan.false_alarm_limit(place.limit) {
+        if let Some(limit) = plan.false_alarm_limit(position.limit) {
             self.title += &format!(", {}", limit_label(limit));
             if axes.limits > 1 {
                 self.suffix += &format!("-pfa{limit:?}");
             }
         }
-        let levels = plan.levels(place.levels);
+        let levels = plan.levels(position.levels);
         if levels > 2 || axes.levels > 1 {
             self.title += &format!(", {levels} levels");
         }

@@ -8,11 +8,16 @@ use plotters::prelude::*;
 use std::ops::Range;
 use std::path::Path;
 
-/// Five stops along the viridis colour map.
+/// Five stops along the viridis colour map, as red, green and blue, from the lightest.
 const RAMP: [[f64; 3]; 5] =
     [[253., 231., 37.], [94., 201., 98.], [33., 145., 140.], [59., 82., 139.], [68., 1., 84.]];
 
-/// Darkest at 0.
+/// The colour bar reaches down to at least this logarithm, if any cell does.
+const LOG10_HIGHEST_FLOOR: f64 = -12.0;
+/// The width that the colour bar and its labels add to the figure, in the canvas's units.
+const COLOUR_BAR_WIDTH: u32 = 660;
+
+/// The colour at `share` of the way along the map, from the darkest at 0 to the lightest at 1.
 fn colour(share: f64) -> RGBColor {
     let position = (1.0 - share).clamp(0.0, 1.0) * 4.0;
     let left = (position as usize).min(3);
@@ -35,11 +40,13 @@ fn boundaries(centres: &[f64]) -> Vec<f64> {
 fn colour_axis(mut log10s: Vec<f64>) -> Axis {
     log10s.retain(|log10| log10.is_finite());
     log10s.sort_by(f64::total_cmp);
-    let floor = log10s.get(log10s.len() / 4).map_or(0.0, |quartile| quartile.floor().min(-12.0));
+    let quartile = log10s.get(log10s.len() / 4);
+    let floor = quartile.map_or(0.0, |quartile| quartile.floor().min(LOG10_HIGHEST_FLOOR));
     Axis::over(Scale::Log, log10s.into_iter().map(|log10| log10.max(floor)), 0.0)
 }
 
-/// `log10(snr, k)` takes indices. The colour is linear in it.
+/// Saves a heat map of a `quantity` whose base-10 logarithm is `log10(snr, k)`, for indices in `snrs`
+/// and `ks`. The colour is linear in the logarithm.
 pub fn heat_map(
     folder: &Path,
     name: &str,
@@ -54,12 +61,11 @@ pub fn heat_map(
     let colours = colour_axis(cells().map(|(x, y)| log10(x, y)).collect());
     let low = colours.range.start;
     let span = colours.range.end - low;
-    let clipped = cells().any(|(x, y)| log10(x, y) < low);
-    let caption = match clipped {
-        true => format!("{quantity} (darkest: {} or less)", colours.label(low)),
-        false => quantity.into(),
-    };
-    save(folder, name, (PANEL.0 + 660, PANEL.1), |canvas| {
+    let mut caption = quantity.to_owned();
+    if cells().any(|(x, y)| log10(x, y) < low) {
+        caption += &format!(" (darkest: {} or less)", colours.label(low));
+    }
+    save(folder, name, (PANEL.0 + COLOUR_BAR_WIDTH, PANEL.1), |canvas| {
         let (map, bar) = canvas.split_horizontally(PANEL.0);
         let snr_axis = Axis::over(Scale::Linear, xs.iter().copied(), 0.0);
         let k_axis = Axis::over(Scale::LogCount, ys.iter().copied(), 0.0);
@@ -68,27 +74,26 @@ pub fn heat_map(
             // Each cell reaches under the next, or seams would show between them.
             let corners =
                 [(xs[x], ys[y]), (xs[(x + 2).min(snrs.len())], ys[(y + 2).min(ks.len())])];
-            chart
-                .plotting_area()
-                .draw(&Rectangle::new(corners, colour((log10(x, y) - low) / span).filled()))?;
+            let fill = colour((log10(x, y) - low) / span).filled();
+            chart.plotting_area().draw(&Rectangle::new(corners, fill))?;
         }
         draw_colour_bar(canvas, &bar, &caption, &colours)
     })
 }
 
-/// In `bar`, a part of `canvas`.
+/// Draws the colour bar in `bar`, which is a part of `canvas`.
 fn draw_colour_bar(canvas: &Area, bar: &Area, caption: &str, colours: &Axis) -> Drawn {
+    // An axis of no length has no ticks.
     let blank = Axis { scale: Scale::Linear, range: 0.1..0.1 };
     let chart = frame(bar, " ", [("", blank), (caption, colours.clone())])?;
     let (across, _) = chart.plotting_area().get_pixel_range();
     let Range { start, end } = colours.range;
+    // The bar is a hundred strips, each of which reaches under the next.
     for share in (0..100).map(|step| f64::from(step) / 100.0) {
         let [bottom, top] = [share, share + 0.02]
             .map(|share| chart.backend_coord(&(0.1, start + share.min(1.0) * (end - start))).1);
-        canvas.draw(&Rectangle::new(
-            [(across.start, bottom), (across.end, top)],
-            colour(share).filled(),
-        ))?;
+        let corners = [(across.start, bottom), (across.end, top)];
+        canvas.draw(&Rectangle::new(corners, colour(share).filled()))?;
     }
     Ok(())
 }

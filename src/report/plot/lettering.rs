@@ -8,14 +8,15 @@ use ttf_parser::{Face, GlyphId, OutlineBuilder};
 
 /// Plotters gives a font's size as the height of a line.
 const LINE_HEIGHT_IN_EMS: f32 = 1.24;
-// How far the baseline lies below an anchor at the text's top, and below one at its middle.
+/// How far the baseline lies below an anchor at the text's top.
 const TOP_IN_EMS: f32 = 0.76;
+/// How far the baseline lies below an anchor at the text's middle.
 const MIDDLE_IN_EMS: f32 = 0.27;
 
-/// None for text with nothing to see.
+/// The outline of `text` anchored at (x, y). It is `None` for text with nothing to see.
 pub fn outline(text: &str, style: &impl BackendTextStyle, (x, y): BackendCoord) -> Option<Path> {
     let face = Face::parse(dejavu::sans::regular(), 0).expect("the bundled font is valid");
-    let line = Line::set(&face, text.trim());
+    let line = TextLine::set(&face, text.trim());
     let em = style.size() as f32 / LINE_HEIGHT_IN_EMS;
     let scale = em / f32::from(face.units_per_em());
     let start = match style.anchor().h_pos {
@@ -42,14 +43,15 @@ pub fn outline(text: &str, style: &impl BackendTextStyle, (x, y): BackendCoord) 
     line.path.finish()?.transform(placement)
 }
 
-/// In the font's units. The next glyph starts at `width`.
+/// The outlines of a line of glyphs, in the font's units. The next glyph starts at `width`.
 #[derive(Default)]
-struct Line {
+struct TextLine {
     path: PathBuilder,
     width: f32,
 }
 
-impl Line {
+impl TextLine {
+    /// Typesets `text` from the origin.
     fn set(face: &Face, text: &str) -> Self {
         let mut line = Self::default();
         let mut previous = None;
@@ -68,11 +70,12 @@ impl Line {
     }
 }
 
+/// The font's adjustment to the gap between two glyphs, if it has one.
 fn kerning(face: &Face, left: GlyphId, right: GlyphId) -> Option<i16> {
     face.tables().kern?.subtables.into_iter().find_map(|table| table.glyphs_kerning(left, right))
 }
 
-impl OutlineBuilder for Line {
+impl OutlineBuilder for TextLine {
     fn move_to(&mut self, x: f32, y: f32) {
         self.path.move_to(self.width + x, y);
     }

@@ -5,6 +5,7 @@ use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use crate::design::Recipe;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
+use crate::report::cost::Cost;
 use crate::report::text::{number, printable};
 use crate::source::{RECORDING, network, table};
 use plotters::style::RGBColor;
@@ -21,74 +22,46 @@ const STROKES: [(Method, Stroke); 9] = [
     (Method::Learned, Stroke::Dashed(44, 22)),
     (Method::Tuned, Stroke::Solid),
 ];
-/// Each `votes:N` takes the next.
+/// The strokes that the methods `votes:N` take in turn.
 const VOTE_STROKES: [Stroke; 3] =
     [Stroke::Dashed(28, 28), Stroke::Dashed(130, 50), Stroke::Dashed(6, 60)];
 
 /// A method, and how it is drawn.
 #[derive(Clone, Copy)]
 pub struct DrawnMethod {
-    /// In the list that it came from.
-    pub place: usize,
+    /// The method's index in the list that it came from.
+    pub index: usize,
     pub method: Method,
     pub stroke: Stroke,
 }
 
-/// In the order of drawing.
+/// Gives each method its stroke, and puts them in the order of drawing.
 pub fn drawn_methods(methods: &[Method]) -> Vec<DrawnMethod> {
     let votes = methods.iter().copied().filter(|method| matches!(method, Method::Votes(_)));
-    let (under, over) = STROKES.split_at(STROKES.len() - 2);
-    let strokes = under
-        .iter()
-        .copied()
-        .chain(votes.zip(VOTE_STROKES.into_iter().cycle()))
-        .chain(over.iter().copied());
-    let drawn = strokes.filter_map(|(method, stroke)| {
-        Some(DrawnMethod { place: methods.iter().position(|&own| own == method)?, method, stroke })
+    let mut strokes = STROKES.to_vec();
+    // The votes lie just under `learned` and `tuned`, which are the last two.
+    let under_trained = STROKES.len() - 2;
+    strokes.splice(under_trained..under_trained, votes.zip(VOTE_STROKES.into_iter().cycle()));
+    let drawn = strokes.into_iter().filter_map(|(method, stroke)| {
+        Some(DrawnMethod { index: methods.iter().position(|&m| m == method)?, method, stroke })
     });
     drawn.collect()
 }
 
-/// The sensors that the close-up of a long sweep shows.
+/// The largest K in the close-up of a long sweep.
 const CLOSE_UP: f64 = 30.0;
-
-/// What a goal minimises.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum Cost {
-    Error,
-    Miss,
-}
-
-impl Cost {
-    pub fn of_goal(goal: &Goal) -> Self {
-        if goal.false_alarm_limit.is_some() { Self::Miss } else { Self::Error }
-    }
-
-    pub fn name(self) -> &'static str {
-        if self == Self::Miss { "miss probability" } else { "error probability" }
-    }
-
-    pub fn symbol(self) -> &'static str {
-        if self == Self::Miss { "Pmiss" } else { "Pe" }
-    }
-
-    pub fn log10(self, row: &Row) -> Option<f64> {
-        if self == Self::Miss { row.log10_pmiss } else { row.log10_pe }
-    }
-
-    fn log10_interval(self, row: &Row) -> [Option<f64>; 2] {
-        match self {
-            Self::Error => [row.log10_pe_lo, row.log10_pe_hi],
-            Self::Miss => [row.log10_pmiss_lo, row.log10_pmiss_hi],
-        }
-    }
-}
+/// A sweep gets the close-up if it goes beyond this K.
+const LONG_SWEEP: u32 = 100;
+/// The most characters of a table's name in a title.
+const MAX_NAME_CHARS: usize = 36;
+/// The axis of ratios to the optimum reaches at least this far, so that rounding noise cannot fill it.
+const MIN_RATIO_SHOWN: f64 = 1.02;
 
 pub fn snr_label(snr_db: f64) -> String {
     format!("{} dB", number(snr_db).replace('-', "−"))
 }
 
-/// From the `model` column.
+/// The name in a title for a value of the `model` column.
 pub fn model_label(model: &str) -> String {
     match model {
         RECORDING => "recording".into(),
@@ -96,13 +69,13 @@ pub fn model_label(model: &str) -> String {
         // A long path keeps its end.
         _ if model.starts_with(table::PREFIX) => {
             let name = printable(model);
-            name.chars().skip(name.chars().count().saturating_sub(36)).collect()
+            name.chars().skip(name.chars().count().saturating_sub(MAX_NAME_CHARS)).collect()
         }
         _ => format!("{model} model"),
     }
 }
 
-/// The SNR, where the source has one.
+/// Names a source by its SNR if it has one, and otherwise by its model.
 pub fn source_label(model: &str, snr_db: Option<f64>) -> String {
     snr_db.map_or_else(|| model_label(model), snr_label)
 }
@@ -115,7 +88,7 @@ pub struct MethodRows<'a> {
     pub rows: Vec<&'a Row>,
 }
 
-/// In the order of drawing.
+/// Splits a cell's rows by method, in the order of drawing.
 pub fn by_method(cell: &[Row]) -> impl Iterator<Item = MethodRows<'_>> {
     let first_size = cell.iter().take_while(|row| row.k == cell[0].k);
     let methods = Vec::from_iter(first_size.map(|row| row.method));
@@ -140,13 +113,10 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
         }
         for MethodRows { method, label, stroke, rows } in by_method(cell) {
             if cell[0].is_on_recording() && method == Method::Tuned {
-                errors.add(colour, Stroke::Shaded, band(cost, &rows));
+                errors.add(colour, Stroke::Shaded, interval_band(cost, &rows));
             }
-            errors.add(
-                colour,
-                stroke,
-                rows.iter().filter_map(|row| Some((row.k.into(), cost.log10(row)?))),
-            );
+            let points = rows.iter().filter_map(|row| Some((row.k.into(), cost.log10(row)?)));
+            errors.add(colour, stroke, points);
             figure.key(label, INK, stroke);
         }
     }
@@ -157,7 +127,7 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
     }
     let close_up = errors.close_up(format!("up to {CLOSE_UP} sensors"), CLOSE_UP);
     figure.panels.push(errors);
-    if cells[0].iter().any(|row| row.k > 100) && close_up.lines() > 0 {
+    if cells[0].iter().any(|row| row.k > LONG_SWEEP) && close_up.lines() > 0 {
         figure.panels.push(close_up);
     } else {
         figure.panels.extend(ratios_to_optimum(cost, cells));
@@ -166,7 +136,7 @@ pub fn against_k(title: &str, goal: &Goal, cells: &[Vec<Row>]) -> Figure {
 }
 
 /// The outline of the rows' intervals. One that reaches zero is drawn down to the lowest figure.
-fn band(cost: Cost, rows: &[&Row]) -> Vec<(f64, f64)> {
+fn interval_band(cost: Cost, rows: &[&Row]) -> Vec<(f64, f64)> {
     let figures =
         rows.iter().flat_map(|row| cost.log10_interval(row).into_iter().chain([cost.log10(row)]));
     let floor = figures.flatten().fold(0.0, f64::min);
@@ -178,7 +148,7 @@ fn band(cost: Cost, rows: &[&Row]) -> Vec<(f64, f64)> {
 
 /// Marks the simulations of the topmost method that has any.
 fn add_simulated(figure: &mut Figure, panel: &mut Panel, cell: &[Row], colour: RGBColor) {
-    let simulated = by_method(cell).filter(|own| own.rows.iter().any(|row| row.mc_kind.is_some()));
+    let simulated = by_method(cell).filter(|all| all.rows.iter().any(|row| row.mc_kind.is_some()));
     let Some(MethodRows { method, rows, .. }) = simulated.last() else { return };
     for row in rows.iter().filter(|row| row.mc_kind.is_some()) {
         let point = row.mc_log10_pe.map(|log10| (row.k.into(), log10));
@@ -192,28 +162,26 @@ fn add_simulated(figure: &mut Figure, panel: &mut Panel, cell: &[Row], colour: R
     }
 }
 
-/// `None` unless some method besides `optimal` gives a line.
+/// Draws each method's cost over that of `optimal`. It is `None` unless some other method gives a line.
 fn ratios_to_optimum(cost: Cost, cells: &[Vec<Row>]) -> Option<Panel> {
-    let mut panel = Panel::new(
-        "distance from the best on the true likelihood ratio",
-        ("sensors K", Scale::Count),
-        (&format!("{0} / optimal {0}", cost.symbol()), Scale::Log),
-    );
+    let title = "distance from the best on the true likelihood ratio";
+    let ratio = format!("{0} / optimal {0}", cost.symbol());
+    let mut panel = Panel::new(title, ("sensors K", Scale::Count), (&ratio, Scale::Log));
     for (cell, colour) in cells.iter().zip(COLOURS) {
-        for own in by_method(cell).filter(|own| own.method != Method::Centralized) {
+        for curve in by_method(cell).filter(|curve| curve.method != Method::Centralized) {
             let optimal = cell.iter().filter(|row| row.method == Method::Optimal);
-            let pairs = own.rows.iter().zip(optimal);
+            let pairs = curve.rows.iter().zip(optimal);
             let ratios = pairs.filter_map(|(row, best)| {
                 Some((row.k.into(), cost.log10(row)? - cost.log10(best)?))
             });
-            panel.add(colour, own.stroke, ratios);
+            panel.add(colour, curve.stroke, ratios);
         }
     }
     if panel.lines() <= cells.len() {
         return None;
     }
-    // An unseen point at 1.02 keeps rounding noise from filling the axis.
-    let unseen = panel.series[0].points.first().map(|&(k, _)| (k, 1.02f64.log10()));
+    // A polygon of one point draws nothing, but it extends the axis.
+    let unseen = panel.series[0].points.first().map(|&(k, _)| (k, MIN_RATIO_SHOWN.log10()));
     panel.add(INK, Stroke::Shaded, unseen);
     Some(panel)
 }
@@ -225,6 +193,7 @@ pub struct Losses {
     pub detector: Vec<f64>,
 }
 
+/// Draws the quantizer's and the detector's training loss against the epoch.
 pub fn losses(cells: &[Losses]) -> Figure {
     let mut figure = Figure::default();
     let epoch = ("epoch", Scale::Count);
@@ -238,6 +207,7 @@ pub fn losses(cells: &[Losses]) -> Figure {
     Figure { panels: vec![quantizer, detector], ..figure }
 }
 
+/// The points of a loss curve: the epoch from 1, and the base-10 logarithm of the loss.
 fn by_epoch(losses: &[f64]) -> impl Iterator<Item = (f64, f64)> {
     (1..).map(f64::from).zip(losses.iter().map(|loss| loss.log10()))
 }

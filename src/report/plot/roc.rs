@@ -11,19 +11,22 @@ use crate::math::goal::{Errors, Goal};
 use crate::math::subsample::thinned;
 use crate::math::{Rate, Rates};
 use plotters::style::RGBColor;
+use std::ops::Range;
 
-/// Limits at which the best quantizer is found anew, besides those of the other curves' corners.
+/// The envelope is computed at up to this many of the other curves' false-alarm rates, and at about as
+/// many evenly spaced ones.
 const ENVELOPE_POINTS: usize = 80;
 
-/// One kind of sensor, and the rule that is in use.
-struct Line<'a> {
-    goal: &'a Goal,
-    rates: Rates,
-    rule: CountRule,
-}
+/// The logarithms of the false-alarm limits that the envelope may use: above underflow, and below 1.
+const LOG10_LIMITS: Range<f64> = -300.0..-1e-3;
+/// The most thresholds in the curve of a count rule.
+const MAX_COUNT_THRESHOLDS: usize = 300;
+/// The most thresholds in a curve that is counted on rows.
+const MAX_SCORE_THRESHOLDS: usize = 600;
 
-/// For cells whose rows are all of one K. A baseline would choose another cut at another limit, so
-/// it gets its one point. `best` is the likelihood ratio's ROC, which gives the bound for all cuts.
+/// Draws the ROCs of cells whose rows are all of one K. A baseline would choose another cut at another
+/// limit, so it gets only its one point. `best` is the likelihood ratio's ROC, which gives the bound for
+/// all cuts.
 pub fn of_rows(goal: &Goal, cells: &[Vec<Row>], best: Option<&Roc>) -> Figure {
     let k = cells[0][0].k;
     let mut figure = empty(k);
@@ -40,12 +43,16 @@ pub fn of_rows(goal: &Goal, cells: &[Vec<Row>], best: Option<&Roc>) -> Figure {
             } else if let (Some(h0), Some(h1), Some(threshold)) =
                 (row.logit_gamma0, row.logit_gamma1, row.threshold)
             {
-                let line = Line {
-                    goal,
-                    rates: [h0, h1].map(Rate::from_logit),
-                    rule: CountRule { k, threshold: threshold as u32 },
-                };
-                line.add_to(&mut figure.panels[0], colour, stroke);
+                let rates = [h0, h1].map(Rate::from_logit);
+                let rule = CountRule { k, threshold: threshold as u32 };
+                let corners = errors_near(goal, rates, rule);
+                add_stairs(
+                    &mut figure.panels[0],
+                    colour,
+                    stroke,
+                    &corners,
+                    goal.errors(rates, rule),
+                );
                 figure.key(format!("{label}, its cut fixed"), INK, stroke);
             }
         }
@@ -61,15 +68,15 @@ pub fn of_rows(goal: &Goal, cells: &[Vec<Row>], best: Option<&Roc>) -> Figure {
 /// The fewest misses of any cut and threshold, over the false-alarm rates that `panel` shows.
 fn envelope(best: &Roc, goal: &Goal, k: u32, panel: &Panel) -> Vec<(f64, f64)> {
     let shown = panel.series.iter().flat_map(|series| &series.points).map(|&(x, _)| x);
-    let mut limits = Vec::from_iter(shown.filter(|log10| (-300.0..-1e-3).contains(log10)));
+    let mut limits = Vec::from_iter(shown.filter(|log10| LOG10_LIMITS.contains(log10)));
     limits.sort_by(f64::total_cmp);
     limits.dedup();
     let lowest = limits.first().copied().unwrap_or(-3.0);
     let span = limits.last().map_or(2.0, |highest| highest - lowest);
     limits = thinned(&limits, ENVELOPE_POINTS);
-    limits.extend(
-        (1..ENVELOPE_POINTS).map(|step| lowest + span * step as f64 / ENVELOPE_POINTS as f64),
-    );
+    for step in 1..ENVELOPE_POINTS {
+        limits.push(lowest + span * step as f64 / ENVELOPE_POINTS as f64);
+    }
     limits.sort_by(f64::total_cmp);
     let points = limits.into_iter().map(|log10| {
         let goal = Goal { false_alarm_limit: Some(10f64.powf(log10)), ..*goal };
@@ -78,31 +85,31 @@ fn envelope(best: &Roc, goal: &Goal, k: u32, panel: &Panel) -> Vec<(f64, f64)> {
     points.collect()
 }
 
-/// For sensors whose rates are given.
+/// Draws the ROC of identical sensors whose rates are given, and marks the `rule` in use.
 pub fn of_rates(goal: &Goal, rates: Rates, rule: CountRule) -> Figure {
-    let mut figure = empty(rule.k);
-    Line { goal, rates: rates.map(Rate::finite), rule }.add_to(
-        &mut figure.panels[0],
-        COLOURS[0],
-        Stroke::Solid,
-    );
-    figure.key("given", INK, Stroke::Solid);
-    finished(figure, goal)
+    let rates = rates.map(Rate::finite);
+    of_errors(goal, rule.k, &errors_near(goal, rates, rule), goal.errors(rates, rule))
 }
 
-/// From the errors at rising thresholds, and at the one in use.
+/// Draws the ROC from the errors at rising thresholds, and marks those at the threshold in use.
 pub fn of_errors(goal: &Goal, k: u32, errors: &[Errors], in_use: Errors) -> Figure {
+    single_curve(goal, k, "given", errors, in_use)
+}
+
+/// A figure with one staircase, which has this `label` in the legend.
+fn single_curve(goal: &Goal, k: u32, label: &str, errors: &[Errors], in_use: Errors) -> Figure {
     let mut figure = empty(k);
     add_stairs(&mut figure.panels[0], COLOURS[0], Stroke::Solid, errors, in_use);
-    figure.key("given", INK, Stroke::Solid);
+    figure.key(label, INK, Stroke::Solid);
     finished(figure, goal)
 }
 
-/// From the scores under H0 and H1 of a rule that decides H1 from 0 up.
+/// Draws the empirical ROC from the scores under H0 and H1 of a rule that decides H1 from 0 up.
 pub fn of_scores(goal: &Goal, k: u32, mut scores: [Vec<i32>; 2]) -> Figure {
     scores.iter_mut().for_each(|scores| scores.sort_unstable());
     let errors = |threshold: i32| {
         let [h0, h1] = [0, 1].map(|h| scores[h].partition_point(|&score| score < threshold));
+        // No error at all counts as half of one, so that the point stays on a logarithmic axis.
         let ln_rate =
             |wrong: usize, h: usize| ((wrong as f64).max(0.5) / scores[h].len() as f64).ln();
         goal.combine(ln_rate(scores[0].len() - h0, 0), ln_rate(h1, 1))
@@ -110,14 +117,13 @@ pub fn of_scores(goal: &Goal, k: u32, mut scores: [Vec<i32>; 2]) -> Figure {
     let mut thresholds = scores.concat();
     thresholds.sort_unstable();
     thresholds.dedup();
-    let corners = Vec::from_iter(thinned(&thresholds, 600).into_iter().map(errors));
-    let mut figure = empty(k);
-    add_stairs(&mut figure.panels[0], COLOURS[0], Stroke::Solid, &corners, errors(0));
-    figure.key("counted on the rows", INK, Stroke::Solid);
-    finished(figure, goal)
+    let corners =
+        Vec::from_iter(thinned(&thresholds, MAX_SCORE_THRESHOLDS).into_iter().map(errors));
+    single_curve(goal, k, "counted on the rows", &corners, errors(0))
 }
 
-/// A straight line between two thresholds would show errors that no rule has.
+/// Adds the errors at rising thresholds as a staircase, and marks those `in_use`. A straight line
+/// between two thresholds would show errors that no rule has.
 fn add_stairs(
     panel: &mut Panel,
     colour: RGBColor,
@@ -133,16 +139,14 @@ fn add_stairs(
     panel.add(colour, Stroke::Circles, [point(&in_use)]);
 }
 
+/// A figure with the axes of an ROC and no curve yet.
 fn empty(k: u32) -> Figure {
-    let title = format!("ROC of {k} sensors");
-    let panel = Panel::new(
-        title,
-        ("false-alarm probability", Scale::Log),
-        ("miss probability", Scale::Log),
-    );
+    let x = ("false-alarm probability", Scale::Log);
+    let panel = Panel::new(format!("ROC of {k} sensors"), x, ("miss probability", Scale::Log));
     Figure { panels: vec![panel], ..Figure::default() }
 }
 
+/// Completes a figure with the legend's entry for the threshold in use, and any false-alarm limit.
 fn finished(mut figure: Figure, goal: &Goal) -> Figure {
     figure.key("the threshold in use", INK, Stroke::Circles);
     if let Some(limit) = goal.false_alarm_limit {
@@ -155,26 +159,17 @@ fn finished(mut figure: Figure, goal: &Goal) -> Figure {
     figure
 }
 
-impl Line<'_> {
-    fn log10_false_alarm(&self, threshold: u32) -> f64 {
-        self.errors(threshold).false_alarm.log10()
-    }
-
-    fn errors(&self, threshold: u32) -> Errors {
-        self.goal.errors(self.rates, CountRule { threshold, ..self.rule })
-    }
-
-    fn add_to(&self, panel: &mut Panel, colour: RGBColor, stroke: Stroke) {
-        let chosen = self.rule.threshold;
-        // Far from the operating point the curve would dwarf everything near it.
-        let depth = 3.0 * self.log10_false_alarm(chosen).min(-1.0);
-        let near: Vec<_> = (1..=self.rule.k)
-            .take_while(|&t| t <= chosen || self.log10_false_alarm(t) >= depth)
-            .collect();
-        let above = (near.len() as u32).saturating_sub(chosen);
-        let from = (chosen.saturating_sub(2 * above + 2) as usize).min(near.len());
-        let corners =
-            Vec::from_iter(thinned(&near[from..], 300).into_iter().map(|t| self.errors(t)));
-        add_stairs(panel, colour, stroke, &corners, self.errors(chosen));
-    }
+/// The errors of the count rule at rising thresholds around `rule`'s, for sensors with these `rates`.
+fn errors_near(goal: &Goal, rates: Rates, rule: CountRule) -> Vec<Errors> {
+    let errors_at = |threshold| goal.errors(rates, CountRule { threshold, ..rule });
+    let chosen = rule.threshold;
+    // Far from the operating point the curve would dwarf everything near it. So it ends at the cube of
+    // the false-alarm rate in use, and has about twice as many thresholds below the chosen one as above.
+    let depth = 3.0 * errors_at(chosen).false_alarm.log10().min(-1.0);
+    let near: Vec<_> = (1..=rule.k)
+        .take_while(|&t| t <= chosen || errors_at(t).false_alarm.log10() >= depth)
+        .collect();
+    let above = (near.len() as u32).saturating_sub(chosen);
+    let from = (chosen.saturating_sub(2 * above + 2) as usize).min(near.len());
+    thinned(&near[from..], MAX_COUNT_THRESHOLDS).into_iter().map(errors_at).collect()
 }
