@@ -36,13 +36,15 @@ fn raised(error: ddq_gpu::Error) -> PyErr {
     }
 }
 
-/// A forked child has the parent's pool of threads and its driver, but none of their threads.
+/// Fails in a process that was forked after the first call. Such a child has the parent's pool of threads
+/// and its driver, but none of their threads.
 #[pyfunction]
 fn check_not_forked() -> PyResult<()> {
+    /// The process that made the first call, or 0 before it.
     static OWNER: AtomicU32 = AtomicU32::new(0);
-    let own = std::process::id();
-    match OWNER.compare_exchange(0, own, Ordering::Relaxed, Ordering::Relaxed) {
-        Err(owner) if owner != own => Err(PyRuntimeError::new_err(
+    let current = std::process::id();
+    match OWNER.compare_exchange(0, current, Ordering::Relaxed, Ordering::Relaxed) {
+        Err(owner) if owner != current => Err(PyRuntimeError::new_err(
             "this process was forked after ddq_gpu had started its threads, so it cannot use them; \
              start workers with multiprocessing.get_context('spawn')",
         )),
@@ -50,7 +52,7 @@ fn check_not_forked() -> PyResult<()> {
     }
 }
 
-/// Does the library's work without the GIL.
+/// Does the library's work without the GIL. A panic becomes a `RuntimeError`.
 fn detached<T: Send>(py: Python, work: impl FnOnce() -> ddq_gpu::Result<T> + Send) -> PyResult<T> {
     check_not_forked()?;
     let outcome = py.detach(|| catch_unwind(AssertUnwindSafe(work)));
@@ -60,6 +62,7 @@ fn detached<T: Send>(py: Python, work: impl FnOnce() -> ddq_gpu::Result<T> + Sen
     outcome.map_err(fault)?.map_err(raised)
 }
 
+/// A trained design, which the public `ddq_gpu.Design` wraps.
 #[pyclass(frozen, module = "ddq_gpu._native")]
 struct Design(ddq_gpu::Design);
 
@@ -88,6 +91,7 @@ impl Design {
     }
 }
 
+/// Columns copied from an array or a frame, which take the place of a data file.
 #[pyclass(module = "ddq_gpu._native")]
 struct Table(Arc<ops::Table>);
 
@@ -102,6 +106,7 @@ impl Table {
         Arc::make_mut(&mut self.0).add_numbers(name, values.to_vec(py)?).map_err(raised)
     }
 
+    /// Adds a column of text. Each row has a code, which is the index of its text in `words`.
     fn add_words(
         &mut self,
         py: Python,
@@ -113,6 +118,7 @@ impl Table {
     }
 }
 
+/// The densities of a reading under H0 and H1, tabulated from two of SciPy's distributions.
 #[pyclass(frozen, module = "ddq_gpu._native")]
 struct Densities(DensityTable);
 
@@ -130,7 +136,7 @@ struct Call(Arc<cli::Call>);
 
 #[pymethods]
 impl Call {
-    /// `tables` are for the file, H0 and H1.
+    /// The three `tables` take the place of `FILE`, `--h0` and `--h1`.
     #[new]
     fn new(
         design: Option<PyRef<Design>>,
@@ -140,7 +146,7 @@ impl Call {
         first_row: usize,
     ) -> Self {
         let [table, h0, h1] = tables.map(|table| table.map(|table| table.0.clone()));
-        Self(cli::Call::new(cli::Given {
+        Self(cli::Call::new(cli::CallInputs {
             design: design.map(|design| design.0.clone()),
             table,
             classes: [h0, h1],
@@ -171,7 +177,7 @@ impl Call {
         std::mem::take(&mut self.0.outcome().printed)
     }
 
-    /// Copies the column that was asked for.
+    /// Copies the column that `apply` was asked for into `values`, which has `column_length` items.
     fn fill(&self, py: Python, values: PyBuffer<f64>) -> PyResult<()> {
         values.copy_from_slice(py, &self.0.outcome().column)
     }
@@ -221,6 +227,7 @@ mod _native {
         Call, Densities, Design, Table, check_not_forked, command, flags, mesa_layer_should_be_off,
     };
 
+    /// The version of the package.
     #[pymodule_export]
     const VERSION: &str = env!("CARGO_PKG_VERSION");
 }

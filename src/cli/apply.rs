@@ -41,10 +41,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
         common.no_effect(&["seed"], "the quantizer does not dither");
     }
     if apply.columns.role == ColumnRole::Features && !is_array {
-        common.no_effect(
-            &["prior"],
-            message!("the centre decides only on columns that {SENSORS} names"),
-        );
+        let reason = message!("the centre decides only on columns that {SENSORS} names");
+        common.no_effect(&["prior"], reason);
     }
     apply.first_row = common.given().map_or(0, |given| given.first_row);
     let mut device = common.host()?;

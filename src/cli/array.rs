@@ -8,6 +8,7 @@ use crate::ops::SensorWorth;
 use crate::options::{EACH_SENSOR, FUSION_AUTO, SENSORS};
 use crate::{Description, Result};
 
+/// The flag that chooses how an array's figures are shown.
 #[derive(clap::Args)]
 pub struct ArrayArgs {
     /// For an array, a row for each sensor with what it adds, in place of the network's
@@ -16,8 +17,9 @@ pub struct ArrayArgs {
 }
 
 impl ArrayArgs {
-    /// `usual` serves for any other design.
+    /// Chooses what to show of the network's rows. A design that is no array gets the `usual` columns.
     pub fn layout(&self, is_array: bool, usual: Vec<&'static str>) -> Result<Layout> {
+        /// The columns that a table shows for an array.
         const COLUMNS: [&str; 9] = [
             "k",
             "fusion",
@@ -39,7 +41,8 @@ impl ArrayArgs {
         Ok(if is_array { Layout::LastRow(COLUMNS.into()) } else { Layout::Columns(usual) })
     }
 
-    /// A table shows them under the network's row.
+    /// Prints what each sensor of an array adds: under the network's row in a table, or in its place
+    /// with `--each-sensor`.
     pub fn show_sensors(
         &self,
         common: &Common,
@@ -54,7 +57,7 @@ impl ArrayArgs {
         }
         let mut sensors = sensors.to_vec();
         if common.format == Format::Csv {
-            sensors.iter_mut().for_each(|own| own.sensor = spreadsheet_text(&own.sensor));
+            sensors.iter_mut().for_each(|row| row.sensor = spreadsheet_text(&row.sensor));
         }
         common.rows(device, &["sensor", "pe_without", "pe_added", "quantizer"]).print(sensors)
     }

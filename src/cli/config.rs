@@ -1,26 +1,26 @@
 //! `sweep --grid FILE`: flags from a TOML file.
 
+use super::arguments_of;
 use crate::error::{Error, Result, require};
 use std::ffi::OsString;
 use std::io::Read;
 use std::path::{Path, PathBuf};
 use toml::Value;
 
+/// The size from which a grid file is refused.
 const MAX_BYTES: u64 = 16 << 20;
 
-/// Puts the file's flags first, so that those typed beside it win.
+/// Inserts the flags of any grid file into the command line. They come first, so that the typed ones
+/// win.
 pub fn expand(mut typed: Vec<OsString>, root: &clap::Command) -> Result<Vec<OsString>> {
+    // The typed arguments may be incomplete without the file, so errors wait for the second parse.
     let lenient = root.clone().ignore_errors(true).try_get_matches_from(&typed).ok();
     let Some(sweep) = lenient.as_ref().and_then(|matches| matches.subcommand_matches("sweep"))
     else {
         return Ok(typed);
     };
     let Some(path) = sweep.get_one::<PathBuf>("grid") else { return Ok(typed) };
-    let commands = root.find_subcommand("sweep").into_iter().chain([root]);
-    let known: Vec<_> = commands
-        .flat_map(clap::Command::get_arguments)
-        .filter(|flag| flag.get_id() != "grid")
-        .collect();
+    let known = Vec::from_iter(arguments_of(root, "sweep").filter(|flag| flag.get_id() != "grid"));
     let mut expanded = vec![typed.remove(0), "sweep".into()];
     for (key, value) in read(path)? {
         let flag = find(&known, &key, path)?;
@@ -28,6 +28,7 @@ pub fn expand(mut typed: Vec<OsString>, root: &clap::Command) -> Result<Vec<OsSt
             Error::input(format!("{path:?}: give {key:?} a number, a string or a list of them"))
         })?;
         expanded.extend(match (flag.get_long(), value) {
+            // The recording has no flag to override, so the file's is dropped if one was typed.
             (None, _) => (!sweep.contains_id("file")).then(|| text.into()),
             (Some(long), Value::Boolean(on)) if !flag.get_action().takes_values() => {
                 on.then(|| format!("--{long}").into())
@@ -42,11 +43,12 @@ pub fn expand(mut typed: Vec<OsString>, root: &clap::Command) -> Result<Vec<OsSt
     Ok(expanded)
 }
 
-/// The one argument without a flag is the recording.
+/// An argument's key in a grid file. The one argument without a flag is the recording.
 fn key_of(flag: &clap::Arg) -> &str {
     flag.get_long().unwrap_or("file")
 }
 
+/// Finds the argument for a key of the file, by its flag or an alias, in any case and with `_` for `-`.
 fn find<'a>(known: &[&'a clap::Arg], key: &str, path: &Path) -> Result<&'a clap::Arg> {
     let name = key.to_lowercase().replace('_', "-");
     let found = known.iter().find(|flag| {
@@ -75,6 +77,7 @@ fn read(path: &Path) -> Result<toml::Table> {
     })
 }
 
+/// Writes a value as the command line would. It is `None` for a date or a table.
 fn text(value: &Value) -> Option<String> {
     match value {
         Value::String(text) => Some(text.clone()),

@@ -1,19 +1,22 @@
 //! Standard output for results, standard error for everything else.
 
-use crate::cli::row_format::{Format, Output};
-use crate::{Description, Error, ErrorKind, Result};
+use crate::{Error, ErrorKind};
 use std::fmt::Display;
-use std::io::{self, BufWriter, IsTerminal, Write};
+use std::io::{self, IsTerminal, Write};
 use std::sync::OnceLock;
 
+/// The exit code after an interrupt. Shells report 128 plus the signal's number, and SIGINT is 2.
+const EXIT_INTERRUPTED: i32 = 130;
+
+/// The advice that follows the word "interrupted".
 static ON_INTERRUPT: OnceLock<String> = OnceLock::new();
 
-/// A line on standard error. Unlike `eprintln!` it does not panic if that is closed.
+/// Writes a line on standard error. Unlike `eprintln!` it does not panic if that is closed.
 pub fn say(line: impl Display) {
     let _ = writeln!(io::stderr(), "{line}");
 }
 
-/// What to say if the user interrupts from now on.
+/// Sets the advice to give if the user interrupts from now on.
 pub fn on_interrupt(advice: String) {
     ON_INTERRUPT.get_or_init(|| advice);
 }
@@ -29,6 +32,7 @@ fn outlives_its_terminal() -> bool {
     }
 }
 
+/// Installs the handlers of signals and panics for the whole process.
 pub fn handle_signals_and_panics() {
     // `ctrlc` takes SIGHUP over even if it was ignored, so that is undone below. SIGINT stays handled:
     // a shell ignores it for every job in the background, where scripts still use it to stop a sweep.
@@ -38,13 +42,11 @@ pub fn handle_signals_and_panics() {
     // handler a signal still ends it, only without the advice.
     let _ = ctrlc::set_handler(|| {
         let line_break = if io::stderr().is_terminal() { "\n" } else { "" };
-        say(format_args!(
-            "{line_break}interrupted{}",
-            ON_INTERRUPT.get().map_or("", String::as_str)
-        ));
+        let advice = ON_INTERRUPT.get().map_or("", String::as_str);
+        say(format_args!("{line_break}interrupted{advice}"));
         // SAFETY: `_exit` takes no pointer and does not return. `process::exit` would run the GPU
         // driver's destructors while other threads are still inside it.
-        unsafe { libc::_exit(130) }
+        unsafe { libc::_exit(EXIT_INTERRUPTED) }
     });
     // With SIGXFSZ ignored, a write past `ulimit -f` fails with an error, as on a full disk, instead of
     // killing the process.
@@ -53,56 +55,23 @@ pub fn handle_signals_and_panics() {
         // SAFETY: ignoring a signal installs no code.
         unsafe { libc::signal(signal, libc::SIG_IGN) };
     }
-    // wgpu panics when the device is lost, and these parsers may on a damaged file. The library catches
-    // that and reports it as an error.
+    /// Crates whose panics are not printed. wgpu panics when the device is lost, and these parsers may
+    /// on a damaged file. The library catches that and reports it as an error.
     const GUARDED: [&str; 4] = ["wgpu", "calamine", "quick-xml", "hdf5-pure"];
     let usual = std::panic::take_hook();
     std::panic::set_hook(Box::new(move |panic| {
-        if !panic
-            .location()
-            .is_some_and(|place| GUARDED.iter().any(|name| place.file().contains(name)))
-        {
+        let file = panic.location().map_or("", |location| location.file());
+        if !GUARDED.iter().any(|name| file.contains(name)) {
             usual(panic);
         }
     }));
 }
 
-fn output_error(cause: io::Error) -> Error {
-    let kind = if cause.kind() == io::ErrorKind::BrokenPipe {
-        ErrorKind::ClosedPipe
-    } else {
-        ErrorKind::Output
+/// The error for a failed write to standard output.
+pub fn output_error(cause: io::Error) -> Error {
+    let kind = match cause.kind() {
+        io::ErrorKind::BrokenPipe => ErrorKind::ClosedPipe,
+        _ => ErrorKind::Output,
     };
     Error::new(kind, format!("cannot write to standard output: {cause}; check the free disk space"))
-}
-
-pub fn print(mut output: impl Write, text: &str) -> Result<()> {
-    output.write_all(text.as_bytes()).and_then(|()| output.flush()).map_err(output_error)
-}
-
-/// Rows on standard output, or what takes its place.
-pub struct Rows(Output<BufWriter<Box<dyn Write>>>);
-
-impl Rows {
-    pub fn new(
-        output: Box<dyn Write>,
-        format: Format,
-        device: &Description,
-        columns: &[&'static str],
-    ) -> Self {
-        Self(Output::new(BufWriter::new(output), format, device, columns))
-    }
-
-    pub fn add(&mut self, rows: impl IntoIterator<Item = impl serde::Serialize>) -> Result<()> {
-        rows.into_iter().try_for_each(|row| self.0.row(&row)).map_err(output_error)
-    }
-
-    pub fn finish(self) -> Result<()> {
-        self.0.finish().map_err(output_error)
-    }
-
-    pub fn print(mut self, rows: impl IntoIterator<Item = impl serde::Serialize>) -> Result<()> {
-        self.add(rows)?;
-        self.finish()
-    }
 }

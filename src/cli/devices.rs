@@ -3,8 +3,9 @@
 use crate::cli::args::Common;
 use crate::{Description, Device, ListedDevice, Result};
 
+/// The printed row of one adapter, or of the CPU engine.
 #[derive(serde::Serialize)]
-struct Listed {
+struct DeviceRow {
     index: Option<usize>,
     name: String,
     backend: String,
@@ -18,9 +19,8 @@ pub fn run(common: &Common) -> Result<()> {
     let rows =
         Device::list().into_iter().map(|ListedDevice { index, pci, description, .. }| {
             let Description { name, backend, kind, driver, .. } = description;
-            Listed { index, name, backend, kind, driver, pci }
+            DeviceRow { index, name, backend, kind, driver, pci }
         });
-    common
-        .rows(chosen.description(), &["index", "name", "backend", "kind", "driver", "pci"])
-        .print(rows)
+    let columns = ["index", "name", "backend", "kind", "driver", "pci"];
+    common.rows(chosen.description(), &columns).print(rows)
 }

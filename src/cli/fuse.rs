@@ -42,6 +42,7 @@ pub struct Args {
     goal: GoalArgs,
 }
 
+/// Begins the request with the sensors' rates, from `--network` or from `--gamma0` and `--gamma1`.
 fn sensors(args: &Args, common: &Common) -> Result<Fuse> {
     if let Some(file) = &args.network {
         let report = ReadNetwork::new(file).rates()?;

@@ -31,7 +31,7 @@ use clap::parser::ValueSource;
 use clap::{ArgMatches, CommandFactory, FromArgMatches, Parser, Subcommand};
 use std::ffi::OsString;
 
-pub use call::{Call, Flag, Given, Outcome, flags};
+pub use call::{Call, CallInputs, Flag, Outcome, flags};
 
 /// Learns quantizers for distributed detection, and says how often the network will err.
 #[derive(Parser)]
@@ -49,6 +49,7 @@ struct Cli {
     common: Common,
 }
 
+/// The subcommands. clap takes the help of most of them from their `Args`.
 #[derive(Subcommand)]
 enum Command {
     Sweep(Box<sweep::Args>),
@@ -70,17 +71,23 @@ enum Command {
 }
 
 impl Cli {
-    /// Also notes which arguments were given.
-    fn of(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
+    /// Reads the parsed arguments, and notes which of them the user gave.
+    fn from_matches(matches: &ArgMatches) -> std::result::Result<Self, clap::Error> {
         let mut cli = Self::from_arg_matches(matches)?;
-        if let Some((_, own)) = matches.subcommand() {
-            let names = own.ids().map(clap::Id::as_str);
-            let typed =
-                names.filter(|name| own.value_source(name) == Some(ValueSource::CommandLine));
-            cli.common.typed = typed.map(String::from).collect();
+        if let Some((_, arguments)) = matches.subcommand() {
+            for name in arguments.ids().map(clap::Id::as_str) {
+                if arguments.value_source(name) == Some(ValueSource::CommandLine) {
+                    cli.common.typed.push(name.into());
+                }
+            }
         }
         Ok(cli)
     }
+}
+
+/// The arguments of a subcommand, followed by those that every subcommand takes.
+fn arguments_of<'a>(root: &'a clap::Command, name: &str) -> impl Iterator<Item = &'a clap::Arg> {
+    root.find_subcommand(name).into_iter().chain([root]).flat_map(clap::Command::get_arguments)
 }
 
 /// Whether to set `NODEVICE_SELECT`. Without a display session, Mesa's device-select layer prints an
@@ -93,10 +100,12 @@ pub fn mesa_layer_should_be_off() -> bool {
 /// Runs the command as a whole process does, and returns its exit code.
 pub fn main(arguments: Vec<OsString>) -> u8 {
     console::handle_signals_and_panics();
-    match config::expand(arguments, &Cli::command()).and_then(|arguments| {
-        run(Cli::of(&Cli::command().get_matches_from(arguments))
-            .unwrap_or_else(|error| error.exit()))
-    }) {
+    let outcome = config::expand(arguments, &Cli::command()).and_then(|arguments| {
+        let matches = Cli::command().get_matches_from(arguments);
+        run(Cli::from_matches(&matches).unwrap_or_else(|error| error.exit()))
+    });
+    match outcome {
+        // A reader that stops early, such as `head`, is no failure.
         Err(error) if error.kind() != ErrorKind::ClosedPipe => {
             console::say(format_args!("error: {error}"));
             if error.kind() == ErrorKind::Input { 2 } else { 1 }
@@ -105,25 +114,24 @@ pub fn main(arguments: Vec<OsString>) -> u8 {
     }
 }
 
+/// Runs the subcommand.
 fn run(Cli { command, common }: Cli) -> Result<()> {
-    if matches!(
-        command,
-        Command::Merge(_) | Command::Bench(_) | Command::Devices | Command::Completions { .. }
-    ) {
+    use Command::*;
+    if matches!(command, Merge(_) | Bench(_) | Devices | Completions { .. }) {
         common.no_effect(&["seed", "prior"], "this command designs no network");
     }
     match command {
-        Command::Sweep(args) => sweep::run(*args, &common),
-        Command::Train(args) => train::run(*args, &common),
-        Command::Evaluate(args) => evaluate::run(*args, &common),
-        Command::Apply(args) => apply::run(args, &common),
-        Command::Fuse(args) => fuse::run(args, &common),
-        Command::Export(args) => export::run(args, &common),
-        Command::Paper(args) => paper::run(args, &common),
-        Command::Merge(args) => merge::run(args, &common),
-        Command::Bench(args) => bench::run(args, &common),
-        Command::Devices => devices::run(&common),
-        Command::Completions { shell } => {
+        Sweep(args) => sweep::run(*args, &common),
+        Train(args) => train::run(*args, &common),
+        Evaluate(args) => evaluate::run(*args, &common),
+        Apply(args) => apply::run(args, &common),
+        Fuse(args) => fuse::run(args, &common),
+        Export(args) => export::run(args, &common),
+        Paper(args) => paper::run(args, &common),
+        Merge(args) => merge::run(args, &common),
+        Bench(args) => bench::run(args, &common),
+        Devices => devices::run(&common),
+        Completions { shell } => {
             let mut script = Vec::new();
             clap_complete::generate(shell, &mut Cli::command(), "ddq-gpu", &mut script);
             common.print(&String::from_utf8_lossy(&script))
@@ -138,17 +146,13 @@ mod tests {
     #[test]
     fn the_command_reference_names_every_flag() {
         Cli::command().debug_assert();
-        let manual =
-            [include_str!("../../docs/commands.md"), include_str!("../../docs/data-files.md")]
-                .concat();
+        let commands = include_str!("../../docs/commands.md");
+        let manual = [commands, include_str!("../../docs/data-files.md")].concat();
         let root = Cli::command();
         for command in root.get_subcommands().chain([&root]) {
             for flag in command.get_arguments().filter_map(clap::Arg::get_long) {
-                assert!(
-                    manual.contains(&format!("`--{flag}")),
-                    "--{flag} of {}",
-                    command.get_name()
-                );
+                let is_documented = manual.contains(&format!("`--{flag}"));
+                assert!(is_documented, "--{flag} of {}", command.get_name());
             }
         }
     }

@@ -1,30 +1,31 @@
 //! Shows what an operation reports while it runs.
 
 use crate::cli::args::Common;
-use crate::cli::console::Rows;
-use crate::cli::progress::{Meter, aside};
-use crate::cli::row_format::Format;
+use crate::cli::progress::{Meter, beside_bar};
+use crate::cli::row_format::{Format, Rows};
 use crate::ops::{Observer, Progress, SweepReport};
 use crate::{Description, Result, Row, Warning};
 use std::ops::ControlFlow;
 
+/// The command's observer. It prints rows and warnings as they come, and shows progress.
 pub struct Screen<'a> {
     common: &'a Common,
     layout: Layout,
+    /// The display of progress, while there is work to do.
     meter: Option<Meter>,
-    /// Begun with the first rows, or at the end.
+    /// The printer of rows. It is begun with the first rows, or else at the end.
     output: Option<Rows>,
 }
 
 /// What the table format shows. CSV and JSON always hold every row and column.
 pub enum Layout {
-    /// These columns of every row.
+    /// The table shows these columns of every row.
     Columns(Vec<&'static str>),
-    /// These columns of the last row of each source, where the others repeat it.
+    /// The table shows these columns of the last row of each source, as the other rows repeat it.
     LastRow(Vec<&'static str>),
-    /// No rows, in any format.
+    /// No rows are printed, in any format.
     Nothing,
-    /// The report's summary.
+    /// The report's summary takes the place of the table.
     Summary,
 }
 
@@ -37,6 +38,7 @@ impl<'a> Screen<'a> {
         matches!(self.layout, Layout::Summary) && self.common.format == Format::Table
     }
 
+    /// Takes the printer of rows, and begins it if there is none yet.
     fn take_output(&mut self, device: &Description) -> Rows {
         let columns = match &self.layout {
             Layout::Columns(columns) | Layout::LastRow(columns) => &columns[..],
@@ -45,15 +47,15 @@ impl<'a> Screen<'a> {
         self.output.take().unwrap_or_else(|| self.common.rows(device, columns))
     }
 
+    /// Ends the output of rows. It is credited to `device` if no rows came.
     pub fn finish(mut self, device: &Description) -> Result<()> {
-        if matches!(self.layout, Layout::Nothing) {
-            Ok(())
-        } else {
-            self.take_output(device).finish()
+        match self.layout {
+            Layout::Nothing => Ok(()),
+            _ => self.take_output(device).finish(),
         }
     }
 
-    /// `device` serves if no rows came.
+    /// Prints a sweep's summary, or else ends the output of rows as `finish` does.
     pub fn finish_sweep(self, report: &SweepReport, device: &Description) -> Result<()> {
         if let Some(call) = &self.common.call {
             call.outcome().summary = report.summary_message.clone();
@@ -85,7 +87,7 @@ impl Observer for Screen<'_> {
     }
 
     fn warning(&mut self, warning: &Warning) {
-        aside(self.meter.as_ref(), || self.common.warn(warning));
+        beside_bar(self.meter.as_ref(), || self.common.warn(warning));
     }
 
     fn rows(&mut self, rows: &[Row], device: &Description) -> Result<()> {
@@ -98,6 +100,6 @@ impl Observer for Screen<'_> {
         };
         let output = self.take_output(device);
         let output = self.output.insert(output);
-        aside(self.meter.as_ref(), || output.add(rows))
+        beside_bar(self.meter.as_ref(), || output.add(rows))
     }
 }

@@ -88,6 +88,7 @@ fn check_flags_against_methods(sweep: &Sweep, common: &Common) {
     }
 }
 
+/// Turns the flags into a request, reading any files that they name.
 fn request(args: Args, common: &Common) -> Result<Sweep> {
     let mut sweep = Sweep::default();
     sweep.recording = args.source.recording(common, &[])?;

@@ -54,10 +54,8 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     args.goal.check_against(common, train.source.sensor_network());
     args.training.check_against(common, &args.source, train.source.sensor_network());
     if matches!(fusion, Fusion::Weighted | Fusion::Neural) && args.goal.pfa.is_none() {
-        common.no_effect(
-            &["hidden", "activation"],
-            "only the pooled rule has an MLP, and it is not tried",
-        );
+        let reason = "only the pooled rule has an MLP, and it is not tried";
+        common.no_effect(&["hidden", "activation"], reason);
     }
     train.settings = args.training.settings(args.k.unwrap_or(train.settings.k), &args.goal);
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);

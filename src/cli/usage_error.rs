@@ -7,7 +7,8 @@ use std::error::Error as _;
 
 /// Says what is wrong with the arguments.
 pub fn describe(error: &clap::Error) -> Message {
-    let argument = arguments(context(error, ContextKind::InvalidArg), " ");
+    let invalid = context(error, ContextKind::InvalidArg);
+    let argument = arguments(invalid, " ");
     let value = context(error, ContextKind::InvalidValue).concat();
     match error.kind() {
         ErrorKind::ArgumentConflict => {
@@ -38,13 +39,8 @@ pub fn describe(error: &clap::Error) -> Message {
         ErrorKind::TooManyValues => {
             message!("unexpected value '{value}' for '{argument}' found; no more were expected")
         }
-        // This argument is the user's own text, and no option.
-        ErrorKind::UnknownArgument => {
-            message!(
-                "unexpected argument '{}' found",
-                context(error, ContextKind::InvalidArg).concat()
-            )
-        }
+        // An unknown argument is the user's text, so it must not be spelled as an option.
+        ErrorKind::UnknownArgument => message!("unexpected argument '{}' found", invalid.concat()),
         other => message!("{other}"),
     }
 }
@@ -58,13 +54,14 @@ fn context(error: &clap::Error, kind: ContextKind) -> &[String] {
     }
 }
 
-/// Several arguments, with `separator` between them.
+/// Names several arguments, with `separator` between them.
 fn arguments(usages: impl IntoIterator<Item = impl AsRef<str>>, separator: &str) -> Message {
     let each = usages.into_iter().map(|usage| one_argument(usage.as_ref()));
     each.reduce(|list, next| message!("{list}{separator}{next}")).unwrap_or_default()
 }
 
-/// clap identifies an argument by its usage: `--k <LIST>`, `[FILE]`, or `<FILE|--h0 <FILE>>` for a group.
+/// Names an argument, which clap identifies by its usage: `--k <LIST>`, `[FILE]`, or for a group
+/// `<FILE|--h0 <FILE>>`.
 fn one_argument(usage: &str) -> Message {
     if let Some(flag) = usage.strip_prefix("--") {
         let name = flag.split_once(' ').map_or(flag, |(name, _placeholder)| name);

@@ -4,9 +4,9 @@ mod source;
 
 pub use source::{ColumnArgs, SourceArgs};
 
-use crate::cli::call::{Call, Given, Printed};
-use crate::cli::console::{self, Rows};
-use crate::cli::row_format::Format;
+use crate::cli::call::{Call, CallInputs, Printed};
+use crate::cli::console::{self, output_error};
+use crate::cli::row_format::{Format, Rows};
 use crate::error::{Error, require};
 use crate::message::{Mention, message};
 use crate::ops::{Input, Table};
@@ -20,8 +20,8 @@ use std::io::Write;
 use std::path::Path;
 use std::sync::Arc;
 
-/// One flag's values. Through the alias clap takes them as one value, which a later use of the
-/// flag replaces.
+/// One flag's values. clap does not see a `Vec` through the alias, so it takes the list as one value,
+/// which a later use of the flag replaces.
 pub type List<T> = Vec<T>;
 
 /// Parses names separated by commas, dropping repeats.
@@ -36,6 +36,7 @@ pub fn names<T: PartialEq>(text: &str, parse: impl Fn(&str) -> Result<T>) -> Res
     Ok(items)
 }
 
+/// Parses a list of an enum's values, in any case.
 pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
     names(text, |name| {
         T::from_str(name, true).map_err(|_| {
@@ -46,17 +47,16 @@ pub fn choices<T: clap::ValueEnum + PartialEq>(text: &str) -> Result<Vec<T>> {
     })
 }
 
+/// Parses the list of `--prior`.
 fn priors(text: &str) -> Result<Vec<f64>> {
     let priors = parse::numbers(text)?;
-    match priors.iter().find(|&&prior| prior <= 0.0 || prior >= 1.0) {
-        Some(prior) => {
-            Err(Error::input(format!("the prior is {prior}; give P(H1) between 0 and 1")))
-        }
-        None => Ok(priors),
+    for &prior in &priors {
+        require!(prior > 0.0 && prior < 1.0, "the prior is {prior}; give P(H1) between 0 and 1");
     }
+    Ok(priors)
 }
 
-/// A whole number, which may be written as `1e6`.
+/// Parses a whole number, which may be written as `1e6`.
 pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
     let whole = text.parse::<f64>().ok().filter(|n| n.fract() == 0.0 && *n >= 0.0);
     let count = whole.ok_or_else(|| Error::input("give a whole number that is not negative"))?;
@@ -64,15 +64,15 @@ pub fn count<T: TryFrom<u64>>(text: &str) -> Result<T> {
         .map_err(|_| Error::input(message!("the number is too large; see the limits in {HELP}")))
 }
 
-/// The value of a flag that only `sweep` takes a list for.
+/// Returns the one value of a flag, if it was given. Only `sweep` takes a longer list for it.
 pub fn single<T: Clone>(option: Mention, values: &Option<List<T>>) -> Result<Option<T>> {
     let Some(values) = values else { return Ok(None) };
     require!(values.len() == 1, "this command takes one value for {option}; `sweep` takes a list");
     Ok(Some(values[0].clone()))
 }
 
-#[derive(Clone, Copy, Default)]
-#[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
+/// The values of `--kernels`: the profile that suits the adapter, or a named one.
+#[derive(Clone, Copy, Default, clap::ValueEnum)]
 enum Kernels {
     #[default]
     Auto,
@@ -80,6 +80,8 @@ enum Kernels {
     Software,
 }
 
+/// The flags that every command takes. Its methods open the device, and carry all output to the terminal
+/// or to the program that made the call.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Every command", next_display_order = 900)]
 pub struct Common {
@@ -101,7 +103,7 @@ pub struct Common {
     /// Show no progress
     #[arg(long, short, global = true)]
     pub quiet: bool,
-    /// Where a program runs the command, and takes what it would print.
+    /// The call, if a program runs the command in its own process and takes what it would print.
     #[arg(skip)]
     pub call: Option<Arc<Call>>,
     /// clap's names for the arguments that were given, as opposed to left at their defaults.
@@ -110,6 +112,7 @@ pub struct Common {
 }
 
 impl Common {
+    /// Reports what was read, chosen or written, unless `--quiet` is given.
     pub fn note(&self, line: impl Display) {
         match &self.call {
             Some(call) => call.outcome().notes.push(message!("{line}")),
@@ -118,6 +121,7 @@ impl Common {
         }
     }
 
+    /// Reports a warning, even under `--quiet`.
     pub fn warn(&self, warning: impl Display) {
         match &self.call {
             Some(call) => call.outcome().warnings.push(message!("{warning}")),
@@ -141,21 +145,22 @@ impl Common {
         given: &[T],
         column: impl Iterator<Item = Option<T>>,
     ) {
-        let kinds = column.flatten().filter(|own| given.iter().any(|value| value != own)).count();
+        let kinds = column.flatten().filter(|cell| given.iter().any(|flag| flag != cell)).count();
         if kinds > 0 {
             self.warn(Warning::Overridden { option: flag.into(), kinds });
         }
     }
 
-    /// For `--quantizer`, which only a design of identical bits has two of.
+    /// Warns if `--quantizer learned` has no effect. Only a design of identical one-bit sensors has two
+    /// quantizers.
     pub fn check_quantizer(&self, design: &Design, quantizer: Quantizer) {
-        if quantizer == Quantizer::Learned
-            && (design.is_weighted() || design.array_fusion().is_some())
-        {
+        let can_dither = !design.is_weighted() && design.array_fusion().is_none();
+        if quantizer == Quantizer::Learned && !can_dither {
             self.no_effect(&["quantizer"], "only a design of identical one-bit sensors dithers");
         }
     }
 
+    /// Standard output, or the buffer that takes its place in a call.
     fn output(&self) -> Box<dyn Write> {
         match &self.call {
             Some(call) => Box::new(Printed(call.clone())),
@@ -164,7 +169,8 @@ impl Common {
     }
 
     pub fn print(&self, text: &str) -> Result<()> {
-        console::print(self.output(), text)
+        let mut output = self.output();
+        output.write_all(text.as_bytes()).and_then(|()| output.flush()).map_err(output_error)
     }
 
     /// Whether a second table may follow the rows. A file of CSV or JSON has room for one.
@@ -172,19 +178,21 @@ impl Common {
         self.format == Format::Table || self.call.is_some()
     }
 
-    pub fn given(&self) -> Option<&Given> {
+    /// The inputs that a call holds in memory. It is `None` on the command line.
+    pub fn given(&self) -> Option<&CallInputs> {
         self.call.as_ref().map(|call| &call.given)
     }
 
+    /// Loads the design at `path`, unless a call holds one in memory.
     pub fn design(&self, path: &Path) -> Result<Design> {
         self.given().and_then(|given| given.design.clone()).map_or_else(|| Design::load(path), Ok)
     }
 
-    /// The file, unless a `table` was given in its place.
-    pub fn input(&self, path: &Path, table: impl Fn(&Given) -> &Option<Arc<Table>>) -> Input {
-        self.given()
-            .and_then(|given| table(given).clone())
-            .map_or_else(|| path.into(), Input::Table)
+    /// The file at `path`, unless a call holds a table in its place. `table` picks that from the call's
+    /// inputs.
+    pub fn input(&self, path: &Path, table: impl Fn(&CallInputs) -> &Option<Arc<Table>>) -> Input {
+        let in_memory = self.given().and_then(|given| table(given).clone());
+        in_memory.map_or_else(|| path.into(), Input::Table)
     }
 
     /// Opens the device, and warns of each adapter that was passed over.
@@ -213,7 +221,8 @@ impl Common {
         Ok(device)
     }
 
-    /// For commands that compute in f64 on the host. A device that was named must still exist.
+    /// Describes the CPU engine, for commands that compute in f64 on the host. A device that was named
+    /// must still exist.
     pub fn host(&self) -> Result<Description> {
         if self.device != "auto" {
             self.open_quietly()?;
@@ -221,6 +230,7 @@ impl Common {
         Ok(Device::open("cpu")?.description().clone())
     }
 
+    /// Begins the output of rows in the chosen format. A table shows only `columns`.
     pub fn rows(&self, device: &Description, columns: &[&'static str]) -> Rows {
         Rows::new(self.output(), self.format, device, columns)
     }
@@ -234,6 +244,7 @@ impl Common {
     }
 }
 
+/// The flags that say what the network must achieve, and over what link.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Network")]
 pub struct GoalArgs {
@@ -256,6 +267,7 @@ impl GoalArgs {
     }
 }
 
+/// The flags that say how quantizers are trained, for `train` and `sweep`.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Training")]
 pub struct TrainingArgs {
@@ -288,6 +300,7 @@ pub struct TrainingArgs {
     split: Option<Split>,
 }
 
+/// Parses the widths of the hidden layers.
 fn widths(text: &str) -> Result<Vec<usize>> {
     text.split(',').map(|units| count(units.trim())).collect()
 }
@@ -301,10 +314,8 @@ impl TrainingArgs {
         network: Option<&SensorNetwork>,
     ) {
         if self.fusion.is_count() && !source.names_sensors() {
-            common.no_effect(
-                &["fusion"],
-                message!("no simultaneous readings were named with {SENSORS}"),
-            );
+            let reason = message!("no simultaneous readings were named with {SENSORS}");
+            common.no_effect(&["fusion"], reason);
         }
         if self.holdout == Some(0.0) {
             common.no_effect(&["split"], "no rows are held out");
@@ -320,6 +331,8 @@ impl TrainingArgs {
         }
     }
 
+    /// The settings for `k` sensors. The caller sets those that `sweep` takes lists for: the prior, the
+    /// seed, the levels and the false-alarm limit.
     pub fn settings(&self, k: u32, goal: &GoalArgs) -> Settings {
         let mut settings = Settings::default();
         settings.k = k;
@@ -340,6 +353,7 @@ impl TrainingArgs {
 #[command(
     next_help_heading = "Simulation (it stops at the first rule that holds; with none, at ±5%)"
 )]
+/// The flags of the Monte-Carlo simulation that checks the computed errors.
 pub struct SimulationArgs {
     /// The kind of Monte-Carlo simulation
     #[arg(long, value_enum, value_name = "KIND", default_value_t, ignore_case = true)]
@@ -356,8 +370,10 @@ pub struct SimulationArgs {
 }
 
 impl SimulationArgs {
-    /// `obstacle` says why nothing can be simulated, if that is so.
+    /// Returns the simulation's settings, and warns of flags that have no effect. `obstacle` says why
+    /// nothing can be simulated, if that is so.
     pub fn settings(&self, common: &Common, obstacle: Option<&str>) -> Simulation {
+        /// The flags that say when a simulation stops.
         const STOP_RULES: [&str; 3] = ["trials", "errors", "precision"];
         if self.mc == SimulationKind::Off {
             common.no_effect(&STOP_RULES, "the simulation is off");
@@ -374,6 +390,7 @@ impl SimulationArgs {
     }
 }
 
+/// The two flags that give the numbers of sensors. The later one overrides the earlier.
 #[derive(clap::Args)]
 pub struct Sizes {
     /// The numbers of sensors, up to 10000000, such as 1:1:50,100,1000
@@ -384,19 +401,20 @@ pub struct Sizes {
     k_max: Option<List<u32>>,
 }
 
+/// Parses the N of `--k-max`, and returns the numbers from 1 to N.
 fn up_to(text: &str) -> Result<Vec<u32>> {
     parse::sensors(&format!("1:1:{}", one_size(text)?))
 }
 
+/// Parses a single number of sensors.
 pub fn one_size(text: &str) -> Result<u32> {
-    let [k] = parse::sensors(text)?[..] else {
-        return Err(Error::input("give one number of sensors here"));
-    };
-    Ok(k)
+    let sizes = parse::sensors(text)?;
+    require!(sizes.len() == 1, "give one number of sensors here");
+    Ok(sizes[0])
 }
 
 impl Sizes {
-    /// In the order given; empty if there were none.
+    /// The numbers of sensors in the order given. The list is empty if neither flag was given.
     pub fn given(&self) -> Vec<u32> {
         self.k.clone().or(self.k_max.clone()).unwrap_or_default()
     }

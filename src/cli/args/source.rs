@@ -7,39 +7,32 @@ use crate::ops::{BadLines, ColumnRole, Columns, Decimal, Raw, Read, ReadNetwork}
 use crate::options::{FADING, H0, H1, LABEL, MODEL, SNR};
 use crate::{DensityTable, Fading, Model, Recording, Result, SensorNetwork, Source, parse};
 use clap::builder::BoolishValueParser;
+use clap::{Arg, Args, Command};
 use std::path::{Path, PathBuf};
 
-// Set on each flag: `next_help_heading` would also claim the flags declared after these.
-const FORMAT: &str = "File format";
+/// The heading in the help of the flags about a file's format. It is set on each flag, since
+/// `next_help_heading` would also claim the flags declared after these.
+const FORMAT_HEADING: &str = "File format";
 
-const FORMAT_FLAGS: [&str; 10] = [
-    "delimiter",
-    "decimal",
-    "header",
-    "encoding",
-    "skip-lines",
-    "bad-lines",
-    "sheet",
-    "raw",
-    "variable",
-    "transpose",
-];
-
+/// Splits a list at its commas, and keeps spaces and repeats.
 fn texts(text: &str) -> Result<Vec<String>> {
     Ok(text.split(',').map(String::from).collect())
 }
 
+/// One value of `--model`: a built-in model, or a file with a table of densities.
 #[derive(Clone, PartialEq)]
 enum ModelName {
     Named(Model),
     Table(PathBuf),
 }
 
+/// The path in `table:FILE`, if `name` has that form.
 fn table_path(name: &str) -> Option<&Path> {
     let (kind, path) = name.split_once(':')?;
     kind.eq_ignore_ascii_case("table").then_some(Path::new(path))
 }
 
+/// Parses the list of `--model`.
 fn models(text: &str) -> Result<Vec<ModelName>> {
     // A file's own name may hold commas.
     if let Some(path) = table_path(text).filter(|path| path.is_file()) {
@@ -51,10 +44,7 @@ fn models(text: &str) -> Result<Vec<ModelName>> {
     })
 }
 
-fn given_densities(common: &Common) -> &[DensityTable] {
-    common.given().map_or(&[], |given| &given.densities)
-}
-
+/// The flags that say which columns of a data file to read, and how the file is laid out.
 #[derive(clap::Args)]
 pub struct ColumnArgs {
     /// The columns to read, by name, number from 1 or range such as 7:1:20 [default: the design's, or all numeric ones but clocks and constants]
@@ -64,35 +54,35 @@ pub struct ColumnArgs {
     #[arg(long, value_name = "COLUMNS", value_parser = texts, allow_hyphen_values = true, conflicts_with = "features")]
     sensors: Option<List<String>>,
     /// What separates cells: comma, semicolon, tab, space or one character [default: detected]
-    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "NAME")]
     delimiter: Option<String>,
     /// The decimal mark; the other mark may then group thousands [default: detected]
-    #[arg(long, help_heading = FORMAT, value_name = "MARK", ignore_case = true)]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "MARK", ignore_case = true)]
     decimal: Option<Decimal>,
     /// Whether the table starts with a row of column names [default: detected]
-    #[arg(long, help_heading = FORMAT, value_name = "yes|no", hide_possible_values = true)]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "yes|no", hide_possible_values = true)]
     #[arg(value_parser = BoolishValueParser::new())]
     header: Option<bool>,
     /// The text encoding, such as utf-16le, windows-1251 or shift_jis [default: detected]
-    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "NAME")]
     encoding: Option<String>,
     /// Lines to pass over at the top of a text file
-    #[arg(long, help_heading = FORMAT, value_name = "N", default_value_t = 0)]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "N", default_value_t = 0)]
     skip_lines: u64,
     /// What becomes of status lines, repeated headers and damaged lines
-    #[arg(long, help_heading = FORMAT, value_enum, value_name = "WHAT", default_value_t, ignore_case = true)]
+    #[arg(long, help_heading = FORMAT_HEADING, value_enum, value_name = "WHAT", default_value_t, ignore_case = true)]
     bad_lines: BadLines,
     /// A workbook's sheet, by name or number; NAME0,NAME1 for --h0 and --h1 [default: the one with most numbers]
-    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "NAME")]
     sheet: Option<String>,
     /// Read a little-endian stream of these values, with no header
-    #[arg(long, help_heading = FORMAT, value_name = "TYPE", ignore_case = true)]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "TYPE", ignore_case = true)]
     raw: Option<Raw>,
     /// The array in a .mat or .npz file: a name, struct.field or a pattern with *; NAME0,NAME1 for --h0 and --h1
-    #[arg(long, help_heading = FORMAT, value_name = "NAME")]
+    #[arg(long, help_heading = FORMAT_HEADING, value_name = "NAME")]
     variable: Option<String>,
     /// Take each column of a .mat, .npy or .npz matrix as one observation
-    #[arg(long, help_heading = FORMAT)]
+    #[arg(long, help_heading = FORMAT_HEADING)]
     transpose: bool,
 }
 
@@ -116,6 +106,7 @@ impl ColumnArgs {
     }
 }
 
+/// The flags that name a source of observations: models, a recording, or a table of kinds of sensor.
 #[derive(clap::Args)]
 #[command(next_help_heading = "Observations")]
 #[command(group(clap::ArgGroup::new("data").args(["file", "h0"])))]
@@ -156,6 +147,7 @@ pub struct SourceArgs {
 }
 
 impl SourceArgs {
+    /// Whether `--sensors` was given.
     pub fn names_sensors(&self) -> bool {
         self.columns.sensors.is_some()
     }
@@ -172,12 +164,16 @@ impl SourceArgs {
             let reason = "a table of kinds always has a header, and may have no bad line";
             common.no_effect(&["header", "bad-lines"], reason);
         } else {
-            common.no_effect(&FORMAT_FLAGS, "no recording or table of kinds was given");
+            let all = ColumnArgs::augment_args(Command::new("columns"));
+            let of_format =
+                all.get_arguments().filter(|f| f.get_help_heading() == Some(FORMAT_HEADING));
+            let format_flags = Vec::from_iter(of_format.filter_map(Arg::get_long));
+            common.no_effect(&format_flags, "no recording or table of kinds was given");
             common.no_effect(&["holdout", "split"], "no recording was given");
         }
     }
 
-    /// Those of `--model` that are not tables.
+    /// The built-in models among the values of `--model`.
     pub fn models(&self) -> Vec<Model> {
         let named = self.model.iter().flatten().filter_map(|name| match name {
             ModelName::Named(model) => Some(*model),
@@ -186,13 +182,18 @@ impl SourceArgs {
         named.collect()
     }
 
-    /// Reads those that are.
-    pub fn tables(&self, common: &Common) -> Result<Vec<DensityTable>> {
-        let tables = self.model.iter().flatten().filter_map(|name| match name {
+    /// The files that `--model` names as `table:FILE`.
+    fn density_files(&self) -> impl Iterator<Item = &PathBuf> {
+        self.model.iter().flatten().filter_map(|name| match name {
             ModelName::Named(_) => None,
-            ModelName::Table(path) => Some(DensityTable::read(path)),
-        });
-        tables.chain(given_densities(common).iter().cloned().map(Ok)).collect()
+            ModelName::Table(path) => Some(path),
+        })
+    }
+
+    /// Reads the tables of densities that `--model` names, and adds any that a call holds in memory.
+    pub fn tables(&self, common: &Common) -> Result<Vec<DensityTable>> {
+        let in_memory = common.given().into_iter().flat_map(|given| given.densities.clone());
+        self.density_files().map(DensityTable::read).chain(in_memory.map(Ok)).collect()
     }
 
     /// Reads the table of kinds, if one was given, and says what it held.
@@ -202,33 +203,24 @@ impl SourceArgs {
         read.dialect = self.columns.columns().dialect;
         let report = read.sources()?;
         let network = report.content;
-        common.note(format_args!(
-            "read {} kinds, with {} sensors in all",
-            network.kinds().len(),
-            network.sensors()
-        ));
+        let (kinds, sensors) = (network.kinds().len(), network.sensors());
+        common.note(format_args!("read {kinds} kinds, with {sensors} sensors in all"));
         report.warnings.iter().for_each(|warning| common.warn(warning));
         Ok(Some(network))
     }
 
     /// The files of `--network` and of tables of densities.
     pub fn table_files(&self) -> Vec<PathBuf> {
-        let tables = self.model.iter().flatten().filter_map(|name| match name {
-            ModelName::Named(_) => None,
-            ModelName::Table(path) => Some(path),
-        });
-        tables.chain(&self.network).cloned().collect()
+        self.density_files().chain(&self.network).cloned().collect()
     }
 
-    /// The one source that `train` takes.
+    /// Builds the one source that `train` takes, and refuses lists.
     pub fn single(&self, common: &Common) -> Result<Source> {
         let fading = single(FADING, &self.fading)?.unwrap_or_default();
         let snr_db = single(SNR, &self.snr)?;
         if let Some(network) = self.network(common)? {
-            return snr_db.map_or_else(
-                || Ok(Source::network(network.clone())),
-                |shift_db| network.shifted(shift_db),
-            );
+            let Some(shift_db) = snr_db else { return Ok(Source::network(network)) };
+            return network.shifted(shift_db);
         }
         let model = single(MODEL, &self.model)?;
         if let Some(table) = self.tables(common)?.pop() {
@@ -270,12 +262,12 @@ impl SourceArgs {
         Ok(Some(recording))
     }
 
+    /// The request to read the recording, if one was named.
     fn request(&self, common: &Common) -> Result<Option<Read>> {
         if let Some((h0, h1)) = self.h0.as_ref().zip(self.h1.as_ref()) {
-            return Ok(Some(Read::pair(
-                common.input(h0, |given| &given.classes[0]),
-                common.input(h1, |given| &given.classes[1]),
-            )));
+            let h0 = common.input(h0, |given| &given.classes[0]);
+            let h1 = common.input(h1, |given| &given.classes[1]);
+            return Ok(Some(Read::pair(h0, h1)));
         }
         let Some(file) = &self.file else { return Ok(None) };
         let label = self.label.as_ref().ok_or_else(|| {
