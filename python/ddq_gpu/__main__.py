@@ -6,7 +6,7 @@ from . import _native
 
 
 def main() -> int:
-    """Runs it on the process's arguments, and returns its exit code."""
+    """Runs the command on the process's arguments, and returns its exit code."""
     return _native.command(["ddq-gpu", *sys.argv[1:]])
 
 

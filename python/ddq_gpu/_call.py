@@ -9,14 +9,15 @@ from concurrent.futures import Future, wait
 from . import _native
 from ._request import Request
 
+# How often the waiting thread looks for progress and for Ctrl-C.
 POLL_SECONDS = 0.05
 # A bar shows only for work that takes longer than this.
 BAR_SECONDS = 1.0
-# After Ctrl-C. Work that takes longer to stop goes on stopping in the background.
+# How long a call may take to stop after Ctrl-C. A slower one goes on stopping in the background.
 STOP_SECONDS = 1.0
 
 log = logging.getLogger("ddq_gpu")
-# Such work holds its folder until it ends, so the next call waits for it.
+# The calls that are still stopping. Each holds its folder until it ends, so the next call waits.
 _stopping: list[Future[None]] = []
 
 
@@ -25,6 +26,7 @@ class ResultWarning(UserWarning):
 
 
 def _work(call: _native.Call, arguments: list[str], future: Future[None]) -> None:
+    """Runs the call on this thread, and leaves its outcome in `future`."""
     try:
         call.run(arguments)
     except BaseException as error:
@@ -34,9 +36,10 @@ def _work(call: _native.Call, arguments: list[str], future: Future[None]) -> Non
 
 
 def _follow(call: _native.Call, future: Future[None], command: str, quiet: bool) -> None:
+    """Waits for the call to end, and shows a bar if it takes long."""
     if not wait([future], BAR_SECONDS).not_done:
         return
-    # It is slow to import, and most calls are over by now.
+    # tqdm is slow to import, and most calls are over by now.
     with warnings.catch_warnings(action="ignore"):
         from tqdm.auto import tqdm
     with tqdm(desc=command, disable=quiet or sys.stderr is None, leave=False) as bar:

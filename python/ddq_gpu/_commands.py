@@ -21,7 +21,7 @@ def requested(command: str, options: Mapping[str, Any]) -> Iterator[Request]:
 
 
 def result_of(request: Request) -> Result:
-    """Runs it."""
+    """Runs the request, and returns its rows."""
     return Result._of(_call.run(request), request)
 
 

@@ -22,6 +22,7 @@ if TYPE_CHECKING:
 PART_CELLS = 1 << 21
 # The library's dither needs parts to start at a multiple of this.
 PART_STEP = 4096
+# The format that each ending of a file's name asks for.
 EXPORTS: dict[str, Literal["c", "onnx"]] = {".h": "c", ".hpp": "c", ".c": "c", ".onnx": "onnx"}
 
 
@@ -45,7 +46,7 @@ class Design:
 
     @property
     def plots(self) -> dict[str, Figure]:
-        """Those that `train` drew, if it was given `plots`."""
+        """The plots that `train` drew, if it was given `plots`."""
         return self.result.plots
 
     @property
@@ -55,7 +56,7 @@ class Design:
 
     @property
     def settings(self) -> dict[str, Any]:
-        """What it was trained with, as its file holds it."""
+        """The settings that it was trained with, as its file holds them."""
         return dict(json.loads(self._native.to_json())["settings"])
 
     def to_pandas(self, *, details: bool = False) -> "pandas.DataFrame":
@@ -101,7 +102,7 @@ class Design:
                 call.fill(values)
                 parts.append(values if column else np.nan_to_num(values, nan=-1).astype(np.int8))
                 warnings += call.warnings()
-        # Each part counts its own missing cells.
+        # Each part counts only its own missing cells, so those counts are left out of the warnings.
         is_in_parts = len(parts) > 1
         _call.warn([re.sub(r"^\d+( of \d+)?", "some", w) if is_in_parts else w for w in warnings])
         return np.concatenate(parts)
@@ -119,6 +120,7 @@ class Design:
             return result_of(request)
 
     def _take_readings(self, request: Request, x: Any) -> Columns | None:
+        """Adds the design and `x` to the request. Returns the columns, unless `x` is a path."""
         request.take_design(self._native)
         request.files.append(os.fsdecode(x) if is_path(x) else "x")
         if is_path(x):

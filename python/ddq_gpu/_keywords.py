@@ -10,7 +10,7 @@ import numpy as np
 
 from . import _native
 
-# These choose what the command prints, and a result holds it all.
+# The flags that choose what the command prints. They are no keywords, as a result holds it all.
 PRINTING = ("format", "kinds", "each_sensor")
 
 
@@ -30,6 +30,7 @@ def flags(command: str) -> dict[str, Flag]:
 
 
 def _text(keyword: str, value: object) -> str:
+    """Writes a keyword's value as the command line would, with commas between a list's items."""
     if isinstance(value, str | os.PathLike):
         return os.fsdecode(value)
     if isinstance(value, np.ndarray | np.generic):

@@ -9,10 +9,13 @@ Path: TypeAlias = str | PathLike[str]
 Data: TypeAlias = Any
 # One value, several, or the command's own text, such as "-10:1:10".
 Numbers: TypeAlias = float | Iterable[float] | str
+# One or several names, or numbers that count from 1.
 Names: TypeAlias = str | int | Iterable[str | int]
 
 
 class Common(TypedDict, total=False):
+    """The keywords that every command takes."""
+
     device: str | int
     kernels: Literal["auto", "hardware", "software"]
     seed: Numbers
@@ -21,6 +24,8 @@ class Common(TypedDict, total=False):
 
 
 class Columns(Common, total=False):
+    """The columns of the data to read, and the layout of a file."""
+
     features: Names
     sensors: Names | bool
     delimiter: str
@@ -36,6 +41,8 @@ class Columns(Common, total=False):
 
 
 class Source(Columns, total=False):
+    """Where the observations come from."""
+
     model: Any
     fading: Names
     snr: Numbers
@@ -47,17 +54,23 @@ class Source(Columns, total=False):
 
 
 class Goal(TypedDict, total=False):
+    """What the network must achieve, and over what link."""
+
     pfa: Numbers | None
     flip: float
     target_error: float | str | None
 
 
 class Sizes(TypedDict, total=False):
+    """The numbers of sensors."""
+
     k: Numbers
     k_max: int
 
 
 class Training(TypedDict, total=False):
+    """How the quantizers are trained."""
+
     levels: Numbers
     fusion: Literal["count", "weighted", "neural", "auto"]
     recipe: Literal["default", "paper"]
@@ -70,6 +83,8 @@ class Training(TypedDict, total=False):
 
 
 class Simulation(TypedDict, total=False):
+    """The Monte-Carlo simulation, and when it stops."""
+
     mc: Literal["auto", "direct", "tilted", "off"]
     trials: int
     errors: int
@@ -77,6 +92,8 @@ class Simulation(TypedDict, total=False):
 
 
 class Sweep(Source, Goal, Sizes, Training, Simulation, total=False):
+    """The keywords of `sweep`."""
+
     k_train: int
     methods: Names
     solve: Literal["k", "snr"]
@@ -89,22 +106,30 @@ class Sweep(Source, Goal, Sizes, Training, Simulation, total=False):
 
 
 class Train(Source, Goal, Training, total=False):
+    """The keywords of `train`."""
+
     k: int
     out: Path
     plots: Path | bool
 
 
 class Evaluate(Source, Goal, Sizes, Simulation, total=False):
+    """The keywords of `Design.evaluate`."""
+
     quantizer: Literal["tuned", "learned"]
     plots: Path | bool
 
 
 class Apply(Columns, total=False):
+    """The keywords of `Design.apply` and `Design.outcomes`."""
+
     quantizer: Literal["tuned", "learned"]
     kind: int
 
 
 class Fuse(Common, Goal, Sizes, total=False):
+    """The keywords of `fuse`."""
+
     gamma0: Numbers
     gamma1: Numbers
     network: Data
@@ -113,10 +138,12 @@ class Fuse(Common, Goal, Sizes, total=False):
 
 
 class Export(Common, total=False):
+    """The keywords of `Design.export`."""
+
     quantizer: Literal["tuned", "learned"]
     prefix: str
     double: bool
 
 
 class Paper(Common, Sizes, total=False):
-    pass
+    """The keywords of `paper`."""

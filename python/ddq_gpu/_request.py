@@ -23,8 +23,10 @@ class Request:
         _keywords.check_known(command, options)
         self.command = command
         self.options = {keyword: value for keyword, value in options.items() if value is not None}
+        #: The arguments that have no flag. An input in memory has a name here that is not opened.
         self.files: list[str] = []
         self.design: _native.Design | None = None
+        #: The tables in memory for x, h0 and h1.
         self.tables: list[_native.Table | None] = [None, None, None]
         self.densities: list[_native.Densities] = []
         self._take_distributions()
@@ -69,18 +71,20 @@ class Request:
         if self.options.get("transpose"):
             raise ValueError(f"transpose is for files; leave it out, and give {name}.T")
         columns = Columns.of(name, data)
-        self._name_by_place(columns)
+        self._name_by_position(columns)
         return columns
 
-    def _name_by_place(self, columns: Columns) -> None:
-        """Gives by its place a name that a list would split."""
-        # In a range a number is a place, even among columns that have numbers as names.
-        places = {name: f"{n}:{n}" for n, (name, _) in enumerate(columns.named, 1) if "," in name}
+    def _name_by_position(self, columns: Columns) -> None:
+        """Refers by position to each column whose name has a comma, which a list would split."""
+        # In a range a number is a position, even among columns that have numbers as names.
+        positions = {
+            name: f"{n}:{n}" for n, (name, _) in enumerate(columns.named, 1) if "," in name
+        }
         for keyword in {"features", "sensors"} & self.options.keys():
             wanted = self.options[keyword]
             is_list = isinstance(wanted, Iterable) and not isinstance(wanted, str)
             names = map(str, wanted if is_list else [wanted])
-            self.options[keyword] = [places.get(name, name) for name in names]
+            self.options[keyword] = [positions.get(name, name) for name in names]
 
     def _choose_sensors(self, has_observations: bool) -> None:
         """Spells out `sensors=True`, which a fusion implies."""
@@ -90,22 +94,25 @@ class Request:
             self.options["sensors"] = "*"
 
     def _take_classes(self) -> None:
-        for place, keyword in enumerate(("h0", "h1"), 1):
+        """Takes `h0` and `h1` as tables, where they are data in memory."""
+        for index, keyword in enumerate(("h0", "h1"), 1):
             if keyword in self.options and not is_path(self.options[keyword]):
                 columns = self.columns_of(keyword, self.options[keyword])
-                self.tables[place] = columns.table(has_labels=False)
+                self.tables[index] = columns.table(has_labels=False)
                 self.options[keyword] = keyword
 
     def _take_distributions(self) -> None:
-        if any(_densities.is_distribution(self.options.get(own)) for own in ("h0", "h1")):
-            self.options["model"] = [self.options.pop(own, None) for own in ("h0", "h1")]
+        """Takes SciPy's distributions, given as `model` or as `h0` and `h1`, as densities."""
+        if any(_densities.is_distribution(self.options.get(name)) for name in ("h0", "h1")):
+            self.options["model"] = [self.options.pop(name, None) for name in ("h0", "h1")]
         model = self.options.get("model", "")
-        laws = model if isinstance(model, tuple | list) else [model]
-        if any(map(_densities.is_distribution, laws)):
-            self.densities.append(_densities.table(laws))
+        models = model if isinstance(model, tuple | list) else [model]
+        if any(map(_densities.is_distribution, models)):
+            self.densities.append(_densities.table(models))
             del self.options["model"]
 
     def _write_network(self, path: Path) -> None:
+        """Writes a `network` that is in memory to `path`, as the CSV that the command reads."""
         network = self.options.get("network")
         if network is None or is_path(network):
             return

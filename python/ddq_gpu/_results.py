@@ -16,9 +16,13 @@ from ._request import Request
 if TYPE_CHECKING:
     import pandas
 
+# A row of results, by the names of its columns.
 Row = dict[str, Any]
+# The most rows, and the most plots, that are shown for a result.
 SHOWN_ROWS = 20
-# A notebook shows those of these that are filled, unless the rows have none of the figures.
+SHOWN_PLOTS = 4
+# The columns that are shown of rows of errors, if they are filled: what names the row, the
+# centre's rule, the probabilities (without "log10_"), and the rest. Other rows show every column.
 LABELS = ("model", "snr_db", "k", "method", "fusion", "levels", "pfa_limit")
 RULE = ("gamma0", "gamma1", "threshold")
 FIGURES = ("pe", "pe_lo", "pe_hi", "pfa", "pfa_hi", "pmiss", "pmiss_hi")
@@ -44,6 +48,7 @@ class Figure:
 
 
 def _figures(folder: Path) -> dict[str, Figure]:
+    """Reads the plots in a folder, by name."""
     return {
         path.stem: Figure(path.with_suffix(".png").read_bytes(), path.read_text("utf-8"))
         for path in sorted(folder.glob("*.svg"))
@@ -52,6 +57,7 @@ def _figures(folder: Path) -> dict[str, Figure]:
 
 
 def _cell(column: str, value: Any) -> str:
+    """Writes a value. A logarithm is shown as its probability, even one below a float's range."""
     if isinstance(value, float) and "log10_" in column:
         exponent = math.floor(value)
         return f"{10**value:.3g}" if value > -300 else f"{10 ** (value - exponent):.2f}e{exponent}"
@@ -88,12 +94,15 @@ class Result:
     notes: list[str] = field(default_factory=list)
     _summary: str = ""
     _plots: dict[str, Figure] = field(default_factory=dict)
+    # Draws the plots of a sweep that had no folder, when they are first asked for.
     _draw: Callable[[str], None] | None = field(default=None, compare=False)
 
     @classmethod
     def _of(cls, call: _native.Call, request: Request) -> Self:
+        """Collects what a finished call printed and drew, and issues its warnings."""
         _call.warn(call.warnings())
         text = call.take_printed().decode().strip()
+        # The call prints one JSON object for the rows, and another for any details.
         tables = []
         while text:
             table, end = json.JSONDecoder().raw_decode(text)
@@ -147,7 +156,7 @@ class Result:
         from base64 import b64encode
 
         parts = [f"<pre>{html.escape(repr(self))}</pre>"]
-        for name, figure in list(self.plots.items())[:4]:
+        for name, figure in list(self.plots.items())[:SHOWN_PLOTS]:
             source = f"data:image/png;base64,{b64encode(figure.png).decode()}"
             parts.append(f'<img alt="{html.escape(name)}" src="{source}" style="max-width:100%">')
         return "".join(parts)

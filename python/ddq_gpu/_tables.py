@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 
 from . import _native
 
-# The code of a missing word.
+# The code of a missing cell in a column of text.
 MISSING = 2**32 - 1
 
 
@@ -21,7 +21,7 @@ def is_path(data: object) -> bool:
 
 
 def check_alignment(x: Any, y: Any) -> None:
-    """Rows are paired by position, so pandas' habit of pairing them by index must not matter."""
+    """Refuses an `x` and a `y` whose rows pandas would pair by index otherwise than by position."""
     if not (hasattr(x, "iloc") and hasattr(y, "iloc")) or x.index.equals(y.index):
         return
     if len(x) == len(y) and x.index.isin(y.index).all():
@@ -36,7 +36,7 @@ def _array(name: str, data: Any) -> NDArray[Any]:
 
 
 def _numbers(name: str, column: Any) -> NDArray[np.float64] | None:
-    """Returns None for a column that does not hold numbers."""
+    """Returns a column as floats, with NaN where it is missing, or None if it holds no numbers."""
     kind = column.dtype.kind
     if kind == "c":
         raise ValueError(f"{name} is complex; give its magnitude, or its two parts as columns")
@@ -70,18 +70,18 @@ class Columns:
 
     name: str
     rows: int
-    # A column with no name has "".
+    # Each column's name and values. A column with no name has "".
     named: list[tuple[str, Any]]
 
     @classmethod
     def of(cls, name: str, data: Any) -> Self:
         """Takes one observation from each row. `name` is for messages."""
         if hasattr(data, "columns") and hasattr(data, "iloc"):
-            return cls(name, len(data), [(str(own), column) for own, column in data.items()])
+            return cls(name, len(data), [(str(key), column) for key, column in data.items()])
         if hasattr(data, "iloc"):
             return cls(name, len(data), [("" if data.name is None else str(data.name), data)])
         if isinstance(data, Mapping):
-            named = [(str(own), _array(name, column)) for own, column in data.items()]
+            named = [(str(key), _array(name, column)) for key, column in data.items()]
             if any(column.ndim != 1 for _, column in named):
                 raise ValueError(f"{name} has a value that is no column; give a list for each")
             return cls(name, max((len(column) for _, column in named), default=0), named)
@@ -92,7 +92,7 @@ class Columns:
                 "and a column for each feature or sensor"
             )
         if array.dtype.names:
-            return cls.of(name, {own: array[own] for own in array.dtype.names})
+            return cls.of(name, {key: array[key] for key in array.dtype.names})
         if isinstance(array, np.matrix):
             array = np.asarray(array)
         columns = array.T if array.ndim == 2 else [array]
@@ -107,7 +107,7 @@ class Columns:
                 f"{self.rows} rows; give one label for each row"
             )
         name = "y"
-        while any(own.lower() == name for own, _ in self.named):
+        while any(key.lower() == name for key, _ in self.named):
             name += "'"
         self.named.append((name, labels.named[0][1]))
         self.check_labels(name)
@@ -115,7 +115,7 @@ class Columns:
 
     def check_labels(self, name: str) -> None:
         """Refuses labels with gaps, which in memory are more likely a fault than a choice."""
-        for column in (column for own, column in self.named if own == name):
+        for column in (column for key, column in self.named if key == name):
             if len(missing := np.flatnonzero(_is_missing(column))):
                 raise ValueError(
                     f"{len(missing)} labels in {name!r} are NaN or missing, the first at index "

@@ -179,7 +179,8 @@ def python(source):
 @pytest.mark.skipif(sys.platform == "win32", reason="it has other signals")
 def test_ctrl_c_ends_a_sweep_which_then_resumes():
     stored, rows = python(INTERRUPTED)
-    assert 1 <= stored < 16 and rows == 16 * 3
+    assert 1 <= stored < 16
+    assert rows == 16 * 3
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="it has other signals")

@@ -36,7 +36,8 @@ def test_the_main_job_on_an_adapter_shows_its_plot():
     result = ddq_gpu.sweep(k_max=1000, device="gpu")
     frame = result.to_pandas().set_index(["snr_db", "k", "method"])
     assert frame.loc[(0, 1000, "tuned"), "log10_pe"] == pytest.approx(-138.126, abs=1e-3)
-    assert result.device["backend"] != "cpu" and "7.48e-139" in repr(result)
+    assert result.device["backend"] != "cpu"
+    assert "7.48e-139" in repr(result)
     assert "data:image/png;base64,iVBOR" in result._repr_html_()
     assert pickle.loads(pickle.dumps(result)).plots["error-vs-k"].svg.startswith("<svg")
 
@@ -58,9 +59,9 @@ def test_a_frame_trains_as_its_file_does_and_designs_pass_both_ways(command):
     assert design.features == ["vibration", "temperature"]
     design.save("ours.json")
     expected = command("evaluate ours.json pump.csv --label fault")
-    for own in (ddq_gpu.load("its.json"), pickle.loads(pickle.dumps(design))):
+    for copy in (ddq_gpu.load("its.json"), pickle.loads(pickle.dumps(design))):
         swapped = frame[["temperature", "vibration"]]
-        assert own.evaluate(swapped, frame["fault"], device="cpu").rows == expected
+        assert copy.evaluate(swapped, frame["fault"], device="cpu").rows == expected
     applied = command("apply ours.json pump.csv")
     assert design.outcomes(frame).rows == applied
     assert design.apply(frame).tolist() == [row["symbol"] for row in applied]
@@ -79,7 +80,8 @@ def test_an_array_with_silent_sensors(command):
     frame = pd.read_csv("room.csv")
     with pytest.warns(ddq_gpu.ResultWarning, match="silent sensors") as caught:
         design = ddq_gpu.train(frame, label="occupied", fusion="auto", device="cpu")
-    assert caught[0].filename == __file__ and "chose" in " ".join(design.result.notes)
+    assert caught[0].filename == __file__
+    assert "chose" in " ".join(design.result.notes)
     line = "train room.csv --label occupied --sensors 1:5 --fusion auto --out d.json"
     assert (design.rows, design.details) == (command(line), command(f"{line} --each-sensor"))
     found = design.evaluate(frame, label="occupied", device="cpu")
@@ -93,7 +95,7 @@ def test_any_dtype_and_order_gives_the_same_design():
     x = np.random.default_rng(1).integers(0, 20, (600, 2)) + 9 * y[:, None]
     plain = ddq_gpu.train(x.astype(float), y, hidden=[4], device="cpu").rows
     nullable = pd.DataFrame(x).astype("Int64").assign(place="roof")
-    for own_x, own_y, keywords in [
+    for other_x, other_y, keywords in [
         (x.astype(">f4"), y.astype(bool), {}),
         (np.asfortranarray(x.astype(np.uint8)), y[:, None], {}),
         (np.repeat(x, 2, axis=1).astype(np.float16)[:, ::2], y.tolist(), {}),
@@ -102,7 +104,7 @@ def test_any_dtype_and_order_gives_the_same_design():
         ({"a, b": x[:, 0], "y": x[:, 1]}, y, {"features": ["a, b", "y"]}),
         (None, None, {"h0": x[::2], "h1": x[1::2]}),
     ]:
-        assert ddq_gpu.train(own_x, own_y, hidden=[4], device="cpu", **keywords).rows == plain
+        assert ddq_gpu.train(other_x, other_y, hidden=[4], device="cpu", **keywords).rows == plain
 
 
 def test_apply_in_parts_gives_the_commands_dither_and_marks_missing_rows(command):
@@ -118,7 +120,7 @@ def test_apply_in_parts_gives_the_commands_dither_and_marks_missing_rows(command
 
 
 @pytest.mark.parametrize(
-    ("laws", "model"),
+    ("distributions", "model"),
     [
         ((stats.norm(-1), stats.norm(1)), "gaussian"),
         ((stats.Normal(mu=-1), stats.Normal(mu=1)), "gaussian"),
@@ -126,9 +128,9 @@ def test_apply_in_parts_gives_the_commands_dither_and_marks_missing_rows(command
         ((stats.gamma(3), stats.gamma(3, scale=2)), "energy:3"),
     ],
 )
-def test_scipys_distributions_give_the_named_models_error(laws, model):
+def test_scipys_distributions_give_the_named_models_error(distributions, model):
     common = {"k": [20, 1000], "methods": "optimal", "mc": "off", "device": "cpu"}
-    found = ddq_gpu.sweep(model=laws, **common).to_pandas()["log10_pe"]
+    found = ddq_gpu.sweep(model=distributions, **common).to_pandas()["log10_pe"]
     expected = ddq_gpu.sweep(model=model, snr=0, **common).to_pandas()["log10_pe"]
     np.testing.assert_allclose(found, expected, atol=0.005)
 
@@ -147,7 +149,8 @@ def test_the_types_name_every_flag(command):
 @pytest.mark.parametrize("name", ["", "._commands", "._design", "._keywords", "._results"])
 def test_the_examples_in_docstrings(name):
     failed, tried = doctest.testmod(importlib.import_module(f"ddq_gpu{name}"))
-    assert tried and not failed
+    assert tried
+    assert not failed
 
 
 def optimal_error(h0, h1):
