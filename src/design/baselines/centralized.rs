@@ -1,4 +1,8 @@
-//! The error of a centre that sees every reading unquantized.
+//! The error of a centre that sees every reading unquantized, and applies the likelihood-ratio test.
+//!
+//! Some models have a closed form. Otherwise the distribution of one reading's log likelihood ratio is
+//! found by quadrature and tilted exponentially to the decision threshold. The sum of K such ratios
+//! then comes from a convolution by FFT, or for large K from a saddle-point approximation.
 
 use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{LogSum, ln_add, ln_sub};
@@ -10,90 +14,118 @@ use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
 
+/// The number of intervals into which the quadrature divides the readings.
 const CELLS: usize = 4096;
+/// The number of points in the lattice on which the log likelihood ratios are convolved.
 const LATTICE: usize = 1 << 15;
 /// Past this many readings the lattice grows coarse, and the saddle point is good to a thousandth.
 const MOST_CONVOLVED: u32 = 1000;
+/// Under a limit, readings are left out if H0 gives them this many nats less often than the limit.
+const NEGLIGIBLE_NATS: f64 = 30.0;
+/// A node with no more tilted mass than this is left out of the cumulants and the convolution.
+const LEAST_NODE_MASS: f64 = 1e-18;
+/// A point of the lattice with less tilted mass than this holds only the FFT's rounding.
+const LEAST_LATTICE_MASS: f64 = 1e-14;
+/// A frequency is dropped where the squared size of one kind's factor is below exp of minus this.
+const FAINT_FACTOR_NATS: f64 = 80.0;
+/// A frequency is also dropped once the squared size of the product so far is down to this.
+const FAINT_PRODUCT: f64 = 1e-40;
+/// The range of tilts that holds the saddle point. Beyond it, one hypothesis is all but always decided.
+const TILTS: [f64; 2] = [-2.0, 3.0];
+/// How often that range is bisected for the saddle point.
+const TILT_BISECTIONS: u32 = 44;
+/// Within this many standard deviations of the mean, a normal score comes from the skewness.
+const NEAR_MEAN: f64 = 0.1;
 
 /// A node of the quadrature over the readings, or a far tail.
 #[derive(Clone, Copy)]
-struct Cell {
-    /// Under H0.
+struct RatioNode {
+    /// The log probability under H0 of the readings that the node stands for.
     ln_mass: f64,
+    /// The log likelihood ratio of those readings.
     ln_ratio: f64,
 }
 
+/// The centralized baseline for some kinds of sensor in fixed proportions, at any K.
 pub struct Centralized {
-    /// Of a single kind, whose error may have a closed form.
+    /// The densities if there is a single kind, whose error may have a closed form.
     densities: Option<Densities>,
-    /// For each kind of sensor.
-    cells: Vec<Vec<Cell>>,
+    /// The quadrature's nodes for each kind of sensor.
+    nodes: Vec<Vec<RatioNode>>,
+    /// The proportions of the kinds.
     shares: Vec<u32>,
     fft: Arc<dyn Fft<f64>>,
 }
 
-/// The readings of one network.
-struct Readings<'a> {
-    kinds: Vec<Kind>,
+/// The sum of the log likelihood ratios of one network's readings, which the centre tests.
+struct RatioSum<'a> {
+    kinds: Vec<KindNodes>,
     sensors: u32,
     fft: &'a dyn Fft<f64>,
 }
 
-struct Kind {
+/// How many sensors one kind has, and the nodes that give the distribution of each one's ratio.
+struct KindNodes {
     count: u32,
-    cells: Vec<Cell>,
+    nodes: Vec<RatioNode>,
 }
 
-/// The sum of all log likelihood ratios, with H0's masses multiplied by the ratio to a power.
-struct Tilted {
+/// A [`RatioSum`] under exponential tilting, which multiplies H0's masses by the likelihood ratio to a
+/// power.
+struct TiltedSum {
+    /// The exponent of the tilt: 0 gives H0, and 1 gives H1.
     power: f64,
+    /// The logarithm of the total mass before it is normalised: the cumulant generating function at
+    /// `power`.
     ln_total: f64,
     mean: f64,
-    kinds: Vec<TiltedKind>,
+    kinds: Vec<TiltedRatio>,
 }
 
-/// One reading's part in that.
-struct TiltedKind {
+/// The tilted distribution of one reading's log likelihood ratio.
+struct TiltedRatio {
+    /// The probability of each of the kind's nodes.
     masses: Vec<f64>,
     mean: f64,
 }
 
-fn cells(densities: &Densities) -> Vec<Cell> {
+/// The distribution of one reading's log likelihood ratio under H0, by quadrature.
+fn nodes(densities: &Densities) -> Vec<RatioNode> {
     let mut edges = densities.nodes(CELLS);
     let [low, high] = [edges[0], edges[edges.len() - 1]];
-    let corners = densities.0.iter().flat_map(|law| law.corners());
+    let corners = densities.0.iter().flat_map(|density| density.corners());
     edges.extend(corners.filter(|&&x| x > low && x < high));
     edges.sort_by(f64::total_cmp);
     edges.dedup();
-    // Two-point Gauss–Legendre. One point to a cell would lose a share of each reading's
+    // Two-point Gauss–Legendre. One point to a node would lose a share of each reading's
     // information, and that loss counts K times.
-    let places = [-1.0, 1.0].map(|side| 0.5 + side / 12f64.sqrt());
+    let shares = [-1.0, 1.0].map(|side| 0.5 + side / 12f64.sqrt());
     let mut ln_masses = Vec::new();
     for pair in edges.windows(2) {
         let width = pair[1] - pair[0];
-        for x in places.map(|place| pair[0] + place * width) {
+        for x in shares.map(|share| pair[0] + share * width) {
             ln_masses.push([0, 1].map(|h| densities[h].ln_density(x) + (0.5 * width).ln()));
         }
     }
     ln_masses.push([0, 1].map(|h| densities.above(h, low).ln_zero));
     ln_masses.push([0, 1].map(|h| densities.above(h, high).ln_one));
-    let cells = ln_masses.into_iter().map(|[h0, h1]| Cell { ln_mass: h0, ln_ratio: h1 - h0 });
+    let nodes = ln_masses.into_iter().map(|[h0, h1]| RatioNode { ln_mass: h0, ln_ratio: h1 - h0 });
     // A reading that one hypothesis cannot give settles the matter, and so adds to neither error.
-    cells.filter(|cell| cell.ln_ratio.is_finite()).collect()
+    nodes.filter(|node| node.ln_ratio.is_finite()).collect()
 }
 
 impl Centralized {
-    /// For kinds of sensor with these densities, in the proportions of `shares`.
+    /// Prepares for kinds of sensor with these densities, in the proportions of `shares`.
     pub fn new(kinds: &[&Densities], shares: Vec<u32>) -> Self {
         Self {
             densities: (kinds.len() == 1).then(|| kinds[0].clone()),
-            cells: kinds.iter().map(|densities| cells(densities)).collect(),
+            nodes: kinds.iter().map(|densities| nodes(densities)).collect(),
             shares,
             fft: FftPlanner::new().plan_fft_forward(LATTICE),
         }
     }
 
-    /// The link's flips do not apply, since no bits are sent.
+    /// The errors of `k` sensors. The goal's link does not apply, since no bits are sent.
     pub fn errors(&self, goal: &Goal, k: u32) -> Errors {
         match self.densities.as_ref().and_then(|densities| densities.of_sufficient_statistic(k)) {
             Some(statistic) => closed_form(&statistic, goal),
@@ -101,100 +133,103 @@ impl Centralized {
         }
     }
 
+    /// The errors of `k` sensors, without using a closed form.
     fn numerical(&self, goal: &Goal, k: u32) -> Errors {
         let readings = self.readings(goal, k);
-        if readings.kinds.iter().any(|kind| kind.cells.is_empty()) {
+        if readings.kinds.iter().any(|kind| kind.nodes.is_empty()) {
             return goal.combine(f64::NEG_INFINITY, f64::NEG_INFINITY);
         }
         if k <= MOST_CONVOLVED { readings.on_lattice(goal) } else { readings.by_saddle_point(goal) }
     }
 
-    /// Under a limit, it leaves out the readings that raise the alarm whatever the others are, and that
-    /// H0 gives too seldom to count. Under fading their ratios would dwarf the lattice.
-    fn readings(&self, goal: &Goal, k: u32) -> Readings<'_> {
+    /// The sum for `k` sensors. Under a limit, it leaves out the readings that raise the alarm whatever
+    /// the others are, and that H0 gives too seldom to count. Under fading their ratios would dwarf the
+    /// lattice.
+    fn readings(&self, goal: &Goal, k: u32) -> RatioSum<'_> {
         let present =
-            apportion(&self.shares, k).into_iter().zip(&self.cells).filter(|&(count, _)| count > 0);
+            apportion(&self.shares, k).into_iter().zip(&self.nodes).filter(|&(count, _)| count > 0);
         let mut kinds =
-            Vec::from_iter(present.map(|(count, cells)| Kind { count, cells: cells.clone() }));
+            Vec::from_iter(present.map(|(count, nodes)| KindNodes { count, nodes: nodes.clone() }));
         if let Some(limit) = goal.false_alarm_limit {
-            let lowest = kinds.iter().map(|kind| {
-                f64::from(kind.count)
-                    * kind.cells.iter().map(|cell| cell.ln_ratio).fold(0.0, f64::min)
-            });
-            let sure = 30.0 - limit.ln() - lowest.sum::<f64>();
-            kinds.iter_mut().for_each(|kind| kind.cells.retain(|cell| cell.ln_ratio < sure));
+            let mut lowest_sum = 0.0;
+            for KindNodes { count, nodes } in &kinds {
+                lowest_sum +=
+                    f64::from(*count) * nodes.iter().map(|node| node.ln_ratio).fold(0.0, f64::min);
+            }
+            let sure = NEGLIGIBLE_NATS - limit.ln() - lowest_sum;
+            kinds.iter_mut().for_each(|kind| kind.nodes.retain(|node| node.ln_ratio < sure));
         }
-        Readings { kinds, sensors: k, fft: &*self.fft }
+        RatioSum { kinds, sensors: k, fft: &*self.fft }
     }
 }
 
-impl Readings<'_> {
-    fn tilt(&self, power: f64) -> Tilted {
-        let mut tilted = Tilted { power, ln_total: 0.0, mean: 0.0, kinds: Vec::new() };
-        for Kind { count, cells } in &self.kinds {
-            let ln_masses = cells.iter().map(|cell| cell.ln_mass + power * cell.ln_ratio);
+impl RatioSum<'_> {
+    fn tilt(&self, power: f64) -> TiltedSum {
+        let mut tilted = TiltedSum { power, ln_total: 0.0, mean: 0.0, kinds: Vec::new() };
+        for KindNodes { count, nodes } in &self.kinds {
+            let ln_masses = nodes.iter().map(|node| node.ln_mass + power * node.ln_ratio);
             let peak = ln_masses.clone().fold(f64::NEG_INFINITY, f64::max);
             let mut masses: Vec<_> = ln_masses.map(|ln_mass| (ln_mass - peak).exp()).collect();
             let total: f64 = masses.iter().sum();
             masses.iter_mut().for_each(|mass| *mass /= total);
-            let mean: f64 = masses.iter().zip(cells).map(|(mass, cell)| mass * cell.ln_ratio).sum();
+            let mean: f64 = masses.iter().zip(nodes).map(|(mass, node)| mass * node.ln_ratio).sum();
             tilted.ln_total += f64::from(*count) * (peak + total.ln());
             tilted.mean += f64::from(*count) * mean;
-            tilted.kinds.push(TiltedKind { masses, mean });
+            tilted.kinds.push(TiltedRatio { masses, mean });
         }
         tilted
     }
 
-    /// For each kind, its count and its likely cells: each one's distance from the mean, and its mass.
+    /// For each kind, its count and its likely nodes: each one's distance from the mean, and its mass.
     fn deviations<'a>(
         &'a self,
-        law: &'a Tilted,
+        sum: &'a TiltedSum,
     ) -> impl Iterator<Item = (u32, impl Iterator<Item = (f64, f64)> + Clone)> {
-        self.kinds.iter().zip(&law.kinds).map(|(kind, tilted)| {
-            let likely = kind.cells.iter().zip(&tilted.masses).filter(|(_, mass)| **mass > 1e-18);
-            (kind.count, likely.map(|(cell, &mass)| (cell.ln_ratio - tilted.mean, mass)))
+        self.kinds.iter().zip(&sum.kinds).map(|(kind, tilted)| {
+            let likely =
+                kind.nodes.iter().zip(&tilted.masses).filter(|(_, mass)| **mass > LEAST_NODE_MASS);
+            (kind.count, likely.map(|(node, &mass)| (node.ln_ratio - tilted.mean, mass)))
         })
     }
 
     /// The sum's variance for an `order` of 2, and its third cumulant for 3.
-    fn cumulant(&self, law: &Tilted, order: i32) -> f64 {
-        let each = self.deviations(law).map(|(count, cells)| {
-            f64::from(count) * cells.map(|(gap, mass)| mass * gap.powi(order)).sum::<f64>()
+    fn cumulant(&self, sum: &TiltedSum, order: i32) -> f64 {
+        let each = self.deviations(sum).map(|(count, nodes)| {
+            f64::from(count) * nodes.map(|(gap, mass)| mass * gap.powi(order)).sum::<f64>()
         });
         each.sum()
     }
 
+    /// The errors by a saddle-point approximation of both tails at the decision threshold.
     fn by_saddle_point(&self, goal: &Goal) -> Errors {
         let priors = goal.ln_priors();
         let past = |power| {
-            let law = self.tilt(power);
+            let sum = self.tilt(power);
             match goal.false_alarm_limit {
-                None => law.mean >= priors[0] - priors[1],
-                Some(limit) => ln_normal_tail(self.normal_score(&law, 0.0)) <= limit.ln(),
+                None => sum.mean >= priors[0] - priors[1],
+                Some(limit) => ln_normal_tail(self.normal_score(&sum, 0.0)) <= limit.ln(),
             }
         };
-        // Beyond these tilts one hypothesis is all but always decided.
-        const TILTS: [f64; 2] = [-2.0, 3.0];
         let past_at = TILTS.map(past);
         if past_at[0] || !past_at[1] {
             return self.on_lattice(goal);
         }
-        let law = self.tilt(bisect(TILTS[0], TILTS[1], 44, past)[1]);
-        let [idle, busy] = [0.0, 1.0].map(|own_power| self.normal_score(&law, own_power));
-        goal.combine(ln_normal_tail(idle), ln_normal_tail(-busy))
+        let sum = self.tilt(bisect(TILTS[0], TILTS[1], TILT_BISECTIONS, past)[1]);
+        let [h0, h1] = [0.0, 1.0].map(|base_power| self.normal_score(&sum, base_power));
+        goal.combine(ln_normal_tail(h0), ln_normal_tail(-h1))
     }
 
-    /// The normal score of the law's mean, under the hypothesis that the tilt `own_power` gives. It is
-    /// Barndorff-Nielsen's form of the saddle point.
-    fn normal_score(&self, law: &Tilted, own_power: f64) -> f64 {
-        let power = law.power - own_power;
-        let variance = self.cumulant(law, 2);
+    /// The normal score of the tilted mean, by Barndorff-Nielsen's r* formula. `base_power` is 0 for
+    /// the score under H0, and 1 for the score under H1.
+    fn normal_score(&self, sum: &TiltedSum, base_power: f64) -> f64 {
+        let power = sum.power - base_power;
+        let variance = self.cumulant(sum, 2);
         let standardized = power * variance.sqrt();
-        if standardized.abs() < 0.1 {
+        if standardized.abs() < NEAR_MEAN {
             // Near the mean the general form is 0 / 0.
-            return standardized + self.cumulant(law, 3) / (6.0 * variance * variance.sqrt());
+            return standardized + self.cumulant(sum, 3) / (6.0 * variance * variance.sqrt());
         }
-        let root = (2.0 * (power * law.mean - law.ln_total)).sqrt().copysign(power);
+        let root = (2.0 * (power * sum.mean - sum.ln_total)).sqrt().copysign(power);
         root + (standardized / root).ln() / root
     }
 
@@ -203,27 +238,30 @@ impl Readings<'_> {
     fn on_lattice(&self, goal: &Goal) -> Errors {
         let priors = goal.ln_priors();
         let past = |power| {
-            let law = self.tilt(power);
+            let sum = self.tilt(power);
             match goal.false_alarm_limit {
-                None => law.mean >= priors[0] - priors[1],
-                Some(limit) => law.ln_total - power * law.mean <= limit.ln(),
+                None => sum.mean >= priors[0] - priors[1],
+                Some(limit) => sum.ln_total - power * sum.mean <= limit.ln(),
             }
         };
-        let law = self.tilt(bisect(0.0, 1.0, 8 + self.sensors.ilog2() / 2, past)[1]);
-        let (spacing, sums) = self.convolve(&law);
+        // The tilt need only bring the threshold near the mean, which takes a bisection more for each
+        // halving of the sum's relative spread.
+        let sum = self.tilt(bisect(0.0, 1.0, 8 + self.sensors.ilog2() / 2, past)[1]);
+        let (spacing, sums) = self.convolve(&sum);
 
         // From the top down, the lattice's points go to H1 until the threshold is met.
         let mut false_alarm = f64::NEG_INFINITY;
         let mut miss = LogSum::default();
         for (index, &mass) in sums.iter().enumerate().rev() {
-            if mass < 1e-14 {
+            if mass < LEAST_LATTICE_MASS {
                 continue;
             }
-            let ln_ratio = law.mean + (index as f64 - (LATTICE / 2) as f64) * spacing;
-            let ln_h0 = mass.ln() + law.ln_total - law.power * ln_ratio;
+            let ln_ratio = sum.mean + (index as f64 - (LATTICE / 2) as f64) * spacing;
+            let ln_h0 = mass.ln() + sum.ln_total - sum.power * ln_ratio;
             let ln_taken = match goal.false_alarm_limit {
                 None if ln_ratio >= priors[0] - priors[1] => ln_h0,
                 None => f64::NEG_INFINITY,
+                // A point may go to H1 in part, as in a randomised test. The 1e-15 absorbs rounding.
                 Some(limit) => ln_h0.min(ln_sub(limit.ln(), false_alarm + 1e-15)),
             };
             false_alarm = ln_add(false_alarm, ln_taken);
@@ -232,34 +270,37 @@ impl Readings<'_> {
         goal.combine(false_alarm.min(0.0), miss.ln().min(0.0))
     }
 
-    /// The lattice's spacing, and the law of the sum with its mean in the middle.
-    fn convolve(&self, law: &Tilted) -> (f64, Vec<f64>) {
+    /// The lattice's spacing, and the distribution of the sum with its mean in the middle.
+    fn convolve(&self, sum: &TiltedSum) -> (f64, Vec<f64>) {
         let mut widest: f64 = 0.0;
         let mut support = 0.0;
-        for (count, cells) in self.deviations(law) {
-            let range = cells.map(|(gap, _)| gap.abs()).fold(0.0, f64::max);
+        for (count, nodes) in self.deviations(sum) {
+            let range = nodes.map(|(gap, _)| gap.abs()).fold(0.0, f64::max);
             widest = widest.max(range);
             support += f64::from(count) * range;
         }
-        let reach = (1.1 * support).min(8.0 * self.cumulant(law, 2).sqrt() + 2.0 * widest);
+        // The lattice covers the support with a tenth to spare, or else eight standard deviations and
+        // two of the widest single steps.
+        let reach = (1.1 * support).min(8.0 * self.cumulant(sum, 2).sqrt() + 2.0 * widest);
         let spacing = 2.0 * reach.max(1e-9) / LATTICE as f64;
         let mut product = vec![Complex64::ONE; LATTICE];
-        for (count, cells) in self.deviations(law) {
+        for (count, nodes) in self.deviations(sum) {
             let mut spectrum = vec![Complex64::ZERO; LATTICE];
-            for (gap, mass) in cells {
+            for (gap, mass) in nodes {
                 // Sharing each mass between two points keeps the mean.
                 let position = gap / spacing + LATTICE as f64;
                 spectrum[position as usize % LATTICE].re += mass * (1.0 - position.fract());
                 spectrum[(position as usize + 1) % LATTICE].re += mass * position.fract();
             }
             self.fft.process(&mut spectrum);
-            let negligible = (-80.0 / f64::from(count)).exp();
+            let negligible = (-FAINT_FACTOR_NATS / f64::from(count)).exp();
             for (product, value) in product.iter_mut().zip(spectrum) {
-                let matters = value.norm_sqr() >= negligible && product.norm_sqr() > 1e-40;
+                let matters = value.norm_sqr() >= negligible && product.norm_sqr() > FAINT_PRODUCT;
                 *product =
                     if matters { *product * value.powu(count).conj() } else { Complex64::ZERO };
             }
         }
+        // The factors are conjugated, so a forward transform inverts them.
         self.fft.process(&mut product);
         product.rotate_left(LATTICE / 2);
         (spacing, product.iter().map(|value| value.re / LATTICE as f64).collect())
@@ -273,6 +314,7 @@ fn closed_form(statistic: &Densities, goal: &Goal) -> Errors {
         None => statistic.ln_likelihood_ratio(x) >= priors[0] - priors[1],
         Some(limit) => statistic.above(0, x).ln_one <= limit.ln(),
     };
+    // Bisecting on asinh(x) covers every scale of the statistic, up to about 1e25.
     let cut = boundary(-60.0, 60.0, |turn| past(turn.sinh())).sinh();
     goal.combine(statistic.above(0, cut).ln_one, statistic.above(1, cut).ln_zero)
 }
@@ -283,21 +325,22 @@ mod tests {
     use crate::source::Model;
     use crate::testing::assert_close;
 
+    /// The centre of identical sensors.
+    fn centre_of(model: Model, snr_db: f64) -> Centralized {
+        Centralized::new(&[&model.at(snr_db).unwrap()], vec![1])
+    }
+
     #[test]
     fn the_gaussian_error_is_a_normal_tail() {
-        let centre = Centralized::new(&[&Model::Gaussian.at(0.0).unwrap()], vec![1]);
-        assert_close(
-            centre.errors(&Goal::default(), 1600).total.ln(),
-            -804.608_442_013_753_8,
-            1e-8,
-        );
+        let errors = centre_of(Model::Gaussian, 0.0).errors(&Goal::default(), 1600);
+        assert_close(errors.total.ln(), -804.608_442_013_753_8, 1e-8);
     }
 
     #[test]
     fn the_numerical_sums_agree_with_every_closed_form() {
         let skewed = Goal { prior: 0.1, ..Goal::default() };
         for model in [Model::Gaussian, Model::Variance, Model::Energy(10)] {
-            let centre = Centralized::new(&[&model.at(-2.0).unwrap()], vec![1]);
+            let centre = centre_of(model, -2.0);
             for goal in [skewed, Goal { false_alarm_limit: Some(1e-3), ..skewed }] {
                 for k in [1, 2, 21, 1000, 1001, 100_000, 10_000_000] {
                     let exact = goal.cost(centre.errors(&goal, k)).ln();
@@ -313,13 +356,11 @@ mod tests {
         let limited = [1e-6, 0.5].map(|limit| Goal { false_alarm_limit: Some(limit), ..skewed });
         for model in [Model::Laplace, Model::Cauchy, Model::Impulsive] {
             for snr_db in [-30.0, -10.0, 0.0, 20.0] {
-                let centre = Centralized::new(&[&model.at(snr_db).unwrap()], vec![1]);
+                let centre = centre_of(model, snr_db);
                 for goal in [skewed, limited[0], limited[1]] {
-                    let convolved =
-                        goal.cost(centre.readings(&goal, MOST_CONVOLVED).on_lattice(&goal)).ln();
-                    let found = goal
-                        .cost(centre.readings(&goal, MOST_CONVOLVED).by_saddle_point(&goal))
-                        .ln();
+                    let readings = centre.readings(&goal, MOST_CONVOLVED);
+                    let convolved = goal.cost(readings.on_lattice(&goal)).ln();
+                    let found = goal.cost(readings.by_saddle_point(&goal)).ln();
                     assert_close(found, convolved, 1e-3 - 3e-7 * convolved);
                 }
             }
@@ -328,9 +369,7 @@ mod tests {
 
     #[test]
     fn one_reading_errs_as_its_sign_does() {
-        let error = |model: Model| {
-            Centralized::new(&[&model.at(0.0).unwrap()], vec![1]).errors(&Goal::default(), 1).total
-        };
+        let error = |model| centre_of(model, 0.0).errors(&Goal::default(), 1).total;
         assert_close(error(Model::Cauchy).probability(), 0.25, 1e-5);
         assert_close(error(Model::Laplace).probability(), 0.5 * (-2f64.sqrt()).exp(), 1e-5);
     }

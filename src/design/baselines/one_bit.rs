@@ -1,6 +1,6 @@
 //! The one-bit baselines. Unlike the learner, they may know the model.
 
-use crate::design::cuts::roc::{Basis, Roc};
+use crate::design::cuts::roc::Roc;
 use crate::design::cuts::search::Tuning;
 use crate::math::Rates;
 use crate::math::count_rule::CountRule;
@@ -13,7 +13,19 @@ use crate::network::Pieces;
 use crate::source::Densities;
 use std::sync::Arc;
 
+/// The number of readings at which the likelihood ratio is tabulated.
 const NODES: usize = 4096;
+/// A log likelihood ratio may fall by this much, relative to 1 + its size, and still count as rising. That
+/// allows for the error of a tabulated density.
+const RATIO_ERROR: f64 = 1e-7;
+/// No normal quantile is further out than this, as its tail would be below the least f64.
+const FURTHEST_SCORE: f64 = 40.0;
+/// On a smooth ROC, the Gaussian approximation tries this many cuts from one point to the next.
+const STEPS_PER_POINT: u32 = 256;
+/// How many evenly spaced cuts the Gaussian approximation tries before it closes in.
+const CUT_SCAN: u32 = 48;
+/// A floor on a bit's standard deviation, which keeps the squares of the normal scores finite.
+const LEAST_DEVIATION: f64 = 1e-70;
 
 /// The ROC of the likelihood ratio, on which the best identical quantizer lies.
 pub fn likelihood_roc(densities: &Densities) -> Roc {
@@ -39,7 +51,8 @@ pub fn likelihood_roc(densities: &Densities) -> Roc {
     Roc::smooth(score, &nodes, Arc::new(densities.clone()), 0.0)
 }
 
-/// Where neither hypothesis gives readings, the ratio goes on from before.
+/// The log likelihood ratio at each node. Where neither hypothesis gives readings, the last value
+/// carries on.
 fn ln_ratios(densities: &Densities, nodes: &[f64]) -> Vec<f64> {
     let ratios = nodes.iter().map(|&x| finite_ratio(densities.ln_likelihood_ratio(x)));
     let mut ratios = Vec::from_iter(ratios);
@@ -56,6 +69,7 @@ fn ln_ratios(densities: &Densities, nodes: &[f64]) -> Vec<f64> {
 /// Where only one hypothesis gives readings, the stretch falls away from its ends, which all lie level.
 /// A cut through it then takes in no reading from outside, and its symbol stays certain.
 fn without_flat_stretches(ratios: &[f64]) -> Vec<f64> {
+    /// How many nats the ratio is raised by, from the first node to the last.
     const TILT: f64 = 1e-6;
     let each = ratios.iter().enumerate().map(|(index, &ratio)| {
         let share = index as f64 / ratios.len() as f64;
@@ -69,17 +83,18 @@ fn without_flat_stretches(ratios: &[f64]) -> Vec<f64> {
     each.collect()
 }
 
-/// But for the error of a tabulated density.
+/// Whether the ratios never fall, but for the error of a tabulated density.
 fn never_falls(ratios: &[f64]) -> bool {
     let mut highest = ratios[0];
     ratios.iter().all(|&ratio| {
         highest = highest.max(ratio);
-        ratio >= highest - 1e-7 * (1.0 + highest.abs())
+        ratio >= highest - RATIO_ERROR * (1.0 + highest.abs())
     })
 }
 
 /// Rising readings above `last`, as far into H0's tail as a false-alarm limit can put a cut.
 fn far_nodes(densities: &Densities, last: f64) -> Vec<f64> {
+    // These are the quantiles at 8 to 39 standard deviations of a normal, whose tail then underflows.
     let mut nodes = Vec::from_iter((8..=39).map(|score| densities[0].quantile(score.into())));
     nodes.retain(|&x| x > last);
     nodes.dedup();
@@ -100,25 +115,24 @@ pub fn majority(roc: &Roc, prior: f64, k: u32) -> Tuning {
 
 /// The cut that would be best if the count were Gaussian, with the best exact rule for it.
 pub fn gaussian_approximation(roc: &Roc, goal: &Goal, k: u32) -> Tuning {
-    let fineness = match roc.basis {
-        Basis::Counted { .. } => 1,
-        Basis::Smooth(_) => 256,
-    };
+    let fineness = if roc.score().is_some() { STEPS_PER_POINT } else { 1 };
     let position = |step: u32| f64::from(step) / f64::from(fineness);
-    let quantile = goal
-        .false_alarm_limit
-        .map(|limit| boundary(-40.0, 40.0, |z| ln_normal_tail(z) <= limit.ln()));
+    let quantile = goal.false_alarm_limit.map(|limit| {
+        boundary(-FURTHEST_SCORE, FURTHEST_SCORE, |z| ln_normal_tail(z) <= limit.ln())
+    });
     let cost = |step| gaussian_ln_cost(roc.between(position(step)).rates, goal, quantile, k);
-    roc.tuning_at(position(cheapest(0, roc.last() * fineness, 48, cost)), goal, k)
+    roc.tuning_at(position(cheapest(0, roc.last() * fineness, CUT_SCAN, cost)), goal, k)
 }
 
 /// The cost of the best real threshold on a Gaussian count. Under a false-alarm limit, that lies
 /// `quantile` standard deviations above H0's mean.
 fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) -> f64 {
     let rates = goal.received(rates);
+    // In units of √K, the two counts' means lie `gap` apart, and their standard deviations are s0 and
+    // s1.
     let gap = (rates[1].ln_excess_over(rates[0]) + 0.5 * f64::from(k).ln()).exp();
-    // The floor keeps the squares of the scores finite.
-    let [s0, s1] = rates.map(|rate| (0.5 * (rate.ln_one + rate.ln_zero)).exp().max(1e-70));
+    let [s0, s1] =
+        rates.map(|rate| (0.5 * (rate.ln_one + rate.ln_zero)).exp().max(LEAST_DEVIATION));
     let miss = |score: f64| ln_normal_tail((gap - score * s0) / s1);
     // A count is whole, so no threshold is nearer its ends than a half. Without this, a cut that
     // is almost never passed would seem to tell the hypotheses apart by its tiny variances.
@@ -130,11 +144,11 @@ fn gaussian_ln_cost(rates: Rates, goal: &Goal, quantile: Option<f64>, k: u32) ->
     }
     // The weighted densities cross where a quadratic in H0's score is zero.
     let priors = goal.ln_priors();
-    let lean = 2.0 * (priors[0] - priors[1] + (s1 / s0).ln());
+    let bias = 2.0 * (priors[0] - priors[1] + (s1 / s0).ln());
     let ratio = s0 / s1;
     let reach = gap / s1;
-    let root = (reach * reach + lean * (1.0 - ratio * ratio)).sqrt();
-    let score = ((reach * reach + lean) / (reach * ratio + root)).max(least).min(most);
+    let root = (reach * reach + bias * (1.0 - ratio * ratio)).sqrt();
+    let score = ((reach * reach + bias) / (reach * ratio + root)).max(least).min(most);
     ln_add(priors[0] + ln_normal_tail(score), priors[1] + miss(score))
 }
 
@@ -187,11 +201,8 @@ mod tests {
         let roc = likelihood_roc(&Model::Gaussian.at(-10.0).unwrap());
         let goal = Goal::default();
         for k in [1, 2, 3, 20] {
-            assert_close(
-                gaussian_approximation(&roc, &goal, k).ln_cost(&goal),
-                roc.tune(&goal, k).ln_cost(&goal),
-                0.08,
-            );
+            let found = gaussian_approximation(&roc, &goal, k).ln_cost(&goal);
+            assert_close(found, roc.tune(&goal, k).ln_cost(&goal), 0.08);
         }
     }
 
@@ -199,38 +210,30 @@ mod tests {
     fn sensors_that_the_prior_outweighs_never_vote_h1() {
         let goal = Goal { prior: 1e-4, ..Goal::default() };
         let scores = [0.0, 1.0].map(|mean| (0..100).map(|i| mean + i as f32 / 50.0).collect());
-        for roc in [
-            likelihood_roc(&Model::Cauchy.at(-10.0).unwrap()),
-            Roc::of_scores(scores, Margin::None),
-        ] {
+        let smooth = likelihood_roc(&Model::Cauchy.at(-10.0).unwrap());
+        for roc in [smooth, Roc::of_scores(scores, Margin::None)] {
             assert_close(majority(&roc, goal.prior, 21).ln_cost(&goal), 1e-4f64.ln(), 1e-9);
         }
     }
 
+    /// Checks that a lone sensor's best bit has the cost of its unquantized reading.
+    fn assert_bit_loses_nothing(model: Model, snr_db: f64, false_alarm_limit: Option<f64>) {
+        let densities = model.at(snr_db).unwrap();
+        let goal = Goal { false_alarm_limit, ..Goal::default() };
+        let unquantized = goal.cost(Centralized::new(&[&densities], vec![1]).errors(&goal, 1)).ln();
+        assert_close(likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
+    }
+
     #[test]
     fn one_sensor_under_a_tight_or_loose_limit_is_as_good_as_its_reading() {
-        for (model, snr_db, limit) in [
-            (Model::Cauchy, 20.0, 1e-4),
-            (Model::Impulsive, 0.0, 1e-4),
-            (Model::Variance, 0.0, 0.99),
-        ] {
-            let densities = model.at(snr_db).unwrap();
-            let goal = Goal { false_alarm_limit: Some(limit), ..Goal::default() };
-            let unquantized = Centralized::new(&[&densities], vec![1]).errors(&goal, 1).miss.ln();
-            assert_close(
-                likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal),
-                unquantized,
-                0.01,
-            );
-        }
+        assert_bit_loses_nothing(Model::Cauchy, 20.0, Some(1e-4));
+        assert_bit_loses_nothing(Model::Impulsive, 0.0, Some(1e-4));
+        assert_bit_loses_nothing(Model::Variance, 0.0, Some(0.99));
     }
 
     #[test]
     fn the_optimum_is_found_between_far_apart_nodes() {
-        let densities = Model::Energy(100_000).at(20.0).unwrap();
-        let goal = Goal::default();
-        let unquantized = Centralized::new(&[&densities], vec![1]).errors(&goal, 1).total.ln();
-        assert_close(likelihood_roc(&densities).tune(&goal, 1).ln_cost(&goal), unquantized, 0.01);
+        assert_bit_loses_nothing(Model::Energy(100_000), 20.0, None);
     }
 
     #[test]

@@ -1,29 +1,47 @@
 //! The search for the cut with the least error, on a smooth ROC.
+//!
+//! For one threshold on the count, the error can have several local minima in the cut. The search finds
+//! each of them from the condition that the error is stationary, and then searches over the thresholds.
 
-use super::roc::Roc;
+use super::roc::{Roc, ln_bhattacharyya};
 use crate::math::Rates;
 use crate::math::binomial::ln_rough_error;
 use crate::math::count_rule::{CountRule, MAX_SENSORS};
 use crate::math::goal::Goal;
-use crate::math::log_domain::ln_add;
 use crate::math::search::{cheapest, first_integer, local_minima};
 use std::ops::RangeInclusive;
 use std::sync::OnceLock;
 
-/// Thresholds that are tried before the search closes in.
+/// How many evenly spaced thresholds are tried before the search closes in.
 pub const FIRST_SCAN: u32 = 16;
-/// Sizes that are searched in full, once. A size between two of them starts from their valleys, so
-/// its cut does not depend on which other sizes are asked for.
+/// The numbers of sensors that are searched in full, once. A size between two of them starts from their
+/// local minima, so its cut does not depend on which other sizes are asked for.
 const ANCHORS: [u32; 8] = [32, 64, 128, 256, 512, 1024, 2048, 4096];
 /// Between anchors, a start this many counts from a threshold already found leads to the same one.
-const SAME_VALLEY: u32 = 3;
+const SAME_MINIMUM: u32 = 3;
+/// How many evenly spaced points a search over a whole ROC tries before it closes in.
+pub const POINT_SCAN: u32 = 256;
+/// A bit tells nothing unless a one adds more than this many nats of evidence over a zero.
+const LEAST_EVIDENCE: f64 = 1e-12;
+/// A later cut replaces the best so far only if it lowers the cost by more than this many nats.
+const LEAST_GAIN: f64 = 1e-9;
+/// Polishing moves a cut by at most this many points of the ROC.
+const POLISH_REACH: f64 = 2.0;
+/// Polishing divides its range into this many steps.
+const POLISH_STEPS: u32 = 1 << 22;
+/// How many of those steps polishing tries before it closes in.
+const POLISH_SCAN: u32 = 8;
+/// A cut is polished if, within reach, K times the change in a rate's logit comes to this.
+const COARSE_SPAN: f64 = 200.0;
+/// A cut is also polished if, within reach, the logarithm of the ROC's slope changes by this much.
+const COARSE_BEND: f64 = 0.2;
 
-/// The threshold, as a real number, for which the error is level at one cut: a reading on the cut
-/// is then evidence for neither hypothesis, given that its bit decides. It is linear in K.
+/// The threshold, as a real number, for which the error is stationary at one cut. A reading on the cut
+/// is then evidence for neither hypothesis, given that its bit decides. The balance is linear in K.
 ///
-/// With a threshold above the balance, raising the cut raises the error. So the error of a
-/// threshold has a valley wherever the balance falls through it. Over a noisy link that can happen
-/// more than once, and the balance can rise again, so it cannot be bisected as a whole.
+/// With a threshold above the balance, raising the cut raises the error. So the error of a threshold
+/// has a local minimum wherever the balance falls through it. Over a noisy link that can happen more
+/// than once, and the balance can rise again, so it cannot be bisected as a whole.
 #[derive(Clone, Copy)]
 struct Balance {
     base: f64,
@@ -35,42 +53,50 @@ impl Balance {
         self.base + self.per_sensor * f64::from(k)
     }
 
+    /// Whether this balance exceeds the `other` at some K. Both are linear, so the extremes of K settle
+    /// it.
     fn is_ever_above(self, other: Self) -> bool {
         [1, MAX_SENSORS].into_iter().any(|k| self.threshold(k) > other.threshold(k))
     }
 }
 
 /// Consecutive points of a ROC over which the balance falls.
-struct Descent {
+struct FallingRun {
     points: RangeInclusive<u32>,
-    /// Those that it falls through.
+    /// The thresholds that the balance falls through.
     thresholds: RangeInclusive<u32>,
 }
 
-/// A cut, as a fractional index on the ROC, with its threshold and the logarithm of its cost.
+/// A local minimum of one rule's error in the cut.
 #[derive(Clone, Copy)]
-struct Valley {
+struct Minimum {
+    /// The cut, as a fractional index on the ROC.
     position: f64,
-    threshold: u32,
+    rule: CountRule,
+    /// The logarithm of the error, by a quick approximation that serves to rank the minima.
     ln_cost: f64,
 }
 
-pub struct Valleys<'a> {
+/// Finds the cut with the least error for any K, on one smooth ROC and for one goal with no false-alarm
+/// limit.
+pub struct MinimaSearch<'a> {
     roc: &'a Roc,
+    /// The logarithm of the ROC's slope at each point.
     ln_slopes: &'a [f64],
     goal: Goal,
     ln_priors: [f64; 2],
-    /// One for each point.
+    /// The balance at each point.
     balances: Vec<Balance>,
     /// The points whose balance is above the one before at some K.
     possible_rises: Vec<u32>,
-    /// Consecutive points between which the best cut may lie.
+    /// The runs of points between which the best cut may lie.
     candidates: Vec<RangeInclusive<u32>>,
-    /// Those whose bits tell anything, where the best cut for a given rule may lie.
+    /// The runs of points whose bits tell anything, where the best cut for a given rule may lie.
     informative: Vec<RangeInclusive<u32>>,
-    most_telling: u32,
-    /// The valleys at each of `ANCHORS`; none if a cut outside them does better.
-    anchors: [OnceLock<Vec<Valley>>; ANCHORS.len()],
+    /// The point whose bit has the greatest Bhattacharyya distance.
+    most_informative: u32,
+    /// The local minima at each of [`ANCHORS`]. The list is empty if a cut outside them does better.
+    anchors: [OnceLock<Vec<Minimum>>; ANCHORS.len()],
 }
 
 /// The ranges of points that are joined by the steps that `are_kept`.
@@ -80,15 +106,14 @@ fn runs(are_kept: impl Iterator<Item = bool>) -> Vec<RangeInclusive<u32>> {
 }
 
 /// The point whose bit has the greatest Bhattacharyya distance.
-fn most_telling(roc: &Roc, goal: &Goal) -> u32 {
-    cheapest(0, roc.last(), 256, |index| {
+fn most_informative(roc: &Roc, goal: &Goal) -> u32 {
+    cheapest(0, roc.last(), POINT_SCAN, |index| {
         let [h0, h1] = goal.received(roc.points[index as usize].rates);
-        let overlap = ln_add(0.5 * (h0.ln_one + h1.ln_one), 0.5 * (h0.ln_zero + h1.ln_zero));
-        if h1.logit() > h0.logit() { overlap } else { f64::INFINITY }
+        if h1.logit() > h0.logit() { ln_bhattacharyya([h0, h1]) } else { f64::INFINITY }
     })
 }
 
-impl<'a> Valleys<'a> {
+impl<'a> MinimaSearch<'a> {
     pub fn new(roc: &'a Roc, ln_slopes: &'a [f64], goal: &Goal) -> Self {
         let priors = goal.ln_priors();
         let mut balances = Vec::with_capacity(roc.points.len());
@@ -105,7 +130,7 @@ impl<'a> Valleys<'a> {
                 per_sensor: -per_zero / per_count,
             });
             let side = i8::from(ln_slope > per_one) - i8::from(ln_slope < per_zero);
-            sides.push((per_count > 1e-12).then_some(side));
+            sides.push((per_count > LEAST_EVIDENCE).then_some(side));
         }
         let side_sums = sides.windows(2).map(|pair| Some(pair[0]? + pair[1]?));
         Self {
@@ -120,49 +145,45 @@ impl<'a> Valleys<'a> {
                 .filter(|&i| balances[i as usize].is_ever_above(balances[i as usize - 1]))
                 .collect(),
             balances,
-            most_telling: most_telling(roc, goal),
+            most_informative: most_informative(roc, goal),
             anchors: Default::default(),
         }
     }
 
     /// The position of the best cut, by a search over every threshold.
     pub fn least_error(&self, k: u32) -> f64 {
-        self.best_of(self.valleys(k).first().copied(), k)
+        self.best_of(self.minima(k).first().copied(), k)
     }
 
-    /// The same in a tenth of the time, once the anchors around `k` have been searched.
+    /// As [`Self::least_error`], in a tenth of the time once the anchors around `k` have been searched.
     pub fn least_error_from_anchors(&self, k: u32) -> f64 {
-        match self.follow_anchors(k) {
-            Some(valley) => {
-                self.polish(valley.position, CountRule { k, threshold: valley.threshold })
-            }
-            None => self.least_error(k),
-        }
+        self.follow_anchors(k).map_or_else(|| self.least_error(k), |minimum| self.polish(minimum))
     }
 
     /// The position of the best cut for one rule.
     pub fn least_error_of(&self, rule: CountRule) -> f64 {
-        let valley = self.deepest_valley(&self.descents(&self.informative, rule.k), rule);
-        self.least_of(valley, rule.k, |rates| self.goal.errors(rates, rule).total.ln())
+        let minimum = self.lowest_minimum(&self.falling_runs(&self.informative, rule.k), rule);
+        self.least_of(minimum, |rates| self.goal.errors(rates, rule).total.ln())
     }
 
-    fn best_of(&self, valley: Option<Valley>, k: u32) -> f64 {
-        self.least_of(valley, k, |rates| self.goal.ln_least_cost(rates, k))
+    /// As [`Self::least_of`], when each cut gets the best rule for `k` sensors.
+    fn best_of(&self, minimum: Option<Minimum>, k: u32) -> f64 {
+        self.least_of(minimum, |rates| self.goal.ln_least_cost(rates, k))
     }
 
-    /// The best valley, unless a point that lies in none does better: a score may be flat at an
-    /// end, a density may end, and the prior may outweigh every count.
-    fn least_of(&self, valley: Option<Valley>, k: u32, ln_cost: impl Fn(Rates) -> f64) -> f64 {
-        let polished = valley.map(|valley| {
-            self.polish(valley.position, CountRule { k, threshold: valley.threshold })
-        });
-        let others =
-            [self.most_telling, 0, self.roc.last()].into_iter().chain(self.roc.certain_points());
+    /// The position of the polished `minimum`, unless a point where the error is not stationary does
+    /// better: a score may be flat at an end, a density may end, and the prior may outweigh every
+    /// count.
+    fn least_of(&self, minimum: Option<Minimum>, ln_cost: impl Fn(Rates) -> f64) -> f64 {
+        let polished = minimum.map(|minimum| self.polish(minimum));
+        let others = [self.most_informative, 0, self.roc.last()]
+            .into_iter()
+            .chain(self.roc.certain_points());
         let mut best_position = 0.0;
         let mut ln_least = f64::INFINITY;
         for position in polished.into_iter().chain(others.map(f64::from)) {
             let ln_cost = ln_cost(self.roc.between(position).rates);
-            if ln_cost < ln_least - 1e-9 {
+            if ln_cost < ln_least - LEAST_GAIN {
                 best_position = position;
                 ln_least = ln_cost;
             }
@@ -170,56 +191,60 @@ impl<'a> Valleys<'a> {
         best_position
     }
 
-    fn anchor(&self, index: usize) -> &[Valley] {
+    /// The local minima at the anchor with this `index`, which are searched for on first use.
+    fn anchor(&self, index: usize) -> &[Minimum] {
         self.anchors[index].get_or_init(|| {
             let k = ANCHORS[index];
-            let valleys = self.valleys(k);
-            let Some(&lowest) = valleys.first() else { return valleys };
-            // Polishing moves a cut by two points at most.
-            let holds = (self.best_of(Some(lowest), k) - lowest.position).abs() <= 2.0;
-            if holds { valleys } else { Vec::new() }
+            let minima = self.minima(k);
+            let Some(&lowest) = minima.first() else { return minima };
+            let holds = (self.best_of(Some(lowest), k) - lowest.position).abs() <= POLISH_REACH;
+            if holds { minima } else { Vec::new() }
         })
     }
 
-    /// The lowest valley that those of the two nearest anchors lead to.
-    fn follow_anchors(&self, k: u32) -> Option<Valley> {
+    /// The lowest local minimum that those of the two nearest anchors lead to.
+    fn follow_anchors(&self, k: u32) -> Option<Minimum> {
         let above = ANCHORS.iter().position(|&anchor| anchor >= k)?;
         let [lower, upper] = [above.checked_sub(1)?, above].map(|index| self.anchor(index));
         if lower.is_empty() || upper.is_empty() {
             return None;
         }
-        let mut found: Vec<Valley> = Vec::new();
+        let mut found: Vec<Minimum> = Vec::new();
         for start in upper.iter().chain(lower) {
             let threshold = (self.balance(start.position as u32, k).round() as u32).clamp(1, k);
-            if found.iter().all(|known| known.threshold.abs_diff(threshold) > SAME_VALLEY) {
-                found.push(
-                    self.descend(self.valley_near(start.position, CountRule { k, threshold })?, k)?,
-                );
+            if found.iter().all(|known| known.rule.threshold.abs_diff(threshold) > SAME_MINIMUM) {
+                let near = self.minimum_near(start.position, CountRule { k, threshold })?;
+                found.push(self.descend(near)?);
             }
         }
         found.into_iter().min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
     }
 
-    /// Moves the threshold one count at a time for as long as the error falls. `None` if a
-    /// threshold on the way has no valley.
-    fn descend(&self, start: Valley, k: u32) -> Option<Valley> {
+    /// Moves the threshold one count at a time for as long as the error falls. It returns `None` if a
+    /// threshold on the way has no local minimum.
+    fn descend(&self, start: Minimum) -> Option<Minimum> {
+        let CountRule { k, threshold: first } = start.rule;
         let mut best = start;
         for step in [-1, 1] {
-            while let Some(threshold) =
-                best.threshold.checked_add_signed(step).filter(|next| (1..=k).contains(next))
-            {
-                let next = self.valley_near(best.position, CountRule { k, threshold })?;
-                if next.ln_cost < best.ln_cost { best = next } else { break }
+            let mut threshold = first.saturating_add_signed(step);
+            while (1..=k).contains(&threshold) {
+                let next = self.minimum_near(best.position, CountRule { k, threshold })?;
+                if next.ln_cost < best.ln_cost {
+                    best = next
+                } else {
+                    break;
+                }
+                threshold = threshold.saturating_add_signed(step);
             }
-            if best.threshold != start.threshold {
+            if best.rule.threshold != first {
                 break;
             }
         }
         Some(best)
     }
 
-    /// The valley that the rule's error falls towards from `position`.
-    fn valley_near(&self, position: f64, rule: CountRule) -> Option<Valley> {
+    /// The local minimum that the rule's error falls towards from `position`.
+    fn minimum_near(&self, position: f64, rule: CountRule) -> Option<Minimum> {
         let is_past = |index: u32| self.balance(index, rule.k) <= f64::from(rule.threshold);
         let here = position as u32;
         let right = match is_past(here) {
@@ -228,90 +253,88 @@ impl<'a> Valleys<'a> {
         };
         let is_candidate =
             self.candidates.iter().any(|points| *points.start() < right && right <= *points.end());
-        is_candidate.then(|| self.valley_before(right, rule))
+        is_candidate.then(|| self.minimum_before(right, rule))
     }
 
-    /// The lowest first. The floors of the thresholds' valleys lie on a smooth envelope, so the
-    /// search is by threshold.
-    fn valleys(&self, k: u32) -> Vec<Valley> {
-        let descents = self.descents(&self.candidates, k);
-        let lowest = descents.iter().map(|descent| *descent.thresholds.start()).min();
-        let highest = descents.iter().map(|descent| *descent.thresholds.end()).max();
+    /// The best few local minima for `k` sensors, the lowest first. The minima of the thresholds lie on
+    /// a smooth envelope, so the search is by threshold.
+    fn minima(&self, k: u32) -> Vec<Minimum> {
+        let falls = self.falling_runs(&self.candidates, k);
+        let lowest = falls.iter().map(|fall| *fall.thresholds.start()).min();
+        let highest = falls.iter().map(|fall| *fall.thresholds.end()).max();
         let Some((lowest, highest)) = lowest.zip(highest) else { return Vec::new() };
-        let deepest = |threshold| self.deepest_valley(&descents, CountRule { k, threshold });
+        let minimum_at = |threshold| self.lowest_minimum(&falls, CountRule { k, threshold });
         let thresholds = local_minima(lowest, highest, FIRST_SCAN, |threshold| {
-            deepest(threshold).map_or(f64::INFINITY, |valley| valley.ln_cost)
+            minimum_at(threshold).map_or(f64::INFINITY, |minimum| minimum.ln_cost)
         });
-        thresholds.into_iter().filter_map(deepest).collect()
+        thresholds.into_iter().filter_map(minimum_at).collect()
     }
 
     fn balance(&self, index: u32, k: u32) -> f64 {
         self.balances[index as usize].threshold(k)
     }
 
-    fn descents(&self, within: &[RangeInclusive<u32>], k: u32) -> Vec<Descent> {
-        let mut descents = Vec::new();
+    /// Splits the runs `within` wherever the balance for `k` sensors rises.
+    fn falling_runs(&self, within: &[RangeInclusive<u32>], k: u32) -> Vec<FallingRun> {
+        let mut falls = Vec::new();
         for points in within {
             let mut first = *points.start();
             let later =
                 &self.possible_rises[self.possible_rises.partition_point(|&i| i <= first)..];
             for &index in later.iter().take_while(|index| points.contains(index)) {
                 if self.balance(index, k) > self.balance(index - 1, k) {
-                    descents.extend(self.descent(first..=index - 1, k));
+                    falls.extend(self.falling_run(first..=index - 1, k));
                     first = index;
                 }
             }
-            descents.extend(self.descent(first..=*points.end(), k));
+            falls.extend(self.falling_run(first..=*points.end(), k));
         }
-        descents
+        falls
     }
 
-    /// `None` if the balance falls through no threshold over `points`.
-    fn descent(&self, points: RangeInclusive<u32>, k: u32) -> Option<Descent> {
+    /// The run over `points`, or `None` if the balance falls through no threshold there.
+    fn falling_run(&self, points: RangeInclusive<u32>, k: u32) -> Option<FallingRun> {
         let lowest = self.balance(*points.end(), k).ceil().max(1.0) as u32;
         let highest = (self.balance(*points.start(), k) as u32).min(k);
         (points.start() < points.end() && lowest <= highest)
-            .then_some(Descent { points, thresholds: lowest..=highest })
+            .then_some(FallingRun { points, thresholds: lowest..=highest })
     }
 
-    fn deepest_valley(&self, descents: &[Descent], rule: CountRule) -> Option<Valley> {
-        let crossing = descents.iter().filter(|found| found.thresholds.contains(&rule.threshold));
-        let valleys = crossing.map(|descent| self.valley(descent, rule));
-        valleys.min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
-    }
-
-    fn valley(&self, descent: &Descent, rule: CountRule) -> Valley {
-        let right = first_integer(descent.points.start() + 1, *descent.points.end(), |index| {
-            self.balance(index, rule.k) <= f64::from(rule.threshold)
+    /// The lowest of the rule's local minima. Each run that falls through its threshold has one.
+    fn lowest_minimum(&self, falls: &[FallingRun], rule: CountRule) -> Option<Minimum> {
+        let crossing = falls.iter().filter(|found| found.thresholds.contains(&rule.threshold));
+        let minima = crossing.map(|FallingRun { points, .. }| {
+            let is_past = |index| self.balance(index, rule.k) <= f64::from(rule.threshold);
+            self.minimum_before(first_integer(points.start() + 1, *points.end(), is_past), rule)
         });
-        self.valley_before(right, rule)
+        minima.min_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost))
     }
 
-    /// Where the balance passes the threshold, in the step that ends at point `right`.
-    fn valley_before(&self, right: u32, rule: CountRule) -> Valley {
+    /// The local minimum where the balance passes the threshold, in the step that ends at point
+    /// `right`.
+    fn minimum_before(&self, right: u32, rule: CountRule) -> Minimum {
         let excess = |index: u32| self.balance(index, rule.k) - f64::from(rule.threshold);
         let share = excess(right - 1) / (excess(right - 1) - excess(right));
         let position = f64::from(right - 1) + if share >= 0.0 { share.min(1.0) } else { 1.0 };
         let received = self.goal.received(self.roc.between(position).rates);
-        let ln_cost = ln_rough_error(rule, received, self.ln_priors);
-        Valley { position, threshold: rule.threshold, ln_cost }
+        Minimum { position, rule, ln_cost: ln_rough_error(rule, received, self.ln_priors) }
     }
 
-    /// Searches the true cost near `position`, where the table's steps are too coarse: beside the
-    /// valley's width, or for its slopes to place it.
-    fn polish(&self, position: f64, rule: CountRule) -> f64 {
-        const STEPS: u32 = 1 << 22;
+    /// The position of a local minimum, refined on the exact error if the table is too coarse there:
+    /// either its steps are wide beside the minimum, or its slopes change too fast to locate it.
+    fn polish(&self, Minimum { position, rule, .. }: Minimum) -> f64 {
         let Self { roc, goal, .. } = self;
-        let low = (position - 2.0).max(0.0);
-        let high = (position + 2.0).min(roc.last().into());
+        let low = (position - POLISH_REACH).max(0.0);
+        let high = (position + POLISH_REACH).min(roc.last().into());
         let [from, to] = [low, high].map(|end| roc.logits_between(end));
         let span = (from[0] - to[0]).max(from[1] - to[1]);
         let bend = (self.ln_slopes[high as usize] - self.ln_slopes[low as usize]).abs();
-        if f64::from(rule.k) * span < 200.0 && bend < 0.2 {
+        if f64::from(rule.k) * span < COARSE_SPAN && bend < COARSE_BEND {
             return position;
         }
-        let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(STEPS);
-        at(cheapest(0, STEPS, 8, |step| goal.errors(roc.exactly(at(step)).rates, rule).total.ln()))
+        let at = |step: u32| low + (high - low) * f64::from(step) / f64::from(POLISH_STEPS);
+        let ln_cost = |step| goal.errors(roc.exactly(at(step)).rates, rule).total.ln();
+        at(cheapest(0, POLISH_STEPS, POLISH_SCAN, ln_cost))
     }
 }
 
@@ -340,8 +363,9 @@ mod tests {
             for k in (33..140).step_by(3).chain((140..4200).step_by(151)) {
                 let [quick, full] =
                     [search.tune(k), search.tune_alone(k)].map(|found| found.ln_cost(&goal));
+                let bound = full + 1e-4 - 1e-6 * full;
                 assert!(
-                    quick < full + 1e-4 - 1e-6 * full,
+                    quick < bound,
                     "{model} at {snr_db} dB, {goal:?}, K = {k}: {quick}, {full}"
                 );
             }

@@ -1,30 +1,49 @@
 //! One sensor's ROC: its two rates at every cut through a score.
 
 use crate::math::interval::Margin;
-use crate::math::log_domain::ln_sum;
+use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::rate::{CERTAIN_LOGIT, logit_between};
 use crate::math::search::boundary;
 use crate::math::subsample::thinned;
+use crate::math::weighted::symbols::LN_NEVER;
 use crate::math::{Rate, Rates};
 use crate::network::{BoundedLine, Pieces};
 use crate::source::{Histogram, Survival};
 use std::sync::Arc;
 
-/// More corners than this differ by less than their counting noise.
+/// The most corners that a counted ROC keeps. More would differ by less than their counting noise.
 const MAX_CORNERS: usize = 16_384;
-/// Only a large table of densities offers more cuts than this.
+/// The most cuts at which a smooth ROC is tabulated. Only a large table of densities offers more.
 const MAX_CUTS: usize = 16_384;
-/// The errors at the two ends of a very narrow interval cancel, down to about this many times the slack.
+/// The most by which the slack is multiplied for a narrow interval of readings. The errors at the two
+/// ends of a very narrow one cancel, down to about this many times the slack.
 const MOST_SLACK_FACTOR: f64 = 15.0;
+/// A point is dropped unless the logit of one of its rates lies more than this below the point before.
+const LEAST_FALL: f64 = 1e-9;
+/// A piece of the score counts as flat if its slope is smaller than this.
+const FLAT_SLOPE: f64 = 1e-9;
+/// The cuts on either side of a flat piece lie this far from it, relative to 1 + its size.
+const BESIDE_FLAT: f64 = 1e-8;
+/// Two cuts count as one if they are closer than this, relative to 1 + their size.
+const SAME_CUT: f64 = 1e-10;
+/// How many cuts close in on each end of the score's range.
+const END_CUTS: i32 = 79;
+/// Each of the cuts that close in on an end lies this share as far from it as the one before.
+const END_RATIO: f64 = 0.75;
+/// The least width that [`Roc::width_at`] gives, since callers divide by it.
+const LEAST_WIDTH: f64 = 1e-6;
 
+/// A cut through the score, with the probabilities that a reading's score exceeds it under H0 and H1.
 #[derive(Clone, Copy, Debug)]
 pub struct OperatingPoint {
     pub cut: f64,
     pub rates: Rates,
 }
 
+/// A receiver operating characteristic, as a table of operating points. A *position* on it is a
+/// fractional index into that table.
 pub struct Roc {
-    /// In rising order of cut, and so in falling order of rate.
+    /// The points in rising order of cut, and so in falling order of rate. There is at least one.
     pub points: Vec<OperatingPoint>,
     pub basis: Basis,
 }
@@ -40,10 +59,14 @@ pub enum Basis {
     },
 }
 
+/// A score and the distribution of the readings, which together give the rates of any cut.
 pub struct Smooth {
+    /// The score as a piecewise linear function of the reading.
     pub score: Pieces,
+    /// The survival function of the readings under each hypothesis.
     tails: Arc<dyn Survival + Send + Sync>,
-    /// ln(dγ1/dγ0) at each point.
+    /// The logarithm of the ROC's slope dγ1/dγ0 at each point, which is the log likelihood ratio on its
+    /// cut.
     pub ln_slopes: Vec<f64>,
     /// How far the logit of H0's rate above one reading may be off, which a false-alarm limit must allow for.
     pub slack: f64,
@@ -90,6 +113,7 @@ impl Smooth {
 }
 
 impl Roc {
+    /// The ROC of `score` on readings that are distributed as the `histogram` says.
     pub fn of_histogram(score: Pieces, histogram: &Arc<Histogram>) -> Self {
         Self::smooth(score, &histogram.edges, histogram.clone(), histogram.logit_error())
     }
@@ -116,7 +140,8 @@ impl Roc {
         points.retain(|point| {
             point.rates[0].logit() < CERTAIN_LOGIT && point.rates[1].logit() > -CERTAIN_LOGIT
         });
-        points.dedup_by(|a, b| (0..2).all(|h| a.rates[h].logit() >= b.rates[h].logit() - 1e-9));
+        points
+            .dedup_by(|a, b| (0..2).all(|h| a.rates[h].logit() >= b.rates[h].logit() - LEAST_FALL));
         if points.is_empty() {
             points.push(fallback);
         }
@@ -138,17 +163,16 @@ impl Roc {
         if points.is_empty() {
             // No cut favours H1, so the sensors always send zero and the prior decides.
             let never = margin.applied_to([counted_rate(counts[0] as f64, counts[0]); 2]);
-            points.push(OperatingPoint {
-                cut: f64::from(scores[0][counts[0] - 1]) + 1.0,
-                rates: never,
-            });
+            let cut = f64::from(scores[0][counts[0] - 1]) + 1.0;
+            points.push(OperatingPoint { cut, rates: never });
         }
         let [h0, h1] = scores.each_ref().map(|side| blurred(side, &points));
         let blurred = h0.into_iter().zip(h1).map(Rates::from).collect();
         Self { points, basis: Basis::Counted { blurred } }
     }
 
-    /// The same smooth ROC for `gain` times its score plus `offset`, with a positive gain.
+    /// The same ROC for `gain` times its score plus `offset`, with a positive gain. It is `None` for a
+    /// counted ROC.
     pub fn rescaled(mut self, gain: f64, offset: f64) -> Option<Self> {
         let Basis::Smooth(smooth) = &mut self.basis else { return None };
         smooth.score = smooth.score.rescaled(gain, offset);
@@ -162,6 +186,7 @@ impl Roc {
         Some(&smooth.score)
     }
 
+    /// The index of the last point.
     pub fn last(&self) -> u32 {
         self.points.len() as u32 - 1
     }
@@ -172,10 +197,8 @@ impl Roc {
         if position == index as f64 {
             return self.points[index.min(self.points.len() - 1)];
         }
-        OperatingPoint {
-            cut: self.cut_between(position),
-            rates: self.logits_between(position).map(Rate::from_logit),
-        }
+        let rates = self.logits_between(position).map(Rate::from_logit);
+        OperatingPoint { cut: self.cut_between(position), rates }
     }
 
     /// The point at a fractional index, with the rates that its cut really has.
@@ -195,17 +218,16 @@ impl Roc {
         }
     }
 
-    /// On a smooth ROC, the lowest cut above the last point whose cautious rates are enough. There may be none but that
-    /// which no reading passes. `None` if not even that one is enough.
+    /// The lowest cut above a smooth ROC's last point whose cautious rates satisfy `is_enough`. That
+    /// may be the cut that no reading passes. It is `None` if not even that one does, or if the ROC is
+    /// counted.
     pub fn lowest_beyond_the_table(
         &self,
         is_enough: impl Fn(&OperatingPoint) -> bool,
     ) -> Option<OperatingPoint> {
         let Basis::Smooth(smooth) = &self.basis else { return None };
-        let ends = smooth
-            .score
-            .bounded_lines()
-            .flat_map(|own| [own.start, own.end].map(|x| own.line.at(x)));
+        let lines = smooth.score.bounded_lines();
+        let ends = lines.flat_map(|piece| [piece.start, piece.end].map(|x| piece.line.at(x)));
         let peak = ends.fold(f64::MIN, f64::max);
         let last = self.points[self.points.len() - 1].cut;
         let cut = boundary(last, peak.max(last), |cut| is_enough(&smooth.cautious_point_at(cut)));
@@ -230,12 +252,10 @@ impl Roc {
         ([&self.points[index], &self.points[last.min(index + 1)]], position - index as f64)
     }
 
-    /// The cuts beyond which a bit is no more certain: the highest that every reading under H1
-    /// passes, and the lowest that none under H0 does. Most models have neither.
+    /// The indices of the cuts beyond which a bit is no more certain: the highest that every reading
+    /// under H1 passes, and the lowest that none under H0 does. Most models have neither.
     pub fn certain_points(&self) -> impl Iterator<Item = u32> + use<> {
-        let all_pass = self.points.partition_point(|point| point.rates[1].logit() > CERTAIN_LOGIT);
-        let some_pass =
-            self.points.partition_point(|point| point.rates[0].logit() > -CERTAIN_LOGIT);
+        let [all_pass, some_pass] = passing_counts(&self.points);
         let ends = [all_pass.checked_sub(1), (some_pass < self.points.len()).then_some(some_pass)];
         ends.into_iter().flatten().map(|index| index as u32)
     }
@@ -245,33 +265,47 @@ impl Roc {
         let points = &self.points;
         let last = points.len() - 1;
         let here = points[points.partition_point(|point| point.cut < cut).min(last)].mean_logit();
-        let low = points
-            [points.partition_point(|point| point.mean_logit() > here + 0.25).saturating_sub(1)];
-        let high =
-            points[points.partition_point(|point| point.mean_logit() > here - 0.25).min(last)];
+        // The slope is taken over a quarter of a logit on either side.
+        let [before, after] = [here + 0.25, here - 0.25]
+            .map(|logit| points.partition_point(|point| point.mean_logit() > logit));
+        let [low, high] = [points[before.saturating_sub(1)], points[after.min(last)]];
         let width = (high.cut - low.cut) / (low.mean_logit() - high.mean_logit());
-        if width > 0.0 && width.is_finite() { width.max(1e-6) } else { 1.0 }
+        if width > 0.0 && width.is_finite() { width.max(LEAST_WIDTH) } else { 1.0 }
     }
 }
 
-/// In rising order.
+/// The logarithm of a bit's Bhattacharyya coefficient Σ √(p0 · p1). The lower it is, the more the bit tells.
+pub fn ln_bhattacharyya([h0, h1]: Rates) -> f64 {
+    ln_add(h0.ln_one.midpoint(h1.ln_one), h0.ln_zero.midpoint(h1.ln_zero))
+}
+
+/// How many of the first `points` have a cut that every reading under H1 passes, and how many have one that
+/// some reading under H0 passes.
+fn passing_counts(points: &[OperatingPoint]) -> [usize; 2] {
+    let all_pass = points.partition_point(|point| point.rates[1].logit() > CERTAIN_LOGIT);
+    [all_pass, points.partition_point(|point| point.rates[0].logit() > -CERTAIN_LOGIT)]
+}
+
+/// The rising cuts at which to tabulate a smooth ROC: the score's values on `nodes` and at its knots,
+/// and more towards its extremes.
 fn cuts_to_tabulate(score: &Pieces, nodes: &[f64]) -> Vec<f64> {
     let mut cuts: Vec<_> = nodes.iter().map(|&x| score.at(x)).collect();
     for BoundedLine { line, start, .. } in score.bounded_lines().skip(1) {
         // On a flat piece the rates jump, so take a cut on either side of it.
         let knot = line.at(start);
-        let hair = if line.slope.abs() < 1e-9 { 1e-8 * (1.0 + knot.abs()) } else { 0.0 };
+        let hair =
+            if line.slope.abs() < FLAT_SLOPE { BESIDE_FLAT * (1.0 + knot.abs()) } else { 0.0 };
         cuts.extend([knot - hair, knot + hair]);
     }
     cuts.sort_by(f64::total_cmp);
     // Towards a peak or a trough of the score, a rate shrinks to nothing between two nodes.
     let low = cuts[0];
     let high = cuts[cuts.len() - 1];
-    for gap in (1..80).map(|step| (high - low) * 0.75f64.powi(step)) {
+    for gap in (1..=END_CUTS).map(|step| (high - low) * END_RATIO.powi(step)) {
         cuts.extend([low + gap, high - gap]);
     }
     cuts.sort_by(f64::total_cmp);
-    cuts.dedup_by(|a, b| *a - *b < 1e-10 * (1.0 + b.abs()));
+    cuts.dedup_by(|a, b| *a - *b < SAME_CUT * (1.0 + b.abs()));
     thinned(&cuts, MAX_CUTS)
 }
 
@@ -280,17 +314,17 @@ fn cuts_to_tabulate(score: &Pieces, nodes: &[f64]) -> Vec<f64> {
 /// A rate reaches 0 or 1 where a stretch of readings belongs to one hypothesis alone. Its logit then runs to
 /// infinity between two `points`, which no interpolation follows.
 fn cuts_near_certainty(points: &[OperatingPoint]) -> Vec<f64> {
+    /// How many cuts divide one step, each halving the distance that is left.
     const HALVINGS: i32 = 20;
     let mut cuts = Vec::new();
     let mut close_in = |from: &OperatingPoint, to: &OperatingPoint| {
         cuts.extend((1..=HALVINGS).map(|step| to.cut + (from.cut - to.cut) * 0.5f64.powi(step)));
     };
     // Rounding may leave a trace of the rate at the point where it ends, so two steps are divided.
-    let all_pass = points.partition_point(|point| point.rates[1].logit() > CERTAIN_LOGIT);
+    let [all_pass, some_pass] = passing_counts(points);
     if all_pass > 1 {
         points[all_pass - 1..].windows(2).take(2).for_each(|pair| close_in(&pair[1], &pair[0]));
     }
-    let some_pass = points.partition_point(|point| point.rates[0].logit() > -CERTAIN_LOGIT);
     if some_pass + 1 < points.len() {
         points[..=some_pass].windows(2).rev().take(2).for_each(|pair| close_in(&pair[0], &pair[1]));
     }
@@ -298,15 +332,15 @@ fn cuts_near_certainty(points: &[OperatingPoint]) -> Vec<f64> {
     cuts
 }
 
-/// From the point's two neighbours.
+/// The logarithm of the ROC's slope at a point, by the difference between its two neighbours.
 fn ln_slope(points: &[OperatingPoint], index: usize) -> f64 {
     let before = points[index.saturating_sub(1)];
     let after = points[(index + 1).min(points.len() - 1)];
-    let [h0, h1] = [0, 1].map(|h| before.rates[h].ln_excess_over(after.rates[h]).max(-1e12));
+    let [h0, h1] = [0, 1].map(|h| before.rates[h].ln_excess_over(after.rates[h]).max(LN_NEVER));
     h1 - h0
 }
 
-/// For each hypothesis's scores in rising order.
+/// The corners of the empirical ROC, from each hypothesis's scores in rising order.
 fn corners([h0, h1]: &[Vec<f32>; 2]) -> Vec<Corner> {
     let mut corners = Vec::new();
     let mut h0_below = 0;
@@ -321,18 +355,20 @@ fn corners([h0, h1]: &[Vec<f32>; 2]) -> Vec<Corner> {
     corners
 }
 
-/// With half a count added to each outcome.
+/// The rate of ones among `count` observations with so many `zeros`, after adding half a count to each
+/// outcome (the Krichevsky–Trofimov estimate).
 fn counted_rate(zeros: f64, count: usize) -> Rate {
     Rate::from_masses((count as f64 - zeros + 0.5).ln(), (zeros + 0.5).ln())
 }
 
-/// The share of the rising `scores` above each point's cut, averaged over nearby cuts.
+/// The share of the rising `scores` above each point's cut, smoothed by a logistic kernel.
 fn blurred(scores: &[f32], points: &[OperatingPoint]) -> Vec<Rate> {
+    /// How many shifted cuts stand for the kernel.
     const SHIFTS: usize = 16;
     let spread = f64::from(scores[scores.len() * 3 / 4] - scores[scores.len() / 4]);
     // The width that suits a distribution function shrinks with the cube root of the count.
     let width = spread / (scores.len() as f64).cbrt();
-    // The quantiles of a logistic law.
+    // The shifts are evenly spaced quantiles of a logistic distribution.
     let shifts: [f64; SHIFTS] =
         std::array::from_fn(|i| width * Rate::new((i as f64 + 0.5) / SHIFTS as f64).logit());
     let mut rates = Vec::new();

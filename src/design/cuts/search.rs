@@ -1,6 +1,6 @@
 //! The best cut and counting rule on a ROC, for one number of sensors.
 
-use super::local_minima::{FIRST_SCAN, Valleys};
+use super::local_minima::{FIRST_SCAN, MinimaSearch, POINT_SCAN};
 use super::roc::{Basis, OperatingPoint, Roc};
 use crate::math::binomial::ln_at_least;
 use crate::math::count_rule::CountRule;
@@ -11,11 +11,15 @@ use crate::math::{Rate, Rates};
 /// How far the logit of a false-alarm rate stays below its limit's, so that the kernels' rounding
 /// cannot show it above.
 const ROUNDING_MARGIN: f64 = 5e-5;
+/// How often the ROC is bisected for the lowest cut that keeps a limit.
+const BISECTIONS: u32 = 32;
 
-/// Send a one where the score exceeds `cut`, and count the ones by `rule`.
+/// A one-bit design: each sensor sends a one where its score exceeds `cut`, and the centre counts the
+/// ones by `rule`.
 #[derive(Clone, Copy, Debug)]
 pub struct Tuning {
     pub cut: f64,
+    /// The probabilities that a sensor sends a one under H0 and H1, before the link.
     pub rates: Rates,
     pub rule: CountRule,
 }
@@ -27,6 +31,7 @@ impl Tuning {
         Self { cut, rates: [Rate::new(f64::from(bit)); 2], rule }
     }
 
+    /// The logarithm of the error that the `goal` minimises.
     pub fn ln_cost(&self, goal: &Goal) -> f64 {
         goal.cost(goal.errors(self.rates, self.rule)).ln()
     }
@@ -38,6 +43,7 @@ impl Roc {
         CutSearch::new(self, goal).tune_alone(k)
     }
 
+    /// The cut at a fractional index, with the best rule for `k` sensors.
     pub fn tuning_at(&self, position: f64, goal: &Goal, k: u32) -> Tuning {
         let point = self.exactly(position);
         Tuning { cut: point.cut, rates: point.rates, rule: goal.rule(point.rates, k) }
@@ -51,10 +57,13 @@ pub struct CutSearch<'a> {
     strategy: Strategy<'a>,
 }
 
+/// How a [`CutSearch`] goes about it, which depends on the ROC and the goal.
 enum Strategy<'a> {
-    /// On counted observations, with each corner's smoothed rates.
+    /// Searches the corners of a counted ROC. It holds each corner's smoothed rates.
     Corners(&'a [Rates]),
-    Valleys(Box<Valleys<'a>>),
+    /// Searches the local minima of the error on a smooth ROC.
+    Minima(Box<MinimaSearch<'a>>),
+    /// Searches along a false-alarm limit on a smooth ROC.
     Limit(LimitSearch<'a>),
 }
 
@@ -63,7 +72,7 @@ impl<'a> CutSearch<'a> {
         let strategy = match (&roc.basis, goal.false_alarm_limit) {
             (Basis::Counted { blurred }, _) => Strategy::Corners(blurred),
             (Basis::Smooth(smooth), None) => {
-                Strategy::Valleys(Valleys::new(roc, &smooth.ln_slopes, goal).into())
+                Strategy::Minima(MinimaSearch::new(roc, &smooth.ln_slopes, goal).into())
             }
             (Basis::Smooth(smooth), Some(limit)) => Strategy::Limit(LimitSearch {
                 roc,
@@ -75,17 +84,17 @@ impl<'a> CutSearch<'a> {
         Self { roc, goal: *goal, strategy }
     }
 
-    /// For one of many sizes.
+    /// The best cut and rule for `k` sensors, sharing work with the other sizes that are asked for.
     pub fn tune(&self, k: u32) -> Tuning {
-        let Strategy::Valleys(valleys) = &self.strategy else { return self.tune_alone(k) };
-        self.roc.tuning_at(valleys.least_error_from_anchors(k), &self.goal, k)
+        let Strategy::Minima(search) = &self.strategy else { return self.tune_alone(k) };
+        self.roc.tuning_at(search.least_error_from_anchors(k), &self.goal, k)
     }
 
-    /// For one of a few, which share no work.
+    /// The best cut and rule for `k` sensors, by a full search. It is the quicker way for a few sizes.
     pub fn tune_alone(&self, k: u32) -> Tuning {
         let position = match &self.strategy {
             Strategy::Corners(blurred) => self.best_corner(blurred, k),
-            Strategy::Valleys(valleys) => valleys.least_error(k),
+            Strategy::Minima(search) => search.least_error(k),
             Strategy::Limit(search) => search.fewest_misses(k),
         };
         self.roc.tuning_at(position, &self.goal, k)
@@ -99,7 +108,7 @@ impl<'a> CutSearch<'a> {
             Strategy::Corners(blurred) => {
                 self.roc.exactly(self.best_corner_for(blurred, nearest).into())
             }
-            Strategy::Valleys(valleys) => self.roc.exactly(valleys.least_error_of(nearest)),
+            Strategy::Minima(search) => self.roc.exactly(search.least_error_of(nearest)),
             Strategy::Limit(search) => search.lowest_point(nearest),
         };
         let mut best = Tuning { cut: point.cut, rates: point.rates, rule: nearest };
@@ -114,10 +123,12 @@ impl<'a> CutSearch<'a> {
         Tuning { rule, ..best }
     }
 
+    /// The index of the best corner for a given rule: the one with the least smoothed error, or under a
+    /// limit the lowest that keeps it.
     fn best_corner_for(&self, blurred: &[Rates], rule: CountRule) -> u32 {
         let Self { roc, goal, .. } = self;
         let Some(limit) = goal.false_alarm_limit else {
-            return cheapest(0, roc.last(), 256, |index| {
+            return cheapest(0, roc.last(), POINT_SCAN, |index| {
                 goal.errors(blurred[index as usize], rule).total.ln()
             });
         };
@@ -126,9 +137,11 @@ impl<'a> CutSearch<'a> {
         })
     }
 
+    /// The position of the corner with the least smoothed cost, when each has its best rule for `k`
+    /// sensors.
     fn best_corner(&self, blurred: &[Rates], k: u32) -> f64 {
         let Self { roc, goal, .. } = self;
-        let best = cheapest(0, roc.last(), 256, |index| {
+        let best = cheapest(0, roc.last(), POINT_SCAN, |index| {
             let mut rule = goal.rule(roc.points[index as usize].rates, k);
             if goal.false_alarm_limit.is_none() {
                 // Rules that ignore the bits all cost the same, whatever the cut.
@@ -145,12 +158,14 @@ impl<'a> CutSearch<'a> {
 struct LimitSearch<'a> {
     roc: &'a Roc,
     goal: Goal,
-    /// Added to the logit of γ0.
+    /// How far the logit of γ0 may be off. It is added to that logit before the limit is checked.
     slack: f64,
+    /// The logarithm of the false-alarm limit, less the margin for rounding.
     ln_limit: f64,
 }
 
 impl LimitSearch<'_> {
+    /// The position of the cut with the fewest misses for `k` sensors.
     fn fewest_misses(&self, k: u32) -> f64 {
         let roc = self.roc;
         // Below this range no cut keeps the limit, and above it even the lowest cut does.
@@ -166,7 +181,7 @@ impl LimitSearch<'_> {
         self.lowest_cut(CountRule { k, threshold }, |position| roc.cautiously(position))
     }
 
-    /// Much as [`Roc::cautiously`], from the table alone.
+    /// A quick approximation of [`Roc::cautiously`], from the table alone.
     fn roughly(&self, position: f64) -> OperatingPoint {
         let mut point = self.roc.between(position);
         point.rates[0] = Rate::from_logit(point.rates[0].logit() + self.slack);
@@ -185,12 +200,14 @@ impl LimitSearch<'_> {
         beyond.unwrap_or_else(|| roc.exactly(position))
     }
 
+    /// The lowest position at which `rule` keeps the limit, when `point` gives the rates at a position.
     fn lowest_cut(&self, rule: CountRule, point: impl Fn(f64) -> OperatingPoint) -> f64 {
-        bisect(0.0, self.roc.last().into(), 32, |position| self.keeps(&point(position), rule))[1]
+        bisect(0.0, self.roc.last().into(), BISECTIONS, |at| self.keeps(&point(at), rule))[1]
     }
 
+    /// Whether `rule` keeps the false-alarm limit on bits with the rates of `point`.
     fn keeps(&self, point: &OperatingPoint, rule: CountRule) -> bool {
-        let idle = self.goal.link.received_rate(point.rates[0]);
-        ln_at_least(rule.k, rule.threshold, idle) <= self.ln_limit
+        let under_h0 = self.goal.link.received_rate(point.rates[0]);
+        ln_at_least(rule.k, rule.threshold, under_h0) <= self.ln_limit
     }
 }

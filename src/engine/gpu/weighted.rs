@@ -323,7 +323,7 @@ impl Gpu {
                 let padded_end = batch.texels.len() + symbols as usize;
                 for symbol in pmf {
                     batch.texels.push([
-                        symbol.chance as f32,
+                        symbol.prob as f32,
                         symbol.evidence as f32,
                         count as f32,
                         0.0,

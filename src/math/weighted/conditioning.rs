@@ -1,21 +1,21 @@
-//! A tail by the law of total probability, over how many sensors lie above the widest gap between weights.
+//! Sums a tail by conditioning on how many sensors add a weight above the widest gap between weights.
 //!
-//! A symbol that all but settles the decision has a weight far from the others. The series then fails, and
-//! among many sensors the sums are too many to convolve. Once the number of such symbols is fixed, the gap
-//! is gone.
+//! A symbol that all but settles the decision has a weight far from the others. The series then fails,
+//! and among many sensors the sums are too many to convolve. Once the number of such symbols is fixed,
+//! the gap is gone, and the law of total probability puts the cases together.
 
-use super::sum::{Tail, Term};
+use super::sum::{Tail, Term, ln_tilted_mass};
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_mass};
-use crate::math::log_domain::{ln_add, ln_sum};
+use crate::math::log_domain::ln_add;
 use crate::math::search::first_integer;
 use std::ops::Range;
 
-/// A case is left out if Chernoff's bound on it lies this many nats below the sum so far.
+/// A case is left out if its Chernoff bound lies this many nats below the sum so far.
 const NEGLIGIBLE: f64 = 30.0;
 
 /// A tail, with the terms of one kind divided into those below and above a gap.
-pub struct Split<'a> {
+pub struct GapSplit<'a> {
     tail: &'a Tail,
     /// The index of the kind that is divided.
     kind: usize,
@@ -25,13 +25,8 @@ pub struct Split<'a> {
     sides: [Vec<Term>; 2],
 }
 
-/// The logarithm of Σ chance · exp(`tilt` · weight).
-fn ln_tilted_mass(terms: &[Term], tilt: f64) -> f64 {
-    ln_sum(terms.iter().map(|term| term.ln_prob + tilt * term.weight as f64))
-}
-
-impl<'a> Split<'a> {
-    /// For a reduced tail.
+impl<'a> GapSplit<'a> {
+    /// Divides a reduced `tail` at the widest gap between two neighbouring weights of one kind.
     pub fn at_widest_gap(tail: &'a Tail) -> Self {
         let mut widest = (0, Self { tail, kind: 0, count: 0, sides: Default::default() });
         for (kind, (count, terms)) in tail.terms.iter().enumerate() {
@@ -77,13 +72,13 @@ impl<'a> Split<'a> {
         possible..ensured
     }
 
-    /// The chance that a sensor lies above the gap, under a `tilt`.
+    /// The probability that a sensor lies above the gap, under a `tilt`.
     fn rate(&self, tilt: f64) -> Rate {
         let [below, above] = self.sides.each_ref().map(|side| ln_tilted_mass(side, tilt));
         Rate::from_masses(above, below)
     }
 
-    /// The logarithm of the tail. `ln_case` gives that of each event that is left open.
+    /// The logarithm of the tail's probability. `ln_case` gives that of the event in each open case.
     pub fn ln_tail(&self, ln_case: fn(Tail) -> f64) -> f64 {
         let tilt = self.tail.saddle_point();
         let mut ln_chernoff = -tilt * self.tail.threshold as f64;
@@ -92,6 +87,8 @@ impl<'a> Split<'a> {
         }
         let [rate, tilted] = [0.0, tilt].map(|tilt| self.rate(tilt));
         let open = self.open_cases();
+        // The cases beyond the open ones ensure the event. The open ones follow in falling order of
+        // their bounds.
         let mut ln_total = ln_at_least(self.count, open.end, rate);
         let ln_bound = |above| ln_chernoff + ln_mass(self.count, above, tilted);
         let mut cases = Vec::from_iter(open.map(|above| (ln_bound(above), above)));

@@ -1,50 +1,56 @@
-//! A tail by adding up the sums that can occur. Nothing cancels, so it serves where the series fails.
-//! The likely sums are then few, since they leave wide gaps.
+//! Sums a tail by direct convolution, which lists the likely sums and adds up their probabilities.
+//!
+//! Nothing cancels, so it serves where the series fails. The likely sums are then few, since they leave
+//! wide gaps.
 
-use super::sum::{Tail, Term};
+use super::sum::{Tail, Term, ln_tilted_mass};
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_mass};
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::search::first_integer;
 
-/// All that is dropped adds up to less than the depth's own chance times exp of this.
+/// A result is accepted if it lies at least this many nats above the level at which partial sums are
+/// dropped. That allows for many dropped sums adding up.
 const SAFETY: f64 = 25.0;
 
-/// A kind under the tilt, with its rarest terms first.
-struct TiltedKind {
+/// The sensors of one kind and their terms, the rarest first. The probabilities are tilted, but not
+/// normalised.
+struct TiltedTerms {
     count: u32,
     terms: Vec<Term>,
 }
 
 /// A sum so far, with some sensors of the present kind still to add.
 #[derive(Clone, Copy)]
-struct Partial {
+struct PartialSum {
+    /// How many sensors of the present kind are still to add.
     left: u32,
     sum: i64,
+    /// The log probability of this state under the tilt.
     ln_prob: f64,
 }
 
-/// Keeps the sums whose tilted chance lies within `depth` nats of 1.
+/// One pass of the convolution, which drops the unlikely partial sums.
 struct Convolution {
+    /// A partial sum is kept if its tilted probability lies within this many nats of 1.
     depth: f64,
+    /// The pass gives up if it would hold more partial sums than this.
     most_sums: usize,
     dropped_any: bool,
 }
 
-/// The logarithm of a reduced tail, or `None` if that takes more than `most_sums` at once.
+/// The logarithm of a reduced tail's probability, or `None` if that takes more than `most_sums` at
+/// once.
 pub fn ln_tail(tail: &Tail, most_sums: usize) -> Option<f64> {
     let tilt = tail.saddle_point();
     let mut ln_scale = -tilt * tail.threshold as f64;
     let mut kinds = Vec::new();
     for (count, terms) in tail.terms.iter() {
-        let mut terms = Vec::from_iter(
-            terms
-                .iter()
-                .map(|term| Term { ln_prob: term.ln_prob + tilt * term.weight as f64, ..*term }),
-        );
+        let tilted = terms.iter().map(|term| Term { ln_prob: term.ln_tilted(tilt), ..*term });
+        let mut terms = Vec::from_iter(tilted);
         terms.sort_by(|a, b| a.ln_prob.total_cmp(&b.ln_prob));
-        ln_scale += f64::from(count) * ln_sum(terms.iter().map(|term| term.ln_prob));
-        kinds.push(TiltedKind { count, terms });
+        ln_scale += f64::from(count) * ln_tilted_mass(&terms, 0.0);
+        kinds.push(TiltedTerms { count, terms });
     }
     // The last kind's two likeliest terms are summed in closed form, which saves the most on the largest.
     kinds.sort_by_key(|kind| (kind.terms.len() > 1, kind.count));
@@ -59,12 +65,14 @@ pub fn ln_tail(tail: &Tail, most_sums: usize) -> Option<f64> {
         if ln_mean >= SAFETY - depth || !convolution.dropped_any {
             return Some(ln_scale + ln_mean);
         }
+        // What was dropped may matter beside so small a result, so the next pass goes deeper.
         depth = (SAFETY + 1.0 - ln_mean).min(1.5 * depth);
     }
 }
 
-impl Partial {
-    /// Its part of the tilted mean, when the sensors that are left each add one of `pair`.
+impl PartialSum {
+    /// The logarithm of this state's part of the tilted mean, when each sensor that is left adds one of
+    /// `pair`. The number that add the higher weight is binomial.
     fn ln_part(&self, pair: [Term; 2], threshold: i64, tilt: f64) -> f64 {
         let [low, high] = if pair[0].weight <= pair[1].weight { pair } else { [pair[1], pair[0]] };
         let gap = high.weight - low.weight;
@@ -84,41 +92,44 @@ impl Partial {
 }
 
 impl Convolution {
+    /// Whether a partial sum with this log probability is kept. It notes if one is not.
     fn keeps(&mut self, ln_prob: f64) -> bool {
         self.dropped_any |= ln_prob < -self.depth;
         ln_prob >= -self.depth
     }
 
-    fn all_but_a_pair(&mut self, kinds: &[TiltedKind]) -> Option<Vec<Partial>> {
-        let mut partials = vec![Partial { left: 0, sum: 0, ln_prob: 0.0 }];
-        for (index, TiltedKind { count, terms }) in kinds.iter().enumerate() {
+    /// The partial sums over every term but the last kind's two likeliest; `None` if they are too many.
+    fn all_but_a_pair(&mut self, kinds: &[TiltedTerms]) -> Option<Vec<PartialSum>> {
+        let mut partials = vec![PartialSum { left: 0, sum: 0, ln_prob: 0.0 }];
+        for (index, TiltedTerms { count, terms }) in kinds.iter().enumerate() {
             let is_last = index + 1 == kinds.len();
             partials.iter_mut().for_each(|partial| partial.left = *count);
             for first in 0..terms.len() - if is_last { 2 } else { 1 } {
                 partials = self.share_out(&partials, &terms[first..])?;
             }
             if !is_last {
-                partials.iter_mut().for_each(|partial| {
-                    partial.sum +=
-                        i64::from(std::mem::take(&mut partial.left)) * terms[terms.len() - 1].weight
-                });
+                // The sensors that are left add the kind's likeliest term.
+                for partial in &mut partials {
+                    partial.sum += i64::from(partial.left) * terms[terms.len() - 1].weight;
+                    partial.left = 0;
+                }
                 partials = merged(partials);
             }
         }
         Some(partials)
     }
 
-    /// Gives the first of `terms` each likely share of the sensors that are left.
-    fn share_out(&mut self, partials: &[Partial], terms: &[Term]) -> Option<Vec<Partial>> {
-        let rate =
-            Rate::from_masses(terms[0].ln_prob, ln_sum(terms[1..].iter().map(|term| term.ln_prob)));
+    /// Extends each partial sum by each likely number of its remaining sensors that add the first of
+    /// `terms`.
+    fn share_out(&mut self, partials: &[PartialSum], terms: &[Term]) -> Option<Vec<PartialSum>> {
+        let rate = Rate::from_masses(terms[0].ln_prob, ln_tilted_mass(&terms[1..], 0.0));
         let mut next = Vec::new();
-        for &Partial { left, sum, ln_prob } in partials {
+        for &PartialSum { left, sum, ln_prob } in partials {
             let ln_prob = |taken: u32| ln_prob + ln_mass(left, taken, rate);
             let mode = ((f64::from(left + 1) * rate.one()) as u32).min(left);
             let from = first_integer(0, mode, |taken| self.keeps(ln_prob(taken)));
             let until = first_integer(mode + 1, left + 1, |taken| !self.keeps(ln_prob(taken)));
-            next.extend((from..until).map(|taken| Partial {
+            next.extend((from..until).map(|taken| PartialSum {
                 left: left - taken,
                 sum: sum + i64::from(taken) * terms[0].weight,
                 ln_prob: ln_prob(taken),
@@ -131,8 +142,8 @@ impl Convolution {
     }
 }
 
-/// With each state once.
-fn merged(mut partials: Vec<Partial>) -> Vec<Partial> {
+/// Merges the partial sums that are in the same state, by adding their probabilities.
+fn merged(mut partials: Vec<PartialSum>) -> Vec<PartialSum> {
     partials.sort_by_key(|partial| (partial.left, partial.sum));
     partials.dedup_by(|later, earlier| {
         let is_same = (later.left, later.sum) == (earlier.left, earlier.sum);

@@ -1,11 +1,12 @@
-//! A tail in f64, by whichever method suits its weights.
+//! Sums a tail on the host in f64, by whichever method suits its weights: the Fourier series,
+//! conditioning or convolution.
 
-use super::conditioning::Split;
+use super::conditioning::GapSplit;
 use super::convolution;
 use super::series::Series;
 use super::sum::Tail;
 
-/// What the series leaves out, in nats.
+/// The series leaves out only what lies this many nats below 1, which is near the rounding of f64.
 const DEPTH: f64 = 34.0;
 /// From this many sensors of one kind on, a convolution may hold more sums than fit in memory.
 const MANY_SENSORS: u32 = 32;
@@ -14,19 +15,18 @@ const MOST_SUMS: usize = 1 << 19;
 /// Conditioning comes before the convolution if it leaves at most so many cases open.
 const FEW_CASES: usize = 2;
 
-/// The logarithm of an event's chance.
+/// The logarithm of an event's probability.
 pub fn ln_tail(event: Tail) -> f64 {
-    let reduced = event.reduced();
-    reduced.ln_tail(reduced.open.as_ref().map_or(0.0, ln_reduced_tail))
+    event.reduced().ln_tail(ln_reduced_tail)
 }
 
-/// The logarithm of the chance of a reduced tail's open part.
+/// The logarithm of the probability of a reduced tail's open part.
 pub fn ln_reduced_tail(tail: &Tail) -> f64 {
     if let Some(ln_tail) = Series::new(tail, DEPTH).and_then(|series| series.ln_tail(series.sum()))
     {
         return ln_tail;
     }
-    let split = Split::at_widest_gap(tail);
+    let split = GapSplit::at_widest_gap(tail);
     if split.count >= MANY_SENSORS && split.open_cases().len() <= FEW_CASES {
         return split.ln_tail(ln_tail);
     }

@@ -1,66 +1,68 @@
 //! Kinds of sensor, each with a count and a value for each of its symbols.
 
-/// Stored flat, as there may be a million kinds.
+/// A list of kinds of sensor, each with its number of sensors and a `T` for each of its symbols. It is
+/// stored flat, as there may be a million kinds.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Kinds<T> {
-    heads: Vec<Head>,
+    sizes: Vec<KindSize>,
     symbols: Vec<T>,
 }
 
+/// How many sensors one kind has, and how many symbols.
 #[derive(Clone, Copy, Debug, PartialEq)]
-struct Head {
+struct KindSize {
     count: u32,
     symbols: u32,
 }
 
 impl<T> Default for Kinds<T> {
     fn default() -> Self {
-        Self { heads: Vec::new(), symbols: Vec::new() }
+        Self { sizes: Vec::new(), symbols: Vec::new() }
     }
 }
 
 impl<T> Kinds<T> {
-    /// With room for as many kinds and symbols as `other` has.
+    /// An empty list with room for as many kinds and symbols as `other` has.
     pub fn with_room_for<U>(other: &Kinds<U>) -> Self {
         Self {
-            heads: Vec::with_capacity(other.heads.len()),
+            sizes: Vec::with_capacity(other.sizes.len()),
             symbols: Vec::with_capacity(other.symbols.len()),
         }
     }
 
     /// Kinds that each have `N` symbols.
     pub fn of_equal_length<const N: usize>(counts: &[u32], symbols: Vec<[T; N]>) -> Self {
-        let heads = counts.iter().map(|&count| Head { count, symbols: N as u32 });
-        Self { heads: heads.collect(), symbols: symbols.into_flattened() }
+        let sizes = counts.iter().map(|&count| KindSize { count, symbols: N as u32 });
+        Self { sizes: sizes.collect(), symbols: symbols.into_flattened() }
     }
 
     /// Adds a kind, and returns its symbols.
     pub fn push(&mut self, count: u32, symbols: impl IntoIterator<Item = T>) -> &mut [T] {
         let start = self.symbols.len();
         self.symbols.extend(symbols);
-        self.heads.push(Head { count, symbols: (self.symbols.len() - start) as u32 });
+        self.sizes.push(KindSize { count, symbols: (self.symbols.len() - start) as u32 });
         &mut self.symbols[start..]
     }
 
     /// Each kind's count and symbols.
     pub fn iter(&self) -> impl Iterator<Item = (u32, &[T])> + Clone {
         let mut rest = &self.symbols[..];
-        self.heads.iter().map(move |head| {
-            let own;
-            (own, rest) = rest.split_at(head.symbols as usize);
-            (head.count, own)
+        self.sizes.iter().map(move |size| {
+            let symbols;
+            (symbols, rest) = rest.split_at(size.symbols as usize);
+            (size.count, symbols)
         })
     }
 
     pub fn kind_count(&self) -> usize {
-        self.heads.len()
+        self.sizes.len()
     }
 
     pub fn sensors(&self) -> u64 {
-        self.heads.iter().map(|head| u64::from(head.count)).sum()
+        self.sizes.iter().map(|size| u64::from(size.count)).sum()
     }
 
-    /// Those of every kind, one after another.
+    /// The values for the symbols of every kind, one kind after another.
     pub fn symbols(&self) -> &[T] {
         &self.symbols
     }
@@ -80,8 +82,8 @@ impl<T, Symbols: IntoIterator<Item = T>> FromIterator<(u32, Symbols)> for Kinds<
     }
 }
 
-/// `k` sensors in the proportions of `shares`. What rounding down leaves over goes to the largest
-/// remainders, and among equals to the first.
+/// Divides `k` sensors in the proportions of `shares`, by the largest remainder method. Among equal
+/// remainders the first wins.
 pub fn apportion(shares: &[u32], k: u32) -> Vec<u32> {
     let total: u64 = shares.iter().map(|&share| u64::from(share)).sum();
     let exact = |kind: usize| u64::from(shares[kind]) * u64::from(k);

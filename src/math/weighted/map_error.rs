@@ -1,14 +1,22 @@
-//! The error of the MAP rule on independent symbols, as an integral that is smooth in their chances.
+//! The error of the MAP rule on independent symbols, as an integral that is smooth in their
+//! probabilities.
+//!
+//! With M(z) = Σ p0^(1 − z) · p1^z for each sensor, the error over P(H0) is the integral of exp(−z ·
+//! level) · ∏ M(z) / (2π · z · (1 − z)) along the line z = α + iω, where α is the saddle point. The
+//! midpoint rule sums it.
 
 use super::kinds::Kinds;
 use super::symbols::{LnProbs, Pmfs};
+use crate::math::search::bisect;
 use crate::math::special::ln_normal_tail;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
 
-/// The integral's nodes. Many kinds wash out the kinks that the far ones resolve.
+/// The number of nodes at which the integrand is evaluated.
 const NODES: u32 = 256;
+/// Many kinds smooth out the kinks that the far nodes resolve, and so need only this many nodes.
 const NODES_FOR_MANY_KINDS: u32 = 64;
+/// A network with more kinds than this takes [`NODES_FOR_MANY_KINDS`].
 const MANY_KINDS: usize = 16;
 /// The last node lies this many deviations out in a Gaussian window, which rounds the kinks between
 /// thresholds without ringing.
@@ -17,17 +25,34 @@ const WINDOW: f64 = 3.5;
 const FLOOR: f64 = 2e-3;
 /// A node at which the integrand has fallen by this many nats is passed over.
 const NEGLIGIBLE: f64 = 20.0;
+/// A symbol whose tilted log probability lies further than this below its kind's greatest counts as
+/// impossible. The exponential is then about to underflow.
+const UNDERFLOW: f64 = 700.0;
+/// The range of α in which the level for a false-alarm limit is sought.
+const LIMIT_POWERS: [f64; 2] = [-1.0, 3.0];
+/// How often that range of α is bisected.
+const LIMIT_BISECTIONS: u32 = 24;
+/// A normal score is capped at this, as its square must cancel against the logarithm of its tail.
+const GREATEST_SCORE: f64 = 1e4;
+/// The most steps of the search for the saddle point.
+const MOST_NEWTON_STEPS: u32 = 45;
+/// That search ends when slope² / curvature, the squared Newton decrement, is below this.
+const NEWTON_TOLERANCE: f64 = 1e-6;
+/// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected instead.
+const BRACKET_MARGIN: f64 = 1e-3;
 
-/// A symbol whose chance is p0^(1 − α) · p1^α, scaled to a sum of 1.
+/// A symbol of the tilted distribution, which lies between those of H0 and H1.
 #[derive(Clone, Copy, Debug)]
 pub struct TiltedSymbol {
-    pub chance: f64,
-    /// Its log likelihood ratio, less its kind's tilted mean.
+    /// The symbol's p0^(1 − α) · p1^α, scaled so that those of its kind add up to 1.
+    pub prob: f64,
+    /// The symbol's log likelihood ratio, less its kind's tilted mean.
     pub evidence: f64,
 }
 
-/// The network's log likelihood ratio under one tilt.
-#[derive(Clone, Copy, Debug)]
+/// The cumulant generating function of a log likelihood ratio at one α, and its first two derivatives,
+/// which are the ratio's tilted mean and variance.
+#[derive(Clone, Copy, Debug, Default)]
 struct Cumulants {
     ln_total: f64,
     mean: f64,
@@ -38,54 +63,55 @@ struct Cumulants {
 #[derive(Clone, Debug)]
 pub struct Saddle {
     pub symbols: Kinds<TiltedSymbol>,
-    /// α, between 0 and 1.
+    /// The exponent α of the tilt, between 0 and 1.
     pub power: f64,
     /// The tilted mean of the log likelihood ratio, less the level at which H1 is decided.
     pub excess: f64,
+    /// The tilted variance of the log likelihood ratio.
     pub variance: f64,
-    /// Chernoff's bound on the error over P(H0).
+    /// The logarithm of the Chernoff bound on the error over P(H0).
     ln_bound: f64,
 }
 
-/// The logarithm of the error over P(H0), and its derivatives by each symbol's two `LnProbs`.
+/// The logarithm of the error over P(H0), or of a bound on it, with its gradient.
 pub struct MapError {
     pub ln_value: f64,
+    /// For each symbol, the derivatives of `ln_value` by its log probabilities under H0 and H1.
     pub slopes: Vec<[f64; 2]>,
 }
 
-/// Fills `tilted`, and returns one sensor's cumulants.
-fn tilt(law: &[LnProbs], power: f64, tilted: &mut [TiltedSymbol]) -> Cumulants {
+/// Writes one sensor's `pmf`, tilted by the exponent `power`, to `tilted`. Returns that sensor's
+/// cumulants.
+fn tilt(pmf: &[LnProbs], power: f64, tilted: &mut [TiltedSymbol]) -> Cumulants {
     let ln_tilted = |&[h0, h1]: &LnProbs| h0 + power * (h1 - h0);
-    let peak = law.iter().map(ln_tilted).fold(f64::NEG_INFINITY, f64::max);
+    let peak = pmf.iter().map(ln_tilted).fold(f64::NEG_INFINITY, f64::max);
     let mut total = 0.0;
     let mut mean = 0.0;
-    for (symbol, ln) in tilted.iter_mut().zip(law) {
+    for (symbol, ln) in tilted.iter_mut().zip(pmf) {
         let gap = ln_tilted(ln) - peak;
-        *symbol = TiltedSymbol {
-            chance: if gap < -700.0 { 0.0 } else { gap.exp() },
-            evidence: ln[1] - ln[0],
-        };
-        total += symbol.chance;
-        mean += symbol.chance * symbol.evidence;
+        symbol.prob = if gap < -UNDERFLOW { 0.0 } else { gap.exp() };
+        symbol.evidence = ln[1] - ln[0];
+        total += symbol.prob;
+        mean += symbol.prob * symbol.evidence;
     }
     mean /= total;
     let mut variance = 0.0;
     for symbol in tilted {
-        symbol.chance /= total;
+        symbol.prob /= total;
         symbol.evidence -= mean;
-        variance += symbol.chance * symbol.evidence * symbol.evidence;
+        variance += symbol.prob * symbol.evidence * symbol.evidence;
     }
     Cumulants { ln_total: peak + total.ln(), mean, variance }
 }
 
-/// Fills `tilted`, which has the shape of `pmfs`.
+/// Tilts every kind into `tilted`, which has the shape of `pmfs`. Returns the whole network's
+/// cumulants.
 fn tilt_all(pmfs: &Pmfs, power: f64, tilted: &mut Kinds<TiltedSymbol>) -> Cumulants {
-    let mut all = Cumulants { ln_total: 0.0, mean: 0.0, variance: 0.0 };
-    let mut rest = tilted.symbols_mut();
-    for (count, law) in pmfs.iter() {
-        let own;
-        (own, rest) = rest.split_at_mut(law.len());
-        let one = tilt(law, power, own);
+    let mut all = Cumulants::default();
+    let mut first = 0;
+    for (count, pmf) in pmfs.iter() {
+        let one = tilt(pmf, power, &mut tilted.symbols_mut()[first..][..pmf.len()]);
+        first += pmf.len();
         all.ln_total += f64::from(count) * one.ln_total;
         all.mean += f64::from(count) * one.mean;
         all.variance += f64::from(count) * one.variance;
@@ -93,58 +119,52 @@ fn tilt_all(pmfs: &Pmfs, power: f64, tilted: &mut Kinds<TiltedSymbol>) -> Cumula
     all
 }
 
+/// Blank symbols in the shape of `pmfs`, for [`tilt_all`] to fill.
 fn untilted(pmfs: &Pmfs) -> Kinds<TiltedSymbol> {
-    let blank = TiltedSymbol { chance: 0.0, evidence: 0.0 };
-    pmfs.iter().map(|(count, law)| (count, std::iter::repeat_n(blank, law.len()))).collect()
+    let blank = TiltedSymbol { prob: 0.0, evidence: 0.0 };
+    pmfs.iter().map(|(count, pmf)| (count, std::iter::repeat_n(blank, pmf.len()))).collect()
 }
 
-/// The level of the log likelihood ratio that H0 passes with about the chance `limit`, were the ratio
-/// smooth.
+/// The level that the log likelihood ratio passes under H0 with about the probability `limit`, by a
+/// saddle-point approximation that treats the ratio as continuous.
 pub fn level_for_limit(pmfs: &Pmfs, limit: f64) -> f64 {
     let mut tilted = untilted(pmfs);
-    let mut bracket = [-1.0, 3.0];
     let mut level = 0.0;
-    for _ in 0..24 {
-        let power = 0.5 * (bracket[0] + bracket[1]);
+    // The level is the tilted mean at the last α that is tried.
+    bisect(LIMIT_POWERS[0], LIMIT_POWERS[1], LIMIT_BISECTIONS, |power| {
         let at = tilt_all(pmfs, power, &mut tilted);
-        let score = power.abs() * at.variance.sqrt();
-        let ln_side = at.ln_total - power * at.mean
-            + ln_normal_tail(score.min(1e4))
-            + 0.5 * score.min(1e4).powi(2);
-        let keeps = if power >= 0.0 { ln_side <= limit.ln() } else { ln_side >= (-limit).ln_1p() };
-        bracket[usize::from(keeps)] = power;
         level = at.mean;
-    }
+        let score = (power.abs() * at.variance.sqrt()).min(GREATEST_SCORE);
+        // This is the tail above the level for a positive α, and the tail below it for a negative one.
+        let ln_side = at.ln_total - power * at.mean + ln_normal_tail(score) + 0.5 * score.powi(2);
+        if power >= 0.0 { ln_side <= limit.ln() } else { ln_side >= (-limit).ln_1p() }
+    });
     level
 }
 
 impl Saddle {
-    /// For a centre that decides H1 from `level` up, which for the MAP rule is ln(P(H0) / P(H1)).
+    /// Finds the saddle point by Newton's method, for a centre that decides H1 where the log likelihood
+    /// ratio reaches `level`. For the MAP rule, that level is ln(P(H0) / P(H1)).
     pub fn new(pmfs: &Pmfs, level: f64) -> Self {
         let mut symbols = untilted(pmfs);
         let mut bracket = [0.0f64, 1.0];
         let mut power = 0.5;
         let mut at = tilt_all(pmfs, power, &mut symbols);
-        for _ in 0..45 {
+        for _ in 0..MOST_NEWTON_STEPS {
             let slope = at.mean - level - 1.0 / power + 1.0 / (1.0 - power);
             let curvature = at.variance + power.powi(-2) + (1.0 - power).powi(-2);
-            if slope * slope < 1e-6 * curvature {
+            if slope * slope < NEWTON_TOLERANCE * curvature {
                 break;
             }
             bracket[usize::from(slope > 0.0)] = power;
             let newton = power - slope / curvature;
-            let margin = 1e-3 * (bracket[1] - bracket[0]);
+            let margin = BRACKET_MARGIN * (bracket[1] - bracket[0]);
             let is_inside = newton > bracket[0] + margin && newton < bracket[1] - margin;
             power = if is_inside { newton } else { bracket[0].midpoint(bracket[1]) };
             at = tilt_all(pmfs, power, &mut symbols);
         }
-        Self {
-            symbols,
-            power,
-            excess: at.mean - level,
-            variance: at.variance,
-            ln_bound: at.ln_total - power * level,
-        }
+        let ln_bound = at.ln_total - power * level;
+        Self { symbols, power, excess: at.mean - level, variance: at.variance, ln_bound }
     }
 
     /// The factor ∏ Σ p0^(1 − α) · p1^α of Chernoff's bound, at a given `power` α.
@@ -155,35 +175,40 @@ impl Saddle {
         MapError { ln_value: ln_total, slopes: tilted.smooth_slopes().collect() }
     }
 
+    /// The number of nodes in this network's integral.
     pub fn nodes(&self) -> u32 {
         if self.symbols.kind_count() > MANY_KINDS { NODES_FOR_MANY_KINDS } else { NODES }
     }
 
-    /// Node j lies at ω = (j + ½) times this.
+    /// The distance between nodes: node j lies at ω = (j + ½) times this.
     pub fn spacing(&self) -> f64 {
+        // The midpoint rule folds in the ratio's distribution from 2π / spacing away. That period spans
+        // five standard deviations, and 12 nats of the slower of the error's two exponential decays.
         TAU / (5.0 * self.variance.sqrt() + 12.0 / self.power.min(1.0 - self.power))
     }
 
-    /// The window at node j is exp(−this · (j + ½)²).
+    /// The rate of the Gaussian window, which at node j is exp(−this · (j + ½)²).
     pub fn taper(&self) -> f64 {
         0.5 * (WINDOW / f64::from(self.nodes())).powi(2)
     }
 
-    /// Chernoff's bound, which has no kinks.
+    /// The Chernoff bound over α · (1 − α), which is the integrand at the saddle point. Unlike the
+    /// error, it has no kinks.
     pub fn bound(&self) -> MapError {
         let ln_poles = (self.power * (1.0 - self.power)).ln();
         MapError { ln_value: self.ln_bound - ln_poles, slopes: self.smooth_slopes().collect() }
     }
 
+    /// For each symbol, the derivatives of the bound's logarithm by its two log probabilities.
     fn smooth_slopes(&self) -> impl Iterator<Item = [f64; 2]> {
         self.symbols.iter().flat_map(move |(count, symbols)| {
             symbols.iter().map(move |symbol| {
-                [1.0 - self.power, self.power].map(|share| share * f64::from(count) * symbol.chance)
+                [1.0 - self.power, self.power].map(|share| share * f64::from(count) * symbol.prob)
             })
         })
     }
 
-    /// The error, from what `parts` gives.
+    /// Puts the error and its slopes together from the sums that [`Self::parts`] or its kernel gives.
     pub fn error(&self, parts: &[[f64; 2]]) -> MapError {
         let poles = self.power * (1.0 - self.power);
         let curvature = self.variance + self.power.powi(-2) + (1.0 - self.power).powi(-2);
@@ -192,10 +217,11 @@ impl Saddle {
         let mut integral = 0.0;
         let mut slopes = Vec::with_capacity(parts.len());
         for (count, symbols) in self.symbols.iter() {
-            let own = &parts[slopes.len()..][..symbols.len()];
-            slopes.extend(own.iter().map(|part| part.map(|part| part * f64::from(count))));
+            let of_kind = &parts[slopes.len()..][..symbols.len()];
+            slopes.extend(of_kind.iter().map(|part| part.map(|part| part * f64::from(count))));
             if count > 0 {
-                integral = scale * own.as_flattened().iter().sum::<f64>();
+                // The parts of any one kind add up to the whole integral.
+                integral = scale * of_kind.as_flattened().iter().sum::<f64>();
             }
         }
         if integral.is_nan() || integral < 0.0 {
@@ -208,54 +234,54 @@ impl Saddle {
         MapError { ln_value: self.ln_bound + (integral + floor).ln(), slopes }
     }
 
-    /// For each symbol, the sums over the nodes that give the chance that one sensor sends it and the
+    /// For each symbol, the sums over the nodes that give the probability that one sensor sends it and the
     /// centre errs, under H0 and H1. A kind with no sensor gets zeros. Twin of `map_error.wgsl`.
     pub fn parts(&self) -> Vec<[f64; 2]> {
         let symbols = self.symbols.symbols();
         let spacing = self.spacing();
-        let mut waves = Vec::from_iter(
-            symbols
-                .iter()
-                .map(|symbol| symbol.chance * Complex64::cis(0.5 * spacing * symbol.evidence)),
-        );
-        let steps =
-            Vec::from_iter(symbols.iter().map(|symbol| Complex64::cis(spacing * symbol.evidence)));
-        let faint = Vec::from_iter(
-            self.symbols
-                .iter()
-                .map(|(count, _)| (-2.0 * NEGLIGIBLE / f64::from(count.saturating_sub(1))).exp()),
-        );
+        // Each symbol's wave starts at node 0, and turns by its step from one node to the next.
+        let mut waves = Vec::with_capacity(symbols.len());
+        let mut steps = Vec::with_capacity(symbols.len());
+        for symbol in symbols {
+            waves.push(symbol.prob * Complex64::cis(0.5 * spacing * symbol.evidence));
+            steps.push(Complex64::cis(spacing * symbol.evidence));
+        }
+        // For each kind, the squared size of its mean below which a node is negligible.
+        let others = self.symbols.iter().map(|(count, _)| f64::from(count.saturating_sub(1)));
+        let faint = Vec::from_iter(others.map(|others| (-2.0 * NEGLIGIBLE / others).exp()));
         let mut parts = vec![[0.0; 2]; symbols.len()];
         let mut means = vec![Complex64::ZERO; faint.len()];
         for node in 0..self.nodes() {
-            let mut rest = &waves[..];
+            let mut first = 0;
             for (mean, (_, symbols)) in means.iter_mut().zip(self.symbols.iter()) {
-                let own;
-                (own, rest) = rest.split_at(symbols.len());
-                *mean = own.iter().sum();
+                *mean = waves[first..][..symbols.len()].iter().sum();
+                first += symbols.len();
             }
             if means.iter().zip(&faint).all(|(mean, &faint)| mean.norm_sqr() > faint) {
-                self.add_node(f64::from(node) + 0.5, spacing, &means, &waves, &mut parts);
+                self.add_node(node, spacing, &means, &waves, &mut parts);
             }
             waves.iter_mut().zip(&steps).for_each(|(wave, step)| *wave *= step);
         }
         parts
     }
 
-    /// `waves` holds each symbol's chance times exp(iω · evidence), and `means` each kind's sum of those.
+    /// Adds one node's terms to `parts`. `waves` holds each symbol's probability times exp(iω ·
+    /// evidence), and `means` holds each kind's sum of its waves.
     fn add_node(
         &self,
-        place: f64,
+        node: u32,
         spacing: f64,
         means: &[Complex64],
         waves: &[Complex64],
         parts: &mut [[f64; 2]],
     ) {
-        let z = Complex64::new(self.power, place * spacing);
-        let mut product = Complex64::new(-self.taper() * place * place, z.im * self.excess).exp();
+        let step = f64::from(node) + 0.5;
+        let z = Complex64::new(self.power, step * spacing);
+        let mut product = Complex64::new(-self.taper() * step * step, z.im * self.excess).exp();
         for (mean, (count, _)) in means.iter().zip(self.symbols.iter()) {
             product *= mean.powu(count);
         }
+        // The two partial fractions of 1 / (z · (1 − z)) give the false alarms and the misses.
         let sides = [product / z, product / (1.0 - z)];
         let mut first = 0;
         for (mean, (count, symbols)) in means.iter().zip(self.symbols.iter()) {

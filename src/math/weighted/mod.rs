@@ -20,6 +20,7 @@ use crate::error::{Result, require};
 /// The largest network with weights. Beyond it the phases of the kernels' f32 lose too many digits.
 pub const MAX_WEIGHTED_SENSORS: u32 = 1_000_000;
 
+/// Refuses a number of sensors that a weighted rule cannot have.
 pub fn check_weighted_sensors(k: u64) -> Result<()> {
     require!(
         (1..=MAX_WEIGHTED_SENSORS.into()).contains(&k),

@@ -1,68 +1,106 @@
-//! The upper tail of a sum of independent integer weights: what is plain about it, and the tilt that
-//! makes the rest typical.
+//! The upper tail of a sum of independent integer weights, and the two steps that prepare it for
+//! summing.
+//!
+//! Reduction takes out the values with which one sensor settles the event alone. Exponential tilting
+//! then multiplies each probability by exp(tilt · weight), so that the threshold becomes a typical sum.
 
 use super::kinds::Kinds;
-use crate::math::log_domain::{LogSum, ln_add, ln_complement};
+use crate::math::log_domain::{LogSum, ln_add, ln_complement, ln_sum};
 
-/// One value that a sensor can add, with a chance above zero.
+/// One value that a sensor can add, with a probability above zero.
 #[derive(Clone, Copy, Debug)]
 pub struct Term {
     pub weight: i64,
     pub ln_prob: f64,
 }
 
-/// The event that the sum reaches the threshold. Every kind has a sensor and a term.
+/// The event that the sum of all sensors' weights reaches the threshold. Every kind has at least one
+/// sensor and one term.
 #[derive(Clone, Debug)]
 pub struct Tail {
     pub terms: Kinds<Term>,
     pub threshold: i64,
 }
 
-/// A tail's chance is exp(`ln_certain`) + exp(`ln_open`) · P(`open`).
+/// An event, split into the part that single sensors settle and the part that is still open. Its
+/// probability is exp(`ln_certain`) + exp(`ln_open`) · P(`open`).
 pub struct Reduced {
+    /// The log probability that single sensors ensure the event.
     ln_certain: f64,
+    /// The log probability that no single sensor settles it either way.
     ln_open: f64,
-    /// `None` for an event that is certain. No one sensor settles it, and its weights have no common factor.
+    /// The event given that no single sensor settles it, with weights that have no common factor. It is
+    /// `None` if nothing is left to sum.
     pub open: Option<Tail>,
 }
 
-/// A term under the tilt, measured from its kind's likeliest.
+/// A term of the tilted distribution.
 #[derive(Clone, Copy, Debug)]
 pub struct TiltedTerm {
+    /// The term's weight less that of its kind's likeliest term.
     pub offset: i64,
+    /// The term's probability under the tilt.
     pub chance: f64,
 }
 
-/// With S the sum of the offsets, a tail is exp(`ln_scale`) times the tilted mean of
-/// exp(−`tilt` · (S − `threshold`)) over S ≥ `threshold`.
+/// A [`Tail`] after exponential tilting. With S the sum of the offsets, the event's probability is
+/// exp(`ln_scale`) times the tilted mean of exp(−`tilt` · (S − `threshold`)) over S ≥ `threshold`.
 #[derive(Clone, Debug)]
 pub struct TiltedTail {
-    /// Without each kind's likeliest, which adds 0.
+    /// Each kind's terms other than its likeliest, whose offset is 0.
     pub terms: Kinds<TiltedTerm>,
     pub threshold: i64,
     pub tilt: f64,
+    /// The logarithm of the Chernoff bound on the event at this tilt.
     pub ln_scale: f64,
+    /// The variance of S under the tilt.
     pub variance: f64,
 }
 
-/// A kind with a chance below this of any such term under the tilt is taken to have none.
+/// A term is dropped if, under the tilt, fewer than this many of its kind's sensors are expected to add
+/// it.
 const NEGLIGIBLE: f64 = 1e-24;
+/// Below this value of ln x, both −ln(1 − x) and 1 − exp(−x) are taken to equal x.
+const LN_TINY: f64 = -30.0;
+/// With more kinds than this, a sample of them gives the first guess at the saddle point.
+const MOST_KINDS_UNSAMPLED: usize = 10_000;
+/// The sample takes one kind in this many. It is a prime, so as to match no pattern in the kinds' order.
+const SAMPLE_STRIDE: u32 = 61;
+/// The search for the saddle point ends when the mean is within this many standard deviations of its target.
+const MEAN_TOLERANCE: f64 = 0.1;
+/// The most steps of the search for the saddle point.
+const MOST_NEWTON_STEPS: u32 = 200;
+/// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected instead.
+const BRACKET_MARGIN: f64 = 0.02;
 
+/// The greatest common divisor, by Euclid's algorithm.
 pub fn gcd(a: u64, b: u64) -> u64 {
     if b == 0 { a } else { gcd(b, a % b) }
 }
 
 /// The least and the greatest weight.
-pub fn ends(terms: &[Term]) -> [i64; 2] {
+fn ends(terms: &[Term]) -> [i64; 2] {
     terms.iter().fold([i64::MAX, i64::MIN], |[low, high], term| {
         [low.min(term.weight), high.max(term.weight)]
     })
 }
 
+/// The logarithm of Σ p · exp(`tilt` · weight) over the `terms`: one sensor's cumulant generating function.
+pub fn ln_tilted_mass(terms: &[Term], tilt: f64) -> f64 {
+    ln_sum(terms.iter().map(|term| term.ln_tilted(tilt)))
+}
+
+impl Term {
+    /// The logarithm of p · exp(`tilt` · weight), the term's tilted probability before it is normalised.
+    pub fn ln_tilted(&self, tilt: f64) -> f64 {
+        self.ln_prob + tilt * self.weight as f64
+    }
+}
+
 impl Reduced {
-    /// The logarithm of the whole tail, given that of the open part.
-    pub fn ln_tail(&self, ln_open_tail: f64) -> f64 {
-        ln_add(self.ln_certain, self.ln_open + ln_open_tail).min(0.0)
+    /// The logarithm of the whole event's probability. `method` gives the same for the open part, if any.
+    pub fn ln_tail(&self, method: impl FnOnce(&Tail) -> f64) -> f64 {
+        ln_add(self.ln_certain, self.ln_open + self.open.as_ref().map_or(0.0, method)).min(0.0)
     }
 }
 
@@ -97,11 +135,8 @@ impl Tail {
             // below its greatest rules it out.
             let needed = self.threshold - least;
             let spare = most - self.threshold;
-            let widest = self
-                .terms
-                .iter()
-                .map(|(_, terms)| ends(terms))
-                .fold(0, |span, [low, high]| span.max(high - low));
+            let ranges = self.terms.iter().map(|(_, terms)| ends(terms));
+            let widest = ranges.map(|[low, high]| high - low).fold(0, i64::max);
             if widest < needed && widest <= spare {
                 return Reduced { open: Some(self.in_lowest_terms()), ..reduced };
             }
@@ -112,6 +147,8 @@ impl Tail {
         }
     }
 
+    /// Conditions on no sensor adding a term that settles the event, and accounts for such terms in
+    /// `reduced`. The threshold lies `needed` above the least sum, and `spare` below the greatest.
     fn take_out_decisive(&mut self, needed: i64, spare: i64, reduced: &mut Reduced) {
         let mut kept = Kinds::with_room_for(&self.terms);
         // −ln P(no sensor ensures the event), which may be far too small for f64.
@@ -122,7 +159,7 @@ impl Tail {
             let ensures = |term: &Term| term.weight - low >= needed;
             let is_open = |term: &Term| !ensures(term) && high - term.weight <= spare;
             let ln_ensures = ln_share(terms, ensures);
-            if ln_ensures < -30.0 {
+            if ln_ensures < LN_TINY {
                 hazard.add(ln_ensures, count.into());
             } else {
                 hazard.add(0.0, -f64::from(count) * ln_share(terms, |term| !ensures(term)));
@@ -134,18 +171,18 @@ impl Tail {
         }
         let ln_hazard = hazard.ln();
         let ln_ensured =
-            if ln_hazard < -30.0 { ln_hazard } else { ln_complement(-ln_hazard.exp()) };
+            if ln_hazard < LN_TINY { ln_hazard } else { ln_complement(-ln_hazard.exp()) };
         reduced.ln_certain = ln_add(reduced.ln_certain, reduced.ln_open + ln_ensured);
         reduced.ln_open += ln_all_open;
         self.terms = kept;
     }
 
+    /// The same event with the weights divided by the greatest common divisor of their differences.
     fn in_lowest_terms(self) -> Self {
         let mut factor = 0;
         for (_, terms) in self.terms.iter() {
-            factor = terms
-                .iter()
-                .fold(factor, |factor, term| gcd(factor, term.weight.abs_diff(terms[0].weight)));
+            factor =
+                terms.iter().map(|term| term.weight.abs_diff(terms[0].weight)).fold(factor, gcd);
             if factor == 1 {
                 break;
             }
@@ -159,19 +196,20 @@ impl Tail {
         for (count, terms) in self.terms.iter() {
             let first = terms[0].weight;
             threshold -= i64::from(count) * first;
-            divided.push(
-                count,
-                terms.iter().map(|term| Term { weight: (term.weight - first) / factor, ..*term }),
-            );
+            let steps =
+                terms.iter().map(|term| Term { weight: (term.weight - first) / factor, ..*term });
+            divided.push(count, steps);
         }
+        // The threshold is divided too, and rounded up.
         Self { terms: divided, threshold: -(-threshold).div_euclid(factor) }
     }
 
-    /// The mean and the variance of the sum, with each chance multiplied by exp(`tilt` · weight).
-    pub fn moments(&self, tilt: f64) -> [f64; 2] {
+    /// The mean and the variance of the sum, with each probability multiplied by exp(`tilt` · weight).
+    fn moments(&self, tilt: f64) -> [f64; 2] {
         let mut moments = [0.0; 2];
         for (count, terms) in self.terms.iter() {
             let likeliest = likeliest(terms, tilt);
+            // The moments of orders 0, 1 and 2 about the likeliest weight, not yet normalised.
             let mut sums = [0.0; 3];
             for term in terms {
                 let offset = (term.weight - likeliest.weight) as f64;
@@ -193,47 +231,46 @@ impl Tail {
         self.tilt_for_mean(wanted, guess)
     }
 
-    /// Among very many kinds, a few that stand for all the sensors.
+    /// Among very many kinds, a sample of them with their counts scaled up to stand for all the
+    /// sensors. It is `None` for few kinds, or if the sample cannot reach the threshold.
     fn sampled(&self) -> Option<Self> {
-        // A prime, so that it falls in with no pattern in the kinds' order.
-        const STRIDE: u32 = 61;
-        let is_worthwhile = self.terms.kind_count() > 10_000;
-        let sample = self.terms.iter().step_by(STRIDE as usize);
-        let sample = sample.map(|(count, terms)| (count * STRIDE, terms.iter().copied()));
-        let sample = is_worthwhile.then(|| Self { terms: sample.collect(), ..*self })?;
+        if self.terms.kind_count() <= MOST_KINDS_UNSAMPLED {
+            return None;
+        }
+        let kinds = self.terms.iter().step_by(SAMPLE_STRIDE as usize);
+        let kinds = kinds.map(|(count, terms)| (count * SAMPLE_STRIDE, terms.iter().copied()));
+        let sample = Self { terms: kinds.collect(), ..*self };
         (sample.support()[1] >= self.threshold).then_some(sample)
     }
 
+    /// The tilt of 0 or more under which the sum has the `wanted` mean, by Newton's method within a
+    /// bracket.
     fn tilt_for_mean(&self, wanted: f64, guess: f64) -> f64 {
         let mut tilt = guess;
-        let mut low = 0.0;
-        let mut high = f64::INFINITY;
-        for _ in 0..200 {
+        let mut bracket = [0.0, f64::INFINITY];
+        for _ in 0..MOST_NEWTON_STEPS {
             let [mean, variance] = self.moments(tilt);
-            if (mean - wanted).abs() <= 0.1 * variance.sqrt() || (tilt == 0.0 && mean >= wanted) {
+            let is_near = (mean - wanted).abs() <= MEAN_TOLERANCE * variance.sqrt();
+            if is_near || (tilt == 0.0 && mean >= wanted) {
                 break;
             }
-            if mean < wanted {
-                low = tilt
-            } else {
-                high = tilt
-            }
+            bracket[if mean < wanted { 0 } else { 1 }] = tilt;
+            let [low, high] = bracket;
             // Rare terms make the mean nearly a staircase, where Newton's step overshoots.
             let newton = tilt + (wanted - mean) / variance;
             if tilt == guess && guess > 0.0 && newton <= 0.0 {
                 return self.tilt_for_mean(wanted, 0.0);
             }
+            // Until the bracket has an upper end, the tilt grows by a bounded factor in each step.
             let furthest = if high.is_finite() { high } else { 4.0 * (tilt + 1.0) };
-            let margin = if high.is_finite() { 0.02 * (high - low) } else { 0.0 };
-            tilt = if newton > low + margin && newton < furthest - margin {
-                newton
-            } else {
-                low.midpoint(furthest)
-            };
+            let margin = if high.is_finite() { BRACKET_MARGIN * (high - low) } else { 0.0 };
+            let is_inside = newton > low + margin && newton < furthest - margin;
+            tilt = if is_inside { newton } else { low.midpoint(furthest) };
         }
         tilt
     }
 
+    /// The event under exponential tilting by `tilt`.
     pub fn tilted(&self, tilt: f64) -> TiltedTail {
         let mut tilted = TiltedTail {
             terms: Kinds::with_room_for(&self.terms),
@@ -253,23 +290,23 @@ impl Tail {
             });
             let others =
                 tilted.terms.push(count, others.filter(|term| sensors * term.chance > NEGLIGIBLE));
-            let against: f64 = others.iter().map(|term| term.chance).sum();
+            let other_odds: f64 = others.iter().map(|term| term.chance).sum();
             let mut mean = 0.0;
             for term in others {
-                term.chance /= 1.0 + against;
+                term.chance /= 1.0 + other_odds;
                 mean += term.chance * term.offset as f64;
                 tilted.variance += sensors * term.chance * (term.offset as f64).powi(2);
             }
             tilted.variance -= sensors * mean * mean;
             tilted.threshold -= i64::from(count) * likeliest.weight;
-            tilted.ln_scale += sensors * (likeliest.ln_prob + against.ln_1p());
+            tilted.ln_scale += sensors * (likeliest.ln_prob + other_odds.ln_1p());
         }
         tilted.ln_scale -= tilt * tilted.threshold as f64;
         tilted
     }
 }
 
-/// The logarithm of the chance of the `chosen` terms, which keeps its digits near 1 too.
+/// The logarithm of the probability of the `chosen` terms, which keeps its digits near 1 too.
 fn ln_share(terms: &[Term], chosen: impl Fn(&Term) -> bool) -> f64 {
     let mut sides = [f64::NEG_INFINITY; 2];
     for term in terms {
@@ -279,14 +316,14 @@ fn ln_share(terms: &[Term], chosen: impl Fn(&Term) -> bool) -> f64 {
     if sides[1] <= sides[0] { sides[1] } else { ln_complement(sides[0]) }
 }
 
+/// The term with the greatest tilted probability, and the first among equals.
 fn likeliest(terms: &[Term], tilt: f64) -> &Term {
-    let ln_tilted = |term: &Term| term.ln_prob + tilt * term.weight as f64;
-    terms
-        .iter()
-        .fold(&terms[0], |best, term| if ln_tilted(term) > ln_tilted(best) { term } else { best })
+    terms.iter().fold(&terms[0], |best, term| {
+        if term.ln_tilted(tilt) > best.ln_tilted(tilt) { term } else { best }
+    })
 }
 
-/// The tilted chance of `term` over that of `likeliest`.
+/// The tilted probability of `term` over that of `likeliest`.
 fn odds(term: &Term, likeliest: &Term, tilt: f64) -> f64 {
     if std::ptr::eq(term, likeliest) {
         return 1.0;

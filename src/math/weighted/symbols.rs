@@ -4,13 +4,15 @@ use super::kinds::Kinds;
 use crate::error::{Result, require};
 use crate::math::{Rate, Rates};
 
+/// The most symbols that a sensor can have, which take four bits.
 pub const MAX_LEVELS: u32 = 16;
-/// Stands for the logarithm of a chance of zero, as in `Rate::finite`.
+/// Stands for the logarithm of a probability of zero, as in `Rate::finite`.
 pub const LN_NEVER: f64 = -1e12;
 
-/// The logarithms of one symbol's chances under H0 and H1. Neither is below `LN_NEVER`.
+/// The logarithms of one symbol's probabilities under H0 and H1. Neither is below `LN_NEVER`.
 pub type LnProbs = [f64; 2];
-/// Those of the symbols that reach the centre.
+/// For each kind of sensor, its count and the pmfs under H0 and H1 of the symbols that reach the
+/// centre.
 pub type Pmfs = Kinds<LnProbs>;
 
 pub fn check_levels(levels: u32) -> Result<()> {
@@ -18,7 +20,7 @@ pub fn check_levels(levels: u32) -> Result<()> {
     Ok(())
 }
 
-/// Whether a logarithm is that of a chance above zero.
+/// Whether a logarithm is that of a probability above zero.
 pub fn is_possible(ln_prob: f64) -> bool {
     ln_prob > 0.1 * LN_NEVER
 }
@@ -43,15 +45,15 @@ pub fn furthest_symbol(levels: u32) -> u32 {
     (1..levels).max_by_key(|&symbol| gray(symbol).count_ones()).unwrap_or(1)
 }
 
-/// The law of the number of rising cuts that a reading passes, from each cut's rates.
+/// The pmfs of the number of rising cuts that a reading passes, from each cut's rates.
 pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
     let mut before = [Rate::new(1.0); 2];
-    let mut law = Vec::new();
+    let mut pmf = Vec::new();
     for after in rates.into_iter().chain([[Rate::new(0.0); 2]]) {
-        law.push([0, 1].map(|h| before[h].ln_excess_over(after[h]).max(LN_NEVER)));
+        pmf.push([0, 1].map(|h| before[h].ln_excess_over(after[h]).max(LN_NEVER)));
         before = after;
     }
-    law
+    pmf
 }
 
 #[cfg(test)]

@@ -1,7 +1,7 @@
 //! The last stage of the search: designs as they would be built, held to a false-alarm limit and scored
 //! exactly.
 
-use super::limit::{self, Search};
+use super::limit::{self, BracketSearch};
 use super::objective::Sensors;
 use super::partition::Partition;
 use super::tails::{self, WeightedQuery};
@@ -10,48 +10,56 @@ use crate::error::Result;
 use crate::math::goal::Goal;
 use crate::math::weighted::{LnProbs, Pmfs, WeightedRule};
 
-/// Under a limit, cuts move together in steps, of which their scale has this many.
+/// To meet a false-alarm limit, all cuts move together in whole steps. A cut's scale has this many
+/// steps.
 const SHIFT_STEPS: f64 = 65_536.0;
-/// Cuts move by at most so many of their scales.
+/// To meet the limit, a cut moves by at most this many times its scale.
 const FURTHEST_SHIFT: f64 = 8.0;
 /// A false-alarm rate within this share of its limit is near enough.
 const LIMIT_TOLERANCE: f64 = 2e-3;
+/// If a threshold alone brings the false-alarm rate within this share of its limit, the cuts stay put.
+const THRESHOLD_TOLERANCE: f64 = 5.0 * LIMIT_TOLERANCE;
 
-/// A network as it is built.
+/// The result of the search for one network: each kind's quantizer, and the centre's rule.
 #[derive(Clone, Debug)]
 pub struct Deployment {
-    /// Each kind's rising cuts through its score. A symbol is the number of them that it exceeds.
+    /// Each kind's rising cuts through its score. A symbol is the number of cuts that the score
+    /// exceeds.
     pub cuts: Vec<Vec<f64>>,
-    /// The law of each kind's symbols in training, before the link.
+    /// The pmfs of each kind's symbols in training, before the link.
     pub sent: Vec<Vec<LnProbs>>,
     pub rule: WeightedRule,
 }
 
 /// One design for one of the networks that are being searched.
 #[derive(Clone)]
-pub struct Candidate<'a> {
+pub struct CutCandidate<'a> {
     /// The index of its network.
     pub network: usize,
     pub sensors: Sensors<'a>,
+    /// One partition for each kind.
     pub partitions: Vec<Partition>,
-    /// The chances that the received symbols really have in training.
+    /// The pmfs that the received symbols really have in training.
     pub pmfs: Pmfs,
     pub rule: WeightedRule,
     /// Whether the cuts were fitted to meet a false-alarm limit at this very threshold.
     pub is_fitted_to_limit: bool,
 }
 
+/// The pmfs of the received symbols from the ROC itself, which the search's smooth curves only
+/// approximate.
 fn built_pmfs(sensors: Sensors, partitions: &[Partition], goal: &Goal) -> Pmfs {
     let mut pmfs = Pmfs::default();
     for ((kind, &count), partition) in sensors.kinds.iter().zip(sensors.counts).zip(partitions) {
-        let built = kind.build(partition, goal.false_alarm_limit.is_some());
-        pmfs.push(count, kind.link.received(&built.sent));
+        let (_, sent) = kind.build(partition, goal);
+        pmfs.push(count, kind.link.received(&sent));
     }
     pmfs
 }
 
-impl<'a> Candidate<'a> {
-    /// With the likelihood-ratio rule. Under a limit, its threshold is a first guess.
+impl<'a> CutCandidate<'a> {
+    /// The design with these partitions and the likelihood-ratio rule. Under a false-alarm limit, its
+    /// threshold is a first guess.
     pub fn new(
         network: usize,
         sensors: Sensors<'a>,
@@ -63,28 +71,20 @@ impl<'a> Candidate<'a> {
         Self { network, sensors, partitions, pmfs, rule, is_fitted_to_limit: false }
     }
 
-    /// With all cuts raised by so many `steps`, under the same rule.
+    /// This design with all cuts raised by so many `steps`, under the same rule.
     fn shifted(&self, steps: i64, goal: &Goal) -> Self {
         let mut partitions = self.partitions.clone();
         for (partition, kind) in partitions.iter_mut().zip(self.sensors.kinds) {
-            let scales = kind.scales(partition);
-            for (place, scale) in partition.places.iter_mut().zip(scales) {
-                *place += scale * steps as f64 / SHIFT_STEPS;
-            }
-            partition.places.sort_by(f64::total_cmp);
+            partition.move_cuts(kind.scales(partition), |scale| scale * steps as f64 / SHIFT_STEPS);
         }
         let pmfs = built_pmfs(self.sensors, &partitions, goal);
         Self { pmfs, partitions, rule: self.rule.clone(), ..*self }
     }
 
     pub fn deployment(self, goal: &Goal) -> Deployment {
-        let mut deployment = Deployment { cuts: Vec::new(), sent: Vec::new(), rule: self.rule };
-        for (kind, partition) in self.sensors.kinds.iter().zip(&self.partitions) {
-            let built = kind.build(partition, goal.false_alarm_limit.is_some());
-            deployment.cuts.push(built.cuts);
-            deployment.sent.push(built.sent);
-        }
-        deployment
+        let kinds = self.sensors.kinds.iter().zip(&self.partitions);
+        let (cuts, sent) = kinds.map(|(kind, partition)| kind.build(partition, goal)).unzip();
+        Deployment { cuts, sent, rule: self.rule }
     }
 }
 
@@ -92,15 +92,16 @@ impl<'a> Candidate<'a> {
 pub fn best_of_each_network<'a>(
     engine: &mut dyn Engine,
     goal: &Goal,
-    mut candidates: Vec<Candidate<'a>>,
-) -> Result<Vec<Candidate<'a>>> {
+    mut candidates: Vec<CutCandidate<'a>>,
+) -> Result<Vec<CutCandidate<'a>>> {
     if let Some(limit) = goal.false_alarm_limit {
         candidates = within_limit(engine, goal, candidates, limit)?;
     }
     candidates.sort_by_key(|candidate| candidate.network);
     let by_network = Vec::from_iter(candidates.chunk_by(|a, b| a.network == b.network));
+    // A network with a single candidate needs no scoring.
     let contested = by_network.iter().filter(|rivals| rivals.len() > 1).copied().flatten();
-    let queries = contested.map(|own| WeightedQuery { pmfs: &own.pmfs, rule: &own.rule });
+    let queries = contested.map(|rival| WeightedQuery { pmfs: &rival.pmfs, rule: &rival.rule });
     let mut errors = tails::errors(engine, goal, &Vec::from_iter(queries))?.into_iter();
     let mut winners = Vec::new();
     for rivals in by_network {
@@ -125,28 +126,29 @@ pub fn best_of_each_network<'a>(
 fn within_limit<'a>(
     engine: &mut dyn Engine,
     goal: &Goal,
-    candidates: Vec<Candidate<'a>>,
+    candidates: Vec<CutCandidate<'a>>,
     limit: f64,
-) -> Result<Vec<Candidate<'a>>> {
+) -> Result<Vec<CutCandidate<'a>>> {
     let (mut to_shift, mut candidates): (Vec<_>, Vec<_>) =
-        candidates.into_iter().partition(|own| own.is_fitted_to_limit);
-    let rules = Vec::from_iter(candidates.iter().map(|own| (&own.pmfs, &own.rule)));
-    let thresholds = limit::least_thresholds(engine, &rules, limit, 5.0 * LIMIT_TOLERANCE)?;
+        candidates.into_iter().partition(|candidate| candidate.is_fitted_to_limit);
+    let rules = Vec::from_iter(candidates.iter().map(|other| (&other.pmfs, &other.rule)));
+    let thresholds = limit::least_thresholds(engine, &rules, limit, THRESHOLD_TOLERANCE)?;
     for (candidate, search) in candidates.iter_mut().zip(thresholds) {
-        let never = candidate.rule.greatest_sum() + 1;
-        let least = search.found().map_or(never, |found| found as u64);
+        let least = search.threshold_for(&candidate.rule);
         candidate.rule.threshold = least;
         if search.leaves_slack() {
             let rules =
                 [least, least - 1].map(|threshold| candidate.rule.with_threshold(threshold));
             let deciding = rules.into_iter().filter(|rule| !rule.is_blind());
-            to_shift.extend(deciding.map(|rule| Candidate { rule, ..candidate.clone() }));
+            to_shift.extend(deciding.map(|rule| CutCandidate { rule, ..candidate.clone() }));
         }
     }
     let furthest = (FURTHEST_SHIFT * SHIFT_STEPS) as i64;
     let searches = to_shift.iter().map(|candidate| {
+        // This first guess has the log false-alarm rate fall by 2 for each sensor, as the cuts rise by
+        // their scale.
         let fall = 2.0 * candidate.pmfs.sensors() as f64 / SHIFT_STEPS;
-        Search::new(0, [-furthest, furthest], fall, LIMIT_TOLERANCE)
+        BracketSearch::new(0, [-furthest, furthest], fall, LIMIT_TOLERANCE)
     });
     let mut searches = Vec::from_iter(searches);
     limit::search(engine, &mut searches, limit::ln_safe(limit), |index, steps| {

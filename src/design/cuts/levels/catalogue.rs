@@ -3,8 +3,8 @@
 //! Chernoff's bound on a network's error is a product of one factor Σ p0^(1 − α) · p1^α for each sensor.
 //! So at a given α each kind can be searched on its own, once for networks of every size.
 
-use super::kind::Kind;
-use super::objective::{Objective, Sensors};
+use super::kind::SearchKind;
+use super::objective::{CutObjective, Sensors};
 use super::partition::Partition;
 use crate::math::Rate;
 use crate::math::log_domain::sigmoid;
@@ -14,40 +14,42 @@ use crate::math::weighted::symbols::furthest_symbol;
 use std::collections::HashSet;
 use std::sync::OnceLock;
 
-/// The logits of the α that are searched are the whole numbers up to this size. Further out, the best
-/// partition is already that with the greatest Kullback–Leibler divergence.
+/// The catalogue holds each α whose logit is a whole number of at most this size. Further out, the best
+/// partition is already the one with the greatest Kullback–Leibler divergence.
 const GREATEST_LOGIT: i32 = 4;
+/// How many values of α the catalogue holds.
 const TILTS: usize = 2 * GREATEST_LOGIT as usize + 1;
 /// A descent ends when it gains less than this share of the distance.
 const TOLERANCE: f64 = 1e-4;
 /// The search over choices of symbols ends once the neighbours of the best so many have all been tried.
 const EXPLORED: usize = 6;
-/// The partitions that are kept for each α.
+/// How many partitions are kept for each α.
 const KEPT: usize = 12;
 /// A distance below this is rounding alone.
 const LEAST_DISTANCE: f64 = 1e-14;
 
+/// A partition, with how well it serves at one α.
 #[derive(Clone)]
-pub struct Entry {
+pub struct RatedPartition {
     pub partition: Partition,
-    /// Minus the logarithm of one sensor's factor in the bound.
+    /// The Chernoff distance at that α: minus the logarithm of one sensor's factor in the bound.
     pub distance: f64,
 }
 
 /// One kind's best partitions, found for each number of levels and each α when they are first asked for.
-pub struct Catalogue(Vec<[OnceLock<Vec<Entry>>; TILTS]>);
+pub struct Catalogue(Vec<[OnceLock<Vec<RatedPartition>>; TILTS]>);
 
-/// One of the α that a catalogue holds, as its logit.
+/// One of the values of α that a catalogue holds, as its logit.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub struct Tilt(i32);
 
 impl Tilt {
     /// α = ½, which gives the Bhattacharyya distance.
     pub const EVEN: Self = Self(0);
-    /// A coarse scan of the others.
+    /// The values for a coarse scan of α on either side of ½.
     pub const UNEVEN: [Self; 4] = [Self(-GREATEST_LOGIT), Self(-2), Self(2), Self(GREATEST_LOGIT)];
 
-    /// The nearest below and the nearest above `power`.
+    /// The catalogue's nearest α below `power`, and its nearest above.
     pub fn around(power: f64) -> [Self; 2] {
         let below = Rate::new(power).logit().floor() as i32;
         [below, below.saturating_add(1)]
@@ -56,18 +58,18 @@ impl Tilt {
 }
 
 impl Catalogue {
-    pub fn new(kind: &Kind) -> Self {
+    pub fn new(kind: &SearchKind) -> Self {
         Self((0..=kind.levels).map(|_| Default::default()).collect())
     }
 
     /// The best partitions into at most so many `levels`, the best first. There is at least one.
-    pub fn entries(&self, kind: &Kind, levels: u32, tilt: Tilt) -> &[Entry] {
+    pub fn entries(&self, kind: &SearchKind, levels: u32, tilt: Tilt) -> &[RatedPartition] {
         let power = sigmoid(tilt.0.into());
         self.0[levels as usize][(tilt.0 + GREATEST_LOGIT) as usize].get_or_init(|| {
             let cuts = levels as usize - 1;
             if kind.link.is_perfect() {
-                let places = kind.curve.most_telling_places(cuts, power, 0.0).remove(cuts - 1);
-                return vec![descend(kind, Partition::consecutive(places), power)];
+                let locations = kind.curve.best_locations(cuts, power, 0.0).remove(cuts - 1);
+                return vec![descend(kind, Partition::consecutive(locations), power)];
             }
             // Building on one level fewer, a further level never does harm.
             let known = match levels > kind.fewest_levels() {
@@ -79,14 +81,15 @@ impl Catalogue {
     }
 }
 
-/// For a noisy link: a repeated bit, and up to so many `cuts` between consecutive symbols.
-fn first_entries(kind: &Kind, cuts: usize, power: f64) -> Vec<Entry> {
+/// The entries from which the search over a noisy link starts: a repeated bit, and from 1 to `cuts`
+/// cuts between consecutive symbols.
+fn first_entries(kind: &SearchKind, cuts: usize, power: f64) -> Vec<RatedPartition> {
     let mut starts = Vec::new();
     // A word may be one flip away from those that are sent, or as many as it has bits.
     let levels = cuts as u32 + 1;
     for symbol in [1, furthest_symbol(levels)] {
         let floor = kind.link.ln_transition(0, symbol as usize).exp();
-        let by_count = kind.curve.most_telling_places(cuts, power, floor);
+        let by_count = kind.curve.best_locations(cuts, power, floor);
         starts.push(Partition::repeated_bit(by_count[0][0], levels));
         starts.extend(by_count.into_iter().map(Partition::consecutive));
     }
@@ -94,7 +97,12 @@ fn first_entries(kind: &Kind, cuts: usize, power: f64) -> Vec<Entry> {
 }
 
 /// A best-first search over the choices among so many `levels`, from those that are `found` already.
-fn best_symbols(kind: &Kind, levels: u32, power: f64, mut found: Vec<Entry>) -> Vec<Entry> {
+fn best_symbols(
+    kind: &SearchKind,
+    levels: u32,
+    power: f64,
+    mut found: Vec<RatedPartition>,
+) -> Vec<RatedPartition> {
     let mut started = HashSet::new();
     let mut explored = HashSet::new();
     loop {
@@ -113,19 +121,22 @@ fn best_symbols(kind: &Kind, levels: u32, power: f64, mut found: Vec<Entry>) -> 
     }
 }
 
-fn descend(kind: &Kind, mut partition: Partition, power: f64) -> Entry {
+/// Moves the cuts of `partition` to a local maximum of the distance. If that closes an interval, it
+/// drops the symbol and descends again.
+fn descend(kind: &SearchKind, mut partition: Partition, power: f64) -> RatedPartition {
     loop {
         let used = partition.symbols.len();
-        let objective = Objective::new(Sensors::one_of(kind), &[partition]);
+        let objective = CutObjective::new(Sensors::one_of(kind), &[partition]);
         let mut end = objective.minimise(TOLERANCE, |pmfs| minus_ln_distance(pmfs, power));
         partition = kind.pruned(end.partitions.remove(0));
         if partition.symbols.len() == used {
-            return Entry { partition, distance: (-end.ln_value).exp() };
+            return RatedPartition { partition, distance: (-end.ln_value).exp() };
         }
     }
 }
 
-/// In this form a descent's tolerance is a share of the distance, however weak the sensor.
+/// Minus the logarithm of the Chernoff distance, with its slopes. In this form a descent's tolerance is
+/// a share of the distance, however weak the sensor.
 fn minus_ln_distance(pmfs: &Pmfs, power: f64) -> MapError {
     let MapError { ln_value, mut slopes } = Saddle::chernoff_factor(pmfs, power);
     let distance = (-ln_value).max(LEAST_DISTANCE);

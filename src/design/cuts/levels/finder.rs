@@ -1,11 +1,15 @@
-//! The best cuts that can be found for a network, with its rule.
+//! Finds the best cuts that it can for a network, with its rule.
+//!
+//! The search starts from the least Chernoff bound. A small network is then searched on its exact
+//! error, and a large one by descents on the integral of the MAP error. The best few designs are scored
+//! exactly.
 
-use super::candidate::{Candidate, Deployment, best_of_each_network};
+use super::candidate::{CutCandidate, Deployment, best_of_each_network};
 use super::catalogue::{Catalogue, Tilt};
-use super::kind::{Kind, KindToCut};
+use super::kind::{KindToCut, SearchKind};
 use super::large_network::LeastBound;
 use super::limit;
-use super::objective::{MapDescent, Scored, Sensors, descend};
+use super::objective::{CutObjective, ScoredCuts, Sensors, minimise_map_errors};
 use super::partition::Partition;
 use super::small_network::{LN_DEEPEST, SmallNetwork};
 use crate::design::baselines::one_bit;
@@ -18,49 +22,47 @@ use rayon::prelude::*;
 
 /// A descent ends when it gains less than this share of the error.
 const TOLERANCE: f64 = 1e-4;
-/// The best so many descents of a network are scored exactly.
+/// How many of a network's best descents are scored exactly.
 const FINALISTS: usize = 3;
-/// The MAP error's integral may be off by this many nats.
+/// The MAP error's integral may be off by this many nats, so descents within that of the best are kept.
 const INTEGRAL_ERROR: f64 = 0.03;
 /// The most rivals of the least bound that a small network's search starts from.
 const RIVAL_STARTS: usize = 6;
 /// Up to this many sensors, a noisy link or a false-alarm limit gives local minima so many and so deep
 /// that a further level could lead the search to a worse one. There it adds one level at a time.
 const MOST_SENSORS_BY_STAGES: u32 = 32;
+/// Two descents whose errors end within this many nats of each other count as having found the same design.
+const SAME_END: f64 = 3.0 * TOLERANCE;
 
-/// Finds the cuts for any counts of the same kinds. Those of one network never depend on the others.
+/// Finds the cuts for networks with any counts of the same kinds. The result for one network never
+/// depends on which others are searched.
 pub struct CutFinder<'a> {
-    kinds: Vec<Kind<'a>>,
+    kinds: Vec<SearchKind<'a>>,
+    /// One catalogue for each kind.
     catalogues: Vec<Catalogue>,
     goal: Goal,
-    /// For a single kind, whose best bit the levels must not do worse than.
+    /// If there is a single kind, the search for its best bit and the goal with its link. More levels
+    /// must not do worse than that bit.
     one_bit: Option<(CutSearch<'a>, Goal)>,
 }
 
-/// One network, with some of its levels or all of them.
+/// One stage of the search for one network, as far as the host takes it before the engine's descents.
 struct Stage<'a> {
     /// The index of the network.
-    network: usize,
-    sensors: Sensors<'a>,
-    /// The best design with fewer levels.
-    before: Option<Candidate<'a>>,
-}
-
-/// What the host finds for one stage, before the engine takes over.
-struct Prepared<'a> {
     network: usize,
     sensors: Sensors<'a>,
     /// The log likelihood ratio from which the centre decides H1.
     level: f64,
     /// The best design with fewer levels, and a small network's best designs.
-    candidates: Vec<Candidate<'a>>,
+    candidates: Vec<CutCandidate<'a>>,
     /// Where a large network's descents start.
     starts: Vec<Vec<Partition>>,
+    /// The best one-bit design, if there is a single kind.
     best_bit: Option<Tuning>,
 }
 
 impl<'a> CutFinder<'a> {
-    /// The goal's own link is not used, as each kind has one.
+    /// Prepares the search over these `kinds`. The goal's link is not used, as each kind has its own.
     pub fn new(kinds: Vec<KindToCut<'a>>, goal: &Goal) -> Self {
         let one_bit = match &kinds[..] {
             [only] => {
@@ -69,7 +71,7 @@ impl<'a> CutFinder<'a> {
             }
             _ => None,
         };
-        let kinds: Vec<_> = kinds.into_par_iter().map(Kind::new).collect();
+        let kinds: Vec<_> = kinds.into_par_iter().map(SearchKind::new).collect();
         let catalogues = Vec::from_iter(kinds.iter().map(Catalogue::new));
         // Every network needs these entries, and a single network would find them on one core.
         kinds.par_iter().zip(&catalogues).for_each(|(kind, catalogue)| {
@@ -78,54 +80,55 @@ impl<'a> CutFinder<'a> {
         Self { kinds, catalogues, goal: *goal, one_bit }
     }
 
-    /// Each sensor's own best cuts, with no regard to the network: for a bit, that of its own MAP
-    /// decision, and for more levels those with the greatest Chernoff distance.
+    /// Gives each sensor the cuts that are best for it alone, and each network the best rule for those.
+    /// One bit is the sensor's MAP decision, and more levels have the greatest Chernoff distance.
     pub fn own_cuts(
         &self,
         engine: &mut dyn Engine,
         networks: &[Vec<u32>],
     ) -> Result<Vec<Deployment>> {
         let partitions =
-            Vec::from_iter((0..self.kinds.len()).map(|index| self.own_partition(index)));
+            Vec::from_iter((0..self.kinds.len()).map(|index| self.lone_partition(index)));
         let each = networks.iter().enumerate().map(|(network, counts)| {
-            Candidate::new(network, self.sensors(counts), partitions.clone(), &self.goal)
+            CutCandidate::new(network, self.sensors(counts), partitions.clone(), &self.goal)
         });
         let candidates = Vec::from_iter(each);
-        let pmfs = Vec::from_iter(candidates.iter().map(|own| own.pmfs.clone()));
+        let pmfs = Vec::from_iter(candidates.iter().map(|candidate| candidate.pmfs.clone()));
         let ruled = candidates.into_iter().zip(limit::best_rules(engine, &self.goal, &pmfs)?);
-        Ok(ruled.map(|(own, rule)| Candidate { rule, ..own }.deployment(&self.goal)).collect())
+        Ok(ruled.map(|(rest, rule)| CutCandidate { rule, ..rest }.deployment(&self.goal)).collect())
     }
 
-    fn own_partition(&self, index: usize) -> Partition {
-        // Among so many sensors, the bound's α is that of the Chernoff distance.
+    /// The partition that is best for the kind at `index`, with no regard to the network.
+    fn lone_partition(&self, index: usize) -> Partition {
+        /// Among this many sensors, the bound's α is that of the Chernoff distance.
         const MANY: u32 = 1000;
         let kind = &self.kinds[index];
         if kind.levels == 2 {
             let vote = one_bit::majority(kind.curve.roc, self.goal.prior, 1);
-            return Partition::consecutive(vec![kind.curve.place_of(vote.cut)]);
+            return Partition::consecutive(vec![kind.curve.location_of(vote.cut)]);
         }
         let many = Sensors { counts: &[MANY], ..Sensors::one_of(kind) };
-        LeastBound::new(many, &self.catalogues[index..=index], &Goal::default())
-            .partitions
-            .remove(0)
+        let catalogues = &self.catalogues[index..=index];
+        LeastBound::new(many, catalogues, &Goal::default()).partitions.remove(0)
     }
 
-    /// For each network's counts.
+    /// The best design that is found for each of the `networks`, which are given by their counts of
+    /// each kind.
     pub fn best_cuts(
         &self,
         engine: &mut dyn Engine,
         networks: &[Vec<u32>],
     ) -> Result<Vec<Deployment>> {
         let mut best = vec![None; networks.len()];
+        // Each stage allows one more level, and starts from the best design of the stage before.
         for held_back in (0..=self.most_held_back()).rev() {
-            let mut stages = Vec::new();
-            for (network, counts) in networks.iter().enumerate() {
+            let each = networks.par_iter().zip(&mut best).enumerate().with_max_len(1);
+            let stages = each.filter_map(|(network, (counts, before))| {
                 let sensors = Sensors { held_back, ..self.sensors(counts) };
-                if held_back == 0 || sensors.total() <= MOST_SENSORS_BY_STAGES {
-                    stages.push(Stage { network, sensors, before: best[network].take() });
-                }
-            }
-            for winner in self.search(engine, stages)? {
+                let takes_part = held_back == 0 || sensors.total() <= MOST_SENSORS_BY_STAGES;
+                takes_part.then(|| self.prepare(network, sensors, before.take()))
+            });
+            for winner in self.search(engine, stages.collect())? {
                 let network = winner.network;
                 best[network] = Some(winner);
             }
@@ -133,7 +136,7 @@ impl<'a> CutFinder<'a> {
         Ok(best.into_par_iter().flatten().map(|winner| winner.deployment(&self.goal)).collect())
     }
 
-    /// The levels that the first stage does without.
+    /// How many levels the first stage does without.
     fn most_held_back(&self) -> u32 {
         let has_limit = self.goal.false_alarm_limit.is_some();
         let by_stages = self.kinds.iter().filter(|kind| has_limit || !kind.link.is_perfect());
@@ -144,31 +147,32 @@ impl<'a> CutFinder<'a> {
         Sensors { kinds: &self.kinds, counts, held_back: 0 }
     }
 
-    /// The best design for each stage.
+    /// Runs the descents of all `stages` together, and returns the best design of each stage.
     fn search<'b>(
         &'b self,
         engine: &mut dyn Engine,
         stages: Vec<Stage<'b>>,
-    ) -> Result<Vec<Candidate<'b>>> {
-        let prepared = stages.into_par_iter().with_max_len(1).map(|stage| self.prepare(stage));
-        let prepared: Vec<_> = prepared.collect();
-        let mut descents = Vec::new();
-        for Prepared { sensors, level, starts, .. } in &prepared {
-            let each =
-                starts.iter().map(|start| MapDescent::new(*sensors, start, *level, TOLERANCE));
-            descents.extend(each);
+    ) -> Result<Vec<CutCandidate<'b>>> {
+        let mut objectives = Vec::new();
+        for Stage { sensors, level, starts, .. } in &stages {
+            objectives
+                .extend(starts.iter().map(|start| (CutObjective::new(*sensors, start), *level)));
         }
-        descend(engine, &mut descents)?;
-        let mut all_ends = descents.iter().map(MapDescent::end);
-        let ends =
-            prepared.iter().map(|own| Vec::from_iter(all_ends.by_ref().take(own.starts.len())));
-        let ends = Vec::from_iter(ends);
-        let each = prepared.into_par_iter().zip(ends);
-        let finalists = each.flat_map_iter(|(own, ends)| self.finalists(own, ends));
+        let mut all_ends = minimise_map_errors(engine, &objectives, TOLERANCE)?.into_iter();
+        let ends = stages.iter().map(|stage| all_ends.by_ref().take(stage.starts.len()).collect());
+        let ends: Vec<Vec<ScoredCuts>> = ends.collect();
+        let each = stages.into_par_iter().zip(ends);
+        let finalists = each.flat_map_iter(|(stage, ends)| self.finalists(stage, ends));
         best_of_each_network(engine, &self.goal, finalists.collect())
     }
 
-    fn prepare<'b>(&'b self, Stage { network, sensors, before }: Stage<'b>) -> Prepared<'b> {
+    /// Does the host's part of one stage. `before` is the network's best design with fewer levels.
+    fn prepare<'b>(
+        &'b self,
+        network: usize,
+        sensors: Sensors<'b>,
+        before: Option<CutCandidate<'b>>,
+    ) -> Stage<'b> {
         let bound = LeastBound::new(sensors, &self.catalogues, &self.goal);
         let best_bit = self.one_bit.as_ref().map(|(search, _)| search.tune(sensors.total()));
         let carried = before.as_ref().map(|before| sensors.filled(&before.partitions));
@@ -180,27 +184,28 @@ impl<'a> CutFinder<'a> {
             starts.extend(carried.clone());
             solutions = small.search(&starts);
         }
+        // Below this cost a small network's sums lose their digits, and the descents take over.
         let is_solved = solutions.first().is_some_and(|best| best.ln_cost >= LN_DEEPEST);
         let mut candidates =
-            Vec::from_iter(before.map(|own| Candidate { is_fitted_to_limit: false, ..own }));
+            Vec::from_iter(before.map(|best| CutCandidate { is_fitted_to_limit: false, ..best }));
         for solution in solutions.into_iter().take(FINALISTS) {
-            let candidate = Candidate::new(network, sensors, solution.partitions, &self.goal);
+            let candidate = CutCandidate::new(network, sensors, solution.partitions, &self.goal);
             // New weights may round another way, and so lose the rule that just meets a limit.
             if self.goal.false_alarm_limit.is_some() && !solution.rule.is_blind() {
-                candidates.push(Candidate {
-                    rule: solution.rule,
+                let rule = solution.rule;
+                candidates.push(CutCandidate {
+                    rule,
                     is_fitted_to_limit: true,
                     ..candidate.clone()
                 });
             }
             candidates.push(candidate);
         }
-        let starts = if is_solved {
-            Vec::new()
-        } else {
-            bound.starts().into_iter().chain(carried).collect()
-        };
-        Prepared { network, sensors, level: bound.level, candidates, starts, best_bit }
+        let mut starts = Vec::new();
+        if !is_solved {
+            starts.extend(bound.starts().into_iter().chain(carried));
+        }
+        Stage { network, sensors, level: bound.level, candidates, starts, best_bit }
     }
 
     /// A start in which each kind sends little more than one bit, in the way that best stands its link.
@@ -210,24 +215,27 @@ impl<'a> CutFinder<'a> {
         sensors: Sensors,
         best_bit: Option<Tuning>,
     ) -> Vec<Partition> {
-        let each =
-            self.kinds.iter().zip(&bound.partitions).enumerate().map(|(index, (kind, own))| {
-                let middle = own.places[own.places.len() / 2];
-                let place = best_bit.map_or(middle, |bit| kind.curve.place_of(bit.cut));
-                match kind.link.is_perfect() {
-                    true => Partition::consecutive(vec![place]),
-                    false => Partition::repeated_bit(place, sensors.levels(index)),
-                }
-            });
-        sensors.filled(&Vec::from_iter(each))
+        let mut bits = Vec::new();
+        for (index, (kind, partition)) in self.kinds.iter().zip(&bound.partitions).enumerate() {
+            let middle = partition.locations[partition.locations.len() / 2];
+            let location = best_bit.map_or(middle, |bit| kind.curve.location_of(bit.cut));
+            // Over a perfect link, two levels give the symbols 0 and 1.
+            let levels = if kind.link.is_perfect() { 2 } else { sensors.levels(index) };
+            bits.push(Partition::repeated_bit(location, levels));
+        }
+        sensors.filled(&bits)
     }
 
     /// The designs that may be the best once they are scored exactly: those of a small network's search,
     /// the best `ends` of a large one's descents, and the best single bit unless that is clearly worse.
-    fn finalists<'b>(&self, prepared: Prepared<'b>, mut ends: Vec<Scored>) -> Vec<Candidate<'b>> {
-        let Prepared { network, sensors, level, mut candidates, best_bit, .. } = prepared;
+    fn finalists<'b>(
+        &self,
+        prepared: Stage<'b>,
+        mut ends: Vec<ScoredCuts>,
+    ) -> Vec<CutCandidate<'b>> {
+        let Stage { network, sensors, level, mut candidates, best_bit, .. } = prepared;
         ends.sort_by(|a, b| a.ln_value.total_cmp(&b.ln_value));
-        ends.dedup_by(|later, earlier| later.ln_value - earlier.ln_value < 3.0 * TOLERANCE);
+        ends.dedup_by(|later, earlier| later.ln_value - earlier.ln_value < SAME_END);
         let ln_least = ends.first().map_or(f64::INFINITY, |best| best.ln_value);
         // Under a limit the cuts must still move, which may change the order by much more.
         let has_limit = self.goal.false_alarm_limit.is_some();
@@ -239,12 +247,14 @@ impl<'a> CutFinder<'a> {
             let ln_false_alarm =
                 if has_limit { f64::NEG_INFINITY } else { errors.false_alarm.ln() };
             let ln_error = ln_add(ln_false_alarm, errors.miss.ln() - level);
+            // The bit is scored unless it is a nat or more worse than the best descent.
             if ln_error < ln_least + 1.0 || ln_least.is_infinite() {
-                let place = self.kinds[0].curve.place_of(bit.cut);
-                chosen.push(vec![Partition::consecutive(vec![place])]);
+                let location = self.kinds[0].curve.location_of(bit.cut);
+                chosen.push(vec![Partition::consecutive(vec![location])]);
             }
         }
-        let built = chosen.into_iter().map(|own| Candidate::new(network, sensors, own, &self.goal));
+        let built =
+            chosen.into_iter().map(|cuts| CutCandidate::new(network, sensors, cuts, &self.goal));
         candidates.extend(built);
         candidates
     }

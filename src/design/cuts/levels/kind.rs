@@ -2,10 +2,10 @@
 
 use super::curve::Curve;
 use super::partition::Partition;
-use crate::design::cuts::roc::Roc;
+use crate::design::cuts::roc::{Roc, ln_bhattacharyya};
 use crate::math::Rates;
+use crate::math::goal::Goal;
 use crate::math::link::{Channel, Link};
-use crate::math::log_domain::ln_add;
 use crate::math::weighted::LnProbs;
 use crate::math::weighted::symbols::{LN_NEVER, is_possible};
 
@@ -24,37 +24,31 @@ pub struct KindToCut<'a> {
     pub link: Link,
 }
 
-pub struct Kind<'a> {
+/// A kind of sensor, with what the search works out about it once.
+pub struct SearchKind<'a> {
     pub curve: Curve<'a>,
     pub levels: u32,
+    /// The transition matrix of the kind's link.
     pub link: Channel,
-    /// How far along the curve the best single cut can move before it has lost a fifth of its worth.
+    /// How far along the curve the best single cut can move before it has lost a fifth of its
+    /// Bhattacharyya distance. It is the kind's unit of length.
     pub width: f64,
-    /// Rising places at which a cut is worth trying.
-    pub telling_places: Vec<f64>,
-    /// The Bhattacharyya distance of its best single bit, over its link.
+    /// Rising locations at which a cut is worth trying.
+    pub useful_locations: Vec<f64>,
+    /// The Bhattacharyya distance of the kind's best single bit, as it arrives over the link.
     pub strength: f64,
 }
 
-/// A partition as a sensor would apply it.
-pub struct BuiltQuantizer {
-    /// Rising cuts through the score, one fewer than the levels. Those around an unused symbol coincide.
-    pub cuts: Vec<f64>,
-    /// The chances that the symbols really have in training, before the link.
-    pub sent: Vec<LnProbs>,
-}
-
-impl<'a> Kind<'a> {
+impl<'a> SearchKind<'a> {
     pub fn new(KindToCut { curve, levels, link }: KindToCut<'a>) -> Self {
-        let telling_places = curve.telling_places();
-        let distances = telling_places.iter().map(|&place| {
-            let [h0, h1] = curve.cut(place).rates.map(|rate| link.received_rate(rate));
-            -ln_add(h0.ln_one.midpoint(h1.ln_one), h0.ln_zero.midpoint(h1.ln_zero))
+        let useful_locations = curve.useful_locations();
+        let distances = useful_locations.iter().map(|&location| {
+            -ln_bhattacharyya(curve.cut(location).rates.map(|rate| link.received_rate(rate)))
         });
         Self {
             strength: distances.fold(LEAST_STRENGTH, f64::max),
             width: curve.width(),
-            telling_places,
+            useful_locations,
             curve,
             levels,
             link: link.channel(levels),
@@ -79,17 +73,17 @@ impl<'a> Kind<'a> {
     /// For each cut, a distance along the curve over which the error changes shape: that to the nearest
     /// other cut, within bounds.
     pub fn scales(&self, partition: &Partition) -> Vec<f64> {
-        let places = &partition.places;
+        let locations = &partition.locations;
         let least = self.usual_width(partition.symbols.len());
-        let each = (0..places.len()).map(|cut| {
-            let around = &places[cut.saturating_sub(1)..places.len().min(cut + 2)];
+        let each = (0..locations.len()).map(|cut| {
+            let around = &locations[cut.saturating_sub(1)..locations.len().min(cut + 2)];
             let gap = around.windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::min);
             gap.unwrap_or(0.0).clamp(least, 2.0 * self.width)
         });
         each.collect()
     }
 
-    /// Without the symbols whose intervals a descent has closed. Over a perfect link all are kept, as a
+    /// Drops the symbols whose intervals a descent has closed. Over a perfect link all are kept, as a
     /// symbol costs nothing there.
     pub fn pruned(&self, partition: Partition) -> Partition {
         if self.link.is_perfect() {
@@ -98,16 +92,18 @@ impl<'a> Kind<'a> {
         partition.without_slivers(SLIVER * self.width)
     }
 
-    /// The chances of all its symbols, given the `used` ones and the rates of the cuts between them.
+    /// The pmfs of all the kind's symbols before the link, given the `used` symbols and the rates of
+    /// the cuts between them.
     pub fn sent(&self, used: &[u8], rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
         let mut sent = vec![[LN_NEVER; 2]; self.levels as usize];
-        for (&symbol, ln_probs) in used.iter().zip(self.curve.law(rates)) {
+        for (&symbol, ln_probs) in used.iter().zip(self.curve.pmf(rates)) {
             sent[usize::from(symbol)] = ln_probs;
         }
         sent
     }
 
-    /// Turns derivatives by the logarithms of the `received` chances into those by the `sent` ones.
+    /// The chain rule through the link: turns `slopes` by the `received` log probabilities into slopes
+    /// by the `sent` ones.
     pub fn sent_slopes(
         &self,
         sent: &[LnProbs],
@@ -129,11 +125,15 @@ impl<'a> Kind<'a> {
         sent_slopes
     }
 
-    /// If the goal `has_limit` on false alarms, H0's rates allow for the error of the training sample.
-    pub fn build(&self, partition: &Partition, has_limit: bool) -> BuiltQuantizer {
+    /// Turns a partition into the quantizer that a sensor would apply. Returns its rising cuts through
+    /// the score, and the pmfs that its symbols have in training, before the link.
+    ///
+    /// There is one cut fewer than the levels, and the cuts around an unused symbol coincide. If the
+    /// `goal` limits false alarms, H0's rates allow for the error of the training sample.
+    pub fn build(&self, partition: &Partition, goal: &Goal) -> (Vec<f64>, Vec<LnProbs>) {
         let roc = self.curve.roc;
-        let positions = partition.places.iter().map(|&place| self.curve.position(place));
-        let point = if has_limit { Roc::cautiously } else { Roc::exactly };
+        let positions = partition.locations.iter().map(|&location| self.curve.position(location));
+        let point = if goal.false_alarm_limit.is_some() { Roc::cautiously } else { Roc::exactly };
         let points = Vec::from_iter(positions.map(|position| point(roc, position)));
         let cuts = (1..self.levels as u8).map(|symbol_above| {
             match partition.symbols.partition_point(|&used| used < symbol_above) {
@@ -141,9 +141,6 @@ impl<'a> Kind<'a> {
                 used_below => points.get(used_below - 1).map_or(UNREACHED_CUT, |point| point.cut),
             }
         });
-        BuiltQuantizer {
-            cuts: cuts.collect(),
-            sent: self.sent(&partition.symbols, points.iter().map(|point| point.rates)),
-        }
+        (cuts.collect(), self.sent(&partition.symbols, points.iter().map(|point| point.rates)))
     }
 }

@@ -1,8 +1,8 @@
 //! Where the descents on a large network's MAP error start: at the least Chernoff bound, and around it.
 
-use super::catalogue::{Catalogue, Entry, Tilt};
+use super::catalogue::{Catalogue, RatedPartition, Tilt};
 use super::limit;
-use super::objective::{Scored, Sensors};
+use super::objective::{CutObjective, ScoredCuts, Sensors};
 use super::partition::Partition;
 use crate::math::goal::Goal;
 use crate::math::random::Stream;
@@ -12,25 +12,35 @@ use std::collections::HashSet;
 
 /// A descent on the bound ends when it gains less than this share of it.
 const TOLERANCE: f64 = 1e-3;
-/// The bound has settled when a round changes it by less than so many nats, plus this share of them.
+/// The bound has settled when a round changes its logarithm by less than this, plus [`SETTLED_SHARE`]
+/// of that logarithm. A change of design must also gain this much to count.
 const SETTLED_NATS: f64 = 0.01;
+/// The part of the tolerance for settling that grows with the bound's logarithm.
 const SETTLED_SHARE: f64 = 1e-4;
-/// Descents on the bound, for one network.
+/// The most rounds of each loop that improves one network's bound.
 const MOST_ROUNDS: usize = 30;
-/// A cut between symbols with less tilted chance than this has next to no gradient.
+/// A cut is idle, with next to no gradient, if the symbols beside it have less tilted probability than
+/// this.
 const IDLE: f64 = 1e-4;
 /// Another choice of symbols is tried if its bound is worse by at most this many nats.
 const WORTH_TRYING: f64 = 1.0;
-/// The choices of symbols that descend on the bound, beyond those that are wanted.
+/// How many more choices of symbols descend on the bound than are wanted as rivals.
 const SPARE_CHOICES: usize = 3;
 /// Beyond this many kinds, their steps between thresholds average out, and no one kind moves α.
 const MANY_KINDS: usize = 16;
+/// An idle cut that restarts beyond the outermost cut lies this share of that cut's scale away from it.
+const RESTART_STEP: f64 = 0.1;
+/// A perturbation moves the cuts by about this many scales, over the square root of the error's exponent.
+const REACH: f64 = 1.5;
+/// The first start lies only this share as far from the least bound as the others do.
+const FIRST_REACH: f64 = 0.1;
 
 /// The partitions with the least Chernoff bound for a network.
 pub struct LeastBound<'a> {
     sensors: Sensors<'a>,
     catalogues: &'a [Catalogue],
     goal: Goal,
+    /// One partition for each kind.
     pub partitions: Vec<Partition>,
     /// The log likelihood ratio from which the centre decides H1.
     pub level: f64,
@@ -48,7 +58,7 @@ impl<'a> LeastBound<'a> {
             level: 0.0,
             rivals: Vec::new(),
         };
-        least.take(least.best_entries(Tilt::EVEN));
+        least.adopt(least.best_entries(Tilt::EVEN));
         least.choose_tilt();
         least.settle();
         least.restart_idle_cuts();
@@ -63,7 +73,8 @@ impl<'a> LeastBound<'a> {
         self.sensors.kinds.len() > MANY_KINDS
     }
 
-    fn take(&mut self, partitions: Vec<Partition>) {
+    /// Makes `partitions` the present design, and sets the level to suit them.
+    fn adopt(&mut self, partitions: Vec<Partition>) {
         self.level = limit::level(&self.sensors.pmfs(&partitions), &self.goal);
         self.partitions = partitions;
     }
@@ -76,28 +87,32 @@ impl<'a> LeastBound<'a> {
         self.saddle(partitions).bound().ln_value
     }
 
-    fn entries(&self, index: usize, tilt: Tilt) -> &'a [Entry] {
+    /// The catalogue's entries for the kind at `index`, the best first.
+    fn entries(&self, index: usize, tilt: Tilt) -> &'a [RatedPartition] {
         self.catalogues[index].entries(&self.sensors.kinds[index], self.sensors.levels(index), tilt)
     }
 
+    /// Each kind's best partition at one α.
     fn best_entries(&self, tilt: Tilt) -> Vec<Partition> {
         let kinds = 0..self.catalogues.len();
         kinds.map(|index| self.entries(index, tilt)[0].partition.clone()).collect()
     }
 
-    /// The best partitions depend on α, and α on the partitions, so that there may be several fixed points.
+    /// Chooses the α whose catalogue entries give the least bound. The best partitions depend on α, and
+    /// α on the partitions, so there may be several fixed points.
     fn choose_tilt(&mut self) {
         if !self.has_many_kinds() {
-            self.take_best_of(&Tilt::UNEVEN);
+            self.adopt_best_of(&Tilt::UNEVEN);
         }
-        self.take_best_of(&Tilt::around(self.saddle(&self.partitions).power));
+        self.adopt_best_of(&Tilt::around(self.saddle(&self.partitions).power));
     }
 
-    fn take_best_of(&mut self, tilts: &[Tilt]) {
+    /// Adopts the best entries at each of the `tilts` in turn, if they lower the bound.
+    fn adopt_best_of(&mut self, tilts: &[Tilt]) {
         for &tilt in tilts {
             let other = self.best_entries(tilt);
             if self.ln_bound(&other) < self.ln_bound(&self.partitions) {
-                self.take(other);
+                self.adopt(other);
             }
         }
     }
@@ -107,8 +122,8 @@ impl<'a> LeastBound<'a> {
     fn settle(&mut self) {
         let mut before = f64::NAN;
         for _ in 0..MOST_ROUNDS {
-            let Scored { partitions, ln_value } = self.descended(&self.partitions);
-            self.take(partitions);
+            let ScoredCuts { partitions, ln_value } = self.descended(&self.partitions);
+            self.adopt(partitions);
             if (ln_value - before).abs() < SETTLED_NATS + SETTLED_SHARE * ln_value.abs() {
                 break;
             }
@@ -116,12 +131,14 @@ impl<'a> LeastBound<'a> {
         }
     }
 
-    fn descended(&self, start: &[Partition]) -> Scored {
-        self.sensors.least_bound(start, self.level, TOLERANCE)
+    /// Descends on the bound from `start`, at the present level.
+    fn descended(&self, start: &[Partition]) -> ScoredCuts {
+        let objective = CutObjective::new(self.sensors, start);
+        objective.minimise(TOLERANCE, |pmfs| Saddle::new(pmfs, self.level).bound())
     }
 
-    /// Strong sensors can leave a cut where it separates nothing that matters. Such cuts start again
-    /// elsewhere, for as long as that lowers the bound.
+    /// Restarts idle cuts elsewhere, for as long as that lowers the bound. Strong sensors can leave a
+    /// cut where it separates nothing that matters.
     fn restart_idle_cuts(&mut self) {
         for _ in 0..MOST_ROUNDS {
             let Some(start) = self.with_idle_cuts_moved() else { break };
@@ -129,7 +146,7 @@ impl<'a> LeastBound<'a> {
             if moved.ln_value > self.descended(&self.partitions).ln_value - SETTLED_NATS {
                 break;
             }
-            self.take(moved.partitions);
+            self.adopt(moved.partitions);
             self.settle();
         }
     }
@@ -144,38 +161,36 @@ impl<'a> LeastBound<'a> {
                 continue;
             }
             let scales = kind.scales(partition);
-            let places = &mut partition.places;
-            let chance = |symbol: usize| symbols[symbol].chance;
-            let idle = (0..places.len()).find(|&cut| {
-                chance(cut) + chance(cut + 1) < IDLE || (cut > 0 && chance(cut) < IDLE * IDLE)
+            let locations = &mut partition.locations;
+            let prob = |symbol: usize| symbols[symbol].prob;
+            let idle = (0..locations.len()).find(|&cut| {
+                prob(cut) + prob(cut + 1) < IDLE || (cut > 0 && prob(cut) < IDLE * IDLE)
             });
             let Some(idle) = idle else { continue };
-            let busiest = (0..=places.len()).max_by(|&a, &b| chance(a).total_cmp(&chance(b)))?;
-            places[idle] = match (busiest.checked_sub(1), places.get(busiest)) {
-                (Some(below), Some(&above)) => places[below].midpoint(above),
-                (Some(below), None) => places[below] + 0.1 * scales[below],
-                (None, _) => places[0] - 0.1 * scales[0],
+            let busiest = (0..=locations.len()).max_by(|&a, &b| prob(a).total_cmp(&prob(b)))?;
+            locations[idle] = match (busiest.checked_sub(1), locations.get(busiest)) {
+                (Some(below), Some(&above)) => locations[below].midpoint(above),
+                (Some(below), None) => locations[below] + RESTART_STEP * scales[below],
+                (None, _) => locations[0] - RESTART_STEP * scales[0],
             };
-            places.sort_by(f64::total_cmp);
+            locations.sort_by(f64::total_cmp);
         }
         (moved != self.partitions).then_some(moved)
     }
 
-    /// Where a reading can settle the decision, the bound levels off as a cut nears that point, and a descent
-    /// that starts there cannot leave. So each cut of such a kind is tried all along the curve.
+    /// Tries each cut all along the curve, for the kinds with a reading that can settle the decision.
+    /// The bound levels off as a cut nears such a reading, and a descent that starts there cannot
+    /// leave.
     fn scan_cuts(&mut self) {
         let mut best = self.partitions.clone();
         let mut ln_to_beat = self.ln_bound(&best) - SETTLED_NATS;
-        for index in self.sensors.present() {
-            let kind = &self.sensors.kinds[index];
-            if !kind.has_certain_readings() {
-                continue;
-            }
-            for cut in 0..best[index].places.len() {
-                for &place in &kind.telling_places {
+        let kinds = self.sensors.kinds;
+        for index in self.sensors.present().filter(|&index| kinds[index].has_certain_readings()) {
+            for cut in 0..best[index].locations.len() {
+                for &location in &kinds[index].useful_locations {
                     let mut moved = best.clone();
-                    moved[index].places[cut] = place;
-                    if !moved[index].places.is_sorted() {
+                    moved[index].locations[cut] = location;
+                    if !moved[index].locations.is_sorted() {
                         continue;
                     }
                     let ln_bound = self.ln_bound(&moved);
@@ -187,7 +202,7 @@ impl<'a> LeastBound<'a> {
             }
         }
         if best != self.partitions {
-            self.take(best);
+            self.adopt(best);
             self.settle();
         }
     }
@@ -209,7 +224,7 @@ impl<'a> LeastBound<'a> {
             let mut rivals = self.with_other_symbols();
             let ln_bound = self.ln_bound(&self.partitions);
             if rivals.first().is_some_and(|best| best.ln_value < ln_bound - SETTLED_NATS) {
-                self.take(rivals.remove(0).partitions);
+                self.adopt(rivals.remove(0).partitions);
                 self.settle();
                 continue;
             }
@@ -221,7 +236,7 @@ impl<'a> LeastBound<'a> {
     }
 
     /// The most promising designs in which one kind uses other symbols, at the least of their bounds.
-    fn with_other_symbols(&self) -> Vec<Scored> {
+    fn with_other_symbols(&self) -> Vec<ScoredCuts> {
         let tilts = Tilt::around(self.saddle(&self.partitions).power);
         let mut others = Vec::new();
         for index in self.sensors.present() {
@@ -231,7 +246,7 @@ impl<'a> LeastBound<'a> {
                     let mut partitions = self.partitions.clone();
                     partitions[index] = entry.partition.clone();
                     let ln_value = self.ln_bound(&partitions);
-                    others.push(((index, distances), Scored { partitions, ln_value }));
+                    others.push(((index, distances), ScoredCuts { partitions, ln_value }));
                 }
             }
         }
@@ -245,7 +260,7 @@ impl<'a> LeastBound<'a> {
         ends
     }
 
-    /// Starts for the descents on the MAP error.
+    /// The designs from which the descents on the MAP error start.
     pub fn starts(&self) -> Vec<Vec<Partition>> {
         let nearby = (0..self.starts_wanted()).map(|start| self.perturbed(&self.partitions, start));
         nearby.chain(self.rivals.iter().map(|rival| self.perturbed(rival, 0))).collect()
@@ -255,16 +270,14 @@ impl<'a> LeastBound<'a> {
     /// but must still leave the ridge that symmetric cuts lie on.
     fn perturbed(&self, partitions: &[Partition], start: usize) -> Vec<Partition> {
         let exponent: f64 = self.sensors.exponents().sum();
-        let reach = (1.5 / exponent.sqrt()).min(0.5) * if start == 0 { 0.1 } else { 1.0 };
+        let reach = (REACH / exponent.sqrt()).min(0.5) * if start == 0 { FIRST_REACH } else { 1.0 };
         let mut rng = Stream::new(start as u64).named("cuts").rng();
         let shift = rng.random_range(-0.5..0.5);
         let mut moved = partitions.to_vec();
         for (partition, kind) in moved.iter_mut().zip(self.sensors.kinds) {
             let scales = kind.scales(partition);
-            for (place, scale) in partition.places.iter_mut().zip(scales) {
-                *place += reach * scale * (shift + rng.random_range(-0.5..0.5));
-            }
-            partition.places.sort_by(f64::total_cmp);
+            partition
+                .move_cuts(scales, |scale| reach * scale * (shift + rng.random_range(-0.5..0.5)));
         }
         moved
     }

@@ -13,41 +13,52 @@ use rayon::prelude::*;
 const MARGIN: f64 = 2e-4;
 /// The host's rounding in f64 moves the logarithm of a rate by less than this.
 const F64_ROUNDING: f64 = 1e-9;
+/// Once the limit is bracketed, one round in this many bisects. That bounds the search, as the rate falls
+/// in steps that can stall interpolation.
+const ROUNDS_PER_BISECTION: u32 = 3;
+/// A stride is sized for a rate at most this many nats from the limit. A rate of zero is infinitely far.
+const FURTHEST_EXCESS: f64 = 1e3;
+/// The margin shrinks for a limit within the reciprocal of this of 1, in proportion to 1 − limit.
+const MARGIN_TAPER: f64 = 10.0;
 
-/// The search for the least integer at which a false-alarm rate keeps its limit.
-pub struct Search {
-    pub next: i64,
+/// The search for the least integer at which a falling false-alarm rate keeps its limit. The integer is
+/// a threshold, or a shift of the cuts. It doubles its stride until the limit is bracketed, and then
+/// closes in by false position.
+#[derive(Default)]
+pub struct BracketSearch {
+    /// The integer to try next.
+    next: i64,
+    /// The least and the greatest integer that may be tried.
     bounds: [i64; 2],
-    /// The nearest integers known to break and to keep the limit, with the logarithm of the rate over
-    /// the limit there.
+    /// The nearest integers known to break and to keep the limit. Each has its *excess*, the logarithm
+    /// of its rate over the limit.
     known: [Option<(i64, f64)>; 2],
-    /// A guess at how far that falls for each integer, until both ends are known.
+    /// A guess at how far the excess falls from one integer to the next, for use until there is a
+    /// bracket.
     fall: f64,
-    /// It ends at a rate this many nats below the limit, or fewer.
+    /// The search ends at a rate that keeps the limit by fewer nats than this.
     tolerance: f64,
     rounds: u32,
     is_done: bool,
 }
 
-impl Search {
+impl BracketSearch {
     pub fn new(start: i64, bounds: [i64; 2], fall: f64, tolerance: f64) -> Self {
-        Self {
-            next: start.clamp(bounds[0], bounds[1]),
-            bounds,
-            known: [None; 2],
-            fall,
-            tolerance,
-            rounds: 0,
-            is_done: false,
-        }
+        let next = start.clamp(bounds[0], bounds[1]);
+        Self { next, bounds, fall, tolerance, ..Self::default() }
     }
 
-    /// The least that keeps the limit, if any does.
+    /// The least integer that was found to keep the limit, if any.
     pub fn found(&self) -> Option<i64> {
         self.known[1].map(|(at, _)| at)
     }
 
-    /// Whether the rate there leaves more of the limit unused than the tolerance.
+    /// What a search over thresholds found for `rule`. If none keeps the limit, the rule never decides H1.
+    pub fn threshold_for(&self, rule: &WeightedRule) -> u64 {
+        self.found().map_or(rule.greatest_sum() + 1, |found| found as u64)
+    }
+
+    /// Whether the rate at the integer found leaves more of the limit unused than the tolerance.
     pub fn leaves_slack(&self) -> bool {
         self.known[1].is_none_or(|(_, excess)| excess < -self.tolerance)
     }
@@ -60,23 +71,23 @@ impl Search {
         (excess <= 2.0 * MARGIN && is_worth_it).then_some(at)
     }
 
+    /// Takes the excess at `next`, and chooses the next integer or ends the search.
     fn tell(&mut self, excess: f64) {
         let keeps = excess <= 0.0;
         self.known[usize::from(keeps)] = Some((self.next, excess));
         self.rounds += 1;
-        let last = self.next;
         self.next = match self.known {
             [Some((low, over)), Some((high, under))] => {
                 let share = over / (over - under);
-                // Halving now and then bounds the search, as the rate falls in steps.
-                let share = if self.rounds.is_multiple_of(3) || share == 0.0 { 0.5 } else { share };
+                let bisects = self.rounds.is_multiple_of(ROUNDS_PER_BISECTION) || share == 0.0;
+                let share = if bisects { 0.5 } else { share };
                 (low + (share * (high - low) as f64).ceil() as i64).min(high - 1).max(low + 1)
             }
             _ => {
-                let stride =
-                    (excess.abs().min(1e3) / self.fall + 1.0) * 2f64.powi(self.rounds as i32 - 1);
-                last.saturating_add(if keeps { -stride } else { stride } as i64)
-                    .clamp(self.bounds[0], self.bounds[1])
+                let guess = excess.abs().min(FURTHEST_EXCESS) / self.fall + 1.0;
+                let stride = guess * 2f64.powi(self.rounds as i32 - 1);
+                let step = if keeps { -stride } else { stride } as i64;
+                self.next.saturating_add(step).clamp(self.bounds[0], self.bounds[1])
             }
         };
         let is_known = self.known.iter().flatten().any(|&(at, _)| at == self.next);
@@ -84,10 +95,11 @@ impl Search {
     }
 }
 
-/// Takes every search to its end. `event` gives a search's false alarm at an integer.
+/// Takes every search to its end. `event` gives the event of a false alarm, from a search's index and
+/// an integer.
 pub fn search(
     engine: &mut dyn Engine,
-    searches: &mut [Search],
+    searches: &mut [BracketSearch],
     ln_limit: f64,
     event: impl Fn(usize, i64) -> Tail + Sync,
 ) -> Result<()> {
@@ -104,23 +116,28 @@ pub fn search(
     }
 }
 
-/// A limit less a margin, so that the kernels' rounding cannot show a rate above it.
+/// The logarithm of a limit less a margin, so that the kernels' rounding cannot show a rate above it.
 pub fn ln_safe(limit: f64) -> f64 {
-    // Near 1, the kernels sum the opposite event, whose rounding is in proportion to its own small chance.
-    limit.ln() - MARGIN * (10.0 * (1.0 - limit)).min(1.0)
+    // Near 1, the kernels sum the opposite event, whose rounding is in proportion to its own small probability.
+    limit.ln() - MARGIN * (MARGIN_TAPER * (1.0 - limit)).min(1.0)
 }
 
-/// A search for each rule's least threshold that keeps the limit, within `tolerance` nats.
+/// Searches for each rule's least threshold that keeps the limit, to within `tolerance` nats.
 pub fn least_thresholds(
     engine: &mut dyn Engine,
     rules: &[(&Pmfs, &WeightedRule)],
     limit: f64,
     tolerance: f64,
-) -> Result<Vec<Search>> {
+) -> Result<Vec<BracketSearch>> {
     let searches = rules.par_iter().map(|(pmfs, rule)| {
         let level = rule.nats_per_unit * (rule.threshold as f64 - rule.neutral_sum);
         let fall = Saddle::new(pmfs, level).power * rule.nats_per_unit;
-        Search::new(rule.threshold as i64, [1, rule.greatest_sum() as i64 + 1], fall, tolerance)
+        BracketSearch::new(
+            rule.threshold as i64,
+            [1, rule.greatest_sum() as i64 + 1],
+            fall,
+            tolerance,
+        )
     });
     let mut searches: Vec<_> = searches.collect();
     search(engine, &mut searches, ln_safe(limit), |index, threshold| {
@@ -149,7 +166,7 @@ pub fn best_rules(
         let searches =
             least_thresholds(engine, &Vec::from_iter(networks.iter().zip(&rules)), limit, 0.0)?;
         for ((rule, pmfs), search) in rules.iter_mut().zip(networks).zip(searches) {
-            rule.threshold = search.found().map_or(rule.greatest_sum() + 1, |found| found as u64);
+            rule.threshold = search.threshold_for(rule);
             // The margin may have ruled out a threshold that meets the limit exactly, and f64 can tell.
             if let Some(lower) = search.narrowly_missed() {
                 let event = Tail { threshold: lower, ..rule.error_event(pmfs, 0) };

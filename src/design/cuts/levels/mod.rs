@@ -23,5 +23,7 @@ pub use limit::best_rules;
 
 /// How many networks of so many kinds to work on together.
 pub fn networks_at_once(kinds: usize) -> usize {
-    (1024 / kinds).max(1)
+    /// The networks in one batch have about this many kinds between them.
+    const KINDS_AT_ONCE: usize = 1024;
+    (KINDS_AT_ONCE / kinds).max(1)
 }

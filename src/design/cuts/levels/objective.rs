@@ -1,7 +1,7 @@
 //! A network's error as a function of where each kind's cuts lie.
 
-use super::curve::Cut;
-use super::kind::Kind;
+use super::curve::CurveCut;
+use super::kind::SearchKind;
 use super::partition::Partition;
 use crate::engine::Engine;
 use crate::error::Result;
@@ -12,51 +12,59 @@ use rayon::prelude::*;
 
 /// Cuts are kept this far apart, so that the symbol between them has a gradient.
 const LEAST_GAP: f64 = 1e-5;
-/// A kind that adds less than this share of what the strongest adds still moves as one that adds this.
+/// A weak kind's cuts take longer steps, as they change the error less. For that purpose, a kind counts
+/// as adding at least this share of what the strongest adds to the error's exponent.
 const LEAST_SHARE: f64 = 0.01;
-/// Bounds the logarithm of how fast a cut changes the logarithm of a symbol's chance.
+/// A cap on the logarithm of how fast a cut changes a symbol's log probability. It keeps gradients
+/// finite.
 const LN_STEEPEST: f64 = 50.0;
 
-/// So many sensors of each kind.
+/// The sensors of one network: the kinds, and how many there are of each.
 #[derive(Clone, Copy)]
 pub struct Sensors<'a> {
-    pub kinds: &'a [Kind<'a>],
+    pub kinds: &'a [SearchKind<'a>],
     pub counts: &'a [u32],
     /// Each kind does without so many of its highest symbols, as far as its words keep their bits.
     pub held_back: u32,
 }
 
-/// Sensors whose cuts are free, while their choice of symbols is fixed. A point holds the place of each
-/// cut, in units that make the coordinates alike.
-pub struct Objective<'a> {
+/// The map from a descent's point to the pmfs of the received symbols, and from their slopes back to a
+/// gradient. The cuts are free, while the choice of symbols is fixed. A point holds the location of
+/// each cut, in units that make the coordinates alike.
+pub struct CutObjective<'a> {
     sensors: Sensors<'a>,
+    /// The partition of each kind at the start, which also fixes its symbols.
     start: Vec<Partition>,
+    /// For each coordinate, the distance along the curve that 1 stands for.
     units: Vec<f64>,
 }
 
-/// The sensors at one point.
-pub struct Trial {
-    kinds: Vec<CutKind>,
-    /// The chances of the symbols that reach the centre.
+/// The cuts and the pmfs at one point that a descent tries.
+pub struct CutTrial {
+    kinds: Vec<KindTrial>,
+    /// The probabilities of the symbols that reach the centre.
     pub pmfs: Pmfs,
 }
 
-struct CutKind {
-    /// In rising order, each with its index among the kind's coordinates unless it is held at an end.
-    cuts: Vec<(Option<usize>, Cut)>,
+/// One kind's part of a [`CutTrial`].
+struct KindTrial {
+    /// The cuts in rising order. Each has its index among the kind's coordinates, unless it is held at
+    /// an end of the curve.
+    cuts: Vec<(Option<usize>, CurveCut)>,
+    /// The pmfs of the kind's symbols before the link.
     sent: Vec<LnProbs>,
 }
 
-impl CutKind {
-    fn new(kind: &Kind, symbols: &[u8], places: impl Iterator<Item = f64>) -> Self {
+impl KindTrial {
+    fn new(kind: &SearchKind, symbols: &[u8], locations: impl Iterator<Item = f64>) -> Self {
         let [low, high] = kind.curve.ends();
-        let mut ordered = Vec::from_iter(places.enumerate());
+        let mut ordered = Vec::from_iter(locations.enumerate());
         ordered.sort_by(|a, b| a.1.total_cmp(&b.1));
         let mut cuts = Vec::with_capacity(ordered.len());
         let mut last = f64::NEG_INFINITY;
-        for (index, place) in ordered {
-            last = place.clamp(low, high).max(last + LEAST_GAP);
-            cuts.push(((low..=high).contains(&place).then_some(index), kind.curve.cut(last)));
+        for (index, location) in ordered {
+            last = location.clamp(low, high).max(last + LEAST_GAP);
+            cuts.push(((low..=high).contains(&location).then_some(index), kind.curve.cut(last)));
         }
         Self { sent: kind.sent(symbols, cuts.iter().map(|(_, cut)| cut.rates)), cuts }
     }
@@ -64,7 +72,7 @@ impl CutKind {
 
 impl<'a> Sensors<'a> {
     /// One sensor of one kind, with all its levels.
-    pub fn one_of(kind: &'a Kind<'a>) -> Self {
+    pub fn one_of(kind: &'a SearchKind<'a>) -> Self {
         Self { kinds: std::slice::from_ref(kind), counts: &[1], held_back: 0 }
     }
 
@@ -101,33 +109,26 @@ impl<'a> Sensors<'a> {
         self.kinds.iter().zip(self.counts).map(|(kind, &count)| f64::from(count) * kind.strength)
     }
 
-    /// The chances of the symbols that reach the centre, as the smooth curves give them.
+    /// The probabilities of the symbols that reach the centre, as the smooth curves give them.
     pub fn pmfs(self, partitions: &[Partition]) -> Pmfs {
-        let objective = Objective::new(self, partitions);
+        let objective = CutObjective::new(self, partitions);
         objective.trial(&objective.start_point()).pmfs
-    }
-
-    /// Descends on Chernoff's bound, on the host, for a centre that decides H1 from the log likelihood
-    /// ratio `level`. Returns where it ends, and the bound's logarithm there.
-    pub fn least_bound(self, start: &[Partition], level: f64, tolerance: f64) -> Scored {
-        Objective::new(self, start).minimise(tolerance, |pmfs| Saddle::new(pmfs, level).bound())
     }
 }
 
 /// A partition for each kind, with the logarithm of what is being minimised.
 #[derive(Clone)]
-pub struct Scored {
+pub struct ScoredCuts {
     pub partitions: Vec<Partition>,
     pub ln_value: f64,
 }
 
-impl<'a> Objective<'a> {
+impl<'a> CutObjective<'a> {
     pub fn new(sensors: Sensors<'a>, start: &[Partition]) -> Self {
         let most = sensors.exponents().fold(f64::MIN_POSITIVE, f64::max);
         let mut units = Vec::new();
-        for ((kind, partition), exponent) in
-            sensors.kinds.iter().zip(start).zip(sensors.exponents())
-        {
+        let kinds = sensors.kinds.iter().zip(start);
+        for ((kind, partition), exponent) in kinds.zip(sensors.exponents()) {
             let stretch = (exponent / most).max(LEAST_SHARE).sqrt();
             units.extend(kind.scales(partition).into_iter().map(|scale| scale / stretch));
         }
@@ -135,53 +136,59 @@ impl<'a> Objective<'a> {
     }
 
     pub fn start_point(&self) -> Vec<f64> {
-        let places = self.start.iter().flat_map(|partition| &partition.places);
-        places.zip(&self.units).map(|(place, unit)| place / unit).collect()
+        let locations = self.start.iter().flat_map(|partition| &partition.locations);
+        locations.zip(&self.units).map(|(location, unit)| location / unit).collect()
     }
 
-    fn places(&self, point: &[f64]) -> impl Iterator<Item = f64> {
+    fn locations(&self, point: &[f64]) -> impl Iterator<Item = f64> {
         point.iter().zip(&self.units).map(|(coordinate, unit)| coordinate * unit)
     }
 
+    /// Each kind's partition at a `point`, with its cuts sorted and on the curve.
     pub fn partitions(&self, point: &[f64]) -> Vec<Partition> {
-        let mut places = self.places(point);
+        let mut locations = self.locations(point);
         let mut partitions = self.start.clone();
         for (partition, kind) in partitions.iter_mut().zip(self.sensors.kinds) {
             let [low, high] = kind.curve.ends();
-            for (own, place) in partition.places.iter_mut().zip(&mut places) {
-                *own = place.clamp(low, high);
-            }
-            partition.places.sort_by(f64::total_cmp);
+            let of_kind = locations.by_ref().take(partition.locations.len());
+            partition.locations = of_kind.map(|location| location.clamp(low, high)).collect();
+            partition.locations.sort_by(f64::total_cmp);
         }
         partitions
     }
 
-    pub fn trial(&self, point: &[f64]) -> Trial {
-        let mut places = self.places(point);
-        let mut trial = Trial { kinds: Vec::new(), pmfs: Pmfs::default() };
+    pub fn trial(&self, point: &[f64]) -> CutTrial {
+        let mut locations = self.locations(point);
+        let mut trial = CutTrial { kinds: Vec::new(), pmfs: Pmfs::default() };
         let Sensors { kinds, counts, .. } = self.sensors;
         for ((kind, &count), start) in kinds.iter().zip(counts).zip(&self.start) {
-            let cut = CutKind::new(kind, &start.symbols, places.by_ref().take(start.places.len()));
+            let cut = KindTrial::new(
+                kind,
+                &start.symbols,
+                locations.by_ref().take(start.locations.len()),
+            );
             trial.pmfs.push(count, kind.link.received(&cut.sent));
             trial.kinds.push(cut);
         }
         trial
     }
 
-    /// From a function's `slopes` by the logarithms of the received chances to its gradient by the
-    /// point. What acts through H0's chances and through H1's is kept apart.
-    pub fn gradients(&self, trial: &Trial, slopes: &[[f64; 2]]) -> [Vec<f64>; 2] {
+    /// The chain rule from a function's `slopes` by the received log probabilities to its gradient by
+    /// the point. The parts that act through H0's pmf and through H1's are returned apart.
+    pub fn gradients(&self, trial: &CutTrial, slopes: &[[f64; 2]]) -> [Vec<f64>; 2] {
         let mut gradients = [0, 1].map(|_| vec![0.0; self.units.len()]);
         let mut first_cut = 0;
         let mut first_word = 0;
         for (index, (_, received)) in trial.pmfs.iter().enumerate() {
-            let CutKind { cuts, sent } = &trial.kinds[index];
-            let own_slopes = &slopes[first_word..][..received.len()];
-            let sent_slopes = self.sensors.kinds[index].sent_slopes(sent, received, own_slopes);
+            let KindTrial { cuts, sent } = &trial.kinds[index];
+            let word_slopes = &slopes[first_word..][..received.len()];
+            let sent_slopes = self.sensors.kinds[index].sent_slopes(sent, received, word_slopes);
             for ((coordinate, cut), sides) in cuts.iter().zip(self.start[index].symbols.windows(2))
             {
-                let Some(coordinate) = coordinate.map(|own| first_cut + own) else { continue };
-                // Raising a cut moves chance from the symbol above it to the one below.
+                let Some(coordinate) = coordinate.map(|within| first_cut + within) else {
+                    continue;
+                };
+                // Raising a cut moves probability from the symbol above it to the one below.
                 for (h, gradient) in gradients.iter_mut().enumerate() {
                     let [below, above] = [sides[0], sides[1]].map(usize::from).map(|symbol| {
                         let ln_speed = (cut.ln_falls[h] - sent[symbol][h]).min(LN_STEEPEST);
@@ -196,61 +203,51 @@ impl<'a> Objective<'a> {
         gradients
     }
 
-    fn gradient(&self, trial: &Trial, error: &MapError) -> Vec<f64> {
+    /// Tells `descent` the `error` that was found at its `trial`, and the gradient there.
+    fn tell(&self, descent: &mut Lbfgs, trial: &CutTrial, error: &MapError) {
         let [h0, h1] = self.gradients(trial, &error.slopes);
-        h0.into_iter().zip(h1).map(|(h0, h1)| h0 + h1).collect()
+        descent.tell(error.ln_value, h0.into_iter().zip(h1).map(|(h0, h1)| h0 + h1).collect());
     }
 
-    /// Descends on a function of the received chances, on the host.
-    pub fn minimise(&self, tolerance: f64, function: impl Fn(&Pmfs) -> MapError) -> Scored {
+    /// Descends on a function of the received probabilities, on the host.
+    pub fn minimise(&self, tolerance: f64, function: impl Fn(&Pmfs) -> MapError) -> ScoredCuts {
         let mut descent = Lbfgs::new(self.start_point(), tolerance);
         while let Some(point) = descent.trial() {
             let trial = self.trial(&point);
-            let found = function(&trial.pmfs);
-            descent.tell(found.ln_value, self.gradient(&trial, &found));
+            self.tell(&mut descent, &trial, &function(&trial.pmfs));
         }
         self.end_of(&descent)
     }
 
-    pub fn end_of(&self, descent: &Lbfgs) -> Scored {
-        Scored { partitions: self.partitions(&descent.best), ln_value: descent.value }
+    fn end_of(&self, descent: &Lbfgs) -> ScoredCuts {
+        ScoredCuts { partitions: self.partitions(&descent.best), ln_value: descent.value }
     }
 }
 
-/// A descent on the error of the MAP rule, whose integral the engine sums.
-pub struct MapDescent<'a> {
-    objective: Objective<'a>,
-    /// The log likelihood ratio from which the centre decides H1.
-    level: f64,
-    descent: Lbfgs,
-}
-
-impl<'a> MapDescent<'a> {
-    pub fn new(sensors: Sensors<'a>, start: &[Partition], level: f64, tolerance: f64) -> Self {
-        let objective = Objective::new(sensors, start);
-        Self { descent: Lbfgs::new(objective.start_point(), tolerance), objective, level }
-    }
-
-    pub fn end(&self) -> Scored {
-        self.objective.end_of(&self.descent)
-    }
-}
-
-/// Takes every descent to its end. They share each call of the engine.
-pub fn descend(engine: &mut dyn Engine, descents: &mut [MapDescent]) -> Result<()> {
+/// Descends on the MAP error of each objective from its start, and returns where each descent ends. With
+/// each objective comes the log likelihood ratio from which its centre decides H1. The engine sums the
+/// error's integral, for all the descents in one call.
+pub fn minimise_map_errors(
+    engine: &mut dyn Engine,
+    objectives: &[(CutObjective, f64)],
+    tolerance: f64,
+) -> Result<Vec<ScoredCuts>> {
+    let starts = objectives.iter().map(|(objective, _)| objective.start_point());
+    let mut descents = Vec::from_iter(starts.map(|start| Lbfgs::new(start, tolerance)));
     loop {
-        let open = descents.par_iter_mut().filter_map(|own| {
-            let trial = own.objective.trial(&own.descent.trial()?);
-            Some((Saddle::new(&trial.pmfs, own.level), trial, own))
+        let each = objectives.par_iter().zip(&mut descents);
+        let open = each.filter_map(|((objective, level), descent)| {
+            let trial = objective.trial(&descent.trial()?);
+            Some((Saddle::new(&trial.pmfs, *level), trial, objective, descent))
         });
         let open: Vec<_> = open.collect();
         if open.is_empty() {
-            return Ok(());
+            let each = objectives.iter().zip(&descents);
+            return Ok(each.map(|((objective, _), descent)| objective.end_of(descent)).collect());
         }
         let parts = engine.map_errors(&Vec::from_iter(open.iter().map(|(saddle, ..)| saddle)))?;
-        open.into_par_iter().zip(parts).for_each(|((saddle, trial, own), parts)| {
-            let error = saddle.error(&parts);
-            own.descent.tell(error.ln_value, own.objective.gradient(&trial, &error));
+        open.into_par_iter().zip(parts).for_each(|((saddle, trial, objective, descent), parts)| {
+            objective.tell(descent, &trial, &saddle.error(&parts));
         });
     }
 }

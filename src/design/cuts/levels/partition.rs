@@ -9,18 +9,19 @@ pub struct Partition {
     /// The symbol of each interval, rising. There are at least two.
     pub symbols: Vec<u8>,
     /// Where each cut between two intervals lies on the curve, rising.
-    pub places: Vec<f64>,
+    pub locations: Vec<f64>,
 }
 
 impl Partition {
-    /// With the symbols from 0 up, and none left out between them.
-    pub fn consecutive(places: Vec<f64>) -> Self {
-        Self { symbols: (0..=places.len() as u8).collect(), places }
+    /// The partition with these cuts whose symbols run from 0 up, with none left out.
+    pub fn consecutive(locations: Vec<f64>) -> Self {
+        Self { symbols: (0..=locations.len() as u8).collect(), locations }
     }
 
-    /// One cut, between symbol 0 and the symbol whose word differs from it in the most bits.
-    pub fn repeated_bit(place: f64, levels: u32) -> Self {
-        Self { symbols: vec![0, furthest_symbol(levels) as u8], places: vec![place] }
+    /// A repetition code: one cut, between symbol 0 and the symbol whose word differs from it in the
+    /// most bits.
+    pub fn repeated_bit(location: f64, levels: u32) -> Self {
+        Self { symbols: vec![0, furthest_symbol(levels) as u8], locations: vec![location] }
     }
 
     /// The Hamming distance between each two of its words. The link treats two choices of symbols alike
@@ -35,46 +36,50 @@ impl Partition {
         distances
     }
 
+    /// Raises each cut by what `shift` gives for that cut's scale, and sorts the cuts again.
+    pub fn move_cuts(&mut self, scales: Vec<f64>, mut shift: impl FnMut(f64) -> f64) {
+        for (location, scale) in self.locations.iter_mut().zip(scales) {
+            *location += shift(scale);
+        }
+        self.locations.sort_by(f64::total_cmp);
+    }
+
     /// Removes the interval at `index`, whose neighbours share it between them.
     pub fn without_interval(&self, index: usize) -> Self {
         let mut smaller = self.clone();
         smaller.symbols.remove(index);
-        let removed = smaller.places.remove(index.min(self.places.len() - 1));
-        if (1..self.places.len()).contains(&index) {
-            smaller.places[index - 1] = smaller.places[index - 1].midpoint(removed);
+        let removed = smaller.locations.remove(index.min(self.locations.len() - 1));
+        if (1..self.locations.len()).contains(&index) {
+            smaller.locations[index - 1] = smaller.locations[index - 1].midpoint(removed);
         }
         smaller
     }
 
-    /// An unused `symbol` gets an interval of about this `width`, which it takes from its neighbours.
+    /// Gives an unused `symbol` an interval of about this `width`, which it takes from its neighbours.
     pub fn with_symbol(&self, symbol: u8, width: f64) -> Self {
         let mut larger = self.clone();
         let index = self.symbols.partition_point(|&other| other < symbol);
         larger.symbols.insert(index, symbol);
         if index == 0 {
-            larger.places.push(self.places[0] - width);
+            larger.locations.push(self.locations[0] - width);
         } else if index == self.symbols.len() {
-            larger.places.push(self.places[index - 2] + width);
+            larger.locations.push(self.locations[index - 2] + width);
         } else {
-            larger.places[index - 1] -= 0.5 * width;
-            larger.places.push(self.places[index - 1] + 0.5 * width);
+            larger.locations[index - 1] -= 0.5 * width;
+            larger.locations.push(self.locations[index - 1] + 0.5 * width);
         }
-        larger.places.sort_by(f64::total_cmp);
+        larger.locations.sort_by(f64::total_cmp);
         larger
     }
 
     /// Leaves out each interval that is narrower than `least_width`.
     pub fn without_slivers(mut self, least_width: f64) -> Self {
         while let Some(below) =
-            self.places.windows(2).position(|ends| ends[1] - ends[0] < least_width)
+            self.locations.windows(2).position(|ends| ends[1] - ends[0] < least_width)
         {
             self = self.without_interval(below + 1);
         }
         self
-    }
-
-    pub fn unused_symbols(&self, levels: u32) -> Vec<u8> {
-        (0..levels as u8).filter(|symbol| !self.symbols.contains(symbol)).collect()
     }
 
     /// The partitions whose choice among `levels` symbols differs by one step: a symbol more, a symbol
@@ -84,7 +89,7 @@ impl Partition {
         if self.symbols.len() > 2 {
             neighbours.extend((0..self.symbols.len()).map(|index| self.without_interval(index)));
         }
-        for unused in self.unused_symbols(levels) {
+        for unused in (0..levels as u8).filter(|symbol| !self.symbols.contains(symbol)) {
             neighbours.push(self.with_symbol(unused, width));
             for index in 0..self.symbols.len() {
                 let mut exchanged = self.clone();
@@ -97,7 +102,7 @@ impl Partition {
         let span = self.symbols[self.symbols.len() - 1] - lowest;
         for first in (0..levels as u8 - span).filter(|&first| first != lowest) {
             let symbols = self.symbols.iter().map(|symbol| symbol - lowest + first).collect();
-            neighbours.push(Self { symbols, places: self.places.clone() });
+            neighbours.push(Self { symbols, locations: self.locations.clone() });
         }
         neighbours
     }
@@ -107,8 +112,8 @@ impl Partition {
 mod tests {
     use super::*;
 
-    fn partition(symbols: &[u8], places: &[f64]) -> Partition {
-        Partition { symbols: symbols.into(), places: places.into() }
+    fn partition(symbols: &[u8], locations: &[f64]) -> Partition {
+        Partition { symbols: symbols.into(), locations: locations.into() }
     }
 
     #[test]

@@ -5,29 +5,31 @@
 //! is an iterated local search: it perturbs one of the best designs so far, and then improves the rule
 //! for the cuts and the cuts for the rule in turn.
 
-use super::kind::Kind;
+use super::kind::SearchKind;
 use super::limit;
-use super::objective::{Objective, Sensors};
+use super::objective::{CutObjective, Sensors};
 use super::partition::Partition;
 use crate::math::goal::Goal;
 use crate::math::lbfgs::{Lbfgs, dot};
 use crate::math::random::{Generator, Stream};
-use crate::math::weighted::enumeration::{Enumeration, Group, Pairing, Ranking};
-use crate::math::weighted::{Pmfs, WeightedRule};
+use crate::math::weighted::WeightedRule;
+use crate::math::weighted::enumeration::{Enumeration, KindLayout, Pairing};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use std::cell::Cell;
 use std::ops::Range;
 
-/// A network is small if it has at most this many sensors and outcomes.
+/// A small network has at most this many sensors.
 const MOST_SENSORS: u32 = 64;
+/// A small network has at most this many outcomes in its two halves together.
 const MOST_OUTCOMES: usize = 4000;
-/// With no limit, no noisy link and no reading that settles the decision, the local minima are shallower,
-/// and a large network's descent finds the best of them from fewer outcomes on.
+/// The most outcomes of a small network if there is no false-alarm limit, no noisy link and no
+/// reading that settles the decision. The local minima are then shallower, and a large network's
+/// descent finds the best of them.
 const MOST_OUTCOMES_IF_SMOOTH: usize = 500;
-/// Plain numbers hold a cost or a limit down to this logarithm, with digits to spare.
+/// The logarithm of the least cost or limit that a plain f64 holds with digits to spare.
 pub const LN_DEEPEST: f64 = -600.0;
-/// The best designs so far, from which the search goes on.
+/// How many of the best designs so far are kept for the search to go on from.
 const POOL: usize = 4;
 /// Designs whose costs differ by less than this share count as the same.
 const SAME_COST: f64 = 2e-3;
@@ -39,22 +41,23 @@ const MOST_RULES: usize = 8;
 const ON_LIMIT: f64 = 5e-3;
 /// The most Newton steps that bring a point onto the limit.
 const MOST_CORRECTIONS: usize = 12;
-/// The search ends after so many perturbations in a row that gain nothing, and some more for each cut.
+/// The search ends after this many perturbations in a row that gain nothing, plus some for each cut.
 const LEAST_PATIENCE: usize = 64;
+/// How many more fruitless perturbations each cut allows.
 const PATIENCE_PER_CUT: usize = 8;
-/// It also ends when its sums have gone over this many outcomes.
+/// The search also ends when its sums of the errors have gone over this many outcomes in all.
 const MOST_WORK: usize = 20_000_000;
-/// What a sum costs besides its outcomes, in outcomes.
+/// The fixed cost of one sum of the errors, counted in outcomes.
 const OVERHEAD_OF_A_SUM: usize = 300;
 /// Ranking the outcomes for a new rule costs as much as this many sums.
 const SUMS_PER_RANKING: usize = 6;
-/// Half the perturbations also lean the first rule towards a hypothesis, by up to this many nats.
-const MOST_LEAN: f64 = 2.0;
+/// Half the perturbations also bias the first rule towards one hypothesis, by up to this many nats.
+const MOST_BIAS: f64 = 2.0;
 /// A start is given up if so many more gains like its last would not make it the best.
 const GAINS_HOPED_FOR: f64 = 3.0;
-/// The chance that a perturbation goes on to change another partition.
+/// The probability that a perturbation goes on to change another partition.
 const FURTHER_CHANGE: f64 = 0.4;
-/// The logarithm of how far a perturbation moves a cut, in units of the cut's own scale.
+/// The range of the logarithm of how far a perturbation moves a cut, in units of the cut's scale.
 const LN_REACH: Range<f64> = -2.5..2.0;
 
 /// A local minimum of the cost.
@@ -65,31 +68,31 @@ pub struct Solution {
     pub ln_cost: f64,
 }
 
+/// The search for one network whose outcomes are few enough to list.
 pub struct SmallNetwork<'a> {
     sensors: Sensors<'a>,
     goal: Goal,
     enumeration: Enumeration,
-    /// How often the errors have been summed.
+    /// How often the errors have been summed, which measures the work so far.
     sums: Cell<usize>,
 }
 
-/// One rule, under which the cuts descend.
+/// The cost as a function of the cuts alone, while the weights and the threshold stay fixed.
 struct FixedRule<'a> {
     network: &'a SmallNetwork<'a>,
-    objective: &'a Objective<'a>,
+    objective: &'a CutObjective<'a>,
     pairing: Pairing<'a>,
-    threshold: u64,
 }
 
-/// The logarithm of the cost at a point, and its gradient.
-struct Cost {
+/// The logarithm of a cost or an error rate at a point, and its gradient.
+struct LnCost {
     ln_value: f64,
     gradient: Vec<f64>,
 }
 
 impl FixedRule<'_> {
     /// The logarithms of the false-alarm and the miss rate, each with its gradient.
-    fn errors(&self, point: &[f64]) -> [Cost; 2] {
+    fn errors(&self, point: &[f64]) -> [LnCost; 2] {
         self.network.sums.update(|sums| sums + 1);
         let trial = self.objective.trial(point);
         let errors = self.pairing.errors(&trial.pmfs);
@@ -98,23 +101,24 @@ impl FixedRule<'_> {
             let rate = errors.rates[h].max(f64::MIN_POSITIVE);
             let mut gradient = std::mem::take(&mut gradients[h]);
             gradient.iter_mut().for_each(|slope| *slope /= rate);
-            Cost { ln_value: rate.ln(), gradient }
+            LnCost { ln_value: rate.ln(), gradient }
         })
     }
 
-    fn weighted_error(&self, point: &[f64]) -> Cost {
+    /// The two error rates weighted by the priors, which is the cost if there is no false-alarm limit.
+    fn weighted_error(&self, point: &[f64]) -> LnCost {
         let [false_alarm, miss] = self.errors(point);
         let goal = &self.network.goal;
         let ln_value = goal.combine(false_alarm.ln_value, miss.ln_value).total.ln();
         let miss_share = (goal.ln_priors()[1] + miss.ln_value - ln_value).exp();
         let slopes = false_alarm.gradient.iter().zip(&miss.gradient);
         let gradient = slopes.map(|(h0, h1)| h0 + miss_share * (h1 - h0));
-        Cost { ln_value, gradient: gradient.collect() }
+        LnCost { ln_value, gradient: gradient.collect() }
     }
 
     /// Moves `point` onto the limit, and gives the miss rate there with its gradient along the limit
     /// (Rosen's gradient projection). The cost is infinite if the rule cannot keep the limit.
-    fn miss_on_limit(&self, point: &mut [f64], ln_limit: f64) -> Cost {
+    fn miss_on_limit(&self, point: &mut [f64], ln_limit: f64) -> LnCost {
         for corrections in 0.. {
             let [false_alarm, mut miss] = self.errors(point);
             let excess = false_alarm.ln_value - ln_limit;
@@ -139,9 +143,9 @@ impl FixedRule<'_> {
                 break;
             }
             let stride = (excess / square).clamp(-1.0 / longest, 1.0 / longest);
-            point.iter_mut().zip(&normal).for_each(|(own, slope)| *own -= stride * slope);
+            point.iter_mut().zip(&normal).for_each(|(at, slope)| *at -= stride * slope);
         }
-        Cost { ln_value: f64::INFINITY, gradient: vec![0.0; point.len()] }
+        LnCost { ln_value: f64::INFINITY, gradient: vec![0.0; point.len()] }
     }
 
     /// Tries the descent's next point. Returns whether there was one.
@@ -154,6 +158,7 @@ impl FixedRule<'_> {
         let before = descent.value;
         descent.tell(cost.ln_value, cost.gradient);
         if descent.value < before {
+            // Under a limit, the point has moved since the descent proposed it.
             descent.best = point;
         }
         true
@@ -161,25 +166,25 @@ impl FixedRule<'_> {
 }
 
 impl<'a> SmallNetwork<'a> {
-    /// `None` if the network is not small.
+    /// Lists the network's outcomes, or returns `None` if it is not small.
     pub fn new(sensors: Sensors<'a>, goal: &Goal) -> Option<Self> {
         let is_too_deep = goal.false_alarm_limit.is_some_and(|limit| limit.ln() < LN_DEEPEST);
         if sensors.total() > MOST_SENSORS || is_too_deep {
             return None;
         }
-        let mut groups = Vec::new();
+        let mut layouts = Vec::new();
         let mut first_symbol = 0;
         for (index, (kind, &count)) in sensors.kinds.iter().zip(sensors.counts).enumerate() {
             let words = kind.link.words();
             let symbols =
                 if kind.link.is_perfect() { sensors.levels(index) as usize } else { words };
-            groups.push(Group { count, first_symbol, symbols });
+            layouts.push(KindLayout { count, first_symbol, symbols });
             first_symbol += words;
         }
-        let is_rugged = |kind: &Kind| !kind.link.is_perfect() || kind.has_certain_readings();
+        let is_rugged = |kind: &SearchKind| !kind.link.is_perfect() || kind.has_certain_readings();
         let is_smooth = goal.false_alarm_limit.is_none() && !sensors.kinds.iter().any(is_rugged);
         let most_outcomes = if is_smooth { MOST_OUTCOMES_IF_SMOOTH } else { MOST_OUTCOMES };
-        let enumeration = Enumeration::new(&groups, most_outcomes)?;
+        let enumeration = Enumeration::new(&layouts, most_outcomes)?;
         Some(Self { sensors, goal: *goal, enumeration, sums: Cell::new(0) })
     }
 
@@ -194,37 +199,36 @@ impl<'a> SmallNetwork<'a> {
         let patience = self.patience();
         let budget = MOST_WORK / (self.enumeration.size() + OVERHEAD_OF_A_SUM);
         while failures < patience && self.sums.get() < budget {
-            let Some(best) = pool.first().map(|best| best.ln_cost) else { break };
-            if best < LN_DEEPEST {
-                break;
-            }
+            let best = pool.first().map(|best| best.ln_cost);
+            let Some(best) = best.filter(|&best| best >= LN_DEEPEST) else { break };
             // The better a design, the more often it is taken up.
             let parent = &pool[(rng.random::<f64>().powi(2) * pool.len() as f64) as usize];
             let start = self.perturbed(&parent.partitions, &mut rng);
-            let lean =
-                if rng.random_bool(0.5) { 0.0 } else { rng.random_range(-MOST_LEAN..MOST_LEAN) };
-            add_to_pool(&mut pool, self.improve(start, lean, best));
+            let bias =
+                if rng.random_bool(0.5) { 0.0 } else { rng.random_range(-MOST_BIAS..MOST_BIAS) };
+            add_to_pool(&mut pool, self.improve(start, bias, best));
             failures = if pool[0].ln_cost < best - SAME_COST { 0 } else { failures + 1 };
         }
         pool
     }
 
+    /// How many perturbations in a row may gain nothing before the search ends.
     fn patience(&self) -> usize {
         let cuts: u32 = self.sensors.present().map(|index| self.sensors.levels(index) - 1).sum();
         LEAST_PATIENCE + PATIENCE_PER_CUT * cuts as usize
     }
 
-    /// Alternates between the rule and the cuts. The first rule favours H1 by `lean` nats, which leads
+    /// Alternates between the rule and the cuts. The first rule favours H1 by `bias` nats, which leads
     /// to a neighbouring minimum. It gives up early if it stays far above `ln_to_beat`.
     fn improve(
         &self,
         mut start: Vec<Partition>,
-        mut lean: f64,
+        mut bias: f64,
         ln_to_beat: f64,
     ) -> Option<Solution> {
         let mut best: Option<Solution> = None;
         for _ in 0..MOST_RULES {
-            let found = self.descend_under_new_rule(&start, std::mem::take(&mut lean));
+            let found = self.descend_under_new_rule(&start, std::mem::take(&mut bias));
             let gain = best.as_ref().map_or(f64::INFINITY, |best| best.ln_cost) - found.ln_cost;
             if gain.is_nan() || gain <= 0.0 {
                 break;
@@ -240,49 +244,40 @@ impl<'a> SmallNetwork<'a> {
         best
     }
 
-    fn descend_under_new_rule(&self, start: &[Partition], lean: f64) -> Solution {
-        let objective = Objective::new(self.sensors, start);
+    /// Makes the likelihood-ratio rule for the cuts at `start`, biased towards H1 by `bias` nats, and
+    /// moves the cuts to a local minimum under that rule.
+    fn descend_under_new_rule(&self, start: &[Partition], bias: f64) -> Solution {
+        let objective = CutObjective::new(self.sensors, start);
         let point = objective.start_point();
         let pmfs = objective.trial(&point).pmfs;
-        let rule = WeightedRule::new(&pmfs, limit::level(&pmfs, &self.goal) - lean);
+        let rule = WeightedRule::new(&pmfs, limit::level(&pmfs, &self.goal) - bias);
         let ranking = self.enumeration.ranked_by(&rule);
         self.sums.update(|sums| sums + SUMS_PER_RANKING);
+        let thresholds = match self.goal.false_alarm_limit {
+            // A rule that ignores the symbols would leave the cuts where they are.
+            None => vec![rule.threshold.min(rule.greatest_sum()).max(1)],
+            // Try the least threshold that keeps the limit, and the one below, for which the cuts must rise.
+            Some(limit) => {
+                let keeping = ranking.least_threshold(&pmfs, limit * bias.exp());
+                [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
+            }
+        };
         // Each threshold is scored at the start, and only the better one descends.
-        let begun = self.thresholds(&pmfs, &rule, &ranking, lean).into_iter().map(|threshold| {
-            let fixed = FixedRule {
-                network: self,
-                objective: &objective,
-                pairing: ranking.paired_at(threshold),
-                threshold,
-            };
+        let begun = thresholds.into_iter().map(|threshold| {
+            let pairing = ranking.paired_at(threshold);
+            let fixed = FixedRule { network: self, objective: &objective, pairing };
             let mut descent = Lbfgs::new(point.clone(), TOLERANCE);
             fixed.step(&mut descent);
-            (fixed, descent)
+            (fixed, descent, threshold)
         });
         let better = begun.min_by(|a, b| a.1.value.total_cmp(&b.1.value));
-        let (fixed, mut descent) = better.expect("there is a threshold");
+        let (fixed, mut descent, threshold) = better.expect("there is a threshold");
         while fixed.step(&mut descent) {}
         Solution {
             partitions: objective.partitions(&descent.best),
-            rule: rule.with_threshold(fixed.threshold),
+            rule: rule.with_threshold(threshold),
             ln_cost: descent.value,
         }
-    }
-
-    /// Under a limit: the least threshold that keeps it, and the one below, for which the cuts must rise.
-    fn thresholds(
-        &self,
-        pmfs: &Pmfs,
-        rule: &WeightedRule,
-        ranking: &Ranking,
-        lean: f64,
-    ) -> Vec<u64> {
-        let Some(limit) = self.goal.false_alarm_limit else {
-            // A rule that ignores the symbols would leave the cuts where they are.
-            return vec![rule.threshold.min(rule.greatest_sum()).max(1)];
-        };
-        let keeping = ranking.least_threshold(pmfs, limit * lean.exp());
-        [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
     }
 
     /// Changes one kind's partition, and sometimes more than one.
@@ -293,7 +288,7 @@ impl<'a> SmallNetwork<'a> {
             let &index = present.choose(rng).expect("there is a sensor");
             let kind = &self.sensors.kinds[index];
             partitions[index] =
-                perturbed(kind, self.sensors.levels(index), &partitions[index], rng);
+                perturb_one(kind, self.sensors.levels(index), &partitions[index], rng);
             if rng.random_bool(1.0 - FURTHER_CHANGE) {
                 return partitions;
             }
@@ -301,6 +296,7 @@ impl<'a> SmallNetwork<'a> {
     }
 }
 
+/// Adds a design to the `pool`, which keeps the best few that differ in cost, the best first.
 fn add_to_pool(pool: &mut Vec<Solution>, found: Option<Solution>) {
     pool.extend(found);
     pool.sort_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost));
@@ -308,7 +304,14 @@ fn add_to_pool(pool: &mut Vec<Solution>, found: Option<Solution>) {
     pool.truncate(POOL);
 }
 
-fn perturbed(kind: &Kind, levels: u32, partition: &Partition, rng: &mut Generator) -> Partition {
+/// A random change to one kind's partition: another choice of symbols, or one of four moves of its
+/// cuts.
+fn perturb_one(
+    kind: &SearchKind,
+    levels: u32,
+    partition: &Partition,
+    rng: &mut Generator,
+) -> Partition {
     let width = kind.usual_width(partition.symbols.len() + 1);
     let neighbours = match kind.link.is_perfect() {
         true => Vec::new(),
@@ -318,30 +321,28 @@ fn perturbed(kind: &Kind, levels: u32, partition: &Partition, rng: &mut Generato
         return other_symbols.clone();
     }
     let mut moved = partition.clone();
-    let cut = rng.random_range(0..moved.places.len());
+    let cut = rng.random_range(0..moved.locations.len());
     let reach = rng.random_range(LN_REACH).exp();
     match rng.random_range(0..4) {
         // One cut goes anywhere that a cut could tell something.
-        0 => moved.places[cut] = *kind.telling_places.choose(rng).expect("a curve has points"),
+        0 => moved.locations[cut] = *kind.useful_locations.choose(rng).expect("a curve has points"),
         // One cut goes near another, or near where it was.
         1 => {
-            let beside = *partition.places.choose(rng).expect("there is a cut");
-            moved.places[cut] = beside + reach * width * rng.random_range(-1.0..1.0);
+            let beside = *partition.locations.choose(rng).expect("there is a cut");
+            moved.locations[cut] = beside + reach * width * rng.random_range(-1.0..1.0);
         }
         // All cuts move together.
         2 => {
             let shift = reach * kind.width * rng.random_range(-1.0..1.0);
-            moved.places.iter_mut().for_each(|place| *place += shift);
+            moved.locations.iter_mut().for_each(|location| *location += shift);
         }
         // Each cut moves on its own.
-        _ => {
-            for (place, scale) in moved.places.iter_mut().zip(kind.scales(partition)) {
-                *place += 0.5 * reach * scale * rng.random_range(-1.0..1.0);
-            }
-        }
+        _ => moved.move_cuts(kind.scales(partition), |scale| {
+            0.5 * reach * scale * rng.random_range(-1.0..1.0)
+        }),
     }
     let [low, high] = kind.curve.ends();
-    moved.places.iter_mut().for_each(|place| *place = place.clamp(low, high));
-    moved.places.sort_by(f64::total_cmp);
+    moved.locations.iter_mut().for_each(|location| *location = location.clamp(low, high));
+    moved.locations.sort_by(f64::total_cmp);
     moved
 }

@@ -8,10 +8,12 @@ use crate::math::weighted::sum::Tail;
 use crate::math::weighted::{Pmfs, WeightedRule, host};
 use rayon::prelude::*;
 
-/// What a series on the engine leaves out, in nats.
+/// A series on the engine leaves out only what lies this many nats below 1, which is near the rounding
+/// of f32.
 const DEPTH: f64 = 18.0;
-/// These bound the memory of a long list of queries.
+/// The most symbols in one batch of queries, which bounds the memory for large networks.
 const SYMBOLS_AT_ONCE: usize = 1 << 20;
+/// The most queries in one batch, which bounds the memory for a long list of small networks.
 const QUERIES_AT_ONCE: usize = 4096;
 
 /// A rule, and the distributions of the symbols that reach it.
@@ -40,7 +42,7 @@ pub fn errors(
     Ok(errors)
 }
 
-/// The logarithm of each event's chance. None depends on the others.
+/// The logarithm of each event's probability. No result depends on which other events are in the batch.
 pub fn ln_tails(engine: &mut dyn Engine, events: Vec<Tail>) -> Result<Vec<f64>> {
     let reduced: Vec<_> = events.into_par_iter().map(Tail::reduced).collect();
     let series: Vec<_> =
@@ -49,9 +51,7 @@ pub fn ln_tails(engine: &mut dyn Engine, events: Vec<Tail>) -> Result<Vec<f64>> 
     let found = Vec::from_iter(series.iter().map(|series| series.as_ref()?.ln_tail(sums.next()?)));
     let tails = reduced.par_iter().zip(found).map(|(event, found)| {
         // The host takes a series whose terms cancel too far for the engine.
-        event.ln_tail(
-            found.or_else(|| event.open.as_ref().map(host::ln_reduced_tail)).unwrap_or(0.0),
-        )
+        event.ln_tail(|open| found.unwrap_or_else(|| host::ln_reduced_tail(open)))
     });
     Ok(tails.collect())
 }

@@ -8,7 +8,7 @@ use crate::math::goal::Goal;
 use crate::math::link::Link;
 use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::{Generator, Stream};
-use crate::math::weighted::conditioning::Split;
+use crate::math::weighted::conditioning::GapSplit;
 use crate::math::weighted::map_error::Saddle;
 use crate::math::weighted::sum::Tail;
 use crate::math::weighted::symbols::{LN_NEVER, between_cuts};
@@ -19,7 +19,8 @@ use rand::seq::IndexedRandom;
 use std::collections::BTreeMap;
 use std::f64::consts::LN_10;
 
-/// Kinds whose symbols' log chances differ by up to `spread`. Some are useless, some certain.
+/// One to three random kinds, whose symbols' log probabilities differ by up to `spread`. Some kinds are
+/// useless, and some have a symbol that settles the decision.
 fn drawn_pmfs(rng: &mut Generator, spread: f64, most_each: u32) -> Pmfs {
     let mut pmfs = Pmfs::default();
     for _ in 0..rng.random_range(1..=3) {
@@ -37,22 +38,20 @@ fn drawn_pmfs(rng: &mut Generator, spread: f64, most_each: u32) -> Pmfs {
             sent.iter_mut().for_each(|ln| ln[1] = ln[0]);
         }
         let flip = *[0.0, 0.0, 0.05].choose(rng).unwrap();
-        pmfs.push(
-            rng.random_range(1..=most_each),
-            Link::PERFECT.with_flip(flip).channel(levels as u32).received(&sent),
-        );
+        let channel = Link::PERFECT.with_flip(flip).channel(levels as u32);
+        pmfs.push(rng.random_range(1..=most_each), channel.received(&sent));
     }
     pmfs
 }
 
-/// The log chance of every sum under each hypothesis, adding one sensor at a time.
+/// The log probability of every sum under each hypothesis, adding one sensor at a time.
 fn every_sum(pmfs: &Pmfs, weights: &Kinds<u32>) -> BTreeMap<u64, [f64; 2]> {
     let mut sums = BTreeMap::from([(0, [0.0; 2])]);
-    for ((count, law), (_, weights)) in pmfs.iter().zip(weights.iter()) {
+    for ((count, pmf), (_, weights)) in pmfs.iter().zip(weights.iter()) {
         for _ in 0..count {
             let mut next = BTreeMap::new();
             for (sum, before) in &sums {
-                for (ln, &weight) in law.iter().zip(weights) {
+                for (ln, &weight) in pmf.iter().zip(weights) {
                     let entry =
                         next.entry(sum + u64::from(weight)).or_insert([f64::NEG_INFINITY; 2]);
                     *entry = [0, 1].map(|h| ln_add(entry[h], before[h] + ln[h]));
@@ -64,31 +63,35 @@ fn every_sum(pmfs: &Pmfs, weights: &Kinds<u32>) -> BTreeMap<u64, [f64; 2]> {
     sums
 }
 
+/// Turns the finite stand-in for the logarithm of zero into −∞.
 fn or_never(ln: f64) -> f64 {
     if ln < 0.1 * LN_NEVER { f64::NEG_INFINITY } else { ln }
 }
 
-/// The log chances of a false alarm and of a miss.
+/// The log probabilities of a false alarm and of a miss.
 fn enumerated(sums: &BTreeMap<u64, [f64; 2]>, threshold: u64) -> [f64; 2] {
-    [
-        ln_sum(sums.range(threshold..).map(|(_, ln)| ln[0])),
-        ln_sum(sums.range(..threshold).map(|(_, ln)| ln[1])),
-    ]
-    .map(or_never)
+    let false_alarm = ln_sum(sums.range(threshold..).map(|(_, ln)| ln[0]));
+    let miss = ln_sum(sums.range(..threshold).map(|(_, ln)| ln[1]));
+    [false_alarm, miss].map(or_never)
 }
 
 /// ln Σ min(π0·p0, π1·p1) over every pattern of symbols.
 fn ln_map_error(pmfs: &Pmfs, prior: f64) -> f64 {
     let mut patterns = vec![[(1.0 - prior).ln(), prior.ln()]];
-    for (count, law) in pmfs.iter() {
+    for (count, pmf) in pmfs.iter() {
         for _ in 0..count {
-            patterns = patterns
-                .iter()
-                .flat_map(|a| law.iter().map(|b| [a[0] + b[0], a[1] + b[1]]))
-                .collect();
+            let longer =
+                patterns.iter().flat_map(|a| pmf.iter().map(|b| [a[0] + b[0], a[1] + b[1]]));
+            patterns = longer.collect();
         }
     }
     or_never(ln_sum(patterns.iter().map(|ln| ln[0].min(ln[1]))))
+}
+
+/// The event that at least `threshold` of `k` sensors send a one, when each has its own `rate`.
+fn count_reaches(threshold: u32, k: u32, rate: impl Fn(u32) -> f64) -> Tail {
+    let pmfs = (0..k).map(|sensor| (1, between_cuts([[Rate::new(rate(sensor)); 2]]))).collect();
+    rule((0..k).map(|_| (1, [0, 1])).collect(), threshold.into()).error_event(&pmfs, 0)
 }
 
 fn rule(weights: Kinds<u32>, threshold: u64) -> WeightedRule {
@@ -105,34 +108,23 @@ fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
             *[(1, 60), (9, 30), (300, 5), (100_000, 2)].choose(&mut rng).unwrap();
         let pmfs = drawn_pmfs(&mut rng, spread, most_each);
         let mut weights = Kinds::default();
-        for (count, law) in pmfs.iter() {
-            weights.push(count, law.iter().map(|_| rng.random_range(0..=largest)));
+        for (count, pmf) in pmfs.iter() {
+            weights.push(count, pmf.iter().map(|_| rng.random_range(0..=largest)));
         }
         let sums = every_sum(&pmfs, &weights);
         let [least, most] = [sums.keys().next(), sums.keys().last()].map(|end| *end.unwrap());
         let means = [0, 1]
             .map(|h| sums.iter().map(|(&sum, ln)| sum as f64 * ln[h].exp()).sum::<f64>() as u64);
-        for threshold in [
-            least,
-            least + 1,
-            most,
-            most + 1,
-            means[0],
-            means[1] + 1,
-            rng.random_range(least..=most),
-        ] {
-            cases.push((
-                pmfs.clone(),
-                rule(weights.clone(), threshold),
-                enumerated(&sums, threshold),
-            ));
+        let anywhere = rng.random_range(least..=most);
+        for threshold in [least, least + 1, most, most + 1, means[0], means[1] + 1, anywhere] {
+            let expected = enumerated(&sums, threshold);
+            cases.push((pmfs.clone(), rule(weights.clone(), threshold), expected));
         }
     }
     let queries = Vec::from_iter(cases.iter().map(|(pmfs, rule, _)| WeightedQuery { pmfs, rule }));
     on(STRICT, |engine| {
-        for (found, (.., expected)) in
-            errors(engine, &Goal::default(), &queries).unwrap().iter().zip(&cases)
-        {
+        let all = errors(engine, &Goal::default(), &queries).unwrap();
+        for (found, (.., expected)) in all.iter().zip(&cases) {
             assert_close(found.false_alarm.ln(), expected[0], 1e-3);
             assert_close(found.miss.ln(), expected[1], 1e-3);
         }
@@ -145,28 +137,24 @@ fn assert_matches_enumeration(ln_reduced_tail: fn(&Tail) -> f64) {
     for spread in [2.0, 50.0, 2000.0].repeat(30) {
         let pmfs = drawn_pmfs(&mut rng, spread, 3);
         let rule = WeightedRule::new(&pmfs, 0.0);
-        let event = rule.error_event(&pmfs, 0).reduced();
-        assert_close(
-            event.ln_tail(event.open.as_ref().map_or(0.0, ln_reduced_tail)),
-            enumerated(&every_sum(&pmfs, &rule.weights), rule.threshold)[0],
-            1e-6,
-        );
+        let expected = enumerated(&every_sum(&pmfs, &rule.weights), rule.threshold)[0];
+        assert_close(rule.error_event(&pmfs, 0).reduced().ln_tail(ln_reduced_tail), expected, 1e-6);
     }
+}
+
+fn convolved(tail: &Tail) -> f64 {
+    convolution::ln_tail(tail, usize::MAX).unwrap()
 }
 
 #[test]
 fn the_convolution_alone_matches_enumeration() {
-    assert_matches_enumeration(|tail| convolution::ln_tail(tail, usize::MAX).unwrap());
+    assert_matches_enumeration(convolved);
 }
 
 #[test]
 fn conditioning_on_the_widest_gap_matches_enumeration() {
     assert_matches_enumeration(|tail| {
-        Split::at_widest_gap(tail).ln_tail(|case| {
-            let case = case.reduced();
-            let open = case.open.as_ref().and_then(|open| convolution::ln_tail(open, usize::MAX));
-            case.ln_tail(open.unwrap_or(0.0))
-        })
+        GapSplit::at_widest_gap(tail).ln_tail(|case| case.reduced().ln_tail(convolved))
     });
 }
 
@@ -187,22 +175,19 @@ fn many_sensors_with_a_far_weight_on_either_side_have_their_exact_tail() {
     }));
     let middle = u64::from(K) * FAR as u64;
     let in_the_gap = (middle + FAR as u64 / 2, (1.0 - ln_far_ones_cancel.exp()) / 2.0);
-    for (threshold, chance) in [(middle, 0.5), in_the_gap] {
+    for (threshold, prob) in [(middle, 0.5), in_the_gap] {
         let event = rule(weights.clone(), threshold).error_event(&pmfs, 0);
-        assert_close(host::ln_tail(event).exp(), chance, 1e-5);
+        assert_close(host::ln_tail(event).exp(), prob, 1e-5);
     }
 }
 
 #[test]
 fn the_count_of_unequal_sensors_matches_the_deep_reference_values() {
-    for (k, log10) in
-        [(1000, -104.764_473), (10_000, -1_034.801_694), (1_000_000, -103_284.947_885)]
-    {
-        let rate = |sensor: u32| Rate::new(0.05 + 0.3 * f64::from(sensor) / f64::from(k - 1));
-        let pmfs: Pmfs = (0..k).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
-        let rule = rule((0..k).map(|_| (1, [0, 1])).collect(), (k / 2).into());
+    let cases = [(1000, -104.764_473), (10_000, -1_034.801_694), (1_000_000, -103_284.947_885)];
+    for (k, log10) in cases {
+        let event = count_reaches(k / 2, k, |i| 0.05 + 0.3 * f64::from(i) / f64::from(k - 1));
         on(if k > 10_000 { USUAL } else { STRICT }, |engine| {
-            let found = tails::ln_tails(engine, vec![rule.error_event(&pmfs, 0)]).unwrap();
+            let found = tails::ln_tails(engine, vec![event.clone()]).unwrap();
             assert_close(found[0] / LN_10, log10, 2e-4);
         });
     }
@@ -212,18 +197,15 @@ fn the_count_of_unequal_sensors_matches_the_deep_reference_values() {
 fn a_sample_of_the_kinds_that_misleads_does_not_change_the_tail() {
     use crate::math::binomial::ln_at_least;
     // Every 61st sensor is certain, one way or the other, and the rest are alike.
-    for (certain, threshold) in
-        [0, 1].into_iter().flat_map(|c| [3000, 3600, 3700, 9000].map(|t| (c, t)))
-    {
-        let rate =
-            |sensor: u32| Rate::new(if sensor.is_multiple_of(61) { certain.into() } else { 0.3 });
-        let pmfs: Pmfs = (0..12_200).map(|sensor| (1, between_cuts([[rate(sensor); 2]]))).collect();
-        let rule =
-            rule((0..12_200).map(|_| (1, [0, 1])).collect(), (threshold + 200 * certain).into());
-        on(&["cpu"], |engine| {
-            let found = tails::ln_tails(engine, vec![rule.error_event(&pmfs, 0)]).unwrap();
-            assert_close(found[0], ln_at_least(12_000, threshold, Rate::new(0.3)), 1e-4);
-        });
+    for certain in [0, 1] {
+        let rate = |sensor: u32| if sensor.is_multiple_of(61) { f64::from(certain) } else { 0.3 };
+        for threshold in [3000, 3600, 3700, 9000] {
+            let event = count_reaches(threshold + 200 * certain, 12_200, rate);
+            on(&["cpu"], |engine| {
+                let found = tails::ln_tails(engine, vec![event.clone()]).unwrap();
+                assert_close(found[0], ln_at_least(12_000, threshold, Rate::new(0.3)), 1e-4);
+            });
+        }
     }
 }
 
@@ -240,10 +222,9 @@ fn the_kernel_sums_an_ordinary_series_without_the_host() {
         on(STRICT, |engine| {
             let sum = engine.weighted_tails(&[&series]).unwrap()[0];
             assert_close(sum.value / series.sum().value, 1.0, 5e-4);
-            assert!(
-                count > 1000
-                    || series.ln_tail(sum).is_some_and(|found| (found - expected).abs() < 1e-4)
-            );
+            if count <= 1000 {
+                assert!((series.ln_tail(sum).unwrap() - expected).abs() < 1e-4);
+            }
         });
     }
 }
@@ -261,11 +242,8 @@ fn integer_rules_come_within_a_percent_of_the_map_error_and_keep_a_limit() {
         on(&["cpu"], |engine| {
             let rule = best_rules(engine, &goal, &networks).unwrap().remove(0);
             let [false_alarm, miss] = enumerated(&every_sum(pmfs, &rule.weights), rule.threshold);
-            assert_close(
-                goal.combine(false_alarm, miss).total.ln(),
-                ln_map_error(pmfs, goal.prior),
-                0.01,
-            );
+            let ln_error = goal.combine(false_alarm, miss).total.ln();
+            assert_close(ln_error, ln_map_error(pmfs, goal.prior), 0.01);
 
             let limited = Goal { false_alarm_limit: Some(limit), ..goal };
             let rule = best_rules(engine, &limited, &networks).unwrap().remove(0);
@@ -300,7 +278,7 @@ fn the_map_kernel_matches_f64() {
     let mut networks =
         Vec::from_iter((0..40).map(|index| drawn_pmfs(&mut rng, 3.0, [2, 30, 1000][index % 3])));
     let sixteen = between_cuts((1..16).map(|cut| {
-        [1.0, -1.0].map(|lean| Rate::from_logit(4.0 - 0.5 * f64::from(cut) - 0.3 * lean))
+        [1.0, -1.0].map(|side| Rate::from_logit(4.0 - 0.5 * f64::from(cut) - 0.3 * side))
     }));
     networks.push((0..256).map(|kind| (kind % 3, sixteen.clone())).collect());
     for pmfs in &networks {
@@ -309,9 +287,8 @@ fn the_map_kernel_matches_f64() {
         on(if pmfs.kind_count() > 3 { USUAL } else { STRICT }, |engine| {
             let found = saddle.error(&engine.map_errors(&[&saddle]).unwrap()[0]);
             assert_close(found.ln_value, expected.ln_value, 1e-3);
-            for (found, expected) in
-                found.slopes.as_flattened().iter().zip(expected.slopes.as_flattened())
-            {
+            let slopes = found.slopes.as_flattened().iter();
+            for (found, expected) in slopes.zip(expected.slopes.as_flattened()) {
                 assert_close(*found, *expected, 1e-3 * (1.0 + expected.abs()));
             }
         });
@@ -320,17 +297,21 @@ fn the_map_kernel_matches_f64() {
 
 #[test]
 fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold() {
-    use crate::math::weighted::enumeration::{Enumeration, Group};
+    use crate::math::weighted::enumeration::{Enumeration, KindLayout};
     let mut rng = Stream::new(7).rng();
     for _ in 0..40 {
         let pmfs = drawn_pmfs(&mut rng, 3.0, 3);
-        let mut groups = Vec::new();
+        let mut layouts = Vec::new();
         let mut weights = Kinds::default();
-        for (count, law) in pmfs.iter() {
-            groups.push(Group { count, first_symbol: weights.symbols().len(), symbols: law.len() });
-            weights.push(count, law.iter().map(|_| rng.random_range(0..=9)));
+        for (count, pmf) in pmfs.iter() {
+            layouts.push(KindLayout {
+                count,
+                first_symbol: weights.symbols().len(),
+                symbols: pmf.len(),
+            });
+            weights.push(count, pmf.iter().map(|_| rng.random_range(0..=9)));
         }
-        let enumeration = Enumeration::new(&groups, usize::MAX).unwrap();
+        let enumeration = Enumeration::new(&layouts, usize::MAX).unwrap();
         let rule = rule(weights, rng.random_range(0..=5 * pmfs.sensors()));
         let ranking = enumeration.ranked_by(&rule);
         let plain = |pmfs: &Pmfs, threshold| {
