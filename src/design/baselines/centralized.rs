@@ -15,7 +15,7 @@ use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
 
 /// The number of intervals into which the quadrature divides the readings.
-const CELLS: usize = 4096;
+const INTERVALS: usize = 4096;
 /// The number of points in the lattice on which the log likelihood ratios are convolved.
 const LATTICE: usize = 1 << 15;
 /// Past this many readings the lattice grows coarse, and the saddle point is good to a thousandth.
@@ -91,13 +91,13 @@ struct TiltedRatio {
 
 /// The distribution of one reading's log likelihood ratio under H0, by quadrature.
 fn nodes(densities: &Densities) -> Vec<RatioNode> {
-    let mut edges = densities.nodes(CELLS);
+    let mut edges = densities.nodes(INTERVALS);
     let [low, high] = [edges[0], edges[edges.len() - 1]];
     let corners = densities.0.iter().flat_map(|density| density.corners());
     edges.extend(corners.filter(|&&x| x > low && x < high));
     edges.sort_by(f64::total_cmp);
     edges.dedup();
-    // Two-point Gauss–Legendre. One point to a node would lose a share of each reading's
+    // Two-point Gauss–Legendre. One point to an interval would lose a share of each reading's
     // information, and that loss counts K times.
     let shares = [-1.0, 1.0].map(|side| 0.5 + side / 12f64.sqrt());
     let mut ln_masses = Vec::new();
@@ -151,12 +151,11 @@ impl Centralized {
         let mut kinds =
             Vec::from_iter(present.map(|(count, nodes)| KindNodes { count, nodes: nodes.clone() }));
         if let Some(limit) = goal.false_alarm_limit {
-            let mut lowest_sum = 0.0;
-            for KindNodes { count, nodes } in &kinds {
-                lowest_sum +=
-                    f64::from(*count) * nodes.iter().map(|node| node.ln_ratio).fold(0.0, f64::min);
-            }
-            let sure = NEGLIGIBLE_NATS - limit.ln() - lowest_sum;
+            let lowest = kinds.iter().map(|KindNodes { count, nodes }| {
+                f64::from(*count) * nodes.iter().map(|node| node.ln_ratio).fold(0.0, f64::min)
+            });
+            // A ratio this high raises the alarm even if all the others are at their lowest.
+            let sure = NEGLIGIBLE_NATS - limit.ln() - lowest.sum::<f64>();
             kinds.iter_mut().for_each(|kind| kind.nodes.retain(|node| node.ln_ratio < sure));
         }
         RatioSum { kinds, sensors: k, fft: &*self.fft }

@@ -94,7 +94,7 @@ fn never_falls(ratios: &[f64]) -> bool {
 
 /// Rising readings above `last`, as far into H0's tail as a false-alarm limit can put a cut.
 fn far_nodes(densities: &Densities, last: f64) -> Vec<f64> {
-    // These are the quantiles at 8 to 39 standard deviations of a normal, whose tail then underflows.
+    // These are H0's quantiles at the normal scores 8 to 39, beyond which a tail underflows.
     let mut nodes = Vec::from_iter((8..=39).map(|score| densities[0].quantile(score.into())));
     nodes.retain(|&x| x > last);
     nodes.dedup();

@@ -176,9 +176,8 @@ impl<'a> MinimaSearch<'a> {
     /// count.
     fn least_of(&self, minimum: Option<Minimum>, ln_cost: impl Fn(Rates) -> f64) -> f64 {
         let polished = minimum.map(|minimum| self.polish(minimum));
-        let others = [self.most_informative, 0, self.roc.last()]
-            .into_iter()
-            .chain(self.roc.certain_points());
+        let fixed = [self.most_informative, 0, self.roc.last()];
+        let others = fixed.into_iter().chain(self.roc.certain_points());
         let mut best_position = 0.0;
         let mut ln_least = f64::INFINITY;
         for position in polished.into_iter().chain(others.map(f64::from)) {
@@ -226,15 +225,10 @@ impl<'a> MinimaSearch<'a> {
         let CountRule { k, threshold: first } = start.rule;
         let mut best = start;
         for step in [-1, 1] {
-            let mut threshold = first.saturating_add_signed(step);
-            while (1..=k).contains(&threshold) {
+            let thresholds = (1..).map(|count| first.saturating_add_signed(step * count));
+            for threshold in thresholds.take_while(|threshold| (1..=k).contains(threshold)) {
                 let next = self.minimum_near(best.position, CountRule { k, threshold })?;
-                if next.ln_cost < best.ln_cost {
-                    best = next
-                } else {
-                    break;
-                }
-                threshold = threshold.saturating_add_signed(step);
+                if next.ln_cost < best.ln_cost { best = next } else { break }
             }
             if best.rule.threshold != first {
                 break;
@@ -363,11 +357,8 @@ mod tests {
             for k in (33..140).step_by(3).chain((140..4200).step_by(151)) {
                 let [quick, full] =
                     [search.tune(k), search.tune_alone(k)].map(|found| found.ln_cost(&goal));
-                let bound = full + 1e-4 - 1e-6 * full;
-                assert!(
-                    quick < bound,
-                    "{model} at {snr_db} dB, {goal:?}, K = {k}: {quick}, {full}"
-                );
+                let case = format!("{model} at {snr_db} dB, {goal:?}, K = {k}");
+                assert!(quick < full + 1e-4 - 1e-6 * full, "{case}: {quick}, {full}");
             }
         }
     }
@@ -393,10 +384,8 @@ mod tests {
                 });
                 let scanned = allowed.map(|errors| goal.cost(errors).ln()).fold(0.0, f64::min);
                 let found = CutSearch::new(&roc, &goal).for_rule(rule).ln_cost(&goal);
-                assert!(
-                    found < scanned + 1e-4,
-                    "{model} at {snr_db} dB, {goal:?}, {rule:?}: {found}, {scanned}"
-                );
+                let case = format!("{model} at {snr_db} dB, {goal:?}, {rule:?}");
+                assert!(found < scanned + 1e-4, "{case}: {found}, {scanned}");
             }
         }
     }

@@ -68,7 +68,8 @@ pub struct Smooth {
     /// The logarithm of the ROC's slope dγ1/dγ0 at each point, which is the log likelihood ratio on its
     /// cut.
     pub ln_slopes: Vec<f64>,
-    /// How far the logit of H0's rate above one reading may be off, which a false-alarm limit must allow for.
+    /// How far the logit of H0's rate above one reading may be off, which a false-alarm limit must
+    /// allow for.
     pub slack: f64,
 }
 
@@ -274,13 +275,14 @@ impl Roc {
     }
 }
 
-/// The logarithm of a bit's Bhattacharyya coefficient Σ √(p0 · p1). The lower it is, the more the bit tells.
+/// The logarithm of a bit's Bhattacharyya coefficient Σ √(p0 · p1). The lower it is, the more the bit
+/// tells.
 pub fn ln_bhattacharyya([h0, h1]: Rates) -> f64 {
     ln_add(h0.ln_one.midpoint(h1.ln_one), h0.ln_zero.midpoint(h1.ln_zero))
 }
 
-/// How many of the first `points` have a cut that every reading under H1 passes, and how many have one that
-/// some reading under H0 passes.
+/// How many of the first `points` have a cut that every reading under H1 passes, and how many have one
+/// that some reading under H0 passes.
 fn passing_counts(points: &[OperatingPoint]) -> [usize; 2] {
     let all_pass = points.partition_point(|point| point.rates[1].logit() > CERTAIN_LOGIT);
     [all_pass, points.partition_point(|point| point.rates[0].logit() > -CERTAIN_LOGIT)]
@@ -311,8 +313,8 @@ fn cuts_to_tabulate(score: &Pieces, nodes: &[f64]) -> Vec<f64> {
 
 /// Rising cuts that close in on where γ0 reaches 0, and where γ1 leaves 1, within the score's range.
 ///
-/// A rate reaches 0 or 1 where a stretch of readings belongs to one hypothesis alone. Its logit then runs to
-/// infinity between two `points`, which no interpolation follows.
+/// A rate reaches 0 or 1 where a stretch of readings belongs to one hypothesis alone. Its logit then
+/// runs to infinity between two `points`, which no interpolation follows.
 fn cuts_near_certainty(points: &[OperatingPoint]) -> Vec<f64> {
     /// How many cuts divide one step, each halving the distance that is left.
     const HALVINGS: i32 = 20;

@@ -62,7 +62,8 @@ impl<'a> GapSplit<'a> {
         given
     }
 
-    /// The numbers of sensors above the gap that leave the event open. Fewer rule it out, and more ensure it.
+    /// The numbers of sensors above the gap that leave the event open. Fewer rule it out, and more
+    /// ensure it.
     pub fn open_cases(&self) -> Range<u32> {
         let [ensured, possible] = [0, 1].map(|end| {
             first_integer(0, self.count + 1, |above| {

@@ -258,7 +258,8 @@ impl Pairing<'_> {
             rates = [0.0; 2];
             let each = half.arrivals().zip(&probs[side]).zip(&self.partners_below[side]);
             for ((arrivals, probs), &below) in each {
-                // The probability that this outcome occurs with a false alarm under H0, and a miss under H1.
+                // The probability that this outcome occurs with a false alarm under H0, and a miss
+                // under H1.
                 let joint = [0, 1].map(|h| probs[h] * partners[below as usize][h]);
                 rates = [rates[0] + joint[0], rates[1] + joint[1]];
                 for &entry in arrivals {

@@ -38,7 +38,8 @@ const GREATEST_SCORE: f64 = 1e4;
 const MOST_NEWTON_STEPS: u32 = 45;
 /// That search ends when slope² / curvature, the squared Newton decrement, is below this.
 const NEWTON_TOLERANCE: f64 = 1e-6;
-/// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected instead.
+/// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected
+/// instead.
 const BRACKET_MARGIN: f64 = 1e-3;
 
 /// A symbol of the tilted distribution, which lies between those of H0 and H1.

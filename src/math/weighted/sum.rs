@@ -66,11 +66,13 @@ const LN_TINY: f64 = -30.0;
 const MOST_KINDS_UNSAMPLED: usize = 10_000;
 /// The sample takes one kind in this many. It is a prime, so as to match no pattern in the kinds' order.
 const SAMPLE_STRIDE: u32 = 61;
-/// The search for the saddle point ends when the mean is within this many standard deviations of its target.
+/// The search for the saddle point ends when the mean is within this many standard deviations of its
+/// target.
 const MEAN_TOLERANCE: f64 = 0.1;
 /// The most steps of the search for the saddle point.
 const MOST_NEWTON_STEPS: u32 = 200;
-/// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected instead.
+/// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected
+/// instead.
 const BRACKET_MARGIN: f64 = 0.02;
 
 /// The greatest common divisor, by Euclid's algorithm.
@@ -85,7 +87,8 @@ fn ends(terms: &[Term]) -> [i64; 2] {
     })
 }
 
-/// The logarithm of Σ p · exp(`tilt` · weight) over the `terms`: one sensor's cumulant generating function.
+/// The logarithm of Σ p · exp(`tilt` · weight) over the `terms`: one sensor's cumulant generating
+/// function.
 pub fn ln_tilted_mass(terms: &[Term], tilt: f64) -> f64 {
     ln_sum(terms.iter().map(|term| term.ln_tilted(tilt)))
 }

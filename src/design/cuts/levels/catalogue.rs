@@ -28,16 +28,16 @@ const KEPT: usize = 12;
 /// A distance below this is rounding alone.
 const LEAST_DISTANCE: f64 = 1e-14;
 
-/// A partition, with how well it serves at one α.
+/// An entry of a [`Catalogue`]: a partition, with how well it serves at one α.
 #[derive(Clone)]
-pub struct RatedPartition {
+pub struct Listing {
     pub partition: Partition,
     /// The Chernoff distance at that α: minus the logarithm of one sensor's factor in the bound.
     pub distance: f64,
 }
 
 /// One kind's best partitions, found for each number of levels and each α when they are first asked for.
-pub struct Catalogue(Vec<[OnceLock<Vec<RatedPartition>>; TILTS]>);
+pub struct Catalogue(Vec<[OnceLock<Vec<Listing>>; TILTS]>);
 
 /// One of the values of α that a catalogue holds, as its logit.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -63,7 +63,7 @@ impl Catalogue {
     }
 
     /// The best partitions into at most so many `levels`, the best first. There is at least one.
-    pub fn entries(&self, kind: &SearchKind, levels: u32, tilt: Tilt) -> &[RatedPartition] {
+    pub fn entries(&self, kind: &SearchKind, levels: u32, tilt: Tilt) -> &[Listing] {
         let power = sigmoid(tilt.0.into());
         self.0[levels as usize][(tilt.0 + GREATEST_LOGIT) as usize].get_or_init(|| {
             let cuts = levels as usize - 1;
@@ -83,7 +83,7 @@ impl Catalogue {
 
 /// The entries from which the search over a noisy link starts: a repeated bit, and from 1 to `cuts`
 /// cuts between consecutive symbols.
-fn first_entries(kind: &SearchKind, cuts: usize, power: f64) -> Vec<RatedPartition> {
+fn first_entries(kind: &SearchKind, cuts: usize, power: f64) -> Vec<Listing> {
     let mut starts = Vec::new();
     // A word may be one flip away from those that are sent, or as many as it has bits.
     let levels = cuts as u32 + 1;
@@ -101,8 +101,8 @@ fn best_symbols(
     kind: &SearchKind,
     levels: u32,
     power: f64,
-    mut found: Vec<RatedPartition>,
-) -> Vec<RatedPartition> {
+    mut found: Vec<Listing>,
+) -> Vec<Listing> {
     let mut started = HashSet::new();
     let mut explored = HashSet::new();
     loop {
@@ -123,14 +123,14 @@ fn best_symbols(
 
 /// Moves the cuts of `partition` to a local maximum of the distance. If that closes an interval, it
 /// drops the symbol and descends again.
-fn descend(kind: &SearchKind, mut partition: Partition, power: f64) -> RatedPartition {
+fn descend(kind: &SearchKind, mut partition: Partition, power: f64) -> Listing {
     loop {
         let used = partition.symbols.len();
         let objective = CutObjective::new(Sensors::one_of(kind), &[partition]);
         let mut end = objective.minimise(TOLERANCE, |pmfs| minus_ln_distance(pmfs, power));
         partition = kind.pruned(end.partitions.remove(0));
         if partition.symbols.len() == used {
-            return RatedPartition { partition, distance: (-end.ln_value).exp() };
+            return Listing { partition, distance: (-end.ln_value).exp() };
         }
     }
 }

@@ -116,11 +116,9 @@ impl<'a> Curve<'a> {
 
     /// The points on either side of a location, and the share of the way from the first to the second.
     fn around(&self, location: f64) -> ([CurvePoint; 2], f64) {
-        let pair = self.pair_where(|point| point.location < location);
-        (
-            pair,
-            ((location - pair[0].location) / (pair[1].location - pair[0].location)).clamp(0.0, 1.0),
-        )
+        let [left, right] = self.pair_where(|point| point.location < location);
+        let share = (location - left.location) / (right.location - left.location);
+        ([left, right], share.clamp(0.0, 1.0))
     }
 
     /// The cut at a location, interpolated between the points.
@@ -146,8 +144,8 @@ impl<'a> Curve<'a> {
         let score = |point: &CurvePoint| self.roc.points[point.position as usize].cut;
         let [left, right] = self.pair_where(|point| score(point) < cut);
         let share = (cut - score(&left)) / (score(&right) - score(&left));
-        left.location
-            + (right.location - left.location) * if share > 0.0 { share.min(1.0) } else { 0.0 }
+        let share = if share > 0.0 { share.min(1.0) } else { 0.0 };
+        left.location + (right.location - left.location) * share
     }
 
     /// The pmfs of the symbols between rising cuts. Counted rates have half a count at either end

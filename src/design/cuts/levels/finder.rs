@@ -31,7 +31,8 @@ const RIVAL_STARTS: usize = 6;
 /// Up to this many sensors, a noisy link or a false-alarm limit gives local minima so many and so deep
 /// that a further level could lead the search to a worse one. There it adds one level at a time.
 const MOST_SENSORS_BY_STAGES: u32 = 32;
-/// Two descents whose errors end within this many nats of each other count as having found the same design.
+/// Two descents whose errors end within this many nats of each other count as having found the same
+/// design.
 const SAME_END: f64 = 3.0 * TOLERANCE;
 
 /// Finds the cuts for networks with any counts of the same kinds. The result for one network never
@@ -155,8 +156,9 @@ impl<'a> CutFinder<'a> {
     ) -> Result<Vec<CutCandidate<'b>>> {
         let mut objectives = Vec::new();
         for Stage { sensors, level, starts, .. } in &stages {
-            objectives
-                .extend(starts.iter().map(|start| (CutObjective::new(*sensors, start), *level)));
+            for start in starts {
+                objectives.push((CutObjective::new(*sensors, start), *level));
+            }
         }
         let mut all_ends = minimise_map_errors(engine, &objectives, TOLERANCE)?.into_iter();
         let ends = stages.iter().map(|stage| all_ends.by_ref().take(stage.starts.len()).collect());
@@ -178,8 +180,7 @@ impl<'a> CutFinder<'a> {
         let carried = before.as_ref().map(|before| sensors.filled(&before.partitions));
         let mut solutions = Vec::new();
         if let Some(small) = SmallNetwork::new(sensors, &self.goal) {
-            let mut starts =
-                vec![bound.partitions.clone(), self.repeated_bits(&bound, sensors, best_bit)];
+            let mut starts = vec![bound.partitions.clone(), bound.repeated_bits(best_bit)];
             starts.extend(bound.rivals.iter().take(RIVAL_STARTS).cloned());
             starts.extend(carried.clone());
             solutions = small.search(&starts);
@@ -192,12 +193,8 @@ impl<'a> CutFinder<'a> {
             let candidate = CutCandidate::new(network, sensors, solution.partitions, &self.goal);
             // New weights may round another way, and so lose the rule that just meets a limit.
             if self.goal.false_alarm_limit.is_some() && !solution.rule.is_blind() {
-                let rule = solution.rule;
-                candidates.push(CutCandidate {
-                    rule,
-                    is_fitted_to_limit: true,
-                    ..candidate.clone()
-                });
+                let fitted = CutCandidate { rule: solution.rule, ..candidate.clone() };
+                candidates.push(CutCandidate { is_fitted_to_limit: true, ..fitted });
             }
             candidates.push(candidate);
         }
@@ -208,32 +205,10 @@ impl<'a> CutFinder<'a> {
         Stage { network, sensors, level: bound.level, candidates, starts, best_bit }
     }
 
-    /// A start in which each kind sends little more than one bit, in the way that best stands its link.
-    fn repeated_bits(
-        &self,
-        bound: &LeastBound,
-        sensors: Sensors,
-        best_bit: Option<Tuning>,
-    ) -> Vec<Partition> {
-        let mut bits = Vec::new();
-        for (index, (kind, partition)) in self.kinds.iter().zip(&bound.partitions).enumerate() {
-            let middle = partition.locations[partition.locations.len() / 2];
-            let location = best_bit.map_or(middle, |bit| kind.curve.location_of(bit.cut));
-            // Over a perfect link, two levels give the symbols 0 and 1.
-            let levels = if kind.link.is_perfect() { 2 } else { sensors.levels(index) };
-            bits.push(Partition::repeated_bit(location, levels));
-        }
-        sensors.filled(&bits)
-    }
-
     /// The designs that may be the best once they are scored exactly: those of a small network's search,
     /// the best `ends` of a large one's descents, and the best single bit unless that is clearly worse.
-    fn finalists<'b>(
-        &self,
-        prepared: Stage<'b>,
-        mut ends: Vec<ScoredCuts>,
-    ) -> Vec<CutCandidate<'b>> {
-        let Stage { network, sensors, level, mut candidates, best_bit, .. } = prepared;
+    fn finalists<'b>(&self, stage: Stage<'b>, mut ends: Vec<ScoredCuts>) -> Vec<CutCandidate<'b>> {
+        let Stage { network, sensors, level, mut candidates, best_bit, .. } = stage;
         ends.sort_by(|a, b| a.ln_value.total_cmp(&b.ln_value));
         ends.dedup_by(|later, earlier| later.ln_value - earlier.ln_value < SAME_END);
         let ln_least = ends.first().map_or(f64::INFINITY, |best| best.ln_value);
@@ -253,9 +228,9 @@ impl<'a> CutFinder<'a> {
                 chosen.push(vec![Partition::consecutive(vec![location])]);
             }
         }
-        let built =
-            chosen.into_iter().map(|cuts| CutCandidate::new(network, sensors, cuts, &self.goal));
-        candidates.extend(built);
+        for partitions in chosen {
+            candidates.push(CutCandidate::new(network, sensors, partitions, &self.goal));
+        }
         candidates
     }
 }

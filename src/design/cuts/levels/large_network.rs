@@ -1,9 +1,10 @@
 //! Where the descents on a large network's MAP error start: at the least Chernoff bound, and around it.
 
-use super::catalogue::{Catalogue, RatedPartition, Tilt};
+use super::catalogue::{Catalogue, Listing, Tilt};
 use super::limit;
 use super::objective::{CutObjective, ScoredCuts, Sensors};
 use super::partition::Partition;
+use crate::design::Tuning;
 use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::weighted::map_error::Saddle;
@@ -88,7 +89,7 @@ impl<'a> LeastBound<'a> {
     }
 
     /// The catalogue's entries for the kind at `index`, the best first.
-    fn entries(&self, index: usize, tilt: Tilt) -> &'a [RatedPartition] {
+    fn entries(&self, index: usize, tilt: Tilt) -> &'a [Listing] {
         self.catalogues[index].entries(&self.sensors.kinds[index], self.sensors.levels(index), tilt)
     }
 
@@ -258,6 +259,21 @@ impl<'a> LeastBound<'a> {
             Vec::from_iter(others.iter().map(|(_, other)| self.descended(&other.partitions)));
         ends.sort_by(|a, b| a.ln_value.total_cmp(&b.ln_value));
         ends
+    }
+
+    /// A start in which each kind sends little more than one bit, in the way that best stands its link.
+    /// The bit's cut is that of `best_bit` if there is one, and otherwise the kind's middle cut.
+    pub fn repeated_bits(&self, best_bit: Option<Tuning>) -> Vec<Partition> {
+        let mut bits = Vec::new();
+        for (index, Partition { locations, .. }) in self.partitions.iter().enumerate() {
+            let kind = &self.sensors.kinds[index];
+            let middle = locations[locations.len() / 2];
+            let location = best_bit.map_or(middle, |bit| kind.curve.location_of(bit.cut));
+            // A perfect link needs no repetition, and two levels give the symbols 0 and 1.
+            let levels = if kind.link.is_perfect() { 2 } else { self.sensors.levels(index) };
+            bits.push(Partition::repeated_bit(location, levels));
+        }
+        self.sensors.filled(&bits)
     }
 
     /// The designs from which the descents on the MAP error start.

@@ -18,7 +18,7 @@ const F64_ROUNDING: f64 = 1e-9;
 const ROUNDS_PER_BISECTION: u32 = 3;
 /// A stride is sized for a rate at most this many nats from the limit. A rate of zero is infinitely far.
 const FURTHEST_EXCESS: f64 = 1e3;
-/// The margin shrinks for a limit within the reciprocal of this of 1, in proportion to 1 − limit.
+/// For a limit near 1, [`MARGIN`] is scaled down by this times 1 − limit.
 const MARGIN_TAPER: f64 = 10.0;
 
 /// The search for the least integer at which a falling false-alarm rate keeps its limit. The integer is
@@ -118,7 +118,7 @@ pub fn search(
 
 /// The logarithm of a limit less a margin, so that the kernels' rounding cannot show a rate above it.
 pub fn ln_safe(limit: f64) -> f64 {
-    // Near 1, the kernels sum the opposite event, whose rounding is in proportion to its own small probability.
+    // Near 1, the kernels sum the opposite event, whose rounding is as small as its probability.
     limit.ln() - MARGIN * (MARGIN_TAPER * (1.0 - limit)).min(1.0)
 }
 
@@ -132,12 +132,8 @@ pub fn least_thresholds(
     let searches = rules.par_iter().map(|(pmfs, rule)| {
         let level = rule.nats_per_unit * (rule.threshold as f64 - rule.neutral_sum);
         let fall = Saddle::new(pmfs, level).power * rule.nats_per_unit;
-        BracketSearch::new(
-            rule.threshold as i64,
-            [1, rule.greatest_sum() as i64 + 1],
-            fall,
-            tolerance,
-        )
+        let bounds = [1, rule.greatest_sum() as i64 + 1];
+        BracketSearch::new(rule.threshold as i64, bounds, fall, tolerance)
     });
     let mut searches: Vec<_> = searches.collect();
     search(engine, &mut searches, ln_safe(limit), |index, threshold| {

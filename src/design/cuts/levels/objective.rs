@@ -162,13 +162,10 @@ impl<'a> CutObjective<'a> {
         let mut trial = CutTrial { kinds: Vec::new(), pmfs: Pmfs::default() };
         let Sensors { kinds, counts, .. } = self.sensors;
         for ((kind, &count), start) in kinds.iter().zip(counts).zip(&self.start) {
-            let cut = KindTrial::new(
-                kind,
-                &start.symbols,
-                locations.by_ref().take(start.locations.len()),
-            );
-            trial.pmfs.push(count, kind.link.received(&cut.sent));
-            trial.kinds.push(cut);
+            let of_kind = locations.by_ref().take(start.locations.len());
+            let tried = KindTrial::new(kind, &start.symbols, of_kind);
+            trial.pmfs.push(count, kind.link.received(&tried.sent));
+            trial.kinds.push(tried);
         }
         trial
     }
@@ -183,11 +180,9 @@ impl<'a> CutObjective<'a> {
             let KindTrial { cuts, sent } = &trial.kinds[index];
             let word_slopes = &slopes[first_word..][..received.len()];
             let sent_slopes = self.sensors.kinds[index].sent_slopes(sent, received, word_slopes);
-            for ((coordinate, cut), sides) in cuts.iter().zip(self.start[index].symbols.windows(2))
-            {
-                let Some(coordinate) = coordinate.map(|within| first_cut + within) else {
-                    continue;
-                };
+            for ((within, cut), sides) in cuts.iter().zip(self.start[index].symbols.windows(2)) {
+                let Some(within) = within else { continue };
+                let coordinate = first_cut + within;
                 // Raising a cut moves probability from the symbol above it to the one below.
                 for (h, gradient) in gradients.iter_mut().enumerate() {
                     let [below, above] = [sides[0], sides[1]].map(usize::from).map(|symbol| {

@@ -256,7 +256,7 @@ impl<'a> SmallNetwork<'a> {
         let thresholds = match self.goal.false_alarm_limit {
             // A rule that ignores the symbols would leave the cuts where they are.
             None => vec![rule.threshold.min(rule.greatest_sum()).max(1)],
-            // Try the least threshold that keeps the limit, and the one below, for which the cuts must rise.
+            // These are the least that keeps the limit, and the one below, for which the cuts must rise.
             Some(limit) => {
                 let keeping = ranking.least_threshold(&pmfs, limit * bias.exp());
                 [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
@@ -286,13 +286,53 @@ impl<'a> SmallNetwork<'a> {
         let mut partitions = partitions.to_vec();
         loop {
             let &index = present.choose(rng).expect("there is a sensor");
-            let kind = &self.sensors.kinds[index];
-            partitions[index] =
-                perturb_one(kind, self.sensors.levels(index), &partitions[index], rng);
+            partitions[index] = self.perturb_kind(index, &partitions[index], rng);
             if rng.random_bool(1.0 - FURTHER_CHANGE) {
                 return partitions;
             }
         }
+    }
+
+    /// A random change to one kind's partition: another choice of symbols, or one of four moves of its
+    /// cuts.
+    fn perturb_kind(&self, index: usize, partition: &Partition, rng: &mut Generator) -> Partition {
+        let kind = &self.sensors.kinds[index];
+        let width = kind.usual_width(partition.symbols.len() + 1);
+        let neighbours = match kind.link.is_perfect() {
+            true => Vec::new(),
+            false => partition.neighbours(self.sensors.levels(index), width),
+        };
+        if let Some(other_symbols) = neighbours.choose(rng).filter(|_| rng.random_bool(0.5)) {
+            return other_symbols.clone();
+        }
+        let mut moved = partition.clone();
+        let cut = rng.random_range(0..moved.locations.len());
+        let reach = rng.random_range(LN_REACH).exp();
+        match rng.random_range(0..4) {
+            // One cut goes anywhere that a cut could tell something.
+            0 => {
+                moved.locations[cut] =
+                    *kind.useful_locations.choose(rng).expect("a curve has points")
+            }
+            // One cut goes near another, or near where it was.
+            1 => {
+                let beside = *partition.locations.choose(rng).expect("there is a cut");
+                moved.locations[cut] = beside + reach * width * rng.random_range(-1.0..1.0);
+            }
+            // All cuts move together.
+            2 => {
+                let shift = reach * kind.width * rng.random_range(-1.0..1.0);
+                moved.locations.iter_mut().for_each(|location| *location += shift);
+            }
+            // Each cut moves on its own.
+            _ => moved.move_cuts(kind.scales(partition), |scale| {
+                0.5 * reach * scale * rng.random_range(-1.0..1.0)
+            }),
+        }
+        let [low, high] = kind.curve.ends();
+        moved.locations.iter_mut().for_each(|location| *location = location.clamp(low, high));
+        moved.locations.sort_by(f64::total_cmp);
+        moved
     }
 }
 
@@ -302,47 +342,4 @@ fn add_to_pool(pool: &mut Vec<Solution>, found: Option<Solution>) {
     pool.sort_by(|a, b| a.ln_cost.total_cmp(&b.ln_cost));
     pool.dedup_by(|worse, better| worse.ln_cost - better.ln_cost < SAME_COST);
     pool.truncate(POOL);
-}
-
-/// A random change to one kind's partition: another choice of symbols, or one of four moves of its
-/// cuts.
-fn perturb_one(
-    kind: &SearchKind,
-    levels: u32,
-    partition: &Partition,
-    rng: &mut Generator,
-) -> Partition {
-    let width = kind.usual_width(partition.symbols.len() + 1);
-    let neighbours = match kind.link.is_perfect() {
-        true => Vec::new(),
-        false => partition.neighbours(levels, width),
-    };
-    if let Some(other_symbols) = neighbours.choose(rng).filter(|_| rng.random_bool(0.5)) {
-        return other_symbols.clone();
-    }
-    let mut moved = partition.clone();
-    let cut = rng.random_range(0..moved.locations.len());
-    let reach = rng.random_range(LN_REACH).exp();
-    match rng.random_range(0..4) {
-        // One cut goes anywhere that a cut could tell something.
-        0 => moved.locations[cut] = *kind.useful_locations.choose(rng).expect("a curve has points"),
-        // One cut goes near another, or near where it was.
-        1 => {
-            let beside = *partition.locations.choose(rng).expect("there is a cut");
-            moved.locations[cut] = beside + reach * width * rng.random_range(-1.0..1.0);
-        }
-        // All cuts move together.
-        2 => {
-            let shift = reach * kind.width * rng.random_range(-1.0..1.0);
-            moved.locations.iter_mut().for_each(|location| *location += shift);
-        }
-        // Each cut moves on its own.
-        _ => moved.move_cuts(kind.scales(partition), |scale| {
-            0.5 * reach * scale * rng.random_range(-1.0..1.0)
-        }),
-    }
-    let [low, high] = kind.curve.ends();
-    moved.locations.iter_mut().for_each(|location| *location = location.clamp(low, high));
-    moved.locations.sort_by(f64::total_cmp);
-    moved
 }

@@ -304,11 +304,8 @@ fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold(
         let mut layouts = Vec::new();
         let mut weights = Kinds::default();
         for (count, pmf) in pmfs.iter() {
-            layouts.push(KindLayout {
-                count,
-                first_symbol: weights.symbols().len(),
-                symbols: pmf.len(),
-            });
+            let first_symbol = weights.symbols().len();
+            layouts.push(KindLayout { count, first_symbol, symbols: pmf.len() });
             weights.push(count, pmf.iter().map(|_| rng.random_range(0..=9)));
         }
         let enumeration = Enumeration::new(&layouts, usize::MAX).unwrap();
