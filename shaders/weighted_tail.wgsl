@@ -1,4 +1,4 @@
-// Terms of the Fourier series for the tail of a weighted sum. Twin of `Series::sum` in
+// Terms of the Fourier series for the tail of a weighted sum. Twin of `TailSeries::sum` in
 // src/math/weighted/series.rs. An invocation takes some frequencies of a small network, or one
 // frequency of part of a large one.
 

@@ -23,7 +23,7 @@ pub use weighted_jobs::{DirectSumJob, EVENT_BIT, TiltedSumJob};
 
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
-use crate::math::weighted::series::{Series, SeriesSum};
+use crate::math::weighted::series::{SeriesSum, TailSeries};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use std::sync::Arc;
@@ -127,7 +127,7 @@ pub trait Engine: Send {
     fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()>;
 
     /// Sums each Fourier series for the tail of a weighted sum.
-    fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>>;
+    fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>>;
 
     /// Integrates the MAP error of each network, and gives what `Saddle::parts` does.
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>>;

@@ -16,7 +16,7 @@ use super::{Description, DirectSumJob, Engine, Meanwhile, Stop, TakeSums, Tilted
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
 use crate::math::weighted::map_error::Saddle;
-use crate::math::weighted::series::{Series, SeriesSum};
+use crate::math::weighted::series::{SeriesSum, TailSeries};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use rayon::prelude::*;
@@ -246,7 +246,7 @@ impl Engine for Cpu {
         Ok(())
     }
 
-    fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>> {
+    fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>> {
         self.stop.check()?;
         Ok(series.par_iter().map(|series| series.sum()).collect())
     }

@@ -32,7 +32,7 @@ use super::{
 };
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
-use crate::math::weighted::series::{Series, SeriesSum};
+use crate::math::weighted::series::{SeriesSum, TailSeries};
 use crate::network::{Network, Shape};
 use crate::source::{Sampler, WeightedRows};
 use bytemuck::cast_slice;
@@ -299,7 +299,7 @@ impl Engine for Gpu {
         })
     }
 
-    fn weighted_tails(&mut self, series: &[&Series]) -> Result<Vec<SeriesSum>> {
+    fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>> {
         self.sum_series(series)
     }
 

@@ -7,7 +7,7 @@ use super::resources::TABLE_BYTES;
 use crate::engine::{DirectSumJob, TableLine, TakeSums, TiltedSumJob, parts};
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
-use crate::math::weighted::series::{Series, SeriesSum};
+use crate::math::weighted::series::{SeriesSum, TailSeries};
 use crate::source::Sampler;
 use bytemuck::{Pod, Zeroable, cast_slice};
 use rustfft::num_complex::Complex64;
@@ -178,7 +178,7 @@ fn add_tail_outcome(sums: &mut [TailSums], owner: TailOwner, words: &[u32]) {
 
 /// One texel for each term: its tilted probability, its offset modulo the period, and the number of
 /// sensors if it is the last term of its kind.
-fn tail_texels(series: &Series) -> Vec<[f32; 4]> {
+fn tail_texels(series: &TailSeries) -> Vec<[f32; 4]> {
     let mut texels = Vec::with_capacity(series.tail.terms.symbols().len());
     for (count, terms) in series.tail.terms.iter() {
         for (index, term) in terms.iter().enumerate() {
@@ -205,7 +205,7 @@ fn whole_kinds(texels: &[[f32; 4]]) -> Vec<&[[f32; 4]]> {
     parts
 }
 
-fn tail_job(series: &Series, texels: Range<usize>, frequencies: Range<u32>) -> TailJob {
+fn tail_job(series: &TailSeries, texels: Range<usize>, frequencies: Range<u32>) -> TailJob {
     TailJob {
         first_texel: texels.start as u32,
         texels: texels.len() as u32,
@@ -242,7 +242,7 @@ fn trial_runs(first: u32, count: u32) -> impl Iterator<Item = (u32, u32)> {
 impl Gpu {
     /// Sums each Fourier series. A network with more than `PART_TEXELS` terms is split, and its
     /// characteristic function is put together on the host.
-    pub(super) fn sum_series(&mut self, all: &[&Series]) -> Result<Vec<SeriesSum>> {
+    pub(super) fn sum_series(&mut self, all: &[&TailSeries]) -> Result<Vec<SeriesSum>> {
         let mut sums = vec![TailSums::default(); all.len()];
         let kernel = Kernel::WeightedTail;
         let mut batch = TableBatch::EMPTY;

@@ -3,7 +3,7 @@
 
 use super::conditioning::GapSplit;
 use super::convolution;
-use super::series::Series;
+use super::series::TailSeries;
 use super::sum::Tail;
 
 /// The series leaves out only what lies this many nats below 1, which is near the rounding of f64.
@@ -22,7 +22,8 @@ pub fn ln_tail(event: Tail) -> f64 {
 
 /// The logarithm of the probability of a reduced tail's open part.
 pub fn ln_reduced_tail(tail: &Tail) -> f64 {
-    if let Some(ln_tail) = Series::new(tail, DEPTH).and_then(|series| series.ln_tail(series.sum()))
+    if let Some(ln_tail) =
+        TailSeries::new(tail, DEPTH).and_then(|series| series.ln_tail(series.sum()))
     {
         return ln_tail;
     }

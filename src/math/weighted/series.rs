@@ -19,7 +19,7 @@ const LEAST_RUN: u32 = 4;
 
 /// The Fourier series of one tail. The tilted mean that [`TiltedTail`] describes is the mean of
 /// [`Self::term`] over the frequencies θ = 2π·j / `period`.
-pub struct Series {
+pub struct TailSeries {
     pub tail: TiltedTail,
     /// The length of the discrete Fourier transform. It is a power of two, so that phases wrap around
     /// with the integers.
@@ -48,7 +48,7 @@ struct TermPairs {
     mass: f64,
 }
 
-impl Series {
+impl TailSeries {
     /// Plans the series for a reduced tail, to an accuracy of `depth` nats. It returns `None` if the
     /// period would be too long.
     pub fn new(wanted: &Tail, depth: f64) -> Option<Self> {

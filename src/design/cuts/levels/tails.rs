@@ -3,7 +3,7 @@
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::{Errors, Goal};
-use crate::math::weighted::series::Series;
+use crate::math::weighted::series::TailSeries;
 use crate::math::weighted::sum::Tail;
 use crate::math::weighted::{Pmfs, WeightedRule, host};
 use rayon::prelude::*;
@@ -46,7 +46,7 @@ pub fn errors(
 pub fn ln_tails(engine: &mut dyn Engine, events: Vec<Tail>) -> Result<Vec<f64>> {
     let reduced: Vec<_> = events.into_par_iter().map(Tail::reduced).collect();
     let series: Vec<_> =
-        reduced.par_iter().map(|event| Series::new(event.open.as_ref()?, DEPTH)).collect();
+        reduced.par_iter().map(|event| TailSeries::new(event.open.as_ref()?, DEPTH)).collect();
     let mut sums = engine.weighted_tails(&Vec::from_iter(series.iter().flatten()))?.into_iter();
     let found = Vec::from_iter(series.iter().map(|series| series.as_ref()?.ln_tail(sums.next()?)));
     let tails = reduced.par_iter().zip(found).map(|(event, found)| {

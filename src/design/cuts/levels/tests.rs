@@ -211,13 +211,13 @@ fn a_sample_of_the_kinds_that_misleads_does_not_change_the_tail() {
 
 #[test]
 fn the_kernel_sums_an_ordinary_series_without_the_host() {
-    use crate::math::weighted::series::Series;
+    use crate::math::weighted::series::TailSeries;
     let sent =
         between_cuts([[0.6, 0.97], [0.16, 0.84], [0.03, 0.4]].map(|rates| rates.map(Rate::new)));
     for (kinds, count) in [(1, 7), (1, 1000), (1, 1_000_000), (300, 2)] {
         let pmfs: Pmfs = (0..kinds).map(|_| (count, sent.clone())).collect();
         let event = WeightedRule::new(&pmfs, 0.3).error_event(&pmfs, 0).reduced();
-        let series = Series::new(event.open.as_ref().unwrap(), 18.0).unwrap();
+        let series = TailSeries::new(event.open.as_ref().unwrap(), 18.0).unwrap();
         let expected = series.ln_tail(series.sum()).unwrap();
         on(STRICT, |engine| {
             let sum = engine.weighted_tails(&[&series]).unwrap()[0];
