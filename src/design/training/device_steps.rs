@@ -1,6 +1,6 @@
 //! Training steps that the device takes whole. The host only says what each one is to do.
 
-use super::learner::Learner;
+use super::learner::{Learner, PSEUDO_COUNT};
 use crate::engine::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, TraineeState, Trainer};
 use crate::error::Result;
 use crate::source::Observations;
@@ -14,34 +14,29 @@ pub fn descend(trainer: &mut dyn Trainer, learners: &mut [Learner]) -> Result<()
 }
 
 impl Learner<'_> {
+    /// Says where the device finds the rows of one mini-batch.
     fn step_batch(&self, hypothesis: usize, mini_batch: usize) -> StepBatch {
-        let h = hypothesis as u32;
-        match &self.sample.observations {
+        let (start, count, stratum) = match &self.sample.observations {
             // Counted rows have equal weights, so a mini-batch is one range.
             Observations::Stored(stored) => {
                 let range = stored.batches[hypothesis][mini_batch][0];
-                StepBatch { start: range.start, count: range.count, hypothesis: h, stratum: 0 }
+                (range.start, range.count, 0)
             }
             Observations::Drawn(strata) => {
                 let draw = strata.draw(hypothesis, mini_batch);
-                StepBatch {
-                    start: draw.first_band,
-                    count: strata.sections,
-                    hypothesis: h,
-                    stratum: draw.stratum,
-                }
+                (draw.first_band, strata.sections, draw.stratum)
             }
-        }
+        };
+        StepBatch { start, count, hypothesis: hypothesis as u32, stratum }
     }
 
+    /// The mini-batches of the next step, H0's first. Unused entries are zero.
     fn next_step_batches(&mut self) -> [StepBatch; MAX_STEP_BATCHES] {
         let mut batches = [StepBatch::zeroed(); MAX_STEP_BATCHES];
-        let mut used = 0;
         for h in 0..2 {
-            for place in 0..self.batches_in_step(h) {
-                let mini_batch = self.next_batch(h, place);
-                batches[used] = self.step_batch(h, mini_batch);
-                used += 1;
+            for position in 0..self.batches_in_step(h) {
+                let mini_batch = self.next_batch(h, position);
+                batches[h * self.batches_in_step(0) + position] = self.step_batch(h, mini_batch);
             }
         }
         batches
@@ -72,7 +67,7 @@ impl Trainee for Learner<'_> {
     fn plan(&mut self, step: usize) -> Step {
         let sizes = self.adam.begin_step(self.learning_rate(step), self.phase.weight_decay);
         let mut planned = Step {
-            sample: self.index,
+            sample: self.sample_index,
             key: [0; 2],
             strata_per_band: 0,
             cut: self.soft_cut.cut as f32,
@@ -82,7 +77,7 @@ impl Trainee for Learner<'_> {
             ln_priors: self.goal.ln_priors().map(|ln| ln as f32),
             crossovers: self.goal.link.crossovers().map(|p| p as f32),
             ln_limit: self.goal.false_alarm_limit.map_or(0.0, |limit| limit.ln() as f32),
-            pseudo_count: 0.5,
+            pseudo_count: PSEUDO_COUNT as f32,
             stride: sizes.stride,
             unbias: sizes.unbias,
             keep: sizes.keep as f32,

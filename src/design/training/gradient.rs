@@ -1,5 +1,9 @@
 //! The gradient of a quantizer over chosen observations: the jobs that the engine is given, and how
 //! their sums are put together.
+//!
+//! Below, z is a row's logit and w its weight. A row's *pull* is w times its [`Factor`], which is the
+//! derivative of the row's term of the loss with respect to z. Weights in the tails of a model are far too
+//! small for f32, so each range of rows carries the logarithm of a common scale.
 
 use crate::engine::{
     DenseJob, Engine, Factor, MAX_PIECE_ROWS, Meanwhile, PieceJob, PieceSums, RowRange,
@@ -10,10 +14,18 @@ use crate::math::log_domain::LogSum;
 use crate::network::{KnotFinder, Network, Pieces, Shape, Tape};
 use crate::source::{ScaledRange, WeightedRows};
 
+/// A job's factor is capped at e to this power. Rows that far above the total have no pull, and infinity
+/// times zero is NaN.
+const MAX_LN_GAIN: f64 = 200.0;
+/// A piece whose rows pull less than this is left out of the backward pass.
+const NEGLIGIBLE_PULL: f64 = 1e-25;
+
+/// How the forward and backward pass is computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GradientMethod {
-    /// For scalar ReLU networks.
+    /// On the linear pieces of the logit, which only a ReLU network of one input has.
     Pieces,
+    /// Through every layer for every row, which suits any network.
     Dense,
 }
 
@@ -23,18 +35,22 @@ impl GradientMethod {
     }
 }
 
-/// What a job's sums belong to.
+/// What a job's sums belong to: the rows' hypothesis and scale, and the piece that they lie on.
 #[derive(Clone, Copy, PartialEq)]
-struct Owner {
+struct JobOwner {
     hypothesis: usize,
+    /// The logarithm of the factor on the weights of the job's rows.
     ln_scale: f64,
+    /// The index of the linear piece. It is 0 in a dense pass.
     piece: usize,
 }
 
-/// What some rows on one piece add to the gradient by their logits, and that sum's first moment.
+/// The rows of one hypothesis on one linear piece, summed. Their centroid is `moment / pull`.
 #[derive(Clone, Copy, Default)]
 struct Centroid {
+    /// The sum of the rows' pulls.
     pull: f64,
+    /// The sum of each row's pull times its input.
     moment: f64,
 }
 
@@ -45,7 +61,8 @@ pub struct Gain {
     pub signed: f64,
 }
 
-/// Gives each job its factor. Neighbouring jobs mostly share one, so the last is remembered.
+/// Gives each job its factor: its hypothesis's gain times its rows' scale. Neighbouring jobs mostly
+/// share one, so the last exponential is remembered.
 struct JobGains {
     gains: [Gain; 2],
     last_ln: f64,
@@ -53,24 +70,24 @@ struct JobGains {
 }
 
 impl JobGains {
-    fn of(&mut self, owner: &Owner) -> f64 {
+    fn of(&mut self, owner: &JobOwner) -> f64 {
         let gain = self.gains[owner.hypothesis];
         let ln = owner.ln_scale + gain.ln;
         if ln != self.last_ln {
             self.last_ln = ln;
-            // Rows this far above the total have no pull, and infinity times zero is NaN.
-            self.last_value = ln.min(200.0).exp();
+            self.last_value = ln.min(MAX_LN_GAIN).exp();
         }
         self.last_value * gain.signed
     }
 }
 
-/// The rows of one loaded sample.
+/// A sample that the engine has loaded, with the host's copy of its rows.
 #[derive(Clone, Copy)]
 pub struct LoadedSample<'a> {
+    /// The sample's index among those loaded.
     pub index: u32,
     pub rows: &'a WeightedRows,
-    /// No scalar input lies beyond it.
+    /// No scalar input is greater than this in magnitude.
     pub bound: f64,
 }
 
@@ -79,19 +96,25 @@ pub struct LoadedSample<'a> {
 pub struct GradientBatch {
     shape: Shape,
     method: GradientMethod,
+    /// The network's parameters, rounded to f32.
     parameters: Vec<f32>,
-    owners: Vec<Owner>,
+    /// The owner of each job, in the order of the jobs.
+    owners: Vec<JobOwner>,
     gradient: Vec<f32>,
 
+    // Only `GradientMethod::Pieces` uses these.
     finder: KnotFinder,
     pieces: Pieces,
     piece_jobs: Vec<PieceJob>,
     piece_sums: Vec<PieceSums>,
-    /// One for each piece and hypothesis.
+    /// One centroid for each piece and hypothesis.
     centroids: Vec<Centroid>,
     tape: Tape,
 
+    // Only `GradientMethod::Dense` uses these.
+    /// The rows of each job.
     ranges: Vec<RowRange>,
+    /// For each job in turn: the gradient, the mass of the ones and the mass of the zeros.
     dense_sums: Vec<f64>,
 }
 
@@ -131,6 +154,7 @@ impl GradientBatch {
         }
     }
 
+    /// Adds jobs for some `rows` of one hypothesis.
     pub fn add(
         &mut self,
         loaded: LoadedSample,
@@ -140,14 +164,15 @@ impl GradientBatch {
     ) {
         let ScaledRange { start, count, ln_scale } = rows;
         let range = RowRange { sample: loaded.index, start, count, factor: factor as u32 };
-        let owner = Owner { hypothesis, ln_scale, piece: 0 };
+        let owner = JobOwner { hypothesis, ln_scale, piece: 0 };
         match self.method {
             GradientMethod::Pieces => self.add_by_pieces(loaded.rows, range, owner),
             GradientMethod::Dense => self.add_dense(range, owner),
         }
     }
 
-    fn add_dense(&mut self, range: RowRange, owner: Owner) {
+    /// Adds one job, or extends the last one if `range` continues it.
+    fn add_dense(&mut self, range: RowRange, owner: JobOwner) {
         if let Some(last) = self.ranges.last_mut()
             && last.start + last.count == range.start
             && self.owners.last() == Some(&owner)
@@ -159,7 +184,8 @@ impl GradientBatch {
         }
     }
 
-    fn add_by_pieces(&mut self, sample: &WeightedRows, mut rest: RowRange, owner: Owner) {
+    /// Splits the sorted rows of `rest` into jobs that each lie on one linear piece.
+    fn add_by_pieces(&mut self, sample: &WeightedRows, mut rest: RowRange, owner: JobOwner) {
         let mut rows = sample.scalars(rest.start, rest.count);
         let mut piece = rows.first().map_or(0, |row| self.piece_at_or_before(row[0].into()));
         while let [[anchor, _], others @ ..] = rows {
@@ -175,13 +201,14 @@ impl GradientBatch {
                 value: line.at(f64::from(*anchor)) as f32,
                 slope: line.slope as f32,
             });
-            self.owners.push(Owner { piece, ..owner });
+            self.owners.push(JobOwner { piece, ..owner });
             rest.start += count as u32;
             rows = &rows[count..];
         }
     }
 
-    /// A mini-batch's ranges rise, so the last job's piece mostly spares a search.
+    /// A piece that starts at or before `input`. A mini-batch's ranges rise, so the last job's piece
+    /// mostly spares a search.
     fn piece_at_or_before(&self, input: f64) -> usize {
         match self.owners.last() {
             Some(last) if self.pieces.lines[last.piece].start <= input => last.piece,
@@ -189,14 +216,13 @@ impl GradientBatch {
         }
     }
 
-    /// Σ w·σ(z) and Σ w·σ(−z), for each hypothesis.
+    /// The weight of the ones, Σ w·σ(z), and of the zeros, Σ w·σ(−z), for each hypothesis.
     pub fn masses(&self) -> [Masses; 2] {
         let mut sums = [[LogSum::default(); 2]; 2];
         let mut jobs = 0..self.owners.len();
         // Jobs of one scale are added up first, as a change of scale costs an exponential.
-        let is_alike =
-            |a: &Owner, b: &Owner| a.hypothesis == b.hypothesis && a.ln_scale == b.ln_scale;
-        for alike in self.owners.chunk_by(is_alike) {
+        let scale = |owner: &JobOwner| (owner.hypothesis, owner.ln_scale);
+        for alike in self.owners.chunk_by(|a, b| scale(a) == scale(b)) {
             let mut masses = [0.0; 2];
             for [ones, zeros] in jobs.by_ref().take(alike.len()).map(|job| self.masses_of(job)) {
                 masses = [masses[0] + ones, masses[1] + zeros];
@@ -208,6 +234,7 @@ impl GradientBatch {
         sums.map(|[ones, zeros]| Masses { ln_ones: ones.ln(), ln_zeros: zeros.ln() })
     }
 
+    /// One job's weight of ones and of zeros, before its scale is applied.
     fn masses_of(&self, job: usize) -> [f64; 2] {
         let count = self.gradient.len();
         match self.method {
@@ -257,14 +284,13 @@ impl GradientBatch {
     /// On one piece the logit's gradient is linear in the input, so all of a piece's rows pull
     /// as one row at their centroid would.
     fn backpropagate_centroids(&mut self) {
-        self.centroids.retain(|centroid| centroid.pull.abs() > 1e-25);
+        self.centroids.retain(|centroid| centroid.pull.abs() > NEGLIGIBLE_PULL);
         self.tape.reset(&self.shape);
         for tile in self.centroids.chunks(Tape::TILE) {
             let input = |row: usize, _| (tile[row].moment / tile[row].pull) as f32;
             self.tape.forward(&self.shape, &self.parameters, tile.len(), input);
-            let pulls: [f32; Tape::TILE] = std::array::from_fn(|row| {
-                tile.get(row).map_or(0.0, |centroid| centroid.pull as f32)
-            });
+            let mut pulls = [0.0; Tape::TILE];
+            pulls.iter_mut().zip(tile).for_each(|(pull, centroid)| *pull = centroid.pull as f32);
             self.tape.backward(&self.shape, &self.parameters, &pulls);
         }
         self.tape.read_gradient(&mut self.gradient);
@@ -274,6 +300,7 @@ impl GradientBatch {
 /// How many of the rising `rows` lie below `end`. A mini-batch has a few on each piece, and counting
 /// those without a branch is faster than bisecting rows that are not in the cache yet.
 fn rows_below(rows: &[[f32; 2]], end: f64) -> usize {
+    /// How many rows are counted before the rest are bisected.
     const NEAR: usize = 16;
     let is_below = |row: &[f32; 2]| f64::from(row[0]) < end;
     let Some((near, far)) = rows.split_first_chunk::<NEAR>() else {
@@ -289,7 +316,8 @@ impl AsMut<GradientBatch> for GradientBatch {
     }
 }
 
-/// Runs several networks' batches, all of one shape and method, in one call of the engine.
+/// Runs several networks' batches, all of one shape and method, in one call of the engine. Its fields
+/// are buffers that it keeps between calls.
 #[derive(Default)]
 pub struct BatchRunner {
     piece_jobs: Vec<PieceJob>,
@@ -300,70 +328,44 @@ pub struct BatchRunner {
 }
 
 impl BatchRunner {
+    /// Gives each batch the sums of its jobs. `meanwhile` is called once, while the engine works.
     pub fn run(
         &mut self,
         engine: &mut dyn Engine,
         batches: &mut [impl AsMut<GradientBatch>],
         meanwhile: Meanwhile,
     ) -> Result<()> {
-        match batches.first_mut().map(|batch| batch.as_mut().method) {
-            Some(GradientMethod::Pieces) => self.run_pieces(engine, batches, meanwhile)?,
-            Some(GradientMethod::Dense) => self.run_dense(engine, batches, meanwhile)?,
+        let Self { piece_jobs, piece_sums, dense_jobs, parameters, dense_sums } = self;
+        match batches.first_mut().map(AsMut::as_mut).map(|batch| (batch.method, batch.shape)) {
+            Some((GradientMethod::Pieces, _)) => {
+                piece_jobs.clear();
+                for batch in batches.iter_mut().map(AsMut::as_mut) {
+                    piece_jobs.extend(&batch.piece_jobs);
+                }
+                engine.piece_sums(piece_jobs, piece_sums, meanwhile)?;
+                let mut rest = &piece_sums[..];
+                for batch in batches.iter_mut().map(AsMut::as_mut) {
+                    let sums = rest.split_off(..batch.owners.len());
+                    sums.expect("every job has its sums").clone_into(&mut batch.piece_sums);
+                }
+            }
+            Some((GradientMethod::Dense, shape)) => {
+                dense_jobs.clear();
+                parameters.clear();
+                for (network, batch) in (0..).zip(batches.iter_mut().map(AsMut::as_mut)) {
+                    dense_jobs
+                        .extend(batch.ranges.iter().map(|&range| DenseJob { range, network }));
+                    parameters.extend(&batch.parameters);
+                }
+                engine.dense_sums(&shape, parameters, dense_jobs, dense_sums, meanwhile)?;
+                let mut rest = &dense_sums[..];
+                for batch in batches.iter_mut().map(AsMut::as_mut) {
+                    let sums = rest.split_off(..batch.owners.len() * (shape.parameter_count() + 2));
+                    sums.expect("every job has its sums").clone_into(&mut batch.dense_sums);
+                }
+            }
             None => meanwhile(),
         }
         Ok(())
     }
-
-    fn run_pieces(
-        &mut self,
-        engine: &mut dyn Engine,
-        batches: &mut [impl AsMut<GradientBatch>],
-        meanwhile: Meanwhile,
-    ) -> Result<()> {
-        self.piece_jobs.clear();
-        for batch in batches.iter_mut().map(AsMut::as_mut) {
-            self.piece_jobs.extend(&batch.piece_jobs);
-        }
-        engine.piece_sums(&self.piece_jobs, &mut self.piece_sums, meanwhile)?;
-        let mut rest = &self.piece_sums[..];
-        for batch in batches.iter_mut().map(AsMut::as_mut) {
-            hand_over(&mut rest, batch.owners.len(), &mut batch.piece_sums);
-        }
-        Ok(())
-    }
-
-    fn run_dense(
-        &mut self,
-        engine: &mut dyn Engine,
-        batches: &mut [impl AsMut<GradientBatch>],
-        meanwhile: Meanwhile,
-    ) -> Result<()> {
-        self.dense_jobs.clear();
-        self.parameters.clear();
-        for (network, batch) in (0..).zip(batches.iter_mut().map(AsMut::as_mut)) {
-            self.dense_jobs.extend(batch.ranges.iter().map(|&range| DenseJob { range, network }));
-            self.parameters.extend(&batch.parameters);
-        }
-        let shape = batches[0].as_mut().shape;
-        engine.dense_sums(
-            &shape,
-            &self.parameters,
-            &self.dense_jobs,
-            &mut self.dense_sums,
-            meanwhile,
-        )?;
-        let mut rest = &self.dense_sums[..];
-        for batch in batches.iter_mut().map(AsMut::as_mut) {
-            let count = batch.owners.len() * (shape.parameter_count() + 2);
-            hand_over(&mut rest, count, &mut batch.dense_sums);
-        }
-        Ok(())
-    }
-}
-
-fn hand_over<T: Copy>(rest: &mut &[T], count: usize, to: &mut Vec<T>) {
-    let (own, others) = rest.split_at(count);
-    to.clear();
-    to.extend_from_slice(own);
-    *rest = others;
 }

@@ -1,4 +1,7 @@
 //! Trains a batch of quantizers, from sources to ROCs.
+//!
+//! A `task` gives a sample of observations, and a `learner` holds the network that is trained on it. The
+//! `recipe` lays out the phases of training, whose steps `host_steps` or `device_steps` take.
 
 pub mod detector;
 mod device_steps;
@@ -15,7 +18,7 @@ mod tests;
 use self::detector::TrainedDetector;
 use self::learner::Learner;
 use self::recipe::{PAPER_EPOCHS, STARTS};
-use self::task::{Prepared, Task, TestedOn};
+use self::task::{Task, TestedOn};
 use crate::design::cuts::levels::{Curve, KindToCut};
 use crate::design::cuts::roc::Roc;
 use crate::design::encoder::Encoder;
@@ -26,25 +29,28 @@ use crate::error::{ErrorKind, Result};
 use crate::math::Rates;
 use crate::math::weighted::check_weighted_sensors;
 use crate::memory;
-use crate::source::{ColumnRole, Observations, Source};
+use crate::source::{ColumnRole, Observations, Sample, Source};
 use crate::warning::Warning;
 
-/// What a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
+/// The bytes that a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
 const WORKING_MEMORY: u64 = 64 << 20;
 
+/// A sensor's trained network, with what is needed to place cuts through it and to report on it.
 pub struct TrainedQuantizer {
     pub task: Task,
-    /// Its logit gives the `learned` quantizer, and a cut through it a `tuned` one.
+    /// The network from a reading to a logit. The logit's sigmoid is the `learned` quantizer, and a cut
+    /// through it a `tuned` one.
     pub encoder: Encoder,
     /// The learned quantizer's rates on the training observations, with a false-alarm limit's margin.
     pub rates: Rates,
     /// The rates of every cut on the training observations.
     pub roc: Roc,
-    /// What to measure the error on.
+    /// The source to measure the error on.
     pub test: Source,
     pub tested_on: TestedOn,
-    /// Training observations of each hypothesis.
+    /// The number of training observations of each hypothesis.
     pub observations: [usize; 2],
+    /// The steps of gradient descent that were taken.
     pub steps: usize,
     /// Whether the network died in every start.
     pub dead: bool,
@@ -52,8 +58,8 @@ pub struct TrainedQuantizer {
     pub ln_losses: Vec<f64>,
 }
 
-/// Trains tasks that differ in nothing but their model, prior, false-alarm limit and seed. Each result is what
-/// that task alone would give.
+/// Trains tasks that differ in nothing but their model, prior, false-alarm limit and seed. Each result
+/// is what that task alone would give.
 pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
     tasks.iter().try_for_each(|task| task.settings.check())?;
     let observations: u64 = tasks.iter().map(|task| task.memory(engine.description())).sum();
@@ -62,7 +68,8 @@ pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuant
     rayon::scope(|_| train_in_pool(engine, tasks))
 }
 
-/// Trains a quantizer for each of the task's kinds of sensor. Those on models train together.
+/// Trains a quantizer for each of the task's kinds of sensor. The kinds that observe models train
+/// together, in batches that are halved whenever memory runs out.
 pub fn train_kinds(engine: &mut dyn Engine, task: &Task) -> Result<Vec<TrainedQuantizer>> {
     task.settings.check()?;
     if task.is_weighted() {
@@ -106,42 +113,41 @@ pub fn test_source(task: &Task, trained: &[TrainedQuantizer]) -> Source {
     }
 }
 
-/// Those of every kind, each once.
+/// The warnings of all the quantizers, each given once.
 pub fn warnings_of(trained: &[TrainedQuantizer]) -> Vec<Warning> {
     let mut warnings = Vec::new();
-    trained
-        .iter()
-        .flat_map(TrainedQuantizer::warnings)
-        .for_each(|warning| warning.add_once_to(&mut warnings));
+    for warning in trained.iter().flat_map(TrainedQuantizer::warnings) {
+        warning.add_once_to(&mut warnings);
+    }
     warnings
 }
 
 fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
-    let prepared = tasks.iter().map(|task| task.prepare(engine)).collect::<Result<Vec<_>>>()?;
-    load(engine, &prepared)?;
+    let samples = tasks.iter().map(|task| task.sample(engine)).collect::<Result<Vec<_>>>()?;
+    load(engine, &samples)?;
     let mut learners = Vec::new();
     for (index, task) in tasks.iter().enumerate() {
-        learners.push(Learner::new(task, &prepared[index].sample, index as u32)?);
+        let stream = task.stream().named("quantizer");
+        learners.push(Learner::new(&task.settings, &samples[index], index as u32, stream)?);
     }
     tasks[0].settings.recipe.follow(engine, &mut learners)?;
-    let mut trained = Vec::new();
-    for (index, learner) in learners.into_iter().enumerate() {
-        trained.push(finish(engine, &tasks[index], &prepared[index], learner)?);
-    }
+    let finished = tasks.iter().zip(learners).map(|(task, learner)| finish(engine, task, learner));
+    let mut trained = finished.collect::<Result<Vec<_>>>()?;
     engine.load(&[])?;
-    // Only now, as the numbers of a long recording's held-out rows would add to the peak of memory.
-    drop(prepared);
+    // The test rows are chosen only once the samples are gone. The row numbers of a long recording would
+    // otherwise add to the peak of memory.
+    drop(samples);
     for quantizer in &mut trained {
-        quantizer.test = quantizer.task.test()?;
+        (quantizer.test, quantizer.tested_on) = quantizer.task.test()?;
     }
     Ok(trained)
 }
 
-/// The samples of one batch are all stored, or all drawn.
-fn load(engine: &mut dyn Engine, prepared: &[Prepared]) -> Result<()> {
+/// Hands the samples to the engine. Those of one batch are all stored, or all drawn.
+fn load(engine: &mut dyn Engine, samples: &[Sample]) -> Result<()> {
     let mut stored = Vec::new();
     let mut drawn = Vec::new();
-    for Prepared { sample, .. } in prepared {
+    for sample in samples {
         match &sample.observations {
             Observations::Stored(rows) => stored.push(rows.rows.clone()),
             Observations::Drawn(strata) => drawn.push(strata),
@@ -153,12 +159,8 @@ fn load(engine: &mut dyn Engine, prepared: &[Prepared]) -> Result<()> {
     }
 }
 
-fn finish(
-    engine: &mut dyn Engine,
-    task: &Task,
-    prepared: &Prepared,
-    mut learner: Learner,
-) -> Result<TrainedQuantizer> {
+/// Gives the learner its final cut, and collects the results. The caller sets `test` and `tested_on`.
+fn finish(engine: &mut dyn Engine, task: &Task, mut learner: Learner) -> Result<TrainedQuantizer> {
     let rates = task.settings.recipe.finish(engine, &mut learner)?;
     let dead = learner.is_dead();
     let roc = learner.deploy(engine)?;
@@ -166,10 +168,10 @@ fn finish(
         task: task.clone(),
         rates: learner.margin().applied_to(rates),
         roc,
-        encoder: Encoder { scaling: prepared.sample.scaling.clone(), network: learner.network },
+        encoder: Encoder { scaling: learner.sample.scaling.clone(), network: learner.network },
         test: task.source.clone(),
-        tested_on: prepared.tested_on,
-        observations: [0, 1].map(|h| prepared.sample.count(h)),
+        tested_on: TestedOn::Model,
+        observations: [0, 1].map(|h| learner.sample.count(h)),
         steps: learner.steps,
         dead,
         ln_losses: learner.ln_losses,
@@ -177,7 +179,8 @@ fn finish(
 }
 
 impl TrainedQuantizer {
-    /// The second stage. The paper has no tuned quantizer, so that one's is always the default.
+    /// Trains the centre's neural detector, which is the paper's second stage. The paper has no tuned
+    /// quantizer, so the detector for that one always follows the default recipe.
     pub fn train_detector(&self, quantizer: Quantizer) -> TrainedDetector {
         let settings = &self.task.settings;
         let goal = settings.goal();
@@ -189,7 +192,7 @@ impl TrainedQuantizer {
         }
     }
 
-    /// Its ROC, for several cuts to be found on.
+    /// This kind of sensor as the search for several cuts takes it: its ROC, levels and link.
     pub fn kind_to_cut(&self) -> KindToCut<'_> {
         let settings = &self.task.settings;
         KindToCut {
@@ -199,7 +202,7 @@ impl TrainedQuantizer {
         }
     }
 
-    /// The names of the columns that it reads.
+    /// The names of the columns that the quantizer reads.
     pub fn features(&self) -> Vec<String> {
         match self.task.source.recording() {
             Some(recording) if recording.role == ColumnRole::Features => recording.names.clone(),
@@ -207,21 +210,17 @@ impl TrainedQuantizer {
         }
     }
 
-    /// For the learned quantizer and for the tuned one.
+    /// Trains the detectors for the learned quantizer and for the tuned one, side by side.
     pub fn train_detectors(&self) -> [TrainedDetector; 2] {
-        rayon::join(
-            || self.train_detector(Quantizer::Learned),
-            || self.train_detector(Quantizer::Tuned),
-        )
-        .into()
+        let learned = || self.train_detector(Quantizer::Learned);
+        rayon::join(learned, || self.train_detector(Quantizer::Tuned)).into()
     }
 
     /// The mean of the paper's loss over each epoch.
     pub fn epoch_losses(&self) -> Vec<f64> {
-        let epochs = self.ln_losses.chunks(self.ln_losses.len().div_ceil(PAPER_EPOCHS).max(1));
-        epochs
-            .map(|epoch| epoch.iter().map(|ln| ln.exp()).sum::<f64>() / epoch.len() as f64)
-            .collect()
+        let losses = Vec::from_iter(self.ln_losses.iter().map(|ln_loss| ln_loss.exp()));
+        let epochs = losses.chunks(losses.len().div_ceil(PAPER_EPOCHS).max(1));
+        epochs.map(|epoch| epoch.iter().sum::<f64>() / epoch.len() as f64).collect()
     }
 
     pub fn warnings(&self) -> Vec<Warning> {

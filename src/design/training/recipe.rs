@@ -1,7 +1,9 @@
-//! The schedules that train a quantizer.
+//! The schedules that train a quantizer: the paper's, and the default ones for stratified and for counted
+//! observations. `docs/method.md` describes them.
 
-use super::learner::{Learner, Phase, SoftCut, descend};
+use super::learner::{Learner, Phase, SoftCut};
 use super::regret::Regret;
+use super::{device_steps, host_steps};
 use crate::design::cuts::roc::Roc;
 use crate::design::cuts::search::Tuning;
 use crate::design::settings::{Recipe, Sampling};
@@ -13,12 +15,24 @@ use crate::math::{Rate, Rates};
 use crate::network::Network;
 use rayon::prelude::*;
 
+/// The paper's passes over the sample.
 pub const PAPER_EPOCHS: usize = 500;
+/// The paper's learning rate, for the quantizer and for the detector.
+pub const PAPER_LEARNING_RATE: f64 = 1e-4;
+/// The default recipe's learning rate on cross-entropy, before it is annealed to 0.
+const LEARNING_RATE: f64 = 1e-2;
+/// The share of counted training rows that the default recipe sets aside for early stopping.
+const VALIDATION_SHARE: f64 = 0.15;
+/// The final sharpness is this times √K. A soft edge raises ln Pe by about K / sharpness², so by 1e-4.
+const FINAL_SHARPNESS: f64 = 100.0;
+/// Where the soft edge still costs too much, its gain is multiplied by this, at most twice.
+const SHARPENING: f64 = 8.0;
 /// The most times that one quantizer is trained. A single hidden unit dies in a third of them.
 pub const STARTS: usize = 10;
 
 impl Recipe {
-    /// Observations of each hypothesis in a mini-batch. A recording's count as independent draws.
+    /// The observations of each hypothesis in a mini-batch. A recording's rows count as independent
+    /// draws.
     pub(super) fn batch(self, sampling: Sampling) -> usize {
         match (self, sampling) {
             (Self::Paper, _) => 1000,
@@ -27,11 +41,12 @@ impl Recipe {
         }
     }
 
+    /// The share of counted training rows that only validate.
     pub(super) fn validation_share(self) -> f64 {
-        if self == Self::Paper { 0.0 } else { 0.15 }
+        if self == Self::Paper { 0.0 } else { VALIDATION_SHARE }
     }
 
-    /// Leaves each learner with its final network. One whose network dies starts again.
+    /// Trains each learner to its final network. A learner whose network dies starts again.
     pub(super) fn follow(self, engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         self.follow_once(engine, learners)?;
         for learner in learners {
@@ -63,7 +78,20 @@ impl Recipe {
     }
 }
 
-/// The error is the same for the opposite bit, and by convention a one favours H1.
+/// Takes every learner through its phase, on the device if the engine takes whole steps.
+fn descend(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
+    for learner in learners.iter_mut().filter(|learner| learner.phase.steps > 0) {
+        learner.ln_losses.reserve(learner.phase.steps);
+        learner.known_roc = None;
+    }
+    match engine.trainer() {
+        Some(trainer) => device_steps::descend(trainer, learners),
+        None => host_steps::descend(engine, learners),
+    }
+}
+
+/// Inverts the bit if a one favours H0, and returns the rates. The error is the same for the opposite
+/// bit, and by convention a one favours H1.
 fn orient(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
     let rates = learner.whole_sample_rates(engine)?;
     if !is_reversed(rates) {
@@ -73,17 +101,17 @@ fn orient(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
     Ok(rates.map(Rate::inverted))
 }
 
-/// Makes the bit nearly a step at the best cut.
+/// Makes the probability of a one nearly a step at the best cut, and returns the rates.
 fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
     let roc = learner.known_roc.take().map_or_else(|| learner.roc(engine), Ok)?;
-    // A soft edge raises ln Pe by about K / sharpness².
-    let tuning = cut_softly(&roc, learner, 100.0 * f64::from(learner.k).sqrt());
+    let tuning = cut_softly(&roc, learner, FINAL_SHARPNESS * f64::from(learner.k).sqrt());
     learner.known_roc = Some(roc);
     let mut rates = learner.whole_sample_rates(engine)?;
     if learner.sample.histogram.is_none() {
         return Ok(rates);
     }
-    // It costs more where the logit lingers near the cut, or tips false alarms over their limit.
+    // The soft edge costs more where the logit lingers near the cut, or where it tips the false alarms over
+    // their limit. It may cost 0.2% more than a hard cut, plus 0.01% of that cost's logarithm.
     let goal = learner.goal;
     let ln_hard = tuning.ln_cost(&goal);
     for _ in 0..2 {
@@ -91,30 +119,25 @@ fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
         if ln_soft < ln_hard + 2e-3 - 1e-4 * ln_hard {
             break;
         }
-        learner.soft_cut.gain *= 8.0;
+        learner.soft_cut.gain *= SHARPENING;
         rates = learner.whole_sample_rates(engine)?;
     }
     Ok(rates)
 }
 
-fn together(engine: &mut dyn Engine, learners: &mut [Learner], phase: Phase) -> Result<()> {
-    learners.iter_mut().for_each(|learner| learner.phase = phase);
+/// The paper's recipe: Adam on the error itself, at a constant learning rate.
+fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
+    let steps = PAPER_EPOCHS * learners[0].sample.batches(0).max(learners[0].sample.batches(1));
+    let learning_rates = [PAPER_LEARNING_RATE; 2];
+    for learner in learners.iter_mut() {
+        learner.phase = Phase { objective: Objective::Error, steps, learning_rates, ..Phase::REST };
+    }
     descend(engine, learners)
 }
 
-fn published(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let batches = learners[0].sample.batches(0).max(learners[0].sample.batches(1));
-    let steps = PAPER_EPOCHS * batches;
-    together(
-        engine,
-        learners,
-        Phase { objective: Objective::Error, steps, learning_rates: [1e-4; 2], ..Phase::REST },
-    )
-}
-
-/// Moves the bias to the best cut of all, which gradient descent cannot reach across the ridges
-/// between thresholds, and sets the gain so that the logit rises by `sharpness` while the rates'
-/// logits move by one.
+/// Moves the soft cut to the best cut of all. Gradient descent cannot reach it, as the error has a
+/// local minimum for each threshold of the centre. The gain is set so that the logit rises by
+/// `sharpness` while the rates' logits move by one.
 fn cut_softly(roc: &Roc, learner: &mut Learner, sharpness: f64) -> Tuning {
     let tuning = roc.tune(&learner.goal, learner.k);
     let gain = sharpness / roc.width_at(tuning.cut);
@@ -123,91 +146,101 @@ fn cut_softly(roc: &Roc, learner: &mut Learner, sharpness: f64) -> Tuning {
 }
 
 /// A learner's best network so far.
-struct Best {
+struct Checkpoint {
+    /// The regret on a stratified sample, or the validation loss on a counted one.
     loss: f64,
     network: Network,
+    /// The steps that led to this network.
     steps: usize,
-    /// On strata.
+    /// The network's ROC, which only training on a stratified sample computes.
     roc: Option<Roc>,
 }
 
-impl Best {
-    fn of(learner: &Learner, loss: f64) -> Self {
-        Self { loss, network: learner.network.clone(), steps: learner.steps, roc: None }
+impl Checkpoint {
+    /// A checkpoint of the learner that any finite loss beats.
+    fn new(learner: &Learner) -> Self {
+        Self {
+            loss: f64::INFINITY,
+            network: learner.network.clone(),
+            steps: learner.steps,
+            roc: None,
+        }
     }
 
+    /// Takes the learner's present network if its `loss` is the least so far.
     fn offer(&mut self, learner: &Learner, loss: f64, roc: Option<Roc>) {
         if loss < self.loss {
-            *self = Self { roc, ..Self::of(learner, loss) };
+            *self = Self { loss, roc, ..Self::new(learner) };
         }
     }
 }
 
-/// A stretch of training on strata.
+/// A stretch of training on a stratified sample.
 #[derive(Clone, Copy)]
 enum Round {
     /// Steps on cross-entropy, which teaches the logit the likelihood ratio at every level.
     Ratio { steps: usize },
-    /// The same from new weights, in case the old ones are stuck.
-    Afresh { steps: usize },
+    /// Steps on cross-entropy from new random weights, in case the old ones are stuck.
+    Restart { steps: usize },
     /// Steps on ln Pe, which moves the edges of one cut and bends the logit elsewhere. It helps a
-    /// network that is too small for the whole ratio.
+    /// network that is too small for the whole ratio. `cut_softly` explains the sharpness.
     Edges { sharpness: f64 },
 }
 
+/// The default recipe on a stratified sample. A likelihood ratio that only rises usually needs only the
+/// first round.
 const ROUNDS: [Round; 8] = [
     Round::Ratio { steps: 500 },
     Round::Ratio { steps: 1000 },
     Round::Ratio { steps: 2500 },
-    Round::Afresh { steps: 3000 },
+    Round::Restart { steps: 3000 },
     Round::Edges { sharpness: 2.0 },
     Round::Edges { sharpness: 4.0 },
     Round::Edges { sharpness: 8.0 },
     Round::Edges { sharpness: 16.0 },
 ];
+/// The mini-batches of each hypothesis in a step of any round but the first. A ratio that the first round
+/// did not learn has fine detail, which more rows show better.
+const LATER_BATCHES: usize = 4;
+/// The steps of a `Round::Edges`.
+const EDGE_STEPS: usize = 200;
+/// The learning rate at the start of a `Round::Edges`.
+const EDGE_LEARNING_RATE: f64 = 2e-3;
 
 impl Round {
-    fn prepare(self, engine: &mut dyn Engine, learner: &mut Learner, best: &Best) -> Result<Phase> {
-        // A ratio that the first round did not learn has fine detail, which a wider step sees better.
-        let batches = if learner.steps == 0 { 1 } else { 4 };
-        let ratio = |steps| Phase { steps, learning_rates: [1e-2, 0.0], batches, ..Phase::REST };
-        Ok(match self {
-            Self::Ratio { steps } => ratio(steps),
-            Self::Afresh { steps } => {
+    /// Gives the learner the weights and the phase of this round.
+    fn begin(self, engine: &mut dyn Engine, learner: &mut Learner, best: &Network) -> Result<()> {
+        let (objective, steps, learning_rate) = match self {
+            Self::Ratio { steps } => (Objective::CrossEntropy, steps, LEARNING_RATE),
+            Self::Restart { steps } => {
                 learner.draw_weights();
-                ratio(steps)
+                (Objective::CrossEntropy, steps, LEARNING_RATE)
             }
             Self::Edges { sharpness } => {
-                learner.network = best.network.clone();
+                learner.network = best.clone();
                 cut_softly(&learner.roc(engine)?, learner, sharpness);
-                Phase {
-                    objective: Objective::LnError,
-                    steps: 200,
-                    learning_rates: [2e-3, 0.0],
-                    batches,
-                    ..Phase::REST
-                }
+                (Objective::LnError, EDGE_STEPS, EDGE_LEARNING_RATE)
             }
-        })
+        };
+        let batches = if learner.steps == 0 { 1 } else { LATER_BATCHES };
+        let learning_rates = [learning_rate, 0.0];
+        learner.phase = Phase { objective, steps, learning_rates, weight_decay: 0.0, batches };
+        Ok(())
     }
 }
 
-fn regret_for(learner: &Learner) -> Regret {
-    let histogram = learner.sample.histogram.as_ref().expect("the sample is stratified");
-    Regret::new(histogram, learner.goal, learner.k)
-}
-
-/// Stratified observations have no counting noise, so nothing can be overfitted. A learner goes
-/// through the rounds until its regret is negligible, and keeps the network with the least.
+/// The default recipe on stratified observations. They have no counting noise, so nothing can be
+/// overfitted. A learner goes through the rounds until its regret is negligible, and keeps the network
+/// with the least.
 fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let regrets: Vec<_> = learners.par_iter().map(regret_for).collect();
-    let mut bests: Vec<_> =
-        learners.iter().map(|learner| Best::of(learner, f64::INFINITY)).collect();
+    let regrets: Vec<_> = learners.par_iter().map(Regret::new).collect();
+    let mut bests = Vec::from_iter(learners.iter().map(Checkpoint::new));
     for round in ROUNDS {
         for (learner, best) in learners.iter_mut().zip(&bests) {
-            let done = best.loss <= Regret::NEGLIGIBLE;
-            learner.phase =
-                if done { Phase::REST } else { round.prepare(engine, learner, best)? };
+            learner.phase = Phase::REST;
+            if best.loss > Regret::NEGLIGIBLE {
+                round.begin(engine, learner, &best.network)?;
+            }
         }
         descend(engine, learners)?;
         for ((learner, best), regret) in learners.iter().zip(&mut bests).zip(&regrets) {
@@ -237,38 +270,54 @@ fn validation_loss(engine: &mut dyn Engine, learner: &Learner) -> Result<f64> {
     Ok(loss)
 }
 
-/// Counted observations can be memorised, so validation rows choose how long to train. The loss
-/// stays cross-entropy: ln Pe attends only to the few rows near the cut, and did worse on new ones.
+/// Early stopping validates at most this many times.
+const VALIDATIONS: usize = 40;
+/// Each stretch of training between two validations is this many steps longer than the last.
+const STRETCH_GROWTH: usize = 10;
+/// Training stops after three times the steps of the best network so far, and this many more.
+const PATIENCE: usize = 500;
+/// Beyond this many rows, the weight decay falls in inverse proportion to them.
+const FULL_DECAY_ROWS: f64 = 1e4;
+/// A step takes one mini-batch of each hypothesis for every so many rows of the sample.
+const ROWS_PER_BATCH: usize = 1 << 16;
+/// The fewest steps of the final annealing.
+const MIN_ANNEALING_STEPS: usize = 200;
+/// The most mini-batches of each hypothesis in the final annealing.
+const MAX_ANNEALING_BATCHES: usize = 32_000;
+
+/// The default recipe on counted observations. They can be memorised, so it uses weight decay, and early
+/// stopping on the validation rows. The loss stays cross-entropy: ln Pe attends only to the few rows near
+/// the cut, and does worse on new ones.
 fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    const LEARNING_RATE: f64 = 1e-2;
     let sample = learners[0].sample;
     let rows = sample.count(0) + sample.count(1);
     // One input has little to learn, and every wiggle that it learns is a spurious interval.
     let decay = if sample.scaling.len() == 1 { 1.0 } else { 0.2 };
     let phase = Phase {
         learning_rates: [LEARNING_RATE; 2],
-        weight_decay: decay * (1e4 / rows as f64).min(1.0),
-        batches: (rows >> 16).clamp(1, MAX_STEP_BATCHES / 2),
+        weight_decay: decay * (FULL_DECAY_ROWS / rows as f64).min(1.0),
+        batches: (rows / ROWS_PER_BATCH).clamp(1, MAX_STEP_BATCHES / 2),
         ..Phase::REST
     };
-    let mut bests: Vec<_> =
-        learners.iter().map(|learner| Best::of(learner, f64::INFINITY)).collect();
-    for round in 1..=40 {
+    let mut bests = Vec::from_iter(learners.iter().map(Checkpoint::new));
+    for steps in (1..=VALIDATIONS).map(|stretch| STRETCH_GROWTH * stretch) {
         for (learner, best) in learners.iter_mut().zip(&bests) {
-            let patient = learner.steps < 3 * best.steps + 500;
-            learner.phase = Phase { steps: if patient { 10 * round } else { 0 }, ..phase };
+            let patient = learner.steps < 3 * best.steps + PATIENCE;
+            learner.phase = if patient { Phase { steps, ..phase } } else { Phase::REST };
         }
         descend(engine, learners)?;
-        for (learner, best) in learners.iter().zip(&mut bests).filter(|pair| pair.0.phase.steps > 0)
-        {
-            best.offer(learner, validation_loss(engine, learner)?, None);
+        for (learner, best) in learners.iter().zip(&mut bests) {
+            if learner.phase.steps > 0 {
+                best.offer(learner, validation_loss(engine, learner)?, None);
+            }
         }
     }
     // From the best network, anneal on every row for a time in proportion to what it took.
     for (learner, best) in learners.iter_mut().zip(bests) {
         learner.network = best.network;
         learner.use_every_row();
-        let steps = (4 * best.steps).clamp(200, 32_000 / phase.batches);
+        let steps =
+            (4 * best.steps).clamp(MIN_ANNEALING_STEPS, MAX_ANNEALING_BATCHES / phase.batches);
         learner.phase = Phase { steps, learning_rates: [LEARNING_RATE, 0.0], ..phase };
     }
     descend(engine, learners)

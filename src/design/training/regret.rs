@@ -1,47 +1,49 @@
-//! How much a logit's cuts lose, over sizes of network, by not ordering the readings as their
-//! likelihood ratio does. The ratio is the sample's own, from its observations and weights.
+//! Regret, the measure of when training on a stratified sample may stop: how much more a logit's best cuts
+//! cost than those of the likelihood ratio, which are optimal. The ratio is estimated from the sample's
+//! observations and weights.
 
+use super::learner::Learner;
 use crate::design::cuts::roc::Roc;
 use crate::design::cuts::search::CutSearch;
 use crate::math::goal::Goal;
-use crate::source::Histogram;
-use std::sync::Arc;
 
-/// Their best cuts lie far apart.
+/// The numbers of sensors that are checked beside the one trained for. Their best cuts lie far apart.
 const OTHER_SIZES: [u32; 7] = [1, 2, 3, 8, 30, 100, 1000];
-/// A gap in the logarithm of a cost counts as a share of that logarithm, or of this if it is more.
-const SHALLOW: f64 = 40.0;
+/// A gap in the logarithm of a cost counts as a share of that logarithm's size, or of this if it is more.
+const MIN_LN_SCALE: f64 = 40.0;
 
+/// Measures the regret of one learner's networks.
 pub struct Regret {
     goal: Goal,
-    /// The size that is trained for, then the others.
+    /// The number of sensors that is trained for, then the `OTHER_SIZES`.
     sizes: Vec<u32>,
+    /// For each size, the logarithm of the cost of the likelihood ratio's best cut.
     ln_least_costs: Vec<f64>,
 }
 
 impl Regret {
-    /// 0.1% of an error, or 0.0025% of its logarithm.
-    pub const NEGLIGIBLE: f64 = 1e-3 / SHALLOW;
+    /// Training stops at this regret, which is 0.1% of an error or 0.0025% of its logarithm.
+    pub const NEGLIGIBLE: f64 = 1e-3 / MIN_LN_SCALE;
 
-    pub fn new(histogram: &Arc<Histogram>, goal: Goal, k: u32) -> Self {
+    pub fn new(learner: &Learner) -> Self {
+        let histogram = learner.sample.histogram.as_ref().expect("the sample is stratified");
         let ratio = histogram.ln_likelihood_ratio();
         let roc = Roc::smooth(ratio, &[], histogram.clone(), histogram.logit_error());
-        let sizes: Vec<_> = [k].into_iter().chain(OTHER_SIZES).collect();
-        Self { goal, ln_least_costs: ln_costs(&roc, &goal, &sizes), sizes }
+        let sizes: Vec<_> = [learner.k].into_iter().chain(OTHER_SIZES).collect();
+        Self { goal: learner.goal, ln_least_costs: ln_costs(&roc, &learner.goal, &sizes), sizes }
     }
 
-    /// The loss at the size that is trained for, plus the worst at any other.
+    /// The regret of the logit with this ROC: its gap at the size that is trained for, plus its worst gap
+    /// at any other.
     pub fn of(&self, roc: &Roc) -> f64 {
-        let ln_costs = ln_costs(roc, &self.goal, &self.sizes);
-        let gap = |size: usize| {
-            let least = self.ln_least_costs[size];
-            (ln_costs[size] - least) / least.abs().max(SHALLOW)
-        };
-        gap(0) + (1..self.sizes.len()).map(gap).fold(0.0, f64::max)
+        let costs = ln_costs(roc, &self.goal, &self.sizes).into_iter().zip(&self.ln_least_costs);
+        let mut gaps = costs.map(|(cost, least)| (cost - least) / least.abs().max(MIN_LN_SCALE));
+        gaps.next().expect("the trained size is first") + gaps.fold(0.0, f64::max)
     }
 }
 
+/// The logarithm of the cost of the best cut, for each number of sensors in `sizes`.
 fn ln_costs(roc: &Roc, goal: &Goal, sizes: &[u32]) -> Vec<f64> {
-    let tuner = CutSearch::new(roc, goal);
-    sizes.iter().map(|&k| tuner.tune_alone(k).ln_cost(goal)).collect()
+    let search = CutSearch::new(roc, goal);
+    sizes.iter().map(|&k| search.tune_alone(k).ln_cost(goal)).collect()
 }

@@ -5,6 +5,7 @@ use crate::error::Result;
 use crate::math::log_domain::LogSum;
 use crate::source::{Histogram, Strata};
 
+/// The weight of each hypothesis's draws in each band. A band takes several jobs if it has many strata.
 pub fn histogram(engine: &mut dyn Engine, strata: &Strata) -> Result<Histogram> {
     let portions = Vec::from_iter(parts(0..strata.strata_per_band, BandJob::MAX_STRATA));
     let mut jobs = Vec::with_capacity(strata.bands.len() * portions.len());
@@ -20,14 +21,15 @@ pub fn histogram(engine: &mut dyn Engine, strata: &Strata) -> Result<Histogram> 
     }
     let mut sums = Vec::new();
     engine.band_sums(&jobs, &mut sums)?;
-    let mut h0 = vec![LogSum::default(); strata.bands.len()];
-    for (place, (job, sum)) in jobs.iter().zip(sums).enumerate() {
+    let mut weights = vec![LogSum::default(); strata.bands.len()];
+    for (index, (job, sum)) in jobs.iter().zip(sums).enumerate() {
         let ln_unit = f64::from(job.band.ln_scale) + f64::from(sum.ln_unit);
-        h0[place / portions.len()].add(ln_unit, sum.sum.into());
+        weights[index / portions.len()].add(ln_unit, sum.sum.into());
     }
-    let h1 = h0.split_off(strata.starts.len());
-    let mut bins = [h0, h1];
-    // The bands' weights add up to the number of mini-batches, as those of each one add up to 1.
+    let h1_weights = weights.split_off(strata.starts.len());
+    let mut bins = [weights, h1_weights];
+    // The outermost bins also take the tails beyond the bands. Each mini-batch has a total weight of 1, so
+    // those tails' probabilities are multiplied by the number of mini-batches.
     let batches = (strata.count() / strata.sections as usize) as f64;
     for (bins, [ln_below, ln_above]) in bins.iter_mut().zip(strata.ln_beyond) {
         bins[0].add(ln_below, batches);
@@ -80,7 +82,7 @@ mod tests {
     #[test]
     fn the_histogram_holds_the_very_rows_that_are_stored() {
         let densities = Model::Laplace.at(3.0).unwrap();
-        // The larger takes two jobs for each band.
+        // The largest sample takes two jobs for each band.
         for wanted in [101, 5000, 2_200_000] {
             let strata = Strata::new(&densities, wanted, 512, None, Stream::new(2));
             let stored = strata.store();

@@ -12,19 +12,21 @@ use crate::source::{
 };
 use std::sync::Arc;
 
-/// What a sample that the kernels draw takes on the host: its bands, its histogram and its ROCs.
+/// The bytes that a sample takes on the host if the kernels draw it: its bands, its histogram and its ROCs.
 const DRAWN_MEMORY: u64 = 2 << 20;
+/// The most tasks that train together.
 pub const MAX_BATCH: usize = 256;
-/// The most host memory for a batch of drawn samples, unless `--batch` asks for more.
+/// The most bytes of host memory for a batch of drawn samples, unless `--batch` asks for more.
 const BATCH_MEMORY: u64 = 640 << 20;
 
+/// One design to train: where its observations come from, and how to train on them.
 #[derive(Clone, Debug)]
 pub struct Task {
     pub source: Source,
     pub settings: Settings,
 }
 
-/// Where a trained quantizer's figures come from.
+/// What a trained quantizer's errors are measured on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum TestedOn {
     Model,
@@ -32,18 +34,14 @@ pub enum TestedOn {
     TrainingRows,
 }
 
-pub struct Prepared {
-    pub sample: Sample,
-    pub tested_on: TestedOn,
-}
-
 impl Task {
-    /// Randomness from the seed and the task's own values, never from its place in a batch.
+    /// The task's random stream. It depends on the seed, the source and the prior, and never on the
+    /// task's position in a batch.
     pub fn stream(&self) -> Stream {
         self.source.stream(Stream::new(self.settings.seed)).with(self.settings.prior.to_bits())
     }
 
-    /// Whether its centre adds weights, rather than counting identical bits.
+    /// Whether the centre adds weights, rather than counting identical bits.
     pub fn is_weighted(&self) -> bool {
         self.settings.levels > 2 || self.source.sensor_network().is_some()
     }
@@ -62,7 +60,7 @@ impl Task {
         each.collect()
     }
 
-    /// The proportions of those kinds.
+    /// The proportions in which the network has its kinds of sensor, in the order of `kinds`.
     pub fn shares(&self) -> Vec<u32> {
         let network = self.source.sensor_network();
         network.map_or(vec![1], |network| network.kinds().iter().map(|kind| kind.count).collect())
@@ -75,11 +73,12 @@ impl Task {
             // The kernels draw these tasks' observations, so they hold little memory.
             return ((BATCH_MEMORY / self.memory(device)) as usize).clamp(1, MAX_BATCH);
         }
-        // Each task of the usual size holds 16 MiB of observations.
+        // A task with the default 2²⁰ samples holds 16 MiB of observations. Larger ones train in smaller batches.
         let usual: usize = if is_hardware { 16 } else { 4 };
         ((usual << 20) / self.settings.samples()).clamp(1, usual)
     }
 
+    /// Whether the observations are stratified draws from a model, rather than counted rows.
     pub fn is_stratified(&self) -> bool {
         self.source.densities().is_some() && self.settings.sampling() == Sampling::Stratified
     }
@@ -88,11 +87,12 @@ impl Task {
     pub fn memory(&self, device: &Description) -> u64 {
         let Settings { recipe, .. } = self.settings;
         let batches = self.settings.samples().div_ceil(recipe.batch(self.settings.sampling()));
-        // Each hypothesis's order of mini-batches, and the paper's loss at each step.
+        // Each hypothesis's order of mini-batches, and the paper's loss at each step, take 8 bytes an entry.
         let entries = batches * if recipe == Recipe::Paper { 2 + PAPER_EPOCHS } else { 2 };
         self.sample_memory(device) + 8 * entries as u64
     }
 
+    /// The bytes of host memory that the observations take.
     fn sample_memory(&self, device: &Description) -> u64 {
         if self.is_stratified() && device.profile() == Profile::Hardware {
             return DRAWN_MEMORY;
@@ -102,9 +102,9 @@ impl Task {
             Some(recording) => recording.count(0).min(samples) + recording.count(1).min(samples),
             None => 2 * samples,
         };
-        // Beside the rows that the kernels read: the ranges of a stratified sample, or else drawn
-        // values, row numbers and logits.
-        let beside = match (self.source.densities(), self.settings.sampling()) {
+        // Each row takes some bytes beside what the kernels read: its part of a stratified sample's ranges,
+        // or else its drawn value, its row number and its logit.
+        let extra_bytes = match (self.source.densities(), self.settings.sampling()) {
             (Some(densities), Sampling::Stratified) => {
                 Strata::range_bytes(densities, self.settings.recipe.batch(Sampling::Stratified))
             }
@@ -112,19 +112,21 @@ impl Task {
             (None, _) => 16,
         };
         let copies = 1 + usize::from(device.copies_into_host_memory());
-        rows as u64
-            * (copies * 4 * WeightedRows::stride_for(self.source.features()) + beside) as u64
+        let row_bytes = size_of::<f32>() * WeightedRows::stride_for(self.source.features());
+        rows as u64 * (copies * row_bytes + extra_bytes) as u64
     }
 
-    pub(super) fn prepare(&self, engine: &mut dyn Engine) -> Result<Prepared> {
+    /// The observations to train on: draws from a model, or the rows of a recording that are not held out.
+    pub(super) fn sample(&self, engine: &mut dyn Engine) -> Result<Sample> {
         match &self.source.origin {
-            Origin::Model { densities, .. } => {
-                Ok(Prepared { sample: self.draw(engine, densities)?, tested_on: TestedOn::Model })
+            Origin::Model { densities, .. } => self.draw(engine, densities),
+            Origin::Recording(recording) => {
+                recording.check_complete()?;
+                recording.check_varies()?;
+                let training = self.parts(recording)?.training;
+                Ok(self.in_batches(&training, training.scaling()))
             }
-            Origin::Recording(recording) => self.hold_out(recording),
-            Origin::Network { .. } => {
-                unreachable!("a network's kinds are trained, each on its own source")
-            }
+            Origin::Network { .. } => unreachable!("a network's kinds are trained one by one"),
         }
     }
 
@@ -148,42 +150,36 @@ impl Task {
         }
         let [h0, h1] = [0, 1].map(|h| densities.draw(h, count, stream.with(h as u64)));
         let drawn = Recording::from_values(1, h0, h1)?;
-        Ok(self
-            .in_batches(&drawn, unscaled.map_or_else(|| drawn.scaling(), |scaling| vec![scaling])))
+        let scaling = unscaled.map_or_else(|| drawn.scaling(), |scaling| vec![scaling]);
+        Ok(self.in_batches(&drawn, scaling))
     }
 
-    fn hold_out(&self, recording: &Recording) -> Result<Prepared> {
-        recording.check_complete()?;
-        recording.check_varies()?;
-        let Parts { training, held_out } = self.parts(recording)?;
-        let tested_on = held_out.map_or(TestedOn::TrainingRows, |_| TestedOn::HeldOutRows);
-        Ok(Prepared { sample: self.in_batches(&training, training.scaling()), tested_on })
-    }
-
-    /// Every prior of one seed holds out the same rows.
+    /// Splits a recording into training rows and held-out ones. Every prior of one seed holds out the
+    /// same rows.
     fn parts(&self, recording: &Recording) -> Result<Parts> {
         let settings = &self.settings;
         let stream = Stream::new(settings.seed);
         recording.split(settings.split, settings.holdout(), settings.samples(), stream)
     }
 
-    /// What to measure the error on.
-    pub(super) fn test(&self) -> Result<Source> {
-        let Some(recording) = self.source.recording() else { return Ok(self.source.clone()) };
-        let Parts { training, held_out } = self.parts(recording)?;
-        Ok(Source::recorded(held_out.unwrap_or(training)))
+    /// The source to measure the error on, and what it is.
+    pub(super) fn test(&self) -> Result<(Source, TestedOn)> {
+        let parts = self.source.recording().map(|recording| self.parts(recording));
+        Ok(match parts.transpose()? {
+            None => (self.source.clone(), TestedOn::Model),
+            Some(Parts { training, held_out }) => match held_out {
+                Some(rows) => (Source::recorded(rows), TestedOn::HeldOutRows),
+                None => (Source::recorded(training), TestedOn::TrainingRows),
+            },
+        })
     }
 
+    /// Shuffles counted rows into the recipe's mini-batches.
     fn in_batches(&self, recording: &Recording, scaling: Vec<Scaling>) -> Sample {
         let recipe = self.settings.recipe;
+        let batch = recipe.batch(Sampling::Iid);
         let stream = self.stream().named("sample");
-        Sample::recorded(
-            recording,
-            scaling,
-            recipe.batch(Sampling::Iid),
-            recipe.validation_share(),
-            stream,
-        )
+        Sample::recorded(recording, scaling, batch, recipe.validation_share(), stream)
     }
 }
 
@@ -195,17 +191,12 @@ mod tests {
 
     #[test]
     fn a_drawn_sample_is_small_but_the_papers_losses_still_count() {
-        let device = Description {
-            kernels: Some(Profile::Hardware),
-            ..Cpu::default().description().clone()
-        };
+        let mut device = Cpu::default().description().clone();
+        device.kernels = Some(Profile::Hardware);
+        let sampling = Some(Sampling::Stratified);
+        let large = Settings { sampling, samples: Some(60_000_000), ..Settings::default() };
         let memory = |recipe| {
-            let settings = Settings {
-                recipe,
-                sampling: Some(Sampling::Stratified),
-                samples: Some(60_000_000),
-                ..Settings::default()
-            };
+            let settings = Settings { recipe, ..large.clone() };
             Task { source: Source::model(Model::Gaussian, 0.0).unwrap(), settings }.memory(&device)
         };
         assert!(memory(Recipe::Default) < 5 << 20);

@@ -2,8 +2,8 @@
 
 use super::*;
 use crate::design::{BitRule, CountDesign, Family, NeuralDetector, Sampling, Settings};
-use crate::engine::Engine;
 use crate::engine::tests::{USUAL, on};
+use crate::engine::{Cpu, Engine};
 use crate::estimate::LogitDistribution;
 use crate::estimate::exact::errors_of_alarms;
 use crate::math::count_rule::CountRule;
@@ -33,7 +33,7 @@ fn ln_cost(trained: &TrainedQuantizer, quantizer: Quantizer, k: u32) -> f64 {
     goal.cost(errors).ln()
 }
 
-/// By a plain scan, which shares no code with the search that training uses.
+/// The logarithm of the least cost, by a plain scan that shares no code with the search in training.
 fn ln_optimum(task: &Task) -> f64 {
     let densities = task.source.densities().unwrap();
     Scan::new(densities).ln_least_cost(&task.settings.goal(), task.settings.k)
@@ -43,7 +43,8 @@ fn ln_optimum(task: &Task) -> f64 {
 #[track_caller]
 fn assert_near(ln_found: f64, ln_optimum: f64, excess: f64) {
     let gap = ln_found - ln_optimum;
-    assert!(gap <= excess && gap >= -5e-4 + 2e-6 * ln_optimum, "{ln_found} beside {ln_optimum}");
+    assert!(gap <= excess, "{ln_found} is too far above {ln_optimum}");
+    assert!(gap >= -5e-4 + 2e-6 * ln_optimum, "{ln_found} is below {ln_optimum}");
 }
 
 fn train_one(engine: &mut dyn Engine, task: Task) -> TrainedQuantizer {
@@ -51,18 +52,18 @@ fn train_one(engine: &mut dyn Engine, task: Task) -> TrainedQuantizer {
 }
 
 /// Trains for 20 sensors under each row's goal, and holds the cut for the row's K to within 2% of
-/// the optimum or 0.05% of its logarithm; 0.02% on the Gaussian model.
+/// the optimum or 0.05% of its logarithm; 0.02% on the Gaussian model. The reference itself may be off by
+/// `ln_uncertainty`.
 fn assert_reaches(reference: &[OptimumRow], ln_uncertainty: f64) {
     let cells =
         reference.chunk_by(|a, b| (a.model, a.snr_db, a.goal()) == (b.model, b.snr_db, b.goal()));
-    let cells: Vec<_> = cells.collect();
     on(USUAL, |engine| {
-        for rows in &cells {
+        for rows in cells.clone() {
             let Goal { prior, link, false_alarm_limit } = rows[0].goal();
             let [flip, _] = link.crossovers();
             let settings = Settings { prior, flip, false_alarm_limit, ..Settings::default() };
             let trained = train_one(engine, task(rows[0].model, rows[0].snr_db, &settings));
-            for row in *rows {
+            for row in rows {
                 println!("{row:?}");
                 let optimum = row.log10_cost * std::f64::consts::LN_10;
                 let gaussian = row.model == Model::Gaussian;
@@ -96,7 +97,7 @@ fn a_thousand_sensors_reach_the_optimum_where_the_hypotheses_quantiles_coincide(
         let densities = task.source.densities().unwrap().clone();
         let rates = [0, 1].map(|h| densities[h].above(0.0));
         let optimum = Goal::default().errors(rates, CountRule::majority(871)).total.ln();
-        let trained = train_one(&mut crate::engine::Cpu::default(), task);
+        let trained = train_one(&mut Cpu::default(), task);
         assert_near(ln_cost(&trained, Quantizer::Tuned, 871), optimum, 2e-4);
     }
 }
@@ -112,7 +113,7 @@ fn steps_on_the_device_end_where_those_on_the_host_do() {
     };
     for settings in [paper, strata] {
         let task = task(Model::Gaussian, 0.0, &settings);
-        let on_host = train_one(&mut crate::engine::Cpu::default(), task.clone());
+        let on_host = train_one(&mut Cpu::default(), task.clone());
         on(&["hardware"], |engine| {
             let on_device = train_one(engine, task.clone());
             assert_eq!([on_device.steps, on_device.ln_losses.len()], [500; 2]);
@@ -132,9 +133,10 @@ fn a_network_that_dies_starts_again() {
     for settings in [narrow, counted, published] {
         let seeded = |seed| task(Model::Gaussian, 0.0, &Settings { seed, ..settings.clone() });
         let tasks: Vec<_> = (0..24).map(seeded).collect();
-        for trained in train(&mut crate::engine::Cpu::default(), &tasks).unwrap() {
+        for trained in train(&mut Cpu::default(), &tasks).unwrap() {
             let error = ln_cost(&trained, Quantizer::Tuned, 20).exp();
-            assert!(error < 0.1 && !trained.dead, "{:?}: {error}", trained.task.settings);
+            assert!(error < 0.1, "{:?}: {error}", trained.task.settings);
+            assert!(!trained.dead, "{:?}", trained.task.settings);
         }
     }
 }
@@ -143,6 +145,9 @@ fn a_network_that_dies_starts_again() {
 fn other_sizes_goals_and_networks_come_close_too() {
     let usual = Settings::default;
     let limited = Settings { false_alarm_limit: Some(1e-3), ..usual() };
+    let tanh = Settings { hidden: vec![5, 7], activation: Activation::Tanh, ..usual() };
+    let counted = Settings { sampling: Some(Sampling::Iid), samples: Some(100_000), ..usual() };
+    // Each task comes with the greatest ratio of its cost to the optimum.
     let cases = [
         (task(Model::Gaussian, 0.0, &Settings { k: 1000, ..usual() }), 1.1),
         (task(Model::Gaussian, -5.0, &limited), 1.02),
@@ -150,33 +155,16 @@ fn other_sizes_goals_and_networks_come_close_too() {
         (task(Model::Energy(10), -5.0, &limited), 1.02),
         (task(Model::Energy(10), 0.0, &limited), 1.02),
         (task(Model::Variance, 5.0, &Settings { flip: 0.05, ..usual() }), 1.02),
-        (
-            task(
-                Model::Cauchy,
-                0.0,
-                &Settings { hidden: vec![5, 7], activation: Activation::Tanh, ..usual() },
-            ),
-            1.02,
-        ),
-        (
-            task(
-                Model::Variance,
-                0.0,
-                &Settings { sampling: Some(Sampling::Iid), samples: Some(100_000), ..usual() },
-            ),
-            1.02,
-        ),
+        (task(Model::Cauchy, 0.0, &tanh), 1.02),
+        (task(Model::Variance, 0.0, &counted), 1.02),
     ];
     on(&["cpu"], |engine| {
         for (task, ratio) in &cases {
             println!("{task:?}");
             let trained = train_one(engine, task.clone());
             for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
-                assert_near(
-                    ln_cost(&trained, quantizer, task.settings.k),
-                    ln_optimum(task),
-                    f64::ln(*ratio),
-                );
+                let found = ln_cost(&trained, quantizer, task.settings.k);
+                assert_near(found, ln_optimum(task), f64::ln(*ratio));
             }
         }
     });
@@ -184,14 +172,15 @@ fn other_sizes_goals_and_networks_come_close_too() {
 
 #[test]
 fn the_papers_recipe_converges_at_0_db() {
-    let task =
-        task(Model::Gaussian, 0.0, &Settings { recipe: Recipe::Paper, ..Settings::default() });
+    let settings = Settings { recipe: Recipe::Paper, ..Settings::default() };
+    let task = task(Model::Gaussian, 0.0, &settings);
     on(&["cpu"], |engine| {
         let trained = train_one(engine, task.clone());
         assert_eq!((trained.steps, trained.epoch_losses().len()), (25_000, 500));
         assert_near(ln_cost(&trained, Quantizer::Learned, 20), ln_optimum(&task), 0.1);
         let losses = trained.train_detector(Quantizer::Learned).losses;
-        assert!(losses[0] > 0.1 && losses[499] < 1e-4, "{losses:?}");
+        assert!(losses[0] > 0.1, "{losses:?}");
+        assert!(losses[499] < 1e-4, "{losses:?}");
     });
 }
 
@@ -204,11 +193,12 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
         let false_alarm_limit = Some(0.1);
         let holdout = Some(0.0);
         let settings = Settings { recipe, false_alarm_limit, holdout, seed, ..Settings::default() };
-        let engine = &mut crate::engine::Cpu::default();
+        let engine = &mut Cpu::default();
         let trained = train_one(engine, Task { source: source.clone(), settings });
         let [h0, h1] =
             LogitDistribution::new(&trained.encoder, &source).rates(BitRule::Dither).rates;
-        assert!(h0.one() < h1.one() && h1.one() < trained.rates[0].one(), "{seed}: {h0:?} {h1:?}");
+        assert!(h0.one() < h1.one(), "{seed}: {h0:?} {h1:?}");
+        assert!(h1.one() < trained.rates[0].one(), "{seed}: the margin hides nothing");
         // The centre's posterior stays at the prior, and does not fall as ones arrive.
         let design = CountDesign::new(&trained, engine.description(), &trained.train_detectors());
         for quantizer in [Quantizer::Learned, Quantizer::Tuned] {
@@ -260,21 +250,20 @@ fn a_trained_detector_follows_the_posterior_and_an_untrained_one_does_not() {
     }
 }
 
+/// Asserts that the tasks at `indices` give the same network alone as in a batch of all `tasks`.
+fn assert_same_alone(engine: &mut dyn Engine, tasks: &[Task], indices: &[usize]) {
+    let together = train(engine, tasks).unwrap();
+    for &index in indices {
+        assert_eq!(train_one(engine, tasks[index].clone()).encoder, together[index].encoder);
+    }
+}
+
 #[test]
 fn a_design_is_the_same_alone_and_in_any_batch() {
     let small = Settings { samples: Some(301), hidden: vec![5, 7], ..Settings::default() };
-    let counted = Settings { sampling: Some(Sampling::Iid), ..small.clone() };
-    for settings in [small, counted] {
+    for settings in [small.clone(), Settings { sampling: Some(Sampling::Iid), ..small }] {
         let tasks: Vec<_> = (0..7).map(|i| task(Model::Laplace, f64::from(i), &settings)).collect();
-        on(USUAL, |engine| {
-            let together = train(engine, &tasks).unwrap();
-            for index in [1, 6] {
-                assert_eq!(
-                    train_one(engine, tasks[index].clone()).encoder,
-                    together[index].encoder
-                );
-            }
-        });
+        on(USUAL, |engine| assert_same_alone(engine, &tasks, &[1, 6]));
     }
 }
 
@@ -284,28 +273,21 @@ fn a_design_trained_on_the_device_is_the_same_alone_and_in_any_batch() {
     let stored = Settings { recipe: Recipe::Paper, ..drawn.clone() };
     for settings in [drawn, stored] {
         let tasks = [-3.0, 0.0, 2.0].map(|snr_db| task(Model::Gaussian, snr_db, &settings));
-        on(&["hardware"], |engine| {
-            let together = train(engine, &tasks).unwrap();
-            assert_eq!(train_one(engine, tasks[1].clone()).encoder, together[1].encoder);
-        });
+        on(&["hardware"], |engine| assert_same_alone(engine, &tasks, &[1]));
     }
 }
 
-/// Rows of two features: the first shifts with the hypothesis, and the second spreads.
+/// A task on rows of two features: the first shifts with the hypothesis, and the second spreads. `change`
+/// gives the first one other units.
 fn two_features(change: impl Fn(f64) -> f64) -> Task {
-    let rows = |h| {
+    let [h0, h1] = [(0, 1.0), (1, 2.0)].map(|(h, spread)| {
         let [a, b] = [Model::Gaussian, Model::Variance].map(|m| {
             m.at(0.0).unwrap().draw(h, 4000, Stream::new(1).named(&m.to_string()).with(h as u64))
         });
-        a.into_iter()
-            .zip(b)
-            .flat_map(|(a, b)| [change(a), 3.0 * b * if h == 1 { 2.0 } else { 1.0 }])
-            .collect()
-    };
-    Task {
-        source: Source::recorded(Recording::from_values(2, rows(0), rows(1)).unwrap()),
-        settings: Settings { hidden: vec![8, 8], ..Settings::default() },
-    }
+        a.into_iter().zip(b).flat_map(|(a, b)| [change(a), 3.0 * b * spread]).collect()
+    });
+    let source = Source::recorded(Recording::from_values(2, h0, h1).unwrap());
+    Task { source, settings: Settings { hidden: vec![8, 8], ..Settings::default() } }
 }
 
 #[test]
