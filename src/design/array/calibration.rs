@@ -1,46 +1,53 @@
-//! What an array's score says of the posterior.
+//! Platt scaling: turns an array's integer score into the posterior probability of H1.
 
 use crate::math::log_domain::sigmoid;
 use serde::{Deserialize, Serialize};
 
+/// The rounds of coordinate descent in the logistic regression.
+const ROUNDS: usize = 60;
+/// The least curvature in a Newton step, which keeps the step from dividing by zero.
+const MIN_CURVATURE: f64 = 1e-12;
+/// The least gain, in nats for a score of typical size. The posterior must rise with the score.
+const MIN_GAIN: f64 = 1e-6;
+
 /// The posterior's logit at the design's prior, as a line in the score.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Calibration {
+    /// How far the logit rises for each unit of the score.
     pub nats_per_unit: f64,
-    /// At a score of −½, between the two decisions.
+    /// The logit at a score of −½, which lies between the two decisions.
     pub offset: f64,
 }
 
 impl Calibration {
-    /// By logistic regression, with Platt's targets so that a clean split stays finite. Unless
-    /// `has_offset`, the posterior passes ½ where the decision changes.
+    /// Fits the line to each hypothesis's `scores` by logistic regression, with Platt's targets so that a
+    /// clean split stays finite. Unless `has_offset`, the posterior passes ½ where the decision changes.
     pub fn fit(scores: &[Vec<i32>; 2], prior: f64, has_offset: bool) -> Self {
         let sizes = scores.iter().flatten().map(|&score| (f64::from(score) + 0.5).abs());
         let scale = sizes.sum::<f64>() / (scores[0].len() + scores[1].len()) as f64;
-        let mut gain = 0.0;
-        let mut offset = 0.0;
-        for _ in 0..60 {
-            // One coordinate at a time, by Newton steps of bounded length.
-            for is_gain in [true, false].into_iter().filter(|&is_gain| is_gain || has_offset) {
+        // The gain on the scaled score, and the offset.
+        let mut line = [0.0; 2];
+        for _ in 0..ROUNDS {
+            // Each coordinate in turn takes a Newton step of bounded length.
+            for coordinate in 0..if has_offset { 2 } else { 1 } {
                 let mut slope = 0.0;
-                let mut curvature = 1e-12;
+                let mut curvature = MIN_CURVATURE;
                 for (h, scores) in scores.iter().enumerate() {
                     let rows = scores.len() as f64;
                     let target = (1.0 + h as f64 * rows) / (rows + 2.0);
+                    let weight = [1.0 - prior, prior][h] / rows;
                     for &score in scores {
-                        let place = (f64::from(score) + 0.5) / scale;
-                        let posterior = sigmoid(gain * place + offset);
-                        let lever = if is_gain { place } else { 1.0 };
-                        let weight = [1.0 - prior, prior][h] / rows;
-                        slope += weight * (posterior - target) * lever;
-                        curvature += weight * posterior * (1.0 - posterior) * lever * lever;
+                        let scaled = (f64::from(score) + 0.5) / scale;
+                        let posterior = sigmoid(line[0] * scaled + line[1]);
+                        let regressor = [scaled, 1.0][coordinate];
+                        slope += weight * (posterior - target) * regressor;
+                        curvature += weight * posterior * (1.0 - posterior) * regressor * regressor;
                     }
                 }
-                *if is_gain { &mut gain } else { &mut offset } -=
-                    (slope / curvature).clamp(-1.0, 1.0);
+                line[coordinate] -= (slope / curvature).clamp(-1.0, 1.0);
             }
         }
-        Self { nats_per_unit: gain.max(1e-6) / scale, offset }
+        Self { nats_per_unit: line[0].max(MIN_GAIN) / scale, offset: line[1] }
     }
 
     pub fn logit(self, score: i32) -> f64 {
@@ -55,7 +62,8 @@ mod tests {
     use crate::source::Model;
     use crate::testing::assert_close;
 
-    /// Thousandths of ∓1 plus a standard normal, whose log likelihood ratio is twice that.
+    /// Scores that are ∓1 plus a standard normal, in thousandths. The log likelihood ratio is twice
+    /// that sum.
     fn scores(hypothesis: usize, rows: usize, seed: u64) -> Vec<i32> {
         let readings = Model::Gaussian.at(0.0).unwrap().draw(hypothesis, rows, Stream::new(seed));
         readings.iter().map(|reading| (1000.0 * reading).floor() as i32).collect()

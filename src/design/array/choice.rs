@@ -1,4 +1,5 @@
-//! Chooses the simplest fusion that cross-validation cannot tell from the best.
+//! Chooses the simplest fusion that cross-validation cannot tell from the best: the one-standard-error
+//! rule.
 
 use super::folds::BLOCKS;
 use crate::design::Fusion;
@@ -9,12 +10,13 @@ use std::fmt;
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Validated {
-    /// Which.
+    /// The fusion that was validated.
     pub fusion: Fusion,
-    /// The error; or under a false-alarm limit the miss rate, as a mean over false-alarm rates near it.
+    /// The error. Under a false-alarm limit it is the miss rate, averaged over false-alarm rates near
+    /// the limit.
     pub cost: f64,
     /// The excess over the least cost that counts as a tie: one standard error of that excess among the
-    /// blocks of rows, and two rows more.
+    /// blocks of rows, plus the cost of two rows.
     pub margin: f64,
 }
 
@@ -22,9 +24,9 @@ pub struct Validated {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Validation {
-    /// The simplest that ties with the least cost.
+    /// The simplest fusion that ties with the least cost.
     pub chosen: Fusion,
-    /// From the simplest on.
+    /// The fusions that were compared, from the simplest to the richest.
     pub candidates: Vec<Validated>,
 }
 
@@ -32,7 +34,8 @@ fn mean(costs: &[f64; BLOCKS]) -> f64 {
     costs.iter().sum::<f64>() / BLOCKS as f64
 }
 
-fn least(costs: &[[f64; BLOCKS]]) -> &[f64; BLOCKS] {
+/// The costs of the candidate with the least mean cost.
+fn least_costly(costs: &[[f64; BLOCKS]]) -> &[f64; BLOCKS] {
     costs.iter().min_by(|a, b| mean(a).total_cmp(&mean(b))).expect("there is a candidate")
 }
 
@@ -43,39 +46,36 @@ fn margin(blocks: &[f64; BLOCKS], best: &[f64; BLOCKS], rows: usize) -> f64 {
     (mean(&squares) / (BLOCKS - 1) as f64).sqrt() + 2.0 / rows as f64
 }
 
-/// The index of the first candidate that ties with the best, from each one's cost in each block of so many
-/// `rows`.
+/// The index of the first candidate that ties with the best. `costs` holds each candidate's cost in
+/// each block, and the blocks have so many `rows` in all.
 pub fn simplest_of_the_best(costs: &[[f64; BLOCKS]], rows: usize) -> usize {
-    let best = least(costs);
-    let ties = |own: &[f64; BLOCKS]| mean(own) - mean(best) <= margin(own, best, rows);
-    costs.iter().position(ties).expect("the best ties with itself")
+    let best = least_costly(costs);
+    let tie = costs.iter().position(|cost| mean(cost) - mean(best) <= margin(cost, best, rows));
+    tie.expect("the best ties with itself")
 }
 
 impl Validation {
-    /// From each candidate's cost in each block, with the simplest first.
+    /// Compares the candidates by their costs in each block. The simplest must come first.
     pub(super) fn new(costs: &[(Fusion, [f64; BLOCKS])], rows: usize) -> Self {
-        let blocks = Vec::from_iter(costs.iter().map(|&(_, blocks)| blocks));
-        let candidates = costs.iter().map(|(fusion, own)| Validated {
-            fusion: *fusion,
-            cost: mean(own),
-            margin: margin(own, least(&blocks), rows),
-        });
-        Self {
-            chosen: costs[simplest_of_the_best(&blocks, rows)].0,
-            candidates: candidates.collect(),
+        let (fusions, costs): (Vec<_>, Vec<_>) = costs.iter().copied().unzip();
+        let mut candidates = Vec::new();
+        for (&fusion, cost) in fusions.iter().zip(&costs) {
+            let margin = margin(cost, least_costly(&costs), rows);
+            candidates.push(Validated { fusion, cost: mean(cost), margin });
         }
+        Self { chosen: fusions[simplest_of_the_best(&costs, rows)], candidates }
     }
 }
 
 impl fmt::Display for Validation {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let each = self.candidates.iter().map(|own| format!("{} {:.4}", own.fusion, own.cost));
+        let costs = self.candidates.iter().map(|rule| format!("{} {:.4}", rule.fusion, rule.cost));
         write!(f, "chose {}: on blocks of rows left out in turn, ", self.chosen)?;
-        write!(f, "the rules err {}", Vec::from_iter(each).join(", "))?;
-        let least = self.candidates.iter().map(|own| own.cost).fold(f64::INFINITY, f64::min);
-        match self.candidates.iter().find(|own| own.fusion == self.chosen) {
-            Some(own) if own.cost > least => {
-                write!(f, "; it is the simplest within chance ({:.4}) of the best", own.margin)
+        write!(f, "the rules err {}", Vec::from_iter(costs).join(", "))?;
+        let least = self.candidates.iter().map(|rule| rule.cost).fold(f64::INFINITY, f64::min);
+        match self.candidates.iter().find(|rule| rule.fusion == self.chosen) {
+            Some(chosen) if chosen.cost > least => {
+                write!(f, "; it is the simplest within chance ({:.4}) of the best", chosen.margin)
             }
             _ => f.write_str("; it is the best, and no simpler one comes within chance of it"),
         }

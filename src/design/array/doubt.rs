@@ -1,15 +1,15 @@
-//! Says why an array's counted errors do not show that it is of use.
+//! Warns where an array's counted errors do not show that it beats guessing, and says why.
 
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
 use crate::warning::Warning;
 
-/// An array whose balanced error is surely above this has little to offer.
+/// An array has little to offer if the whole interval of its balanced error lies above this.
 const POOR_ERROR: f64 = 0.4;
-/// From this false-alarm limit on, the limit is not what holds an array back.
+/// A false-alarm limit below this is blamed for a poor array. A looser one is not what holds it back.
 const TIGHT_LIMIT: f64 = 0.25;
 
-/// `None` if the array clearly beats guessing.
+/// The warning that an array with these `errors` deserves, or `None` if it clearly beats guessing.
 pub fn doubt(errors: &CountedErrors, goal: &Goal) -> Option<Warning> {
     if errors.beats_guessing() {
         // At an uneven prior, the best guess is always to decide the likelier hypothesis.

@@ -1,22 +1,25 @@
 //! Arrays: sensors with a quantizer each, learned together with the centre's rule from simultaneous
-//! readings.
+//! readings. `docs/arrays.md` describes the method.
+//!
+//! `train` is the way in. `steps` runs gradient descent on the parameters in `learner`. Then `least_error`
+//! chooses among the rules, or under a false-alarm limit `fewest_misses`. `rule` holds the result.
 
 mod calibration;
 mod choice;
 mod doubt;
 mod fewest_misses;
 mod folds;
-mod ladder;
 mod learner;
 mod least_error;
-mod limit;
+mod limit_keeper;
 mod pooled;
 mod ranks;
 mod rule;
+mod rule_family;
+mod shifted_bias;
 mod steps;
 mod train;
-mod training;
-mod valleys;
+mod training_set;
 mod votes;
 
 pub use calibration::Calibration;

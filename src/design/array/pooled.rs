@@ -1,4 +1,5 @@
-//! What `--fusion count` learns, in the form of an array.
+//! The pooled rule: what `--fusion count` learns, in the form of an array. One quantizer is trained on the
+//! readings of all sensors together, and the centre takes the sensors to be independent.
 
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::cuts::levels::{CutFinder, Deployment};
@@ -10,8 +11,11 @@ use rayon::prelude::*;
 
 /// The greatest weight is scaled to about this, so that a silent sensor's share can be rounded.
 const GREATEST_WEIGHT: f64 = 4096.0;
+/// The fewest pooled readings of each class that a quantizer is trained on.
+const FEWEST_READINGS: usize = 4;
 
-/// One for each recording. `None` for one whose readings are too few or all the same.
+/// The pooled rule of each recording, or `None` if its readings are too few or all the same. They are
+/// trained side by side if the engine can be forked.
 pub fn rules(
     engine: &mut dyn Engine,
     recordings: &[Recording],
@@ -32,13 +36,13 @@ fn rule(
     settings: &Settings,
 ) -> Result<Option<ArrayRule>> {
     let sensors = rows.columns().len();
-    let rows = rows.thinned((settings.samples() / sensors).max(4));
+    let rows = rows.thinned((settings.samples() / sensors).max(FEWEST_READINGS));
     let [h0, h1] = [0, 1]
         .map(|h| Vec::from_iter((0..rows.rows()[h]).flat_map(|row| rows.row(h, row)).copied()));
-    let usable = |pooled: &Recording| {
-        pooled.rows().iter().all(|&count| count >= 4) && pooled.check_varies().is_ok()
-    };
-    let Some(pooled) = Recording::from_values(1, h0, h1).ok().filter(usable) else {
+    let pooled = Recording::from_values(1, h0, h1).ok().filter(|pooled| {
+        pooled.rows().iter().all(|&count| count >= FEWEST_READINGS) && pooled.check_varies().is_ok()
+    });
+    let Some(pooled) = pooled else {
         return Ok(None);
     };
     let settings = Settings { fusion: Fusion::Count, holdout: Some(0.0), ..settings.clone() };
@@ -58,25 +62,26 @@ fn rule(
     // A whole factor keeps the rule exactly.
     let scale = if scale >= 1.0 { scale.floor() } else { scale };
     let weights = weights.iter().map(|&weight| vec![(scale * f64::from(weight)).round() as i16]);
+    // The bias puts the decision half a unit of the unscaled sum below its threshold.
     Ok(Some(ArrayRule {
         sensors: vec![sensor(&trained.encoder, &cuts, weights.collect()); sensors],
         biases: vec![(-scale * (threshold as f64 - 0.5)).floor() as i32],
     }))
 }
 
+/// The sensor that sends the number of `cuts` that the encoder's logit exceeds.
 fn sensor(encoder: &Encoder, cuts: &[f64], weights: Vec<Vec<i16>>) -> ArraySensor {
-    let regions = cuts.iter().map(|&cut| encoder.readings_above(cut));
-    let above =
-        Vec::from_iter(regions.flat_map(|region| {
-            Vec::from_iter(region.intervals().filter(|interval| interval.inside))
-        }));
+    // The intervals of readings that lie above each cut, for all cuts together.
+    let mut above = Vec::new();
+    for &cut in cuts {
+        above.extend(encoder.readings_above(cut).intervals().filter(|interval| interval.inside));
+    }
     let ends = above.iter().flat_map(|interval| [interval.start, interval.end]);
     let mut edges = Vec::from_iter(ends.filter(|end| end.is_finite()));
     edges.sort_by(f64::total_cmp);
     edges.dedup();
     let symbols = [f64::NEG_INFINITY].iter().chain(&edges).map(|&start| {
-        above.iter().filter(|interval| (interval.start..interval.end).contains(&start)).count()
-            as u8
+        above.iter().filter(|span| (span.start..span.end).contains(&start)).count() as u8
     });
     ArraySensor::new(&edges, &Vec::from_iter(symbols), weights)
 }

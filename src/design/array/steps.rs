@@ -1,142 +1,202 @@
-//! Takes arrays through their training together, on shared mini-batches.
+//! Trains several arrays together by gradient descent, on shared mini-batches.
+//!
+//! A quantizer's output is a step, which has no useful gradient. So a triangular dither is added to each
+//! sensor's score, which makes the expected loss smooth in the cuts, and it narrows as training goes on.
+//!
+//! The loss is the generalised cross-entropy (1 − p^q) / q, where p is the probability that the centre gives
+//! to the true class. At q = 0 that is the cross-entropy −ln p, and at q = 1 a smooth error rate. With q
+//! above 0 the loss of each row is bounded, as its error is.
 
-use super::folds::fold_of;
-use super::learner::{BATCH_ROWS, Learner, Plan};
+use super::folds::{FOLDS, fold_of};
+use super::learner::{ArrayLearner, BATCH_ROWS, LearnerPlan};
 use super::ranks::RankedRows;
 use super::rule::ArrayRule;
+use super::training_set::TrainingSet;
 use crate::design::{Fusion, Settings};
 use crate::engine::{ArrayBatch, ArrayReading, ArrayRow, Engine};
 use crate::error::Result;
-use crate::math::random::{Generator, Stream};
-use crate::source::Recording;
+use crate::math::random::Generator;
 use rand::RngExt;
 use rayon::prelude::*;
 
-/// The rows of each class that serve where all would take too long.
-pub const SAMPLE_ROWS: usize = 10_000;
-/// The other thresholds that a weighted rule tries, in typical steps between its symbols.
-const LEANS: [f64; 3] = [-0.75, 0.0, 0.75];
-/// The reading of the sensor that stands for the biases.
+/// Each fusion is trained on all rows from this many random starts, of which the best is kept.
+const STARTS: usize = 2;
+/// The learning rates rise from 0 to their full size over this many steps.
+const WARM_UP_STEPS: f64 = 10.0;
+/// The dither's half-width at the start of training. A sensor's score ranges over about ±1.
+const FIRST_SPREAD: f64 = 0.9;
+/// The generalised cross-entropy's q at the start and at the end of training. Plain cross-entropy finds
+/// the way, and a higher q then discounts the rows that no rule gets right.
+const MAIN_Q: [f64; 2] = [0.0, 0.4];
+/// A weighted rule is trained on under each of these shifts of its bias, in typical steps between the
+/// weights of neighbouring symbols.
+const BIAS_SHIFTS: [f64; 3] = [-0.75, 0.0, 0.75];
+/// The dither's half-width at the start of training under a shifted bias.
+const SHIFTED_SPREAD: f64 = 0.4;
+/// Under a shifted bias q is 1 throughout, so that the loss is a smooth error rate.
+const SHIFTED_Q: [f64; 2] = [1.0; 2];
+/// The kernels take the biases as the weights of one more sensor, which always has this reading.
 const CONSTANT: ArrayReading = ArrayReading { rank: 0.0, dither: 0.0, flips: 0.0, presence: 1.0 };
 
-/// More rows repay more steps, but far from in proportion.
+/// What one run of gradient descent ends with.
+pub struct LearnedRule {
+    /// The fold that it was not trained on, if any.
+    pub left_out: Option<usize>,
+    pub rule: ArrayRule,
+    /// The rules that a weighted one settles into under each of the `BIAS_SHIFTS`. A neural one has none.
+    pub shifted: Vec<ArrayRule>,
+}
+
+/// The rules that one fusion gives, for cross-validation and for use.
+pub struct FusionRules<Rule> {
+    pub fusion: Fusion,
+    /// For each fold, the rule that was trained without it. It is empty if nothing is cross-validated.
+    pub by_fold: Vec<Rule>,
+    /// The rules that were trained on all rows, one from each start.
+    pub whole: Vec<Rule>,
+}
+
+/// A run of steps over which the dither and the loss change smoothly.
+struct Annealing {
+    steps: usize,
+    /// The dither's half-width at the start and at the end, for sensors of one bit.
+    spread: [f64; 2],
+    /// The generalised cross-entropy's q at the start and at the end.
+    q: [f64; 2],
+}
+
+/// Draws the mini-batches that all learners share.
+struct MiniBatches<'a> {
+    ranked: &'a RankedRows,
+    settings: &'a Settings,
+    rng: Generator,
+}
+
+/// The steps of training on so many rows of each class. More rows repay more steps, but only as their
+/// square root.
 pub fn steps_for(rows: [usize; 2]) -> usize {
     (6.0 * ((rows[0] + rows[1]) as f64).sqrt()).clamp(400.0, 2000.0) as usize
 }
 
-/// Steps over which the dither and the loss change smoothly.
-struct Phase {
-    steps: usize,
-    /// The dither's at the start and at the end, for one bit. A score's range is about ±1.
-    spread: [f64; 2],
-    robustness: [f64; 2],
-}
-
-/// `progress` runs from 0 to 1.
-fn draw(
-    ranked: &RankedRows,
-    settings: &Settings,
-    phase: &Phase,
-    progress: f64,
-    rng: &mut Generator,
-) -> ArrayBatch {
-    let [wide, narrow] = phase.spread;
-    let spread = wide * (narrow / wide).powf(progress) * (2.0 / f64::from(settings.levels)).sqrt();
-    let channel = settings.link().channel(settings.levels);
-    let [first, last] = phase.robustness;
-    let mut batch = ArrayBatch {
-        words: settings.levels.next_power_of_two() as usize,
-        spread: spread as f32,
-        robustness: (first + (last - first) * (2.5 * progress - 0.75).clamp(0.0, 1.0)) as f32,
-        ..ArrayBatch::default()
-    };
-    for h in (0..2).flat_map(|h| [h; BATCH_ROWS]) {
-        let row = rng.random_range(0..ranked.count(h));
-        let fold = fold_of(row, ranked.count(h)) as f32;
-        batch.rows.push(ArrayRow { hypothesis: h as f32, fold, unused: [0.0; 2] });
-        for sensor in 0..ranked.bins.len() {
-            let rank = ranked.rank(h, row, sensor);
-            batch.readings.push(ArrayReading {
-                rank: rank.unwrap_or(0.0),
-                dither: rng.random::<f32>() - rng.random::<f32>(),
-                flips: channel.draw_mask(rng) as f32,
-                presence: rank.is_some().into(),
-            });
+impl MiniBatches<'_> {
+    /// Draws rows with replacement, and the dither and the link's flips for each reading. `progress` runs
+    /// from 0 to 1 over the annealing.
+    fn draw(&mut self, annealing: &Annealing, progress: f64) -> ArrayBatch {
+        let Self { ranked, settings, rng } = self;
+        // The dither narrows geometrically, and is narrower where more levels put the cuts closer.
+        let [wide, narrow] = annealing.spread;
+        let spread = wide * (narrow / wide).powf(progress);
+        // q moves linearly between 30% and 70% of the way.
+        let [first_q, last_q] = annealing.q;
+        let q = first_q + (last_q - first_q) * (2.5 * progress - 0.75).clamp(0.0, 1.0);
+        let channel = settings.link().channel(settings.levels);
+        let mut batch = ArrayBatch {
+            words: settings.levels.next_power_of_two() as usize,
+            spread: (spread * (2.0 / f64::from(settings.levels)).sqrt()) as f32,
+            robustness: q as f32,
+            ..ArrayBatch::default()
+        };
+        for h in (0..2).flat_map(|h| [h; BATCH_ROWS]) {
+            let row = rng.random_range(0..ranked.count(h));
+            let fold = fold_of(row, ranked.count(h)) as f32;
+            batch.rows.push(ArrayRow { hypothesis: h as f32, fold, unused: [0.0; 2] });
+            for sensor in 0..ranked.bins.len() {
+                let rank = ranked.rank(h, row, sensor);
+                batch.readings.push(ArrayReading {
+                    rank: rank.unwrap_or(0.0),
+                    dither: rng.random::<f32>() - rng.random::<f32>(),
+                    flips: channel.draw_mask(rng) as f32,
+                    presence: rank.is_some().into(),
+                });
+            }
+            batch.readings.push(CONSTANT);
         }
-        batch.readings.push(CONSTANT);
+        batch
     }
-    batch
 }
 
-fn descend(
-    engine: &mut dyn Engine,
-    ranked: &RankedRows,
-    settings: &Settings,
-    learners: &mut [Learner],
-    phase: &Phase,
-    rng: &mut Generator,
-) -> Result<()> {
-    if learners.is_empty() {
-        return Ok(());
+impl Annealing {
+    /// Takes the learners through these steps. Each next mini-batch is drawn while the engine works.
+    fn run(
+        &self,
+        engine: &mut dyn Engine,
+        learners: &mut [ArrayLearner],
+        batches: &mut MiniBatches,
+    ) -> Result<()> {
+        let mut batch = batches.draw(self, 0.0);
+        for step in 1..=self.steps {
+            let progress = step as f64 / self.steps as f64;
+            let models: Vec<_> = learners.par_iter().map(ArrayLearner::model).collect();
+            let draw_next = || batches.draw(self, progress);
+            let (gradients, next) =
+                rayon::join(|| engine.array_gradients(&batch, &models), draw_next);
+            batch = next;
+            // The learning rates warm up, stay, and fall to 0 over the second half.
+            let pace = (step as f64 / WARM_UP_STEPS).min(1.0).min(2.0 * (1.0 - progress));
+            let each = learners.par_iter_mut().zip(gradients?);
+            each.for_each(|(learner, gradient)| learner.learn(&gradient, pace));
+        }
+        Ok(())
     }
-    let mut batch = draw(ranked, settings, phase, 0.0, rng);
-    for step in 1..=phase.steps {
-        let progress = step as f64 / phase.steps as f64;
-        let models: Vec<_> = learners.par_iter().map(Learner::model).collect();
-        let (gradients, next) = rayon::join(
-            || engine.array_gradients(&batch, &models),
-            || draw(ranked, settings, phase, progress, rng),
-        );
-        batch = next;
-        let pace = (step as f64 / 10.0).min(1.0).min(2.0 * (1.0 - progress));
-        let each = learners.par_iter_mut().zip(gradients?);
-        each.for_each(|(learner, gradient)| learner.learn(&gradient, pace));
-    }
-    Ok(())
 }
 
-/// Where one plan leads.
-pub struct Descended {
-    /// The fold that it did not see.
-    pub left_out: Option<usize>,
-    pub rule: ArrayRule,
-    /// For a weighted rule, those that its quantizers settle into under a shifted bias.
-    pub shifted: Vec<ArrayRule>,
-}
-
-/// Where each plan leads. Weighted plans come first.
+/// Trains the settings' fusion, or for `Auto` the weighted and then the neural one. Each is trained from
+/// every start on all rows, and if `with_folds` also once without each fold.
 pub fn learn(
     engine: &mut dyn Engine,
-    rows: &Recording,
-    settings: &Settings,
-    plans: &[Plan],
-    stream: Stream,
-) -> Result<Vec<Descended>> {
-    let ranked = &RankedRows::new(rows);
-    let counts = rows.rows();
-    let mut rng = stream.rng();
-    let mut learners: Vec<_> =
-        plans.par_iter().map(|&plan| Learner::new(ranked, settings, plan)).collect();
-    // Cross-entropy finds the way. Then the loss begins to give up on hopeless rows, as the error does.
-    let steps = steps_for(counts);
-    // The dither smooths over neighbouring readings, and narrows with more rows as a kernel's would.
-    let narrowest = (1.2 * ((counts[0] + counts[1]) as f64).powf(-0.2)).min(0.25);
-    let phase = Phase { steps, spread: [0.9, narrowest], robustness: [0.0, 0.4] };
-    descend(engine, ranked, settings, &mut learners, &phase, &mut rng)?;
-
-    let weighted = learners.iter().filter(|learner| learner.plan.fusion == Fusion::Weighted);
-    let mut leaning =
-        Vec::from_iter(weighted.flat_map(|learner| LEANS.map(|steps| learner.leaning(steps))));
-    let phase = Phase { steps: steps / 4, spread: [0.4, 0.7 * narrowest], robustness: [1.0; 2] };
-    descend(engine, ranked, settings, &mut leaning, &phase, &mut rng)?;
-
-    let each = learners.par_iter().enumerate().map(|(index, learner)| {
-        let shifted = leaning.chunks(LEANS.len()).nth(index).unwrap_or_default();
-        Descended {
-            left_out: learner.plan.left_out,
-            rule: learner.rule(&ranked.bins),
-            shifted: shifted.iter().map(|other| other.rule(&ranked.bins)).collect(),
+    training: &TrainingSet,
+    with_folds: bool,
+) -> Result<Vec<FusionRules<LearnedRule>>> {
+    let settings = training.settings;
+    let fusions = match settings.fusion {
+        Fusion::Auto => vec![Fusion::Weighted, Fusion::Neural],
+        only => vec![only],
+    };
+    let folds = if with_folds { FOLDS } else { 0 };
+    let mut plans = Vec::new();
+    for &fusion in &fusions {
+        let stream = training.stream.named(&fusion.to_string());
+        for fold in 0..folds {
+            let stream = stream.named("fold").with(fold as u64);
+            plans.push(LearnerPlan { fusion, left_out: Some(fold), stream });
         }
+        for start in 0..STARTS {
+            plans.push(LearnerPlan { fusion, left_out: None, stream: stream.with(start as u64) });
+        }
+    }
+    let ranked = &RankedRows::new(&training.rows);
+    let mut batches = MiniBatches { ranked, settings, rng: training.stream.named("batches").rng() };
+    let mut learners: Vec<_> =
+        plans.par_iter().map(|&plan| ArrayLearner::new(ranked, settings, plan)).collect();
+    let counts = training.rows.rows();
+    let steps = steps_for(counts);
+    // The last dither smooths over neighbouring readings. Like the bandwidth of a kernel density estimate,
+    // it narrows as the fifth root of the number of rows.
+    let narrowest = (1.2 * ((counts[0] + counts[1]) as f64).powf(-0.2)).min(0.25);
+    let main = Annealing { steps, spread: [FIRST_SPREAD, narrowest], q: MAIN_Q };
+    main.run(engine, &mut learners, &mut batches)?;
+
+    // Copies of each weighted rule train on under a shifted bias, for a short time and to a finer dither.
+    let mut shifted = Vec::new();
+    for learner in learners.iter().filter(|learner| learner.plan.fusion == Fusion::Weighted) {
+        shifted.extend(BIAS_SHIFTS.map(|shift| learner.with_shifted_bias(shift)));
+    }
+    if !shifted.is_empty() {
+        let spread = [SHIFTED_SPREAD, 0.7 * narrowest];
+        let short = Annealing { steps: steps / 4, spread, q: SHIFTED_Q };
+        short.run(engine, &mut shifted, &mut batches)?;
+    }
+
+    // The weighted learners come first, so a learner's index is also that of its chunk of copies.
+    let rules = learners.par_iter().enumerate().map(|(index, learner)| {
+        let copies = shifted.chunks(BIAS_SHIFTS.len()).nth(index).unwrap_or_default();
+        let shifted = copies.iter().map(|copy| copy.rule(&ranked.bins)).collect();
+        LearnedRule { left_out: learner.plan.left_out, rule: learner.rule(&ranked.bins), shifted }
     });
-    Ok(each.collect())
+    let mut rules: Vec<_> = rules.collect();
+    let by_fusion = fusions.into_iter().map(|fusion| {
+        let by_fold = rules.drain(..folds).collect();
+        FusionRules { fusion, by_fold, whole: rules.drain(..STARTS).collect() }
+    });
+    Ok(by_fusion.collect())
 }

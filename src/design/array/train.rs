@@ -3,7 +3,7 @@
 use super::calibration::Calibration;
 use super::doubt::doubt;
 use super::folds::BLOCKS;
-use super::training::{Chosen, Training};
+use super::training_set::{Chosen, TrainingSet};
 use super::{fewest_misses, least_error, steps};
 use crate::design::stored::{ArrayDesign, Provenance};
 use crate::design::{Recipe, Settings, Task};
@@ -11,19 +11,23 @@ use crate::engine::{Engine, MAX_ARRAY_SENSORS};
 use crate::error::{Error, Result, require};
 use crate::math::counted::CountedErrors;
 use crate::math::random::Stream;
+use crate::message::message;
+use crate::options::{FUSION, K, RECIPE, SENSORS};
 use crate::source::Recording;
 use crate::warning::Warning;
 
-/// Of each class, to train on.
+/// The fewest training rows of each class: two for each block of the cross-validation.
 const FEWEST_ROWS: usize = 2 * BLOCKS;
 
+/// A finished array, with the rows to measure it on and the warnings of its training.
 pub struct TrainedArray {
     pub design: ArrayDesign,
-    /// `None` if nothing was held out.
+    /// The rows that were kept from training, if any were.
     pub held_out: Option<Recording>,
     pub warnings: Vec<Warning>,
 }
 
+/// Trains an array on the task's recording, which has a column for each sensor.
 pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
     let settings = &task.settings;
     let recording = checked(task)?;
@@ -34,11 +38,11 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
     for (h, count) in observations.into_iter().enumerate() {
         require!(
             count >= FEWEST_ROWS,
-            "H{h} has only {count} rows to train on; --fusion {} needs {FEWEST_ROWS}, and hundreds to be of use",
+            "H{h} has only {count} rows to train on; {FUSION} {} needs {FEWEST_ROWS}, and hundreds to be of use",
             settings.fusion
         );
     }
-    let training = Training::new(settings, parts.training, stream.named("array"));
+    let training = TrainingSet::new(settings, parts.training, stream.named("array"));
     // From inside the pool, a step hands work to other threads without waking them each time.
     let Chosen { fusion, rule, validation, warning } =
         rayon::scope(|_| match settings.false_alarm_limit {
@@ -70,26 +74,27 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
     Ok(TrainedArray { design, held_out: parts.held_out, warnings })
 }
 
+/// The task's recording, if the task suits an array.
 fn checked(task: &Task) -> Result<&Recording> {
     let Settings { fusion, k, recipe, .. } = task.settings;
     task.settings.check()?;
     let Some(recording) = task.source.recording().filter(|rows| rows.sensors().is_some()) else {
-        return Err(Error::input(format!(
-            "--fusion {fusion} needs simultaneous readings; give a recording, and name a column for each sensor with --sensors"
+        return Err(Error::input(message!(
+            "{FUSION} {fusion} needs simultaneous readings; give a recording, and name a column for each sensor with {SENSORS}"
         )));
     };
     let sensors = recording.columns().len();
     require!(
         sensors <= MAX_ARRAY_SENSORS,
-        "{sensors} sensors are more than the limit of {MAX_ARRAY_SENSORS} for --fusion {fusion}; name fewer, or pool them"
+        "{sensors} sensors are more than the limit of {MAX_ARRAY_SENSORS} for {FUSION} {fusion}; name fewer, or pool them"
     );
     require!(
         k as usize == sensors,
-        "--fusion {fusion} learns the {sensors} sensors that were recorded, and no other number; leave out --k"
+        "{FUSION} {fusion} learns the {sensors} sensors that were recorded, and no other number; leave out {K}"
     );
     require!(
         recipe == Recipe::Default,
-        "the paper's recipe is for identical sensors; leave out --recipe or --fusion"
+        "the paper's recipe is for identical sensors; leave out {RECIPE} or {FUSION}"
     );
     Ok(recording)
 }
