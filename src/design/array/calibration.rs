@@ -20,8 +20,9 @@ pub struct Calibration {
 }
 
 impl Calibration {
-    /// Fits the line to each hypothesis's `scores` by logistic regression, with Platt's targets so that a
-    /// clean split stays finite. Unless `has_offset`, the posterior passes ½ where the decision changes.
+    /// Fits the line to each hypothesis's `scores` by logistic regression, with Platt's targets so that
+    /// a clean split stays finite. Unless `has_offset`, the posterior passes ½ where the decision
+    /// changes.
     pub fn fit(scores: &[Vec<i32>; 2], prior: f64, has_offset: bool) -> Self {
         let sizes = scores.iter().flatten().map(|&score| (f64::from(score) + 0.5).abs());
         let scale = sizes.sum::<f64>() / (scores[0].len() + scores[1].len()) as f64;

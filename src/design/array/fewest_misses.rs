@@ -56,8 +56,8 @@ fn best_of<'a>(scored: &[Scored<'a>], rows: usize) -> Scored<'a> {
     scored[simplest_of_the_best(&Vec::from_iter(scored.iter().map(|&(_, misses)| misses)), rows)]
 }
 
-/// The contenders, from the simplest to the richest: the votes of a few sensors, the pooled rule, and the
-/// learned rules.
+/// The contenders, from the simplest to the richest: the votes of a few sensors, the pooled rule, and
+/// the learned rules.
 fn contenders<'a>(
     engine: &mut dyn Engine,
     training: &TrainingSet,
@@ -86,8 +86,8 @@ fn contenders<'a>(
     Ok(contenders)
 }
 
-/// The family with the fewest misses on its training rows, among those that the `learned` rules and their
-/// shifted copies give. The rules must all have been trained on the same rows.
+/// The family with the fewest misses on its training rows, among those that the `learned` rules and
+/// their shifted copies give. The rules must all have been trained on the same rows.
 fn best_family<'a>(
     training: &TrainingSet,
     keeper: &'a LimitKeeper,

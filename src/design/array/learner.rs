@@ -1,7 +1,8 @@
 //! The parameters of one array, and Adam's step on them.
 //!
-//! Each sensor turns its reading's rank into a score by a polynomial, and its symbol is the number of its
-//! cuts that the score exceeds. Each word that can arrive adds a weight to each of the centre's units.
+//! Each sensor turns its reading's rank into a score by a polynomial, and its symbol is the number of
+//! its cuts that the score exceeds. Each word that can arrive adds a weight to each of the centre's
+//! units.
 
 use super::folds::fold_of;
 use super::ranks::{Bins, RankedRows};
@@ -37,8 +38,9 @@ const QUANTIZER_RATE: f64 = 0.02;
 const LINEAR_RATE: f64 = 0.15;
 /// Adam's learning rate for the centre's hidden units.
 const HIDDEN_RATE: f64 = 0.04;
-/// The precision of the Gaussian prior on a score's coefficients, in units of one row's weight in the loss.
-/// It is multiplied by the square of the term's index, which favours scores that only rise or fall.
+/// The precision of the Gaussian prior on a score's coefficients, in units of one row's weight in the
+/// loss. It is multiplied by the square of the term's index, which favours scores that only rise or
+/// fall.
 const COEFFICIENT_PRIOR: f64 = 5.0;
 /// The precision of the prior on the linear unit's weights, in the same units. The hidden units' is 1.
 const LINEAR_PRIOR: f64 = 0.3;
@@ -82,7 +84,8 @@ pub struct ArrayLearner<'a> {
     quantizers: ParameterGroup,
     /// The first unit's weight for each word of each sensor, then its bias.
     linear: ParameterGroup,
-    /// The other units' weights for each word of each sensor, then their biases. A weighted rule has none.
+    /// The other units' weights for each word of each sensor, then their biases. A weighted rule has
+    /// none.
     hidden: ParameterGroup,
     /// The number of each hypothesis's rows that it is trained on.
     rows: [f64; 2],
@@ -120,7 +123,8 @@ fn norm(vector: &[f64]) -> f64 {
 }
 
 /// The coefficients that a sensor starts from. Each is the gap between the two classes' means of its
-/// polynomial, shrunk toward 0, and dropped if chance explains it. If none is left, the score is the rank.
+/// polynomial, shrunk toward 0, and dropped if chance explains it. If none is left, the score is the
+/// rank.
 fn first_coefficients(ranked: &RankedRows, sensor: usize, left_out: Option<usize>) -> [f64; TERMS] {
     let mut gaps = [0.0; TERMS];
     let mut variance = 0.0;
@@ -151,8 +155,8 @@ fn sorted_scores(bins: &Bins, coefficients: &[f64]) -> Vec<(f64, f64)> {
     scores
 }
 
-/// The cut with about this `share` of the readings below it, from the `sorted_scores`. Readings may be few
-/// and tied, so it lies between two scores and never on one.
+/// The cut with about this `share` of the readings below it, from the `sorted_scores`. Readings may be
+/// few and tied, so it lies between two scores and never on one.
 fn cut_above(scores: &[(f64, f64)], mut share: f64) -> f64 {
     let mut cut = 0.0;
     for (&(below, below_share), &(above, above_share)) in scores.iter().zip(&scores[1..]) {
@@ -322,16 +326,17 @@ impl<'a> ArrayLearner<'a> {
         self.prior_logit = (self.prior_logit + change).clamp(-MAX_CLASS_LOGIT, MAX_CLASS_LOGIT);
     }
 
-    /// A copy whose linear unit is frozen, with its bias moved toward H1 by `shift` typical steps between
-    /// the weights of neighbouring symbols. Its quantizers then settle in the local minimum that suits
-    /// that threshold.
+    /// A copy whose linear unit is frozen, with its bias moved toward H1 by `shift` typical steps
+    /// between the weights of neighbouring symbols. Its quantizers then settle in the local minimum
+    /// that suits that threshold.
     pub fn with_shifted_bias(&self, shift: f64) -> Self {
         let mut learner = self.clone();
         let levels = self.settings.levels as usize;
         let (bias, weights) = learner.linear.values.split_last_mut().expect("there is a bias");
         let pairs = weights.chunks(self.link.words()).flat_map(|words| words[..levels].windows(2));
         let rises = Vec::from_iter(pairs.map(|pair| (pair[1] - pair[0]).abs()));
-        // The typical step is the mean of the rises weighted by their size, so useless sensors do not count.
+        // The typical step is the mean of the rises weighted by their size, so useless sensors do not
+        // count.
         *bias += shift * norm(&rises).powi(2) / rises.iter().sum::<f64>().max(1e-9);
         learner.linear.learning_rate = 0.0;
         learner

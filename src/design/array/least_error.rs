@@ -15,8 +15,8 @@ use rayon::prelude::*;
 /// One fusion's finished rules, which compete with those of the other fusions.
 type FusionCandidate = FusionRules<ArrayRule>;
 
-/// Trains the settings' fusion, or for `Auto` all three, which it then compares by cross-validation. Of the
-/// chosen fusion's starts it keeps the one with the least training error.
+/// Trains the settings' fusion, or for `Auto` all three, which it then compares by cross-validation. Of
+/// the chosen fusion's starts it keeps the one with the least training error.
 pub fn choose(engine: &mut dyn Engine, training: &TrainingSet) -> Result<Chosen> {
     let mut candidates = candidates(engine, training)?;
     let mut validation = None;

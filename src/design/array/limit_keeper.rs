@@ -1,8 +1,8 @@
 //! Holds arrays to a false-alarm limit, and compares what they then miss.
 //!
 //! A limit leaves room for only a few alarms among H0's rows, so every row must help to set a rule's
-//! strictness. But a rule that was fitted to those rows alarms too rarely on them. So each fold also counts
-//! the alarms of the rule that was trained without it, and the stricter of the two counts holds.
+//! strictness. But a rule that was fitted to those rows alarms too rarely on them. So each fold also
+//! counts the alarms of the rule that was trained without it, and the stricter of the two counts holds.
 
 use super::folds::{BLOCKS, block_of, fold_of};
 use super::rule::{ArrayRule, SimulatedLink};
@@ -101,7 +101,8 @@ impl LimitKeeper {
         Self { limit, link, compared: rows.thinned(2 * compared as usize), final_rows, grids }
     }
 
-    /// The false-alarm rate at which rules are fitted: the limit, or the least that the rows measure well.
+    /// The false-alarm rate at which rules are fitted: the limit, or the least that the rows measure
+    /// well.
     pub fn fitted_rate(&self) -> f64 {
         self.limit.max((ENOUGH_ALARMS / self.compared.rows()[0] as f64).min(0.5))
     }
@@ -134,8 +135,8 @@ impl LimitKeeper {
         bisect(-STRICTEST, STRICTEST, halvings, is_enough)[1]
     }
 
-    /// Moves a family's zero to the strictness that gives the fitted rate on the rows that it has `seen`.
-    /// Families that were trained on different folds are then comparable at equal strictness.
+    /// Moves a family's zero to the strictness that gives the fitted rate on the rows that it has
+    /// `seen`. Families that were trained on different folds are then comparable at equal strictness.
     fn at_fitted_rate<'a>(&self, family: RuleFamily<'a>, seen: &Recording) -> RuleFamily<'a> {
         let rules = |strictness| vec![family.rule_at(strictness)];
         let strictness = self.strictness_for(seen, self.fitted_alarms(seen), ROUGH_HALVINGS, rules);
@@ -174,8 +175,8 @@ impl LimitKeeper {
         best.expect("there is a family")
     }
 
-    /// Raises the threshold where the `rules` still give more than so many `alarms` among H0's `rows`. No
-    /// edge can help against flipped bits, or a threshold that is always passed.
+    /// Raises the threshold where the `rules` still give more than so many `alarms` among H0's `rows`.
+    /// No edge can help against flipped bits, or a threshold that is always passed.
     fn capped(&self, rules: Vec<ArrayRule>, rows: &Recording, alarms: usize) -> Vec<ArrayRule> {
         let mut scores = self.scores(&rules, rows, 0);
         let first_excess = *scores.select_nth_unstable_by(alarms, |a, b| b.cmp(a)).1;
@@ -233,7 +234,8 @@ impl LimitKeeper {
         let mut mean = [0.0; BLOCKS];
         for &alarms in &counts {
             let point = self.held_to(contender, rows, alarms, ROUGH_HALVINGS);
-            // The rule that would be built must do as well on its own rows, so the worse of the two counts.
+            // The rule that would be built must do as well on its own rows, so the worse of the two
+            // counts.
             let both = [point.out_of_fold, vec![point.whole]].map(|r| self.scores(&r, rows, 1));
             let scores = both.iter().min_by_key(|s| count_alarms(s)).expect("there are two");
             let weight = BLOCKS as f64 / (scores.len() * counts.len()) as f64;
@@ -261,10 +263,8 @@ impl LimitKeeper {
             let counted = self.held_to(contender, rows, within_limit, FINE_HALVINGS).whole;
             if self.alarm_rate(&counted, 1) > detection + GREAT_GAIN {
                 let alarms = (self.alarm_rate(&counted, 0) * h0_rows as f64).round() as usize;
-                return (
-                    counted,
-                    Some(Warning::LimitNarrowlyKept { alarms, rows: h0_rows, limit }),
-                );
+                let warning = Warning::LimitNarrowlyKept { alarms, rows: h0_rows, limit };
+                return (counted, Some(warning));
             }
         }
         // So many rows without an alarm would show that the limit is kept.

@@ -1,8 +1,9 @@
 //! Arrays: sensors with a quantizer each, learned together with the centre's rule from simultaneous
 //! readings. `docs/arrays.md` describes the method.
 //!
-//! `train` is the way in. `steps` runs gradient descent on the parameters in `learner`. Then `least_error`
-//! chooses among the rules, or under a false-alarm limit `fewest_misses`. `rule` holds the result.
+//! `train` is the way in. `steps` runs gradient descent on the parameters in `learner`. Then
+//! `least_error` chooses among the rules, or under a false-alarm limit `fewest_misses`. `rule` holds
+//! the result.
 
 mod calibration;
 mod choice;

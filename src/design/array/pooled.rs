@@ -1,5 +1,5 @@
-//! The pooled rule: what `--fusion count` learns, in the form of an array. One quantizer is trained on the
-//! readings of all sensors together, and the centre takes the sensors to be independent.
+//! The pooled rule: what `--fusion count` learns, in the form of an array. One quantizer is trained on
+//! the readings of all sensors together, and the centre takes the sensors to be independent.
 
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::cuts::levels::{CutFinder, Deployment};

@@ -1,4 +1,5 @@
-//! A family of rules with one parameter, the strictness, so that a rule can be set to any false-alarm rate.
+//! A family of rules with one parameter, the strictness, so that a rule can be set to any false-alarm
+//! rate.
 //!
 //! A few bits give only a few scores, so the threshold alone may step from too many alarms to none.
 //! The sensors' edges can move as finely as the readings allow.

@@ -1,15 +1,15 @@
 //! Chooses between a weighted rule and the copies of it that were trained under a shifted bias.
 //!
-//! With a few bits, the error has one local minimum for "any sensor alarms", one for "two of them do" and
-//! so on. Gradient descent stays in one of them, and the copies try its neighbours.
+//! With a few bits, the error has one local minimum for "any sensor alarms", one for "two of them do"
+//! and so on. Gradient descent stays in one of them, and the copies try its neighbours.
 
 use super::folds::seen_rows;
 use super::rule::{ArrayRule, SimulatedLink};
 use super::steps::LearnedRule;
 use super::training_set::{SAMPLE_ROWS, TrainingSet};
 
-/// A copy must lower the error by this share. A smaller gain is not worth leaving the smoother fit, which
-/// stands drift better.
+/// A copy must lower the error by this share. A smaller gain is not worth leaving the smoother fit,
+/// which stands drift better.
 const LEAST_GAIN: f64 = 0.07;
 /// A copy must also lower the error by this many standard errors.
 const LEAST_STANDARD_ERRORS: f64 = 2.0;
@@ -53,8 +53,8 @@ fn paired_gain(old: &[Vec<bool>; 2], new: &[Vec<bool>; 2], costs: [f64; 2]) -> (
     (gain, variance.sqrt())
 }
 
-/// The learned rule, unless the best of its shifted copies, at its own best threshold, clearly beats it on
-/// the rows that they were trained on.
+/// The learned rule, unless the best of its shifted copies, at its own best threshold, clearly beats it
+/// on the rows that they were trained on.
 pub fn best_rule(training: &TrainingSet, learned: LearnedRule) -> ArrayRule {
     if learned.shifted.is_empty() {
         return learned.rule;

@@ -3,9 +3,9 @@
 //! A quantizer's output is a step, which has no useful gradient. So a triangular dither is added to each
 //! sensor's score, which makes the expected loss smooth in the cuts, and it narrows as training goes on.
 //!
-//! The loss is the generalised cross-entropy (1 − p^q) / q, where p is the probability that the centre gives
-//! to the true class. At q = 0 that is the cross-entropy −ln p, and at q = 1 a smooth error rate. With q
-//! above 0 the loss of each row is bounded, as its error is.
+//! The loss is the generalised cross-entropy (1 − p^q) / q, where p is the probability that the centre
+//! gives to the true class. At q = 0 that is the cross-entropy −ln p, and at q = 1 a smooth error rate.
+//! With q above 0 the loss of each row is bounded, as its error is.
 
 use super::folds::{FOLDS, fold_of};
 use super::learner::{ArrayLearner, BATCH_ROWS, LearnerPlan};
@@ -21,10 +21,19 @@ use rayon::prelude::*;
 
 /// Each fusion is trained on all rows from this many random starts, of which the best is kept.
 const STARTS: usize = 2;
+/// Training takes this many steps times the square root of the number of rows.
+const STEPS_PER_ROOT_ROW: f64 = 6.0;
+/// The fewest and the most steps of training.
+const STEP_BOUNDS: [f64; 2] = [400.0, 2000.0];
 /// The learning rates rise from 0 to their full size over this many steps.
 const WARM_UP_STEPS: f64 = 10.0;
 /// The dither's half-width at the start of training. A sensor's score ranges over about ±1.
 const FIRST_SPREAD: f64 = 0.9;
+/// The dither's half-width at the end is this over the fifth root of the number of rows, as the
+/// bandwidth of a kernel density estimate would be. It smooths over neighbouring readings.
+const BANDWIDTH_FACTOR: f64 = 1.2;
+/// However few the rows, the dither's half-width at the end is at most this.
+const MAX_LAST_SPREAD: f64 = 0.25;
 /// The generalised cross-entropy's q at the start and at the end of training. Plain cross-entropy finds
 /// the way, and a higher q then discounts the rows that no rule gets right.
 const MAIN_Q: [f64; 2] = [0.0, 0.4];
@@ -33,6 +42,8 @@ const MAIN_Q: [f64; 2] = [0.0, 0.4];
 const BIAS_SHIFTS: [f64; 3] = [-0.75, 0.0, 0.75];
 /// The dither's half-width at the start of training under a shifted bias.
 const SHIFTED_SPREAD: f64 = 0.4;
+/// Training under a shifted bias ends at this share of the narrowest dither before it.
+const SHIFTED_NARROWING: f64 = 0.7;
 /// Under a shifted bias q is 1 throughout, so that the loss is a smooth error rate.
 const SHIFTED_Q: [f64; 2] = [1.0; 2];
 /// The kernels take the biases as the weights of one more sensor, which always has this reading.
@@ -43,7 +54,8 @@ pub struct LearnedRule {
     /// The fold that it was not trained on, if any.
     pub left_out: Option<usize>,
     pub rule: ArrayRule,
-    /// The rules that a weighted one settles into under each of the `BIAS_SHIFTS`. A neural one has none.
+    /// The rules that a weighted one settles into under each of the `BIAS_SHIFTS`. A neural one has
+    /// none.
     pub shifted: Vec<ArrayRule>,
 }
 
@@ -75,12 +87,13 @@ struct MiniBatches<'a> {
 /// The steps of training on so many rows of each class. More rows repay more steps, but only as their
 /// square root.
 pub fn steps_for(rows: [usize; 2]) -> usize {
-    (6.0 * ((rows[0] + rows[1]) as f64).sqrt()).clamp(400.0, 2000.0) as usize
+    let steps = STEPS_PER_ROOT_ROW * ((rows[0] + rows[1]) as f64).sqrt();
+    steps.clamp(STEP_BOUNDS[0], STEP_BOUNDS[1]) as usize
 }
 
 impl MiniBatches<'_> {
-    /// Draws rows with replacement, and the dither and the link's flips for each reading. `progress` runs
-    /// from 0 to 1 over the annealing.
+    /// Draws rows with replacement, and the dither and the link's flips for each reading. `progress`
+    /// runs from 0 to 1 over the annealing.
     fn draw(&mut self, annealing: &Annealing, progress: f64) -> ArrayBatch {
         let Self { ranked, settings, rng } = self;
         // The dither narrows geometrically, and is narrower where more levels put the cuts closer.
@@ -170,19 +183,19 @@ pub fn learn(
         plans.par_iter().map(|&plan| ArrayLearner::new(ranked, settings, plan)).collect();
     let counts = training.rows.rows();
     let steps = steps_for(counts);
-    // The last dither smooths over neighbouring readings. Like the bandwidth of a kernel density estimate,
-    // it narrows as the fifth root of the number of rows.
-    let narrowest = (1.2 * ((counts[0] + counts[1]) as f64).powf(-0.2)).min(0.25);
+    let bandwidth = BANDWIDTH_FACTOR * ((counts[0] + counts[1]) as f64).powf(-0.2);
+    let narrowest = bandwidth.min(MAX_LAST_SPREAD);
     let main = Annealing { steps, spread: [FIRST_SPREAD, narrowest], q: MAIN_Q };
     main.run(engine, &mut learners, &mut batches)?;
 
-    // Copies of each weighted rule train on under a shifted bias, for a short time and to a finer dither.
+    // Copies of each weighted rule train on under a shifted bias, for a short time and to a finer
+    // dither.
     let mut shifted = Vec::new();
     for learner in learners.iter().filter(|learner| learner.plan.fusion == Fusion::Weighted) {
         shifted.extend(BIAS_SHIFTS.map(|shift| learner.with_shifted_bias(shift)));
     }
     if !shifted.is_empty() {
-        let spread = [SHIFTED_SPREAD, 0.7 * narrowest];
+        let spread = [SHIFTED_SPREAD, SHIFTED_NARROWING * narrowest];
         let short = Annealing { steps: steps / 4, spread, q: SHIFTED_Q };
         short.run(engine, &mut shifted, &mut batches)?;
     }

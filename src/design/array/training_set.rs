@@ -26,8 +26,8 @@ pub struct Chosen {
     /// The fusion that the rule counts as. It is never `Auto`.
     pub fusion: Fusion,
     pub rule: ArrayRule,
-    /// If fusions were compared: the comparison, and each hypothesis's out-of-fold scores under the chosen
-    /// fusion.
+    /// If fusions were compared: the comparison, and each hypothesis's out-of-fold scores under the
+    /// chosen fusion.
     pub validation: Option<(Validation, [Vec<i32>; 2])>,
     /// A warning if the rule is not shown to keep its false-alarm limit.
     pub warning: Option<Warning>,

@@ -112,7 +112,8 @@ pub fn rules(rows: &Recording, levels: u32, false_alarm: f64) -> Vec<ArrayRule> 
 
 /// The rule that alarms on at least so many `votes` of the `voters`. The other sensors always send 0.
 fn rule(sensors: usize, voters: &[Voter], votes: u32, levels: u32, false_alarm: f64) -> ArrayRule {
-    // Each voter votes on the share of H0's readings at which the binomial tail meets the false-alarm rate.
+    // Each voter votes on the share of H0's readings at which the binomial tail meets the false-alarm
+    // rate.
     let count = voters.len() as u32;
     let share = boundary(0.0, 1.0, |p| ln_at_least(count, votes, Rate::new(p)) > false_alarm.ln());
     // A vote sets as many bits as it can, and each one that arrives counts for its part.

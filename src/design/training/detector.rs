@@ -115,8 +115,8 @@ impl TrainedDetector {
         Self::descend(&examples, steps, [PAPER_LEARNING_RATE; 2], stream)
     }
 
-    /// Minimises the examples' weighted KL divergence by Adam, on all of them at every step. The learning
-    /// rate moves linearly from the first of `learning_rates` to the second.
+    /// Minimises the examples' weighted KL divergence by Adam, on all of them at every step. The
+    /// learning rate moves linearly from the first of `learning_rates` to the second.
     fn descend(
         examples: &[Example],
         steps: usize,

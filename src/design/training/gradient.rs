@@ -2,8 +2,8 @@
 //! their sums are put together.
 //!
 //! Below, z is a row's logit and w its weight. A row's *pull* is w times its [`Factor`], which is the
-//! derivative of the row's term of the loss with respect to z. Weights in the tails of a model are far too
-//! small for f32, so each range of rows carries the logarithm of a common scale.
+//! derivative of the row's term of the loss with respect to z. Weights in the tails of a model are far
+//! too small for f32, so each range of rows carries the logarithm of a common scale.
 
 use crate::engine::{
     DenseJob, Engine, Factor, MAX_PIECE_ROWS, Meanwhile, PieceJob, PieceSums, RowRange,

@@ -1,6 +1,6 @@
 //! Training steps that the host takes: the engine gives each step's sums, and the loss and Adam's
-//! update are computed here. The CPU engine and software adapters train this way. They have no round trip
-//! to hide, and on them a scalar network's linear pieces cost a small part of its dense pass.
+//! update are computed here. The CPU engine and software adapters train this way. They have no round
+//! trip to hide, and on them a scalar network's linear pieces cost a small part of its dense pass.
 
 use super::gradient::{BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample};
 use super::learner::{Learner, PSEUDO_COUNT};
@@ -24,7 +24,8 @@ const TURN_STEPS: usize = 100;
 /// could take more memory than their rows.
 const BATCHES_AT_ONCE: usize = 256;
 
-/// A step is skipped if any derivative reaches this size, as Adam's square of it must stay finite in f32.
+/// A step is skipped if any derivative reaches this size, as Adam's square of it must stay finite in
+/// f32.
 const MAX_SLOPE: f32 = 1e18;
 
 impl AsMut<GradientBatch> for Learner<'_> {
@@ -85,8 +86,8 @@ impl<'a> Learner<'a> {
         masses.map(|masses| masses.plus(pseudo_counts))
     }
 
-    /// The rates of the network as deployed, over the whole sample: from its histogram if it has one, and
-    /// otherwise from the engine's sums over every stored row.
+    /// The rates of the network as deployed, over the whole sample: from its histogram if it has one,
+    /// and otherwise from the engine's sums over every stored row.
     pub(super) fn whole_sample_rates(&mut self, engine: &mut dyn Engine) -> Result<Rates> {
         if let Some(histogram) = &self.sample.histogram {
             self.update_deployed();

@@ -18,8 +18,8 @@ use std::ops::Range;
 /// A network is dead if some hidden layer is silent on more than this share of each hypothesis's
 /// observations.
 const DEAD_SHARE: f64 = 0.98;
-/// The test for a dead network skips rows with less than this share of the weight. They lie far out in the
-/// tails, and cannot tip the balance.
+/// The test for a dead network skips rows with less than this share of the weight. They lie far out in
+/// the tails, and cannot tip the balance.
 const NEGLIGIBLE_SHARE: f64 = 1e-6;
 /// Counted observations get this much added to their ones and to their zeros, so that no rate is 0 or 1.
 pub const PSEUDO_COUNT: f64 = 0.5;

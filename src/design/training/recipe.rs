@@ -1,5 +1,5 @@
-//! The schedules that train a quantizer: the paper's, and the default ones for stratified and for counted
-//! observations. `docs/method.md` describes them.
+//! The schedules that train a quantizer: the paper's, and the default ones for stratified and for
+//! counted observations. `docs/method.md` describes them.
 
 use super::learner::{Learner, Phase, SoftCut};
 use super::regret::Regret;
@@ -27,6 +27,10 @@ const VALIDATION_SHARE: f64 = 0.15;
 const FINAL_SHARPNESS: f64 = 100.0;
 /// Where the soft edge still costs too much, its gain is multiplied by this, at most twice.
 const SHARPENING: f64 = 8.0;
+/// A soft edge may raise the logarithm of the cost by this much, which is 0.2% of the cost.
+const SOFT_EXCESS: f64 = 2e-3;
+/// A soft edge may raise that logarithm by this share of its size as well.
+const SOFT_EXCESS_SHARE: f64 = 1e-4;
 /// The most times that one quantizer is trained. A single hidden unit dies in a third of them.
 pub const STARTS: usize = 10;
 
@@ -110,13 +114,13 @@ fn sharpen(engine: &mut dyn Engine, learner: &mut Learner) -> Result<Rates> {
     if learner.sample.histogram.is_none() {
         return Ok(rates);
     }
-    // The soft edge costs more where the logit lingers near the cut, or where it tips the false alarms over
-    // their limit. It may cost 0.2% more than a hard cut, plus 0.01% of that cost's logarithm.
+    // The soft edge costs more where the logit lingers near the cut, or where it tips the false alarms
+    // over their limit.
     let goal = learner.goal;
     let ln_hard = tuning.ln_cost(&goal);
     for _ in 0..2 {
         let ln_soft = goal.cost(goal.errors(rates, goal.rule(rates, learner.k))).ln();
-        if ln_soft < ln_hard + 2e-3 - 1e-4 * ln_hard {
+        if ln_soft < ln_hard + SOFT_EXCESS - SOFT_EXCESS_SHARE * ln_hard {
             break;
         }
         learner.soft_cut.gain *= SHARPENING;
@@ -199,8 +203,8 @@ const ROUNDS: [Round; 8] = [
     Round::Edges { sharpness: 8.0 },
     Round::Edges { sharpness: 16.0 },
 ];
-/// The mini-batches of each hypothesis in a step of any round but the first. A ratio that the first round
-/// did not learn has fine detail, which more rows show better.
+/// The mini-batches of each hypothesis in a step of any round but the first. A ratio that the first
+/// round did not learn has fine detail, which more rows show better.
 const LATER_BATCHES: usize = 4;
 /// The steps of a `Round::Edges`.
 const EDGE_STEPS: usize = 200;
@@ -285,9 +289,9 @@ const MIN_ANNEALING_STEPS: usize = 200;
 /// The most mini-batches of each hypothesis in the final annealing.
 const MAX_ANNEALING_BATCHES: usize = 32_000;
 
-/// The default recipe on counted observations. They can be memorised, so it uses weight decay, and early
-/// stopping on the validation rows. The loss stays cross-entropy: ln Pe attends only to the few rows near
-/// the cut, and does worse on new ones.
+/// The default recipe on counted observations. They can be memorised, so it uses weight decay, and
+/// early stopping on the validation rows. The loss stays cross-entropy: ln Pe attends only to the few
+/// rows near the cut, and does worse on new ones.
 fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let sample = learners[0].sample;
     let rows = sample.count(0) + sample.count(1);

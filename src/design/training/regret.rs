@@ -1,6 +1,6 @@
-//! Regret, the measure of when training on a stratified sample may stop: how much more a logit's best cuts
-//! cost than those of the likelihood ratio, which are optimal. The ratio is estimated from the sample's
-//! observations and weights.
+//! Regret, the measure of when training on a stratified sample may stop: how much more a logit's best
+//! cuts cost than those of the likelihood ratio, which are optimal. The ratio is estimated from the
+//! sample's observations and weights.
 
 use super::learner::Learner;
 use crate::design::cuts::roc::Roc;
@@ -9,7 +9,8 @@ use crate::math::goal::Goal;
 
 /// The numbers of sensors that are checked beside the one trained for. Their best cuts lie far apart.
 const OTHER_SIZES: [u32; 7] = [1, 2, 3, 8, 30, 100, 1000];
-/// A gap in the logarithm of a cost counts as a share of that logarithm's size, or of this if it is more.
+/// A gap in the logarithm of a cost counts as a share of that logarithm's size, or of this if it is
+/// more.
 const MIN_LN_SCALE: f64 = 40.0;
 
 /// Measures the regret of one learner's networks.
@@ -33,8 +34,8 @@ impl Regret {
         Self { goal: learner.goal, ln_least_costs: ln_costs(&roc, &learner.goal, &sizes), sizes }
     }
 
-    /// The regret of the logit with this ROC: its gap at the size that is trained for, plus its worst gap
-    /// at any other.
+    /// The regret of the logit with this ROC: its gap at the size that is trained for, plus its worst
+    /// gap at any other.
     pub fn of(&self, roc: &Roc) -> f64 {
         let costs = ln_costs(roc, &self.goal, &self.sizes).into_iter().zip(&self.ln_least_costs);
         let mut gaps = costs.map(|(cost, least)| (cost - least) / least.abs().max(MIN_LN_SCALE));

@@ -28,8 +28,8 @@ pub fn histogram(engine: &mut dyn Engine, strata: &Strata) -> Result<Histogram> 
     }
     let h1_weights = weights.split_off(strata.starts.len());
     let mut bins = [weights, h1_weights];
-    // The outermost bins also take the tails beyond the bands. Each mini-batch has a total weight of 1, so
-    // those tails' probabilities are multiplied by the number of mini-batches.
+    // The outermost bins also take the tails beyond the bands. Each mini-batch has a total weight of 1,
+    // so those tails' probabilities are multiplied by the number of mini-batches.
     let batches = (strata.count() / strata.sections as usize) as f64;
     for (bins, [ln_below, ln_above]) in bins.iter_mut().zip(strata.ln_beyond) {
         bins[0].add(ln_below, batches);

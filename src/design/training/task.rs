@@ -12,7 +12,8 @@ use crate::source::{
 };
 use std::sync::Arc;
 
-/// The bytes that a sample takes on the host if the kernels draw it: its bands, its histogram and its ROCs.
+/// The bytes that a sample takes on the host if the kernels draw it: its bands, its histogram and its
+/// ROCs.
 const DRAWN_MEMORY: u64 = 2 << 20;
 /// The most tasks that train together.
 pub const MAX_BATCH: usize = 256;
@@ -73,7 +74,8 @@ impl Task {
             // The kernels draw these tasks' observations, so they hold little memory.
             return ((BATCH_MEMORY / self.memory(device)) as usize).clamp(1, MAX_BATCH);
         }
-        // A task with the default 2²⁰ samples holds 16 MiB of observations. Larger ones train in smaller batches.
+        // A task with the default 2²⁰ samples holds 16 MiB of observations. Larger ones train in
+        // smaller batches.
         let usual: usize = if is_hardware { 16 } else { 4 };
         ((usual << 20) / self.settings.samples()).clamp(1, usual)
     }
@@ -87,7 +89,8 @@ impl Task {
     pub fn memory(&self, device: &Description) -> u64 {
         let Settings { recipe, .. } = self.settings;
         let batches = self.settings.samples().div_ceil(recipe.batch(self.settings.sampling()));
-        // Each hypothesis's order of mini-batches, and the paper's loss at each step, take 8 bytes an entry.
+        // Each hypothesis's order of mini-batches, and the paper's loss at each step, take 8 bytes an
+        // entry.
         let entries = batches * if recipe == Recipe::Paper { 2 + PAPER_EPOCHS } else { 2 };
         self.sample_memory(device) + 8 * entries as u64
     }
@@ -102,8 +105,8 @@ impl Task {
             Some(recording) => recording.count(0).min(samples) + recording.count(1).min(samples),
             None => 2 * samples,
         };
-        // Each row takes some bytes beside what the kernels read: its part of a stratified sample's ranges,
-        // or else its drawn value, its row number and its logit.
+        // Each row takes some bytes beside what the kernels read: its part of a stratified sample's
+        // ranges, or else its drawn value, its row number and its logit.
         let extra_bytes = match (self.source.densities(), self.settings.sampling()) {
             (Some(densities), Sampling::Stratified) => {
                 Strata::range_bytes(densities, self.settings.recipe.batch(Sampling::Stratified))
@@ -116,7 +119,8 @@ impl Task {
         rows as u64 * (copies * row_bytes + extra_bytes) as u64
     }
 
-    /// The observations to train on: draws from a model, or the rows of a recording that are not held out.
+    /// The observations to train on: draws from a model, or the rows of a recording that are not held
+    /// out.
     pub(super) fn sample(&self, engine: &mut dyn Engine) -> Result<Sample> {
         match &self.source.origin {
             Origin::Model { densities, .. } => self.draw(engine, densities),
@@ -126,7 +130,9 @@ impl Task {
                 let training = self.parts(recording)?.training;
                 Ok(self.in_batches(&training, training.scaling()))
             }
-            Origin::Network { .. } => unreachable!("a network's kinds are trained one by one"),
+            Origin::Network { .. } => {
+                unreachable!("a network's kinds are trained, each on its own source")
+            }
         }
     }
 

@@ -51,8 +51,8 @@ fn train_one(engine: &mut dyn Engine, task: Task) -> TrainedQuantizer {
     train(engine, &[task]).unwrap().remove(0)
 }
 
-/// Trains for 20 sensors under each row's goal, and holds the cut for the row's K to within 2% of
-/// the optimum or 0.05% of its logarithm; 0.02% on the Gaussian model. The reference itself may be off by
+/// Trains for 20 sensors under each row's goal, and holds the cut for the row's K to within 2% of the
+/// optimum or 0.05% of its logarithm; 0.02% on the Gaussian model. The reference itself may be off by
 /// `ln_uncertainty`.
 fn assert_reaches(reference: &[OptimumRow], ln_uncertainty: f64) {
     let cells =
@@ -277,8 +277,8 @@ fn a_design_trained_on_the_device_is_the_same_alone_and_in_any_batch() {
     }
 }
 
-/// A task on rows of two features: the first shifts with the hypothesis, and the second spreads. `change`
-/// gives the first one other units.
+/// A task on rows of two features: the first shifts with the hypothesis, and the second spreads.
+/// `change` gives the first one other units.
 fn two_features(change: impl Fn(f64) -> f64) -> Task {
     let [h0, h1] = [(0, 1.0), (1, 2.0)].map(|(h, spread)| {
         let [a, b] = [Model::Gaussian, Model::Variance].map(|m| {
