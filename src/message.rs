@@ -50,6 +50,15 @@ pub enum Mention {
     /// The place that has every row of a result, with its verb: "CSV and JSON hold" on the command line.
     /// A summary that leaves rows out points there.
     HoldsAllRows,
+    /// How many rows or readings are missing. A front end that runs a table in parts knows only each
+    /// part's count, and leaves it out.
+    #[non_exhaustive]
+    Missing {
+        /// The number that are missing.
+        count: usize,
+        /// The number that there are in all, if the message gives it.
+        among: Option<usize>,
+    },
 }
 
 thread_local! {
@@ -79,6 +88,8 @@ impl Mention {
             Self::Command => "command".into(),
             Self::Observations => "[FILE]".into(),
             Self::HoldsAllRows => "CSV and JSON hold".into(),
+Self::Missing { count, among: None } => count.to_string(),
+Self::Missing { count, among: Some(all) } => format!("{count} of {all}"),
         }
     }
 }

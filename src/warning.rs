@@ -120,6 +120,9 @@ pub enum Warning {
         option: String,
         /// Why the setting has no effect.
         reason: String,
+        /// The text of `reason` with its options kept apart, for [`Warning::message`].
+        #[doc(hidden)]
+        parts: Message,
     },
     /// A column of a table of kinds takes the place of a setting.
     #[non_exhaustive]
@@ -320,7 +323,7 @@ impl Warning {
                      narrow the gap"
                 )
             }
-            Self::NoEffect { option, reason } => {
+            Self::NoEffect { option, parts: reason, .. } => {
                 let option = Mention::option(option.clone());
                 message!("{option} has no effect, as {reason}; leave it out")
             }

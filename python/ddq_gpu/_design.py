@@ -2,7 +2,6 @@
 
 import json
 import os
-import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Unpack
 
@@ -101,10 +100,8 @@ class Design:
                 values = np.empty(call.column_length())
                 call.fill(values)
                 parts.append(values if column else np.nan_to_num(values, nan=-1).astype(np.int8))
-                warnings += call.warnings()
-        # Each part counts only its own missing cells, so those counts are left out of the warnings.
-        is_in_parts = len(parts) > 1
-        _call.warn([re.sub(r"^\d+( of \d+)?", "some", w) if is_in_parts else w for w in warnings])
+                warnings += call.warnings(columns is not None and columns.rows > size)
+        _call.warn(warnings)
         return np.concatenate(parts)
 
     def outcomes(self, x: _options.Data, **options: Unpack[_options.Apply]) -> Result:

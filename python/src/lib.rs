@@ -13,7 +13,11 @@ use std::sync::atomic::{AtomicU32, Ordering};
 
 /// The text of a message for a reader of Python, who knows keywords and not flags.
 fn in_python(message: &Message) -> String {
-    message.spelled(|mention| match mention {
+    message.spelled(python_name)
+}
+
+fn python_name(mention: &Mention) -> String {
+    match mention {
         Mention::Option { name, value, .. } => {
             let keyword = name.replace('-', "_");
             value.as_ref().map(|value| format!("{keyword}='{value}'")).unwrap_or(keyword)
@@ -22,7 +26,7 @@ fn in_python(message: &Message) -> String {
         Mention::Observations => "x".into(),
         Mention::HoldsAllRows => ".rows holds".into(),
         other => other.to_string(),
-    })
+    }
 }
 
 /// The Python exception for an error of the library.
@@ -194,8 +198,14 @@ impl Call {
         self.0.outcome().notes.iter().map(in_python).collect()
     }
 
-    fn warnings(&self) -> Vec<String> {
-        self.0.outcome().warnings.iter().map(in_python).collect()
+    /// If the call ran on one part of a table, its counts of missing cells would mislead, and are left out.
+    #[pyo3(signature = (is_a_part=false, /))]
+    fn warnings(&self, is_a_part: bool) -> Vec<String> {
+        let spell = |mention: &Mention| match mention {
+            Mention::Missing { .. } if is_a_part => "some".into(),
+            _ => python_name(mention),
+        };
+        self.0.outcome().warnings.iter().map(|warning| warning.spelled(spell)).collect()
     }
 
     fn design(&self) -> Option<Design> {

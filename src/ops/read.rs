@@ -3,7 +3,7 @@
 use crate::engine::MAX_ARRAY_SENSORS;
 use crate::error::{Result, require};
 use crate::files::{self, Dialect, FileRows, Input, Selection};
-use crate::message::{Message, message};
+use crate::message::{Mention, Message, message};
 use crate::network::MAX_INPUTS;
 use crate::options::POSITIVE;
 use crate::source::{ColumnRole, Recording};
@@ -131,10 +131,9 @@ impl Read {
 /// A note of how many of an array's readings are missing, if any are.
 pub(super) fn silence_note(rows: &FileRows, role: ColumnRole) -> Option<Message> {
     let cells = if role == ColumnRole::Array { &rows.values[..] } else { &[] };
-    let missing = cells.iter().filter(|value| !value.is_finite()).count();
-    (missing > 0).then(|| {
-        message!("{missing} of {} readings are missing, and count as silent sensors", cells.len())
-    })
+    let count = cells.iter().filter(|value| !value.is_finite()).count();
+    let missing = Mention::Missing { count, among: Some(cells.len()) };
+    (count > 0).then(|| message!("{missing} readings are missing, and count as silent sensors"))
 }
 
 /// The reader's notes as warnings, with one more if there are `incomplete` rows. `fate` says what
@@ -145,9 +144,9 @@ pub(super) fn reading_warnings(
     fate: &str,
 ) -> Vec<Warning> {
     if incomplete > 0 {
-        let rows =
-            if incomplete == 1 { "1 row has".into() } else { format!("{incomplete} rows have") };
-        notes.push(message!("{rows} a missing or non-finite cell, and {fate}"));
+        let missing = Mention::Missing { count: incomplete, among: None };
+        let rows_have = if incomplete == 1 { "row has" } else { "rows have" };
+        notes.push(message!("{missing} {rows_have} a missing or non-finite cell, and {fate}"));
     }
     notes.into_iter().map(|parts| Warning::Reading { message: parts.to_string(), parts }).collect()
 }

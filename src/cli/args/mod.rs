@@ -132,9 +132,8 @@ impl Common {
     /// Warns of each of the `flags` that was given, as it has no effect for this `reason`.
     pub fn no_effect(&self, flags: &[&str], reason: impl Display) {
         for flag in flags.iter().filter(|flag| self.typed.contains(&flag.replace('-', "_"))) {
-            // `Warning::NoEffect` holds its reason as a string, which would lose the options in it.
-            let option = Mention::option(flag.to_string());
-            self.warn(message!("{option} has no effect, as {reason}; leave it out"));
+            let (option, parts) = (flag.to_string(), message!("{reason}"));
+            self.warn(Warning::NoEffect { option, reason: reason.to_string(), parts });
         }
     }
 
