@@ -20,7 +20,7 @@ struct Job {
     // The most that the dither moves a score.
     spread: f32,
     // q of the generalised cross-entropy (1 − p^q) / q; 0 is cross-entropy.
-    robustness: f32,
+    loss_q: f32,
 }
 
 // The size of an `ArrayWord` in texels. Its `weights` come first.
@@ -151,7 +151,7 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     let logit = inner_product(gate, units);
     let side = 2.0 * head.x - 1.0;
     let odds_against = exponential(clamp(-side * logit, -MAX_LOGIT, MAX_LOGIT));
-    let robust = exponential(-job.robustness * ln(1.0 + odds_against));
+    let robust = exponential(-job.loss_q * ln(1.0 + odds_against));
     unit_slopes[lane] = gate * (-side * weight * quotient(odds_against, 1.0 + odds_against) * robust);
     outcomes[outcome].false_alarm = f32(side < 0.0 && weight > 0.0 && logit >= 0.0);
     workgroupBarrier();

@@ -29,17 +29,17 @@ pub struct Trained {
 #[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Evaluation {
-    /// The chance that a sensor sends a one, under H0 and under H1. Zeros for a weighted design.
+    /// The probability that a sensor sends a one, under H0 and under H1. Zeros for a weighted design.
     pub gammas: [f64; 2],
     /// The least count of ones that decides H1, or the least sum of weights.
     pub threshold: u32,
-    /// The chance of a wrong decision, weighted by the design's prior.
+    /// The probability of a wrong decision, weighted by the design's prior.
     pub error: LogProb,
     /// The ends of the error's 95% interval. On a model both equal `error`.
     pub interval: [LogProb; 2],
-    /// The chance of deciding H1 under H0.
+    /// The probability of deciding H1 under H0.
     pub false_alarm: LogProb,
-    /// The chance of deciding H0 under H1.
+    /// The probability of deciding H0 under H1.
     pub miss: LogProb,
     /// Reasons to trust these figures less, to be shown to a person.
     pub warnings: Vec<String>,
@@ -157,7 +157,7 @@ impl Device {
     }
 
     /// The error of the MAP rule for every number of sensors up to `k_max`, and for each pair of
-    /// `gammas`: the chance that a sensor sends a one under H0 and under H1. `prior` is P(H1).
+    /// `gammas`: the probability that a sensor sends a one under H0 and under H1. `prior` is P(H1).
     ///
     /// It takes up to a million pairs, a million sensors and 100 million entries, of 4 bytes each.
     /// An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the device.

@@ -88,8 +88,8 @@ impl Mention {
             Self::Command => "command".into(),
             Self::Observations => "[FILE]".into(),
             Self::HoldsAllRows => "CSV and JSON hold".into(),
-Self::Missing { count, among: None } => count.to_string(),
-Self::Missing { count, among: Some(all) } => format!("{count} of {all}"),
+            Self::Missing { count, among: None } => count.to_string(),
+            Self::Missing { count, among: Some(all) } => format!("{count} of {all}"),
         }
     }
 }

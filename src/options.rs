@@ -1,5 +1,4 @@
 //! The options that errors and warnings name, each by its flag. `message!` takes them as arguments.
-#![allow(dead_code)]
 
 use crate::message::Mention;
 use std::borrow::Cow;
@@ -18,7 +17,6 @@ const fn set_to(name: &'static str, value: &'static str) -> Mention {
 pub const COMMAND: Mention = Mention::Command;
 
 // Each option on its own, named after its flag.
-pub const ACTIVATION: Mention = option("activation");
 pub const BAD_LINES: Mention = option("bad-lines");
 pub const BATCH: Mention = option("batch");
 pub const DECIMAL: Mention = option("decimal");
@@ -31,7 +29,6 @@ pub const ENCODING: Mention = option("encoding");
 pub const ERRORS: Mention = option("errors");
 pub const FADING: Mention = option("fading");
 pub const FEATURES: Mention = option("features");
-pub const FLIP: Mention = option("flip");
 pub const FORMAT: Mention = option("format");
 pub const FUSION: Mention = option("fusion");
 pub const GAMMA0: Mention = option("gamma0");
@@ -48,7 +45,6 @@ pub const KIND: Mention = option("kind");
 pub const KINDS: Mention = option("kinds");
 pub const LABEL: Mention = option("label");
 pub const LEVELS: Mention = option("levels");
-pub const MC: Mention = option("mc");
 pub const METHODS: Mention = option("methods");
 pub const MODEL: Mention = option("model");
 pub const NETWORK: Mention = option("network");
@@ -68,14 +64,11 @@ pub const SHEET: Mention = option("sheet");
 pub const SKIP_LINES: Mention = option("skip-lines");
 pub const SNR: Mention = option("snr");
 pub const SOLVE: Mention = option("solve");
-pub const SPLIT: Mention = option("split");
 pub const TARGET_ERROR: Mention = option("target-error");
 pub const THRESHOLD: Mention = option("threshold");
-pub const TO: Mention = option("to");
 pub const TRANSPOSE: Mention = option("transpose");
 pub const TRIALS: Mention = option("trials");
 pub const VARIABLE: Mention = option("variable");
-pub const WORKLOADS: Mention = option("workloads");
 
 // Options with the value that a message advises or speaks of.
 pub const ACTIVATION_TANH: Mention = set_to("activation", "tanh");
@@ -92,10 +85,8 @@ pub const HEADER_YES: Mention = set_to("header", "yes");
 pub const MC_AUTO: Mention = set_to("mc", "auto");
 pub const MC_OFF: Mention = set_to("mc", "off");
 pub const MC_TILTED: Mention = set_to("mc", "tilted");
-pub const OUT_PAPER: Mention = set_to("out", "paper");
 pub const RAW_F32: Mention = set_to("raw", "f32");
 pub const RECIPE_PAPER: Mention = set_to("recipe", "paper");
 pub const SOLVE_SNR: Mention = set_to("solve", "snr");
 pub const SPLIT_CONTIGUOUS: Mention = set_to("split", "contiguous");
 pub const TO_C: Mention = set_to("to", "c");
-pub const TO_ONNX: Mention = set_to("to", "onnx");

@@ -18,10 +18,10 @@ const SHOWN_KINDS: usize = 40;
   ddq-gpu fuse --gamma0 0.1,0.2,0.05 --gamma1 0.8,0.7,0.95
   ddq-gpu fuse --network rates.csv --kinds --format csv")]
 pub struct Args {
-    /// The chance that a sensor sends a one without the event; a list has one for each sensor
+    /// The probability that a sensor sends a one without the event; a list has one for each sensor
     #[arg(long, value_name = "P", value_parser = parse::numbers_with_repeats, allow_hyphen_values = true, required_unless_present = "network")]
     gamma0: Option<List<f64>>,
-    /// The chance that it sends a one with the event
+    /// The probability that it sends a one with the event
     #[arg(long, value_name = "P", value_parser = parse::numbers_with_repeats, allow_hyphen_values = true, required_unless_present = "network")]
     gamma1: Option<List<f64>>,
     /// A table with a row for each kind of sensor: gamma0 and gamma1; also count and flip

@@ -23,7 +23,7 @@ pub struct ArrayBatch {
     pub spread: f32,
     /// q of the generalised cross-entropy (1 − p^q) / q; 0 is cross-entropy. The loss's slope is
     /// cross-entropy's times p^q, where p is the probability given to the true class.
-    pub robustness: f32,
+    pub loss_q: f32,
 }
 
 /// What is known of a row beside its readings. It is one texel of `array_gradient.wgsl`.

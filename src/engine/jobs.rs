@@ -341,7 +341,7 @@ impl TiltedJob {
 
 /// What a `TiltedJob` gives, over the trials whose count reaches the threshold.
 #[derive(Clone, Copy, Debug, Default)]
-pub struct TiltedSums {
+pub struct ImportanceSums {
     /// The sum of their importance weights, relative to the anchor's.
     pub sum: f64,
     /// The sum of the squares of those weights, for the standard error.
@@ -350,7 +350,7 @@ pub struct TiltedSums {
     pub hits: u32,
 }
 
-impl std::ops::AddAssign for TiltedSums {
+impl std::ops::AddAssign for ImportanceSums {
     fn add_assign(&mut self, other: Self) {
         self.sum += other.sum;
         self.squares += other.squares;

@@ -124,7 +124,7 @@ pub trait Engine: Send {
     ) -> Result<()>;
 
     /// Estimates each job's binomial tail by importance sampling with exponential tilting.
-    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()>;
+    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<ImportanceSums>) -> Result<()>;
 
     /// Sums each Fourier series for the tail of a weighted sum.
     fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>>;

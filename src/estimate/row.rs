@@ -23,7 +23,7 @@ pub struct Row {
     pub k: u32,
     /// How the quantizer and the rule were found.
     pub method: Method,
-    /// The chance that a sensor sends a one under H0, before the link.
+    /// The probability that a sensor sends a one under H0, before the link.
     pub gamma0: Option<f64>,
     /// The probability that a sensor sends a one under H1, before the link.
     pub gamma1: Option<f64>,
@@ -35,13 +35,13 @@ pub struct Row {
     pub log10_pe_lo: Option<f64>,
     /// The upper end.
     pub log10_pe_hi: Option<f64>,
-    /// The chance of deciding H1 under H0.
+    /// The probability of deciding H1 under H0.
     pub log10_pfa: Option<f64>,
     /// The lower end of its 95% interval.
     pub log10_pfa_lo: Option<f64>,
     /// The upper end.
     pub log10_pfa_hi: Option<f64>,
-    /// The chance of deciding H0 under H1.
+    /// The probability of deciding H0 under H1.
     pub log10_pmiss: Option<f64>,
     /// The lower end of its 95% interval.
     pub log10_pmiss_lo: Option<f64>,

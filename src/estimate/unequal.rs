@@ -14,13 +14,13 @@ pub const MAX_KNOWN_KINDS: usize = 1_000_000;
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct KnownKind {
-    /// The chance of a one without the event.
+    /// The probability of a one without the event.
     pub gamma0: f64,
     /// The probability of a one with the event. It may be the lower.
     pub gamma1: f64,
     /// How many there are. 1 by default.
     pub count: u32,
-    /// The chance that its link inverts a bit, in place of the network's.
+    /// The probability that its link inverts a bit, in place of the network's.
     pub flip: Option<f64>,
 }
 

@@ -1,7 +1,7 @@
 //! Evaluates a design.
 
 use super::observer::{Observer, Reporter};
-use super::sources::Given;
+use super::sources::SourceFields;
 use crate::design::baselines::one_bit;
 use crate::design::{Design, Family, Quantizer, Settings, Task};
 use crate::device::Device;
@@ -67,7 +67,7 @@ pub struct Evaluate {
     pub prior: Option<f64>,
     /// Minimise misses at a false-alarm rate of at most this.
     pub false_alarm_limit: Option<f64>,
-    /// The chance that the link inverts a bit, for every kind whose row of `network` gives none.
+    /// The probability that the link inverts a bit, for every kind whose row of `network` gives none.
     pub flip: Option<f64>,
     /// The seed of the simulation.
     pub seed: Option<u64>,
@@ -231,7 +231,7 @@ impl Evaluate {
 
     fn sources(&self) -> Result<Vec<Source>> {
         let Self { tables, models, fadings, snrs_db, .. } = self;
-        Given {
+        SourceFields {
             network: self.network.as_ref(),
             recording: self.recording.as_ref(),
             tables,

@@ -5,7 +5,7 @@ use crate::options::{FADING, MODEL, SNR};
 use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
 
 /// The fields of a request that say what the sensors observe, of which only some go together.
-pub(super) struct Given<'a> {
+pub(super) struct SourceFields<'a> {
     pub recording: Option<&'a Recording>,
     pub network: Option<&'a SensorNetwork>,
     pub tables: &'a [DensityTable],
@@ -14,7 +14,7 @@ pub(super) struct Given<'a> {
     pub snrs_db: &'a [f64],
 }
 
-impl Given<'_> {
+impl SourceFields<'_> {
     /// Refuses fields that do not go together.
     pub fn check(&self) -> Result<()> {
         let fades = self.fadings.iter().any(|&fading| fading != Fading::None);

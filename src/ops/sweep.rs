@@ -1,7 +1,7 @@
 //! Runs a grid.
 
 use super::observer::{Observer, Reporter};
-use super::sources::Given;
+use super::sources::SourceFields;
 use crate::design::{MAX_BATCH, Settings};
 use crate::device::Device;
 use crate::engine::Description;
@@ -304,7 +304,7 @@ impl Sweep {
     /// Checks that one kind of source is given, and lists it as a plan stores it.
     fn sources(&self) -> Result<SourceList> {
         let Self { tables, models, fadings, snrs_db, .. } = self;
-        Given {
+        SourceFields {
             network: self.network.as_ref(),
             recording: self.recording.as_ref(),
             tables,

@@ -52,7 +52,7 @@ struct LikelihoodRatio {
     logits: LogitDistribution,
 }
 
-/// What a method cuts: a score's ROC in training, and its law on the source under test.
+/// What a method cuts: a score's ROC in training, and its distribution on the source under test.
 struct Score<'a> {
     roc: &'a Roc,
     /// Behind the ROC, if it is counted.

@@ -250,7 +250,7 @@ pub struct GoalArgs {
     /// Minimise misses at a network false-alarm rate of at most P; sweep and fuse take a list, such as 1e-4:x2:0.5
     #[arg(long, value_name = "P", value_parser = parse::numbers, allow_hyphen_values = true)]
     pub pfa: Option<List<f64>>,
-    /// The chance that the link inverts a bit, below 0.5
+    /// The probability that the link inverts a bit, below 0.5
     #[arg(long, value_name = "P", allow_hyphen_values = true)]
     pub flip: Option<f64>,
     /// Find the fewest sensors whose error (with --pfa, miss rate) is at most P

@@ -7,9 +7,9 @@
 
 mod calibration;
 mod choice;
-mod doubt;
 mod fewest_misses;
 mod folds;
+mod guessing;
 mod learner;
 mod least_error;
 mod limit_keeper;
@@ -25,6 +25,6 @@ mod votes;
 
 pub use calibration::Calibration;
 pub use choice::{Validated, Validation};
-pub use doubt::doubt;
+pub use guessing::guessing_warning;
 pub use rule::{ArrayRule, ArraySensor, SimulatedLink};
 pub use train::train;

@@ -106,7 +106,7 @@ impl MiniBatches<'_> {
         let mut batch = ArrayBatch {
             words: settings.levels.next_power_of_two() as usize,
             spread: (spread * (2.0 / f64::from(settings.levels)).sqrt()) as f32,
-            robustness: q as f32,
+            loss_q: q as f32,
             ..ArrayBatch::default()
         };
         for h in (0..2).flat_map(|h| [h; BATCH_ROWS]) {

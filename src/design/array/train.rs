@@ -1,8 +1,8 @@
 //! From simultaneous readings to a finished array.
 
 use super::calibration::Calibration;
-use super::doubt::doubt;
 use super::folds::BLOCKS;
+use super::guessing::guessing_warning;
 use super::training_set::{Chosen, TrainingSet};
 use super::{fewest_misses, least_error, steps};
 use crate::design::stored::{ArrayDesign, Provenance};
@@ -55,7 +55,10 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
         warnings.push(Warning::NothingHeldOut);
         // The training rows would flatter the rule, so the folds stand in for held-out ones.
         if let Some((_, unseen_scores)) = &validation {
-            warnings.extend(doubt(&CountedErrors::of_scores(unseen_scores), &settings.goal()));
+            warnings.extend(guessing_warning(
+                &CountedErrors::of_scores(unseen_scores),
+                &settings.goal(),
+            ));
         }
     }
     warnings.extend(warning);

@@ -68,8 +68,8 @@ pub fn gradient<S: Simd>(
         let side = 2.0 * row.hypothesis - 1.0;
         let odds_against = (-side * logit).clamp(-MAX_LOGIT, MAX_LOGIT).exp();
         let weight = model.row_weights[row.hypothesis as usize];
-        let unit_slopes = gate
-            * (-side * weight * odds_against * (1.0 + odds_against).powf(-1.0 - batch.robustness));
+        let unit_slopes =
+            gate * (-side * weight * odds_against * (1.0 + odds_against).powf(-1.0 - batch.loss_q));
         false_alarms += f32::from(side < 0.0 && logit >= 0.0);
 
         // Backward: a sensor that is silent has no slopes.

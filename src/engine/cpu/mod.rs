@@ -232,13 +232,13 @@ impl Engine for Cpu {
         Ok(())
     }
 
-    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
+    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<ImportanceSums>) -> Result<()> {
         self.stop.check()?;
         let simulate = |tilt: &TiltedJob| {
             let parts: Vec<_> = tilt.parts(trials_per_part(tilt.draws())).collect();
             let each = parts.par_iter().map(|part| with_simd!(simd => tilted::tilted(simd, part)));
             // The parts are added in order, so that the sum does not depend on the threads.
-            let mut total = TiltedSums::default();
+            let mut total = ImportanceSums::default();
             each.collect::<Vec<_>>().into_iter().for_each(|part| total += part);
             total
         };

@@ -1,6 +1,6 @@
 //! Twin of `tilted.wgsl`, with one trial in each lane.
 
-use crate::engine::{TiltedJob, TiltedSums};
+use crate::engine::{ImportanceSums, TiltedJob};
 use crate::math::random::Trials;
 use crate::math::simd::{Floats, LANES, Words, exp, indices, splat};
 use fearless_simd::prelude::*;
@@ -10,8 +10,8 @@ const MAX_LN_WEIGHT: f32 = 40.0;
 
 /// Draws the job's trials, and adds up the importance weights of those that reach the threshold.
 #[inline(always)]
-pub fn tilted<S: Simd>(simd: S, job: &TiltedJob) -> TiltedSums {
-    let mut sums = TiltedSums::default();
+pub fn tilted<S: Simd>(simd: S, job: &TiltedJob) -> ImportanceSums {
+    let mut sums = ImportanceSums::default();
     for done in (0..job.trials).step_by(LANES) {
         let trials = Trials { key: job.key, index: indices(simd) + (job.first_trial + done) };
         let mut ones = Words::splat(simd, 0);
@@ -30,7 +30,7 @@ pub fn tilted<S: Simd>(simd: S, job: &TiltedJob) -> TiltedSums {
         let excess = ones.cast_signed().to_float::<Floats<S>>() - job.anchor as f32;
         let ln_weight = (excess * -job.tilt).max(-MAX_LN_WEIGHT).min(MAX_LN_WEIGHT);
         let weight = hit.select(exp(ln_weight), splat(simd, 0.0));
-        sums += TiltedSums {
+        sums += ImportanceSums {
             sum: weight.reduce_sum().into(),
             squares: (weight * weight).reduce_sum().into(),
             hits: hit.to_bitmask().count_ones(),

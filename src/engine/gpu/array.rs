@@ -24,7 +24,7 @@ pub struct ArrayJob {
     pub h1_weight: f32,
     pub left_out: f32,
     pub spread: f32,
-    pub robustness: f32,
+    pub loss_q: f32,
 }
 
 impl Job for ArrayJob {
@@ -85,7 +85,7 @@ impl Gpu {
                         h1_weight: model.row_weights[1],
                         left_out: model.left_out,
                         spread: batch.spread,
-                        robustness: batch.robustness,
+                        loss_q: batch.loss_q,
                     };
                     jobs.push((owner, job));
                 }

@@ -284,8 +284,8 @@ impl Engine for Gpu {
         Ok(())
     }
 
-    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<TiltedSums>) -> Result<()> {
-        *sums = vec![TiltedSums::default(); jobs.len()];
+    fn tilted(&mut self, jobs: &[TiltedJob], sums: &mut Vec<ImportanceSums>) -> Result<()> {
+        *sums = vec![ImportanceSums::default(); jobs.len()];
         let parts = jobs.iter().enumerate().flat_map(|(owner, whole)| {
             whole
                 .parts(TRIAL_LANES * INVOCATION_DRAWS.div_ceil(4 * whole.draws()))
@@ -294,7 +294,7 @@ impl Engine for Gpu {
         self.run_owned(Kernel::Tilted, &[], parts, |owner, outcomes| {
             for &[sum, squares, hits, _] in outcomes.as_chunks().0 {
                 let [sum, squares] = [sum, squares].map(|bits| f64::from(f32::from_bits(bits)));
-                sums[owner] += TiltedSums { sum, squares, hits };
+                sums[owner] += ImportanceSums { sum, squares, hits };
             }
         })
     }

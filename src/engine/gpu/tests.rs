@@ -195,7 +195,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
             h1_weight,
             left_out,
             spread,
-            robustness
+            loss_q
         }
     );
     assert!(array.source(Profile::Hardware).contains(&format!("const SLOPES = {SLOPE_WORDS}u;")));

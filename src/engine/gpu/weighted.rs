@@ -184,7 +184,7 @@ fn tail_texels(series: &TailSeries) -> Vec<[f32; 4]> {
         for (index, term) in terms.iter().enumerate() {
             let offset = term.offset as u32 & (series.period - 1);
             let closing = if index + 1 == terms.len() { count } else { 0 };
-            texels.push([term.chance as f32, offset as f32, closing as f32, 0.0]);
+            texels.push([term.prob as f32, offset as f32, closing as f32, 0.0]);
         }
     }
     texels

@@ -9,7 +9,7 @@ use rand::RngExt;
 use std::array::from_fn;
 
 fn drawn_batch(rng: &mut Generator, sensors: usize, words: usize) -> ArrayBatch {
-    let mut batch = ArrayBatch { words, spread: 0.4, robustness: 0.6, ..ArrayBatch::default() };
+    let mut batch = ArrayBatch { words, spread: 0.4, loss_q: 0.6, ..ArrayBatch::default() };
     for row in 0..128 {
         let [hypothesis, fold] = [(row % 2) as f32, (row % 5) as f32];
         batch.rows.push(ArrayRow { hypothesis, fold, unused: [0.0; 2] });
@@ -83,7 +83,7 @@ fn reference(batch: &ArrayBatch, model: &ArrayModel) -> (Vec<[f64; UNITS + 5]>, 
         false_alarms += f32::from(h == 0 && logit >= 0.0);
         let right = sigmoid([-logit, logit][h]);
         let signed_weight = [1.0, -1.0][h] * f64::from(model.row_weights[h]);
-        let slope = signed_weight * (1.0 - right) * right.powf(batch.robustness.into());
+        let slope = signed_weight * (1.0 - right) * right.powf(batch.loss_q.into());
         for (first, basis, score, received) in present {
             (0..UNITS).for_each(|unit| slopes[received][unit] += slope * gates[unit]);
             for (word, slopes) in model.words.iter().zip(&mut slopes).skip(first).take(batch.words)

@@ -10,7 +10,7 @@ use super::row::Row;
 use super::scheme::{Bound, CutChoice, KindUnderTest, OneBit, Scheme, Weighted};
 use super::simulate::Simulation;
 use super::sizing::fewest_sensors;
-use crate::design::array::doubt;
+use crate::design::array::guessing_warning;
 use crate::design::{Design, Family, Quantizer, System, Task, check_features};
 use crate::engine::Engine;
 use crate::error::{Result, require};
@@ -149,7 +149,7 @@ impl Evaluator<'_> {
             "an array's error holds for its own {k} sensors, and cannot be carried to another K; leave out {K}"
         );
         let counted = CountedErrors::of_scores(&array.scores());
-        let mut warnings = Vec::from_iter(doubt(&counted, &self.goal()));
+        let mut warnings = Vec::from_iter(guessing_warning(&counted, &self.goal()));
         let false_alarm = counted.0[0].rate;
         if let Some(limit) = self.limit_broken_by(false_alarm) {
             warnings.push(Warning::LimitExceeded {

@@ -74,7 +74,7 @@ impl Weighted<'_> {
             CutChoice::Fixed { deployment, suits_the_goal } => {
                 self.with_new_rules(engine, deployment, *suits_the_goal, &networks)?
             }
-            CutChoice::Local(finder) => finder.own_cuts(engine, &networks)?,
+            CutChoice::Local(finder) => finder.lone_cuts(engine, &networks)?,
             CutChoice::Best(finder) => finder.best_cuts(engine, &networks)?,
         };
         Ok(deployments

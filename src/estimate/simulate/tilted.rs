@@ -1,7 +1,7 @@
 //! Importance sampling of the two tails of a count or a sum, one for each kind of error.
 
 use super::{Estimator, Experiment, Round, SimulationKind, Tally};
-use crate::engine::{Engine, TiltedJob, TiltedSums};
+use crate::engine::{Engine, ImportanceSums, TiltedJob};
 use crate::error::Result;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};
@@ -17,7 +17,7 @@ const LEAST_SHARE: f64 = 0.1;
 /// Draws trials of one kind of error, each weighted back to the true distribution.
 pub trait Draws: Sized {
     /// The sums over each one's range of trials.
-    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<TiltedSums>>;
+    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<ImportanceSums>>;
 }
 
 /// A running estimate of the prior times the probability of one kind of error.
@@ -28,17 +28,17 @@ pub struct TailEstimate<D> {
     /// The share of the experiment's remaining trials that go to this kind of error.
     share: f64,
     trials: u32,
-    sums: TiltedSums,
+    sums: ImportanceSums,
 }
 
 impl<D> TailEstimate<D> {
     pub fn new(draws: D, ln_scale: f64) -> Self {
-        Self { draws, ln_scale, share: 1.0, trials: 0, sums: TiltedSums::default() }
+        Self { draws, ln_scale, share: 1.0, trials: 0, sums: ImportanceSums::default() }
     }
 }
 
 impl Draws for TiltedJob {
-    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<TiltedSums>> {
+    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<ImportanceSums>> {
         let jobs = wanted.iter().map(|(job, trials)| Self {
             first_trial: trials.start,
             trials: trials.len() as u32,

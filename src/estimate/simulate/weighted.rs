@@ -3,7 +3,9 @@
 
 use super::tilted::{Draws, TailEstimate, Tilted};
 use super::{Estimator, Round, Running, Sensor, Simulated, Simulation, SimulationKind, Tally, run};
-use crate::engine::{DirectSumJob, EVENT_BIT, Engine, TableLine, TiltedSumJob, TiltedSums, parts};
+use crate::engine::{
+    DirectSumJob, EVENT_BIT, Engine, ImportanceSums, TableLine, TiltedSumJob, parts,
+};
 use crate::error::Result;
 use crate::estimate::scheme::{Weighted, WeightedInstance};
 use crate::math::goal::Errors;
@@ -173,7 +175,7 @@ fn tilted(experiment: &WeightedExperiment) -> Tilted<SumDraws> {
 
 impl SumDraws {
     /// The importance weights are in units of exp(`ln_unit`).
-    fn new(event: &sum::Tail, ln_unit: f64, stream: Stream) -> Self {
+    fn new(event: &sum::TailEvent, ln_unit: f64, stream: Stream) -> Self {
         let tilted = event.tilted(event.saddle_point());
         let mut draws = Self {
             jobs: Vec::new(),
@@ -184,14 +186,14 @@ impl SumDraws {
         for (index, (count, terms)) in tilted.terms.iter().enumerate() {
             let likeliest = TiltedTerm {
                 offset: 0,
-                chance: 1.0 - terms.iter().map(|term| term.chance).sum::<f64>(),
+                prob: 1.0 - terms.iter().map(|term| term.prob).sum::<f64>(),
             };
             let mut terms = [terms, &[likeliest]].concat();
             terms.sort_by_key(|term| term.offset);
             let mut job = TiltedSumJob::zeroed();
             let mut above = 0.0;
             for step in (0..terms.len() - 1).rev() {
-                above += terms[step + 1].chance;
+                above += terms[step + 1].prob;
                 job.bounds[step] = (above * 2f64.powi(32)).round() as u32;
                 job.rises[step] = (terms[step + 1].offset - terms[step].offset) as u32;
             }
@@ -204,7 +206,7 @@ impl SumDraws {
         draws
     }
 
-    fn sums_of(&self, engine: &mut dyn Engine, trials: Range<u32>) -> Result<TiltedSums> {
+    fn sums_of(&self, engine: &mut dyn Engine, trials: Range<u32>) -> Result<ImportanceSums> {
         let mut excesses = vec![-self.threshold; trials.len()];
         let jobs = self.jobs.iter().map(|job| TiltedSumJob {
             first_trial: trials.start,
@@ -215,18 +217,18 @@ impl SumDraws {
             let excesses = excesses[(first - trials.start) as usize..].iter_mut();
             excesses.zip(found).for_each(|(excess, &sum)| *excess += i64::from(sum));
         })?;
-        let mut sums = TiltedSums::default();
+        let mut sums = ImportanceSums::default();
         for excess in excesses.into_iter().filter(|&excess| excess >= 0) {
             let weight = (self.ln_weight - self.tilt * excess as f64).exp();
-            sums += TiltedSums { sum: weight, squares: weight * weight, hits: 1 };
+            sums += ImportanceSums { sum: weight, squares: weight * weight, hits: 1 };
         }
         Ok(sums)
     }
 }
 
 impl Draws for SumDraws {
-    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<TiltedSums>> {
-        let mut all = vec![TiltedSums::default(); wanted.len()];
+    fn run(engine: &mut dyn Engine, wanted: &[(&Self, Range<u32>)]) -> Result<Vec<ImportanceSums>> {
+        let mut all = vec![ImportanceSums::default(); wanted.len()];
         for (sums, (draws, trials)) in all.iter_mut().zip(wanted) {
             for trials in parts(trials.clone(), TRIALS_AT_ONCE) {
                 *sums += draws.sums_of(engine, trials)?;

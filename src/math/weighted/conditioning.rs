@@ -4,7 +4,7 @@
 //! and among many sensors the sums are too many to convolve. Once the number of such symbols is fixed,
 //! the gap is gone, and the law of total probability puts the cases together.
 
-use super::sum::{Tail, Term, ln_tilted_mass};
+use super::sum::{TailEvent, Term, ln_tilted_mass};
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_mass};
 use crate::math::log_domain::ln_add;
@@ -16,7 +16,7 @@ const NEGLIGIBLE: f64 = 30.0;
 
 /// A tail, with the terms of one kind divided into those below and above a gap.
 pub struct GapSplit<'a> {
-    tail: &'a Tail,
+    tail: &'a TailEvent,
     /// The index of the kind that is divided.
     kind: usize,
     /// The number of sensors of the divided kind.
@@ -27,7 +27,7 @@ pub struct GapSplit<'a> {
 
 impl<'a> GapSplit<'a> {
     /// Divides a reduced `tail` at the widest gap between two neighbouring weights of one kind.
-    pub fn at_widest_gap(tail: &'a Tail) -> Self {
+    pub fn at_widest_gap(tail: &'a TailEvent) -> Self {
         let mut widest = (0, Self { tail, kind: 0, count: 0, sides: Default::default() });
         for (kind, (count, terms)) in tail.terms.iter().enumerate() {
             let mut terms = terms.to_vec();
@@ -44,8 +44,8 @@ impl<'a> GapSplit<'a> {
     }
 
     /// The event, given that so many of the kind's sensors lie `above` the gap.
-    fn given(&self, above: u32) -> Tail {
-        let mut given = Tail { terms: Default::default(), threshold: self.tail.threshold };
+    fn given(&self, above: u32) -> TailEvent {
+        let mut given = TailEvent { terms: Default::default(), threshold: self.tail.threshold };
         for (kind, (count, terms)) in self.tail.terms.iter().enumerate() {
             if kind != self.kind {
                 given.terms.push(count, terms.iter().copied());
@@ -80,7 +80,7 @@ impl<'a> GapSplit<'a> {
     }
 
     /// The logarithm of the tail's probability. `ln_case` gives that of the event in each open case.
-    pub fn ln_tail(&self, ln_case: fn(Tail) -> f64) -> f64 {
+    pub fn ln_tail(&self, ln_case: fn(TailEvent) -> f64) -> f64 {
         let tilt = self.tail.saddle_point();
         let mut ln_chernoff = -tilt * self.tail.threshold as f64;
         for (count, terms) in self.tail.terms.iter() {

@@ -3,7 +3,7 @@
 //! Nothing cancels, so it serves where the series fails. The likely sums are then few, since they leave
 //! wide gaps.
 
-use super::sum::{Tail, Term, ln_tilted_mass};
+use super::sum::{TailEvent, Term, ln_tilted_mass};
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_mass};
 use crate::math::log_domain::{ln_add, ln_sum};
@@ -41,7 +41,7 @@ struct Convolution {
 
 /// The logarithm of a reduced tail's probability, or `None` if that takes more than `most_sums` at
 /// once.
-pub fn ln_tail(tail: &Tail, most_sums: usize) -> Option<f64> {
+pub fn ln_tail(tail: &TailEvent, most_sums: usize) -> Option<f64> {
     let tilt = tail.saddle_point();
     let mut ln_scale = -tilt * tail.threshold as f64;
     let mut kinds = Vec::new();

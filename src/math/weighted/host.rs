@@ -4,7 +4,7 @@
 use super::conditioning::GapSplit;
 use super::convolution;
 use super::series::TailSeries;
-use super::sum::Tail;
+use super::sum::TailEvent;
 
 /// The series leaves out only what lies this many nats below 1, which is near the rounding of f64.
 const DEPTH: f64 = 34.0;
@@ -16,12 +16,12 @@ const MOST_SUMS: usize = 1 << 19;
 const FEW_CASES: usize = 2;
 
 /// The logarithm of an event's probability.
-pub fn ln_tail(event: Tail) -> f64 {
+pub fn ln_tail(event: TailEvent) -> f64 {
     event.reduced().ln_tail(ln_reduced_tail)
 }
 
 /// The logarithm of the probability of a reduced tail's open part.
-pub fn ln_reduced_tail(tail: &Tail) -> f64 {
+pub fn ln_reduced_tail(tail: &TailEvent) -> f64 {
     if let Some(ln_tail) =
         TailSeries::new(tail, DEPTH).and_then(|series| series.ln_tail(series.sum()))
     {

@@ -2,7 +2,7 @@
 
 use super::kinds::Kinds;
 use super::map_error::Saddle;
-use super::sum::{Tail, Term, gcd};
+use super::sum::{TailEvent, Term, gcd};
 use super::symbols::{LnProbs, Pmfs, is_possible};
 use crate::math::count_rule::Posterior;
 
@@ -94,7 +94,7 @@ impl WeightedRule {
 
     /// The event that the rule errs on symbols with these `pmfs`: a false alarm under H0, or a miss
     /// under H1. A miss is a lower tail, so its weights are negated.
-    pub fn error_event(&self, pmfs: &Pmfs, hypothesis: usize) -> Tail {
+    pub fn error_event(&self, pmfs: &Pmfs, hypothesis: usize) -> TailEvent {
         let sign = [1, -1][hypothesis];
         let mut terms = Kinds::with_room_for(pmfs);
         for ((count, pmf), (_, weights)) in pmfs.iter().zip(self.weights.iter()) {
@@ -106,7 +106,7 @@ impl WeightedRule {
                 terms.push(count, all.filter(|term| is_possible(term.ln_prob)));
             }
         }
-        Tail { terms, threshold: sign * self.threshold as i64 + hypothesis as i64 }
+        TailEvent { terms, threshold: sign * self.threshold as i64 + hypothesis as i64 }
     }
 }
 

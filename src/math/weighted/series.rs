@@ -1,6 +1,6 @@
 //! Sums a tilted tail as a Fourier series, by inverting the characteristic function of the sum.
 
-use super::sum::{Tail, TiltedTail};
+use super::sum::{TailEvent, TiltedTail};
 use crate::math::log_domain::ln_complement;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
@@ -51,12 +51,12 @@ struct TermPairs {
 impl TailSeries {
     /// Plans the series for a reduced tail, to an accuracy of `depth` nats. It returns `None` if the
     /// period would be too long.
-    pub fn new(wanted: &Tail, depth: f64) -> Option<Self> {
+    pub fn new(wanted: &TailEvent, depth: f64) -> Option<Self> {
         let tilt = wanted.saddle_point();
         // A threshold below the mean is reached from the other side.
         let opposite = (tilt == 0.0).then(|| wanted.opposite());
         let tail = opposite.as_ref().unwrap_or(wanted);
-        let tilt = opposite.as_ref().map_or(tilt, Tail::saddle_point);
+        let tilt = opposite.as_ref().map_or(tilt, TailEvent::saddle_point);
         let mut tilted = tail.tilted(tilt);
         // Near the mean, the period would grow without bound as the tilt falls.
         let least_tilt = tilted.variance.sqrt().max(widest(&tilted)).max(1.0).recip();
@@ -132,7 +132,7 @@ impl TailSeries {
             for term in terms {
                 waves.set(term.offset, block.clone(), self.period);
                 for (of_kind, wave) in of_kind[..size].iter_mut().zip(&waves.values) {
-                    *of_kind += term.chance * (wave - 1.0);
+                    *of_kind += term.prob * (wave - 1.0);
                 }
             }
             if count > 1 {
@@ -200,7 +200,7 @@ fn widest(tail: &TiltedTail) -> f64 {
 fn term_pairs(tail: &TiltedTail, period: u32) -> Vec<TermPairs> {
     let mut pairs: Vec<TermPairs> = Vec::new();
     for (count, terms) in tail.terms.iter() {
-        let likeliest = 1.0 - terms.iter().map(|term| term.chance).sum::<f64>();
+        let likeliest = 1.0 - terms.iter().map(|term| term.prob).sum::<f64>();
         let mut add = |gap: u64, pair_prob: f64| {
             let pair =
                 TermPairs { gap: gap as u32 & (period - 1), mass: f64::from(count) * pair_prob };
@@ -210,9 +210,9 @@ fn term_pairs(tail: &TiltedTail, period: u32) -> Vec<TermPairs> {
             }
         };
         for (index, term) in terms.iter().enumerate() {
-            add(term.offset.unsigned_abs(), likeliest * term.chance);
+            add(term.offset.unsigned_abs(), likeliest * term.prob);
             for other in &terms[..index] {
-                add(term.offset.abs_diff(other.offset), term.chance * other.chance);
+                add(term.offset.abs_diff(other.offset), term.prob * other.prob);
             }
         }
     }

@@ -17,7 +17,7 @@ pub struct Term {
 /// The event that the sum of all sensors' weights reaches the threshold. Every kind has at least one
 /// sensor and one term.
 #[derive(Clone, Debug)]
-pub struct Tail {
+pub struct TailEvent {
     pub terms: Kinds<Term>,
     pub threshold: i64,
 }
@@ -31,7 +31,7 @@ pub struct Reduced {
     ln_open: f64,
     /// The event given that no single sensor settles it, with weights that have no common factor. It is
     /// `None` if nothing is left to sum.
-    pub open: Option<Tail>,
+    pub open: Option<TailEvent>,
 }
 
 /// A term of the tilted distribution.
@@ -40,10 +40,10 @@ pub struct TiltedTerm {
     /// The term's weight less that of its kind's likeliest term.
     pub offset: i64,
     /// The term's probability under the tilt.
-    pub chance: f64,
+    pub prob: f64,
 }
 
-/// A [`Tail`] after exponential tilting. With S the sum of the offsets, the event's probability is
+/// A [`TailEvent`] after exponential tilting. With S the sum of the offsets, the event's probability is
 /// exp(`ln_scale`) times the tilted mean of exp(−`tilt` · (S − `threshold`)) over S ≥ `threshold`.
 #[derive(Clone, Debug)]
 pub struct TiltedTail {
@@ -102,12 +102,12 @@ impl Term {
 
 impl Reduced {
     /// The logarithm of the whole event's probability. `method` gives the same for the open part, if any.
-    pub fn ln_tail(&self, method: impl FnOnce(&Tail) -> f64) -> f64 {
+    pub fn ln_tail(&self, method: impl FnOnce(&TailEvent) -> f64) -> f64 {
         ln_add(self.ln_certain, self.ln_open + self.open.as_ref().map_or(0.0, method)).min(0.0)
     }
 }
 
-impl Tail {
+impl TailEvent {
     /// The least and the greatest sum.
     pub fn support(&self) -> [i64; 2] {
         let mut support = [0; 2];
@@ -288,17 +288,17 @@ impl Tail {
             let others = terms.iter().filter(|&term| !std::ptr::eq(term, likeliest)).map(|term| {
                 TiltedTerm {
                     offset: term.weight - likeliest.weight,
-                    chance: odds(term, likeliest, tilt),
+                    prob: odds(term, likeliest, tilt),
                 }
             });
             let others =
-                tilted.terms.push(count, others.filter(|term| sensors * term.chance > NEGLIGIBLE));
-            let other_odds: f64 = others.iter().map(|term| term.chance).sum();
+                tilted.terms.push(count, others.filter(|term| sensors * term.prob > NEGLIGIBLE));
+            let other_odds: f64 = others.iter().map(|term| term.prob).sum();
             let mut mean = 0.0;
             for term in others {
-                term.chance /= 1.0 + other_odds;
-                mean += term.chance * term.offset as f64;
-                tilted.variance += sensors * term.chance * (term.offset as f64).powi(2);
+                term.prob /= 1.0 + other_odds;
+                mean += term.prob * term.offset as f64;
+                tilted.variance += sensors * term.prob * (term.offset as f64).powi(2);
             }
             tilted.variance -= sensors * mean * mean;
             tilted.threshold -= i64::from(count) * likeliest.weight;

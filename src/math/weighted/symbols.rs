@@ -7,7 +7,7 @@ use crate::math::{Rate, Rates};
 /// The most symbols that a sensor can have, which take four bits.
 pub const MAX_LEVELS: u32 = 16;
 /// Stands for the logarithm of a probability of zero, as in `Rate::finite`.
-pub const LN_NEVER: f64 = -1e12;
+pub const LN_NEVER: f64 = crate::math::rate::LN_FLOOR;
 
 /// The logarithms of one symbol's probabilities under H0 and H1. Neither is below `LN_NEVER`.
 pub type LnProbs = [f64; 2];

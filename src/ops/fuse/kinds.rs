@@ -28,7 +28,7 @@ pub struct FusedKind {
     pub kind: usize,
     /// The number of its sensors in that network.
     pub count: u32,
-    /// The chance of a one without the event.
+    /// The probability of a one without the event.
     pub gamma0: f64,
     /// The probability of a one with the event.
     pub gamma1: f64,

@@ -35,9 +35,9 @@ use std::path::PathBuf;
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Fuse {
-    /// The chance that a sensor sends a one without the event.
+    /// The probability that a sensor sends a one without the event.
     pub gamma0: f64,
-    /// The chance that it sends a one with the event.
+    /// The probability that it sends a one with the event.
     pub gamma1: f64,
     /// Sensors whose rates differ, in place of those two. The centre adds their weights, unless
     /// `thresholds` are given. Each K keeps their proportions.
@@ -51,7 +51,7 @@ pub struct Fuse {
     pub prior: f64,
     /// Minimise misses at a false-alarm rate of at most this, for each in turn.
     pub false_alarm_limits: Vec<f64>,
-    /// The chance that the link inverts a bit.
+    /// The probability that the link inverts a bit.
     pub flip: f64,
     /// Find the fewest sensors that reach this error, or with a limit this miss rate. A target that
     /// no network reaches is an error.
@@ -84,9 +84,9 @@ pub struct FusedRow {
     pub threshold: u64,
     /// The error, weighted by the prior.
     pub log10_pe: Option<f64>,
-    /// The chance of deciding H1 under H0.
+    /// The probability of deciding H1 under H0.
     pub log10_pfa: Option<f64>,
-    /// The chance of deciding H0 under H1.
+    /// The probability of deciding H0 under H1.
     pub log10_pmiss: Option<f64>,
     /// `ones`; `zeros` where γ0 exceeds γ1 and the threshold counts those; or `weights`.
     pub counts: &'static str,

@@ -83,7 +83,7 @@ impl<'a> CutFinder<'a> {
 
     /// Gives each sensor the cuts that are best for it alone, and each network the best rule for those.
     /// One bit is the sensor's MAP decision, and more levels have the greatest Chernoff distance.
-    pub fn own_cuts(
+    pub fn lone_cuts(
         &self,
         engine: &mut dyn Engine,
         networks: &[Vec<u32>],

@@ -5,7 +5,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::Goal;
 use crate::math::weighted::map_error::{Saddle, level_for_limit};
-use crate::math::weighted::sum::Tail;
+use crate::math::weighted::sum::TailEvent;
 use crate::math::weighted::{Pmfs, WeightedRule, host};
 use rayon::prelude::*;
 
@@ -101,7 +101,7 @@ pub fn search(
     engine: &mut dyn Engine,
     searches: &mut [BracketSearch],
     ln_limit: f64,
-    event: impl Fn(usize, i64) -> Tail + Sync,
+    event: impl Fn(usize, i64) -> TailEvent + Sync,
 ) -> Result<()> {
     loop {
         let open =
@@ -138,7 +138,7 @@ pub fn least_thresholds(
     let mut searches: Vec<_> = searches.collect();
     search(engine, &mut searches, ln_safe(limit), |index, threshold| {
         let (pmfs, rule) = rules[index];
-        Tail { threshold, ..rule.error_event(pmfs, 0) }
+        TailEvent { threshold, ..rule.error_event(pmfs, 0) }
     })?;
     Ok(searches)
 }
@@ -165,7 +165,7 @@ pub fn best_rules(
             rule.threshold = search.threshold_for(rule);
             // The margin may have ruled out a threshold that meets the limit exactly, and f64 can tell.
             if let Some(lower) = search.narrowly_missed() {
-                let event = Tail { threshold: lower, ..rule.error_event(pmfs, 0) };
+                let event = TailEvent { threshold: lower, ..rule.error_event(pmfs, 0) };
                 if host::ln_tail(event) <= limit.ln() + F64_ROUNDING {
                     rule.threshold = lower as u64;
                 }

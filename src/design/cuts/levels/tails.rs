@@ -4,7 +4,7 @@ use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::{Errors, Goal};
 use crate::math::weighted::series::TailSeries;
-use crate::math::weighted::sum::Tail;
+use crate::math::weighted::sum::TailEvent;
 use crate::math::weighted::{Pmfs, WeightedRule, host};
 use rayon::prelude::*;
 
@@ -43,8 +43,8 @@ pub fn errors(
 }
 
 /// The logarithm of each event's probability. No result depends on which other events are in the batch.
-pub fn ln_tails(engine: &mut dyn Engine, events: Vec<Tail>) -> Result<Vec<f64>> {
-    let reduced: Vec<_> = events.into_par_iter().map(Tail::reduced).collect();
+pub fn ln_tails(engine: &mut dyn Engine, events: Vec<TailEvent>) -> Result<Vec<f64>> {
+    let reduced: Vec<_> = events.into_par_iter().map(TailEvent::reduced).collect();
     let series: Vec<_> =
         reduced.par_iter().map(|event| TailSeries::new(event.open.as_ref()?, DEPTH)).collect();
     let mut sums = engine.weighted_tails(&Vec::from_iter(series.iter().flatten()))?.into_iter();

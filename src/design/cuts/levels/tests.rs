@@ -10,7 +10,7 @@ use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::conditioning::GapSplit;
 use crate::math::weighted::map_error::Saddle;
-use crate::math::weighted::sum::Tail;
+use crate::math::weighted::sum::TailEvent;
 use crate::math::weighted::symbols::{LN_NEVER, between_cuts};
 use crate::math::weighted::{Kinds, Pmfs, WeightedRule, convolution, host};
 use crate::testing::assert_close;
@@ -89,7 +89,7 @@ fn ln_map_error(pmfs: &Pmfs, prior: f64) -> f64 {
 }
 
 /// The event that at least `threshold` of `k` sensors send a one, when each has its own `rate`.
-fn count_reaches(threshold: u32, k: u32, rate: impl Fn(u32) -> f64) -> Tail {
+fn count_reaches(threshold: u32, k: u32, rate: impl Fn(u32) -> f64) -> TailEvent {
     let pmfs = (0..k).map(|sensor| (1, between_cuts([[Rate::new(rate(sensor)); 2]]))).collect();
     rule((0..k).map(|_| (1, [0, 1])).collect(), threshold.into()).error_event(&pmfs, 0)
 }
@@ -132,7 +132,7 @@ fn tails_match_enumeration_at_the_mean_the_ends_and_between() {
 }
 
 /// Checks one of the host's methods, which takes a reduced tail, on drawn networks.
-fn assert_matches_enumeration(ln_reduced_tail: fn(&Tail) -> f64) {
+fn assert_matches_enumeration(ln_reduced_tail: fn(&TailEvent) -> f64) {
     let mut rng = Stream::new(6).rng();
     for spread in [2.0, 50.0, 2000.0].repeat(30) {
         let pmfs = drawn_pmfs(&mut rng, spread, 3);
@@ -142,7 +142,7 @@ fn assert_matches_enumeration(ln_reduced_tail: fn(&Tail) -> f64) {
     }
 }
 
-fn convolved(tail: &Tail) -> f64 {
+fn convolved(tail: &TailEvent) -> f64 {
     convolution::ln_tail(tail, usize::MAX).unwrap()
 }
 

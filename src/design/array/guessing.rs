@@ -10,7 +10,7 @@ const POOR_ERROR: f64 = 0.4;
 const TIGHT_LIMIT: f64 = 0.25;
 
 /// The warning that an array with these `errors` deserves, or `None` if it clearly beats guessing.
-pub fn doubt(errors: &CountedErrors, goal: &Goal) -> Option<Warning> {
+pub fn guessing_warning(errors: &CountedErrors, goal: &Goal) -> Option<Warning> {
     if errors.beats_guessing() {
         // At an uneven prior, the best guess is always to decide the likelier hypothesis.
         let loses_to_a_constant = goal.false_alarm_limit.is_none()
@@ -42,16 +42,19 @@ mod tests {
     #[test]
     fn only_a_narrow_interval_around_one_half_blames_the_labels() {
         let goal = Goal::default();
-        assert_eq!(doubt(&counted(2000, [0.3, 0.7]), &goal), None);
-        assert_eq!(doubt(&counted(2000, [0.5, 0.5]), &goal), Some(Warning::NoBetterThanGuessing));
-        let few = doubt(&counted(12, [0.3, 0.7]), &goal);
+        assert_eq!(guessing_warning(&counted(2000, [0.3, 0.7]), &goal), None);
+        assert_eq!(
+            guessing_warning(&counted(2000, [0.5, 0.5]), &goal),
+            Some(Warning::NoBetterThanGuessing)
+        );
+        let few = guessing_warning(&counted(12, [0.3, 0.7]), &goal);
         assert!(matches!(few, Some(Warning::IntervalTooWide { .. })), "{few:?}");
     }
 
     #[test]
     fn a_rule_that_never_alarms_under_a_limit_names_the_limit() {
         let goal = Goal { false_alarm_limit: Some(1e-3), ..Goal::default() };
-        let never = doubt(&counted(2000, [0.0, 0.0]), &goal);
+        let never = guessing_warning(&counted(2000, [0.0, 0.0]), &goal);
         assert_eq!(never, Some(Warning::LimitLeavesNoAlarms { limit: 1e-3 }));
     }
 }
