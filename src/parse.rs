@@ -99,14 +99,14 @@ pub fn log10_target_error(text: &str) -> Result<f64> {
 /// One item of a list: an arithmetic or geometric progression. A single value has a count of 1.
 struct Progression {
     start: f64,
-    step: Step,
+    step: Increment,
     /// The number of values. It is a float because it may be huge before the limit is checked.
     count: f64,
 }
 
 /// How each value of a progression follows from the one before.
 #[derive(Clone, Copy)]
-enum Step {
+enum Increment {
     Add(f64),
     Multiply(f64),
 }
@@ -131,10 +131,10 @@ fn range(text: &str) -> Result<Progression> {
             "the range {text:?} does not rise; start above 0 and multiply by more than 1, as in 1e-4:x10:0.1"
         );
         let count = ((stop.ln() - start.ln()) / factor.ln() + STOP_TOLERANCE).floor() + 1.0;
-        return Ok(Progression { start, step: Step::Multiply(factor), count });
+        return Ok(Progression { start, step: Increment::Multiply(factor), count });
     }
     match text.split(':').map(number).collect::<Result<Vec<_>>>()?[..] {
-        [start] => Ok(Progression { start, step: Step::Add(0.0), count: 1.0 }),
+        [start] => Ok(Progression { start, step: Increment::Add(0.0), count: 1.0 }),
         [start, step, stop] => {
             require!(
                 stop >= start,
@@ -142,7 +142,7 @@ fn range(text: &str) -> Result<Progression> {
             );
             require!(step > 0.0, "the range {text:?} is empty; give a step above 0");
             let count = ((stop - start) / step + STOP_TOLERANCE).floor() + 1.0;
-            Ok(Progression { start, step: Step::Add(step), count })
+            Ok(Progression { start, step: Increment::Add(step), count })
         }
         _ => Err(Error::input(format!(
             "{text:?} is no range; write start:step:stop, such as 1:1:10"
@@ -160,14 +160,14 @@ impl Progression {
     fn value(&self, index: f64) -> f64 {
         let text = match self.step {
             // Whole numbers are exact, and a list of K may hold a million.
-            Step::Add(step) if self.start.fract() == 0.0 && step.fract() == 0.0 => {
+            Increment::Add(step) if self.start.fract() == 0.0 && step.fract() == 0.0 => {
                 return self.start + index * step + 0.0;
             }
-            Step::Add(step) => {
+            Increment::Add(step) => {
                 let decimals = decimals(self.start).max(decimals(step));
                 format!("{:.decimals$}", self.start + index * step)
             }
-            Step::Multiply(factor) => {
+            Increment::Multiply(factor) => {
                 format!("{:.7e}", (self.start.ln() + index * factor.ln()).exp())
             }
         };

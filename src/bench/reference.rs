@@ -6,7 +6,7 @@ use crate::network::{Activation, Network};
 
 /// The sums over rows of weight w and logit z that the kernels also give.
 #[derive(Clone, Debug)]
-pub struct Sums {
+pub struct ReferenceSums {
     /// Σ w·σ(z) and Σ w·σ(−z).
     pub masses: [f64; 2],
     /// Σ z, without the weights.
@@ -17,11 +17,12 @@ pub struct Sums {
 
 /// Takes `rows` forward and backward through `network`. Each row is `stride` values: a scalar input and
 /// its weight, or several inputs and any padding.
-pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> Sums {
+pub fn sums(network: &Network, rows: &[f32], stride: usize, factor: Factor) -> ReferenceSums {
     let layers = Vec::from_iter(network.shape.layers());
     let parameters = &network.parameters;
     let tanh = network.shape.activation == Activation::Tanh;
-    let mut sums = Sums { masses: [0.0; 2], logits: 0.0, gradient: vec![0.0; parameters.len()] };
+    let mut sums =
+        ReferenceSums { masses: [0.0; 2], logits: 0.0, gradient: vec![0.0; parameters.len()] };
     // `values` holds each layer's inputs and then the logit, and `deltas` the derivatives by their
     // sums.
     let mut values: Vec<_> =

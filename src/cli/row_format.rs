@@ -25,7 +25,7 @@ type Writer = BufWriter<Box<dyn Write>>;
 /// Prints rows in one of the formats, as they come.
 pub enum Rows {
     /// Aligned columns, for people to read.
-    Table(TextTable),
+    Table(AlignedTable),
     /// A header, and a line for each row.
     Csv(Box<csv::Writer<Writer>>),
     /// One object with the device and the rows. `opening` is the text before the first row, until that
@@ -34,7 +34,7 @@ pub enum Rows {
 }
 
 /// A table whose columns are aligned to fit its first rows.
-pub struct TextTable {
+pub struct AlignedTable {
     writer: Writer,
     /// The columns to show. A table that fits in the preview drops those that are empty throughout.
     columns: Vec<&'static str>,
@@ -56,7 +56,7 @@ impl Rows {
         match format {
             Format::Table => {
                 let columns = columns.into();
-                Self::Table(TextTable { writer, columns, preview: Vec::new(), widths: None })
+                Self::Table(AlignedTable { writer, columns, preview: Vec::new(), widths: None })
             }
             Format::Csv => Self::Csv(csv::Writer::from_writer(writer).into()),
             Format::Json => Self::Json {
@@ -105,7 +105,7 @@ impl Rows {
     }
 }
 
-impl TextTable {
+impl AlignedTable {
     fn row(&mut self, row: &Value) -> io::Result<()> {
         let cells: Vec<_> = self.columns.iter().map(|column| cell(row, column)).collect();
         if let Some(widths) = &self.widths {

@@ -84,7 +84,8 @@ fn check_flags_against_methods(sweep: &Sweep, common: &Common) {
         common.no_effect(&["detector"], "it decides only for learned and tuned");
     }
     if methods == [Method::Centralized] {
-        common.no_effect(&["flip", "levels"], "centralized has no quantizer and no link");
+        let flags = [GoalArgs::LINK_FLAGS, &["levels"]].concat();
+        common.no_effect(&flags, "centralized has no quantizer and no link");
     }
 }
 

@@ -35,7 +35,7 @@ pub use in_memory::Table;
 pub use input::Input;
 use input::Signature;
 pub use number::Decimal;
-pub use rows::{Cell, FileRows, Selection, TakeCells, is_complete};
+pub use rows::{FileRows, Selection, TableCell, TakeCells, is_complete};
 use transcript::Transcript;
 
 /// The most columns of a table that is read whole: one of densities, or of kinds of sensor.
@@ -46,8 +46,8 @@ pub fn read_cells(path: &Path, dialect: &Dialect, take: TakeCells) -> Result<Vec
     let input = &Input::from(path);
     let mut notes = Vec::new();
     let outcome = match open(input, dialect, &mut notes)? {
-        Opened::Text(file, dialect) => text::read_cells(&file, &dialect, take),
-        Opened::Rows(read) => read(&every_column()).and_then(|rows| hand_over(rows, take)),
+        OpenedInput::Text(file, dialect) => text::read_cells(&file, &dialect, take),
+        OpenedInput::Rows(read) => read(&every_column()).and_then(|rows| hand_over(rows, take)),
     };
     notes.extend(outcome.map_err(|error| in_file(input, error))?);
     Ok(with_name(input, notes))
@@ -62,8 +62,8 @@ fn every_column() -> Selection {
 fn hand_over(rows: FileRows, take: TakeCells) -> Result<Vec<Message>> {
     for row in rows.values.chunks(rows.names.len()) {
         let cells = row.iter().map(|&value| match value.is_nan() {
-            true => Cell::default(),
-            false => Cell { text: value.to_string(), number: Some(value) },
+            true => TableCell::default(),
+            false => TableCell { text: value.to_string(), number: Some(value) },
         });
         take(&rows.names, &Vec::from_iter(cells))?;
     }
@@ -93,7 +93,7 @@ fn with_name(input: &Input, notes: Vec<Message>) -> Vec<Message> {
 type ReadRows<'a> = Box<dyn FnOnce(&Selection) -> Result<FileRows> + 'a>;
 
 /// An input that is ready to be read.
-enum Opened<'a> {
+enum OpenedInput<'a> {
     /// Delimited text: the file itself, or its table written out as text.
     Text(File, Dialect),
     /// An array file or a table in memory, whose cells need no parsing.
@@ -105,13 +105,13 @@ fn open<'a>(
     input: &'a Input,
     dialect: &'a Dialect,
     notes: &mut Vec<Message>,
-) -> Result<Opened<'a>> {
+) -> Result<OpenedInput<'a>> {
     dialect.check()?;
     let path = match input {
         Input::File(path) => path,
         Input::Table(table) => {
             notes.extend(dialect.unused_by(InputKind::Memory));
-            return Ok(Opened::Rows(Box::new(|selection| table.read(selection))));
+            return Ok(OpenedInput::Rows(Box::new(|selection| table.read(selection))));
         }
     };
     let (file, signature) = input::open(path, dialect)?;
@@ -126,27 +126,27 @@ fn open<'a>(
     };
     notes.extend(dialect.unused_by(kind));
     let (transcript, header) = match kind {
-        InputKind::Text => return Ok(Opened::Text(file, dialect.clone())),
+        InputKind::Text => return Ok(OpenedInput::Text(file, dialect.clone())),
         InputKind::Arff => (arff::transcribe(&file, dialect), Some(true)),
         InputKind::Workbook => (workbook::transcribe(&file, dialect, notes), dialect.header),
         _ => {
             let read = move |selection: &_| array::read_file(&file, signature, dialect, selection);
-            return Ok(Opened::Rows(Box::new(read)));
+            return Ok(OpenedInput::Rows(Box::new(read)));
         }
     };
     let transcript = transcript.map_err(|error| in_file(input, error))?;
-    Ok(Opened::Text(transcript, Transcript::dialect(dialect, header)))
+    Ok(OpenedInput::Text(transcript, Transcript::dialect(dialect, header)))
 }
 
 /// The selected columns, or by default every numeric one. The notes do not yet name the file.
 fn read_columns(input: &Input, dialect: &Dialect, selection: &Selection) -> Result<FileRows> {
     let mut notes = Vec::new();
     let rows = match open(input, dialect, &mut notes)? {
-        Opened::Text(file, dialect) => {
+        OpenedInput::Text(file, dialect) => {
             let head = head::head(&file).unwrap_or_default();
             foreign::unless_lookalike(&head, || text::read(&file, &dialect, selection))
         }
-        Opened::Rows(read) => read(selection),
+        OpenedInput::Rows(read) => read(selection),
     };
     let mut rows = rows.map_err(|error| in_file(input, error))?;
     rows.notes.splice(..0, notes);

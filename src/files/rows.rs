@@ -70,7 +70,7 @@ pub fn is_complete(row: &[f64]) -> bool {
 
 /// A cell of a table that holds names as well as numbers.
 #[derive(Default)]
-pub struct Cell {
+pub struct TableCell {
     /// The cell's text, which is empty if the value is missing.
     pub text: String,
     /// The cell's value, if it is a finite number.
@@ -78,4 +78,4 @@ pub struct Cell {
 }
 
 /// A callback for each row of a table, which gets the columns' names and the row's cells.
-pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[Cell]) -> Result<()>;
+pub type TakeCells<'a> = &'a mut dyn FnMut(&[String], &[TableCell]) -> Result<()>;

@@ -30,6 +30,11 @@ impl Link {
         self.flip
     }
 
+    /// The name and the probability of each thing that can go wrong on this link, for titles.
+    pub fn impairments(self) -> impl Iterator<Item = (&'static str, f64)> {
+        [("flips", self.flip)].into_iter().filter(|&(_, probability)| probability != 0.0)
+    }
+
     pub fn check(self) -> Result<()> {
         let Self { flip } = self;
         require!(

@@ -62,7 +62,7 @@ pub fn ln_monotone_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2]) -> f64 {
 
 /// The peaks and troughs of `ln_f` that show on the rising `grid`. It is monotone between them.
 pub fn turning_points(ln_f: &impl Fn(f64) -> f64, grid: &[f64]) -> Vec<f64> {
-    let points: Vec<_> = grid.iter().map(|&x| CurvePoint { x, value: ln_f(x) }).collect();
+    let points: Vec<_> = grid.iter().map(|&x| FunctionPoint { x, value: ln_f(x) }).collect();
     let mut turns = Vec::new();
     for three in points.windows(3) {
         let [before, here, after] = [three[0], three[1], three[2]];
@@ -83,7 +83,7 @@ pub fn ln_integral(ln_f: &impl Fn(f64) -> f64, ends: [f64; 2], grid: &[f64]) -> 
 
 /// A point, and the function's value there.
 #[derive(Clone, Copy)]
-struct CurvePoint {
+struct FunctionPoint {
     x: f64,
     value: f64,
 }
@@ -91,12 +91,12 @@ struct CurvePoint {
 /// Closes in on a bracketed peak by golden-section search, until both sides are within a nat of it.
 fn refine_peak(
     ln_f: &impl Fn(f64) -> f64,
-    [mut left, mut best, mut right]: [CurvePoint; 3],
+    [mut left, mut best, mut right]: [FunctionPoint; 3],
 ) -> f64 {
     while best.value - left.value.min(right.value) > 1.0 && right.x - left.x > NARROWEST_BRACKET {
         let wider = if right.x - best.x > best.x - left.x { right } else { left };
         let x = best.x + GOLDEN_SECTION * (wider.x - best.x);
-        let mut lower = CurvePoint { x, value: ln_f(x) };
+        let mut lower = FunctionPoint { x, value: ln_f(x) };
         if lower.value > best.value {
             std::mem::swap(&mut lower, &mut best);
         }

@@ -52,7 +52,7 @@ struct Plans {
 
 /// What the experiment has produced. Each list has an entry for each SNR.
 #[derive(Default)]
-struct Cells {
+struct PaperRun {
     tasks: Vec<Task>,
     rows: Vec<Vec<Row>>,
     designs: Vec<Design>,
@@ -61,7 +61,7 @@ struct Cells {
 
 /// A line of losses.csv.
 #[derive(Serialize)]
-struct Epoch {
+struct EpochLosses {
     snr_db: Option<f64>,
     epoch: usize,
     quantizer_loss: f64,
@@ -84,7 +84,7 @@ impl Paper {
         let shown = Plan { methods, ..plans.published.clone() };
         let mut results = Results::new(&shown, Shard::WHOLE, &description, observer);
         results.reporter.begin(2 * shown.cell_count(), "designs")?;
-        let mut cells = Cells::published(device, &plans.published, &mut results.reporter)?;
+        let mut cells = PaperRun::published(device, &plans.published, &mut results.reporter)?;
         cells.add_others(device, &plans.others, &mut results.reporter)?;
         cells.write(&self.out)?;
         cells.rows.iter().enumerate().try_for_each(|(index, rows)| results.add(index, rows))?;
@@ -136,7 +136,7 @@ impl Paper {
     }
 }
 
-impl Cells {
+impl PaperRun {
     fn published(device: &mut Device, plan: &Plan, reporter: &mut Reporter) -> Result<Self> {
         let tasks = (0..plan.cell_count())
             .map(|index| plan.task(index, Inputs::default()))
@@ -191,7 +191,7 @@ impl Cells {
             for (epoch, (&quantizer_loss, &detector_loss)) in
                 (1..).zip(quantizer.iter().zip(detector))
             {
-                epochs.push(Epoch { snr_db: *snr_db, epoch, quantizer_loss, detector_loss });
+                epochs.push(EpochLosses { snr_db: *snr_db, epoch, quantizer_loss, detector_loss });
             }
         }
         write_csv(&out.join("losses.csv"), epochs)?;

@@ -3,7 +3,7 @@
 use super::read::{Read, reading_warnings};
 use crate::error::{Error, Result, require};
 use crate::estimate::unequal::{KnownKind, MAX_KNOWN_KINDS};
-use crate::files::{self, Cell, Dialect};
+use crate::files::{self, Dialect, TableCell};
 use crate::math::weighted::check_weighted_sensors;
 use crate::message::message;
 use crate::options::NETWORK;
@@ -44,12 +44,12 @@ pub struct NetworkReport<T> {
 /// One row, whose cells go by their columns' names.
 struct KindRow<'a> {
     names: &'a [String],
-    cells: &'a [Cell],
+    cells: &'a [TableCell],
 }
 
 impl KindRow<'_> {
     /// The cell in this column, or `None` if there is no such column or the cell is empty.
-    fn cell(&self, column: &str) -> Option<&Cell> {
+    fn cell(&self, column: &str) -> Option<&TableCell> {
         let index = self.names.iter().position(|name| name.eq_ignore_ascii_case(column))?;
         Some(&self.cells[index]).filter(|cell| !cell.text.is_empty())
     }

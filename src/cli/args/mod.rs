@@ -259,6 +259,9 @@ pub struct GoalArgs {
 }
 
 impl GoalArgs {
+    /// The flags that describe the link.
+    pub const LINK_FLAGS: &[&str] = &["flip"];
+
     /// Warns if the table of kinds overrides `--flip`.
     pub fn check_against(&self, common: &Common, network: Option<&SensorNetwork>) {
         let kinds = network.map_or(&[][..], SensorNetwork::kinds);

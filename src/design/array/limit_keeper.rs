@@ -62,7 +62,7 @@ pub struct Contender<'a> {
 }
 
 /// A contender's rules at one strictness.
-struct OperatingPoint {
+struct RulesAtStrictness {
     /// The rule that was trained on all rows.
     whole: ArrayRule,
     /// For each fold the rule that was trained without it, or else one rule for all folds.
@@ -191,14 +191,14 @@ impl LimitKeeper {
         rows: &Recording,
         alarms: usize,
         halvings: u32,
-    ) -> OperatingPoint {
+    ) -> RulesAtStrictness {
         let whole = |strictness| vec![contender.whole.rule_at(strictness)];
         let out_of_fold = |strictness| contender.out_of_fold_rules(strictness);
         let mut strictness = self.strictness_for(rows, alarms, halvings, whole);
         if !contender.by_fold.is_empty() {
             strictness = strictness.max(self.strictness_for(rows, alarms, halvings, out_of_fold));
         }
-        OperatingPoint {
+        RulesAtStrictness {
             whole: self.capped(whole(strictness), rows, alarms).remove(0),
             out_of_fold: self.capped(out_of_fold(strictness), rows, alarms),
         }

@@ -181,7 +181,7 @@ impl Checkpoint {
 
 /// A stretch of training on a stratified sample.
 #[derive(Clone, Copy)]
-enum Round {
+enum Stretch {
     /// Steps on cross-entropy, which teaches the logit the likelihood ratio at every level.
     Ratio { steps: usize },
     /// Steps on cross-entropy from new random weights, in case the old ones are stuck.
@@ -193,25 +193,25 @@ enum Round {
 
 /// The default recipe on a stratified sample. A likelihood ratio that only rises usually needs only the
 /// first round.
-const ROUNDS: [Round; 8] = [
-    Round::Ratio { steps: 500 },
-    Round::Ratio { steps: 1000 },
-    Round::Ratio { steps: 2500 },
-    Round::Restart { steps: 3000 },
-    Round::Edges { sharpness: 2.0 },
-    Round::Edges { sharpness: 4.0 },
-    Round::Edges { sharpness: 8.0 },
-    Round::Edges { sharpness: 16.0 },
+const ROUNDS: [Stretch; 8] = [
+    Stretch::Ratio { steps: 500 },
+    Stretch::Ratio { steps: 1000 },
+    Stretch::Ratio { steps: 2500 },
+    Stretch::Restart { steps: 3000 },
+    Stretch::Edges { sharpness: 2.0 },
+    Stretch::Edges { sharpness: 4.0 },
+    Stretch::Edges { sharpness: 8.0 },
+    Stretch::Edges { sharpness: 16.0 },
 ];
 /// The mini-batches of each hypothesis in a step of any round but the first. A ratio that the first
 /// round did not learn has fine detail, which more rows show better.
 const LATER_BATCHES: usize = 4;
-/// The steps of a `Round::Edges`.
+/// The steps of a `Stretch::Edges`.
 const EDGE_STEPS: usize = 200;
-/// The learning rate at the start of a `Round::Edges`.
+/// The learning rate at the start of a `Stretch::Edges`.
 const EDGE_LEARNING_RATE: f64 = 2e-3;
 
-impl Round {
+impl Stretch {
     /// Gives the learner the weights and the phase of this round.
     fn begin(self, engine: &mut dyn Engine, learner: &mut Learner, best: &Network) -> Result<()> {
         let (objective, steps, learning_rate) = match self {

@@ -23,7 +23,7 @@ use super::dialect::BadLines;
 use super::labels::Labels;
 use super::number::{Decimal, NumberReader, Value, is_number, proven_mark};
 use super::quoting::quote;
-use super::{Cell, Dialect, FileRows, Selection, TakeCells, limits};
+use super::{Dialect, FileRows, Selection, TableCell, TakeCells, limits};
 use crate::error::{Error, Result, require};
 use crate::message::{Message, message};
 use crate::options::*;
@@ -33,7 +33,7 @@ pub use lines::Lines;
 use preview::Preview;
 use records::{PAIRS, Record, RecordReader};
 use summaries::Summaries;
-use tally::Tally;
+use tally::CellTally;
 
 /// The most columns that are searched for a repeated header's names. Every pair is compared, which would
 /// be slow in a very wide table.
@@ -67,7 +67,7 @@ pub fn read_cells(file: &File, dialect: &Dialect, take: TakeCells) -> Result<Vec
     let selection = Selection::default();
     let table = TextTable::find(file, &dialect, &selection)?;
     let mut numbers = table.number_reader();
-    let mut cells = Vec::from_iter(table.header.names.iter().map(|_| Cell::default()));
+    let mut cells = Vec::from_iter(table.header.names.iter().map(|_| TableCell::default()));
     let mut records = table.records()?;
     let mut row = Record::default();
     while records.read(&mut row)? {
@@ -144,7 +144,7 @@ impl<'a> TextTable<'a> {
     }
 
     /// Chooses the columns, given a tally of each one's cells.
-    fn choose(&self, tallies: &[Tally]) -> Result<ChosenColumns> {
+    fn choose(&self, tallies: &[CellTally]) -> Result<ChosenColumns> {
         let columns = tallies.iter().enumerate().map(|(index, tally)| {
             let kind = match index {
                 0 if self.header.has_row_names => ColumnKind::RowNames,
@@ -178,7 +178,7 @@ impl<'a> TextTable<'a> {
     }
 
     /// Reads every row. The columns that the defaults leave out are tallied anew, over the whole file.
-    fn load(&self, mut choice: ChosenColumns, tallies: &mut [Tally]) -> Result<FileRows> {
+    fn load(&self, mut choice: ChosenColumns, tallies: &mut [CellTally]) -> Result<FileRows> {
         let capacity = self.capacity(choice.features.len())?;
         let mut values = limits::reserve(capacity * choice.features.len())?;
         let mut classes = limits::reserve(if choice.label.is_some() { capacity } else { 0 })?;
@@ -189,7 +189,7 @@ impl<'a> TextTable<'a> {
         let left_out = (0..tallies.len()).filter(|&column| choice.is_default && !is_chosen(column));
         let left_out = Vec::from_iter(left_out);
         for &column in &left_out {
-            tallies[column] = Tally::default();
+            tallies[column] = CellTally::default();
         }
 
         let mut records = self.records()?;

@@ -7,7 +7,7 @@ use super::super::number::{Decimal, Value, guess_value, is_number, proven_mark};
 use super::super::quoting::quote;
 use super::super::{Dialect, Selection};
 use super::records::{PAIRS, Record, RecordReader, SPACES};
-use super::tally::Tally;
+use super::tally::CellTally;
 use crate::error::{Error, Result};
 use crate::message::message;
 use crate::options::{DECIMAL_COMMA, DELIMITER_COMMA};
@@ -153,8 +153,8 @@ impl Preview {
     }
 
     /// What each column of the rows from `first_line` on holds.
-    pub fn tallies(&self, first_line: u64) -> Vec<Tally> {
-        let mut tallies = vec![Tally::default(); self.width];
+    pub fn tallies(&self, first_line: u64) -> Vec<CellTally> {
+        let mut tallies = vec![CellTally::default(); self.width];
         for row in self.rows_from(first_line) {
             tallies.iter_mut().zip(row.cells()).for_each(|(tally, cell)| tally.add(cell));
         }

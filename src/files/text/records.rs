@@ -46,7 +46,7 @@ pub struct Record {
 
 /// How splitting a text ended.
 #[derive(PartialEq)]
-enum Split {
+enum SplitEnd {
     Whole,
     /// The text ends within a quoted cell, which may go on in the next line.
     InsideQuotes,
@@ -64,7 +64,7 @@ impl Record {
     /// One line as a record, if its quotes close.
     pub fn parse(line: u64, text: &str, delimiter: u8) -> Option<Self> {
         let mut record = Self { line, text: text.into(), ..Self::default() };
-        (record.split(delimiter).ok()? == Split::Whole).then_some(record)
+        (record.split(delimiter).ok()? == SplitEnd::Whole).then_some(record)
     }
 
     pub fn len(&self) -> usize {
@@ -125,7 +125,7 @@ impl Record {
     }
 
     /// Finds the cells.
-    fn split(&mut self, delimiter: u8) -> Result<Split> {
+    fn split(&mut self, delimiter: u8) -> Result<SplitEnd> {
         self.cells.clear();
         if delimiter == PAIRS {
             return self.split_pairs();
@@ -147,7 +147,7 @@ impl Record {
             let mut cell = CellSpan { span: start..end, quoted: false, copied: false };
             if bytes.get(start) == Some(&b'"') {
                 let Some(close) = closing_quote(bytes, start + 1) else {
-                    return Ok(Split::InsideQuotes);
+                    return Ok(SplitEnd::InsideQuotes);
                 };
                 let after = cell_end(close + 1);
                 if self.text[close + 1..after].chars().all(is_padding) {
@@ -155,7 +155,7 @@ impl Record {
                     end = after;
                 } else if bytes[start..close].contains(&b'\n') {
                     // Two stray quotes would otherwise swallow the rows between them.
-                    return Ok(Split::StrayQuotes);
+                    return Ok(SplitEnd::StrayQuotes);
                 }
             }
             cell.span = trim(&self.text, cell.span);
@@ -164,17 +164,17 @@ impl Record {
             start = end + 1;
         }
         self.unescape();
-        Ok(Split::Whole)
+        Ok(SplitEnd::Whole)
     }
 
-    fn split_pairs(&mut self) -> Result<Split> {
+    fn split_pairs(&mut self) -> Result<SplitEnd> {
         let mut start = after_time_stamp(self.text.as_bytes()).unwrap_or(0);
         while let Some(span) = pairs::next_value(self.text.as_bytes(), start) {
             self.check_room()?;
             start = span.end;
             self.cells.push(CellSpan { span, quoted: false, copied: false });
         }
-        Ok(Split::Whole)
+        Ok(SplitEnd::Whole)
     }
 
     /// Refuses a further cell if the record is at the limit of columns.
@@ -361,7 +361,7 @@ impl<'a> RecordReader<'a> {
         let first_length = record.text.len();
         let mut split = record.split(self.delimiter)?;
         for _ in 0..MAX_LINES_IN_ROW {
-            if split != Split::InsideQuotes || record.text.len() >= MAX_LINE_BYTES {
+            if split != SplitEnd::InsideQuotes || record.text.len() >= MAX_LINE_BYTES {
                 break;
             }
             let length = record.text.len();
@@ -374,7 +374,7 @@ impl<'a> RecordReader<'a> {
                 split = record.split(self.delimiter)?;
             }
         }
-        if split == Split::Whole {
+        if split == SplitEnd::Whole {
             return Ok(true);
         }
         // Only the first line is bad. The others go back, to be read as records of their own.

@@ -12,7 +12,7 @@ const FEWEST_READINGS: usize = 10;
 
 /// Counts of what a run of cells holds. A missing cell is neither a number nor a word.
 #[derive(Clone, Copy, Default)]
-pub struct Tally {
+pub struct CellTally {
     cells: usize,
     pub numbers: usize,
     pub words: usize,
@@ -20,7 +20,7 @@ pub struct Tally {
     last_filled: usize,
 }
 
-impl Tally {
+impl CellTally {
     pub fn add(&mut self, cell: &str) {
         self.cells += 1;
         if !cell.is_empty() {

@@ -10,7 +10,7 @@ use super::super::{Dialect, Selection};
 use super::names::{ends_in_remarks, is_time_stamp, starts_with_row_names};
 use super::preview::{Preview, weight};
 use super::records::{Record, SPACES};
-use super::tally::Tally;
+use super::tally::CellTally;
 use crate::error::{Result, require};
 use crate::message::{Message, message};
 use crate::options::{HEADER_NO, HEADER_YES};
@@ -85,8 +85,8 @@ impl<'a> Top<'a> {
     }
 
     /// Counts the numbers and the words that a record has in the numeric columns.
-    pub fn tally(&self, record: &Record) -> Tally {
-        let mut tally = Tally::default();
+    pub fn tally(&self, record: &Record) -> CellTally {
+        let mut tally = CellTally::default();
         self.numeric.iter().for_each(|&column| tally.add(record.cell(column)));
         tally
     }
@@ -106,7 +106,7 @@ impl<'a> Top<'a> {
     /// Whether a record has numbers enough to be a row. A line such as `Rate,100,,,` has a number too,
     /// but starts with a word and has few.
     fn is_data(&self, record: &Record) -> bool {
-        let Tally { numbers, words, .. } = self.tally(record);
+        let CellTally { numbers, words, .. } = self.tally(record);
         let is_sparse_row = numbers > 0 && words == 0 && !record.starts_with_a_letter();
         let lacks_its_stamp = self.is_stamped && record.starts_with_a_letter();
         record.fits(self.preview.width)
@@ -212,7 +212,7 @@ impl<'a> Top<'a> {
         let record = self.respaced(record);
         let named = record.cells().filter(|cell| !cell.is_empty()).count();
         if record.fits(width) {
-            let Tally { numbers, words, .. } = self.tally(&record);
+            let CellTally { numbers, words, .. } = self.tally(&record);
             return (numbers == 0 && words > 0 && named * 2 >= width)
                 || self.numbers_channels(&record);
         }
@@ -228,7 +228,7 @@ impl<'a> Top<'a> {
     /// Whether a record under the header is a line of units, or a rule of dashes. With one numeric
     /// column, an unknown word there is more likely a bad value than a unit.
     pub fn is_units(&self, record: &Record) -> bool {
-        let Tally { numbers, words, .. } = self.tally(record);
+        let CellTally { numbers, words, .. } = self.tally(record);
         let bracketed = record.cells().any(|cell| cell.starts_with(['[', '(']));
         // Beside the units, an oscilloscope may put the values of settings.
         let mut cells = self.numeric.iter().map(|&column| record.cell(column));

@@ -32,8 +32,8 @@ impl CellGroup {
         if prior != 0.5 {
             group.title += &format!(", prior {}", number(prior));
         }
-        if plan.training.flip != 0.0 {
-            group.title += &format!(", flips {}", number(plan.training.flip));
+        for (name, probability) in plan.training.link().impairments() {
+            group.title += &format!(", {name} {}", number(probability));
         }
         group
     }
