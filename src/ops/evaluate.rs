@@ -286,6 +286,8 @@ pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[R
             return roc.save(folder, "roc");
         }
     }
+    plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
+    plot::design::detectors(&[design]).save(folder, "detector")?;
     let rows = rows.iter().filter(|row| row.k == rows[0].k).cloned().collect();
     let best = task.source.densities().map(one_bit::likelihood_roc);
     plot::roc::of_rows(&task.settings.goal(), &[rows], best.as_ref()).save(folder, "roc")
