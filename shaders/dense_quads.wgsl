@@ -1,6 +1,6 @@
-// Forward and backward pass for software adapters that have subgroups. The four invocations of a
-// quad take one row together, and each keeps one unit of every block: a quarter of the weights and
-// of the gradient. A whole network in each invocation would overflow a CPU's caches of code and data.
+// Forward and backward pass for software adapters that have subgroups. The four invocations of a quad
+// take one row together, and each keeps one unit of every block: a quarter of the weights and of the
+// gradient. A whole MLP in each invocation would overflow a CPU's caches of code and data.
 //
 // Loops have the form that `unrolled.wgsl` explains. The host adds up the quads.
 
@@ -30,7 +30,7 @@ struct Share {
     bias: f32,
 }
 
-// The parameters of every network in the dispatch.
+// The parameters of every MLP in the dispatch.
 @group(0) @binding(4) var<uniform> networks: array<Network, NETWORKS>;
 // The invocation's position in its quad, which is also the unit of each block that it keeps.
 var<private> quad_lane: u32;

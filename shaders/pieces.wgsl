@@ -1,5 +1,5 @@
-// Forward and backward sums for a scalar ReLU network. Each invocation takes one job:
-// sorted observations on which the logit is a straight line.
+// Forward and backward sums for a scalar ReLU MLP. Each invocation takes one job: sorted observations on
+// which the logit is a straight line.
 
 // Rows on which the logit is value + slope · (input − anchor).
 struct Job {

@@ -6,7 +6,7 @@ struct Band {
     // The interval's lower end and its width, in scaled readings before the squash.
     start: f32,
     width: f32,
-    // A scaled reading x becomes the network input x / (1 + squash · |x|).
+    // A scaled reading x becomes the MLP input x / (1 + squash · |x|).
     squash: f32,
     // The logarithm of a draw's weight is `ln_scale` plus a parabola in the draw's share of the way
     // through the band. `ln_weight` holds the parabola's coefficients, the constant term first.
@@ -20,7 +20,7 @@ fn drawn_share(trial: Trial, stratum: u32, strata: u32) -> f32 {
     return quotient(uniforms(random_words(trial, stratum)).x + f32(stratum), f32(strata));
 }
 
-// The network input at `share` of the way through the band.
+// The MLP input at `share` of the way through the band.
 fn input_at(band: Band, share: f32) -> f32 {
     let scaled = band.start + band.width * share;
     return quotient(scaled, 1.0 + band.squash * abs(scaled));

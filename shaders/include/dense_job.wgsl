@@ -1,7 +1,7 @@
-// One workgroup's rows, and the network that they go through.
+// One workgroup's rows, and the MLP that they go through.
 struct Job {
-    // The rows to take through the network.
+    // The rows to take through the MLP.
     range: RowRange,
-    // The network's index in the uniform binding of weights.
+    // The MLP's index in the uniform binding of weights.
     network: u32,
 }

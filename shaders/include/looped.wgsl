@@ -1,5 +1,5 @@
-// The forward pass over four rows, with only the innermost loops unrolled. lavapipe compiles this
-// in seconds at any size, where an unrolled network of four layers of 48 takes minutes.
+// The forward pass over four rows, with only the innermost loops unrolled. lavapipe compiles this in
+// seconds at any size, where an unrolled MLP of four layers of 48 takes minutes.
 //
 // It is as slow to compile a private array with a variable index, so arrays are used as queues:
 // an outer loop takes the front and pushes its result at the back.
@@ -7,7 +7,7 @@
 // One layer's values for four rows, in blocks of four units with a column for each row.
 alias Layer = array<mat4x4f, WIDTH>;
 
-// The network inputs of the four rows, in blocks as in a `Layer`.
+// The MLP inputs of the four rows, in blocks as in a `Layer`.
 var<private> inputs: array<mat4x4f, INPUTS>;
 // The activations of the hidden layers so far, the latest first.
 var<private> stack: array<Layer, DEPTH>;
@@ -41,7 +41,7 @@ fn activate_block(sums: mat4x4f) -> mat4x4f {
     return mat4x4f(activate(sums[0]), activate(sums[1]), activate(sums[2]), activate(sums[3]));
 }
 
-// Takes the job's rows from `first` through the network, and leaves their activations on the stack.
+// Takes the job's rows from `first` through the MLP, and leaves their activations on the stack.
 fn forward_quad(job: Job, first: u32) -> Quad {
     let rows = min(job.range.count - min(first, job.range.count), 4u);
     let inside = vec4u(0u, 1u, 2u, 3u) < vec4u(rows);

@@ -1,7 +1,7 @@
 // The MLP in 4×4 blocks. It has INPUTS blocks of four inputs and DEPTH hidden layers, each padded with
 // zeros to WIDTH blocks of four units.
 
-// The network inputs of one row, padded with zeros.
+// The MLP inputs of one row, padded with zeros.
 alias Inputs = array<vec4f, INPUTS>;
 // One value for each unit of a hidden layer.
 alias Units = array<vec4f, WIDTH>;

@@ -1,4 +1,4 @@
-// What the kernels that follow a step's gradient read and write. To them a network is a flat list.
+// What the kernels that follow a step's gradient read and write. To them an MLP is a flat list.
 
 // A `Network` of network.wgsl as a flat list, four parameters at a time.
 alias Quads = array<vec4f, QUADS>;

@@ -127,7 +127,7 @@ fn write_hidden(outcome: u32, lane: u32, layer: u32, given: Share) {
     }
 }
 
-// Takes `count` rows through a network, and writes `outcomes[outcome]`. With no rows it writes nothing.
+// Takes `count` rows through an MLP, and writes `outcomes[outcome]`. With no rows it writes nothing.
 fn tiled_pass(outcome: u32, lane: u32, network: u32, count: u32) {
     var shares: array<Share, 4>;
     var last = vec4f();

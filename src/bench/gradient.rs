@@ -1,4 +1,4 @@
-//! The workloads that take a 1-20-20-20-1 network over a grid of weighted observations.
+//! The workloads that take a 1-20-20-20-1 MLP over a grid of weighted observations.
 
 use super::reference::{self, relative_error};
 use crate::design::Settings;
@@ -60,7 +60,7 @@ fn grid(count: usize) -> WeightedRows {
     sample
 }
 
-/// A steep network that rises with its input, like one in mid-training.
+/// A steep MLP that rises with its input, like one in mid-training.
 fn steep_network() -> Result<Network> {
     let mut network = Network::random(Settings::default().shape(1)?, &mut Stream::new(0).rng());
     let gain = 4.0 / (network.logit(&[1.0]) - network.logit(&[-1.0]));

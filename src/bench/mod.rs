@@ -239,7 +239,7 @@ impl Bench {
     }
 }
 
-/// The network's layers, as a design file holds them.
+/// The MLP's layers, as a design file holds them.
 fn layers(network: &Network) -> Value {
     json!(network)["layers"].take()
 }

@@ -1,4 +1,4 @@
-//! The quantizer's network with its input scaling: from a reading to a logit, in f64.
+//! The quantizer's MLP with its input scaling: from a reading to a logit, in f64.
 
 use crate::error::{Result, require};
 use crate::network::{MAX_INPUTS, Network, Pieces, Region, Scaling};
@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 /// The MLP that scores a reading. Its logit rises with the evidence for H1.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Encoder {
-    /// For each feature, the map from a reading to the network's input.
+    /// For each feature, the map from a reading to the MLP's input.
     pub scaling: Vec<Scaling>,
     pub network: Network,
 }

@@ -15,7 +15,7 @@ use std::ops::RangeInclusive;
 /// The observations of each hypothesis that a training may take.
 const SAMPLE_RANGE: RangeInclusive<usize> = 100..=1 << 26;
 
-/// How the two networks are trained.
+/// How the two MLPs, the sensors' encoder and the centre's neural detector, are trained.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[cfg_attr(feature = "cli", derive(clap::ValueEnum))]
 #[serde(rename_all = "lowercase")]

@@ -78,7 +78,7 @@ impl RowRange {
 #[repr(C)]
 pub struct PieceJob {
     pub range: RowRange,
-    /// A network input on the line, from which the rows' inputs are measured.
+    /// An MLP input on the line, from which the rows' inputs are measured.
     pub anchor: f32,
     /// The logit at the anchor, in nats.
     pub value: f32,
@@ -100,12 +100,12 @@ pub struct PieceSums {
     pub moment: f32,
 }
 
-/// Rows to take through a whole network. Twin of `Job` in `include/dense_job.wgsl`.
+/// Rows to take through a whole MLP. Twin of `Job` in `include/dense_job.wgsl`.
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct DenseJob {
     pub range: RowRange,
-    /// The network's index in the batch. Jobs come in rising order of it.
+    /// The MLP's index in the batch. Jobs come in rising order of it.
     pub network: u32,
 }
 
@@ -260,7 +260,7 @@ pub struct DirectJob {
     pub threshold: u32,
     /// P(H1).
     pub prior: f32,
-    /// A scaled reading x becomes the network input x / (1 + squash · |x|), as in `Scaling`.
+    /// A scaled reading x becomes the MLP input x / (1 + squash · |x|), as in `Scaling`.
     pub squash: f32,
     /// Under each hypothesis, the scaled reading is location + scale · draw.
     pub location: [f32; 2],
@@ -289,7 +289,7 @@ impl DirectJob {
 #[derive(Clone, Copy, Debug, Pod, Zeroable)]
 #[repr(C)]
 pub struct TableLine {
-    /// The network input at which the piece begins.
+    /// The MLP input at which the piece begins.
     pub start: f32,
     /// The logit on the piece is value + slope · (input − anchor).
     pub anchor: f32,

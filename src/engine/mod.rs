@@ -82,9 +82,9 @@ pub trait Engine: Send {
         meanwhile: Meanwhile,
     ) -> Result<()>;
 
-    /// Takes rows forward and backward through whole networks, which `parameters` holds one after
-    /// another. With a row's weight w and logit z, each job gives the gradient of Σ w·factor·z (the
-    /// factor held constant), then Σ w·σ(z) and Σ w·σ(−z).
+    /// Takes rows forward and backward through whole MLPs, which `parameters` holds one after another.
+    /// With a row's weight w and logit z, each job gives the gradient of Σ w·factor·z (the factor held
+    /// constant), then Σ w·σ(z) and Σ w·σ(−z).
     fn dense_sums(
         &mut self,
         shape: &Shape,

@@ -1,4 +1,5 @@
-//! The ways to a network that results compare.
+//! The methods that results compare. Each is a way to choose the sensors' quantizers and the centre's
+//! rule.
 
 use crate::design::Quantizer;
 use crate::error::{Error, Result, require};
@@ -12,9 +13,9 @@ use std::str::FromStr;
 #[serde(into = "String", try_from = "String")]
 #[non_exhaustive]
 pub enum Method {
-    /// The probabilistic network, as trained at one K.
+    /// The MLP as trained at one K, which sends a one with the probability σ(logit).
     Learned,
-    /// The same network with a hard cut chosen for each K.
+    /// The same MLP with a hard cut through its logit, chosen for each K.
     #[default]
     Tuned,
     /// The best identical quantizer, from the model's likelihood ratio. With levels or kinds of sensor

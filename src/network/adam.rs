@@ -11,7 +11,7 @@ const EPSILON: f32 = 1e-8;
 /// Added to both moments at each step, so that a dead unit's do not decay into slow subnormals.
 const MOMENT_FLOOR: f32 = 1e-30;
 
-/// The optimiser's state for one network.
+/// The optimiser's state for one MLP.
 #[derive(Clone)]
 pub struct Adam {
     /// The first moment of each parameter's gradient.

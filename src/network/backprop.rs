@@ -23,7 +23,7 @@ struct Unit([Lanes; GROUPS]);
 #[repr(align(64))]
 struct Sum(Lanes);
 
-/// The values and the summed gradient of one network. It allocates only when the shape grows.
+/// The values and the summed gradient of one MLP. It allocates only when the shape grows.
 #[derive(Default)]
 pub struct Tape {
     /// Every layer's inputs followed by a unit of ones, for the biases' gradient; then the outputs.

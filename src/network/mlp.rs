@@ -1,4 +1,4 @@
-//! A network's shape and its flat parameters.
+//! An MLP's shape and its flat parameters.
 
 use crate::error::{Error, Result, require};
 use crate::math::random::Generator;
@@ -8,7 +8,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 use std::ops::Range;
 
-/// The most features that a network takes.
+/// The most features that an MLP takes.
 pub const MAX_INPUTS: usize = 32;
 /// The most hidden layers. Together with `MAX_WIDTH`, it is what one 64 KiB uniform binding and 16 KiB
 /// of workgroup memory hold.
@@ -29,7 +29,7 @@ pub enum Activation {
     Tanh,
 }
 
-/// A network's architecture: the widths of its layers and their activation.
+/// An MLP's architecture: the widths of its layers and their activation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Shape {
     /// Inputs, hidden widths and outputs, then zeros.
@@ -157,14 +157,14 @@ impl Shape {
         self.last_layer().range().end
     }
 
-    /// Whether the network is exactly a piecewise-linear function of one input.
+    /// Whether the MLP is exactly a piecewise-linear function of one input.
     pub fn is_piecewise_linear(&self) -> bool {
         self.inputs() == 1 && self.activation == Activation::Relu
     }
 }
 
-/// A network that gives one logit: its only output, or the second less the first, which is what
-/// a softmax over two outputs amounts to.
+/// An MLP that gives one logit: its only output, or the second less the first, which is what a softmax
+/// over two outputs amounts to.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(into = "StoredNetwork", try_from = "StoredNetwork")]
 pub struct Network {
@@ -249,7 +249,7 @@ impl Network {
     }
 }
 
-/// A network as a design file holds it.
+/// An MLP as a design file holds it.
 #[derive(Serialize, Deserialize)]
 struct StoredNetwork {
     activation: Activation,

@@ -1,4 +1,4 @@
-//! A network of one input as a piecewise-linear function.
+//! An MLP of one input as a piecewise-linear function.
 
 use super::mlp::{Network, logit_of};
 use crate::math::search::first_integer;
@@ -6,7 +6,7 @@ use crate::math::simd::with_simd;
 use smallvec::SmallVec;
 use std::ops::Range;
 
-/// The number of pieces that stand in for a tanh network, which is not exactly piecewise linear.
+/// The number of pieces that stand in for a tanh MLP, which is not exactly piecewise linear.
 const TABLE_NODES: usize = 4096;
 
 /// One linear piece of a function. It holds from `start` to the next piece's start.
@@ -178,7 +178,7 @@ impl Pieces {
     }
 }
 
-/// Finds a ReLU network's knots layer by layer. It keeps its buffers between calls.
+/// Finds a ReLU MLP's knots layer by layer. It keeps its buffers between calls.
 #[derive(Default)]
 pub struct KnotFinder {
     /// Each node is its input followed by the current layer's values there.

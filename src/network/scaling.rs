@@ -1,13 +1,13 @@
-//! The map from a reading to a network input.
+//! The map from a reading to an MLP input.
 
 use serde::{Deserialize, Serialize};
 
 /// The interquartile range of a normal distribution, in standard deviations.
 const NORMAL_IQR: f64 = 1.35;
-/// Where inputs are not squashed, a network's knots are looked for within ± this.
+/// Where inputs are not squashed, an MLP's knots are looked for within ± this.
 const UNSQUASHED_BOUND: f64 = 1e6;
 
-/// The map from a reading x to a network's input: v = (x − centre) / scale, and then
+/// The map from a reading x to an MLP's input: v = (x − centre) / scale, and then
 /// v / (1 + squash · |v|). The squash bounds heavy tails, keeps their order and needs no libm.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Scaling {
@@ -21,8 +21,8 @@ impl Scaling {
     pub const IDENTITY: Self = Self { centre: 0.0, scale: 1.0, squash: 0.0 };
     /// The squash of a fitted scaling, which keeps inputs within ±4.
     const SQUASH: f64 = 0.25;
-    /// The bound on a scaled reading. It keeps unsquashed inputs, and what the network makes of them,
-    /// finite in f32.
+    /// The bound on a scaled reading. It keeps unsquashed inputs, and what the MLP makes of them, finite
+    /// in f32.
     pub const REACH: f64 = 1e15;
 
     /// Centres between the two hypotheses' medians and scales by their spread, given each one's

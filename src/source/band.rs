@@ -22,7 +22,7 @@ pub struct Band {
     pub start: f32,
     /// The band's width, in the same units.
     pub width: f32,
-    /// The `Scaling::squash` that turns a scaled reading into the network's input.
+    /// The `Scaling::squash` that turns a scaled reading into the MLP's input.
     pub squash: f32,
     /// A multiple of `TIER`, to be added to every weight's logarithm.
     pub ln_scale: f32,
@@ -57,7 +57,7 @@ impl Band {
         }
     }
 
-    /// The network's input at `share` of the way through, in f64.
+    /// The MLP's input at `share` of the way through, in f64.
     pub fn input_at(&self, share: f64) -> f64 {
         let scaled = f64::from(self.start) + f64::from(self.width) * share;
         scaled / (1.0 + f64::from(self.squash) * scaled.abs())

@@ -10,7 +10,7 @@ use std::f64::consts::SQRT_2;
 /// The most bins on which the likelihood ratio is estimated. A finer histogram's bins are merged.
 const RATIO_BINS: usize = 1024;
 
-/// A weighted histogram of the network's input under each hypothesis, kept as its cumulative tails.
+/// A weighted histogram of the MLP's input under each hypothesis, kept as its cumulative tails.
 #[derive(Debug)]
 pub struct Histogram {
     /// The bins' edges, in rising order.

@@ -13,7 +13,7 @@ use std::sync::Arc;
 /// The training data of one quantizer.
 #[derive(Debug)]
 pub struct Sample {
-    /// For each feature, the map from a reading to the network's input.
+    /// For each feature, the map from a reading to the MLP's input.
     pub scaling: Vec<Scaling>,
     pub observations: Observations,
     /// The distribution of the inputs. It is present where the observations are stratified, and so free

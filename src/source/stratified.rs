@@ -32,7 +32,7 @@ pub struct Strata {
     pub strata_per_band: u32,
     /// The key of the random generator.
     pub key: [u32; 2],
-    /// Where each band starts, in rising order, as the network's input.
+    /// Where each band starts, in rising order, as the MLP's input.
     pub starts: Vec<f64>,
     /// For each hypothesis, the logarithms of the weights below the first band and above the last. No
     /// reading is drawn there, but a tight false-alarm limit must count them.

@@ -2,8 +2,8 @@
 
 use std::sync::Arc;
 
-/// Rows of network inputs. A scalar row is its input and its weight. Longer rows come only from
-/// recordings, so they all weigh 1, and are just padded to a multiple of four.
+/// Rows of MLP inputs. A scalar row is its input and its weight. Longer rows come only from recordings,
+/// so they all weigh 1, and are just padded to a multiple of four.
 #[derive(Debug)]
 pub struct WeightedRows {
     pub features: usize,

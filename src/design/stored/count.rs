@@ -36,7 +36,7 @@ struct CountFusion {
     rates: Rates,
     /// The least count that decides H1.
     threshold: u32,
-    /// The network from the mean of the bits to the posterior's logit.
+    /// The MLP from the mean of the bits to the posterior's logit.
     detector: Network,
 }
 

@@ -29,8 +29,8 @@ pub struct WeightedDesign {
     threshold: u64,
     nats_per_unit: f64,
     neutral_sum: f64,
-    /// The network from the sum, as a share of the greatest sum, to the posterior's logit. There is none
-    /// if the greatest sum is 0 or too large.
+    /// The MLP from the sum, as a share of the greatest sum, to the posterior's logit. There is none if
+    /// the greatest sum is 0 or too large.
     detector: Option<Network>,
 }
 

@@ -16,7 +16,7 @@ pub enum SensorQuantizer {
 }
 
 impl SensorQuantizer {
-    /// The network that computes the logit, if the quantizer has one.
+    /// The MLP that computes the logit, if the quantizer has one.
     pub fn encoder(&self) -> Option<&Encoder> {
         match self {
             Self::Edges { .. } => None,

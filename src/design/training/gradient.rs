@@ -23,9 +23,9 @@ const NEGLIGIBLE_PULL: f64 = 1e-25;
 /// How the forward and backward pass is computed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GradientMethod {
-    /// On the linear pieces of the logit, which only a ReLU network of one input has.
+    /// On the linear pieces of the logit, which only a ReLU MLP of one input has.
     Pieces,
-    /// Through every layer for every row, which suits any network.
+    /// Through every layer for every row, which suits any MLP.
     Dense,
 }
 
@@ -91,12 +91,12 @@ pub struct LoadedSample<'a> {
     pub bound: f64,
 }
 
-/// One network's forward and backward pass over some rows. It keeps its buffers,
-/// so a training step allocates nothing once they have grown.
+/// One MLP's forward and backward pass over some rows. It keeps its buffers, so a training step
+/// allocates nothing once they have grown.
 pub struct GradientBatch {
     shape: Shape,
     method: GradientMethod,
-    /// The network's parameters, rounded to f32.
+    /// The MLP's parameters, rounded to f32.
     parameters: Vec<f32>,
     /// The owner of each job, in the order of the jobs.
     owners: Vec<JobOwner>,
@@ -316,8 +316,8 @@ impl AsMut<GradientBatch> for GradientBatch {
     }
 }
 
-/// Runs several networks' batches, all of one shape and method, in one call of the engine. Its fields
-/// are buffers that it keeps between calls.
+/// Runs several MLPs' batches, all of one shape and method, in one call of the engine. Its fields are
+/// buffers that it keeps between calls.
 #[derive(Default)]
 pub struct BatchRunner {
     piece_jobs: Vec<PieceJob>,

@@ -1,6 +1,6 @@
-//! Training steps that the host takes: the engine gives each step's sums, and the loss and Adam's
-//! update are computed here. The CPU engine and software adapters train this way. They have no round
-//! trip to hide, and on them a scalar network's linear pieces cost a small part of its dense pass.
+//! Training steps that the host takes: the engine gives each step's sums, and the loss and Adam's update
+//! are computed here. The CPU engine and software adapters train this way. They have no round trip to
+//! hide, and on them a scalar MLP's linear pieces cost a small part of its dense pass.
 
 use super::gradient::{BatchRunner, Gain, GradientBatch, GradientMethod, LoadedSample};
 use super::learner::{Learner, PSEUDO_COUNT};
@@ -44,7 +44,7 @@ impl<'a> Learner<'a> {
         LoadedSample { index: self.sample_index, rows: &self.stored().rows, bound }
     }
 
-    /// Begins an empty batch of jobs for the network as deployed.
+    /// Begins an empty batch of jobs for the MLP as deployed.
     fn begin(&mut self) {
         self.update_deployed();
         self.batch.begin(&self.deployed, self.loaded());
@@ -86,8 +86,8 @@ impl<'a> Learner<'a> {
         masses.map(|masses| masses.plus(pseudo_counts))
     }
 
-    /// The rates of the network as deployed, over the whole sample: from its histogram if it has one,
-    /// and otherwise from the engine's sums over every stored row.
+    /// The rates of the MLP as deployed, over the whole sample: from its histogram if it has one, and
+    /// otherwise from the engine's sums over every stored row.
     pub(super) fn whole_sample_rates(&mut self, engine: &mut dyn Engine) -> Result<Rates> {
         if let Some(histogram) = &self.sample.histogram {
             self.update_deployed();
@@ -127,13 +127,13 @@ impl<'a> Learner<'a> {
         [0, 1].map(|h| Gain { ln: masses[h].ln_sensitivity() + ln_loss, signed: loss.slopes[h] })
     }
 
-    /// Updates the network from the sums of step `step` of the phase.
+    /// Updates the MLP from the sums of step `step` of the phase.
     fn learn(&mut self, step: usize) {
         let weight_decay = self.phase.weight_decay;
         let learning_rate = self.learning_rate(step);
         let gains = self.gains();
         let gradient = self.batch.gradient(gains);
-        // The sums are of the deployed network, whose last layer is the trained one's times the gain.
+        // The sums are of the deployed MLP, whose last layer is the trained one's times the gain.
         for slope in &mut gradient[self.network.shape.last_layer().range()] {
             *slope *= self.soft_cut.gain as f32;
         }

@@ -1,4 +1,4 @@
-//! The state of one quantizer in training: its network, its optimiser and its order of mini-batches.
+//! The state of one quantizer in training: its MLP, its optimiser and its order of mini-batches.
 //! `host_steps` and `device_steps` take the steps, and `recipe` says which to take.
 
 use super::gradient::{GradientBatch, GradientMethod};
@@ -15,11 +15,11 @@ use crate::source::Sample;
 use rand::seq::SliceRandom;
 use std::ops::Range;
 
-/// A network is dead if some hidden layer is silent on more than this share of each hypothesis's
+/// An MLP is dead if some hidden layer is silent on more than this share of each hypothesis's
 /// observations.
 const DEAD_SHARE: f64 = 0.98;
-/// The test for a dead network skips rows with less than this share of the weight. They lie far out in
-/// the tails, and cannot tip the balance.
+/// The test for a dead MLP skips rows with less than this share of the weight. They lie far out in the
+/// tails, and cannot tip the balance.
 const NEGLIGIBLE_SHARE: f64 = 1e-6;
 /// Counted observations get this much added to their ones and to their zeros, so that no rate is 0 or 1.
 pub const PSEUDO_COUNT: f64 = 0.5;
@@ -76,11 +76,11 @@ pub struct Learner<'a> {
     pub ln_losses: Vec<f64>,
     /// The steps taken so far, on any objective.
     pub steps: usize,
-    /// The ROC of `network`, where it is known already. Whoever changes the network clears it.
+    /// The ROC of `network`, where it is known already. Whoever changes the MLP clears it.
     pub known_roc: Option<Roc>,
     /// The sample's index among those that the engine has loaded.
     pub(super) sample_index: u32,
-    /// The network with its soft cut folded into the last layer, as of the last `update_deployed`.
+    /// The MLP with its soft cut folded into the last layer, as of the last `update_deployed`.
     pub(super) deployed: Network,
     pub(super) adam: Adam,
     /// The jobs and sums of the present step, where the host takes the steps.
@@ -150,7 +150,7 @@ impl<'a> Learner<'a> {
         })
     }
 
-    /// Replaces the network by a random one, and keeps the count of steps.
+    /// Replaces the MLP by a random one, and keeps the count of steps.
     pub fn draw_weights(&mut self) {
         self.network = Network::random(self.network.shape, &mut self.rng);
         self.known_roc = None;
@@ -165,12 +165,12 @@ impl<'a> Learner<'a> {
         self.steps = 0;
     }
 
-    /// Whether the network is silent on nearly all of both hypotheses' weight, in a mini-batch.
+    /// Whether the MLP is silent on nearly all of both hypotheses' weight, in a mini-batch.
     pub fn is_dead(&self) -> bool {
         !(0..2).any(|h| self.fires_under(h))
     }
 
-    /// Whether the network is active on enough of one mini-batch of the hypothesis to count as alive.
+    /// Whether the MLP is active on enough of one mini-batch of the hypothesis to count as alive.
     fn fires_under(&self, hypothesis: usize) -> bool {
         let observations = self.sample.first_batch(hypothesis);
         let ln_total = ln_sum(observations.iter().map(|observation| observation.ln_weight));
@@ -212,7 +212,7 @@ impl<'a> Learner<'a> {
         pace * (from + (to - from) * step as f64 / self.phase.steps as f64)
     }
 
-    /// Folds the soft cut into the network for good, and gives the ROC of the result.
+    /// Folds the soft cut into the MLP for good, and gives the ROC of the result.
     pub fn deploy(&mut self, engine: &mut dyn Engine) -> Result<Roc> {
         let SoftCut { cut, gain } = self.soft_cut;
         self.network.rescale(gain, -gain * cut);
@@ -234,13 +234,13 @@ impl<'a> Learner<'a> {
         self.epochs = [0, 1].map(|h| Epoch::new(self.sample.batches(h)));
     }
 
-    /// Makes `deployed` the network that the sensors would run now.
+    /// Makes `deployed` the MLP that the sensors would run now.
     pub(super) fn update_deployed(&mut self) {
         self.deployed.parameters.copy_from_slice(&self.network.parameters);
         self.deployed.rescale(self.soft_cut.gain, -self.soft_cut.gain * self.soft_cut.cut);
     }
 
-    /// The network's logits on some of the sample's rows, before any soft cut.
+    /// The MLP's logits on some of the sample's rows, before any soft cut.
     pub fn logits(&self, engine: &mut dyn Engine, rows: Range<u32>) -> Result<Vec<f32>> {
         let count = rows.len() as u32;
         let range = RowRange { sample: self.sample_index, start: rows.start, count, factor: 0 };

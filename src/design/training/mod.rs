@@ -1,6 +1,6 @@
 //! Trains a batch of quantizers, from sources to ROCs.
 //!
-//! A `task` gives a sample of observations, and a `learner` holds the network that is trained on it. The
+//! A `task` gives a sample of observations, and a `learner` holds the MLP that is trained on it. The
 //! `recipe` lays out the phases of training, whose steps `host_steps` or `device_steps` take.
 
 pub mod detector;
@@ -35,10 +35,10 @@ use crate::warning::Warning;
 /// The bytes that a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
 const WORKING_MEMORY: u64 = 64 << 20;
 
-/// A sensor's trained network, with what is needed to place cuts through it and to report on it.
+/// A sensor's trained MLP, with what is needed to place cuts through it and to report on it.
 pub struct TrainedQuantizer {
     pub task: Task,
-    /// The network from a reading to a logit. The logit's sigmoid is the `learned` quantizer, and a cut
+    /// The MLP from a reading to a logit. The logit's sigmoid is the `learned` quantizer, and a cut
     /// through it a `tuned` one.
     pub encoder: Encoder,
     /// The learned quantizer's rates on the training observations, with a false-alarm limit's margin.
@@ -52,7 +52,7 @@ pub struct TrainedQuantizer {
     pub observations: [usize; 2],
     /// The steps of gradient descent that were taken.
     pub steps: usize,
-    /// Whether the network died in every start.
+    /// Whether the MLP died in every start.
     pub dead: bool,
     /// The logarithm of the loss at each step that minimised the error.
     pub ln_losses: Vec<f64>,

@@ -50,7 +50,7 @@ impl Recipe {
         if self == Self::Paper { 0.0 } else { VALIDATION_SHARE }
     }
 
-    /// Trains each learner to its final network. A learner whose network dies starts again.
+    /// Trains each learner to its final MLP. A learner whose MLP dies starts again.
     pub(super) fn follow(self, engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         self.follow_once(engine, learners)?;
         for learner in learners {
@@ -149,14 +149,14 @@ fn cut_softly(roc: &Roc, learner: &mut Learner, sharpness: f64) -> Tuning {
     tuning
 }
 
-/// A learner's best network so far.
+/// A learner's best MLP so far.
 struct Checkpoint {
     /// The regret on a stratified sample, or the validation loss on a counted one.
     loss: f64,
     network: Network,
-    /// The steps that led to this network.
+    /// The steps that led to this MLP.
     steps: usize,
-    /// The network's ROC, which only training on a stratified sample computes.
+    /// The MLP's ROC, which only training on a stratified sample computes.
     roc: Option<Roc>,
 }
 
@@ -171,7 +171,7 @@ impl Checkpoint {
         }
     }
 
-    /// Takes the learner's present network if its `loss` is the least so far.
+    /// Takes the learner's present MLP if its `loss` is the least so far.
     fn offer(&mut self, learner: &Learner, loss: f64, roc: Option<Roc>) {
         if loss < self.loss {
             *self = Self { loss, roc, ..Self::new(learner) };
@@ -186,8 +186,8 @@ enum Stretch {
     Ratio { steps: usize },
     /// Steps on cross-entropy from new random weights, in case the old ones are stuck.
     Restart { steps: usize },
-    /// Steps on ln Pe, which moves the edges of one cut and bends the logit elsewhere. It helps a
-    /// network that is too small for the whole ratio. `cut_softly` explains the sharpness.
+    /// Steps on ln Pe, which moves the edges of one cut and bends the logit elsewhere. It helps an MLP
+    /// that is too small for the whole ratio. `cut_softly` explains the sharpness.
     Edges { sharpness: f64 },
 }
 
@@ -234,8 +234,8 @@ impl Stretch {
 }
 
 /// The default recipe on stratified observations. They have no counting noise, so nothing can be
-/// overfitted. A learner goes through the rounds until its regret is negligible, and keeps the network
-/// with the least.
+/// overfitted. A learner goes through the rounds until its regret is negligible, and keeps the MLP with
+/// the least.
 fn on_strata(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let regrets: Vec<_> = learners.par_iter().map(Regret::new).collect();
     let mut bests = Vec::from_iter(learners.iter().map(Checkpoint::new));
@@ -278,7 +278,7 @@ fn validation_loss(engine: &mut dyn Engine, learner: &Learner) -> Result<f64> {
 const VALIDATIONS: usize = 40;
 /// Each stretch of training between two validations is this many steps longer than the last.
 const STRETCH_GROWTH: usize = 10;
-/// Training stops after three times the steps of the best network so far, and this many more.
+/// Training stops after three times the steps of the best MLP so far, and this many more.
 const PATIENCE: usize = 500;
 /// Beyond this many rows, the weight decay falls in inverse proportion to them.
 const FULL_DECAY_ROWS: f64 = 1e4;
@@ -316,7 +316,7 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
             }
         }
     }
-    // From the best network, anneal on every row for a time in proportion to what it took.
+    // From the best MLP, anneal on every row for a time in proportion to what it took.
     for (learner, best) in learners.iter_mut().zip(bests) {
         learner.network = best.network;
         learner.use_every_row();

@@ -13,7 +13,7 @@ const OTHER_SIZES: [u32; 7] = [1, 2, 3, 8, 30, 100, 1000];
 /// more.
 const MIN_LN_SCALE: f64 = 40.0;
 
-/// Measures the regret of one learner's networks.
+/// Measures the regret of one learner's MLPs.
 pub struct Regret {
     goal: Goal,
     /// The number of sensors that is trained for, then the `OTHER_SIZES`.

@@ -140,7 +140,7 @@ impl Task {
         let count = self.settings.samples();
         let recipe = self.settings.recipe;
         let stream = self.stream().named("sample");
-        // The paper feeds the network the reading itself.
+        // The paper feeds the MLP the reading itself.
         let unscaled = (recipe == Recipe::Paper).then_some(Scaling::IDENTITY);
         if self.settings.sampling() == Sampling::Stratified {
             let strata =

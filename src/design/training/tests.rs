@@ -212,8 +212,8 @@ fn a_one_favours_h1_even_if_the_margin_on_false_alarms_hides_that() {
 }
 
 /// Whether a detector, once fitted to each K, errs within 1% of the MAP rule and gives the true
-/// posterior at every count. Two fitted numbers place the decision, so only the second part needs
-/// a trained network.
+/// posterior at every count. Two fitted numbers place the decision, so only the second part needs a
+/// trained MLP.
 fn follows_the_posterior(detector: &NeuralDetector, goal: &Goal, rates: Rates) -> bool {
     let posterior = goal.posterior(rates);
     [1, 5, 20, 100, 1000].into_iter().all(|k| {
@@ -250,7 +250,7 @@ fn a_trained_detector_follows_the_posterior_and_an_untrained_one_does_not() {
     }
 }
 
-/// Asserts that the tasks at `indices` give the same network alone as in a batch of all `tasks`.
+/// Asserts that the tasks at `indices` give the same MLP alone as in a batch of all `tasks`.
 fn assert_same_alone(engine: &mut dyn Engine, tasks: &[Task], indices: &[usize]) {
     let together = train(engine, tasks).unwrap();
     for &index in indices {

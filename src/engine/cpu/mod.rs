@@ -22,7 +22,7 @@ use crate::source::{Sampler, WeightedRows};
 use rayon::prelude::*;
 use std::sync::Arc;
 
-/// The number of rows that one thread takes through a dense network at a time.
+/// The number of rows that one thread takes through a dense MLP at a time.
 const DENSE_ROWS: u32 = 4096;
 /// The number of `DensePart`s whose gradients are held in memory at once.
 const DENSE_WINDOW: usize = 256;

@@ -67,7 +67,7 @@ pub fn pieces<S: Simd>(simd: S, sample: &WeightedRows, job: &PieceJob) -> PieceS
     }
 }
 
-/// Sets `logits` to the network's output for each of `rows`.
+/// Sets `logits` to the MLP's output for each of `rows`.
 pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f32]) {
     let stride = WeightedRows::stride_for(shape.inputs());
     TAPE.with_borrow_mut(|tape| {
@@ -80,8 +80,8 @@ pub fn forward(shape: &Shape, parameters: &[f32], rows: &[f32], logits: &mut [f3
     });
 }
 
-/// Takes `range` forward and backward through the network. It sets `sums` to the gradient, followed by
-/// the weight of the ones and the weight of the zeros.
+/// Takes `range` forward and backward through the MLP. It sets `sums` to the gradient, followed by the
+/// weight of the ones and the weight of the zeros.
 pub fn dense(
     shape: &Shape,
     parameters: &[f32],

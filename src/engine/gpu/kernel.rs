@@ -29,11 +29,11 @@ pub const MAX_LANES: usize = 64;
 const SOFTWARE_LANES: usize = 8;
 /// The workgroup memory that a kernel may use, which is wgpu's default limit.
 pub const WORKGROUP_BYTES: usize = 16 << 10;
-/// The largest padded network that `DenseForm::Quads` takes, in floats: three layers of 32. Up to that
-/// size, the speed of unrolled code repays compiling it.
+/// The largest padded MLP that `DenseForm::Quads` takes, in floats: three layers of 32. Up to that size,
+/// the speed of unrolled code repays compiling it.
 const MAX_QUADS_FLOATS: usize = 2500;
-/// The largest padded network that `DenseForm::Resident` takes, in floats: the paper's quantizer. Up to
-/// that size, the speed of unrolled code repays compiling it.
+/// The largest padded MLP that `DenseForm::Resident` takes, in floats: the paper's quantizer. Up to that
+/// size, the speed of unrolled code repays compiling it.
 const MAX_RESIDENT_FLOATS: usize = 1000;
 
 /// Joins files of the `shaders` folder at compile time.
@@ -58,7 +58,7 @@ macro_rules! network {
 /// The shaders' wrappers of `log`, `exp` and division, which tests replace with worst-case versions.
 pub const ELEMENTARY: &str = shaders!("include/elementary");
 
-/// How a pass through the network is written. `docs/architecture.md` compares them.
+/// How a pass through the MLP is written. `docs/architecture.md` compares them.
 enum DenseForm {
     /// Unrolled, with the weights' gradient as a tiled product in workgroup memory. It suits hardware.
     Tiled,
@@ -216,7 +216,7 @@ impl Kernel {
         }
     }
 
-    /// The shape that the kernel is compiled for, if it handles a network.
+    /// The shape that the kernel is compiled for, if it handles an MLP.
     pub fn packed(self) -> Option<PackedShape> {
         match self {
             Self::Forward(packed)
@@ -292,8 +292,8 @@ impl Kernel {
         let (Self::Dense(packed) | Self::DenseQuads(packed)) = self else {
             return (lanes * self.lane_rows(profile)) as u32;
         };
-        // The loop iterations of one pass through the network. A row takes three: forward, backward
-        // and the weights' gradient.
+        // The loop iterations of one pass through the MLP. A row takes three: forward, backward and the
+        // weights' gradient.
         let pass = packed.width * (packed.inputs() + 3 + (packed.depth - 1) * (packed.width + 2));
         let tile_loops = (packed.depth + 1) * (owned_blocks(packed) + 1) * (lanes + 2);
         // A workgroup takes some rows abreast in each round, and a job has a bounded number of rounds.

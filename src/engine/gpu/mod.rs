@@ -193,7 +193,7 @@ impl Engine for Gpu {
         let most_rows = kernel.rows_per_job(self.queue.profile);
         sums.clear();
         sums.resize(dense_jobs.len() * (count + 2), 0.0);
-        // The networks go up in windows of as many as one uniform binding holds.
+        // The MLPs go up in windows of as many as one uniform binding holds.
         for (window, networks) in parameters.chunks(capacity * count).enumerate() {
             self.dense_jobs.clear();
             self.owners.clear();

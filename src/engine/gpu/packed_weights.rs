@@ -2,11 +2,11 @@
 
 use crate::network::{Activation, Layer, Shape};
 
-/// The size of the uniform binding that holds the networks' weights.
+/// The size of the uniform binding that holds the MLPs' weights.
 pub const UNIFORM_BYTES: usize = 64 << 10;
 
-/// A network's shape as the dense kernels are compiled for it, with every hidden layer padded to the
-/// same whole number of blocks of four units.
+/// An MLP's shape as the dense kernels are compiled for it, with every hidden layer padded to the same
+/// whole number of blocks of four units.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct PackedShape {
     pub features: usize,
@@ -47,7 +47,7 @@ impl PackedShape {
         }
     }
 
-    /// The size of one padded network, in floats.
+    /// The size of one padded MLP, in floats.
     pub fn floats(self) -> usize {
         self.offset(self.depth) + 4 * self.width + 4
     }
@@ -62,7 +62,7 @@ impl PackedShape {
         UNIFORM_BYTES / (4 * self.floats())
     }
 
-    /// The padded position of each flat parameter of a network with one output.
+    /// The padded position of each flat parameter of an MLP with one output.
     pub fn positions(self, shape: &Shape) -> impl Iterator<Item = usize> + '_ {
         shape.layers().enumerate().flat_map(move |(index, layer)| {
             (0..layer.range().len())
@@ -92,15 +92,15 @@ pub struct Packer {
     shape: Option<Shape>,
     /// The padded position of each flat parameter.
     positions: Vec<usize>,
-    /// The padded networks, one after another.
+    /// The padded MLPs, one after another.
     weights: Vec<f32>,
     /// Room for the `Unpacker` to add up one job's outcomes.
     totals: Vec<f32>,
 }
 
 impl Packer {
-    /// Pads the networks whose parameters `flat` gives in turn. It returns their bytes, and the means
-    /// to read their gradients back.
+    /// Pads the MLPs whose parameters `flat` gives in turn. It returns their bytes, and the means to
+    /// read their gradients back.
     pub fn pack(
         &mut self,
         shape: &Shape,

@@ -35,7 +35,7 @@ impl Pages {
         self.first_rows[sample as usize]
     }
 
-    /// What a kernel reads to take these observations through the networks in `weights`.
+    /// What a kernel reads to take these observations through the MLPs in `weights`.
     pub fn lookup<'a>(&'a self, weights: &'a [u8]) -> Lookup<'a> {
         Lookup::Pages { pages: &self.pages, weights }
     }

@@ -31,7 +31,7 @@ const STAMP_STEP: u32 = 0x9e37_79b9;
 pub enum Lookup<'a> {
     /// A table that goes up with each submission.
     Table(&'a [u8]),
-    /// Observations that are already on the device, and the networks' weights, which go up each time.
+    /// Observations that are already on the device, and the MLPs' weights, which go up each time.
     Pages { pages: &'a [Page], weights: &'a [u8] },
 }
 

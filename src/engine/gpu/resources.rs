@@ -137,7 +137,7 @@ pub const OUTCOMES: Binding = Binding(1, WRITTEN);
 pub const TABLE: Binding = Binding(2, TEXTURE);
 /// The `Page::bounds` of that texture.
 pub const PAGE: Binding = Binding(3, UNIFORM);
-/// The padded networks, where the host takes the training steps.
+/// The padded MLPs, where the host takes the training steps.
 const WEIGHTS: Binding = Binding(4, UNIFORM);
 /// `TrainingBuffers::networks`, as the gradient kernel reads it.
 pub const READ_NETWORKS: Binding = Binding(5, READ);

@@ -54,7 +54,7 @@ pub struct StepReport {
 struct Cohort<'a, 'b> {
     trainees: &'a mut [&'b mut dyn Trainee],
     packed: PackedShape,
-    /// Where each flat parameter lies in a padded network.
+    /// Where each flat parameter lies in a padded MLP.
     positions: &'a [usize],
     /// The number of steps that each trainee has taken.
     taken: Vec<usize>,

@@ -16,7 +16,7 @@ use std::sync::Arc;
 /// The engines that between them run every form of the dense pass.
 const EVERY_FORM: &[&str] = &["cpu", "software", "no subgroups", "hardware"];
 
-/// A random network with steep logits, whose parameters are exact in f32.
+/// A random MLP with steep logits, whose parameters are exact in f32.
 pub fn network(inputs: usize, hidden: &[usize], activation: Activation, seed: u64) -> Network {
     let shape = Shape::new(inputs, hidden, 1, activation).unwrap();
     let mut network = Network::random(shape, &mut Stream::new(seed).rng());
@@ -38,7 +38,7 @@ pub fn rising_rows(features: usize, rows: u32) -> Arc<WeightedRows> {
     Arc::new(sample)
 }
 
-/// Runs the networks in one batch on sample `index`, and gives each one's masses and gradient.
+/// Runs the MLPs in one batch on sample `index`, and gives each one's masses and gradient.
 fn passes(
     engine: &mut dyn Engine,
     networks: &[Network],
@@ -67,7 +67,7 @@ fn passes(
     results
 }
 
-/// Asserts that each network's masses and gradient on `count` rows match the reference.
+/// Asserts that each MLP's masses and gradient on `count` rows match the reference.
 fn check(
     engine: &mut dyn Engine,
     networks: &[Network],
@@ -123,7 +123,7 @@ fn pieces_match_the_reference() {
 
 #[test]
 fn dense_kernels_match_the_reference_on_the_papers_shape() {
-    // More networks than one uniform binding holds.
+    // More MLPs than one uniform binding holds.
     let networks: Vec<_> =
         (0..18).map(|seed| network(1, &[20; 3], Activation::Relu, seed)).collect();
     on(EVERY_FORM, |engine| {
@@ -133,7 +133,7 @@ fn dense_kernels_match_the_reference_on_the_papers_shape() {
     });
 }
 
-/// Asserts that the dense and the forward kernels match the reference on a network of one shape.
+/// Asserts that the dense and the forward kernels match the reference on an MLP of one shape.
 fn check_shape(engines: &[&str], inputs: usize, hidden: &[usize], activation: Activation) {
     let network = network(inputs, hidden, activation, 5);
     on(engines, |engine| {
