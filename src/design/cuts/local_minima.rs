@@ -2,6 +2,10 @@
 //!
 //! For one threshold on the count, the error can have several local minima in the cut. The search finds
 //! each of them from the condition that the error is stationary, and then searches over the thresholds.
+//!
+//! A smooth ROC is one that comes from a distribution. A *position* is a fractional index into the ROC's
+//! table of points. The *anchors* are the values of K that are searched in full, and *polishing* refines
+//! a cut on the exact error.
 
 use super::roc::{Roc, ln_bhattacharyya};
 use crate::math::Rates;

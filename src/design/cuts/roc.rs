@@ -1,4 +1,8 @@
 //! One sensor's ROC: its two rates at every cut through a score.
+//!
+//! The *score* is the statistic of a reading that the sensor cuts, such as its logit. A *smooth* ROC
+//! comes from a distribution of readings, and a *counted* one from observations, whose staircase has
+//! *corners*. The *slack* is how far the logit of a smooth ROC's γ0 may be off.
 
 use crate::math::interval::Margin;
 use crate::math::log_domain::{ln_add, ln_sum};
@@ -219,8 +223,8 @@ impl Roc {
         }
     }
 
-    /// The lowest cut above a smooth ROC's last point whose cautious rates satisfy `is_enough`. That
-    /// may be the cut that no reading passes. It is `None` if not even that one does, or if the ROC is
+    /// The lowest cut above a smooth ROC's last point whose cautious rates satisfy `is_enough`. That may
+    /// be the cut that no reading passes. It is `None` if not even that cut does, or if the ROC is
     /// counted.
     pub fn lowest_beyond_the_table(
         &self,
@@ -357,8 +361,8 @@ fn corners([h0, h1]: &[Vec<f32>; 2]) -> Vec<Corner> {
     corners
 }
 
-/// The rate of ones among `count` observations with so many `zeros`, after adding half a count to each
-/// outcome (the Krichevsky–Trofimov estimate).
+/// The rate of ones among `count` observations of which `zeros` gave a zero, after adding half a count
+/// to each outcome (the Krichevsky–Trofimov estimate).
 fn counted_rate(zeros: f64, count: usize) -> Rate {
     Rate::from_masses((count as f64 - zeros + 0.5).ln(), (zeros + 0.5).ln())
 }

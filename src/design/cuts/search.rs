@@ -1,4 +1,8 @@
 //! The best cut and counting rule on a ROC, for one number of sensors.
+//!
+//! The *score* is the statistic of a reading that the sensor cuts, such as its logit. A *position* is a
+//! fractional index into the ROC's table of points. A *smooth* ROC comes from a distribution, and a
+//! *counted* one from observations, whose staircase has *corners*.
 
 use super::local_minima::{FIRST_SCAN, MinimaSearch, POINT_SCAN};
 use super::roc::{Basis, OperatingPoint, Roc};

@@ -1,5 +1,10 @@
 //! The last stage of the search: designs as they would be built, held to a false-alarm limit and scored
 //! exactly.
+//!
+//! A *partition* is one kind's quantizer: its cuts, and a symbol for each interval between them. A
+//! kind's *curve* is its ROC as a smooth path, and a *location* is a cut's coordinate along that path. A
+//! cut's *scale* is the distance along the curve over which the error changes shape. The *score* is the
+//! statistic of a reading that the sensor cuts, such as its logit.
 
 use super::limit::{self, BracketSearch};
 use super::objective::Sensors;
@@ -71,7 +76,8 @@ impl<'a> CutCandidate<'a> {
         Self { network, sensors, partitions, pmfs, rule, is_fitted_to_limit: false }
     }
 
-    /// This design with all cuts raised by so many `steps`, under the same rule.
+    /// This design with all cuts raised by `steps` of the [`SHIFT_STEPS`] in their scale, under the same
+    /// rule.
     fn shifted(&self, steps: i64, goal: &Goal) -> Self {
         let mut partitions = self.partitions.clone();
         for (partition, kind) in partitions.iter_mut().zip(self.sensors.kinds) {

@@ -2,6 +2,10 @@
 //!
 //! Chernoff's bound on a network's error is a product of one factor Σ p0^(1 − α) · p1^α for each sensor.
 //! So at a given α each kind can be searched on its own, once for networks of every size.
+//!
+//! A *partition* is one kind's quantizer: its cuts, and a symbol for each interval between them. A
+//! *tilt* is a value of α, and *distance* is the Chernoff distance at that α. An interval *closes* when
+//! its two cuts all but meet.
 
 use super::kind::SearchKind;
 use super::objective::{CutObjective, Sensors};
@@ -21,7 +25,8 @@ const GREATEST_LOGIT: i32 = 4;
 const TILTS: usize = 2 * GREATEST_LOGIT as usize + 1;
 /// A descent ends when it gains less than this share of the distance.
 const TOLERANCE: f64 = 1e-4;
-/// The search over choices of symbols ends once the neighbours of the best so many have all been tried.
+/// The search over choices of symbols ends once the neighbours of this many of the best choices have all
+/// been tried.
 const EXPLORED: usize = 6;
 /// How many partitions are kept for each α.
 const KEPT: usize = 12;
@@ -62,7 +67,7 @@ impl Catalogue {
         Self((0..=kind.levels).map(|_| Default::default()).collect())
     }
 
-    /// The best partitions into at most so many `levels`, the best first. There is at least one.
+    /// The best partitions into at most `levels` symbols, the best first. There is at least one.
     pub fn entries(&self, kind: &SearchKind, levels: u32, tilt: Tilt) -> &[Listing] {
         let power = sigmoid(tilt.0.into());
         self.0[levels as usize][(tilt.0 + GREATEST_LOGIT) as usize].get_or_init(|| {
@@ -96,7 +101,8 @@ fn first_entries(kind: &SearchKind, cuts: usize, power: f64) -> Vec<Listing> {
     starts.into_iter().map(|start| descend(kind, start, power)).collect()
 }
 
-/// A best-first search over the choices among so many `levels`, from those that are `found` already.
+/// A best-first search over the choices among `levels` symbols, from the entries that are `found`
+/// already.
 fn best_symbols(
     kind: &SearchKind,
     levels: u32,

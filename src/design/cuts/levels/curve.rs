@@ -2,6 +2,10 @@
 //!
 //! A cut's *location* on the path is minus the mean of its two rates' logits. It rises with the cut,
 //! and does not depend on the scale of the score. Between tabulated points the logits are linear in it.
+//!
+//! The path is called the *curve*. A *position*, unlike a location, is a fractional index into the ROC's
+//! table. The *score* is the statistic of a reading that the sensor cuts, such as its logit. A *counted*
+//! ROC comes from observations, and not from a distribution.
 
 use crate::design::cuts::roc::{Basis, Roc};
 use crate::math::link::Link;

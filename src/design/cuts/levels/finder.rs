@@ -3,6 +3,11 @@
 //! The search starts from the least Chernoff bound. A small network is then searched on its exact
 //! error, and a large one by descents on the integral of the MAP error. The best few designs are scored
 //! exactly.
+//!
+//! A *partition* is one kind's quantizer: its cuts, and a symbol for each interval between them. A
+//! *descent* is a local minimisation over the cuts, and its *end* is where it stops. A *deployment* is
+//! the result: each kind's cuts, and the centre's rule. The *level* is the log likelihood ratio from
+//! which the centre decides H1, whereas *levels* is a number of symbols.
 
 use super::candidate::{CutCandidate, Deployment, best_of_each_network};
 use super::catalogue::{Catalogue, Tilt};
@@ -26,10 +31,11 @@ const TOLERANCE: f64 = 1e-4;
 const FINALISTS: usize = 3;
 /// The MAP error's integral may be off by this many nats, so descents within that of the best are kept.
 const INTEGRAL_ERROR: f64 = 0.03;
-/// The most rivals of the least bound that a small network's search starts from.
+/// The most rivals that a small network's search starts from. A rival is a design whose Chernoff bound
+/// is near the least, but in which one kind uses other symbols.
 const RIVAL_STARTS: usize = 6;
-/// Up to this many sensors, a noisy link or a false-alarm limit gives local minima so many and so deep
-/// that a further level could lead the search to a worse one. There it adds one level at a time.
+/// Up to this many sensors, a noisy link or a false-alarm limit gives local minima so numerous and so
+/// deep that a further level could lead the search to a worse one. There it adds one level at a time.
 const MOST_SENSORS_BY_STAGES: u32 = 32;
 /// Two descents whose errors end within this many nats of each other count as having found the same
 /// design.

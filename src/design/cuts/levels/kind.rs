@@ -1,4 +1,10 @@
 //! One kind of sensor in the search: its curve and its link, and what a partition makes of them.
+//!
+//! The *curve* is the kind's ROC as a smooth path. A *location* is a cut's coordinate along it, namely
+//! minus the mean of the logits of γ0 and γ1; a *position* is a fractional index into the ROC's table. A
+//! *partition* divides the curve into *intervals* at its cuts, and gives each interval a symbol. Widths
+//! are differences of location. The *score* is the statistic of a reading that the sensor cuts, such as
+//! its logit.
 
 use super::curve::Curve;
 use super::partition::Partition;
@@ -12,19 +18,22 @@ use crate::math::weighted::symbols::{LN_NEVER, is_possible};
 /// No score comes near a cut this far out, which leaves the symbols beyond it unused. Unlike infinity,
 /// it can be stored as JSON and as a float.
 pub const UNREACHED_CUT: f64 = 1e30;
-/// An interval has closed if it is narrower than this share of its kind's width.
+/// An interval has closed, so that its symbol is as good as unused, if the cuts at its ends are nearer
+/// to each other than this fraction of [`SearchKind::width`].
 const SLIVER: f64 = 5e-3;
-/// The strength of a sensor that tells nothing, which must not be zero.
+/// The floor on [`SearchKind::strength`], a Bhattacharyya distance. It keeps that distance above zero
+/// for a sensor that tells nothing.
 const LEAST_STRENGTH: f64 = 1e-12;
 
-/// What the search is told of a kind of sensor.
+/// The input of the search for one kind of sensor: its ROC, its number of symbols and its link.
 pub struct KindToCut<'a> {
     pub curve: Curve<'a>,
     pub levels: u32,
     pub link: Link,
 }
 
-/// A kind of sensor, with what the search works out about it once.
+/// A kind of sensor, with the properties of its ROC and link that the search computes once and uses for
+/// every network.
 pub struct SearchKind<'a> {
     pub curve: Curve<'a>,
     pub levels: u32,
@@ -35,7 +44,8 @@ pub struct SearchKind<'a> {
     pub width: f64,
     /// Rising locations at which a cut is worth trying.
     pub useful_locations: Vec<f64>,
-    /// The Bhattacharyya distance of the kind's best single bit, as it arrives over the link.
+    /// The Bhattacharyya distance of the kind's best single bit, as it arrives over the link. It is
+    /// roughly what one sensor adds to the exponent of the error.
     pub strength: f64,
 }
 
@@ -65,13 +75,13 @@ impl<'a> SearchKind<'a> {
         self.link.words() as u32 / 2 + 1
     }
 
-    /// The width of an interval, were so many of them to share the part of the curve that matters.
+    /// The width of an interval, if this number of `intervals` shared twice the kind's `width` equally.
     pub fn usual_width(&self, intervals: usize) -> f64 {
         2.0 * self.width / intervals as f64
     }
 
-    /// For each cut, a distance along the curve over which the error changes shape: that to the nearest
-    /// other cut, within bounds.
+    /// The *scale* of each cut, a distance along the curve over which the error changes shape. It is the
+    /// distance to the nearest other cut, within bounds.
     pub fn scales(&self, partition: &Partition) -> Vec<f64> {
         let locations = &partition.locations;
         let least = self.usual_width(partition.symbols.len());

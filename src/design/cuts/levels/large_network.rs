@@ -1,4 +1,11 @@
 //! Where the descents on a large network's MAP error start: at the least Chernoff bound, and around it.
+//!
+//! A *partition* is one kind's quantizer: its cuts, and a symbol for each interval between them. A
+//! kind's *curve* is its ROC as a smooth path, and a *location* is a cut's coordinate along that path. A
+//! cut's *scale* is the distance along the curve over which the error changes shape. A *tilt* is a value
+//! of the bound's exponent α, and a kind's *catalogue* lists its best partitions at each tilt. The
+//! *level* is the log likelihood ratio from which the centre decides H1, whereas *levels* is a number of
+//! symbols.
 
 use super::catalogue::{Catalogue, Listing, Tilt};
 use super::limit;

@@ -1,4 +1,7 @@
 //! Meets a false-alarm limit exactly, by the threshold or by moving the cuts.
+//!
+//! The *threshold* is the integer sum of weights from which the centre decides H1, and the *level* is
+//! the same as a log likelihood ratio. *Rate* here means the network's false-alarm rate.
 
 use super::tails::ln_tails;
 use crate::engine::Engine;

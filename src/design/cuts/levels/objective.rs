@@ -1,4 +1,8 @@
 //! A network's error as a function of where each kind's cuts lie.
+//!
+//! A kind's *curve* is its ROC as a smooth path, and a *location* is a cut's coordinate along that path.
+//! A *partition* is one kind's quantizer: its cuts, and a symbol for each interval between them. A
+//! *descent* minimises the error by L-BFGS, and its *point* lists the scaled locations of all the cuts.
 
 use super::curve::CurveCut;
 use super::kind::SearchKind;
@@ -24,7 +28,7 @@ const LN_STEEPEST: f64 = 50.0;
 pub struct Sensors<'a> {
     pub kinds: &'a [SearchKind<'a>],
     pub counts: &'a [u32],
-    /// Each kind does without so many of its highest symbols, as far as its words keep their bits.
+    /// Each kind does without this number of its highest symbols, as far as its words keep their bits.
     pub held_back: u32,
 }
 

@@ -1,4 +1,8 @@
 //! One kind's quantizer during the search, and the changes that lead to its neighbours.
+//!
+//! A kind's *curve* is its ROC as a smooth path, and a *location* is a cut's coordinate along that path.
+//! An *interval* is the stretch of the curve on one side of an outer cut or between two cuts, and its
+//! width is a difference of locations.
 
 use crate::math::weighted::symbols::{furthest_symbol, gray};
 

@@ -4,6 +4,12 @@
 //! of its own, and under a false-alarm limit the smooth bounds of a large network are far off. So this
 //! is an iterated local search: it perturbs one of the best designs so far, and then improves the rule
 //! for the cuts and the cuts for the rule in turn.
+//!
+//! An *outcome* says how often each symbol arrives from each kind. The outcomes of the two *halves* of
+//! the sensors are listed apart. A *partition* is one kind's quantizer: its cuts, and a symbol for each
+//! interval between them. A kind's *curve* is its ROC as a smooth path, and a *location* is a cut's
+//! coordinate along that path. A cut's *scale* is the distance along the curve over which the error
+//! changes shape.
 
 use super::kind::SearchKind;
 use super::limit;
@@ -53,7 +59,7 @@ const OVERHEAD_OF_A_SUM: usize = 300;
 const SUMS_PER_RANKING: usize = 6;
 /// Half the perturbations also bias the first rule towards one hypothesis, by up to this many nats.
 const MOST_BIAS: f64 = 2.0;
-/// A start is given up if so many more gains like its last would not make it the best.
+/// A start is given up if this many more gains like its last would not make it the best.
 const GAINS_HOPED_FOR: f64 = 3.0;
 /// The probability that a perturbation goes on to change another partition.
 const FURTHER_CHANGE: f64 = 0.4;

@@ -1,4 +1,7 @@
 //! The exact errors of weighted rules.
+//!
+//! A weighted rule adds an integer weight for each received symbol, and decides H1 from a threshold up.
+//! Its two errors are tails of that sum, which the engine computes by a Fourier series.
 
 use crate::engine::Engine;
 use crate::error::Result;
