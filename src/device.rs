@@ -117,16 +117,16 @@ impl Device {
         &self.engine.description().name
     }
 
-    /// Trains a quantizer and a detector. [`ops::Train`](crate::ops::Train) also evaluates, saves
-    /// and plots.
+    /// Trains a quantizer and a detector, the centre's small MLP from its score to the posterior.
+    /// [`ops::Train`](crate::ops::Train) also evaluates, saves and plots.
     pub fn train(&mut self, source: &Source, settings: &Settings) -> Result<Trained> {
         let task = Task { source: source.clone(), settings: settings.clone() };
         let Finished { design, test, warnings, .. } = Finished::train(&mut *self.engine, &task)?;
         Ok(Trained { design, test, warnings: warnings.iter().map(Warning::to_string).collect() })
     }
 
-    /// The errors of `k` sensors that observe `source`. The rule comes from the design's training,
-    /// so a source unlike that one shows what the mismatch costs.
+    /// The errors of `k` sensors that observe `source`. The rule comes from the design's training, so a
+    /// source unlike the training source shows what the mismatch costs.
     pub fn evaluate(
         &mut self,
         design: &Design,
@@ -159,8 +159,9 @@ impl Device {
     /// The error of the MAP rule for every number of sensors up to `k_max`, and for each pair of
     /// `gammas`: the probability that a sensor sends a one under H0 and under H1. `prior` is P(H1).
     ///
-    /// It takes up to a million pairs, a million sensors and 100 million entries, of 4 bytes each.
-    /// An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the device.
+    /// The table takes up to a million pairs of rates, a million sensors and 100 million entries, of 4
+    /// bytes each. An entry is within 2e-4 + 2e-6·|value| in log10, and its last digits depend on the
+    /// device.
     ///
     /// ```
     /// let mut device = ddq_gpu::Device::open("auto")?;

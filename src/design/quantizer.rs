@@ -48,7 +48,8 @@ impl BitRule {
 pub struct TrainedRule {
     pub goal: Goal,
     pub rates: Rates,
-    /// A saved design's rule. It serves at its own K, in place of one that is chosen anew.
+    /// A saved design's rule. At the K that it was made for, it is used in place of a rule that is
+    /// chosen anew.
     pub stored: Option<CountRule>,
 }
 

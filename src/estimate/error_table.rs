@@ -8,14 +8,16 @@ use crate::math::goal::Goal;
 use crate::math::{LogProb, Rate};
 use std::fmt;
 
-/// The most pairs, and the largest K.
+/// The limit on each side of the table: the most pairs of rates (γ0, γ1), and the largest K.
 const MAX_SIDE: usize = 1_000_000;
 /// The most entries in one table.
 const MAX_ENTRIES: u64 = 100_000_000;
 
-/// What [`Device::error_table`](crate::Device::error_table) gives.
+/// The MAP error of K identical one-bit sensors, for each of a list of pairs of rates (γ0, γ1) and each
+/// K from 1 up. [`Device::error_table`](crate::Device::error_table) computes it.
 #[derive(Clone)]
 pub struct ErrorTable {
+    /// The number of pairs of rates.
     pairs: usize,
     k_max: u32,
     /// The logarithm of each error, by pair and then by K.

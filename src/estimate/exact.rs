@@ -1,4 +1,8 @@
 //! Binomial sums on the engine.
+//!
+//! The *detector* is the centre's small MLP from the fraction of ones among the K bits to the posterior
+//! of H1. Its *alarms* are the ranges of counts on which it decides H1. In names, `idle` is H0 and
+//! `busy` is H1.
 
 use crate::design::NeuralDetector;
 use crate::engine::{DivergenceJob, Engine, FusionJob, Hypotheses, MAX_PAIRS, TailSum};
@@ -28,7 +32,8 @@ pub struct FusionQuery {
     pub rule: CountRule,
 }
 
-/// A detector for `k` sensors, and the rates that they send.
+/// A request for one neural detector's KL divergence from the true posterior, when `k` sensors send ones
+/// at these `rates`.
 pub struct DetectorQuery<'a> {
     pub detector: &'a NeuralDetector,
     pub rates: Rates,
@@ -107,7 +112,7 @@ pub fn divergences(
     Ok(divergences)
 }
 
-/// Adds up a detector's jobs. The ones that matter and whose logarithms are too large for f32 to hold
+/// Adds up a detector's jobs. The jobs that matter and whose logarithms are too large for f32 to hold
 /// three decimals are summed again in f64.
 fn total_divergence(
     goal: &Goal,

@@ -15,7 +15,7 @@ use crate::warning::Warning;
 const PILOT_SIZE: usize = 4096;
 /// An autocorrelation is reported only above this size.
 const LEAST_AUTOCORRELATION: f64 = 0.3;
-/// It must also lie this many standard deviations above 0.
+/// To be reported, an autocorrelation must also lie this many standard deviations above 0.
 const LEAST_DEVIATIONS: f64 = 4.0;
 /// A term this many nats below a sum is lost in the rounding of f64.
 const NEGLIGIBLE: f64 = 40.0;
@@ -111,7 +111,7 @@ impl LogitDistribution {
     }
 }
 
-/// The ones that a rule sends for these rising `logits`.
+/// Counts the bits that are 1 when a rule is applied to these rising `logits`.
 fn count_ones(logits: &[f64], bit: BitRule) -> BitCount {
     let ones = match bit {
         BitRule::Cut(cut) => (logits.len() - logits.partition_point(|&logit| logit <= cut)) as f64,

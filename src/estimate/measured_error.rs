@@ -16,7 +16,7 @@ use crate::warning::Warning;
 const SIGNIFICANCE: f64 = 1e-4;
 /// A correlation between sensors is reported only above this size.
 const LEAST_CORRELATION: f64 = 0.02;
-/// It must also lie this many standard deviations from 0.
+/// To be reported, a correlation must also lie this many standard deviations from 0.
 const LEAST_DEVIATIONS: f64 = 4.5;
 /// Where ones are rare, the sum of products has a heavier tail than a Gaussian. This is added for that.
 const RARE_ONES_ALLOWANCE: f64 = 5.0;

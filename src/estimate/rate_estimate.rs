@@ -11,11 +11,11 @@ const FEW_ERRORS: f64 = 10.0;
 #[derive(Clone, Copy, Debug)]
 pub struct RateEstimate {
     pub rates: Rates,
-    /// What they were counted from, under each hypothesis. A model's rates are exact.
+    /// The counts that the rates come from, under each hypothesis. A model's rates are exact.
     pub counts: Option<[BitCount; 2]>,
 }
 
-/// The ones that a sensor sends on one hypothesis's observations.
+/// How many of a sensor's bits are 1 on one hypothesis's observations.
 #[derive(Clone, Copy, Debug)]
 pub struct BitCount {
     /// The number of ones; for a dithered bit, the expected number.
@@ -23,8 +23,9 @@ pub struct BitCount {
     pub observations: usize,
 }
 
-/// Two corners of the rates' 95% intervals. With the rule fixed, the error rises with γ0 and falls
-/// with γ1, so these bound it.
+/// Two corners of the rates' 95% intervals. With the rule fixed, the error rises with γ0 and falls with
+/// γ1, so these bound it. The intervals are Clopper–Pearson's. Where no bit is wrong, or every bit is,
+/// the interval is the one-sided 95% bound.
 #[derive(Clone, Copy, Debug)]
 pub struct RateBounds {
     pub best: Rates,

@@ -17,11 +17,11 @@ pub fn check_target(log10_target: Option<f64>) -> Result<()> {
 /// What is known of the cost as K grows.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Trend {
-    /// It never rises, so bisection is enough.
+    /// The cost never rises, so bisection is enough.
     Falling,
-    /// It falls on the whole, in the steps of a threshold on a count.
+    /// The cost falls on the whole, in the steps of a threshold on a count.
     Uneven,
-    /// It falls in the finer steps of a weighted sum, whose limit on K is also lower.
+    /// The cost falls in the finer steps of a weighted sum, whose limit on K is also lower.
     Weighted,
 }
 

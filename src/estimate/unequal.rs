@@ -25,7 +25,7 @@ pub struct KnownKind {
 }
 
 impl KnownKind {
-    /// One sensor.
+    /// A kind with a single sensor, which sends ones at these rates.
     pub fn new(gamma0: f64, gamma1: f64) -> Self {
         Self { gamma0, gamma1, count: 1, flip: None }
     }

@@ -151,7 +151,7 @@ pub fn choose(
             Some(range) => indices.extend(range),
             None => indices.push(find(columns, wanted, &FEATURES, &mut notes)?),
         }
-        // One too many is enough to show which is there twice.
+        // One index too many is enough to show which column is there twice.
         indices.truncate(columns.len() + 1);
     }
     for index in indices {

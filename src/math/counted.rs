@@ -5,8 +5,9 @@ use super::interval::{Z_95, clopper_pearson};
 /// The longest series whose autocovariance is computed. A longer one is averaged in blocks down to
 /// this.
 const MOST_VALUES: usize = 2048;
-/// Where there are fewer errors than this, so many rows nearest to an error show how errors would
-/// cluster.
+/// A few errors cannot show how errors cluster in time. Where there are fewer than this, the
+/// autocorrelation is also measured on this many rows with the greatest margins, which err or come
+/// nearest to erring. The smaller of the two effective sample sizes is used.
 const NEAR_ROWS: usize = 30;
 /// An error beats guessing if it lies this many half-widths of its 95% interval below one half. That is
 /// about three standard errors.

@@ -1,4 +1,7 @@
 //! A detector's KL divergence from the true posterior, one count at a time.
+//!
+//! The *detector* is the centre's small MLP from the fraction of ones among the K bits to the posterior
+//! of H1.
 
 use super::Rates;
 use super::binomial::ln_mass;

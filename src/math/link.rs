@@ -44,7 +44,7 @@ impl Link {
         Ok(())
     }
 
-    /// The transition matrix for a sensor with so many `levels`.
+    /// The transition matrix for a sensor with `levels` symbols.
     pub fn channel(self, levels: u32) -> Channel {
         let bits = bits(levels);
         let flip = Rate::new(self.flip);

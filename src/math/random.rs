@@ -1,4 +1,6 @@
 //! Random numbers that depend on what they are for, never on the order of work.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use super::simd::{Floats, Words};
 use fearless_simd::prelude::*;

@@ -3,10 +3,12 @@
 use super::log_domain::{ln_add, ln_complement, ln_sigmoid, ln_sub};
 use serde::{Deserialize, Serialize};
 
-/// The finite stand-in for the logarithm of a probability of zero.
+/// The finite stand-in for the logarithm of a probability of zero. [`Rate::finite`] raises a logarithm
+/// to it.
 pub const LN_FLOOR: f64 = -1e12;
 /// The finite stand-in for an infinite log likelihood ratio. It lies beyond the logarithm of the ratio
-/// of any two numbers in f64.
+/// of any two numbers in f64. Only [`finite_ratio`] uses it: unlike [`LN_FLOOR`] and [`CERTAIN_LOGIT`],
+/// it concerns a ratio between the hypotheses, and not a rate.
 const CERTAIN_LN_RATIO: f64 = 1500.0;
 
 /// The paper's γ, the probability of a one. It also serves for any event, such as a tail. Both γ and
@@ -116,7 +118,8 @@ impl Rate {
     }
 }
 
-/// A logit beyond this stands for a rate of exactly 0 or 1.
+/// A logit beyond ± this stands for a rate of exactly 0 or 1. It is a bound to test against, and not a
+/// stand-in: a rate with a logarithm at [`LN_FLOOR`] has a logit ten times as large.
 pub const CERTAIN_LOGIT: f64 = 1e11;
 
 /// The logit `share` of the way from `high` down to `low`. Next to a rate of 0 or 1 it is the rate

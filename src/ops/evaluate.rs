@@ -24,7 +24,7 @@ use std::path::{Path, PathBuf};
 const SHORT_LIST: usize = 100;
 
 /// Gives a design's error on any models or recording. Its rule comes from its training, so a source
-/// unlike that one shows what the mismatch costs. What is left unset is the design's own.
+/// unlike the training source shows what the mismatch costs. What is left unset is the design's own.
 ///
 /// ```
 /// use ddq_gpu::{Device, Model, Settings, Source, ops::Evaluate};

@@ -1,4 +1,6 @@
 //! Joins shards.
+//!
+//! A *shard* is one process's part of a sweep: every N-th cell of the grid.
 
 use super::observer::Observer;
 use super::sweep::{Results, SweepReport};

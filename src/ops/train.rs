@@ -1,4 +1,6 @@
 //! Trains one design.
+//!
+//! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::evaluate::draw_design;
 use super::observer::{Observer, Reporter};

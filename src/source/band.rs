@@ -18,7 +18,8 @@ const LN_TOO_DEEP: f64 = -1e8;
 #[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
 #[repr(C)]
 pub struct Band {
-    /// Where the band begins, in scaled readings before the squash.
+    /// Where the band begins, in scaled readings before the squash x / (1 + squash · |x|) that bounds
+    /// heavy tails.
     pub start: f32,
     /// The band's width, in the same units.
     pub width: f32,

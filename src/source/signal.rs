@@ -19,9 +19,9 @@ const LEAST_AMPLITUDE: f64 = 1e-10;
 /// What a sensor reads, in noise of unit power.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Waveform {
-    /// The energy of so many complex samples of a signal of constant power.
+    /// The energy of this number of complex samples of a signal of constant power.
     Tone(u32),
-    /// The energy of so many complex samples of a Gaussian signal.
+    /// The energy of this number of complex samples of a Gaussian signal.
     Energy(u32),
     /// One real sample of a Gaussian signal.
     Amplitude,

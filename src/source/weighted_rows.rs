@@ -15,7 +15,7 @@ impl WeightedRows {
         Self { features, values: Vec::with_capacity(rows * Self::stride_for(features)) }
     }
 
-    /// The number of values that a row with so many features takes up.
+    /// The number of values that a row of `features` features takes up.
     pub fn stride_for(features: usize) -> usize {
         if features == 1 { 2 } else { features.next_multiple_of(4) }
     }

@@ -19,6 +19,7 @@ use crate::network::Scaling;
 use crate::source::{Densities, Source};
 use std::cell::OnceCell;
 
+/// The message of a panic that the check of the plan rules out.
 const CHECKED: &str = "the plan was checked against its source";
 
 /// Whether a method's rows need trained quantizers.

@@ -1,4 +1,6 @@
 //! A sweep on disk. `docs/formats.md` describes the layout.
+//!
+//! A *shard* is one process's part of a sweep: every N-th cell of the grid.
 
 use super::lock::Lock;
 use super::plan::Plan;
@@ -113,7 +115,7 @@ impl Folder {
             entries(&self.path.join("cells")).map(|entry| entry.path()).chain([self.path.clone()]);
         for entry in folders.flat_map(|folder| entries(&folder)) {
             if entry.file_name().to_string_lossy().starts_with(storage::PARTIAL) {
-                // One that cannot be removed does no harm.
+                // A partial file that cannot be removed does no harm.
                 let _ = fs::remove_file(entry.path());
             }
         }

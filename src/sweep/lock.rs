@@ -1,4 +1,6 @@
 //! Keeps two processes from writing the same cells of a sweep folder.
+//!
+//! A *shard* is one process's part of a sweep: every N-th cell of the grid.
 
 use super::shard::Shard;
 use crate::error::{Error, Result};

@@ -1,4 +1,6 @@
 //! Joins the folders of a sweep's shards.
+//!
+//! A *shard* is one process's part of a sweep: every N-th cell of the grid.
 
 use super::folder::{Folder, StoredCell};
 use super::lock::started_shards;

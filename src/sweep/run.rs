@@ -1,4 +1,6 @@
 //! Runs a plan's cells in batches.
+//!
+//! A *shard* is one process's part of a sweep: every N-th cell of the grid.
 
 use super::cell::{Cell, needs_training};
 use super::folder::Folder;

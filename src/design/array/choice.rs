@@ -46,8 +46,8 @@ fn margin(blocks: &[f64; BLOCKS], best: &[f64; BLOCKS], rows: usize) -> f64 {
     (mean(&squares) / (BLOCKS - 1) as f64).sqrt() + 2.0 / rows as f64
 }
 
-/// The index of the first candidate that ties with the best. `costs` holds each candidate's cost in
-/// each block, and the blocks have so many `rows` in all.
+/// The index of the first candidate that ties with the best. `costs` holds each candidate's cost in each
+/// block, and the blocks have `rows` rows in all.
 pub fn simplest_of_the_best(costs: &[[f64; BLOCKS]], rows: usize) -> usize {
     let best = least_costly(costs);
     let tie = costs.iter().position(|cost| mean(cost) - mean(best) <= margin(cost, best, rows));

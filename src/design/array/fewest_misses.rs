@@ -2,6 +2,8 @@
 //!
 //! The learned rules compete with plain ones, which often win where the limit leaves room for only a few
 //! alarms among the rows.
+//!
+//! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
 use super::choice::{Validation, simplest_of_the_best};
 use super::folds::{BLOCKS, seen_rows};
@@ -51,7 +53,7 @@ pub fn choose(engine: &mut dyn Engine, training: &TrainingSet, limit: f64) -> Re
     Ok(Chosen { fusion, rule, validation, warning })
 }
 
-/// The first contender that ties with the best on so many `rows` of H1. The simplest must come first.
+/// The first contender that ties with the best on `rows` rows of H1. The simplest must come first.
 fn best_of<'a>(scored: &[Scored<'a>], rows: usize) -> Scored<'a> {
     scored[simplest_of_the_best(&Vec::from_iter(scored.iter().map(|&(_, misses)| misses)), rows)]
 }

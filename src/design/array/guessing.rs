@@ -1,4 +1,6 @@
 //! Warns where an array's counted errors do not show that it beats guessing, and says why.
+//!
+//! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;

@@ -3,6 +3,8 @@
 //! Each sensor turns its reading's rank into a score by a polynomial, and its symbol is the number of
 //! its cuts that the score exceeds. Each word that can arrive adds a weight to each of the centre's
 //! units.
+//!
+//! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
 use super::folds::fold_of;
 use super::ranks::{Bins, RankedRows};

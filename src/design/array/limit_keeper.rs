@@ -3,6 +3,8 @@
 //! A limit leaves room for only a few alarms among H0's rows, so every row must help to set a rule's
 //! strictness. But a rule that was fitted to those rows alarms too rarely on them. So each fold also
 //! counts the alarms of the rule that was trained without it, and the stricter of the two counts holds.
+//!
+//! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
 use super::folds::{BLOCKS, block_of, fold_of};
 use super::rule::{ArrayRule, SimulatedLink};
@@ -122,8 +124,8 @@ impl LimitKeeper {
         each.collect()
     }
 
-    /// The least strictness at which the `rules` raise at most so many `alarms` among H0's `rows`, by
-    /// bisection. If there is none, it is the greatest strictness.
+    /// The least strictness at which the `rules` raise at most `alarms` false alarms among H0's `rows`,
+    /// by bisection. If there is none, it is the greatest strictness.
     fn strictness_for(
         &self,
         rows: &Recording,
@@ -175,8 +177,8 @@ impl LimitKeeper {
         best.expect("there is a family")
     }
 
-    /// Raises the threshold where the `rules` still give more than so many `alarms` among H0's `rows`.
-    /// No edge can help against flipped bits, or a threshold that is always passed.
+    /// Raises the threshold where the `rules` still give more than `alarms` false alarms among H0's
+    /// `rows`. No edge can help against flipped bits, or a threshold that is always passed.
     fn capped(&self, rules: Vec<ArrayRule>, rows: &Recording, alarms: usize) -> Vec<ArrayRule> {
         let mut scores = self.scores(&rules, rows, 0);
         let first_excess = *scores.select_nth_unstable_by(alarms, |a, b| b.cmp(a)).1;
@@ -184,7 +186,7 @@ impl LimitKeeper {
     }
 
     /// The contender at the least strictness at which neither its rule nor those of its folds give more
-    /// than so many `alarms` among H0's `rows`.
+    /// than `alarms` false alarms among H0's `rows`.
     fn held_to(
         &self,
         contender: &Contender,
@@ -267,7 +269,7 @@ impl LimitKeeper {
                 return (counted, Some(warning));
             }
         }
-        // So many rows without an alarm would show that the limit is kept.
+        // This is the number of rows that, without an alarm, would show that the limit is kept.
         let rows_needed = (RISK.ln() / (-limit).ln_1p()).ceil();
         let unproven = Warning::LimitUnproven { rows: effective_rows, limit, rows_needed };
         (shown, alarms.is_none().then_some(unproven))

@@ -83,7 +83,7 @@ impl ArraySensor {
             .then(|| self.symbols[self.edges.partition_point(|&edge| reading > edge)])
     }
 
-    /// Adds a symbol's weights so many `times`.
+    /// Adds a symbol's weights, multiplied by `times`.
     pub fn add_to(&self, sums: &mut Sums, symbol: Option<u8>, times: i32) {
         let weights = symbol.map_or(&[][..], |symbol| &self.weights[usize::from(symbol)]);
         sums.iter_mut().zip(weights).for_each(|(sum, &weight)| *sum += times * i32::from(weight));
@@ -104,7 +104,7 @@ impl ArrayRule {
         sums
     }
 
-    /// A copy of this rule whose threshold is higher by so many units.
+    /// A copy of this rule whose threshold is higher by `units`.
     pub fn raised_by(&self, units: i32) -> Self {
         let mut raised = self.clone();
         raised.biases[0] -= units;

@@ -3,6 +3,8 @@
 //!
 //! A few bits give only a few scores, so the threshold alone may step from too many alarms to none.
 //! The sensors' edges can move as finely as the readings allow.
+//!
+//! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
 use super::rule::{ArrayRule, ArraySensor, score_of};
 use crate::source::Recording;

@@ -2,6 +2,8 @@
 //!
 //! With a few bits, the error has one local minimum for "any sensor alarms", one for "two of them do"
 //! and so on. Gradient descent stays in one of them, and the copies try its neighbours.
+//!
+//! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
 use super::folds::seen_rows;
 use super::rule::{ArrayRule, SimulatedLink};

@@ -84,8 +84,8 @@ struct MiniBatches<'a> {
     rng: Generator,
 }
 
-/// The steps of training on so many rows of each class. More rows repay more steps, but only as their
-/// square root.
+/// The number of training steps, given the number of `rows` of each class. More rows repay more steps,
+/// but only as their square root.
 pub fn steps_for(rows: [usize; 2]) -> usize {
     let steps = STEPS_PER_ROOT_ROW * ((rows[0] + rows[1]) as f64).sqrt();
     steps.clamp(STEP_BOUNDS[0], STEP_BOUNDS[1]) as usize

@@ -1,5 +1,6 @@
 //! The plain rules that an engineer would try under a false-alarm limit: each sensor votes where its
-//! reading is rare under H0, and so many votes of the best few sensors raise the alarm.
+//! reading is rare under H0, and the centre decides H1 on a set number of votes from the best few
+//! sensors.
 
 use super::rule::{ArrayRule, ArraySensor};
 use crate::math::Rate;
@@ -110,7 +111,7 @@ pub fn rules(rows: &Recording, levels: u32, false_alarm: f64) -> Vec<ArrayRule> 
     rules
 }
 
-/// The rule that alarms on at least so many `votes` of the `voters`. The other sensors always send 0.
+/// The rule that decides H1 if at least `votes` of the `voters` vote. The other sensors always send 0.
 fn rule(sensors: usize, voters: &[Voter], votes: u32, levels: u32, false_alarm: f64) -> ArrayRule {
     // Each voter votes on the share of H0's readings at which the binomial tail meets the false-alarm
     // rate.

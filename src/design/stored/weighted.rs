@@ -1,4 +1,6 @@
 //! Version 2 of the design file: sensors with several levels or of several kinds, whose centre adds weights.
+//!
+//! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::{Provenance, TOTAL_TOLERANCE};
 use crate::design::cuts::levels::{CutFinder, Deployment};

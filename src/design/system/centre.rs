@@ -27,8 +27,8 @@ pub struct Centre {
 pub enum PosteriorMap {
     /// The closed form for independent sensors, on scores from 0 to `greatest`.
     Linear { posterior: Posterior, greatest: f64 },
-    /// A neural detector, whose input is the score divided by the `greatest`. It holds only for the
-    /// goal and the sensors that it was trained for.
+    /// A neural detector, a small MLP whose input is the score divided by the `greatest`. It holds only
+    /// for the goal and the sensors that it was trained for.
     Detector { detector: NeuralDetector, greatest: f64 },
     /// A logistic fit to the scores of an array's training rows.
     Calibrated(Calibration),
@@ -51,7 +51,7 @@ impl Centre {
         &self.tables[group][symbol as usize * units..][..units]
     }
 
-    /// Adds a symbol's weights to the `sums` so many `times`. A silent sensor adds nothing.
+    /// Adds a symbol's weights to the `sums`, multiplied by `times`. A silent sensor adds nothing.
     pub fn add(&self, sums: &mut UnitSums, group: usize, symbol: Option<u32>, times: i64) {
         let weights = symbol.map_or(&[][..], |symbol| self.weights(group, symbol));
         sums.iter_mut().zip(weights).for_each(|(sum, &weight)| *sum += times * i64::from(weight));

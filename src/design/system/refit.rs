@@ -1,4 +1,6 @@
 //! Builds a system around a rule, and chooses the rule again for another goal or number of sensors.
+//!
+//! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::{Centre, Family, Group, PosteriorMap, System};
 use crate::design::cuts::levels::best_rules;

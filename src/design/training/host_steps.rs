@@ -114,7 +114,7 @@ impl<'a> Learner<'a> {
     }
 
     /// The factor on each hypothesis's sums that turns them into the gradient of the phase's objective.
-    /// It records the loss too, except on cross-entropy.
+    /// This records the loss too, except on cross-entropy.
     fn gains(&mut self) -> [Gain; 2] {
         let masses = self.with_pseudo_counts(self.batch.masses());
         if self.phase.objective == Objective::CrossEntropy {

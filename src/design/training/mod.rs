@@ -180,7 +180,7 @@ fn finish(engine: &mut dyn Engine, task: &Task, mut learner: Learner) -> Result<
 
 impl TrainedQuantizer {
     /// Trains the centre's neural detector, which is the paper's second stage. The paper has no tuned
-    /// quantizer, so the detector for that one always follows the default recipe.
+    /// quantizer, so the detector for a tuned quantizer always follows the default recipe.
     pub fn train_detector(&self, quantizer: Quantizer) -> TrainedDetector {
         let settings = &self.task.settings;
         let goal = settings.goal();

@@ -282,7 +282,7 @@ const STRETCH_GROWTH: usize = 10;
 const PATIENCE: usize = 500;
 /// Beyond this many rows, the weight decay falls in inverse proportion to them.
 const FULL_DECAY_ROWS: f64 = 1e4;
-/// A step takes one mini-batch of each hypothesis for every so many rows of the sample.
+/// A step takes one mini-batch of each hypothesis for each run of this many rows in the sample.
 const ROWS_PER_BATCH: usize = 1 << 16;
 /// The fewest steps of the final annealing.
 const MIN_ANNEALING_STEPS: usize = 200;

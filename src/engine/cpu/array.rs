@@ -1,4 +1,6 @@
 //! Twin of `array_gradient.wgsl`, with one of the centre's units in each lane.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use crate::engine::{ArrayBatch, ArrayGradient, ArrayModel, WordSlopes};
 use crate::math::simd::{Floats, Lanes, load, splat};

@@ -1,4 +1,6 @@
 //! Twin of `direct.wgsl`, with one trial in each lane.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use crate::engine::{DirectJob, TableLine};
 use crate::math::random::{Trials, uniform};

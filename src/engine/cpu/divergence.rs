@@ -1,4 +1,7 @@
 //! Twin of `divergence.wgsl`, in plain f64.
+//!
+//! The *detector* is the centre's small MLP from the fraction of ones among the K bits to the posterior
+//! of H1.
 
 use crate::engine::{DivergenceJob, Hypotheses};
 use crate::math::divergence::CountLogits;

@@ -1,4 +1,6 @@
 //! Twin of `fusion.wgsl` and its includes, which give the reasons for each step.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use crate::engine::{Bernoulli, FusionJob, TailSum};
 use crate::math::simd::{Floats, LANES, Words, load, splat};

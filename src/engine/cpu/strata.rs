@@ -1,4 +1,6 @@
 //! Twin of `strata.wgsl`, with one stratum in each lane.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use crate::engine::{BandJob, BandSum};
 use crate::math::random::{Trials, uniform};

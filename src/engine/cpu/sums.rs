@@ -1,4 +1,6 @@
 //! Twins of `tilted_sums.wgsl` and `direct_sums.wgsl`, with one trial in each lane.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use crate::engine::{DirectSumJob, EVENT_BIT, TableLine, TiltedSumJob};
 use crate::math::random::{Trials, uniform};

@@ -1,4 +1,6 @@
 //! Twin of `tilted.wgsl`, with one trial in each lane.
+//!
+//! A *lane* is one of the sixteen elements of a SIMD vector.
 
 use crate::engine::{ImportanceSums, TiltedJob};
 use crate::math::random::Trials;

@@ -1,4 +1,8 @@
 //! Each kernel's source, size constants and geometry.
+//!
+//! A *lane* is one invocation of a workgroup. A *block* is four of an MLP's units, or the 4×4 weights
+//! between two such blocks. The *detector* is the centre's small MLP from the fraction of ones among the
+//! K bits to the posterior of H1.
 
 use super::packed_weights::PackedShape;
 use crate::engine::{ARRAY_TILE, CERTAIN, MAX_STEP_BATCHES, Profile, WordSlopes};
@@ -29,8 +33,8 @@ pub const MAX_LANES: usize = 64;
 const SOFTWARE_LANES: usize = 8;
 /// The workgroup memory that a kernel may use, which is wgpu's default limit.
 pub const WORKGROUP_BYTES: usize = 16 << 10;
-/// The largest padded MLP that `DenseForm::Quads` takes, in floats: three layers of 32. Up to that size,
-/// the speed of unrolled code repays compiling it.
+/// The largest padded MLP that `DenseForm::Quads` takes, in floats. Three hidden layers of 32 units fit,
+/// as do four of 24. Up to that size, the speed of unrolled code repays compiling it.
 const MAX_QUADS_FLOATS: usize = 2500;
 /// The largest padded MLP that `DenseForm::Resident` takes, in floats: the paper's quantizer. Up to that
 /// size, the speed of unrolled code repays compiling it.
@@ -100,7 +104,7 @@ pub enum Kernel {
     Tilted,
     /// Sums the Fourier series for the tail of a weighted sum.
     WeightedTail,
-    /// Integrates the MAP error and its gradient, for sensors with up to so many `symbols`.
+    /// Integrates the MAP error and its gradient, for sensors with up to `symbols` symbols.
     MapError { symbols: u32 },
     /// Draws weighted sums of exponentially tilted symbols.
     TiltedSums { symbols: u32 },

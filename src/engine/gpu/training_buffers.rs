@@ -98,7 +98,7 @@ impl TrainingBuffers {
         Self { networks, reports, partial_bytes, step_indices, gradient_groups, update_group }
     }
 
-    /// Records the dispatches of so many steps in one compute pass.
+    /// Records the dispatches of a run of training steps in one compute pass.
     pub fn record_steps(
         &self,
         encoder: &mut wgpu::CommandEncoder,

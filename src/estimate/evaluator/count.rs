@@ -1,5 +1,8 @@
 //! The evaluator's rows and warnings for identical one-bit sensors. All their schemes share each call of
 //! the engine.
+//!
+//! The *detector* is the centre's small MLP from the fraction of ones among the K bits to the posterior
+//! of H1.
 
 use super::Evaluator;
 use crate::design::Fusion;

@@ -1,4 +1,7 @@
 //! Schemes of identical one-bit sensors, whose centre counts. This is the binomial fast path.
+//!
+//! The *detector* is the centre's small MLP from the fraction of ones among the K bits to the posterior
+//! of H1.
 
 use super::Bound;
 use crate::design::baselines::one_bit;

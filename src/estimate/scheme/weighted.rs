@@ -26,20 +26,24 @@ pub struct Weighted<'a> {
     pub method: Method,
     pub goal: Goal,
     pub kinds: Vec<KindUnderTest<'a>>,
-    /// The kinds' proportions.
+    /// The proportions in which the K sensors are divided among the kinds.
     pub shares: Vec<u32>,
     pub choice: CutChoice<'a>,
-    /// The neural detector, if one decides in place of the threshold.
+    /// The neural detector, the centre's small MLP from the sum to the posterior. If there is one, it
+    /// sets the rule's threshold at each K.
     pub detector: Option<TrainedDetector>,
 }
 
 /// How the cuts and the rule are chosen for each K.
 pub enum CutChoice<'a> {
-    /// The same cuts at every K. The rule serves at its own counts if it `suits_the_goal`.
+    /// The same cuts at every K. The `deployment` holds those cuts, and a rule for one number of sensors
+    /// of each kind. That rule is kept at those numbers if it `suits_the_goal`, which means that it was
+    /// chosen for the present prior, false-alarm limit and links. Otherwise the best rule for the cuts
+    /// is found anew.
     Fixed { deployment: Deployment, suits_the_goal: bool },
     /// The cuts that are best for each sensor alone.
     Local(CutFinder<'a>),
-    /// The cuts that are best for that K.
+    /// The cuts that are best for the whole network, searched anew at each K.
     Best(CutFinder<'a>),
 }
 
@@ -55,14 +59,17 @@ pub struct WeightedInstance {
 }
 
 impl Weighted<'_> {
+    /// Whether any kind's probabilities are counted on observations, so that the errors have intervals.
     pub fn is_counted(&self) -> bool {
         self.kinds.iter().any(|kind| kind.logits.is_counted())
     }
 
+    /// Whether each K has cuts of its own.
     pub fn cuts_anew(&self) -> bool {
         matches!(self.choice, CutChoice::Best(_))
     }
 
+    /// The cuts, the rule and the distributions of the symbols, for each number of sensors in `sizes`.
     pub fn instances(
         &self,
         engine: &mut dyn Engine,
@@ -84,6 +91,7 @@ impl Weighted<'_> {
             .collect())
     }
 
+    /// Gives the `fixed` cuts a rule for each network, as [`CutChoice::Fixed`] describes.
     fn with_new_rules(
         &self,
         engine: &mut dyn Engine,
@@ -115,6 +123,7 @@ impl Weighted<'_> {
         pmfs
     }
 
+    /// Applies the cuts and the rule to the source under test, with `counts` sensors of each kind.
     fn instance(
         &self,
         Deployment { cuts, mut rule, .. }: Deployment,
@@ -123,7 +132,8 @@ impl Weighted<'_> {
         if let Some(detector) =
             self.detector.as_ref().and_then(|trained| trained.for_rule(&rule, &self.goal))
         {
-            // It decides from the sum on which its last alarm begins, if that one reaches the top.
+            // The detector decides H1 on ranges of sums. If the last range includes the greatest sum,
+            // its start becomes the threshold. Otherwise the rule never decides H1.
             let greatest = rule.greatest_sum() as u32;
             let last = detector.alarms(greatest).pop().filter(|sums| sums.end > greatest);
             rule.threshold = last.map_or(greatest + 1, |sums| sums.start).into();
@@ -136,6 +146,7 @@ impl Weighted<'_> {
         WeightedInstance { cuts, rule, symbols, pmfs }
     }
 
+    /// The errors of each instance on the source under test.
     pub fn errors(
         &self,
         engine: &mut dyn Engine,
@@ -168,6 +179,8 @@ impl Weighted<'_> {
         tails::errors(engine, &self.goal, &Vec::from_iter(queries))
     }
 
+    /// The logarithm of the goal's cost with `k` sensors: the estimate, or the upper end of its
+    /// interval.
     pub fn ln_cost(&self, engine: &mut dyn Engine, k: u32, bound: Bound) -> Result<f64> {
         let instances = self.instances(engine, &[k])?;
         let errors = match bound {

@@ -53,11 +53,11 @@ pub enum SimulationKind {
 #[serde(rename_all = "lowercase")]
 #[non_exhaustive]
 pub enum StopRule {
-    /// It used up its trials.
+    /// The simulation used up its trials.
     Trials,
-    /// It saw enough errors.
+    /// The simulation saw enough errors.
     Errors,
-    /// Its interval is narrow enough.
+    /// The error's interval is narrow enough.
     Precision,
 }
 

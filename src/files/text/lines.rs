@@ -98,7 +98,7 @@ pub fn most_lines(mut file: &File) -> Result<u64> {
         let buffer = reader.fill_buf().map_err(unreadable)?;
         let Some(rest) = buffer.get(1..) else { return Ok(count) };
         let starts = buffer.iter().zip(rest).map(|(&a, &b)| u32::from(is_end(a) & !is_end(b)));
-        // One more, in case a line starts with the buffer.
+        // The count is raised by one, in case a line starts with the buffer.
         count += u64::from(starts.sum::<u32>()) + 1;
         let length = buffer.len();
         reader.consume(length);

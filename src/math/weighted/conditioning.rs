@@ -43,7 +43,7 @@ impl<'a> GapSplit<'a> {
         widest.1
     }
 
-    /// The event, given that so many of the kind's sensors lie `above` the gap.
+    /// The event, given that `above` of the kind's sensors lie above the gap.
     fn given(&self, above: u32) -> TailEvent {
         let mut given = TailEvent { terms: Default::default(), threshold: self.tail.threshold };
         for (kind, (count, terms)) in self.tail.terms.iter().enumerate() {

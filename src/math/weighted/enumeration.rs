@@ -75,7 +75,7 @@ fn outcome_count(layouts: &[KindLayout]) -> f64 {
     factors.product()
 }
 
-/// Divides the sensors into the `first` so many and the others.
+/// Divides the sensors into two halves, with `first` sensors in the first.
 fn split(layouts: &[KindLayout], mut first: u32) -> [Vec<KindLayout>; 2] {
     let mut halves = [Vec::new(), Vec::new()];
     for &kind in layouts {

@@ -12,7 +12,7 @@ const DEPTH: f64 = 34.0;
 const MANY_SENSORS: u32 = 32;
 /// Among many sensors, a convolution gives up at this many sums.
 const MOST_SUMS: usize = 1 << 19;
-/// Conditioning comes before the convolution if it leaves at most so many cases open.
+/// Conditioning comes before the convolution if it leaves at most this many cases open.
 const FEW_CASES: usize = 2;
 
 /// The logarithm of an event's probability.

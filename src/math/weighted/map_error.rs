@@ -36,7 +36,8 @@ const LIMIT_BISECTIONS: u32 = 24;
 const GREATEST_SCORE: f64 = 1e4;
 /// The most steps of the search for the saddle point.
 const MOST_NEWTON_STEPS: u32 = 45;
-/// That search ends when slope² / curvature, the squared Newton decrement, is below this.
+/// The search for the saddle point ends when slope² / curvature, the squared Newton decrement, is below
+/// this.
 const NEWTON_TOLERANCE: f64 = 1e-6;
 /// A Newton step must land this share of the bracket away from its ends, or the bracket is bisected
 /// instead.

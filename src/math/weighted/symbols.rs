@@ -25,7 +25,7 @@ pub fn is_possible(ln_prob: f64) -> bool {
     ln_prob > 0.1 * LN_NEVER
 }
 
-/// The bits that carry one of so many symbols.
+/// The number of bits in a word, for a sensor with `levels` symbols.
 pub fn bits(levels: u32) -> u32 {
     levels.next_power_of_two().ilog2()
 }
@@ -40,7 +40,7 @@ pub fn from_gray(word: u32) -> u32 {
     word ^ (word >> 1) ^ (word >> 2) ^ (word >> 3)
 }
 
-/// Among so many `levels`, the symbol whose word differs from that of symbol 0 in the most bits.
+/// Among `levels` symbols, the symbol whose word differs from that of symbol 0 in the most bits.
 pub fn furthest_symbol(levels: u32) -> u32 {
     (1..levels).max_by_key(|&symbol| gray(symbol).count_ones()).unwrap_or(1)
 }

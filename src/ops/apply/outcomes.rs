@@ -1,4 +1,6 @@
 //! The outcomes of applying a design, under the names and types that each family of designs gives them.
+//!
+//! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::{ApplyReport, QuantizedRow};
 use crate::design::Family;

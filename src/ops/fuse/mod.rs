@@ -44,7 +44,7 @@ pub struct Fuse {
     pub kinds: Vec<KnownKind>,
     /// The numbers of sensors. With none, the fewest that reach the target error, or else all of `kinds`.
     pub k: Vec<u32>,
-    /// Decide H1 on at least so many ones, instead of by the best rule. Each gives a row for every K
+    /// Decide H1 on at least this many ones, instead of by the best rule. Each gives a row for every K
     /// that it does not exceed by more than 1.
     pub thresholds: Vec<u32>,
     /// P(H1). 0.5 by default.

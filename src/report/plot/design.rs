@@ -1,4 +1,6 @@
 //! What a design has learned.
+//!
+//! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
@@ -20,9 +22,9 @@ const BINS: usize = 60;
 const DENSITY_HEIGHT: f64 = 0.8;
 /// A detector's panel spans the counts whose posterior has a logit of up to this size.
 const LOGIT_REACH: f64 = 8.0;
-/// That panel spans at least this many counts on either side of the threshold.
+/// The detector's panel spans at least this many counts on either side of the threshold.
 const LEAST_REACH: f64 = 20.0;
-/// That panel marks the detector's output at no more than this many counts.
+/// The detector's panel marks the detector's output at no more than this many counts.
 const MOST_MARKS: usize = 60;
 /// An edge is shown if this share of a hypothesis's ones or zeros lies beyond it.
 const TELLING_SHARE: f64 = 1e-4;

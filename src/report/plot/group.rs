@@ -5,7 +5,8 @@ use crate::report::text::number;
 use crate::source::table;
 use crate::sweep::{Plan, Position};
 
-/// The most groups of cells that get figures.
+/// The most groups of a sweep's cells that get figures, which bounds the number of files that a large
+/// grid writes. Later groups are not drawn.
 pub const MAX_GROUPS: usize = 36;
 
 /// The names of a group of cells that share their figures.

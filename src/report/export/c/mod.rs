@@ -14,10 +14,13 @@ use literals::{array, fill, string_literal};
 
 /// The whole header of each family.
 const COUNT: &str = include_str!("templates/count.h");
+/// The C template for a design of the weighted family.
 const WEIGHTED: &str = include_str!("templates/weighted.h");
+/// The C template for an array.
 const ARRAY: &str = include_str!("templates/array.h");
 /// The quantizer of a one-bit sensor with a cut, and that of one kind in a weighted design.
 const BIT: &str = include_str!("templates/bit.h");
+/// The C template for one kind of sensor in a weighted design.
 const KIND: &str = include_str!("templates/kind.h");
 /// The macros that keep tables in an AVR's flash.
 const FLASH: &str = include_str!("templates/flash.h");
@@ -25,6 +28,7 @@ const FLASH: &str = include_str!("templates/flash.h");
 const DOUBLE: &str = include_str!("templates/double.h");
 /// The tests for a missing value, and for a reading with a missing feature.
 const MISSING: &str = include_str!("templates/missing.h");
+/// The C template for the handling of a missing feature.
 const MISSING_FEATURE: &str = include_str!("templates/missing_feature.h");
 /// The Gray code and its inverse.
 const GRAY: &str = include_str!("templates/gray.h");

@@ -7,7 +7,9 @@ use crate::report::export::Exporter;
 
 /// The templates of the MLP, of the exponential that tanh and dither need, and of the dithered bit.
 const NETWORK: &str = include_str!("templates/network.h");
+/// The C template for the exponential function.
 const EXPONENTIAL: &str = include_str!("templates/exponential.h");
+/// The C template for a dithered bit.
 const DITHER: &str = include_str!("templates/dither.h");
 
 impl Exporter<'_> {

@@ -114,7 +114,7 @@ impl Builder {
         self.row_sums(&ones)
     }
 
-    /// For a column of `indices`, those rows of a table of integers that is so many columns wide.
+    /// For a column of `indices`, those rows of a table of integers that is `width` columns wide.
     pub fn look_up(&mut self, indices: &str, table: &[i32], width: usize) -> String {
         let table = self.integers(&[table.len() / width, width], table.iter().map(|&n| n.into()));
         let indices = self.with_integers("Squeeze", indices, &[1], [COLUMN_AXIS]);

@@ -1,5 +1,7 @@
 //! The quantizer and the detector as one ONNX graph. It computes in the type of its readings, since many
 //! runtimes have no float64, and adds the centre's weights as integers.
+//!
+//! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 mod builder;
 mod proto;
@@ -13,8 +15,9 @@ use builder::Builder;
 use prost::Message;
 use proto::{Dimension, Entry, INT64, Model, OperatorSet};
 
-/// The largest count that is exported, since the runtime holds the detector's activations for every
-/// count at once.
+/// The most sensors in an exported design of the count family. Its graph runs the detector on all K + 1
+/// counts of ones, and the runtime holds all those activations at once. The graphs of the other families
+/// have no such table, and this limit does not apply to them.
 const MAX_SENSORS: u32 = 1_000_000;
 
 /// The names, in the graph, of what an encoder makes of its input.
@@ -51,6 +54,8 @@ impl Exporter<'_> {
             ("threshold", system.centre.threshold.to_string()),
         ];
         let model = Model {
+            // The file declares version 7 of ONNX's format (its IR) and version 14 of the standard
+            // operator set, which are those of ONNX 1.9.
             ir_version: 7,
             producer_name: crate::storage::PROGRAM.into(),
             graph: Some(graph.graph),

@@ -4,7 +4,9 @@ use prost::Message;
 
 /// ONNX's codes for the types of a tensor's elements.
 pub const FLOAT: i32 = 1;
+/// ONNX's code for a tensor of 64-bit integers.
 pub const INT64: i32 = 7;
+/// ONNX's code for a tensor of 64-bit floats.
 pub const DOUBLE: i32 = 11;
 
 /// `ModelProto`: a graph, with its producer and metadata.
