@@ -1,6 +1,10 @@
 // The gradient of an array's loss on a tile of rows. Twin of src/engine/cpu/array.rs. Each invocation
 // first takes one row forward. Then it adds up the slopes of up to OWNED words over all rows. A word is
 // one symbol of one sensor; src/engine/array_jobs.rs describes the table's entries.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), OWNED (words whose slopes one
+// invocation sums) and SYMBOLS (symbols in a sensor's table). The includes supply `exponential`, `ln`,
+// `quotient` (elementary.wgsl); `jobs`, `outcomes`, `texel` (job.wgsl).
 
 // One tile of LANES rows, and the model that they go through.
 struct Job {

@@ -1,5 +1,13 @@
 // Forward and backward pass for software adapters, at any size. Each invocation takes four rows
 // and writes their gradient block by block, so it never holds one. The host adds them up.
+//
+// A *block* is four neurons (units), or the 4×4 weights between two such blocks. A row's *pull* is the
+// derivative by its logit from which the backward pass starts. `Kernel::source` prepends LANES
+// (invocations, or lanes, in a workgroup), WIDTH (blocks of four neurons in a hidden layer), DEPTH
+// (hidden layers) and INPUTS (blocks of four inputs). The includes supply `jobs`, `outcomes` (job.wgsl);
+// `forward_quad`, `inputs`, `opaque`, `pushed`, `stack` (looped.wgsl); `outer`, `through_activation`
+// (network.wgsl); `on_page`, `weighted_terms` (rows.wgsl); `networks`, `open_network`
+// (weights_uniform.wgsl).
 
 fn block_through_activation(slopes: mat4x4f, values: mat4x4f) -> mat4x4f {
     return mat4x4f(

@@ -2,9 +2,18 @@
 // take one row together, and each keeps one unit of every block: a quarter of the weights and of the
 // gradient. A whole MLP in each invocation would overflow a CPU's caches of code and data.
 //
-// Loops have the form that `unrolled.wgsl` explains. The host adds up the quads.
+// A *unit* is a neuron. A *block* is four consecutive units of a layer, or the 4×4 weights between two
+// such blocks. `Units` holds a whole layer as WIDTH vectors of four, so a layer has 4 · WIDTH units. The
+// *pull* is the derivative by a row's logit from which the backward pass starts. Loops have the form
+// that `unrolled.wgsl` explains. The host adds up the quads.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), WIDTH (blocks of four neurons
+// in a hidden layer), DEPTH (hidden layers), HIDDEN (DEPTH − 1 sets of weights between hidden layers,
+// but at least 1), INPUTS (blocks of four inputs) and NETWORKS (MLPs in one binding). The includes
+// supply `jobs`, `outcomes` (job.wgsl); `Inputs`, `Network`, `Units`, `activate_unit`, `read_row`,
+// `through_unit` (network.wgsl); `on_page`, `page`, `weighted_terms` (rows.wgsl).
 
-// One value for each of an invocation's units in a layer.
+// An invocation's quarter of a layer's values: from each of the WIDTH blocks, the unit at `quad_lane`.
 alias LaneUnits = array<f32, WIDTH>;
 
 // An invocation's quarter of the first layer.
@@ -14,10 +23,10 @@ struct FirstShare {
     biases: LaneUnits,
 }
 
-// An invocation's quarter of a hidden layer.
+// An invocation's quarter of the parameters from one hidden layer to the next.
 struct HiddenShare {
-    // One column of each block: the weights from the invocation's unit below to four units of this
-    // layer.
+    // `weights[o][i]` is one column of a 4×4 block: the weights from the invocation's unit in block i of
+    // the layer below to the four units in block o of this layer.
     weights: array<Units, WIDTH>,
     biases: LaneUnits,
 }

@@ -1,4 +1,8 @@
 // Forward and backward sums over one range of rows, for hardware.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply `jobs`
+// (job.wgsl); `Row`, `read_row` (network.wgsl); `RowRange`, `on_page`, `page`, `weighted_terms`
+// (rows.wgsl); `tiled_pass` (tiled.wgsl).
 
 // The rows of this workgroup's job, for the two functions that tiled.wgsl calls.
 var<private> range: RowRange;

@@ -1,5 +1,11 @@
 // Monte-Carlo of the whole chain: draw a hypothesis and each sensor's reading, quantize with
 // dither, count and decide. A workgroup shares a job's trials.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), NOISE_COUNTERS (the random
+// generator's counters that one draw of noise may use) and HELD (pieces of the logit kept in registers).
+// The includes supply `exponential`, `quotient` (elementary.wgsl); `LN_TINY` (functions.wgsl); `jobs`,
+// `outcomes`, `texel` (job.wgsl); `Trial`, `random_words`, `uniforms` (random.wgsl);
+// `SamplerParameters`, `draw_readings` (reading.wgsl).
 
 // A run of trials of one network. `DirectJob` in src/engine/jobs.rs describes the fields.
 struct Job {

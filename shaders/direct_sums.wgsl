@@ -1,6 +1,11 @@
 // The whole chain for some sensors of one kind: draw each reading, quantize it, send its word over
 // the link and add the weight of what arrives. The host adds the kinds and decides. A workgroup shares a
 // job's trials.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), LANE_TRIALS (trials for one
+// invocation) and NOISE_COUNTERS (the random generator's counters that one draw of noise may use). The
+// includes supply `jobs`, `outcomes`, `texel` (job.wgsl); `Trial`, `random_words`, `uniforms`
+// (random.wgsl); `SamplerParameters`, `draw_readings` (reading.wgsl).
 
 // A run of trials of one kind. `DirectSumJob` in src/engine/weighted_jobs.rs describes the fields.
 struct Job {

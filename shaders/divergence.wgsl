@@ -1,5 +1,10 @@
-// A detector's KL divergence from the true posterior, averaged over the count of ones. Each
-// invocation takes a run of counts on which the detector's logit is a straight line.
+// A detector's KL divergence from the true posterior, averaged over the count of ones. The detector is
+// the centre's small MLP from that count to the posterior. Each invocation takes a run of counts on
+// which the detector's logit is a straight line.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply
+// `LN_ZERO`, `excess_of`, `ln_mass`, `read_bernoulli` (binomial.wgsl); `exponential`, `ln`, `quotient`
+// (elementary.wgsl); `LN_TINY`, `TINY`, `ln_one_plus` (functions.wgsl); `jobs`, `outcomes` (job.wgsl).
 
 // A run of `count` counts of ones from `first` on, in a network of `k` sensors.
 struct Job {

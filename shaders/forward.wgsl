@@ -1,4 +1,8 @@
 // The logit of each row.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply `jobs`,
+// `outcomes` (job.wgsl); `first_row` (logits.wgsl); `read_row` (network.wgsl); `on_page`, `page`
+// (rows.wgsl); `forward` (unrolled.wgsl); `open_network` (weights_*.wgsl).
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {

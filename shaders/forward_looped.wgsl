@@ -1,4 +1,7 @@
 // The logit of each row, for software adapters.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply `jobs`,
+// `outcomes` (job.wgsl); `first_row` (logits.wgsl); `forward_quad` (looped.wgsl); `on_page` (rows.wgsl).
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {

@@ -1,5 +1,9 @@
 // The series of a counting rule's two tails. Each invocation takes one network. The host multiplies
 // each by its first term, in f64: that term's logarithm can run to millions, where f32 is off by 1.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply
+// `read_bernoulli` (binomial.wgsl); `jobs`, `outcomes` (job.wgsl); `FusionJob`, `tail_series`
+// (tails.wgsl).
 
 // A job is one count rule.
 alias Job = FusionJob;

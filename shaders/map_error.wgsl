@@ -1,6 +1,10 @@
 // The MAP error of a network of independent symbols, and its gradient by one kind's probabilities. The
 // error is an integral of the characteristic function of the exponentially tilted log likelihood ratio.
 // An invocation takes some of its nodes. Twin of `Saddle::parts` in src/math/weighted/map_error.rs.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup) and SYMBOLS (symbols in a
+// sensor's table). The includes supply `jobs`, `outcomes`, `texel` (job.wgsl); `TURNS_PER_RADIAN`,
+// `from_polar`, `ln_of_one_plus`, `over`, `times`, `wave_less_one` (phasor.wgsl).
 
 // A run of the integral's nodes, for one kind of one network.
 struct Job {

@@ -1,5 +1,8 @@
 // Forward and backward sums for a scalar ReLU MLP. Each invocation takes one job: sorted observations on
 // which the logit is a straight line.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply `jobs`,
+// `outcomes`, `texel` (job.wgsl); `RowRange`, `on_page`, `page`, `weighted_terms` (rows.wgsl).
 
 // Rows on which the logit is value + slope · (input − anchor).
 struct Job {

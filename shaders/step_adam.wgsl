@@ -1,5 +1,10 @@
 // Adds up a training step's gradient in a fixed order, and takes Adam's step. Each invocation takes
 // four parameters of one learner. Twin of src/network/adam.rs.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), PARTS (the most workgroups
+// that share a mini-batch) and QUADS (an MLP's padded parameters, counted in fours). The includes supply
+// `quotient` (elementary.wgsl); `TINY` (functions.wgsl); `jobs`, `outcomes` (job.wgsl); `job_of`,
+// `parts_of` (step.wgsl); `networks`, `reports` (step_update.wgsl).
 
 // Adam's β1, β2 and ε.
 const MEAN_DECAY = 0.9f;

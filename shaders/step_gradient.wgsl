@@ -1,5 +1,12 @@
 // A training step's forward and backward pass. The workgroups run over the parts of a mini-batch,
 // the step's mini-batches and the learners. A model's rows are drawn here, and never stored.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), PARTS (the most workgroups
+// that share a mini-batch) and DRAWN (1 if rows are drawn, 0 if they are stored). The includes supply
+// `Band`, `drawn_share`, `input_at`, `ln_weight_at` (band.wgsl); `exponential` (elementary.wgsl);
+// `jobs`, `texel` (job.wgsl); `Network`, `Row`, `read_row` (network.wgsl); `Trial` (random.wgsl);
+// `page`, `weighted_terms` (rows.wgsl); `CROSS_ENTROPY`, `job_of`, `rows_per_part` (step.wgsl);
+// `tiled_pass` (tiled.wgsl).
 
 // A drawn row whose log weight is below this counts for nothing, which keeps products clear of
 // subnormals.

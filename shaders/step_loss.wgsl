@@ -1,6 +1,12 @@
 // A training step's loss, and the factors that turn each hypothesis's sums into its gradient. Each
 // invocation takes one learner. Twin of src/math/loss.rs, and of `gains` in
 // src/design/training/host_steps.rs.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup) and PARTS (the most workgroups
+// that share a mini-batch). The includes supply `Bernoulli`, `LN_ZERO` (binomial.wgsl); `exponential`,
+// `quotient` (elementary.wgsl); `LN_TINY`, `TINY`, `ln_one_plus` (functions.wgsl); `jobs`, `outcomes`
+// (job.wgsl); `rule_error`, `tail` (rule_error.wgsl); `CROSS_ENTROPY`, `ERROR`, `Report`, `job_of`,
+// `parts_of` (step.wgsl); `reports` (step_update.wgsl); `FusionJob` (tails.wgsl).
 
 // The floor on the probability of a one, and on that of a zero.
 const LEAST_RATE = 1e-25;

@@ -1,5 +1,9 @@
 // Draws a model's observations and adds up their weights, for the sample's histogram. Each
 // invocation takes some strata of one band.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply `Band`,
+// `drawn_share`, `ln_weight_at` (band.wgsl); `exponential` (elementary.wgsl); `LN_TINY`
+// (functions.wgsl); `jobs`, `outcomes` (job.wgsl); `Trial` (random.wgsl).
 
 // The cap on a draw's log weight above the job's unit, which keeps the sum finite.
 const MAX_LN_WEIGHT = 60.0;

@@ -1,5 +1,8 @@
 // Importance sampling of P(count ≥ threshold). Bits are drawn at a rate that makes the threshold
 // typical, and each hit is weighted back. A workgroup shares a job's trials.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply
+// `exponential` (elementary.wgsl); `jobs`, `outcomes` (job.wgsl); `Trial`, `random_words` (random.wgsl).
 
 // A log weight is clamped to ± this, so that the weight's square is a normal f32.
 const MAX_LN_WEIGHT = 40.0;

@@ -1,6 +1,10 @@
 // Importance sampling of a weighted sum. The weights of some sensors of one kind are drawn from an
 // exponentially tilted distribution, and added up for each trial. The host adds the kinds and weights
 // each trial back. A workgroup shares a job's trials.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), LANE_TRIALS (trials for one
+// invocation) and SYMBOLS (symbols in a sensor's table). The includes supply `jobs`, `outcomes`
+// (job.wgsl); `Trial`, `random_words` (random.wgsl).
 
 // A run of trials of one kind. `TiltedSumJob` in src/engine/weighted_jobs.rs describes the fields.
 struct Job {

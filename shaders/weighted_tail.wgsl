@@ -1,6 +1,9 @@
 // Terms of the Fourier series for the tail of a weighted sum. Twin of `TailSeries::sum` in
 // src/math/weighted/series.rs. An invocation takes some frequencies of a small network, or one
 // frequency of part of a large one.
+//
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup). The includes supply `jobs`,
+// `outcomes`, `texel` (job.wgsl); `from_polar`, `ln_of_one_plus`, `over`, `wave_less_one` (phasor.wgsl).
 
 // A run of frequencies, and the terms of the sum to take at each.
 struct Job {

@@ -1,9 +1,12 @@
 // A narrow interval of readings, split into equal strata that each give one weighted draw.
+//
+// The includes supply `quotient` (elementary.wgsl); `Trial`, `random_words`, `uniforms` (random.wgsl).
 
 // One interval, with the importance weight of a draw as a function of its position. It fills two
 // texels. Twin of `Band` in src/source/band.rs.
 struct Band {
-    // The interval's lower end and its width, in scaled readings before the squash.
+    // The interval's lower end and its width, in scaled readings before the squash that bounds heavy
+    // tails.
     start: f32,
     width: f32,
     // A scaled reading x becomes the MLP input x / (1 + squash · |x|).

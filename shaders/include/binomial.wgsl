@@ -1,4 +1,6 @@
 // Binomial probabilities in f32, by Loader's saddle-point form: no two large terms cancel.
+//
+// The includes supply `ln`, `quotient` (elementary.wgsl); `texel` (job.wgsl).
 
 // Stands for the logarithm of zero, since infinities are not portable.
 const LN_ZERO = -1e30;

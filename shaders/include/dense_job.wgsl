@@ -1,3 +1,5 @@
+// The includes supply `RowRange` (rows.wgsl).
+
 // One workgroup's rows, and the MLP that they go through.
 struct Job {
     // The rows to take through the MLP.

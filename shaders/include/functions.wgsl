@@ -1,4 +1,6 @@
 // Functions whose built-ins are missing, or too inexact, and the guards that all kernels share.
+//
+// The includes supply `ln`, `quotient` (elementary.wgsl).
 
 // The floor on a divisor or on a logarithm's argument. It is well above f32's subnormals.
 const TINY = 1e-30;

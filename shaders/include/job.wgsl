@@ -1,7 +1,8 @@
 // The bindings that every kernel has. A kernel declares its own `Job` and `Outcome`.
 //
 // Constants in capitals that no shader declares, such as LANES (the invocations in a workgroup), are
-// prepended by `Kernel::source` in src/engine/gpu/kernel.rs.
+// prepended by `Kernel::source` in src/engine/gpu/kernel.rs. TABLE_WIDTH is the width of the table's
+// texture, in texels.
 
 // The work of one submission.
 struct Jobs {

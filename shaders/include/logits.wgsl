@@ -1,3 +1,6 @@
+// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup) and LANE_ROWS (the most rows
+// for one invocation). The includes supply `RowRange` (rows.wgsl).
+
 // What a forward kernel gives for each invocation.
 struct Outcome {
     logits: array<f32, LANE_ROWS>,

@@ -1,8 +1,13 @@
 // The forward pass over four rows, with only the innermost loops unrolled. lavapipe compiles this in
 // seconds at any size, where an unrolled MLP of four layers of 48 takes minutes.
 //
-// It is as slow to compile a private array with a variable index, so arrays are used as queues:
-// an outer loop takes the front and pushes its result at the back.
+// A private array with a variable index is as slow to compile, so arrays are used as queues: an outer
+// loop takes the front and pushes its result at the back.
+//
+// `Kernel::source` prepends WIDTH (blocks of four neurons in a hidden layer), DEPTH (hidden layers) and
+// INPUTS (blocks of four inputs). The includes supply `Job` (dense_job.wgsl); `jobs` (job.wgsl);
+// `activate`, `read_row` (network.wgsl); `page` (rows.wgsl); `networks`, `open_network`
+// (weights_uniform.wgsl).
 
 // One layer's values for four rows, in blocks of four units with a column for each row.
 alias Layer = array<mat4x4f, WIDTH>;

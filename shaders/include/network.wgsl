@@ -1,5 +1,10 @@
 // The MLP in 4×4 blocks. It has INPUTS blocks of four inputs and DEPTH hidden layers, each padded with
 // zeros to WIDTH blocks of four units.
+//
+// `Kernel::source` prepends WIDTH (blocks of four neurons in a hidden layer), HIDDEN (DEPTH − 1 sets of
+// weights between hidden layers, but at least 1), INPUTS (blocks of four inputs), ROW_TEXELS (texels in
+// a row of several features) and TANH (1 for tanh, 0 for ReLU). The includes supply `exponential`,
+// `quotient` (elementary.wgsl); `texel` (job.wgsl).
 
 // The MLP inputs of one row, padded with zeros.
 alias Inputs = array<vec4f, INPUTS>;

@@ -1,4 +1,9 @@
 // Noise of unit scale. Twin of `Noise::draw` in src/source/noise.rs.
+//
+// `Kernel::source` prepends NOISE_COUNTERS (the random generator's counters that one draw of noise may
+// use) and NOISE (the number of the family of noise). The includes supply `ln`, `quotient`
+// (elementary.wgsl); `quarter_sines` (functions.wgsl); `Trial`, `random_words`, `uniforms`, `with_signs`
+// (random.wgsl).
 
 // The values of NOISE, as `Noise::shader_case` gives them.
 const NORMAL = 0u;

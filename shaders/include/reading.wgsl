@@ -1,4 +1,9 @@
 // Readings of any model, before their location and scale. Twin of src/source/sampler.rs.
+//
+// `Kernel::source` prepends NOISE (the number of the family of noise) and FADING (the number of the kind
+// of fading, 0 for none). The includes supply `exponential`, `ln`, `quotient` (elementary.wgsl); `texel`
+// (job.wgsl); `NORMAL`, `draw_noise`, `gammas`, `normals` (noise.wgsl); `Trial`, `random_words`,
+// `uniforms` (random.wgsl).
 
 // The numbers that a model's sampler needs, beside the constants NOISE and FADING that choose it.
 struct SamplerParameters {

@@ -1,4 +1,7 @@
 // Weighted observations, and what each one adds to a sum.
+//
+// `Kernel::source` prepends CERTAIN (the logit beyond which the unlikely bit counts as impossible). The
+// includes supply `exponential`, `quotient` (elementary.wgsl).
 
 // Consecutive rows, and the factor by which each one's gradient is weighted.
 struct RowRange {

@@ -1,4 +1,8 @@
 // The error of one counting rule and its gradient, wholly in f32.
+//
+// The includes supply `Bernoulli`, `LN_ZERO`, `excess_of`, `ln_mass` (binomial.wgsl); `exponential`,
+// `ln`, `quotient` (elementary.wgsl); `LN_TINY`, `TINY`, `ln_one_plus` (functions.wgsl); `FusionJob`,
+// `tail_series` (tails.wgsl).
 
 // The logarithm of a count rule's error probability, with its gradient.
 struct RuleError {

@@ -1,5 +1,9 @@
 // What the three kernels of a training step share: `step_gradient`, `step_loss` and `step_adam`.
 // A submission runs them in turn for many steps. Its jobs are listed by step, and then by learner.
+//
+// `Kernel::source` prepends PARTS (the most workgroups that share a mini-batch), STEP_BATCHES (the most
+// mini-batches in a step) and TILE (rows that a workgroup takes at once). The includes supply `jobs`
+// (job.wgsl).
 
 // Two values of `Objective` in src/engine/trainer.rs. The one between them is the log of the error.
 const CROSS_ENTROPY = 0u;

@@ -1,4 +1,7 @@
 // What the kernels that follow a step's gradient read and write. To them an MLP is a flat list.
+//
+// `Kernel::source` prepends QUADS (an MLP's padded parameters, counted in fours). The includes supply
+// `Report` (step.wgsl).
 
 // A `Network` of network.wgsl as a flat list, four parameters at a time.
 alias Quads = array<vec4f, QUADS>;

@@ -1,4 +1,6 @@
 // The series of a binomial tail: the sum of its terms, in units of the first and largest.
+//
+// The includes supply `Bernoulli`, `excess_of` (binomial.wgsl); `quotient` (elementary.wgsl).
 
 // A series ends when a geometric bound on its remaining terms is below this share of the sum.
 const SERIES_TOLERANCE = 2e-6;

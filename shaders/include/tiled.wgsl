@@ -3,6 +3,15 @@
 // invocation adds the tile's product to the few blocks of the gradient that it owns.
 //
 // The kernel supplies `row_at(index)`, and `terms_of(logit, weight)` in the form of `weighted_terms`.
+//
+// A *block* is four neurons (units), or the 4×4 weights between two such blocks. A row's *pull* is the
+// derivative by its logit from which the backward pass starts. `Kernel::source` prepends LANES
+// (invocations, or lanes, in a workgroup), WIDTH (blocks of four neurons in a hidden layer), DEPTH
+// (hidden layers), INPUTS (blocks of four inputs), STAGED (the greater of WIDTH and INPUTS) and OWNED
+// (4×4 blocks of a layer's gradient that one invocation sums). The includes supply `jobs`, `outcomes`
+// (job.wgsl); `Inputs`, `Units`, `outer`, `through_activation` (network.wgsl); `forward`,
+// `last_backward` (unrolled.wgsl); `networks`, `open_network` (weights_uniform.wgsl or
+// step_gradient.wgsl).
 
 // The part of one layer's gradient that an invocation owns. Its i-th block of weights is the layer's
 // block `lane + LANES · i`, and its biases are those of block `lane`.

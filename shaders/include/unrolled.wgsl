@@ -2,6 +2,12 @@
 //
 // Each loop runs over exactly one array, and kernels write out the layers one by one. Mesa unrolls
 // only such loops; any other form leaves arrays in memory and takes minutes to compile.
+//
+// A *block* is four neurons (units), or the 4×4 weights between two such blocks. A row's *pull* is the
+// derivative by its logit from which the backward pass starts. `Kernel::source` prepends WIDTH (blocks
+// of four neurons in a hidden layer), DEPTH (hidden layers) and INPUTS (blocks of four inputs). The
+// includes supply `Inputs`, `Units`, `activate`, `through_activation` (network.wgsl); `networks`
+// (weights_*.wgsl or step_gradient.wgsl).
 
 // What a forward pass leaves for the backward pass.
 struct Trace {

@@ -1,5 +1,8 @@
 // Weights for software adapters. lavapipe checks bounds on every read of a uniform, so each invocation
 // copies its MLP once, before its loop over rows.
+//
+// `Kernel::source` prepends NETWORKS (MLPs in one binding). The includes supply `Network`
+// (network.wgsl).
 
 // The parameters of every MLP in the dispatch.
 @group(0) @binding(4) var<uniform> uploaded: array<Network, NETWORKS>;
