@@ -1,6 +1,6 @@
 //! What a network minimises, over which link, and how often it then errs.
 //!
-//! In names, `idle` is H0 and `busy` is H1.
+//! The name `idle` stands for the received rate of ones under H0.
 
 use super::binomial::{ln_at_least, ln_fewer_than};
 use super::count_rule::{CountRule, Posterior};

@@ -1,7 +1,7 @@
 //! The paper's loss: the network's error under the best count rule, and its gradient by the
 //! sensors' two rates.
 //!
-//! In names, `idle` is H0 and `busy` is H1.
+//! The name `idle` stands for the received rate of ones under H0.
 
 use super::binomial::{ln_at_least, tail_slope};
 use super::count_rule::{CountRule, is_reversed};

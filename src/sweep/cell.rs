@@ -42,6 +42,7 @@ struct Kind {
     ratio: OnceCell<Option<LikelihoodRatio>>,
 }
 
+/// One kind's trained quantizer, with the distribution of its logit on the source under test.
 struct Learned {
     trained: TrainedQuantizer,
     logits: LogitDistribution,

@@ -7,7 +7,7 @@ use crate::report::export::Exporter;
 
 /// The templates of the MLP, of the exponential that tanh and dither need, and of the dithered bit.
 const NETWORK: &str = include_str!("templates/network.h");
-/// The C template for the exponential function.
+/// The C template for exp(−|z|).
 const EXPONENTIAL: &str = include_str!("templates/exponential.h");
 /// The C template for a dithered bit.
 const DITHER: &str = include_str!("templates/dither.h");
