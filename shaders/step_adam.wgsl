@@ -6,11 +6,14 @@
 // `quotient` (elementary.wgsl); `TINY` (functions.wgsl); `jobs`, `outcomes` (job.wgsl); `job_of`,
 // `parts_of` (step.wgsl); `networks`, `reports` (step_update.wgsl).
 
-// Adam's β1, β2 and ε.
+// Adam's β1: the decay of the gradient's running mean.
 const MEAN_DECAY = 0.9f;
+// Adam's β2: the decay of the running mean of the gradient's square.
 const SQUARE_DECAY = 0.999f;
+// Adam's ε, which keeps the divisor of a step from being zero.
 const EPSILON = 1e-8;
-// A slope below this has a square that is finite in f32.
+// A parameter stays as it is in a step where its slope reaches this size, as the slope's square must
+// stay finite in f32.
 const MAX_SLOPE = 1e18;
 
 // The objective's gradient by four parameters: each mini-batch's sums, times its hypothesis's gain.

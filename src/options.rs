@@ -16,7 +16,7 @@ const fn set_to(name: &'static str, value: &'static str) -> Mention {
 /// The word "command", or what a front end calls its requests.
 pub const COMMAND: Mention = Mention::Command;
 
-// Each option on its own, named after its flag.
+// Each constant of this group lets a message name the option whose flag has the same name.
 pub const BAD_LINES: Mention = option("bad-lines");
 pub const BATCH: Mention = option("batch");
 pub const DECIMAL: Mention = option("decimal");
@@ -67,7 +67,7 @@ pub const TRANSPOSE: Mention = option("transpose");
 pub const TRIALS: Mention = option("trials");
 pub const VARIABLE: Mention = option("variable");
 
-// Options with the value that a message advises or speaks of.
+// Each constant of this group lets a message name an option together with one of its values.
 pub const ACTIVATION_TANH: Mention = set_to("activation", "tanh");
 pub const BAD_LINES_ERROR: Mention = set_to("bad-lines", "error");
 pub const BAD_LINES_SKIP: Mention = set_to("bad-lines", "skip");

@@ -5,11 +5,15 @@
 // (elementary.wgsl); `quarter_sines` (functions.wgsl); `Trial`, `random_words`, `uniforms`, `with_signs`
 // (random.wgsl).
 
-// The values of NOISE, as `Noise::shader_case` gives them.
+// The value of NOISE for standard normal noise. `Noise::shader_case` gives the host the same numbers.
 const NORMAL = 0u;
+// The value of NOISE for Laplace noise.
 const LAPLACE = 1u;
+// The value of NOISE for Cauchy noise.
 const CAUCHY = 2u;
+// The value of NOISE for impulsive noise, the Gaussian mixture 0.9 N(0, 1) + 0.1 N(0, 100).
 const BURSTS = 3u;
+// The value of NOISE for gamma noise, whose shape is given at run time.
 const GAMMA = 4u;
 
 // Two standard normal draws by the Box–Muller transform, on one quadrant with random signs.

@@ -17,13 +17,14 @@ struct SamplerParameters {
     points: u32,
 }
 
-// The values of NOISE that follow those of noise.wgsl: the energy of a tone in noise, and a draw from
-// tabulated densities.
+// The value of NOISE that draws the energy of a tone in noise. It follows the values in noise.wgsl.
 const TONE = 5u;
+// The value of NOISE that draws from tabulated densities.
 const TABLE = 6u;
 const_assert NOISE <= TABLE;
 const_assert FADING < 5u;
-// The gains' counters lie this far above those of the noise.
+// A counter is the index that picks a pair of random words from a trial's sequence. Fading gains add
+// this offset to theirs, so that they never use the same words as the noise.
 const GAIN_COUNTERS = 0x80000000u;
 
 // Two draws of the energy of a complex sample: unit noise, plus a signal whose energy is in `signals`.

@@ -5,8 +5,9 @@
 // mini-batches in a step) and TILE (rows that a workgroup takes at once). The includes supply `jobs`
 // (job.wgsl).
 
-// Two values of `Objective` in src/engine/trainer.rs. The one between them is the log of the error.
+// The `objective` of a step that minimises cross-entropy, as in `Objective` in src/engine/trainer.rs.
 const CROSS_ENTROPY = 0u;
+// The `objective` of a step that minimises the paper's loss itself. The value 1 means its logarithm.
 const ERROR = 2u;
 
 // The rows of one hypothesis in a step. `StepBatch` in src/engine/trainer.rs describes the fields.

@@ -8,11 +8,12 @@ use crate::math::goal::Goal;
 use crate::math::link::Link;
 use serde_json::{Value, json};
 
-/// The number of sensors, each of a kind of its own.
+/// The number of sensors in the `unequal` workload, each of a kind of its own.
 pub const SENSORS: u32 = 1_000_000;
-/// Under H0 the rates are evenly spaced between these, and under H1 they are their complements.
+/// The sensors' rates of ones are evenly spaced between these under H0, and are the complements under
+/// H1.
 const RATES: [f64; 2] = [0.05, 0.35];
-/// log10 P(count ≥ K / 2) under H0, from mpmath.
+/// The value that an engine's answer is checked against: log10 P(count ≥ K / 2) under H0, from mpmath.
 const LOG10_TAIL: f64 = -103_284.947_885;
 /// How far an engine's answer may lie from `LOG10_TAIL`.
 const LOG10_TOLERANCE: f64 = 1e-3;

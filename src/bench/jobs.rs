@@ -10,12 +10,14 @@ use crate::sweep::{CellRunner, Detector, Event, Inputs, Plan, Shard, Solve, Sour
 
 /// The number of SNRs in the `grid` workload.
 pub const GRID_CELLS: usize = 64;
-/// The number of rows that it gives: three methods at each of 1000 sizes in each cell.
+/// The number of result rows in the `grid` workload: three methods at each of 1000 sizes for each SNR.
+/// The benchmark counts them as the items of work when it reports that workload's speed.
 pub const GRID_ROWS: usize = GRID_CELLS * 3 * 1000;
-/// The least error at 0 dB for 20 sensors, from `tests/reference/optimum.csv`.
+/// The least error at 0 dB for 20 sensors, from `tests/reference/optimum.csv`. The `train` workload
+/// checks its design against it.
 const OPTIMAL_ERROR: f64 = 1.6737e-4;
 
-/// The most by which a trained design's error may differ from the optimum, as a share of it.
+/// A workload fails its check if a trained design's error differs from the optimum by this share of it.
 const TOLERANCE: f64 = 0.02;
 
 /// Trains a quantizer with the default settings, on the Gaussian model at 0 dB.

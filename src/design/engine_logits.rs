@@ -15,7 +15,7 @@ const PROBES: usize = 1024;
 const SAFETY: f64 = 100.0;
 /// The rounding is taken to be at least this, however small it was measured.
 const LEAST_ROUNDING: f64 = 1e-6;
-/// Beyond this logit a dithered bit is certain in f64.
+/// Beyond this logit a dithered bit is certain in f64, so the engine's rounded logit is good enough.
 const DITHER_REACH: f64 = 40.0;
 
 impl Encoder {

@@ -42,7 +42,7 @@ pub fn check_no_target(log10_target_error: Option<f64>) -> Result<()> {
 
 /// A share of counted rows, without the last digits, which are rounding alone.
 fn share(value: f64) -> f64 {
-    /// Shares keep twelve decimals.
+    /// A share is multiplied by this before it is rounded, so that it keeps twelve decimals.
     const SCALE: f64 = 1e12;
     // Adding zero turns −0 into 0.
     (value * SCALE).round() / SCALE + 0.0

@@ -20,7 +20,8 @@ use std::ops::Range;
 const DETECTORS_AT_ONCE: usize = 256;
 /// The kernel's rounding of a divergence's logarithm, as a share of the size of its inputs.
 const RELATIVE_ROUNDING: f64 = 2e-6;
-/// A logarithm that is rounded by less than this keeps three decimals.
+/// The kernel's logarithm of a part of a divergence is accepted if its rounding is below this, which
+/// keeps three decimals.
 const TOLERATED_ROUNDING: f64 = 5e-4;
 /// A part of a divergence that lies this many nats below the largest does not show in the total.
 const NEGLIGIBLE: f64 = 25.0;

@@ -17,9 +17,11 @@ const PILOT_SIZE: usize = 4096;
 const LEAST_AUTOCORRELATION: f64 = 0.3;
 /// To be reported, an autocorrelation must also lie this many standard deviations above 0.
 const LEAST_DEVIATIONS: f64 = 4.0;
-/// A term this many nats below a sum is lost in the rounding of f64.
+/// A dithered bit counts as certain where its unlikely value would add this many nats less than the rate
+/// that it adds to, which is lost in the rounding of f64.
 const NEGLIGIBLE: f64 = 40.0;
-/// The densities are smooth between this many nodes.
+/// The number of nodes that split the readings for the quadrature, so that the densities are smooth
+/// between neighbours.
 const DENSITY_NODES: usize = 2048;
 
 /// A quantizer's logit on the source under test.

@@ -4,7 +4,8 @@ use crate::math::interval::clopper_pearson;
 use crate::math::{Rate, Rates};
 use crate::warning::Warning;
 
-/// Fewer wrong bits than this leave a rate uncertain by a factor of two or more.
+/// A rate counted from fewer wrong bits than this gets a warning, as it is uncertain by a factor of two
+/// or more.
 const FEW_ERRORS: f64 = 10.0;
 
 /// A sensor's rates of ones on the source under test.

@@ -13,9 +13,9 @@ const EQUAL_STEP_FACTOR: f64 = 1.001;
 
 /// Whether a column's name alone makes it suspect, whatever its values.
 pub fn is_clock_name(name: &str) -> bool {
-    /// The names that count only as a whole.
+    /// A column is named like a clock if its whole name is one of these.
     const NAMES: [&str; 8] = ["id", "index", "row", "time", "timestamp", "date", "epoch", "t"];
-    /// The words that count anywhere in a name.
+    /// A column is also named like a clock if any word of its name is one of these.
     const WORDS: [&str; 6] = ["id", "time", "timestamp", "uptime", "millis", "micros"];
     let mut words = name.split(|c: char| !c.is_alphanumeric());
     NAMES.iter().any(|known| name.eq_ignore_ascii_case(known))
@@ -24,7 +24,7 @@ pub fn is_clock_name(name: &str) -> bool {
 
 /// Whether a name could be that of a clock or a counter. Many readings have such names too.
 pub fn may_name_a_clock(name: &str) -> bool {
-    /// The words that count at the start of a name.
+    /// A column's name hints at a clock or a counter if its first word is one of these.
     const WORDS: &str = "t ts n no nr num number id idx index row line x ms msec us ns sec secs second seconds \
         min minute minutes hr hour hours day doy week month yr year millis micros epoch date tick ticks frame sample samples seq \
         sequence counter packet scan record step elapsed utc";

@@ -9,7 +9,8 @@ const DEGREE: usize = 16;
 const ERROR: f64 = 1e-8;
 /// The further error that is allowed, as a share of the function's least size on the piece.
 const RELATIVE_ERROR: f64 = 1e-10;
-/// An error below this that splitting does not lower is the function's own rounding.
+/// A piece is not split again if its error is below this and the last split did not halve it. Such an
+/// error is the function's own rounding.
 const ROUNDING: f64 = 1e-5;
 /// A piece this narrow is not split again, whatever its error.
 const NARROWEST: f64 = 1e-4;

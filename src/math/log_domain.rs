@@ -2,7 +2,7 @@
 
 use std::f64::consts::{LN_2, LN_10};
 
-/// exp(−x) is zero in f64 for any x beyond this, and libm is slow to say so.
+/// exp(−x) is not computed for an x beyond this: it is zero in f64, and libm is slow to say so.
 const UNDERFLOW: f64 = 746.0;
 
 /// A probability held as its natural logarithm, so that it cannot underflow.

@@ -2,7 +2,8 @@
 
 use super::log_domain::ln_sum;
 
-/// The upper half of twelve-point Gauss–Legendre on ±1: a node and its weight.
+/// The rule that integrates each panel: the positive nodes of twelve-point Gauss–Legendre on ±1, each
+/// with its weight.
 const GAUSS_LEGENDRE: [[f64; 2]; 6] = [
     [0.125_233_408_511_469, 0.249_147_045_813_403],
     [0.367_831_498_998_180, 0.233_492_536_538_355],

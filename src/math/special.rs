@@ -6,7 +6,7 @@ use super::rate::Rate;
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, TAU};
 use std::sync::LazyLock;
 
-/// ln √(2π).
+/// ln √(2π), the constant in the logarithms of the normal density and of Stirling's approximation.
 const LN_SQRT_TAU: f64 = 0.918_938_533_204_672_8;
 /// From this many standard deviations on, a normal tail is computed in logarithms. Not far beyond, the
 /// tail itself underflows.

@@ -2,7 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-/// The interquartile range of a normal distribution, in standard deviations.
+/// The interquartile range of a normal distribution, in standard deviations. Fitting a scaling divides
+/// by it to estimate the readings' deviation from their quartiles.
 const NORMAL_IQR: f64 = 1.35;
 /// Where inputs are not squashed, an MLP's knots are looked for within ± this.
 const UNSQUASHED_BOUND: f64 = 1e6;

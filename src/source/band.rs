@@ -10,7 +10,8 @@ use fearless_simd::prelude::*;
 /// How far the weights within one range of rows may differ, in nats. Weights are stored in f32 relative
 /// to a multiple of this, which is called their tier.
 pub const TIER: f64 = 16.0;
-/// Below this log weight, f32 is too coarse to resolve a `TIER`.
+/// A band whose log weight is below this gets one weight throughout, as f32 is too coarse there to
+/// resolve a `TIER`.
 const LN_TOO_DEEP: f64 = -1e8;
 
 /// A narrow interval of readings, with the importance weight of a draw that lies a share t of the way

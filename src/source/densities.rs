@@ -21,7 +21,7 @@ const QUANTILE_STEPS: usize = 64;
 /// A table with no more points than this keeps them all as nodes: together with the quantiles, they
 /// still fit among the sections of a sample.
 const FEW_POINTS: usize = 240;
-/// A gap between nodes is a sliver if it is narrower than this share of both its neighbours.
+/// A node is dropped if the gap before it is narrower than this share of both neighbouring gaps.
 const SLIVER: f64 = 1e-3;
 
 /// The distribution of a reading under H0 and under H1, indexed by hypothesis.

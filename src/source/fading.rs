@@ -31,7 +31,8 @@ pub enum Fading {
 }
 
 impl Fading {
-    /// One example of each kind of fading, and so of each case in `reading.wgsl`.
+    /// One example of each case of fading in `reading.wgsl`, from which every variant of a kernel is
+    /// listed.
     pub(crate) const FAMILIES: [Self; 5] =
         [Self::None, Self::Rayleigh, Self::Nakagami(2.0), Self::Rician(3.0), Self::Lognormal(6.0)];
 

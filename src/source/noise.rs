@@ -24,9 +24,9 @@ pub enum Noise {
 }
 
 impl Noise {
-    /// The number of the random generator's counters that one call of `draw` may use.
+    /// The most counters that one call of `draw` may use. Each picks a pair of a trial's random words.
     pub const COUNTERS: u32 = 16;
-    /// One distribution for each case in `noise.wgsl`.
+    /// One distribution for each case in `noise.wgsl`, from which every variant of a kernel is listed.
     pub const FAMILIES: [Self; 5] =
         [Self::Normal, Self::Laplace, Self::Cauchy, Self::Bursts, Self::Gamma(1.0)];
 

@@ -30,9 +30,12 @@ pub enum Observations {
     Drawn(Strata),
 }
 
-/// One observation, for the host to look at.
+/// One row of a mini-batch in f64, whether the sample stores or draws its rows. Training runs the MLP on
+/// these on the host, to test whether it is dead.
 pub struct Observation {
+    /// The MLP's inputs: each feature of the reading, after its scaling.
     pub inputs: Vec<f64>,
+    /// The logarithm of the row's weight in sums over its mini-batch.
     pub ln_weight: f64,
 }
 

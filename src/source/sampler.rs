@@ -10,7 +10,8 @@ use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
 use std::sync::Arc;
 
-/// The random generator's counters for fading gains lie this far above its counters for noise.
+/// A counter is the index that picks a pair of random words from a trial's sequence. Fading gains add
+/// this offset to theirs, so that they never use the same words as the noise.
 const GAIN_COUNTERS: u32 = 1 << 31;
 /// The number of the case in `reading.wgsl` that draws a tone's energy. It follows the cases of
 /// `Noise`.

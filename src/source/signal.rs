@@ -9,7 +9,8 @@ use crate::math::special::{ln_gamma_density, ln_noncentral_density};
 use std::f64::consts::LN_2;
 use std::sync::OnceLock;
 
-/// A tone's energy beyond this tells the gain to eleven digits, and so is distributed as the gain is.
+/// Beyond this energy, a tone's density is taken from that of the fading gain, with no integral. Such an
+/// energy tells the gain to eleven digits.
 const NOISELESS: f64 = 1e11;
 /// How far the integral over the gain's logarithm reaches beyond the range that holds its peaks.
 const GAIN_MARGIN: f64 = 80.0;

@@ -48,7 +48,8 @@ struct Learned {
     logits: LogitDistribution,
 }
 
-/// The true ratio as a score.
+/// A model's true likelihood ratio as a statistic to cut, in place of a trained logit: its ROC and its
+/// distribution.
 struct LikelihoodRatio {
     roc: Roc,
     logits: LogitDistribution,

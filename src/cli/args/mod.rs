@@ -259,7 +259,7 @@ pub struct GoalArgs {
 }
 
 impl GoalArgs {
-    /// The flags that describe the link.
+    /// The flags that describe the link, listed to warn that they have no effect where there is none.
     pub const LINK_FLAGS: &[&str] = &["flip"];
 
     /// Warns if the table of kinds overrides `--flip`.
@@ -375,7 +375,7 @@ impl SimulationArgs {
     /// Returns the simulation's settings, and warns of flags that have no effect. `obstacle` says why
     /// nothing can be simulated, if that is so.
     pub fn settings(&self, common: &Common, obstacle: Option<&str>) -> Simulation {
-        /// The flags that say when a simulation stops.
+        /// The flags that say when a simulation stops. They have no effect if none runs.
         const STOP_RULES: [&str; 3] = ["trials", "errors", "precision"];
         if self.mc == SimulationKind::Off {
             common.no_effect(&STOP_RULES, "the simulation is off");

@@ -6,7 +6,8 @@ use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
 use crate::warning::Warning;
 
-/// An array has little to offer if the whole interval of its balanced error lies above this.
+/// If an array does not clearly beat guessing, yet the interval of its balanced error reaches below
+/// this, the warning blames the interval's width and not the array.
 const POOR_ERROR: f64 = 0.4;
 /// A false-alarm limit below this is blamed for a poor array. A looser one is not what holds it back.
 const TIGHT_LIMIT: f64 = 0.25;

@@ -9,7 +9,8 @@ use crate::warning::Warning;
 
 /// The most rows of each class in a subsample, which serves where all rows would take too long.
 pub const SAMPLE_ROWS: usize = 10_000;
-/// A sensor that was silent in this many rows has learned weights that suit its silence.
+/// A learned rule keeps its weights for a sensor's silence if the sensor was silent in at least this
+/// many rows of the sample. Otherwise silence adds what the sensor adds on average.
 const SILENT_ROWS: usize = 30;
 
 /// The rows that an array is trained on, with the settings and the randomness of its training.

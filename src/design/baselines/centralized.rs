@@ -18,7 +18,8 @@ use std::sync::Arc;
 const INTERVALS: usize = 4096;
 /// The number of points in the lattice on which the log likelihood ratios are convolved.
 const LATTICE: usize = 1 << 15;
-/// Past this many readings the lattice grows coarse, and the saddle point is good to a thousandth.
+/// The errors of up to this many readings come from convolution on the lattice, and those of more from
+/// the saddle point. There the lattice grows coarse, and the saddle point is good to a thousandth.
 const MOST_CONVOLVED: u32 = 1000;
 /// Under a limit, readings are left out if H0 gives them this many nats less often than the limit.
 const NEGLIGIBLE_NATS: f64 = 30.0;

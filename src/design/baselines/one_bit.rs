@@ -18,7 +18,8 @@ const NODES: usize = 4096;
 /// A log likelihood ratio may fall by this much, relative to 1 + its size, and still count as rising. That
 /// allows for the error of a tabulated density.
 const RATIO_ERROR: f64 = 1e-7;
-/// No normal quantile is further out than this, as its tail would be below the least f64.
+/// The normal quantile of a false-alarm limit is sought within ± this. A tail further out would be below
+/// the least f64.
 const FURTHEST_SCORE: f64 = 40.0;
 /// On a smooth ROC, the Gaussian approximation tries this many cuts from one point to the next.
 const STEPS_PER_POINT: u32 = 256;

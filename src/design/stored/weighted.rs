@@ -20,7 +20,7 @@ use crate::network::Network;
 use crate::source::network::MAX_TRAINED_KINDS;
 use serde::{Deserialize, Serialize};
 
-/// The kernels add weights in 31 bits.
+/// A stored design with a weight above this is refused, as the kernels add weights in 31 bits.
 const MAX_WEIGHT: u32 = 1 << 30;
 
 /// A quantizer for each kind of sensor, and the fields of the centre's [`WeightedRule`].

@@ -11,7 +11,8 @@ use crate::math::weighted::symbols::gray;
 use crate::network::{BoundedLine, Pieces, Scaling};
 use crate::source::{Densities, Sampler};
 
-/// No dither is small enough to send the unlikely bit beyond this logit.
+/// Beyond ± this logit the kernel's table treats the bit as certain, as no dither is small enough to
+/// send the unlikely one.
 const SATURATED: f64 = 23.0;
 /// The logit that the table gives a bit which is certain.
 const CERTAIN: f32 = 60.0;

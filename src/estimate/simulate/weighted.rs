@@ -17,7 +17,8 @@ use std::ops::Range;
 
 /// The number of trials whose sums are held at once.
 const TRIALS_AT_ONCE: u32 = 1 << 18;
-/// A symbol costs about as much to draw as this many bits of a count, which share their random words.
+/// The cap on a tilted simulation's trials counts each symbol as this many bits of a count. Those share
+/// their random words, and so cost less to draw.
 const COST_OF_A_SYMBOL: u32 = 16;
 
 /// A weighted network to simulate.

@@ -5,7 +5,7 @@ use super::super::quoting::quoted_list;
 use super::records::Record;
 use crate::message::{Message, message};
 
-/// The longest round that is looked for.
+/// The most quantities that rows are checked for taking turns between. A round has one row of each.
 const MOST_QUANTITIES: usize = 16;
 /// The fewest rounds that must be seen, as fewer could come about by chance.
 const FEWEST_ROUNDS: usize = 8;

@@ -21,7 +21,8 @@ use rayon::prelude::*;
 const CHUNK: usize = 1 << 16;
 /// The dither's random stream starts afresh after this many rows, so that a table can be run in parts.
 const DITHER_ROWS: usize = 4096;
-/// With fewer readings than this, the host is done before a device is open.
+/// From this many readings on, a file is worth a device. With fewer, the host is done before one is
+/// open.
 const LARGE: usize = 1 << 20;
 
 /// Runs a design on each row of a file: on the host, or after [`ApplyReport::compute_on`] on a device.

@@ -52,11 +52,14 @@ pub struct FusedKind {
     pub pfa_limit: Option<f64>,
 }
 
-/// A network under its goal's best rule.
+/// The result of fusing one network of unequal sensors: the best weighted rule for the goal, and the
+/// errors that it makes.
 pub(super) struct Fused {
     /// The distributions of the bits that reach the centre.
     pmfs: Pmfs,
+    /// The centre's weights and threshold that best meet the goal.
     rule: WeightedRule,
+    /// How often the network errs under that rule.
     pub errors: Errors,
 }
 

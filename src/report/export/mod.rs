@@ -6,13 +6,17 @@ mod onnx;
 use crate::design::{Group, System};
 use std::ops::Range;
 
-/// An edge of this size keeps its digits in f32. Above the range, f32 skips whole numbers.
+/// The sizes at which an edge keeps its digits in f32; above them, f32 skips whole numbers. An export
+/// for f32 readings warns of any other edge but 0.
 const FLOAT_EDGES: Range<f64> = 1e-30..1e7;
-/// Edges must lie apart by this share of their size, which is about a hundred steps of f32.
+/// An export for f32 readings warns unless edges lie apart by more than this share of their size, which
+/// is about a hundred steps of f32.
 const LEAST_EDGE_GAP: f64 = 1e-5;
-/// A feature's spread of this size neither underflows nor overflows in f32.
+/// The values of a feature's `scale`, which divides its readings, that neither underflow nor overflow in
+/// f32. An export for f32 readings warns of any other.
 const FLOAT_SCALES: Range<f64> = 1e-30..1e30;
-/// Where a feature's centre is more than this many spreads from 0, f32 cannot resolve a thousandth of one.
+/// An export for f32 readings warns if a feature's `centre` lies further from 0 than this times its
+/// `scale`. There f32 cannot resolve a thousandth of the scale.
 const MOST_SPREADS: f64 = 1e4;
 
 /// A system to be exported, and the type of its readings.

@@ -8,7 +8,8 @@ use plotters::prelude::*;
 use std::ops::Range;
 use std::path::Path;
 
-/// Five stops along the viridis colour map, as red, green and blue, from the lightest.
+/// A cell's colour is interpolated between these stops along the viridis colour map. Each is red, green
+/// and blue, and the lightest comes first.
 const RAMP: [[f64; 3]; 5] =
     [[253., 231., 37.], [94., 201., 98.], [33., 145., 140.], [59., 82., 139.], [68., 1., 84.]];
 

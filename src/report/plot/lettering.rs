@@ -6,7 +6,7 @@ use plotters_backend::{BackendCoord, BackendTextStyle, FontTransform};
 use tiny_skia::{Path, PathBuilder, Transform};
 use ttf_parser::{Face, GlyphId, OutlineBuilder};
 
-/// Plotters gives a font's size as the height of a line.
+/// Plotters gives a font's size as the height of a line. Dividing by this gives the size of an em.
 const LINE_HEIGHT_IN_EMS: f32 = 1.24;
 /// How far the baseline lies below an anchor at the text's top.
 const TOP_IN_EMS: f32 = 0.76;

@@ -2,7 +2,8 @@
 
 /// A column's name is cut off after this many bytes, which even escaped stay within C99's limits.
 const MAX_NAME_BYTES: usize = 1000;
-/// Just above the smallest normal f32.
+/// `float` writes a value smaller in size than this as 0, so that no literal underflows. It lies just
+/// above the smallest normal f32.
 const SMALLEST_FLOAT: f64 = 1.2e-38;
 
 /// A C string literal. Everything but plain ASCII is escaped, as is what could begin a trigraph

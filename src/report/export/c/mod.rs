@@ -12,25 +12,27 @@ use crate::math::weighted::symbols::bits;
 use crate::storage::PROGRAM;
 use literals::{array, fill, string_literal};
 
-/// The whole header of each family.
+/// The C template of the whole header for a design of the count family.
 const COUNT: &str = include_str!("templates/count.h");
-/// The C template for a design of the weighted family.
+/// The C template of the whole header for a design of the weighted family.
 const WEIGHTED: &str = include_str!("templates/weighted.h");
-/// The C template for an array.
+/// The C template of the whole header for an array.
 const ARRAY: &str = include_str!("templates/array.h");
-/// The quantizer of a one-bit sensor with a cut, and that of one kind in a weighted design.
+/// The C template of `ddq_quantize` in a count design whose sensors compare the logit with a cut.
 const BIT: &str = include_str!("templates/bit.h");
 /// The C template for one kind of sensor in a weighted design.
 const KIND: &str = include_str!("templates/kind.h");
-/// The macros that keep tables in an AVR's flash.
+/// The C macros that keep tables in an AVR's flash. A header gets them only if it uses them.
 const FLASH: &str = include_str!("templates/flash.h");
-/// The check that a double has 64 bits.
+/// The C check that stops compilation unless a double has 64 bits. A header gets it if its readings are
+/// doubles.
 const DOUBLE: &str = include_str!("templates/double.h");
-/// The tests for a missing value, and for a reading with a missing feature.
+/// The C template of `ddq_is_missing`, which tests one value for NaN or infinity. Every header has it.
 const MISSING: &str = include_str!("templates/missing.h");
-/// The C template for the handling of a missing feature.
+/// The C template of `ddq_lacks_feature`, with which a count or weighted design's quantizer tests
+/// whether any feature of a reading is missing.
 const MISSING_FEATURE: &str = include_str!("templates/missing_feature.h");
-/// The Gray code and its inverse.
+/// The C template of `ddq_encode` and `ddq_decode`, which turn a symbol into its Gray code and back.
 const GRAY: &str = include_str!("templates/gray.h");
 
 impl Exporter<'_> {
@@ -91,6 +93,8 @@ impl Exporter<'_> {
     }
 
     fn weighted_header(&self) -> String {
+        /// The C loop that adds the weights of one kind's received symbols to the centre's sum. The
+        /// header has a copy for each kind.
         const ADD_KIND: &str = "    for (left = DDQ_COUNT; left > 0; left--)\n        sum += ddq_weight(*symbols++);\n";
         let kinds = self.system.groups.len();
         let quantizers = (0..kinds).map(|index| self.numbered(index, &self.kind_code(index)));

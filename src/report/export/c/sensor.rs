@@ -5,9 +5,9 @@ use crate::design::{Encoder, Group, SensorQuantizer};
 use crate::network::{Activation, Interval};
 use crate::report::export::Exporter;
 
-/// The templates of the MLP, of the exponential that tanh and dither need, and of the dithered bit.
+/// The C template of the MLP, which gives a reading's logit.
 const NETWORK: &str = include_str!("templates/network.h");
-/// The C template for exp(−|z|).
+/// The C template of exp(−|z|), which a header gets if its MLP uses tanh or its bit is dithered.
 const EXPONENTIAL: &str = include_str!("templates/exponential.h");
 /// The C template for a dithered bit.
 const DITHER: &str = include_str!("templates/dither.h");

@@ -2,7 +2,7 @@
 
 use prost::Message;
 
-/// ONNX's codes for the types of a tensor's elements.
+/// ONNX's code for a tensor of 32-bit floats.
 pub const FLOAT: i32 = 1;
 /// ONNX's code for a tensor of 64-bit integers.
 pub const INT64: i32 = 7;
