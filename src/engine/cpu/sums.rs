@@ -29,12 +29,12 @@ pub fn tilted<S: Simd>(simd: S, job: &TiltedSumJob, first: u32, sums: &mut [u32]
 
 /// The word that the quantizer sends for each lane's reading.
 #[inline(always)]
-fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> [u32; LANES] {
+fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> Words<S> {
     let mut words = [0; LANES];
     for (lane, word) in words.iter_mut().enumerate() {
         *word = lines[lines[1..].partition_point(|line| line.start <= readings[lane])].value as u32;
     }
-    words
+    Words::load_array(readings.simd, words)
 }
 
 /// Fills `sums` with the sum of the received weights in each trial, from the trial `first` on.
@@ -49,6 +49,9 @@ pub fn direct<S: Simd>(
     sums: &mut [u32],
 ) {
     let (lines, flip_tree) = lines[job.first_line as usize..].split_at(job.lines as usize);
+    // A row of the tree has no use for its first entry.
+    let rows = flip_tree.chunks(1 << job.bits).take(1 << job.bits);
+    let least_flip = rows.flat_map(|row| &row[1..]).map(|node| node.value).fold(1.0, f32::min);
     let none = Words::splat(simd, 0);
     for (first, sums) in (first..).step_by(LANES).zip(sums.chunks_mut(LANES)) {
         let trials = Trials { key: job.key, index: indices(simd) + first };
@@ -69,8 +72,10 @@ pub fn direct<S: Simd>(
             for bit in 0..job.bits {
                 for (side, random) in trials.words(counter + bit).into_iter().enumerate() {
                     let draws = uniform(random);
-                    // Few lanes can flip, and only those look at the tree.
-                    let mut lanes = draws.simd_lt(job.greatest_flip).to_bitmask();
+                    // Only a draw between the tree's least and greatest entries must look at it.
+                    let flips_surely = draws.simd_lt(least_flip);
+                    words[side] ^= flips_surely.select(Words::splat(simd, 1 << bit), none);
+                    let mut lanes = (draws.simd_lt(job.greatest_flip) ^ flips_surely).to_bitmask();
                     while lanes != 0 {
                         let lane = lanes.trailing_zeros() as usize;
                         let flips = words[side][lane] ^ sent[side][lane];
