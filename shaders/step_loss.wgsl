@@ -6,7 +6,7 @@
 // that share a mini-batch). The includes supply `Bernoulli`, `LN_ZERO` (binomial.wgsl); `exponential`,
 // `quotient` (elementary.wgsl); `LN_TINY`, `TINY`, `ln_one_plus` (functions.wgsl); `jobs`, `outcomes`
 // (job.wgsl); `rule_error`, `tail` (rule_error.wgsl); `CROSS_ENTROPY`, `ERROR`, `Report`, `job_of`,
-// `parts_of` (step.wgsl); `reports` (step_update.wgsl); `FusionJob` (tails.wgsl).
+// `parts_of` (step.wgsl); `reports` (step_update.wgsl).
 
 // The floor on the probability of a one, and on that of a zero.
 const LEAST_RATE = 1e-25;
@@ -57,7 +57,7 @@ fn map_threshold(h0: Bernoulli, h1: Bernoulli, k: u32) -> u32 {
 
 // The loss without a false-alarm limit: the error of the MAP rule.
 fn least_error(h0: Bernoulli, h1: Bernoulli, k: u32) -> Loss {
-    let best = rule_error(h0, h1, FusionJob(0u, k, map_threshold(h0, h1, k)));
+    let best = rule_error(h0, h1, CountRule(k, map_threshold(h0, h1, k)));
     return Loss(best.ln_error, vec2f(best.slope0, best.slope1), best.converged);
 }
 
@@ -70,7 +70,7 @@ fn threshold_nearest_limit(h0: Bernoulli, goal: Goal) -> u32 {
     var room = -LN_ZERO;
     while within - beyond > 1u + (goal.k >> 15u) {
         let middle = (beyond + within) >> 1u;
-        let ln_ratio = tail(h0, FusionJob(0u, goal.k, middle), true).ln_value - goal.ln_limit;
+        let ln_ratio = tail(h0, CountRule(goal.k, middle), true).ln_value - goal.ln_limit;
         if ln_ratio <= 0.0 {
             within = middle;
             room = -ln_ratio;
@@ -85,7 +85,7 @@ fn threshold_nearest_limit(h0: Bernoulli, goal: Goal) -> u32 {
 // The loss under a false-alarm limit: the miss probability, corrected to first order for meeting the
 // limit exactly by shifting both logits alike. `price` is the Lagrange multiplier of the limit.
 fn fewest_misses(h0: Bernoulli, h1: Bernoulli, goal: Goal) -> Loss {
-    let rule = FusionJob(0u, goal.k, threshold_nearest_limit(h0, goal));
+    let rule = CountRule(goal.k, threshold_nearest_limit(h0, goal));
     let false_alarm = tail(h0, rule, true);
     let miss = tail(h1, rule, false);
     let price = quotient(miss.slope, max(false_alarm.slope, 1e-9));

@@ -24,3 +24,8 @@ fn ln_one_plus(x: f32) -> f32 {
     let series = v * (2.0 + s * (0.66666667 + s * (0.4 + s * 0.28571429)));
     return select(ln(max(1.0 + x, TINY)), series, abs(x) < 0.25);
 }
+
+// Four quotients side by side.
+fn quotients(a: vec4f, b: vec4f) -> vec4f {
+    return vec4f(quotient(a.x, b.x), quotient(a.y, b.y), quotient(a.z, b.z), quotient(a.w, b.w));
+}

@@ -1,8 +1,14 @@
 // The error of one counting rule and its gradient, wholly in f32.
 //
 // The includes supply `Bernoulli`, `LN_ZERO`, `excess_of`, `ln_mass` (binomial.wgsl); `exponential`,
-// `ln`, `quotient` (elementary.wgsl); `LN_TINY`, `TINY`, `ln_one_plus` (functions.wgsl); `FusionJob`,
+// `ln`, `quotient` (elementary.wgsl); `LN_TINY`, `TINY`, `ln_one_plus` (functions.wgsl);
 // `tail_series` (tails.wgsl).
+
+// A count rule: the centre decides H1 if at least `threshold` of `k` bits are ones.
+struct CountRule {
+    k: u32,
+    threshold: u32,
+}
 
 // The logarithm of a count rule's error probability, with its gradient.
 struct RuleError {
@@ -23,17 +29,17 @@ struct Tail {
 }
 
 // P(count ≥ threshold) if `upper`, else P(count < threshold).
-fn tail(pmf: Bernoulli, job: FusionJob, upper: bool) -> Tail {
-    let threshold = clamp(job.threshold, 1u, job.k);
+fn tail(pmf: Bernoulli, rule: CountRule, upper: bool) -> Tail {
+    let threshold = clamp(rule.threshold, 1u, rule.k);
     // A rule that always or never decides H1 has tails of 0 and 1.
-    if threshold != job.threshold {
-        return Tail(select(LN_ZERO, 0.0, upper == (job.threshold == 0u)), 0.0, true);
+    if threshold != rule.threshold {
+        return Tail(select(LN_ZERO, 0.0, upper == (rule.threshold == 0u)), 0.0, true);
     }
-    let series = tail_series(pmf, job.k, threshold);
+    let series = tail_series(pmf, rule.k, threshold);
     let first = select(threshold - 1u, threshold, series.upward);
     let ones = f32(first);
-    let zeros = f32(job.k - first);
-    let ln_side = ln_mass(pmf, ones, zeros, excess_of(pmf, job.k, first)) + ln(series.sum);
+    let zeros = f32(rule.k - first);
+    let ln_side = ln_mass(pmf, ones, zeros, excess_of(pmf, rule.k, first)) + ln(series.sum);
     let slope = quotient(select(zeros * pmf.p, ones * pmf.q, series.upward), series.sum);
     if series.upward == upper {
         return Tail(min(ln_side, 0.0), slope, series.converged);
@@ -44,9 +50,9 @@ fn tail(pmf: Bernoulli, job: FusionJob, upper: bool) -> Tail {
 }
 
 // P(H0)·P(false alarm) + P(H1)·P(miss), for bits that follow `h0` under H0 and `h1` under H1.
-fn rule_error(h0: Bernoulli, h1: Bernoulli, job: FusionJob) -> RuleError {
-    let false_alarm = tail(h0, job, true);
-    let miss = tail(h1, job, false);
+fn rule_error(h0: Bernoulli, h1: Bernoulli, rule: CountRule) -> RuleError {
+    let false_alarm = tail(h0, rule, true);
+    let miss = tail(h1, rule, false);
     let a = h0.ln_prior + false_alarm.ln_value;
     let b = h1.ln_prior + miss.ln_value;
     let odds = exponential(max(-abs(a - b), LN_TINY));

@@ -1,17 +1,9 @@
 // The series of a binomial tail: the sum of its terms, in units of the first and largest.
 //
-// The includes supply `Bernoulli`, `excess_of` (binomial.wgsl); `quotient` (elementary.wgsl).
+// The includes supply `Bernoulli`, `excess_of` (binomial.wgsl); `quotients` (functions.wgsl).
 
 // A series ends when a geometric bound on its remaining terms is below this share of the sum.
 const SERIES_TOLERANCE = 2e-6;
-
-// A count rule: the centre decides H1 if at least `threshold` of `k` bits are ones.
-struct FusionJob {
-    // The index in the table of the bit's distributions under H0 and H1.
-    pair: u32,
-    k: u32,
-    threshold: u32,
-}
 
 // The sum of one tail's terms, over its first term.
 struct Series {
@@ -32,16 +24,20 @@ fn tail_series(pmf: Bernoulli, k: u32, threshold: u32) -> Series {
     let room = f32(k) - count;
     let q = select(pmf.p, pmf.q, upward);
     let ahead = select(1.0 - excess, excess, upward) + q;
-    var term = 1.0;
+    let first_divisor = q * (count + 1.0);
+    var term = min(room, 1.0);
     var sum = 1.0;
-    var converged = room == 0.0;
-    for (var step = 0.0; !converged; step += 1.0) {
-        // One less the ratio of neighbouring terms. The ratio itself would round the same way
-        // thousands of times.
-        let fall = min(quotient(ahead + step, q * (count + 1.0 + step)), 1.0);
-        term -= term * fall;
-        sum += term;
-        converged = term <= SERIES_TOLERANCE * fall * sum || step + 1.0 >= room;
+    var converged = false;
+    for (var steps = vec4f(0.0, 1.0, 2.0, 3.0); !converged; steps += 4.0) {
+        // One less the ratio of neighbouring terms, for four terms at a time. The ratio itself would
+        // round the same way thousands of times. Past the count k, the terms fall to 0.
+        let falls = min(quotients(ahead + steps, first_divisor + q * steps), vec4f(1.0));
+        let first = term - term * falls.x;
+        let second = first - first * falls.y;
+        let third = second - second * falls.z;
+        term = third - third * falls.w;
+        sum += (first + second) + (third + term);
+        converged = term <= SERIES_TOLERANCE * falls.w * sum;
     }
     return Series(sum, upward, converged);
 }

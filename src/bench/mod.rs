@@ -29,6 +29,8 @@ use serde_json::{Value, json};
 const K: u32 = 20;
 /// The largest network in the `binomial` and `fusion` workloads.
 const K_MAX: u32 = 1000;
+/// The number of pairs of rates in the `binomial` workload.
+const PAIRS: u32 = 1000;
 /// The number of trials in the `montecarlo` workload.
 const TRIALS: u32 = 1 << 20;
 /// How far the `fusion` workload's log10 Pe may lie from the one in f64.
@@ -46,7 +48,7 @@ pub enum Workload {
     Dense,
     /// The logits alone
     Forward,
-    /// The MAP error for every K up to 1000, for 100 pairs of rates
+    /// The MAP error for every K up to 1000, for 1000 pairs of rates
     Binomial,
     /// The whole chain with a trained network
     Montecarlo,
@@ -100,8 +102,13 @@ impl Bench {
         let goal = Goal::default();
         let logits = LogitDistribution::new(&trained.encoder, &trained.test);
         let rule = goal.rule(trained.rates, K);
-        // A hundred pairs of rates, evenly spaced from a strong sensor's to a weak one's.
-        let pair = |i: u32| [0.01 + 0.44 * f64::from(i) / 99.0, 0.98 - 0.43 * f64::from(i) / 99.0];
+        // The pairs of rates are evenly spaced from a strong sensor's to a weak one's.
+        let pair = |i: u32| {
+            [
+                0.01 + 0.44 * f64::from(i) / f64::from(PAIRS - 1),
+                0.98 - 0.43 * f64::from(i) / f64::from(PAIRS - 1),
+            ]
+        };
         let search = CutSearch::new(&trained.roc, &goal);
         // Each K comes three times, as a cell of the main job has three methods.
         let tunings = (1..=K_MAX).flat_map(|k| [search.tune(k); 3]);
@@ -114,7 +121,7 @@ impl Bench {
             fused: Vec::new(),
             job_was_right: false,
             gradient: Gradient::new(observations, K)?,
-            gammas: (0..100).map(pair).collect(),
+            gammas: (0..PAIRS).map(pair).collect(),
             sensor: logits.sensor(BitRule::Dither).expect("the source is a model"),
             error: goal.errors(logits.rates(BitRule::Dither).rates, rule).total.probability(),
             rule,

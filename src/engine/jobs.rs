@@ -3,10 +3,7 @@
 
 use crate::math::Rate;
 use crate::math::Rates;
-use crate::math::binomial::ln_mass;
-use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
-use crate::math::log_domain::ln_complement;
 use crate::source::{Band, SamplerParameters};
 use bytemuck::{Pod, Zeroable};
 use std::ops::Range;
@@ -180,47 +177,6 @@ impl Bernoulli {
 pub fn widen_ln(ln: f32) -> f64 {
     // The shaders' `LN_ZERO` and the negated `Bernoulli::LIFT_OF_ZERO` both lie below this bound.
     if ln < -1e21 { f64::NEG_INFINITY } else { ln.into() }
-}
-
-/// One count rule. Twin of `FusionJob` in `include/tails.wgsl`.
-#[derive(Clone, Copy, Debug, Pod, Zeroable)]
-#[repr(C)]
-pub struct FusionJob {
-    /// The index of its `Hypotheses`.
-    pub pair: u32,
-    /// The number of sensors.
-    pub k: u32,
-    /// The fewest ones for which the centre decides H1.
-    pub threshold: u32,
-}
-
-impl FusionJob {
-    pub fn new(pair: u32, CountRule { k, threshold }: CountRule) -> Self {
-        Self { pair, k, threshold }
-    }
-}
-
-/// The series of one binomial tail. Twin of `TailSum` in `fusion.wgsl`.
-#[derive(Clone, Copy, Debug, Default, Pod, Zeroable)]
-#[repr(C)]
-pub struct TailSum {
-    /// The sum of the tail's terms, over its first term.
-    pub sum: f32,
-    /// 1 if the terms run up from the threshold, 0 if down from the count below it.
-    pub upward: u32,
-}
-
-impl TailSum {
-    /// P(count ≥ threshold), and its complement, for bits that are ones at `rate`.
-    pub fn tail(self, rate: Rate, rule: CountRule) -> Rate {
-        if rule.is_blind() {
-            return Rate::new(if rule.threshold == 0 { 1.0 } else { 0.0 });
-        }
-        let first = rule.threshold - 1 + self.upward;
-        let ln_side = (ln_mass(rule.k, first, rate) + f64::from(self.sum).ln()).min(0.0);
-        let side = Rate { ln_one: ln_side, ln_zero: ln_complement(ln_side) };
-        if self.upward == 1 { side } else { side.inverted() }
-    }
 }
 
 /// Counts of ones on which a detector's logit is a straight line. Twin of `Job` in `divergence.wgsl`.

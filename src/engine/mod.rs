@@ -4,6 +4,7 @@ mod array_jobs;
 mod choice;
 mod cpu;
 mod description;
+mod fusion_jobs;
 pub mod gpu;
 mod jobs;
 mod stop;
@@ -16,6 +17,7 @@ pub use array_jobs::*;
 pub use choice::{Opened, open};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
+pub use fusion_jobs::{FusionJob, JOB_RULES, TailSums};
 pub use jobs::*;
 pub use stop::Stop;
 pub use trainer::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, TraineeState, Trainer};
@@ -97,13 +99,13 @@ pub trait Engine: Send {
     /// The logit of each row of `range`.
     fn logits(&mut self, network: &Network, range: RowRange, logits: &mut Vec<f32>) -> Result<()>;
 
-    /// The series of each job's tail under H0 and under H1. It takes at most [`MAX_PAIRS`] pairs,
+    /// The series of the binomial tails of each job's rules. It takes at most [`MAX_PAIRS`] pairs,
     /// as does `divergences`.
     fn fusion(
         &mut self,
         pairs: &[Hypotheses],
         jobs: &[FusionJob],
-        sums: &mut Vec<[TailSum; 2]>,
+        sums: &mut Vec<TailSums>,
     ) -> Result<()>;
 
     /// The logarithm of each job's part of the KL divergence.

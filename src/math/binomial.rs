@@ -3,7 +3,7 @@
 use super::count_rule::CountRule;
 use super::log_domain::{LogSum, ln_add, ln_complement};
 use super::rate::{Rate, Rates};
-use super::special::{deviance, ln_factorial, stirling_error};
+use super::special::{LnFactorials, deviance, stirling_error};
 use std::f64::consts::TAU;
 
 /// An exact tail's series ends at the first term below this share of its sum.
@@ -91,10 +91,11 @@ pub fn ln_rough_error(rule: CountRule, [h0, h1]: Rates, ln_priors: [f64; 2]) -> 
             ones[h] += 1.0;
         }
     }
+    let factorials = LnFactorials::get();
     let mut error = LogSum::default();
     for h in 0..2 {
         let [ones, zeros] = [firsts[h], k - firsts[h]];
-        let ln_ways = ln_factorial(k) - ln_factorial(ones) - ln_factorial(zeros);
+        let ln_ways = factorials.of(k) - factorials.of(ones) - factorials.of(zeros);
         let ln_each = f64::from(ones) * rates[h].ln_one + f64::from(zeros) * rates[h].ln_zero;
         error.add(ln_priors[h] + ln_ways + ln_each, sums[h]);
     }

@@ -38,14 +38,28 @@ pub fn ln_normal_tail(x: f64) -> f64 {
     }
 }
 
-/// ln n!.
-pub fn ln_factorial(n: u32) -> f64 {
-    fn compute(n: u32) -> f64 {
-        libm::lgamma(f64::from(n) + 1.0)
+/// Gives ln n!, from a table for the n that searches and tables of errors ask for again and again.
+pub struct LnFactorials([f64; Self::TABULATED]);
+
+impl LnFactorials {
+    /// The table holds the n below this.
+    const TABULATED: usize = 4097;
+
+    pub fn get() -> &'static Self {
+        static TABLE: LazyLock<LnFactorials> =
+            LazyLock::new(|| LnFactorials(std::array::from_fn(|n| libm::lgamma(n as f64 + 1.0))));
+        &TABLE
     }
-    /// The values up to 4,096, which searches ask for again and again.
-    static SMALL: LazyLock<Vec<f64>> = LazyLock::new(|| (0..=4096).map(compute).collect());
-    SMALL.get(n as usize).copied().unwrap_or_else(|| compute(n))
+
+    #[inline(always)]
+    pub fn of(&self, n: u32) -> f64 {
+        self.0.get(n as usize).copied().unwrap_or_else(|| Self::by_stirling(n.into()))
+    }
+
+    #[inline(never)]
+    fn by_stirling(n: f64) -> f64 {
+        (n + 0.5) * n.ln() - n + LN_SQRT_TAU + stirling_error(n)
+    }
 }
 
 /// ln n! less Stirling's approximation of it.

@@ -2,12 +2,14 @@
 //!
 //! A *lane* is one of the sixteen elements of a SIMD vector.
 
-use crate::engine::{Bernoulli, FusionJob, TailSum};
-use crate::math::simd::{Floats, LANES, Words, load, splat};
+use crate::engine::{Bernoulli, FusionJob, JOB_RULES, TailSums};
+use crate::math::simd::{Floats, LANES, Lanes, Words, load, splat};
 use fearless_simd::prelude::*;
 
 /// A series ends when a geometric bound on its remaining terms is below this share of the sum.
 const SERIES_TOLERANCE: f32 = 2e-6;
+/// The terms that a series adds between two checks of that bound.
+const TERMS_PER_CHECK: usize = 4;
 
 /// One [`Bernoulli`] in each lane, with the fields that the series needs.
 struct Bernoullis<S: Simd> {
@@ -34,49 +36,60 @@ fn float<S: Simd>(words: Words<S>) -> Floats<S> {
     words.cast_signed().to_float()
 }
 
-/// Gives each lane's sum of terms over the first, and the excess of its threshold over the mean count.
-/// The series runs upward where that excess is above a half. `threshold` is 1 to `k`.
+/// Gives each lane's sum of terms over the first, negated where the series runs downward. `threshold` is 1
+/// to `k`.
 #[inline(always)]
-fn tail_series<S: Simd>(pmf: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> [Floats<S>; 2] {
+fn tail_series<S: Simd>(pmf: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> Floats<S> {
     let zero = splat(k.simd, 0.0);
     let one = splat(k.simd, 1.0);
     let coarse = pmf.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
     let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * pmf.fine;
     let upward = excess.simd_gt(0.5);
     let count = upward.select(float(threshold), float(k + 1 - threshold));
-    let room = float(k) - count;
     let q = upward.select(pmf.q, pmf.p);
     let ahead = upward.select(excess, one - excess) + q;
-    let mut term = room.min(1.0);
+    let first_divisor = q * (count + 1.0);
+    let mut term = (float(k) - count).min(1.0);
     let mut sum = one;
-    let mut step = 0.0;
-    while term.simd_gt(0.0).any_true() {
-        let fall = ((ahead + step) / (q * (count + (step + 1.0)))).min(1.0);
-        term -= term * fall;
-        sum += term;
-        step += 1.0;
-        term =
-            (term.simd_le(fall * sum * SERIES_TOLERANCE) | room.simd_le(step)).select(zero, term);
+    let mut step = zero;
+    loop {
+        let mut fall = one;
+        for _ in 0..TERMS_PER_CHECK {
+            fall = ((ahead + step) / q.mul_add(step, first_divisor)).min(1.0);
+            term = (-term).mul_add(fall, term);
+            sum += term;
+            step += 1.0;
+        }
+        let goes_on = term.simd_gt(fall * sum * SERIES_TOLERANCE);
+        if !goes_on.any_true() {
+            return upward.select(sum, -sum);
+        }
+        // A lane that has ended adds nothing more, so its sum does not depend on the other lanes.
+        term = goes_on.select(term, zero);
     }
-    [sum, excess]
 }
 
-/// Sums both tails of up to `LANES` jobs, with one job in each lane.
+/// Sums the tails of up to `LANES` jobs, with one job in each lane.
 #[inline(always)]
 pub fn fusion<S: Simd>(
     simd: S,
     pmfs: &[[Bernoulli; 2]],
     jobs: &[FusionJob],
-    sums: &mut [[TailSum; 2]],
+    sums: &mut [TailSums],
 ) {
     let jobs: [_; LANES] = std::array::from_fn(|lane| jobs.get(lane).unwrap_or(&jobs[0]));
     let pmfs = jobs.map(|job| &pmfs[job.pair as usize]);
-    let k = Words::load_array(simd, jobs.map(|job| job.k));
-    let threshold = Words::load_array(simd, jobs.map(|job| job.threshold)).max(1).min(k);
-    for h in 0..2 {
-        let [sum, excess] = tail_series(&gather(simd, &pmfs, h), k, threshold);
-        for (lane, sums) in sums.iter_mut().enumerate().take(LANES) {
-            sums[h] = TailSum { sum: sum[lane], upward: u32::from(excess[lane] > 0.5) };
+    let pmfs = [gather(simd, &pmfs, 0), gather(simd, &pmfs, 1)];
+    let mut k = Words::load_array(simd, jobs.map(|job| job.k));
+    let mut threshold = Words::load_array(simd, jobs.map(|job| job.threshold));
+    let rises = Words::load_array(simd, jobs.map(|job| job.rises));
+    let most_rules = jobs.iter().map(|job| job.rules).fold(0, u32::max);
+    for rule in 0..JOB_RULES.min(most_rules as usize) {
+        for (h, pmf) in pmfs.iter().enumerate() {
+            let series: Lanes = tail_series(pmf, k, threshold.max(1).min(k)).into();
+            sums.iter_mut().zip(series).for_each(|(sums, sum)| sums.0[h][rule] = sum);
         }
+        k += 1;
+        threshold += (rises >> rule as u32) & 1;
     }
 }

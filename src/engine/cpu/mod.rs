@@ -12,7 +12,9 @@ mod tilted;
 
 use super::array_jobs::*;
 use super::jobs::*;
-use super::{Description, DirectSumJob, Engine, Meanwhile, Stop, TakeSums, TiltedSumJob};
+use super::{
+    Description, DirectSumJob, Engine, FusionJob, Meanwhile, Stop, TailSums, TakeSums, TiltedSumJob,
+};
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
 use crate::math::weighted::map_error::Saddle;
@@ -193,7 +195,7 @@ impl Engine for Cpu {
         &mut self,
         pairs: &[Hypotheses],
         jobs: &[FusionJob],
-        sums: &mut Vec<[TailSum; 2]>,
+        sums: &mut Vec<TailSums>,
     ) -> Result<()> {
         self.stop.check()?;
         let pmfs: Vec<_> = pairs.iter().map(Hypotheses::pmfs).collect();

@@ -55,12 +55,12 @@ impl Job for TiltedJob {
 
 impl Job for FusionJob {
     fn items(&self) -> u32 {
-        1
+        self.rules
     }
 
     fn cost(&self) -> f32 {
         // A fixed part, and a series whose length grows as √K.
-        5.0 + (self.k as f32).sqrt() / 8.0
+        self.rules as f32 * (5.0 + (self.k as f32).sqrt() / 8.0)
     }
 }
 

@@ -5,7 +5,7 @@
 //! K bits to the posterior of H1.
 
 use super::packed_weights::PackedShape;
-use crate::engine::{ARRAY_TILE, CERTAIN, MAX_STEP_BATCHES, Profile, WordSlopes};
+use crate::engine::{ARRAY_TILE, CERTAIN, JOB_RULES, MAX_STEP_BATCHES, Profile, WordSlopes};
 use crate::network::Shape;
 use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
@@ -94,7 +94,7 @@ pub enum Kernel {
     StepLoss(PackedShape),
     /// Ends a training step: Adam's update.
     StepAdam(PackedShape),
-    /// Sums the two binomial tails of a count rule.
+    /// Sums the two binomial tails of each count rule in a run.
     Fusion,
     /// Sums a detector's KL divergence over a run of counts.
     Divergence,
@@ -249,7 +249,8 @@ impl Kernel {
         let trial_lanes = TRIAL_LANES as usize;
         // Each number of words is the size of the `Outcome` in that kernel's shader.
         match self {
-            Self::Pieces | Self::Fusion => Geometry::job_per_invocation(5),
+            Self::Pieces => Geometry::job_per_invocation(5),
+            Self::Fusion => Geometry::job_per_invocation(2 * JOB_RULES + 1),
             Self::Divergence => Geometry::job_per_invocation(2),
             Self::Direct { .. } => Geometry::job_per_group(trial_lanes, 2),
             Self::WeightedTail => Geometry::job_per_invocation(6),
@@ -315,6 +316,7 @@ impl Kernel {
             ("TABLE_WIDTH", TABLE_WIDTH),
             ("LANES", self.geometry(profile).lanes),
             ("LANE_TRIALS", LANE_TRIALS as usize),
+            ("JOB_RULES", JOB_RULES),
         ];
         if let Some(packed) = self.packed() {
             constants.extend([

@@ -28,7 +28,8 @@ pub use pci::PciAddress;
 use super::array_jobs::*;
 use super::jobs::*;
 use super::{
-    Description, DirectSumJob, Engine, Meanwhile, Profile, Stop, TakeSums, TiltedSumJob, Trainer,
+    Description, DirectSumJob, Engine, FusionJob, JOB_RULES, Meanwhile, Profile, Stop, TailSums,
+    TakeSums, TiltedSumJob, Trainer,
 };
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
@@ -238,10 +239,10 @@ impl Engine for Gpu {
         &mut self,
         pairs: &[Hypotheses],
         jobs: &[FusionJob],
-        sums: &mut Vec<[TailSum; 2]>,
+        sums: &mut Vec<TailSums>,
     ) -> Result<()> {
         sums.clear();
-        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..4])[0]);
+        let take = |_, outcome: &[u32]| sums.push(cast_slice(&outcome[..2 * JOB_RULES])[0]);
         let pmfs = pmfs(pairs);
         self.queue.run(Kernel::Fusion, Lookup::Table(cast_slice(&pmfs)), jobs, &mut || (), take)
     }

@@ -166,7 +166,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
     );
     same!(adam, "Job", StepJob { network, first_row, first_outcome, batches, step });
     same!(adam, "Report", StepReport { gains, ln_loss, completion });
-    same!(Kernel::Fusion, "FusionJob", FusionJob { pair, k, threshold });
+    same!(Kernel::Fusion, "Job", FusionJob { pair, k, threshold, rules, rises });
     same!(
         Kernel::WeightedTail,
         "Job",
@@ -224,7 +224,6 @@ fn shared_structs_have_the_same_layout_in_rust() {
             weights
         }
     );
-    same!(Kernel::Fusion, "TailSum", TailSum { sum, upward });
     same!(
         Kernel::Divergence,
         "Job",

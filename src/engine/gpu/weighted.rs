@@ -155,7 +155,7 @@ struct TailOwner {
 
 /// One series' outcomes so far.
 #[derive(Clone, Default)]
-struct TailSums {
+struct SeriesProgress {
     /// The sum of the finished terms.
     whole: SeriesSum,
     /// For a network in several parts: the characteristic function's logarithm at each frequency, and
@@ -163,7 +163,7 @@ struct TailSums {
     logarithms: Vec<(Complex64, f64)>,
 }
 
-fn add_tail_outcome(sums: &mut [TailSums], owner: TailOwner, words: &[u32]) {
+fn add_tail_outcome(sums: &mut [SeriesProgress], owner: TailOwner, words: &[u32]) {
     let outcome: TailOutcome = cast_slice(&words[..5])[0];
     let sums = &mut sums[owner.series];
     let Some(frequency) = owner.frequency else {
@@ -243,7 +243,7 @@ impl Gpu {
     /// Sums each Fourier series. A network with more than `PART_TEXELS` terms is split, and its
     /// characteristic function is put together on the host.
     pub(super) fn sum_series(&mut self, all: &[&TailSeries]) -> Result<Vec<SeriesSum>> {
-        let mut sums = vec![TailSums::default(); all.len()];
+        let mut sums = vec![SeriesProgress::default(); all.len()];
         let kernel = Kernel::WeightedTail;
         let mut batch = TableBatch::EMPTY;
         for (index, series) in all.iter().enumerate() {
