@@ -11,6 +11,7 @@ pub mod lbfgs;
 pub mod link;
 pub mod log_domain;
 mod loss;
+pub mod phasors;
 pub mod quadrature;
 pub mod random;
 pub mod rate;

@@ -7,10 +7,14 @@
 
 use super::kinds::Kinds;
 use super::symbols::{LnProbs, Pmfs};
+use crate::math::phasors::{Doubles, Phasors, WIDTH, doubles};
 use crate::math::search::bisect;
+use crate::math::simd::with_simd;
 use crate::math::special::ln_normal_tail;
-use rustfft::num_complex::Complex64;
+use fearless_simd::prelude::*;
+use smallvec::SmallVec;
 use std::f64::consts::{PI, TAU};
+use std::sync::LazyLock;
 
 /// The number of nodes at which the integrand is evaluated.
 const NODES: u32 = 256;
@@ -191,7 +195,7 @@ impl Saddle {
 
     /// The rate of the Gaussian window, which at node j is exp(−this · (j + ½)²).
     pub fn taper(&self) -> f64 {
-        0.5 * (WINDOW / f64::from(self.nodes())).powi(2)
+        taper(self.nodes())
     }
 
     /// The Chernoff bound over α · (1 − α), which is the integrand at the saddle point. Unlike the
@@ -239,62 +243,149 @@ impl Saddle {
     /// For each symbol, the sums over the nodes that give the probability that one sensor sends it and the
     /// centre errs, under H0 and H1. A kind with no sensor gets zeros. Twin of `map_error.wgsl`.
     pub fn parts(&self) -> Vec<[f64; 2]> {
-        let symbols = self.symbols.symbols();
-        let spacing = self.spacing();
-        // Each symbol's wave starts at node 0, and turns by its step from one node to the next.
-        let mut waves = Vec::with_capacity(symbols.len());
-        let mut steps = Vec::with_capacity(symbols.len());
-        for symbol in symbols {
-            waves.push(symbol.prob * Complex64::cis(0.5 * spacing * symbol.evidence));
-            steps.push(Complex64::cis(spacing * symbol.evidence));
-        }
-        // For each kind, the squared size of its mean below which a node is negligible.
-        let others = self.symbols.iter().map(|(count, _)| f64::from(count.saturating_sub(1)));
-        let faint = Vec::from_iter(others.map(|others| (-2.0 * NEGLIGIBLE / others).exp()));
-        let mut parts = vec![[0.0; 2]; symbols.len()];
-        let mut means = vec![Complex64::ZERO; faint.len()];
-        for node in 0..self.nodes() {
-            let mut first = 0;
-            for (mean, (_, symbols)) in means.iter_mut().zip(self.symbols.iter()) {
-                *mean = waves[first..][..symbols.len()].iter().sum();
-                first += symbols.len();
-            }
-            if means.iter().zip(&faint).all(|(mean, &faint)| mean.norm_sqr() > faint) {
-                self.add_node(node, spacing, &means, &waves, &mut parts);
-            }
-            waves.iter_mut().zip(&steps).for_each(|(wave, step)| *wave *= step);
-        }
-        parts
+        with_simd!(simd => self.sum_nodes(simd))
     }
 
-    /// Adds one node's terms to `parts`. `waves` holds each symbol's probability times exp(iω ·
-    /// evidence), and `means` holds each kind's sum of its waves.
-    fn add_node(
+    /// Does the work of [`Self::parts`], with a node in each lane.
+    #[inline(always)]
+    fn sum_nodes<S: Simd>(&self, simd: S) -> Vec<[f64; 2]> {
+        let spacing = self.spacing();
+        let first_nodes = Doubles::load_array(simd, std::array::from_fn(|lane| lane as f64 + 0.5));
+        let mut frequencies = first_nodes * spacing;
+        let mut excess = Wave::new(first_nodes, spacing * self.excess);
+        let mut symbols = Few::new();
+        for symbol in self.symbols.symbols() {
+            let mut wave = Wave::new(first_nodes, spacing * symbol.evidence);
+            wave.values = wave.values.scaled(doubles(simd, symbol.prob));
+            symbols.push(SymbolSums { wave, parts: [doubles(simd, 0.0); 2] });
+        }
+        let mut kinds = Few::new();
+        let mut first = 0;
+        for (count, of_kind) in self.symbols.iter() {
+            if count > 0 {
+                let faint = (-2.0 * NEGLIGIBLE / f64::from(count - 1)).exp().max(f64::MIN_POSITIVE);
+                let symbols = first..first + of_kind.len();
+                kinds.push(KindWaves { count, symbols, faint, mean: Phasors::real(simd, 0.0) });
+            }
+            first += of_kind.len();
+        }
+        for window in window(self.nodes()).as_chunks::<WIDTH>().0 {
+            let mut weights = Doubles::load_array_ref(simd, window);
+            for kind in &mut kinds {
+                let mut mean = Phasors::real(simd, 0.0);
+                for symbol in &symbols[kind.symbols.clone()] {
+                    mean = mean.plus_scaled(1.0, symbol.wave.values);
+                }
+                // A negligible node gets no weight, and a mean whose powers cannot underflow.
+                let matters = mean.norm_sqr().simd_gt(kind.faint);
+                weights = matters.select(weights, doubles(simd, 0.0));
+                kind.mean = Phasors {
+                    re: matters.select(mean.re, doubles(simd, 1.0)),
+                    im: matters.select(mean.im, doubles(simd, 0.0)),
+                };
+            }
+            if weights.simd_gt(0.0).any_true() {
+                self.add_nodes(frequencies, excess.values.scaled(weights), &kinds, &mut symbols);
+            }
+            frequencies += spacing * WIDTH as f64;
+            excess.advance();
+            for symbol in &mut symbols {
+                symbol.wave.advance();
+            }
+        }
+        let total = |lanes: Doubles<S>| <[f64; WIDTH]>::from(lanes).iter().sum();
+        symbols.iter().map(|symbol| symbol.parts.map(total)).collect()
+    }
+
+    /// Adds the terms of the nodes at these `frequencies` to each symbol's parts. `product` starts as the
+    /// window times exp(iω · excess).
+    #[inline(always)]
+    fn add_nodes<S: Simd>(
         &self,
-        node: u32,
-        spacing: f64,
-        means: &[Complex64],
-        waves: &[Complex64],
-        parts: &mut [[f64; 2]],
+        frequencies: Doubles<S>,
+        mut product: Phasors<S>,
+        kinds: &[KindWaves<S>],
+        symbols: &mut [SymbolSums<S>],
     ) {
-        let step = f64::from(node) + 0.5;
-        let z = Complex64::new(self.power, step * spacing);
-        let mut product = Complex64::new(-self.taper() * step * step, z.im * self.excess).exp();
-        for (mean, (count, _)) in means.iter().zip(self.symbols.iter()) {
-            product *= mean.powu(count);
+        let simd = frequencies.simd;
+        for kind in kinds {
+            product = product * kind.mean.power(kind.count);
         }
         // The two partial fractions of 1 / (z · (1 − z)) give the false alarms and the misses.
-        let sides = [product / z, product / (1.0 - z)];
-        let mut first = 0;
-        for (mean, (count, symbols)) in means.iter().zip(self.symbols.iter()) {
-            if count > 0 {
-                let others = sides.map(|side| side / mean);
-                for (part, wave) in parts[first..].iter_mut().zip(&waves[first..][..symbols.len()])
-                {
-                    *part = [0, 1].map(|h| part[h] + (others[h] * wave).re);
-                }
+        let false_alarms =
+            product * Phasors { re: doubles(simd, self.power), im: frequencies }.reciprocal();
+        let misses = product
+            * Phasors { re: doubles(simd, 1.0 - self.power), im: -frequencies }.reciprocal();
+        for kind in kinds {
+            let without_one = kind.mean.reciprocal();
+            let others = [false_alarms * without_one, misses * without_one];
+            for SymbolSums { wave, parts } in &mut symbols[kind.symbols.clone()] {
+                parts[0] += (others[0] * wave.values).re;
+                parts[1] += (others[1] * wave.values).re;
             }
-            first += symbols.len();
         }
     }
+}
+
+/// A list that usually fits on the stack.
+type Few<T> = SmallVec<[T; 16]>;
+
+/// exp(iω · x) for one x, at the nodes that are being summed.
+struct Wave<S: Simd> {
+    values: Phasors<S>,
+    /// The factor that takes it to the next nodes.
+    step: Phasors<S>,
+}
+
+/// One symbol's probability times its wave, and its parts of the error so far.
+struct SymbolSums<S: Simd> {
+    wave: Wave<S>,
+    parts: [Doubles<S>; 2],
+}
+
+/// One kind that has sensors, at the nodes that are being summed.
+struct KindWaves<S: Simd> {
+    count: u32,
+    /// The indices of its symbols.
+    symbols: std::ops::Range<usize>,
+    /// The squared size of `mean` below which a node is negligible.
+    faint: f64,
+    /// One sensor's characteristic function, which is the sum of its symbols' waves.
+    mean: Phasors<S>,
+}
+
+impl<S: Simd> Wave<S> {
+    /// The wave at the `first_nodes`, if it turns by `radians` from one node to the next.
+    #[inline(always)]
+    fn new(first_nodes: Doubles<S>, radians: f64) -> Self {
+        let values = Phasors::wave(first_nodes * (radians / TAU));
+        // The first lane is at half a node and the last half a node short of the next vector.
+        let simd = first_nodes.simd;
+        let first = Phasors { re: doubles(simd, values.re[0]), im: doubles(simd, values.im[0]) };
+        let last = Phasors {
+            re: doubles(simd, values.re[WIDTH - 1]),
+            im: doubles(simd, values.im[WIDTH - 1]),
+        };
+        Self { values, step: first * last }
+    }
+
+    #[inline(always)]
+    fn advance(&mut self) {
+        self.values = self.values * self.step;
+    }
+}
+
+/// The rate of the Gaussian window over this many `nodes`.
+fn taper(nodes: u32) -> f64 {
+    0.5 * (WINDOW / f64::from(nodes)).powi(2)
+}
+
+/// The Gaussian window at each node.
+fn window(nodes: u32) -> &'static [f64] {
+    static WINDOWS: LazyLock<[Vec<f64>; 2]> = LazyLock::new(|| {
+        [NODES, NODES_FOR_MANY_KINDS].map(|nodes| {
+            (0..nodes).map(|node| (-taper(nodes) * (f64::from(node) + 0.5).powi(2)).exp()).collect()
+        })
+    });
+    &WINDOWS[usize::from(nodes != NODES)]
 }

@@ -2,6 +2,9 @@
 
 use super::sum::{TailEvent, TiltedTail};
 use crate::math::log_domain::ln_complement;
+use crate::math::phasors::{Doubles, Phasors, WIDTH, doubles};
+use crate::math::simd::{Floats, LANES, Lanes, Words, quarter_sine, splat, with_simd};
+use fearless_simd::prelude::*;
 use rustfft::num_complex::Complex64;
 use std::f64::consts::{PI, TAU};
 use std::ops::Range;
@@ -10,12 +13,14 @@ use std::ops::Range;
 const MAX_PERIOD: f64 = (1 << 24) as f64;
 /// A series is rejected if the bound on its error exceeds this share of the tail.
 const TOLERANCE: f64 = 1e-3;
-/// How many frequencies are evaluated together.
-const BLOCK: usize = 32;
-/// A bound on the relative rounding error that each complex product adds to a term.
+/// A bound on the relative rounding error that each sensor adds to a term.
 const ROUNDING: f64 = 1e-15;
-/// The scan for frequencies takes those that it needs at least this many at a time, after the first.
-const LEAST_RUN: u32 = 4;
+/// The rest of a term's arithmetic rounds as much as this many sensors do.
+const ROUNDING_SENSORS: u64 = 32;
+/// The scan for frequencies keeps or drops them at least this many at a time.
+const LEAST_RUN: u32 = 2;
+/// The scan starts from runs that this share of the typical margin is enough to drop.
+const FIRST_REACH: f64 = 0.6;
 
 /// The Fourier series of one tail. The tilted mean that [`TiltedTail`] describes is the mean of
 /// [`Self::term`] over the frequencies θ = 2π·j / `period`.
@@ -70,7 +75,7 @@ impl TailSeries {
         let [least, most] = tail.support();
         let period = reach.min((most - least) as f64) + depth / tilted.tilt + 2.0;
         let period = (period <= MAX_PERIOD).then(|| (period as u32).next_power_of_two())?;
-        let frequencies = frequencies(&tilted, period, depth);
+        let frequencies = with_simd!(simd => frequencies(simd, &tilted, period, depth));
         Some(Self { tail: tilted, period, frequencies, depth, is_opposite: opposite.is_some() })
     }
 
@@ -88,74 +93,64 @@ impl TailSeries {
     pub fn term(&self, j: u32, characteristic: Complex64) -> SeriesSum {
         let turn = rotor(-1, j, self.period);
         let centred = characteristic * rotor(-self.tail.threshold, j, self.period);
-        self.term_of(j, centred, turn, (-self.tail.tilt).exp())
-    }
-
-    /// The term at frequency `j` and its mirror image. `centred` is the characteristic function of the
-    /// sum less the threshold, `turn` is exp(−iθ), and `decay` is exp(−tilt).
-    fn term_of(&self, j: u32, centred: Complex64, turn: Complex64, decay: f64) -> SeriesSum {
         let copies = if j == 0 || 2 * j == self.period { 1.0 } else { 2.0 };
-        let term = copies * centred / (1.0 - decay * turn);
+        let term = copies * centred / (1.0 - (-self.tail.tilt).exp() * turn);
         SeriesSum { value: term.re, error: term.l1_norm() }
     }
 
     /// Sums the series on the host, in f64. Twin of `weighted_tail.wgsl`.
     pub fn sum(&self) -> SeriesSum {
-        let mut sum = SeriesSum::default();
-        let decay = (-self.tail.tilt).exp();
-        let mut waves = Waves::default();
-        let mut turns = Waves::default();
-        for run in &self.frequencies {
-            for first in run.clone().step_by(BLOCK) {
-                let block = first..run.end.min(first + BLOCK as u32);
-                let centred = self.centred_characteristic(block.clone(), &mut waves);
-                turns.set(-1, block.clone(), self.period);
-                for (index, j) in block.enumerate() {
-                    let term = self.term_of(j, centred[index], turns.values[index], decay);
-                    sum.value += term.value;
-                    sum.error += term.error;
-                }
-            }
-        }
-        sum.error *= ROUNDING * (self.tail.terms.sensors() + 4 * BLOCK as u64) as f64;
+        let mut sum = with_simd!(simd => self.sum_terms(simd));
+        sum.error *= ROUNDING * (self.tail.terms.sensors() + ROUNDING_SENSORS) as f64;
         sum
     }
 
-    /// The characteristic function of the sum less the threshold, at each frequency of a `block`.
-    fn centred_characteristic(&self, block: Range<u32>, waves: &mut Waves) -> [Complex64; BLOCK] {
-        waves.set(-self.tail.threshold, block.clone(), self.period);
-        let mut product = waves.values;
-        let size = block.len();
-        let mut of_kind = [Complex64::ONE; BLOCK];
+    /// The sum of what [`Self::term`] gives, with a frequency in each lane.
+    #[inline(always)]
+    fn sum_terms<S: Simd>(&self, simd: S) -> SeriesSum {
+        let loss = -(-self.tail.tilt).exp_m1();
+        let [mut values, mut sizes] = [doubles(simd, 0.0); 2];
+        let mut frequencies = self.frequencies.iter().cloned().flatten().peekable();
+        while frequencies.peek().is_some() {
+            // A frequency in turns, times an offset within the period, is exact in f64.
+            let [mut turns, mut copies] = [[0.0; WIDTH]; 2];
+            for (lane, j) in (0..WIDTH).zip(&mut frequencies) {
+                turns[lane] = f64::from(j) * f64::from(self.period).recip();
+                copies[lane] = if j == 0 || 2 * j == self.period { 1.0 } else { 2.0 };
+            }
+            let turns = Doubles::load_array(simd, turns);
+            let divisor =
+                Phasors::real(simd, loss).plus_scaled(loss - 1.0, Phasors::wave_less_one(-turns));
+            let terms = (self.centred_characteristic(turns) * divisor.reciprocal())
+                .scaled(Doubles::load_array(simd, copies));
+            values += terms.re;
+            sizes += terms.re.abs() + terms.im.abs();
+        }
+        let [values, sizes]: [[f64; WIDTH]; 2] = [values.into(), sizes.into()];
+        SeriesSum { value: values.iter().sum(), error: sizes.iter().sum() }
+    }
+
+    /// The characteristic function of the sum less the threshold, at frequencies given in `turns`.
+    #[inline(always)]
+    fn centred_characteristic<S: Simd>(&self, turns: Doubles<S>) -> Phasors<S> {
+        let within_period = |offset: i64| f64::from(offset as u32 & (self.period - 1));
+        let mut product = Phasors::wave(turns * within_period(-self.tail.threshold));
+        // The wave of the latest offset is kept, as in a count every kind has the same one.
+        let mut offset = 0;
+        let mut wave = Phasors::real(turns.simd, 0.0);
         for (count, terms) in self.tail.terms.iter() {
-            of_kind[..size].fill(Complex64::ONE);
+            let mut of_kind = Phasors::real(turns.simd, 1.0);
             for term in terms {
-                waves.set(term.offset, block.clone(), self.period);
-                for (of_kind, wave) in of_kind[..size].iter_mut().zip(&waves.values) {
-                    *of_kind += term.prob * (wave - 1.0);
+                if term.offset.abs() != offset {
+                    offset = term.offset.abs();
+                    wave = Phasors::wave_less_one(turns * within_period(offset));
                 }
+                of_kind.re = wave.re.mul_add(term.prob, of_kind.re);
+                of_kind.im = wave.im.mul_add(term.prob.copysign(term.offset as f64), of_kind.im);
             }
-            if count > 1 {
-                raise(&mut of_kind[..size], count);
-            }
-            product[..size]
-                .iter_mut()
-                .zip(&of_kind)
-                .for_each(|(product, of_kind)| *product *= of_kind);
+            product = product * of_kind.power(count);
         }
         product
-    }
-}
-
-/// Raises each of at most `BLOCK` values to a power, by squaring them all in step.
-fn raise(values: &mut [Complex64], power: u32) {
-    let mut bases = [Complex64::ZERO; BLOCK];
-    bases[..values.len()].copy_from_slice(values);
-    for bit in (0..power.ilog2()).rev() {
-        values.iter_mut().for_each(|value| *value *= *value);
-        if (power >> bit) & 1 == 1 {
-            values.iter_mut().zip(&bases).for_each(|(value, base)| *value *= base);
-        }
     }
 }
 
@@ -163,31 +158,6 @@ fn raise(values: &mut [Complex64], power: u32) {
 fn rotor(offset: i64, j: u32, period: u32) -> Complex64 {
     let phase = (offset as u32).wrapping_mul(j) & (period - 1);
     Complex64::cis(TAU * f64::from(phase) / f64::from(period))
-}
-
-/// The values of [`rotor`] for one offset over a block of frequencies. Where many kinds share the
-/// offset, as in a count, they are computed once.
-#[derive(Default)]
-struct Waves {
-    /// The offset and the block that `values` were computed for.
-    known_for: Option<(i64, Range<u32>)>,
-    values: [Complex64; BLOCK],
-}
-
-impl Waves {
-    #[inline]
-    fn set(&mut self, offset: i64, block: Range<u32>, period: u32) {
-        if self.known_for == Some((offset, block.clone())) {
-            return;
-        }
-        let step = rotor(offset, 1, period);
-        let mut wave = rotor(offset, block.start, period);
-        for value in &mut self.values[..block.len()] {
-            *value = wave;
-            wave *= step;
-        }
-        self.known_for = Some((offset, block));
-    }
 }
 
 /// The greatest distance of any weight from that of its kind's likeliest term.
@@ -225,36 +195,71 @@ fn term_pairs(tail: &TiltedTail, period: u32) -> Vec<TermPairs> {
     pairs
 }
 
-/// The runs of frequencies at which the bound of [`term_pairs`] lets |φ| exceed exp(−`depth`). The
-/// bound's square root has a limited slope, so its value at one frequency settles many that follow.
-fn frequencies(tail: &TiltedTail, period: u32, depth: f64) -> Vec<Range<u32>> {
+/// The runs of frequencies at which the bound of [`term_pairs`] lets |φ| exceed exp(−`depth`).
+///
+/// The bound's square root has a limited slope, so its value in the middle of a run can rule out the whole
+/// run. The runs that are left are halved, and tried again.
+#[inline(always)]
+fn frequencies<S: Simd>(simd: S, tail: &TiltedTail, period: u32, depth: f64) -> Vec<Range<u32>> {
     let pairs = term_pairs(tail, period);
+    let end = period / 2 + 1;
+    // Over all frequencies, the bound's mean is the sum of the masses.
+    let typical_margin = pairs.iter().map(|pair| pair.mass).sum::<f64>().sqrt() - depth.sqrt();
+    if typical_margin <= 0.0 {
+        // Few frequencies could be ruled out, and looking would cost more than it saves.
+        return std::iter::once(0..end).collect();
+    }
     let angle = PI / f64::from(period);
     let steepest = pairs.iter().map(|pair| 2.0 * pair.mass * (angle * f64::from(pair.gap)).powi(2));
     let steepest = steepest.sum::<f64>().sqrt();
-    let end = period / 2 + 1;
-    // Without enough mass to rule out most frequencies, looking costs more than it saves.
-    if pairs.iter().map(|pair| pair.mass).sum::<f64>() < depth {
-        return std::iter::once(0..end).collect();
-    }
-    let mut runs: Vec<Range<u32>> = Vec::new();
-    let mut j = 0;
-    while j < end {
-        let fall = pairs.iter().map(|pair| {
-            let phase = pair.gap.wrapping_mul(j) & (period - 1);
-            2.0 * pair.mass * (angle * f64::from(phase)).sin().powi(2)
-        });
-        let margin = fall.sum::<f64>().sqrt() - depth.sqrt();
-        let is_needed = margin < 0.0;
-        let least_step = if is_needed && j > 0 { LEAST_RUN } else { 1 };
-        let step = ((margin.abs() / steepest) as u32).saturating_add(1).max(least_step);
-        let next = j.saturating_add(step).min(end);
-        match runs.last_mut() {
-            Some(last) if is_needed && last.end == j => last.end = next,
-            _ if is_needed => runs.push(j..next),
-            _ => {}
+    let mut length = 1
+        << ((2.0 * FIRST_REACH * typical_margin / steepest) as u32)
+            .clamp(LEAST_RUN, period.max(LEAST_RUN))
+            .ilog2();
+    let mut starts = Vec::from_iter((0..end).step_by(length as usize));
+    loop {
+        let least_fall = (depth.sqrt() + steepest * f64::from(length / 2)).powi(2) as f32;
+        keep_runs_below(simd, &mut starts, length, least_fall, &pairs, period);
+        if length == LEAST_RUN {
+            break;
         }
-        j = next;
+        length /= 2;
+        starts =
+            Vec::from_iter(starts.iter().map(|&start| [start, start + length])).into_flattened();
     }
-    runs
+    starts.retain(|&start| start < end);
+    let runs = starts.chunk_by(|&start, &next| next == start + length);
+    runs.map(|run| run[0]..end.min(run[run.len() - 1] + length)).collect()
+}
+
+/// Keeps the `starts` of those runs of this `length` in whose middle the bound is below `least_fall`.
+#[inline(always)]
+fn keep_runs_below<S: Simd>(
+    simd: S,
+    starts: &mut Vec<u32>,
+    length: u32,
+    least_fall: f32,
+    pairs: &[TermPairs],
+    period: u32,
+) {
+    let count = starts.len();
+    starts.resize(count.next_multiple_of(LANES), 0);
+    let mut kept = 0;
+    for first in (0..count).step_by(LANES) {
+        let lanes: [u32; LANES] = std::array::from_fn(|lane| starts[first + lane]);
+        // Scaled to 32 bits, a phase wraps around with its word.
+        let middles = (Words::load_array(simd, lanes) + length / 2) << (32 - period.ilog2());
+        let mut falls = splat(simd, 0.0);
+        for pair in pairs {
+            let phases: Floats<S> = (middles * pair.gap).cast_signed().to_float();
+            let sines = quarter_sine(phases * 0.5f32.powi(31));
+            falls = (sines * sines).mul_add(2.0 * pair.mass as f32, falls);
+        }
+        let falls: Lanes = falls.into();
+        for lane in 0..LANES.min(count - first) {
+            starts[kept] = lanes[lane];
+            kept += usize::from(falls[lane] < least_fall);
+        }
+    }
+    starts.truncate(kept);
 }
