@@ -10,6 +10,10 @@ use std::f64::consts::TAU;
 const TAIL_TOLERANCE: f64 = 1e-14;
 /// The series of `ln_rough_error` end once their terms have fallen to this share of their first.
 const ROUGH_TOLERANCE: f64 = 1e-9;
+/// The most steps that Newton's method takes towards the rate that has a given tail.
+const NEWTON_STEPS: u32 = 50;
+/// Newton's method stops at a step shorter than this, in the rate's logit.
+const NEWTON_TOLERANCE: f64 = 1e-9;
 
 /// ln P(count = `ones`) among `k` bits.
 pub fn ln_mass(k: u32, ones: u32, rate: Rate) -> f64 {
@@ -108,6 +112,25 @@ pub fn tail_slope(k: u32, threshold: u32, rate: Rate, ln_tail: f64) -> f64 {
         return 0.0;
     }
     f64::from(threshold) * (rate.ln_zero + ln_mass(k, threshold, rate) - ln_tail).exp()
+}
+
+/// The rate at which ln P(count ≥ `threshold`) is `ln_tail`, or 0 for a threshold of 0. That logarithm is
+/// concave in the rate's logit, so Newton's method closes in from below.
+pub fn rate_for_tail(k: u32, threshold: u32, ln_tail: f64) -> Rate {
+    if threshold == 0 {
+        return Rate::new(0.0);
+    }
+    let mut logit = Rate::new((f64::from(threshold) - 0.5) / f64::from(k)).logit();
+    for _ in 0..NEWTON_STEPS {
+        let rate = Rate::from_logit(logit);
+        let ln_found = ln_at_least(k, threshold, rate);
+        let step = (ln_tail - ln_found) / tail_slope(k, threshold, rate, ln_found);
+        logit += step;
+        if step.abs() < NEWTON_TOLERANCE {
+            break;
+        }
+    }
+    Rate::from_logit(logit)
 }
 
 /// ln P(count ≥ `from`), where `from` lies above the mean, so that the terms only fall.

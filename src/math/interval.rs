@@ -1,16 +1,12 @@
 //! Confidence intervals for a probability.
 
-use super::binomial::{ln_at_least, tail_slope};
+use super::binomial::rate_for_tail;
 use super::rate::{Rate, Rates};
 
 /// The normal quantile of a two-sided 95% interval.
 pub const Z_95: f64 = 1.959_963_984_540_054;
 /// The normal quantile of a one-sided 95% bound.
 const Z_95_ONE_SIDED: f64 = 1.644_853_627;
-/// The most steps that Newton's method takes towards one end of an interval.
-const NEWTON_STEPS: u32 = 50;
-/// Newton's method stops at a step shorter than this, in the rate's logit.
-const NEWTON_TOLERANCE: f64 = 1e-9;
 
 /// The Clopper–Pearson 95% interval for the rate behind `ones` in `trials`. With no ones, or no
 /// zeros, it is the one-sided 95% bound. A fractional count, as a dithered quantizer gives, is
@@ -19,26 +15,10 @@ pub fn clopper_pearson(ones: f64, trials: u32) -> [Rate; 2] {
     let fewest = ones.floor() as u32;
     let most = (ones.ceil() as u32).min(trials);
     let ln_risk = if most == 0 || fewest == trials { 0.05f64 } else { 0.025 }.ln();
-    [lower_bound(fewest, trials, ln_risk), lower_bound(trials - most, trials, ln_risk).inverted()]
-}
-
-/// The rate at which `ones` or more have the log probability `ln_risk`. That log probability is concave
-/// in the rate's logit, so Newton's method closes in from below.
-fn lower_bound(ones: u32, trials: u32, ln_risk: f64) -> Rate {
-    if ones == 0 {
-        return Rate::new(0.0);
-    }
-    let mut logit = Rate::new((f64::from(ones) - 0.5) / f64::from(trials)).logit();
-    for _ in 0..NEWTON_STEPS {
-        let rate = Rate::from_logit(logit);
-        let ln_tail = ln_at_least(trials, ones, rate);
-        let step = (ln_risk - ln_tail) / tail_slope(trials, ones, rate, ln_tail);
-        logit += step;
-        if step.abs() < NEWTON_TOLERANCE {
-            break;
-        }
-    }
-    Rate::from_logit(logit)
+    [
+        rate_for_tail(trials, fewest, ln_risk),
+        rate_for_tail(trials, trials - most, ln_risk).inverted(),
+    ]
 }
 
 /// Wilson's one-sided 95% upper bound on a `rate` seen in `rows` trials, in closed form.

@@ -82,6 +82,16 @@ impl Link {
             ln_zero: (one_to_zero + self.gain() * sent.zero()).ln(),
         }
     }
+
+    /// The inverse of [`received_rate`](Self::received_rate). It is 0 or 1 beyond the rates that can arrive.
+    pub fn sent_rate(self, received: Rate) -> Rate {
+        if self == Self::PERFECT {
+            return received;
+        }
+        let [zero_to_one, one_to_zero] = self.crossovers();
+        let [ones, zeros] = [received.one() - zero_to_one, received.zero() - one_to_zero];
+        Rate::from_masses(ones.max(0.0).ln(), zeros.max(0.0).ln())
+    }
 }
 
 /// A link as a matrix of transition probabilities between symbols: a discrete memoryless channel.

@@ -19,6 +19,33 @@ pub fn boundary(low: f64, high: f64, past: impl FnMut(f64) -> bool) -> f64 {
     bisect(low, high, 100, past)[1]
 }
 
+/// The most points that [`first_non_positive`] tries between the ends.
+const ROOT_STEPS: u32 = 96;
+/// It bisects once in this many steps, which bounds its work where the function jumps.
+const STEPS_PER_BISECTION: u32 = 3;
+
+/// The point within `ends` at which a `falling` function reaches 0, by false position. The function is 0 or
+/// less there, and within `tolerance` of 0 unless it jumps. If it does not cross 0, this is the nearer end.
+pub fn first_non_positive(mut ends: [f64; 2], tolerance: f64, falling: impl Fn(f64) -> f64) -> f64 {
+    let mut values = ends.map(&falling);
+    if values[0] <= 0.0 {
+        return ends[0];
+    }
+    for step in 1..=ROOT_STEPS {
+        if values[1] > -tolerance {
+            break;
+        }
+        // Aiming a little past 0 lands on the wanted side once the function is nearly straight.
+        let share = (values[0] + 0.5 * tolerance) / (values[0] - values[1]);
+        let interpolates = share > 0.0 && share < 1.0 && !step.is_multiple_of(STEPS_PER_BISECTION);
+        let middle = ends[0] + (ends[1] - ends[0]) * if interpolates { share } else { 0.5 };
+        let value = falling(middle);
+        let side = usize::from(value <= 0.0);
+        (ends[side], values[side]) = (middle, value);
+    }
+    ends[1]
+}
+
 /// The least integer in `low..high` for which `past` holds, or `high`.
 pub fn first_integer(low: u32, high: u32, mut past: impl FnMut(u32) -> bool) -> u32 {
     first_past(low.into(), high.into(), |middle| past(middle as u32)) as u32
@@ -95,6 +122,17 @@ fn lowest_minima(tried: &[Tried]) -> Vec<usize> {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_root_is_found_on_its_non_positive_side() {
+        let root = first_non_positive([0.0, 50.0], 1e-9, |x| (-x).exp() - 0.25);
+        assert!(root >= 4f64.ln(), "{root}");
+        assert!(root < 4f64.ln() + 1e-8, "{root}");
+        let jump = first_non_positive([0.0, 1.0], 1e-9, |x| if x < 0.3 { 1.0 } else { -1e12 });
+        assert!((0.3..0.3 + 1e-9).contains(&jump), "{jump}");
+        assert_eq!(first_non_positive([1.0, 2.0], 1e-9, |x| 3.0 - x), 2.0);
+        assert_eq!(first_non_positive([4.0, 5.0], 1e-9, |x| 3.0 - x), 4.0);
+    }
 
     #[test]
     fn the_scan_finds_the_minimum_wherever_it_lies() {

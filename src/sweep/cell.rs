@@ -190,7 +190,7 @@ impl Cell {
                 link: settings.link(),
             });
         }
-        let finder = CutFinder::new(to_cut, &goal);
+        let finder = CutFinder::new(to_cut, shares.clone(), &goal);
         let choice = match method {
             Method::Learned => {
                 let deployment = finder

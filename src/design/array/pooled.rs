@@ -50,7 +50,7 @@ fn rule(
     let task = Task { source: Source::recorded(pooled), settings };
     let trained = train(engine, &[task])?.remove(0);
     let (cuts, weights, threshold) = if trained.task.is_weighted() {
-        let finder = CutFinder::new(vec![trained.kind_to_cut()], &goal);
+        let finder = CutFinder::new(vec![trained.kind_to_cut()], vec![1], &goal);
         let Deployment { mut cuts, rule, .. } =
             finder.best_cuts(engine, &[vec![sensors as u32]])?.remove(0);
         (cuts.remove(0), rule.weights.symbols().to_vec(), rule.threshold)

@@ -7,6 +7,7 @@
 //! table of points. The *anchors* are the values of K that are searched in full, and *polishing* refines
 //! a cut on the exact error.
 
+use super::anchors::{Anchors, descend_thresholds};
 use super::roc::{Roc, ln_bhattacharyya};
 use crate::math::Rates;
 use crate::math::binomial::ln_rough_error;
@@ -14,15 +15,11 @@ use crate::math::count_rule::{CountRule, MAX_SENSORS};
 use crate::math::goal::Goal;
 use crate::math::search::{cheapest, first_integer, local_minima};
 use std::ops::RangeInclusive;
-use std::sync::OnceLock;
 
 /// How many evenly spaced thresholds are tried before the search closes in.
 pub const FIRST_SCAN: u32 = 16;
-/// The numbers of sensors that are searched in full, once. A size between two of them starts from their
-/// local minima, so its cut does not depend on which other sizes are asked for.
-const ANCHORS: [u32; 8] = [32, 64, 128, 256, 512, 1024, 2048, 4096];
 /// Between anchors, a start this many counts from a threshold already found leads to the same one.
-const SAME_MINIMUM: u32 = 3;
+pub const SAME_MINIMUM: u32 = 3;
 /// How many evenly spaced points a search over a whole ROC tries before it closes in.
 pub const POINT_SCAN: u32 = 256;
 /// A bit tells nothing unless a one adds more than this many nats of evidence over a zero.
@@ -99,8 +96,8 @@ pub struct MinimaSearch<'a> {
     informative: Vec<RangeInclusive<u32>>,
     /// The point whose bit has the greatest Bhattacharyya distance.
     most_informative: u32,
-    /// The local minima at each of [`ANCHORS`]. The list is empty if a cut outside them does better.
-    anchors: [OnceLock<Vec<Minimum>>; ANCHORS.len()],
+    /// The local minima at each anchor. The list is empty if a cut outside them does better.
+    anchors: Anchors<Vec<Minimum>>,
 }
 
 /// The ranges of points that are joined by the steps that `are_kept`.
@@ -194,21 +191,17 @@ impl<'a> MinimaSearch<'a> {
         best_position
     }
 
-    /// The local minima at the anchor with this `index`, which are searched for on first use.
-    fn anchor(&self, index: usize) -> &[Minimum] {
-        self.anchors[index].get_or_init(|| {
-            let k = ANCHORS[index];
-            let minima = self.minima(k);
-            let Some(&lowest) = minima.first() else { return minima };
-            let holds = (self.best_of(Some(lowest), k) - lowest.position).abs() <= POLISH_REACH;
-            if holds { minima } else { Vec::new() }
-        })
+    /// The local minima for an anchor of `k` sensors, or none if a cut outside them does better.
+    fn anchor(&self, k: u32) -> Vec<Minimum> {
+        let minima = self.minima(k);
+        let Some(&lowest) = minima.first() else { return minima };
+        let holds = (self.best_of(Some(lowest), k) - lowest.position).abs() <= POLISH_REACH;
+        if holds { minima } else { Vec::new() }
     }
 
     /// The lowest local minimum that those of the two nearest anchors lead to.
     fn follow_anchors(&self, k: u32) -> Option<Minimum> {
-        let above = ANCHORS.iter().position(|&anchor| anchor >= k)?;
-        let [lower, upper] = [above.checked_sub(1)?, above].map(|index| self.anchor(index));
+        let [upper, lower] = self.anchors.around(k, |k| self.anchor(k))?;
         if lower.is_empty() || upper.is_empty() {
             return None;
         }
@@ -227,18 +220,11 @@ impl<'a> MinimaSearch<'a> {
     /// threshold on the way has no local minimum.
     fn descend(&self, start: Minimum) -> Option<Minimum> {
         let CountRule { k, threshold: first } = start.rule;
-        let mut best = start;
-        for step in [-1, 1] {
-            let thresholds = (1..).map(|count| first.saturating_add_signed(step * count));
-            for threshold in thresholds.take_while(|threshold| (1..=k).contains(threshold)) {
-                let next = self.minimum_near(best.position, CountRule { k, threshold })?;
-                if next.ln_cost < best.ln_cost { best = next } else { break }
-            }
-            if best.rule.threshold != first {
-                break;
-            }
-        }
-        Some(best)
+        let next = |best: &Minimum, threshold| {
+            let next = self.minimum_near(best.position, CountRule { k, threshold })?;
+            Some((next, next.ln_cost))
+        };
+        descend_thresholds(k, first, (start, start.ln_cost), next).map(|(minimum, _)| minimum)
     }
 
     /// The local minimum that the rule's error falls towards from `position`.
@@ -351,11 +337,13 @@ mod tests {
     #[test]
     fn starting_from_anchors_loses_nothing_to_the_full_search() {
         let mut rng = Stream::new(4).rng();
-        for model in EVERY_MODEL[..7].repeat(6) {
+        for model in EVERY_MODEL[..7].repeat(12) {
             let snr_db = rng.random_range(-25.0..15.0);
             let prior = *[1e-4, 0.1, 0.5, 0.99].choose(&mut rng).unwrap();
             let flip = *[0.0, 0.0, 1e-3, 0.05, 0.3].choose(&mut rng).unwrap();
-            let goal = Goal { prior, link: Link::PERFECT.with_flip(flip), false_alarm_limit: None };
+            let false_alarm_limit =
+                *[None, None, Some(0.3), Some(1e-3), Some(1e-12)].choose(&mut rng).unwrap();
+            let goal = Goal { prior, link: Link::PERFECT.with_flip(flip), false_alarm_limit };
             let roc = likelihood_roc(&model.at(snr_db).unwrap());
             let search = CutSearch::new(&roc, &goal);
             for k in (33..140).step_by(3).chain((140..4200).step_by(151)) {

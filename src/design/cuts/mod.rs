@@ -3,6 +3,8 @@
 //! Here the *score* is the statistic of a reading that a sensor cuts, such as its logit, and not the
 //! centre's sum.
 
+mod anchors;
+mod fewest_misses;
 pub mod levels;
 pub mod local_minima;
 pub mod roc;

@@ -4,19 +4,13 @@
 //! fractional index into the ROC's table of points. A *smooth* ROC comes from a distribution, and a
 //! *counted* one from observations, whose staircase has *corners*.
 
-use super::local_minima::{FIRST_SCAN, MinimaSearch, POINT_SCAN};
-use super::roc::{Basis, OperatingPoint, Roc};
-use crate::math::binomial::ln_at_least;
+use super::fewest_misses::LimitSearch;
+use super::local_minima::{MinimaSearch, POINT_SCAN};
+use super::roc::{Basis, Roc};
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
-use crate::math::search::{bisect, cheapest, first_integer};
+use crate::math::search::{cheapest, first_integer};
 use crate::math::{Rate, Rates};
-
-/// How far the logit of a false-alarm rate stays below its limit's, so that the kernels' rounding
-/// cannot show it above.
-const ROUNDING_MARGIN: f64 = 5e-5;
-/// How often the ROC is bisected for the lowest cut that keeps a limit.
-const BISECTIONS: u32 = 32;
 
 /// A one-bit design: each sensor sends a one where its score exceeds `cut`, and the centre counts the
 /// ones by `rule`.
@@ -68,7 +62,7 @@ enum Strategy<'a> {
     /// Searches the local minima of the error on a smooth ROC.
     Minima(Box<MinimaSearch<'a>>),
     /// Searches along a false-alarm limit on a smooth ROC.
-    Limit(LimitSearch<'a>),
+    Limit(Box<LimitSearch<'a>>),
 }
 
 impl<'a> CutSearch<'a> {
@@ -78,20 +72,21 @@ impl<'a> CutSearch<'a> {
             (Basis::Smooth(smooth), None) => {
                 Strategy::Minima(MinimaSearch::new(roc, &smooth.ln_slopes, goal).into())
             }
-            (Basis::Smooth(smooth), Some(limit)) => Strategy::Limit(LimitSearch {
-                roc,
-                goal: *goal,
-                slack: smooth.slack,
-                ln_limit: Rate::from_logit(Rate::new(limit).logit() - ROUNDING_MARGIN).ln_one,
-            }),
+            (Basis::Smooth(smooth), Some(limit)) => {
+                Strategy::Limit(LimitSearch::new(roc, smooth.slack, goal, limit).into())
+            }
         };
         Self { roc, goal: *goal, strategy }
     }
 
     /// The best cut and rule for `k` sensors, sharing work with the other sizes that are asked for.
     pub fn tune(&self, k: u32) -> Tuning {
-        let Strategy::Minima(search) = &self.strategy else { return self.tune_alone(k) };
-        self.roc.tuning_at(search.least_error_from_anchors(k), &self.goal, k)
+        let position = match &self.strategy {
+            Strategy::Corners(blurred) => self.best_corner(blurred, k),
+            Strategy::Minima(search) => search.least_error_from_anchors(k),
+            Strategy::Limit(search) => search.fewest_misses_from_anchors(k),
+        };
+        self.roc.tuning_at(position, &self.goal, k)
     }
 
     /// The best cut and rule for `k` sensors, by a full search. It is the quicker way for a few sizes.
@@ -154,64 +149,5 @@ impl<'a> CutSearch<'a> {
             goal.cost(goal.errors(blurred[index as usize], rule)).ln()
         });
         best.into()
-    }
-}
-
-/// The search for the fewest misses on a smooth ROC. Each threshold takes the lowest cut that keeps
-/// the false-alarm limit.
-struct LimitSearch<'a> {
-    roc: &'a Roc,
-    goal: Goal,
-    /// How far the logit of γ0 may be off. It is added to that logit before the limit is checked.
-    slack: f64,
-    /// The logarithm of the false-alarm limit, less the margin for rounding.
-    ln_limit: f64,
-}
-
-impl LimitSearch<'_> {
-    /// The position of the cut with the fewest misses for `k` sensors.
-    fn fewest_misses(&self, k: u32) -> f64 {
-        let roc = self.roc;
-        // Below this range no cut keeps the limit, and above it even the lowest cut does.
-        let [lowest, highest] = [roc.last(), 0].map(|index| {
-            let point = self.roughly(index.into());
-            first_integer(1, k, |threshold| self.keeps(&point, CountRule { k, threshold }))
-        });
-        let threshold = cheapest(lowest, highest.max(lowest), FIRST_SCAN, |threshold| {
-            let rule = CountRule { k, threshold };
-            let position = self.lowest_cut(rule, |position| self.roughly(position));
-            self.goal.errors(roc.between(position).rates, rule).miss.ln()
-        });
-        self.lowest_cut(CountRule { k, threshold }, |position| roc.cautiously(position))
-    }
-
-    /// A quick approximation of [`Roc::cautiously`], from the table alone.
-    fn roughly(&self, position: f64) -> OperatingPoint {
-        let mut point = self.roc.between(position);
-        point.rates[0] = Rate::from_logit(point.rates[0].logit() + self.slack);
-        point
-    }
-
-    /// The lowest cut that keeps the limit, which may lie beyond the tabulated ones. If flipped bits alone
-    /// break the limit, it is the highest of those.
-    fn lowest_point(&self, rule: CountRule) -> OperatingPoint {
-        let roc = self.roc;
-        let position = self.lowest_cut(rule, |position| roc.cautiously(position));
-        if self.keeps(&roc.cautiously(position), rule) {
-            return roc.exactly(position);
-        }
-        let beyond = roc.lowest_beyond_the_table(|point| self.keeps(point, rule));
-        beyond.unwrap_or_else(|| roc.exactly(position))
-    }
-
-    /// The lowest position at which `rule` keeps the limit, when `point` gives the rates at a position.
-    fn lowest_cut(&self, rule: CountRule, point: impl Fn(f64) -> OperatingPoint) -> f64 {
-        bisect(0.0, self.roc.last().into(), BISECTIONS, |at| self.keeps(&point(at), rule))[1]
-    }
-
-    /// Whether `rule` keeps the false-alarm limit on bits with the rates of `point`.
-    fn keeps(&self, point: &OperatingPoint, rule: CountRule) -> bool {
-        let under_h0 = self.goal.link.received_rate(point.rates[0]);
-        ln_at_least(rule.k, rule.threshold, under_h0) <= self.ln_limit
     }
 }

@@ -90,8 +90,11 @@ impl WeightedDesign {
     /// Finds the cuts through the kinds' logits and the rule, and trains the detector.
     pub fn new(engine: &mut dyn Engine, task: &Task, trained: &[TrainedQuantizer]) -> Result<Self> {
         let goal = task.settings.goal();
-        let finder =
-            CutFinder::new(trained.iter().map(TrainedQuantizer::kind_to_cut).collect(), &goal);
+        let finder = CutFinder::new(
+            trained.iter().map(TrainedQuantizer::kind_to_cut).collect(),
+            task.shares(),
+            &goal,
+        );
         let counts = apportion(&task.shares(), task.settings.k);
         let Deployment { cuts, sent, rule } = finder.best_cuts(engine, &[counts])?.remove(0);
         let mut kinds = Vec::new();

@@ -18,11 +18,13 @@ use super::objective::{CutObjective, ScoredCuts, Sensors, minimise_map_errors};
 use super::partition::Partition;
 use super::small_network::{LN_DEEPEST, SmallNetwork};
 use crate::design::baselines::one_bit;
+use crate::design::cuts::anchors::Anchors;
 use crate::design::{CutSearch, Tuning};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::goal::Goal;
 use crate::math::log_domain::ln_add;
+use crate::math::weighted::apportion;
 use rayon::prelude::*;
 
 /// A descent ends when it gains less than this share of the error.
@@ -41,13 +43,18 @@ const MOST_SENSORS_BY_STAGES: u32 = 32;
 /// design.
 const SAME_END: f64 = 3.0 * TOLERANCE;
 
-/// Finds the cuts for networks with any counts of the same kinds. The result for one network never
+/// Finds the cuts for networks of any size that have the same kinds in the same proportions.
+/// The result for one network never
 /// depends on which others are searched.
 pub struct CutFinder<'a> {
     kinds: Vec<SearchKind<'a>>,
     /// One catalogue for each kind.
     catalogues: Vec<Catalogue>,
     goal: Goal,
+    /// The proportions of the kinds.
+    shares: Vec<u32>,
+    /// At each anchor, the partitions with the least bound and then their rivals.
+    anchors: Anchors<Vec<Vec<Partition>>>,
     /// If there is a single kind, the search for its best bit and the goal with its link. More levels
     /// must not do worse than that bit.
     one_bit: Option<(CutSearch<'a>, Goal)>,
@@ -69,8 +76,9 @@ struct Stage<'a> {
 }
 
 impl<'a> CutFinder<'a> {
-    /// Prepares the search over these `kinds`. The goal's link is not used, as each kind has its own.
-    pub fn new(kinds: Vec<KindToCut<'a>>, goal: &Goal) -> Self {
+    /// Prepares the search over these `kinds`, in the proportions of `shares`.
+    /// The goal's link is not used, as each kind has its own.
+    pub fn new(kinds: Vec<KindToCut<'a>>, shares: Vec<u32>, goal: &Goal) -> Self {
         let one_bit = match &kinds[..] {
             [only] => {
                 let goal = Goal { link: only.link, ..*goal };
@@ -84,7 +92,7 @@ impl<'a> CutFinder<'a> {
         kinds.par_iter().zip(&catalogues).for_each(|(kind, catalogue)| {
             catalogue.entries(kind, kind.levels, Tilt::EVEN);
         });
-        Self { kinds, catalogues, goal: *goal, one_bit }
+        Self { kinds, catalogues, goal: *goal, shares, anchors: Anchors::default(), one_bit }
     }
 
     /// Gives each sensor the cuts that are best for it alone, and each network the best rule for those.
@@ -174,6 +182,22 @@ impl<'a> CutFinder<'a> {
         best_of_each_network(engine, &self.goal, finalists.collect())
     }
 
+    /// The least Chernoff bound of a network, from those of the two nearest anchors if it lies between two.
+    /// Readings that can settle the decision give the bound local minima that differ from size to size.
+    fn least_bound<'b>(&'b self, sensors: Sensors<'b>) -> LeastBound<'b> {
+        let in_full = |k| {
+            let counts = apportion(&self.shares, k);
+            let bound = LeastBound::new(self.sensors(&counts), &self.catalogues, &self.goal);
+            [vec![bound.partitions], bound.rivals].concat()
+        };
+        let follows = sensors.present().count() == self.kinds.len()
+            && !self.kinds.iter().any(SearchKind::has_certain_readings);
+        match follows.then(|| self.anchors.around(sensors.total(), in_full)).flatten() {
+            Some(designs) => LeastBound::near(sensors, &self.catalogues, &self.goal, designs),
+            None => LeastBound::new(sensors, &self.catalogues, &self.goal),
+        }
+    }
+
     /// Does the host's part of one stage. `before` is the network's best design with fewer levels.
     fn prepare<'b>(
         &'b self,
@@ -181,7 +205,7 @@ impl<'a> CutFinder<'a> {
         sensors: Sensors<'b>,
         before: Option<CutCandidate<'b>>,
     ) -> Stage<'b> {
-        let bound = LeastBound::new(sensors, &self.catalogues, &self.goal);
+        let bound = self.least_bound(sensors);
         let best_bit = self.one_bit.as_ref().map(|(search, _)| search.tune(sensors.total()));
         let carried = before.as_ref().map(|before| sensors.filled(&before.partitions));
         let mut solutions = Vec::new();

@@ -57,15 +57,40 @@ pub struct LeastBound<'a> {
 }
 
 impl<'a> LeastBound<'a> {
-    pub fn new(sensors: Sensors<'a>, catalogues: &'a [Catalogue], goal: &Goal) -> Self {
-        let mut least = Self {
+    fn blank(sensors: Sensors<'a>, catalogues: &'a [Catalogue], goal: &Goal) -> Self {
+        Self {
             sensors,
             catalogues,
             goal: *goal,
             partitions: Vec::new(),
             level: 0.0,
             rivals: Vec::new(),
-        };
+        }
+    }
+
+    /// Starts from the `designs` that did best for networks of nearby sizes, which spares the search among
+    /// the catalogues. Each list holds its network's least bound, and then its rivals.
+    pub fn near(
+        sensors: Sensors<'a>,
+        catalogues: &'a [Catalogue],
+        goal: &Goal,
+        designs: [&Vec<Vec<Partition>>; 2],
+    ) -> Self {
+        let mut least = Self::blank(sensors, catalogues, goal);
+        least.adopt(designs[0][0].clone());
+        if least.ln_bound(&designs[1][0]) < least.ln_bound(&least.partitions) {
+            least.adopt(designs[1][0].clone());
+        }
+        least.settle();
+        if designs.iter().any(|list| list.len() > 1) {
+            least.compare_symbols();
+        }
+        least
+    }
+
+    /// Searches in full.
+    pub fn new(sensors: Sensors<'a>, catalogues: &'a [Catalogue], goal: &Goal) -> Self {
+        let mut least = Self::blank(sensors, catalogues, goal);
         least.adopt(least.best_entries(Tilt::EVEN));
         least.choose_tilt();
         least.settle();
