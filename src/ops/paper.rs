@@ -7,7 +7,7 @@ use crate::device::Device;
 use crate::engine::{Description, MAX_DIRECT_SENSORS};
 use crate::error::{Error, Result, require};
 use crate::estimate::simulate::{Simulation, SimulationKind};
-use crate::estimate::{Method, Row};
+use crate::estimate::{Evaluated, Method, Row};
 use crate::options::RECIPE_PAPER;
 use crate::report::plot;
 use crate::report::plot::results::Losses;
@@ -16,6 +16,7 @@ use crate::sweep::{CellRunner, Detector, Event, Inputs, Plan, RESULTS, RUN, Shar
 use serde::Serialize;
 use serde_json::json;
 use std::path::{Path, PathBuf};
+use std::slice::from_mut;
 
 /// The record of a run, which also marks a folder as this command's own.
 const FORMAT: FileFormat =
@@ -154,7 +155,12 @@ impl PaperRun {
                 detector: learned.losses,
             });
             let cell = Cell::new(plan.detector, trained.task.clone(), vec![trained]);
-            let evaluated = cell.rows(&mut *device.engine, plan)?;
+            let mut evaluated = cell.rows(&mut *device.engine, plan)?;
+            Evaluated::simulate_all(
+                &mut *device.engine,
+                &plan.simulation,
+                from_mut(&mut evaluated),
+            )?;
             reporter.warn_once(&evaluated.warnings);
             cells.rows.push(evaluated.rows);
             reporter.advance()?;

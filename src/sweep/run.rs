@@ -9,11 +9,14 @@ use super::shard::Shard;
 use super::sources::Inputs;
 use super::{gap, solve};
 use crate::design::{Task, TrainedQuantizer, train, train_kinds};
-use crate::engine::Engine;
+use crate::engine::{Description, Engine, Profile};
 use crate::error::{ErrorKind, Result};
 use crate::estimate::{Evaluated, Row};
 use crate::warning::Warning;
 use std::panic::resume_unwind;
+
+/// The most rows of the cells that wait for their simulations together.
+const ROWS_HELD: usize = 1 << 15;
 
 /// What a [`CellRunner`] reports while it runs.
 pub enum Event<'a> {
@@ -79,7 +82,8 @@ impl CellRunner<'_> {
         self.plan.methods.iter().any(|&method| needs_training(method, &task.source))
     }
 
-    /// Computes the rows of one cell. `trained` is its quantizer, if that was trained with the batch.
+    /// Computes the rows of one cell, with their simulations pending.
+    /// `trained` is its quantizer, if that was trained with the batch.
     fn rows(
         &self,
         engine: &mut dyn Engine,
@@ -117,23 +121,51 @@ impl CellRunner<'_> {
             && self.is_trained(&tasks[0]);
         let mut trained = if is_trained { train(engine, &tasks)? } else { Vec::new() }.into_iter();
         let device = engine.description().clone();
-        let mut found = self.rows(engine, &tasks[0], trained.next())?;
-        for (nth, &index) in batch.iter().enumerate() {
-            // The engine goes on to the next cell while this one reaches the disk.
+        let group = self.cells_simulated_together(&device);
+        let mut evaluate = |tasks: &[Task]| -> Result<Vec<Evaluated>> {
+            let each = tasks.iter().map(|task| self.rows(engine, task, trained.next()));
+            let mut cells = each.collect::<Result<Vec<_>>>()?;
+            Evaluated::simulate_all(engine, &self.plan.simulation, &mut cells)?;
+            Ok(cells)
+        };
+        let mut groups = tasks.chunks(group);
+        let mut found = groups.next().map(&mut evaluate).transpose()?.unwrap_or_default();
+        for indices in batch.chunks(group) {
+            let cells = indices.iter().zip(&found);
+            // The engine goes on to the next cells while these reach the disk.
             let (written, next) = std::thread::scope(|scope| {
-                let writer = self
-                    .folder
-                    .map(|folder| scope.spawn(|| folder.write_rows(index, &found.rows, &device)));
-                let next = tasks.get(nth + 1).map(|task| self.rows(engine, task, trained.next()));
+                let writer = self.folder.map(|folder| {
+                    scope.spawn(|| {
+                        cells.clone().try_for_each(|(&index, cell)| {
+                            folder.write_rows(index, &cell.rows, &device)
+                        })
+                    })
+                });
+                let next = groups.next().map(&mut evaluate);
                 let written =
                     writer.map(|writer| writer.join().unwrap_or_else(|panic| resume_unwind(panic)));
                 (written, next)
             });
             written.transpose()?;
-            *done += 1;
-            report(Event::Finished { index, rows: &found.rows, warnings: &found.warnings })?;
+            for (&index, Evaluated { rows, warnings, .. }) in cells {
+                *done += 1;
+                report(Event::Finished { index, rows, warnings })?;
+            }
             found = next.transpose()?.unwrap_or_default();
         }
         Ok(())
+    }
+
+    /// How many cells share the submissions of their simulations. On hardware a round trip takes longer
+    /// than one cell's trials. Elsewhere, and where the cells take long for other reasons, each cell is
+    /// stored as soon as it can be.
+    fn cells_simulated_together(&self, device: &Description) -> usize {
+        let Plan { k, methods, solve, levels, .. } = self.plan;
+        let is_quick = *solve == Solve::K
+            && self.inputs.network.is_none()
+            && levels.iter().all(|&n| n == 2)
+            && self.plan.training.levels == 2;
+        let shares = is_quick && device.profile() == Profile::Hardware;
+        if shares { (ROWS_HELD / (k.len().max(1) * methods.len())).max(1) } else { 1 }
     }
 }

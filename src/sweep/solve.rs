@@ -67,8 +67,7 @@ pub fn rows(engine: &mut dyn Engine, plan: &Plan, task: &Task) -> Result<Evaluat
             if !reaches || snr_db == *SNR_RANGE_DB.start() {
                 all.warnings.push(Warning::SnrOutOfRange { method: method.to_string(), k, snr_db });
             }
-            all.rows.append(&mut evaluated.rows);
-            all.warnings.append(&mut evaluated.warnings);
+            all.append(evaluated);
         }
     }
     Ok(all)

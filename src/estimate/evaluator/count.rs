@@ -9,9 +9,10 @@ use crate::design::Fusion;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::exact::{self, DetectorQuery, FusionQuery};
+use crate::estimate::method::Method;
 use crate::estimate::row::Row;
 use crate::estimate::scheme::{CountInstance, OneBit};
-use crate::estimate::simulate::{Experiment, simulate};
+use crate::estimate::simulate::Experiment;
 use crate::math::goal::Errors;
 use crate::warning::Warning;
 use rayon::prelude::*;
@@ -20,11 +21,12 @@ use rayon::prelude::*;
 const DIVERGENCE_FOR_EVERY_K: u32 = 2000;
 
 impl Evaluator<'_> {
-    /// A row for each instance.
+    /// A row for each instance. Their simulations are added to `pending`.
     pub(super) fn count_rows(
         &self,
         engine: &mut dyn Engine,
         instances: &[CountInstance],
+        pending: &mut Vec<(Method, Experiment)>,
     ) -> Result<Vec<Row>> {
         let errors = self.exact_errors(engine, instances)?;
         let model = self.task.source.name();
@@ -34,7 +36,7 @@ impl Evaluator<'_> {
         );
         self.add_intervals(engine, instances, &mut rows)?;
         self.add_divergences(engine, instances, &mut rows)?;
-        self.add_simulations(engine, instances, &errors, &mut rows)?;
+        pending.extend(self.experiments(instances, &errors));
         Ok(rows)
     }
 
@@ -122,33 +124,26 @@ impl Evaluator<'_> {
         Ok(())
     }
 
-    fn add_simulations(
+    /// The experiments of the instances that are to be simulated.
+    fn experiments(
         &self,
-        engine: &mut dyn Engine,
         instances: &[CountInstance],
         errors: &[Errors],
-        rows: &mut [Row],
-    ) -> Result<()> {
-        let mut experiments = Vec::new();
-        let mut their_rows = Vec::new();
-        for ((instance, &exact), row) in instances.iter().zip(errors).zip(rows) {
-            let Some(rule) = instance.count_rule().filter(|rule| self.is_simulated(rule.k)) else {
-                continue;
-            };
-            experiments.push(Experiment {
+    ) -> Vec<(Method, Experiment)> {
+        let each = instances.iter().zip(errors).filter_map(|(instance, &exact)| {
+            let rule = instance.count_rule().filter(|rule| self.is_simulated(rule.k))?;
+            let method = instance.scheme.method;
+            let experiment = Experiment {
+                goal: self.goal(),
                 rule,
                 rates: instance.estimate.rates,
                 exact,
                 sensor: instance.scheme.logits.sensor(instance.bit),
-                stream: self.task.stream().named(&row.method.to_string()).with(rule.k.into()),
-            });
-            their_rows.push(row);
-        }
-        let results = simulate(engine, &self.goal(), &self.simulation, &experiments)?;
-        for (row, simulated) in their_rows.into_iter().zip(results) {
-            simulated.into_iter().for_each(|simulated| row.set_simulated(simulated));
-        }
-        Ok(())
+                stream: self.task.stream().named(&method.to_string()).with(rule.k.into()),
+            };
+            Some((method, experiment))
+        });
+        each.collect()
     }
 
     /// The ways in which a recording is too small, or its rows or sensors not independent.

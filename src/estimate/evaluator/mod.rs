@@ -8,7 +8,7 @@ use super::logit_distribution::LogitDistribution;
 use super::method::Method;
 use super::row::Row;
 use super::scheme::{Bound, CutChoice, KindUnderTest, OneBit, Scheme, Weighted};
-use super::simulate::Simulation;
+use super::simulate::{Experiment, Simulation, simulate};
 use super::sizing::fewest_sensors;
 use crate::design::array::guessing_warning;
 use crate::design::{Design, Family, Quantizer, System, Task, check_features};
@@ -22,9 +22,12 @@ use crate::math::weighted::WeightedRule;
 use crate::options::{K, NETWORK};
 use crate::warning::Warning;
 use rayon::prelude::*;
+use std::slice::from_mut;
 
 /// The number of rows whose networks are held and summed together.
 const ROWS_AT_ONCE: usize = 4096;
+/// A long list of sizes is simulated in parts, whenever this many simulations are pending.
+const MOST_PENDING: usize = 1024;
 /// A false-alarm rate breaks its limit only beyond this factor, which allows for the kernels' rounding.
 const LIMIT_SLACK: f64 = 1.001;
 
@@ -48,6 +51,40 @@ pub struct Evaluated {
     /// For an array, what each sensor adds.
     pub sensors: Vec<SensorWorth>,
     pub warnings: Vec<Warning>,
+    /// The simulations of one-bit rows that [`Evaluated::simulate_all`] has yet to run, in the rows' order.
+    pending: Vec<(Method, Experiment)>,
+}
+
+impl Evaluated {
+    /// Adds the rows of another evaluation after these.
+    pub fn append(&mut self, mut other: Self) {
+        self.rows.append(&mut other.rows);
+        self.warnings.append(&mut other.warnings);
+        self.pending.append(&mut other.pending);
+    }
+
+    /// Runs the pending simulations of `all` together, so that they share each call of the engine, and
+    /// enters the results in their rows.
+    pub fn simulate_all(
+        engine: &mut dyn Engine,
+        simulation: &Simulation,
+        all: &mut [Self],
+    ) -> Result<()> {
+        let pending = all.iter().flat_map(|evaluated| &evaluated.pending);
+        let experiments = Vec::from_iter(pending.map(|(_, experiment)| experiment));
+        let mut results = simulate(engine, simulation, &experiments)?;
+        // Pending rows are among the latest, so they are looked for from the end.
+        for evaluated in all.iter_mut().rev() {
+            let mut rows = evaluated.rows.iter_mut().rev();
+            for (method, experiment) in evaluated.pending.drain(..).rev() {
+                let row = rows.find(|row| row.method == method && row.k == experiment.rule.k);
+                if let Some((row, simulated)) = row.zip(results.pop().flatten()) {
+                    row.set_simulated(simulated);
+                }
+            }
+        }
+        Ok(())
+    }
 }
 
 /// The fewest sensors that reach the target.
@@ -106,7 +143,9 @@ impl Evaluator<'_> {
         }
         let schemes =
             quantizers.iter().map(|&q| self.scheme(q.into(), design.system(q), &logits, &links));
-        self.schemes(engine, &Vec::from_iter(schemes))
+        let mut evaluated = self.schemes(engine, &Vec::from_iter(schemes))?;
+        Evaluated::simulate_all(engine, &self.simulation, from_mut(&mut evaluated))?;
+        Ok(evaluated)
     }
 
     /// The scheme that keeps a system's quantizers at every K. Each group has its `logits` on the source
@@ -160,10 +199,15 @@ impl Evaluator<'_> {
             });
         }
         let rows = quantizers.iter().map(|&quantizer| array.row(quantizer.into(), &counted));
-        Ok(Evaluated { rows: rows.collect(), sensors: array.worths(&counted), warnings })
+        Ok(Evaluated {
+            rows: rows.collect(),
+            sensors: array.worths(&counted),
+            warnings,
+            pending: Vec::new(),
+        })
     }
 
-    /// A row for each scheme at each size.
+    /// A row for each scheme at each size. The caller must finish with [`Evaluated::simulate_all`].
     pub fn schemes(&self, engine: &mut dyn Engine, schemes: &[Scheme]) -> Result<Evaluated> {
         let lead = &schemes[Method::lead(schemes.iter().map(Scheme::method))];
         let mut warnings = match lead {
@@ -182,19 +226,23 @@ impl Evaluator<'_> {
                 requests.push(RowRequest { scheme, k: k.unwrap_or(self.task.settings.k) });
             }
         }
-        let mut rows = Vec::new();
+        let mut all = Evaluated { warnings, ..Evaluated::default() };
         for requests in requests.chunks(ROWS_AT_ONCE) {
-            let mut more = self.rows(engine, requests, lead.method(), &mut warnings)?;
+            if all.pending.len() >= MOST_PENDING {
+                Evaluated::simulate_all(engine, &self.simulation, from_mut(&mut all))?;
+            }
+            let mut more = self.rows(engine, requests, lead.method(), &mut all)?;
             // Taking the first rows as they are spares a copy.
-            if rows.is_empty() { rows = more } else { rows.append(&mut more) }
+            if all.rows.is_empty() { all.rows = more } else { all.rows.append(&mut more) }
         }
+        let Evaluated { rows, warnings, .. } = &mut all;
         for (row, needed) in rows.iter_mut().zip(needs.iter().cycle()) {
             row.k_needed = needed.estimate;
             row.k_needed_hi = needed.upper_end;
         }
-        warnings.extend(self.limit_warnings(&rows));
-        warnings.extend(blind_warning(&rows, lead.method()));
-        Ok(Evaluated { rows, warnings, ..Evaluated::default() })
+        warnings.extend(self.limit_warnings(rows));
+        warnings.extend(blind_warning(rows, lead.method()));
+        Ok(all)
     }
 
     fn goal(&self) -> Goal {
@@ -237,13 +285,13 @@ impl Evaluator<'_> {
         engine: &mut dyn Engine,
         requests: &[RowRequest],
         lead: Method,
-        warnings: &mut Vec<Warning>,
+        Evaluated { warnings, pending, .. }: &mut Evaluated,
     ) -> Result<Vec<Row>> {
         let instances = requests.par_iter().filter_map(|request| match request.scheme {
             Scheme::OneBit(scheme) => Some(scheme.instance(request.k)),
             _ => None,
         });
-        let count_rows = self.count_rows(engine, &instances.collect::<Vec<_>>())?;
+        let count_rows = self.count_rows(engine, &instances.collect::<Vec<_>>(), pending)?;
         if count_rows.len() == requests.len() {
             return Ok(count_rows);
         }

@@ -159,14 +159,14 @@ pub struct DirectCount {
 }
 
 impl DirectCount {
-    pub fn new(goal: &Goal, experiment: &Experiment) -> Self {
+    pub fn new(experiment: &Experiment) -> Self {
         let sensor = experiment
             .sensor
             .as_ref()
             .expect("only experiments with a sensor are simulated directly");
         Self {
             sensor: sensor.clone(),
-            job: sensor.job(goal, experiment.rule, experiment.stream),
+            job: sensor.job(&experiment.goal, experiment.rule, experiment.stream),
             errors: 0,
         }
     }

@@ -77,6 +77,7 @@ pub struct Simulation {
 
 /// A network of identical one-bit sensors to simulate.
 pub struct Experiment {
+    pub goal: Goal,
     pub rule: CountRule,
     /// The rates at which the sensors send ones.
     pub rates: Rates,
@@ -229,9 +230,8 @@ impl Simulation {
 /// Each experiment's estimate; `None` where it is not simulated.
 pub fn simulate(
     engine: &mut dyn Engine,
-    goal: &Goal,
     simulation: &Simulation,
-    experiments: &[Experiment],
+    experiments: &[&Experiment],
 ) -> Result<Vec<Option<Simulated>>> {
     let mut results = vec![None; experiments.len()];
     let mut directs = Vec::new();
@@ -242,10 +242,10 @@ pub fn simulate(
         let most = simulation.most_trials(kind, experiment.rule.k);
         match kind {
             SimulationKind::Direct => {
-                directs.push(Running::new(index, direct::DirectCount::new(goal, experiment), most))
+                directs.push(Running::new(index, direct::DirectCount::new(experiment), most))
             }
             SimulationKind::Tilted => {
-                tilteds.push(Running::new(index, tilted::of_count(goal, experiment), most))
+                tilteds.push(Running::new(index, tilted::of_count(experiment), most))
             }
             _ => {}
         }

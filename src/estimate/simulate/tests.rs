@@ -26,10 +26,16 @@ fn signs(
     let sensor = logits.sensor(BitRule::Cut(0.0));
     let rule = CountRule { k, threshold };
     let exact = goal.errors(rates, rule);
-    let experiment =
-        |seed| Experiment { rule, rates, exact, sensor: sensor.clone(), stream: Stream::new(seed) };
-    let simulated =
-        simulate(engine, &goal, &simulation, &Vec::from_iter((0..seeds).map(experiment))).unwrap();
+    let experiment = |seed| Experiment {
+        goal,
+        rule,
+        rates,
+        exact,
+        sensor: sensor.clone(),
+        stream: Stream::new(seed),
+    };
+    let experiments = Vec::from_iter((0..seeds).map(experiment));
+    let simulated = simulate(engine, &simulation, &Vec::from_iter(&experiments)).unwrap();
     (exact.total, simulated.into_iter().map(Option::unwrap).collect())
 }
 

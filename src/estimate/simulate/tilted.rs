@@ -85,7 +85,8 @@ fn tail_of_count(
     TailEstimate::new(job, ln_prior + ln_weight)
 }
 
-pub fn of_count(goal: &Goal, experiment: &Experiment) -> Tilted<TiltedJob> {
+pub fn of_count(experiment: &Experiment) -> Tilted<TiltedJob> {
+    let goal = &experiment.goal;
     let [h0, h1] = goal.received(experiment.rates).map(Rate::finite);
     let priors = goal.ln_priors();
     let CountRule { k, threshold } = experiment.rule;
