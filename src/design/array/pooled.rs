@@ -3,7 +3,7 @@
 
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::cuts::levels::{CutFinder, Deployment};
-use crate::design::{Encoder, Fusion, Settings, Task, train};
+use crate::design::{Encoder, Fusion, Settings, Task, TrainedQuantizer, train};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::source::{Recording, Source};
@@ -15,40 +15,61 @@ const GREATEST_WEIGHT: f64 = 4096.0;
 const FEWEST_READINGS: usize = 4;
 
 /// The pooled rule of each recording, or `None` if its readings are too few or all the same. They are
-/// trained side by side if the engine can be forked.
+/// trained side by side: on forks of the CPU engine, or abreast on a device that takes whole steps.
 pub fn rules(
     engine: &mut dyn Engine,
     recordings: &[Recording],
     settings: &Settings,
 ) -> Result<Vec<Option<ArrayRule>>> {
-    match recordings.iter().map(|_| engine.fork()).collect::<Option<Vec<_>>>() {
-        Some(forks) => {
-            let each = recordings.par_iter().zip(forks);
-            each.map(|(rows, mut fork)| rule(&mut *fork, rows, settings)).collect()
+    let mut rules = Vec::new();
+    if let Some(forks) = recordings.iter().map(|_| engine.fork()).collect::<Option<Vec<_>>>() {
+        let each = recordings.par_chunks(1).zip(forks);
+        let found = each.map(|(one, mut fork)| rules_abreast(&mut *fork, one, settings));
+        rules = found.collect::<Result<_>>()?;
+    } else {
+        // Together they hold no more readings than one training may.
+        let readings =
+            recordings.iter().map(|rows| rows.count(0).max(rows.count(1))).fold(1, usize::max);
+        let abreast =
+            if engine.trainer().is_some() { (settings.samples() / readings).max(1) } else { 1 };
+        for recordings in recordings.chunks(abreast) {
+            rules.push(rules_abreast(engine, recordings, settings)?);
         }
-        None => recordings.iter().map(|rows| rule(engine, rows, settings)).collect(),
     }
+    Ok(rules.concat())
 }
 
-fn rule(
+/// Does what [`rules`] does, in one batch of training.
+fn rules_abreast(
     engine: &mut dyn Engine,
-    rows: &Recording,
+    recordings: &[Recording],
     settings: &Settings,
-) -> Result<Option<ArrayRule>> {
+) -> Result<Vec<Option<ArrayRule>>> {
+    let tasks = Vec::from_iter(recordings.iter().map(|rows| pooled_task(rows, settings)));
+    let possible = Vec::from_iter(tasks.iter().flatten().cloned());
+    let mut trained =
+        if possible.is_empty() { Vec::new() } else { train(engine, &possible)? }.into_iter();
+    let sensors = recordings[0].columns().len();
+    let each = tasks.iter().map(|task| task.as_ref().and_then(|_| trained.next()));
+    each.map(|trained| trained.map(|trained| rule(engine, &trained, sensors)).transpose()).collect()
+}
+
+/// The training of one quantizer on all sensors' readings, unless those are too few or all the same.
+fn pooled_task(rows: &Recording, settings: &Settings) -> Option<Task> {
     let sensors = rows.columns().len();
     let rows = rows.thinned((settings.samples() / sensors).max(FEWEST_READINGS));
     let [h0, h1] = [0, 1]
         .map(|h| Vec::from_iter((0..rows.rows()[h]).flat_map(|row| rows.row(h, row)).copied()));
     let pooled = Recording::from_values(1, h0, h1).ok().filter(|pooled| {
         pooled.rows().iter().all(|&count| count >= FEWEST_READINGS) && pooled.check_varies().is_ok()
-    });
-    let Some(pooled) = pooled else {
-        return Ok(None);
-    };
+    })?;
     let settings = Settings { fusion: Fusion::Count, holdout: Some(0.0), ..settings.clone() };
-    let goal = settings.goal();
-    let task = Task { source: Source::recorded(pooled), settings };
-    let trained = train(engine, &[task])?.remove(0);
+    Some(Task { source: Source::recorded(pooled), settings })
+}
+
+/// The best cuts and rule for this many `sensors` that share the `trained` quantizer.
+fn rule(engine: &mut dyn Engine, trained: &TrainedQuantizer, sensors: usize) -> Result<ArrayRule> {
+    let goal = trained.task.settings.goal();
     let (cuts, weights, threshold) = if trained.task.is_weighted() {
         let finder = CutFinder::new(vec![trained.kind_to_cut()], vec![1], &goal);
         let Deployment { mut cuts, rule, .. } =
@@ -63,10 +84,10 @@ fn rule(
     let scale = if scale >= 1.0 { scale.floor() } else { scale };
     let weights = weights.iter().map(|&weight| vec![(scale * f64::from(weight)).round() as i16]);
     // The bias puts the decision half a unit of the unscaled sum below its threshold.
-    Ok(Some(ArrayRule {
+    Ok(ArrayRule {
         sensors: vec![sensor(&trained.encoder, &cuts, weights.collect()); sensors],
         biases: vec![(-scale * (threshold as f64 - 0.5)).floor() as i32],
-    }))
+    })
 }
 
 /// The sensor that sends the number of `cuts` that the encoder's logit exceeds.

@@ -58,7 +58,8 @@ pub struct TrainedQuantizer {
     pub ln_losses: Vec<f64>,
 }
 
-/// Trains tasks that differ in nothing but their model, prior, false-alarm limit and seed. Each result
+/// Trains tasks that differ in nothing but their source, prior, false-alarm limit and seed. The sources
+/// are all models, or all recordings of as many features. Each result
 /// is what that task alone would give.
 pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
     tasks.iter().try_for_each(|task| task.settings.check())?;

@@ -13,6 +13,7 @@ use crate::math::count_rule::is_reversed;
 use crate::math::log_domain::ln_sigmoid;
 use crate::math::{Rate, Rates};
 use crate::network::Network;
+use crate::source::Sample;
 use rayon::prelude::*;
 
 /// The paper's passes over the sample.
@@ -289,23 +290,27 @@ const MIN_ANNEALING_STEPS: usize = 200;
 /// The most mini-batches of each hypothesis in the final annealing.
 const MAX_ANNEALING_BATCHES: usize = 32_000;
 
-/// The default recipe on counted observations. They can be memorised, so it uses weight decay, and
-/// early stopping on the validation rows. The loss stays cross-entropy: ln Pe attends only to the few
-/// rows near the cut, and does worse on new ones.
-fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
-    let sample = learners[0].sample;
+/// The phase that the default recipe repeats on a counted `sample`, with no steps yet.
+fn phase_on_counts(sample: &Sample) -> Phase {
     let rows = sample.count(0) + sample.count(1);
     // One input has little to learn, and every wiggle that it learns is a spurious interval.
     let decay = if sample.scaling.len() == 1 { 1.0 } else { 0.2 };
-    let phase = Phase {
+    Phase {
         learning_rates: [LEARNING_RATE; 2],
         weight_decay: decay * (FULL_DECAY_ROWS / rows as f64).min(1.0),
         batches: (rows / ROWS_PER_BATCH).clamp(1, MAX_STEP_BATCHES / 2),
         ..Phase::REST
-    };
+    }
+}
+
+/// The default recipe on counted observations. They can be memorised, so it uses weight decay, and
+/// early stopping on the validation rows. The loss stays cross-entropy: ln Pe attends only to the few
+/// rows near the cut, and does worse on new ones.
+fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let mut bests = Vec::from_iter(learners.iter().map(Checkpoint::new));
     for steps in (1..=VALIDATIONS).map(|stretch| STRETCH_GROWTH * stretch) {
         for (learner, best) in learners.iter_mut().zip(&bests) {
+            let phase = phase_on_counts(learner.sample);
             let patient = learner.steps < 3 * best.steps + PATIENCE;
             learner.phase = if patient { Phase { steps, ..phase } } else { Phase::REST };
         }
@@ -320,6 +325,7 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     for (learner, best) in learners.iter_mut().zip(bests) {
         learner.network = best.network;
         learner.use_every_row();
+        let phase = phase_on_counts(learner.sample);
         let steps =
             (4 * best.steps).clamp(MIN_ANNEALING_STEPS, MAX_ANNEALING_BATCHES / phase.batches);
         learner.phase = Phase { steps, learning_rates: [LEARNING_RATE, 0.0], ..phase };
