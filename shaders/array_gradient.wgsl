@@ -1,55 +1,16 @@
 // The gradient of an array's loss on a tile of rows. Twin of src/engine/cpu/array.rs. Each invocation
-// first takes one row forward. Then it adds up the slopes of up to OWNED words over all rows. A word is
-// one symbol of one sensor; src/engine/array_jobs.rs describes the table's entries.
+// first takes one row forward. Then it adds up the slopes of up to OWNED words over all rows.
 //
-// `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), OWNED (words whose slopes one
-// invocation sums) and SYMBOLS (symbols in a sensor's table). The includes supply `exponential`, `ln`,
-// `quotient` (elementary.wgsl); `jobs`, `outcomes`, `texel` (job.wgsl).
+// `Kernel::source` prepends LANES (invocations in a workgroup, one for each row of a tile). The includes
+// supply `Job`, `Outcome` and the layout of rows and words (array.wgsl); `array_texel`, `job_index`
+// (array_in_table.wgsl or array_in_steps.wgsl); `jobs`, `outcomes`, `texel` (job.wgsl).
 
-// One tile of LANES rows, and the model that they go through.
-struct Job {
-    // Where the rows start in the table. A row is a texel with its hypothesis and fold, then one for
-    // each sensor's `ArrayReading`.
-    first_row_texel: u32,
-    // Where the model starts in the table. Each of a sensor's SYMBOLS words is an `ArrayWord`.
-    first_word_texel: u32,
-    sensors: u32,
-    // The number of words of all sensors together.
-    words: u32,
-    // The weight in the loss of a row of H0, and of a row of H1.
-    h0_weight: f32,
-    h1_weight: f32,
-    // The fold whose rows count for nothing.
-    left_out: f32,
-    // The most that the dither moves a score.
-    spread: f32,
-    // q of the generalised cross-entropy (1 − p^q) / q; 0 is cross-entropy.
-    loss_q: f32,
-}
-
-// The size of an `ArrayWord` in texels. Its `weights` come first.
-const WORD_TEXELS = 10u;
-// The offsets of its fields `rise`, `shape` and `cut`, in texels.
-const RISE = 4u;
-const SHAPE = 8u;
-const CUT = 9u;
-// The number of floats in one `WordSlopes`.
-const SLOPES = 21u;
 // The number of u32s that hold one row's received symbols, eight to each.
 const PACKS = (OWNED * LANES / SYMBOLS + 7u) / 8u;
 // The signs with which four consecutive units of the centre enter its logit.
 const SIGNS = vec4f(1.0, -1.0, 1.0, -1.0);
 // The centre's logit is clamped to ± this in the loss, so that its exponential stays finite.
 const MAX_LOGIT = 30.0;
-
-// What one invocation gives.
-struct Outcome {
-    // The `WordSlopes` of each word that it owns.
-    slopes: array<f32, SLOPES * OWNED>,
-    // 1 if its row is of H0 and the centre decided H1, else 0.
-    false_alarm: f32,
-    completion: u32,
-}
 
 // The loss's derivatives by one word's weights, its sensor's shape and its cut.
 struct WordSlopes {
@@ -74,9 +35,9 @@ fn rank_basis(rank: f32) -> vec4f {
     );
 }
 
-// Reads one value for each of the centre's sixteen units from the table.
+// Reads one value for each of the centre's sixteen units from the array.
 fn units_at(first: u32) -> mat4x4f {
-    return mat4x4f(texel(first), texel(first + 1u), texel(first + 2u), texel(first + 3u));
+    return mat4x4f(array_texel(first), array_texel(first + 1u), array_texel(first + 2u), array_texel(first + 3u));
 }
 
 fn inner_product(a: mat4x4f, b: mat4x4f) -> f32 {
@@ -94,10 +55,10 @@ fn forward(job: Job, row: u32) -> mat4x4f {
     for (var sensor = 0u; sensor < job.sensors; sensor++) {
         let reading = texel(row_texel(job, row) + 1u + sensor);
         let first = job.first_word_texel + sensor * SYMBOLS * WORD_TEXELS;
-        let score = dot(texel(first + SHAPE), rank_basis(reading.x)) + job.spread * reading.y;
+        let score = dot(array_texel(first + SHAPE), rank_basis(reading.x)) + job.spread * reading.y;
         var symbol = 0u;
         for (var cut = 0u; cut + 1u < SYMBOLS; cut++) {
-            symbol += u32(score > texel(first + cut * WORD_TEXELS + CUT).x);
+            symbol += u32(score > array_texel(first + cut * WORD_TEXELS + CUT).x);
         }
         symbol ^= u32(reading.z);
         units += units_at(first + symbol * WORD_TEXELS) * reading.w;
@@ -117,8 +78,8 @@ fn word_slopes(job: Job, word: u32) -> WordSlopes {
     let sensor = word / SYMBOLS;
     let first = job.first_word_texel + word * WORD_TEXELS;
     let rise = units_at(first + RISE);
-    let shape = texel(first + SHAPE);
-    let cut = texel(first + CUT).x;
+    let shape = array_texel(first + SHAPE);
+    let cut = array_texel(first + CUT).x;
     let steepness = quotient(1.0, job.spread);
     var slopes = WordSlopes();
     for (var row = 0u; row < LANES; row++) {
@@ -145,10 +106,12 @@ fn store(outcome: u32, first: u32, values: vec4f) {
 
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
-    let job = jobs.list[group.x];
-    let outcome = group.x * LANES + lane;
+    var job = jobs.list[job_index(group.x)];
+    job.first_row_texel = row_texel(job, group.y * LANES);
+    let outcome = (group.x * job.tiles + group.y) * LANES + lane;
+    let row_weights = array_texel(job.weights_texel);
     let head = texel(row_texel(job, lane));
-    let weight = select(job.h0_weight, job.h1_weight, head.x > 0.5) * f32(head.y != job.left_out);
+    let weight = select(row_weights.x, row_weights.y, head.x > 0.5) * f32(head.y != job.left_out);
     let units = forward(job, lane);
     // The first unit is linear, and the others are rectified.
     let gate = mat4x4f(vec4f(1.0, gates(units[0]).yzw), gates(units[1]), gates(units[2]), gates(units[3]));

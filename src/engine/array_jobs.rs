@@ -1,6 +1,7 @@
 //! What the engines take and give to train an array: sensors with quantizers of their own, and a
 //! centre of one layer. `docs/arrays.md` describes the model.
 
+use crate::network::StepSizes;
 use bytemuck::{Pod, Zeroable};
 
 /// The number of the centre's units, each a sum of weights. The first enters the logit as it is. Each
@@ -95,6 +96,39 @@ pub struct ArrayGradient {
     pub words: Vec<WordSlopes>,
     /// The number of rows of H0 on which the centre decided H1.
     pub false_alarms: f32,
+}
+
+/// An array that a device trains for many steps: its model, and all that Adam's step on it needs.
+pub struct ArrayTrainee {
+    pub model: ArrayModel,
+    /// Adam's first and second moments for each word. Each word of a sensor has those of its shape.
+    pub moments: Vec<[WordSlopes; 2]>,
+    /// The logit of the weight of H1 in the loss.
+    pub prior_logit: f32,
+    pub schedule: ArraySchedule,
+}
+
+/// What stays fixed while one array is trained: two texels of `array_update.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct ArraySchedule {
+    /// Adam's learning rates for the quantizers, the linear unit and the hidden units.
+    pub learning_rates: [f32; 3],
+    /// The false alarms to aim for in a mini-batch, or 0 if there is no limit on them.
+    pub wanted_alarms: f32,
+    /// The number of each hypothesis's rows that the array is trained on.
+    pub rows: [f32; 2],
+    /// The mean number of those in a mini-batch.
+    pub batch_rows: [f32; 2],
+}
+
+/// One step of every array that is being trained.
+pub struct ArrayStep {
+    pub batch: ArrayBatch,
+    /// The share of the full learning rates that the step takes.
+    pub pace: f32,
+    /// Adam's sizes for a learning rate of `pace`.
+    pub sizes: StepSizes,
 }
 
 impl ArrayBatch {

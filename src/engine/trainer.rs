@@ -1,6 +1,8 @@
 //! Training that stays on the device: what the host tells the kernels about each step.
 
+use super::{ArrayStep, ArrayTrainee};
 use crate::error::Result;
+use crate::math::link::Channel;
 use crate::network::{Adam, Shape};
 use crate::source::Strata;
 use bytemuck::{Pod, Zeroable};
@@ -112,4 +114,16 @@ pub trait Trainer {
 
     /// Takes every trainee through its steps. A trainee's result never depends on the others.
     fn descend(&mut self, shape: &Shape, trainees: &mut [&mut dyn Trainee]) -> Result<()>;
+
+    /// The most arrays of this many `words` in all that `descend_arrays` takes.
+    fn most_arrays(&self, words: usize) -> usize;
+
+    /// Takes every array through the same `steps`. Their sensors send this many `levels` over the `link`.
+    fn descend_arrays(
+        &mut self,
+        arrays: &mut [ArrayTrainee],
+        levels: u32,
+        link: &Channel,
+        steps: &mut dyn Iterator<Item = ArrayStep>,
+    ) -> Result<()>;
 }

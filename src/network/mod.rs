@@ -6,7 +6,7 @@ mod mlp;
 mod pieces;
 mod scaling;
 
-pub use adam::Adam;
+pub use adam::{Adam, StepSizes};
 pub use backprop::Tape;
 pub use mlp::{Activation, Layer, MAX_INPUTS, Network, Shape};
 pub use pieces::{BoundedLine, Interval, KnotFinder, Pieces, Region};

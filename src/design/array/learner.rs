@@ -6,6 +6,8 @@
 //!
 //! An *alarm* is a decision for H1, so an alarm on a row of H0 is a false alarm.
 
+mod on_device;
+
 use super::folds::fold_of;
 use super::ranks::{Bins, RankedRows};
 use super::rule::{ArrayRule, ArraySensor};
@@ -319,10 +321,15 @@ impl<'a> ArrayLearner<'a> {
         self.follow_limit(gradient.false_alarms.into(), pace);
     }
 
+    /// Under a limit, the false alarms to aim for in a mini-batch.
+    fn wanted_alarms(&self) -> Option<f64> {
+        let limit = self.settings.false_alarm_limit?;
+        Some(limit.max(FEWEST_ALARMS / self.rows[0]) * self.shares[0] * BATCH_ROWS as f64)
+    }
+
     /// Weighs H0 more while there are too many false alarms, so that the quantizers suit the limit.
     fn follow_limit(&mut self, false_alarms: f64, pace: f64) {
-        let Some(limit) = self.settings.false_alarm_limit else { return };
-        let wanted = limit.max(FEWEST_ALARMS / self.rows[0]) * self.shares[0] * BATCH_ROWS as f64;
+        let Some(wanted) = self.wanted_alarms() else { return };
         // One mini-batch with far too many alarms counts for at most ten without any.
         let change = CLASS_WEIGHT_RATE * pace * (1.0 - false_alarms / wanted).max(-10.0);
         self.prior_logit = (self.prior_logit + change).clamp(-MAX_CLASS_LOGIT, MAX_CLASS_LOGIT);

@@ -13,7 +13,7 @@ use super::ranks::RankedRows;
 use super::rule::ArrayRule;
 use super::training_set::TrainingSet;
 use crate::design::{Fusion, Settings};
-use crate::engine::{ArrayBatch, ArrayReading, ArrayRow, Engine};
+use crate::engine::{ArrayBatch, ArrayReading, ArrayRow, ArrayStep, Engine};
 use crate::error::Result;
 use crate::math::random::Generator;
 use rand::RngExt;
@@ -129,8 +129,57 @@ impl MiniBatches<'_> {
 }
 
 impl Annealing {
-    /// Takes the learners through these steps. Each next mini-batch is drawn while the engine works.
+    /// The share of the full learning rates in a `step`, counted from 1. They warm up, stay, and fall to 0
+    /// over the second half.
+    fn pace(&self, step: usize) -> f64 {
+        (step as f64 / WARM_UP_STEPS).min(1.0).min(2.0 * (1.0 - self.progress(step)))
+    }
+
+    fn progress(&self, steps_taken: usize) -> f64 {
+        steps_taken as f64 / self.steps as f64
+    }
+
+    /// Takes the learners through these steps, on the device if the engine takes whole steps.
     fn run(
+        &self,
+        engine: &mut dyn Engine,
+        learners: &mut [ArrayLearner],
+        batches: &mut MiniBatches,
+    ) -> Result<()> {
+        let Some(trainer) = engine.trainer() else {
+            return self.run_on_host(engine, learners, batches);
+        };
+        let levels = batches.settings.levels;
+        let link = batches.settings.link().channel(levels);
+        let first_rng = batches.rng.clone();
+        for learners in
+            learners.chunks_mut(trainer.most_arrays((batches.ranked.bins.len() + 1) * link.words()))
+        {
+            batches.rng = first_rng.clone();
+            let mut trainees = Vec::from_iter(learners.iter_mut().map(ArrayLearner::trainee));
+            let mut steps = (1..=self.steps).map(|step| {
+                let pace = self.pace(step);
+                let sizes =
+                    Vec::from_iter(learners.iter_mut().map(|learner| learner.begin_step(pace)))[0];
+                ArrayStep {
+                    batch: batches.draw(self, self.progress(step - 1)),
+                    pace: pace as f32,
+                    sizes,
+                }
+            });
+            trainer.descend_arrays(&mut trainees, levels, &link, &mut steps)?;
+            learners
+                .iter_mut()
+                .zip(trainees)
+                .for_each(|(learner, trained)| learner.resume_from(trained));
+        }
+        // The host's steps draw one mini-batch ahead. Doing the same gives later steps the same ones.
+        batches.draw(self, 1.0);
+        Ok(())
+    }
+
+    /// Takes the steps with gradients from the engine. Each next mini-batch is drawn while it works.
+    fn run_on_host(
         &self,
         engine: &mut dyn Engine,
         learners: &mut [ArrayLearner],
@@ -138,16 +187,13 @@ impl Annealing {
     ) -> Result<()> {
         let mut batch = batches.draw(self, 0.0);
         for step in 1..=self.steps {
-            let progress = step as f64 / self.steps as f64;
             let models: Vec<_> = learners.par_iter().map(ArrayLearner::model).collect();
-            let draw_next = || batches.draw(self, progress);
+            let draw_next = || batches.draw(self, self.progress(step));
             let (gradients, next) =
                 rayon::join(|| engine.array_gradients(&batch, &models), draw_next);
             batch = next;
-            // The learning rates warm up, stay, and fall to 0 over the second half.
-            let pace = (step as f64 / WARM_UP_STEPS).min(1.0).min(2.0 * (1.0 - progress));
             let each = learners.par_iter_mut().zip(gradients?);
-            each.for_each(|(learner, gradient)| learner.learn(&gradient, pace));
+            each.for_each(|(learner, gradient)| learner.learn(&gradient, self.pace(step)));
         }
         Ok(())
     }
@@ -212,4 +258,63 @@ pub fn learn(
         FusionRules { fusion, by_fold, whole: rules.drain(..STARTS).collect() }
     });
     Ok(by_fusion.collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::engine::Cpu;
+    use crate::engine::tests::on;
+    use crate::math::random::Stream;
+    use crate::source::{ColumnRole, Model, Recording};
+    use crate::testing::assert_close;
+    use bytemuck::cast_slice;
+
+    /// Every parameter of a few learners after two short annealings.
+    fn trained(engine: &mut dyn Engine, settings: &Settings, sensors: usize) -> Vec<f32> {
+        let densities = Model::Gaussian.at(-6.0).unwrap();
+        let [h0, h1] = [0, 1].map(|h| densities.draw(h, 600 * sensors, Stream::new(h as u64)));
+        let mut rows = Recording::from_values(sensors, h0, h1).unwrap();
+        rows.role = ColumnRole::Array;
+        let ranked = &RankedRows::new(&rows);
+        let plans = [(Fusion::Weighted, Some(1)), (Fusion::Neural, None)];
+        let mut learners = plans.map(|(fusion, left_out)| {
+            ArrayLearner::new(
+                ranked,
+                settings,
+                LearnerPlan { fusion, left_out, stream: Stream::new(2) },
+            )
+        });
+        let mut batches = MiniBatches { ranked, settings, rng: Stream::new(3).rng() };
+        for steps in [7, 6] {
+            let annealing = Annealing { steps, spread: [0.9, 0.5], q: MAIN_Q };
+            annealing.run(engine, &mut learners, &mut batches).unwrap();
+        }
+        let models = learners.iter().map(ArrayLearner::model);
+        models
+            .flat_map(|model| [cast_slice(&model.words), &model.row_weights[..]].concat())
+            .collect()
+    }
+
+    #[test]
+    fn the_device_takes_the_same_steps_as_the_host() {
+        for (sensors, levels, flip, false_alarm_limit) in
+            [(3, 2, 0.0, None), (17, 3, 0.1, Some(0.05))]
+        {
+            let settings =
+                Settings { levels, flip, false_alarm_limit, prior: 0.3, ..Settings::default() };
+            let on_host = trained(&mut Cpu::default(), &settings, sensors);
+            on(&["hardware"], |engine| {
+                for (found, &expected) in
+                    trained(engine, &settings, sensors).into_iter().zip(&on_host)
+                {
+                    assert_close(
+                        found.into(),
+                        expected.into(),
+                        1e-4 + 1e-3 * f64::from(expected.abs()),
+                    );
+                }
+            });
+        }
+    }
 }

@@ -111,7 +111,10 @@ pub enum Kernel {
     /// Draws weighted sums from the readings on.
     DirectSums(SamplerCase),
     /// Gives an array's gradient. Each invocation sums the slopes of `owned` words.
-    ArrayGradient { symbols: u32, owned: u32 },
+    /// If `in_steps`, it begins a training step and finds the array on the device.
+    ArrayGradient { symbols: u32, owned: u32, in_steps: bool },
+    /// Ends an array's training step: Adam's update, from the outcomes of `ArrayGradient`.
+    ArrayUpdate { symbols: u32, owned: u32 },
 }
 
 /// How a kernel's jobs map to workgroups and outcomes.
@@ -191,7 +194,13 @@ impl Kernel {
         }
         // The smallest array, and the largest with the fewest and the most symbols.
         for (symbols, owned) in [(2, 1), (2, 9), (16, 65)] {
-            add(Self::ArrayGradient { symbols, owned }, &format!("{symbols} {owned}"));
+            let case = format!("{symbols} {owned}");
+            add(Self::ArrayGradient { symbols, owned, in_steps: false }, &case);
+            add(
+                Self::ArrayGradient { symbols, owned, in_steps: true },
+                &format!("{case} in steps"),
+            );
+            add(Self::ArrayUpdate { symbols, owned }, &case);
         }
         all
     }
@@ -217,6 +226,7 @@ impl Kernel {
             Self::TiltedSums { .. } => "tilted_sums",
             Self::DirectSums(_) => "direct_sums",
             Self::ArrayGradient { .. } => "array_gradient",
+            Self::ArrayUpdate { .. } => "array_update",
         }
     }
 
@@ -261,6 +271,7 @@ impl Kernel {
             Self::ArrayGradient { owned, .. } => {
                 Geometry::job_per_group(ARRAY_TILE, SLOPE_WORDS * owned as usize + 2)
             }
+            Self::ArrayUpdate { symbols, .. } => Geometry::job_per_group(symbols as usize, 1),
             Self::Strata => Geometry::job_per_invocation(3),
             Self::Tilted => Geometry::job_per_group(trial_lanes, 4),
             Self::StepLoss(packed) | Self::StepAdam(packed) => {
@@ -342,8 +353,14 @@ impl Kernel {
         if let Self::MapError { symbols } | Self::TiltedSums { symbols } = self {
             constants.push(("SYMBOLS", symbols as usize));
         }
-        if let Self::ArrayGradient { symbols, owned } = self {
-            constants.extend([("SYMBOLS", symbols as usize), ("OWNED", owned as usize)]);
+        if let Self::ArrayGradient { symbols, owned, .. } | Self::ArrayUpdate { symbols, owned } =
+            self
+        {
+            constants.extend([
+                ("SYMBOLS", symbols as usize),
+                ("OWNED", owned as usize),
+                ("TILE", ARRAY_TILE),
+            ]);
         }
         if let Self::Direct { held, .. } = self {
             constants.push(("HELD", if held { HELD_LINES as usize } else { 1 }));
@@ -368,7 +385,9 @@ impl Kernel {
                 "include/rule_error",
                 "step_loss"
             ),
-            (Self::StepAdam(_), _) => shaders!("include/step", "include/step_update", "step_adam"),
+            (Self::StepAdam(_), _) => {
+                shaders!("include/step", "include/step_update", "include/adam", "step_adam")
+            }
             (Self::Pieces, _) => shaders!("include/rows", "pieces"),
             (Self::Forward(_), DenseForm::Tiled) => {
                 network!("dense_job", "weights_uniform", "unrolled", "logits"; "forward")
@@ -391,7 +410,15 @@ impl Kernel {
             (Self::Direct { .. }, _) => {
                 shaders!("include/random", "include/noise", "include/reading", "direct")
             }
-            (Self::ArrayGradient { .. }, _) => shaders!("array_gradient"),
+            (Self::ArrayGradient { in_steps: false, .. }, _) => {
+                shaders!("include/array", "include/array_in_table", "array_gradient")
+            }
+            (Self::ArrayGradient { .. }, _) => {
+                shaders!("include/array", "include/array_in_steps", "array_gradient")
+            }
+            (Self::ArrayUpdate { .. }, _) => {
+                shaders!("include/array", "include/adam", "array_update")
+            }
             (Self::Tilted, _) => shaders!("include/random", "tilted"),
             (Self::WeightedTail, _) => shaders!("include/phasor", "weighted_tail"),
             (Self::MapError { .. }, _) => shaders!("include/phasor", "map_error"),

@@ -2,6 +2,7 @@
 
 mod adapter;
 mod array;
+mod array_training;
 mod compile;
 mod cost;
 mod fault;

@@ -54,7 +54,7 @@ pub struct Queue {
     pub stop: Stop,
     pub resources: Resources,
     /// The texture that holds a `Lookup::Table`.
-    table: Page,
+    pub table: Page,
     pipelines: HashMap<Kernel, Pipeline>,
     /// A number that differs between submissions. Each outcome ends in this plus the items done, so the
     /// host notices stale results and loops that a driver cut short.

@@ -33,7 +33,7 @@ pub struct Page {
 
 /// The buffers and layouts that last as long as the device.
 pub struct Resources {
-    /// The bindings of every kernel but the three of a training step.
+    /// The bindings of every kernel but those of a training step.
     layout: wgpu::BindGroupLayout,
     pub step_gradient_layout: wgpu::BindGroupLayout,
     /// The bindings of the loss and Adam kernels.
@@ -65,8 +65,12 @@ impl Resources {
 
     pub fn layout_of(&self, kernel: Kernel) -> &wgpu::BindGroupLayout {
         match kernel {
-            Kernel::StepGradient { .. } => &self.step_gradient_layout,
-            Kernel::StepLoss(_) | Kernel::StepAdam(_) => &self.step_update_layout,
+            Kernel::StepGradient { .. } | Kernel::ArrayGradient { in_steps: true, .. } => {
+                &self.step_gradient_layout
+            }
+            Kernel::StepLoss(_) | Kernel::StepAdam(_) | Kernel::ArrayUpdate { .. } => {
+                &self.step_update_layout
+            }
             _ => &self.layout,
         }
     }

@@ -182,20 +182,25 @@ fn shared_structs_have_the_same_layout_in_rust() {
         "Job",
         MapErrorJob { first_texel, kinds, kind, first_node, nodes, power, spacing, excess, taper }
     );
-    let array = Kernel::ArrayGradient { symbols: 2, owned: 1 };
+    let array = Kernel::ArrayGradient { symbols: 2, owned: 1, in_steps: false };
     same!(
         array,
         "Job",
         ArrayJob {
             first_row_texel,
+            tiles,
+            weights_texel,
             first_word_texel,
             sensors,
             words,
-            h0_weight,
-            h1_weight,
             left_out,
             spread,
-            loss_q
+            loss_q,
+            next_weights_texel,
+            levels,
+            pace,
+            stride,
+            unbias
         }
     );
     assert!(array.source(Profile::Hardware).contains(&format!("const SLOPES = {SLOPE_WORDS}u;")));

@@ -1,15 +1,16 @@
 //! Schedules training steps on the device, many to a submission. The parameters and Adam's moments
 //! go up with a cohort's first submission, and come back with its last.
 
-use super::Gpu;
 use super::fault::device_error;
 use super::kernel::{Kernel, PARTS, tile_rows};
 use super::packed_weights::PackedShape;
 use super::queue::{HEADER_BYTES, SUBMISSION_SECONDS};
 use super::resources::{JOB_BYTES, PARTIAL_BYTES, Resources, SIDE_BYTES, copy};
 use super::training_buffers::{Dispatch, MAX_STEPS, REPORT_BYTES, StepDispatches, TrainingBuffers};
-use crate::engine::{Profile, Step, Trainee, Trainer};
+use super::{Gpu, array_training};
+use crate::engine::{ArrayStep, ArrayTrainee, Profile, Step, Trainee, Trainer};
 use crate::error::Result;
+use crate::math::link::Channel;
 use crate::network::Shape;
 use crate::source::{Band, Strata};
 use bytemuck::{Pod, Zeroable, cast_slice};
@@ -181,7 +182,7 @@ impl Trainer for Gpu {
         let needed_bytes = together * partial_bytes;
         let buffers = match self.training.take().filter(|made| made.partial_bytes >= needed_bytes) {
             Some(made) => made,
-            None => TrainingBuffers::new(&self.queue, &self.pages, needed_bytes)?,
+            None => TrainingBuffers::new(&self.queue, &self.pages.pages, needed_bytes)?,
         };
         for trainees in trainees.chunks_mut(together) {
             let taken = vec![0; trainees.len()];
@@ -190,6 +191,20 @@ impl Trainer for Gpu {
         }
         self.training = Some(buffers);
         Ok(())
+    }
+
+    fn most_arrays(&self, words: usize) -> usize {
+        array_training::most_arrays(words)
+    }
+
+    fn descend_arrays(
+        &mut self,
+        arrays: &mut [ArrayTrainee],
+        levels: u32,
+        link: &Channel,
+        steps: &mut dyn Iterator<Item = ArrayStep>,
+    ) -> Result<()> {
+        self.train_arrays(arrays, levels, link, steps)
     }
 }
 
@@ -273,12 +288,14 @@ impl Gpu {
         let lanes = adam.geometry(Profile::Hardware).lanes;
         Ok(StepDispatches {
             gradient: self.dispatch(gradient, [parts, cohort.batches, learners])?,
-            loss: self.dispatch(Kernel::StepLoss(packed), [learners.div_ceil(lanes), 1, 1])?,
-            adam: self.dispatch(adam, [packed.floats().div_ceil(4 * lanes), learners, 1])?,
+            updates: vec![
+                self.dispatch(Kernel::StepLoss(packed), [learners.div_ceil(lanes), 1, 1])?,
+                self.dispatch(adam, [packed.floats().div_ceil(4 * lanes), learners, 1])?,
+            ],
         })
     }
 
-    fn dispatch(&mut self, kernel: Kernel, workgroups: [usize; 3]) -> Result<Dispatch> {
+    pub(super) fn dispatch(&mut self, kernel: Kernel, workgroups: [usize; 3]) -> Result<Dispatch> {
         Ok(Dispatch { pipeline: self.queue.pipeline(kernel)?.inner.clone(), workgroups })
     }
 }

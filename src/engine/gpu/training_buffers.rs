@@ -1,6 +1,5 @@
 //! What training keeps on the device, and the commands of its steps.
 
-use super::pages::Pages;
 use super::queue::Queue;
 use super::resources::*;
 use crate::error::Result;
@@ -39,15 +38,15 @@ pub struct Dispatch {
     pub workgroups: [usize; 3],
 }
 
-/// The three dispatches of a training step, in the order that they run.
+/// The dispatches of a training step, in the order that they run.
 pub struct StepDispatches {
     pub gradient: Dispatch,
-    pub loss: Dispatch,
-    pub adam: Dispatch,
+    /// The kernels that turn the gradient into new parameters.
+    pub updates: Vec<Dispatch>,
 }
 
 impl TrainingBuffers {
-    pub fn new(queue: &Queue, pages: &Pages, partial_bytes: usize) -> Result<Self> {
+    pub fn new(queue: &Queue, pages: &[Page], partial_bytes: usize) -> Result<Self> {
         let buffers =
             queue.fault.allocating(&queue.device, || Self::create(queue, pages, partial_bytes))?;
         let mut indices = vec![0u32; STEP_INDEX_BYTES / 4];
@@ -60,7 +59,7 @@ impl TrainingBuffers {
         Ok(buffers)
     }
 
-    fn create(queue: &Queue, pages: &Pages, partial_bytes: usize) -> Self {
+    fn create(queue: &Queue, pages: &[Page], partial_bytes: usize) -> Self {
         let Queue { device, resources, .. } = queue;
         let read_and_written = Usage::STORAGE | Usage::COPY_SRC | Usage::COPY_DST;
         let networks = buffer(device, "networks", SIDE_BYTES, read_and_written);
@@ -75,7 +74,7 @@ impl TrainingBuffers {
             size: wgpu::BufferSize::new(16),
         });
         let mut gradient_groups = Vec::new();
-        for page in &pages.pages {
+        for page in pages {
             let bound = [
                 (JOBS, resources.jobs.as_entire_binding()),
                 (OUTCOMES, partials.as_entire_binding()),
@@ -113,8 +112,7 @@ impl TrainingBuffers {
                 dispatches.gradient.record(&mut pass);
             }
             pass.set_bind_group(0, &self.update_group, &offset);
-            dispatches.loss.record(&mut pass);
-            dispatches.adam.record(&mut pass);
+            dispatches.updates.iter().for_each(|update| update.record(&mut pass));
         }
     }
 }
