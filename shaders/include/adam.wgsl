@@ -2,9 +2,11 @@
 //
 // The includes supply `TINY`, `quotients` (functions.wgsl).
 
-// Adam's β1, β2 and ε.
+// Adam's β1: the decay of the gradient's running mean.
 const MEAN_DECAY = 0.9f;
+// Adam's β2: the decay of the running mean of the gradient's square.
 const SQUARE_DECAY = 0.999f;
+// Adam's ε, which keeps the divisor of a step from being zero.
 const EPSILON = 1e-8;
 
 // The two moments after a step, and the direction against which the parameters move.
