@@ -19,10 +19,10 @@ use crate::math::goal::Goal;
 use crate::math::lbfgs::{Lbfgs, dot};
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::WeightedRule;
-use crate::math::weighted::enumeration::{Enumeration, KindLayout, Pairing};
+use crate::math::weighted::enumeration::{Enumeration, KindLayout, OutcomeProbs, Pairing};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
-use std::cell::Cell;
+use std::cell::{Cell, RefCell};
 use std::ops::Range;
 
 /// A small network has at most this many sensors.
@@ -79,6 +79,7 @@ pub struct SmallNetwork<'a> {
     sensors: Sensors<'a>,
     goal: Goal,
     enumeration: Enumeration,
+    room: RefCell<OutcomeProbs>,
     /// How often the errors have been summed, which measures the work so far.
     sums: Cell<usize>,
 }
@@ -101,7 +102,7 @@ impl FixedRule<'_> {
     fn errors(&self, point: &[f64]) -> [LnCost; 2] {
         self.network.sums.update(|sums| sums + 1);
         let trial = self.objective.trial(point);
-        let errors = self.pairing.errors(&trial.pmfs);
+        let errors = self.pairing.errors(&trial.pmfs, &mut self.network.room.borrow_mut());
         let mut gradients = self.objective.gradients(&trial, &errors.slopes);
         [0, 1].map(|h| {
             let rate = errors.rates[h].max(f64::MIN_POSITIVE);
@@ -191,7 +192,7 @@ impl<'a> SmallNetwork<'a> {
         let is_smooth = goal.false_alarm_limit.is_none() && !sensors.kinds.iter().any(is_rugged);
         let most_outcomes = if is_smooth { MOST_OUTCOMES_IF_SMOOTH } else { MOST_OUTCOMES };
         let enumeration = Enumeration::new(&layouts, most_outcomes)?;
-        Some(Self { sensors, goal: *goal, enumeration, sums: Cell::new(0) })
+        Some(Self { sensors, goal: *goal, enumeration, room: RefCell::default(), sums: Cell::new(0) })
     }
 
     /// The best designs that are found from the `starts`, the best first.
@@ -264,7 +265,7 @@ impl<'a> SmallNetwork<'a> {
             None => vec![rule.threshold.min(rule.greatest_sum()).max(1)],
             // These are the least that keeps the limit, and the one below, for which the cuts must rise.
             Some(limit) => {
-                let keeping = ranking.least_threshold(&pmfs, limit * bias.exp());
+                let keeping = ranking.least_threshold(&pmfs, limit * bias.exp(), &mut self.room.borrow_mut());
                 [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
             }
         };
