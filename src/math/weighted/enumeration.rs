@@ -94,7 +94,7 @@ pub struct SlopedErrors {
 }
 
 /// How many outcomes these sensors have together.
-fn outcome_count(layouts: &[KindLayout]) -> f64 {
+pub fn outcome_count(layouts: &[KindLayout]) -> f64 {
     let factors = layouts.iter().flat_map(|kind| {
         (1..kind.symbols).map(|symbol| (f64::from(kind.count) + symbol as f64) / symbol as f64)
     });

@@ -202,6 +202,10 @@ fn term_pairs(tail: &TiltedTail, period: u32) -> Vec<TermPairs> {
 #[inline(always)]
 fn frequencies<S: Simd>(simd: S, tail: &TiltedTail, period: u32, depth: f64) -> Vec<Range<u32>> {
     let pairs = term_pairs(tail, period);
+    // For n sensors and a bound of b, Jensen's inequality gives |φ|² ≤ (1 − 2b / n)ⁿ. So this much of
+    // the bound is enough.
+    let half = 0.5 * tail.terms.sensors() as f64;
+    let depth = -half * (-depth / half).exp_m1();
     let end = period / 2 + 1;
     // Over all frequencies, the bound's mean is the sum of the masses.
     let typical_margin = pairs.iter().map(|pair| pair.mass).sum::<f64>().sqrt() - depth.sqrt();

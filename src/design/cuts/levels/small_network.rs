@@ -19,7 +19,9 @@ use crate::math::goal::Goal;
 use crate::math::lbfgs::{Lbfgs, dot};
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::WeightedRule;
-use crate::math::weighted::enumeration::{Enumeration, KindLayout, OutcomeProbs, Pairing};
+use crate::math::weighted::enumeration::{
+    Enumeration, KindLayout, OutcomeProbs, Pairing, outcome_count,
+};
 use rand::RngExt;
 use rand::seq::IndexedRandom;
 use std::cell::{Cell, RefCell};
@@ -29,10 +31,12 @@ use std::ops::Range;
 const MOST_SENSORS: u32 = 64;
 /// A small network has at most this many outcomes in its two halves together.
 const MOST_OUTCOMES: usize = 4000;
-/// The most outcomes of a small network if there is no false-alarm limit, no noisy link and no
-/// reading that settles the decision. The local minima are then shallower, and a large network's
-/// descent finds the best of them.
-const MOST_OUTCOMES_IF_SMOOTH: usize = 500;
+/// Without a false-alarm limit or a reading that settles the decision, the local minima grow shallower as
+/// the whole network's outcomes grow in number. Beyond this many, a large network's descents came within
+/// 1% of this search on each of some 500 drawn networks, and they take over.
+const MOST_OUTCOMES_IF_SMOOTH: f64 = 1000.0;
+/// Beyond this many outcomes, the search of such a network has a third of its patience.
+const FEW_OUTCOMES: f64 = 100.0;
 /// The logarithm of the least cost or limit that a plain f64 holds with digits to spare.
 pub const LN_DEEPEST: f64 = -600.0;
 /// How many of the best designs so far are kept for the search to go on from.
@@ -80,6 +84,8 @@ pub struct SmallNetwork<'a> {
     goal: Goal,
     enumeration: Enumeration,
     room: RefCell<OutcomeProbs>,
+    /// How many perturbations in a row may gain nothing before the search ends.
+    patience: usize,
     /// How often the errors have been summed, which measures the work so far.
     sums: Cell<usize>,
 }
@@ -188,11 +194,22 @@ impl<'a> SmallNetwork<'a> {
             layouts.push(KindLayout { count, first_symbol, symbols });
             first_symbol += words;
         }
-        let is_rugged = |kind: &SearchKind| !kind.link.is_perfect() || kind.has_certain_readings();
-        let is_smooth = goal.false_alarm_limit.is_none() && !sensors.kinds.iter().any(is_rugged);
-        let most_outcomes = if is_smooth { MOST_OUTCOMES_IF_SMOOTH } else { MOST_OUTCOMES };
-        let enumeration = Enumeration::new(&layouts, most_outcomes)?;
-        Some(Self { sensors, goal: *goal, enumeration, room: RefCell::default(), sums: Cell::new(0) })
+        let is_smooth = goal.false_alarm_limit.is_none()
+            && !sensors.kinds.iter().any(SearchKind::has_certain_readings);
+        let outcomes = outcome_count(&layouts);
+        if is_smooth && outcomes > MOST_OUTCOMES_IF_SMOOTH {
+            return None;
+        }
+        let cuts: u32 = sensors.present().map(|index| sensors.levels(index) - 1).sum();
+        let patience = LEAST_PATIENCE + PATIENCE_PER_CUT * cuts as usize;
+        Some(Self {
+            sensors,
+            goal: *goal,
+            enumeration: Enumeration::new(&layouts, MOST_OUTCOMES)?,
+            room: RefCell::default(),
+            patience: if is_smooth && outcomes > FEW_OUTCOMES { patience / 3 } else { patience },
+            sums: Cell::new(0),
+        })
     }
 
     /// The best designs that are found from the `starts`, the best first.
@@ -203,9 +220,8 @@ impl<'a> SmallNetwork<'a> {
         }
         let mut rng = Stream::new(0).named("cuts").rng();
         let mut failures = 0;
-        let patience = self.patience();
         let budget = MOST_WORK / (self.enumeration.size() + OVERHEAD_OF_A_SUM);
-        while failures < patience && self.sums.get() < budget {
+        while failures < self.patience && self.sums.get() < budget {
             let best = pool.first().map(|best| best.ln_cost);
             let Some(best) = best.filter(|&best| best >= LN_DEEPEST) else { break };
             // The better a design, the more often it is taken up.
@@ -217,12 +233,6 @@ impl<'a> SmallNetwork<'a> {
             failures = if pool[0].ln_cost < best - SAME_COST { 0 } else { failures + 1 };
         }
         pool
-    }
-
-    /// How many perturbations in a row may gain nothing before the search ends.
-    fn patience(&self) -> usize {
-        let cuts: u32 = self.sensors.present().map(|index| self.sensors.levels(index) - 1).sum();
-        LEAST_PATIENCE + PATIENCE_PER_CUT * cuts as usize
     }
 
     /// Alternates between the rule and the cuts. The first rule favours H1 by `bias` nats, which leads
@@ -265,7 +275,8 @@ impl<'a> SmallNetwork<'a> {
             None => vec![rule.threshold.min(rule.greatest_sum()).max(1)],
             // These are the least that keeps the limit, and the one below, for which the cuts must rise.
             Some(limit) => {
-                let keeping = ranking.least_threshold(&pmfs, limit * bias.exp(), &mut self.room.borrow_mut());
+                let keeping =
+                    ranking.least_threshold(&pmfs, limit * bias.exp(), &mut self.room.borrow_mut());
                 [keeping, keeping - 1].into_iter().filter(|&threshold| threshold > 0).collect()
             }
         };

@@ -314,7 +314,7 @@ fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold(
         let plain = |pmfs: &Pmfs, threshold| {
             enumerated(&every_sum(pmfs, &rule.weights), threshold).map(f64::exp)
         };
-        let found = ranking.paired_at(rule.threshold).errors(&pmfs);
+        let found = ranking.paired_at(rule.threshold).errors(&pmfs, &mut Default::default());
         let expected = plain(&pmfs, rule.threshold);
         for (h, expected) in expected.into_iter().enumerate() {
             assert_close(found.rates[h], expected, 1e-12);
@@ -325,6 +325,6 @@ fn the_halves_of_a_small_network_give_its_errors_their_slopes_and_its_threshold(
             assert_close(found.slopes[symbol][h], slope, 1e-4);
         }
         let least = (1..).find(|&threshold| plain(&pmfs, threshold)[0] <= 0.05);
-        assert_eq!(Some(ranking.least_threshold(&pmfs, 0.05)), least);
+        assert_eq!(Some(ranking.least_threshold(&pmfs, 0.05, &mut Default::default())), least);
     }
 }
