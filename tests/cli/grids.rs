@@ -36,6 +36,27 @@ fn start_as(here: &Workspace, mut command: Command, folder: &str) -> Child {
 }
 
 #[test]
+fn a_row_does_not_depend_on_the_other_sizes() {
+    let here = Workspace::new();
+    for design in ["--pfa 1e-3", "--levels 4 --flip 0.01", "--levels 3 --pfa 0.01"] {
+        let sweep = format!("sweep --snr -3 {design} --methods optimal --mc off --device cpu");
+        let together = here.rows(&format!("{sweep} --k 9,33,70,71,130,700"));
+        for (index, k) in [(0, 9), (3, 71), (5, 700)] {
+            assert_eq!(here.rows(&format!("{sweep} --k {k}"))[0], together[index], "{design}");
+        }
+    }
+}
+
+#[test]
+fn cells_that_are_simulated_together_get_their_own_rows() {
+    let here = Workspace::new();
+    let sweep = "sweep --k 3,40 --methods optimal --trials 2000 --device gpu --kernels hardware";
+    let together = here.rows(&format!("{sweep} --snr -6,-2,2"));
+    assert!(together.iter().all(|row| row["mc_trials"].is_number()));
+    assert_eq!(here.rows(&format!("{sweep} --snr -2")), together[2..4]);
+}
+
+#[test]
 fn merged_shards_and_a_grid_file_give_the_same_bytes() {
     let here = Workspace::new();
     here.run(&format!("{GRID} --out whole"));
