@@ -271,7 +271,9 @@ impl Kernel {
             Self::ArrayGradient { owned, .. } => {
                 Geometry::job_per_group(ARRAY_TILE, SLOPE_WORDS * owned as usize + 2)
             }
-            Self::ArrayUpdate { symbols, .. } => Geometry::job_per_group(symbols as usize, 1),
+            Self::ArrayUpdate { symbols, owned } => {
+                Geometry::job_per_group(symbols as usize, SLOPE_WORDS * owned as usize + 2)
+            }
             Self::Strata => Geometry::job_per_invocation(3),
             Self::Tilted => Geometry::job_per_group(trial_lanes, 4),
             Self::StepLoss(packed) | Self::StepAdam(packed) => {
