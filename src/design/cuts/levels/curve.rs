@@ -36,6 +36,8 @@ pub struct Curve<'a> {
     pub roc: &'a Roc,
     /// The points, in rising order of location. There are at least two.
     points: Vec<CurvePoint>,
+    /// The points' locations on their own, which a search reads faster.
+    locations: Vec<f64>,
     /// On a counted ROC, the log probability of half an observation under each hypothesis.
     ln_half_counts: Option<[f64; 2]>,
 }
@@ -104,7 +106,8 @@ impl<'a> Curve<'a> {
         }
         let ln_half_counts =
             is_counted.then(|| observations.map(|count| (0.5 / count as f64).ln()));
-        Self { roc, points, ln_half_counts }
+        let locations = points.iter().map(|point| point.location).collect();
+        Self { roc, points, locations, ln_half_counts }
     }
 
     /// The least and the greatest location.
@@ -112,15 +115,15 @@ impl<'a> Curve<'a> {
         [self.points[0].location, self.points[self.points.len() - 1].location]
     }
 
-    /// The two neighbouring points between which `is_before` turns false, or the pair at the nearer end.
-    fn pair_where(&self, is_before: impl Fn(&CurvePoint) -> bool) -> [CurvePoint; 2] {
-        let right = self.points.partition_point(is_before).clamp(1, self.points.len() - 1);
+    /// The point at `index` and the one before it, or the pair at the nearer end.
+    fn pair_up_to(&self, index: usize) -> [CurvePoint; 2] {
+        let right = index.clamp(1, self.points.len() - 1);
         [self.points[right - 1], self.points[right]]
     }
 
     /// The points on either side of a location, and the share of the way from the first to the second.
     fn around(&self, location: f64) -> ([CurvePoint; 2], f64) {
-        let [left, right] = self.pair_where(|point| point.location < location);
+        let [left, right] = self.pair_up_to(self.locations.partition_point(|&at| at < location));
         let share = (location - left.location) / (right.location - left.location);
         ([left, right], share.clamp(0.0, 1.0))
     }
@@ -146,7 +149,8 @@ impl<'a> Curve<'a> {
     /// The location of a cut through the score.
     pub fn location_of(&self, cut: f64) -> f64 {
         let score = |point: &CurvePoint| self.roc.points[point.position as usize].cut;
-        let [left, right] = self.pair_where(|point| score(point) < cut);
+        let [left, right] =
+            self.pair_up_to(self.points.partition_point(|point| score(point) < cut));
         let share = (cut - score(&left)) / (score(&right) - score(&left));
         let share = if share > 0.0 { share.min(1.0) } else { 0.0 };
         left.location + (right.location - left.location) * share
