@@ -46,6 +46,8 @@ def variants(task: str, spec: Json) -> Iterator[Variant]:
     torch.set_grad_enabled(False)
     yield from eager.Peer(PyTorch(), (8192, 16384, 32768), (25, 50)).variants(task, spec)
     if _compiler_works():
+        # `binomial` compiles a kernel for each number of terms.
+        torch._dynamo.config.recompile_limit = 64
         compiler = partial(torch.compile, dynamic=False, fullgraph=True)
         compiled = eager.Peer(PyTorch(), (8192, 16384), (25,), compiler)
         for name, run in compiled.variants(task, spec):
