@@ -6,7 +6,7 @@
 use crate::math::Rates;
 use crate::math::count_rule::CountRule;
 use crate::math::log_domain::ln_complement;
-use crate::math::simd::{LANES, Lanes, ln, load};
+use crate::math::simd::{Floats, LANES, Lanes, indices, ln, load};
 use crate::math::special::LnFactorials;
 use bytemuck::{Pod, Zeroable};
 use fearless_simd::prelude::*;
@@ -30,18 +30,22 @@ pub struct FusionJob {
     pub rules: u32,
     /// Bit i is set if the threshold rises after rule i.
     pub rises: u32,
+    /// 1 if a rule's sums may come from the next rule's by a recurrence, which is several times faster.
+    /// Their last digits then depend on the run, so only runs that are always the same may ask for it.
+    pub recurs: u32,
 }
 
 impl FusionJob {
     /// A run of one rule.
     pub fn new(pair: u32, CountRule { k, threshold }: CountRule) -> Self {
-        Self { pair, k, threshold, rules: 1, rises: 0 }
+        Self { pair, k, threshold, rules: 1, rises: 0, recurs: 0 }
     }
 
-    /// A run of `rules` rules from `k` sensors on, whose thresholds follow those that `threshold` gives.
+    /// A full run from `k` sensors on, whose thresholds follow those that `threshold` gives.
     #[inline(always)]
-    pub fn following(pair: u32, k: u32, rules: u32, threshold: impl Fn(u32) -> u32) -> Self {
-        let mut job = Self { pair, k, threshold: threshold(k), rules, rises: 0 };
+    pub fn following(pair: u32, k: u32, threshold: impl Fn(u32) -> u32) -> Self {
+        let rules = JOB_RULES as u32;
+        let mut job = Self { pair, k, threshold: threshold(k), rules, rises: 0, recurs: 1 };
         let mut last = job.threshold;
         for index in 1..rules {
             let rise = u32::from(threshold(k + index) > last);
@@ -89,31 +93,34 @@ impl TailSums {
     ) -> [[f64; JOB_RULES]; 2] {
         let rules = JOB_RULES.min(job.rules as usize);
         let factorials = LnFactorials::get();
-        // Each rule's counts of ones and zeros in the leading term under H0, usually at the threshold, and
-        // under H1, usually just below it.
-        let mut ones = [[0; JOB_RULES]; 2];
-        let mut ln_ways = [[0.0; JOB_RULES]; 2];
+        // Each rule's threshold, and the logarithm of the number of ways to have that many ones.
+        let mut thresholds = [1.0; JOB_RULES];
+        let mut ln_ways = [0.0; JOB_RULES];
         let mut threshold = job.threshold;
         for index in 0..rules {
             let k = job.k + index as u32;
-            let ln_orders = factorials.of(k);
-            for h in 0..2 {
-                let first = threshold.max(1).min(k) - u32::from(self.0[h][index] < 0.0);
-                ones[h][index] = first as i32;
-                ln_ways[h][index] = ln_orders - factorials.of(first) - factorials.of(k - first);
-            }
+            let ones = threshold.max(1).min(k);
+            thresholds[index] = ones as f32;
+            ln_ways[index] = factorials.of(k) - factorials.of(ones) - factorials.of(k - ones);
             threshold += (job.rises >> index) & 1;
         }
-        let mut ln_errors = ln_ways;
+        let thresholds = load(simd, &thresholds);
+        let sizes: Floats<S> = (indices(simd) + job.k).cast_signed().to_float();
+        // A series that runs downward starts one count lower, where the ways differ by this factor.
+        let ways_below = thresholds / (sizes - thresholds + 1.0);
+        let mut ln_errors = [[0.0; JOB_RULES]; 2];
         for h in 0..2 {
-            let ln_sums: Lanes = ln(load(simd, &self.0[h]).abs()).into();
+            let sums = load(simd, &self.0[h]);
+            let downward = sums.simd_lt(0.0);
+            let ln_sums: Lanes = ln(downward.select(-sums * ways_below, sums)).into();
+            let ones: Lanes = downward.select(thresholds - 1.0, thresholds).into();
             for index in 0..JOB_RULES {
-                let ones = f64::from(ones[h][index]);
+                let ones = f64::from(ones[index]);
                 let zeros = f64::from(job.k as i32 + index as i32) - ones;
                 // A bit that never occurs has a logarithm of −∞, and 0 · ∞ must count as 0.
                 let ln_ones = if ones > 0.0 { ones * rates[h].ln_one } else { 0.0 };
                 let ln_zeros = if zeros > 0.0 { zeros * rates[h].ln_zero } else { 0.0 };
-                let ln_side = ln_ways[h][index] + ln_ones + ln_zeros + f64::from(ln_sums[index]);
+                let ln_side = ln_ways[index] + ln_ones + ln_zeros + f64::from(ln_sums[index]);
                 ln_errors[h][index] = if ln_side < 0.0 { ln_side } else { 0.0 };
             }
         }

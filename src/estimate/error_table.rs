@@ -59,7 +59,7 @@ impl ErrorTable {
             jobs.resize(pairs.len() * row_jobs, FusionJob::zeroed());
             jobs.par_chunks_mut(row_jobs).zip(&pairs).enumerate().for_each(
                 |(index, (jobs, pair))| {
-                    with_simd!(_ => list_map_rules(index as u32, pair, k_max, jobs));
+                    with_simd!(_ => list_map_rules(index as u32, pair, jobs));
                 },
             );
             engine.fusion(&pairs, &jobs, &mut sums)?;
@@ -90,13 +90,12 @@ fn oriented(gammas: [f64; 2], goal: &Goal) -> Hypotheses {
     Hypotheses::new(if is_reversed(rates) { rates.map(Rate::inverted) } else { rates }, goal)
 }
 
-/// Fills `jobs` with the MAP rules for 1 to `k_max` sensors, for the `pair` at this `index`.
+/// Fills `jobs` with the MAP rules from 1 sensor up, for the `pair` at this `index`.
 #[inline(always)]
-fn list_map_rules(index: u32, pair: &Hypotheses, k_max: u32, jobs: &mut [FusionJob]) {
+fn list_map_rules(index: u32, pair: &Hypotheses, jobs: &mut [FusionJob]) {
     let posterior = Posterior::new(pair.rates, pair.ln_priors);
     for (job, k) in jobs.iter_mut().zip((1..).step_by(JOB_RULES)) {
-        let rules = (k_max + 1 - k).min(JOB_RULES as u32);
-        *job = FusionJob::following(index, k, rules, |k| posterior.threshold(k));
+        *job = FusionJob::following(index, k, |k| posterior.threshold(k));
     }
 }
 
@@ -121,7 +120,11 @@ fn finish<S: Simd>(
         // The floor keeps the gap from being NaN where neither error can happen.
         let gap = false_alarms.min(misses) - greater.max(f32::MIN);
         let totals: Lanes = (greater + ln(exp(gap) + 1.0)).into();
-        entries.copy_from_slice(&totals[..entries.len()]);
+        // A copy of a fixed length needs no call, and only a row's last run is shorter.
+        match entries.first_chunk_mut() {
+            Some(whole) => *whole = totals,
+            None => entries.copy_from_slice(&totals[..entries.len()]),
+        }
     }
 }
 

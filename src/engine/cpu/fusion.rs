@@ -10,6 +10,10 @@ use fearless_simd::prelude::*;
 const SERIES_TOLERANCE: f32 = 2e-6;
 /// The terms that a series adds between two checks of that bound.
 const TERMS_PER_CHECK: usize = 4;
+/// What one step of the recurrence may round off, in units of [`SERIES_TOLERANCE`].
+const STEP_ROUNDING: f32 = 0.1;
+/// A sum from the recurrence is kept if the bound on its error is at most this many of those units.
+const MOST_ERROR: f32 = 3.0;
 
 /// One [`Bernoulli`] in each lane, with the fields that the series needs.
 struct Bernoullis<S: Simd> {
@@ -36,20 +40,68 @@ fn float<S: Simd>(words: Words<S>) -> Floats<S> {
     words.cast_signed().to_float()
 }
 
-/// Gives each lane's sum of terms over the first, negated where the series runs downward. `threshold` is 1
-/// to `k`.
+/// In each lane, the side of a threshold that falls away from the mean. It is described as an upper tail,
+/// of the opposite bit if it runs downward.
+#[derive(Clone, Copy)]
+struct Side<S: Simd> {
+    /// 1 if it runs upward, and −1 if downward.
+    direction: Floats<S>,
+    k: Floats<S>,
+    /// The count at which it starts.
+    count: Floats<S>,
+    p: Floats<S>,
+    q: Floats<S>,
+    /// How far that count lies above the mean.
+    excess: Floats<S>,
+}
+
+/// In each lane, the sum of a side's terms over the first.
+#[derive(Clone, Copy)]
+struct SideSum<S: Simd> {
+    side: Side<S>,
+    sum: Floats<S>,
+    /// A bound on the sum's error, in units of [`SERIES_TOLERANCE`].
+    error: Floats<S>,
+}
+
+/// `threshold` is 1 to `k`.
 #[inline(always)]
-fn tail_series<S: Simd>(pmf: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> Floats<S> {
-    let zero = splat(k.simd, 0.0);
+fn falling_side<S: Simd>(pmf: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -> Side<S> {
     let one = splat(k.simd, 1.0);
     let coarse = pmf.coarse.to_int::<fearless_simd::i32x16<S>>().bitcast::<Words<S>>();
     let excess = float((threshold << 7) - k * coarse) * (1.0 / 128.0) - float(k) * pmf.fine;
     let upward = excess.simd_gt(0.5);
-    let count = upward.select(float(threshold), float(k + 1 - threshold));
-    let q = upward.select(pmf.q, pmf.p);
-    let ahead = upward.select(excess, one - excess) + q;
+    Side {
+        direction: upward.select(one, -one),
+        k: float(k),
+        count: upward.select(float(threshold), float(k + 1 - threshold)),
+        p: upward.select(pmf.p, pmf.q),
+        q: upward.select(pmf.q, pmf.p),
+        excess: upward.select(excess, one - excess),
+    }
+}
+
+/// The sum of a `side` from the `next` rule's, which has one sensor more.
+#[inline(always)]
+fn from_next_rule<S: Simd>(side: Side<S>, next: &SideSum<S>) -> SideSum<S> {
+    let Side { k, count, p, q, .. } = side;
+    let rose = next.side.count.simd_gt(count);
+    let factor = rose.select(p, q) * (k + 1.0) / rose.select(count + 1.0, k + 1.0 - count);
+    SideSum {
+        side,
+        sum: factor.mul_add(rose.select(next.sum, next.sum - 1.0), q),
+        error: factor * next.sum.mul_add(STEP_ROUNDING, next.error),
+    }
+}
+
+/// Each lane's sum of terms over the first.
+#[inline(always)]
+fn tail_series<S: Simd>(Side { k, count, q, excess, .. }: Side<S>) -> Floats<S> {
+    let zero = splat(k.simd, 0.0);
+    let one = splat(k.simd, 1.0);
+    let ahead = excess + q;
     let first_divisor = q * (count + 1.0);
-    let mut term = (float(k) - count).min(1.0);
+    let mut term = (k - count).min(1.0);
     let mut sum = one;
     let mut step = zero;
     loop {
@@ -62,7 +114,7 @@ fn tail_series<S: Simd>(pmf: &Bernoullis<S>, k: Words<S>, threshold: Words<S>) -
         }
         let goes_on = term.simd_gt(fall * sum * SERIES_TOLERANCE);
         if !goes_on.any_true() {
-            return upward.select(sum, -sum);
+            return sum;
         }
         // A lane that has ended adds nothing more, so its sum does not depend on the other lanes.
         term = goes_on.select(term, zero);
@@ -80,16 +132,36 @@ pub fn fusion<S: Simd>(
     let jobs: [_; LANES] = std::array::from_fn(|lane| jobs.get(lane).unwrap_or(&jobs[0]));
     let pmfs = jobs.map(|job| &pmfs[job.pair as usize]);
     let pmfs = [gather(simd, &pmfs, 0), gather(simd, &pmfs, 1)];
-    let mut k = Words::load_array(simd, jobs.map(|job| job.k));
-    let mut threshold = Words::load_array(simd, jobs.map(|job| job.threshold));
+    let first_k = Words::load_array(simd, jobs.map(|job| job.k));
     let rises = Words::load_array(simd, jobs.map(|job| job.rises));
-    let most_rules = jobs.iter().map(|job| job.rules).fold(0, u32::max);
-    for rule in 0..JOB_RULES.min(most_rules as usize) {
-        for (h, pmf) in pmfs.iter().enumerate() {
-            let series: Lanes = tail_series(pmf, k, threshold.max(1).min(k)).into();
-            sums.iter_mut().zip(series).for_each(|(sums, sum)| sums.0[h][rule] = sum);
+    // The rules below this index may take their sums from the next rule's.
+    let recurring = Words::load_array(simd, jobs.map(|job| job.recurs * (job.rules - 1)));
+    let mut thresholds = [Words::load_array(simd, jobs.map(|job| job.threshold)); JOB_RULES];
+    let rules = JOB_RULES.min(jobs.iter().map(|job| job.rules).fold(1, u32::max) as usize);
+    for rule in 1..rules {
+        thresholds[rule] = thresholds[rule - 1] + ((rises >> (rule as u32 - 1)) & 1);
+    }
+    for (h, pmf) in pmfs.iter().enumerate() {
+        let side = falling_side(pmf, first_k, first_k);
+        let mut next = SideSum { side, sum: splat(simd, 1.0), error: splat(simd, 0.0) };
+        let mut by_rule = [[0.0; LANES]; JOB_RULES];
+        for rule in (0..rules).rev() {
+            let k = first_k + rule as u32;
+            let side = falling_side(pmf, k, thresholds[rule].max(1).min(k));
+            let mut found = from_next_rule(side, &next);
+            let is_kept = recurring.simd_gt(rule as u32)
+                & side.direction.simd_eq(next.side.direction)
+                & found.error.simd_le(found.sum * MOST_ERROR);
+            if !is_kept.all_true() {
+                let series = tail_series(side);
+                found.sum = is_kept.select(found.sum, series);
+                found.error = is_kept.select(found.error, series);
+            }
+            by_rule[rule] = Lanes::from(found.sum * side.direction);
+            next = found;
         }
-        k += 1;
-        threshold += (rises >> rule as u32) & 1;
+        for (lane, sums) in (0..LANES).zip(&mut *sums) {
+            sums.0[h] = std::array::from_fn(|rule| by_rule[rule][lane]);
+        }
     }
 }

@@ -166,7 +166,7 @@ fn shared_structs_have_the_same_layout_in_rust() {
     );
     same!(adam, "Job", StepJob { network, first_row, first_outcome, batches, step });
     same!(adam, "Report", StepReport { gains, ln_loss, completion });
-    same!(Kernel::Fusion, "Job", FusionJob { pair, k, threshold, rules, rises });
+    same!(Kernel::Fusion, "Job", FusionJob { pair, k, threshold, rules, rises, recurs });
     same!(
         Kernel::WeightedTail,
         "Job",

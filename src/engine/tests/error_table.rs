@@ -101,6 +101,18 @@ fn small_networks_match_the_best_decision_on_every_pattern() {
 }
 
 #[test]
+fn an_entry_does_not_depend_on_the_largest_size() {
+    let gammas = random_pairs(30, 5);
+    on(USUAL, |engine| {
+        let [short, long] =
+            [37, 300].map(|k_max| ErrorTable::new(engine, &gammas, 0.4, k_max).unwrap());
+        for (pair, k) in (0..gammas.len()).flat_map(|pair| (1..=37).map(move |k| (pair, k))) {
+            assert_eq!(short.error(pair, k), long.error(pair, k));
+        }
+    });
+}
+
+#[test]
 fn a_pair_does_not_depend_on_the_others() {
     let gammas = random_pairs(MAX_PAIRS + 21, 9);
     on(USUAL, |engine| {
