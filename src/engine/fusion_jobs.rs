@@ -6,6 +6,7 @@
 use crate::math::Rates;
 use crate::math::count_rule::CountRule;
 use crate::math::log_domain::ln_complement;
+use crate::math::phasors::{Doubles, WIDTH, doubles, widened};
 use crate::math::simd::{Floats, LANES, Lanes, indices, ln, load};
 use crate::math::special::LnFactorials;
 use bytemuck::{Pod, Zeroable};
@@ -112,16 +113,19 @@ impl TailSums {
         for h in 0..2 {
             let sums = load(simd, &self.0[h]);
             let downward = sums.simd_lt(0.0);
-            let ln_sums: Lanes = ln(downward.select(-sums * ways_below, sums)).into();
-            let ones: Lanes = downward.select(thresholds - 1.0, thresholds).into();
-            for index in 0..JOB_RULES {
-                let ones = f64::from(ones[index]);
-                let zeros = f64::from(job.k as i32 + index as i32) - ones;
+            let ln_sums = widened(ln(downward.select(-sums * ways_below, sums)));
+            let ones = downward.select(thresholds - 1.0, thresholds);
+            let [ones, zeros] = [widened(ones), widened(sizes - ones)];
+            let none = doubles(simd, 0.0);
+            for (half, ln_errors) in ln_errors[h].as_chunks_mut::<WIDTH>().0.iter_mut().enumerate()
+            {
                 // A bit that never occurs has a logarithm of −∞, and 0 · ∞ must count as 0.
-                let ln_ones = if ones > 0.0 { ones * rates[h].ln_one } else { 0.0 };
-                let ln_zeros = if zeros > 0.0 { zeros * rates[h].ln_zero } else { 0.0 };
-                let ln_side = ln_ways[index] + ln_ones + ln_zeros + f64::from(ln_sums[index]);
-                ln_errors[h][index] = if ln_side < 0.0 { ln_side } else { 0.0 };
+                let ln_ones = ones[half].simd_gt(0.0).select(ones[half] * rates[h].ln_one, none);
+                let ln_zeros =
+                    zeros[half].simd_gt(0.0).select(zeros[half] * rates[h].ln_zero, none);
+                let ln_ways = Doubles::load_array_ref(simd, &ln_ways.as_chunks::<WIDTH>().0[half]);
+                let ln_side = ln_ways + ln_ones + ln_zeros + ln_sums[half];
+                *ln_errors = ln_side.simd_lt(0.0).select(ln_side, none).into();
             }
         }
         // A threshold between the two means, as is usual, has had its two errors summed directly.

@@ -1,6 +1,7 @@
 //! Eight complex numbers in f64 at a time, for characteristic functions. Like all of
 //! [`simd`](super::simd), this code must be inlined into `with_simd!`.
 
+use super::simd::Floats;
 use fearless_simd::{f64x8, prelude::*};
 use std::f64::consts::FRAC_PI_2;
 use std::ops::Mul;
@@ -36,6 +37,13 @@ pub struct Phasors<S: Simd> {
 #[inline(always)]
 pub fn doubles<S: Simd>(simd: S, value: f64) -> Doubles<S> {
     Doubles::splat(simd, value)
+}
+
+/// The two halves of a vector of f32 values, in f64.
+#[inline(always)]
+pub fn widened<S: Simd>(floats: Floats<S>) -> [Doubles<S>; 2] {
+    let (low, high) = floats.widen();
+    [low, high]
 }
 
 #[inline(always)]
