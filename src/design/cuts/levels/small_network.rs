@@ -33,7 +33,7 @@ const MOST_SENSORS: u32 = 64;
 const MOST_OUTCOMES: usize = 4000;
 /// Without a false-alarm limit or a reading that settles the decision, the local minima grow shallower as
 /// the whole network's outcomes grow in number. Beyond this many, a large network's descents came within
-/// 1% of this search on each of about 700 drawn networks and sizes, and they take over.
+/// 1% of this search on each of several hundred drawn networks, and they take over.
 const MOST_OUTCOMES_IF_SMOOTH: f64 = 1000.0;
 /// Beyond this many outcomes, the search of such a network has a third of its patience.
 const FEW_OUTCOMES: f64 = 100.0;
