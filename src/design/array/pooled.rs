@@ -3,8 +3,7 @@
 
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::cuts::levels::{CutFinder, Deployment};
-use crate::design::training::train_within;
-use crate::design::{Encoder, Fusion, Settings, Task, TrainedQuantizer};
+use crate::design::{Encoder, Fusion, Settings, Task, TrainedQuantizer, train};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::source::{Recording, Source};
@@ -14,9 +13,6 @@ use rayon::prelude::*;
 const GREATEST_WEIGHT: f64 = 4096.0;
 /// The fewest pooled readings of each class that a quantizer is trained on.
 const FEWEST_READINGS: usize = 4;
-/// Early stopping validates the pooled quantizer at most this many times, which is after 1,710 steps. One
-/// input is learned by then. A later gain is chance, and would make every fold wait for the one that had it.
-const VALIDATIONS: usize = 18;
 
 /// The pooled rule of each recording, or `None` if its readings are too few or all the same. They are
 /// trained side by side: on forks of the CPU engine, or abreast on a device that takes whole steps.
@@ -51,12 +47,8 @@ fn rules_abreast(
 ) -> Result<Vec<Option<ArrayRule>>> {
     let tasks = Vec::from_iter(recordings.iter().map(|rows| pooled_task(rows, settings)));
     let possible = Vec::from_iter(tasks.iter().flatten().cloned());
-    let mut trained = if possible.is_empty() {
-        Vec::new()
-    } else {
-        train_within(engine, &possible, VALIDATIONS)?
-    }
-    .into_iter();
+    let mut trained =
+        if possible.is_empty() { Vec::new() } else { train(engine, &possible)? }.into_iter();
     let sensors = recordings[0].columns().len();
     let each = tasks.iter().map(|task| task.as_ref().and_then(|_| trained.next()));
     each.map(|trained| trained.map(|trained| rule(engine, &trained, sensors)).transpose()).collect()

@@ -17,7 +17,7 @@ mod tests;
 
 use self::detector::TrainedDetector;
 use self::learner::Learner;
-use self::recipe::{PAPER_EPOCHS, STARTS, VALIDATIONS};
+use self::recipe::{PAPER_EPOCHS, STARTS};
 use self::task::{Task, TestedOn};
 use crate::design::cuts::levels::{Curve, KindToCut};
 use crate::design::cuts::roc::Roc;
@@ -62,21 +62,11 @@ pub struct TrainedQuantizer {
 /// are all models, or all recordings of as many features. Each result
 /// is what that task alone would give.
 pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
-    train_within(engine, tasks, VALIDATIONS)
-}
-
-/// Does what [`train`] does, but validates a training on counted rows at most `validations` times, which
-/// bounds its steps.
-pub fn train_within(
-    engine: &mut dyn Engine,
-    tasks: &[Task],
-    validations: usize,
-) -> Result<Vec<TrainedQuantizer>> {
     tasks.iter().try_for_each(|task| task.settings.check())?;
     let observations: u64 = tasks.iter().map(|task| task.memory(engine.description())).sum();
     memory::check_room(observations + WORKING_MEMORY)?;
     // From inside the pool, a step hands work to other threads without waking them each time.
-    rayon::scope(|_| train_in_pool(engine, tasks, validations))
+    rayon::scope(|_| train_in_pool(engine, tasks))
 }
 
 /// Trains a quantizer for each of the task's kinds of sensor. The kinds that observe models train
@@ -133,11 +123,7 @@ pub fn warnings_of(trained: &[TrainedQuantizer]) -> Vec<Warning> {
     warnings
 }
 
-fn train_in_pool(
-    engine: &mut dyn Engine,
-    tasks: &[Task],
-    validations: usize,
-) -> Result<Vec<TrainedQuantizer>> {
+fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
     let samples = tasks.iter().map(|task| task.sample(engine)).collect::<Result<Vec<_>>>()?;
     load(engine, &samples)?;
     let mut learners = Vec::new();
@@ -145,7 +131,7 @@ fn train_in_pool(
         let stream = task.stream().named("quantizer");
         learners.push(Learner::new(&task.settings, &samples[index], index as u32, stream)?);
     }
-    tasks[0].settings.recipe.follow(engine, &mut learners, validations)?;
+    tasks[0].settings.recipe.follow(engine, &mut learners)?;
     let finished = tasks.iter().zip(learners).map(|(task, learner)| finish(engine, task, learner));
     let mut trained = finished.collect::<Result<Vec<_>>>()?;
     engine.load(&[])?;

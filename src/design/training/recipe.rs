@@ -51,37 +51,26 @@ impl Recipe {
         if self == Self::Paper { 0.0 } else { VALIDATION_SHARE }
     }
 
-    /// Trains each learner to its final MLP. A learner whose MLP dies starts again. Early stopping validates
-    /// at most `validations` times.
-    pub(super) fn follow(
-        self,
-        engine: &mut dyn Engine,
-        learners: &mut [Learner],
-        validations: usize,
-    ) -> Result<()> {
-        self.follow_once(engine, learners, validations)?;
+    /// Trains each learner to its final MLP. A learner whose MLP dies starts again.
+    pub(super) fn follow(self, engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
+        self.follow_once(engine, learners)?;
         for learner in learners {
             for _ in 1..STARTS {
                 if !learner.is_dead() {
                     break;
                 }
                 learner.restart();
-                self.follow_once(engine, std::slice::from_mut(learner), validations)?;
+                self.follow_once(engine, std::slice::from_mut(learner))?;
             }
         }
         Ok(())
     }
 
-    fn follow_once(
-        self,
-        engine: &mut dyn Engine,
-        learners: &mut [Learner],
-        validations: usize,
-    ) -> Result<()> {
+    fn follow_once(self, engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         match self {
             Self::Paper => published(engine, learners),
             Self::Default if learners[0].sample.histogram.is_some() => on_strata(engine, learners),
-            Self::Default => on_counts(engine, learners, validations),
+            Self::Default => on_counts(engine, learners),
         }
     }
 
@@ -286,8 +275,8 @@ fn validation_loss(engine: &mut dyn Engine, learner: &Learner) -> Result<f64> {
     Ok(loss)
 }
 
-/// Early stopping usually validates at most this many times.
-pub const VALIDATIONS: usize = 40;
+/// Early stopping validates at most this many times.
+const VALIDATIONS: usize = 40;
 /// Each stretch of training between two validations is this many steps longer than the last.
 const STRETCH_GROWTH: usize = 10;
 /// Training stops after three times the steps of the best MLP so far, and this many more.
@@ -317,9 +306,9 @@ fn phase_on_counts(sample: &Sample) -> Phase {
 /// The default recipe on counted observations. They can be memorised, so it uses weight decay, and
 /// early stopping on the validation rows. The loss stays cross-entropy: ln Pe attends only to the few
 /// rows near the cut, and does worse on new ones.
-fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner], validations: usize) -> Result<()> {
+fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     let mut bests = Vec::from_iter(learners.iter().map(Checkpoint::new));
-    for steps in (1..=validations).map(|stretch| STRETCH_GROWTH * stretch) {
+    for steps in (1..=VALIDATIONS).map(|stretch| STRETCH_GROWTH * stretch) {
         for (learner, best) in learners.iter_mut().zip(&bests) {
             let phase = phase_on_counts(learner.sample);
             let patient = learner.steps < 3 * best.steps + PATIENCE;
