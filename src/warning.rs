@@ -399,6 +399,20 @@ impl Warning {
         }
     }
 
+    /// Whether this warning adds nothing to one that was `given`. That a network does not beat guessing is
+    /// said once, though its folds and its training rows may each suggest another cause.
+    pub(crate) fn repeats(&self, given: &Self) -> bool {
+        let is_about_guessing = |warning: &Self| {
+            matches!(
+                warning,
+                Self::NoBetterThanGuessing
+                    | Self::IntervalTooWide { .. }
+                    | Self::LimitLeavesNoAlarms { .. }
+            )
+        };
+        self == given || (is_about_guessing(self) && is_about_guessing(given))
+    }
+
     /// Adds this warning to `warnings`, unless they already hold one of the same variant.
     pub(crate) fn add_once_to(self, warnings: &mut Vec<Self>) {
         if warnings.iter().all(|known| discriminant(known) != discriminant(&self)) {

@@ -107,9 +107,9 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    /// Gives the warnings, but for any that equals one given before.
+    /// Gives the warnings, but for any that repeats one given before.
     pub fn warn_anew(&mut self, mut warnings: Vec<Warning>) {
-        warnings.retain(|warning| !self.warnings.contains(warning));
+        warnings.retain(|warning| !self.warnings.iter().any(|given| warning.repeats(given)));
         self.warn(warnings);
     }
 
