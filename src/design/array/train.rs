@@ -38,8 +38,8 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
     for (h, count) in observations.into_iter().enumerate() {
         require!(
             count >= FEWEST_ROWS,
-            "H{h} has only {count} rows to train on; {FUSION} {} needs {FEWEST_ROWS}, and hundreds to be of use",
-            settings.fusion
+            "H{h} has only {count} rows to train on; {} needs {FEWEST_ROWS}, and hundreds to be of use",
+            FUSION.set_to(settings.fusion)
         );
     }
     let training = TrainingSet::new(settings, parts.training, stream.named("array"));
@@ -80,20 +80,21 @@ pub fn train(engine: &mut dyn Engine, task: &Task) -> Result<TrainedArray> {
 /// The task's recording, if the task suits an array.
 fn checked(task: &Task) -> Result<&Recording> {
     let Settings { fusion, k, recipe, .. } = task.settings;
+    let fusion = FUSION.set_to(fusion);
     task.settings.check()?;
     let Some(recording) = task.source.recording().filter(|rows| rows.sensors().is_some()) else {
         return Err(Error::input(message!(
-            "{FUSION} {fusion} needs simultaneous readings; give a recording, and name a column for each sensor with {SENSORS}"
+            "{fusion} needs simultaneous readings; give a recording, and name a column for each sensor with {SENSORS}"
         )));
     };
     let sensors = recording.columns().len();
     require!(
         sensors <= MAX_ARRAY_SENSORS,
-        "{sensors} sensors are more than the limit of {MAX_ARRAY_SENSORS} for {FUSION} {fusion}; name fewer, or pool them"
+        "{sensors} sensors are more than the limit of {MAX_ARRAY_SENSORS} for {fusion}; name fewer, or pool them"
     );
     require!(
         k as usize == sensors,
-        "{FUSION} {fusion} learns the {sensors} sensors that were recorded, and no other number; leave out {K}"
+        "{fusion} learns the {sensors} sensors that were recorded, and no other number; leave out {K}"
     );
     require!(
         recipe == Recipe::Default,
