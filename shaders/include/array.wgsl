@@ -31,8 +31,9 @@ struct Job {
     levels: u32,
     // The share of the full learning rates that this step takes.
     pace: f32,
-    // That share corrected for the bias of Adam's first moment, and the correction of its second.
+    // The share of the learning rates, corrected for the bias of Adam's first moment.
     stride: f32,
+    // The factor that corrects the bias of Adam's second moment.
     unbias: f32,
 }
 

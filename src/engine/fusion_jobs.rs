@@ -32,7 +32,7 @@ pub struct FusionJob {
     /// Bit i is set if the threshold rises after rule i.
     pub rises: u32,
     /// 1 if a rule's sums may come from the next rule's by a recurrence, which is several times faster.
-    /// Their last digits then depend on the run, so only runs that are always the same may ask for it.
+    /// The sums' last digits then depend on the run, so only runs that are always the same may ask for it.
     pub recurs: u32,
 }
 

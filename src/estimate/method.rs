@@ -15,7 +15,7 @@ use std::str::FromStr;
 pub enum Method {
     /// The MLP as trained at one K, which sends a one with the probability σ(logit).
     Learned,
-    /// The same MLP with a hard cut through its logit, chosen for each K.
+    /// The trained MLP with a hard cut through its logit, chosen for each K.
     #[default]
     Tuned,
     /// The best identical quantizer, from the model's likelihood ratio. With levels or kinds of sensor

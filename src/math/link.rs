@@ -101,7 +101,7 @@ pub struct Channel {
     bits: u32,
     /// ln P(received symbol | sent symbol), with a row for each sent symbol.
     ln_transitions: Vec<f64>,
-    /// The same matrix in the form that draws take. See [`Channel::flip_tree`].
+    /// The transition matrix in the form that draws take. See [`Channel::flip_tree`].
     flip_tree: Vec<f64>,
     is_perfect: bool,
 }

@@ -154,7 +154,7 @@ impl<'a> RuleFamily<'a> {
         Self { rule, moving: Moving::Edges { grids, mean_scores }, origin: 0.0 }
     }
 
-    /// The same family, with its zero moved to this `strictness`.
+    /// This family of rules, with its zero moved to the given `strictness`.
     pub fn counted_from(self, strictness: f64) -> Self {
         Self { origin: self.origin + strictness, ..self }
     }

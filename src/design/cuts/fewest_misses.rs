@@ -109,8 +109,9 @@ impl<'a> LimitSearch<'a> {
     fn lowest_cut(&self, rule: CountRule) -> f64 {
         let bound = self.greatest_logit(rule);
         let excess = |position: f64| self.roc.cautiously(position).rates[0].logit() - bound;
-        // The rough cut is usually within a point of it.
-        let (rough, last) = (self.rough_cut_for(bound), f64::from(self.roc.last()));
+        // The rough cut is usually within one tabulated point of the cautious one.
+        let rough = self.rough_cut_for(bound);
+        let last = f64::from(self.roc.last());
         let [low, high] = [(rough - 1.0).max(0.0), (rough + 1.0).min(last)];
         let bracket = match first_non_positive([low, high], LOGIT_TOLERANCE, excess) {
             found if found == low => [0.0, low],
@@ -124,7 +125,8 @@ impl<'a> LimitSearch<'a> {
     /// break the limit, it is the highest of those.
     pub fn lowest_point(&self, rule: CountRule) -> OperatingPoint {
         let roc = self.roc;
-        let (position, bound) = (self.lowest_cut(rule), self.greatest_logit(rule));
+        let position = self.lowest_cut(rule);
+        let bound = self.greatest_logit(rule);
         let keeps = |point: &OperatingPoint| point.rates[0].logit() <= bound;
         if keeps(&roc.cautiously(position)) {
             return roc.exactly(position);

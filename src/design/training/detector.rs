@@ -53,7 +53,7 @@ struct FitPoint {
 #[derive(Clone, Debug)]
 pub struct NeuralDetector {
     pub network: Network,
-    /// The same function as linear pieces, which are faster to evaluate and to solve.
+    /// The MLP as linear pieces, which are faster to evaluate and to solve.
     pub pieces: Pieces,
 }
 

@@ -112,8 +112,10 @@ impl Gpu {
     ) -> Result<()> {
         let mut steps = steps.peekable();
         let Some(ArrayStep { batch, .. }) = steps.peek() else { return Ok(()) };
-        let (sensors, rows) = (batch.sensors(), batch.rows.len());
-        let (symbols, words) = (batch.words as u32, sensors * batch.words);
+        let sensors = batch.sensors();
+        let rows = batch.rows.len();
+        let symbols = batch.words as u32;
+        let words = sensors * batch.words;
         let owned = words.div_ceil(ARRAY_TILE) as u32;
         let gradient = Kernel::ArrayGradient { symbols, owned, in_steps: true };
         let tiles = rows / ARRAY_TILE;
@@ -138,7 +140,8 @@ impl Gpu {
 
         let most_steps = MAX_STEPS.min(TABLE_BYTES / (rows * (sensors + 1) * TEXEL_BYTES));
         let step_cost = (arrays.len() * rows * words) as f64;
-        let (mut table, mut jobs) = (Vec::new(), Vec::new());
+        let mut table = Vec::new();
+        let mut jobs = Vec::new();
         let mut taken = 0;
         while steps.peek().is_some() {
             table.clear();

@@ -17,7 +17,8 @@ fn floats(slopes: &mut WordSlopes) -> &mut [f32] {
 impl ArrayLearner<'_> {
     /// Each group of parameters, with the slot of each of its values. A sensor's shape is in its first word.
     fn slots(&mut self) -> [(&mut ParameterGroup, Vec<Slot>); 3] {
-        let (width, length) = (self.link.words(), self.quantizer_length());
+        let width = self.link.words();
+        let length = self.quantizer_length();
         let quantizers = (0..self.quantizers.values.len()).map(|index| match index % length {
             term @ 0..TERMS => (index / length * width, SHAPE + term),
             cut => (index / length * width + cut - TERMS, SHAPE + TERMS),
