@@ -13,6 +13,7 @@ use super::steps::{self, FusionRules, LearnedRule};
 use super::training_set::{Chosen, TrainingSet};
 use super::{pooled, votes};
 use crate::design::Fusion;
+use crate::design::training::Purpose;
 use crate::engine::Engine;
 use crate::error::Result;
 use rayon::prelude::*;
@@ -68,7 +69,7 @@ fn contenders<'a>(
     let rows = &keeper.compared;
     let voting = votes::rules(rows, training.settings.levels, keeper.fitted_rate());
     let mut plain = Vec::from_iter(voting.into_iter().map(|rule| (Fusion::Weighted, rule)));
-    let all_rows = std::slice::from_ref(&training.rows);
+    let all_rows = &[(training.rows.clone(), Purpose::Design)];
     if let Some(pooled) = pooled::rules(engine, all_rows, training.settings)?.remove(0) {
         let rules = keeper.with_nearby_thresholds(&pooled, rows);
         plain.extend(rules.into_iter().map(|rule| (Fusion::Count, rule)));

@@ -8,6 +8,7 @@ use super::shifted_bias::best_rule;
 use super::steps::{self, FusionRules};
 use super::training_set::{Chosen, TrainingSet};
 use crate::design::Fusion;
+use crate::design::training::Purpose;
 use crate::engine::Engine;
 use crate::error::Result;
 use rayon::prelude::*;
@@ -50,7 +51,9 @@ fn candidates(engine: &mut dyn Engine, training: &TrainingSet) -> Result<Vec<Fus
     if compares {
         // The pooled rule competes only if it can be trained without each fold, and on all rows.
         let left_out = (0..FOLDS).map(Some).chain([None]);
-        let recordings = Vec::from_iter(left_out.map(|fold| seen_rows(&training.rows, fold)));
+        let recordings = Vec::from_iter(left_out.map(|fold| {
+            (seen_rows(&training.rows, fold), fold.map_or(Purpose::Design, |_| Purpose::Fold))
+        }));
         let rules = pooled::rules(engine, &recordings, training.settings)?;
         if let Some(mut by_fold) = rules.into_iter().collect::<Option<Vec<_>>>() {
             let whole = by_fold.split_off(FOLDS);

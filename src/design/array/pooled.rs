@@ -3,7 +3,8 @@
 
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::cuts::levels::{CutFinder, Deployment};
-use crate::design::{Encoder, Fusion, Settings, Task, TrainedQuantizer, train};
+use crate::design::training::{Purpose, train_for};
+use crate::design::{Encoder, Fusion, Settings, Task, TrainedQuantizer};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::source::{Recording, Source};
@@ -18,7 +19,7 @@ const FEWEST_READINGS: usize = 4;
 /// trained side by side: on forks of the CPU engine, or abreast on a device that takes whole steps.
 pub fn rules(
     engine: &mut dyn Engine,
-    recordings: &[Recording],
+    recordings: &[(Recording, Purpose)],
     settings: &Settings,
 ) -> Result<Vec<Option<ArrayRule>>> {
     let mut rules = Vec::new();
@@ -29,7 +30,7 @@ pub fn rules(
     } else {
         // Together they hold no more readings than one training may.
         let readings =
-            recordings.iter().map(|rows| rows.count(0).max(rows.count(1))).fold(1, usize::max);
+            recordings.iter().map(|(rows, _)| rows.count(0).max(rows.count(1))).fold(1, usize::max);
         let abreast =
             if engine.trainer().is_some() { (settings.samples() / readings).max(1) } else { 1 };
         for recordings in recordings.chunks(abreast) {
@@ -42,14 +43,17 @@ pub fn rules(
 /// Does what [`rules`] does, in one batch of training.
 fn rules_abreast(
     engine: &mut dyn Engine,
-    recordings: &[Recording],
+    recordings: &[(Recording, Purpose)],
     settings: &Settings,
 ) -> Result<Vec<Option<ArrayRule>>> {
-    let tasks = Vec::from_iter(recordings.iter().map(|rows| pooled_task(rows, settings)));
-    let possible = Vec::from_iter(tasks.iter().flatten().cloned());
+    let each =
+        recordings.iter().map(|(rows, purpose)| Some((pooled_task(rows, settings)?, *purpose)));
+    let tasks = Vec::from_iter(each);
+    let (possible, purposes): (Vec<_>, Vec<_>) = tasks.iter().flatten().cloned().unzip();
     let mut trained =
-        if possible.is_empty() { Vec::new() } else { train(engine, &possible)? }.into_iter();
-    let sensors = recordings[0].columns().len();
+        if possible.is_empty() { Vec::new() } else { train_for(engine, &possible, &purposes)? }
+            .into_iter();
+    let sensors = recordings[0].0.columns().len();
     let each = tasks.iter().map(|task| task.as_ref().and_then(|_| trained.next()));
     each.map(|trained| trained.map(|trained| rule(engine, &trained, sensors)).transpose()).collect()
 }

@@ -76,6 +76,8 @@ pub struct Learner<'a> {
     pub ln_losses: Vec<f64>,
     /// The steps taken so far, on any objective.
     pub steps: usize,
+    /// The default recipe on counted rows cuts its schedule short so as to take no more steps than this.
+    pub most_steps: usize,
     /// The ROC of `network`, where it is known already. Whoever changes the MLP clears it.
     pub known_roc: Option<Roc>,
     /// The sample's index among those that the engine has loaded.
@@ -140,6 +142,7 @@ impl<'a> Learner<'a> {
             phase: Phase::REST,
             ln_losses: Vec::new(),
             steps: 0,
+            most_steps: usize::MAX,
             known_roc: None,
             sample_index: index,
             adam: Adam::new(shape.parameter_count()),

@@ -35,6 +35,19 @@ use crate::warning::Warning;
 /// The bytes that a batch takes beside its observations: ROCs, jobs and the threads' own heaps.
 const WORKING_MEMORY: u64 = 64 << 20;
 
+/// The most steps of a fold. Most need fewer, but a late chance gain in validation can prolong one tenfold,
+/// and folds that train abreast all wait for it.
+const MOST_FOLD_STEPS: usize = 6000;
+
+/// What a quantizer is trained for.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Purpose {
+    /// It may be deployed.
+    Design,
+    /// It is a fold of a cross-validation, and only its error is wanted.
+    Fold,
+}
+
 /// A sensor's trained MLP, with what is needed to place cuts through it and to report on it.
 pub struct TrainedQuantizer {
     pub task: Task,
@@ -62,11 +75,20 @@ pub struct TrainedQuantizer {
 /// are all models, or all recordings of as many features. Each result
 /// is what that task alone would give.
 pub fn train(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
+    train_for(engine, tasks, &vec![Purpose::Design; tasks.len()])
+}
+
+/// As [`train`], with a purpose for each task.
+pub fn train_for(
+    engine: &mut dyn Engine,
+    tasks: &[Task],
+    purposes: &[Purpose],
+) -> Result<Vec<TrainedQuantizer>> {
     tasks.iter().try_for_each(|task| task.settings.check())?;
     let observations: u64 = tasks.iter().map(|task| task.memory(engine.description())).sum();
     memory::check_room(observations + WORKING_MEMORY)?;
     // From inside the pool, a step hands work to other threads without waking them each time.
-    rayon::scope(|_| train_in_pool(engine, tasks))
+    rayon::scope(|_| train_in_pool(engine, tasks, purposes))
 }
 
 /// Trains a quantizer for each of the task's kinds of sensor. The kinds that observe models train
@@ -123,13 +145,21 @@ pub fn warnings_of(trained: &[TrainedQuantizer]) -> Vec<Warning> {
     warnings
 }
 
-fn train_in_pool(engine: &mut dyn Engine, tasks: &[Task]) -> Result<Vec<TrainedQuantizer>> {
+fn train_in_pool(
+    engine: &mut dyn Engine,
+    tasks: &[Task],
+    purposes: &[Purpose],
+) -> Result<Vec<TrainedQuantizer>> {
     let samples = tasks.iter().map(|task| task.sample(engine)).collect::<Result<Vec<_>>>()?;
     load(engine, &samples)?;
     let mut learners = Vec::new();
     for (index, task) in tasks.iter().enumerate() {
         let stream = task.stream().named("quantizer");
-        learners.push(Learner::new(&task.settings, &samples[index], index as u32, stream)?);
+        let mut learner = Learner::new(&task.settings, &samples[index], index as u32, stream)?;
+        if purposes[index] == Purpose::Fold {
+            learner.most_steps = MOST_FOLD_STEPS;
+        }
+        learners.push(learner);
     }
     tasks[0].settings.recipe.follow(engine, &mut learners)?;
     let finished = tasks.iter().zip(learners).map(|(task, learner)| finish(engine, task, learner));

@@ -311,7 +311,7 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
     for steps in (1..=VALIDATIONS).map(|stretch| STRETCH_GROWTH * stretch) {
         for (learner, best) in learners.iter_mut().zip(&bests) {
             let phase = phase_on_counts(learner.sample);
-            let patient = learner.steps < 3 * best.steps + PATIENCE;
+            let patient = learner.steps < (3 * best.steps + PATIENCE).min(learner.most_steps / 2);
             learner.phase = if patient { Phase { steps, ..phase } } else { Phase::REST };
         }
         descend(engine, learners)?;
@@ -326,8 +326,8 @@ fn on_counts(engine: &mut dyn Engine, learners: &mut [Learner]) -> Result<()> {
         learner.network = best.network;
         learner.use_every_row();
         let phase = phase_on_counts(learner.sample);
-        let steps =
-            (4 * best.steps).clamp(MIN_ANNEALING_STEPS, MAX_ANNEALING_BATCHES / phase.batches);
+        let most = (MAX_ANNEALING_BATCHES / phase.batches).min(learner.most_steps - learner.steps);
+        let steps = (4 * best.steps).max(MIN_ANNEALING_STEPS).min(most);
         learner.phase = Phase { steps, learning_rates: [LEARNING_RATE, 0.0], ..phase };
     }
     descend(engine, learners)
