@@ -11,7 +11,7 @@ use crate::estimate::scheme::{Weighted, WeightedInstance};
 use crate::math::goal::Errors;
 use crate::math::random::Stream;
 use crate::math::weighted::sum::{self, TiltedTerm};
-use crate::math::weighted::symbols::gray;
+use crate::math::weighted::symbols::{MAX_LEVELS, gray};
 use bytemuck::Zeroable;
 use std::ops::Range;
 
@@ -174,6 +174,33 @@ fn tilted(experiment: &WeightedExperiment) -> Tilted<SumDraws> {
     Tilted::new(tails, &scheme.goal, exact)
 }
 
+/// The distributions of the sum of 1, 2 and more sensors, each with rising offsets. The list ends at `most`
+/// sensors, or where a job could not hold the next.
+fn bundles(one_sensor: &[TiltedTerm], most: u32) -> Vec<Vec<TiltedTerm>> {
+    let mut bundles = vec![vec![TiltedTerm { offset: 0, prob: 1.0 }]];
+    for size in 1..=most.min(MAX_LEVELS) {
+        let pairs = bundles[size as usize - 1].iter().flat_map(|before| {
+            one_sensor.iter().map(|term| TiltedTerm {
+                offset: before.offset + term.offset,
+                prob: before.prob * term.prob,
+            })
+        });
+        let mut sums = Vec::from_iter(pairs);
+        sums.sort_by_key(|term| term.offset);
+        sums.dedup_by(|later, earlier| {
+            let is_same = later.offset == earlier.offset;
+            earlier.prob += if is_same { later.prob } else { 0.0 };
+            is_same
+        });
+        let span = sums[sums.len() - 1].offset - sums[0].offset;
+        if size > 1 && (sums.len() > MAX_LEVELS as usize || span >= EVENT_BIT.into()) {
+            break;
+        }
+        bundles.push(sums);
+    }
+    bundles.split_off(1)
+}
+
 impl SumDraws {
     /// The importance weights are in units of exp(`ln_unit`).
     fn new(event: &sum::TailEvent, ln_unit: f64, stream: Stream) -> Self {
@@ -189,22 +216,33 @@ impl SumDraws {
                 offset: 0,
                 prob: 1.0 - terms.iter().map(|term| term.prob).sum::<f64>(),
             };
-            let mut terms = [terms, &[likeliest]].concat();
-            terms.sort_by_key(|term| term.offset);
-            let mut job = TiltedSumJob::zeroed();
-            let mut above = 0.0;
-            for step in (0..terms.len() - 1).rev() {
-                above += terms[step + 1].prob;
-                job.bounds[step] = (above * 2f64.powi(32)).round() as u32;
-                job.rises[step] = (terms[step + 1].offset - terms[step].offset) as u32;
-            }
-            draws.threshold -= i64::from(count) * terms[0].offset;
-            for group in groups(count, TiltedSumJob::MAX_SENSORS, job.rises.iter().sum()) {
-                let key = stream.with(index as u64).with(group.start.into()).key();
-                draws.jobs.push(TiltedSumJob { key, sensors: group.len() as u32, ..job });
+            let one_sensor = [terms, &[likeliest]].concat();
+            // One random word draws the sum of a bundle of sensors, as many as the job's table allows.
+            let bundles = bundles(&one_sensor, count);
+            let size = bundles.len() as u32;
+            let stream = stream.with(index as u64);
+            draws.add(&bundles[size as usize - 1], count / size, stream);
+            if count % size > 0 {
+                draws.add(&bundles[(count % size) as usize - 1], 1, stream.named("rest"));
             }
         }
         draws
+    }
+
+    /// Adds the jobs that sum `count` draws of these `terms`, whose offsets rise.
+    fn add(&mut self, terms: &[TiltedTerm], count: u32, stream: Stream) {
+        let mut job = TiltedSumJob::zeroed();
+        let mut above = 0.0;
+        for step in (0..terms.len() - 1).rev() {
+            above += terms[step + 1].prob;
+            job.bounds[step] = (above * 2f64.powi(32)).round() as u32;
+            job.rises[step] = (terms[step + 1].offset - terms[step].offset) as u32;
+        }
+        self.threshold -= i64::from(count) * terms[0].offset;
+        for group in groups(count, TiltedSumJob::MAX_SENSORS, job.rises.iter().sum()) {
+            let key = stream.with(group.start.into()).key();
+            self.jobs.push(TiltedSumJob { key, sensors: group.len() as u32, ..job });
+        }
     }
 
     fn sums_of(&self, engine: &mut dyn Engine, trials: Range<u32>) -> Result<ImportanceSums> {
