@@ -108,7 +108,7 @@ pub fn best_of_each_network<'a>(
     // A network with a single candidate needs no scoring.
     let contested = by_network.iter().filter(|rivals| rivals.len() > 1).copied().flatten();
     let queries = contested.map(|rival| WeightedQuery { pmfs: &rival.pmfs, rule: &rival.rule });
-    let mut errors = tails::errors(engine, goal, &Vec::from_iter(queries))?.into_iter();
+    let mut errors = tails::rough_errors(engine, goal, &Vec::from_iter(queries))?.into_iter();
     let mut winners = Vec::new();
     for rivals in by_network {
         let mut winner = &rivals[0];
