@@ -27,7 +27,7 @@ impl SymbolEstimate {
     pub fn new(logits: &LogitDistribution, cuts: &[f64]) -> Self {
         let each = Vec::from_iter(cuts.iter().map(|&cut| logits.rates(BitRule::Cut(cut))));
         Self {
-            sent: between_cuts(each.iter().map(|cut| cut.rates)),
+            sent: between_cuts(each.iter().map(|cut| cut.rates)).to_vec(),
             counts: each.iter().map(|cut| cut.counts).collect(),
         }
     }

@@ -24,10 +24,17 @@ impl<T> Default for Kinds<T> {
 impl<T> Kinds<T> {
     /// An empty list with room for as many kinds and symbols as `other` has.
     pub fn with_room_for<U>(other: &Kinds<U>) -> Self {
-        Self {
-            sizes: Vec::with_capacity(other.sizes.len()),
-            symbols: Vec::with_capacity(other.symbols.len()),
-        }
+        Self::with_capacity(other.sizes.len(), other.symbols.len())
+    }
+
+    /// An empty list with room for this many `kinds`, which have this many `symbols` in all.
+    pub fn with_capacity(kinds: usize, symbols: usize) -> Self {
+        Self { sizes: Vec::with_capacity(kinds), symbols: Vec::with_capacity(symbols) }
+    }
+
+    /// The same kinds, with another value for each symbol.
+    pub fn map<U>(&self, value: impl FnMut(&T) -> U) -> Kinds<U> {
+        Kinds { sizes: self.sizes.clone(), symbols: self.symbols.iter().map(value).collect() }
     }
 
     /// Kinds that each have `N` symbols.

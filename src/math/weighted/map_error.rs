@@ -127,8 +127,7 @@ fn tilt_all(pmfs: &Pmfs, power: f64, tilted: &mut Kinds<TiltedSymbol>) -> Cumula
 
 /// Blank symbols in the shape of `pmfs`, for [`tilt_all`] to fill.
 fn untilted(pmfs: &Pmfs) -> Kinds<TiltedSymbol> {
-    let blank = TiltedSymbol { prob: 0.0, evidence: 0.0 };
-    pmfs.iter().map(|(count, pmf)| (count, std::iter::repeat_n(blank, pmf.len()))).collect()
+    pmfs.map(|_| TiltedSymbol { prob: 0.0, evidence: 0.0 })
 }
 
 /// The level that the log likelihood ratio passes under H0 with about the probability `limit`, by a

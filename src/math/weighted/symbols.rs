@@ -3,6 +3,7 @@
 use super::kinds::Kinds;
 use crate::error::{Result, require};
 use crate::math::{Rate, Rates};
+use smallvec::SmallVec;
 
 /// The most symbols that a sensor can have, which take four bits.
 pub const MAX_LEVELS: u32 = 16;
@@ -14,6 +15,9 @@ pub type LnProbs = [f64; 2];
 /// For each kind of sensor, its count and the pmfs under H0 and H1 of the symbols that reach the
 /// centre.
 pub type Pmfs = Kinds<LnProbs>;
+
+/// A value for each symbol of one sensor. It stays on the stack, as searches make millions.
+pub type PerSymbol<T> = SmallVec<[T; MAX_LEVELS as usize]>;
 
 pub fn check_levels(levels: u32) -> Result<()> {
     require!((2..=MAX_LEVELS).contains(&levels), "the levels are {levels}; give 2 to {MAX_LEVELS}");
@@ -46,9 +50,9 @@ pub fn furthest_symbol(levels: u32) -> u32 {
 }
 
 /// The pmfs of the number of rising cuts that a reading passes, from each cut's rates.
-pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
+pub fn between_cuts(rates: impl IntoIterator<Item = Rates>) -> PerSymbol<LnProbs> {
     let mut before = [Rate::new(1.0); 2];
-    let mut pmf = Vec::new();
+    let mut pmf = PerSymbol::new();
     for after in rates.into_iter().chain([[Rate::new(0.0); 2]]) {
         pmf.push([0, 1].map(|h| before[h].ln_excess_over(after[h]).max(LN_NEVER)));
         before = after;

@@ -13,7 +13,7 @@ use crate::math::log_domain::{ln_add, ln_sum};
 use crate::math::rate::CERTAIN_LOGIT;
 use crate::math::subsample::thinned;
 use crate::math::weighted::LnProbs;
-use crate::math::weighted::symbols::between_cuts;
+use crate::math::weighted::symbols::{PerSymbol, between_cuts};
 use crate::math::{Rate, Rates};
 
 /// A counted ROC is thinned to about this many steps, whose slopes are then more than noise.
@@ -57,8 +57,8 @@ struct CurvePoint {
 #[derive(Clone, Copy)]
 pub struct CurveCut {
     pub rates: Rates,
-    /// The logarithm of how fast each rate falls as the cut's location rises.
-    pub ln_falls: [f64; 2],
+    /// How fast each rate's logit falls as the cut's location rises.
+    pub logit_falls: [f64; 2],
 }
 
 impl CurvePoint {
@@ -133,10 +133,7 @@ impl<'a> Curve<'a> {
         let ([left, right], share) = self.around(location);
         let drops = [0, 1].map(|h| (left.logits[h] - right.logits[h]).max(0.0));
         let rates = [0, 1].map(|h| Rate::from_logit(left.logits[h] - share * drops[h]));
-        let ln_falls = [0, 1].map(|h| {
-            rates[h].ln_one + rates[h].ln_zero + (drops[h] / (right.location - left.location)).ln()
-        });
-        CurveCut { rates, ln_falls }
+        CurveCut { rates, logit_falls: drops.map(|drop| drop / (right.location - left.location)) }
     }
 
     /// The fractional index on the ROC of a location. A counted ROC has cuts only at its corners.
@@ -158,7 +155,7 @@ impl<'a> Curve<'a> {
 
     /// The pmfs of the symbols between rising cuts. Counted rates have half a count at either end
     /// already, and each symbol between gets one too, so that none seems to settle the decision.
-    pub fn pmf(&self, rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
+    pub fn pmf(&self, rates: impl IntoIterator<Item = Rates>) -> PerSymbol<LnProbs> {
         let mut pmf = between_cuts(rates);
         let Some(ln_half_counts) = self.ln_half_counts else { return pmf };
         let last = pmf.len() - 1;

@@ -13,7 +13,8 @@ use crate::math::Rates;
 use crate::math::goal::Goal;
 use crate::math::link::{Channel, Link};
 use crate::math::weighted::LnProbs;
-use crate::math::weighted::symbols::{LN_NEVER, is_possible};
+use crate::math::weighted::symbols::{LN_NEVER, PerSymbol, is_possible};
+use smallvec::smallvec;
 
 /// No score comes near a cut this far out, which leaves the symbols beyond it unused. Unlike infinity,
 /// it can be stored as JSON and as a float.
@@ -104,9 +105,9 @@ impl<'a> SearchKind<'a> {
 
     /// The pmfs of all the kind's symbols before the link, given the `used` symbols and the rates of
     /// the cuts between them.
-    pub fn sent(&self, used: &[u8], rates: impl IntoIterator<Item = Rates>) -> Vec<LnProbs> {
-        let mut sent = vec![[LN_NEVER; 2]; self.levels as usize];
-        for (&symbol, ln_probs) in used.iter().zip(self.curve.pmf(rates)) {
+    pub fn sent(&self, used: &[u8], rates: impl IntoIterator<Item = Rates>) -> PerSymbol<LnProbs> {
+        let mut sent = smallvec![[LN_NEVER; 2]; self.levels as usize];
+        for (&symbol, &ln_probs) in used.iter().zip(&self.curve.pmf(rates)) {
             sent[usize::from(symbol)] = ln_probs;
         }
         sent
@@ -119,11 +120,11 @@ impl<'a> SearchKind<'a> {
         sent: &[LnProbs],
         received: &[LnProbs],
         slopes: &[[f64; 2]],
-    ) -> Vec<[f64; 2]> {
+    ) -> PerSymbol<[f64; 2]> {
         if self.link.is_perfect() {
-            return slopes.into();
+            return PerSymbol::from_slice(slopes);
         }
-        let mut sent_slopes = vec![[0.0; 2]; sent.len()];
+        let mut sent_slopes: PerSymbol<_> = smallvec![[0.0; 2]; sent.len()];
         for (symbol, ln_sent) in sent.iter().enumerate() {
             for h in (0..2).filter(|&h| is_possible(ln_sent[h])) {
                 for (word, ln_received) in received.iter().enumerate() {
@@ -151,6 +152,9 @@ impl<'a> SearchKind<'a> {
                 used_below => points.get(used_below - 1).map_or(UNREACHED_CUT, |point| point.cut),
             }
         });
-        (cuts.collect(), self.sent(&partition.symbols, points.iter().map(|point| point.rates)))
+        (
+            cuts.collect(),
+            self.sent(&partition.symbols, points.iter().map(|point| point.rates)).to_vec(),
+        )
     }
 }

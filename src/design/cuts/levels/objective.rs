@@ -10,8 +10,9 @@ use super::partition::Partition;
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::math::lbfgs::Lbfgs;
+use crate::math::weighted::Pmfs;
 use crate::math::weighted::map_error::{MapError, Saddle};
-use crate::math::weighted::{LnProbs, Pmfs};
+use crate::math::weighted::symbols::PerSymbol;
 use rayon::prelude::*;
 
 /// Cuts are kept this far apart, so that the symbol between them has a gradient.
@@ -45,32 +46,43 @@ pub struct CutObjective<'a> {
 
 /// The cuts and the pmfs at one point that a descent tries.
 pub struct CutTrial {
-    kinds: Vec<KindTrial>,
+    /// Each kind's cuts in rising order, one kind after another.
+    cuts: Vec<TriedCut>,
+    /// The probabilities of the symbols before the link.
+    sent: Pmfs,
     /// The probabilities of the symbols that reach the centre.
     pub pmfs: Pmfs,
 }
 
-/// One kind's part of a [`CutTrial`].
-struct KindTrial {
-    /// The cuts in rising order. Each has its index among the kind's coordinates, unless it is held at
-    /// an end of the curve.
-    cuts: Vec<(Option<usize>, CurveCut)>,
-    /// The pmfs of the kind's symbols before the link.
-    sent: Vec<LnProbs>,
+/// One cut of a [`CutTrial`].
+struct TriedCut {
+    /// The index of its coordinate, unless it is held at an end of the curve.
+    coordinate: Option<usize>,
+    cut: CurveCut,
 }
 
-impl KindTrial {
-    fn new(kind: &SearchKind, symbols: &[u8], locations: impl Iterator<Item = f64>) -> Self {
+impl CutTrial {
+    /// Adds `count` sensors of a `kind`, whose cuts have the next coordinates and lie at these `locations`.
+    fn push(
+        &mut self,
+        kind: &SearchKind,
+        count: u32,
+        symbols: &[u8],
+        locations: impl Iterator<Item = f64>,
+    ) {
         let [low, high] = kind.curve.ends();
-        let mut ordered = Vec::from_iter(locations.enumerate());
+        let first = self.cuts.len();
+        let mut ordered = PerSymbol::from_iter((first..).zip(locations));
         ordered.sort_by(|a, b| a.1.total_cmp(&b.1));
-        let mut cuts = Vec::with_capacity(ordered.len());
         let mut last = f64::NEG_INFINITY;
-        for (index, location) in ordered {
+        for &(index, location) in &ordered {
             last = location.clamp(low, high).max(last + LEAST_GAP);
-            cuts.push(((low..=high).contains(&location).then_some(index), kind.curve.cut(last)));
+            let coordinate = (low..=high).contains(&location).then_some(index);
+            self.cuts.push(TriedCut { coordinate, cut: kind.curve.cut(last) });
         }
-        Self { sent: kind.sent(symbols, cuts.iter().map(|(_, cut)| cut.rates)), cuts }
+        let sent = kind.sent(symbols, self.cuts[first..].iter().map(|tried| tried.cut.rates));
+        self.sent.push(count, sent.iter().copied());
+        self.pmfs.push(count, kind.link.received(&sent));
     }
 }
 
@@ -163,13 +175,13 @@ impl<'a> CutObjective<'a> {
 
     pub fn trial(&self, point: &[f64]) -> CutTrial {
         let mut locations = self.locations(point);
-        let mut trial = CutTrial { kinds: Vec::new(), pmfs: Pmfs::default() };
         let Sensors { kinds, counts, .. } = self.sensors;
+        let words = kinds.iter().map(|kind| kind.link.words()).sum();
+        let room = || Pmfs::with_capacity(kinds.len(), words);
+        let mut trial =
+            CutTrial { cuts: Vec::with_capacity(point.len()), sent: room(), pmfs: room() };
         for ((kind, &count), start) in kinds.iter().zip(counts).zip(&self.start) {
-            let of_kind = locations.by_ref().take(start.locations.len());
-            let tried = KindTrial::new(kind, &start.symbols, of_kind);
-            trial.pmfs.push(count, kind.link.received(&tried.sent));
-            trial.kinds.push(tried);
+            trial.push(kind, count, &start.symbols, locations.by_ref().take(start.locations.len()));
         }
         trial
     }
@@ -178,25 +190,26 @@ impl<'a> CutObjective<'a> {
     /// the point. The parts that act through H0's pmf and through H1's are returned apart.
     pub fn gradients(&self, trial: &CutTrial, slopes: &[[f64; 2]]) -> [Vec<f64>; 2] {
         let mut gradients = [0, 1].map(|_| vec![0.0; self.units.len()]);
-        let mut first_cut = 0;
+        let mut cuts = trial.cuts.iter();
         let mut first_word = 0;
-        for (index, (_, received)) in trial.pmfs.iter().enumerate() {
-            let KindTrial { cuts, sent } = &trial.kinds[index];
+        for (index, ((_, received), (_, sent))) in
+            trial.pmfs.iter().zip(trial.sent.iter()).enumerate()
+        {
             let word_slopes = &slopes[first_word..][..received.len()];
             let sent_slopes = self.sensors.kinds[index].sent_slopes(sent, received, word_slopes);
-            for ((within, cut), sides) in cuts.iter().zip(self.start[index].symbols.windows(2)) {
-                let Some(within) = within else { continue };
-                let coordinate = first_cut + within;
+            for (sides, tried) in self.start[index].symbols.windows(2).zip(&mut cuts) {
+                let TriedCut { coordinate: Some(coordinate), cut } = *tried else { continue };
                 // Raising a cut moves probability from the symbol above it to the one below.
                 for (h, gradient) in gradients.iter_mut().enumerate() {
+                    let ln_spread = cut.rates[h].ln_one + cut.rates[h].ln_zero;
                     let [below, above] = [sides[0], sides[1]].map(usize::from).map(|symbol| {
-                        let ln_speed = (cut.ln_falls[h] - sent[symbol][h]).min(LN_STEEPEST);
-                        sent_slopes[symbol][h] * ln_speed.exp()
+                        sent_slopes[symbol][h]
+                            * (ln_spread - sent[symbol][h]).min(LN_STEEPEST).exp()
                     });
-                    gradient[coordinate] = (below - above) * self.units[coordinate];
+                    gradient[coordinate] =
+                        (below - above) * cut.logit_falls[h] * self.units[coordinate];
                 }
             }
-            first_cut += cuts.len();
             first_word += received.len();
         }
         gradients
