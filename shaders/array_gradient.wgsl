@@ -60,7 +60,9 @@ fn forward(job: Job, row: u32) -> mat4x4f {
         for (var cut = 0u; cut + 1u < SYMBOLS; cut++) {
             symbol += u32(score > array_texel(first + cut * WORD_TEXELS + CUT).x);
         }
-        symbol ^= u32(reading.z);
+        // Twin of `ArrayReading::received`. A sign of −1 wraps around.
+        let mishap = u32(reading.z);
+        symbol = (((mishap >> 4u) & 15u) + (1u - (mishap >> 8u)) * symbol) ^ (mishap & 15u);
         units += units_at(first + symbol * WORD_TEXELS) * reading.w;
         pack = select(pack, 0u, sensor % 8u == 0u) | (symbol << (4u * (sensor % 8u)));
         received[sensor / 8u * LANES + row] = pack;

@@ -20,7 +20,7 @@ struct Job {
     location: vec2f,
     scale: vec2f,
     parameters: SamplerParameters,
-    // The greatest entry of the link's flip tree, which src/math/link.rs describes.
+    // The greatest entry of the link's flip tree, which src/math/channel.rs describes.
     greatest_flip: f32,
     // The bits of a word that the link may flip: none on a perfect link.
     bits: u32,
@@ -30,7 +30,15 @@ struct Job {
     lines: u32,
     // The weight that the centre adds for each received word.
     weights: array<u32, 16>,
+    // The probability that a word is lost, and the weight that the centre then adds.
+    loss: f32,
+    silence: u32,
 }
+
+// Stands for a lost word.
+const LOST = 16u;
+// Stands for the word of a sensor that does not exist, and adds nothing.
+const ABSENT = 17u;
 
 // What one invocation gives.
 struct Outcome {
@@ -62,7 +70,8 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
         var sum = 0u;
         var sensor = 0u;
         for (; sensor < job.sensors; sensor += 2u) {
-            // The flips take the first counters of a pair of sensors, and the readings follow.
+            // The flips take the first counters of a pair of sensors, the readings follow, and the losses
+            // take the last.
             let counter = sensor * NOISE_COUNTERS;
             let readings = location + scale * draw_readings(job.parameters, trial, counter + 4u, event);
             var words = vec2u(word_at(job.first_line, job.lines, readings.x), word_at(job.first_line, job.lines, readings.y));
@@ -76,9 +85,13 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
                 }
             }
             words ^= flips;
-            // An odd number of sensors leaves the last pair half empty. 16 matches no word, so it adds
-            // nothing.
-            words.y = select(16u, words.y, sensor + 1u < job.sensors);
+            if job.loss > 0.0 {
+                let draws = uniforms(random_words(trial, counter + 2u * NOISE_COUNTERS - 1u));
+                words = select(words, vec2u(LOST), draws < vec2f(job.loss));
+            }
+            // An odd number of sensors leaves the last pair half empty.
+            words.y = select(ABSENT, words.y, sensor + 1u < job.sensors);
+            sum += job.silence * (u32(words.x == LOST) + u32(words.y == LOST));
             for (var word = 0u; word < 16u; word++) {
                 sum += job.weights[word] * (u32(words.x == word) + u32(words.y == word));
             }

@@ -7,6 +7,7 @@ use crate::estimate::simulate::Simulation;
 use crate::estimate::{ErrorTable, Evaluator};
 use crate::math::LogProb;
 use crate::math::count_rule::check_sensors;
+use crate::math::link::LinkChanges;
 use crate::source::Source;
 use crate::warning::Warning;
 use std::f64::consts::LN_10;
@@ -143,7 +144,8 @@ impl Device {
             log10_target_error: None,
             simulation: Simulation::OFF,
         };
-        let found = evaluator.design(&mut *self.engine, design, &[quantizer], None)?;
+        let found =
+            evaluator.design(&mut *self.engine, design, &[quantizer], LinkChanges::default())?;
         let row = &found.rows[0];
         Ok(Evaluation {
             gammas: [row.gamma0, row.gamma1].map(Option::unwrap_or_default),

@@ -52,6 +52,7 @@ pub use error::{Error, ErrorKind, Result};
 pub use estimate::simulate::{Simulation, SimulationKind, StopRule};
 pub use estimate::{ErrorTable, Method, Row};
 pub use math::LogProb;
+pub use math::faults::Faults;
 pub use message::{Mention, Message};
 pub use network::Activation;
 pub use source::{

@@ -58,6 +58,8 @@ class Goal(TypedDict, total=False):
 
     pfa: Numbers | None
     flip: float
+    loss: Numbers
+    faults: str
     target_error: float | str | None
 
 

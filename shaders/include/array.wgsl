@@ -8,8 +8,8 @@
 // Tiles of rows, and the array that they go through.
 struct Job {
     // Where the rows start in the table. A row is a texel with its hypothesis and fold, then one for
-    // each sensor: the reading's rank among that sensor's readings (−1 to 1), its dither, the mask of
-    // the link's flips, and 0 if the sensor is silent or else 1.
+    // each sensor: the reading's rank among that sensor's readings (−1 to 1), its dither, what the link
+    // does to its symbol, and 0 if the sensor is silent or else 1.
     first_row_texel: u32,
     tiles: u32,
     // Where the array's texel with the loss's weights of a row of H0 and of H1 lies.

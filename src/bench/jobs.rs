@@ -51,6 +51,7 @@ pub fn grid(engine: &mut dyn Engine) -> Result<bool> {
         log10_target_error: None,
         solve: Solve::K,
         levels: Vec::new(),
+        losses: Vec::new(),
         false_alarm_limits: Vec::new(),
         training,
         simulation: Simulation::default(),

@@ -4,7 +4,7 @@ use crate::cli::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs
 use crate::cli::array::ArrayArgs;
 use crate::cli::observer::Screen;
 use crate::ops::Evaluate;
-use crate::options::PFA;
+use crate::options::{LOSS, PFA};
 use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
@@ -56,6 +56,8 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     evaluate.k = args.sizes.given();
     evaluate.false_alarm_limit = args::single(PFA, &args.goal.pfa)?;
     evaluate.flip = args.goal.flip;
+    evaluate.loss = args::single(LOSS, &args.goal.loss)?;
+    evaluate.faults = args.goal.faults;
     evaluate.log10_target_error = args.goal.log10_target;
     evaluate.simulation = args
         .simulation

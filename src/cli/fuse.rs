@@ -1,9 +1,9 @@
 //! `ddq-gpu fuse`.
 
-use crate::cli::args::{Common, GoalArgs, List, Sizes};
+use crate::cli::args::{Common, GoalArgs, List, Sizes, single};
 use crate::error::require;
 use crate::ops::{Fuse, KnownKind, ReadNetwork};
-use crate::options::{GAMMA0, GAMMA1, K, KINDS, NETWORK};
+use crate::options::{GAMMA0, GAMMA1, K, KINDS, LOSS, NETWORK};
 use crate::{Result, parse};
 use std::path::PathBuf;
 
@@ -24,7 +24,7 @@ pub struct Args {
     /// The probability that it sends a one with the event
     #[arg(long, value_name = "P", value_parser = parse::numbers_with_repeats, allow_hyphen_values = true, required_unless_present = "network")]
     gamma1: Option<List<f64>>,
-    /// A table with a row for each kind of sensor: gamma0 and gamma1; also count and flip
+    /// A table with a row for each kind of sensor: gamma0 and gamma1; also count, flip and loss
     #[arg(long, value_name = "FILE", conflicts_with_all = ["gamma0", "gamma1"])]
     network: Option<PathBuf>,
     /// Print each kind's weight and what the network loses without it, in place of the network's rows
@@ -78,6 +78,10 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     fuse.prior = common.one_prior()?.unwrap_or(fuse.prior);
     fuse.false_alarm_limits = args.goal.pfa.unwrap_or_default();
     fuse.flip = args.goal.flip.unwrap_or(fuse.flip);
+    let loss = single(LOSS, &args.goal.loss)?;
+    common.overridden("loss", loss.as_slice(), fuse.kinds.iter().map(|kind| kind.loss));
+    fuse.loss = loss.unwrap_or(fuse.loss);
+    fuse.faults = args.goal.faults.unwrap_or_default();
     fuse.log10_target_error = args.goal.log10_target;
     fuse.plots = args.plots;
     fuse.kinds_of_every_row = args.kinds;
@@ -99,8 +103,17 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     }
     let without =
         if fuse.false_alarm_limits.is_empty() { "log10_pe_without" } else { "log10_pmiss_without" };
-    let mut columns =
-        vec!["kind", "count", "gamma0", "gamma1", "weight0", "weight1", without, "log10_loss"];
+    let mut columns = vec![
+        "kind",
+        "count",
+        "gamma0",
+        "gamma1",
+        "weight0",
+        "weight1",
+        "weight_lost",
+        without,
+        "log10_loss",
+    ];
     if args.kinds {
         columns.extend((fuse.k.len() > 1).then_some("k"));
         columns.push("k_needed");

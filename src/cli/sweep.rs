@@ -110,6 +110,7 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     let usual_k = sweep.network.as_ref().map_or(sweep.training.k, SensorNetwork::sensors);
     sweep.training = args.training.settings(args.k_train.unwrap_or(usual_k), &args.goal);
     sweep.levels = args.training.levels.unwrap_or_default();
+    sweep.losses = args.goal.loss.unwrap_or_default();
     sweep.false_alarm_limits = args.goal.pfa.unwrap_or_default();
     sweep.solve = args.solve;
     sweep.out = args.out;
@@ -134,6 +135,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             "fadings",
             "pfa_limits",
             "levels",
+            "losses",
             "snrs",
             "seeds",
             "cells",

@@ -6,7 +6,7 @@ use crate::cli::evaluate::design_columns;
 use crate::cli::observer::Screen;
 use crate::error::require;
 use crate::ops::{Train, TrainReport};
-use crate::options::{FUSION, LEVELS, PFA, SENSORS};
+use crate::options::{FUSION, LEVELS, LOSS, PFA, SENSORS};
 use crate::{Fusion, Result};
 use std::path::PathBuf;
 
@@ -61,6 +61,7 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     train.settings.prior = common.one_prior()?.unwrap_or(train.settings.prior);
     train.settings.seed = common.one_seed()?.unwrap_or(train.settings.seed);
     train.settings.false_alarm_limit = args::single(PFA, &args.goal.pfa)?;
+    train.settings.loss = args::single(LOSS, &args.goal.loss)?.unwrap_or(train.settings.loss);
     train.settings.levels =
         args::single(LEVELS, &args.training.levels)?.unwrap_or(train.settings.levels);
     train.other_inputs = args.source.table_files();

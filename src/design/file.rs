@@ -8,17 +8,29 @@ use crate::design::stored::{ArrayDesign, CountDesign, Provenance, WeightedDesign
 use crate::design::system::{Family, SensorQuantizer, System};
 use crate::error::{Error, Result, require};
 use crate::storage::{Existing, FileFormat, StoredFile};
+use serde::de::IgnoredAny;
 use serde::{Deserialize, Serialize};
 use std::path::Path;
 use std::sync::Arc;
 
 /// The design file, at its latest version. A design is saved under the lowest version that can hold it.
 const FORMAT: FileFormat =
-    FileFormat { name: "ddq-gpu design", version: 3, remedy: "train the design again" };
+    FileFormat { name: "ddq-gpu design", version: 4, remedy: "train the design again" };
+
+/// The first version whose settings can say that sensors fail or depend on each other. An older release
+/// would pass over those settings, and give the figures and the rules of ideal sensors.
+const FIELD_VERSION: u32 = 4;
+
+/// The fields that tell the families of design apart, in a version that holds them all.
+#[derive(Deserialize)]
+struct Distinguishing {
+    kinds: Option<IgnoredAny>,
+    rule: Option<IgnoredAny>,
+}
 
 /// Quantizers for the sensors and a rule for the fusion centre, with how they were trained.
 ///
-/// With more than two levels, or with sensors of several kinds, the centre adds a weight for each
+/// With more than two levels, sensors of several kinds or lost words, the centre adds a weight for each
 /// symbol. Such a design has one quantizer for each kind, whichever [`Quantizer`] is asked for.
 /// An array, which any [`Fusion`] but the count trains, has one for each sensor.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -98,7 +110,12 @@ impl Design {
     }
 
     fn read(file: &StoredFile) -> Result<Self> {
-        Ok(Self::new(match file.version {
+        let mut layout = file.version;
+        if layout >= FIELD_VERSION {
+            let Distinguishing { kinds, rule } = file.content(|_| Ok(()))?;
+            layout = rule.map(|_| 3).or(kinds.map(|_| 2)).unwrap_or(1);
+        }
+        Ok(Self::new(match layout {
             3 => Stored::Array(file.content(ArrayDesign::check)?.into()),
             2 => Stored::Weighted(file.content(WeightedDesign::check)?.into()),
             _ => Stored::Count(file.content(CountDesign::check)?.into()),
@@ -116,7 +133,9 @@ impl Design {
     }
 
     fn format(&self) -> FileFormat {
+        let is_lossy = self.tuned.groups.iter().any(|group| group.link.is_lossy());
         let version = match self.stored {
+            _ if is_lossy || !self.settings().is_ideal() => FIELD_VERSION,
             Stored::Count(_) => 1,
             Stored::Weighted(_) => 2,
             Stored::Array(_) => 3,
@@ -175,7 +194,8 @@ impl Design {
         Ok(quantizer.symbol(quantizer.statistic(reading)))
     }
 
-    /// What the centre adds for each symbol of the kind at `index`.
+    /// What the centre adds for each symbol of the kind at `index`. If it expects losses, one more
+    /// weight follows, for a missing word.
     pub fn weights(&self, index: usize) -> Result<&[u32]> {
         require!(!self.tuned.is_array(), "an array's weights are in its file and its exports");
         self.tuned.group(index)?;

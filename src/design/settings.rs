@@ -2,6 +2,7 @@
 
 use crate::error::{Result, require};
 use crate::math::count_rule::check_sensors;
+use crate::math::faults::Faults;
 use crate::math::goal::Goal;
 use crate::math::link::Link;
 use crate::math::weighted::check_weighted_sensors;
@@ -107,6 +108,17 @@ pub struct Settings {
     /// an array of just those sensors.
     #[serde(default, skip_serializing_if = "Fusion::is_count")]
     pub fusion: Fusion,
+    /// The probability that a sensor's word is lost. The centre knows which words are missing, and
+    /// decides without them.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub loss: f64,
+    /// How often a sensor is stuck or lies. Faults act before flips and losses.
+    #[serde(default, skip_serializing_if = "Faults::is_none")]
+    pub faults: Faults,
+}
+
+pub(crate) fn is_zero(value: &f64) -> bool {
+    *value == 0.0
 }
 
 fn one_bit() -> u32 {
@@ -135,6 +147,8 @@ impl Default for Settings {
             seed: 0,
             levels: one_bit(),
             fusion: Fusion::Count,
+            loss: 0.0,
+            faults: Faults::NONE,
         }
     }
 }
@@ -143,7 +157,7 @@ impl Settings {
     pub(crate) fn check(&self) -> Result<()> {
         check_sensors(self.k)?;
         check_levels(self.levels)?;
-        if self.levels > 2 {
+        if self.needs_weights() {
             check_weighted_sensors(self.k.into())?;
         }
         self.goal().check()?;
@@ -167,7 +181,26 @@ impl Settings {
     }
 
     pub(crate) fn link(&self) -> Link {
-        Link::PERFECT.with_flip(self.flip)
+        Link::PERFECT.with_faults(self.faults).with_flip(self.flip).with_loss(self.loss)
+    }
+
+    /// Whether the centre must add weights even for identical sensors.
+    pub(crate) fn needs_weights(&self) -> bool {
+        self.levels > 2 || !self.link().suits_counting()
+    }
+
+    /// The goal by which an encoder is trained and judged, as the bit of sensors that are counted. Its link
+    /// leaves out what a count cannot use.
+    pub(crate) fn goal_of_encoder(&self) -> Goal {
+        let link = self.link().with_loss(0.0);
+        let link = if link.gain() > 0.0 { link } else { link.with_faults(Faults::NONE) };
+        Goal { link, ..self.goal() }
+    }
+
+    /// Whether every sensor is sound and every word arrives. Formats that know no other case can then
+    /// hold these settings.
+    pub(crate) fn is_ideal(&self) -> bool {
+        self.loss == 0.0 && self.faults.is_none()
     }
 
     pub(crate) fn shape(&self, features: usize) -> Result<Shape> {

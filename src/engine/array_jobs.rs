@@ -1,6 +1,7 @@
 //! What the engines take and give to train an array: sensors with quantizers of their own, and a
 //! centre of one layer. `docs/arrays.md` describes the model.
 
+use crate::math::faults::Behaviour;
 use crate::network::StepSizes;
 use bytemuck::{Pod, Zeroable};
 
@@ -48,10 +49,26 @@ pub struct ArrayReading {
     /// The noise on the score, in units of the batch's `spread`. It has a triangular density on −1 to
     /// 1.
     pub dither: f32,
-    /// The link turns a symbol into its exclusive or with this.
-    pub flips: f32,
-    /// 0 for a silent sensor, else 1.
+    /// What the link does to the symbol, as [`Self::pack`] writes it. 0 leaves it as it is.
+    pub mishap: f32,
+    /// 0 for a silent sensor or a lost word, else 1.
     pub presence: f32,
+}
+
+impl ArrayReading {
+    /// A sensor's `behaviour` and the `mask` of its flipped bits as one whole number. From the lowest,
+    /// its groups of four bits are the mask, the offset, and 1 less the sign.
+    pub fn pack(behaviour: Behaviour, mask: u32) -> f32 {
+        (mask | behaviour.offset << 4 | ((1 - behaviour.sign) as u32) << 8) as f32
+    }
+
+    /// The symbol that arrives in place of the `right` one.
+    #[inline(always)]
+    pub fn received(&self, right: u32) -> u32 {
+        let mishap = u32::from(self.mishap as u16);
+        Behaviour { offset: mishap >> 4 & 15, sign: 1 - (mishap >> 8) as i32 }.sends(right)
+            ^ (mishap & 15)
+    }
 }
 
 /// One symbol of one sensor: ten texels of `array_gradient.wgsl`.

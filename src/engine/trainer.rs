@@ -2,7 +2,7 @@
 
 use super::{ArrayStep, ArrayTrainee};
 use crate::error::Result;
-use crate::math::link::Channel;
+use crate::math::channel::Channel;
 use crate::network::{Adam, Shape};
 use crate::source::Strata;
 use bytemuck::{Pod, Zeroable};

@@ -53,6 +53,10 @@ pub struct DirectSumJob {
     pub lines: u32,
     /// The weight that the centre adds for each received word.
     pub weights: [u32; 16],
+    /// The probability that a word is lost.
+    pub loss: f32,
+    /// The weight that the centre adds for a lost word.
+    pub silence: u32,
 }
 
 impl TiltedSumJob {

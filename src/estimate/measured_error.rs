@@ -4,10 +4,11 @@
 use crate::design::BitRule;
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
+use crate::math::channel::Channel;
 use crate::math::count_rule::CountRule;
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
-use crate::math::link::{Channel, Link};
+use crate::math::link::Link;
 use crate::math::random::{Generator, Stream};
 use crate::math::weighted::WeightedRule;
 use crate::warning::Warning;
@@ -123,7 +124,9 @@ impl Simultaneous {
         let mut rng = stream.rng();
         let mut weight = |logit: f64| {
             let sent = cuts.partition_point(|&cut| logit > cut) as u32;
-            u64::from(rule.weights.symbols()[channel.draw(sent, &mut rng) as usize])
+            let received =
+                channel.draw(sent, &mut rng).map_or(channel.words(), |symbol| symbol as usize);
+            u64::from(rule.weights.symbols()[received])
         };
         CountedErrors::of_scores(&self.logits.each_ref().map(|logits| {
             let sums = logits
@@ -188,7 +191,7 @@ impl Simultaneous {
         for row in self.logits[h].chunks(sensors) {
             let mut count = 0;
             for (ones, &logit) in bits.ones_by_sensor.iter_mut().zip(row) {
-                let one = channel.draw(bit.draw(logit, rng).into(), rng) == 1;
+                let one = channel.draw(bit.draw(logit, rng).into(), rng) == Some(1);
                 *ones += u32::from(one);
                 count += usize::from(one);
             }

@@ -3,7 +3,9 @@
 use super::method::Method;
 use super::simulate::{Simulated, SimulationKind, StopRule};
 use crate::design::{Fusion, Recipe, Task};
+use crate::math::count_rule::CountRule;
 use crate::math::counted::CountedErrors;
+use crate::math::faults::Faults;
 use crate::math::goal::Errors;
 use crate::math::{LogProb, Rates};
 use crate::source::{Fading, RECORDING};
@@ -91,7 +93,7 @@ pub struct Row {
     pub levels: Option<u32>,
     /// The bits that all sensors together send.
     pub bits: Option<u32>,
-    /// The centre's weight for each symbol, with spaces between, where all sensors are of one kind.
+    /// The centre's weight for each symbol, with spaces between and that of a lost word last, where all sensors are of one kind.
     pub weights: Option<String>,
     /// How the centre combines simultaneous sensors, where their error is measured.
     pub fusion: Option<Fusion>,
@@ -99,6 +101,16 @@ pub struct Row {
     pub measured_pe_lo: Option<f64>,
     /// The upper end.
     pub measured_pe_hi: Option<f64>,
+    /// The probability that a word is lost, unless the kinds differ in that.
+    #[serde(default = "no_loss")]
+    pub loss: Option<f64>,
+    /// The sensors' faults, if they have any.
+    pub faults: Option<Faults>,
+}
+
+/// The loss in a stored row that has no such column.
+fn no_loss() -> Option<f64> {
+    Some(0.0)
 }
 
 /// Keeps nine digits, and never fewer than six decimals: those are a logarithm's leading digits.
@@ -137,8 +149,16 @@ impl Row {
             fading: task.source.fading(),
             pfa_limit: task.settings.false_alarm_limit,
             levels: task.source.sensor_network().is_none().then_some(task.settings.levels),
+            loss: Some(task.settings.loss),
+            faults: (!task.settings.faults.is_none()).then_some(task.settings.faults),
             ..Self::default()
         }
+    }
+
+    /// The rule, if it is a threshold on the count of identical bits.
+    pub(crate) fn count_rule(&self) -> Option<CountRule> {
+        let threshold = self.gamma0.and(self.threshold).filter(|_| self.weights.is_none())?;
+        Some(CountRule { k: self.k, threshold: threshold as u32 })
     }
 
     pub(crate) fn is_on_recording(&self) -> bool {

@@ -3,8 +3,8 @@
 use super::logit_distribution::LogitDistribution;
 use super::rate_estimate::BitCount;
 use crate::design::BitRule;
+use crate::math::channel::Channel;
 use crate::math::interval::clopper_pearson;
-use crate::math::link::Channel;
 use crate::math::weighted::LnProbs;
 use crate::math::weighted::symbols::between_cuts;
 

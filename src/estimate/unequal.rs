@@ -22,12 +22,14 @@ pub struct KnownKind {
     pub count: u32,
     /// The probability that its link inverts a bit, in place of the network's.
     pub flip: Option<f64>,
+    /// The probability that its bit is lost, in place of the network's.
+    pub loss: Option<f64>,
 }
 
 impl KnownKind {
     /// A kind with a single sensor, which sends ones at these rates.
     pub fn new(gamma0: f64, gamma1: f64) -> Self {
-        Self { gamma0, gamma1, count: 1, flip: None }
+        Self { gamma0, gamma1, count: 1, flip: None, loss: None }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -38,19 +40,32 @@ impl KnownKind {
             );
         }
         require!(self.count > 0, "the count is 0; give 1 or more, or remove the row");
-        Link::PERFECT.with_flip(self.flip).check()
+        self.link(Link::PERFECT).check()
+    }
+
+    /// Its link, in a network whose links are otherwise the `usual` one.
+    pub(crate) fn link(&self, usual: Link) -> Link {
+        usual.with_flip(self.flip).with_loss(self.loss)
     }
 }
 
-/// The distributions of the bits that reach the centre, for `counts` of each kind. A kind's own flip
-/// probability replaces that of the `link`.
+/// The distributions of what reaches the centre, for `counts` of each kind. A kind's own probabilities
+/// replace those of the `link`.
 pub fn pmfs(kinds: &[KnownKind], counts: &[u32], link: Link) -> Pmfs {
     let each = kinds.par_iter().with_min_len(4096).map(|kind| {
-        let [h0, h1] = [kind.gamma0, kind.gamma1]
-            .map(|gamma| link.with_flip(kind.flip).received_rate(Rate::new(gamma)));
+        let link = kind.link(link).with_loss(0.0);
+        let [h0, h1] = [kind.gamma0, kind.gamma1].map(|gamma| link.received_rate(Rate::new(gamma)));
         [[h0.ln_zero, h1.ln_zero], [h0.ln_one, h1.ln_one]].map(|ln| ln.map(|ln| ln.max(LN_NEVER)))
     });
-    Pmfs::of_equal_length(counts, each.collect())
+    let if_arrived = Pmfs::of_equal_length(counts, each.collect());
+    if !kinds.iter().any(|kind| kind.link(link).is_lossy()) {
+        return if_arrived;
+    }
+    let mut pmfs = Pmfs::default();
+    for (kind, (count, bits)) in kinds.iter().zip(if_arrived.iter()) {
+        pmfs.push(count, Link::PERFECT.with_loss(kind.link(link).loss()).channel(2).received(bits));
+    }
+    pmfs
 }
 
 /// The rule that counts ones, unweighted.

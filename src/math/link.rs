@@ -1,28 +1,63 @@
-//! The link from a sensor to the centre. This is the only file that knows what a link does to a symbol.
-//! The rest of the crate sees a transition matrix, which [`Link::channel`] builds.
+//! The link from a sensor to the centre: faults, then flipped bits, then losses. This file knows what each
+//! does to a symbol. The rest of the crate sees a transition matrix, which [`Link::channel`] builds.
 
-use super::log_domain::ln_sum;
+use super::channel::Channel;
+use super::faults::{Behaviour, Faults};
+use super::log_domain::{ln_sub, ln_sum};
 use super::random::Generator;
 use super::rate::Rate;
-use super::weighted::symbols::{LN_NEVER, LnProbs, bits, from_gray, gray};
+use super::weighted::symbols::{bits, from_gray, gray};
 use crate::error::{Result, require};
 use rand::RngExt;
 
 /// What can go wrong on the way from a sensor to the centre, whatever the number of levels.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub struct Link {
+    faults: Faults,
     /// The probability that a bit of the Gray-coded word is inverted, independently of the others.
     flip: f64,
+    /// The probability that the word does not arrive. The centre knows which words are missing.
+    loss: f64,
+}
+
+/// Values that take the place of a link's own.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct LinkChanges {
+    pub faults: Option<Faults>,
+    pub flip: Option<f64>,
+    pub loss: Option<f64>,
+}
+
+/// What a link does to one word, drawn before the symbol is known.
+#[derive(Clone, Copy)]
+pub struct Mishap {
+    pub behaviour: Behaviour,
+    /// The flipped bits turn the symbol that is sent into its exclusive or with this.
+    pub mask: u32,
+    pub is_lost: bool,
 }
 
 impl Link {
     /// A link that delivers each symbol as it was sent.
-    pub const PERFECT: Self = Self { flip: 0.0 };
+    pub const PERFECT: Self = Self { faults: Faults::NONE, flip: 0.0, loss: 0.0 };
 
     /// This link with another flip probability, if one is given.
-    pub fn with_flip(mut self, flip: impl Into<Option<f64>>) -> Self {
-        self.flip = flip.into().unwrap_or(self.flip);
-        self
+    pub fn with_flip(self, flip: impl Into<Option<f64>>) -> Self {
+        Self { flip: flip.into().unwrap_or(self.flip), ..self }
+    }
+
+    /// This link with another probability of loss, if one is given.
+    pub fn with_loss(self, loss: impl Into<Option<f64>>) -> Self {
+        Self { loss: loss.into().unwrap_or(self.loss), ..self }
+    }
+
+    /// This link with other faults, if they are given.
+    pub fn with_faults(self, faults: impl Into<Option<Faults>>) -> Self {
+        Self { faults: faults.into().unwrap_or(self.faults), ..self }
+    }
+
+    pub fn changed_by(self, LinkChanges { faults, flip, loss }: LinkChanges) -> Self {
+        self.with_faults(faults).with_flip(flip).with_loss(loss)
     }
 
     /// The probability that a bit is inverted.
@@ -30,155 +65,132 @@ impl Link {
         self.flip
     }
 
+    /// The probability that a word is lost.
+    pub fn loss(self) -> f64 {
+        self.loss
+    }
+
+    /// Whether words can be lost.
+    pub fn is_lossy(self) -> bool {
+        self.loss > 0.0
+    }
+
+    /// Whether a count of the ones that arrive is as good as any rule on identical bits. It is not if a
+    /// missing word must be told from a zero, or if so many sensors lie that a zero favours H1.
+    pub fn suits_counting(self) -> bool {
+        !self.is_lossy() && self.gain() >= 0.0
+    }
+
     /// The name and the probability of each thing that can go wrong on this link, for titles.
     pub fn impairments(self) -> impl Iterator<Item = (&'static str, f64)> {
-        [("flips", self.flip)].into_iter().filter(|&(_, probability)| probability != 0.0)
+        let all =
+            self.faults.named().into_iter().chain([("flips", self.flip), ("loss", self.loss)]);
+        all.filter(|&(_, probability)| probability != 0.0)
     }
 
     pub fn check(self) -> Result<()> {
-        let Self { flip } = self;
+        let Self { faults, flip, loss } = self;
         require!(
             (0.0..0.5).contains(&flip),
             "the flip probability is {flip}; give 0 or more, and less than 0.5"
         );
-        Ok(())
+        require!(
+            (0.0..1.0).contains(&loss),
+            "the loss probability is {loss}; give 0 or more, and less than 1"
+        );
+        faults.check()
     }
 
     /// The transition matrix for a sensor with `levels` symbols.
     pub fn channel(self, levels: u32) -> Channel {
         let bits = bits(levels);
         let flip = Rate::new(self.flip);
+        let ln_flipped_to = |sent: u32, received: u32| {
+            let flips = (gray(sent) ^ gray(received)).count_ones();
+            let ln_flipped = if flips == 0 { 0.0 } else { f64::from(flips) * flip.ln_one };
+            ln_flipped + f64::from(bits - flips) * flip.ln_zero
+        };
         let mut ln_transitions = Vec::new();
-        for sent in 0..1 << bits {
-            for received in 0..1 << bits {
-                let flips = (gray(sent) ^ gray(received)).count_ones();
-                let ln_flipped = if flips == 0 { 0.0 } else { f64::from(flips) * flip.ln_one };
-                ln_transitions.push(ln_flipped + f64::from(bits - flips) * flip.ln_zero);
-            }
+        for right in 0..1 << bits {
+            // No reading gives a symbol beyond the levels, so its row may do without the faults.
+            let faults = if right < levels { self.faults } else { Faults::NONE };
+            let behaviours =
+                faults.behaviours(levels).into_iter().filter(|&(_, share)| share > 0.0);
+            ln_transitions.extend((0..1 << bits).map(|received| {
+                let paths = behaviours.clone();
+                ln_sum(
+                    paths
+                        .map(|(how, share)| share.ln() + ln_flipped_to(how.sends(right), received)),
+                )
+            }));
         }
-        Channel::new(bits, ln_transitions)
+        Channel::new(bits, ln_transitions, self.loss)
     }
 
-    /// The two entries off the diagonal of the matrix for two levels: P(1 arrives | 0 is sent) and
-    /// P(0 arrives | 1 is sent). The binomial fast path needs no more.
+    /// Draws what happens to a word of a sensor with `levels` symbols. It takes random numbers only for
+    /// what can go wrong.
+    pub fn draw_mishap(self, levels: u32, rng: &mut Generator) -> Mishap {
+        let mut behaviour = Behaviour::SOUND;
+        if !self.faults.is_none() {
+            let mut left = rng.random::<f64>();
+            let drawn = self.faults.behaviours(levels).into_iter().find(|(_, share)| {
+                left -= share;
+                left < 0.0
+            });
+            behaviour = drawn.map_or(behaviour, |(drawn, _)| drawn);
+        }
+        let flipped = (0..bits(levels)).filter(|_| self.flip > 0.0 && rng.random_bool(self.flip));
+        let mask = from_gray(flipped.map(|bit| 1 << bit).sum());
+        Mishap { behaviour, mask, is_lost: self.is_lossy() && rng.random_bool(self.loss) }
+    }
+
+    /// For a centre that counts the ones that arrive: the probability that it counts a sensor whose bit
+    /// is 0, and that it does not count one whose bit is 1. The binomial fast path needs no more.
     pub fn crossovers(self) -> [f64; 2] {
-        [self.flip; 2]
+        let Self { faults, flip, loss } = self;
+        let [zero_to_one, one_to_zero] = [faults.stuck1, faults.stuck0]
+            .map(|stuck| flip + (1.0 - 2.0 * flip) * (stuck + faults.liar).min(1.0));
+        [(1.0 - loss) * zero_to_one, loss + (1.0 - loss) * one_to_zero]
     }
 
-    /// How far the probability that a one arrives moves with the probability that a one is sent.
+    /// How far the probability that a one arrives moves with the probability that the bit is a one.
     pub fn gain(self) -> f64 {
-        let [zero_to_one, one_to_zero] = self.crossovers();
-        1.0 - (zero_to_one + one_to_zero)
+        (1.0 - self.loss) * (1.0 - 2.0 * self.flip) * (self.faults.sound() - self.faults.liar)
     }
 
-    /// The rate at which ones reach the centre, when a sensor sends them at the rate `sent`.
+    /// The rate at which ones reach the centre, when a sensor's bit is a one at the rate `sent`.
     pub fn received_rate(self, sent: Rate) -> Rate {
         if self == Self::PERFECT {
             return sent;
         }
         let [zero_to_one, one_to_zero] = self.crossovers();
-        Rate {
-            ln_one: (zero_to_one + self.gain() * sent.one()).ln(),
-            ln_zero: (one_to_zero + self.gain() * sent.zero()).ln(),
-        }
+        let gain = self.gain();
+        // The probability of one received value is its least, plus a share of one sent value's.
+        let ln_received = |least: f64, ln_sent: f64| match least > 0.0 {
+            true => (least + gain.abs() * ln_sent.exp()).ln().min(0.0),
+            false => gain.abs().ln() + ln_sent,
+        };
+        let ([ones, zeros], sent) = match gain >= 0.0 {
+            true => ([zero_to_one, one_to_zero], sent),
+            false => ([1.0 - one_to_zero, 1.0 - zero_to_one], sent.inverted()),
+        };
+        Rate { ln_one: ln_received(ones, sent.ln_one), ln_zero: ln_received(zeros, sent.ln_zero) }
     }
 
-    /// The inverse of [`received_rate`](Self::received_rate). It is 0 or 1 beyond the rates that can arrive.
+    /// The greatest rate that may be sent, and every lower one too, if ones are to arrive at no more than
+    /// the rate `received`. It is 0 if none may.
     pub fn sent_rate(self, received: Rate) -> Rate {
         if self == Self::PERFECT {
             return received;
         }
-        let [zero_to_one, one_to_zero] = self.crossovers();
-        let [ones, zeros] = [received.one() - zero_to_one, received.zero() - one_to_zero];
-        Rate::from_masses(ones.max(0.0).ln(), zeros.max(0.0).ln())
-    }
-}
-
-/// A link as a matrix of transition probabilities between symbols: a discrete memoryless channel.
-#[derive(Clone, Debug, PartialEq)]
-pub struct Channel {
-    /// The length of a word.
-    bits: u32,
-    /// ln P(received symbol | sent symbol), with a row for each sent symbol.
-    ln_transitions: Vec<f64>,
-    /// The transition matrix in the form that draws take. See [`Channel::flip_tree`].
-    flip_tree: Vec<f64>,
-    is_perfect: bool,
-}
-
-impl Channel {
-    fn new(bits: u32, ln_transitions: Vec<f64>) -> Self {
-        let words = 1 << bits;
-        let mut flip_tree = Vec::new();
-        for word in 0..words {
-            // A node's mass is the probability of its flips. The leaves have decided every bit.
-            let row = &ln_transitions[(from_gray(word) * words) as usize..];
-            let mut masses = vec![0.0; words as usize];
-            masses.extend((0..words).map(|flips| row[from_gray(word ^ flips) as usize].exp()));
-            let mut nodes = vec![0.0; words as usize];
-            for node in (1..words as usize).rev() {
-                let next_bit = 1 << node.ilog2();
-                let [kept, flipped] = [masses[node + next_bit], masses[node + 2 * next_bit]];
-                masses[node] = kept + flipped;
-                nodes[node] = if flipped > 0.0 { flipped / masses[node] } else { 0.0 };
-            }
-            flip_tree.append(&mut nodes);
+        let [ln_zero_to_one, ln_one_to_zero] = self.crossovers().map(f64::ln);
+        if received.ln_one <= ln_zero_to_one || self.gain() <= 0.0 {
+            return Rate::new(f64::from(received.ln_one > ln_zero_to_one));
         }
-        let is_perfect = flip_tree.iter().all(|&flip| flip == 0.0);
-        Self { bits, ln_transitions, flip_tree, is_perfect }
-    }
-
-    /// Whether every symbol arrives as it was sent.
-    pub fn is_perfect(&self) -> bool {
-        self.is_perfect
-    }
-
-    /// The number of symbols that can arrive: one for every word, though some may never be sent.
-    pub fn words(&self) -> usize {
-        1 << self.bits
-    }
-
-    /// ln P(`received` given `sent`).
-    pub fn ln_transition(&self, sent: usize, received: usize) -> f64 {
-        self.ln_transitions[sent * self.words() + received]
-    }
-
-    /// The distribution of the symbol that arrives, from that of the symbol that is `sent`.
-    pub fn received(&self, sent: &[LnProbs]) -> impl Iterator<Item = LnProbs> {
-        (0..self.words()).map(move |received| {
-            if self.is_perfect {
-                return sent.get(received).copied().unwrap_or([LN_NEVER; 2]);
-            }
-            [0, 1].map(|h| {
-                let paths = sent.iter().enumerate();
-                let paths = paths.map(|(symbol, ln)| ln[h] + self.ln_transition(symbol, received));
-                ln_sum(paths).max(LN_NEVER)
-            })
-        })
-    }
-
-    /// The matrix factored by the chain rule, so that a word is drawn bit by bit from the lowest. Each
-    /// sent word has a row of `words()` entries. Entry `1 << bit | flips` is the probability that this bit
-    /// flips, given the `flips` of the bits below it.
-    pub fn flip_tree(&self) -> &[f64] {
-        &self.flip_tree
-    }
-
-    /// Draws the symbol that arrives. It takes a random number for each bit, also on a perfect link.
-    pub fn draw(&self, sent: u32, rng: &mut Generator) -> u32 {
-        let nodes = &self.flip_tree[gray(sent) as usize * self.words()..];
-        let mut flips = 0;
-        for bit in 0..self.bits {
-            flips |= usize::from(rng.random_bool(nodes[1 << bit | flips])) << bit;
-        }
-        from_gray(gray(sent) ^ flips as u32)
-    }
-
-    /// Draws a mask that turns any sent symbol into the received one by exclusive or. The array's training
-    /// kernel takes this, as its symbols are not known beforehand. It is exact for a link that treats all
-    /// words alike.
-    pub fn draw_mask(&self, rng: &mut Generator) -> u32 {
-        if self.is_perfect { 0 } else { self.draw(0, rng) }
+        Rate::from_masses(
+            ln_sub(received.ln_one, ln_zero_to_one),
+            ln_sub(received.ln_zero, ln_one_to_zero),
+        )
     }
 }
 
@@ -201,28 +213,47 @@ mod tests {
     }
 
     #[test]
-    fn the_fast_path_uses_the_matrix_of_two_levels() {
-        let link = Link::PERFECT.with_flip(0.1);
-        for (sent, crossover) in link.crossovers().into_iter().enumerate() {
-            assert_close(link.channel(2).ln_transition(sent, 1 - sent).exp(), crossover, 1e-15);
+    fn faults_act_before_flips_and_losses() {
+        let faults = "stuck0:0.1,stuck1:0.2,liar:0.3".parse::<Faults>().unwrap();
+        let link = Link::PERFECT.with_faults(faults).with_flip(0.1).with_loss(0.5);
+        let sent = between_cuts([[0.0, 1.0], [0.0, 0.0]].map(|rates| rates.map(Rate::new)));
+        // Under H0 the words 00 and 11 are sent equally often. Under H1, 00, 01 and 11 are sent with the
+        // probabilities 0.1, 0.7 and 0.2.
+        let expected = [[0.205, 0.073], [0.045, 0.297], [0.205, 0.113], [0.045, 0.017], [0.5, 0.5]];
+        let channel = link.channel(3);
+        assert_eq!(channel.outputs(), expected.len());
+        for (found, expected) in channel.received(&sent).zip(expected) {
+            (0..2).for_each(|h| assert_close(found[h].exp(), expected[h], 1e-14));
         }
-        assert_close(link.received_rate(Rate::new(0.2)).one(), 0.26, 1e-15);
+        let mut rng = Stream::new(1).rng();
+        let mut shares = [0.0; 5];
+        for _ in 0..40_000 {
+            let Mishap { behaviour, mask, is_lost } = link.draw_mishap(3, &mut rng);
+            shares[if is_lost { 4 } else { (behaviour.sends(1) ^ mask) as usize }] += 1.0 / 4e4;
+        }
+        shares.into_iter().zip(expected).for_each(|(share, p)| assert_close(share, p[1], 0.01));
     }
 
     #[test]
-    fn draws_follow_any_matrix() {
-        let matrix: [[f64; 4]; 4] = [
-            [0.7, 0.1, 0.0, 0.2],
-            [0.0, 1.0, 0.0, 0.0],
-            [0.1, 0.2, 0.3, 0.4],
-            [0.5, 0.0, 0.5, 0.0],
-        ];
-        let channel = Channel::new(2, matrix.as_flattened().iter().map(|p| p.ln()).collect());
-        let mut rng = Stream::new(1).rng();
-        for (sent, row) in (0..).zip(matrix) {
-            let mut shares = [0.0; 4];
-            (0..40_000).for_each(|_| shares[channel.draw(sent, &mut rng) as usize] += 1.0 / 4e4);
-            shares.into_iter().zip(row).for_each(|(share, p)| assert_close(share, p, 0.01));
+    fn the_fast_path_uses_the_matrix_of_two_levels() {
+        for faults in
+            ["none", "stuck0:0.2", "stuck1:0.1,liar:0.2", "liar:0.5", "liar:0.9", "liar:1"]
+        {
+            for [flip, loss] in [[0.0, 0.0], [0.1, 0.0], [0.0, 0.3], [0.2, 0.6]] {
+                let faults = faults.parse::<Faults>().unwrap();
+                let link = Link::PERFECT.with_faults(faults).with_flip(flip).with_loss(loss);
+                for rate in [-2000.0, -1.0, 3.0].map(Rate::from_logit) {
+                    let sent = [[rate.ln_zero; 2], [rate.ln_one; 2]];
+                    let ln_one = link.channel(2).received(&sent).nth(1).unwrap()[0];
+                    let received = link.received_rate(rate);
+                    assert_close(received.ln_one, ln_one, 1e-12);
+                    assert_close(received.one() + received.zero(), 1.0, 1e-14);
+                    if link.gain() > 0.0 && rate.logit() > -10.0 {
+                        assert_close(link.sent_rate(received).logit(), rate.logit(), 1e-12);
+                    }
+                }
+            }
         }
+        assert_close(Link::PERFECT.with_flip(0.1).received_rate(Rate::new(0.2)).one(), 0.26, 1e-15);
     }
 }

@@ -1,10 +1,12 @@
 //! Probabilities, binomial tails, the fusion rule and random bits. No I/O.
 
 pub mod binomial;
+pub mod channel;
 pub mod chebyshev;
 pub mod count_rule;
 pub mod counted;
 pub mod divergence;
+pub mod faults;
 pub mod goal;
 pub mod interval;
 pub mod lbfgs;

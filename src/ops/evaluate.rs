@@ -10,6 +10,8 @@ use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
 use crate::estimate::{ArrayUnderTest, Evaluator, Row, SensorWorth};
 use crate::math::count_rule::check_sensors;
+use crate::math::faults::Faults;
+use crate::math::link::LinkChanges;
 use crate::math::subsample::landmarks;
 use crate::math::weighted::check_weighted_sensors;
 use crate::options::{MODEL, NETWORK};
@@ -69,6 +71,11 @@ pub struct Evaluate {
     pub false_alarm_limit: Option<f64>,
     /// The probability that the link inverts a bit, for every kind whose row of `network` gives none.
     pub flip: Option<f64>,
+    /// The probability that a word is lost, for every kind whose row of `network` gives none. The centre
+    /// keeps to the losses that it was designed for, and one that expects none adds nothing for a missing word.
+    pub loss: Option<f64>,
+    /// How often a sensor is stuck or lies. The centre keeps to the faults that it was designed for.
+    pub faults: Option<Faults>,
     /// The seed of the simulation.
     pub seed: Option<u64>,
     /// Also find the fewest sensors that reach this error, or with a limit this miss rate.
@@ -113,6 +120,8 @@ impl Evaluate {
             prior: None,
             false_alarm_limit: None,
             flip: None,
+            loss: None,
+            faults: None,
             seed: None,
             log10_target_error: None,
             simulation: Simulation::default(),
@@ -146,7 +155,7 @@ impl Evaluate {
                 &mut *device.engine,
                 &self.design,
                 &[self.quantizer],
-                self.flip,
+                LinkChanges { faults: self.faults, flip: self.flip, loss: self.loss },
             )?;
             reporter.warn(found.warnings);
             if let Some(folder) = self.plots.as_ref().filter(|_| index == 0) {
@@ -168,6 +177,8 @@ impl Evaluate {
             prior: self.prior.unwrap_or(designed.prior),
             false_alarm_limit: self.false_alarm_limit.or(designed.false_alarm_limit),
             flip: self.flip.unwrap_or(designed.flip),
+            loss: self.loss.unwrap_or(designed.loss),
+            faults: self.faults.unwrap_or(designed.faults),
             seed: self.seed.unwrap_or(designed.seed),
             ..designed.clone()
         };

@@ -12,7 +12,7 @@ use crate::source::{DensityTable, Fading, SensorKind, SensorNetwork, Source, tab
 use crate::warning::Warning;
 use std::path::{Path, PathBuf};
 
-/// Reads a table with a row for each kind of sensor. It may have the columns `count` and `flip`.
+/// Reads a table with a row for each kind of sensor. It may have the columns `count`, `flip` and `loss`.
 ///
 /// ```
 /// # let folder = tempfile::tempdir().unwrap();
@@ -87,7 +87,7 @@ impl ReadNetwork {
     /// Reads the kinds as sources to train on. A row has `model` and `snr_db`, or the files `h0` and
     /// `h1`. It may have `fading` and `levels`.
     pub fn sources(&self) -> Result<NetworkReport<SensorNetwork>> {
-        let columns = ["count", "flip", "model", "snr_db", "fading", "levels", "h0", "h1"];
+        let columns = ["count", "flip", "loss", "model", "snr_db", "fading", "levels", "h0", "h1"];
         let mut from_recordings = Vec::new();
         let report = self.kinds(MAX_TRAINED_KINDS, &columns, |row| {
             let kind = SensorKind {
@@ -95,6 +95,7 @@ impl ReadNetwork {
                 count: row.whole("count")?.unwrap_or(1),
                 levels: row.whole("levels")?,
                 flip: row.number("flip")?,
+                loss: row.number("loss")?,
             };
             kind.check().map(|()| kind)
         })?;
@@ -106,20 +107,25 @@ impl ReadNetwork {
     /// Reads the kinds as known one-bit sensors, for [`Fuse`](super::Fuse). A row has `gamma0` and
     /// `gamma1`.
     pub fn rates(&self) -> Result<NetworkReport<Vec<KnownKind>>> {
-        self.kinds(MAX_KNOWN_KINDS, &["count", "flip", "gamma0", "gamma1", "levels"], |row| {
-            let remedy = "fuse needs gamma0 and gamma1 in each row";
-            require!(
-                row.whole("levels")?.is_none_or(|levels| levels == 2),
-                "fuse takes sensors of 2 levels; train others with `train {NETWORK}`"
-            );
-            let kind = KnownKind {
-                gamma0: row.needed("gamma0", remedy)?,
-                gamma1: row.needed("gamma1", remedy)?,
-                count: row.whole("count")?.unwrap_or(1),
-                flip: row.number("flip")?,
-            };
-            kind.check().map(|()| kind)
-        })
+        self.kinds(
+            MAX_KNOWN_KINDS,
+            &["count", "flip", "loss", "gamma0", "gamma1", "levels"],
+            |row| {
+                let remedy = "fuse needs gamma0 and gamma1 in each row";
+                require!(
+                    row.whole("levels")?.is_none_or(|levels| levels == 2),
+                    "fuse takes sensors of 2 levels; train others with `train {NETWORK}`"
+                );
+                let kind = KnownKind {
+                    gamma0: row.needed("gamma0", remedy)?,
+                    gamma1: row.needed("gamma1", remedy)?,
+                    count: row.whole("count")?.unwrap_or(1),
+                    flip: row.number("flip")?,
+                    loss: row.number("loss")?,
+                };
+                kind.check().map(|()| kind)
+            },
+        )
     }
 
     /// Makes a `kind` of each row, up to `most` of them, and warns of any column not among `columns`.

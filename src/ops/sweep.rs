@@ -65,6 +65,8 @@ pub struct Sweep {
     pub false_alarm_limits: Vec<f64>,
     /// The numbers of quantizer levels. If there are none, the levels of `training` are used.
     pub levels: Vec<u32>,
+    /// The probabilities that a word is lost. If there are none, that of `training` is used.
+    pub losses: Vec<f64>,
     /// The seeds. If there are none, the seed of `training` is used.
     pub seeds: Vec<u64>,
     /// The numbers of sensors. If there are none, the sweep finds the fewest that reach the target
@@ -137,6 +139,8 @@ pub struct SweepSize {
     pub pfa_limits: usize,
     /// The number of values of `levels`.
     pub levels: usize,
+    /// The number of probabilities of loss.
+    pub losses: usize,
 }
 
 impl Default for Sweep {
@@ -145,6 +149,7 @@ impl Default for Sweep {
             recording: None,
             network: None,
             levels: Vec::new(),
+            losses: Vec::new(),
             tables: Vec::new(),
             models: Vec::new(),
             fadings: Vec::new(),
@@ -179,6 +184,19 @@ fn distinct_or<T: Copy, Key: Eq + std::hash::Hash>(
     values.iter().copied().filter(|&value| seen.insert(key(value))).collect()
 }
 
+/// The `given` numbers in rising order and without repeats, or the `usual` ones if none are given.
+fn rising_or(given: &[f64], usual: &[f64]) -> Vec<f64> {
+    // Adding zero turns −0 into 0.
+    let mut values = distinct_or(given, usual, |value| (value + 0.0).to_bits());
+    values.sort_by(f64::total_cmp);
+    values
+}
+
+/// A plan lists a setting's values only if there are two or more.
+fn if_several<T>(values: Vec<T>) -> Vec<T> {
+    if values.len() > 1 { values } else { Vec::new() }
+}
+
 impl Sweep {
     /// Checks the request and its folder, and computes nothing.
     pub fn size(&self) -> Result<SweepSize> {
@@ -198,6 +216,7 @@ impl Sweep {
             fadings: axes.fadings,
             pfa_limits: axes.limits,
             levels: axes.levels,
+            losses: axes.losses,
         })
     }
 
@@ -255,10 +274,9 @@ impl Sweep {
             self.training.fusion.is_count(),
             "a sweep pools its sensors, as an array's error cannot be carried to another K; use `train {FUSION}`"
         );
-        let usual_limit = self.training.false_alarm_limit;
-        let mut limits =
-            distinct_or(&self.false_alarm_limits, usual_limit.as_slice(), f64::to_bits);
-        limits.sort_by(f64::total_cmp);
+        let limits =
+            rising_or(&self.false_alarm_limits, self.training.false_alarm_limit.as_slice());
+        let losses = rising_or(&self.losses, &[self.training.loss]);
         let priors = distinct_or(&self.priors, &[self.training.prior], f64::to_bits);
         let seeds = distinct_or(&self.seeds, &[self.training.seed], |seed| seed);
         let mut k = self.k.clone();
@@ -280,11 +298,13 @@ impl Sweep {
                 prior: priors[0],
                 false_alarm_limit: limits.first().copied(),
                 levels: levels[0],
+                loss: losses[0],
                 seed: seeds[0],
                 ..self.training.clone()
             },
-            levels: if levels.len() > 1 { levels } else { Vec::new() },
-            false_alarm_limits: if limits.len() > 1 { limits } else { Vec::new() },
+            levels: if_several(levels),
+            losses: if_several(losses),
+            false_alarm_limits: if_several(limits),
             simulation: self.simulation,
             priors,
             seeds,
@@ -320,9 +340,7 @@ impl Sweep {
             return Ok(SourceList::of_tables(tables));
         }
         let usual: &[_] = if self.network.is_some() { &[0.0] } else { &[-5.0, 0.0, 5.0] };
-        // Adding zero turns −0 into 0.
-        let mut snrs_db = distinct_or(snrs_db, usual, |snr_db| (snr_db + 0.0).to_bits());
-        snrs_db.sort_by(f64::total_cmp);
+        let snrs_db = rising_or(snrs_db, usual);
         if let Some(network) = &self.network {
             // Every shift is in range if the lowest and the highest are.
             network.shifted(snrs_db[0])?;

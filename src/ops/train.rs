@@ -10,6 +10,7 @@ use crate::error::Result;
 use crate::estimate::simulate::Simulation;
 use crate::estimate::sizing::check_target;
 use crate::estimate::{Evaluator, Row, SensorWorth};
+use crate::math::link::LinkChanges;
 use crate::source::{Recording, Source};
 use crate::storage;
 use crate::sweep::gap;
@@ -112,7 +113,7 @@ impl Train {
             &mut *device.engine,
             &design,
             &[Quantizer::Learned, Quantizer::Tuned],
-            None,
+            LinkChanges::default(),
         )?;
         reporter.warn_anew(found.warnings);
         reporter.warn(gap::warning(&mut *device.engine, &test, &found.rows)?);

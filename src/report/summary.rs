@@ -98,6 +98,7 @@ impl<'a> Summary<'a> {
             (axes.fadings > 1).then(|| row.fading.unwrap_or_default().to_string()),
             row.pfa_limit.filter(|_| axes.limits > 1).map(number),
             row.levels.filter(|_| axes.levels > 1).map(|levels| levels.to_string()),
+            row.loss.filter(|_| axes.losses > 1).map(number),
             row.snr_db.filter(|_| self.plan.solve == Solve::K).map(number),
             (axes.seeds > 1).then(|| row.seed.to_string()),
             (!self.ks.is_empty()).then(|| row.k.to_string()),
@@ -140,7 +141,8 @@ impl<'a> Summary<'a> {
     fn header(&self) -> Vec<String> {
         let methods = &self.plan.methods;
         let lead = methods[self.lead()];
-        let labels = ["model", "prior", "fading", "pfa_limit", "levels", "snr_db", "seed", "k"];
+        let labels =
+            ["model", "prior", "fading", "pfa_limit", "levels", "loss", "snr_db", "seed", "k"];
         let mut header = Vec::from(labels.map(String::from));
         header.extend(methods.iter().map(Method::to_string));
         let remarks = ["95% interval", "simulated (95%)", "k_needed", "measured_pe"];

@@ -27,6 +27,8 @@ pub struct SensorKind {
     pub levels: Option<u32>,
     /// The probability that a sensor's link inverts a bit. It overrides the settings.
     pub flip: Option<f64>,
+    /// The probability that a sensor's word is lost. It overrides the settings.
+    pub loss: Option<f64>,
 }
 
 /// Up to 256 kinds of sensor, with up to a million sensors in all. They are independent given the
@@ -48,7 +50,7 @@ pub struct SensorNetwork(Arc<[SensorKind]>);
 impl SensorKind {
     /// A kind with one sensor, which takes its levels and its link from the settings.
     pub fn new(source: Source) -> Self {
-        Self { source, count: 1, levels: None, flip: None }
+        Self { source, count: 1, levels: None, flip: None, loss: None }
     }
 
     pub(crate) fn check(&self) -> Result<()> {
@@ -58,7 +60,7 @@ impl SensorKind {
             "a kind is itself a network; list its kinds instead"
         );
         self.levels.map(check_levels).transpose()?;
-        Link::PERFECT.with_flip(self.flip).check()
+        Link::PERFECT.with_flip(self.flip).with_loss(self.loss).check()
     }
 }
 
@@ -90,6 +92,11 @@ impl SensorNetwork {
     /// Whether any kind comes from a recording.
     pub fn has_recordings(&self) -> bool {
         self.0.iter().any(|kind| kind.source.recording().is_some())
+    }
+
+    /// Whether any kind has a probability of loss of its own.
+    pub(crate) fn has_losses(&self) -> bool {
+        self.0.iter().any(|kind| kind.loss.is_some_and(|loss| loss > 0.0))
     }
 
     /// A network of a design's kinds, which were checked when it was trained or read. Some may have no
@@ -128,7 +135,7 @@ impl SensorNetwork {
 
     /// The random sub-stream that belongs to this network, derived from everything in its kinds.
     pub(crate) fn stream(&self, mut stream: Stream) -> Stream {
-        for SensorKind { source, count, levels, flip } in self.kinds() {
+        for SensorKind { source, count, levels, flip, loss } in self.kinds() {
             let fingerprint = source.recording().map_or(0, |recording| recording.fingerprint());
             stream = source
                 .stream(stream)
@@ -136,6 +143,8 @@ impl SensorNetwork {
                 .with((*count).into())
                 .with(levels.unwrap_or(0).into())
                 .with(flip.unwrap_or(-1.0).to_bits());
+            stream =
+                loss.filter(|&loss| loss > 0.0).map_or(stream, |loss| stream.with(loss.to_bits()));
         }
         stream
     }

@@ -10,6 +10,7 @@ pub struct Axes {
     /// The number of false-alarm limits.
     pub limits: usize,
     pub levels: usize,
+    pub losses: usize,
     pub snrs: usize,
     pub seeds: usize,
 }
@@ -22,13 +23,30 @@ pub struct Position {
     pub fading: usize,
     pub limit: usize,
     pub levels: usize,
+    pub loss: usize,
     pub snr: usize,
     pub seed: usize,
 }
 
 impl Axes {
-    pub fn lengths(self) -> [usize; 7] {
-        [self.models, self.priors, self.fadings, self.limits, self.levels, self.snrs, self.seeds]
+    pub fn lengths(self) -> [usize; 8] {
+        [
+            self.models,
+            self.priors,
+            self.fadings,
+            self.limits,
+            self.levels,
+            self.losses,
+            self.snrs,
+            self.seeds,
+        ]
+    }
+
+    /// Whether the cell at `position` is the last of its model, prior and seed.
+    pub fn ends_model_and_prior(self, position: Position) -> bool {
+        let Position { fading, limit, levels, loss, snr, .. } = position;
+        [fading, limit, levels, loss, snr].map(|index| index + 1)
+            == [self.fadings, self.limits, self.levels, self.losses, self.snrs]
     }
 
     /// Splits a cell's number into its indices, as the digits of a mixed-radix number.
@@ -39,7 +57,7 @@ impl Axes {
             *index = cell % length;
             cell /= length;
         }
-        let [model, prior, fading, limit, levels, snr, seed] = indices;
-        Position { model, prior, fading, limit, levels, snr, seed }
+        let [model, prior, fading, limit, levels, loss, snr, seed] = indices;
+        Position { model, prior, fading, limit, levels, loss, snr, seed }
     }
 }

@@ -145,7 +145,7 @@ impl Cell {
                 self.task.shares(),
             )));
         }
-        if self.task.is_weighted() {
+        if self.task.is_weighted() && method.suits_weights() {
             return Ok(Scheme::Weighted(self.weighted(engine, method)?.into()));
         }
         Ok(self.one_bit(method).into())
@@ -179,11 +179,7 @@ impl Cell {
         for kind in &self.kinds {
             let Score { roc, observations, logits } = kind.score(method);
             let settings = &kind.task.settings;
-            kinds.push(KindUnderTest {
-                logits,
-                levels: settings.levels,
-                channel: settings.link().channel(settings.levels),
-            });
+            kinds.push(KindUnderTest::new(logits, settings.levels, settings.link()));
             to_cut.push(KindToCut {
                 curve: Curve::new(roc, observations),
                 levels: settings.levels,
@@ -196,7 +192,8 @@ impl Cell {
                 let deployment = finder
                     .best_cuts(engine, &[apportion(&shares, self.task.settings.k)])?
                     .remove(0);
-                CutChoice::Fixed { deployment, suits_the_goal: true }
+                let expected = kinds.iter().map(|kind| kind.channel.clone()).collect();
+                CutChoice::Fixed { deployment, suits_the_goal: true, expected }
             }
             Method::ChairVarshney => CutChoice::Local(finder),
             _ => CutChoice::Best(finder),

@@ -17,7 +17,7 @@ use std::path::{Path, PathBuf};
 
 /// The format of a sweep's manifest.
 const FORMAT: FileFormat =
-    FileFormat { name: "ddq-gpu sweep", version: 2, remedy: "use a new folder" };
+    FileFormat { name: "ddq-gpu sweep", version: 3, remedy: "use a new folder" };
 /// The name of the manifest in a sweep's folder.
 pub const RUN: &str = "run.json";
 /// The name of the file that joins the rows of all stored cells.
@@ -88,7 +88,7 @@ impl Folder {
         let lock = Lock::take(path, shard)?;
         if !path.join(RUN).exists() {
             // The oldest version that fits is written, so that earlier releases can open the folder.
-            let version = if plan.fits_version_1() { 1 } else { FORMAT.version };
+            let version = plan.format_version();
             FileFormat { version, ..FORMAT }.write(&path.join(RUN), manifest, Existing::Keep)?;
         }
         // Another sweep may have started here at the same moment.
@@ -161,7 +161,7 @@ impl Folder {
         let mut devices = BTreeSet::new();
         let mut results = csv::Writer::from_writer(file.writer());
         let plan = &self.manifest.plan;
-        let is_version_1 = plan.fits_version_1();
+        let is_version_1 = plan.format_version() == 1;
         for index in 0..plan.cell_count() {
             let Some(stored) = self.read_cell(index) else { continue };
             let mut rows = Vec::new();

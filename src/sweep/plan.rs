@@ -9,6 +9,7 @@ use crate::estimate::sizing::check_target;
 use crate::estimate::{Method, Row};
 use crate::math::count_rule::{MAX_SENSORS, check_sensors};
 use crate::math::goal::Goal;
+use crate::math::link::Link;
 use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
 use crate::options::{
@@ -76,8 +77,10 @@ pub struct Plan {
     /// The numbers of levels, rising, if there are two or more. A single number is held in `training`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub levels: Vec<u32>,
-    /// The settings that the cells share. Each cell replaces the prior, the false-alarm limit, the
-    /// levels and the seed.
+    /// The probabilities of loss, rising, if there are two or more. A single one is held in `training`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub losses: Vec<f64>,
+    /// The settings that the cells share. Each cell replaces those for which the plan has a list.
     pub training: Settings,
     pub simulation: Simulation,
 }
@@ -139,8 +142,11 @@ impl Plan {
             "{SOLVE_SNR} finds the SNR at which K sensors reach a target; give {TARGET_ERROR} and {K}"
         );
         self.levels.iter().try_for_each(|&levels| check_levels(levels))?;
-        if self.has_weights() {
+        self.losses.iter().try_for_each(|&loss| Link::PERFECT.with_loss(loss).check())?;
+        if self.has_levels_or_kinds() || self.training.needs_weights() || !self.losses.is_empty() {
             check_weighted_sensors(largest.unwrap_or(1).max(self.training.k).into())?;
+        }
+        if self.has_levels_or_kinds() {
             for method in &self.methods {
                 require!(
                     method.suits_weights(),
@@ -151,8 +157,8 @@ impl Plan {
         self.check_source()
     }
 
-    /// Whether any cell's centre adds weights.
-    fn has_weights(&self) -> bool {
+    /// Whether any cell's sensors send more than a bit, or differ.
+    fn has_levels_or_kinds(&self) -> bool {
         self.training.levels > 2
             || !self.levels.is_empty()
             || matches!(self.source, SourceList::Network { .. })
@@ -185,8 +191,20 @@ impl Plan {
         Ok(())
     }
 
-    /// Whether a folder of format version 1 can hold the plan.
-    pub fn fits_version_1(&self) -> bool {
+    /// The oldest version of the folder's format that can hold the plan. An older release would pass over
+    /// a setting that it does not know, and resume the sweep without it.
+    pub fn format_version(&self) -> u32 {
+        let kinds_lose =
+            matches!(&self.source, SourceList::Network { network, .. } if network.has_losses);
+        match self.training.is_ideal() && self.losses.is_empty() && !kinds_lose {
+            true if self.fits_version_1() => 1,
+            true => 2,
+            false => 3,
+        }
+    }
+
+    /// Whether a plan for ideal sensors uses nothing that version 2 added.
+    fn fits_version_1(&self) -> bool {
         let source_fits = match &self.source {
             SourceList::Models { models, fadings, .. } => {
                 fadings.is_empty() && !models.iter().any(|model| matches!(model, Model::Tone(_)))
@@ -199,7 +217,7 @@ impl Plan {
         source_fits
             && self.false_alarm_limits.is_empty()
             && self.solve == Solve::K
-            && !self.has_weights()
+            && !self.has_levels_or_kinds()
             && !self.methods.iter().any(is_newer)
     }
 
@@ -214,6 +232,7 @@ impl Plan {
             fadings: self.source.fadings().len().max(1),
             limits: self.false_alarm_limits.len().max(1),
             levels: self.levels.len().max(1),
+            losses: self.losses.len().max(1),
             snrs: self.source.snrs_db().len().max(1),
             seeds: self.seeds.len(),
         }
@@ -243,6 +262,7 @@ impl Plan {
             prior: self.priors[position.prior],
             false_alarm_limit: self.false_alarm_limit(position.limit),
             levels: self.levels(position.levels),
+            loss: self.losses.get(position.loss).copied().unwrap_or(self.training.loss),
             seed: self.seeds[position.seed],
             ..self.training.clone()
         }

@@ -44,6 +44,9 @@ pub struct NamedNetwork {
     kinds: usize,
     sensors: u32,
     has_recordings: bool,
+    /// Whether any kind has a probability of loss of its own.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub has_losses: bool,
     checksum: u32,
 }
 
@@ -76,6 +79,7 @@ impl SourceList {
             kinds: network.kinds().len(),
             sensors: network.sensors(),
             has_recordings: network.has_recordings(),
+            has_losses: network.has_losses(),
             checksum: network.stream(Stream::new(0)).key()[0],
         };
         Self::Network { network, snrs_db }

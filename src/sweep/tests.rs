@@ -33,6 +33,7 @@ fn plan() -> Plan {
         log10_target_error: None,
         solve: Solve::K,
         levels: Vec::new(),
+        losses: Vec::new(),
         false_alarm_limits: vec![],
         training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
         simulation: Simulation { trials: Some(1000), ..Simulation::default() },

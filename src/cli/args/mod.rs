@@ -12,8 +12,8 @@ use crate::message::{Mention, message};
 use crate::ops::{Input, Table};
 use crate::options::{DEVICE_CPU, HELP, PRIOR, SEED, SENSORS};
 use crate::{
-    Activation, Description, Design, Device, Fusion, Profile, Quantizer, Recipe, Result, Sampling,
-    SensorNetwork, Settings, Simulation, SimulationKind, Split, Warning, parse,
+    Activation, Description, Design, Device, Faults, Fusion, Profile, Quantizer, Recipe, Result,
+    Sampling, SensorNetwork, Settings, Simulation, SimulationKind, Split, Warning, parse,
 };
 use std::fmt::Display;
 use std::io::Write;
@@ -253,6 +253,12 @@ pub struct GoalArgs {
     /// The probability that the link inverts a bit, below 0.5
     #[arg(long, value_name = "P", allow_hyphen_values = true)]
     pub flip: Option<f64>,
+    /// The probability that a sensor's word is lost, below 1; the centre knows which are. sweep takes a list
+    #[arg(long, alias = "losses", value_name = "P", value_parser = parse::numbers, allow_hyphen_values = true)]
+    pub loss: Option<List<f64>>,
+    /// Any of stuck0:P,stuck1:P,liar:P: how often a sensor sends its lowest symbol, its highest, or the mirror of the right one
+    #[arg(long, value_name = "LIST", value_parser = str::parse::<Faults>)]
+    pub faults: Option<Faults>,
     /// Find the fewest sensors whose error (with --pfa, miss rate) is at most P
     #[arg(long = "target-error", value_name = "P", value_parser = parse::log10_target_error, allow_hyphen_values = true)]
     pub log10_target: Option<f64>,
@@ -260,12 +266,14 @@ pub struct GoalArgs {
 
 impl GoalArgs {
     /// The flags that describe the link, listed to warn that they have no effect where there is none.
-    pub const LINK_FLAGS: &[&str] = &["flip"];
+    pub const LINK_FLAGS: &[&str] = &["flip", "loss", "faults"];
 
-    /// Warns if the table of kinds overrides `--flip`.
+    /// Warns if the table of kinds overrides `--flip` or `--loss`.
     pub fn check_against(&self, common: &Common, network: Option<&SensorNetwork>) {
         let kinds = network.map_or(&[][..], SensorNetwork::kinds);
         common.overridden("flip", self.flip.as_slice(), kinds.iter().map(|kind| kind.flip));
+        let losses = self.loss.as_deref().unwrap_or_default();
+        common.overridden("loss", losses, kinds.iter().map(|kind| kind.loss));
     }
 }
 
@@ -333,12 +341,12 @@ impl TrainingArgs {
         }
     }
 
-    /// The settings for `k` sensors. The caller sets those that `sweep` takes lists for: the prior, the
-    /// seed, the levels and the false-alarm limit.
+    /// The settings for `k` sensors. The caller sets those that `sweep` takes lists for.
     pub fn settings(&self, k: u32, goal: &GoalArgs) -> Settings {
         let mut settings = Settings::default();
         settings.k = k;
         settings.flip = goal.flip.unwrap_or(settings.flip);
+        settings.faults = goal.faults.unwrap_or_default();
         settings.fusion = self.fusion;
         settings.recipe = self.recipe;
         settings.hidden = self.hidden.clone();

@@ -124,7 +124,7 @@ pub struct SourceArgs {
     /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list. It is added to those of --network
     #[arg(long, alias = "snrs", value_name = "DB", value_parser = parse::numbers, allow_hyphen_values = true, conflicts_with = "data")]
     pub snr: Option<List<f64>>,
-    /// A table with a row for each kind of sensor: count, then model and snr_db or the files h0 and h1; also fading, levels and flip
+    /// A table with a row for each kind of sensor: count, then model and snr_db or the files h0 and h1; also fading, levels, flip and loss
     #[arg(long, value_name = "FILE", conflicts_with_all = ["model", "fading"])]
     network: Option<PathBuf>,
     /// The column of FILE that says whether the event happened

@@ -13,7 +13,7 @@ use super::ranks::{Bins, RankedRows};
 use super::rule::{ArrayRule, ArraySensor};
 use crate::design::{Fusion, Settings};
 use crate::engine::{ArrayGradient, ArrayModel, ArrayWord, UNITS, rank_basis};
-use crate::math::link::Channel;
+use crate::math::channel::Channel;
 use crate::math::log_domain::sigmoid;
 use crate::math::random::Stream;
 use crate::network::Adam;
@@ -247,7 +247,7 @@ impl<'a> ArrayLearner<'a> {
 
     /// What sending a symbol adds to each unit, on average over the link. `words` are the sensor's.
     fn expected(&self, words: &[ArrayWord], sent: usize) -> [f32; UNITS] {
-        if self.link.is_perfect() {
+        if self.link.keeps_words() {
             return words[sent].weights;
         }
         let mut mean = [0.0; UNITS];

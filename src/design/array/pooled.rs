@@ -74,7 +74,7 @@ fn pooled_task(rows: &Recording, settings: &Settings) -> Option<Task> {
 /// The best cuts and rule for this many `sensors` that share the `trained` quantizer.
 fn rule(engine: &mut dyn Engine, trained: &TrainedQuantizer, sensors: usize) -> Result<ArrayRule> {
     let goal = trained.task.settings.goal();
-    let (cuts, weights, threshold) = if trained.task.is_weighted() {
+    let (cuts, mut weights, threshold) = if trained.task.is_weighted() {
         let finder = CutFinder::new(vec![trained.kind_to_cut()], vec![1], &goal);
         let Deployment { mut cuts, rule, .. } =
             finder.best_cuts(engine, &[vec![sensors as u32]])?.remove(0);
@@ -86,11 +86,15 @@ fn rule(engine: &mut dyn Engine, trained: &TrainedQuantizer, sensors: usize) -> 
     let scale = GREATEST_WEIGHT / f64::from(weights.iter().copied().fold(1, u32::max));
     // A whole factor keeps the rule exactly.
     let scale = if scale >= 1.0 { scale.floor() } else { scale };
-    let weights = weights.iter().map(|&weight| vec![(scale * f64::from(weight)).round() as i16]);
+    // A silent sensor of an array adds nothing, so the weight of silence goes into the bias.
+    let silence = f64::from(if goal.link.is_lossy() { weights.pop().unwrap_or(0) } else { 0 });
+    let weights =
+        weights.iter().map(|&weight| vec![(scale * (f64::from(weight) - silence)).round() as i16]);
+    let threshold = threshold as f64 - sensors as f64 * silence;
     // The bias puts the decision half a unit of the unscaled sum below its threshold.
     Ok(ArrayRule {
         sensors: vec![sensor(&trained.encoder, &cuts, weights.collect()); sensors],
-        biases: vec![(-scale * (threshold as f64 - 0.5)).floor() as i32],
+        biases: vec![(-scale * (threshold - 0.5)).floor() as i32],
     })
 }
 

@@ -3,7 +3,7 @@
 
 use crate::engine::{MAX_ARRAY_SENSORS, UNITS};
 use crate::error::{Result, require};
-use crate::math::link::Channel;
+use crate::math::channel::Channel;
 use crate::math::random::Stream;
 use crate::math::weighted::symbols::bits;
 use crate::source::Recording;
@@ -54,9 +54,9 @@ impl SimulatedLink {
         sent: impl Iterator<Item = Option<u32>> + Clone,
     ) -> impl Iterator<Item = Option<u32>> + Clone {
         let mut rng = self.stream.with(hypothesis as u64).with(row as u64).rng();
-        sent.map(move |symbol| match self.channel.is_perfect() {
+        sent.map(move |symbol| match self.channel.keeps_words() && !self.channel.is_lossy() {
             true => symbol,
-            false => Some(self.channel.draw(symbol?, &mut rng)),
+            false => self.channel.draw(symbol?, &mut rng),
         })
     }
 }

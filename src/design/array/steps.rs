@@ -47,7 +47,7 @@ const SHIFTED_NARROWING: f64 = 0.7;
 /// Under a shifted bias q is 1 throughout, so that the loss is a smooth error rate.
 const SHIFTED_Q: [f64; 2] = [1.0; 2];
 /// The kernels take the biases as the weights of one more sensor, which always has this reading.
-const CONSTANT: ArrayReading = ArrayReading { rank: 0.0, dither: 0.0, flips: 0.0, presence: 1.0 };
+const CONSTANT: ArrayReading = ArrayReading { rank: 0.0, dither: 0.0, mishap: 0.0, presence: 1.0 };
 
 /// What one run of gradient descent ends with.
 pub struct LearnedRule {
@@ -92,7 +92,7 @@ pub fn steps_for(rows: [usize; 2]) -> usize {
 }
 
 impl MiniBatches<'_> {
-    /// Draws rows with replacement, and the dither and the link's flips for each reading. `progress`
+    /// Draws rows with replacement, and the dither and the link's mishap for each reading. `progress`
     /// runs from 0 to 1 over the annealing.
     fn draw(&mut self, annealing: &Annealing, progress: f64) -> ArrayBatch {
         let Self { ranked, settings, rng } = self;
@@ -102,7 +102,7 @@ impl MiniBatches<'_> {
         // q moves linearly between 30% and 70% of the way.
         let [first_q, last_q] = annealing.q;
         let q = first_q + (last_q - first_q) * (2.5 * progress - 0.75).clamp(0.0, 1.0);
-        let channel = settings.link().channel(settings.levels);
+        let link = settings.link();
         let mut batch = ArrayBatch {
             words: settings.levels.next_power_of_two() as usize,
             spread: (spread * (2.0 / f64::from(settings.levels)).sqrt()) as f32,
@@ -115,11 +115,13 @@ impl MiniBatches<'_> {
             batch.rows.push(ArrayRow { hypothesis: h as f32, fold, unused: [0.0; 2] });
             for sensor in 0..ranked.bins.len() {
                 let rank = ranked.rank(h, row, sensor);
+                let dither = rng.random::<f32>() - rng.random::<f32>();
+                let mishap = link.draw_mishap(settings.levels, rng);
                 batch.readings.push(ArrayReading {
                     rank: rank.unwrap_or(0.0),
-                    dither: rng.random::<f32>() - rng.random::<f32>(),
-                    flips: channel.draw_mask(rng) as f32,
-                    presence: rank.is_some().into(),
+                    dither,
+                    mishap: ArrayReading::pack(mishap.behaviour, mishap.mask),
+                    presence: (rank.is_some() && !mishap.is_lost).into(),
                 });
             }
             batch.readings.push(CONSTANT);

@@ -9,8 +9,8 @@ use crate::warning::Warning;
 
 /// The most rows of each class in a subsample, which serves where all rows would take too long.
 pub const SAMPLE_ROWS: usize = 10_000;
-/// A learned rule keeps its weights for a sensor's silence if the sensor was silent in at least this
-/// many rows of the sample. Otherwise silence adds what the sensor adds on average.
+/// A learned rule keeps its weights for a sensor's silence if the sensor was silent, or its word lost, in at
+/// least this many rows of the sample. Otherwise silence adds what the sensor adds on average.
 const SILENT_ROWS: usize = 30;
 
 /// The rows that an array is trained on, with the settings and the randomness of its training.
@@ -56,9 +56,12 @@ impl<'a> TrainingSet<'a> {
         let sample = &self.sample;
         let counts = sample.rows();
         let class_shares = self.settings.false_alarm_limit.map_or([0.5; 2], |_| [1.0, 0.0]);
+        let lost = (self.settings.loss * (counts[0] + counts[1]) as f64) as usize;
         for sensor in 0..rule.sensors.len() {
             let rows = (0..2).flat_map(|h| (0..counts[h]).map(move |row| sample.row(h, row)));
-            if !is_learned || rows.filter(|row| !row[sensor].is_finite()).count() < SILENT_ROWS {
+            if !is_learned
+                || lost + rows.filter(|row| !row[sensor].is_finite()).count() < SILENT_ROWS
+            {
                 rule.centre(sensor, sample, class_shares);
             }
         }

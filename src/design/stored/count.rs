@@ -104,6 +104,7 @@ impl CountDesign {
     pub fn check(&self) -> Result<()> {
         self.settings.check()?;
         require!(self.settings.levels == 2, "it has one cut but more than two levels");
+        require!(!self.settings.needs_weights(), "it counts ones over a link that needs weights");
         self.encoder.check(&self.features)?;
         self.learned.check(self.settings.k)?;
         self.tuned.check(self.settings.k)

@@ -1,11 +1,12 @@
 //! Version 2 of the design file: sensors with several levels or of several kinds, whose centre adds weights.
+//! So does a centre that expects losses, which takes version 4.
 //!
 //! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::{Provenance, TOTAL_TOLERANCE};
 use crate::design::cuts::levels::{CutFinder, Deployment};
 use crate::design::encoder::Encoder;
-use crate::design::settings::Settings;
+use crate::design::settings::{Settings, is_zero};
 use crate::design::system::{Group, SensorQuantizer, System};
 use crate::design::training::TrainedQuantizer;
 use crate::design::training::detector::TrainedDetector;
@@ -42,6 +43,9 @@ pub struct DesignedKind {
     count: u32,
     /// The probability that this kind's link inverts a bit.
     flip: f64,
+    /// The probability that this kind's word is lost.
+    #[serde(default, skip_serializing_if = "is_zero")]
+    pub loss: f64,
     pub training: Provenance,
     /// The names of the columns that a sensor reads.
     features: Vec<String>,
@@ -52,7 +56,8 @@ pub struct DesignedKind {
     /// The distribution of the symbol on the training observations, before the link.
     #[serde(rename = "ln_chances")]
     ln_probs: Vec<LnProbs>,
-    /// The weight of each symbol that can arrive, which is one for every word.
+    /// The weight of each symbol that can arrive, which is one for every word, and then that of silence
+    /// if words can be lost.
     weights: Vec<u32>,
 }
 
@@ -64,11 +69,12 @@ impl DesignedKind {
     fn check(&self) -> Result<()> {
         self.encoder.check(&self.features)?;
         check_levels(self.levels())?;
-        Link::PERFECT.with_flip(self.flip).check()?;
+        Link::PERFECT.with_flip(self.flip).with_loss(self.loss).check()?;
         require!(
             self.cuts.is_sorted()
                 && self.ln_probs.len() == self.cuts.len() + 1
-                && self.weights.len() == self.levels().next_power_of_two() as usize,
+                && self.weights.len()
+                    == self.levels().next_power_of_two() as usize + usize::from(self.loss > 0.0),
             "a kind's cuts do not rise, or do not fit its chances and weights"
         );
         require!(
@@ -104,6 +110,7 @@ impl WeightedDesign {
             kinds.push(DesignedKind {
                 count,
                 flip: trained.task.settings.flip,
+                loss: trained.task.settings.loss,
                 training: Provenance::new(trained, engine.description()),
                 features: trained.features(),
                 encoder: trained.encoder.clone(),
@@ -139,7 +146,7 @@ impl WeightedDesign {
                 cuts: kind.cuts.clone(),
             },
             levels: kind.levels(),
-            link: self.settings.link().with_flip(kind.flip),
+            link: self.settings.link().with_flip(kind.flip).with_loss(kind.loss),
         });
         let sent = self.kinds.iter().map(|kind| kind.ln_probs.clone()).collect();
         System::weighted(groups.collect(), sent, &self.rule(), self.settings.goal())

@@ -13,7 +13,8 @@ pub type UnitSums = [i64; UNITS];
 /// the weights 0 and 1, and a weighted sum has one unit too. A neural centre adds hidden ReLU units.
 #[derive(Clone, Debug)]
 pub struct Centre {
-    /// For each group, a row for each symbol that can arrive, with a weight for each unit.
+    /// For each group, a row for each symbol that can arrive, with a weight for each unit. A weighted
+    /// centre that expects losses has one more row, for silence.
     pub tables: Vec<Vec<i32>>,
     /// The value that each unit starts from.
     pub biases: Vec<i32>,
@@ -51,8 +52,16 @@ impl Centre {
         &self.tables[group][symbol as usize * units..][..units]
     }
 
-    /// Adds a symbol's weights to the `sums`, multiplied by `times`. A silent sensor adds nothing.
+    /// The row of a group's table that stands for silence, if it has one. The words are a power of two.
+    pub fn silence(&self, group: usize) -> Option<u32> {
+        let rows = (self.tables[group].len() / self.biases.len()) as u32;
+        (!rows.is_power_of_two()).then_some(rows - 1)
+    }
+
+    /// Adds a symbol's weights to the `sums`, multiplied by `times`. A silent sensor adds nothing, unless
+    /// silence has a row.
     pub fn add(&self, sums: &mut UnitSums, group: usize, symbol: Option<u32>, times: i64) {
+        let symbol = symbol.or_else(|| self.silence(group));
         let weights = symbol.map_or(&[][..], |symbol| self.weights(group, symbol));
         sums.iter_mut().zip(weights).for_each(|(sum, &weight)| *sum += times * i64::from(weight));
     }

@@ -83,6 +83,11 @@ impl System {
         matches!(self.family, Family::Array { .. })
     }
 
+    /// Whether the centre decides without a sensor of this group, if that has no reading.
+    pub fn does_without(&self, group: usize) -> bool {
+        self.is_array() || self.groups[group].link.is_lossy()
+    }
+
     /// The group at an index that a user gave.
     pub fn group(&self, index: usize) -> Result<&Group> {
         let count = self.groups.len();

@@ -134,7 +134,7 @@ impl<'a> Learner<'a> {
         let network = Network::random(shape, &mut rng);
         Ok(Self {
             sample,
-            goal: settings.goal(),
+            goal: settings.goal_of_encoder(),
             k: settings.k,
             deployed: network.clone(),
             network,

@@ -44,7 +44,7 @@ impl Task {
 
     /// Whether the centre adds weights, rather than counting identical bits.
     pub fn is_weighted(&self) -> bool {
-        self.settings.levels > 2 || self.source.sensor_network().is_some()
+        self.settings.needs_weights() || self.source.sensor_network().is_some()
     }
 
     /// A task for each kind of sensor, with that kind's source, levels and link.
@@ -55,6 +55,7 @@ impl Task {
             settings: Settings {
                 levels: kind.levels.unwrap_or(self.settings.levels),
                 flip: kind.flip.unwrap_or(self.settings.flip),
+                loss: kind.loss.unwrap_or(self.settings.loss),
                 ..self.settings.clone()
             },
         });

@@ -61,7 +61,7 @@ pub fn gradient<S: Simd>(
             for word in &words[..batch.words - 1] {
                 symbol += usize::from(score + batch.spread * reading.dither > word.cut);
             }
-            let received = symbol ^ reading.flips as u8 as usize;
+            let received = reading.received(symbol as u32) as usize;
             units = load(simd, &words[received].weights).mul_add(reading.presence, units);
             sent[sensor] = Sent { score, received };
         }

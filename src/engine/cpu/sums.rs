@@ -5,6 +5,7 @@
 use crate::engine::{DirectSumJob, EVENT_BIT, TableLine, TiltedSumJob};
 use crate::math::random::{Trials, uniform};
 use crate::math::simd::{Floats, LANES, Words, indices, splat};
+use crate::math::weighted::symbols::MAX_LEVELS;
 use crate::source::{Noise, Sampler};
 use fearless_simd::prelude::*;
 
@@ -52,6 +53,7 @@ pub fn direct<S: Simd>(
     // A row of the tree has no use for its first entry.
     let rows = flip_tree.chunks(1 << job.bits).take(1 << job.bits);
     let least_flip = rows.flat_map(|row| &row[1..]).map(|node| node.value).fold(1.0, f32::min);
+    let weights = [&job.weights[..], &[job.silence]].concat();
     let none = Words::splat(simd, 0);
     for (first, sums) in (first..).step_by(LANES).zip(sums.chunks_mut(LANES)) {
         let trials = Trials { key: job.key, index: indices(simd) + first };
@@ -61,7 +63,8 @@ pub fn direct<S: Simd>(
         let hypothesis = event.select(splat(simd, 1.0), splat(simd, 0.0));
         let mut sum = <[u32; LANES]>::from(event.select(Words::splat(simd, EVENT_BIT), none));
         for sensor in (0..job.sensors).step_by(2) {
-            // The flips take the first four counters of a pair of sensors, and the readings follow.
+            // The flips take the first four counters of a pair of sensors, the readings follow, and the losses
+            // take the last.
             let counter = sensor * Noise::COUNTERS;
             let draws = sampler.draw(trials, counter + 4, hypothesis);
             let mut words = [
@@ -85,9 +88,18 @@ pub fn direct<S: Simd>(
                     }
                 }
             }
+            if job.loss > 0.0 {
+                for (words, random) in
+                    words.iter_mut().zip(trials.words(counter + 2 * Noise::COUNTERS - 1))
+                {
+                    *words = uniform(random)
+                        .simd_lt(job.loss)
+                        .select(Words::splat(simd, MAX_LEVELS), *words);
+                }
+            }
             for words in &words[..2.min(job.sensors - sensor) as usize] {
                 for (lane, sum) in sum.iter_mut().enumerate() {
-                    *sum += job.weights[words[lane] as usize];
+                    *sum += weights[words[lane] as usize];
                 }
             }
         }

@@ -10,7 +10,7 @@ use super::resources::{JOB_BYTES, Resources, SIDE_BYTES, TABLE_BYTES, TABLE_ROW_
 use super::training_buffers::{MAX_STEPS, REPORT_BYTES, StepDispatches, TrainingBuffers};
 use crate::engine::{ARRAY_TILE, ArrayStep, ArrayTrainee, ArrayWord};
 use crate::error::Result;
-use crate::math::link::Channel;
+use crate::math::channel::Channel;
 use crate::math::weighted::symbols::MAX_LEVELS;
 use bytemuck::{bytes_of, bytes_of_mut, cast_slice, cast_slice_mut};
 use std::time::Instant;

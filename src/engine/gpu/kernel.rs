@@ -6,6 +6,7 @@
 
 use super::packed_weights::PackedShape;
 use crate::engine::{ARRAY_TILE, CERTAIN, JOB_RULES, MAX_STEP_BATCHES, Profile, WordSlopes};
+use crate::math::weighted::symbols::MAX_OUTPUTS;
 use crate::network::Shape;
 use crate::source::{Noise, SamplerCase, WeightedRows};
 use std::fmt::Write;
@@ -188,7 +189,7 @@ impl Kernel {
         }
         add(Self::Tilted, "");
         add(Self::WeightedTail, "");
-        for symbols in [2, 4, 8, 16] {
+        for symbols in [2, 4, 8, 16, MAX_OUTPUTS] {
             add(Self::MapError { symbols }, &symbols.to_string());
             add(Self::TiltedSums { symbols }, &symbols.to_string());
         }

@@ -226,7 +226,9 @@ fn shared_structs_have_the_same_layout_in_rust() {
             bits,
             first_line,
             lines,
-            weights
+            weights,
+            loss,
+            silence
         }
     );
     same!(

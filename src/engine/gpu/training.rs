@@ -10,7 +10,7 @@ use super::training_buffers::{Dispatch, MAX_STEPS, REPORT_BYTES, StepDispatches,
 use super::{Gpu, array_training};
 use crate::engine::{ArrayStep, ArrayTrainee, Profile, Step, Trainee, Trainer};
 use crate::error::Result;
-use crate::math::link::Channel;
+use crate::math::channel::Channel;
 use crate::network::Shape;
 use crate::source::{Band, Strata};
 use bytemuck::{Pod, Zeroable, cast_slice};

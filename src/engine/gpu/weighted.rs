@@ -8,6 +8,7 @@ use crate::engine::{DirectSumJob, TableLine, TakeSums, TiltedSumJob, parts};
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
 use crate::math::weighted::series::{SeriesSum, TailSeries};
+use crate::math::weighted::symbols::MAX_OUTPUTS;
 use crate::source::Sampler;
 use bytemuck::{Pod, Zeroable, cast_slice};
 use rustfft::num_complex::Complex64;
@@ -217,9 +218,10 @@ fn tail_job(series: &TailSeries, texels: Range<usize>, frequencies: Range<u32>) 
     }
 }
 
-/// The number of symbols to compile a kernel for, so that `most` fit. It is a power of two.
+/// The number of symbols to compile a kernel for, so that `most` fit. It is a power of two, unless
+/// it is the greatest.
 fn symbols_for(most: usize) -> u32 {
-    (most as u32).next_power_of_two().max(2)
+    (most as u32).next_power_of_two().clamp(2, MAX_OUTPUTS)
 }
 
 /// Hands `take` the sums of the `count` trials from `first` on, in order. The job's invocations take
@@ -305,9 +307,10 @@ impl Gpu {
             if !batch.has_room_for(kinds * symbols as usize) {
                 batch.run(self, kernel, &mut take)?;
             }
-            // Jobs are sized for the greatest number of symbols, 16, whatever the kernel has, so that
+            // Jobs are sized for the greatest number of symbols, whatever the kernel has, so that
             // a network's sums are the same in any batch.
-            let most = ((LOOP_BUDGET / (18 * (kinds + 2))) as u32).min(JOB_POINTS);
+            let most =
+                ((LOOP_BUDGET / ((MAX_OUTPUTS as usize + 1) * (kinds + 2))) as u32).min(JOB_POINTS);
             let job = MapErrorJob {
                 first_texel: batch.texels.len() as u32,
                 kinds: kinds as u32,

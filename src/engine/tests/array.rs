@@ -2,11 +2,19 @@
 
 use super::{STRICT, USUAL, on};
 use crate::engine::{ArrayBatch, ArrayModel, ArrayReading, ArrayRow, ArrayWord, UNITS};
+use crate::math::faults::Faults;
+use crate::math::link::Link;
 use crate::math::log_domain::sigmoid;
 use crate::math::random::{Generator, Stream};
 use crate::testing::assert_close;
 use rand::RngExt;
 use std::array::from_fn;
+
+fn drawn_mishap(rng: &mut Generator, words: u32) -> f32 {
+    let faults = "stuck0:0.1,stuck1:0.1,liar:0.1".parse::<Faults>().unwrap();
+    let mishap = Link::PERFECT.with_faults(faults).with_flip(0.1).draw_mishap(words, rng);
+    ArrayReading::pack(mishap.behaviour, mishap.mask)
+}
 
 fn drawn_batch(rng: &mut Generator, sensors: usize, words: usize) -> ArrayBatch {
     let mut batch = ArrayBatch { words, spread: 0.4, loss_q: 0.6, ..ArrayBatch::default() };
@@ -16,7 +24,7 @@ fn drawn_batch(rng: &mut Generator, sensors: usize, words: usize) -> ArrayBatch 
         batch.readings.extend((0..sensors).map(|_| ArrayReading {
             rank: rng.random_range(-1.0..1.0),
             dither: rng.random_range(-1.0..1.0),
-            flips: if rng.random_bool(0.2) { rng.random_range(0..words) as f32 } else { 0.0 },
+            mishap: drawn_mishap(rng, words as u32),
             presence: rng.random_bool(0.9).into(),
         }));
     }
@@ -72,7 +80,9 @@ fn reference(batch: &ArrayBatch, model: &ArrayModel) -> (Vec<[f64; UNITS + 5]>, 
             let dithered = score + spread * f64::from(reading.dither);
             let words = &model.words[first..][..batch.words];
             let sent = words.iter().filter(|word| dithered > word.cut.into()).count();
-            let received = sent ^ reading.flips as usize;
+            let mishap = reading.mishap as usize;
+            let received =
+                [sent, mishap / 16 % 16, batch.words - 1 - sent][mishap / 256] ^ (mishap % 16);
             (0..UNITS).for_each(|unit| units[unit] += f64::from(words[received].weights[unit]));
             present.push((first, basis, score, first + received));
         }

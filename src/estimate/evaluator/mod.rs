@@ -17,7 +17,7 @@ use crate::error::{Result, require};
 use crate::math::count_rule::CountRule;
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
-use crate::math::link::Link;
+use crate::math::link::{Link, LinkChanges};
 use crate::math::weighted::WeightedRule;
 use crate::options::{K, NETWORK};
 use crate::warning::Warning;
@@ -104,13 +104,13 @@ struct RowRequest<'a> {
 impl Evaluator<'_> {
     /// A saved design on the task's source, under the task's goal. On a network, each of the design's
     /// kinds observes the row at its index. On any other source, they all observe that. A kind keeps its
-    /// own flip probability, unless its row or `flip` gives another.
+    /// own link, but for what its row or else `changes` gives.
     pub fn design(
         &self,
         engine: &mut dyn Engine,
         design: &Design,
         quantizers: &[Quantizer],
-        flip: Option<f64>,
+        changes: LinkChanges,
     ) -> Result<Evaluated> {
         let tuned = design.system(Quantizer::Tuned);
         if tuned.is_array() {
@@ -138,8 +138,8 @@ impl Evaluator<'_> {
             logits.extend(
                 group.quantizer.encoder().map(|encoder| LogitDistribution::new(encoder, source)),
             );
-            let flip = kind.and_then(|kind| kind.flip).or(flip).unwrap_or(group.link.flip());
-            links.push(self.goal().link.with_flip(flip));
+            let link = group.link.changed_by(changes);
+            links.push(kind.map_or(link, |kind| link.with_flip(kind.flip).with_loss(kind.loss)));
         }
         let schemes =
             quantizers.iter().map(|&q| self.scheme(q.into(), design.system(q), &logits, &links));
@@ -149,7 +149,8 @@ impl Evaluator<'_> {
     }
 
     /// The scheme that keeps a system's quantizers at every K. Each group has its `logits` on the source
-    /// under test, and sends over its entry of `links`.
+    /// under test, and sends over its entry of `links`. The centre is told of another flip probability, but
+    /// expects the faults and losses that it was designed for.
     fn scheme<'a>(
         &self,
         method: Method,
@@ -162,19 +163,17 @@ impl Evaluator<'_> {
             return OneBit::of_system(method, system, rates, &logits[0], goal).into();
         }
         let mut kinds = Vec::new();
+        let mut expected = Vec::new();
         let mut suits_the_goal = Goal { link: system.goal.link, ..goal } == system.goal;
         for ((group, logits), &link) in system.groups.iter().zip(logits).zip(links) {
-            kinds.push(KindUnderTest {
-                logits,
-                levels: group.levels,
-                channel: link.channel(group.levels),
-            });
-            suits_the_goal &= link == group.link;
+            kinds.push(KindUnderTest::new(logits, group.levels, link));
+            expected.push(group.link.with_flip(link.flip()).channel(group.levels));
+            suits_the_goal &= link.flip() == group.link.flip();
         }
         let is_network = self.task.source.sensor_network().is_some();
         let shares = if is_network { self.task.shares() } else { system.counts() };
         let deployment = system.deployment().expect("an array has no scheme");
-        let choice = CutChoice::Fixed { deployment, suits_the_goal };
+        let choice = CutChoice::Fixed { deployment, suits_the_goal, expected };
         Scheme::Weighted(Weighted { method, goal, kinds, shares, choice, detector: None }.into())
     }
 
@@ -364,9 +363,7 @@ fn false_alarm(row: &Row) -> f64 {
 /// A warning if a rule that this `method` chose for one-bit sensors ignores the bits.
 fn blind_warning(rows: &[Row], method: Method) -> Option<Warning> {
     let chosen = rows.iter().filter(|row| row.method == method && !method.has_fixed_rule());
-    blindness(chosen.filter_map(|row| {
-        Some(CountRule { k: row.k, threshold: row.gamma0.and(row.threshold)? as u32 })
-    }))
+    blindness(chosen.filter_map(Row::count_rule))
 }
 
 /// A warning for the first of `rules` that ignores the bits.

@@ -9,6 +9,7 @@ use crate::estimate::row::Row;
 use crate::estimate::scheme::{Weighted, WeightedInstance};
 use crate::estimate::simulate::weighted::{self, WeightedExperiment};
 use crate::estimate::symbol_estimate::End;
+use crate::math::Rate;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Errors;
 use crate::math::weighted::symbols::bits;
@@ -64,6 +65,12 @@ impl Evaluator<'_> {
         [row.log10_pe_lo, row.log10_pe_hi] = [row.log10_pe; 2];
         let levels = scheme.kinds[0].levels;
         row.levels = scheme.kinds.iter().all(|kind| kind.levels == levels).then_some(levels);
+        let loss = scheme.kinds[0].link.loss();
+        row.loss = scheme.kinds.iter().all(|kind| kind.link.loss() == loss).then_some(loss);
+        if levels == 2 && self.task.source.sensor_network().is_none() {
+            let [zero, one] = [0, 1].map(|symbol| instance.symbols[0].sent[symbol]);
+            row.set_rates([0, 1].map(|h| Rate { ln_one: one[h], ln_zero: zero[h] }));
+        }
         let kinds = scheme.kinds.iter().zip(rule.weights.iter());
         row.bits = Some(kinds.map(|(kind, (count, _))| count * bits(kind.levels)).sum());
         if let [only] = &scheme.kinds[..] {

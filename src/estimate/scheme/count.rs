@@ -75,7 +75,8 @@ pub struct CountInstance<'a> {
 }
 
 impl<'a> OneBit<'a> {
-    /// A system that counts, whose sensors sent ones at these `rates` in training, under any goal.
+    /// A system that counts, whose sensors sent ones at these `rates` in training, under any goal. Its rule
+    /// follows the goal, but for the faults and losses of the link.
     pub fn of_system(
         method: Method,
         system: &'a System,
@@ -85,8 +86,11 @@ impl<'a> OneBit<'a> {
     ) -> Self {
         let k = system.sensors();
         let stored = CountRule { k, threshold: system.centre.threshold as u32 };
-        let rule = TrainedRule { goal, rates, stored: (goal == system.goal).then_some(stored) };
-        let mut scheme = Self::fixed(method, logits, system.groups[0].quantizer.bit_rule(), rule);
+        let expected = Goal { link: system.goal.link.with_flip(goal.link.flip()), ..goal };
+        let stored = (expected == system.goal).then_some(stored);
+        let rule = TrainedRule { goal: expected, rates, stored };
+        let bit = system.groups[0].quantizer.bit_rule();
+        let mut scheme = Self { goal, ..Self::fixed(method, logits, bit, rule) };
         if let Some(detector) = system.centre.detector() {
             scheme.detector = DetectorRole::Reports { k, detector };
         }

@@ -9,8 +9,9 @@ use crate::error::Result;
 use crate::estimate::logit_distribution::LogitDistribution;
 use crate::estimate::method::Method;
 use crate::estimate::symbol_estimate::{End, SymbolEstimate};
+use crate::math::channel::Channel;
 use crate::math::goal::{Errors, Goal};
-use crate::math::link::Channel;
+use crate::math::link::Link;
 use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion, check_weighted_sensors};
 use rayon::prelude::*;
 
@@ -18,7 +19,14 @@ use rayon::prelude::*;
 pub struct KindUnderTest<'a> {
     pub logits: &'a LogitDistribution,
     pub levels: u32,
+    pub link: Link,
     pub channel: Channel,
+}
+
+impl<'a> KindUnderTest<'a> {
+    pub fn new(logits: &'a LogitDistribution, levels: u32, link: Link) -> Self {
+        Self { logits, levels, link, channel: link.channel(levels) }
+    }
 }
 
 /// Kinds of sensor in fixed proportions, and a rule on the sum of their symbols' weights.
@@ -39,8 +47,8 @@ pub enum CutChoice<'a> {
     /// The same cuts at every K. The `deployment` holds those cuts, and a rule for one number of sensors
     /// of each kind. That rule is kept at those numbers if it `suits_the_goal`, which means that it was
     /// chosen for the present prior, false-alarm limit and links. Otherwise the best rule for the cuts
-    /// is found anew.
-    Fixed { deployment: Deployment, suits_the_goal: bool },
+    /// is found anew, for a centre that has `expected` these links.
+    Fixed { deployment: Deployment, suits_the_goal: bool, expected: Vec<Channel> },
     /// The cuts that are best for each sensor alone.
     Local(CutFinder<'a>),
     /// The cuts that are best for the whole network, searched anew at each K.
@@ -78,8 +86,8 @@ impl Weighted<'_> {
         sizes.iter().try_for_each(|&k| check_weighted_sensors(k.into()))?;
         let networks = Vec::from_iter(sizes.iter().map(|&k| apportion(&self.shares, k)));
         let deployments = match &self.choice {
-            CutChoice::Fixed { deployment, suits_the_goal } => {
-                self.with_new_rules(engine, deployment, *suits_the_goal, &networks)?
+            CutChoice::Fixed { deployment, suits_the_goal, expected } => {
+                self.with_new_rules(engine, deployment, *suits_the_goal, expected, &networks)?
             }
             CutChoice::Local(finder) => finder.lone_cuts(engine, &networks)?,
             CutChoice::Best(finder) => finder.best_cuts(engine, &networks)?,
@@ -97,11 +105,13 @@ impl Weighted<'_> {
         engine: &mut dyn Engine,
         fixed: &Deployment,
         suits_the_goal: bool,
+        expected: &[Channel],
         networks: &[Vec<u32>],
     ) -> Result<Vec<Deployment>> {
-        let pmfs = Vec::from_iter(
-            networks.iter().map(|counts| self.received(counts.iter().copied(), &fixed.sent)),
-        );
+        let pmfs = Vec::from_iter(networks.iter().map(|counts| {
+            let kinds = counts.iter().zip(expected).zip(&fixed.sent);
+            kinds.map(|((&count, channel), sent)| (count, channel.received(sent))).collect()
+        }));
         let rules = best_rules(engine, &self.goal, &pmfs)?;
         let each = rules.into_iter().zip(networks).map(|(rule, counts)| {
             let keeps_rule = suits_the_goal && fixed.rule.is_for(counts);
@@ -143,7 +153,7 @@ impl Weighted<'_> {
         );
         let pmfs =
             self.received(counts.iter().copied(), symbols.iter().map(|symbols| &symbols.sent));
-        WeightedInstance { cuts, rule, symbols, pmfs }
+        WeightedInstance { cuts, rule: rule.receiving(&pmfs), symbols, pmfs }
     }
 
     /// The errors of each instance on the source under test.

@@ -86,14 +86,16 @@ impl DirectSum {
                 scale: sensor.scale,
                 parameters: sensor.sampler.parameters(),
                 greatest_flip: channel.flip_tree().iter().copied().fold(0.0, f64::max) as f32,
-                bits: if channel.is_perfect() { 0 } else { channel.words().ilog2() },
+                bits: if channel.keeps_words() { 0 } else { channel.words().ilog2() },
                 lines: sensor.lines.len() as u32,
+                loss: channel.loss().one() as f32,
+                silence: weights.get(channel.words()).copied().unwrap_or(0),
                 ..DirectSumJob::zeroed()
             };
             for &flip in channel.flip_tree() {
                 sensor.lines.push(TableLine { value: flip as f32, ..TableLine::zeroed() });
             }
-            for (symbol, &weight) in (0..).zip(weights) {
+            for (symbol, &weight) in (0..).zip(&weights[..channel.words()]) {
                 job.weights[gray(symbol) as usize] = weight;
             }
             let largest_weight = weights.iter().copied().fold(0, u32::max);

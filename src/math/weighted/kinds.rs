@@ -61,6 +61,11 @@ impl<T> Kinds<T> {
         })
     }
 
+    /// Whether each kind has the count and the number of symbols that it has in `other`.
+    pub fn has_shape_of<U>(&self, other: &Kinds<U>) -> bool {
+        self.sizes == other.sizes
+    }
+
     pub fn kind_count(&self) -> usize {
         self.sizes.len()
     }

@@ -28,7 +28,7 @@ const MAX_ORDINARY: f64 = (1 << 28) as f64;
 /// The rule that decides H1 when the weights of the received symbols add up to at least `threshold`.
 #[derive(Clone, Debug, PartialEq)]
 pub struct WeightedRule {
-    /// The weight of each symbol. The least weight of each kind is 0.
+    /// The weight of each symbol, with that of silence last where words can be lost. The least weight of each kind is 0.
     pub weights: Kinds<u32>,
     /// The least sum that decides H1. If it is one more than the greatest sum, the rule never does.
     pub threshold: u64,
@@ -90,6 +90,18 @@ impl WeightedRule {
 
     pub fn with_threshold(&self, threshold: u64) -> Self {
         Self { threshold, ..self.clone() }
+    }
+
+    /// This rule with a weight for each symbol of `pmfs`. A centre that does not expect losses adds
+    /// nothing for a missing word.
+    pub fn receiving(self, pmfs: &Pmfs) -> Self {
+        if self.weights.has_shape_of(pmfs) {
+            return self;
+        }
+        let each = self.weights.iter().zip(pmfs.iter()).map(|((count, weights), (_, pmf))| {
+            (count, weights.iter().copied().chain([0]).take(pmf.len()))
+        });
+        Self { weights: each.collect(), ..self }
     }
 
     /// The event that the rule errs on symbols with these `pmfs`: a false alarm under H0, or a miss

@@ -7,6 +7,8 @@ use smallvec::SmallVec;
 
 /// The most symbols that a sensor can have, which take four bits.
 pub const MAX_LEVELS: u32 = 16;
+/// The most symbols that the centre can get from a sensor: its words, and silence.
+pub const MAX_OUTPUTS: u32 = MAX_LEVELS + 1;
 /// Stands for the logarithm of a probability of zero, as in `Rate::finite`.
 pub const LN_NEVER: f64 = crate::math::rate::LN_FLOOR;
 

@@ -131,19 +131,17 @@ impl Apply {
         let kind = self.checked_kind(system, centre_decides)?;
 
         let features = &system.inputs()[kind];
+        let does_without_any = (0..system.groups.len()).any(|group| system.does_without(group));
         let selection = Selection {
             keeps_bad_lines: true,
-            keeps_empty_rows: system.is_array(),
+            keeps_empty_rows: centre_decides && does_without_any,
             ..Columns { role, ..self.columns.clone() }.selection(features)
         };
         let mut read = files::read(&self.input, &self.columns.dialect, &selection)?;
         let width = read.names.len();
-        let mut incomplete = 0;
         if system.is_array() {
             read.notes.extend(silence_note(&read, role));
             reorder_columns(&mut read.values, &system.column_of_each_sensor(&read.names)?);
-        } else {
-            incomplete = read.values.chunks(width).filter(|row| !is_complete(row)).count();
         }
 
         let (system, group_of_reading) = if centre_decides {
@@ -155,10 +153,10 @@ impl Apply {
             check_features(features, width)?;
             (system.clone(), vec![kind])
         };
-        Ok(ApplyReport {
+        let mut report = ApplyReport {
             columns: read.names,
             rows: read.values.len() / width,
-            warnings: reading_warnings(read.notes, incomplete, "will get empty results"),
+            warnings: Vec::new(),
             system,
             centre_decides,
             group_of_reading,
@@ -166,7 +164,10 @@ impl Apply {
             logits: None,
             dither: Stream::new(self.seed.unwrap_or(designed.seed)).named("dither"),
             first_row: self.first_row,
-        })
+        };
+        let incomplete = report.values.chunks(width).filter(|row| !report.is_usable(row)).count();
+        report.warnings = reading_warnings(read.notes, incomplete, "will get empty results");
+        Ok(report)
     }
 
     /// The index of the kind whose readings the rows are, which is 0 where the centre decides.
@@ -210,6 +211,14 @@ impl ApplyReport {
         Ok(())
     }
 
+    /// Whether a row has every reading that its outcome needs.
+    fn is_usable(&self, row: &[f64]) -> bool {
+        let mut readings = row.iter().zip(&self.group_of_reading);
+        is_complete(row)
+            || self.centre_decides
+                && readings.all(|(x, &group)| x.is_finite() || self.system.does_without(group))
+    }
+
     fn has_one_encoder(&self) -> bool {
         let groups = &self.group_of_reading;
         groups.iter().all(|&group| group == groups[0]) && self.quantizer(0).encoder().is_some()
@@ -231,8 +240,8 @@ impl ApplyReport {
         readings.map(|(i, reading)| self.quantizer(i % sensors).statistic(reading)).collect()
     }
 
-    /// Quantizes each row, and gives its `outcome`. An array's sensor is silent where its cell is missing.
-    /// In any other system, such a row gives `incomplete` and takes no dither.
+    /// Quantizes each row, and gives its `outcome`. A sensor is silent where its cell is missing. If the
+    /// centre cannot do without it, the row gives `incomplete` and takes no dither.
     fn each_row<'a, T: Clone + 'a>(
         &'a self,
         incomplete: T,
@@ -254,7 +263,7 @@ impl ApplyReport {
                     rng = self.dither.with(row_index as u64).rng();
                 }
                 row_index += 1;
-                if !self.system.is_array() && !is_complete(row) {
+                if !self.is_usable(row) {
                     outcomes.push(incomplete.clone());
                     continue;
                 }

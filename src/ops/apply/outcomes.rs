@@ -63,7 +63,8 @@ pub struct SentSymbol {
     pub logit: Option<f64>,
 }
 
-/// What a centre that adds weights makes of a row. A row with a missing cell gives `None` throughout.
+/// What a centre that adds weights makes of a row. A missing cell is a lost word if the centre expects
+/// losses, and otherwise gives `None` throughout.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct WeightedDecision {

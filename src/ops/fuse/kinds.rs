@@ -50,6 +50,8 @@ pub struct FusedKind {
     pub k_needed: Option<u32>,
     /// The limit on the network's false-alarm rate.
     pub pfa_limit: Option<f64>,
+    /// What the centre adds for a bit that is lost, if it can be.
+    pub weight_lost: Option<u32>,
 }
 
 /// The result of fusing one network of unequal sensors: the best weighted rule for the goal, and the
@@ -103,7 +105,7 @@ impl Fuse {
             }
             let pmfs = unequal::pmfs(&self.kinds, &counts, goal.link);
             for threshold in self.thresholds_for(*k) {
-                let rule = unequal::counting(&counts, threshold);
+                let rule = unequal::counting(&counts, threshold).receiving(&pmfs);
                 if rows.is_empty() {
                     self.draw(engine, goal, &pmfs, &rule)?;
                 }
@@ -158,6 +160,7 @@ impl Fuse {
                 weight: i64::from(weights[1]) - i64::from(weights[0]),
                 weight0: weights[0],
                 weight1: weights[1],
+                weight_lost: weights.get(2).copied(),
                 log10_pe_without: without.and_then(|errors| log10(errors.total)),
                 log10_pmiss_without: without.and_then(|errors| log10(errors.miss)),
                 log10_loss: without.and_then(|errors| {

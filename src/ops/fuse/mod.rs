@@ -13,6 +13,7 @@ use crate::estimate::row::log10;
 use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
 use crate::estimate::unequal::KnownKind;
 use crate::math::count_rule::check_sensors;
+use crate::math::faults::Faults;
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Link;
 use crate::options::{GAMMA0, GAMMA1, K, PFA, TARGET_ERROR, THRESHOLD};
@@ -53,6 +54,11 @@ pub struct Fuse {
     pub false_alarm_limits: Vec<f64>,
     /// The probability that the link inverts a bit.
     pub flip: f64,
+    /// The probability that a bit is lost. The best rule then gives silence a weight, and `thresholds` count
+    /// the ones that arrive.
+    pub loss: f64,
+    /// How often a sensor is stuck or lies.
+    pub faults: Faults,
     /// Find the fewest sensors that reach this error, or with a limit this miss rate. A target that
     /// no network reaches is an error.
     pub log10_target_error: Option<f64>,
@@ -98,6 +104,8 @@ pub struct FusedRow {
     pub k_needed: Option<u32>,
     /// The limit on the false-alarm rate.
     pub pfa_limit: Option<f64>,
+    /// The probability that a bit is lost, for the kinds that have none of their own.
+    pub loss: f64,
 }
 
 /// One network that the request asks about. It gives a row for each threshold, or one for its best rule.
@@ -123,6 +131,7 @@ impl Case {
             slope1: None,
             k_needed: self.k_needed,
             pfa_limit: self.goal.false_alarm_limit,
+            loss: self.goal.link.loss(),
         }
     }
 }
@@ -140,6 +149,8 @@ impl Fuse {
             prior,
             false_alarm_limits: Vec::new(),
             flip: 0.0,
+            loss: 0.0,
+            faults: Faults::NONE,
             log10_target_error: None,
             plots: None,
             kinds_of_every_row: false,
@@ -154,6 +165,10 @@ impl Fuse {
     /// Sums the errors.
     pub fn run(&self, device: &mut Device) -> Result<FuseReport> {
         self.check()?;
+        if self.kinds.is_empty() && self.needs_weights() {
+            let kinds = vec![KnownKind::new(self.gamma0, self.gamma1)];
+            return Self { kinds, ..self.clone() }.run(device);
+        }
         let engine = &mut *device.engine;
         let mut cases = Vec::new();
         for goal in self.goals() {
@@ -168,6 +183,18 @@ impl Fuse {
         } else {
             self.fuse_kinds(engine, &cases)
         }
+    }
+
+    fn link(&self) -> Link {
+        Link::PERFECT.with_faults(self.faults).with_flip(self.flip).with_loss(self.loss)
+    }
+
+    /// Whether identical sensors need the sums of unequal ones, as no count is their best rule.
+    fn needs_weights(&self) -> bool {
+        // A count of zeros would take each stuck sensor for one of the other sort.
+        let tells_zeros_from_ones =
+            self.gamma0 > self.gamma1 && self.faults.stuck0 != self.faults.stuck1;
+        self.thresholds.is_empty() && (!self.link().suits_counting() || tells_zeros_from_ones)
     }
 
     /// The fewest sensors that reach the target error, if there is a target.
@@ -230,7 +257,7 @@ impl Fuse {
 
     /// A goal for each false-alarm limit, or else one goal with none.
     fn goals(&self) -> Vec<Goal> {
-        let link = Link::PERFECT.with_flip(self.flip);
+        let link = self.link();
         let limits = self.false_alarm_limits.iter().copied().map(Some);
         let limits = limits.chain(self.false_alarm_limits.is_empty().then_some(None));
         limits

@@ -9,6 +9,7 @@ use crate::error::Result;
 use crate::estimate::Row;
 use crate::math::subsample::{landmarks, thinned};
 use crate::report::cost::Cost;
+use crate::report::text::number;
 use crate::sweep::{Plan, Position, Solve};
 use std::path::Path;
 
@@ -33,17 +34,19 @@ enum Along {
 #[derive(Clone, Copy, PartialEq)]
 struct CurveKey {
     levels: usize,
+    loss: usize,
     fading: usize,
     limit: Option<usize>,
     snr: Option<usize>,
     k: Option<u32>,
 }
 
-/// The curves along one axis, for one model and prior and the first seed. `levels`, `fadings`, `limits`
-/// and `snrs` are the indices that are shown on each of the plan's axes.
+/// The curves along one axis, for one model and prior and the first seed. The lists that are named
+/// after the plan's axes hold the indices that are shown on each.
 struct CurveFamily {
     along: Along,
     levels: Vec<usize>,
+    losses: Vec<usize>,
     fadings: Vec<usize>,
     limits: Vec<usize>,
     snrs: Vec<usize>,
@@ -141,6 +144,7 @@ impl CurveFamily {
         let axes = plan.axes();
         let mut colours = COLOURS.len();
         let levels = choose(axes.levels, false, &mut colours);
+        let losses = choose(axes.losses, false, &mut colours);
         let fadings = choose(axes.fadings, false, &mut colours);
         let limits = choose(axes.limits, along == Along::Limits, &mut colours);
         let snrs = choose(axes.snrs, along == Along::Snrs, &mut colours);
@@ -149,11 +153,12 @@ impl CurveFamily {
             _ if colours > 1 => thinned(&landmarks(&plan.k), colours),
             _ => Vec::from_iter(plan.k.iter().copied().min_by_key(|k| k.abs_diff(plan.training.k))),
         };
-        Self { along, levels, fadings, limits, snrs, ks, rows: Vec::new() }
+        Self { along, levels, losses, fadings, limits, snrs, ks, rows: Vec::new() }
     }
 
     fn add(&mut self, position: Position, rows: &[Row]) {
         if !(self.levels.contains(&position.levels)
+            && self.losses.contains(&position.loss)
             && self.fadings.contains(&position.fading)
             && self.limits.contains(&position.limit)
             && self.snrs.contains(&position.snr))
@@ -163,6 +168,7 @@ impl CurveFamily {
         for row in rows.iter().filter(|row| self.ks.binary_search(&row.k).is_ok()) {
             let key = CurveKey {
                 levels: position.levels,
+                loss: position.loss,
                 fading: position.fading,
                 limit: (self.along != Along::Limits).then_some(position.limit),
                 snr: (self.along != Along::Snrs).then_some(position.snr),
@@ -209,6 +215,7 @@ fn labels(plan: &Plan, key: CurveKey) -> Vec<String> {
     let levels = plan.levels(key.levels);
     let labels = [
         (levels > 2 || !plan.levels.is_empty()).then(|| format!("{levels} levels")),
+        plan.losses.get(key.loss).map(|&loss| format!("loss {}", number(loss))),
         fading.map(|fading| fading.if_any().map_or("no fading".into(), String::from)),
         key.limit.and_then(|index| plan.false_alarm_limit(index)).map(limit_label),
         key.snr.and_then(|index| plan.source.snrs_db().get(index)).map(|&snr_db| snr_label(snr_db)),
@@ -237,9 +244,7 @@ impl<'a> CurvePlots<'a> {
         if position.seed > 0 || position.model * axes.priors + position.prior >= MAX_GROUPS {
             return Ok(());
         }
-        let is_last =
-            [position.levels + 1, position.fading + 1, position.limit + 1, position.snr + 1]
-                == [axes.levels, axes.fadings, axes.limits, axes.snrs];
+        let is_last = axes.ends_model_and_prior(position);
         let cost = Cost::of_goal(&self.plan.training.goal());
         for curves in &mut self.curves {
             curves.add(position, rows);

@@ -33,13 +33,15 @@ impl CellGroup {
         if prior != 0.5 {
             group.title += &format!(", prior {}", number(prior));
         }
-        for (name, probability) in plan.training.link().impairments() {
+        // Several losses are named by whatever tells their cells apart.
+        let link = plan.training.link().with_loss((axes.losses > 1).then_some(0.0));
+        for (name, probability) in link.impairments() {
             group.title += &format!(", {name} {}", number(probability));
         }
         group
     }
 
-    /// Narrows the group to the fading, false-alarm limit and number of levels at `position`.
+    /// Narrows the group to the fading, false-alarm limit, number of levels and loss at `position`.
     pub fn narrowed_to(mut self, plan: &Plan, position: Position) -> Self {
         let axes = plan.axes();
         let fading = plan.source.fading(position.fading);
@@ -61,6 +63,10 @@ impl CellGroup {
         }
         if axes.levels > 1 {
             self.suffix += &format!("-levels{levels}");
+        }
+        if let Some(&loss) = plan.losses.get(position.loss) {
+            self.title += &format!(", loss {}", number(loss));
+            self.suffix += &format!("-loss{loss:?}");
         }
         self
     }

@@ -36,7 +36,7 @@ pub fn of_rows(goal: &Goal, cells: &[Vec<Row>], best: Option<&Roc>) -> Figure {
         }
         for MethodRows { method, label, stroke, rows } in by_method(cell) {
             let row = rows[0];
-            if !method.is_trained() || row.gamma0.is_none() {
+            if !method.is_trained() || row.count_rule().is_none() {
                 figure.panels[0].add(colour, Stroke::Triangles, row.log10_pfa.zip(row.log10_pmiss));
                 let name = if method.is_trained() { "a weighted rule" } else { "a baseline" };
                 figure.key(format!("{name}, as it is"), INK, Stroke::Triangles);

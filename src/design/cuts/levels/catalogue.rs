@@ -72,7 +72,7 @@ impl Catalogue {
         let power = sigmoid(tilt.0.into());
         self.0[levels as usize][(tilt.0 + GREATEST_LOGIT) as usize].get_or_init(|| {
             let cuts = levels as usize - 1;
-            if kind.link.is_perfect() {
+            if kind.link.keeps_words() {
                 let locations = kind.curve.best_locations(cuts, power, 0.0).remove(cuts - 1);
                 return vec![descend(kind, Partition::consecutive(locations), power)];
             }

@@ -154,7 +154,7 @@ impl<'a> CutFinder<'a> {
     /// How many levels the first stage does without.
     fn most_held_back(&self) -> u32 {
         let has_limit = self.goal.false_alarm_limit.is_some();
-        let by_stages = self.kinds.iter().filter(|kind| has_limit || !kind.link.is_perfect());
+        let by_stages = self.kinds.iter().filter(|kind| has_limit || !kind.link.keeps_words());
         by_stages.map(|kind| kind.levels - kind.fewest_levels()).max().unwrap_or(0)
     }
 

@@ -10,8 +10,9 @@ use super::curve::Curve;
 use super::partition::Partition;
 use crate::design::cuts::roc::{Roc, ln_bhattacharyya};
 use crate::math::Rates;
+use crate::math::channel::Channel;
 use crate::math::goal::Goal;
-use crate::math::link::{Channel, Link};
+use crate::math::link::Link;
 use crate::math::weighted::LnProbs;
 use crate::math::weighted::symbols::{LN_NEVER, PerSymbol, is_possible};
 use smallvec::smallvec;
@@ -97,7 +98,7 @@ impl<'a> SearchKind<'a> {
     /// Drops the symbols whose intervals a descent has closed. Over a perfect link all are kept, as a
     /// symbol costs nothing there.
     pub fn pruned(&self, partition: Partition) -> Partition {
-        if self.link.is_perfect() {
+        if self.link.keeps_words() {
             return partition;
         }
         partition.without_slivers(SLIVER * self.width)
@@ -114,21 +115,23 @@ impl<'a> SearchKind<'a> {
     }
 
     /// The chain rule through the link: turns `slopes` by the `received` log probabilities into slopes
-    /// by the `sent` ones.
+    /// by the `sent` ones. Silence is left out, as no cut moves its probability.
     pub fn sent_slopes(
         &self,
         sent: &[LnProbs],
         received: &[LnProbs],
         slopes: &[[f64; 2]],
     ) -> PerSymbol<[f64; 2]> {
-        if self.link.is_perfect() {
-            return PerSymbol::from_slice(slopes);
+        if self.link.keeps_words() {
+            return PerSymbol::from_slice(&slopes[..sent.len()]);
         }
         let mut sent_slopes: PerSymbol<_> = smallvec![[0.0; 2]; sent.len()];
         for (symbol, ln_sent) in sent.iter().enumerate() {
             for h in (0..2).filter(|&h| is_possible(ln_sent[h])) {
-                for (word, ln_received) in received.iter().enumerate() {
-                    let ln_joint = ln_sent[h] + self.link.ln_transition(symbol, word);
+                for (word, ln_received) in received[..self.link.words()].iter().enumerate() {
+                    let ln_joint = ln_sent[h]
+                        + self.link.loss().ln_zero
+                        + self.link.ln_transition(symbol, word);
                     sent_slopes[symbol][h] += slopes[word][h] * (ln_joint - ln_received[h]).exp();
                 }
             }

@@ -190,7 +190,7 @@ impl<'a> LeastBound<'a> {
         let mut moved = self.partitions.clone();
         let kinds = self.sensors.kinds.iter().zip(saddle.symbols.iter());
         for (partition, (kind, (count, symbols))) in moved.iter_mut().zip(kinds) {
-            if count == 0 || !kind.link.is_perfect() {
+            if count == 0 || !kind.link.keeps_words() {
                 continue;
             }
             let scales = kind.scales(partition);
@@ -302,7 +302,7 @@ impl<'a> LeastBound<'a> {
             let middle = locations[locations.len() / 2];
             let location = best_bit.map_or(middle, |bit| kind.curve.location_of(bit.cut));
             // A perfect link needs no repetition, and two levels give the symbols 0 and 1.
-            let levels = if kind.link.is_perfect() { 2 } else { self.sensors.levels(index) };
+            let levels = if kind.link.keeps_words() { 2 } else { self.sensors.levels(index) };
             bits.push(Partition::repeated_bit(location, levels));
         }
         self.sensors.filled(&bits)

@@ -108,7 +108,7 @@ impl<'a> Sensors<'a> {
         let mut filled = partitions.to_vec();
         for (index, (partition, kind)) in filled.iter_mut().zip(self.kinds).enumerate() {
             let levels = self.levels(index) as usize;
-            while kind.link.is_perfect() && partition.symbols.len() < levels {
+            while kind.link.keeps_words() && partition.symbols.len() < levels {
                 let next = partition.symbols.len() as u8;
                 *partition = partition.with_symbol(next, kind.usual_width(levels));
             }
@@ -176,7 +176,7 @@ impl<'a> CutObjective<'a> {
     pub fn trial(&self, point: &[f64]) -> CutTrial {
         let mut locations = self.locations(point);
         let Sensors { kinds, counts, .. } = self.sensors;
-        let words = kinds.iter().map(|kind| kind.link.words()).sum();
+        let words = kinds.iter().map(|kind| kind.link.outputs()).sum();
         let room = || Pmfs::with_capacity(kinds.len(), words);
         let mut trial =
             CutTrial { cuts: Vec::with_capacity(point.len()), sent: room(), pmfs: room() };

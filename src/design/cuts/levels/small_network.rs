@@ -188,11 +188,11 @@ impl<'a> SmallNetwork<'a> {
         let mut layouts = Vec::new();
         let mut first_symbol = 0;
         for (index, (kind, &count)) in sensors.kinds.iter().zip(sensors.counts).enumerate() {
-            let words = kind.link.words();
-            let symbols =
-                if kind.link.is_perfect() { sensors.levels(index) as usize } else { words };
+            let outputs = kind.link.outputs();
+            let gets_only_levels = kind.link.keeps_words() && !kind.link.is_lossy();
+            let symbols = if gets_only_levels { sensors.levels(index) as usize } else { outputs };
             layouts.push(KindLayout { count, first_symbol, symbols });
-            first_symbol += words;
+            first_symbol += outputs;
         }
         let is_smooth = goal.false_alarm_limit.is_none()
             && !sensors.kinds.iter().any(SearchKind::has_certain_readings);
@@ -316,7 +316,7 @@ impl<'a> SmallNetwork<'a> {
     fn perturb_kind(&self, index: usize, partition: &Partition, rng: &mut Generator) -> Partition {
         let kind = &self.sensors.kinds[index];
         let width = kind.usual_width(partition.symbols.len() + 1);
-        let neighbours = match kind.link.is_perfect() {
+        let neighbours = match kind.link.keeps_words() {
             true => Vec::new(),
             false => partition.neighbours(self.sensors.levels(index), width),
         };

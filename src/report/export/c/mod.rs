@@ -72,13 +72,18 @@ impl Exporter<'_> {
         Ok(parts.map(|(code, list)| code.to_string() + &list).collect())
     }
 
-    /// `ddq_encode` and `ddq_decode`. In an array, both pass a sensor's silence on.
+    /// `ddq_encode` and `ddq_decode`. Where a sensor can be silent, both pass that on.
     fn gray_code(&self) -> String {
-        let [symbol, word] = ["symbol", "word"].map(|name| match self.system.is_array() {
+        let [symbol, word] = ["symbol", "word"].map(|name| match self.has_silence() {
             true => format!("    if ({name} == DDQ_SILENT)\n        return DDQ_SILENT;\n"),
             false => String::new(),
         });
         fill(GRAY, &[("$silent_symbol", &symbol), ("$silent_word", &word)])
+    }
+
+    /// Whether the header defines `DDQ_SILENT`.
+    fn has_silence(&self) -> bool {
+        (0..self.system.groups.len()).any(|group| self.system.does_without(group))
     }
 
     fn count_header(&self) -> String {
@@ -96,12 +101,15 @@ impl Exporter<'_> {
         /// The C loop that adds the weights of one kind's received symbols to the centre's sum. The
         /// header has a copy for each kind.
         const ADD_KIND: &str = "    for (left = DDQ_COUNT; left > 0; left--)\n        sum += ddq_weight(*symbols++);\n";
+        /// The C definition that a header gets if its centre expects losses.
+        const SILENT: &str = "/* The symbol to give the centre for a word that did not arrive. */\n#define DDQ_SILENT 255\n";
         let kinds = self.system.groups.len();
         let quantizers = (0..kinds).map(|index| self.numbered(index, &self.kind_code(index)));
         let greatest = self.system.deployment().map_or(0, |deployed| deployed.rule.greatest_sum());
         let is_long = greatest >= u32::MAX.into();
         let parts: [(_, &dyn ToString); _] = [
             ("$kinds", &kinds),
+            ("$silent\n", &[if self.has_silence() { SILENT } else { "" }, "\n"].concat()),
             ("$long", &if is_long { "ll" } else { "l" }),
             ("$sum", &if is_long { "uint64_t" } else { "uint32_t" }),
             (
@@ -120,7 +128,7 @@ impl Exporter<'_> {
             return code.into();
         }
         let prefix = format!("ddq_kind{}_", index + 1);
-        let shared = ["ddq_is_missing", "DDQ_READ", "DDQ_FLASH"].into_iter();
+        let shared = ["ddq_is_missing", "DDQ_READ", "DDQ_FLASH", "DDQ_SILENT"].into_iter();
         shared.fold(with_prefix(code, &prefix), |code, name| {
             code.replace(&with_prefix(name, &prefix), name)
         })
@@ -128,12 +136,29 @@ impl Exporter<'_> {
 
     fn kind_code(&self, index: usize) -> String {
         let group = &self.system.groups[index];
-        let weights = self.system.centre.tables[index].iter().map(|weight| format!("{weight}ul"));
+        let table = &self.system.centre.tables[index];
+        let (words, silence) = table.split_at(1 << bits(group.levels));
+        let weights = words.iter().map(|weight| format!("{weight}ul"));
+        let quietest = group.quantizer.symbol(self.system.quietest_logit(index));
+        let (if_missing, missing_symbol) = match silence {
+            [] => ("the symbol that does the least to raise an alarm", quietest.to_string()),
+            _ => ("DDQ_SILENT, and the sensor need send nothing", "DDQ_SILENT".into()),
+        };
+        // Beside kinds whose words get lost, the silence of another kind adds nothing.
+        let silence = match self.has_silence() {
+            true => format!(
+                "    if (symbol == DDQ_SILENT)\n        return {}ul;\n",
+                silence.first().unwrap_or(&0)
+            ),
+            false => String::new(),
+        };
         let logit =
             if group.features.len() == 1 { "" } else { "    float logit = ddq_logit(x);\n" };
         let parts: [(_, &dyn ToString); _] = [
             ("$count", &group.count),
-            ("$quietest", &group.quantizer.symbol(self.system.quietest_logit(index))),
+            ("$if_missing", &if_missing),
+            ("$quietest", &missing_symbol),
+            ("$silence", &silence),
             ("$missing", &MISSING_FEATURE),
             ("$levels", &group.levels),
             ("$bits", &bits(group.levels)),

@@ -155,6 +155,12 @@ impl Builder {
         self.apply("Where", &[is_kept, input, &otherwise])
     }
 
+    /// Does what [`Self::kept_or`] does, for integers.
+    pub fn integers_kept_or(&mut self, input: &str, is_kept: &str, otherwise: i64) -> String {
+        let otherwise = self.integers(&[1, 1], [otherwise]);
+        self.apply("Where", &[is_kept, input, &otherwise])
+    }
+
     pub fn input(&mut self, name: &str, rows: &str, columns: usize) {
         let shape = [Dimension::named(rows), Dimension::fixed(columns)];
         self.graph.input.push(ValueInfo::tensor(name, self.real, shape));

@@ -154,8 +154,17 @@ fn add_weighted(graph: &mut Builder, system: &System) {
         let Encoded { logit, is_complete } = add_encoder(graph, group, &suffix);
         let quietest = graph.at_most(system.quietest_logit(index));
         let usable = graph.kept_or(&logit, &is_complete, quietest);
-        let symbol = graph.count_exceeded(&usable, group.quantizer.cuts());
-        let weight = graph.look_up(&symbol, &system.centre.tables[index], 1);
+        let mut symbol = graph.count_exceeded(&usable, group.quantizer.cuts());
+        let mut weight = graph.look_up(&symbol, &system.centre.tables[index], 1);
+        if let Some(silence) = system.centre.silence(index) {
+            // A missing reading is a lost word, whose symbol is −1 as in an array.
+            symbol = graph.integers_kept_or(&symbol, &is_complete, -1);
+            weight = graph.integers_kept_or(
+                &weight,
+                &is_complete,
+                system.centre.weights(index, silence)[0].into(),
+            );
+        }
         let rows = format!("readings{suffix}");
         graph.integer_column(&symbol, &format!("symbol{suffix}"), &rows);
         graph.integer_column(&weight, &format!("weight{suffix}"), &rows);

@@ -5,7 +5,7 @@
 #define DDQ_FEATURE_NAMES { $names }
 
 $missing$network/* The symbol that a sensor sends for its reading x[0 .. DDQ_FEATURES - 1].
- * If a feature is missing, it is the symbol that does the least to raise an alarm. */
+ * If a feature is missing, it is $if_missing. */
 static inline int ddq_quantize(const $reading *x)
 {
     if (ddq_lacks_feature(x))
@@ -17,5 +17,5 @@ $weights
 /* What the centre adds for a symbol. */
 static inline uint32_t ddq_weight(int symbol)
 {
-    return DDQ_READ(dword, ddq_symbol_weights[symbol & ((1 << DDQ_BITS) - 1)]);
+$silence    return DDQ_READ(dword, ddq_symbol_weights[symbol & ((1 << DDQ_BITS) - 1)]);
 }

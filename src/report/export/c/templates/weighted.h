@@ -7,7 +7,7 @@ $includes
 #define DDQ_KINDS $kinds
 #define DDQ_SENSORS $sensorsul
 #define DDQ_THRESHOLD $thresholdu$long
-
+$silent
 /* It holds any sum of weights. */
 typedef $sum ddq_sum;
 
