@@ -75,7 +75,7 @@ fn pair_counter(sensor: u32) -> u32 {
 
 // Draws the readings of `sensor` and the next one, in the job's trial `index`.
 fn draw_pair(job: Job, index: u32, sensor: u32, event: bool) -> vec2f {
-    return draw_readings(job.parameters, Trial(job.key, job.first_trial + index), pair_counter(sensor) + 1u, event);
+    return draw_readings(job.parameters, Trial(job.key, job.first_trial + index), pair_counter(sensor) + 1u, event, vec2f(1.0));
 }
 
 // Draws the hypothesis of the job's trial `index`: true for H1.

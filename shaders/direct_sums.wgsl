@@ -1,17 +1,18 @@
-// The whole chain for some sensors of one kind: draw each reading, quantize it, send its word over
-// the link and add the weight of what arrives. The host adds the kinds and decides. A workgroup shares a
-// job's trials.
+// The whole chain for some sensors of one kind: draw any shared state and then each reading, quantize it,
+// send its word over the link and add the weight of what arrives. The host adds the kinds and decides.
+// A workgroup shares a job's trials.
 //
 // `Kernel::source` prepends LANES (invocations, or lanes, in a workgroup), LANE_TRIALS (trials for one
 // invocation) and NOISE_COUNTERS (the random generator's counters that one draw of noise may use). The
-// includes supply `jobs`, `outcomes`, `texel` (job.wgsl); `Trial`, `random_words`, `uniforms`
-// (random.wgsl); `SamplerParameters`, `draw_readings` (reading.wgsl).
+// includes supply `exponential`, `ln` (elementary.wgsl); `LN_TINY` (functions.wgsl); `jobs`, `outcomes`,
+// `texel` (job.wgsl); `normals` (noise.wgsl); `Trial`, `random_words`, `uniforms` (random.wgsl);
+// `SamplerParameters`, `draw_gains`, `draw_readings` (reading.wgsl).
 
 // A run of trials of one kind. `DirectSumJob` in src/engine/weighted_jobs.rs describes the fields.
 struct Job {
     key: vec2u,
-    // The key for the hypotheses. Every kind has the same, so that they agree on each trial's
-    // hypothesis.
+    // The key for the hypothesis and the shared state. Every kind has the same, so that they agree on
+    // those in each trial.
     event_key: vec2u,
     first_trial: u32,
     trials: u32,
@@ -33,7 +34,25 @@ struct Job {
     // The probability that a word is lost, and the weight that the centre then adds.
     loss: f32,
     silence: u32,
+    state: StateDraw,
 }
+
+// How the state that all sensors share is drawn. `StateDraw` in src/engine/weighted_jobs.rs describes the
+// fields.
+struct StateDraw {
+    loadings: vec2f,
+    sides: vec2f,
+    fading: u32,
+    gain_shape: f32,
+    gain_exponent: f32,
+    first_place: u32,
+}
+
+// The counters of the state, among a trial's random words that all kinds share. Counter 0 gives the
+// hypothesis.
+const FACTOR_COUNTER = 1u;
+const PLACE_COUNTER = 2u;
+const GAIN_COUNTER = 3u;
 
 // Stands for a lost word.
 const LOST = 16u;
@@ -57,6 +76,12 @@ fn word_at(first_line: u32, lines: u32, reading: f32) -> u32 {
     return u32(texel(index).z);
 }
 
+// The gain at the sensor whose place the texel at `index` holds, from a source at `place`.
+fn gain_at(index: u32, place: vec2f, exponent: f32) -> f32 {
+    let offset = texel(index).xy - place;
+    return exponential(max(exponent * ln(max(dot(offset, offset), 1.0)), LN_TINY));
+}
+
 @compute @workgroup_size(LANES)
 fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) lane: u32) {
     var job = jobs.list[group.x];
@@ -64,8 +89,21 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
     var done = 0u;
     for (var slot = 0u; slot < LANE_TRIALS && slot * LANES + lane < job.trials; slot++) {
         let trial = Trial(job.key, job.first_trial + slot * LANES + lane);
-        let event = uniforms(random_words(Trial(job.event_key, trial.index), 0u)).x <= job.prior;
-        let location = select(job.location.x, job.location.y, event);
+        let of_all = Trial(job.event_key, trial.index);
+        let event = uniforms(random_words(of_all, 0u)).x <= job.prior;
+        var location = select(job.location.x, job.location.y, event);
+        if any(job.state.loadings > vec2f()) {
+            let loading = select(job.state.loadings.x, job.state.loadings.y, event);
+            location += loading * normals(random_words(of_all, FACTOR_COUNTER)).x;
+        }
+        var gains = vec2f(1.0);
+        if job.state.fading != 0u {
+            gains = draw_gains(job.state.fading, job.state.gain_shape, of_all, GAIN_COUNTER).xx;
+        }
+        var place = vec2f();
+        if job.state.gain_exponent < 0.0 {
+            place = job.state.sides * uniforms(random_words(of_all, PLACE_COUNTER));
+        }
         let scale = select(job.scale.x, job.scale.y, event);
         var sum = 0u;
         var sensor = 0u;
@@ -73,7 +111,14 @@ fn main(@builtin(workgroup_id) group: vec3u, @builtin(local_invocation_index) la
             // The flips take the first counters of a pair of sensors, the readings follow, and the losses
             // take the last.
             let counter = sensor * NOISE_COUNTERS;
-            let readings = location + scale * draw_readings(job.parameters, trial, counter + 4u, event);
+            var locations = vec2f(location);
+            if job.state.gain_exponent < 0.0 {
+                let first = job.first_line + job.state.first_place + sensor;
+                gains = vec2f(gain_at(first, place, job.state.gain_exponent), gain_at(first + 1u, place, job.state.gain_exponent));
+                // Where the signal is a shift, its amplitude falls.
+                locations = job.location.x + (location - job.location.x) * sqrt(gains);
+            }
+            let readings = locations + scale * draw_readings(job.parameters, trial, counter + 4u, event, gains);
             var words = vec2u(word_at(job.first_line, job.lines, readings.x), word_at(job.first_line, job.lines, readings.y));
             let tree_rows = job.first_line + job.lines + (words << vec2u(job.bits));
             var flips = vec2u();

@@ -56,7 +56,8 @@ pub use math::faults::Faults;
 pub use message::{Mention, Message};
 pub use network::Activation;
 pub use source::{
-    DensityTable, Fading, Model, Recording, SensorKind, SensorNetwork, Source, Split,
+    Correlation, DensityTable, Fading, Model, Positions, Recording, SensorKind, SensorNetwork,
+    Source, Split,
 };
 pub use warning::Warning;
 

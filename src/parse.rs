@@ -12,6 +12,7 @@
 use crate::error::{Error, Result, require};
 use crate::math::count_rule::MAX_SENSORS;
 use crate::math::weighted::symbols::MAX_LEVELS;
+use crate::source::Correlation;
 use std::collections::HashSet;
 use std::ops::RangeInclusive;
 
@@ -65,6 +66,14 @@ pub fn levels(text: &str) -> Result<Vec<u32>> {
     whole_numbers(text, 2.0..=MAX_LEVELS.into(), |levels| {
         format!("the levels are {levels}; give a whole number from 2 to {MAX_LEVELS}")
     })
+}
+
+/// Parses a list of correlations, or `measured`.
+pub fn correlations(text: &str) -> Result<Vec<Correlation>> {
+    if text.trim().eq_ignore_ascii_case("measured") {
+        return Ok(vec![Correlation::Measured]);
+    }
+    Ok(numbers(text)?.into_iter().map(|value| Correlation::Given(value + 0.0)).collect())
 }
 
 /// Parses a list of thresholds on the count of ones.

@@ -1,7 +1,9 @@
 //! What a person should be told beside the results, each with its cause and remedy.
 
+use crate::math::LogProb;
 use crate::message::{Mention, Message, message};
 use crate::options::*;
+use crate::report::text::probability;
 use std::fmt;
 use std::mem::discriminant;
 
@@ -41,6 +43,10 @@ pub enum Warning {
         hypothesis: usize,
         /// The correlation of two sensors' bits, averaged over the pairs of sensors.
         correlation: f64,
+        /// The correlation of the Gaussian copula that would give those bits, or 0 if none would.
+        copula: f64,
+        /// The error that no number of such sensors gets below; with a false-alarm limit, the miss rate.
+        log10_floor: f64,
     },
     /// Simultaneous sensors are not identical.
     #[non_exhaustive]
@@ -142,6 +148,12 @@ pub enum Warning {
     },
     /// No number of sensors reaches the target error.
     TargetUnreached,
+    /// The sensors' correlation puts a floor under the error, and the target lies below it.
+    #[non_exhaustive]
+    FloorAboveTarget {
+        /// The error with a million sensors; with a false-alarm limit, their miss rate.
+        log10_floor: f64,
+    },
     /// The estimate reaches the target error, but the upper end of its interval does not.
     TargetUncertain,
     /// The SNR that reaches the target error lies outside the models' range.
@@ -236,6 +248,13 @@ pub enum Warning {
 }
 
 impl Warning {
+    /// The warning that no number of sensors reaches the target, with the `floor` that is the cause if there is one.
+    pub(crate) fn unreached(floor: Option<LogProb>) -> Self {
+        floor.map_or(Self::TargetUnreached, |floor| Self::FloorAboveTarget {
+            log10_floor: floor.log10(),
+        })
+    }
+
     /// The text that `Display` shows, for a front end that spells options in its own way.
     pub fn message(&self) -> Message {
         match self {
@@ -260,9 +279,16 @@ impl Warning {
                 "no rows were held out, so the figures come from the training rows and are \
                  optimistic; run `evaluate` on other rows"
             ),
-            Self::CorrelatedSensors { hypothesis, correlation } => message!(
+            Self::CorrelatedSensors { hypothesis, correlation, copula: 0.0, .. } => message!(
                 "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
                  and the prediction assumes independence; trust measured_pe, and train with {FUSION_AUTO}"
+            ),
+            Self::CorrelatedSensors { hypothesis, correlation, copula, log10_floor } => message!(
+                "under H{hypothesis} the sensors' bits are correlated ({correlation:.2} on average), \
+                 and the prediction assumes independence. Their readings have a correlation of {copula:.2}, \
+                 which leaves a floor of about {} with any number of sensors; trust measured_pe, and \
+                 use {CORRELATION_MEASURED} or train with {FUSION_AUTO}",
+                probability(*log10_floor, 2)
             ),
             Self::UnequalSensors { hypothesis, names, gammas: [least, most] } => message!(
                 "under H{hypothesis} the sensors are unequal: {:?} sends a one in {least:.3} of \
@@ -335,6 +361,11 @@ impl Warning {
             Self::TargetUnreached => message!(
                 "the network does not reach the target error with as many sensors as the limit allows; \
                  raise the target or improve the sensors"
+            ),
+            Self::FloorAboveTarget { log10_floor } => message!(
+                "the correlation leaves a floor of {} however many sensors there are, and the target error lies \
+                 below it; raise the target, improve the sensors or make them less correlated",
+                probability(*log10_floor, 3)
             ),
             Self::TargetUncertain => message!(
                 "the interval's upper end does not reach the target error with as many sensors as \

@@ -60,7 +60,17 @@ class Goal(TypedDict, total=False):
     flip: float
     loss: Numbers
     faults: str
+    correlation: Numbers
     target_error: float | str | None
+
+
+class Signal(TypedDict, total=False):
+    """How all sensors' signals rise and fall together."""
+
+    shared_fading: str
+    positions: Data
+    path_loss: float
+    area: Numbers
 
 
 class Sizes(TypedDict, total=False):
@@ -93,7 +103,7 @@ class Simulation(TypedDict, total=False):
     precision: float
 
 
-class Sweep(Source, Goal, Sizes, Training, Simulation, total=False):
+class Sweep(Source, Goal, Signal, Sizes, Training, Simulation, total=False):
     """The keywords of `sweep`."""
 
     k_train: int
@@ -107,7 +117,7 @@ class Sweep(Source, Goal, Sizes, Training, Simulation, total=False):
     batch: int
 
 
-class Train(Source, Goal, Training, total=False):
+class Train(Source, Goal, Signal, Training, total=False):
     """The keywords of `train`."""
 
     k: int
@@ -115,7 +125,7 @@ class Train(Source, Goal, Training, total=False):
     plots: Path | bool
 
 
-class Evaluate(Source, Goal, Sizes, Simulation, total=False):
+class Evaluate(Source, Goal, Signal, Sizes, Simulation, total=False):
     """The keywords of `Design.evaluate`."""
 
     quantizer: Literal["tuned", "learned"]

@@ -32,7 +32,9 @@ class Request:
         self._take_distributions()
         self._choose_sensors("h0" in self.options)
         self._take_classes()
-        self._write_network(scratch / "network.csv")
+        self._name_coordinates()
+        for keyword in ("network", "positions"):
+            self._write_rows(keyword, scratch / f"{keyword}.csv")
         if _is_switch(self.options.get("plots")) and self.options.pop("plots"):
             self.options["plots"] = scratch / "plots"
 
@@ -111,9 +113,17 @@ class Request:
             self.densities.append(_densities.table(models))
             del self.options["model"]
 
-    def _write_network(self, path: Path) -> None:
-        """Writes a `network` that is in memory to `path`, as the CSV that the command reads."""
-        network = self.options.get("network")
+    def _name_coordinates(self) -> None:
+        """Takes `positions` that are pairs of numbers as x and y."""
+        places = self.options.get("positions")
+        if isinstance(places, np.ndarray | list | tuple) and np.ndim(places) == 2:
+            if np.shape(places)[1] != 2:
+                raise ValueError("give positions as a row of x and y for each sensor")
+            self.options["positions"] = [{"x": x, "y": y} for x, y in places]
+
+    def _write_rows(self, keyword: str, path: Path) -> None:
+        """Writes a table that is in memory to `path`, as the CSV that the command reads."""
+        network = self.options.get(keyword)
         if network is None or is_path(network):
             return
         if hasattr(network, "columns"):
@@ -125,11 +135,11 @@ class Request:
             network = [dict(zip(network, row, strict=True)) for row in rows]
         kinds = list(network) if isinstance(network, Iterable) else []
         if not kinds or not all(isinstance(kind, Mapping) for kind in kinds):
-            raise ValueError("give network as a path, a frame, or a list of dictionaries")
+            raise ValueError(f"give {keyword} as a path, a frame, or a list of dictionaries")
         if any(np.ndim(cell) for kind in kinds for cell in kind.values()):
-            raise ValueError("a kind in network holds an array; save it, and give its path")
+            raise ValueError(f"a kind in {keyword} holds an array; save it, and give its path")
         with path.open("w", newline="", encoding="utf-8") as file:
             writer = csv.DictWriter(file, list({name: 0 for kind in kinds for name in kind}))
             writer.writeheader()
             writer.writerows(kinds)
-        self.options["network"] = path
+        self.options[keyword] = path

@@ -39,13 +39,14 @@ fn exponentials(x: vec2f) -> vec2f {
     return vec2f(exponential(x.x), exponential(x.y));
 }
 
-// Two draws of the fading channel's power gain. Twin of `Fading::draw` in src/source/fading.rs.
-fn draw_gains(shape: f32, trial: Trial, counter: u32) -> vec2f {
+// Two draws of the power gain of a fading channel, whose kind has the number `fading`.
+// Twin of `Fading::draw` in src/source/fading.rs.
+fn draw_gains(fading: u32, shape: f32, trial: Trial, counter: u32) -> vec2f {
     let words = random_words(trial, counter);
     let u = uniforms(words);
     // An inexact logarithm of 1 may be above zero.
     let lns = min(vec2f(ln(u.x), ln(u.y)), vec2f());
-    switch FADING {
+    switch fading {
         // Rayleigh fading: the power gain is exponential.
         case 1u: {
             return -lns;
@@ -86,8 +87,9 @@ fn draw_from_table(first: u32, points: u32, trial: Trial, counter: u32) -> f32 {
     return start.x + share * (texel(gap + 1u).x - start.x);
 }
 
-// Two draws, from fewer than twice NOISE_COUNTERS counters that start at `counter`.
-fn draw_readings(parameters: SamplerParameters, trial: Trial, counter: u32, event: bool) -> vec2f {
+// Two draws, from fewer than twice NOISE_COUNTERS counters that start at `counter`. A signal's SNR is
+// multiplied by the `further` gains.
+fn draw_readings(parameters: SamplerParameters, trial: Trial, counter: u32, event: bool, further: vec2f) -> vec2f {
     let shape = parameters.noise_shape;
     if NOISE == TABLE {
         let first = select(0u, parameters.points, event);
@@ -96,10 +98,10 @@ fn draw_readings(parameters: SamplerParameters, trial: Trial, counter: u32, even
             draw_from_table(first, parameters.points, trial, counter + 2u),
         );
     }
-    if NOISE != TONE && FADING == 0u {
+    if NOISE != TONE && FADING == 0u && parameters.snr == 0.0 {
         return draw_noise(shape, trial, counter);
     }
-    let gains = draw_gains(parameters.gain_shape, trial, counter + GAIN_COUNTERS);
+    let gains = further * draw_gains(FADING, parameters.gain_shape, trial, counter + GAIN_COUNTERS);
     let snrs = gains * select(0.0, parameters.snr, event);
     if NOISE == TONE {
         // The samples are rotated so that all of the signal lies in one, and the others hold noise

@@ -8,10 +8,9 @@ pub mod reference;
 use crate::design::training::gradient::GradientMethod;
 use crate::design::{BitRule, CutSearch, TrainedQuantizer};
 use crate::device::Device;
-use crate::engine::gpu::Kernel;
 use crate::engine::{Cpu, DirectJob, Profile};
+use crate::engine::{FusionQuery, fuse, gpu::Kernel};
 use crate::error::{Error, ErrorKind, Result};
-use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::simulate::Sensor;
 use crate::estimate::unequal::KnownKind;
 use crate::estimate::{ErrorTable, LogitDistribution};
@@ -60,12 +59,21 @@ pub enum Workload {
     Grid,
     /// Both tails of the count of a million unequal sensors
     Unequal,
+    /// The main job at a correlation of 0.1
+    Correlated,
+    /// A sweep of three SNRs for 100 sensors with positions
+    Placed,
 }
 
 impl Workload {
     /// Whether the workload trains, and so replaces the observations on the device.
     pub(crate) fn is_whole_job(self) -> bool {
-        matches!(self, Self::Train | Self::Grid)
+        self == Self::Train || self.is_sweep()
+    }
+
+    /// Whether it is a whole sweep, which takes so long that it is run only once.
+    pub(crate) fn is_sweep(self) -> bool {
+        matches!(self, Self::Grid | Self::Correlated | Self::Placed)
     }
 }
 
@@ -91,7 +99,7 @@ pub struct Bench {
     errors_seen: Vec<u32>,
     /// The latest answer of `fusion`.
     fused: Vec<Errors>,
-    /// The latest verdict of a workload that checks itself: `train`, `grid` or `unequal`.
+    /// The latest verdict of a workload that checks itself: a whole job, or `unequal`.
     job_was_right: bool,
 }
 
@@ -140,6 +148,8 @@ impl Bench {
             Workload::Unequal => self.unequal.len(),
             Workload::Train => self.trained.steps,
             Workload::Grid => jobs::GRID_ROWS,
+            Workload::Correlated => jobs::CORRELATED_ROWS,
+            Workload::Placed => jobs::PLACED_ROWS,
             Workload::Pieces | Workload::Dense | Workload::Forward => self.gradient.sample.count(),
         }
     }
@@ -157,9 +167,11 @@ impl Bench {
             Workload::Pieces => self.gradient.backward(engine, GradientMethod::Pieces)?,
             Workload::Dense => self.gradient.backward(engine, GradientMethod::Dense)?,
             Workload::Forward => self.gradient.forward(engine)?,
-            Workload::Fusion => self.fused = exact::fuse(engine, &goal, &self.networks)?,
+            Workload::Fusion => self.fused = fuse(engine, &goal, &self.networks)?,
             Workload::Train => self.job_was_right = jobs::train(engine)?,
             Workload::Grid => self.job_was_right = jobs::grid(engine)?,
+            Workload::Correlated => self.job_was_right = jobs::correlated(engine)?,
+            Workload::Placed => self.job_was_right = jobs::placed(engine)?,
             Workload::Unequal => self.job_was_right = count::run(engine, &self.unequal)?,
             Workload::Binomial => {
                 // The last table's memory is free for the next.
@@ -180,7 +192,11 @@ impl Bench {
     pub fn check(&mut self, device: &mut Device, workload: Workload) -> Result<()> {
         self.run(device, workload)?;
         let right = match workload {
-            Workload::Train | Workload::Grid | Workload::Unequal => self.job_was_right,
+            Workload::Train
+            | Workload::Grid
+            | Workload::Unequal
+            | Workload::Correlated
+            | Workload::Placed => self.job_was_right,
             Workload::Fusion => self.networks.iter().zip(&self.fused).all(|(network, found)| {
                 let exact = Goal::default().errors(network.rates, network.rule);
                 (found.total.log10() - exact.total.log10()).abs() < FUSION_TOLERANCE

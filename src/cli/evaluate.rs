@@ -1,10 +1,10 @@
 //! `ddq-gpu evaluate`.
 
-use crate::cli::args::{self, Common, GoalArgs, SimulationArgs, Sizes, SourceArgs};
+use crate::cli::args::{self, Common, GoalArgs, SignalArgs, SimulationArgs, Sizes, SourceArgs};
 use crate::cli::array::ArrayArgs;
 use crate::cli::observer::Screen;
 use crate::ops::Evaluate;
-use crate::options::{LOSS, PFA};
+use crate::options::{CORRELATION, LOSS, PFA};
 use crate::{Quantizer, Result};
 use std::path::PathBuf;
 
@@ -15,7 +15,7 @@ use std::path::PathBuf;
   ddq-gpu evaluate design.json later.csv --label event --target-error 1e-6
   ddq-gpu evaluate design.json room.csv --label event --sensors north,south,east,west
 
-The model, fading, SNR, K, prior, --pfa and --flip default to the design's own.")]
+The model, fading, SNR, K, prior, --pfa, link and shared state default to the design's own.")]
 pub struct Args {
     /// The design file
     design: PathBuf,
@@ -33,6 +33,8 @@ pub struct Args {
     source: SourceArgs,
     #[command(flatten)]
     goal: GoalArgs,
+    #[command(flatten)]
+    signal: SignalArgs,
     #[command(flatten)]
     simulation: SimulationArgs,
 }
@@ -58,6 +60,10 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     evaluate.flip = args.goal.flip;
     evaluate.loss = args::single(LOSS, &args.goal.loss)?;
     evaluate.faults = args.goal.faults;
+    evaluate.correlation = args::single(CORRELATION, &args.goal.correlation)?;
+    evaluate.shared_fading = args.signal.shared_fading;
+    evaluate.positions =
+        args.signal.positions(common, evaluate.design.settings().positions.as_ref())?;
     evaluate.log10_target_error = args.goal.log10_target;
     evaluate.simulation = args
         .simulation
@@ -98,5 +104,10 @@ pub fn design_columns(has_recordings: bool, false_alarm_limit: Option<f64>) -> V
             "log10_pmiss_hi",
         ],
     };
-    [&["gamma0", "gamma1", "weights", "threshold"], figures, &["k_needed", "k_needed_hi"]].concat()
+    [
+        &["gamma0", "gamma1", "weights", "threshold"],
+        figures,
+        &["k_needed", "k_needed_hi", "log10_floor"],
+    ]
+    .concat()
 }

@@ -3,8 +3,8 @@
 use crate::cli::args::{Common, GoalArgs, List, Sizes, single};
 use crate::error::require;
 use crate::ops::{Fuse, KnownKind, ReadNetwork};
-use crate::options::{GAMMA0, GAMMA1, K, KINDS, LOSS, NETWORK};
-use crate::{Result, parse};
+use crate::options::{CORRELATION, CORRELATION_MEASURED, GAMMA0, GAMMA1, K, KINDS, LOSS, NETWORK};
+use crate::{Correlation, Result, parse};
 use std::path::PathBuf;
 
 /// A table shows the kinds below the network, up to this many.
@@ -82,6 +82,12 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     common.overridden("loss", loss.as_slice(), fuse.kinds.iter().map(|kind| kind.loss));
     fuse.loss = loss.unwrap_or(fuse.loss);
     fuse.faults = args.goal.faults.unwrap_or_default();
+    let correlation = single(CORRELATION, &args.goal.correlation)?.unwrap_or_default();
+    require!(
+        correlation != Correlation::Measured,
+        "{CORRELATION_MEASURED} needs simultaneous readings, and fuse has rates alone; give a number"
+    );
+    fuse.correlation = correlation.values()[0];
     fuse.log10_target_error = args.goal.log10_target;
     fuse.plots = args.plots;
     fuse.kinds_of_every_row = args.kinds;

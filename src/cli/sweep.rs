@@ -1,12 +1,12 @@
 //! `ddq-gpu sweep`.
 
 use crate::cli::args::{
-    self, Common, GoalArgs, List, SimulationArgs, Sizes, SourceArgs, TrainingArgs,
+    self, Common, GoalArgs, List, SignalArgs, SimulationArgs, Sizes, SourceArgs, TrainingArgs,
 };
 use crate::cli::console;
 use crate::cli::observer::{Layout, Screen};
 use crate::ops::{Detector, Shard, Solve, Sweep, SweepReport};
-use crate::{Method, Recipe, Result, SensorNetwork};
+use crate::{Correlation, Method, Recipe, Result, SensorNetwork};
 use std::path::PathBuf;
 
 /// Train, then give the error against the number of sensors and the SNR
@@ -27,7 +27,7 @@ pub struct Args {
     /// The number of sensors that the quantizer is trained for [default: 20, or the network's own]
     #[arg(long, value_name = "K", value_parser = args::one_size, allow_hyphen_values = true)]
     k_train: Option<u32>,
-    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized, chair-varshney, or, and, votes:N [default: the first three; on a recording, two; for --solve snr, optimal]
+    /// Some of learned, tuned, optimal, majority, gaussian-approx, centralized, sum, chair-varshney, or, and, votes:N [default: the first three; on a recording, two; for --solve snr, optimal]
     #[arg(long, value_name = "LIST", value_parser = |text: &str| args::names(text, str::parse::<Method>))]
     methods: Option<List<Method>>,
     /// What to find for --target-error
@@ -56,6 +56,8 @@ pub struct Args {
     #[command(flatten)]
     goal: GoalArgs,
     #[command(flatten)]
+    signal: SignalArgs,
+    #[command(flatten)]
     training: TrainingArgs,
     #[command(flatten)]
     simulation: SimulationArgs,
@@ -83,9 +85,9 @@ fn check_flags_against_methods(sweep: &Sweep, common: &Common) {
     if !has_trained_method {
         common.no_effect(&["detector"], "it decides only for learned and tuned");
     }
-    if methods == [Method::Centralized] {
+    if methods.iter().all(|method| method.is_unquantized()) {
         let flags = [GoalArgs::LINK_FLAGS, &["levels"]].concat();
-        common.no_effect(&flags, "centralized has no quantizer and no link");
+        common.no_effect(&flags, &format!("{} has no quantizer and no link", methods[0]));
     }
 }
 
@@ -109,15 +111,23 @@ fn request(args: Args, common: &Common) -> Result<Sweep> {
     sweep.log10_target_error = args.goal.log10_target;
     let usual_k = sweep.network.as_ref().map_or(sweep.training.k, SensorNetwork::sensors);
     sweep.training = args.training.settings(args.k_train.unwrap_or(usual_k), &args.goal);
+    args.signal.apply_to(common, &mut sweep.training, args.k_train.is_some())?;
+    for correlation in args.goal.correlation.unwrap_or_default() {
+        match correlation {
+            Correlation::Given(value) => sweep.correlations.push(value),
+            measured => sweep.training.correlation = measured,
+        }
+    }
     sweep.levels = args.training.levels.unwrap_or_default();
     sweep.losses = args.goal.loss.unwrap_or_default();
     sweep.false_alarm_limits = args.goal.pfa.unwrap_or_default();
     sweep.solve = args.solve;
     sweep.out = args.out;
     check_flags_against_methods(&sweep, common);
-    let is_centralized = sweep.methods_or_usual() == [Method::Centralized];
-    let obstacle = is_centralized.then_some("centralized is not simulated");
-    sweep.simulation = args.simulation.settings(common, obstacle);
+    let methods = sweep.methods_or_usual();
+    let is_unquantized = methods.iter().all(|method| method.is_unquantized());
+    let obstacle = is_unquantized.then(|| format!("{} is not simulated", methods[0]));
+    sweep.simulation = args.simulation.settings(common, obstacle.as_deref());
     sweep.shard = args.shard.unwrap_or_default();
     sweep.batch = args.batch.map(usize::from);
     // A caller may want the plots later.
@@ -136,6 +146,7 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
             "pfa_limits",
             "levels",
             "losses",
+            "correlations",
             "snrs",
             "seeds",
             "cells",

@@ -1,13 +1,13 @@
 //! `ddq-gpu train`.
 
-use crate::cli::args::{self, Common, GoalArgs, SourceArgs, TrainingArgs};
+use crate::cli::args::{self, Common, GoalArgs, SignalArgs, SourceArgs, TrainingArgs};
 use crate::cli::array::ArrayArgs;
 use crate::cli::evaluate::design_columns;
 use crate::cli::observer::Screen;
 use crate::error::require;
 use crate::ops::{Train, TrainReport};
-use crate::options::{FUSION, LEVELS, LOSS, PFA, SENSORS};
-use crate::{Fusion, Result};
+use crate::options::{CORRELATION, FUSION, LEVELS, LOSS, PFA, SENSORS};
+use crate::{Correlation, Fusion, Result};
 use std::path::PathBuf;
 
 /// Train a quantizer and a detector, and save the design
@@ -22,7 +22,7 @@ use std::path::PathBuf;
 
 Without --snr, a model is trained at 0 dB.")]
 pub struct Args {
-    /// The number of sensors [default: 20, or as many as --sensors or --network has]
+    /// The number of sensors [default: 20, or as many as --sensors, --network or --positions has]
     #[arg(long, value_parser = args::one_size, allow_hyphen_values = true)]
     k: Option<u32>,
     /// The design file to write
@@ -37,6 +37,8 @@ pub struct Args {
     source: SourceArgs,
     #[command(flatten)]
     goal: GoalArgs,
+    #[command(flatten)]
+    signal: SignalArgs,
     #[command(flatten)]
     training: TrainingArgs,
 }
@@ -64,7 +66,11 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
     train.settings.loss = args::single(LOSS, &args.goal.loss)?.unwrap_or(train.settings.loss);
     train.settings.levels =
         args::single(LEVELS, &args.training.levels)?.unwrap_or(train.settings.levels);
+    train.settings.correlation =
+        args::single(CORRELATION, &args.goal.correlation)?.unwrap_or_default();
+    args.signal.apply_to(common, &mut train.settings, args.k.is_some())?;
     train.other_inputs = args.source.table_files();
+    train.other_inputs.extend(args.signal.positions);
     train.log10_target_error = args.goal.log10_target;
     train.out = args.out;
     train.plots = args.plots;
@@ -84,6 +90,13 @@ pub fn run(mut args: Args, common: &Common) -> Result<()> {
 
 /// Says where the figures come from.
 fn note_figures(common: &Common, report: &TrainReport) {
+    if let Correlation::Estimated { values, ends: [low, high] } =
+        report.design.settings().correlation
+    {
+        let [h0, h1] =
+            [0, 1].map(|h| format!("{:.3} ({:.3} to {:.3})", values[h], low[h], high[h]));
+        common.note(format_args!("the measured correlation is {h0} under H0, and {h1} under H1"));
+    }
     report.design.validation().inspect(|validation| common.note(validation));
     let unit = if report.design.array_fusion().is_some() { "rows" } else { "observations" };
     if let Some([other_h0, other_h1]) = report.held_out {

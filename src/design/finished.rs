@@ -41,7 +41,9 @@ impl Finished {
         let tested = trained.iter().filter(|kind| kind.tested_on == TestedOn::HeldOutRows);
         let held_out = tested.filter_map(|kind| kind.test.recording());
         let stored = if task.is_weighted() {
-            Stored::Weighted(WeightedDesign::new(engine, task, &trained)?.into())
+            Stored::Weighted(
+                WeightedDesign::new(engine, &task.measured_after(&trained), &trained)?.into(),
+            )
         } else {
             let detectors = trained[0].train_detectors();
             Stored::Count(CountDesign::new(&trained[0], engine.description(), &detectors).into())

@@ -1,6 +1,7 @@
 //! From observations to a finished design, in steps: `training` learns each sensor's logit, and `cuts`
-//! places the cuts through it. `array` does both at once for simultaneous sensors. `baselines` holds
-//! what the result is compared with. Every trainer ends in a `system`, which `stored` writes to a file.
+//! places the cuts through it. `array` does both at once for simultaneous sensors. `shared` places them for
+//! sensors that share a state. `baselines` holds what the result is compared with.
+//! Every trainer ends in a `system`, which `stored` writes to a file.
 
 pub mod array;
 pub mod baselines;
@@ -11,6 +12,7 @@ mod file;
 mod finished;
 mod quantizer;
 mod settings;
+pub mod shared;
 mod stored;
 mod system;
 pub mod training;

@@ -1,15 +1,16 @@
 //! What to train, and how.
 
-use crate::error::{Result, require};
+use crate::error::{Error, Result, require};
 use crate::math::count_rule::check_sensors;
 use crate::math::faults::Faults;
 use crate::math::goal::Goal;
 use crate::math::link::Link;
-use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
+use crate::math::weighted::{MAX_WEIGHTED_SENSORS, check_weighted_sensors};
+use crate::message::message;
 use crate::network::{Activation, Shape};
-use crate::options::{HOLDOUT, SAMPLES};
-use crate::source::Split;
+use crate::options::{FUSION, HOLDOUT, K, POSITIONS, SAMPLES};
+use crate::source::{Correlation, Fading, Positions, SharedState, Split};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
 
@@ -115,6 +116,16 @@ pub struct Settings {
     /// How often a sensor is stuck or lies. Faults act before flips and losses.
     #[serde(default, skip_serializing_if = "Faults::is_none")]
     pub faults: Faults,
+    /// The correlation of any two sensors' readings. At most one of this, `shared_fading` and `positions` may
+    /// be set.
+    #[serde(default, skip_serializing_if = "Correlation::is_none")]
+    pub correlation: Correlation,
+    /// One gain on every sensor's SNR in each decision. It multiplies any fading of the sensor's own.
+    #[serde(default, skip_serializing_if = "Fading::is_none")]
+    pub shared_fading: Fading,
+    /// The sensors' places, of which there must be `k`.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub positions: Option<Positions>,
 }
 
 pub(crate) fn is_zero(value: &f64) -> bool {
@@ -149,6 +160,9 @@ impl Default for Settings {
             fusion: Fusion::Count,
             loss: 0.0,
             faults: Faults::NONE,
+            correlation: Correlation::default(),
+            shared_fading: Fading::None,
+            positions: None,
         }
     }
 }
@@ -157,6 +171,7 @@ impl Settings {
     pub(crate) fn check(&self) -> Result<()> {
         check_sensors(self.k)?;
         check_levels(self.levels)?;
+        self.check_state()?;
         if self.needs_weights() {
             check_weighted_sensors(self.k.into())?;
         }
@@ -176,6 +191,53 @@ impl Settings {
         Ok(())
     }
 
+    fn check_state(&self) -> Result<()> {
+        self.correlation.check()?;
+        self.shared_fading.check()?;
+        let options = Vec::from_iter(self.shared_states().map(|state| state.option()));
+        if let [first, second, ..] = &options[..] {
+            return Err(Error::input(message!(
+                "{first} and {second} cannot be combined, as the errors are averaged over one shared state; leave one out"
+            )));
+        }
+        let Some(option) = options.first() else { return Ok(()) };
+        require!(
+            self.fusion.is_count(),
+            "an array's errors are counted on its rows, which hold whatever its sensors share; leave out {option} or {FUSION}"
+        );
+        require!(
+            self.k <= MAX_WEIGHTED_SENSORS,
+            "K is {}, and {option} takes up to {MAX_WEIGHTED_SENSORS} sensors",
+            self.k
+        );
+        self.positions.iter().try_for_each(Positions::check)?;
+        self.check_size(self.k)
+    }
+
+    /// Refuses a number of sensors other than that of the positions.
+    pub(crate) fn check_size(&self, k: u32) -> Result<()> {
+        let placed = self.positions.as_ref().map_or(k, Positions::count);
+        require!(k == placed, "K is {k}, but {POSITIONS} places {placed} sensors; leave out {K}");
+        Ok(())
+    }
+
+    fn shared_states(&self) -> impl Iterator<Item = SharedState> {
+        let factor =
+            (!self.correlation.is_none()).then(|| SharedState::Factor(self.correlation.values()));
+        let gain = self.shared_fading.if_any().map(SharedState::Gain);
+        let place = self.positions.clone().map(|positions| SharedState::Place(positions.into()));
+        [factor, gain, place].into_iter().flatten()
+    }
+
+    /// What the sensors share in each decision, unless they are independent.
+    pub(crate) fn shared_state(&self) -> Option<SharedState> {
+        self.shared_states().next()
+    }
+
+    pub(crate) fn is_independent(&self) -> bool {
+        self.correlation.is_none() && self.shared_fading.is_none() && self.positions.is_none()
+    }
+
     pub(crate) fn goal(&self) -> Goal {
         Goal { prior: self.prior, link: self.link(), false_alarm_limit: self.false_alarm_limit }
     }
@@ -184,9 +246,10 @@ impl Settings {
         Link::PERFECT.with_faults(self.faults).with_flip(self.flip).with_loss(self.loss)
     }
 
-    /// Whether the centre must add weights even for identical sensors.
+    /// Whether even identical sensors take the design of a centre that adds weights. Under a shared state those
+    /// may be 0 and 1.
     pub(crate) fn needs_weights(&self) -> bool {
-        self.levels > 2 || !self.link().suits_counting()
+        self.levels > 2 || !self.link().suits_counting() || !self.is_independent()
     }
 
     /// The goal by which an encoder is trained and judged, as the bit of sensors that are counted. Its link
@@ -197,10 +260,10 @@ impl Settings {
         Goal { link, ..self.goal() }
     }
 
-    /// Whether every sensor is sound and every word arrives. Formats that know no other case can then
-    /// hold these settings.
+    /// Whether every sensor is sound and independent, and every word arrives. Formats that know no other
+    /// case can then hold these settings.
     pub(crate) fn is_ideal(&self) -> bool {
-        self.loss == 0.0 && self.faults.is_none()
+        self.loss == 0.0 && self.faults.is_none() && self.is_independent()
     }
 
     pub(crate) fn shape(&self, features: usize) -> Result<Shape> {

@@ -2,11 +2,13 @@
 
 mod array_jobs;
 mod choice;
+mod count_errors;
 mod cpu;
 mod description;
 mod fusion_jobs;
 pub mod gpu;
 mod jobs;
+mod placed_jobs;
 mod stop;
 #[cfg(test)]
 pub mod tests;
@@ -15,13 +17,15 @@ mod weighted_jobs;
 
 pub use array_jobs::*;
 pub use choice::{Opened, open};
+pub use count_errors::{FusionQuery, fuse};
 pub use cpu::Cpu;
 pub use description::{Description, Profile};
 pub use fusion_jobs::{FusionJob, JOB_RULES, TailSums};
 pub use jobs::*;
+pub use placed_jobs::{PlaceJob, PlacedCount};
 pub use stop::Stop;
 pub use trainer::{MAX_STEP_BATCHES, Objective, Step, StepBatch, Trainee, TraineeState, Trainer};
-pub use weighted_jobs::{DirectSumJob, EVENT_BIT, TiltedSumJob};
+pub use weighted_jobs::{DirectSumJob, EVENT_BIT, StateDraw, TiltedSumJob};
 
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
@@ -130,6 +134,9 @@ pub trait Engine: Send {
 
     /// Sums each Fourier series for the tail of a weighted sum.
     fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>>;
+
+    /// The logarithm of the probability of the `count`'s event, for a source at each of the `places`.
+    fn placed_tails(&mut self, count: &PlacedCount, places: &[[f32; 2]]) -> Result<Vec<f64>>;
 
     /// Integrates the MAP error of each network, and gives what `Saddle::parts` does.
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>>;

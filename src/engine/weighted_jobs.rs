@@ -31,7 +31,7 @@ pub struct TiltedSumJob {
 pub struct DirectSumJob {
     /// The key of the random stream for the readings and the link.
     pub key: [u32; 2],
-    /// The key of the random stream for each trial's hypothesis, which every kind shares.
+    /// The key of the random stream for each trial's hypothesis and state, which every kind shares.
     pub event_key: [u32; 2],
     pub first_trial: u32,
     pub trials: u32,
@@ -57,6 +57,34 @@ pub struct DirectSumJob {
     pub loss: f32,
     /// The weight that the centre adds for a lost word.
     pub silence: u32,
+    pub state: StateDraw,
+}
+
+/// How a trial draws the state that all sensors share. With every field 0 there is none. Twin of
+/// `StateDraw` in `direct_sums.wgsl`.
+#[derive(Clone, Copy, Debug, Pod, Zeroable)]
+#[repr(C)]
+pub struct StateDraw {
+    /// Under each hypothesis, every reading gets this times one standard normal draw.
+    pub loadings: [f32; 2],
+    /// The width and height of the area, from whose first corner places are measured.
+    pub sides: [f32; 2],
+    /// The `Fading::shader_case` of a gain for all sensors, and its `Fading::shader_parameter`.
+    pub fading: u32,
+    pub gain_shape: f32,
+    /// If it is negative, a sensor's gain is its squared distance from the source to this power.
+    pub gain_exponent: f32,
+    /// How far after the job's first line the sensors' places start in the table. Each is a line with x as
+    /// its start and y as its anchor, and one more line follows the last.
+    pub first_place: u32,
+}
+
+impl StateDraw {
+    /// The counters of the state, among a trial's random words that all kinds share. Counter 0 gives the
+    /// hypothesis.
+    pub const FACTOR_COUNTER: u32 = 1;
+    pub const PLACE_COUNTER: u32 = 2;
+    pub const GAIN_COUNTER: u32 = 3;
 }
 
 impl TiltedSumJob {

@@ -1,24 +1,19 @@
-//! Binomial sums on the engine.
+//! The errors and the divergence of a neural detector on a count.
 //!
 //! The *detector* is the centre's small MLP from the fraction of ones among the K bits to the posterior
 //! of H1. Its *alarms* are the ranges of counts on which it decides H1. In names, `idle` is H0 and
 //! `busy` is H1.
 
 use crate::design::NeuralDetector;
-use crate::engine::{DivergenceJob, Engine, FusionJob, Hypotheses, MAX_PAIRS};
+use crate::engine::{DivergenceJob, Engine, Hypotheses};
 use crate::error::Result;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
-use crate::math::count_rule::CountRule;
 use crate::math::divergence::CountLogits;
 use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{ln_add, ln_sum};
-use crate::math::simd::with_simd;
 use crate::math::{LogProb, Rate, Rates};
-use rayon::prelude::*;
 use std::ops::Range;
 
-/// The number of queries that go to the engine together.
-const QUERIES_AT_ONCE: usize = MAX_PAIRS / 4;
 /// The number of detectors whose jobs go to the engine together.
 const DETECTORS_AT_ONCE: usize = 256;
 /// The kernel's rounding of a divergence's logarithm, as a share of the size of its inputs.
@@ -29,54 +24,12 @@ const TOLERATED_ROUNDING: f64 = 5e-4;
 /// A part of a divergence that lies this many nats below the largest does not show in the total.
 const NEGLIGIBLE: f64 = 25.0;
 
-/// A count rule, and the rates that its sensors send.
-#[derive(Clone, Copy, Debug)]
-pub struct FusionQuery {
-    pub rates: Rates,
-    pub rule: CountRule,
-}
-
 /// A request for one neural detector's KL divergence from the true posterior, when `k` sensors send ones
 /// at these `rates`.
 pub struct DetectorQuery<'a> {
     pub detector: &'a NeuralDetector,
     pub rates: Rates,
     pub k: u32,
-}
-
-/// The errors of each query. Each is summed on its own, so not even its last digit depends on the
-/// others.
-pub fn fuse(engine: &mut dyn Engine, goal: &Goal, queries: &[FusionQuery]) -> Result<Vec<Errors>> {
-    let mut errors = Vec::with_capacity(queries.len());
-    let mut sums = Vec::new();
-    for queries in queries.chunks(QUERIES_AT_ONCE) {
-        let (pairs, jobs) = runs_of(goal, queries);
-        engine.fusion(&pairs, &jobs, &mut sums)?;
-        let each = jobs.par_iter().zip(&sums).with_min_len(1024);
-        errors.par_extend(each.flat_map_iter(|(job, sums)| {
-            let rates = pairs[job.pair as usize].rates;
-            let [false_alarms, misses] = with_simd!(simd => sums.ln_errors(simd, job, rates));
-            (0..job.rules as usize).map(move |rule| goal.combine(false_alarms[rule], misses[rule]))
-        }));
-    }
-    Ok(errors)
-}
-
-/// The queries as jobs for the engine, and the pairs of rates that those refer to. Neighbouring queries
-/// share a pair if they have the same rates, and a job if their sizes are also consecutive.
-fn runs_of(goal: &Goal, queries: &[FusionQuery]) -> (Vec<Hypotheses>, Vec<FusionJob>) {
-    let mut pairs = Vec::new();
-    let mut jobs: Vec<FusionJob> = Vec::new();
-    for alike in queries.chunk_by(|a, b| a.rates == b.rates) {
-        let pair = pairs.len() as u32;
-        pairs.push(Hypotheses::new(alike[0].rates, goal));
-        for query in alike {
-            if !jobs.last_mut().is_some_and(|job| job.pair == pair && job.extend(query.rule)) {
-                jobs.push(FusionJob::new(pair, query.rule));
-            }
-        }
-    }
-    (pairs, jobs)
 }
 
 /// The errors of a detector that decides H1 on the given rising ranges of counts.

@@ -2,6 +2,7 @@
 //! the prediction.
 
 use crate::design::BitRule;
+use crate::design::shared::measured;
 use crate::math::Rate;
 use crate::math::binomial::{ln_at_least, ln_fewer_than};
 use crate::math::channel::Channel;
@@ -136,6 +137,17 @@ impl Simultaneous {
         }))
     }
 
+    /// The copula's correlation under each hypothesis, and the base-10 logarithm of the floor that follows.
+    fn copulas_and_floor(&self, bit: BitRule, goal: &Goal) -> ([f64; 2], f64) {
+        let cut = if let BitRule::Cut(cut) = bit { cut } else { 0.0 };
+        let copulas = measured::on_logits(&self.logits, self.names.len(), cut).values();
+        let rates = self.logits.each_ref().map(|logits| {
+            let ones = logits.iter().filter(|&&logit| logit > cut).count();
+            Rate::new(ones as f64 / logits.len() as f64).with_half_counts(logits.len())
+        });
+        (copulas, measured::floor(goal, rates, copulas).log10())
+    }
+
     /// Runs the network on each row. `rule` is for as many sensors as there are.
     pub fn observe(&self, bit: BitRule, goal: &Goal, rule: CountRule, stream: Stream) -> Observed {
         let mut rng = stream.rng();
@@ -161,9 +173,18 @@ impl Simultaneous {
             warnings
                 .push(Warning::PredictionBroken { predicted, measured: errors.total(goal.prior) });
         }
+        let mut tied = None;
         for (hypothesis, bits) in bits.iter().enumerate() {
             if let Some(correlation) = bits.correlation() {
-                warnings.push(Warning::CorrelatedSensors { hypothesis, correlation });
+                let (copulas, log10_floor) =
+                    *tied.get_or_insert_with(|| self.copulas_and_floor(bit, goal));
+                let copula = copulas[hypothesis];
+                warnings.push(Warning::CorrelatedSensors {
+                    hypothesis,
+                    correlation,
+                    copula,
+                    log10_floor,
+                });
             }
             if let Some(sensors) = bits.extremes() {
                 let names = sensors.map(|sensor| self.names[sensor].clone());

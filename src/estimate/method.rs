@@ -35,10 +35,12 @@ pub enum Method {
     And,
     /// At least this many ones decide H1, so fewer sensors never do.
     Votes(u32),
+    /// No quantizer: the centre adds the readings, or for the variance model their squares.
+    Sum,
 }
 
 /// The name of each method that takes no number.
-const NAMES: [(&str, Method); 9] = [
+const NAMES: [(&str, Method); 10] = [
     ("learned", Method::Learned),
     ("tuned", Method::Tuned),
     ("optimal", Method::Optimal),
@@ -48,6 +50,7 @@ const NAMES: [(&str, Method); 9] = [
     ("chair-varshney", Method::ChairVarshney),
     ("or", Method::Or),
     ("and", Method::And),
+    ("sum", Method::Sum),
 ];
 
 impl Method {
@@ -79,16 +82,21 @@ impl Method {
 
     /// Whether it also applies to several levels and to sensors that differ.
     pub(crate) fn suits_weights(self) -> bool {
-        self.is_trained() || self.is_optimum() || self == Self::ChairVarshney
+        self.is_trained() || self.needs_densities() || self == Self::ChairVarshney
     }
 
     pub(crate) fn is_trained(self) -> bool {
         matches!(self, Self::Learned | Self::Tuned)
     }
 
-    /// Whether it is the best of its kind, which only a model's densities can show.
-    pub(crate) fn is_optimum(self) -> bool {
-        matches!(self, Self::Optimal | Self::Centralized)
+    /// Whether the centre sees the readings themselves.
+    pub(crate) fn is_unquantized(self) -> bool {
+        matches!(self, Self::Centralized | Self::Sum)
+    }
+
+    /// Whether only a model's densities can give its figures.
+    pub(crate) fn needs_densities(self) -> bool {
+        self == Self::Optimal || self.is_unquantized()
     }
 
     /// The index of the method that speaks for a list of them: `tuned`, or else the first.

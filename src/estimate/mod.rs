@@ -24,4 +24,6 @@ pub use evaluator::{Evaluated, Evaluator, blindness, weighted_blindness};
 pub use logit_distribution::LogitDistribution;
 pub use method::Method;
 pub use row::Row;
-pub use scheme::{Bound, CutChoice, KindUnderTest, OneBit, Scheme, Weighted};
+pub use scheme::{
+    Bound, CutChoice, Expected, KindUnderTest, OneBit, Scheme, SharedUnderTest, Weighted,
+};

@@ -8,7 +8,7 @@ use crate::math::counted::CountedErrors;
 use crate::math::faults::Faults;
 use crate::math::goal::Errors;
 use crate::math::{LogProb, Rates};
-use crate::source::{Fading, RECORDING};
+use crate::source::{Correlation, Fading, RECORDING};
 use serde::{Deserialize, Serialize};
 
 /// The figures of one method at one size of network. Its fields are the CSV's columns, in order. A
@@ -106,6 +106,16 @@ pub struct Row {
     pub loss: Option<f64>,
     /// The sensors' faults, if they have any.
     pub faults: Option<Faults>,
+    /// The correlation of any two sensors. If it was measured, this is its value under H0.
+    pub correlation: f64,
+    /// The value under H1 of a correlation that was measured.
+    pub correlation_h1: Option<f64>,
+    /// The fading that all sensors share, if there is any.
+    pub shared_fading: Option<Fading>,
+    /// The exponent of the path loss, if the sensors have positions.
+    pub path_loss: Option<f64>,
+    /// Under a correlation, the error with a million sensors; with a false-alarm limit, their miss rate.
+    pub log10_floor: Option<f64>,
 }
 
 /// The loss in a stored row that has no such column.
@@ -151,6 +161,13 @@ impl Row {
             levels: task.source.sensor_network().is_none().then_some(task.settings.levels),
             loss: Some(task.settings.loss),
             faults: (!task.settings.faults.is_none()).then_some(task.settings.faults),
+            correlation: task.settings.correlation.values()[0],
+            correlation_h1: match task.settings.correlation {
+                Correlation::Estimated { values, .. } => Some(values[1]),
+                _ => None,
+            },
+            shared_fading: task.settings.shared_fading.if_any(),
+            path_loss: task.settings.positions.as_ref().map(|positions| positions.path_loss),
             ..Self::default()
         }
     }

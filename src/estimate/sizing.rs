@@ -1,15 +1,26 @@
 //! The fewest sensors that reach a target error.
 
+use crate::design::Settings;
 use crate::error::{Result, require};
 use crate::math::count_rule::MAX_SENSORS;
 use crate::math::search::first_integer;
 use crate::math::weighted::MAX_WEIGHTED_SENSORS;
+use crate::options::{POSITIONS, SOLVE_SNR, TARGET_ERROR};
 
 pub fn check_target(log10_target: Option<f64>) -> Result<()> {
     let log10 = log10_target.unwrap_or(-1.0);
     require!(
         log10 < 0.0 && log10.is_finite(),
         "the target error's logarithm is {log10}; give a finite one below 0, such as -6"
+    );
+    Ok(())
+}
+
+/// Refuses to find the fewest sensors for a target, if positions fix their number.
+pub fn check_sizing(settings: &Settings, log10_target: Option<f64>) -> Result<()> {
+    require!(
+        log10_target.is_none() || settings.positions.is_none(),
+        "{POSITIONS} fixes the number of sensors; leave out {TARGET_ERROR}, or find the SNR with `sweep {SOLVE_SNR}`"
     );
     Ok(())
 }

@@ -34,8 +34,15 @@ impl SymbolEstimate {
 
     /// The distribution at one end of the 95% intervals. With the symbols in order of the weight that they
     /// bring, false alarms rise and misses fall with the probability of each upper set, so the ends of
-    /// those probabilities' intervals bound both.
-    pub fn at(&self, end: End, link: &Channel, weights: &[u32]) -> Vec<LnProbs> {
+    /// those probabilities' intervals bound both. Each hypothesis's counts are divided by its entry of
+    /// `design_effects`.
+    pub fn at(
+        &self,
+        end: End,
+        link: &Channel,
+        weights: &[u32],
+        design_effects: [f64; 2],
+    ) -> Vec<LnProbs> {
         let Some(above_cuts) = &self.counts else { return self.sent.clone() };
         let observations = above_cuts[0].map(|count| count.observations as f64);
         let at_least = |symbol: usize, h: usize| match symbol.checked_sub(1) {
@@ -54,7 +61,8 @@ impl SymbolEstimate {
         for &symbol in &order[..order.len() - 1] {
             bounds.push([0, 1].map(|h| {
                 above[h] -= at_least(symbol, h) - at_least(symbol + 1, h);
-                clopper_pearson(above[h], observations[h] as u32)
+                let worth = (observations[h] / design_effects[h]).ceil();
+                clopper_pearson((above[h] * (worth / observations[h])).min(worth), worth as u32)
                     [usize::from((end == End::Worst) == (h == 0))]
             }));
         }

@@ -1,5 +1,6 @@
 //! Probabilities, binomial tails, the fusion rule and random bits. No I/O.
 
+pub mod averaging;
 pub mod binomial;
 pub mod channel;
 pub mod chebyshev;
@@ -13,6 +14,7 @@ pub mod lbfgs;
 pub mod link;
 pub mod log_domain;
 mod loss;
+pub mod nearby;
 pub mod phasors;
 pub mod quadrature;
 pub mod random;

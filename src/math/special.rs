@@ -163,6 +163,23 @@ pub fn normal_above(x: f64) -> Rate {
     if x >= 0.0 { side } else { side.inverted() }
 }
 
+/// The normal score Φ⁻¹ of a `rate`, which is infinite for a rate of 0 or 1.
+pub fn normal_score(rate: Rate) -> f64 {
+    let ln_tail = rate.ln_one.min(rate.ln_zero);
+    let root = (-2.0 * ln_tail).sqrt();
+    let mut size = root;
+    if root.is_finite() {
+        // Hastings' approximation is within 5e-4, and each of Newton's steps doubles its digits.
+        size -= (2.515_517 + root * (0.802_853 + root * 0.010_328))
+            / (1.0 + root * (1.432_788 + root * (0.189_269 + root * 0.001_308)));
+        for _ in 0..2 {
+            let ln_found = ln_normal_tail(size);
+            size += (ln_found - ln_tail) * (ln_found - ln_normal_density(size)).exp().min(2.0);
+        }
+    }
+    if rate.ln_one < rate.ln_zero { -size } else { size }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -175,6 +192,15 @@ mod tests {
         assert_close(ln_normal_tail(-1.0).exp(), 0.841_344_746_068_543, 1e-15);
         assert_close(ln_normal_tail(40.0), -804.6084420137538, 1e-10);
         assert_eq!(ln_normal_tail(f64::INFINITY), f64::NEG_INFINITY);
+    }
+
+    #[test]
+    fn the_normal_score_inverts_the_tail() {
+        assert_close(normal_score(Rate::new(0.975)), 1.959_963_984_540_054, 1e-12);
+        for score in [-1e5, -40.0, -3.0, 0.0, 1e-3, 8.0] {
+            assert_close(normal_score(normal_above(-score)), score, 1e-11 * (1.0 + score.abs()));
+        }
+        assert_eq!(normal_score(Rate::new(0.0)), f64::NEG_INFINITY);
     }
 
     #[test]

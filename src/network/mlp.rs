@@ -189,6 +189,20 @@ impl Network {
         Self { shape, parameters }
     }
 
+    /// The ReLU MLP that runs straight between these `knots` (input, logit), and level beyond them. There
+    /// are 2 to [`MAX_WIDTH`] of them, in rising order of input.
+    pub fn through(knots: &[(f64, f64)]) -> Result<Self> {
+        let shape = Shape::new(1, &[knots.len()], 1, Activation::Relu)?;
+        let slopes = knots.windows(2).map(|pair| (pair[1].1 - pair[0].1) / (pair[1].0 - pair[0].0));
+        let slopes = Vec::from_iter([0.0].into_iter().chain(slopes).chain([0.0]));
+        // Each unit starts to fire at one knot, and adds the change of slope there.
+        let mut parameters = vec![1.0; knots.len()];
+        parameters.extend(knots.iter().map(|&(input, _)| -input));
+        parameters.extend(slopes.windows(2).map(|pair| pair[1] - pair[0]));
+        parameters.push(knots[0].1);
+        Ok(Self { shape, parameters })
+    }
+
     pub fn logit(&self, input: &[f64]) -> f64 {
         with_simd!(_ => self.logit_inlined(input))
     }

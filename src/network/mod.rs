@@ -9,5 +9,5 @@ mod scaling;
 pub use adam::{Adam, StepSizes};
 pub use backprop::Tape;
 pub use mlp::{Activation, Layer, MAX_INPUTS, Network, Shape};
-pub use pieces::{BoundedLine, Interval, KnotFinder, Pieces, Region};
+pub use pieces::{BoundedLine, Interval, KnotFinder, Pieces, Region, Steps};
 pub use scaling::Scaling;

@@ -54,6 +54,14 @@ pub struct Interval {
     pub inside: bool,
 }
 
+/// The number of cuts that a function exceeds, as its input rises.
+pub struct Steps {
+    /// The number below the first edge.
+    pub first: u32,
+    /// The rising inputs at which the number changes, each with the number from there on.
+    pub edges: Vec<(f64, u32)>,
+}
+
 /// A line, and the finite inputs between which it holds.
 pub struct BoundedLine<'a> {
     pub line: &'a Line,
@@ -153,6 +161,25 @@ impl Pieces {
             }
         }
         Region { starts_inside, edges }
+    }
+
+    /// How many of the rising `cuts` the function exceeds.
+    pub fn steps(&self, cuts: &[f64]) -> Steps {
+        let mut first = 0;
+        // Where the number changes, and whether it rises there.
+        let mut changes = Vec::new();
+        for region in cuts.iter().map(|&cut| self.above(cut)) {
+            first += u32::from(region.starts_inside);
+            changes.extend(
+                region.intervals().skip(1).map(|interval| (interval.start, interval.inside)),
+            );
+        }
+        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let edges = changes.into_iter().scan(first, |number, (input, rises)| {
+            *number = if rises { *number + 1 } else { *number - 1 };
+            Some((input, *number))
+        });
+        Steps { first, edges: edges.collect() }
     }
 
     /// Replaces the pieces by the lines between successive nodes (input, value).

@@ -104,7 +104,10 @@ impl Measurement {
 impl Default for Benchmark {
     fn default() -> Self {
         use Workload::*;
-        let all = [Pieces, Dense, Forward, Binomial, Montecarlo, Fusion, Train, Grid, Unequal];
+        let all = [
+            Pieces, Dense, Forward, Binomial, Montecarlo, Fusion, Train, Grid, Unequal, Correlated,
+            Placed,
+        ];
         Self { workloads: all.into(), workloads_out: None }
     }
 }
@@ -126,7 +129,7 @@ impl Benchmark {
             engines.push(TimedEngine { engine: "gpu", device, best: Vec::new() });
         }
         engines.push(TimedEngine { engine: "cpu", device: &mut host, best: Vec::new() });
-        // The run that checks a workload is timed too. It is the grid's only run.
+        // The run that checks a workload is timed too. It is a sweep's only run.
         for TimedEngine { device, best, .. } in &mut engines {
             for &workload in &self.workloads {
                 prepare(&bench, device, workload)?;
@@ -135,7 +138,7 @@ impl Benchmark {
         }
         for _ in 0..ROUNDS {
             for (index, &workload) in self.workloads.iter().enumerate() {
-                if workload != Workload::Grid {
+                if !workload.is_sweep() {
                     for TimedEngine { device, best, .. } in &mut engines {
                         time_one_round(&mut bench, device, workload, &mut best[index])?;
                     }

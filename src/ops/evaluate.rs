@@ -3,21 +3,25 @@
 use super::observer::{Observer, Reporter};
 use super::sources::SourceFields;
 use crate::design::baselines::one_bit;
-use crate::design::{Design, Family, Quantizer, Settings, Task};
+use crate::design::{Design, Family, Quantizer, Settings, Task, check_features};
 use crate::device::Device;
+use crate::engine::Engine;
 use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
-use crate::estimate::sizing::check_target;
+use crate::estimate::sizing::{check_sizing, check_target};
 use crate::estimate::{ArrayUnderTest, Evaluator, Row, SensorWorth};
 use crate::math::count_rule::check_sensors;
 use crate::math::faults::Faults;
 use crate::math::link::LinkChanges;
 use crate::math::subsample::landmarks;
 use crate::math::weighted::check_weighted_sensors;
-use crate::options::{MODEL, NETWORK};
+use crate::options::{MODEL, NETWORK, POSITIONS};
 use crate::parse::MAX_VALUES;
 use crate::report::plot;
-use crate::source::{DensityTable, Fading, Model, Recording, SensorKind, SensorNetwork, Source};
+use crate::source::{
+    Correlation, DensityTable, Fading, Model, Positions, Recording, SensorKind, SensorNetwork,
+    Source,
+};
 use crate::storage;
 use crate::warning::Warning;
 use std::path::{Path, PathBuf};
@@ -76,6 +80,13 @@ pub struct Evaluate {
     pub loss: Option<f64>,
     /// How often a sensor is stuck or lies. The centre keeps to the faults that it was designed for.
     pub faults: Option<Faults>,
+    /// The correlation of any two sensors. If any of this, `shared_fading` and `positions` is set, it replaces
+    /// the design's own shared state. The centre keeps to the state that it was designed for.
+    pub correlation: Option<Correlation>,
+    /// One gain on every sensor's SNR in each decision.
+    pub shared_fading: Option<Fading>,
+    /// The sensors' places, which give their number.
+    pub positions: Option<Positions>,
     /// The seed of the simulation.
     pub seed: Option<u64>,
     /// Also find the fewest sensors that reach this error, or with a limit this miss rate.
@@ -122,6 +133,9 @@ impl Evaluate {
             flip: None,
             loss: None,
             faults: None,
+            correlation: None,
+            shared_fading: None,
+            positions: None,
             seed: None,
             log10_target_error: None,
             simulation: Simulation::default(),
@@ -136,6 +150,9 @@ impl Evaluate {
         let sizes = self.sizes();
         let simulated = self.simulated(&sizes)?;
         let sources = self.sources()?;
+        for source in &sources {
+            self.check(&self.task(source.clone(), &settings), &sizes)?;
+        }
         self.plots.as_deref().map(storage::create_folder).transpose()?;
 
         let mut reporter = Reporter::new(observer);
@@ -143,7 +160,7 @@ impl Evaluate {
         let mut sensors = Vec::new();
         reporter.begin(sources.len(), "sources")?;
         for (index, source) in sources.into_iter().enumerate() {
-            let task = Task { source, settings: settings.clone() };
+            let task = self.measured(self.task(source, &settings))?;
             let evaluator = Evaluator {
                 task: &task,
                 sizes: &sizes,
@@ -159,7 +176,7 @@ impl Evaluate {
             )?;
             reporter.warn(found.warnings);
             if let Some(folder) = self.plots.as_ref().filter(|_| index == 0) {
-                draw_design(folder, &self.design, &task, &found.rows)?;
+                draw_design(&mut *device.engine, folder, &self.design, &task, &found.rows)?;
             }
             reporter.observer.rows(&found.rows, device.description())?;
             if self.keep_rows {
@@ -173,7 +190,7 @@ impl Evaluate {
 
     fn settings(&self) -> Result<Settings> {
         let designed = self.design.settings();
-        let settings = Settings {
+        let mut settings = Settings {
             prior: self.prior.unwrap_or(designed.prior),
             false_alarm_limit: self.false_alarm_limit.or(designed.false_alarm_limit),
             flip: self.flip.unwrap_or(designed.flip),
@@ -182,9 +199,60 @@ impl Evaluate {
             seed: self.seed.unwrap_or(designed.seed),
             ..designed.clone()
         };
+        if self.replaces_state() {
+            settings.correlation = self.correlation.unwrap_or_default();
+            settings.shared_fading = self.shared_fading.unwrap_or_default();
+            settings.positions = self.positions.clone();
+            settings.k = self.positions.as_ref().map_or(settings.k, Positions::count);
+        }
         settings.check()?;
         check_target(self.log10_target_error)?;
         Ok(settings)
+    }
+
+    fn replaces_state(&self) -> bool {
+        self.correlation.is_some() || self.shared_fading.is_some() || self.positions.is_some()
+    }
+
+    /// The task on one `source`. It goes without a state of the design's own that the source cannot have.
+    fn task(&self, source: Source, settings: &Settings) -> Task {
+        let mut task = Task { source, settings: settings.clone() };
+        if !self.replaces_state() && task.check().is_err() {
+            (task.settings.shared_fading, task.settings.positions) = (Fading::None, None);
+        }
+        task
+    }
+
+    /// Refuses what does not go with the `task`'s shared state.
+    fn check(&self, task: &Task, sizes: &[u32]) -> Result<()> {
+        let Some(state) = task.settings.shared_state() else { return Ok(()) };
+        task.check()?;
+        require!(
+            task.settings.positions.is_none() || self.design.trainings().len() == 1,
+            "{POSITIONS} places identical sensors, and the design has several kinds; leave it out"
+        );
+        check_sizing(&task.settings, self.log10_target_error)?;
+        for &k in sizes {
+            task.settings.check_size(k)?;
+            check_weighted_sensors(k.into())?;
+        }
+        self.simulation.check_under(&state)
+    }
+
+    /// The `task` with any correlation measured, around the design's middle cut.
+    fn measured(&self, task: Task) -> Result<Task> {
+        let group = &self.design.system(Quantizer::Tuned).groups[0];
+        let Some(encoder) = group
+            .quantizer
+            .encoder()
+            .filter(|_| task.settings.correlation == Correlation::Measured)
+        else {
+            return Ok(task);
+        };
+        check_features(&group.features, task.source.features())?;
+        task.source.recording().map(Recording::check_complete).transpose()?;
+        let cuts = group.quantizer.cuts();
+        Ok(task.measured(encoder, cuts[cuts.len() / 2]))
     }
 
     /// The numbers of sensors that get a row. Simultaneous readings always get one for their own number.
@@ -192,9 +260,14 @@ impl Evaluate {
         let mut sizes = self.k.clone();
         match self.recording.as_ref().and_then(Recording::sensors).map(|sensors| sensors as u32) {
             Some(sensors) if !sizes.contains(&sensors) => sizes.insert(0, sensors),
-            None if sizes.is_empty() && self.log10_target_error.is_none() => sizes.push(
-                self.network.as_ref().map_or(self.design.settings().k, SensorNetwork::sensors),
-            ),
+            None if sizes.is_empty() && self.log10_target_error.is_none() => {
+                let given = self
+                    .positions
+                    .as_ref()
+                    .map(Positions::count)
+                    .or(self.network.as_ref().map(SensorNetwork::sensors));
+                sizes.push(given.unwrap_or(self.design.settings().k));
+            }
             _ => {}
         }
         sizes
@@ -230,12 +303,7 @@ impl Evaluate {
         );
         let mut kinds = Vec::new();
         for (training, count) in trainings.iter().zip(self.design.system(self.quantizer).counts()) {
-            let source = Source::faded(
-                training.named_model()?,
-                training.fading.unwrap_or_default(),
-                training.snr_db.unwrap_or(0.0),
-            )?;
-            kinds.push(SensorKind { count, ..SensorKind::new(source) });
+            kinds.push(SensorKind { count, ..SensorKind::new(training.source()?) });
         }
         Ok(Some(SensorNetwork::of_designed(kinds)))
     }
@@ -283,9 +351,26 @@ impl Evaluate {
     }
 }
 
-/// Plots a design on `task`, with the ROC at the first row's K.
-pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[Row]) -> Result<()> {
+/// Plots a design on `task`, with the ROC at the first row's K, or a map if the sensors have positions.
+pub(super) fn draw_design(
+    engine: &mut dyn Engine,
+    folder: &Path,
+    design: &Design,
+    task: &Task,
+    rows: &[Row],
+) -> Result<()> {
     let system = design.system(Quantizer::Tuned);
+    let quantizer = &system.groups[0].quantizer;
+    if let Some((encoder, row)) =
+        quantizer.encoder().zip(rows.last()).filter(|_| task.settings.positions.is_some())
+    {
+        let sensor = plot::miss_map::Sensor {
+            scaling: encoder.scaling[0],
+            score: encoder.pieces(),
+            cuts: quantizer.cuts(),
+        };
+        plot::miss_map::save(engine, folder, "miss-map", task, sensor, row)?;
+    }
     match system.family {
         Family::Count { .. } => {}
         Family::Weighted { .. } => {
@@ -299,6 +384,10 @@ pub(super) fn draw_design(folder: &Path, design: &Design, task: &Task, rows: &[R
     }
     plot::design::quantizers(&[(design, &task.source)]).save(folder, "quantizer")?;
     plot::design::detectors(&[design]).save(folder, "detector")?;
+    if !task.settings.is_independent() {
+        // The ROC that is drawn from a row's rates is that of independent sensors.
+        return Ok(());
+    }
     let rows = rows.iter().filter(|row| row.k == rows[0].k).cloned().collect();
     let best = task.source.densities().map(one_bit::likelihood_roc);
     plot::roc::of_rows(&task.settings.goal(), &[rows], best.as_ref()).save(folder, "roc")

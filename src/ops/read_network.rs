@@ -1,4 +1,4 @@
-//! Reads a table of kinds of sensor.
+//! Reads a table of kinds of sensor, or of their positions.
 
 use super::read::{Read, reading_warnings};
 use crate::error::{Error, Result, require};
@@ -8,7 +8,8 @@ use crate::math::weighted::check_weighted_sensors;
 use crate::message::message;
 use crate::options::NETWORK;
 use crate::source::network::MAX_TRAINED_KINDS;
-use crate::source::{DensityTable, Fading, SensorKind, SensorNetwork, Source, table};
+use crate::source::positions::MAX_PLACED_SENSORS;
+use crate::source::{DensityTable, Fading, Positions, SensorKind, SensorNetwork, Source, table};
 use crate::warning::Warning;
 use std::path::{Path, PathBuf};
 
@@ -126,6 +127,25 @@ impl ReadNetwork {
                 kind.check().map(|()| kind)
             },
         )
+    }
+
+    /// Reads the places of identical sensors. A row has `x` and `y`, and with a `count` stands for so many sensors.
+    pub fn positions(&self) -> Result<NetworkReport<Positions>> {
+        let mut sensors = Vec::new();
+        let report = self.kinds(usize::MAX, &["x", "y", "count"], |row| {
+            let remedy = "a table of positions needs x and y in each row";
+            let place = [row.needed("x", remedy)?, row.needed("y", remedy)?];
+            let count = row.whole("count")?.unwrap_or(1) as usize;
+            require!(
+                sensors.len() + count <= MAX_PLACED_SENSORS,
+                "it is past the limit of {MAX_PLACED_SENSORS} sensors with positions; give fewer"
+            );
+            sensors.extend(std::iter::repeat_n(place, count));
+            Ok(())
+        })?;
+        let content = Positions::new(sensors);
+        content.check().map_err(|error| Error::input(message!("{:?}: {error}", self.file)))?;
+        Ok(NetworkReport { content, warnings: report.warnings })
     }
 
     /// Makes a `kind` of each row, up to `most` of them, and warns of any column not among `columns`.

@@ -12,7 +12,7 @@ use crate::message::Message;
 use crate::options::{BATCH, FUSION};
 use crate::report::Summary;
 use crate::report::plot::GridPlots;
-use crate::source::{DensityTable, Fading, Model, Recording, SensorNetwork};
+use crate::source::{DensityTable, Fading, Model, Positions, Recording, SensorNetwork};
 use crate::storage::{self, PROGRAM};
 use crate::sweep::{
     CellRunner, Detector, Event, Folder, Inputs, Manifest, Plan, RESULTS, Shard, Solve, SourceList,
@@ -67,6 +67,8 @@ pub struct Sweep {
     pub levels: Vec<u32>,
     /// The probabilities that a word is lost. If there are none, that of `training` is used.
     pub losses: Vec<f64>,
+    /// The correlations of any two sensors. If there are none, that of `training` is used.
+    pub correlations: Vec<f64>,
     /// The seeds. If there are none, the seed of `training` is used.
     pub seeds: Vec<u64>,
     /// The numbers of sensors. If there are none, the sweep finds the fewest that reach the target
@@ -100,7 +102,7 @@ pub struct Sweep {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct SweepReport {
-    /// The rows, ordered by model, prior, fading, false-alarm limit, levels, SNR, seed, K and method.
+    /// The rows, ordered by model, prior, fading, false-alarm limit, levels, loss, correlation, SNR, seed, K and method.
     pub rows: Vec<Row>,
     /// A table of some of the rows, which fits on a screen.
     pub summary: String,
@@ -141,6 +143,8 @@ pub struct SweepSize {
     pub levels: usize,
     /// The number of probabilities of loss.
     pub losses: usize,
+    /// The number of correlations.
+    pub correlations: usize,
 }
 
 impl Default for Sweep {
@@ -150,6 +154,7 @@ impl Default for Sweep {
             network: None,
             levels: Vec::new(),
             losses: Vec::new(),
+            correlations: Vec::new(),
             tables: Vec::new(),
             models: Vec::new(),
             fadings: Vec::new(),
@@ -217,6 +222,7 @@ impl Sweep {
             pfa_limits: axes.limits,
             levels: axes.levels,
             losses: axes.losses,
+            correlations: axes.correlations,
         })
     }
 
@@ -277,11 +283,16 @@ impl Sweep {
         let limits =
             rising_or(&self.false_alarm_limits, self.training.false_alarm_limit.as_slice());
         let losses = rising_or(&self.losses, &[self.training.loss]);
+        let correlations = rising_or(&self.correlations, &[]);
+        let placed = self.training.positions.as_ref().map(Positions::count);
         let priors = distinct_or(&self.priors, &[self.training.prior], f64::to_bits);
         let seeds = distinct_or(&self.seeds, &[self.training.seed], |seed| seed);
         let mut k = self.k.clone();
         if k.is_empty() && self.log10_target_error.is_none() {
             k.extend(self.network.as_ref().map(SensorNetwork::sensors));
+        }
+        if k.is_empty() {
+            k.extend(placed);
         }
         let mut levels = distinct_or(&self.levels, &[self.training.levels], |levels| levels);
         levels.sort_unstable();
@@ -299,17 +310,25 @@ impl Sweep {
                 false_alarm_limit: limits.first().copied(),
                 levels: levels[0],
                 loss: losses[0],
+                correlation: correlations
+                    .first()
+                    .map_or(self.training.correlation, |&value| (value + 0.0).into()),
                 seed: seeds[0],
                 ..self.training.clone()
             },
             levels: if_several(levels),
             losses: if_several(losses),
+            correlations: if_several(correlations),
             false_alarm_limits: if_several(limits),
             simulation: self.simulation,
             priors,
             seeds,
         };
         plan.check()?;
+        let axes = plan.axes();
+        for model in 0..axes.models {
+            plan.task(model * (plan.cell_count() / axes.models), self.inputs())?.check()?;
+        }
         self.recording.as_ref().map(Recording::check_varies).transpose()?;
         if let Some(cells) = self.batch {
             require!((1..=MAX_BATCH).contains(&cells), "{BATCH} is {cells}; give 1 to {MAX_BATCH}");
@@ -355,6 +374,14 @@ impl Sweep {
         })
     }
 
+    fn inputs(&self) -> Inputs<'_> {
+        Inputs {
+            recording: self.recording.as_ref(),
+            tables: &self.tables,
+            network: self.network.as_ref(),
+        }
+    }
+
     /// Computes the cells. They go to the `folder` if there is one, and otherwise straight to `results`.
     fn run_cells(
         &self,
@@ -363,11 +390,7 @@ impl Sweep {
         folder: Option<&Folder>,
         results: &mut Results,
     ) -> Result<()> {
-        let inputs = Inputs {
-            recording: self.recording.as_ref(),
-            tables: &self.tables,
-            network: self.network.as_ref(),
-        };
+        let inputs = self.inputs();
         let runner = CellRunner { plan, inputs, shard: self.shard, folder, batch: self.batch };
         runner.run(&mut *device.engine, |event| match event {
             Event::Planned { to_do, stored, damaged } => {

@@ -8,7 +8,7 @@ use crate::design::{Design, Finished, Quantizer, Settings, Task};
 use crate::device::Device;
 use crate::error::Result;
 use crate::estimate::simulate::Simulation;
-use crate::estimate::sizing::check_target;
+use crate::estimate::sizing::{check_sizing, check_target};
 use crate::estimate::{Evaluator, Row, SensorWorth};
 use crate::math::link::LinkChanges;
 use crate::source::{Recording, Source};
@@ -101,7 +101,13 @@ impl Train {
         self.out.as_ref().map(|out| design.save(out)).transpose()?;
         reporter.warn(warnings);
 
-        let test = Task { source: test, settings: self.settings.clone() };
+        let test = Task {
+            source: test,
+            settings: Settings {
+                correlation: design.settings().correlation,
+                ..self.settings.clone()
+            },
+        };
         let evaluator = Evaluator {
             task: &test,
             sizes: &[self.settings.k],
@@ -119,7 +125,7 @@ impl Train {
         reporter.warn(gap::warning(&mut *device.engine, &test, &found.rows)?);
         reporter.warn(shortfall(&found.rows[1]));
         if let Some(folder) = &self.plots {
-            draw_design(folder, &design, &test, &found.rows)?;
+            draw_design(&mut *device.engine, folder, &design, &test, &found.rows)?;
         }
         reporter.observer.rows(&found.rows, device.description())?;
         Ok(TrainReport {
@@ -135,14 +141,16 @@ impl Train {
     }
 
     fn check(&self) -> Result<()> {
-        self.settings.check()?;
+        let task = Task { source: self.source.clone(), settings: self.settings.clone() };
+        task.check()?;
         check_target(self.log10_target_error)?;
+        check_sizing(&self.settings, self.log10_target_error)?;
         if !self.settings.fusion.is_count() {
             crate::estimate::check_no_target(self.log10_target_error)?;
         }
         // The design may go into the folder of the plots.
         self.plots.as_deref().map(storage::create_folder).transpose()?;
-        let kinds = Task { source: self.source.clone(), settings: self.settings.clone() }.kinds();
+        let kinds = task.kinds();
         let recorded = kinds
             .iter()
             .filter_map(|kind| kind.source.recording())

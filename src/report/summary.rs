@@ -99,6 +99,7 @@ impl<'a> Summary<'a> {
             row.pfa_limit.filter(|_| axes.limits > 1).map(number),
             row.levels.filter(|_| axes.levels > 1).map(|levels| levels.to_string()),
             row.loss.filter(|_| axes.losses > 1).map(number),
+            (axes.correlations > 1).then(|| number(row.correlation)),
             row.snr_db.filter(|_| self.plan.solve == Solve::K).map(number),
             (axes.seeds > 1).then(|| row.seed.to_string()),
             (!self.ks.is_empty()).then(|| row.k.to_string()),
@@ -121,12 +122,13 @@ impl<'a> Summary<'a> {
         }
     }
 
-    /// The last columns of a line: the interval, the simulation, the sensors needed and the measured
-    /// error.
-    fn remarks(&self, row: &Row) -> [Option<String>; 4] {
+    /// The last columns of a line: the interval, the simulation, the sensors needed, the measured error and the
+    /// floor.
+    fn remarks(&self, row: &Row) -> [Option<String>; 5] {
+        let floor = row.log10_floor.map(|floor| shown(Some(floor)));
         let measured = row.measured_pe.map(|error| shown((error > 0.0).then(|| error.log10())));
         if self.ks.is_empty() || self.plan.solve == Solve::Snr {
-            return [None, None, None, measured];
+            return [None, None, None, measured, floor];
         }
         let on_model = !row.is_on_recording();
         let interval = (!on_model).then(|| range(self.cost().log10_interval(row)));
@@ -135,17 +137,27 @@ impl<'a> Summary<'a> {
                 let kind = if kind == SimulationKind::Direct { "direct" } else { "tilted" };
                 format!("{} {kind}", range([row.mc_log10_lo, row.mc_log10_hi]))
             });
-        [interval, simulated, row.k_needed.map(|k| k.to_string()), measured]
+        [interval, simulated, row.k_needed.map(|k| k.to_string()), measured, floor]
     }
 
     fn header(&self) -> Vec<String> {
         let methods = &self.plan.methods;
         let lead = methods[self.lead()];
-        let labels =
-            ["model", "prior", "fading", "pfa_limit", "levels", "loss", "snr_db", "seed", "k"];
+        let labels = [
+            "model",
+            "prior",
+            "fading",
+            "pfa_limit",
+            "levels",
+            "loss",
+            "correlation",
+            "snr_db",
+            "seed",
+            "k",
+        ];
         let mut header = Vec::from(labels.map(String::from));
         header.extend(methods.iter().map(Method::to_string));
-        let remarks = ["95% interval", "simulated (95%)", "k_needed", "measured_pe"];
+        let remarks = ["95% interval", "simulated (95%)", "k_needed", "measured_pe", "floor"];
         header.extend(remarks.map(|remark| format!("{lead}, {remark}")));
         header
     }

@@ -58,9 +58,24 @@ impl Fading {
         (self != Self::None).then_some(self)
     }
 
+    pub(crate) fn is_none(&self) -> bool {
+        *self == Self::None
+    }
+
+    /// About the standard deviation of the gain's logarithm.
+    pub(crate) fn spread(self) -> f64 {
+        match self {
+            Self::None => 0.0,
+            Self::Rayleigh => 1.0,
+            Self::Nakagami(shape) => shape.sqrt().recip(),
+            Self::Rician(ratio) => (2.0 / ratio).sqrt().min(1.0),
+            Self::Lognormal(db) => nats(db),
+        }
+    }
+
     /// The log density of the gain's logarithm, given both `gain` and `ln_gain`. It is NaN without
     /// fading, where the gain has no density.
-    pub(super) fn ln_density(self, ln_gain: f64, gain: f64) -> f64 {
+    pub(crate) fn ln_density(self, ln_gain: f64, gain: f64) -> f64 {
         match self {
             Self::None => f64::NAN,
             Self::Rayleigh => ln_gain - gain,
@@ -73,7 +88,7 @@ impl Fading {
     }
 
     /// The number of this kind of fading in `reading.wgsl`.
-    pub(super) fn shader_case(self) -> u32 {
+    pub(crate) fn shader_case(self) -> u32 {
         match self {
             Self::None => 0,
             Self::Rayleigh => 1,
@@ -83,8 +98,18 @@ impl Fading {
         }
     }
 
+    /// The fading whose [`Self::shader_case`] and [`Self::shader_parameter`] these are.
+    pub(crate) fn of_shader(case: u32, parameter: f32) -> Self {
+        match Self::FAMILIES[case as usize] {
+            Self::Nakagami(_) => Self::Nakagami(parameter.into()),
+            Self::Rician(_) => Self::Rician(parameter.into()),
+            Self::Lognormal(_) => Self::Lognormal(f64::from(parameter) / nats(1.0)),
+            other => other,
+        }
+    }
+
     /// The parameter that the shader takes for this fading; 0 if it has none.
-    pub(super) fn shader_parameter(self) -> f32 {
+    pub(crate) fn shader_parameter(self) -> f32 {
         match self {
             Self::None | Self::Rayleigh => 0.0,
             Self::Nakagami(value) | Self::Rician(value) => value as f32,
@@ -94,7 +119,7 @@ impl Fading {
 
     /// Draws two gains for each trial. Twin of `draw_gains` in `reading.wgsl`.
     #[inline(always)]
-    pub(super) fn draw<S: Simd>(self, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
+    pub(crate) fn draw<S: Simd>(self, trials: Trials<S>, counter: u32) -> [Floats<S>; 2] {
         let shape = self.shader_parameter();
         let [a, b] = trials.words(counter);
         match self {

@@ -10,9 +10,11 @@ mod histogram;
 pub mod model;
 pub mod network;
 mod noise;
+pub mod positions;
 mod recording;
 mod sample;
 mod sampler;
+mod shared_state;
 mod signal;
 mod stratified;
 mod survival;
@@ -27,9 +29,11 @@ pub use histogram::Histogram;
 pub use model::Model;
 pub use network::{SensorKind, SensorNetwork};
 pub use noise::Noise;
+pub use positions::Positions;
 pub use recording::{ColumnRole, Parts, Recording, Split};
 pub use sample::{Observations, Sample};
 pub use sampler::{Sampler, SamplerCase, SamplerParameters};
+pub use shared_state::{Correlation, SharedState};
 pub use stratified::Strata;
 pub use survival::Survival;
 pub use table::DensityTable;
@@ -63,11 +67,35 @@ pub struct NamedModel {
     pub snr_db: f64,
 }
 
+impl NamedModel {
+    /// The SNR as a ratio.
+    pub fn snr(self) -> f64 {
+        10f64.powf(self.snr_db / 10.0)
+    }
+
+    /// The densities that stand for what one sensor observes, whatever the `state`. Encoders are trained on
+    /// these, and weights come from them. They mix weak and strong signals much as the state does.
+    pub fn typical_densities(self, state: &SharedState) -> Densities {
+        let Self { model, fading, .. } = self;
+        let (shared, gain) = match state {
+            SharedState::Factor(_) => (Fading::None, 1.0),
+            SharedState::Gain(shared) => (*shared, 1.0),
+            SharedState::Place(positions) => {
+                let least = 10f64.powf((model::SNR_RANGE_DB.start() - self.snr_db) / 10.0);
+                let mixed = if model.can_fade() { Fading::Rayleigh } else { Fading::None };
+                (mixed, positions.typical_gain().max(least))
+            }
+        };
+        let wider = if shared.spread() > fading.spread() { shared } else { fading };
+        model.attenuated(wider, self.snr(), gain)
+    }
+}
+
 /// What the `model` column says of a recording.
 pub const RECORDING: &str = "data";
 
 impl Source {
-    /// A model at an SNR from −30 to 20 dB.
+    /// A model at an SNR from −30 to 40 dB.
     pub fn model(model: Model, snr_db: f64) -> Result<Self> {
         Self::faded(model, Fading::None, snr_db)
     }

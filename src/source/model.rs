@@ -15,9 +15,9 @@ use std::str::FromStr;
 use std::sync::Arc;
 
 /// The SNRs that a named model accepts, in dB.
-pub const SNR_RANGE_DB: RangeInclusive<f64> = -30.0..=20.0;
+pub const SNR_RANGE_DB: RangeInclusive<f64> = -30.0..=40.0;
 /// The largest N in `energy:N` and `tone:N`.
-const MAX_ENERGY_SAMPLES: u32 = 100_000;
+const MAX_ENERGY_SAMPLES: u32 = 10_000_000;
 
 /// A pair of densities, one for each hypothesis, with SNR = 1/σ².
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -60,9 +60,13 @@ impl Model {
     /// form is tabulated only when it is first used.
     pub(crate) fn faded(self, fading: Fading, snr_db: f64) -> Result<Densities> {
         self.check(fading, snr_db)?;
-        let snr = 10f64.powf(snr_db / 10.0);
+        Ok(self.unchecked(fading, 10f64.powf(snr_db / 10.0)))
+    }
+
+    /// The densities at any positive `snr`, which is a ratio.
+    fn unchecked(self, fading: Fading, snr: f64) -> Densities {
         let signal = |waveform| in_noise(Signal { waveform, snr, fading });
-        Ok(match self {
+        match self {
             Self::Gaussian => shifted(Noise::Normal, 1.0 / snr.sqrt()),
             Self::Laplace => shifted(Noise::Laplace, FRAC_1_SQRT_2 / snr.sqrt()),
             Self::Cauchy => shifted(Noise::Cauchy, 1.0 / snr.sqrt()),
@@ -77,11 +81,54 @@ impl Model {
             }
             Self::Energy(n) => signal(Waveform::Energy(n)),
             Self::Tone(n) => signal(Waveform::Tone(n)),
-        })
+        }
+    }
+
+    /// The densities at `snr` when the signal's power is multiplied by `gain`, so that H0 stays as it is.
+    /// For a model of two levels in noise, the upper level moves towards the lower.
+    pub(crate) fn attenuated(self, fading: Fading, snr: f64, gain: f64) -> Densities {
+        if self.can_fade() && gain > 0.0 {
+            return self.unchecked(fading, snr * gain);
+        }
+        let Densities([h0, _]) = self.unchecked(fading, snr);
+        let h1 = match h0 {
+            Distribution::Scaled(noise) => Distribution::Scaled(Scaled {
+                location: noise.location + 2.0 * gain.sqrt(),
+                ..noise
+            }),
+            _ => unreachable!("a named model's H0 is a scaled noise"),
+        };
+        Densities([h0, h1])
+    }
+
+    /// The model's densities in a form whose sampler can apply a further gain to the SNR.
+    pub(crate) fn with_free_gain(self, fading: Fading, snr: f64) -> Densities {
+        match self.waveform() {
+            Some(waveform) => in_noise(Signal { waveform, snr, fading }),
+            None => self.unchecked(fading, snr),
+        }
+    }
+
+    fn waveform(self) -> Option<Waveform> {
+        match self {
+            Self::Variance => Some(Waveform::Amplitude),
+            Self::Energy(n) => Some(Waveform::Energy(n)),
+            Self::Tone(n) => Some(Waveform::Tone(n)),
+            _ => None,
+        }
+    }
+
+    /// An SNR, as a ratio, at which the signal moves a reading by about a thousandth of its deviation.
+    pub(crate) fn faint_snr(self) -> f64 {
+        match self {
+            Self::Energy(n) | Self::Tone(n) => 1e-3 / f64::from(n).sqrt(),
+            Self::Variance => 1e-3,
+            _ => 2.5e-7,
+        }
     }
 
     pub(crate) fn can_fade(self) -> bool {
-        matches!(self, Self::Variance | Self::Energy(_) | Self::Tone(_))
+        self.waveform().is_some()
     }
 
     fn check(self, fading: Fading, snr_db: f64) -> Result<()> {

@@ -125,12 +125,23 @@ impl Sampler {
         counter: u32,
         event: Floats<S>,
     ) -> [Floats<S>; 2] {
+        self.draw_with_gains(trials, counter, [event; 2])
+    }
+
+    /// As [`Self::draw`], with a further gain on a signal's SNR in each draw. The gains are 0 under H0.
+    #[inline(always)]
+    pub fn draw_with_gains<S: Simd>(
+        &self,
+        trials: Trials<S>,
+        counter: u32,
+        gains: [Floats<S>; 2],
+    ) -> [Floats<S>; 2] {
         match self {
             Self::Noise(noise) => noise.draw(trials, counter),
-            Self::Signal(signal) => draw_signal_out_of_line(signal, trials, counter, event),
+            Self::Signal(signal) => draw_signal_out_of_line(signal, trials, counter, gains),
             Self::Table(points) => [
-                draw_from_table(points, trials, counter, event),
-                draw_from_table(points, trials, counter + 2, event),
+                draw_from_table(points, trials, counter, gains[0]),
+                draw_from_table(points, trials, counter + 2, gains[1]),
             ],
         }
     }
@@ -143,24 +154,24 @@ fn draw_signal_out_of_line<S: Simd>(
     signal: &Signal,
     trials: Trials<S>,
     counter: u32,
-    event: Floats<S>,
+    gains: [Floats<S>; 2],
 ) -> [Floats<S>; 2] {
-    event.simd.vectorize(
+    trials.index.simd.vectorize(
         #[inline(always)]
-        || draw_signal(signal, trials, counter, event),
+        || draw_signal(signal, trials, counter, gains),
     )
 }
 
-/// Draws two fading gains for each trial, and then a reading at each gain.
+/// Draws two fading gains for each trial, and then a reading at each, times its entry of `gains`.
 #[inline(always)]
 fn draw_signal<S: Simd>(
     signal: &Signal,
     trials: Trials<S>,
     counter: u32,
-    event: Floats<S>,
+    gains: [Floats<S>; 2],
 ) -> [Floats<S>; 2] {
-    let gains = signal.fading.draw(trials, counter + GAIN_COUNTERS);
-    let snrs = [gains[0] * event * signal.snr as f32, gains[1] * event * signal.snr as f32];
+    let own = signal.fading.draw(trials, counter + GAIN_COUNTERS);
+    let snrs = [own[0] * gains[0] * signal.snr as f32, own[1] * gains[1] * signal.snr as f32];
     if let Waveform::Tone(samples) = signal.waveform {
         // Rotate the samples so that all of the signal lies in one. The others then hold noise alone.
         let samples = samples as f32;

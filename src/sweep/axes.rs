@@ -11,6 +11,7 @@ pub struct Axes {
     pub limits: usize,
     pub levels: usize,
     pub losses: usize,
+    pub correlations: usize,
     pub snrs: usize,
     pub seeds: usize,
 }
@@ -24,12 +25,13 @@ pub struct Position {
     pub limit: usize,
     pub levels: usize,
     pub loss: usize,
+    pub correlation: usize,
     pub snr: usize,
     pub seed: usize,
 }
 
 impl Axes {
-    pub fn lengths(self) -> [usize; 8] {
+    pub fn lengths(self) -> [usize; 9] {
         [
             self.models,
             self.priors,
@@ -37,6 +39,7 @@ impl Axes {
             self.limits,
             self.levels,
             self.losses,
+            self.correlations,
             self.snrs,
             self.seeds,
         ]
@@ -44,9 +47,9 @@ impl Axes {
 
     /// Whether the cell at `position` is the last of its model, prior and seed.
     pub fn ends_model_and_prior(self, position: Position) -> bool {
-        let Position { fading, limit, levels, loss, snr, .. } = position;
-        [fading, limit, levels, loss, snr].map(|index| index + 1)
-            == [self.fadings, self.limits, self.levels, self.losses, self.snrs]
+        let Position { fading, limit, levels, loss, correlation, snr, .. } = position;
+        [fading, limit, levels, loss, correlation, snr].map(|index| index + 1)
+            == [self.fadings, self.limits, self.levels, self.losses, self.correlations, self.snrs]
     }
 
     /// Splits a cell's number into its indices, as the digits of a mixed-radix number.
@@ -57,7 +60,7 @@ impl Axes {
             *index = cell % length;
             cell /= length;
         }
-        let [model, prior, fading, limit, levels, loss, snr, seed] = indices;
-        Position { model, prior, fading, limit, levels, loss, snr, seed }
+        let [model, prior, fading, limit, levels, loss, correlation, snr, seed] = indices;
+        Position { model, prior, fading, limit, levels, loss, correlation, snr, seed }
     }
 }

@@ -4,19 +4,20 @@ use super::plan::{Detector, Plan};
 use crate::design::baselines::centralized::Centralized;
 use crate::design::baselines::one_bit;
 use crate::design::cuts::levels::{Curve, CutFinder, KindToCut};
+use crate::design::shared::{Aim, Conditions, Readings, SharedFinder};
 use crate::design::{
     BitRule, Quantizer, Roc, Task, TrainedDetector, TrainedQuantizer, TrainedRule,
 };
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::{
-    CutChoice, Evaluated, Evaluator, KindUnderTest, LogitDistribution, Method, OneBit, Scheme,
-    Weighted,
+    CutChoice, Evaluated, Evaluator, Expected, KindUnderTest, LogitDistribution, Method, OneBit,
+    Scheme, SharedUnderTest, Weighted,
 };
 use crate::math::subsample::landmarks;
 use crate::math::weighted::apportion;
 use crate::network::Scaling;
-use crate::source::{Densities, Source};
+use crate::source::{Densities, SharedState, Source};
 use std::cell::OnceCell;
 
 /// The message of a panic that the check of the plan rules out.
@@ -83,7 +84,7 @@ impl Kind {
         if !method.is_trained()
             && let Some(LikelihoodRatio { roc, logits }) = self
                 .ratio
-                .get_or_init(|| self.task.source.densities().and_then(LikelihoodRatio::new))
+                .get_or_init(|| self.task.densities().as_ref().and_then(LikelihoodRatio::new))
         {
             return Score { roc, observations: [0; 2], logits };
         }
@@ -96,6 +97,7 @@ impl Kind {
 impl Cell {
     /// `trained` has a quantizer for each kind if a method `needs_training`, and is otherwise empty.
     pub fn new(detector: Detector, task: Task, trained: Vec<TrainedQuantizer>) -> Self {
+        let task = task.measured_after(&trained);
         let mut learned = trained.into_iter().map(|trained| Learned {
             logits: LogitDistribution::new(&trained.encoder, &trained.test),
             trained,
@@ -137,6 +139,14 @@ impl Cell {
     }
 
     pub fn scheme(&self, engine: &mut dyn Engine, method: Method) -> Result<Scheme<'_>> {
+        if method == Method::Sum {
+            let source = &self.task.source;
+            let model = source.named().map(|named| named.model);
+            return Ok(Scheme::Centralized(Centralized::adding(
+                source.densities().expect(CHECKED),
+                model,
+            )));
+        }
         if method == Method::Centralized {
             let densities =
                 self.kinds.iter().map(|kind| kind.task.source.densities().expect(CHECKED));
@@ -145,7 +155,9 @@ impl Cell {
                 self.task.shares(),
             )));
         }
-        if self.task.is_weighted() && method.suits_weights() {
+        if self.task.is_weighted()
+            && (method.suits_weights() || !self.task.settings.is_independent())
+        {
             return Ok(Scheme::Weighted(self.weighted(engine, method)?.into()));
         }
         Ok(self.one_bit(method).into())
@@ -186,21 +198,73 @@ impl Cell {
                 link: settings.link(),
             });
         }
-        let finder = CutFinder::new(to_cut, shares.clone(), &goal);
-        let choice = match method {
-            Method::Learned => {
-                let deployment = finder
-                    .best_cuts(engine, &[apportion(&shares, self.task.settings.k)])?
-                    .remove(0);
-                let expected = kinds.iter().map(|kind| kind.channel.clone()).collect();
-                CutChoice::Fixed { deployment, suits_the_goal: true, expected }
+        let trained_for = [apportion(&shares, self.task.settings.k)];
+        let choice = match self.task.settings.shared_state() {
+            None => {
+                let finder = CutFinder::new(to_cut, shares.clone(), &goal);
+                match method {
+                    Method::Learned => {
+                        let deployment = finder.best_cuts(engine, &trained_for)?.remove(0);
+                        let expected = Expected::Independent(
+                            kinds.iter().map(|kind| kind.channel.clone()).collect(),
+                        );
+                        CutChoice::Fixed { deployment, suits_the_goal: true, expected }
+                    }
+                    Method::ChairVarshney => CutChoice::Local(finder),
+                    _ => CutChoice::Best(finder),
+                }
             }
-            Method::ChairVarshney => CutChoice::Local(finder),
-            _ => CutChoice::Best(finder),
+            Some(state) => {
+                let conditions = self.known_conditions(method, state, &kinds);
+                let finder =
+                    SharedFinder::new(to_cut, shares.clone(), &goal, conditions, aim(method));
+                if method == Method::Learned {
+                    let deployment = finder.deployments(engine, &trained_for)?.remove(0);
+                    CutChoice::Fixed {
+                        deployment,
+                        suits_the_goal: true,
+                        expected: Expected::Shared(finder.conditions),
+                    }
+                } else {
+                    CutChoice::Shared(finder.into())
+                }
+            }
         };
+        let shared = SharedUnderTest::new(&self.task, &kinds);
         let decides = self.detector == Detector::Neural && method.is_trained();
         let detector =
             decides.then(|| TrainedDetector::for_sums(self.task.stream().named("detector")));
-        Ok(Weighted { method, goal, kinds, shares, choice, detector })
+        Ok(Weighted { method, goal, kinds, shares, choice, detector, shared })
+    }
+
+    /// What a `method` knows of the `kinds` under a `state`: a model itself, unless it learns.
+    fn known_conditions(
+        &self,
+        method: Method,
+        state: SharedState,
+        kinds: &[KindUnderTest],
+    ) -> Conditions {
+        let readings = self.kinds.iter().zip(kinds).map(|(kind, tested)| match tested.logits {
+            LogitDistribution::Model { scaling, score, .. } if !method.is_trained() => {
+                Readings::of_source(&state, &kind.task.source, *scaling, score.clone())
+            }
+            _ => Readings::of_training(&state, &kind.learned.as_ref().expect(CHECKED).trained),
+        });
+        let readings = readings.collect();
+        Conditions {
+            state,
+            readings,
+            channels: kinds.iter().map(|kind| kind.channel.clone()).collect(),
+        }
+    }
+}
+
+/// What a method chooses its cuts for, under a shared state.
+fn aim(method: Method) -> Aim {
+    match method {
+        Method::ChairVarshney => Aim::Lone,
+        Method::Majority => Aim::Majority,
+        _ if method.has_fixed_rule() => Aim::Rule(Box::new(move |k| method.fixed_rule(k))),
+        _ => Aim::Network,
     }
 }

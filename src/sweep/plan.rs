@@ -5,13 +5,13 @@ use super::sources::{Inputs, SourceList};
 use crate::design::{Settings, Task};
 use crate::error::{Result, require};
 use crate::estimate::simulate::Simulation;
-use crate::estimate::sizing::check_target;
+use crate::estimate::sizing::{check_sizing, check_target};
 use crate::estimate::{Method, Row};
 use crate::math::count_rule::{MAX_SENSORS, check_sensors};
 use crate::math::goal::Goal;
 use crate::math::link::Link;
-use crate::math::weighted::check_weighted_sensors;
 use crate::math::weighted::symbols::check_levels;
+use crate::math::weighted::{MAX_WEIGHTED_SENSORS, check_weighted_sensors};
 use crate::options::{
     DETECTOR_NEURAL, K, K_MAX, LEVELS, METHODS, NETWORK, PFA, SOLVE, SOLVE_SNR, TARGET_ERROR,
 };
@@ -80,6 +80,9 @@ pub struct Plan {
     /// The probabilities of loss, rising, if there are two or more. A single one is held in `training`.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub losses: Vec<f64>,
+    /// The correlations, rising, if there are two or more. A single one is held in `training`.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub correlations: Vec<f64>,
     /// The settings that the cells share. Each cell replaces those for which the plan has a list.
     pub training: Settings,
     pub simulation: Simulation,
@@ -143,6 +146,10 @@ impl Plan {
         );
         self.levels.iter().try_for_each(|&levels| check_levels(levels))?;
         self.losses.iter().try_for_each(|&loss| Link::PERFECT.with_loss(loss).check())?;
+        for &correlation in &self.correlations {
+            Settings { correlation: correlation.into(), ..self.training.clone() }.check()?;
+        }
+        self.check_state()?;
         if self.has_levels_or_kinds() || self.training.needs_weights() || !self.losses.is_empty() {
             check_weighted_sensors(largest.unwrap_or(1).max(self.training.k).into())?;
         }
@@ -155,6 +162,33 @@ impl Plan {
             }
         }
         self.check_source()
+    }
+
+    /// Refuses what does not go with a shared state. The last cell has one if any has.
+    fn check_state(&self) -> Result<()> {
+        let settings = self.settings(self.axes().position_of(self.cell_count() - 1));
+        let Some(state) = settings.shared_state() else { return Ok(()) };
+        let option = state.option();
+        let largest = self.k.last().copied().unwrap_or(1);
+        require!(
+            largest <= MAX_WEIGHTED_SENSORS,
+            "K is {largest}, and {option} takes up to {MAX_WEIGHTED_SENSORS} sensors"
+        );
+        self.k.iter().try_for_each(|&k| settings.check_size(k))?;
+        if self.solve == Solve::K {
+            check_sizing(&settings, self.log10_target_error)?;
+        }
+        for method in &self.methods {
+            require!(
+                !method.is_unquantized() && *method != Method::GaussianApprox,
+                "{method} takes the sensors to be independent; with {option} leave it out of {METHODS}"
+            );
+        }
+        require!(
+            self.detector == Detector::Map,
+            "the neural detector is trained for independent sensors; drop {DETECTOR_NEURAL} or {option}"
+        );
+        self.simulation.check_under(&state)
     }
 
     /// Whether any cell's sensors send more than a bit, or differ.
@@ -181,11 +215,16 @@ impl Plan {
             self.solve == Solve::K,
             "a table, a network or a recording has no SNR to solve for; leave out {SOLVE}, or use a named model"
         );
+        require!(
+            !self.methods.contains(&Method::Sum)
+                || !matches!(self.source, SourceList::Network { .. }),
+            "sum adds the readings of identical sensors; with {NETWORK} leave it out of {METHODS}"
+        );
         if self.source.has_recordings() {
             self.simulation.check_on_recording()?;
             require!(
-                !self.methods.iter().any(|method| method.is_optimum()),
-                "optimal and centralized need a model's densities, which a recording lacks; leave them out of {METHODS}"
+                !self.methods.iter().any(|method| method.needs_densities()),
+                "optimal, centralized and sum need a model's densities, which a recording lacks; leave them out of {METHODS}"
             );
         }
         Ok(())
@@ -196,7 +235,11 @@ impl Plan {
     pub fn format_version(&self) -> u32 {
         let kinds_lose =
             matches!(&self.source, SourceList::Network { network, .. } if network.has_losses);
-        match self.training.is_ideal() && self.losses.is_empty() && !kinds_lose {
+        let is_ideal = self.training.is_ideal()
+            && self.losses.is_empty()
+            && self.correlations.is_empty()
+            && !kinds_lose;
+        match is_ideal && !self.methods.contains(&Method::Sum) {
             true if self.fits_version_1() => 1,
             true => 2,
             false => 3,
@@ -233,6 +276,7 @@ impl Plan {
             limits: self.false_alarm_limits.len().max(1),
             levels: self.levels.len().max(1),
             losses: self.losses.len().max(1),
+            correlations: self.correlations.len().max(1),
             snrs: self.source.snrs_db().len().max(1),
             seeds: self.seeds.len(),
         }
@@ -263,6 +307,10 @@ impl Plan {
             false_alarm_limit: self.false_alarm_limit(position.limit),
             levels: self.levels(position.levels),
             loss: self.losses.get(position.loss).copied().unwrap_or(self.training.loss),
+            correlation: self
+                .correlations
+                .get(position.correlation)
+                .map_or(self.training.correlation, |&value| value.into()),
             seed: self.seeds[position.seed],
             ..self.training.clone()
         }

@@ -10,7 +10,7 @@ const INPUTS: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/inputs");
 /// Flags that keep each training short.
 const QUICK: &str = "--samples 2048 --hidden 6";
 /// Columns that only repeat a flag, and those of `bench` that differ from run to run.
-const UNCOMPARED: [&str; 11] = [
+const UNCOMPARED: [&str; 15] = [
     "seed",
     "prior",
     "recipe",
@@ -18,6 +18,10 @@ const UNCOMPARED: [&str; 11] = [
     "levels",
     "bits",
     "fading",
+    "loss",
+    "faults",
+    "correlation",
+    "shared_fading",
     "items_per_second",
     "ratio_to_cpu",
     "seconds",
@@ -32,6 +36,8 @@ const OTHER_VALUES: &str = "--device 99; --kernels hardware; --format csv; --see
     --h0 other.csv; --h1 other.csv; --features b; --sensors b,a; --sensors a,event; --delimiter semicolon; --decimal comma; \
     --header no; --encoding utf-16le; --skip-lines 9; --bad-lines error; --sheet 9; --raw f32; \
     --variable absent; --transpose; --pfa 1e-4; --flip 0.15; --target-error 1e-3; --levels 5; \
+    --loss 0.3; --faults liar:0.2; --correlation 0.4; --shared-fading rayleigh; --positions places.csv; \
+    --path-loss 3; --area 0,0,9,9; \
     --fusion neural; --recipe paper; --hidden 3,3; --activation tanh; --samples 100; --sampling iid; \
     --holdout 0.5; --split contiguous; --mc tilted; --mc off; --trials 77; --errors 3; --precision 0.5; --kind 2; \
     --gamma0 0.2; --gamma1 0.6; --kinds; --threshold 1; --to onnx; --prefix own; --double; \
@@ -65,6 +71,7 @@ fn with_inputs() -> Workspace {
     here.write("other_kinds.csv", kinds.replace("-2", "1"));
     here.write("recorded_kinds.csv", "count,h0,h1,flip\n3,h0.csv,h1.csv,0.01\n");
     here.write("rates.csv", "count,gamma0,gamma1,flip\n2,0.1,0.8,0.05\n1,0.2,0.7,0.01\n");
+    here.write("places.csv", "x,y\n0,0\n3,0\n0,2\n");
     here.write("ramps.csv", "x,pdf0,pdf1\n0,3,1\n1,1,3\n");
     here.write("grid.toml", "prior = 0.1\n");
     here
@@ -185,6 +192,7 @@ fn evaluate_ignores_no_flag() {
             "evaluate bit.json",
             "evaluate bit.json --h0 h0.csv --h1 h1.csv --trials 9000",
             "evaluate levels.json",
+            "evaluate levels.json --positions places.csv --trials 3000",
             "evaluate kinds.json",
             "evaluate kinds.json --network kinds.csv",
             "evaluate array.json log.csv --label event",
@@ -218,6 +226,7 @@ fn the_other_commands_ignore_no_flag() {
         &[
             "fuse --gamma0 0.1 --gamma1 0.8 --k 5",
             "fuse --network rates.csv",
+            "fuse --network rates.csv --correlation 0.2",
             "merge shard --out made",
             "paper --k 3 --out made",
             "bench --workloads fusion",

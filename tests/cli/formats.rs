@@ -118,3 +118,34 @@ fn a_version_3_design_opens() {
     here.write("d.json", stored.replace("\"levels\": 3", "\"levels\": 5"));
     here.refuses("apply d.json x.csv", "do not fit its symbols and weights");
 }
+
+#[test]
+fn a_version_4_design_opens() {
+    let here = Workspace::new();
+    here.write("d.json", include_str!("../fixtures/design-v4.json"));
+    // It was trained for the second row of the reference table of shared states.
+    let row = here.rows("evaluate d.json").remove(0);
+    assert_close(number(&row, "log10_pe"), -2.12219, 3e-3);
+    assert_eq!(row["correlation"], 0.1);
+    for flags in ["--loss 0.1", "--faults liar:0.1", "--correlation 0.1"] {
+        here.run(&format!("train --samples 2048 {flags} --out d.json"));
+        assert!(here.read("d.json").contains("\"version\": 4"));
+    }
+}
+
+#[test]
+fn a_version_3_sweep_opens_whole_and_resumes() {
+    let here = Workspace::new();
+    std::fs::create_dir_all(here.path("old/cells/0")).unwrap();
+    for name in ["run.json", "cells/0/0.csv", "cells/0/1.csv"] {
+        std::fs::copy(format!("{FIXTURES}/sweep-v3/{name}"), here.path(&format!("old/{name}")))
+            .unwrap();
+    }
+    let sweep = "sweep --snr 0 --k 20 --loss 0.2 --correlation 0,0.1 --methods optimal --mc off";
+    let (rows, said) = here.report(&format!("{sweep} --out old"));
+    assert!(said.contains("2 cells are stored, 0 to do"), "{said}");
+    assert!(rows == here.rows("merge old --out copy"), "{said}");
+    assert_close(number(&rows[0], "log10_pe"), -3.06401, 1e-3);
+    assert_eq!(rows[1]["correlation"], 0.1);
+    assert!(here.read("copy/run.json").contains("\"version\": 3"));
+}

@@ -4,6 +4,8 @@ mod arrays;
 mod bad_input;
 mod devices;
 mod export;
+mod field;
+mod field_sums;
 mod flags;
 mod formats;
 mod grids;

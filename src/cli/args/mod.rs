@@ -1,7 +1,9 @@
 //! Flags that several commands share.
 
+mod signal;
 mod source;
 
+pub use signal::SignalArgs;
 pub use source::{ColumnArgs, SourceArgs};
 
 use crate::cli::call::{Call, CallInputs, Printed};
@@ -12,8 +14,9 @@ use crate::message::{Mention, message};
 use crate::ops::{Input, Table};
 use crate::options::{DEVICE_CPU, HELP, PRIOR, SEED, SENSORS};
 use crate::{
-    Activation, Description, Design, Device, Faults, Fusion, Profile, Quantizer, Recipe, Result,
-    Sampling, SensorNetwork, Settings, Simulation, SimulationKind, Split, Warning, parse,
+    Activation, Correlation, Description, Design, Device, Faults, Fusion, Profile, Quantizer,
+    Recipe, Result, Sampling, SensorNetwork, Settings, Simulation, SimulationKind, Split, Warning,
+    parse,
 };
 use std::fmt::Display;
 use std::io::Write;
@@ -259,6 +262,9 @@ pub struct GoalArgs {
     /// Any of stuck0:P,stuck1:P,liar:P: how often a sensor sends its lowest symbol, its highest, or the mirror of the right one
     #[arg(long, value_name = "LIST", value_parser = str::parse::<Faults>)]
     pub faults: Option<Faults>,
+    /// The correlation of any two sensors' readings, from 0 to below 1, or with --sensors `measured`; sweep takes a list
+    #[arg(long, alias = "correlations", value_name = "RHO", value_parser = parse::correlations, allow_hyphen_values = true)]
+    pub correlation: Option<List<Correlation>>,
     /// Find the fewest sensors whose error (with --pfa, miss rate) is at most P
     #[arg(long = "target-error", value_name = "P", value_parser = parse::log10_target_error, allow_hyphen_values = true)]
     pub log10_target: Option<f64>,

@@ -121,7 +121,7 @@ pub struct SourceArgs {
     /// rayleigh, nakagami:M, rician:K, lognormal:DB or none, on tone:N, energy:N or variance; sweep and evaluate take a list
     #[arg(long, alias = "fadings", value_name = "KIND", value_parser = |text: &str| names(text, str::parse::<Fading>))]
     pub fading: Option<List<Fading>>,
-    /// The model's SNR, from -30 to 20 dB; sweep and evaluate take a list. It is added to those of --network
+    /// The model's SNR, from -30 to 40 dB; sweep and evaluate take a list. It is added to those of --network
     #[arg(long, alias = "snrs", value_name = "DB", value_parser = parse::numbers, allow_hyphen_values = true, conflicts_with = "data")]
     pub snr: Option<List<f64>>,
     /// A table with a row for each kind of sensor: count, then model and snr_db or the files h0 and h1; also fading, levels, flip and loss

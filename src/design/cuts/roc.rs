@@ -68,7 +68,7 @@ pub struct Smooth {
     /// The score as a piecewise linear function of the reading.
     pub score: Pieces,
     /// The survival function of the readings under each hypothesis.
-    tails: Arc<dyn Survival + Send + Sync>,
+    pub tails: Arc<dyn Survival + Send + Sync>,
     /// The logarithm of the ROC's slope dγ1/dγ0 at each point, which is the log likelihood ratio on its
     /// cut.
     pub ln_slopes: Vec<f64>,

@@ -56,6 +56,15 @@ impl Provenance {
         }
     }
 
+    /// The source that it was trained on, unless that was a table or a recording.
+    pub fn source(&self) -> Result<Source> {
+        Source::faded(
+            self.named_model()?,
+            self.fading.unwrap_or_default(),
+            self.snr_db.unwrap_or(0.0),
+        )
+    }
+
     /// The model that it was trained on, unless that was a table or a recording.
     pub fn named_model(&self) -> Result<Model> {
         self.model.parse().map_err(|_| {

@@ -1,13 +1,14 @@
 //! Version 2 of the design file: sensors with several levels or of several kinds, whose centre adds weights.
-//! So does a centre that expects losses, which takes version 4.
+//! So does a centre that expects losses or a shared state, which takes version 4.
 //!
 //! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
 use super::{Provenance, TOTAL_TOLERANCE};
 use crate::design::cuts::levels::{CutFinder, Deployment};
-use crate::design::encoder::Encoder;
+use crate::design::encoder::{Encoder, check_features};
 use crate::design::settings::{Settings, is_zero};
-use crate::design::system::{Group, SensorQuantizer, System};
+use crate::design::shared::{Aim, Conditions, SharedFinder};
+use crate::design::system::{Expectation, Group, SensorQuantizer, System};
 use crate::design::training::TrainedQuantizer;
 use crate::design::training::detector::TrainedDetector;
 use crate::design::training::task::Task;
@@ -96,13 +97,26 @@ impl WeightedDesign {
     /// Finds the cuts through the kinds' logits and the rule, and trains the detector.
     pub fn new(engine: &mut dyn Engine, task: &Task, trained: &[TrainedQuantizer]) -> Result<Self> {
         let goal = task.settings.goal();
-        let finder = CutFinder::new(
-            trained.iter().map(TrainedQuantizer::kind_to_cut).collect(),
-            task.shares(),
-            &goal,
-        );
-        let counts = apportion(&task.shares(), task.settings.k);
-        let Deployment { cuts, sent, rule } = finder.best_cuts(engine, &[counts])?.remove(0);
+        let to_cut = trained.iter().map(TrainedQuantizer::kind_to_cut).collect();
+        let counts = [apportion(&task.shares(), task.settings.k)];
+        let (Deployment { cuts, sent, rule }, detector) = match task.settings.shared_state() {
+            None => {
+                let best = CutFinder::new(to_cut, task.shares(), &goal)
+                    .best_cuts(engine, &counts)?
+                    .remove(0);
+                let detector = TrainedDetector::for_sums(task.stream().named("detector"))
+                    .for_rule(&best.rule, &goal);
+                (best, detector.map(|detector| detector.network))
+            }
+            Some(state) => {
+                let conditions = Conditions::of_training(state, trained.iter());
+                let finder =
+                    SharedFinder::new(to_cut, task.shares(), &goal, conditions, Aim::Network);
+                let best = finder.deployments(engine, &counts)?.remove(0);
+                let detector = finder.conditions.network(&best).posterior(engine, &goal)?;
+                (best, detector)
+            }
+        };
         let mut kinds = Vec::new();
         for (((trained, cuts), ln_probs), (count, weights)) in
             trained.iter().zip(cuts).zip(sent).zip(rule.weights.iter())
@@ -119,15 +133,13 @@ impl WeightedDesign {
                 weights: weights.into(),
             });
         }
-        let detector =
-            TrainedDetector::for_sums(task.stream().named("detector")).for_rule(&rule, &goal);
         Ok(Self {
             settings: task.settings.clone(),
             kinds,
             threshold: rule.threshold,
             nats_per_unit: rule.nats_per_unit,
             neutral_sum: rule.neutral_sum,
-            detector: detector.map(|detector| detector.network),
+            detector,
         })
     }
 
@@ -149,7 +161,11 @@ impl WeightedDesign {
             link: self.settings.link().with_flip(kind.flip).with_loss(kind.loss),
         });
         let sent = self.kinds.iter().map(|kind| kind.ln_probs.clone()).collect();
-        System::weighted(groups.collect(), sent, &self.rule(), self.settings.goal())
+        let shared = self.settings.shared_state().map(|state| Expectation {
+            state,
+            sources: self.kinds.iter().map(|kind| kind.training.source().ok()).collect(),
+        });
+        System::weighted(groups.collect(), sent, &self.rule(), self.settings.goal(), shared)
             .with_detector(self.detector.as_ref())
     }
 
@@ -160,6 +176,17 @@ impl WeightedDesign {
             "it has no kinds of sensor, or too many"
         );
         self.kinds.iter().try_for_each(DesignedKind::check)?;
+        if self.settings.shared_state().is_some_and(|state| state.moves_snrs()) {
+            for kind in &self.kinds {
+                let source = kind.training.source()?;
+                check_features(&kind.features, source.features())?;
+                Task { source, settings: self.settings.clone() }.check()?;
+            }
+            require!(
+                self.kinds.len() == 1 || self.settings.positions.is_none(),
+                "it has both kinds and positions"
+            );
+        }
         let rule = self.rule();
         check_weighted_sensors(rule.weights.sensors())?;
         require!(

@@ -13,13 +13,18 @@ pub use centre::{Centre, PosteriorMap, Verdict};
 pub use quantizer::SensorQuantizer;
 
 use crate::design::cuts::levels::{Deployment, UNREACHED_CUT};
+use crate::design::cuts::roc::OperatingPoint;
 use crate::design::settings::Fusion;
+use crate::design::shared::{Conditions, Readings};
 use crate::error::{Result, require};
 use crate::math::Rates;
+use crate::math::channel::Channel;
+use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::link::Link;
 use crate::math::weighted::{LnProbs, WeightedRule};
 use crate::options::SENSORS;
+use crate::source::{SharedState, Source};
 
 /// The sensors of a network, and its fusion centre.
 #[derive(Clone, Debug)]
@@ -54,8 +59,8 @@ pub enum Family {
         /// The rates at which a sensor sent ones in training.
         rates: Rates,
     },
-    /// Independent sensors with several levels or of several kinds. The centre adds their symbols' log
-    /// likelihood ratios, rounded to integers.
+    /// Sensors with several levels, of several kinds, with losses or with a shared state. The centre adds their
+    /// symbols' log likelihood ratios, rounded to integers.
     Weighted {
         /// For each group, the distribution of the symbol that was sent in training.
         sent: Vec<Vec<LnProbs>>,
@@ -63,9 +68,19 @@ pub enum Family {
         nats_per_unit: f64,
         /// The score at which the log likelihood ratio is 0.
         neutral_sum: f64,
+        /// What the centre expects its sensors to share, unless it takes them to be independent.
+        shared: Option<Expectation>,
     },
     /// Sensors that were learned together, and need not be independent. The errors are counted on rows.
     Array { fusion: Fusion },
+}
+
+/// The shared state that a centre's rule was chosen for.
+#[derive(Clone, Debug)]
+pub struct Expectation {
+    pub state: SharedState,
+    /// What each group was trained on, if that was a named model.
+    pub sources: Vec<Option<Source>>,
 }
 
 impl System {
@@ -131,9 +146,33 @@ impl System {
         logits.chain(above_all).min_by_key(weight).expect("there is a symbol")
     }
 
-    /// A weighted system's cuts and rule, in the form that the exact sums and the simulation take.
+    /// The conditions that the centre's rule is chosen for, if it expects a shared state. It takes the groups'
+    /// links to be these `channels`.
+    pub fn expected_conditions(&self, channels: Vec<Channel>) -> Option<Conditions> {
+        let Family::Weighted { shared: Some(Expectation { state, sources }), .. } = &self.family
+        else {
+            return None;
+        };
+        let each = self.groups.iter().zip(sources).map(|(group, source)| {
+            match (group.quantizer.encoder(), source) {
+                (Some(encoder), Some(source)) if group.features.len() == 1 => {
+                    Readings::of_source(state, source, encoder.scaling[0], encoder.pieces())
+                }
+                _ => Readings::Unknown,
+            }
+        });
+        Some(Conditions { state: state.clone(), readings: each.collect(), channels })
+    }
+
+    /// The cuts and the rule, in the form that the exact sums and the simulation take. An array has none, and
+    /// nor has a quantizer that dithers.
     pub fn deployment(&self) -> Option<Deployment> {
-        let Family::Weighted { ref sent, nats_per_unit, neutral_sum } = self.family else {
+        if let Family::Count { rates } = self.family {
+            let point = OperatingPoint { cut: *self.groups[0].quantizer.cuts().first()?, rates };
+            let rule = CountRule { k: self.sensors(), threshold: self.centre.threshold as u32 };
+            return Some(Deployment::counting(point, rule));
+        }
+        let Family::Weighted { ref sent, nats_per_unit, neutral_sum, .. } = self.family else {
             return None;
         };
         let weights = self.centre.tables.iter().map(|table| table.iter().map(|&w| w as u32));

@@ -2,16 +2,17 @@
 //!
 //! The *detector* is the centre's small MLP from its score to the posterior of H1.
 
-use super::{Centre, Family, Group, PosteriorMap, System};
+use super::{Centre, Expectation, Family, Group, PosteriorMap, System};
 use crate::design::cuts::levels::best_rules;
 use crate::design::training::detector::NeuralDetector;
 use crate::engine::Cpu;
 use crate::error::{Result, require};
 use crate::math::goal::Goal;
-use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion};
+use crate::math::weighted::{LnProbs, WeightedRule, apportion};
 use crate::math::{Rate, Rates};
 use crate::network::Network;
 use crate::options::SENSORS;
+use std::slice::from_mut;
 
 /// Another prior moves an array's bias by at most this, so that its score stays within 32 bits.
 const MAX_BIAS_SHIFT: f64 = 5e8;
@@ -32,6 +33,7 @@ impl System {
         sent: Vec<Vec<LnProbs>>,
         rule: &WeightedRule,
         goal: Goal,
+        shared: Option<Expectation>,
     ) -> Self {
         let mut tables = Vec::new();
         for (group, (count, weights)) in groups.iter_mut().zip(rule.weights.iter()) {
@@ -44,7 +46,12 @@ impl System {
             greatest: rule.greatest_sum() as f64,
         };
         let centre = Centre { tables, biases: vec![0], threshold, posterior };
-        Self { groups, centre, goal, family: Family::Weighted { sent, nats_per_unit, neutral_sum } }
+        Self {
+            groups,
+            centre,
+            goal,
+            family: Family::Weighted { sent, nats_per_unit, neutral_sum, shared },
+        }
     }
 
     /// Takes the posterior from a neural `detector`, if there is one, in place of the closed form.
@@ -75,14 +82,31 @@ impl System {
                 let group = Group { count: k, ..self.groups[0].clone() };
                 Self::counting(group, rates, goal.rule(rates, k).threshold, goal)
             }
-            Family::Weighted { sent, .. } => {
-                let mut pmfs = Pmfs::default();
+            Family::Weighted { sent, shared, .. } => {
+                let engine = &mut Cpu::default();
                 let counts = apportion(&self.counts(), k);
-                for ((group, sent), count) in self.groups.iter().zip(sent).zip(counts) {
-                    pmfs.push(count, group.link.channel(group.levels).received(sent));
+                let channels = Vec::from_iter(
+                    self.groups.iter().map(|group| group.link.channel(group.levels)),
+                );
+                let conditions = self.expected_conditions(channels.clone());
+                let mut deployment = self.deployment().expect("a weighted system has one");
+                let mut detector = None;
+                if let Some(conditions) = conditions {
+                    conditions.set_rules(engine, &goal, from_mut(&mut deployment), &[counts])?;
+                    detector = conditions.network(&deployment).posterior(engine, &goal)?;
+                } else {
+                    deployment.rule =
+                        best_rules(engine, &goal, &[deployment.received(&counts, &channels)])?
+                            .remove(0);
                 }
-                let rule = best_rules(&mut Cpu::default(), &goal, &[pmfs])?.remove(0);
-                Self::weighted(self.groups.clone(), sent.clone(), &rule, goal)
+                Self::weighted(
+                    self.groups.clone(),
+                    sent.clone(),
+                    &deployment.rule,
+                    goal,
+                    shared.clone(),
+                )
+                .with_detector(detector.as_ref())
             }
             Family::Array { .. } => {
                 Self { centre: self.shifted_centre(prior), goal, ..self.clone() }

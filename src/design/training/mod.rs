@@ -10,7 +10,7 @@ mod host_steps;
 mod learner;
 mod recipe;
 mod regret;
-mod tabulate;
+pub mod tabulate;
 pub mod task;
 #[cfg(test)]
 mod tests;
@@ -94,7 +94,7 @@ pub fn train_for(
 /// Trains a quantizer for each of the task's kinds of sensor. The kinds that observe models train
 /// together, in batches that are halved whenever memory runs out.
 pub fn train_kinds(engine: &mut dyn Engine, task: &Task) -> Result<Vec<TrainedQuantizer>> {
-    task.settings.check()?;
+    task.check()?;
     if task.is_weighted() {
         check_weighted_sensors(task.settings.k.into())?;
     }

@@ -1,14 +1,18 @@
 //! One design to train, and the observations that it is trained and tested on.
 
 use super::recipe::PAPER_EPOCHS;
-use super::tabulate;
+use super::{TrainedQuantizer, tabulate};
+use crate::design::encoder::Encoder;
 use crate::design::settings::{Recipe, Sampling, Settings};
+use crate::design::shared::measured;
 use crate::engine::{Description, Engine, Profile};
-use crate::error::Result;
+use crate::error::{Result, require};
 use crate::math::random::Stream;
 use crate::network::Scaling;
+use crate::options::{CORRELATION_MEASURED, MODEL, NETWORK, POSITIONS, SENSORS, SHARED_FADING};
 use crate::source::{
-    Densities, Observations, Origin, Parts, Recording, Sample, Source, Strata, WeightedRows,
+    Correlation, Densities, Model, Observations, Parts, Recording, Sample, SharedState, Source,
+    Strata, WeightedRows,
 };
 use std::sync::Arc;
 
@@ -40,6 +44,63 @@ impl Task {
     /// task's position in a batch.
     pub fn stream(&self) -> Stream {
         self.source.stream(Stream::new(self.settings.seed)).with(self.settings.prior.to_bits())
+    }
+
+    /// Checks the settings, and that the source can have the state that they give the sensors.
+    pub fn check(&self) -> Result<()> {
+        self.settings.check()?;
+        let kinds = self.kinds();
+        let mut models = kinds.iter().map(|kind| kind.source.named().map(|named| named.model));
+        require!(
+            self.settings.shared_fading.is_none()
+                || models.all(|model| model.is_some_and(Model::can_fade)),
+            "{SHARED_FADING} acts on the SNR of tone:N, energy:N or variance; give every sensor one of those models"
+        );
+        require!(
+            self.settings.positions.is_none() || self.source.named().is_some(),
+            "{POSITIONS} sets the SNRs of identical sensors, and a table, a recording or {NETWORK} has no one SNR; give a named {MODEL}"
+        );
+        let sensors = self.source.recording().and_then(Recording::sensors);
+        require!(
+            self.settings.correlation != Correlation::Measured
+                || sensors.is_some_and(|sensors| sensors > 1),
+            "{CORRELATION_MEASURED} needs simultaneous readings; name two or more columns with {SENSORS}"
+        );
+        Ok(())
+    }
+
+    /// The task with a correlation that was to be measured filled in, from the `encoder`'s logits around this
+    /// `cut`.
+    pub fn measured(&self, encoder: &Encoder, cut: f64) -> Self {
+        let mut task = self.clone();
+        if let (Correlation::Measured, Some(recording)) =
+            (self.settings.correlation, self.source.recording())
+        {
+            task.settings.correlation = measured::on_recording(encoder, recording, cut);
+        }
+        task
+    }
+
+    /// The same, around the cut that independent sensors would get from the first of the `trained` kinds.
+    pub fn measured_after(&self, trained: &[TrainedQuantizer]) -> Self {
+        let Some(first) =
+            trained.first().filter(|_| self.settings.correlation == Correlation::Measured)
+        else {
+            return self.clone();
+        };
+        self.measured(
+            &first.encoder,
+            first.roc.tune(&self.settings.goal_of_encoder(), self.settings.k).cut,
+        )
+    }
+
+    /// The densities of what one sensor observes, if the source is a model. Under a state that moves the SNR
+    /// they are the typical ones.
+    pub fn densities(&self) -> Option<Densities> {
+        let state = self.settings.shared_state().filter(SharedState::moves_snrs);
+        let typical =
+            state.zip(self.source.named()).map(|(state, named)| named.typical_densities(&state));
+        typical.or_else(|| self.source.densities().cloned())
     }
 
     /// Whether the centre adds weights, rather than counting identical bits.
@@ -123,18 +184,15 @@ impl Task {
     /// The observations to train on: draws from a model, or the rows of a recording that are not held
     /// out.
     pub(super) fn sample(&self, engine: &mut dyn Engine) -> Result<Sample> {
-        match &self.source.origin {
-            Origin::Model { densities, .. } => self.draw(engine, densities),
-            Origin::Recording(recording) => {
-                recording.check_complete()?;
-                recording.check_varies()?;
-                let training = self.parts(recording)?.training;
-                Ok(self.in_batches(&training, training.scaling()))
-            }
-            Origin::Network { .. } => {
-                unreachable!("a network's kinds are trained, each on its own source")
-            }
+        if let Some(densities) = self.densities() {
+            return self.draw(engine, &densities);
         }
+        let recording =
+            self.source.recording().expect("a network's kinds are trained, each on its own source");
+        recording.check_complete()?;
+        recording.check_varies()?;
+        let training = self.parts(recording)?.training;
+        Ok(self.in_batches(&training, training.scaling()))
     }
 
     fn draw(&self, engine: &mut dyn Engine, densities: &Densities) -> Result<Sample> {
@@ -194,7 +252,6 @@ impl Task {
 mod tests {
     use super::*;
     use crate::engine::Cpu;
-    use crate::source::Model;
 
     #[test]
     fn a_drawn_sample_is_small_but_the_papers_losses_still_count() {

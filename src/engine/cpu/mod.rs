@@ -5,6 +5,7 @@ mod array;
 mod direct;
 mod divergence;
 mod fusion;
+mod placed;
 mod rows;
 mod strata;
 mod sums;
@@ -13,7 +14,8 @@ mod tilted;
 use super::array_jobs::*;
 use super::jobs::*;
 use super::{
-    Description, DirectSumJob, Engine, FusionJob, Meanwhile, Stop, TailSums, TakeSums, TiltedSumJob,
+    Description, DirectSumJob, Engine, FusionJob, Meanwhile, PlacedCount, Stop, TailSums, TakeSums,
+    TiltedSumJob,
 };
 use crate::error::Result;
 use crate::math::simd::{LANES, instruction_set, with_simd};
@@ -32,6 +34,8 @@ const DENSE_WINDOW: usize = 256;
 const THREAD_PIECES: usize = 2048;
 /// The fewest jobs on bands that one thread takes at a time.
 const THREAD_BANDS: usize = 256;
+/// The number of places of a source that one thread takes at a time.
+const THREAD_PLACES: usize = 64;
 /// The number of sensor readings, or calls of the random generator, that one thread takes at a time.
 const THREAD_DRAWS: u32 = 1 << 16;
 
@@ -251,6 +255,19 @@ impl Engine for Cpu {
     fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>> {
         self.stop.check()?;
         Ok(series.par_iter().map(|series| series.sum()).collect())
+    }
+
+    fn placed_tails(&mut self, count: &PlacedCount, places: &[[f32; 2]]) -> Result<Vec<f64>> {
+        self.stop.check()?;
+        let mut tails = vec![0.0; places.len()];
+        let parts = tails.par_chunks_mut(THREAD_PLACES).zip(places.par_chunks(THREAD_PLACES));
+        parts.for_each(|(tails, places)| {
+            let mut placed = placed::Placed::new(count);
+            with_simd!(simd => for (tail, &place) in tails.iter_mut().zip(places) {
+                *tail = placed.ln_tail(simd, place);
+            })
+        });
+        Ok(tails)
     }
 
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {

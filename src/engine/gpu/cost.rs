@@ -1,6 +1,8 @@
 //! How much work each kind of job is.
 
-use crate::engine::{BandJob, DenseJob, DirectJob, DivergenceJob, FusionJob, PieceJob, TiltedJob};
+use crate::engine::{
+    BandJob, DenseJob, DirectJob, DivergenceJob, FusionJob, PieceJob, PlaceJob, TiltedJob,
+};
 use bytemuck::Pod;
 
 /// A bounded piece of a kernel's work, laid out as its shader reads it.
@@ -67,5 +69,11 @@ impl Job for FusionJob {
 impl Job for BandJob {
     fn items(&self) -> u32 {
         self.count
+    }
+}
+
+impl Job for PlaceJob {
+    fn items(&self) -> u32 {
+        self.sensors
     }
 }

@@ -105,6 +105,8 @@ pub enum Kernel {
     Tilted,
     /// Sums the Fourier series for the tail of a weighted sum.
     WeightedTail,
+    /// Sums the tail of the count of placed sensors, for one place of the source.
+    PlacedTail,
     /// Integrates the MAP error and its gradient, for sensors with up to `symbols` symbols.
     MapError { symbols: u32 },
     /// Draws weighted sums of exponentially tilted symbols.
@@ -189,6 +191,7 @@ impl Kernel {
         }
         add(Self::Tilted, "");
         add(Self::WeightedTail, "");
+        add(Self::PlacedTail, "");
         for symbols in [2, 4, 8, 16, MAX_OUTPUTS] {
             add(Self::MapError { symbols }, &symbols.to_string());
             add(Self::TiltedSums { symbols }, &symbols.to_string());
@@ -223,6 +226,7 @@ impl Kernel {
             Self::Direct { .. } => "direct",
             Self::Tilted => "tilted",
             Self::WeightedTail => "weighted_tail",
+            Self::PlacedTail => "placed_tail",
             Self::MapError { .. } => "map_error",
             Self::TiltedSums { .. } => "tilted_sums",
             Self::DirectSums(_) => "direct_sums",
@@ -262,7 +266,7 @@ impl Kernel {
         match self {
             Self::Pieces => Geometry::job_per_invocation(5),
             Self::Fusion => Geometry::job_per_invocation(2 * JOB_RULES + 1),
-            Self::Divergence => Geometry::job_per_invocation(2),
+            Self::Divergence | Self::PlacedTail => Geometry::job_per_invocation(2),
             Self::Direct { .. } => Geometry::job_per_group(trial_lanes, 2),
             Self::WeightedTail => Geometry::job_per_invocation(6),
             Self::MapError { symbols } => Geometry::job_per_invocation(2 * symbols as usize + 1),
@@ -424,6 +428,7 @@ impl Kernel {
             }
             (Self::Tilted, _) => shaders!("include/random", "tilted"),
             (Self::WeightedTail, _) => shaders!("include/phasor", "weighted_tail"),
+            (Self::PlacedTail, _) => shaders!("include/phasor", "placed_tail"),
             (Self::MapError { .. }, _) => shaders!("include/phasor", "map_error"),
             (Self::TiltedSums { .. }, _) => shaders!("include/random", "tilted_sums"),
             (Self::DirectSums(_), _) => {

@@ -29,8 +29,8 @@ pub use pci::PciAddress;
 use super::array_jobs::*;
 use super::jobs::*;
 use super::{
-    Description, DirectSumJob, Engine, FusionJob, JOB_RULES, Meanwhile, Profile, Stop, TailSums,
-    TakeSums, TiltedSumJob, Trainer,
+    Description, DirectSumJob, Engine, FusionJob, JOB_RULES, Meanwhile, PlacedCount, Profile, Stop,
+    TailSums, TakeSums, TiltedSumJob, Trainer,
 };
 use crate::error::Result;
 use crate::math::weighted::map_error::Saddle;
@@ -303,6 +303,18 @@ impl Engine for Gpu {
 
     fn weighted_tails(&mut self, series: &[&TailSeries]) -> Result<Vec<SeriesSum>> {
         self.sum_series(series)
+    }
+
+    fn placed_tails(&mut self, count: &PlacedCount, places: &[[f32; 2]]) -> Result<Vec<f64>> {
+        let mut table = Vec::from_iter(count.sensors.iter().map(|&[x, y]| [x, y, 0.0, 0.0]));
+        let rises = count.logits.windows(2).map(|pair| pair[1] - pair[0]).chain([0.0]);
+        table.extend(count.logits.iter().zip(rises).map(|(&logit, rise)| [logit, rise, 0.0, 0.0]));
+        let mut tails = Vec::with_capacity(places.len());
+        let jobs = places.iter().map(|&place| ((), count.job(place)));
+        self.run_owned(Kernel::PlacedTail, cast_slice(&table), jobs, |(), outcome| {
+            tails.push(f32::from_bits(outcome[0]).into());
+        })?;
+        Ok(tails)
     }
 
     fn map_errors(&mut self, networks: &[&Saddle]) -> Result<Vec<Vec<[f64; 2]>>> {

@@ -7,7 +7,7 @@ use super::training::{StepJob, StepReport};
 use super::weighted::{MapErrorJob, TailJob, TailOutcome};
 use super::*;
 use crate::engine::tests::open_gpu;
-use crate::engine::{Profile, Step, StepBatch};
+use crate::engine::{PlaceJob, Profile, StateDraw, Step, StepBatch};
 use crate::error::ErrorKind;
 use crate::math::Rate;
 use crate::math::count_rule::CountRule;
@@ -228,8 +228,19 @@ fn shared_structs_have_the_same_layout_in_rust() {
             lines,
             weights,
             loss,
-            silence
+            silence,
+            state
         }
+    );
+    same!(
+        Kernel::DirectSums(SamplerCase { noise: 0, fading: 0 }),
+        "StateDraw",
+        StateDraw { loadings, sides, fading, gain_shape, gain_exponent, first_place }
+    );
+    same!(
+        Kernel::PlacedTail,
+        "Job",
+        PlaceJob { place, sensors, threshold, steps_per_nat, last_step }
     );
     same!(
         Kernel::Divergence,

@@ -3,7 +3,8 @@
 use super::{STRICT, USUAL, on};
 use crate::design::{NeuralDetector, TrainedDetector, divergence};
 use crate::engine::Engine;
-use crate::estimate::exact::{DetectorQuery, FusionQuery, divergences, fuse};
+use crate::engine::{FusionQuery, fuse};
+use crate::estimate::exact::{DetectorQuery, divergences};
 use crate::math::binomial::ln_mass;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::{Errors, Goal};

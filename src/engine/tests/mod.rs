@@ -3,6 +3,7 @@
 mod array;
 mod binomial;
 mod error_table;
+mod placed;
 mod rows;
 mod simulation;
 mod training;

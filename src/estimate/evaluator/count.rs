@@ -6,9 +6,9 @@
 
 use super::Evaluator;
 use crate::design::Fusion;
-use crate::engine::Engine;
+use crate::engine::{Engine, FusionQuery, fuse};
 use crate::error::Result;
-use crate::estimate::exact::{self, DetectorQuery, FusionQuery};
+use crate::estimate::exact::{self, DetectorQuery};
 use crate::estimate::method::Method;
 use crate::estimate::row::Row;
 use crate::estimate::scheme::{CountInstance, OneBit};
@@ -48,7 +48,7 @@ impl Evaluator<'_> {
         let queries = instances.iter().filter_map(|instance| {
             Some(FusionQuery { rates: instance.estimate.rates, rule: instance.count_rule()? })
         });
-        let mut fused = exact::fuse(engine, &self.goal(), &Vec::from_iter(queries))?.into_iter();
+        let mut fused = fuse(engine, &self.goal(), &Vec::from_iter(queries))?.into_iter();
         // The engine sums thresholds, and the host any other rule.
         let errors = instances.iter().map(|instance| {
             let on_engine = instance.count_rule().and_then(|_| fused.next());
@@ -92,7 +92,7 @@ impl Evaluator<'_> {
             Some((row, [bounds.best, bounds.worst].map(|rates| FusionQuery { rates, rule })))
         });
         let (rows, networks): (Vec<_>, Vec<_>) = bounded.unzip();
-        let ends = exact::fuse(engine, &self.goal(), networks.as_flattened())?;
+        let ends = fuse(engine, &self.goal(), networks.as_flattened())?;
         for (row, &ends) in rows.into_iter().zip(ends.as_chunks().0) {
             row.set_interval(ends);
         }

@@ -6,20 +6,23 @@ mod weighted;
 use super::array::{ArrayUnderTest, SensorWorth, check_no_target};
 use super::logit_distribution::LogitDistribution;
 use super::method::Method;
-use super::row::Row;
-use super::scheme::{Bound, CutChoice, KindUnderTest, OneBit, Scheme, Weighted};
+use super::row::{Row, log10};
+use super::scheme::{
+    Bound, CutChoice, Expected, KindUnderTest, OneBit, Scheme, SharedUnderTest, Weighted,
+};
 use super::simulate::{Experiment, Simulation, simulate};
 use super::sizing::fewest_sensors;
 use crate::design::array::guessing_warning;
 use crate::design::{Design, Family, Quantizer, System, Task, check_features};
 use crate::engine::Engine;
 use crate::error::{Result, require};
+use crate::math::LogProb;
 use crate::math::count_rule::CountRule;
 use crate::math::counted::CountedErrors;
 use crate::math::goal::Goal;
 use crate::math::link::{Link, LinkChanges};
 use crate::math::weighted::WeightedRule;
-use crate::options::{K, NETWORK};
+use crate::options::{K, NETWORK, QUANTIZER_LEARNED};
 use crate::warning::Warning;
 use rayon::prelude::*;
 use std::slice::from_mut;
@@ -93,6 +96,8 @@ struct Needed {
     estimate: Option<u32>,
     /// On a recording, the fewest for which the upper end of the error's interval reaches it.
     upper_end: Option<u32>,
+    /// Under a correlation, the cost that no number of sensors gets below.
+    floor: Option<LogProb>,
 }
 
 /// One row to compute.
@@ -115,6 +120,13 @@ impl Evaluator<'_> {
         let tuned = design.system(Quantizer::Tuned);
         if tuned.is_array() {
             return self.array(tuned, quantizers);
+        }
+        if let Some(state) = self.task.settings.shared_state() {
+            require!(
+                quantizers.iter().all(|&quantizer| design.system(quantizer).deployment().is_some()),
+                "{} takes a quantizer that cuts, and this one dithers; leave out {QUANTIZER_LEARNED}",
+                state.option()
+            );
         }
         let source = &self.task.source;
         source.recording().map(|recording| recording.check_complete()).transpose()?;
@@ -150,7 +162,7 @@ impl Evaluator<'_> {
 
     /// The scheme that keeps a system's quantizers at every K. Each group has its `logits` on the source
     /// under test, and sends over its entry of `links`. The centre is told of another flip probability, but
-    /// expects the faults and losses that it was designed for.
+    /// expects the faults, losses and shared state that it was designed for.
     fn scheme<'a>(
         &self,
         method: Method,
@@ -159,7 +171,9 @@ impl Evaluator<'_> {
         links: &[Link],
     ) -> Scheme<'a> {
         let goal = self.goal();
-        if let Family::Count { rates } = system.family {
+        if let (&Family::Count { rates }, true) =
+            (&system.family, self.task.settings.is_independent())
+        {
             return OneBit::of_system(method, system, rates, &logits[0], goal).into();
         }
         let mut kinds = Vec::new();
@@ -172,9 +186,16 @@ impl Evaluator<'_> {
         }
         let is_network = self.task.source.sensor_network().is_some();
         let shares = if is_network { self.task.shares() } else { system.counts() };
-        let deployment = system.deployment().expect("an array has no scheme");
+        let deployment = system
+            .deployment()
+            .expect("an array has no scheme, and a dithered bit no shared state");
+        let conditions = system.expected_conditions(expected.clone());
+        let expected = conditions.map_or(Expected::Independent(expected), Expected::Shared);
+        let shared = SharedUnderTest::new(self.task, &kinds);
         let choice = CutChoice::Fixed { deployment, suits_the_goal, expected };
-        Scheme::Weighted(Weighted { method, goal, kinds, shares, choice, detector: None }.into())
+        Scheme::Weighted(
+            Weighted { method, goal, kinds, shares, choice, detector: None, shared }.into(),
+        )
     }
 
     /// An array's errors are counted on rows, and hold for its own sensors alone.
@@ -238,6 +259,7 @@ impl Evaluator<'_> {
         for (row, needed) in rows.iter_mut().zip(needs.iter().cycle()) {
             row.k_needed = needed.estimate;
             row.k_needed_hi = needed.upper_end;
+            row.log10_floor = needed.floor.and_then(log10);
         }
         warnings.extend(self.limit_warnings(rows));
         warnings.extend(blind_warning(rows, lead.method()));
@@ -258,14 +280,22 @@ impl Evaluator<'_> {
         scheme: &Scheme,
         warnings: &mut Vec<Warning>,
     ) -> Result<Needed> {
-        let Some(target) = self.log10_target_error else { return Ok(Needed::default()) };
+        let floor =
+            if let Scheme::Weighted(weighted) = scheme { weighted.floor(engine)? } else { None };
+        let mut needed = Needed { floor, ..Needed::default() };
+        let Some(target) = self.log10_target_error else { return Ok(needed) };
+        // Fixed cuts may do better with few sensors than with many, so only the search can tell for those.
+        if floor.is_some_and(|floor| floor.log10() > target) && scheme.cuts_anew() {
+            Warning::unreached(floor).add_once_to(warnings);
+            return Ok(needed);
+        }
         let goal = self.goal();
         let mut fewest = |bound| {
             fewest_sensors(target, scheme.trend(), |k| scheme.ln_cost(engine, &goal, k, bound))
         };
-        let mut needed = Needed { estimate: fewest(Bound::Estimate)?, upper_end: None };
+        needed.estimate = fewest(Bound::Estimate)?;
         if needed.estimate.is_none() {
-            Warning::TargetUnreached.add_once_to(warnings);
+            Warning::unreached(floor).add_once_to(warnings);
         } else if scheme.is_counted() {
             if scheme.cuts_anew() {
                 Warning::LuckySize.add_once_to(warnings);
@@ -322,7 +352,7 @@ impl Evaluator<'_> {
 
     fn centralized_row(&self, request: &RowRequest) -> Option<Row> {
         let Scheme::Centralized(centre) = request.scheme else { return None };
-        let mut row = Row::new(self.task, Method::Centralized, request.k);
+        let mut row = Row::new(self.task, request.scheme.method(), request.k);
         row.set_errors(centre.errors(&self.goal(), request.k));
         Some(row)
     }

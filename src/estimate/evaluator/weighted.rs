@@ -46,7 +46,7 @@ impl Evaluator<'_> {
                     let simulated = weighted::simulate(engine, &self.simulation, &experiment)?;
                     simulated.into_iter().for_each(|simulated| row.set_simulated(simulated));
                 }
-                if all.warnings.is_empty() {
+                if all.warnings.is_empty() && !scheme.method.has_fixed_rule() {
                     all.warnings.extend(weighted_blindness(&instance.rule));
                 }
                 all.rows.push(row);
@@ -69,13 +69,20 @@ impl Evaluator<'_> {
         row.loss = scheme.kinds.iter().all(|kind| kind.link.loss() == loss).then_some(loss);
         if levels == 2 && self.task.source.sensor_network().is_none() {
             let [zero, one] = [0, 1].map(|symbol| instance.symbols[0].sent[symbol]);
-            row.set_rates([0, 1].map(|h| Rate { ln_one: one[h], ln_zero: zero[h] }));
+            let mut rates = [0, 1].map(|h| Rate { ln_one: one[h], ln_zero: zero[h] });
+            if let Some(shared) =
+                scheme.shared.as_ref().filter(|shared| shared.conditions.state.moves_snrs())
+            {
+                rates[1] = shared.network(instance).mean_rate_under_h1();
+            }
+            row.set_rates(rates);
         }
         let kinds = scheme.kinds.iter().zip(rule.weights.iter());
         row.bits = Some(kinds.map(|(kind, (count, _))| count * bits(kind.levels)).sum());
         if let [only] = &scheme.kinds[..] {
-            row.weights =
-                Some(Vec::from_iter(rule.weights.symbols().iter().map(u32::to_string)).join(" "));
+            let only_counts = scheme.shared.is_some() && rule.as_count().is_some();
+            let weights = Vec::from_iter(rule.weights.symbols().iter().map(u32::to_string));
+            row.weights = (!only_counts).then(|| weights.join(" "));
             let simultaneous = only.logits.simultaneous().filter(|rows| rows.sensors() == k);
             if let Some(rows) = simultaneous {
                 let errors =
@@ -105,6 +112,9 @@ impl Evaluator<'_> {
             }
             // A broken prediction would be that of the one bit, which no row shows.
             found.retain(|warning| !matches!(warning, Warning::PredictionBroken { .. }));
+            if scheme.shared.is_some() {
+                found.retain(|warning| !matches!(warning, Warning::CorrelatedSensors { .. }));
+            }
             found.into_iter().for_each(|warning| warning.add_once_to(&mut warnings));
         }
         Ok(warnings)

@@ -4,7 +4,9 @@ mod count;
 mod weighted;
 
 pub use count::{CountInstance, OneBit};
-pub use weighted::{CutChoice, KindUnderTest, Weighted, WeightedInstance};
+pub use weighted::{
+    CutChoice, Expected, KindUnderTest, SharedUnderTest, Weighted, WeightedInstance,
+};
 
 use super::method::Method;
 use super::sizing::Trend;
@@ -39,6 +41,7 @@ impl Scheme<'_> {
         match self {
             Self::OneBit(scheme) => scheme.method,
             Self::Weighted(scheme) => scheme.method,
+            Self::Centralized(centre) if centre.adds_readings() => Method::Sum,
             Self::Centralized(_) => Method::Centralized,
         }
     }
@@ -46,7 +49,7 @@ impl Scheme<'_> {
     pub fn trend(&self) -> Trend {
         match self {
             Self::Weighted(_) => Trend::Weighted,
-            _ if self.method().is_optimum() => Trend::Falling,
+            _ if self.method().needs_densities() => Trend::Falling,
             _ => Trend::Uneven,
         }
     }

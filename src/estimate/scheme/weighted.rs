@@ -1,19 +1,26 @@
-//! Schemes of several levels or kinds of sensor, whose centre adds weights.
+//! Schemes whose centre adds weights: those of several levels or kinds of sensor, of lost words, and of a
+//! shared state.
 
 use super::Bound;
-use crate::design::TrainedDetector;
 use crate::design::cuts::levels::tails::{self, WeightedQuery};
 use crate::design::cuts::levels::{CutFinder, Deployment, best_rules};
+use crate::design::shared::{Conditions, Readings, SharedFinder, SharedNetwork};
+use crate::design::{Task, TrainedDetector};
 use crate::engine::Engine;
 use crate::error::Result;
 use crate::estimate::logit_distribution::LogitDistribution;
 use crate::estimate::method::Method;
 use crate::estimate::symbol_estimate::{End, SymbolEstimate};
+use crate::math::LogProb;
 use crate::math::channel::Channel;
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Link;
-use crate::math::weighted::{LnProbs, Pmfs, WeightedRule, apportion, check_weighted_sensors};
+use crate::math::weighted::{
+    LnProbs, MAX_WEIGHTED_SENSORS, Pmfs, WeightedRule, apportion, check_weighted_sensors,
+};
+use crate::source::{NamedModel, SharedState, Source};
 use rayon::prelude::*;
+use std::f64::consts::FRAC_PI_2;
 
 /// One kind of sensor, on the source under test.
 pub struct KindUnderTest<'a> {
@@ -40,6 +47,62 @@ pub struct Weighted<'a> {
     /// The neural detector, the centre's small MLP from the sum to the posterior. If there is one, it
     /// sets the rule's threshold at each K.
     pub detector: Option<TrainedDetector>,
+    /// The conditions under test, if the sensors share a state.
+    pub shared: Option<SharedUnderTest>,
+}
+
+/// A shared state on the source under test.
+pub struct SharedUnderTest {
+    pub conditions: Conditions,
+    /// The state at the best and at the worst end of its interval. Only a measured correlation has one.
+    ends: [SharedState; 2],
+    /// Each kind's model, if it has a name.
+    pub models: Vec<Option<NamedModel>>,
+}
+
+impl SharedUnderTest {
+    /// The `task`'s state, if it has one, for these `kinds`.
+    pub fn new(task: &Task, kinds: &[KindUnderTest]) -> Option<Self> {
+        let state = task.settings.shared_state()?;
+        // On any source but a network, all kinds observe the same.
+        let sources = Vec::from_iter(
+            task.kinds().into_iter().map(|kind| kind.source).cycle().take(kinds.len()),
+        );
+        let readings = kinds.iter().zip(&sources).map(|(kind, source)| match kind.logits {
+            LogitDistribution::Model { scaling, score, .. } => {
+                Readings::of_source(&state, source, *scaling, score.clone())
+            }
+            LogitDistribution::Rows { .. } => Readings::Unknown,
+        });
+        let readings = readings.collect();
+        let channels = kinds.iter().map(|kind| kind.channel.clone()).collect();
+        let ends = task.settings.correlation.ends().map(|end| match state {
+            SharedState::Factor(_) => SharedState::Factor(end),
+            _ => state.clone(),
+        });
+        let models = sources.iter().map(Source::named).collect();
+        Some(Self { conditions: Conditions { state, readings, channels }, ends, models })
+    }
+
+    /// An `instance` under these conditions.
+    pub fn network(&self, instance: &WeightedInstance) -> SharedNetwork<'_> {
+        self.network_sending(
+            instance,
+            instance.symbols.iter().map(|symbols| symbols.sent.clone()).collect(),
+        )
+    }
+
+    fn network_sending(
+        &self,
+        instance: &WeightedInstance,
+        sent: Vec<Vec<LnProbs>>,
+    ) -> SharedNetwork<'_> {
+        self.conditions.network(&Deployment {
+            cuts: instance.cuts.clone(),
+            sent,
+            rule: instance.rule.clone(),
+        })
+    }
 }
 
 /// How the cuts and the rule are chosen for each K.
@@ -47,12 +110,21 @@ pub enum CutChoice<'a> {
     /// The same cuts at every K. The `deployment` holds those cuts, and a rule for one number of sensors
     /// of each kind. That rule is kept at those numbers if it `suits_the_goal`, which means that it was
     /// chosen for the present prior, false-alarm limit and links. Otherwise the best rule for the cuts
-    /// is found anew, for a centre that has `expected` these links.
-    Fixed { deployment: Deployment, suits_the_goal: bool, expected: Vec<Channel> },
+    /// is found anew, for what the centre has `expected`.
+    Fixed { deployment: Deployment, suits_the_goal: bool, expected: Expected },
     /// The cuts that are best for each sensor alone.
     Local(CutFinder<'a>),
     /// The cuts that are best for the whole network, searched anew at each K.
     Best(CutFinder<'a>),
+    /// The cuts and the threshold for a shared state, searched anew at each K.
+    Shared(Box<SharedFinder<'a>>),
+}
+
+/// What a centre takes its sensors to be.
+pub enum Expected {
+    /// Independent, each kind over its link.
+    Independent(Vec<Channel>),
+    Shared(Conditions),
 }
 
 /// A weighted scheme at one number of sensors, on the source under test.
@@ -74,7 +146,22 @@ impl Weighted<'_> {
 
     /// Whether each K has cuts of its own.
     pub fn cuts_anew(&self) -> bool {
-        matches!(self.choice, CutChoice::Best(_))
+        matches!(self.choice, CutChoice::Best(_) | CutChoice::Shared(_))
+    }
+
+    /// Under a correlation, the goal's cost with as many sensors as there can be. A rule that is given has no
+    /// such floor, as its error rises again.
+    pub fn floor(&self, engine: &mut dyn Engine) -> Result<Option<LogProb>> {
+        let is_correlated =
+            self.shared.as_ref().is_some_and(|shared| !shared.conditions.state.moves_snrs());
+        let is_for_any_size = !matches!(
+            &self.choice,
+            CutChoice::Fixed { expected: Expected::Shared(conditions), .. } if conditions.state.sensors().is_some()
+        );
+        if !is_correlated || !is_for_any_size || self.method.has_fixed_rule() {
+            return Ok(None);
+        }
+        Ok(Some(LogProb(self.ln_cost(engine, MAX_WEIGHTED_SENSORS, Bound::Estimate)?)))
     }
 
     /// The cuts, the rule and the distributions of the symbols, for each number of sensors in `sizes`.
@@ -91,6 +178,7 @@ impl Weighted<'_> {
             }
             CutChoice::Local(finder) => finder.lone_cuts(engine, &networks)?,
             CutChoice::Best(finder) => finder.best_cuts(engine, &networks)?,
+            CutChoice::Shared(finder) => finder.deployments(engine, &networks)?,
         };
         Ok(deployments
             .into_par_iter()
@@ -105,17 +193,29 @@ impl Weighted<'_> {
         engine: &mut dyn Engine,
         fixed: &Deployment,
         suits_the_goal: bool,
-        expected: &[Channel],
+        expected: &Expected,
         networks: &[Vec<u32>],
     ) -> Result<Vec<Deployment>> {
-        let pmfs = Vec::from_iter(networks.iter().map(|counts| {
-            let kinds = counts.iter().zip(expected).zip(&fixed.sent);
-            kinds.map(|((&count, channel), sent)| (count, channel.received(sent))).collect()
-        }));
-        let rules = best_rules(engine, &self.goal, &pmfs)?;
-        let each = rules.into_iter().zip(networks).map(|(rule, counts)| {
-            let keeps_rule = suits_the_goal && fixed.rule.is_for(counts);
-            if keeps_rule { fixed.clone() } else { Deployment { rule, ..fixed.clone() } }
+        let keeps_rule = |counts: &[u32]| suits_the_goal && fixed.rule.is_for(counts);
+        let others = Vec::from_iter(networks.iter().filter(|counts| !keeps_rule(counts)).cloned());
+        let mut refitted = vec![fixed.clone(); others.len()];
+        match expected {
+            Expected::Independent(channels) => {
+                let pmfs =
+                    Vec::from_iter(others.iter().map(|counts| fixed.received(counts, channels)));
+                let rules = best_rules(engine, &self.goal, &pmfs)?;
+                refitted
+                    .iter_mut()
+                    .zip(rules)
+                    .for_each(|(deployment, rule)| deployment.rule = rule);
+            }
+            Expected::Shared(conditions) => {
+                conditions.set_rules(engine, &self.goal, &mut refitted, &others)?
+            }
+        }
+        let mut refitted = refitted.into_iter();
+        let each = networks.iter().filter_map(|counts| {
+            if keeps_rule(counts) { Some(fixed.clone()) } else { refitted.next() }
         });
         Ok(each.collect())
     }
@@ -162,10 +262,28 @@ impl Weighted<'_> {
         engine: &mut dyn Engine,
         instances: &[WeightedInstance],
     ) -> Result<Vec<Errors>> {
+        if let Some(shared) = &self.shared {
+            let networks = instances.par_iter().map(|instance| shared.network(instance));
+            return SharedNetwork::errors(engine, &self.goal, networks.collect());
+        }
         let queries = instances
             .iter()
             .map(|instance| WeightedQuery { pmfs: &instance.pmfs, rule: &instance.rule });
         tails::errors(engine, &self.goal, &Vec::from_iter(queries))
+    }
+
+    /// Under each hypothesis, at most how many of a `kind`'s observations are worth one independent one. The
+    /// readings of one row are tied by the correlation.
+    fn design_effects(&self, kind: &KindUnderTest) -> [f64; 2] {
+        let state = self.shared.as_ref().map(|shared| &shared.conditions.state);
+        let (Some(SharedState::Factor(correlations)), Some(rows)) =
+            (state, kind.logits.simultaneous())
+        else {
+            return [1.0; 2];
+        };
+        // Two bits are the most correlated where the cut is at the median.
+        correlations
+            .map(|correlation| 1.0 + f64::from(rows.sensors() - 1) * correlation.asin() / FRAC_PI_2)
     }
 
     /// The errors at one end of their intervals.
@@ -175,11 +293,22 @@ impl Weighted<'_> {
         instances: &[WeightedInstance],
         end: End,
     ) -> Result<Vec<Errors>> {
-        let pmfs = instances.par_iter().map(|WeightedInstance { rule, symbols, .. }| {
+        let sent = |WeightedInstance { rule, symbols, .. }: &WeightedInstance| {
             let each = symbols.iter().zip(&self.kinds).zip(rule.weights.iter());
-            let sent =
-                each.map(|((symbols, kind), (_, weights))| symbols.at(end, &kind.channel, weights));
-            self.received(rule.weights.iter().map(|(count, _)| count), sent)
+            Vec::from_iter(each.map(|((symbols, kind), (_, weights))| {
+                symbols.at(end, &kind.channel, weights, self.design_effects(kind))
+            }))
+        };
+        if let Some(shared) = &self.shared {
+            let state = &shared.ends[usize::from(end == End::Worst)];
+            let networks = instances.par_iter().map(|instance| SharedNetwork {
+                state,
+                ..shared.network_sending(instance, sent(instance))
+            });
+            return SharedNetwork::errors(engine, &self.goal, networks.collect());
+        }
+        let pmfs = instances.par_iter().map(|instance| {
+            self.received(instance.rule.weights.iter().map(|(count, _)| count), sent(instance))
         });
         let pmfs: Vec<_> = pmfs.collect();
         let queries = instances

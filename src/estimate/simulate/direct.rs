@@ -8,8 +8,8 @@ use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
 use crate::math::random::Stream;
 use crate::math::weighted::symbols::gray;
-use crate::network::{BoundedLine, Pieces, Scaling};
-use crate::source::{Densities, Sampler};
+use crate::network::{BoundedLine, Pieces, Scaling, Steps};
+use crate::source::{Densities, Noise, Sampler};
 
 /// Beyond ± this logit the kernel's table treats the bit as certain, as no dither is small enough to
 /// send the unlikely one.
@@ -35,6 +35,13 @@ pub struct Sensor {
 fn certain(start: f64, one: bool) -> TableLine {
     let value = if one { CERTAIN } else { -CERTAIN };
     TableLine { start: start.clamp(-FARTHEST, FARTHEST) as f32, anchor: 0.0, value, slope: 0.0 }
+}
+
+/// A line for each of these `steps`, which are a start and a symbol. Its value is the word that is sent.
+fn words(steps: impl Iterator<Item = (f64, u32)>) -> Vec<TableLine> {
+    steps
+        .map(|(start, symbol)| TableLine { value: gray(symbol) as f32, ..certain(start, false) })
+        .collect()
 }
 
 /// The pieces of a dithered bit. Most are certain, and those merge into a few.
@@ -87,26 +94,36 @@ impl Sensor {
         cuts: &[f64],
     ) -> Self {
         let frame = densities.frame();
-        let mut symbol = 0;
-        // Where the symbol changes, and whether it rises there.
-        let mut changes = Vec::new();
-        for &cut in cuts {
-            let region = score
-                .above(cut)
-                .mapped(|input| (scaling.invert(input) - frame.centre) / frame.scale);
-            symbol += u32::from(region.starts_inside);
-            changes.extend(
-                region.intervals().skip(1).map(|interval| (interval.start, interval.inside)),
-            );
+        let Steps { first, edges } = score.steps(cuts);
+        let edges = edges
+            .into_iter()
+            .map(|(input, symbol)| ((scaling.invert(input) - frame.centre) / frame.scale, symbol));
+        Self::with_lines(
+            densities,
+            frame,
+            words([(f64::NEG_INFINITY, first)].into_iter().chain(edges)),
+        )
+    }
+
+    /// A sensor that draws its reading's normal score, less the part that all sensors share. `steps` are each
+    /// hypothesis's starts and symbols on that score. The two staircases lie side by side in the table.
+    pub fn of_normal_scores(
+        steps: [impl Iterator<Item = (f64, u32)>; 2],
+        correlations: [f64; 2],
+    ) -> Self {
+        /// No draw of a normal score lies this far from 0.
+        const REACH: f64 = 16.0;
+        let centres = [-REACH, REACH];
+        let both = steps.into_iter().zip(centres).flat_map(|(steps, centre)| {
+            steps.map(move |(start, symbol)| (centre + start.clamp(-REACH, REACH), symbol))
+        });
+        Self {
+            sampler: Sampler::Noise(Noise::Normal),
+            location: centres.map(|centre| centre as f32),
+            scale: correlations.map(|correlation| (1.0 - correlation).sqrt() as f32),
+            squash: 0.0,
+            lines: words(both),
         }
-        changes.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let mut lines =
-            vec![TableLine { value: gray(symbol) as f32, ..certain(f64::NEG_INFINITY, false) }];
-        for (start, rises) in changes {
-            symbol = if rises { symbol + 1 } else { symbol - 1 };
-            lines.push(TableLine { value: gray(symbol) as f32, ..certain(start, false) });
-        }
-        Self::with_lines(densities, frame, lines)
     }
 
     fn with_lines(densities: &Densities, scaling: Scaling, lines: Vec<TableLine>) -> Self {

@@ -16,6 +16,7 @@ use crate::math::interval::clopper_pearson;
 use crate::math::random::Stream;
 use crate::math::{LogProb, Rates};
 use crate::options::{ERRORS, MC_AUTO, MC_OFF, MC_TILTED, PRECISION, TRIALS};
+use crate::source::SharedState;
 use serde::{Deserialize, Serialize};
 
 /// The most trials of one experiment, which the kernels count in 32 bits.
@@ -169,6 +170,16 @@ impl Simulation {
         require!(
             self.kind != SimulationKind::Direct || largest <= MAX_DIRECT_SENSORS,
             "direct simulation takes K up to {MAX_DIRECT_SENSORS}; use {MC_AUTO}"
+        );
+        Ok(())
+    }
+
+    /// Refuses what cannot be simulated under a shared `state`.
+    pub(crate) fn check_under(&self, state: &SharedState) -> Result<()> {
+        require!(
+            self.kind != SimulationKind::Tilted,
+            "{MC_TILTED} takes the sensors to be independent; with {} use {MC_AUTO}",
+            state.option()
         );
         Ok(())
     }

@@ -4,14 +4,16 @@
 use super::tilted::{Draws, TailEstimate, Tilted};
 use super::{Estimator, Round, Running, Sensor, Simulated, Simulation, SimulationKind, Tally, run};
 use crate::engine::{
-    DirectSumJob, EVENT_BIT, Engine, ImportanceSums, TableLine, TiltedSumJob, parts,
+    DirectSumJob, EVENT_BIT, Engine, ImportanceSums, StateDraw, TableLine, TiltedSumJob, parts,
 };
 use crate::error::Result;
+use crate::estimate::logit_distribution::LogitDistribution;
 use crate::estimate::scheme::{Weighted, WeightedInstance};
 use crate::math::goal::Errors;
 use crate::math::random::Stream;
 use crate::math::weighted::sum::{self, TiltedTerm};
 use crate::math::weighted::symbols::{MAX_LEVELS, gray};
+use crate::source::SharedState;
 use bytemuck::Zeroable;
 use std::ops::Range;
 
@@ -38,9 +40,7 @@ pub fn simulate(
     experiment: &WeightedExperiment,
 ) -> Result<Option<Simulated>> {
     let k = experiment.instance.pmfs.sensors() as u32;
-    let kinds = experiment.scheme.kinds.iter().zip(&experiment.instance.cuts);
-    let sensors: Option<Vec<_>> =
-        kinds.map(|(kind, cuts)| kind.logits.sensor_with_levels(cuts)).collect();
+    let sensors = sensors(experiment);
     let mut result = [None];
     match (simulation.kind_for(k, sensors.is_some(), experiment.exact), sensors) {
         (kind @ SimulationKind::Direct, Some(sensors)) => {
@@ -48,6 +48,8 @@ pub fn simulate(
             let direct = Running::new(0, DirectSum::new(experiment, sensors), most);
             run(engine, simulation, vec![direct], &mut result)?;
         }
+        // Tilting takes the sensors to be independent.
+        _ if experiment.scheme.shared.is_some() => {}
         // With no error that can happen, there is nothing to tilt towards.
         (kind @ SimulationKind::Tilted, _) if experiment.exact.total.ln().is_finite() => {
             let most = simulation.most_trials(kind, COST_OF_A_SYMBOL * k);
@@ -56,6 +58,61 @@ pub fn simulate(
         _ => {}
     }
     Ok(result[0])
+}
+
+/// Each kind's sensor as the kernel takes it, if direct simulation is possible.
+fn sensors(
+    WeightedExperiment { scheme, instance, .. }: &WeightedExperiment,
+) -> Option<Vec<Sensor>> {
+    let kinds = scheme.kinds.iter().zip(&instance.cuts);
+    let Some(shared) = &scheme.shared else {
+        return kinds.map(|(kind, cuts)| kind.logits.sensor_with_levels(cuts)).collect();
+    };
+    let responses = shared.network(instance).responses;
+    let each = kinds.zip(&shared.models).zip(responses).map(|(((kind, cuts), named), response)| {
+        let LogitDistribution::Model { scaling, score, .. } = kind.logits else { return None };
+        let sensor = match shared.conditions.state {
+            SharedState::Factor(correlations) => {
+                Sensor::of_normal_scores([0, 1].map(|h| response.normal_steps(h)), correlations)
+            }
+            _ => {
+                let named = (*named)?;
+                Sensor::with_levels(
+                    &named.model.with_free_gain(named.fading, named.snr()),
+                    *scaling,
+                    score,
+                    cuts,
+                )
+            }
+        };
+        Some(sensor).filter(Sensor::fits_the_kernel)
+    });
+    each.collect()
+}
+
+/// How the kernel draws this `state`. Any places are added to the sensor's table, after its `lines`.
+fn state_draw(state: &SharedState, lines: &mut Vec<TableLine>) -> StateDraw {
+    let mut draw = StateDraw::zeroed();
+    match state {
+        SharedState::Factor(correlations) => {
+            draw.loadings = correlations.map(|value| value.sqrt() as f32)
+        }
+        SharedState::Gain(fading) => {
+            (draw.fading, draw.gain_shape) = (fading.shader_case(), fading.shader_parameter())
+        }
+        SharedState::Place(positions) => {
+            draw.sides = positions.sides().map(|side| side as f32);
+            draw.gain_exponent = -0.5 * positions.path_loss as f32;
+            draw.first_place = lines.len() as u32;
+            let places = positions.from_corner().into_iter().chain([[0.0; 2]]);
+            lines.extend(places.map(|[x, y]| TableLine {
+                start: x as f32,
+                anchor: y as f32,
+                ..TableLine::zeroed()
+            }));
+        }
+    }
+    draw
 }
 
 /// `count` sensors in groups of at most `most`, so few that their weights add up within a job's sums.
@@ -95,13 +152,20 @@ impl DirectSum {
             for &flip in channel.flip_tree() {
                 sensor.lines.push(TableLine { value: flip as f32, ..TableLine::zeroed() });
             }
+            if let Some(shared) = &scheme.shared {
+                job.state = state_draw(&shared.conditions.state, &mut sensor.lines);
+            }
             for (symbol, &weight) in (0..).zip(&weights[..channel.words()]) {
                 job.weights[gray(symbol) as usize] = weight;
             }
             let largest_weight = weights.iter().copied().fold(0, u32::max);
             let jobs = groups(count, DirectSumJob::MAX_SENSORS, largest_weight).map(|group| {
                 let key = stream.with(index as u64).with(group.start.into()).key();
-                DirectSumJob { key, sensors: group.len() as u32, ..job }
+                let mut state = job.state;
+                if state.gain_exponent < 0.0 {
+                    state.first_place += group.start;
+                }
+                DirectSumJob { key, sensors: group.len() as u32, state, ..job }
             });
             all.push((sensor, jobs.collect()));
         }

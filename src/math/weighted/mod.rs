@@ -6,6 +6,7 @@ pub mod enumeration;
 pub mod host;
 mod kinds;
 pub mod map_error;
+pub mod rough;
 mod rule;
 pub mod series;
 pub mod sum;

@@ -4,7 +4,7 @@ use super::kinds::Kinds;
 use super::map_error::Saddle;
 use super::sum::{TailEvent, Term, gcd};
 use super::symbols::{LnProbs, Pmfs, is_possible};
-use crate::math::count_rule::Posterior;
+use crate::math::count_rule::{CountRule, Posterior};
 
 /// A sensor's evidence has a standard deviation of at least this many units of weight. Rounding then
 /// costs under 1e-5 of the error's exponent.
@@ -63,6 +63,28 @@ impl WeightedRule {
         let threshold = (mean - saddle.excess / nats_per_unit - TIE).ceil() as u64;
         rule.threshold = threshold.min(rule.greatest_sum() + 1);
         rule
+    }
+
+    /// The rule that counts the ones of identical sensors, from whom this many `symbols` can arrive.
+    pub fn counting(CountRule { k, threshold }: CountRule, symbols: usize) -> Self {
+        let weights =
+            [(k, (0..symbols).map(|symbol| u32::from(symbol == 1)))].into_iter().collect();
+        Self {
+            weights,
+            threshold: threshold.into(),
+            nats_per_unit: 1.0,
+            neutral_sum: threshold.into(),
+        }
+    }
+
+    /// The same rule as a count, if that is all that it is.
+    pub fn as_count(&self) -> Option<CountRule> {
+        let counts =
+            matches!(self.weights.symbols(), [0, 1] | [0, 1, 0]) && self.weights.kind_count() == 1;
+        counts.then(|| CountRule {
+            k: self.weights.sensors() as u32,
+            threshold: self.threshold as u32,
+        })
     }
 
     pub fn greatest_sum(&self) -> u64 {

@@ -1,10 +1,9 @@
 //! `Fuse` for identical sensors, whose errors are binomial tails and are summed in one batch.
 
 use super::{Case, Fuse, FuseReport, FusedRow};
-use crate::engine::Engine;
+use crate::engine::{Engine, FusionQuery, fuse};
 use crate::error::Result;
 use crate::estimate::blindness;
-use crate::estimate::exact::{self, FusionQuery};
 use crate::estimate::row::rounded;
 use crate::math::count_rule::CountRule;
 use crate::math::goal::Errors;
@@ -38,7 +37,7 @@ impl Fuse {
             warnings.extend(blindness(rules.iter().map(|&(_, rule)| rule)));
         }
         let queries = Vec::from_iter(rules.iter().map(|&(_, rule)| FusionQuery { rates, rule }));
-        let each = rules.par_iter().zip(exact::fuse(engine, goal, &queries)?).with_min_len(1024);
+        let each = rules.par_iter().zip(fuse(engine, goal, &queries)?).with_min_len(1024);
         let rows = each.map(|(&(case, rule), errors)| self.row_with_slopes(case, rule, errors));
         Ok(FuseReport { rows: rows.collect(), kinds: Vec::new(), warnings })
     }

@@ -1,21 +1,28 @@
 //! `Fuse` for kinds of sensor whose rates differ. Their errors are tails of weighted sums.
 
 use super::{Case, Fuse, FuseReport, FusedRow};
-use crate::design::cuts::levels::best_rules;
 use crate::design::cuts::levels::tails::{self, WeightedQuery};
+use crate::design::cuts::levels::{Deployment, best_rules};
+use crate::design::shared::{Conditions, Readings, SharedNetwork};
 use crate::engine::Engine;
 use crate::error::{Error, Result, require};
 use crate::estimate::row::{log10, rounded};
 use crate::estimate::unequal::{self, MAX_KNOWN_KINDS};
 use crate::estimate::weighted_blindness;
+use crate::math::Rate;
 use crate::math::goal::{Errors, Goal};
+use crate::math::weighted::symbols::between_cuts;
 use crate::math::weighted::{Pmfs, WeightedRule, apportion, check_weighted_sensors};
 use crate::message::message;
+use crate::options::CORRELATION;
 use crate::report::plot;
+use crate::source::SharedState;
 use serde::Serialize;
 
 /// With up to this many kinds, the network is summed again without each one, to show what it is worth.
 const MOST_LEFT_OUT: usize = 256;
+/// The most kinds under a correlation, where every sum is taken at some hundreds of states.
+const MOST_CORRELATED: usize = 1000;
 /// The ROC is plotted at this many thresholds on either side of the one in use.
 const PLOTTED: i64 = 40;
 
@@ -75,6 +82,11 @@ impl Fuse {
             "there are {} kinds, and the limit is {MAX_KNOWN_KINDS}",
             self.kinds.len()
         );
+        require!(
+            self.correlation == 0.0 || self.kinds.len() <= MOST_CORRELATED,
+            "there are {} kinds, and {CORRELATION} takes up to {MOST_CORRELATED}; join equal rows with a count",
+            self.kinds.len()
+        );
         for (number, kind) in (1..).zip(&self.kinds) {
             kind.check().map_err(|error| Error::input(message!("sensor {number}: {error}")))?;
         }
@@ -98,7 +110,11 @@ impl Fuse {
                     self.draw(engine, goal, &best.pmfs, &best.rule)?;
                 }
                 rows.push(FusedRow {
-                    counts: "weights",
+                    counts: if self.correlation > 0.0 && best.rule.as_count().is_some() {
+                        "ones"
+                    } else {
+                        "weights"
+                    },
                     ..case.row(best.rule.threshold, best.errors)
                 });
                 continue;
@@ -109,7 +125,7 @@ impl Fuse {
                 if rows.is_empty() {
                     self.draw(engine, goal, &pmfs, &rule)?;
                 }
-                rows.push(case.row(rule.threshold, errors_of(engine, goal, &pmfs, &rule)?));
+                rows.push(case.row(rule.threshold, self.errors_of(engine, goal, &pmfs, &rule)?));
             }
         }
         Ok(FuseReport { rows, kinds, warnings })
@@ -127,15 +143,19 @@ impl Fuse {
         counts: &[u32],
     ) -> Result<Fused> {
         let pmfs = unequal::pmfs(&self.kinds, counts, goal.link);
-        let rule = best_rules(engine, goal, std::slice::from_ref(&pmfs))?.remove(0);
-        Ok(Fused { errors: errors_of(engine, goal, &pmfs, &rule)?, pmfs, rule })
+        let mut rule = best_rules(engine, goal, std::slice::from_ref(&pmfs))?.remove(0);
+        if let Some((conditions, mut deployment)) = self.correlated(goal, &rule) {
+            conditions.set_thresholds(engine, goal, std::slice::from_mut(&mut deployment))?;
+            rule = deployment.rule;
+        }
+        Ok(Fused { errors: self.errors_of(engine, goal, &pmfs, &rule)?, pmfs, rule })
     }
 
     /// Each kind's weights in the `whole` network, and what the network loses without that kind.
     fn parts_of(
         &self,
         engine: &mut dyn Engine,
-        &Case { ref goal, k, k_needed }: &Case,
+        &Case { ref goal, k, k_needed, .. }: &Case,
         counts: &[u32],
         whole: &Fused,
     ) -> Result<Vec<FusedKind>> {
@@ -185,18 +205,42 @@ impl Fuse {
         let mut errors = Vec::new();
         for offset in -PLOTTED..=PLOTTED {
             let rule = rule.with_threshold(rule.threshold.saturating_add_signed(offset * step));
-            errors.push(errors_of(engine, goal, pmfs, &rule)?);
+            errors.push(self.errors_of(engine, goal, pmfs, &rule)?);
         }
         plot::roc::of_errors(goal, pmfs.sensors() as u32, &errors, errors[PLOTTED as usize])
             .save(folder, "roc")
     }
-}
 
-fn errors_of(
-    engine: &mut dyn Engine,
-    goal: &Goal,
-    pmfs: &Pmfs,
-    rule: &WeightedRule,
-) -> Result<Errors> {
-    Ok(tails::errors(engine, goal, &[WeightedQuery { pmfs, rule }])?[0])
+    /// The kinds with this `rule` and the conditions that they share, if they are correlated.
+    fn correlated(&self, goal: &Goal, rule: &WeightedRule) -> Option<(Conditions, Deployment)> {
+        (self.correlation > 0.0).then(|| {
+            let kinds = self.kinds.iter();
+            let links =
+                kinds.clone().map(|kind| goal.link.with_flip(kind.flip).with_loss(kind.loss));
+            let conditions = Conditions {
+                state: SharedState::Factor([self.correlation; 2]),
+                readings: kinds.clone().map(|_| Readings::Unknown).collect(),
+                channels: links.map(|link| link.channel(2)).collect(),
+            };
+            let sent = kinds
+                .map(|kind| between_cuts([[kind.gamma0, kind.gamma1].map(Rate::new)]).to_vec());
+            let cuts = vec![Vec::new(); self.kinds.len()];
+            (conditions, Deployment { cuts, sent: sent.collect(), rule: rule.clone() })
+        })
+    }
+
+    fn errors_of(
+        &self,
+        engine: &mut dyn Engine,
+        goal: &Goal,
+        pmfs: &Pmfs,
+        rule: &WeightedRule,
+    ) -> Result<Errors> {
+        Ok(match self.correlated(goal, rule) {
+            Some((conditions, deployment)) => {
+                SharedNetwork::errors(engine, goal, vec![conditions.network(&deployment)])?
+            }
+            None => tails::errors(engine, goal, &[WeightedQuery { pmfs, rule }])?,
+        }[0])
+    }
 }

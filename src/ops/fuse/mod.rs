@@ -16,8 +16,10 @@ use crate::math::count_rule::check_sensors;
 use crate::math::faults::Faults;
 use crate::math::goal::{Errors, Goal};
 use crate::math::link::Link;
+use crate::math::weighted::MAX_WEIGHTED_SENSORS;
 use crate::options::{GAMMA0, GAMMA1, K, PFA, TARGET_ERROR, THRESHOLD};
 use crate::parse::MAX_VALUES;
+use crate::source::Correlation;
 use crate::storage;
 use crate::warning::Warning;
 use serde::Serialize;
@@ -59,6 +61,8 @@ pub struct Fuse {
     pub loss: f64,
     /// How often a sensor is stuck or lies.
     pub faults: Faults,
+    /// The correlation of the Gaussian copula that ties any two sensors' bits, for up to 1,000 kinds.
+    pub correlation: f64,
     /// Find the fewest sensors that reach this error, or with a limit this miss rate. A target that
     /// no network reaches is an error.
     pub log10_target_error: Option<f64>,
@@ -106,6 +110,8 @@ pub struct FusedRow {
     pub pfa_limit: Option<f64>,
     /// The probability that a bit is lost, for the kinds that have none of their own.
     pub loss: f64,
+    /// The correlation of any two sensors.
+    pub correlation: f64,
 }
 
 /// One network that the request asks about. It gives a row for each threshold, or one for its best rule.
@@ -115,6 +121,7 @@ struct Case {
     k: u32,
     /// The fewest sensors that reach the target error under that goal.
     k_needed: Option<u32>,
+    correlation: f64,
 }
 
 impl Case {
@@ -132,6 +139,7 @@ impl Case {
             k_needed: self.k_needed,
             pfa_limit: self.goal.false_alarm_limit,
             loss: self.goal.link.loss(),
+            correlation: self.correlation,
         }
     }
 }
@@ -151,6 +159,7 @@ impl Fuse {
             flip: 0.0,
             loss: 0.0,
             faults: Faults::NONE,
+            correlation: 0.0,
             log10_target_error: None,
             plots: None,
             kinds_of_every_row: false,
@@ -175,7 +184,12 @@ impl Fuse {
             let k_needed = self.sensors_needed(engine, &goal)?;
             let default_size = [k_needed.unwrap_or_else(|| self.sensors_of_kinds())];
             let sizes = if self.k.is_empty() { &default_size } else { &self.k[..] };
-            cases.extend(sizes.iter().map(|&k| Case { goal, k, k_needed }));
+            cases.extend(sizes.iter().map(|&k| Case {
+                goal,
+                k,
+                k_needed,
+                correlation: self.correlation,
+            }));
         }
         self.plots.as_deref().map(storage::create_folder).transpose()?;
         if self.kinds.is_empty() {
@@ -189,18 +203,28 @@ impl Fuse {
         Link::PERFECT.with_faults(self.faults).with_flip(self.flip).with_loss(self.loss)
     }
 
-    /// Whether identical sensors need the sums of unequal ones, as no count is their best rule.
+    /// Whether identical sensors need the sums of unequal ones, as no count is their best rule or as
+    /// they are correlated.
     fn needs_weights(&self) -> bool {
         // A count of zeros would take each stuck sensor for one of the other sort.
         let tells_zeros_from_ones =
             self.gamma0 > self.gamma1 && self.faults.stuck0 != self.faults.stuck1;
-        self.thresholds.is_empty() && (!self.link().suits_counting() || tells_zeros_from_ones)
+        let weighs = !self.link().suits_counting() || tells_zeros_from_ones;
+        (self.thresholds.is_empty() && weighs) || self.correlation > 0.0
     }
 
     /// The fewest sensors that reach the target error, if there is a target.
     fn sensors_needed(&self, engine: &mut dyn Engine, goal: &Goal) -> Result<Option<u32>> {
         let Some(target) = self.log10_target_error else { return Ok(None) };
-        let fewest = if self.kinds.is_empty() {
+        let mut floor = None;
+        if self.correlation > 0.0 {
+            floor = Some(goal.cost(
+                self.best_weighted(engine, goal, &self.counts(MAX_WEIGHTED_SENSORS))?.errors,
+            ));
+        }
+        let fewest = if floor.is_some_and(|floor| floor.log10() > target) {
+            Ok(None)
+        } else if self.kinds.is_empty() {
             let rates = self.counted_rates();
             fewest_sensors(target, Trend::Uneven, |k| Ok(goal.ln_least_cost(rates, k)))
         } else {
@@ -208,7 +232,7 @@ impl Fuse {
                 Ok(goal.cost(self.best_weighted(engine, goal, &self.counts(k))?.errors).ln())
             })
         };
-        fewest?.map(Some).ok_or_else(|| Error::input(Warning::TargetUnreached.message()))
+        fewest?.map(Some).ok_or_else(|| Error::input(Warning::unreached(floor).message()))
     }
 
     fn sensors_of_kinds(&self) -> u32 {
@@ -228,6 +252,7 @@ impl Fuse {
             );
         }
         self.goals().iter().try_for_each(Goal::check)?;
+        Correlation::Given(self.correlation).check()?;
         check_target(self.log10_target_error)?;
         require!(
             !self.k.is_empty() || self.log10_target_error.is_some() || !self.kinds.is_empty(),

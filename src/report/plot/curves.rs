@@ -1,12 +1,14 @@
 //! The figures whose curves run across a sweep's cells, or compare them: the ROC, the probability of
-//! detection against the SNR, the SNR that a target needs, and the error against the bits sent.
+//! detection against the SNR, the SNR that a target needs, the error against the bits sent, and the
+//! error against K for several correlations.
 
 use super::axis::Scale;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
-use super::group::{CellGroup, MAX_GROUPS, limit_label};
+use super::grid::{geometric, with_landmarks};
+use super::group::{CellGroup, MAX_GROUPS, correlation_label, limit_label};
 use super::results::{DrawnMethod, drawn_methods, snr_label};
 use crate::error::Result;
-use crate::estimate::Row;
+use crate::estimate::{Method, Row};
 use crate::math::subsample::{landmarks, thinned};
 use crate::report::cost::Cost;
 use crate::report::text::number;
@@ -15,6 +17,9 @@ use std::path::Path;
 
 /// The most points of one curve.
 const MAX_POINTS: usize = 320;
+
+/// The stroke of the floor that a correlation leaves.
+const FLOOR: Stroke = Stroke::Dashed(6, 30);
 
 /// What changes along a curve.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -27,6 +32,8 @@ enum Along {
     Sensors,
     /// The number of sensors changes, and is shown as the bits that they send.
     Bits,
+    /// The number of sensors changes, and the error nears each correlation's floor.
+    ToFloors,
 }
 
 /// What is fixed along a curve: indices on the plan's axes, and a number of sensors. Whichever of them
@@ -35,6 +42,7 @@ enum Along {
 struct CurveKey {
     levels: usize,
     loss: usize,
+    correlation: usize,
     fading: usize,
     limit: Option<usize>,
     snr: Option<usize>,
@@ -47,6 +55,7 @@ struct CurveFamily {
     along: Along,
     levels: Vec<usize>,
     losses: Vec<usize>,
+    correlations: Vec<usize>,
     fadings: Vec<usize>,
     limits: Vec<usize>,
     snrs: Vec<usize>,
@@ -116,6 +125,12 @@ impl Along {
                 y: (cost.name(), Scale::Log),
                 point: |row, cost| Some((row.bits?.into(), cost.log10(row)?)),
             }],
+            Self::ToFloors => vec![FigureSpec {
+                file: "error-floors",
+                x: ("sensors K", Scale::LogCount),
+                y: (cost.name(), Scale::Log),
+                point: |row, cost| Some((f64::from(row.k).log10(), cost.log10(row)?)),
+            }],
             Self::Sensors => vec![FigureSpec {
                 file: "snr-vs-k",
                 x: ("sensors K", Scale::LogCount),
@@ -143,6 +158,7 @@ impl CurveFamily {
     fn new(plan: &Plan, along: Along) -> Self {
         let axes = plan.axes();
         let mut colours = COLOURS.len();
+        let correlations = choose(axes.correlations, false, &mut colours);
         let levels = choose(axes.levels, false, &mut colours);
         let losses = choose(axes.losses, false, &mut colours);
         let fadings = choose(axes.fadings, false, &mut colours);
@@ -150,15 +166,17 @@ impl CurveFamily {
         let snrs = choose(axes.snrs, along == Along::Snrs, &mut colours);
         let ks = match along {
             Along::Sensors | Along::Bits => thinned(&plan.k, MAX_POINTS),
+            Along::ToFloors => with_landmarks(plan, geometric(&plan.k)),
             _ if colours > 1 => thinned(&landmarks(&plan.k), colours),
             _ => Vec::from_iter(plan.k.iter().copied().min_by_key(|k| k.abs_diff(plan.training.k))),
         };
-        Self { along, levels, losses, fadings, limits, snrs, ks, rows: Vec::new() }
+        Self { along, levels, losses, correlations, fadings, limits, snrs, ks, rows: Vec::new() }
     }
 
     fn add(&mut self, position: Position, rows: &[Row]) {
         if !(self.levels.contains(&position.levels)
             && self.losses.contains(&position.loss)
+            && self.correlations.contains(&position.correlation)
             && self.fadings.contains(&position.fading)
             && self.limits.contains(&position.limit)
             && self.snrs.contains(&position.snr))
@@ -169,10 +187,11 @@ impl CurveFamily {
             let key = CurveKey {
                 levels: position.levels,
                 loss: position.loss,
+                correlation: position.correlation,
                 fading: position.fading,
                 limit: (self.along != Along::Limits).then_some(position.limit),
                 snr: (self.along != Along::Snrs).then_some(position.snr),
-                k: (!matches!(self.along, Along::Sensors | Along::Bits)).then_some(row.k),
+                k: matches!(self.along, Along::Limits | Along::Snrs).then_some(row.k),
             };
             match self.rows.iter_mut().find(|(known, _)| *known == key) {
                 Some((_, rows)) => rows.push(row.clone()),
@@ -190,6 +209,13 @@ impl CurveFamily {
         let mut panel = Panel::new(title, spec.x, spec.y);
         let mut figure = Figure::default();
         let methods = drawn_methods(&plan.methods);
+        let lead = plan.methods[Method::lead(plan.methods.iter().copied())];
+        let floors = self.rows.iter().flat_map(|(_, rows)| rows).filter_map(|row| row.log10_floor);
+        // The curve of independent sensors would otherwise flatten the rest.
+        let deepest = floors
+            .reduce(f64::min)
+            .filter(|_| self.along == Along::ToFloors)
+            .map(|floor| 1.5 * floor - 1.0);
         for (((_, rows), labels), colour) in self.rows.iter().zip(&labels).zip(COLOURS) {
             let name = Vec::from_iter(labels.iter().filter(|label| !is_shared(label)).cloned());
             if !name.is_empty() {
@@ -201,8 +227,14 @@ impl CurveFamily {
                 let method_colour = name.is_empty().then_some(COLOURS[index % COLOURS.len()]);
                 let rows = rows.iter().filter(|row| row.method == method);
                 let points = rows.filter_map(|row| (spec.point)(row, cost));
+                let points = points.filter(|&(_, y)| deepest.is_none_or(|deepest| y >= deepest));
                 panel.add(method_colour.unwrap_or(colour), stroke, points);
                 figure.key(method.to_string(), method_colour.unwrap_or(INK), stroke);
+            }
+            let floor = rows.iter().find(|row| row.method == lead).and_then(|row| row.log10_floor);
+            if let Some(floor) = floor.filter(|_| self.along == Along::ToFloors) {
+                panel.add(colour, FLOOR, self.ks.iter().map(|&k| (f64::from(k).log10(), floor)));
+                figure.key("floor", INK, FLOOR);
             }
         }
         Figure { panels: vec![panel], ..figure }
@@ -216,6 +248,7 @@ fn labels(plan: &Plan, key: CurveKey) -> Vec<String> {
     let labels = [
         (levels > 2 || !plan.levels.is_empty()).then(|| format!("{levels} levels")),
         plan.losses.get(key.loss).map(|&loss| format!("loss {}", number(loss))),
+        plan.correlations.get(key.correlation).copied().map(correlation_label),
         fading.map(|fading| fading.if_any().map_or("no fading".into(), String::from)),
         key.limit.and_then(|index| plan.false_alarm_limit(index)).map(limit_label),
         key.snr.and_then(|index| plan.source.snrs_db().get(index)).map(|&snr_db| snr_label(snr_db)),
@@ -227,11 +260,13 @@ fn labels(plan: &Plan, key: CurveKey) -> Vec<String> {
 impl<'a> CurvePlots<'a> {
     pub fn new(plan: &'a Plan, folder: &'a Path) -> Self {
         let axes = plan.axes();
+        let is_correlated = axes.correlations > 1 || !plan.training.correlation.is_none();
         let kinds = [
             (Along::Limits, axes.limits > 1 && plan.solve == Solve::K),
             (Along::Snrs, axes.snrs > 1 && plan.training.false_alarm_limit.is_some()),
             (Along::Sensors, plan.solve == Solve::Snr),
             (Along::Bits, axes.levels > 1 && plan.solve == Solve::K),
+            (Along::ToFloors, is_correlated && plan.k.len() > 1 && plan.solve == Solve::K),
         ];
         let wanted = kinds.into_iter().filter(|&(_, is_wanted)| is_wanted);
         let curves = wanted.map(|(along, _)| CurveFamily::new(plan, along)).collect();

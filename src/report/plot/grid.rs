@@ -4,15 +4,16 @@ use super::axis::Scale;
 use super::curves::CurvePlots;
 use super::figure::{COLOURS, Figure, INK, Panel, Stroke};
 use super::group::{CellGroup, MAX_GROUPS};
-use super::heat_map::heat_map;
+use super::heat_map::{Side, heat_map};
 use super::results::{DrawnMethod, against_k, drawn_methods};
-use super::roc;
+use super::{miss_map, roc};
+use crate::design::Settings;
 use crate::error::Result;
 use crate::estimate::{Method, Row};
 use crate::math::goal::Goal;
 use crate::math::subsample::{landmarks, thinned};
 use crate::report::cost::Cost;
-use crate::sweep::{Plan, Solve};
+use crate::sweep::{Inputs, Plan, Solve};
 use std::path::Path;
 
 /// The most false-alarm limits that get figures of their own.
@@ -94,7 +95,7 @@ impl Spread {
 }
 
 /// Adds to `ks` the sizes that are simulated and the one that was trained for.
-fn with_landmarks(plan: &Plan, mut ks: Vec<u32>) -> Vec<u32> {
+pub fn with_landmarks(plan: &Plan, mut ks: Vec<u32>) -> Vec<u32> {
     ks.extend(landmarks(&plan.k));
     ks.extend(plan.k.iter().find(|&&k| k == plan.training.k));
     ks.sort_unstable();
@@ -103,7 +104,7 @@ fn with_landmarks(plan: &Plan, mut ks: Vec<u32>) -> Vec<u32> {
 }
 
 /// Chooses some of the rising `ks`, evenly spaced on a logarithmic axis.
-fn geometric(ks: &[u32]) -> Vec<u32> {
+pub fn geometric(ks: &[u32]) -> Vec<u32> {
     let [first, last] = [ks.first(), ks.last()].map(|end| end.map_or(1.0, |&k| f64::from(k)));
     let wanted = (0..GRID_SIZES).map(|i| first * (last / first).powf(i as f64 / GRID_SIZES as f64));
     let indices = wanted.map(|wanted| ks.partition_point(|&k| f64::from(k) < wanted));
@@ -147,6 +148,7 @@ impl<'a> GridPlots<'a> {
         }
         let goal = self.plan.settings(position).goal();
         if position.seed == 0 && self.curve_snrs.contains(&position.snr) {
+            self.save_miss_map(index, rows)?;
             self.curves.push(rows_at(&self.curve_ks, rows).cloned().collect());
         }
         if self.grid_snrs.contains(&position.snr) {
@@ -162,12 +164,27 @@ impl<'a> GridPlots<'a> {
         if position.snr + 1 == axes.snrs && position.seed + 1 == axes.seeds {
             let group = CellGroup::of_model(self.plan, position, &rows[0].model)
                 .narrowed_to(self.plan, position);
-            self.save(&group, &goal)?;
+            self.save(&group, &self.plan.settings(position))?;
             self.groups += 1;
             self.curves.clear();
             self.grid.clear();
         }
         Ok(())
+    }
+
+    /// Saves the map of cell `index`, if its sensors have positions and its lead method counts their bits.
+    fn save_miss_map(&self, index: usize, rows: &[Row]) -> Result<()> {
+        let row = &rows[Method::lead(self.plan.methods.iter().copied())];
+        if self.plan.training.positions.is_none() {
+            return Ok(());
+        }
+        let position = self.plan.axes().position_of(index);
+        let group =
+            CellGroup::of_model(self.plan, position, &row.model).narrowed_to(self.plan, position);
+        let snr =
+            row.snr_db.filter(|_| self.curve_snrs.len() > 1).map(|snr_db| format!("-snr{snr_db}"));
+        let name = format!("miss-map{}{}", group.suffix, snr.unwrap_or_default());
+        miss_map::save_for_row(self.folder, &name, &self.plan.task(index, Inputs::default())?, row)
     }
 
     /// Looks up a spread by its indices in `grid`, in `grid_ks` and in the plan's methods.
@@ -176,7 +193,8 @@ impl<'a> GridPlots<'a> {
     }
 
     /// Saves those of the current group's figures that the plan has enough values for.
-    fn save(&self, group: &CellGroup, goal: &Goal) -> Result<()> {
+    fn save(&self, group: &CellGroup, settings: &Settings) -> Result<()> {
+        let goal = &settings.goal();
         let axes = self.plan.axes();
         let CellGroup { title, suffix } = group;
         let cost = Cost::of_goal(goal);
@@ -184,8 +202,8 @@ impl<'a> GridPlots<'a> {
             against_k(title, goal, &self.curves)
                 .save(self.folder, &format!("error-vs-k{suffix}"))?;
         }
-        // Several limits give the true ROC instead.
-        if goal.false_alarm_limit.is_some() && axes.limits == 1 {
+        // Several limits give the true ROC instead. That from a row's rates is for independent sensors.
+        if goal.false_alarm_limit.is_some() && axes.limits == 1 && settings.is_independent() {
             self.roc(goal).save(self.folder, &format!("roc{suffix}"))?;
         }
         if axes.snrs >= GRID_FROM {
@@ -212,8 +230,13 @@ impl<'a> GridPlots<'a> {
     fn save_heat_map(&self, name: &str, title: &str, cost: Cost) -> Result<()> {
         let lead = Method::lead(self.plan.methods.iter().copied());
         let title = format!("{title}, {}", self.plan.methods[lead]);
-        let snrs = Vec::from_iter(self.grid.iter().map(|column| column.snr_db));
-        heat_map(self.folder, name, [&title, cost.name()], &snrs, &self.grid_ks, |snr, k| {
+        let snrs = self.grid.iter().map(|column| column.snr_db).collect();
+        let ks = self.grid_ks.iter().map(|&k| f64::from(k).log10()).collect();
+        let sides = [
+            Side { name: "SNR (dB)", scale: Scale::Linear, centres: snrs },
+            Side { name: "sensors K", scale: Scale::LogCount, centres: ks },
+        ];
+        heat_map(self.folder, name, [&title, cost.name()], sides, &[], |snr, k| {
             self.spread(snr, k, lead).mean
         })
     }

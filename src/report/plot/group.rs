@@ -2,7 +2,7 @@
 
 use super::results::model_label;
 use crate::report::text::number;
-use crate::source::table;
+use crate::source::{Correlation, table};
 use crate::sweep::{Plan, Position};
 
 /// The most groups of a sweep's cells that get figures, which bounds the number of files that a large
@@ -38,10 +38,23 @@ impl CellGroup {
         for (name, probability) in link.impairments() {
             group.title += &format!(", {name} {}", number(probability));
         }
+        if let Some(fading) = plan.training.shared_fading.if_any() {
+            group.title += &format!(", shared {fading}");
+        }
+        if let Some(positions) = &plan.training.positions {
+            group.title += &format!(", path loss {}", number(positions.path_loss));
+        }
+        match plan.training.correlation {
+            Correlation::Given(value) if value > 0.0 && axes.correlations == 1 => {
+                group.title += &format!(", {}", correlation_label(value));
+            }
+            Correlation::Given(_) => {}
+            _ => group.title += ", measured correlation",
+        }
         group
     }
 
-    /// Narrows the group to the fading, false-alarm limit, number of levels and loss at `position`.
+    /// Narrows the group to the fading, false-alarm limit, number of levels, loss and correlation at `position`.
     pub fn narrowed_to(mut self, plan: &Plan, position: Position) -> Self {
         let axes = plan.axes();
         let fading = plan.source.fading(position.fading);
@@ -68,8 +81,16 @@ impl CellGroup {
             self.title += &format!(", loss {}", number(loss));
             self.suffix += &format!("-loss{loss:?}");
         }
+        if let Some(&correlation) = plan.correlations.get(position.correlation) {
+            self.title += &format!(", {}", correlation_label(correlation));
+            self.suffix += &format!("-correlation{correlation:?}");
+        }
         self
     }
+}
+
+pub fn correlation_label(correlation: f64) -> String {
+    format!("correlation {}", number(correlation))
 }
 
 pub fn limit_label(limit: f64) -> String {

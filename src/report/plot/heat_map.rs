@@ -1,4 +1,4 @@
-//! A heat map of the error over SNR and K.
+//! Heat maps of a probability.
 
 use super::axis::{Axis, Scale};
 use super::canvas::{Area, Drawn, save};
@@ -17,6 +17,13 @@ const RAMP: [[f64; 3]; 5] =
 const LOG10_HIGHEST_FLOOR: f64 = -12.0;
 /// The width that the colour bar and its labels add to the figure, in the canvas's units.
 const COLOUR_BAR_WIDTH: u32 = 660;
+
+/// The least and the greatest radius of a marker. Between them, it is [`MARKERS_ACROSS`] over the square root of
+/// the number of markers.
+const MARKER_RADII: [f64; 2] = [7.0, 22.0];
+const MARKERS_ACROSS: f64 = 200.0;
+/// The share of each axis that is spared at its ends, for markers on the rim.
+const MARKER_MARGIN: f64 = 0.025;
 
 /// The colour at `share` of the way along the map, from the darkest at 0 to the lightest at 1.
 fn colour(share: f64) -> RGBColor {
@@ -46,19 +53,26 @@ fn colour_axis(mut log10s: Vec<f64>) -> Axis {
     Axis::over(Scale::Log, log10s.into_iter().map(|log10| log10.max(floor)), 0.0)
 }
 
-/// Saves a heat map of a `quantity` whose base-10 logarithm is `log10(snr, k)`, for indices in `snrs`
-/// and `ks`. The colour is linear in the logarithm.
+/// One side of a heat map: its name, its scale, and the rising centres of its two or more cells.
+pub struct Side<'a> {
+    pub name: &'a str,
+    pub scale: Scale,
+    pub centres: Vec<f64>,
+}
+
+/// Saves a heat map of a `quantity` whose base-10 logarithm is `log10(x, y)`, for indices along the two
+/// `sides`. The colour is linear in the logarithm. Any `markers` are drawn on top.
 pub fn heat_map(
     folder: &Path,
     name: &str,
     [title, quantity]: [&str; 2],
-    snrs: &[f64],
-    ks: &[u32],
+    sides: [Side; 2],
+    markers: &[[f64; 2]],
     log10: impl Fn(usize, usize) -> f64,
 ) -> Result<()> {
-    let xs = boundaries(snrs);
-    let ys = boundaries(&Vec::from_iter(ks.iter().map(|&k| f64::from(k).log10())));
-    let cells = || (0..snrs.len()).flat_map(|x| (0..ks.len()).map(move |y| (x, y)));
+    let [xs, ys] = sides.each_ref().map(|side| boundaries(&side.centres));
+    let [columns, rows] = sides.each_ref().map(|side| side.centres.len());
+    let cells = || (0..columns).flat_map(|x| (0..rows).map(move |y| (x, y)));
     let colours = colour_axis(cells().map(|(x, y)| log10(x, y)).collect());
     let low = colours.range.start;
     let span = colours.range.end - low;
@@ -68,15 +82,29 @@ pub fn heat_map(
     }
     save(folder, name, (PANEL.0 + COLOUR_BAR_WIDTH, PANEL.1), |canvas| {
         let (map, bar) = canvas.split_horizontally(PANEL.0);
-        let snr_axis = Axis::over(Scale::Linear, xs.iter().copied(), 0.0);
-        let k_axis = Axis::over(Scale::LogCount, ys.iter().copied(), 0.0);
-        let chart = frame(&map, title, [("SNR (dB)", snr_axis), ("sensors K", k_axis)])?;
+        let axes = [0, 1].map(|axis| {
+            let values =
+                [&xs, &ys][axis].iter().copied().chain(markers.iter().map(|marker| marker[axis]));
+            let margin = if markers.is_empty() { 0.0 } else { MARKER_MARGIN };
+            (sides[axis].name, Axis::over(sides[axis].scale, values, margin))
+        });
+        let chart = frame(&map, title, axes)?;
         for (x, y) in cells().filter(|&(x, y)| log10(x, y).is_finite()) {
             // Each cell reaches under the next, or seams would show between them.
-            let corners =
-                [(xs[x], ys[y]), (xs[(x + 2).min(snrs.len())], ys[(y + 2).min(ks.len())])];
+            let corners = [(xs[x], ys[y]), (xs[(x + 2).min(columns)], ys[(y + 2).min(rows)])];
             let fill = colour((log10(x, y) - low) / span).filled();
             chart.plotting_area().draw(&Rectangle::new(corners, fill))?;
+        }
+        let radius = (MARKERS_ACROSS / (markers.len() as f64).sqrt())
+            .clamp(MARKER_RADII[0], MARKER_RADII[1]);
+        for &[x, y] in markers {
+            for (share, fill) in [(1.0, BLACK), (0.65, WHITE)] {
+                chart.plotting_area().draw(&Circle::new(
+                    (x, y),
+                    (share * radius) as u32,
+                    fill.filled(),
+                ))?;
+            }
         }
         draw_colour_bar(canvas, &bar, &caption, &colours)
     })

@@ -10,6 +10,7 @@ mod grid;
 mod group;
 mod heat_map;
 mod lettering;
+pub mod miss_map;
 mod raster;
 pub mod results;
 pub mod roc;

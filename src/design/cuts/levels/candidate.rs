@@ -10,9 +10,13 @@ use super::limit::{self, BracketSearch};
 use super::objective::Sensors;
 use super::partition::Partition;
 use super::tails::{self, WeightedQuery};
+use crate::design::cuts::roc::OperatingPoint;
 use crate::engine::Engine;
 use crate::error::Result;
+use crate::math::channel::Channel;
+use crate::math::count_rule::CountRule;
 use crate::math::goal::Goal;
+use crate::math::weighted::symbols::between_cuts;
 use crate::math::weighted::{LnProbs, Pmfs, WeightedRule};
 
 /// To meet a false-alarm limit, all cuts move together in whole steps. A cut's scale has this many
@@ -34,6 +38,20 @@ pub struct Deployment {
     /// The pmfs of each kind's symbols in training, before the link.
     pub sent: Vec<Vec<LnProbs>>,
     pub rule: WeightedRule,
+}
+
+impl Deployment {
+    /// Identical one-bit sensors that cut at this `point`, and a `rule` on the count of their ones.
+    pub fn counting(point: OperatingPoint, rule: CountRule) -> Self {
+        let sent = vec![between_cuts([point.rates]).to_vec()];
+        Self { cuts: vec![vec![point.cut]], sent, rule: WeightedRule::counting(rule, 2) }
+    }
+
+    /// The distributions of the symbols that arrive from these `counts` of each kind, over these `channels`.
+    pub fn received(&self, counts: &[u32], channels: &[Channel]) -> Pmfs {
+        let kinds = counts.iter().zip(channels).zip(&self.sent);
+        kinds.map(|((&count, channel), sent)| (count, channel.received(sent))).collect()
+    }
 }
 
 /// One design for one of the networks that are being searched.

@@ -32,6 +32,7 @@ const WIDTH_SHARE: f64 = 0.8;
 const LEAST_STEP: f64 = 1e-6;
 
 /// An ROC as a function of a cut's location, with slopes for gradient descent.
+#[derive(Clone)]
 pub struct Curve<'a> {
     pub roc: &'a Roc,
     /// The points, in rising order of location. There are at least two.

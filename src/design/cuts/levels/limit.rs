@@ -74,6 +74,13 @@ impl BracketSearch {
         (excess <= 2.0 * MARGIN && is_worth_it).then_some(at)
     }
 
+    /// Takes the search to its end, with the `excess` at any integer.
+    pub fn finish(&mut self, mut excess: impl FnMut(i64) -> f64) {
+        while !self.is_done {
+            self.tell(excess(self.next));
+        }
+    }
+
     /// Takes the excess at `next`, and chooses the next integer or ends the search.
     fn tell(&mut self, excess: f64) {
         let keeps = excess <= 0.0;
@@ -106,15 +113,26 @@ pub fn search(
     ln_limit: f64,
     event: impl Fn(usize, i64) -> TailEvent + Sync,
 ) -> Result<()> {
+    search_rates(searches, ln_limit, |tries| {
+        ln_tails(engine, tries.par_iter().map(|&(index, integer)| event(index, integer)).collect())
+    })
+}
+
+/// Takes every search to its end. `ln_rates` gives the logarithm of the false-alarm rate for each of some
+/// pairs of a search's index and an integer.
+pub fn search_rates(
+    searches: &mut [BracketSearch],
+    ln_limit: f64,
+    mut ln_rates: impl FnMut(&[(usize, i64)]) -> Result<Vec<f64>>,
+) -> Result<()> {
     loop {
-        let open =
-            Vec::from_iter(searches.iter_mut().enumerate().filter(|(_, search)| !search.is_done));
-        if open.is_empty() {
+        let open = searches.iter().enumerate().filter(|(_, search)| !search.is_done);
+        let tries = Vec::from_iter(open.map(|(index, search)| (index, search.next)));
+        if tries.is_empty() {
             return Ok(());
         }
-        let events = open.par_iter().map(|(index, search)| event(*index, search.next)).collect();
-        for ((_, search), ln_rate) in open.into_iter().zip(ln_tails(engine, events)?) {
-            search.tell(ln_rate - ln_limit);
+        for (&(index, _), ln_rate) in tries.iter().zip(ln_rates(&tries)?) {
+            searches[index].tell(ln_rate - ln_limit);
         }
     }
 }

@@ -11,7 +11,7 @@ mod curve;
 mod finder;
 mod kind;
 mod large_network;
-mod limit;
+pub mod limit;
 mod objective;
 mod partition;
 mod small_network;

@@ -2,14 +2,18 @@
 //!
 //! Some models have a closed form. Otherwise the distribution of one reading's log likelihood ratio is
 //! found by quadrature and tilted exponentially to the decision threshold. The sum of K such ratios
-//! then comes from a convolution by FFT, or for large K from a saddle-point approximation.
+//! then comes from a convolution by FFT, or for large K from a saddle-point approximation. `sum` does the
+//! same for a centre that adds the readings themselves.
 
+mod sum;
+
+use self::sum::ReadingSum;
 use crate::math::goal::{Errors, Goal};
 use crate::math::log_domain::{LogSum, ln_add, ln_sub};
 use crate::math::search::{bisect, boundary};
 use crate::math::special::ln_normal_tail;
 use crate::math::weighted::apportion;
-use crate::source::{Densities, Survival};
+use crate::source::{Densities, Model, Survival};
 use rustfft::num_complex::Complex64;
 use rustfft::{Fft, FftPlanner};
 use std::sync::Arc;
@@ -56,6 +60,8 @@ pub struct Centralized {
     /// The proportions of the kinds.
     shares: Vec<u32>,
     fft: Arc<dyn Fft<f64>>,
+    /// What the centre adds in place of the ratios, if it adds the readings.
+    sum: Option<ReadingSum>,
 }
 
 /// The sum of the log likelihood ratios of one network's readings, which the centre tests.
@@ -90,8 +96,9 @@ struct TiltedRatio {
     mean: f64,
 }
 
-/// The distribution of one reading's log likelihood ratio under H0, by quadrature.
-fn nodes(densities: &Densities) -> Vec<RatioNode> {
+/// The nodes of a quadrature over the readings: each one's reading, and its log probability under each
+/// hypothesis.
+fn quadrature(densities: &Densities) -> Vec<(f64, [f64; 2])> {
     let mut edges = densities.nodes(INTERVALS);
     let [low, high] = [edges[0], edges[edges.len() - 1]];
     let corners = densities.0.iter().flat_map(|density| density.corners());
@@ -105,12 +112,19 @@ fn nodes(densities: &Densities) -> Vec<RatioNode> {
     for pair in edges.windows(2) {
         let width = pair[1] - pair[0];
         for x in shares.map(|share| pair[0] + share * width) {
-            ln_masses.push([0, 1].map(|h| densities[h].ln_density(x) + (0.5 * width).ln()));
+            ln_masses.push((x, [0, 1].map(|h| densities[h].ln_density(x) + (0.5 * width).ln())));
         }
     }
-    ln_masses.push([0, 1].map(|h| densities.above(h, low).ln_zero));
-    ln_masses.push([0, 1].map(|h| densities.above(h, high).ln_one));
-    let nodes = ln_masses.into_iter().map(|[h0, h1]| RatioNode { ln_mass: h0, ln_ratio: h1 - h0 });
+    ln_masses.push((low, [0, 1].map(|h| densities.above(h, low).ln_zero)));
+    ln_masses.push((high, [0, 1].map(|h| densities.above(h, high).ln_one)));
+    ln_masses
+}
+
+/// The distribution of one reading's log likelihood ratio under H0.
+fn nodes(densities: &Densities) -> Vec<RatioNode> {
+    let nodes = quadrature(densities)
+        .into_iter()
+        .map(|(_, [h0, h1])| RatioNode { ln_mass: h0, ln_ratio: h1 - h0 });
     // A reading that one hypothesis cannot give settles the matter, and so adds to neither error.
     nodes.filter(|node| node.ln_ratio.is_finite()).collect()
 }
@@ -123,14 +137,30 @@ impl Centralized {
             nodes: kinds.iter().map(|densities| nodes(densities)).collect(),
             shares,
             fft: FftPlanner::new().plan_fft_forward(LATTICE),
+            sum: None,
         }
+    }
+
+    /// Prepares for identical sensors with these `densities`, and a centre that adds their readings. The
+    /// `model` is theirs, if it has a name.
+    pub fn adding(densities: &Densities, model: Option<Model>) -> Self {
+        let sum = Some(ReadingSum::new(densities, model));
+        Self { densities: Some(densities.clone()), sum, ..Self::new(&[], vec![1]) }
+    }
+
+    pub fn adds_readings(&self) -> bool {
+        self.sum.is_some()
     }
 
     /// The errors of `k` sensors. The goal's link does not apply, since no bits are sent.
     pub fn errors(&self, goal: &Goal, k: u32) -> Errors {
-        match self.densities.as_ref().and_then(|densities| densities.of_sufficient_statistic(k)) {
-            Some(statistic) => closed_form(&statistic, goal),
-            None => self.numerical(goal, k),
+        let statistic =
+            self.densities.as_ref().and_then(|densities| densities.of_sufficient_statistic(k));
+        match (statistic, &self.sum) {
+            // Where there is a closed form, the sufficient statistic is the very sum.
+            (Some(statistic), _) => closed_form(&statistic, goal),
+            (None, Some(sum)) => sum.errors(goal, k, &*self.fft),
+            (None, None) => self.numerical(goal, k),
         }
     }
 
