@@ -365,7 +365,7 @@ impl Warning {
             Self::FloorAboveTarget { log10_floor } => message!(
                 "the correlation leaves a floor of {} however many sensors there are, and the target error lies \
                  below it; raise the target, improve the sensors or make them less correlated",
-                probability(*log10_floor, 3)
+                probability(*log10_floor, 2)
             ),
             Self::TargetUncertain => message!(
                 "the interval's upper end does not reach the target error with as many sensors as \

@@ -34,6 +34,7 @@ fn plan() -> Plan {
         solve: Solve::K,
         levels: Vec::new(),
         losses: Vec::new(),
+        correlations: Vec::new(),
         false_alarm_limits: vec![],
         training: Settings { samples: Some(2048), hidden: vec![4], ..Settings::default() },
         simulation: Simulation { trials: Some(1000), ..Simulation::default() },
