@@ -91,9 +91,15 @@ def check_bits(checks: ddq.Checks, name: str, design: Path, features: int, quant
 
 
 def check_weighted(checks: ddq.Checks, name: str, design: Path, inputs: dict[str, int]) -> None:
-    """Checks a design with so many sensors at each input. Missing readings raise no alarm."""
+    """Checks a design with so many sensors at each input.
+
+    Missing readings raise no alarm, unless the design expects losses and so decides without them.
+    """
     sensors = sum(inputs.values())
     networks = networks_of(sensors, 300)
+    is_lossy = "loss" in json.loads(design.read_text())["settings"]
+    if is_lossy:
+        networks[:, 1:][RANDOM.random((len(networks), sensors - 1)) < 0.3] = np.nan
     decided = applied(design, networks, "--sensors", f"1:{sensors}")
     ends = np.cumsum(list(inputs.values()))[:-1]
     names = ["sum", "decision", "posterior"]
@@ -104,7 +110,8 @@ def check_weighted(checks: ddq.Checks, name: str, design: Path, inputs: dict[str
         ]
         pairs = zip(feeds[: len(decided)], decided, strict=True)
         gaps = [gap(export.run(feed, names), [row], names) for feed, row in pairs]
-        gaps += [np.max(export.run(feed, ["decision"])[0]) for feed in feeds[len(decided) :]]
+        if not is_lossy:
+            gaps += [np.max(export.run(feed, ["decision"])[0]) for feed in feeds[len(decided) :]]
         export.judge(checks, name, gaps)
 
 
@@ -147,6 +154,8 @@ def main() -> None:
             "levels": (["--levels", 5, "--k", 6], {"x": 6}),
             "unused symbols": (["--levels", 8, "--k", 4, "--flip", 0.1], {"x": 4}),
             "kinds": (["--network", table], {"x1": 3, "x2": 2}),
+            "losses": (["--levels", 3, "--k", 5, "--loss", 0.3], {"x": 5}),
+            "correlated": (["--k", 6, "--correlation", 0.3], {"x": 6}),
         }
         for name, (source, inputs) in weighted.items():
             ddq.rows("train", *source, "--device", "cpu", "--out", design)

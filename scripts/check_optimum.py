@@ -55,6 +55,12 @@ def judge(checks: ddq.Checks, name: str, found: list[Gap], share: float, slack: 
     checks.expect(holds, f"{name}: at most {percent(max(gap.excess for gap in found))} above")
 
 
+def judge_optimal(checks: ddq.Checks, name: str, found: list[Gap]) -> None:
+    """Checks that each gap is within the reference's own error."""
+    holds = all(abs(gap.excess) <= 3e-3 - 1e-5 * gap.optimum for gap in found)
+    checks.expect(holds, f"{name}: within {max(abs(gap.excess) for gap in found):.1e} in log10")
+
+
 def cells(table: str) -> list[list[ddq.Row]]:
     """Reads a reference table, and groups the rows that differ only in K."""
     groups = defaultdict(list)
@@ -74,8 +80,7 @@ def check_table(checks: ddq.Checks, table: str, slack: float) -> None:
     for (model, method), own in found.items():
         name = f"{table}.csv, {model}, {method}"
         if method == "optimal":
-            holds = all(abs(gap.excess) <= 3e-3 - 1e-5 * gap.optimum for gap in own)
-            checks.expect(holds, f"{name}: within {max(abs(g.excess) for g in own):.1e} in log10")
+            judge_optimal(checks, name, own)
         elif (table, model, method) == ("optimum", "gaussian", "tuned"):
             holds = all(-slack <= gap.excess <= HEADLINE for gap in own)
             checks.expect(holds, f"{name}: at most {percent(max(g.excess for g in own))} above")
@@ -101,12 +106,32 @@ def check_weighted(checks: ddq.Checks) -> None:
             judge(checks, f"{case['network']}, tuned", found, 1e-3, TWO_PERCENT)
 
 
+def check_field(checks: ddq.Checks, table: str) -> None:
+    """Checks `tuned` and `optimal` on a table of shared states or faulty links."""
+    found = defaultdict(list)
+    for case in csv.DictReader(Path(f"tests/reference/{table}.csv").read_text().splitlines()):
+        cost = "log10_pmiss" if case.get("pfa") else "log10_pe"
+        best = float(case.pop("log10_cost", None) or case.pop(cost))
+        case.pop("threshold", None)
+        if "network" in case:
+            case["positions"] = f"tests/reference/networks/{case.pop('network')}.csv"
+        case["snr"] = case.pop("snr_db")
+        flags = [f"--{name.replace('_', '-')}={value}" for name, value in case.items() if value]
+        flags += ["--seed=0:1:4", "--mc=off", "--methods=tuned,optimal", "--device", sys.argv[1]]
+        for row in ddq.rows("sweep", *flags):
+            found[row["method"]].append(Gap(row, best, row[cost] - best))
+    judge(checks, f"{table}.csv, tuned", found["tuned"], 5e-4, 3e-3)
+    judge_optimal(checks, f"{table}.csv, optimal", found["optimal"])
+
+
 def main() -> None:
     """Takes the device as its argument."""
     checks = ddq.Checks()
     check_table(checks, "optimum", 2e-4)
     check_table(checks, "goals", 3e-3)
     check_weighted(checks)
+    for table in ("shared_state", "positions", "links"):
+        check_field(checks, table)
     gaussian = {
         cases[0]["snr_db"]: cases
         for cases in cells("optimum")

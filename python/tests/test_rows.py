@@ -76,6 +76,18 @@ def test_a_network_from_a_frame(command):
     assert design.evaluate(snr=2, device="cpu").rows == command("evaluate d.json --snr 2")
 
 
+def test_positions_from_pairs_or_a_frame(command):
+    places = [[0, 0], [3.5, 0], [0, 2]]
+    frame = pd.DataFrame(places, columns=["x", "y"])
+    frame.to_csv("places.csv", index=False)
+    expected = command("sweep --snr 5 --methods optimal --positions places.csv --area 0,0,4,4")
+    for positions in [places, frame.to_numpy(), frame]:
+        result = ddq_gpu.sweep(
+            snr=5, methods="optimal", positions=positions, area=[0, 0, 4, 4], device="cpu"
+        )
+        assert result.rows == expected
+
+
 def test_an_array_with_silent_sensors(command):
     frame = pd.read_csv("room.csv")
     with pytest.warns(ddq_gpu.ResultWarning, match="silent sensors") as caught:

@@ -47,6 +47,7 @@ fn independent_unequal_sensors_come_near_the_optimum() {
         ("--levels 4", "neural"),
         ("--levels 3 --flip 0.05", "weighted"),
         ("--prior 0.1", "weighted"),
+        ("--loss 0.3 --faults stuck1:0.1,liar:0.05", "weighted"),
     ] {
         let best = 10f64.powf(number(&optimal(&here, SNRS, goal), "log10_pe"));
         let row = tested(&here, &format!("{goal} --fusion {fusion}"));

@@ -171,6 +171,27 @@ fn the_exported_c_does_as_apply_and_errs_as_reported() {
 }
 
 #[test]
+fn the_exported_c_decides_without_lost_words_as_apply_does() {
+    let here = Workspace::new();
+    let mut noise = normals(5);
+    let mut reading = || if noise() > 0.5 { f64::NAN } else { f64::from(noise() as f32) };
+    here.write(
+        "rows.txt",
+        String::from_iter((0..500).map(|_| format!("0.25 {} {}\n", reading(), reading()))),
+    );
+    for flags in ["--loss 0.3", "--loss 0.1 --levels 3 --faults stuck1:0.1 --correlation 0.2"] {
+        here.run(&format!("train --k 3 --samples 4096 {flags} --out d.json"));
+        here.run("export d.json --to c --out design.h");
+        let printed = here.run_c(DRIVER);
+        let decisions = here.rows("apply d.json rows.txt --sensors 1,2,3");
+        assert!(printed.contains("255") && printed.lines().count() == decisions.len());
+        for (line, row) in printed.lines().zip(&decisions) {
+            assert_eq!(numbers(line)[3..], ["sum", "decision"].map(|column| number(row, column)));
+        }
+    }
+}
+
+#[test]
 fn levels_on_a_recording_have_an_interval_that_covers_the_true_error() {
     let here = Workspace::new();
     let mut noise = normals(2);
