@@ -31,6 +31,17 @@ pub fn tilted<S: Simd>(simd: S, job: &TiltedSumJob, first: u32, sums: &mut [u32]
 /// The word that the quantizer sends for each lane's reading.
 #[inline(always)]
 fn word_at<S: Simd>(lines: &[TableLine], readings: Floats<S>) -> Words<S> {
+    /// Up to this many lines, comparing all lanes with each costs less than a search in each lane.
+    const FEW_LINES: usize = 48;
+    if lines.len() <= FEW_LINES {
+        let mut words = Words::splat(readings.simd, lines[0].value as u32);
+        for line in &lines[1..] {
+            words = readings
+                .simd_ge(line.start)
+                .select(Words::splat(readings.simd, line.value as u32), words);
+        }
+        return words;
+    }
     let mut words = [0; LANES];
     for (lane, word) in words.iter_mut().enumerate() {
         *word = lines[lines[1..].partition_point(|line| line.start <= readings[lane])].value as u32;
