@@ -1,5 +1,6 @@
 """Compares ONNX exports, in each runtime, with `ddq-gpu apply`."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path

@@ -48,6 +48,22 @@ pub enum Warning {
         /// The error that no number of such sensors gets below; with a false-alarm limit, the miss rate.
         log10_floor: f64,
     },
+    /// Simultaneous sensors have another correlation than the figures take them to have.
+    #[non_exhaustive]
+    OtherCorrelation {
+        /// The hypothesis under which it was seen, 0 or 1.
+        hypothesis: usize,
+        /// The correlation that the figures are for.
+        assumed: f64,
+        /// That of the rows.
+        measured: f64,
+    },
+    /// A design was evaluated without the shared state that it was made for.
+    #[non_exhaustive]
+    StateLeftOut {
+        /// The option that gave the design that state.
+        option: Mention,
+    },
     /// Simultaneous sensors are not identical.
     #[non_exhaustive]
     UnequalSensors {
@@ -248,11 +264,10 @@ pub enum Warning {
 }
 
 impl Warning {
-    /// The warning that no number of sensors reaches the target, with the `floor` that is the cause if there is one.
-    pub(crate) fn unreached(floor: Option<LogProb>) -> Self {
-        floor.map_or(Self::TargetUnreached, |floor| Self::FloorAboveTarget {
-            log10_floor: floor.log10(),
-        })
+    /// The warning that a `floor`, if there is one, lies above the target error.
+    pub(crate) fn of_floor(floor: Option<LogProb>, log10_target: f64) -> Option<Self> {
+        let log10_floor = floor?.log10();
+        (log10_floor > log10_target).then_some(Self::FloorAboveTarget { log10_floor })
     }
 
     /// The text that `Display` shows, for a front end that spells options in its own way.
@@ -290,6 +305,14 @@ impl Warning {
                  use {CORRELATION_MEASURED} or train with {FUSION_AUTO}",
                 probability(*log10_floor, 2)
             ),
+            Self::OtherCorrelation { hypothesis, assumed, measured } => message!(
+                "under H{hypothesis} the rows have a correlation of {measured:.2}, and the figures are for \
+                 {assumed:.2}; use {CORRELATION_MEASURED}"
+            ),
+            Self::StateLeftOut { option } => message!(
+                "the design was made with {option}, and some or all of these figures are without that: another \
+                 shared state takes its place, or the source cannot have it"
+            ),
             Self::UnequalSensors { hypothesis, names, gammas: [least, most] } => message!(
                 "under H{hypothesis} the sensors are unequal: {:?} sends a one in {least:.3} of \
                  the rows and {:?} in {most:.3}, and the prediction assumes identical sensors; \
@@ -304,12 +327,12 @@ impl Warning {
             ),
             Self::Blind { k, threshold } => message!(
                 "with K = {k} the network {} decides H1, as no count of ones can outweigh the prior \
-                 or keep the false-alarm limit; use more sensors",
+                 or keep the false-alarm limit; use more sensors, or better ones",
                 if *threshold == 0 { "always" } else { "never" }
             ),
             Self::LimitExceeded { method, k, false_alarm, limit } => message!(
                 "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \
-                 {limit:e}; see its interval, and train with a lower {PFA} or on more observations"
+                 {limit:e}; train for the conditions under test, or with a lower {PFA} or on more observations"
             ),
             Self::LimitOutOfReach { method, k, false_alarm, limit } => message!(
                 "the false-alarm rate of {method} at K = {k} is {false_alarm:.2e}, above the limit of \

@@ -13,9 +13,10 @@ pub const GRID_CELLS: usize = 64;
 /// The number of result rows in the `grid` workload: three methods at each of 1000 sizes for each SNR.
 /// The benchmark counts them as the items of work when it reports that workload's speed.
 pub const GRID_ROWS: usize = GRID_CELLS * 3 * 1000;
-/// The rows of the `correlated` workload and of the `placed` one, which have three SNRs each.
+/// The rows of the `correlated` workload, which has three SNRs.
 pub const CORRELATED_ROWS: usize = 3 * 3 * 1000;
-pub const PLACED_ROWS: usize = 3 * 3;
+/// The sensors in all rows of the `placed` workload, which has three SNRs too.
+pub const PLACED_SENSORS: usize = 3 * 3 * LATTICE_SIDE.pow(2) as usize;
 /// The sensors along each side of the lattice in the `placed` workload.
 const LATTICE_SIDE: u32 = 10;
 /// The least error at 0 dB for 20 sensors, from `tests/reference/optimum.csv`. The `train` workload

@@ -139,7 +139,7 @@ impl Bench {
         })
     }
 
-    /// The number of items in one run: observations, sums, sensor readings, training steps or rows.
+    /// The number of items in one run: observations, sums, sensors or their readings, training steps or rows.
     pub fn items(&self, workload: Workload) -> usize {
         match workload {
             Workload::Binomial => self.gammas.len() * K_MAX as usize,
@@ -149,7 +149,7 @@ impl Bench {
             Workload::Train => self.trained.steps,
             Workload::Grid => jobs::GRID_ROWS,
             Workload::Correlated => jobs::CORRELATED_ROWS,
-            Workload::Placed => jobs::PLACED_ROWS,
+            Workload::Placed => jobs::PLACED_SENSORS,
             Workload::Pieces | Workload::Dense | Workload::Forward => self.gradient.sample.count(),
         }
     }

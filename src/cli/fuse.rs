@@ -94,7 +94,8 @@ pub fn run(args: Args, common: &Common) -> Result<()> {
     let mut device = common.open()?;
     let report = fuse.run(&mut device)?;
     report.warnings.iter().for_each(|warning| common.warn(warning));
-    let mut columns = vec!["k", "threshold", "log10_pe", "log10_pfa", "log10_pmiss", "k_needed"];
+    let mut columns =
+        vec!["k", "threshold", "log10_pe", "log10_pfa", "log10_pmiss", "k_needed", "log10_floor"];
     columns.extend((fuse.false_alarm_limits.len() > 1).then_some("pfa_limit"));
     if !args.kinds {
         common.rows(device.description(), &columns).print(&report.rows)?;

@@ -87,7 +87,7 @@ fn check_flags_against_methods(sweep: &Sweep, common: &Common) {
     }
     if methods.iter().all(|method| method.is_unquantized()) {
         let flags = [GoalArgs::LINK_FLAGS, &["levels"]].concat();
-        common.no_effect(&flags, &format!("{} has no quantizer and no link", methods[0]));
+        common.no_effect(&flags, format!("{} has no quantizer and no link", methods[0]));
     }
 }
 

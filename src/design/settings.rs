@@ -9,7 +9,7 @@ use crate::math::weighted::symbols::check_levels;
 use crate::math::weighted::{MAX_WEIGHTED_SENSORS, check_weighted_sensors};
 use crate::message::message;
 use crate::network::{Activation, Shape};
-use crate::options::{FUSION, HOLDOUT, K, POSITIONS, SAMPLES};
+use crate::options::{HOLDOUT, K, POSITIONS, SAMPLES};
 use crate::source::{Correlation, Fading, Positions, SharedState, Split};
 use serde::{Deserialize, Serialize};
 use std::ops::RangeInclusive;
@@ -203,7 +203,7 @@ impl Settings {
         let Some(option) = options.first() else { return Ok(()) };
         require!(
             self.fusion.is_count(),
-            "an array's errors are counted on its rows, which hold whatever its sensors share; leave out {option} or {FUSION}"
+            "an array's errors are counted on its rows, which hold whatever its sensors share; leave out {option}, which is for pooled sensors"
         );
         require!(
             self.k <= MAX_WEIGHTED_SENSORS,

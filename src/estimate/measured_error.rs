@@ -20,6 +20,8 @@ const SIGNIFICANCE: f64 = 1e-4;
 const LEAST_CORRELATION: f64 = 0.02;
 /// To be reported, a correlation must also lie this many standard deviations from 0.
 const LEAST_DEVIATIONS: f64 = 4.5;
+/// An assumed correlation is reported only if it lies this far outside the interval of the measured one.
+const CORRELATION_SLACK: f64 = 0.05;
 /// Where ones are rare, the sum of products has a heavier tail than a Gaussian. This is added for that.
 const RARE_ONES_ALLOWANCE: f64 = 5.0;
 /// Sensors are reported as unequal only if the logits of their rates differ by more than this.
@@ -135,6 +137,21 @@ impl Simultaneous {
                 .map(|row| row.iter().map(|&logit| weight(logit)).sum());
             Vec::from_iter(sums.map(|sum: u64| sum as f64 - rule.threshold as f64))
         }))
+    }
+
+    /// A warning if the rows' correlation around this `cut` is clearly not the `assumed` one.
+    pub fn other_correlation(&self, cut: f64, assumed: [f64; 2]) -> Option<Warning> {
+        let found = measured::on_logits(&self.logits, self.names.len(), cut);
+        let [low, high] = found.ends();
+        let differs = |&h: &usize| {
+            !(low[h] - CORRELATION_SLACK..=high[h] + CORRELATION_SLACK).contains(&assumed[h])
+        };
+        let hypothesis = (0..2).find(differs)?;
+        Some(Warning::OtherCorrelation {
+            hypothesis,
+            assumed: assumed[hypothesis],
+            measured: found.values()[hypothesis],
+        })
     }
 
     /// The copula's correlation under each hypothesis, and the base-10 logarithm of the floor that follows.

@@ -20,7 +20,7 @@ use crate::parse::MAX_VALUES;
 use crate::report::plot;
 use crate::source::{
     Correlation, DensityTable, Fading, Model, Positions, Recording, SensorKind, SensorNetwork,
-    Source,
+    SharedState, Source,
 };
 use crate::storage;
 use crate::warning::Warning;
@@ -80,8 +80,8 @@ pub struct Evaluate {
     pub loss: Option<f64>,
     /// How often a sensor is stuck or lies. The centre keeps to the faults that it was designed for.
     pub faults: Option<Faults>,
-    /// The correlation of any two sensors. If any of this, `shared_fading` and `positions` is set, it replaces
-    /// the design's own shared state. The centre keeps to the state that it was designed for.
+    /// The correlation of any two sensors. A shared state from this, `shared_fading` or `positions` replaces
+    /// the design's own. The centre keeps to the state that it was designed for.
     pub correlation: Option<Correlation>,
     /// One gain on every sensor's SNR in each decision.
     pub shared_fading: Option<Fading>,
@@ -174,6 +174,7 @@ impl Evaluate {
                 &[self.quantizer],
                 LinkChanges { faults: self.faults, flip: self.flip, loss: self.loss },
             )?;
+            reporter.warn_once(self.state_warning(&task).as_slice());
             reporter.warn(found.warnings);
             if let Some(folder) = self.plots.as_ref().filter(|_| index == 0) {
                 draw_design(&mut *device.engine, folder, &self.design, &task, &found.rows)?;
@@ -200,18 +201,35 @@ impl Evaluate {
             ..designed.clone()
         };
         if self.replaces_state() {
-            settings.correlation = self.correlation.unwrap_or_default();
-            settings.shared_fading = self.shared_fading.unwrap_or_default();
+            (settings.correlation, settings.shared_fading) = Default::default();
             settings.positions = self.positions.clone();
             settings.k = self.positions.as_ref().map_or(settings.k, Positions::count);
         }
+        settings.correlation = self.correlation.unwrap_or(settings.correlation);
+        settings.shared_fading = self.shared_fading.unwrap_or(settings.shared_fading);
         settings.check()?;
         check_target(self.log10_target_error)?;
         Ok(settings)
     }
 
+    /// Whether the request gives the sensors a shared state. A correlation of 0 or no fading gives none.
     fn replaces_state(&self) -> bool {
-        self.correlation.is_some() || self.shared_fading.is_some() || self.positions.is_some()
+        self.correlation.is_some_and(|correlation| !correlation.is_none())
+            || self.shared_fading.is_some_and(|fading| !fading.is_none())
+            || self.positions.is_some()
+    }
+
+    /// A warning if the `task` lacks the design's own kind of shared state, and the request does not say so.
+    fn state_warning(&self, task: &Task) -> Option<Warning> {
+        let own = self.design.settings().shared_state()?;
+        let is_named = match own {
+            SharedState::Factor(_) => self.correlation.is_some(),
+            SharedState::Gain(_) => self.shared_fading.is_some(),
+            SharedState::Place(_) => self.positions.is_some(),
+        };
+        let is_kept =
+            task.settings.shared_state().is_some_and(|state| state.option() == own.option());
+        (!is_named && !is_kept).then(|| Warning::StateLeftOut { option: own.option() })
     }
 
     /// The task on one `source`. It goes without a state of the design's own that the source cannot have.

@@ -92,7 +92,7 @@ impl Positions {
 
     /// Each sensor's place as seen from the area's first corner. Map coordinates then keep their digits in
     /// f32.
-    pub(crate) fn from_corner(&self) -> Vec<[f64; 2]> {
+    pub(crate) fn relative_to_corner(&self) -> Vec<[f64; 2]> {
         let [corner, _] = self.corners();
         self.sensors.iter().map(|[x, y]| [x - corner[0], y - corner[1]]).collect()
     }
@@ -104,7 +104,7 @@ impl Positions {
 
     /// The logarithm of each sensor's gain, for each of an even lattice of places.
     pub(crate) fn rough_ln_gains(&self) -> impl Iterator<Item = Vec<f64>> {
-        let (sensors, sides) = (self.from_corner(), self.sides());
+        let (sensors, sides) = (self.relative_to_corner(), self.sides());
         (0..ROUGH_PLACES * ROUGH_PLACES).map(move |index| {
             let steps = [index % ROUGH_PLACES, index / ROUGH_PLACES];
             let place = [0, 1]

@@ -126,6 +126,27 @@ fn an_ideal_design_shows_what_it_gives_in_the_field() {
 }
 
 #[test]
+fn a_design_keeps_its_own_state_or_says_that_it_went_without() {
+    let here = Workspace::new();
+    here.run(&format!(
+        "train --model energy:4 --shared-fading rayleigh --k 5 {QUICK} --out d.json"
+    ));
+    let evaluate = |flags: &str| here.report(&format!("evaluate d.json --mc off {flags}"));
+    assert_eq!(evaluate("--correlation 0"), evaluate(""));
+    for (flags, is_warned) in
+        [("--shared-fading none", false), ("--correlation 0.1", true), ("--model gaussian", true)]
+    {
+        let (rows, said) = evaluate(flags);
+        assert!(rows[0]["shared_fading"].is_null());
+        assert_eq!(said.contains("made with --shared-fading"), is_warned, "{said}");
+    }
+    // The rule is not the one for these conditions, and the floor still lies below every row.
+    for row in evaluate("--correlation 0.1 --loss 0.6 --k 1,26,1000").0 {
+        assert!(number(&row, "log10_floor") < number(&row, "log10_pe"), "{row}");
+    }
+}
+
+#[test]
 fn a_measured_correlation_carries_eight_sensors_to_sixty_four() {
     let here = Workspace::new();
     let mut normal = normals(7);
@@ -155,6 +176,10 @@ fn a_measured_correlation_carries_eight_sensors_to_sixty_four() {
     }
     let said = stderr(&here.run(&format!("train {source} --out plain.json")));
     assert!(said.contains("a correlation of 0.") && said.contains("floor of about 0.01"), "{said}");
+    let said = stderr(&here.run(&format!("evaluate plain.json {source} --correlation 0.01")));
+    assert!(said.contains("the figures are for 0.01"), "{said}");
+    let said = stderr(&here.run(&format!("evaluate d.json {source}")));
+    assert!(!said.contains("the figures are for"), "{said}");
     let row =
         here.rows(&format!("evaluate plain.json {source} --k 64 --correlation measured")).remove(1);
     assert_close(number(&row, "log10_pe"), truth, 1.5f64.log10());
@@ -261,7 +286,7 @@ fn what_is_out_of_range_or_unsupported_is_refused_by_name() {
         ("sweep --network kinds.csv --methods sum", "--network"),
         (
             "train log.csv --label event --sensors a,b --fusion weighted --correlation 0.1 --out d.json",
-            "--fusion",
+            "an array's errors",
         ),
         ("evaluate bit.json --correlation 0.1 --quantizer learned", "dithers"),
         ("evaluate placed.json --k 3", "places 2 sensors"),

@@ -52,7 +52,7 @@ impl<'a> PlacedOutcome<'a> {
         outcome: Outcome,
         coverage: Coverage,
     ) -> Self {
-        let sensors = positions.from_corner();
+        let sensors = positions.relative_to_corner();
         let mut placed = Self { network, positions, outcome, sensors, count: None, coverage };
         placed.count =
             network.count_rule().filter(|rule| !rule.is_blind()).map(|rule| placed.counted(rule));

@@ -284,9 +284,8 @@ impl Evaluator<'_> {
             if let Scheme::Weighted(weighted) = scheme { weighted.floor(engine)? } else { None };
         let mut needed = Needed { floor, ..Needed::default() };
         let Some(target) = self.log10_target_error else { return Ok(needed) };
-        // Fixed cuts may do better with few sensors than with many, so only the search can tell for those.
-        if floor.is_some_and(|floor| floor.log10() > target) && scheme.cuts_anew() {
-            Warning::unreached(floor).add_once_to(warnings);
+        if let Some(warning) = Warning::of_floor(floor, target) {
+            warning.add_once_to(warnings);
             return Ok(needed);
         }
         let goal = self.goal();
@@ -295,7 +294,7 @@ impl Evaluator<'_> {
         };
         needed.estimate = fewest(Bound::Estimate)?;
         if needed.estimate.is_none() {
-            Warning::unreached(floor).add_once_to(warnings);
+            Warning::TargetUnreached.add_once_to(warnings);
         } else if scheme.is_counted() {
             if scheme.cuts_anew() {
                 Warning::LuckySize.add_once_to(warnings);

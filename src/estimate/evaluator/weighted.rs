@@ -113,6 +113,11 @@ impl Evaluator<'_> {
             // A broken prediction would be that of the one bit, which no row shows.
             found.retain(|warning| !matches!(warning, Warning::PredictionBroken { .. }));
             if scheme.shared.is_some() {
+                let assumed = self.task.settings.correlation.values();
+                let rows = kind.logits.simultaneous();
+                found.extend(
+                    rows.and_then(|rows| rows.other_correlation(cuts[cuts.len() / 2], assumed)),
+                );
                 found.retain(|warning| !matches!(warning, Warning::CorrelatedSensors { .. }));
             }
             found.into_iter().for_each(|warning| warning.add_once_to(&mut warnings));

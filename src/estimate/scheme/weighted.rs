@@ -149,19 +149,29 @@ impl Weighted<'_> {
         matches!(self.choice, CutChoice::Best(_) | CutChoice::Shared(_))
     }
 
-    /// Under a correlation, the goal's cost with as many sensors as there can be. A rule that is given has no
-    /// such floor, as its error rises again.
+    /// Under a correlation, the goal's cost with as many sensors as there can be, under the best threshold for
+    /// the source under test. No number of sensors with these cuts does better. A rule that is given has no such
+    /// floor, as its cut moves on and on.
     pub fn floor(&self, engine: &mut dyn Engine) -> Result<Option<LogProb>> {
-        let is_correlated =
-            self.shared.as_ref().is_some_and(|shared| !shared.conditions.state.moves_snrs());
-        let is_for_any_size = !matches!(
-            &self.choice,
-            CutChoice::Fixed { expected: Expected::Shared(conditions), .. } if conditions.state.sensors().is_some()
-        );
-        if !is_correlated || !is_for_any_size || self.method.has_fixed_rule() {
+        let correlated =
+            self.shared.as_ref().filter(|shared| !shared.conditions.state.moves_snrs());
+        let Some(SharedUnderTest { conditions, .. }) =
+            correlated.filter(|_| !self.method.has_fixed_rule())
+        else {
             return Ok(None);
-        }
-        Ok(Some(LogProb(self.ln_cost(engine, MAX_WEIGHTED_SENSORS, Bound::Estimate)?)))
+        };
+        let counts = [apportion(&self.shares, MAX_WEIGHTED_SENSORS)];
+        let mut most = match &self.choice {
+            CutChoice::Shared(finder) => finder.deployments(engine, &counts)?,
+            CutChoice::Fixed { deployment, .. } => vec![deployment.clone()],
+            CutChoice::Local(_) | CutChoice::Best(_) => return Ok(None),
+        };
+        let kinds = self.kinds.iter().zip(&most[0].cuts);
+        most[0].sent =
+            kinds.map(|(kind, cuts)| SymbolEstimate::new(kind.logits, cuts).sent).collect();
+        conditions.set_rules(engine, &self.goal, &mut most, &counts)?;
+        let errors = SharedNetwork::errors(engine, &self.goal, vec![conditions.network(&most[0])])?;
+        Ok(Some(self.goal.cost(errors[0])))
     }
 
     /// The cuts, the rule and the distributions of the symbols, for each number of sensors in `sizes`.

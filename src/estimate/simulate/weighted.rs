@@ -104,7 +104,7 @@ fn state_draw(state: &SharedState, lines: &mut Vec<TableLine>) -> StateDraw {
             draw.sides = positions.sides().map(|side| side as f32);
             draw.gain_exponent = -0.5 * positions.path_loss as f32;
             draw.first_place = lines.len() as u32;
-            let places = positions.from_corner().into_iter().chain([[0.0; 2]]);
+            let places = positions.relative_to_corner().into_iter().chain([[0.0; 2]]);
             lines.extend(places.map(|[x, y]| TableLine {
                 start: x as f32,
                 anchor: y as f32,

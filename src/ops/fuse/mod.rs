@@ -12,6 +12,7 @@ use crate::error::{Error, Result, require};
 use crate::estimate::row::log10;
 use crate::estimate::sizing::{Trend, check_target, fewest_sensors};
 use crate::estimate::unequal::KnownKind;
+use crate::math::LogProb;
 use crate::math::count_rule::check_sensors;
 use crate::math::faults::Faults;
 use crate::math::goal::{Errors, Goal};
@@ -112,6 +113,8 @@ pub struct FusedRow {
     pub loss: f64,
     /// The correlation of any two sensors.
     pub correlation: f64,
+    /// Under a correlation, the error with a million sensors; with a false-alarm limit, their miss rate.
+    pub log10_floor: Option<f64>,
 }
 
 /// One network that the request asks about. It gives a row for each threshold, or one for its best rule.
@@ -122,6 +125,7 @@ struct Case {
     /// The fewest sensors that reach the target error under that goal.
     k_needed: Option<u32>,
     correlation: f64,
+    floor: Option<LogProb>,
 }
 
 impl Case {
@@ -140,6 +144,7 @@ impl Case {
             pfa_limit: self.goal.false_alarm_limit,
             loss: self.goal.link.loss(),
             correlation: self.correlation,
+            log10_floor: self.floor.and_then(log10),
         }
     }
 }
@@ -181,7 +186,8 @@ impl Fuse {
         let engine = &mut *device.engine;
         let mut cases = Vec::new();
         for goal in self.goals() {
-            let k_needed = self.sensors_needed(engine, &goal)?;
+            let floor = self.floor(engine, &goal)?;
+            let k_needed = self.sensors_needed(engine, &goal, floor)?;
             let default_size = [k_needed.unwrap_or_else(|| self.sensors_of_kinds())];
             let sizes = if self.k.is_empty() { &default_size } else { &self.k[..] };
             cases.extend(sizes.iter().map(|&k| Case {
@@ -189,6 +195,7 @@ impl Fuse {
                 k,
                 k_needed,
                 correlation: self.correlation,
+                floor,
             }));
         }
         self.plots.as_deref().map(storage::create_folder).transpose()?;
@@ -213,18 +220,28 @@ impl Fuse {
         (self.thresholds.is_empty() && weighs) || self.correlation > 0.0
     }
 
-    /// The fewest sensors that reach the target error, if there is a target.
-    fn sensors_needed(&self, engine: &mut dyn Engine, goal: &Goal) -> Result<Option<u32>> {
-        let Some(target) = self.log10_target_error else { return Ok(None) };
-        let mut floor = None;
-        if self.correlation > 0.0 {
-            floor = Some(goal.cost(
-                self.best_weighted(engine, goal, &self.counts(MAX_WEIGHTED_SENSORS))?.errors,
-            ));
+    /// Under a correlation, the goal's cost with as many sensors as there can be, unless the rule is given.
+    fn floor(&self, engine: &mut dyn Engine, goal: &Goal) -> Result<Option<LogProb>> {
+        if self.correlation == 0.0 || !self.thresholds.is_empty() {
+            return Ok(None);
         }
-        let fewest = if floor.is_some_and(|floor| floor.log10() > target) {
-            Ok(None)
-        } else if self.kinds.is_empty() {
+        Ok(Some(
+            goal.cost(self.best_weighted(engine, goal, &self.counts(MAX_WEIGHTED_SENSORS))?.errors),
+        ))
+    }
+
+    /// The fewest sensors that reach the target error, if there is a target.
+    fn sensors_needed(
+        &self,
+        engine: &mut dyn Engine,
+        goal: &Goal,
+        floor: Option<LogProb>,
+    ) -> Result<Option<u32>> {
+        let Some(target) = self.log10_target_error else { return Ok(None) };
+        if let Some(warning) = Warning::of_floor(floor, target) {
+            return Err(Error::input(warning.message()));
+        }
+        let fewest = if self.kinds.is_empty() {
             let rates = self.counted_rates();
             fewest_sensors(target, Trend::Uneven, |k| Ok(goal.ln_least_cost(rates, k)))
         } else {
@@ -232,7 +249,7 @@ impl Fuse {
                 Ok(goal.cost(self.best_weighted(engine, goal, &self.counts(k))?.errors).ln())
             })
         };
-        fewest?.map(Some).ok_or_else(|| Error::input(Warning::unreached(floor).message()))
+        fewest?.map(Some).ok_or_else(|| Error::input(Warning::TargetUnreached.message()))
     }
 
     fn sensors_of_kinds(&self) -> u32 {

@@ -61,7 +61,7 @@ pub struct Centralized {
     shares: Vec<u32>,
     fft: Arc<dyn Fft<f64>>,
     /// What the centre adds in place of the ratios, if it adds the readings.
-    sum: Option<ReadingSum>,
+    sum: Option<Box<ReadingSum>>,
 }
 
 /// The sum of the log likelihood ratios of one network's readings, which the centre tests.
@@ -144,7 +144,7 @@ impl Centralized {
     /// Prepares for identical sensors with these `densities`, and a centre that adds their readings. The
     /// `model` is theirs, if it has a name.
     pub fn adding(densities: &Densities, model: Option<Model>) -> Self {
-        let sum = Some(ReadingSum::new(densities, model));
+        let sum = Some(ReadingSum::new(densities, model).into());
         Self { densities: Some(densities.clone()), sum, ..Self::new(&[], vec![1]) }
     }
 
