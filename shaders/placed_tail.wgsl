@@ -62,8 +62,10 @@ fn moments(job: Job, side: f32, tilt: f32) -> vec3f {
     var sums = vec3f();
     for (var sensor = 0u; sensor < job.sensors; sensor++) {
         let logit = side * logit_of(job, sensor) + tilt;
-        let rate = rate_of(logit, odds_of(logit));
-        sums = vec3f(sums.x + rate, sums.y + rate * (1.0 - rate), max(sums.z, abs(logit)));
+        let odds = odds_of(logit);
+        let rate = rate_of(logit, odds);
+        // An inexact division could leave 1 − rate below 0.
+        sums = vec3f(sums.x + rate, sums.y + rate * rate_of(-logit, odds), max(sums.z, abs(logit)));
     }
     return sums;
 }

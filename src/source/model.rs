@@ -240,9 +240,9 @@ mod tests {
         for model in EVERY_MODEL {
             assert_eq!(model.to_string().to_uppercase().parse::<Model>().unwrap(), model);
         }
-        assert!("energy:0".parse::<Model>().unwrap_err().to_string().contains("1 to 100000"));
-        for snr_db in [-30.1, 20.1, f64::NAN] {
-            assert!(Model::Gaussian.at(snr_db).unwrap_err().to_string().contains("-30 to 20"));
+        assert!("energy:0".parse::<Model>().unwrap_err().to_string().contains("1 to 10000000"));
+        for snr_db in [-30.1, 40.1, f64::NAN] {
+            assert!(Model::Gaussian.at(snr_db).unwrap_err().to_string().contains("-30 to 40"));
         }
     }
 

@@ -34,6 +34,7 @@ fn quadrature(
     tolerance: f64,
 ) -> Option<LineAverage<impl Fn(f64) -> f64 + use<>>> {
     let (fading, spread, landmarks) = match *network.state {
+        _ if network.rule.is_blind() => return None,
         SharedState::Factor(correlations) if correlations[hypothesis] > 0.0 => {
             let turns =
                 network.responses.iter().flat_map(|response| response.turning_points(hypothesis));

@@ -18,6 +18,8 @@ const NARROWEST: f64 = 1e-9;
 const OUTER_SHARE: f64 = 0.01;
 /// The mean over a gap of a cubic's error, as a share of its error in the middle.
 const MEAN_ERROR: f64 = 0.65;
+/// Where a cubic seems to be off by more nats than this, a step may hide in its gap.
+const UNRESOLVED: f64 = 1.0;
 /// The integrand may change by about this many nats over one panel of a gap.
 const PANEL_FALL: f64 = 2.0;
 /// The most panels in a gap. One that matters and would need more is halved.
@@ -126,7 +128,7 @@ impl<Density: Fn(f64) -> f64> LineAverage<Density> {
         }
         let nodes = &self.nodes[..];
         let ln_total = self.ln_rough_total();
-        if nodes.len() >= MOST_NODES || !is_possible(ln_total) {
+        if nodes.len() >= MOST_NODES {
             return;
         }
         let ln_allowed = ln_allowed(ln_total, self.tolerance);
@@ -178,13 +180,16 @@ impl<Density: Fn(f64) -> f64> LineAverage<Density> {
         if is_monotone {
             error = error.min((left.ln_prob - right.ln_prob).abs());
         }
+        if error > UNRESOLVED {
+            return true;
+        }
         let fall = (left.ln_integrand() - right.ln_integrand()).abs();
         let ln_middle =
             left.ln_density.midpoint(right.ln_density) + Cubic::around(nodes, gap).at(middle);
         let ln_highest = left.ln_integrand().max(right.ln_integrand()).max(ln_middle);
         let ln_possible = (ln_highest + 2.0 * error).min(ln_ceiling);
         let is_too_steep = fall > PANEL_FALL * MOST_PANELS;
-        let share = if is_too_steep { 1.0 } else { error.min(1.0) / (1.0 + 0.5 * fall) };
+        let share = if is_too_steep { 1.0 } else { error / (1.0 + 0.5 * fall) };
         share * (ln_possible - ln_unit).exp() > 1.0
     }
 
