@@ -21,7 +21,7 @@ fn bad_flags_exit_2_with_the_cause() {
         ("sweep --k 5 --snr 0:1e-12:10", "limit is 1000000"),
         ("sweep --k 5 --snr 0:1e-4:10 --seed 0:1:999", "limit is 10000000"),
         ("sweep --k-max 1000000", "limit is 100000"),
-        ("sweep --k 5 --snr 21", "-30 to 20 dB"),
+        ("sweep --k 5 --snr 41", "-30 to 40 dB"),
         ("sweep --k 5 --model rayleigh", "gaussian, laplace"),
         ("sweep --k 5 --methods best", "learned, tuned"),
         ("sweep --k 5 --device quantum", "no device \"quantum\""),

@@ -72,6 +72,7 @@ fn with_inputs() -> Workspace {
     here.write("recorded_kinds.csv", "count,h0,h1,flip\n3,h0.csv,h1.csv,0.01\n");
     here.write("rates.csv", "count,gamma0,gamma1,flip\n2,0.1,0.8,0.05\n1,0.2,0.7,0.01\n");
     here.write("places.csv", "x,y\n0,0\n3,0\n0,2\n");
+    here.write("pair.csv", "x,y\n0,0\n3,1\n");
     here.write("ramps.csv", "x,pdf0,pdf1\n0,3,1\n1,1,3\n");
     here.write("grid.toml", "prior = 0.1\n");
     here
@@ -192,7 +193,7 @@ fn evaluate_ignores_no_flag() {
             "evaluate bit.json",
             "evaluate bit.json --h0 h0.csv --h1 h1.csv --trials 9000",
             "evaluate levels.json",
-            "evaluate levels.json --positions places.csv --trials 3000",
+            "evaluate levels.json --positions pair.csv --trials 3000",
             "evaluate kinds.json",
             "evaluate kinds.json --network kinds.csv",
             "evaluate array.json log.csv --label event",

@@ -37,9 +37,9 @@ fn the_main_job_runs_on_the_gpu_and_leaves_its_files() {
 
 #[test]
 fn every_method_gives_a_finite_figure_at_both_ends_of_the_snr_range() {
-    let models = "gaussian,laplace,cauchy,impulsive,variance,energy:1,energy:100000";
+    let models = "gaussian,laplace,cauchy,impulsive,variance,energy:1,energy:10000000";
     let methods = "centralized,optimal,tuned,learned,majority,gaussian-approx";
-    let rows = Workspace::new().rows(&format!("sweep --model {models} --snr -30,20 --k 1,20,1000 --methods {methods} --samples 100000 --trials 500"));
+    let rows = Workspace::new().rows(&format!("sweep --model {models} --snr -30,40 --k 1,20,1000 --methods {methods} --samples 100000 --trials 500"));
     assert_eq!(rows.len(), 7 * 2 * 3 * 6);
     for methods in rows.chunks(6) {
         let errors: Vec<_> = methods.iter().map(|row| number(row, "log10_pe")).collect();

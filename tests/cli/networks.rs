@@ -207,6 +207,6 @@ fn a_bad_table_of_kinds_is_refused_with_its_row_and_cause() {
     here.refuses("fuse --network absent.csv", "absent.csv");
     here.refuses("fuse --gamma0 0.1,0.2 --gamma1 0.8", "give both");
     here.refuses("fuse --gamma0 0.1,0.2 --gamma1 0.8,0.9 --k 5", "leave out --k");
-    here.write("kinds.csv", "model,snr_db\ngaussian,15\n");
+    here.write("kinds.csv", "model,snr_db\ngaussian,35\n");
     here.refuses("sweep --network kinds.csv --snr 0,10", "row 1 of the network, with 10 dB added");
 }

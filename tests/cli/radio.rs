@@ -56,11 +56,11 @@ fn every_method_is_finite_and_in_order_at_the_ends_of_every_range() {
     let here = Workspace::new();
     let methods = "centralized,optimal,tuned,learned,majority,gaussian-approx,or,and,votes:2";
     for (models, fadings) in [
-        ("tone:1,tone:100000", "none,rayleigh,lognormal:20"),
-        ("variance,energy:100000", "nakagami:0.5,rician:1000"),
+        ("tone:1,tone:10000000", "none,rayleigh,lognormal:20"),
+        ("variance,energy:10000000", "nakagami:0.5,rician:1000"),
     ] {
         let rows = here.rows(&format!(
-            "sweep --model {models} --fading {fadings} --snr -30,20 --k 2,1000 --methods {methods} --samples 30000 --trials 200"
+            "sweep --model {models} --fading {fadings} --snr -30,40 --k 2,1000 --methods {methods} --samples 30000 --trials 200"
         ));
         for methods in rows.chunks(9) {
             let errors = Vec::from_iter(methods.iter().map(cost));
