@@ -215,8 +215,7 @@ impl Fuse {
     fn correlated(&self, goal: &Goal, rule: &WeightedRule) -> Option<(Conditions, Deployment)> {
         (self.correlation > 0.0).then(|| {
             let kinds = self.kinds.iter();
-            let links =
-                kinds.clone().map(|kind| goal.link.with_flip(kind.flip).with_loss(kind.loss));
+            let links = kinds.clone().map(|kind| kind.link(goal.link));
             let conditions = Conditions {
                 state: SharedState::Factor([self.correlation; 2]),
                 readings: kinds.clone().map(|_| Readings::Unknown).collect(),
