@@ -55,7 +55,7 @@ pub enum Warning {
         hypothesis: usize,
         /// The correlation that the figures are for.
         assumed: f64,
-        /// That of the rows.
+        /// The correlation that the rows have.
         measured: f64,
     },
     /// A design was evaluated without the shared state that it was made for.

@@ -43,7 +43,7 @@ impl KnownKind {
         self.link(Link::PERFECT).check()
     }
 
-    /// Its link, in a network whose links are otherwise the `usual` one.
+    /// This kind's link, in a network whose links are otherwise the `usual` one.
     pub(crate) fn link(&self, usual: Link) -> Link {
         usual.with_flip(self.flip).with_loss(self.loss)
     }

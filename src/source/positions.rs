@@ -104,7 +104,8 @@ impl Positions {
 
     /// The logarithm of each sensor's gain, for each of an even lattice of places.
     pub(crate) fn rough_ln_gains(&self) -> impl Iterator<Item = Vec<f64>> {
-        let (sensors, sides) = (self.relative_to_corner(), self.sides());
+        let sensors = self.relative_to_corner();
+        let sides = self.sides();
         (0..ROUGH_PLACES * ROUGH_PLACES).map(move |index| {
             let steps = [index % ROUGH_PLACES, index / ROUGH_PLACES];
             let place = [0, 1]

@@ -15,7 +15,7 @@ use rayon::prelude::*;
 
 /// The quadrature's tolerance for a figure that is reported, or that must keep a limit.
 const FINE: f64 = 1e-4;
-/// Its tolerance for a cost that a search compares.
+/// The quadrature's tolerance for a cost that a search compares.
 const ROUGH: f64 = 1e-3;
 /// A design aims this many nats below its false-alarm limit, which covers the quadrature's error.
 const LIMIT_MARGIN: f64 = 4e-4;

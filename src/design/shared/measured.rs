@@ -29,7 +29,8 @@ pub fn on_recording(encoder: &Encoder, recording: &Recording, cut: f64) -> Corre
     on_logits(&logits, recording.sensors().unwrap_or(1), cut)
 }
 
-/// The same from each hypothesis's `logits`, which come in rows of this many `sensors`.
+/// The sensors' correlation near this `cut`, from each hypothesis's `logits`. Those come in rows of this many
+/// `sensors`.
 pub fn on_logits(logits: &[Vec<f64>; 2], sensors: usize, cut: f64) -> Correlation {
     let found = logits.each_ref().map(|logits| estimate(logits, sensors, cut));
     let of = |index: usize| found.map(|three| (three[index] * 1e4).round() / 1e4);
@@ -115,11 +116,14 @@ mod tests {
 
     #[test]
     fn the_estimate_finds_each_hypothesis_its_own_correlation() {
-        let (rows, sensors, truth) = (20_000, 8, [0.0f64, 0.4]);
+        let rows = 20_000;
+        let sensors = 8;
+        let truth = [0.0f64, 0.4];
         let normal =
             |count, seed| Model::Gaussian.at(0.0).unwrap().draw(0, count, Stream::new(seed));
         let logits = [0, 1].map(|h| {
-            let (common, own) = (normal(rows, h as u64), normal(rows * sensors, 2 + h as u64));
+            let common = normal(rows, h as u64);
+            let own = normal(rows * sensors, 2 + h as u64);
             let each = own.iter().enumerate();
             each.map(|(i, own)| {
                 (truth[h].sqrt() * common[i / sensors] + (1.0 - truth[h]).sqrt() * own).exp()

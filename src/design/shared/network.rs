@@ -104,7 +104,7 @@ impl SharedNetwork<'_> {
 }
 
 impl Tail {
-    /// Its logarithm, on the host. That of a sum with many outcomes is approximate.
+    /// The tail's logarithm, computed on the host. It is approximate for a sum with many outcomes.
     pub fn quick(self) -> f64 {
         match self {
             Self::Count { rule, rate, is_alarm: true } => ln_at_least(rule.k, rule.threshold, rate),

@@ -19,9 +19,9 @@ use std::sync::Arc;
 
 /// What is known of one kind's readings, beyond the distribution of its symbol.
 pub enum Readings {
-    /// Nothing, as on a recording. A correlation then ties the logits.
+    /// Nothing is known of the readings, as on a recording. A correlation then ties the logits.
     Unknown,
-    /// Their distribution, which a correlation ties.
+    /// The readings' distribution is known, and a correlation ties the readings themselves.
     Tied {
         /// The logit, as a function of the scaled reading.
         score: Pieces,
@@ -30,7 +30,7 @@ pub enum Readings {
         /// The logit of H0's probability above an edge is moved this far towards more alarms.
         slack: f64,
     },
-    /// Their distribution under H1 at every gain.
+    /// The readings' distribution under H1 is known at every gain.
     Gained { score: Pieces, scaling: Scaling, table: GainTable },
 }
 
@@ -152,7 +152,8 @@ impl Response<'_> {
         match (edges, state) {
             (Edges::Scores(scores), SharedState::Factor(correlations)) => {
                 let correlation = correlations[hypothesis];
-                let (shift, spread) = (correlation.sqrt() * value, (1.0 - correlation).sqrt());
+                let shift = correlation.sqrt() * value;
+                let spread = (1.0 - correlation).sqrt();
                 let above =
                     scores.iter().map(|score| normal_above(-(score[hypothesis] + shift) / spread));
                 between_edges(sent.len(), symbols, above)

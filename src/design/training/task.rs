@@ -81,7 +81,8 @@ impl Task {
         task
     }
 
-    /// The same, around the cut that independent sensors would get from the first of the `trained` kinds.
+    /// The task with a correlation that was to be measured filled in, around the cut that independent sensors
+    /// would get from the first of the `trained` kinds.
     pub fn measured_after(&self, trained: &[TrainedQuantizer]) -> Self {
         let Some(first) =
             trained.first().filter(|_| self.settings.correlation == Correlation::Measured)

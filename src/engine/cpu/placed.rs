@@ -109,7 +109,8 @@ impl<'a> Placed<'a> {
         }
         let mut bracket =
             [-Lanes::from(greatest).into_iter().fold(0.0, f32::max) - TILT_MARGIN, 0.0];
-        let (mut tilt, mut at) = (0.0, untilted);
+        let mut tilt = 0.0;
+        let mut at = untilted;
         for step in 0..MOST_STEPS {
             if (at.mean - wanted).abs() <= 0.25 * (1.0 + at.variance.sqrt()) {
                 break;
@@ -128,7 +129,8 @@ impl<'a> Placed<'a> {
     /// The logarithm of the probability of the count's event, for a source at this `place`.
     #[inline(always)]
     pub fn ln_tail<S: Simd>(&mut self, simd: S, place: [f32; 2]) -> f64 {
-        let (sensors, threshold) = (self.count.sensors.len() as u32, self.count.threshold);
+        let sensors = self.count.sensors.len() as u32;
+        let threshold = self.count.threshold;
         self.look_up_logits(simd, place);
         let mut untilted = self.moments(simd, 0.0);
         let is_opposite = untilted.mean < threshold as f32 - 0.5;

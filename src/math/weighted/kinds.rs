@@ -32,7 +32,7 @@ impl<T> Kinds<T> {
         Self { sizes: Vec::with_capacity(kinds), symbols: Vec::with_capacity(symbols) }
     }
 
-    /// The same kinds, with another value for each symbol.
+    /// A list with these kinds and counts, in which each symbol's entry has been passed through `value`.
     pub fn map<U>(&self, value: impl FnMut(&T) -> U) -> Kinds<U> {
         Kinds { sizes: self.sizes.clone(), symbols: self.symbols.iter().map(value).collect() }
     }

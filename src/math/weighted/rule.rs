@@ -77,7 +77,7 @@ impl WeightedRule {
         }
     }
 
-    /// The same rule as a count, if that is all that it is.
+    /// The rule as a threshold on a count, if it only counts the ones of identical sensors.
     pub fn as_count(&self) -> Option<CountRule> {
         let counts =
             matches!(self.weights.symbols(), [0, 1] | [0, 1, 0]) && self.weights.kind_count() == 1;

@@ -93,7 +93,8 @@ pub fn save_for_row(folder: &Path, name: &str, task: &Task, row: &Row) -> Result
 
 /// The corners of the area, which is widened if it is a line or a point.
 fn drawn_corners(positions: &Positions) -> [[f64; 2]; 2] {
-    let (sides, [low, high]) = (positions.sides(), positions.corners());
+    let sides = positions.sides();
+    let [low, high] = positions.corners();
     let spare = sides.map(|side| {
         if side > 0.0 { 0.0 } else { 0.5 * LEAST_SIDE * sides[0].max(sides[1]).max(1.0) }
     });
